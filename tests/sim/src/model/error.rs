@@ -95,7 +95,8 @@ impl ApiError {
                 json!({ "error": { "code": status, "message": message, "status": self.google_status() } })
             }
             (Vendor::Local, Self::TooLong { .. }) => {
-                json!({ "error": { "code": status, "message": message, "type": "exceed_context_size_error" } })
+                let kind = "exceed_context_size_error";
+                json!({ "error": { "code": status, "message": message, "type": kind } })
             }
             (Vendor::OpenAi | Vendor::Local, _) => {
                 let (kind, code) = self.openai_type_and_code();

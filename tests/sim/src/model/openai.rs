@@ -1,10 +1,10 @@
 //! What Responses and Chat Completions have in common: OpenAI's models and their rules.
 
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{
-    cache::Policy,
+    cache::{Policy, Usage},
     dialect::is_identifier,
     error::{Checked, reject},
     schema,
@@ -114,6 +114,11 @@ impl AnswerSchema {
     pub fn text(&self) -> String {
         format!("{} {:?} {}", self.name, self.description, self.schema)
     }
+}
+
+/// Unlike Anthropic, OpenAI reports cached tokens as parts of the prompt's count.
+pub(super) fn cache_details(usage: Usage) -> Value {
+    json!({ "cached_tokens": usage.cache_read, "cache_write_tokens": usage.cache_write })
 }
 
 /// `named` is the tool that the choice names, if it is not one of the three modes.

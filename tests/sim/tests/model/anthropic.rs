@@ -81,7 +81,10 @@ async fn faulty_parameters_are_rejected() {
 async fn breakpoints_are_limited_and_ordered() {
     let server = serve(read_twice).await;
     let marked = |lifetimes: &[&str]| {
-        let block = |ttl| json!({ "type": "text", "text": "a", "cache_control": { "type": "ephemeral", "ttl": ttl } });
+        let block = |ttl| {
+            let mark = json!({ "type": "ephemeral", "ttl": ttl });
+            json!({ "type": "text", "text": "a", "cache_control": mark })
+        };
         Client::new(&server, Anthropic).with("system", lifetimes.iter().map(block).collect::<Value>())
     };
     let four = marked(&["1h", "1h", "5m", "5m"]);

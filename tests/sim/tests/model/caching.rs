@@ -145,7 +145,7 @@ async fn newer_openai_models_share_a_prefix_only_at_a_breakpoint() {
     assert_eq!(read_by(&plain, "Role: a").await, 0);
 
     let marked = plain.edit(|body| {
-        body["input"][0]["content"][0]["prompt_cache_breakpoint"] = json!({ "mode": "explicit" })
+        body["input"][0]["content"][0]["prompt_cache_breakpoint"] = json!({ "mode": "explicit" });
     });
     assert_eq!(read_by(&marked, "Role: b").await, 0);
     assert!(read_by(&marked, "Role: c").await > 2000);

@@ -71,7 +71,10 @@ impl<'a> Client<'a> {
             }),
             Protocol::Chat => json!({
                 "model": "gpt-5.5",
-                "tools": [{ "type": "function", "function": { "name": "read", "parameters": schema, "strict": true } }],
+                "tools": [{
+                    "type": "function",
+                    "function": { "name": "read", "parameters": schema, "strict": true },
+                }],
                 "messages": [{ "role": "system", "content": "Be exact." }, shared, task],
             }),
         };
@@ -157,18 +160,18 @@ impl<'a> Client<'a> {
         self.edit(|body| match self.protocol {
             Protocol::Anthropic => {
                 let calls = items(&answer["content"]).into_iter().filter(|block| block["type"] == "tool_use");
-                let results: Value = calls
-                    .map(|call| json!({ "type": "tool_result", "tool_use_id": call["id"], "content": "code" }))
-                    .collect();
+                let result =
+                    |id: &Value| json!({ "type": "tool_result", "tool_use_id": id, "content": "code" });
+                let results: Value = calls.map(|call| result(&call["id"])).collect();
                 push(&mut body["messages"], json!({ "role": "assistant", "content": answer["content"] }));
                 push(&mut body["messages"], json!({ "role": "user", "content": results }));
             }
             Protocol::Responses => {
                 let output = items(&answer["output"]);
                 let calls = output.iter().filter(|item| item["type"] == "function_call");
-                let results = calls.map(
-                    |call| json!({ "type": "function_call_output", "call_id": call["call_id"], "output": "code" }),
-                );
+                let kind = "function_call_output";
+                let results =
+                    calls.map(|call| json!({ "type": kind, "call_id": call["call_id"], "output": "code" }));
                 body["input"].as_array_mut().unwrap().extend(output.iter().cloned().chain(results));
             }
             Protocol::Chat => {

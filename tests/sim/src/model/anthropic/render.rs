@@ -38,7 +38,11 @@ pub fn stream(body: &Body, answer: &Answer) -> Events {
         content.push(json!({ "type": "content_block_stop", "index": index }));
     }
     content.push(ping);
-    let stop = json!({ "stop_reason": stop_reason(answer), "stop_sequence": null, "stop_details": stop_details(answer) });
+    let stop = json!({
+        "stop_reason": stop_reason(answer),
+        "stop_sequence": null,
+        "stop_details": stop_details(answer),
+    });
     // The counts are cumulative: a client that adds them to those of `message_start` counts twice.
     let delta = with_usage(json!({ "type": "message_delta", "delta": stop }), answer, answer.usage.output);
     Events {

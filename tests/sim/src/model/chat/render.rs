@@ -7,6 +7,7 @@ use crate::model::{
     answer::{Answer, Call, REFUSAL, Stop, deltas},
     dialect::Events,
     error::{ApiError, Vendor},
+    openai::cache_details,
 };
 
 pub fn completion(body: &Body, answer: &Answer) -> Value {
@@ -67,7 +68,7 @@ fn usage(answer: &Answer) -> Value {
     let usage = answer.usage;
     json!({
         "prompt_tokens": usage.prompt(),
-        "prompt_tokens_details": { "cached_tokens": usage.cache_read, "cache_write_tokens": usage.cache_write },
+        "prompt_tokens_details": cache_details(usage),
         "completion_tokens": usage.output,
         "total_tokens": usage.prompt() + usage.output,
     })

@@ -44,10 +44,10 @@ impl Dialect for Body {
                     entries.extend(content.iter().map(Part::text).map(Entry::User));
                 }
                 Item::Message { content, .. } => {
-                    entries.extend(content.iter().map(Part::text).map(Entry::System))
+                    entries.extend(content.iter().map(Part::text).map(Entry::System));
                 }
                 Item::FunctionCall { call_id, name, .. } => {
-                    entries.push(Entry::Call { id: call_id, tool: name })
+                    entries.push(Entry::Call { id: call_id, tool: name });
                 }
                 Item::FunctionCallOutput { call_id, output, .. } => {
                     let content = output.iter().map(Part::text).collect();

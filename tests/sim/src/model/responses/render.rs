@@ -6,6 +6,7 @@ use super::{body::Body, encrypt};
 use crate::model::{
     answer::{Answer, Call, REFUSAL, Stop, deltas},
     dialect::{Events, typed_event},
+    openai::cache_details,
 };
 
 /// An output item: as it ends up, as its stream opens it, and the events between the two.
@@ -26,7 +27,7 @@ pub fn response(body: &Body, answer: &Answer) -> Value {
         let usage = answer.usage;
         response["usage"] = json!({
             "input_tokens": usage.prompt(),
-            "input_tokens_details": { "cached_tokens": usage.cache_read, "cache_write_tokens": usage.cache_write },
+            "input_tokens_details": cache_details(usage),
             "output_tokens": usage.output,
             "output_tokens_details": { "reasoning_tokens": 0 },
             "total_tokens": usage.prompt() + usage.output,
@@ -127,7 +128,10 @@ fn message(answer: &Answer) -> Item {
             "content": content,
         })
     };
-    let event = |name: &str, key: &str, value| json!({ "type": format!("response.{name}"), "content_index": 0, key: value });
+    let event = |name: &str, key: &str, value| {
+        let kind = format!("response.{name}");
+        json!({ "type": kind, "content_index": 0, key: value })
+    };
 
     let mut progress = vec![event("content_part.added", "part", part(""))];
     progress
