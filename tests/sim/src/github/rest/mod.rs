@@ -1,0 +1,160 @@
+//! The REST API: a table of routes, and what their handlers share.
+
+mod apps;
+mod comments;
+mod paging;
+mod pulls;
+mod repos;
+mod review_comments;
+mod reviews;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::refusal::{Refusal, Result};
+use super::server::exchange::{Incoming, Reply};
+use super::world::World;
+use super::world::access::{Caller, Level};
+use super::world::pulls::Key;
+
+/// A request with all that its handler needs.
+struct Call<'a> {
+    world: &'a mut World,
+    caller: &'a Caller,
+    incoming: &'a Incoming,
+}
+
+#[derive(Deserialize)]
+struct Text {
+    body: String,
+}
+
+pub fn answer(world: &mut World, caller: &Caller, incoming: &Incoming) -> Result<Reply> {
+    let segments = incoming.segments();
+    let segments: Vec<_> = segments.iter().map(String::as_str).collect();
+    let call = &mut Call { world, caller, incoming };
+    match (incoming.method.as_str(), &segments[..]) {
+        (method, ["app", rest @ ..]) => {
+            call.require_jwt()?;
+            route_app(call, method, rest)
+        }
+        ("DELETE", ["installation", "token"]) => apps::revoke_token(call),
+        ("GET", ["user"]) => apps::user(call),
+        ("GET", ["repos", owner, name, "installation"]) => apps::repo_installation(call, owner, name),
+        (method, ["repos", owner, name, rest @ ..]) => {
+            let repo = call.world.find_repo(owner, name).ok_or_else(Refusal::not_found)?.id;
+            call.authorize(repo, "metadata", Level::Read)?;
+            route_repo(call, repo, method, rest)
+        }
+        _ => Err(Refusal::not_found()),
+    }
+}
+
+fn route_app(call: &mut Call, method: &str, path: &[&str]) -> Result<Reply> {
+    match (method, path) {
+        ("GET", []) => apps::get(call),
+        ("GET", ["installations"]) => apps::installations(call),
+        ("GET", ["installations", id]) => apps::installation(call, number(id)?),
+        ("POST", ["installations", id, "access_tokens"]) => apps::create_token(call, number(id)?),
+        _ => Err(Refusal::not_found()),
+    }
+}
+
+fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {
+    match (method, path) {
+        ("GET", []) => repos::get(call, repo),
+        ("GET", ["collaborators", login, "permission"]) => repos::permission(call, repo, login),
+
+        ("GET", ["issues", "comments", id]) => comments::get(call, repo, number(id)?),
+        ("PATCH", ["issues", "comments", id]) => comments::update(call, repo, number(id)?),
+        ("DELETE", ["issues", "comments", id]) => comments::delete(call, repo, number(id)?),
+        (_, ["issues", "comments", id, "reactions", rest @ ..]) => {
+            comments::find(call, repo, number(id)?)?;
+            route_reactions(call, number(id)?, method, rest)
+        }
+        ("GET", ["issues", n]) => comments::issue(call, Key { repo, number: number(n)? }),
+        ("GET", ["issues", n, "comments"]) => comments::list(call, Key { repo, number: number(n)? }),
+        ("POST", ["issues", n, "comments"]) => comments::create(call, Key { repo, number: number(n)? }),
+
+        (_, ["pulls", rest @ ..]) => {
+            call.authorize(repo, "pull_requests", call.level())?;
+            route_pulls(call, repo, method, rest)
+        }
+        _ => Err(Refusal::not_found()),
+    }
+}
+
+fn route_pulls(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {
+    match (method, path) {
+        ("GET", []) => pulls::list(call, repo),
+        ("GET", ["comments", id]) => review_comments::get(call, repo, number(id)?),
+        ("PATCH", ["comments", id]) => review_comments::update(call, repo, number(id)?),
+        ("DELETE", ["comments", id]) => review_comments::delete(call, repo, number(id)?),
+        (_, ["comments", id, "reactions", rest @ ..]) => {
+            review_comments::find(call, repo, number(id)?)?;
+            route_reactions(call, number(id)?, method, rest)
+        }
+        (_, [n, rest @ ..]) => {
+            let key = Some(Key { repo, number: number(n)? }).filter(|key| call.world.pulls.contains_key(key));
+            route_pull(call, key.ok_or_else(Refusal::not_found)?, method, rest)
+        }
+        _ => Err(Refusal::not_found()),
+    }
+}
+
+fn route_pull(call: &mut Call, key: Key, method: &str, path: &[&str]) -> Result<Reply> {
+    match (method, path) {
+        ("GET", []) => pulls::get(call, key),
+        ("GET", ["files"]) => pulls::files(call, key),
+        ("GET", ["comments"]) => review_comments::list(call, key),
+        ("POST", ["comments"]) => review_comments::create(call, key),
+        ("POST", ["comments", id, "replies"]) => review_comments::reply(call, key, number(id)?),
+        ("GET", ["reviews"]) => reviews::list(call, key),
+        ("POST", ["reviews"]) => reviews::create(call, key),
+        ("GET", ["reviews", id]) => reviews::get(call, key, number(id)?),
+        ("PUT", ["reviews", id]) => reviews::update(call, key, number(id)?),
+        ("DELETE", ["reviews", id]) => reviews::delete(call, key, number(id)?),
+        ("GET", ["reviews", id, "comments"]) => reviews::comments(call, key, number(id)?),
+        ("POST", ["reviews", id, "events"]) => reviews::submit(call, key, number(id)?),
+        _ => Err(Refusal::not_found()),
+    }
+}
+
+fn route_reactions(call: &mut Call, comment: u64, method: &str, path: &[&str]) -> Result<Reply> {
+    match (method, path) {
+        ("GET", []) => comments::reactions(call, comment),
+        ("POST", []) => comments::react(call, comment),
+        ("DELETE", [id]) => comments::unreact(call, comment, number(id)?),
+        _ => Err(Refusal::not_found()),
+    }
+}
+
+fn number(segment: &str) -> Result<u64> {
+    segment.parse().map_err(|_| Refusal::not_found())
+}
+
+fn ok(body: &Value) -> Result<Reply> {
+    Ok(Reply::json(200, body))
+}
+
+fn created(body: &Value) -> Result<Reply> {
+    Ok(Reply::json(201, body))
+}
+
+impl Call<'_> {
+    fn authorize(&self, repo: u64, permission: &str, level: Level) -> Result<()> {
+        self.world.authorize(self.caller, repo, permission, level)
+    }
+
+    /// The level of access that the request's method takes.
+    fn level(&self) -> Level {
+        if self.incoming.method.is_safe() { Level::Read } else { Level::Write }
+    }
+
+    fn require_jwt(&self) -> Result<()> {
+        match self.caller {
+            Caller::App => Ok(()),
+            _ => Err(Refusal::new(401, "A JSON web token could not be decoded")),
+        }
+    }
+}

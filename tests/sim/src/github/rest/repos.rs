@@ -1,0 +1,29 @@
+//! A repository and its collaborators.
+
+use serde_json::json;
+
+use super::{Call, ok};
+use crate::github::json;
+use crate::github::refusal::{Refusal, Result};
+use crate::github::server::exchange::Reply;
+use crate::github::world::access::Role;
+
+pub fn get(call: &Call, repo: u64) -> Result<Reply> {
+    ok(&json::repository(call.world, repo))
+}
+
+pub fn permission(call: &Call, repo: u64, login: &str) -> Result<Reply> {
+    call.caller.login()?;
+    call.world.find_account(login).ok_or_else(|| Refusal::new(404, format!("{login} is not a user")))?;
+    let repo = &call.world.repos[&repo];
+    let public_role = (!repo.is_private() && call.world.switches.strangers_read_public).then_some(Role::Read);
+    let role = repo.role(login).or(public_role);
+    let permission = match role {
+        Some(Role::Admin) => "admin",
+        Some(Role::Maintain | Role::Write) => "write",
+        Some(Role::Triage | Role::Read) => "read",
+        None => "none",
+    };
+    let role_name = role.map_or(json!(""), |role| json!(role));
+    ok(&json!({ "permission": permission, "role_name": role_name, "user": json::user(call.world, login) }))
+}

@@ -1,0 +1,106 @@
+//! The HTTP side: each request passes the holds and faults, is answered, and is logged.
+
+mod api;
+pub mod exchange;
+pub mod faults;
+pub mod hold;
+pub mod log;
+mod smart_http;
+pub mod webhooks;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use axum::Router;
+use axum::extract::State;
+use axum::response::Response;
+use tokio::runtime::Handle;
+
+use super::refusal::Refusal;
+use super::world::World;
+use exchange::{Incoming, Reply, Surface};
+use faults::Faults;
+use hold::{Holds, Moment};
+use log::Log;
+use webhooks::Courier;
+
+/// What the server and the library's handles share.
+pub struct Shared {
+    world: Mutex<World>,
+    pub faults: Mutex<Faults>,
+    pub holds: Mutex<Holds>,
+    pub log: Mutex<Log>,
+    pub courier: Courier,
+}
+
+/// A test that panics while it holds a lock should fail with its own message, not with a poisoned lock.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Shared {
+    pub fn new(world: World, runtime: Handle) -> anyhow::Result<Self> {
+        Ok(Self {
+            world: Mutex::new(world),
+            faults: Mutex::default(),
+            holds: Mutex::default(),
+            log: Mutex::new(Log::from_environment()?),
+            courier: Courier::new(runtime)?,
+        })
+    }
+
+    pub fn world(&self) -> MutexGuard<'_, World> {
+        lock(&self.world)
+    }
+}
+
+pub fn router(shared: Arc<Shared>) -> Router {
+    Router::new().fallback(serve).with_state(shared)
+}
+
+async fn serve(State(shared): State<Arc<Shared>>, request: axum::extract::Request) -> Response {
+    let Some(incoming) = Incoming::read(request).await else {
+        return exchange::broken_connection();
+    };
+    // A task of its own, as a request that GitHub has received goes on when its client dies.
+    let reply = tokio::spawn(process(shared, Arc::new(incoming))).await.ok().flatten();
+    reply.map_or_else(exchange::broken_connection, Reply::into_response)
+}
+
+/// `None` drops the connection.
+async fn process(shared: Arc<Shared>, incoming: Arc<Incoming>) -> Option<Reply> {
+    let mut pauses = lock(&shared.holds).spring(&incoming);
+    pauses.wait(Moment::BeforeEffect).await?;
+    let fault = lock(&shared.faults).spring(&incoming);
+    let mut reply = None;
+    if fault.is_none_or(faults::Fault::applies_effect) {
+        let (shared, incoming) = (Arc::clone(&shared), Arc::clone(&incoming));
+        let answered =
+            tokio::task::spawn_blocking(move || shared.act(|world| answer(world, &incoming)).0).await;
+        reply = Some(answered.unwrap_or_else(|panic| Refusal::from(anyhow::Error::from(panic)).into()));
+    }
+    let refusal = reply.as_ref().and_then(|reply| reply.refusal.clone());
+    if let Some(fault) = fault {
+        reply = fault.reply(&incoming);
+    }
+    lock(&shared.log).add(&incoming, reply.as_ref(), refusal, fault);
+    pauses.wait(Moment::AfterEffect).await?;
+    reply
+}
+
+fn answer(world: &mut World, incoming: &Incoming) -> Reply {
+    let reply = match &incoming.surface {
+        Surface::Rest | Surface::GraphQl(_) => api::answer(world, incoming),
+        Surface::Git => Ok(smart_http::answer(world, incoming)),
+        Surface::Web => Err(Refusal::not_found()),
+    };
+    let mut reply = reply.unwrap_or_else(Reply::from);
+    let effects = std::mem::take(&mut world.side_effects);
+    if reply.refusal.is_none() && !effects.dropped.is_empty() {
+        reply.refusal = Some(effects.dropped.join("; "));
+    }
+    if effects.batched_comments > world.switches.comments_before_timeout {
+        let refusal = Some(format!("timed out after storing {} comments", effects.batched_comments));
+        reply = Reply { refusal, ..Reply::gateway_error(502) };
+    }
+    reply
+}

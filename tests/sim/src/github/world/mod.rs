@@ -1,0 +1,90 @@
+//! Everything that this GitHub knows, and the rules for changing it.
+//!
+//! REST, GraphQL and the library all act through these methods, so each rule is stated once.
+
+pub mod access;
+pub mod accounts;
+pub mod anchors;
+pub mod app;
+pub mod budgets;
+pub mod comments;
+pub mod events;
+pub mod pulls;
+pub mod repos;
+pub mod reviews;
+pub mod threads;
+pub mod tokens;
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::git::Diff;
+use super::switches::Switches;
+
+#[derive(Default)]
+pub struct World {
+    pub url: String,
+    pub switches: Switches,
+    pub app: app::App,
+    pub installations: BTreeMap<u64, app::Installation>,
+    pub accounts: BTreeMap<String, accounts::Account>,
+    pub tokens: Vec<tokens::Token>,
+    pub repos: BTreeMap<u64, repos::Repository>,
+    pub issues: BTreeMap<pulls::Key, pulls::Issue>,
+    pub pulls: BTreeMap<pulls::Key, pulls::PullRequest>,
+    pub comments: BTreeMap<u64, comments::Comment>,
+    pub reactions: Vec<comments::Reaction>,
+    pub reviews: BTreeMap<u64, reviews::StoredReview>,
+    pub review_comments: BTreeMap<u64, threads::ReviewComment>,
+    pub deliveries: BTreeMap<u64, events::Delivery>,
+    /// Deliveries that have yet to be sent.
+    pub outbox: Vec<events::Delivery>,
+    pub comment_faults: Vec<anchors::CommentFault>,
+    pub omitted_patches: Vec<String>,
+    /// What the request in hand did besides its answer.
+    pub side_effects: SideEffects,
+    /// How far a test has moved the clock.
+    pub time_skipped: SignedDuration,
+    ledger: budgets::Ledger,
+    folder: PathBuf,
+    diffs: RefCell<HashMap<String, Arc<Diff>>>,
+    ids: u64,
+}
+
+#[derive(Default)]
+pub struct SideEffects {
+    /// Why comments were dropped without a word to the client.
+    pub dropped: Vec<String>,
+    /// The size of a batched review.
+    pub batched_comments: usize,
+}
+
+impl World {
+    pub fn new(url: String, folder: PathBuf) -> Self {
+        let mut world = Self { url, folder, ..Self::default() };
+        world.account(&world.app.bot());
+        world.organization(app::OWNER);
+        world
+    }
+
+    /// GitHub's timestamps are whole seconds.
+    pub fn now(&self) -> Timestamp {
+        let now = Timestamp::now() + self.time_skipped;
+        now - SignedDuration::from_nanos(now.subsec_nanosecond().into())
+    }
+
+    /// An id for an account, a repository or an installation.
+    pub fn small_id(&mut self) -> u64 {
+        self.ids += 1;
+        1000 + self.ids
+    }
+
+    /// An id that overflows a client's 32-bit integer.
+    pub fn large_id(&mut self) -> u64 {
+        (1 << 32) + self.small_id()
+    }
+}

@@ -1,0 +1,150 @@
+//! Repositories, forks and the movement of their branches.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use jiff::Timestamp;
+use serde::Deserialize;
+
+use super::World;
+use super::access::Role;
+use crate::github::git::{Diff, Git, NO_COMMIT};
+
+pub const DEFAULT_BRANCH: &str = "main";
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, Eq, PartialEq)]
+#[serde(rename_all = "lowercase")]
+pub enum Visibility {
+    #[default]
+    Private,
+    Public,
+}
+
+pub struct Repository {
+    pub id: u64,
+    pub owner: String,
+    pub name: String,
+    pub visibility: Visibility,
+    pub git: Git,
+    pub installation: Option<u64>,
+    pub roles: BTreeMap<String, Role>,
+    pub parent: Option<u64>,
+    pub deleted: bool,
+    pub created_at: Timestamp,
+}
+
+impl Repository {
+    pub fn full_name(&self) -> String {
+        format!("{}/{}", self.owner, self.name)
+    }
+
+    pub fn is_private(&self) -> bool {
+        self.visibility == Visibility::Private
+    }
+
+    pub fn role(&self, login: &str) -> Option<Role> {
+        self.roles.get(&login.to_lowercase()).copied()
+    }
+}
+
+impl World {
+    pub fn find_repo(&self, owner: &str, name: &str) -> Option<&Repository> {
+        self.repos.values().find(|repo| {
+            !repo.deleted && repo.owner.eq_ignore_ascii_case(owner) && repo.name.eq_ignore_ascii_case(name)
+        })
+    }
+
+    /// Makes an empty repository on which the App is not installed.
+    pub fn create_repo(
+        &mut self,
+        owner: &str,
+        name: &str,
+        visibility: Visibility,
+    ) -> Result<&mut Repository> {
+        ensure!(self.find_repo(owner, name).is_none(), "{owner}/{name} exists already");
+        self.organization(owner);
+        let id = self.small_id();
+        let repo = Repository {
+            id,
+            owner: owner.into(),
+            name: name.into(),
+            visibility,
+            git: Git::init(self.folder.join(format!("{id}.git")), DEFAULT_BRANCH)?,
+            installation: None,
+            roles: BTreeMap::new(),
+            parent: None,
+            deleted: false,
+            created_at: self.now(),
+        };
+        Ok(self.repos.entry(id).or_insert(repo))
+    }
+
+    pub fn repo_mut(&mut self, id: u64) -> &mut Repository {
+        self.repos.get_mut(&id).expect("repositories are never removed")
+    }
+
+    /// A user's fork of a repository, made if there is none.
+    pub fn fork(&mut self, parent: u64, login: &str) -> Result<u64> {
+        self.account(login);
+        let original = &self.repos[&parent];
+        let (name, visibility, source) = (original.name.clone(), original.visibility, original.git.clone());
+        if let Some(fork) = self.find_repo(login, &name).filter(|repo| repo.parent == Some(parent)) {
+            return Ok(fork.id);
+        }
+        let tip = source.tip(DEFAULT_BRANCH).context("an empty repository cannot be forked")?;
+        let fork = self.create_repo(login, &name, visibility)?;
+        fork.parent = Some(parent);
+        fork.roles.insert(login.to_lowercase(), Role::Admin);
+        fork.git.fetch(&source, &tip)?;
+        fork.git.set_ref(&format!("refs/heads/{DEFAULT_BRANCH}"), &tip)?;
+        Ok(fork.id)
+    }
+
+    pub fn move_branch(&mut self, repo: u64, branch: &str, to: &str, sender: &str) -> Result<()> {
+        let git = &self.repos[&repo].git;
+        let before = git.tip(branch).unwrap_or_else(|| NO_COMMIT.into());
+        git.set_ref(&format!("refs/heads/{branch}"), to)?;
+        self.branch_moved(repo, branch, &before, to, sender)
+    }
+
+    /// Announces a push, and brings the open pull requests that use the branch up to date.
+    pub fn branch_moved(
+        &mut self,
+        repo: u64,
+        branch: &str,
+        before: &str,
+        after: &str,
+        sender: &str,
+    ) -> Result<()> {
+        self.emit_push(repo, branch, before, after, sender)?;
+        let open: Vec<_> = self.pulls.keys().copied().filter(|key| self.issues[key].is_open()).collect();
+        for key in open {
+            let pull = &self.pulls[&key];
+            let is_head = pull.head_repo == repo && pull.head_ref == branch;
+            let is_base = key.repo == repo && pull.base_ref == branch;
+            if after == NO_COMMIT && (is_head || is_base) {
+                self.set_open(key, false, sender)?;
+            } else if is_head && pull.head_sha != after {
+                self.synchronize(key, after, sender)?;
+            } else if is_base && !self.switches.base_sha_lags {
+                self.pull_mut(key).base_sha = after.into();
+            }
+        }
+        Ok(())
+    }
+
+    /// The diff between two commits, or from their merge base if `three_dot`.
+    pub fn diff(&self, repo: u64, from: &str, to: &str, three_dot: bool) -> Result<Arc<Diff>> {
+        let (context, algorithm) = (self.switches.context_lines, &self.switches.diff_algorithm);
+        let key = format!("{from} {to} {three_dot} {context} {algorithm}");
+        if let Some(diff) = self.diffs.borrow().get(&key) {
+            return Ok(Arc::clone(diff));
+        }
+        let git = &self.repos[&repo].git;
+        let from = if three_dot { git.merge_base(from, to)? } else { from.into() };
+        let diff = Arc::new(git.diff(&from, to, context, algorithm)?);
+        self.diffs.borrow_mut().insert(key, Arc::clone(&diff));
+        Ok(diff)
+    }
+}
