@@ -1,0 +1,100 @@
+//! Reading what a model submits. Not every server enforces a schema, so nothing is taken on trust.
+
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::schema;
+use crate::model::ToolSpec;
+use crate::secrets;
+
+/// The arguments of a `submit_*` tool: an object with one main list.
+pub(crate) trait Answer: DeserializeOwned + JsonSchema {
+    const TOOL: &'static str;
+    const DESCRIPTION: &'static str;
+    const LIST: &'static str;
+    type Item: DeserializeOwned;
+
+    fn spec() -> ToolSpec {
+        schema::tool::<Self>(Self::TOOL, Self::DESCRIPTION)
+    }
+
+    /// Sets aside the list's malformed items, so that one of them does not cost the others.
+    fn read(mut value: Value) -> Result<Reading<Self>, String> {
+        mask_strings(&mut value);
+        let no_list = || format!("`{}` must be a list.", Self::LIST);
+        let list = value.get_mut(Self::LIST).ok_or_else(no_list)?;
+        if let Some(encoded) = list.as_str() {
+            *list = serde_json::from_str(encoded).map_err(|_| no_list())?;
+        }
+        let mut problems = Vec::new();
+        let mut number = 0;
+        list.as_array_mut().ok_or_else(no_list)?.retain(|item| {
+            number += 1;
+            let problem = serde_json::from_value::<Self::Item>(item.clone()).err();
+            problem
+                .map(|problem| problems.push(format!("Item {number} of `{}`: {problem}.", Self::LIST)))
+                .is_none()
+        });
+        let answer = serde_json::from_value(value).map_err(|problem| format!("{problem}."))?;
+        Ok(Reading { answer, problems })
+    }
+}
+
+/// The model was shown no secret, but may know one or make one up that looks real.
+fn mask_strings(value: &mut Value) {
+    match value {
+        Value::String(text) => *text = secrets::mask(text),
+        Value::Array(items) => items.iter_mut().for_each(mask_strings),
+        Value::Object(fields) => fields.values_mut().for_each(mask_strings),
+        _ => {}
+    }
+}
+
+pub(crate) struct Reading<A> {
+    pub answer: A,
+    /// What was left out of the answer, or is missing from it.
+    pub problems: Vec<String>,
+}
+
+/// The JSON object in a reply that may have prose or a code fence around it.
+pub(super) fn json_within(text: &str) -> Option<Value> {
+    serde_json::from_str(text.get(text.find('{')?..=text.rfind('}')?)?).ok()
+}
+
+/// Field readers for the liberties that models take.
+pub(crate) mod lenient {
+    use serde::de::{DeserializeOwned, Error};
+    use serde::{Deserialize, Deserializer};
+    use serde_json::Value;
+
+    /// An enum in any letter case.
+    pub(crate) fn any_case<'de, D: Deserializer<'de>, T: DeserializeOwned>(input: D) -> Result<T, D::Error> {
+        let value = match Value::deserialize(input)? {
+            Value::String(text) => Value::String(text.trim().to_lowercase()),
+            other => other,
+        };
+        serde_json::from_value(value).map_err(D::Error::custom)
+    }
+
+    /// A line number, as a number or a string. Anything else, zero included, is no line.
+    pub(crate) fn line<'de, D: Deserializer<'de>>(input: D) -> Result<Option<u32>, D::Error> {
+        let value = Value::deserialize(input)?;
+        let number = value.as_u64().or_else(|| value.as_str()?.trim().parse().ok());
+        Ok(number.and_then(|number| u32::try_from(number).ok()).filter(|number| *number > 0))
+    }
+
+    pub(crate) fn not_blank<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+        match String::deserialize(input)?.trim() {
+            "" => Err(D::Error::custom("a required text is empty")),
+            text => Ok(text.to_owned()),
+        }
+    }
+
+    /// A field that the answer can do without: if it is malformed, it is absent.
+    pub(crate) fn or_default<'de, D: Deserializer<'de>, T: DeserializeOwned + Default>(
+        input: D,
+    ) -> Result<T, D::Error> {
+        Ok(serde_json::from_value(Value::deserialize(input)?).unwrap_or_default())
+    }
+}

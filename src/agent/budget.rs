@@ -1,0 +1,69 @@
+//! What a run may spend, and what it has spent.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::model::{Price, Tokens, Usage};
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Limits {
+    /// For each agent.
+    pub turns: u32,
+    pub time: Duration,
+    pub tokens: u64,
+    pub dollars: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Limit {
+    #[error("the run reached its time limit")]
+    Time,
+    #[error("the run reached its token limit")]
+    Tokens,
+    #[error("the run reached its cost limit")]
+    Cost,
+}
+
+pub(super) struct Budget {
+    pub limits: Limits,
+    started: Instant,
+    usage: Mutex<Usage>,
+}
+
+impl Budget {
+    pub(crate) fn new(limits: Limits) -> Self {
+        Self { limits, started: Instant::now(), usage: Mutex::default() }
+    }
+
+    pub(crate) fn usage(&self) -> MutexGuard<'_, Usage> {
+        self.usage.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn charge(&self, tokens: Option<Tokens>, price: Option<Price>) {
+        self.usage().add(tokens, price);
+    }
+
+    pub(crate) fn deadline(&self) -> Instant {
+        self.started + self.limits.time
+    }
+
+    fn shares(&self) -> [(Limit, f64); 3] {
+        let Usage { tokens, dollars, .. } = *self.usage();
+        [
+            (Limit::Cost, dollars / self.limits.dollars),
+            (Limit::Tokens, (tokens.all_input() + tokens.output) as f64 / self.limits.tokens as f64),
+            (Limit::Time, self.started.elapsed().div_duration_f64(self.limits.time)),
+        ]
+    }
+
+    /// How near the run is to its nearest limit, where 1 is there.
+    pub(crate) fn share_used(&self) -> f64 {
+        self.shares().into_iter().map(|(_, share)| share).fold(0.0, f64::max)
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Limit> {
+        self.shares().into_iter().find(|(_, share)| *share >= 1.0).map_or(Ok(()), |(limit, _)| Err(limit))
+    }
+}

@@ -1,0 +1,102 @@
+//! What a team is given to run with: models, a budget, a journal, and someone to tell of progress.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use serde::{Deserialize, Serialize};
+use tokio::sync::OwnedMutexGuard;
+
+use super::budget::Budget;
+use super::{Failure, Limit, Limits, Outcome};
+use crate::model::{Client, Model, Models, Reply, Request, Turn, Usage};
+use crate::runs::Journal;
+
+pub(crate) enum Event<'a> {
+    Started { label: &'a str },
+    UsingTool { label: &'a str, tool: &'a str },
+    Ended { label: &'a str, failure: Option<&'a Failure> },
+}
+
+pub(crate) struct RunContext<'a> {
+    pub models: &'a Models,
+    pub(super) budget: Budget,
+    client: &'a Client,
+    journal: &'a Journal,
+    progress: &'a (dyn Fn(Event<'_>) + Sync),
+    /// For each model, whether a request has gone ahead to fill its cache.
+    primed: Mutex<HashMap<String, Arc<tokio::sync::Mutex<bool>>>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Exchange {
+    reminder: Option<String>,
+    reply: Reply,
+}
+
+impl<'a> RunContext<'a> {
+    pub(crate) fn new(
+        models: &'a Models,
+        limits: Limits,
+        client: &'a Client,
+        journal: &'a Journal,
+        progress: &'a (dyn Fn(Event<'_>) + Sync),
+    ) -> Self {
+        Self { models, budget: Budget::new(limits), client, journal, progress, primed: Mutex::default() }
+    }
+
+    pub(crate) fn usage(&self) -> Usage {
+        *self.budget.usage()
+    }
+
+    pub(super) fn tell(&self, event: Event<'_>) {
+        (self.progress)(event);
+    }
+
+    /// One journalled model call. Returns the reminder that was really sent, and the reply.
+    ///
+    /// Whether there is a `reminder` depends on the clock and on the other agents' spending, so it is
+    /// stored with the step's output. As part of the input it would make a resumed run pay again.
+    pub(super) async fn call(
+        &self,
+        key: &str,
+        model: &Model,
+        request: Request<'_>,
+        reminder: Option<&str>,
+    ) -> Outcome<(Option<String>, Reply)> {
+        let step = self.journal.step(key, &(model.id(), &request))?;
+        let exchange = match step.stored::<Exchange>() {
+            Some(exchange) => exchange,
+            None => {
+                let reminder = reminder.map(str::to_owned);
+                let mut turns = request.turns.to_vec();
+                turns.extend(
+                    reminder.clone().map(|text| Turn::User { results: Vec::new(), text: Some(text) }),
+                );
+                match self.send(model, &Request { turns: &turns, ..request }).await {
+                    Ok(reply) => step.store(Exchange { reminder, reply }).await?,
+                    Err(failure) => return Ok(Err(failure)),
+                }
+            }
+        };
+        self.budget.charge(exchange.reply.tokens, model.price);
+        Ok(Ok((exchange.reminder, exchange.reply)))
+    }
+
+    async fn send(&self, model: &Model, request: &Request<'_>) -> Result<Reply, Failure> {
+        let call = async {
+            let going_ahead = self.wait_for_cache(model).await;
+            self.budget.check()?;
+            Ok(self.client.complete(model, request, going_ahead).await?)
+        };
+        tokio::time::timeout_at(self.budget.deadline(), call).await.map_err(|_| Limit::Time)?
+    }
+
+    /// A cached prefix can be read only once a response to it has begun. The first caller for a model
+    /// gets a guard, and holds the others back until it drops that.
+    async fn wait_for_cache(&self, model: &Model) -> Option<OwnedMutexGuard<bool>> {
+        let gate =
+            self.primed.lock().unwrap_or_else(PoisonError::into_inner).entry(model.id()).or_default().clone();
+        let mut primed = gate.lock_owned().await;
+        (!std::mem::replace(&mut *primed, true)).then_some(primed)
+    }
+}

@@ -1,0 +1,221 @@
+//! One agent: a role, a task, read-only tools, and a loop that ends in a typed answer.
+
+mod answer;
+mod budget;
+mod context;
+mod schema;
+mod tools;
+
+pub(crate) use answer::{Answer, Reading, lenient};
+pub(crate) use budget::{Limit, Limits};
+pub(crate) use context::{Event, RunContext};
+use futures::future::join_all;
+use serde_json::Value;
+
+use crate::model::{BYTES_PER_TOKEN, Model, ModelError, Reply, Request, Stop, ToolResult, ToolSpec, Turn};
+use crate::repo::Tree;
+use crate::runs::JournalError;
+
+const MOST_CALLS_PER_TURN: usize = 12;
+
+/// What all of a run's agents are told, byte for byte, so that a provider reads it only once.
+pub(crate) struct Briefing {
+    system: &'static str,
+    shared: String,
+    tools: Vec<ToolSpec>,
+}
+
+impl Briefing {
+    /// `answers` holds every answer tool that the run will use.
+    pub(crate) fn new(
+        system: &'static str,
+        shared: String,
+        answers: impl IntoIterator<Item = ToolSpec>,
+    ) -> Self {
+        Self { system, shared, tools: tools::specs().into_iter().chain(answers).collect() }
+    }
+}
+
+pub(crate) struct Task {
+    pub role: &'static str,
+    /// Tells apart the tasks of one role within a run. Journal keys are built from it.
+    pub label: String,
+    pub instructions: String,
+    /// The share of the run's budget at which this agent is told to answer with what it has.
+    pub wrap_up_at: f64,
+}
+
+/// Why an agent gave no answer. Each reads as the end of "the role failed:".
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("no model is set")]
+    NoModel,
+    #[error("the model refused to answer")]
+    Refused,
+    #[error("the answer was cut off at the output limit")]
+    CutOff,
+    #[error("the answer did not fit its form, even after a second try")]
+    Unfit,
+    #[error("it did not answer within its turns")]
+    OutOfTurns,
+    #[error(transparent)]
+    Limit(#[from] Limit),
+    #[error(transparent)]
+    Model(#[from] ModelError),
+}
+
+/// The outer error ends the run; the inner one only this agent.
+pub(crate) type Outcome<T> = Result<Result<T, Failure>, JournalError>;
+
+pub(crate) struct Agents<'a> {
+    pub context: &'a RunContext<'a>,
+    pub briefing: &'a Briefing,
+    pub tree: &'a Tree,
+}
+
+impl Agents<'_> {
+    /// Runs one agent in a fresh conversation. `problems` lists what an answer still lacks; such an
+    /// answer gets one repair turn, and is then returned as it is.
+    pub(crate) async fn ask<A: Answer>(
+        &self,
+        task: &Task,
+        problems: impl Fn(&A) -> Vec<String>,
+    ) -> Outcome<Reading<A>> {
+        self.context.tell(Event::Started { label: &task.label });
+        let mut flawed = None;
+        let outcome = match self.context.models.for_role(task.role) {
+            Some(model) => self.converse(model, task, problems, &mut flawed).await?,
+            None => Err(Failure::NoModel),
+        };
+        if let Err(Failure::Model(error)) = &outcome {
+            tracing::warn!("{}: {error}: {}", task.label, error.detail);
+        }
+        let outcome = outcome.or_else(|failure| flawed.ok_or(failure));
+        self.context.tell(Event::Ended { label: &task.label, failure: outcome.as_ref().err() });
+        Ok(outcome)
+    }
+
+    async fn converse<A: Answer>(
+        &self,
+        model: &Model,
+        task: &Task,
+        problems: impl Fn(&A) -> Vec<String>,
+        flawed: &mut Option<Reading<A>>,
+    ) -> Outcome<Reading<A>> {
+        let spec = A::spec();
+        let how = if model.calls_tools {
+            format!("Answer by calling `{}`.", A::TOOL)
+        } else {
+            format!("You have no tools here. Answer with one JSON object: the arguments of `{}`.", A::TOOL)
+        };
+        let instructions = format!("Role: {}\n\n{}\n\n{how}", task.role, task.instructions.trim());
+        let wrap_up = format!("There is no room left to look further. Go by what you have seen. {how}");
+
+        let mut turns = Vec::new();
+        let mut repaired = false;
+        let mut told_to_wrap_up = false;
+        for number in 1.. {
+            let request = Request {
+                tools: if model.calls_tools { &self.briefing.tools } else { &[] },
+                answer_schema: (!model.calls_tools).then_some(&spec),
+                system: self.briefing.system,
+                shared: &self.briefing.shared,
+                task: &instructions,
+                turns: &turns,
+            };
+            let must_end = number >= self.context.budget.limits.turns
+                || window_is_filling(model, &request)
+                || self.context.budget.share_used() >= task.wrap_up_at;
+            let reminder = (must_end && model.calls_tools).then_some(wrap_up.as_str());
+            let key = format!("model/{}/{number}", task.label);
+            let (reminder, reply) = match self.context.call(&key, model, request, reminder).await? {
+                Ok(exchange) => exchange,
+                Err(failure) => return Ok(Err(failure)),
+            };
+            told_to_wrap_up |= reminder.is_some();
+            turns.extend(reminder.map(|text| Turn::User { results: Vec::new(), text: Some(text) }));
+
+            let complaint = match reply.stop {
+                Stop::Refused => return Ok(Err(Failure::Refused)),
+                Stop::CutOff => return Ok(Err(Failure::CutOff)),
+                Stop::Finished => match submitted::<A>(&reply).map(|answer| answer.and_then(A::read)) {
+                    Some(Ok(mut reading)) => {
+                        reading.problems.extend(problems(&reading.answer));
+                        if reading.problems.is_empty() || repaired {
+                            return Ok(Ok(reading));
+                        }
+                        let complaint = reading.problems.join("\n");
+                        *flawed = Some(reading);
+                        Some((complaint, Failure::Unfit))
+                    }
+                    Some(Err(complaint)) => Some((complaint, Failure::Unfit)),
+                    None if told_to_wrap_up => {
+                        Some(("The tools are closed.".to_owned(), Failure::OutOfTurns))
+                    }
+                    None => None,
+                },
+            };
+            let response = match complaint {
+                None => Turn::User { results: self.use_tools(model, task, &reply).await, text: None },
+                Some((_, failure)) if repaired => return Ok(Err(failure)),
+                Some((complaint, _)) => {
+                    repaired = true;
+                    refuse(&reply, format!("Not accepted. {complaint}\nSend the whole answer again. {how}"))
+                }
+            };
+            turns.extend([Turn::Model(reply), response]);
+        }
+        Ok(Err(Failure::OutOfTurns))
+    }
+
+    async fn use_tools(&self, model: &Model, task: &Task, reply: &Reply) -> Vec<ToolResult> {
+        // One turn's results may fill at most a fifth of the window.
+        let room =
+            model.context_window as usize * BYTES_PER_TOKEN / 5 / reply.calls.len().min(MOST_CALLS_PER_TURN);
+        let calls = reply.calls.iter().enumerate().map(async |(index, call)| {
+            self.context.tell(Event::UsingTool { label: &task.label, tool: &call.name });
+            let result = if index < MOST_CALLS_PER_TURN {
+                tools::run(self.tree, call, room).await
+            } else {
+                Err(format!("Only {MOST_CALLS_PER_TURN} calls are run in one turn."))
+            };
+            let is_error = result.is_err();
+            ToolResult { call_id: call.id.clone(), text: result.unwrap_or_else(|error| error), is_error }
+        });
+        join_all(calls).await
+    }
+}
+
+/// The reply's answer, or what is wrong with it. `None` if the reply only uses tools.
+fn submitted<A: Answer>(reply: &Reply) -> Option<Result<Value, String>> {
+    let mut answers = reply.calls.iter().filter(|call| call.name.starts_with("submit_"));
+    match (answers.next(), answers.next()) {
+        (Some(call), None) if call.name == A::TOOL => Some(
+            serde_json::from_str(&call.arguments)
+                .map_err(|error| format!("The arguments are not JSON: {error}.")),
+        ),
+        (Some(_), _) => Some(Err(format!("Your answer must be a single call of `{}`.", A::TOOL))),
+        _ if reply.calls.is_empty() => {
+            Some(answer::json_within(&reply.text).ok_or_else(|| "Your reply holds no answer.".to_owned()))
+        }
+        _ => None,
+    }
+}
+
+/// Every tool call must get a result, even in a reply that is turned down.
+fn refuse(reply: &Reply, complaint: String) -> Turn {
+    let result = |id: &String| ToolResult { call_id: id.clone(), text: complaint.clone(), is_error: true };
+    let results: Vec<_> = reply.calls.iter().map(|call| result(&call.id)).collect();
+    Turn::User { text: results.is_empty().then_some(complaint), results }
+}
+
+/// Whether another round of tool results could leave no room for the answer.
+fn window_is_filling(model: &Model, request: &Request<'_>) -> bool {
+    let [.., Turn::Model(last), Turn::User { results, .. }] = request.turns else { return false };
+    let fresh = results.iter().map(|result| result.text.len()).sum::<usize>() / BYTES_PER_TOKEN;
+    let used = match last.tokens {
+        Some(tokens) => (tokens.all_input() + tokens.output) as usize + fresh,
+        None => serde_json::to_vec(request).map_or(0, |json| json.len() / BYTES_PER_TOKEN),
+    };
+    used + model.max_output_tokens as usize > model.context_window as usize * 4 / 5
+}

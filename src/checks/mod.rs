@@ -1,0 +1,174 @@
+//! Checks that need no model. They run on the added lines of every text file, and are written to be
+//! sure rather than thorough, as nothing challenges them.
+
+mod workflow;
+
+use std::collections::HashMap;
+
+use crate::finding::{Confidence, Finding, Place, Severity, Span};
+use crate::repo::ChangedFile;
+
+/// `Finding::raised_by` of a check starts with this.
+pub(crate) const PREFIX: &str = "check/";
+/// Past this many of one kind in one file, the last finding counts the rest.
+const MOST_PER_FILE: usize = 3;
+
+struct Hit {
+    line: u32,
+    title: String,
+}
+
+struct Check {
+    name: &'static str,
+    severity: Severity,
+    /// Looks at the whole file, for context. Hits on lines that the change did not add are left out.
+    find: fn(&ChangedFile) -> Vec<Hit>,
+    explanation: &'static str,
+    fix: &'static str,
+}
+
+const CHECKS: &[Check] = &[
+    Check {
+        name: "credentials",
+        severity: Severity::Critical,
+        find: credentials,
+        explanation: "This line holds what looks like a real credential. Anyone who can read the repository \
+            can use it, and it stays in the history after the line is removed.",
+        fix: "Revoke it and issue a new one. Read the new one from the environment or a secret store.",
+    },
+    Check {
+        name: "conflict-markers",
+        severity: Severity::Critical,
+        find: conflict_markers,
+        explanation: "Both sides of a merge conflict were committed, with git's markers around them.",
+        fix: "Keep the right side, or combine the two, and remove the marker lines.",
+    },
+    Check {
+        name: "bidirectional-text",
+        severity: Severity::Warning,
+        find: bidirectional_controls,
+        explanation: "This invisible character changes the order in which text is shown, so the line can read \
+            one way to a reviewer and another to a compiler.",
+        fix: "Remove it. If the text needs it, write it as an escape sequence.",
+    },
+    Check {
+        name: "workflow-injection",
+        severity: Severity::Critical,
+        find: workflow::untrusted_expressions,
+        explanation: "An outsider chooses this value, and Actions pastes it into the script before the script \
+            runs. A value such as `$(env)` or one that closes the quotes runs as code, with the job's token.",
+        fix: "Put the expression in an `env:` entry of the step, and read that variable in the script.",
+    },
+];
+
+pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    for file in files {
+        let added: HashMap<u32, &str> = file
+            .lines()
+            .filter(|line| line.is_added())
+            .filter_map(|line| Some((line.new?, &*line.text)))
+            .collect();
+        for check in CHECKS {
+            let mut hits = (check.find)(file);
+            hits.retain(|hit| added.contains_key(&hit.line));
+            hits.dedup_by_key(|hit| hit.line);
+            let unlisted = hits.len().saturating_sub(MOST_PER_FILE);
+            findings.extend(hits.into_iter().take(MOST_PER_FILE).map(|hit| Finding {
+                severity: check.severity,
+                confidence: Confidence::High,
+                place: Place { path: file.path.clone(), span: Some(Span::new_line(hit.line)) },
+                quote: Some(added[&hit.line].to_owned()),
+                title: hit.title,
+                explanation: check.explanation.to_owned(),
+                fix: check.fix.to_owned(),
+                replacement: None,
+                raised_by: vec![format!("{PREFIX}{}", check.name)],
+            }));
+            if let Some(last) = findings.last_mut().filter(|_| unlisted > 0) {
+                last.explanation += &format!(" The change adds {unlisted} more further down in this file.");
+            }
+        }
+    }
+    findings
+}
+
+fn credentials(file: &ChangedFile) -> Vec<Hit> {
+    file.after
+        .leaks
+        .iter()
+        .map(|leak| Hit { line: leak.line, title: format!("Committed {}", leak.kind) })
+        .collect()
+}
+
+/// A row of `=` alone is also a heading's underline, so only the outer markers count. A whole
+/// conflict is reported once, at its start.
+fn conflict_markers(file: &ChangedFile) -> Vec<Hit> {
+    let mut hits = Vec::new();
+    let mut open = false;
+    for (text, line) in file.after.text.lines().zip(1..) {
+        let is_marker = |marker: &str| {
+            text.strip_prefix(marker).is_some_and(|label| label.len() > 1 && label.starts_with(' '))
+        };
+        let (starts, ends) = (is_marker("<<<<<<<"), is_marker(">>>>>>>"));
+        if starts || (ends && !open) {
+            hits.push(Hit { line, title: "Unresolved merge conflict".into() });
+        }
+        open = starts || (open && !ends);
+    }
+    hits
+}
+
+/// The embeddings, overrides and isolates. The plain direction marks are common in honest text.
+pub(crate) fn is_bidirectional_control(character: char) -> bool {
+    matches!(character, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+fn bidirectional_controls(file: &ChangedFile) -> Vec<Hit> {
+    let hit = |(text, line): (&str, u32)| {
+        let control = text.chars().find(|character| is_bidirectional_control(*character))?;
+        Some(Hit { line, title: format!("Bidirectional control character U+{:04X}", u32::from(control)) })
+    };
+    file.after.text.lines().zip(1..).filter_map(hit).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::repo::fixture::Fixture;
+    use crate::secrets::tests::github_token;
+
+    pub(super) async fn found(before: &[(&str, &str)], after: &[(&str, &str)]) -> Vec<String> {
+        let snapshot = Fixture::new(before).change(after).await;
+        super::run(&snapshot.files)
+            .iter()
+            .map(|finding| format!("{} {}", finding.place, finding.title))
+            .collect()
+    }
+
+    #[tokio::test]
+    async fn only_added_lines_count() {
+        let old = format!("old = \"{}\"\n", github_token());
+        let new = format!("{old}new = \"{}\"\nif admin \u{202E} {{\n", github_token());
+        assert_eq!(
+            found(&[("a.py", &old)], &[("a.py", &new)]).await,
+            ["a.py:2 Committed GitHub token", "a.py:3 Bidirectional control character U+202E"]
+        );
+    }
+
+    #[tokio::test]
+    async fn a_conflict_is_one_finding_and_a_heading_is_none() {
+        let text = "Title\n=======\n<<<<<<< HEAD\na\n=======\nb\n>>>>>>> topic\n>>>>>>> stray\n";
+        assert_eq!(
+            found(&[], &[("a.md", text)]).await,
+            ["a.md:3 Unresolved merge conflict", "a.md:8 Unresolved merge conflict"]
+        );
+    }
+
+    #[tokio::test]
+    async fn a_file_full_of_hits_is_summed_up() {
+        let snapshot = Fixture::new(&[]).change(&[("a.po", &"\u{2066}x\n".repeat(50))]).await;
+        let findings = super::run(&snapshot.files);
+        assert_eq!(findings.len(), 3);
+        assert!(findings[2].explanation.ends_with("47 more further down in this file."));
+    }
+}

@@ -1,0 +1,94 @@
+//! The change that the current branch makes to its base.
+
+use std::path::Path;
+
+use super::usage;
+use crate::repo::{Commits, Description, Git, GitError, Sha, Snapshot};
+use crate::text;
+
+const USUAL_BASES: [&str; 3] = ["main", "master", "develop"];
+
+/// The snapshot, and how to name it in a sentence.
+pub(super) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, String)> {
+    let git = Git::checkout(&std::env::current_dir()?);
+    let git_dir = match git.text(&["rev-parse", "--absolute-git-dir"]).await {
+        Err(GitError::Failed(why)) => {
+            return Err(usage(format!("run this in a git repository, or give a pull request's URL ({why})")));
+        }
+        found => found?,
+    };
+    let head = git.commit("HEAD").await?.ok_or_else(|| usage("this branch has no commits yet"))?;
+    let named = match base {
+        Some(base) => Some(base.to_owned()),
+        None => agent_file_base(&git).await?,
+    };
+    let (base_name, base) = match named {
+        Some(name) => first_commit(&git, [name.clone(), format!("origin/{name}")])
+            .await?
+            .ok_or_else(|| usage(format!("there is no branch or commit `{name}` to compare with")))?,
+        None => default_base(&git).await?,
+    };
+    let merge_base = match git.merge_base(&base, &head).await {
+        Err(GitError::NoMergeBase) => {
+            return Err(usage(format!(
+                "this branch shares no history with {base_name}; in a shallow clone, run `git fetch --unshallow` first"
+            )));
+        }
+        found => found?,
+    };
+    if git
+        .text(&["status", "--porcelain", "--untracked-files=no"])
+        .await
+        .is_ok_and(|status| !status.is_empty())
+    {
+        eprintln!("Uncommitted changes are not part of the review.");
+    }
+
+    let branch = git.text(&["rev-parse", "--abbrev-ref", "HEAD"]).await?;
+    let description = Description { title: format!("Branch {branch}"), body: String::new() };
+    let snapshot =
+        Snapshot::read(&Git::objects_in(Path::new(&git_dir)), Commits { merge_base, head }, description)
+            .await?;
+    Ok((snapshot, format!("{branch} against {base_name}")))
+}
+
+/// The value of `baseBranch=` in the `.agent` file at the top of the work tree.
+async fn agent_file_base(git: &Git) -> anyhow::Result<Option<String>> {
+    let Ok(top) = git.text(&["rev-parse", "--show-toplevel"]).await else { return Ok(None) };
+    let path = Path::new(&top).join(".agent");
+    // Other tools keep a folder of this name.
+    if !path.is_file() {
+        return Ok(None);
+    }
+    let file = text::read_file(&path).map_err(|error| usage(format!("cannot read .agent: {error}")))?;
+    Ok(file.split(['\n', '\r']).find_map(|line| {
+        let (key, value) = line.split_once('=')?;
+        let value = value.split(" #").next()?.trim().trim_matches(['"', '\'']);
+        (key.trim().eq_ignore_ascii_case("baseBranch") && !value.is_empty()).then(|| value.to_owned())
+    }))
+}
+
+/// The remote's copy comes first: a local `main` is often behind the commit that a branch grew from.
+async fn default_base(git: &Git) -> anyhow::Result<(String, Sha)> {
+    let remotes = git.text(&["remote"]).await?;
+    let remote =
+        remotes.lines().find(|remote| *remote == "origin").or(remotes.lines().next()).unwrap_or("origin");
+    let default =
+        git.text(&["symbolic-ref", "--quiet", "--short", &format!("refs/remotes/{remote}/HEAD")]).await.ok();
+    let usual = USUAL_BASES.iter().flat_map(|name| [format!("{remote}/{name}"), name.to_string()]);
+    first_commit(git, default.into_iter().chain(usual)).await?.ok_or_else(|| {
+        usage("there is no main, master or develop branch; name the base, as in `conclave review trunk`")
+    })
+}
+
+async fn first_commit(
+    git: &Git,
+    names: impl IntoIterator<Item = String>,
+) -> Result<Option<(String, Sha)>, GitError> {
+    for name in names {
+        if let Some(commit) = git.commit(&name).await? {
+            return Ok(Some((name, commit)));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,93 @@
+//! The terminal door: arguments in, a result on stdout, progress and errors on stderr.
+
+mod branch;
+mod progress;
+mod pull;
+mod review;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+use crate::config::{self, Door, ServerSettings, Settings, SettingsError, Sources};
+use crate::report::inert;
+
+/// A team of model agents reviews a change, and reports only what it can back with evidence.
+#[derive(Parser)]
+#[command(name = "conclave", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Review the current branch, or a pull request
+    #[command(alias = "review-changes")]
+    Review(review::Arguments),
+    /// Run the GitHub App
+    Serve,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Exit {
+    Done = 0,
+    CriticalFinding = 1,
+    WrongUsage = 2,
+    Incomplete = 3,
+}
+
+/// A mistake that the person can mend by asking differently.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct UsageError(String);
+
+fn usage(message: impl Into<String>) -> anyhow::Error {
+    UsageError(message.into()).into()
+}
+
+pub(crate) async fn run() -> ExitCode {
+    let matches = Cli::command()
+        .mut_subcommand("review", |review| review.args(config::flags(Door::Both)))
+        .mut_subcommand("serve", |serve| serve.args(config::flags(Door::Server)))
+        .get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let flags = matches.subcommand().map_or(&matches, |(_, flags)| flags);
+
+    let exit = dispatch(cli.command, flags).await.unwrap_or_else(|error| {
+        eprintln!("error: {}", inert::visible(&format!("{error:#}")));
+        if error.is::<UsageError>() || error.is::<SettingsError>() {
+            Exit::WrongUsage
+        } else {
+            Exit::Incomplete
+        }
+    });
+    ExitCode::from(exit as u8)
+}
+
+async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> {
+    match command {
+        Command::Review(arguments) => {
+            start_log("conclave=warn", false);
+            review::run(&arguments, &Sources::gather(Door::Both, flags)?).await
+        }
+        Command::Serve => {
+            start_log("conclave=info", true);
+            let sources = Sources::gather(Door::Server, flags)?;
+            let settings = Settings::read(&sources)?;
+            let server = ServerSettings::read(&sources, &settings)?;
+            crate::server::serve(settings, server).await.map(|()| Exit::Done)
+        }
+    }
+}
+
+fn start_log(default_filter: &str, with_time: bool) {
+    let log = tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(|_| default_filter.into()))
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_target(false);
+    if with_time { log.init() } else { log.without_time().init() }
+}

@@ -1,0 +1,126 @@
+//! The change that a pull request makes, read with the person's own token.
+
+use std::process::Stdio;
+
+use secrecy::SecretString;
+use url::Url;
+
+use super::usage;
+use crate::config::{Settings, Sources};
+use crate::github::{self, Client, Host, PullRef};
+use crate::repo::{Git, Snapshot};
+
+/// Whether the argument is a pull request rather than a branch or commit.
+pub(super) fn is_named_by(subject: &str) -> bool {
+    number(subject).is_some() || subject.contains("://")
+}
+
+fn number(text: &str) -> Option<u64> {
+    // Seven digits can be the start of a commit's id, and no repository has that many pull requests.
+    let digits = text.strip_prefix('#').unwrap_or(text);
+    digits.parse().ok().filter(|_| digits.len() < 7)
+}
+
+/// The snapshot, and how to name it in a sentence.
+pub(super) async fn snapshot(
+    subject: &str,
+    repository: Option<&str>,
+    settings: &Settings,
+    sources: &Sources,
+) -> anyhow::Result<(Snapshot, String)> {
+    let (host, pull) = match (number(subject), repository) {
+        (Some(number), Some(name)) => (settings.github.clone(), named(name, number)?),
+        (Some(number), None) => {
+            (settings.github.clone(), named(&own_repository(&settings.github).await?, number)?)
+        }
+        (None, Some(_)) => return Err(usage("a pull request's URL already names its repository")),
+        (None, None) => from_url(subject).ok_or_else(|| {
+            usage("a pull request's URL looks like https://github.com/OWNER/REPO/pull/NUMBER")
+        })?,
+    };
+    let github = Client::for_person(host.clone(), token(&host, host == settings.github, sources).await?)?;
+    let request = github.pull_request(&pull).await.map_err(|error| match error {
+        github::Error::Refused { status: 401, .. } => {
+            usage("GitHub does not accept your token; renew it, or run `gh auth login`")
+        }
+        error if error.is_not_found() => {
+            usage(format!("there is no pull request {pull}, or your token cannot see it"))
+        }
+        error => error.into(),
+    })?;
+    if !request.is_open() {
+        eprintln!("{pull} is closed; this reviews it as it was left.");
+    }
+
+    settings.create_data_dir()?;
+    eprintln!("Fetching {pull}");
+    let mirror = github.mirror(&settings.data_dir, &request);
+    let commits = github.fetch(&mirror, &pull, &request).await?;
+    Ok((Snapshot::read(&mirror.git, commits, request.description()).await?, pull.to_string()))
+}
+
+fn named(name: &str, number: u64) -> anyhow::Result<PullRef> {
+    let is_name = |part: &str| {
+        !part.trim_matches('.').is_empty()
+            && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+    };
+    match name.split_once('/').filter(|(owner, repository)| is_name(owner) && is_name(repository)) {
+        Some((owner, repository)) => {
+            Ok(PullRef { owner: owner.into(), repository: repository.into(), number })
+        }
+        None => Err(usage(format!("`{name}` is not of the form OWNER/REPO"))),
+    }
+}
+
+fn from_url(text: &str) -> Option<(Host, PullRef)> {
+    let url: Url = text.parse().ok()?;
+    let [owner, repository, "pull", number, ..] = url.path_segments()?.collect::<Vec<_>>()[..] else {
+        return None;
+    };
+    let host =
+        url.origin().ascii_serialization().replace("://www.github.com", "://github.com").parse().ok()?;
+    Some((host, named(&format!("{owner}/{repository}"), number.parse().ok()?).ok()?))
+}
+
+/// `OWNER/REPO` by this checkout's remotes. In a fork, pull requests live upstream.
+async fn own_repository(host: &Host) -> anyhow::Result<String> {
+    let git = Git::checkout(&std::env::current_dir()?);
+    for remote in ["upstream", "origin"] {
+        let url = git.text(&["config", "--get", &format!("remote.{remote}.url")]).await.unwrap_or_default();
+        let mut parts = url.trim_end_matches('/').trim_end_matches(".git").rsplit(['/', ':', '@']);
+        if let (Some(repository), Some(owner)) = (parts.next(), parts.next())
+            && parts.any(|part| part == host.name())
+        {
+            return Ok(format!("{owner}/{repository}"));
+        }
+    }
+    Err(usage(format!(
+        "no remote here is on {}; name the repository, as in `conclave review 12 OWNER/REPO`",
+        host.name()
+    )))
+}
+
+/// The variables hold a token for the configured GitHub, so a URL on another host does not get it.
+async fn token(host: &Host, is_configured: bool, sources: &Sources) -> anyhow::Result<SecretString> {
+    if is_configured {
+        for variable in ["GH_TOKEN", "GITHUB_TOKEN"] {
+            if let Some(token) = sources.foreign_secret(variable)? {
+                return Ok(token);
+            }
+        }
+    }
+    let mut gh = tokio::process::Command::new("gh");
+    gh.args(["auth", "token", "--hostname", host.name()]).stdin(Stdio::null());
+    let output = gh.output().await.ok().filter(|output| output.status.success());
+    match output.as_ref().map(|output| String::from_utf8_lossy(&output.stdout)) {
+        Some(token) if !token.trim().is_empty() => Ok(token.trim().into()),
+        _ if is_configured => Err(usage(
+            "to read a pull request, sign in with `gh auth login`, or set GH_TOKEN or GITHUB_TOKEN",
+        )),
+        _ => Err(usage(format!(
+            "to read a pull request there, sign in with `gh auth login --hostname {}`, or set GH_TOKEN and CONCLAVE_GITHUB_URL={}",
+            host.name(),
+            host.origin()
+        ))),
+    }
+}

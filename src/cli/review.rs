@@ -1,0 +1,100 @@
+//! `conclave review`.
+
+use std::io::{ErrorKind, Write};
+
+use clap::{Args, ValueEnum};
+
+use super::progress::Progress;
+use super::{Exit, branch, pull, usage};
+use crate::agent::RunContext;
+use crate::config::{Settings, Sources};
+use crate::finding::Severity;
+use crate::report::{self, Mode, Report, Status};
+use crate::runs::Journal;
+use crate::text::count;
+use crate::{model, teams};
+
+#[derive(Args)]
+pub(super) struct Arguments {
+    /// The branch to compare with, or a pull request's number or URL
+    ///
+    /// The default is `baseBranch=` in a `.agent` file, else the remote's default branch, main, master
+    /// or develop.
+    #[arg(value_name = "BASE|NUMBER|URL")]
+    subject: Option<String>,
+    /// The repository of pull request NUMBER, if it is not this checkout's
+    #[arg(value_name = "OWNER/REPO")]
+    repository: Option<String>,
+    /// Use seven specialists and a lead
+    #[arg(long, conflicts_with = "solo")]
+    team: bool,
+    /// Use one reviewer
+    #[arg(long)]
+    solo: bool,
+    /// Behave as without a terminal: ask nothing, and show progress as plain lines
+    #[arg(long)]
+    headless: bool,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    format: Format,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+enum Format {
+    #[default]
+    Text,
+    Markdown,
+    Json,
+    Sarif,
+}
+
+pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+    let settings = Settings::read(sources)?;
+    let repository = arguments.repository.as_deref();
+    let (snapshot, name) = match arguments.subject.as_deref() {
+        Some(subject) if pull::is_named_by(subject) => {
+            pull::snapshot(subject, repository, &settings, sources).await?
+        }
+        _ if repository.is_some() => return Err(usage("OWNER/REPO goes only after a pull request's number")),
+        base => branch::snapshot(base).await?,
+    };
+    if snapshot.files.is_empty() {
+        let sentence = format!("There is nothing to review: {name} changes no files.\n");
+        if matches!(arguments.format, Format::Text | Format::Markdown) {
+            return print(&report::inert::visible(&sentence)).map(|()| Exit::Done);
+        }
+    }
+    eprintln!("Reviewing {}: {}", report::inert::visible(&name), count(snapshot.files.len(), "file"));
+
+    let mode = arguments.team.then_some(Mode::Team).or(arguments.solo.then_some(Mode::Solo));
+    let (client, journal, progress) =
+        (model::Client::new()?, Journal::default(), Progress::new(arguments.headless));
+    let show = |event: crate::agent::Event<'_>| progress.show(&event);
+    let context = RunContext::new(&settings.models, settings.limits, &client, &journal, &show);
+    let report = teams::review::review(&context, &snapshot, mode).await?;
+    progress.end();
+
+    print(&match arguments.format {
+        Format::Text => report::terminal::render(&report),
+        Format::Markdown => report::markdown::render(&report),
+        Format::Json => format!("{:#}\n", report::json::render(&report)),
+        Format::Sarif => format!("{:#}\n", report::sarif::render(&report)),
+    })?;
+    Ok(exit(&report))
+}
+
+fn exit(report: &Report) -> Exit {
+    match report.status {
+        Status::Partial | Status::Failed => Exit::Incomplete,
+        _ if report.has(Severity::Critical) => Exit::CriticalFinding,
+        _ => Exit::Done,
+    }
+}
+
+/// A reader such as `head` may leave early, which is no failure.
+fn print(text: &str) -> anyhow::Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}

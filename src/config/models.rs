@@ -1,0 +1,137 @@
+//! Turns `provider/model` names and their settings into models that can be called.
+
+use std::collections::HashMap;
+use std::num::NonZeroU32;
+
+use reqwest::header::HeaderName;
+use secrecy::ExposeSecret;
+use url::Url;
+
+use super::{SettingsError, Sources};
+use crate::model::{LimitField, Model, Models, PROVIDERS, Price, Provider};
+use crate::{teams, text};
+
+const LARGEST_DEFAULT_OUTPUT: u32 = 32_000;
+const SMALLEST_WINDOW: u32 = 4096;
+
+pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
+    let name = match sources.get::<String>("model")? {
+        Some(name) if name.eq_ignore_ascii_case("none") => return Ok(Models::default()),
+        Some(name) => name,
+        None => match model_by_key(sources)? {
+            Some(name) => name,
+            None => return Ok(Models::default()),
+        },
+    };
+    let (main_provider, _) = split(sources, "model", &name)?;
+    let build = |setting, name: &str| {
+        let (provider, name) = split(sources, setting, name)?;
+        model(sources, provider, name, provider.name == main_provider.name)
+    };
+
+    let mut by_role = HashMap::new();
+    for (role, name) in sources.pairs("role_models")? {
+        if !teams::roles().any(|known| known == role) {
+            let hint = text::did_you_mean(&role, teams::roles());
+            return Err(sources.invalid("role_models", format!("there is no role `{role}`{hint}")));
+        }
+        by_role.insert(role, build("role_models", &name)?);
+    }
+    Ok(Models::new(build("model", &name)?, by_role))
+}
+
+fn model_by_key(sources: &Sources) -> Result<Option<String>, SettingsError> {
+    for provider in PROVIDERS {
+        if let (Some(model), Some(variable)) = (provider.default_model, provider.key_variable)
+            && sources.foreign_secret(variable)?.is_some()
+            // That key may be for anyone, so it must not go to a provider that was only guessed.
+            && sources.secret("model_key")?.is_none()
+        {
+            return Ok(Some(format!("{}/{model}", provider.name)));
+        }
+    }
+    if sources.get::<Url>("model_url")?.is_some() || sources.secret("model_key")?.is_some() {
+        return Err(sources.missing("model", "a model's URL or key is set, but not which model to use"));
+    }
+    Ok(None)
+}
+
+fn split<'a>(
+    sources: &Sources,
+    setting: &str,
+    name: &'a str,
+) -> Result<(&'static Provider, &'a str), SettingsError> {
+    let known = name.split_once('/').filter(|(_, model)| !model.is_empty()).and_then(|(provider, model)| {
+        Some((PROVIDERS.iter().find(|known| known.name.eq_ignore_ascii_case(provider))?, model))
+    });
+    known.ok_or_else(|| {
+        let providers = PROVIDERS.iter().map(|provider| provider.name).collect::<Vec<_>>().join(", ");
+        sources.invalid(setting, format!("{name:?} is not provider/model; the providers are {providers}"))
+    })
+}
+
+/// The URL, key and wire settings belong to the main model's provider, and never go to another.
+fn model(
+    sources: &Sources,
+    provider: &'static Provider,
+    name: &str,
+    is_main: bool,
+) -> Result<Model, SettingsError> {
+    let id = format!("{}/{name}", provider.name);
+    let url = sources.get::<Url>("model_url")?.filter(|_| is_main).or_else(|| provider.url?.parse().ok());
+    let url = match url {
+        Some(url) if matches!(url.scheme(), "http" | "https") => url,
+        Some(_) => return Err(sources.invalid("model_url", "it must start with http:// or https://")),
+        None if is_main => {
+            return Err(sources.missing("model_url", format!("{id} has no address of its own")));
+        }
+        None => {
+            let why = format!("{id} needs a URL, which only the main model's provider can have");
+            return Err(sources.invalid("role_models", why));
+        }
+    };
+
+    let mut key = sources.secret("model_key")?.filter(|_| is_main);
+    if let (None, Some(variable)) = (&key, provider.key_variable) {
+        key = Some(sources.foreign_secret(variable)?.ok_or_else(|| {
+            let or = if is_main { " or CONCLAVE_MODEL_KEY" } else { "" };
+            SettingsError(format!("set {variable}{or}: {id} needs a key"))
+        })?);
+    }
+    if key.as_ref().is_some_and(|key| !key.expose_secret().bytes().all(|byte| byte.is_ascii_graphic())) {
+        return Err(SettingsError(format!("the key for {id} holds a space or a character that no key has")));
+    }
+
+    let context_window = sources.get("context_window")?.unwrap_or(provider.context_window);
+    if context_window < SMALLEST_WINDOW {
+        return Err(
+            sources.invalid("context_window", format!("a review needs at least {SMALLEST_WINDOW} tokens"))
+        );
+    }
+    let mut price = Price::listed(&id);
+    for (model, figures) in sources.pairs("model_prices")? {
+        let given = figures.parse().map_err(|why| sources.invalid("model_prices", why))?;
+        price = if model == id { Some(given) } else { price };
+    }
+    Ok(Model {
+        provider,
+        name: name.to_owned(),
+        url,
+        key,
+        auth_header: sources
+            .get("model_auth_header")?
+            .filter(|_| is_main)
+            .unwrap_or(HeaderName::from_static(provider.auth_header)),
+        limit_field: sources
+            .get::<LimitField>("model_limit_field")?
+            .filter(|_| is_main)
+            .unwrap_or(provider.limit_field),
+        calls_tools: sources.get_or_default("model_tools")?,
+        effort: sources.get("model_effort")?,
+        context_window,
+        max_output_tokens: sources
+            .get("max_output_tokens")?
+            .map_or(LARGEST_DEFAULT_OUTPUT.min(context_window / 4), NonZeroU32::get),
+        price,
+    })
+}

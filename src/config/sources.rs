@@ -1,0 +1,172 @@
+//! Looks a setting up in the flags, then the environment, then `conclave.toml`.
+
+use std::collections::HashMap;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use clap::ArgMatches;
+use secrecy::SecretString;
+
+use super::SettingsError;
+use super::table::{Door, SETTINGS, Setting, flag, variable};
+use crate::text;
+
+const FILE_NAME: &str = "conclave.toml";
+
+struct Given {
+    value: String,
+    /// How to name the place in a message.
+    origin: String,
+}
+
+type Layer = HashMap<String, Given>;
+
+pub(crate) struct Sources {
+    /// Strongest first.
+    layers: [Layer; 3],
+    environment: HashMap<String, String>,
+}
+
+impl Sources {
+    pub(crate) fn gather(door: Door, flags: &ArgMatches) -> Result<Self, SettingsError> {
+        let environment: HashMap<String, String> = std::env::vars_os()
+            .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
+            .filter(|(_, value)| !value.trim().is_empty())
+            .collect();
+        let from_flag = |name: &str| flags.try_get_one::<String>(name).ok().flatten().cloned();
+        let named = from_flag("config").or_else(|| environment.get(&variable("config")).cloned());
+        let file = match named.map(PathBuf::from).or_else(|| default_file(door)) {
+            Some(path) => read_file(&path)?,
+            None => Layer::new(),
+        };
+        let flags =
+            layer(|name| Some(Given { value: from_flag(name)?, origin: format!("--{}", flag(name)) }));
+        let variables = layer(|name| {
+            Some(Given { value: environment.get(&variable(name))?.clone(), origin: variable(name) })
+        });
+        Ok(Self { layers: [flags, variables, file], environment })
+    }
+
+    /// The strongest place that gives the setting, and whether it gives the `_file` form.
+    fn given(&self, name: &str) -> Option<(&Given, bool)> {
+        self.layers.iter().find_map(|layer| {
+            let plain = layer.get(name).map(|given| (given, false));
+            plain.or_else(|| Some((layer.get(&format!("{name}_file"))?, true)))
+        })
+    }
+
+    pub(crate) fn get<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Option<T>, SettingsError> {
+        let parse = |(given, _): (&Given, bool)| {
+            given
+                .value
+                .trim()
+                .parse()
+                .map_err(|error| self.invalid(name, format!("{error} (got {:?})", given.value)))
+        };
+        self.given(name).map(parse).transpose()
+    }
+
+    pub(crate) fn get_or_default<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T, SettingsError> {
+        let default = || SETTINGS.iter().find(|setting| setting.name == name)?.default?.parse().ok();
+        self.get(name)?.or_else(default).ok_or_else(|| self.missing(name, "it has no default"))
+    }
+
+    /// A setting of the form `key=value,key=value`, which the file may give as a table.
+    pub(super) fn pairs(&self, name: &str) -> Result<Vec<(String, String)>, SettingsError> {
+        let list: String = self.get(name)?.unwrap_or_default();
+        let pair = |pair: &str| match pair.split_once('=') {
+            Some((key, value)) => Ok((key.trim().to_owned(), value.trim().to_owned())),
+            None => Err(self.invalid(name, format!("{pair:?} is not of the form name=value"))),
+        };
+        list.split(',').filter(|pair| !pair.trim().is_empty()).map(pair).collect()
+    }
+
+    pub(super) fn secret(&self, name: &str) -> Result<Option<SecretString>, SettingsError> {
+        let read = |(given, is_file): (&Given, bool)| secret(&given.value, is_file, &given.origin);
+        self.given(name).map(read).transpose()
+    }
+
+    /// A secret in someone else's variable, such as `ANTHROPIC_API_KEY`, or in its `_FILE` form.
+    pub(crate) fn foreign_secret(&self, variable: &str) -> Result<Option<SecretString>, SettingsError> {
+        let read =
+            |(name, is_file): (String, bool)| Some(secret(self.environment.get(&name)?, is_file, &name));
+        [(variable.to_owned(), false), (format!("{variable}_FILE"), true)]
+            .into_iter()
+            .find_map(read)
+            .transpose()
+    }
+
+    pub(super) fn invalid(&self, name: &str, why: impl Display) -> SettingsError {
+        let origin = self.given(name).map_or_else(|| variable(name), |(given, _)| given.origin.clone());
+        SettingsError(format!("{origin}: {why}"))
+    }
+
+    pub(super) fn missing(&self, name: &str, why: impl Display) -> SettingsError {
+        SettingsError(format!("set {}: {why}", variable(name)))
+    }
+}
+
+fn layer(look_up: impl Fn(&str) -> Option<Given>) -> Layer {
+    SETTINGS
+        .iter()
+        .flat_map(Setting::names)
+        .filter_map(|name| look_up(&name).map(|given| (name, given)))
+        .collect()
+}
+
+fn secret(value: &str, is_file: bool, origin: &str) -> Result<SecretString, SettingsError> {
+    let secret = if is_file {
+        // The path is left out of the message, in case the secret itself was given in its place.
+        text::read_file(Path::new(value.trim()))
+            .map_err(|error| SettingsError(format!("{origin}: cannot read the file: {error}")))?
+    } else {
+        value.to_owned()
+    };
+    match secret.trim() {
+        "" => Err(SettingsError(format!("{origin}: the secret is empty"))),
+        secret => Ok(secret.into()),
+    }
+}
+
+/// The terminal runs inside the branch under review, whose files must not choose where keys are sent.
+fn default_file(door: Door) -> Option<PathBuf> {
+    let here = (door == Door::Server).then(|| PathBuf::from(FILE_NAME));
+    let personal = dirs::config_dir().map(|folder| folder.join("conclave").join(FILE_NAME));
+    here.into_iter().chain(personal).find(|path| path.is_file())
+}
+
+fn read_file(path: &Path) -> Result<Layer, SettingsError> {
+    let error = |why: String| SettingsError(format!("{}: {why}", path.display()));
+    let text = text::read_file(path).map_err(|why| error(why.to_string()))?;
+    // The parser's own message would print the line, which may hold a secret.
+    let table: toml::Table = text.parse().map_err(|why: toml::de::Error| {
+        let line = why.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
+        error(format!("line {line}: {}", why.message()))
+    })?;
+
+    let names: Vec<String> = SETTINGS.iter().flat_map(Setting::names).collect();
+    let mut layer = Layer::new();
+    for (key, value) in table {
+        if !names.contains(&key) {
+            let hint = text::did_you_mean(&key, names.iter().map(String::as_str));
+            return Err(error(format!("there is no setting `{key}`{hint}")));
+        }
+        let origin = format!("`{key}` in {}", path.display());
+        let value = flatten(&value);
+        if !value.trim().is_empty() {
+            layer.insert(key, Given { value, origin });
+        }
+    }
+    Ok(layer)
+}
+
+fn flatten(value: &toml::Value) -> String {
+    match value {
+        toml::Value::String(text) => text.clone(),
+        toml::Value::Table(table) => {
+            table.iter().map(|(key, value)| format!("{key}={}", flatten(value))).collect::<Vec<_>>().join(",")
+        }
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,106 @@
+//! Every setting, once. Its flag, its variable and its key in `conclave.toml` derive from its name.
+
+use clap::Arg;
+
+/// Which subcommands take a setting's flag.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Door {
+    Both,
+    Server,
+}
+
+pub(super) struct Setting {
+    pub name: &'static str,
+    pub default: Option<&'static str>,
+    /// A secret has a `_file` form, and only that form has a flag: arguments are visible to every user.
+    pub secret: bool,
+    door: Door,
+    help: &'static str,
+}
+
+const fn setting(door: Door, name: &'static str, help: &'static str) -> Setting {
+    Setting { name, default: None, secret: false, door, help }
+}
+
+impl Setting {
+    const fn or(self, default: &'static str) -> Self {
+        Self { default: Some(default), ..self }
+    }
+
+    const fn secret(self) -> Self {
+        Self { secret: true, ..self }
+    }
+
+    /// The names under which the setting can be given.
+    pub(super) fn names(&self) -> impl Iterator<Item = String> {
+        std::iter::once(self.name.to_owned()).chain(self.secret.then(|| format!("{}_file", self.name)))
+    }
+}
+
+pub(super) const SETTINGS: &[Setting] = {
+    use Door::{Both, Server};
+    &[
+        setting(Server, "listen", "Address to listen on").or("127.0.0.1:3000"),
+        setting(Server, "app_id", "The GitHub App's id or client id"),
+        setting(Server, "private_key", "the App's private key").secret(),
+        setting(Server, "webhook_secret", "the App's webhook secret").secret(),
+        setting(Server, "database_url", "a postgres:// URL, to use in place of SQLite").secret(),
+        setting(Server, "workers", "Reviews to run at once").or("8"),
+        setting(Server, "lease_seconds", "Silence after which a run is taken over").or("30"),
+        setting(Server, "write_interval_ms", "Pause between writes to one installation").or("1000"),
+        setting(Both, "data_dir", "Folder for the database and cached repositories"),
+        setting(Both, "github_url", "GitHub's web address").or("https://github.com"),
+        setting(Both, "model", "provider/model, or none"),
+        setting(Both, "model_url", "Base URL of the model's provider"),
+        setting(Both, "model_key", "the key for the model's provider").secret(),
+        setting(Both, "role_models", "Other models for some roles, as role=provider/model,..."),
+        setting(Both, "model_tools", "Whether the model can call tools").or("true"),
+        setting(Both, "model_effort", "Reasoning effort, such as low or high"),
+        setting(Both, "model_auth_header", "Header that carries the key, if not the provider's usual one"),
+        setting(Both, "model_limit_field", "max_tokens or max_completion_tokens, for Chat Completions"),
+        setting(Both, "model_prices", "USD per million tokens, as provider/model=input/output,..."),
+        setting(Both, "context_window", "Tokens of the model's window to use"),
+        setting(Both, "max_output_tokens", "Tokens that one answer may have"),
+        setting(Both, "max_turns", "Model calls that one agent may make").or("16"),
+        setting(Both, "max_run_seconds", "Time that one run may spend with the model").or("1800"),
+        setting(Both, "max_run_cost", "USD that one run may spend").or("5"),
+        setting(Both, "max_run_tokens", "Tokens that one run may use, cached ones included").or("10000000"),
+    ]
+};
+
+pub(super) fn variable(name: &str) -> String {
+    format!("CONCLAVE_{}", name.to_ascii_uppercase())
+}
+
+pub(super) fn flag(name: &str) -> String {
+    name.replace('_', "-")
+}
+
+pub(crate) fn flags(door: Door) -> impl Iterator<Item = Arg> {
+    let arg = |name: &str, value, help| {
+        Arg::new(name.to_owned()).long(flag(name)).value_name(value).help(help).help_heading("Settings")
+    };
+    let config = arg("config", "FILE", "The conclave.toml to read".to_owned());
+    let settings = SETTINGS.iter().filter(move |setting| setting.door == Door::Both || setting.door == door);
+    std::iter::once(config).chain(settings.map(move |Setting { name, default, secret, help, .. }| {
+        match default {
+            _ if *secret => arg(&format!("{name}_file"), "FILE", format!("File that holds {help}")),
+            Some(default) => arg(name, "VALUE", format!("{help} [default: {default}]")),
+            None => arg(name, "VALUE", help.to_string()),
+        }
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_manual_lists_every_setting_with_its_default() {
+        let manual = include_str!("../../docs/settings.md");
+        for setting in super::SETTINGS {
+            let start = format!("| `{}` |", super::variable(setting.name));
+            let row =
+                manual.lines().find(|row| row.starts_with(&start)).unwrap_or_else(|| panic!("no {start}"));
+            assert!(setting.default.is_none_or(|default| row.contains(&format!("`{default}`"))), "{row}");
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! The vocabulary that checks, agents, reports and publishers share.
+
+pub(crate) mod evidence;
+
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::repo::diff::Side;
+
+/// Ordered from most to least severe.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[schemars(description = "")]
+pub(crate) enum Severity {
+    Critical,
+    Warning,
+    Suggestion,
+}
+
+impl Severity {
+    pub(crate) const ALL: [Self; 3] = [Self::Critical, Self::Warning, Self::Suggestion];
+
+    pub(crate) fn label(self) -> &'static str {
+        match self {
+            Self::Critical => "Critical",
+            Self::Warning => "Warning",
+            Self::Suggestion => "Suggestion",
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Confidence {
+    High,
+    Medium,
+    /// The team disagreed, and the lead kept it.
+    Debated,
+}
+
+impl Confidence {
+    pub(crate) fn label(self) -> &'static str {
+        match self {
+            Self::High => "High",
+            Self::Medium => "Medium",
+            Self::Debated => "Debated",
+        }
+    }
+}
+
+/// Lines `start` to `end`, both included.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Span {
+    pub side: Side,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub(crate) fn new_line(line: u32) -> Self {
+        Self { side: Side::New, start: line, end: line }
+    }
+
+    pub(crate) fn overlaps(self, other: Self) -> bool {
+        self.side == other.side && self.start <= other.end && other.start <= self.end
+    }
+}
+
+/// Some lines of a file, or with no span the whole of it.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Place {
+    pub path: String,
+    pub span: Option<Span>,
+}
+
+impl Place {
+    fn overlaps(&self, other: &Self) -> bool {
+        self.path == other.path
+            && match (self.span, other.span) {
+                (Some(one), Some(other)) => one.overlaps(other),
+                (one, other) => one == other,
+            }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.path)?;
+        let Some(Span { side, start, end }) = self.span else { return Ok(()) };
+        write!(formatter, ":{start}")?;
+        if end > start {
+            write!(formatter, "-{end}")?;
+        }
+        formatter.write_str(if side == Side::Old { " (deleted)" } else { "" })
+    }
+}
+
+/// A problem whose place and quote the program has checked.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Finding {
+    pub severity: Severity,
+    pub confidence: Confidence,
+    pub place: Place,
+    /// The lines of the span, as they stand in the file.
+    pub quote: Option<String>,
+    pub title: String,
+    pub explanation: String,
+    pub fix: String,
+    /// Code that can take the place of exactly the span's lines.
+    pub replacement: Option<String>,
+    /// The roles or the check that raised it.
+    pub raised_by: Vec<String>,
+}
+
+impl Finding {
+    /// Takes in another report of the same problem.
+    pub(crate) fn absorb(&mut self, other: &Self) {
+        self.severity = self.severity.min(other.severity);
+        if self.replacement.is_none() && self.place == other.place {
+            self.replacement.clone_from(&other.replacement);
+        }
+        for role in &other.raised_by {
+            if !self.raised_by.contains(role) {
+                self.raised_by.push(role.clone());
+            }
+        }
+    }
+
+    fn repeats(&self, other: &Self) -> bool {
+        let words = |title: &str| -> String {
+            title.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+        };
+        self.place.overlaps(&other.place) && words(&self.title) == words(&other.title)
+    }
+
+    pub(crate) fn dropped(self, stage: Stage, reason: impl Into<String>) -> Dropped {
+        Dropped {
+            stage,
+            reason: reason.into(),
+            place: self.place,
+            title: self.title,
+            raised_by: self.raised_by,
+        }
+    }
+}
+
+/// Where on its way to the report a finding was dropped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Stage {
+    Evidence,
+    Duplicate,
+    Lead,
+    Challenger,
+    /// The challenger gave no verdict, so the finding may be right but is not shown.
+    Unchallenged,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Dropped {
+    pub stage: Stage,
+    pub reason: String,
+    pub place: Place,
+    pub title: String,
+    pub raised_by: Vec<String>,
+}
+
+/// Merges findings that have the same place and title into the first of them.
+pub(crate) fn collapse(findings: Vec<Finding>, dropped: &mut Vec<Dropped>) -> Vec<Finding> {
+    let mut distinct: Vec<Finding> = Vec::new();
+    for finding in findings {
+        match distinct.iter_mut().find(|earlier| earlier.repeats(&finding)) {
+            Some(earlier) => {
+                earlier.absorb(&finding);
+                dropped.push(finding.dropped(Stage::Duplicate, "It has another finding's place and title."));
+            }
+            None => distinct.push(finding),
+        }
+    }
+    distinct
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+
+    pub(crate) fn finding(title: &str, line: u32, role: &str) -> Finding {
+        Finding {
+            severity: Severity::Warning,
+            confidence: Confidence::Medium,
+            place: Place { path: "a.rs".into(), span: Some(Span::new_line(line)) },
+            quote: Some("code".into()),
+            title: title.into(),
+            explanation: "Why.".into(),
+            fix: "How.".into(),
+            replacement: None,
+            raised_by: vec![role.into()],
+        }
+    }
+
+    #[test]
+    fn the_same_place_and_title_collapse_into_the_worst_severity() {
+        let worse = Finding { severity: Severity::Critical, ..finding("off-by-one!", 3, "b") };
+        let all = vec![
+            finding("Off by one", 3, "a"),
+            worse,
+            finding("Off by one", 9, "c"),
+            finding("Leak", 3, "d"),
+        ];
+        let mut dropped = Vec::new();
+        let distinct = collapse(all, &mut dropped);
+        let kept: Vec<_> =
+            distinct.iter().map(|finding| (finding.raised_by.concat(), finding.severity)).collect();
+        assert_eq!(
+            kept,
+            [
+                ("ab".into(), Severity::Critical),
+                ("c".into(), Severity::Warning),
+                ("d".into(), Severity::Warning)
+            ]
+        );
+        assert_eq!(dropped.len(), 1);
+    }
+}

@@ -1,0 +1,193 @@
+//! The App's identity, and installation tokens that reach one repository and no more than a job needs.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+use http::Method;
+use jiff::{SignedDuration, Timestamp};
+use jsonwebtoken::{Algorithm, EncodingKey, Header};
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::sync::{Mutex as AsyncMutex, OnceCell};
+use tokio::time::Instant;
+
+use super::client::Credential;
+use super::transport::{Effect, Transport};
+use super::{Client, Error, Host, Target};
+use crate::runs::Journal;
+
+const RENEW_BEFORE_EXPIRY: SignedDuration = SignedDuration::from_mins(5);
+/// For this long GitHub may refuse a token that it has just issued.
+const NEW_TOKEN_GRACE: Duration = Duration::from_secs(6);
+
+pub(crate) struct AppKey {
+    issuer: String,
+    key: EncodingKey,
+}
+
+impl AppKey {
+    pub(crate) fn new(issuer: String, pem: &SecretString) -> Result<Self, &'static str> {
+        const EXPECTED: &str =
+            "it is not the RSA private key, in PEM form, that GitHub generated for the App";
+        let pem = pem.expose_secret().replace("\\n", "\n");
+        let app = Self { issuer, key: EncodingKey::from_rsa_pem(pem.as_bytes()).map_err(|_| EXPECTED)? };
+        app.jwt().map_err(|_| EXPECTED)?;
+        Ok(app)
+    }
+
+    /// Dated a minute back and valid for nine, so that a clock that is a little off does no harm.
+    pub(super) fn jwt(&self) -> Result<SecretString, Error> {
+        let now = Timestamp::now().as_second();
+        let claims = json!({ "iat": now - 60, "exp": now + 9 * 60, "iss": self.issuer });
+        Ok(jsonwebtoken::encode(&Header::new(Algorithm::RS256), &claims, &self.key)?.into())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Scope {
+    /// Answering a command, which needs no sight of the code.
+    Conversation,
+    Review,
+}
+
+impl Scope {
+    fn permissions(self) -> Value {
+        match self {
+            Self::Conversation => json!({ "metadata": "read", "pull_requests": "write" }),
+            Self::Review => json!({ "metadata": "read", "pull_requests": "write", "contents": "read" }),
+        }
+    }
+}
+
+pub(crate) struct App {
+    /// Speaks as the App itself.
+    client: Client,
+    slug: OnceCell<String>,
+    write_interval: Duration,
+    tokens: Mutex<HashMap<(u64, u64, Scope), Arc<Tokens>>>,
+    pacers: Mutex<HashMap<u64, Arc<Pacer>>>,
+}
+
+impl App {
+    pub(crate) fn new(host: Host, key: AppKey, write_interval: Duration) -> anyhow::Result<Self> {
+        let client = Client::new(Transport::new(host)?, Credential::App(Arc::new(key)));
+        Ok(Self {
+            client,
+            slug: OnceCell::new(),
+            write_interval,
+            tokens: Mutex::default(),
+            pacers: Mutex::default(),
+        })
+    }
+
+    /// The name by which people mention the App.
+    pub(crate) async fn slug(&self) -> Result<&str, Error> {
+        #[derive(Deserialize)]
+        struct Identity {
+            slug: String,
+        }
+        let fetch = async || Ok(self.client.get::<Identity>("/app").await?.slug);
+        self.slug.get_or_try_init(fetch).await.map(String::as_str)
+    }
+
+    /// A client for one repository, which writes only while `journal`'s run holds its lane.
+    pub(crate) async fn client(
+        &self,
+        target: &Target,
+        scope: Scope,
+        journal: &Journal,
+    ) -> Result<Client, Error> {
+        let Target { installation, repository_id, .. } = *target;
+        let tokens = shared(&self.tokens, (installation, repository_id, scope), || Tokens {
+            app: self.client.clone(),
+            installation,
+            request: json!({ "repository_ids": [repository_id], "permissions": scope.permissions() }),
+            current: AsyncMutex::default(),
+        });
+        let pacer = shared(&self.pacers, installation, || Pacer {
+            interval: self.write_interval,
+            next: AsyncMutex::new(Instant::now()),
+        });
+        let login = format!("{}[bot]", self.slug().await?);
+        let credential = Credential::Installation { tokens, pacer, login, journal: journal.clone() };
+        Ok(Client::new(self.client.transport.clone(), credential))
+    }
+}
+
+fn shared<K: std::hash::Hash + Eq, V>(
+    map: &Mutex<HashMap<K, Arc<V>>>,
+    key: K,
+    new: impl FnOnce() -> V,
+) -> Arc<V> {
+    map.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert_with(|| Arc::new(new())).clone()
+}
+
+/// Sends an installation's writes one at a time, an interval apart.
+pub(super) struct Pacer {
+    interval: Duration,
+    next: AsyncMutex<Instant>,
+}
+
+impl Pacer {
+    pub(crate) async fn pace<T>(&self, write: impl Future<Output = T>) -> T {
+        let mut next = self.next.lock().await;
+        tokio::time::sleep_until(*next).await;
+        *next = Instant::now() + self.interval;
+        write.await
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Token {
+    pub secret: SecretString,
+    issued: Instant,
+    renew_at: Timestamp,
+}
+
+impl Token {
+    pub(crate) fn is_new(&self) -> bool {
+        self.issued.elapsed() < NEW_TOKEN_GRACE
+    }
+}
+
+/// The token for one repository and scope.
+pub(super) struct Tokens {
+    app: Client,
+    installation: u64,
+    request: Value,
+    current: AsyncMutex<Option<Token>>,
+}
+
+impl Tokens {
+    /// Boxed, as it calls a client and a client calls it.
+    pub(crate) fn get(&self) -> BoxFuture<'_, Result<Token, Error>> {
+        Box::pin(self.current_or_new())
+    }
+
+    async fn current_or_new(&self) -> Result<Token, Error> {
+        #[derive(Deserialize)]
+        struct Issued {
+            token: SecretString,
+            expires_at: Timestamp,
+        }
+        let mut current = self.current.lock().await;
+        if let Some(token) = current.as_ref().filter(|token| Timestamp::now() < token.renew_at) {
+            return Ok(token.clone());
+        }
+        let path = format!("/app/installations/{}/access_tokens", self.installation);
+        let request = self.app.write(Method::POST, &path, self.request.clone(), Effect::Overwrite);
+        let Issued { token, expires_at } = request.await?;
+        let margin = RENEW_BEFORE_EXPIRY.min(expires_at.duration_since(Timestamp::now()) / 2);
+        Ok(current
+            .insert(Token { secret: token, issued: Instant::now(), renew_at: expires_at - margin })
+            .clone())
+    }
+
+    /// Forgets a token that GitHub refused, unless another task has already replaced it.
+    pub(crate) async fn discard(&self, refused: &Token) {
+        self.current.lock().await.take_if(|current| current.issued == refused.issued);
+    }
+}

@@ -1,0 +1,184 @@
+//! Calls to GitHub under one credential, with paging, rate limits and the retries that are safe.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use graphql_client::GraphQLQuery;
+use http::Method;
+use secrecy::SecretString;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tokio::time::sleep;
+
+use super::auth::{Pacer, Token, Tokens};
+use super::transport::{Answer, Call, Effect, Response, Transport, rate_limit_wait};
+use super::{AppKey, Error, Host};
+use crate::runs::Journal;
+
+/// Within one call. A run that still fails is tried again as a whole, much later.
+const RETRIES: u32 = 3;
+const RATE_LIMIT_WAITS: u32 = 4;
+
+#[derive(Clone)]
+pub(super) enum Credential {
+    Person(SecretString),
+    App(Arc<AppKey>),
+    Installation { tokens: Arc<Tokens>, pacer: Arc<Pacer>, login: String, journal: Journal },
+}
+
+#[derive(Clone)]
+pub(crate) struct Client {
+    pub(super) transport: Transport,
+    credential: Credential,
+}
+
+impl Client {
+    pub(super) fn new(transport: Transport, credential: Credential) -> Self {
+        Self { transport, credential }
+    }
+
+    pub(crate) fn for_person(host: Host, token: SecretString) -> anyhow::Result<Self> {
+        Ok(Self::new(Transport::new(host)?, Credential::Person(token)))
+    }
+
+    pub(super) fn is_own_login(&self, name: &str) -> bool {
+        matches!(&self.credential, Credential::Installation { login, .. } if login.eq_ignore_ascii_case(name))
+    }
+
+    pub(super) async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, Error> {
+        self.read(self.transport.host.rest(path)).await?.json()
+    }
+
+    /// Every page of a list.
+    pub(super) async fn list<T: DeserializeOwned>(&self, path: &str) -> Result<Vec<T>, Error> {
+        let mut items = Vec::new();
+        let mut next = Some(self.transport.host.rest(&format!("{path}?per_page=100")));
+        while let Some(url) = next {
+            if !url.starts_with(&self.transport.host.rest("/")) {
+                return Err(Error::Malformed("a link to the next page leads away from the API".into()));
+            }
+            let page = self.read(url).await?;
+            next = page.next_page();
+            items.extend(page.json::<Vec<T>>()?);
+        }
+        Ok(items)
+    }
+
+    async fn read(&self, url: String) -> Result<Response, Error> {
+        self.call(&Call { method: Method::GET, url, body: None, effect: Effect::Read }).await
+    }
+
+    pub(super) async fn write<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        body: Value,
+        effect: Effect,
+    ) -> Result<T, Error> {
+        self.call(&Call { method, url: self.transport.host.rest(path), body: Some(body), effect })
+            .await?
+            .json()
+    }
+
+    pub(super) async fn graphql<Q: GraphQLQuery>(
+        &self,
+        variables: Q::Variables,
+        effect: Effect,
+    ) -> Result<Q::ResponseData, Error> {
+        let body = Some(json!(Q::build_query(variables)));
+        let response = self
+            .call(&Call { method: Method::POST, url: self.transport.host.graphql(), body, effect })
+            .await?;
+        let data = response.json::<graphql_client::Response<Q::ResponseData>>()?.data;
+        data.ok_or_else(|| Error::Unavailable("an answer came with neither data nor errors".into()))
+    }
+
+    async fn call(&self, call: &Call) -> Result<Response, Error> {
+        let (mut failures, mut waits) = (0, 0);
+        let mut renewed = false;
+        loop {
+            let (secret, token) = self.secret().await?;
+            match self.send(call, &secret).await? {
+                Answer::Success(response) => return Ok(response),
+                Answer::RateLimited(_) if waits == RATE_LIMIT_WAITS => {
+                    return Err(Error::Unavailable("its rate limit is spent".into()));
+                }
+                Answer::RateLimited(stated) => {
+                    let wait = rate_limit_wait(stated, waits);
+                    tracing::warn!("GitHub's rate limit is reached; waiting {} seconds", wait.as_secs());
+                    sleep(wait).await;
+                    waits += 1;
+                }
+                Answer::Failed(Error::Unavailable(_))
+                    if call.effect != Effect::Create && failures < RETRIES =>
+                {
+                    sleep(crate::backoff(failures)).await;
+                    failures += 1;
+                }
+                Answer::Failed(error @ Error::Refused { status: status @ (401 | 403 | 404), .. }) => {
+                    if !self.recover(token, status == 401, &mut renewed).await {
+                        return Err(error);
+                    }
+                }
+                Answer::Failed(error) => return Err(error),
+            }
+        }
+    }
+
+    async fn send(&self, call: &Call, secret: &SecretString) -> Result<Answer, Error> {
+        let Credential::Installation { pacer, journal, .. } = &self.credential else {
+            return Ok(self.transport.send(call, secret).await);
+        };
+        if call.effect == Effect::Read {
+            return Ok(self.transport.send(call, secret).await);
+        }
+        let write = async {
+            journal.check_lease().await?;
+            Ok(self.transport.send(call, secret).await)
+        };
+        pacer.pace(write).await
+    }
+
+    /// The secret to send, and the installation token that it is from, if it is from one.
+    pub(super) async fn secret(&self) -> Result<(SecretString, Option<Token>), Error> {
+        Ok(match &self.credential {
+            Credential::Person(token) => (token.clone(), None),
+            Credential::App(key) => (key.jwt()?, None),
+            Credential::Installation { tokens, .. } => {
+                let token = tokens.get().await?;
+                (token.secret.clone(), Some(token))
+            }
+        })
+    }
+
+    /// Whether a refused request is worth sending again. A new token is given time to become known,
+    /// and an older one that was `unaccepted` is replaced, once.
+    pub(super) async fn recover(&self, token: Option<Token>, unaccepted: bool, renewed: &mut bool) -> bool {
+        let (Some(token), Credential::Installation { tokens, .. }) = (token, &self.credential) else {
+            return false;
+        };
+        if token.is_new() {
+            sleep(Duration::from_secs(1)).await;
+            return true;
+        }
+        let renew = unaccepted && !std::mem::replace(renewed, true);
+        if renew {
+            tokens.discard(&token).await;
+        }
+        renew
+    }
+}
+
+/// Runs `attempt`, which looks for its marker and then writes, until the outcome is known.
+pub(super) async fn until_known<T, F: Future<Output = Result<T, Error>>>(
+    attempt: impl Fn() -> F,
+) -> Result<T, Error> {
+    for failures in 0..RETRIES {
+        match attempt().await {
+            // The pause also lets a write that is still in flight land before it is looked for.
+            Err(Error::Unavailable(_)) => sleep(crate::backoff(failures + 1)).await,
+            known => return known,
+        }
+    }
+    attempt().await
+}

@@ -1,0 +1,34 @@
+//! What can go wrong with GitHub, sorted by what the caller should do about it.
+
+use crate::repo::GitError;
+use crate::runs::JournalError;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    /// Trying later may work. If this was a write, it may also have landed.
+    #[error("GitHub is unavailable: {0}")]
+    Unavailable(String),
+    /// Nothing was done, and the same request would be refused again.
+    #[error("GitHub refused ({status}): {message}")]
+    Refused { status: u16, message: String },
+    #[error("GitHub's answer made no sense: {0}")]
+    Malformed(String),
+    #[error("the App's key cannot sign: {0}")]
+    Key(#[from] jsonwebtoken::errors::Error),
+    #[error(transparent)]
+    Git(#[from] GitError),
+    /// The run no longer holds its lane, so it may not write.
+    #[error(transparent)]
+    Fenced(#[from] JournalError),
+}
+
+impl Error {
+    pub(crate) fn is_not_found(&self) -> bool {
+        matches!(self, Self::Refused { status: 404, .. })
+    }
+
+    /// Whether the content of the request was at fault, rather than who sent it.
+    pub(super) fn is_invalid(&self) -> bool {
+        matches!(self, Self::Refused { status: 422, .. })
+    }
+}

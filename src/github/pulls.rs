@@ -1,0 +1,132 @@
+//! Reading a pull request, its code, and what its people may do.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Client, Error, PullRef};
+use crate::repo::cache::{Mirror, Remote};
+use crate::repo::diff::{self, Hunk};
+use crate::repo::{Commits, Description, GitError, Sha};
+use crate::secrets;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct PullRequest {
+    pub node_id: String,
+    state: String,
+    #[serde(default)]
+    pub draft: bool,
+    title: String,
+    body: Option<String>,
+    pub head: Head,
+    base: Base,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Head {
+    pub sha: Sha,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Base {
+    #[serde(rename = "ref")]
+    branch: String,
+    sha: Sha,
+    repo: Repository,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Repository {
+    id: u64,
+}
+
+impl PullRequest {
+    pub(crate) fn is_open(&self) -> bool {
+        self.state == "open"
+    }
+
+    pub(crate) fn description(&self) -> Description {
+        Description { title: self.title.clone(), body: self.body.clone().unwrap_or_default() }
+    }
+}
+
+impl Client {
+    pub(crate) async fn pull_request(&self, pull: &PullRef) -> Result<PullRequest, Error> {
+        let found: PullRequest =
+            self.get(&format!("{}/pulls/{}", pull.repository_path(), pull.number)).await?;
+        // Masked here as well as in the snapshot, since a run stores this.
+        Ok(PullRequest {
+            title: secrets::mask(&found.title),
+            body: found.body.as_deref().map(secrets::mask),
+            ..found
+        })
+    }
+
+    /// Asks the permission endpoint: an event's `author_association` misses private members.
+    pub(crate) async fn may_write(&self, pull: &PullRef, login: &str) -> Result<bool, Error> {
+        #[derive(Deserialize)]
+        struct Level {
+            permission: String,
+        }
+        let login: String = url::form_urlencoded::byte_serialize(login.as_bytes()).collect();
+        match self.get::<Level>(&format!("{}/collaborators/{login}/permission", pull.repository_path())).await
+        {
+            Ok(level) => Ok(matches!(level.permission.as_str(), "admin" | "write")),
+            Err(error) if error.is_not_found() => Ok(false),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// GitHub's own hunks for the current head, by path. It has none for a binary or very large file.
+    pub(super) async fn hunks(&self, pull: &PullRef) -> Result<HashMap<String, Vec<Hunk>>, Error> {
+        #[derive(Deserialize)]
+        struct File {
+            filename: String,
+            patch: Option<String>,
+        }
+        let files: Vec<File> =
+            self.list(&format!("{}/pulls/{}/files", pull.repository_path(), pull.number)).await?;
+        Ok(files.into_iter().filter_map(|file| Some((file.filename, diff::hunks(&file.patch?)))).collect())
+    }
+
+    pub(crate) fn mirror(&self, data_dir: &Path, request: &PullRequest) -> Mirror {
+        Mirror::new(data_dir, self.transport.host.name(), request.base.repo.id)
+    }
+
+    /// Fetches the pull request into its mirror, and finds where it branched off.
+    pub(crate) async fn fetch(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        request: &PullRequest,
+    ) -> Result<Commits, Error> {
+        // An open pull request's `base.sha` can lag behind its branch. A merged one's branch holds the head.
+        let base = if request.is_open() {
+            format!("refs/heads/{}", request.base.branch)
+        } else {
+            request.base.sha.to_string()
+        };
+        let head = request.head.sha.clone();
+        let mut renewed = false;
+        let base = loop {
+            let (secret, token) = self.secret().await?;
+            let remote = Remote { url: self.transport.host.git(pull), token: secret };
+            match mirror.fetch_pull(&remote, pull.number, &head, &base).await {
+                Ok(base) => break base,
+                Err(GitError::Failed(message)) => {
+                    if ["couldn't find remote ref", "not our ref"].iter().any(|words| message.contains(words))
+                    {
+                        return Err(Error::Refused { status: 404, message });
+                    }
+                    // Git does not say plainly whether the token was at fault.
+                    if !self.recover(token, true, &mut renewed).await {
+                        return Err(Error::Unavailable(message));
+                    }
+                }
+                Err(error) => return Err(error.into()),
+            }
+        };
+        Ok(Commits { merge_base: mirror.git.merge_base(&base, &head).await?, head })
+    }
+}

@@ -1,0 +1,208 @@
+//! One HTTP exchange with GitHub, and what its answer means.
+
+use std::time::Duration;
+
+use http::header::{ACCEPT, AUTHORIZATION, LINK, USER_AGENT};
+use http::{HeaderMap, HeaderValue, Method};
+use octocrab::Octocrab;
+use octocrab::service::middleware::retry::RetryConfig;
+use secrecy::{ExposeSecret, SecretString};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::{Error, Host};
+use crate::text;
+
+/// GitHub gives up on a request after ten seconds; Enterprise Server can be set to wait longer.
+const TIMEOUT: Duration = Duration::from_secs(60);
+const UNSTATED_RATE_LIMIT_WAIT: Duration = Duration::from_secs(60);
+
+#[derive(Clone)]
+pub(super) struct Transport {
+    pub host: Host,
+    octocrab: Octocrab,
+}
+
+pub(super) struct Call {
+    pub method: Method,
+    pub url: String,
+    pub body: Option<Value>,
+    pub effect: Effect,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Effect {
+    Read,
+    /// A write that does no harm if it lands twice.
+    Overwrite,
+    /// A write that must be looked for before it is sent again.
+    Create,
+}
+
+pub(super) struct Response {
+    status: u16,
+    headers: HeaderMap,
+    body: Value,
+}
+
+pub(super) enum Answer {
+    Success(Response),
+    /// With how long to wait, if GitHub said.
+    RateLimited(Option<Duration>),
+    Failed(Error),
+}
+
+impl Transport {
+    pub(crate) fn new(host: Host) -> anyhow::Result<Self> {
+        let http =
+            reqwest::Client::builder().connect_timeout(Duration::from_secs(10)).timeout(TIMEOUT).build()?;
+        // Octocrab's own retries would send a write again without looking for it first. With a bare
+        // origin as its base it leaves our paths alone, so one client serves REST and GraphQL.
+        let octocrab = Octocrab::builder()
+            .base_uri(host.api_origin())?
+            .add_retry_config(RetryConfig::None)
+            .add_header(USER_AGENT, crate::USER_AGENT.into())
+            .add_header(ACCEPT, "application/vnd.github+json".into())
+            .add_header(http::HeaderName::from_static("x-github-api-version"), "2022-11-28".into())
+            .build_with_reqwest(http)?;
+        Ok(Self { host, octocrab })
+    }
+
+    pub(crate) async fn send(&self, call: &Call, token: &SecretString) -> Answer {
+        match self.exchange(call, token).await {
+            Ok(response) => response.interpret(call.url == self.host.graphql()),
+            Err(error) => Answer::Failed(error),
+        }
+    }
+
+    async fn exchange(&self, call: &Call, token: &SecretString) -> Result<Response, Error> {
+        let mut authorization =
+            HeaderValue::try_from(format!("Bearer {}", token.expose_secret())).map_err(|_| {
+                Error::Refused {
+                    status: 401,
+                    message: "the token holds a character that no token has".into(),
+                }
+            })?;
+        authorization.set_sensitive(true);
+        let request =
+            http::Request::builder().method(&call.method).uri(&call.url).header(AUTHORIZATION, authorization);
+        let request = self.octocrab.build_request(request, call.body.as_ref());
+        let request = request.map_err(|error| Error::Malformed(text::root_cause(&error)))?;
+
+        let unavailable = |error: octocrab::Error| Error::Unavailable(text::root_cause(&error));
+        let response = self.octocrab.execute(request).await.map_err(unavailable)?;
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let body = self.octocrab.body_to_string(response).await.map_err(unavailable)?;
+        Ok(Response { status, headers, body: serde_json::from_str(&body).unwrap_or_default() })
+    }
+}
+
+/// How long to wait out the `nth` rate limit in a row, from 0.
+pub(super) fn rate_limit_wait(stated: Option<Duration>, nth: u32) -> Duration {
+    stated.unwrap_or(UNSTATED_RATE_LIMIT_WAIT * 2u32.pow(nth))
+}
+
+impl Response {
+    pub(crate) fn json<T: DeserializeOwned>(self) -> Result<T, Error> {
+        serde_json::from_value(self.body).map_err(|error| Error::Malformed(error.to_string()))
+    }
+
+    pub(crate) fn next_page(&self) -> Option<String> {
+        let next = self.header(LINK.as_str())?.split(',').find(|link| link.contains("rel=\"next\""))?;
+        Some(next.split_once('<')?.1.split_once('>')?.0.to_owned())
+    }
+
+    fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
+    fn errors(&self) -> &[Value] {
+        self.body["errors"].as_array().map_or(&[], Vec::as_slice)
+    }
+
+    /// Errors come as strings or as objects, depending on the endpoint.
+    fn message(&self) -> String {
+        let details = self.errors().iter().filter_map(|error| error.as_str().or(error["message"].as_str()));
+        let parts: Vec<&str> = self.body["message"].as_str().into_iter().chain(details).collect();
+        if parts.is_empty() { format!("HTTP {}", self.status) } else { text::clip(&parts.join("; "), 500) }
+    }
+
+    fn interpret(self, graphql: bool) -> Answer {
+        let message = self.message();
+        let has_type = |kind: &str| self.errors().iter().any(|error| error["type"] == kind);
+        let number = |name| self.header(name)?.parse::<i64>().ok();
+        let exhausted = number("x-ratelimit-remaining") == Some(0);
+        let primary = has_type("RATE_LIMITED") || has_type("RATE_LIMIT");
+
+        let limited = self.status == 429
+            || primary
+            || (self.status == 403 && (exhausted || number("retry-after").is_some()))
+            || ["rate limit", "submitted too quickly"].iter().any(|words| message.contains(words));
+        if limited {
+            let until_reset = number("x-ratelimit-reset").filter(|_| exhausted);
+            let until_reset = until_reset.map(|reset| reset - jiff::Timestamp::now().as_second() + 1);
+            let seconds = number("retry-after").or(until_reset);
+            return Answer::RateLimited(
+                seconds.map(|seconds| Duration::from_secs(seconds.clamp(1, 3660) as u64)),
+            );
+        }
+
+        // GraphQL reports its refusals with 200. Partial data is never used.
+        let status = match self.status {
+            200 if graphql && has_type("NOT_FOUND") => 404,
+            200 if graphql && has_type("FORBIDDEN") => 403,
+            200 if graphql && (has_type("INTERNAL") || has_type("SERVICE_UNAVAILABLE")) => 502,
+            200 if graphql && message.contains("Something went wrong") => 502,
+            200 if graphql && !self.errors().is_empty() => 422,
+            status => status,
+        };
+        match status {
+            200..300 => Answer::Success(self),
+            408 | 500.. => Answer::Failed(Error::Unavailable(message)),
+            _ => Answer::Failed(Error::Refused { status, message }),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn meaning(status: u16, headers: &[(&'static str, String)], body: Value) -> String {
+        let headers =
+            headers.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap())).collect();
+        match (Response { status, headers, body }).interpret(true) {
+            Answer::Success(_) => "success".into(),
+            Answer::RateLimited(wait) => format!("wait {}", rate_limit_wait(wait, 1).as_secs() / 10 * 10),
+            Answer::Failed(error) => error.to_string(),
+        }
+    }
+
+    #[test]
+    fn waits_as_told_else_for_the_reset_else_ever_longer() {
+        let reset = ("x-ratelimit-reset", (jiff::Timestamp::now().as_second() + 305).to_string());
+        let remaining = |count: u32| ("x-ratelimit-remaining", count.to_string());
+        let secondary = json!({"message": "You have exceeded a secondary rate limit."});
+        let graphql = json!({"errors": [{"type": "RATE_LIMIT", "message": "spent"}]});
+
+        assert_eq!(
+            meaning(403, &[("retry-after", "20".into()), remaining(0), reset.clone()], json!({})),
+            "wait 20"
+        );
+        assert_eq!(meaning(429, &[remaining(0), reset.clone()], json!({})), "wait 300");
+        assert_eq!(meaning(403, &[remaining(9), reset.clone()], secondary), "wait 120");
+        assert_eq!(meaning(200, &[remaining(0), reset.clone()], graphql), "wait 300");
+        assert_eq!(meaning(200, &[remaining(0), reset], json!({"data": {}})), "success");
+    }
+
+    #[test]
+    fn tells_a_refusal_from_an_outage() {
+        let refusal = json!({"message": "Unprocessable Entity", "errors": ["one", {"message": "two"}]});
+        assert_eq!(meaning(422, &[], refusal), "GitHub refused (422): Unprocessable Entity; one; two");
+        let partial = json!({"data": {}, "errors": [{"type": "FORBIDDEN", "message": "no"}]});
+        assert_eq!(meaning(200, &[], partial), "GitHub refused (403): no");
+        assert_eq!(meaning(502, &[], Value::Null), "GitHub is unavailable: HTTP 502");
+    }
+}

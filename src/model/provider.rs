@@ -1,0 +1,118 @@
+//! The providers, as data: each is a protocol, an address and a few habits.
+
+use std::str::FromStr;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Protocol {
+    Messages,
+    Responses,
+    Chat,
+}
+
+/// What a Chat Completions server calls the limit on an answer's length.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum LimitField {
+    MaxTokens,
+    MaxCompletionTokens,
+}
+
+impl LimitField {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::MaxTokens => "max_tokens",
+            Self::MaxCompletionTokens => "max_completion_tokens",
+        }
+    }
+}
+
+impl FromStr for LimitField {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let known =
+            [Self::MaxTokens, Self::MaxCompletionTokens].into_iter().find(|field| field.name() == text);
+        known.ok_or("it must be max_tokens or max_completion_tokens")
+    }
+}
+
+pub(crate) struct Provider {
+    pub name: &'static str,
+    pub protocol: Protocol,
+    pub url: Option<&'static str>,
+    /// Where the key is found. A provider without one may need no key.
+    pub key_variable: Option<&'static str>,
+    /// Used when the key is set and no model is.
+    pub default_model: Option<&'static str>,
+    pub auth_header: &'static str,
+    pub limit_field: LimitField,
+    pub context_window: u32,
+    /// Whether it passes Anthropic's cache marks on through Chat Completions.
+    pub takes_cache_marks: bool,
+    /// Whether it cuts a prompt that is too long and answers as if it had read all of it.
+    pub may_cut_prompts: bool,
+}
+
+const COMPATIBLE: Provider = Provider {
+    name: "openai-compatible",
+    protocol: Protocol::Chat,
+    url: None,
+    key_variable: None,
+    default_model: None,
+    auth_header: "authorization",
+    limit_field: LimitField::MaxTokens,
+    context_window: 128_000,
+    takes_cache_marks: false,
+    may_cut_prompts: false,
+};
+
+pub(crate) const PROVIDERS: &[Provider] = &[
+    Provider {
+        name: "anthropic",
+        protocol: Protocol::Messages,
+        url: Some("https://api.anthropic.com/v1"),
+        key_variable: Some("ANTHROPIC_API_KEY"),
+        default_model: Some("claude-sonnet-5-5"),
+        auth_header: "x-api-key",
+        context_window: 200_000,
+        ..COMPATIBLE
+    },
+    Provider {
+        name: "openai",
+        protocol: Protocol::Responses,
+        url: Some("https://api.openai.com/v1"),
+        key_variable: Some("OPENAI_API_KEY"),
+        default_model: Some("gpt-6.2-sol"),
+        context_window: 200_000,
+        ..COMPATIBLE
+    },
+    Provider {
+        name: "gemini",
+        url: Some("https://generativelanguage.googleapis.com/v1beta/openai"),
+        key_variable: Some("GEMINI_API_KEY"),
+        default_model: Some("gemini-pro-latest"),
+        context_window: 200_000,
+        ..COMPATIBLE
+    },
+    Provider {
+        name: "openrouter",
+        url: Some("https://openrouter.ai/api/v1"),
+        key_variable: Some("OPENROUTER_API_KEY"),
+        takes_cache_marks: true,
+        ..COMPATIBLE
+    },
+    Provider {
+        name: "azure",
+        key_variable: Some("AZURE_OPENAI_API_KEY"),
+        auth_header: "api-key",
+        limit_field: LimitField::MaxCompletionTokens,
+        ..COMPATIBLE
+    },
+    Provider {
+        name: "ollama",
+        url: Some("http://127.0.0.1:11434/v1"),
+        context_window: 32_000,
+        may_cut_prompts: true,
+        ..COMPATIBLE
+    },
+    COMPATIBLE,
+];

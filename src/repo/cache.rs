@@ -1,0 +1,101 @@
+//! One bare repository on disk for each GitHub repository, filled through `refs/pull/N/head`.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use secrecy::{ExposeSecret, SecretString};
+use url::Url;
+
+use super::git::finish;
+use super::{Git, GitError, Sha};
+
+const FETCH_TIMEOUT: Duration = Duration::from_secs(30 * 60);
+
+pub(crate) struct Remote {
+    pub url: Url,
+    pub token: SecretString,
+}
+
+pub(crate) struct Mirror {
+    directory: PathBuf,
+    pub git: Git,
+}
+
+impl Mirror {
+    /// The mirror is named by the repository's id, which survives renames and transfers.
+    pub(crate) fn new(data_dir: &Path, host: &str, repository_id: u64) -> Self {
+        let directory = data_dir.join("repos").join(host).join(format!("{repository_id}.git"));
+        Self { git: Git::objects_in(&directory), directory }
+    }
+
+    pub(crate) async fn holds(&self, commit: &Sha) -> Result<bool, GitError> {
+        Ok(self.directory.is_dir() && self.git.commit(commit.as_str()).await?.is_some())
+    }
+
+    /// Brings in a pull request's `head` and its `base` (a ref or an id), and returns the latter's commit.
+    pub(crate) async fn fetch_pull(
+        &self,
+        remote: &Remote,
+        number: u64,
+        head: &Sha,
+        base: &str,
+    ) -> Result<Sha, GitError> {
+        let _lock = self.lock().await?;
+        self.git.bytes(&["init", "--quiet", "--bare", "--template="]).await?;
+
+        let [head_ref, base_ref] = ["head", "base"].map(|end| format!("refs/conclave/{number}/{end}"));
+        for name in [&head_ref, &base_ref] {
+            // Only a fetch that was killed can have left these, as we hold the mirror's lock.
+            let _ = std::fs::remove_file(self.directory.join(format!("{name}.lock")));
+        }
+        self.fetch(
+            remote,
+            &[&format!("+refs/pull/{number}/head:{head_ref}"), &format!("+{base}:{base_ref}")],
+        )
+        .await?;
+        if !self.holds(head).await? {
+            // The branch was rewritten since the run pinned its head, or the pull ref lags behind.
+            self.fetch(remote, &[&format!("+{head}:{head_ref}")]).await?;
+        }
+        self.git.commit(&base_ref).await?.ok_or_else(|| GitError::Unexpected(format!("{base} is no commit")))
+    }
+
+    async fn fetch(&self, remote: &Remote, refspecs: &[&str]) -> Result<(), GitError> {
+        let login = BASE64_STANDARD.encode(format!("x-access-token:{}", remote.token.expose_secret()));
+        let settings = [
+            (format!("http.{}.extraHeader", remote.url), format!("Authorization: Basic {login}")),
+            ("credential.helper".into(), String::new()),
+            // A pack appears whole or not at all, so a commit that is present has its history too.
+            ("fetch.unpackLimit".into(), "1".into()),
+            ("gc.autoDetach".into(), "false".into()),
+            ("http.lowSpeedLimit".into(), "1".into()),
+            ("http.lowSpeedTime".into(), "120".into()),
+        ];
+        let mut command = self.git.command(&["fetch", "--quiet", "--no-tags", "--no-write-fetch-head"]);
+        command.arg(remote.url.as_str()).args(refspecs).env("GIT_CONFIG_GLOBAL", "/dev/null");
+        // Through the environment, since any user of the machine can read a process's arguments.
+        command.env("GIT_CONFIG_COUNT", settings.len().to_string());
+        for (index, (key, value)) in settings.iter().enumerate() {
+            command
+                .env(format!("GIT_CONFIG_KEY_{index}"), key)
+                .env(format!("GIT_CONFIG_VALUE_{index}"), value);
+        }
+        finish(command, FETCH_TIMEOUT).await.map(drop)
+    }
+
+    /// Keeps out other tasks and other processes until the file is dropped.
+    async fn lock(&self) -> std::io::Result<File> {
+        std::fs::create_dir_all(&self.directory)?;
+        let file = File::create(self.directory.join("conclave.flock"))?;
+        loop {
+            match file.try_lock() {
+                Ok(()) => return Ok(file),
+                Err(std::fs::TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(25)).await,
+                Err(std::fs::TryLockError::Error(error)) => return Err(error),
+            }
+        }
+    }
+}

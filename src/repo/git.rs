@@ -1,0 +1,128 @@
+//! Runs the git command line with an environment and settings of our choosing.
+
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::time::Duration;
+
+use tokio::process::Command;
+
+use super::Sha;
+use crate::secrets;
+
+/// Git gets these variables and no others, so it never sees a model key or the App's key.
+const INHERITED: &[&str] = &[
+    "PATH",
+    "HOME",
+    "XDG_CONFIG_HOME",
+    "TMPDIR",
+    "SYSTEMROOT",
+    "USERPROFILE",
+    "GIT_EXEC_PATH",
+    "GIT_CONFIG_GLOBAL",
+    "GIT_SSL_CAINFO",
+    "GIT_SSL_CAPATH",
+    "SSL_CERT_FILE",
+    "SSL_CERT_DIR",
+    "HTTPS_PROXY",
+    "https_proxy",
+    "http_proxy",
+    "ALL_PROXY",
+    "all_proxy",
+    "NO_PROXY",
+    "no_proxy",
+];
+
+/// A file past this size counts as binary.
+pub(crate) const LARGEST_DIFFED_MB: u32 = 16;
+const READ_TIMEOUT: Duration = Duration::from_secs(120);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum GitError {
+    #[error("git could not be run; is it installed? ({0})")]
+    Io(#[from] std::io::Error),
+    #[error("git failed: {0}")]
+    Failed(String),
+    #[error("git took longer than {} seconds", .0.as_secs())]
+    TimedOut(Duration),
+    #[error("the two commits share no history")]
+    NoMergeBase,
+    #[error("unexpected output from git: {0}")]
+    Unexpected(String),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Git {
+    directory: PathBuf,
+    /// Whether commands see only the object store.
+    detached: bool,
+}
+
+impl Git {
+    /// The repository that holds `directory`, with its work tree.
+    pub(crate) fn checkout(directory: &Path) -> Self {
+        Self { directory: directory.to_owned(), detached: false }
+    }
+
+    /// The objects in `git_dir` alone. With no work tree and no index there is no `.gitattributes`
+    /// by which a change could hide its own files from the diff.
+    pub(crate) fn objects_in(git_dir: &Path) -> Self {
+        Self { directory: git_dir.to_owned(), detached: true }
+    }
+
+    pub(super) fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new("git");
+        command
+            .env_clear()
+            .envs(INHERITED.iter().filter_map(|name| Some((name, std::env::var_os(name)?))))
+            .envs([("LC_ALL", "C"), ("GIT_TERMINAL_PROMPT", "0"), ("GIT_OPTIONAL_LOCKS", "0")])
+            .envs([("GIT_LITERAL_PATHSPECS", "1"), ("GIT_ATTR_NOSYSTEM", "1")])
+            .args(["-c", "core.attributesFile=/dev/null", "-c", "core.hooksPath=/dev/null"])
+            .args(["-c", "diff.suppressBlankEmpty=false", "-c", "log.showSignature=false"])
+            .args(["-c", &format!("core.bigFileThreshold={LARGEST_DIFFED_MB}m")])
+            .args(arguments)
+            .current_dir(&self.directory)
+            .stdin(Stdio::null())
+            .kill_on_drop(true);
+        if self.detached {
+            command.env("GIT_DIR", ".").env("GIT_INDEX_FILE", "conclave-has-no-index");
+        }
+        command
+    }
+
+    pub(super) async fn bytes(&self, arguments: &[&str]) -> Result<Vec<u8>, GitError> {
+        finish(self.command(arguments), READ_TIMEOUT).await
+    }
+
+    /// The command's output, without its last line end.
+    pub(crate) async fn text(&self, arguments: &[&str]) -> Result<String, GitError> {
+        let output = self.bytes(arguments).await?;
+        Ok(String::from_utf8_lossy(&output).trim_end_matches(['\r', '\n']).to_owned())
+    }
+
+    /// The commit that `revision` names, if there is one.
+    pub(crate) async fn commit(&self, revision: &str) -> Result<Option<Sha>, GitError> {
+        let commit = format!("{revision}^{{commit}}");
+        match self.text(&["rev-parse", "--verify", "--quiet", "--end-of-options", &commit]).await {
+            Ok(sha) => sha.try_into().map(Some),
+            Err(GitError::Failed(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(crate) async fn merge_base(&self, one: &Sha, other: &Sha) -> Result<Sha, GitError> {
+        match self.text(&["merge-base", one.as_str(), other.as_str()]).await {
+            Err(GitError::Failed(message)) if message.is_empty() => Err(GitError::NoMergeBase),
+            output => output?.try_into(),
+        }
+    }
+}
+
+pub(super) async fn finish(mut command: Command, timeout: Duration) -> Result<Vec<u8>, GitError> {
+    let output =
+        tokio::time::timeout(timeout, command.output()).await.map_err(|_| GitError::TimedOut(timeout))??;
+    if output.status.success() {
+        Ok(output.stdout)
+    } else {
+        Err(GitError::Failed(secrets::mask(String::from_utf8_lossy(&output.stderr).trim())))
+    }
+}

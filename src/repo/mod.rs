@@ -1,0 +1,55 @@
+//! Reading a git repository. Everything comes from git objects, never from a work tree, so a symlink
+//! leads nowhere; and all text is masked on its way out.
+
+pub(crate) mod cache;
+pub(crate) mod diff;
+mod git;
+mod history;
+mod objects;
+mod search;
+mod snapshot;
+mod symbols;
+mod tree;
+
+use std::fmt;
+
+pub(crate) use git::{Git, GitError};
+use serde::{Deserialize, Serialize};
+pub(crate) use snapshot::{ChangeKind, ChangedFile, Commits, Content, Description, Snapshot};
+pub(crate) use tree::{Hit, ReadError, Tree};
+
+/// A full object id. It is checked on the way in, so it is safe on a command line.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Sha(String);
+
+impl Sha {
+    pub(crate) fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub(crate) fn short(&self) -> &str {
+        &self.0[..7]
+    }
+}
+
+impl TryFrom<String> for Sha {
+    type Error = GitError;
+
+    fn try_from(text: String) -> Result<Self, GitError> {
+        if matches!(text.len(), 40 | 64) && text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            Ok(Self(text))
+        } else {
+            Err(GitError::Unexpected(format!("{text:?} is not an object id")))
+        }
+    }
+}
+
+impl fmt::Display for Sha {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod fixture;

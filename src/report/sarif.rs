@@ -1,0 +1,50 @@
+//! The findings as SARIF 2.1.0.
+
+use serde_json::{Value, json};
+
+use super::{Report, Status};
+use crate::finding::{Finding, Severity};
+use crate::repo::diff::Side;
+
+pub(crate) fn render(report: &Report) -> Value {
+    let notes =
+        report.gaps().into_iter().map(|gap| json!({ "level": "warning", "message": { "text": gap } }));
+    json!({
+        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
+        "version": "2.1.0",
+        "runs": [{
+            "tool": { "driver": { "name": "Conclave", "version": env!("CARGO_PKG_VERSION") } },
+            "invocations": [{
+                "executionSuccessful": !matches!(report.status, Status::Partial | Status::Failed),
+                "toolExecutionNotifications": notes.collect::<Value>(),
+            }],
+            "results": report.findings.iter().map(result).collect::<Value>(),
+        }],
+    })
+}
+
+fn result(finding: &Finding) -> Value {
+    let mut location = json!({ "artifactLocation": { "uri": relative_uri(&finding.place.path) } });
+    // Deleted lines have no place in the file that a viewer opens.
+    if let Some(span) = finding.place.span.filter(|span| span.side == Side::New) {
+        location["region"] = json!({ "startLine": span.start, "endLine": span.end });
+    }
+    let text = [&finding.title, &finding.explanation, &finding.fix].map(String::as_str).join("\n\n");
+    json!({
+        "ruleId": finding.raised_by.first(),
+        "level": match finding.severity {
+            Severity::Critical => "error",
+            Severity::Warning => "warning",
+            Severity::Suggestion => "note",
+        },
+        "message": { "text": text.trim_end() },
+        "locations": [{ "physicalLocation": location }],
+    })
+}
+
+fn relative_uri(path: &str) -> String {
+    let encode = |name: &str| {
+        url::form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>().replace('+', "%20")
+    };
+    path.split('/').map(encode).collect::<Vec<_>>().join("/")
+}

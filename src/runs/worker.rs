@@ -1,0 +1,109 @@
+//! Takes a queued run to its end: waits for its turn, keeps its lease, and tries again after a fault
+//! that may pass.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::FutureExt;
+use tokio::time::{sleep, timeout};
+use tracing::Instrument;
+
+use super::{Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, intake, review};
+use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError};
+
+/// How often a waiting run looks for what another process has done.
+pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(500);
+const GIVE_UP_AFTER: jiff::SignedDuration = jiff::SignedDuration::from_hours(24);
+
+impl Service {
+    pub(crate) async fn work(self: Arc<Self>) -> ! {
+        loop {
+            let service = self.clone();
+            let handle = move |id: RunId| {
+                service.clone().see_through(id).instrument(tracing::info_span!("run", id = id.0))
+            };
+            tracing::error!("restarting the worker: {}", self.store.work(self.lease, handle).await);
+            sleep(Duration::from_secs(2)).await;
+        }
+    }
+
+    /// Returns only once the run has ended, by this worker's hand or another's.
+    async fn see_through(self: Arc<Self>, id: RunId) {
+        let mut faults = 0;
+        while let Err(error) = self.take_turn(id).await {
+            tracing::warn!("{error}");
+            sleep(crate::backoff(faults)).await;
+            faults += 1;
+        }
+    }
+
+    async fn take_turn(&self, id: RunId) -> Result<(), JournalError> {
+        let Some(run) = self.store.run(id).await? else { return Ok(()) };
+        let job: Job = serde_json::from_str(&run.job)?;
+        let mut changes = self.store.changes();
+        let lease = loop {
+            match self.store.claim(id, self.lease).await? {
+                Claim::Granted(lease) => break lease,
+                Claim::Ended => return Ok(()),
+                Claim::Wait => drop(timeout(POLL_INTERVAL, changes.changed()).await),
+            }
+        };
+        let Outcome { ending, report } = tokio::select! {
+            outcome = self.persevere(&run, &job, lease) => outcome?,
+            lost = self.keep(lease) => return Err(lost.into()),
+        };
+        let record = report.as_ref().map(serde_json::to_string).transpose()?;
+        self.store.finish(lease, ending, record.as_deref()).await?;
+        tracing::info!(run = run.key, pull = %job.target.pull, ?ending, "ended");
+        Ok(())
+    }
+
+    /// Renews the lease until it is lost.
+    async fn keep(&self, lease: Lease) -> StoreError {
+        loop {
+            sleep(self.lease / 4).await;
+            match self.store.renew(lease, self.lease).await {
+                Err(lost @ StoreError::LeaseLost) => return lost,
+                Err(error) => tracing::warn!("could not renew the lease: {error}"),
+                Ok(()) => {}
+            }
+        }
+    }
+
+    async fn persevere(&self, run: &Run, job: &Job, lease: Lease) -> Result<Outcome, StoreError> {
+        let delivery = run.key.split_once('/').map_or(&*run.key, |(_, delivery)| delivery);
+        let created = jiff::Timestamp::from_millisecond(run.created_at).unwrap_or_default();
+        let mut faults = 0;
+        loop {
+            let journal = Journal::open(&self.store, lease, self.lease).await?;
+            let attempt = Attempt { service: self, target: &job.target, delivery, lease, journal };
+            let work = async {
+                match &job.work {
+                    Work::Delivery(event) => intake::handle(&attempt, event).await,
+                    Work::Review(request) => review::run(&attempt, request).await,
+                }
+            };
+            match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
+                Ok(outcome) => return Ok(outcome),
+                Err(RunError::Journal(JournalError::Store(lost @ StoreError::LeaseLost))) => {
+                    return Err(lost);
+                }
+                Err(error) if error.is_passing() && jiff::Timestamp::now() < created + GIVE_UP_AFTER => {
+                    tracing::warn!("will try again: {error}");
+                    sleep(crate::backoff(faults)).await;
+                    faults += 1;
+                }
+                Err(error) => {
+                    tracing::error!("failed: {error}");
+                    if let Work::Review(request) = &job.work
+                        && let Err(error) = review::admit_failure(&attempt, request, &error).await
+                    {
+                        tracing::error!("could not say so on the pull request: {error}");
+                    }
+                    return Ok(Ending::Failed.into());
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! Runs and lanes. A lane's runs go one at a time and in order; a unique index has the last word.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::queue::Enqueue;
+use super::{Store, StoreError, now, on_pool};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct RunId(pub i64);
+
+pub(crate) struct NewRun {
+    pub key: String,
+    pub lane: String,
+    pub installation_id: u64,
+    pub repository_id: u64,
+    pub job: String,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct Run {
+    pub id: i64,
+    pub key: String,
+    pub job: String,
+    pub head: Option<String>,
+    pub created_at: i64,
+}
+
+/// The right to work on a run. It ends when another worker claims the run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Lease {
+    pub(super) run: i64,
+    pub(super) epoch: i64,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Claim {
+    Granted(Lease),
+    /// Another worker has the run, or it is not the run's turn.
+    Wait,
+    Ended,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Done,
+    /// There was nothing to do.
+    Skipped,
+    Stopped,
+    /// It could not do all of its work.
+    Failed,
+}
+
+impl Ending {
+    fn state(self) -> &'static str {
+        match self {
+            Self::Done => "done",
+            Self::Skipped => "skipped",
+            Self::Stopped => "stopped",
+            Self::Failed => "failed",
+        }
+    }
+}
+
+impl Store {
+    /// Stores the run and queues it in one durable transaction. Returns false if its key is known.
+    pub(crate) async fn add_run(&self, run: &NewRun) -> Result<bool, StoreError> {
+        const INSERT: &str = "
+            INSERT INTO runs (key, lane, installation_id, repository_id, job, state, epoch, created_at)
+            VALUES ($1, $2, $3, $4, $5, 'queued', 0, $6)
+            ON CONFLICT (key) DO NOTHING RETURNING id";
+        on_pool!(self, |pool| {
+            let mut transaction = pool.begin().await?;
+            let insert = sqlx::query_scalar(INSERT).bind(&run.key).bind(&run.lane);
+            let insert = insert.bind(run.installation_id as i64).bind(run.repository_id as i64);
+            let Some(id) = insert.bind(&run.job).bind(now()).fetch_optional(&mut *transaction).await? else {
+                return Ok(false);
+            };
+            transaction.enqueue(RunId(id)).await?;
+            transaction.commit().await?;
+        });
+        self.changed.send_replace(());
+        Ok(true)
+    }
+
+    pub(crate) async fn run(&self, id: RunId) -> Result<Option<Run>, StoreError> {
+        const SELECT: &str = "SELECT id, key, job, head, created_at FROM runs WHERE id = $1";
+        Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(id.0).fetch_optional(pool).await)?)
+    }
+
+    /// Grants the run if it is next in its lane, or if the lease of the worker that had it has run out.
+    pub(crate) async fn claim(&self, id: RunId, duration: Duration) -> Result<Claim, StoreError> {
+        macro_rules! claimable {
+            () => {
+                "(state = 'running' AND lease_until < $2 OR state = 'queued' AND NOT EXISTS (
+                    SELECT 1 FROM runs AS other WHERE other.lane = runs.lane
+                    AND (other.state = 'running' OR other.state = 'queued' AND other.id < runs.id)))"
+            };
+        }
+        // Looking first keeps waiting runs from taking SQLite's write lock.
+        const LOOK: &str =
+            concat!("SELECT ", claimable!(), " FROM runs WHERE id = $1 AND finished_at IS NULL");
+        const TAKE: &str = concat!(
+            "UPDATE runs SET state = 'running', epoch = epoch + 1, lease_until = $3 WHERE id = $1 AND ",
+            claimable!(),
+            " RETURNING epoch"
+        );
+        match on_pool!(self, |pool| sqlx::query_scalar(LOOK)
+            .bind(id.0)
+            .bind(now())
+            .fetch_optional(pool)
+            .await)?
+        {
+            None => return Ok(Claim::Ended),
+            Some(false) => return Ok(Claim::Wait),
+            Some(true) => {}
+        }
+        let taken: Result<Vec<i64>, _> = on_pool!(self, |pool| {
+            sqlx::query_scalar(TAKE).bind(id.0).bind(now()).bind(after(duration)).fetch_all(pool).await
+        });
+        match taken {
+            Ok(epochs) => Ok(epochs
+                .first()
+                .map_or(Claim::Wait, |epoch| Claim::Granted(Lease { run: id.0, epoch: *epoch }))),
+            Err(sqlx::Error::Database(error)) if error.is_unique_violation() => Ok(Claim::Wait),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    pub(crate) async fn renew(&self, lease: Lease, duration: Duration) -> Result<(), StoreError> {
+        const UPDATE: &str =
+            "UPDATE runs SET lease_until = $3 WHERE id = $1 AND epoch = $2 AND state = 'running'";
+        held(on_pool!(self, |pool| {
+            let update = sqlx::query(UPDATE).bind(lease.run).bind(lease.epoch).bind(after(duration));
+            update.execute(pool).await?.rows_affected()
+        }))
+    }
+
+    pub(crate) async fn pin_head(&self, lease: Lease, head: &str) -> Result<(), StoreError> {
+        const UPDATE: &str = "UPDATE runs SET head = $3 WHERE id = $1 AND epoch = $2 AND state = 'running'";
+        held(on_pool!(self, |pool| {
+            sqlx::query(UPDATE)
+                .bind(lease.run)
+                .bind(lease.epoch)
+                .bind(head)
+                .execute(pool)
+                .await?
+                .rows_affected()
+        }))
+    }
+
+    /// Ends the run and frees its lane.
+    pub(crate) async fn finish(
+        &self,
+        lease: Lease,
+        ending: Ending,
+        record: Option<&str>,
+    ) -> Result<(), StoreError> {
+        const UPDATE: &str = "
+            UPDATE runs SET state = $3, record = $4, finished_at = $5, lease_until = NULL
+            WHERE id = $1 AND epoch = $2 AND state = 'running'";
+        held(on_pool!(self, |pool| {
+            let update = sqlx::query(UPDATE).bind(lease.run).bind(lease.epoch).bind(ending.state());
+            update.bind(record).bind(now()).execute(pool).await?.rows_affected()
+        }))?;
+        self.changed.send_replace(());
+        Ok(())
+    }
+
+    /// The lane's runs that are waiting or under way, oldest first.
+    pub(crate) async fn active_runs(&self, lane: &str) -> Result<Vec<Run>, StoreError> {
+        const SELECT: &str = "
+            SELECT id, key, job, head, created_at FROM runs
+            WHERE lane = $1 AND state IN ('queued', 'running') AND stop IS NULL ORDER BY id";
+        Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(lane).fetch_all(pool).await)?)
+    }
+
+    /// Whether a run in the lane has done all of its work on this commit.
+    pub(crate) async fn has_done(&self, lane: &str, head: &str) -> Result<bool, StoreError> {
+        const SELECT: &str =
+            "SELECT EXISTS (SELECT 1 FROM runs WHERE lane = $1 AND state = 'done' AND head = $2)";
+        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(lane).bind(head).fetch_one(pool).await)?)
+    }
+
+    /// Asks a run to stop. Its own worker ends it, so that it can say so first.
+    pub(crate) async fn request_stop(&self, id: RunId, why: &str) -> Result<(), StoreError> {
+        const UPDATE: &str = "UPDATE runs SET stop = $2 WHERE id = $1 AND stop IS NULL";
+        on_pool!(self, |pool| sqlx::query(UPDATE).bind(id.0).bind(why).execute(pool).await.map(drop))?;
+        self.changed.send_replace(());
+        Ok(())
+    }
+
+    pub(crate) async fn stop_request(&self, lease: Lease) -> Result<Option<String>, StoreError> {
+        const SELECT: &str = "SELECT stop FROM runs WHERE id = $1";
+        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(lease.run).fetch_one(pool).await)?)
+    }
+}
+
+fn after(duration: Duration) -> i64 {
+    now() + duration.as_millis() as i64
+}
+
+pub(super) fn held(rows_affected: u64) -> Result<(), StoreError> {
+    if rows_affected == 0 { Err(StoreError::LeaseLost) } else { Ok(()) }
+}

@@ -1,0 +1,42 @@
+//! The finished steps of a run.
+
+use std::collections::HashMap;
+
+use super::runs::held;
+use super::{Lease, Store, StoreError, now, on_pool};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct StoredStep {
+    pub input_hash: String,
+    pub output: String,
+}
+
+impl Store {
+    pub(crate) async fn steps(&self, lease: Lease) -> Result<HashMap<String, StoredStep>, StoreError> {
+        const SELECT: &str = "SELECT key, input_hash, output FROM steps WHERE run_id = $1";
+        let rows: Vec<(String, String, String)> =
+            on_pool!(self, |pool| sqlx::query_as(SELECT).bind(lease.run).fetch_all(pool).await)?;
+        Ok(rows
+            .into_iter()
+            .map(|(key, input_hash, output)| (key, StoredStep { input_hash, output }))
+            .collect())
+    }
+
+    /// Stores the step, in place of any with its key, if the lease still holds.
+    pub(crate) async fn put_step(
+        &self,
+        lease: Lease,
+        key: &str,
+        step: &StoredStep,
+    ) -> Result<(), StoreError> {
+        const UPSERT: &str = "
+            INSERT INTO steps (run_id, key, input_hash, output, finished_at)
+            SELECT id, $3, $4, $5, $6 FROM runs WHERE id = $1 AND epoch = $2 AND state = 'running'
+            ON CONFLICT (run_id, key) DO UPDATE
+            SET input_hash = excluded.input_hash, output = excluded.output, finished_at = excluded.finished_at";
+        held(on_pool!(self, |pool| {
+            let upsert = sqlx::query(UPSERT).bind(lease.run).bind(lease.epoch).bind(key);
+            upsert.bind(&step.input_hash).bind(&step.output).bind(now()).execute(pool).await?.rows_affected()
+        }))
+    }
+}

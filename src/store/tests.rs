@@ -1,0 +1,189 @@
+//! Each test runs on SQLite, and on PostgreSQL where `CONCLAVE_TEST_POSTGRES_URL` names a server.
+
+use std::time::Duration;
+
+use futures::future::join_all;
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+use tokio::sync::mpsc;
+
+use super::*;
+
+const LONG: Duration = Duration::from_secs(60);
+
+macro_rules! on_both_engines {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            #[tokio::test]
+            async fn sqlite() {
+                let folder = tempfile::tempdir().unwrap();
+                super::$test(&super::Database::Sqlite(folder.path().join("test.db"))).await;
+            }
+
+            #[tokio::test]
+            #[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+            async fn postgres() {
+                super::$test(&super::new_postgres_database().await).await;
+            }
+        }
+    )*};
+}
+
+on_both_engines!(
+    a_key_is_stored_and_queued_once,
+    a_lane_runs_one_at_a_time_and_in_order,
+    racing_claims_have_one_winner,
+    a_takeover_fences_the_old_worker,
+    steps_outlive_the_process,
+    a_stop_request_reaches_the_worker,
+    a_dead_workers_run_is_handed_out_again,
+);
+
+async fn new_postgres_database() -> Database {
+    let mut url: url::Url = std::env::var("CONCLAVE_TEST_POSTGRES_URL").unwrap().parse().unwrap();
+    let name = format!("store_{:016x}", fastrand::u64(..));
+    let mut server = PgConnection::connect(url.as_str()).await.unwrap();
+    sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&mut server).await.unwrap();
+    url.set_path(&name);
+    Database::Postgres(url.as_str().into())
+}
+
+fn new_run(key: &str, lane: &str) -> NewRun {
+    NewRun {
+        key: key.into(),
+        lane: lane.into(),
+        installation_id: 1,
+        repository_id: 1 << 40,
+        job: "{}".into(),
+    }
+}
+
+/// A store with one run in each of `lanes`, numbered from 1.
+async fn store_with(database: &Database, lanes: &[&str]) -> Store {
+    let store = Store::open(database).await.unwrap();
+    for (index, lane) in lanes.iter().enumerate() {
+        assert!(store.add_run(&new_run(&index.to_string(), lane)).await.unwrap());
+    }
+    store
+}
+
+async fn granted(store: &Store, id: i64, duration: Duration) -> Lease {
+    match store.claim(RunId(id), duration).await.unwrap() {
+        Claim::Granted(lease) => lease,
+        other => panic!("run {id}: {other:?}"),
+    }
+}
+
+/// Runs a worker until it has been handed `count` runs and no more come, and lets it die with them.
+async fn handed_to_a_worker(store: &Store, count: usize) -> Vec<RunId> {
+    let (sender, mut receiver) = mpsc::unbounded_channel();
+    let handle = move |run| {
+        sender.send(run).unwrap();
+        std::future::pending()
+    };
+    let collect = async {
+        let mut handed = Vec::new();
+        let patience =
+            |handed: &[RunId]| if handed.len() < count { LONG } else { Duration::from_millis(200) };
+        while let Ok(Some(run)) = tokio::time::timeout(patience(&handed), receiver.recv()).await {
+            handed.push(run);
+        }
+        handed
+    };
+    tokio::select! {
+        error = store.work(Duration::from_secs(2), handle) => panic!("{error}"),
+        handed = collect => handed,
+    }
+}
+
+async fn a_key_is_stored_and_queued_once(database: &Database) {
+    let store = store_with(database, &[]).await;
+    let run = new_run("same", "lane");
+    let added = join_all((0..4).map(|_| store.add_run(&run))).await;
+    assert_eq!(added.into_iter().filter(|added| *added.as_ref().unwrap()).count(), 1);
+    store.add_run(&new_run("other", "lane")).await.unwrap();
+
+    let mut keys = Vec::new();
+    for id in handed_to_a_worker(&store, 2).await {
+        keys.push(store.run(id).await.unwrap().unwrap().key);
+    }
+    keys.sort();
+    assert_eq!(keys, ["other", "same"]);
+}
+
+async fn a_lane_runs_one_at_a_time_and_in_order(database: &Database) {
+    let store = store_with(database, &["a", "a", "b"]).await;
+    assert_eq!(store.claim(RunId(2), LONG).await.unwrap(), Claim::Wait);
+    let first = granted(&store, 1, LONG).await;
+    assert_eq!(store.claim(RunId(1), LONG).await.unwrap(), Claim::Wait);
+    assert_eq!(store.claim(RunId(2), LONG).await.unwrap(), Claim::Wait);
+    granted(&store, 3, LONG).await;
+
+    store.pin_head(first, "abc").await.unwrap();
+    assert!(!store.has_done("a", "abc").await.unwrap());
+    store.finish(first, Ending::Done, None).await.unwrap();
+    assert!(store.has_done("a", "abc").await.unwrap());
+    assert_eq!(store.claim(RunId(1), LONG).await.unwrap(), Claim::Ended);
+    granted(&store, 2, LONG).await;
+}
+
+async fn racing_claims_have_one_winner(database: &Database) {
+    let store = store_with(database, &["a", "a"]).await;
+    let claims = join_all((0..16).map(|racer| store.claim(RunId(1 + racer % 2), LONG))).await;
+    assert_eq!(claims.iter().filter(|claim| *claim.as_ref().unwrap() != Claim::Wait).count(), 1);
+}
+
+async fn a_takeover_fences_the_old_worker(database: &Database) {
+    let store = store_with(database, &["a"]).await;
+    let old = granted(&store, 1, Duration::ZERO).await;
+    tokio::time::sleep(Duration::from_millis(5)).await;
+    let new = granted(&store, 1, LONG).await;
+
+    let step = StoredStep { input_hash: "h".into(), output: "1".into() };
+    for write in [
+        store.put_step(old, "key", &step).await,
+        store.renew(old, LONG).await,
+        store.pin_head(old, "abc").await,
+        store.finish(old, Ending::Done, None).await,
+    ] {
+        assert!(matches!(write, Err(StoreError::LeaseLost)), "{write:?}");
+    }
+    assert!(store.steps(new).await.unwrap().is_empty());
+    store.renew(new, LONG).await.unwrap();
+}
+
+async fn steps_outlive_the_process(database: &Database) {
+    let store = store_with(database, &["a"]).await;
+    let lease = granted(&store, 1, LONG).await;
+    let step =
+        |hash: &str| StoredStep { input_hash: hash.into(), output: serde_json::json!("é\0").to_string() };
+    store.put_step(lease, "key", &step("old")).await.unwrap();
+    store.put_step(lease, "key", &step("new")).await.unwrap();
+
+    let reopened = Store::open(database).await.unwrap();
+    assert_eq!(reopened.steps(lease).await.unwrap(), [("key".to_owned(), step("new"))].into());
+}
+
+async fn a_stop_request_reaches_the_worker(database: &Database) {
+    let store = store_with(database, &["a", "a"]).await;
+    let lease = granted(&store, 1, LONG).await;
+    assert_eq!(store.stop_request(lease).await.unwrap(), None);
+    store.request_stop(RunId(1), "first").await.unwrap();
+    store.request_stop(RunId(1), "second").await.unwrap();
+    assert_eq!(store.stop_request(lease).await.unwrap().as_deref(), Some("first"));
+    assert_eq!(store.active_runs("a").await.unwrap().iter().map(|run| run.id).collect::<Vec<_>>(), [2]);
+}
+
+async fn a_dead_workers_run_is_handed_out_again(database: &Database) {
+    let store = store_with(database, &["a"]).await;
+    for _ in 0..2 {
+        assert_eq!(handed_to_a_worker(&store, 1).await, [RunId(1)]);
+    }
+}
+
+#[tokio::test]
+async fn sqlite_syncs_every_commit() {
+    const FULL: i64 = 2;
+    let folder = tempfile::tempdir().unwrap();
+    let pool = open_sqlite(&folder.path().join("test.db")).await.unwrap();
+    assert_eq!(sqlx::query_scalar::<_, i64>("PRAGMA synchronous").fetch_one(&pool).await.unwrap(), FULL);
+}

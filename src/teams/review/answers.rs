@@ -1,0 +1,178 @@
+//! The two answer tools. The comments on their fields are prompts: the model reads them in the schema.
+//! It writes fields in this order, so evidence and reasons come before conclusions.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer};
+
+use super::docket::Entry;
+use crate::agent::{Answer, lenient};
+use crate::finding::evidence::{self, Claim, Evidence};
+use crate::finding::{Confidence, Dropped, Finding, Place, Severity, Span, Stage};
+use crate::repo::{GitError, Snapshot};
+use crate::text::clip;
+
+const LONGEST_TITLE: usize = 160;
+const LONGEST_TEXT: usize = 4000;
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Findings {
+    pub findings: Vec<Submitted>,
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub overview: Option<Overview>,
+}
+
+impl Answer for Findings {
+    const TOOL: &str = "submit_findings";
+    const DESCRIPTION: &str = "End your review by handing in all of your findings, or an empty list.";
+    const LIST: &str = "findings";
+    type Item = Submitted;
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Submitted {
+    #[serde(deserialize_with = "lenient::not_blank")]
+    path: String,
+    /// The first quoted line's number. Null for a whole file.
+    #[serde(default, deserialize_with = "lenient::line")]
+    start_line: Option<u32>,
+    /// The last quoted line's number. Null for a whole file.
+    #[serde(default, deserialize_with = "lenient::line")]
+    line: Option<u32>,
+    /// Those lines, exactly. Null for a whole file.
+    #[serde(default)]
+    quote: Option<String>,
+    /// The problem in under twelve words.
+    #[serde(deserialize_with = "lenient::not_blank")]
+    title: String,
+    /// The input or sequence that triggers it, and what then goes wrong. Two to four sentences.
+    #[serde(deserialize_with = "lenient::not_blank")]
+    explanation: String,
+    #[serde(deserialize_with = "lenient::any_case")]
+    severity: Severity,
+    /// What to do about it, in a sentence or two.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    fix: String,
+    /// Code to put in place of exactly the quoted lines, indented as in the file, with no fence. The
+    /// author can commit it with one click, so give null unless it is the whole fix.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    replacement: Option<String>,
+}
+
+impl Submitted {
+    pub(super) async fn verify(
+        self,
+        snapshot: &Snapshot,
+        role: &str,
+    ) -> Result<Result<Finding, Dropped>, GitError> {
+        let line = self.start_line.or(self.line);
+        let replacement = self.replacement.as_deref().filter(|code| code.len() <= LONGEST_TEXT);
+        let claim = Claim { path: &self.path, line, quote: self.quote.as_deref(), replacement };
+        let (title, raised_by) = (clip(&self.title, LONGEST_TITLE), vec![role.to_owned()]);
+        Ok(match evidence::check(snapshot, claim).await? {
+            Ok(Evidence { place, quote, replacement }) => Ok(Finding {
+                severity: self.severity,
+                confidence: Confidence::Medium,
+                place,
+                quote,
+                title,
+                explanation: clip(&self.explanation, LONGEST_TEXT),
+                fix: clip(self.fix.trim(), LONGEST_TEXT),
+                replacement,
+                raised_by,
+            }),
+            Err(reason) => {
+                let place = Place { path: clip(&self.path, LONGEST_TEXT), span: line.map(Span::new_line) };
+                Err(Dropped { stage: Stage::Evidence, reason: reason.to_string(), place, title, raised_by })
+            }
+        })
+    }
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+pub(super) struct Overview {
+    /// What the change does, in one to three sentences. No findings and no judgement.
+    pub summary: String,
+    /// The files in the diff, up to the forty that matter most.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub files: Vec<FileChange>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct FileChange {
+    pub path: String,
+    /// What changed in it, in one short line.
+    pub change: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Verdicts {
+    verdicts: Vec<Verdict>,
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub overview: Option<Overview>,
+}
+
+impl Answer for Verdicts {
+    const TOOL: &str = "submit_verdicts";
+    const DESCRIPTION: &str = "End your task by handing in one verdict for each finding that it lists.";
+    const LIST: &str = "verdicts";
+    type Item = Verdict;
+}
+
+impl Verdicts {
+    pub(super) fn on(&self, entry: &Entry) -> Option<&Verdict> {
+        self.verdicts.iter().find(|verdict| verdict.finding == entry.id)
+    }
+
+    pub(super) fn missing(&self, entries: &[&Entry]) -> Vec<String> {
+        let unjudged = entries.iter().filter(|entry| self.on(entry).is_none());
+        unjudged.map(|entry| format!("{} has no verdict.", entry.id)).collect()
+    }
+}
+
+#[derive(Clone, Deserialize, JsonSchema)]
+pub(super) struct Verdict {
+    /// The finding's id, as your task lists it.
+    #[serde(deserialize_with = "finding_id")]
+    pub finding: String,
+    /// One or two sentences.
+    #[serde(deserialize_with = "lenient::not_blank")]
+    pub reason: String,
+    #[serde(deserialize_with = "lenient::any_case")]
+    pub verdict: Decision,
+    /// Null unless the verdict is duplicate.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub duplicate_of: Option<String>,
+    /// Null to leave it as it is.
+    #[serde(default, deserialize_with = "lenient::any_case")]
+    pub severity: Option<Severity>,
+    /// Null unless your task asks for it.
+    #[serde(default, deserialize_with = "lenient::any_case")]
+    pub confidence: Option<Certainty>,
+    /// True to post the finding without its replacement.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub bad_replacement: bool,
+    /// The roles to put this finding back to. Only the lead may name any.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub ask: Vec<String>,
+    #[serde(skip)]
+    pub judge: &'static str,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Decision {
+    Keep,
+    Drop,
+    Duplicate,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Certainty {
+    High,
+    Medium,
+}
+
+fn finding_id<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    Ok(lenient::not_blank(input)?.to_uppercase())
+}

@@ -1,0 +1,206 @@
+//! The findings still under consideration, each with the id by which judges name it.
+
+use super::answers::{Certainty, Decision, Verdict};
+use super::briefing::{one_line, quoted};
+use super::roles::SPECIALISTS;
+use crate::finding::{Confidence, Dropped, Finding, Stage};
+use crate::text::clip;
+
+const LONGEST_REASON: usize = 1000;
+
+pub(super) struct Entry {
+    pub id: String,
+    finding: Finding,
+    /// The lead's question and the specialists' answers, as speaker and words.
+    debate: Vec<(String, String)>,
+}
+
+pub(super) struct Docket(Vec<Entry>);
+
+impl Docket {
+    /// Orders the findings by place, so that neighbours are judged together.
+    pub(crate) fn new(mut findings: Vec<Finding>) -> Self {
+        findings.sort_by(|one, other| one.place.cmp(&other.place));
+        let entry = |(finding, number)| Entry { id: format!("F{number}"), finding, debate: Vec::new() };
+        Self(findings.into_iter().zip(1..).map(entry).collect())
+    }
+
+    pub(crate) fn entries(&self) -> &[Entry] {
+        &self.0
+    }
+
+    pub(crate) fn entry(&self, id: &str) -> Option<&Entry> {
+        self.0.iter().find(|entry| entry.id == id)
+    }
+
+    pub(crate) fn into_findings(self) -> impl Iterator<Item = Finding> {
+        self.0.into_iter().map(|entry| entry.finding)
+    }
+
+    fn position(&self, id: &str) -> Option<usize> {
+        self.0.iter().position(|entry| entry.id.eq_ignore_ascii_case(id.trim()))
+    }
+
+    fn note(&mut self, id: &str, speaker: String, words: &str) {
+        if let Some(at) = self.position(id) {
+            self.0[at].debate.push((speaker, clip(words, LONGEST_REASON)));
+        }
+    }
+
+    /// The verdicts in which the lead puts a question to a specialist.
+    pub(crate) fn open_disputes<'v>(&mut self, verdicts: &'v [Verdict]) -> Vec<&'v Verdict> {
+        let is_specialist = |role: &String| SPECIALISTS.iter().any(|specialist| specialist.name == role);
+        let disputes: Vec<_> =
+            verdicts.iter().filter(|verdict| verdict.ask.iter().any(is_specialist)).collect();
+        for dispute in &disputes {
+            self.note(&dispute.finding, "The lead asks".into(), &dispute.reason);
+        }
+        disputes
+    }
+
+    pub(crate) fn note_answers(&mut self, answers: &[Verdict]) {
+        for answer in answers {
+            let stance = if answer.verdict == Decision::Keep { "keep" } else { "drop" };
+            self.note(&answer.finding, format!("{} would {stance} it", answer.judge), &answer.reason);
+        }
+    }
+
+    pub(crate) fn withhold_unless_kept(&mut self, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
+        let keeps = |verdict: &Verdict, entry: &Entry| {
+            verdict.finding == entry.id && verdict.verdict == Decision::Keep
+        };
+        let unjudged = self.0.extract_if(.., |entry| !verdicts.iter().any(|verdict| keeps(verdict, entry)));
+        dropped.extend(unjudged.map(|entry| {
+            entry.finding.dropped(Stage::Unchallenged, "The challenger gave no usable verdict.")
+        }));
+    }
+
+    pub(crate) fn apply(&mut self, stage: Stage, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
+        let with = |decision| verdicts.iter().filter(move |verdict| verdict.verdict == decision);
+        // Duplicates go first, so that the verdict on the original has the last word on its severity.
+        // One whose original is gone stays: two that name each other must not both vanish.
+        for verdict in with(Decision::Duplicate) {
+            let Some(at) = self.position(&verdict.finding) else { continue };
+            let Some(original) = self.original_of(verdict, verdicts) else { continue };
+            let duplicate = self.0[at].finding.clone();
+            self.0[original].finding.absorb(&duplicate);
+            self.0.remove(at);
+            dropped.push(duplicate.dropped(Stage::Duplicate, clip(&verdict.reason, LONGEST_REASON)));
+        }
+        for verdict in with(Decision::Drop) {
+            let Some(at) = self.position(&verdict.finding) else { continue };
+            dropped.push(self.0.remove(at).finding.dropped(stage, clip(&verdict.reason, LONGEST_REASON)));
+        }
+        for verdict in with(Decision::Keep) {
+            let Some(at) = self.position(&verdict.finding) else { continue };
+            self.0[at].keep(verdict);
+        }
+    }
+
+    /// The finding that `verdict` calls its own a duplicate of, following a chain of duplicates. If it
+    /// names none, the nearest that was kept.
+    fn original_of(&self, verdict: &Verdict, verdicts: &[Verdict]) -> Option<usize> {
+        let own = self.position(&verdict.finding)?;
+        let verdict_on =
+            |id: &str| verdicts.iter().find(|verdict| verdict.finding.eq_ignore_ascii_case(id.trim()));
+        let Some(named) = verdict.duplicate_of.as_deref() else {
+            let is_kept =
+                |at: &usize| verdict_on(&self.0[*at].id).is_some_and(|other| other.verdict == Decision::Keep);
+            return (0..self.0.len()).filter(is_kept).min_by_key(|at| at.abs_diff(own));
+        };
+        let chain = std::iter::successors(Some(named), |id| verdict_on(id)?.duplicate_of.as_deref());
+        chain.take(verdicts.len() + 1).find_map(|id| self.position(id)).filter(|original| *original != own)
+    }
+}
+
+impl Entry {
+    fn keep(&mut self, verdict: &Verdict) {
+        let finding = &mut self.finding;
+        finding.severity = verdict.severity.unwrap_or(finding.severity);
+        finding.confidence = match verdict.confidence {
+            _ if !self.debate.is_empty() => Confidence::Debated,
+            Some(Certainty::High) => Confidence::High,
+            Some(Certainty::Medium) | None => Confidence::Medium,
+        };
+        if verdict.bad_replacement {
+            finding.replacement = None;
+        }
+    }
+}
+
+/// The findings as a judge reads them. What a model wrote stands behind a margin, like all other data.
+pub(super) fn listing(entries: &[&Entry], with_history: bool) -> String {
+    if entries.is_empty() {
+        return "There are no findings.".into();
+    }
+    let describe = |Entry { id, finding, debate }: &Entry| {
+        let mut text = format!("## {id}: {}\n", one_line(&finding.title));
+        text += &format!("Place: {}\n", one_line(&finding.place.to_string()));
+        text += &format!("Severity: {}\n", finding.severity.label().to_lowercase());
+        let mut parts = vec![
+            ("Quote", finding.quote.as_deref().unwrap_or_default()),
+            ("Explanation", &finding.explanation),
+            ("Fix", &finding.fix),
+            ("Replacement", finding.replacement.as_deref().unwrap_or_default()),
+        ];
+        if with_history {
+            text += &format!("Raised by: {}\n", finding.raised_by.join(", "));
+            parts.extend(debate.iter().map(|(speaker, words)| (speaker.as_str(), words.as_str())));
+        }
+        for (heading, words) in parts.into_iter().filter(|(_, words)| !words.is_empty()) {
+            text += &format!("{heading}:\n{}", quoted(words));
+        }
+        text
+    };
+    entries.iter().map(|entry| describe(entry)).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::finding::tests::finding;
+
+    /// What is left of three findings after the verdicts, as titles with the roles behind them.
+    fn after(verdicts: [(&str, Value); 3]) -> Vec<String> {
+        let mut docket = Docket::new(["a", "b", "c"].map(|name| finding(name, 1, name)).into());
+        let verdicts = verdicts.into_iter().zip(1..).map(|((verdict, original), number)| {
+            let id = format!("f{number}");
+            serde_json::from_value(
+                json!({"finding": id, "verdict": verdict, "reason": "r", "duplicate_of": original}),
+            )
+        });
+        let mut dropped = Vec::new();
+        docket.apply(Stage::Lead, &verdicts.collect::<Result<Vec<_>, _>>().unwrap(), &mut dropped);
+        assert_eq!(docket.0.len() + dropped.len(), 3);
+        docket
+            .into_findings()
+            .map(|finding| format!("{}:{}", finding.title, finding.raised_by.concat()))
+            .collect()
+    }
+
+    #[test]
+    fn a_chain_of_duplicates_ends_in_the_kept_finding() {
+        assert_eq!(
+            after([("KEEP", json!(null)), ("duplicate", json!("F1")), ("duplicate", json!("F2"))]),
+            ["a:abc"]
+        );
+    }
+
+    #[test]
+    fn duplicates_of_each_other_leave_one_standing() {
+        assert_eq!(
+            after([("duplicate", json!("F2")), ("duplicate", json!("F1")), ("drop", json!(null))]),
+            ["b:ba"]
+        );
+    }
+
+    #[test]
+    fn a_duplicate_falls_with_its_original_but_not_with_an_invented_one() {
+        assert_eq!(
+            after([("drop", json!(null)), ("duplicate", json!("F1")), ("duplicate", json!("F9"))]),
+            ["c:c"]
+        );
+    }
+}

@@ -1,0 +1,82 @@
+//! The roles, and the task that each is given. Their words are in `prompts/`.
+
+use super::docket::{Entry, listing};
+use crate::agent::Task;
+
+pub(super) const SYSTEM: &str = include_str!("prompts/system.md");
+
+const SOLO: &str = "reviewer";
+const LEAD: &str = "senior-lead";
+const CHALLENGER: &str = "challenger";
+
+// Shares of the run's budget. The reviewers stop early because a finding that cannot be challenged
+// is not shown, and its cost is wasted.
+const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
+const LEAD_WRAPS_UP_AT: f64 = 0.75;
+const CHALLENGER_WRAPS_UP_AT: f64 = 0.9;
+
+pub(super) struct Specialist {
+    pub name: &'static str,
+    area: &'static str,
+}
+
+macro_rules! specialists {
+    ($($name:literal),*) => {
+        [$(Specialist { name: $name, area: include_str!(concat!("prompts/", $name, ".md")) }),*]
+    };
+}
+
+pub(super) const SPECIALISTS: [Specialist; 7] = specialists![
+    "code-quality",
+    "security",
+    "performance",
+    "best-practices",
+    "qa-coverage",
+    "qa-consistency",
+    "documentation"
+];
+
+pub(crate) fn names() -> impl Iterator<Item = &'static str> {
+    SPECIALISTS.iter().map(|specialist| specialist.name).chain([SOLO, LEAD, CHALLENGER])
+}
+
+impl Specialist {
+    pub(super) fn review(&self) -> Task {
+        let instructions = include_str!("prompts/specialist.md").replace("{area}", self.area.trim());
+        Task { role: self.name, label: self.name.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
+    }
+
+    pub(super) fn reconsider(&self, entries: &[&Entry]) -> Task {
+        let prompt = include_str!("prompts/dispute.md").replace("{area}", self.area.trim());
+        let instructions = prompt.replace("{findings}", &listing(entries, true));
+        Task {
+            role: self.name,
+            label: format!("{} (dispute)", self.name),
+            instructions,
+            wrap_up_at: LEAD_WRAPS_UP_AT,
+        }
+    }
+}
+
+pub(super) fn solo() -> Task {
+    let areas = SPECIALISTS.map(|specialist| specialist.area.trim()).join("\n\n");
+    let instructions = include_str!("prompts/solo.md").replace("{areas}", &areas);
+    Task { role: SOLO, label: SOLO.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
+}
+
+pub(super) fn lead(entries: &[&Entry]) -> Task {
+    let instructions = include_str!("prompts/senior-lead.md").replace("{findings}", &listing(entries, true));
+    Task { role: LEAD, label: LEAD.into(), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
+}
+
+pub(super) fn ruling(entries: &[&Entry]) -> Task {
+    let instructions = include_str!("prompts/ruling.md").replace("{findings}", &listing(entries, true));
+    Task { role: LEAD, label: format!("{LEAD} (ruling)"), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
+}
+
+/// The challenger is not told who raised a finding or what was said of it, so that it owes nobody agreement.
+pub(super) fn challenger(number: u32, entries: &[&Entry]) -> Task {
+    let instructions = include_str!("prompts/challenger.md").replace("{findings}", &listing(entries, false));
+    let label = if number == 1 { CHALLENGER.into() } else { format!("{CHALLENGER} ({number})") };
+    Task { role: CHALLENGER, label, instructions, wrap_up_at: CHALLENGER_WRAPS_UP_AT }
+}

@@ -1,0 +1,74 @@
+//! Small jobs on text that people write and read.
+
+use std::io;
+use std::path::Path;
+
+/// Reads a file as editors save it: UTF-8, or UTF-16 with a byte-order mark.
+pub(crate) fn read_file(path: &Path) -> io::Result<String> {
+    let bytes = std::fs::read(path)?;
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>()).ok()
+    };
+    let text = match bytes.as_slice() {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8(rest.to_vec()).ok(),
+    };
+    text.filter(|text| !text.contains('\0'))
+        .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "it is not UTF-8 text; save it as UTF-8"))
+}
+
+/// The end of an error message that names the nearest of `known`, if one is near.
+pub(crate) fn did_you_mean<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let given = given.to_lowercase();
+    let scored = known.into_iter().map(|name| (strsim::normalized_damerau_levenshtein(&given, name), name));
+    match scored.max_by(|one, other| one.0.total_cmp(&other.0)) {
+        Some((score, name)) if score >= 0.5 => format!("; did you mean `{name}`?"),
+        _ => String::new(),
+    }
+}
+
+/// At most `most` characters, the last an ellipsis if any were cut.
+pub(crate) fn clip(text: &str, most: usize) -> String {
+    if text.chars().nth(most).is_none() {
+        return text.to_owned();
+    }
+    text.chars().take(most - 1).chain(['…']).collect()
+}
+
+/// `1 file`, `1,200 files`.
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{} {noun}{}", thousands(number as u64), if number == 1 { "" } else { "s" })
+}
+
+pub(crate) fn thousands(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", thousands(number / 1000), number % 1000),
+    }
+}
+
+/// The innermost cause of an error, on one line. HTTP clients bury it under their own layers.
+pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    let root = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
+    root.to_string().lines().next().unwrap_or_default().to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn clips_by_characters() {
+        assert_eq!(clip("héllo", 5), "héllo");
+        assert_eq!(clip("héllo!", 5), "héll…");
+    }
+
+    #[test]
+    fn counts_read_naturally() {
+        assert_eq!(
+            [count(1, "file"), count(0, "file"), count(1_002_030, "file")],
+            ["1 file", "0 files", "1,002,030 files"]
+        );
+    }
+}
