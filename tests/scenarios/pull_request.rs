@@ -1,0 +1,83 @@
+//! `conclave review` on a pull request.
+
+use std::os::unix::fs::PermissionsExt;
+
+use conclave_sim::github::{Change, GitHub, NewPull, Pull, Role, Visibility};
+use serde_json::json;
+
+use crate::support::{Checkout, MAINTAINER, assert_has, each, sample, script};
+
+/// A private pull request, and a checkout that is set to its GitHub and whose `gh` runs `gh_script`.
+async fn private_pull(gh_script: impl Fn(&GitHub) -> String) -> (GitHub, Pull, Checkout) {
+    let github = GitHub::start().unwrap();
+    let repo = github.create_repo("acme/shop", Visibility::Private, sample::BASE).unwrap();
+    repo.add_user(MAINTAINER, Role::Read);
+    repo.commit("feature", "Add discounts", &[Change::write(sample::PATH, sample::AFTER)]).unwrap();
+    let (pull, _) = repo.open_pull(NewPull::default()).await.unwrap();
+
+    let checkout = Checkout::new(script::usual).await;
+    let gh = checkout.home.path().join("gh");
+    std::fs::write(&gh, format!("#!/bin/sh\n{}\n", gh_script(&github))).unwrap();
+    std::fs::set_permissions(&gh, PermissionsExt::from_mode(0o755)).unwrap();
+    let path = format!("{}:{}", checkout.home.path().display(), std::env::var("PATH").unwrap());
+    let checkout = checkout.set("CONCLAVE_GITHUB_URL", &github.url()).set("PATH", &path);
+    (github, pull, checkout)
+}
+
+fn signed_out(_: &GitHub) -> String {
+    "exit 1".into()
+}
+
+#[tokio::test]
+async fn by_number_or_url_and_nothing_is_posted() {
+    let (github, pull, checkout) = private_pull(signed_out).await;
+    let checkout = checkout.set("GH_TOKEN", &github.personal_token(MAINTAINER)).set("GITHUB_TOKEN", "stale");
+    checkout.git(&["remote", "add", "origin", "git@127.0.0.1:acme/shop.git"]);
+    for arguments in [&["1"][..], &["#1", "acme/shop"], &[&format!("{}/files", pull.url())]] {
+        let report = checkout.report(arguments).await;
+        assert_eq!(
+            (&report["head"], each(&report["findings"], "line")),
+            (&json!(pull.head_sha()), json!([18, 13]))
+        );
+    }
+    assert!(github.requests().iter().all(|request| request.method == "GET" && !request.is_refused()));
+}
+
+#[tokio::test]
+async fn the_token_can_come_from_the_other_variable_or_from_gh() {
+    let (github, pull, checkout) = private_pull(signed_out).await;
+    let checkout = checkout.set("GITHUB_TOKEN", &github.personal_token(MAINTAINER));
+    assert_eq!(checkout.report(&[&pull.url()]).await["status"], "complete");
+
+    let (_github, pull, checkout) =
+        private_pull(|github| format!("echo {}", github.personal_token(MAINTAINER))).await;
+    assert_eq!(checkout.report(&[&pull.url()]).await["status"], "complete");
+}
+
+#[tokio::test]
+async fn without_a_good_token_it_says_how_to_sign_in() {
+    let (github, pull, mut checkout) = private_pull(signed_out).await;
+    for (token, message) in [
+        (String::new(), "sign in with `gh auth login`, or set GH_TOKEN or GITHUB_TOKEN"),
+        ("stale".into(), "GitHub does not accept your token"),
+        (
+            github.personal_token("stranger"),
+            "there is no pull request acme/shop#1, or your token cannot see it",
+        ),
+    ] {
+        checkout = checkout.set("GH_TOKEN", &token);
+        let output = checkout.run(&["review", &pull.url()]).await;
+        assert_eq!(output.status, 2);
+        assert_has(&output.stderr, message);
+    }
+}
+
+#[tokio::test]
+async fn a_token_is_not_sent_to_another_host() {
+    let (github, pull, checkout) = private_pull(signed_out).await;
+    let configured = GitHub::start().unwrap();
+    let checkout =
+        checkout.set("CONCLAVE_GITHUB_URL", &configured.url()).set("GH_TOKEN", "for the configured one");
+    assert_has(&checkout.run(&["review", &pull.url()]).await.stderr, "gh auth login --hostname 127.0.0.1");
+    assert!(github.requests().is_empty());
+}

@@ -1,0 +1,55 @@
+//! The service's database, for seeing when its work is done and what it recorded.
+
+use std::path::Path;
+
+use serde_json::Value;
+use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
+
+pub struct Database {
+    pub url: String,
+}
+
+impl Database {
+    pub fn sqlite(data_dir: &Path) -> Self {
+        Self { url: format!("sqlite:{}", data_dir.join("conclave.db").display()) }
+    }
+
+    pub async fn new_postgres() -> Self {
+        let mut url: url::Url = std::env::var("CONCLAVE_TEST_POSTGRES_URL").unwrap().parse().unwrap();
+        let name = format!("scenario_{:016x}", fastrand::u64(..));
+        let mut server = PgConnection::connect(url.as_str()).await.unwrap();
+        sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&mut server).await.unwrap();
+        url.set_path(&name);
+        Self { url: url.into() }
+    }
+
+    async fn column(&self, select: &'static str) -> Vec<String> {
+        if self.url.starts_with("sqlite:") {
+            let mut connection = SqliteConnection::connect(&self.url).await.unwrap();
+            sqlx::query_scalar(select).fetch_all(&mut connection).await.unwrap()
+        } else {
+            let mut connection = PgConnection::connect(&self.url).await.unwrap();
+            sqlx::query_scalar(select).fetch_all(&mut connection).await.unwrap()
+        }
+    }
+
+    pub async fn unfinished_runs(&self) -> usize {
+        self.column("SELECT key FROM runs WHERE finished_at IS NULL").await.len()
+    }
+
+    pub async fn stored_model_calls(&self) -> usize {
+        self.column("SELECT key FROM steps WHERE key LIKE 'model/%'").await.len()
+    }
+
+    /// The reports of the reviews that have ended, oldest first.
+    pub async fn records(&self) -> Vec<Value> {
+        let records = self.column("SELECT record FROM runs WHERE record IS NOT NULL ORDER BY id").await;
+        records.iter().map(|record| serde_json::from_str(record).unwrap()).collect()
+    }
+
+    pub async fn all_text(&self) -> String {
+        self.column("SELECT job || COALESCE(record, '') FROM runs UNION ALL SELECT output FROM steps")
+            .await
+            .concat()
+    }
+}

@@ -1,0 +1,156 @@
+//! The service between a simulated GitHub and a scripted model, with the sample change on a branch.
+
+use conclave_sim::github::{Change, GitHub, NewPull, Pull, Repo, Review, Role, Visibility};
+use conclave_sim::model::ModelServer;
+use tempfile::TempDir;
+
+use super::script::Script;
+use super::{Database, Service, sample, until};
+
+pub const MAINTAINER: &str = "maintainer";
+pub const OUTSIDER: &str = "outsider";
+
+pub struct Scene {
+    pub service: Service,
+    pub github: GitHub,
+    pub repo: Repo,
+    pub model: ModelServer,
+    pub database: Database,
+    environment: Vec<(String, String)>,
+    pub home: TempDir,
+}
+
+impl Scene {
+    pub async fn new(script: impl Script) -> Self {
+        Self::with(&[], script).await
+    }
+
+    /// `settings` are named without `CONCLAVE_`.
+    pub async fn with(settings: &[(&str, &str)], script: impl Script) -> Self {
+        let (github, home) = (GitHub::start().unwrap(), TempDir::new().unwrap());
+        let model = ModelServer::start(script).await.unwrap();
+        let repo = github.create_repo("acme/shop", Visibility::Public, sample::BASE).unwrap();
+        repo.add_user(MAINTAINER, Role::Write);
+        repo.commit("feature", "Let a cart have a discount", &[Change::write(sample::PATH, sample::AFTER)])
+            .unwrap();
+
+        let data_dir = home.path().join("data");
+        let usual = [
+            ("DATA_DIR", data_dir.display().to_string()),
+            ("GITHUB_URL", github.url()),
+            ("APP_ID", github.app_id().to_string()),
+            ("PRIVATE_KEY", github.private_key_pem()),
+            ("WEBHOOK_SECRET", github.webhook_secret()),
+            ("WRITE_INTERVAL_MS", "0".into()),
+            ("MODEL", "anthropic/claude-sonnet-5-5".into()),
+            ("MODEL_URL", model.url()),
+            ("MODEL_KEY", model.key().into()),
+        ];
+        let all = usual.into_iter().chain(settings.iter().map(|(name, value)| (*name, value.to_string())));
+        let environment: Vec<_> = all.map(|(name, value)| (format!("CONCLAVE_{name}"), value)).collect();
+        let database = match settings.iter().find(|(name, _)| *name == "DATABASE_URL") {
+            Some((_, url)) => Database { url: url.to_string() },
+            None => Database::sqlite(&data_dir),
+        };
+        let service = Service::start(home.path(), &environment).await;
+        github.set_webhook_url(&format!("{}/webhook", service.url));
+        Self { service, github, repo, model, database, environment, home }
+    }
+
+    /// One more process with the same settings, which takes the webhooks from now on.
+    pub async fn another_service(&self) -> Service {
+        let service = Service::start(self.home.path(), &self.environment).await;
+        self.github.set_webhook_url(&format!("{}/webhook", service.url));
+        service
+    }
+
+    pub async fn open(&self, pull: NewPull) -> Pull {
+        self.repo.open_pull(NewPull { title: "Add discounts".into(), ..pull }).await.unwrap().0
+    }
+
+    /// A maintainer's pull request, which is reviewed unasked.
+    pub async fn own_pull(&self) -> Pull {
+        self.open(NewPull { author: MAINTAINER.into(), ..NewPull::default() }).await
+    }
+
+    /// An outsider's pull request from a fork, which waits for a command.
+    pub async fn waiting_pull(&self) -> Pull {
+        let pull =
+            self.open(NewPull { author: OUTSIDER.into(), from_fork: true, ..NewPull::default() }).await;
+        self.settle().await;
+        pull
+    }
+
+    /// A new waiting pull request, after a maintainer's command has been carried out.
+    pub async fn pull_after(&self, command: &str) -> Pull {
+        let pull = self.waiting_pull().await;
+        self.say(&pull, command).await;
+        pull
+    }
+
+    /// Comments as the maintainer, waits for all that follows, and returns the comment's id.
+    pub async fn say(&self, pull: &Pull, text: &str) -> u64 {
+        let id = pull.comment(MAINTAINER, text).await.unwrap().id;
+        self.settle().await;
+        id
+    }
+
+    /// Waits until every run has ended, and checks that nothing was refused on the way.
+    pub async fn settle(&self) {
+        self.settle_despite_refusals().await;
+        let refusals = self.github.refusals();
+        assert!(refusals.is_empty(), "{refusals:#?}");
+    }
+
+    pub async fn settle_despite_refusals(&self) {
+        until("the runs to end", async || {
+            self.github.webhooks_settled().await;
+            self.database.unfinished_runs().await == 0
+        })
+        .await;
+        assert_eq!(self.model.rejections(), [""; 0]);
+    }
+}
+
+/// What the App has put on a pull request.
+pub trait PullExt {
+    fn summary(&self) -> String;
+    /// Its comments in the conversation, but for the summary, without their markers.
+    fn replies(&self) -> Vec<String>;
+    fn only_review(&self) -> Review;
+    fn reactions_to(&self, comment: u64) -> Vec<String>;
+}
+
+const SUMMARY_MARKER: &str = "<!-- conclave:summary -->";
+
+fn own_comments(pull: &Pull) -> impl Iterator<Item = String> {
+    pull.comments()
+        .into_iter()
+        .filter(|comment| comment.author == "conclave[bot]")
+        .map(|comment| comment.body)
+}
+
+impl PullExt for Pull {
+    fn summary(&self) -> String {
+        let mut summaries: Vec<_> =
+            own_comments(self).filter(|body| body.ends_with(SUMMARY_MARKER)).collect();
+        assert_eq!(summaries.len(), 1, "{summaries:#?}");
+        summaries.remove(0)
+    }
+
+    fn replies(&self) -> Vec<String> {
+        let replies = own_comments(self).filter(|body| !body.ends_with(SUMMARY_MARKER));
+        replies.map(|body| body.rsplit_once("\n\n<!--").unwrap().0.to_owned()).collect()
+    }
+
+    fn only_review(&self) -> Review {
+        let mut reviews = self.reviews();
+        assert_eq!(reviews.len(), 1, "{reviews:#?}");
+        assert_eq!(reviews[0].state, conclave_sim::github::ReviewState::Commented);
+        reviews.remove(0)
+    }
+
+    fn reactions_to(&self, comment: u64) -> Vec<String> {
+        self.reactions(comment).into_iter().map(|reaction| reaction.content).collect()
+    }
+}

@@ -1,0 +1,63 @@
+//! Answers for the scripted model.
+
+use conclave_sim::model::{Reply, Request};
+use serde_json::{Value, json};
+
+use super::sample;
+
+pub const SPECIALISTS: [&str; 7] = [
+    "code-quality",
+    "security",
+    "performance",
+    "best-practices",
+    "qa-coverage",
+    "qa-consistency",
+    "documentation",
+];
+
+pub trait Script: Fn(&Request) -> Reply + Send + Sync + 'static {}
+impl<F: Fn(&Request) -> Reply + Send + Sync + 'static> Script for F {}
+
+/// One reviewer reports these, the others nothing, and the judges keep whatever they are shown.
+pub fn reporting(found: impl Into<Vec<Value>>) -> impl Script {
+    let found = found.into();
+    move |request: &Request| match request.role.as_str() {
+        "reviewer" | "code-quality" => findings(request, &found),
+        "senior-lead" | "challenger" => verdicts(request, |_| json!({})),
+        _ => findings(request, &[]),
+    }
+}
+
+/// [`reporting`] two findings that can stand on their lines.
+pub fn usual(request: &Request) -> Reply {
+    reporting([sample::division(), sample::negative()])(request)
+}
+
+pub fn findings(request: &Request, found: &[Value]) -> Reply {
+    answer(request, "submit_findings", json!({ "findings": found, "overview": overview() }))
+}
+
+/// Keeps each finding that the task lists, but for the fields that `judge` gives for its title.
+pub fn verdicts(request: &Request, judge: impl Fn(&str) -> Value) -> Reply {
+    let listed = request.task.lines().filter_map(|line| line.strip_prefix("## F")?.split_once(": "));
+    let verdicts = listed.map(|(number, title)| {
+        let keep = json!({ "finding": format!("F{number}"), "verdict": "keep", "reason": "It holds.", "confidence": "high" });
+        sample::with(keep, judge(title))
+    });
+    answer(
+        request,
+        "submit_verdicts",
+        json!({ "verdicts": verdicts.collect::<Value>(), "overview": overview() }),
+    )
+}
+
+fn answer(request: &Request, tool: &str, arguments: Value) -> Reply {
+    if request.wants_json { Reply::text(arguments.to_string()) } else { Reply::call(tool, arguments) }
+}
+
+fn overview() -> Value {
+    json!({
+        "summary": "Adds a discount to a cart's total, and an average price.",
+        "files": [{ "path": sample::PATH, "change": "`total` takes a discount; new `average`" }],
+    })
+}
