@@ -24,6 +24,7 @@ pub use git::{Change, Side};
 pub use server::faults::{Fault, Match};
 pub use server::hold::{Hold, Moment};
 pub use server::log::Request;
+pub use server::webhooks::is_loopback;
 pub use switches::{Rejection, Switches};
 pub use world::access::{Level, Permissions, Role};
 pub use world::anchors::CommentMatch;

@@ -1,16 +1,14 @@
 //! The simulator as a whole: its credentials, its log and its faults.
 
-use std::net::{Ipv4Addr, TcpListener};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use tempfile::TempDir;
-use tokio::runtime::Runtime;
+use axum::Router;
 
 use super::Repo;
-use crate::github::server::{self, Shared, lock};
-use crate::github::world::World;
+use crate::github::server::host::Host;
+use crate::github::server::{Shared, lock};
 use crate::github::world::anchors::CommentFault;
 use crate::github::world::repos::DEFAULT_BRANCH;
 use crate::github::world::tokens::Grant;
@@ -24,8 +22,8 @@ use crate::github::{
 /// It serves from a thread of its own, so a test may block, on a git command for instance.
 pub struct GitHub {
     pub(super) shared: Arc<Shared>,
-    runtime: Option<Runtime>,
-    _folder: TempDir,
+    /// `None` in the handle that the server itself holds.
+    _host: Option<Host>,
 }
 
 impl GitHub {
@@ -35,26 +33,13 @@ impl GitHub {
     }
 
     pub fn start_on(port: u16) -> Result<Self> {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
-            .with_context(|| format!("cannot bind port {port}"))?;
-        let folder = TempDir::with_prefix("conclave-sim-")?;
-        let world = World::new(format!("http://{}", listener.local_addr()?), folder.path().into());
-        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        let github = Self {
-            shared: Arc::new(Shared::new(world, runtime.handle().clone())?),
-            runtime: Some(runtime),
-            _folder: folder,
-        };
-        github.serve(listener, server::router(Arc::clone(&github.shared)))?;
-        Ok(github)
+        Self::start_with_routes(port, |_| Router::new())
     }
 
-    fn serve(&self, listener: TcpListener, router: axum::Router) -> Result<()> {
-        let runtime = self.runtime.as_ref().context("the simulator has stopped")?;
-        let _entered = runtime.enter();
-        listener.set_nonblocking(true)?;
-        runtime.spawn(axum::serve(tokio::net::TcpListener::from_std(listener)?, router).into_future());
-        Ok(())
+    /// Also serves the caller's own routes, which get a handle that does not keep the server running.
+    pub fn start_with_routes(port: u16, routes: impl FnOnce(Self) -> Router) -> Result<Self> {
+        let host = Host::start(port, |shared| routes(Self { shared, _host: None }))?;
+        Ok(Self { shared: Arc::clone(&host.shared), _host: Some(host) })
     }
 
     /// The web host, with no trailing slash. REST is at `/api/v3` and GraphQL at `/api/graphql`.
@@ -95,8 +80,8 @@ impl GitHub {
         self.shared.world().app.hook.url = None;
     }
 
-    pub fn configure(&self, change: impl FnOnce(&mut Switches)) {
-        change(&mut self.shared.world().switches);
+    pub fn configure<T>(&self, change: impl FnOnce(&mut Switches) -> T) -> T {
+        change(&mut self.shared.world().switches)
     }
 
     /// A token that can do all that its user can.
@@ -210,16 +195,5 @@ impl GitHub {
     /// Moves GitHub's clock on, for all but the checking of JWTs.
     pub fn skip_time(&self, duration: Duration) {
         self.shared.world().time_skipped += jiff::SignedDuration::from_secs(duration.as_secs().cast_signed());
-    }
-}
-
-impl Drop for GitHub {
-    fn drop(&mut self) {
-        // An ordinary drop would block, which is not allowed inside a test's own runtime.
-        if let Some(runtime) = self.runtime.take() {
-            runtime.shutdown_background();
-        }
-        // Lets a git command that is still writing finish before its folder goes.
-        drop(self.shared.world());
     }
 }

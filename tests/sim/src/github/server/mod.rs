@@ -4,13 +4,13 @@ mod api;
 pub mod exchange;
 pub mod faults;
 pub mod hold;
+pub mod host;
 pub mod log;
 mod smart_http;
 pub mod webhooks;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use axum::Router;
 use axum::extract::State;
 use axum::response::Response;
 use tokio::runtime::Handle;
@@ -51,10 +51,6 @@ impl Shared {
     pub fn world(&self) -> MutexGuard<'_, World> {
         lock(&self.world)
     }
-}
-
-pub fn router(shared: Arc<Shared>) -> Router {
-    Router::new().fallback(serve).with_state(shared)
 }
 
 async fn serve(State(shared): State<Arc<Shared>>, request: axum::extract::Request) -> Response {

@@ -66,6 +66,7 @@ impl Courier {
     }
 }
 
+/// Whether a webhook to this URL would be sent.
 pub fn is_loopback(url: &Url) -> bool {
     match url.host() {
         Some(Host::Ipv4(address)) => address.is_loopback(),

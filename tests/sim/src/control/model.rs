@@ -1,0 +1,95 @@
+//! The model server, with a script that is data instead of a closure.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use conclave_sim::model::{ModelServer, Reply, Request, ToolCall};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::sync::watch;
+
+use super::{Answer, answer, done};
+
+pub struct Model {
+    pub server: ModelServer,
+    script: watch::Sender<Vec<Rule>>,
+}
+
+/// A reply, for the requests that meet all of the conditions given.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Rule {
+    role: Option<String>,
+    turn: Option<usize>,
+    task_contains: Option<String>,
+    reply: Scripted,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Scripted {
+    Text(String),
+    Calls(Vec<Call>),
+    Refusal,
+    Overloaded,
+    RateLimited(u64),
+    SpendCap,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Call {
+    tool: String,
+    arguments: Value,
+}
+
+impl Model {
+    pub async fn start() -> std::io::Result<Self> {
+        let (script, rules) = watch::channel(Vec::<Rule>::new());
+        let server = ModelServer::start(move |request| {
+            let rules = rules.borrow();
+            rules.iter().find(|rule| rule.covers(request)).map_or_else(Reply::refusal, Rule::reply)
+        });
+        Ok(Self { server: server.await?, script })
+    }
+}
+
+impl Rule {
+    fn covers(&self, request: &Request) -> bool {
+        self.role.as_ref().is_none_or(|role| *role == request.role)
+            && self.turn.is_none_or(|turn| turn == request.turn)
+            && self.task_contains.as_ref().is_none_or(|text| request.task.contains(text))
+    }
+
+    fn reply(&self) -> Reply {
+        match &self.reply {
+            Scripted::Text(text) => Reply::text(text),
+            Scripted::Calls(calls) => {
+                Reply::calls(calls.iter().map(|call| ToolCall::new(&call.tool, call.arguments.clone())))
+            }
+            Scripted::Refusal => Reply::refusal(),
+            Scripted::Overloaded => Reply::overloaded(),
+            Scripted::RateLimited(seconds) => Reply::rate_limited(*seconds),
+            Scripted::SpendCap => Reply::spend_cap(),
+        }
+    }
+}
+
+pub async fn set_script(model: State<Arc<Model>>, Json(rules): Json<Vec<Rule>>) -> Answer {
+    model.script.send_replace(rules);
+    done()
+}
+
+pub async fn requests(model: State<Arc<Model>>) -> Answer {
+    let exchanges = model.server.requests().into_iter().map(|exchange| {
+        json!({
+            "role": exchange.request.role,
+            "turn": exchange.request.turn,
+            "completed": exchange.completed(),
+            "rejection": exchange.rejection(),
+            "body": exchange.body,
+        })
+    });
+    answer(exchanges.collect::<Value>())
+}
