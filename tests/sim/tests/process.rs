@@ -157,3 +157,23 @@ async fn stopping_deletes_the_repositories() {
     assert!(process.child.wait().await.unwrap().success());
     assert_eq!(entries(), 0);
 }
+
+#[tokio::test]
+async fn a_new_permission_is_accepted_and_opens_a_job() {
+    let process = Process::start().await;
+    process.open_pull().await;
+    let mut permissions = process.control("GET", "/_sim/app/settings", json!({})).await["permissions"].take();
+    permissions["actions"] = json!("read");
+    process.control("PATCH", "/_sim/app/settings", json!({ "permissions": permissions })).await;
+    let head = process.control("GET", PULL, json!({})).await["head_sha"].take();
+    let job = json!({ "commit": head, "name": "test", "conclusion": "failure", "log": "Boom" });
+    let job = process.control("POST", "/_sim/repos/acme/shop/jobs", job).await;
+    let bob = json!({ "login": "bob", "roles": { "acme/shop": "write" } });
+    let bob = process.control("POST", "/_sim/users", bob).await;
+
+    let path = format!("/api/v3/repos/acme/shop/actions/jobs/{}", job["id"]);
+    let read = || process.call("GET", &path, bob["user_token"].as_str(), json!({}));
+    assert_eq!(read().await.0, 403);
+    process.control("PUT", "/_sim/repos/acme/shop/installation", json!({})).await;
+    assert_eq!(read().await.1["conclusion"], "failure");
+}

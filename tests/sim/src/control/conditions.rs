@@ -1,4 +1,4 @@
-//! The conditions that a client meets: webhooks, switches, faults and time.
+//! The conditions that a client meets: webhooks, the App's settings, switches, faults and time.
 
 use std::time::Duration;
 
@@ -57,6 +57,14 @@ pub async fn switches(github: Sim) -> Answer {
 
 pub async fn set_switches(github: Sim, Json(changes): Json<Map<String, Value>>) -> Answer {
     github.configure(|switches| patch(switches, changes))
+}
+
+pub async fn app_settings(github: Sim) -> Answer {
+    github.configure_app(|settings| answer(settings))
+}
+
+pub async fn set_app_settings(github: Sim, Json(changes): Json<Map<String, Value>>) -> Answer {
+    github.configure_app(|settings| patch(settings, changes))
 }
 
 pub async fn add_fault(github: Sim, Json(new): Json<NewFault>) -> Answer {

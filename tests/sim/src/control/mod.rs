@@ -49,6 +49,8 @@ pub fn credentials(github: &GitHub) -> Value {
     json!({
         "id": github.app_id(),
         "slug": github.app_slug(),
+        "client_id": github.client_id(),
+        "client_secret": github.client_secret(),
         "private_key": github.private_key_pem(),
         "webhook_secret": github.webhook_secret(),
     })
@@ -60,9 +62,14 @@ pub fn router(github: GitHub, model: Arc<Model>) -> Router {
         .route("/requests", get(model::requests))
         .with_state(model);
     let routes = Router::new()
+        .route("/app", get(async |github: Sim| answer(credentials(&github))))
+        .route("/app/settings", get(conditions::app_settings).patch(conditions::set_app_settings))
         .route("/users", post(people::add))
+        .route("/devices", post(people::approve_device))
         .route("/repos", post(repos::create))
         .route("/repos/{owner}/{name}/commits", post(repos::commit))
+        .route("/repos/{owner}/{name}/installation", put(repos::install))
+        .route("/repos/{owner}/{name}/jobs", post(repos::add_job))
         .route("/repos/{owner}/{name}/pulls", post(pulls::open))
         .route("/repos/{owner}/{name}/pulls/{number}", get(pulls::read))
         .route("/repos/{owner}/{name}/pulls/{number}/comments", post(pulls::comment))

@@ -53,6 +53,7 @@ pub async fn read(github: Sim, address: Address) -> Answer {
         "comments": pull.comments(),
         "reviews": pull.reviews(),
         "threads": pull.threads(),
+        "check_runs": pull.check_runs(),
     }))
 }
 

@@ -1,4 +1,4 @@
-//! Making repositories and commits.
+//! Making repositories, commits and Actions jobs.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use axum::Json;
 use axum::extract::Path;
-use conclave_sim::github::{Change, GitHub, Repo, Visibility};
+use conclave_sim::github::{Change, Conclusion, GitHub, Repo, Visibility};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -43,6 +43,15 @@ pub struct NewCommit {
     files: Files,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NewJob {
+    commit: String,
+    name: String,
+    conclusion: Conclusion,
+    log: String,
+}
+
 pub fn find(github: &GitHub, full_name: &str) -> Result<Repo> {
     github.repo(full_name).with_context(|| format!("there is no repository {full_name}"))
 }
@@ -73,4 +82,23 @@ pub async fn commit(
 ) -> Answer {
     let repo = find(&github, &format!("{owner}/{name}"))?;
     answer(json!({ "sha": repo.commit(&new.branch, &new.message, &changes(&new.files))? }))
+}
+
+/// Installs the App or, where it is installed, accepts the permissions that it now asks for.
+pub async fn install(github: Sim, Path((owner, name)): Path<(String, String)>) -> Answer {
+    let repo = find(&github, &format!("{owner}/{name}"))?;
+    let delivery = match repo.installation_id() {
+        Some(_) => repo.accept_permissions().await?,
+        None => repo.install().await?,
+    };
+    answer(json!({ "installation_id": repo.installation_id(), "delivery": delivery }))
+}
+
+pub async fn add_job(
+    github: Sim,
+    Path((owner, name)): Path<(String, String)>,
+    Json(job): Json<NewJob>,
+) -> Answer {
+    let repo = find(&github, &format!("{owner}/{name}"))?;
+    answer(repo.add_job(&job.commit, &job.name, job.conclusion, &job.log).await?)
 }

@@ -5,7 +5,7 @@
 //! and its users' reports; none was observed on the live service. Where sources are silent or disagree,
 //! [`Switches`] decide.
 //!
-//! `server` takes requests and springs faults, `rest` and `graphql` translate them, `world` holds the
+//! `server` takes requests and springs faults, `rest`, `graphql` and `web` translate them, `world` holds the
 //! state and the rules, and `driver` is the library's face.
 
 mod crypto;
@@ -17,9 +17,10 @@ mod refusal;
 mod rest;
 mod server;
 mod switches;
+mod web;
 mod world;
 
-pub use driver::{GitHub, Posted, Pull, Pushed, Repo, Review, Thread};
+pub use driver::{GitHub, Issue, Posted, Pull, Pushed, Repo, Review, Thread};
 pub use git::{Change, Side};
 pub use server::faults::{Fault, Match};
 pub use server::hold::{Hold, Moment};
@@ -27,7 +28,11 @@ pub use server::log::Request;
 pub use server::webhooks::is_loopback;
 pub use switches::{Rejection, Switches};
 pub use world::access::{Level, Permissions, Role};
+pub use world::actions::Job;
 pub use world::anchors::CommentMatch;
+pub use world::app::AppSettings;
+pub use world::check_input::{Annotation, Button, CheckStatus, Conclusion};
+pub use world::checks::CheckRun;
 pub use world::comments::{Comment, Reaction};
 pub use world::events::Delivery;
 pub use world::pulls::NewPull;

@@ -24,6 +24,17 @@ impl Refusal {
         Self::new(404, "Not Found")
     }
 
+    pub fn no_commit(revision: &str) -> Self {
+        Self::new(422, format!("No commit found for SHA: {revision}"))
+    }
+
+    pub fn stale(expected: &str) -> Self {
+        Self::new(
+            409,
+            format!("Expected branch to point to \"{expected}\" but it did not.  Pull and try again."),
+        )
+    }
+
     pub fn unprocessable(cause: impl Into<String>) -> Self {
         Self { errors: vec![Value::String(cause.into())], ..Self::new(422, "Unprocessable Entity") }
     }

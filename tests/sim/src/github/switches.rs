@@ -26,6 +26,8 @@ pub struct Switches {
     pub approvals_follow_force_push: bool,
     /// An App's user access token can start a draft in the user's name.
     pub user_tokens_can_draft: bool,
+    /// Submitting on the web site with an empty text keeps the body that the API gave the draft.
+    pub submit_dialog_keeps_body: bool,
     /// Bodies are cut off at 262,144 bytes, not at 65,536 characters.
     pub body_limit_in_bytes: bool,
     /// A review with more comments than this is stored, and answered with a 502.
@@ -38,6 +40,8 @@ pub struct Switches {
     pub deleted_accounts_are_ghosts: bool,
     /// The permission endpoint gives strangers `read` on a public repository.
     pub strangers_read_public: bool,
+    /// The permission that the permission endpoint takes.
+    pub permission_lookup_needs: String,
 
     /// Unchanged lines around each hunk.
     pub context_lines: u32,
@@ -48,6 +52,19 @@ pub struct Switches {
     /// A commit that no ref reaches can still be fetched.
     pub orphans_fetchable: bool,
 
+    /// The largest file that a push or the Git Data API may bring.
+    pub max_object_bytes: usize,
+    /// The most Base64 that `createCommitOnBranch` takes.
+    pub max_commit_bytes: usize,
+    /// `createCommitOnBranch` leaves an edited executable file executable.
+    pub edits_keep_mode: bool,
+    /// Changing a workflow through the API takes `workflows`, as it does in a push.
+    pub api_commits_need_workflows: bool,
+    /// "Allow edits by maintainers" opens a fork's branch to the App's tokens too.
+    pub maintainer_edits_reach_apps: bool,
+    /// GitHub signs a Git Data commit that the App makes without naming anyone, as the cloud does.
+    pub git_data_commits_verified: bool,
+
     /// How far GitHub's clock is behind the client's when it checks a JWT.
     pub clock_lag_secs: i64,
     /// The life of an installation token.
@@ -56,8 +73,23 @@ pub struct Switches {
     pub short_tokens: bool,
     /// How many times each new installation token is refused before it works.
     pub fresh_token_refusals: u32,
+    /// The status of those refusals: 401, 403 or 404.
+    pub fresh_token_status: u16,
     /// API version 2026-03-10 is known, as well as 2022-11-28.
     pub newest_api_version: bool,
+    /// The OAuth endpoints answer in JSON without being asked to.
+    pub tokens_always_json: bool,
+    /// The status that comes with `bad_refresh_token`.
+    pub bad_refresh_status: u16,
+
+    /// A manifest's code can be converted more than once.
+    pub manifest_code_reusable: bool,
+    /// Converting a manifest's code takes a person's token.
+    pub conversion_needs_token: bool,
+    /// How many times a new App's install page is not found.
+    pub install_page_refusals: u32,
+    /// An App made from a manifest gets its webhooks form-encoded.
+    pub new_apps_send_forms: bool,
 
     /// The App receives events for what it does itself.
     pub own_events: bool,
@@ -65,8 +97,23 @@ pub struct Switches {
     pub draft_comments_fire_early: bool,
     /// How long a webhook's receiver has to answer.
     pub webhook_timeout_millis: u64,
+    /// How long deliveries are listed and can be redelivered.
+    pub redelivery_days: u32,
+    /// Listing deliveries with `status=failure` includes those that got no answer.
+    pub failure_filter_finds_timeouts: bool,
 
-    /// The primary budget, for REST and for GraphQL.
+    /// Setting a completed check run's status takes its conclusion away. Otherwise that is ignored.
+    pub completed_checks_reopen: bool,
+    /// A job's log takes `actions: read`.
+    pub logs_need_actions_permission: bool,
+    /// Logs come from another origin, which refuses a request that has credentials.
+    pub logs_on_other_host: bool,
+    /// The status for a log that is 90 days old.
+    pub expired_log_status: u16,
+    /// An Actions job has the id of its check run.
+    pub job_id_is_check_run_id: bool,
+
+    /// The primary budget, for REST and for GraphQL, before an installation's size adds to it.
     pub points_per_hour: u64,
     /// The secondary budget of requests that create content.
     pub creations_per_minute: u64,
@@ -88,24 +135,46 @@ impl Default for Switches {
             submit_after_force_push: false,
             approvals_follow_force_push: true,
             user_tokens_can_draft: true,
+            submit_dialog_keeps_body: false,
             body_limit_in_bytes: false,
             comments_before_timeout: 100,
             minimizing_needs_contents: false,
             viewer_login_has_suffix: true,
             deleted_accounts_are_ghosts: false,
             strangers_read_public: true,
+            permission_lookup_needs: "metadata".into(),
             context_lines: 3,
             diff_algorithm: "patience".into(),
             base_sha_lags: true,
             orphans_fetchable: false,
+            max_object_bytes: 100 << 20,
+            max_commit_bytes: 10 << 20,
+            edits_keep_mode: false,
+            api_commits_need_workflows: true,
+            maintainer_edits_reach_apps: false,
+            git_data_commits_verified: false,
             clock_lag_secs: 5,
             token_lifetime_secs: 3600,
             short_tokens: false,
             fresh_token_refusals: 0,
+            fresh_token_status: 401,
             newest_api_version: false,
+            tokens_always_json: false,
+            bad_refresh_status: 200,
+            manifest_code_reusable: false,
+            conversion_needs_token: false,
+            install_page_refusals: 0,
+            new_apps_send_forms: false,
             own_events: true,
             draft_comments_fire_early: false,
             webhook_timeout_millis: 10_000,
+            redelivery_days: 3,
+            failure_filter_finds_timeouts: false,
+            completed_checks_reopen: false,
+            logs_need_actions_permission: true,
+            logs_on_other_host: true,
+            expired_log_status: 410,
+            job_id_is_check_run_id: false,
             points_per_hour: 5000,
             creations_per_minute: 80,
             creations_per_hour: 500,

@@ -67,9 +67,10 @@ async fn lists_come_in_linked_pages() {
     assert_eq!(scene.app.get(CONVERSATION).await.expect(200).as_array().unwrap().len(), 30);
 
     let first = scene.app.get(&format!("{CONVERSATION}?per_page=500")).await;
-    let next = first.header("link").split(", ").find(|link| link.ends_with("rel=\"next\"")).unwrap();
-    let second = scene.app.get(next.split_once("/api/v3").unwrap().1.split_once('>').unwrap().0).await;
-    assert!(!second.header("link").contains("next"));
+    let next = first.next_link().unwrap();
+    assert!(next.contains(&format!("/repositories/{}/", scene.repo.id())), "{next}");
+    let second = scene.app.follow(next).await;
+    assert_eq!(second.next_link(), None);
     assert_eq!(column(&second.expect(200), "body"), json!(["101"]));
 }
 

@@ -93,3 +93,26 @@ async fn a_local_repository_can_be_imported() {
     let files = scene.app.get("/repos/acme/copy/pulls/1/files").await.expect(200);
     assert_eq!(column(&files, "filename"), json!(["two.txt"]));
 }
+
+#[tokio::test]
+async fn a_treeless_clone_has_the_merge_base_and_a_shallow_one_does_not() {
+    let scene = Scene::new().await;
+    let base = scene.pull.base_sha();
+    scene.repo.commit("main", "Move on", &[]).unwrap();
+    for (option, found) in [("--filter=tree:0", Some(base)), ("--depth=1", None)] {
+        let (dir, url) = (tempfile::tempdir().unwrap(), scene.app.git_url("acme/shop"));
+        git(dir.path(), &["clone", "--bare", "--no-single-branch", option, &url, "."]).unwrap();
+        assert_eq!(git(dir.path(), &["merge-base", "main", "feature"]).ok(), found);
+    }
+}
+
+#[tokio::test]
+async fn a_fresh_token_can_be_told_that_the_repository_does_not_exist() {
+    let (scene, dir) = (Scene::new().await, empty_repository());
+    scene.github.configure(|it| (it.fresh_token_refusals, it.fresh_token_status) = (2, 404));
+    let app = scene.installation(json!({})).await;
+    app.get(REPO).await.expect(404);
+    let list = || git(dir.path(), &["ls-remote", &app.git_url("acme/shop")]);
+    assert_fails(list(), "not found");
+    list().unwrap();
+}

@@ -1,48 +1,9 @@
 //! Signatures, events and redelivery.
 
-use axum::body::Bytes;
-use axum::http::{HeaderMap, StatusCode};
-use conclave_sim::github::{Change, GitHub};
-use hmac::{Hmac, KeyInit, Mac};
+use conclave_sim::github::Change;
 use serde_json::{Value, json};
-use tokio::sync::mpsc;
 
-use super::support::{CONVERSATION, Scene, thread};
-
-/// Points the App's webhook at a new server that answers with `status`.
-async fn listen(github: &GitHub, status: u16) -> mpsc::UnboundedReceiver<(HeaderMap, Bytes)> {
-    let (sender, receiver) = mpsc::unbounded_channel();
-    let router = axum::Router::new().fallback(move |headers: HeaderMap, body: Bytes| {
-        sender.send((headers, body)).ok();
-        std::future::ready(StatusCode::from_u16(status).unwrap())
-    });
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    github.set_webhook_url(&format!("http://{}/webhook", listener.local_addr().unwrap()));
-    tokio::spawn(axum::serve(listener, router).into_future());
-    receiver
-}
-
-#[track_caller]
-fn assert_signed(github: &GitHub, headers: &HeaderMap, body: &[u8]) {
-    let mut mac = Hmac::<sha2::Sha256>::new_from_slice(github.webhook_secret().as_bytes()).unwrap();
-    mac.update(body);
-    assert_eq!(
-        headers["x-hub-signature-256"],
-        format!("sha256={}", hex::encode(mac.finalize().into_bytes()))
-    );
-}
-
-/// The names of the events that an action fires.
-pub async fn fired<T>(github: &GitHub, action: impl Future<Output = T>) -> Vec<String> {
-    github.webhooks_settled().await;
-    let earlier = github.deliveries().len();
-    action.await;
-    github.webhooks_settled().await;
-    let name = |event, action: Option<String>| {
-        action.map_or(format!("{event}"), |action| format!("{event}.{action}"))
-    };
-    github.deliveries().into_iter().skip(earlier).map(|it| name(it.event, it.action)).collect()
-}
+use super::support::{CONVERSATION, Scene, assert_signed, fired, listen, thread};
 
 #[tokio::test]
 async fn a_delivery_is_signed_and_names_its_event() {

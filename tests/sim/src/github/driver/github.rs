@@ -89,7 +89,14 @@ impl GitHub {
         self.shared.world().issue_token("ghp", login, Grant::Personal, None)
     }
 
-    /// Makes `owner/name`, with the App installed and these files in one commit on `main`.
+    /// What the account wrote stays, without its author.
+    pub fn delete_account(&self, login: &str) {
+        let mut world = self.shared.world();
+        world.account(login).deleted = true;
+        world.revoke(|token| token.login.eq_ignore_ascii_case(login));
+    }
+
+    /// Makes `owner/name`, with these files in one commit on `main`, and the App installed if it may be.
     pub fn create_repo(
         &self,
         full_name: &str,
@@ -99,12 +106,14 @@ impl GitHub {
         let (owner, name) = full_name.split_once('/').context("a repository is named OWNER/NAME")?;
         let changes: Vec<_> = files.iter().map(|(path, text)| Change::write(path, text)).collect();
         let mut world = self.shared.world();
-        let installation = world.install(owner);
         let repo = world.create_repo(owner, name, visibility)?;
-        repo.installation = Some(installation);
         let commit = repo.git.commit(None, owner, "Initial commit", &changes)?;
         repo.git.set_ref(&format!("refs/heads/{DEFAULT_BRANCH}"), &commit)?;
-        Ok(Repo { shared: Arc::clone(&self.shared), id: repo.id })
+        let id = repo.id;
+        if world.may_install_on(owner) {
+            world.attach(id);
+        }
+        Ok(Repo { shared: Arc::clone(&self.shared), id })
     }
 
     pub fn repo(&self, full_name: &str) -> Option<Repo> {
@@ -126,7 +135,8 @@ impl GitHub {
     pub async fn redeliver(&self, guid: &str) -> Result<Delivery> {
         let earlier = self.deliveries().into_iter().find(|delivery| delivery.guid == guid);
         let earlier = earlier.with_context(|| format!("there is no delivery {guid}"))?;
-        let ((), sent) = self.shared.act(|world| world.redeliver(earlier));
+        let (accepted, sent) = self.shared.act(|world| world.redeliver(earlier));
+        accepted?;
         sent.await?.pop().context("nothing was sent")
     }
 
@@ -194,6 +204,8 @@ impl GitHub {
 
     /// Moves GitHub's clock on, for all but the checking of JWTs.
     pub fn skip_time(&self, duration: Duration) {
-        self.shared.world().time_skipped += jiff::SignedDuration::from_secs(duration.as_secs().cast_signed());
+        let mut world = self.shared.world();
+        world.time_skipped += jiff::SignedDuration::from_secs(duration.as_secs().cast_signed());
+        world.mark_stale_checks();
     }
 }

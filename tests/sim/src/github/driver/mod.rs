@@ -1,8 +1,12 @@
 //! The library's face: handles that set the scene, act as people, and read what happened.
 
+mod app;
+mod checks;
 mod github;
+mod issue;
 mod pull;
 mod repo;
+mod reviewing;
 mod views;
 
 use std::sync::Arc;
@@ -10,6 +14,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 pub use github::GitHub;
+pub use issue::Issue;
 pub use pull::Pull;
 pub use repo::Repo;
 pub use views::{Posted, Pushed, Review, Thread};

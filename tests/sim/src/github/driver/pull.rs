@@ -36,12 +36,16 @@ impl Pull {
         self.shared.world().pulls[&self.key].base_sha.clone()
     }
 
+    pub fn author(&self) -> String {
+        self.shared.world().issues[&self.key].author.clone()
+    }
+
     /// Lets the author do something that fires a `pull_request` event.
-    async fn as_author<T>(
+    pub(super) async fn as_author<T>(
         &self,
         action: impl FnOnce(&mut World, &str) -> Result<T>,
     ) -> Result<(T, Delivery)> {
-        let author = self.shared.world().issues[&self.key].author.clone();
+        let author = self.author();
         self.shared.act_and_deliver("pull_request", |world| action(world, &author)).await
     }
 
@@ -68,6 +72,16 @@ impl Pull {
 
     pub async fn reopen(&self) -> Result<Delivery> {
         Ok(self.as_author(|world, author| world.set_open(self.key, true, author)).await?.1)
+    }
+
+    /// Changes the base branch.
+    pub async fn retarget(&self, base: &str) -> Result<Delivery> {
+        Ok(self.as_author(|world, author| world.retarget(self.key, author, base)).await?.1)
+    }
+
+    /// Ticks "Allow edits by maintainers" on a pull request from a fork.
+    pub fn allow_maintainer_edits(&self) {
+        self.shared.world().pull_mut(self.key).maintainer_can_modify = true;
     }
 
     /// Adds a commit to the head branch.
@@ -134,7 +148,11 @@ impl Pull {
         self.post("pull_request_review_comment", |world| Ok(world.reply(thread, author, body)?)).await
     }
 
-    async fn post(&self, event: &str, write: impl FnOnce(&mut World) -> Result<u64>) -> Result<Posted> {
+    pub(super) async fn post(
+        &self,
+        event: &str,
+        write: impl FnOnce(&mut World) -> Result<u64>,
+    ) -> Result<Posted> {
         let (id, delivery) = self.shared.act_and_deliver(event, write).await?;
         Ok(Posted { id, delivery })
     }

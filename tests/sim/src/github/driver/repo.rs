@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::Pull;
 use crate::github::git::Git;
@@ -46,6 +46,24 @@ impl Repo {
 
     pub fn remove_user(&self, login: &str) {
         self.shared.world().repo_mut(self.id).roles.remove(&login.to_lowercase());
+    }
+
+    /// REST redirects from the old name, and git and GraphQL go on answering to it.
+    pub fn rename(&self, name: &str) -> Result<()> {
+        let mut world = self.shared.world();
+        let taken = world.find_repo(&world.repos[&self.id].owner, name).is_some_and(|it| it.id != self.id);
+        ensure!(!taken, "the name {name} is taken");
+        let repo = world.repo_mut(self.id);
+        repo.former_names.push(std::mem::replace(&mut repo.name, name.into()));
+        Ok(())
+    }
+
+    /// A file's text at a revision.
+    pub fn read(&self, revision: &str, path: &str) -> Result<String> {
+        let git = self.git();
+        let entry = git.resolve(revision).and_then(|commit| git.entry(&commit, path));
+        let entry = entry.with_context(|| format!("there is no {path} at {revision}"))?;
+        Ok(String::from_utf8(git.read_blob(&entry.sha)?)?)
     }
 
     pub(super) fn git(&self) -> Git {

@@ -2,6 +2,7 @@
 
 mod commit;
 mod diff;
+mod objects;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -11,6 +12,7 @@ use anyhow::{Context, Result, ensure};
 
 pub use commit::Change;
 pub use diff::{Diff, FileDiff, Side};
+pub use objects::{Commit, Entry, Person, is_object_id, is_valid_path};
 
 /// What git and GitHub write for a ref that does not exist.
 pub const NO_COMMIT: &str = "0000000000000000000000000000000000000000";

@@ -161,6 +161,7 @@ impl Reader<'_> {
         Ok(match field.name {
             "number" => leaf(key.number),
             "title" => leaf(&issue.title),
+            "state" if pull.merged_as.is_some() => leaf("MERGED"),
             "state" => leaf(if issue.is_open() { "OPEN" } else { "CLOSED" }),
             "closed" => leaf(!issue.is_open()),
             "isDraft" => leaf(pull.draft),

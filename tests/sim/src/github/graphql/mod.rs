@@ -1,5 +1,6 @@
 //! The GraphQL API: documents are validated and executed against a subset of GitHub's schema.
 
+mod commits;
 mod connection;
 mod fields;
 mod lookup;

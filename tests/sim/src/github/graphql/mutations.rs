@@ -3,6 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::commits;
 use super::lookup::{find, unknown};
 use super::object::{Field, Node, Output, leaf};
 use crate::github::refusal::{Refusal, Result};
@@ -13,7 +14,7 @@ use crate::github::world::pulls::Key;
 use crate::github::world::reviews::{NewReview, StoredReview};
 use crate::github::world::threads::ReviewComment;
 
-type Payload = Vec<(&'static str, Output)>;
+pub type Payload = Vec<(&'static str, Output)>;
 
 struct Mutation<'a> {
     world: &'a mut World,
@@ -36,7 +37,11 @@ pub fn run(world: &mut World, caller: &Caller, field: &Field) -> Result<Output> 
         "deletePullRequestReviewComment" => mutation.delete_comment(),
         "resolveReviewThread" => mutation.set_resolved(true),
         "unresolveReviewThread" => mutation.set_resolved(false),
-        "minimizeComment" => mutation.minimize(),
+        "dismissPullRequestReview" => mutation.dismiss_review(),
+        "minimizeComment" => mutation.set_minimized("minimizedComment"),
+        "unminimizeComment" => mutation.set_minimized("unminimizedComment"),
+        "createCommitOnBranch" => commits::create(world, caller, input),
+        "updateRefs" => commits::update_refs(world, caller, input),
         _ => Err(field.unresolved()),
     }?;
     payload.push(("clientMutationId", leaf(&input["clientMutationId"])));
@@ -91,6 +96,9 @@ impl Mutation<'_> {
 
     fn add_review(&mut self) -> Result<Payload> {
         let (key, if_bad) = (self.pull()?, self.world.switches.bad_anchor_in_batch);
+        if self.input["event"].is_null() {
+            self.world.authorize_drafting(self.caller)?;
+        }
         let id = self.world.create_review(key, self.login, parse(self.input)?, if_bad)?;
         Ok(self.review_payload(id))
     }
@@ -101,6 +109,7 @@ impl Mutation<'_> {
             Some(draft) => draft,
             None => {
                 let (key, if_bad) = (self.pull()?, self.world.switches.bad_anchor_in_batch);
+                self.world.authorize_drafting(self.caller)?;
                 self.world.create_review(key, self.login, NewReview::default(), if_bad)?
             }
         };
@@ -137,6 +146,13 @@ impl Mutation<'_> {
         Ok(self.review_payload(review.id))
     }
 
+    fn dismiss_review(&mut self) -> Result<Payload> {
+        let review = self.review()?;
+        self.world.authorize_dismissing(self.caller, review.pull.repo)?;
+        self.world.dismiss_review(review.id, self.login)?;
+        Ok(self.review_payload(review.id))
+    }
+
     fn delete_review(&mut self) -> Result<Payload> {
         let id = self.review()?.id;
         let payload = self.review_payload(id);
@@ -163,7 +179,8 @@ impl Mutation<'_> {
         Ok(vec![("thread", self.comment(Some(first.id), Node::Thread))])
     }
 
-    fn minimize(&mut self) -> Result<Payload> {
+    /// An input without a classifier shows the comment again.
+    fn set_minimized(&mut self, payload_field: &'static str) -> Result<Payload> {
         let (id, repo, author) = self.subject("subjectId", |node| match node {
             Node::Comment(it) => Some((it.id, it.issue.repo, it.author)),
             Node::Review(it) => Some((it.id, it.pull.repo, it.author)),
@@ -179,6 +196,6 @@ impl Mutation<'_> {
             .or(self.world.review_comments.get_mut(&id).map(|it| &mut it.minimized));
         *reason.ok_or_else(Refusal::not_found)? =
             self.input["classifier"].as_str().map(|classifier| classifier.to_lowercase().replace('_', "-"));
-        Ok(vec![("minimizedComment", self.subject("subjectId", Some)?.into())])
+        Ok(vec![(payload_field, self.subject("subjectId", Some)?.into())])
     }
 }

@@ -11,7 +11,11 @@ use serde::Deserialize;
 use crate::github::world::budgets::{Cost, Resource};
 
 pub static SCHEMA: LazyLock<Valid<Schema>> = LazyLock::new(|| {
-    let text = concat!(include_str!("types.graphql"), include_str!("mutations.graphql"));
+    let text = concat!(
+        include_str!("types.graphql"),
+        include_str!("mutations.graphql"),
+        include_str!("commits.graphql")
+    );
     Schema::parse_and_validate(text, "schema.graphql").expect("the bundled schema is valid")
 });
 

@@ -3,8 +3,9 @@
 use serde_json::{Value, json};
 
 use super::Kind;
+use crate::github::world::World;
+use crate::github::world::installations::Installation;
 use crate::github::world::repos::DEFAULT_BRANCH;
-use crate::github::world::{World, app};
 
 pub fn user(world: &World, login: &str) -> Value {
     let Some(account) = world.shown_account(login) else {
@@ -65,19 +66,19 @@ pub fn app(world: &World) -> Value {
         "slug": app.slug,
         "node_id": Kind::App.node_id(app.id),
         "client_id": app.client_id,
-        "owner": user(world, app::OWNER),
-        "name": app.slug,
+        "owner": user(world, &app.owner),
+        "name": app.name,
         "description": null,
         "external_url": page,
         "html_url": page,
         "created_at": "2026-01-01T00:00:00Z",
         "updated_at": "2026-01-01T00:00:00Z",
-        "permissions": app.permissions,
-        "events": app.events,
+        "permissions": app.settings.permissions,
+        "events": app.settings.events,
     })
 }
 
-pub fn installation(world: &World, installation: &app::Installation) -> Value {
+pub fn installation(world: &World, installation: &Installation) -> Value {
     let id = installation.id;
     let account = user(world, &installation.account);
     json!({
@@ -92,7 +93,7 @@ pub fn installation(world: &World, installation: &app::Installation) -> Value {
         "repositories_url": format!("{}/api/v3/installation/repositories", world.url),
         "html_url": format!("{}/settings/installations/{id}", world.url),
         "permissions": installation.permissions,
-        "events": world.app.events,
+        "events": world.app.settings.events,
         "single_file_name": null,
         "suspended_at": installation.suspended_at,
     })

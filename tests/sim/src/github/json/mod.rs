@@ -1,12 +1,16 @@
 //! The JSON that REST answers and webhook payloads share. Fields may be left out; none is invented.
 
 mod accounts;
+mod checks;
+mod commits;
 mod node_id;
 mod pulls;
 
 use serde_json::Value;
 
 pub use accounts::{app, installation, repository, user};
+pub use checks::{check_run, check_suite, job, workflow_run};
+pub use commits::{commit, git_commit, git_ref};
 pub use node_id::Kind;
 pub use pulls::{comment, file, issue, pull, reaction, review, review_comment, short_pull};
 

@@ -6,6 +6,8 @@ use base64::prelude::*;
 pub enum Kind {
     Account,
     App,
+    CheckRun,
+    CheckSuite,
     Comment,
     Installation,
     Issue,
@@ -17,9 +19,11 @@ pub enum Kind {
     Thread,
 }
 
-const PREFIXES: [(Kind, &str); 11] = [
+const PREFIXES: [(Kind, &str); 13] = [
     (Kind::Account, "U"),
     (Kind::App, "A"),
+    (Kind::CheckRun, "CR"),
+    (Kind::CheckSuite, "CS"),
     (Kind::Comment, "IC"),
     (Kind::Installation, "IN"),
     (Kind::Issue, "I"),

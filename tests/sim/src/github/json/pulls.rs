@@ -39,8 +39,8 @@ fn heading(world: &World, key: Key) -> Value {
         "user": user(world, &issue.author),
         "author_association": association(world, key.repo, &issue.author),
         "labels": labels,
-        "assignee": null,
-        "assignees": [],
+        "assignee": issue.assignees.first().map(|login| user(world, login)),
+        "assignees": issue.assignees.iter().map(|login| user(world, login)).collect::<Value>(),
         "milestone": null,
         "created_at": issue.created_at,
         "updated_at": issue.closed_at.unwrap_or(issue.created_at),
@@ -66,7 +66,7 @@ pub fn issue(world: &World, key: Key) -> Value {
             "html_url": page,
             "diff_url": format!("{page}.diff"),
             "patch_url": format!("{page}.patch"),
-            "merged_at": null,
+            "merged_at": pull.merged_as.as_ref().and(world.issues[&key].closed_at),
         });
     }
     merged(issue, heading(world, key))
@@ -92,22 +92,23 @@ pub fn short_pull(world: &World, key: Key) -> Value {
         "draft": pull.draft,
         "head": branch(world, pull.head_repo, &pull.head_ref, &pull.head_sha),
         "base": branch(world, key.repo, &pull.base_ref, &pull.base_sha),
-        "merged_at": null,
-        "merge_commit_sha": null,
+        "requested_reviewers": pull.requested_reviewers.iter().map(|login| user(world, login)).collect::<Value>(),
+        "merged_at": pull.merged_as.as_ref().and(world.issues[&key].closed_at),
+        "merge_commit_sha": pull.merged_as,
     });
     merged(own, heading(world, key))
 }
 
 pub fn pull(world: &World, key: Key) -> Result<Value> {
-    let diff = world.pull_diff(key)?;
+    let (pull, diff) = (&world.pulls[&key], world.pull_diff(key)?);
     let counts = json!({
-        "merged": false,
+        "merged": pull.merged_as.is_some(),
         "mergeable": null,
         "mergeable_state": "unknown",
-        "maintainer_can_modify": false,
+        "maintainer_can_modify": pull.maintainer_can_modify,
         "comments": world.comments_on(key).count(),
         "review_comments": world.review_comments_on(key).filter(|comment| world.is_published(comment)).count(),
-        "commits": world.pulls[&key].commits.len(),
+        "commits": pull.commits.len(),
         "additions": diff.files.iter().map(FileDiff::additions).sum::<usize>(),
         "deletions": diff.files.iter().map(FileDiff::deletions).sum::<usize>(),
         "changed_files": diff.files.len(),

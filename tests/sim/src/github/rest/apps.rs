@@ -3,10 +3,11 @@
 use serde_json::json;
 
 use super::{Call, created, ok};
-use crate::github::json;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
-use crate::github::world::tokens::{Grant, Narrowing};
+use crate::github::world::budgets::Resource;
+use crate::github::world::tokens::{Grant, MintedToken, Narrowing};
+use crate::github::{crypto, json};
 
 pub fn get(call: &Call) -> Result<Reply> {
     ok(&json::app(call.world))
@@ -20,10 +21,8 @@ pub fn installation(call: &Call, id: u64) -> Result<Reply> {
     ok(&json::installation(call.world, call.world.installations.get(&id).ok_or_else(Refusal::not_found)?))
 }
 
-pub fn repo_installation(call: &Call, owner: &str, name: &str) -> Result<Reply> {
-    call.require_jwt()?;
-    let id = call.world.find_repo(owner, name).and_then(|repo| repo.installation);
-    installation(call, id.ok_or_else(Refusal::not_found)?)
+pub fn repo_installation(call: &Call, repo: u64) -> Result<Reply> {
+    installation(call, call.world.repos[&repo].installation.ok_or_else(Refusal::not_found)?)
 }
 
 pub fn create_token(call: &mut Call, installation: u64) -> Result<Reply> {
@@ -41,13 +40,50 @@ pub fn create_token(call: &mut Call, installation: u64) -> Result<Reply> {
     created(&body)
 }
 
-pub fn revoke_token(call: &mut Call) -> Result<Reply> {
+fn own_token<'a>(call: &Call<'a>) -> Result<&'a MintedToken> {
     call.caller.login()?;
-    let Some(Grant::Installation(minted)) = call.caller.grant() else {
-        return Err(Refusal::new(403, "This endpoint requires an installation access token"));
-    };
+    match call.caller.grant() {
+        Some(Grant::Installation(minted)) => Ok(minted),
+        _ => Err(Refusal::new(403, "This endpoint requires an installation access token")),
+    }
+}
+
+pub fn revoke_token(call: &mut Call) -> Result<Reply> {
+    let minted = own_token(call)?;
     call.world.revoke(|token| token.secret == minted.token);
     Ok(Reply::empty(204))
+}
+
+pub fn repositories(call: &Call) -> Result<Reply> {
+    let minted = own_token(call)?;
+    if call.world.installations.get(&minted.installation).is_none_or(|it| it.suspended_at.is_some()) {
+        return Err(Refusal::new(403, "This installation has been suspended"));
+    }
+    let listed = |repo: &u64| minted.repository_ids.as_ref().is_none_or(|ids| ids.contains(repo));
+    let repos = call.world.repos_of(minted.installation).filter(listed);
+    call.counted_page("repositories", repos.map(|repo| json::repository(call.world, repo)))
+}
+
+pub fn convert_manifest(call: &mut Call, code: &str) -> Result<Reply> {
+    if call.world.switches.conversion_needs_token {
+        call.caller.login()?;
+    }
+    call.world.convert_manifest(code)?;
+    let app = &call.world.app;
+    let secrets = json!({
+        "client_secret": app.client_secret,
+        "webhook_secret": app.hook.secret,
+        "pem": crypto::private_key_pem(),
+    });
+    created(&json::merged(json::app(call.world), secrets))
+}
+
+pub fn rate_limit(call: &Call) -> Result<Reply> {
+    let [core, graphql] = [Resource::Rest, Resource::GraphQl].map(|resource| {
+        let quota = call.world.quota(call.caller, resource);
+        json!({ "limit": quota.limit, "used": quota.used, "remaining": quota.remaining(), "reset": quota.reset })
+    });
+    ok(&json!({ "resources": { "core": core, "graphql": graphql }, "rate": core }))
 }
 
 pub fn user(call: &Call) -> Result<Reply> {

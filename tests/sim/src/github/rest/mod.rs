@@ -1,7 +1,12 @@
 //! The REST API: a table of routes, and what their handlers share.
 
+mod actions;
 mod apps;
+mod checks;
 mod comments;
+mod commits;
+mod git_data;
+mod hooks;
 mod paging;
 mod pulls;
 mod repos;
@@ -40,11 +45,19 @@ pub fn answer(world: &mut World, caller: &Caller, incoming: &Incoming) -> Result
         }
         ("DELETE", ["installation", "token"]) => apps::revoke_token(call),
         ("GET", ["user"]) => apps::user(call),
-        ("GET", ["repos", owner, name, "installation"]) => apps::repo_installation(call, owner, name),
+        ("GET", ["installation", "repositories"]) => apps::repositories(call),
+        ("POST", ["app-manifests", code, "conversions"]) => apps::convert_manifest(call, code),
+        ("GET", ["rate_limit"]) => apps::rate_limit(call),
         (method, ["repos", owner, name, rest @ ..]) => {
-            let repo = call.world.find_repo(owner, name).ok_or_else(Refusal::not_found)?.id;
-            call.authorize(repo, "metadata", Level::Read)?;
-            route_repo(call, repo, method, rest)
+            let repo = call.world.find_repo(owner, name).ok_or_else(Refusal::not_found)?;
+            if repo.is_named(owner, name) {
+                route_repo(call, repo.id, method, rest)
+            } else {
+                repos::moved(call, repo.id, rest)
+            }
+        }
+        (method, ["repositories", id, rest @ ..]) if call.world.repos.contains_key(&number(id)?) => {
+            route_repo(call, number(id)?, method, rest)
         }
         _ => Err(Refusal::not_found()),
     }
@@ -56,13 +69,16 @@ fn route_app(call: &mut Call, method: &str, path: &[&str]) -> Result<Reply> {
         ("GET", ["installations"]) => apps::installations(call),
         ("GET", ["installations", id]) => apps::installation(call, number(id)?),
         ("POST", ["installations", id, "access_tokens"]) => apps::create_token(call, number(id)?),
+        (_, ["hook", rest @ ..]) => hooks::route(call, method, rest),
         _ => Err(Refusal::not_found()),
     }
 }
 
 fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {
+    call.authorize_sight(repo, path)?;
     match (method, path) {
         ("GET", []) => repos::get(call, repo),
+        ("GET", ["installation"]) => apps::repo_installation(call, repo),
         ("GET", ["collaborators", login, "permission"]) => repos::permission(call, repo, login),
 
         ("GET", ["issues", "comments", id]) => comments::get(call, repo, number(id)?),
@@ -76,6 +92,14 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
         ("GET", ["issues", n, "comments"]) => comments::list(call, Key { repo, number: number(n)? }),
         ("POST", ["issues", n, "comments"]) => comments::create(call, Key { repo, number: number(n)? }),
 
+        (_, ["check-runs" | "check-suites", ..] | ["commits", .., "check-runs"]) => {
+            checks::route(call, repo, method, path)
+        }
+        ("GET", ["actions", rest @ ..]) => actions::route(call, repo, rest),
+        ("GET", ["commits", rest @ ..]) if !rest.is_empty() => commits::get(call, repo, &rest.join("/")),
+        ("GET", ["compare", rest @ ..]) => commits::compare(call, repo, &rest.join("/")),
+        ("GET", ["contents", rest @ ..]) => commits::contents(call, repo, &rest.join("/")),
+        (_, ["git", rest @ ..]) => git_data::route(call, repo, method, rest),
         (_, ["pulls", rest @ ..]) => {
             call.authorize(repo, "pull_requests", call.level())?;
             route_pulls(call, repo, method, rest)
@@ -106,6 +130,7 @@ fn route_pull(call: &mut Call, key: Key, method: &str, path: &[&str]) -> Result<
     match (method, path) {
         ("GET", []) => pulls::get(call, key),
         ("GET", ["files"]) => pulls::files(call, key),
+        ("GET", ["commits"]) => commits::of_pull(call, key),
         ("GET", ["comments"]) => review_comments::list(call, key),
         ("POST", ["comments"]) => review_comments::create(call, key),
         ("POST", ["comments", id, "replies"]) => review_comments::reply(call, key, number(id)?),
@@ -115,6 +140,7 @@ fn route_pull(call: &mut Call, key: Key, method: &str, path: &[&str]) -> Result<
         ("PUT", ["reviews", id]) => reviews::update(call, key, number(id)?),
         ("DELETE", ["reviews", id]) => reviews::delete(call, key, number(id)?),
         ("GET", ["reviews", id, "comments"]) => reviews::comments(call, key, number(id)?),
+        ("PUT", ["reviews", id, "dismissals"]) => reviews::dismiss(call, key, number(id)?),
         ("POST", ["reviews", id, "events"]) => reviews::submit(call, key, number(id)?),
         _ => Err(Refusal::not_found()),
     }
@@ -144,6 +170,23 @@ fn created(body: &Value) -> Result<Reply> {
 impl Call<'_> {
     fn authorize(&self, repo: u64, permission: &str, level: Level) -> Result<()> {
         self.world.authorize(self.caller, repo, permission, level)
+    }
+
+    /// Checks that the caller may know of a repository at all. Only one path takes the App's JWT.
+    fn authorize_sight(&self, repo: u64, path: &[&str]) -> Result<()> {
+        if path == ["installation"] {
+            self.require_jwt()
+        } else {
+            self.authorize(repo, "metadata", Level::Read)
+        }
+    }
+
+    /// Whether the request asks for a media type such as `diff` or `raw`.
+    fn wants(&self, format: &str) -> bool {
+        let accepted = self.incoming.header("accept").unwrap_or_default().split(',');
+        accepted
+            .map(|kind| kind.trim().trim_end_matches("+json"))
+            .any(|kind| kind.rsplit('.').next() == Some(format))
     }
 
     /// The level of access that the request's method takes.

@@ -1,6 +1,6 @@
 //! Numbered pages and their `Link` headers.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::Call;
 use crate::github::refusal::Result;
@@ -30,7 +30,35 @@ impl Call<'_> {
             .extend_pairs(kept)
             .append_pair(name, value)
             .finish();
-        format!("<{}/api/v3{}?{query}>; rel=\"{relation}\"", self.world.url, self.incoming.path)
+        format!("<{}?{query}>; rel=\"{relation}\"", self.lasting_url())
+    }
+
+    /// This request's URL without its query. As in GitHub's links, a repository goes by its id.
+    pub(super) fn lasting_url(&self) -> String {
+        let mut segments: Vec<_> = self.incoming.path.split('/').map(str::to_owned).collect();
+        if let [_, section, owner, name, ..] = &segments[..]
+            && section == "repos"
+            && let Some(repo) = self.world.find_repo(owner, name)
+        {
+            segments.splice(1..4, ["repositories".into(), repo.id.to_string()]);
+        }
+        format!("{}/api/v3{}", self.world.url, segments.join("/"))
+    }
+
+    /// Whether an item passes the query's filters, each a parameter with a pointer into the item.
+    pub(super) fn selects(&self, item: &Value, filters: &[(&str, &str)]) -> bool {
+        let parameters = self.incoming.parameters();
+        filters.iter().all(|(name, pointer)| match (parameters.get(*name), item.pointer(pointer)) {
+            (None, _) => true,
+            (Some(wanted), Some(Value::String(text))) => text == wanted,
+            (Some(wanted), Some(Value::Number(number))) => number.to_string() == *wanted,
+            _ => false,
+        })
+    }
+
+    /// The page that the request asks for, under a name and beside `total_count`.
+    pub(super) fn counted_page(&self, name: &str, items: impl Iterator<Item = Value>) -> Result<Reply> {
+        self.wrapped_page(items, Ok, |page, total| json!({ "total_count": total, name: page }))
     }
 
     /// The page that the request asks for, as an array.

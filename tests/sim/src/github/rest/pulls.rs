@@ -1,5 +1,7 @@
 //! Pull requests and their diffs.
 
+use serde_json::{Value, json};
+
 use super::{Call, ok};
 use crate::github::git::Diff;
 use crate::github::json;
@@ -21,23 +23,26 @@ pub fn list(call: &Call, repo: u64) -> Result<Reply> {
             && parameters.get("head").is_none_or(|head| pull["head"]["label"] == *head)
             && parameters.get("base").is_none_or(|base| pull["base"]["ref"] == *base)
     });
-    call.page(pulls, Ok)
+    call.page(pulls, |pull| Ok(versioned(call, pull)))
 }
 
 pub fn get(call: &Call, key: Key) -> Result<Reply> {
-    if call.incoming.header("accept").is_some_and(|accept| accept.ends_with(".diff")) {
+    if call.wants("diff") {
         return raw_diff(&*call.world.pull_diff(key)?);
     }
-    let mut pull = json::pull(call.world, key)?;
+    ok(&versioned(call, json::pull(call.world, key)?))
+}
+
+fn versioned(call: &Call, mut pull: Value) -> Value {
     if call.incoming.header("x-github-api-version") == Some("2026-03-10")
         && let Some(pull) = pull.as_object_mut()
     {
         pull.retain(|name, _| name != "merge_commit_sha" && name != "assignee");
     }
-    ok(&pull)
+    pull
 }
 
-fn raw_diff(diff: &Diff) -> Result<Reply> {
+pub fn raw_diff(diff: &Diff) -> Result<Reply> {
     // Context lines and headers count, so far fewer changed lines can be too many.
     let limit = if diff.files.len() > MAX_DIFF_FILES {
         format!("number of files ({MAX_DIFF_FILES}).")
@@ -48,7 +53,7 @@ fn raw_diff(diff: &Diff) -> Result<Reply> {
     } else {
         return Ok(Reply::bytes(200, "application/vnd.github.diff; charset=utf-8", diff.text.as_str()));
     };
-    let errors = vec![serde_json::json!({ "resource": "PullRequest", "field": "diff", "code": "too_large" })];
+    let errors = vec![json!({ "resource": "PullRequest", "field": "diff", "code": "too_large" })];
     Err(Refusal { errors, ..Refusal::new(406, format!("Sorry, the diff exceeded the maximum {limit}")) })
 }
 

@@ -6,14 +6,26 @@ use super::{Call, ok};
 use crate::github::json;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
-use crate::github::world::access::Role;
+use crate::github::world::access::{Level, Role};
 
 pub fn get(call: &Call, repo: u64) -> Result<Reply> {
     ok(&json::repository(call.world, repo))
 }
 
+/// The answer to a request that uses a repository's former name.
+pub fn moved(call: &Call, repo: u64, path: &[&str]) -> Result<Reply> {
+    call.authorize_sight(repo, path)?;
+    let (mut url, query) = (call.lasting_url(), &call.incoming.query);
+    if !query.is_empty() {
+        url = format!("{url}?{query}");
+    }
+    let status = if call.incoming.method.is_safe() { 301 } else { 307 };
+    Ok(Reply::json(status, &json!({ "message": "Moved Permanently", "url": url })).header("location", url))
+}
+
 pub fn permission(call: &Call, repo: u64, login: &str) -> Result<Reply> {
     call.caller.login()?;
+    call.authorize(repo, &call.world.switches.permission_lookup_needs, Level::Read)?;
     call.world.find_account(login).ok_or_else(|| Refusal::new(404, format!("{login} is not a user")))?;
     let repo = &call.world.repos[&repo];
     let public_role = (!repo.is_private() && call.world.switches.strangers_read_public).then_some(Role::Read);

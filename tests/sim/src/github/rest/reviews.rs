@@ -32,6 +32,9 @@ pub fn comments(call: &Call, key: Key, id: u64) -> Result<Reply> {
 
 pub fn create(call: &mut Call, key: Key) -> Result<Reply> {
     let new: NewReview = call.incoming.json()?;
+    if new.event.is_none() {
+        call.world.authorize_drafting(call.caller)?;
+    }
     let id = call.world.create_review(key, call.caller.login()?, new, Rejection::Refuse)?;
     get(call, key, id)
 }
@@ -52,6 +55,19 @@ pub fn update(call: &mut Call, key: Key, id: u64) -> Result<Reply> {
     call.world.authorize_edit(call.caller, key.repo, &find(call, key, id)?.author)?;
     let Text { body } = call.incoming.json()?;
     call.world.update_review(id, call.caller.login()?, body)?;
+    get(call, key, id)
+}
+
+pub fn dismiss(call: &mut Call, key: Key, id: u64) -> Result<Reply> {
+    #[derive(Deserialize)]
+    struct Input {
+        message: String,
+    }
+    find(call, key, id)?;
+    call.world.authorize_dismissing(call.caller, key.repo)?;
+    let Input { message } = call.incoming.json()?;
+    call.world.check_body("PullRequestReview", &message)?;
+    call.world.dismiss_review(id, call.caller.login()?)?;
     get(call, key, id)
 }
 

@@ -22,10 +22,10 @@ pub fn answer(world: &mut World, incoming: &Incoming) -> Result<Reply> {
     let cost = match &incoming.surface {
         Surface::GraphQl(request) => request.cost(),
         _ => {
-            let creates = incoming.method == Method::POST && incoming.path.starts_with("/repos/");
+            let creates = incoming.method == Method::POST && incoming.path.starts_with("/repos");
             Cost {
                 resource: Resource::Rest,
-                points: 1,
+                points: (incoming.path != "/rate_limit").into(),
                 writes: incoming.method != Method::GET,
                 creations: creates.into(),
             }
@@ -40,8 +40,10 @@ pub fn answer(world: &mut World, incoming: &Incoming) -> Result<Reply> {
                 _ => rest::answer(world, &caller, incoming).map(|reply| conditional(incoming, reply)),
             };
             let reply = reply.unwrap_or_else(Reply::from);
-            if reply.status != 304 {
-                world.charge(&caller, cost);
+            match reply.status {
+                304 => {}
+                301 | 307 => world.charge(&caller, Cost { creations: 0, ..cost }),
+                _ => world.charge(&caller, cost),
             }
             reply
         }

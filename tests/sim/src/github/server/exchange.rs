@@ -73,6 +73,13 @@ impl Incoming {
         url::form_urlencoded::parse(self.query.as_bytes()).into_owned().collect()
     }
 
+    /// The fields of the body, if it is declared as a form.
+    pub fn form(&self) -> HashMap<String, String> {
+        let is_form =
+            self.header("content-type").is_some_and(|it| it.starts_with("application/x-www-form-urlencoded"));
+        url::form_urlencoded::parse(if is_form { &self.body } else { b"" }).into_owned().collect()
+    }
+
     /// The JSON body. An empty one counts as an empty object.
     pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
         let body: &[u8] = if self.body.is_empty() { b"{}" } else { &self.body };
@@ -109,6 +116,10 @@ impl Reply {
 
     pub fn json(status: u16, body: &Value) -> Self {
         Self::bytes(status, "application/json; charset=utf-8", body.to_string())
+    }
+
+    pub fn redirect(status: u16, location: impl ToString) -> Self {
+        Self::empty(status).header("location", location)
     }
 
     /// GitHub's front end answers these itself, in HTML.

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::api::limited;
 use super::exchange::{Incoming, Reply, Surface};
@@ -67,15 +67,17 @@ pub enum Fault {
     BareGraphQlLimit { reset_secs: i64 },
     /// The validation error that stands in for a limit on creating content.
     SubmittedTooQuickly,
+    /// A GraphQL request runs, but the last of its first `nodes` is null, and an error says why.
+    PartialData,
 }
 
 impl Fault {
     pub(super) fn applies_effect(self) -> bool {
-        matches!(self, Self::StatusAfterEffect(_) | Self::DisconnectAfterEffect)
+        matches!(self, Self::StatusAfterEffect(_) | Self::DisconnectAfterEffect | Self::PartialData)
     }
 
     /// `None` drops the connection.
-    pub(super) fn reply(self, incoming: &Incoming) -> Option<Reply> {
+    pub(super) fn reply(self, incoming: &Incoming, answered: Option<Reply>) -> Option<Reply> {
         let is_graphql = matches!(incoming.surface, Surface::GraphQl(_));
         let with_quota = |mut reply: Reply, used, reset_secs| {
             let resource = if is_graphql { Resource::GraphQl } else { Resource::Rest };
@@ -104,6 +106,8 @@ impl Fault {
                 let error = json!({ "type": "RATE_LIMIT", "message": "API rate limit already exceeded." });
                 with_quota(Reply::json(200, &json!({ "errors": [error] })), 4990, reset_secs)
             }
+            Self::PartialData if is_graphql => partial(answered?),
+            Self::PartialData => answered?,
             Self::SubmittedTooQuickly if is_graphql => {
                 let error = json!({ "type": "UNPROCESSABLE", "message": "was submitted too quickly" });
                 Reply::json(200, &json!({ "data": null, "errors": [error] }))
@@ -113,6 +117,21 @@ impl Fault {
             }
         })
     }
+}
+
+fn partial(reply: Reply) -> Reply {
+    fn last_node(value: &mut Value) -> Option<&mut Value> {
+        let mut fields = value.as_object_mut()?.iter_mut();
+        fields.find_map(
+            |(name, it)| if name == "nodes" { it.as_array_mut()?.last_mut() } else { last_node(it) },
+        )
+    }
+    let Ok(mut body @ Value::Object(_)) = serde_json::from_slice(&reply.body) else {
+        return reply;
+    };
+    last_node(&mut body).map(Value::take);
+    body["errors"] = json!([{ "type": "RESOURCE_LIMITS_EXCEEDED", "message": "Resource limits for this query exceeded." }]);
+    Reply { body: body.to_string().into(), ..reply }
 }
 
 /// Faults that are waiting, each with the number of requests that it has yet to hit.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use axum::Router;
+use axum::routing::get;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
@@ -28,11 +29,14 @@ fn bind(port: u16) -> Result<(TcpListener, String)> {
 impl Host {
     pub fn start(port: u16, routes: impl FnOnce(Arc<Shared>) -> Router) -> Result<Self> {
         let (listener, url) = bind(port)?;
+        let (storage_listener, storage_url) = bind(0)?;
         let folder = TempDir::with_prefix("conclave-sim-")?;
-        let world = World::new(url, folder.path().into());
+        let world = World::new(url, storage_url, folder.path().into());
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let shared = Arc::new(Shared::new(world, runtime.handle().clone())?);
         let host = Self { shared: Arc::clone(&shared), runtime: Some(runtime), _folder: folder };
+        let storage = Router::new().route("/job-logs/{signature}", get(serve));
+        host.listen(storage_listener, storage.with_state(Arc::clone(&shared)))?;
         let github = Router::new().fallback(serve).with_state(Arc::clone(&shared));
         host.listen(listener, routes(shared).merge(github))?;
         Ok(host)

@@ -1,14 +1,16 @@
 //! The HTTP side: each request passes the holds and faults, is answered, and is logged.
 
-mod api;
+pub mod api;
 pub mod exchange;
 pub mod faults;
 pub mod hold;
 pub mod host;
 pub mod log;
+mod receive_pack;
 mod smart_http;
 pub mod webhooks;
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use axum::extract::State;
@@ -16,12 +18,16 @@ use axum::response::Response;
 use tokio::runtime::Handle;
 
 use super::refusal::Refusal;
-use super::world::World;
+use super::web;
+use super::world::budgets::Exceeded;
+use super::world::{SideEffects, World};
 use exchange::{Incoming, Reply, Surface};
 use faults::Faults;
 use hold::{Holds, Moment};
 use log::Log;
 use webhooks::Courier;
+
+const MAX_CONCURRENT_REQUESTS: usize = 100;
 
 /// What the server and the library's handles share.
 pub struct Shared {
@@ -30,6 +36,8 @@ pub struct Shared {
     pub holds: Mutex<Holds>,
     pub log: Mutex<Log>,
     pub courier: Courier,
+    /// For each credential, a ticket of which every API request under way holds a copy.
+    tickets: Mutex<HashMap<String, Arc<()>>>,
 }
 
 /// A test that panics while it holds a lock should fail with its own message, not with a poisoned lock.
@@ -45,11 +53,22 @@ impl Shared {
             holds: Mutex::default(),
             log: Mutex::new(Log::from_environment()?),
             courier: Courier::new(runtime)?,
+            tickets: Mutex::default(),
         })
     }
 
     pub fn world(&self) -> MutexGuard<'_, World> {
         lock(&self.world)
+    }
+
+    /// `None` if too many requests with the same credential are under way.
+    fn admit(&self, incoming: &Incoming) -> Option<Arc<()>> {
+        if matches!(incoming.surface, Surface::Git | Surface::Web) {
+            return Some(Arc::default());
+        }
+        let mut tickets = lock(&self.tickets);
+        let ticket = tickets.entry(incoming.header("authorization").unwrap_or_default().into()).or_default();
+        (Arc::strong_count(ticket) <= MAX_CONCURRENT_REQUESTS).then(|| Arc::clone(ticket))
     }
 }
 
@@ -64,6 +83,11 @@ async fn serve(State(shared): State<Arc<Shared>>, request: axum::extract::Reques
 
 /// `None` drops the connection.
 async fn process(shared: Arc<Shared>, incoming: Arc<Incoming>) -> Option<Reply> {
+    let Some(_ticket) = shared.admit(&incoming) else {
+        let reply = api::limited(Exceeded::Secondary { retry_after: None }, 403);
+        lock(&shared.log).add(&incoming, Some(&reply), reply.refusal.clone(), None);
+        return Some(reply);
+    };
     let mut pauses = lock(&shared.holds).spring(&incoming);
     pauses.wait(Moment::BeforeEffect).await?;
     let fault = lock(&shared.faults).spring(&incoming);
@@ -76,7 +100,7 @@ async fn process(shared: Arc<Shared>, incoming: Arc<Incoming>) -> Option<Reply> 
     }
     let refusal = reply.as_ref().and_then(|reply| reply.refusal.clone());
     if let Some(fault) = fault {
-        reply = fault.reply(&incoming);
+        reply = fault.reply(&incoming, reply);
     }
     lock(&shared.log).add(&incoming, reply.as_ref(), refusal, fault);
     pauses.wait(Moment::AfterEffect).await?;
@@ -84,10 +108,12 @@ async fn process(shared: Arc<Shared>, incoming: Arc<Incoming>) -> Option<Reply> 
 }
 
 fn answer(world: &mut World, incoming: &Incoming) -> Reply {
+    // What a person did through the library is no part of this request.
+    world.side_effects = SideEffects::default();
     let reply = match &incoming.surface {
         Surface::Rest | Surface::GraphQl(_) => api::answer(world, incoming),
         Surface::Git => Ok(smart_http::answer(world, incoming)),
-        Surface::Web => Err(Refusal::not_found()),
+        Surface::Web => web::answer(world, incoming),
     };
     let mut reply = reply.unwrap_or_else(Reply::from);
     let effects = std::mem::take(&mut world.side_effects);

@@ -1,4 +1,4 @@
-//! Git's smart HTTP protocol, served by `git upload-pack`.
+//! Git's smart HTTP protocol, served by git itself.
 
 use std::io::Read;
 
@@ -6,11 +6,11 @@ use axum::http::Method;
 use base64::prelude::*;
 
 use super::exchange::{Incoming, Reply};
+use super::receive_pack;
 use crate::github::git::{self, Git};
 use crate::github::refusal::{Refusal, Result};
 use crate::github::world::World;
 use crate::github::world::access::{Caller, Level};
-use crate::github::world::tokens::Grant;
 
 pub fn answer(world: &mut World, incoming: &Incoming) -> Reply {
     // Git shows the body of an error to its user, so that is plain text.
@@ -32,12 +32,16 @@ fn serve(world: &mut World, incoming: &Incoming) -> Result<Reply> {
     };
     let (service, level) = match service.map(String::as_str) {
         Some("git-upload-pack") => ("upload-pack", Level::Read),
+        Some("git-receive-pack") => ("receive-pack", Level::Write),
         _ => return Err(Refusal::new(403, "Please upgrade your git client.")),
     };
     let caller = identify(world, incoming)?;
     let repo = world.find_repo(owner, name.trim_end_matches(".git")).map(|repo| repo.id);
     let access = repo.ok_or_else(Refusal::not_found).and_then(|repo| {
-        world.authorize(&caller, repo, "contents", level)?;
+        match level {
+            Level::Read => world.authorize(&caller, repo, "contents", level)?,
+            Level::Write => world.authorize_push(&caller, repo, None)?,
+        }
         Ok(repo)
     });
     let repo = access.map_err(|refusal| match (&caller, refusal.status) {
@@ -52,23 +56,28 @@ fn serve(world: &mut World, incoming: &Incoming) -> Result<Reply> {
     command
         .env("GIT_PROTOCOL", protocol)
         .args(["-c", "uploadpack.allowFilter=true", "-c", "uploadpack.allowAnySHA1InWant=true"])
+        .args(["-c", "receive.hideRefs=refs/pull", "-c", "receive.autogc=false"])
         .args([service, "--stateless-rpc", "."]);
     if advertise {
         let mut body = Vec::new();
-        if !protocol.contains("version=2") {
+        // Version 2 has no push, so git falls back to version 0 for one.
+        if level == Level::Write || !protocol.contains("version=2") {
             body.extend(format!("{}0000", packet(&format!("# service=git-{service}\n"))).bytes());
         }
         body.extend(git::output(command.arg("--advertise-refs"), &[])?);
         return Ok(Reply::bytes(200, &format!("application/x-git-{service}-advertisement"), body));
     }
-    let content_type = format!("application/x-git-{service}-result");
     let body = decoded_body(incoming)?;
+    if level == Level::Write {
+        return receive_pack::answer(world, &caller, repo, command, &body);
+    }
+    let content_type = "application/x-git-upload-pack-result";
     if let Some(commit) = unservable_want(&git, &body, world.switches.orphans_fetchable)? {
         let refusal = format!("upload-pack: not our ref {commit}");
-        let reply = Reply::bytes(200, &content_type, packet(&format!("ERR {refusal}")));
+        let reply = Reply::bytes(200, content_type, packet(&format!("ERR {refusal}")));
         return Ok(Reply { refusal: Some(refusal), ..reply });
     }
-    Ok(Reply::bytes(200, &content_type, git::output(&mut command, &body)?))
+    Ok(Reply::bytes(200, content_type, git::output(&mut command, &body)?))
 }
 
 /// Git takes a token only as the password of Basic authentication.
@@ -80,8 +89,11 @@ fn identify(world: &mut World, incoming: &Incoming) -> Result<Caller> {
     let pair = BASE64_STANDARD.decode(credential).ok().filter(|_| scheme == "basic").ok_or_else(invalid)?;
     let pair = String::from_utf8_lossy(&pair);
     let (user, password) = pair.split_once(':').ok_or_else(invalid)?;
-    let caller = world.authenticate(password).map_err(|_| invalid())?;
-    if matches!(caller.grant(), Some(Grant::Installation(_))) && user != "x-access-token" {
+    let caller = world.authenticate(password).map_err(|refusal| match refusal.status {
+        401 => invalid(),
+        status => Refusal::new(status, "Repository not found."),
+    })?;
+    if caller.is_installation() && user != "x-access-token" {
         return Err(invalid());
     }
     Ok(caller)
@@ -97,7 +109,7 @@ fn decoded_body(incoming: &Incoming) -> Result<Vec<u8>> {
     Ok(body)
 }
 
-fn packet(line: &str) -> String {
+pub fn packet(line: &str) -> String {
     format!("{:04x}{line}", line.len() + 4)
 }
 

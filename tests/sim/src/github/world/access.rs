@@ -55,6 +55,15 @@ impl Caller {
         matches!(self, Self::Account { login: own, .. } if own == login)
     }
 
+    pub fn is_installation(&self) -> bool {
+        matches!(self.grant(), Some(Grant::Installation(_)))
+    }
+
+    /// Whether the token is the App's, be it an installation's or one that acts for a person.
+    pub fn is_app(&self) -> bool {
+        matches!(self.grant(), Some(Grant::Installation(_) | Grant::User { .. }))
+    }
+
     pub fn grant(&self) -> Option<&Grant> {
         match self {
             Self::Account { grant, .. } => Some(grant),
@@ -77,7 +86,7 @@ impl World {
             return Err(Refusal::not_found());
         }
         let login = caller.login()?;
-        if !matches!(caller.grant(), Some(Grant::Installation(_))) {
+        if !caller.is_installation() {
             let role = repo.role(login);
             if repo.is_private() && role.is_none() {
                 return Err(Refusal::not_found());
@@ -114,14 +123,19 @@ impl World {
                 let listed = scope.repository_ids.as_ref().is_none_or(|ids| ids.contains(&repo.id));
                 (scope.installation == installation.id && listed).then_some(&scope.permissions)
             }
+            Grant::User { repository } => {
+                repository.is_none_or(|id| id == repo.id).then_some(&installation.permissions)
+            }
             Grant::Personal => None,
         }
     }
 
     /// Checks that the caller wrote something, or may edit what others wrote.
     pub fn authorize_edit(&self, caller: &Caller, repo: u64, author: &str) -> Result<()> {
-        let is_app = matches!(caller.grant(), Some(Grant::Installation(_)));
-        if is_app || caller.is(author) || self.repos[&repo].role(caller.login()?) >= Some(Role::Write) {
+        if caller.is_installation()
+            || caller.is(author)
+            || self.repos[&repo].role(caller.login()?) >= Some(Role::Write)
+        {
             Ok(())
         } else {
             Err(Refusal::new(403, "Must have push access to repository"))
@@ -135,5 +149,21 @@ impl World {
             return Ok(());
         }
         self.authorize(caller, pull.repo, "contents", Level::Write)
+    }
+
+    pub fn authorize_drafting(&self, caller: &Caller) -> Result<()> {
+        if matches!(caller.grant(), Some(Grant::User { .. })) && !self.switches.user_tokens_can_draft {
+            return Err(Refusal::new(403, "Resource not accessible by integration"));
+        }
+        Ok(())
+    }
+
+    /// A person needs write access to dismiss a review, even their own.
+    pub fn authorize_dismissing(&self, caller: &Caller, repo: u64) -> Result<()> {
+        if caller.is_installation() || self.repos[&repo].role(caller.login()?) >= Some(Role::Write) {
+            Ok(())
+        } else {
+            Err(Refusal::new(403, "Must have push access to repository"))
+        }
     }
 }

@@ -22,6 +22,8 @@ pub struct NewThread {
     pub start_line: Option<u32>,
     #[serde(alias = "startSide")]
     pub start_side: Option<Side>,
+    /// REST's older way to give a line: by counting down from the file's first hunk header.
+    pub position: Option<usize>,
     /// Only the single-comment forms can ask for this.
     #[serde(skip)]
     pub whole_file: bool,
@@ -62,12 +64,12 @@ impl World {
         &mut self,
         key: Key,
         commit: &str,
-        thread: NewThread,
+        mut thread: NewThread,
         if_bad: Rejection,
     ) -> Result<Option<Placed>> {
         self.check_body("PullRequestReviewComment", &thread.body)?;
         let diff = self.diff_at(key, commit)?;
-        let (place, problem) = match self.locate(&diff, &thread) {
+        let (place, problem) = match self.locate(&diff, &mut thread) {
             Ok(place) => (place, self.take_comment_fault(&thread).map(|rejection| (rejection, OUTSIDE_DIFF))),
             Err(cause) => (Place::default(), Some((if_bad, cause))),
         };
@@ -99,7 +101,7 @@ impl World {
         Some(fault.rejection)
     }
 
-    fn locate(&self, diff: &Diff, thread: &NewThread) -> Result<Place, &'static str> {
+    fn locate(&self, diff: &Diff, thread: &mut NewThread) -> Result<Place, &'static str> {
         match diff.file(&thread.path) {
             None if thread.whole_file && self.switches.threads_on_unchanged_files => Ok(Place::default()),
             None => Err("Pull request review thread path is invalid"),
@@ -109,7 +111,12 @@ impl World {
         }
     }
 
-    fn locate_lines(&self, file: &FileDiff, thread: &NewThread) -> Result<Place, &'static str> {
+    fn locate_lines(&self, file: &FileDiff, thread: &mut NewThread) -> Result<Place, &'static str> {
+        if let (None, Some(position)) = (thread.line, thread.position) {
+            let row = file.rows.get(position).filter(|row| row.new.or(row.old).is_some());
+            let row = row.ok_or("Position could not be resolved")?;
+            (thread.line, thread.side) = (row.new.or(row.old), row.new.is_none().then_some(Side::Left));
+        }
         let end = thread.line.and_then(|line| file.position(thread.side.unwrap_or_default(), line));
         let end = end.ok_or(OUTSIDE_DIFF)?;
         if let Some(start_line) = thread.start_line {

@@ -1,13 +1,13 @@
-//! The one App that this GitHub hosts, and its installations.
+//! The one App that this GitHub hosts.
 
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 
 use super::World;
 use super::access::{Level, Permissions};
+use super::manifests::Registration;
 use crate::github::crypto;
 use crate::github::refusal::{Refusal, Result};
-
-pub const OWNER: &str = "app-owner";
 
 /// Each event that an App can subscribe to, with the permission that it takes.
 pub const EVENTS: [(&str, &str); 10] = [
@@ -25,11 +25,29 @@ pub const EVENTS: [(&str, &str); 10] = [
 
 pub struct App {
     pub id: u64,
+    pub name: String,
     pub slug: String,
+    pub owner: String,
     pub client_id: String,
+    pub client_secret: String,
+    pub settings: AppSettings,
+    pub hook: Hook,
+    /// `None` unless the App was made from a manifest.
+    pub registration: Option<Registration>,
+}
+
+/// What the App's owner can change on its settings page.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AppSettings {
+    /// By default the smallest set for reviewing.
     pub permissions: Permissions,
     pub events: Vec<String>,
-    pub hook: Hook,
+    pub callback_urls: Vec<String>,
+    /// Accounts other than the owner's can install it.
+    pub public: bool,
+    pub device_flow: bool,
+    pub user_tokens_expire: bool,
 }
 
 pub struct Hook {
@@ -38,15 +56,7 @@ pub struct Hook {
     pub form_encoded: bool,
 }
 
-pub struct Installation {
-    pub id: u64,
-    pub account: String,
-    /// What the owner has accepted, which can be less than the App asks for.
-    pub permissions: Permissions,
-    pub suspended_at: Option<Timestamp>,
-}
-
-impl Default for App {
+impl Default for AppSettings {
     fn default() -> Self {
         let permissions = [
             ("checks", Level::Write),
@@ -56,12 +66,28 @@ impl Default for App {
             ("pull_requests", Level::Write),
         ];
         Self {
-            id: 424_242,
-            slug: "conclave".into(),
-            client_id: format!("Iv23{}", crypto::random_hex(16)),
             permissions: permissions.map(|(name, level)| (name.to_owned(), level)).into(),
             events: EVENTS.map(|(event, _)| event.to_owned()).into(),
+            callback_urls: Vec::new(),
+            public: true,
+            device_flow: false,
+            user_tokens_expire: true,
+        }
+    }
+}
+
+impl Default for App {
+    fn default() -> Self {
+        Self {
+            id: 424_242,
+            name: "conclave".into(),
+            slug: "conclave".into(),
+            owner: "app-owner".into(),
+            client_id: format!("Iv23{}", crypto::random_hex(16)),
+            client_secret: crypto::random_hex(40),
+            settings: AppSettings::default(),
             hook: Hook { url: None, secret: Some(crypto::random_hex(40)), form_encoded: false },
+            registration: None,
         }
     }
 }
@@ -73,18 +99,6 @@ impl App {
 }
 
 impl World {
-    /// The App's installation on an account, made if there is none.
-    pub fn install(&mut self, account: &str) -> u64 {
-        if let Some(installation) = self.installations.values().find(|found| found.account == account) {
-            return installation.id;
-        }
-        let id = self.small_id();
-        let permissions = self.app.permissions.clone();
-        self.installations
-            .insert(id, Installation { id, account: account.into(), permissions, suspended_at: None });
-        id
-    }
-
     pub fn verify_jwt(&self, jwt: &str) -> Result<()> {
         let refuse = |message: &str| Err(Refusal::new(401, message));
         let Some(claims) = crypto::verified_claims(jwt) else {

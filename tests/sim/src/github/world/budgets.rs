@@ -1,6 +1,6 @@
 //! Primary and secondary rate limits.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::World;
 use super::access::Caller;
@@ -10,6 +10,8 @@ const MINUTE: i64 = 60;
 const HOUR: i64 = 3600;
 const ANONYMOUS_POINTS_PER_HOUR: u64 = 60;
 const POINTS_PER_WRITE: u64 = 5;
+const MAX_SCALED_POINTS: u64 = 12_500;
+const TOKEN_REQUESTS_PER_HOUR: usize = 2000;
 
 #[derive(Clone, Copy, Eq, Hash, PartialEq)]
 pub enum Resource {
@@ -80,12 +82,26 @@ impl World {
         self.ledger.0.get(&payer(caller)).into_iter().flatten().filter(move |(time, _)| *time > since)
     }
 
+    /// An installation gains 50 points for each repository, and for each user, beyond 20.
+    fn hourly_points(&self, caller: &Caller) -> u64 {
+        let base = self.switches.points_per_hour;
+        match caller {
+            Caller::Anonymous => ANONYMOUS_POINTS_PER_HOUR,
+            Caller::Account { grant: Grant::Installation(scope), .. } => {
+                let repos: Vec<_> = self.repos_of(scope.installation).collect();
+                let users: HashSet<_> = repos.iter().flat_map(|repo| self.repos[repo].roles.keys()).collect();
+                let extra = 50 * (repos.len().saturating_sub(20) + users.len().saturating_sub(20));
+                base.saturating_add(extra as u64).min(MAX_SCALED_POINTS).max(base)
+            }
+            _ => base,
+        }
+    }
+
     pub fn quota(&self, caller: &Caller, resource: Resource) -> Quota {
         let spent = || self.spent(caller, HOUR).filter(|(_, cost)| cost.resource == resource);
-        let anonymous = matches!(caller, Caller::Anonymous);
         Quota {
             resource,
-            limit: if anonymous { ANONYMOUS_POINTS_PER_HOUR } else { self.switches.points_per_hour },
+            limit: self.hourly_points(caller),
             used: spent().map(|(_, cost)| cost.points).sum(),
             reset: spent().next().map_or(self.now().as_second(), |(time, _)| *time) + HOUR,
         }
@@ -119,5 +135,15 @@ impl World {
         }
         let now = self.now().as_second();
         self.ledger.0.entry(payer(caller)).or_default().push((now, cost));
+    }
+
+    pub fn charge_token_request(&mut self) -> Result<(), Exceeded> {
+        let now = self.now();
+        self.oauth.requests.retain(|time| time.as_second() > now.as_second() - HOUR);
+        if self.oauth.requests.len() >= TOKEN_REQUESTS_PER_HOUR {
+            return Err(Exceeded::Secondary { retry_after: None });
+        }
+        self.oauth.requests.push(now);
+        Ok(())
     }
 }

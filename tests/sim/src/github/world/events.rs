@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::World;
+use super::access::Level;
 use super::app::EVENTS;
 use super::comments::Comment;
 use super::pulls::Key;
@@ -14,6 +15,7 @@ use super::threads::ReviewComment;
 use crate::github::crypto;
 use crate::github::git::NO_COMMIT;
 use crate::github::json::{self, Kind, merged};
+use crate::github::refusal::Refusal;
 
 const MAX_PAYLOAD_BYTES: usize = 25 * 1024 * 1024;
 const MAX_PUSH_COMMITS: &str = "--max-count=2048";
@@ -52,9 +54,18 @@ impl World {
         self.outbox.push(delivery);
     }
 
-    pub fn redeliver(&mut self, earlier: Delivery) {
+    pub fn is_recent(&self, delivery: &Delivery) -> bool {
+        self.now().duration_since(delivery.delivered_at).as_hours()
+            < i64::from(self.switches.redelivery_days) * 24
+    }
+
+    pub fn redeliver(&mut self, earlier: Delivery) -> Result<(), Refusal> {
+        if !self.deliveries.values().filter(|it| it.guid == earlier.guid).all(|it| self.is_recent(it)) {
+            return Err(Refusal::new(422, "The delivery is too old to be redelivered"));
+        }
         let (id, delivered_at) = (self.large_id(), self.now());
         self.outbox.push(Delivery { id, delivered_at, status: None, redelivery: true, ..earlier });
+        Ok(())
     }
 
     /// Queues a repository's event, if the App subscribes to it and may see it.
@@ -67,7 +78,9 @@ impl World {
         let permitted = EVENTS
             .iter()
             .any(|(name, needs)| *name == event && installation.permissions.contains_key(*needs));
-        let subscribed = event.starts_with("check_") || self.app.events.iter().any(|name| name == event);
+        let subscribed = (event.starts_with("check_")
+            && installation.permissions.get("checks") == Some(&Level::Write))
+            || self.app.settings.events.iter().any(|name| name == event);
         let muted = !self.switches.own_events && sender == self.app.bot();
         if permitted && subscribed && !muted && installation.suspended_at.is_none() {
             let envelope = json!({

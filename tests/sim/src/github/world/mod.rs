@@ -4,19 +4,31 @@
 
 pub mod access;
 pub mod accounts;
+pub mod actions;
 pub mod anchors;
 pub mod app;
 pub mod budgets;
+pub mod check_input;
+pub mod checks;
 pub mod comments;
+pub mod devices;
 pub mod events;
+pub mod installations;
+pub mod manifests;
+pub mod merging;
+pub mod oauth;
 pub mod pulls;
+pub mod pushes;
 pub mod repos;
 pub mod reviews;
+pub mod suggestions;
+pub mod suites;
 pub mod threads;
 pub mod tokens;
+pub mod triage;
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -28,18 +40,26 @@ use super::switches::Switches;
 #[derive(Default)]
 pub struct World {
     pub url: String,
+    /// The second origin, which serves job logs.
+    pub storage_url: String,
     pub switches: Switches,
     pub app: app::App,
-    pub installations: BTreeMap<u64, app::Installation>,
+    pub installations: BTreeMap<u64, installations::Installation>,
     pub accounts: BTreeMap<String, accounts::Account>,
     pub tokens: Vec<tokens::Token>,
+    pub oauth: oauth::OAuth,
     pub repos: BTreeMap<u64, repos::Repository>,
+    /// The commits that show as verified.
+    pub signed_commits: HashSet<String>,
     pub issues: BTreeMap<pulls::Key, pulls::Issue>,
     pub pulls: BTreeMap<pulls::Key, pulls::PullRequest>,
     pub comments: BTreeMap<u64, comments::Comment>,
     pub reactions: Vec<comments::Reaction>,
     pub reviews: BTreeMap<u64, reviews::StoredReview>,
     pub review_comments: BTreeMap<u64, threads::ReviewComment>,
+    pub suites: BTreeMap<u64, suites::Suite>,
+    pub check_runs: BTreeMap<u64, checks::CheckRun>,
+    pub actions: actions::Actions,
     pub deliveries: BTreeMap<u64, events::Delivery>,
     /// Deliveries that have yet to be sent.
     pub outbox: Vec<events::Delivery>,
@@ -64,10 +84,10 @@ pub struct SideEffects {
 }
 
 impl World {
-    pub fn new(url: String, folder: PathBuf) -> Self {
-        let mut world = Self { url, folder, ..Self::default() };
+    pub fn new(url: String, storage_url: String, folder: PathBuf) -> Self {
+        let mut world = Self { url, storage_url, folder, ..Self::default() };
         world.account(&world.app.bot());
-        world.organization(app::OWNER);
+        world.organization(&world.app.owner.clone());
         world
     }
 

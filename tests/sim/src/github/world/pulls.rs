@@ -1,5 +1,6 @@
 //! Issues and pull requests. As on GitHub, every pull request is also an issue.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -8,6 +9,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::World;
+use super::merging::MergeGroup;
 use super::repos::DEFAULT_BRANCH;
 use super::reviews::ReviewState;
 use crate::github::git::Diff;
@@ -23,7 +25,8 @@ pub struct Issue {
     pub title: String,
     pub body: Option<String>,
     pub author: String,
-    pub labels: Vec<String>,
+    pub labels: BTreeSet<String>,
+    pub assignees: BTreeSet<String>,
     pub created_at: Timestamp,
     pub closed_at: Option<Timestamp>,
 }
@@ -37,6 +40,11 @@ pub struct PullRequest {
     pub head_ref: String,
     pub head_sha: String,
     pub commits: Vec<String>,
+    pub maintainer_can_modify: bool,
+    pub requested_reviewers: BTreeSet<String>,
+    pub merge_group: Option<MergeGroup>,
+    /// The merge commit.
+    pub merged_as: Option<String>,
 }
 
 /// A pull request to open. The default is `alice`'s, from `feature` into `main`.
@@ -87,8 +95,9 @@ impl World {
         let author = self.account(author).login.clone();
         let (id, created_at) = (self.large_id(), self.now());
         let key = Key { repo, number };
+        let (labels, assignees) = (BTreeSet::new(), BTreeSet::new());
         self.issues
-            .insert(key, Issue { id, title, body, author, labels: Vec::new(), created_at, closed_at: None });
+            .insert(key, Issue { id, title, body, author, labels, assignees, created_at, closed_at: None });
         key
     }
 
@@ -114,6 +123,10 @@ impl World {
             head_ref: new.head,
             head_sha: head_sha.clone(),
             commits: Vec::new(),
+            maintainer_can_modify: false,
+            requested_reviewers: BTreeSet::new(),
+            merge_group: None,
+            merged_as: None,
         };
         self.pulls.insert(key, pull);
         self.set_head(key, &head_sha)?;
@@ -146,19 +159,22 @@ impl World {
                 review.commit = head.into();
             }
         }
-        self.emit_issue(key, "synchronize", sender, json!({ "before": before, "after": head }))
+        self.emit_issue(key, "synchronize", sender, json!({ "before": before, "after": head }))?;
+        self.dequeue(key, sender, "MANUAL", "dequeued")
     }
 
     pub fn set_open(&mut self, key: Key, open: bool, sender: &str) -> Result<()> {
         ensure!(self.issues[&key].is_open() != open, "#{} is in that state already", key.number);
         if open && let Some(pull) = self.pulls.get(&key) {
+            ensure!(pull.merged_as.is_none(), "a merged pull request cannot be reopened");
             let repo = &self.repos[&pull.head_repo];
             let head =
                 repo.git.tip(&pull.head_ref).filter(|_| !repo.deleted).context("the head branch is gone")?;
             self.set_head(key, &head)?;
         }
         self.issue_mut(key).closed_at = (!open).then(|| self.now());
-        self.emit_issue(key, if open { "reopened" } else { "closed" }, sender, json!({}))
+        self.emit_issue(key, if open { "reopened" } else { "closed" }, sender, json!({}))?;
+        self.dequeue(key, sender, "MANUAL", "dequeued")
     }
 
     /// The pull request's diff as it stood at one of its commits.

@@ -1,6 +1,6 @@
 //! Repositories, forks and the movement of their branches.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -25,10 +25,12 @@ pub struct Repository {
     pub id: u64,
     pub owner: String,
     pub name: String,
+    pub former_names: Vec<String>,
     pub visibility: Visibility,
     pub git: Git,
     pub installation: Option<u64>,
     pub roles: BTreeMap<String, Role>,
+    pub required_checks: BTreeSet<String>,
     pub parent: Option<u64>,
     pub deleted: bool,
     pub created_at: Timestamp,
@@ -37,6 +39,10 @@ pub struct Repository {
 impl Repository {
     pub fn full_name(&self) -> String {
         format!("{}/{}", self.owner, self.name)
+    }
+
+    pub fn is_named(&self, owner: &str, name: &str) -> bool {
+        self.owner.eq_ignore_ascii_case(owner) && self.name.eq_ignore_ascii_case(name)
     }
 
     pub fn is_private(&self) -> bool {
@@ -49,9 +55,13 @@ impl Repository {
 }
 
 impl World {
+    /// Finds a repository by its name or by one that it had.
     pub fn find_repo(&self, owner: &str, name: &str) -> Option<&Repository> {
         self.repos.values().find(|repo| {
-            !repo.deleted && repo.owner.eq_ignore_ascii_case(owner) && repo.name.eq_ignore_ascii_case(name)
+            let mut names = repo.former_names.iter().chain([&repo.name]);
+            !repo.deleted
+                && repo.owner.eq_ignore_ascii_case(owner)
+                && names.any(|it| it.eq_ignore_ascii_case(name))
         })
     }
 
@@ -69,10 +79,12 @@ impl World {
             id,
             owner: owner.into(),
             name: name.into(),
+            former_names: Vec::new(),
             visibility,
             git: Git::init(self.folder.join(format!("{id}.git")), DEFAULT_BRANCH)?,
             installation: None,
             roles: BTreeMap::new(),
+            required_checks: BTreeSet::new(),
             parent: None,
             deleted: false,
             created_at: self.now(),
@@ -130,6 +142,9 @@ impl World {
             } else if is_base && !self.switches.base_sha_lags {
                 self.pull_mut(key).base_sha = after.into();
             }
+        }
+        if after != NO_COMMIT {
+            self.request_suite(repo, branch, after, sender);
         }
         Ok(())
     }

@@ -183,6 +183,7 @@ impl World {
             ReviewEvent::RequestChanges => ReviewState::ChangesRequested,
         };
         let review = review.clone();
+        self.pull_mut(review.pull).requested_reviewers.remove(&review.author);
         let doomed = self.review_comments.extract_if(.., |_, it| it.review == id && it.doomed.is_some());
         self.side_effects.dropped.extend(doomed.filter_map(|(_, comment)| comment.doomed));
         self.emit_review(&review, "submitted", &review.author, json!({}));
@@ -202,6 +203,17 @@ impl World {
             let review = review.clone();
             self.emit_review(&review, "edited", sender, json!({ "changes": { "body": { "from": before } } }));
         }
+        Ok(())
+    }
+
+    pub fn dismiss_review(&mut self, id: u64, sender: &str) -> Result<()> {
+        let review = self.review_mut(id)?;
+        if !matches!(review.state, ReviewState::Approved | ReviewState::ChangesRequested) {
+            return Err(Refusal::unprocessable("Only an approval or a request for changes can be dismissed"));
+        }
+        review.state = ReviewState::Dismissed;
+        let review = review.clone();
+        self.emit_review(&review, "dismissed", sender, json!({}));
         Ok(())
     }
 

@@ -23,6 +23,10 @@ pub struct Token {
 #[derive(Clone)]
 pub enum Grant {
     Installation(MintedToken),
+    /// The App, acting for a person, perhaps in one repository only.
+    User {
+        repository: Option<u64>,
+    },
     Personal,
 }
 
@@ -75,7 +79,10 @@ impl World {
         if repositories.len() + repository_ids.len() > MAX_REPOSITORIES {
             return Err(Refusal::new(422, "No more than 500 repositories can be listed."));
         }
-        let by_name = repositories.iter().map(|name| self.find_repo(&installed.account, name));
+        let account = &installed.account;
+        let by_name = repositories
+            .iter()
+            .map(|name| self.find_repo(account, name).filter(|it| it.is_named(account, name)));
         let ids: Vec<_> = by_name
             .chain(repository_ids.iter().map(|id| self.repos.get(id)))
             .map(|repo| repo.filter(|repo| repo.installation == Some(installation)).map(|repo| repo.id))
@@ -129,7 +136,11 @@ impl World {
         }
         if token.refusals_left > 0 {
             token.refusals_left -= 1;
-            return Err(bad_credentials());
+            return Err(match self.switches.fresh_token_status {
+                403 => Refusal::new(403, "Resource not accessible by integration"),
+                404 => Refusal::not_found(),
+                _ => bad_credentials(),
+            });
         }
         Ok(Caller::Account { login: token.login.clone(), grant: token.grant.clone() })
     }

@@ -1,12 +1,17 @@
-//! A small scene and a plain client for the tests.
+//! A small scene, and the tools with which tests act in it.
+
+mod client;
+mod receiver;
 
 use std::path::Path;
 use std::process::Command;
 
-use conclave_sim::github::{Change, GitHub, NewPull, Pull, Repo, Role, Visibility};
+use conclave_sim::github::{Change, GitHub, Level, NewPull, Pull, Repo, Role, Visibility};
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
-use reqwest::header::HeaderMap;
 use serde_json::{Value, json};
+
+pub use client::{Answer, Client, form, http};
+pub use receiver::{assert_signed, fired, listen};
 
 pub const REPO: &str = "/repos/acme/shop";
 pub const PULL: &str = "/repos/acme/shop/pulls/1";
@@ -21,6 +26,8 @@ pub struct Scene {
     /// The App, with an installation token.
     pub app: Client,
 }
+
+pub const DAY: u64 = 24 * 3600;
 
 pub fn lines(changed: &[u32]) -> String {
     (1..=40).map(|n| format!("{} {n}\n", if changed.contains(&n) { "changed" } else { "line" })).collect()
@@ -64,6 +71,26 @@ impl Scene {
         Client::new(&self.github, self.mint(narrowing).await.expect(201)["token"].as_str().unwrap())
     }
 
+    /// The App, once it has been given one more permission.
+    pub async fn app_with(&self, permission: &str, level: Level) -> Client {
+        self.github.grant_permission(permission, level);
+        self.installation(json!({})).await
+    }
+
+    /// Opens pull request 2, from the branch `patch` of `mallory`'s fork.
+    pub async fn fork_pull(&self) -> Pull {
+        self.repo.commit("patch", "Start", &[Change::write("b.txt", "start\n")]).unwrap();
+        let new =
+            NewPull { author: "mallory".into(), head: "patch".into(), from_fork: true, ..NewPull::default() };
+        let (pull, _) = self.repo.open_pull(new).await.unwrap();
+        pull.push("Patch", &[Change::write("b.txt", "b\n")]).await.unwrap();
+        pull
+    }
+
+    pub fn skip_secs(&self, seconds: u64) {
+        self.github.skip_time(std::time::Duration::from_secs(seconds));
+    }
+
     pub fn user(&self, login: &str) -> Client {
         Client::new(&self.github, &self.github.personal_token(login))
     }
@@ -89,116 +116,6 @@ pub fn thread(line: u32) -> Value {
     json!({ "path": "a.txt", "line": line, "body": format!("On line {line}") })
 }
 
-pub fn http() -> reqwest::Client {
-    let builder = reqwest::Client::builder().tls_certs_only([]).no_proxy();
-    builder.redirect(reqwest::redirect::Policy::none()).build().unwrap()
-}
-
-#[derive(Clone)]
-pub struct Client {
-    pub url: String,
-    /// Empty for an anonymous client.
-    pub token: String,
-}
-
-#[derive(Debug)]
-pub struct Answer {
-    pub status: u16,
-    pub headers: HeaderMap,
-    pub text: String,
-    pub body: Value,
-}
-
-impl Client {
-    pub fn new(github: &GitHub, token: &str) -> Self {
-        Self { url: github.url(), token: token.into() }
-    }
-
-    pub fn request(&self, method: &str, path: &str) -> reqwest::RequestBuilder {
-        let base = if path == "/graphql" { "api" } else { "api/v3" };
-        let request = http().request(method.parse().unwrap(), format!("{}/{base}{path}", self.url));
-        let request = request.header("user-agent", "sim-test");
-        if self.token.is_empty() { request } else { request.bearer_auth(&self.token) }
-    }
-
-    pub async fn get(&self, path: &str) -> Answer {
-        Answer::to(self.request("GET", path)).await
-    }
-
-    pub async fn delete(&self, path: &str) -> Answer {
-        Answer::to(self.request("DELETE", path)).await
-    }
-
-    pub async fn post(&self, path: &str, body: Value) -> Answer {
-        Answer::to(self.request("POST", path).json(&body)).await
-    }
-
-    pub async fn patch(&self, path: &str, body: Value) -> Answer {
-        Answer::to(self.request("PATCH", path).json(&body)).await
-    }
-
-    pub async fn graphql(&self, query: &str, variables: Value) -> Answer {
-        self.post("/graphql", json!({ "query": query, "variables": variables })).await
-    }
-
-    /// Selects from the scene's pull request.
-    pub async fn query_pull(&self, selection: &str) -> Result<Value, String> {
-        let query = format!(
-            r#"{{ repository(owner: "acme", name: "shop") {{ pullRequest(number: 1) {{ {selection} }} }} }}"#
-        );
-        Ok(self.graphql(&query, json!({})).await.data()?["repository"]["pullRequest"].clone())
-    }
-
-    pub async fn mutate(&self, name: &str, input: Value, selection: &str) -> Result<Value, String> {
-        let input_type = format!("{}{}Input", name[..1].to_uppercase(), &name[1..]);
-        let query =
-            format!("mutation Run($input: {input_type}!) {{ {name}(input: $input) {{ {selection} }} }}");
-        Ok(self.graphql(&query, json!({ "input": input })).await.data()?[name].clone())
-    }
-
-    pub fn git_url(&self, repo: &str) -> String {
-        format!("{}/{repo}.git", self.url.replace("//", &format!("//x-access-token:{}@", self.token)))
-    }
-}
-
-impl Answer {
-    pub async fn to(request: reqwest::RequestBuilder) -> Self {
-        let response = request.send().await.unwrap();
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
-        let text = response.text().await.unwrap();
-        Self { status, headers, body: serde_json::from_str(&text).unwrap_or_default(), text }
-    }
-
-    #[track_caller]
-    pub fn expect(self, status: u16) -> Value {
-        assert_eq!(self.status, status, "{}", self.text);
-        self.body
-    }
-
-    #[track_caller]
-    pub fn assert_refused(self, status: u16, words: &str) {
-        assert!(self.status == status && self.text.contains(words), "{} {}", self.status, self.text);
-    }
-
-    pub fn header(&self, name: &str) -> &str {
-        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
-    }
-
-    /// The GraphQL data, or the first error as `TYPE: message`.
-    #[track_caller]
-    pub fn data(self) -> Result<Value, String> {
-        let body = self.expect(200);
-        match body["errors"].get(0) {
-            Some(error) => Err(format!(
-                "{}: {}",
-                error["type"].as_str().unwrap_or(""),
-                error["message"].as_str().unwrap()
-            )),
-            None => Ok(body["data"].clone()),
-        }
-    }
-}
-
 #[track_caller]
 pub fn assert_fails<T: std::fmt::Debug>(result: Result<T, String>, words: &str) {
     let error = result.unwrap_err();
@@ -208,6 +125,12 @@ pub fn assert_fails<T: std::fmt::Debug>(result: Result<T, String>, words: &str) 
 /// One field of each item in an array.
 pub fn column(items: &Value, field: &str) -> Value {
     items.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
+}
+
+/// An object with some fields added or replaced.
+pub fn with(mut object: Value, more: Value) -> Value {
+    object.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    object
 }
 
 /// Runs git with no configuration, and returns its output or its complaint.
