@@ -177,7 +177,7 @@ async fn git_blame(tree: &Tree, lines: Lines) -> Result<String, String> {
 }
 
 fn list(hits: &[Hit]) -> String {
-    let row = |hit: &Hit| format!("{}:{}: {}", hit.path, hit.line, text::clip(hit.text.trim(), LONGEST_HIT));
+    let row = |hit: &Hit| format!("{}:{}: {}", hit.path, hit.line, text::clip(hit.text.trim_end(), LONGEST_HIT));
     let more = (hits.len() > MOST_HITS).then(|| "[There are more. Search more narrowly.]".to_owned());
     hits.iter().take(MOST_HITS).map(row).chain(more).collect::<Vec<_>>().join("\n")
 }
@@ -208,7 +208,7 @@ mod tests {
                 "Lines 2-3 of 3:\n2      return 2\n3  KEY = '[masked secret]'",
             ),
             ("list_folder", json!({"path": "."}), "README.md\nlink\nsrc/"),
-            ("search", json!({"pattern": "(?i)RETURN \\d$", "within": "*.py"}), "src/a.py:2: return 2"),
+            ("search", json!({"pattern": "(?i)RETURN \\d$", "within": "*.py"}), "src/a.py:2:     return 2"),
             ("search", json!({"pattern": "return", "within": "README.md"}), "No line matches."),
             (
                 "find_symbol",

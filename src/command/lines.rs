@@ -25,7 +25,7 @@ fn silent_ranges(comment: &str) -> Vec<Range<usize>> {
     for (event, range) in Parser::new(comment).into_offset_iter() {
         match event {
             Event::Start(Tag::BlockQuote(_) | Tag::CodeBlock(_) | Tag::HtmlBlock) | Event::Code(_) => {
-                ranges.push(range)
+                ranges.push(range);
             }
             Event::Html(html) | Event::InlineHtml(html) => {
                 for tag in html.to_ascii_lowercase().split('<').skip(1) {

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::{Place, Span};
+use super::{Place, Span, fences};
 use crate::repo::diff::Side;
 use crate::repo::{ChangedFile, GitError, ReadError, Snapshot};
 use crate::secrets::MASK;
@@ -78,7 +78,8 @@ pub(crate) async fn check(
     };
 
     let without_margins = MARGINS.iter().map(|margin| margin.replace_all(quote, ""));
-    let found = std::iter::once(quote.into()).chain(without_margins).find_map(|quote| {
+    let readings = std::iter::once(quote.into()).chain(without_margins);
+    let found = readings.chain(fences::unwrapped(quote).map(Into::into)).find_map(|quote| {
         let (span, lines) = locate(&quote, claim.line, text, changed)?;
         let replacement = claim.replacement.filter(|_| span.side == Side::New);
         let replacement = replacement.and_then(|replacement| exact_replacement(&quote, &lines, replacement));
@@ -168,7 +169,10 @@ fn exact_replacement(quote: &str, lines: &str, replacement: &str) -> Option<Stri
         let rows: Vec<&str> = text.lines().map(str::trim_end).collect();
         rows.join("\n").trim_matches('\n').to_owned()
     };
-    let (quote, lines, mut replacement) = (tidy(quote), tidy(lines), tidy(replacement));
+    // In Markdown, a fence can be the very thing that is replaced.
+    let bare = fences::unwrapped(replacement).filter(|_| fences::unwrapped(lines).is_none());
+    let (quote, lines, mut replacement) =
+        (tidy(quote), tidy(lines), tidy(bare.as_deref().unwrap_or(replacement)));
     if quote != lines {
         // The one safe repair: a single line whose indentation was left off both times.
         let indent = lines.strip_suffix(&quote).filter(|indent| indent.trim().is_empty())?;
@@ -208,6 +212,7 @@ mod tests {
             ("./a.rs", 1, "save(user);\r\n\tnotify(user);\r\n", "a.rs:6-8"),
             ("a.rs", 6, "6+     save(user);\n7+\n8+     notify(user);", "a.rs:6-8"),
             ("a.rs", 2, "-    check(user);", "a.rs:2 (deleted)"),
+            ("a.rs", 1, "```rust\nnotify(user);\n```", "a.rs:8"),
             ("a.rs", 9, "}", "a.rs:9"),
             ("caller.rs", 1, "main() { a() }", "caller.rs:1"),
         ] {
@@ -238,6 +243,9 @@ mod tests {
         assert_eq!(exact_replacement(line.trim(), line, "let a = b;").as_deref(), Some("    let a = b;"));
         assert_eq!(exact_replacement("b + 1;", line, "b;"), None);
         assert_eq!(exact_replacement(line.trim(), line, "let a = b;\nuse(a);"), None);
+        assert_eq!(exact_replacement(line, line, "```rust\n  a();\n```").as_deref(), Some("  a();"));
+        let fenced = "```sh\nmake\n```";
+        assert_eq!(exact_replacement("```\nmake\n```", "```\nmake\n```", fenced).as_deref(), Some(fenced));
         assert_eq!(exact_replacement(line, line, line), None);
         assert_eq!(exact_replacement(line, line, ""), None);
         assert_eq!(exact_replacement(line, line, "    let a = \"[masked secret]\";"), None);

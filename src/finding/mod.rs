@@ -1,6 +1,7 @@
 //! The vocabulary that checks, agents, reports and publishers share.
 
 pub(crate) mod evidence;
+pub(crate) mod fences;
 
 use std::fmt;
 

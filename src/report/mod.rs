@@ -165,7 +165,8 @@ impl Report {
             Status::Complete if counts.is_empty() => "No findings",
             Status::Complete => return counts,
             Status::Partial => "Incomplete review",
-            Status::Failed => "The review failed",
+            Status::Failed if counts.is_empty() => "The review failed",
+            Status::Failed => "The review failed. From the automatic checks alone",
             Status::ChecksOnly => "Automatic checks only",
         };
         if counts.is_empty() { caveat.to_owned() } else { format!("{caveat}: {counts}") }

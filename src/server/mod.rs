@@ -32,6 +32,10 @@ pub(crate) async fn serve(settings: Settings, server: ServerSettings) -> anyhow:
         .await
         .with_context(|| format!("cannot listen on {}", server.listen))?;
     match settings.models.main() {
+        Some(model) if model.price.is_none() => tracing::warn!(
+            "reviewing with {}, to which no cost limit applies until CONCLAVE_MODEL_PRICES has its price",
+            model.id()
+        ),
         Some(model) => tracing::info!("reviewing with {}", model.id()),
         None => tracing::warn!("no model is set, so only the checks that need none will run"),
     }

@@ -60,6 +60,15 @@ async fn a_range_that_leaves_its_hunk_is_cut_and_offers_no_suggestion() {
 }
 
 #[tokio::test]
+async fn a_suggestion_written_into_the_prose_is_offered_once() {
+    let block = "```suggestion\n    return mean(items)\n```";
+    let found = sample::with(sample::division(), json!({ "fix": format!("Use the helper.\n{block}") }));
+    let scene = Scene::new(script::reporting([found])).await;
+    let comment = scene.pull_after("/review").await.only_review().comments.remove(0);
+    assert_has(&comment.body, &format!("**Fix:** Use the helper.\n\n{block}\n\n<!--"));
+}
+
+#[tokio::test]
 async fn a_force_push_while_posting_loses_no_finding() {
     for operation in ["addPullRequestReview", "submitPullRequestReview"] {
         let scene = Scene::new(script::usual).await;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 use super::docket::Entry;
 use crate::agent::{Answer, lenient};
 use crate::finding::evidence::{self, Claim, Evidence};
-use crate::finding::{Confidence, Dropped, Finding, Place, Severity, Span, Stage};
+use crate::finding::{Confidence, Dropped, Finding, Place, Severity, Span, Stage, fences};
 use crate::repo::{GitError, Snapshot};
 use crate::text::clip;
 
@@ -65,7 +65,9 @@ impl Submitted {
         role: &str,
     ) -> Result<Result<Finding, Dropped>, GitError> {
         let line = self.start_line.or(self.line);
-        let replacement = self.replacement.as_deref().filter(|code| code.len() <= LONGEST_TEXT);
+        let replacement = self.replacement.filter(|code| !code.trim().is_empty());
+        let replacement = replacement.or_else(|| fences::sole_suggestion(&[&self.explanation, &self.fix]));
+        let replacement = replacement.as_deref().filter(|code| code.len() <= LONGEST_TEXT);
         let claim = Claim { path: &self.path, line, quote: self.quote.as_deref(), replacement };
         let (title, raised_by) = (clip(&self.title, LONGEST_TITLE), vec![role.to_owned()]);
         Ok(match evidence::check(snapshot, claim).await? {
@@ -75,8 +77,8 @@ impl Submitted {
                 place,
                 quote,
                 title,
-                explanation: clip(&self.explanation, LONGEST_TEXT),
-                fix: clip(self.fix.trim(), LONGEST_TEXT),
+                explanation: prose(&self.explanation, replacement.as_deref()),
+                fix: prose(&self.fix, replacement.as_deref()),
                 replacement,
                 raised_by,
             }),
@@ -86,6 +88,14 @@ impl Submitted {
             }
         })
     }
+}
+
+/// The replacement is shown by itself, so the prose need not repeat it.
+fn prose(text: &str, replacement: Option<&str>) -> String {
+    clip(
+        &replacement.map_or_else(|| text.trim().to_owned(), |code| fences::without(text, code)),
+        LONGEST_TEXT,
+    )
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
