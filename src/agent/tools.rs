@@ -177,7 +177,8 @@ async fn git_blame(tree: &Tree, lines: Lines) -> Result<String, String> {
 }
 
 fn list(hits: &[Hit]) -> String {
-    let row = |hit: &Hit| format!("{}:{}: {}", hit.path, hit.line, text::clip(hit.text.trim_end(), LONGEST_HIT));
+    let row =
+        |hit: &Hit| format!("{}:{}: {}", hit.path, hit.line, text::clip(hit.text.trim_end(), LONGEST_HIT));
     let more = (hits.len() > MOST_HITS).then(|| "[There are more. Search more narrowly.]".to_owned());
     hits.iter().take(MOST_HITS).map(row).chain(more).collect::<Vec<_>>().join("\n")
 }

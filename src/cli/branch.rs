@@ -18,14 +18,14 @@ pub(super) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, St
         found => found?,
     };
     let head = git.commit("HEAD").await?.ok_or_else(|| usage("this branch has no commits yet"))?;
-    let named = match base {
-        Some(base) => Some(base.to_owned()),
-        None => agent_file_base(&git).await?,
+    let (named, origin) = match base {
+        Some(base) => (Some(base.to_owned()), ""),
+        None => (agent_file_base(&git).await?, ", as .agent asks"),
     };
     let (base_name, base) = match named {
         Some(name) => first_commit(&git, [name.clone(), format!("origin/{name}")])
             .await?
-            .ok_or_else(|| usage(format!("there is no branch or commit `{name}` to compare with")))?,
+            .ok_or_else(|| usage(format!("there is no branch or commit `{name}` to compare with{origin}")))?,
         None => default_base(&git).await?,
     };
     let merge_base = match git.merge_base(&base, &head).await {

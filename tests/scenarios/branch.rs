@@ -63,6 +63,12 @@ async fn the_base_is_the_argument_else_the_agent_file_else_the_default_branch() 
     checkout.write(".agent", "\u{feff}# Ours\r\nbaseBranch = \"develop\"\r\n");
     assert_base(&[], "develop").await;
     assert_base(&["master"], "master").await;
+
+    checkout.write(".agent", "baseBranch=gone");
+    assert_has(
+        &checkout.run(&["review"]).await.stderr,
+        "no branch or commit `gone` to compare with, as .agent asks",
+    );
 }
 
 #[tokio::test]
