@@ -159,6 +159,23 @@ async fn stopping_deletes_the_repositories() {
 }
 
 #[tokio::test]
+async fn a_device_is_approved() {
+    let process = Process::start().await;
+    process.control("PATCH", "/_sim/app/settings", json!({ "device_flow": true })).await;
+    process.control("PATCH", "/_sim/switches", json!({ "tokens_always_json": true })).await;
+    let id = process.control("GET", "/_sim/app", json!({})).await["client_id"].take();
+    let device = process.control("POST", "/login/device/code", json!({ "client_id": id })).await;
+    process
+        .control("POST", "/_sim/devices", json!({ "user_code": device["user_code"], "login": "bob" }))
+        .await;
+    let grant = "urn:ietf:params:oauth:grant-type:device_code";
+    let poll = json!({ "client_id": id, "grant_type": grant, "device_code": device["device_code"] });
+    let tokens = process.control("POST", "/login/oauth/access_token", poll).await;
+    let (_, user) = process.call("GET", "/api/v3/user", tokens["access_token"].as_str(), json!({})).await;
+    assert_eq!(user["login"], "bob");
+}
+
+#[tokio::test]
 async fn a_new_permission_is_accepted_and_opens_a_job() {
     let process = Process::start().await;
     process.open_pull().await;

@@ -1,6 +1,6 @@
 //! Behaviour that GitHub does not document, or that users report in more than one form.
 //!
-//! Each default is the harsher answer, wherever a correct client can survive it.
+//! Most defaults are the harsher answer.
 
 use serde::{Deserialize, Serialize};
 

@@ -16,10 +16,8 @@ fn output(fields: Value) -> Value {
 }
 
 fn annotation(fields: Value) -> Value {
-    with(
-        json!({ "path": "a.txt", "start_line": 1, "end_line": 2, "annotation_level": "notice", "message": "Hm" }),
-        fields,
-    )
+    let place = json!({ "path": "a.txt", "start_line": 1, "end_line": 2 });
+    with(with(place, json!({ "annotation_level": "notice", "message": "Hm" })), fields)
 }
 
 fn button(fields: Value) -> Value {

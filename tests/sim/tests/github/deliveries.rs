@@ -73,3 +73,10 @@ async fn a_form_is_signed_as_encoded_and_nothing_is_signed_without_a_secret() {
     scene.pull.comment("bob", "Again").await.unwrap();
     assert!(!received.recv().await.unwrap().0.contains_key("x-hub-signature-256"));
 }
+
+#[tokio::test]
+async fn the_api_refuses_a_localhost_url() {
+    let scene = Scene::new().await;
+    let changes = json!({ "url": "http://localhost:3000/webhook" });
+    scene.jwt().patch("/app/hook/config", changes).await.assert_refused(422, "public Internet");
+}

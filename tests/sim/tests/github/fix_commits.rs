@@ -30,8 +30,8 @@ async fn a_commit_is_the_apps_is_signed_and_comes_back_as_synchronize() {
     let scene = Scene::new().await;
     assert_fails(commit(&scene, &scene.app, json!({})).await, "FORBIDDEN");
     let app = scene.app_with("contents", Level::Write).await;
-    let changes = json!({ "fileChanges": { "additions": [addition("a.txt")], "deletions": [{ "path": "other.txt" }] } });
-    let sha = commit(&scene, &app, changes).await.unwrap();
+    let changes = json!({ "additions": [addition("a.txt")], "deletions": [{ "path": "other.txt" }] });
+    let sha = commit(&scene, &app, json!({ "fileChanges": changes })).await.unwrap();
     assert_eq!((&scene.pull.head_sha(), &*scene.repo.read(&sha, "a.txt").unwrap()), (&sha, "new\n"));
     assert!(scene.repo.read(&sha, "other.txt").is_err());
     let shown = app.get(&format!("{REPO}/commits/{sha}")).await.expect(200);

@@ -84,7 +84,8 @@ async fn only_an_anonymous_commit_by_the_app_is_verified_and_only_if_switched() 
     let scene = Scene::new().await;
     let (app, tree) = (scene.app_with("contents", Level::Write).await, head_tree(&scene).await);
     let verified = async |fields| {
-        post(&app, "commits", with(json!({ "tree": tree }), fields)).await.expect(201)["verification"]["verified"].take()
+        let commit = post(&app, "commits", with(json!({ "tree": tree }), fields)).await;
+        commit.expect(201)["verification"]["verified"].take()
     };
     assert_eq!(verified(json!({ "message": "One" })).await, false);
     scene.github.configure(|switches| switches.git_data_commits_verified = true);

@@ -49,7 +49,8 @@ async fn an_error_leaves_the_rest_of_the_data() {
 #[tokio::test]
 async fn a_bots_login_is_bare_as_an_author() {
     let scene = Scene::new().await;
-    let query = "query($id: ID!) { node(id: $id) { ... on PullRequestReview { viewerDidAuthor author { __typename login } } } }";
+    let query = "query($id: ID!) { node(id: $id) {
+        ... on PullRequestReview { viewerDidAuthor author { __typename login } } } }";
     let id = json!({ "id": scene.draft(json!([])).await });
     let review = scene.app.graphql(query, id.clone()).await.data().unwrap();
     assert_eq!(
@@ -65,7 +66,8 @@ async fn connections_page_by_cursor() {
     scene.draft(json!([thread(9), thread(10), thread(11)])).await;
     let page = async |arguments: String| {
         let selection = format!(
-            "reviewThreads({arguments}) {{ totalCount pageInfo {{ hasNextPage endCursor }} nodes {{ line }} }}"
+            "reviewThreads({arguments}) {{ totalCount pageInfo {{ hasNextPage endCursor }}
+                nodes {{ line }} }}"
         );
         scene.app.query_pull(&selection).await.map(|pull| pull["reviewThreads"].clone())
     };
@@ -92,7 +94,8 @@ async fn a_query_is_priced_and_capped_by_its_connections() {
     let deep = |size| nested(format!("pullRequest {{ reviews(first: {size}) {{ totalCount }} }}"));
     assert_fails(scene.app.query_pull(&deep(100)).await, "MAX_NODE_LIMIT_EXCEEDED");
     let query = format!(
-        r#"{{ rateLimit {{ cost }} repository(owner: "acme", name: "shop") {{ pullRequest(number: 1) {{ {} }} }} }}"#,
+        r#"{{ rateLimit {{ cost }}
+            repository(owner: "acme", name: "shop") {{ pullRequest(number: 1) {{ {} }} }} }}"#,
         deep(1)
     );
     assert_eq!(scene.app.graphql(&query, json!({})).await.data().unwrap()["rateLimit"]["cost"], 51);

@@ -3,7 +3,7 @@
 use conclave_sim::github::{Change, Rejection, ReviewState, Side};
 use serde_json::{Value, json};
 
-use super::support::{PULL, Scene, assert_fails, column, lines, thread};
+use super::support::{PULL, Scene, assert_fails, column, lines, thread, with};
 
 const REVIEWS: &str = "/repos/acme/shop/pulls/1/reviews";
 
@@ -104,8 +104,7 @@ async fn one_bad_anchor_fails_the_whole_batch() {
         (json!({ "start_line": 11, "line": 10, "side": "LEFT" }), "must precede"),
         (json!({ "path": "other.txt", "line": 1 }), "path is invalid"),
     ] {
-        let mut bad = json!({ "path": "a.txt", "body": "Bad" });
-        bad.as_object_mut().unwrap().extend(anchor.as_object().unwrap().clone());
+        let bad = with(json!({ "path": "a.txt", "body": "Bad" }), anchor.clone());
         let body = scene.app.post(REVIEWS, json!({ "comments": [thread(7), bad] })).await.expect(422);
         assert_eq!(body["message"], "Unprocessable Entity");
         assert!(body["errors"][0].as_str().unwrap().contains(words), "{anchor}: {body}");
@@ -191,4 +190,13 @@ async fn a_huge_review_times_out_but_lands() {
         .await
         .expect(502);
     assert_eq!(scene.pull.threads().len(), 101);
+}
+
+#[tokio::test]
+async fn reviews_and_their_comments_share_the_limit_on_bodies() {
+    let scene = Scene::new().await;
+    let long = json!({ "body": "a".repeat(65_537) });
+    for review in [long.clone(), json!({ "comments": [with(thread(10), long)] })] {
+        scene.app.post(REVIEWS, review).await.assert_refused(422, "maximum is 65536 characters");
+    }
 }

@@ -21,7 +21,8 @@ impl GitHub {
         self.shared.world().configure_app(change)
     }
 
-    /// Sets a permission on the App and on every installation, without a webhook. Older tokens do not gain it.
+    /// Sets a permission on the App and on every installation, without a webhook.
+    /// Installation tokens that were minted earlier do not gain it.
     pub fn grant_permission(&self, name: &str, level: Level) {
         let mut world = self.shared.world();
         world.app.settings.permissions.insert(name.into(), level);

@@ -167,7 +167,7 @@ impl Pull {
         self.shared.world().reactions.iter().filter(|reaction| reaction.comment == comment).cloned().collect()
     }
 
-    /// Everyone's reviews, drafts too, but not the empty ones that GitHub wraps around lone comments and replies.
+    /// Everyone's reviews, drafts too, but not the empty ones that wrap lone comments and replies.
     pub fn reviews(&self) -> Vec<Review> {
         let world = self.shared.world();
         let reviews = world.reviews_of(self.key).filter(|review| !review.implicit).map(|review| Review {

@@ -111,6 +111,8 @@ pub fn job(world: &World, job: &Job) -> Value {
     let check = &world.check_runs[&job.check_run];
     let suite = &world.suites[&check.suite];
     let api = world.api_url(suite.repo);
+    let step =
+        json!({ "number": 1, "name": check.name, "status": check.status, "conclusion": check.conclusion });
     json!({
         "id": job.id,
         "node_id": Kind::CheckRun.node_id(check.id),
@@ -129,7 +131,7 @@ pub fn job(world: &World, job: &Job) -> Value {
         "created_at": check.started_at,
         "started_at": check.started_at,
         "completed_at": check.completed_at,
-        "steps": [{ "number": 1, "name": check.name, "status": check.status, "conclusion": check.conclusion }],
+        "steps": [step],
         "labels": [],
     })
 }

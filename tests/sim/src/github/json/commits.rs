@@ -13,7 +13,10 @@ fn node_id(prefix: &str, name: &str) -> String {
 
 fn parents(world: &World, repo: u64, commit: &Commit, section: &str) -> Value {
     let (api, web) = (world.api_url(repo), world.web_url(repo));
-    let parent = |sha| json!({ "sha": sha, "url": format!("{api}/{section}/{sha}"), "html_url": format!("{web}/commit/{sha}") });
+    let parent = |sha| {
+        let (url, page) = (format!("{api}/{section}/{sha}"), format!("{web}/commit/{sha}"));
+        json!({ "sha": sha, "url": url, "html_url": page })
+    };
     commit.parents.iter().map(parent).collect()
 }
 

@@ -1,5 +1,7 @@
 //! Issues, pull requests and what is said on them.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use serde_json::{Value, json};
 
@@ -14,6 +16,10 @@ use crate::github::world::threads::ReviewComment;
 /// Everyone with a role is a private member of the organisation, and so looks like an outsider.
 fn association(world: &World, repo: u64, login: &str) -> &'static str {
     if world.repos[&repo].role(login).is_some() { "CONTRIBUTOR" } else { "NONE" }
+}
+
+fn users(world: &World, logins: &BTreeSet<String>) -> Value {
+    logins.iter().map(|login| user(world, login)).collect()
 }
 
 fn pull_url(world: &World, key: Key) -> String {
@@ -40,7 +46,7 @@ fn heading(world: &World, key: Key) -> Value {
         "author_association": association(world, key.repo, &issue.author),
         "labels": labels,
         "assignee": issue.assignees.first().map(|login| user(world, login)),
-        "assignees": issue.assignees.iter().map(|login| user(world, login)).collect::<Value>(),
+        "assignees": users(world, &issue.assignees),
         "milestone": null,
         "created_at": issue.created_at,
         "updated_at": issue.closed_at.unwrap_or(issue.created_at),
@@ -92,7 +98,7 @@ pub fn short_pull(world: &World, key: Key) -> Value {
         "draft": pull.draft,
         "head": branch(world, pull.head_repo, &pull.head_ref, &pull.head_sha),
         "base": branch(world, key.repo, &pull.base_ref, &pull.base_sha),
-        "requested_reviewers": pull.requested_reviewers.iter().map(|login| user(world, login)).collect::<Value>(),
+        "requested_reviewers": users(world, &pull.requested_reviewers),
         "merged_at": pull.merged_as.as_ref().and(world.issues[&key].closed_at),
         "merge_commit_sha": pull.merged_as,
     });
@@ -107,7 +113,7 @@ pub fn pull(world: &World, key: Key) -> Result<Value> {
         "mergeable_state": "unknown",
         "maintainer_can_modify": pull.maintainer_can_modify,
         "comments": world.comments_on(key).count(),
-        "review_comments": world.review_comments_on(key).filter(|comment| world.is_published(comment)).count(),
+        "review_comments": world.review_comments_on(key).filter(|it| world.is_published(it)).count(),
         "commits": pull.commits.len(),
         "additions": diff.files.iter().map(FileDiff::additions).sum::<usize>(),
         "deletions": diff.files.iter().map(FileDiff::deletions).sum::<usize>(),

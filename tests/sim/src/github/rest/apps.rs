@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{Call, created, ok};
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
-use crate::github::world::budgets::Resource;
+use crate::github::world::budgets::{Quota, Resource};
 use crate::github::world::tokens::{Grant, MintedToken, Narrowing};
 use crate::github::{crypto, json};
 
@@ -81,7 +81,8 @@ pub fn convert_manifest(call: &mut Call, code: &str) -> Result<Reply> {
 pub fn rate_limit(call: &Call) -> Result<Reply> {
     let [core, graphql] = [Resource::Rest, Resource::GraphQl].map(|resource| {
         let quota = call.world.quota(call.caller, resource);
-        json!({ "limit": quota.limit, "used": quota.used, "remaining": quota.remaining(), "reset": quota.reset })
+        let Quota { limit, used, reset, .. } = quota;
+        json!({ "limit": limit, "used": used, "remaining": quota.remaining(), "reset": reset })
     });
     ok(&json!({ "resources": { "core": core, "graphql": graphql }, "rate": core }))
 }

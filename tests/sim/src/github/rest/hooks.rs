@@ -7,6 +7,7 @@ use super::{Call, number, ok};
 use crate::github::json::merged;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
+use crate::github::world::app::Hook;
 use crate::github::world::events::Delivery;
 
 #[derive(Deserialize)]
@@ -62,6 +63,7 @@ fn configure(call: &mut Call) -> Result<Reply> {
     let Changes { url, content_type, secret } = call.incoming.json()?;
     let hook = &mut call.world.app.hook;
     if let Some(url) = url {
+        Hook::check_url(&url)?;
         hook.url = Some(url.into());
     }
     if let Some(content_type) = content_type {

@@ -64,6 +64,7 @@ pub enum Fault {
     /// REST answers 403 or 429, and GraphQL 200 or 403.
     SecondaryLimit { status: u16, retry_after_secs: Option<i64> },
     /// GraphQL's other form of the primary limit: type `RATE_LIMIT`, no `data`, and points remaining.
+    #[serde(rename = "bare_graphql_limit")]
     BareGraphQlLimit { reset_secs: i64 },
     /// The validation error that stands in for a limit on creating content.
     SubmittedTooQuickly,
@@ -130,7 +131,8 @@ fn partial(reply: Reply) -> Reply {
         return reply;
     };
     last_node(&mut body).map(Value::take);
-    body["errors"] = json!([{ "type": "RESOURCE_LIMITS_EXCEEDED", "message": "Resource limits for this query exceeded." }]);
+    let message = "Resource limits for this query exceeded.";
+    body["errors"] = json!([{ "type": "RESOURCE_LIMITS_EXCEEDED", "message": message }]);
     Reply { body: body.to_string().into(), ..reply }
 }
 

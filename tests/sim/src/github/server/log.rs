@@ -1,4 +1,4 @@
-//! The list of requests that tests read, and the recording that is checked against GitHub's OpenAPI description.
+//! The requests that tests read, and the recording that is checked against GitHub's OpenAPI description.
 
 use std::fs::File;
 use std::io::Write;

@@ -2,12 +2,13 @@
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use url::Url;
 
 use super::World;
 use super::access::{Level, Permissions};
 use super::manifests::Registration;
-use crate::github::crypto;
 use crate::github::refusal::{Refusal, Result};
+use crate::github::{crypto, is_loopback};
 
 /// Each event that an App can subscribe to, with the permission that it takes.
 pub const EVENTS: [(&str, &str); 10] = [
@@ -89,6 +90,19 @@ impl Default for App {
             hook: Hook { url: None, secret: Some(crypto::random_hex(40)), form_encoded: false },
             registration: None,
         }
+    }
+}
+
+impl Hook {
+    /// Checks a URL that a client gives. The test itself sets a loopback one through the library.
+    pub fn check_url(url: &Url) -> Result<()> {
+        if is_loopback(url) {
+            return Err(Refusal::new(
+                422,
+                "Hook url is not supported because it isn't reachable over the public Internet",
+            ));
+        }
+        Ok(())
     }
 }
 

@@ -83,10 +83,11 @@ impl World {
             || self.app.settings.events.iter().any(|name| name == event);
         let muted = !self.switches.own_events && sender == self.app.bot();
         if permitted && subscribed && !muted && installation.suspended_at.is_none() {
+            let id = installation.id;
             let envelope = json!({
                 "repository": json::repository(self, repo),
                 "sender": json::user(self, sender),
-                "installation": { "id": installation.id, "node_id": Kind::Installation.node_id(installation.id) },
+                "installation": { "id": id, "node_id": Kind::Installation.node_id(id) },
             });
             self.enqueue(event, merged(payload, envelope));
         }

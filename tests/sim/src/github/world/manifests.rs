@@ -9,7 +9,6 @@ use super::access::{Level, Permissions};
 use super::app::{App, AppSettings, EVENTS, Hook};
 use super::tokens::Grant;
 use crate::github::crypto::random_hex;
-use crate::github::is_loopback;
 use crate::github::refusal::{Refusal, Result};
 
 const MAX_CALLBACKS: usize = 10;
@@ -67,8 +66,6 @@ impl Manifest {
             Some(format!("Default events unsupported: {event}"))
         } else if let Some(event) = self.default_events.iter().find(lacks) {
             Some(format!("Default events are not supported by permissions: {event}"))
-        } else if self.hook_attributes.as_ref().is_some_and(|hook| is_loopback(&hook.url)) {
-            Some("Hook url is not supported because it isn't reachable over the public Internet".into())
         } else if self.callback_urls.len() > MAX_CALLBACKS {
             Some(format!("No more than {MAX_CALLBACKS} callback URLs are allowed"))
         } else {
@@ -84,6 +81,7 @@ impl World {
         if let Some(problem) = manifest.problem() {
             return Err(Refusal::new(422, problem));
         }
+        manifest.hook_attributes.iter().try_for_each(|hook| Hook::check_url(&hook.url))?;
         let Manifest { name, hook_attributes, callback_urls, public, default_events, .. } = manifest;
         let mut permissions = manifest.default_permissions;
         permissions.insert("metadata".into(), Level::Read);

@@ -102,8 +102,8 @@ impl Scene {
     /// Starts the App's draft, and returns its node id.
     pub async fn draft(&self, threads: Value) -> Value {
         let input = json!({ "pullRequestId": self.pull_id().await, "body": "Summary", "threads": threads });
-        self.app.mutate("addPullRequestReview", input, "pullRequestReview { id }").await.unwrap()["pullRequestReview"]["id"]
-            .clone()
+        let payload = self.app.mutate("addPullRequestReview", input, "pullRequestReview { id }").await;
+        payload.unwrap()["pullRequestReview"]["id"].take()
     }
 
     pub async fn submit(&self, draft: &Value) -> Result<Value, String> {

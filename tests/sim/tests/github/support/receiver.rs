@@ -19,14 +19,21 @@ pub async fn listen(github: &GitHub, status: u16) -> mpsc::UnboundedReceiver<(He
     receiver
 }
 
+fn signature(secret: &str, body: &[u8]) -> String {
+    let mut mac = Hmac::<sha2::Sha256>::new_from_slice(secret.as_bytes()).unwrap();
+    mac.update(body);
+    format!("sha256={}", hex::encode(mac.finalize().into_bytes()))
+}
+
 #[track_caller]
 pub fn assert_signed(github: &GitHub, headers: &HeaderMap, body: &[u8]) {
-    let mut mac = Hmac::<sha2::Sha256>::new_from_slice(github.webhook_secret().as_bytes()).unwrap();
-    mac.update(body);
-    assert_eq!(
-        headers["x-hub-signature-256"],
-        format!("sha256={}", hex::encode(mac.finalize().into_bytes()))
-    );
+    assert_eq!(headers["x-hub-signature-256"], signature(&github.webhook_secret(), body));
+}
+
+#[test]
+fn signatures_are_judged_as_in_githubs_example() {
+    let expected = "sha256=757107ea0eb2509fc211221cce984b8a37570b6d7586c22c46f4379c8b043e17";
+    assert_eq!(signature("It's a Secret to Everybody", b"Hello, World!"), expected);
 }
 
 /// The names of the events that an action fires.
