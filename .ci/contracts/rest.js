@@ -24,7 +24,9 @@ export function checkRest(folder) {
   const lines = filesUnder(folder, ".jsonl").flatMap((file) => readText(file).split("\n").filter(Boolean));
   /** @type {Exchange[]} */
   const exchanges = lines.map((line) => JSON.parse(line));
-  const results = exchanges.filter(({ user_agent }) => user_agent?.startsWith("conclave/")).map(examine);
+  const ours = exchanges.filter(({ user_agent }) => user_agent?.startsWith("conclave/"));
+  const redirects = new Set(ours.flatMap(redirectTarget));
+  const results = ours.map((exchange) => examine(exchange, redirects));
   if (results.length === 0) return { seen: [], problems: [`${folder} records no request by Conclave`] };
 
   /** @type {Map<string, number>} */
@@ -39,15 +41,27 @@ export function checkRest(folder) {
 
 /**
  * @param {Exchange} exchange
+ * @returns {string[]} The path that it was sent on to, if any.
+ */
+function redirectTarget({ status, response }) {
+  const url =
+    status === 301 || status === 307 ? /** @type {{ url?: string } | null} */ (response)?.url : null;
+  return url ? [url.replace(/^.*?\/api\/v3/, "")] : [];
+}
+
+/**
+ * @param {Exchange} exchange
+ * @param {Set<string>} redirects
  * @returns {{ name: string, problems: string[] }}
  */
-export function examine({ method, path, body, status, response }) {
+export function examine({ method, path, body, status, response }, redirects = new Set()) {
   const [pathname = "", ...search] = path.split("?");
   const query = new URLSearchParams(search.join("?"));
-  // GitHub's `Link` headers name a repository by its id, a form that the description leaves out.
-  const named = query.has("page")
-    ? pathname.replace(/^\/repositories\/\d+\//, "/repos/owner/name/")
-    : pathname;
+  // GitHub's `Link` headers and redirects name a repository by its id, a form that the description leaves out.
+  const named =
+    query.has("page") || redirects.has(path)
+      ? pathname.replace(/^\/repositories\/\d+\//, "/repos/owner/name/")
+      : pathname;
   const route = findRoute(method, named);
   if (!route) return { name: `${method} ${pathname}`, problems: ["no such operation"] };
   return {

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use pulldown_cmark::{Event, Parser, Tag};
 
-const QUOTING_ELEMENTS: [&str; 3] = ["blockquote", "code", "pre"];
+const QUOTING_ELEMENTS: [&str; 6] = ["blockquote", "code", "pre", "script", "style", "textarea"];
 
-/// The lines that start with `/` or `@` outside quotes, code and HTML, without their indentation.
+/// The lines that start with `/` or `@` outside quotes, code and HTML comments, without their indentation.
 pub(super) fn spoken(comment: &str) -> impl Iterator<Item = &str> {
     let silent = silent_ranges(comment);
     let mut offset = 0;
@@ -24,10 +24,17 @@ fn silent_ranges(comment: &str) -> Vec<Range<usize>> {
     let mut open_elements = Vec::new();
     for (event, range) in Parser::new(comment).into_offset_iter() {
         match event {
-            Event::Start(Tag::BlockQuote(_) | Tag::CodeBlock(_) | Tag::HtmlBlock) | Event::Code(_) => {
-                ranges.push(range);
+            Event::Start(Tag::BlockQuote(_) | Tag::CodeBlock(_)) | Event::Code(_) => ranges.push(range),
+            // The rest of such a block is shown as text: a line under a pasted image, say.
+            Event::Start(Tag::HtmlBlock) => {
+                for (at, _) in comment[range.clone()].match_indices("<!--") {
+                    let start = range.start + at;
+                    ranges.push(
+                        start..comment[start..].find("-->").map_or(comment.len(), |length| start + length),
+                    );
+                }
             }
-            Event::Html(html) | Event::InlineHtml(html) => {
+            Event::Html(ref html) | Event::InlineHtml(ref html) => {
                 for tag in html.to_ascii_lowercase().split('<').skip(1) {
                     let name = tag.split(['>', ' ']).next().unwrap_or_default();
                     match name.strip_prefix('/') {
@@ -38,7 +45,7 @@ fn silent_ranges(comment: &str) -> Vec<Range<usize>> {
                         _ => {}
                     }
                 }
-                ranges.push(range);
+                ranges.extend(matches!(event, Event::InlineHtml(_)).then_some(range));
             }
             _ => {}
         }

@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::report::Mode;
 use crate::{secrets, text};
 
+/// Phones turn two hyphens into a dash.
+const DASHES: [char; 3] = ['-', '—', '–'];
 const MOST_INVOCATIONS: usize = 10;
 /// Words that people add for politeness and that change nothing.
 const FILLER: &[&str] = &["please", "pls", "this", "again", "pr", "thanks"];
@@ -57,7 +59,22 @@ pub(crate) fn first_for(slug: &str, invocations: &[Invocation]) -> Option<Result
     let syntax = syntax(&invocation.name)?;
     let words = invocation.arguments.split_whitespace().map(without_punctuation);
     let words: Vec<&str> = words.filter(|word| !word.is_empty() && !FILLER.contains(word)).collect();
-    Some((syntax.parse)(&words).map_err(|mistake| UsageError { mistake, usage: syntax.usage }))
+    let (flags, prose): (Vec<&str>, Vec<&str>) = words.iter().partition(|word| is_flag(word));
+    let parsed = match (syntax.parse)(&flags) {
+        // `/cancel deploy` is for another bot.
+        Ok(Command::Cancel) if !prose.is_empty() => return None,
+        // `@app review was wrong` asks for none, but `/review the new parser` does.
+        Ok(Command::Review { .. }) if !prose.is_empty() && invocation.mention.is_some() => {
+            Err("To start a review, leave out the other words.".to_owned())
+        }
+        Ok(Command::Review { .. }) if matches!(prose[..], ["team" | "solo"]) => Err(unknown(prose[0])),
+        parsed => parsed,
+    };
+    Some(parsed.map_err(|mistake| UsageError { mistake, usage: syntax.usage }))
+}
+
+fn is_flag(word: &str) -> bool {
+    word.trim_start_matches(DASHES).len() < word.len() && word.contains(char::is_alphanumeric)
 }
 
 impl Invocation {
@@ -92,8 +109,7 @@ fn without_punctuation(word: &str) -> &str {
 fn review(words: &[&str]) -> Result<Command, String> {
     let mut mode = None;
     for word in words {
-        // Phones turn two hyphens into a dash.
-        let asked = match word.replace(['—', '–'], "--").as_str() {
+        let asked = match word.replace(&DASHES[1..], "--").as_str() {
             "--team" => Mode::Team,
             "--solo" => Mode::Solo,
             // It means something only in the terminal, but the flags are the same in both places.
@@ -139,6 +155,7 @@ mod tests {
             ("@other-bot review\n/lgtm\n/cancel", Command::Cancel),
             ("> /review\n\n/help me", Command::Help),
             ("<!-- note -->\n/review", REVIEW),
+            ("<img src=\"a.png\">\n/review the parser - thanks --team", TEAM),
         ] {
             assert_eq!(command(comment), Some(Ok(expected)), "{comment:?}");
         }
@@ -151,6 +168,8 @@ mod tests {
             "/reviewer",
             "/review/notes.md",
             "/gemini review",
+            "/cancel deploy",
+            "<div><!--\n/review\n--></div>",
             "@conclave-fan review",
             "@conclave is great",
             "`/review`",
@@ -169,6 +188,11 @@ mod tests {
 
     #[test]
     fn says_what_is_wrong_with_a_flag() {
+        assert_eq!(command("/review team"), Some(Err("`team` is not an option of this command.".into())));
+        assert_eq!(
+            command("@conclave review was wrong"),
+            Some(Err("To start a review, leave out the other words.".into()))
+        );
         assert_eq!(command("/review --tema"), Some(Err("`--tema` is not an option of this command.".into())));
         assert_eq!(
             command("/review --team --solo"),

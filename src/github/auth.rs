@@ -135,8 +135,9 @@ impl Pacer {
     pub(crate) async fn pace<T>(&self, write: impl Future<Output = T>) -> T {
         let mut next = self.next.lock().await;
         tokio::time::sleep_until(*next).await;
+        let outcome = write.await;
         *next = Instant::now() + self.interval;
-        write.await
+        outcome
     }
 }
 

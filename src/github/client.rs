@@ -54,7 +54,7 @@ impl Client {
         let mut items = Vec::new();
         let mut next = Some(self.transport.host.rest(&format!("{path}?per_page=100")));
         while let Some(url) = next {
-            if !url.starts_with(&self.transport.host.rest("/")) {
+            if !self.transport.host.is_rest(&url) {
                 return Err(Error::Malformed("a link to the next page leads away from the API".into()));
             }
             let page = self.read(url).await?;
@@ -78,6 +78,14 @@ impl Client {
         self.call(&Call { method, url: self.transport.host.rest(path), body: Some(body), effect })
             .await?
             .json()
+    }
+
+    pub(super) async fn delete(&self, path: &str) -> Result<(), Error> {
+        let url = self.transport.host.rest(path);
+        match self.call(&Call { method: Method::DELETE, url, body: None, effect: Effect::Overwrite }).await {
+            Err(error) if !error.is_not_found() => Err(error),
+            _ => Ok(()),
+        }
     }
 
     pub(super) async fn graphql<Q: GraphQLQuery>(
@@ -177,6 +185,7 @@ pub(super) async fn until_known<T, F: Future<Output = Result<T, Error>>>(
         match attempt().await {
             // The pause also lets a write that is still in flight land before it is looked for.
             Err(Error::Unavailable(_)) => sleep(crate::backoff(failures + 1)).await,
+            Err(Error::Overtaken) => {}
             known => return known,
         }
     }

@@ -37,9 +37,13 @@ impl Marker<'_> {
         format!("{body}\n\n{self}")
     }
 
-    /// Only the very end counts, where no quoted text can stand.
+    /// The text before the marker. Only the very end counts, where no quoted text can stand.
+    fn before(self, body: &str) -> Option<&str> {
+        body.trim_end().strip_suffix(&self.to_string()).map(str::trim_end)
+    }
+
     pub(super) fn ends(self, body: &str) -> bool {
-        body.trim_end().ends_with(&self.to_string())
+        self.before(body).is_some()
     }
 }
 
@@ -112,48 +116,67 @@ impl Client {
             match self.create_once(&list, &format!("{list}/{first}/replies"), marker, body).await {
                 // The thread is gone, or a review of ours is pending, during which GitHub takes no reply.
                 Err(error) if error.is_invalid() || error.is_not_found() => {}
-                outcome => return outcome.map(drop),
+                outcome => return outcome,
             }
         }
         let list = conversation(pull);
-        self.create_once(&list, &list, marker, body).await.map(drop)
+        self.create_once(&list, &list, marker, body).await
     }
 
-    /// Makes the pull request's one summary comment say `body`.
-    pub(crate) async fn set_summary(&self, pull: &PullRef, body: &str) -> Result<(), Error> {
+    /// Rewrites the pull request's one summary comment. `edit` gets its text, if there is one yet, and
+    /// returns `None` to leave it be.
+    pub(crate) async fn edit_summary(
+        &self,
+        pull: &PullRef,
+        edit: impl Fn(Option<&str>) -> Option<String>,
+    ) -> Result<(), Error> {
         let list = conversation(pull);
-        let comment = self.create_once(&list, &list, Marker::Summary, body).await?;
-        let body = Marker::Summary.after(body);
-        if comment.body.as_ref() != Some(&body) {
-            let path = format!("{}/issues/comments/{}", pull.repository_path(), comment.id);
-            self.write::<IgnoredAny>(Method::PATCH, &path, json!({ "body": body }), Effect::Overwrite)
-                .await?;
-        }
-        Ok(())
+        let path = |id| format!("{}/issues/comments/{id}", pull.repository_path());
+        until_known(|| async {
+            let summaries = self.marked(&list, Marker::Summary).await?;
+            let current = summaries.first().map(|(_, text)| text.as_str());
+            if let Some(text) = edit(current).filter(|text| Some(text.as_str()) != current) {
+                let (method, path, effect) = match summaries.first() {
+                    Some((id, _)) => (Method::PATCH, path(*id), Effect::Overwrite),
+                    None => (Method::POST, list.clone(), Effect::Create),
+                };
+                let body = json!({ "body": Marker::Summary.after(&text) });
+                self.write::<IgnoredAny>(method, &path, body, effect).await?;
+            }
+            // A comment that seemed lost can land after it has been sent again.
+            for (id, _) in summaries.iter().skip(1) {
+                self.delete(&path(*id)).await?;
+            }
+            Ok(())
+        })
+        .await
     }
 
-    /// Our comment in `list` that has the marker, made through `create` if there is none.
+    /// Posts to `create`, unless `list` has a comment of ours with the marker.
     async fn create_once(
         &self,
         list: &str,
         create: &str,
         marker: Marker<'_>,
-        body: &str,
-    ) -> Result<Comment, Error> {
-        let is_it = |comment: &Comment| {
-            comment.user.as_ref().is_some_and(|user| self.is_own_login(&user.login))
-                && comment.body.as_deref().is_some_and(|body| marker.ends(body))
-        };
+        text: &str,
+    ) -> Result<(), Error> {
         until_known(|| async {
-            match self.list::<Comment>(list).await?.into_iter().find(is_it) {
-                Some(comment) => Ok(comment),
-                None => {
-                    self.write(Method::POST, create, json!({ "body": marker.after(body) }), Effect::Create)
-                        .await
-                }
+            if self.marked(list, marker).await?.is_empty() {
+                let body = json!({ "body": marker.after(text) });
+                self.write::<IgnoredAny>(Method::POST, create, body, Effect::Create).await?;
             }
+            Ok(())
         })
         .await
+    }
+
+    /// The id and text of each comment of ours in `list` that has the marker, oldest first.
+    async fn marked(&self, list: &str, marker: Marker<'_>) -> Result<Vec<(u64, String)>, Error> {
+        let ours = self.list::<Comment>(list).await?.into_iter().filter_map(|Comment { id, user, body }| {
+            let text = marker.before(body.as_deref()?)?.to_owned();
+            self.is_own_login(&user?.login).then_some((id, text))
+        });
+        Ok(ours.collect())
     }
 }
 

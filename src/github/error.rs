@@ -11,6 +11,9 @@ pub(crate) enum Error {
     /// Nothing was done, and the same request would be refused again.
     #[error("GitHub refused ({status}): {message}")]
     Refused { status: u16, message: String },
+    /// What was read a moment ago no longer holds. Starting again from the read will work.
+    #[error("the pull request changed meanwhile")]
+    Overtaken,
     #[error("GitHub's answer made no sense: {0}")]
     Malformed(String),
     #[error("the App's key cannot sign: {0}")]

@@ -50,6 +50,10 @@ impl Host {
         format!("{}{}{path}", self.api_origin(), if self.is_cloud() { "" } else { "/api/v3" })
     }
 
+    pub(super) fn is_rest(&self, url: &str) -> bool {
+        url.starts_with(&self.rest("/"))
+    }
+
     pub(super) fn graphql(&self) -> String {
         format!("{}{}/graphql", self.api_origin(), if self.is_cloud() { "" } else { "/api" })
     }

@@ -75,14 +75,13 @@ impl Publication<'_> {
         let start = async |commit, threads: &[&Thread]| {
             self.github.start_review(&request.node_id, commit, self.body(&Inline::new()), threads).await
         };
-        let draft = match draft {
-            Some(draft) => Some(draft),
-            None => match unless_invalid(start(Some(head), &threads.values().collect::<Vec<_>>()).await)? {
-                // A batch is all or nothing, and its refusal does not say which comment was at fault.
-                None => unless_invalid(start(Some(head), &[]).await)?,
-                whole => whole,
-            },
-        };
+        let mut draft = draft;
+        // A batch is all or nothing, and its refusal does not say which comment was at fault.
+        for batch in [threads.values().collect(), Vec::new()] {
+            if draft.is_none() {
+                draft = self.unless_refused(start(Some(head), &batch).await, None).await?;
+            }
+        }
         if let Some(draft) = draft {
             let mut inline = self.inline(&draft).await?;
             // A thread that is added alone names no commit, so its lines are safe only on an unmoved head.
@@ -92,13 +91,33 @@ impl Publication<'_> {
                 }
                 inline = self.inline(&draft).await?;
             }
-            if let Some(submitted) = unless_invalid(self.submit(&draft, &inline).await)? {
+            if let Some(submitted) =
+                self.unless_refused(self.submit(&draft, &inline).await, Some(&draft)).await?
+            {
                 return Ok(submitted);
             }
             self.github.discard_review(&draft).await?;
         }
         // A force-push took the reviewed commit out of the pull request. The body still names it.
         self.submit(&start(None, &[]).await?, &Inline::new()).await
+    }
+
+    /// `None` if GitHub found fault with the request. It also refuses when a write that seemed lost has
+    /// landed after all, which shows as our review no longer being just `draft`.
+    async fn unless_refused(
+        &self,
+        outcome: Result<Review, Error>,
+        draft: Option<&Review>,
+    ) -> Result<Option<Review>, Error> {
+        let accepted = unless_invalid(outcome)?;
+        if accepted.is_none() {
+            let reviews = self.github.own_reviews(self.pull).await?;
+            let ours = reviews.iter().find(|review| self.marker().ends(&review.body));
+            if ours.map(|review| review.pending) != draft.map(|draft| draft.pending) {
+                return Err(Error::Overtaken);
+            }
+        }
+        Ok(accepted)
     }
 
     async fn submit(&self, draft: &Review, inline: &Inline) -> Result<Review, Error> {

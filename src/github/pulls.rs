@@ -94,8 +94,28 @@ impl Client {
         Mirror::new(data_dir, self.transport.host.name(), request.base.repo.id)
     }
 
-    /// Fetches the pull request into its mirror, and finds where it branched off.
+    /// Like [`fetch_commits`](Self::fetch_commits), but notices when a force-push or a merge since
+    /// `request` was read is what left nothing to fetch.
     pub(crate) async fn fetch(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        request: &PullRequest,
+    ) -> Result<Commits, Error> {
+        let fetched = self.fetch_commits(mirror, pull, request).await;
+        if fetched.as_ref().map_or_else(Error::is_not_found, |commits| commits.merge_base == commits.head) {
+            let now = self.pull_request(pull).await?;
+            if (&now.head.sha, &now.state, &now.base.branch)
+                != (&request.head.sha, &request.state, &request.base.branch)
+            {
+                return Err(Error::Overtaken);
+            }
+        }
+        fetched
+    }
+
+    /// Fetches the pull request into its mirror, and finds where it branched off.
+    pub(crate) async fn fetch_commits(
         &self,
         mirror: &Mirror,
         pull: &PullRef,
@@ -114,7 +134,7 @@ impl Client {
             let remote = Remote { url: self.transport.host.git(pull), token: secret };
             match mirror.fetch_pull(&remote, pull.number, &head, &base).await {
                 Ok(base) => break base,
-                Err(GitError::Failed(message)) => {
+                Err(GitError::Fetch(message)) => {
                     if ["couldn't find remote ref", "not our ref"].iter().any(|words| message.contains(words))
                     {
                         return Err(Error::Refused { status: 404, message });

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use http::header::{ACCEPT, AUTHORIZATION, LINK, USER_AGENT};
+use http::header::{ACCEPT, AUTHORIZATION, LINK, LOCATION, USER_AGENT};
 use http::{HeaderMap, HeaderValue, Method};
 use octocrab::Octocrab;
 use octocrab::service::middleware::retry::RetryConfig;
@@ -15,6 +15,9 @@ use crate::text;
 
 /// GitHub gives up on a request after ten seconds; Enterprise Server can be set to wait longer.
 const TIMEOUT: Duration = Duration::from_secs(60);
+const MOST_REDIRECTS: u32 = 3;
+/// GraphQL's types for an error that is the server's.
+const PASSING_ERRORS: [&str; 3] = ["INTERNAL", "SERVICE_UNAVAILABLE", "RESOURCE_LIMITS_EXCEEDED"];
 const UNSTATED_RATE_LIMIT_WAIT: Duration = Duration::from_secs(60);
 
 #[derive(Clone)]
@@ -54,8 +57,12 @@ pub(super) enum Answer {
 
 impl Transport {
     pub(crate) fn new(host: Host) -> anyhow::Result<Self> {
-        let http =
-            reqwest::Client::builder().connect_timeout(Duration::from_secs(10)).timeout(TIMEOUT).build()?;
+        let http = reqwest::Client::builder()
+            .connect_timeout(Duration::from_secs(10))
+            .timeout(TIMEOUT)
+            // It could not send octocrab's bodies a second time, so `send` follows redirects.
+            .redirect(reqwest::redirect::Policy::none())
+            .build()?;
         // Octocrab's own retries would send a write again without looking for it first. With a bare
         // origin as its base it leaves our paths alone, so one client serves REST and GraphQL.
         let octocrab = Octocrab::builder()
@@ -69,13 +76,22 @@ impl Transport {
     }
 
     pub(crate) async fn send(&self, call: &Call, token: &SecretString) -> Answer {
-        match self.exchange(call, token).await {
-            Ok(response) => response.interpret(call.url == self.host.graphql()),
-            Err(error) => Answer::Failed(error),
+        let mut url = call.url.clone();
+        for _ in 0..=MOST_REDIRECTS {
+            let response = match self.exchange(call, &url, token).await {
+                Ok(response) => response,
+                Err(error) => return Answer::Failed(error),
+            };
+            // A renamed repository redirects. The token follows only within the API.
+            match response.redirect().filter(|target| self.host.is_rest(target)) {
+                Some(target) => url = target.to_owned(),
+                None => return response.interpret(call.url == self.host.graphql()),
+            }
         }
+        Answer::Failed(Error::Malformed("it redirects without end".into()))
     }
 
-    async fn exchange(&self, call: &Call, token: &SecretString) -> Result<Response, Error> {
+    async fn exchange(&self, call: &Call, url: &str, token: &SecretString) -> Result<Response, Error> {
         let mut authorization =
             HeaderValue::try_from(format!("Bearer {}", token.expose_secret())).map_err(|_| {
                 Error::Refused {
@@ -85,7 +101,7 @@ impl Transport {
             })?;
         authorization.set_sensitive(true);
         let request =
-            http::Request::builder().method(&call.method).uri(&call.url).header(AUTHORIZATION, authorization);
+            http::Request::builder().method(&call.method).uri(url).header(AUTHORIZATION, authorization);
         let request = self.octocrab.build_request(request, call.body.as_ref());
         let request = request.map_err(|error| Error::Malformed(text::root_cause(&error)))?;
 
@@ -110,6 +126,10 @@ impl Response {
     pub(crate) fn next_page(&self) -> Option<String> {
         let next = self.header(LINK.as_str())?.split(',').find(|link| link.contains("rel=\"next\""))?;
         Some(next.split_once('<')?.1.split_once('>')?.0.to_owned())
+    }
+
+    fn redirect(&self) -> Option<&str> {
+        self.header(LOCATION.as_str()).filter(|_| matches!(self.status, 301 | 302 | 307 | 308))
     }
 
     fn header(&self, name: &str) -> Option<&str> {
@@ -151,12 +171,15 @@ impl Response {
         let status = match self.status {
             200 if graphql && has_type("NOT_FOUND") => 404,
             200 if graphql && has_type("FORBIDDEN") => 403,
-            200 if graphql && (has_type("INTERNAL") || has_type("SERVICE_UNAVAILABLE")) => 502,
+            200 if graphql && PASSING_ERRORS.into_iter().any(has_type) => 502,
             200 if graphql && message.contains("Something went wrong") => 502,
             200 if graphql && !self.errors().is_empty() => 422,
             status => status,
         };
         match status {
+            200 | 201 if self.body.is_null() => Answer::Failed(Error::Unavailable(
+                "something answered in its place, and not with JSON".into(),
+            )),
             200..300 => Answer::Success(self),
             408 | 500.. => Answer::Failed(Error::Unavailable(message)),
             _ => Answer::Failed(Error::Refused { status, message }),
@@ -204,5 +227,6 @@ mod tests {
         let partial = json!({"data": {}, "errors": [{"type": "FORBIDDEN", "message": "no"}]});
         assert_eq!(meaning(200, &[], partial), "GitHub refused (403): no");
         assert_eq!(meaning(502, &[], Value::Null), "GitHub is unavailable: HTTP 502");
+        assert!(meaning(200, &[], Value::Null).starts_with("GitHub is unavailable"), "a maintenance page");
     }
 }

@@ -44,13 +44,12 @@ impl Mirror {
         base: &str,
     ) -> Result<Sha, GitError> {
         let _lock = self.lock().await?;
-        self.git.bytes(&["init", "--quiet", "--bare", "--template="]).await?;
-
         let [head_ref, base_ref] = ["head", "base"].map(|end| format!("refs/conclave/{number}/{end}"));
-        for name in [&head_ref, &base_ref] {
-            // Only a fetch that was killed can have left these, as we hold the mirror's lock.
+        for name in ["config", "HEAD", "packed-refs", &head_ref, &base_ref] {
+            // Only a git that was killed can have left these, as we hold the mirror's lock.
             let _ = std::fs::remove_file(self.directory.join(format!("{name}.lock")));
         }
+        self.git.bytes(&["init", "--quiet", "--bare", "--template="]).await?;
         self.fetch(
             remote,
             &[&format!("+refs/pull/{number}/head:{head_ref}"), &format!("+{base}:{base_ref}")],
@@ -83,7 +82,10 @@ impl Mirror {
                 .env(format!("GIT_CONFIG_KEY_{index}"), key)
                 .env(format!("GIT_CONFIG_VALUE_{index}"), value);
         }
-        finish(command, FETCH_TIMEOUT).await.map(drop)
+        match finish(command, FETCH_TIMEOUT).await {
+            Err(GitError::Failed(message)) => Err(GitError::Fetch(message)),
+            outcome => outcome.map(drop),
+        }
     }
 
     /// Keeps out other tasks and other processes until the file is dropped.

@@ -42,6 +42,8 @@ pub(crate) enum GitError {
     Io(#[from] std::io::Error),
     #[error("git failed: {0}")]
     Failed(String),
+    #[error("git could not fetch: {0}")]
+    Fetch(String),
     #[error("git took longer than {} seconds", .0.as_secs())]
     TimedOut(Duration),
     #[error("the two commits share no history")]
@@ -84,7 +86,10 @@ impl Git {
             .stdin(Stdio::null())
             .kill_on_drop(true);
         if self.detached {
-            command.env("GIT_DIR", ".").env("GIT_INDEX_FILE", "conclave-has-no-index");
+            command.envs([("GIT_DIR", "."), ("GIT_INDEX_FILE", "conclave-has-no-index")]);
+            // A checkout's settings can name its work tree, as a submodule's do. Only this overrides them.
+            let is_checkout = self.directory.join("index").exists();
+            command.envs(is_checkout.then_some(("GIT_WORK_TREE", ".")));
         }
         command
     }

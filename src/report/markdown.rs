@@ -4,6 +4,8 @@ use super::{FileReport, Report, inert};
 use crate::finding::{Finding, Severity};
 use crate::text::clip;
 
+pub(super) const HEADING: &str = "## Conclave review";
+
 pub(crate) fn render(report: &Report) -> String {
     let mut sections = opening(report);
     for severity in Severity::ALL.into_iter().filter(|severity| report.has(*severity)) {
@@ -18,7 +20,7 @@ pub(crate) fn render(report: &Report) -> String {
 }
 
 pub(super) fn opening(report: &Report) -> Vec<String> {
-    let mut sections = vec!["## Conclave review".to_owned(), outcome(report)];
+    let mut sections = vec![HEADING.to_owned(), outcome(report)];
     sections.extend(gaps(report));
     sections.extend(report.summary.as_deref().map(inert::line));
     sections

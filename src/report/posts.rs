@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::markdown::{self, file_row, place, rating, title};
+use super::markdown::{self, HEADING, file_row, place, rating, title};
 use super::{Report, inert};
 use crate::checks;
 use crate::finding::Finding;
@@ -12,6 +12,14 @@ use crate::repo::Sha;
 const LONGEST_BODY: usize = 60_000;
 const BYLINE: &str = "🤖 **AI agent** (Conclave)";
 
+const REVIEWING: &str = "Reviewing commit";
+const FOLD: &str = "\n\n<details><summary>The last result</summary><!-- conclave:result -->\n\n";
+const UNFOLD: &str = "\n\n</details>";
+
+pub(crate) const SUPERSEDED: &str = "**Stopped**, because a newer commit was pushed.";
+pub(crate) const NOT_NEEDED: &str = "**Stopped**, because this pull request no longer needs the review.";
+pub(crate) const JUST_REVIEWED: &str =
+    "A review of this commit ended while this command waited. The summary comment has its result.";
 pub(crate) const CLOSED: &str = "This pull request is closed, so there is nothing to review.";
 pub(crate) const EMPTY: &str = "This pull request changes no files, so there is nothing to review.";
 pub(crate) const NOTHING_TO_CANCEL: &str = "No review is running here, so there is nothing to cancel.";
@@ -33,22 +41,35 @@ pub(crate) fn wrong_usage(mistake: &str, usage: &str) -> String {
 }
 
 pub(crate) fn in_progress(head: &Sha) -> String {
-    format!("## Conclave review\n\nReviewing commit {}. This comment will show the result.", head.short())
+    format!("{REVIEWING} {}. This comment will show the result.", head.short())
 }
 
 pub(crate) fn cancelled(by: &str) -> String {
-    format!(
-        "## Conclave review\n\n**Cancelled** by {}. Comment `/review` to start again.",
-        inert::code_span(by)
-    )
-}
-
-pub(crate) fn superseded() -> String {
-    "## Conclave review\n\n**Stopped**, because a newer commit was pushed.".to_owned()
+    format!("**Cancelled** by {}. Comment `/review` to start again.", inert::code_span(by))
 }
 
 pub(crate) fn failed(why: &str) -> String {
-    format!("## Conclave review\n\n**The review failed:** {why}. Comment `/review` to try again.")
+    format!("**The review failed:** {why}. Comment `/review` to try again.")
+}
+
+pub(crate) fn is_in_progress(summary: &str) -> bool {
+    without_heading(summary).starts_with(REVIEWING)
+}
+
+/// The summary comment with a status on top, and the last result that it held folded away below.
+pub(crate) fn with_status(status: &str, summary: Option<&str>) -> String {
+    let text = without_heading(summary.unwrap_or_default());
+    let result = match text.split_once(FOLD) {
+        Some((_, folded)) => folded.strip_suffix(UNFOLD),
+        // A result ends in its line of small print.
+        None => text.ends_with("</sub>").then_some(text),
+    };
+    let folded = result.map(|result| format!("{FOLD}{result}{UNFOLD}")).unwrap_or_default();
+    format!("{HEADING}\n\n{status}{folded}")
+}
+
+fn without_heading(summary: &str) -> &str {
+    summary.strip_prefix(HEADING).unwrap_or(summary).trim_start()
 }
 
 /// An inline comment. `exact` says whether it is anchored to just the lines that the replacement is for.
@@ -110,6 +131,13 @@ pub(crate) fn summary(report: &Report, review: Option<&str>, inline: &Inline) ->
     sections.push(format!("<details><summary>{}</summary>\n\n{files}\n\n</details>", report.coverage()));
     sections.push(markdown::method(report));
     sections.join("\n\n")
+}
+
+/// The summary comment of a report whose review could not be posted.
+pub(crate) fn unposted_summary(report: &Report, why: &str) -> String {
+    let summary = summary(report, None, &Inline::new());
+    let warning = format!("**The comments could not be posted:** {why}. Comment `/review` to try again.");
+    format!("{HEADING}\n\n{warning}\n\n{}", without_heading(&summary))
 }
 
 fn row(number: usize, finding: &Finding, link: Option<&str>) -> String {

@@ -21,6 +21,18 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
     Ok(ending.into())
 }
 
+/// A command that could not be carried out must not look unheard.
+pub(super) async fn admit_failure(attempt: &Attempt<'_>, event: &Event) -> Result<(), RunError> {
+    let Attempt { service, target, journal, .. } = attempt;
+    if let Event::Commented { comment, invocations, .. } = event
+        && command::first_for(service.app.slug().await?, invocations).is_some()
+    {
+        let github = service.app.client(target, Scope::Conversation, journal).await?;
+        github.react(&target.pull, *comment, Reaction::Confused).await?;
+    }
+    Ok(())
+}
+
 struct Intake<'a> {
     attempt: &'a Attempt<'a>,
     github: Client,
@@ -51,9 +63,8 @@ impl Intake<'_> {
         if automatic.is_empty() {
             return Ok(Ending::Skipped);
         }
-        // In this order, a crash in between loses neither half.
-        self.start_review(ReviewRequest::default()).await?;
-        self.stop(automatic.iter().map(|run| RunId(run.id)), &Stop::Superseded).await?;
+        let why = Stop::Superseded { delivery: self.attempt.delivery.to_owned() };
+        self.stop(automatic.iter().map(|run| RunId(run.id)), &why).await?;
         Ok(Ending::Done)
     }
 

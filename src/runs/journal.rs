@@ -43,21 +43,22 @@ impl Journal {
         Ok(Step(Some((durable, key, input_hash))))
     }
 
-    /// Awaits `work` and stores its result, unless that has been done before.
+    /// Awaits `work` and stores its result, unless that has been done before. Such a step has no input
+    /// that could change: it is a fact about the run.
     pub(super) async fn once<T, E>(&self, key: &str, work: impl Future<Output = Result<T, E>>) -> Result<T, E>
     where
         T: Serialize + DeserializeOwned,
         E: From<JournalError>,
     {
-        let step = self.step(key, &())?;
-        match step.stored() {
+        match self.recall(key) {
             Some(output) => Ok(output),
-            None => Ok(step.store(work.await?).await?),
+            None => Ok(self.step(key, &())?.store(work.await?).await?),
         }
     }
 
-    pub(super) fn has(&self, key: &str) -> bool {
-        self.0.as_ref().is_some_and(|durable| durable.finished.contains_key(key))
+    /// What an earlier attempt stored with [`once`](Self::once).
+    pub(super) fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
+        self.step(key, &()).ok()?.stored()
     }
 
     /// Fails if another worker has the run. Otherwise none can take it for a whole lease from now.

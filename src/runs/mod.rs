@@ -4,6 +4,7 @@
 mod intake;
 mod journal;
 mod review;
+mod summary;
 mod worker;
 
 use std::time::Duration;
@@ -78,8 +79,13 @@ fn lane(kind: &str, target: &Target) -> String {
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "why", rename_all = "snake_case")]
 enum Stop {
-    Cancelled { by: String },
-    Superseded,
+    Cancelled {
+        by: String,
+    },
+    /// By the push that this delivery announced.
+    Superseded {
+        delivery: String,
+    },
 }
 
 /// A run that a worker holds.
@@ -88,6 +94,7 @@ struct Attempt<'a> {
     target: &'a Target,
     /// The id of the delivery that led to it.
     delivery: &'a str,
+    created_at: i64,
     lease: Lease,
     journal: Journal,
 }
@@ -111,6 +118,8 @@ enum RunError {
     Git(#[from] GitError),
     #[error(transparent)]
     Journal(#[from] JournalError),
+    #[error("the run was asked to stop")]
+    Stopped(Stop),
     #[error("the run panicked")]
     Panic,
 }
@@ -146,8 +155,11 @@ impl RunError {
         // The App's own key being refused is mended by the operator, and the work should wait for that.
         matches!(
             self,
-            Self::GitHub(github::Error::Unavailable(_) | github::Error::Refused { status: 401, .. })
-                | Self::Journal(JournalError::Store(_))
+            Self::GitHub(
+                github::Error::Unavailable(_)
+                    | github::Error::Overtaken
+                    | github::Error::Refused { status: 401, .. }
+            ) | Self::Journal(JournalError::Store(_))
         )
     }
 

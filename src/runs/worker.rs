@@ -40,7 +40,11 @@ impl Service {
 
     async fn take_turn(&self, id: RunId) -> Result<(), JournalError> {
         let Some(run) = self.store.run(id).await? else { return Ok(()) };
-        let job: Job = serde_json::from_str(&run.job)?;
+        let job = match serde_json::from_str::<Job>(&run.job) {
+            // A newer release may have queued it, so it is left for a worker of that release.
+            Err(error) if !is_overdue(&run) => return Err(error.into()),
+            job => job,
+        };
         let mut changes = self.store.changes();
         let lease = loop {
             match self.store.claim(id, self.lease).await? {
@@ -48,6 +52,10 @@ impl Service {
                 Claim::Ended => return Ok(()),
                 Claim::Wait => drop(timeout(POLL_INTERVAL, changes.changed()).await),
             }
+        };
+        let Ok(job) = job else {
+            tracing::error!(run = run.key, "giving up, as no worker could read this run");
+            return Ok(self.store.finish(lease, Ending::Failed, None).await?);
         };
         let Outcome { ending, report } = tokio::select! {
             outcome = self.persevere(&run, &job, lease) => outcome?,
@@ -73,11 +81,14 @@ impl Service {
 
     async fn persevere(&self, run: &Run, job: &Job, lease: Lease) -> Result<Outcome, StoreError> {
         let delivery = run.key.split_once('/').map_or(&*run.key, |(_, delivery)| delivery);
-        let created = jiff::Timestamp::from_millisecond(run.created_at).unwrap_or_default();
+        let open = async || {
+            let journal = Journal::open(&self.store, lease, self.lease).await?;
+            let (target, created_at) = (&job.target, run.created_at);
+            Ok::<_, StoreError>(Attempt { service: self, target, delivery, created_at, lease, journal })
+        };
         let mut faults = 0;
         loop {
-            let journal = Journal::open(&self.store, lease, self.lease).await?;
-            let attempt = Attempt { service: self, target: &job.target, delivery, lease, journal };
+            let attempt = open().await?;
             let work = async {
                 match &job.work {
                     Work::Delivery(event) => intake::handle(&attempt, event).await,
@@ -89,21 +100,33 @@ impl Service {
                 Err(RunError::Journal(JournalError::Store(lost @ StoreError::LeaseLost))) => {
                     return Err(lost);
                 }
-                Err(error) if error.is_passing() && jiff::Timestamp::now() < created + GIVE_UP_AFTER => {
+                Err(error) if error.is_passing() && !is_overdue(run) => {
                     tracing::warn!("will try again: {error}");
                     sleep(crate::backoff(faults)).await;
                     faults += 1;
                 }
                 Err(error) => {
                     tracing::error!("failed: {error}");
-                    if let Work::Review(request) = &job.work
-                        && let Err(error) = review::admit_failure(&attempt, request, &error).await
-                    {
-                        tracing::error!("could not say so on the pull request: {error}");
-                    }
-                    return Ok(Ending::Failed.into());
+                    // Opened again, to see the steps that this attempt finished.
+                    return Ok(give_up(&open().await?, &job.work, &error).await);
                 }
             }
         }
     }
+}
+
+async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcome {
+    let admitted = match work {
+        Work::Delivery(event) => intake::admit_failure(attempt, event).await,
+        Work::Review(request) => review::admit_failure(attempt, request, error).await,
+    };
+    if let Err(error) = admitted {
+        tracing::error!("could not say so on the pull request: {error}");
+    }
+    Outcome { ending: Ending::Failed, report: review::stored_report(attempt) }
+}
+
+fn is_overdue(run: &Run) -> bool {
+    let created = jiff::Timestamp::from_millisecond(run.created_at).unwrap_or_default();
+    jiff::Timestamp::now() > created + GIVE_UP_AFTER
 }

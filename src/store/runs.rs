@@ -176,11 +176,22 @@ impl Store {
         Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(lane).fetch_all(pool).await)?)
     }
 
-    /// Whether a run in the lane has done all of its work on this commit.
-    pub(crate) async fn has_done(&self, lane: &str, head: &str) -> Result<bool, StoreError> {
-        const SELECT: &str =
-            "SELECT EXISTS (SELECT 1 FROM runs WHERE lane = $1 AND state = 'done' AND head = $2)";
-        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(lane).bind(head).fetch_one(pool).await)?)
+    /// The records of the lane's runs that did all of their work on this commit, and ended at or after `since`.
+    pub(crate) async fn done_since(
+        &self,
+        lane: &str,
+        head: &str,
+        since: i64,
+    ) -> Result<Vec<String>, StoreError> {
+        const SELECT: &str = "
+            SELECT record FROM runs
+            WHERE lane = $1 AND state = 'done' AND head = $2 AND finished_at >= $3 AND record IS NOT NULL";
+        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT)
+            .bind(lane)
+            .bind(head)
+            .bind(since)
+            .fetch_all(pool)
+            .await)?)
     }
 
     /// Asks a run to stop. Its own worker ends it, so that it can say so first.

@@ -119,9 +119,11 @@ async fn a_lane_runs_one_at_a_time_and_in_order(database: &Database) {
     granted(&store, 3, LONG).await;
 
     store.pin_head(first, "abc").await.unwrap();
-    assert!(!store.has_done("a", "abc").await.unwrap());
-    store.finish(first, Ending::Done, None).await.unwrap();
-    assert!(store.has_done("a", "abc").await.unwrap());
+    store.finish(first, Ending::Done, Some("record")).await.unwrap();
+    assert_eq!(store.done_since("a", "abc", 0).await.unwrap(), ["record"]);
+    for (head, since) in [("other", 0), ("abc", now() + 1)] {
+        assert!(store.done_since("a", head, since).await.unwrap().is_empty());
+    }
     assert_eq!(store.claim(RunId(1), LONG).await.unwrap(), Claim::Ended);
     granted(&store, 2, LONG).await;
 }

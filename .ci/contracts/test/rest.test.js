@@ -97,3 +97,13 @@ test("only Conclave's requests count, and there must be some", (t) => {
   assert.deepEqual(problems, ["GET /nowhere: no such operation"]);
   assert.match(checkRest(folderWith(t, { "a.jsonl": foreign })).problems.join(), /records no request/);
 });
+
+test("a repository may go by its id only where GitHub led there", (t) => {
+  const path = "/repositories/7/pulls/1";
+  const moved = { ...get(PULL, { url: `https://git.test/api/v3${path}` }), status: 301 };
+  /** @param {object[]} exchanges */
+  const problems = (...exchanges) =>
+    checkRest(folderWith(t, { "a.jsonl": exchanges.map((it) => JSON.stringify(it)).join("\n") })).problems;
+  assert.deepEqual(problems(moved, get(path)), []);
+  assert.deepEqual(problems(get(path)), [`GET ${path}: no such operation`]);
+});

@@ -14,6 +14,8 @@ use crate::github::crypto;
 /// A request that was answered or dropped.
 #[derive(Clone, Debug, Serialize)]
 pub struct Request {
+    /// When it ended, by the real clock.
+    pub at: jiff::Timestamp,
     pub method: String,
     /// With the query, and for REST without `/api/v3`.
     pub path: String,
@@ -59,6 +61,7 @@ impl Log {
         fault: Option<Fault>,
     ) {
         let mut request = Request {
+            at: jiff::Timestamp::now(),
             method: incoming.method.to_string(),
             path: incoming.path_and_query(),
             operation: None,
