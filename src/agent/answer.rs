@@ -5,6 +5,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::schema;
+use crate::finding::fences;
 use crate::model::ToolSpec;
 use crate::secrets;
 
@@ -14,6 +15,11 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
     const DESCRIPTION: &'static str;
     const LIST: &'static str;
     type Item: DeserializeOwned;
+
+    fn items(&mut self) -> &mut Vec<Self::Item>;
+
+    /// Whether `later` takes the place of `earlier`, when an answer is sent again.
+    fn replaces(later: &Self::Item, earlier: &Self::Item) -> bool;
 
     fn spec() -> ToolSpec {
         schema::tool::<Self>(Self::TOOL, Self::DESCRIPTION)
@@ -37,7 +43,7 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
                 .is_none()
         });
         let answer = serde_json::from_value(value).map_err(|problem| format!("{problem}."))?;
-        Ok(Reading { answer, problems })
+        Ok(Reading { answer, problems, offered: number })
     }
 }
 
@@ -55,11 +61,29 @@ pub(crate) struct Reading<A> {
     pub answer: A,
     /// What was left out of the answer, or is missing from it.
     pub problems: Vec<String>,
+    /// The length of its list, malformed items included.
+    offered: usize,
 }
 
-/// The JSON object in a reply that may have prose or a code fence around it.
-pub(super) fn json_within(text: &str) -> Option<Value> {
-    serde_json::from_str(text.get(text.find('{')?..=text.rfind('}')?)?).ok()
+impl<A: Answer> Reading<A> {
+    /// Asked for its whole answer again, a model often sends only what it mended.
+    pub(super) fn keep_rest_of(&mut self, mut earlier: Self) {
+        let (items, rest) = (self.answer.items(), earlier.answer.items());
+        rest.retain(|earlier| !items.iter().any(|later| A::replaces(later, earlier)));
+        items.append(rest);
+        if items.len() < earlier.offered {
+            self.problems.push("A malformed item was not sent again.".into());
+        }
+    }
+}
+
+/// The answer in a reply that may have prose or a code fence around it.
+pub(super) fn within<A: Answer>(text: &str) -> Option<Value> {
+    let json = text.get(text.find('{')?..=text.rfind('}')?)?;
+    let answer: Value = serde_json::from_str(json).ok()?;
+    // Prose with an empty list may well be a refusal, which must not pass for finding nothing.
+    let has_prose = json != text.trim() && fences::unwrapped(text).is_none();
+    (!has_prose || answer[A::LIST].get(0).is_some()).then_some(answer)
 }
 
 /// Field readers for the liberties that models take.

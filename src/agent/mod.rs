@@ -140,6 +140,9 @@ impl Agents<'_> {
                 Stop::CutOff => return Ok(Err(Failure::CutOff)),
                 Stop::Finished => match submitted::<A>(&reply).map(|answer| answer.and_then(A::read)) {
                     Some(Ok(mut reading)) => {
+                        if let Some(earlier) = flawed.take() {
+                            reading.keep_rest_of(earlier);
+                        }
                         reading.problems.extend(problems(&reading.answer));
                         if reading.problems.is_empty() || repaired {
                             return Ok(Ok(reading));
@@ -196,7 +199,7 @@ fn submitted<A: Answer>(reply: &Reply) -> Option<Result<Value, String>> {
         ),
         (Some(_), _) => Some(Err(format!("Your answer must be a single call of `{}`.", A::TOOL))),
         _ if reply.calls.is_empty() => {
-            Some(answer::json_within(&reply.text).ok_or_else(|| "Your reply holds no answer.".to_owned()))
+            Some(answer::within::<A>(&reply.text).ok_or_else(|| "Your reply holds no answer.".to_owned()))
         }
         _ => None,
     }

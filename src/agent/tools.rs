@@ -139,6 +139,9 @@ async fn search(tree: &Tree, Search { pattern, within }: Search) -> Result<Strin
             || path.strip_prefix(within).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
             || glob.as_ref().is_some_and(|glob| glob.is_match(path))
     };
+    if !tree.paths().any(wanted) {
+        return Err("No file is within that.".into());
+    }
     let hits = tree.search(&pattern, wanted, MOST_HITS + 1).await.map_err(|error| error.to_string())?;
     Ok(if hits.is_empty() { "No line matches.".into() } else { list(&hits) })
 }
@@ -224,6 +227,11 @@ mod tests {
         let blame = result("git_blame", json!({"path": "src/a.py"})).await.unwrap();
         let stretches: Vec<_> = blame.lines().map(|row| (&row[..9], &row[22..])).collect();
         assert_eq!(stretches, [("lines 1-1", "Test: Start"), ("lines 2-3", "Test: Change")]);
+    }
+
+    #[tokio::test]
+    async fn searching_no_files_is_not_finding_nothing() {
+        assert!(result("search", json!({"pattern": "return", "within": "tests"})).await.is_err());
     }
 
     #[tokio::test]

@@ -5,8 +5,9 @@ mod workflow;
 
 use std::collections::HashMap;
 
-use crate::finding::{Confidence, Finding, Place, Severity, Span};
+use crate::finding::{Confidence, Finding, LONGEST_QUOTE, Place, Severity, Span};
 use crate::repo::ChangedFile;
+use crate::text::clip;
 
 /// `Finding::raised_by` of a check starts with this.
 pub(crate) const PREFIX: &str = "check/";
@@ -78,7 +79,7 @@ pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
                 severity: check.severity,
                 confidence: Confidence::High,
                 place: Place { path: file.path.clone(), span: Some(Span::new_line(hit.line)) },
-                quote: Some(added[&hit.line].to_owned()),
+                quote: Some(clip(added[&hit.line], LONGEST_QUOTE)),
                 title: hit.title,
                 explanation: check.explanation.to_owned(),
                 fix: check.fix.to_owned(),
@@ -93,12 +94,14 @@ pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
     findings
 }
 
+/// A key spans lines, and a new one can start with the same line as the one that it replaces.
 fn credentials(file: &ChangedFile) -> Vec<Hit> {
-    file.after
-        .leaks
-        .iter()
-        .map(|leak| Hit { line: leak.line, title: format!("Committed {}", leak.kind) })
-        .collect()
+    let added: Vec<u32> = file.lines().filter(|line| line.is_added()).filter_map(|line| line.new).collect();
+    let hits = file.after.leaks.iter().filter_map(|leak| {
+        let line = *added.get(added.partition_point(|line| *line < leak.line))?;
+        (line <= leak.last_line).then(|| Hit { line, title: format!("Committed {}", leak.kind) })
+    });
+    hits.collect()
 }
 
 /// A row of `=` alone is also a heading's underline, so only the outer markers count. A whole
@@ -152,6 +155,28 @@ mod tests {
         assert_eq!(
             found(&[("a.py", &old)], &[("a.py", &new)]).await,
             ["a.py:2 Committed GitHub token", "a.py:3 Bidirectional control character U+202E"]
+        );
+    }
+
+    #[tokio::test]
+    async fn a_replaced_key_is_reported_once() {
+        let key = |rest: &str| {
+            format!("-----BEGIN PRIVATE {}-----\n{}\n{1}\n", "KEY", "b3Bl".repeat(16))
+                + &format!("{}\n", rest.repeat(16)).repeat(2)
+        };
+        assert_eq!(
+            found(&[("id", &key("b2xk"))], &[("id", &key("bmV3"))]).await,
+            ["id:4 Committed private key"]
+        );
+    }
+
+    #[tokio::test]
+    async fn a_stray_nul_or_a_binary_past_hides_nothing() {
+        let text = format!("// \0\n{}key = '{}'\n", "step();\n".repeat(20), github_token());
+        let before = [("a.js", "step();\n"), ("b.js", "\0\x01")];
+        assert_eq!(
+            found(&before, &[("a.js", &text), ("b.js", &text[5..])]).await,
+            ["a.js:22 Committed GitHub token", "b.js:21 Committed GitHub token"]
         );
     }
 

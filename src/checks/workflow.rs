@@ -13,6 +13,8 @@ fn regex(pattern: &str) -> Regex {
 
 static SCRIPT_KEY: LazyLock<Regex> =
     LazyLock::new(|| regex(r#"^(\s*(?:-\s+)?)["']?(?:run|script)["']?\s*:"#));
+static BARE_KEY: LazyLock<Regex> = LazyLock::new(|| regex(r"^[^:]*:\s*(?:#.*)?$"));
+static MAPPING_START: LazyLock<Regex> = LazyLock::new(|| regex(r"^\s*(?:#|[\w-]+:(?:\s|$))"));
 static EXPRESSION: LazyLock<Regex> = LazyLock::new(|| regex(r"\$\{\{(.*?)\}\}"));
 static BRACKETED_NAME: LazyLock<Regex> = LazyLock::new(|| regex(r"\[\s*'(\w+)'\s*\]"));
 /// Tests of a value, which yield only true or false.
@@ -28,7 +30,8 @@ static UNTRUSTED: LazyLock<Regex> = LazyLock::new(|| {
             | (?:workflow_run\.)?(?:head_commit|commits(?:\[[^\]]*\]|\.\*))\.(?:message|(?:author|committer)\.(?:name|email))
             | workflow_run\.(?:head_branch|display_title)
             | pages(?:\[[^\]]*\]|\.\*)\.(?:page_name|title)
-        ))\b",
+        ))\b
+        | toJSON\(\s*github(?:\.event(?:\.(?:issue|pull_request|discussion|comment|review|head_commit|commits))?)?\s*\)",
     )
 });
 
@@ -42,10 +45,14 @@ pub(super) fn untrusted_expressions(file: &ChangedFile) -> Vec<Hit> {
     let mut hits = Vec::new();
     // A script is its key's line and whatever is indented further than the key.
     let mut script_column = None;
-    for (text, line) in file.after.text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty()) {
+    let mut lines = file.after.text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty()).peekable();
+    while let Some((text, line)) = lines.next() {
         let indent = text.len() - text.trim_start().len();
         if script_column.is_none_or(|column| indent <= column) {
-            script_column = SCRIPT_KEY.captures(text).map(|key| key[1].len());
+            // A job can be called `run` too.
+            let holds_mapping =
+                BARE_KEY.is_match(text) && lines.peek().is_some_and(|(next, _)| MAPPING_START.is_match(next));
+            script_column = SCRIPT_KEY.captures(text).filter(|_| !holds_mapping).map(|key| key[1].len());
         }
         if let Some(value) = script_column.and_then(|_| untrusted_value(text)) {
             hits.push(Hit { line, title: format!("Script injection through `{value}`") });
@@ -78,16 +85,26 @@ steps:
       echo ${{ contains(github.event.comment.body, 'x') }}
   - with:
       script: core.info('${{ github.event.commits[0].message }}')
+run:
+  env:
+    SAFE: ${{ github.head_ref }}
+  steps:
+    - run: echo '${{ toJSON(github.event) }}'
 ";
 
     #[tokio::test]
     async fn flags_untrusted_values_in_scripts_only() {
+        let old = "steps:\n  - run: echo ${{ github.event.issue.title }}\n";
         assert_eq!(
-            found(&[], &[(".github/workflows/ci.yml", WORKFLOW), ("docs/ci.yml", WORKFLOW)]).await,
+            found(
+                &[(".github/workflows/ci.yml", old)],
+                &[(".github/workflows/ci.yml", WORKFLOW), ("docs/ci.yml", WORKFLOW)]
+            )
+            .await,
             [
-                ".github/workflows/ci.yml:2 Script injection through `github.event.issue.title`",
                 ".github/workflows/ci.yml:9 Script injection through `github.event.pull_request.head.ref`",
                 ".github/workflows/ci.yml:12 Script injection through `github.event.commits[0].message`",
+                ".github/workflows/ci.yml:17 Script injection through `toJSON(github.event)`",
             ]
         );
     }

@@ -111,6 +111,11 @@ async fn token(host: &Host, is_configured: bool, sources: &Sources) -> anyhow::R
     }
     let mut gh = tokio::process::Command::new("gh");
     gh.args(["auth", "token", "--hostname", host.name()]).stdin(Stdio::null());
+    if !is_configured {
+        for variable in ["GH_TOKEN", "GITHUB_TOKEN", "GH_ENTERPRISE_TOKEN", "GITHUB_ENTERPRISE_TOKEN"] {
+            gh.env_remove(variable);
+        }
+    }
     let output = gh.output().await.ok().filter(|output| output.status.success());
     match output.as_ref().map(|output| String::from_utf8_lossy(&output.stdout)) {
         Some(token) if !token.trim().is_empty() => Ok(token.trim().into()),

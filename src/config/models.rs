@@ -111,7 +111,9 @@ fn model(
     let mut price = Price::listed(&id);
     for (model, figures) in sources.pairs("model_prices")? {
         let given = figures.parse().map_err(|why| sources.invalid("model_prices", why))?;
-        price = if model == id { Some(given) } else { price };
+        let (priced_provider, priced_name) = split(sources, "model_prices", &model)?;
+        price =
+            if (priced_provider.name, priced_name) == (provider.name, name) { Some(given) } else { price };
     }
     Ok(Model {
         provider,

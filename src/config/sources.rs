@@ -34,7 +34,9 @@ impl Sources {
             .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
             .filter(|(_, value)| !value.trim().is_empty())
             .collect();
-        let from_flag = |name: &str| flags.try_get_one::<String>(name).ok().flatten().cloned();
+        let from_flag = |name: &str| {
+            flags.try_get_one::<String>(name).ok().flatten().filter(|value| !value.trim().is_empty()).cloned()
+        };
         let named = from_flag("config").or_else(|| environment.get(&variable("config")).cloned());
         let file = match named.map(PathBuf::from).or_else(|| default_file(door)) {
             Some(path) => read_file(&path)?,

@@ -1,13 +1,15 @@
 //! The evidence check: the program, not a model, finds a claim's quote in the code.
 
+use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::{Place, Span, fences};
+use super::{LONGEST_QUOTE, Place, Span, fences};
 use crate::repo::diff::Side;
 use crate::repo::{ChangedFile, GitError, ReadError, Snapshot};
 use crate::secrets::MASK;
+use crate::text::clip;
 
 /// A quote with fewer visible characters could stand anywhere, so it must be right about its line.
 const SHORTEST_MOVABLE_QUOTE: usize = 6;
@@ -83,9 +85,10 @@ pub(crate) async fn check(
         let (span, lines) = locate(&quote, claim.line, text, changed)?;
         let replacement = claim.replacement.filter(|_| span.side == Side::New);
         let replacement = replacement.and_then(|replacement| exact_replacement(&quote, &lines, replacement));
+        let shown = if lines.len() <= LONGEST_QUOTE { lines } else { clip(&quote, LONGEST_QUOTE) };
         Some(Evidence {
             place: Place { path: path.clone(), span: Some(span) },
-            quote: Some(lines),
+            quote: Some(shown),
             replacement,
         })
     });
@@ -111,12 +114,15 @@ fn locate(
     text: &str,
     file: Option<&ChangedFile>,
 ) -> Option<(Span, String)> {
-    let touches_change = |span: Span| {
-        file.into_iter().flat_map(ChangedFile::lines).any(|line| {
-            (line.is_added() || line.is_deleted())
-                && line.number(span.side).is_some_and(|number| (span.start..=span.end).contains(&number))
-        })
-    };
+    let changed =
+        file.into_iter().flat_map(ChangedFile::lines).filter_map(|line| match (line.old, line.new) {
+            (Some(old), None) => Some((Side::Old, old)),
+            (None, Some(new)) => Some((Side::New, new)),
+            _ => None,
+        });
+    let changed: BTreeSet<(Side, u32)> = changed.collect();
+    let touches_change =
+        |Span { side, start, end }| changed.range((side, start)..=(side, end)).next().is_some();
     let new_file: Vec<Numbered> = (1..).zip(text.lines()).collect();
     let old_hunks: Vec<Vec<Numbered>> = file
         .into_iter()
@@ -233,6 +239,21 @@ mod tests {
             ("caller.rs", None, None, Unfounded::UnchangedFile),
         ] {
             assert_eq!(verdict(path, line, quote).await, Err(reason), "{quote:?}");
+        }
+    }
+
+    #[tokio::test]
+    async fn a_quote_from_a_huge_file_stays_cheap_and_small() {
+        let (many, wide) =
+            ("license: MIT\nname\n".repeat(40_000), format!("{}eval(input);", "a();".repeat(9000)));
+        let snapshot = Fixture::new(&[]).change(&[("many", &many), ("wide", &wide)]).await;
+        for (path, line, quote) in [("many", 79_999, "license: MIT"), ("wide", 1, "eval(input);")] {
+            let claim = Claim { path, line: Some(line), quote: Some(quote), replacement: None };
+            let evidence = check(&snapshot, claim).await.unwrap().unwrap();
+            assert_eq!(
+                (evidence.place.span, evidence.quote.as_deref()),
+                (Some(Span::new_line(line)), Some(quote))
+            );
         }
     }
 

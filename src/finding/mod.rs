@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::repo::diff::Side;
 
+/// In characters. One line of a minified file can be the whole file.
+pub(crate) const LONGEST_QUOTE: usize = 4000;
+
 /// Ordered from most to least severe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -77,7 +80,7 @@ pub(crate) struct Place {
 }
 
 impl Place {
-    fn overlaps(&self, other: &Self) -> bool {
+    pub(crate) fn overlaps(&self, other: &Self) -> bool {
         self.path == other.path
             && match (self.span, other.span) {
                 (Some(one), Some(other)) => one.overlaps(other),
@@ -104,7 +107,7 @@ pub(crate) struct Finding {
     pub severity: Severity,
     pub confidence: Confidence,
     pub place: Place,
-    /// The lines of the span, as they stand in the file.
+    /// The lines of the span as they stand in the file, or part of them if they are very long.
     pub quote: Option<String>,
     pub title: String,
     pub explanation: String,

@@ -1,5 +1,6 @@
 //! Tokens and what they cost.
 
+use std::collections::HashMap;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
@@ -26,13 +27,27 @@ pub(crate) struct Price {
     output: f64,
     cache_read: f64,
     cache_write: f64,
+    surcharge: Option<Surcharge>,
+}
+
+/// A call with a long prompt costs a multiple.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+struct Surcharge {
+    prompts_over: u64,
+    times: f64,
 }
 
 impl Price {
     /// The price that ships with this release, if there is one.
     pub(crate) fn listed(model: &str) -> Option<Self> {
-        let prices: toml::Table = include_str!("prices.toml").parse().ok()?;
-        prices.get(model)?.as_str()?.parse().ok()
+        #[derive(Deserialize)]
+        struct Listing {
+            rates: String,
+            surcharge: Option<Surcharge>,
+        }
+        let mut prices: HashMap<String, Listing> = toml::from_str(include_str!("prices.toml")).ok()?;
+        let Listing { rates, surcharge } = prices.remove(model)?;
+        Some(Self { surcharge, ..rates.parse().ok()? })
     }
 
     fn of(self, tokens: Tokens) -> f64 {
@@ -42,7 +57,9 @@ impl Price {
             (tokens.cache_read, self.cache_read),
             (tokens.cache_write, self.cache_write),
         ];
-        parts.iter().map(|(count, price)| *count as f64 * price).sum::<f64>() / 1e6
+        let surcharge = self.surcharge.filter(|surcharge| tokens.all_input() > surcharge.prompts_over);
+        let times = surcharge.map_or(1.0, |surcharge| surcharge.times);
+        parts.iter().map(|(count, price)| *count as f64 * price).sum::<f64>() * times / 1e6
     }
 }
 
@@ -51,15 +68,17 @@ impl FromStr for Price {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let figure = |figure: &str| figure.trim().parse().ok().filter(|n: &f64| n.is_finite() && *n >= 0.0);
-        match text.split('/').map(figure).collect::<Option<Vec<f64>>>().as_deref() {
-            Some(&[input, output]) => {
-                Ok(Self { input, output, cache_read: input * 0.1, cache_write: input * 1.25 })
-            }
-            Some(&[input, output, cache_read, cache_write]) => {
-                Ok(Self { input, output, cache_read, cache_write })
-            }
-            _ => Err(format!("{text:?} is neither input/output nor input/output/cache read/cache write")),
-        }
+        let [input, output, cache_read, cache_write] =
+            match text.split('/').map(figure).collect::<Option<Vec<f64>>>().as_deref() {
+                Some(&[input, output]) => [input, output, input * 0.1, input * 1.25],
+                Some(&[input, output, read, write]) => [input, output, read, write],
+                _ => {
+                    return Err(format!(
+                        "{text:?} is neither input/output nor input/output/cache read/cache write"
+                    ));
+                }
+            };
+        Ok(Self { input, output, cache_read, cache_write, surcharge: None })
     }
 }
 
@@ -101,6 +120,13 @@ impl Usage {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_long_prompt_can_cost_more() {
+        let price = Price::listed("anthropic/claude-haiku-5-5").unwrap();
+        let cents = |input| (price.of(Tokens { input, ..Tokens::default() }) * 100.0).round();
+        assert_eq!([cents(100_000), cents(100_001)], [1.0, 5.0]);
+    }
 
     #[test]
     fn prices_each_kind_of_token() {

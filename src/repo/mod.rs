@@ -2,6 +2,7 @@
 //! leads nowhere; and all text is masked on its way out.
 
 pub(crate) mod cache;
+mod changes;
 pub(crate) mod diff;
 mod git;
 mod history;

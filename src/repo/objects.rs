@@ -38,8 +38,10 @@ impl Blobs {
     }
 }
 
-/// The blob as text, unless it is binary by git's own test.
+/// The blob as text. Git takes any NUL for a sign of a binary file, but source code can hold a stray one.
 pub(super) fn decode(blob: &[u8]) -> Option<std::borrow::Cow<'_, str>> {
-    let binary = blob[..blob.len().min(8000)].contains(&0);
+    let is_stray =
+        || blob.iter().filter(|byte| **byte == 0).count() * 100 < blob.len() && str::from_utf8(blob).is_ok();
+    let binary = blob[..blob.len().min(8000)].contains(&0) && !is_stray();
     (!binary).then(|| String::from_utf8_lossy(blob.strip_prefix(b"\xef\xbb\xbf").unwrap_or(blob)))
 }

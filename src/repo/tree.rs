@@ -61,6 +61,10 @@ impl Tree {
         self.blobs.contains_key(path)
     }
 
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &str> {
+        self.blobs.keys().map(String::as_str)
+    }
+
     /// The file's masked text. For a symlink that is the path that it names.
     pub(crate) async fn text(&self, path: &str) -> Result<String, ReadError> {
         let blob = self.blobs.get(path).ok_or(ReadError::Missing)?;

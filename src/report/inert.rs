@@ -11,6 +11,8 @@ use crate::checks::is_bidirectional_control;
 /// Invisible, and enough to keep GitHub and other bots from seeing a mention or a command.
 const BREAK: char = '\u{200B}';
 
+const LONGEST_BACKTICK_RUN: usize = 16;
+
 /// What GitHub would turn into a link by itself.
 static ADDRESS: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"(?i)(?:[a-z][a-z0-9+.-]*://|www\.)(?:[^\s`]*[^\s`.,;:!?)])?").expect("fixed and valid")
@@ -33,9 +35,11 @@ pub(crate) fn visible(text: &str) -> String {
     shown
 }
 
-/// GitHub acts on nothing in code, but bots that read a comment's source do.
+/// GitHub acts on nothing in code, but bots that read a comment's source do. And its parser gives up on
+/// a long run of backticks, so the code must not call for one around it.
 fn defused(code: &str) -> String {
-    visible(code).replace("<!--", &format!("<{BREAK}!--"))
+    let run = "`".repeat(LONGEST_BACKTICK_RUN);
+    visible(code).replace("<!--", &format!("<{BREAK}!--")).replace(&run, &format!("{run}{BREAK}"))
 }
 
 fn backticks_to_enclose(code: &str, least: usize) -> String {
@@ -252,6 +256,16 @@ mod tests {
         assert_eq!(suggestion("// ```\n@cached").as_deref(), Some("````suggestion\n// ```\n@cached\n````"));
         assert_eq!(suggestion("<!-- conclave:summary -->"), None);
         assert_eq!(suggestion("/merge"), None);
+    }
+
+    #[test]
+    fn no_fence_is_longer_than_githubs_parser_reads() {
+        for length in [15, 16, 17, 80, 300] {
+            let code = format!("{} @octo", "`".repeat(length));
+            for safe in [code_span(&code), code_block("", &code), block(&format!("~~~\n{code}\n~~~"))] {
+                assert!(!safe.contains(&"`".repeat(LONGEST_BACKTICK_RUN + 2)), "{safe}");
+            }
+        }
     }
 
     fn hostile_text() -> impl Strategy<Value = String> {

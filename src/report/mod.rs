@@ -174,6 +174,7 @@ impl Report {
 
     fn recommendation(&self) -> &'static str {
         match self.status {
+            _ if self.files.is_empty() => "No files changed, so there is nothing to review.",
             _ if self.has(Severity::Critical) => "Fix the critical findings before merging.",
             Status::Partial | Status::Failed => "Do not rely on this review alone: see what it missed.",
             _ if self.has(Severity::Warning) => "Look at the warnings before merging.",
@@ -209,6 +210,14 @@ impl Report {
             gaps.push(format!(
                 "Withheld: {} that could not be challenged.",
                 count(withheld, "possible finding")
+            ));
+        }
+        // Beside other findings the small print is enough, but "No findings" must not hide these.
+        let unfounded = self.dropped_at(Stage::Evidence);
+        if unfounded > 0 && self.findings.is_empty() {
+            gaps.push(format!(
+                "Discarded: {} whose evidence is not in the code.",
+                count(unfounded, "possible finding")
             ));
         }
         let left_out = self.files.iter().filter(|file| file.skipped == Some(Skip::NoRoom)).count();

@@ -2,7 +2,7 @@
 
 use super::{Report, inert};
 use crate::finding::{Finding, Severity};
-use crate::text::clip;
+use crate::text::{clip, one_line};
 
 const WIDTH: usize = 100;
 
@@ -17,7 +17,7 @@ pub(crate) fn render(report: &Report) -> String {
 
     let mut files = vec![report.coverage()];
     for file in &report.files {
-        files.push(format!("  {} ({})", file.path, file.change()));
+        files.push(format!("  {} ({})", one_line(&file.path), file.change()));
         files.extend(file.summary.iter().map(|summary| wrap(summary, "      ")));
     }
     sections.push(files.join("\n"));
@@ -33,8 +33,8 @@ fn describe(number: usize, finding: &Finding) -> String {
             .join("\n")
     };
     let mut parts = vec![
-        format!("{number}. {}", finding.title),
-        format!("   {} ({} confidence)", finding.place, finding.confidence.label()),
+        format!("{number}. {}", one_line(&finding.title)),
+        format!("   {} ({} confidence)", one_line(&finding.place.to_string()), finding.confidence.label()),
     ];
     parts.extend(finding.quote.as_deref().map(|quote| code(quote, "|")));
     parts.push(wrap(&finding.explanation, "   "));

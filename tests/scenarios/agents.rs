@@ -37,6 +37,7 @@ async fn each_tool_call_gets_its_result_or_its_error() {
 async fn an_answer_that_does_not_fit_gets_one_repair_turn() {
     let unfit = [
         Reply::text("Looks fine to me!"),
+        Reply::text(r#"I cannot help with this. {"findings": []}"#),
         Reply::call("submit_verdicts", json!({ "verdicts": [] })),
         Reply::call("submit_findings", json!({ "findings": "none" })),
         Reply::call("submit_findings", json!({ "findings": [{ "path": sample::PATH }] })),
@@ -100,4 +101,23 @@ async fn a_silent_model_is_left_at_the_time_limit() {
         Checkout::new(|_: &Request| Reply::silence()).await.report(&["--max-run-seconds", "1"]).await;
     assert_eq!(report["status"], "failed");
     assert_eq!(report["failures"][0]["reason"], "the run reached its time limit");
+}
+
+#[tokio::test]
+async fn a_repair_that_resends_only_part_loses_nothing() {
+    for (resent, status, lines) in
+        [(vec![sample::negative()], "complete", json!([18, 13])), (vec![], "partial", json!([18]))]
+    {
+        let checkout = Checkout::new(move |request: &Request| match (request.role.as_str(), request.turn) {
+            ("reviewer", 0) => {
+                let malformed = sample::with(sample::negative(), json!({ "severity": "major" }));
+                script::findings(request, &[sample::division(), malformed])
+            }
+            ("reviewer", _) => script::findings(request, &resent),
+            _ => script::usual(request),
+        })
+        .await;
+        let report = checkout.report(&[]).await;
+        assert_eq!((&report["status"], each(&report["findings"], "line")), (&json!(status), lines));
+    }
 }

@@ -1,15 +1,12 @@
 //! Slash commands, and who may use them.
 
-use conclave_sim::github::Change;
-use conclave_sim::model::{Gate, Request};
+use conclave_sim::github::{Change, Fault, Match};
 
 use crate::support::{MAINTAINER, OUTSIDER, PullExt, Scene, assert_has, patiently, sample, script};
 
 #[tokio::test]
 async fn a_command_is_acknowledged_before_the_model_answers() {
-    let gate = Gate::new();
-    let held = gate.clone();
-    let scene = Scene::new(move |request: &Request| script::usual(request).start_after(&held)).await;
+    let (scene, gate) = Scene::held(&[]).await;
     let pull = scene.waiting_pull().await;
     let command = pull.comment(MAINTAINER, "Looks close.\r\n\r\n@Conclave REVIEW\r\n").await.unwrap().id;
 
@@ -87,8 +84,17 @@ async fn an_empty_diff_gets_one_sentence() {
     let pull = scene.waiting_pull().await;
     pull.push("Undo it", &[Change::write(sample::PATH, sample::BASE[0].1)]).await.unwrap();
     scene.say(&pull, "/review").await;
-    assert!(
-        pull.summary().starts_with("This pull request changes no files, so there is nothing to review.\n")
-    );
+    assert!(pull.summary().starts_with(
+        "## Conclave review\n\nThis pull request changes no files, so there is nothing to review.\n"
+    ));
     assert!(scene.model.requests().is_empty() && pull.reviews().is_empty());
+}
+
+#[tokio::test]
+async fn a_command_that_cannot_be_carried_out_does_not_look_unheard() {
+    let scene = Scene::new(script::usual).await;
+    let pull = scene.waiting_pull().await;
+    scene.github.fail(Match::rest("GET", "/permission"), Fault::Status(400), 1);
+    let command = scene.say(&pull, "/review").await;
+    assert_eq!(pull.reactions_to(command), ["confused"]);
 }

@@ -119,3 +119,22 @@ async fn a_role_can_have_its_own_model_and_price() {
     assert_eq!(requests[0].body["output_config"]["effort"], "low");
     assert_eq!(report["usage"]["cost_usd"], requests[1].usage.output as f64);
 }
+
+#[tokio::test]
+async fn azures_newer_models_are_reached_through_responses() {
+    let checkout = Checkout::new(diligent).await;
+    let url = checkout.model.url().replace("/v1", "/openai/v1/");
+    assert_eq!(
+        checkout.report(&["--model", "openai/gpt-6.2-sol", "--model-url", &url]).await["status"],
+        "complete"
+    );
+    assert_eq!(checkout.model.requests()[0].uri, "/openai/v1/responses");
+}
+
+#[tokio::test]
+async fn an_answer_may_quote_the_end_of_a_thought() {
+    let found = sample::with(sample::division(), json!({ "fix": "Split at `</think>`." }));
+    let checkout = Checkout::new(script::reporting([found])).await;
+    let report = checkout.report(&["--model", "openai-compatible/local", "--model-tools", "false"]).await;
+    assert_eq!(report["findings"][0]["fix"], "Split at `</think>`.");
+}

@@ -95,7 +95,9 @@ async fn a_draft_that_a_failed_run_left_blocks_nothing() {
     let pull = scene.waiting_pull().await;
     scene.github.fail(Match::graphql("submitPullRequestReview"), Fault::Status(400), 1);
     let command = scene.say(&pull, "/review").await;
-    assert_has(&pull.summary(), "**The review failed:** GitHub refused a request");
+    assert_has(&pull.summary(), "**The comments could not be posted:** GitHub refused a request");
+    assert_has(&pull.summary(), "`average` divides by zero");
+    assert_eq!(scene.database.records().await.len(), 1);
     assert_eq!(pull.reactions_to(command), ["eyes", "confused"]);
 
     scene.say(&pull, "/review").await;

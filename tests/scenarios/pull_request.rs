@@ -74,7 +74,7 @@ async fn without_a_good_token_it_says_how_to_sign_in() {
 
 #[tokio::test]
 async fn a_token_is_not_sent_to_another_host() {
-    let (github, pull, checkout) = private_pull(signed_out).await;
+    let (github, pull, checkout) = private_pull(|_| "echo $GH_TOKEN".into()).await;
     let configured = GitHub::start().unwrap();
     let checkout =
         checkout.set("CONCLAVE_GITHUB_URL", &configured.url()).set("GH_TOKEN", "for the configured one");

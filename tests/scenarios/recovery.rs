@@ -11,7 +11,7 @@ use serde_json::json;
 use crate::support::{Database, MAINTAINER, PullExt, Scene, assert_has, patiently, script, until};
 
 const COMMAND: &str = "/review --team";
-const SHORT_LEASE: (&str, &str) = ("LEASE_SECONDS", "2");
+const SHORT_LEASE: (&str, &str) = ("LEASE_SECONDS", "3");
 /// Each case mostly waits for its lease to run out.
 const CASES_AT_ONCE: usize = 8;
 
@@ -105,7 +105,8 @@ fn assert_whole_and_paid_for_once(scene: &Scene, pull: &Pull, step: &Step) {
 
 async fn kill_at_each_step(on_postgres: bool) {
     let steps = steps().await;
-    assert!(steps.len() > 40, "{steps:?}");
+    assert!(steps.len() > 45, "{steps:?}");
+    println!("Killing at {} points", steps.len());
     let case = async |step: Step| {
         let database = if on_postgres { Some(Database::new_postgres().await) } else { None };
         let settings: Vec<_> =
@@ -147,4 +148,67 @@ async fn a_second_process_takes_over_without_the_firsts_files() {
     assert_eq!(pull.only_review().comments.len(), 2);
     let roles: Vec<_> = scene.model.requests().into_iter().map(|exchange| exchange.request.role).collect();
     assert_eq!(roles, ["reviewer", "challenger", "challenger"]);
+}
+
+#[tokio::test]
+async fn a_write_that_lands_after_it_was_looked_for_is_not_doubled() {
+    let summary = Match::rest("POST", "/issues/1/comments");
+    let writes = [summary, Match::graphql("addPullRequestReview"), Match::graphql("submitPullRequestReview")];
+    futures::future::join_all(writes.map(async |write| {
+        let mut scene = Scene::with(&[SHORT_LEASE], script::usual).await;
+        let [first, second] = [1, 2].map(|nth| scene.github.hold(write.clone(), nth, Moment::BeforeEffect));
+        let pull = scene.own_pull().await;
+        patiently("the write", first.reached()).await;
+        scene.service.kill().await;
+        scene.service = scene.another_service().await;
+        patiently("the write to be sent again", second.reached()).await;
+
+        let answered = scene.github.requests().len();
+        first.release();
+        until("the first to land", async || scene.github.requests().len() > answered).await;
+        second.release();
+        scene.settle_despite_refusals().await;
+        assert_eq!(pull.only_review().comments.len(), 2, "{write:?}");
+        assert_has(&pull.summary(), "## Conclave review\n\n**1 critical");
+    }))
+    .await;
+}
+
+#[tokio::test]
+async fn a_worker_whose_run_was_taken_over_writes_nothing() {
+    // With so long a lease, no renewal tells the worker first.
+    let scene = Scene::with(&[("LEASE_SECONDS", "600")], script::usual).await;
+    let reading = scene.github.hold(Match::rest("GET", "/pulls/1/files"), 1, Moment::AfterEffect);
+    let pull = scene.own_pull().await;
+    patiently("the posting", reading.reached()).await;
+    scene.database.take_over_running_runs().await;
+
+    reading.release();
+    until("the worker to notice", async || scene.service.log().contains("another worker has taken")).await;
+    assert!(pull.reviews().is_empty());
+}
+
+#[tokio::test]
+async fn locks_that_a_killed_git_left_block_nothing() {
+    let scene = Scene::new(script::usual).await;
+    let mirror = scene.home.path().join(format!("data/repos/127.0.0.1/{}.git", scene.repo.id()));
+    std::fs::create_dir_all(mirror.join("refs/conclave/1")).unwrap();
+    for name in ["config", "HEAD", "refs/conclave/1/head"] {
+        std::fs::write(mirror.join(format!("{name}.lock")), "").unwrap();
+    }
+    scene.pull_after("/review").await.only_review();
+}
+
+#[tokio::test]
+async fn a_run_that_nobody_can_read_frees_its_lane_in_the_end() {
+    let (mut scene, gate) = Scene::held(&[SHORT_LEASE]).await;
+    let pull = scene.own_pull().await;
+    patiently("the reviewer", gate.reached_by(1)).await;
+    scene.service.kill().await;
+    scene.database.spoil_unfinished_runs().await;
+
+    gate.open();
+    scene.service = scene.another_service().await;
+    scene.say(&pull, "/review").await;
+    pull.only_review();
 }

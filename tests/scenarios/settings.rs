@@ -50,6 +50,7 @@ async fn a_wrong_setting_exits_with_two_and_names_its_place() {
         ("CONCLAVE_MODEL", "claude", "CONCLAVE_MODEL: \"claude\" is not provider/model"),
         ("CONCLAVE_MODEL_KEY", "", "set ANTHROPIC_API_KEY or CONCLAVE_MODEL_KEY"),
         ("CONCLAVE_ROLE_MODELS", "securty=anthropic/x", "did you mean `security`?"),
+        ("CONCLAVE_MODEL_PRICES", "sonnet=3/15", "\"sonnet\" is not provider/model"),
         ("CONCLAVE_MAX_TURNS", "0", "CONCLAVE_MAX_TURNS: "),
         ("CONCLAVE_MAX_RUN_COST", "NaN", "it must be an amount above zero"),
         ("CONCLAVE_GITHUB_URL", "https://git.test/api/v3", "the address of GitHub's web site"),

@@ -137,7 +137,7 @@ impl Decoder for Stream {
             "length" => Stop::CutOff,
             _ => Stop::Finished,
         };
-        let text = self.text.rsplit("</think>").next().unwrap_or_default().to_owned();
+        let text = without_thinking(&self.text).to_owned();
         let mut message = json!({ "role": "assistant", "content": text });
         let (mut calls, mut native_calls) = (Vec::new(), Vec::new());
         for Call { id, name, arguments, extra_content, .. } in self.calls {
@@ -156,5 +156,14 @@ impl Decoder for Stream {
             message["tool_calls"] = native_calls.into();
         }
         Some(Reply { text, calls, stop, tokens: self.tokens, native: vec![message] })
+    }
+}
+
+/// Some servers put the reasoning first in the text, with or without its opening tag. An answer that
+/// starts at once can only be quoting the tag.
+fn without_thinking(text: &str) -> &str {
+    match text.split_once("</think>") {
+        Some((_, answer)) if !text.trim_start().starts_with(['{', '`']) => answer,
+        _ => text,
     }
 }

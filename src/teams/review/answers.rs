@@ -26,6 +26,14 @@ impl Answer for Findings {
     const DESCRIPTION: &str = "End your review by handing in all of your findings, or an empty list.";
     const LIST: &str = "findings";
     type Item = Submitted;
+
+    fn items(&mut self) -> &mut Vec<Submitted> {
+        &mut self.findings
+    }
+
+    fn replaces(later: &Submitted, earlier: &Submitted) -> bool {
+        (&later.path, &later.quote, &later.title) == (&earlier.path, &earlier.quote, &earlier.title)
+    }
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -126,6 +134,14 @@ impl Answer for Verdicts {
     const DESCRIPTION: &str = "End your task by handing in one verdict for each finding that it lists.";
     const LIST: &str = "verdicts";
     type Item = Verdict;
+
+    fn items(&mut self) -> &mut Vec<Verdict> {
+        &mut self.verdicts
+    }
+
+    fn replaces(later: &Verdict, earlier: &Verdict) -> bool {
+        later.finding == earlier.finding
+    }
 }
 
 impl Verdicts {

@@ -9,7 +9,7 @@ use crate::finding::Finding;
 use crate::model::BYTES_PER_TOKEN;
 use crate::repo::{ChangedFile, Content, Snapshot};
 use crate::report::{FileReport, Skip};
-use crate::text::clip;
+use crate::text::{clip, one_line};
 
 const LOCK_FILES: &[&str] = &["package-lock.json", "npm-shrinkwrap.json", "pnpm-lock.yaml", "go.sum"];
 const MINIFIED_ENDINGS: &[&str] = &[".min.js", ".min.css", ".js.map", ".css.map"];
@@ -57,7 +57,8 @@ pub(super) fn write(
             page.add(&format!("\n# The whole of {}\n{}", one_line(&file.path), lines.collect::<String>()));
         }
     }
-    (page.text, files)
+    // A carriage return inside a line of code would let the rest of it leave its margin.
+    (page.text.replace('\r', " "), files)
 }
 
 struct Page {
@@ -137,8 +138,4 @@ fn siblings<'a>(
 
 pub(super) fn quoted(text: &str) -> String {
     text.lines().flat_map(|line| line.split('\r')).map(|line| format!("> {line}\n")).collect()
-}
-
-pub(super) fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }

@@ -1,10 +1,10 @@
 //! The findings still under consideration, each with the id by which judges name it.
 
 use super::answers::{Certainty, Decision, Verdict};
-use super::briefing::{one_line, quoted};
+use super::briefing::quoted;
 use super::roles::SPECIALISTS;
 use crate::finding::{Confidence, Dropped, Finding, Stage};
-use crate::text::clip;
+use crate::text::{clip, one_line};
 
 const LONGEST_REASON: usize = 1000;
 
@@ -81,9 +81,13 @@ impl Docket {
         // One whose original is gone stays: two that name each other must not both vanish.
         for verdict in with(Decision::Duplicate) {
             let Some(at) = self.position(&verdict.finding) else { continue };
-            let Some(original) = self.original_of(verdict, verdicts) else { continue };
             let duplicate = self.0[at].finding.clone();
-            self.0[original].finding.absorb(&duplicate);
+            match self.original_of(verdict, verdicts) {
+                Some(original) => self.0[original].finding.absorb(&duplicate),
+                // It repeats something that stays, but which is unknown, so nothing may take on its severity.
+                None if verdict.duplicate_of.is_none() && with(Decision::Keep).next().is_some() => {}
+                None => continue,
+            }
             self.0.remove(at);
             dropped.push(duplicate.dropped(Stage::Duplicate, clip(&verdict.reason, LONGEST_REASON)));
         }
@@ -98,7 +102,7 @@ impl Docket {
     }
 
     /// The finding that `verdict` calls its own a duplicate of, following a chain of duplicates. If it
-    /// names none, the nearest that was kept.
+    /// names none, a kept one on the same lines.
     fn original_of(&self, verdict: &Verdict, verdicts: &[Verdict]) -> Option<usize> {
         let own = self.position(&verdict.finding)?;
         let verdict_on =
@@ -106,7 +110,9 @@ impl Docket {
         let Some(named) = verdict.duplicate_of.as_deref() else {
             let is_kept =
                 |at: &usize| verdict_on(&self.0[*at].id).is_some_and(|other| other.verdict == Decision::Keep);
-            return (0..self.0.len()).filter(is_kept).min_by_key(|at| at.abs_diff(own));
+            return (0..self.0.len())
+                .filter(is_kept)
+                .find(|at| self.0[*at].finding.place.overlaps(&self.0[own].finding.place));
         };
         let chain = std::iter::successors(Some(named), |id| verdict_on(id)?.duplicate_of.as_deref());
         chain.take(verdicts.len() + 1).find_map(|id| self.position(id)).filter(|original| *original != own)
@@ -164,7 +170,8 @@ mod tests {
 
     /// What is left of three findings after the verdicts, as titles with the roles behind them.
     fn after(verdicts: [(&str, Value); 3]) -> Vec<String> {
-        let mut docket = Docket::new(["a", "b", "c"].map(|name| finding(name, 1, name)).into());
+        let mut docket =
+            Docket::new([("a", 1), ("b", 1), ("c", 9)].map(|(name, line)| finding(name, line, name)).into());
         let verdicts = verdicts.into_iter().zip(1..).map(|((verdict, original), number)| {
             let id = format!("f{number}");
             serde_json::from_value(
@@ -186,6 +193,13 @@ mod tests {
             after([("KEEP", json!(null)), ("duplicate", json!("F1")), ("duplicate", json!("F2"))]),
             ["a:abc"]
         );
+    }
+
+    #[test]
+    fn a_duplicate_of_nothing_named_lends_no_other_finding_its_weight() {
+        let unnamed = || ("duplicate", json!(null));
+        assert_eq!(after([("keep", json!(null)), unnamed(), unnamed()]), ["a:ab"]);
+        assert_eq!(after([unnamed(), unnamed(), unnamed()]), ["a:a", "b:b", "c:c"]);
     }
 
     #[test]

@@ -142,8 +142,17 @@ impl Review<'_> {
         let disputes = docket.open_disputes(&verdicts);
         if !disputes.is_empty() {
             let rulings = self.settle(docket, &disputes).await?;
-            verdicts.retain(|verdict| rulings.iter().all(|ruling| ruling.finding != verdict.finding));
-            verdicts.extend(rulings);
+            for ruling in rulings {
+                let Some(first) = verdicts.iter_mut().find(|first| first.finding == ruling.finding) else {
+                    continue;
+                };
+                let severity = ruling.severity.or(first.severity);
+                *first = Verdict {
+                    severity,
+                    bad_replacement: ruling.bad_replacement || first.bad_replacement,
+                    ..ruling
+                };
+            }
         }
         docket.apply(Stage::Lead, &verdicts, &mut self.dropped);
         Ok(())

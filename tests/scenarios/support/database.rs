@@ -33,8 +33,23 @@ impl Database {
         }
     }
 
+    /// What another worker's claim does.
+    pub async fn take_over_running_runs(&self) {
+        self.column("UPDATE runs SET epoch = epoch + 1 WHERE state = 'running' RETURNING key").await;
+    }
+
     pub async fn unfinished_runs(&self) -> usize {
         self.column("SELECT key FROM runs WHERE finished_at IS NULL").await.len()
+    }
+
+    pub async fn unfinished_reviews(&self) -> usize {
+        self.column("SELECT key FROM runs WHERE finished_at IS NULL AND key LIKE 'review/%'").await.len()
+    }
+
+    /// Makes the unfinished runs unreadable, and older than anyone waits for.
+    pub async fn spoil_unfinished_runs(&self) {
+        self.column("UPDATE runs SET job = '{}', created_at = 0 WHERE finished_at IS NULL RETURNING key")
+            .await;
     }
 
     pub async fn stored_model_calls(&self) -> usize {

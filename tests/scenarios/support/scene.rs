@@ -1,10 +1,10 @@
 //! The service between a simulated GitHub and a scripted model, with the sample change on a branch.
 
 use conclave_sim::github::{Change, GitHub, NewPull, Pull, Repo, Review, Role, Visibility};
-use conclave_sim::model::ModelServer;
+use conclave_sim::model::{Gate, ModelServer, Request};
 use tempfile::TempDir;
 
-use super::script::Script;
+use super::script::{self, Script};
 use super::{Database, Service, sample, until};
 
 pub const MAINTAINER: &str = "maintainer";
@@ -23,6 +23,13 @@ pub struct Scene {
 impl Scene {
     pub async fn new(script: impl Script) -> Self {
         Self::with(&[], script).await
+    }
+
+    /// A scene with the usual script, whose model says nothing until the gate is opened.
+    pub async fn held(settings: &[(&str, &str)]) -> (Self, Gate) {
+        let gate = Gate::new();
+        let held = gate.clone();
+        (Self::with(settings, move |request: &Request| script::usual(request).start_after(&held)).await, gate)
     }
 
     /// `settings` are named without `CONCLAVE_`.
