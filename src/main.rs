@@ -10,6 +10,7 @@ mod command;
 mod config;
 mod finding;
 mod github;
+mod glob;
 mod model;
 mod repo;
 mod report;

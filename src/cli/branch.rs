@@ -46,9 +46,12 @@ pub(super) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, St
 
     let branch = git.text(&["rev-parse", "--abbrev-ref", "HEAD"]).await?;
     let description = Description { title: format!("Branch {branch}"), body: String::new() };
-    let snapshot =
-        Snapshot::read(&Git::objects_in(Path::new(&git_dir)), Commits { merge_base, head }, description)
-            .await?;
+    let snapshot = Snapshot::read(
+        &Git::objects_in(Path::new(&git_dir)),
+        Commits { base, merge_base, head },
+        description,
+    )
+    .await?;
     Ok((snapshot, format!("{branch} against {base_name}")))
 }
 

@@ -9,7 +9,7 @@ use super::{LONGEST_QUOTE, Place, Span, fences};
 use crate::repo::diff::Side;
 use crate::repo::{ChangedFile, GitError, ReadError, Snapshot};
 use crate::secrets::MASK;
-use crate::text::clip;
+use crate::text::{clip, one_line};
 
 /// A quote with fewer visible characters could stand anywhere, so it must be right about its line.
 const SHORTEST_MOVABLE_QUOTE: usize = 6;
@@ -83,7 +83,8 @@ pub(crate) async fn check(
     let readings = std::iter::once(quote.into()).chain(without_margins);
     let found = readings.chain(fences::unwrapped(quote).map(Into::into)).find_map(|quote| {
         let (span, lines) = locate(&quote, claim.line, text, changed)?;
-        let replacement = claim.replacement.filter(|_| span.side == Side::New);
+        let replacement =
+            claim.replacement.filter(|_| span.side == Side::New && changed.is_none_or(|file| file.is_utf8));
         let replacement = replacement.and_then(|replacement| exact_replacement(&quote, &lines, replacement));
         let shown = if lines.len() <= LONGEST_QUOTE { lines } else { clip(&quote, LONGEST_QUOTE) };
         Some(Evidence {
@@ -101,8 +102,10 @@ fn real_path(snapshot: &Snapshot, claimed: &str) -> Option<String> {
         if snapshot.file(path).is_some() || snapshot.tree.contains(path) {
             return Some(path.to_owned());
         }
-        let renamed = snapshot.files.iter().find(|file| file.renamed_from.as_deref() == Some(path));
-        renamed.map(|file| file.path.clone())
+        // A model is shown a path with spaces for its control characters.
+        let is_meant =
+            |file: &&ChangedFile| file.renamed_from.as_deref() == Some(path) || one_line(&file.path) == path;
+        snapshot.files.iter().find(is_meant).map(|file| file.path.clone())
     })
 }
 

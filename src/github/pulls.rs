@@ -147,6 +147,6 @@ impl Client {
                 Err(error) => return Err(error.into()),
             }
         };
-        Ok(Commits { merge_base: mirror.git.merge_base(&base, &head).await?, head })
+        Ok(Commits { merge_base: mirror.git.merge_base(&base, &head).await?, base, head })
     }
 }

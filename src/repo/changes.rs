@@ -1,87 +1,114 @@
 //! Reads from git what a change does to each file.
 
 use super::diff::{self, Side};
-use super::objects::{Blobs, decode};
-use super::tree::LARGEST_READ_BYTES;
-use super::{ChangeKind, ChangedFile, Commits, Content, GitError, Tree};
+use super::encoding::{self, decode};
+use super::git::LARGEST_DIFFED_MB;
+use super::objects::{self, Blobs};
+use super::tree::SYMLINK_MODE;
+use super::{ChangeKind, ChangedFile, Commits, Content, Git, GitError};
 use crate::secrets::{self, Masked};
+use crate::text::count;
 
+const MOST_FILES: usize = 10_000;
+const LARGEST_DIFF_MB: u64 = 128;
 const SUBMODULE_MODE: &str = "160000";
-const SYMLINK_MODE: &str = "120000";
 
-/// `tree` is the head's.
-pub(super) async fn read(tree: &Tree, commits: &Commits) -> Result<Vec<ChangedFile>, GitError> {
-    let (listing, patch) = tokio::try_join!(
-        diff_tree(tree, commits, &["--raw", "-z"], &[]),
-        diff_tree(tree, commits, &["--patch", "-U3"], &[])
-    )?;
+/// In the order of their paths.
+pub(super) async fn read(git: &Git, commits: &Commits) -> Result<Vec<ChangedFile>, GitError> {
+    let listing = async {
+        let listing = diff_tree(git, commits, &["--raw", "-z"]).await?;
+        let fields: Vec<String> = listing.split(|byte| *byte == 0).map(encoding::path).collect();
+        if fields.iter().filter(|field| field.starts_with(':')).count() > MOST_FILES {
+            return Err(GitError::TooLarge(count(MOST_FILES, "file")));
+        }
+        Ok(fields)
+    };
+    let (listing, patch) = tokio::try_join!(listing, diff_tree(git, commits, &["--patch", "-U3"]))?;
 
     // Patches come in the listing's order, so their headers, with their quoted paths, need no parsing.
+    let patch = String::from_utf8_lossy(&patch);
     let mut patches = patch.split("\ndiff --git ");
-    let mut fields = listing.split_terminator('\0');
-    let (mut files, mut blob_ids) = (Vec::new(), Vec::new());
+    let mut fields = listing.iter().map(String::as_str).filter(|field| !field.is_empty());
+    let mut files = Vec::new();
     while let Some(record) = fields.next() {
-        let (file, ids) = changed_file(record, &mut fields, &mut patches)
-            .ok_or_else(|| GitError::Unexpected(format!("a diff entry reads {record:?}")))?;
-        files.push(file);
-        blob_ids.push(ids);
+        let file = changed_file(record, &mut fields, &mut patches);
+        files.push(file.ok_or_else(|| GitError::Unexpected(format!("a diff entry reads {record:?}")))?);
     }
-    recover_text(tree, commits, &mut files).await?;
+    mark_too_large(git, &mut files).await?;
 
-    let mut wanted = Vec::new();
-    for (index, (file, ids)) in files.iter().zip(blob_ids).enumerate() {
-        let sides = [Side::Old, Side::New].into_iter().zip(ids);
-        let shown = sides.filter(|(side, _)| file.lines().any(|line| line.number(*side).is_some()));
-        wanted.extend(shown.map(|(side, id)| (index, side, id)));
-    }
-    let mut blobs = Blobs::request(&tree.git, wanted.iter().map(|(.., id)| *id))?;
-    for (index, side, _) in wanted {
-        let masked = secrets::scan(&decode(&blobs.next().await?).unwrap_or_default());
-        files[index].mask(side, &masked);
-        if side == Side::New {
-            files[index].after = masked;
+    let has_text = |file: &&mut ChangedFile| file.content == Content::Binary || !file.hunks.is_empty();
+    let wanted: Vec<&mut ChangedFile> = files.iter_mut().filter(has_text).collect();
+    let mut blobs = Blobs::request(git, wanted.iter().flat_map(|file| file.blob_ids()))?;
+    for file in wanted {
+        let mut versions = [None, None];
+        for (version, id) in versions.iter_mut().zip(&file.blobs) {
+            if id.is_some() {
+                *version = Some(blobs.next().await?);
+            }
         }
+        file.read_text(versions);
     }
+    files.sort_by(|one, other| one.path.cmp(&other.path));
     Ok(files)
 }
 
-async fn diff_tree(
-    tree: &Tree,
-    commits: &Commits,
-    format: &[&str],
-    paths: &[&str],
-) -> Result<String, GitError> {
+async fn diff_tree(git: &Git, commits: &Commits, format: &[&str]) -> Result<Vec<u8>, GitError> {
     let common = ["diff-tree", "-r", "-M", "-l5000", "--no-ext-diff", "--no-textconv", "--no-color"];
     let options = ["--ignore-submodules=none", "--diff-algorithm=myers", "--indent-heuristic"];
     let ends = [commits.merge_base.as_str(), commits.head.as_str(), "--"];
-    let output = tree.git.bytes(&[&common, &options[..], format, &ends, paths].concat()).await?;
-    Ok(String::from_utf8_lossy(&output).into_owned())
+    let output =
+        git.bytes_within(&[&common, &options[..], format, &ends].concat(), LARGEST_DIFF_MB << 20).await?;
+    output.ok_or_else(|| GitError::TooLarge(format!("{LARGEST_DIFF_MB} MB of diff")))
 }
 
-/// Git shows no lines of a file that has a stray NUL or used to be binary, though it is text now.
-async fn recover_text(tree: &Tree, commits: &Commits, files: &mut [ChangedFile]) -> Result<(), GitError> {
-    let binary = files.iter_mut().filter(|file| file.content == Content::Binary);
-    let candidates: Vec<_> = binary
-        .filter_map(|file| {
-            Some((tree.blobs.get(&file.path).filter(|blob| blob.size <= LARGEST_READ_BYTES)?, file))
-        })
-        .collect();
-    if candidates.is_empty() {
+/// Git calls such a file binary too.
+async fn mark_too_large(git: &Git, files: &mut [ChangedFile]) -> Result<(), GitError> {
+    let binary: Vec<_> = files.iter_mut().filter(|file| file.content == Content::Binary).collect();
+    if binary.is_empty() {
         return Ok(());
     }
-    let mut blobs = Blobs::request(&tree.git, candidates.iter().map(|(blob, _)| blob.id.as_str()))?;
-    for (_, file) in candidates {
-        if decode(&blobs.next().await?).is_some() {
-            let paths: Vec<&str> = file.renamed_from.iter().chain([&file.path]).map(String::as_str).collect();
-            let patch = diff_tree(tree, commits, &["--patch", "-U3", "--text"], &paths).await?;
-            file.hunks = patch.split("\ndiff --git ").flat_map(diff::hunks).collect();
-            file.content = Content::Text;
+    let mut sizes = objects::sizes(git, binary.iter().flat_map(|file| file.blob_ids())).await?.into_iter();
+    for file in binary {
+        if sizes.by_ref().take(file.blob_ids().count()).max() > Some(LARGEST_DIFFED_MB << 20) {
+            file.content = Content::TooLarge;
         }
     }
     Ok(())
 }
 
+fn is_lfs_pointer(text: &str) -> bool {
+    matches!(text.lines().take(4).collect::<Vec<_>>()[..], [version, oid, size]
+        if version.starts_with("version https://git-lfs.") && oid.starts_with("oid sha256:") && size.starts_with("size "))
+}
+
 impl ChangedFile {
+    fn blob_ids(&self) -> impl Iterator<Item = &str> {
+        self.blobs.iter().flatten().map(String::as_str)
+    }
+
+    /// The content decides what a file is. Git's own verdict misses UTF-16, and follows a user's settings.
+    fn read_text(&mut self, versions: [Option<Vec<u8>>; 2]) {
+        let Some(latest) = versions.iter().flatten().last() else { return };
+        self.is_utf8 = str::from_utf8(latest).is_ok();
+        let [old, new] = versions.each_ref().map(|version| version.as_deref().map(decode));
+        let Some(Some(latest)) = new.as_ref().or(old.as_ref()) else {
+            (self.content, self.hunks) = (Content::Binary, Vec::new());
+            return;
+        };
+        let is_pointer = is_lfs_pointer(latest);
+        let [old, new] = [old, new].map(|text| text.flatten().unwrap_or_default());
+        if self.content == Content::Binary {
+            (self.content, self.hunks) = (Content::Text, diff::between(&old, &new));
+        }
+        if is_pointer {
+            self.content = Content::LfsPointer;
+        }
+        let after = secrets::scan(&new);
+        self.mask(Side::Old, &secrets::scan(&old));
+        self.mask(Side::New, &after);
+        self.after = after;
+    }
+
     /// Replaces each diff line by the same line of the masked file. A hunk alone can show the middle
     /// of a private key without the header that gives it away.
     fn mask(&mut self, side: Side, file: &Masked) {
@@ -94,12 +121,12 @@ impl ChangedFile {
     }
 }
 
-/// One entry of `git diff-tree --raw`, with the ids of its old and new blob.
+/// One entry of `git diff-tree --raw`.
 fn changed_file<'a>(
     record: &'a str,
     fields: &mut impl Iterator<Item = &'a str>,
     patches: &mut impl Iterator<Item = &'a str>,
-) -> Option<(ChangedFile, [&'a str; 2])> {
+) -> Option<ChangedFile> {
     let [old_mode, new_mode, old_id, new_id, status] =
         record.strip_prefix(':')?.split(' ').collect::<Vec<_>>().try_into().ok()?;
     let kind = match status.bytes().next()? {
@@ -132,9 +159,10 @@ fn changed_file<'a>(
     }
     let mode_change = (matches!(kind, ChangeKind::Modified | ChangeKind::Renamed) && old_mode != new_mode)
         .then(|| (old_mode.to_owned(), new_mode.to_owned()));
-    let file =
-        ChangedFile { path, renamed_from, kind, content, mode_change, hunks, after: Masked::default() };
-    Some((file, [old_id, new_id]))
+    let blobs = [(old_mode, old_id), (new_mode, new_id)]
+        .map(|(mode, id)| (!["000000", SUBMODULE_MODE].contains(&mode)).then(|| id.to_owned()));
+    let after = Masked::default();
+    Some(ChangedFile { path, renamed_from, kind, content, mode_change, blobs, is_utf8: true, hunks, after })
 }
 
 #[cfg(test)]

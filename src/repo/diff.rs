@@ -1,6 +1,11 @@
-//! The hunks of a unified diff, whether git or GitHub wrote it.
+//! The hunks of a unified diff, whether git or GitHub wrote it or we worked it out.
 
+use std::hash::Hash;
+
+use imara_diff::{Algorithm, Diff, InternedInput, Interner};
 use serde::{Deserialize, Serialize};
+
+const CONTEXT_LINES: u32 = 3;
 
 /// Which version of a file a line number counts in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -68,9 +73,75 @@ fn hunk_starts(row: &str) -> Option<(u32, u32)> {
     Some((start(old)?, start(new)?))
 }
 
+/// The stretches in which two sequences differ, as indices from 0.
+pub(crate) fn edits<T: Hash + Eq>(
+    old: impl Iterator<Item = T>,
+    new: impl Iterator<Item = T>,
+) -> Vec<imara_diff::Hunk> {
+    let mut input = InternedInput { before: Vec::new(), after: Vec::new(), interner: Interner::new(0) };
+    input.update_before(old);
+    input.update_after(new);
+    let mut diff = Diff::compute(Algorithm::Myers, &input);
+    diff.postprocess_no_heuristic(&input);
+    diff.hunks().collect()
+}
+
+/// The hunks between two texts, for a file that git takes for binary.
+pub(super) fn between(old: &str, new: &str) -> Vec<Hunk> {
+    let [old, new] = [old, new].map(|text| text.lines().collect::<Vec<_>>());
+    let line = |at_old: Option<u32>, at_new: Option<u32>| {
+        let text = at_new.map(|at| new[at as usize]).or(at_old.map(|at| old[at as usize]));
+        Line {
+            old: at_old.map(|at| at + 1),
+            new: at_new.map(|at| at + 1),
+            text: text.unwrap_or_default().to_owned(),
+        }
+    };
+    let edits = edits(old.iter(), new.iter());
+    let neighbours = edits.chunk_by(|one, next| next.after.start - one.after.end <= 2 * CONTEXT_LINES);
+    let hunks = neighbours.map(|edits| {
+        let lead = edits[0].after.start.min(CONTEXT_LINES);
+        let (mut at_old, mut at_new) = (edits[0].before.start - lead, edits[0].after.start - lead);
+        let context = |at_old: u32, at_new: u32, until: u32| {
+            (at_old..).zip(at_new..until).map(|(old, new)| line(Some(old), Some(new)))
+        };
+        let mut lines = Vec::new();
+        for edit in edits {
+            lines.extend(context(at_old, at_new, edit.after.start));
+            lines.extend(edit.before.clone().map(|at| line(Some(at), None)));
+            lines.extend(edit.after.clone().map(|at| line(None, Some(at))));
+            (at_old, at_new) = (edit.before.end, edit.after.end);
+        }
+        lines.extend(context(at_old, at_new, (at_new + CONTEXT_LINES).min(new.len() as u32)));
+        Hunk { lines }
+    });
+    hunks.collect()
+}
+
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded(300))]
+
+        #[test]
+        fn worked_out_hunks_number_their_lines_and_miss_no_change(old in "([abc]\n){0,25}", new in "([abc]\n){0,25}") {
+            let hunks = between(&old, &new);
+            let lines = || hunks.iter().flat_map(|hunk| &hunk.lines);
+            let unchanged = [(Side::Old, &old), (Side::New, &new)].map(|(side, text)| {
+                let mut rest: Vec<Option<&str>> = text.lines().map(Some).collect();
+                for (line, number) in lines().filter_map(|line| Some((line, line.number(side)? as usize))) {
+                    assert_eq!(rest[number - 1], Some(&*line.text));
+                    rest[number - 1].take_if(|_| line.is_added() || line.is_deleted());
+                }
+                rest.into_iter().flatten().collect::<String>()
+            });
+            prop_assert_eq!(&unchanged[0], &unchanged[1]);
+        }
+    }
 
     #[test]
     fn numbers_both_sides() {

@@ -47,7 +47,7 @@ impl Fixture {
     pub(crate) async fn change(&self, files: &[(&str, &str)]) -> Snapshot {
         self.commit(files, "Change");
         let sha = |revision| Sha::try_from(self.git(&["rev-parse", revision])).unwrap();
-        let commits = Commits { merge_base: sha("HEAD~"), head: sha("HEAD") };
+        let commits = Commits { base: sha("HEAD~"), merge_base: sha("HEAD~"), head: sha("HEAD") };
         let git = Git::objects_in(&self.path().join(".git"));
         Snapshot::read(&git, commits, Description::default()).await.unwrap()
     }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::Duration;
 
+use tokio::io::AsyncReadExt;
 use tokio::process::Command;
 
 use super::Sha;
@@ -32,8 +33,8 @@ const INHERITED: &[&str] = &[
     "no_proxy",
 ];
 
-/// A file past this size counts as binary.
-pub(crate) const LARGEST_DIFFED_MB: u32 = 16;
+/// A file past this size is not compared.
+pub(super) const LARGEST_DIFFED_MB: u64 = 16;
 const READ_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +49,8 @@ pub(crate) enum GitError {
     TimedOut(Duration),
     #[error("the two commits share no history")]
     NoMergeBase,
+    #[error("the change has more than {0}, which is past Conclave's limit; split it up")]
+    TooLarge(String),
     #[error("unexpected output from git: {0}")]
     Unexpected(String),
 }
@@ -77,9 +80,14 @@ impl Git {
             .env_clear()
             .envs(INHERITED.iter().filter_map(|name| Some((name, std::env::var_os(name)?))))
             .envs([("LC_ALL", "C"), ("GIT_TERMINAL_PROMPT", "0"), ("GIT_OPTIONAL_LOCKS", "0")])
-            .envs([("GIT_LITERAL_PATHSPECS", "1"), ("GIT_ATTR_NOSYSTEM", "1")])
+            .envs([
+                ("GIT_LITERAL_PATHSPECS", "1"),
+                ("GIT_ATTR_NOSYSTEM", "1"),
+                ("GIT_NO_REPLACE_OBJECTS", "1"),
+            ])
             .args(["-c", "core.attributesFile=/dev/null", "-c", "core.hooksPath=/dev/null"])
             .args(["-c", "diff.suppressBlankEmpty=false", "-c", "log.showSignature=false"])
+            .args(["-c", "i18n.logOutputEncoding=UTF-8"])
             .args(["-c", &format!("core.bigFileThreshold={LARGEST_DIFFED_MB}m")])
             .args(arguments)
             .current_dir(&self.directory)
@@ -96,6 +104,24 @@ impl Git {
 
     pub(super) async fn bytes(&self, arguments: &[&str]) -> Result<Vec<u8>, GitError> {
         finish(self.command(arguments), READ_TIMEOUT).await
+    }
+
+    /// `None`, and soon, if the output is longer than `limit`.
+    pub(super) async fn bytes_within(
+        &self,
+        arguments: &[&str],
+        limit: u64,
+    ) -> Result<Option<Vec<u8>>, GitError> {
+        let mut process = self.command(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        let mut output = process.stdout.take().expect("stdout is piped").take(limit + 1);
+        let read = async {
+            let mut bytes = Vec::new();
+            if output.read_to_end(&mut bytes).await? as u64 > limit {
+                return Ok(None);
+            }
+            succeeded(process.wait_with_output().await?).map(|_| Some(bytes))
+        };
+        tokio::time::timeout(READ_TIMEOUT, read).await.map_err(|_| GitError::TimedOut(READ_TIMEOUT))?
     }
 
     /// The command's output, without its last line end.
@@ -123,8 +149,12 @@ impl Git {
 }
 
 pub(super) async fn finish(mut command: Command, timeout: Duration) -> Result<Vec<u8>, GitError> {
-    let output =
-        tokio::time::timeout(timeout, command.output()).await.map_err(|_| GitError::TimedOut(timeout))??;
+    succeeded(
+        tokio::time::timeout(timeout, command.output()).await.map_err(|_| GitError::TimedOut(timeout))??,
+    )
+}
+
+fn succeeded(output: std::process::Output) -> Result<Vec<u8>, GitError> {
     if output.status.success() {
         Ok(output.stdout)
     } else {

@@ -1,9 +1,11 @@
 //! Reading a git repository. Everything comes from git objects, never from a work tree, so a symlink
 //! leads nowhere; and all text is masked on its way out.
 
+mod attributes;
 pub(crate) mod cache;
 mod changes;
 pub(crate) mod diff;
+pub(crate) mod encoding;
 mod git;
 mod history;
 mod objects;
@@ -14,6 +16,7 @@ mod tree;
 
 use std::fmt;
 
+pub(crate) use attributes::Attributes;
 pub(crate) use git::{Git, GitError};
 use serde::{Deserialize, Serialize};
 pub(crate) use snapshot::{ChangeKind, ChangedFile, Commits, Content, Description, Snapshot};

@@ -15,7 +15,11 @@ pub(super) struct Blobs {
 
 impl Blobs {
     pub(super) fn request<'a>(git: &Git, ids: impl IntoIterator<Item = &'a str>) -> Result<Self, GitError> {
-        let mut command = git.command(&["cat-file", "--batch", "--buffer"]);
+        Self::start(git, "--batch", ids)
+    }
+
+    fn start<'a>(git: &Git, mode: &str, ids: impl IntoIterator<Item = &'a str>) -> Result<Self, GitError> {
+        let mut command = git.command(&["cat-file", mode, "--buffer"]);
         let mut process =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
         let mut input = process.stdin.take().expect("stdin is piped");
@@ -38,10 +42,13 @@ impl Blobs {
     }
 }
 
-/// The blob as text. Git takes any NUL for a sign of a binary file, but source code can hold a stray one.
-pub(super) fn decode(blob: &[u8]) -> Option<std::borrow::Cow<'_, str>> {
-    let is_stray =
-        || blob.iter().filter(|byte| **byte == 0).count() * 100 < blob.len() && str::from_utf8(blob).is_ok();
-    let binary = blob[..blob.len().min(8000)].contains(&0) && !is_stray();
-    (!binary).then(|| String::from_utf8_lossy(blob.strip_prefix(b"\xef\xbb\xbf").unwrap_or(blob)))
+/// The size of each blob, in order.
+pub(super) async fn sizes<'a>(
+    git: &Git,
+    ids: impl IntoIterator<Item = &'a str>,
+) -> Result<Vec<u64>, GitError> {
+    let mut listing = String::new();
+    Blobs::start(git, "--batch-check=%(objectsize)", ids)?.output.read_to_string(&mut listing).await?;
+    let size = |line: &str| line.parse().map_err(|_| GitError::Unexpected(format!("no size in {line:?}")));
+    listing.lines().map(size).collect()
 }

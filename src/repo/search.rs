@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 
 use regex::Regex;
 
-use super::objects::{Blobs, decode};
+use super::encoding::decode;
+use super::objects::Blobs;
 use super::tree::LARGEST_READ_BYTES;
 use super::{GitError, Hit, Tree};
 use crate::secrets::{self, MASK};

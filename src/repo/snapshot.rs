@@ -10,6 +10,8 @@ const MOST_COMMIT_MESSAGES: &str = "--max-count=50";
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Commits {
+    /// The end of the branch to merge into, from which house rules are read.
+    pub base: Sha,
     pub merge_base: Sha,
     pub head: Sha,
 }
@@ -25,6 +27,7 @@ pub(crate) struct Snapshot {
     pub description: Description,
     /// Oldest first.
     pub commit_messages: Vec<String>,
+    /// In the order of their paths.
     pub files: Vec<ChangedFile>,
     /// The repository as the change leaves it.
     pub tree: Tree,
@@ -54,8 +57,9 @@ impl ChangeKind {
 pub(crate) enum Content {
     Text,
     Symlink,
-    /// Not text, or too large to compare.
     Binary,
+    TooLarge,
+    LfsPointer,
     Submodule,
 }
 
@@ -67,6 +71,10 @@ pub(crate) struct ChangedFile {
     pub content: Content,
     /// The modes before and after, where they differ.
     pub mode_change: Option<(String, String)>,
+    /// The ids of its content before and after.
+    pub blobs: [Option<String>; 2],
+    /// Text in another encoding has been decoded, and a suggestion could not be written back into it.
+    pub is_utf8: bool,
     pub hunks: Vec<Hunk>,
     /// The whole file after the change; empty where there are no hunks.
     pub after: Masked,
@@ -95,8 +103,8 @@ impl Snapshot {
         let range = format!("{}..{}", commits.merge_base, commits.head);
         let log =
             ["log", "-z", "--no-merges", "--reverse", "--format=%B", MOST_COMMIT_MESSAGES, &range, "--"];
-        let (tree, log) = tokio::try_join!(Tree::read(git, &commits.head), git.text(&log))?;
-        let files = changes::read(&tree, &commits).await?;
+        let (tree, log, files) =
+            tokio::try_join!(Tree::read(git, &commits.head), git.text(&log), changes::read(git, &commits))?;
         Ok(Self {
             description: Description {
                 title: secrets::mask(&description.title),
@@ -110,6 +118,15 @@ impl Snapshot {
     }
 
     pub(crate) fn file(&self, path: &str) -> Option<&ChangedFile> {
-        self.files.iter().find(|file| file.path == path)
+        self.files.binary_search_by(|file| file.path.as_str().cmp(path)).ok().map(|at| &self.files[at])
+    }
+
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &str> {
+        self.files.iter().map(|file| file.path.as_str())
+    }
+
+    /// The repository as the base has it, which the change's author cannot edit.
+    pub(crate) async fn base(&self) -> Result<Tree, GitError> {
+        Tree::read(&self.tree.git, &self.commits.base).await
     }
 }

@@ -1,12 +1,13 @@
 //! The files of one commit.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
-use super::objects::decode;
+use super::encoding::{self, decode};
 use super::{Git, GitError, Sha};
-use crate::secrets;
+use crate::{glob, secrets};
 
+pub(super) const SYMLINK_MODE: &str = "120000";
 /// Larger files are neither read nor searched.
 pub(super) const LARGEST_READ_BYTES: u64 = 2 << 20;
 
@@ -25,6 +26,7 @@ pub(crate) enum ReadError {
 pub(super) struct Blob {
     pub(super) id: String,
     pub(super) size: u64,
+    is_symlink: bool,
 }
 
 /// One line that a search found.
@@ -43,14 +45,16 @@ pub(crate) struct Tree {
 
 impl Tree {
     pub(super) async fn read(git: &Git, commit: &Sha) -> Result<Self, GitError> {
-        let listing = git.text(&["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()]).await?;
+        let listing = git.bytes(&["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()]).await?;
         let blobs = listing
-            .split_terminator('\0')
+            .split(|byte| *byte == 0)
             .filter_map(|entry| {
+                let entry = encoding::path(entry);
                 let (facts, path) = entry.split_once('\t')?;
-                let mut facts = facts.split_whitespace().skip(2);
+                let [mode, _, id, size] = facts.split_whitespace().collect::<Vec<_>>().try_into().ok()?;
                 // A submodule has no size, and is left out.
-                let blob = Blob { id: facts.next()?.to_owned(), size: facts.next()?.parse().ok()? };
+                let blob =
+                    Blob { id: id.to_owned(), size: size.parse().ok()?, is_symlink: mode == SYMLINK_MODE };
                 Some((path.to_owned(), blob))
             })
             .collect();
@@ -75,6 +79,31 @@ impl Tree {
         Ok(secrets::mask(&decode(&bytes).ok_or(ReadError::Binary)?))
     }
 
+    /// The masked text of a file that may not be there, or not be text. A symlink is followed one
+    /// step, within the commit.
+    pub(crate) async fn text_if_any(&self, path: &str) -> Result<Option<String>, GitError> {
+        let read = async |path: &str| match self.text(path).await {
+            Err(ReadError::Git(error)) => Err(error),
+            text => Ok(text.ok()),
+        };
+        match read(path).await? {
+            Some(target) if self.blobs[path].is_symlink => read(&beside(path, &target)).await,
+            text => Ok(text),
+        }
+    }
+
+    /// The files with one of `names` in any folder that holds one of `paths`, as folder and name. Outer
+    /// folders come first.
+    pub(crate) fn above<'a>(
+        &self,
+        paths: impl Iterator<Item = &'a str>,
+        names: &[&'static str],
+    ) -> Vec<(&'a str, &'static str)> {
+        let folders: BTreeSet<&str> = paths.flat_map(glob::folders).collect();
+        let candidates = folders.into_iter().flat_map(|folder| names.iter().map(move |name| (folder, *name)));
+        candidates.filter(|(folder, name)| self.contains(&format!("{folder}{name}"))).collect()
+    }
+
     /// The names in a folder (`""` is the root). Folders end in a slash.
     pub(crate) fn list(&self, folder: &str) -> Vec<&str> {
         let prefix = if folder.is_empty() { String::new() } else { format!("{folder}/") };
@@ -87,4 +116,16 @@ impl Tree {
         names.dedup();
         names
     }
+}
+
+/// Where a relative `target` leads from the file at `path`.
+fn beside(path: &str, target: &str) -> String {
+    let mut names: Vec<&str> = path.split('/').collect();
+    names.pop();
+    for name in target.split('/').filter(|name| *name != ".") {
+        if name != ".." || names.pop().is_none() {
+            names.push(name);
+        }
+    }
+    names.join("/")
 }

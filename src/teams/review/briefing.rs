@@ -90,7 +90,7 @@ impl Page {
 fn skip_by_rule(file: &ChangedFile) -> Option<Skip> {
     let name = file.path.rsplit('/').next().unwrap_or_default();
     match file.content {
-        Content::Binary => Some(Skip::Binary),
+        Content::Binary | Content::TooLarge | Content::LfsPointer => Some(Skip::Binary),
         Content::Submodule => Some(Skip::Submodule),
         _ if name.ends_with(".lock") || LOCK_FILES.contains(&name) => Some(Skip::LockFile),
         _ if MINIFIED_ENDINGS.iter().any(|ending| name.ends_with(ending)) => Some(Skip::Minified),

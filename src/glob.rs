@@ -1,0 +1,52 @@
+//! Path patterns, as `.gitignore` and `.gitattributes` have them.
+
+use globset::{GlobBuilder, GlobMatcher};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Pattern(GlobMatcher);
+
+impl Pattern {
+    /// A pattern with a slash before its end starts at the top. Any other matches at every depth.
+    pub(crate) fn new(pattern: &str) -> Result<Self, globset::Error> {
+        let pattern = pattern.trim_end_matches('/');
+        let glob = match pattern.strip_prefix("./").or(pattern.strip_prefix('/')) {
+            Some(anchored) => anchored.to_owned(),
+            None if pattern.contains('/') => pattern.to_owned(),
+            None => format!("**/{pattern}"),
+        };
+        Ok(Self(GlobBuilder::new(&glob).literal_separator(true).build()?.compile_matcher()))
+    }
+
+    pub(crate) fn matches(&self, path: &str) -> bool {
+        self.0.is_match(path)
+    }
+
+    /// Whether it matches the path, or a folder that holds it.
+    pub(crate) fn covers(&self, path: &str) -> bool {
+        self.matches(path) || folders(path).skip(1).any(|folder| self.matches(folder.trim_end_matches('/')))
+    }
+}
+
+/// The folders that hold a path, outermost first: `""`, `"a/"` and `"a/b/"` for `a/b/c`.
+pub(crate) fn folders(path: &str) -> impl Iterator<Item = &str> {
+    std::iter::once("").chain(path.match_indices('/').map(|(at, _)| &path[..=at]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn covers_what_gitignore_would() {
+        for (pattern, inside, outside) in [
+            ("*.snap", "a/b/c.snap", "a/snap"),
+            ("docs", "web/docs/a.md", "docs.md"),
+            ("/docs/", "docs/a/b.md", "web/docs/a.md"),
+            ("./src/*.rs", "src/a.rs", "src/a/b.rs"),
+            ("src/**/*.{c,h}", "src/a/b.h", "lib/src/b.h"),
+        ] {
+            let pattern = Pattern::new(pattern).unwrap();
+            assert!(pattern.covers(inside) && !pattern.covers(outside), "{inside}, {outside}");
+        }
+    }
+}
