@@ -12,6 +12,7 @@ mod finding;
 mod github;
 mod glob;
 mod model;
+mod policy;
 mod repo;
 mod report;
 mod runs;

@@ -18,13 +18,27 @@ pub(crate) fn read_file(path: &Path) -> io::Result<String> {
         .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "it is not UTF-8 text; save it as UTF-8"))
 }
 
-/// The end of an error message that names the nearest of `known`, if one is near.
-pub(crate) fn did_you_mean<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+/// The one of `known` that `given` is most like, if it is much like any.
+pub(crate) fn nearest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let given = given.to_lowercase();
     let scored = known.into_iter().map(|name| (strsim::normalized_damerau_levenshtein(&given, name), name));
-    match scored.max_by(|one, other| one.0.total_cmp(&other.0)) {
-        Some((score, name)) if score >= 0.5 => format!("; did you mean `{name}`?"),
-        _ => String::new(),
+    scored
+        .filter(|(score, _)| *score >= 0.5)
+        .max_by(|one, other| one.0.total_cmp(&other.0))
+        .map(|(_, name)| name)
+}
+
+/// The end of an error message that names the nearest of `known`, if one is near.
+pub(crate) fn did_you_mean<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    nearest(given, known).map(|name| format!("; did you mean `{name}`?")).unwrap_or_default()
+}
+
+/// `a, b and c`, with `last` for the "and".
+pub(crate) fn listed(items: impl IntoIterator<Item = impl ToString>, last: &str) -> String {
+    let mut items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    match items.pop() {
+        Some(item) if !items.is_empty() => format!("{} {last} {item}", items.join(", ")),
+        only => only.unwrap_or_default(),
     }
 }
 

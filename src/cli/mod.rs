@@ -1,17 +1,18 @@
 //! The terminal door: arguments in, a result on stdout, progress and errors on stderr.
 
 mod branch;
+mod config;
 mod progress;
 mod pull;
 mod review;
 
-use std::io::IsTerminal;
+use std::io::{ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
-use crate::config::{self, Door, ServerSettings, Settings, SettingsError, Sources};
+use crate::config::{Door, ServerSettings, Settings, SettingsError, Sources};
 use crate::report::inert;
 
 /// A team of model agents reviews a change, and reports only what it can back with evidence.
@@ -29,6 +30,9 @@ enum Command {
     Review(review::Arguments),
     /// Run the GitHub App
     Serve,
+    /// Work with a repository's .github/conclave.yml
+    #[command(subcommand)]
+    Config(config::Command),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -50,8 +54,8 @@ fn usage(message: impl Into<String>) -> anyhow::Error {
 
 pub(crate) async fn run() -> ExitCode {
     let matches = Cli::command()
-        .mut_subcommand("review", |review| review.args(config::flags(Door::Both)))
-        .mut_subcommand("serve", |serve| serve.args(config::flags(Door::Server)))
+        .mut_subcommand("review", |review| review.args(crate::config::flags(Door::Both)))
+        .mut_subcommand("serve", |serve| serve.args(crate::config::flags(Door::Server)))
         .get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let flags = matches.subcommand().map_or(&matches, |(_, flags)| flags);
@@ -73,6 +77,7 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
             start_log("conclave=warn", false);
             review::run(&arguments, &Sources::gather(Door::Both, flags)?).await
         }
+        Command::Config(command) => config::run(command).await,
         Command::Serve => {
             start_log("conclave=info", true);
             let sources = Sources::gather(Door::Server, flags)?;
@@ -90,4 +95,12 @@ fn start_log(default_filter: &str, with_time: bool) {
         .with_ansi(std::io::stderr().is_terminal())
         .with_target(false);
     if with_time { log.init() } else { log.without_time().init() }
+}
+
+/// A reader such as `head` may leave early, which is no failure.
+fn print(text: &str) -> anyhow::Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
 }

@@ -1,11 +1,9 @@
 //! `conclave review`.
 
-use std::io::{ErrorKind, Write};
-
 use clap::{Args, ValueEnum};
 
 use super::progress::Progress;
-use super::{Exit, branch, pull, usage};
+use super::{Exit, branch, print, pull, usage};
 use crate::agent::RunContext;
 use crate::config::{Settings, Sources};
 use crate::finding::Severity;
@@ -88,13 +86,5 @@ fn exit(report: &Report) -> Exit {
         Status::Partial | Status::Failed => Exit::Incomplete,
         _ if report.has(Severity::Critical) => Exit::CriticalFinding,
         _ => Exit::Done,
-    }
-}
-
-/// A reader such as `head` may leave early, which is no failure.
-fn print(text: &str) -> anyhow::Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
     }
 }

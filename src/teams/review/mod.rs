@@ -9,8 +9,8 @@ mod roles;
 use answers::{Findings, Overview, Verdict, Verdicts};
 use docket::{Docket, Entry};
 use futures::future::try_join_all;
-pub(crate) use roles::names as roles;
 use roles::{SPECIALISTS, Specialist};
+pub(crate) use roles::{names as roles, optional as optional_roles};
 
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
 use crate::finding::{self, Dropped, Finding, Stage};

@@ -6,6 +6,7 @@ use crate::agent::Task;
 pub(super) const SYSTEM: &str = include_str!("prompts/system.md");
 
 const SOLO: &str = "reviewer";
+pub(crate) const TICKETS: &str = "ticket-compliance";
 const LEAD: &str = "senior-lead";
 const CHALLENGER: &str = "challenger";
 
@@ -36,8 +37,13 @@ pub(super) const SPECIALISTS: [Specialist; 7] = specialists![
     "documentation"
 ];
 
+/// The roles that a repository can switch off.
+pub(crate) fn optional() -> impl Iterator<Item = &'static str> {
+    SPECIALISTS.iter().map(|specialist| specialist.name).chain([TICKETS])
+}
+
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    SPECIALISTS.iter().map(|specialist| specialist.name).chain([SOLO, LEAD, CHALLENGER])
+    optional().chain([SOLO, LEAD, CHALLENGER])
 }
 
 impl Specialist {

@@ -1,0 +1,80 @@
+//! YAML as a tree that knows its lines. Every scalar is text until the schema says what it should be.
+
+use std::fmt;
+
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess};
+use serde_saphyr::Spanned;
+
+use crate::text::{clip, one_line};
+
+pub(super) enum Node {
+    Empty,
+    Text(String),
+    List(Vec<Spanned<Node>>),
+    Map(Vec<(Spanned<String>, Node)>),
+}
+
+pub(super) struct Mistake {
+    pub line: u64,
+    pub sentence: String,
+}
+
+impl fmt::Display for Mistake {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "line {}: {}", self.line, clip(&one_line(&self.sentence), 300))
+    }
+}
+
+pub(super) fn parse(text: &str) -> Result<Node, Mistake> {
+    // Or `language: no` would not be Norwegian.
+    let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
+    serde_saphyr::from_str_with_options(text, options).map_err(|error| {
+        let line = error.location().map_or(1, |location| location.line().max(1));
+        let row = text.lines().nth(line as usize - 1).unwrap_or_default();
+        let why = if row.split([' ', '[', ',']).any(|word| word.starts_with('*')) {
+            "put quotes around a pattern that starts with `*`".to_owned()
+        } else {
+            let message = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
+            message.split(" at line ").next().unwrap_or_default().to_owned()
+        };
+        Mistake { line, sentence: format!("this is not valid YAML: {why}.") }
+    })
+}
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_any(Visitor)
+    }
+}
+
+struct Visitor;
+
+macro_rules! scalars {
+    ($($method:ident: $type:ty),*) => {$(
+        fn $method<E>(self, value: $type) -> Result<Node, E> {
+            Ok(Node::Text(value.to_string()))
+        }
+    )*};
+}
+
+impl<'de> de::Visitor<'de> for Visitor {
+    type Value = Node;
+
+    scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("text, a list or a map")
+    }
+
+    fn visit_unit<E>(self) -> Result<Node, E> {
+        Ok(Node::Empty)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Node::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
+        std::iter::from_fn(|| entries.next_entry().transpose()).collect::<Result<_, _>>().map(Node::Map)
+    }
+}
