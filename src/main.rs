@@ -3,11 +3,13 @@
 // The crate offers no library API.
 #![warn(unreachable_pub)]
 
+mod accounts;
 mod agent;
 mod checks;
 mod cli;
 mod command;
 mod config;
+mod conversation;
 mod finding;
 mod github;
 mod glob;
@@ -21,6 +23,7 @@ mod server;
 mod store;
 mod teams;
 mod text;
+mod tracker;
 
 use std::process::ExitCode;
 use std::time::Duration;

@@ -3,6 +3,8 @@
 use std::io;
 use std::path::Path;
 
+use sha2::{Digest, Sha256};
+
 /// Reads a file as editors save it: UTF-8, or UTF-16 with a byte-order mark.
 pub(crate) fn read_file(path: &Path) -> io::Result<String> {
     let bytes = std::fs::read(path)?;
@@ -48,6 +50,23 @@ pub(crate) fn clip(text: &str, most: usize) -> String {
         return text.to_owned();
     }
     text.chars().take(most - 1).chain(['…']).collect()
+}
+
+/// At most `most` bytes, and an ellipsis if any were cut.
+pub(crate) fn clip_bytes(text: &str, most: usize) -> String {
+    if text.len() <= most {
+        text.to_owned()
+    } else {
+        format!("{}…", &text[..text.floor_char_boundary(most)])
+    }
+}
+
+/// A short hash, by which to tell whether some texts are what they were.
+pub(crate) fn digest(parts: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let hash = parts
+        .into_iter()
+        .fold(Sha256::new(), |hash, part| hash.chain_update(part.as_ref()).chain_update("\n"));
+    hex::encode(&hash.finalize()[..6])
 }
 
 pub(crate) fn one_line(text: &str) -> String {

@@ -23,7 +23,7 @@ pub(crate) struct RunContext<'a> {
     client: &'a Client,
     journal: &'a Journal,
     progress: &'a (dyn Fn(Event<'_>) + Sync),
-    /// For each model, whether a request has gone ahead to fill its cache.
+    /// For each model and prefix, whether a request has gone ahead to fill the cache.
     primed: Mutex<HashMap<String, Arc<tokio::sync::Mutex<bool>>>>,
 }
 
@@ -46,6 +46,11 @@ impl<'a> RunContext<'a> {
 
     pub(crate) fn usage(&self) -> Usage {
         *self.budget.usage()
+    }
+
+    /// How near the run is to its nearest limit, where 1 is there.
+    pub(crate) fn share_used(&self) -> f64 {
+        self.budget.share_used()
     }
 
     pub(super) fn tell(&self, event: Event<'_>) {
@@ -84,18 +89,19 @@ impl<'a> RunContext<'a> {
 
     async fn send(&self, model: &Model, request: &Request<'_>) -> Result<Reply, Failure> {
         let call = async {
-            let going_ahead = self.wait_for_cache(model).await;
+            let going_ahead = self.wait_for_cache(model, request).await;
             self.budget.check()?;
             Ok(self.client.complete(model, request, going_ahead).await?)
         };
         tokio::time::timeout_at(self.budget.deadline(), call).await.map_err(|_| Limit::Time)?
     }
 
-    /// A cached prefix can be read only once a response to it has begun. The first caller for a model
+    /// A cached prefix can be read only once a response to it has begun. The first caller with one
     /// gets a guard, and holds the others back until it drops that.
-    async fn wait_for_cache(&self, model: &Model) -> Option<OwnedMutexGuard<bool>> {
+    async fn wait_for_cache(&self, model: &Model, request: &Request<'_>) -> Option<OwnedMutexGuard<bool>> {
+        let prefix = crate::text::digest([&model.id(), request.shared]);
         let gate =
-            self.primed.lock().unwrap_or_else(PoisonError::into_inner).entry(model.id()).or_default().clone();
+            self.primed.lock().unwrap_or_else(PoisonError::into_inner).entry(prefix).or_default().clone();
         let mut primed = gate.lock_owned().await;
         (!std::mem::replace(&mut *primed, true)).then_some(primed)
     }

@@ -10,7 +10,7 @@ use crate::repo::ChangedFile;
 use crate::text::clip;
 
 /// `Finding::raised_by` of a check starts with this.
-pub(crate) const PREFIX: &str = "check/";
+const PREFIX: &str = "check/";
 /// Past this many of one kind in one file, the last finding counts the rest.
 const MOST_PER_FILE: usize = 3;
 
@@ -62,6 +62,21 @@ const CHECKS: &[Check] = &[
     },
 ];
 
+/// Whether a check raised it, rather than a model.
+pub(crate) fn raised(finding: &Finding) -> bool {
+    finding.raised_by.iter().any(|source| source.starts_with(PREFIX))
+}
+
+pub(crate) fn is_leak(finding: &Finding) -> bool {
+    finding.raised_by.contains(&format!("{PREFIX}credentials"))
+}
+
+/// Whether the check that raised a finding still has a hit in `span`, where its lines now are.
+pub(crate) fn still_finds(finding: &Finding, file: &ChangedFile, span: Span) -> bool {
+    let checks = CHECKS.iter().filter(|check| finding.raised_by.contains(&format!("{PREFIX}{}", check.name)));
+    checks.flat_map(|check| (check.find)(file)).any(|hit| span.overlaps(Span::new_line(hit.line)))
+}
+
 pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
     let mut findings = Vec::new();
     for file in files {
@@ -76,6 +91,7 @@ pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
             hits.dedup_by_key(|hit| hit.line);
             let unlisted = hits.len().saturating_sub(MOST_PER_FILE);
             findings.extend(hits.into_iter().take(MOST_PER_FILE).map(|hit| Finding {
+                number: 0,
                 severity: check.severity,
                 confidence: Confidence::High,
                 place: Place { path: file.path.clone(), span: Some(Span::new_line(hit.line)) },

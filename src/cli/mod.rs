@@ -2,6 +2,7 @@
 
 mod branch;
 mod config;
+mod posting;
 mod progress;
 mod pull;
 mod review;
@@ -75,7 +76,7 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
     match command {
         Command::Review(arguments) => {
             start_log("conclave=warn", false);
-            review::run(&arguments, &Sources::gather(Door::Both, flags)?).await
+            Box::pin(review::run(&arguments, &Sources::gather(Door::Both, flags)?)).await
         }
         Command::Config(command) => config::run(command).await,
         Command::Serve => {

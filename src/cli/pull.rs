@@ -7,8 +7,11 @@ use url::Url;
 
 use super::usage;
 use crate::config::{Settings, Sources};
-use crate::github::{self, Client, Host, PullRef};
+use crate::github::{self, Client, Host, PullRef, PullRequest};
 use crate::repo::{Git, Snapshot};
+use crate::teams::Background;
+use crate::teams::review::TICKET_ROLE;
+use crate::tracker;
 
 /// Whether the argument is a pull request rather than a branch or commit.
 pub(super) fn is_named_by(subject: &str) -> bool {
@@ -21,13 +24,19 @@ fn number(text: &str) -> Option<u64> {
     digits.parse().ok().filter(|_| digits.len() < 7)
 }
 
-/// The snapshot, and how to name it in a sentence.
-pub(super) async fn snapshot(
+/// A pull request, and the person's way to it.
+pub(super) struct Remote {
+    pub github: Client,
+    pub pull: PullRef,
+    pub request: PullRequest,
+}
+
+pub(super) async fn open(
     subject: &str,
     repository: Option<&str>,
     settings: &Settings,
     sources: &Sources,
-) -> anyhow::Result<(Snapshot, String)> {
+) -> anyhow::Result<Remote> {
     let (host, pull) = match (number(subject), repository) {
         (Some(number), Some(name)) => (settings.github.clone(), named(name, number)?),
         (Some(number), None) => {
@@ -38,7 +47,8 @@ pub(super) async fn snapshot(
             usage("a pull request's URL looks like https://github.com/OWNER/REPO/pull/NUMBER")
         })?,
     };
-    let github = Client::for_person(host.clone(), token(&host, host == settings.github, sources).await?)?;
+    let token = token(&host, host == settings.github, sources).await?;
+    let github = Client::for_person(host, token, settings.write_interval)?;
     let request = github.pull_request(&pull).await.map_err(|error| match error {
         github::Error::Refused { status: 401, .. } => {
             usage("GitHub does not accept your token; renew it, or run `gh auth login`")
@@ -48,15 +58,33 @@ pub(super) async fn snapshot(
         }
         error => error.into(),
     })?;
-    if !request.is_open() {
-        eprintln!("{pull} is closed; this reviews it as it was left.");
+    Ok(Remote { github, pull, request })
+}
+
+impl Remote {
+    pub(super) async fn snapshot(&self, settings: &Settings) -> anyhow::Result<Snapshot> {
+        let Self { github, pull, request } = self;
+        if !request.is_open() {
+            eprintln!("{pull} is closed; this reviews it as it was left.");
+        }
+        settings.create_data_dir()?;
+        eprintln!("Fetching {pull}");
+        let mirror = github.mirror(&settings.data_dir, request);
+        let commits = github.fetch(&mirror, pull, request).await?;
+        Ok(Snapshot::read(&mirror.git, commits, request.description()).await?)
     }
 
-    settings.create_data_dir()?;
-    eprintln!("Fetching {pull}");
-    let mirror = github.mirror(&settings.data_dir, &request);
-    let commits = github.fetch(&mirror, &pull, &request).await?;
-    Ok((Snapshot::read(&mirror.git, commits, request.description()).await?, pull.to_string()))
+    /// The terminal has no memory, so this is what GitHub and the tickets say.
+    pub(super) async fn background(&self, settings: &Settings) -> anyhow::Result<Background> {
+        let Self { github, pull, request } = self;
+        let (reading, conversation) =
+            tokio::try_join!(github.settings(pull, None), github.conversation(pull, None))?;
+        let mut background = Background { settings: reading, conversation, ..Background::default() };
+        if background.settings.policy.review.has_role(TICKET_ROLE) {
+            background.tickets = tracker::tickets(&settings.jira, github, pull, request).await;
+        }
+        Ok(background)
+    }
 }
 
 fn named(name: &str, number: u64) -> anyhow::Result<PullRef> {

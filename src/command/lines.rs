@@ -6,15 +6,15 @@ use pulldown_cmark::{Event, Parser, Tag};
 
 const QUOTING_ELEMENTS: [&str; 6] = ["blockquote", "code", "pre", "script", "style", "textarea"];
 
-/// The lines that start with `/` or `@` outside quotes, code and HTML comments, without their indentation.
-pub(super) fn spoken(comment: &str) -> impl Iterator<Item = &str> {
+/// The lines that start with `/` or `@` outside quotes, code and HTML comments, each with where it starts.
+pub(super) fn spoken(comment: &str) -> impl Iterator<Item = (usize, &str)> {
     let silent = silent_ranges(comment);
     let mut offset = 0;
     comment.split_inclusive('\n').filter_map(move |line| {
         offset += line.len();
         let start = offset - line.trim_start().len();
         (line.trim_start().starts_with(['/', '@']) && !silent.iter().any(|range| range.contains(&start)))
-            .then(|| line.trim())
+            .then(|| (start, line.trim()))
     })
 }
 

@@ -1,23 +1,49 @@
-//! From a comment's text to a typed command.
+//! From a comment's text to typed commands.
 
+mod arguments;
 mod lines;
+mod selection;
+#[cfg(test)]
+mod tests;
 
+use arguments::Arguments;
+pub(crate) use selection::Selection;
 use serde::{Deserialize, Serialize};
 
+use crate::policy::Delivery;
 use crate::report::Mode;
 use crate::{secrets, text};
 
-/// Phones turn two hyphens into a dash.
-const DASHES: [char; 3] = ['-', '—', '–'];
 const MOST_INVOCATIONS: usize = 10;
-/// Words that people add for politeness and that change nothing.
-const FILLER: &[&str] = &["please", "pls", "this", "again", "pr", "thanks"];
+/// In characters.
+const LONGEST_ARGUMENTS: usize = 4000;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Command {
-    Review { mode: Option<Mode> },
+    Review(ReviewOptions),
+    Post(Selection),
+    Ask(String),
+    /// With no `findings`, the one in whose thread it is said.
+    Dismiss {
+        findings: Option<Selection>,
+        reason: String,
+    },
+    Remember(String),
+    /// With no selection, it lists the lessons.
+    Forget(Option<Selection>),
+    Pause,
+    Resume,
     Cancel,
     Help,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct ReviewOptions {
+    pub mode: Option<Mode>,
+    pub delivery: Option<Delivery>,
+    pub full: bool,
+    pub pick: bool,
 }
 
 /// One of our commands, wrongly used.
@@ -30,71 +56,110 @@ pub(crate) struct UsageError {
 struct Syntax {
     names: &'static [&'static str],
     usage: &'static str,
-    parse: fn(&[&str]) -> Result<Command, String>,
+    /// `None` if the words show that another bot is meant.
+    parse: fn(&Arguments<'_>) -> Result<Option<Command>, String>,
 }
 
 const COMMANDS: &[Syntax] = &[
-    Syntax { names: &["review", "review-changes"], usage: "/review [--team | --solo]", parse: review },
-    Syntax { names: &["cancel"], usage: "/cancel", parse: |words| nothing(words).map(|()| Command::Cancel) },
-    Syntax { names: &["help"], usage: "/help", parse: |_| Ok(Command::Help) },
+    Syntax {
+        names: &["review", "review-changes"],
+        usage: "/review [--team | --solo] [--full] [--pick] [--draft | --publish]",
+        parse: arguments::review,
+    },
+    Syntax { names: &["post"], usage: "/post 1,3,5 | 2-4 | all | none", parse: arguments::post },
+    Syntax { names: &["ask"], usage: "/ask QUESTION", parse: arguments::ask },
+    Syntax { names: &["dismiss"], usage: "/dismiss N [reason]", parse: arguments::dismiss },
+    Syntax { names: &["remember"], usage: "/remember TEXT", parse: arguments::remember },
+    Syntax { names: &["forget"], usage: "/forget [N | all]", parse: arguments::forget },
+    Syntax { names: &["pause"], usage: "/pause", parse: |given| given.no_flags(Command::Pause) },
+    Syntax { names: &["resume"], usage: "/resume", parse: |given| given.no_flags(Command::Resume) },
+    Syntax { names: &["cancel"], usage: "/cancel", parse: arguments::cancel },
+    Syntax { names: &["help"], usage: "/help", parse: |_| Ok(Some(Command::Help)) },
 ];
 
-/// A line that starts with the name of one of our commands, in lower case.
+/// A line that starts with the name of one of our commands.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Invocation {
     /// Whom it mentions, in the form `@name command`.
     mention: Option<String>,
     name: String,
+    /// All that follows the name, up to the next command. Most commands read only its first line.
     arguments: String,
 }
 
 pub(crate) fn find(comment: &str) -> Vec<Invocation> {
-    lines::spoken(comment).filter_map(Invocation::read).take(MOST_INVOCATIONS).collect()
+    let comment = secrets::mask(comment);
+    let heads = lines::spoken(&comment).filter_map(|(start, line)| Some((start, Head::read(line)?)));
+    let heads: Vec<(usize, Head)> = heads.take(MOST_INVOCATIONS + 1).collect();
+    let ends = heads.iter().skip(1).map(|(start, _)| *start).chain([comment.len()]);
+    let invocations = heads.iter().zip(ends).map(|((start, head), end)| Invocation {
+        mention: head.mention.clone(),
+        name: head.name.clone(),
+        arguments: text::clip(comment[start + head.length..end].trim_end(), LONGEST_ARGUMENTS)
+            .replace(['\r', '\0'], ""),
+    });
+    invocations.take(MOST_INVOCATIONS).collect()
 }
 
-/// The first of the invocations that is meant for the App called `slug`.
-pub(crate) fn first_for(slug: &str, invocations: &[Invocation]) -> Option<Result<Command, UsageError>> {
-    let is_us = |name: &str| name.trim_end_matches("[bot]").eq_ignore_ascii_case(slug);
-    let invocation = invocations.iter().find(|invocation| invocation.mention.as_deref().is_none_or(is_us))?;
-    let syntax = syntax(&invocation.name)?;
-    let words = invocation.arguments.split_whitespace().map(without_punctuation);
-    let words: Vec<&str> = words.filter(|word| !word.is_empty() && !FILLER.contains(word)).collect();
-    let (flags, prose): (Vec<&str>, Vec<&str>) = words.iter().partition(|word| is_flag(word));
-    let parsed = match (syntax.parse)(&flags) {
-        // `/cancel deploy` is for another bot.
-        Ok(Command::Cancel) if !prose.is_empty() => return None,
-        // `@app review was wrong` asks for none, but `/review the new parser` does.
-        Ok(Command::Review { .. }) if !prose.is_empty() && invocation.mention.is_some() => {
-            Err("To start a review, leave out the other words.".to_owned())
-        }
-        Ok(Command::Review { .. }) if matches!(prose[..], ["team" | "solo"]) => Err(unknown(prose[0])),
-        parsed => parsed,
-    };
-    Some(parsed.map_err(|mistake| UsageError { mistake, usage: syntax.usage }))
+/// The commands that are meant for the App called `slug`, in order and each once.
+pub(crate) fn meant_for(slug: &str, invocations: &[Invocation]) -> Vec<Result<Command, UsageError>> {
+    let mut commands = Vec::new();
+    for invocation in invocations
+        .iter()
+        .filter(|invocation| invocation.mention.as_deref().is_none_or(|name| is_name_of(slug, name)))
+    {
+        let Some(syntax) = syntax(&invocation.name) else { continue };
+        let parsed = (syntax.parse)(&Arguments {
+            text: &invocation.arguments,
+            is_mention: invocation.mention.is_some(),
+        });
+        let command = parsed.map_err(|mistake| UsageError { mistake, usage: syntax.usage }).transpose();
+        commands.extend(command.filter(|command| !commands.contains(command)));
+    }
+    commands
 }
 
-fn is_flag(word: &str) -> bool {
-    word.trim_start_matches(DASHES).len() < word.len() && word.contains(char::is_alphanumeric)
+/// Whether a comment opens by turning to someone other than the App.
+pub(crate) fn addresses_another(slug: &str, comment: &str) -> bool {
+    let own_words =
+        comment.lines().filter(|line| !line.trim_start().starts_with('>')).flat_map(str::split_whitespace);
+    let names: Vec<&str> = own_words.map_while(|word| word.strip_prefix('@')).collect();
+    !names.is_empty() && !names.iter().any(|name| is_name_of(slug, without_punctuation(name)))
 }
 
-impl Invocation {
+fn is_name_of(slug: &str, name: &str) -> bool {
+    name.trim_end_matches("[bot]").eq_ignore_ascii_case(slug)
+}
+
+/// A line up to the end of its command's name.
+struct Head {
+    mention: Option<String>,
+    name: String,
+    length: usize,
+}
+
+impl Head {
     fn read(line: &str) -> Option<Self> {
-        let line = text::clip(&secrets::mask(line), 200).to_lowercase();
-        let mut words = line.split_whitespace();
-        let first = words.next()?;
-        let (mention, name) = match first.strip_prefix('@') {
+        let mut length = 0;
+        let pieces = line.split_inclusive(char::is_whitespace).map(|piece| {
+            length += piece.len();
+            (piece.trim_end().to_lowercase(), length - (piece.len() - piece.trim_end().len()))
+        });
+        let mut words = pieces.filter(|(word, _)| !word.is_empty());
+        let (first, end) = words.next()?;
+        let (mention, name, length) = match first.strip_prefix('@') {
             Some(mention) => {
-                let name = words.find(|word| *word != "please")?;
-                (Some(without_punctuation(mention).to_owned()), name.strip_prefix('/').unwrap_or(name))
+                let (name, end) = words.find(|(word, _)| word != "please")?;
+                (
+                    Some(without_punctuation(mention).to_owned()),
+                    name.strip_prefix('/').unwrap_or(&name).to_owned(),
+                    end,
+                )
             }
-            None => (None, first.strip_prefix('/')?),
+            None => (None, first.strip_prefix('/')?.to_owned(), end),
         };
-        let name = without_punctuation(name);
-        syntax(name).map(|_| Self {
-            mention,
-            name: name.to_owned(),
-            arguments: words.collect::<Vec<_>>().join(" "),
-        })
+        let name = without_punctuation(&name);
+        syntax(name).map(|_| Self { mention, name: name.to_owned(), length })
     }
 }
 
@@ -106,109 +171,7 @@ fn without_punctuation(word: &str) -> &str {
     word.trim_end_matches(['.', ',', '!', ':', '?'])
 }
 
-fn review(words: &[&str]) -> Result<Command, String> {
-    let mut mode = None;
-    for word in words {
-        let asked = match word.replace(&DASHES[1..], "--").as_str() {
-            "--team" => Mode::Team,
-            "--solo" => Mode::Solo,
-            // It means something only in the terminal, but the flags are the same in both places.
-            "--headless" => continue,
-            _ => return Err(unknown(word)),
-        };
-        if mode.replace(asked).is_some_and(|earlier| earlier != asked) {
-            return Err("`--team` and `--solo` cannot go together.".into());
-        }
-    }
-    Ok(Command::Review { mode })
-}
-
-fn nothing(words: &[&str]) -> Result<(), String> {
-    words.first().map_or(Ok(()), |word| Err(unknown(word)))
-}
-
-fn unknown(word: &str) -> String {
-    format!("`{}` is not an option of this command.", text::clip(&word.replace('`', ""), 40))
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    const REVIEW: Command = Command::Review { mode: None };
-    const TEAM: Command = Command::Review { mode: Some(Mode::Team) };
-
-    fn command(comment: &str) -> Option<Result<Command, String>> {
-        first_for("conclave", &find(comment)).map(|parsed| parsed.map_err(|error| error.mistake))
-    }
-
-    #[test]
-    fn finds_a_command_however_it_is_typed() {
-        for (comment, expected) in [
-            ("/review", REVIEW),
-            ("Thanks!\r\n\r\n  /REVIEW --Team\r\nMore text", TEAM),
-            ("/review-changes —team", TEAM),
-            ("@Conclave please review this.", REVIEW),
-            ("@conclave[bot] /review", REVIEW),
-            ("@other-bot review\n/lgtm\n/cancel", Command::Cancel),
-            ("> /review\n\n/help me", Command::Help),
-            ("<!-- note -->\n/review", REVIEW),
-            ("<img src=\"a.png\">\n/review the parser - thanks --team", TEAM),
-        ] {
-            assert_eq!(command(comment), Some(Ok(expected)), "{comment:?}");
-        }
-    }
-
-    #[test]
-    fn leaves_alone_what_is_not_said_to_us() {
-        for comment in [
-            "Try /review later",
-            "/reviewer",
-            "/review/notes.md",
-            "/gemini review",
-            "/cancel deploy",
-            "<div><!--\n/review\n--></div>",
-            "@conclave-fan review",
-            "@conclave is great",
-            "`/review`",
-            "`code that\n/review\nwraps`",
-            "```\n/review\n```",
-            "~~~\r\n/review",
-            "    /review",
-            "> quoted\n/review",
-            "<!--\n\n/review\n\n-->",
-            "<pre>\n/review\n</pre>",
-            "<blockquote>\n\n/review\n\n</blockquote>",
-        ] {
-            assert_eq!(command(comment), None, "{comment:?}");
-        }
-    }
-
-    #[test]
-    fn says_what_is_wrong_with_a_flag() {
-        assert_eq!(command("/review team"), Some(Err("`team` is not an option of this command.".into())));
-        assert_eq!(
-            command("@conclave review was wrong"),
-            Some(Err("To start a review, leave out the other words.".into()))
-        );
-        assert_eq!(command("/review --tema"), Some(Err("`--tema` is not an option of this command.".into())));
-        assert_eq!(
-            command("/review --team --solo"),
-            Some(Err("`--team` and `--solo` cannot go together.".into()))
-        );
-    }
-
-    proptest! {
-        #![proptest_config(crate::seeded(500))]
-
-        #[test]
-        fn quoting_or_fencing_silences_any_comment(lines in prop::collection::vec("/review|@conclave help|[ -~é]{0,8}", 0..6)) {
-            let quoted: String = lines.iter().map(|line| format!("> {line}\r\n")).collect();
-            prop_assert_eq!(command(&quoted), None);
-            prop_assert_eq!(command(&format!("`````````\n{}\n`````````", lines.join("\n"))), None);
-            prop_assert_eq!(command(&format!("{quoted}\r\n/review")), Some(Ok(REVIEW)));
-        }
-    }
+/// A person's word as a message may repeat it.
+fn shown(word: &str) -> String {
+    format!("`{}`", text::clip(&word.replace('`', ""), 40))
 }

@@ -1,5 +1,6 @@
 //! The operator's settings, checked and typed. Nothing here is ever read from a repository.
 
+mod jira;
 mod models;
 mod sources;
 mod table;
@@ -12,10 +13,12 @@ use std::time::Duration;
 use secrecy::{ExposeSecret, SecretString};
 pub(crate) use sources::Sources;
 pub(crate) use table::{Door, flags};
+use url::Url;
 
 use crate::agent::Limits;
 use crate::github::{AppKey, Host};
 use crate::model::Models;
+use crate::tracker::jira::Site;
 
 /// A mistake in the settings, worded for the person who made it.
 #[derive(Debug, thiserror::Error)]
@@ -28,6 +31,8 @@ pub(crate) struct Settings {
     pub github: Host,
     pub models: Models,
     pub limits: Limits,
+    pub write_interval: Duration,
+    pub jira: Vec<Site>,
 }
 
 impl Settings {
@@ -49,6 +54,8 @@ impl Settings {
                 tokens: sources.get_or_default::<NonZeroU64>("max_run_tokens")?.get(),
                 dollars,
             },
+            write_interval: Duration::from_millis(sources.get_or_default("write_interval_ms")?),
+            jira: jira::read(sources)?,
         })
     }
 
@@ -76,7 +83,15 @@ pub(crate) struct ServerSettings {
     pub webhook_secret: SecretString,
     pub workers: usize,
     pub lease: Duration,
-    pub write_interval: Duration,
+    pub linking: Option<Linking>,
+}
+
+/// What it takes for people to link their accounts.
+pub(crate) struct Linking {
+    pub public_url: Url,
+    pub client_id: String,
+    pub client_secret: SecretString,
+    pub token_key: SecretString,
 }
 
 impl ServerSettings {
@@ -92,8 +107,41 @@ impl ServerSettings {
             webhook_secret: secret("webhook_secret")?,
             workers: sources.get_or_default::<NonZeroU32>("workers")?.get() as usize,
             lease: seconds(sources, "lease_seconds")?,
-            write_interval: Duration::from_millis(sources.get_or_default("write_interval_ms")?),
+            linking: linking(sources)?,
         })
+    }
+}
+
+fn linking(sources: &Sources) -> Result<Option<Linking>, SettingsError> {
+    const WHY: &str = "linking accounts takes a public URL, the client id and the client secret";
+    let public_url =
+        sources.get("public_url")?.map(|url| web_address(sources, "public_url", url)).transpose()?;
+    let Some(client_secret) = sources.secret("client_secret")? else { return Ok(None) };
+    let token_key = sources.secret("token_key")?;
+    if token_key.as_ref().is_some_and(|key| key.expose_secret().len() < 32) {
+        return Err(
+            sources.invalid("token_key", "it must have at least 32 characters; try `openssl rand -hex 32`")
+        );
+    }
+    Ok(Some(Linking {
+        public_url: public_url.ok_or_else(|| sources.missing("public_url", WHY))?,
+        client_id: sources.get("client_id")?.ok_or_else(|| sources.missing("client_id", WHY))?,
+        token_key: token_key.unwrap_or_else(|| client_secret.clone()),
+        client_secret,
+    }))
+}
+
+/// An address that may be shown on a pull request.
+fn web_address(sources: &Sources, name: &str, url: Url) -> Result<Url, SettingsError> {
+    let is_bare = url.username().is_empty()
+        && url.password().is_none()
+        && url.query().is_none()
+        && url.fragment().is_none();
+    if matches!(url.scheme(), "http" | "https") && is_bare {
+        Ok(url)
+    } else {
+        Err(sources
+            .invalid(name, "it must start with http:// or https://, and hold no user, password or query"))
     }
 }
 

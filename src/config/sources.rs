@@ -13,6 +13,7 @@ use super::table::{Door, SETTINGS, Setting, flag, variable};
 use crate::text;
 
 const FILE_NAME: &str = "conclave.toml";
+const JIRA_PREFIX: &str = "jira_";
 
 struct Given {
     value: String,
@@ -26,6 +27,10 @@ pub(crate) struct Sources {
     /// Strongest first.
     layers: [Layer; 3],
     environment: HashMap<String, String>,
+    /// Each `[[jira]]` table of the file, as if it held the only `jira_*` settings.
+    pub(super) jira_tables: Vec<Sources>,
+    /// How to name this table in a message, if it is one of those.
+    table: Option<String>,
 }
 
 impl Sources {
@@ -38,16 +43,16 @@ impl Sources {
             flags.try_get_one::<String>(name).ok().flatten().filter(|value| !value.trim().is_empty()).cloned()
         };
         let named = from_flag("config").or_else(|| environment.get(&variable("config")).cloned());
-        let file = match named.map(PathBuf::from).or_else(|| default_file(door)) {
+        let (file, jira_tables) = match named.map(PathBuf::from).or_else(|| default_file(door)) {
             Some(path) => read_file(&path)?,
-            None => Layer::new(),
+            None => Default::default(),
         };
         let flags =
             layer(|name| Some(Given { value: from_flag(name)?, origin: format!("--{}", flag(name)) }));
         let variables = layer(|name| {
             Some(Given { value: environment.get(&variable(name))?.clone(), origin: variable(name) })
         });
-        Ok(Self { layers: [flags, variables, file], environment })
+        Ok(Self { layers: [flags, variables, file], environment, jira_tables, table: None })
     }
 
     /// The strongest place that gives the setting, and whether it gives the `_file` form.
@@ -105,7 +110,8 @@ impl Sources {
     }
 
     pub(super) fn missing(&self, name: &str, why: impl Display) -> SettingsError {
-        SettingsError(format!("set {}: {why}", variable(name)))
+        let in_table = |table| format!("`{}` in {table}", name.trim_start_matches(JIRA_PREFIX));
+        SettingsError(format!("set {}: {why}", self.table.as_ref().map_or_else(|| variable(name), in_table)))
     }
 }
 
@@ -138,26 +144,44 @@ fn default_file(door: Door) -> Option<PathBuf> {
     here.into_iter().chain(personal).find(|path| path.is_file())
 }
 
-fn read_file(path: &Path) -> Result<Layer, SettingsError> {
+fn read_file(path: &Path) -> Result<(Layer, Vec<Sources>), SettingsError> {
     let error = |why: String| SettingsError(format!("{}: {why}", path.display()));
     let text = text::read_file(path).map_err(|why| error(why.to_string()))?;
     // The parser's own message would print the line, which may hold a secret.
-    let table: toml::Table = text.parse().map_err(|why: toml::de::Error| {
+    let mut table: toml::Table = text.parse().map_err(|why: toml::de::Error| {
         let line = why.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
         error(format!("line {line}: {}", why.message()))
     })?;
 
+    let sites = match table.remove("jira") {
+        Some(toml::Value::Array(sites)) => sites,
+        site => Vec::from_iter(site),
+    };
+    let sites = sites.into_iter().zip(1..).map(|(site, number)| {
+        let name = format!("[[jira]] table {number} of {}", path.display());
+        let toml::Value::Table(site) = site else {
+            return Err(error("`jira` must be written as [[jira]] tables".into()));
+        };
+        let layers = [Layer::new(), Layer::new(), read_table(site, JIRA_PREFIX, &name)?];
+        Ok(Sources { layers, environment: HashMap::new(), jira_tables: Vec::new(), table: Some(name) })
+    });
+    let sites = sites.collect::<Result<_, _>>()?;
+    Ok((read_table(table, "", &path.display().to_string())?, sites))
+}
+
+/// The table's keys are the names of settings without `prefix`.
+fn read_table(table: toml::Table, prefix: &str, place: &str) -> Result<Layer, SettingsError> {
     let names: Vec<String> = SETTINGS.iter().flat_map(Setting::names).collect();
+    let keys: Vec<&str> = names.iter().filter_map(|name| name.strip_prefix(prefix)).collect();
     let mut layer = Layer::new();
     for (key, value) in table {
-        if !names.contains(&key) {
-            let hint = text::did_you_mean(&key, names.iter().map(String::as_str));
-            return Err(error(format!("there is no setting `{key}`{hint}")));
+        if !keys.contains(&key.as_str()) {
+            let hint = text::did_you_mean(&key, keys);
+            return Err(SettingsError(format!("{place}: there is no setting `{key}`{hint}")));
         }
-        let origin = format!("`{key}` in {}", path.display());
-        let value = flatten(&value);
+        let (value, origin) = (flatten(&value), format!("`{key}` in {place}"));
         if !value.trim().is_empty() {
-            layer.insert(key, Given { value, origin });
+            layer.insert(format!("{prefix}{key}"), Given { value, origin });
         }
     }
     Ok(layer)
@@ -169,6 +193,7 @@ fn flatten(value: &toml::Value) -> String {
         toml::Value::Table(table) => {
             table.iter().map(|(key, value)| format!("{key}={}", flatten(value))).collect::<Vec<_>>().join(",")
         }
+        toml::Value::Array(items) => items.iter().map(flatten).collect::<Vec<_>>().join(","),
         other => other.to_string(),
     }
 }

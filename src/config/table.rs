@@ -45,9 +45,13 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Server, "private_key", "the App's private key").secret(),
         setting(Server, "webhook_secret", "the App's webhook secret").secret(),
         setting(Server, "database_url", "a postgres:// URL, to use in place of SQLite").secret(),
+        setting(Server, "public_url", "Address at which people's browsers reach this service"),
+        setting(Server, "client_id", "The GitHub App's client id, for linking accounts"),
+        setting(Server, "client_secret", "the App's client secret, for linking accounts").secret(),
+        setting(Server, "token_key", "a long random text with which people's tokens are encrypted").secret(),
         setting(Server, "workers", "Reviews to run at once").or("8"),
         setting(Server, "lease_seconds", "Silence after which a run is taken over").or("30"),
-        setting(Server, "write_interval_ms", "Pause between writes to one installation").or("1000"),
+        setting(Both, "write_interval_ms", "Pause between writes to GitHub").or("1000"),
         setting(Both, "data_dir", "Folder for the database and cached repositories"),
         setting(Both, "github_url", "GitHub's web address").or("https://github.com"),
         setting(Both, "model", "provider/model, or none"),
@@ -65,6 +69,12 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Both, "max_run_seconds", "Time that one run may spend with the model").or("1800"),
         setting(Both, "max_run_cost", "USD that one run may spend").or("5"),
         setting(Both, "max_run_tokens", "Tokens that one run may use, cached ones included").or("10000000"),
+        setting(Both, "jira_url", "Address of a Jira site"),
+        setting(Both, "jira_user", "E-mail address that goes with the token, for Jira Cloud"),
+        setting(Both, "jira_token", "a Jira API token or personal access token").secret(),
+        setting(Both, "jira_repositories", "Who may read that site, as OWNER,OWNER/REPO,..."),
+        setting(Both, "jira_projects", "The projects that they may read, as KEY,..."),
+        setting(Both, "jira_acceptance_field", "Id of the field that holds acceptance criteria"),
     ]
 };
 
@@ -95,7 +105,7 @@ pub(crate) fn flags(door: Door) -> impl Iterator<Item = Arg> {
 mod tests {
     #[test]
     fn the_manual_lists_every_setting_with_its_default() {
-        let manual = include_str!("../../docs/settings.md");
+        let manual = [include_str!("../../docs/settings.md"), include_str!("../../docs/tickets.md")].concat();
         for setting in super::SETTINGS {
             let start = format!("| `{}` |", super::variable(setting.name));
             let row =

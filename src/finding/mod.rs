@@ -2,6 +2,7 @@
 
 pub(crate) mod evidence;
 pub(crate) mod fences;
+pub(crate) mod trail;
 
 use std::fmt;
 
@@ -104,6 +105,8 @@ impl fmt::Display for Place {
 /// A problem whose place and quote the program has checked.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Finding {
+    /// Given by the report, from 1. On a pull request, numbers go on from one review to the next.
+    pub number: usize,
     pub severity: Severity,
     pub confidence: Confidence,
     pub place: Place,
@@ -133,16 +136,22 @@ impl Finding {
     }
 
     fn repeats(&self, other: &Self) -> bool {
+        self.place.overlaps(&other.place) && self.has_title_of(other)
+    }
+
+    pub(crate) fn has_title_of(&self, other: &Self) -> bool {
         let words = |title: &str| -> String {
             title.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
         };
-        self.place.overlaps(&other.place) && words(&self.title) == words(&other.title)
+        words(&self.title) == words(&other.title)
     }
 
     pub(crate) fn dropped(self, stage: Stage, reason: impl Into<String>) -> Dropped {
         Dropped {
             stage,
             reason: reason.into(),
+            repeats: None,
+            severity: self.severity,
             place: self.place,
             title: self.title,
             raised_by: self.raised_by,
@@ -160,12 +169,21 @@ pub(crate) enum Stage {
     Challenger,
     /// The challenger gave no verdict, so the finding may be right but is not shown.
     Unchallenged,
+    /// It has been raised on the pull request, and may still stand.
+    Raised,
+    /// It has been raised on the pull request, and dismissed, withdrawn or fixed.
+    Settled,
+    /// The repository's settings leave out its severity or its file.
+    Settings,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Dropped {
     pub stage: Stage,
     pub reason: String,
+    /// The number of the earlier finding that it says again.
+    pub repeats: Option<usize>,
+    pub severity: Severity,
     pub place: Place,
     pub title: String,
     pub raised_by: Vec<String>,
@@ -192,6 +210,7 @@ pub(crate) mod tests {
 
     pub(crate) fn finding(title: &str, line: u32, role: &str) -> Finding {
         Finding {
+            number: 0,
             severity: Severity::Warning,
             confidence: Confidence::Medium,
             place: Place { path: "a.rs".into(), span: Some(Span::new_line(line)) },

@@ -15,6 +15,7 @@ use tokio::sync::{Mutex as AsyncMutex, OnceCell};
 use tokio::time::Instant;
 
 use super::client::Credential;
+use super::settings::SHARED_REPOSITORY;
 use super::transport::{Effect, Transport};
 use super::{Client, Error, Host, Target};
 use crate::runs::Journal;
@@ -51,14 +52,25 @@ pub(crate) enum Scope {
     /// Answering a command, which needs no sight of the code.
     Conversation,
     Review,
+    Issues,
+    /// GitHub lets only those resolve a thread who may write code.
+    Resolve,
+    /// Reading the owner's `.github` repository, in place of the pull request's.
+    SharedSettings,
 }
 
 impl Scope {
-    fn permissions(self) -> Value {
-        match self {
+    fn request(self, repository_id: u64) -> Value {
+        let permissions = match self {
             Self::Conversation => json!({ "metadata": "read", "pull_requests": "write" }),
             Self::Review => json!({ "metadata": "read", "pull_requests": "write", "contents": "read" }),
-        }
+            Self::Issues => json!({ "metadata": "read", "issues": "read" }),
+            Self::Resolve => json!({ "metadata": "read", "pull_requests": "write", "contents": "write" }),
+            Self::SharedSettings => {
+                return json!({ "repositories": [SHARED_REPOSITORY], "permissions": { "metadata": "read", "contents": "read" } });
+            }
+        };
+        json!({ "repository_ids": [repository_id], "permissions": permissions })
     }
 }
 
@@ -104,16 +116,12 @@ impl App {
         let tokens = shared(&self.tokens, (installation, repository_id, scope), || Tokens {
             app: self.client.clone(),
             installation,
-            request: json!({ "repository_ids": [repository_id], "permissions": scope.permissions() }),
+            request: scope.request(repository_id),
             current: AsyncMutex::default(),
         });
-        let pacer = shared(&self.pacers, installation, || Pacer {
-            interval: self.write_interval,
-            next: AsyncMutex::new(Instant::now()),
-        });
-        let login = format!("{}[bot]", self.slug().await?);
-        let credential = Credential::Installation { tokens, pacer, login, journal: journal.clone() };
-        Ok(Client::new(self.client.transport.clone(), credential))
+        let pacer = shared(&self.pacers, installation, || Pacer::new(self.write_interval));
+        let credential = Credential::Installation { tokens, slug: self.slug().await?.to_owned() };
+        Ok(Client::new(self.client.transport.clone(), credential).writing(pacer, journal))
     }
 }
 
@@ -125,13 +133,17 @@ fn shared<K: std::hash::Hash + Eq, V>(
     map.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert_with(|| Arc::new(new())).clone()
 }
 
-/// Sends an installation's writes one at a time, an interval apart.
+/// Sends an account's writes one at a time, an interval apart.
 pub(super) struct Pacer {
     interval: Duration,
     next: AsyncMutex<Instant>,
 }
 
 impl Pacer {
+    pub(super) fn new(interval: Duration) -> Self {
+        Self { interval, next: AsyncMutex::new(Instant::now()) }
+    }
+
     pub(crate) async fn pace<T>(&self, write: impl Future<Output = T>) -> T {
         let mut next = self.next.lock().await;
         tokio::time::sleep_until(*next).await;

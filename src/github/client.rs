@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::future::BoxFuture;
 use graphql_client::GraphQLQuery;
 use http::Method;
 use secrecy::SecretString;
@@ -12,7 +13,8 @@ use tokio::time::sleep;
 
 use super::auth::{Pacer, Token, Tokens};
 use super::transport::{Answer, Call, Effect, Response, Transport, rate_limit_wait};
-use super::{AppKey, Error, Host};
+use super::{AppKey, Error, Host, Person, User};
+use crate::accounts::Accounts;
 use crate::runs::Journal;
 
 /// Within one call. A run that still fails is tried again as a whole, much later.
@@ -22,27 +24,56 @@ const RATE_LIMIT_WAITS: u32 = 4;
 #[derive(Clone)]
 pub(super) enum Credential {
     Person(SecretString),
+    Linked { accounts: Arc<Accounts>, user: u64 },
     App(Arc<AppKey>),
-    Installation { tokens: Arc<Tokens>, pacer: Arc<Pacer>, login: String, journal: Journal },
+    Installation { tokens: Arc<Tokens>, slug: String },
 }
 
 #[derive(Clone)]
 pub(crate) struct Client {
     pub(super) transport: Transport,
     credential: Credential,
+    /// What each write waits for, and the run whose lease it checks.
+    writes: Option<(Arc<Pacer>, Journal)>,
 }
 
 impl Client {
     pub(super) fn new(transport: Transport, credential: Credential) -> Self {
-        Self { transport, credential }
+        Self { transport, credential, writes: None }
     }
 
-    pub(crate) fn for_person(host: Host, token: SecretString) -> anyhow::Result<Self> {
-        Ok(Self::new(Transport::new(host)?, Credential::Person(token)))
+    pub(super) fn writing(self, pacer: Arc<Pacer>, journal: &Journal) -> Self {
+        Self { writes: Some((pacer, journal.clone())), ..self }
     }
 
-    pub(super) fn is_own_login(&self, name: &str) -> bool {
-        matches!(&self.credential, Credential::Installation { login, .. } if login.eq_ignore_ascii_case(name))
+    pub(crate) fn for_person(
+        host: Host,
+        token: SecretString,
+        write_interval: Duration,
+    ) -> anyhow::Result<Self> {
+        let client = Self::new(Transport::new(host)?, Credential::Person(token));
+        Ok(client.writing(Arc::new(Pacer::new(write_interval)), &Journal::default()))
+    }
+
+    /// The same run's client, in the name of someone who has linked their account.
+    pub(crate) fn as_linked(&self, accounts: &Arc<Accounts>, person: &Person) -> Self {
+        Self {
+            credential: Credential::Linked { accounts: accounts.clone(), user: person.id },
+            ..self.clone()
+        }
+    }
+
+    pub(super) fn is_app(&self, user: &User) -> bool {
+        matches!(&self.credential, Credential::Installation { slug, .. } if user.is_app(slug))
+    }
+
+    /// Takes a 404 at its word, although a new token can cause one. So use the token for something else first.
+    pub(super) async fn get_if_any<T: DeserializeOwned>(&self, path: &str) -> Result<Option<T>, Error> {
+        let url = self.transport.host.rest(path);
+        match self.call(&Call { method: Method::GET, url, body: None, effect: Effect::Probe }).await {
+            Err(error) if error.is_not_found() => Ok(None),
+            response => response?.json().map(Some),
+        }
     }
 
     pub(super) async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, Error> {
@@ -101,7 +132,12 @@ impl Client {
         data.ok_or_else(|| Error::Unavailable("an answer came with neither data nor errors".into()))
     }
 
-    async fn call(&self, call: &Call) -> Result<Response, Error> {
+    /// Boxed, as it is large and part of nearly every future that talks to GitHub.
+    fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Result<Response, Error>> {
+        Box::pin(self.call_until_answered(call))
+    }
+
+    async fn call_until_answered(&self, call: &Call) -> Result<Response, Error> {
         let (mut failures, mut waits) = (0, 0);
         let mut renewed = false;
         loop {
@@ -123,8 +159,16 @@ impl Client {
                     sleep(crate::backoff(failures)).await;
                     failures += 1;
                 }
+                Answer::Failed(error) if error.is_not_found() && call.effect == Effect::Probe => {
+                    return Err(error);
+                }
                 Answer::Failed(error @ Error::Refused { status: status @ (401 | 403 | 404), .. }) => {
-                    if !self.recover(token, status == 401, &mut renewed).await {
+                    if let Credential::Linked { accounts, user } = &self.credential
+                        && status == 401
+                        && !std::mem::replace(&mut renewed, true)
+                    {
+                        accounts.token(*user, Some(&secret)).await?;
+                    } else if !self.recover(token, status == 401, &mut renewed).await {
                         return Err(error);
                     }
                 }
@@ -134,12 +178,9 @@ impl Client {
     }
 
     async fn send(&self, call: &Call, secret: &SecretString) -> Result<Answer, Error> {
-        let Credential::Installation { pacer, journal, .. } = &self.credential else {
+        let (Some((pacer, journal)), Effect::Overwrite | Effect::Create) = (&self.writes, call.effect) else {
             return Ok(self.transport.send(call, secret).await);
         };
-        if call.effect == Effect::Read {
-            return Ok(self.transport.send(call, secret).await);
-        }
         let write = async {
             journal.check_lease().await?;
             Ok(self.transport.send(call, secret).await)
@@ -151,6 +192,7 @@ impl Client {
     pub(super) async fn secret(&self) -> Result<(SecretString, Option<Token>), Error> {
         Ok(match &self.credential {
             Credential::Person(token) => (token.clone(), None),
+            Credential::Linked { accounts, user } => (accounts.token(*user, None).await?, None),
             Credential::App(key) => (key.jwt()?, None),
             Credential::Installation { tokens, .. } => {
                 let token = tokens.get().await?;

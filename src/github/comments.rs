@@ -1,7 +1,4 @@
-//! Comments and reactions. GitHub has no idempotency keys, so each comment ends in a hidden marker by
-//! which it is looked for before it is sent.
-
-use std::fmt;
+//! Comments and reactions. Each comment is looked for by its marker before it is sent.
 
 use http::Method;
 use serde::de::IgnoredAny;
@@ -11,41 +8,7 @@ use serde_json::json;
 use super::client::until_known;
 use super::transport::Effect;
 use super::{Client, Error, PullRef, User};
-
-/// Posted markers outlive releases, so their spelling is fixed.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Marker<'a> {
-    Summary,
-    Reply(&'a str),
-    Review(&'a str),
-    Finding(usize),
-}
-
-impl fmt::Display for Marker<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Summary => write!(formatter, "<!-- conclave:summary -->"),
-            Self::Reply(key) => write!(formatter, "<!-- conclave:reply {key} -->"),
-            Self::Review(key) => write!(formatter, "<!-- conclave:review {key} -->"),
-            Self::Finding(number) => write!(formatter, "<!-- conclave:finding {number} -->"),
-        }
-    }
-}
-
-impl Marker<'_> {
-    pub(super) fn after(self, body: &str) -> String {
-        format!("{body}\n\n{self}")
-    }
-
-    /// The text before the marker. Only the very end counts, where no quoted text can stand.
-    fn before(self, body: &str) -> Option<&str> {
-        body.trim_end().strip_suffix(&self.to_string()).map(str::trim_end)
-    }
-
-    pub(super) fn ends(self, body: &str) -> bool {
-        self.before(body).is_some()
-    }
-}
+use crate::conversation::Marker;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "in", rename_all = "snake_case")]
@@ -60,6 +23,13 @@ pub(crate) enum CommentRef {
     },
 }
 
+impl CommentRef {
+    pub(crate) fn id(self) -> u64 {
+        let (Self::Conversation { id } | Self::Thread { id, .. }) = self;
+        id
+    }
+}
+
 #[derive(Debug, Clone, Copy, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Reaction {
@@ -70,10 +40,11 @@ pub(crate) enum Reaction {
 }
 
 #[derive(Deserialize)]
-struct Comment {
-    id: u64,
-    user: Option<User>,
-    body: Option<String>,
+pub(super) struct Comment {
+    pub id: u64,
+    pub html_url: String,
+    pub user: Option<User>,
+    pub body: Option<String>,
 }
 
 impl Client {
@@ -102,15 +73,14 @@ impl Client {
         Ok(())
     }
 
-    /// Answers a comment where it was made, unless a reply with this `key` is there already.
+    /// Answers a comment where it was made, unless a reply with this marker is there already.
     pub(crate) async fn reply(
         &self,
         pull: &PullRef,
         to: CommentRef,
-        key: &str,
+        marker: &Marker,
         body: &str,
     ) -> Result<(), Error> {
-        let marker = Marker::Reply(key);
         if let CommentRef::Thread { first, .. } = to {
             let list = format!("{}/pulls/{}/comments", pull.repository_path(), pull.number);
             match self.create_once(&list, &format!("{list}/{first}/replies"), marker, body).await {
@@ -133,7 +103,7 @@ impl Client {
         let list = conversation(pull);
         let path = |id| format!("{}/issues/comments/{id}", pull.repository_path());
         until_known(|| async {
-            let summaries = self.marked(&list, Marker::Summary).await?;
+            let summaries = self.marked(&list, &Marker::Summary).await?;
             let current = summaries.first().map(|(_, text)| text.as_str());
             if let Some(text) = edit(current).filter(|text| Some(text.as_str()) != current) {
                 let (method, path, effect) = match summaries.first() {
@@ -152,14 +122,20 @@ impl Client {
         .await
     }
 
+    pub(super) async fn page_comments(&self, pull: &PullRef) -> Result<Vec<Comment>, Error> {
+        self.list(&conversation(pull)).await
+    }
+
+    /// Whether the review comment with this id is the App's.
+    pub(crate) async fn wrote(&self, pull: &PullRef, id: u64) -> Result<bool, Error> {
+        match self.get::<Comment>(&format!("{}/pulls/comments/{id}", pull.repository_path())).await {
+            Err(error) if error.is_not_found() => Ok(false),
+            comment => Ok(comment?.user.is_some_and(|user| self.is_app(&user))),
+        }
+    }
+
     /// Posts to `create`, unless `list` has a comment of ours with the marker.
-    async fn create_once(
-        &self,
-        list: &str,
-        create: &str,
-        marker: Marker<'_>,
-        text: &str,
-    ) -> Result<(), Error> {
+    async fn create_once(&self, list: &str, create: &str, marker: &Marker, text: &str) -> Result<(), Error> {
         until_known(|| async {
             if self.marked(list, marker).await?.is_empty() {
                 let body = json!({ "body": marker.after(text) });
@@ -171,11 +147,12 @@ impl Client {
     }
 
     /// The id and text of each comment of ours in `list` that has the marker, oldest first.
-    async fn marked(&self, list: &str, marker: Marker<'_>) -> Result<Vec<(u64, String)>, Error> {
-        let ours = self.list::<Comment>(list).await?.into_iter().filter_map(|Comment { id, user, body }| {
-            let text = marker.before(body.as_deref()?)?.to_owned();
-            self.is_own_login(&user?.login).then_some((id, text))
-        });
+    async fn marked(&self, list: &str, marker: &Marker) -> Result<Vec<(u64, String)>, Error> {
+        let ours =
+            self.list::<Comment>(list).await?.into_iter().filter_map(|Comment { id, user, body, .. }| {
+                let (text, found) = Marker::split(&body?);
+                (found.as_ref() == Some(marker) && self.is_app(&user?)).then_some((id, text))
+            });
         Ok(ours.collect())
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::repo::GitError;
 use crate::runs::JournalError;
+use crate::store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -14,15 +15,23 @@ pub(crate) enum Error {
     /// What was read a moment ago no longer holds. Starting again from the read will work.
     #[error("the pull request changed meanwhile")]
     Overtaken,
+    #[error("the person's account is not linked, or no longer")]
+    Unlinked,
     #[error("GitHub's answer made no sense: {0}")]
     Malformed(String),
     #[error("the App's key cannot sign: {0}")]
     Key(#[from] jsonwebtoken::errors::Error),
     #[error(transparent)]
     Git(#[from] GitError),
-    /// The run no longer holds its lane, so it may not write.
+    /// The run no longer holds its lane, so it may not write; or the database failed.
     #[error(transparent)]
     Fenced(#[from] JournalError),
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        Self::Fenced(error.into())
+    }
 }
 
 impl Error {

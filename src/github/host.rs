@@ -58,10 +58,14 @@ impl Host {
         format!("{}{}/graphql", self.api_origin(), if self.is_cloud() { "" } else { "/api" })
     }
 
-    pub(super) fn git(&self, pull: &PullRef) -> Url {
+    pub(super) fn web(&self, path: &str) -> Url {
         let mut url = self.web.clone();
-        url.set_path(&format!("{}/{}.git", pull.owner, pull.repository));
+        url.set_path(path);
         url
+    }
+
+    pub(super) fn git(&self, pull: &PullRef) -> Url {
+        self.web(&format!("{}/{}.git", pull.owner, pull.repository))
     }
 }
 

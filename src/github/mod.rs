@@ -4,22 +4,26 @@ mod anchor;
 mod auth;
 mod client;
 mod comments;
+mod conversation;
 mod error;
 pub(crate) mod events;
+mod graphql;
 mod host;
+pub(crate) mod oauth;
 mod publish;
 mod pulls;
 mod reviews;
+mod settings;
 mod transport;
 
 use std::fmt;
 
 pub(crate) use auth::{App, AppKey, Scope};
 pub(crate) use client::Client;
-pub(crate) use comments::{CommentRef, Marker, Reaction};
+pub(crate) use comments::{CommentRef, Reaction};
 pub(crate) use error::Error;
 pub(crate) use host::Host;
-pub(crate) use publish::{Posted, Publication};
+pub(crate) use publish::Publication;
 pub(crate) use pulls::PullRequest;
 use serde::{Deserialize, Serialize};
 
@@ -51,14 +55,32 @@ pub(crate) struct Target {
     pub pull: PullRef,
 }
 
-#[derive(Debug, Clone, Deserialize)]
+/// A login can be changed and then taken by someone else, so it is the id that counts.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Person {
+    pub id: u64,
+    pub login: String,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
 struct User {
+    #[serde(default)]
+    id: u64,
     login: String,
     #[serde(rename = "type", default)]
     kind: String,
 }
 
 impl User {
+    fn named(login: String, is_bot: bool) -> Self {
+        Self { id: 0, login, kind: if is_bot { "Bot" } else { "User" }.into() }
+    }
+
+    /// REST ends a bot's login in `[bot]`, and GraphQL does not.
+    fn is_app(&self, slug: &str) -> bool {
+        self.is_bot() && self.login.trim_end_matches("[bot]").eq_ignore_ascii_case(slug)
+    }
+
     fn is_bot(&self) -> bool {
         self.kind == "Bot" || self.login.ends_with("[bot]")
     }

@@ -1,11 +1,11 @@
 //! Reading a pull request, its code, and what its people may do.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Client, Error, PullRef};
+use super::{Client, Error, PullRef, User};
 use crate::repo::cache::{Mirror, Remote};
 use crate::repo::diff::{self, Hunk};
 use crate::repo::{Commits, Description, GitError, Sha};
@@ -19,12 +19,15 @@ pub(crate) struct PullRequest {
     pub draft: bool,
     title: String,
     body: Option<String>,
+    user: Option<User>,
     pub head: Head,
     base: Base,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Head {
+    #[serde(rename = "ref")]
+    pub branch: String,
     pub sha: Sha,
 }
 
@@ -41,9 +44,26 @@ struct Repository {
     id: u64,
 }
 
+#[derive(Deserialize)]
+pub(crate) struct Issue {
+    pub html_url: String,
+    pub title: String,
+    pub body: Option<String>,
+    /// Present on an issue that is a pull request.
+    pub pull_request: Option<serde::de::IgnoredAny>,
+}
+
+/// For each changed file. A binary or very large one has none.
+pub(super) type Hunks = BTreeMap<String, Vec<Hunk>>;
+
 impl PullRequest {
     pub(crate) fn is_open(&self) -> bool {
         self.state == "open"
+    }
+
+    /// Unless that is a bot or has been deleted.
+    pub(crate) fn author(&self) -> Option<&str> {
+        self.user.as_ref().filter(|user| !user.is_bot()).map(|user| user.login.as_str())
     }
 
     pub(crate) fn description(&self) -> Description {
@@ -63,6 +83,10 @@ impl Client {
         })
     }
 
+    pub(crate) async fn issue(&self, pull: &PullRef, number: u64) -> Result<Issue, Error> {
+        self.get(&format!("{}/issues/{number}", pull.repository_path())).await
+    }
+
     /// Asks the permission endpoint: an event's `author_association` misses private members.
     pub(crate) async fn may_write(&self, pull: &PullRef, login: &str) -> Result<bool, Error> {
         #[derive(Deserialize)]
@@ -78,8 +102,8 @@ impl Client {
         }
     }
 
-    /// GitHub's own hunks for the current head, by path. It has none for a binary or very large file.
-    pub(super) async fn hunks(&self, pull: &PullRef) -> Result<HashMap<String, Vec<Hunk>>, Error> {
+    /// GitHub's own, for the current head.
+    pub(super) async fn hunks(&self, pull: &PullRef) -> Result<Hunks, Error> {
         #[derive(Deserialize)]
         struct File {
             filename: String,
@@ -87,7 +111,10 @@ impl Client {
         }
         let files: Vec<File> =
             self.list(&format!("{}/pulls/{}/files", pull.repository_path(), pull.number)).await?;
-        Ok(files.into_iter().filter_map(|file| Some((file.filename, diff::hunks(&file.patch?)))).collect())
+        Ok(files
+            .into_iter()
+            .map(|file| (file.filename, diff::hunks(&file.patch.unwrap_or_default())))
+            .collect())
     }
 
     pub(crate) fn mirror(&self, data_dir: &Path, request: &PullRequest) -> Mirror {

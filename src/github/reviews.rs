@@ -1,121 +1,120 @@
-//! The GraphQL operations on reviews. Their text is in `graphql/`.
+//! Reading and writing reviews.
 
-use graphql_client::GraphQLQuery;
+use std::collections::HashMap;
 
+use super::graphql::*;
 use super::transport::Effect;
-use super::{Client, Error, PullRef};
+use super::{Client, Error, PullRef, User};
+use crate::conversation::Marker;
 use crate::finding::Span;
 use crate::repo::Sha;
 use crate::repo::diff::Side;
 
-// The schema's scalars, under the names that the generated code expects.
-#[expect(clippy::upper_case_acronyms)]
-type URI = String;
-type GitObjectID = String;
-
-macro_rules! operations {
-    ($($name:ident => $file:tt),* $(,)?) => {$(
-        #[derive(GraphQLQuery)]
-        #[graphql(schema_path = "graphql/schema.graphql", query_path = $file, skip_serializing_none)]
-        struct $name;
-    )*};
-}
-
-operations! {
-    ListReviews => "graphql/list_reviews.graphql",
-    ListReviewComments => "graphql/list_review_comments.graphql",
-    StartReview => "graphql/start_review.graphql",
-    AddThread => "graphql/add_thread.graphql",
-    SubmitReview => "graphql/submit_review.graphql",
-    UpdateReview => "graphql/update_review.graphql",
-    DiscardReview => "graphql/discard_review.graphql",
-}
-
+#[derive(Clone)]
 pub(super) struct Review {
     pub id: String,
     pub url: String,
     pub body: String,
     pub pending: bool,
+    pub commit: Option<Sha>,
+    pub author: Option<User>,
+    /// Whether it is by the account that read it.
+    pub is_own: bool,
 }
 
-pub(super) struct Comment {
-    pub url: String,
-    pub body: String,
-}
-
-/// A comment that opens a thread.
-pub(super) struct Thread {
+/// A comment that opens a thread: on some lines, or without any on the whole file.
+pub(super) struct NewThread {
     pub path: String,
-    pub span: Span,
+    pub span: Option<Span>,
     pub body: String,
 }
 
-impl Thread {
+/// The addresses of a review's comments, by their markers.
+pub(super) type Held = HashMap<Marker, String>;
+
+impl NewThread {
+    fn line(&self) -> Option<i64> {
+        self.span.map(|span| span.end.into())
+    }
+
     /// GitHub refuses a start that is not before the end, so a single line has none.
     fn start_line(&self) -> Option<i64> {
-        (self.span.start < self.span.end).then_some(self.span.start.into())
+        self.span.filter(|span| span.start < span.end).map(|span| span.start.into())
     }
 
-    fn side<T>(&self, left: T, right: T) -> T {
-        if self.span.side == Side::Old { left } else { right }
+    fn side<T>(&self, left: T, right: T) -> Option<T> {
+        self.span.map(|span| if span.side == Side::Old { left } else { right })
     }
-}
-
-fn missing(what: &str) -> Error {
-    Error::Malformed(format!("it holds no {what}"))
 }
 
 impl Client {
-    pub(super) async fn own_reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
-        let (mut own, mut after) = (Vec::new(), None);
-        loop {
+    /// Oldest first. Of the pending ones, GitHub shows only the reader's.
+    pub(super) async fn reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
+        let reviews = all_pages(None, |after| async {
             let (owner, name) = (pull.owner.clone(), pull.repository.clone());
             let variables = list_reviews::Variables { owner, name, number: pull.number as i64, after };
             let data = self.graphql::<ListReviews>(variables, Effect::Read).await?;
-            let page = data.repository.and_then(|repository| repository.pull_request?.reviews);
-            let page = page.ok_or_else(|| missing("reviews"))?;
-            let reviews =
-                page.nodes.into_iter().flatten().flatten().filter(|review| review.viewer_did_author);
-            own.extend(reviews.map(|review| Review {
-                pending: matches!(review.state, list_reviews::PullRequestReviewState::PENDING),
-                id: review.id,
-                url: review.url,
-                body: review.body,
-            }));
-            if !page.page_info.has_next_page {
-                return Ok(own);
+            let reviews = data.repository.and_then(|repository| repository.pull_request?.reviews);
+            Ok(page!(reviews.ok_or_else(|| missing("reviews"))?))
+        });
+        let reviews = reviews.await?.into_iter().map(|review| Review {
+            pending: matches!(review.state, list_reviews::PullRequestReviewState::PENDING),
+            id: review.id,
+            url: review.url,
+            body: review.body,
+            commit: review.commit.and_then(|commit| commit.oid.try_into().ok()),
+            author: review.author.map(|author| {
+                User::named(
+                    author.login,
+                    matches!(
+                        author.on,
+                        list_reviews::ListReviewsRepositoryPullRequestReviewsNodesAuthorOn::Bot
+                    ),
+                )
+            }),
+            is_own: review.viewer_did_author,
+        });
+        Ok(reviews.collect())
+    }
+
+    pub(super) async fn own_reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
+        Ok(self.reviews(pull).await?.into_iter().filter(|review| review.is_own).collect())
+    }
+
+    pub(super) async fn held_by(&self, review: &Review) -> Result<Held, Error> {
+        let comments = all_pages(None, |after| async {
+            let variables = list_review_comments::Variables { review: review.id.clone(), after };
+            match self.graphql::<ListReviewComments>(variables, Effect::Read).await?.node {
+                Some(list_review_comments::ListReviewCommentsNode::PullRequestReview(review)) => {
+                    Ok(page!(review.comments))
+                }
+                _ => Err(missing("review")),
             }
-            after = page.page_info.end_cursor;
-        }
+        });
+        Ok(comments
+            .await?
+            .into_iter()
+            .filter_map(|comment| Some((Marker::of(&comment.body)?, comment.url)))
+            .collect())
     }
 
-    pub(super) async fn review_comments(&self, review: &Review) -> Result<Vec<Comment>, Error> {
-        let variables = list_review_comments::Variables { review: review.id.clone() };
-        let node = self.graphql::<ListReviewComments>(variables, Effect::Read).await?.node;
-        let Some(list_review_comments::ListReviewCommentsNode::PullRequestReview(review)) = node else {
-            return Err(missing("review"));
-        };
-        let comments = review.comments.nodes.into_iter().flatten().flatten();
-        Ok(comments.map(|comment| Comment { url: comment.url, body: comment.body }).collect())
-    }
-
-    /// With no `commit`, the review is on whatever the head now is.
+    /// With no `commit`, the review is on whatever the head now is. The threads must be on lines.
     pub(super) async fn start_review(
         &self,
         pull_id: &str,
         commit: Option<&Sha>,
-        body: String,
-        threads: &[&Thread],
+        body: Option<String>,
+        threads: &[&NewThread],
     ) -> Result<Review, Error> {
         use start_review::DiffSide::{LEFT, RIGHT};
-        let draft = |thread: &&Thread| {
+        let draft = |thread: &&NewThread| {
             Some(start_review::DraftPullRequestReviewThread {
                 path: Some(thread.path.clone()),
                 body: thread.body.clone(),
-                line: Some(thread.span.end.into()),
-                side: Some(thread.side(LEFT, RIGHT)),
+                line: thread.line(),
+                side: thread.side(LEFT, RIGHT),
                 start_line: thread.start_line(),
-                start_side: thread.start_line().map(|_| thread.side(LEFT, RIGHT)),
+                start_side: thread.start_line().and(thread.side(LEFT, RIGHT)),
             })
         };
         let variables = start_review::Variables {
@@ -126,24 +125,33 @@ impl Client {
         };
         let data = self.graphql::<StartReview>(variables, Effect::Create).await?;
         let review = data.add_pull_request_review.and_then(|payload| payload.pull_request_review);
-        review
-            .map(|review| Review { id: review.id, url: review.url, body, pending: true })
-            .ok_or_else(|| missing("review"))
+        let review = review.ok_or_else(|| missing("review"))?;
+        let (body, commit) = (body.unwrap_or_default(), commit.cloned());
+        Ok(Review { id: review.id, url: review.url, body, pending: true, commit, author: None, is_own: true })
     }
 
     /// GitHub can answer with success and yet add nothing, so read the comments afterwards.
-    pub(super) async fn add_thread(&self, review: &Review, thread: &Thread) -> Result<(), Error> {
+    pub(super) async fn add_thread(&self, review: &Review, thread: &NewThread) -> Result<(), Error> {
         use add_thread::DiffSide::{LEFT, RIGHT};
         let input = add_thread::AddPullRequestReviewThreadInput {
             pull_request_review_id: Some(review.id.clone()),
             path: Some(thread.path.clone()),
             body: thread.body.clone(),
-            line: Some(thread.span.end.into()),
-            side: Some(thread.side(LEFT, RIGHT)),
+            line: thread.line(),
+            side: thread.side(LEFT, RIGHT),
             start_line: thread.start_line(),
-            start_side: thread.start_line().map(|_| thread.side(LEFT, RIGHT)),
+            start_side: thread.start_line().and(thread.side(LEFT, RIGHT)),
+            subject_type: thread
+                .span
+                .is_none()
+                .then_some(add_thread::PullRequestReviewThreadSubjectType::FILE),
         };
         self.graphql::<AddThread>(add_thread::Variables { input }, Effect::Create).await.map(drop)
+    }
+
+    pub(super) async fn add_reply(&self, review: &Review, thread: &str, body: String) -> Result<(), Error> {
+        let variables = add_reply::Variables { review: review.id.clone(), thread: thread.to_owned(), body };
+        self.graphql::<AddReply>(variables, Effect::Create).await.map(drop)
     }
 
     pub(super) async fn submit_review(&self, review: &Review, body: String) -> Result<(), Error> {
@@ -163,5 +171,10 @@ impl Client {
     pub(super) async fn discard_review(&self, review: &Review) -> Result<(), Error> {
         let variables = discard_review::Variables { review: review.id.clone() };
         self.graphql::<DiscardReview>(variables, Effect::Create).await.map(drop)
+    }
+
+    pub(crate) async fn resolve_thread(&self, thread: &str) -> Result<(), Error> {
+        let variables = resolve_thread::Variables { thread: thread.to_owned() };
+        self.graphql::<ResolveThread>(variables, Effect::Overwrite).await.map(drop)
     }
 }

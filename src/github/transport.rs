@@ -36,6 +36,8 @@ pub(super) struct Call {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Effect {
     Read,
+    /// A read of what may not exist, with a token that is known to work.
+    Probe,
     /// A write that does no harm if it lands twice.
     Overwrite,
     /// A write that must be looked for before it is sent again.

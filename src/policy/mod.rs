@@ -123,18 +123,25 @@ pub(crate) struct Reading {
     pub mistakes: Vec<String>,
 }
 
+fn unusable(name: &str, why: &str) -> Reading {
+    Reading { policy: Policy::default(), mistakes: vec![format!("{name}{why}")] }
+}
+
+/// The reading of a file that is too large to be read.
+pub(crate) fn check_size(name: &str, bytes: usize) -> Option<Reading> {
+    (bytes > LARGEST_FILE_KB << 10).then(|| unusable(name, &format!(" is larger than {LARGEST_FILE_KB} KB.")))
+}
+
 pub(crate) fn read(name: &str, bytes: &[u8]) -> Reading {
-    let unusable =
-        |why: String| Reading { policy: Policy::default(), mistakes: vec![format!("{name}{why}")] };
-    if bytes.len() > LARGEST_FILE_KB << 10 {
-        return unusable(format!(" is larger than {LARGEST_FILE_KB} KB."));
+    if let Some(too_large) = check_size(name, bytes.len()) {
+        return too_large;
     }
     let Some(text) = encoding::decode(bytes) else {
-        return unusable(" is not text; save it as UTF-8.".into());
+        return unusable(name, " is not text; save it as UTF-8.");
     };
     let document = match yaml::parse(&secrets::mask(&text)) {
         Ok(document) => document,
-        Err(mistake) => return unusable(format!(", {mistake}")),
+        Err(mistake) => return unusable(name, &format!(", {mistake}")),
     };
     let (settings, mistakes) = reader::fit(&document, &schema());
     match serde_json::from_value(settings) {
@@ -142,7 +149,7 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Reading {
             policy,
             mistakes: mistakes.iter().map(|mistake| format!("{name}, {mistake}")).collect(),
         },
-        Err(error) => unusable(format!(": {error}.")),
+        Err(error) => unusable(name, &format!(": {error}.")),
     }
 }
 

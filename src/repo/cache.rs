@@ -45,7 +45,8 @@ impl Mirror {
     ) -> Result<Sha, GitError> {
         let _lock = self.lock().await?;
         let [head_ref, base_ref] = ["head", "base"].map(|end| format!("refs/conclave/{number}/{end}"));
-        for name in ["config", "HEAD", "packed-refs", &head_ref, &base_ref] {
+        let kept_ref = format!("refs/conclave/{number}/kept/{head}");
+        for name in ["config", "HEAD", "packed-refs", &head_ref, &base_ref, &kept_ref] {
             // Only a git that was killed can have left these, as we hold the mirror's lock.
             let _ = std::fs::remove_file(self.directory.join(format!("{name}.lock")));
         }
@@ -59,6 +60,8 @@ impl Mirror {
             // The branch was rewritten since the run pinned its head, or the pull ref lags behind.
             self.fetch(remote, &[&format!("+{head}:{head_ref}")]).await?;
         }
+        // What was said of a commit is followed from there, so a force-push must not take it away.
+        self.git.bytes(&["update-ref", &kept_ref, head.as_str()]).await?;
         self.git.commit(&base_ref).await?.ok_or_else(|| GitError::Unexpected(format!("{base} is no commit")))
     }
 

@@ -2,6 +2,7 @@
 
 use std::hash::Hash;
 
+pub(crate) use imara_diff::Hunk as Edit;
 use imara_diff::{Algorithm, Diff, InternedInput, Interner};
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +29,14 @@ impl Line {
         match side {
             Side::New => self.new,
             Side::Old => self.old,
+        }
+    }
+
+    pub(crate) fn sign(&self) -> &'static str {
+        match (self.old, self.new) {
+            (None, _) => "+",
+            (_, None) => "-",
+            _ => " ",
         }
     }
 
@@ -74,10 +83,7 @@ fn hunk_starts(row: &str) -> Option<(u32, u32)> {
 }
 
 /// The stretches in which two sequences differ, as indices from 0.
-pub(crate) fn edits<T: Hash + Eq>(
-    old: impl Iterator<Item = T>,
-    new: impl Iterator<Item = T>,
-) -> Vec<imara_diff::Hunk> {
+pub(crate) fn edits<T: Hash + Eq>(old: impl Iterator<Item = T>, new: impl Iterator<Item = T>) -> Vec<Edit> {
     let mut input = InternedInput { before: Vec::new(), after: Vec::new(), interner: Interner::new(0) };
     input.update_before(old);
     input.update_after(new);

@@ -1,11 +1,44 @@
-//! Who changed a file, when and why.
+//! Who changed a file, when and why, and what it was like before.
 
+use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
-use super::{GitError, Tree};
+use super::git::LARGEST_DIFFED_MB;
+use super::{GitError, Sha, Tree, encoding};
 use crate::secrets;
 
+/// A force-push can take a commit away, so failing to read one is no error.
+fn unless_missing<T>(outcome: Result<Option<T>, GitError>) -> Result<Option<T>, GitError> {
+    match outcome {
+        Err(GitError::Failed(_)) => Ok(None),
+        outcome => outcome,
+    }
+}
+
 impl Tree {
+    /// A file's masked text in any commit, if both are there.
+    pub(crate) async fn text_at(&self, commit: &Sha, path: &str) -> Result<Option<String>, GitError> {
+        let arguments = ["cat-file", "blob", &format!("{commit}:{path}")];
+        let bytes = unless_missing(self.git.bytes_within(&arguments, LARGEST_DIFFED_MB << 20).await)?;
+        Ok(bytes.and_then(|bytes| Some(secrets::mask(&encoding::decode(&bytes)?))))
+    }
+
+    /// Whether a file is the same here as in `commit`.
+    pub(crate) async fn is_same_in(&self, commit: &Sha, path: &str) -> Result<bool, GitError> {
+        let id = self.git.text(&["rev-parse", "--verify", "--quiet", &format!("{commit}:{path}")]).await;
+        Ok(unless_missing(id.map(Some))?.is_some_and(|id| Some(&*id) == self.blob_id(path)))
+    }
+
+    /// The new path of each file that has been renamed since `commit`, by its old one.
+    pub(crate) async fn renames_since(&self, commit: &Sha) -> Result<HashMap<String, String>, GitError> {
+        let options = ["diff-tree", "-r", "-z", "-M", "-l5000", "--name-status", "--diff-filter=R"];
+        let listing =
+            self.git.bytes(&[&options[..], &[commit.as_str(), self.commit.as_str(), "--"]].concat()).await;
+        let listing = unless_missing(listing.map(Some))?.unwrap_or_default();
+        let fields: Vec<String> = listing.split(|byte| *byte == 0).map(encoding::path).collect();
+        Ok(fields.as_chunks().0.iter().map(|[_, old, new]| (old.clone(), new.clone())).collect())
+    }
+
     /// The newest commits that touch `path` (`""` for any), one a line.
     pub(crate) async fn log(&self, path: &str, count: usize) -> Result<String, GitError> {
         let count = format!("--max-count={count}");

@@ -23,7 +23,7 @@ pub(crate) use snapshot::{ChangeKind, ChangedFile, Commits, Content, Description
 pub(crate) use tree::{Hit, ReadError, Tree};
 
 /// A full object id. It is checked on the way in, so it is safe on a command line.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub(crate) struct Sha(String);
 

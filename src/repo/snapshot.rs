@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::diff::{Hunk, Line};
 use super::{Git, GitError, Sha, Tree, changes};
 use crate::secrets::{self, Masked};
+use crate::text::digest;
 
 const MOST_COMMIT_MESSAGES: &str = "--max-count=50";
 
@@ -31,6 +32,8 @@ pub(crate) struct Snapshot {
     pub files: Vec<ChangedFile>,
     /// The repository as the change leaves it.
     pub tree: Tree,
+    /// Of what the change does, wherever in the files it does it.
+    pub digest: String,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -85,6 +88,21 @@ impl ChangedFile {
         self.hunks.iter().flat_map(|hunk| &hunk.lines)
     }
 
+    /// Of its changed lines and their direct neighbours, without their numbers.
+    pub(crate) fn digest(&self) -> String {
+        digest(self.outline().into_iter().flat_map(|(_, line)| [line.sign(), &line.text]))
+    }
+
+    /// The changed lines with their positions in the diff, and their direct neighbours, by which a move shows.
+    pub(crate) fn outline(&self) -> Vec<(usize, &Line)> {
+        let lines: Vec<&Line> = self.lines().collect();
+        let is_changed = |at: usize| lines.get(at).is_some_and(|line| line.is_added() || line.is_deleted());
+        (0..lines.len())
+            .filter(|at| (at.saturating_sub(1)..=at + 1).any(is_changed))
+            .map(|at| (at, lines[at]))
+            .collect()
+    }
+
     pub(crate) fn additions(&self) -> usize {
         self.lines().filter(|line| line.is_added()).count()
     }
@@ -111,10 +129,20 @@ impl Snapshot {
                 body: secrets::mask(&description.body),
             },
             commit_messages: log.split_terminator('\0').map(|text| secrets::mask(text.trim())).collect(),
+            digest: digest(files.iter().flat_map(|file| [file.path.clone(), file.digest()])),
             commits,
             files,
             tree,
         })
+    }
+
+    /// The change as it was at other commits, if they are in the repository.
+    pub(crate) async fn at(&self, commits: &Commits) -> Result<Option<Self>, GitError> {
+        let git = &self.tree.git;
+        if git.commit(commits.head.as_str()).await?.is_none() {
+            return Ok(None);
+        }
+        Self::read(git, commits.clone(), Description::default()).await.map(Some)
     }
 
     pub(crate) fn file(&self, path: &str) -> Option<&ChangedFile> {

@@ -65,6 +65,10 @@ impl Tree {
         self.blobs.contains_key(path)
     }
 
+    pub(crate) fn blob_id(&self, path: &str) -> Option<&str> {
+        self.blobs.get(path).map(|blob| blob.id.as_str())
+    }
+
     pub(crate) fn paths(&self) -> impl Iterator<Item = &str> {
         self.blobs.keys().map(String::as_str)
     }

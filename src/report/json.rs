@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 
-use super::{FileReport, Report, Skip};
+use super::{Assessment, FileReport, Report, Requirement, Skip, ThreadRef, TicketReport};
 use crate::finding::{Dropped, Finding};
 
 pub(crate) fn render(report: &Report) -> Value {
@@ -19,9 +19,11 @@ pub(crate) fn render(report: &Report) -> Value {
         "model": report.model,
         "summary": report.summary,
         "recommendation": report.recommendation(),
-        "notes": report.gaps(),
-        "findings": report.numbered().map(finding).collect::<Value>(),
+        "notes": report.notes(),
+        "findings": report.findings.iter().map(finding).collect::<Value>(),
         "dropped": report.dropped.iter().map(dropped).collect::<Value>(),
+        "threads": report.assessed_threads().map(thread).collect::<Value>(),
+        "tickets": report.tickets.iter().map(ticket).collect::<Value>(),
         "files": report.files.iter().map(file).collect::<Value>(),
         "failures": report.failures.iter().map(|failure| json!({ "role": failure.role, "reason": failure.reason })).collect::<Value>(),
         "usage": {
@@ -35,10 +37,10 @@ pub(crate) fn render(report: &Report) -> Value {
     })
 }
 
-fn finding((number, finding): (usize, &Finding)) -> Value {
+fn finding(finding: &Finding) -> Value {
     let span = finding.place.span;
     json!({
-        "number": number,
+        "number": finding.number,
         "severity": finding.severity,
         "confidence": finding.confidence,
         "path": finding.place.path,
@@ -58,10 +60,39 @@ fn dropped(dropped: &Dropped) -> Value {
     json!({
         "stage": dropped.stage,
         "reason": dropped.reason,
+        "severity": dropped.severity,
         "path": dropped.place.path,
         "line": dropped.place.span.map(|span| span.end),
         "title": dropped.title,
         "raised_by": dropped.raised_by,
+    })
+}
+
+fn thread((thread, assessment): (&ThreadRef, &Assessment)) -> Value {
+    json!({
+        "url": thread.url,
+        "path": assessment.place.path,
+        "line": assessment.place.span.map(|span| span.end),
+        "stance": assessment.stance,
+        "reply": assessment.text,
+    })
+}
+
+fn ticket(ticket: &TicketReport) -> Value {
+    let requirement = |requirement: &Requirement| {
+        json!({
+            "text": requirement.text,
+            "status": requirement.status,
+            "path": requirement.place.as_ref().map(|place| &place.path),
+            "line": requirement.place.as_ref().and_then(|place| place.span).map(|span| span.end),
+            "lacking": requirement.lacking,
+        })
+    };
+    json!({
+        "key": ticket.key,
+        "url": ticket.url,
+        "reason": ticket.why_unjudged(),
+        "requirements": ticket.requirements.iter().map(requirement).collect::<Value>(),
     })
 }
 

@@ -1,7 +1,7 @@
 //! The report as Markdown, and the sections that GitHub's posts are made of.
 
-use super::{FileReport, Report, inert};
-use crate::finding::{Finding, Severity};
+use super::{Assessment, FileReport, Report, Requirement, ThreadRef, TicketReport, inert};
+use crate::finding::{Finding, Place, Severity};
 use crate::text::clip;
 
 pub(super) const HEADING: &str = "## Conclave review";
@@ -10,8 +10,14 @@ pub(crate) fn render(report: &Report) -> String {
     let mut sections = opening(report);
     for severity in Severity::ALL.into_iter().filter(|severity| report.has(*severity)) {
         sections.push(format!("### {}", severity.label()));
-        let findings = report.numbered().filter(|(_, finding)| finding.severity == severity);
-        sections.extend(findings.map(|(number, finding)| standalone(number, finding)));
+        sections
+            .extend(report.findings.iter().filter(|finding| finding.severity == severity).map(standalone));
+    }
+    sections.extend(report.tickets.iter().map(ticket));
+    let assessed: Vec<String> =
+        report.assessed_threads().map(|(thread, assessment)| assessed_row(thread, assessment)).collect();
+    if !assessed.is_empty() {
+        sections.push(format!("### Open threads\n\n{}", assessed.join("\n")));
     }
     sections.push(format!("### {}", report.coverage()));
     sections.push(report.files.iter().map(file_row).collect::<Vec<_>>().join("\n"));
@@ -27,11 +33,14 @@ pub(super) fn opening(report: &Report) -> Vec<String> {
 }
 
 pub(super) fn outcome(report: &Report) -> String {
-    format!("**{}.** {}", report.headline(), report.recommendation())
+    format!("**{}.** {}", report.headline(), report.recommendation()).trim_end().to_owned()
 }
 
 pub(super) fn gaps(report: &Report) -> Option<String> {
-    let lines: Vec<String> = report.gaps().iter().map(|gap| format!("> {gap}")).collect();
+    let mistakes =
+        report.mistakes.iter().map(|mistake| format!("**Setting ignored:** {}", inert::line(mistake)));
+    let lines: Vec<String> =
+        report.gaps().into_iter().chain(mistakes).map(|gap| format!("> {gap}")).collect();
     (!lines.is_empty()).then(|| lines.join("\n>\n"))
 }
 
@@ -45,34 +54,66 @@ pub(super) fn file_row(file: &FileReport) -> String {
     format!("- {} ({}){}", inert::code_span(&file.path), file.change(), summary.unwrap_or_default())
 }
 
-pub(super) fn title(number: usize, finding: &Finding) -> String {
-    format!("**{number}. {}**", inert::line(&finding.title))
+pub(super) fn ticket(ticket: &TicketReport) -> String {
+    let name = link(&inert::code_span(&ticket.key), ticket.url.as_deref());
+    if let Some(why) = ticket.why_unjudged() {
+        return format!("**Ticket** {name} was not checked: {why}.");
+    }
+    let row = |requirement: &Requirement| {
+        let place = requirement.place.as_ref().map(|at| format!(" · {}", place(at))).unwrap_or_default();
+        let lacking = Some(&requirement.lacking)
+            .filter(|text| !text.is_empty())
+            .map(|text| format!(" · {}", inert::line(text)));
+        format!(
+            "\n- **{}:** {}{place}{}",
+            requirement.label(),
+            inert::line(&requirement.text),
+            lacking.unwrap_or_default()
+        )
+    };
+    format!("### Ticket {name}\n{}", ticket.requirements.iter().map(row).collect::<String>())
+}
+
+pub(super) fn assessed_row(thread: &ThreadRef, assessment: &Assessment) -> String {
+    let place = link(&place(&assessment.place), Some(&thread.url));
+    format!("- {place} **{}.** {}", assessment.label(), inert::line(&assessment.text))
+}
+
+/// `text` must be inert, and `url` GitHub's or the operator's.
+pub(super) fn link(text: &str, url: Option<&str>) -> String {
+    url.map_or_else(|| text.to_owned(), |url| format!("[{text}]({url})"))
+}
+
+pub(super) fn title(finding: &Finding) -> String {
+    format!("**{}. {}**", finding.number, inert::line(&finding.title))
 }
 
 pub(super) fn rating(finding: &Finding) -> String {
     format!("{} · {} confidence", finding.severity.label(), finding.confidence.label())
 }
 
-pub(super) fn place(finding: &Finding) -> String {
-    inert::code_span(&finding.place.to_string())
+pub(super) fn place(place: &Place) -> String {
+    inert::code_span(&place.to_string())
 }
 
 pub(super) fn explanation_and_fix(finding: &Finding) -> Vec<String> {
     let fix = inert::block(&finding.fix);
-    // A fence or a list must start its own line.
-    let separator =
-        if fix.starts_with(char::is_alphabetic) || (fix.starts_with('`') && !fix.starts_with("```")) {
-            " "
-        } else {
-            "\n\n"
-        };
-    let fix = (!fix.is_empty()).then(|| format!("**Fix:**{separator}{fix}"));
+    let fix = (!fix.is_empty()).then(|| format!("**Fix:**{}{fix}", separator_before(&fix)));
     std::iter::once(inert::block(&finding.explanation)).chain(fix).collect()
 }
 
+/// What goes between a label and an inert block. A fence or a list must start its own line.
+pub(super) fn separator_before(block: &str) -> &'static str {
+    if block.starts_with(char::is_alphabetic) || (block.starts_with('`') && !block.starts_with("```")) {
+        " "
+    } else {
+        "\n\n"
+    }
+}
+
 /// A finding away from its code, so with its place and its quote.
-pub(super) fn standalone(number: usize, finding: &Finding) -> String {
-    let mut parts = vec![title(number, finding), format!("{} · {}", place(finding), rating(finding))];
+pub(super) fn standalone(finding: &Finding) -> String {
+    let mut parts = vec![title(finding), format!("{} · {}", place(&finding.place), rating(finding))];
     parts.extend(finding.quote.as_deref().map(|quote| inert::code_block("", &clip(quote, 1500))));
     parts.extend(explanation_and_fix(finding));
     parts.extend(finding.replacement.as_deref().map(|code| inert::code_block("", code)));

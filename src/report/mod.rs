@@ -1,18 +1,25 @@
-//! The result of a review, and the sentences that every format shares.
+//! The result of a review, and each format in which it is shown.
 
+mod follow_up;
 pub(crate) mod inert;
 pub(crate) mod json;
 pub(crate) mod markdown;
 pub(crate) mod posts;
 pub(crate) mod sarif;
+mod sentences;
 pub(crate) mod terminal;
+mod tickets;
 
+pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
 use serde::{Deserialize, Serialize};
+pub(crate) use tickets::{Fulfilment, Requirement, TicketReport};
 
+use crate::conversation::{Conversation, Stance};
 use crate::finding::{Dropped, Finding, Severity, Stage};
 use crate::model::Usage;
-use crate::repo::{ChangeKind, ChangedFile, Commits, Snapshot};
-use crate::text::{count, thousands};
+use crate::policy;
+use crate::repo::{ChangeKind, ChangedFile, Commits, Sha, Snapshot};
+use crate::text::count;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -41,10 +48,19 @@ pub(crate) struct Plan {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Skip {
     Binary,
+    TooLarge,
     Submodule,
+    LfsPointer,
     LockFile,
     Minified,
-    NoRoom,
+    Generated,
+    Vendored,
+    NoDiff,
+    Ignored,
+    Unchanged,
+    NotAsked,
+    NoRole,
+    NoBudget,
     NoAnswer,
     NoModel,
 }
@@ -52,15 +68,42 @@ pub(crate) enum Skip {
 impl Skip {
     pub(crate) fn reason(self) -> &'static str {
         match self {
-            Self::Binary => "binary, or too large to compare",
+            Self::Binary => "binary",
+            Self::TooLarge => "larger than 16 MB",
             Self::Submodule => "submodule",
+            Self::LfsPointer => "stored in Git LFS",
             Self::LockFile => "lock file",
             Self::Minified => "minified",
-            Self::NoRoom => "did not fit in the model's window",
+            Self::Generated => "generated",
+            Self::Vendored => "vendored",
+            Self::NoDiff => "marked as not to be compared in .gitattributes",
+            Self::Ignored => "ignored by the repository's settings",
+            Self::Unchanged => "unchanged since the last review",
+            Self::NotAsked => "no review was asked for",
+            Self::NoRole => "every reviewer's role is switched off",
+            Self::NoBudget => "the run's budget did not reach that far",
             Self::NoAnswer => "no reviewer finished",
             Self::NoModel => "no model is set",
         }
     }
+
+    /// Whether the file would be skipped in any review.
+    pub(crate) fn is_by_rule(self) -> bool {
+        !matches!(
+            self,
+            Self::Unchanged | Self::NotAsked | Self::NoRole | Self::NoBudget | Self::NoAnswer | Self::NoModel
+        )
+    }
+}
+
+/// How much of the change a run set out to review.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Extent {
+    Whole,
+    Since(Sha),
+    /// None of it. The run only looked whether earlier findings are fixed.
+    FixCheck,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -70,6 +113,8 @@ pub(crate) struct FileReport {
     pub additions: usize,
     pub deletions: usize,
     pub skipped: Option<Skip>,
+    /// Lines that were too long to be shown whole.
+    pub cut_lines: usize,
     /// A model's line on what changed in it.
     pub summary: Option<String>,
 }
@@ -77,7 +122,15 @@ pub(crate) struct FileReport {
 impl FileReport {
     pub(crate) fn new(file: &ChangedFile, skipped: Option<Skip>) -> Self {
         let (additions, deletions) = (file.additions(), file.deletions());
-        Self { path: file.path.clone(), kind: file.kind, additions, deletions, skipped, summary: None }
+        Self {
+            path: file.path.clone(),
+            kind: file.kind,
+            additions,
+            deletions,
+            skipped,
+            cut_lines: 0,
+            summary: None,
+        }
     }
 
     fn change(&self) -> String {
@@ -85,7 +138,12 @@ impl FileReport {
         if self.additions + self.deletions > 0 {
             change += &format!(", +{} -{}", self.additions, self.deletions);
         }
-        change + &self.skipped.map(|skip| format!("; skipped: {}", skip.reason())).unwrap_or_default()
+        match self.skipped {
+            Some(Skip::Unchanged) => format!("{change}; {}", Skip::Unchanged.reason()),
+            Some(skip) => format!("{change}; skipped: {}", skip.reason()),
+            None if self.cut_lines > 0 => format!("{change}; {} cut", count(self.cut_lines, "long line")),
+            None => change,
+        }
     }
 }
 
@@ -100,187 +158,121 @@ pub(crate) struct RoleFailure {
 pub(crate) struct Report {
     pub status: Status,
     pub commits: Commits,
+    pub extent: Extent,
     pub plan: Option<Plan>,
     pub model: Option<String>,
     /// A model's account of the change.
     pub summary: Option<String>,
-    /// Most severe first. A finding's number is its position, from 1.
+    /// Most severe first.
     pub findings: Vec<Finding>,
     pub dropped: Vec<Dropped>,
     pub files: Vec<FileReport>,
     pub failures: Vec<RoleFailure>,
     pub usage: Usage,
+    /// Findings that a person was shown and did not pick.
+    pub passed_over: Vec<Finding>,
+    /// The findings of earlier reviews that were open when this one began.
+    pub earlier: Vec<Standing>,
+    pub assessments: Vec<Assessment>,
+    pub tickets: Vec<TicketReport>,
+    /// In the repository's settings.
+    pub mistakes: Vec<String>,
+    pub rules_were_cut: bool,
+    /// How many findings get a comment of their own.
+    pub max_comments: usize,
 }
 
 impl Report {
-    pub(crate) fn new(
-        snapshot: &Snapshot,
-        status: Status,
-        files: Vec<FileReport>,
-        mut findings: Vec<Finding>,
-    ) -> Self {
-        findings.sort_by(|one, other| (one.severity, &one.place).cmp(&(other.severity, &other.place)));
+    /// A report of nothing, to be filled in.
+    pub(crate) fn new(snapshot: &Snapshot, settings: &policy::Reading) -> Self {
         Self {
-            status,
+            status: Status::Complete,
             commits: snapshot.commits.clone(),
+            extent: Extent::Whole,
             plan: None,
             model: None,
             summary: None,
-            findings,
+            findings: Vec::new(),
             dropped: Vec::new(),
-            files,
+            files: Vec::new(),
             failures: Vec::new(),
             usage: Usage::default(),
+            passed_over: Vec::new(),
+            earlier: Vec::new(),
+            assessments: Vec::new(),
+            tickets: Vec::new(),
+            mistakes: settings.mistakes.clone(),
+            rules_were_cut: false,
+            max_comments: settings.policy.review.max_comments,
         }
     }
 
-    pub(crate) fn numbered(&self) -> impl Iterator<Item = (usize, &Finding)> {
-        (1..).zip(&self.findings)
+    pub(crate) fn number_findings(&mut self, first: usize) {
+        self.findings.sort_by(|one, other| (one.severity, &one.place).cmp(&(other.severity, &other.place)));
+        self.findings.iter_mut().zip(first..).for_each(|(finding, number)| finding.number = number);
     }
 
-    pub(crate) fn has(&self, severity: Severity) -> bool {
+    pub(crate) fn numbers(&self) -> Vec<usize> {
+        self.findings.iter().map(|finding| finding.number).collect()
+    }
+
+    /// Keeps only what a person picked. If that is nothing, no reply is posted either.
+    pub(crate) fn narrow_to(&mut self, picked: Option<&[usize]>) {
+        let is_picked = |finding: &Finding| picked.is_some_and(|numbers| numbers.contains(&finding.number));
+        self.passed_over = self.findings.extract_if(.., |finding| !is_picked(finding)).collect();
+        if picked.is_none() {
+            self.assessments.clear();
+            self.earlier.iter_mut().for_each(|earlier| earlier.stance = Stance::StillPresent);
+        }
+    }
+
+    /// The findings that get a comment of their own, and those that are folded away.
+    pub(crate) fn prominent_and_folded(&self) -> (&[Finding], &[Finding]) {
+        self.findings.split_at(self.max_comments.min(self.findings.len()))
+    }
+
+    pub(crate) fn replies(&self) -> impl Iterator<Item = (&ThreadRef, &Assessment)> {
+        let replies = self.assessments.iter().filter(|assessment| assessment.gets_reply);
+        replies.filter_map(|assessment| Some((assessment.thread.as_ref()?, assessment)))
+    }
+
+    pub(crate) fn has_something_to_post(&self) -> bool {
+        !self.findings.is_empty() || self.replies().next().is_some()
+    }
+
+    /// Without findings or replies, a draft gets a summary only if that tells the person something.
+    pub(crate) fn is_worth_drafting(&self, conversation: &Conversation) -> bool {
+        self.has_something_to_post()
+            || match self.status {
+                Status::Partial => true,
+                Status::Failed => false,
+                Status::Complete | Status::ChecksOnly => !conversation.has_drafted_for_reader(),
+            }
+    }
+
+    /// Whether it did all that it set out to do.
+    pub(crate) fn is_whole(&self) -> bool {
+        matches!(self.status, Status::Complete | Status::ChecksOnly)
+    }
+
+    /// The worst that is known to stand, whether this review is the first to say so or not.
+    pub(crate) fn worst_open(&self) -> Option<Severity> {
+        let earlier =
+            self.earlier.iter().filter(|earlier| earlier.stance.is_open()).map(|earlier| earlier.severity);
+        let is_listed = |number| self.earlier.iter().any(|earlier| Some(earlier.number) == number);
+        let raised = self
+            .dropped
+            .iter()
+            .filter(|dropped| dropped.stage == Stage::Raised && !is_listed(dropped.repeats));
+        self.findings
+            .iter()
+            .map(|finding| finding.severity)
+            .chain(earlier)
+            .chain(raised.map(|dropped| dropped.severity))
+            .min()
+    }
+
+    fn has(&self, severity: Severity) -> bool {
         self.findings.iter().any(|finding| finding.severity == severity)
     }
-
-    fn dropped_at(&self, stage: Stage) -> usize {
-        self.dropped.iter().filter(|dropped| dropped.stage == stage).count()
-    }
-
-    fn reviewed_files(&self) -> usize {
-        self.files.iter().filter(|file| file.skipped.is_none()).count()
-    }
-
-    /// The outcome in a few words. Only a review that was whole may say "No findings".
-    fn headline(&self) -> String {
-        let counts = Severity::ALL.into_iter().filter_map(|severity| {
-            match (severity, self.findings.iter().filter(|finding| finding.severity == severity).count()) {
-                (_, 0) => None,
-                (Severity::Critical, number) => Some(format!("{number} critical")),
-                (_, number) => Some(count(number, &severity.label().to_lowercase())),
-            }
-        });
-        let counts = counts.collect::<Vec<_>>().join(", ");
-        let caveat = match self.status {
-            Status::Complete if self.reviewed_files() == 0 => "Nothing for a model to review",
-            Status::Complete if counts.is_empty() => "No findings",
-            Status::Complete => return counts,
-            Status::Partial => "Incomplete review",
-            Status::Failed if counts.is_empty() => "The review failed",
-            Status::Failed => "The review failed. From the automatic checks alone",
-            Status::ChecksOnly => "Automatic checks only",
-        };
-        if counts.is_empty() { caveat.to_owned() } else { format!("{caveat}: {counts}") }
-    }
-
-    fn recommendation(&self) -> &'static str {
-        match self.status {
-            _ if self.files.is_empty() => "No files changed, so there is nothing to review.",
-            _ if self.has(Severity::Critical) => "Fix the critical findings before merging.",
-            Status::Partial | Status::Failed => "Do not rely on this review alone: see what it missed.",
-            _ if self.has(Severity::Warning) => "Look at the warnings before merging.",
-            Status::ChecksOnly => "The checks found nothing, but no model read the change.",
-            _ if self.reviewed_files() == 0 => "Every changed file was skipped, so look at them yourself.",
-            _ if self.has(Severity::Suggestion) => {
-                "Nothing found stands in the way of merging; the suggestions are optional."
-            }
-            Status::Complete => "Nothing found stands in the way of merging.",
-        }
-    }
-
-    /// What the review did not do, a sentence each. None holds a model's or an author's words.
-    fn gaps(&self) -> Vec<String> {
-        let mut gaps = Vec::new();
-        if self.status == Status::ChecksOnly {
-            gaps.push(
-                "No model is set, so only the checks for credentials, conflict markers, bidirectional text and \
-                 workflow injection ran. For a full review, give Conclave ANTHROPIC_API_KEY, OPENAI_API_KEY or \
-                 GEMINI_API_KEY, or set CONCLAVE_MODEL."
-                    .to_owned(),
-            );
-        }
-        for (index, RoleFailure { reason, .. }) in self.failures.iter().enumerate() {
-            if self.failures[..index].iter().all(|earlier| earlier.reason != *reason) {
-                let alike = self.failures.iter().filter(|failure| failure.reason == *reason);
-                let roles: Vec<&str> = alike.map(|failure| failure.role.as_str()).collect();
-                gaps.push(format!("Did not finish: {}, because {reason}.", roles.join(", ")));
-            }
-        }
-        let withheld = self.dropped_at(Stage::Unchallenged);
-        if withheld > 0 {
-            gaps.push(format!(
-                "Withheld: {} that could not be challenged.",
-                count(withheld, "possible finding")
-            ));
-        }
-        // Beside other findings the small print is enough, but "No findings" must not hide these.
-        let unfounded = self.dropped_at(Stage::Evidence);
-        if unfounded > 0 && self.findings.is_empty() {
-            gaps.push(format!(
-                "Discarded: {} whose evidence is not in the code.",
-                count(unfounded, "possible finding")
-            ));
-        }
-        let left_out = self.files.iter().filter(|file| file.skipped == Some(Skip::NoRoom)).count();
-        if left_out > 0 {
-            gaps.push(format!("Not reviewed: {} that {}.", count(left_out, "file"), Skip::NoRoom.reason()));
-        }
-        gaps
-    }
-
-    fn coverage(&self) -> String {
-        let (reviewed, all) = (self.reviewed_files(), self.files.len());
-        match all - reviewed {
-            _ if self.status == Status::ChecksOnly => format!("{} changed", count(all, "file")),
-            0 => format!("{} reviewed", count(all, "file")),
-            skipped => format!(
-                "{} of {} reviewed, {} skipped",
-                thousands(reviewed as u64),
-                count(all, "file"),
-                thousands(skipped as u64)
-            ),
-        }
-    }
-
-    /// How the review was made, what it threw out and what it cost, a sentence each.
-    fn method(&self) -> Vec<String> {
-        let mut sentences = Vec::new();
-        if let Some(Plan { mode, reason }) = &self.plan {
-            sentences
-                .push(format!("{} review ({reason}).", if *mode == Mode::Team { "Team" } else { "Solo" }));
-        }
-        let drops = [
-            (Stage::Evidence, "without evidence in the code"),
-            (Stage::Duplicate, "as repeated"),
-            (Stage::Lead, "by the lead"),
-            (Stage::Challenger, "by the challenger"),
-        ];
-        let drops = drops
-            .into_iter()
-            .map(|(stage, how)| (self.dropped_at(stage), how))
-            .filter(|(number, _)| *number > 0);
-        let drops: Vec<String> = drops.map(|(number, how)| format!("{number} {how}")).collect();
-        if !drops.is_empty() {
-            sentences.push(format!("Findings dropped: {}.", drops.join(", ")));
-        }
-        if let Some(model) = self.model.as_ref().filter(|_| self.usage.calls > 0) {
-            sentences.push(format!("{model}: {}.", spending(&self.usage)));
-        }
-        sentences
-    }
-}
-
-fn spending(usage: &Usage) -> String {
-    let calls = count(usage.calls as usize, "call");
-    if usage.uncounted_calls == usage.calls {
-        return format!("{calls}, tokens and cost unknown");
-    }
-    let at_least = if usage.uncounted_calls > 0 { "at least " } else { "" };
-    let [input, cached, output] =
-        [usage.tokens.all_input(), usage.tokens.cache_read, usage.tokens.output].map(thousands);
-    let cost = match usage.cost() {
-        Some(dollars) if dollars > 0.0 && dollars < 0.01 => "under $0.01".to_owned(),
-        Some(dollars) => format!("about ${dollars:.2}"),
-        None => "cost unknown".to_owned(),
-    };
-    format!("{calls}, {at_least}{input} tokens in ({cached} cached) and {output} out, {cost}")
 }

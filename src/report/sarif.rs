@@ -8,7 +8,7 @@ use crate::repo::diff::Side;
 
 pub(crate) fn render(report: &Report) -> Value {
     let notes =
-        report.gaps().into_iter().map(|gap| json!({ "level": "warning", "message": { "text": gap } }));
+        report.notes().into_iter().map(|gap| json!({ "level": "warning", "message": { "text": gap } }));
     json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",

@@ -1,6 +1,6 @@
 //! The report as plain text.
 
-use super::{Report, inert};
+use super::{Report, TicketReport, inert};
 use crate::finding::{Finding, Severity};
 use crate::text::{clip, one_line};
 
@@ -8,12 +8,21 @@ const WIDTH: usize = 100;
 
 pub(crate) fn render(report: &Report) -> String {
     let mut sections = vec![wrap(&format!("{}. {}", report.headline(), report.recommendation()), "")];
-    sections.extend(report.gaps().iter().chain(&report.summary).map(|text| wrap(text, "")));
+    sections.extend(report.notes().iter().chain(&report.summary).map(|text| wrap(text, "")));
     for severity in Severity::ALL.into_iter().filter(|severity| report.has(*severity)) {
         sections.push(severity.label().to_uppercase());
-        let findings = report.numbered().filter(|(_, finding)| finding.severity == severity);
-        sections.extend(findings.map(|(number, finding)| describe(number, finding)));
+        sections.extend(report.findings.iter().filter(|finding| finding.severity == severity).map(describe));
     }
+    sections.extend(report.tickets.iter().map(ticket));
+    let threads = report.assessed_threads().map(|(_, assessment)| {
+        let place = one_line(&assessment.place.to_string());
+        format!("\n  {place}: {}\n{}", assessment.label(), wrap(&assessment.text, "      "))
+    });
+    sections.extend(
+        Some(threads.collect::<String>())
+            .filter(|threads| !threads.is_empty())
+            .map(|threads| format!("OPEN THREADS{threads}")),
+    );
 
     let mut files = vec![report.coverage()];
     for file in &report.files {
@@ -25,7 +34,19 @@ pub(crate) fn render(report: &Report) -> String {
     inert::visible(&sections.join("\n\n")) + "\n"
 }
 
-fn describe(number: usize, finding: &Finding) -> String {
+fn ticket(ticket: &TicketReport) -> String {
+    if let Some(why) = ticket.why_unjudged() {
+        return wrap(&format!("Ticket {} was not checked: {why}.", ticket.key), "");
+    }
+    let rows = ticket.requirements.iter().map(|requirement| {
+        let place = requirement.place.as_ref().map(|place| format!(" ({place})")).unwrap_or_default();
+        let row = format!("{}: {}{place} {}", requirement.label(), requirement.text, requirement.lacking);
+        format!("\n{}", wrap(&one_line(&row), "  "))
+    });
+    format!("TICKET {}{}", ticket.key, rows.collect::<String>())
+}
+
+fn describe(finding: &Finding) -> String {
     let code = |code: &str, margin: &str| {
         code.lines()
             .map(|line| format!("   {margin} {}", clip(line, 2 * WIDTH)))
@@ -33,7 +54,7 @@ fn describe(number: usize, finding: &Finding) -> String {
             .join("\n")
     };
     let mut parts = vec![
-        format!("{number}. {}", one_line(&finding.title)),
+        format!("{}. {}", finding.number, one_line(&finding.title)),
         format!("   {} ({} confidence)", one_line(&finding.place.to_string()), finding.confidence.label()),
     ];
     parts.extend(finding.quote.as_deref().map(|quote| code(quote, "|")));

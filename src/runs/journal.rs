@@ -2,7 +2,7 @@
 //! it stored, and one whose input has changed since, after an upgrade say, is done afresh.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use serde::Serialize;
@@ -27,13 +27,19 @@ struct Durable {
     store: Store,
     lease: Lease,
     lease_time: Duration,
-    /// What earlier attempts finished. One attempt takes each step only once.
-    finished: HashMap<String, StoredStep>,
+    /// What earlier attempts finished, and this one's facts. Its model calls are not read again.
+    finished: Mutex<HashMap<String, StoredStep>>,
+}
+
+impl Durable {
+    fn finished(&self) -> MutexGuard<'_, HashMap<String, StoredStep>> {
+        self.finished.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Journal {
     pub(super) async fn open(store: &Store, lease: Lease, lease_time: Duration) -> Result<Self, StoreError> {
-        let finished = store.steps(lease).await?;
+        let finished = Mutex::new(store.steps(lease).await?);
         Ok(Self(Some(Arc::new(Durable { store: store.clone(), lease, lease_time, finished }))))
     }
 
@@ -45,18 +51,39 @@ impl Journal {
 
     /// Awaits `work` and stores its result, unless that has been done before. Such a step has no input
     /// that could change: it is a fact about the run.
-    pub(super) async fn once<T, E>(&self, key: &str, work: impl Future<Output = Result<T, E>>) -> Result<T, E>
+    pub(super) fn once<T, E>(
+        &self,
+        key: &str,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> impl Future<Output = Result<T, E>>
     where
         T: Serialize + DeserializeOwned,
         E: From<JournalError>,
     {
-        match self.recall(key) {
-            Some(output) => Ok(output),
-            None => Ok(self.step(key, &())?.store(work.await?).await?),
+        // An `async fn` would hold room for `work` twice, and steps nest.
+        let work = Box::pin(work);
+        async move {
+            if let Some(output) = self.recall(key) {
+                return Ok(output);
+            }
+            let output = work.await?;
+            if let Some((durable, step)) = self.step(key, &())?.write(&output).await? {
+                durable.finished().insert(key.to_owned(), step);
+            }
+            Ok(output)
         }
     }
 
-    /// What an earlier attempt stored with [`once`](Self::once).
+    /// Notes that the run has come this far.
+    pub(super) async fn mark(&self, key: &str) -> Result<(), JournalError> {
+        self.once(key, async { Ok(()) }).await
+    }
+
+    pub(super) fn has(&self, key: &str) -> bool {
+        self.0.as_ref().is_some_and(|durable| durable.finished().contains_key(key))
+    }
+
+    /// What has been stored with [`once`](Self::once).
     pub(super) fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
         self.step(key, &()).ok()?.stored()
     }
@@ -70,18 +97,22 @@ impl Journal {
 
 pub(crate) struct Step<'a>(Option<(&'a Durable, &'a str, String)>);
 
-impl Step<'_> {
+impl<'a> Step<'a> {
     pub(crate) fn stored<T: DeserializeOwned>(&self) -> Option<T> {
         let (durable, key, input_hash) = self.0.as_ref()?;
-        let step = durable.finished.get(*key).filter(|step| step.input_hash == *input_hash)?;
-        serde_json::from_str(&step.output).ok()
+        let finished = durable.finished();
+        serde_json::from_str(&finished.get(*key).filter(|step| step.input_hash == *input_hash)?.output).ok()
     }
 
     pub(crate) async fn store<T: Serialize>(self, output: T) -> Result<T, JournalError> {
-        if let Some((durable, key, input_hash)) = self.0 {
-            let step = StoredStep { input_hash, output: serde_json::to_string(&output)? };
-            durable.store.put_step(durable.lease, key, &step).await?;
-        }
+        self.write(&output).await?;
         Ok(output)
+    }
+
+    async fn write(self, output: &impl Serialize) -> Result<Option<(&'a Durable, StoredStep)>, JournalError> {
+        let Some((durable, key, input_hash)) = self.0 else { return Ok(None) };
+        let step = StoredStep { input_hash, output: serde_json::to_string(output)? };
+        durable.store.put_step(durable.lease, key, &step).await?;
+        Ok(Some((durable, step)))
     }
 }

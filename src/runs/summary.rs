@@ -1,8 +1,9 @@
 //! The states of a pull request's summary comment. Only a new result replaces an old one.
 
 use super::RunError;
-use crate::github::{Client, Posted, PullRef};
-use crate::report::{Report, posts};
+use crate::github::{Client, PullRef};
+use crate::report::Report;
+use crate::report::posts::{self, Posted, status};
 
 pub(super) struct Summary<'a> {
     pub github: &'a Client,
@@ -10,11 +11,8 @@ pub(super) struct Summary<'a> {
 }
 
 impl Summary<'_> {
-    pub(super) async fn show(&self, report: &Report, posted: Option<&Posted>) -> Result<(), RunError> {
-        let body = match posted {
-            Some(posted) => posts::summary(report, Some(&posted.url), &posted.inline),
-            None => posts::summary(report, None, &posts::Inline::new()),
-        };
+    pub(super) async fn show(&self, report: &Report, posted: &Posted) -> Result<(), RunError> {
+        let body = posts::summary(report, posted);
         self.edit(|_| Some(body.clone())).await
     }
 
@@ -22,14 +20,14 @@ impl Summary<'_> {
         self.edit(|_| Some(posts::unposted_summary(report, why))).await
     }
 
-    pub(super) async fn set_status(&self, status: &str) -> Result<(), RunError> {
-        self.edit(|current| Some(posts::with_status(status, current))).await
+    pub(super) async fn set_status(&self, text: &str) -> Result<(), RunError> {
+        self.edit(|current| Some(status::with_status(text, current))).await
     }
 
     /// Sets the status only if the comment says that a review is under way.
-    pub(super) async fn end_progress(&self, status: &str) -> Result<(), RunError> {
+    pub(super) async fn end_progress(&self, text: &str) -> Result<(), RunError> {
         self.edit(|current| {
-            current.is_some_and(posts::is_in_progress).then(|| posts::with_status(status, current))
+            current.is_some_and(status::is_in_progress).then(|| status::with_status(text, current))
         })
         .await
     }

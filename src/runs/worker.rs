@@ -9,7 +9,7 @@ use futures::FutureExt;
 use tokio::time::{sleep, timeout};
 use tracing::Instrument;
 
-use super::{Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, intake, review};
+use super::{Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, answer, intake, review};
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError};
 
 /// How often a waiting run looks for what another process has done.
@@ -28,7 +28,7 @@ impl Service {
         }
     }
 
-    /// Returns only once the run has ended, by this worker's hand or another's.
+    /// Returns only once the run has ended or is parked, by this worker's hand or another's.
     async fn see_through(self: Arc<Self>, id: RunId) {
         let mut faults = 0;
         while let Err(error) = self.take_turn(id).await {
@@ -49,7 +49,7 @@ impl Service {
         let lease = loop {
             match self.store.claim(id, self.lease).await? {
                 Claim::Granted(lease) => break lease,
-                Claim::Ended => return Ok(()),
+                Claim::Gone => return Ok(()),
                 Claim::Wait => drop(timeout(POLL_INTERVAL, changes.changed()).await),
             }
         };
@@ -57,9 +57,13 @@ impl Service {
             tracing::error!(run = run.key, "giving up, as no worker could read this run");
             return Ok(self.store.finish(lease, Ending::Failed, None).await?);
         };
-        let Outcome { ending, report } = tokio::select! {
+        let outcome = tokio::select! {
             outcome = self.persevere(&run, &job, lease) => outcome?,
             lost = self.keep(lease) => return Err(lost.into()),
+        };
+        let Some(Outcome { ending, report }) = outcome else {
+            tracing::info!(run = run.key, pull = %job.target.pull, "waiting for a person");
+            return Ok(());
         };
         let record = report.as_ref().map(serde_json::to_string).transpose()?;
         self.store.finish(lease, ending, record.as_deref()).await?;
@@ -79,24 +83,24 @@ impl Service {
         }
     }
 
-    async fn persevere(&self, run: &Run, job: &Job, lease: Lease) -> Result<Outcome, StoreError> {
-        let delivery = run.key.split_once('/').map_or(&*run.key, |(_, delivery)| delivery);
-        let open = async || {
-            let journal = Journal::open(&self.store, lease, self.lease).await?;
-            let (target, created_at) = (&job.target, run.created_at);
-            Ok::<_, StoreError>(Attempt { service: self, target, delivery, created_at, lease, journal })
-        };
+    /// `None` if the run has been parked.
+    async fn persevere(&self, run: &Run, job: &Job, lease: Lease) -> Result<Option<Outcome>, StoreError> {
+        let key = run.key.split_once('/').map_or(&*run.key, |(_, key)| key);
         let mut faults = 0;
         loop {
-            let attempt = open().await?;
-            let work = async {
-                match &job.work {
-                    Work::Delivery(event) => intake::handle(&attempt, event).await,
-                    Work::Review(request) => review::run(&attempt, request).await,
-                }
+            let journal = Journal::open(&self.store, lease, self.lease).await?;
+            let attempt =
+                Attempt { service: self, target: &job.target, key, id: RunId(run.id), lease, journal };
+            let work = match &job.work {
+                Work::Delivery(event) => intake::handle(&attempt, event).boxed(),
+                Work::Review(cause) => review::run(&attempt, cause).boxed(),
+                Work::Answer(inquiry) => answer::run(&attempt, inquiry).boxed(),
             };
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
-                Ok(outcome) => return Ok(outcome),
+                Ok(outcome) => return Ok(Some(outcome)),
+                Err(RunError::Waiting) if self.store.park(lease).await? => return Ok(None),
+                // The answer has come already.
+                Err(RunError::Waiting) => {}
                 Err(RunError::Journal(JournalError::Store(lost @ StoreError::LeaseLost))) => {
                     return Err(lost);
                 }
@@ -107,8 +111,7 @@ impl Service {
                 }
                 Err(error) => {
                     tracing::error!("failed: {error}");
-                    // Opened again, to see the steps that this attempt finished.
-                    return Ok(give_up(&open().await?, &job.work, &error).await);
+                    return Ok(Some(give_up(&attempt, &job.work, &error).await));
                 }
             }
         }
@@ -118,7 +121,8 @@ impl Service {
 async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcome {
     let admitted = match work {
         Work::Delivery(event) => intake::admit_failure(attempt, event).await,
-        Work::Review(request) => review::admit_failure(attempt, request, error).await,
+        Work::Review(cause) => review::admit_failure(attempt, cause, error).await,
+        Work::Answer(inquiry) => answer::admit_failure(attempt, inquiry, error.in_public()).await,
     };
     if let Err(error) = admitted {
         tracing::error!("could not say so on the pull request: {error}");
@@ -127,6 +131,6 @@ async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcom
 }
 
 fn is_overdue(run: &Run) -> bool {
-    let created = jiff::Timestamp::from_millisecond(run.created_at).unwrap_or_default();
-    jiff::Timestamp::now() > created + GIVE_UP_AFTER
+    let queued = jiff::Timestamp::from_millisecond(run.queued_at).unwrap_or_default();
+    jiff::Timestamp::now() > queued + GIVE_UP_AFTER
 }

@@ -1,5 +1,6 @@
 //! `conclave serve`: the HTTP door, and the workers behind it.
 
+mod link;
 mod webhook;
 
 use std::sync::Arc;
@@ -13,6 +14,7 @@ use secrecy::SecretString;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
+use crate::accounts::{self, Accounts};
 use crate::config::{ServerSettings, Settings};
 use crate::runs::Service;
 use crate::store::Store;
@@ -22,6 +24,7 @@ use crate::{github, model};
 struct Shared {
     store: Store,
     webhook_secret: SecretString,
+    accounts: Option<Arc<Accounts>>,
 }
 
 /// Starts without calling GitHub or the model, so deliveries are stored even while those are down.
@@ -39,8 +42,12 @@ pub(crate) async fn serve(settings: Settings, server: ServerSettings) -> anyhow:
         Some(model) => tracing::info!("reviewing with {}", model.id()),
         None => tracing::warn!("no model is set, so only the checks that need none will run"),
     }
+    let accounts =
+        server.linking.map(|linking| Accounts::new(store.clone(), settings.github.clone(), linking));
+    let accounts = accounts.transpose()?.map(Arc::new);
     let service = Service {
-        app: github::App::new(settings.github.clone(), server.app_key, server.write_interval)?,
+        accounts: accounts.clone(),
+        app: github::App::new(settings.github.clone(), server.app_key, settings.write_interval)?,
         models: model::Client::new()?,
         review_seats: Semaphore::new(server.workers),
         lease: server.lease,
@@ -49,9 +56,11 @@ pub(crate) async fn serve(settings: Settings, server: ServerSettings) -> anyhow:
     };
     let routes = Router::new()
         .route("/webhook", post(webhook::receive).layer(DefaultBodyLimit::max(webhook::LARGEST_BODY)))
+        .route(accounts::LINK_PATH, get(link::begin))
+        .route(accounts::CALLBACK_PATH, get(link::finish))
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(ready))
-        .with_state(Shared { store, webhook_secret: server.webhook_secret });
+        .with_state(Shared { store, webhook_secret: server.webhook_secret, accounts });
 
     println!("Listening on http://{}", listener.local_addr()?);
     // Runs need no draining: whatever is unfinished resumes from its journal.

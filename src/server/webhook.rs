@@ -9,7 +9,7 @@ use secrecy::{ExposeSecret, SecretString};
 use sha2::Sha256;
 
 use super::Shared;
-use crate::github::events;
+use crate::github::events::{self, Notice};
 use crate::runs::{Job, Work};
 
 /// GitHub sends nothing larger.
@@ -20,7 +20,7 @@ type Answer = (StatusCode, &'static str);
 /// A delivery whose signature is good, with the work that it asks for.
 pub(super) struct Delivery {
     id: String,
-    job: Option<Job>,
+    notice: Option<Notice>,
 }
 
 impl FromRequest<Shared> for Delivery {
@@ -54,19 +54,32 @@ impl FromRequest<Shared> for Delivery {
         let field =
             is_form.then(|| url::form_urlencoded::parse(&body).find(|(name, _)| name == "payload")).flatten();
         let json = field.as_ref().map_or(&*body, |(_, payload)| payload.as_bytes());
-        let parsed = events::parse(&event, json).map_err(|error| {
+        let notice = events::parse(&event, json).map_err(|error| {
             tracing::warn!(delivery = id, event, "cannot read the payload at line {}", error.line());
             (StatusCode::BAD_REQUEST, "The body is not this event's JSON.\n")
         })?;
-        Ok(Self { id, job: parsed.map(|(target, event)| Job { target, work: Work::Delivery(event) }) })
+        Ok(Self { id, notice })
     }
 }
 
-pub(super) async fn receive(State(shared): State<Shared>, Delivery { id, job }: Delivery) -> Answer {
-    let Some(job) = job else { return (StatusCode::OK, "Nothing to do.\n") };
-    match job.submit(&shared.store, &id).await {
-        Ok(true) => (StatusCode::ACCEPTED, "Queued.\n"),
-        Ok(false) => (StatusCode::ACCEPTED, "Already received.\n"),
+pub(super) async fn receive(State(shared): State<Shared>, Delivery { id, notice }: Delivery) -> Answer {
+    let stored = match notice {
+        None => return (StatusCode::OK, "Nothing to do.\n"),
+        Some(Notice::Revoked(user)) => shared
+            .store
+            .unlink_account(user)
+            .await
+            .map(|()| (StatusCode::OK, "Unlinked.\n"))
+            .map_err(Into::into),
+        Some(Notice::Work(target, event)) => {
+            let is_new = Job { target, work: Work::Delivery(event) }.submit(&shared.store, &id).await;
+            is_new.map(|is_new| {
+                (StatusCode::ACCEPTED, if is_new { "Queued.\n" } else { "Already received.\n" })
+            })
+        }
+    };
+    match stored {
+        Ok(answer) => answer,
         Err(error) => {
             tracing::error!(delivery = id, "cannot store a delivery: {error}");
             (StatusCode::SERVICE_UNAVAILABLE, "The delivery could not be stored.\n")

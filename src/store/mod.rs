@@ -1,5 +1,10 @@
-//! The database: runs, their lanes, their steps and the queue. The same SQL serves SQLite and PostgreSQL.
+//! The database: runs and their queue, and what is remembered between them. The same SQL serves SQLite
+//! and PostgreSQL.
 
+mod accounts;
+mod lessons;
+mod pulls;
+mod questions;
 mod queue;
 mod runs;
 mod steps;
@@ -12,6 +17,8 @@ use std::time::Duration;
 use anyhow::Context;
 use apalis_postgres::PostgresStorage;
 use apalis_sqlite::SqliteStorage;
+pub(crate) use lessons::Lesson;
+pub(crate) use pulls::PullId;
 pub(crate) use runs::{Claim, Ending, Lease, NewRun, Run, RunId};
 use secrecy::ExposeSecret;
 use sqlx::migrate::Migrator;
@@ -113,6 +120,10 @@ async fn open_postgres(url: &str) -> anyhow::Result<PgPool> {
 fn ours(mut migrator: Migrator) -> Migrator {
     migrator.dangerous_set_table_name("conclave_migrations");
     migrator
+}
+
+fn after(duration: Duration) -> i64 {
+    now() + duration.as_millis() as i64
 }
 
 fn now() -> i64 {

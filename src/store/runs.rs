@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::questions::wake;
 use super::queue::Enqueue;
-use super::{Store, StoreError, now, on_pool};
+use super::{Store, StoreError, after, now, on_pool};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct RunId(pub i64);
@@ -24,7 +25,20 @@ pub(crate) struct Run {
     pub key: String,
     pub job: String,
     pub head: Option<String>,
-    pub created_at: i64,
+    /// What it has asked a person, and their answer.
+    pub question: Option<String>,
+    pub answer: Option<String>,
+    /// When it was added, or last woken.
+    pub queued_at: i64,
+}
+
+macro_rules! select_runs {
+    ($condition:literal) => {
+        concat!(
+            "SELECT id, key, job, head, question, answer, COALESCE(woken_at, created_at) AS queued_at FROM runs WHERE ",
+            $condition
+        )
+    };
 }
 
 /// The right to work on a run. It ends when another worker claims the run.
@@ -39,7 +53,8 @@ pub(crate) enum Claim {
     Granted(Lease),
     /// Another worker has the run, or it is not the run's turn.
     Wait,
-    Ended,
+    /// It has ended, or it is parked and will be queued again.
+    Gone,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,7 +100,7 @@ impl Store {
     }
 
     pub(crate) async fn run(&self, id: RunId) -> Result<Option<Run>, StoreError> {
-        const SELECT: &str = "SELECT id, key, job, head, created_at FROM runs WHERE id = $1";
+        const SELECT: &str = select_runs!("id = $1");
         Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(id.0).fetch_optional(pool).await)?)
     }
 
@@ -100,7 +115,7 @@ impl Store {
         }
         // Looking first keeps waiting runs from taking SQLite's write lock.
         const LOOK: &str =
-            concat!("SELECT ", claimable!(), " FROM runs WHERE id = $1 AND finished_at IS NULL");
+            concat!("SELECT ", claimable!(), " FROM runs WHERE id = $1 AND state IN ('queued', 'running')");
         const TAKE: &str = concat!(
             "UPDATE runs SET state = 'running', epoch = epoch + 1, lease_until = $3 WHERE id = $1 AND ",
             claimable!(),
@@ -112,7 +127,7 @@ impl Store {
             .fetch_optional(pool)
             .await)?
         {
-            None => return Ok(Claim::Ended),
+            None => return Ok(Claim::Gone),
             Some(false) => return Ok(Claim::Wait),
             Some(true) => {}
         }
@@ -137,7 +152,7 @@ impl Store {
         }))
     }
 
-    pub(crate) async fn pin_head(&self, lease: Lease, head: &str) -> Result<(), StoreError> {
+    pub(crate) async fn pin_head(&self, lease: Lease, head: Option<&str>) -> Result<(), StoreError> {
         const UPDATE: &str = "UPDATE runs SET head = $3 WHERE id = $1 AND epoch = $2 AND state = 'running'";
         held(on_pool!(self, |pool| {
             sqlx::query(UPDATE)
@@ -170,34 +185,21 @@ impl Store {
 
     /// The lane's runs that are waiting or under way, oldest first.
     pub(crate) async fn active_runs(&self, lane: &str) -> Result<Vec<Run>, StoreError> {
-        const SELECT: &str = "
-            SELECT id, key, job, head, created_at FROM runs
-            WHERE lane = $1 AND state IN ('queued', 'running') AND stop IS NULL ORDER BY id";
+        const SELECT: &str = select_runs!(
+            "lane = $1 AND state IN ('queued', 'running', 'parked') AND stop IS NULL ORDER BY id"
+        );
         Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(lane).fetch_all(pool).await)?)
-    }
-
-    /// The records of the lane's runs that did all of their work on this commit, and ended at or after `since`.
-    pub(crate) async fn done_since(
-        &self,
-        lane: &str,
-        head: &str,
-        since: i64,
-    ) -> Result<Vec<String>, StoreError> {
-        const SELECT: &str = "
-            SELECT record FROM runs
-            WHERE lane = $1 AND state = 'done' AND head = $2 AND finished_at >= $3 AND record IS NOT NULL";
-        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT)
-            .bind(lane)
-            .bind(head)
-            .bind(since)
-            .fetch_all(pool)
-            .await)?)
     }
 
     /// Asks a run to stop. Its own worker ends it, so that it can say so first.
     pub(crate) async fn request_stop(&self, id: RunId, why: &str) -> Result<(), StoreError> {
-        const UPDATE: &str = "UPDATE runs SET stop = $2 WHERE id = $1 AND stop IS NULL";
-        on_pool!(self, |pool| sqlx::query(UPDATE).bind(id.0).bind(why).execute(pool).await.map(drop))?;
+        const UPDATE: &str = "UPDATE runs SET stop = COALESCE(stop, $2) WHERE id = $1";
+        on_pool!(self, |pool| {
+            let mut transaction = pool.begin().await?;
+            sqlx::query(UPDATE).bind(id.0).bind(why).execute(&mut *transaction).await?;
+            wake!(transaction, id);
+            transaction.commit().await?;
+        });
         self.changed.send_replace(());
         Ok(())
     }
@@ -206,10 +208,6 @@ impl Store {
         const SELECT: &str = "SELECT stop FROM runs WHERE id = $1";
         Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(lease.run).fetch_one(pool).await)?)
     }
-}
-
-fn after(duration: Duration) -> i64 {
-    now() + duration.as_millis() as i64
 }
 
 pub(super) fn held(rows_affected: u64) -> Result<(), StoreError> {

@@ -36,6 +36,10 @@ on_both_engines!(
     steps_outlive_the_process,
     a_stop_request_reaches_the_worker,
     a_dead_workers_run_is_handed_out_again,
+    a_parked_run_frees_its_lane_until_it_is_answered_or_stopped,
+    an_answer_that_comes_early_is_not_missed,
+    tokens_are_refreshed_by_one_at_a_time,
+    memory_is_kept_apart_by_repository,
 );
 
 async fn new_postgres_database() -> Database {
@@ -118,13 +122,8 @@ async fn a_lane_runs_one_at_a_time_and_in_order(database: &Database) {
     assert_eq!(store.claim(RunId(2), LONG).await.unwrap(), Claim::Wait);
     granted(&store, 3, LONG).await;
 
-    store.pin_head(first, "abc").await.unwrap();
     store.finish(first, Ending::Done, Some("record")).await.unwrap();
-    assert_eq!(store.done_since("a", "abc", 0).await.unwrap(), ["record"]);
-    for (head, since) in [("other", 0), ("abc", now() + 1)] {
-        assert!(store.done_since("a", head, since).await.unwrap().is_empty());
-    }
-    assert_eq!(store.claim(RunId(1), LONG).await.unwrap(), Claim::Ended);
+    assert_eq!(store.claim(RunId(1), LONG).await.unwrap(), Claim::Gone);
     granted(&store, 2, LONG).await;
 }
 
@@ -144,7 +143,7 @@ async fn a_takeover_fences_the_old_worker(database: &Database) {
     for write in [
         store.put_step(old, "key", &step).await,
         store.renew(old, LONG).await,
-        store.pin_head(old, "abc").await,
+        store.pin_head(old, Some("abc")).await,
         store.finish(old, Ending::Done, None).await,
     ] {
         assert!(matches!(write, Err(StoreError::LeaseLost)), "{write:?}");
@@ -180,6 +179,77 @@ async fn a_dead_workers_run_is_handed_out_again(database: &Database) {
     for _ in 0..2 {
         assert_eq!(handed_to_a_worker(&store, 1).await, [RunId(1)]);
     }
+}
+
+async fn a_parked_run_frees_its_lane_until_it_is_answered_or_stopped(database: &Database) {
+    let store = store_with(database, &["a", "a"]).await;
+    for (id, question) in [(1, "one"), (2, "two")] {
+        let lease = granted(&store, id, LONG).await;
+        store.set_question(lease, Some(question)).await.unwrap();
+        assert!(store.park(lease).await.unwrap());
+        assert_eq!(store.claim(RunId(id), LONG).await.unwrap(), Claim::Gone);
+    }
+    store.answer("two", "first").await.unwrap();
+    store.answer("two", "second").await.unwrap();
+    let lease = granted(&store, 2, LONG).await;
+    assert_eq!(store.set_question(lease, Some("two")).await.unwrap().as_deref(), Some("first"));
+
+    store.request_stop(RunId(1), "why").await.unwrap();
+    assert_eq!(store.claim(RunId(1), LONG).await.unwrap(), Claim::Wait);
+    assert_eq!(handed_to_a_worker(&store, 4).await.len(), 4, "each was queued when added and when woken");
+}
+
+async fn an_answer_that_comes_early_is_not_missed(database: &Database) {
+    let store = store_with(database, &["a"]).await;
+    let lease = granted(&store, 1, LONG).await;
+    store.set_question(lease, Some("one")).await.unwrap();
+    store.answer("one", "yes").await.unwrap();
+    assert!(!store.park(lease).await.unwrap());
+
+    assert_eq!(store.set_question(lease, Some("two")).await.unwrap(), None);
+    store.request_stop(RunId(1), "why").await.unwrap();
+    assert!(!store.park(lease).await.unwrap());
+}
+
+async fn tokens_are_refreshed_by_one_at_a_time(database: &Database) {
+    let store = store_with(database, &[]).await;
+    store.link_account(7, "old").await.unwrap();
+    let locks = join_all((0..8).map(|_| store.lock_account(7, "old", LONG))).await;
+    assert_eq!(locks.into_iter().filter(|locked| *locked.as_ref().unwrap()).count(), 1);
+    store.unlock_account(7, "old", Some("new")).await.unwrap();
+    assert!(!store.lock_account(7, "old", LONG).await.unwrap());
+
+    assert!(store.lock_account(7, "new", LONG).await.unwrap());
+    store.unlink_account(7).await.unwrap();
+    store.unlock_account(7, "new", Some("too late")).await.unwrap();
+    assert_eq!(store.account(7).await.unwrap(), None);
+}
+
+async fn memory_is_kept_apart_by_repository(database: &Database) {
+    let store = store_with(database, &[]).await;
+    let [pull, other] = [1 << 40, 2].map(|repository| PullId { repository, number: 1 });
+    let lesson = Lesson { number: 1, text: "Text".into(), author: "someone".into() };
+    store.add_lesson(pull.repository, &lesson).await.unwrap();
+    store.remove_lesson(other.repository, &lesson).await.unwrap();
+    store.set_baseline(pull, "baseline").await.unwrap();
+    store.set_paused_by(pull, Some("someone")).await.unwrap();
+    store.set_last_number(pull, 3).await.unwrap();
+    store.set_paused_by(pull, None).await.unwrap();
+    store.put_finding(pull, 1, "first").await.unwrap();
+    store.dismiss_finding(pull, 1, "dismissal").await.unwrap();
+    store.put_finding(pull, 1, "second").await.unwrap();
+
+    assert_eq!(store.lessons(pull.repository).await.unwrap(), [lesson]);
+    let stored = pulls::StoredPull { paused_by: None, baseline: Some("baseline".into()), last_number: 3 };
+    assert_eq!(store.pull(pull).await.unwrap(), stored);
+    let finding = pulls::StoredFinding { known: "second".into(), dismissal: Some("dismissal".into()) };
+    assert_eq!(store.findings(pull).await.unwrap(), [finding]);
+
+    assert_eq!(store.pull(other).await.unwrap(), pulls::StoredPull::default());
+    assert!(
+        store.findings(other).await.unwrap().is_empty()
+            && store.lessons(other.repository).await.unwrap().is_empty()
+    );
 }
 
 #[tokio::test]

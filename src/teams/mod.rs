@@ -1,9 +1,42 @@
 //! Teams of agents. A team is an async function from a snapshot and a run context to a report; it
 //! knows nothing of HTTP, GitHub or SQL, so the terminal and the App share it whole.
 
+pub(crate) mod answer;
+mod briefing;
+mod excerpts;
 pub(crate) mod review;
+
+pub(crate) use briefing::Reviewed;
+use serde::{Deserialize, Serialize};
+
+use crate::conversation::{Conversation, Known};
+use crate::policy;
+use crate::repo::GitError;
+use crate::runs::JournalError;
+use crate::tracker::Ticket;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error(transparent)]
+    Journal(#[from] JournalError),
+    #[error(transparent)]
+    Git(#[from] GitError),
+}
+
+/// What a team knows besides the change. A run stores it, so that it asks the same after a restart.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Background {
+    pub settings: policy::Reading,
+    pub lessons: Vec<String>,
+    pub conversation: Conversation,
+    /// The earlier findings that count as said.
+    pub known: Vec<Known>,
+    /// The highest number that a finding has had, said or not.
+    pub last_number: usize,
+    pub tickets: Vec<Ticket>,
+}
 
 /// Every role that a setting can name.
 pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
-    review::roles()
+    review::roles().chain([answer::ROLE])
 }

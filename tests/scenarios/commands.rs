@@ -26,7 +26,7 @@ async fn a_command_in_a_thread_is_answered_there() {
     let pull = scene.waiting_pull().await;
     let thread = pull.comment_on_line(MAINTAINER, sample::PATH, 13, "/review --fast").await.unwrap().id;
     scene.settle().await;
-    assert_has(&pull.threads()[0].replies[0].body, "Usage: `/review [--team | --solo]`");
+    assert_has(&pull.threads()[0].replies[0].body, "Usage: `/review [--team | --solo]");
 
     let command = pull.reply(thread, MAINTAINER, "/review-changes").await.unwrap().id;
     scene.settle().await;
@@ -73,7 +73,7 @@ async fn an_outsider_starts_nothing_and_is_told_so_once() {
     scene.settle().await;
     assert_eq!(
         pull.replies(),
-        ["Only people with write access to this repository can start or cancel a review."]
+        ["Only people with write access to this repository can give Conclave commands."]
     );
     assert!(scene.model.requests().is_empty());
 }

@@ -76,7 +76,8 @@ async fn a_token_that_ends_during_a_run_is_renewed() {
         scene.settle_despite_refusals().await;
 
         pull.only_review();
-        assert_eq!(scene.github.refusals().len(), usize::from(!announced));
+        let was_unaccepted = scene.github.refusals().iter().any(|request| request.status == Some(401));
+        assert_eq!(was_unaccepted, !announced);
     }))
     .await;
 }
@@ -118,10 +119,10 @@ async fn the_summary_is_found_on_a_later_page() {
     for _ in 0..105 {
         pull.comment(OUTSIDER, "Any news?").await.unwrap();
     }
-    for _ in 0..2 {
+    for result in ["1 critical", "Nothing new"] {
         scene.say(&pull, "/review").await;
+        assert_has(&pull.summary(), result);
     }
-    assert_has(&pull.summary(), "1 critical");
 }
 
 #[tokio::test]

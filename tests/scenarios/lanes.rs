@@ -62,7 +62,7 @@ async fn commands_are_answered_while_every_worker_is_busy() {
 
 #[tokio::test]
 async fn a_command_that_waited_behind_the_same_review_costs_nothing() {
-    for (command, reviews) in [("/review", 1), ("/review --solo", 1), ("/review --team", 2)] {
+    for (command, calls) in [("/review", 2), ("/review --solo", 2), ("/review --team", 10)] {
         let (scene, gate) = Scene::held(&[]).await;
         let pull = scene.own_pull().await;
         patiently("the reviewer", gate.reached_by(1)).await;
@@ -71,8 +71,8 @@ async fn a_command_that_waited_behind_the_same_review_costs_nothing() {
 
         gate.open();
         scene.settle().await;
-        assert_eq!((pull.reviews().len(), pull.replies().len()), (reviews, 2 - reviews), "{command}");
-        assert_has(&pull.summary(), "## Conclave review\n\n**1 critical");
+        assert_eq!((pull.reviews().len(), scene.model.requests().len()), (1, calls), "{command}");
+        assert_has(&pull.summary(), "## Conclave review\n\n**Nothing new.**");
     }
 }
 
@@ -100,7 +100,7 @@ async fn a_cancelled_review_keeps_the_last_result() {
 #[tokio::test]
 async fn a_review_that_is_being_posted_is_neither_cancelled_nor_superseded() {
     let scene = Scene::new(script::usual).await;
-    let posting = scene.github.hold(Match::graphql("ListReviews"), 1, Moment::BeforeEffect);
+    let posting = scene.github.hold(Match::rest("GET", "/files"), 1, Moment::BeforeEffect);
     let pull = scene.own_pull().await;
     patiently("the posting", posting.reached()).await;
     pull.push("More", &[Change::write("notes.txt", "More.\n")]).await.unwrap();
@@ -121,7 +121,7 @@ async fn a_push_during_the_announcement_leaves_one_summary() {
     let pull = scene.own_pull().await;
     patiently("the announcement", announcing.reached()).await;
     let head = pull.push("More", &[Change::write("notes.txt", "More.\n")]).await.unwrap().sha;
-    until("the push to be handled", async || scene.database.unfinished_runs().await == 1).await;
+    until("the push to be handled", async || scene.database.unfinished_reviews().await == 2).await;
 
     announcing.release();
     scene.settle().await;

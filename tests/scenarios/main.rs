@@ -1,18 +1,29 @@
 //! Scenarios that drive the real binary against the simulated GitHub and the scripted model.
 
 mod agents;
+mod answers;
 mod branch;
 mod commands;
+mod drafts;
 mod failures;
 mod github_faults;
 mod lanes;
+mod large;
+mod linking;
+mod odd_files;
+mod picking;
 mod providers;
 mod publishing;
 mod pull_request;
+mod pushes;
 mod recovery;
+mod repository_settings;
 mod review;
 mod settings;
 mod support;
+mod teaching;
 mod team;
+mod threads;
+mod tickets;
 mod triggers;
 mod webhook;

@@ -118,7 +118,7 @@ async fn a_flood_of_long_findings_fits_githubs_limits() {
     scene.say(&pull, "/review").await;
 
     let review = pull.only_review();
-    assert_eq!(review.comments.len(), 50);
+    assert_eq!(review.comments.len(), 15);
     let posted = review.comments.iter().fold(review.body.clone(), |all, comment| all + &comment.body);
     for number in 1..=120 {
         assert_eq!(posted.matches(&format!("Fault {number}.")).count(), 1, "finding {number}");

@@ -2,10 +2,10 @@
 
 use std::os::unix::fs::PermissionsExt;
 
-use conclave_sim::github::{Change, GitHub, NewPull, Pull, Role, Visibility};
+use conclave_sim::github::{Change, GitHub, NewPull, Pull, Request, ReviewEvent, Role, Visibility};
 use serde_json::json;
 
-use crate::support::{Checkout, MAINTAINER, assert_has, each, sample, script};
+use crate::support::{Checkout, MAINTAINER, Mind, PullExt, assert_has, assert_nothing_refused, each, sample};
 
 /// A private pull request, and a checkout that is set to its GitHub and whose `gh` runs `gh_script`.
 async fn private_pull(gh_script: impl Fn(&GitHub) -> String) -> (GitHub, Pull, Checkout) {
@@ -15,12 +15,15 @@ async fn private_pull(gh_script: impl Fn(&GitHub) -> String) -> (GitHub, Pull, C
     repo.commit("feature", "Add discounts", &[Change::write(sample::PATH, sample::AFTER)]).unwrap();
     let (pull, _) = repo.open_pull(NewPull::default()).await.unwrap();
 
-    let checkout = Checkout::new(script::usual).await;
+    let checkout = Checkout::new(Mind::usual().script()).await;
     let gh = checkout.home.path().join("gh");
     std::fs::write(&gh, format!("#!/bin/sh\n{}\n", gh_script(&github))).unwrap();
     std::fs::set_permissions(&gh, PermissionsExt::from_mode(0o755)).unwrap();
     let path = format!("{}:{}", checkout.home.path().display(), std::env::var("PATH").unwrap());
-    let checkout = checkout.set("CONCLAVE_GITHUB_URL", &github.url()).set("PATH", &path);
+    let checkout = checkout
+        .set("CONCLAVE_GITHUB_URL", &github.url())
+        .set("PATH", &path)
+        .set("CONCLAVE_WRITE_INTERVAL_MS", "0");
     (github, pull, checkout)
 }
 
@@ -40,7 +43,11 @@ async fn by_number_or_url_and_nothing_is_posted() {
             (&json!(pull.head_sha()), json!([18, 13]))
         );
     }
-    assert!(github.requests().iter().all(|request| request.method == "GET" && !request.is_refused()));
+    let is_read = |request: &Request| {
+        request.method == "GET" || request.operation.as_ref().is_some_and(|name| name.starts_with("List"))
+    };
+    assert!(github.requests().iter().all(is_read));
+    assert_nothing_refused(&github);
 }
 
 #[tokio::test]
@@ -80,4 +87,48 @@ async fn a_token_is_not_sent_to_another_host() {
         checkout.set("CONCLAVE_GITHUB_URL", &configured.url()).set("GH_TOKEN", "for the configured one");
     assert_has(&checkout.run(&["review", &pull.url()]).await.stderr, "gh auth login --hostname 127.0.0.1");
     assert!(github.requests().is_empty());
+}
+
+#[tokio::test]
+async fn headless_posting_fills_the_persons_draft_once() {
+    let (github, pull, checkout) = private_pull(signed_out).await;
+    let checkout = checkout.set("GH_TOKEN", &github.personal_token(MAINTAINER));
+    pull.comment_on_line("alice", sample::PATH, 12, "Callers that pass no discount will break.")
+        .await
+        .unwrap();
+    let output = checkout.run(&["review", &pull.url(), "--headless", "--post"]).await;
+    assert_has(
+        &output.stderr,
+        "- Posted into your pending review: 1 and 2\n- Replied to: `shop/cart.py:12`\n- Skipped: none\n",
+    );
+    assert_eq!((output.status, pull.draft().comments.len()), (1, 4), "two findings, a reply and the summary");
+
+    let output = checkout.run(&["review", &pull.url(), "--draft"]).await;
+    assert_has(&output.stdout, "Nothing new.");
+    assert_eq!((output.status, pull.draft().comments.len()), (1, 4));
+    pull.submit_review(MAINTAINER, ReviewEvent::Comment, "").await.unwrap();
+    checkout.run(&["review", &pull.url(), "--post"]).await;
+    pull.only_review();
+    assert_nothing_refused(&github);
+}
+
+#[tokio::test]
+async fn it_asks_which_findings_to_post() {
+    let (github, pull, checkout) = private_pull(signed_out).await;
+    let checkout = checkout.set("GH_TOKEN", &github.personal_token(MAINTAINER));
+    for input in ["", "\n", "none\n"] {
+        checkout.run_with_input(&["review", &pull.url(), "--pick"], input).await;
+        assert!(pull.reviews().is_empty());
+    }
+    let output = checkout.run_with_input(&["review", &pull.url(), "--pick"], "7\r\nsome\r\n2\r\n").await;
+    for said in
+        ["There is no finding 7 to pick.", "`some` is not a number", "pending review: 2\n", "- Skipped: 1\n"]
+    {
+        assert_has(&output.stderr, said);
+    }
+    assert_eq!(Vec::from_iter(pull.draft().comments.iter().map(|comment| comment.line)), [Some(13), None]);
+
+    for arguments in [&["review", "--post"][..], &["review", &pull.url(), "--publish"]] {
+        assert_eq!(checkout.run(arguments).await.status, 2);
+    }
 }

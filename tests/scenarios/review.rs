@@ -2,10 +2,9 @@
 
 use conclave_sim::github::{Change, Level, NewPull, Pull};
 use conclave_sim::model::{Reply, Request};
-use regex::Regex;
 use serde_json::json;
 
-use crate::support::{MAINTAINER, PullExt, Scene, assert_has, assert_lacks, each, sample, script};
+use crate::support::{MAINTAINER, PullExt, Scene, assert_has, assert_lacks, each, evened, sample, script};
 
 /// All that a person sees, with what differs from run to run evened out.
 fn page(pull: &Pull) -> String {
@@ -21,15 +20,7 @@ fn page(pull: &Pull) -> String {
         )
     });
     let posts = [format!("===== summary\n{}", pull.summary()), format!("===== review\n{}", review.body)];
-    let page = posts.into_iter().chain(comments).collect::<Vec<_>>().join("\n\n");
-    let changing = [
-        (r"\(http://[^)]+\)", "(URL)"),
-        (r"review [0-9a-f-]{36}", "review ID"),
-        (r"[\d,]+ tokens in.*\d", "N tokens in (N cached) and N out, about N"),
-    ];
-    changing.into_iter().fold(page.replace(&pull.head_sha()[..7], "COMMIT"), |page, (pattern, even)| {
-        Regex::new(pattern).unwrap().replace_all(&page, even).into_owned()
-    })
+    evened(&posts.into_iter().chain(comments).collect::<Vec<_>>().join("\n\n"))
 }
 
 #[tokio::test]

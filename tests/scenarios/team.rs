@@ -118,18 +118,17 @@ async fn a_dispute_goes_back_to_the_specialists_for_one_round() {
 }
 
 #[tokio::test]
-async fn every_file_is_reviewed_or_skipped_with_a_reason() {
+async fn a_file_that_is_larger_than_the_window_is_reviewed_in_parts() {
     let checkout = Checkout::new(script::usual).await.set("CONCLAVE_CONTEXT_WINDOW", "20000");
     let huge = "value = 1234567890\n".repeat(3000);
     checkout.commit(&[("Cargo.lock", "x\n"), ("a.png", "\0"), ("huge.py", &huge)]);
-    let output = checkout.run(&["review", "--solo", "--format", "json"]).await;
-    let report = output.json();
-    assert_eq!((output.status, &report["status"]), (3, &json!("partial")));
-    assert_eq!(each(&report["files"], "status"), json!(["skipped", "skipped", "skipped", "reviewed"]));
-    assert_eq!(
-        each(&report["files"], "reason"),
-        json!(["lock file", "binary, or too large to compare", "did not fit in the model's window", null])
-    );
+    let report = checkout.report(&["--solo"]).await;
+    assert_eq!(report["status"], "complete");
+    assert_eq!(each(&report["files"], "status"), json!(["skipped", "skipped", "reviewed", "reviewed"]));
+    assert_eq!(each(&report["files"], "reason"), json!(["lock file", "binary", null, null]));
+    let parts = checkout.requests_of("reviewer");
+    let lines = parts.iter().map(|part| part.request.prefix.matches("+ value = 1234567890").count());
+    assert_eq!((parts.len() > 1, lines.sum::<usize>()), (true, 3000));
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! Which pull requests are reviewed unasked.
 
-use conclave_sim::github::{Change, NewPull, Role};
+use conclave_sim::github::{NewPull, Role};
 
 use crate::support::{MAINTAINER, OUTSIDER, PullExt, Scene, assert_has, script};
 
@@ -27,11 +27,11 @@ async fn reopening_reviews_only_a_head_that_is_new() {
         scene.settle().await;
     };
     close_and_reopen().await;
-    let first = pull.only_review().commit;
+    assert_eq!(scene.requests_of("reviewer").len(), 1);
 
-    let second = pull.push("More", &[Change::write("notes.txt", "More.\n")]).await.unwrap().sha;
+    scene.push(&pull, &[("notes.txt", "More.\n")]).await;
     close_and_reopen().await;
-    assert_eq!(pull.reviews().into_iter().map(|review| review.commit).collect::<Vec<_>>(), [first, second]);
+    assert_has(&scene.last_briefing(), "## File: notes.txt");
 }
 
 #[tokio::test]
@@ -62,6 +62,6 @@ async fn an_unasked_review_that_finds_nothing_notifies_nobody_twice() {
     assert!(pull.reviews().is_empty());
 
     scene.say(&pull, "/review").await;
-    assert_has(&pull.only_review().body, "**No findings.**");
-    assert_has(&pull.summary(), "**No findings.**");
+    scene.say(&pull, "/review").await;
+    assert_has(&pull.only_review().body, "**Nothing new.**");
 }

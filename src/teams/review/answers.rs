@@ -1,10 +1,11 @@
-//! The two answer tools. The comments on their fields are prompts: the model reads them in the schema.
+//! The answer tools of reviewers and judges. The comments on their fields are prompts: the model reads them in the schema.
 //! It writes fields in this order, so evidence and reasons come before conclusions.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::docket::Entry;
+use super::tickets;
 use crate::agent::{Answer, lenient};
 use crate::finding::evidence::{self, Claim, Evidence};
 use crate::finding::{Confidence, Dropped, Finding, Place, Severity, Span, Stage, fences};
@@ -19,6 +20,9 @@ pub(super) struct Findings {
     pub findings: Vec<Submitted>,
     #[serde(default, deserialize_with = "lenient::or_default")]
     pub overview: Option<Overview>,
+    /// Empty unless your task lists tickets.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub requirements: Vec<tickets::Submitted>,
 }
 
 impl Answer for Findings {
@@ -80,6 +84,7 @@ impl Submitted {
         let (title, raised_by) = (clip(&self.title, LONGEST_TITLE), vec![role.to_owned()]);
         Ok(match evidence::check(snapshot, claim).await? {
             Ok(Evidence { place, quote, replacement }) => Ok(Finding {
+                number: 0,
                 severity: self.severity,
                 confidence: Confidence::Medium,
                 place,
@@ -92,7 +97,16 @@ impl Submitted {
             }),
             Err(reason) => {
                 let place = Place { path: clip(&self.path, LONGEST_TEXT), span: line.map(Span::new_line) };
-                Err(Dropped { stage: Stage::Evidence, reason: reason.to_string(), place, title, raised_by })
+                let (reason, severity) = (reason.to_string(), self.severity);
+                Err(Dropped {
+                    stage: Stage::Evidence,
+                    reason,
+                    repeats: None,
+                    severity,
+                    place,
+                    title,
+                    raised_by,
+                })
             }
         })
     }
@@ -165,7 +179,7 @@ pub(super) struct Verdict {
     pub reason: String,
     #[serde(deserialize_with = "lenient::any_case")]
     pub verdict: Decision,
-    /// Null unless the verdict is duplicate.
+    /// Null unless the verdict is duplicate. Then the id of another finding, or of a point already raised.
     #[serde(default, deserialize_with = "lenient::or_default")]
     pub duplicate_of: Option<String>,
     /// Null to leave it as it is.
@@ -174,6 +188,9 @@ pub(super) struct Verdict {
     /// Null unless your task asks for it.
     #[serde(default, deserialize_with = "lenient::any_case")]
     pub confidence: Option<Certainty>,
+    /// True if you keep it and it is not the problem of any point already raised.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub is_new: bool,
     /// True to post the finding without its replacement.
     #[serde(default, deserialize_with = "lenient::or_default")]
     pub bad_replacement: bool,

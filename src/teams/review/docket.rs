@@ -1,9 +1,10 @@
 //! The findings still under consideration, each with the id by which judges name it.
 
 use super::answers::{Certainty, Decision, Verdict};
-use super::briefing::quoted;
 use super::roles::SPECIALISTS;
-use crate::finding::{Confidence, Dropped, Finding, Stage};
+use super::topics::Topics;
+use crate::finding::{Confidence, Dropped, Finding, Place, Stage};
+use crate::teams::briefing::quoted;
 use crate::text::{clip, one_line};
 
 const LONGEST_REASON: usize = 1000;
@@ -13,37 +14,52 @@ pub(super) struct Entry {
     finding: Finding,
     /// The lead's question and the specialists' answers, as speaker and words.
     debate: Vec<(String, String)>,
+    /// What has been raised before near its lines.
+    neighbours: String,
 }
 
-pub(super) struct Docket(Vec<Entry>);
+pub(super) struct Docket<'a> {
+    entries: Vec<Entry>,
+    topics: &'a Topics<'a>,
+}
 
-impl Docket {
+impl<'a> Docket<'a> {
     /// Orders the findings by place, so that neighbours are judged together.
-    pub(crate) fn new(mut findings: Vec<Finding>) -> Self {
+    pub(crate) fn new(mut findings: Vec<Finding>, topics: &'a Topics<'a>) -> Self {
         findings.sort_by(|one, other| one.place.cmp(&other.place));
-        let entry = |(finding, number)| Entry { id: format!("F{number}"), finding, debate: Vec::new() };
-        Self(findings.into_iter().zip(1..).map(entry).collect())
+        let entry = |(finding, number): (Finding, usize)| {
+            let near = topics.near(&finding.place).into_iter();
+            let neighbours = near
+                .map(|topic| format!("Already raised nearby, {}", topic.describe(LONGEST_REASON)))
+                .collect();
+            Entry { id: format!("F{number}"), finding, debate: Vec::new(), neighbours }
+        };
+        Self { entries: findings.into_iter().zip(1..).map(entry).collect(), topics }
+    }
+
+    pub(crate) fn places(&self) -> Vec<&Place> {
+        self.entries.iter().map(|entry| &entry.finding.place).collect()
     }
 
     pub(crate) fn entries(&self) -> &[Entry] {
-        &self.0
+        &self.entries
     }
 
     pub(crate) fn entry(&self, id: &str) -> Option<&Entry> {
-        self.0.iter().find(|entry| entry.id == id)
+        self.entries.iter().find(|entry| entry.id == id)
     }
 
     pub(crate) fn into_findings(self) -> impl Iterator<Item = Finding> {
-        self.0.into_iter().map(|entry| entry.finding)
+        self.entries.into_iter().map(|entry| entry.finding)
     }
 
     fn position(&self, id: &str) -> Option<usize> {
-        self.0.iter().position(|entry| entry.id.eq_ignore_ascii_case(id.trim()))
+        self.entries.iter().position(|entry| entry.id.eq_ignore_ascii_case(id.trim()))
     }
 
     fn note(&mut self, id: &str, speaker: String, words: &str) {
         if let Some(at) = self.position(id) {
-            self.0[at].debate.push((speaker, clip(words, LONGEST_REASON)));
+            self.entries[at].debate.push((speaker, clip(words, LONGEST_REASON)));
         }
     }
 
@@ -65,14 +81,24 @@ impl Docket {
         }
     }
 
-    pub(crate) fn withhold_unless_kept(&mut self, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
-        let keeps = |verdict: &Verdict, entry: &Entry| {
-            verdict.finding == entry.id && verdict.verdict == Decision::Keep
-        };
-        let unjudged = self.0.extract_if(.., |entry| !verdicts.iter().any(|verdict| keeps(verdict, entry)));
-        dropped.extend(unjudged.map(|entry| {
-            entry.finding.dropped(Stage::Unchallenged, "The challenger gave no usable verdict.")
-        }));
+    /// On the lines of one of Conclave's earlier findings, being right is not enough: it counts as that
+    /// finding in other words, unless the challenger says that it is new.
+    pub(crate) fn keep_only_upheld(&mut self, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
+        for entry in std::mem::take(&mut self.entries) {
+            let kept = verdicts
+                .iter()
+                .find(|verdict| verdict.finding == entry.id && verdict.verdict == Decision::Keep);
+            let place = entry.finding.place.clone();
+            match (kept, self.topics.own_at(&place).last()) {
+                (None, _) => dropped.push(
+                    entry.finding.dropped(Stage::Unchallenged, "The challenger gave no usable verdict."),
+                ),
+                (Some(verdict), Some(earlier)) if !verdict.is_new => {
+                    dropped.push(earlier.repeated_by(entry.finding));
+                }
+                _ => self.entries.push(entry),
+            }
+        }
     }
 
     pub(crate) fn apply(&mut self, stage: Stage, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
@@ -81,23 +107,28 @@ impl Docket {
         // One whose original is gone stays: two that name each other must not both vanish.
         for verdict in with(Decision::Duplicate) {
             let Some(at) = self.position(&verdict.finding) else { continue };
-            let duplicate = self.0[at].finding.clone();
+            if let Some(topic) = verdict.duplicate_of.as_deref().and_then(|id| self.topics.get(id)) {
+                dropped.push(topic.repeated_by(self.entries.remove(at).finding));
+                continue;
+            }
+            let duplicate = self.entries[at].finding.clone();
             match self.original_of(verdict, verdicts) {
-                Some(original) => self.0[original].finding.absorb(&duplicate),
+                Some(original) => self.entries[original].finding.absorb(&duplicate),
                 // It repeats something that stays, but which is unknown, so nothing may take on its severity.
                 None if verdict.duplicate_of.is_none() && with(Decision::Keep).next().is_some() => {}
                 None => continue,
             }
-            self.0.remove(at);
+            self.entries.remove(at);
             dropped.push(duplicate.dropped(Stage::Duplicate, clip(&verdict.reason, LONGEST_REASON)));
         }
         for verdict in with(Decision::Drop) {
             let Some(at) = self.position(&verdict.finding) else { continue };
-            dropped.push(self.0.remove(at).finding.dropped(stage, clip(&verdict.reason, LONGEST_REASON)));
+            dropped
+                .push(self.entries.remove(at).finding.dropped(stage, clip(&verdict.reason, LONGEST_REASON)));
         }
         for verdict in with(Decision::Keep) {
             let Some(at) = self.position(&verdict.finding) else { continue };
-            self.0[at].keep(verdict);
+            self.entries[at].keep(verdict);
         }
     }
 
@@ -108,11 +139,12 @@ impl Docket {
         let verdict_on =
             |id: &str| verdicts.iter().find(|verdict| verdict.finding.eq_ignore_ascii_case(id.trim()));
         let Some(named) = verdict.duplicate_of.as_deref() else {
-            let is_kept =
-                |at: &usize| verdict_on(&self.0[*at].id).is_some_and(|other| other.verdict == Decision::Keep);
-            return (0..self.0.len())
+            let is_kept = |at: &usize| {
+                verdict_on(&self.entries[*at].id).is_some_and(|other| other.verdict == Decision::Keep)
+            };
+            return (0..self.entries.len())
                 .filter(is_kept)
-                .find(|at| self.0[*at].finding.place.overlaps(&self.0[own].finding.place));
+                .find(|at| self.entries[*at].finding.place.overlaps(&self.entries[own].finding.place));
         };
         let chain = std::iter::successors(Some(named), |id| verdict_on(id)?.duplicate_of.as_deref());
         chain.take(verdicts.len() + 1).find_map(|id| self.position(id)).filter(|original| *original != own)
@@ -139,7 +171,7 @@ pub(super) fn listing(entries: &[&Entry], with_history: bool) -> String {
     if entries.is_empty() {
         return "There are no findings.".into();
     }
-    let describe = |Entry { id, finding, debate }: &Entry| {
+    let describe = |Entry { id, finding, debate, neighbours }: &Entry| {
         let mut text = format!("## {id}: {}\n", one_line(&finding.title));
         text += &format!("Place: {}\n", one_line(&finding.place.to_string()));
         text += &format!("Severity: {}\n", finding.severity.label().to_lowercase());
@@ -156,7 +188,7 @@ pub(super) fn listing(entries: &[&Entry], with_history: bool) -> String {
         for (heading, words) in parts.into_iter().filter(|(_, words)| !words.is_empty()) {
             text += &format!("{heading}:\n{}", quoted(words));
         }
-        text
+        text + neighbours
     };
     entries.iter().map(|entry| describe(entry)).collect::<Vec<_>>().join("\n")
 }
@@ -170,8 +202,9 @@ mod tests {
 
     /// What is left of three findings after the verdicts, as titles with the roles behind them.
     fn after(verdicts: [(&str, Value); 3]) -> Vec<String> {
-        let mut docket =
-            Docket::new([("a", 1), ("b", 1), ("c", 9)].map(|(name, line)| finding(name, line, name)).into());
+        let topics = Topics::default();
+        let findings = [("a", 1), ("b", 1), ("c", 9)].map(|(name, line)| finding(name, line, name));
+        let mut docket = Docket::new(findings.into(), &topics);
         let verdicts = verdicts.into_iter().zip(1..).map(|((verdict, original), number)| {
             let id = format!("f{number}");
             serde_json::from_value(
@@ -180,7 +213,7 @@ mod tests {
         });
         let mut dropped = Vec::new();
         docket.apply(Stage::Lead, &verdicts.collect::<Result<Vec<_>, _>>().unwrap(), &mut dropped);
-        assert_eq!(docket.0.len() + dropped.len(), 3);
+        assert_eq!(docket.entries.len() + dropped.len(), 3);
         docket
             .into_findings()
             .map(|finding| format!("{}:{}", finding.title, finding.raised_by.concat()))

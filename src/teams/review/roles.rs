@@ -9,12 +9,14 @@ const SOLO: &str = "reviewer";
 pub(crate) const TICKETS: &str = "ticket-compliance";
 const LEAD: &str = "senior-lead";
 const CHALLENGER: &str = "challenger";
+const FOLLOW_UP: &str = "follow-up";
 
 // Shares of the run's budget. The reviewers stop early because a finding that cannot be challenged
 // is not shown, and its cost is wasted.
-const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
+pub(super) const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
 const LEAD_WRAPS_UP_AT: f64 = 0.75;
 const CHALLENGER_WRAPS_UP_AT: f64 = 0.9;
+const FOLLOW_UP_WRAPS_UP_AT: f64 = 0.9;
 
 pub(super) struct Specialist {
     pub name: &'static str,
@@ -43,7 +45,7 @@ pub(crate) fn optional() -> impl Iterator<Item = &'static str> {
 }
 
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    optional().chain([SOLO, LEAD, CHALLENGER])
+    optional().chain([SOLO, LEAD, CHALLENGER, FOLLOW_UP])
 }
 
 impl Specialist {
@@ -64,15 +66,23 @@ impl Specialist {
     }
 }
 
-pub(super) fn solo() -> Task {
-    let areas = SPECIALISTS.map(|specialist| specialist.area.trim()).join("\n\n");
-    let instructions = include_str!("prompts/solo.md").replace("{areas}", &areas);
+pub(super) fn solo(specialists: &[&Specialist], tickets: Option<&str>) -> Task {
+    let areas: Vec<&str> =
+        specialists.iter().map(|specialist| specialist.area).chain(tickets).map(str::trim).collect();
+    let instructions = include_str!("prompts/solo.md").replace("{areas}", &areas.join("\n\n"));
     Task { role: SOLO, label: SOLO.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
 }
 
-pub(super) fn lead(entries: &[&Entry]) -> Task {
+pub(super) fn tickets(tickets: &str) -> Task {
+    let instructions = format!(
+        "Others look for defects, so leave `findings` empty and set `overview` to null.\n\n{tickets}"
+    );
+    Task { role: TICKETS, label: TICKETS.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
+}
+
+pub(super) fn lead(number: usize, entries: &[&Entry]) -> Task {
     let instructions = include_str!("prompts/senior-lead.md").replace("{findings}", &listing(entries, true));
-    Task { role: LEAD, label: LEAD.into(), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
+    Task { role: LEAD, label: label(LEAD, number), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
 }
 
 pub(super) fn ruling(entries: &[&Entry]) -> Task {
@@ -81,8 +91,21 @@ pub(super) fn ruling(entries: &[&Entry]) -> Task {
 }
 
 /// The challenger is not told who raised a finding or what was said of it, so that it owes nobody agreement.
-pub(super) fn challenger(number: u32, entries: &[&Entry]) -> Task {
+pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
     let instructions = include_str!("prompts/challenger.md").replace("{findings}", &listing(entries, false));
-    let label = if number == 1 { CHALLENGER.into() } else { format!("{CHALLENGER} ({number})") };
-    Task { role: CHALLENGER, label, instructions, wrap_up_at: CHALLENGER_WRAPS_UP_AT }
+    Task {
+        role: CHALLENGER,
+        label: label(CHALLENGER, number),
+        instructions,
+        wrap_up_at: CHALLENGER_WRAPS_UP_AT,
+    }
+}
+
+pub(super) fn follow_up(number: usize, points: &str) -> Task {
+    let instructions = include_str!("prompts/follow-up.md").replace("{points}", points);
+    Task { role: FOLLOW_UP, label: label(FOLLOW_UP, number), instructions, wrap_up_at: FOLLOW_UP_WRAPS_UP_AT }
+}
+
+fn label(role: &str, number: usize) -> String {
+    if number == 1 { role.into() } else { format!("{role} ({number})") }
 }

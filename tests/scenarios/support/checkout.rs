@@ -78,7 +78,14 @@ impl Checkout {
     }
 
     pub async fn run(&self, arguments: &[&str]) -> Output {
+        self.run_with_input(arguments, "").await
+    }
+
+    pub async fn run_with_input(&self, arguments: &[&str], input: &str) -> Output {
+        let input_file = self.home.path().join("input");
+        std::fs::write(&input_file, input).unwrap();
         let mut command = conclave(self.home.path());
+        command.stdin(std::fs::File::open(input_file).unwrap());
         command.current_dir(self.path()).args(arguments).envs(self.environment.iter().cloned());
         let output = patiently("the command to end", command.output()).await.unwrap();
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());

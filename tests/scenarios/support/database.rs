@@ -39,7 +39,15 @@ impl Database {
     }
 
     pub async fn unfinished_runs(&self) -> usize {
-        self.column("SELECT key FROM runs WHERE finished_at IS NULL").await.len()
+        self.column("SELECT key FROM runs WHERE finished_at IS NULL AND state != 'parked'").await.len()
+    }
+
+    pub async fn parked_runs(&self) -> usize {
+        self.column("SELECT key FROM runs WHERE state = 'parked'").await.len()
+    }
+
+    pub async fn accounts(&self) -> Vec<String> {
+        self.column("SELECT sealed FROM accounts").await
     }
 
     pub async fn unfinished_reviews(&self) -> usize {
@@ -63,7 +71,8 @@ impl Database {
     }
 
     pub async fn all_text(&self) -> String {
-        self.column("SELECT job || COALESCE(record, '') FROM runs UNION ALL SELECT output FROM steps")
+        self.column("SELECT job || COALESCE(record, '') FROM runs UNION ALL SELECT output FROM steps
+            UNION ALL SELECT known FROM findings UNION ALL SELECT text FROM lessons UNION ALL SELECT sealed FROM accounts")
             .await
             .concat()
     }

@@ -1,7 +1,10 @@
 //! What the scenarios share.
 
+pub mod browser;
 mod checkout;
 mod database;
+mod jira;
+mod mind;
 pub mod sample;
 mod scene;
 pub mod script;
@@ -12,12 +15,14 @@ use std::time::Duration;
 
 pub use checkout::Checkout;
 pub use database::Database;
-pub use scene::{MAINTAINER, OUTSIDER, PullExt, Scene};
+pub use jira::Jira;
+pub use mind::Mind;
+pub use scene::{MAINTAINER, OUTSIDER, PullExt, Scene, assert_nothing_refused};
 pub use service::Service;
 use tokio::process::Command;
 
 /// Far more than any wait needs, so that a slow machine passes and a hang still ends.
-const PATIENCE: Duration = Duration::from_secs(90);
+const PATIENCE: Duration = Duration::from_secs(60);
 
 /// The binary, with none of the developer's settings or keys.
 pub fn conclave(home: &Path) -> Command {
@@ -48,6 +53,21 @@ pub fn assert_has(text: &str, part: &str) {
 #[track_caller]
 pub fn assert_lacks(text: &str, part: &str) {
     assert!(!text.contains(part), "{part:?} is in:\n{text}");
+}
+
+/// Text with what differs from run to run evened out.
+pub fn evened(text: &str) -> String {
+    let changing = [
+        (r"\(https?://[^)]+\)", "(URL)"),
+        (r"[0-9a-f]{8}-[0-9a-f-]{27}", "ID"),
+        (r"\b[0-9a-f]{12}\b", "HASH"),
+        (r"\b[0-9a-f]{7}\b", "COMMIT"),
+        (r"[\d,]+ tokens in.*\d", "N tokens in (N cached) and N out, about N"),
+    ];
+    let even = |text: String, (pattern, even)| {
+        regex::Regex::new(pattern).unwrap().replace_all(&text, even).into_owned()
+    };
+    changing.into_iter().fold(text.to_owned(), even)
 }
 
 /// One field of each item of a JSON list.

@@ -45,6 +45,11 @@ def average(items):
     return subtotal(items) / len(items)
 ";
 
+/// [`AFTER`] without the problem of [`division`].
+pub fn guarded() -> String {
+    AFTER.replace("def average(items):\n", "def average(items):\n    if not items:\n        return 0\n")
+}
+
 /// Assembled at run time, so that no scanner takes this file for a leak.
 pub fn leaked_token() -> String {
     format!("ghp_{}", "q7Zr2K".repeat(6))

@@ -1,11 +1,12 @@
 //! The service between a simulated GitHub and a scripted model, with the sample change on a branch.
 
-use conclave_sim::github::{Change, GitHub, NewPull, Pull, Repo, Review, Role, Visibility};
+use conclave_sim::github::{Change, GitHub, NewPull, Pull, Repo, Review, ReviewState, Role, Visibility};
 use conclave_sim::model::{Gate, ModelServer, Request};
 use tempfile::TempDir;
 
+use super::browser::{self, PUBLIC_URL};
 use super::script::{self, Script};
-use super::{Database, Service, sample, until};
+use super::{Database, Mind, Service, sample, until};
 
 pub const MAINTAINER: &str = "maintainer";
 pub const OUTSIDER: &str = "outsider";
@@ -32,6 +33,12 @@ impl Scene {
         (Self::with(settings, move |request: &Request| script::usual(request).start_after(&held)).await, gate)
     }
 
+    /// A scene whose model starts with the usual findings.
+    pub async fn minded(settings: &[(&str, &str)]) -> (Self, Mind) {
+        let mind = Mind::usual();
+        (Self::with(settings, mind.script()).await, mind)
+    }
+
     /// `settings` are named without `CONCLAVE_`.
     pub async fn with(settings: &[(&str, &str)], script: impl Script) -> Self {
         let (github, home) = (GitHub::start().unwrap(), TempDir::new().unwrap());
@@ -41,6 +48,8 @@ impl Scene {
         repo.commit("feature", "Let a cart have a discount", &[Change::write(sample::PATH, sample::AFTER)])
             .unwrap();
 
+        github.configure_app(|app| app.callback_urls = vec![format!("{PUBLIC_URL}/link/callback")]);
+
         let data_dir = home.path().join("data");
         let usual = [
             ("DATA_DIR", data_dir.display().to_string()),
@@ -48,6 +57,9 @@ impl Scene {
             ("APP_ID", github.app_id().to_string()),
             ("PRIVATE_KEY", github.private_key_pem()),
             ("WEBHOOK_SECRET", github.webhook_secret()),
+            ("PUBLIC_URL", PUBLIC_URL.into()),
+            ("CLIENT_ID", github.client_id()),
+            ("CLIENT_SECRET", github.client_secret()),
             ("WRITE_INTERVAL_MS", "0".into()),
             ("MODEL", "anthropic/claude-sonnet-5-5".into()),
             ("MODEL_URL", model.url()),
@@ -69,6 +81,45 @@ impl Scene {
         let service = Service::start(self.home.path(), &self.environment).await;
         self.github.set_webhook_url(&format!("{}/webhook", service.url));
         service
+    }
+
+    /// Puts the repository's settings on its default branch.
+    pub fn configure(&self, yaml: &str) {
+        self.repo.commit("main", "Set Conclave up", &[Change::write(".github/conclave.yml", yaml)]).unwrap();
+    }
+
+    /// Links the maintainer's account, on a pull request of its own that leaves no run behind.
+    pub async fn link_maintainer(&self) {
+        self.repo.commit("other", "Take notes", &[Change::write("notes.txt", "Notes.\n")]).unwrap();
+        let pull = self.open(NewPull { head: "other".into(), ..NewPull::default() }).await;
+        self.say(&pull, "/review --draft").await;
+        self.say(&pull, "/cancel").await;
+        browser::link(self, &pull, MAINTAINER).await;
+    }
+
+    /// Pushes these files, and waits for all that follows.
+    pub async fn push(&self, pull: &Pull, files: &[(&str, &str)]) {
+        pull.push("Go on", &Vec::from_iter(files.iter().map(|(path, text)| Change::write(path, text))))
+            .await
+            .unwrap();
+        self.settle().await;
+    }
+
+    pub fn requests_of(&self, role: &str) -> Vec<Request> {
+        let requests = self.model.requests().into_iter().map(|exchange| exchange.request);
+        requests.filter(|request| request.role == role).collect()
+    }
+
+    /// What the last reviewer was shown.
+    pub fn last_briefing(&self) -> String {
+        self.requests_of("reviewer").pop().expect("no reviewer was asked").prefix
+    }
+
+    /// A maintainer's pull request, after its automatic review.
+    pub async fn reviewed_pull(&self) -> Pull {
+        let pull = self.own_pull().await;
+        self.settle().await;
+        pull
     }
 
     pub async fn open(&self, pull: NewPull) -> Pull {
@@ -105,8 +156,7 @@ impl Scene {
     /// Waits until every run has ended, and checks that nothing was refused on the way.
     pub async fn settle(&self) {
         self.settle_despite_refusals().await;
-        let refusals = self.github.refusals();
-        assert!(refusals.is_empty(), "{refusals:#?}");
+        assert_nothing_refused(&self.github);
     }
 
     pub async fn settle_despite_refusals(&self) {
@@ -119,6 +169,17 @@ impl Scene {
     }
 }
 
+/// GitHub says by a refusal that there are no settings, and that the App may not resolve threads.
+pub fn assert_nothing_refused(github: &GitHub) {
+    let is_an_answer = |request: &conclave_sim::github::Request| match request.status {
+        Some(404) => request.method == "GET" && request.path.ends_with("/contents/.github"),
+        Some(422) => request.path.ends_with("/access_tokens"),
+        _ => false,
+    };
+    let refusals = Vec::from_iter(github.refusals().into_iter().filter(|request| !is_an_answer(request)));
+    assert!(refusals.is_empty(), "{refusals:#?}");
+}
+
 /// What the App has put on a pull request.
 pub trait PullExt {
     fn summary(&self) -> String;
@@ -126,6 +187,12 @@ pub trait PullExt {
     fn replies(&self) -> Vec<String>;
     fn only_review(&self) -> Review;
     fn reactions_to(&self, comment: u64) -> Vec<String>;
+    /// The maintainer's pending review.
+    fn draft(&self) -> Review;
+    /// The App's replies in each thread, by the words in bold that open them.
+    fn stances(&self) -> Vec<Vec<String>>;
+    /// All that everyone can see, with all that the comments ever said.
+    fn public_text(&self) -> String;
 }
 
 const SUMMARY_MARKER: &str = "<!-- conclave:summary -->";
@@ -153,8 +220,36 @@ impl PullExt for Pull {
     fn only_review(&self) -> Review {
         let mut reviews = self.reviews();
         assert_eq!(reviews.len(), 1, "{reviews:#?}");
-        assert_eq!(reviews[0].state, conclave_sim::github::ReviewState::Commented);
+        assert_eq!(reviews[0].state, ReviewState::Commented);
         reviews.remove(0)
+    }
+
+    fn draft(&self) -> Review {
+        let is_draft = |review: &Review| review.state == ReviewState::Pending && review.author == MAINTAINER;
+        self.reviews().into_iter().find(is_draft).expect("there is no draft")
+    }
+
+    fn stances(&self) -> Vec<Vec<String>> {
+        let threads = self.threads().into_iter().map(|thread| {
+            let own = thread.replies.into_iter().filter(|reply| reply.author == "conclave[bot]");
+            own.map(|reply| reply.body.split("**").nth(3).unwrap_or_default().to_owned()).collect()
+        });
+        threads.collect()
+    }
+
+    fn public_text(&self) -> String {
+        let comments = self
+            .comments()
+            .into_iter()
+            .flat_map(|comment| comment.earlier_bodies.into_iter().chain([comment.body]));
+        let reviews = self
+            .reviews()
+            .into_iter()
+            .filter(|review| review.state != ReviewState::Pending)
+            .map(|review| review.body);
+        let threads =
+            self.threads().into_iter().flat_map(|thread| std::iter::once(thread.first).chain(thread.replies));
+        comments.chain(reviews).chain(threads.map(|comment| comment.body)).collect::<Vec<_>>().join("\n\n")
     }
 
     fn reactions_to(&self, comment: u64) -> Vec<String> {

@@ -51,11 +51,11 @@ pub fn verdicts(request: &Request, judge: impl Fn(&str) -> Value) -> Reply {
     )
 }
 
-fn answer(request: &Request, tool: &str, arguments: Value) -> Reply {
+pub fn answer(request: &Request, tool: &str, arguments: Value) -> Reply {
     if request.wants_json { Reply::text(arguments.to_string()) } else { Reply::call(tool, arguments) }
 }
 
-fn overview() -> Value {
+pub fn overview() -> Value {
     json!({
         "summary": "Adds a discount to a cart's total, and an average price.",
         "files": [{ "path": sample::PATH, "change": "`total` takes a discount; new `average`" }],

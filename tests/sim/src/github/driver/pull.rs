@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::{Posted, Pushed, Review, Thread};
@@ -86,24 +86,34 @@ impl Pull {
 
     /// Adds a commit to the head branch.
     pub async fn push(&self, message: &str, changes: &[Change]) -> Result<Pushed> {
-        self.push_onto(&self.head_sha(), message, changes).await
+        self.push_onto(&[&self.head_sha()], message, changes).await
     }
 
     /// Replaces all of the pull request's commits with one, on top of the base.
     pub async fn force_push(&self, message: &str, changes: &[Change]) -> Result<Pushed> {
-        self.push_onto(&self.base_sha(), message, changes).await
+        self.push_onto(&[&self.base_sha()], message, changes).await
     }
 
-    async fn push_onto(&self, parent: &str, message: &str, changes: &[Change]) -> Result<Pushed> {
+    /// Merges the end of the base branch into the head. `changes` must bring in the base's own.
+    pub async fn merge_base_in(&self, changes: &[Change]) -> Result<Pushed> {
+        let tip = {
+            let world = self.shared.world();
+            world.repos[&self.key.repo].git.tip(&world.pulls[&self.key].base_ref)
+        };
+        self.push_onto(&[&self.head_sha(), &tip.context("the base is gone")?], "Merge the base", changes)
+            .await
+    }
+
+    async fn push_onto(&self, parents: &[&str], message: &str, changes: &[Change]) -> Result<Pushed> {
         let push = |world: &mut World, author: &str| {
             let pull = &world.pulls[&self.key];
             let (repo, branch) = (pull.head_repo, pull.head_ref.clone());
             let (git, base) = (&world.repos[&repo].git, &world.repos[&self.key.repo].git);
             ensure!(!world.repos[&repo].deleted, "the fork has been deleted");
             if repo != self.key.repo {
-                git.fetch(base, parent)?;
+                parents.iter().try_for_each(|parent| git.fetch(base, parent))?;
             }
-            let commit = git.commit(Some(parent), author, message, changes)?;
+            let commit = git.commit(parents.iter().copied(), author, message, changes)?;
             world.move_branch(repo, &branch, &commit, author)?;
             Ok(commit)
         };

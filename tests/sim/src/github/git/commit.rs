@@ -11,6 +11,7 @@ use super::Git;
 #[derive(Clone, Debug)]
 pub enum Change {
     Write { path: String, mode: u32, bytes: Vec<u8> },
+    Submodule { path: String, commit: String },
     Delete { path: String },
     Rename { from: String, to: String },
 }
@@ -28,6 +29,10 @@ impl Change {
         Self::Write { path: path.into(), mode: 0o120_000, bytes: target.into() }
     }
 
+    pub fn submodule(path: &str, commit: &str) -> Self {
+        Self::Submodule { path: path.into(), commit: commit.into() }
+    }
+
     pub fn delete(path: &str) -> Self {
         Self::Delete { path: path.into() }
     }
@@ -38,10 +43,10 @@ impl Change {
 }
 
 impl Git {
-    /// Stores a commit and returns its id. No ref moves.
-    pub fn commit(
+    /// Stores a commit, whose `changes` are to its first parent, and returns its id. No ref moves.
+    pub fn commit<'a>(
         &self,
-        parent: Option<&str>,
+        parents: impl IntoIterator<Item = &'a str>,
         author: &str,
         message: &str,
         changes: &[Change],
@@ -53,8 +58,8 @@ impl Git {
             "commit refs/scratch\nmark :1\ncommitter {author} <{author}@example.com> {now} +0000"
         )?;
         writeln!(script, "data {}\n{message}", message.len())?;
-        if let Some(parent) = parent {
-            writeln!(script, "from {parent}")?;
+        for (index, parent) in parents.into_iter().enumerate() {
+            writeln!(script, "{} {parent}", if index == 0 { "from" } else { "merge" })?;
         }
         for change in changes {
             match change {
@@ -63,6 +68,7 @@ impl Git {
                     script.extend(bytes);
                     script.push(b'\n');
                 }
+                Change::Submodule { path, commit } => writeln!(script, "M 160000 {commit} {}", quoted(path))?,
                 Change::Delete { path } => writeln!(script, "D {}", quoted(path))?,
                 Change::Rename { from, to } => writeln!(script, "R {} {}", quoted(from), quoted(to))?,
             }

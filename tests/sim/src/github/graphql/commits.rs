@@ -71,7 +71,7 @@ pub fn create(world: &mut World, caller: &Caller, input: &Value) -> Result<Paylo
     }
     let changes = changes(&git, &head, file_changes.unwrap_or_default(), &world.switches)?;
     let text = [Some(message.headline), message.body].into_iter().flatten().collect::<Vec<_>>().join("\n\n");
-    let after = git.commit(Some(&head), caller.login()?, &text, &changes)?;
+    let after = git.commit(Some(head.as_str()), caller.login()?, &text, &changes)?;
     world.signed_commits.insert(after.clone());
     let payload = vec![("commit", commit(world, repo, &after))];
     world.update_refs(caller, repo, &[RefUpdate { name, before: Some(head), after, force: false }])?;

@@ -51,8 +51,12 @@ impl World {
         rows.splice(start - 1..end, replacement.iter().map(|line| format!("{line}{ending}")));
         let mode = u32::from_str_radix(&entry.mode, 8)?;
         let change = Change::Write { path: entry.path, mode, bytes: rows.concat().into() };
-        let commit =
-            repo.git.commit(Some(&pull.head_sha), sender, "Apply suggestion from code review", &[change])?;
+        let commit = repo.git.commit(
+            Some(pull.head_sha.as_str()),
+            sender,
+            "Apply suggestion from code review",
+            &[change],
+        )?;
         self.move_branch(repo.id, &branch, &commit, sender)?;
         Ok(commit)
     }

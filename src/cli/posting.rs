@@ -1,0 +1,113 @@
+//! Puts findings from the terminal into the person's own pending review.
+
+use std::io::{BufRead, IsTerminal};
+
+use anyhow::Context;
+use clap::Args;
+
+use super::pull::Remote;
+use super::usage;
+use crate::command::Selection;
+use crate::conversation::Conversation;
+use crate::github::Publication;
+use crate::repo::Snapshot;
+use crate::report::posts::{self, Posted, replies};
+use crate::report::{Report, inert};
+
+#[derive(Args)]
+pub(super) struct Flags {
+    /// Put the findings and replies into your pending review on the pull request, without asking
+    #[arg(long, visible_alias = "draft")]
+    post: bool,
+    /// Ask which findings to post, even if the answer comes from a pipe
+    #[arg(long)]
+    pick: bool,
+    #[arg(long, hide = true)]
+    publish: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Posting {
+    Nothing,
+    Ask,
+    Everything,
+}
+
+impl Flags {
+    pub(super) fn posting(&self, remote: Option<&Remote>, headless: bool) -> anyhow::Result<Posting> {
+        if self.publish {
+            return Err(usage(
+                "only the App can publish a review; `--post` puts it into your pending review, for you to submit",
+            ));
+        }
+        let is_open = remote.is_some_and(|remote| remote.request.is_open());
+        if !is_open && (self.post || self.pick) {
+            return Err(usage("only an open pull request can be posted to; give its number or URL"));
+        }
+        let has_terminal = std::io::stdin().is_terminal() && std::io::stderr().is_terminal();
+        Ok(if is_open && !headless && (self.pick || (has_terminal && !self.post)) {
+            Posting::Ask
+        } else if self.post {
+            Posting::Everything
+        } else {
+            Posting::Nothing
+        })
+    }
+}
+
+impl Posting {
+    pub(super) async fn deliver(
+        self,
+        remote: &Remote,
+        snapshot: &Snapshot,
+        conversation: &Conversation,
+        mut report: Report,
+    ) -> anyhow::Result<()> {
+        let is_due = match self {
+            Self::Everything => report.is_worth_drafting(conversation),
+            Self::Ask if report.has_something_to_post() => {
+                let (offered, replies) = (report.numbers(), report.replies().count());
+                report.narrow_to(
+                    tokio::task::spawn_blocking(move || ask(&offered, replies)).await??.as_deref(),
+                );
+                report.has_something_to_post()
+            }
+            Self::Ask | Self::Nothing => return Ok(()),
+        };
+        let mut posted = Posted::default();
+        if is_due {
+            let key = &format!("{:016x}", fastrand::u64(..));
+            let publication =
+                Publication { github: &remote.github, pull: &remote.pull, snapshot, report: &report, key };
+            posted = publication.draft().await.context("cannot write to your pending review")?;
+        }
+        eprintln!(
+            "\n{}",
+            inert::visible(&posts::receipt(&report, &posted, "into your pending review", false))
+        );
+        if let Some(url) = posted.url {
+            eprintln!("Only you can see it until you submit it: {}", inert::visible(&url));
+        }
+        Ok(())
+    }
+}
+
+fn ask(offered: &[usize], replies: usize) -> std::io::Result<Option<Vec<usize>>> {
+    if replies > 0 {
+        eprintln!("\nThe replies to {} go with any choice but none.", crate::text::count(replies, "thread"));
+    }
+    let mut lines = std::io::stdin().lock().lines();
+    loop {
+        eprint!("\nWhich findings go into your pending review? (1,3,5 or 2-4, all, none) [none] ");
+        let Some(line) = lines.next().transpose()?.filter(|line| !line.trim().is_empty()) else {
+            return Ok(None);
+        };
+        let choose = |selection: Selection| {
+            selection.pick(offered).map_err(|number| replies::not_on_offer(number, offered))
+        };
+        match line.parse().and_then(choose) {
+            Ok(picked) => return Ok(picked),
+            Err(mistake) => eprintln!("{}", inert::visible(&mistake)),
+        }
+    }
+}

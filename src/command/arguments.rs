@@ -1,0 +1,135 @@
+//! What follows each command's name.
+
+use super::{Command, ReviewOptions, Selection, shown, without_punctuation};
+use crate::policy::Delivery;
+use crate::report::Mode;
+use crate::text::clip;
+
+/// Phones turn two hyphens into a dash.
+const DASHES: [char; 3] = ['-', '—', '–'];
+/// Words that people add for politeness and that change nothing.
+const FILLER: &[&str] = &["please", "pls", "this", "again", "pr", "thanks"];
+/// In characters. Every lesson is part of every prompt.
+const LONGEST_LESSON: usize = 500;
+
+type Parsed = Result<Option<Command>, String>;
+
+pub(super) struct Arguments<'a> {
+    pub text: &'a str,
+    pub is_mention: bool,
+}
+
+impl Arguments<'_> {
+    /// The first line's flags and other words, in lower case.
+    fn flags_and_prose(&self) -> (Vec<String>, Vec<String>) {
+        let words = self.text.lines().next().unwrap_or_default().split_whitespace();
+        let words = words.map(|word| without_punctuation(word).to_lowercase());
+        words
+            .filter(|word| !word.is_empty() && !FILLER.contains(&word.as_str()))
+            .partition(|word| is_flag(word))
+    }
+
+    /// Up to the first blank line, on one line.
+    fn paragraph(&self) -> String {
+        let lines = self.text.trim_start().lines().take_while(|line| !line.trim().is_empty());
+        lines.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
+    }
+
+    fn selection(&self) -> Result<Option<Selection>, String> {
+        let (flags, words) = self.flags_and_prose();
+        flags.first().map_or(Ok(()), |flag| Err(unknown(flag)))?;
+        (!words.is_empty()).then(|| words.join(" ").parse()).transpose()
+    }
+
+    pub(super) fn no_flags(&self, command: Command) -> Parsed {
+        self.flags_and_prose().0.first().map_or(Ok(Some(command)), |flag| Err(unknown(flag)))
+    }
+}
+
+fn is_flag(word: &str) -> bool {
+    word.starts_with(DASHES) && word.contains(char::is_alphanumeric)
+}
+
+fn unknown(word: &str) -> String {
+    format!("{} is not an option of this command.", shown(word))
+}
+
+pub(super) fn review(given: &Arguments<'_>) -> Parsed {
+    fn choose<T: PartialEq + Copy>(slot: &mut Option<T>, value: T, both: &str) -> Result<(), String> {
+        if *slot.get_or_insert(value) == value { Ok(()) } else { Err(format!("{both} cannot go together.")) }
+    }
+    const MODES: &str = "`--team` and `--solo`";
+    const DELIVERIES: &str = "`--draft` and `--publish`";
+    let (flags, prose) = given.flags_and_prose();
+    let mut options = ReviewOptions::default();
+    for flag in flags {
+        match flag.replace(&DASHES[1..], "--").as_str() {
+            "--team" => choose(&mut options.mode, Mode::Team, MODES)?,
+            "--solo" => choose(&mut options.mode, Mode::Solo, MODES)?,
+            "--draft" => choose(&mut options.delivery, Delivery::Draft, DELIVERIES)?,
+            "--publish" => choose(&mut options.delivery, Delivery::Publish, DELIVERIES)?,
+            "--full" => options.full = true,
+            "--pick" => options.pick = true,
+            // They mean something only in the terminal, but the flags are the same in both places.
+            "--headless" | "--post" => {}
+            _ => return Err(unknown(&flag)),
+        }
+    }
+    let is_flags_name =
+        |word: &String| ["team", "solo", "draft", "publish", "full", "pick"].contains(&word.as_str());
+    match prose.as_slice() {
+        // `@app review was wrong` asks for none, but `/review the new parser` does.
+        [_, ..] if given.is_mention => Err("To start a review, leave out the other words.".into()),
+        [word, ..] if prose.iter().all(is_flags_name) => Err(unknown(word)),
+        _ => Ok(Some(Command::Review(options))),
+    }
+}
+
+pub(super) fn post(given: &Arguments<'_>) -> Parsed {
+    Ok(Some(Command::Post(given.selection()?.ok_or("Say which findings to post.")?)))
+}
+
+pub(super) fn forget(given: &Arguments<'_>) -> Parsed {
+    Ok(Some(Command::Forget(given.selection()?.filter(|selection| *selection != Selection::None))))
+}
+
+pub(super) fn ask(given: &Arguments<'_>) -> Parsed {
+    match given.text.trim() {
+        "" => Err("The question is missing.".into()),
+        question => Ok(Some(Command::Ask(question.to_owned()))),
+    }
+}
+
+pub(super) fn remember(given: &Arguments<'_>) -> Parsed {
+    match given.paragraph() {
+        lesson if lesson.is_empty() => Err("The lesson is missing.".into()),
+        lesson if lesson.chars().count() > LONGEST_LESSON => {
+            Err(format!("A lesson can have {LONGEST_LESSON} characters. Put a longer one into `REVIEW.md`."))
+        }
+        lesson => Ok(Some(Command::Remember(lesson))),
+    }
+}
+
+pub(super) fn dismiss(given: &Arguments<'_>) -> Parsed {
+    let paragraph = given.paragraph();
+    let is_number =
+        |word: &&str| word.trim_start_matches('#').starts_with(|first: char| first.is_ascii_digit());
+    // A reason may start with a number too, so a list goes on only after a comma.
+    let (mut numbers, mut words) = (String::new(), paragraph.split(' ').peekable());
+    while let Some(word) =
+        words.next_if(|word| is_number(word) && (numbers.is_empty() || numbers.ends_with(',')))
+    {
+        numbers += word;
+    }
+    let findings = (!numbers.is_empty()).then(|| without_punctuation(&numbers).parse()).transpose()?;
+    let reason = words.collect::<Vec<_>>().join(" ");
+    Ok(Some(Command::Dismiss {
+        findings,
+        reason: clip(reason.trim_start_matches(DASHES).trim_start(), LONGEST_LESSON),
+    }))
+}
+
+pub(super) fn cancel(given: &Arguments<'_>) -> Parsed {
+    // `/cancel deploy` is for another bot.
+    Ok(given.no_flags(Command::Cancel)?.filter(|_| given.flags_and_prose().1.is_empty()))
+}

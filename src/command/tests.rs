@@ -1,0 +1,183 @@
+use proptest::prelude::*;
+
+use super::*;
+
+const PLAIN: ReviewOptions = ReviewOptions { mode: None, delivery: None, full: false, pick: false };
+const REVIEW: Command = Command::Review(PLAIN);
+const TEAM: Command = Command::Review(ReviewOptions { mode: Some(Mode::Team), ..PLAIN });
+
+fn commands(comment: &str) -> Vec<Result<Command, String>> {
+    meant_for("conclave", &find(comment))
+        .into_iter()
+        .map(|parsed| parsed.map_err(|error| error.mistake))
+        .collect()
+}
+
+fn numbers(numbers: &[usize]) -> Selection {
+    Selection::Numbers(numbers.iter().map(|number| *number..=*number).collect())
+}
+
+fn dismiss(findings: &[usize], reason: &str) -> Command {
+    Command::Dismiss { findings: (!findings.is_empty()).then(|| numbers(findings)), reason: reason.into() }
+}
+
+fn command(comment: &str) -> Option<Result<Command, String>> {
+    commands(comment).into_iter().next()
+}
+
+#[test]
+fn finds_a_command_however_it_is_typed() {
+    for (comment, expected) in [
+        ("/review", REVIEW),
+        ("Thanks!\r\n\r\n  /REVIEW --Team\r\nMore text", TEAM),
+        ("/review-changes —team", TEAM),
+        ("@Conclave please review this.", REVIEW),
+        ("@conclave[bot] /review", REVIEW),
+        ("@other-bot review\n/lgtm\n/cancel", Command::Cancel),
+        ("> /review\n\n/help me", Command::Help),
+        ("<!-- note -->\n/review", REVIEW),
+        ("<img src=\"a.png\">\n/review the parser - thanks --team", TEAM),
+        (
+            "/review --Draft --full --pick",
+            Command::Review(ReviewOptions {
+                mode: None,
+                delivery: Some(Delivery::Draft),
+                full: true,
+                pick: true,
+            }),
+        ),
+        ("/post #1, 3 and 5 please", Command::Post(numbers(&[1, 3, 5]))),
+        ("/POST 2 – 4.", Command::Post(Selection::Numbers(vec![2..=4]))),
+        ("/post None\nThey are all known.", Command::Post(Selection::None)),
+        (
+            "@conclave ask: Is `Cart` safe?\r\n\r\n```\r\n/review\r\n```",
+            Command::Ask("Is `Cart` safe?\n\n```\n/review\n```".into()),
+        ),
+        ("/dismiss", dismiss(&[], "")),
+        ("/dismiss by Design", dismiss(&[], "by Design")),
+        ("/dismiss #3: 404 is meant", dismiss(&[3], "404 is meant")),
+        ("/dismiss 1, 2 - both known", dismiss(&[1, 2], "both known")),
+        ("/remember\nPrices are\n  in Cents.\n\nThanks!", Command::Remember("Prices are in Cents.".into())),
+        ("/forget", Command::Forget(None)),
+        ("/forget ALL", Command::Forget(Some(Selection::All))),
+        ("/pause until Monday", Command::Pause),
+    ] {
+        assert_eq!(command(comment), Some(Ok(expected)), "{comment:?}");
+    }
+}
+
+#[test]
+fn leaves_alone_what_is_not_said_to_us() {
+    for comment in [
+        "Try /review later",
+        "/reviewer",
+        "/review/notes.md",
+        "/gemini review",
+        "/cancel deploy",
+        "<div><!--\n/review\n--></div>",
+        "@conclave-fan review",
+        "@conclave is great",
+        "`/review`",
+        "`code that\n/review\nwraps`",
+        "```\n/review\n```",
+        "~~~\r\n/review",
+        "    /review",
+        "> quoted\n/review",
+        "<!--\n\n/review\n\n-->",
+        "<pre>\n/review\n</pre>",
+        "<blockquote>\n\n/review\n\n</blockquote>",
+    ] {
+        assert_eq!(command(comment), None, "{comment:?}");
+    }
+}
+
+#[test]
+fn says_what_is_wrong_with_a_flag() {
+    assert_eq!(command("/review team"), Some(Err("`team` is not an option of this command.".into())));
+    assert_eq!(
+        command("@conclave review was wrong"),
+        Some(Err("To start a review, leave out the other words.".into()))
+    );
+    assert_eq!(command("/review --tema"), Some(Err("`--tema` is not an option of this command.".into())));
+    assert_eq!(
+        command("/review --team --solo"),
+        Some(Err("`--team` and `--solo` cannot go together.".into()))
+    );
+}
+
+#[test]
+fn says_what_is_wrong_with_other_arguments() {
+    for (comment, mistake) in [
+        ("/review --draft --publish", "`--draft` and `--publish` cannot go together."),
+        ("/post", "Say which findings to post."),
+        ("/post 4-2", "`4-2` is not a number or a range such as 2-4."),
+        ("/post all 3", "`all` is not a number or a range such as 2-4."),
+        ("/ask\n/help", "The question is missing."),
+        ("/dismiss 3rd", "`3rd` is not a number or a range such as 2-4."),
+        ("/remember ", "The lesson is missing."),
+        (
+            &format!("/remember {}", "é".repeat(501)),
+            "A lesson can have 500 characters. Put a longer one into `REVIEW.md`.",
+        ),
+        ("/pause --all", "`--all` is not an option of this command."),
+    ] {
+        assert_eq!(command(comment), Some(Err(mistake.into())), "{comment:?}");
+    }
+}
+
+#[test]
+fn each_command_of_a_comment_counts_once() {
+    assert_eq!(
+        commands("/dismiss 1 known\n/dismiss 2\n@other ask why\n/review\n/review"),
+        [Ok(dismiss(&[1], "known")), Ok(dismiss(&[2], "")), Ok(REVIEW)]
+    );
+}
+
+#[test]
+fn sees_who_is_addressed() {
+    for (comment, expected) in [
+        ("@bob, is it?", true),
+        ("> Why\n\n@bob?", true),
+        ("@bob @Conclave: is it?", false),
+        ("Is it, @bob?", false),
+    ] {
+        assert_eq!(addresses_another("conclave", comment), expected, "{comment:?}");
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::seeded(500))]
+
+    #[test]
+    fn letter_case_spacing_and_line_ends_change_nothing(
+        line in "/(review( --(team|solo|full|pick|draft|publish|x)){0,3}|post (all|none|[1-9](,[1-9]|-9){0,2})|forget( [1-9])?|pause|resume|cancel)",
+        space in "[ \t\u{a0}]{1,3}",
+    ) {
+        let typed = format!("Hello\r\n\r\n{}{space}\r\nGoodbye", line.to_uppercase().replace(' ', &space));
+        prop_assert_eq!(commands(&line).len(), 1);
+        prop_assert_eq!(commands(&typed), commands(&line));
+    }
+
+    #[test]
+    fn a_question_arrives_as_it_was_put(question in "[A-Zİß☃][^\\p{C}/@]{0,40}[?]") {
+        prop_assert_eq!(command(&format!("@CONCLAVE\u{2003}Ask  {question}\r\n")), Some(Ok(Command::Ask(question))));
+    }
+
+    #[test]
+    fn a_selection_is_what_was_named_or_is_refused(ranges in prop::collection::vec((0..12usize, 0..4usize), 1..4), separator in "( |,|, | and )") {
+        let named: Vec<String> = ranges.iter().map(|(first, more)| format!("{first}-{}", first + more)).collect();
+        let chosen = named.join(&separator).parse::<Selection>().unwrap().among(&Vec::from_iter(3..=10));
+        let mut expected = Vec::from_iter(ranges.iter().flat_map(|(first, more)| *first..=first + more));
+        expected.sort_unstable();
+        expected.dedup();
+        prop_assert_eq!(chosen.ok(), expected.iter().all(|number| (3..=10).contains(number)).then_some(expected));
+    }
+
+    #[test]
+    fn quoting_or_fencing_silences_any_comment(lines in prop::collection::vec("/review|@conclave help|[ -~é]{0,8}", 0..6)) {
+        let quoted: String = lines.iter().map(|line| format!("> {line}\r\n")).collect();
+        prop_assert_eq!(command(&quoted), None);
+        prop_assert_eq!(command(&format!("`````````\n{}\n`````````", lines.join("\n"))), None);
+        prop_assert_eq!(command(&format!("{quoted}\r\n/review")), Some(Ok(REVIEW)));
+    }
+}

@@ -1,0 +1,84 @@
+//! What the App remembers of a pull request between runs. It is stored, so its form must stay readable.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Marker, Stamp, Thread, Voice};
+use crate::finding::Finding;
+use crate::repo::{Commits, Sha};
+use crate::report::{Mode, TicketReport};
+
+/// A finding of an earlier review. Its number is its identity on the pull request.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Known {
+    /// Its place is in `commit`.
+    pub finding: Finding,
+    pub commit: Sha,
+    pub url: Option<String>,
+    /// Without this, it is in a review of the App's.
+    pub draft: Option<Draft>,
+    /// The code as it was when the finding was last seen to stand.
+    pub checked: Stamp,
+    pub state: State,
+}
+
+/// How a finding went into a person's pending review.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Draft {
+    pub login: String,
+    /// The key of the overview that lists it.
+    pub overview: String,
+    /// If not, the overview holds all of it.
+    pub has_comment: bool,
+}
+
+impl Draft {
+    pub(crate) fn is_listed_in(&self, thread: &Thread) -> bool {
+        self.is_author_of(thread)
+            && matches!(&thread.opening.marker, Some(Marker::Overview(key)) if *key == self.overview)
+    }
+
+    fn is_author_of(&self, thread: &Thread) -> bool {
+        // Without an author, the account has been deleted since.
+        thread.opening.author.as_ref().is_none_or(|author| author.eq_ignore_ascii_case(&self.login))
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "is", rename_all = "snake_case")]
+pub(crate) enum State {
+    /// In someone's pending review, so not yet said.
+    Drafted,
+    Open,
+    Fixed,
+    /// Conclave conceded that it was wrong.
+    Withdrawn,
+    Dismissed {
+        by: String,
+        reason: String,
+    },
+    /// A person saw it and did not pick it, or took it out of their draft.
+    PassedOver,
+}
+
+impl Known {
+    pub(crate) fn opens(&self, thread: &Thread) -> bool {
+        let is_poster = self
+            .draft
+            .as_ref()
+            .map_or(thread.opening.voice == Voice::App, |draft| draft.is_author_of(thread));
+        is_poster && thread.finding() == Some(self.finding.number)
+    }
+}
+
+/// The last review that can be built on.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Baseline {
+    pub commits: Commits,
+    pub mode: Option<Mode>,
+    /// The files that no model has reviewed as they then were.
+    pub missed: Vec<String>,
+    /// Findings that were only drafted. The file of one that is never submitted is reviewed again.
+    pub drafted: Vec<usize>,
+    pub summary: Option<String>,
+    pub tickets: Vec<TicketReport>,
+}

@@ -1,0 +1,160 @@
+//! What has been said on a pull request, by people and by Conclave.
+
+mod marker;
+mod memory;
+pub(crate) mod small_talk;
+mod stamp;
+
+pub(crate) use marker::Marker;
+pub(crate) use memory::{Baseline, Draft, Known, State};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+pub(crate) use stamp::Stamp;
+
+use crate::finding::{Place, Span};
+use crate::repo::Sha;
+
+/// As one account sees it, so with that account's draft.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Conversation {
+    pub threads: Vec<Thread>,
+    /// Comments on the page itself, and the bodies of reviews.
+    pub remarks: Vec<Remark>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Thread {
+    pub id: String,
+    /// Where it was started, in `commit`.
+    pub place: Place,
+    pub commit: Option<Sha>,
+    /// Where GitHub has it now, unless it is outdated.
+    pub span_now: Option<Span>,
+    pub resolved: bool,
+    pub resolved_by: Option<String>,
+    pub opening: Remark,
+    pub replies: Vec<Remark>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Remark {
+    pub id: Option<u64>,
+    pub url: String,
+    /// `None` for a deleted account.
+    pub author: Option<String>,
+    pub voice: Voice,
+    /// Masked, and without its marker.
+    pub text: String,
+    /// Anyone can type one, so what it may decide depends on the voice.
+    pub marker: Option<Marker>,
+    /// Part of a review that has not been submitted.
+    pub pending: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Voice {
+    App,
+    /// The person whose token read the conversation.
+    Reader,
+    Person,
+    OtherBot,
+}
+
+/// What Conclave makes of a point that was raised.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(description = "")]
+pub(crate) enum Stance {
+    StillPresent,
+    Addressed,
+    Disagree,
+    PartlyAgree,
+    NoClaim,
+}
+
+impl Stance {
+    /// Whether something is left to do.
+    pub(crate) fn is_open(self) -> bool {
+        matches!(self, Self::StillPresent | Self::PartlyAgree)
+    }
+}
+
+impl Remark {
+    /// Whether someone other than Conclave says something about the change in it.
+    pub(crate) fn is_substantive(&self) -> bool {
+        self.marker.is_none() && !small_talk::is_all_of(&self.text)
+    }
+
+    /// Whether it is Conclave's answer to a comment.
+    pub(crate) fn is_answer(&self) -> bool {
+        self.voice == Voice::App && matches!(self.marker, Some(Marker::Answer(_)))
+    }
+
+    pub(crate) fn speaker(&self) -> &str {
+        match (&self.author, self.voice) {
+            (_, Voice::App) => "Conclave",
+            (Some(author), _) => author,
+            (None, _) => "a deleted account",
+        }
+    }
+}
+
+impl Thread {
+    pub(crate) fn remarks(&self) -> impl DoubleEndedIterator<Item = &Remark> {
+        std::iter::once(&self.opening).chain(&self.replies)
+    }
+
+    /// The number of the finding that its opening claims to be.
+    pub(crate) fn finding(&self) -> Option<usize> {
+        match self.opening.marker {
+            Some(Marker::Finding { number, .. }) => Some(number),
+            _ => None,
+        }
+    }
+
+    /// Whether Conclave opened it, in its own name or the reader's.
+    pub(crate) fn is_own_finding(&self) -> bool {
+        self.finding().is_some() && matches!(self.opening.voice, Voice::App | Voice::Reader)
+    }
+
+    /// The code as it was when Conclave last judged the thread, and the stance if that was in a reply.
+    pub(crate) fn last_word(&self) -> Option<(&Stamp, Option<Stance>)> {
+        self.remarks().rev().find_map(|remark| match remark.marker.as_ref()? {
+            Marker::Finding { stamp, .. } => Some((stamp, None)),
+            Marker::Stance { stance, stamp, .. } => Some((stamp, Some(*stance))),
+            _ => None,
+        })
+    }
+
+    /// Whether a person has said something since Conclave last did.
+    pub(crate) fn has_news(&self) -> bool {
+        let mut since = self.remarks().rev().take_while(|remark| remark.marker.is_none());
+        since.any(|remark| remark.voice != Voice::OtherBot && !remark.pending && remark.is_substantive())
+    }
+}
+
+impl Conversation {
+    pub(crate) fn thread_of(&self, known: &Known) -> Option<&Thread> {
+        self.threads.iter().find(|thread| known.opens(thread))
+    }
+
+    pub(crate) fn has_review_by_app(&self) -> bool {
+        self.remarks
+            .iter()
+            .any(|remark| remark.voice == Voice::App && matches!(remark.marker, Some(Marker::Review(_))))
+    }
+
+    /// Whether Conclave has put a review's summary into a draft of the reader's.
+    pub(crate) fn has_drafted_for_reader(&self) -> bool {
+        let mut openings = self.threads.iter().map(|thread| &thread.opening);
+        openings.any(|opening| {
+            opening.voice == Voice::Reader && matches!(opening.marker, Some(Marker::Overview(_)))
+        })
+    }
+
+    /// The thread that holds the comment with this id.
+    pub(crate) fn thread_with(&self, comment: u64) -> Option<&Thread> {
+        self.threads.iter().find(|thread| thread.remarks().any(|remark| remark.id == Some(comment)))
+    }
+}

@@ -1,0 +1,168 @@
+//! Reads all that has been said on a pull request.
+
+use super::graphql::*;
+use super::transport::Effect;
+use super::{Client, Error, PullRef, User};
+use crate::conversation::{Conversation, Marker, Remark, Thread, Voice};
+use crate::finding::{Place, Span};
+use crate::repo::diff::Side;
+use crate::{secrets, text};
+
+/// In characters. No prompt takes more of one.
+const LONGEST_REMARK: usize = 4000;
+
+/// A comment or a review's body, whichever API it came from.
+struct Said {
+    id: Option<u64>,
+    url: String,
+    body: String,
+    author: Option<User>,
+    is_own: bool,
+    pending: bool,
+}
+
+/// Two operations select a review comment, and each has types of its own for it.
+macro_rules! said {
+    ($comment:expr, $operation:ident, $author:ident) => {
+        Said {
+            id: $comment.full_database_id.and_then(|id| id.parse().ok()),
+            url: $comment.url,
+            body: $comment.body,
+            author: $comment
+                .author
+                .map(|author| User::named(author.login, matches!(author.on, $operation::$author::Bot))),
+            is_own: $comment.viewer_did_author,
+            pending: matches!($comment.state, $operation::PullRequestReviewCommentState::PENDING),
+        }
+    };
+}
+
+impl Client {
+    /// `slug` is the App's. Without it, any bot that leaves Conclave's markers is taken for the App.
+    pub(crate) async fn conversation(
+        &self,
+        pull: &PullRef,
+        slug: Option<&str>,
+    ) -> Result<Conversation, Error> {
+        let (threads, reviews, comments) =
+            tokio::try_join!(self.threads(pull, slug), self.reviews(pull), self.page_comments(pull))?;
+        let reviews = reviews.into_iter().map(|review| Said {
+            id: None,
+            url: review.url,
+            body: review.body,
+            author: review.author,
+            is_own: review.is_own,
+            pending: review.pending,
+        });
+        let comments = comments.into_iter().map(|comment| Said {
+            id: Some(comment.id),
+            url: comment.html_url,
+            body: comment.body.unwrap_or_default(),
+            author: comment.user,
+            is_own: false,
+            pending: false,
+        });
+        let said = reviews.chain(comments).filter(|said| !said.body.trim().is_empty());
+        Ok(Conversation { threads, remarks: said.filter_map(|said| said.into_remark(slug)).collect() })
+    }
+
+    async fn threads(&self, pull: &PullRef, slug: Option<&str>) -> Result<Vec<Thread>, Error> {
+        let listed = all_pages(None, |after| async {
+            let (owner, name) = (pull.owner.clone(), pull.repository.clone());
+            let variables = list_threads::Variables { owner, name, number: pull.number as i64, after };
+            let data = self.graphql::<ListThreads>(variables, Effect::Read).await?;
+            let request = data.repository.and_then(|repository| repository.pull_request);
+            Ok(page!(request.ok_or_else(|| missing("pull request"))?.review_threads))
+        });
+        let mut threads = Vec::new();
+        for thread in listed.await? {
+            let (comments, next) = page!(thread.comments);
+            let commit = comments
+                .first()
+                .and_then(|first| first.original_commit.as_ref()?.oid.clone().try_into().ok());
+            let mut said = Vec::from_iter(comments.into_iter().map(|comment| {
+                said!(
+                    comment,
+                    list_threads,
+                    ListThreadsRepositoryPullRequestReviewThreadsNodesCommentsNodesAuthorOn
+                )
+            }));
+            if next.is_some() {
+                said.extend(self.later_comments(&thread.id, next).await?);
+            }
+            let mut remarks = said.into_iter().filter_map(|said| said.into_remark(slug));
+            let Some(opening) = remarks.next() else { continue };
+
+            let side =
+                if matches!(thread.diff_side, list_threads::DiffSide::LEFT) { Side::Old } else { Side::New };
+            let on_lines =
+                !matches!(thread.subject_type, list_threads::PullRequestReviewThreadSubjectType::FILE);
+            let span = |start: Option<i64>, end: Option<i64>| {
+                let end = u32::try_from(end.filter(|_| on_lines)?).ok()?;
+                Some(Span {
+                    side,
+                    start: start.and_then(|start| u32::try_from(start).ok()).unwrap_or(end).min(end),
+                    end,
+                })
+            };
+            threads.push(Thread {
+                id: thread.id,
+                place: Place {
+                    path: thread.path,
+                    span: span(thread.original_start_line, thread.original_line),
+                },
+                commit,
+                span_now: span(thread.start_line, thread.line),
+                resolved: thread.is_resolved,
+                resolved_by: thread.resolved_by.map(|person| person.login),
+                opening,
+                replies: remarks.collect(),
+            });
+        }
+        Ok(threads)
+    }
+
+    async fn later_comments(&self, thread: &str, after: Option<String>) -> Result<Vec<Said>, Error> {
+        let comments = all_pages(after, |after| async {
+            let variables = list_thread_comments::Variables { thread: thread.to_owned(), after };
+            match self.graphql::<ListThreadComments>(variables, Effect::Read).await?.node {
+                Some(list_thread_comments::ListThreadCommentsNode::PullRequestReviewThread(thread)) => {
+                    Ok(page!(thread.comments))
+                }
+                _ => Err(missing("thread")),
+            }
+        });
+        let said = comments.await?.into_iter().map(|comment| {
+            said!(
+                comment,
+                list_thread_comments,
+                ListThreadCommentsNodeOnPullRequestReviewThreadCommentsNodesAuthorOn
+            )
+        });
+        Ok(said.collect())
+    }
+}
+
+impl Said {
+    /// `None` for a draft of the App's, which a failed run left and nobody has seen.
+    fn into_remark(self, slug: Option<&str>) -> Option<Remark> {
+        let (text, marker) = Marker::split(&self.body);
+        let voice = match &self.author {
+            Some(author) if author.is_bot() && slug.map_or(marker.is_some(), |slug| author.is_app(slug)) => {
+                Voice::App
+            }
+            Some(author) if author.is_bot() => Voice::OtherBot,
+            _ if self.is_own => Voice::Reader,
+            _ => Voice::Person,
+        };
+        (voice != Voice::App || !self.pending).then(|| Remark {
+            id: self.id,
+            url: self.url,
+            author: self.author.map(|author| author.login).filter(|login| login != "ghost"),
+            voice,
+            text: text::clip(&secrets::mask(&text), LONGEST_REMARK),
+            marker,
+            pending: self.pending,
+        })
+    }
+}

@@ -1,0 +1,86 @@
+//! What a review makes of the points that were raised before it.
+
+use serde::{Deserialize, Serialize};
+
+use super::Report;
+use crate::conversation::{Stamp, Stance, State};
+use crate::finding::{Place, Severity};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct ThreadRef {
+    pub id: String,
+    pub url: String,
+    /// Whether the App opened it, and so may resolve it.
+    pub by_app: bool,
+}
+
+/// A stance on an open thread, or on an earlier finding, or on both at once.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Assessment {
+    pub place: Place,
+    pub finding: Option<usize>,
+    pub thread: Option<ThreadRef>,
+    pub stance: Stance,
+    pub text: String,
+    pub stamp: Stamp,
+    /// Whether the thread has not heard this yet.
+    pub is_news: bool,
+    /// News past the limit on replies is only listed.
+    pub gets_reply: bool,
+}
+
+impl Assessment {
+    /// The number of the finding that it closes, and as what.
+    pub(crate) fn closes(&self) -> Option<(usize, State)> {
+        match self.stance {
+            Stance::Addressed => Some((self.finding?, State::Fixed)),
+            Stance::Disagree => Some((self.finding?, State::Withdrawn)),
+            _ => None,
+        }
+    }
+
+    pub(super) fn label(&self) -> &'static str {
+        match (self.stance, self.finding) {
+            (stance, Some(_)) => own_label(stance),
+            (Stance::StillPresent, None) => "Agree, and it is still present",
+            (Stance::Addressed, None) => "Agree, and it has been addressed",
+            (Stance::Disagree, None) => "Disagree",
+            (Stance::PartlyAgree, None) => "Partly agree",
+            (Stance::NoClaim, None) => "Nothing to judge",
+        }
+    }
+}
+
+/// An earlier finding, where it is now.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Standing {
+    pub number: usize,
+    pub severity: Severity,
+    pub title: String,
+    pub place: Place,
+    pub url: Option<String>,
+    pub stance: Stance,
+}
+
+impl Standing {
+    pub(super) fn label(&self) -> &'static str {
+        if self.stance == Stance::StillPresent { "Still open" } else { own_label(self.stance) }
+    }
+}
+
+fn own_label(stance: Stance) -> &'static str {
+    match stance {
+        Stance::StillPresent | Stance::NoClaim => "Still present",
+        Stance::Addressed => "Fixed",
+        Stance::Disagree => "Withdrawn",
+        Stance::PartlyAgree => "Still present in part",
+    }
+}
+
+impl Report {
+    /// The threads on which there is news, whether or not they get it as a reply.
+    pub(super) fn assessed_threads(&self) -> impl Iterator<Item = (&ThreadRef, &Assessment)> {
+        let news = self.assessments.iter().filter(|assessment| assessment.is_news);
+        news.filter_map(|assessment| Some((assessment.thread.as_ref()?, assessment)))
+    }
+}

@@ -1,0 +1,35 @@
+//! Everything that Conclave writes on GitHub, in one place. Markers are added by whoever posts it.
+
+mod files;
+mod fit;
+pub(crate) mod replies;
+mod review;
+pub(crate) mod status;
+mod summary;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub(crate) use review::{comment, file_comment, receipt, review_body, thread_reply};
+use serde::{Deserialize, Serialize};
+pub(crate) use summary::{offer, overview, summary, unposted_summary};
+
+/// Under GitHub's 65,536, with room for a marker. Counted in bytes, which is the stricter reading.
+const LONGEST_BODY: usize = 60_000;
+const BYLINE: &str = "🤖 **AI agent** (Conclave)";
+
+/// What GitHub says that it holds of a report.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Posted {
+    /// The review's address.
+    pub url: Option<String>,
+    /// The address of each finding's own comment, by its number.
+    pub comments: BTreeMap<usize, String>,
+    /// The ids of the threads that got their reply.
+    pub replied: BTreeSet<String>,
+}
+
+impl Posted {
+    pub(crate) fn url_of(&self, number: usize) -> Option<&str> {
+        self.comments.get(&number).or(self.url.as_ref()).map(String::as_str)
+    }
+}

@@ -1,0 +1,133 @@
+//! Answers to comments.
+
+use super::BYLINE;
+use crate::report::{inert, markdown};
+use crate::store::Lesson;
+use crate::teams::answer::Answer;
+use crate::text::{count, listed};
+
+pub(crate) const CLOSED: &str = "This pull request is closed, so there is nothing to review.";
+pub(crate) const NOTHING_TO_CANCEL: &str = "Nothing is running here, so there is nothing to cancel.";
+pub(crate) const NO_ACCESS: &str =
+    "Only people with write access to this repository can give Conclave commands.";
+pub(crate) const NOTHING_TO_POST: &str =
+    "No findings are waiting to be picked. Comment `/review --pick` for some.";
+pub(crate) const OVERTAKEN: &str =
+    "A later review has taken the place of this one, so nothing was posted from it.";
+pub(crate) const NO_LINKING: &str = "This Conclave is not set up to link accounts, so it cannot write a draft. Whoever \
+    runs it can set `CONCLAVE_PUBLIC_URL`, `CONCLAVE_CLIENT_ID` and `CONCLAVE_CLIENT_SECRET`. To post as the App, \
+    comment `/review --publish`.";
+pub(crate) const WHICH_FINDING: &str =
+    "Name the finding, as in `/dismiss 3`, or reply with `/dismiss` in its thread.";
+pub(crate) const HELP: &str = "\
+Conclave is an AI agent that reviews pull requests. People with write access can start a line of a comment with:
+
+| Command | What it does |
+|---|---|
+| `/review` | Reviews what has changed since the last review, and replies to open threads |
+| `/review --full` | Reviews all of the change again |
+| `/review --team`, `/review --solo` | Uses specialists and a lead, or one reviewer |
+| `/review --draft`, `/review --publish` | Writes into your own pending review, or posts as the App |
+| `/review --pick` | Shows the findings first. Then choose with `/post 1,3-5`, `/post all` or `/post none` |
+| `/ask QUESTION` | Answers from the code, as does a reply in one of Conclave's threads |
+| `/dismiss N [reason]` | Keeps a finding from coming back, as does resolving its thread |
+| `/remember TEXT`, `/forget [N]` | Teaches a lesson for this repository; lists or removes lessons |
+| `/pause`, `/resume` | Stops and restarts automatic runs here |
+| `/cancel` | Stops the runs that are under way or waiting here |
+| `/help` | Shows this |";
+
+pub(crate) fn wrong_usage(mistake: &str, usage: &str) -> String {
+    format!("{} Usage: {}", inert::line(mistake), inert::code_span(usage))
+}
+
+pub(crate) fn link_account(login: &str, url: &str) -> String {
+    format!(
+        "To write into the pending review of {}, Conclave needs their consent: [link your GitHub account]({url}). \
+         The link works for that account alone, for a day, and the review then goes on by itself. To post as the \
+         App instead, comment `/review --publish`.",
+        inert::code_span(login)
+    )
+}
+
+pub(crate) fn not_your_draft(login: &str) -> String {
+    format!(
+        "These findings go into the pending review of {}, so only they can pick.",
+        inert::code_span(login)
+    )
+}
+
+pub(crate) fn no_such_finding(number: usize) -> String {
+    format!("There is no finding {number} on this pull request, so nothing was dismissed.")
+}
+
+pub(crate) fn not_on_offer(number: usize, offered: &[usize]) -> String {
+    let choice = match offered {
+        [] => "There are only replies to post".to_owned(),
+        [only] => format!("The only one is {only}"),
+        [first, .., last] => format!("They go from {first} to {last}"),
+    };
+    format!("There is no finding {number} to pick. {choice}.")
+}
+
+pub(crate) fn no_such_lesson(number: usize) -> String {
+    format!("There is no lesson {number}. `/forget` lists them.")
+}
+
+pub(crate) fn remembered(number: i64) -> String {
+    format!("Remembered as lesson {number} for this repository. `/forget {number}` removes it.")
+}
+
+pub(crate) fn too_many_lessons(most: usize) -> String {
+    format!(
+        "This repository has {most} lessons, which is the most. Remove one with `/forget`, or move some into `REVIEW.md`."
+    )
+}
+
+pub(crate) fn lessons(lessons: &[Lesson]) -> String {
+    if lessons.is_empty() {
+        return "This repository has no lessons. Teach one with `/remember TEXT`.".into();
+    }
+    let row = |lesson: &Lesson| {
+        format!(
+            "- **{}.** {} ({})\n",
+            lesson.number,
+            inert::line(&lesson.text),
+            inert::code_span(&lesson.author)
+        )
+    };
+    format!(
+        "{}\nRemove one with `/forget N`, or all with `/forget all`.",
+        lessons.iter().map(row).collect::<String>()
+    )
+}
+
+/// With their text, so that one removed by mistake can be taught again.
+pub(crate) fn forgotten(lessons: &[Lesson]) -> String {
+    let rows: String = lessons.iter().map(|lesson| format!("\n- {}", inert::line(&lesson.text))).collect();
+    format!("Forgot {}:\n{rows}", count(lessons.len(), "lesson"))
+}
+
+pub(crate) fn answer(answer: &Answer) -> String {
+    let text = inert::block(&answer.text);
+    let text = if answer.concedes {
+        format!("**Withdrawn.**{}{text}", markdown::separator_before(&text))
+    } else {
+        text
+    };
+    let mut small_print = Vec::new();
+    if !answer.sources.is_empty() {
+        small_print.push(format!("From {}.", listed(answer.sources.iter().map(markdown::place), "and")));
+    }
+    if answer.unfounded > 0 {
+        small_print.push(format!(
+            "Take care: it cited {} that the code does not hold.",
+            count(answer.unfounded, "passage")
+        ));
+    }
+    let small_print = (!small_print.is_empty()).then(|| format!("<sub>{}</sub>", small_print.join(" ")));
+    [BYLINE.to_owned(), text].into_iter().chain(small_print).collect::<Vec<_>>().join("\n\n")
+}
+
+pub(crate) fn no_answer(why: &str) -> String {
+    format!("Conclave could not answer, because {why}.")
+}

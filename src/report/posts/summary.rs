@@ -1,0 +1,111 @@
+//! A report as the summary comment shows it.
+
+use super::fit::{fit, folded, left_beside, widen};
+use super::status::{OFFERING, without_heading};
+use super::{BYLINE, LONGEST_BODY, Posted, files, review};
+use crate::finding::Finding;
+use crate::report::markdown::{self, HEADING, link, place};
+use crate::report::{Report, Standing, inert};
+use crate::text::count;
+
+pub(crate) fn summary(report: &Report, posted: &Posted) -> String {
+    let mut sections = markdown::opening(report);
+    sections.extend(rows(report, posted));
+    finish(sections, report, posted)
+}
+
+/// The summary for a person's draft, which has no body to hold the findings without a comment.
+pub(crate) fn overview(report: &Report, posted: &Posted) -> String {
+    let mut sections = markdown::opening(report);
+    sections[0] = format!("{BYLINE} · summary of the whole review");
+    // A draft's comments have no lasting address until it is submitted.
+    sections.extend(rows(report, &Posted::default()));
+    sections.extend(review::without_comments(report, posted, left_beside(&sections, LONGEST_BODY * 3 / 4)));
+    finish(sections, report, posted)
+}
+
+/// The summary comment of a report whose review could not be posted.
+pub(crate) fn unposted_summary(report: &Report, why: &str) -> String {
+    let summary = summary(report, &Posted::default());
+    let warning = format!("**The comments could not be posted:** {why}. Comment `/review` to try again.");
+    format!("{HEADING}\n\n{warning}\n\n{}", without_heading(&summary))
+}
+
+/// The summary comment's status while a person picks.
+pub(crate) fn offer(report: &Report) -> String {
+    let example =
+        report.findings.first().map(|finding| format!("`/post {}`, ", finding.number)).unwrap_or_default();
+    let range = match report.findings.as_slice() {
+        [first, .., last] => format!("`/post {}-{}`, ", first.number, last.number),
+        _ => String::new(),
+    };
+    let question = format!("{OFFERING} Choose with {example}{range}`/post all` or `/post none`.");
+    let mut sections = vec![question, markdown::outcome(report)];
+    sections.extend(markdown::gaps(report));
+    let forms = report.findings.iter().map(|finding| (row(finding, None), markdown::standalone(finding)));
+    sections.push(widen(forms, "\n\n", left_beside(&sections, LONGEST_BODY * 3 / 4)));
+    let replies: Vec<String> =
+        report.replies().map(|(thread, assessment)| markdown::assessed_row(thread, assessment)).collect();
+    if !replies.is_empty() {
+        let label =
+            format!("Replies to {}, which go with any choice but none", count(replies.len(), "thread"));
+        sections.push(folded(&label, &fit(replies, "\n", left_beside(&sections, LONGEST_BODY))));
+    }
+    sections.retain(|section| !section.is_empty());
+    sections.join("\n\n")
+}
+
+/// As bullets, since Markdown would renumber an ordered list.
+pub(super) fn row(finding: &Finding, url: Option<&str>) -> String {
+    let (severity, confidence) = (finding.severity.label(), finding.confidence.label());
+    let (title, place) = (inert::line(&finding.title), link(&place(&finding.place), url));
+    format!("- **{}. {severity}:** {title} · {place} · {confidence} confidence", finding.number)
+}
+
+fn rows(report: &Report, posted: &Posted) -> Option<String> {
+    let rows: Vec<_> =
+        report.findings.iter().map(|finding| row(finding, posted.url_of(finding.number))).collect();
+    (!rows.is_empty()).then(|| fit(rows, "\n", LONGEST_BODY / 2))
+}
+
+/// Each further section may take a share of what is left.
+fn finish(mut sections: Vec<String>, report: &Report, posted: &Posted) -> String {
+    let room = |sections: &[String]| left_beside(sections, LONGEST_BODY);
+    if !report.earlier.is_empty() {
+        let rows = fit(report.earlier.iter().map(standing_row).collect(), "\n", room(&sections) / 3);
+        sections.push(format!("### Earlier findings\n\n{rows}"));
+    }
+    if !report.tickets.is_empty() {
+        sections.push(fit(
+            report.tickets.iter().map(markdown::ticket).collect(),
+            "\n\n",
+            room(&sections) * 2 / 3,
+        ));
+    }
+    let unanswered: Vec<_> =
+        report.assessed_threads().filter(|(thread, _)| !posted.replied.contains(&thread.id)).collect();
+    if !unanswered.is_empty() {
+        let label = format!("{} assessed here in place of a reply", count(unanswered.len(), "thread"));
+        let forms = unanswered.into_iter().map(|(thread, assessment)| {
+            (
+                format!("- {} **{}.**", place(&assessment.place), assessment.label()),
+                markdown::assessed_row(thread, assessment),
+            )
+        });
+        sections.push(folded(&label, &widen(forms, "\n", room(&sections) * 3 / 4)));
+    }
+    sections.push(folded(&report.coverage(), &files::list(&report.files, room(&sections))));
+    sections.push(markdown::method(report));
+    sections.join("\n\n")
+}
+
+fn standing_row(standing: &Standing) -> String {
+    let (title, place) =
+        (inert::line(&standing.title), link(&place(&standing.place), standing.url.as_deref()));
+    format!(
+        "- **{}. {}:** {title} · {place} · {}",
+        standing.number,
+        standing.severity.label(),
+        standing.label()
+    )
+}

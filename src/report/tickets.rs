@@ -1,0 +1,51 @@
+//! How a change measures up to its tickets.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::finding::Place;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct TicketReport {
+    pub key: String,
+    pub url: Option<String>,
+    /// Why it could not be read, in Conclave's own words.
+    pub unreadable: Option<String>,
+    pub requirements: Vec<Requirement>,
+}
+
+impl TicketReport {
+    pub(super) fn why_unjudged(&self) -> Option<&str> {
+        self.unreadable
+            .as_deref()
+            .or(self.requirements.is_empty().then_some("no model compared it with the change"))
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Requirement {
+    pub text: String,
+    pub status: Fulfilment,
+    /// Checked against the code, like a finding's.
+    pub place: Option<Place>,
+    pub lacking: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Fulfilment {
+    Addressed,
+    Partial,
+    Missing,
+}
+
+impl Requirement {
+    pub(super) fn label(&self) -> &'static str {
+        match (self.status, &self.place) {
+            (Fulfilment::Addressed, Some(_)) => "Addressed",
+            (Fulfilment::Addressed, None) => "Said to be addressed, but no place was shown",
+            (Fulfilment::Partial, _) => "Partial",
+            (Fulfilment::Missing, _) => "Missing",
+        }
+    }
+}

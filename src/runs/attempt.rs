@@ -1,0 +1,138 @@
+//! A run that a worker holds, and what every kind of run does with it.
+
+use tokio::sync::SemaphorePermit;
+use tokio::time::timeout;
+
+use super::job::{Cause, review_lane};
+use super::worker::POLL_INTERVAL;
+use super::{Job, Journal, RunError, Service, Stop, Work};
+use crate::agent::RunContext;
+use crate::conversation::Marker;
+use crate::github::{self, Client, CommentRef, Reaction, Scope, Target};
+use crate::policy::Reading;
+use crate::store::{Lease, Run, RunId};
+
+pub(super) struct Attempt<'a> {
+    pub service: &'a Service,
+    pub target: &'a Target,
+    /// Names the run in markers. It is made from the id of the delivery that led to it.
+    pub key: &'a str,
+    pub id: RunId,
+    pub lease: Lease,
+    pub journal: Journal,
+}
+
+impl Attempt<'_> {
+    pub(super) async fn client(&self, scope: Scope) -> Result<Client, RunError> {
+        Ok(self.service.app.client(self.target, scope, &self.journal).await?)
+    }
+
+    pub(super) async fn slug(&self) -> Result<&str, RunError> {
+        Ok(self.service.app.slug().await?)
+    }
+
+    pub(super) fn context(&self) -> RunContext<'_> {
+        let Service { settings, models, .. } = self.service;
+        RunContext::new(&settings.models, settings.limits, models, &self.journal, &|_| {})
+    }
+
+    /// The repository's settings, as they were when the run first read them.
+    pub(super) async fn settings(&self, github: &Client) -> Result<Reading, RunError> {
+        let read = async {
+            let shared = self.client(Scope::SharedSettings).await?;
+            Ok(github.settings(&self.target.pull, Some(&shared)).await?)
+        };
+        self.journal.once("settings", read).await
+    }
+
+    pub(super) async fn react(&self, comment: CommentRef, reaction: Reaction) -> Result<(), RunError> {
+        Ok(self.client(Scope::Conversation).await?.react(&self.target.pull, comment, reaction).await?)
+    }
+
+    /// Only the first reply with a given `key` is posted.
+    pub(super) async fn reply(&self, comment: CommentRef, key: &str, text: &str) -> Result<(), RunError> {
+        let github = self.client(Scope::Conversation).await?;
+        Ok(github.reply(&self.target.pull, comment, &Marker::Reply(key.to_owned()), text).await?)
+    }
+
+    /// Takes a permission that an App need not have. Without it the thread stays open, and its last
+    /// comment says what became of the finding.
+    pub(super) async fn resolve_threads(&self, threads: Vec<&str>) -> Result<(), RunError> {
+        let github = self.client(Scope::Resolve).await?;
+        for thread in threads {
+            match github.resolve_thread(thread).await {
+                Err(error) if error.is_not_found() => {}
+                Err(error @ github::Error::Refused { status: 403 | 422, .. }) => {
+                    tracing::info!(
+                        "threads stay open, as resolving takes the `contents: write` permission: {error}"
+                    );
+                    break;
+                }
+                outcome => outcome?,
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) async fn submit(&self, work: Work, key: &str) -> Result<(), RunError> {
+        Job { target: self.target.clone(), work }.submit(&self.service.store, key).await?;
+        Ok(())
+    }
+
+    /// The pull request's other reviews and answers that have not ended or been stopped, oldest first.
+    pub(super) async fn other_runs(&self) -> Result<Vec<Run>, RunError> {
+        let runs = self.service.store.active_runs(&review_lane(self.target)).await?;
+        Ok(runs.into_iter().filter(|run| run.id != self.id.0).collect())
+    }
+
+    /// Those of [`other_runs`](Self::other_runs) that are reviews.
+    pub(super) async fn other_reviews(&self) -> Result<impl Iterator<Item = (Run, Cause)>, RunError> {
+        Ok(self.other_runs().await?.into_iter().filter_map(|run| match serde_json::from_str(&run.job) {
+            Ok(Job { work: Work::Review(cause), .. }) => Some((run, cause)),
+            _ => None,
+        }))
+    }
+
+    /// Newest first, or a waiting run would start as soon as the one before it stopped.
+    pub(super) async fn stop_runs(&self, runs: Vec<i64>, why: &Stop) -> Result<(), RunError> {
+        let why = serde_json::to_string(why)?;
+        for run in runs.into_iter().rev() {
+            self.service.store.request_stop(RunId(run), &why).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn take_seat(&self) -> Result<Option<SemaphorePermit<'_>>, RunError> {
+        self.unless_stopped(async { Ok(self.service.review_seats.acquire().await.ok()) }).await
+    }
+
+    pub(super) async fn check_stop(&self) -> Result<(), RunError> {
+        match self.service.store.stop_request(self.lease).await? {
+            Some(why) => Err(RunError::Stopped(serde_json::from_str(&why)?)),
+            None => Ok(()),
+        }
+    }
+
+    /// `work` must not write to GitHub: a write that is dropped halfway could land after the next one.
+    pub(super) fn unless_stopped<T>(
+        &self,
+        work: impl Future<Output = Result<T, RunError>>,
+    ) -> impl Future<Output = Result<T, RunError>> {
+        let work = Box::pin(work);
+        async move {
+            tokio::select! {
+                biased;
+                stopped = self.stopped() => stopped,
+                outcome = work => outcome,
+            }
+        }
+    }
+
+    async fn stopped<T>(&self) -> Result<T, RunError> {
+        let mut changes = self.service.store.changes();
+        loop {
+            self.check_stop().await?;
+            let _ = timeout(POLL_INTERVAL * 4, changes.changed()).await;
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Why a run did not get to its end, and whether it may yet.
+
+use super::{JournalError, Stop};
+use crate::repo::GitError;
+use crate::store::StoreError;
+use crate::{github, teams};
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum RunError {
+    #[error(transparent)]
+    GitHub(github::Error),
+    #[error(transparent)]
+    Git(#[from] GitError),
+    #[error(transparent)]
+    Journal(#[from] JournalError),
+    #[error("the run was asked to stop")]
+    Stopped(Stop),
+    #[error("the run waits for a person")]
+    Waiting,
+    #[error("the run panicked")]
+    Panic,
+}
+
+impl From<github::Error> for RunError {
+    fn from(error: github::Error) -> Self {
+        match error {
+            github::Error::Git(error) => Self::Git(error),
+            github::Error::Fenced(error) => Self::Journal(error),
+            error => Self::GitHub(error),
+        }
+    }
+}
+
+impl From<teams::Error> for RunError {
+    fn from(error: teams::Error) -> Self {
+        match error {
+            teams::Error::Git(error) => Self::Git(error),
+            teams::Error::Journal(error) => Self::Journal(error),
+        }
+    }
+}
+
+impl From<StoreError> for RunError {
+    fn from(error: StoreError) -> Self {
+        Self::Journal(error.into())
+    }
+}
+
+impl From<serde_json::Error> for RunError {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Journal(error.into())
+    }
+}
+
+impl RunError {
+    /// Whether the same run may well succeed later.
+    pub(super) fn is_passing(&self) -> bool {
+        // The App's own key being refused is mended by the operator, and the work should wait for that.
+        matches!(
+            self,
+            Self::GitHub(
+                github::Error::Unavailable(_)
+                    | github::Error::Overtaken
+                    | github::Error::Refused { status: 401, .. }
+            ) | Self::Journal(JournalError::Store(_))
+        )
+    }
+
+    /// The reason as a pull request may show it, without paths or addresses.
+    pub(super) fn in_public(&self) -> &'static str {
+        match self {
+            Self::GitHub(github::Error::Unavailable(_)) => "GitHub could not be reached",
+            Self::GitHub(github::Error::Refused { .. }) => {
+                "GitHub refused a request (Conclave's log has the details)"
+            }
+            Self::Git(GitError::NoMergeBase) => "this branch shares no history with its base",
+            Self::Git(GitError::TooLarge(_)) => "this pull request is past Conclave's limit on size",
+            Self::Git(_) => "the code could not be read (Conclave's log has the details)",
+            _ => "Conclave met an internal error (its log has the details)",
+        }
+    }
+}

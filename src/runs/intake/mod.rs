@@ -1,0 +1,121 @@
+//! Decides what a delivery leads to: a review, an answer, or nothing. One pull request's deliveries
+//! share a lane, so `/cancel` never overtakes the `/review` before it.
+
+mod commands;
+mod teaching;
+
+use commands::Order;
+
+use super::job::{Cause, Inquiry};
+use super::{Attempt, Outcome, RunError, Stop, Work};
+use crate::command::{self, Command, Invocation};
+use crate::github::events::Event;
+use crate::github::{Client, CommentRef, Person, Reaction, Scope};
+use crate::report::posts::replies;
+use crate::store::{Ending, Run};
+
+pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outcome, RunError> {
+    let intake = Intake { attempt, github: attempt.client(Scope::Conversation).await? };
+    let acted = match event {
+        Event::Ready { author, sender } => intake.start_if_trusted(Cause::Opened, author, sender).await?,
+        Event::Pushed { author, sender } => intake.pushed(author.as_deref().zip(sender.as_deref())).await?,
+        Event::Commented { comment, author, invocations } => {
+            intake.commented(*comment, author, invocations).await?
+        }
+        Event::Replied { comment, author } => intake.replied(*comment, author).await?,
+    };
+    Ok(if acted { Ending::Done } else { Ending::Skipped }.into())
+}
+
+/// A command that could not be carried out must not look unheard.
+pub(super) async fn admit_failure(attempt: &Attempt<'_>, event: &Event) -> Result<(), RunError> {
+    if let Event::Commented { comment, invocations, .. } = event
+        && !command::meant_for(attempt.slug().await?, invocations).is_empty()
+    {
+        attempt.react(*comment, Reaction::Confused).await?;
+    }
+    Ok(())
+}
+
+/// Its methods say whether they did anything.
+struct Intake<'a> {
+    attempt: &'a Attempt<'a>,
+    github: Client,
+}
+
+impl Intake<'_> {
+    /// An outsider's pull request waits, in silence, for someone with write access to ask.
+    async fn start_if_trusted(&self, cause: Cause, author: &str, sender: &str) -> Result<bool, RunError> {
+        let is_trusted =
+            self.may_write(author).await? && (sender == author || self.may_write(sender).await?);
+        if is_trusted {
+            self.attempt.submit(Work::Review(cause), self.attempt.key).await?;
+        }
+        Ok(is_trusted)
+    }
+
+    /// Moves an automatic review that is under way to the new head. The run that it queues reads in the
+    /// settings what else a push leads to.
+    async fn pushed(&self, people: Option<(&str, &str)>) -> Result<bool, RunError> {
+        let mut outdated = self.automatic_reviews().await?;
+        if !outdated.is_empty() {
+            // Deliveries can be late or out of order, so the head is GitHub's, not the payload's.
+            let head = self.github.pull_request(&self.attempt.target.pull).await?.head.sha;
+            outdated.retain(|run| run.head.as_deref().is_some_and(|pinned| pinned != head.as_str()));
+            let why = Stop::Superseded { delivery: self.attempt.key.to_owned() };
+            self.attempt.stop_runs(outdated.iter().map(|run| run.id).collect(), &why).await?;
+        }
+        let started = match people {
+            Some((author, sender)) => self.start_if_trusted(Cause::Pushed, author, sender).await?,
+            None => false,
+        };
+        Ok(started || !outdated.is_empty())
+    }
+
+    async fn replied(&self, comment: CommentRef, author: &str) -> Result<bool, RunError> {
+        let Attempt { service, target, key, .. } = self.attempt;
+        let CommentRef::Thread { first, .. } = comment else { return Ok(false) };
+        let is_due = service.settings.models.main().is_some()
+            && self.github.wrote(&target.pull, first).await?
+            && self.may_write(author).await?;
+        if is_due {
+            self.attempt.submit(Work::Answer(Inquiry { comment, question: None }), key).await?;
+        }
+        Ok(is_due)
+    }
+
+    async fn commented(
+        &self,
+        comment: CommentRef,
+        person: &Person,
+        invocations: &[Invocation],
+    ) -> Result<bool, RunError> {
+        let (attempt, login) = (self.attempt, &person.login);
+        let commands = command::meant_for(attempt.slug().await?, invocations);
+        let Some(first) = commands.first() else { return Ok(false) };
+        if !self.may_write(login).await? {
+            // Each answer at most once for each person, so that nobody can make the App flood a page.
+            match first {
+                Ok(Command::Help) => attempt.reply(comment, &format!("help/{login}"), replies::HELP).await?,
+                _ => attempt.reply(comment, &format!("access/{login}"), replies::NO_ACCESS).await?,
+            }
+            return Ok(false);
+        }
+        for (index, command) in commands.into_iter().enumerate() {
+            let key = if index == 0 { attempt.key.to_owned() } else { format!("{}:{index}", attempt.key) };
+            let order = Order { intake: self, attempt, comment, person, key };
+            // Done again after a crash, one command could undo the next.
+            attempt.journal.once(&format!("command/{index}"), order.carry_out(command)).await?;
+        }
+        Ok(true)
+    }
+
+    async fn may_write(&self, login: &str) -> Result<bool, RunError> {
+        Ok(self.github.may_write(&self.attempt.target.pull, login).await?)
+    }
+
+    async fn automatic_reviews(&self) -> Result<Vec<Run>, RunError> {
+        let reviews = self.attempt.other_reviews().await?;
+        Ok(reviews.filter(|(_, cause)| cause.request().is_none()).map(|(run, _)| run).collect())
+    }
+}

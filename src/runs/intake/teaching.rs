@@ -1,0 +1,80 @@
+//! The commands by which maintainers tell Conclave what not to say, and what to keep in mind.
+
+use super::Order;
+use crate::command::Selection;
+use crate::conversation::{Known, Voice};
+use crate::github::Reaction;
+use crate::report::posts::replies;
+use crate::runs::{Attempt, RunError};
+use crate::store::Lesson;
+
+/// For one repository. Every lesson is part of every prompt.
+const MOST_LESSONS: usize = 50;
+
+impl Order<'_> {
+    pub(super) async fn dismiss(&self, selection: Option<Selection>, reason: &str) -> Result<(), RunError> {
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        let mut findings = memory.findings().await?;
+        let conversation =
+            self.intake.github.conversation(&attempt.target.pull, Some(attempt.slug().await?)).await?;
+        let number = |known: &Known| known.finding.number;
+        match selection.map(|selection| selection.among(&Vec::from_iter(findings.iter().map(number)))) {
+            Some(Ok(named)) => findings.retain(|known| named.contains(&number(known))),
+            Some(Err(unknown)) => return self.refuse(&replies::no_such_finding(unknown)).await,
+            None => {
+                let thread = conversation.thread_with(self.comment.id());
+                findings.retain(|known| thread.is_some_and(|thread| known.opens(thread)));
+            }
+        }
+        if findings.is_empty() {
+            return self.refuse(replies::WHICH_FINDING).await;
+        }
+        for known in &findings {
+            memory.dismiss(number(known), &self.person.login, reason).await?;
+        }
+        self.react(Reaction::ThumbsUp).await?;
+        let threads = findings.iter().filter_map(|known| conversation.thread_of(known));
+        let own = threads.filter(|thread| thread.opening.voice == Voice::App && !thread.resolved);
+        attempt.resolve_threads(own.map(|thread| thread.id.as_str()).collect()).await
+    }
+
+    pub(super) async fn remember(&self, text: String) -> Result<(), RunError> {
+        let Attempt { service, target, .. } = self.attempt;
+        let lessons = service.store.lessons(target.repository_id).await?;
+        let number = match lessons.iter().find(|lesson| lesson.text == text) {
+            Some(lesson) => lesson.number,
+            None if lessons.len() >= MOST_LESSONS => {
+                return self.refuse(&replies::too_many_lessons(MOST_LESSONS)).await;
+            }
+            None => {
+                let number = lessons.last().map_or(1, |last| last.number + 1);
+                service
+                    .store
+                    .add_lesson(
+                        target.repository_id,
+                        &Lesson { number, text, author: self.person.login.clone() },
+                    )
+                    .await?;
+                number
+            }
+        };
+        self.respond(Reaction::ThumbsUp, &replies::remembered(number)).await
+    }
+
+    pub(super) async fn forget(&self, selection: Option<Selection>) -> Result<(), RunError> {
+        let Attempt { service, target, journal, .. } = self.attempt;
+        let read = async { Ok::<_, RunError>(service.store.lessons(target.repository_id).await?) };
+        let mut lessons = journal.once(&self.step(), read).await?;
+        let Some(selection) = selection.filter(|_| !lessons.is_empty()) else {
+            return self.respond(Reaction::Eyes, &replies::lessons(&lessons)).await;
+        };
+        match selection.among(&Vec::from_iter(lessons.iter().map(|lesson| lesson.number as usize))) {
+            Ok(named) => lessons.retain(|lesson| named.contains(&(lesson.number as usize))),
+            Err(unknown) => return self.refuse(&replies::no_such_lesson(unknown)).await,
+        }
+        for lesson in &lessons {
+            service.store.remove_lesson(target.repository_id, lesson).await?;
+        }
+        self.respond(Reaction::ThumbsUp, &replies::forgotten(&lessons)).await
+    }
+}

@@ -1,0 +1,111 @@
+//! Posts a report, remembers it, and tells the person who asked.
+
+use super::{Examined, POSTED, ReviewRun};
+use crate::conversation::{Baseline, Conversation};
+use crate::github::{Person, Publication, Reaction};
+use crate::report::posts::{self, Posted, status};
+use crate::report::{Extent, Report, Status, inert};
+use crate::runs::{Attempt, Outcome, RunError};
+use crate::store::Ending;
+
+impl ReviewRun<'_> {
+    pub(super) async fn deliver(
+        &self,
+        examined: Examined,
+        drafter: Option<&Person>,
+    ) -> Result<Outcome, RunError> {
+        let Examined { snapshot, grounds, mut report } = examined;
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        let Attempt { target, key, journal, .. } = attempt;
+        let mut choice = None;
+        if self.is_pick() && report.has_something_to_post() {
+            report.narrow_to(choice.insert(self.choice(&report, drafter).await?).numbers.as_deref());
+        }
+
+        let post = async {
+            if !self.is_worth_posting(&report, &grounds.background.conversation, drafter) {
+                return Ok::<_, RunError>(Posted::default());
+            }
+            let github = &self.poster(drafter).await?;
+            let publication =
+                Publication { github, pull: &target.pull, snapshot: &snapshot, report: &report, key };
+            Ok(if drafter.is_some() { publication.draft().await? } else { publication.publish().await? })
+        };
+        let posted = journal.once(POSTED, post).await?;
+
+        memory.add_findings(&snapshot, &report, &posted, drafter).await?;
+        if let Some(baseline) =
+            Baseline::after(&report, grounds.baseline.as_ref(), &grounds.background.known, drafter.is_some())
+        {
+            memory.set_baseline(&baseline).await?;
+        }
+        // What a draft says of earlier findings has not been said yet.
+        if drafter.is_none() {
+            memory.update_findings(&report).await?;
+            let closing = report.assessments.iter().filter(|assessment| assessment.closes().is_some());
+            let threads =
+                closing.filter_map(|assessment| assessment.thread.as_ref()).filter(|thread| thread.by_app);
+            attempt.resolve_threads(threads.map(|thread| thread.id.as_str()).collect()).await?;
+        }
+        self.show(&report, &posted, drafter).await?;
+
+        if let Some(choice) = choice {
+            let destination = drafter.map_or("here".into(), |person| {
+                format!("into the draft of {}", inert::code_span(&person.login))
+            });
+            let receipt = posts::receipt(&report, &posted, &destination, drafter.is_none());
+            attempt.reply(choice.comment, &format!("receipt/{key}"), &receipt).await?;
+        } else if let Some(request) = self.request() {
+            // The summary may be far up the page, so where no review shows, the command itself does.
+            let shows = posted.url.is_some() && drafter.is_none();
+            if report.status == Status::Failed || !shows {
+                let went_well =
+                    report.is_whole() || (report.status == Status::Partial && posted.url.is_some());
+                attempt
+                    .react(request.comment, if went_well { Reaction::ThumbsUp } else { Reaction::Confused })
+                    .await?;
+            }
+        }
+        Ok(Outcome {
+            ending: if report.is_whole() { Ending::Done } else { Ending::Failed },
+            report: Some(report),
+        })
+    }
+
+    fn is_pick(&self) -> bool {
+        self.request().is_some_and(|request| request.options.pick)
+    }
+
+    /// A review notifies people. With nothing in it, that is worth it only as the first answer to a command.
+    fn is_worth_posting(
+        &self,
+        report: &Report,
+        conversation: &Conversation,
+        drafter: Option<&Person>,
+    ) -> bool {
+        match drafter {
+            _ if self.is_pick() || self.request().is_none() => report.has_something_to_post(),
+            Some(_) => report.is_worth_drafting(conversation),
+            None => {
+                report.has_something_to_post()
+                    || (report.status != Status::Failed && !conversation.has_review_by_app())
+            }
+        }
+    }
+
+    pub(super) async fn show(
+        &self,
+        report: &Report,
+        posted: &Posted,
+        drafter: Option<&Person>,
+    ) -> Result<(), RunError> {
+        let has_closed_any = report.assessments.iter().any(|assessment| assessment.closes().is_some());
+        match drafter {
+            Some(person) => {
+                self.summary().set_status(&status::drafted(report, &person.login, posted.url.is_some())).await
+            }
+            None if report.extent == Extent::FixCheck && !has_closed_any => Ok(()),
+            None => self.summary().show(report, posted).await,
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! A review run: decide whether it is wanted, let the team examine the change, and deliver what survives.
+
+mod delivery;
+mod destination;
+pub(super) mod pick;
+mod stopping;
+
+use serde::{Deserialize, Serialize};
+pub(super) use stopping::admit_failure;
+
+use super::job::{Cause, Request};
+use super::summary::Summary;
+use super::{Attempt, Outcome, RunError, Stop};
+use crate::conversation::{Baseline, State};
+use crate::github::{self, Client, Person, PullRequest, Scope};
+use crate::repo::Snapshot;
+use crate::report::Report;
+use crate::report::posts::{replies, status};
+use crate::store::Ending;
+use crate::teams::Background;
+use crate::teams::review::{self, Assignment, Occasion};
+use crate::tracker;
+
+// The journal's keys.
+const ANNOUNCED: &str = "announced";
+const GROUNDS: &str = "grounds";
+const REPORT: &str = "report";
+const POSTED: &str = "posted";
+
+/// What the review starts from.
+#[derive(Serialize, Deserialize)]
+struct Grounds {
+    background: Background,
+    /// The review that this one builds on.
+    baseline: Option<Baseline>,
+}
+
+struct Examined {
+    snapshot: Snapshot,
+    grounds: Grounds,
+    report: Report,
+}
+
+struct ReviewRun<'a> {
+    attempt: &'a Attempt<'a>,
+    cause: &'a Cause,
+    github: Client,
+}
+
+pub(super) async fn run(attempt: &Attempt<'_>, cause: &Cause) -> Result<Outcome, RunError> {
+    let run = ReviewRun { attempt, cause, github: attempt.client(Scope::Review).await? };
+    let outcome = match (run.carry_out().await, cause) {
+        (Err(RunError::GitHub(github::Error::Unlinked)), Cause::Command(request)) => {
+            run.wait_for_link(request).await
+        }
+        (outcome, _) => outcome,
+    };
+    match outcome {
+        Err(RunError::Stopped(why)) => run.stop(why).await,
+        outcome => outcome,
+    }
+}
+
+/// The report of a run that got as far as that.
+pub(super) fn stored_report(attempt: &Attempt<'_>) -> Option<Report> {
+    attempt.journal.recall(REPORT)
+}
+
+impl ReviewRun<'_> {
+    fn summary(&self) -> Summary<'_> {
+        Summary { github: &self.github, pull: &self.attempt.target.pull }
+    }
+
+    fn request(&self) -> Option<&Request> {
+        self.cause.request()
+    }
+
+    async fn carry_out(&self) -> Result<Outcome, RunError> {
+        let Attempt { journal, .. } = self.attempt;
+        if self.has_waited() && !journal.has(POSTED) {
+            self.attempt.check_stop().await?;
+        }
+        // Once there is a report the model is paid for, and part of the review may be posted: see it out.
+        if let (Some(pull), Some(grounds), Some(report)) =
+            (self.attempt.pinned(), journal.recall(GROUNDS), journal.recall(REPORT))
+        {
+            let snapshot = self.attempt.snapshot(&self.github, &pull).await?;
+            return self.deliver(Examined { snapshot, grounds, report }, self.known_drafter().as_ref()).await;
+        }
+        if self.has_invitation_lapsed() {
+            return Ok(Ending::Skipped.into());
+        }
+
+        // Taken before the head is read, so a run that had to wait reviews the newest commit.
+        let seat = self.attempt.take_seat().await?;
+        let pull = self.attempt.pull_request(&self.github).await?;
+        let Some(occasion) = self.occasion(&pull).await? else {
+            self.end_own_progress(status::NOT_NEEDED).await?;
+            return Ok(Ending::Skipped.into());
+        };
+        let drafter = self.drafter().await?;
+        let Some(examined) = self.examine(&pull, occasion, drafter.as_ref()).await? else {
+            return Ok(Ending::Skipped.into());
+        };
+        drop(seat);
+        self.deliver(examined, drafter.as_ref()).await
+    }
+
+    /// `None` if nothing is to be done.
+    async fn occasion(&self, pull: &PullRequest) -> Result<Option<Occasion>, RunError> {
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        if let Some(request) = self.request() {
+            if !pull.is_open() {
+                attempt.reply(request.comment, attempt.key, replies::CLOSED).await?;
+            }
+            return Ok(pull.is_open().then_some(Occasion::Asked));
+        }
+        let baseline = memory.baseline().await?;
+        let is_reviewed = baseline.as_ref().is_some_and(|baseline| baseline.commits.head == pull.head.sha);
+        if !pull.is_open() || pull.draft || is_reviewed || memory.is_paused().await? {
+            return Ok(None);
+        }
+        let policy = attempt.settings(&self.github).await?.policy.review;
+        let is_due = match self.cause {
+            Cause::Opened => policy.on_open,
+            Cause::Resumed if baseline.is_none() => policy.on_open || policy.on_push,
+            _ => policy.on_push,
+        };
+        if is_due {
+            return Ok(Some(Occasion::Unasked));
+        }
+        let has_findings =
+            memory.findings().await?.iter().any(|known| matches!(known.state, State::Open | State::Drafted));
+        // The summary comment holds an offer for as long as it stands.
+        let is_offering = pick::waiting(attempt).await?.is_some();
+        Ok((policy.check_fixes && has_findings && !is_offering).then_some(Occasion::FixCheck))
+    }
+
+    /// `None` if the pull request changes nothing.
+    async fn examine(
+        &self,
+        pull: &PullRequest,
+        occasion: Occasion,
+        drafter: Option<&Person>,
+    ) -> Result<Option<Examined>, RunError> {
+        let (attempt, is_quiet) = (self.attempt, occasion == Occasion::FixCheck);
+        let reader = self.poster(drafter).await?;
+        let announce = async { if is_quiet { Ok(()) } else { self.announce(pull).await } };
+        let (announced, snapshot) =
+            tokio::join!(announce, attempt.unless_stopped(attempt.snapshot(&self.github, pull)));
+        let snapshot = announced.and(snapshot)?;
+        if snapshot.files.is_empty() && !is_quiet {
+            self.summary().set_status(status::EMPTY).await?;
+            return Ok(None);
+        }
+
+        let grounds = attempt.unless_stopped(self.gather(&reader, pull, &snapshot, occasion));
+        let grounds = attempt.journal.once(GROUNDS, grounds).await?;
+        let review = async {
+            let reviewed = match &grounds.baseline {
+                Some(baseline) if !is_quiet => baseline.read(&snapshot).await?,
+                _ => None,
+            };
+            let (background, mode) =
+                (&grounds.background, self.request().and_then(|request| request.options.mode));
+            let assignment =
+                Assignment { snapshot: &snapshot, background, reviewed: reviewed.as_ref(), mode, occasion };
+            let mut report = review::review(&attempt.context(), &assignment).await?;
+            grounds.baseline.iter().for_each(|baseline| baseline.complete(&mut report));
+            attempt.memory().reserve_numbers(&report).await?;
+            Ok(report)
+        };
+        let report = attempt.journal.once(REPORT, attempt.unless_stopped(review)).await?;
+        Ok(Some(Examined { snapshot, grounds, report }))
+    }
+
+    /// Takes over the summary comment, from a review that waits with its findings too.
+    async fn announce(&self, pull: &PullRequest) -> Result<(), RunError> {
+        let others = self.attempt.other_reviews().await?;
+        let waiting = others.filter(|(run, _)| run.question.is_some() && run.head.is_some());
+        self.attempt.stop_runs(waiting.map(|(run, _)| run.id).collect(), &Stop::Overtaken).await?;
+        self.attempt.journal.mark(ANNOUNCED).await?;
+        self.summary().set_status(&status::in_progress(&pull.head.sha)).await
+    }
+
+    async fn gather(
+        &self,
+        reader: &Client,
+        pull: &PullRequest,
+        snapshot: &Snapshot,
+        occasion: Occasion,
+    ) -> Result<Grounds, RunError> {
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        let options = self.request().map(|request| request.options).unwrap_or_default();
+        let mut background = memory.background(reader, attempt.settings(&self.github).await?).await?;
+        if options.full {
+            background.known.retain(|known| known.state != State::PassedOver);
+        }
+        if occasion != Occasion::FixCheck && background.settings.policy.review.has_role(review::TICKET_ROLE) {
+            let (sites, issues) = (&attempt.service.settings.jira, attempt.client(Scope::Issues).await?);
+            background.tickets = tracker::tickets(sites, &issues, &attempt.target.pull, pull).await;
+        }
+        let mut baseline =
+            memory.baseline().await?.filter(|baseline| baseline.suffices(snapshot, &background, options));
+        if let Some(baseline) = &mut baseline {
+            baseline.miss_unsaid(&memory.findings().await?, &background.known);
+        }
+        Ok(Grounds { background, baseline })
+    }
+}

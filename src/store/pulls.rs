@@ -1,0 +1,110 @@
+//! What is kept of a pull request between runs: its findings, its last review, and whether it is paused.
+
+use super::{Store, StoreError, on_pool};
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PullId {
+    pub repository: u64,
+    pub number: u64,
+}
+
+#[derive(Debug, Default, PartialEq, Eq, sqlx::FromRow)]
+pub(crate) struct StoredPull {
+    pub paused_by: Option<String>,
+    pub baseline: Option<String>,
+    pub last_number: i64,
+}
+
+#[derive(Debug, PartialEq, Eq, sqlx::FromRow)]
+pub(crate) struct StoredFinding {
+    pub known: String,
+    pub dismissal: Option<String>,
+}
+
+/// A query whose first two parameters are the pull request's.
+macro_rules! about {
+    ($pull:expr, $query:expr) => {
+        $query.bind($pull.repository as i64).bind($pull.number as i64)
+    };
+}
+
+/// Sets one column of the pull request's row, which it makes if there is none.
+macro_rules! set_column {
+    ($store:expr, $pull:expr, $column:literal, $value:expr) => {{
+        const UPSERT: &str = concat!(
+            "INSERT INTO pulls (repository_id, pull, ",
+            $column,
+            ") VALUES ($1, $2, $3) ",
+            "ON CONFLICT (repository_id, pull) DO UPDATE SET ",
+            $column,
+            " = $3"
+        );
+        Ok(on_pool!($store, |pool| about!($pull, sqlx::query(UPSERT))
+            .bind($value)
+            .execute(pool)
+            .await
+            .map(drop))?)
+    }};
+}
+
+impl Store {
+    pub(crate) async fn pull(&self, pull: PullId) -> Result<StoredPull, StoreError> {
+        const SELECT: &str =
+            "SELECT paused_by, baseline, last_number FROM pulls WHERE repository_id = $1 AND pull = $2";
+        Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_optional(pool).await)?
+            .unwrap_or_default())
+    }
+
+    pub(crate) async fn set_paused_by(&self, pull: PullId, login: Option<&str>) -> Result<(), StoreError> {
+        set_column!(self, pull, "paused_by", login)
+    }
+
+    pub(crate) async fn set_baseline(&self, pull: PullId, baseline: &str) -> Result<(), StoreError> {
+        set_column!(self, pull, "baseline", baseline)
+    }
+
+    pub(crate) async fn set_last_number(&self, pull: PullId, number: usize) -> Result<(), StoreError> {
+        set_column!(self, pull, "last_number", number as i64)
+    }
+
+    /// In the order of their numbers.
+    pub(crate) async fn findings(&self, pull: PullId) -> Result<Vec<StoredFinding>, StoreError> {
+        const SELECT: &str =
+            "SELECT known, dismissal FROM findings WHERE repository_id = $1 AND pull = $2 ORDER BY number";
+        Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_all(pool).await)?)
+    }
+
+    /// Adds or rewrites a finding. A dismissal of it stays.
+    pub(crate) async fn put_finding(
+        &self,
+        pull: PullId,
+        number: usize,
+        known: &str,
+    ) -> Result<(), StoreError> {
+        const UPSERT: &str = "
+            INSERT INTO findings (repository_id, pull, number, known) VALUES ($1, $2, $3, $4)
+            ON CONFLICT (repository_id, pull, number) DO UPDATE SET known = $4";
+        Ok(on_pool!(self, |pool| about!(pull, sqlx::query(UPSERT))
+            .bind(number as i64)
+            .bind(known)
+            .execute(pool)
+            .await
+            .map(drop))?)
+    }
+
+    pub(crate) async fn dismiss_finding(
+        &self,
+        pull: PullId,
+        number: usize,
+        dismissal: &str,
+    ) -> Result<(), StoreError> {
+        const UPDATE: &str =
+            "UPDATE findings SET dismissal = $4 WHERE repository_id = $1 AND pull = $2 AND number = $3";
+        Ok(on_pool!(self, |pool| about!(pull, sqlx::query(UPDATE))
+            .bind(number as i64)
+            .bind(dismissal)
+            .execute(pool)
+            .await
+            .map(drop))?)
+    }
+}

@@ -1,0 +1,214 @@
+//! The change as every role reads it.
+//!
+//! Each line of repository text stands behind a margin, a line number or `> `, so none of it can pass
+//! for a heading or a task of ours.
+
+mod groups;
+mod rows;
+mod scope;
+mod skips;
+
+use std::collections::BTreeSet;
+
+pub(crate) use groups::Risk;
+pub(crate) use rows::Rows;
+pub(crate) use scope::{Part, Reviewed, Scope};
+
+use crate::agent::RunContext;
+use crate::finding::Place;
+use crate::model::BYTES_PER_TOKEN;
+use crate::policy::house_rules::HouseRule;
+use crate::repo::Snapshot;
+use crate::report::Skip;
+use crate::text::{clip, clip_bytes, one_line};
+
+const MOST_SIBLINGS: usize = 30;
+
+const MARGINS: &str = "Each line starts with its number and a sign: `12+` is added, `12-` is deleted (and numbered as \
+    in the old file), and a bare `12` is unchanged. The code starts one space after the sign's column.";
+const SINCE: &str = "An earlier version of this change has been reviewed, so only what is new since then has a sign. \
+    Lines that it added earlier read as unchanged. A line behind `~` was in that version and has been taken out; it \
+    cannot be quoted.";
+
+/// What all of a run's briefings have in common.
+pub(crate) struct Frame<'a> {
+    snapshot: &'a Snapshot,
+    rules: &'a [HouseRule],
+    opening: String,
+    /// For a model that cannot fetch the rest of a file for itself.
+    whole_files: bool,
+    /// In bytes. Half of the window: the rest is for the task, the tools' results and the answer.
+    pub room: usize,
+}
+
+/// A team's own sections, which come before the diff.
+#[derive(Default)]
+pub(crate) struct Sections {
+    pub text: String,
+    /// Whether the diff shows only what is new since a review.
+    pub is_incremental: bool,
+}
+
+impl<'a> Frame<'a> {
+    /// `None` if no model is set.
+    pub(crate) fn new(
+        context: &RunContext<'_>,
+        snapshot: &'a Snapshot,
+        rules: &'a [HouseRule],
+        language: Option<&str>,
+    ) -> Option<Self> {
+        let room = context.models.context_window()? as usize * BYTES_PER_TOKEN / 2;
+        let description = &snapshot.description;
+        let mut opening = format!("# The change\n\nTitle:\n{}", quoted(&clip(&description.title, 300)));
+        if !description.body.trim().is_empty() {
+            opening += &format!("\nDescription:\n{}", quoted_within(&description.body, room / 16));
+        }
+        opening += &format!(
+            "\nCommit messages:\n{}",
+            quoted_within(&snapshot.commit_messages.join("\n\n"), room / 16)
+        );
+        if let Some(language) = language {
+            opening += &format!(
+                "\n# Language\n\nWrite what people will read in {}. Leave code and fixed values as they are.\n",
+                one_line(language)
+            );
+        }
+        Some(Self { snapshot, rules, opening, whole_files: !context.models.main()?.calls_tools, room })
+    }
+
+    /// The parts that are due, in groups that each fit beside sections of `sections_length` bytes.
+    pub(crate) fn groups<'s>(&self, scope: &mut Scope<'s>, sections_length: usize) -> Vec<Vec<Part<'s>>> {
+        let rules_length =
+            self.rules.iter().map(|rule| rule_section(rule).len()).sum::<usize>().min(self.rules_room());
+        let room =
+            self.room.saturating_sub(self.opening.len() + rules_length + sections_length).max(self.room / 4);
+        groups::pack(scope.parts(room), room)
+    }
+
+    /// As much of the diff around the places as fits in half of the room.
+    pub(crate) fn around<'s>(&self, scope: &Scope<'s>, places: &[&Place]) -> Vec<Part<'s>> {
+        let mut page = Page { text: String::new(), room: self.room / 2 };
+        scope.around(places, page.room).into_iter().filter(|part| page.add(&part.text)).collect()
+    }
+
+    fn rules_room(&self) -> usize {
+        self.room / 5
+    }
+
+    /// The house rules for these parts, and whether they had to be cut.
+    pub(crate) fn rules_for(&self, parts: &[Part<'_>]) -> (String, bool) {
+        let rules = self
+            .rules
+            .iter()
+            .filter(|rule| parts.is_empty() || parts.iter().any(|part| rule.holds_for(&part.file.path)));
+        let mut sections: Vec<String> = rules.map(rule_section).collect();
+        // The short ones stay whole, and the long ones share what is left.
+        let mut by_length: Vec<&mut String> = sections.iter_mut().collect();
+        by_length.sort_by_key(|section| std::cmp::Reverse(section.len()));
+        let (mut room, mut cut) = (self.rules_room(), false);
+        while let Some(section) = by_length.pop() {
+            let share = room / (by_length.len() + 1);
+            if section.len() > share {
+                (*section, cut) = (clip_bytes(section, share) + "\n", true);
+            }
+            room = room.saturating_sub(section.len());
+        }
+        let heading = if sections.is_empty() { "" } else { "\n# House rules\n" };
+        (format!("{heading}{}", sections.concat()), cut)
+    }
+
+    pub(crate) fn write(&self, scope: &Scope<'_>, parts: &[Part<'_>], sections: &Sections) -> String {
+        let since = if sections.is_incremental { format!(" {SINCE}") } else { String::new() };
+        let mut text = format!(
+            "{}{}{}\n# The diff\n\n{MARGINS}{since}\n",
+            self.opening,
+            self.rules_for(parts).0,
+            sections.text
+        );
+        text.extend(parts.iter().map(|part| part.text.as_str()));
+
+        let shown: BTreeSet<&str> = parts.iter().map(|part| part.file.path.as_str()).collect();
+        let mut page = Page { room: text.len() + self.room / 16, text };
+        let others = scope.files.iter().filter(|file| !shown.contains(&*file.path));
+        let others = others
+            .map(|file| format!("{}: {}", file.path, file.skipped.map_or("not in this part", Skip::reason)));
+        page.add_list("Also changed, but not shown and not yours to review", others);
+        page.room += self.room / 32;
+        page.add_list("Files beside the changed ones", siblings(self.snapshot, &shown));
+        if self.whole_files {
+            page.room = page.room.max(self.room);
+            let files = shown.iter().filter_map(|path| self.snapshot.file(path));
+            for file in files.filter(|file| {
+                sections.is_incremental || file.after.text.lines().count() > file.lines().count()
+            }) {
+                page.add(&format!(
+                    "\n# The whole of {}\n{}",
+                    one_line(&file.path),
+                    numbered(&file.after.text, 1..=u32::MAX)
+                ));
+            }
+        }
+        // A carriage return inside a line of code would let the rest of it leave its margin.
+        page.text.replace('\r', " ")
+    }
+}
+
+fn rule_section(rule: &HouseRule) -> String {
+    format!("\n## {}\n{}", one_line(&rule.heading), quoted(rule.text.trim()))
+}
+
+struct Page {
+    text: String,
+    room: usize,
+}
+
+impl Page {
+    /// Adds all of `text` or, if it does not fit, none.
+    fn add(&mut self, text: &str) -> bool {
+        let fits = self.text.len() + text.len() <= self.room;
+        if fits {
+            self.text += text;
+        }
+        fits
+    }
+
+    fn add_list(&mut self, heading: &str, items: impl Iterator<Item = String>) {
+        let mut heading = format!("\n# {heading}\n\n");
+        for item in items {
+            if !self.add(&format!("{heading}> {}\n", one_line(&item))) {
+                self.text += if heading.is_empty() { "And more.\n" } else { "" };
+                break;
+            }
+            heading.clear();
+        }
+    }
+}
+
+fn siblings<'a>(snapshot: &'a Snapshot, paths: &BTreeSet<&'a str>) -> impl Iterator<Item = String> {
+    let folders: BTreeSet<&str> =
+        paths.iter().map(|path| path.rsplit_once('/').map_or("", |(folder, _)| folder)).collect();
+    folders.into_iter().filter_map(|folder| {
+        let names: Vec<&str> =
+            snapshot.tree.list(folder).into_iter().filter(|name| !name.ends_with('/')).collect();
+        let shown = names[..names.len().min(MOST_SIBLINGS)].join(", ");
+        let more = if names.len() > MOST_SIBLINGS { ", and more" } else { "" };
+        let folder = if folder.is_empty() { "." } else { folder };
+        (!names.is_empty()).then(|| format!("{folder}/: {shown}{more}"))
+    })
+}
+
+/// Some lines of a file, each behind its number.
+pub(crate) fn numbered(text: &str, lines: std::ops::RangeInclusive<u32>) -> String {
+    let rows = text.lines().zip(1..=*lines.end()).skip_while(|(_, number)| number < lines.start());
+    rows.map(|(line, number)| format!("{number}  {}\n", clip(line, scope::LONGEST_LINE).replace('\r', " ")))
+        .collect()
+}
+
+pub(crate) fn quoted(text: &str) -> String {
+    text.lines().flat_map(|line| line.split('\r')).map(|line| format!("> {line}\n")).collect()
+}
+
+/// Quoted, in about `room` bytes at most.
+pub(crate) fn quoted_within(text: &str, room: usize) -> String {
+    clip_bytes(quoted(text).trim_end_matches('\n'), room) + "\n"
+}

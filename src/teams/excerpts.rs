@@ -1,0 +1,56 @@
+//! A discussion and its code, as a task shows them.
+
+use super::briefing::{numbered, quoted_within};
+use crate::conversation::Remark;
+use crate::finding::{Finding, Place};
+use crate::repo::diff::Side;
+use crate::repo::{GitError, Snapshot};
+use crate::text::count;
+
+/// Beside the first.
+const LATEST_REMARKS: usize = 8;
+const LONGEST_REMARK: usize = 2000;
+const LONGEST_CODE: usize = 3000;
+const CONTEXT_LINES: u32 = 6;
+
+pub(super) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
+    let mut said: Vec<String> = remarks
+        .map(|remark| format!("{} wrote:\n{}", remark.speaker(), quoted_within(&remark.text, LONGEST_REMARK)))
+        .collect();
+    let left_out = said.len().saturating_sub(LATEST_REMARKS + 1);
+    if left_out > 0 {
+        said.splice(1..=left_out, [format!("({} left out)\n", count(left_out, "comment"))]);
+    }
+    said.concat()
+}
+
+pub(super) fn finding(Finding { title, explanation, .. }: &Finding) -> String {
+    format!("Conclave wrote:\n{}", quoted_within(&format!("{title}\n{explanation}"), LONGEST_REMARK))
+}
+
+/// The lines that were commented on, and what stands at their place now.
+pub(super) async fn then_and_now(
+    snapshot: &Snapshot,
+    quote: Option<&str>,
+    place: &Place,
+) -> Result<String, GitError> {
+    let then = quote
+        .map(|quote| format!("The lines then:\n{}", quoted_within(quote, LONGEST_CODE)))
+        .unwrap_or_default();
+    let now = match place.span {
+        _ if !snapshot.tree.contains(&place.path) => "The file no longer exists.\n".to_owned(),
+        Some(span) if span.side == Side::New => {
+            let text = match snapshot.file(&place.path).filter(|file| !file.hunks.is_empty()) {
+                Some(file) => file.after.text.as_str().into(),
+                None => {
+                    std::borrow::Cow::from(snapshot.tree.text_if_any(&place.path).await?.unwrap_or_default())
+                }
+            };
+            let lines = numbered(&text, span.start.saturating_sub(CONTEXT_LINES)..=span.end + CONTEXT_LINES);
+            format!("The code now:\n{}\n", crate::text::clip_bytes(lines.trim_end(), LONGEST_CODE))
+        }
+        None if quote.is_some() => "Those lines could not be found in the file as it is now.\n".to_owned(),
+        _ => String::new(),
+    };
+    Ok(then + &now)
+}

@@ -1,0 +1,154 @@
+//! Reviews that go into a person's own pending review.
+
+use conclave_sim::github::{
+    Change, CommentMatch, Fault, Match, Moment, Pull, Rejection, ReviewEvent, ReviewState,
+};
+use serde_json::json;
+
+use crate::support::{
+    MAINTAINER, Mind, OUTSIDER, PullExt, Scene, assert_has, assert_lacks, evened, patiently, sample,
+};
+
+async fn linked() -> (Scene, Mind, Pull) {
+    let (scene, mind) = Scene::minded(&[]).await;
+    scene.link_maintainer().await;
+    let pull = scene.waiting_pull().await;
+    (scene, mind, pull)
+}
+
+async fn start_own_draft(scene: &Scene, pull: &Pull) {
+    let comments =
+        json!([{ "path": sample::PATH, "line": 14, "body": "Should tax come before the discount?" }]);
+    let url = format!("{}/api/v3/repos/acme/shop/pulls/{}/reviews", scene.github.url(), pull.number());
+    let request = reqwest::Client::new().post(url).bearer_auth(scene.github.personal_token(MAINTAINER));
+    let request =
+        request.header("user-agent", "a person").json(&json!({ "body": "My notes", "comments": comments }));
+    request.send().await.unwrap().error_for_status().unwrap();
+}
+
+fn lines(pull: &Pull) -> Vec<Option<u32>> {
+    pull.draft().comments.iter().map(|comment| comment.line).collect()
+}
+
+#[tokio::test]
+async fn everything_joins_the_persons_own_draft_and_nothing_shows_in_public() {
+    let (scene, mind, pull) = linked().await;
+    mind.finds([sample::division(), sample::outside_the_hunks(), sample::about_the_whole_file()]);
+    pull.comment_on_line(OUTSIDER, sample::PATH, 12, "Callers that pass no discount will break.")
+        .await
+        .unwrap();
+    start_own_draft(&scene, &pull).await;
+    let own = pull.draft();
+    scene.say(&pull, "/review").await;
+
+    let draft = pull.draft();
+    assert_eq!((draft.id, &draft.body, &draft.comments[0].body), (own.id, &own.body, &own.comments[0].body));
+    assert_has(&scene.last_briefing(), "Should tax come before the discount?");
+    let added = draft.comments[1..].iter().map(|comment| {
+        format!("===== line {:?}, reply {}\n{}", comment.line, comment.in_reply_to.is_some(), comment.body)
+    });
+    insta::assert_snapshot!(evened(
+        &[pull.summary()].into_iter().chain(added).collect::<Vec<_>>().join("\n\n")
+    ));
+
+    assert_eq!((pull.reviews().len(), pull.threads().len(), pull.threads()[0].replies.len()), (1, 1, 0));
+    for finding in ["divides by zero", "critical", "Adds a discount"] {
+        assert_lacks(&pull.public_text(), finding);
+    }
+}
+
+#[tokio::test]
+async fn asking_again_adds_nothing_before_or_after_submitting() {
+    let (scene, _, pull) = linked().await;
+    scene.say(&pull, "/review").await;
+    assert_eq!(lines(&pull), [Some(18), Some(13), None]);
+    scene.say(&pull, "/review --full").await;
+    assert_eq!(lines(&pull).len(), 3);
+    assert_has(&pull.summary(), "There is nothing new");
+
+    pull.submit_review(MAINTAINER, ReviewEvent::Comment, "").await.unwrap();
+    scene.say(&pull, "/review --full").await;
+    scene.say(&pull, "/review --full --publish").await;
+    assert_eq!(pull.threads().len(), 3);
+    assert!(pull.reviews().iter().all(|review| review.state != ReviewState::Pending));
+    assert_has(&pull.summary(), "**Nothing new.** 2 earlier findings are still open.");
+}
+
+#[tokio::test]
+async fn a_finding_that_was_only_drafted_has_not_been_said() {
+    for is_discarded in [true, false] {
+        let (scene, _, pull) = linked().await;
+        scene.say(&pull, "/review").await;
+        if is_discarded {
+            pull.discard_draft(MAINTAINER).unwrap();
+        }
+        scene.say(&pull, "/review --publish").await;
+        assert_lacks(&scene.last_briefing(), "divides by zero");
+        assert_eq!(pull.threads().iter().filter(|thread| thread.first.author == "conclave[bot]").count(), 2);
+    }
+}
+
+#[tokio::test]
+async fn the_repository_sets_the_default_and_automatic_reviews_are_the_apps() {
+    let (scene, _) = Scene::minded(&[]).await;
+    scene.configure("review:\n  delivery: draft\n");
+    let pull = scene.reviewed_pull().await;
+    assert_eq!(pull.only_review().author, "conclave[bot]");
+    scene.say(&pull, "/review").await;
+    assert_has(&pull.replies()[0], "link your GitHub account");
+
+    let (scene, _, pull) = linked().await;
+    scene.configure("review:\n  delivery: publish\n");
+    scene.say(&pull, "/review").await;
+    assert_eq!(pull.only_review().author, "conclave[bot]");
+}
+
+#[tokio::test]
+async fn a_head_that_moves_while_drafting_puts_no_comment_on_the_wrong_line() {
+    for (has_own_draft, force) in [(true, false), (false, false), (false, true)] {
+        let (scene, _, pull) = linked().await;
+        if has_own_draft {
+            start_own_draft(&scene, &pull).await;
+        }
+        let reviewed = pull.head_sha();
+        let posting = scene.github.hold(Match::rest("GET", "/files"), 1, Moment::BeforeEffect);
+        pull.comment(MAINTAINER, "/review").await.unwrap();
+        patiently("the posting", posting.reached()).await;
+        let shifted = [Change::write(sample::PATH, format!("import os\n\n{}", sample::AFTER))];
+        if force { pull.force_push("Shift", &shifted).await } else { pull.push("Shift", &shifted).await }
+            .unwrap();
+        posting.release();
+        scene.settle_despite_refusals().await;
+
+        let findings = Vec::from_iter(
+            pull.draft().comments.into_iter().filter(|comment| comment.body.contains("conclave:finding")),
+        );
+        assert_eq!(findings.len(), 2);
+        assert!(
+            findings.iter().all(|comment| comment.line.is_none() || comment.commit == reviewed),
+            "{findings:#?}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_comment_that_github_drops_or_may_have_taken_lands_once() {
+    let (scene, _, pull) = linked().await;
+    start_own_draft(&scene, &pull).await;
+    scene.github.reject_comment(CommentMatch::BodyContains("negative".into()), Rejection::Drop, 1);
+    scene.github.fail(Match::graphql("addPullRequestReviewThread"), Fault::StatusAfterEffect(502), 1);
+    pull.comment(MAINTAINER, "/review").await.unwrap();
+    scene.settle_despite_refusals().await;
+    assert_eq!(lines(&pull), [Some(14), Some(18), None, None]);
+}
+
+#[tokio::test]
+async fn a_draft_that_cannot_be_written_is_not_made_public() {
+    let (scene, _, pull) = linked().await;
+    scene.github.configure(|switches| switches.user_tokens_can_draft = false);
+    let command = pull.comment(MAINTAINER, "/review").await.unwrap().id;
+    scene.settle_despite_refusals().await;
+    assert_has(&pull.summary(), "**The review failed:** GitHub refused");
+    assert_lacks(&pull.public_text(), "divides by zero");
+    assert_eq!(pull.reactions_to(command), ["eyes", "confused"]);
+}

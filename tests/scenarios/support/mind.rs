@@ -1,0 +1,112 @@
+//! A scripted model whose opinions a test changes as it goes. It never words a reply the same way twice.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use conclave_sim::model::{Gate, Reply, Request};
+use serde_json::{Value, json};
+
+use super::sample;
+use super::script::{self, Script};
+
+#[derive(Clone, Default)]
+pub struct Mind(Arc<Mutex<Opinions>>);
+
+#[derive(Default)]
+struct Opinions {
+    findings: Vec<Value>,
+    /// By a part of the finding's title.
+    verdicts: Vec<(String, Value)>,
+    /// By a part of what was said. Any other point is still present.
+    stances: Vec<(String, &'static str)>,
+    requirements: Vec<Value>,
+    answer: Option<Value>,
+    held: Option<(&'static str, Gate)>,
+    replies: usize,
+}
+
+impl Mind {
+    /// It finds the two problems of the sample that can stand on their lines.
+    pub fn usual() -> Self {
+        let mind = Self::default();
+        mind.finds([sample::division(), sample::negative()]);
+        mind
+    }
+
+    fn opinions(&self) -> MutexGuard<'_, Opinions> {
+        self.0.lock().unwrap()
+    }
+
+    pub fn finds(&self, findings: impl Into<Vec<Value>>) {
+        self.opinions().findings = findings.into();
+    }
+
+    pub fn judges(&self, title: &str, fields: Value) {
+        self.opinions().verdicts.insert(0, (title.into(), fields));
+    }
+
+    pub fn takes(&self, words: &str, stance: &'static str) {
+        self.opinions().stances.insert(0, (words.into(), stance));
+    }
+
+    pub fn sees(&self, requirements: impl Into<Vec<Value>>) {
+        self.opinions().requirements = requirements.into();
+    }
+
+    pub fn answers(&self, fields: Value) {
+        self.opinions().answer = Some(fields);
+    }
+
+    /// From now on, this role says nothing until the gate is opened.
+    pub fn hold(&self, role: &'static str) -> Gate {
+        self.opinions().held.insert((role, Gate::new())).1.clone()
+    }
+
+    pub fn script(&self) -> impl Script + use<> {
+        let mind = self.clone();
+        move |request: &Request| {
+            let mut opinions = mind.opinions();
+            match (opinions.reply(request), &opinions.held) {
+                (reply, Some((role, gate))) if *role == request.role => reply.start_after(gate),
+                (reply, _) => reply,
+            }
+        }
+    }
+}
+
+impl Opinions {
+    fn reply(&mut self, request: &Request) -> Reply {
+        self.replies += 1;
+        match request.role.as_str() {
+            "senior-lead" | "challenger" => script::verdicts(request, |title| {
+                let verdict = self.verdicts.iter().find(|(part, _)| title.contains(part));
+                verdict.map_or(json!({}), |(_, fields)| fields.clone())
+            }),
+            "follow-up" => {
+                let stances =
+                    request.task.split("\n## ").filter(|point| point.starts_with('E')).map(|point| {
+                        let stance = self.stances.iter().find(|(words, _)| point.contains(words));
+                        let stance = stance.map_or("still_present", |(_, stance)| stance);
+                        let reply = format!("The code shows it, in wording {}.", self.replies);
+                        json!({ "point": point.split_once(':').unwrap().0, "stance": stance, "reply": reply })
+                    });
+                script::answer(request, "submit_stances", json!({ "stances": stances.collect::<Value>() }))
+            }
+            "answerer" => {
+                let usual = json!({ "sources": [], "answer": format!("Answer {}.", self.replies), "concedes": false });
+                script::answer(
+                    request,
+                    "submit_answer",
+                    sample::with(usual, self.answer.clone().unwrap_or(json!({}))),
+                )
+            }
+            role => {
+                let findings =
+                    if matches!(role, "reviewer" | "code-quality") { &self.findings[..] } else { &[] };
+                let requirements =
+                    if request.task.contains("## Ticket ") { &self.requirements[..] } else { &[] };
+                let answer = json!({ "findings": findings, "overview": script::overview(), "requirements": requirements });
+                script::answer(request, "submit_findings", answer)
+            }
+        }
+    }
+}
