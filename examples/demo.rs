@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
-use conclave_sim::github::{GitHub, NewPull, Pull, Repo, Role, Side, Visibility};
+use conclave_sim::github::{GitHub, NewPull, Pull, Repo, Request, Role, Side, Visibility};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 
@@ -50,7 +50,7 @@ async fn main() -> Result<()> {
     service.kill().await?;
     print_posts(&summary, &pull);
 
-    let refusals = github.refusals();
+    let refusals = Vec::from_iter(github.requests().into_iter().filter(Request::was_mistaken));
     ensure!(refusals.is_empty(), "the simulator refused some requests: {refusals:#?}");
     ensure!(!summary.contains("**The review failed"), "the review failed");
     Ok(())

@@ -139,7 +139,8 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Reading {
     let Some(text) = encoding::decode(bytes) else {
         return unusable(name, " is not text; save it as UTF-8.");
     };
-    let document = match yaml::parse(&secrets::mask(&text)) {
+    // Text that was copied from a web page can have no-break spaces, which YAML takes for letters.
+    let document = match yaml::parse(&secrets::mask(&text).replace('\u{a0}', " ")) {
         Ok(document) => document,
         Err(mistake) => return unusable(name, &format!(", {mistake}")),
     };
@@ -192,7 +193,10 @@ mod tests {
     fn reads_a_file_however_it_was_saved() {
         let utf16 = format!("\u{feff}{SAMPLE}").encode_utf16().flat_map(u16::to_le_bytes).collect();
         let marked = format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n")).into_bytes();
-        for bytes in [SAMPLE.into(), utf16, marked, encoding_rs::WINDOWS_1252.encode(SAMPLE).0.into_owned()] {
+        let pasted = SAMPLE.replace(' ', "\u{a0}").into_bytes();
+        for bytes in
+            [SAMPLE.into(), utf16, marked, pasted, encoding_rs::WINDOWS_1252.encode(SAMPLE).0.into_owned()]
+        {
             let Reading { policy, mistakes } = read("it", &bytes);
             assert_eq!((mistakes, policy.language.as_deref()), (Vec::new(), Some("Français")));
             let review = &policy.review;

@@ -169,14 +169,9 @@ impl Scene {
     }
 }
 
-/// GitHub says by a refusal that there are no settings, and that the App may not resolve threads.
 pub fn assert_nothing_refused(github: &GitHub) {
-    let is_an_answer = |request: &conclave_sim::github::Request| match request.status {
-        Some(404) => request.method == "GET" && request.path.ends_with("/contents/.github"),
-        Some(422) => request.path.ends_with("/access_tokens"),
-        _ => false,
-    };
-    let refusals = Vec::from_iter(github.refusals().into_iter().filter(|request| !is_an_answer(request)));
+    let refusals =
+        Vec::from_iter(github.requests().into_iter().filter(conclave_sim::github::Request::was_mistaken));
     assert!(refusals.is_empty(), "{refusals:#?}");
 }
 

@@ -34,6 +34,15 @@ impl Request {
     pub fn is_refused(&self) -> bool {
         self.refusal.is_some()
     }
+
+    /// Whether it was refused, other than as GitHub's way to say that a file or a grant does not exist.
+    pub fn was_mistaken(&self) -> bool {
+        match self.status {
+            Some(404) if self.method == "GET" && self.path.contains("/contents/") => false,
+            Some(422) if self.path.ends_with("/access_tokens") => false,
+            _ => self.is_refused(),
+        }
+    }
 }
 
 #[derive(Default)]
