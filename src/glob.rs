@@ -3,27 +3,35 @@
 use globset::{GlobBuilder, GlobMatcher};
 
 #[derive(Debug, Clone)]
-pub(crate) struct Pattern(GlobMatcher);
+pub(crate) struct Pattern {
+    matcher: GlobMatcher,
+    /// It ended in a slash.
+    is_for_folders: bool,
+}
 
 impl Pattern {
     /// A pattern with a slash before its end starts at the top. Any other matches at every depth.
     pub(crate) fn new(pattern: &str) -> Result<Self, globset::Error> {
-        let pattern = pattern.trim_end_matches('/');
+        let (is_for_folders, pattern) = (pattern.ends_with('/'), pattern.trim_end_matches('/'));
         let glob = match pattern.strip_prefix("./").or(pattern.strip_prefix('/')) {
             Some(anchored) => anchored.to_owned(),
             None if pattern.contains('/') => pattern.to_owned(),
             None => format!("**/{pattern}"),
         };
-        Ok(Self(GlobBuilder::new(&glob).literal_separator(true).build()?.compile_matcher()))
+        Ok(Self {
+            matcher: GlobBuilder::new(&glob).literal_separator(true).build()?.compile_matcher(),
+            is_for_folders,
+        })
     }
 
     pub(crate) fn matches(&self, path: &str) -> bool {
-        self.0.is_match(path)
+        !self.is_for_folders && self.matcher.is_match(path)
     }
 
     /// Whether it matches the path, or a folder that holds it.
     pub(crate) fn covers(&self, path: &str) -> bool {
-        self.matches(path) || folders(path).skip(1).any(|folder| self.matches(folder.trim_end_matches('/')))
+        self.matches(path)
+            || folders(path).skip(1).any(|folder| self.matcher.is_match(folder.trim_end_matches('/')))
     }
 }
 
@@ -41,6 +49,7 @@ mod tests {
         for (pattern, inside, outside) in [
             ("*.snap", "a/b/c.snap", "a/snap"),
             ("docs", "web/docs/a.md", "docs.md"),
+            ("build/", "web/build/a.js", "scripts/build"),
             ("/docs/", "docs/a/b.md", "web/docs/a.md"),
             ("./src/*.rs", "src/a.rs", "src/a/b.rs"),
             ("src/**/*.{c,h}", "src/a/b.h", "lib/src/b.h"),

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use regex::Regex;
+use sha2::{Digest, Sha256};
 
 pub(crate) const MASK: &str = "[masked secret]";
 
@@ -46,6 +47,8 @@ pub(crate) struct Leak {
     pub kind: &'static str,
     pub line: u32,
     pub last_line: u32,
+    /// Enough to tell one credential from the next, and too little to test a guess against.
+    pub fingerprint: u16,
 }
 
 /// Text without its credentials. Every line keeps its number.
@@ -80,9 +83,18 @@ pub(crate) fn scan(text: &str) -> Masked {
             line += before.matches('\n').count() as u32;
             masked.text.push_str(before);
             masked.text.push_str(MASK);
+            let hash = Sha256::digest(&text[bytes.clone()]);
+            let fingerprint = u16::from_be_bytes([hash[0], hash[1]]);
             match masked.leaks.last_mut() {
-                Some(leak) if continues => leak.last_line = line,
-                _ => masked.leaks.extend(reported_as.map(|kind| Leak { kind, line, last_line: line })),
+                Some(leak) if continues => {
+                    (leak.last_line, leak.fingerprint) = (line, leak.fingerprint ^ fingerprint);
+                }
+                _ => masked.leaks.extend(reported_as.map(|kind| Leak {
+                    kind,
+                    line,
+                    last_line: line,
+                    fingerprint,
+                })),
             }
         }
         copied = copied.max(bytes.end);
@@ -168,7 +180,7 @@ pub(crate) mod tests {
     fn masks_a_token_and_reports_its_line() {
         let masked = scan(&format!("one\nlet token = \"{}\";\n", github_token()));
         assert_eq!(masked.text, "one\nlet token = \"[masked secret]\";\n");
-        assert_eq!(masked.leaks, [Leak { kind: "GitHub token", line: 2, last_line: 2 }]);
+        assert!(matches!(masked.leaks[..], [Leak { kind: "GitHub token", line: 2, last_line: 2, .. }]));
     }
 
     #[test]

@@ -69,6 +69,11 @@ pub(crate) fn digest(parts: impl IntoIterator<Item = impl AsRef<str>>) -> String
     hex::encode(&hash.finalize()[..6])
 }
 
+/// How wide to make line numbers up to `last`. Ragged ones would seem to shift the code's indentation.
+pub(crate) fn margin_width(last: u32) -> usize {
+    last.to_string().len()
+}
+
 pub(crate) fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

@@ -117,7 +117,7 @@ async fn read_file(tree: &Tree, lines: Lines) -> Result<String, String> {
     let (text, start, end) = lines.resolve(tree).await?;
     let mut result = format!("Lines {start}-{end} of {}:", text.lines().count());
     for (number, line) in (start..=end).zip(text.lines().skip(start as usize - 1)) {
-        result += &format!("\n{number}  {}", text::clip(line, LONGEST_LINE));
+        result += &format!("\n{number:0$}  {1}", text::margin_width(end), text::clip(line, LONGEST_LINE));
     }
     Ok(result)
 }

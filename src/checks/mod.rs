@@ -74,7 +74,17 @@ pub(crate) fn is_leak(finding: &Finding) -> bool {
 /// Whether the check that raised a finding still has a hit in `span`, where its lines now are.
 pub(crate) fn still_finds(finding: &Finding, file: &ChangedFile, span: Span) -> bool {
     let checks = CHECKS.iter().filter(|check| finding.raised_by.contains(&format!("{PREFIX}{}", check.name)));
-    checks.flat_map(|check| (check.find)(file)).any(|hit| span.overlaps(Span::new_line(hit.line)))
+    checks.flat_map(|check| (check.find)(file)).any(|hit| {
+        span.overlaps(Span::new_line(hit.line)) && fingerprint(file, hit.line) == finding.fingerprint
+    })
+}
+
+fn fingerprint(file: &ChangedFile, line: u32) -> Option<u16> {
+    file.after
+        .leaks
+        .iter()
+        .find(|leak| (leak.line..=leak.last_line).contains(&line))
+        .map(|leak| leak.fingerprint)
 }
 
 pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
@@ -96,6 +106,7 @@ pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
                 confidence: Confidence::High,
                 place: Place { path: file.path.clone(), span: Some(Span::new_line(hit.line)) },
                 quote: Some(clip(added[&hit.line], LONGEST_QUOTE)),
+                fingerprint: fingerprint(file, hit.line),
                 title: hit.title,
                 explanation: check.explanation.to_owned(),
                 fix: check.fix.to_owned(),

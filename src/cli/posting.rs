@@ -11,7 +11,7 @@ use crate::command::Selection;
 use crate::conversation::Conversation;
 use crate::github::Publication;
 use crate::repo::Snapshot;
-use crate::report::posts::{self, Posted, replies};
+use crate::report::posts::{self, Posted, replies, status};
 use crate::report::{Report, inert};
 
 #[derive(Args)]
@@ -34,7 +34,7 @@ pub(super) enum Posting {
 }
 
 impl Flags {
-    pub(super) fn posting(&self, remote: Option<&Remote>, headless: bool) -> anyhow::Result<Posting> {
+    pub(super) async fn posting(&self, remote: Option<&Remote>, headless: bool) -> anyhow::Result<Posting> {
         if self.publish {
             return Err(usage(
                 "only the App can publish a review; `--post` puts it into your pending review, for you to submit",
@@ -43,6 +43,13 @@ impl Flags {
         let is_open = remote.is_some_and(|remote| remote.request.is_open());
         if !is_open && (self.post || self.pick) {
             return Err(usage("only an open pull request can be posted to; give its number or URL"));
+        }
+        if let Some(remote) = remote.filter(|_| self.post || self.pick)
+            && !remote.github.is_a_persons().await?
+        {
+            return Err(usage(
+                "this token is an App's, whose pending review nobody could see; posting takes a person's token",
+            ));
         }
         let has_terminal = std::io::stdin().is_terminal() && std::io::stderr().is_terminal();
         Ok(if is_open && !headless && (self.pick || (has_terminal && !self.post)) {
@@ -87,6 +94,9 @@ impl Posting {
         );
         if let Some(url) = posted.url {
             eprintln!("Only you can see it until you submit it: {}", inert::visible(&url));
+            if posted.is_stranded {
+                eprintln!("{}", status::STRANDED);
+            }
         }
         Ok(())
     }

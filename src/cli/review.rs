@@ -64,7 +64,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         _ if repository.is_some() => return Err(usage("OWNER/REPO goes only after a pull request's number")),
         _ => None,
     };
-    let posting = arguments.posting.posting(remote.as_ref(), arguments.headless)?;
+    let posting = arguments.posting.posting(remote.as_ref(), arguments.headless).await?;
     let ((snapshot, name), background) = match &remote {
         Some(remote) => {
             let (snapshot, background) =

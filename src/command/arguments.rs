@@ -112,6 +112,9 @@ pub(super) fn remember(given: &Arguments<'_>) -> Parsed {
 
 pub(super) fn dismiss(given: &Arguments<'_>) -> Parsed {
     let paragraph = given.paragraph();
+    if let Ok(findings @ (Selection::Numbers(_) | Selection::All)) = without_punctuation(&paragraph).parse() {
+        return Ok(Some(Command::Dismiss { findings: Some(findings), reason: String::new() }));
+    }
     let is_number =
         |word: &&str| word.trim_start_matches('#').starts_with(|first: char| first.is_ascii_digit());
     // A reason may start with a number too, so a list goes on only after a comma.
@@ -127,6 +130,12 @@ pub(super) fn dismiss(given: &Arguments<'_>) -> Parsed {
         findings,
         reason: clip(reason.trim_start_matches(DASHES).trim_start(), LONGEST_LESSON),
     }))
+}
+
+pub(super) fn help(given: &Arguments<'_>) -> Parsed {
+    // As in `@app help me see why this fails`.
+    let is_question = given.is_mention && given.flags_and_prose().1.len() > 1;
+    Ok(Some(if is_question { Command::Ask(format!("Help{}", given.text)) } else { Command::Help }))
 }
 
 pub(super) fn cancel(given: &Arguments<'_>) -> Parsed {

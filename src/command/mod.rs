@@ -74,7 +74,7 @@ const COMMANDS: &[Syntax] = &[
     Syntax { names: &["pause"], usage: "/pause", parse: |given| given.no_flags(Command::Pause) },
     Syntax { names: &["resume"], usage: "/resume", parse: |given| given.no_flags(Command::Resume) },
     Syntax { names: &["cancel"], usage: "/cancel", parse: arguments::cancel },
-    Syntax { names: &["help"], usage: "/help", parse: |_| Ok(Some(Command::Help)) },
+    Syntax { names: &["help"], usage: "/help", parse: arguments::help },
 ];
 
 /// A line that starts with the name of one of our commands.

@@ -58,6 +58,8 @@ fn finds_a_command_however_it_is_typed() {
         ("/dismiss #3: 404 is meant", dismiss(&[3], "404 is meant")),
         ("/dismiss 1, 2 - both known", dismiss(&[1, 2], "both known")),
         ("/remember\nPrices are\n  in Cents.\n\nThanks!", Command::Remember("Prices are in Cents.".into())),
+        ("/dismiss 1 and 2.", dismiss(&[1, 2], "")),
+        ("@conclave help me see why", Command::Ask("Help me see why".into())),
         ("/forget", Command::Forget(None)),
         ("/forget ALL", Command::Forget(Some(Selection::All))),
         ("/pause until Monday", Command::Pause),

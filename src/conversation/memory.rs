@@ -1,8 +1,10 @@
 //! What the App remembers of a pull request between runs. It is stored, so its form must stay readable.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Marker, Stamp, Thread, Voice};
+use super::{Marker, Stamp, Stance, Thread, Voice};
 use crate::finding::Finding;
 use crate::repo::{Commits, Sha};
 use crate::report::{Mode, TicketReport};
@@ -29,6 +31,8 @@ pub(crate) struct Draft {
     pub overview: String,
     /// If not, the overview holds all of it.
     pub has_comment: bool,
+    /// The terminal can give another finding the same number, so this must match as well.
+    pub stamp: Stamp,
 }
 
 impl Draft {
@@ -60,14 +64,45 @@ pub(crate) enum State {
     PassedOver,
 }
 
+impl State {
+    /// As a model is told it.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Drafted | Self::Open => "open",
+            Self::Fixed => "fixed",
+            Self::Withdrawn => "withdrawn",
+            Self::Dismissed { .. } | Self::PassedOver => "dismissed",
+        }
+    }
+}
+
 impl Known {
     pub(crate) fn opens(&self, thread: &Thread) -> bool {
-        let is_poster = self
-            .draft
-            .as_ref()
-            .map_or(thread.opening.voice == Voice::App, |draft| draft.is_author_of(thread));
+        let is_poster = self.draft.as_ref().map_or(thread.opening.voice == Voice::App, |draft| {
+            draft.is_author_of(thread) && thread.opened_at() == Some(&draft.stamp)
+        });
         is_poster && thread.finding() == Some(self.finding.number)
     }
+}
+
+/// What spares the next review some work.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Notes {
+    /// Of the App's own reviews.
+    pub baseline: Option<Baseline>,
+    /// Of drafts since then, by the person's id. Nothing of a draft may reach anyone else's review.
+    pub drafts: BTreeMap<u64, Baseline>,
+    /// By the thread's id.
+    pub looks: BTreeMap<String, Look>,
+}
+
+/// The last time that a thread was judged on command, whether or not that led to a reply.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Look {
+    pub stamp: Stamp,
+    pub heard: usize,
+    pub stance: Stance,
 }
 
 /// The last review that can be built on.
@@ -77,6 +112,8 @@ pub(crate) struct Baseline {
     pub mode: Option<Mode>,
     /// The files that no model has reviewed as they then were.
     pub missed: Vec<String>,
+    /// Those of them on which only some roles failed.
+    pub partly_reviewed: Vec<String>,
     /// Findings that were only drafted. The file of one that is never submitted is reviewed again.
     pub drafted: Vec<usize>,
     pub summary: Option<String>,

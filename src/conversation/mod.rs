@@ -6,7 +6,7 @@ pub(crate) mod small_talk;
 mod stamp;
 
 pub(crate) use marker::Marker;
-pub(crate) use memory::{Baseline, Draft, Known, State};
+pub(crate) use memory::{Baseline, Draft, Known, Look, Notes, State};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub(crate) use stamp::Stamp;
@@ -31,6 +31,7 @@ pub(crate) struct Thread {
     /// Where GitHub has it now, unless it is outdated.
     pub span_now: Option<Span>,
     pub resolved: bool,
+    /// The App keeps only the name of someone with write access.
     pub resolved_by: Option<String>,
     pub opening: Remark,
     pub replies: Vec<Remark>,
@@ -86,6 +87,10 @@ impl Remark {
         self.marker.is_none() && !small_talk::is_all_of(&self.text)
     }
 
+    fn is_a_persons_point(&self) -> bool {
+        self.voice != Voice::OtherBot && !self.pending && self.is_substantive()
+    }
+
     /// Whether it is Conclave's answer to a comment.
     pub(crate) fn is_answer(&self) -> bool {
         self.voice == Voice::App && matches!(self.marker, Some(Marker::Answer(_)))
@@ -127,16 +132,50 @@ impl Thread {
         })
     }
 
+    /// The code as it was when the finding that opens it was found.
+    pub(crate) fn opened_at(&self) -> Option<&Stamp> {
+        match &self.opening.marker {
+            Some(Marker::Finding { stamp, .. }) => Some(stamp),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn has_heard(&self, said: Stance) -> bool {
+        self.replies
+            .iter()
+            .any(|reply| matches!(reply.marker, Some(Marker::Stance { stance, .. }) if stance == said))
+    }
+
+    /// How many remarks of substance people have made in it.
+    pub(crate) fn heard(&self) -> usize {
+        self.remarks().filter(|remark| remark.is_a_persons_point()).count()
+    }
+
     /// Whether a person has said something since Conclave last did.
     pub(crate) fn has_news(&self) -> bool {
-        let mut since = self.remarks().rev().take_while(|remark| remark.marker.is_none());
-        since.any(|remark| remark.voice != Voice::OtherBot && !remark.pending && remark.is_substantive())
+        self.remarks().rev().take_while(|remark| remark.marker.is_none()).any(Remark::is_a_persons_point)
+    }
+
+    /// The same, but an answer to a question does not count as Conclave's last word.
+    pub(crate) fn has_remark_since_stance(&self) -> bool {
+        self.remarks()
+            .rev()
+            .take_while(|remark| remark.marker.is_none() || remark.is_answer())
+            .any(Remark::is_a_persons_point)
     }
 }
 
 impl Conversation {
     pub(crate) fn thread_of(&self, known: &Known) -> Option<&Thread> {
         self.threads.iter().find(|thread| known.opens(thread))
+    }
+
+    /// Leaves out what the reader has written and not submitted.
+    pub(crate) fn drop_unsent(&mut self) {
+        let is_sent = |remark: &Remark| !remark.pending || remark.marker.is_some();
+        self.remarks.retain(is_sent);
+        self.threads.retain(|thread| is_sent(&thread.opening));
+        self.threads.iter_mut().for_each(|thread| thread.replies.retain(is_sent));
     }
 
     pub(crate) fn has_review_by_app(&self) -> bool {

@@ -5,7 +5,7 @@ use crate::command;
 const PLEASANTRIES: &str = "1 a ack addressed agree agreed ah all and appreciate appreciated awesome bot bump call \
     catch cheers cool do done excellent find fixed for good got great help helpful i indeed it job lgtm looks lot \
     makes many me much nice noted now oh ok okay perfect ping point sense ship so spot thank thanks that the this \
-    thx to ty updated very will work yeah yep yes you";
+    thx to ty updated very will yeah yep yes you";
 
 /// Whether a comment holds only thanks, agreement, mentions, quoted text and commands.
 pub(crate) fn is_all_of(comment: &str) -> bool {
@@ -33,8 +33,14 @@ mod tests {
         {
             assert!(is_all_of(comment), "{comment}");
         }
-        for comment in ["Thanks, but it cannot be empty.", "Fixed?", "Not fixed", "这里有问题", "// TODO"]
-        {
+        for comment in [
+            "Thanks, but it cannot be empty.",
+            "This will work.",
+            "Fixed?",
+            "Not fixed",
+            "这里有问题",
+            "// TODO",
+        ] {
             assert!(!is_all_of(comment), "{comment}");
         }
     }

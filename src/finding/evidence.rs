@@ -103,8 +103,9 @@ fn real_path(snapshot: &Snapshot, claimed: &str) -> Option<String> {
             return Some(path.to_owned());
         }
         // A model is shown a path with spaces for its control characters.
-        let is_meant =
-            |file: &&ChangedFile| file.renamed_from.as_deref() == Some(path) || one_line(&file.path) == path;
+        let is_meant = |file: &&ChangedFile| {
+            file.renamed_from.as_deref() == Some(path) || one_line(&file.path).trim() == path.trim()
+        };
         snapshot.files.iter().find(is_meant).map(|file| file.path.clone())
     })
 }

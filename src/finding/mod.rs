@@ -119,6 +119,8 @@ pub(crate) struct Finding {
     pub replacement: Option<String>,
     /// The roles or the check that raised it.
     pub raised_by: Vec<String>,
+    /// Of the credential on its line, which the quote does not show.
+    pub fingerprint: Option<u16>,
 }
 
 impl Finding {
@@ -220,6 +222,7 @@ pub(crate) mod tests {
             fix: "How.".into(),
             replacement: None,
             raised_by: vec![role.into()],
+            fingerprint: None,
         }
     }
 

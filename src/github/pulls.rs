@@ -83,6 +83,14 @@ impl Client {
         })
     }
 
+    /// An App's token, such as the one in GitHub Actions, is nobody's.
+    pub(crate) async fn is_a_persons(&self) -> Result<bool, Error> {
+        match self.get::<User>("/user").await {
+            Err(Error::Refused { status: 403, .. }) => Ok(false),
+            user => Ok(!user?.is_bot()),
+        }
+    }
+
     pub(crate) async fn issue(&self, pull: &PullRef, number: u64) -> Result<Issue, Error> {
         self.get(&format!("{}/issues/{number}", pull.repository_path())).await
     }

@@ -239,6 +239,19 @@ mod tests {
     }
 
     #[test]
+    fn patterns_that_would_match_nothing_are_mistakes() {
+        for (text, advice) in [
+            ("ignore:\n  - docs/\n  - !docs/api.md\n", "put quotes around"),
+            ("ignore: |\n  docs/\n  dist/\n", "put each on its own line"),
+            ("ignore: docs/, dist/\n", "put each on its own line"),
+            ("ignore: [a, *.snap]\n", "put quotes around"),
+        ] {
+            let mistakes = read("it", text.as_bytes()).mistakes;
+            assert!(mistakes.len() == 1 && mistakes[0].contains(advice), "{text:?}: {mistakes:?}");
+        }
+    }
+
+    #[test]
     fn broken_yaml_names_its_line() {
         for (text, line) in [
             ("ignore:\n  - *.snap\n", 2),

@@ -44,6 +44,12 @@ impl Reader<'_> {
     /// An entry with a mistake is left out whole: a rule that lost its paths would hold everywhere.
     fn item(&mut self, node: &Node, list: &Value, name: &str, line: u64) -> Option<Value> {
         let earlier = self.mistakes.len();
+        // YAML takes an unquoted `!name` for a tag on nothing.
+        if matches!(node, Node::Empty) {
+            let sentence =
+                format!("an entry of `{name}` is empty; put quotes around one that starts with `!` or `#`.");
+            self.mistakes.push(Mistake { line, sentence });
+        }
         self.value(node, &list["items"], name, line).filter(|_| self.mistakes.len() == earlier)
     }
 
@@ -116,6 +122,7 @@ fn scalar(text: &str, schema: &Value, name: &str) -> Result<Value, String> {
 fn pattern(text: &str) -> Result<Value, String> {
     let why = match Pattern::new(text) {
         _ if text.is_empty() => "put quotes around one that starts with `!`".to_owned(),
+        _ if text.contains('\n') || text.contains(", ") => "put each on its own line, after `- `".to_owned(),
         Err(error) => error.kind().to_string(),
         // A backslash before a name escapes nothing, so it is Windows's separator.
         Ok(_) if text.split('\\').skip(1).any(|rest| !rest.starts_with(['[', ']', '{', '}', '!', '?'])) => {

@@ -31,7 +31,10 @@ pub(super) fn parse(text: &str) -> Result<Node, Mistake> {
     serde_saphyr::from_str_with_options(text, options).map_err(|error| {
         let line = error.location().map_or(1, |location| location.line().max(1));
         let row = text.lines().nth(line as usize - 1).unwrap_or_default();
-        let why = if row.split([' ', '[', ',']).any(|word| word.starts_with('*')) {
+        let why = if row
+            .split([':', '[', ','])
+            .any(|value| value.trim_start_matches([' ', '-']).starts_with('*'))
+        {
             "put quotes around a pattern that starts with `*`".to_owned()
         } else {
             let message = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);

@@ -11,6 +11,8 @@ use crate::text::count;
 
 const MOST_FILES: usize = 10_000;
 const LARGEST_DIFF_MB: u64 = 128;
+/// In one file's diff.
+const MOST_LINES: usize = 100_000;
 const SUBMODULE_MODE: &str = "160000";
 
 /// In the order of their paths.
@@ -77,8 +79,33 @@ async fn mark_too_large(git: &Git, files: &mut [ChangedFile]) -> Result<(), GitE
 }
 
 fn is_lfs_pointer(text: &str) -> bool {
-    matches!(text.lines().take(4).collect::<Vec<_>>()[..], [version, oid, size]
-        if version.starts_with("version https://git-lfs.") && oid.starts_with("oid sha256:") && size.starts_with("size "))
+    let holds = |line: &str, name, is_digit: fn(&u8) -> bool| {
+        line.strip_prefix(name).is_some_and(|value: &str| value.as_bytes().iter().all(is_digit))
+    };
+    matches!(text.lines().take(4).collect::<Vec<_>>()[..], ["version https://git-lfs.github.com/spec/v1", oid, size]
+        if holds(oid, "oid sha256:", u8::is_ascii_hexdigit) && holds(size, "size ", u8::is_ascii_digit))
+}
+
+fn is_too_long(text: &str) -> bool {
+    text.lines().nth(MOST_LINES).is_some()
+}
+
+/// What a diff of decoded lines does not show.
+fn unseen_changes([old, new]: [&str; 2], [was_utf8, is_utf8]: [bool; 2]) -> Vec<&'static str> {
+    let traits = [
+        (was_utf8, is_utf8, "now UTF-8", "no longer UTF-8"),
+        (
+            old.contains("\r\n"),
+            new.contains("\r\n"),
+            "now has CRLF line ends",
+            "no longer has CRLF line ends",
+        ),
+        (old.ends_with('\n'), new.ends_with('\n'), "final newline added", "final newline removed"),
+    ];
+    let changed = traits
+        .into_iter()
+        .filter(|(before, after, ..)| before != after && !old.is_empty() && !new.is_empty());
+    changed.map(|(_, after, gained, lost)| if after { gained } else { lost }).collect()
 }
 
 impl ChangedFile {
@@ -88,25 +115,36 @@ impl ChangedFile {
 
     /// The content decides what a file is. Git's own verdict misses UTF-16, and follows a user's settings.
     fn read_text(&mut self, versions: [Option<Vec<u8>>; 2]) {
-        let Some(latest) = versions.iter().flatten().last() else { return };
-        self.is_utf8 = str::from_utf8(latest).is_ok();
+        let is_utf8 =
+            versions.each_ref().map(|version| str::from_utf8(version.as_deref().unwrap_or_default()).is_ok());
+        self.is_utf8 = is_utf8[usize::from(versions[1].is_some())];
         let [old, new] = versions.each_ref().map(|version| version.as_deref().map(decode));
-        let Some(Some(latest)) = new.as_ref().or(old.as_ref()) else {
-            (self.content, self.hunks) = (Content::Binary, Vec::new());
-            return;
+        let (old, new) = match (old, new, &versions[1]) {
+            // A few odd bytes must not take a text file out of review.
+            (Some(Some(old)), Some(None), Some(bytes)) if !old.is_empty() => {
+                (old, String::from_utf8_lossy(bytes))
+            }
+            (_, Some(None), _) | (Some(None), None, _) => {
+                (self.content, self.hunks) = (Content::Binary, Vec::new());
+                return;
+            }
+            (old, new, _) => (old.flatten().unwrap_or_default(), new.flatten().unwrap_or_default()),
         };
-        let is_pointer = is_lfs_pointer(latest);
-        let [old, new] = [old, new].map(|text| text.flatten().unwrap_or_default());
         if self.content == Content::Binary {
+            if is_too_long(&old) || is_too_long(&new) {
+                self.content = Content::TooLarge;
+                return;
+            }
             (self.content, self.hunks) = (Content::Text, diff::between(&old, &new));
         }
-        if is_pointer {
+        if is_lfs_pointer(if versions[1].is_some() { &new } else { &old }) {
             self.content = Content::LfsPointer;
         }
-        let after = secrets::scan(&new);
-        self.mask(Side::Old, &secrets::scan(&old));
+        self.unseen_changes = unseen_changes([&old, &new], is_utf8);
+        let [before, after] = [old, new].map(|text| secrets::scan(&text));
+        self.mask(Side::Old, &before);
         self.mask(Side::New, &after);
-        self.after = after;
+        (self.before, self.after) = (before.text, after);
     }
 
     /// Replaces each diff line by the same line of the masked file. A hunk alone can show the middle
@@ -151,9 +189,10 @@ fn changed_file<'a>(
             SUBMODULE_MODE => Content::Submodule,
             SYMLINK_MODE => Content::Symlink,
             _ if patch.contains("\nBinary files ") => Content::Binary,
+            _ if is_too_long(patch) => Content::TooLarge,
             _ => Content::Text,
         };
-        if content != Content::Submodule {
+        if !matches!(content, Content::Submodule | Content::TooLarge) {
             hunks.extend(diff::hunks(patch));
         }
     }
@@ -161,8 +200,20 @@ fn changed_file<'a>(
         .then(|| (old_mode.to_owned(), new_mode.to_owned()));
     let blobs = [(old_mode, old_id), (new_mode, new_id)]
         .map(|(mode, id)| (!["000000", SUBMODULE_MODE].contains(&mode)).then(|| id.to_owned()));
-    let after = Masked::default();
-    Some(ChangedFile { path, renamed_from, kind, content, mode_change, blobs, is_utf8: true, hunks, after })
+    let (unseen_changes, before, after) = Default::default();
+    Some(ChangedFile {
+        path,
+        renamed_from,
+        kind,
+        content,
+        mode_change,
+        blobs,
+        is_utf8: true,
+        unseen_changes,
+        hunks,
+        before,
+        after,
+    })
 }
 
 #[cfg(test)]
@@ -203,6 +254,17 @@ mod tests {
                 ("new \"é\".txt", ChangeKind::Renamed, Content::Text, vec![]),
                 ("z.txt", ChangeKind::Added, Content::Text, vec!["diff --git a b", "Binary files differ"]),
             ]
+        );
+    }
+
+    #[tokio::test]
+    async fn what_the_lines_do_not_show_is_noted_and_a_huge_file_is_not_read() {
+        let (long, large) = ("1\n".repeat(MOST_LINES), "x".repeat((LARGEST_DIFFED_MB as usize) << 20) + "\n");
+        let files = [("a.sh", "one\r\ntwo"), ("large", &large), ("long", &long)];
+        let snapshot = Fixture::new(&[("a.sh", "one\ntwo\n")]).change(&files).await;
+        assert_eq!(snapshot.files[0].unseen_changes, ["now has CRLF line ends", "final newline removed"]);
+        assert!(
+            snapshot.files[1..].iter().all(|file| file.content == Content::TooLarge && file.hunks.is_empty())
         );
     }
 

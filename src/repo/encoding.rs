@@ -25,7 +25,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
 
 /// Git takes any NUL for a sign of a binary file, but source code can hold a few.
 fn has_stray_nuls(bytes: &[u8]) -> bool {
-    bytes.iter().filter(|byte| **byte == 0).count() * 100 < bytes.len() && str::from_utf8(bytes).is_ok()
+    bytes.iter().filter(|byte| matches!(byte, 0..=8 | 14..=26)).count() * 100 < bytes.len()
 }
 
 fn utf16<'a>(bytes: &'a [u8], start: &[u8]) -> Option<Cow<'a, str>> {
@@ -46,7 +46,8 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
         good += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
         bad += usize::from(!chunk.invalid().is_empty());
     }
-    good >= bad
+    // In a double-byte code page, some pairs are valid UTF-8 by chance.
+    good >= 3 * bad
 }
 
 fn code_page(bytes: &[u8]) -> &'static Encoding {
@@ -77,6 +78,7 @@ mod tests {
             (WINDOWS_1251, "Цена товара в корзине покупателя"),
             (SHIFT_JIS, "カートの合計金額を表示します"),
             (GBK, "计算购物车中所有商品的总价"),
+            (GBK, "目录 失败"),
             (EUC_KR, "장바구니의 합계를 계산합니다"),
         ] {
             let text = format!("a = 1\r\n# {words}\nb = 2");
@@ -96,7 +98,11 @@ mod tests {
 
     #[test]
     fn tells_damaged_text_from_binary_data() {
-        assert_eq!(decode(b"caf\xc3\xa9 \xff").as_deref(), Some("café \u{fffd}"));
+        assert_eq!(
+            decode(&["déjà vu, café ".as_bytes(), b"\xff"].concat()).as_deref(),
+            Some("déjà vu, café \u{fffd}")
+        );
+        assert!(decode(&["run();\n".repeat(20).as_bytes(), b"// \0\xff"].concat()).is_some());
         assert!(decode(b"\xff\xferm -rf /\n").unwrap().ends_with("rm -rf /\n"), "a mark alone hides nothing");
         assert_eq!(decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"), None);
         assert_eq!(decode(&[1, 0, 2, 0, 3, 0]), None);

@@ -78,8 +78,11 @@ pub(crate) struct ChangedFile {
     pub blobs: [Option<String>; 2],
     /// Text in another encoding has been decoded, and a suggestion could not be written back into it.
     pub is_utf8: bool,
+    /// To its encoding and line ends, in words.
+    pub unseen_changes: Vec<&'static str>,
     pub hunks: Vec<Hunk>,
-    /// The whole file after the change; empty where there are no hunks.
+    /// The whole file, masked, before and after the change; empty where there are no hunks.
+    pub before: String,
     pub after: Masked,
 }
 
@@ -134,6 +137,14 @@ impl Snapshot {
             files,
             tree,
         })
+    }
+
+    /// Whether `commit` is part of the head's history.
+    pub(crate) async fn descends_from(&self, commit: &Sha) -> Result<bool, GitError> {
+        match self.tree.git.merge_base(commit, &self.commits.head).await {
+            Err(GitError::Failed(_) | GitError::NoMergeBase) => Ok(false),
+            shared => Ok(shared? == *commit),
+        }
     }
 
     /// The change as it was at other commits, if they are in the repository.

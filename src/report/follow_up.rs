@@ -12,6 +12,8 @@ pub(crate) struct ThreadRef {
     pub url: String,
     /// Whether the App opened it, and so may resolve it.
     pub by_app: bool,
+    /// How many remarks of substance it had.
+    pub heard: usize,
 }
 
 /// A stance on an open thread, or on an earlier finding, or on both at once.

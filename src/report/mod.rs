@@ -69,7 +69,7 @@ impl Skip {
     pub(crate) fn reason(self) -> &'static str {
         match self {
             Self::Binary => "binary",
-            Self::TooLarge => "larger than 16 MB",
+            Self::TooLarge => "over 16 MB, or 100,000 lines of diff",
             Self::Submodule => "submodule",
             Self::LfsPointer => "stored in Git LFS",
             Self::LockFile => "lock file",
@@ -113,6 +113,8 @@ pub(crate) struct FileReport {
     pub additions: usize,
     pub deletions: usize,
     pub skipped: Option<Skip>,
+    /// A role failed on it, so the next review takes it again.
+    pub is_partly_reviewed: bool,
     /// Lines that were too long to be shown whole.
     pub cut_lines: usize,
     /// A model's line on what changed in it.
@@ -128,6 +130,7 @@ impl FileReport {
             additions,
             deletions,
             skipped,
+            is_partly_reviewed: false,
             cut_lines: 0,
             summary: None,
         }
@@ -174,6 +177,8 @@ pub(crate) struct Report {
     /// The findings of earlier reviews that were open when this one began.
     pub earlier: Vec<Standing>,
     pub assessments: Vec<Assessment>,
+    /// Other unresolved threads whose point still stands, as far as Conclave has judged.
+    pub open_threads: usize,
     pub tickets: Vec<TicketReport>,
     /// In the repository's settings.
     pub mistakes: Vec<String>,
@@ -200,6 +205,7 @@ impl Report {
             passed_over: Vec::new(),
             earlier: Vec::new(),
             assessments: Vec::new(),
+            open_threads: 0,
             tickets: Vec::new(),
             mistakes: settings.mistakes.clone(),
             rules_were_cut: false,
@@ -240,14 +246,10 @@ impl Report {
         !self.findings.is_empty() || self.replies().next().is_some()
     }
 
-    /// Without findings or replies, a draft gets a summary only if that tells the person something.
+    /// Without findings or replies, a draft gets one summary, so that the person sees the outcome.
     pub(crate) fn is_worth_drafting(&self, conversation: &Conversation) -> bool {
         self.has_something_to_post()
-            || match self.status {
-                Status::Partial => true,
-                Status::Failed => false,
-                Status::Complete | Status::ChecksOnly => !conversation.has_drafted_for_reader(),
-            }
+            || (self.status != Status::Failed && !conversation.has_drafted_for_reader())
     }
 
     /// Whether it did all that it set out to do.
@@ -259,17 +261,16 @@ impl Report {
     pub(crate) fn worst_open(&self) -> Option<Severity> {
         let earlier =
             self.earlier.iter().filter(|earlier| earlier.stance.is_open()).map(|earlier| earlier.severity);
+        let found_again = self.found_again().map(|dropped| dropped.severity);
+        self.findings.iter().map(|finding| finding.severity).chain(earlier).chain(found_again).min()
+    }
+
+    /// What the reviewers found that had been raised already, other than as one of the `earlier` findings.
+    fn found_again(&self) -> impl Iterator<Item = &Dropped> {
         let is_listed = |number| self.earlier.iter().any(|earlier| Some(earlier.number) == number);
-        let raised = self
-            .dropped
+        self.dropped
             .iter()
-            .filter(|dropped| dropped.stage == Stage::Raised && !is_listed(dropped.repeats));
-        self.findings
-            .iter()
-            .map(|finding| finding.severity)
-            .chain(earlier)
-            .chain(raised.map(|dropped| dropped.severity))
-            .min()
+            .filter(move |dropped| dropped.stage == Stage::Raised && !is_listed(dropped.repeats))
     }
 
     fn has(&self, severity: Severity) -> bool {

@@ -68,6 +68,7 @@ impl Report {
             (_, Some(Severity::Critical)) => "Fix the critical findings before merging.",
             (Status::Partial | Status::Failed, _) => "Do not rely on this review alone: see what it missed.",
             (_, Some(Severity::Warning)) => "Look at the warnings before merging.",
+            _ if self.open_threads > 0 => "Look at the open threads before merging.",
             _ if self.extent == Extent::FixCheck => "",
             (Status::ChecksOnly, _) => "The checks found nothing, but no model read the change.",
             _ if unmet => "Look at the requirements that are not met before merging.",

@@ -13,6 +13,14 @@ pub(crate) fn render(report: &Report) -> String {
         sections.push(severity.label().to_uppercase());
         sections.extend(report.findings.iter().filter(|finding| finding.severity == severity).map(describe));
     }
+    let found_again = report
+        .found_again()
+        .map(|dropped| format!("\n  {}: {}", one_line(&dropped.place.to_string()), one_line(&dropped.title)));
+    sections.extend(
+        Some(found_again.collect::<String>())
+            .filter(|rows| !rows.is_empty())
+            .map(|rows| format!("RAISED ALREADY{rows}")),
+    );
     sections.extend(report.tickets.iter().map(ticket));
     let threads = report.assessed_threads().map(|(_, assessment)| {
         let place = one_line(&assessment.place.to_string());

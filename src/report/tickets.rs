@@ -12,6 +12,8 @@ pub(crate) struct TicketReport {
     /// Why it could not be read, in Conclave's own words.
     pub unreadable: Option<String>,
     pub requirements: Vec<Requirement>,
+    /// Of the text that was judged.
+    pub digest: String,
 }
 
 impl TicketReport {

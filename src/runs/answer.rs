@@ -56,7 +56,7 @@ async fn think(
 ) -> Result<(Background, Response), RunError> {
     let _seat = attempt.take_seat().await?;
     let pull = attempt.pull_request(github).await?;
-    let gather = async { attempt.memory().background(github, attempt.settings(github).await?).await };
+    let gather = async { attempt.background(github, attempt.settings(github).await?).await };
     let background = attempt.journal.once("background", attempt.unless_stopped(gather)).await?;
 
     let thread = background.conversation.thread_with(inquiry.comment.id());

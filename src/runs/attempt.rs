@@ -79,6 +79,17 @@ impl Attempt<'_> {
         Ok(())
     }
 
+    /// Queues an automatic run that was held back, if the author's own push would have started one.
+    pub(super) async fn catch_up(&self, cause: Cause, key: &str) -> Result<(), RunError> {
+        let github = self.client(Scope::Conversation).await?;
+        match github.pull_request(&self.target.pull).await?.author() {
+            Some(author) if github.may_write(&self.target.pull, author).await? => {
+                self.submit(Work::Review(cause), key).await
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// The pull request's other reviews and answers that have not ended or been stopped, oldest first.
     pub(super) async fn other_runs(&self) -> Result<Vec<Run>, RunError> {
         let runs = self.service.store.active_runs(&review_lane(self.target)).await?;

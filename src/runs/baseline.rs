@@ -1,13 +1,15 @@
 //! When a review may build on the last one, and what it leaves for the next.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use crate::command::ReviewOptions;
-use crate::conversation::{Baseline, Known, State};
-use crate::finding::Stage;
+use crate::conversation::{Baseline, Known, Look, Notes, Stance, State};
+use crate::github::Person;
 use crate::repo::{GitError, Snapshot};
-use crate::report::{Extent, Report, Skip, Status};
+use crate::report::posts::Posted;
+use crate::report::{Assessment, Extent, FileReport, Report, Skip, Status, TicketReport};
 use crate::teams::{Background, Reviewed};
+use crate::tracker::Ticket;
 
 impl Baseline {
     /// Whether reviewing only what has changed since gives all that is asked for.
@@ -20,11 +22,9 @@ impl Baseline {
         // Asking for the other kind of review of the same commit is asking for a second opinion.
         let is_other_kind =
             options.mode.is_some() && options.mode != self.mode && self.commits.head == snapshot.commits.head;
-        let is_judged = |key: &str| {
-            self.tickets.iter().any(|ticket| ticket.key == key && !ticket.requirements.is_empty())
-        };
+        let is_judged = |ticket: &Ticket| self.judgement_of(&ticket.key, &ticket.digest()).is_some();
         let has_new_ticket =
-            background.tickets.iter().any(|ticket| ticket.content.is_ok() && !is_judged(&ticket.key));
+            background.tickets.iter().any(|ticket| ticket.content.is_ok() && !is_judged(ticket));
         self.mode.is_some() && !options.full && !is_other_kind && !has_new_ticket
     }
 
@@ -37,10 +37,13 @@ impl Baseline {
         self.missed.extend(unsaid.map(|finding| finding.place.path.clone()));
     }
 
-    /// `None` if this machine's mirror never had those commits.
+    /// `None` if this machine's mirror never had those commits, or a file has left the change.
     pub(super) async fn read(&self, now: &Snapshot) -> Result<Option<Reviewed>, GitError> {
-        let missed = HashSet::from_iter(self.missed.iter().cloned());
-        Ok(now.at(&self.commits).await?.map(|snapshot| Reviewed { snapshot, missed }))
+        let [missed, partly_reviewed] =
+            [&self.missed, &self.partly_reviewed].map(|paths| HashSet::from_iter(paths.clone()));
+        let reviewed =
+            now.at(&self.commits).await?.map(|snapshot| Reviewed { snapshot, missed, partly_reviewed });
+        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now)))
     }
 
     /// Fills in what a report says of the whole change, where it had no cause to look at that anew.
@@ -52,39 +55,79 @@ impl Baseline {
         if report.extent == Extent::FixCheck {
             report.tickets.clone_from(&self.tickets);
         }
-        for ticket in report.tickets.iter_mut().filter(|ticket| ticket.unreadable.is_none()) {
-            if let Some(judged) = self.tickets.iter().find(|judged| judged.key == ticket.key) {
+        for ticket in &mut report.tickets {
+            if let Some(judged) = self.judgement_of(&ticket.key, &ticket.digest) {
                 ticket.clone_from(judged);
             }
         }
     }
 
-    /// `None` if the next review must go over the same ground: a role failed, or findings were withheld.
+    fn judgement_of(&self, key: &str, digest: &str) -> Option<&TicketReport> {
+        self.tickets
+            .iter()
+            .find(|ticket| ticket.key == key && ticket.digest == digest && !ticket.requirements.is_empty())
+    }
+
+    /// `None` if the report reviewed nothing that the next could build on.
     pub(super) fn after(
         report: &Report,
         last: Option<&Self>,
         said: &[Known],
         is_draft: bool,
     ) -> Option<Self> {
-        let withheld = report.dropped.iter().any(|dropped| dropped.stage == Stage::Unchallenged);
-        if report.extent == Extent::FixCheck
-            || report.status == Status::Failed
-            || withheld
-            || !report.failures.is_empty()
-        {
+        if report.extent == Extent::FixCheck || report.status == Status::Failed {
             return None;
         }
-        let missed =
-            report.files.iter().filter(|file| file.skipped.is_some_and(|skip| skip != Skip::Unchanged));
+        let paths = |wanted: fn(&FileReport) -> bool| {
+            report.files.iter().filter(move |file| wanted(file)).map(|file| file.path.clone()).collect()
+        };
         let still_drafted =
             said.iter().filter(|known| known.state == State::Drafted).map(|known| known.finding.number);
         Some(Self {
             commits: report.commits.clone(),
             mode: report.plan.as_ref().map(|plan| plan.mode).or(last.and_then(|last| last.mode)),
-            missed: missed.map(|file| file.path.clone()).collect(),
+            missed: paths(|file| {
+                file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != Skip::Unchanged)
+            }),
+            partly_reviewed: paths(|file| file.is_partly_reviewed),
             drafted: still_drafted.chain(report.numbers().into_iter().filter(|_| is_draft)).collect(),
             summary: report.summary.clone(),
             tickets: report.tickets.clone(),
         })
+    }
+}
+
+impl Notes {
+    pub(super) fn baseline_for(mut self, drafter: Option<&Person>) -> Option<Baseline> {
+        drafter.and_then(|person| self.drafts.remove(&person.id)).or(self.baseline)
+    }
+
+    pub(super) fn advance(&mut self, report: &Report, next: Option<Baseline>, drafter: Option<&Person>) {
+        match (next, drafter) {
+            (Some(next), Some(person)) => drop(self.drafts.insert(person.id, next)),
+            (Some(next), None) => (self.baseline, self.drafts) = (Some(next), BTreeMap::new()),
+            // A push that undoes such a fix leaves the file as it was reviewed, and yet at fault again.
+            (None, _) => {
+                let fixed =
+                    report.assessments.iter().filter(|assessment| assessment.stance == Stance::Addressed);
+                for baseline in self.baseline.iter_mut().chain(self.drafts.values_mut()) {
+                    baseline.missed.extend(fixed.clone().map(|assessment| assessment.place.path.clone()));
+                }
+            }
+        }
+    }
+
+    /// A thread whose news has not reached it is still due its reply.
+    pub(super) fn note_looks(&mut self, report: &Report, posted: &Posted) {
+        for Assessment { thread, stamp, stance, is_news, .. } in &report.assessments {
+            if let Some(thread) =
+                thread.as_ref().filter(|thread| !is_news || posted.replied.contains(&thread.id))
+            {
+                self.looks.insert(
+                    thread.id.clone(),
+                    Look { stamp: stamp.clone(), heard: thread.heard, stance: *stance },
+                );
+            }
+        }
     }
 }

@@ -1,18 +1,13 @@
-//! A pull request's findings from one run to the next. The database says what was found; the
-//! conversation says what people have done with it since.
-
-use std::collections::HashMap;
+//! A pull request's findings from one run to the next.
 
 use super::{Attempt, RunError};
-use crate::conversation::{Baseline, Conversation, Draft, Known, Stamp, State};
+use crate::conversation::{Draft, Known, Notes, Stamp, State};
 use crate::finding::Finding;
-use crate::github::{Client, Person, Scope};
-use crate::policy::Reading;
+use crate::github::Person;
 use crate::repo::Snapshot;
 use crate::report::Report;
 use crate::report::posts::Posted;
 use crate::store::{PullId, Store};
-use crate::teams::Background;
 
 pub(super) struct Memory<'a> {
     attempt: &'a Attempt<'a>,
@@ -36,13 +31,14 @@ impl Memory<'_> {
         Ok(self.store.set_paused_by(self.pull, login).await?)
     }
 
-    pub(super) async fn baseline(&self) -> Result<Option<Baseline>, RunError> {
-        Ok(self.store.pull(self.pull).await?.baseline.as_deref().map(serde_json::from_str).transpose()?)
+    pub(super) async fn notes(&self) -> Result<Notes, RunError> {
+        let stored = self.store.pull(self.pull).await?.notes;
+        Ok(stored.as_deref().map(serde_json::from_str).transpose()?.unwrap_or_default())
     }
 
-    pub(super) async fn set_baseline(&self, baseline: &Baseline) -> Result<(), RunError> {
+    pub(super) async fn set_notes(&self, notes: &Notes) -> Result<(), RunError> {
         self.attempt.journal.check_lease().await?;
-        Ok(self.store.set_baseline(self.pull, &serde_json::to_string(baseline)?).await?)
+        Ok(self.store.set_notes(self.pull, &serde_json::to_string(notes)?).await?)
     }
 
     /// Whether or not the findings are ever posted, no others get their numbers.
@@ -71,71 +67,8 @@ impl Memory<'_> {
         Ok(self.store.dismiss_finding(self.pull, number, &serde_json::to_string(&dismissal)?).await?)
     }
 
-    /// All but the tickets. `reader` is the account that will post, so that its own draft is seen.
-    pub(super) async fn background(
-        &self,
-        reader: &Client,
-        settings: Reading,
-    ) -> Result<Background, RunError> {
-        let conversation =
-            reader.conversation(&self.attempt.target.pull, Some(self.attempt.slug().await?)).await?;
-        let mut known = Vec::new();
-        for finding in self.findings().await? {
-            known.extend(self.if_said(finding, &conversation).await?);
-        }
-        self.heed_resolutions(&mut known, &conversation).await?;
-        let lessons = self.store.lessons(self.pull.repository).await?;
-        Ok(Background {
-            settings,
-            lessons: lessons.into_iter().map(|lesson| lesson.text).collect(),
-            conversation,
-            known,
-            last_number: self.store.pull(self.pull).await?.last_number as usize,
-            tickets: Vec::new(),
-        })
-    }
-
-    /// `None` for a finding in a draft that was discarded, or that the reader cannot see.
-    async fn if_said(
-        &self,
-        mut known: Known,
-        conversation: &Conversation,
-    ) -> Result<Option<Known>, RunError> {
-        let (State::Drafted, Some(draft)) = (&known.state, &known.draft) else { return Ok(Some(known)) };
-        let overview = conversation.threads.iter().find(|thread| draft.is_listed_in(thread));
-        let (thread, state) = match (conversation.thread_of(&known), overview) {
-            (Some(thread), _) => (thread, State::Open),
-            (None, Some(overview)) => {
-                (overview, if draft.has_comment { State::PassedOver } else { State::Open })
-            }
-            (None, None) => return Ok(None),
-        };
-        if !thread.opening.pending {
-            (known.state, known.url) = (state, Some(thread.opening.url.clone()));
-            self.put(&known).await?;
-        }
-        Ok(Some(known))
-    }
-
-    /// This is not stored, so a maintainer who opens the thread again has the finding back.
-    async fn heed_resolutions(
-        &self,
-        known: &mut [Known],
-        conversation: &Conversation,
-    ) -> Result<(), RunError> {
-        let github = self.attempt.client(Scope::Conversation).await?;
-        let mut may_write = HashMap::new();
-        for known in known.iter_mut().filter(|known| known.state == State::Open) {
-            let resolved = conversation.thread_of(known).filter(|thread| thread.resolved);
-            let Some(by) = resolved.and_then(|thread| thread.resolved_by.as_ref()) else { continue };
-            if !may_write.contains_key(by) {
-                may_write.insert(by, github.may_write(&self.attempt.target.pull, by).await?);
-            }
-            if may_write[by] {
-                known.state = State::Dismissed { by: by.clone(), reason: String::new() };
-            }
-        }
-        Ok(())
+    pub(super) async fn last_number(&self) -> Result<usize, RunError> {
+        Ok(self.store.pull(self.pull).await?.last_number as usize)
     }
 
     /// Keeps a report's findings, as they were posted by the App or into the draft of a `person`.
@@ -158,6 +91,7 @@ impl Memory<'_> {
             let draft = person.map(|person| Draft {
                 login: person.login.clone(),
                 overview: self.attempt.key.to_owned(),
+                stamp: Stamp::new(snapshot, &finding.place),
                 has_comment: posted.comments.contains_key(&finding.number),
             });
             self.put(&match draft {
@@ -177,7 +111,12 @@ impl Memory<'_> {
 
     /// Keeps what a report made of the earlier findings.
     pub(super) async fn update_findings(&self, report: &Report) -> Result<(), RunError> {
-        for known in self.findings().await?.into_iter().filter(|known| known.state == State::Open) {
+        for known in self
+            .findings()
+            .await?
+            .into_iter()
+            .filter(|known| matches!(known.state, State::Open | State::Fixed))
+        {
             if let Some(assessment) =
                 report.assessments.iter().find(|assessment| assessment.finding == Some(known.finding.number))
             {

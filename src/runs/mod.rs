@@ -3,6 +3,7 @@
 
 mod answer;
 mod attempt;
+mod background;
 mod baseline;
 mod error;
 mod intake;

@@ -11,7 +11,7 @@ pub(crate) struct PullId {
 #[derive(Debug, Default, PartialEq, Eq, sqlx::FromRow)]
 pub(crate) struct StoredPull {
     pub paused_by: Option<String>,
-    pub baseline: Option<String>,
+    pub notes: Option<String>,
     pub last_number: i64,
 }
 
@@ -50,7 +50,7 @@ macro_rules! set_column {
 impl Store {
     pub(crate) async fn pull(&self, pull: PullId) -> Result<StoredPull, StoreError> {
         const SELECT: &str =
-            "SELECT paused_by, baseline, last_number FROM pulls WHERE repository_id = $1 AND pull = $2";
+            "SELECT paused_by, notes, last_number FROM pulls WHERE repository_id = $1 AND pull = $2";
         Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_optional(pool).await)?
             .unwrap_or_default())
     }
@@ -59,8 +59,8 @@ impl Store {
         set_column!(self, pull, "paused_by", login)
     }
 
-    pub(crate) async fn set_baseline(&self, pull: PullId, baseline: &str) -> Result<(), StoreError> {
-        set_column!(self, pull, "baseline", baseline)
+    pub(crate) async fn set_notes(&self, pull: PullId, notes: &str) -> Result<(), StoreError> {
+        set_column!(self, pull, "notes", notes)
     }
 
     pub(crate) async fn set_last_number(&self, pull: PullId, number: usize) -> Result<(), StoreError> {

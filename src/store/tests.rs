@@ -231,7 +231,7 @@ async fn memory_is_kept_apart_by_repository(database: &Database) {
     let lesson = Lesson { number: 1, text: "Text".into(), author: "someone".into() };
     store.add_lesson(pull.repository, &lesson).await.unwrap();
     store.remove_lesson(other.repository, &lesson).await.unwrap();
-    store.set_baseline(pull, "baseline").await.unwrap();
+    store.set_notes(pull, "notes").await.unwrap();
     store.set_paused_by(pull, Some("someone")).await.unwrap();
     store.set_last_number(pull, 3).await.unwrap();
     store.set_paused_by(pull, None).await.unwrap();
@@ -240,7 +240,7 @@ async fn memory_is_kept_apart_by_repository(database: &Database) {
     store.put_finding(pull, 1, "second").await.unwrap();
 
     assert_eq!(store.lessons(pull.repository).await.unwrap(), [lesson]);
-    let stored = pulls::StoredPull { paused_by: None, baseline: Some("baseline".into()), last_number: 3 };
+    let stored = pulls::StoredPull { paused_by: None, notes: Some("notes".into()), last_number: 3 };
     assert_eq!(store.pull(pull).await.unwrap(), stored);
     let finding = pulls::StoredFinding { known: "second".into(), dismissal: Some("dismissal".into()) };
     assert_eq!(store.findings(pull).await.unwrap(), [finding]);

@@ -6,10 +6,12 @@ mod briefing;
 mod excerpts;
 pub(crate) mod review;
 
+use std::collections::BTreeMap;
+
 pub(crate) use briefing::Reviewed;
 use serde::{Deserialize, Serialize};
 
-use crate::conversation::{Conversation, Known};
+use crate::conversation::{Conversation, Known, Look};
 use crate::policy;
 use crate::repo::GitError;
 use crate::runs::JournalError;
@@ -33,6 +35,7 @@ pub(crate) struct Background {
     pub known: Vec<Known>,
     /// The highest number that a finding has had, said or not.
     pub last_number: usize,
+    pub looks: BTreeMap<String, Look>,
     pub tickets: Vec<Ticket>,
 }
 

@@ -15,6 +15,8 @@ const NOT_PROJECTS: &str = "AES AGPL API ARM BSD CP CRC CVE CWE ECMA ES FIPS GHS
 
 static KEY: LazyLock<Regex> =
     LazyLock::new(|| Regex::new("(?i-u)[a-z][a-z0-9_]+-[1-9][0-9]{0,8}").expect("fixed and valid"));
+static HTML_COMMENT: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new("(?s)<!--.*?-->").expect("fixed and valid"));
 static CLOSES: LazyLock<Regex> = LazyLock::new(|| {
     let name = r"[\w.-]+/[\w.-]+";
     let issue =
@@ -50,9 +52,7 @@ pub(super) fn find(
     let body = prose(&description.body);
     let mut mentions = Vec::new();
     for (text, is_prominent) in [(description.title.as_str(), true), (branch, true), (&body, false)] {
-        for found in
-            KEY.find_iter(text).filter(|found| !text[found.end()..].starts_with(char::is_alphanumeric))
-        {
+        for found in KEY.find_iter(text).filter(|found| ends_key(&text[found.end()..])) {
             let written = found.as_str();
             // An underscore can be part of a project's key, or stand before one in a branch's name.
             let readings = [written, written.rsplit('_').next().unwrap_or(written)].map(str::to_uppercase);
@@ -80,14 +80,23 @@ pub(super) fn find(
     distinct
 }
 
+/// `core-7.24.0` is a version.
+fn ends_key(rest: &str) -> bool {
+    !rest.starts_with(char::is_alphanumeric)
+        && !rest.strip_prefix('.').is_some_and(|rest| rest.starts_with(char::is_numeric))
+}
+
 /// Without code blocks and HTML comments, where a template's examples stand.
 fn prose(markdown: &str) -> String {
     let (mut prose, mut in_code) = (String::new(), false);
-    for event in Parser::new(markdown) {
+    for event in Parser::new(&HTML_COMMENT.replace_all(markdown, " ")) {
         match event {
             Event::Start(Tag::CodeBlock(_)) => in_code = true,
             Event::End(TagEnd::CodeBlock) => in_code = false,
             Event::Text(text) if !in_code => prose += &text,
+            // The backticks keep `Fixes` from closing an issue that is only shown.
+            Event::Code(text) => prose += &format!(" `{}` ", text.replace(' ', "`")),
+            Event::Html(text) => prose += &text,
             Event::Start(Tag::Link { dest_url, .. }) => prose += &format!("{dest_url} "),
             _ => prose.push(' '),
         }
@@ -118,13 +127,17 @@ mod tests {
             ),
             ["SHOP-1", "OPS-9", "SHOP-2", "SHOP-3"]
         );
+        assert_eq!(named("", "", "Ticket: `SHOP-5`\n\n<p>Jira: SHOP-6.</p>"), ["SHOP-5", "SHOP-6"]);
         let body = "Fixes #4, closes: Acme/Shop#5\r\nResolved https://github.com/acme/shop/issues/6 and fixes acme/web#7";
         assert_eq!(named("", "", body), ["#4", "#5", "#6", "acme/web#7"]);
     }
 
     #[test]
     fn passes_over_what_only_looks_like_one() {
-        let body = "Like OPS-9; see #3, prefixes #4.\n\n<!-- Fixes #1, SHOP-123 -->\n\n```\ncloses #2\n```";
-        assert_eq!(named("Use UTF-8 and SHA-256 (CVE-2026-1234) for WORKSHOP-1a", "patch-1", body), [""; 0]);
+        let body = "Like OPS-9; see #3, prefixes #4, `fixes #5`.\n\n<!-- Fixes #1, SHOP-123 -->\n\n```\ncloses #2\n```";
+        assert_eq!(
+            named("Use UTF-8 and SHA-256 (CVE-2026-1234) for WORKSHOP-1a", "bump/shop-7.24.0", body),
+            [""; 0]
+        );
     }
 }

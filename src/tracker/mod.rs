@@ -24,6 +24,11 @@ pub(crate) struct Ticket {
 }
 
 impl Ticket {
+    /// By which to tell that it has been edited.
+    pub(crate) fn digest(&self) -> String {
+        text::digest(&self.content)
+    }
+
     fn new(key: String, url: Option<String>, content: Result<String, &str>) -> Self {
         Self {
             key,
@@ -44,8 +49,13 @@ pub(crate) async fn tickets(
 ) -> Vec<Ticket> {
     let sites: Vec<&jira::Site> = sites.iter().filter(|site| site.serves(pull)).collect();
     let site_for = |key: &str| sites.iter().find(|site| site.has_project_of(key));
-    let mentions =
+    let mut mentions =
         mentions::find(&request.description(), &request.head.branch, pull, |key| site_for(key).is_some());
+    // Those that can be read come first.
+    mentions.sort_by_key(|mention| match mention {
+        Mention::Jira(key) => site_for(key).is_none(),
+        other => matches!(other, Mention::ForeignIssue(_)),
+    });
     let read = mentions.into_iter().enumerate().map(async |(index, mention)| {
         let unread = |why| Some(Ticket::new(mention.to_string(), None, Err(why)));
         match &mention {

@@ -3,7 +3,8 @@
 use conclave_sim::github::{
     Change, CommentMatch, Fault, Match, Moment, Pull, Rejection, ReviewEvent, ReviewState,
 };
-use serde_json::json;
+use reqwest::Method;
+use serde_json::{Value, json};
 
 use crate::support::{
     MAINTAINER, Mind, OUTSIDER, PullExt, Scene, assert_has, assert_lacks, evened, patiently, sample,
@@ -16,14 +17,19 @@ async fn linked() -> (Scene, Mind, Pull) {
     (scene, mind, pull)
 }
 
+async fn as_maintainer(scene: &Scene, method: Method, path: &str, body: Value) {
+    let request = reqwest::Client::new()
+        .request(method, format!("{}/api/v3/repos/acme/shop/{path}", scene.github.url()));
+    let request =
+        request.bearer_auth(scene.github.personal_token(MAINTAINER)).header("user-agent", "a person");
+    request.json(&body).send().await.unwrap().error_for_status().unwrap();
+}
+
 async fn start_own_draft(scene: &Scene, pull: &Pull) {
     let comments =
         json!([{ "path": sample::PATH, "line": 14, "body": "Should tax come before the discount?" }]);
-    let url = format!("{}/api/v3/repos/acme/shop/pulls/{}/reviews", scene.github.url(), pull.number());
-    let request = reqwest::Client::new().post(url).bearer_auth(scene.github.personal_token(MAINTAINER));
-    let request =
-        request.header("user-agent", "a person").json(&json!({ "body": "My notes", "comments": comments }));
-    request.send().await.unwrap().error_for_status().unwrap();
+    let path = format!("pulls/{}/reviews", pull.number());
+    as_maintainer(scene, Method::POST, &path, json!({ "body": "My notes", "comments": comments })).await;
 }
 
 fn lines(pull: &Pull) -> Vec<Option<u32>> {
@@ -149,6 +155,99 @@ async fn a_draft_that_cannot_be_written_is_not_made_public() {
     let command = pull.comment(MAINTAINER, "/review").await.unwrap().id;
     scene.settle_despite_refusals().await;
     assert_has(&pull.summary(), "**The review failed:** GitHub refused");
+    assert_has(&pull.summary(), "`/review --publish`");
     assert_lacks(&pull.public_text(), "divides by zero");
     assert_eq!(pull.reactions_to(command), ["eyes", "confused"]);
+}
+
+#[tokio::test]
+async fn a_finding_that_the_person_takes_out_stays_out() {
+    for deleted in [&[0][..], &[0, 2]] {
+        let (scene, _, pull) = linked().await;
+        scene.say(&pull, "/review").await;
+        let comments = pull.draft().comments;
+        for at in deleted {
+            as_maintainer(&scene, Method::DELETE, &format!("pulls/comments/{}", comments[*at].id), json!({}))
+                .await;
+        }
+        pull.submit_review(MAINTAINER, ReviewEvent::Comment, "").await.unwrap();
+        scene.say(&pull, "/review --publish").await;
+        ["divides by zero", "ritical"].into_iter().for_each(|part| assert_lacks(&pull.public_text(), part));
+    }
+}
+
+#[tokio::test]
+async fn nothing_of_a_draft_reaches_the_apps_own_posts() {
+    let (scene, mind, pull) = linked().await;
+    mind.finds([]);
+    start_own_draft(&scene, &pull).await;
+    scene.say(&pull, "/review").await;
+    for command in ["/review --publish", "/review --pick --full"] {
+        let calls = scene.model.requests().len();
+        scene.say(&pull, command).await;
+        assert_eq!(scene.model.requests().len(), calls + 1, "it does not build on the draft");
+        assert_lacks(&scene.last_briefing(), "Should tax come before");
+    }
+}
+
+#[tokio::test]
+async fn a_second_summary_gives_no_all_clear_beside_a_drafted_finding() {
+    let (scene, _, pull) = linked().await;
+    scene.say(&pull, "/review").await;
+    pull.comment_on_line("ann", sample::PATH, 12, "Nice name.").await.unwrap();
+    scene.say(&pull, "/review").await;
+    assert_eq!(lines(&pull).len(), 5, "a reply and a summary more");
+    pull.draft().comments.iter().for_each(|comment| assert_lacks(&comment.body, "Nothing found"));
+}
+
+#[tokio::test]
+async fn a_draft_that_a_force_push_has_stranded_is_said_to_be() {
+    let (scene, _, pull) = linked().await;
+    start_own_draft(&scene, &pull).await;
+    pull.force_push("Again", &[Change::write(sample::PATH, sample::AFTER)]).await.unwrap();
+    scene.say(&pull, "/review").await;
+    assert_has(&pull.summary(), "GitHub may refuse to submit it");
+
+    pull.discard_draft(MAINTAINER).unwrap();
+    scene.say(&pull, "/review").await;
+    assert_lacks(&pull.summary(), "may refuse");
+    pull.submit_review(MAINTAINER, ReviewEvent::Comment, "").await.unwrap();
+    assert_eq!(pull.threads().len(), 3);
+}
+
+#[tokio::test]
+async fn whatever_happens_halfway_each_finding_is_there_once() {
+    futures::future::join_all(["submit", "discard", "kill"].map(async |event| {
+        let (mut scene, _) = Scene::minded(&[("LEASE_SECONDS", "3")]).await;
+        scene.link_maintainer().await;
+        let pull = scene.waiting_pull().await;
+        start_own_draft(&scene, &pull).await;
+        let adding = scene.github.hold(Match::graphql("addPullRequestReviewThread"), 1, Moment::AfterEffect);
+        pull.comment(MAINTAINER, "/review").await.unwrap();
+        patiently("the first comment", adding.reached()).await;
+        match event {
+            "submit" => drop(pull.submit_review(MAINTAINER, ReviewEvent::Comment, "").await.unwrap()),
+            "discard" => pull.discard_draft(MAINTAINER).unwrap(),
+            _ => {
+                scene.service.kill().await;
+                scene.service = scene.another_service().await;
+            }
+        }
+        adding.release();
+        scene.settle_despite_refusals().await;
+
+        let all: String = pull
+            .reviews()
+            .into_iter()
+            .flat_map(|review| review.comments)
+            .map(|comment| comment.body)
+            .collect();
+        assert_eq!(
+            ["finding 1 ", "finding 2 ", "overview "]
+                .map(|marker| all.matches(&format!("conclave:{marker}")).count()),
+            [1; 3],
+            "{event}"
+        );
+    }))
+    .await;
 }

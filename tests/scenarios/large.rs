@@ -110,3 +110,62 @@ async fn past_the_limit_comes_a_clear_message_and_no_model_call() {
     assert_has(&pull.summary(), "too large to review:** it has more than 10,000 files. Split it up.");
     assert!(scene.model.requests().is_empty());
 }
+
+#[tokio::test]
+async fn with_the_default_team_and_budget_the_rest_of_such_a_change_is_counted_as_missed() {
+    let scene = Scene::new(thorough).await;
+    let changes =
+        Vec::from_iter((0..3500).map(|number| module(&format!("area{}/module{number}.py", number % 40), 18)));
+    let pull = pull_of(&scene, &changes).await;
+    scene.say(&pull, "/review").await;
+    let seen = scene.requests_of("security").iter().flat_map(shown).count();
+    let summary = pull.summary().replace(',', "");
+    assert_has(&summary, &format!("{seen} of 3500 files reviewed {} skipped", 3500 - seen));
+    assert_has(&summary, &format!("Not reviewed: {} files because the run's budget", 3500 - seen));
+}
+
+#[tokio::test]
+async fn neither_a_huge_file_nor_a_failing_role_keeps_the_other_files_waiting() {
+    let script = |request: &Request| match request.role.as_str() {
+        "performance" => conclave_sim::model::Reply::refusal(),
+        _ => script::reporting([])(request),
+    };
+    let scene = Scene::with(&[("CONTEXT_WINDOW", "20000"), ("MAX_RUN_TOKENS", "200000")], script).await;
+    let files = [("a/huge.py", 3000), ("b/code.py", 400), ("c/code.py", 400), ("d/code.py", 400)];
+    let pull = pull_of(&scene, &files.map(|(path, lines)| module(path, lines))).await;
+    scene.say(&pull, "/review --team").await;
+    assert!(scene.requests_of("security").len() < 3);
+    for _ in 0..2 {
+        scene.say(&pull, "/review --team").await;
+    }
+    let parts = scene.requests_of("security");
+    assert_eq!(
+        Vec::from_iter(parts.iter().flat_map(shown))[..4],
+        ["b/code.py", "c/code.py", "d/code.py", "a/huge.py"]
+    );
+}
+
+#[tokio::test]
+async fn each_challenger_of_a_split_change_is_shown_the_code_that_it_judges() {
+    let everywhere = |request: &Request| {
+        let found = shown(request).map(|path| {
+            sample::with(
+                sample::finding(&format!("In {path}"), 30, &format!("value_30 = compute('{path}', 30)")),
+                json!({ "path": path }),
+            )
+        });
+        script::reporting(Vec::from_iter(found))(request)
+    };
+    let scene = Scene::with(&[("CONTEXT_WINDOW", "32000")], everywhere).await;
+    let pull =
+        pull_of(&scene, &Vec::from_iter((0..40).map(|number| module(&format!("area{number}/code.py"), 60))))
+            .await;
+    scene.say(&pull, "/review --solo").await;
+    let challenges = scene.requests_of("challenger");
+    assert_eq!(challenges.len(), 5);
+    for challenge in challenges {
+        let judged =
+            challenge.task.lines().filter_map(|line| Some(line.strip_prefix("## F")?.split_once(": In ")?.1));
+        assert_eq!(Vec::from_iter(judged), Vec::from_iter(shown(&challenge)));
+    }
+}

@@ -1,6 +1,6 @@
 //! Linking a GitHub account, and the life of its tokens.
 
-use conclave_sim::github::{Change, NewPull};
+use conclave_sim::github::{Change, Fault, Match, NewPull};
 
 use crate::support::browser::{self, Return};
 use crate::support::{
@@ -104,4 +104,40 @@ async fn where_linking_is_not_set_up_a_draft_is_refused_and_not_published() {
     let pull = scene.pull_after("/review --draft").await;
     assert_has(&pull.replies()[0], "not set up to link accounts");
     assert!(pull.reviews().is_empty() && scene.model.requests().is_empty());
+}
+
+#[tokio::test]
+async fn a_refresh_outlasts_an_outage_and_a_spent_one_asks_for_a_new_link() {
+    let (scene, _) = Scene::minded(&[]).await;
+    scene.link_maintainer().await;
+    let pull = scene.waiting_pull().await;
+    let endpoint = || Match::rest("POST", "/oauth/access_token");
+    scene.github.expire_tokens();
+    scene.github.fail(endpoint(), Fault::Status(502), 1);
+    pull.comment(MAINTAINER, "/review").await.unwrap();
+    scene.settle_despite_refusals().await;
+    assert_eq!(pull.draft().comments.len(), 3);
+
+    // The answer with the new tokens is lost, and GitHub has ended the old ones.
+    scene.github.expire_tokens();
+    scene.github.fail(endpoint(), Fault::DisconnectAfterEffect, 1);
+    pull.comment(MAINTAINER, "/review").await.unwrap();
+    scene.settle_despite_refusals().await;
+    assert_has(&pull.replies()[0], "link your GitHub account");
+    assert!(scene.database.accounts().await.is_empty());
+}
+
+#[tokio::test]
+async fn each_wait_gets_its_own_invitation_and_lapses_with_it() {
+    let (scene, _) = Scene::minded(&[]).await;
+    let pull = scene.pull_after("/review --draft --pick").await;
+    browser::link(&scene, &pull, MAINTAINER).await;
+    scene.github.revoke_authorization(MAINTAINER).await.unwrap();
+    scene.say(&pull, "/post all").await;
+    assert_eq!(pull.replies().concat().matches("link your GitHub account").count(), 2);
+
+    scene.database.age_invitations().await;
+    browser::link(&scene, &pull, MAINTAINER).await;
+    assert!(pull.reviews().is_empty());
+    assert_has(&pull.summary(), "**Stopped**");
 }

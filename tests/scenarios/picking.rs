@@ -1,8 +1,10 @@
 //! `/review --pick` and `/post`.
 
-use conclave_sim::github::Role;
+use conclave_sim::github::{Match, Moment, Role};
 
-use crate::support::{OUTSIDER, PullExt, Scene, assert_has, assert_lacks, evened, sample};
+use crate::support::{
+    MAINTAINER, OUTSIDER, PullExt, Scene, assert_has, assert_lacks, evened, patiently, sample, until,
+};
 
 #[tokio::test]
 async fn nothing_is_posted_until_it_is_picked_and_a_receipt_says_what_was() {
@@ -84,4 +86,38 @@ async fn only_its_owner_picks_for_a_draft() {
     assert_has(&pull.replies()[1], "- Posted into the draft of `maintainer`: 2\n");
     assert_eq!(pull.draft().comments.len(), 2, "the finding and the summary");
     assert_lacks(&pull.summary(), "divides by zero");
+}
+
+#[tokio::test]
+async fn a_choice_that_comes_after_a_push_or_the_end_is_told_so() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    scene.configure("review:\n  on_open: false\n");
+    let pull = scene.own_pull().await;
+    scene.say(&pull, "/review --pick").await;
+    mind.takes("divides by zero", "addressed");
+    scene.push(&pull, &[(sample::PATH, &sample::guarded())]).await;
+    scene.say(&pull, "/post 1").await;
+    assert_has(&pull.replies()[0], "There has been a push since");
+    assert_eq!(pull.stances(), [["Fixed."]]);
+
+    scene.say(&pull, "/review --pick --full").await;
+    pull.close().await.unwrap();
+    scene.say(&pull, "/post all").await;
+    assert_has(&pull.replies()[1], "has been closed");
+    assert_eq!(pull.threads().len(), 1);
+}
+
+#[tokio::test]
+async fn a_choice_that_a_later_review_overtakes_posts_nothing() {
+    let (scene, _) = Scene::minded(&[]).await;
+    let pull = scene.pull_after("/review --pick").await;
+    let reading = scene.github.hold(Match::rest("GET", "/pulls/1"), 1, Moment::BeforeEffect);
+    pull.comment(MAINTAINER, "/review").await.unwrap();
+    patiently("the later review", reading.reached()).await;
+    pull.comment(MAINTAINER, "/post all").await.unwrap();
+    until("the choice", async || scene.database.parked_runs().await == 0).await;
+    reading.release();
+    scene.settle().await;
+    assert_has(&pull.replies()[0], "A later review has taken the place");
+    assert_eq!(pull.only_review().comments.len(), 2);
 }

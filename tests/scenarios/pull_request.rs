@@ -5,7 +5,9 @@ use std::os::unix::fs::PermissionsExt;
 use conclave_sim::github::{Change, GitHub, NewPull, Pull, Request, ReviewEvent, Role, Visibility};
 use serde_json::json;
 
-use crate::support::{Checkout, MAINTAINER, Mind, PullExt, assert_has, assert_nothing_refused, each, sample};
+use crate::support::{
+    Checkout, MAINTAINER, Mind, PullExt, Scene, assert_has, assert_nothing_refused, each, sample,
+};
 
 /// A private pull request, and a checkout that is set to its GitHub and whose `gh` runs `gh_script`.
 async fn private_pull(gh_script: impl Fn(&GitHub) -> String) -> (GitHub, Pull, Checkout) {
@@ -131,4 +133,28 @@ async fn it_asks_which_findings_to_post() {
     for arguments in [&["review", "--post"][..], &["review", &pull.url(), "--publish"]] {
         assert_eq!(checkout.run(arguments).await.status, 2);
     }
+}
+
+#[tokio::test]
+async fn an_apps_token_can_read_but_not_draft() {
+    let scene = Scene::new(Mind::usual().script()).await;
+    let pull = scene.pull_after("/review").await;
+    let token = scene
+        .github
+        .minted_tokens()
+        .into_iter()
+        .find(|minted| minted.permissions.contains_key("contents"))
+        .unwrap()
+        .token;
+    let checkout = Checkout::new(Mind::usual().script())
+        .await
+        .set("CONCLAVE_GITHUB_URL", &scene.github.url())
+        .set("GITHUB_TOKEN", &token);
+    let output = checkout.run(&["review", &pull.url(), "--headless", "--post"]).await;
+    assert_eq!((output.status, checkout.model.requests().len()), (2, 0));
+    assert_has(&output.stderr, "takes a person's token");
+
+    let output = checkout.run(&["review", &pull.url()]).await;
+    assert_eq!(output.status, 1);
+    assert_has(&output.stdout, "RAISED ALREADY\n  shop/cart.py:13: A large discount");
 }

@@ -47,6 +47,12 @@ async fn five_pushes_and_five_reviews_repeat_nothing_however_the_model_words_it(
         assert!(scene.requests_of("challenger").len() >= 6, "the model found them each time");
         assert_eq!((pull.threads().len(), pull.replies().len()), (3, 0));
         assert_has(&pull.summary(), "[`shop/basket.py:22`]");
+        let challenge = scene.requests_of("challenger").pop().unwrap().task;
+        assert_has(
+            challenge.split("## F").find(|finding| finding.contains("on line 17")).unwrap(),
+            "Already raised nearby, E1",
+        );
+        assert_eq!(pull.stances()[2], ["Agree, and it is still present."]);
         for replies in pull.stances() {
             assert_eq!(replies.iter().collect::<HashSet<_>>().len(), replies.len(), "{replies:?}");
         }
@@ -91,12 +97,14 @@ async fn a_new_problem_on_old_lines_and_one_that_comes_back_are_both_raised() {
     let pull = scene.reviewed_pull().await;
     mind.takes("divides by zero", "addressed");
     scene.push(&pull, &[(sample::PATH, &sample::guarded())]).await;
-    scene.push(&pull, &[(sample::PATH, &sample::AFTER.replace("0.2", "0.25"))]).await;
+    scene.push(&pull, &[(sample::PATH, sample::AFTER)]).await;
     mind.finds([
         sample::division(),
         sample::with(sample::negative(), json!({ "title": "A discount can be `None`" })),
     ]);
-    mind.judges("", json!({ "is_new": true }));
+    mind.judges("`None`", json!({ "is_new": true }));
+    mind.judges("by zero", json!({ "verdict": "duplicate", "duplicate_of": "E1" }));
+    mind.takes("divides by zero", "still_present");
     scene.say(&pull, "/review").await;
     assert_has(&pull.threads()[2].first.body, "**3. `average` divides by zero");
     assert_has(&pull.threads()[3].first.body, "**4. A discount can be `None`");
@@ -207,4 +215,38 @@ async fn a_head_that_moves_while_replies_are_posted_loses_and_doubles_nothing() 
             review.comments.iter().map(|comment| &*comment.body).chain([&*review.body]).collect::<String>();
         assert_eq!((posts.matches("divides by zero").count(), pull.stances()[0].len()), (1, 1));
     }
+}
+
+#[tokio::test]
+async fn a_fix_that_is_disputed_is_looked_at_again() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    let pull = scene.reviewed_pull().await;
+    mind.finds([]);
+    mind.takes("divides by zero", "addressed");
+    scene.push(&pull, &[(sample::PATH, &format!("{}# Fixed\n", sample::AFTER))]).await;
+    pull.reply(pull.threads()[0].first.id, MAINTAINER, "That is only a comment.").await.unwrap();
+    scene.settle().await;
+    mind.takes("divides by zero", "still_present");
+    for _ in 0..2 {
+        scene.say(&pull, "/review").await;
+        assert_eq!(pull.stances()[0], ["Fixed.", "", "Still present."]);
+        assert_has(&pull.summary(), "2 earlier findings are still open. Fix the critical");
+    }
+}
+
+#[tokio::test]
+async fn a_file_that_leaves_the_change_or_is_copied_within_it_is_a_change() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    mind.finds([]);
+    let pull = scene.reviewed_pull().await;
+    scene.push(&pull, &[("shop/copy.py", sample::AFTER)]).await;
+    scene.say(&pull, "/review").await;
+    assert_has(&scene.last_briefing(), "## File: shop/copy.py (added)\n 1+ TAX_RATE");
+
+    scene.push(&pull, &[("shop/copy.py", "from .cart import average\n")]).await;
+    scene.say(&pull, "/review").await;
+    scene.push(&pull, &[sample::BASE[0]]).await;
+    scene.say(&pull, "/review").await;
+    assert_eq!(scene.requests_of("reviewer").len(), 4);
+    assert_has(&scene.last_briefing(), "1+ from .cart import average");
 }

@@ -15,7 +15,7 @@ async fn a_dismissed_finding_does_not_return_in_any_words() {
         match way {
             "by number" => drop(pull.comment(MAINTAINER, "/dismiss 1 Carts are never empty").await.unwrap()),
             "in its thread" => {
-                drop(pull.reply(thread, MAINTAINER, "/dismiss Carts are never empty").await.unwrap())
+                drop(pull.reply(thread, MAINTAINER, "/dismiss Carts are never empty").await.unwrap());
             }
             _ => drop(pull.set_resolved(thread, MAINTAINER, true).await.unwrap()),
         }
@@ -86,4 +86,18 @@ async fn lessons_guide_their_own_repository_until_they_are_forgotten() {
     assert_has(&scene.last_briefing(), "Cents");
     scene.say(&pull, "/forget all\n/review --full").await;
     assert_lacks(&scene.last_briefing(), "Cents");
+}
+
+#[tokio::test]
+async fn dismissing_one_credential_does_not_hide_the_next_on_its_line() {
+    let (scene, _) = Scene::minded(&[("MODEL", "none")]).await;
+    let pull = scene.waiting_pull().await;
+    for (before, suffix, threads) in [("", "a", 1), ("import os\n", "a", 1), ("import os\n", "b", 2)] {
+        scene
+            .push(&pull, &[("keys.py", &format!("{before}TOKEN = '{}{suffix}'\n", sample::leaked_token()))])
+            .await;
+        scene.say(&pull, "/review").await;
+        assert_eq!(pull.threads().len(), threads);
+        scene.say(&pull, "/dismiss 1 It is a dummy").await;
+    }
 }

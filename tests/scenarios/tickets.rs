@@ -1,6 +1,6 @@
 //! Tickets from Jira and from GitHub's issues.
 
-use conclave_sim::github::{NewPull, Pull};
+use conclave_sim::github::{Change, NewPull, Pull};
 use serde_json::{Value, json};
 
 use crate::support::{Jira, MAINTAINER, PullExt, Scene, assert_has, assert_lacks, evened, sample};
@@ -106,4 +106,46 @@ async fn a_ticket_that_cannot_be_read_is_noted_and_the_review_goes_on() {
         assert_has(&pull.summary(), &format!("**Ticket** `SHOP-8` was not checked: {why}"));
         assert_has(&pull.summary(), "**1 critical, 1 warning.**");
     }
+}
+
+#[tokio::test]
+async fn a_ticket_is_judged_anew_once_it_is_edited_unless_the_role_is_off() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    let issue = scene.repo.open_issue("ann", "Discounts", Some("Old words.")).await.unwrap().0;
+    mind.sees(requirements("#1"));
+    let pull = reviewed(&scene, "Add discounts", "Closes #1", "/review").await;
+    issue.edit("ann", "Discounts", Some("New words.")).await.unwrap();
+    scene.say(&pull, "/review").await;
+    assert_has(&scene.requests_of("reviewer")[1].task, "> New words.");
+
+    scene.configure("review:\n  roles:\n    ticket-compliance: off\n");
+    scene.say(&pull, "/review --full").await;
+    assert_lacks(&(scene.requests_of("reviewer")[2].task.clone() + &pull.summary()), "Ticket");
+}
+
+#[tokio::test]
+async fn five_tickets_are_read_and_fit_a_small_window_beside_long_house_rules() {
+    let (scene, _) = Scene::minded(&[("CONTEXT_WINDOW", "20000")]).await;
+    let long = "It must do this too.\n".repeat(2000);
+    for _ in 0..6 {
+        scene.repo.open_issue("ann", "Much", Some(&long)).await.unwrap();
+    }
+    scene.repo.commit("main", "Add rules", &[Change::write("AGENTS.md", &long)]).unwrap();
+    let body = String::from_iter((1..=6).map(|number| format!("Fixes #{number}\n")));
+    let pull = reviewed(&scene, "Q3-2026 COVID-19 form", &body, "/review").await;
+
+    let first = scene.model.requests().remove(0);
+    assert_eq!(first.request.task.matches("## Ticket #").count(), 5);
+    assert!(first.body.to_string().len() / 4 + first.body["max_tokens"].as_u64().unwrap() as usize <= 20_000);
+    assert_has(&pull.summary(), "`#6` was not checked: only the first five");
+    assert_has(&pull.summary(), "The house rules were too long");
+}
+
+#[tokio::test]
+async fn a_ticket_that_has_moved_to_another_project_is_not_shown() {
+    let jira = Jira::start().await;
+    let (scene, _) = Scene::minded(&settings(&jira)).await;
+    let pull = reviewed(&scene, "SHOP-9 Add discounts", "", "/review").await;
+    assert_has(&pull.summary(), "it has been moved");
+    assert_lacks(&scene.database.all_text().await, "A cart can have a discount.");
 }

@@ -81,7 +81,10 @@ impl Publication<'_> {
         }
 
         // It goes last, as it holds whatever found no other place.
-        let posted = self.posted(&draft, &held);
+        let mut posted = self.posted(&draft, &held);
+        if let Some(commit) = draft.commit.as_ref().filter(|commit| **commit != request.head.sha) {
+            posted.is_stranded = !self.snapshot.descends_from(commit).await?;
+        }
         if !held.contains_key(&overview) {
             let body = overview.after(&posts::overview(self.report, &posted));
             unless_invalid(

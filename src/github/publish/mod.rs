@@ -66,6 +66,7 @@ impl Publication<'_> {
             .filter(|(thread, assessment)| held.contains_key(&self.reply_marker(thread, assessment)));
         Posted {
             url: Some(review.url.clone()),
+            is_stranded: false,
             comments: self.report.findings.iter().filter_map(comment).collect(),
             replied: replied.map(|(thread, _)| thread.id.clone()).collect(),
         }

@@ -26,6 +26,8 @@ pub(crate) struct Posted {
     pub comments: BTreeMap<usize, String>,
     /// The ids of the threads that got their reply.
     pub replied: BTreeSet<String>,
+    /// Whether it is in a draft whose commit is no longer part of the pull request.
+    pub is_stranded: bool,
 }
 
 impl Posted {

@@ -14,6 +14,9 @@ pub(crate) const NOTHING_TO_POST: &str =
     "No findings are waiting to be picked. Comment `/review --pick` for some.";
 pub(crate) const OVERTAKEN: &str =
     "A later review has taken the place of this one, so nothing was posted from it.";
+pub(crate) const CLOSED_SINCE: &str = "This pull request has been closed, so nothing was posted.";
+pub(crate) const PUSHED_SINCE: &str =
+    "There has been a push since these were found, so some may be fixed already.";
 pub(crate) const NO_LINKING: &str = "This Conclave is not set up to link accounts, so it cannot write a draft. Whoever \
     runs it can set `CONCLAVE_PUBLIC_URL`, `CONCLAVE_CLIENT_ID` and `CONCLAVE_CLIENT_SECRET`. To post as the App, \
     comment `/review --publish`.";

@@ -1,5 +1,6 @@
 //! The summary comment while it has no new result to show.
 
+use super::Posted;
 use crate::repo::Sha;
 use crate::report::markdown::{self, HEADING};
 use crate::report::{Report, Status, inert};
@@ -13,6 +14,8 @@ const LONGEST_WITH_STATUS: usize = super::LONGEST_BODY + 4000;
 pub(crate) const SUPERSEDED: &str = "**Stopped**, because a newer commit was pushed.";
 pub(crate) const NOT_NEEDED: &str = "**Stopped**, because this pull request no longer needs the review.";
 pub(crate) const UNLINKED: &str = "**Waiting** for the account of the person who asked to be linked again.";
+pub(crate) const STRANDED: &str = "It was begun on a commit that a force-push has removed, so GitHub may refuse to submit it. \
+    If so, discard it and ask for a review again.";
 pub(crate) const EMPTY: &str = "This pull request changes no files, so there is nothing to review.";
 
 pub(crate) fn in_progress(head: &Sha) -> String {
@@ -35,20 +38,33 @@ pub(crate) fn too_large(limit: &str) -> String {
     format!("**This pull request is too large to review:** it has more than {limit}. Split it up.")
 }
 
+/// The draft was meant to be private, so this may not show the findings as a failed review of the App's does.
+pub(crate) fn draft_failed(why: &str) -> String {
+    format!(
+        "**The review failed:** {why}. Comment `/review` to try again, or `/review --publish` to post as the App."
+    )
+}
+
 /// It says nothing of what was found.
-pub(crate) fn drafted(report: &Report, login: &str, added: bool) -> String {
+pub(crate) fn drafted(report: &Report, login: &str, posted: &Posted) -> String {
     let (login, commit) = (inert::code_span(login), report.commits.head.short());
-    match report.status {
-        Status::Failed if !added => {
-            format!("**The review for {login} failed.**\n\n{}", markdown::gaps(report).unwrap_or_default())
+    let gaps = markdown::gaps(report).unwrap_or_default();
+    match (report.status, &posted.url) {
+        (Status::Failed, None) => format!("**The review for {login} failed.**\n\n{gaps}"),
+        (Status::Partial, None) => {
+            format!("**The review for {login} is incomplete**, and nothing was added to a draft.\n\n{gaps}")
         }
-        Status::Complete if !added && report.passed_over.is_empty() => {
+        (_, None) if report.passed_over.is_empty() => {
             format!("There is nothing new at commit {commit}, so nothing was added to a draft for {login}.")
         }
-        _ if !added => format!("Nothing was added to a draft for {login} at commit {commit}."),
-        _ => format!(
-            "A draft review of commit {commit} is ready for {login}, under **Files changed**. Only they can see it until they submit it."
-        ),
+        (_, None) => format!("Nothing was added to a draft for {login} at commit {commit}."),
+        (_, Some(_)) => {
+            let article = if report.is_whole() { "A" } else { "An incomplete" };
+            let stranded = if posted.is_stranded { format!(" {STRANDED}") } else { String::new() };
+            format!(
+                "{article} draft review of commit {commit} is ready for {login}, under **Files changed**. Only they can see it until they submit it.{stranded}"
+            )
+        }
     }
 }
 

@@ -14,12 +14,13 @@ pub(crate) fn summary(report: &Report, posted: &Posted) -> String {
     finish(sections, report, posted)
 }
 
-/// The summary for a person's draft, which has no body to hold the findings without a comment.
+/// The summary for a person's draft, which has no body to hold the findings without a comment. It neither
+/// counts nor lists the others, since the person may delete some before they submit.
 pub(crate) fn overview(report: &Report, posted: &Posted) -> String {
-    let mut sections = markdown::opening(report);
-    sections[0] = format!("{BYLINE} · summary of the whole review");
-    // A draft's comments have no lasting address until it is submitted.
-    sections.extend(rows(report, &Posted::default()));
+    let mut sections = vec![format!("{BYLINE} · summary of the whole review")];
+    sections.extend(report.worst_open().is_none().then(|| markdown::outcome(report)));
+    sections.extend(markdown::gaps(report));
+    sections.extend(report.summary.as_deref().map(inert::line));
     sections.extend(review::without_comments(report, posted, left_beside(&sections, LONGEST_BODY * 3 / 4)));
     finish(sections, report, posted)
 }
@@ -32,7 +33,7 @@ pub(crate) fn unposted_summary(report: &Report, why: &str) -> String {
 }
 
 /// The summary comment's status while a person picks.
-pub(crate) fn offer(report: &Report) -> String {
+pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
     let example =
         report.findings.first().map(|finding| format!("`/post {}`, ", finding.number)).unwrap_or_default();
     let range = match report.findings.as_slice() {
@@ -49,7 +50,12 @@ pub(crate) fn offer(report: &Report) -> String {
     if !replies.is_empty() {
         let label =
             format!("Replies to {}, which go with any choice but none", count(replies.len(), "thread"));
-        sections.push(folded(&label, &fit(replies, "\n", left_beside(&sections, LONGEST_BODY))));
+        // A reply that is to be in a person's name is theirs to see first.
+        sections.push(if is_for_draft {
+            format!("{label}.")
+        } else {
+            folded(&label, &fit(replies, "\n", left_beside(&sections, LONGEST_BODY)))
+        });
     }
     sections.retain(|section| !section.is_empty());
     sections.join("\n\n")
@@ -71,9 +77,23 @@ fn rows(report: &Report, posted: &Posted) -> Option<String> {
 /// Each further section may take a share of what is left.
 fn finish(mut sections: Vec<String>, report: &Report, posted: &Posted) -> String {
     let room = |sections: &[String]| left_beside(sections, LONGEST_BODY);
-    if !report.earlier.is_empty() {
-        let rows = fit(report.earlier.iter().map(standing_row).collect(), "\n", room(&sections) / 3);
+    // One without an address is still in a draft.
+    let earlier =
+        Vec::from_iter(report.earlier.iter().filter(|earlier| earlier.url.is_some()).map(standing_row));
+    if !earlier.is_empty() {
+        let rows = fit(earlier, "\n", room(&sections) / 3);
         sections.push(format!("### Earlier findings\n\n{rows}"));
+    }
+    let found_again = Vec::from_iter(
+        report
+            .found_again()
+            .map(|dropped| format!("- **{}** · {}", dropped.severity.label(), place(&dropped.place))),
+    );
+    if !found_again.is_empty() {
+        sections.push(format!(
+            "### Found, and raised here already\n\n{}",
+            fit(found_again, "\n", room(&sections) / 4)
+        ));
     }
     if !report.tickets.is_empty() {
         sections.push(fit(

@@ -103,12 +103,7 @@ impl Order<'_> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         if attempt.journal.once(&self.step(), memory.is_paused()).await? {
             memory.set_paused_by(None).await?;
-            let pull = self.intake.github.pull_request(&attempt.target.pull).await?;
-            if let Some(author) = pull.author()
-                && self.intake.may_write(author).await?
-            {
-                attempt.submit(Work::Review(Cause::Resumed), &self.key).await?;
-            }
+            attempt.catch_up(Cause::Resumed, &self.key).await?;
         }
         self.react(Reaction::ThumbsUp).await
     }

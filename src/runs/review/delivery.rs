@@ -1,10 +1,12 @@
 //! Posts a report, remembers it, and tells the person who asked.
 
+use super::pick::Choice;
 use super::{Examined, POSTED, ReviewRun};
 use crate::conversation::{Baseline, Conversation};
 use crate::github::{Person, Publication, Reaction};
-use crate::report::posts::{self, Posted, status};
+use crate::report::posts::{self, Posted, replies, status};
 use crate::report::{Extent, Report, Status, inert};
+use crate::runs::job::Cause;
 use crate::runs::{Attempt, Outcome, RunError};
 use crate::store::Ending;
 
@@ -17,9 +19,18 @@ impl ReviewRun<'_> {
         let Examined { snapshot, grounds, mut report } = examined;
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         let Attempt { target, key, journal, .. } = attempt;
-        let mut choice = None;
+        let (mut choice, mut has_moved) = (None, false);
         if self.is_pick() && report.has_something_to_post() {
-            report.narrow_to(choice.insert(self.choice(&report, drafter).await?).numbers.as_deref());
+            let Choice { comment, numbers } = choice.insert(self.choice(&report, drafter).await?);
+            // An offer can stand for days.
+            let now = self.github.pull_request(&target.pull).await?;
+            if !now.is_open() && !journal.has(POSTED) {
+                attempt.reply(*comment, &format!("receipt/{key}"), replies::CLOSED_SINCE).await?;
+                self.end_own_progress(status::NOT_NEEDED).await?;
+                return Ok(Ending::Skipped.into());
+            }
+            report.narrow_to(numbers.as_deref());
+            has_moved = now.head.sha != report.commits.head;
         }
 
         let post = async {
@@ -34,11 +45,16 @@ impl ReviewRun<'_> {
         let posted = journal.once(POSTED, post).await?;
 
         memory.add_findings(&snapshot, &report, &posted, drafter).await?;
-        if let Some(baseline) =
-            Baseline::after(&report, grounds.baseline.as_ref(), &grounds.background.known, drafter.is_some())
-        {
-            memory.set_baseline(&baseline).await?;
+        let mut notes = memory.notes().await?;
+        notes.advance(
+            &report,
+            Baseline::after(&report, grounds.baseline.as_ref(), &grounds.background.known, drafter.is_some()),
+            drafter,
+        );
+        if self.request().is_some() && drafter.is_none() {
+            notes.note_looks(&report, &posted);
         }
+        memory.set_notes(&notes).await?;
         // What a draft says of earlier findings has not been said yet.
         if drafter.is_none() {
             memory.update_findings(&report).await?;
@@ -53,7 +69,11 @@ impl ReviewRun<'_> {
             let destination = drafter.map_or("here".into(), |person| {
                 format!("into the draft of {}", inert::code_span(&person.login))
             });
-            let receipt = posts::receipt(&report, &posted, &destination, drafter.is_none());
+            let mut receipt = posts::receipt(&report, &posted, &destination, drafter.is_none());
+            if has_moved && !report.findings.is_empty() {
+                receipt += &format!("\n\n{}", replies::PUSHED_SINCE);
+                attempt.catch_up(Cause::Pushed, &format!("{key}:after")).await?;
+            }
             attempt.reply(choice.comment, &format!("receipt/{key}"), &receipt).await?;
         } else if let Some(request) = self.request() {
             // The summary may be far up the page, so where no review shows, the command itself does.
@@ -101,9 +121,7 @@ impl ReviewRun<'_> {
     ) -> Result<(), RunError> {
         let has_closed_any = report.assessments.iter().any(|assessment| assessment.closes().is_some());
         match drafter {
-            Some(person) => {
-                self.summary().set_status(&status::drafted(report, &person.login, posted.url.is_some())).await
-            }
+            Some(person) => self.summary().set_status(&status::drafted(report, &person.login, posted)).await,
             None if report.extent == Extent::FixCheck && !has_closed_any => Ok(()),
             None => self.summary().show(report, posted).await,
         }

@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::{ANNOUNCED, ReviewRun};
+use super::pick::{CHOICE, OFFERED};
+use super::{ANNOUNCED, POSTED, ReviewRun};
 use crate::accounts::{self, INVITATION_LIFETIME};
 use crate::github::{self, Client, Person, Reaction};
 use crate::policy::Delivery;
@@ -11,9 +12,8 @@ use crate::runs::job::Request;
 use crate::runs::{Outcome, RunError, Service};
 use crate::store::Ending;
 
-// The journal's keys.
+/// The journal's key.
 const DRAFTER: &str = "drafter";
-pub(super) const INVITED: &str = "invited";
 
 impl ReviewRun<'_> {
     /// The person into whose draft the review goes, or `None` for the App's own review. It is decided
@@ -64,9 +64,9 @@ impl ReviewRun<'_> {
                 return linked_meanwhile.map_err(RunError::from).and(Err(github::Error::Overtaken.into()));
             }
         }
-        attempt.journal.once(INVITED, async { Ok::<_, RunError>(Timestamp::now()) }).await?;
+        attempt.journal.once(&self.invitation(), async { Ok::<_, RunError>(Timestamp::now()) }).await?;
         let invitation = replies::link_account(&person.login, &accounts.invite(person));
-        attempt.reply(*comment, &format!("link/{}", attempt.key), &invitation).await?;
+        attempt.reply(*comment, &format!("{}/{}", self.invitation(), attempt.key), &invitation).await?;
         if attempt.journal.has(ANNOUNCED) {
             self.summary().end_progress(status::UNLINKED).await?;
         } else {
@@ -76,13 +76,16 @@ impl ReviewRun<'_> {
         Err(RunError::Waiting)
     }
 
-    /// Linking an account weeks later, for another pull request, must not start this review.
+    /// The journal's key for the time of an invitation. A run can need one at each of its stages.
+    pub(super) fn invitation(&self) -> String {
+        let stage =
+            [POSTED, CHOICE, OFFERED, ANNOUNCED].into_iter().find(|step| self.attempt.journal.has(step));
+        format!("invited/{}", stage.unwrap_or("first"))
+    }
+
+    /// Linking an account weeks later, for another pull request, must not set this review going.
     pub(super) fn has_invitation_lapsed(&self) -> bool {
-        let invited = self
-            .attempt
-            .journal
-            .recall::<Timestamp>(INVITED)
-            .filter(|_| !self.attempt.journal.has(ANNOUNCED));
+        let invited = self.attempt.journal.recall::<Timestamp>(&self.invitation());
         invited.is_some_and(|at| at + INVITATION_LIFETIME + accounts::SIGN_IN_LIFETIME < Timestamp::now())
     }
 }

@@ -80,15 +80,16 @@ impl ReviewRun<'_> {
         if self.has_waited() && !journal.has(POSTED) {
             self.attempt.check_stop().await?;
         }
+        if self.has_invitation_lapsed() {
+            self.end_own_progress(status::NOT_NEEDED).await?;
+            return Ok(Ending::Skipped.into());
+        }
         // Once there is a report the model is paid for, and part of the review may be posted: see it out.
         if let (Some(pull), Some(grounds), Some(report)) =
             (self.attempt.pinned(), journal.recall(GROUNDS), journal.recall(REPORT))
         {
             let snapshot = self.attempt.snapshot(&self.github, &pull).await?;
             return self.deliver(Examined { snapshot, grounds, report }, self.known_drafter().as_ref()).await;
-        }
-        if self.has_invitation_lapsed() {
-            return Ok(Ending::Skipped.into());
         }
 
         // Taken before the head is read, so a run that had to wait reviews the newest commit.
@@ -115,8 +116,10 @@ impl ReviewRun<'_> {
             }
             return Ok(pull.is_open().then_some(Occasion::Asked));
         }
-        let baseline = memory.baseline().await?;
-        let is_reviewed = baseline.as_ref().is_some_and(|baseline| baseline.commits.head == pull.head.sha);
+        let baseline = memory.notes().await?.baseline;
+        let is_reviewed = baseline
+            .as_ref()
+            .is_some_and(|last| last.commits.head == pull.head.sha && last.partly_reviewed.is_empty());
         if !pull.is_open() || pull.draft || is_reviewed || memory.is_paused().await? {
             return Ok(None);
         }
@@ -154,7 +157,7 @@ impl ReviewRun<'_> {
             return Ok(None);
         }
 
-        let grounds = attempt.unless_stopped(self.gather(&reader, pull, &snapshot, occasion));
+        let grounds = attempt.unless_stopped(self.gather(&reader, drafter, pull, &snapshot, occasion));
         let grounds = attempt.journal.once(GROUNDS, grounds).await?;
         let review = async {
             let reviewed = match &grounds.baseline {
@@ -186,13 +189,18 @@ impl ReviewRun<'_> {
     async fn gather(
         &self,
         reader: &Client,
+        drafter: Option<&Person>,
         pull: &PullRequest,
         snapshot: &Snapshot,
         occasion: Occasion,
     ) -> Result<Grounds, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         let options = self.request().map(|request| request.options).unwrap_or_default();
-        let mut background = memory.background(reader, attempt.settings(&self.github).await?).await?;
+        let mut background = attempt.background(reader, attempt.settings(&self.github).await?).await?;
+        // The offer is public, so nothing private may shape it.
+        if options.pick {
+            background.conversation.drop_unsent();
+        }
         if options.full {
             background.known.retain(|known| known.state != State::PassedOver);
         }
@@ -200,8 +208,11 @@ impl ReviewRun<'_> {
             let (sites, issues) = (&attempt.service.settings.jira, attempt.client(Scope::Issues).await?);
             background.tickets = tracker::tickets(sites, &issues, &attempt.target.pull, pull).await;
         }
-        let mut baseline =
-            memory.baseline().await?.filter(|baseline| baseline.suffices(snapshot, &background, options));
+        let mut baseline = memory
+            .notes()
+            .await?
+            .baseline_for(drafter)
+            .filter(|baseline| baseline.suffices(snapshot, &background, options));
         if let Some(baseline) = &mut baseline {
             baseline.miss_unsaid(&memory.findings().await?, &background.known);
         }

@@ -9,7 +9,7 @@ use crate::runs::{Attempt, RunError};
 
 // The journal's keys.
 pub(super) const OFFERED: &str = "offered";
-const CHOICE: &str = "choice";
+pub(super) const CHOICE: &str = "choice";
 
 /// The run's question, as it is stored.
 #[derive(Serialize, Deserialize)]
@@ -56,7 +56,7 @@ impl ReviewRun<'_> {
                 return Ok(serde_json::from_str(&answer)?);
             }
             journal.mark(OFFERED).await?;
-            self.summary().set_status(&posts::offer(report)).await?;
+            self.summary().set_status(&posts::offer(report, drafter.is_some())).await?;
             Err(RunError::Waiting)
         };
         journal.once(CHOICE, ask).await

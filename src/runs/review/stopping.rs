@@ -1,6 +1,5 @@
 //! What a review says when it is stopped, or cannot go on.
 
-use super::destination::INVITED;
 use super::pick::OFFERED;
 use super::{ANNOUNCED, POSTED, ReviewRun, stored_report};
 use crate::github::{Reaction, Scope};
@@ -33,6 +32,7 @@ pub(crate) async fn admit_failure(
         (.., RunError::Git(GitError::TooLarge(limit))) => {
             run.summary().set_status(&status::too_large(limit)).await?;
         }
+        (Some(_), ..) => run.summary().set_status(&status::draft_failed(error.in_public())).await?,
         _ => run.summary().set_status(&status::failed(error.in_public())).await?,
     }
     // The summary may be far up the page, so the command itself shows that something went wrong.
@@ -44,7 +44,7 @@ pub(crate) async fn admit_failure(
 
 impl ReviewRun<'_> {
     pub(super) fn has_waited(&self) -> bool {
-        [INVITED, OFFERED].iter().any(|step| self.attempt.journal.has(step))
+        [&self.invitation(), OFFERED].iter().any(|step| self.attempt.journal.has(step))
     }
 
     /// A run that has put nothing into the summary comment leaves it to whichever has.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::briefing::{Frame, Scope, Sections, quoted_within};
 use super::{Background, Error, excerpts};
 use crate::agent::{self, Agents, Briefing, RunContext, Task, lenient};
-use crate::conversation::{Remark, Thread};
+use crate::conversation::{Known, Remark, Thread};
 use crate::finding::Place;
 use crate::finding::evidence::{self, Claim};
 use crate::finding::trail::Trail;
@@ -63,6 +63,7 @@ struct Submitted {
 #[derive(Deserialize, JsonSchema)]
 struct Source {
     path: String,
+    /// The first quoted line's number, if you know it.
     #[serde(default, deserialize_with = "lenient::line")]
     line: Option<u32>,
     /// One to three lines from there, exactly, without the margin.
@@ -156,14 +157,15 @@ pub(crate) async fn answer(
 
 /// What a question on the pull request's page may refer to.
 fn page(background: &Background) -> String {
-    let findings = background.known.iter().map(|known| &known.finding);
+    let findings = background.known.iter();
     let findings: String = findings
-        .map(|finding| {
+        .map(|Known { finding, state, .. }| {
             one_line(&format!(
-                "{}. {} ({}): {}",
+                "{}. {} ({}; {}): {}",
                 finding.number,
                 finding.title,
                 finding.place,
+                state.name(),
                 clip(&finding.explanation, 300)
             )) + "\n"
         })

@@ -60,7 +60,8 @@ pub(super) fn pack<'a>(parts: Vec<Part<'a>>, room: usize) -> Vec<Vec<Part<'a>>> 
         return Vec::from_iter((!parts.is_empty()).then_some(parts));
     }
     let (mut groups, mut free): (Vec<Vec<Part<'a>>>, usize) = (Vec::new(), 0);
-    for family in families(parts) {
+    let (last, first) = parts.into_iter().partition(|part| part.goes_last);
+    for family in [first, last].into_iter().flat_map(families) {
         // Keeping a family whole is worth leaving up to half of a window empty.
         if size(&family) > free && size(&family) <= room && free < room / 2 {
             free = 0;

@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 
 pub(crate) use groups::Risk;
 pub(crate) use rows::Rows;
-pub(crate) use scope::{Part, Reviewed, Scope};
+pub(crate) use scope::{Coverage, Part, Reviewed, Scope};
 
 use crate::agent::RunContext;
 use crate::finding::Place;
@@ -20,9 +20,11 @@ use crate::model::BYTES_PER_TOKEN;
 use crate::policy::house_rules::HouseRule;
 use crate::repo::Snapshot;
 use crate::report::Skip;
-use crate::text::{clip, clip_bytes, one_line};
+use crate::text::{clip, clip_bytes, margin_width, one_line};
 
 const MOST_SIBLINGS: usize = 30;
+/// Lines around a place that is to be judged. The first with which all places fit is taken.
+const PLACE_CONTEXTS: [u32; 3] = [25, 8, 2];
 
 const MARGINS: &str = "Each line starts with its number and a sign: `12+` is added, `12-` is deleted (and numbered as \
     in the old file), and a bare `12` is unchanged. The code starts one space after the sign's column.";
@@ -88,7 +90,14 @@ impl<'a> Frame<'a> {
     /// As much of the diff around the places as fits in half of the room.
     pub(crate) fn around<'s>(&self, scope: &Scope<'s>, places: &[&Place]) -> Vec<Part<'s>> {
         let mut page = Page { text: String::new(), room: self.room / 2 };
-        scope.around(places, page.room).into_iter().filter(|part| page.add(&part.text)).collect()
+        let mut parts = Vec::new();
+        for context in PLACE_CONTEXTS {
+            parts = scope.around(places, context, page.room);
+            if parts.iter().map(|part| part.text.len()).sum::<usize>() <= page.room {
+                break;
+            }
+        }
+        parts.into_iter().filter(|part| page.add(&part.text)).collect()
     }
 
     fn rules_room(&self) -> usize {
@@ -132,7 +141,7 @@ impl<'a> Frame<'a> {
         let others = scope.files.iter().filter(|file| !shown.contains(&*file.path));
         let others = others
             .map(|file| format!("{}: {}", file.path, file.skipped.map_or("not in this part", Skip::reason)));
-        page.add_list("Also changed, but not shown and not yours to review", others);
+        page.add_list("Also changed, and left out of this diff", others);
         page.room += self.room / 32;
         page.add_list("Files beside the changed ones", siblings(self.snapshot, &shown));
         if self.whole_files {
@@ -199,9 +208,12 @@ fn siblings<'a>(snapshot: &'a Snapshot, paths: &BTreeSet<&'a str>) -> impl Itera
 
 /// Some lines of a file, each behind its number.
 pub(crate) fn numbered(text: &str, lines: std::ops::RangeInclusive<u32>) -> String {
+    let width = margin_width((text.lines().count() as u32).min(*lines.end()));
     let rows = text.lines().zip(1..=*lines.end()).skip_while(|(_, number)| number < lines.start());
-    rows.map(|(line, number)| format!("{number}  {}\n", clip(line, scope::LONGEST_LINE).replace('\r', " ")))
-        .collect()
+    rows.map(|(line, number)| {
+        format!("{number:width$}  {}\n", clip(line, scope::LONGEST_LINE).replace('\r', " "))
+    })
+    .collect()
 }
 
 pub(crate) fn quoted(text: &str) -> String {

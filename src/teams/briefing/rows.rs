@@ -6,11 +6,10 @@ use std::collections::BTreeMap;
 use crate::finding::Span;
 use crate::repo::ChangedFile;
 use crate::repo::diff::{self, Line};
+use crate::text::margin_width;
 
 /// Around what is new since the last review.
 const NEW_CONTEXT: usize = 12;
-/// Around a place that is to be judged.
-const PLACE_CONTEXT: u32 = 25;
 const GAP: &str = "...";
 
 #[derive(Default)]
@@ -33,12 +32,12 @@ pub(super) fn whole(file: &ChangedFile) -> Rows {
 }
 
 /// With no span, that is the start of the diff.
-pub(super) fn around(file: &ChangedFile, spans: &[Option<Span>]) -> Rows {
+pub(super) fn around(file: &ChangedFile, spans: &[Option<Span>], context: u32) -> Rows {
     let is_near = |at: usize, line: &Line, span: &Option<Span>| match span {
         Some(span) => line.number(span.side).or(line.new).or(line.old).is_some_and(|number| {
-            (span.start.saturating_sub(PLACE_CONTEXT)..=span.end + PLACE_CONTEXT).contains(&number)
+            (span.start.saturating_sub(context)..=span.end + context).contains(&number)
         }),
-        None => at < 2 * PLACE_CONTEXT as usize,
+        None => at < 2 * context as usize,
     };
     let show = |at, line: &Line| {
         if spans.iter().any(|span| is_near(at, line, span)) { Show::AsChange } else { Show::No }
@@ -80,7 +79,8 @@ fn render(
     taken_out: &BTreeMap<usize, Vec<&str>>,
 ) -> Rows {
     let mut rows = Rows::default();
-    let gone = |at| taken_out.get(&at).into_iter().flatten().map(|text| format!("~ {text}"));
+    let width = margin_width(file.lines().flat_map(|line| [line.old, line.new]).flatten().max().unwrap_or(0));
+    let gone = |at| taken_out.get(&at).into_iter().flatten().map(|text| format!("{:width$}~ {text}", ""));
     let (mut at, mut broken) = (0, false);
     for hunk in &file.hunks {
         for line in &hunk.lines {
@@ -90,10 +90,10 @@ fn render(
             }
             rows.rows.extend(gone(at));
             rows.rows.extend(match (show, line.old, line.new) {
-                (Show::AsChange, Some(old), None) => Some(format!("{old}- {}", line.text)),
-                (Show::AsChange, None, Some(new)) => Some(format!("{new}+ {}", line.text)),
+                (Show::AsChange, Some(old), None) => Some(format!("{old:width$}- {}", line.text)),
+                (Show::AsChange, None, Some(new)) => Some(format!("{new:width$}+ {}", line.text)),
                 (Show::No, ..) | (_, _, None) => None,
-                (_, _, Some(new)) => Some(format!("{new}  {}", line.text)),
+                (_, _, Some(new)) => Some(format!("{new:width$}  {}", line.text)),
             });
             rows.changed += usize::from(show == Show::AsChange && (line.is_added() || line.is_deleted()));
             broken |= show == Show::No;
@@ -125,8 +125,8 @@ mod tests {
 
     #[tokio::test]
     async fn an_edit_a_removal_and_a_move_are() {
-        assert_eq!(new_rows(["", "a\nb\nc\n"], ["", "a\nB\nc\n"]).await, ["1  a", "~ b", "2+ B", "3  c"]);
-        assert_eq!(new_rows(["", "a\nguard\n"], ["", "a\n"]).await, ["1  a", "~ guard"]);
+        assert_eq!(new_rows(["", "a\nb\nc\n"], ["", "a\nB\nc\n"]).await, ["1  a", " ~ b", "2+ B", "3  c"]);
+        assert_eq!(new_rows(["", "a\nguard\n"], ["", "a\n"]).await, ["1  a", " ~ guard"]);
         assert!(!new_rows(["a\nb\nc\n", "a\nX\nb\nc\n"], ["a\nb\nc\n", "a\nb\nX\nc\n"]).await.is_empty());
     }
 }

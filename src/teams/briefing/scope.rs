@@ -1,6 +1,6 @@
 //! Which parts of a change a run puts before the model.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
 use super::rows::{self, Rows};
 use super::skips;
@@ -18,12 +18,45 @@ pub(crate) struct Reviewed {
     pub snapshot: Snapshot,
     /// The files of it that must be reviewed again.
     pub missed: HashSet<String>,
+    /// Those of them that some reviewers have been through.
+    pub partly_reviewed: HashSet<String>,
+}
+
+impl Reviewed {
+    /// Whether each file that was reviewed is still part of the change, under some name. Taking one
+    /// out can break the rest, and shows in no diff.
+    pub(crate) fn is_all_in(&self, now: &Snapshot) -> bool {
+        fn names(file: &ChangedFile) -> impl Iterator<Item = &String> {
+            [Some(&file.path), file.renamed_from.as_ref(), file.blobs[1].as_ref()].into_iter().flatten()
+        }
+        let present: HashSet<&String> = now.files.iter().flat_map(names).collect();
+        self.snapshot
+            .files
+            .iter()
+            .all(|file| self.missed.contains(&file.path) || names(file).any(|name| present.contains(name)))
+    }
+
+    /// The same code can be harmless in one place and not in another, so a file that has moved has none.
+    fn version_of(&self, file: &ChangedFile) -> Option<&ChangedFile> {
+        self.snapshot.file(&file.path).filter(|_| !self.missed.contains(&file.path))
+    }
 }
 
 /// A file's diff, or a piece of one that is too long for a window.
 pub(crate) struct Part<'a> {
     pub file: &'a ChangedFile,
     pub text: String,
+    /// It could use up the budget of one review after another, and keep the other files waiting.
+    pub goes_last: bool,
+}
+
+/// How far the reviewers got with a group of parts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Coverage {
+    Whole,
+    /// Some of them failed.
+    Partial,
+    None(Skip),
 }
 
 pub(crate) struct Scope<'a> {
@@ -40,18 +73,27 @@ impl<'a> Scope<'a> {
         policy: &Policy,
         reviewed: Option<&Reviewed>,
     ) -> Result<Self, GitError> {
-        let (ignored, attributes) = (policy.ignored(), Attributes::read(base, snapshot.paths()).await?);
-        let earlier = reviewed.map(Earlier::new).unwrap_or_default();
+        let old_paths = snapshot.files.iter().filter_map(|file| file.renamed_from.as_deref());
+        let (ignored, attributes) =
+            (policy.ignored(), Attributes::read(base, snapshot.paths().chain(old_paths)).await?);
         let mut scope = Self { snapshot, files: Vec::new(), due: Vec::new() };
         for file in &snapshot.files {
-            let rows = match (skips::by_rule(file, &ignored, &attributes), earlier.version_of(file)) {
+            let rows = match (
+                skips::by_rule(file, &ignored, &attributes),
+                reviewed.and_then(|reviewed| reviewed.version_of(file)),
+            ) {
                 (Some(skip), _) => Err(skip),
                 (None, None) => Ok(rows::whole(file)),
                 (None, Some(old)) => Some(rows::since(file, old))
                     .filter(|new| new.changed > 0 || !new.rows.is_empty() || heading(old) != heading(file))
                     .ok_or(Skip::Unchanged),
             };
-            scope.files.push(FileReport::new(file, rows.as_ref().err().copied()));
+            let is_partly_reviewed =
+                reviewed.is_some_and(|reviewed| reviewed.partly_reviewed.contains(&file.path));
+            scope.files.push(FileReport {
+                is_partly_reviewed,
+                ..FileReport::new(file, rows.as_ref().err().copied())
+            });
             scope.due.extend(rows.ok().map(|rows| (file, rows)));
         }
         Ok(scope)
@@ -63,10 +105,27 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// A file counts as reviewed only if all of its parts were.
-    pub(crate) fn skip(&mut self, parts: &[Part<'_>], why: Option<Skip>) {
-        for at in Vec::from_iter(parts.iter().filter_map(|part| self.position(&part.file.path))) {
-            self.files[at].skipped = self.files[at].skipped.or(why);
+    /// Notes how each group fared. A file counts as reviewed only if all of its parts were.
+    pub(crate) fn record(&mut self, groups: &[Vec<Part<'_>>], coverage: &[Coverage]) {
+        let mut seen = HashSet::new();
+        for (part, coverage) in groups
+            .iter()
+            .zip(coverage)
+            .flat_map(|(parts, coverage)| parts.iter().map(move |part| (part, coverage)))
+        {
+            let Some(at) = self.position(&part.file.path) else { continue };
+            let file = &mut self.files[at];
+            match coverage {
+                Coverage::Whole => file.is_partly_reviewed &= !seen.insert(at),
+                Coverage::Partial => {
+                    seen.insert(at);
+                    file.is_partly_reviewed = true;
+                }
+                Coverage::None(why) => {
+                    file.is_partly_reviewed |= *why == Skip::NoAnswer;
+                    file.skipped.get_or_insert(*why);
+                }
+            }
         }
     }
 
@@ -85,13 +144,15 @@ impl<'a> Scope<'a> {
         let mut parts = Vec::new();
         for ((file, rows), report) in self.due.iter().zip(&mut reports) {
             report.cut_lines = rows.rows.iter().filter(|row| shown(row, room) != **row).count();
-            parts.extend(pieces(file, rows, room));
+            let pieces = pieces(file, rows, room);
+            let goes_last = pieces.len() > 1 || report.is_partly_reviewed;
+            parts.extend(pieces.into_iter().map(|part| Part { goes_last, ..part }));
         }
         parts
     }
 
     /// The diff around some places, in their order.
-    pub(super) fn around(&self, places: &[&Place], room: usize) -> Vec<Part<'a>> {
+    pub(super) fn around(&self, places: &[&Place], context: u32, room: usize) -> Vec<Part<'a>> {
         let mut spans: BTreeMap<&str, Vec<Option<Span>>> = BTreeMap::new();
         for place in places.iter().filter(|place| !self.is_exempt(&place.path)) {
             spans.entry(&place.path).or_default().push(place.span);
@@ -99,42 +160,15 @@ impl<'a> Scope<'a> {
         let files = places
             .iter()
             .filter_map(|place| Some((self.snapshot.file(&place.path)?, spans.remove(&*place.path)?)));
-        files.flat_map(|(file, spans)| pieces(file, &rows::around(file, &spans), room)).collect()
+        files.flat_map(|(file, spans)| pieces(file, &rows::around(file, &spans, context), room)).collect()
     }
-}
-
-/// The reviewed files, by each thing that a later version can have in common with them.
-#[derive(Default)]
-struct Earlier<'a>(HashMap<(Link, &'a str), &'a ChangedFile>);
-
-#[derive(PartialEq, Eq, Hash)]
-enum Link {
-    Path,
-    BasePath,
-    Content,
-}
-
-impl<'a> Earlier<'a> {
-    fn new(Reviewed { snapshot, missed }: &'a Reviewed) -> Self {
-        let files = snapshot.files.iter().filter(|file| !missed.contains(&file.path));
-        Self(files.flat_map(|file| links(file).map(move |link| (link, file))).collect())
-    }
-
-    fn version_of(&self, file: &'a ChangedFile) -> Option<&'a ChangedFile> {
-        links(file).find_map(|link| self.0.get(&link).copied())
-    }
-}
-
-fn links(file: &ChangedFile) -> impl Iterator<Item = (Link, &str)> {
-    let base_path = file.renamed_from.as_deref().unwrap_or(&file.path);
-    let content = file.blobs[1].as_deref().map(|id| (Link::Content, id));
-    [(Link::Path, file.path.as_str()), (Link::BasePath, base_path)].into_iter().chain(content)
 }
 
 fn heading(file: &ChangedFile) -> String {
     let mut facts = vec![file.kind.name().to_owned()];
     facts.extend(file.renamed_from.iter().map(|old| format!("was {}", one_line(old))));
     facts.extend(file.mode_change.iter().map(|(old, new)| format!("mode {old} to {new}")));
+    facts.extend(file.unseen_changes.iter().map(ToString::to_string));
     facts.extend((file.content == Content::Symlink).then(|| "a symbolic link".to_owned()));
     format!("\n## File: {} ({})\n", one_line(&file.path), facts.join(", "))
 }
@@ -149,11 +183,15 @@ fn pieces<'a>(file: &'a ChangedFile, rows: &Rows, room: usize) -> Vec<Part<'a>> 
     let mut text = heading(file);
     for row in rows.rows.iter().map(|row| shown(row, room)) {
         if text.len() + row.len() >= room {
-            pieces.push(Part { file, text: std::mem::replace(&mut text, heading(file) + "...\n") });
+            pieces.push(Part {
+                file,
+                goes_last: false,
+                text: std::mem::replace(&mut text, heading(file) + "...\n"),
+            });
         }
         text += &row;
         text.push('\n');
     }
-    pieces.push(Part { file, text });
+    pieces.push(Part { file, goes_last: false, text });
     pieces
 }

@@ -24,48 +24,47 @@ const VENDOR_FOLDERS: &[&str] =
     &["vendor", "node_modules", "third_party", "third-party", "bower_components", "Pods", ".yarn"];
 const HEADER_LINES: usize = 5;
 
-/// An attribute that is set or unset overrides the built-in rules of its kind.
+/// A change cannot take an existing file out of review by moving it, or by making it look generated.
 pub(super) fn by_rule(file: &ChangedFile, ignored: &PathSet, attributes: &Attributes) -> Option<Skip> {
-    let (folder, name) = file.path.rsplit_once('/').unwrap_or(("", &file.path));
-    let ends_in = |endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
-    let attribute = |name| attributes.get(&file.path, name);
-    let is_vendored = || folder.split('/').any(|name| VENDOR_FOLDERS.contains(&name));
-    match (file.content, attribute("linguist-generated")) {
-        _ if ignored.contains(&file.path) => Some(Skip::Ignored),
+    let before =
+        by_name_and_text(file.renamed_from.as_ref().unwrap_or(&file.path), &file.before, ignored, attributes);
+    let after = by_name_and_text(&file.path, &file.after.text, ignored, attributes);
+    match (file.content, file.kind) {
         (Content::Binary, _) => Some(Skip::Binary),
         (Content::TooLarge, _) => Some(Skip::TooLarge),
         (Content::Submodule, _) => Some(Skip::Submodule),
         (Content::LfsPointer, _) => Some(Skip::LfsPointer),
-        _ if attribute("linguist-vendored").unwrap_or_else(is_vendored) => Some(Skip::Vendored),
-        (_, Some(true)) => Some(Skip::Generated),
-        (_, Some(false)) => None,
-        _ if attribute("binary") == Some(true) || attribute("diff") == Some(false) => Some(Skip::NoDiff),
-        _ if ends_in(LOCK_ENDINGS) || LOCK_FILES.contains(&name) => Some(Skip::LockFile),
-        _ if ends_in(MINIFIED_ENDINGS) || (ends_in(MINIFIABLE_ENDINGS) && is_dense(file)) => {
-            Some(Skip::Minified)
-        }
-        _ if ends_in(GENERATED_ENDINGS) || says_it_is_generated(file) => Some(Skip::Generated),
-        (Content::Text | Content::Symlink, None) => None,
+        (_, ChangeKind::Added) => after,
+        (_, ChangeKind::Deleted) => before,
+        (_, ChangeKind::Modified | ChangeKind::Renamed) => before.and(after),
     }
 }
 
-fn is_dense(file: &ChangedFile) -> bool {
-    let text = &file.after.text;
-    text.len() > text.lines().count().max(1) * MINIFIED_MEAN_LINE
+/// A `linguist` attribute that is set or unset overrides the built-in rules of its kind.
+fn by_name_and_text(path: &str, text: &str, ignored: &PathSet, attributes: &Attributes) -> Option<Skip> {
+    let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
+    let ends_in = |endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
+    let attribute = |name| attributes.get(path, name);
+    let is_vendored = || folder.split('/').any(|name| VENDOR_FOLDERS.contains(&name));
+    let is_dense = || text.len() > text.lines().count().max(1) * MINIFIED_MEAN_LINE;
+    match attribute("linguist-generated") {
+        _ if ignored.contains(path) => Some(Skip::Ignored),
+        _ if attribute("linguist-vendored").unwrap_or_else(is_vendored) => Some(Skip::Vendored),
+        Some(true) => Some(Skip::Generated),
+        Some(false) => None,
+        _ if attribute("binary") == Some(true) || attribute("diff") == Some(false) => Some(Skip::NoDiff),
+        _ if ends_in(LOCK_ENDINGS) || LOCK_FILES.contains(&name) => Some(Skip::LockFile),
+        _ if ends_in(MINIFIED_ENDINGS) || (ends_in(MINIFIABLE_ENDINGS) && is_dense()) => Some(Skip::Minified),
+        _ if ends_in(GENERATED_ENDINGS) || text.lines().take(HEADER_LINES).any(says_it_is_generated) => {
+            Some(Skip::Generated)
+        }
+        None => None,
+    }
 }
 
-/// A change cannot take an existing file out of review by giving it such a header.
-fn says_it_is_generated(file: &ChangedFile) -> bool {
-    let is_notice = |text: &str| {
-        let is_comment = !text.trim_start().starts_with(char::is_alphanumeric);
-        is_comment
-            && (text.contains(" @generated")
-                || (text.contains("DO NOT EDIT") && text.to_lowercase().contains("generated")))
-    };
-    let had_one = file.lines().any(|line| line.is_deleted() && is_notice(&line.text));
-    let is_added = |number| file.lines().any(|line| line.is_added() && line.new == Some(number));
-    let mut header = file.after.text.lines().take(HEADER_LINES).zip(1..);
-    header.any(|(text, number)| {
-        is_notice(text) && (file.kind == ChangeKind::Added || had_one || !is_added(number))
-    })
+fn says_it_is_generated(line: &str) -> bool {
+    let is_comment = !line.trim_start().starts_with(char::is_alphanumeric);
+    is_comment
+        && (line.contains(" @generated")
+            || (line.contains("DO NOT EDIT") && line.to_lowercase().contains("generated")))
 }

@@ -94,6 +94,7 @@ impl Submitted {
                 fix: prose(&self.fix, replacement.as_deref()),
                 replacement,
                 raised_by,
+                fingerprint: None,
             }),
             Err(reason) => {
                 let place = Place { path: clip(&self.path, LONGEST_TEXT), span: line.map(Span::new_line) };
@@ -188,9 +189,11 @@ pub(super) struct Verdict {
     /// Null unless your task asks for it.
     #[serde(default, deserialize_with = "lenient::any_case")]
     pub confidence: Option<Certainty>,
-    /// True if you keep it and it is not the problem of any point already raised.
+    /// False if it is the problem of a point already raised, unless that was fixed and has come back.
     #[serde(default, deserialize_with = "lenient::or_default")]
-    pub is_new: bool,
+    // Anthropic allows 16 nullable fields in all of a request's tools.
+    #[schemars(with = "bool")]
+    pub is_new: Option<bool>,
     /// True to post the finding without its replacement.
     #[serde(default, deserialize_with = "lenient::or_default")]
     pub bad_replacement: bool,

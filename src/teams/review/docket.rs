@@ -2,7 +2,7 @@
 
 use super::answers::{Certainty, Decision, Verdict};
 use super::roles::SPECIALISTS;
-use super::topics::Topics;
+use super::topics::{Topic, Topics};
 use crate::finding::{Confidence, Dropped, Finding, Place, Stage};
 use crate::teams::briefing::quoted;
 use crate::text::{clip, one_line};
@@ -35,10 +35,6 @@ impl<'a> Docket<'a> {
             Entry { id: format!("F{number}"), finding, debate: Vec::new(), neighbours }
         };
         Self { entries: findings.into_iter().zip(1..).map(entry).collect(), topics }
-    }
-
-    pub(crate) fn places(&self) -> Vec<&Place> {
-        self.entries.iter().map(|entry| &entry.finding.place).collect()
     }
 
     pub(crate) fn entries(&self) -> &[Entry] {
@@ -82,23 +78,36 @@ impl<'a> Docket<'a> {
     }
 
     /// On the lines of one of Conclave's earlier findings, being right is not enough: it counts as that
-    /// finding in other words, unless the challenger says that it is new.
+    /// finding in other words, unless the challenger says that it is new. On the lines of a person's
+    /// point, it counts as that if the challenger says that it is not.
     pub(crate) fn keep_only_upheld(&mut self, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
         for entry in std::mem::take(&mut self.entries) {
-            let kept = verdicts
-                .iter()
-                .find(|verdict| verdict.finding == entry.id && verdict.verdict == Decision::Keep);
-            let place = entry.finding.place.clone();
-            match (kept, self.topics.own_at(&place).last()) {
-                (None, _) => dropped.push(
+            let is_upheld = |verdict: &&Verdict| {
+                verdict.verdict == Decision::Keep
+                    || self.repeated(verdict).is_some_and(|topic| topic.may_be_back)
+            };
+            let Some(verdict) = verdicts.iter().filter(is_upheld).find(|verdict| verdict.finding == entry.id)
+            else {
+                dropped.push(
                     entry.finding.dropped(Stage::Unchallenged, "The challenger gave no usable verdict."),
-                ),
-                (Some(verdict), Some(earlier)) if !verdict.is_new => {
-                    dropped.push(earlier.repeated_by(entry.finding));
-                }
-                _ => self.entries.push(entry),
+                );
+                continue;
+            };
+            let is_repeated = |topic: &&Topic<'_>| {
+                !topic.may_be_back && !verdict.is_new.unwrap_or(topic.number().is_none())
+            };
+            let earlier =
+                self.topics.at(entry.place()).filter(is_repeated).max_by_key(|topic| topic.number());
+            match earlier {
+                Some(earlier) => dropped.push(earlier.repeated_by(entry.finding)),
+                None => self.entries.push(entry),
             }
         }
+    }
+
+    /// The point already raised that `verdict` calls its finding a duplicate of.
+    fn repeated(&self, verdict: &Verdict) -> Option<&'a Topic<'a>> {
+        self.topics.get(verdict.duplicate_of.as_deref().filter(|_| verdict.verdict == Decision::Duplicate)?)
     }
 
     pub(crate) fn apply(&mut self, stage: Stage, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
@@ -107,8 +116,10 @@ impl<'a> Docket<'a> {
         // One whose original is gone stays: two that name each other must not both vanish.
         for verdict in with(Decision::Duplicate) {
             let Some(at) = self.position(&verdict.finding) else { continue };
-            if let Some(topic) = verdict.duplicate_of.as_deref().and_then(|id| self.topics.get(id)) {
-                dropped.push(topic.repeated_by(self.entries.remove(at).finding));
+            if let Some(topic) = self.repeated(verdict) {
+                if !topic.may_be_back {
+                    dropped.push(topic.repeated_by(self.entries.remove(at).finding));
+                }
                 continue;
             }
             let duplicate = self.entries[at].finding.clone();
@@ -152,6 +163,10 @@ impl<'a> Docket<'a> {
 }
 
 impl Entry {
+    pub(super) fn place(&self) -> &Place {
+        &self.finding.place
+    }
+
     fn keep(&mut self, verdict: &Verdict) {
         let finding = &mut self.finding;
         finding.severity = verdict.severity.unwrap_or(finding.severity);

@@ -1,22 +1,19 @@
-//! Looks again at open threads and findings, and decides which of that is worth saying.
-//!
-//! A model gives the stance. Whether to ask it, and whether its stance is news, is decided here from
-//! what was last said and how the code has changed since, so no wording can make a reply repeat.
+//! Looks again at open threads and findings.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::panel::Panel;
+use super::case::Case;
+use super::panel::{Brief, Panel};
 use super::topics::{Topic, Topics};
 use super::{Occasion, roles};
 use crate::agent::{Answer, lenient};
-use crate::checks;
-use crate::conversation::{Marker, Stamp, Stance, State, Thread, Voice};
-use crate::finding::{Finding, Place};
+use crate::conversation::{Stance, State};
+use crate::finding::Finding;
 use crate::repo::Snapshot;
-use crate::report::{Assessment, Report, Standing, ThreadRef};
-use crate::teams::{Error, excerpts};
-use crate::text::{clip, one_line};
+use crate::report::{Assessment, Report, Standing};
+use crate::teams::Error;
+use crate::text::clip;
 
 const MOST_PER_AGENT: usize = 15;
 const LONGEST_REPLY: usize = 1200;
@@ -47,23 +44,20 @@ pub(super) struct Submitted {
     #[serde(deserialize_with = "lenient::not_blank")]
     point: String,
     /// What in the code settles it, in one to three sentences. It is posted after a label for the stance.
-    #[serde(deserialize_with = "lenient::not_blank")]
+    /// Empty only where your task allows it.
+    #[serde(default, deserialize_with = "lenient::or_default")]
     reply: String,
     #[serde(deserialize_with = "lenient::any_case")]
     stance: Stance,
 }
 
 impl Stances {
-    fn on(&self, case: &Case<'_>) -> Option<&Submitted> {
-        self.stances.iter().find(|submitted| submitted.point.eq_ignore_ascii_case(&case.topic.id))
+    fn on(&self, case: &Case<'_>) -> Option<(Stance, String)> {
+        let given =
+            self.stances.iter().find(|submitted| submitted.point.eq_ignore_ascii_case(&case.topic.id))?;
+        let text = clip(given.reply.trim(), LONGEST_REPLY);
+        (!text.is_empty() || case.needs_no_words(given.stance)).then_some((given.stance, text))
     }
-}
-
-struct Case<'a> {
-    topic: &'a Topic<'a>,
-    place: &'a Place,
-    stamp: Stamp,
-    outcome: Option<(Stance, String)>,
 }
 
 pub(super) struct FollowUp<'a> {
@@ -74,36 +68,24 @@ pub(super) struct FollowUp<'a> {
 
 impl<'a> FollowUp<'a> {
     pub(super) fn plan(snapshot: &Snapshot, topics: &'a Topics<'a>, occasion: Occasion) -> Self {
-        let cases = topics.0.iter().filter_map(|topic| {
-            let place = topic.place.as_ref()?;
-            let mut case = Case { topic, place, stamp: Stamp::new(snapshot, place), outcome: None };
-            if !case.is_due(occasion) {
-                return None;
-            }
-            if let Some(finding) =
-                topic.known.map(|known| &known.finding).filter(|finding| checks::raised(finding))
-            {
-                case.outcome = Some(by_check(finding, snapshot, place));
-            }
-            Some(case)
-        });
-        Self { topics, occasion, cases: cases.collect() }
-    }
-
-    fn questions(&self) -> impl Iterator<Item = &Case<'a>> {
-        self.cases.iter().filter(|case| case.outcome.is_none())
+        Self {
+            topics,
+            occasion,
+            cases: topics.0.iter().filter_map(|topic| Case::open(snapshot, topic, occasion)).collect(),
+        }
     }
 
     pub(super) fn has_questions(&self) -> bool {
-        self.questions().next().is_some()
-    }
-
-    pub(super) fn places(&self) -> Vec<&Place> {
-        self.questions().map(|case| case.place).collect()
+        self.cases.iter().any(|case| case.outcome.is_none())
     }
 
     /// `room` is for one agent's task.
-    pub(super) async fn ask(&mut self, panel: &mut Panel<'_>, room: usize) -> Result<(), Error> {
+    pub(super) async fn ask(
+        &mut self,
+        panel: &mut Panel<'_>,
+        brief: Brief<'_>,
+        room: usize,
+    ) -> Result<(), Error> {
         let mut batches: Vec<(String, Vec<&mut Case<'a>>)> = Vec::new();
         for case in self.cases.iter_mut().filter(|case| case.outcome.is_none()) {
             let text = case.describe(panel.snapshot).await?;
@@ -120,15 +102,15 @@ impl<'a> FollowUp<'a> {
         }
         let tasks: Vec<_> =
             batches.iter().zip(1..).map(|((listing, _), number)| roles::follow_up(number, listing)).collect();
+        let brief = |index: usize| brief(&Vec::from_iter(batches[index].1.iter().map(|case| case.place)));
         let unjudged = |index: usize, answer: &Stances| {
             let cases = batches[index].1.iter().filter(|case| answer.on(case).is_none());
-            cases.map(|case| format!("{} has no stance.", case.topic.id)).collect()
+            cases.map(|case| format!("{} needs a stance and a reply.", case.topic.id)).collect()
         };
-        let answers = panel.ask_all(&tasks, unjudged).await?;
-        for ((_, cases), answer) in batches.into_iter().zip(answers) {
+        let answers = panel.ask_all(&tasks, brief, unjudged).await?;
+        for ((_, cases), reading) in batches.into_iter().zip(answers) {
             for case in cases {
-                let given = answer.as_ref().and_then(|answer| answer.on(case));
-                case.outcome = given.map(|given| (given.stance, clip(&given.reply, LONGEST_REPLY)));
+                case.outcome = reading.as_ref().and_then(|reading| reading.answer.on(case));
             }
         }
         Ok(())
@@ -144,128 +126,43 @@ impl<'a> FollowUp<'a> {
             assessments.iter_mut().filter(|assessment| assessment.is_news && assessment.thread.is_some());
         due.take(most_replies).for_each(|assessment| assessment.gets_reply = true);
 
-        let standings = self.topics.0.iter().filter_map(|topic| {
-            let known = topic.known.filter(|known| known.state == State::Open)?;
-            let Finding { number, severity, ref title, .. } = known.finding;
-            let assessment = assessments.iter().find(|assessment| assessment.finding == Some(number));
-            let stance = assessment.map_or(Stance::StillPresent, |assessment| assessment.stance);
-            Some(Standing {
-                number,
-                severity,
-                title: title.clone(),
-                place: topic.place.clone()?,
-                url: known.url.clone(),
-                stance,
-            })
-        });
-        report.earlier = standings.collect();
+        let topics = &self.topics.0;
+        report.earlier = topics.iter().filter_map(|topic| standing(topic, &assessments)).collect();
+        report.open_threads = topics
+            .iter()
+            .filter(|topic| stance_on_thread(topic, &assessments).is_some_and(Stance::is_open))
+            .count();
         report.assessments = assessments;
     }
 }
 
-fn by_check(finding: &Finding, snapshot: &Snapshot, place: &Place) -> (Stance, String) {
-    let lines = snapshot.file(&place.path).zip(place.span);
-    let (stance, words) = match lines.is_some_and(|(file, span)| checks::still_finds(finding, file, span)) {
-        true => (Stance::StillPresent, "The check still finds it."),
-        false if checks::is_leak(finding) => {
-            (Stance::Addressed, "It has left the file, but it was pushed, so revoke it if you have not.")
-        }
-        false => (Stance::Addressed, "The check no longer finds it."),
-    };
-    (stance, words.to_owned())
-}
-
-impl Case<'_> {
-    fn open_thread(&self) -> Option<&Thread> {
-        self.topic.thread.filter(|thread| !thread.resolved && !thread.opening.pending)
-    }
-
-    fn is_due(&self, occasion: Occasion) -> bool {
-        let (now, thread) = (&self.stamp, self.open_thread());
-        let last_word = thread.and_then(Thread::last_word);
-        let has_news = thread.is_some_and(Thread::has_news);
-        match (occasion, self.topic.known, last_word) {
-            (Occasion::ReadOnly, ..) => false,
-            (_, Some(known), _) if known.state != State::Open => false,
-            (Occasion::FixCheck, Some(known), _) => known.checked.near != now.near,
-            // An unasked run may have seen the edit, but it speaks only of what is fixed.
-            (Occasion::Asked, Some(_), Some((then, None))) if then.near != now.near => true,
-            (_, Some(known), _) => known.checked != *now || (occasion == Occasion::Asked && has_news),
-            (Occasion::Asked, None, Some((then, stance))) => {
-                has_news
-                    || then.near != now.near
-                    || (then.change != now.change && stance.is_none_or(Stance::is_open))
-            }
-            (Occasion::Asked, None, None) => thread.is_some(),
-            (_, None, _) => false,
-        }
-    }
-
-    fn assess(&self, occasion: Occasion, is_found_again: impl Fn(usize) -> bool) -> Option<Assessment> {
-        let (stance, text) = self.outcome.clone()?;
-        let (number, thread) = (self.topic.number(), self.open_thread());
-        let last_word = thread.and_then(Thread::last_word);
-        let has_news = occasion == Occasion::Asked && thread.is_some_and(Thread::has_news);
-        // Closing a finding takes more than a model's change of mind.
-        let is_overruled = number.is_some_and(|number| match stance {
-            Stance::Addressed => {
-                is_found_again(number)
-                    || self.topic.thread.is_some_and(|thread| opened_at(thread) == Some(&self.stamp))
-            }
-            Stance::Disagree => !has_news,
-            stance => stance == Stance::NoClaim,
-        });
-        let by_app = thread.is_some_and(|thread| thread.opening.voice == Voice::App);
-        let is_news = match (thread, last_word) {
-            _ if is_overruled || stance == Stance::NoClaim => false,
-            (None, _) => false,
-            _ if occasion != Occasion::Asked && (!by_app || stance != Stance::Addressed) => false,
-            (_, None) => true,
-            _ if has_news => true,
-            (_, Some((_, last))) if stance == Stance::Addressed => last != Some(stance),
-            (Some(thread), Some((then, last))) => {
-                then.near != self.stamp.near && (last == Some(Stance::Addressed) || !has_said(thread, stance))
-            }
-        };
-        Some(Assessment {
-            place: self.place.clone(),
-            finding: number,
-            thread: thread.map(|thread| ThreadRef {
-                id: thread.id.clone(),
-                url: thread.opening.url.clone(),
-                by_app,
-            }),
-            stance: if is_overruled { Stance::StillPresent } else { stance },
-            text: if is_overruled { String::new() } else { text },
-            stamp: self.stamp.clone(),
-            is_news,
-            gets_reply: false,
-        })
-    }
-
-    async fn describe(&self, snapshot: &Snapshot) -> Result<String, Error> {
-        let Topic { id, quote, known, thread, .. } = self.topic;
-        let whose =
-            if self.topic.number().is_some() { "your team's finding" } else { "a reviewer's comment" };
-        let heading = format!("\n## {id}: {whose} on {}\n", one_line(&self.place.to_string()));
-        let said = match (thread, known) {
-            (Some(thread), _) => excerpts::remarks(thread.remarks()),
-            (None, known) => known.map(|known| excerpts::finding(&known.finding)).unwrap_or_default(),
-        };
-        Ok(heading + &said + &excerpts::then_and_now(snapshot, quote.as_deref(), self.place).await?)
-    }
-}
-
-fn opened_at(thread: &Thread) -> Option<&Stamp> {
-    match &thread.opening.marker {
-        Some(Marker::Finding { stamp, .. }) => Some(stamp),
-        _ => None,
-    }
-}
-
-fn has_said(thread: &Thread, said: Stance) -> bool {
-    thread
-        .replies
+/// `None` unless it is a finding that was open when the review began, or has turned out to be.
+fn standing(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Standing> {
+    let known = topic.known?;
+    let Finding { number, severity, ref title, .. } = known.finding;
+    let assessed = assessments
         .iter()
-        .any(|reply| matches!(reply.marker, Some(Marker::Stance { stance, .. }) if stance == said))
+        .find(|assessment| assessment.finding == Some(number))
+        .map(|assessment| assessment.stance);
+    let stance = match known.state {
+        State::Open | State::Drafted => assessed.unwrap_or(Stance::StillPresent),
+        _ => assessed.filter(|stance| stance.is_open())?,
+    };
+    Some(Standing {
+        number,
+        severity,
+        title: title.clone(),
+        place: topic.place.clone()?,
+        url: known.url.clone(),
+        stance,
+    })
+}
+
+/// Conclave's latest, on an unresolved thread that is not one of its remembered findings.
+fn stance_on_thread(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Stance> {
+    let thread = topic.open_thread().filter(|_| topic.known.is_none())?;
+    let assessed =
+        assessments.iter().find(|assessment| assessment.thread.as_ref().is_some_and(|it| it.id == thread.id));
+    let said = thread.last_word().map(|(_, stance)| stance.unwrap_or(Stance::StillPresent));
+    assessed.map(|assessment| assessment.stance).or(topic.last_look.map(|look| look.stance)).or(said)
 }

@@ -2,6 +2,7 @@
 //! Then what was raised before is looked at again.
 
 mod answers;
+mod case;
 mod docket;
 mod follow_up;
 mod judges;
@@ -98,7 +99,8 @@ async fn consult(
     let topics = follow_up.topics;
     let text = topics::checked(&report.findings, frame.room / 32) + &topics.exclusion_list(frame.room / 4);
     let sections = Sections { text, is_incremental: reviewed.is_some() };
-    let groups = frame.groups(scope, sections.text.len());
+    let ticket_task = tickets::task(&assignment.background.tickets, frame.room / 4);
+    let groups = frame.groups(scope, sections.text.len() + ticket_task.as_ref().map_or(0, String::len));
     report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
 
     let mut answers = vec![answers::Findings::spec(), answers::Verdicts::spec()];
@@ -111,10 +113,9 @@ async fn consult(
     } else if !groups.is_empty() {
         let plan = plan::choose(&scope.due, assignment.mode);
         let briefings = groups.iter().map(|group| frame.write(scope, group, &sections)).collect();
-        let harvest = reviewers::find(&mut panel, assignment, plan.mode, briefings).await?;
-        for (group, skip) in groups.iter().zip(harvest.skips) {
-            scope.skip(group, skip);
-        }
+        let harvest =
+            reviewers::find(&mut panel, assignment, plan.mode, briefings, ticket_task.as_deref()).await?;
+        scope.record(&groups, &harvest.coverage);
         found = harvest.findings.map(|findings| (findings, plan.mode));
         panel.report.status = if found.is_some() { Status::Complete } else { Status::Failed };
         panel.report.plan = Some(plan);
@@ -138,18 +139,15 @@ async fn consult(
         );
         let findings = topics.without_repeats(finding::collapse(findings, dropped), dropped);
         let mut docket = Docket::new(findings, topics);
-        panel.brief(brief(&docket.places()));
+
         if mode == Mode::Team || groups.len() > 1 {
-            judges::lead(&mut panel, &mut docket, mode).await?;
+            judges::lead(&mut panel, &brief, &mut docket, mode).await?;
         }
-        judges::challenge(&mut panel, &mut docket).await?;
+        judges::challenge(&mut panel, &brief, &mut docket).await?;
         let all = panel.report.findings.drain(..).chain(docket.into_findings()).collect();
         panel.report.findings = finding::collapse(all, &mut panel.report.dropped);
     }
-    if follow_up.has_questions() {
-        panel.brief(brief(&follow_up.places()));
-        follow_up.ask(&mut panel, frame.room / 3).await?;
-    }
+    follow_up.ask(&mut panel, &brief, frame.room / 3).await?;
     panel.close(&mut scope.files);
     Ok(())
 }

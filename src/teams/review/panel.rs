@@ -4,8 +4,8 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::answers::Overview;
 use super::roles;
-use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
-use crate::finding::Stage;
+use crate::agent::{Agents, Answer, Briefing, Reading, RunContext, Task};
+use crate::finding::{Place, Stage};
 use crate::model::ToolSpec;
 use crate::repo::Snapshot;
 use crate::report::{FileReport, Report, RoleFailure, Skip, Status};
@@ -14,6 +14,9 @@ use crate::text::clip;
 
 const AGENTS_AT_ONCE: usize = 8;
 
+/// Writes the briefing for those who judge what is at some places.
+pub(super) type Brief<'a> = &'a (dyn Fn(&[&Place]) -> String + Sync);
+
 pub(super) struct Panel<'a> {
     pub context: &'a RunContext<'a>,
     pub snapshot: &'a Snapshot,
@@ -21,7 +24,6 @@ pub(super) struct Panel<'a> {
     pub overview: Option<Overview>,
     /// Every answer tool that the run may use.
     answers: Vec<ToolSpec>,
-    briefing: Briefing,
 }
 
 impl<'a> Panel<'a> {
@@ -31,25 +33,27 @@ impl<'a> Panel<'a> {
         answers: Vec<ToolSpec>,
         report: &'a mut Report,
     ) -> Self {
-        let briefing = Briefing::new(roles::SYSTEM, String::new(), []);
-        Self { context, snapshot, report, overview: None, answers, briefing }
+        Self { context, snapshot, report, overview: None, answers }
     }
 
-    /// What the agents from here on read before their task.
-    pub(super) fn brief(&mut self, shared: String) {
-        self.briefing = Briefing::new(roles::SYSTEM, shared, self.answers.clone());
-    }
-
-    /// Runs the tasks side by side, and notes each that failed or answered only in part.
+    /// Runs the tasks side by side, each after its own briefing, and notes each that failed or answered only in part.
     pub(super) async fn ask_all<A: Answer>(
         &mut self,
         tasks: &[Task],
+        brief: impl Fn(usize) -> String,
         problems: impl Fn(usize, &A) -> Vec<String> + Copy,
-    ) -> Result<Vec<Option<A>>, Error> {
-        let agents = Agents { context: self.context, briefing: &self.briefing, tree: &self.snapshot.tree };
+    ) -> Result<Vec<Option<Reading<A>>>, Error> {
+        let briefings = Vec::from_iter(
+            (0..tasks.len()).map(|index| Briefing::new(roles::SYSTEM, brief(index), self.answers.clone())),
+        );
+        let agents = Vec::from_iter(briefings.iter().map(|briefing| Agents {
+            context: self.context,
+            briefing,
+            tree: &self.snapshot.tree,
+        }));
         let mut asked = Vec::new();
         for (index, task) in tasks.iter().enumerate() {
-            asked.push(agents.ask(task, move |answer| problems(index, answer)));
+            asked.push(agents[index].ask(task, move |answer| problems(index, answer)));
         }
         let outcomes: Vec<_> = futures::stream::iter(asked).buffered(AGENTS_AT_ONCE).try_collect().await?;
 
@@ -63,7 +67,7 @@ impl<'a> Panel<'a> {
             let failure = reason.map(|reason| RoleFailure { role: task.role.to_owned(), reason });
             let failures = &mut self.report.failures;
             failures.extend(failure.filter(|failure| !failures.contains(failure)));
-            answers.push(outcome.ok().map(|reading| reading.answer));
+            answers.push(outcome.ok());
         }
         Ok(answers)
     }
@@ -83,9 +87,15 @@ impl<'a> Panel<'a> {
             .filter(|_| report.plan.is_some() || report.usage.calls > 0)
             .map(crate::model::Model::id);
 
-        let withheld = report.dropped.iter().any(|dropped| dropped.stage == Stage::Unchallenged);
+        let withheld =
+            Vec::from_iter(report.dropped.iter().filter(|dropped| dropped.stage == Stage::Unchallenged));
+        for file in files.iter_mut() {
+            file.is_partly_reviewed |= withheld.iter().any(|dropped| dropped.place.path == file.path);
+        }
         let missed = files.iter().any(|file| matches!(file.skipped, Some(Skip::NoAnswer | Skip::NoBudget)));
-        if report.status == Status::Complete && (withheld || missed || !report.failures.is_empty()) {
+        if report.status == Status::Complete
+            && (!withheld.is_empty() || missed || !report.failures.is_empty())
+        {
             report.status = Status::Partial;
         }
     }

@@ -11,7 +11,6 @@ use crate::teams::briefing::quoted_within;
 use crate::text::clip;
 use crate::tracker::Ticket;
 
-const LONGEST_TICKET: usize = 8000;
 const MOST_REQUIREMENTS: usize = 25;
 
 #[derive(Deserialize, JsonSchema)]
@@ -24,6 +23,7 @@ pub(super) struct Submitted {
     /// The file that meets it, or part of it. Null if none does.
     #[serde(default)]
     path: Option<String>,
+    /// The first quoted line's number.
     #[serde(default, deserialize_with = "lenient::line")]
     line: Option<u32>,
     /// One to three lines from there, exactly.
@@ -43,26 +43,25 @@ impl Submitted {
 }
 
 pub(super) fn unjudged(tickets: &[Ticket]) -> Vec<TicketReport> {
-    let report = |Ticket { key, url, content }: &Ticket| TicketReport {
-        key: key.clone(),
-        url: url.clone(),
-        unreadable: content.as_ref().err().cloned(),
+    let report = |ticket: &Ticket| TicketReport {
+        key: ticket.key.clone(),
+        url: ticket.url.clone(),
+        unreadable: ticket.content.as_ref().err().cloned(),
         requirements: Vec::new(),
+        digest: ticket.digest(),
     };
     tickets.iter().map(report).collect()
 }
 
-/// The instructions with the tickets' text, if any could be read.
-pub(super) fn task(tickets: &[Ticket]) -> Option<String> {
-    let section = |ticket: &Ticket| {
-        Some(format!(
-            "\n## Ticket {}\n{}",
-            ticket.key,
-            quoted_within(ticket.content.as_ref().ok()?, LONGEST_TICKET)
-        ))
-    };
-    let sections: String = tickets.iter().filter_map(section).collect();
-    (!sections.is_empty()).then(|| format!("{}{sections}", include_str!("prompts/tickets.md")))
+/// The instructions with the tickets' text in about `room` bytes, if any could be read.
+pub(super) fn task(tickets: &[Ticket], room: usize) -> Option<String> {
+    let readable = Vec::from_iter(
+        tickets.iter().filter_map(|ticket| Some((&ticket.key, ticket.content.as_ref().ok()?))),
+    );
+    let share = room.checked_div(readable.len())?;
+    let sections =
+        readable.iter().map(|(key, text)| format!("\n## Ticket {key}\n{}", quoted_within(text, share)));
+    Some(include_str!("prompts/tickets.md").to_owned() + &sections.collect::<String>())
 }
 
 pub(super) fn missing(tickets: &[Ticket], submitted: &[Submitted]) -> Vec<String> {

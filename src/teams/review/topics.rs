@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::checks;
-use crate::conversation::{Known, Marker, Remark, State, Thread};
+use crate::conversation::{Known, Look, Marker, Remark, Stamp, State, Thread};
 use crate::finding::trail::Trail;
 use crate::finding::{Dropped, Finding, Place, Stage};
 use crate::repo::{GitError, Snapshot};
@@ -28,6 +28,9 @@ pub(super) struct Topic<'a> {
     pub quote: Option<String>,
     pub known: Option<&'a Known>,
     pub thread: Option<&'a Thread>,
+    pub last_look: Option<&'a Look>,
+    /// It was fixed, and its code has changed again since.
+    pub may_be_back: bool,
     remark: Option<&'a Remark>,
 }
 
@@ -40,9 +43,18 @@ impl<'a> Topics<'a> {
         let (mut topics, mut trail) = (Self::default(), Trail::new(snapshot));
         for known in known {
             let Finding { place, quote, .. } = &known.finding;
-            let place = Some(trail.follow(&known.commit, place, quote.as_deref()).await?);
+            let place = trail.follow(&known.commit, place, quote.as_deref()).await?;
+            let may_be_back =
+                known.state == State::Fixed && known.checked.near != Stamp::new(snapshot, &place).near;
             let thread = conversation.thread_of(known);
-            topics.add(Topic { place, quote: quote.clone(), known: Some(known), thread, ..Topic::default() });
+            topics.add(Topic {
+                place: Some(place),
+                may_be_back,
+                quote: quote.clone(),
+                known: Some(known),
+                thread,
+                ..Topic::default()
+            });
         }
         for thread in
             conversation.threads.iter().filter(|thread| !known.iter().any(|known| known.opens(thread)))
@@ -66,6 +78,9 @@ impl<'a> Topics<'a> {
         for remark in remarks.chain(overviews) {
             topics.add(Topic { remark: Some(remark), ..Topic::default() });
         }
+        for topic in &mut topics.0 {
+            topic.last_look = topic.thread.and_then(|thread| background.looks.get(&thread.id));
+        }
         Ok(topics)
     }
 
@@ -81,11 +96,9 @@ impl<'a> Topics<'a> {
         self.0.iter().filter_map(Topic::number).max().unwrap_or(0)
     }
 
-    /// Conclave's own earlier findings on any of the same lines.
-    pub(super) fn own_at(&self, place: &Place) -> impl Iterator<Item = &Topic<'a>> {
-        self.0.iter().filter(move |topic| {
-            topic.number().is_some() && topic.place.as_ref().is_some_and(|own| own.overlaps(place))
-        })
+    /// The points on any of the same lines.
+    pub(super) fn at(&self, place: &Place) -> impl Iterator<Item = &Topic<'a>> {
+        self.0.iter().filter(move |topic| topic.place.as_ref().is_some_and(|own| own.overlaps(place)))
     }
 
     /// The points nearest to a place, in its file.
@@ -115,13 +128,17 @@ impl<'a> Topics<'a> {
         let mut fresh = Vec::new();
         for finding in findings {
             let is_same = |topic: &&Topic<'_>| match (topic.known, topic.thread) {
-                (Some(known), _) => known.state != State::Fixed && known.finding.has_title_of(&finding),
+                (Some(known), _) => {
+                    known.state != State::Fixed
+                        && known.finding.has_title_of(&finding)
+                        && known.finding.fingerprint == finding.fingerprint
+                }
                 (None, thread) => {
                     checks::raised(&finding)
                         && thread.is_some_and(|thread| thread.opening.text.contains(&finding.title))
                 }
             };
-            let earlier = self.own_at(&finding.place).find(is_same);
+            let earlier = self.at(&finding.place).filter(|topic| topic.number().is_some()).find(is_same);
             match earlier {
                 Some(topic) => dropped.push(topic.repeated_by(finding.clone())),
                 None => fresh.push(finding),
@@ -193,10 +210,14 @@ impl Topic<'_> {
         self.known.map(|known| known.finding.number).or_else(of_thread)
     }
 
+    pub(super) fn open_thread(&self) -> Option<&Thread> {
+        self.thread.filter(|thread| !thread.resolved && !thread.opening.pending)
+    }
+
     pub(super) fn repeated_by(&self, finding: Finding) -> Dropped {
         let is_settled = match self.known {
             Some(known) => !matches!(known.state, State::Open | State::Drafted),
-            None => self.thread.is_some_and(|thread| thread.resolved),
+            None => self.thread.is_some_and(|thread| thread.resolved && thread.resolved_by.is_some()),
         };
         let what = match (self.number(), self.thread.map(|thread| &thread.opening).or(self.remark)) {
             (Some(number), _) => format!("finding {number}"),
@@ -213,10 +234,8 @@ impl Topic<'_> {
     }
 
     fn standing(&self) -> &'static str {
-        match (self.known.map(|known| &known.state), self.thread) {
-            (Some(State::Fixed), _) => "fixed",
-            (Some(State::Withdrawn), _) => "withdrawn",
-            (Some(State::Dismissed { .. } | State::PassedOver), _) => "dismissed",
+        match (self.known, self.thread) {
+            (Some(known), _) => known.state.name(),
             (None, Some(thread)) if thread.resolved => "resolved",
             _ => "open",
         }

@@ -60,6 +60,13 @@ impl Database {
             .await;
     }
 
+    pub async fn age_invitations(&self) {
+        self.column(
+            "UPDATE steps SET output = '\"2020-01-01T00:00:00Z\"' WHERE key LIKE 'invited/%' RETURNING key",
+        )
+        .await;
+    }
+
     pub async fn stored_model_calls(&self) -> usize {
         self.column("SELECT key FROM steps WHERE key LIKE 'model/%'").await.len()
     }

@@ -13,7 +13,7 @@ use tokio::net::TcpListener;
 
 type Asked = Arc<Mutex<Vec<String>>>;
 
-/// Every ticket numbered 7 exists.
+/// Every ticket numbered 7 exists, and every one numbered 9 has been moved to another project.
 pub struct Jira {
     pub url: String,
     asked: Asked,
@@ -67,5 +67,6 @@ async fn issue(
     let wanted =
         fields.into_iter().filter(|(name, _)| query["fields"].split(',').any(|field| field == *name));
     let fields: Value = wanted.collect();
+    let key = if key.ends_with("-9") { "HR-7".to_owned() } else { key };
     key.ends_with("-7").then(|| Json(json!({ "key": key, "fields": fields }))).ok_or(StatusCode::NOT_FOUND)
 }

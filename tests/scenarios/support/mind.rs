@@ -22,6 +22,7 @@ struct Opinions {
     answer: Option<Value>,
     held: Option<(&'static str, Gate)>,
     replies: usize,
+    is_tired: bool,
 }
 
 impl Mind {
@@ -46,6 +47,10 @@ impl Mind {
 
     pub fn takes(&self, words: &str, stance: &'static str) {
         self.opinions().stances.insert(0, (words.into(), stance));
+    }
+
+    pub fn has_nothing_to_add(&self) {
+        self.opinions().is_tired = true;
     }
 
     pub fn sees(&self, requirements: impl Into<Vec<Value>>) {
@@ -86,7 +91,11 @@ impl Opinions {
                     request.task.split("\n## ").filter(|point| point.starts_with('E')).map(|point| {
                         let stance = self.stances.iter().find(|(words, _)| point.contains(words));
                         let stance = stance.map_or("still_present", |(_, stance)| stance);
-                        let reply = format!("The code shows it, in wording {}.", self.replies);
+                        let reply = if self.is_tired {
+                            String::new()
+                        } else {
+                            format!("The code shows it, in wording {}.", self.replies)
+                        };
                         json!({ "point": point.split_once(':').unwrap().0, "stance": stance, "reply": reply })
                     });
                 script::answer(request, "submit_stances", json!({ "stances": stances.collect::<Value>() }))

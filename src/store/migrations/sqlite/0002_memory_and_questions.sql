@@ -8,8 +8,8 @@ CREATE TABLE pulls (
     repository_id BIGINT NOT NULL,
     pull BIGINT NOT NULL,
     paused_by TEXT,
-    -- The last review that a later one can build on.
-    baseline TEXT,
+    -- The reviews that a later one can build on, and the threads that they judged.
+    notes TEXT,
     -- The highest number that a finding has been given, whether or not it was posted.
     last_number BIGINT NOT NULL DEFAULT 0,
     PRIMARY KEY (repository_id, pull)
