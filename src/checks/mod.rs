@@ -87,7 +87,8 @@ fn fingerprint(file: &ChangedFile, line: u32) -> Option<u16> {
         .map(|leak| leak.fingerprint)
 }
 
-pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
+/// A finding that `is_settled` takes up no room, or three dismissed ones would hide all that follow.
+pub(crate) fn run(files: &[ChangedFile], is_settled: impl Fn(&Finding) -> bool) -> Vec<Finding> {
     let mut findings = Vec::new();
     for file in files {
         let added: HashMap<u32, &str> = file
@@ -99,26 +100,40 @@ pub(crate) fn run(files: &[ChangedFile]) -> Vec<Finding> {
             let mut hits = (check.find)(file);
             hits.retain(|hit| added.contains_key(&hit.line));
             hits.dedup_by_key(|hit| hit.line);
-            let unlisted = hits.len().saturating_sub(MOST_PER_FILE);
-            findings.extend(hits.into_iter().take(MOST_PER_FILE).map(|hit| Finding {
-                number: 0,
-                severity: check.severity,
-                confidence: Confidence::High,
-                place: Place { path: file.path.clone(), span: Some(Span::new_line(hit.line)) },
-                quote: Some(clip(added[&hit.line], LONGEST_QUOTE)),
-                fingerprint: fingerprint(file, hit.line),
-                title: hit.title,
-                explanation: check.explanation.to_owned(),
-                fix: check.fix.to_owned(),
-                replacement: None,
-                raised_by: vec![format!("{PREFIX}{}", check.name)],
-            }));
-            if let Some(last) = findings.last_mut().filter(|_| unlisted > 0) {
-                last.explanation += &format!(" The change adds {unlisted} more further down in this file.");
+            let (mut hits, mut room) = (hits.into_iter(), MOST_PER_FILE);
+            while room > 0
+                && let Some(hit) = hits.next()
+            {
+                let finding = check.finding(file, added[&hit.line], hit);
+                room -= usize::from(!is_settled(&finding));
+                findings.push(finding);
+            }
+            if let Some(last) = findings.last_mut().filter(|_| hits.len() > 0) {
+                last.explanation +=
+                    &format!(" The change adds {} more further down in this file.", hits.len());
             }
         }
     }
     findings
+}
+
+impl Check {
+    fn finding(&self, file: &ChangedFile, text: &str, hit: Hit) -> Finding {
+        Finding {
+            number: 0,
+            severity: self.severity,
+            confidence: Confidence::High,
+            place: Place { path: file.path.clone(), span: Some(Span::new_line(hit.line)) },
+            quote: Some(clip(text, LONGEST_QUOTE)),
+            fingerprint: fingerprint(file, hit.line),
+            title: hit.title,
+            explanation: self.explanation.to_owned(),
+            fix: self.fix.to_owned(),
+            replacement: None,
+            returns: None,
+            raised_by: vec![format!("{PREFIX}{}", self.name)],
+        }
+    }
 }
 
 /// A key spans lines, and a new one can start with the same line as the one that it replaces.
@@ -169,7 +184,7 @@ mod tests {
 
     pub(super) async fn found(before: &[(&str, &str)], after: &[(&str, &str)]) -> Vec<String> {
         let snapshot = Fixture::new(before).change(after).await;
-        super::run(&snapshot.files)
+        super::run(&snapshot.files, |_| false)
             .iter()
             .map(|finding| format!("{} {}", finding.place, finding.title))
             .collect()
@@ -219,7 +234,7 @@ mod tests {
     #[tokio::test]
     async fn a_file_full_of_hits_is_summed_up() {
         let snapshot = Fixture::new(&[]).change(&[("a.po", &"\u{2066}x\n".repeat(50))]).await;
-        let findings = super::run(&snapshot.files);
+        let findings = super::run(&snapshot.files, |_| false);
         assert_eq!(findings.len(), 3);
         assert!(findings[2].explanation.ends_with("47 more further down in this file."));
     }

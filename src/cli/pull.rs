@@ -77,8 +77,9 @@ impl Remote {
     /// The terminal has no memory, so this is what GitHub and the tickets say.
     pub(super) async fn background(&self, settings: &Settings) -> anyhow::Result<Background> {
         let Self { github, pull, request } = self;
-        let (reading, conversation) =
+        let (reading, mut conversation) =
             tokio::try_join!(github.settings(pull, None), github.conversation(pull, None))?;
+        github.discount_outsiders(pull, &mut conversation).await?;
         let mut background = Background { settings: reading, conversation, ..Background::default() };
         if background.settings.policy.review.has_role(TICKET_ROLE) {
             background.tickets = tracker::tickets(&settings.jira, github, pull, request).await;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Marker, Stamp, Stance, Thread, Voice};
-use crate::finding::Finding;
+use crate::finding::{Dropped, Finding};
 use crate::repo::{Commits, Sha};
 use crate::report::{Mode, TicketReport};
 
@@ -114,6 +114,9 @@ pub(crate) struct Baseline {
     pub missed: Vec<String>,
     /// Those of them on which only some roles failed.
     pub partly_reviewed: Vec<String>,
+    /// What was found and left unsaid, as someone had raised it. It stands while its file is unchanged.
+    #[serde(default)]
+    pub raised: Vec<Dropped>,
     /// Findings that were only drafted. The file of one that is never submitted is reviewed again.
     pub drafted: Vec<usize>,
     pub summary: Option<String>,

@@ -121,6 +121,8 @@ pub(crate) struct Finding {
     pub raised_by: Vec<String>,
     /// Of the credential on its line, which the quote does not show.
     pub fingerprint: Option<u16>,
+    /// The number of a finding that was fixed, and has come back as this one.
+    pub returns: Option<usize>,
 }
 
 impl Finding {
@@ -173,7 +175,7 @@ pub(crate) enum Stage {
     Unchallenged,
     /// It has been raised on the pull request, and may still stand.
     Raised,
-    /// It has been raised on the pull request, and dismissed, withdrawn or fixed.
+    /// It has been raised on the pull request, and dismissed or withdrawn.
     Settled,
     /// The repository's settings leave out its severity or its file.
     Settings,
@@ -223,6 +225,7 @@ pub(crate) mod tests {
             replacement: None,
             raised_by: vec![role.into()],
             fingerprint: None,
+            returns: None,
         }
     }
 

@@ -10,6 +10,7 @@ pub(crate) mod events;
 mod graphql;
 mod host;
 pub(crate) mod oauth;
+mod outsiders;
 mod publish;
 mod pulls;
 mod reviews;

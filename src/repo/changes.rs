@@ -86,6 +86,12 @@ fn is_lfs_pointer(text: &str) -> bool {
         if holds(oid, "oid sha256:", u8::is_ascii_hexdigit) && holds(size, "size ", u8::is_ascii_digit))
 }
 
+/// A small file costs little to read whatever it is. In real binary data, many bytes are not UTF-8.
+fn may_be_text(bytes: &[u8]) -> bool {
+    bytes.len() <= 64 << 10
+        || bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>() * 10 < bytes.len()
+}
+
 fn is_too_long(text: &str) -> bool {
     text.lines().nth(MOST_LINES).is_some()
 }
@@ -121,7 +127,9 @@ impl ChangedFile {
         let [old, new] = versions.each_ref().map(|version| version.as_deref().map(decode));
         let (old, new) = match (old, new, &versions[1]) {
             // A few odd bytes must not take a text file out of review.
-            (Some(Some(old)), Some(None), Some(bytes)) if !old.is_empty() => {
+            (Some(Some(old)), Some(None), Some(bytes))
+                if !old.is_empty() && !is_lfs_pointer(&old) && may_be_text(bytes) =>
+            {
                 (old, String::from_utf8_lossy(bytes))
             }
             (_, Some(None), _) | (Some(None), None, _) => {
@@ -266,6 +274,16 @@ mod tests {
         assert!(
             snapshot.files[1..].iter().all(|file| file.content == Content::TooLarge && file.hunks.is_empty())
         );
+    }
+
+    #[tokio::test]
+    async fn real_binary_data_in_place_of_text_is_binary() {
+        let pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:ab\nsize 1\n";
+        let repo = Fixture::new(&[("film", pointer), ("notes", "text\n")]);
+        for (path, length) in [("film", 2000), ("notes", 200_000)] {
+            std::fs::write(repo.path().join(path), Vec::from_iter((0..=255).cycle().take(length))).unwrap();
+        }
+        assert!(repo.change(&[]).await.files.iter().all(|file| file.content == Content::Binary));
     }
 
     #[tokio::test]

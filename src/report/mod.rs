@@ -266,7 +266,7 @@ impl Report {
     }
 
     /// What the reviewers found that had been raised already, other than as one of the `earlier` findings.
-    fn found_again(&self) -> impl Iterator<Item = &Dropped> {
+    pub(crate) fn found_again(&self) -> impl Iterator<Item = &Dropped> {
         let is_listed = |number| self.earlier.iter().any(|earlier| Some(earlier.number) == number);
         self.dropped
             .iter()

@@ -1,10 +1,8 @@
 //! Gathers what a team knows besides the change. The database says what was found; the conversation
 //! says what people have done with it since.
 
-use std::collections::HashMap;
-
 use super::{Attempt, RunError};
-use crate::conversation::{Conversation, Known, State, Voice};
+use crate::conversation::{Conversation, Known, Marker, Stance, State, Voice};
 use crate::github::{Client, Scope};
 use crate::policy::Reading;
 use crate::teams::Background;
@@ -18,11 +16,15 @@ impl Attempt<'_> {
     ) -> Result<Background, RunError> {
         let memory = self.memory();
         let mut conversation = reader.conversation(&self.target.pull, Some(self.slug().await?)).await?;
-        self.discount_outsiders(&mut conversation).await?;
+        self.client(Scope::Conversation)
+            .await?
+            .discount_outsiders(&self.target.pull, &mut conversation)
+            .await?;
 
         let (all, mut known) = (memory.findings().await?, Vec::new());
         for finding in &all {
-            let Some(mut said) = as_said(finding, &all, &conversation) else { continue };
+            let Some(said) = as_said(finding, &all, &conversation) else { continue };
+            let mut said = closed_by_draft(said, &conversation);
             if said.state != finding.state {
                 memory.put(&said).await?;
             }
@@ -44,44 +46,19 @@ impl Attempt<'_> {
             tickets: Vec::new(),
         })
     }
-
-    /// An author can resolve any thread on their pull request, and anyone can type a marker. Neither
-    /// counts without write access.
-    async fn discount_outsiders(&self, conversation: &mut Conversation) -> Result<(), RunError> {
-        let mut access =
-            Access { attempt: self, github: self.client(Scope::Conversation).await?, known: HashMap::new() };
-        for thread in &mut conversation.threads {
-            if !thread.resolved || !access.may_write(thread.resolved_by.as_deref()).await? {
-                thread.resolved_by = None;
-            }
-            for reply in thread.replies.iter_mut().filter(|reply| reply.marker.is_some()) {
-                let is_ours = match reply.voice {
-                    Voice::App | Voice::Reader => true,
-                    Voice::Person => access.may_write(reply.author.as_deref()).await?,
-                    Voice::OtherBot => false,
-                };
-                reply.marker.take_if(|_| !is_ours);
-            }
-        }
-        Ok(())
-    }
 }
 
-/// Asks about each person once.
-struct Access<'a> {
-    attempt: &'a Attempt<'a>,
-    github: Client,
-    known: HashMap<String, bool>,
-}
-
-impl Access<'_> {
-    async fn may_write(&mut self, login: Option<&str>) -> Result<bool, RunError> {
-        let Some(login) = login.filter(|login| !login.ends_with("[bot]")) else { return Ok(false) };
-        if !self.known.contains_key(login) {
-            self.known
-                .insert(login.to_owned(), self.github.may_write(&self.attempt.target.pull, login).await?);
-        }
-        Ok(self.known[login])
+/// What a draft says of a finding counts once the person has submitted it.
+fn closed_by_draft(known: Known, conversation: &Conversation) -> Known {
+    let said = conversation.thread_of(&known).into_iter().flat_map(|thread| &thread.replies);
+    let mut stances = said.filter(|reply| !reply.pending).filter_map(|reply| match &reply.marker {
+        Some(Marker::Stance { stance, stamp, .. }) => Some((reply.voice, *stance, stamp.clone())),
+        _ => None,
+    });
+    match stances.next_back().filter(|(voice, ..)| *voice != Voice::App && known.state == State::Open) {
+        Some((_, Stance::Addressed, checked)) => Known { state: State::Fixed, checked, ..known },
+        Some((_, Stance::Disagree, _)) => Known { state: State::Withdrawn, ..known },
+        _ => known,
     }
 }
 

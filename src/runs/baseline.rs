@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::command::ReviewOptions;
-use crate::conversation::{Baseline, Known, Look, Notes, Stance, State};
+use crate::conversation::{Baseline, Known, Look, Notes, Stance, State, Thread};
+use crate::finding::{Dropped, Stage};
 use crate::github::Person;
 use crate::repo::{GitError, Snapshot};
 use crate::report::posts::Posted;
@@ -37,17 +38,22 @@ impl Baseline {
         self.missed.extend(unsaid.map(|finding| finding.place.path.clone()));
     }
 
-    /// `None` if this machine's mirror never had those commits, or a file has left the change.
+    /// `None` if this machine's mirror never had those commits, or they cannot be built on.
     pub(super) async fn read(&self, now: &Snapshot) -> Result<Option<Reviewed>, GitError> {
         let [missed, partly_reviewed] =
             [&self.missed, &self.partly_reviewed].map(|paths| HashSet::from_iter(paths.clone()));
         let reviewed =
             now.at(&self.commits).await?.map(|snapshot| Reviewed { snapshot, missed, partly_reviewed });
-        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now)))
+        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now) && reviewed.can_make_up()))
     }
 
     /// Fills in what a report says of the whole change, where it had no cause to look at that anew.
-    pub(super) fn complete(&self, report: &mut Report) {
+    pub(super) fn complete(&self, report: &mut Report, background: &Background) {
+        let is_unread =
+            |path: &str| report.files.iter().any(|file| file.path == path && file.skipped.is_some());
+        let standing =
+            self.raised.iter().filter(|point| is_unread(&point.place.path) && !is_settled(point, background));
+        report.dropped.extend(standing.cloned());
         if report.plan.is_some() {
             return;
         }
@@ -81,20 +87,32 @@ impl Baseline {
         let paths = |wanted: fn(&FileReport) -> bool| {
             report.files.iter().filter(move |file| wanted(file)).map(|file| file.path.clone()).collect()
         };
+        let mut missed: Vec<String> =
+            paths(|file| file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != Skip::Unchanged));
+        let withheld = report.dropped.iter().filter(|dropped| dropped.stage == Stage::Unchallenged);
+        missed.extend(withheld.map(|dropped| dropped.place.path.clone()));
         let still_drafted =
             said.iter().filter(|known| known.state == State::Drafted).map(|known| known.finding.number);
         Some(Self {
             commits: report.commits.clone(),
             mode: report.plan.as_ref().map(|plan| plan.mode).or(last.and_then(|last| last.mode)),
-            missed: paths(|file| {
-                file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != Skip::Unchanged)
-            }),
+            missed,
+            raised: report.found_again().cloned().collect(),
             partly_reviewed: paths(|file| file.is_partly_reviewed),
             drafted: still_drafted.chain(report.numbers().into_iter().filter(|_| is_draft)).collect(),
             summary: report.summary.clone(),
             tickets: report.tickets.clone(),
         })
     }
+}
+
+fn is_settled(point: &Dropped, background: &Background) -> bool {
+    let is_dismissed = |known: &Known| {
+        point.repeats == Some(known.finding.number) && !matches!(known.state, State::Open | State::Fixed)
+    };
+    let is_resolved =
+        |thread: &Thread| thread.resolved_by.is_some() && point.reason.contains(&thread.opening.url);
+    background.known.iter().any(is_dismissed) || background.conversation.threads.iter().any(is_resolved)
 }
 
 impl Notes {

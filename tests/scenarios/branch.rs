@@ -112,3 +112,14 @@ async fn wrong_usage_exits_with_two_and_says_what_to_do() {
     std::fs::remove_dir_all(checkout.path().join(".git")).unwrap();
     assert_has(&checkout.run(&["review"]).await.stderr, "run this in a git repository");
 }
+
+#[tokio::test]
+async fn a_diff_past_the_size_limit_gets_a_clear_message_and_costs_nothing() {
+    let checkout = Checkout::new(script::usual).await;
+    let text = format!("{}\n", "x".repeat(1 << 20)).repeat(15);
+    (0..9).for_each(|number| checkout.write(&format!("data{number}.txt"), &text));
+    checkout.commit(&[]);
+    let output = checkout.run(&["review"]).await;
+    assert_has(&output.stderr, "more than 128 MB of diff");
+    assert_eq!((output.status, checkout.model.requests().len()), (3, 0));
+}

@@ -251,3 +251,36 @@ async fn whatever_happens_halfway_each_finding_is_there_once() {
     }))
     .await;
 }
+
+#[tokio::test]
+async fn a_submitted_finding_is_told_that_it_is_fixed_and_a_submitted_withdrawal_counts() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    scene.link_maintainer().await;
+    scene.configure("review:\n  on_open: false\n");
+    let pull = scene.own_pull().await;
+    scene.say(&pull, "/review").await;
+    pull.submit_review(MAINTAINER, ReviewEvent::Comment, "").await.unwrap();
+    mind.finds([]);
+    mind.takes("divides by zero", "addressed");
+    mind.takes("negative", "disagree");
+    scene.push(&pull, &[(sample::PATH, &sample::guarded())]).await;
+    pull.reply(pull.threads()[1].first.id, "ann", "Refunds are negative totals.").await.unwrap();
+    scene.say(&pull, "/review").await;
+    let drafted = String::from_iter(pull.draft().comments.into_iter().map(|comment| comment.body));
+    assert_has(&drafted, "**Fixed.**");
+    assert_has(&drafted, "**Withdrawn.**");
+
+    pull.submit_review(MAINTAINER, ReviewEvent::Comment, "").await.unwrap();
+    scene.say(&pull, "/review --publish").await;
+    assert_lacks(&pull.summary(), "still open");
+}
+
+#[tokio::test]
+async fn an_offer_tells_nothing_of_what_is_in_the_draft() {
+    let (scene, mind, pull) = linked().await;
+    scene.say(&pull, "/review").await;
+    mind.finds([sample::about_the_whole_file()]);
+    scene.say(&pull, "/review --pick --full").await;
+    assert_has(&pull.summary(), "Discounts have no test");
+    assert_lacks(&pull.summary(), "critical");
+}

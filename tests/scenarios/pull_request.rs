@@ -158,3 +158,17 @@ async fn an_apps_token_can_read_but_not_draft() {
     assert_eq!(output.status, 1);
     assert_has(&output.stdout, "RAISED ALREADY\n  shop/cart.py:13: A large discount");
 }
+
+#[tokio::test]
+async fn an_author_cannot_pass_the_terminals_review_by_resolving_a_thread() {
+    let (github, pull, checkout) = private_pull(signed_out).await;
+    let first = json!({ "verdict": "duplicate", "duplicate_of": "E1" });
+    let mind = Mind::usual();
+    mind.judges("by zero", first);
+    let model = conclave_sim::model::ModelServer::start(mind.script()).await.unwrap();
+    let checkout =
+        checkout.set("GH_TOKEN", &github.personal_token(MAINTAINER)).set("CONCLAVE_MODEL_URL", &model.url());
+    let thread = pull.comment_on_line(&pull.author(), sample::PATH, 18, "It is intended.").await.unwrap().id;
+    pull.set_resolved(thread, &pull.author(), true).await.unwrap();
+    assert_eq!(checkout.run(&["review", &pull.url()]).await.status, 1);
+}

@@ -250,3 +250,81 @@ async fn a_file_that_leaves_the_change_or_is_copied_within_it_is_a_change() {
     assert_eq!(scene.requests_of("reviewer").len(), 4);
     assert_has(&scene.last_briefing(), "1+ from .cart import average");
 }
+
+#[tokio::test]
+async fn a_file_whose_revert_fixes_a_finding_has_left_the_change_too() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    let pull = scene.reviewed_pull().await;
+    mind.finds([]);
+    scene.push(&pull, &[("shop/report.py", "from .cart import average\n")]).await;
+    scene.say(&pull, "/review").await;
+    mind.takes("", "addressed");
+    scene.push(&pull, &[sample::BASE[0]]).await;
+    scene.say(&pull, "/review").await;
+    assert_eq!(scene.requests_of("reviewer").len(), 3);
+}
+
+#[tokio::test]
+async fn a_fixed_finding_that_is_found_again_on_unchanged_lines_gives_no_all_clear() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    mind.finds([sample::division()]);
+    let pull = scene.reviewed_pull().await;
+    mind.finds([]);
+    mind.takes("divides by zero", "addressed");
+    scene.push(&pull, &[("shop/orders.py", "GUARD = True\n")]).await;
+    scene.say(&pull, "/review").await;
+    assert_has(&pull.summary(), "Nothing found stands in the way");
+
+    mind.finds([sample::division()]);
+    scene.push(&pull, &[("shop/orders.py", "GUARD = False\n")]).await;
+    scene.say(&pull, "/review").await;
+    assert_has(&pull.summary(), "Fix the critical findings");
+}
+
+#[tokio::test]
+async fn a_finding_that_comes_back_is_said_once_and_stays_dismissed() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    mind.finds([sample::division()]);
+    let pull = scene.reviewed_pull().await;
+    mind.takes("divides by zero", "addressed");
+    scene.push(&pull, &[(sample::PATH, &sample::guarded())]).await;
+    mind.takes("divides by zero", "still_present");
+    scene.push(&pull, &[(sample::PATH, sample::AFTER)]).await;
+    pull.reply(pull.threads()[0].first.id, "ann", "This is back.").await.unwrap();
+    scene.say(&pull, "/review").await;
+    assert_eq!(pull.stances(), [&["Fixed."][..], &[]]);
+
+    scene.say(&pull, "/dismiss 2").await;
+    mind.finds([sample::finding("No items", 17, "def average(items):")]);
+    mind.judges("No items", json!({ "verdict": "duplicate", "duplicate_of": "E1" }));
+    scene.say(&pull, "/review --full").await;
+    assert_eq!(pull.threads().len(), 2);
+}
+
+#[tokio::test]
+async fn dismissed_credentials_hide_no_later_one() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    mind.finds([]);
+    let pull = scene.waiting_pull().await;
+    let keys =
+        |last| String::from_iter((1..=last).map(|n| format!("KEY = '{}{n}'\n", sample::leaked_token())));
+    scene.push(&pull, &[("keys.py", &keys(3))]).await;
+    scene.say(&pull, "/review").await;
+    scene.say(&pull, "/dismiss 1-3").await;
+    scene.push(&pull, &[("keys.py", &keys(4))]).await;
+    scene.say(&pull, "/review").await;
+    assert_eq!(pull.threads()[3].first.line, Some(4));
+}
+
+#[tokio::test]
+async fn a_withheld_finding_outside_the_changed_files_is_looked_for_again() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    let caller = sample::finding("The caller breaks", 1, "from .cart import total");
+    mind.finds([sample::with(caller, json!({ "path": "shop/orders.py" }))]);
+    mind.judges("caller", json!({ "verdict": "perhaps" }));
+    let pull = scene.pull_after("/review").await;
+    assert_has(&pull.summary(), "Withheld: 1 possible finding");
+    mind.judges("caller", json!({}));
+    scene.say(&pull, "/review").await;
+    assert_has(&pull.summary(), "The caller breaks");
+}

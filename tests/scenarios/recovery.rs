@@ -69,11 +69,13 @@ async fn kill_at(step: &Step, settings: &[(&str, &str)]) -> (Scene, Pull) {
     let pull = scene.waiting_pull().await;
     let hold = match step {
         Step::Request(target, nth, moment) => Some(scene.github.hold(target.clone(), *nth, *moment)),
-        _ => None,
+        // On a busy machine the run could otherwise get to any step before the kill.
+        Step::Acknowledged => Some(scene.github.hold(Match::Git, 1, Moment::BeforeEffect)),
+        Step::ModelCall(_) => None,
     };
     assert_eq!(pull.comment(MAINTAINER, COMMAND).await.unwrap().delivery.status, Some(202));
 
-    if let Some(hold) = &hold {
+    if let (Some(hold), Step::Request(..)) = (&hold, step) {
         patiently(&format!("{step:?}"), hold.reached()).await;
     }
     if fatal_call > 0 {

@@ -107,6 +107,9 @@ async fn the_terminal_reads_the_work_trees_file_and_checks_it() {
     assert_eq!(checkout.run(&["config", "check"]).await.stdout, ".github/conclave.yml is valid.\n");
     assert_eq!(each(&checkout.report(&[]).await["findings"], "severity"), json!(["critical"]));
 
+    let schema = checkout.run(&["config", "schema"]).await.json();
+    assert_eq!(schema["properties"]["review"]["properties"]["max_comments"]["default"], 15);
+
     checkout.write(FILE, "\nreveiw:\n");
     for command in [&["config", "check"][..], &["review"]] {
         let output = checkout.run(command).await;

@@ -185,3 +185,21 @@ async fn an_outsider_can_neither_settle_a_point_nor_speak_for_conclave() {
     assert_has(&pull.summary(), "### Found, and raised here already\n\n- **Critical** · `shop/cart.py:18`");
     assert_eq!(pull.stances(), [&[][..], &["Agree, and it is still present."]]);
 }
+
+#[tokio::test]
+async fn a_point_that_was_found_again_stands_until_a_maintainer_settles_it() {
+    let (scene, mind) = Scene::minded(&[]).await;
+    mind.finds([sample::division()]);
+    mind.judges("by zero", json!({ "is_new": false }));
+    let pull = scene.waiting_pull().await;
+    let thread = pull.comment_on_line(OUTSIDER, sample::PATH, 18, "This is intended.").await.unwrap().id;
+    pull.set_resolved(thread, OUTSIDER, true).await.unwrap();
+    for _ in 0..3 {
+        scene.say(&pull, "/review").await;
+        assert_has(&pull.summary(), "Fix the critical findings");
+    }
+    pull.set_resolved(thread, MAINTAINER, false).await.unwrap();
+    pull.set_resolved(thread, MAINTAINER, true).await.unwrap();
+    scene.say(&pull, "/review").await;
+    assert_has(&pull.summary(), "Nothing found stands in the way");
+}

@@ -41,7 +41,10 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
         _ => String::new(),
     };
     let question = format!("{OFFERING} Choose with {example}{range}`/post all` or `/post none`.");
-    let mut sections = vec![question, markdown::outcome(report)];
+    // The recommendation counts what is in the person's draft already.
+    let outcome =
+        if is_for_draft { format!("**{}.**", report.headline()) } else { markdown::outcome(report) };
+    let mut sections = vec![question, outcome];
     sections.extend(markdown::gaps(report));
     let forms = report.findings.iter().map(|finding| (row(finding, None), markdown::standalone(finding)));
     sections.push(widen(forms, "\n\n", left_beside(&sections, LONGEST_BODY * 3 / 4)));

@@ -169,7 +169,7 @@ impl ReviewRun<'_> {
             let assignment =
                 Assignment { snapshot: &snapshot, background, reviewed: reviewed.as_ref(), mode, occasion };
             let mut report = review::review(&attempt.context(), &assignment).await?;
-            grounds.baseline.iter().for_each(|baseline| baseline.complete(&mut report));
+            grounds.baseline.iter().for_each(|baseline| baseline.complete(&mut report, background));
             attempt.memory().reserve_numbers(&report).await?;
             Ok(report)
         };

@@ -30,10 +30,12 @@ impl Reviewed {
             [Some(&file.path), file.renamed_from.as_ref(), file.blobs[1].as_ref()].into_iter().flatten()
         }
         let present: HashSet<&String> = now.files.iter().flat_map(names).collect();
-        self.snapshot
-            .files
-            .iter()
-            .all(|file| self.missed.contains(&file.path) || names(file).any(|name| present.contains(name)))
+        self.snapshot.files.iter().all(|file| names(file).any(|name| present.contains(name)))
+    }
+
+    /// Whether all that was missed is in files of the change. A finding can quote any file.
+    pub(crate) fn can_make_up(&self) -> bool {
+        self.missed.iter().all(|path| self.snapshot.file(path).is_some())
     }
 
     /// The same code can be harmless in one place and not in another, so a file that has moved has none.

@@ -95,6 +95,7 @@ impl Submitted {
                 replacement,
                 raised_by,
                 fingerprint: None,
+                returns: None,
             }),
             Err(reason) => {
                 let place = Place { path: clip(&self.path, LONGEST_TEXT), span: line.map(Span::new_line) };

@@ -53,8 +53,10 @@ impl<'a> Case<'a> {
         match (occasion, self.topic.known, thread.and_then(Thread::last_word)) {
             (Occasion::ReadOnly, ..) => false,
             (Occasion::Asked, ..) if as_last_time => false,
-            // Someone may be saying that it is not.
-            (Occasion::Asked, ..) if self.was_fixed() => thread.is_some_and(Thread::has_remark_since_stance),
+            // Someone may be saying that it is not, and a person's thread has not been told that it is.
+            (Occasion::Asked, ..) if self.was_fixed() => thread.is_some_and(|thread| {
+                thread.has_remark_since_stance() || !thread.has_heard(Stance::Addressed)
+            }),
             (_, Some(known), _) if known.state != State::Open => false,
             (Occasion::FixCheck, Some(known), _) => known.checked.near != now.near,
             // An unasked run may have seen the edit, but it speaks only of what is fixed.

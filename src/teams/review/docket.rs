@@ -81,7 +81,7 @@ impl<'a> Docket<'a> {
     /// finding in other words, unless the challenger says that it is new. On the lines of a person's
     /// point, it counts as that if the challenger says that it is not.
     pub(crate) fn keep_only_upheld(&mut self, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
-        for entry in std::mem::take(&mut self.entries) {
+        for mut entry in std::mem::take(&mut self.entries) {
             let is_upheld = |verdict: &&Verdict| {
                 verdict.verdict == Decision::Keep
                     || self.repeated(verdict).is_some_and(|topic| topic.may_be_back)
@@ -93,6 +93,9 @@ impl<'a> Docket<'a> {
                 );
                 continue;
             };
+            let fixed = self.repeated(verdict).into_iter().chain(self.topics.at(entry.place()));
+            let returns = fixed.filter(|topic| topic.may_be_back).find_map(Topic::number);
+            entry.finding.returns = returns;
             let is_repeated = |topic: &&Topic<'_>| {
                 !topic.may_be_back && !verdict.is_new.unwrap_or(topic.number().is_none())
             };

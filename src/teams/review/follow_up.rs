@@ -120,6 +120,8 @@ impl<'a> FollowUp<'a> {
         let is_found_again = |number| report.dropped.iter().any(|dropped| dropped.repeats == Some(number));
         let mut assessments: Vec<Assessment> =
             self.cases.iter().filter_map(|case| case.assess(self.occasion, is_found_again)).collect();
+        let is_raised_anew = |number| report.findings.iter().any(|finding| finding.returns == Some(number));
+        assessments.retain(|assessment| !assessment.finding.is_some_and(is_raised_anew));
         // If replies are short, saying that a finding is fixed comes first.
         assessments.sort_by_key(|assessment| assessment.finding.is_none());
         let due =

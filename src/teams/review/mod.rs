@@ -22,7 +22,6 @@ use topics::Topics;
 use super::briefing::{Frame, Reviewed, Scope, Sections};
 use super::{Background, Error};
 use crate::agent::{Answer, RunContext};
-use crate::checks;
 use crate::finding::{self, Finding, Stage};
 use crate::policy::house_rules;
 use crate::repo::Snapshot;
@@ -64,7 +63,7 @@ pub(crate) async fn review(context: &RunContext<'_>, assignment: &Assignment<'_>
     } else {
         report.extent =
             reviewed.map_or(Extent::Whole, |last| Extent::Since(last.snapshot.commits.head.clone()));
-        report.findings = topics.without_repeats(checks::run(&snapshot.files), &mut report.dropped);
+        report.findings = topics.without_repeats(topics.run_checks(snapshot), &mut report.dropped);
         report.tickets = tickets::unjudged(&background.tickets);
     }
     match Frame::new(context, snapshot, &rules, policy.language.as_deref()) {

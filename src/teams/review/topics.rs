@@ -41,7 +41,9 @@ impl<'a> Topics<'a> {
     pub(super) async fn locate(snapshot: &Snapshot, background: &'a Background) -> Result<Self, GitError> {
         let Background { conversation, known, .. } = background;
         let (mut topics, mut trail) = (Self::default(), Trail::new(snapshot));
-        for known in known {
+        let has_returned =
+            |fixed: &Known| known.iter().any(|later| later.finding.returns == Some(fixed.finding.number));
+        for known in known.iter().filter(|known| !has_returned(known)) {
             let Finding { place, quote, .. } = &known.finding;
             let place = trail.follow(&known.commit, place, quote.as_deref()).await?;
             let may_be_back =
@@ -98,7 +100,7 @@ impl<'a> Topics<'a> {
 
     /// The points on any of the same lines.
     pub(super) fn at(&self, place: &Place) -> impl Iterator<Item = &Topic<'a>> {
-        self.0.iter().filter(move |topic| topic.place.as_ref().is_some_and(|own| own.overlaps(place)))
+        self.0.iter().filter(move |topic| topic.is_at(place))
     }
 
     /// The points nearest to a place, in its file.
@@ -123,24 +125,31 @@ impl<'a> Topics<'a> {
         near
     }
 
-    /// Drops what has an earlier finding's lines and title. A problem that was fixed can come back.
+    pub(super) fn run_checks(&self, snapshot: &Snapshot) -> Vec<Finding> {
+        checks::run(&snapshot.files, |finding| self.same_as(finding).is_some_and(Topic::is_settled))
+    }
+
+    /// The earlier finding with the same lines and title. A problem that was fixed can come back.
+    pub(super) fn same_as(&self, finding: &Finding) -> Option<&Topic<'a>> {
+        let is_same = |topic: &&Topic<'_>| match (topic.known, topic.thread) {
+            (Some(known), _) => {
+                known.state != State::Fixed
+                    && known.finding.has_title_of(finding)
+                    && known.finding.fingerprint == finding.fingerprint
+            }
+            (None, thread) => {
+                checks::raised(finding)
+                    && thread.is_some_and(|thread| thread.opening.text.contains(&finding.title))
+            }
+        };
+        self.0.iter().filter(|topic| topic.is_at(&finding.place) && topic.number().is_some()).find(is_same)
+    }
+
     pub(super) fn without_repeats(&self, findings: Vec<Finding>, dropped: &mut Vec<Dropped>) -> Vec<Finding> {
         let mut fresh = Vec::new();
         for finding in findings {
-            let is_same = |topic: &&Topic<'_>| match (topic.known, topic.thread) {
-                (Some(known), _) => {
-                    known.state != State::Fixed
-                        && known.finding.has_title_of(&finding)
-                        && known.finding.fingerprint == finding.fingerprint
-                }
-                (None, thread) => {
-                    checks::raised(&finding)
-                        && thread.is_some_and(|thread| thread.opening.text.contains(&finding.title))
-                }
-            };
-            let earlier = self.at(&finding.place).filter(|topic| topic.number().is_some()).find(is_same);
-            match earlier {
-                Some(topic) => dropped.push(topic.repeated_by(finding.clone())),
+            match self.same_as(&finding) {
+                Some(topic) => dropped.push(topic.repeated_by(finding)),
                 None => fresh.push(finding),
             }
         }
@@ -214,16 +223,24 @@ impl Topic<'_> {
         self.thread.filter(|thread| !thread.resolved && !thread.opening.pending)
     }
 
-    pub(super) fn repeated_by(&self, finding: Finding) -> Dropped {
-        let is_settled = match self.known {
-            Some(known) => !matches!(known.state, State::Open | State::Drafted),
+    fn is_at(&self, place: &Place) -> bool {
+        self.place.as_ref().is_some_and(|own| own.overlaps(place))
+    }
+
+    fn is_settled(&self) -> bool {
+        match self.known {
+            // Finding it again puts a fix in doubt.
+            Some(known) => !matches!(known.state, State::Open | State::Drafted | State::Fixed),
             None => self.thread.is_some_and(|thread| thread.resolved && thread.resolved_by.is_some()),
-        };
+        }
+    }
+
+    pub(super) fn repeated_by(&self, finding: Finding) -> Dropped {
         let what = match (self.number(), self.thread.map(|thread| &thread.opening).or(self.remark)) {
             (Some(number), _) => format!("finding {number}"),
             (None, remark) => remark.map(|remark| remark.url.clone()).unwrap_or_default(),
         };
-        let stage = if is_settled { Stage::Settled } else { Stage::Raised };
+        let stage = if self.is_settled() { Stage::Settled } else { Stage::Raised };
         Dropped { repeats: self.number(), ..finding.dropped(stage, format!("It repeats {what}.")) }
     }
 

@@ -1,0 +1,53 @@
+//! An author can resolve any thread on their pull request, and anyone can type a marker. Neither counts
+//! without write access.
+
+use std::collections::HashMap;
+
+use super::{Client, Error, PullRef};
+use crate::conversation::{Conversation, Voice};
+
+impl Client {
+    pub(crate) async fn discount_outsiders(
+        &self,
+        pull: &PullRef,
+        conversation: &mut Conversation,
+    ) -> Result<(), Error> {
+        let mut access = Access { github: self, pull, known: HashMap::new() };
+        for thread in &mut conversation.threads {
+            if !thread.resolved || !access.may_write(thread.resolved_by.as_deref()).await? {
+                thread.resolved_by = None;
+            }
+            for reply in thread.replies.iter_mut().filter(|reply| reply.marker.is_some()) {
+                let is_ours = match reply.voice {
+                    Voice::App | Voice::Reader => true,
+                    Voice::Person => access.may_write(reply.author.as_deref()).await?,
+                    Voice::OtherBot => false,
+                };
+                reply.marker.take_if(|_| !is_ours);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Asks about each person once.
+struct Access<'a> {
+    github: &'a Client,
+    pull: &'a PullRef,
+    known: HashMap<String, bool>,
+}
+
+impl Access<'_> {
+    async fn may_write(&mut self, login: Option<&str>) -> Result<bool, Error> {
+        let Some(login) = login.filter(|login| !login.ends_with("[bot]")) else { return Ok(false) };
+        if !self.known.contains_key(login) {
+            let may_write = match self.github.may_write(self.pull, login).await {
+                // A person who can only read may not be told.
+                Err(Error::Refused { status: 403, .. }) => false,
+                answer => answer?,
+            };
+            self.known.insert(login.to_owned(), may_write);
+        }
+        Ok(self.known[login])
+    }
+}
