@@ -18,6 +18,7 @@ mod policy;
 mod repo;
 mod report;
 mod runs;
+mod sandbox;
 mod secrets;
 mod server;
 mod store;

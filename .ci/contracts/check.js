@@ -1,9 +1,10 @@
-// Runs one contract check: `node check.js graphql|rest|webhooks`.
+// Runs one contract check: `node check.js graphql|rest|sarif|webhooks`.
 
 import path from "node:path";
 
 import { checkGraphql } from "./graphql.js";
 import { checkRest } from "./rest.js";
+import { checkSarif } from "./sarif.js";
 import { checkWebhooks } from "./webhooks.js";
 
 /**
@@ -27,10 +28,12 @@ async function run(name) {
       return CONCLAVE_SIM_RECORD
         ? checkRest(CONCLAVE_SIM_RECORD)
         : { seen: [], problems: ["set CONCLAVE_SIM_RECORD to the folder in which `cargo test` recorded"] };
+    case "sarif":
+      return checkSarif(path.join(root, "tests/scenarios/snapshots"));
     case "webhooks":
       return checkWebhooks(path.resolve(root, CARGO_TARGET_DIR, "debug/conclave"), ["serve"]);
     default:
-      return { seen: [], problems: ["usage: node check.js graphql|rest|webhooks"] };
+      return { seen: [], problems: ["usage: node check.js graphql|rest|sarif|webhooks"] };
   }
 }
 

@@ -13,7 +13,9 @@ const DELIVERY_TIMEOUT_MS = 10_000;
  * @typedef {object} Payload The fields that decide whether a delivery asks for work.
  * @property {string} [action]
  * @property {{ id: number }} [installation]
- * @property {{ draft?: boolean }} [pull_request]
+ * @property {string} [ref]
+ * @property {boolean} [deleted]
+ * @property {object} [check_run]
  * @property {{ url: string, html_url: string, pull_request?: object }} [issue]
  * @property {{ body: string }} [comment]
  */
@@ -73,7 +75,18 @@ function asTrigger({ event, payload }) {
     case "pull_request.opened":
     case "pull_request.reopened":
     case "pull_request.ready_for_review":
-      return payload.pull_request?.draft ? undefined : installed;
+    case "pull_request.synchronize":
+    case "merge_group.checks_requested":
+    case "check_suite.rerequested":
+      return installed;
+    case "push.undefined":
+      return payload.ref?.startsWith("refs/heads/") && !payload.deleted ? installed : undefined;
+    case "check_run.rerequested":
+    case "check_run.requested_action":
+      return {
+        ...installed,
+        check_run: { ...payload.check_run, name: "Conclave / gate", external_id: "key pull 1" },
+      };
     case "pull_request_review_comment.created":
       return command;
     case "issue_comment.created":

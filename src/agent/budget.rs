@@ -28,13 +28,13 @@ pub(crate) enum Limit {
 
 pub(super) struct Budget {
     pub limits: Limits,
-    started: Instant,
+    started: Mutex<Instant>,
     usage: Mutex<Usage>,
 }
 
 impl Budget {
     pub(crate) fn new(limits: Limits) -> Self {
-        Self { limits, started: Instant::now(), usage: Mutex::default() }
+        Self { limits, started: Mutex::new(Instant::now()), usage: Mutex::default() }
     }
 
     pub(crate) fn usage(&self) -> MutexGuard<'_, Usage> {
@@ -45,8 +45,17 @@ impl Budget {
         self.usage().add(tokens, price);
     }
 
+    fn started(&self) -> MutexGuard<'_, Instant> {
+        self.started.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Leaves out time that was not spent with the model.
+    pub(crate) fn excuse(&self, time: Duration) {
+        *self.started() += time;
+    }
+
     pub(crate) fn deadline(&self) -> Instant {
-        self.started + self.limits.time
+        *self.started() + self.limits.time
     }
 
     fn shares(&self) -> [(Limit, f64); 3] {
@@ -54,7 +63,7 @@ impl Budget {
         [
             (Limit::Cost, dollars / self.limits.dollars),
             (Limit::Tokens, (tokens.all_input() + tokens.output) as f64 / self.limits.tokens as f64),
-            (Limit::Time, self.started.elapsed().div_duration_f64(self.limits.time)),
+            (Limit::Time, self.started().elapsed().div_duration_f64(self.limits.time)),
         ]
     }
 

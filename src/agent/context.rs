@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::sync::OwnedMutexGuard;
+use tokio::time::Instant;
 
 use super::budget::Budget;
 use super::{Failure, Limit, Limits, Outcome};
 use crate::model::{Client, Model, Models, Reply, Request, Turn, Usage};
-use crate::runs::Journal;
+use crate::runs::{Journal, JournalError};
 
 pub(crate) enum Event<'a> {
     Started { label: &'a str },
@@ -55,6 +57,25 @@ impl<'a> RunContext<'a> {
 
     pub(super) fn tell(&self, event: Event<'_>) {
         (self.progress)(event);
+    }
+
+    /// A journalled step that asks no model, and so is not held to the run's time.
+    pub(crate) async fn step<T: Serialize + DeserializeOwned, E: From<JournalError>>(
+        &self,
+        label: &str,
+        input: &impl Serialize,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        let step = self.journal.step(label, input)?;
+        if let Some(output) = step.stored() {
+            return Ok(output);
+        }
+        self.tell(Event::Started { label });
+        let started = Instant::now();
+        let output = work.await?;
+        self.budget.excuse(started.elapsed());
+        self.tell(Event::Ended { label, failure: None });
+        Ok(step.store(output).await?)
     }
 
     /// One journalled model call. Returns the reminder that was really sent, and the reply.

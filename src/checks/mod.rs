@@ -5,7 +5,7 @@ mod workflow;
 
 use std::collections::HashMap;
 
-use crate::finding::{Confidence, Finding, LONGEST_QUOTE, Place, Severity, Span};
+use crate::finding::{Concern, Confidence, Finding, LONGEST_QUOTE, Place, Rule, Severity, Span};
 use crate::repo::ChangedFile;
 use crate::text::clip;
 
@@ -22,6 +22,7 @@ struct Hit {
 struct Check {
     name: &'static str,
     severity: Severity,
+    concern: Concern,
     /// Looks at the whole file, for context. Hits on lines that the change did not add are left out.
     find: fn(&ChangedFile) -> Vec<Hit>,
     explanation: &'static str,
@@ -31,6 +32,7 @@ struct Check {
 const CHECKS: &[Check] = &[
     Check {
         name: "credentials",
+        concern: Concern::Security,
         severity: Severity::Critical,
         find: credentials,
         explanation: "This line holds what looks like a real credential. Anyone who can read the repository \
@@ -39,6 +41,7 @@ const CHECKS: &[Check] = &[
     },
     Check {
         name: "conflict-markers",
+        concern: Concern::Correctness,
         severity: Severity::Critical,
         find: conflict_markers,
         explanation: "Both sides of a merge conflict were committed, with git's markers around them.",
@@ -46,6 +49,7 @@ const CHECKS: &[Check] = &[
     },
     Check {
         name: "bidirectional-text",
+        concern: Concern::Security,
         severity: Severity::Warning,
         find: bidirectional_controls,
         explanation: "This invisible character changes the order in which text is shown, so the line can read \
@@ -54,6 +58,7 @@ const CHECKS: &[Check] = &[
     },
     Check {
         name: "workflow-injection",
+        concern: Concern::Security,
         severity: Severity::Critical,
         find: workflow::untrusted_expressions,
         explanation: "An outsider chooses this value, and Actions pastes it into the script before the script \
@@ -61,6 +66,10 @@ const CHECKS: &[Check] = &[
         fix: "Put the expression in an `env:` entry of the step, and read that variable in the script.",
     },
 ];
+
+pub(crate) fn rules() -> impl Iterator<Item = Rule> {
+    CHECKS.iter().map(Check::rule)
+}
 
 /// Whether a check raised it, rather than a model.
 pub(crate) fn raised(finding: &Finding) -> bool {
@@ -73,7 +82,7 @@ pub(crate) fn is_leak(finding: &Finding) -> bool {
 
 /// Whether the check that raised a finding still has a hit in `span`, where its lines now are.
 pub(crate) fn still_finds(finding: &Finding, file: &ChangedFile, span: Span) -> bool {
-    let checks = CHECKS.iter().filter(|check| finding.raised_by.contains(&format!("{PREFIX}{}", check.name)));
+    let checks = CHECKS.iter().filter(|check| finding.raised_by.contains(&check.rule().id));
     checks.flat_map(|check| (check.find)(file)).any(|hit| {
         span.overlaps(Span::new_line(hit.line)) && fingerprint(file, hit.line) == finding.fingerprint
     })
@@ -118,6 +127,10 @@ pub(crate) fn run(files: &[ChangedFile], is_settled: impl Fn(&Finding) -> bool) 
 }
 
 impl Check {
+    fn rule(&self) -> Rule {
+        Rule { id: format!("{PREFIX}{}", self.name), concern: self.concern }
+    }
+
     fn finding(&self, file: &ChangedFile, text: &str, hit: Hit) -> Finding {
         Finding {
             number: 0,
@@ -131,7 +144,8 @@ impl Check {
             fix: self.fix.to_owned(),
             replacement: None,
             returns: None,
-            raised_by: vec![format!("{PREFIX}{}", self.name)],
+            raised_by: vec![self.rule().id],
+            rule: Some(self.rule()),
         }
     }
 }

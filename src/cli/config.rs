@@ -59,8 +59,14 @@ pub(super) async fn run(command: Command) -> anyhow::Result<Exit> {
     Ok(if mistakes.is_empty() { Exit::Done } else { Exit::WrongUsage })
 }
 
+/// The person can mend these settings at once, so a mistake in them stops the command.
+pub(super) async fn in_effect() -> anyhow::Result<Reading> {
+    let settings = of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default();
+    if settings.mistakes.is_empty() { Ok(settings) } else { Err(usage(settings.mistakes.join("\n"))) }
+}
+
 /// The settings file of the checkout that holds the working folder, by name.
-pub(super) async fn of_work_tree() -> anyhow::Result<Option<(String, Reading)>> {
+async fn of_work_tree() -> anyhow::Result<Option<(String, Reading)>> {
     let here = std::env::current_dir()?;
     let top = Git::checkout(&here).text(&["rev-parse", "--show-toplevel"]).await.map_or(here, PathBuf::from);
     let names = policy::FILE_NAMES.map(|name| format!("{}/{name}", policy::FOLDER));

@@ -1,12 +1,17 @@
 //! The terminal door: arguments in, a result on stdout, progress and errors on stderr.
 
 mod branch;
+mod checkout;
 mod config;
+mod fixing;
+mod gate;
 mod posting;
 mod progress;
 mod pull;
 mod review;
+mod session;
 
+use std::ffi::OsString;
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
 
@@ -15,6 +20,7 @@ use tracing_subscriber::EnvFilter;
 
 use crate::config::{Door, ServerSettings, Settings, SettingsError, Sources};
 use crate::report::inert;
+use crate::sandbox::bridge;
 
 /// A team of model agents reviews a change, and reports only what it can back with evidence.
 #[derive(Parser)]
@@ -29,11 +35,16 @@ enum Command {
     /// Review the current branch, or a pull request
     #[command(alias = "review-changes")]
     Review(review::Arguments),
+    /// Hold the current branch to the quality gate, and fix what it finds
+    #[command(alias = "quality-gate")]
+    Gate(gate::Arguments),
     /// Run the GitHub App
     Serve,
     /// Work with a repository's .github/conclave.yml
     #[command(subcommand)]
     Config(config::Command),
+    #[command(name = bridge::SUBCOMMAND, hide = true)]
+    Bridge { program: OsString, arguments: Vec<OsString> },
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -56,6 +67,7 @@ fn usage(message: impl Into<String>) -> anyhow::Error {
 pub(crate) async fn run() -> ExitCode {
     let matches = Cli::command()
         .mut_subcommand("review", |review| review.args(crate::config::flags(Door::Both)))
+        .mut_subcommand("gate", |gate| gate.args(crate::config::flags(Door::Both)))
         .mut_subcommand("serve", |serve| serve.args(crate::config::flags(Door::Server)))
         .get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
@@ -77,6 +89,13 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
         Command::Review(arguments) => {
             start_log("conclave=warn", false);
             Box::pin(review::run(&arguments, &Sources::gather(Door::Both, flags)?)).await
+        }
+        Command::Gate(arguments) => {
+            start_log("conclave=warn", false);
+            Box::pin(gate::run(&arguments, &Sources::gather(Door::Both, flags)?)).await
+        }
+        Command::Bridge { program, arguments } => {
+            std::process::exit(bridge::run(&program, &arguments).await?)
         }
         Command::Config(command) => config::run(command).await,
         Command::Serve => {

@@ -1,12 +1,10 @@
 //! Puts findings from the terminal into the person's own pending review.
 
-use std::io::{BufRead, IsTerminal};
-
 use anyhow::Context;
 use clap::Args;
 
 use super::pull::Remote;
-use super::usage;
+use super::{session, usage};
 use crate::command::Selection;
 use crate::conversation::Conversation;
 use crate::github::Publication;
@@ -19,9 +17,9 @@ pub(super) struct Flags {
     /// Put the findings and replies into your pending review on the pull request, without asking
     #[arg(long, visible_alias = "draft")]
     post: bool,
-    /// Ask which findings to post, even if the answer comes from a pipe
+    /// Ask which findings to post or to fix, even if the answer comes from a pipe
     #[arg(long)]
-    pick: bool,
+    pub pick: bool,
     #[arg(long, hide = true)]
     publish: bool,
 }
@@ -34,11 +32,23 @@ pub(super) enum Posting {
 }
 
 impl Flags {
-    pub(super) async fn posting(&self, remote: Option<&Remote>, headless: bool) -> anyhow::Result<Posting> {
+    pub(super) async fn posting(
+        &self,
+        remote: Option<&Remote>,
+        headless: bool,
+        is_fixing: bool,
+    ) -> anyhow::Result<Posting> {
         if self.publish {
             return Err(usage(
                 "only the App can publish a review; `--post` puts it into your pending review, for you to submit",
             ));
+        }
+        match is_fixing {
+            true if self.post => {
+                return Err(usage("findings are either posted or fixed; leave out one of the flags"));
+            }
+            true => return Ok(Posting::Nothing),
+            false => {}
         }
         let is_open = remote.is_some_and(|remote| remote.request.is_open());
         if !is_open && (self.post || self.pick) {
@@ -51,8 +61,7 @@ impl Flags {
                 "this token is an App's, whose pending review nobody could see; posting takes a person's token",
             ));
         }
-        let has_terminal = std::io::stdin().is_terminal() && std::io::stderr().is_terminal();
-        Ok(if is_open && !headless && (self.pick || (has_terminal && !self.post)) {
+        Ok(if is_open && !headless && (self.pick || (session::has_terminal() && !self.post)) {
             Posting::Ask
         } else if self.post {
             Posting::Everything
@@ -74,9 +83,7 @@ impl Posting {
             Self::Everything => report.is_worth_drafting(conversation),
             Self::Ask if report.has_something_to_post() => {
                 let (offered, replies) = (report.numbers(), report.replies().count());
-                report.narrow_to(
-                    tokio::task::spawn_blocking(move || ask(&offered, replies)).await??.as_deref(),
-                );
+                report.narrow_to(ask(offered, replies).await?.as_deref());
                 report.has_something_to_post()
             }
             Self::Ask | Self::Nothing => return Ok(()),
@@ -102,22 +109,13 @@ impl Posting {
     }
 }
 
-fn ask(offered: &[usize], replies: usize) -> std::io::Result<Option<Vec<usize>>> {
+async fn ask(offered: Vec<usize>, replies: usize) -> anyhow::Result<Option<Vec<usize>>> {
     if replies > 0 {
         eprintln!("\nThe replies to {} go with any choice but none.", crate::text::count(replies, "thread"));
     }
-    let mut lines = std::io::stdin().lock().lines();
-    loop {
-        eprint!("\nWhich findings go into your pending review? (1,3,5 or 2-4, all, none) [none] ");
-        let Some(line) = lines.next().transpose()?.filter(|line| !line.trim().is_empty()) else {
-            return Ok(None);
-        };
-        let choose = |selection: Selection| {
-            selection.pick(offered).map_err(|number| replies::not_on_offer(number, offered))
-        };
-        match line.parse().and_then(choose) {
-            Ok(picked) => return Ok(picked),
-            Err(mistake) => eprintln!("{}", inert::visible(&mistake)),
-        }
-    }
+    let read = move |line: &str| {
+        line.parse::<Selection>()?.pick(&offered).map_err(|number| replies::not_on_offer(number, &offered))
+    };
+    let question = "Which findings go into your pending review? (1,3,5 or 2-4, all, none) [none]";
+    Ok(session::prompt(question.into(), read).await?.flatten())
 }

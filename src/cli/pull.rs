@@ -69,7 +69,7 @@ impl Remote {
         }
         settings.create_data_dir()?;
         eprintln!("Fetching {pull}");
-        let mirror = github.mirror(&settings.data_dir, request);
+        let mirror = github.mirror(&settings.data_dir, request.base.repo.id);
         let commits = github.fetch(&mirror, pull, request).await?;
         Ok(Snapshot::read(&mirror.git, commits, request.description()).await?)
     }

@@ -1,19 +1,18 @@
 //! `conclave review`.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
+use super::checkout::Checkout;
+use super::fixing::{self, Fixing, Step};
 use super::posting::{self, Posting};
-use super::progress::Progress;
+use super::session::{Format, Session};
 use super::{Exit, branch, config, print, pull, usage};
-use crate::agent::RunContext;
-use crate::config::{Settings, Sources};
+use crate::config::Sources;
 use crate::finding::Severity;
 use crate::report::{self, Mode, Report};
-use crate::runs::Journal;
 use crate::teams::Background;
-use crate::teams::review::{Assignment, Occasion};
+use crate::teams::review::{self, Assignment, Occasion};
 use crate::text::count;
-use crate::{model, teams};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -37,6 +36,8 @@ pub(super) struct Arguments {
     full: bool,
     #[command(flatten)]
     posting: posting::Flags,
+    #[command(flatten)]
+    fixing: fixing::Flags,
     /// Behave as without a terminal: ask nothing, and show progress as plain lines
     #[arg(long)]
     headless: bool,
@@ -45,33 +46,36 @@ pub(super) struct Arguments {
     format: Format,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
-enum Format {
-    #[default]
-    Text,
-    Markdown,
-    Json,
-    Sarif,
-}
-
 pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
-    let settings = Settings::read(sources)?;
+    let session = Session::new(sources, arguments.headless, arguments.posting.pick)?;
+    let (settings, step) = (&session.settings, arguments.fixing.step(&session).await?);
     let repository = arguments.repository.as_deref();
     let remote = match arguments.subject.as_deref() {
         Some(subject) if pull::is_named_by(subject) => {
-            Some(pull::open(subject, repository, &settings, sources).await?)
+            Some(pull::open(subject, repository, settings, sources).await?)
         }
         _ if repository.is_some() => return Err(usage("OWNER/REPO goes only after a pull request's number")),
         _ => None,
     };
-    let posting = arguments.posting.posting(remote.as_ref(), arguments.headless).await?;
+    let posting = arguments.posting.posting(remote.as_ref(), arguments.headless, step.is_some()).await?;
+    if let Some(remote) = remote.as_ref().filter(|_| step.is_some())
+        && Checkout::here().await?.head().await?.as_ref() != Some(&remote.request.head.sha)
+    {
+        return Err(usage(format!(
+            "check out the latest commit of {} first, for the fixes to go into",
+            remote.pull
+        )));
+    }
     let ((snapshot, name), background) = match &remote {
         Some(remote) => {
             let (snapshot, background) =
-                tokio::try_join!(remote.snapshot(&settings), remote.background(&settings))?;
+                tokio::try_join!(remote.snapshot(settings), remote.background(settings))?;
             ((snapshot, remote.pull.to_string()), background)
         }
-        None => (branch::snapshot(arguments.subject.as_deref()).await?, background_of_work_tree().await?),
+        None => (
+            branch::snapshot(arguments.subject.as_deref()).await?,
+            Background { settings: config::in_effect().await?, ..Background::default() },
+        ),
     };
     if snapshot.files.is_empty() {
         let sentence = format!("There is nothing to review: {name} changes no files.\n");
@@ -82,36 +86,34 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     eprintln!("Reviewing {}: {}", report::inert::visible(&name), count(snapshot.files.len(), "file"));
 
     let mode = arguments.team.then_some(Mode::Team).or(arguments.solo.then_some(Mode::Solo));
-    let (client, journal, progress) =
-        (model::Client::new()?, Journal::default(), Progress::new(arguments.headless));
-    let show = |event: crate::agent::Event<'_>| progress.show(&event);
-    let context = RunContext::new(&settings.models, settings.limits, &client, &journal, &show);
     let occasion = if posting == Posting::Nothing { Occasion::ReadOnly } else { Occasion::Asked };
     let assignment =
         Assignment { snapshot: &snapshot, background: &background, reviewed: None, mode, occasion };
-    let report = teams::review::review(&context, &assignment).await?;
-    progress.end();
+    let mut report = session.with_context(async |context| review::review(context, &assignment).await).await?;
+    let document = match arguments.format {
+        Format::Text => print(&report::terminal::render(&report)).and(Ok(None))?,
+        Format::Markdown => print(&report::markdown::render(&report)).and(Ok(None))?,
+        Format::Json => Some(report::json::render(&report)),
+        Format::Sarif => Some(report::sarif::render(&report)),
+    };
 
-    print(&match arguments.format {
-        Format::Text => report::terminal::render(&report),
-        Format::Markdown => report::markdown::render(&report),
-        Format::Json => format!("{:#}\n", report::json::render(&report)),
-        Format::Sarif => format!("{:#}\n", report::sarif::render(&report)),
-    })?;
-    let exit = exit(&report);
+    let offered = if step.is_some() { report.findings.clone() } else { Vec::new() };
+    let serious = offered.iter().filter(|finding| finding.is_fix()).map(|finding| finding.number).collect();
+    let chosen = session.pick("Which findings should be fixed?", offered, serious).await?;
+    let fixing = Fixing {
+        session: &session,
+        snapshot: &snapshot,
+        policy: &background.settings.policy,
+        format: arguments.format,
+    };
+    let fixed = fixing.run(&chosen, step, document).await?;
+    report.findings.retain(|finding| !fixed.numbers.contains(&finding.number));
+
+    let exit = if fixed.is_unsettled { Exit::Incomplete } else { exit(&report) };
     if let Some(remote) = remote.filter(|_| !snapshot.files.is_empty()) {
         posting.deliver(&remote, &snapshot, &background.conversation, report).await?;
     }
-    Ok(exit)
-}
-
-/// The person can mend these settings at once, so a mistake in them stops the review.
-async fn background_of_work_tree() -> anyhow::Result<Background> {
-    let settings = config::of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default();
-    if !settings.mistakes.is_empty() {
-        return Err(usage(settings.mistakes.join("\n")));
-    }
-    Ok(Background { settings, ..Background::default() })
+    fixing::push_if_due(step == Some(Step::Push), exit).await
 }
 
 fn exit(report: &Report) -> Exit {

@@ -1,6 +1,6 @@
 //! What follows each command's name.
 
-use super::{Command, ReviewOptions, Selection, shown, without_punctuation};
+use super::{Command, ReviewOptions, Selection, Wanted, shown, without_punctuation};
 use crate::policy::Delivery;
 use crate::report::Mode;
 use crate::text::clip;
@@ -87,6 +87,44 @@ pub(super) fn review(given: &Arguments<'_>) -> Parsed {
 
 pub(super) fn post(given: &Arguments<'_>) -> Parsed {
     Ok(Some(Command::Post(given.selection()?.ok_or("Say which findings to post.")?)))
+}
+
+pub(super) fn gate(given: &Arguments<'_>) -> Parsed {
+    let (flags, prose) = given.flags_and_prose();
+    let flags = Vec::from_iter(flags.iter().map(|flag| flag.replace(&DASHES[1..], "--")));
+    match flags.iter().find(|flag| !["--full", "--headless"].contains(&flag.as_str())) {
+        Some(flag) if flag == "--fix" => {
+            Err("To fix what the gate finds, add `/fix` on the next line.".into())
+        }
+        Some(flag) => Err(unknown(flag)),
+        None if given.is_mention && !prose.is_empty() => {
+            Err("To start the gate, leave out the other words.".into())
+        }
+        None => Ok(Some(Command::Gate { full: flags.iter().any(|flag| flag == "--full") })),
+    }
+}
+
+/// It writes to a branch, so a word that it does not know is a mistake.
+pub(super) fn fix(given: &Arguments<'_>) -> Parsed {
+    let (flags, mut words) = given.flags_and_prose();
+    flags.iter().find(|flag| *flag != "--headless").map_or(Ok(()), |flag| Err(unknown(flag)))?;
+    let is_commit =
+        |word: &str| (7..=64).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let at = words.iter().position(|word| is_commit(word.trim_matches('`')));
+    let commit = at.map(|at| words.remove(at).replace('`', ""));
+    let wanted = match words.join(" ").as_str() {
+        "" | "it" => Wanted::Fixes,
+        "nitpicks" | "nitpick" | "nits" => Wanted::Nitpicks,
+        selection => Wanted::Selected(selection.parse()?),
+    };
+    Ok(Some(Command::Fix { wanted, commit }))
+}
+
+pub(super) fn answer(given: &Arguments<'_>) -> Parsed {
+    match given.paragraph() {
+        words if words.is_empty() => Err("The answer is missing.".into()),
+        words => Ok(Some(Command::Answer(words))),
+    }
 }
 
 pub(super) fn forget(given: &Arguments<'_>) -> Parsed {

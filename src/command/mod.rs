@@ -23,6 +23,16 @@ pub(crate) enum Command {
     Review(ReviewOptions),
     Post(Selection),
     Ask(String),
+    Gate {
+        full: bool,
+    },
+    /// `commit` is the id of the commit that is meant, or the start of it.
+    Fix {
+        wanted: Wanted,
+        commit: Option<String>,
+    },
+    /// To a question of Conclave's.
+    Answer(String),
     /// With no `findings`, the one in whose thread it is said.
     Dismiss {
         findings: Option<Selection>,
@@ -44,6 +54,16 @@ pub(crate) struct ReviewOptions {
     pub delivery: Option<Delivery>,
     pub full: bool,
     pub pick: bool,
+}
+
+/// What to fix.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Wanted {
+    /// In a thread, that thread's finding.
+    Fixes,
+    Nitpicks,
+    Selected(Selection),
 }
 
 /// One of our commands, wrongly used.
@@ -68,6 +88,9 @@ const COMMANDS: &[Syntax] = &[
     },
     Syntax { names: &["post"], usage: "/post 1,3,5 | 2-4 | all | none", parse: arguments::post },
     Syntax { names: &["ask"], usage: "/ask QUESTION", parse: arguments::ask },
+    Syntax { names: &["gate", "quality-gate"], usage: "/gate [--full]", parse: arguments::gate },
+    Syntax { names: &["fix"], usage: "/fix [2,5 | nitpicks | all] [COMMIT]", parse: arguments::fix },
+    Syntax { names: &["answer"], usage: "/answer OPTION", parse: arguments::answer },
     Syntax { names: &["dismiss"], usage: "/dismiss N [reason]", parse: arguments::dismiss },
     Syntax { names: &["remember"], usage: "/remember TEXT", parse: arguments::remember },
     Syntax { names: &["forget"], usage: "/forget [N | all]", parse: arguments::forget },

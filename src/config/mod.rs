@@ -2,6 +2,7 @@
 
 mod jira;
 mod models;
+mod sandbox;
 mod sources;
 mod table;
 
@@ -18,6 +19,7 @@ use url::Url;
 use crate::agent::Limits;
 use crate::github::{AppKey, Host};
 use crate::model::Models;
+use crate::sandbox::Sandbox;
 use crate::tracker::jira::Site;
 
 /// A mistake in the settings, worded for the person who made it.
@@ -33,6 +35,7 @@ pub(crate) struct Settings {
     pub limits: Limits,
     pub write_interval: Duration,
     pub jira: Vec<Site>,
+    pub sandbox: Sandbox,
 }
 
 impl Settings {
@@ -44,8 +47,10 @@ impl Settings {
         if !(dollars.is_finite() && dollars > 0.0) {
             return Err(sources.invalid("max_run_cost", "it must be an amount above zero"));
         }
+        let data_dir = std::path::absolute(data_dir).map_err(|error| sources.invalid("data_dir", error))?;
         Ok(Self {
-            data_dir: std::path::absolute(data_dir).map_err(|error| sources.invalid("data_dir", error))?,
+            sandbox: sandbox::read(sources, &data_dir)?,
+            data_dir,
             github: sources.get_or_default("github_url")?,
             models: models::read(sources)?,
             limits: Limits {
@@ -83,6 +88,8 @@ pub(crate) struct ServerSettings {
     pub webhook_secret: SecretString,
     pub workers: usize,
     pub lease: Duration,
+    /// How long a gate waits for a further push.
+    pub gate_delay: Duration,
     pub linking: Option<Linking>,
 }
 
@@ -107,6 +114,7 @@ impl ServerSettings {
             webhook_secret: secret("webhook_secret")?,
             workers: sources.get_or_default::<NonZeroU32>("workers")?.get() as usize,
             lease: seconds(sources, "lease_seconds")?,
+            gate_delay: Duration::from_millis(sources.get_or_default::<u32>("gate_delay_ms")?.into()),
             linking: linking(sources)?,
         })
     }

@@ -16,7 +16,7 @@ const SMALLEST_WINDOW: u32 = 4096;
 
 pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
     let name = match sources.get::<String>("model")? {
-        Some(name) if name.eq_ignore_ascii_case("none") => return Ok(Models::default()),
+        Some(name) if name.eq_ignore_ascii_case("none") => return Ok(Models::declined()),
         Some(name) => name,
         None => match model_by_key(sources)? {
             Some(name) => name,

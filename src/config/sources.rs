@@ -27,6 +27,7 @@ pub(crate) struct Sources {
     /// Strongest first.
     layers: [Layer; 3],
     environment: HashMap<String, String>,
+    file: Option<PathBuf>,
     /// Each `[[jira]]` table of the file, as if it held the only `jira_*` settings.
     pub(super) jira_tables: Vec<Sources>,
     /// How to name this table in a message, if it is one of those.
@@ -43,16 +44,14 @@ impl Sources {
             flags.try_get_one::<String>(name).ok().flatten().filter(|value| !value.trim().is_empty()).cloned()
         };
         let named = from_flag("config").or_else(|| environment.get(&variable("config")).cloned());
-        let (file, jira_tables) = match named.map(PathBuf::from).or_else(|| default_file(door)) {
-            Some(path) => read_file(&path)?,
-            None => Default::default(),
-        };
+        let path = named.map(PathBuf::from).or_else(|| default_file(door));
+        let (file, jira_tables) = path.as_deref().map(read_file).transpose()?.unwrap_or_default();
         let flags =
             layer(|name| Some(Given { value: from_flag(name)?, origin: format!("--{}", flag(name)) }));
         let variables = layer(|name| {
             Some(Given { value: environment.get(&variable(name))?.clone(), origin: variable(name) })
         });
-        Ok(Self { layers: [flags, variables, file], environment, jira_tables, table: None })
+        Ok(Self { layers: [flags, variables, file], environment, file: path, jira_tables, table: None })
     }
 
     /// The strongest place that gives the setting, and whether it gives the `_file` form.
@@ -81,12 +80,27 @@ impl Sources {
 
     /// A setting of the form `key=value,key=value`, which the file may give as a table.
     pub(super) fn pairs(&self, name: &str) -> Result<Vec<(String, String)>, SettingsError> {
-        let list: String = self.get(name)?.unwrap_or_default();
-        let pair = |pair: &str| match pair.split_once('=') {
+        let pair = |pair: &String| match pair.split_once('=') {
             Some((key, value)) => Ok((key.trim().to_owned(), value.trim().to_owned())),
             None => Err(self.invalid(name, format!("{pair:?} is not of the form name=value"))),
         };
-        list.split(',').filter(|pair| !pair.trim().is_empty()).map(pair).collect()
+        self.list(name)?.iter().map(pair).collect()
+    }
+
+    /// A setting of the form `one,two`, which the file may give as an array.
+    pub(super) fn list(&self, name: &str) -> Result<Vec<String>, SettingsError> {
+        let list: String = self.get(name)?.unwrap_or_default();
+        Ok(list.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect())
+    }
+
+    /// The settings file, and every file that a secret may be read from.
+    pub(super) fn private_files(&self) -> impl Iterator<Item = PathBuf> {
+        let layers = self.jira_tables.iter().chain([self]).flat_map(|sources| &sources.layers).flatten();
+        let own = layers.filter(|(name, _)| name.ends_with("_file")).map(|(_, given)| &given.value);
+        let is_secrets =
+            |name: &str| ["_KEY_FILE", "_TOKEN_FILE"].iter().any(|ending| name.ends_with(ending));
+        let foreign = self.environment.iter().filter(move |(name, _)| is_secrets(name)).map(|(_, path)| path);
+        own.chain(foreign).map(|path| PathBuf::from(path.trim())).chain(self.file.clone())
     }
 
     pub(super) fn secret(&self, name: &str) -> Result<Option<SecretString>, SettingsError> {
@@ -163,7 +177,13 @@ fn read_file(path: &Path) -> Result<(Layer, Vec<Sources>), SettingsError> {
             return Err(error("`jira` must be written as [[jira]] tables".into()));
         };
         let layers = [Layer::new(), Layer::new(), read_table(site, JIRA_PREFIX, &name)?];
-        Ok(Sources { layers, environment: HashMap::new(), jira_tables: Vec::new(), table: Some(name) })
+        Ok(Sources {
+            layers,
+            environment: HashMap::new(),
+            file: None,
+            jira_tables: Vec::new(),
+            table: Some(name),
+        })
     });
     let sites = sites.collect::<Result<_, _>>()?;
     Ok((read_table(table, "", &path.display().to_string())?, sites))

@@ -49,8 +49,9 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Server, "client_id", "The GitHub App's client id, for linking accounts"),
         setting(Server, "client_secret", "the App's client secret, for linking accounts").secret(),
         setting(Server, "token_key", "a long random text with which people's tokens are encrypted").secret(),
-        setting(Server, "workers", "Reviews to run at once").or("8"),
+        setting(Server, "workers", "Reviews, gates and fixes to run at once").or("8"),
         setting(Server, "lease_seconds", "Silence after which a run is taken over").or("30"),
+        setting(Server, "gate_delay_ms", "How long the gate waits for a further push").or("3000"),
         setting(Both, "write_interval_ms", "Pause between writes to GitHub").or("1000"),
         setting(Both, "data_dir", "Folder for the database and cached repositories"),
         setting(Both, "github_url", "GitHub's web address").or("https://github.com"),
@@ -69,6 +70,14 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Both, "max_run_seconds", "Time that one run may spend with the model").or("1800"),
         setting(Both, "max_run_cost", "USD that one run may spend").or("5"),
         setting(Both, "max_run_tokens", "Tokens that one run may use, cached ones included").or("10000000"),
+        setting(Both, "sandbox", "Whether a repository's commands may run, in the sandbox").or("true"),
+        setting(Both, "sandbox_mounts", "Toolchains and caches to show there read-only, as PATH,..."),
+        setting(Both, "sandbox_env", "Variables to set there, as NAME=value,..."),
+        setting(Both, "sandbox_registries", "What a set-up step may reach, as HOST,HOST:PORT,..."),
+        setting(Both, "sandbox_seconds", "Time for one command").or("600"),
+        setting(Both, "sandbox_memory_mb", "Memory for one command").or("4096"),
+        setting(Both, "sandbox_processes", "Processes and threads for one command").or("512"),
+        setting(Both, "sandbox_output_mb", "What one command may print").or("16"),
         setting(Both, "jira_url", "Address of a Jira site"),
         setting(Both, "jira_user", "E-mail address that goes with the token, for Jira Cloud"),
         setting(Both, "jira_token", "a Jira API token or personal access token").secret(),
@@ -105,7 +114,12 @@ pub(crate) fn flags(door: Door) -> impl Iterator<Item = Arg> {
 mod tests {
     #[test]
     fn the_manual_lists_every_setting_with_its_default() {
-        let manual = [include_str!("../../docs/settings.md"), include_str!("../../docs/tickets.md")].concat();
+        let manual = [
+            include_str!("../../docs/settings.md"),
+            include_str!("../../docs/tickets.md"),
+            include_str!("../../docs/sandbox.md"),
+        ]
+        .concat();
         for setting in super::SETTINGS {
             let start = format!("| `{}` |", super::variable(setting.name));
             let row =

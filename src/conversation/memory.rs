@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Marker, Stamp, Stance, Thread, Voice};
 use crate::finding::{Dropped, Finding};
 use crate::repo::{Commits, Sha};
+use crate::report::gate::GateReport;
 use crate::report::{Mode, TicketReport};
 
 /// A finding of an earlier review. Its number is its identity on the pull request.
@@ -64,6 +65,19 @@ pub(crate) enum State {
     PassedOver,
 }
 
+/// A `/dismiss`, as it is recorded.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Dismissal {
+    pub by: String,
+    pub reason: String,
+}
+
+impl From<Dismissal> for State {
+    fn from(Dismissal { by, reason }: Dismissal) -> Self {
+        Self::Dismissed { by, reason }
+    }
+}
+
 impl State {
     /// As a model is told it.
     pub(crate) fn name(&self) -> &'static str {
@@ -108,12 +122,9 @@ pub(crate) struct Look {
 /// The last review that can be built on.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Baseline {
-    pub commits: Commits,
+    #[serde(flatten)]
+    pub covered: Covered,
     pub mode: Option<Mode>,
-    /// The files that no model has reviewed as they then were.
-    pub missed: Vec<String>,
-    /// Those of them on which only some roles failed.
-    pub partly_reviewed: Vec<String>,
     /// What was found and left unsaid, as someone had raised it. It stands while its file is unchanged.
     #[serde(default)]
     pub raised: Vec<Dropped>,
@@ -121,4 +132,36 @@ pub(crate) struct Baseline {
     pub drafted: Vec<usize>,
     pub summary: Option<String>,
     pub tickets: Vec<TicketReport>,
+}
+
+/// How much of a change a run has read.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Covered {
+    pub commits: Commits,
+    /// The files that no model has reviewed as they then were.
+    pub missed: Vec<String>,
+    /// Those of them on which only some roles failed.
+    pub partly_reviewed: Vec<String>,
+}
+
+/// The last gate's result.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GateNotes {
+    pub report: GateReport,
+    pub base_branch: String,
+    /// The last gate in which a model read the change, which may be an earlier one.
+    pub baseline: Option<GateBaseline>,
+}
+
+impl GateNotes {
+    pub(crate) fn is_for(&self, head: &Sha, base_branch: &str) -> bool {
+        self.report.run.commits.head == *head && self.base_branch == base_branch
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GateBaseline {
+    pub covered: Covered,
+    /// The reviewers and rules that had no say.
+    pub switched_off: Vec<String>,
 }

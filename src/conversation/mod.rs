@@ -6,7 +6,9 @@ pub(crate) mod small_talk;
 mod stamp;
 
 pub(crate) use marker::Marker;
-pub(crate) use memory::{Baseline, Draft, Known, Look, Notes, State};
+pub(crate) use memory::{
+    Baseline, Covered, Dismissal, Draft, GateBaseline, GateNotes, Known, Look, Notes, State,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub(crate) use stamp::Stamp;

@@ -2,10 +2,12 @@
 
 pub(crate) mod evidence;
 pub(crate) mod fences;
+mod rule;
 pub(crate) mod trail;
 
 use std::fmt;
 
+pub(crate) use rule::{Concern, Rule};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -123,11 +125,25 @@ pub(crate) struct Finding {
     pub fingerprint: Option<u16>,
     /// The number of a finding that was fixed, and has come back as this one.
     pub returns: Option<usize>,
+    /// The rule of the gate or the check that it breaks.
+    pub rule: Option<Rule>,
 }
 
 impl Finding {
+    /// In the gate's terms: a FIX rather than a NITPICK.
+    pub(crate) fn is_fix(&self) -> bool {
+        self.severity != Severity::Suggestion
+    }
+
+    pub(crate) fn concern(&self) -> Concern {
+        self.rule.as_ref().map_or(Concern::Correctness, |rule| rule.concern)
+    }
+
     /// Takes in another report of the same problem.
     pub(crate) fn absorb(&mut self, other: &Self) {
+        if (!other.is_fix(), other.concern()) < (!self.is_fix(), self.concern()) {
+            self.rule.clone_from(&other.rule);
+        }
         self.severity = self.severity.min(other.severity);
         if self.replacement.is_none() && self.place == other.place {
             self.replacement.clone_from(&other.replacement);
@@ -139,8 +155,13 @@ impl Finding {
         }
     }
 
-    fn repeats(&self, other: &Self) -> bool {
-        self.place.overlaps(&other.place) && self.has_title_of(other)
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        self.place.overlaps(&other.place) && self.says_the_same_as(other)
+    }
+
+    /// Wherever it stands.
+    pub(crate) fn says_the_same_as(&self, other: &Self) -> bool {
+        self.has_title_of(other) && self.fingerprint == other.fingerprint
     }
 
     pub(crate) fn has_title_of(&self, other: &Self) -> bool {
@@ -177,8 +198,10 @@ pub(crate) enum Stage {
     Raised,
     /// It has been raised on the pull request, and dismissed or withdrawn.
     Settled,
-    /// The repository's settings leave out its severity or its file.
+    /// The repository's settings leave out its severity, its rule or its file.
     Settings,
+    /// It is about code that the gate's reviewer is not to judge.
+    Scope,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -197,7 +220,7 @@ pub(crate) struct Dropped {
 pub(crate) fn collapse(findings: Vec<Finding>, dropped: &mut Vec<Dropped>) -> Vec<Finding> {
     let mut distinct: Vec<Finding> = Vec::new();
     for finding in findings {
-        match distinct.iter_mut().find(|earlier| earlier.repeats(&finding)) {
+        match distinct.iter_mut().find(|earlier| earlier.is_same_as(&finding)) {
             Some(earlier) => {
                 earlier.absorb(&finding);
                 dropped.push(finding.dropped(Stage::Duplicate, "It has another finding's place and title."));
@@ -226,6 +249,7 @@ pub(crate) mod tests {
             raised_by: vec![role.into()],
             fingerprint: None,
             returns: None,
+            rule: None,
         }
     }
 

@@ -53,6 +53,9 @@ pub(crate) enum Scope {
     Conversation,
     Review,
     Issues,
+    Gate,
+    /// Putting fixes onto a branch.
+    Commit,
     /// GitHub lets only those resolve a thread who may write code.
     Resolve,
     /// Reading the owner's `.github` repository, in place of the pull request's.
@@ -65,6 +68,10 @@ impl Scope {
             Self::Conversation => json!({ "metadata": "read", "pull_requests": "write" }),
             Self::Review => json!({ "metadata": "read", "pull_requests": "write", "contents": "read" }),
             Self::Issues => json!({ "metadata": "read", "issues": "read" }),
+            Self::Gate => {
+                json!({ "metadata": "read", "pull_requests": "read", "contents": "read", "checks": "write" })
+            }
+            Self::Commit => json!({ "metadata": "read", "contents": "write" }),
             Self::Resolve => json!({ "metadata": "read", "pull_requests": "write", "contents": "write" }),
             Self::SharedSettings => {
                 return json!({ "repositories": [SHARED_REPOSITORY], "permissions": { "metadata": "read", "contents": "read" } });

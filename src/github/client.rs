@@ -67,6 +67,18 @@ impl Client {
         matches!(&self.credential, Credential::Installation { slug, .. } if user.is_app(slug))
     }
 
+    pub(super) fn has_slug(&self, name: &str) -> bool {
+        matches!(&self.credential, Credential::Installation { slug, .. } if slug.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether the installation has the permissions of this client's scope.
+    pub(crate) async fn is_granted(&self) -> Result<bool, Error> {
+        match self.secret().await {
+            Err(error) if error.is_invalid() => Ok(false),
+            secret => secret.map(|_| true),
+        }
+    }
+
     /// Takes a 404 at its word, although a new token can cause one. So use the token for something else first.
     pub(super) async fn get_if_any<T: DeserializeOwned>(&self, path: &str) -> Result<Option<T>, Error> {
         let url = self.transport.host.rest(path);

@@ -89,6 +89,11 @@ impl Client {
                 outcome => return outcome,
             }
         }
+        self.comment(pull, marker, body).await
+    }
+
+    /// Posts in the conversation, unless a comment with this marker is there already.
+    pub(crate) async fn comment(&self, pull: &PullRef, marker: &Marker, body: &str) -> Result<(), Error> {
         let list = conversation(pull);
         self.create_once(&list, &list, marker, body).await
     }

@@ -8,6 +8,7 @@ use super::Error;
 #[expect(clippy::upper_case_acronyms)]
 type URI = String;
 type GitObjectID = String;
+type GitRefname = String;
 type BigInt = String;
 
 macro_rules! operations {
@@ -35,6 +36,7 @@ operations! {
     UpdateReview => "graphql/update_review.graphql",
     DiscardReview => "graphql/discard_review.graphql",
     ResolveThread => "graphql/resolve_thread.graphql",
+    MoveBranch => "graphql/move_branch.graphql",
 }
 
 pub(super) fn missing(what: &str) -> Error {

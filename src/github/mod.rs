@@ -2,11 +2,14 @@
 
 mod anchor;
 mod auth;
+mod checks;
 mod client;
 mod comments;
+mod commits;
 mod conversation;
 mod error;
 pub(crate) mod events;
+mod fetch;
 mod graphql;
 mod host;
 pub(crate) mod oauth;
@@ -20,8 +23,10 @@ mod transport;
 use std::fmt;
 
 pub(crate) use auth::{App, AppKey, Scope};
+pub(crate) use checks::Subject;
 pub(crate) use client::Client;
 pub(crate) use comments::{CommentRef, Reaction};
+pub(crate) use commits::Landing;
 pub(crate) use error::Error;
 pub(crate) use host::Host;
 pub(crate) use publish::Publication;
@@ -37,6 +42,9 @@ pub(crate) struct PullRef {
 }
 
 impl PullRef {
+    /// The number for work on the repository alone, such as a push to a branch.
+    pub(crate) const NO_PULL: u64 = 0;
+
     fn repository_path(&self) -> String {
         format!("/repos/{}/{}", self.owner, self.repository)
     }
@@ -54,6 +62,17 @@ pub(crate) struct Target {
     pub installation: u64,
     pub repository_id: u64,
     pub pull: PullRef,
+}
+
+impl Target {
+    pub(crate) fn with_number(&self, number: u64) -> Self {
+        Self { pull: PullRef { number, ..self.pull.clone() }, ..self.clone() }
+    }
+}
+
+/// As one part of a URL's path or query.
+fn encoded(text: &str) -> String {
+    String::from_iter(url::form_urlencoded::byte_serialize(text.as_bytes())).replace('+', "%20")
 }
 
 /// A login can be changed and then taken by someone else, so it is the id that counts.

@@ -1,27 +1,25 @@
-//! Reading a pull request, its code, and what its people may do.
+//! Reading a pull request, and what its people may do.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Client, Error, PullRef, User};
-use crate::repo::cache::{Mirror, Remote};
+use super::{Client, Error, PullRef, User, encoded};
 use crate::repo::diff::{self, Hunk};
-use crate::repo::{Commits, Description, GitError, Sha};
+use crate::repo::{Description, Sha};
 use crate::secrets;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct PullRequest {
     pub node_id: String,
-    state: String,
+    pub(super) state: String,
     #[serde(default)]
     pub draft: bool,
     title: String,
     body: Option<String>,
     user: Option<User>,
     pub head: Head,
-    base: Base,
+    pub base: Base,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -29,19 +27,23 @@ pub(crate) struct Head {
     #[serde(rename = "ref")]
     pub branch: String,
     pub sha: Sha,
+    /// `None` once a fork is deleted.
+    repo: Option<Repository>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Base {
+pub(crate) struct Base {
     #[serde(rename = "ref")]
-    branch: String,
-    sha: Sha,
-    repo: Repository,
+    pub branch: String,
+    pub(super) sha: Sha,
+    pub repo: Repository,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Repository {
-    id: u64,
+pub(crate) struct Repository {
+    pub id: u64,
+    #[serde(default)]
+    pub(super) node_id: String,
 }
 
 #[derive(Deserialize)]
@@ -64,6 +66,15 @@ impl PullRequest {
     /// Unless that is a bot or has been deleted.
     pub(crate) fn author(&self) -> Option<&str> {
         self.user.as_ref().filter(|user| !user.is_bot()).map(|user| user.login.as_str())
+    }
+
+    /// The author, person or bot, unless the account has been deleted.
+    pub(crate) fn opener(&self) -> Option<&str> {
+        self.user.as_ref().map(|user| user.login.as_str())
+    }
+
+    pub(crate) fn is_from_fork(&self) -> bool {
+        self.head.repo.as_ref().is_none_or(|repo| repo.id != self.base.repo.id)
     }
 
     pub(crate) fn description(&self) -> Description {
@@ -101,13 +112,19 @@ impl Client {
         struct Level {
             permission: String,
         }
-        let login: String = url::form_urlencoded::byte_serialize(login.as_bytes()).collect();
+        let login = encoded(login);
         match self.get::<Level>(&format!("{}/collaborators/{login}/permission", pull.repository_path())).await
         {
             Ok(level) => Ok(matches!(level.permission.as_str(), "admin" | "write")),
             Err(error) if error.is_not_found() => Ok(false),
             Err(error) => Err(error),
         }
+    }
+
+    pub(crate) async fn has_open_pull(&self, pull: &PullRef, branch: &str) -> Result<bool, Error> {
+        let head = encoded(&format!("{}:{branch}", pull.owner));
+        let path = format!("{}/pulls?state=open&head={head}", pull.repository_path());
+        Ok(!self.get::<Vec<serde::de::IgnoredAny>>(&path).await?.is_empty())
     }
 
     /// GitHub's own, for the current head.
@@ -123,65 +140,5 @@ impl Client {
             .into_iter()
             .map(|file| (file.filename, diff::hunks(&file.patch.unwrap_or_default())))
             .collect())
-    }
-
-    pub(crate) fn mirror(&self, data_dir: &Path, request: &PullRequest) -> Mirror {
-        Mirror::new(data_dir, self.transport.host.name(), request.base.repo.id)
-    }
-
-    /// Like [`fetch_commits`](Self::fetch_commits), but notices when a force-push or a merge since
-    /// `request` was read is what left nothing to fetch.
-    pub(crate) async fn fetch(
-        &self,
-        mirror: &Mirror,
-        pull: &PullRef,
-        request: &PullRequest,
-    ) -> Result<Commits, Error> {
-        let fetched = self.fetch_commits(mirror, pull, request).await;
-        if fetched.as_ref().map_or_else(Error::is_not_found, |commits| commits.merge_base == commits.head) {
-            let now = self.pull_request(pull).await?;
-            if (&now.head.sha, &now.state, &now.base.branch)
-                != (&request.head.sha, &request.state, &request.base.branch)
-            {
-                return Err(Error::Overtaken);
-            }
-        }
-        fetched
-    }
-
-    /// Fetches the pull request into its mirror, and finds where it branched off.
-    pub(crate) async fn fetch_commits(
-        &self,
-        mirror: &Mirror,
-        pull: &PullRef,
-        request: &PullRequest,
-    ) -> Result<Commits, Error> {
-        // An open pull request's `base.sha` can lag behind its branch. A merged one's branch holds the head.
-        let base = if request.is_open() {
-            format!("refs/heads/{}", request.base.branch)
-        } else {
-            request.base.sha.to_string()
-        };
-        let head = request.head.sha.clone();
-        let mut renewed = false;
-        let base = loop {
-            let (secret, token) = self.secret().await?;
-            let remote = Remote { url: self.transport.host.git(pull), token: secret };
-            match mirror.fetch_pull(&remote, pull.number, &head, &base).await {
-                Ok(base) => break base,
-                Err(GitError::Fetch(message)) => {
-                    if ["couldn't find remote ref", "not our ref"].iter().any(|words| message.contains(words))
-                    {
-                        return Err(Error::Refused { status: 404, message });
-                    }
-                    // Git does not say plainly whether the token was at fault.
-                    if !self.recover(token, true, &mut renewed).await {
-                        return Err(Error::Unavailable(message));
-                    }
-                }
-                Err(error) => return Err(error.into()),
-            }
-        };
-        Ok(Commits { merge_base: mirror.git.merge_base(&base, &head).await?, base, head })
     }
 }

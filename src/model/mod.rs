@@ -46,11 +46,22 @@ impl Model {
 pub(crate) struct Models {
     main: Option<Model>,
     by_role: HashMap<String, Model>,
+    is_declined: bool,
 }
 
 impl Models {
     pub(crate) fn new(main: Model, by_role: HashMap<String, Model>) -> Self {
-        Self { main: Some(main), by_role }
+        Self { main: Some(main), by_role, is_declined: false }
+    }
+
+    /// No model, by the operator's choice.
+    pub(crate) fn declined() -> Self {
+        Self { is_declined: true, ..Self::default() }
+    }
+
+    /// Whether there is no model although nobody chose that.
+    pub(crate) fn is_missing(&self) -> bool {
+        self.main.is_none() && !self.is_declined
     }
 
     pub(crate) fn main(&self) -> Option<&Model> {

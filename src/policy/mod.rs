@@ -2,12 +2,14 @@
 //!
 //! The comments on the fields are the descriptions in the JSON Schema, which also drives the reading.
 
+mod gate;
 pub(crate) mod house_rules;
 mod reader;
 mod yaml;
 
 use std::collections::BTreeMap;
 
+pub(crate) use gate::{Commands, GatePolicy};
 use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
@@ -37,6 +39,8 @@ pub(crate) struct Policy {
     /// Instructions for the reviewers of certain paths.
     pub rules: Vec<Rule>,
     pub review: ReviewPolicy,
+    pub gate: GatePolicy,
+    pub commands: Commands,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -105,8 +109,11 @@ fn patterns(_: &mut SchemaGenerator) -> Schema {
 }
 
 fn roles(_: &mut SchemaGenerator) -> Schema {
-    let switch = |role: &str| (role.to_owned(), json!({ "type": "boolean", "default": true }));
-    let properties: Map<_, _> = teams::review::optional_roles().map(switch).collect();
+    switches(teams::review::optional_roles().map(str::to_owned))
+}
+
+fn switches(names: impl Iterator<Item = String>) -> Schema {
+    let properties = Map::from_iter(names.map(|name| (name, json!({ "type": "boolean", "default": true }))));
     json_schema!({ "type": "object", "properties": properties, "additionalProperties": false })
 }
 
@@ -232,10 +239,20 @@ mod tests {
                 "it, line 8: `review.roles` must hold `name: value` lines, such as `code-quality:`.",
                 "it, line 10: `a[` is not a pattern: unclosed character class; missing ']'.",
                 "it, line 12: an entry of `rules` needs `text`.",
-                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules` and `review`.",
+                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules`, `review`, `gate` and `commands`.",
             ]
         );
         assert_eq!((policy.review.max_replies, policy.review.max_comments, policy.rules.len()), (3, 15, 0));
+    }
+
+    #[test]
+    fn a_slip_in_fail_on_does_not_open_the_gate() {
+        let fail_on =
+            |text: &str| read("it", format!("gate:\n  fail_on: {text}\n").as_bytes()).policy.gate.fail_on;
+        for slip in ["[securty]", "[security, corectness]", "security, correctness", "true", ""] {
+            assert_eq!(fail_on(slip), GatePolicy::default().fail_on, "{slip}");
+        }
+        assert_eq!((fail_on("[]").len(), fail_on("SOLID").len()), (0, 1));
     }
 
     #[test]

@@ -29,10 +29,11 @@ impl Reader<'_> {
             (_, Node::Empty) => return None,
             (Some("object"), Node::Map(entries)) => return self.object(entries, schema, name, line),
             (Some("array"), Node::List(items)) => {
-                let items = items
-                    .iter()
-                    .filter_map(|item| self.item(&item.value, schema, name, item.referenced.line()));
-                Ok(items.collect())
+                let fit = |item: &Spanned<Node>| self.item(&item.value, schema, name, item.referenced.line());
+                let fitting = Vec::from_iter(items.iter().filter_map(fit));
+                // What is left of a list of fixed values could be far weaker than the default.
+                return (fitting.len() == items.len() || !schema["items"]["enum"].is_array())
+                    .then(|| fitting.into());
             }
             (Some("array"), lone) => return self.item(lone, schema, name, line).map(|item| json!([item])),
             (_, Node::Text(text)) => scalar(text.trim(), schema, name),

@@ -35,27 +35,27 @@ impl Mirror {
         Ok(self.directory.is_dir() && self.git.commit(commit.as_str()).await?.is_some())
     }
 
-    /// Brings in a pull request's `head` and its `base` (a ref or an id), and returns the latter's commit.
-    pub(crate) async fn fetch_pull(
+    /// Brings in a change's `head` and its `base` (a ref or an id), and returns the latter's commit. A
+    /// change with no pull request's number is fetched by its id.
+    pub(crate) async fn fetch_change(
         &self,
         remote: &Remote,
-        number: u64,
+        number: Option<u64>,
         head: &Sha,
         base: &str,
     ) -> Result<Sha, GitError> {
         let _lock = self.lock().await?;
-        let [head_ref, base_ref] = ["head", "base"].map(|end| format!("refs/conclave/{number}/{end}"));
-        let kept_ref = format!("refs/conclave/{number}/kept/{head}");
+        let source = number.map_or_else(|| head.to_string(), |number| format!("refs/pull/{number}/head"));
+        let folder =
+            number.map_or_else(|| "refs/conclave/push".into(), |number| format!("refs/conclave/{number}"));
+        let [head_ref, base_ref] = ["head", "base"].map(|end| format!("{folder}/{end}"));
+        let kept_ref = format!("{folder}/kept/{head}");
         for name in ["config", "HEAD", "packed-refs", &head_ref, &base_ref, &kept_ref] {
             // Only a git that was killed can have left these, as we hold the mirror's lock.
             let _ = std::fs::remove_file(self.directory.join(format!("{name}.lock")));
         }
         self.git.bytes(&["init", "--quiet", "--bare", "--template="]).await?;
-        self.fetch(
-            remote,
-            &[&format!("+refs/pull/{number}/head:{head_ref}"), &format!("+{base}:{base_ref}")],
-        )
-        .await?;
+        self.fetch(remote, &[&format!("+{source}:{head_ref}"), &format!("+{base}:{base_ref}")]).await?;
         if !self.holds(head).await? {
             // The branch was rewritten since the run pinned its head, or the pull ref lags behind.
             self.fetch(remote, &[&format!("+{head}:{head_ref}")]).await?;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 /// As much as git looks at to tell a binary file.
 const SNIFFED_BYTES: usize = 8000;
@@ -11,16 +11,23 @@ const MOST_DETECTED_LINES: usize = 500;
 
 /// `None` for a binary file.
 pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
+    let (encoding, mark) = detect(bytes)?;
+    if encoding.is_ascii_compatible() {
+        return Some(encoding.decode_without_bom_handling(&bytes[mark..]).0);
+    }
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
+    (!text.contains(|character| matches!(character, '\0'..='\x08'))).then_some(text)
+}
+
+/// The encoding, and the length of its byte-order mark.
+pub(super) fn detect(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     let start = &bytes[..bytes.len().min(SNIFFED_BYTES)];
     if start.contains(&0) && !has_stray_nuls(bytes) {
-        return utf16(bytes, start);
+        return utf16(start);
     }
-    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
-    Some(match str::from_utf8(bytes) {
-        Ok(text) => text.into(),
-        Err(_) if is_mostly_utf8(bytes) => String::from_utf8_lossy(bytes),
-        Err(_) => code_page(bytes).decode_without_bom_handling(bytes).0,
-    })
+    let body = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+    let is_utf8 = str::from_utf8(body).is_ok() || is_mostly_utf8(body);
+    Some((if is_utf8 { UTF_8 } else { code_page(body) }, bytes.len() - body.len()))
 }
 
 /// Git takes any NUL for a sign of a binary file, but source code can hold a few.
@@ -28,15 +35,14 @@ fn has_stray_nuls(bytes: &[u8]) -> bool {
     bytes.iter().filter(|byte| matches!(byte, 0..=8 | 14..=26)).count() * 100 < bytes.len()
 }
 
-fn utf16<'a>(bytes: &'a [u8], start: &[u8]) -> Option<Cow<'a, str>> {
+fn utf16(start: &[u8]) -> Option<(&'static Encoding, usize)> {
     // Without a byte-order mark, it shows in the empty half of each ASCII character.
     let empty =
         |half| start.iter().skip(half).step_by(2).filter(|byte| **byte == 0).count() * 4 > start.len();
-    let (encoding, mark) = Encoding::for_bom(bytes)
+    Encoding::for_bom(start)
+        .filter(|(encoding, _)| *encoding != UTF_8)
         .or_else(|| empty(1).then_some((UTF_16LE, 0)))
-        .or_else(|| empty(0).then_some((UTF_16BE, 0)))?;
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
-    (!text.contains(|character| matches!(character, '\0'..='\x08'))).then_some(text)
+        .or_else(|| empty(0).then_some((UTF_16BE, 0)))
 }
 
 /// One damaged byte must not turn the rest of a file into another alphabet.

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::Duration;
 
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::process::Command;
 
 use super::Sha;
@@ -124,6 +124,26 @@ impl Git {
         tokio::time::timeout(READ_TIMEOUT, read).await.map_err(|_| GitError::TimedOut(READ_TIMEOUT))?
     }
 
+    /// Runs a command that makes objects, with an `index` of its own, and returns the id that it prints.
+    pub(super) async fn write(
+        &self,
+        index: &Path,
+        arguments: &[&str],
+        input: &[u8],
+    ) -> Result<String, GitError> {
+        let mut command = self
+            .command(&[&["-c", "core.splitIndex=false", "-c", "core.fsmonitor=false"], arguments].concat());
+        command.env("GIT_INDEX_FILE", index);
+        fed(command, input).await
+    }
+
+    /// Runs a command as the person would, with their settings, hooks and credentials.
+    pub(crate) async fn as_user(&self, arguments: &[&str], input: &[u8]) -> Result<String, GitError> {
+        let mut command = Command::new("git");
+        command.args(arguments).current_dir(&self.directory).kill_on_drop(true);
+        fed(command, input).await
+    }
+
     /// The command's output, without its last line end.
     pub(crate) async fn text(&self, arguments: &[&str]) -> Result<String, GitError> {
         let output = self.bytes(arguments).await?;
@@ -152,6 +172,14 @@ pub(super) async fn finish(mut command: Command, timeout: Duration) -> Result<Ve
     succeeded(
         tokio::time::timeout(timeout, command.output()).await.map_err(|_| GitError::TimedOut(timeout))??,
     )
+}
+
+async fn fed(mut command: Command, input: &[u8]) -> Result<String, GitError> {
+    let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+    let mut stdin = process.stdin.take().expect("stdin is piped");
+    // If git stops reading, its status says why.
+    let (_, output) = tokio::join!(async move { stdin.write_all(input).await }, process.wait_with_output());
+    Ok(String::from_utf8_lossy(&succeeded(output?)?).trim_end().to_owned())
 }
 
 fn succeeded(output: std::process::Output) -> Result<Vec<u8>, GitError> {

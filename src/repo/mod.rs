@@ -6,11 +6,14 @@ pub(crate) mod cache;
 mod changes;
 pub(crate) mod diff;
 pub(crate) mod encoding;
+mod export;
 mod git;
 mod history;
 mod objects;
+mod revision;
 mod search;
 mod snapshot;
+pub(crate) mod splice;
 mod symbols;
 mod tree;
 
@@ -18,6 +21,7 @@ use std::fmt;
 
 pub(crate) use attributes::Attributes;
 pub(crate) use git::{Git, GitError};
+pub(crate) use revision::{Edits, Revision};
 use serde::{Deserialize, Serialize};
 pub(crate) use snapshot::{ChangeKind, ChangedFile, Commits, Content, Description, Snapshot};
 pub(crate) use tree::{Hit, ReadError, Tree};

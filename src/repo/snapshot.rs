@@ -106,6 +106,13 @@ impl ChangedFile {
             .collect()
     }
 
+    /// The line of the new file nearest to where this line of the old one stood.
+    pub(crate) fn line_near(&self, old: u32) -> u32 {
+        let before = self.lines().take_while(|line| line.old != Some(old)).filter_map(|line| line.new).last();
+        let after = self.lines().skip_while(|line| line.old != Some(old)).find_map(|line| line.new);
+        after.or(before).unwrap_or(1)
+    }
+
     pub(crate) fn additions(&self) -> usize {
         self.lines().filter(|line| line.is_added()).count()
     }

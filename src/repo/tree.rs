@@ -26,7 +26,7 @@ pub(crate) enum ReadError {
 pub(super) struct Blob {
     pub(super) id: String,
     pub(super) size: u64,
-    is_symlink: bool,
+    pub(super) mode: String,
 }
 
 /// One line that a search found.
@@ -53,8 +53,7 @@ impl Tree {
                 let (facts, path) = entry.split_once('\t')?;
                 let [mode, _, id, size] = facts.split_whitespace().collect::<Vec<_>>().try_into().ok()?;
                 // A submodule has no size, and is left out.
-                let blob =
-                    Blob { id: id.to_owned(), size: size.parse().ok()?, is_symlink: mode == SYMLINK_MODE };
+                let blob = Blob { id: id.to_owned(), size: size.parse().ok()?, mode: mode.to_owned() };
                 Some((path.to_owned(), blob))
             })
             .collect();
@@ -91,7 +90,7 @@ impl Tree {
             text => Ok(text.ok()),
         };
         match read(path).await? {
-            Some(target) if self.blobs[path].is_symlink => read(&beside(path, &target)).await,
+            Some(target) if self.blobs[path].mode == SYMLINK_MODE => read(&beside(path, &target)).await,
             text => Ok(text),
         }
     }

@@ -5,35 +5,45 @@ use serde_json::{Value, json};
 
 use super::{Assessment, FileReport, Report, Requirement, Skip, ThreadRef, TicketReport};
 use crate::finding::{Dropped, Finding};
+use crate::model::Usage;
 
 pub(crate) fn render(report: &Report) -> Value {
-    let usage = &report.usage;
-    let counted = |tokens: u64| (usage.uncounted_calls == 0).then_some(tokens);
+    let mut json = shared(report, report.notes());
+    json["mode"] = json!(report.plan.as_ref().map(|plan| plan.mode));
+    json["mode_reason"] = json!(report.plan.as_ref().map(|plan| &plan.reason));
+    json["summary"] = json!(report.summary);
+    json["recommendation"] = json!(report.recommendation());
+    json["threads"] = report.assessed_threads().map(thread).collect();
+    json["tickets"] = report.tickets.iter().map(ticket).collect();
+    json
+}
+
+/// The fields that a gate has too.
+pub(super) fn shared(report: &Report, notes: Vec<String>) -> Value {
     json!({
         "schema_version": "v1",
         "status": report.status,
         "base": report.commits.merge_base,
         "head": report.commits.head,
-        "mode": report.plan.as_ref().map(|plan| plan.mode),
-        "mode_reason": report.plan.as_ref().map(|plan| &plan.reason),
         "model": report.model,
-        "summary": report.summary,
-        "recommendation": report.recommendation(),
-        "notes": report.notes(),
+        "notes": notes,
         "findings": report.findings.iter().map(finding).collect::<Value>(),
         "dropped": report.dropped.iter().map(dropped).collect::<Value>(),
-        "threads": report.assessed_threads().map(thread).collect::<Value>(),
-        "tickets": report.tickets.iter().map(ticket).collect::<Value>(),
         "files": report.files.iter().map(file).collect::<Value>(),
         "failures": report.failures.iter().map(|failure| json!({ "role": failure.role, "reason": failure.reason })).collect::<Value>(),
-        "usage": {
-            "calls": usage.calls,
-            "input_tokens": counted(usage.tokens.all_input()),
-            "cache_read_tokens": counted(usage.tokens.cache_read),
-            "cache_write_tokens": counted(usage.tokens.cache_write),
-            "output_tokens": counted(usage.tokens.output),
-            "cost_usd": usage.cost(),
-        },
+        "usage": usage(&report.usage),
+    })
+}
+
+pub(super) fn usage(usage: &Usage) -> Value {
+    let counted = |tokens: u64| (usage.uncounted_calls == 0).then_some(tokens);
+    json!({
+        "calls": usage.calls,
+        "input_tokens": counted(usage.tokens.all_input()),
+        "cache_read_tokens": counted(usage.tokens.cache_read),
+        "cache_write_tokens": counted(usage.tokens.cache_write),
+        "output_tokens": counted(usage.tokens.output),
+        "cost_usd": usage.cost(),
     })
 }
 

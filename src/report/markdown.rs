@@ -19,10 +19,14 @@ pub(crate) fn render(report: &Report) -> String {
     if !assessed.is_empty() {
         sections.push(format!("### Open threads\n\n{}", assessed.join("\n")));
     }
-    sections.push(format!("### {}", report.coverage()));
-    sections.push(report.files.iter().map(file_row).collect::<Vec<_>>().join("\n"));
-    sections.push(method(report));
+    sections.extend(file_list(report));
     sections.join("\n\n") + "\n"
+}
+
+/// The sections on what was read, and how.
+pub(super) fn file_list(report: &Report) -> [String; 3] {
+    let files = Vec::from_iter(report.files.iter().map(file_row)).join("\n");
+    [format!("### {}", report.coverage()), files, method(report)]
 }
 
 pub(super) fn opening(report: &Report) -> Vec<String> {
@@ -113,7 +117,11 @@ pub(super) fn separator_before(block: &str) -> &'static str {
 
 /// A finding away from its code, so with its place and its quote.
 pub(super) fn standalone(finding: &Finding) -> String {
-    let mut parts = vec![title(finding), format!("{} · {}", place(&finding.place), rating(finding))];
+    standalone_rated(finding, &rating(finding))
+}
+
+pub(super) fn standalone_rated(finding: &Finding, rating: &str) -> String {
+    let mut parts = vec![title(finding), format!("{} · {rating}", place(&finding.place))];
     parts.extend(finding.quote.as_deref().map(|quote| inert::code_block("", &clip(quote, 1500))));
     parts.extend(explanation_and_fix(finding));
     parts.extend(finding.replacement.as_deref().map(|code| inert::code_block("", code)));

@@ -1,16 +1,20 @@
-//! The result of a review, and each format in which it is shown.
+//! The result of a review, a gate or a fix, and each format in which it is shown.
 
+pub(crate) mod fix;
 mod follow_up;
+pub(crate) mod gate;
 pub(crate) mod inert;
 pub(crate) mod json;
 pub(crate) mod markdown;
 pub(crate) mod posts;
+mod question;
 pub(crate) mod sarif;
 mod sentences;
 pub(crate) mod terminal;
 mod tickets;
 
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
+pub(crate) use question::Question;
 use serde::{Deserialize, Serialize};
 pub(crate) use tickets::{Fulfilment, Requirement, TicketReport};
 

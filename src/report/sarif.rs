@@ -2,28 +2,41 @@
 
 use serde_json::{Value, json};
 
-use super::{Report, Status};
+use super::Report;
 use crate::finding::{Finding, Severity};
 use crate::repo::diff::Side;
 
 pub(crate) fn render(report: &Report) -> Value {
-    let notes =
-        report.notes().into_iter().map(|gap| json!({ "level": "warning", "message": { "text": gap } }));
+    let level = |finding: &Finding| match finding.severity {
+        Severity::Critical => "error",
+        Severity::Warning => "warning",
+        Severity::Suggestion => "note",
+    };
+    log(report.findings.iter().map(|finding| (finding, level(finding))), report.notes(), report.is_whole())
+}
+
+/// Each finding comes with its level.
+pub(super) fn log<'a>(
+    findings: impl Iterator<Item = (&'a Finding, &'a str)>,
+    notes: Vec<String>,
+    is_whole: bool,
+) -> Value {
+    let notes = notes.into_iter().map(|note| json!({ "level": "warning", "message": { "text": note } }));
     json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
         "runs": [{
             "tool": { "driver": { "name": "Conclave", "version": env!("CARGO_PKG_VERSION") } },
             "invocations": [{
-                "executionSuccessful": !matches!(report.status, Status::Partial | Status::Failed),
+                "executionSuccessful": is_whole,
                 "toolExecutionNotifications": notes.collect::<Value>(),
             }],
-            "results": report.findings.iter().map(result).collect::<Value>(),
+            "results": findings.map(result).collect::<Value>(),
         }],
     })
 }
 
-fn result(finding: &Finding) -> Value {
+fn result((finding, level): (&Finding, &str)) -> Value {
     let mut location = json!({ "artifactLocation": { "uri": relative_uri(&finding.place.path) } });
     // Deleted lines have no place in the file that a viewer opens.
     if let Some(span) = finding.place.span.filter(|span| span.side == Side::New) {
@@ -31,12 +44,8 @@ fn result(finding: &Finding) -> Value {
     }
     let text = [&finding.title, &finding.explanation, &finding.fix].map(String::as_str).join("\n\n");
     json!({
-        "ruleId": finding.raised_by.first(),
-        "level": match finding.severity {
-            Severity::Critical => "error",
-            Severity::Warning => "warning",
-            Severity::Suggestion => "note",
-        },
+        "ruleId": finding.rule.as_ref().map(|rule| &rule.id).or(finding.raised_by.first()),
+        "level": level,
         "message": { "text": text.trim_end() },
         "locations": [{ "physicalLocation": location }],
     })

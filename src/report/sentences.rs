@@ -200,6 +200,7 @@ impl Report {
             (Stage::Raised, "as already raised"),
             (Stage::Settled, "as already settled"),
             (Stage::Settings, "by the repository's settings"),
+            (Stage::Scope, "as outside the changed code"),
             (Stage::Lead, "by the lead"),
             (Stage::Challenger, "by the challenger"),
         ];
@@ -218,7 +219,7 @@ impl Report {
     }
 }
 
-fn spending(usage: &Usage) -> String {
+pub(super) fn spending(usage: &Usage) -> String {
     let calls = count(usage.calls as usize, "call");
     if usage.uncounted_calls == usage.calls {
         return format!("{calls}, tokens and cost unknown");

@@ -11,7 +11,10 @@ pub(crate) fn render(report: &Report) -> String {
     sections.extend(report.notes().iter().chain(&report.summary).map(|text| wrap(text, "")));
     for severity in Severity::ALL.into_iter().filter(|severity| report.has(*severity)) {
         sections.push(severity.label().to_uppercase());
-        sections.extend(report.findings.iter().filter(|finding| finding.severity == severity).map(describe));
+        let findings = report.findings.iter().filter(|finding| finding.severity == severity);
+        sections.extend(
+            findings.map(|finding| describe(finding, &format!("{} confidence", finding.confidence.label()))),
+        );
     }
     let found_again = report
         .found_again()
@@ -32,14 +35,18 @@ pub(crate) fn render(report: &Report) -> String {
             .map(|threads| format!("OPEN THREADS{threads}")),
     );
 
+    sections.extend(file_list(report));
+    inert::visible(&sections.join("\n\n")) + "\n"
+}
+
+/// The sections on what was read, and how.
+pub(super) fn file_list(report: &Report) -> impl Iterator<Item = String> {
     let mut files = vec![report.coverage()];
     for file in &report.files {
         files.push(format!("  {} ({})", one_line(&file.path), file.change()));
         files.extend(file.summary.iter().map(|summary| wrap(summary, "      ")));
     }
-    sections.push(files.join("\n"));
-    sections.extend(Some(report.method().join("\n")).filter(|method| !method.is_empty()));
-    inert::visible(&sections.join("\n\n")) + "\n"
+    [files.join("\n"), report.method().join("\n")].into_iter().filter(|section| !section.is_empty())
 }
 
 fn ticket(ticket: &TicketReport) -> String {
@@ -54,7 +61,7 @@ fn ticket(ticket: &TicketReport) -> String {
     format!("TICKET {}{}", ticket.key, rows.collect::<String>())
 }
 
-fn describe(finding: &Finding) -> String {
+pub(super) fn describe(finding: &Finding, rating: &str) -> String {
     let code = |code: &str, margin: &str| {
         code.lines()
             .map(|line| format!("   {margin} {}", clip(line, 2 * WIDTH)))
@@ -63,7 +70,7 @@ fn describe(finding: &Finding) -> String {
     };
     let mut parts = vec![
         format!("{}. {}", finding.number, one_line(&finding.title)),
-        format!("   {} ({} confidence)", one_line(&finding.place.to_string()), finding.confidence.label()),
+        format!("   {} ({rating})", one_line(&finding.place.to_string())),
     ];
     parts.extend(finding.quote.as_deref().map(|quote| code(quote, "|")));
     parts.push(wrap(&finding.explanation, "   "));
@@ -72,7 +79,7 @@ fn describe(finding: &Finding) -> String {
     parts.join("\n")
 }
 
-fn wrap(text: &str, indent: &str) -> String {
+pub(super) fn wrap(text: &str, indent: &str) -> String {
     let mut rows = Vec::new();
     for mut line in text.lines() {
         // Breaks only at spaces, and leaves a line's own indentation alone: it may be code.

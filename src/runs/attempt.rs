@@ -3,9 +3,9 @@
 use tokio::sync::SemaphorePermit;
 use tokio::time::timeout;
 
-use super::job::{Cause, review_lane};
+use super::job::Cause;
 use super::worker::POLL_INTERVAL;
-use super::{Job, Journal, RunError, Service, Stop, Work};
+use super::{Job, Journal, Lane, RunError, Service, Stop, Work};
 use crate::agent::RunContext;
 use crate::conversation::Marker;
 use crate::github::{self, Client, CommentRef, Reaction, Scope, Target};
@@ -29,6 +29,11 @@ impl Attempt<'_> {
 
     pub(super) async fn slug(&self) -> Result<&str, RunError> {
         Ok(self.service.app.slug().await?)
+    }
+
+    pub(super) async fn is_app(&self, login: &str) -> Result<bool, RunError> {
+        let slug = self.slug().await?;
+        Ok(login.strip_suffix("[bot]").is_some_and(|name| name.eq_ignore_ascii_case(slug)))
     }
 
     pub(super) fn context(&self) -> RunContext<'_> {
@@ -90,18 +95,34 @@ impl Attempt<'_> {
         }
     }
 
-    /// The pull request's other reviews and answers that have not ended or been stopped, oldest first.
-    pub(super) async fn other_runs(&self) -> Result<Vec<Run>, RunError> {
-        let runs = self.service.store.active_runs(&review_lane(self.target)).await?;
-        Ok(runs.into_iter().filter(|run| run.id != self.id.0).collect())
+    /// The pull request's other runs in these lanes that have not ended or been stopped, oldest first.
+    pub(super) async fn runs_in(&self, lanes: &[Lane]) -> Result<Vec<Run>, RunError> {
+        let mut runs = Vec::new();
+        for lane in lanes {
+            runs.extend(self.service.store.active_runs(&lane.of(self.target)).await?);
+        }
+        runs.retain(|run| run.id != self.id.0);
+        runs.sort_by_key(|run| run.id);
+        Ok(runs)
     }
 
-    /// Those of [`other_runs`](Self::other_runs) that are reviews.
     pub(super) async fn other_reviews(&self) -> Result<impl Iterator<Item = (Run, Cause)>, RunError> {
-        Ok(self.other_runs().await?.into_iter().filter_map(|run| match serde_json::from_str(&run.job) {
-            Ok(Job { work: Work::Review(cause), .. }) => Some((run, cause)),
+        Ok(self.runs_in(&[Lane::Review]).await?.into_iter().filter_map(|run| match Job::work_of(&run)? {
+            Work::Review(cause) => Some((run, cause)),
             _ => None,
         }))
+    }
+
+    /// Waits for the runs of another lane that were queued before this one, unless they wait for a person.
+    /// As no run waits for a later one, none can wait for itself.
+    pub(super) async fn wait_for_earlier(&self, lane: Lane) -> Result<(), RunError> {
+        let mut changes = self.service.store.changes();
+        let is_ahead = |run: &Run| run.id < self.id.0 && (run.question.is_none() || run.answer.is_some());
+        while self.runs_in(&[lane]).await?.iter().any(is_ahead) {
+            self.check_stop().await?;
+            let _ = timeout(POLL_INTERVAL, changes.changed()).await;
+        }
+        Ok(())
     }
 
     /// Newest first, or a waiting run would start as soon as the one before it stopped.

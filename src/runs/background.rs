@@ -35,16 +35,20 @@ impl Attempt<'_> {
             }
             known.push(said);
         }
-        let lessons = self.service.store.lessons(self.target.repository_id).await?;
         Ok(Background {
             settings,
-            lessons: lessons.into_iter().map(|lesson| lesson.text).collect(),
+            lessons: self.lessons().await?,
             conversation,
             known,
             last_number: memory.last_number().await?,
             looks: memory.notes().await?.looks,
             tickets: Vec::new(),
         })
+    }
+
+    pub(super) async fn lessons(&self) -> Result<Vec<String>, RunError> {
+        let lessons = self.service.store.lessons(self.target.repository_id).await?;
+        Ok(lessons.into_iter().map(|lesson| lesson.text).collect())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::command::ReviewOptions;
-use crate::conversation::{Baseline, Known, Look, Notes, Stance, State, Thread};
+use crate::conversation::{Baseline, Covered, Known, Look, Notes, Stance, State, Thread};
 use crate::finding::{Dropped, Stage};
 use crate::github::Person;
 use crate::repo::{GitError, Snapshot};
@@ -11,6 +11,31 @@ use crate::report::posts::Posted;
 use crate::report::{Assessment, Extent, FileReport, Report, Skip, Status, TicketReport};
 use crate::teams::{Background, Reviewed};
 use crate::tracker::Ticket;
+
+impl Covered {
+    pub(super) fn by(report: &Report) -> Self {
+        let paths = |wanted: fn(&FileReport) -> bool| {
+            report.files.iter().filter(move |file| wanted(file)).map(|file| file.path.clone())
+        };
+        let unread =
+            paths(|file| file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != Skip::Unchanged));
+        let withheld = report.dropped.iter().filter(|dropped| dropped.stage == Stage::Unchallenged);
+        Self {
+            commits: report.commits.clone(),
+            missed: unread.chain(withheld.map(|dropped| dropped.place.path.clone())).collect(),
+            partly_reviewed: paths(|file| file.is_partly_reviewed).collect(),
+        }
+    }
+
+    /// `None` if this machine's mirror never had those commits, or they cannot be built on.
+    pub(super) async fn read(&self, now: &Snapshot) -> Result<Option<Reviewed>, GitError> {
+        let [missed, partly_reviewed] =
+            [&self.missed, &self.partly_reviewed].map(|paths| HashSet::from_iter(paths.clone()));
+        let reviewed =
+            now.at(&self.commits).await?.map(|snapshot| Reviewed { snapshot, missed, partly_reviewed });
+        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now) && reviewed.can_make_up()))
+    }
+}
 
 impl Baseline {
     /// Whether reviewing only what has changed since gives all that is asked for.
@@ -21,8 +46,9 @@ impl Baseline {
         options: ReviewOptions,
     ) -> bool {
         // Asking for the other kind of review of the same commit is asking for a second opinion.
-        let is_other_kind =
-            options.mode.is_some() && options.mode != self.mode && self.commits.head == snapshot.commits.head;
+        let is_other_kind = options.mode.is_some()
+            && options.mode != self.mode
+            && self.covered.commits.head == snapshot.commits.head;
         let is_judged = |ticket: &Ticket| self.judgement_of(&ticket.key, &ticket.digest()).is_some();
         let has_new_ticket =
             background.tickets.iter().any(|ticket| ticket.content.is_ok() && !is_judged(ticket));
@@ -35,16 +61,7 @@ impl Baseline {
             self.drafted.contains(&number) && said.iter().all(|known| known.finding.number != number)
         };
         let unsaid = all.iter().map(|known| &known.finding).filter(|finding| is_unsaid(finding.number));
-        self.missed.extend(unsaid.map(|finding| finding.place.path.clone()));
-    }
-
-    /// `None` if this machine's mirror never had those commits, or they cannot be built on.
-    pub(super) async fn read(&self, now: &Snapshot) -> Result<Option<Reviewed>, GitError> {
-        let [missed, partly_reviewed] =
-            [&self.missed, &self.partly_reviewed].map(|paths| HashSet::from_iter(paths.clone()));
-        let reviewed =
-            now.at(&self.commits).await?.map(|snapshot| Reviewed { snapshot, missed, partly_reviewed });
-        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now) && reviewed.can_make_up()))
+        self.covered.missed.extend(unsaid.map(|finding| finding.place.path.clone()));
     }
 
     /// Fills in what a report says of the whole change, where it had no cause to look at that anew.
@@ -84,21 +101,12 @@ impl Baseline {
         if report.extent == Extent::FixCheck || report.status == Status::Failed {
             return None;
         }
-        let paths = |wanted: fn(&FileReport) -> bool| {
-            report.files.iter().filter(move |file| wanted(file)).map(|file| file.path.clone()).collect()
-        };
-        let mut missed: Vec<String> =
-            paths(|file| file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != Skip::Unchanged));
-        let withheld = report.dropped.iter().filter(|dropped| dropped.stage == Stage::Unchallenged);
-        missed.extend(withheld.map(|dropped| dropped.place.path.clone()));
         let still_drafted =
             said.iter().filter(|known| known.state == State::Drafted).map(|known| known.finding.number);
         Some(Self {
-            commits: report.commits.clone(),
+            covered: Covered::by(report),
             mode: report.plan.as_ref().map(|plan| plan.mode).or(last.and_then(|last| last.mode)),
-            missed,
             raised: report.found_again().cloned().collect(),
-            partly_reviewed: paths(|file| file.is_partly_reviewed),
             drafted: still_drafted.chain(report.numbers().into_iter().filter(|_| is_draft)).collect(),
             summary: report.summary.clone(),
             tickets: report.tickets.clone(),
@@ -129,7 +137,10 @@ impl Notes {
                 let fixed =
                     report.assessments.iter().filter(|assessment| assessment.stance == Stance::Addressed);
                 for baseline in self.baseline.iter_mut().chain(self.drafts.values_mut()) {
-                    baseline.missed.extend(fixed.clone().map(|assessment| assessment.place.path.clone()));
+                    baseline
+                        .covered
+                        .missed
+                        .extend(fixed.clone().map(|assessment| assessment.place.path.clone()));
                 }
             }
         }

@@ -3,10 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::JournalError;
+use super::fix::FixOrder;
+use super::gate::GateOrder;
 use crate::command::ReviewOptions;
 use crate::github::events::Event;
-use crate::github::{CommentRef, Person, Target};
-use crate::store::{NewRun, Store};
+use crate::github::{CommentRef, Person, PullRef, Subject, Target};
+use crate::store::{NewRun, Run, Store};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Job {
@@ -20,6 +22,8 @@ pub(crate) enum Work {
     Delivery(Event),
     Review(Cause),
     Answer(Inquiry),
+    Gate(GateOrder),
+    Fix(FixOrder),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -53,13 +57,28 @@ impl Cause {
 }
 
 impl Job {
+    pub(super) fn work_of(run: &Run) -> Option<Work> {
+        serde_json::from_str(&run.job).ok().map(|job: Self| job.work)
+    }
+
     /// Stores and queues the job, unless `key` has led to such a job before.
     pub(crate) async fn submit(&self, store: &Store, key: &str) -> Result<bool, JournalError> {
-        let (kind, lane) = match self.work {
-            Work::Delivery(_) => ("delivery", lane("delivery", &self.target)),
-            Work::Review(_) => ("review", review_lane(&self.target)),
+        let target = &self.target;
+        let (kind, lane) = match &self.work {
+            // A queue's commits stand on each other, so they are taken in the order in which they came.
+            Work::Delivery(Event::Queued { .. }) => {
+                ("delivery", lane("delivery", &target.with_number(PullRef::NO_PULL)))
+            }
+            Work::Delivery(_) => ("delivery", lane("delivery", target)),
+            Work::Review(_) => ("review", Lane::Review.of(target)),
             // An answer can withdraw a finding, and GitHub takes no reply while a review is being posted.
-            Work::Answer(_) => ("answer", review_lane(&self.target)),
+            Work::Answer(_) => ("answer", Lane::Review.of(target)),
+            Work::Gate(order) => match &order.subject {
+                Subject::Pull { .. } => ("gate", Lane::Gate.of(target)),
+                Subject::Queue { .. } => ("gate", format!("queue/{}", target.repository_id)),
+                Subject::Push { branch, .. } => ("gate", push_lane(target, branch)),
+            },
+            Work::Fix(_) => ("fix", Lane::Fix.of(target)),
         };
         let run = NewRun {
             key: format!("{kind}/{key}"),
@@ -72,8 +91,29 @@ impl Job {
     }
 }
 
-pub(super) fn review_lane(target: &Target) -> String {
-    lane("review", target)
+/// The lanes that a pull request has beside the one for its deliveries.
+#[derive(Clone, Copy)]
+pub(super) enum Lane {
+    Review,
+    Gate,
+    Fix,
+}
+
+impl Lane {
+    pub(super) const ALL: [Self; 3] = [Self::Review, Self::Gate, Self::Fix];
+
+    pub(super) fn of(self, target: &Target) -> String {
+        let kind = match self {
+            Self::Review => "review",
+            Self::Gate => "gate",
+            Self::Fix => "fix",
+        };
+        lane(kind, target)
+    }
+}
+
+pub(super) fn push_lane(target: &Target, branch: &str) -> String {
+    format!("push/{}/{branch}", target.repository_id)
 }
 
 fn lane(kind: &str, target: &Target) -> String {

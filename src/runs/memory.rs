@@ -1,11 +1,14 @@
 //! A pull request's findings from one run to the next.
 
+use std::collections::{BTreeSet, HashMap};
+
 use super::{Attempt, RunError};
-use crate::conversation::{Draft, Known, Notes, Stamp, State};
+use crate::conversation::{Dismissal, Draft, GateNotes, Known, Notes, Stamp, State};
 use crate::finding::Finding;
 use crate::github::Person;
 use crate::repo::Snapshot;
 use crate::report::Report;
+use crate::report::gate::GateReport;
 use crate::report::posts::Posted;
 use crate::store::{PullId, Store};
 
@@ -41,20 +44,57 @@ impl Memory<'_> {
         Ok(self.store.set_notes(self.pull, &serde_json::to_string(notes)?).await?)
     }
 
-    /// Whether or not the findings are ever posted, no others get their numbers.
-    pub(super) async fn reserve_numbers(&self, report: &Report) -> Result<(), RunError> {
-        let Some(last) = report.findings.last() else { return Ok(()) };
-        Ok(self.store.set_last_number(self.pull, last.number).await?)
+    /// The first of `count` numbers above `floor`. Whether or not the findings are ever posted, no others
+    /// get them.
+    pub(super) async fn reserve_numbers(&self, floor: usize, count: usize) -> Result<usize, RunError> {
+        Ok(self.store.reserve_numbers(self.pull, floor, count).await?)
     }
 
+    /// The review's.
     pub(super) async fn findings(&self) -> Result<Vec<Known>, RunError> {
-        let stored = self.store.findings(self.pull).await?;
+        let (stored, mut dismissals) = (self.store.findings(self.pull).await?, self.dismissals().await?);
         let read = stored.iter().map(|stored| {
-            let known: Known = serde_json::from_str(&stored.known)?;
-            let dismissal = stored.dismissal.as_deref().map(serde_json::from_str).transpose()?;
-            Ok(Known { state: dismissal.unwrap_or(known.state), ..known })
+            let known: Known = serde_json::from_str(stored)?;
+            Ok(Known {
+                state: dismissals.remove(&known.finding.number).map_or(known.state, State::from),
+                ..known
+            })
         });
         read.collect()
+    }
+
+    async fn dismissals(&self) -> Result<HashMap<usize, Dismissal>, RunError> {
+        let stored = self.store.dismissals(self.pull).await?;
+        stored
+            .iter()
+            .map(|(number, dismissal)| Ok((*number as usize, serde_json::from_str(dismissal)?)))
+            .collect()
+    }
+
+    pub(super) async fn apply_dismissals(&self, report: &mut GateReport) -> Result<(), RunError> {
+        let mut dismissals = self.dismissals().await?;
+        report.items.iter_mut().for_each(|item| item.dismissal = dismissals.remove(&item.finding.number));
+        Ok(())
+    }
+
+    pub(super) async fn gate_notes(&self) -> Result<Option<GateNotes>, RunError> {
+        Ok(self.store.pull(self.pull).await?.gate.as_deref().map(serde_json::from_str).transpose()?)
+    }
+
+    pub(super) async fn set_gate_notes(&self, notes: &GateNotes) -> Result<(), RunError> {
+        self.attempt.journal.check_lease().await?;
+        Ok(self.store.set_gate(self.pull, &serde_json::to_string(notes)?).await?)
+    }
+
+    /// The findings that a fix has been tried for.
+    pub(super) async fn autofixed(&self) -> Result<BTreeSet<usize>, RunError> {
+        let stored = self.store.pull(self.pull).await?.autofixed;
+        Ok(stored.as_deref().map(serde_json::from_str).transpose()?.unwrap_or_default())
+    }
+
+    pub(super) async fn add_autofixed(&self, numbers: impl Iterator<Item = usize>) -> Result<(), RunError> {
+        let all = BTreeSet::from_iter(numbers.chain(self.autofixed().await?));
+        Ok(self.store.set_autofixed(self.pull, &serde_json::to_string(&all)?).await?)
     }
 
     pub(super) async fn put(&self, known: &Known) -> Result<(), RunError> {
@@ -63,7 +103,7 @@ impl Memory<'_> {
     }
 
     pub(super) async fn dismiss(&self, number: usize, by: &str, reason: &str) -> Result<(), RunError> {
-        let dismissal = State::Dismissed { by: by.to_owned(), reason: reason.to_owned() };
+        let dismissal = Dismissal { by: by.to_owned(), reason: reason.to_owned() };
         Ok(self.store.dismiss_finding(self.pull, number, &serde_json::to_string(&dismissal)?).await?)
     }
 

@@ -6,11 +6,14 @@ mod attempt;
 mod background;
 mod baseline;
 mod error;
+mod fix;
+mod gate;
 mod intake;
 mod job;
 mod journal;
 mod memory;
 mod pin;
+mod question;
 mod review;
 mod summary;
 mod worker;
@@ -20,6 +23,7 @@ use std::time::Duration;
 
 use attempt::Attempt;
 use error::RunError;
+use job::Lane;
 pub(crate) use job::{Job, Work};
 pub(crate) use journal::{Journal, JournalError};
 use serde::{Deserialize, Serialize};
@@ -40,6 +44,7 @@ pub(crate) struct Service {
     pub accounts: Option<Arc<Accounts>>,
     pub models: model::Client,
     pub lease: Duration,
+    pub gate_delay: Duration,
     /// Deliveries need no seat, so a command is answered even while every reviewer is busy.
     pub review_seats: Semaphore,
 }
@@ -58,7 +63,7 @@ enum Stop {
     Superseded {
         delivery: String,
     },
-    /// It was waiting for a person, and a later review has taken its place.
+    /// A later run has taken its place.
     Overtaken,
 }
 

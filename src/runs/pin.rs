@@ -31,7 +31,7 @@ impl Attempt<'_> {
     }
 
     pub(super) async fn snapshot(&self, github: &Client, pull: &PullRequest) -> Result<Snapshot, RunError> {
-        let mirror = github.mirror(&self.service.settings.data_dir, pull);
+        let mirror = github.mirror(&self.service.settings.data_dir, pull.base.repo.id);
         let pin = async {
             let commits = github.fetch(&mirror, &self.target.pull, pull).await?;
             Ok::<_, RunError>(Pinned { pull: pull.clone(), commits })

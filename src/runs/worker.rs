@@ -9,7 +9,9 @@ use futures::FutureExt;
 use tokio::time::{sleep, timeout};
 use tracing::Instrument;
 
-use super::{Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, answer, intake, review};
+use super::{
+    Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, answer, fix, gate, intake, review,
+};
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError};
 
 /// How often a waiting run looks for what another process has done.
@@ -95,6 +97,8 @@ impl Service {
                 Work::Delivery(event) => intake::handle(&attempt, event).boxed(),
                 Work::Review(cause) => review::run(&attempt, cause).boxed(),
                 Work::Answer(inquiry) => answer::run(&attempt, inquiry).boxed(),
+                Work::Gate(order) => gate::run(&attempt, order).boxed(),
+                Work::Fix(order) => fix::run(&attempt, order).boxed(),
             };
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
                 Ok(outcome) => return Ok(Some(outcome)),
@@ -123,6 +127,8 @@ async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcom
         Work::Delivery(event) => intake::admit_failure(attempt, event).await,
         Work::Review(cause) => review::admit_failure(attempt, cause, error).await,
         Work::Answer(inquiry) => answer::admit_failure(attempt, inquiry, error.in_public()).await,
+        Work::Gate(order) => gate::admit_failure(attempt, order, error).await,
+        Work::Fix(order) => fix::admit_failure(attempt, order, error).await,
     };
     if let Err(error) = admitted {
         tracing::error!("could not say so on the pull request: {error}");

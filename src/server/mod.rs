@@ -51,6 +51,7 @@ pub(crate) async fn serve(settings: Settings, server: ServerSettings) -> anyhow:
         models: model::Client::new()?,
         review_seats: Semaphore::new(server.workers),
         lease: server.lease,
+        gate_delay: server.gate_delay,
         store: store.clone(),
         settings,
     };

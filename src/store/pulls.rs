@@ -1,4 +1,4 @@
-//! What is kept of a pull request between runs: its findings, its last review, and whether it is paused.
+//! What is kept of a pull request between runs: its findings, its last review and gate, and whether it is paused.
 
 use super::{Store, StoreError, on_pool};
 
@@ -13,12 +13,8 @@ pub(crate) struct StoredPull {
     pub paused_by: Option<String>,
     pub notes: Option<String>,
     pub last_number: i64,
-}
-
-#[derive(Debug, PartialEq, Eq, sqlx::FromRow)]
-pub(crate) struct StoredFinding {
-    pub known: String,
-    pub dismissal: Option<String>,
+    pub gate: Option<String>,
+    pub autofixed: Option<String>,
 }
 
 /// A query whose first two parameters are the pull request's.
@@ -49,8 +45,7 @@ macro_rules! set_column {
 
 impl Store {
     pub(crate) async fn pull(&self, pull: PullId) -> Result<StoredPull, StoreError> {
-        const SELECT: &str =
-            "SELECT paused_by, notes, last_number FROM pulls WHERE repository_id = $1 AND pull = $2";
+        const SELECT: &str = "SELECT paused_by, notes, last_number, gate, autofixed FROM pulls WHERE repository_id = $1 AND pull = $2";
         Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_optional(pool).await)?
             .unwrap_or_default())
     }
@@ -63,18 +58,51 @@ impl Store {
         set_column!(self, pull, "notes", notes)
     }
 
-    pub(crate) async fn set_last_number(&self, pull: PullId, number: usize) -> Result<(), StoreError> {
-        set_column!(self, pull, "last_number", number as i64)
+    pub(crate) async fn set_gate(&self, pull: PullId, notes: &str) -> Result<(), StoreError> {
+        set_column!(self, pull, "gate", notes)
+    }
+
+    pub(crate) async fn set_autofixed(&self, pull: PullId, numbers: &str) -> Result<(), StoreError> {
+        set_column!(self, pull, "autofixed", numbers)
+    }
+
+    /// Returns the first of `count` numbers above `floor` that nobody else gets.
+    pub(crate) async fn reserve_numbers(
+        &self,
+        pull: PullId,
+        floor: usize,
+        count: usize,
+    ) -> Result<usize, StoreError> {
+        const UPSERT: &str = "
+            INSERT INTO pulls (repository_id, pull, last_number) VALUES ($1, $2, $3 + $4)
+            ON CONFLICT (repository_id, pull) DO UPDATE
+            SET last_number = CASE WHEN pulls.last_number > $3 THEN pulls.last_number ELSE $3 END + $4
+            RETURNING last_number";
+        let last: Vec<i64> = on_pool!(self, |pool| {
+            about!(pull, sqlx::query_scalar(UPSERT))
+                .bind(floor as i64)
+                .bind(count as i64)
+                .fetch_all(pool)
+                .await
+        })?;
+        Ok(*last.first().ok_or(sqlx::Error::RowNotFound)? as usize - count + 1)
     }
 
     /// In the order of their numbers.
-    pub(crate) async fn findings(&self, pull: PullId) -> Result<Vec<StoredFinding>, StoreError> {
+    pub(crate) async fn findings(&self, pull: PullId) -> Result<Vec<String>, StoreError> {
         const SELECT: &str =
-            "SELECT known, dismissal FROM findings WHERE repository_id = $1 AND pull = $2 ORDER BY number";
+            "SELECT known FROM findings WHERE repository_id = $1 AND pull = $2 ORDER BY number";
+        Ok(on_pool!(self, |pool| about!(pull, sqlx::query_scalar(SELECT)).fetch_all(pool).await)?)
+    }
+
+    /// Each with its finding's number.
+    pub(crate) async fn dismissals(&self, pull: PullId) -> Result<Vec<(i64, String)>, StoreError> {
+        const SELECT: &str =
+            "SELECT number, dismissal FROM dismissals WHERE repository_id = $1 AND pull = $2 ORDER BY number";
         Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_all(pool).await)?)
     }
 
-    /// Adds or rewrites a finding. A dismissal of it stays.
+    /// Adds or rewrites a finding.
     pub(crate) async fn put_finding(
         &self,
         pull: PullId,
@@ -98,9 +126,10 @@ impl Store {
         number: usize,
         dismissal: &str,
     ) -> Result<(), StoreError> {
-        const UPDATE: &str =
-            "UPDATE findings SET dismissal = $4 WHERE repository_id = $1 AND pull = $2 AND number = $3";
-        Ok(on_pool!(self, |pool| about!(pull, sqlx::query(UPDATE))
+        const UPSERT: &str = "
+            INSERT INTO dismissals (repository_id, pull, number, dismissal) VALUES ($1, $2, $3, $4)
+            ON CONFLICT (repository_id, pull, number) DO UPDATE SET dismissal = $4";
+        Ok(on_pool!(self, |pool| about!(pull, sqlx::query(UPSERT))
             .bind(number as i64)
             .bind(dismissal)
             .execute(pool)

@@ -233,17 +233,28 @@ async fn memory_is_kept_apart_by_repository(database: &Database) {
     store.remove_lesson(other.repository, &lesson).await.unwrap();
     store.set_notes(pull, "notes").await.unwrap();
     store.set_paused_by(pull, Some("someone")).await.unwrap();
-    store.set_last_number(pull, 3).await.unwrap();
+    assert_eq!(store.reserve_numbers(pull, 4, 2).await.unwrap(), 5);
+    let firsts = futures::future::try_join_all([0, 1, 2].map(|floor| store.reserve_numbers(pull, floor, 3)))
+        .await
+        .unwrap();
+    assert_eq!(std::collections::BTreeSet::from_iter(firsts), [7, 10, 13].into());
+    store.set_gate(pull, "gate").await.unwrap();
     store.set_paused_by(pull, None).await.unwrap();
     store.put_finding(pull, 1, "first").await.unwrap();
     store.dismiss_finding(pull, 1, "dismissal").await.unwrap();
     store.put_finding(pull, 1, "second").await.unwrap();
 
     assert_eq!(store.lessons(pull.repository).await.unwrap(), [lesson]);
-    let stored = pulls::StoredPull { paused_by: None, notes: Some("notes".into()), last_number: 3 };
+    let stored = pulls::StoredPull {
+        notes: Some("notes".into()),
+        last_number: 15,
+        gate: Some("gate".into()),
+        ..Default::default()
+    };
     assert_eq!(store.pull(pull).await.unwrap(), stored);
-    let finding = pulls::StoredFinding { known: "second".into(), dismissal: Some("dismissal".into()) };
-    assert_eq!(store.findings(pull).await.unwrap(), [finding]);
+    assert_eq!(store.findings(pull).await.unwrap(), ["second"]);
+    assert_eq!(store.dismissals(pull).await.unwrap(), [(1, "dismissal".to_owned())]);
+    assert_eq!(store.dismissals(other).await.unwrap(), []);
 
     assert_eq!(store.pull(other).await.unwrap(), pulls::StoredPull::default());
     assert!(

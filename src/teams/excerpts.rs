@@ -1,11 +1,11 @@
-//! A discussion and its code, as a task shows them.
+//! A discussion, a finding and their code, as a task shows them.
 
-use super::briefing::{numbered, quoted_within};
+use super::briefing::{numbered, quoted, quoted_within};
 use crate::conversation::Remark;
 use crate::finding::{Finding, Place};
 use crate::repo::diff::Side;
 use crate::repo::{GitError, Snapshot};
-use crate::text::count;
+use crate::text::{count, one_line};
 
 /// Beside the first.
 const LATEST_REMARKS: usize = 8;
@@ -26,6 +26,21 @@ pub(super) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
 
 pub(super) fn finding(Finding { title, explanation, .. }: &Finding) -> String {
     format!("Conclave wrote:\n{}", quoted_within(&format!("{title}\n{explanation}"), LONGEST_REMARK))
+}
+
+/// From its title on. What a model wrote stands behind a margin, like all other data.
+pub(super) fn in_full(finding: &Finding) -> String {
+    let mut text = format!("{}\nPlace: {}\n", one_line(&finding.title), one_line(&finding.place.to_string()));
+    text += &format!("Severity: {}\n", finding.severity.label().to_lowercase());
+    text.extend(finding.rule.iter().map(|rule| format!("Rule: {}\n", rule.id)));
+    let parts = [
+        ("Quote", finding.quote.as_deref().unwrap_or_default()),
+        ("Explanation", &finding.explanation),
+        ("Fix", &finding.fix),
+        ("Replacement", finding.replacement.as_deref().unwrap_or_default()),
+    ];
+    let parts = parts.into_iter().filter(|(_, words)| !words.is_empty());
+    text + &String::from_iter(parts.map(|(heading, words)| format!("{heading}:\n{}", quoted(words))))
 }
 
 /// The lines that were commented on, and what stands at their place now.

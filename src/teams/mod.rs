@@ -4,6 +4,9 @@
 pub(crate) mod answer;
 mod briefing;
 mod excerpts;
+pub(crate) mod fix;
+pub(crate) mod gate;
+mod panel;
 pub(crate) mod review;
 
 use std::collections::BTreeMap;
@@ -41,5 +44,5 @@ pub(crate) struct Background {
 
 /// Every role that a setting can name.
 pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
-    review::roles().chain([answer::ROLE])
+    review::roles().chain(gate::roles()).chain(fix::ROLES).chain([answer::ROLE])
 }

@@ -15,7 +15,7 @@ fn client() -> reqwest::Client {
     reqwest::Client::builder().tls_certs_only([]).no_proxy().build().unwrap()
 }
 
-fn delivery(scene: &Scene, event: &str, secret: Option<&str>, body: &[u8]) -> reqwest::RequestBuilder {
+pub fn delivery(scene: &Scene, event: &str, secret: Option<&str>, body: &[u8]) -> reqwest::RequestBuilder {
     let post = client().post(format!("{}/webhook", scene.service.url)).body(body.to_vec());
     let post = post.header("x-github-event", event).header("x-github-delivery", fastrand::u64(..));
     match secret {

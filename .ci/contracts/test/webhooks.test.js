@@ -28,7 +28,15 @@ test("a refused payload fails", async () => {
 
 test("ignoring everything fails for each kind of trigger", async () => {
   const problems = (await check("ignores-everything")).problems.join();
-  for (const event of ["pull_request", "issue_comment", "pull_request_review_comment"]) {
+  for (const event of [
+    "pull_request",
+    "issue_comment",
+    "pull_request_review_comment",
+    "push",
+    "merge_group",
+    "check_run",
+    "check_suite",
+  ]) {
     assert.match(problems, new RegExp(` ${event}\\[\\d+\\] as a trigger got 200`));
   }
 });

@@ -3,6 +3,7 @@
 
 mod as_app;
 mod as_draft;
+mod suggestions;
 
 use super::reviews::{Held, NewThread, Review};
 use super::{Client, Error, PullRef, anchor};

@@ -9,7 +9,7 @@ use crate::report::markdown::file_row;
 use crate::report::{FileReport, Skip, inert};
 use crate::text::count;
 
-pub(super) fn list(files: &[FileReport], room: usize) -> String {
+pub(in crate::report) fn list(files: &[FileReport], room: usize) -> String {
     // What was missed matters most, then what was left out on purpose.
     let mut tiers: [Vec<&FileReport>; 4] = Default::default();
     for file in files {

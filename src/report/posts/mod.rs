@@ -1,7 +1,7 @@
-//! Everything that Conclave writes on GitHub, in one place. Markers are added by whoever posts it.
+//! What a review writes on GitHub, and the answers to commands. Markers are added by whoever posts it.
 
-mod files;
-mod fit;
+pub(super) mod files;
+pub(super) mod fit;
 pub(crate) mod replies;
 mod review;
 pub(crate) mod status;
@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 pub(crate) use summary::{offer, overview, summary, unposted_summary};
 
 /// Under GitHub's 65,536, with room for a marker. Counted in bytes, which is the stricter reading.
-const LONGEST_BODY: usize = 60_000;
-const BYLINE: &str = "🤖 **AI agent** (Conclave)";
+pub(super) const LONGEST_BODY: usize = 60_000;
+pub(super) const BYLINE: &str = "🤖 **AI agent** (Conclave)";
 
 /// What GitHub says that it holds of a report.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

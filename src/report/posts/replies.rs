@@ -1,6 +1,8 @@
 //! Answers to comments.
 
 use super::BYLINE;
+use crate::command::Wanted;
+use crate::repo::Sha;
 use crate::report::{inert, markdown};
 use crate::store::Lesson;
 use crate::teams::answer::Answer;
@@ -22,6 +24,15 @@ pub(crate) const NO_LINKING: &str = "This Conclave is not set up to link account
     comment `/review --publish`.";
 pub(crate) const WHICH_FINDING: &str =
     "Name the finding, as in `/dismiss 3`, or reply with `/dismiss` in its thread.";
+pub(crate) const NO_CHECKS: &str = "The gate reports in a check, and this installation lacks the **Checks: Read and write** \
+    permission. Whoever runs Conclave can add it to the App.";
+pub(crate) const NOTHING_TO_ANSWER: &str = "Conclave is not waiting for an answer here.";
+pub(crate) const WHICH_TO_FIX: &str = "This thread is not one of Conclave's findings. Name one, as in `/fix 3`, or comment `/fix` outside a thread.";
+pub(crate) const CLOSED_TO_FIXES: &str = "This pull request is closed, so nothing was fixed.";
+pub(crate) const NO_MODEL_TO_FIX: &str =
+    "No model is set, and fixing takes one to write and to validate the edits.";
+pub(crate) const FIX_OVERTAKEN: &str =
+    "These fixes were set aside before your answer took effect. Comment `/fix` to start again.";
 pub(crate) const HELP: &str = "\
 Conclave is an AI agent that reviews pull requests. People with write access can start a line of a comment with:
 
@@ -33,7 +44,10 @@ Conclave is an AI agent that reviews pull requests. People with write access can
 | `/review --draft`, `/review --publish` | Writes into your own pending review, or posts as the App |
 | `/review --pick` | Shows the findings first. Then choose with `/post 1,3-5`, `/post all` or `/post none` |
 | `/ask QUESTION` | Answers from the code, as does a reply in one of Conclave's threads |
-| `/dismiss N [reason]` | Keeps a finding from coming back, as does resolving its thread |
+| `/gate`, `/gate --full` | Runs the quality gate on what has changed since the last one, or on all of the change |
+| `/fix`, `/fix 2,5`, `/fix nitpicks`, `/fix all` | Fixes, checks and commits. In a thread, `/fix` is for that finding |
+| `/answer OPTION` | Answers a question of Conclave's |
+| `/dismiss N [reason]` | Keeps a finding from coming back, and from blocking the gate |
 | `/remember TEXT`, `/forget [N]` | Teaches a lesson for this repository; lists or removes lessons |
 | `/pause`, `/resume` | Stops and restarts automatic runs here |
 | `/cancel` | Stops the runs that are under way or waiting here |
@@ -61,6 +75,35 @@ pub(crate) fn not_your_draft(login: &str) -> String {
 
 pub(crate) fn no_such_finding(number: usize) -> String {
     format!("There is no finding {number} on this pull request, so nothing was dismissed.")
+}
+
+pub(crate) fn not_open(number: usize) -> String {
+    format!("There is no open finding {number} on this pull request, so nothing was fixed.")
+}
+
+pub(crate) fn nothing_to_fix(wanted: &Wanted) -> String {
+    match wanted {
+        Wanted::Fixes => "No FIX item is open. To fix the smaller points, comment `/fix nitpicks`.",
+        Wanted::Nitpicks => "No nitpick is open, so nothing was fixed.",
+        Wanted::Selected(_) => "That names no open finding, so nothing was fixed.",
+    }
+    .to_owned()
+}
+
+pub(crate) fn not_the_head(named: &str, head: &Sha) -> String {
+    format!(
+        "Nothing was fixed, because {} is not this pull request's latest commit. That is {head}.",
+        inert::code_span(named)
+    )
+}
+
+/// Completes "was not run, because".
+pub(crate) fn unapproved(head: &Sha) -> String {
+    format!("a fork's code runs only once its commit is approved, with `/fix {head}`")
+}
+
+pub(crate) fn fix_failed(why: &str) -> String {
+    format!("**The fix could not be finished:** {why}. Look at the branch, and comment `/fix` to try again.")
 }
 
 pub(crate) fn not_on_offer(number: usize, offered: &[usize]) -> String {

@@ -5,9 +5,10 @@ use crate::accounts;
 use crate::command::{Command, ReviewOptions, Selection, UsageError};
 use crate::github::{CommentRef, Person, Reaction};
 use crate::report::posts::replies;
+use crate::runs::gate::GateCause;
 use crate::runs::job::{Cause, Inquiry, Request};
 use crate::runs::review::pick::{self, Choice};
-use crate::runs::{Attempt, RunError, Stop, Work};
+use crate::runs::{Attempt, Lane, RunError, Stop, Work};
 
 pub(super) struct Order<'a> {
     pub intake: &'a Intake<'a>,
@@ -26,6 +27,9 @@ impl Order<'_> {
             Ok(Command::Ask(question)) => {
                 self.start(Work::Answer(Inquiry { comment: self.comment, question: Some(question) })).await
             }
+            Ok(Command::Gate { full }) => self.gate(full).await,
+            Ok(Command::Fix { wanted, commit }) => self.fix(wanted, commit).await,
+            Ok(Command::Answer(words)) => self.answer(&words).await,
             Ok(Command::Dismiss { findings, reason }) => self.dismiss(findings, &reason).await,
             Ok(Command::Remember(text)) => self.remember(text).await,
             Ok(Command::Forget(selection)) => self.forget(selection).await,
@@ -63,7 +67,7 @@ impl Order<'_> {
     async fn review(&self, options: ReviewOptions) -> Result<(), RunError> {
         // Whoever asks again in place of linking their account, or before it, wants one review.
         let (question, own_key) = (accounts::question(self.person), format!("review/{}", self.key));
-        let runs = self.attempt.other_runs().await?.into_iter();
+        let runs = self.attempt.runs_in(&[Lane::Review]).await?.into_iter();
         let unlinked = runs.filter(|run| {
             run.question.as_ref() == Some(&question) && run.answer.is_none() && run.key != own_key
         });
@@ -94,7 +98,9 @@ impl Order<'_> {
 
     async fn pause(&self) -> Result<(), RunError> {
         self.attempt.memory().set_paused_by(Some(&self.person.login)).await?;
-        let automatic = self.intake.automatic_reviews().await?.iter().map(|run| run.id).collect();
+        let automatic =
+            [self.intake.automatic_reviews().await?, self.intake.automatic_gates_and_fixes().await?];
+        let automatic = automatic.iter().flatten().map(|run| run.id).collect();
         self.attempt.stop_runs(automatic, &Stop::Paused { by: self.person.login.clone() }).await?;
         self.react(Reaction::ThumbsUp).await
     }
@@ -104,13 +110,15 @@ impl Order<'_> {
         if attempt.journal.once(&self.step(), memory.is_paused()).await? {
             memory.set_paused_by(None).await?;
             attempt.catch_up(Cause::Resumed, &self.key).await?;
+            attempt.submit_gate(GateCause::Event { sender: None }, &self.key).await?;
         }
         self.react(Reaction::ThumbsUp).await
     }
 
     async fn cancel(&self) -> Result<(), RunError> {
-        let find =
-            async { Ok::<_, RunError>(self.attempt.other_runs().await?.iter().map(|run| run.id).collect()) };
+        let find = async {
+            Ok::<_, RunError>(self.attempt.runs_in(&Lane::ALL).await?.iter().map(|run| run.id).collect())
+        };
         let runs: Vec<i64> = self.attempt.journal.once(&self.step(), find).await?;
         if runs.is_empty() {
             return self.respond(Reaction::ThumbsUp, replies::NOTHING_TO_CANCEL).await;

@@ -1,24 +1,50 @@
-//! Decides what a delivery leads to: a review, an answer, or nothing. One pull request's deliveries
-//! share a lane, so `/cancel` never overtakes the `/review` before it.
+//! Decides what a delivery leads to: a review, an answer, a gate, a fix, or nothing. One pull request's
+//! deliveries share a lane, so `/cancel` never overtakes the `/review` before it.
 
 mod commands;
+mod gating;
 mod teaching;
 
 use commands::Order;
 
+use super::gate::GateCause;
 use super::job::{Cause, Inquiry};
 use super::{Attempt, Outcome, RunError, Stop, Work};
 use crate::command::{self, Command, Invocation};
 use crate::github::events::Event;
-use crate::github::{Client, CommentRef, Person, Reaction, Scope};
+use crate::github::{Client, CommentRef, Person, Reaction, Scope, Subject};
 use crate::report::posts::replies;
 use crate::store::{Ending, Run};
 
 pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outcome, RunError> {
     let intake = Intake { attempt, github: attempt.client(Scope::Conversation).await? };
     let acted = match event {
-        Event::Ready { author, sender } => intake.start_if_trusted(Cause::Opened, author, sender).await?,
-        Event::Pushed { author, sender } => intake.pushed(author.as_deref().zip(sender.as_deref())).await?,
+        // The review is queued first, so that the gate waits for it.
+        Event::Ready { author, sender } => {
+            intake.review_if_trusted(Cause::Opened, author.as_deref().zip(sender.as_deref())).await?;
+            attempt
+                .submit_gate(GateCause::Event { sender: sender.clone() }, attempt.key)
+                .await
+                .and(Ok(true))?
+        }
+        Event::Pushed { author, sender } => {
+            intake.review_push(author.as_deref().zip(sender.as_deref())).await?;
+            intake.gate_push(sender.as_ref()).await.and(Ok(true))?
+        }
+        Event::Retargeted { sender } => attempt
+            .submit_gate(GateCause::Event { sender: sender.clone() }, attempt.key)
+            .await
+            .and(Ok(true))?,
+        Event::BranchPushed { branch, before, head } => {
+            intake.branch_pushed(branch, before.as_ref(), head).await?
+        }
+        Event::Queued { base, head } => {
+            let subject = Subject::Queue { number: attempt.target.pull.number, base: base.clone() };
+            intake.gate(subject, head, GateCause::Event { sender: None }).await?
+        }
+        Event::CheckRequested { head, subject, button, sender } => {
+            intake.check_requested(head, subject.as_ref(), button.as_deref(), sender).await?
+        }
         Event::Commented { comment, author, invocations } => {
             intake.commented(*comment, author, invocations).await?
         }
@@ -37,7 +63,7 @@ pub(super) async fn admit_failure(attempt: &Attempt<'_>, event: &Event) -> Resul
     Ok(())
 }
 
-/// Its methods say whether they did anything.
+/// Where a method returns a `bool`, it says whether anything was done.
 struct Intake<'a> {
     attempt: &'a Attempt<'a>,
     github: Client,
@@ -45,18 +71,19 @@ struct Intake<'a> {
 
 impl Intake<'_> {
     /// An outsider's pull request waits, in silence, for someone with write access to ask.
-    async fn start_if_trusted(&self, cause: Cause, author: &str, sender: &str) -> Result<bool, RunError> {
-        let is_trusted =
-            self.may_write(author).await? && (sender == author || self.may_write(sender).await?);
-        if is_trusted {
+    async fn review_if_trusted(&self, cause: Cause, people: Option<(&str, &str)>) -> Result<(), RunError> {
+        let Some((author, sender)) = people else { return Ok(()) };
+        if self.may_write(author).await?
+            && (sender == author || self.attempt.is_app(sender).await? || self.may_write(sender).await?)
+        {
             self.attempt.submit(Work::Review(cause), self.attempt.key).await?;
         }
-        Ok(is_trusted)
+        Ok(())
     }
 
     /// Moves an automatic review that is under way to the new head. The run that it queues reads in the
     /// settings what else a push leads to.
-    async fn pushed(&self, people: Option<(&str, &str)>) -> Result<bool, RunError> {
+    async fn review_push(&self, people: Option<(&str, &str)>) -> Result<(), RunError> {
         let mut outdated = self.automatic_reviews().await?;
         if !outdated.is_empty() {
             // Deliveries can be late or out of order, so the head is GitHub's, not the payload's.
@@ -65,11 +92,7 @@ impl Intake<'_> {
             let why = Stop::Superseded { delivery: self.attempt.key.to_owned() };
             self.attempt.stop_runs(outdated.iter().map(|run| run.id).collect(), &why).await?;
         }
-        let started = match people {
-            Some((author, sender)) => self.start_if_trusted(Cause::Pushed, author, sender).await?,
-            None => false,
-        };
-        Ok(started || !outdated.is_empty())
+        self.review_if_trusted(Cause::Pushed, people).await
     }
 
     async fn replied(&self, comment: CommentRef, author: &str) -> Result<bool, RunError> {

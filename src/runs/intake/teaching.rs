@@ -5,7 +5,8 @@ use crate::command::Selection;
 use crate::conversation::{Known, Voice};
 use crate::github::Reaction;
 use crate::report::posts::replies;
-use crate::runs::{Attempt, RunError};
+use crate::runs::gate::GateCause;
+use crate::runs::{Attempt, Lane, RunError};
 use crate::store::Lesson;
 
 /// For one repository. Every lesson is part of every prompt.
@@ -17,21 +18,35 @@ impl Order<'_> {
         let mut findings = memory.findings().await?;
         let conversation =
             self.intake.github.conversation(&attempt.target.pull, Some(attempt.slug().await?)).await?;
+        let items = memory.gate_notes().await?.into_iter().flat_map(|notes| notes.report.items);
+        let items = Vec::from_iter(items.map(|item| item.finding.number));
         let number = |known: &Known| known.finding.number;
-        match selection.map(|selection| selection.among(&Vec::from_iter(findings.iter().map(number)))) {
-            Some(Ok(named)) => findings.retain(|known| named.contains(&number(known))),
+        let all = Vec::from_iter(findings.iter().map(number).chain(items.iter().copied()));
+        let named = match selection.map(|selection| selection.among(&all)) {
+            Some(Ok(named)) => named,
             Some(Err(unknown)) => return self.refuse(&replies::no_such_finding(unknown)).await,
             None => {
                 let thread = conversation.thread_with(self.comment.id());
-                findings.retain(|known| thread.is_some_and(|thread| known.opens(thread)));
+                findings
+                    .iter()
+                    .filter(|known| thread.is_some_and(|thread| known.opens(thread)))
+                    .map(number)
+                    .collect()
             }
-        }
-        if findings.is_empty() {
+        };
+        if named.is_empty() {
             return self.refuse(replies::WHICH_FINDING).await;
         }
-        for known in &findings {
-            memory.dismiss(number(known), &self.person.login, reason).await?;
+        for number in &named {
+            memory.dismiss(*number, &self.person.login, reason).await?;
         }
+        // A gate that is under way may be about to link one of them.
+        if named.iter().any(|number| items.contains(number))
+            || !attempt.runs_in(&[Lane::Gate]).await?.is_empty()
+        {
+            attempt.submit_gate(GateCause::Dismissal, &self.key).await?;
+        }
+        findings.retain(|known| named.contains(&number(known)));
         self.react(Reaction::ThumbsUp).await?;
         let threads = findings.iter().filter_map(|known| conversation.thread_of(known));
         let own = threads.filter(|thread| thread.opening.voice == Voice::App && !thread.resolved);

@@ -117,9 +117,9 @@ impl ReviewRun<'_> {
             return Ok(pull.is_open().then_some(Occasion::Asked));
         }
         let baseline = memory.notes().await?.baseline;
-        let is_reviewed = baseline
-            .as_ref()
-            .is_some_and(|last| last.commits.head == pull.head.sha && last.partly_reviewed.is_empty());
+        let is_reviewed = baseline.as_ref().is_some_and(|last| {
+            last.covered.commits.head == pull.head.sha && last.covered.partly_reviewed.is_empty()
+        });
         if !pull.is_open() || pull.draft || is_reviewed || memory.is_paused().await? {
             return Ok(None);
         }
@@ -161,7 +161,7 @@ impl ReviewRun<'_> {
         let grounds = attempt.journal.once(GROUNDS, grounds).await?;
         let review = async {
             let reviewed = match &grounds.baseline {
-                Some(baseline) if !is_quiet => baseline.read(&snapshot).await?,
+                Some(baseline) if !is_quiet => baseline.covered.read(&snapshot).await?,
                 _ => None,
             };
             let (background, mode) =
@@ -170,7 +170,9 @@ impl ReviewRun<'_> {
                 Assignment { snapshot: &snapshot, background, reviewed: reviewed.as_ref(), mode, occasion };
             let mut report = review::review(&attempt.context(), &assignment).await?;
             grounds.baseline.iter().for_each(|baseline| baseline.complete(&mut report, background));
-            attempt.memory().reserve_numbers(&report).await?;
+            // A gate may have taken numbers meanwhile.
+            let floor = report.findings.first().map_or(0, |first| first.number - 1);
+            report.number_findings(attempt.memory().reserve_numbers(floor, report.findings.len()).await?);
             Ok(report)
         };
         let report = attempt.journal.once(REPORT, attempt.unless_stopped(review)).await?;

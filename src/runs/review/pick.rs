@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::ReviewRun;
 use crate::github::{CommentRef, Person};
 use crate::report::{Report, posts};
-use crate::runs::{Attempt, RunError};
+use crate::runs::{Attempt, Lane, RunError};
 
 // The journal's keys.
 pub(super) const OFFERED: &str = "offered";
@@ -39,7 +39,7 @@ impl Offer {
 
 /// The offer on the pull request that has no answer yet.
 pub(crate) async fn waiting(attempt: &Attempt<'_>) -> Result<Option<Offer>, RunError> {
-    let unanswered = attempt.other_runs().await?.into_iter().filter(|run| run.answer.is_none());
+    let unanswered = attempt.runs_in(&[Lane::Review]).await?.into_iter().filter(|run| run.answer.is_none());
     Ok(unanswered.rev().find_map(|run| serde_json::from_str(&run.question?).ok()))
 }
 

@@ -100,6 +100,23 @@ impl<'a> Frame<'a> {
         parts.into_iter().filter(|part| page.add(&part.text)).collect()
     }
 
+    /// Judges read the one briefing that is already cached, or else the diff around what they judge.
+    pub(crate) fn write_for_judges(
+        &self,
+        scope: &Scope<'_>,
+        groups: &[Vec<Part<'_>>],
+        sections: &Sections,
+        places: &[&Place],
+    ) -> String {
+        match groups {
+            [only] => self.write(scope, only, sections),
+            _ => {
+                let sections = Sections { text: sections.text.clone(), is_incremental: false };
+                self.write(scope, &self.around(scope, places), &sections)
+            }
+        }
+    }
+
     fn rules_room(&self) -> usize {
         self.room / 5
     }
@@ -204,6 +221,12 @@ fn siblings<'a>(snapshot: &'a Snapshot, paths: &BTreeSet<&'a str>) -> impl Itera
         let folder = if folder.is_empty() { "." } else { folder };
         (!names.is_empty()).then(|| format!("{folder}/: {shown}{more}"))
     })
+}
+
+/// All of a small change, with no line cut.
+pub(crate) fn whole_diff(snapshot: &Snapshot) -> String {
+    let file = |file| format!("{}{}\n", scope::heading(file), rows::whole(file).rows.join("\n"));
+    String::from_iter(snapshot.files.iter().map(file)).replace('\r', " ")
 }
 
 /// Some lines of a file, each behind its number.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::rows::{self, Rows};
 use super::skips;
+use crate::agent::Reading;
 use crate::finding::{Place, Span};
 use crate::policy::Policy;
 use crate::repo::{Attributes, ChangedFile, Content, GitError, Snapshot, Tree};
@@ -59,6 +60,20 @@ pub(crate) enum Coverage {
     /// Some of them failed.
     Partial,
     None(Skip),
+}
+
+impl Coverage {
+    /// From each reviewer's answer, if it gave one.
+    pub(crate) fn of<A>(answers: &[Option<Reading<A>>]) -> Self {
+        match answers {
+            [] => Self::None(Skip::NoRole),
+            _ if answers.iter().all(Option::is_none) => Self::None(Skip::NoAnswer),
+            _ if answers.iter().all(|answer| answer.as_ref().is_some_and(|it| it.problems.is_empty())) => {
+                Self::Whole
+            }
+            _ => Self::Partial,
+        }
+    }
 }
 
 pub(crate) struct Scope<'a> {
@@ -166,7 +181,7 @@ impl<'a> Scope<'a> {
     }
 }
 
-fn heading(file: &ChangedFile) -> String {
+pub(super) fn heading(file: &ChangedFile) -> String {
     let mut facts = vec![file.kind.name().to_owned()];
     facts.extend(file.renamed_from.iter().map(|old| format!("was {}", one_line(old))));
     facts.extend(file.mode_change.iter().map(|(old, new)| format!("mode {old} to {new}")));

@@ -4,12 +4,12 @@
 //! changed since, so no wording can make a reply repeat.
 
 use super::Occasion;
-use super::topics::Topic;
 use crate::checks;
 use crate::conversation::{Stamp, Stance, State, Thread, Voice};
 use crate::finding::{Finding, Place};
 use crate::repo::Snapshot;
 use crate::report::{Assessment, ThreadRef};
+use crate::teams::panel::Topic;
 use crate::teams::{Error, excerpts};
 use crate::text::one_line;
 

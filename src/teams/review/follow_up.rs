@@ -1,64 +1,13 @@
 //! Looks again at open threads and findings.
 
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 use super::case::Case;
-use super::panel::{Brief, Panel};
-use super::topics::{Topic, Topics};
 use super::{Occasion, roles};
-use crate::agent::{Answer, lenient};
 use crate::conversation::{Stance, State};
 use crate::finding::Finding;
 use crate::repo::Snapshot;
 use crate::report::{Assessment, Report, Standing};
 use crate::teams::Error;
-use crate::text::clip;
-
-const MOST_PER_AGENT: usize = 15;
-const LONGEST_REPLY: usize = 1200;
-
-#[derive(Deserialize, JsonSchema)]
-pub(super) struct Stances {
-    stances: Vec<Submitted>,
-}
-
-impl Answer for Stances {
-    const TOOL: &str = "submit_stances";
-    const DESCRIPTION: &str = "End your task by handing in one stance for each point that it lists.";
-    const LIST: &str = "stances";
-    type Item = Submitted;
-
-    fn items(&mut self) -> &mut Vec<Submitted> {
-        &mut self.stances
-    }
-
-    fn replaces(later: &Submitted, earlier: &Submitted) -> bool {
-        later.point.eq_ignore_ascii_case(&earlier.point)
-    }
-}
-
-#[derive(Deserialize, JsonSchema)]
-pub(super) struct Submitted {
-    /// The point's id, as your task lists it.
-    #[serde(deserialize_with = "lenient::not_blank")]
-    point: String,
-    /// What in the code settles it, in one to three sentences. It is posted after a label for the stance.
-    /// Empty only where your task allows it.
-    #[serde(default, deserialize_with = "lenient::or_default")]
-    reply: String,
-    #[serde(deserialize_with = "lenient::any_case")]
-    stance: Stance,
-}
-
-impl Stances {
-    fn on(&self, case: &Case<'_>) -> Option<(Stance, String)> {
-        let given =
-            self.stances.iter().find(|submitted| submitted.point.eq_ignore_ascii_case(&case.topic.id))?;
-        let text = clip(given.reply.trim(), LONGEST_REPLY);
-        (!text.is_empty() || case.needs_no_words(given.stance)).then_some((given.stance, text))
-    }
-}
+use crate::teams::panel::{Brief, Panel, Point, Topic, Topics};
 
 pub(super) struct FollowUp<'a> {
     pub topics: &'a Topics<'a>,
@@ -86,33 +35,15 @@ impl<'a> FollowUp<'a> {
         brief: Brief<'_>,
         room: usize,
     ) -> Result<(), Error> {
-        let mut batches: Vec<(String, Vec<&mut Case<'a>>)> = Vec::new();
-        for case in self.cases.iter_mut().filter(|case| case.outcome.is_none()) {
+        let cases = Vec::from_iter(self.cases.iter_mut().filter(|case| case.outcome.is_none()));
+        let mut points = Vec::new();
+        for case in &cases {
             let text = case.describe(panel.snapshot).await?;
-            match batches
-                .last_mut()
-                .filter(|(listing, cases)| cases.len() < MOST_PER_AGENT && listing.len() + text.len() <= room)
-            {
-                Some((listing, cases)) => {
-                    *listing += &text;
-                    cases.push(case);
-                }
-                None => batches.push((text, vec![case])),
-            }
+            points.push(Point { id: case.topic.id.clone(), place: case.place, text });
         }
-        let tasks: Vec<_> =
-            batches.iter().zip(1..).map(|((listing, _), number)| roles::follow_up(number, listing)).collect();
-        let brief = |index: usize| brief(&Vec::from_iter(batches[index].1.iter().map(|case| case.place)));
-        let unjudged = |index: usize, answer: &Stances| {
-            let cases = batches[index].1.iter().filter(|case| answer.on(case).is_none());
-            cases.map(|case| format!("{} needs a stance and a reply.", case.topic.id)).collect()
-        };
-        let answers = panel.ask_all(&tasks, brief, unjudged).await?;
-        for ((_, cases), reading) in batches.into_iter().zip(answers) {
-            for case in cases {
-                case.outcome = reading.as_ref().and_then(|reading| reading.answer.on(case));
-            }
-        }
+        let needs_no_words = |at: usize, stance| cases[at].needs_no_words(stance);
+        let outcomes = panel.ask_stances(&points, brief, room, roles::follow_up, needs_no_words).await?;
+        cases.into_iter().zip(outcomes).for_each(|(case, outcome)| case.outcome = outcome);
         Ok(())
     }
 

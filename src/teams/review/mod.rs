@@ -1,25 +1,19 @@
 //! The review: reviewers find, the program checks their evidence, the lead merges, a challenger refutes.
 //! Then what was raised before is looked at again.
 
-mod answers;
 mod case;
-mod docket;
 mod follow_up;
-mod judges;
-mod panel;
+mod lead;
 mod plan;
 mod reviewers;
 mod roles;
 mod tickets;
-mod topics;
 
-use docket::Docket;
 use follow_up::FollowUp;
-use panel::Panel;
 pub(crate) use roles::{TICKETS as TICKET_ROLE, names as roles, optional as optional_roles};
-use topics::Topics;
 
 use super::briefing::{Frame, Reviewed, Scope, Sections};
+use super::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
 use super::{Background, Error};
 use crate::agent::{Answer, RunContext};
 use crate::finding::{self, Finding, Stage};
@@ -96,15 +90,15 @@ async fn consult(
 ) -> Result<(), Error> {
     let Assignment { snapshot, reviewed, occasion, .. } = *assignment;
     let topics = follow_up.topics;
-    let text = topics::checked(&report.findings, frame.room / 32) + &topics.exclusion_list(frame.room / 4);
+    let text = panel::checked(&report.findings, frame.room / 32) + &topics.exclusion_list(frame.room / 4);
     let sections = Sections { text, is_incremental: reviewed.is_some() };
     let ticket_task = tickets::task(&assignment.background.tickets, frame.room / 4);
     let groups = frame.groups(scope, sections.text.len() + ticket_task.as_ref().map_or(0, String::len));
     report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
 
-    let mut answers = vec![answers::Findings::spec(), answers::Verdicts::spec()];
-    answers.extend(follow_up.has_questions().then(follow_up::Stances::spec));
-    let mut panel = Panel::new(context, snapshot, answers, report);
+    let mut answers = vec![reviewers::Findings::spec(), Verdicts::spec()];
+    answers.extend(follow_up.has_questions().then(Stances::spec));
+    let mut panel = Panel::new(context, snapshot, &roles::SYSTEM, answers, report);
 
     let mut found = None;
     if occasion == Occasion::FixCheck {
@@ -120,15 +114,7 @@ async fn consult(
         panel.report.plan = Some(plan);
     }
 
-    // Judges read the one briefing that is already cached, or else the diff around what they judge.
-    let brief = |places: &[&finding::Place]| match groups.as_slice() {
-        [only] => frame.write(scope, only, &sections),
-        _ => frame.write(
-            scope,
-            &frame.around(scope, places),
-            &Sections { text: sections.text.clone(), is_incremental: false },
-        ),
-    };
+    let brief = |places: &[&finding::Place]| frame.write_for_judges(scope, &groups, &sections, places);
     if let Some((findings, mode)) = found {
         let (exempt, findings): (Vec<Finding>, _) =
             findings.into_iter().partition(|finding| scope.is_exempt(&finding.place.path));
@@ -140,9 +126,9 @@ async fn consult(
         let mut docket = Docket::new(findings, topics);
 
         if mode == Mode::Team || groups.len() > 1 {
-            judges::lead(&mut panel, &brief, &mut docket, mode).await?;
+            lead::judge_all(&mut panel, &brief, &mut docket, mode).await?;
         }
-        judges::challenge(&mut panel, &brief, &mut docket).await?;
+        panel::challenge(&mut panel, &brief, &mut docket, roles::challenger).await?;
         let all = panel.report.findings.drain(..).chain(docket.into_findings()).collect();
         panel.report.findings = finding::collapse(all, &mut panel.report.dropped);
     }

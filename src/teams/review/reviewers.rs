@@ -1,17 +1,41 @@
 //! The reviewers' pass over the change, one group of files after another.
 
-use super::answers::Findings;
-use super::panel::Panel;
-use super::roles::{self, REVIEWERS_WRAP_UP_AT, SPECIALISTS, Specialist};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::roles::{self, SPECIALISTS, Specialist};
 use super::{Assignment, tickets};
-use crate::agent::Task;
+use crate::agent::{Answer, Task, lenient};
 use crate::finding::Finding;
-use crate::report::{Mode, Skip};
+use crate::report::Mode;
 use crate::teams::Error;
 use crate::teams::briefing::Coverage;
+use crate::teams::panel::{Overview, Panel, Submitted};
 
-/// One group can hold a file that the model refuses. Two in a row mean that it is not answering.
-const MOST_SILENT_GROUPS: usize = 2;
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Findings {
+    pub findings: Vec<Submitted>,
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub overview: Option<Overview>,
+    /// Empty unless your task lists tickets.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    pub requirements: Vec<tickets::Submitted>,
+}
+
+impl Answer for Findings {
+    const TOOL: &str = "submit_findings";
+    const DESCRIPTION: &str = "End your review by handing in all of your findings, or an empty list.";
+    const LIST: &str = "findings";
+    type Item = Submitted;
+
+    fn items(&mut self) -> &mut Vec<Submitted> {
+        &mut self.findings
+    }
+
+    fn replaces(later: &Submitted, earlier: &Submitted) -> bool {
+        later.replaces(earlier)
+    }
+}
 
 pub(super) struct Harvest {
     /// Those whose evidence holds, or `None` if no reviewer answered.
@@ -33,7 +57,7 @@ pub(super) async fn find(
     let is_split = briefings.len() > 1;
     let mut harvest = Harvest { findings: specialists.is_empty().then(Vec::new), coverage: Vec::new() };
     for (done, briefing) in briefings.into_iter().enumerate() {
-        if let Some(skip) = reason_to_stop(&harvest.coverage, panel.context.share_used()) {
+        if let Some(skip) = panel.reason_to_stop(&harvest.coverage) {
             harvest.coverage.push(Coverage::None(skip));
             continue;
         }
@@ -59,25 +83,9 @@ pub(super) async fn find(
         };
         let answers = panel.ask_all(&tasks, |_| briefing.clone(), unjudged).await?;
 
-        let reviews = Vec::from_iter(
-            tasks
-                .iter()
-                .zip(&answers)
-                .filter(|(task, _)| task.role != roles::TICKETS)
-                .map(|(_, answer)| answer),
-        );
-        harvest.coverage.push(match reviews {
-            _ if specialists.is_empty() => Coverage::None(Skip::NoRole),
-            reviews if reviews.iter().all(|answer| answer.is_none()) => Coverage::None(Skip::NoAnswer),
-            reviews
-                if reviews
-                    .iter()
-                    .all(|answer| answer.as_ref().is_some_and(|reading| reading.problems.is_empty())) =>
-            {
-                Coverage::Whole
-            }
-            _ => Coverage::Partial,
-        });
+        harvest
+            .coverage
+            .push(Coverage::of(&answers[..tasks.iter().filter(|task| task.role != roles::TICKETS).count()]));
         for (index, (task, answer)) in tasks.iter().zip(answers).enumerate() {
             let Some(Findings { findings, overview, requirements }) = answer.map(|reading| reading.answer)
             else {
@@ -101,14 +109,4 @@ pub(super) async fn find(
         }
     }
     Ok(harvest)
-}
-
-/// A group is begun only if it is likely to end in time, going by those before it.
-fn reason_to_stop(done: &[Coverage], share_used: f64) -> Option<Skip> {
-    match done {
-        [] => None,
-        [.., Coverage::None(why @ (Skip::NoBudget | Skip::NoRole))] => Some(*why),
-        _ if done.ends_with(&[Coverage::None(Skip::NoAnswer); MOST_SILENT_GROUPS]) => Some(Skip::NoAnswer),
-        _ => (share_used + share_used / done.len() as f64 > REVIEWERS_WRAP_UP_AT).then_some(Skip::NoBudget),
-    }
 }

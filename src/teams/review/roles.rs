@@ -1,19 +1,18 @@
 //! The roles, and the task that each is given. Their words are in `prompts/`.
 
-use super::docket::{Entry, listing};
-use crate::agent::Task;
+use std::sync::LazyLock;
 
-pub(super) const SYSTEM: &str = include_str!("prompts/system.md");
+use crate::agent::Task;
+use crate::teams::panel::{self, CHALLENGER, Entry, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
+
+pub(super) static SYSTEM: LazyLock<String> =
+    LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
 
 const SOLO: &str = "reviewer";
 pub(crate) const TICKETS: &str = "ticket-compliance";
 const LEAD: &str = "senior-lead";
-const CHALLENGER: &str = "challenger";
-const FOLLOW_UP: &str = "follow-up";
 
-// Shares of the run's budget. The reviewers stop early because a finding that cannot be challenged
-// is not shown, and its cost is wasted.
-pub(super) const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
+// Shares of the run's budget.
 const LEAD_WRAPS_UP_AT: f64 = 0.75;
 const CHALLENGER_WRAPS_UP_AT: f64 = 0.9;
 const FOLLOW_UP_WRAPS_UP_AT: f64 = 0.9;
@@ -104,8 +103,4 @@ pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
 pub(super) fn follow_up(number: usize, points: &str) -> Task {
     let instructions = include_str!("prompts/follow-up.md").replace("{points}", points);
     Task { role: FOLLOW_UP, label: label(FOLLOW_UP, number), instructions, wrap_up_at: FOLLOW_UP_WRAPS_UP_AT }
-}
-
-fn label(role: &str, number: usize) -> String {
-    if number == 1 { role.into() } else { format!("{role} ({number})") }
 }

@@ -1,10 +1,11 @@
 //! A local repository with the sample change on its current branch, to run the terminal commands in.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use conclave_sim::model::{Exchange, ModelServer, Options};
 use serde_json::Value;
 use tempfile::TempDir;
+use tokio::process::Command;
 
 use super::script::Script;
 use super::{conclave, patiently, sample};
@@ -52,7 +53,7 @@ impl Checkout {
         self.home.path().join("shop")
     }
 
-    pub fn git(&self, arguments: &[&str]) {
+    pub fn git(&self, arguments: &[&str]) -> String {
         let output = std::process::Command::new("git")
             .args(["-c", "user.name=Test", "-c", "user.email=test@example.com"])
             .args(arguments)
@@ -61,12 +62,17 @@ impl Checkout {
             .output()
             .unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
     }
 
     pub fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
         let path = self.path().join(path);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, bytes).unwrap();
+    }
+
+    pub fn read(&self, path: &str) -> String {
+        std::fs::read_to_string(self.path().join(path)).unwrap()
     }
 
     pub fn commit(&self, files: &[(&str, &str)]) {
@@ -86,6 +92,19 @@ impl Checkout {
         std::fs::write(&input_file, input).unwrap();
         let mut command = conclave(self.home.path());
         command.stdin(std::fs::File::open(input_file).unwrap());
+        self.finish(command, arguments).await
+    }
+
+    /// Another program, with the same settings and with `conclave` on its path.
+    pub async fn run_program(&self, program: &str, arguments: &[&str]) -> Output {
+        let folder = Path::new(env!("CARGO_BIN_EXE_conclave")).parent().unwrap();
+        let mut command = Command::new(program);
+        command.env_clear().env("HOME", self.home.path());
+        command.env("PATH", format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()));
+        self.finish(command, arguments).await
+    }
+
+    async fn finish(&self, mut command: Command, arguments: &[&str]) -> Output {
         command.current_dir(self.path()).args(arguments).envs(self.environment.iter().cloned());
         let output = patiently("the command to end", command.output()).await.unwrap();
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());

@@ -1,5 +1,6 @@
 //! A scripted model whose opinions a test changes as it goes. It never words a reply the same way twice.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use conclave_sim::model::{Gate, Reply, Request};
@@ -18,6 +19,14 @@ struct Opinions {
     verdicts: Vec<(String, Value)>,
     /// By a part of what was said. Any other point is still present.
     stances: Vec<(String, &'static str)>,
+    /// Of the gate's reviewers, by role.
+    breaches: HashMap<&'static str, Vec<Value>>,
+    ruling: Option<Value>,
+    /// By a part of the finding's title.
+    edits: Vec<(String, Value)>,
+    objections: Vec<String>,
+    /// Roles that refuse to answer.
+    silent: Vec<&'static str>,
     requirements: Vec<Value>,
     answer: Option<Value>,
     held: Option<(&'static str, Gate)>,
@@ -39,6 +48,31 @@ impl Mind {
 
     pub fn finds(&self, findings: impl Into<Vec<Value>>) {
         self.opinions().findings = findings.into();
+    }
+
+    pub fn reports(&self, role: &'static str, findings: impl Into<Vec<Value>>) {
+        self.opinions().breaches.insert(role, findings.into());
+    }
+
+    /// On every group.
+    pub fn rules(&self, fields: Value) {
+        self.opinions().ruling = Some(fields);
+    }
+
+    /// Each edit is a path, the old text and the new.
+    pub fn writes(&self, title: &str, edits: &[[&str; 3]]) {
+        let edits = edits
+            .iter()
+            .map(|[path, old, new]| json!({ "path": path, "line": null, "old": old, "new": new }));
+        self.opinions().edits.insert(0, (title.into(), edits.collect()));
+    }
+
+    pub fn objects(&self, objections: &[&str]) {
+        self.opinions().objections = objections.iter().map(ToString::to_string).collect();
+    }
+
+    pub fn refuses_as(&self, roles: &[&'static str]) {
+        self.opinions().silent = roles.into();
     }
 
     pub fn judges(&self, title: &str, fields: Value) {
@@ -82,6 +116,31 @@ impl Opinions {
     fn reply(&mut self, request: &Request) -> Reply {
         self.replies += 1;
         match request.role.as_str() {
+            role if self.silent.contains(&role) => Reply::refusal(),
+            "arbitrator" => {
+                let groups =
+                    request.task.lines().filter_map(|line| line.strip_prefix("## G")?.split_once(':'));
+                let rulings = groups.map(|(number, _)| {
+                    let first = json!({ "group": format!("G{number}"), "reason": "It does more good.", "choice": "F1" });
+                    sample::with(first, self.ruling.clone().unwrap_or(json!({})))
+                });
+                script::answer(request, "submit_rulings", json!({ "rulings": rulings.collect::<Value>() }))
+            }
+            "fixer" => {
+                let listed =
+                    request.task.lines().filter_map(|line| line.strip_prefix("## F")?.split_once(": "));
+                let fixes = listed.map(|(number, title)| match self.edits.iter().find(|(part, _)| title.contains(part)) {
+                    Some((_, edits)) => json!({ "finding": format!("F{number}"), "edits": edits }),
+                    None => json!({ "finding": format!("F{number}"), "edits": [], "obstacle": "That is for the author to decide." }),
+                });
+                script::answer(request, "submit_fixes", json!({ "fixes": fixes.collect::<Value>() }))
+            }
+            "validator" => {
+                let verdict =
+                    json!({ "objections": self.objections, "approved": self.objections.is_empty() });
+                script::answer(request, "submit_validation", verdict)
+            }
+            role if self.breaches.contains_key(role) => script::findings(request, &self.breaches[role]),
             "senior-lead" | "challenger" => script::verdicts(request, |title| {
                 let verdict = self.verdicts.iter().find(|(part, _)| title.contains(part));
                 verdict.map_or(json!({}), |(_, fields)| fields.clone())

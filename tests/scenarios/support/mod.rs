@@ -14,6 +14,7 @@ use std::path::Path;
 use std::time::Duration;
 
 pub use checkout::Checkout;
+use conclave_sim::github::CheckRun;
 pub use database::Database;
 pub use jira::Jira;
 pub use mind::Mind;
@@ -60,6 +61,7 @@ pub fn evened(text: &str) -> String {
     let changing = [
         (r"\(https?://[^)]+\)", "(URL)"),
         (r"[0-9a-f]{8}-[0-9a-f-]{27}", "ID"),
+        (r"\b[0-9a-f]{40}\b", "FULL COMMIT"),
         (r"\b[0-9a-f]{12}\b", "HASH"),
         (r"\b[0-9a-f]{7}\b", "COMMIT"),
         (r"[\d,]+ tokens in.*\d", "N tokens in (N cached) and N out, about N"),
@@ -68,6 +70,25 @@ pub fn evened(text: &str) -> String {
         regex::Regex::new(pattern).unwrap().replace_all(&text, even).into_owned()
     };
     changing.into_iter().fold(text.to_owned(), even)
+}
+
+/// A check as people read it.
+pub fn shown(check: &CheckRun) -> String {
+    let annotations = check.annotations.iter().map(|it| {
+        format!(
+            "===== {} at {}:{}-{}\n{}\n{}",
+            it.annotation_level,
+            it.path,
+            it.start_line,
+            it.end_line,
+            it.title.as_ref().unwrap(),
+            it.message
+        )
+    });
+    let buttons = Vec::from_iter(check.buttons.iter().map(|button| &button.label));
+    let heading = format!("{}: {:?}, {buttons:?}", check.name, check.conclusion);
+    let texts = [&check.title, &check.summary, &check.text].into_iter().flatten().cloned();
+    evened(&Vec::from_iter([heading].into_iter().chain(texts).chain(annotations)).join("\n\n"))
 }
 
 /// One field of each item of a JSON list.

@@ -124,3 +124,26 @@ pub fn about_the_whole_file() -> Value {
         "fix": "Test a discount that is larger than the subtotal.",
     })
 }
+
+/// A gate's item under this rule.
+pub fn breach(rule: &str, finding: Value) -> Value {
+    with(finding, json!({ "rule": rule }))
+}
+
+/// [`negative`], as a FIX item that blocks.
+pub fn blocker() -> Value {
+    breach("solid/wrong-result", negative())
+}
+
+pub fn nitpick() -> Value {
+    let fields = json!({
+        "severity": "suggestion",
+        "explanation": "The other functions here are named for what they give, as `subtotal` is.",
+        "fix": "Call it `average_price`.",
+        "replacement": "def average_price(items):",
+    });
+    breach(
+        "slop/foreign-style",
+        with(finding("`average` does not say of what", 17, "def average(items):"), fields),
+    )
+}

@@ -1,6 +1,8 @@
 //! The service between a simulated GitHub and a scripted model, with the sample change on a branch.
 
-use conclave_sim::github::{Change, GitHub, NewPull, Pull, Repo, Review, ReviewState, Role, Visibility};
+use conclave_sim::github::{
+    Change, CheckRun, Conclusion, GitHub, Level, NewPull, Pull, Repo, Review, ReviewState, Role, Visibility,
+};
 use conclave_sim::model::{Gate, ModelServer, Request};
 use tempfile::TempDir;
 
@@ -39,9 +41,25 @@ impl Scene {
         (Self::with(settings, mind.script()).await, mind)
     }
 
-    /// `settings` are named without `CONCLAVE_`.
+    /// A scene whose App may write checks and code, with these lines in the repository's settings and no
+    /// automatic review. Its model finds nothing until it is told to.
+    pub async fn gated(settings: &[(&str, &str)], yaml: &str) -> (Self, Mind) {
+        let mind = Mind::default();
+        let scene = Self::with(settings, mind.script()).await;
+        scene.configure(&format!("review:\n  on_open: false\n{yaml}"));
+        scene.settle().await;
+        for (name, level) in
+            [("checks", Level::Write), ("contents", Level::Write), ("merge_queues", Level::Read)]
+        {
+            scene.github.grant_permission(name, level);
+        }
+        (scene, mind)
+    }
+
+    /// `settings` are named without `CONCLAVE_`. The App may not write checks, so there is no gate.
     pub async fn with(settings: &[(&str, &str)], script: impl Script) -> Self {
         let (github, home) = (GitHub::start().unwrap(), TempDir::new().unwrap());
+        github.grant_permission("checks", Level::Read);
         let model = ModelServer::start(script).await.unwrap();
         let repo = github.create_repo("acme/shop", Visibility::Public, sample::BASE).unwrap();
         repo.add_user(MAINTAINER, Role::Write);
@@ -61,6 +79,7 @@ impl Scene {
             ("CLIENT_ID", github.client_id()),
             ("CLIENT_SECRET", github.client_secret()),
             ("WRITE_INTERVAL_MS", "0".into()),
+            ("GATE_DELAY_MS", "0".into()),
             ("MODEL", "anthropic/claude-sonnet-5-5".into()),
             ("MODEL_URL", model.url()),
             ("MODEL_KEY", model.key().into()),
@@ -188,6 +207,9 @@ pub trait PullExt {
     fn stances(&self) -> Vec<Vec<String>>;
     /// All that everyone can see, with all that the comments ever said.
     fn public_text(&self) -> String;
+    /// The latest on the head.
+    fn check(&self) -> CheckRun;
+    fn conclusion(&self) -> Option<Conclusion>;
 }
 
 const SUMMARY_MARKER: &str = "<!-- conclave:summary -->";
@@ -200,6 +222,14 @@ fn own_comments(pull: &Pull) -> impl Iterator<Item = String> {
 }
 
 impl PullExt for Pull {
+    fn check(&self) -> CheckRun {
+        self.check_runs().pop().expect("the head has no check")
+    }
+
+    fn conclusion(&self) -> Option<Conclusion> {
+        self.check().conclusion
+    }
+
     fn summary(&self) -> String {
         let mut summaries: Vec<_> =
             own_comments(self).filter(|body| body.ends_with(SUMMARY_MARKER)).collect();

@@ -58,12 +58,22 @@ impl Repo {
         Ok(())
     }
 
+    /// From now on, no token can push to the branch.
+    pub fn protect(&self, branch: &str) {
+        self.shared.world().repo_mut(self.id).protected.insert(branch.into());
+    }
+
     /// A file's text at a revision.
     pub fn read(&self, revision: &str, path: &str) -> Result<String> {
+        Ok(String::from_utf8(self.file(revision, path)?.1)?)
+    }
+
+    /// A file's mode and bytes at a revision.
+    pub fn file(&self, revision: &str, path: &str) -> Result<(String, Vec<u8>)> {
         let git = self.git();
         let entry = git.resolve(revision).and_then(|commit| git.entry(&commit, path));
         let entry = entry.with_context(|| format!("there is no {path} at {revision}"))?;
-        Ok(String::from_utf8(git.read_blob(&entry.sha)?)?)
+        Ok((entry.mode, git.read_blob(&entry.sha)?))
     }
 
     pub(super) fn git(&self) -> Git {

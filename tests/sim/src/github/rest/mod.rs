@@ -97,6 +97,7 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
         }
         ("GET", ["actions", rest @ ..]) => actions::route(call, repo, rest),
         ("GET", ["commits", rest @ ..]) if !rest.is_empty() => commits::get(call, repo, &rest.join("/")),
+        ("GET", ["branches", rest @ ..]) => repos::branch(call, repo, &rest.join("/")),
         ("GET", ["compare", rest @ ..]) => commits::compare(call, repo, &rest.join("/")),
         ("GET", ["contents", rest @ ..]) => commits::contents(call, repo, &rest.join("/")),
         (_, ["git", rest @ ..]) => git_data::route(call, repo, method, rest),

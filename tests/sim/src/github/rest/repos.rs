@@ -12,6 +12,13 @@ pub fn get(call: &Call, repo: u64) -> Result<Reply> {
     ok(&json::repository(call.world, repo))
 }
 
+pub fn branch(call: &Call, repo: u64, name: &str) -> Result<Reply> {
+    call.authorize(repo, "contents", Level::Read)?;
+    let repo = &call.world.repos[&repo];
+    let tip = repo.git.tip(name).ok_or_else(|| Refusal::new(404, "Branch not found"))?;
+    ok(&json!({ "name": name, "commit": { "sha": tip }, "protected": repo.protected.contains(name) }))
+}
+
 /// The answer to a request that uses a repository's former name.
 pub fn moved(call: &Call, repo: u64, path: &[&str]) -> Result<Reply> {
     call.authorize_sight(repo, path)?;

@@ -25,6 +25,13 @@ pub struct RefUpdate {
 impl World {
     /// Checks that the caller may push to a ref or, given `None`, to some ref of the repository.
     pub fn authorize_push(&self, caller: &Caller, repo: u64, name: Option<&str>) -> Result<()> {
+        let branch = name.and_then(|name| name.strip_prefix("refs/heads/"));
+        if let Some(branch) = branch.filter(|branch| self.repos[&repo].protected.contains(*branch)) {
+            return Err(Refusal::new(
+                422,
+                format!("Protected branch update failed for refs/heads/{branch}."),
+            ));
+        }
         let as_maintainer = self.pulls.iter().any(|(key, pull)| {
             pull.head_repo == repo
                 && pull.maintainer_can_modify

@@ -31,6 +31,8 @@ pub struct Repository {
     pub installation: Option<u64>,
     pub roles: BTreeMap<String, Role>,
     pub required_checks: BTreeSet<String>,
+    /// Branches that take no direct push.
+    pub protected: BTreeSet<String>,
     pub parent: Option<u64>,
     pub deleted: bool,
     pub created_at: Timestamp,
@@ -85,6 +87,7 @@ impl World {
             installation: None,
             roles: BTreeMap::new(),
             required_checks: BTreeSet::new(),
+            protected: BTreeSet::new(),
             parent: None,
             deleted: false,
             created_at: self.now(),

@@ -1,15 +1,15 @@
 //! The findings still under consideration, each with the id by which judges name it.
 
 use super::answers::{Certainty, Decision, Verdict};
-use super::roles::SPECIALISTS;
 use super::topics::{Topic, Topics};
 use crate::finding::{Confidence, Dropped, Finding, Place, Stage};
 use crate::teams::briefing::quoted;
-use crate::text::{clip, one_line};
+use crate::teams::excerpts;
+use crate::text::clip;
 
 const LONGEST_REASON: usize = 1000;
 
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub id: String,
     finding: Finding,
     /// The lead's question and the specialists' answers, as speaker and words.
@@ -18,9 +18,11 @@ pub(super) struct Entry {
     neighbours: String,
 }
 
-pub(super) struct Docket<'a> {
+pub(crate) struct Docket<'a> {
     entries: Vec<Entry>,
     topics: &'a Topics<'a>,
+    /// Those that were dropped as repeats of an earlier finding, each with the number of that.
+    pub repeats: Vec<(usize, Finding)>,
 }
 
 impl<'a> Docket<'a> {
@@ -34,7 +36,7 @@ impl<'a> Docket<'a> {
                 .collect();
             Entry { id: format!("F{number}"), finding, debate: Vec::new(), neighbours }
         };
-        Self { entries: findings.into_iter().zip(1..).map(entry).collect(), topics }
+        Self { entries: findings.into_iter().zip(1..).map(entry).collect(), topics, repeats: Vec::new() }
     }
 
     pub(crate) fn entries(&self) -> &[Entry] {
@@ -60,10 +62,13 @@ impl<'a> Docket<'a> {
     }
 
     /// The verdicts in which the lead puts a question to a specialist.
-    pub(crate) fn open_disputes<'v>(&mut self, verdicts: &'v [Verdict]) -> Vec<&'v Verdict> {
-        let is_specialist = |role: &String| SPECIALISTS.iter().any(|specialist| specialist.name == role);
+    pub(crate) fn open_disputes<'v>(
+        &mut self,
+        verdicts: &'v [Verdict],
+        is_specialist: impl Fn(&String) -> bool,
+    ) -> Vec<&'v Verdict> {
         let disputes: Vec<_> =
-            verdicts.iter().filter(|verdict| verdict.ask.iter().any(is_specialist)).collect();
+            verdicts.iter().filter(|verdict| verdict.ask.iter().any(&is_specialist)).collect();
         for dispute in &disputes {
             self.note(&dispute.finding, "The lead asks".into(), &dispute.reason);
         }
@@ -102,10 +107,15 @@ impl<'a> Docket<'a> {
             let earlier =
                 self.topics.at(entry.place()).filter(is_repeated).max_by_key(|topic| topic.number());
             match earlier {
-                Some(earlier) => dropped.push(earlier.repeated_by(entry.finding)),
+                Some(earlier) => dropped.push(self.repeat(earlier, entry.finding)),
                 None => self.entries.push(entry),
             }
         }
+    }
+
+    fn repeat(&mut self, topic: &Topic<'_>, finding: Finding) -> Dropped {
+        self.repeats.extend(topic.number().map(|number| (number, finding.clone())));
+        topic.repeated_by(finding)
     }
 
     /// The point already raised that `verdict` calls its finding a duplicate of.
@@ -121,7 +131,8 @@ impl<'a> Docket<'a> {
             let Some(at) = self.position(&verdict.finding) else { continue };
             if let Some(topic) = self.repeated(verdict) {
                 if !topic.may_be_back {
-                    dropped.push(topic.repeated_by(self.entries.remove(at).finding));
+                    let finding = self.entries.remove(at).finding;
+                    dropped.push(self.repeat(topic, finding));
                 }
                 continue;
             }
@@ -166,7 +177,7 @@ impl<'a> Docket<'a> {
 }
 
 impl Entry {
-    pub(super) fn place(&self) -> &Place {
+    pub(crate) fn place(&self) -> &Place {
         &self.finding.place
     }
 
@@ -184,27 +195,16 @@ impl Entry {
     }
 }
 
-/// The findings as a judge reads them. What a model wrote stands behind a margin, like all other data.
-pub(super) fn listing(entries: &[&Entry], with_history: bool) -> String {
+/// The findings as a judge reads them.
+pub(crate) fn listing(entries: &[&Entry], with_history: bool) -> String {
     if entries.is_empty() {
         return "There are no findings.".into();
     }
     let describe = |Entry { id, finding, debate, neighbours }: &Entry| {
-        let mut text = format!("## {id}: {}\n", one_line(&finding.title));
-        text += &format!("Place: {}\n", one_line(&finding.place.to_string()));
-        text += &format!("Severity: {}\n", finding.severity.label().to_lowercase());
-        let mut parts = vec![
-            ("Quote", finding.quote.as_deref().unwrap_or_default()),
-            ("Explanation", &finding.explanation),
-            ("Fix", &finding.fix),
-            ("Replacement", finding.replacement.as_deref().unwrap_or_default()),
-        ];
+        let mut text = format!("## {id}: {}", excerpts::in_full(finding));
         if with_history {
             text += &format!("Raised by: {}\n", finding.raised_by.join(", "));
-            parts.extend(debate.iter().map(|(speaker, words)| (speaker.as_str(), words.as_str())));
-        }
-        for (heading, words) in parts.into_iter().filter(|(_, words)| !words.is_empty()) {
-            text += &format!("{heading}:\n{}", quoted(words));
+            text.extend(debate.iter().map(|(speaker, words)| format!("{speaker}:\n{}", quoted(words))));
         }
         text + neighbours
     };

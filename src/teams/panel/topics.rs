@@ -21,7 +21,7 @@ const NEIGHBOUR_LINES: u32 = 15;
 
 /// A finding of an earlier review, a thread, or both; or else a comment that has no place.
 #[derive(Default)]
-pub(super) struct Topic<'a> {
+pub(crate) struct Topic<'a> {
     pub id: String,
     pub place: Option<Place>,
     /// The lines as they were when it was raised.
@@ -35,10 +35,10 @@ pub(super) struct Topic<'a> {
 }
 
 #[derive(Default)]
-pub(super) struct Topics<'a>(pub Vec<Topic<'a>>);
+pub(crate) struct Topics<'a>(pub Vec<Topic<'a>>);
 
 impl<'a> Topics<'a> {
-    pub(super) async fn locate(snapshot: &Snapshot, background: &'a Background) -> Result<Self, GitError> {
+    pub(crate) async fn locate(snapshot: &Snapshot, background: &'a Background) -> Result<Self, GitError> {
         let Background { conversation, known, .. } = background;
         let (mut topics, mut trail) = (Self::default(), Trail::new(snapshot));
         let has_returned =
@@ -90,21 +90,21 @@ impl<'a> Topics<'a> {
         self.0.push(Topic { id: format!("E{}", self.0.len() + 1), ..topic });
     }
 
-    pub(super) fn get(&self, id: &str) -> Option<&Topic<'a>> {
+    pub(crate) fn get(&self, id: &str) -> Option<&Topic<'a>> {
         self.0.iter().find(|topic| topic.id.eq_ignore_ascii_case(id.trim()))
     }
 
-    pub(super) fn last_number(&self) -> usize {
+    pub(crate) fn last_number(&self) -> usize {
         self.0.iter().filter_map(Topic::number).max().unwrap_or(0)
     }
 
     /// The points on any of the same lines.
-    pub(super) fn at(&self, place: &Place) -> impl Iterator<Item = &Topic<'a>> {
+    pub(crate) fn at(&self, place: &Place) -> impl Iterator<Item = &Topic<'a>> {
         self.0.iter().filter(move |topic| topic.is_at(place))
     }
 
     /// The points nearest to a place, in its file.
-    pub(super) fn near(&self, place: &Place) -> Vec<&Topic<'a>> {
+    pub(crate) fn near(&self, place: &Place) -> Vec<&Topic<'a>> {
         let distance = |topic: &Topic<'_>| match (
             topic.place.as_ref().filter(|other| other.path == place.path)?.span,
             place.span,
@@ -125,18 +125,14 @@ impl<'a> Topics<'a> {
         near
     }
 
-    pub(super) fn run_checks(&self, snapshot: &Snapshot) -> Vec<Finding> {
+    pub(crate) fn run_checks(&self, snapshot: &Snapshot) -> Vec<Finding> {
         checks::run(&snapshot.files, |finding| self.same_as(finding).is_some_and(Topic::is_settled))
     }
 
     /// The earlier finding with the same lines and title. A problem that was fixed can come back.
-    pub(super) fn same_as(&self, finding: &Finding) -> Option<&Topic<'a>> {
+    pub(crate) fn same_as(&self, finding: &Finding) -> Option<&Topic<'a>> {
         let is_same = |topic: &&Topic<'_>| match (topic.known, topic.thread) {
-            (Some(known), _) => {
-                known.state != State::Fixed
-                    && known.finding.has_title_of(finding)
-                    && known.finding.fingerprint == finding.fingerprint
-            }
+            (Some(known), _) => known.state != State::Fixed && known.finding.says_the_same_as(finding),
             (None, thread) => {
                 checks::raised(finding)
                     && thread.is_some_and(|thread| thread.opening.text.contains(&finding.title))
@@ -145,7 +141,7 @@ impl<'a> Topics<'a> {
         self.0.iter().filter(|topic| topic.is_at(&finding.place) && topic.number().is_some()).find(is_same)
     }
 
-    pub(super) fn without_repeats(&self, findings: Vec<Finding>, dropped: &mut Vec<Dropped>) -> Vec<Finding> {
+    pub(crate) fn without_repeats(&self, findings: Vec<Finding>, dropped: &mut Vec<Dropped>) -> Vec<Finding> {
         let mut fresh = Vec::new();
         for finding in findings {
             match self.same_as(&finding) {
@@ -157,7 +153,7 @@ impl<'a> Topics<'a> {
     }
 
     /// The briefing's section on what must not be raised again, in about `room` bytes at most.
-    pub(super) fn exclusion_list(&self, room: usize) -> String {
+    pub(crate) fn exclusion_list(&self, room: usize) -> String {
         let topics = &self.0;
         if topics.is_empty() {
             return String::new();
@@ -214,12 +210,12 @@ impl<'a> Topics<'a> {
 
 impl Topic<'_> {
     /// The finding's number, if Conclave raised it.
-    pub(super) fn number(&self) -> Option<usize> {
+    pub(crate) fn number(&self) -> Option<usize> {
         let of_thread = || self.thread.filter(|thread| thread.is_own_finding())?.finding();
         self.known.map(|known| known.finding.number).or_else(of_thread)
     }
 
-    pub(super) fn open_thread(&self) -> Option<&Thread> {
+    pub(crate) fn open_thread(&self) -> Option<&Thread> {
         self.thread.filter(|thread| !thread.resolved && !thread.opening.pending)
     }
 
@@ -235,7 +231,7 @@ impl Topic<'_> {
         }
     }
 
-    pub(super) fn repeated_by(&self, finding: Finding) -> Dropped {
+    pub(crate) fn repeated_by(&self, finding: Finding) -> Dropped {
         let what = match (self.number(), self.thread.map(|thread| &thread.opening).or(self.remark)) {
             (Some(number), _) => format!("finding {number}"),
             (None, remark) => remark.map(|remark| remark.url.clone()).unwrap_or_default(),
@@ -245,7 +241,7 @@ impl Topic<'_> {
     }
 
     /// A heading's words, and below them what was said in about `room` bytes at most.
-    pub(super) fn describe(&self, room: usize) -> String {
+    pub(crate) fn describe(&self, room: usize) -> String {
         let place = self.place.as_ref().map_or("in general".into(), |place| one_line(&place.to_string()));
         format!("{}: {place}, {}\n{}", self.id, self.standing(), quoted_within(&self.words(), room))
     }
@@ -280,7 +276,7 @@ impl Topic<'_> {
 }
 
 /// The briefing's section on what the checks have found.
-pub(super) fn checked(findings: &[Finding], room: usize) -> String {
+pub(crate) fn checked(findings: &[Finding], room: usize) -> String {
     let rows: String = findings
         .iter()
         .map(|finding| quoted(&one_line(&format!("{}: {}", finding.place, finding.title))))

@@ -1,11 +1,10 @@
-//! The answer tools of reviewers and judges. The comments on their fields are prompts: the model reads them in the schema.
-//! It writes fields in this order, so evidence and reasons come before conclusions.
+//! What reviewers and judges answer. The comments on the fields are prompts: the model reads them in the
+//! schema. It writes fields in this order, so evidence and reasons come before conclusions.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::docket::Entry;
-use super::tickets;
 use crate::agent::{Answer, lenient};
 use crate::finding::evidence::{self, Claim, Evidence};
 use crate::finding::{Confidence, Dropped, Finding, Place, Severity, Span, Stage, fences};
@@ -16,32 +15,7 @@ const LONGEST_TITLE: usize = 160;
 const LONGEST_TEXT: usize = 4000;
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct Findings {
-    pub findings: Vec<Submitted>,
-    #[serde(default, deserialize_with = "lenient::or_default")]
-    pub overview: Option<Overview>,
-    /// Empty unless your task lists tickets.
-    #[serde(default, deserialize_with = "lenient::or_default")]
-    pub requirements: Vec<tickets::Submitted>,
-}
-
-impl Answer for Findings {
-    const TOOL: &str = "submit_findings";
-    const DESCRIPTION: &str = "End your review by handing in all of your findings, or an empty list.";
-    const LIST: &str = "findings";
-    type Item = Submitted;
-
-    fn items(&mut self) -> &mut Vec<Submitted> {
-        &mut self.findings
-    }
-
-    fn replaces(later: &Submitted, earlier: &Submitted) -> bool {
-        (&later.path, &later.quote, &later.title) == (&earlier.path, &earlier.quote, &earlier.title)
-    }
-}
-
-#[derive(Deserialize, JsonSchema)]
-pub(super) struct Submitted {
+pub(crate) struct Submitted {
     #[serde(deserialize_with = "lenient::not_blank")]
     path: String,
     /// The first quoted line's number. Null for a whole file.
@@ -71,7 +45,11 @@ pub(super) struct Submitted {
 }
 
 impl Submitted {
-    pub(super) async fn verify(
+    pub(crate) fn replaces(&self, earlier: &Self) -> bool {
+        (&self.path, &self.quote, &self.title) == (&earlier.path, &earlier.quote, &earlier.title)
+    }
+
+    pub(crate) async fn verify(
         self,
         snapshot: &Snapshot,
         role: &str,
@@ -96,6 +74,7 @@ impl Submitted {
                 raised_by,
                 fingerprint: None,
                 returns: None,
+                rule: None,
             }),
             Err(reason) => {
                 let place = Place { path: clip(&self.path, LONGEST_TEXT), span: line.map(Span::new_line) };
@@ -123,7 +102,7 @@ fn prose(text: &str, replacement: Option<&str>) -> String {
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
-pub(super) struct Overview {
+pub(crate) struct Overview {
     /// What the change does, in one to three sentences. No findings and no judgement.
     pub summary: String,
     /// The files in the diff, up to the forty that matter most.
@@ -132,14 +111,14 @@ pub(super) struct Overview {
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct FileChange {
+pub(crate) struct FileChange {
     pub path: String,
     /// What changed in it, in one short line.
     pub change: String,
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct Verdicts {
+pub(crate) struct Verdicts {
     verdicts: Vec<Verdict>,
     #[serde(default, deserialize_with = "lenient::or_default")]
     pub overview: Option<Overview>,
@@ -161,18 +140,18 @@ impl Answer for Verdicts {
 }
 
 impl Verdicts {
-    pub(super) fn on(&self, entry: &Entry) -> Option<&Verdict> {
+    pub(crate) fn on(&self, entry: &Entry) -> Option<&Verdict> {
         self.verdicts.iter().find(|verdict| verdict.finding == entry.id)
     }
 
-    pub(super) fn missing(&self, entries: &[&Entry]) -> Vec<String> {
+    pub(crate) fn missing(&self, entries: &[&Entry]) -> Vec<String> {
         let unjudged = entries.iter().filter(|entry| self.on(entry).is_none());
         unjudged.map(|entry| format!("{} has no verdict.", entry.id)).collect()
     }
 }
 
 #[derive(Clone, Deserialize, JsonSchema)]
-pub(super) struct Verdict {
+pub(crate) struct Verdict {
     /// The finding's id, as your task lists it.
     #[serde(deserialize_with = "finding_id")]
     pub finding: String,
@@ -207,7 +186,7 @@ pub(super) struct Verdict {
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Decision {
+pub(crate) enum Decision {
     Keep,
     Drop,
     Duplicate,
@@ -215,7 +194,7 @@ pub(super) enum Decision {
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Certainty {
+pub(crate) enum Certainty {
     High,
     Medium,
 }

@@ -1,9 +1,20 @@
-//! Puts tasks to agents, and keeps the report's account of how that went.
+//! What teams that judge findings share: putting tasks to agents and keeping the report's account of how
+//! that went, the docket, the challenger, and the points that were raised before.
 
+mod answers;
+mod docket;
+mod hearings;
+mod stances;
+mod topics;
+
+pub(super) use answers::{Overview, Submitted, Verdict, Verdicts};
+pub(super) use docket::{Docket, Entry, listing};
 use futures::{StreamExt, TryStreamExt};
+pub(super) use hearings::{challenge, hearings, judge};
+pub(super) use stances::{Point, Stances};
+pub(super) use topics::{Topic, Topics, checked};
 
-use super::answers::Overview;
-use super::roles;
+use super::briefing::Coverage;
 use crate::agent::{Agents, Answer, Briefing, Reading, RunContext, Task};
 use crate::finding::{Place, Stage};
 use crate::model::ToolSpec;
@@ -12,39 +23,74 @@ use crate::report::{FileReport, Report, RoleFailure, Skip, Status};
 use crate::teams::Error;
 use crate::text::clip;
 
+pub(super) const CHALLENGER: &str = "challenger";
+pub(super) const FOLLOW_UP: &str = "follow-up";
+
+/// A share of the run's budget. The reviewers stop early because a finding that cannot be challenged is
+/// not shown, and its cost is wasted.
+pub(super) const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
 const AGENTS_AT_ONCE: usize = 8;
+/// One group can hold a file that the model refuses. Two in a row mean that it is not answering.
+const MOST_SILENT_GROUPS: usize = 2;
+
+/// A team's system text, with the sections that all have in common put in.
+pub(super) fn system(template: &str) -> String {
+    template
+        .replace("{data}", include_str!("data.md").trim())
+        .replace("{evidence}", include_str!("evidence.md").trim())
+}
+
+/// Tells apart the tasks of one role.
+pub(super) fn label(role: &str, number: usize) -> String {
+    if number == 1 { role.into() } else { format!("{role} ({number})") }
+}
 
 /// Writes the briefing for those who judge what is at some places.
-pub(super) type Brief<'a> = &'a (dyn Fn(&[&Place]) -> String + Sync);
+pub(crate) type Brief<'a> = &'a (dyn Fn(&[&Place]) -> String + Sync);
 
-pub(super) struct Panel<'a> {
+pub(crate) struct Panel<'a> {
     pub context: &'a RunContext<'a>,
     pub snapshot: &'a Snapshot,
     pub report: &'a mut Report,
     pub overview: Option<Overview>,
+    system: &'static str,
     /// Every answer tool that the run may use.
     answers: Vec<ToolSpec>,
 }
 
 impl<'a> Panel<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         context: &'a RunContext<'a>,
         snapshot: &'a Snapshot,
+        system: &'static str,
         answers: Vec<ToolSpec>,
         report: &'a mut Report,
     ) -> Self {
-        Self { context, snapshot, report, overview: None, answers }
+        Self { context, snapshot, report, overview: None, system, answers }
+    }
+
+    /// A group of files is begun only if it is likely to end in time, going by those before it.
+    pub(crate) fn reason_to_stop(&self, done: &[Coverage]) -> Option<Skip> {
+        let used = self.context.share_used();
+        match done {
+            [] => None,
+            [.., Coverage::None(Skip::NoBudget)] => Some(Skip::NoBudget),
+            _ if done.ends_with(&[Coverage::None(Skip::NoAnswer); MOST_SILENT_GROUPS]) => {
+                Some(Skip::NoAnswer)
+            }
+            _ => (used + used / done.len() as f64 > REVIEWERS_WRAP_UP_AT).then_some(Skip::NoBudget),
+        }
     }
 
     /// Runs the tasks side by side, each after its own briefing, and notes each that failed or answered only in part.
-    pub(super) async fn ask_all<A: Answer>(
+    pub(crate) async fn ask_all<A: Answer>(
         &mut self,
         tasks: &[Task],
         brief: impl Fn(usize) -> String,
         problems: impl Fn(usize, &A) -> Vec<String> + Copy,
     ) -> Result<Vec<Option<Reading<A>>>, Error> {
         let briefings = Vec::from_iter(
-            (0..tasks.len()).map(|index| Briefing::new(roles::SYSTEM, brief(index), self.answers.clone())),
+            (0..tasks.len()).map(|index| Briefing::new(self.system, brief(index), self.answers.clone())),
         );
         let agents = Vec::from_iter(briefings.iter().map(|briefing| Agents {
             context: self.context,
@@ -72,7 +118,7 @@ impl<'a> Panel<'a> {
         Ok(answers)
     }
 
-    pub(super) fn close(self, files: &mut [FileReport]) {
+    pub(crate) fn close(self, files: &mut [FileReport]) {
         let Self { report, context, .. } = self;
         let Overview { summary, files: changes } = self.overview.unwrap_or_default();
         report.summary = Some(clip(summary.trim(), 1500)).filter(|summary| !summary.is_empty());

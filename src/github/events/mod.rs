@@ -1,24 +1,72 @@
 //! Reads a webhook's payload into the little that Conclave acts on. Only the fields in use are
 //! declared, so what GitHub adds or removes elsewhere cannot break it.
 
+mod commits;
+
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
-use super::{CommentRef, Person, PullRef, Target, User};
+use super::{CommentRef, Person, PullRef, Target, User, checks};
 use crate::command::{self, Invocation};
 use crate::conversation::{Marker, small_talk};
+use crate::repo::Sha;
+
+const EVENTS: [&str; 8] = [
+    "pull_request",
+    "issue_comment",
+    "pull_request_review_comment",
+    "push",
+    "merge_group",
+    "check_run",
+    "check_suite",
+    "github_app_authorization",
+];
 
 /// A delivery that asks for work. It is stored, so its form must stay readable.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Event {
-    /// Opened, reopened or marked ready, and not a draft.
-    Ready { author: String, sender: String },
-    /// With the author, unless the pull request is a draft or a bot's.
-    Pushed { author: Option<String>, sender: Option<String> },
+    /// Opened, reopened or marked ready. With the author, unless the pull request is a draft or a bot's.
+    Ready {
+        author: Option<String>,
+        sender: Option<String>,
+    },
+    Pushed {
+        author: Option<String>,
+        sender: Option<String>,
+    },
+    Retargeted {
+        sender: Option<String>,
+    },
+    /// A new branch has nothing `before`.
+    BranchPushed {
+        branch: String,
+        before: Option<Sha>,
+        head: Sha,
+    },
+    /// A merge queue wants its checks on `head`.
+    Queued {
+        base: Sha,
+        head: Sha,
+    },
+    /// A re-run of the gate's check or of its whole suite, or a press of one of its buttons.
+    CheckRequested {
+        head: Sha,
+        subject: Option<checks::Subject>,
+        button: Option<String>,
+        sender: String,
+    },
     /// The invocations are candidates: which of them address this App is known only with its name.
-    Commented { comment: CommentRef, author: Person, invocations: Vec<Invocation> },
+    Commented {
+        comment: CommentRef,
+        author: Person,
+        invocations: Vec<Invocation>,
+    },
     /// A reply in a thread, which is neither a command nor small talk.
-    Replied { comment: CommentRef, author: String },
+    Replied {
+        comment: CommentRef,
+        author: String,
+    },
 }
 
 pub(crate) enum Notice {
@@ -33,14 +81,25 @@ struct Action {
     sender: Option<Id>,
 }
 
+/// The part that depends on the event is read apart.
 #[derive(Deserialize)]
-struct Payload {
+struct Envelope {
     installation: Option<Id>,
     repository: Repository,
+}
+
+#[derive(Deserialize)]
+struct Payload {
     sender: Option<User>,
     #[serde(alias = "issue")]
     pull_request: Subject,
     comment: Option<Comment>,
+    changes: Option<Changes>,
+}
+
+#[derive(Deserialize)]
+struct Changes {
+    base: Option<IgnoredAny>,
 }
 
 #[derive(Deserialize)]
@@ -60,7 +119,7 @@ struct Subject {
     user: Option<User>,
     draft: Option<bool>,
     /// Present on an issue that is a pull request.
-    pull_request: Option<serde::de::IgnoredAny>,
+    pull_request: Option<IgnoredAny>,
 }
 
 #[derive(Deserialize)]
@@ -73,38 +132,44 @@ struct Comment {
 
 /// `None` for a delivery that asks nothing of Conclave.
 pub(crate) fn parse(name: &str, json: &[u8]) -> serde_json::Result<Option<Notice>> {
-    if !matches!(
-        name,
-        "pull_request" | "issue_comment" | "pull_request_review_comment" | "github_app_authorization"
-    ) {
-        return serde_json::from_slice::<serde::de::IgnoredAny>(json).map(|_| None);
+    if !EVENTS.contains(&name) {
+        return serde_json::from_slice::<IgnoredAny>(json).map(|_| None);
     }
     let Action { action, sender } = serde_json::from_slice(json)?;
-    let read: fn(Payload) -> Option<Event> = match (name, action.as_deref().unwrap_or_default()) {
-        ("github_app_authorization", "revoked") => return Ok(sender.map(|sender| Notice::Revoked(sender.id))),
-        ("pull_request", "opened" | "reopened" | "ready_for_review") => ready,
-        ("pull_request", "synchronize") => pushed,
-        ("issue_comment", "created") => in_conversation,
-        ("pull_request_review_comment", "created") => in_thread,
-        _ => return Ok(None),
+    let on_pull = |read: fn(Payload) -> Option<Event>| {
+        serde_json::from_slice(json)
+            .map(|payload: Payload| Some(payload.pull_request.number).zip(read(payload)))
     };
-    let payload: Payload = serde_json::from_slice(json)?;
-    Ok(target(&payload).zip(read(payload)).map(|(target, event)| Notice::Work(target, event)))
+    let work = match (name, action.as_deref().unwrap_or_default()) {
+        ("github_app_authorization", "revoked") => return Ok(sender.map(|sender| Notice::Revoked(sender.id))),
+        ("pull_request", "opened" | "reopened" | "ready_for_review") => on_pull(ready)?,
+        ("pull_request", "synchronize") => on_pull(pushed)?,
+        ("pull_request", "edited") => on_pull(retargeted)?,
+        ("issue_comment", "created") => on_pull(in_conversation)?,
+        ("pull_request_review_comment", "created") => on_pull(in_thread)?,
+        ("push", _) => commits::pushed(serde_json::from_slice(json)?),
+        ("merge_group", "checks_requested") => commits::queued(serde_json::from_slice(json)?),
+        ("check_run" | "check_suite", "rerequested" | "requested_action") => {
+            commits::requested(serde_json::from_slice(json)?)
+        }
+        _ => None,
+    };
+    let Some((number, event)) = work else { return Ok(None) };
+    Ok(target(serde_json::from_slice(json)?, number).map(|target| Notice::Work(target, event)))
 }
 
-fn target(payload: &Payload) -> Option<Target> {
-    let (owner, repository) = payload.repository.full_name.split_once('/')?;
-    let pull =
-        PullRef { owner: owner.into(), repository: repository.into(), number: payload.pull_request.number };
-    Some(Target {
-        installation: payload.installation.as_ref()?.id,
-        repository_id: payload.repository.id,
-        pull,
-    })
+fn target(Envelope { installation, repository }: Envelope, number: u64) -> Option<Target> {
+    let (owner, name) = repository.full_name.split_once('/')?;
+    let pull = PullRef { owner: owner.into(), repository: name.into(), number };
+    Some(Target { installation: installation?.id, repository_id: repository.id, pull })
 }
 
 fn ready(Payload { pull_request, sender, .. }: Payload) -> Option<Event> {
-    Some(Event::Ready { author: ready_author(pull_request)?, sender: sender?.login })
+    Some(Event::Ready { author: ready_author(pull_request), sender: sender.map(|sender| sender.login) })
+}
+
+fn retargeted(Payload { changes, sender, .. }: Payload) -> Option<Event> {
+    changes?.base.and(Some(Event::Retargeted { sender: sender.map(|sender| sender.login) }))
 }
 
 fn pushed(Payload { pull_request, sender, .. }: Payload) -> Option<Event> {

@@ -1,0 +1,106 @@
+//! What each team's subcommand works with: the settings, the model, and the person.
+
+use std::io::{BufRead, IsTerminal};
+
+use clap::ValueEnum;
+
+use super::progress::Progress;
+use crate::agent::{Event, RunContext};
+use crate::command::Selection;
+use crate::config::{Settings, Sources};
+use crate::finding::Finding;
+use crate::model;
+use crate::report::{Question, inert};
+use crate::runs::Journal;
+use crate::text::{listed, one_line};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub(super) enum Format {
+    #[default]
+    Text,
+    Markdown,
+    Json,
+    Sarif,
+}
+
+pub(super) struct Session {
+    pub settings: Settings,
+    client: model::Client,
+    is_headless: bool,
+    can_ask: bool,
+}
+
+impl Session {
+    /// With `asks_a_pipe`, questions are put even where there is no terminal.
+    pub(super) fn new(sources: &Sources, is_headless: bool, asks_a_pipe: bool) -> anyhow::Result<Self> {
+        let can_ask = !is_headless && (asks_a_pipe || has_terminal());
+        Ok(Self { settings: Settings::read(sources)?, client: model::Client::new()?, is_headless, can_ask })
+    }
+
+    /// Runs a team, with a budget of its own and its progress on stderr.
+    pub(super) async fn with_context<T>(&self, team: impl AsyncFnOnce(&RunContext<'_>) -> T) -> T {
+        let (journal, progress) = (Journal::default(), Progress::new(self.is_headless));
+        let show = |event: Event<'_>| progress.show(&event);
+        let context =
+            RunContext::new(&self.settings.models, self.settings.limits, &self.client, &journal, &show);
+        let outcome = Box::pin(team(&context)).await;
+        progress.end();
+        outcome
+    }
+
+    /// A routine choice among findings: where nobody can be asked, it is the `recommended` numbers.
+    pub(super) async fn pick(
+        &self,
+        question: &str,
+        mut offered: Vec<Finding>,
+        recommended: Vec<usize>,
+    ) -> anyhow::Result<Vec<Finding>> {
+        let mut picked = None;
+        if self.can_ask && !offered.is_empty() {
+            let rows =
+                offered.iter().map(|finding| format!("\n  {}. {}", finding.number, one_line(&finding.title)));
+            eprintln!("{}", inert::visible(&String::from_iter(rows)));
+            let default =
+                if recommended.is_empty() { "none".to_owned() } else { listed(&recommended, "and") };
+            let numbers = Vec::from_iter(offered.iter().map(|finding| finding.number));
+            let read = move |line: &str| {
+                line.parse::<Selection>()?
+                    .among(&numbers)
+                    .map_err(|number| format!("{number} is not on the list."))
+            };
+            picked = prompt(format!("{question} (1,3,5 or 2-4, all, none) [{default}]"), read).await?;
+        }
+        let picked = picked.unwrap_or(recommended);
+        offered.retain(|finding| picked.contains(&finding.number));
+        Ok(offered)
+    }
+
+    /// A question that only a person can settle. `None` if there is none, or they give no answer.
+    pub(super) async fn ask(&self, question: Question) -> anyhow::Result<Option<usize>> {
+        if !self.can_ask {
+            return Ok(None);
+        }
+        eprintln!("\n{}", question.list());
+        prompt("Which?".into(), move |line| question.read(line)).await
+    }
+}
+
+pub(super) fn has_terminal() -> bool {
+    std::io::stdin().is_terminal() && std::io::stderr().is_terminal()
+}
+
+/// Asks until the answer can be read. `None` for an empty one.
+pub(super) async fn prompt<T: Send + 'static>(
+    question: String,
+    read: impl Fn(&str) -> Result<T, String> + Send + 'static,
+) -> anyhow::Result<Option<T>> {
+    let ask = move || loop {
+        eprint!("\n{question} ");
+        let line = std::io::stdin().lock().lines().next().transpose()?;
+        match line.filter(|line| !line.trim().is_empty()).map(|line| read(&line)).transpose() {
+            Ok(answer) => return Ok(answer),
+            Err(mistake) => eprintln!("{}", inert::visible(&mistake)),
+        }
+    };
+    tokio::task::spawn_blocking(ask).await?
+}

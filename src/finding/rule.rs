@@ -1,0 +1,37 @@
+//! The gate's rules, and what each is about.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// In the order in which they prevail when two fixes collide.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[schemars(description = "")]
+pub(crate) enum Concern {
+    Security,
+    Correctness,
+    Performance,
+    Solid,
+    Simplify,
+    Style,
+}
+
+impl Concern {
+    pub(crate) fn label(self) -> &'static str {
+        match self {
+            Self::Security => "Security",
+            Self::Correctness => "Correctness",
+            Self::Performance => "Performance",
+            Self::Solid => "SOLID",
+            Self::Simplify => "Simplify",
+            Self::Style => "Style",
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Rule {
+    /// Settings name it, so it never changes.
+    pub id: String,
+    pub concern: Concern,
+}

@@ -1,0 +1,214 @@
+//! The gate's check run. It is found again by its external id, which also says what it is about.
+
+use std::fmt;
+
+use http::Method;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::client::until_known;
+use super::transport::Effect;
+use super::{Client, Error, PullRef};
+use crate::repo::Sha;
+use crate::report::gate::check::{self, Check};
+
+pub(super) const NAME: &str = "Conclave / gate";
+const ANNOTATIONS_PER_REQUEST: usize = 50;
+const PAGE: usize = 100;
+
+/// What a check run judges. A re-run comes with nothing else to go by: GitHub names no pull request from
+/// a fork. Posted ids outlive releases, so their spelling is fixed.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "of", rename_all = "snake_case")]
+pub(crate) enum Subject {
+    Pull {
+        number: u64,
+    },
+    /// A merge queue's commit, which adds this pull request to `base`.
+    Queue {
+        number: u64,
+        base: Sha,
+    },
+    /// A new branch has nothing `before`.
+    Push {
+        branch: String,
+        before: Option<Sha>,
+    },
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Pull { number } => write!(formatter, "pull {number}"),
+            Self::Queue { number, base } => write!(formatter, "queue {number} {base}"),
+            Self::Push { branch, before } => {
+                write!(formatter, "push {branch} {}", before.as_ref().map_or("new", Sha::as_str))
+            }
+        }
+    }
+}
+
+impl Subject {
+    /// From an external id, whose first word names the run.
+    pub(super) fn read(id: &str) -> Option<Self> {
+        let commit = |text: &str| Sha::try_from(text.to_owned()).ok();
+        Some(match id.split(' ').collect::<Vec<_>>()[..] {
+            [_, "pull", number] => Self::Pull { number: number.parse().ok()? },
+            [_, "queue", number, base] => Self::Queue { number: number.parse().ok()?, base: commit(base)? },
+            [_, "push", branch, before] => Self::Push { branch: branch.to_owned(), before: commit(before) },
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn number(&self) -> u64 {
+        match self {
+            Self::Pull { number } | Self::Queue { number, .. } => *number,
+            Self::Push { .. } => PullRef::NO_PULL,
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct CheckRun {
+    id: u64,
+    external_id: Option<String>,
+    conclusion: Option<String>,
+    output: Output,
+    app: Option<Owner>,
+}
+
+#[derive(Deserialize)]
+struct Output {
+    annotations_count: usize,
+}
+
+#[derive(Deserialize)]
+struct Owner {
+    slug: Option<String>,
+}
+
+impl Client {
+    /// Starts the check of the run with this `key`, unless it has one on the commit, and returns its id.
+    pub(crate) async fn open_check(
+        &self,
+        pull: &PullRef,
+        head: &Sha,
+        subject: &Subject,
+        key: &str,
+    ) -> Result<u64, Error> {
+        let (external_id, (title, summary)) = (format!("{key} {subject}"), check::in_progress(head));
+        let body = json!({
+            "name": NAME,
+            "head_sha": head,
+            "external_id": external_id,
+            "status": "in_progress",
+            "output": { "title": title, "summary": summary },
+        });
+        until_known(|| async {
+            if let Some(id) = self.checks_with(pull, head, &external_id).await?.map(|run| run.id).max() {
+                return Ok(id);
+            }
+            let path = format!("{}/check-runs", pull.repository_path());
+            Ok(self.write::<CheckRun>(Method::POST, &path, body.clone(), Effect::Create).await?.id)
+        })
+        .await
+    }
+
+    /// Annotations are appended, so each attempt goes on from as many as GitHub has. The conclusion comes
+    /// last: a check that has one is whole.
+    pub(crate) async fn conclude_check(&self, pull: &PullRef, id: u64, check: &Check) -> Result<(), Error> {
+        let path = format!("{}/check-runs/{id}", pull.repository_path());
+        let output = |annotations| json!({ "title": check.title, "summary": check.summary, "text": check.text, "annotations": annotations });
+        until_known(|| async {
+            let run: CheckRun = self.get(&path).await?;
+            if run.conclusion.is_some() {
+                return Ok(());
+            }
+            let lacking = check.annotations.get(run.output.annotations_count..).unwrap_or_default();
+            let mut batches = Vec::from_iter(lacking.chunks(ANNOTATIONS_PER_REQUEST));
+            let last = batches.pop().unwrap_or_default();
+            let end =
+                json!({ "conclusion": check.conclusion, "output": output(last), "actions": check.buttons });
+            for body in batches.into_iter().map(|batch| json!({ "output": output(batch) })).chain([end]) {
+                self.write::<IgnoredAny>(Method::PATCH, &path, body, Effect::Create).await?;
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// Checks that the run with this `key` has in progress. One that seemed lost can land after it was sent again.
+    pub(crate) async fn unconcluded_checks(
+        &self,
+        pull: &PullRef,
+        head: &Sha,
+        subject: &Subject,
+        key: &str,
+    ) -> Result<Vec<u64>, Error> {
+        let own = self.checks_with(pull, head, &format!("{key} {subject}")).await?;
+        Ok(own.filter(|run| run.conclusion.is_none()).map(|run| run.id).collect())
+    }
+
+    /// What the App's latest check on a commit is about.
+    pub(crate) async fn checked_subject(
+        &self,
+        pull: &PullRef,
+        commit: &Sha,
+    ) -> Result<Option<Subject>, Error> {
+        let latest = self.own_checks(pull, commit).await?.into_iter().max_by_key(|run| run.id);
+        Ok(latest.and_then(|run| Subject::read(&run.external_id?)))
+    }
+
+    async fn checks_with(
+        &self,
+        pull: &PullRef,
+        commit: &Sha,
+        external_id: &str,
+    ) -> Result<impl Iterator<Item = CheckRun> + use<>, Error> {
+        let mut runs = self.own_checks(pull, commit).await?;
+        runs.retain(|run| run.external_id.as_deref() == Some(external_id));
+        Ok(runs.into_iter())
+    }
+
+    async fn own_checks(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<CheckRun>, Error> {
+        #[derive(Deserialize)]
+        struct Page {
+            check_runs: Vec<CheckRun>,
+        }
+        let name = super::encoded(NAME);
+        let list = format!(
+            "{}/commits/{commit}/check-runs?check_name={name}&filter=all&per_page={PAGE}",
+            pull.repository_path()
+        );
+        let mut runs = Vec::new();
+        for page in 1.. {
+            runs.extend(self.get::<Page>(&format!("{list}&page={page}")).await?.check_runs);
+            if runs.len() < page * PAGE {
+                break;
+            }
+        }
+        runs.retain(|run| {
+            run.app.as_ref().and_then(|app| app.slug.as_deref()).is_some_and(|slug| self.has_slug(slug))
+        });
+        Ok(runs)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_spelling_reads_back() {
+        let commit = "a".repeat(40);
+        for words in [
+            "pull 7".to_owned(),
+            format!("queue 7 {commit}"),
+            format!("push a/b {commit}"),
+            "push main new".into(),
+        ] {
+            assert_eq!(Subject::read(&format!("key {words}")).unwrap().to_string(), words);
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Putting one commit onto a branch. It goes through the Git Data API, as `createCommitOnBranch` knows no
+//! file modes, and GitHub signs nothing that is pushed.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use http::Method;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::client::until_known;
+use super::graphql::{MoveBranch, move_branch};
+use super::transport::Effect;
+use super::{Client, Error, PullRef, PullRequest, encoded};
+use crate::repo::{Revision, Sha};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Landing {
+    Landed,
+    /// The branch was no longer where the commit starts from.
+    Moved,
+    Refused,
+}
+
+#[derive(Deserialize)]
+struct Object {
+    sha: Sha,
+}
+
+impl Client {
+    pub(crate) async fn is_protected(&self, pull: &PullRef, branch: &str) -> Result<bool, Error> {
+        #[derive(Deserialize)]
+        struct Branch {
+            protected: bool,
+        }
+        let found = self
+            .get_if_any::<Branch>(&format!("{}/branches/{}", pull.repository_path(), in_path(branch)))
+            .await?;
+        Ok(found.is_some_and(|branch| branch.protected))
+    }
+
+    /// `tree` is that of the commit that was revised. No branch leads to the result yet, so making it twice does no harm.
+    pub(crate) async fn create_commit(
+        &self,
+        pull: &PullRef,
+        revision: &Revision,
+        tree: &Sha,
+        message: &str,
+    ) -> Result<Sha, Error> {
+        let create = async |kind: &str, body: Value| {
+            let path = format!("{}/git/{kind}", pull.repository_path());
+            Ok::<_, Error>(self.write::<Object>(Method::POST, &path, body, Effect::Overwrite).await?.sha)
+        };
+        let mut entries = Vec::new();
+        for file in &revision.files {
+            let blob = create(
+                "blobs",
+                json!({ "content": BASE64_STANDARD.encode(&file.bytes), "encoding": "base64" }),
+            )
+            .await?;
+            entries.push(json!({ "path": file.path, "mode": file.mode, "type": "blob", "sha": blob }));
+        }
+        let tree = create("trees", json!({ "base_tree": tree, "tree": entries })).await?;
+        if tree != revision.snapshot.tree.id().await? {
+            return Err(Error::Malformed("the tree that it made is not the one that was checked".into()));
+        }
+        create(
+            "commits",
+            json!({ "message": message, "tree": tree, "parents": [revision.snapshot.commits.base] }),
+        )
+        .await
+    }
+
+    /// Moves the pull request's branch to `commit`, if it is still just where `request` has it.
+    pub(crate) async fn advance_branch(
+        &self,
+        pull: &PullRef,
+        request: &PullRequest,
+        commit: &Sha,
+    ) -> Result<Landing, Error> {
+        until_known(|| async {
+            if let Some(landing) = self.landing(pull, request, commit).await? {
+                return Ok(landing);
+            }
+            let variables = move_branch::Variables {
+                repository: request.base.repo.node_id.clone(),
+                name: format!("refs/heads/{}", request.head.branch),
+                before: request.head.sha.to_string(),
+                after: commit.to_string(),
+            };
+            match self.graphql::<MoveBranch>(variables, Effect::Create).await {
+                Err(error @ Error::Refused { status: 403 | 404 | 409 | 422, .. }) => {
+                    tracing::info!("the branch was not moved: {error}");
+                    Ok(self.landing(pull, request, commit).await?.unwrap_or(Landing::Refused))
+                }
+                moved => moved.map(|_| Landing::Landed),
+            }
+        })
+        .await
+    }
+
+    /// `None` while the branch is where it was.
+    async fn landing(
+        &self,
+        pull: &PullRef,
+        request: &PullRequest,
+        commit: &Sha,
+    ) -> Result<Option<Landing>, Error> {
+        #[derive(Deserialize)]
+        struct Reference {
+            object: Object,
+        }
+        #[derive(Deserialize)]
+        struct Comparison {
+            behind_by: u64,
+        }
+        let repository = pull.repository_path();
+        let reference = self
+            .get_if_any::<Reference>(&format!("{repository}/git/ref/heads/{}", in_path(&request.head.branch)))
+            .await?;
+        let holds_commit = match reference.map(|reference| reference.object.sha) {
+            Some(tip) if tip == request.head.sha => return Ok(None),
+            Some(tip) if tip == *commit => true,
+            Some(tip) => {
+                let comparison =
+                    self.get_if_any::<Comparison>(&format!("{repository}/compare/{commit}...{tip}")).await?;
+                comparison.is_some_and(|comparison| comparison.behind_by == 0)
+            }
+            None => false,
+        };
+        Ok(Some(if holds_commit { Landing::Landed } else { Landing::Moved }))
+    }
+}
+
+fn in_path(branch: &str) -> String {
+    Vec::from_iter(branch.split('/').map(encoded)).join("/")
+}

@@ -1,0 +1,84 @@
+//! The events that are about a commit rather than a pull request. Each reader also gives the number of
+//! the pull request, if there is one to be had.
+
+use serde::Deserialize;
+
+use super::Event;
+use crate::github::checks::{self, Subject};
+use crate::github::{PullRef, User};
+use crate::repo::Sha;
+
+const QUEUE_FOLDER: &str = "gh-readonly-queue/";
+
+#[derive(Deserialize)]
+pub(super) struct Push {
+    #[serde(rename = "ref")]
+    name: String,
+    before: String,
+    after: String,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Queueing {
+    merge_group: MergeGroup,
+}
+
+#[derive(Deserialize)]
+struct MergeGroup {
+    head_ref: String,
+    head_sha: String,
+    base_sha: String,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Request {
+    check_run: Option<Check>,
+    check_suite: Option<Check>,
+    requested_action: Option<Button>,
+    sender: Option<User>,
+}
+
+/// A suite has only the commit.
+#[derive(Deserialize)]
+struct Check {
+    head_sha: String,
+    name: Option<String>,
+    external_id: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Button {
+    identifier: String,
+}
+
+/// Zeros stand for no commit.
+fn commit(id: String) -> Option<Sha> {
+    Some(id).filter(|id| !id.trim_matches('0').is_empty())?.try_into().ok()
+}
+
+pub(super) fn pushed(Push { name, before, after }: Push) -> Option<(u64, Event)> {
+    let branch =
+        name.strip_prefix("refs/heads/").filter(|branch| !branch.starts_with(QUEUE_FOLDER))?.to_owned();
+    Some((PullRef::NO_PULL, Event::BranchPushed { branch, before: commit(before), head: commit(after)? }))
+}
+
+/// Only the branch names the pull request, as in `gh-readonly-queue/main/pr-12-COMMIT`.
+pub(super) fn queued(Queueing { merge_group: group }: Queueing) -> Option<(u64, Event)> {
+    let number = group.head_ref.rsplit_once("/pr-")?.1.split('-').next()?.parse().ok()?;
+    Some((number, Event::Queued { base: commit(group.base_sha)?, head: commit(group.head_sha)? }))
+}
+
+pub(super) fn requested(
+    Request { check_run, check_suite, requested_action, sender }: Request,
+) -> Option<(u64, Event)> {
+    let subject = match &check_run {
+        Some(run) => Some(Subject::read(
+            run.external_id.as_ref().filter(|_| run.name.as_deref() == Some(checks::NAME))?,
+        )?),
+        None => None,
+    };
+    let (head, button) =
+        (commit(check_run.or(check_suite)?.head_sha)?, requested_action.map(|button| button.identifier));
+    let number = subject.as_ref().map_or(PullRef::NO_PULL, Subject::number);
+    Some((number, Event::CheckRequested { head, subject, button, sender: sender?.login }))
+}

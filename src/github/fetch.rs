@@ -1,0 +1,98 @@
+//! Fetching a change into its repository's mirror.
+
+use std::path::Path;
+
+use super::{Client, Error, PullRef, PullRequest};
+use crate::repo::cache::{Mirror, Remote};
+use crate::repo::{Commits, GitError, Sha};
+
+impl Client {
+    pub(crate) fn mirror(&self, data_dir: &Path, repository_id: u64) -> Mirror {
+        Mirror::new(data_dir, self.transport.host.name(), repository_id)
+    }
+
+    /// Like [`fetch_commits`](Self::fetch_commits), but notices when a force-push or a merge since
+    /// `request` was read is what left nothing to fetch.
+    pub(crate) async fn fetch(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        request: &PullRequest,
+    ) -> Result<Commits, Error> {
+        let fetched = self.fetch_commits(mirror, pull, request).await;
+        if fetched.as_ref().map_or_else(Error::is_not_found, |commits| commits.merge_base == commits.head) {
+            let now = self.pull_request(pull).await?;
+            if (&now.head.sha, &now.state, &now.base.branch)
+                != (&request.head.sha, &request.state, &request.base.branch)
+            {
+                return Err(Error::Overtaken);
+            }
+        }
+        fetched
+    }
+
+    /// Fetches the pull request into its mirror, and finds where it branched off.
+    pub(crate) async fn fetch_commits(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        request: &PullRequest,
+    ) -> Result<Commits, Error> {
+        // An open pull request's `base.sha` can lag behind its branch. A merged one's branch holds the head.
+        let base = if request.is_open() {
+            format!("refs/heads/{}", request.base.branch)
+        } else {
+            request.base.sha.to_string()
+        };
+        self.fetch_range(mirror, pull, Some(pull.number), request.head.sha.clone(), &base).await
+    }
+
+    /// Fetches a push. A new branch, or one whose old commit is gone, is compared with the default branch.
+    pub(crate) async fn fetch_push(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        before: Option<&Sha>,
+        head: &Sha,
+    ) -> Result<Commits, Error> {
+        let from = async |base: &str| self.fetch_range(mirror, pull, None, head.clone(), base).await;
+        let Some(before) = before else { return from("HEAD").await };
+        match from(before.as_str()).await {
+            // On the default branch itself that would find no change, which must not pass for a clean one.
+            Err(error) if error.is_not_found() => {
+                Some(from("HEAD").await?).filter(|it| it.merge_base != it.head).ok_or(error)
+            }
+            fetched => fetched,
+        }
+    }
+
+    async fn fetch_range(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        number: Option<u64>,
+        head: Sha,
+        base: &str,
+    ) -> Result<Commits, Error> {
+        let mut renewed = false;
+        let base = loop {
+            let (secret, token) = self.secret().await?;
+            let remote = Remote { url: self.transport.host.git(pull), token: secret };
+            match mirror.fetch_change(&remote, number, &head, base).await {
+                Ok(base) => break base,
+                Err(GitError::Fetch(message)) => {
+                    if ["couldn't find remote ref", "not our ref"].iter().any(|words| message.contains(words))
+                    {
+                        return Err(Error::Refused { status: 404, message });
+                    }
+                    // Git does not say plainly whether the token was at fault.
+                    if !self.recover(token, true, &mut renewed).await {
+                        return Err(Error::Unavailable(message));
+                    }
+                }
+                Err(error) => return Err(error.into()),
+            }
+        };
+        Ok(Commits { merge_base: mirror.git.merge_base(&base, &head).await?, base, head })
+    }
+}

@@ -1,0 +1,73 @@
+//! A commit with edits made to it. It is built from objects alone, and no branch leads to it.
+
+use std::collections::BTreeMap;
+
+use super::splice::{self, Splice};
+use super::{Commits, Description, GitError, Sha, Snapshot, Tree};
+
+/// By path.
+pub(crate) type Edits = BTreeMap<String, Vec<Splice>>;
+
+pub(crate) struct Revision {
+    /// The edits, as a change to the commit.
+    pub snapshot: Snapshot,
+    pub files: Vec<EditedFile>,
+    /// For `git apply`. It is not masked.
+    pub patch: Vec<u8>,
+}
+
+pub(crate) struct EditedFile {
+    pub path: String,
+    pub mode: String,
+    pub bytes: Vec<u8>,
+}
+
+impl Tree {
+    /// The id of the commit's tree.
+    pub(crate) async fn id(&self) -> Result<Sha, GitError> {
+        self.git.text(&["rev-parse", &format!("{}^{{tree}}", self.commit)]).await?.try_into()
+    }
+
+    /// A file as it is stored, so with any secret in it.
+    pub(crate) async fn unmasked(&self, path: &str) -> Result<Vec<u8>, GitError> {
+        let id =
+            self.blob_id(path).ok_or_else(|| GitError::Unexpected(format!("there is no file {path:?}")))?;
+        self.git.bytes(&["cat-file", "blob", id]).await
+    }
+
+    /// The same edits always give the same commit, so a resumed run asks a model the same.
+    pub(crate) async fn revise(&self, edits: &Edits) -> Result<Revision, GitError> {
+        let (git, folder) = (&self.git, tempfile::tempdir()?);
+        let index = folder.path().join("index");
+        git.write(&index, &["read-tree", self.commit.as_str()], b"").await?;
+        let mut files = Vec::new();
+        for (path, splices) in edits {
+            let bytes = splice::apply(&self.unmasked(path).await?, splices);
+            let bytes =
+                bytes.ok_or_else(|| GitError::Unexpected(format!("the edits do not fit {path:?}")))?;
+            let id = git.write(&index, &["hash-object", "-w", "--no-filters", "--stdin"], &bytes).await?;
+            let mode = self.blobs[path].mode.clone();
+            git.write(
+                &index,
+                &["update-index", "-z", "--index-info"],
+                format!("{mode} {id}\t{path}\0").as_bytes(),
+            )
+            .await?;
+            files.push(EditedFile { path: path.clone(), mode, bytes });
+        }
+        let tree = git.write(&index, &["write-tree"], b"").await?;
+        let author = "Conclave <> 0 +0000";
+        let commit = format!(
+            "tree {tree}\nparent {}\nauthor {author}\ncommitter {author}\n\nApply fixes\n",
+            self.commit
+        );
+        let head =
+            git.write(&index, &["hash-object", "-w", "-t", "commit", "--stdin"], commit.as_bytes()).await?;
+
+        let options = ["diff-tree", "--patch", "--binary", "--no-ext-diff", "--no-textconv", "--no-color"];
+        let patch = git.bytes(&[&options[..], &[self.commit.as_str(), &head, "--"]].concat()).await?;
+        let commits =
+            Commits { base: self.commit.clone(), merge_base: self.commit.clone(), head: head.try_into()? };
+        Ok(Revision { snapshot: Snapshot::read(git, commits, Description::default()).await?, files, patch })
+    }
+}

@@ -1,0 +1,195 @@
+//! The result of a fix, and each format in which it is shown.
+
+pub(crate) mod formats;
+pub(crate) mod posts;
+
+use serde::{Deserialize, Serialize};
+
+use super::Question;
+use crate::finding::Finding;
+use crate::model::Usage;
+use crate::repo::{Edits, Sha};
+use crate::sandbox::End;
+use crate::text::{count, one_line};
+
+/// Ends the message of each commit of fixes.
+pub(crate) const TRAILER: &str = "Conclave-Fix";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct FixReport {
+    /// The commit that the edits are for.
+    pub head: Sha,
+    pub fixed: Vec<Finding>,
+    pub left: Vec<Left>,
+    pub edits: Edits,
+    pub commands: Vec<CommandReport>,
+    pub validation: Validation,
+    pub model: Option<String>,
+    pub usage: Usage,
+}
+
+/// A finding that was to be fixed, and is not.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Left {
+    pub finding: Finding,
+    /// It may be a model's words.
+    pub reason: String,
+}
+
+/// In the order in which they run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Purpose {
+    Setup,
+    Format,
+    Lint,
+    Test,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct CommandReport {
+    pub purpose: Purpose,
+    pub command: String,
+    pub outcome: Outcome,
+    /// The end of it, where it did not pass.
+    pub output: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Outcome {
+    Passed,
+    /// It passes without the fixes.
+    Failed(End),
+    FailedBefore,
+    NotRun(String),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Validation {
+    Approved,
+    Objected(Vec<String>),
+    /// With why there is no verdict.
+    Missing(String),
+}
+
+/// What a person can do with fixes that were held back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Choice {
+    Proceed,
+    Discard,
+    Patch,
+}
+
+impl Choice {
+    /// In the order of [`FixReport::question`]'s options.
+    pub(crate) const ALL: [Self; 3] = [Self::Proceed, Self::Discard, Self::Patch];
+}
+
+impl FixReport {
+    pub(crate) fn new(head: Sha, fixed: Vec<Finding>, left: Vec<Left>, edits: Edits) -> Self {
+        let validation = Validation::Missing("there is nothing to validate".into());
+        Self {
+            head,
+            fixed,
+            left,
+            edits,
+            commands: Vec::new(),
+            validation,
+            model: None,
+            usage: Usage::default(),
+        }
+    }
+
+    /// Why the fixes must not go ahead unless a person says so. Those that nobody `asked` for need every
+    /// command to have passed.
+    pub(crate) fn obstacle(&self, asked: bool) -> Option<&'static str> {
+        let has = |wanted: fn(&Outcome) -> bool| self.commands.iter().any(|command| wanted(&command.outcome));
+        match self.validation {
+            _ if has(|outcome| matches!(outcome, Outcome::Failed(_))) => {
+                Some("a command fails with the fixes")
+            }
+            Validation::Objected(_) => Some("the validator objects"),
+            Validation::Missing(_) => Some("the fixes could not be validated"),
+            Validation::Approved if asked => None,
+            Validation::Approved => has(|outcome| *outcome != Outcome::Passed)
+                .then_some("not every command could vouch for the fixes"),
+        }
+    }
+
+    /// `proceeding` says what going ahead would do.
+    pub(crate) fn question(&self, proceeding: &str) -> Question {
+        let options = [
+            ("proceed", proceeding),
+            ("discard", "drop them"),
+            ("patch", "give them as a patch, to finish by hand"),
+        ];
+        let recommended = if self.obstacle(true).is_none() { Choice::Proceed } else { Choice::Patch };
+        Question {
+            text: "What should become of the fixes?".into(),
+            options: options.map(|(name, effect)| (name.to_owned(), effect.to_owned())).into(),
+            recommended: recommended as usize,
+        }
+    }
+
+    /// A model's words stay out of it: there they could close an issue or skip CI.
+    pub(crate) fn commit_message(&self) -> String {
+        let numbers = Vec::from_iter(self.fixed.iter().map(|finding| finding.number.to_string()));
+        let row = |finding: &Finding| {
+            let source =
+                finding.rule.as_ref().map_or_else(|| finding.raised_by.join(", "), |rule| rule.id.clone());
+            // The author chose the path, so it gets the same care.
+            format!(
+                "- {source} at {}\n",
+                one_line(finding.place.to_string().trim_end_matches(" (deleted)"))
+                    .replace(['#', '@', ' '], "_")
+            )
+        };
+        let rows = String::from_iter(self.fixed.iter().map(row));
+        format!(
+            "Fix {} from Conclave\n\n{rows}\n{TRAILER}: {}\n",
+            count(numbers.len(), "finding"),
+            numbers.join(", ")
+        )
+    }
+
+    /// It may hold a model's words, in the items after the first.
+    fn validation_sentences(&self) -> Vec<String> {
+        match &self.validation {
+            _ if self.edits.is_empty() => Vec::new(),
+            Validation::Approved => vec!["The validator approved the edits.".to_owned()],
+            Validation::Objected(objections) => {
+                [&["The validator objects:".to_owned()], &objections[..]].concat()
+            }
+            Validation::Missing(why) => vec![format!("The validator gave no verdict, because {why}.")],
+        }
+    }
+
+    fn lacks_commands(&self) -> Option<&'static str> {
+        let sentence = "No command was run: none is set under `commands`, and none was detected.";
+        (self.commands.is_empty() && !self.edits.is_empty()).then_some(sentence)
+    }
+
+    fn spending(&self) -> Option<String> {
+        let model = self.model.as_ref().filter(|_| self.usage.calls > 0)?;
+        Some(format!("{model}: {}.", super::sentences::spending(&self.usage)))
+    }
+}
+
+impl Outcome {
+    fn words(&self) -> String {
+        let stopped = |limit: &str| format!("was stopped at the {limit} limit");
+        let failure = match self {
+            Self::Passed => return "passed".into(),
+            Self::FailedBefore => return "failed, as it does without the fixes".into(),
+            Self::NotRun(why) => return format!("was not run, because {why}"),
+            Self::Failed(End::Exited(status)) => format!("failed with status {status}"),
+            Self::Failed(End::OutOfTime) => stopped("time"),
+            Self::Failed(End::OutOfMemory) => stopped("memory"),
+            Self::Failed(End::TooManyProcesses) => stopped("process"),
+            Self::Failed(End::TooMuchOutput) => stopped("output"),
+        };
+        format!("{failure}, and passes without the fixes")
+    }
+}

@@ -1,0 +1,181 @@
+//! What a fix says on GitHub.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use super::{CommandReport, FixReport, Left};
+use crate::finding::Finding;
+use crate::repo::Sha;
+use crate::report::markdown::place;
+use crate::report::posts::fit::{fit, folded, left_beside};
+use crate::report::posts::{BYLINE, LONGEST_BODY};
+use crate::report::{Question, inert};
+use crate::secrets;
+use crate::text::{clip, count, listed};
+
+pub(crate) const DISCARDED: &str = "The fixes are discarded, and nothing was pushed.";
+
+/// Why Conclave does not commit to a branch.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Barrier {
+    Fork,
+    Protected,
+    ReadOnly,
+    Refused,
+}
+
+impl Barrier {
+    fn words(self) -> &'static str {
+        match self {
+            Self::Fork => "the branch is in a fork",
+            Self::Protected => "the branch is protected",
+            Self::ReadOnly => "this installation may not write to the repository",
+            Self::Refused => "GitHub refused the commit",
+        }
+    }
+}
+
+fn findings(report: &FixReport) -> String {
+    count(report.fixed.len(), "finding")
+}
+
+pub(crate) fn nothing_fixed(report: &FixReport) -> String {
+    whole("**Nothing was fixed.**", report, None)
+}
+
+pub(crate) fn committed(report: &FixReport, commit: &Sha) -> String {
+    whole(&format!("**Fixed {}** in {commit}.", findings(report)), report, None)
+}
+
+pub(crate) fn held_back(report: &FixReport, obstacle: &str, question: &Question, patch: &[u8]) -> String {
+    let opening = format!(
+        "**Nothing was pushed**, because {obstacle}. {}\n\nReply with `/answer` and a number or name, as in `/answer {}`.",
+        question.list(),
+        question.options[question.recommended].0
+    );
+    whole(&opening, report, Some(patch))
+}
+
+pub(crate) fn head_moved(report: &FixReport, patch: &[u8]) -> String {
+    let opening = format!(
+        "**Nothing was pushed**, because the branch has moved on from {}. Comment `/fix` to start from its new commit, or use the patch.",
+        report.head.short()
+    );
+    whole(&opening, report, Some(patch))
+}
+
+pub(crate) fn patch_only(report: &FixReport, patch: &[u8]) -> String {
+    format!("The fixes for commit {}:\n\n{}", report.head.short(), patch_block(patch, LONGEST_BODY))
+}
+
+/// `placed` of `all` edits have a suggestion.
+pub(crate) fn suggested(
+    report: &FixReport,
+    barrier: Barrier,
+    [placed, all]: [usize; 2],
+    patch: &[u8],
+) -> String {
+    let how = match placed {
+        0 => "They are in the patch below.".to_owned(),
+        1 if all == 1 => "Commit the suggestion, or apply the patch.".to_owned(),
+        _ if placed == all => "Commit the suggestions together, as a batch, or apply the patch.".to_owned(),
+        _ => format!("Only {placed} of the {all} edits could be made a suggestion, so apply the patch."),
+    };
+    let opening =
+        format!("**Fixes for {}.** Nothing was pushed, because {}. {how}", findings(report), barrier.words());
+    whole(&opening, report, Some(patch))
+}
+
+/// `None` if the code would not come out of a comment as it went in.
+pub(crate) fn suggestion(near: &[&Finding], lines: &[String]) -> Option<String> {
+    let purpose = match near {
+        [] => "Part of the fixes".to_owned(),
+        near => format!(
+            "Fix for {}",
+            listed(
+                near.iter().map(|finding| format!("**{}. {}**", finding.number, inert::line(&finding.title))),
+                "and"
+            )
+        ),
+    };
+    let code = String::from_iter(lines.iter().flat_map(|line| [line, "\n"]));
+    Some(format!("{BYLINE} · {purpose}\n\n{}", inert::suggestion(&code)?))
+        .filter(|body| body.len() <= LONGEST_BODY)
+}
+
+/// The report below an opening sentence.
+pub(crate) fn account(opening: &str, report: &FixReport) -> Vec<String> {
+    let row = |finding: &Finding| {
+        format!("- **{}.** {} · {}", finding.number, inert::line(&finding.title), place(&finding.place))
+    };
+    let mut sections = vec![opening.to_owned()];
+    if !report.fixed.is_empty() {
+        sections.push(format!(
+            "### Fixes\n\n{}",
+            fit(report.fixed.iter().map(row).collect(), "\n", LONGEST_BODY / 6)
+        ));
+    }
+    if !report.left.is_empty() {
+        let rows = report
+            .left
+            .iter()
+            .map(|Left { finding, reason }| format!("{}\n  - {}", row(finding), inert::line(reason)));
+        sections.push(format!("### Not fixed\n\n{}", fit(rows.collect(), "\n", LONGEST_BODY / 6)));
+    }
+    if let [verdict, objections @ ..] = &report.validation_sentences()[..] {
+        let command = |it: &CommandReport| {
+            format!("- {} {}.", inert::code_span(&clip(&it.command, 200)), it.outcome.words())
+        };
+        let commands = report
+            .commands
+            .iter()
+            .map(command)
+            .chain(report.lacks_commands().map(|sentence| format!("- {sentence}")));
+        let objections =
+            String::from_iter(objections.iter().map(|text| format!("\n  - {}", inert::line(text))));
+        let rows = commands.chain([format!("- {verdict}{objections}")]);
+        sections.push(format!("### Checks\n\n{}", fit(rows.collect(), "\n", LONGEST_BODY / 5)));
+    }
+    let outputs = report.commands.iter().filter(|command| !command.output.is_empty()).map(|it| {
+        let label =
+            format!("Output of the {} command", serde_json::json!(it.purpose).as_str().unwrap_or_default());
+        folded(&label, &inert::code_block("", &it.output))
+    });
+    sections
+        .extend(Some(fit(outputs.collect(), "\n\n", LONGEST_BODY / 4)).filter(|outputs| !outputs.is_empty()));
+    sections
+}
+
+fn whole(opening: &str, report: &FixReport, patch: Option<&[u8]>) -> String {
+    let mut sections = [vec![BYLINE.to_owned()], account(opening, report)].concat();
+    let room = left_beside(&sections, LONGEST_BODY);
+    sections.extend(patch.map(|patch| folded("The patch", &patch_block(patch, room))));
+    sections.extend(report.spending().map(|spending| format!("<sub>{}</sub>", inert::line(&spending))));
+    sections.join("\n\n")
+}
+
+/// A comment cannot carry every byte, so a patch that it would alter goes in Base64.
+fn patch_block(patch: &[u8], room: usize) -> String {
+    let text = String::from_utf8_lossy(patch);
+    let masked = secrets::mask(&text);
+    let block = inert::code_block("diff", &masked);
+    let is_binary = text.lines().any(|line| line == "GIT binary patch");
+    let forms = if masked != text {
+        vec![format!(
+            "Lines beside the edits hold a credential, which is masked, so make these edits by hand:\n\n{block}"
+        )]
+    } else if text.as_bytes() == patch && block.contains(&*text) && !is_binary {
+        vec![format!("Save it, and run `git apply` on the file.\n\n{block}")]
+    } else {
+        let encoded = BASE64_STANDARD.encode(patch);
+        let lines = Vec::from_iter(encoded.as_bytes().chunks(76).map(String::from_utf8_lossy)).join("\n");
+        let encoded = format!(
+            "A comment cannot hold all of its bytes, so it is encoded. Save this, and run `base64 -di FILE | git apply`.\n\n{}",
+            inert::code_block("", &lines)
+        );
+        vec![format!("{block}\n\n{encoded}"), encoded]
+    };
+    let too_long = "The patch is too long for a comment. Name fewer findings, as in `/fix 2,5`.";
+    forms.into_iter().find(|form| form.len() <= room).unwrap_or_else(|| too_long.to_owned())
+}

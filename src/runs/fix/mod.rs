@@ -1,0 +1,164 @@
+//! A fix run: choose the findings, let the team fix and check them, and deliver the result.
+
+mod choosing;
+mod delivery;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Attempt, Lane, Outcome, RunError, Stop};
+use crate::command::Wanted;
+use crate::conversation::Marker;
+use crate::github::{Client, CommentRef, PullRequest, Reaction, Scope};
+use crate::repo::{Sha, Snapshot};
+use crate::report::fix::{FixReport, TRAILER};
+use crate::report::posts::replies;
+use crate::store::Ending;
+use crate::teams::fix::{self, Assignment};
+
+/// The journal's key.
+const REPORT: &str = "fix";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct FixOrder {
+    pub origin: Origin,
+    pub wanted: Wanted,
+    /// The id of the commit that is meant, or the start of it.
+    pub commit: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Origin {
+    Comment(CommentRef),
+    Button,
+    /// `gate.autofix`.
+    Automatic,
+}
+
+struct FixRun<'a> {
+    attempt: &'a Attempt<'a>,
+    order: &'a FixOrder,
+    github: Client,
+}
+
+pub(super) async fn run(attempt: &Attempt<'_>, order: &FixOrder) -> Result<Outcome, RunError> {
+    let run = FixRun { attempt, order, github: attempt.client(Scope::Review).await? };
+    match Box::pin(run.carry_out()).await {
+        Err(RunError::Stopped(why)) => {
+            // Someone who has answered must not be left waiting.
+            if attempt.service.store.run(attempt.id).await?.is_some_and(|run| run.answer.is_some())
+                && !matches!(why, Stop::Cancelled { .. })
+            {
+                run.say("stopped", replies::FIX_OVERTAKEN).await?;
+            }
+            Ok(Ending::Stopped.into())
+        }
+        ending => ending.map(Outcome::from),
+    }
+}
+
+pub(super) async fn admit_failure(
+    attempt: &Attempt<'_>,
+    order: &FixOrder,
+    error: &RunError,
+) -> Result<(), RunError> {
+    let run = FixRun { attempt, order, github: attempt.client(Scope::Conversation).await? };
+    run.refuse(&replies::fix_failed(error.in_public())).await.map(drop)
+}
+
+/// Anyone can write the trailer, which only ever keeps Conclave from acting.
+pub(super) fn is_own_commit(snapshot: &Snapshot) -> bool {
+    let message = snapshot.commit_messages.last();
+    message.is_some_and(|message| message.lines().any(|line| line.starts_with(&format!("{TRAILER}:"))))
+}
+
+impl FixRun<'_> {
+    async fn carry_out(&self) -> Result<Ending, RunError> {
+        let attempt = self.attempt;
+        if let (Some(pull), Some(report)) = (attempt.pinned(), attempt.journal.recall(REPORT)) {
+            return self.deliver(&pull, &attempt.snapshot(&self.github, &pull).await?, &report).await;
+        }
+        for lane in [Lane::Review, Lane::Gate] {
+            attempt.wait_for_earlier(lane).await?;
+        }
+        let seat = attempt.take_seat().await?;
+        let pull = attempt.pull_request(&self.github).await?;
+        if let Some(why) = self.refusal(&pull).await? {
+            return self.refuse(&why).await;
+        }
+        let snapshot = attempt.unless_stopped(attempt.snapshot(&self.github, &pull)).await?;
+        let findings = match attempt.journal.once("findings", self.choose(&snapshot)).await? {
+            Ok(findings) => findings,
+            Err(why) => return self.refuse(&why).await,
+        };
+        let fix = async {
+            let (settings, lessons) = (
+                attempt.settings(&self.github).await?,
+                attempt.journal.once("lessons", attempt.lessons()).await?,
+            );
+            let unapproved = replies::unapproved(&pull.head.sha);
+            let may_run = !pull.is_from_fork() || self.approves(&pull.head.sha);
+            let sandbox =
+                if may_run { Ok(&attempt.service.settings.sandbox) } else { Err(unapproved.as_str()) };
+            let assignment = Assignment {
+                snapshot: &snapshot,
+                policy: &settings.policy,
+                lessons: &lessons,
+                findings: &findings,
+                sandbox,
+            };
+            Ok(fix::fix(&attempt.context(), &assignment).await?)
+        };
+        let report: FixReport = attempt.journal.once(REPORT, attempt.unless_stopped(fix)).await?;
+        drop(seat);
+        self.deliver(&pull, &snapshot, &report).await
+    }
+
+    fn is_asked(&self) -> bool {
+        self.order.origin != Origin::Automatic
+    }
+
+    /// Only the whole id will do: an author can make two commits whose ids start alike.
+    fn approves(&self, head: &Sha) -> bool {
+        self.is_asked() && self.order.commit.as_deref() == Some(head.as_str())
+    }
+
+    async fn refusal(&self, pull: &PullRequest) -> Result<Option<String>, RunError> {
+        let head = &pull.head.sha;
+        Ok(match &self.order.commit {
+            _ if !pull.is_open() => Some(replies::CLOSED_TO_FIXES.to_owned()),
+            _ if self.attempt.service.settings.models.main().is_none() => {
+                Some(replies::NO_MODEL_TO_FIX.to_owned())
+            }
+            Some(named) if !head.as_str().starts_with(named) => Some(replies::not_the_head(named, head)),
+            _ if !self.is_asked() && self.attempt.memory().is_paused().await? => Some(String::new()),
+            _ => None,
+        })
+    }
+
+    /// A fix that nobody asked for owes no explanation.
+    async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
+        if self.is_asked() {
+            self.say("refusal", why).await?;
+            self.react(Reaction::Confused).await?;
+        }
+        Ok(Ending::Skipped)
+    }
+
+    fn marker(&self, what: &str) -> Marker {
+        Marker::Reply(format!("fix/{what}/{}", self.attempt.key))
+    }
+
+    async fn say(&self, what: &str, text: &str) -> Result<(), RunError> {
+        let (pull, marker) = (&self.attempt.target.pull, self.marker(what));
+        match self.order.origin {
+            Origin::Comment(comment) => Ok(self.github.reply(pull, comment, &marker, text).await?),
+            Origin::Button | Origin::Automatic => Ok(self.github.comment(pull, &marker, text).await?),
+        }
+    }
+
+    async fn react(&self, reaction: Reaction) -> Result<(), RunError> {
+        let Origin::Comment(comment) = self.order.origin else { return Ok(()) };
+        self.attempt.react(comment, reaction).await
+    }
+}

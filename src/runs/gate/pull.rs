@@ -1,0 +1,157 @@
+//! The gate on a pull request's head.
+
+use serde::{Deserialize, Serialize};
+
+use super::{GateCause, GateRun, REPORT};
+use crate::command::Wanted;
+use crate::conversation::{Covered, GateBaseline, GateNotes, Known, State};
+use crate::github::PullRequest;
+use crate::policy::Reading;
+use crate::repo::Snapshot;
+use crate::report::Status;
+use crate::report::gate::check::Venue;
+use crate::report::gate::{GateReport, Hold, Item, Verdict};
+use crate::report::posts::replies;
+use crate::runs::fix::{self, FixOrder, Origin};
+use crate::runs::{Attempt, Lane, RunError, Work};
+use crate::store::Ending;
+use crate::teams::gate::{self, Assignment};
+
+/// What the run starts from.
+#[derive(Serialize, Deserialize)]
+struct Grounds {
+    pull: PullRequest,
+    settings: Reading,
+    hold: Option<Hold>,
+    last: Option<GateNotes>,
+}
+
+pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
+    let Attempt { journal, service, .. } = run.attempt;
+    let Some(grounds) = journal.once("grounds", run.grounds()).await? else { return Ok(Ending::Skipped) };
+    run.open(&grounds.pull.head.sha).await?;
+    let fetch = run.attempt.snapshot(&run.github, &grounds.pull);
+    let is_dismissal = matches!(run.order.cause, GateCause::Dismissal);
+    // Once there is a result it is paid for, and part of it may be posted: see it out.
+    let snapshot = if is_dismissal || journal.has(REPORT) {
+        fetch.await?
+    } else {
+        run.attempt.unless_stopped(fetch).await?
+    };
+
+    let mut report = match &grounds.last {
+        Some(last) if is_dismissal => last.report.clone(),
+        _ => {
+            let report =
+                journal.once(REPORT, run.attempt.unless_stopped(run.examine(&grounds, &snapshot))).await?;
+            run.attempt.memory().set_gate_notes(&grounds.notes_after(&report)).await?;
+            report
+        }
+    };
+    run.attempt.memory().apply_dismissals(&mut report).await?;
+    // It must be the same on each attempt, or annotations would be doubled or missed.
+    let report = journal.once("shown", async { Ok::<_, RunError>(report) }).await?;
+    let can_fix = service.settings.models.main().is_some();
+    let ending = run.show(&snapshot, &report, Venue::Pull { can_fix }).await?;
+
+    let is_fixable = matches!(report.verdict(), Verdict::Blocked | Verdict::Passed)
+        && report.open().any(Item::is_open_fix);
+    if grounds.settings.policy.gate.autofix
+        && can_fix
+        && is_fixable
+        && !is_dismissal
+        && !fix::is_own_commit(&snapshot)
+    {
+        let commit = Some(grounds.pull.head.sha.to_string());
+        let order = FixOrder { origin: Origin::Automatic, wanted: Wanted::Fixes, commit };
+        run.attempt.submit(Work::Fix(order), run.attempt.key).await?;
+    }
+    Ok(ending)
+}
+
+impl GateRun<'_> {
+    /// `None` if no check is due.
+    async fn grounds(&self) -> Result<Option<Grounds>, RunError> {
+        let (attempt, cause) = (self.attempt, &self.order.cause);
+        self.wait_for_more_pushes().await?;
+        let pull = match cause {
+            GateCause::Dismissal => self.github.pull_request(&attempt.target.pull).await?,
+            _ => attempt.pull_request(&self.github).await?,
+        };
+        if let Some(comment) = self.comment().filter(|_| !pull.is_open()) {
+            attempt.reply(comment, attempt.key, replies::CLOSED).await?;
+        }
+        // A button on an older commit's check says nothing of this one.
+        if !pull.is_open() || self.order.head.as_ref().is_some_and(|head| *head != pull.head.sha) {
+            return Ok(None);
+        }
+        let settings = attempt.settings(&self.github).await?;
+        if cause.is_automatic() && !settings.policy.gate.enabled {
+            return Ok(None);
+        }
+        let (hold, last) =
+            (self.hold(&pull, &settings.policy.gate).await?, attempt.memory().gate_notes().await?);
+        let current = last.as_ref().filter(|last| last.is_for(&pull.head.sha, &pull.base.branch));
+        let is_due = match cause {
+            GateCause::Asked { .. } => true,
+            GateCause::Dismissal => current.is_some(),
+            _ => current.is_none_or(|last| last.report.hold.is_some() && last.report.hold != hold),
+        };
+        Ok(is_due.then_some(Grounds { pull, settings, hold, last }))
+    }
+
+    async fn examine(&self, grounds: &Grounds, snapshot: &Snapshot) -> Result<GateReport, RunError> {
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        // What a review is about to post is linked, rather than said twice.
+        attempt.wait_for_earlier(Lane::Review).await?;
+        let _seat = if grounds.hold.is_none() { attempt.take_seat().await? } else { None };
+        let remembered = async {
+            let is_posted = |known: &Known| {
+                known.url.is_some() && matches!(known.state, State::Open | State::Dismissed { .. })
+            };
+            let posted = Vec::from_iter(memory.findings().await?.into_iter().filter(is_posted));
+            let mut last = grounds.last.as_ref().map(|last| last.report.clone());
+            if let Some(last) = &mut last {
+                memory.apply_dismissals(last).await?;
+            }
+            Ok::<_, RunError>((posted, last, attempt.lessons().await?))
+        };
+        let (posted, last, lessons) = attempt.journal.once("remembered", remembered).await?;
+
+        let switched_off = grounds.settings.policy.gate.switched_off();
+        let is_enough = |baseline: &&GateBaseline| {
+            !matches!(self.order.cause, GateCause::Asked { full: true, .. })
+                && baseline.switched_off.iter().all(|name| switched_off.contains(name))
+        };
+        let reviewed = match grounds.last.as_ref().and_then(|last| last.baseline.as_ref()).filter(is_enough) {
+            Some(baseline) => baseline.covered.read(snapshot).await?,
+            None => None,
+        };
+        let assignment = Assignment {
+            snapshot,
+            settings: &grounds.settings,
+            lessons: &lessons,
+            last: last.as_ref(),
+            reviewed: reviewed.as_ref(),
+            posted: &posted,
+            hold: grounds.hold.as_ref(),
+        };
+        let mut report = gate::gate(&attempt.context(), &assignment).await?;
+        report.number_items(memory.reserve_numbers(0, report.unnumbered()).await?);
+        Ok(report)
+    }
+}
+
+impl Grounds {
+    fn notes_after(&self, report: &GateReport) -> GateNotes {
+        let mut baseline = self.last.as_ref().and_then(|last| last.baseline.clone());
+        if matches!(report.run.status, Status::Complete | Status::Partial) {
+            let switched_off = self.settings.policy.gate.switched_off();
+            baseline = Some(GateBaseline { covered: Covered::by(&report.run), switched_off });
+        } else if let Some(baseline) = &mut baseline {
+            // A push that brings such code back leaves its file as the baseline has it, and yet at fault.
+            baseline.covered.missed.extend(report.fixed.iter().map(|finding| finding.place.path.clone()));
+        }
+        GateNotes { report: report.clone(), base_branch: self.pull.base.branch.clone(), baseline }
+    }
+}

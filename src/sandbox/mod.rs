@@ -1,0 +1,175 @@
+//! Runs a repository's commands under bubblewrap, on a throwaway work tree.
+//!
+//! Once a command has had the work tree, this process only ever deletes it. Files go in and come out
+//! through further commands in the sandbox, so no link, hook or setting that was left there takes effect.
+
+pub(crate) mod bridge;
+mod folder;
+mod jail;
+mod proxy;
+#[cfg(test)]
+mod tests;
+mod watch;
+
+use std::path::PathBuf;
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use folder::Folder;
+use jail::Opening;
+pub(crate) use proxy::Endpoint;
+use regex::Regex;
+use serde::{Deserialize, Serialize};
+
+use crate::repo::{GitError, Tree};
+use crate::secrets;
+
+/// In bytes, from the end of what a command prints.
+const KEPT_OUTPUT: usize = 6000;
+
+static COLOURS: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"\x1b\[[0-9;?]*[a-zA-Z]").expect("fixed and valid"));
+
+/// What the operator lets commands have.
+#[derive(Debug, Clone)]
+pub(crate) struct Sandbox {
+    pub is_on: bool,
+    /// Holds the work trees.
+    pub folder: PathBuf,
+    /// Shown read-only, each at its own path.
+    pub mounts: Vec<PathBuf>,
+    /// Hidden even where a mount holds them.
+    pub private: Vec<PathBuf>,
+    pub environment: Vec<(String, String)>,
+    /// What a set-up step may reach.
+    pub registries: Vec<Endpoint>,
+    pub limits: Limits,
+}
+
+/// For one command, with all that it starts.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Limits {
+    pub time: Duration,
+    pub memory_bytes: u64,
+    /// Threads count too.
+    pub processes: u64,
+    pub output_bytes: u64,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error("the sandbox is switched off")]
+    Off,
+    #[error("bubblewrap is not installed")]
+    Missing,
+    /// With details for the operator alone.
+    #[error("the sandbox cannot start here")]
+    Unusable(String),
+    #[error(transparent)]
+    Git(#[from] GitError),
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::Unusable(error.to_string())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum End {
+    Exited(i32),
+    OutOfTime,
+    OutOfMemory,
+    TooManyProcesses,
+    TooMuchOutput,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Ran {
+    pub end: End,
+    /// The last of stdout and stderr together, masked.
+    pub output: String,
+}
+
+impl Ran {
+    pub(crate) fn passed(&self) -> bool {
+        self.end == End::Exited(0)
+    }
+}
+
+impl Sandbox {
+    pub(crate) async fn open(&self, tree: &Tree) -> Result<Workspace<'_>, Error> {
+        if !self.is_on {
+            return Err(Error::Off);
+        }
+        let workspace = Workspace { sandbox: self, folder: Folder::create(&self.folder).await? };
+        workspace.load(tree).await?;
+        Ok(workspace)
+    }
+}
+
+/// A work tree and a home folder, which last from one command to the next.
+pub(crate) struct Workspace<'a> {
+    sandbox: &'a Sandbox,
+    folder: Folder,
+}
+
+impl Workspace<'_> {
+    /// Puts each of a commit's files in its place, and leaves any others alone.
+    pub(crate) async fn load(&self, tree: &Tree) -> Result<(), Error> {
+        let source = tempfile::tempdir_in(self.folder.path())?;
+        tree.export(source.path()).await?;
+        let copy = format!("cp -RP --remove-destination {}/. .", jail::SOURCE);
+        match self.execute(&copy, Opening::Source(source.path())).await? {
+            (End::Exited(0), _) => Ok(()),
+            (end, output) => Err(Error::Unusable(format!("{end:?}: {}", readable(&output)))),
+        }
+    }
+
+    pub(crate) async fn run(&self, command: &str) -> Result<Ran, Error> {
+        let (end, output) = self.execute(command, Opening::None).await?;
+        Ok(Ran { end, output: readable(&output) })
+    }
+
+    /// As [`run`](Self::run), with a proxy to the operator's registries if there are any.
+    pub(crate) async fn set_up(&self, command: &str) -> Result<Ran, Error> {
+        if self.sandbox.registries.is_empty() {
+            return self.run(command).await;
+        }
+        // A socket's path must be short, which the data folder's need not be.
+        let folder = tempfile::tempdir()?;
+        let (socket, bridge) = (folder.path().join("proxy"), std::env::current_exe()?);
+        let listener = tokio::net::UnixListener::bind(&socket)?;
+        let (end, output) = tokio::select! {
+            outcome = self.execute(command, Opening::Proxy { socket: &socket, bridge: &bridge }) => outcome?,
+            never = proxy::serve(listener, &self.sandbox.registries) => never,
+        };
+        Ok(Ran { end, output: readable(&output) })
+    }
+
+    /// `None` unless the work tree has a plain file there.
+    pub(crate) async fn read(&self, path: &str) -> Result<Option<Vec<u8>>, Error> {
+        let path = quoted(&format!("./{path}"));
+        let command = format!("test -f {path} && ! test -L {path} && cat {path}");
+        let (end, bytes) = self.execute(&command, Opening::None).await?;
+        Ok((end == End::Exited(0)).then_some(bytes))
+    }
+
+    async fn execute(&self, command: &str, opening: Opening<'_>) -> Result<(End, Vec<u8>), Error> {
+        watch::run(jail::command(self.sandbox, &self.folder, command, opening), self.sandbox.limits).await
+    }
+}
+
+/// As one word for the shell.
+pub(crate) fn quoted(word: &str) -> String {
+    let is_plain = word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./".contains(&byte));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
+
+/// It is masked before it is cut, since half of a secret is not recognised.
+fn readable(output: &[u8]) -> String {
+    let text = secrets::mask(&COLOURS.replace_all(&String::from_utf8_lossy(output), "")).replace('\0', "");
+    let tail = &text[text.ceil_char_boundary(text.len().saturating_sub(KEPT_OUTPUT))..];
+    format!("{}{}", if tail.len() < text.len() { "…" } else { "" }, tail.trim_end())
+}

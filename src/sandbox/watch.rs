@@ -1,0 +1,97 @@
+//! Sees a sandboxed command to its end, or ends it at a limit.
+//!
+//! Memory and processes are added up from `/proc`. The kernel's own limits count one process at a time
+//! or spare root, and a control group is seldom ours to make.
+
+use std::collections::HashMap;
+use std::io::ErrorKind;
+use std::process::Stdio;
+use std::time::Duration;
+
+use tokio::io::AsyncReadExt;
+use tokio::process::Command;
+use tokio::time::sleep;
+
+use super::{End, Error, Limits};
+
+const INTERVAL: Duration = Duration::from_millis(100);
+const LONGEST_COMPLAINT: u64 = 2000;
+
+/// How it ended, and what it printed.
+pub(super) async fn run(mut command: Command, limits: Limits) -> Result<(End, Vec<u8>), Error> {
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
+    let mut process = command.spawn().map_err(|error| match error.kind() {
+        ErrorKind::NotFound => Error::Missing,
+        _ => error.into(),
+    })?;
+    let root = process.id().expect("it has not been waited for");
+    let mut stdout = process.stdout.take().expect("stdout is piped").take(limits.output_bytes + 1);
+    let mut stderr = process.stderr.take().expect("stderr is piped").take(LONGEST_COMPLAINT);
+
+    let mut output = Vec::new();
+    let finish = async {
+        while stdout.read_buf(&mut output).await? > 0 {}
+        if output.len() as u64 > limits.output_bytes {
+            return Ok(End::TooMuchOutput);
+        }
+        process.wait().await.map(|status| End::Exited(status.code().unwrap_or(-1)))
+    };
+    let end = tokio::select! {
+        end = finish => end?,
+        end = excess(root, limits) => end,
+        () = sleep(limits.time) => End::OutOfTime,
+    };
+    // With bubblewrap goes the first process of its namespace, and with that all others.
+    process.kill().await?;
+    // The command's own stderr is joined to its stdout, so this is bubblewrap's.
+    if end != End::Exited(0) && output.is_empty() {
+        let _ = tokio::time::timeout(INTERVAL, stderr.read_to_end(&mut output)).await;
+    }
+    Ok((end, output))
+}
+
+async fn excess(root: u32, limits: Limits) -> End {
+    loop {
+        sleep(INTERVAL).await;
+        let used = tokio::task::spawn_blocking(move || used_below(root)).await.unwrap_or_default();
+        if used.threads > limits.processes {
+            return End::TooManyProcesses;
+        }
+        if used.memory_bytes > limits.memory_bytes {
+            return End::OutOfMemory;
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Used {
+    threads: u64,
+    memory_bytes: u64,
+}
+
+/// An orphan goes to the namespace's first process, so none leaves this tree.
+fn used_below(root: u32) -> Used {
+    let mut children: HashMap<u64, Vec<(u64, Used)>> = HashMap::new();
+    for entry in std::fs::read_dir("/proc").into_iter().flatten().flatten() {
+        let Some(id) = entry.file_name().to_str().and_then(|name| name.parse().ok()) else { continue };
+        // A process chooses its name, which need not be UTF-8.
+        let status = std::fs::read(entry.path().join("status")).unwrap_or_default();
+        let status = String::from_utf8_lossy(&status);
+        let field = |name: &str| {
+            let value = status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().next());
+            value.and_then(|value| value.parse::<u64>().ok()).unwrap_or(0)
+        };
+        let kilobytes = field("RssAnon:") + field("RssShmem:") + field("VmSwap:");
+        let used = Used { threads: field("Threads:"), memory_bytes: kilobytes << 10 };
+        children.entry(field("PPid:")).or_default().push((id, used));
+    }
+    let (mut total, mut parents) = (Used::default(), vec![u64::from(root)]);
+    while let Some(parent) = parents.pop() {
+        for (id, used) in children.remove(&parent).unwrap_or_default() {
+            total.threads += used.threads;
+            total.memory_bytes += used.memory_bytes;
+            parents.push(id);
+        }
+    }
+    total
+}

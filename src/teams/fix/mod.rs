@@ -1,0 +1,76 @@
+//! The fix: findings become exact edits, the repository's commands run on them in the sandbox, and a
+//! validator reads the result. Nothing here touches a branch or a person's files.
+
+mod commands;
+mod draft;
+mod fixer;
+mod trial;
+mod validator;
+
+use std::sync::LazyLock;
+
+use draft::Draft;
+
+use super::briefing::{Frame, Scope, Sections};
+use super::{Error, panel};
+use crate::agent::{Answer, Briefing, RunContext};
+use crate::finding::Finding;
+use crate::policy::{Policy, house_rules};
+use crate::repo::Snapshot;
+use crate::report::fix::{FixReport, Validation};
+use crate::sandbox::Sandbox;
+
+/// For one commit, which one validator has to take in.
+const MOST_FINDINGS: usize = 40;
+
+static SYSTEM: LazyLock<String> = LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
+
+pub(crate) const ROLES: [&str; 2] = [fixer::ROLE, validator::ROLE];
+
+pub(crate) struct Assignment<'a> {
+    pub snapshot: &'a Snapshot,
+    pub policy: &'a Policy,
+    pub lessons: &'a [String],
+    /// Each at its place in the snapshot, those that matter most first.
+    pub findings: &'a [Finding],
+    /// Or else why the change's code may not be run.
+    pub sandbox: Result<&'a Sandbox, &'a str>,
+}
+
+pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<FixReport, Error> {
+    let Assignment { snapshot, policy, lessons, findings, sandbox } = *assignment;
+    let base = snapshot.base().await?;
+    let rules = house_rules::gather(&base, snapshot.paths(), policy, lessons).await?;
+    let mut draft = Draft::new(snapshot);
+    let Some(frame) = Frame::new(context, snapshot, &rules, policy.language.as_deref()) else {
+        findings
+            .iter()
+            .for_each(|finding| draft.leave(finding, "No model is set, and no fix goes unvalidated."));
+        return Ok(draft.into_report());
+    };
+    let (findings, beyond) = findings.split_at(findings.len().min(MOST_FINDINGS));
+    for finding in beyond {
+        draft.leave(finding, &format!("One fix takes up to {MOST_FINDINGS} findings."));
+    }
+    let scope = Scope::new(snapshot, &base, policy, None).await?;
+    let parts = frame.around(&scope, &Vec::from_iter(findings.iter().map(|finding| &finding.place)));
+    let answers = [fixer::Fixes::spec(), validator::Verdict::spec()];
+    let briefing = Briefing::new(&SYSTEM, frame.write(&scope, &parts, &Sections::default()), answers);
+
+    let unwritten = draft.take_replacements(findings).await?;
+    fixer::write(context, &briefing, &mut draft, &unwritten).await?;
+    let mut report = draft.into_report();
+    if !report.edits.is_empty() {
+        let commands =
+            commands::choose(&snapshot.tree, &policy.commands, &report.edits, sandbox.ok()).await?;
+        (report.edits, report.commands) =
+            trial::run(context, sandbox, snapshot, &report.edits, commands).await?;
+        let revision = snapshot.tree.revise(&report.edits).await?;
+        report.validation = match revision.patch.is_empty() {
+            true => Validation::Objected(vec!["The formatter takes the fixes back.".to_owned()]),
+            false => validator::read(context, &briefing, &revision, &report.fixed, frame.room / 2).await?,
+        };
+    }
+    (report.usage, report.model) = (context.usage(), context.models.main().map(crate::model::Model::id));
+    Ok(report)
+}

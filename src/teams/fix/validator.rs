@@ -1,0 +1,73 @@
+//! A fresh agent's reading of the final diff.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::fixer;
+use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
+use crate::finding::Finding;
+use crate::repo::Revision;
+use crate::report::fix::Validation;
+use crate::teams::Error;
+use crate::teams::briefing::whole_diff;
+use crate::text::{clip, one_line};
+
+pub(super) const ROLE: &str = "validator";
+const WRAPS_UP_AT: f64 = 0.9;
+const MOST_OBJECTIONS: usize = 10;
+const LONGEST_OBJECTION: usize = 600;
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Verdict {
+    /// Each in one or two sentences for the author, with the file and the case that shows it. Empty if you have none.
+    objections: Vec<String>,
+    /// True only if the fixes can be committed as they are.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    approved: bool,
+}
+
+impl Answer for Verdict {
+    const TOOL: &str = "submit_validation";
+    const DESCRIPTION: &str = "End your task by handing in your objections to the fixes, or your approval.";
+    const LIST: &str = "objections";
+    type Item = String;
+
+    fn items(&mut self) -> &mut Vec<String> {
+        &mut self.objections
+    }
+
+    fn replaces(later: &String, earlier: &String) -> bool {
+        later == earlier
+    }
+}
+
+/// `room` is for the diff. What the validator has not seen whole, it cannot approve.
+pub(super) async fn read(
+    context: &RunContext<'_>,
+    briefing: &Briefing,
+    revision: &Revision,
+    fixed: &[Finding],
+    room: usize,
+) -> Result<Validation, Error> {
+    let diff = whole_diff(&revision.snapshot);
+    if diff.len() > room {
+        return Ok(Validation::Missing("the fixes are too long for the model's window".into()));
+    }
+    let (opening, rest) = include_str!("prompts/validator.md").split_once("{findings}").unwrap_or_default();
+    let instructions = format!("{opening}{}{}", fixer::listing(fixed).trim(), rest.replace("{diff}", &diff));
+    let task = Task { role: ROLE, label: ROLE.into(), instructions, wrap_up_at: WRAPS_UP_AT };
+    let unexplained = |verdict: &Verdict| {
+        let is_silent = !verdict.approved && verdict.objections.is_empty();
+        Vec::from_iter(is_silent.then(|| "Approve, or give an objection.".to_owned()))
+    };
+    let agents = Agents { context, briefing, tree: &revision.snapshot.tree };
+    Ok(match agents.ask(&task, unexplained).await? {
+        Ok(reading) if !reading.answer.objections.is_empty() => {
+            let objections = reading.answer.objections.iter().take(MOST_OBJECTIONS);
+            Validation::Objected(objections.map(|text| clip(&one_line(text), LONGEST_OBJECTION)).collect())
+        }
+        Ok(reading) if reading.problems.is_empty() => Validation::Approved,
+        Ok(_) => Validation::Missing("its answer was missing or malformed".into()),
+        Err(failure) => Validation::Missing(failure.to_string()),
+    })
+}

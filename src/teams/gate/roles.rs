@@ -1,0 +1,143 @@
+//! The roles, their rules, and the task that each is given. Their words are in `prompts/`.
+
+use std::sync::LazyLock;
+
+use serde_json::json;
+
+use crate::agent::Task;
+use crate::checks;
+use crate::finding::{Concern, Rule};
+use crate::policy::GatePolicy;
+use crate::teams::panel::{self, CHALLENGER, Entry, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
+
+pub(super) const REACT: &str = "react-reviewer";
+const ARBITRATOR: &str = "arbitrator";
+/// In bytes, for a reviewer.
+pub(super) const LONGEST_TASK: usize = 4000;
+
+const CHALLENGER_WRAPS_UP_AT: f64 = 0.8;
+const OTHERS_WRAP_UP_AT: f64 = 0.9;
+
+pub(super) struct Reviewer {
+    pub name: &'static str,
+    /// What a finding is about if it names none of the rules.
+    concern: Concern,
+    /// A paragraph, and then a line for each rule.
+    text: &'static str,
+}
+
+macro_rules! reviewers {
+    ($($name:literal: $concern:ident),*) => {
+        [$(Reviewer { name: $name, concern: Concern::$concern, text: include_str!(concat!("prompts/", $name, ".md")) }),*]
+    };
+}
+
+pub(super) const REVIEWERS: [Reviewer; 5] = reviewers![
+    "security-reviewer": Security,
+    "react-reviewer": Correctness,
+    "solid-reviewer": Solid,
+    "simplify-reviewer": Simplify,
+    "slop-cleaner": Style
+];
+
+pub(super) fn system() -> &'static str {
+    static SYSTEM: LazyLock<String> = LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
+    &SYSTEM
+}
+
+pub(crate) fn reviewers() -> impl Iterator<Item = &'static str> {
+    REVIEWERS.iter().map(|reviewer| reviewer.name)
+}
+
+pub(crate) fn names() -> impl Iterator<Item = &'static str> {
+    reviewers().chain([ARBITRATOR])
+}
+
+/// Every rule that a repository can switch off.
+pub(crate) fn rule_ids() -> impl Iterator<Item = String> {
+    REVIEWERS.iter().flat_map(Reviewer::rules).chain(checks::rules()).map(|rule| rule.id)
+}
+
+/// Reads a line such as "- `id` (concern): text".
+fn rule_in(line: &str) -> Option<Rule> {
+    let (id, rest) = line.strip_prefix("- `")?.split_once("` (")?;
+    Some(Rule { id: id.to_owned(), concern: serde_json::from_value(json!(rest.split_once("):")?.0)).ok()? })
+}
+
+impl Reviewer {
+    fn rules(&self) -> impl Iterator<Item = Rule> {
+        self.text.lines().filter_map(rule_in)
+    }
+
+    pub(super) fn is_on(&self, policy: &GatePolicy) -> bool {
+        policy.has_role(self.name) && self.rules().any(|rule| policy.has_rule(&rule.id))
+    }
+
+    /// The rule that a finding names, which may be another reviewer's.
+    pub(super) fn rule(&self, named: &str) -> Rule {
+        let named = named.trim().trim_matches('`').to_lowercase();
+        let own = self.rules().find(|rule| rule.id.ends_with(&format!("/{named}")));
+        let listed = own.or_else(|| REVIEWERS.iter().flat_map(Self::rules).find(|rule| rule.id == named));
+        listed.unwrap_or_else(|| Rule { id: self.name.to_owned(), concern: self.concern })
+    }
+
+    /// `note` is a last paragraph, or empty.
+    pub(super) fn review(&self, policy: &GatePolicy, note: &str, part: usize) -> Task {
+        let is_on = |line: &&str| rule_in(line).is_none_or(|rule| policy.has_rule(&rule.id));
+        let rules = Vec::from_iter(self.text.lines().filter(is_on)).join("\n");
+        let instructions = include_str!("prompts/reviewer.md").replace("{rules}", &rules) + note;
+        Task {
+            role: self.name,
+            label: label(self.name, part),
+            instructions,
+            wrap_up_at: REVIEWERS_WRAP_UP_AT,
+        }
+    }
+}
+
+pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
+    let instructions = include_str!("prompts/challenger.md").replace("{findings}", &listing(entries, false));
+    Task {
+        role: CHALLENGER,
+        label: label(CHALLENGER, number),
+        instructions,
+        wrap_up_at: CHALLENGER_WRAPS_UP_AT,
+    }
+}
+
+pub(super) fn arbitrator(number: usize, groups: &str) -> Task {
+    let instructions = include_str!("prompts/arbitrator.md").replace("{groups}", groups);
+    Task { role: ARBITRATOR, label: label(ARBITRATOR, number), instructions, wrap_up_at: OTHERS_WRAP_UP_AT }
+}
+
+pub(super) fn recheck(number: usize, points: &str) -> Task {
+    let instructions = include_str!("prompts/recheck.md").replace("{points}", points);
+    Task { role: FOLLOW_UP, label: label(FOLLOW_UP, number), instructions, wrap_up_at: OTHERS_WRAP_UP_AT }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_listed_line_is_a_rule_and_the_manual_has_it_with_its_concern() {
+        let manual = include_str!("../../../docs/gate-rules.md");
+        for reviewer in &REVIEWERS {
+            assert_eq!(
+                reviewer.rules().count(),
+                reviewer.text.lines().filter(|line| line.starts_with('-')).count()
+            );
+            assert!(reviewer.review(&GatePolicy::default(), "", 1).instructions.len() < LONGEST_TASK);
+        }
+        for Rule { id, concern } in REVIEWERS.iter().flat_map(Reviewer::rules).chain(checks::rules()) {
+            assert!(manual.contains(&format!("| `{id}` | {} |", concern.label())), "{id}");
+        }
+    }
+
+    #[test]
+    fn a_rule_is_known_by_any_likely_spelling() {
+        let slop = &REVIEWERS[4];
+        let ids = ["`SLOP/leftover`", "leftover", "security/path", "tidy"].map(|named| slop.rule(named).id);
+        assert_eq!(ids, ["slop/leftover", "slop/leftover", "security/path", "slop-cleaner"]);
+    }
+}

@@ -1,0 +1,54 @@
+//! Putting findings before judges.
+
+use super::{Brief, Docket, Entry, Overview, Panel, Verdict, Verdicts};
+use crate::agent::{Reading, Task};
+use crate::finding::Stage;
+use crate::teams::Error;
+
+/// More would thin out the challenger's attention; fewer would pay for the same reading more often.
+const FINDINGS_PER_CHALLENGER: usize = 8;
+
+/// Only what the challenger keeps in so many words goes on.
+pub(crate) async fn challenge(
+    panel: &mut Panel<'_>,
+    brief: Brief<'_>,
+    docket: &mut Docket<'_>,
+    task: fn(usize, &[&Entry]) -> Task,
+) -> Result<(), Error> {
+    let (verdicts, _) = judge(panel, brief, hearings(docket, FINDINGS_PER_CHALLENGER, task)).await?;
+    docket.apply(Stage::Challenger, &verdicts, &mut panel.report.dropped);
+    docket.keep_only_upheld(&verdicts, &mut panel.report.dropped);
+    Ok(())
+}
+
+type Hearing<'a> = (Task, Vec<&'a Entry>);
+
+pub(crate) fn hearings<'a>(
+    docket: &'a Docket<'_>,
+    size: usize,
+    task: fn(usize, &[&Entry]) -> Task,
+) -> Vec<Hearing<'a>> {
+    let batches = docket.entries().chunks(size).map(Vec::from_iter).zip(1..);
+    batches.map(|(batch, number)| (task(number, &batch), batch)).collect()
+}
+
+/// Runs the hearings side by side. A judge's verdict counts only for a finding put before it.
+pub(crate) async fn judge(
+    panel: &mut Panel<'_>,
+    brief: Brief<'_>,
+    hearings: Vec<Hearing<'_>>,
+) -> Result<(Vec<Verdict>, Option<Overview>), Error> {
+    let (tasks, cases): (Vec<_>, Vec<_>) = hearings.into_iter().unzip();
+    let brief = |index: usize| brief(&Vec::from_iter(cases[index].iter().map(|entry| entry.place())));
+    let answers =
+        panel.ask_all(&tasks, brief, |index, answer: &Verdicts| answer.missing(&cases[index])).await?;
+
+    let (mut verdicts, mut overview) = (Vec::new(), None);
+    for ((task, entries), answer) in tasks.iter().zip(&cases).zip(answers) {
+        let Some(Reading { answer, .. }) = answer else { continue };
+        let given = entries.iter().filter_map(|entry| answer.on(entry));
+        verdicts.extend(given.map(|verdict| Verdict { judge: task.role, ..verdict.clone() }));
+        overview = overview.or(answer.overview);
+    }
+    Ok((verdicts, overview))
+}

@@ -1,0 +1,63 @@
+//! The lead, and the one round in which specialists answer its questions.
+
+use super::roles::{self, SPECIALISTS};
+use crate::finding::Stage;
+use crate::report::Mode;
+use crate::teams::Error;
+use crate::teams::panel::{Brief, Docket, Entry, Panel, Verdict, hearings, judge};
+
+/// Neighbours are judged together, so repeats seldom fall to two leads.
+const FINDINGS_PER_LEAD: usize = 60;
+
+/// A finding on which the lead says nothing goes on to the challenger.
+pub(super) async fn judge_all(
+    panel: &mut Panel<'_>,
+    brief: Brief<'_>,
+    docket: &mut Docket<'_>,
+    mode: Mode,
+) -> Result<(), Error> {
+    let mut hearings = hearings(docket, FINDINGS_PER_LEAD, roles::lead);
+    if hearings.is_empty() {
+        hearings.push((roles::lead(1, &[]), Vec::new()));
+    }
+    let (mut verdicts, overview) = judge(panel, brief, hearings).await?;
+    panel.overview = overview.or(panel.overview.take());
+
+    let is_specialist = |role: &String| SPECIALISTS.iter().any(|specialist| specialist.name == role);
+    let disputes =
+        if mode == Mode::Team { docket.open_disputes(&verdicts, is_specialist) } else { Vec::new() };
+    if !disputes.is_empty() {
+        for ruling in settle(panel, brief, docket, &disputes).await? {
+            let Some(first) = verdicts.iter_mut().find(|first| first.finding == ruling.finding) else {
+                continue;
+            };
+            let severity = ruling.severity.or(first.severity);
+            *first = Verdict {
+                severity,
+                bad_replacement: ruling.bad_replacement || first.bad_replacement,
+                ..ruling
+            };
+        }
+    }
+    docket.apply(Stage::Lead, &verdicts, &mut panel.report.dropped);
+    Ok(())
+}
+
+/// One round: the specialists concerned answer the lead's questions, and the lead rules.
+async fn settle(
+    panel: &mut Panel<'_>,
+    brief: Brief<'_>,
+    docket: &mut Docket<'_>,
+    disputes: &[&Verdict],
+) -> Result<Vec<Verdict>, Error> {
+    let hearings = SPECIALISTS.iter().filter_map(|specialist| {
+        let asked = disputes.iter().filter(|dispute| dispute.ask.iter().any(|role| role == specialist.name));
+        let entries: Vec<&Entry> = asked.filter_map(|dispute| docket.entry(&dispute.finding)).collect();
+        (!entries.is_empty()).then(|| (specialist.reconsider(&entries), entries))
+    });
+    let (answers, _) = judge(panel, brief, hearings.collect()).await?;
+    docket.note_answers(&answers);
+
+    let entries: Vec<&Entry> = disputes.iter().filter_map(|dispute| docket.entry(&dispute.finding)).collect();
+    Ok(judge(panel, brief, vec![(roles::ruling(&entries), entries)]).await?.0)
+}
