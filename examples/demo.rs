@@ -1,4 +1,4 @@
-//! Runs the real service against the simulated GitHub, asks for a review, and prints what was posted.
+//! Runs the real service against the simulated GitHub, asks for a review and a gate, and prints what was posted.
 
 mod sample;
 
@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
-use conclave_sim::github::{GitHub, NewPull, Pull, Repo, Request, Role, Side, Visibility};
+use conclave_sim::github::{CheckRun, GitHub, NewPull, Pull, Repo, Request, Role, Side, Visibility};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 
@@ -43,12 +43,13 @@ async fn main() -> Result<()> {
     eprintln!("A contributor opens a pull request, and a maintainer comments `{}`.", arguments.comment);
     pull.comment("maintainer", &arguments.comment).await?;
 
-    let summary = tokio::select! {
-        summary = final_summary(&github, &pull) => summary,
+    let results = async { anyhow::Ok((final_summary(&github, &pull).await, gate(&pull).await?)) };
+    let (summary, check) = tokio::select! {
+        results = results => results?,
         status = service.wait() => bail!("the service ended early ({})", status?),
     };
     service.kill().await?;
-    print_posts(&summary, &pull);
+    print_posts(&summary, &pull, &check);
 
     let refusals = Vec::from_iter(github.requests().into_iter().filter(Request::was_mistaken));
     ensure!(refusals.is_empty(), "the simulator refused some requests: {refusals:#?}");
@@ -126,7 +127,17 @@ async fn final_summary(github: &GitHub, pull: &Pull) -> String {
     }
 }
 
-fn print_posts(summary: &str, pull: &Pull) {
+/// Asks for the gate, which an outsider's pull request waits for as well, and returns its check.
+async fn gate(pull: &Pull) -> Result<CheckRun> {
+    eprintln!("The maintainer comments `/gate`.");
+    let command = pull.comment("maintainer", "/gate").await?.id;
+    while pull.reactions(command).iter().all(|reaction| reaction.content == "eyes") {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    pull.check_runs().pop().context("the gate reported no check")
+}
+
+fn print_posts(summary: &str, pull: &Pull, check: &CheckRun) {
     let print = |heading: &str, body: &str| {
         let visible = body.rsplit_once("\n\n<!-- conclave:").map_or(body, |(visible, _marker)| visible);
         println!("\n{:─<100}\n\n{visible}", format!("── {heading} "));
@@ -140,4 +151,5 @@ fn print_posts(summary: &str, pull: &Pull) {
             print(&format!("Comment on {}:{}{side}", comment.path, lines.join("-")), &comment.body);
         }
     }
+    print(&format!("Check: {}", check.name), check.summary.as_deref().unwrap_or_default());
 }

@@ -17,6 +17,30 @@ import { valueProblems } from "./schema.js";
  */
 
 /**
+ * Fields for which GitHub's users report null, although the description allows none: a deleted account's
+ * `user`, and the `line` of a comment that is outdated or on a whole file.
+ * @type {[RegExp, string][]}
+ */
+const UNDESCRIBED_NULLS = [
+  [/\/pulls\/\{pull_number\}$/, "user"],
+  [/\/pulls\/(\{pull_number\}\/)?comments/, "line"],
+];
+
+/**
+ * @param {unknown} response
+ * @param {string} template
+ * @returns {unknown}
+ */
+function withoutUndescribedNulls(response, template) {
+  if (Array.isArray(response)) return response.map((item) => withoutUndescribedNulls(item, template));
+  if (typeof response !== "object" || response === null) return response;
+  const names = UNDESCRIBED_NULLS.filter(([route]) => route.test(template)).map(([, name]) => name);
+  return Object.fromEntries(
+    Object.entries(response).filter(([name, value]) => value !== null || !names.includes(name)),
+  );
+}
+
+/**
  * @param {string} folder Where the simulator wrote its `.jsonl` files.
  * @returns {import("./check.js").Report}
  */
@@ -64,13 +88,14 @@ export function examine({ method, path, body, status, response }, redirects = ne
       : pathname;
   const route = findRoute(method, named);
   if (!route) return { name: `${method} ${pathname}`, problems: ["no such operation"] };
+  const described = withoutUndescribedNulls(response, route.template);
   return {
     name: `${method} ${route.template}`,
     problems: [
       ...parameterProblems("path", route.pathValues, route.parameters),
       ...parameterProblems("query", [...query], route.parameters),
       ...bodyProblems(body, route.operation),
-      ...(status >= 200 && status < 300 ? responseProblems(status, response, route.operation) : []),
+      ...(status >= 200 && status < 300 ? responseProblems(status, described, route.operation) : []),
     ],
   };
 }

@@ -107,3 +107,9 @@ test("a repository may go by its id only where GitHub led there", (t) => {
   assert.deepEqual(problems(moved, get(path)), []);
   assert.deepEqual(problems(get(path)), [`GET ${path}: no such operation`]);
 });
+
+test("only the nulls that GitHub is known to send pass undescribed", () => {
+  assert.deepEqual(examine(get(PULL, { user: null })).problems, []);
+  assert.deepEqual(examine(get(`${PULL}/comments`, [{ line: null }])).problems, []);
+  assert.equal(examine(get(PULL, { user: "ghost", title: null })).problems.length, 2);
+});

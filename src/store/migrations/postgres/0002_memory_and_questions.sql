@@ -20,8 +20,6 @@ CREATE TABLE findings (
     pull BIGINT NOT NULL,
     number BIGINT NOT NULL,
     known TEXT NOT NULL,
-    -- Apart from the rest, since a command can dismiss a finding while a review rewrites it.
-    dismissal TEXT,
     PRIMARY KEY (repository_id, pull, number)
 );
 

@@ -12,6 +12,3 @@ CREATE TABLE dismissals (
     dismissal TEXT NOT NULL,
     PRIMARY KEY (repository_id, pull, number)
 );
-
-INSERT INTO dismissals SELECT repository_id, pull, number, dismissal FROM findings WHERE dismissal IS NOT NULL;
-ALTER TABLE findings DROP COLUMN dismissal;
