@@ -54,10 +54,7 @@ struct Name {
 
 pub(super) fn specs() -> [ToolSpec; 6] {
     [
-        schema::tool::<Lines>(
-            "read_file",
-            "Read up to 500 numbered lines of a file as the change leaves it.",
-        ),
+        schema::tool::<Lines>("read_file", "Read up to 500 numbered lines of a file."),
         schema::tool::<AnyPath>("list_folder", "List a folder. The names of folders end in a slash."),
         schema::tool::<Search>("search", "Find the lines that match a pattern, anywhere in the repository."),
         schema::tool::<Name>(

@@ -157,7 +157,7 @@ impl<'a> Frame<'a> {
         let mut page = Page { room: text.len() + self.room / 16, text };
         let others = scope.files.iter().filter(|file| !shown.contains(&*file.path));
         let others = others
-            .map(|file| format!("{}: {}", file.path, file.skipped.map_or("not in this part", Skip::reason)));
+            .map(|file| format!("{}: {}", file.path, file.skipped.map_or("not shown here", Skip::reason)));
         page.add_list("Also changed, and left out of this diff", others);
         page.room += self.room / 32;
         page.add_list("Files beside the changed ones", siblings(self.snapshot, &shown));

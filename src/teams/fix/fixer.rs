@@ -157,6 +157,8 @@ fn settled(draft: &Draft<'_>) -> String {
     if rows.is_empty() {
         rows
     } else {
-        format!("\nThese edits are settled, and will be made together with yours:\n{rows}")
+        format!(
+            "\nThese edits are settled, and will be made together with yours, so leave their lines alone:\n{rows}"
+        )
     }
 }

@@ -54,7 +54,9 @@ pub(super) async fn read(
         return Ok(Validation::Missing("the fixes are too long for the model's window".into()));
     }
     let (opening, rest) = include_str!("prompts/validator.md").split_once("{findings}").unwrap_or_default();
-    let instructions = format!("{opening}{}{}", fixer::listing(fixed).trim(), rest.replace("{diff}", &diff));
+    // The diff is what is judged, not what a finding had proposed.
+    let fixed = Vec::from_iter(fixed.iter().map(|finding| Finding { replacement: None, ..finding.clone() }));
+    let instructions = format!("{opening}{}{}", fixer::listing(&fixed).trim(), rest.replace("{diff}", &diff));
     let task = Task { role: ROLE, label: ROLE.into(), instructions, wrap_up_at: WRAPS_UP_AT };
     let unexplained = |verdict: &Verdict| {
         let is_silent = !verdict.approved && verdict.objections.is_empty();

@@ -96,7 +96,18 @@ impl Reviewer {
 }
 
 pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
-    let instructions = include_str!("prompts/challenger.md").replace("{findings}", &listing(entries, false));
+    let is_named = |line: &&str| {
+        rule_in(line)
+            .is_some_and(|rule| entries.iter().any(|entry| entry.finding.rule.as_ref() == Some(&rule)))
+    };
+    let rules = Vec::from_iter(REVIEWERS.iter().flat_map(|reviewer| reviewer.text.lines()).filter(is_named));
+    let rules = if rules.is_empty() {
+        String::new()
+    } else {
+        format!("The rules that they name:\n{}\n\n", rules.join("\n"))
+    };
+    let instructions =
+        include_str!("prompts/challenger.md").replace("{findings}", &(rules + &listing(entries, false)));
     Task {
         role: CHALLENGER,
         label: label(CHALLENGER, number),

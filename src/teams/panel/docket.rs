@@ -11,7 +11,7 @@ const LONGEST_REASON: usize = 1000;
 
 pub(crate) struct Entry {
     pub id: String,
-    finding: Finding,
+    pub finding: Finding,
     /// The lead's question and the specialists' answers, as speaker and words.
     debate: Vec<(String, String)>,
     /// What has been raised before near its lines.
