@@ -128,7 +128,7 @@ pub(crate) fn run(files: &[ChangedFile], is_settled: impl Fn(&Finding) -> bool) 
 
 impl Check {
     fn rule(&self) -> Rule {
-        Rule { id: format!("{PREFIX}{}", self.name), concern: self.concern }
+        Rule::new(format!("{PREFIX}{}", self.name), self.concern)
     }
 
     fn finding(&self, file: &ChangedFile, text: &str, hit: Hit) -> Finding {

@@ -6,26 +6,32 @@ use std::path::PathBuf;
 use anyhow::Context;
 
 use super::usage;
-use crate::repo::{Git, GitError, Revision, Sha};
+use crate::repo::{ChangedFile, Git, GitError, Revision, Sha, encoding};
+use crate::sandbox::quoted;
+use crate::secrets;
 
-pub(super) struct Checkout(Git);
+pub(super) struct Checkout {
+    top: PathBuf,
+    git: Git,
+}
 
 impl Checkout {
     pub(super) async fn here() -> anyhow::Result<Self> {
         let top = Git::checkout(&std::env::current_dir()?).text(&["rev-parse", "--show-toplevel"]).await;
         let top = top.map_err(|_| usage("fixing takes a git repository with a work tree"))?;
-        Ok(Self(Git::checkout(&PathBuf::from(top))))
+        let top = PathBuf::from(top);
+        Ok(Self { git: Git::checkout(&top), top })
     }
 
     pub(super) async fn head(&self) -> Result<Option<Sha>, GitError> {
-        self.0.commit("HEAD").await
+        self.git.commit("HEAD").await
     }
 
     pub(super) async fn check_can_commit(&self) -> anyhow::Result<()> {
         self.git(&["symbolic-ref", "HEAD"])
             .await
             .map_err(|_| usage("switch to a branch first, for the commit to go onto"))?;
-        if self.0.commit("MERGE_HEAD").await?.is_some() {
+        if self.git.commit("MERGE_HEAD").await?.is_some() {
             return Err(usage("finish or abort the merge first"));
         }
         let author = self.git(&["var", "GIT_AUTHOR_IDENT"]).await;
@@ -36,7 +42,33 @@ impl Checkout {
         if self.head().await?.as_ref() != Some(&revision.snapshot.commits.base) {
             return Err(GitError::Failed("HEAD has moved since the change was read.".into()));
         }
+        for file in &revision.snapshot.files {
+            if self.may_misplace(file).await? {
+                let why = format!(
+                    "{} has uncommitted changes, and the lines to edit stand in it twice.",
+                    file.path
+                );
+                return Err(GitError::Failed(why));
+            }
+        }
         self.apply(revision, &[]).await
+    }
+
+    /// Git applies a hunk wherever its lines stand, which in a changed file need not be where they stood.
+    async fn may_misplace(&self, file: &ChangedFile) -> Result<bool, GitError> {
+        if self.git.text(&["status", "--porcelain", "--", &file.path]).await?.is_empty() {
+            return Ok(false);
+        }
+        let bytes = tokio::fs::read(self.top.join(&file.path)).await.unwrap_or_default();
+        let now = secrets::mask(&encoding::decode(&bytes).unwrap_or_default());
+        Ok([&file.before, &now].into_iter().any(|text| {
+            let lines = Vec::from_iter(text.lines());
+            file.hunks.iter().any(|hunk| {
+                let old =
+                    Vec::from_iter(hunk.lines.iter().filter(|line| !line.is_added()).map(|line| &*line.text));
+                lines.windows(old.len().max(1)).filter(|lines| *lines == old).count() > 1
+            })
+        }))
     }
 
     /// The commit is made from the tree that was checked, so it can hold nothing of the person's.
@@ -50,7 +82,7 @@ impl Checkout {
                 .is_ok_and(|it| it == "true")
                 .then_some("-S"),
         );
-        let commit: Sha = self.0.as_user(&arguments, message.as_bytes()).await?.try_into()?;
+        let commit: Sha = self.git.as_user(&arguments, message.as_bytes()).await?.try_into()?;
 
         self.edit(revision).await?;
         if let Err(error) = self.apply(revision, &["--cached"]).await {
@@ -67,7 +99,10 @@ impl Checkout {
 
     /// To the branch of the same name, since one that was started from `origin/main` tracks that.
     /// Returns where it went.
-    pub(super) async fn push(&self) -> anyhow::Result<String> {
+    pub(super) async fn push(&self, checked: &Sha) -> anyhow::Result<String> {
+        if self.head().await?.as_ref() != Some(checked) {
+            anyhow::bail!("nothing was pushed, as HEAD has moved since the change was read");
+        }
         let branch = self.git(&["symbolic-ref", "--short", "HEAD"]).await?;
         let mut remote = "origin".to_owned();
         for setting in [
@@ -81,20 +116,25 @@ impl Checkout {
         Ok(format!("{remote}/{branch}"))
     }
 
-    /// Keeps a patch where git will not track it, and returns its path as a shell takes it.
+    /// Keeps a patch where git will not track it, and returns the command that applies it.
     pub(super) async fn save(&self, patch: &[u8]) -> anyhow::Result<String> {
         let name = format!("conclave-{}.patch", crate::text::digest([String::from_utf8_lossy(patch)]));
         let path = PathBuf::from(self.git(&["rev-parse", "--absolute-git-dir"]).await?).join(name);
         tokio::fs::write(&path, patch).await.with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(crate::sandbox::quoted(&path.to_string_lossy()))
+        // From a folder below the top, git would pass over the other folders' files in silence.
+        Ok(format!(
+            "git -C {} apply {}",
+            quoted(&self.top.to_string_lossy()),
+            quoted(&path.to_string_lossy())
+        ))
     }
 
     async fn apply(&self, revision: &Revision, options: &[&str]) -> Result<(), GitError> {
         let arguments = [&["apply", "--whitespace=nowarn", "--no-ignore-whitespace"], options].concat();
-        self.0.as_user(&arguments, &revision.patch).await.map(drop)
+        self.git.as_user(&arguments, &revision.patch).await.map(drop)
     }
 
     async fn git(&self, arguments: &[&str]) -> Result<String, GitError> {
-        self.0.as_user(arguments, b"").await
+        self.git.as_user(arguments, b"").await
     }
 }

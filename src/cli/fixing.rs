@@ -9,7 +9,7 @@ use super::session::{Format, Session};
 use super::{Exit, print, usage};
 use crate::finding::Finding;
 use crate::policy::Policy;
-use crate::repo::{GitError, Revision, Snapshot};
+use crate::repo::{GitError, Revision, Sha, Snapshot};
 use crate::report::fix::{Choice, FixReport, formats, posts};
 use crate::report::inert;
 use crate::teams::fix::{self, Assignment};
@@ -59,6 +59,7 @@ pub(super) struct Fixed {
     pub numbers: Vec<usize>,
     /// There are fixes that wait for the person.
     pub is_unsettled: bool,
+    pub commit: Option<Sha>,
 }
 
 pub(super) struct Fixing<'a> {
@@ -127,10 +128,10 @@ impl Fixing<'_> {
     ) -> anyhow::Result<(Fixed, String)> {
         let checkout = Checkout::here().await?;
         let as_patch = async |why: &str, is_unsettled| {
-            let path = checkout.save(&revision.patch).await?;
+            let command = checkout.save(&revision.patch).await?;
             Ok((
-                Fixed { numbers: Vec::new(), is_unsettled },
-                format!("{why} To take the fixes, run: git apply {path}"),
+                Fixed { is_unsettled, ..Fixed::default() },
+                format!("{why} To take the fixes, run: {command}"),
             ))
         };
         if let Some(obstacle) = report.obstacle(true) {
@@ -139,7 +140,7 @@ impl Fixing<'_> {
             } else {
                 "commit them as they are"
             });
-            match self.session.ask(question).await?.map(|option| Choice::ALL[option]) {
+            match self.session.ask(question).await?.map(|reply| Choice::ALL[reply.option]) {
                 Some(Choice::Proceed) => {}
                 Some(Choice::Discard) => return Ok((Fixed::default(), "The fixes are discarded.".into())),
                 Some(Choice::Patch) => return as_patch("Your files are as they were.", false).await,
@@ -150,20 +151,18 @@ impl Fixing<'_> {
             }
         }
         let applied = match step {
-            Step::Edit => checkout
-                .edit(revision)
-                .await
-                .map(|()| "The fixes are in your work tree, not committed.".to_owned()),
-            Step::Commit | Step::Push => checkout
-                .commit(revision, &report.commit_message())
-                .await
-                .map(|commit| format!("The fixes are committed as {}.", commit.short())),
+            Step::Edit => checkout.edit(revision).await.and(Ok(None)),
+            Step::Commit | Step::Push => checkout.commit(revision, &report.commit_message()).await.map(Some),
         };
         match applied {
-            Ok(sentence) => Ok((
-                Fixed { numbers: report.fixed.iter().map(|it| it.number).collect(), is_unsettled: false },
-                sentence,
-            )),
+            Ok(commit) => {
+                let sentence = match &commit {
+                    Some(commit) => format!("The fixes are committed as {}.", commit.short()),
+                    None => "The fixes are in your work tree, not committed.".to_owned(),
+                };
+                let numbers = report.fixed.iter().map(|it| it.number).collect();
+                Ok((Fixed { numbers, is_unsettled: false, commit }, sentence))
+            }
             Err(GitError::Failed(why)) => {
                 as_patch(&format!("Your files are as they were, because of this:\n{why}\n"), true).await
             }
@@ -172,13 +171,21 @@ impl Fixing<'_> {
     }
 }
 
-pub(super) async fn push_if_due(is_wanted: bool, exit: Exit) -> anyhow::Result<Exit> {
-    match exit {
-        Exit::Done if is_wanted => {
-            eprintln!("Pushed to {}.", inert::visible(&Checkout::here().await?.push().await?));
+impl Fixed {
+    pub(super) async fn push_if_due(
+        &self,
+        step: Option<Step>,
+        snapshot: &Snapshot,
+        exit: Exit,
+    ) -> anyhow::Result<Exit> {
+        match (step, exit) {
+            (Some(Step::Push), Exit::Done) => {
+                let checked = self.commit.as_ref().unwrap_or(&snapshot.commits.head);
+                eprintln!("Pushed to {}.", inert::visible(&Checkout::here().await?.push(checked).await?));
+            }
+            (Some(Step::Push), _) => eprintln!("Nothing was pushed, as the change has not passed."),
+            _ => {}
         }
-        _ if is_wanted => eprintln!("Nothing was pushed, as the change has not passed."),
-        _ => {}
+        Ok(exit)
     }
-    Ok(exit)
 }

@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::fixing::{self, Fixing, Step};
+use super::fixing::{self, Fixing};
 use super::session::{Format, Session};
 use super::{Exit, branch, config, print};
 use crate::config::Sources;
@@ -72,7 +72,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         }
         Verdict::Passed | Verdict::Blocked => Exit::Done,
     };
-    fixing::push_if_due(step == Some(Step::Push), exit).await
+    fixed.push_if_due(step, &snapshot, exit).await
 }
 
 /// Every FIX item, and the nitpicks that the person wants.

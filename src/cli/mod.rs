@@ -101,8 +101,9 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
         Command::Serve => {
             start_log("conclave=info", true);
             let sources = Sources::gather(Door::Server, flags)?;
-            let settings = Settings::read(&sources)?;
+            let mut settings = Settings::read(&sources)?;
             let server = ServerSettings::read(&sources, &settings)?;
+            settings.sandbox.private.extend(server.database.files());
             crate::server::serve(settings, server).await.map(|()| Exit::Done)
         }
     }

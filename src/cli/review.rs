@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::checkout::Checkout;
-use super::fixing::{self, Fixing, Step};
+use super::fixing::{self, Fixing};
 use super::posting::{self, Posting};
 use super::session::{Format, Session};
 use super::{Exit, branch, config, print, pull, usage};
@@ -113,7 +113,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     if let Some(remote) = remote.filter(|_| !snapshot.files.is_empty()) {
         posting.deliver(&remote, &snapshot, &background.conversation, report).await?;
     }
-    fixing::push_if_due(step == Some(Step::Push), exit).await
+    fixed.push_if_due(step, &snapshot, exit).await
 }
 
 fn exit(report: &Report) -> Exit {

@@ -10,7 +10,7 @@ use crate::command::Selection;
 use crate::config::{Settings, Sources};
 use crate::finding::Finding;
 use crate::model;
-use crate::report::{Question, inert};
+use crate::report::{Question, Reply, inert};
 use crate::runs::Journal;
 use crate::text::{listed, one_line};
 
@@ -76,7 +76,7 @@ impl Session {
     }
 
     /// A question that only a person can settle. `None` if there is none, or they give no answer.
-    pub(super) async fn ask(&self, question: Question) -> anyhow::Result<Option<usize>> {
+    pub(super) async fn ask(&self, question: Question) -> anyhow::Result<Option<Reply>> {
         if !self.can_ask {
             return Ok(None);
         }

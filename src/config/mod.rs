@@ -80,6 +80,13 @@ pub(crate) enum Database {
     Postgres(SecretString),
 }
 
+impl Database {
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let Self::Sqlite(path) = self else { return Vec::new() };
+        ["", "-wal", "-shm"].map(|ending| format!("{}{ending}", path.display()).into()).into()
+    }
+}
+
 /// What only `conclave serve` needs.
 pub(crate) struct ServerSettings {
     pub listen: SocketAddr,

@@ -139,10 +139,20 @@ impl Finding {
         self.rule.as_ref().map_or(Concern::Correctness, |rule| rule.concern)
     }
 
+    /// Those under which it is a FIX.
+    pub(crate) fn fix_concerns(&self) -> impl Iterator<Item = Concern> {
+        let also = self.rule.iter().flat_map(|rule| rule.also.iter().copied());
+        std::iter::once(self.concern()).chain(also).filter(|_| self.is_fix())
+    }
+
     /// Takes in another report of the same problem.
     pub(crate) fn absorb(&mut self, other: &Self) {
+        let concerns = Vec::from_iter(self.fix_concerns().chain(other.fix_concerns()));
         if (!other.is_fix(), other.concern()) < (!self.is_fix(), self.concern()) {
             self.rule.clone_from(&other.rule);
+        }
+        if let Some(rule) = &mut self.rule {
+            rule.also = concerns.into_iter().filter(|concern| *concern != rule.concern).collect();
         }
         self.severity = self.severity.min(other.severity);
         if self.replacement.is_none() && self.place == other.place {

@@ -1,5 +1,7 @@
 //! The gate's rules, and what each is about.
 
+use std::collections::BTreeSet;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -34,4 +36,13 @@ pub(crate) struct Rule {
     /// Settings name it, so it never changes.
     pub id: String,
     pub concern: Concern,
+    /// Those of other rules that the same fault was found to break.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub also: BTreeSet<Concern>,
+}
+
+impl Rule {
+    pub(crate) fn new(id: String, concern: Concern) -> Self {
+        Self { id, concern, also: BTreeSet::new() }
+    }
 }

@@ -69,6 +69,13 @@ impl Subject {
     }
 }
 
+pub(crate) struct PastCheck {
+    /// The key of the run that opened it.
+    pub run: String,
+    pub subject: Subject,
+    pub is_cancelled: bool,
+}
+
 #[derive(Deserialize)]
 struct CheckRun {
     id: u64,
@@ -156,8 +163,22 @@ impl Client {
         pull: &PullRef,
         commit: &Sha,
     ) -> Result<Option<Subject>, Error> {
-        let latest = self.own_checks(pull, commit).await?.into_iter().max_by_key(|run| run.id);
-        Ok(latest.and_then(|run| Subject::read(&run.external_id?)))
+        Ok(self.past_checks(pull, commit).await?.into_iter().next().map(|check| check.subject))
+    }
+
+    /// The App's checks on a commit, latest first.
+    pub(crate) async fn past_checks(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<PastCheck>, Error> {
+        let mut runs = self.own_checks(pull, commit).await?;
+        runs.sort_by_key(|run| std::cmp::Reverse(run.id));
+        let past = runs.into_iter().filter_map(|CheckRun { external_id, conclusion, .. }| {
+            let (id, is_cancelled) = (external_id?, conclusion.as_deref() == Some("cancelled"));
+            Some(PastCheck {
+                run: id.split_once(' ')?.0.to_owned(),
+                subject: Subject::read(&id)?,
+                is_cancelled,
+            })
+        });
+        Ok(past.collect())
     }
 
     async fn checks_with(

@@ -28,6 +28,11 @@ impl CommentRef {
         let (Self::Conversation { id } | Self::Thread { id, .. }) = self;
         id
     }
+
+    /// The id of the comment that opened its thread, if it is in one.
+    pub(crate) fn thread(self) -> Option<u64> {
+        if let Self::Thread { first, .. } = self { Some(first) } else { None }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::diff::Hunk;
 use super::splice::{self, Splice};
-use super::{Commits, Description, GitError, Sha, Snapshot, Tree};
+use super::{ChangedFile, Commits, Description, GitError, Sha, Snapshot, Tree};
+use crate::secrets;
+use crate::text::one_line;
 
 /// By path.
 pub(crate) type Edits = BTreeMap<String, Vec<Splice>>;
@@ -20,6 +23,32 @@ pub(crate) struct EditedFile {
     pub path: String,
     pub mode: String,
     pub bytes: Vec<u8>,
+}
+
+impl Revision {
+    /// A hunk can start inside a private key, so this goes by the whole files.
+    pub(crate) fn masked_patch(&self) -> String {
+        let files = &self.snapshot.files;
+        if !files.iter().flat_map(ChangedFile::lines).any(|line| line.text.contains(secrets::MASK)) {
+            return secrets::mask(&String::from_utf8_lossy(&self.patch));
+        }
+        let rows = |hunk: &Hunk| {
+            String::from_iter(hunk.lines.iter().flat_map(|line| [line.sign(), &line.text, "\n"]))
+        };
+        let hunks = files.iter().flat_map(|file| file.hunks.iter().map(move |hunk| (&file.path, hunk)));
+        hunks.map(|(path, hunk)| format!("@@ {}\n{}", one_line(path), rows(hunk))).collect()
+    }
+}
+
+/// Git ends a hunk's heading with some earlier line of the file, which may be part of a secret.
+fn without_headings(patch: &[u8]) -> Vec<u8> {
+    let rows = patch.split_inclusive(|byte| *byte == b'\n').map(|row| {
+        match row.windows(3).position(|bytes| bytes == b" @@").filter(|_| row.starts_with(b"@@ ")) {
+            Some(at) => [&row[..at + 3], b"\n"].concat(),
+            None => row.to_vec(),
+        }
+    });
+    rows.flatten().collect()
 }
 
 impl Tree {
@@ -66,8 +95,27 @@ impl Tree {
 
         let options = ["diff-tree", "--patch", "--binary", "--no-ext-diff", "--no-textconv", "--no-color"];
         let patch = git.bytes(&[&options[..], &[self.commit.as_str(), &head, "--"]].concat()).await?;
+        let patch = without_headings(&patch);
         let commits =
             Commits { base: self.commit.clone(), merge_base: self.commit.clone(), head: head.try_into()? };
         Ok(Revision { snapshot: Snapshot::read(git, commits, Description::default()).await?, files, patch })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::repo::fixture::Fixture;
+
+    #[tokio::test]
+    async fn a_patch_that_starts_inside_a_key_shows_none_of_it() {
+        let body = format!("{}\n", "Zm9vQmFy".repeat(8)).repeat(6);
+        let text = format!("-----BEGIN {0}-----\n{body}-----END {0}-----\na = 1\n", "PRIVATE KEY");
+        let repo = Fixture::new(&[]);
+        let tree = repo.change(&[("a.py", &text)]).await.tree;
+        let edits =
+            Edits::from([("a.py".to_owned(), vec![Splice { range: 8..9, lines: vec!["a = 2".into()] }])]);
+        let shown = tree.revise(&edits).await.unwrap().masked_patch();
+        assert!(shown.ends_with("-a = 1\n+a = 2\n") && !shown.contains("Zm9v"), "{shown}");
     }
 }

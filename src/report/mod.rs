@@ -14,7 +14,7 @@ pub(crate) mod terminal;
 mod tickets;
 
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
-pub(crate) use question::Question;
+pub(crate) use question::{Question, Reply};
 use serde::{Deserialize, Serialize};
 pub(crate) use tickets::{Fulfilment, Requirement, TicketReport};
 

@@ -13,6 +13,14 @@ pub(crate) struct Question {
     pub recommended: usize,
 }
 
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Reply {
+    /// A position in the question's options.
+    pub option: usize,
+    /// What followed the option's name or number.
+    pub words: String,
+}
+
 impl Question {
     /// As a numbered list, which reads as well in Markdown as in plain text.
     pub(crate) fn list(&self) -> String {
@@ -26,16 +34,15 @@ impl Question {
         format!("{}\n{}", self.text, String::from_iter(rows))
     }
 
-    /// The position of the option that an answer names, by number or by name.
-    pub(crate) fn read(&self, answer: &str) -> Result<usize, String> {
-        let words =
-            answer.split(|character: char| !character.is_alphanumeric()).filter(|word| !word.is_empty());
-        let position = |word: &str| {
-            (0..self.options.len())
-                .find(|at| word == (at + 1).to_string() || word.eq_ignore_ascii_case(&self.options[*at].0))
-        };
-        // Only the first word counts, or "do not proceed" would.
-        words.take(1).find_map(position).ok_or_else(|| {
+    /// An answer starts with an option's number or name. No later word counts, or "do not proceed" would.
+    pub(crate) fn read(&self, answer: &str) -> Result<Reply, String> {
+        let is_gap = |character: char| !character.is_alphanumeric();
+        let answer = answer.trim_start_matches(is_gap);
+        let (word, rest) = answer.split_at(answer.find(is_gap).unwrap_or(answer.len()));
+        let is_named =
+            |at: &usize| word == (at + 1).to_string() || word.eq_ignore_ascii_case(&self.options[*at].0);
+        let words = rest.trim_start_matches(['`', '.', ',', ':']).trim().to_owned();
+        (0..self.options.len()).find(is_named).map(|option| Reply { option, words }).ok_or_else(|| {
             let names = self.options.iter().map(|(name, _)| format!("`{name}`"));
             format!("Answer with {}, or with its number.", listed(names, "or"))
         })

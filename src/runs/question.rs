@@ -2,48 +2,70 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Attempt, RunError};
-use crate::report::Question;
-
-/// The journal's key.
-const ANSWER: &str = "answer";
+use super::{Attempt, Lane, RunError, Stop};
+use crate::github::CommentRef;
+use crate::report::{Question, Reply};
 
 /// As it is stored.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Asked {
-    /// Makes the question this run's alone.
+    /// With `key`, it makes the question one of a kind.
     run: i64,
+    key: String,
+    /// The first comment of the thread in which it is put, if it is put in one.
+    thread: Option<u64>,
     pub question: Question,
 }
 
 impl Asked {
-    pub(super) async fn answer(&self, attempt: &Attempt<'_>, option: usize) -> Result<(), RunError> {
-        Ok(attempt.service.store.answer(&serde_json::to_string(self)?, &option.to_string()).await?)
+    pub(super) async fn answer(&self, attempt: &Attempt<'_>, reply: &Reply) -> Result<(), RunError> {
+        Ok(attempt
+            .service
+            .store
+            .answer(&serde_json::to_string(self)?, &serde_json::to_string(reply)?)
+            .await?)
     }
 }
 
 impl Attempt<'_> {
-    /// The position of the option that was chosen. `put` must do no harm if it is awaited again.
+    /// `put` posts the question where `comment` stands, and must do no harm if it is awaited again. The
+    /// question takes the place of any other from its `lane` that is open there.
     pub(super) async fn ask(
         &self,
+        (lane, key): (Lane, &str),
+        comment: Option<CommentRef>,
         question: &Question,
         put: impl Future<Output = Result<(), RunError>>,
-    ) -> Result<usize, RunError> {
+    ) -> Result<Reply, RunError> {
         let ask = async {
             self.check_stop().await?;
-            let asked = serde_json::to_string(&Asked { run: self.id.0, question: question.clone() })?;
-            match self.service.store.set_question(self.lease, Some(&asked)).await? {
-                Some(answer) => Ok(serde_json::from_str(&answer)?),
-                None => put.await.and(Err(RunError::Waiting)),
+            let thread = comment.and_then(CommentRef::thread);
+            let asked = Asked { run: self.id.0, key: key.to_owned(), thread, question: question.clone() };
+            if let Some(answer) =
+                self.service.store.set_question(self.lease, Some(&serde_json::to_string(&asked)?)).await?
+            {
+                return Ok(serde_json::from_str(&answer)?);
             }
+            let rivals =
+                self.open_questions(&[lane]).await?.into_iter().filter(|other| other.thread == thread);
+            self.stop_runs(rivals.map(|other| other.run).collect(), &Stop::Overtaken).await?;
+            put.await.and(Err(RunError::Waiting))
         };
-        self.journal.once(ANSWER, ask).await
+        self.journal.once(&format!("answer/{key}"), ask).await
     }
 
-    /// The latest question on the pull request that has no answer yet.
-    pub(super) async fn open_question(&self) -> Result<Option<Asked>, RunError> {
-        let unanswered =
-            self.runs_in(&super::Lane::ALL).await?.into_iter().filter(|run| run.answer.is_none());
-        Ok(unanswered.rev().find_map(|run| serde_json::from_str(&run.question?).ok()))
+    /// The open questions that a comment can be answering, latest first: those where it stands, or from
+    /// the conversation the only one that there is.
+    pub(super) async fn questions_for(&self, comment: CommentRef) -> Result<Vec<Asked>, RunError> {
+        let mut open = self.open_questions(&Lane::ALL).await?;
+        if open.len() > 1 || comment.thread().is_some() {
+            open.retain(|asked| asked.thread == comment.thread());
+        }
+        Ok(open)
+    }
+
+    async fn open_questions(&self, lanes: &[Lane]) -> Result<Vec<Asked>, RunError> {
+        let unanswered = self.runs_in(lanes).await?.into_iter().filter(|run| run.answer.is_none());
+        Ok(unanswered.rev().filter_map(|run| serde_json::from_str(&run.question?).ok()).collect())
     }
 }

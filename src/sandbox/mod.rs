@@ -85,6 +85,25 @@ pub(crate) enum End {
     TooMuchOutput,
 }
 
+impl End {
+    /// The shell's statuses for a program that cannot be started, and for one that is not there.
+    pub(crate) fn could_not_start(self) -> bool {
+        matches!(self, Self::Exited(126 | 127))
+    }
+
+    /// As the end of a sentence about a command that did not pass.
+    pub(crate) fn words(self) -> String {
+        let limit = match self {
+            Self::Exited(status) => return format!("failed with status {status}"),
+            Self::OutOfTime => "time",
+            Self::OutOfMemory => "memory",
+            Self::TooManyProcesses => "process",
+            Self::TooMuchOutput => "output",
+        };
+        format!("was stopped at the {limit} limit")
+    }
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Ran {
     pub end: End,

@@ -22,6 +22,12 @@ impl Store {
             .collect())
     }
 
+    /// The output of a step of the run with this key.
+    pub(crate) async fn step_of(&self, run: &str, step: &str) -> Result<Option<String>, StoreError> {
+        const SELECT: &str = "SELECT output FROM steps JOIN runs ON runs.id = steps.run_id WHERE runs.key = $1 AND steps.key = $2";
+        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(run).bind(step).fetch_optional(pool).await)?)
+    }
+
     /// Stores the step, in place of any with its key, if the lease still holds.
     pub(crate) async fn put_step(
         &self,

@@ -29,7 +29,14 @@ async fn goes_from_red_to_green(project: Project) {
     scene.push(&pull, project.files).await;
     assert_eq!(pull.conclusion(), Some(Success));
 
+    // The suite alone holds back a fix that breaks it.
     let ((path, good), [right, wrong]) = (project.files[0], project.lines);
+    let harmful = json!({ "path": path, "severity": "suggestion", "replacement": wrong });
+    mind.reports("slop-cleaner", [sample::with(sample::finding("Add it", 2, right), harmful)]);
+    scene.say(&pull, "/gate --full\n/fix nitpicks").await;
+    assert_has(&pull.replies()[0], "**Nothing was pushed**, because a command fails with the fixes");
+    mind.reports("slop-cleaner", []);
+
     let finding = sample::with(sample::finding("The discount is added", 2, wrong), json!({ "path": path }));
     mind.reports("solid-reviewer", [sample::breach("solid/wrong-result", finding)]);
     pull.push("Break it", &[Change::write(path, good.replace(right, wrong))]).await.unwrap();
@@ -41,17 +48,17 @@ async fn goes_from_red_to_green(project: Project) {
     mind.objects(&["It multiplies."]);
     scene.say(&pull, "/fix").await;
     assert_has(
-        &pull.replies()[0],
+        &pull.replies()[1],
         &format!("`{}` failed, as it does without the fixes.", project.commands.last().unwrap()),
     );
-    assert_has(&pull.replies()[0], "30");
+    assert_has(&pull.replies()[1], "30");
 
     mind.writes("is added", &[[path, wrong, right]]);
     mind.objects(&[]);
     mind.takes("is added", "addressed");
     scene.say(&pull, "/fix").await;
     for command in project.commands {
-        assert_has(&pull.replies()[1], &format!("`{command}` passed."));
+        assert_has(&pull.replies()[2], &format!("`{command}` passed."));
     }
     assert_eq!(
         (scene.repo.read("feature", path).unwrap().as_str(), pull.conclusion()),
@@ -70,7 +77,7 @@ async fn a_rust_project() {
         ],
         lines: ["    cost - discount", "    cost + discount"],
         locate: ["rustc", "--print", "sysroot"],
-        commands: &["cargo fmt", "cargo clippy --all-targets", "cargo test"],
+        commands: &["cargo fmt --all", "cargo clippy --workspace --all-targets", "cargo test --workspace"],
     })
     .await;
 }

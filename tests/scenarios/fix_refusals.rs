@@ -307,3 +307,27 @@ async fn a_fix_that_cannot_start_says_why() {
     let (scene, _) = Scene::gated(&[("MODEL", "none")], "").await;
     assert_has(&last_reply(&scene.pull_after("/fix").await), "No model is set");
 }
+
+#[tokio::test]
+async fn an_answer_in_a_thread_is_for_that_threads_question() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    mind.finds([sample::negative(), sample::division()]);
+    mind.writes("by zero", &[[sample::PATH, "len(items)", "max(len(items), 1)"]]);
+    mind.objects(&["It hides the fault."]);
+    let pull = scene.reviewed_pull().await;
+    scene.say(&pull, "/review").await;
+    let threads = pull.threads();
+    let (own, other): (Vec<_>, Vec<_>) =
+        threads.iter().partition(|it| it.first.body.contains("total negative"));
+    let gate = mind.hold("validator");
+    pull.reply(own[0].first.id, MAINTAINER, "/fix").await.unwrap();
+    let second = pull.reply(other[0].first.id, MAINTAINER, "/fix").await.unwrap().id;
+    crate::support::until("both commands", async || !pull.reactions_to(second).is_empty()).await;
+    patiently("the validator", gate.reached_by(1)).await;
+    gate.open();
+    scene.settle().await;
+
+    pull.reply(own[0].first.id, MAINTAINER, "/answer proceed").await.unwrap();
+    scene.settle().await;
+    assert_eq!(cart(&scene), sample::AFTER.replace("subtotal(items) - discount", FLOOR));
+}

@@ -85,7 +85,8 @@ async fn work_on_the_same_lines_is_left_alone_and_the_fixes_come_as_a_patch() {
     assert_eq!(checkout.git(&["diff", "--cached"]), "");
 
     checkout.git(&["stash"]);
-    checkout.git(&["apply", output.stderr.trim().rsplit("git apply ").next().unwrap()]);
+    let command = format!("cd .git && {}", output.stderr.trim().rsplit("run: ").next().unwrap());
+    checkout.run_program("sh", &["-c", &command]).await;
     assert_eq!(checkout.read(sample::PATH), with_floor(sample::AFTER));
 }
 
@@ -157,4 +158,48 @@ async fn where_the_sandbox_cannot_start_no_command_runs() {
     assert_has(&output.stdout, "was not run, because the sandbox cannot start here");
     assert_has(&output.stderr, "No permissions to create a namespace");
     assert_eq!((output.status, mark.exists()), (0, false));
+}
+
+#[tokio::test]
+async fn a_fix_never_lands_on_a_twin_of_its_lines() {
+    let (checkout, _) = blocked().await;
+    let own = format!("{}{}", sample::AFTER.replace("- discount", "- abs(discount)"), sample::AFTER);
+    checkout.commit(&[(sample::PATH, &sample::AFTER.repeat(2))]);
+    checkout.write(sample::PATH, &own);
+    let output = checkout.run(&["gate", "--fix"]).await;
+    assert_eq!((output.status, checkout.read(sample::PATH)), (3, own), "{output:#?}");
+}
+
+#[tokio::test]
+async fn only_the_commit_that_was_gated_is_pushed() {
+    let mind = Mind::default();
+    let (checkout, gate) = (Checkout::new(mind.script()).await, mind.hold("slop-cleaner"));
+    with_identity(&checkout);
+    let meanwhile = async {
+        gate.reached_by(1).await;
+        checkout.commit(&[("later.py", "A = 1\n")]);
+        gate.open();
+    };
+    let (output, ()) = tokio::join!(checkout.run(&["gate", "--push"]), meanwhile);
+    assert_has(&output.stderr, "nothing was pushed, as HEAD has moved");
+}
+
+#[tokio::test]
+async fn the_commands_judge_just_what_is_committed_against_just_what_was_there() {
+    let undo = "sed -i 's/max(\\(.*\\), 0)/\\1/' shop/cart.py";
+    for (commands, words, is_fixed) in [
+        (format!("lint: {undo}\n  test: grep max shop/cart.py"), "`grep max shop/cart.py` passed", true),
+        (
+            "lint: cp shop/cart.py built\n  test: test -f built && ! grep max built".into(),
+            "and passes without",
+            false,
+        ),
+        ("format: sed -i s/max/min/ shop/cart.py; false".into(), "failed, as it does", true),
+        (format!("format: {undo}"), "The formatter takes its fix back.", false),
+    ] {
+        let (checkout, _) = blocked().await;
+        checkout.write(".github/conclave.yml", format!("commands:\n  {commands}\n"));
+        assert_has(&checkout.run(&["gate", "--fix"]).await.stdout, words);
+        assert_eq!(checkout.read(sample::PATH).contains(FLOOR), is_fixed, "{commands}");
+    }
 }

@@ -125,3 +125,29 @@ async fn a_result_that_github_refuses_still_ends_the_check() {
     scene.settle_despite_refusals().await;
     assert_eq!((pull.check_runs().len(), pull.conclusion()), (1, Some(Failure)));
 }
+
+#[tokio::test]
+async fn a_failure_is_admitted_once_github_is_back() {
+    let (scene, _) = Scene::gated(&[], "").await;
+    std::fs::write(scene.home.path().join("data/repos"), "in the way").unwrap();
+    scene.github.fail(Match::rest("PATCH", "/check-runs"), Fault::Status(502), 4);
+    let pull = scene.own_pull().await;
+    scene.settle_despite_refusals().await;
+    assert_eq!(pull.conclusion(), Some(Failure));
+}
+
+#[tokio::test]
+async fn no_blocker_is_lost_as_a_duplicate() {
+    let insecure = sample::with(blocker(), json!({ "rule": "security/path", "title": "It is insecure" }));
+    for (title, verdict, reported) in [
+        ("total negative", json!({ "verdict": "duplicate" }), sample::nitpick()),
+        ("insecure", json!({ "verdict": "drop" }), insecure.clone()),
+        ("insecure", json!({}), insecure),
+    ] {
+        let (scene, mind) = Scene::gated(&[], "gate:\n  fail_on: [correctness]\n").await;
+        mind.reports("solid-reviewer", [blocker()]);
+        mind.reports("security-reviewer", [reported]);
+        mind.judges(title, verdict.clone());
+        assert_eq!(scene.reviewed_pull().await.conclusion(), Some(Failure), "{verdict}");
+    }
+}

@@ -143,3 +143,76 @@ async fn a_review_and_a_gate_that_run_at_once_share_no_number() {
     assert_has(&shown(&pull.check()), "1. FIX");
     assert_has(&pull.threads()[0].first.body, "**2. ");
 }
+
+#[tokio::test]
+async fn a_blocker_comes_back_when_the_guard_in_another_file_goes() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    mind.reports("solid-reviewer", [blocker()]);
+    let pull = scene.reviewed_pull().await;
+    mind.reports("solid-reviewer", []);
+    for (orders, stance, conclusion) in [
+        ("assert discount < 4\n", "addressed", Success),
+        ("assert discount < 3\n", "addressed", Success),
+        ("pass\n", "still_present", Failure),
+    ] {
+        mind.takes("", stance);
+        scene.push(&pull, &[("shop/orders.py", orders)]).await;
+        assert_eq!(pull.conclusion(), Some(conclusion), "{orders}");
+    }
+    assert_has(&shown(&pull.check()), "1. FIX");
+}
+
+#[tokio::test]
+async fn a_blocker_follows_its_lines_into_a_file_that_is_not_read() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    mind.reports("solid-reviewer", [blocker()]);
+    let pull = scene.reviewed_pull().await;
+    mind.reports("solid-reviewer", []);
+    scene.push(&pull, &[sample::BASE[0], ("vendor/total.py", sample::AFTER)]).await;
+    assert_has(&shown(&pull.check()), "failure at vendor/total.py:13-13");
+}
+
+#[tokio::test]
+async fn a_dismissed_nitpick_hides_no_blocker_on_its_line() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    let slight = json!({ "severity": "suggestion", "title": "`price` is an odd name" });
+    mind.reports(
+        "slop-cleaner",
+        [sample::breach("slop/foreign-style", sample::with(sample::negative(), slight))],
+    );
+    let pull = scene.reviewed_pull().await;
+    scene.say(&pull, "/dismiss 1").await;
+    mind.reports("slop-cleaner", []);
+    mind.reports("solid-reviewer", [blocker()]);
+    scene.say(&pull, "/gate --full").await;
+    assert_has(&shown(&pull.check()), "2. FIX: A large discount");
+    assert_eq!(pull.conclusion(), Some(Failure));
+}
+
+#[tokio::test]
+async fn dismissing_the_credentials_that_are_shown_brings_up_the_rest() {
+    let (scene, _) = Scene::gated(&[], "").await;
+    let pull = scene.reviewed_pull().await;
+    let keys = String::from_iter(
+        (1..=4).map(|number| format!("KEY_{number} = 'ghp_{}'\n", format!("q{number}Zr2K").repeat(6))),
+    );
+    scene.push(&pull, &[("keys.py", &keys)]).await;
+    scene.say(&pull, "/dismiss 1-3").await;
+    assert_has(&shown(&pull.check()), "failure at keys.py:4-4");
+    scene.say(&pull, "/dismiss 4").await;
+    assert_eq!(pull.conclusion(), Some(Success));
+}
+
+#[tokio::test]
+async fn a_verdict_that_a_cancelled_check_hides_is_shown_again_at_no_cost() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    let pull = scene.reviewed_pull().await;
+    let gate = mind.hold("slop-cleaner");
+    pull.comment(MAINTAINER, "/gate --full").await.unwrap();
+    patiently("the reviewer", gate.reached_by(1)).await;
+    scene.say(&pull, "/cancel").await;
+    pull.close().await.unwrap();
+    pull.reopen().await.unwrap();
+    scene.settle().await;
+    assert_eq!((pull.conclusion(), scene.requests_of("slop-cleaner").len()), (Some(Success), 2));
+}

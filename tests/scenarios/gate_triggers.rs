@@ -104,6 +104,23 @@ async fn a_new_base_is_a_new_change_and_a_new_title_is_not() {
 }
 
 #[tokio::test]
+async fn a_new_base_stops_the_gate_on_the_old_one() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    scene.repo.force_push("other", "main").unwrap();
+    let gate = mind.hold("slop-cleaner");
+    let pull = scene.own_pull().await;
+    patiently("the reviewer", gate.reached_by(1)).await;
+    pull.retarget("other").await.unwrap();
+    patiently("the next reviewer", gate.reached_by(2)).await;
+    gate.open();
+    scene.settle().await;
+    assert_eq!(
+        Vec::from_iter(pull.check_runs().into_iter().flat_map(|check| check.conclusion)),
+        [Cancelled, Success]
+    );
+}
+
+#[tokio::test]
 async fn a_gate_that_is_off_or_not_permitted_says_so_only_when_asked() {
     let (scene, _) = Scene::gated(&[], "gate:\n  enabled: false\n").await;
     let pull = scene.reviewed_pull().await;
@@ -136,9 +153,14 @@ async fn pushes_to_a_listed_branch_are_gated_and_a_burst_is_judged_as_one() {
     commit("release/1", "b.py", "B = 1\n").await;
     scene.settle().await;
     assert_has(&shown(&scene.repo.check_runs()[1]), "1 file reviewed");
+    mind.reports("solid-reviewer", []);
     scene.repo.rerun_check(check.id, MAINTAINER).await.unwrap();
+    scene.repo.force_push("release/2", &last).unwrap();
     scene.settle().await;
-    assert_has(&shown(&scene.repo.check_runs()[2]), "2 files reviewed");
+    let [_, _, rerun] = &scene.repo.check_runs()[..] else { panic!("the commit did not keep its verdict") };
+    assert_eq!(rerun.conclusion, Some(Failure));
+    assert_has(&shown(rerun), "2 files reviewed");
+    mind.reports("solid-reviewer", [blocker()]);
 
     // The pull request's verdict on its head must not give way to one on the last push alone.
     let pull = scene.reviewed_pull().await;

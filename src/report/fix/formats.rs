@@ -39,7 +39,7 @@ pub(crate) fn json(report: &FixReport) -> Value {
     let command = |CommandReport { purpose, command, outcome, output }: &CommandReport| {
         let result = match outcome {
             Outcome::Passed => "passed",
-            Outcome::Failed(_) => "failed",
+            Outcome::Failed(_) | Outcome::FailedAnew(_) => "failed",
             Outcome::FailedBefore => "failed_before",
             Outcome::NotRun(_) => "not_run",
         };

@@ -62,6 +62,8 @@ pub(crate) enum Outcome {
     /// It passes without the fixes.
     Failed(End),
     FailedBefore,
+    /// Without the fixes it ends in another way, or could not be run.
+    FailedAnew(End),
     NotRun(String),
 }
 
@@ -102,12 +104,22 @@ impl FixReport {
         }
     }
 
+    /// Gives up the findings in files whose edits have come to nothing.
+    pub(crate) fn drop_undone(&mut self) {
+        let undone = Vec::from_iter(self.edits.extract_if(.., |_, splices| splices.is_empty()));
+        let is_undone = |finding: &mut Finding| {
+            self.edits.is_empty() || undone.iter().any(|(path, _)| *path == finding.place.path)
+        };
+        let left = |finding| Left { finding, reason: "The formatter takes its fix back.".into() };
+        self.left.extend(self.fixed.extract_if(.., is_undone).map(left));
+    }
+
     /// Why the fixes must not go ahead unless a person says so. Those that nobody `asked` for need every
     /// command to have passed.
     pub(crate) fn obstacle(&self, asked: bool) -> Option<&'static str> {
         let has = |wanted: fn(&Outcome) -> bool| self.commands.iter().any(|command| wanted(&command.outcome));
         match self.validation {
-            _ if has(|outcome| matches!(outcome, Outcome::Failed(_))) => {
+            _ if has(|outcome| matches!(outcome, Outcome::Failed(_) | Outcome::FailedAnew(_))) => {
                 Some("a command fails with the fixes")
             }
             Validation::Objected(_) => Some("the validator objects"),
@@ -179,17 +191,12 @@ impl FixReport {
 
 impl Outcome {
     fn words(&self) -> String {
-        let stopped = |limit: &str| format!("was stopped at the {limit} limit");
-        let failure = match self {
-            Self::Passed => return "passed".into(),
-            Self::FailedBefore => return "failed, as it does without the fixes".into(),
-            Self::NotRun(why) => return format!("was not run, because {why}"),
-            Self::Failed(End::Exited(status)) => format!("failed with status {status}"),
-            Self::Failed(End::OutOfTime) => stopped("time"),
-            Self::Failed(End::OutOfMemory) => stopped("memory"),
-            Self::Failed(End::TooManyProcesses) => stopped("process"),
-            Self::Failed(End::TooMuchOutput) => stopped("output"),
-        };
-        format!("{failure}, and passes without the fixes")
+        match self {
+            Self::Passed => "passed".into(),
+            Self::FailedBefore => "failed, as it does without the fixes".into(),
+            Self::NotRun(why) => format!("was not run, because {why}"),
+            Self::Failed(end) => format!("{}, and passes without the fixes", end.words()),
+            Self::FailedAnew(end) => format!("{}, which was not seen without the fixes", end.words()),
+        }
     }
 }

@@ -5,12 +5,11 @@ use base64::prelude::BASE64_STANDARD;
 
 use super::{CommandReport, FixReport, Left};
 use crate::finding::Finding;
-use crate::repo::Sha;
+use crate::repo::{Revision, Sha};
 use crate::report::markdown::place;
 use crate::report::posts::fit::{fit, folded, left_beside};
 use crate::report::posts::{BYLINE, LONGEST_BODY};
 use crate::report::{Question, inert};
-use crate::secrets;
 use crate::text::{clip, count, listed};
 
 pub(crate) const DISCARDED: &str = "The fixes are discarded, and nothing was pushed.";
@@ -48,25 +47,30 @@ pub(crate) fn committed(report: &FixReport, commit: &Sha) -> String {
     whole(&format!("**Fixed {}** in {commit}.", findings(report)), report, None)
 }
 
-pub(crate) fn held_back(report: &FixReport, obstacle: &str, question: &Question, patch: &[u8]) -> String {
+pub(crate) fn held_back(
+    report: &FixReport,
+    obstacle: &str,
+    question: &Question,
+    revision: &Revision,
+) -> String {
     let opening = format!(
         "**Nothing was pushed**, because {obstacle}. {}\n\nReply with `/answer` and a number or name, as in `/answer {}`.",
         question.list(),
         question.options[question.recommended].0
     );
-    whole(&opening, report, Some(patch))
+    whole(&opening, report, Some(revision))
 }
 
-pub(crate) fn head_moved(report: &FixReport, patch: &[u8]) -> String {
+pub(crate) fn head_moved(report: &FixReport, revision: &Revision) -> String {
     let opening = format!(
         "**Nothing was pushed**, because the branch has moved on from {}. Comment `/fix` to start from its new commit, or use the patch.",
         report.head.short()
     );
-    whole(&opening, report, Some(patch))
+    whole(&opening, report, Some(revision))
 }
 
-pub(crate) fn patch_only(report: &FixReport, patch: &[u8]) -> String {
-    format!("The fixes for commit {}:\n\n{}", report.head.short(), patch_block(patch, LONGEST_BODY))
+pub(crate) fn patch_only(report: &FixReport, revision: &Revision) -> String {
+    format!("The fixes for commit {}:\n\n{}", report.head.short(), patch_block(revision, LONGEST_BODY))
 }
 
 /// `placed` of `all` edits have a suggestion.
@@ -74,7 +78,7 @@ pub(crate) fn suggested(
     report: &FixReport,
     barrier: Barrier,
     [placed, all]: [usize; 2],
-    patch: &[u8],
+    revision: &Revision,
 ) -> String {
     let how = match placed {
         0 => "They are in the patch below.".to_owned(),
@@ -84,7 +88,7 @@ pub(crate) fn suggested(
     };
     let opening =
         format!("**Fixes for {}.** Nothing was pushed, because {}. {how}", findings(report), barrier.words());
-    whole(&opening, report, Some(patch))
+    whole(&opening, report, Some(revision))
 }
 
 /// `None` if the code would not come out of a comment as it went in.
@@ -147,18 +151,19 @@ pub(crate) fn account(opening: &str, report: &FixReport) -> Vec<String> {
     sections
 }
 
-fn whole(opening: &str, report: &FixReport, patch: Option<&[u8]>) -> String {
+fn whole(opening: &str, report: &FixReport, revision: Option<&Revision>) -> String {
     let mut sections = [vec![BYLINE.to_owned()], account(opening, report)].concat();
     let room = left_beside(&sections, LONGEST_BODY);
-    sections.extend(patch.map(|patch| folded("The patch", &patch_block(patch, room))));
+    sections.extend(revision.map(|it| folded("The patch", &patch_block(it, room))));
     sections.extend(report.spending().map(|spending| format!("<sub>{}</sub>", inert::line(&spending))));
     sections.join("\n\n")
 }
 
 /// A comment cannot carry every byte, so a patch that it would alter goes in Base64.
-fn patch_block(patch: &[u8], room: usize) -> String {
+fn patch_block(revision: &Revision, room: usize) -> String {
+    let patch = &revision.patch[..];
     let text = String::from_utf8_lossy(patch);
-    let masked = secrets::mask(&text);
+    let masked = revision.masked_patch();
     let block = inert::code_block("diff", &masked);
     let is_binary = text.lines().any(|line| line == "GIT binary patch");
     let forms = if masked != text {

@@ -20,6 +20,8 @@ pub(crate) struct GateReport {
     pub items: Vec<Item>,
     /// Earlier items that this run found to be gone.
     pub fixed: Vec<Finding>,
+    /// Blockers whose lines still stand, but which other code keeps from doing harm.
+    pub dormant: Vec<Item>,
     /// Those that this run asked.
     pub reviewers: Vec<String>,
     pub fail_on: Vec<Concern>,
@@ -85,8 +87,12 @@ impl Item {
         self.finding.is_fix() && self.dismissal.is_none()
     }
 
+    pub(crate) fn fix_concerns(&self) -> impl Iterator<Item = Concern> {
+        self.findings().flat_map(Finding::fix_concerns)
+    }
+
     pub(crate) fn blocks(&self, fail_on: &[Concern]) -> bool {
-        self.is_open_fix() && self.findings().any(|finding| fail_on.contains(&finding.concern()))
+        self.is_open_fix() && self.fix_concerns().any(|concern| fail_on.contains(&concern))
     }
 }
 

@@ -6,7 +6,7 @@ use crate::repo::{Revision, Sha, Snapshot};
 use crate::report::fix::posts::{self, Barrier};
 use crate::report::fix::{Choice, FixReport};
 use crate::report::posts::replies;
-use crate::runs::{Attempt, RunError};
+use crate::runs::{Attempt, Lane, RunError};
 use crate::store::Ending;
 
 /// The journal's key.
@@ -36,14 +36,16 @@ impl FixRun<'_> {
             });
             let put = async {
                 self.note_tried(report).await?;
-                self.say("question", &posts::held_back(report, obstacle, &question, &revision.patch)).await
+                self.say("question", &posts::held_back(report, obstacle, &question, &revision)).await
             };
-            match Choice::ALL[self.attempt.ask(&question, put).await?] {
+            match Choice::ALL
+                [self.attempt.ask((Lane::Fix, "fixes"), self.comment(), &question, put).await?.option]
+            {
                 Choice::Proceed => {}
                 Choice::Discard => return self.say(RESULT, posts::DISCARDED).await.and(Ok(Ending::Stopped)),
                 Choice::Patch => {
                     return self
-                        .say(RESULT, &posts::patch_only(report, &revision.patch))
+                        .say(RESULT, &posts::patch_only(report, &revision))
                         .await
                         .and(Ok(Ending::Done));
                 }
@@ -67,7 +69,7 @@ impl FixRun<'_> {
         };
         match landing {
             (Landing::Landed, Some(commit)) => self.say(RESULT, &posts::committed(report, &commit)).await?,
-            (Landing::Moved, _) => return self.refuse(&posts::head_moved(report, &revision.patch)).await,
+            (Landing::Moved, _) => return self.refuse(&posts::head_moved(report, &revision)).await,
             _ => self.suggest(snapshot, &revision, report, barrier.unwrap_or(Barrier::Refused)).await?,
         }
         self.note_tried(report).await?;
@@ -125,7 +127,7 @@ impl FixRun<'_> {
         report: &FixReport,
         barrier: Barrier,
     ) -> Result<(), RunError> {
-        let body = |counts| posts::suggested(report, barrier, counts, &revision.patch);
+        let body = |counts| posts::suggested(report, barrier, counts, revision);
         if !self
             .github
             .suggest(&self.attempt.target.pull, snapshot, report, &self.marker(RESULT), body)

@@ -114,6 +114,10 @@ impl FixRun<'_> {
         self.deliver(&pull, &snapshot, &report).await
     }
 
+    fn comment(&self) -> Option<CommentRef> {
+        if let Origin::Comment(comment) = self.order.origin { Some(comment) } else { None }
+    }
+
     fn is_asked(&self) -> bool {
         self.order.origin != Origin::Automatic
     }
@@ -158,7 +162,7 @@ impl FixRun<'_> {
     }
 
     async fn react(&self, reaction: Reaction) -> Result<(), RunError> {
-        let Origin::Comment(comment) = self.order.origin else { return Ok(()) };
+        let Some(comment) = self.comment() else { return Ok(()) };
         self.attempt.react(comment, reaction).await
     }
 }

@@ -1,7 +1,8 @@
-//! The gate on a push to a listed branch. Each push is a change of its own, and nothing is remembered.
+//! The gate on a push to a listed branch. Each push is a change of its own.
 
 use super::{GateRun, OPENED, REPORT};
 use crate::repo::{Description, Sha, Snapshot};
+use crate::report::gate::GateReport;
 use crate::report::gate::check::Venue;
 use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
@@ -16,8 +17,7 @@ pub(super) async fn gate(
     let (attempt, github) = (run.attempt, &run.github);
     let Attempt { service, target, journal, .. } = attempt;
     run.wait_for_more_pushes().await?;
-    // The latest check on a commit is the one that counts, and this one would know less than theirs.
-    if !journal.has(OPENED) && github.has_open_pull(&target.pull, branch).await? {
+    if !journal.has(OPENED) && is_judged_elsewhere(run, branch, head).await? {
         return Ok(Ending::Skipped);
     }
     run.open(head).await?;
@@ -31,19 +31,40 @@ pub(super) async fn gate(
         let _seat = attempt.take_seat().await?;
         let (settings, lessons) =
             (&attempt.settings(github).await?, &journal.once("lessons", attempt.lessons()).await?);
+        let last = journal.once("last", last_report(run, head)).await?;
         let assignment = Assignment {
             snapshot: &snapshot,
             settings,
             lessons,
-            last: None,
+            last: last.as_ref(),
             reviewed: None,
             posted: &[],
             hold: None,
         };
         let mut report = gate::gate(&attempt.context(), &assignment).await?;
-        report.number_items(1);
+        report.number_items(report.items.iter().map(|item| item.finding.number).max().unwrap_or(0) + 1);
         Ok(report)
     };
     let report = journal.once(REPORT, attempt.unless_stopped(examine)).await?;
     run.show(&snapshot, &report, Venue::Branch).await
+}
+
+/// The latest check on a commit is the one that counts, and this one could know less than the one before.
+async fn is_judged_elsewhere(run: &GateRun<'_>, branch: &str, head: &Sha) -> Result<bool, RunError> {
+    let pull = &run.attempt.target.pull;
+    let past = run.github.past_checks(pull, head).await?;
+    let verdict = past.iter().find(|check| !check.is_cancelled);
+    Ok(verdict.is_some_and(|check| check.subject != run.order.subject)
+        || run.github.has_open_pull(pull, branch).await?)
+}
+
+/// Of an earlier run on the same push, so that running it again clears no blocker.
+async fn last_report(run: &GateRun<'_>, head: &Sha) -> Result<Option<GateReport>, RunError> {
+    let Attempt { service, target, .. } = run.attempt;
+    for check in run.github.past_checks(&target.pull, head).await? {
+        if let Some(report) = service.store.step_of(&format!("gate/{}", check.run), REPORT).await? {
+            return Ok(Some(serde_json::from_str(&report)?));
+        }
+    }
+    Ok(None)
 }

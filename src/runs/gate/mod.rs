@@ -6,6 +6,8 @@ mod hold;
 mod pull;
 mod queue;
 
+use std::time::{Duration, Instant};
+
 use futures::FutureExt;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
@@ -17,6 +19,8 @@ use crate::report::gate::check::{Check, Venue};
 use crate::report::gate::{GateReport, Verdict};
 use crate::report::posts::replies;
 use crate::store::Ending;
+
+const LONGEST_OUTAGE: Duration = Duration::from_hours(24);
 
 // The journal's keys.
 const OPENED: &str = "opened";
@@ -92,9 +96,22 @@ pub(super) async fn admit_failure(
     order: &GateOrder,
     error: &RunError,
 ) -> Result<(), RunError> {
-    let run = GateRun { attempt, order, github: attempt.client(Scope::Gate).await? };
-    run.conclude_anyway(&Check::failed(error.in_public())).await?;
-    run.react(Reaction::Confused).await
+    let admit = async || {
+        let run = GateRun { attempt, order, github: attempt.client(Scope::Gate).await? };
+        run.conclude_anyway(&Check::failed(error.in_public())).await?;
+        run.react(Reaction::Confused).await
+    };
+    // A check that is left in progress has no button, so this waits out an outage.
+    let (started, mut faults) = (Instant::now(), 0);
+    loop {
+        match admit().await {
+            Err(error) if error.is_passing() && started.elapsed() < LONGEST_OUTAGE => {
+                sleep(crate::backoff(faults)).await;
+            }
+            outcome => return outcome,
+        }
+        faults += 1;
+    }
 }
 
 impl GateRun<'_> {

@@ -24,6 +24,8 @@ struct Grounds {
     settings: Reading,
     hold: Option<Hold>,
     last: Option<GateNotes>,
+    /// The last result holds, and is only to be shown again.
+    is_repost: bool,
 }
 
 pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
@@ -31,17 +33,23 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
     let Some(grounds) = journal.once("grounds", run.grounds()).await? else { return Ok(Ending::Skipped) };
     run.open(&grounds.pull.head.sha).await?;
     let fetch = run.attempt.snapshot(&run.github, &grounds.pull);
-    let is_dismissal = matches!(run.order.cause, GateCause::Dismissal);
     // Once there is a result it is paid for, and part of it may be posted: see it out.
-    let snapshot = if is_dismissal || journal.has(REPORT) {
+    let snapshot = if grounds.is_repost || journal.has(REPORT) {
         fetch.await?
     } else {
         run.attempt.unless_stopped(fetch).await?
     };
 
-    let mut report = match &grounds.last {
-        Some(last) if is_dismissal => last.report.clone(),
-        _ => {
+    let mut report = match grounds.last.as_ref().filter(|_| grounds.is_repost) {
+        Some(last) => {
+            let report = journal.once(REPORT, run.check_again(&grounds, &snapshot, &last.report)).await?;
+            run.attempt
+                .memory()
+                .set_gate_notes(&GateNotes { report: report.clone(), ..last.clone() })
+                .await?;
+            report
+        }
+        None => {
             let report =
                 journal.once(REPORT, run.attempt.unless_stopped(run.examine(&grounds, &snapshot))).await?;
             run.attempt.memory().set_gate_notes(&grounds.notes_after(&report)).await?;
@@ -59,7 +67,7 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
     if grounds.settings.policy.gate.autofix
         && can_fix
         && is_fixable
-        && !is_dismissal
+        && !grounds.is_repost
         && !fix::is_own_commit(&snapshot)
     {
         let commit = Some(grounds.pull.head.sha.to_string());
@@ -92,12 +100,31 @@ impl GateRun<'_> {
         let (hold, last) =
             (self.hold(&pull, &settings.policy.gate).await?, attempt.memory().gate_notes().await?);
         let current = last.as_ref().filter(|last| last.is_for(&pull.head.sha, &pull.base.branch));
-        let is_due = match cause {
-            GateCause::Asked { .. } => true,
-            GateCause::Dismissal => current.is_some(),
-            _ => current.is_none_or(|last| last.report.hold.is_some() && last.report.hold != hold),
+        let is_repost = match (cause, current) {
+            (GateCause::Dismissal, None) => return Ok(None),
+            (GateCause::Dismissal, Some(_)) => true,
+            (GateCause::Asked { .. }, _) | (_, None) => false,
+            (_, Some(last)) if last.report.hold.is_some() && last.report.hold != hold => false,
+            // A later run on this commit was stopped, and its check hides the verdict.
+            _ => match self.github.past_checks(&attempt.target.pull, &pull.head.sha).await?.first() {
+                Some(latest) if latest.is_cancelled => true,
+                _ => return Ok(None),
+            },
         };
-        Ok(is_due.then_some(Grounds { pull, settings, hold, last }))
+        Ok(Some(Grounds { pull, settings, hold, last, is_repost }))
+    }
+
+    async fn check_again(
+        &self,
+        grounds: &Grounds,
+        snapshot: &Snapshot,
+        last: &GateReport,
+    ) -> Result<GateReport, RunError> {
+        let (memory, mut report) = (self.attempt.memory(), last.clone());
+        memory.apply_dismissals(&mut report).await?;
+        gate::check_again(snapshot, &grounds.settings.policy.gate, &mut report).await?;
+        report.number_items(memory.reserve_numbers(0, report.unnumbered()).await?);
+        Ok(report)
     }
 
     async fn examine(&self, grounds: &Grounds, snapshot: &Snapshot) -> Result<GateReport, RunError> {

@@ -59,6 +59,17 @@ impl Intake<'_> {
         attempt.submit_gate(GateCause::Push { sender: sender.cloned() }, attempt.key).await
     }
 
+    /// A gate that is under way would judge another change than the one that is to be merged.
+    pub(super) async fn gate_new_base(&self, sender: Option<&String>) -> Result<(), RunError> {
+        let attempt = self.attempt;
+        let find = async {
+            let gates = attempt.runs_in(&[Lane::Gate]).await?;
+            Ok::<_, RunError>(gates.iter().filter(|run| run.head.is_some()).map(|run| run.id).collect())
+        };
+        attempt.stop_runs(attempt.journal.once("outdated gates", find).await?, &Stop::Overtaken).await?;
+        attempt.submit_gate(GateCause::Event { sender: sender.cloned() }, attempt.key).await
+    }
+
     /// A push that follows one that is not yet judged takes that one's commits in.
     pub(super) async fn branch_pushed(
         &self,
@@ -161,13 +172,15 @@ impl Order<'_> {
     }
 
     pub(super) async fn answer(&self, words: &str) -> Result<(), RunError> {
-        let Some(asked) = self.attempt.journal.once(&self.step(), self.attempt.open_question()).await? else {
+        let open = self.attempt.journal.once(&self.step(), self.attempt.questions_for(self.comment)).await?;
+        let Some(asked) = open.iter().find(|asked| asked.question.read(words).is_ok()).or(open.first())
+        else {
             return self.refuse(replies::NOTHING_TO_ANSWER).await;
         };
         match asked.question.read(words) {
-            Ok(option) => {
+            Ok(reply) => {
                 self.react(Reaction::Eyes).await?;
-                asked.answer(self.attempt, option).await
+                asked.answer(self.attempt, &reply).await
             }
             Err(mistake) => self.refuse(&mistake).await,
         }

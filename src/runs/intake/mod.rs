@@ -31,10 +31,7 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
             intake.review_push(author.as_deref().zip(sender.as_deref())).await?;
             intake.gate_push(sender.as_ref()).await.and(Ok(true))?
         }
-        Event::Retargeted { sender } => attempt
-            .submit_gate(GateCause::Event { sender: sender.clone() }, attempt.key)
-            .await
-            .and(Ok(true))?,
+        Event::Retargeted { sender } => intake.gate_new_base(sender.as_ref()).await.and(Ok(true))?,
         Event::BranchPushed { branch, before, head } => {
             intake.branch_pushed(branch, before.as_ref(), head).await?
         }

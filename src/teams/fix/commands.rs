@@ -7,12 +7,19 @@ use serde_json::Value;
 
 use crate::glob::folders;
 use crate::policy::Commands;
-use crate::repo::{Edits, GitError, Tree};
+use crate::repo::{GitError, Tree};
 use crate::report::fix::Purpose::{self, Format, Lint, Setup, Test};
 use crate::sandbox::{Sandbox, quoted};
 
-/// In one folder, the first counts.
-const MANIFESTS: [&str; 5] = ["Cargo.toml", "package.json", "go.mod", "pyproject.toml", "Makefile"];
+const CARGO: &str = "Cargo.toml";
+/// Each with the endings of the files whose project it describes.
+const MANIFESTS: [(&str, &[&str]); 4] = [
+    (CARGO, &["rs"]),
+    ("package.json", &["js", "jsx", "mjs", "cjs", "ts", "tsx", "mts", "cts", "vue", "svelte"]),
+    ("go.mod", &["go"]),
+    ("pyproject.toml", &["py", "pyi"]),
+];
+const FOR_ANY_FILE: &str = "Makefile";
 
 /// A lock file, the package manager that it belongs to, and how to install from it.
 const LOCKED_INSTALLS: [(&str, &str, &str); 3] = [
@@ -31,12 +38,16 @@ pub(super) struct Command {
 pub(super) async fn choose(
     tree: &Tree,
     settings: &Commands,
-    edits: &Edits,
+    paths: impl IntoIterator<Item = &String>,
     sandbox: Option<&Sandbox>,
 ) -> Result<Vec<Command>, GitError> {
     let can_fetch = sandbox.is_some_and(|sandbox| !sandbox.registries.is_empty());
     let mut commands = Vec::new();
-    for (folder, manifest) in BTreeSet::from_iter(edits.keys().filter_map(|path| project_of(tree, path))) {
+    let mut projects = BTreeSet::new();
+    for path in paths {
+        projects.extend(project_of(tree, path).await?);
+    }
+    for (folder, manifest) in projects {
         let text = tree.text_if_any(&format!("{folder}{manifest}")).await?.unwrap_or_default();
         let enter = if folder.is_empty() {
             String::new()
@@ -56,19 +67,27 @@ pub(super) async fn choose(
     Ok(commands)
 }
 
-/// The nearest folder with a manifest. A crate is tested with its whole workspace.
-fn project_of<'a>(tree: &Tree, path: &'a str) -> Option<(&'a str, &'static str)> {
+/// The nearest folder with a manifest for the file's language.
+async fn project_of<'a>(tree: &Tree, path: &'a str) -> Result<Option<(&'a str, &'static str)>, GitError> {
+    let ending = path.rsplit('.').next().unwrap_or_default();
+    let own = MANIFESTS.iter().find(|(_, endings)| endings.contains(&ending));
+    let names = own.map_or(&MANIFESTS[..], std::slice::from_ref).iter().map(|(name, _)| *name);
     let manifest_in = |folder| {
-        Some((folder, MANIFESTS.into_iter().find(|name| tree.contains(&format!("{folder}{name}")))?))
+        Some((
+            folder,
+            names.clone().chain([FOR_ANY_FILE]).find(|name| tree.contains(&format!("{folder}{name}")))?,
+        ))
     };
-    let projects = Vec::from_iter(folders(path).filter_map(manifest_in));
-    let nearest = *projects.last()?;
-    Some(
-        projects
-            .into_iter()
-            .find(|(_, manifest)| [*manifest, nearest.1] == [MANIFESTS[0]; 2])
-            .unwrap_or(nearest),
-    )
+    let mut projects = Vec::from_iter(folders(path).filter_map(manifest_in));
+    let nearest = projects.last().copied();
+    // The crates of one workspace share a run.
+    while let Some((folder, CARGO)) = projects.pop() {
+        let manifest = tree.text_if_any(&format!("{folder}{CARGO}")).await?.unwrap_or_default();
+        if manifest.contains("[workspace") {
+            return Ok(if manifest.contains("exclude") { nearest } else { Some((folder, CARGO)) });
+        }
+    }
+    Ok(nearest)
 }
 
 fn usual(manifest: &str, text: &str, has_file: impl Fn(&str) -> bool) -> Vec<(Purpose, String)> {
@@ -77,11 +96,11 @@ fn usual(manifest: &str, text: &str, has_file: impl Fn(&str) -> bool) -> Vec<(Pu
     };
     let named = [(Format, "format"), (Lint, "lint"), (Test, "test")].into_iter();
     match manifest {
-        "Cargo.toml" => all(&[
+        CARGO => all(&[
             (Setup, "cargo fetch"),
-            (Format, "cargo fmt"),
-            (Lint, "cargo clippy --all-targets"),
-            (Test, "cargo test"),
+            (Format, "cargo fmt --all"),
+            (Lint, "cargo clippy --workspace --all-targets"),
+            (Test, "cargo test --workspace"),
         ]),
         "go.mod" => all(&[
             (Setup, "go mod download"),
@@ -133,7 +152,9 @@ mod tests {
     #[tokio::test]
     async fn each_edited_file_gets_its_own_projects_commands_unless_the_settings_name_one() {
         let files = [
-            ("Cargo.toml", ""),
+            ("Cargo.toml", "[workspace]"),
+            ("fuzz/Cargo.toml", "[workspace]"),
+            ("py/package.json", r#"{"scripts": {"test": "jest"}}"#),
             ("crates/a/Cargo.toml", ""),
             ("my web/package.json", r#"{"scripts": {"lint": "eslint", "test": "echo no test specified"}}"#),
             ("my web/yarn.lock", ""),
@@ -143,19 +164,24 @@ mod tests {
         let repo = Fixture::new(&[]);
         let tree = repo.change(&files).await.tree;
         for (path, settings, expected) in [
-            ("crates/a/lib.rs", "{}", "cargo fmt; cargo clippy --all-targets; cargo test"),
+            (
+                "crates/a/lib.rs",
+                "{}",
+                "cargo fmt --all; cargo clippy --workspace --all-targets; cargo test --workspace",
+            ),
+            ("fuzz/lib.rs", r#"{"format": "none", "lint": "none"}"#, "cd ./fuzz/ && cargo test --workspace"),
             (
                 "crates/a/lib.rs",
                 r#"{"format": "None", "setup": "prepare", "test": "just"}"#,
-                "prepare; cargo clippy --all-targets; just",
+                "prepare; cargo clippy --workspace --all-targets; just",
             ),
             ("my web/src/a.ts", "{}", "cd './my web/' && yarn run lint"),
             ("py/a.py", "{}", "cd ./py/ && pytest"),
             ("c/a.c", "{}", "cd ./c/ && make lint"),
         ] {
-            let edits = Edits::from([(path.to_owned(), Vec::new())]);
-            let commands =
-                choose(&tree, &serde_json::from_str(settings).unwrap(), &edits, None).await.unwrap();
+            let commands = choose(&tree, &serde_json::from_str(settings).unwrap(), &[path.to_owned()], None)
+                .await
+                .unwrap();
             assert_eq!(Vec::from_iter(commands.into_iter().map(|command| command.line)).join("; "), expected);
         }
     }

@@ -17,7 +17,7 @@ use crate::agent::{Answer, Briefing, RunContext};
 use crate::finding::Finding;
 use crate::policy::{Policy, house_rules};
 use crate::repo::Snapshot;
-use crate::report::fix::{FixReport, Validation};
+use crate::report::fix::FixReport;
 use crate::sandbox::Sandbox;
 
 /// For one commit, which one validator has to take in.
@@ -62,14 +62,15 @@ pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -
     let mut report = draft.into_report();
     if !report.edits.is_empty() {
         let commands =
-            commands::choose(&snapshot.tree, &policy.commands, &report.edits, sandbox.ok()).await?;
+            commands::choose(&snapshot.tree, &policy.commands, report.edits.keys(), sandbox.ok()).await?;
         (report.edits, report.commands) =
             trial::run(context, sandbox, snapshot, &report.edits, commands).await?;
+        report.drop_undone();
+    }
+    if !report.edits.is_empty() {
         let revision = snapshot.tree.revise(&report.edits).await?;
-        report.validation = match revision.patch.is_empty() {
-            true => Validation::Objected(vec!["The formatter takes the fixes back.".to_owned()]),
-            false => validator::read(context, &briefing, &revision, &report.fixed, frame.room / 2).await?,
-        };
+        report.validation =
+            validator::read(context, &briefing, &revision, &report.fixed, frame.room / 2).await?;
     }
     (report.usage, report.model) = (context.usage(), context.models.main().map(crate::model::Model::id));
     Ok(report)

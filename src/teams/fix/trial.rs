@@ -9,9 +9,6 @@ use crate::report::fix::{CommandReport, Outcome, Purpose};
 use crate::sandbox::{self, End, Ran, Sandbox, Workspace};
 use crate::teams::Error;
 
-/// The shell's statuses for a program that cannot be started, and for one that is not there.
-const NOT_RUNNABLE: [End; 2] = [End::Exited(126), End::Exited(127)];
-
 type Trial = (Edits, Vec<CommandReport>);
 
 /// Returns the edits as the formatter leaves them. It is one step of the journal, since each command
@@ -52,44 +49,54 @@ async fn in_sandbox(
     mut edits: Edits,
     commands: &[Command],
 ) -> Result<Trial, sandbox::Error> {
-    let workspace = sandbox.open(&snapshot.tree.revise(&edits).await?.snapshot.tree).await?;
-    let mut after = Vec::new();
-    for stage in commands.chunk_by(|one, next| one.purpose == next.purpose) {
-        for command in stage {
-            after.push(command.run(&workspace).await?);
-        }
-        if stage[0].purpose == Purpose::Format {
-            take_formatting(&workspace, snapshot, &mut edits).await?;
-            // What is tested must be what is committed, so the rest of the formatter's work is undone.
-            workspace.load(&snapshot.tree.revise(&edits).await?.snapshot.tree).await?;
-        }
-    }
-    drop(workspace);
+    let after = run_all(sandbox, snapshot, &mut edits, commands).await?;
+    // Those that passed run again too, since a later one may need what they leave.
+    let repeated = after.iter().rposition(|ran| !ran.passed()).map_or(0, |last| last + 1);
+    let before = match repeated {
+        0 => Vec::new(),
+        _ => run_all(sandbox, snapshot, &mut Edits::new(), &commands[..repeated]).await.unwrap_or_default(),
+    };
+    let reports = commands.iter().zip(after).enumerate().map(|(at, (command, ran))| {
+        let outcome = compare(before.get(at).map(|ran| ran.end), ran.end);
+        command.report(outcome, if ran.passed() { String::new() } else { ran.output })
+    });
+    Ok((edits, reports.collect()))
+}
 
-    let mut reports =
-        Vec::from_iter(commands.iter().map(|command| command.report(Outcome::Passed, String::new())));
-    if after.iter().all(Ran::passed) {
-        return Ok((edits, reports));
-    }
-    let workspace = sandbox.open(&snapshot.tree).await?;
-    for ((command, ran), report) in commands.iter().zip(after).zip(&mut reports) {
-        if ran.passed() && command.purpose != Purpose::Setup {
-            continue;
+fn compare(before: Option<End>, after: End) -> Outcome {
+    match (before, after) {
+        (_, End::Exited(0)) => Outcome::Passed,
+        (Some(End::Exited(0)), _) => Outcome::Failed(after),
+        (Some(before), _) if before.could_not_start() && after.could_not_start() => {
+            Outcome::NotRun("a program that it needs is not in the sandbox".into())
         }
-        let outcome = match command.run(&workspace).await?.passed() {
-            _ if ran.passed() => continue,
-            true => Outcome::Failed(ran.end),
-            false if NOT_RUNNABLE.contains(&ran.end) => {
-                Outcome::NotRun("a program that it needs is not in the sandbox".into())
-            }
-            false => Outcome::FailedBefore,
-        };
-        *report = command.report(outcome, ran.output);
-        if command.purpose == Purpose::Format {
-            workspace.load(&snapshot.tree).await?;
+        (Some(before), _) if before == after => Outcome::FailedBefore,
+        _ => Outcome::FailedAnew(after),
+    }
+}
+
+async fn run_all(
+    sandbox: &Sandbox,
+    snapshot: &Snapshot,
+    edits: &mut Edits,
+    commands: &[Command],
+) -> Result<Vec<Ran>, sandbox::Error> {
+    let mut revision = snapshot.tree.revise(edits).await?;
+    let (workspace, mut results) = (sandbox.open(&revision.snapshot.tree).await?, Vec::new());
+    for stage in commands.chunk_by(|one, next| one.purpose == next.purpose) {
+        if !results.is_empty() {
+            // What is tested must be what is committed, whatever an earlier command has rewritten.
+            workspace.load(&revision.snapshot.tree).await?;
+        }
+        for command in stage {
+            results.push(command.run(&workspace).await?);
+        }
+        if stage[0].purpose == Purpose::Format && results.iter().rev().take(stage.len()).all(Ran::passed) {
+            take_formatting(&workspace, snapshot, edits).await?;
+            revision = snapshot.tree.revise(edits).await?;
         }
     }
-    Ok((edits, reports))
+    Ok(results)
 }
 
 /// Takes a file's formatting whole or not at all, as half of a move would break it.
@@ -121,5 +128,20 @@ impl Command {
 
     fn report(&self, outcome: Outcome, output: String) -> CommandReport {
         CommandReport { purpose: self.purpose, command: self.line.clone(), outcome, output }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failure_is_an_old_one_only_if_it_was_seen_to_end_the_same() {
+        let [failed, missing] = [End::Exited(1), End::Exited(127)];
+        assert_eq!(compare(Some(failed), failed), Outcome::FailedBefore);
+        assert!(matches!(compare(Some(missing), missing), Outcome::NotRun(_)));
+        for (before, after) in [(Some(failed), End::OutOfTime), (Some(failed), missing), (None, failed)] {
+            assert_eq!(compare(before, after), Outcome::FailedAnew(after));
+        }
     }
 }

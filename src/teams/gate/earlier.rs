@@ -5,7 +5,7 @@ use super::{Assignment, roles};
 use crate::checks;
 use crate::conversation::{Known, Stamp, Stance, State};
 use crate::finding::trail::Trail;
-use crate::finding::{Finding, Place};
+use crate::finding::{Concern, Finding, Place, Span};
 use crate::repo::diff::Side;
 use crate::repo::{ChangeKind, Sha, Snapshot};
 use crate::report::gate::{Arbitration, Item, Seen};
@@ -25,14 +25,15 @@ pub(super) struct Earlier<'a> {
     /// What the review has posted, each where it is now.
     posted: Vec<Known>,
     fixed: Vec<Finding>,
+    dormant: Vec<Item>,
 }
 
 impl<'a> Earlier<'a> {
     pub(super) async fn follow(assignment: &'a Assignment<'a>, scope: &Scope<'_>) -> Result<Self, Error> {
         let Assignment { snapshot, settings, last, .. } = *assignment;
         let (tree, mut trail) = (snapshot.tree.id().await?, Trail::new(snapshot));
-        let (items, by_checks, posted, fixed) = Default::default();
-        let mut earlier = Self { assignment, tree, items, by_checks, posted, fixed };
+        let (items, by_checks, posted, fixed, dormant) = Default::default();
+        let mut earlier = Self { assignment, tree, items, by_checks, posted, fixed, dormant };
         for known in assignment.posted {
             let place =
                 trail.follow(&known.commit, &known.finding.place, known.finding.quote.as_deref()).await?;
@@ -41,17 +42,24 @@ impl<'a> Earlier<'a> {
             earlier.posted.push(Known { finding, commit, ..known.clone() });
         }
         let Some(last) = last else { return Ok(earlier) };
-        for mut item in
-            last.items.iter().filter(|item| item.findings().any(|it| settings.policy.gate.wants(it))).cloned()
+        let all =
+            last.items.iter().map(|item| (item, false)).chain(last.dormant.iter().map(|item| (item, true)));
+        for (item, is_dormant) in
+            all.filter(|(item, _)| item.findings().any(|it| settings.policy.gate.wants(it)))
         {
-            let Finding { place, quote, .. } = &item.finding;
-            let now = trail.follow(&last.run.commits.head, place, quote.as_deref()).await?;
-            let has_lost_lines = place.span.is_some() && now.span.is_none();
-            item.finding.place = now;
+            let (Finding { place, quote, .. }, mut item) = (&item.finding, item.clone());
+            item.finding.place = trail.follow(&last.run.commits.head, place, quote.as_deref()).await?;
+            let has_lost_lines = place.span.is_some() && item.finding.place.span.is_none();
             // Only a model's recheck closes a blocker that the change still holds, wherever it has gone.
             let is_blocker = earlier.blocks(&item);
+            if is_blocker && has_left(snapshot, &item) {
+                item.finding.place = moved_to(snapshot, &item.finding).unwrap_or(item.finding.place);
+            }
             if checks::raised(&item.finding) {
                 earlier.by_checks.push(item);
+            } else if is_dormant {
+                let stands = is_blocker && !has_lost_lines && !has_left(snapshot, &item);
+                earlier.dormant.extend(stands.then_some(item));
             } else if has_left(snapshot, &item) || (has_lost_lines && !is_blocker) {
                 earlier.close(item);
             } else if is_blocker || !scope.is_exempt(&item.finding.place.path) {
@@ -66,7 +74,7 @@ impl<'a> Earlier<'a> {
     }
 
     fn seen(&self, place: &Place) -> Seen {
-        Seen { near: Stamp::new(self.assignment.snapshot, place).near, tree: self.tree.clone() }
+        seen(self.assignment.snapshot, &self.tree, place)
     }
 
     fn close(&mut self, item: Item) {
@@ -89,24 +97,42 @@ impl<'a> Earlier<'a> {
 
     /// Adds a new item, unless it has an earlier one's lines and title.
     pub(super) fn add(&mut self, finding: Finding, arbitration: Option<Arbitration>) {
-        match self.items.iter().position(|item| item.finding.is_same_as(&finding)) {
+        let is_same = |item: &Item| item.finding.is_same_as(&finding) && self.may_join(&finding, item);
+        match self.items.iter().position(is_same) {
             Some(at) => self.strengthen(at, &finding),
             None => {
-                let seen = self.seen(&finding.place);
-                self.items.push(Item { finding, arbitration, url: None, dismissal: None, seen });
+                let item = new_item(self.assignment.snapshot, &self.tree, finding);
+                self.items.push(Item { arbitration, ..item });
             }
         }
     }
 
     /// Takes in what the challenger calls a repeat of the item or posted finding with this number.
     pub(super) fn add_repeat(&mut self, number: usize, finding: Finding) {
+        let is_slight = |known: &Known| known.finding.number == number && !known.finding.is_fix();
         match self.items.iter().position(|item| item.finding.number == number) {
-            Some(at) => self.strengthen(at, &finding),
-            None => {
-                let (seen, finding) = (self.seen(&finding.place), Finding { number, ..finding });
-                self.items.push(Item { finding, arbitration: None, url: None, dismissal: None, seen });
+            Some(at) if self.may_join(&finding, &self.items[at]) => self.strengthen(at, &finding),
+            None if self.blocking_concern(&finding).is_none() || !self.posted.iter().any(is_slight) => {
+                self.items.push(new_item(
+                    self.assignment.snapshot,
+                    &self.tree,
+                    Finding { number, ..finding },
+                ));
             }
+            _ => self.add(finding, None),
         }
+    }
+
+    fn blocking_concern(&self, finding: &Finding) -> Option<Concern> {
+        finding.fix_concerns().find(|concern| self.assignment.settings.policy.gate.fail_on.contains(concern))
+    }
+
+    /// A blocker is not lost in an item of another kind, which may be dismissed or fixed without it.
+    fn may_join(&self, finding: &Finding, item: &Item) -> bool {
+        self.blocking_concern(finding).is_none_or(|concern| {
+            item.fix_concerns().any(|other| other == concern)
+                && (!checks::raised(&item.finding) || item.finding.is_same_as(finding))
+        })
     }
 
     /// Being found again shows that it stands.
@@ -150,7 +176,10 @@ impl<'a> Earlier<'a> {
         room: usize,
     ) -> Result<(), Error> {
         let (mut due, mut points) = (Vec::new(), Vec::new());
-        for (at, item) in self.items.iter().enumerate() {
+        self.dormant
+            .retain(|dormant| self.items.iter().all(|item| !item.finding.is_same_as(&dormant.finding)));
+        let awake = self.items.len();
+        for (at, item) in self.items.iter().chain(&self.dormant).enumerate() {
             let (Finding { place, quote, .. }, now) = (&item.finding, self.seen(&item.finding.place));
             let has_changed =
                 if self.blocks(item) { item.seen.tree != now.tree } else { item.seen.near != now.near };
@@ -165,20 +194,25 @@ impl<'a> Earlier<'a> {
         }
         let stances = panel.ask_stances(&points, brief, room, roles::recheck, |_, _| true).await?;
         for ((at, now), stance) in due.into_iter().zip(stances).rev() {
-            match stance {
-                Some((Stance::Addressed, _)) => {
+            match (stance.map(|(stance, _)| stance), at.checked_sub(awake)) {
+                (None, _) => {}
+                (Some(Stance::Addressed), None) => {
                     let item = self.items.remove(at);
+                    if self.blocks(&item) && item.seen.near == now.near {
+                        self.dormant.push(Item { seen: now, ..item.clone() });
+                    }
                     self.close(item);
                 }
-                Some(_) => self.items[at].seen = now,
-                None => {}
+                (Some(_), None) => self.items[at].seen = now,
+                (Some(Stance::Addressed), Some(at)) => self.dormant[at].seen = now,
+                (Some(_), Some(at)) => self.items.push(Item { seen: now, ..self.dormant.remove(at) }),
             }
         }
         Ok(())
     }
 
-    /// The items that stand, and those that this run has seen fixed.
-    pub(super) fn conclude(mut self) -> (Vec<Item>, Vec<Finding>) {
+    /// The items that stand, those that this run has seen fixed, and the dormant ones.
+    pub(super) fn conclude(mut self) -> (Vec<Item>, Vec<Finding>, Vec<Item>) {
         std::mem::take(&mut self.by_checks).into_iter().for_each(|item| self.close(item));
         let mut taken = Vec::from_iter(self.items.iter().map(|item| item.finding.number));
         for item in &mut self.items {
@@ -194,8 +228,35 @@ impl<'a> Earlier<'a> {
             }
         }
         self.fixed.sort_by_key(|finding| finding.number);
-        (self.items, self.fixed)
+        (self.items, self.fixed, self.dormant)
     }
+}
+
+fn seen(snapshot: &Snapshot, tree: &Sha, place: &Place) -> Seen {
+    Seen { near: Stamp::new(snapshot, place).near, tree: tree.clone() }
+}
+
+pub(super) fn new_item(snapshot: &Snapshot, tree: &Sha, finding: Finding) -> Item {
+    Item {
+        seen: seen(snapshot, tree, &finding.place),
+        finding,
+        arbitration: None,
+        url: None,
+        dismissal: None,
+    }
+}
+
+/// Where the change now adds the quoted lines, for a move that git does not see as one.
+fn moved_to(snapshot: &Snapshot, finding: &Finding) -> Option<Place> {
+    let quote = Vec::from_iter(finding.quote.as_deref()?.lines().map(str::trim));
+    snapshot.files.iter().find_map(|file| {
+        let added = Vec::from_iter(file.lines().filter(|line| line.is_added()));
+        let mut stretches = added.windows(quote.len().max(1));
+        let lines =
+            stretches.find(|lines| lines.iter().map(|line| line.text.trim()).eq(quote.iter().copied()))?;
+        let span = Span { side: Side::New, start: lines.first()?.new?, end: lines.last()?.new? };
+        Some(Place { path: file.path.clone(), span: Some(span) })
+    })
 }
 
 /// Whether the change no longer holds the code in question.

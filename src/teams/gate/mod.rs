@@ -17,7 +17,7 @@ use crate::agent::{Answer, RunContext};
 use crate::checks;
 use crate::conversation::Known;
 use crate::finding::{Finding, Place};
-use crate::policy::{Reading, house_rules};
+use crate::policy::{GatePolicy, Reading, house_rules};
 use crate::repo::Snapshot;
 use crate::report::gate::{GateReport, Hold};
 use crate::report::{Extent, Report, Skip, Status};
@@ -68,16 +68,33 @@ pub(crate) async fn gate(context: &RunContext<'_>, assignment: &Assignment<'_>) 
         }
     }
     run.files = scope.files;
-    let (items, fixed) = earlier.conclude();
+    let (items, fixed, dormant) = earlier.conclude();
     Ok(GateReport {
         items,
         fixed,
+        dormant,
         reviewers,
         fail_on: policy.gate.fail_on.clone(),
         hold: hold.cloned(),
         lacks_model: context.models.is_missing(),
         run,
     })
+}
+
+/// Adds what the checks had no room for until the items before it were dismissed.
+pub(crate) async fn check_again(
+    snapshot: &Snapshot,
+    policy: &GatePolicy,
+    report: &mut GateReport,
+) -> Result<(), Error> {
+    let item_for = |finding: &Finding| report.items.iter().find(|item| item.finding.is_same_as(finding));
+    let mut found = checks::run(&snapshot.files, |finding| {
+        item_for(finding).is_some_and(|item| item.dismissal.is_some())
+    });
+    found.retain(|finding| policy.wants(finding) && item_for(finding).is_none());
+    let tree = snapshot.tree.id().await?;
+    report.items.extend(found.into_iter().map(|finding| earlier::new_item(snapshot, &tree, finding)));
+    Ok(())
 }
 
 fn answer_tools() -> Vec<crate::model::ToolSpec> {
@@ -101,8 +118,9 @@ async fn consult(
     scope.record(&groups, &harvest.coverage);
 
     let brief = |places: &[&Place]| frame.write_for_judges(scope, &groups, sections, places);
-    let findings = arbitration::collapse(harvest.findings, panel.snapshot, &mut panel.report.dropped);
-    let findings = challenge(panel, &brief, findings, earlier).await?;
+    // In this order, since of two claims that lead to one edit only one may be right.
+    let findings = challenge(panel, &brief, harvest.findings, earlier).await?;
+    let findings = arbitration::collapse(findings, panel.snapshot, &mut panel.report.dropped);
     for (finding, arbitration) in arbitration::settle(panel, &brief, findings).await? {
         earlier.add(finding, arbitration);
     }

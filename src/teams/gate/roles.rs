@@ -61,7 +61,7 @@ pub(crate) fn rule_ids() -> impl Iterator<Item = String> {
 /// Reads a line such as "- `id` (concern): text".
 fn rule_in(line: &str) -> Option<Rule> {
     let (id, rest) = line.strip_prefix("- `")?.split_once("` (")?;
-    Some(Rule { id: id.to_owned(), concern: serde_json::from_value(json!(rest.split_once("):")?.0)).ok()? })
+    Some(Rule::new(id.to_owned(), serde_json::from_value(json!(rest.split_once("):")?.0)).ok()?))
 }
 
 impl Reviewer {
@@ -78,7 +78,7 @@ impl Reviewer {
         let named = named.trim().trim_matches('`').to_lowercase();
         let own = self.rules().find(|rule| rule.id.ends_with(&format!("/{named}")));
         let listed = own.or_else(|| REVIEWERS.iter().flat_map(Self::rules).find(|rule| rule.id == named));
-        listed.unwrap_or_else(|| Rule { id: self.name.to_owned(), concern: self.concern })
+        listed.unwrap_or_else(|| Rule::new(self.name.to_owned(), self.concern))
     }
 
     /// `note` is a last paragraph, or empty.
@@ -140,7 +140,7 @@ mod tests {
             );
             assert!(reviewer.review(&GatePolicy::default(), "", 1).instructions.len() < LONGEST_TASK);
         }
-        for Rule { id, concern } in REVIEWERS.iter().flat_map(Reviewer::rules).chain(checks::rules()) {
+        for Rule { id, concern, .. } in REVIEWERS.iter().flat_map(Reviewer::rules).chain(checks::rules()) {
             assert!(manual.contains(&format!("| `{id}` | {} |", concern.label())), "{id}");
         }
     }

@@ -140,7 +140,10 @@ impl<'a> Docket<'a> {
             match self.original_of(verdict, verdicts) {
                 Some(original) => self.entries[original].finding.absorb(&duplicate),
                 // It repeats something that stays, but which is unknown, so nothing may take on its severity.
-                None if verdict.duplicate_of.is_none() && with(Decision::Keep).next().is_some() => {}
+                // An item of the gate must not go on such a word, as it may be all that blocks.
+                None if verdict.duplicate_of.is_none()
+                    && duplicate.rule.is_none()
+                    && with(Decision::Keep).next().is_some() => {}
                 None => continue,
             }
             self.entries.remove(at);
