@@ -13,6 +13,7 @@ mod conversation;
 mod finding;
 mod github;
 mod glob;
+mod logs;
 mod model;
 mod policy;
 mod repo;

@@ -16,7 +16,8 @@ const DELIVERY_TIMEOUT_MS = 10_000;
  * @property {string} [ref]
  * @property {boolean} [deleted]
  * @property {object} [check_run]
- * @property {{ url: string, html_url: string, pull_request?: object }} [issue]
+ * @property {object} [check_suite]
+ * @property {{ pull_request?: object }} [issue]
  * @property {{ body: string }} [comment]
  */
 
@@ -70,7 +71,6 @@ export function publishedExamples() {
 function asTrigger({ event, payload }) {
   const installed = { ...payload, installation: payload.installation ?? { id: 1 } };
   const command = { ...installed, comment: { ...payload.comment, body: "/review" } };
-  const { issue } = payload;
   switch (`${event}.${payload.action}`) {
     case "pull_request.opened":
     case "pull_request.reopened":
@@ -79,6 +79,8 @@ function asTrigger({ event, payload }) {
     case "merge_group.checks_requested":
     case "check_suite.rerequested":
       return installed;
+    case "check_suite.completed":
+      return { ...installed, check_suite: { ...payload.check_suite, conclusion: "failure" } };
     case "push.undefined":
       return payload.ref?.startsWith("refs/heads/") && !payload.deleted ? installed : undefined;
     case "check_run.rerequested":
@@ -90,15 +92,12 @@ function asTrigger({ event, payload }) {
     case "pull_request_review_comment.created":
       return command;
     case "issue_comment.created":
-      return issue && { ...command, issue: { pull_request: pullRequestLinks(issue), ...issue } };
+      return payload.issue?.pull_request
+        ? command
+        : { ...command, comment: { ...command.comment, body: "/diagnose" } };
     default:
       return undefined;
   }
-}
-
-/** @param {{ url: string, html_url: string }} issue */
-function pullRequestLinks({ url, html_url }) {
-  return { url: url.replace("/issues/", "/pulls/"), html_url: html_url.replace("/issues/", "/pull/") };
 }
 
 /**

@@ -4,13 +4,17 @@ mod answer;
 mod budget;
 mod context;
 mod schema;
+mod side_track;
 mod tools;
+
+use std::sync::atomic::AtomicUsize;
 
 pub(crate) use answer::{Answer, Reading, lenient};
 pub(crate) use budget::{Limit, Limits};
 pub(crate) use context::{Event, RunContext};
-use futures::future::join_all;
+use futures::future::try_join_all;
 use serde_json::Value;
+pub(crate) use side_track::SCOUT;
 
 use crate::model::{BYTES_PER_TOKEN, Model, ModelError, Reply, Request, Stop, ToolResult, ToolSpec, Turn};
 use crate::repo::Tree;
@@ -23,6 +27,8 @@ pub(crate) struct Briefing {
     system: &'static str,
     shared: String,
     tools: Vec<ToolSpec>,
+    /// The roles that may send a scout.
+    senders: &'static [&'static str],
 }
 
 impl Briefing {
@@ -32,7 +38,12 @@ impl Briefing {
         shared: String,
         answers: impl IntoIterator<Item = ToolSpec>,
     ) -> Self {
-        Self { system, shared, tools: tools::specs().into_iter().chain(answers).collect() }
+        Self { system, shared, tools: tools::specs().into_iter().chain(answers).collect(), senders: &[] }
+    }
+
+    pub(crate) fn with_side_tracks(mut self, senders: &'static [&'static str]) -> Self {
+        self.tools.extend(side_track::specs());
+        Self { senders, ..self }
     }
 }
 
@@ -111,7 +122,7 @@ impl Agents<'_> {
         let instructions = format!("Role: {}\n\n{}\n\n{how}", task.role, task.instructions.trim());
         let wrap_up = format!("There is no room left to look further. Go by what you have seen. {how}");
 
-        let mut turns = Vec::new();
+        let (mut turns, scouts) = (Vec::new(), AtomicUsize::new(0));
         let mut repaired = false;
         let mut told_to_wrap_up = false;
         for number in 1.. {
@@ -159,7 +170,9 @@ impl Agents<'_> {
                 },
             };
             let response = match complaint {
-                None => Turn::User { results: self.use_tools(model, task, &reply).await, text: None },
+                None => {
+                    Turn::User { results: self.use_tools(model, task, &reply, &scouts).await?, text: None }
+                }
                 Some((_, failure)) if repaired => return Ok(Err(failure)),
                 Some((complaint, _)) => {
                     repaired = true;
@@ -171,21 +184,29 @@ impl Agents<'_> {
         Ok(Err(Failure::OutOfTurns))
     }
 
-    async fn use_tools(&self, model: &Model, task: &Task, reply: &Reply) -> Vec<ToolResult> {
+    async fn use_tools(
+        &self,
+        model: &Model,
+        task: &Task,
+        reply: &Reply,
+        scouts: &AtomicUsize,
+    ) -> Result<Vec<ToolResult>, JournalError> {
         // One turn's results may fill at most a fifth of the window.
         let room =
             model.context_window as usize * BYTES_PER_TOKEN / 5 / reply.calls.len().min(MOST_CALLS_PER_TURN);
         let calls = reply.calls.iter().enumerate().map(async |(index, call)| {
             self.context.tell(Event::UsingTool { label: &task.label, tool: &call.name });
-            let result = if index < MOST_CALLS_PER_TURN {
-                tools::run(self.tree, call, room).await
-            } else {
-                Err(format!("Only {MOST_CALLS_PER_TURN} calls are run in one turn."))
+            let result = match call.name.as_str() {
+                _ if index >= MOST_CALLS_PER_TURN => {
+                    Err(format!("Only {MOST_CALLS_PER_TURN} calls are run in one turn."))
+                }
+                side_track::TOOL => self.side_track(task, call, scouts).await?,
+                _ => tools::run(self.tree, call, room).await,
             };
             let is_error = result.is_err();
-            ToolResult { call_id: call.id.clone(), text: result.unwrap_or_else(|error| error), is_error }
+            Ok(ToolResult { call_id: call.id.clone(), text: result.unwrap_or_else(|error| error), is_error })
         });
-        join_all(calls).await
+        try_join_all(calls).await
     }
 }
 

@@ -86,7 +86,7 @@ pub(super) async fn run(tree: &Tree, call: &ToolCall, room: usize) -> Result<Str
     Ok(result)
 }
 
-fn arguments<T: DeserializeOwned>(call: &ToolCall) -> Result<T, String> {
+pub(super) fn arguments<T: DeserializeOwned>(call: &ToolCall) -> Result<T, String> {
     serde_json::from_str(&call.arguments).map_err(|error| format!("The arguments do not fit: {error}."))
 }
 

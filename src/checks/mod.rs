@@ -144,6 +144,7 @@ impl Check {
             fix: self.fix.to_owned(),
             replacement: None,
             returns: None,
+            proof: None,
             raised_by: vec![self.rule().id],
             rule: Some(self.rule()),
         }

@@ -10,14 +10,7 @@ const USUAL_BASES: [&str; 3] = ["main", "master", "develop"];
 
 /// The snapshot, and how to name it in a sentence.
 pub(super) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, String)> {
-    let git = Git::checkout(&std::env::current_dir()?);
-    let git_dir = match git.text(&["rev-parse", "--absolute-git-dir"]).await {
-        Err(GitError::Failed(why)) => {
-            return Err(usage(format!("run this in a git repository, or give a pull request's URL ({why})")));
-        }
-        found => found?,
-    };
-    let head = git.commit("HEAD").await?.ok_or_else(|| usage("this branch has no commits yet"))?;
+    let (git, objects, head) = open(", or give a pull request's URL").await?;
     let (named, origin) = match base {
         Some(base) => (Some(base.to_owned()), ""),
         None => (agent_file_base(&git).await?, ", as .agent asks"),
@@ -46,13 +39,42 @@ pub(super) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, St
 
     let branch = git.text(&["rev-parse", "--abbrev-ref", "HEAD"]).await?;
     let description = Description { title: format!("Branch {branch}"), body: String::new() };
-    let snapshot = Snapshot::read(
-        &Git::objects_in(Path::new(&git_dir)),
-        Commits { base, merge_base, head },
-        description,
-    )
-    .await?;
+    let snapshot = Snapshot::read(&objects, Commits { base, merge_base, head }, description).await?;
     Ok((snapshot, format!("{branch} against {base_name}")))
+}
+
+/// The code as the person has it, and `HEAD`. A branch with no base counts as no change.
+pub(super) async fn as_it_stands(with_uncommitted: bool) -> anyhow::Result<(Snapshot, Sha)> {
+    let (git, objects, head) = open("").await?;
+    // It makes a commit of the tracked files, and touches neither them nor the list of stashes.
+    let uncommitted = git.as_user(&["stash", "create"], b"").await.ok().and_then(|id| Sha::try_from(id).ok());
+    if uncommitted.is_some() {
+        eprintln!(
+            "Uncommitted changes to tracked files are {}.",
+            if with_uncommitted { "included" } else { "left out" }
+        );
+    }
+    let mut commits = Commits {
+        head: uncommitted.filter(|_| with_uncommitted).unwrap_or(head.clone()),
+        ..Commits::at(head.clone())
+    };
+    if let Ok((_, base)) = default_base(&git).await
+        && let Ok(merge_base) = git.merge_base(&base, &head).await
+    {
+        (commits.base, commits.merge_base) = (base, merge_base);
+    }
+    Ok((Snapshot::read(&objects, commits, Description::default()).await?, head))
+}
+
+/// The checkout, its objects alone, and `HEAD`. `or` is what else the person could do.
+async fn open(or: &str) -> anyhow::Result<(Git, Git, Sha)> {
+    let git = Git::checkout(&std::env::current_dir()?);
+    let git_dir = match git.text(&["rev-parse", "--absolute-git-dir"]).await {
+        Err(GitError::Failed(why)) => return Err(usage(format!("run this in a git repository{or} ({why})"))),
+        found => found?,
+    };
+    let head = git.commit("HEAD").await?.ok_or_else(|| usage("this branch has no commits yet"))?;
+    Ok((git, Git::objects_in(Path::new(&git_dir)), head))
 }
 
 /// The value of `baseBranch=` in the `.agent` file at the top of the work tree.

@@ -23,7 +23,12 @@ impl Checkout {
         Ok(Self { git: Git::checkout(&top), top })
     }
 
-    pub(super) async fn head(&self) -> Result<Option<Sha>, GitError> {
+    pub(super) async fn is_at(commit: &Sha) -> bool {
+        let Ok(checkout) = Self::here().await else { return false };
+        checkout.head().await.is_ok_and(|head| head.as_ref() == Some(commit))
+    }
+
+    async fn head(&self) -> Result<Option<Sha>, GitError> {
         self.git.commit("HEAD").await
     }
 
@@ -38,8 +43,9 @@ impl Checkout {
         author.map(drop).map_err(|_| usage("set user.name and user.email in git first, for the commit"))
     }
 
-    pub(super) async fn edit(&self, revision: &Revision) -> Result<(), GitError> {
-        if self.head().await?.as_ref() != Some(&revision.snapshot.commits.base) {
+    /// `head` is where `HEAD` was when the code was read.
+    pub(super) async fn edit(&self, revision: &Revision, head: &Sha) -> Result<(), GitError> {
+        if self.head().await?.as_ref() != Some(head) {
             return Err(GitError::Failed("HEAD has moved since the change was read.".into()));
         }
         for file in &revision.snapshot.files {
@@ -84,7 +90,7 @@ impl Checkout {
         );
         let commit: Sha = self.git.as_user(&arguments, message.as_bytes()).await?.try_into()?;
 
-        self.edit(revision).await?;
+        self.edit(revision, &revision.snapshot.commits.base).await?;
         if let Err(error) = self.apply(revision, &["--cached"]).await {
             return self.apply(revision, &["--reverse"]).await.and(Err(error));
         }

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::{Subcommand, ValueEnum};
+use clap::Subcommand;
 use serde_json::json;
 
+use super::session::PlainFormat as Format;
 use super::{Exit, print, usage};
 use crate::policy::{self, Reading};
 use crate::repo::Git;
@@ -22,14 +23,6 @@ pub(super) enum Command {
     },
     /// Print the JSON Schema of the settings, for an editor
     Schema,
-}
-
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub(super) enum Format {
-    #[default]
-    Text,
-    Markdown,
-    Json,
 }
 
 pub(super) async fn run(command: Command) -> anyhow::Result<Exit> {

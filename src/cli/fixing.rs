@@ -151,7 +151,7 @@ impl Fixing<'_> {
             }
         }
         let applied = match step {
-            Step::Edit => checkout.edit(revision).await.and(Ok(None)),
+            Step::Edit => checkout.edit(revision, &report.head).await.and(Ok(None)),
             Step::Commit | Step::Push => checkout.commit(revision, &report.commit_message()).await.map(Some),
         };
         match applied {

@@ -3,11 +3,13 @@
 mod branch;
 mod checkout;
 mod config;
+mod diagnose;
 mod fixing;
 mod gate;
 mod posting;
 mod progress;
 mod pull;
+mod repairing;
 mod review;
 mod session;
 
@@ -19,6 +21,7 @@ use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
 use crate::config::{Door, ServerSettings, Settings, SettingsError, Sources};
+use crate::report::diagnosis::Method;
 use crate::report::inert;
 use crate::sandbox::bridge;
 
@@ -38,6 +41,12 @@ enum Command {
     /// Hold the current branch to the quality gate, and fix what it finds
     #[command(alias = "quality-gate")]
     Gate(gate::Arguments),
+    /// Find the cause of a problem with two independent investigators
+    #[command(alias = "parallel-diagnosis")]
+    Diagnose(diagnose::Arguments),
+    /// Find the cause of a problem by setting hypotheses against each other
+    #[command(alias = "competing-hypotheses")]
+    Hypotheses(diagnose::Arguments),
     /// Run the GitHub App
     Serve,
     /// Work with a repository's .github/conclave.yml
@@ -65,11 +74,12 @@ fn usage(message: impl Into<String>) -> anyhow::Error {
 }
 
 pub(crate) async fn run() -> ExitCode {
-    let matches = Cli::command()
-        .mut_subcommand("review", |review| review.args(crate::config::flags(Door::Both)))
-        .mut_subcommand("gate", |gate| gate.args(crate::config::flags(Door::Both)))
-        .mut_subcommand("serve", |serve| serve.args(crate::config::flags(Door::Server)))
-        .get_matches();
+    let mut command =
+        Cli::command().mut_subcommand("serve", |serve| serve.args(crate::config::flags(Door::Server)));
+    for team in ["review", "gate", "diagnose", "hypotheses"] {
+        command = command.mut_subcommand(team, |team| team.args(crate::config::flags(Door::Both)));
+    }
+    let matches = command.get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let flags = matches.subcommand().map_or(&matches, |(_, flags)| flags);
 
@@ -85,14 +95,18 @@ pub(crate) async fn run() -> ExitCode {
 }
 
 async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> {
+    let for_a_team = || {
+        start_log("conclave=warn", false);
+        Sources::gather(Door::Both, flags)
+    };
     match command {
-        Command::Review(arguments) => {
-            start_log("conclave=warn", false);
-            Box::pin(review::run(&arguments, &Sources::gather(Door::Both, flags)?)).await
+        Command::Review(arguments) => Box::pin(review::run(&arguments, &for_a_team()?)).await,
+        Command::Gate(arguments) => Box::pin(gate::run(&arguments, &for_a_team()?)).await,
+        Command::Diagnose(arguments) => {
+            Box::pin(diagnose::run(Method::Pair, &arguments, &for_a_team()?)).await
         }
-        Command::Gate(arguments) => {
-            start_log("conclave=warn", false);
-            Box::pin(gate::run(&arguments, &Sources::gather(Door::Both, flags)?)).await
+        Command::Hypotheses(arguments) => {
+            Box::pin(diagnose::run(Method::Hypotheses, &arguments, &for_a_team()?)).await
         }
         Command::Bridge { program, arguments } => {
             std::process::exit(bridge::run(&program, &arguments).await?)

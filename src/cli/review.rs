@@ -34,6 +34,9 @@ pub(super) struct Arguments {
     /// Review all of the change, as the terminal always does
     #[arg(long)]
     full: bool,
+    /// Write a test for each critical finding and warning, and run it in the sandbox
+    #[arg(long)]
+    prove: bool,
     #[command(flatten)]
     posting: posting::Flags,
     #[command(flatten)]
@@ -59,7 +62,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     };
     let posting = arguments.posting.posting(remote.as_ref(), arguments.headless, step.is_some()).await?;
     if let Some(remote) = remote.as_ref().filter(|_| step.is_some())
-        && Checkout::here().await?.head().await?.as_ref() != Some(&remote.request.head.sha)
+        && !Checkout::is_at(&remote.request.head.sha).await
     {
         return Err(usage(format!(
             "check out the latest commit of {} first, for the fixes to go into",
@@ -87,8 +90,19 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
 
     let mode = arguments.team.then_some(Mode::Team).or(arguments.solo.then_some(Mode::Solo));
     let occasion = if posting == Posting::Nothing { Occasion::ReadOnly } else { Occasion::Asked };
+    let mut proof = None;
+    if arguments.prove {
+        settings.create_data_dir()?;
+        let is_foreign = remote.as_ref().is_some_and(|remote| remote.request.is_from_fork());
+        let may_run = !is_foreign || Checkout::is_at(&snapshot.commits.head).await;
+        proof = Some(if may_run {
+            Ok(&settings.sandbox)
+        } else {
+            Err("a fork's code runs only once you have checked it out")
+        });
+    }
     let assignment =
-        Assignment { snapshot: &snapshot, background: &background, reviewed: None, mode, occasion };
+        Assignment { snapshot: &snapshot, background: &background, reviewed: None, mode, occasion, proof };
     let mut report = session.with_context(async |context| review::review(context, &assignment).await).await?;
     let document = match arguments.format {
         Format::Text => print(&report::terminal::render(&report)).and(Ok(None))?,

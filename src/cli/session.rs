@@ -23,11 +23,20 @@ pub(super) enum Format {
     Sarif,
 }
 
+/// For a result that is no list of findings.
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub(super) enum PlainFormat {
+    #[default]
+    Text,
+    Markdown,
+    Json,
+}
+
 pub(super) struct Session {
     pub settings: Settings,
     client: model::Client,
     is_headless: bool,
-    can_ask: bool,
+    pub can_ask: bool,
 }
 
 impl Session {

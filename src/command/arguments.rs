@@ -1,8 +1,10 @@
 //! What follows each command's name.
 
-use super::{Command, ReviewOptions, Selection, Wanted, shown, without_punctuation};
+use super::{Command, DiagnoseOptions, Prove, ReviewOptions, Selection, Wanted, shown, without_punctuation};
 use crate::policy::Delivery;
+use crate::repo::Sha;
 use crate::report::Mode;
+use crate::report::diagnosis::Method;
 use crate::text::clip;
 
 /// Phones turn two hyphens into a dash.
@@ -60,7 +62,7 @@ pub(super) fn review(given: &Arguments<'_>) -> Parsed {
     }
     const MODES: &str = "`--team` and `--solo`";
     const DELIVERIES: &str = "`--draft` and `--publish`";
-    let (flags, prose) = given.flags_and_prose();
+    let (flags, mut prose) = given.flags_and_prose();
     let mut options = ReviewOptions::default();
     for flag in flags {
         match flag.replace(&DASHES[1..], "--").as_str() {
@@ -70,13 +72,18 @@ pub(super) fn review(given: &Arguments<'_>) -> Parsed {
             "--publish" => choose(&mut options.delivery, Delivery::Publish, DELIVERIES)?,
             "--full" => options.full = true,
             "--pick" => options.pick = true,
+            "--prove" => {
+                let approved = prose.extract_if(.., |word| commit(word).is_some()).next();
+                options.prove = Some(Prove { approved: approved.as_deref().and_then(commit) });
+            }
             // They mean something only in the terminal, but the flags are the same in both places.
             "--headless" | "--post" => {}
             _ => return Err(unknown(&flag)),
         }
     }
-    let is_flags_name =
-        |word: &String| ["team", "solo", "draft", "publish", "full", "pick"].contains(&word.as_str());
+    let is_flags_name = |word: &String| {
+        ["team", "solo", "draft", "publish", "full", "pick", "prove"].contains(&word.as_str())
+    };
     match prose.as_slice() {
         // `@app review was wrong` asks for none, but `/review the new parser` does.
         [_, ..] if given.is_mention => Err("To start a review, leave out the other words.".into()),
@@ -115,15 +122,59 @@ pub(super) fn fix(given: &Arguments<'_>) -> Parsed {
     let wanted = match words.join(" ").as_str() {
         "" | "it" => Wanted::Fixes,
         "nitpicks" | "nitpick" | "nits" => Wanted::Nitpicks,
+        "diagnosis" | "the diagnosis" => Wanted::Diagnosis,
         selection => Wanted::Selected(selection.parse()?),
     };
     Ok(Some(Command::Fix { wanted, commit }))
 }
 
+/// A whole id.
+fn commit(word: &str) -> Option<Sha> {
+    word.trim_matches('`').to_lowercase().try_into().ok()
+}
+
+/// A problem can speak of flags too, so only those at the start count, and ours at the first line's end.
+pub(super) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
+    let mut options = DiagnoseOptions { method, problem: String::new(), prove: None, is_headless: false };
+    let (mut line, rest) = given.text.split_once('\n').unwrap_or((given.text, ""));
+    let mut take = |word: &str| {
+        match (
+            without_punctuation(word).to_lowercase().replace(&DASHES[1..], "--").as_str(),
+            &mut options.prove,
+        ) {
+            ("--prove", prove) => drop(prove.get_or_insert_default()),
+            ("--headless", _) => options.is_headless = true,
+            (word, Some(Prove { approved: approved @ None })) if commit(word).is_some() => {
+                *approved = commit(word);
+            }
+            _ => return false,
+        }
+        true
+    };
+    while let Some(word) = line.split_whitespace().next() {
+        match take(word) {
+            true => line = &line.trim_start()[word.len()..],
+            false if is_flag(word) => return Err(unknown(word)),
+            false => break,
+        }
+    }
+    while let Some(word) = line.split_whitespace().next_back().filter(|word| is_flag(word) && take(word)) {
+        line = line.trim_end().strip_suffix(word).unwrap_or_default();
+    }
+    let problem = format!("{line}\n{rest}");
+    let is_filler = |word| {
+        ["it", "issue", ""].iter().chain(FILLER).any(|it| without_punctuation(word).eq_ignore_ascii_case(it))
+    };
+    if !problem.split_whitespace().all(is_filler) {
+        problem.trim().clone_into(&mut options.problem);
+    }
+    Ok(Some(Command::Diagnose(options)))
+}
+
 pub(super) fn answer(given: &Arguments<'_>) -> Parsed {
-    match given.paragraph() {
-        words if words.is_empty() => Err("The answer is missing.".into()),
-        words => Ok(Some(Command::Answer(words))),
+    match given.text.trim() {
+        "" => Err("The answer is missing.".into()),
+        words => Ok(Some(Command::Answer(words.to_owned()))),
     }
 }
 

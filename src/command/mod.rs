@@ -11,12 +11,16 @@ pub(crate) use selection::Selection;
 use serde::{Deserialize, Serialize};
 
 use crate::policy::Delivery;
+use crate::repo::Sha;
 use crate::report::Mode;
+use crate::report::diagnosis::Method;
 use crate::{secrets, text};
 
 const MOST_INVOCATIONS: usize = 10;
-/// In characters.
-const LONGEST_ARGUMENTS: usize = 4000;
+/// In characters. A comment has no more, and a pasted log's end matters most.
+const LONGEST_ARGUMENTS: usize = 65_536;
+/// The commands that mean something on an issue.
+const FOR_ISSUES: [&str; 5] = ["diagnose", "hypotheses", "fix", "answer", "cancel"];
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Command {
@@ -31,6 +35,7 @@ pub(crate) enum Command {
         wanted: Wanted,
         commit: Option<String>,
     },
+    Diagnose(DiagnoseOptions),
     /// To a question of Conclave's.
     Answer(String),
     /// With no `findings`, the one in whose thread it is said.
@@ -47,13 +52,30 @@ pub(crate) enum Command {
     Help,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct ReviewOptions {
     pub mode: Option<Mode>,
     pub delivery: Option<Delivery>,
     pub full: bool,
     pub pick: bool,
+    pub prove: Option<Prove>,
+}
+
+/// `--prove`.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Prove {
+    /// The commit of a fork that may be run.
+    pub approved: Option<Sha>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct DiagnoseOptions {
+    pub method: Method,
+    /// It may be empty.
+    pub problem: String,
+    pub prove: Option<Prove>,
+    pub is_headless: bool,
 }
 
 /// What to fix.
@@ -63,6 +85,7 @@ pub(crate) enum Wanted {
     /// In a thread, that thread's finding.
     Fixes,
     Nitpicks,
+    Diagnosis,
     Selected(Selection),
 }
 
@@ -83,13 +106,27 @@ struct Syntax {
 const COMMANDS: &[Syntax] = &[
     Syntax {
         names: &["review", "review-changes"],
-        usage: "/review [--team | --solo] [--full] [--pick] [--draft | --publish]",
+        usage: "/review [--team | --solo] [--full] [--pick] [--draft | --publish] [--prove [COMMIT]]",
         parse: arguments::review,
     },
     Syntax { names: &["post"], usage: "/post 1,3,5 | 2-4 | all | none", parse: arguments::post },
     Syntax { names: &["ask"], usage: "/ask QUESTION", parse: arguments::ask },
     Syntax { names: &["gate", "quality-gate"], usage: "/gate [--full]", parse: arguments::gate },
-    Syntax { names: &["fix"], usage: "/fix [2,5 | nitpicks | all] [COMMIT]", parse: arguments::fix },
+    Syntax {
+        names: &["fix"],
+        usage: "/fix [2,5 | nitpicks | all | diagnosis] [COMMIT]",
+        parse: arguments::fix,
+    },
+    Syntax {
+        names: &["diagnose", "parallel-diagnosis"],
+        usage: "/diagnose [--prove [COMMIT]] [PROBLEM]",
+        parse: |given| arguments::diagnose(given, Method::Pair),
+    },
+    Syntax {
+        names: &["hypotheses", "competing-hypotheses"],
+        usage: "/hypotheses [--headless] [--prove [COMMIT]] [PROBLEM]",
+        parse: |given| arguments::diagnose(given, Method::Hypotheses),
+    },
     Syntax { names: &["answer"], usage: "/answer OPTION", parse: arguments::answer },
     Syntax { names: &["dismiss"], usage: "/dismiss N [reason]", parse: arguments::dismiss },
     Syntax { names: &["remember"], usage: "/remember TEXT", parse: arguments::remember },
@@ -108,6 +145,20 @@ pub(crate) struct Invocation {
     name: String,
     /// All that follows the name, up to the next command. Most commands read only its first line.
     arguments: String,
+}
+
+impl Invocation {
+    /// On an issue, a bare `/help` or `/review` is likelier another bot's.
+    pub(crate) fn is_for_issues(&self) -> bool {
+        self.mention.is_some()
+            || syntax(&self.name).is_some_and(|syntax| FOR_ISSUES.contains(&syntax.names[0]))
+    }
+}
+
+impl Command {
+    pub(crate) fn works_on_issues(&self) -> bool {
+        matches!(self, Self::Diagnose(_) | Self::Fix { .. } | Self::Answer(_) | Self::Cancel | Self::Help)
+    }
 }
 
 pub(crate) fn find(comment: &str) -> Vec<Invocation> {

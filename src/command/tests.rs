@@ -2,7 +2,8 @@ use proptest::prelude::*;
 
 use super::*;
 
-const PLAIN: ReviewOptions = ReviewOptions { mode: None, delivery: None, full: false, pick: false };
+const PLAIN: ReviewOptions =
+    ReviewOptions { mode: None, delivery: None, full: false, pick: false, prove: None };
 const REVIEW: Command = Command::Review(PLAIN);
 const TEAM: Command = Command::Review(ReviewOptions { mode: Some(Mode::Team), ..PLAIN });
 
@@ -44,6 +45,7 @@ fn finds_a_command_however_it_is_typed() {
                 delivery: Some(Delivery::Draft),
                 full: true,
                 pick: true,
+                prove: None,
             }),
         ),
         ("/post #1, 3 and 5 please", Command::Post(numbers(&[1, 3, 5]))),
@@ -74,6 +76,32 @@ fn finds_a_command_however_it_is_typed() {
     ] {
         assert_eq!(command(comment), Some(Ok(expected)), "{comment:?}");
     }
+}
+
+#[test]
+fn a_problem_keeps_its_own_words_and_flags() {
+    let sha = "a".repeat(40);
+    let approved = Some(Prove { approved: sha.clone().try_into().ok() });
+    for (comment, problem, prove) in [
+        ("/Parallel-Diagnosis this please".to_owned(), "", None),
+        ("/diagnose —prove Sort --all crashes".into(), "Sort --all crashes", Some(Prove::default())),
+        (
+            "/diagnose it hangs --prove\r\n```\r\n--- FAIL\r\n```".into(),
+            "it hangs \n```\n--- FAIL\n```",
+            Some(Prove::default()),
+        ),
+        (format!("/diagnose --prove `{sha}` It hangs"), "It hangs", approved.clone()),
+        (format!("/diagnose {sha} broke it"), &format!("{sha} broke it"), None),
+    ] {
+        let options =
+            DiagnoseOptions { method: Method::Pair, problem: problem.into(), prove, is_headless: false };
+        assert_eq!(command(&comment), Some(Ok(Command::Diagnose(options))), "{comment}");
+    }
+    assert!(command("/hypotheses --proof it hangs").unwrap().is_err());
+    assert_eq!(
+        command(&format!("@conclave review --prove {sha}")),
+        Some(Ok(Command::Review(ReviewOptions { prove: approved, ..PLAIN })))
+    );
 }
 
 #[test]

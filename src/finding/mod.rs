@@ -2,6 +2,7 @@
 
 pub(crate) mod evidence;
 pub(crate) mod fences;
+pub(crate) mod proof;
 mod rule;
 pub(crate) mod trail;
 
@@ -127,6 +128,8 @@ pub(crate) struct Finding {
     pub returns: Option<usize>,
     /// The rule of the gate or the check that it breaks.
     pub rule: Option<Rule>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub proof: Option<proof::Proof>,
 }
 
 impl Finding {
@@ -259,6 +262,7 @@ pub(crate) mod tests {
             raised_by: vec![role.into()],
             fingerprint: None,
             returns: None,
+            proof: None,
             rule: None,
         }
     }

@@ -56,6 +56,11 @@ pub(crate) enum Scope {
     Gate,
     /// Putting fixes onto a branch.
     Commit,
+    /// Opening a pull request from a branch of Conclave's.
+    Propose,
+    /// Reading other Apps' checks.
+    Checks,
+    Logs,
     /// GitHub lets only those resolve a thread who may write code.
     Resolve,
     /// Reading the owner's `.github` repository, in place of the pull request's.
@@ -63,8 +68,10 @@ pub(crate) enum Scope {
 }
 
 impl Scope {
-    fn request(self, repository_id: u64) -> Value {
+    fn request(self, Target { repository_id, is_issue, .. }: &Target) -> Value {
         let permissions = match self {
+            Self::Conversation if *is_issue => json!({ "metadata": "read", "issues": "write" }),
+            Self::Review if *is_issue => json!({ "metadata": "read", "issues": "write", "contents": "read" }),
             Self::Conversation => json!({ "metadata": "read", "pull_requests": "write" }),
             Self::Review => json!({ "metadata": "read", "pull_requests": "write", "contents": "read" }),
             Self::Issues => json!({ "metadata": "read", "issues": "read" }),
@@ -72,7 +79,11 @@ impl Scope {
                 json!({ "metadata": "read", "pull_requests": "read", "contents": "read", "checks": "write" })
             }
             Self::Commit => json!({ "metadata": "read", "contents": "write" }),
-            Self::Resolve => json!({ "metadata": "read", "pull_requests": "write", "contents": "write" }),
+            Self::Checks => json!({ "metadata": "read", "checks": "read" }),
+            Self::Logs => json!({ "metadata": "read", "actions": "read" }),
+            Self::Resolve | Self::Propose => {
+                json!({ "metadata": "read", "pull_requests": "write", "contents": "write" })
+            }
             Self::SharedSettings => {
                 return json!({ "repositories": [SHARED_REPOSITORY], "permissions": { "metadata": "read", "contents": "read" } });
             }
@@ -81,12 +92,15 @@ impl Scope {
     }
 }
 
+/// An installation, a repository, a scope, and whether that is for an issue.
+type Reach = (u64, u64, Scope, bool);
+
 pub(crate) struct App {
     /// Speaks as the App itself.
     client: Client,
     slug: OnceCell<String>,
     write_interval: Duration,
-    tokens: Mutex<HashMap<(u64, u64, Scope), Arc<Tokens>>>,
+    tokens: Mutex<HashMap<Reach, Arc<Tokens>>>,
     pacers: Mutex<HashMap<u64, Arc<Pacer>>>,
 }
 
@@ -119,11 +133,11 @@ impl App {
         scope: Scope,
         journal: &Journal,
     ) -> Result<Client, Error> {
-        let Target { installation, repository_id, .. } = *target;
-        let tokens = shared(&self.tokens, (installation, repository_id, scope), || Tokens {
+        let Target { installation, repository_id, is_issue, .. } = *target;
+        let tokens = shared(&self.tokens, (installation, repository_id, scope, is_issue), || Tokens {
             app: self.client.clone(),
             installation,
-            request: scope.request(repository_id),
+            request: scope.request(target),
             current: AsyncMutex::default(),
         });
         let pacer = shared(&self.pacers, installation, || Pacer::new(self.write_interval));

@@ -15,7 +15,6 @@ use crate::report::gate::check::{self, Check};
 
 pub(super) const NAME: &str = "Conclave / gate";
 const ANNOTATIONS_PER_REQUEST: usize = 50;
-const PAGE: usize = 100;
 
 /// What a check run judges. A re-run comes with nothing else to go by: GitHub names no pull request from
 /// a fork. Posted ids outlive releases, so their spelling is fixed.
@@ -91,8 +90,8 @@ struct Output {
 }
 
 #[derive(Deserialize)]
-struct Owner {
-    slug: Option<String>,
+pub(super) struct Owner {
+    pub slug: Option<String>,
 }
 
 impl Client {
@@ -193,22 +192,12 @@ impl Client {
     }
 
     async fn own_checks(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<CheckRun>, Error> {
-        #[derive(Deserialize)]
-        struct Page {
-            check_runs: Vec<CheckRun>,
-        }
-        let name = super::encoded(NAME);
         let list = format!(
-            "{}/commits/{commit}/check-runs?check_name={name}&filter=all&per_page={PAGE}",
-            pull.repository_path()
+            "{}/commits/{commit}/check-runs?check_name={}&filter=all",
+            pull.repository_path(),
+            super::encoded(NAME)
         );
-        let mut runs = Vec::new();
-        for page in 1.. {
-            runs.extend(self.get::<Page>(&format!("{list}&page={page}")).await?.check_runs);
-            if runs.len() < page * PAGE {
-                break;
-            }
-        }
+        let mut runs: Vec<CheckRun> = self.list_in(&list, "check_runs").await?;
         runs.retain(|run| {
             run.app.as_ref().and_then(|app| app.slug.as_deref()).is_some_and(|slug| self.has_slug(slug))
         });

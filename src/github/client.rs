@@ -20,6 +20,7 @@ use crate::runs::Journal;
 /// Within one call. A run that still fails is tried again as a whole, much later.
 const RETRIES: u32 = 3;
 const RATE_LIMIT_WAITS: u32 = 4;
+const PAGE: usize = 100;
 
 #[derive(Clone)]
 pub(super) enum Credential {
@@ -95,7 +96,7 @@ impl Client {
     /// Every page of a list.
     pub(super) async fn list<T: DeserializeOwned>(&self, path: &str) -> Result<Vec<T>, Error> {
         let mut items = Vec::new();
-        let mut next = Some(self.transport.host.rest(&format!("{path}?per_page=100")));
+        let mut next = Some(self.transport.host.rest(&format!("{path}?per_page={PAGE}")));
         while let Some(url) = next {
             if !self.transport.host.is_rest(&url) {
                 return Err(Error::Malformed("a link to the next page leads away from the API".into()));
@@ -105,6 +106,33 @@ impl Client {
             items.extend(page.json::<Vec<T>>()?);
         }
         Ok(items)
+    }
+
+    /// Every page of a list that comes as one field of an object. `path` has a query already.
+    pub(super) async fn list_in<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        field: &str,
+    ) -> Result<Vec<T>, Error> {
+        let mut items = Vec::new();
+        for page in 1.. {
+            let mut answer: Value = self.get(&format!("{path}&per_page={PAGE}&page={page}")).await?;
+            let list =
+                serde_json::from_value::<Vec<T>>(answer.get_mut(field).map(Value::take).unwrap_or_default());
+            items.extend(list.map_err(|error| Error::Malformed(error.to_string()))?);
+            if items.len() < page * PAGE {
+                break;
+            }
+        }
+        Ok(items)
+    }
+
+    /// Where `path` redirects to, outside the API.
+    pub(super) async fn locate(&self, path: &str) -> Result<String, Error> {
+        let url = self.transport.host.rest(path);
+        let response =
+            self.call(&Call { method: Method::GET, url, body: None, effect: Effect::Locate }).await?;
+        response.redirect().map(str::to_owned).ok_or_else(|| Error::Malformed("it gave no address".into()))
     }
 
     async fn read(&self, url: String) -> Result<Response, Error> {

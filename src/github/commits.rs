@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::client::until_known;
 use super::graphql::{MoveBranch, move_branch};
+use super::proposal::unless_refused;
 use super::transport::Effect;
 use super::{Client, Error, PullRef, PullRequest, encoded};
 use crate::repo::{Revision, Sha};
@@ -23,8 +24,8 @@ pub(crate) enum Landing {
 }
 
 #[derive(Deserialize)]
-struct Object {
-    sha: Sha,
+pub(super) struct Object {
+    pub sha: Sha,
 }
 
 impl Client {
@@ -39,14 +40,33 @@ impl Client {
         Ok(found.is_some_and(|branch| branch.protected))
     }
 
-    /// `tree` is that of the commit that was revised. No branch leads to the result yet, so making it twice does no harm.
-    pub(crate) async fn create_commit(
+    /// Makes a commit of each revision with its message, each on the one before, and returns their ids. No
+    /// branch leads to them yet, so making them twice does no harm. `None` if GitHub refuses.
+    pub(crate) async fn create_commits(
+        &self,
+        pull: &PullRef,
+        revisions: &[(&Revision, String)],
+    ) -> Result<Option<Vec<Sha>>, Error> {
+        let mut commits = Vec::new();
+        for (revision, message) in revisions {
+            let parent = commits.last().unwrap_or(&revision.snapshot.commits.base);
+            let Some(commit) = unless_refused(self.create_commit(pull, revision, parent, message).await)?
+            else {
+                return Ok(None);
+            };
+            commits.push(commit);
+        }
+        Ok(Some(commits))
+    }
+
+    async fn create_commit(
         &self,
         pull: &PullRef,
         revision: &Revision,
-        tree: &Sha,
+        parent: &Sha,
         message: &str,
     ) -> Result<Sha, Error> {
+        let tree = revision.snapshot.base().await?.id().await?;
         let create = async |kind: &str, body: Value| {
             let path = format!("{}/git/{kind}", pull.repository_path());
             Ok::<_, Error>(self.write::<Object>(Method::POST, &path, body, Effect::Overwrite).await?.sha)
@@ -64,11 +84,7 @@ impl Client {
         if tree != revision.snapshot.tree.id().await? {
             return Err(Error::Malformed("the tree that it made is not the one that was checked".into()));
         }
-        create(
-            "commits",
-            json!({ "message": message, "tree": tree, "parents": [revision.snapshot.commits.base] }),
-        )
-        .await
+        create("commits", json!({ "message": message, "tree": tree, "parents": [parent] })).await
     }
 
     /// Moves the pull request's branch to `commit`, if it is still just where `request` has it.
@@ -132,6 +148,6 @@ impl Client {
     }
 }
 
-fn in_path(branch: &str) -> String {
+pub(super) fn in_path(branch: &str) -> String {
     Vec::from_iter(branch.split('/').map(encoded)).join("/")
 }

@@ -2,11 +2,51 @@
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+use super::commits::{Object, in_path};
 use super::{Client, Error, PullRef, PullRequest};
 use crate::repo::cache::{Mirror, Remote};
 use crate::repo::{Commits, GitError, Sha};
 
+/// Where a repository's default branch is.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Tip {
+    pub branch: String,
+    pub commit: Sha,
+}
+
 impl Client {
+    pub(crate) async fn default_tip(&self, pull: &PullRef) -> Result<Tip, Error> {
+        #[derive(Deserialize)]
+        struct Repository {
+            default_branch: String,
+        }
+        #[derive(Deserialize)]
+        struct Branch {
+            commit: Object,
+        }
+        let branch = self.get::<Repository>(&pull.repository_path()).await?.default_branch;
+        let found: Branch =
+            self.get(&format!("{}/branches/{}", pull.repository_path(), in_path(&branch))).await?;
+        Ok(Tip { branch, commit: found.commit.sha })
+    }
+
+    pub(crate) async fn fetch_commit(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        commit: &Sha,
+    ) -> Result<(), Error> {
+        self.fetch_range(mirror, pull, None, commit.clone(), commit.as_str()).await.map(drop)
+    }
+
+    /// The address under which people read a commit's files.
+    pub(crate) fn files_at(&self, pull: &PullRef, commit: &Sha) -> Url {
+        self.transport.host.web(&format!("{}/{}/blob/{commit}", pull.owner, pull.repository))
+    }
+
     pub(crate) fn mirror(&self, data_dir: &Path, repository_id: u64) -> Mirror {
         Mirror::new(data_dir, self.transport.host.name(), repository_id)
     }

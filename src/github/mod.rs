@@ -9,11 +9,13 @@ mod commits;
 mod conversation;
 mod error;
 pub(crate) mod events;
+mod failures;
 mod fetch;
 mod graphql;
 mod host;
 pub(crate) mod oauth;
 mod outsiders;
+mod proposal;
 mod publish;
 mod pulls;
 mod reviews;
@@ -28,7 +30,9 @@ pub(crate) use client::Client;
 pub(crate) use comments::{CommentRef, Reaction};
 pub(crate) use commits::Landing;
 pub(crate) use error::Error;
+pub(crate) use fetch::Tip;
 pub(crate) use host::Host;
+pub(crate) use proposal::{Proposal, Proposed};
 pub(crate) use publish::Publication;
 pub(crate) use pulls::PullRequest;
 use serde::{Deserialize, Serialize};
@@ -62,6 +66,9 @@ pub(crate) struct Target {
     pub installation: u64,
     pub repository_id: u64,
     pub pull: PullRef,
+    /// The number is that of an issue.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_issue: bool,
 }
 
 impl Target {

@@ -127,6 +127,17 @@ impl Client {
         Ok(!self.get::<Vec<serde::de::IgnoredAny>>(&path).await?.is_empty())
     }
 
+    /// The open pull requests whose head is this commit. A check's own list leaves out those from forks.
+    pub(crate) async fn pulls_at(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<u64>, Error> {
+        #[derive(Deserialize)]
+        struct Listed {
+            number: u64,
+            head: Head,
+        }
+        let open: Vec<Listed> = self.list(&format!("{}/pulls", pull.repository_path())).await?;
+        Ok(open.into_iter().filter(|it| it.head.sha == *commit).map(|it| it.number).collect())
+    }
+
     /// GitHub's own, for the current head.
     pub(super) async fn hunks(&self, pull: &PullRef) -> Result<Hunks, Error> {
         #[derive(Deserialize)]

@@ -38,6 +38,8 @@ pub(super) enum Effect {
     Read,
     /// A read of what may not exist, with a token that is known to work.
     Probe,
+    /// A read whose answer is the address of a download.
+    Locate,
     /// A write that does no harm if it lands twice.
     Overwrite,
     /// A write that must be looked for before it is sent again.
@@ -87,6 +89,9 @@ impl Transport {
             // A renamed repository redirects. The token follows only within the API.
             match response.redirect().filter(|target| self.host.is_rest(target)) {
                 Some(target) => url = target.to_owned(),
+                None if call.effect == Effect::Locate && response.redirect().is_some() => {
+                    return Answer::Success(response);
+                }
                 None => return response.interpret(call.url == self.host.graphql()),
             }
         }
@@ -130,7 +135,7 @@ impl Response {
         Some(next.split_once('<')?.1.split_once('>')?.0.to_owned())
     }
 
-    fn redirect(&self) -> Option<&str> {
+    pub(super) fn redirect(&self) -> Option<&str> {
         self.header(LOCATION.as_str()).filter(|_| matches!(self.status, 301 | 302 | 307 | 308))
     }
 

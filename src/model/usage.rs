@@ -105,6 +105,19 @@ impl Usage {
             self.uncounted_calls += 1;
             return;
         };
+        self.add_tokens(tokens);
+    }
+
+    pub(crate) fn plus(mut self, other: Self) -> Self {
+        self.calls += other.calls;
+        self.uncounted_calls += other.uncounted_calls;
+        self.dollars += other.dollars;
+        self.unpriced_calls += other.unpriced_calls;
+        self.add_tokens(other.tokens);
+        self
+    }
+
+    fn add_tokens(&mut self, tokens: Tokens) {
         self.tokens.input += tokens.input;
         self.tokens.cache_read += tokens.cache_read;
         self.tokens.cache_write += tokens.cache_write;

@@ -119,6 +119,7 @@ impl Commands {
             Purpose::Format => self.format.as_deref(),
             Purpose::Lint => self.lint.as_deref(),
             Purpose::Test => self.test.as_deref(),
+            Purpose::Proof => None,
         }
     }
 }

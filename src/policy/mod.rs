@@ -40,7 +40,16 @@ pub(crate) struct Policy {
     pub rules: Vec<Rule>,
     pub review: ReviewPolicy,
     pub gate: GatePolicy,
+    pub diagnose: DiagnosePolicy,
     pub commands: Commands,
+}
+
+/// When a diagnosis runs unasked.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct DiagnosePolicy {
+    /// Diagnose a pull request's failed checks, once for each head.
+    pub on_ci_failure: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -239,7 +248,7 @@ mod tests {
                 "it, line 8: `review.roles` must hold `name: value` lines, such as `code-quality:`.",
                 "it, line 10: `a[` is not a pattern: unclosed character class; missing ']'.",
                 "it, line 12: an entry of `rules` needs `text`.",
-                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules`, `review`, `gate` and `commands`.",
+                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules`, `review`, `gate`, `diagnose` and `commands`.",
             ]
         );
         assert_eq!((policy.review.max_replies, policy.review.max_comments, policy.rules.len()), (3, 15, 0));

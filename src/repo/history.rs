@@ -56,6 +56,19 @@ impl Tree {
         Ok(secrets::mask(&self.git.text(&arguments).await?))
     }
 
+    /// The full id of the commit that `start` names, if it is among the last `count` to have touched `path`.
+    pub(crate) async fn recent_commit(
+        &self,
+        start: &str,
+        path: &str,
+        count: usize,
+    ) -> Result<Option<Sha>, GitError> {
+        let count = format!("--max-count={count}");
+        let ids = self.git.text(&["log", "--format=%H", &count, self.commit.as_str(), "--", path]).await?;
+        let found = ids.lines().find(|id| start.len() >= 7 && id.starts_with(start));
+        found.map(|id| id.to_owned().try_into()).transpose()
+    }
+
     /// For each stretch of `lines`, the commit that last changed it. It holds none of the file's text.
     pub(crate) async fn blame(&self, path: &str, lines: RangeInclusive<u32>) -> Result<String, GitError> {
         let range = format!("-L{},{}", lines.start(), lines.end());

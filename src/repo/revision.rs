@@ -8,7 +8,9 @@ use super::{ChangedFile, Commits, Description, GitError, Sha, Snapshot, Tree};
 use crate::secrets;
 use crate::text::one_line;
 
-/// By path.
+const PLAIN_MODE: &str = "100644";
+
+/// By path. An edit to a file that is not there makes it.
 pub(crate) type Edits = BTreeMap<String, Vec<Splice>>;
 
 pub(crate) struct Revision {
@@ -57,10 +59,9 @@ impl Tree {
         self.git.text(&["rev-parse", &format!("{}^{{tree}}", self.commit)]).await?.try_into()
     }
 
-    /// A file as it is stored, so with any secret in it.
+    /// A file as it is stored, so with any secret in it. One that is not there is empty.
     pub(crate) async fn unmasked(&self, path: &str) -> Result<Vec<u8>, GitError> {
-        let id =
-            self.blob_id(path).ok_or_else(|| GitError::Unexpected(format!("there is no file {path:?}")))?;
+        let Some(id) = self.blob_id(path) else { return Ok(Vec::new()) };
         self.git.bytes(&["cat-file", "blob", id]).await
     }
 
@@ -75,7 +76,7 @@ impl Tree {
             let bytes =
                 bytes.ok_or_else(|| GitError::Unexpected(format!("the edits do not fit {path:?}")))?;
             let id = git.write(&index, &["hash-object", "-w", "--no-filters", "--stdin"], &bytes).await?;
-            let mode = self.blobs[path].mode.clone();
+            let mode = self.blobs.get(path).map_or(PLAIN_MODE, |blob| &blob.mode).to_owned();
             git.write(
                 &index,
                 &["update-index", "-z", "--index-info"],
@@ -93,12 +94,17 @@ impl Tree {
         let head =
             git.write(&index, &["hash-object", "-w", "-t", "commit", "--stdin"], commit.as_bytes()).await?;
 
+        Ok(Revision { files, ..self.change_to(head.try_into()?).await? })
+    }
+
+    /// All that differs in a later commit, as a patch alone.
+    pub(crate) async fn change_to(&self, head: Sha) -> Result<Revision, GitError> {
         let options = ["diff-tree", "--patch", "--binary", "--no-ext-diff", "--no-textconv", "--no-color"];
-        let patch = git.bytes(&[&options[..], &[self.commit.as_str(), &head, "--"]].concat()).await?;
-        let patch = without_headings(&patch);
-        let commits =
-            Commits { base: self.commit.clone(), merge_base: self.commit.clone(), head: head.try_into()? };
-        Ok(Revision { snapshot: Snapshot::read(git, commits, Description::default()).await?, files, patch })
+        let patch =
+            self.git.bytes(&[&options[..], &[self.commit.as_str(), head.as_str(), "--"]].concat()).await?;
+        let commits = Commits { base: self.commit.clone(), merge_base: self.commit.clone(), head };
+        let snapshot = Snapshot::read(&self.git, commits, Description::default()).await?;
+        Ok(Revision { snapshot, files: Vec::new(), patch: without_headings(&patch) })
     }
 }
 

@@ -17,6 +17,13 @@ pub(crate) struct Commits {
     pub head: Sha,
 }
 
+impl Commits {
+    /// No change: the repository as one commit has it.
+    pub(crate) fn at(commit: Sha) -> Self {
+        Self { base: commit.clone(), merge_base: commit.clone(), head: commit }
+    }
+}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Description {
     pub title: String,
@@ -173,6 +180,6 @@ impl Snapshot {
 
     /// The repository as the base has it, which the change's author cannot edit.
     pub(crate) async fn base(&self) -> Result<Tree, GitError> {
-        Tree::read(&self.tree.git, &self.commits.base).await
+        self.tree.at(&self.commits.base).await
     }
 }

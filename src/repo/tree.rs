@@ -64,6 +64,19 @@ impl Tree {
         self.blobs.contains_key(path)
     }
 
+    /// The files of another commit of the same repository.
+    pub(crate) async fn at(&self, commit: &Sha) -> Result<Self, GitError> {
+        Self::read(&self.git, commit).await
+    }
+
+    pub(crate) fn commit(&self) -> &Sha {
+        &self.commit
+    }
+
+    pub(crate) fn is_link(&self, path: &str) -> bool {
+        self.blobs.get(path).is_some_and(|blob| blob.mode == SYMLINK_MODE)
+    }
+
     pub(crate) fn blob_id(&self, path: &str) -> Option<&str> {
         self.blobs.get(path).map(|blob| blob.id.as_str())
     }

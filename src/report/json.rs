@@ -63,6 +63,7 @@ fn finding(finding: &Finding) -> Value {
         "fix": finding.fix,
         "replacement": finding.replacement,
         "raised_by": finding.raised_by,
+        "proof": finding.proof.as_ref().map(super::proof::json),
     })
 }
 

@@ -1,6 +1,6 @@
 //! The report as Markdown, and the sections that GitHub's posts are made of.
 
-use super::{Assessment, FileReport, Report, Requirement, ThreadRef, TicketReport, inert};
+use super::{Assessment, FileReport, Report, Requirement, ThreadRef, TicketReport, inert, proof};
 use crate::finding::{Finding, Place, Severity};
 use crate::text::clip;
 
@@ -93,7 +93,13 @@ pub(super) fn title(finding: &Finding) -> String {
 }
 
 pub(super) fn rating(finding: &Finding) -> String {
-    format!("{} · {} confidence", finding.severity.label(), finding.confidence.label())
+    let mark = finding.proof.as_ref().and_then(proof::mark).map(|mark| format!(" · {mark}"));
+    format!(
+        "{} · {} confidence{}",
+        finding.severity.label(),
+        finding.confidence.label(),
+        mark.unwrap_or_default()
+    )
 }
 
 pub(super) fn place(place: &Place) -> String {
@@ -125,5 +131,6 @@ pub(super) fn standalone_rated(finding: &Finding, rating: &str) -> String {
     parts.extend(finding.quote.as_deref().map(|quote| inert::code_block("", &clip(quote, 1500))));
     parts.extend(explanation_and_fix(finding));
     parts.extend(finding.replacement.as_deref().map(|code| inert::code_block("", code)));
+    parts.extend(finding.proof.as_ref().map(proof::markdown));
     parts.join("\n\n")
 }

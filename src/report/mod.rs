@@ -1,5 +1,7 @@
 //! The result of a review, a gate or a fix, and each format in which it is shown.
 
+pub(crate) mod diagnosis;
+mod document;
 pub(crate) mod fix;
 mod follow_up;
 pub(crate) mod gate;
@@ -7,6 +9,7 @@ pub(crate) mod inert;
 pub(crate) mod json;
 pub(crate) mod markdown;
 pub(crate) mod posts;
+pub(crate) mod proof;
 mod question;
 pub(crate) mod sarif;
 mod sentences;
@@ -180,6 +183,9 @@ pub(crate) struct Report {
     pub passed_over: Vec<Finding>,
     /// The findings of earlier reviews that were open when this one began.
     pub earlier: Vec<Standing>,
+    /// Those of them that this one put to the test.
+    #[serde(default)]
+    pub tested: Vec<Finding>,
     pub assessments: Vec<Assessment>,
     /// Other unresolved threads whose point still stands, as far as Conclave has judged.
     pub open_threads: usize,
@@ -208,6 +214,7 @@ impl Report {
             usage: Usage::default(),
             passed_over: Vec::new(),
             earlier: Vec::new(),
+            tested: Vec::new(),
             assessments: Vec::new(),
             open_threads: 0,
             tickets: Vec::new(),

@@ -11,6 +11,8 @@ pub(crate) struct Question {
     pub options: Vec<(String, String)>,
     /// A position in `options`.
     pub recommended: usize,
+    /// The option that an answer in a person's own words counts as.
+    pub open: Option<usize>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,6 +24,22 @@ pub(crate) struct Reply {
 }
 
 impl Question {
+    pub(crate) fn new(text: &str, options: &[(&str, &str)], recommended: usize) -> Self {
+        let options = options.iter().map(|(name, effect)| ((*name).to_owned(), (*effect).to_owned()));
+        Self { text: text.to_owned(), options: options.collect(), recommended, open: None }
+    }
+
+    /// How to answer in a comment.
+    pub(crate) fn how_to_answer(&self) -> String {
+        match self.open {
+            Some(_) => "Reply with `/answer` and your own words, or an option's name.".to_owned(),
+            None => format!(
+                "Reply with `/answer` and a number or name, as in `/answer {}`.",
+                self.options[self.recommended].0
+            ),
+        }
+    }
+
     /// As a numbered list, which reads as well in Markdown as in plain text.
     pub(crate) fn list(&self) -> String {
         let rows = self.options.iter().enumerate().map(|(at, (name, effect))| {
@@ -37,14 +55,44 @@ impl Question {
     /// An answer starts with an option's number or name. No later word counts, or "do not proceed" would.
     pub(crate) fn read(&self, answer: &str) -> Result<Reply, String> {
         let is_gap = |character: char| !character.is_alphanumeric();
-        let answer = answer.trim_start_matches(is_gap);
-        let (word, rest) = answer.split_at(answer.find(is_gap).unwrap_or(answer.len()));
+        let start = answer.trim_start_matches(is_gap);
+        let (word, rest) = start.split_at(start.find(is_gap).unwrap_or(start.len()));
         let is_named =
             |at: &usize| word == (at + 1).to_string() || word.eq_ignore_ascii_case(&self.options[*at].0);
         let words = rest.trim_start_matches(['`', '.', ',', ':']).trim().to_owned();
-        (0..self.options.len()).find(is_named).map(|option| Reply { option, words }).ok_or_else(|| {
+        let named = (0..self.options.len()).find(is_named).map(|option| Reply { option, words });
+        let reply = match (named, self.open) {
+            (Some(reply), Some(open)) if reply.option == open && reply.words.is_empty() => {
+                return Err("Add your answer, in your own words.".into());
+            }
+            // Such words may well start with a number.
+            (named, Some(option))
+                if named.as_ref().is_none_or(|it| it.words.contains(char::is_alphanumeric)) =>
+            {
+                Some(Reply { option, words: answer.trim().to_owned() })
+            }
+            (named, _) => named,
+        };
+        reply.ok_or_else(|| {
             let names = self.options.iter().map(|(name, _)| format!("`{name}`"));
             format!("Answer with {}, or with its number.", listed(names, "or"))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_open_question_takes_other_words() {
+        let closed = Question::new("", &[("details", ""), ("proceed", "")], 0);
+        let open = Question { open: Some(0), ..closed.clone() };
+        let read = |question: &Question, answer| question.read(answer).ok().map(|it| (it.option, it.words));
+        assert_eq!(read(&closed, "`Proceed`, thanks"), Some((1, "thanks".into())));
+        assert_eq!(read(&closed, "do not proceed"), None);
+        assert_eq!(read(&open, "2."), Some((1, String::new())));
+        assert_eq!(read(&open, "2 items are enough"), Some((0, "2 items are enough".into())));
+        assert_eq!(read(&open, "details"), None);
     }
 }

@@ -1,6 +1,6 @@
 //! The report as plain text.
 
-use super::{Report, TicketReport, inert};
+use super::{Report, TicketReport, document, inert, proof};
 use crate::finding::{Finding, Severity};
 use crate::text::{clip, one_line};
 
@@ -76,6 +76,10 @@ pub(super) fn describe(finding: &Finding, rating: &str) -> String {
     parts.push(wrap(&finding.explanation, "   "));
     parts.extend((!finding.fix.is_empty()).then(|| wrap(&format!("Fix: {}", finding.fix), "   ")));
     parts.extend(finding.replacement.as_deref().map(|replacement| code(replacement, "+")));
+    if let Some(proof) = &finding.proof {
+        let text = document::text(&proof::blocks(proof));
+        parts.extend(text.lines().filter(|line| !line.is_empty()).map(|line| format!("   {line}")));
+    }
     parts.join("\n")
 }
 

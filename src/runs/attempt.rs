@@ -8,8 +8,10 @@ use super::worker::POLL_INTERVAL;
 use super::{Job, Journal, Lane, RunError, Service, Stop, Work};
 use crate::agent::RunContext;
 use crate::conversation::Marker;
-use crate::github::{self, Client, CommentRef, Reaction, Scope, Target};
+use crate::github::{self, Client, CommentRef, PullRequest, Reaction, Scope, Target};
 use crate::policy::Reading;
+use crate::report::posts::replies;
+use crate::sandbox::Sandbox;
 use crate::store::{Lease, Run, RunId};
 
 pub(super) struct Attempt<'a> {
@@ -58,6 +60,34 @@ impl Attempt<'_> {
     pub(super) async fn reply(&self, comment: CommentRef, key: &str, text: &str) -> Result<(), RunError> {
         let github = self.client(Scope::Conversation).await?;
         Ok(github.reply(&self.target.pull, comment, &Marker::Reply(key.to_owned()), text).await?)
+    }
+
+    /// The same, or a comment in the conversation for a run that no comment started.
+    pub(super) async fn say(
+        &self,
+        comment: Option<CommentRef>,
+        key: &str,
+        text: &str,
+    ) -> Result<(), RunError> {
+        let Some(comment) = comment else {
+            let github = self.client(Scope::Conversation).await?;
+            return Ok(github.comment(&self.target.pull, &Marker::Reply(key.to_owned()), text).await?);
+        };
+        self.reply(comment, key, text).await
+    }
+
+    /// Or else why not, with the `command` that would approve a fork's head. Only its whole id does that:
+    /// an author can make two commits whose ids start alike.
+    pub(super) fn sandbox(
+        &self,
+        pull: Option<&PullRequest>,
+        approved: Option<&str>,
+        command: &str,
+    ) -> Result<&Sandbox, String> {
+        match pull.filter(|pull| pull.is_from_fork() && approved != Some(pull.head.sha.as_str())) {
+            Some(pull) => Err(replies::unapproved(command, &pull.head.sha)),
+            None => Ok(&self.service.settings.sandbox),
+        }
     }
 
     /// Takes a permission that an App need not have. Without it the thread stays open, and its last

@@ -43,7 +43,7 @@ impl Baseline {
         &self,
         snapshot: &Snapshot,
         background: &Background,
-        options: ReviewOptions,
+        options: &ReviewOptions,
     ) -> bool {
         // Asking for the other kind of review of the same commit is asking for a second opinion.
         let is_other_kind = options.mode.is_some()

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::JournalError;
+use super::diagnose::DiagnoseOrder;
 use super::fix::FixOrder;
 use super::gate::GateOrder;
 use crate::command::ReviewOptions;
@@ -24,6 +25,7 @@ pub(crate) enum Work {
     Answer(Inquiry),
     Gate(GateOrder),
     Fix(FixOrder),
+    Diagnose(DiagnoseOrder),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -79,6 +81,7 @@ impl Job {
                 Subject::Push { branch, .. } => ("gate", push_lane(target, branch)),
             },
             Work::Fix(_) => ("fix", Lane::Fix.of(target)),
+            Work::Diagnose(_) => ("diagnose", Lane::Diagnose.of(target)),
         };
         let run = NewRun {
             key: format!("{kind}/{key}"),
@@ -97,16 +100,18 @@ pub(super) enum Lane {
     Review,
     Gate,
     Fix,
+    Diagnose,
 }
 
 impl Lane {
-    pub(super) const ALL: [Self; 3] = [Self::Review, Self::Gate, Self::Fix];
+    pub(super) const ALL: [Self; 4] = [Self::Review, Self::Gate, Self::Fix, Self::Diagnose];
 
     pub(super) fn of(self, target: &Target) -> String {
         let kind = match self {
             Self::Review => "review",
             Self::Gate => "gate",
             Self::Fix => "fix",
+            Self::Diagnose => "diagnose",
         };
         lane(kind, target)
     }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::diagnose::Diagnosed;
 use super::{Attempt, RunError};
 use crate::conversation::{Dismissal, Draft, GateNotes, Known, Notes, Stamp, State};
 use crate::finding::Finding;
@@ -84,6 +85,20 @@ impl Memory<'_> {
     pub(super) async fn set_gate_notes(&self, notes: &GateNotes) -> Result<(), RunError> {
         self.attempt.journal.check_lease().await?;
         Ok(self.store.set_gate(self.pull, &serde_json::to_string(notes)?).await?)
+    }
+
+    pub(super) async fn diagnosis(&self) -> Result<Option<Diagnosed>, RunError> {
+        Ok(self.store.pull(self.pull).await?.diagnosis.as_deref().map(serde_json::from_str).transpose()?)
+    }
+
+    /// One without a cause leaves nothing to fix.
+    pub(super) async fn set_diagnosis(&self, diagnosed: &Diagnosed) -> Result<(), RunError> {
+        self.attempt.journal.check_lease().await?;
+        let stored = Some(diagnosed)
+            .filter(|it| !it.diagnosis.causes.is_empty())
+            .map(serde_json::to_string)
+            .transpose()?;
+        Ok(self.store.set_diagnosis(self.pull, stored.as_deref()).await?)
     }
 
     /// The findings that a fix has been tried for.

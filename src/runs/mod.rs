@@ -5,6 +5,7 @@ mod answer;
 mod attempt;
 mod background;
 mod baseline;
+mod diagnose;
 mod error;
 mod fix;
 mod gate;

@@ -1,10 +1,10 @@
-//! Ties a run to one head of its pull request, and reads the code of it.
+//! Ties a run to one head of its pull request, or for an issue to one of the default branch, and reads the code of it.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Attempt, RunError};
-use crate::github::{Client, PullRequest};
-use crate::repo::{Commits, Snapshot};
+use crate::github::{Client, PullRequest, Tip};
+use crate::repo::{Commits, Description, Snapshot};
 
 const STEP: &str = "pinned";
 
@@ -15,7 +15,39 @@ struct Pinned {
     commits: Commits,
 }
 
+/// What a run that works on issues too is about.
+pub(super) enum Site {
+    Pull(Box<PullRequest>),
+    Issue(Tip),
+}
+
+impl Site {
+    pub(super) fn pull(&self) -> Option<&PullRequest> {
+        if let Self::Pull(pull) = self { Some(pull) } else { None }
+    }
+}
+
 impl Attempt<'_> {
+    pub(super) async fn site(&self, github: &Client) -> Result<Site, RunError> {
+        if !self.target.is_issue {
+            return Ok(Site::Pull(Box::new(self.pull_request(github).await?)));
+        }
+        let read = async { Ok::<_, RunError>(github.default_tip(&self.target.pull).await?) };
+        self.journal.once("tip", read).await.map(Site::Issue)
+    }
+
+    pub(super) async fn code_of(&self, github: &Client, site: &Site) -> Result<Snapshot, RunError> {
+        let commit = match site {
+            Site::Pull(pull) => return self.snapshot(github, pull).await,
+            Site::Issue(tip) => &tip.commit,
+        };
+        let mirror = github.mirror(&self.service.settings.data_dir, self.target.repository_id);
+        if !mirror.holds(commit).await? {
+            github.fetch_commit(&mirror, &self.target.pull, commit).await?;
+        }
+        Ok(Snapshot::read(&mirror.git, Commits::at(commit.clone()), Description::default()).await?)
+    }
+
     pub(super) fn pinned(&self) -> Option<PullRequest> {
         self.journal.recall::<Pinned>(STEP).map(|pinned| pinned.pull)
     }

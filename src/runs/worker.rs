@@ -10,7 +10,8 @@ use tokio::time::{sleep, timeout};
 use tracing::Instrument;
 
 use super::{
-    Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, answer, fix, gate, intake, review,
+    Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, answer, diagnose, fix, gate,
+    intake, review,
 };
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError};
 
@@ -99,6 +100,7 @@ impl Service {
                 Work::Answer(inquiry) => answer::run(&attempt, inquiry).boxed(),
                 Work::Gate(order) => gate::run(&attempt, order).boxed(),
                 Work::Fix(order) => fix::run(&attempt, order).boxed(),
+                Work::Diagnose(order) => diagnose::run(&attempt, order).boxed(),
             };
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
                 Ok(outcome) => return Ok(Some(outcome)),
@@ -129,6 +131,7 @@ async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcom
         Work::Answer(inquiry) => answer::admit_failure(attempt, inquiry, error.in_public()).await,
         Work::Gate(order) => gate::admit_failure(attempt, order, error).await,
         Work::Fix(order) => fix::admit_failure(attempt, order, error).await,
+        Work::Diagnose(order) => diagnose::admit_failure(attempt, order, error).await,
     };
     if let Err(error) = admitted {
         tracing::error!("could not say so on the pull request: {error}");

@@ -12,23 +12,18 @@ mod tests;
 mod watch;
 
 use std::path::PathBuf;
-use std::sync::LazyLock;
 use std::time::Duration;
 
 use folder::Folder;
 use jail::Opening;
 pub(crate) use proxy::Endpoint;
-use regex::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::repo::{GitError, Tree};
-use crate::secrets;
+use crate::{logs, secrets};
 
 /// In bytes, from the end of what a command prints.
 const KEPT_OUTPUT: usize = 6000;
-
-static COLOURS: LazyLock<Regex> =
-    LazyLock::new(|| Regex::new(r"\x1b\[[0-9;?]*[a-zA-Z]").expect("fixed and valid"));
 
 /// What the operator lets commands have.
 #[derive(Debug, Clone)]
@@ -67,6 +62,18 @@ pub(crate) enum Error {
     Unusable(String),
     #[error(transparent)]
     Git(#[from] GitError),
+}
+
+impl Error {
+    /// Why commands were not run, as people may be told. Git's failure is no such reason, and ends the run.
+    pub(crate) fn into_reason(self) -> Result<String, GitError> {
+        match self {
+            Self::Git(error) => return Err(error),
+            Self::Unusable(ref details) => tracing::warn!("{self}: {details}"),
+            Self::Off | Self::Missing => {}
+        }
+        Ok(self.to_string())
+    }
 }
 
 impl From<std::io::Error> for Error {
@@ -119,12 +126,24 @@ impl Ran {
 
 impl Sandbox {
     pub(crate) async fn open(&self, tree: &Tree) -> Result<Workspace<'_>, Error> {
+        let workspace = self.empty().await?;
+        workspace.load(tree).await?;
+        Ok(workspace)
+    }
+
+    /// Finds out whether commands can run, before anything is spent on writing one.
+    pub(crate) async fn probe(&self) -> Result<(), Error> {
+        match self.empty().await?.run("true").await? {
+            ran if ran.passed() => Ok(()),
+            ran => Err(Error::Unusable(ran.output)),
+        }
+    }
+
+    async fn empty(&self) -> Result<Workspace<'_>, Error> {
         if !self.is_on {
             return Err(Error::Off);
         }
-        let workspace = Workspace { sandbox: self, folder: Folder::create(&self.folder).await? };
-        workspace.load(tree).await?;
-        Ok(workspace)
+        Ok(Workspace { sandbox: self, folder: Folder::create(&self.folder).await? })
     }
 }
 
@@ -188,7 +207,7 @@ pub(crate) fn quoted(word: &str) -> String {
 
 /// It is masked before it is cut, since half of a secret is not recognised.
 fn readable(output: &[u8]) -> String {
-    let text = secrets::mask(&COLOURS.replace_all(&String::from_utf8_lossy(output), "")).replace('\0', "");
+    let text = secrets::mask(&logs::plain(&String::from_utf8_lossy(output)));
     let tail = &text[text.ceil_char_boundary(text.len().saturating_sub(KEPT_OUTPUT))..];
     format!("{}{}", if tail.len() < text.len() { "…" } else { "" }, tail.trim_end())
 }

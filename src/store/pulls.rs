@@ -15,6 +15,7 @@ pub(crate) struct StoredPull {
     pub last_number: i64,
     pub gate: Option<String>,
     pub autofixed: Option<String>,
+    pub diagnosis: Option<String>,
 }
 
 /// A query whose first two parameters are the pull request's.
@@ -45,7 +46,7 @@ macro_rules! set_column {
 
 impl Store {
     pub(crate) async fn pull(&self, pull: PullId) -> Result<StoredPull, StoreError> {
-        const SELECT: &str = "SELECT paused_by, notes, last_number, gate, autofixed FROM pulls WHERE repository_id = $1 AND pull = $2";
+        const SELECT: &str = "SELECT paused_by, notes, last_number, gate, autofixed, diagnosis FROM pulls WHERE repository_id = $1 AND pull = $2";
         Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_optional(pool).await)?
             .unwrap_or_default())
     }
@@ -64,6 +65,14 @@ impl Store {
 
     pub(crate) async fn set_autofixed(&self, pull: PullId, numbers: &str) -> Result<(), StoreError> {
         set_column!(self, pull, "autofixed", numbers)
+    }
+
+    pub(crate) async fn set_diagnosis(
+        &self,
+        pull: PullId,
+        diagnosis: Option<&str>,
+    ) -> Result<(), StoreError> {
+        set_column!(self, pull, "diagnosis", diagnosis)
     }
 
     /// Returns the first of `count` numbers above `floor` that nobody else gets.

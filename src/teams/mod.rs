@@ -3,10 +3,12 @@
 
 pub(crate) mod answer;
 mod briefing;
+pub(crate) mod diagnose;
 mod excerpts;
 pub(crate) mod fix;
 pub(crate) mod gate;
 mod panel;
+mod proof;
 pub(crate) mod review;
 
 use std::collections::BTreeMap;
@@ -44,5 +46,5 @@ pub(crate) struct Background {
 
 /// Every role that a setting can name.
 pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
-    review::roles().chain(gate::roles()).chain(fix::ROLES).chain([answer::ROLE])
+    review::roles().chain(gate::roles()).chain(fix::ROLES).chain(diagnose::ROLES).chain([answer::ROLE])
 }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::Event;
 use crate::github::checks::{self, Subject};
-use crate::github::{PullRef, User};
+use crate::github::{PullRef, User, failures};
 use crate::repo::Sha;
 
 const QUEUE_FOLDER: &str = "gh-readonly-queue/";
@@ -44,6 +44,8 @@ struct Check {
     head_sha: String,
     name: Option<String>,
     external_id: Option<String>,
+    conclusion: Option<String>,
+    app: Option<checks::Owner>,
 }
 
 #[derive(Deserialize)]
@@ -66,6 +68,14 @@ pub(super) fn pushed(Push { name, before, after }: Push) -> Option<(u64, Event)>
 pub(super) fn queued(Queueing { merge_group: group }: Queueing) -> Option<(u64, Event)> {
     let number = group.head_ref.rsplit_once("/pr-")?.1.split('-').next()?.parse().ok()?;
     Some((number, Event::Queued { base: commit(group.base_sha)?, head: commit(group.head_sha)? }))
+}
+
+pub(super) fn completed(Request { check_suite, .. }: Request) -> Option<(u64, Event)> {
+    let suite = check_suite.filter(|suite| failures::is_failure(suite.conclusion.as_deref()))?;
+    Some((
+        PullRef::NO_PULL,
+        Event::ChecksFailed { head: commit(suite.head_sha)?, app: suite.app.and_then(|app| app.slug) },
+    ))
 }
 
 pub(super) fn requested(

@@ -56,6 +56,11 @@ pub(crate) enum Event {
         button: Option<String>,
         sender: String,
     },
+    /// A suite of checks has failed. `app` is the slug of its App.
+    ChecksFailed {
+        head: Sha,
+        app: Option<String>,
+    },
     /// The invocations are candidates: which of them address this App is known only with its name.
     Commented {
         comment: CommentRef,
@@ -140,28 +145,34 @@ pub(crate) fn parse(name: &str, json: &[u8]) -> serde_json::Result<Option<Notice
         serde_json::from_slice(json)
             .map(|payload: Payload| Some(payload.pull_request.number).zip(read(payload)))
     };
+    let mut is_issue = false;
     let work = match (name, action.as_deref().unwrap_or_default()) {
         ("github_app_authorization", "revoked") => return Ok(sender.map(|sender| Notice::Revoked(sender.id))),
         ("pull_request", "opened" | "reopened" | "ready_for_review") => on_pull(ready)?,
         ("pull_request", "synchronize") => on_pull(pushed)?,
         ("pull_request", "edited") => on_pull(retargeted)?,
-        ("issue_comment", "created") => on_pull(in_conversation)?,
+        ("issue_comment", "created") => {
+            let payload: Payload = serde_json::from_slice(json)?;
+            is_issue = payload.pull_request.pull_request.is_none();
+            Some(payload.pull_request.number).zip(in_conversation(payload, is_issue))
+        }
         ("pull_request_review_comment", "created") => on_pull(in_thread)?,
         ("push", _) => commits::pushed(serde_json::from_slice(json)?),
         ("merge_group", "checks_requested") => commits::queued(serde_json::from_slice(json)?),
         ("check_run" | "check_suite", "rerequested" | "requested_action") => {
             commits::requested(serde_json::from_slice(json)?)
         }
+        ("check_suite", "completed") => commits::completed(serde_json::from_slice(json)?),
         _ => None,
     };
     let Some((number, event)) = work else { return Ok(None) };
-    Ok(target(serde_json::from_slice(json)?, number).map(|target| Notice::Work(target, event)))
+    Ok(target(serde_json::from_slice(json)?, number, is_issue).map(|target| Notice::Work(target, event)))
 }
 
-fn target(Envelope { installation, repository }: Envelope, number: u64) -> Option<Target> {
+fn target(Envelope { installation, repository }: Envelope, number: u64, is_issue: bool) -> Option<Target> {
     let (owner, name) = repository.full_name.split_once('/')?;
     let pull = PullRef { owner: owner.into(), repository: name.into(), number };
-    Some(Target { installation: installation?.id, repository_id: repository.id, pull })
+    Some(Target { installation: installation?.id, repository_id: repository.id, pull, is_issue })
 }
 
 fn ready(Payload { pull_request, sender, .. }: Payload) -> Option<Event> {
@@ -180,9 +191,12 @@ fn ready_author(Subject { user, draft, .. }: Subject) -> Option<String> {
     user.filter(|author| !author.is_bot() && draft != Some(true)).map(|author| author.login)
 }
 
-fn in_conversation(payload: Payload) -> Option<Event> {
-    let comment = payload.pull_request.pull_request.and(payload.comment)?;
-    commented(CommentRef::Conversation { id: comment.id }, comment)
+fn in_conversation(payload: Payload, is_issue: bool) -> Option<Event> {
+    let comment = payload.comment?;
+    let mut event = commented(CommentRef::Conversation { id: comment.id }, comment)?;
+    let Event::Commented { invocations, .. } = &mut event else { return None };
+    invocations.retain(|invocation| !is_issue || invocation.is_for_issues());
+    (!invocations.is_empty()).then_some(event)
 }
 
 fn in_thread(payload: Payload) -> Option<Event> {

@@ -7,8 +7,6 @@ use crate::report::terminal::wrap;
 use crate::report::{inert, json};
 use crate::text::one_line;
 
-const OUTPUT_LINES: usize = 20;
-
 pub(crate) fn text(report: &FixReport) -> String {
     let mut sections = Vec::new();
     let fixed =
@@ -19,12 +17,12 @@ pub(crate) fn text(report: &FixReport) -> String {
     });
     sections.extend((!report.left.is_empty()).then(|| format!("NOT FIXED{}", String::from_iter(left))));
     let commands = report.commands.iter().map(|CommandReport { command, outcome, output, .. }| {
-        let lines = output.lines().skip(output.lines().count().saturating_sub(OUTPUT_LINES));
+        let output = super::last_lines(output);
         format!(
             "\n  `{}` {}{}",
             one_line(command),
             outcome.words(),
-            String::from_iter(lines.map(|line| format!("\n     | {line}")))
+            String::from_iter(output.lines().map(|line| format!("\n     | {line}")))
         )
     });
     sections
@@ -38,8 +36,8 @@ pub(crate) fn text(report: &FixReport) -> String {
 pub(crate) fn json(report: &FixReport) -> Value {
     let command = |CommandReport { purpose, command, outcome, output }: &CommandReport| {
         let result = match outcome {
-            Outcome::Passed => "passed",
-            Outcome::Failed(_) | Outcome::FailedAnew(_) => "failed",
+            Outcome::Passed | Outcome::TurnedGreen => "passed",
+            Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen => "failed",
             Outcome::FailedBefore => "failed_before",
             Outcome::NotRun(_) => "not_run",
         };

@@ -2,6 +2,8 @@
 
 pub(crate) mod formats;
 pub(crate) mod posts;
+pub(crate) mod repair;
+pub(crate) mod repair_posts;
 
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +16,7 @@ use crate::text::{count, one_line};
 
 /// Ends the message of each commit of fixes.
 pub(crate) const TRAILER: &str = "Conclave-Fix";
+const OUTPUT_LINES: usize = 40;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct FixReport {
@@ -44,6 +47,8 @@ pub(crate) enum Purpose {
     Format,
     Lint,
     Test,
+    /// The test that reproduces a diagnosed fault.
+    Proof,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -65,6 +70,9 @@ pub(crate) enum Outcome {
     /// Without the fixes it ends in another way, or could not be run.
     FailedAnew(End),
     NotRun(String),
+    /// For a test that was seen to fail without the fix.
+    TurnedGreen,
+    NotGreen,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,6 +82,7 @@ pub(crate) enum Validation {
     Objected(Vec<String>),
     /// With why there is no verdict.
     Missing(String),
+    NotAsked,
 }
 
 /// What a person can do with fixes that were held back.
@@ -91,7 +100,7 @@ impl Choice {
 
 impl FixReport {
     pub(crate) fn new(head: Sha, fixed: Vec<Finding>, left: Vec<Left>, edits: Edits) -> Self {
-        let validation = Validation::Missing("there is nothing to validate".into());
+        let validation = Validation::NotAsked;
         Self {
             head,
             fixed,
@@ -117,17 +126,33 @@ impl FixReport {
     /// Why the fixes must not go ahead unless a person says so. Those that nobody `asked` for need every
     /// command to have passed.
     pub(crate) fn obstacle(&self, asked: bool) -> Option<&'static str> {
-        let has = |wanted: fn(&Outcome) -> bool| self.commands.iter().any(|command| wanted(&command.outcome));
         match self.validation {
-            _ if has(|outcome| matches!(outcome, Outcome::Failed(_) | Outcome::FailedAnew(_))) => {
-                Some("a command fails with the fixes")
-            }
+            _ if self.has_failed_command() => Some("a command fails with the fixes"),
             Validation::Objected(_) => Some("the validator objects"),
-            Validation::Missing(_) => Some("the fixes could not be validated"),
+            Validation::Missing(_) | Validation::NotAsked => Some("the fixes could not be validated"),
             Validation::Approved if asked => None,
-            Validation::Approved => has(|outcome| *outcome != Outcome::Passed)
+            Validation::Approved => (self.commands.iter().any(|command| command.outcome != Outcome::Passed))
                 .then_some("not every command could vouch for the fixes"),
         }
+    }
+
+    pub(crate) fn has_failed_command(&self) -> bool {
+        let has_failed =
+            |outcome: &_| matches!(outcome, Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen);
+        self.commands.iter().any(|command| has_failed(&command.outcome))
+    }
+
+    /// For a model to read.
+    pub(crate) fn command_results(&self) -> String {
+        let result = |it: &CommandReport| {
+            format!("`{}` {}.\n{}\n", it.command, it.outcome.words(), last_lines(&it.output))
+        };
+        self.commands.iter().map(result).chain(self.lacks_commands().map(str::to_owned)).collect()
+    }
+
+    /// The same, after what the validator said.
+    pub(crate) fn results(&self) -> String {
+        format!("{}\n{}", self.validation_sentences().join("\n"), self.command_results())
     }
 
     /// `proceeding` says what going ahead would do.
@@ -138,11 +163,7 @@ impl FixReport {
             ("patch", "give them as a patch, to finish by hand"),
         ];
         let recommended = if self.obstacle(true).is_none() { Choice::Proceed } else { Choice::Patch };
-        Question {
-            text: "What should become of the fixes?".into(),
-            options: options.map(|(name, effect)| (name.to_owned(), effect.to_owned())).into(),
-            recommended: recommended as usize,
-        }
+        Question::new("What should become of the fixes?", &options, recommended as usize)
     }
 
     /// A model's words stay out of it: there they could close an issue or skip CI.
@@ -170,6 +191,7 @@ impl FixReport {
     fn validation_sentences(&self) -> Vec<String> {
         match &self.validation {
             _ if self.edits.is_empty() => Vec::new(),
+            Validation::NotAsked => vec!["The validator was not asked.".to_owned()],
             Validation::Approved => vec!["The validator approved the edits.".to_owned()],
             Validation::Objected(objections) => {
                 [&["The validator objects:".to_owned()], &objections[..]].concat()
@@ -184,9 +206,12 @@ impl FixReport {
     }
 
     fn spending(&self) -> Option<String> {
-        let model = self.model.as_ref().filter(|_| self.usage.calls > 0)?;
-        Some(format!("{model}: {}.", super::sentences::spending(&self.usage)))
+        super::sentences::spent(self.model.as_deref(), &self.usage)
     }
+}
+
+fn last_lines(output: &str) -> String {
+    Vec::from_iter(output.lines().skip(output.lines().count().saturating_sub(OUTPUT_LINES))).join("\n")
 }
 
 impl Outcome {
@@ -194,6 +219,8 @@ impl Outcome {
         match self {
             Self::Passed => "passed".into(),
             Self::FailedBefore => "failed, as it does without the fixes".into(),
+            Self::TurnedGreen => "passed, and fails without the fix".into(),
+            Self::NotGreen => "was to pass with the fix, and did not".into(),
             Self::NotRun(why) => format!("was not run, because {why}"),
             Self::Failed(end) => format!("{}, and passes without the fixes", end.words()),
             Self::FailedAnew(end) => format!("{}, which was not seen without the fixes", end.words()),

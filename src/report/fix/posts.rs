@@ -25,7 +25,7 @@ pub(crate) enum Barrier {
 }
 
 impl Barrier {
-    fn words(self) -> &'static str {
+    pub(crate) fn words(self) -> &'static str {
         match self {
             Self::Fork => "the branch is in a fork",
             Self::Protected => "the branch is protected",
@@ -54,9 +54,9 @@ pub(crate) fn held_back(
     revision: &Revision,
 ) -> String {
     let opening = format!(
-        "**Nothing was pushed**, because {obstacle}. {}\n\nReply with `/answer` and a number or name, as in `/answer {}`.",
+        "**Nothing was pushed**, because {obstacle}. {}\n\n{}",
         question.list(),
-        question.options[question.recommended].0
+        question.how_to_answer()
     );
     whole(&opening, report, Some(revision))
 }
@@ -160,7 +160,7 @@ fn whole(opening: &str, report: &FixReport, revision: Option<&Revision>) -> Stri
 }
 
 /// A comment cannot carry every byte, so a patch that it would alter goes in Base64.
-fn patch_block(revision: &Revision, room: usize) -> String {
+pub(super) fn patch_block(revision: &Revision, room: usize) -> String {
     let patch = &revision.patch[..];
     let text = String::from_utf8_lossy(patch);
     let masked = revision.masked_patch();
@@ -181,6 +181,6 @@ fn patch_block(revision: &Revision, room: usize) -> String {
         );
         vec![format!("{block}\n\n{encoded}"), encoded]
     };
-    let too_long = "The patch is too long for a comment. Name fewer findings, as in `/fix 2,5`.";
+    let too_long = "The patch is too long for a comment. Fix less at a time, or use `--fix` in the terminal.";
     forms.into_iter().find(|form| form.len() <= room).unwrap_or_else(|| too_long.to_owned())
 }

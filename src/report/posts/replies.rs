@@ -33,6 +33,15 @@ pub(crate) const NO_MODEL_TO_FIX: &str =
     "No model is set, and fixing takes one to write and to validate the edits.";
 pub(crate) const FIX_OVERTAKEN: &str =
     "These fixes were set aside before your answer took effect. Comment `/fix` to start again.";
+pub(crate) const NO_DIAGNOSIS: &str =
+    "No diagnosed cause is waiting for a fix here. Comment `/diagnose` to look for one.";
+pub(crate) const NO_MODEL_TO_DIAGNOSE: &str = "No model is set, and a diagnosis takes one.";
+pub(crate) const CLOSED_TO_DIAGNOSIS: &str =
+    "This pull request is closed. To diagnose the default branch, comment `/diagnose` on an issue.";
+pub(crate) const NO_PROBLEM: &str = "No check has failed on the latest commit, so say what goes wrong, as in `/diagnose the total is negative`.";
+pub(crate) const NO_SIGHT_OF_CHECKS: &str = "This installation lacks the **Checks** permission, so say what goes wrong, as in `/diagnose the total is negative`.";
+pub(crate) const ONLY_ON_PULLS: &str =
+    "That command works on pull requests. On an issue there are `/diagnose`, `/hypotheses` and then `/fix`.";
 pub(crate) const HELP: &str = "\
 Conclave is an AI agent that reviews pull requests. People with write access can start a line of a comment with:
 
@@ -46,6 +55,9 @@ Conclave is an AI agent that reviews pull requests. People with write access can
 | `/ask QUESTION` | Answers from the code, as does a reply in one of Conclave's threads |
 | `/gate`, `/gate --full` | Runs the quality gate on what has changed since the last one, or on all of the change |
 | `/fix`, `/fix 2,5`, `/fix nitpicks`, `/fix all` | Fixes, checks and commits. In a thread, `/fix` is for that finding |
+| `/diagnose [problem]` | Has two investigators find the cause of the problem, the issue or the failed checks. `/fix` then fixes it |
+| `/hypotheses [problem]` | Sets several explanations against each other, with an investigator for each |
+| `/diagnose --prove`, `/review --prove` | Also writes a test for each fault, and runs it in the sandbox |
 | `/answer OPTION` | Answers a question of Conclave's |
 | `/dismiss N [reason]` | Keeps a finding from coming back, and from blocking the gate |
 | `/remember TEXT`, `/forget [N]` | Teaches a lesson for this repository; lists or removes lessons |
@@ -85,6 +97,7 @@ pub(crate) fn nothing_to_fix(wanted: &Wanted) -> String {
     match wanted {
         Wanted::Fixes => "No FIX item is open. To fix the smaller points, comment `/fix nitpicks`.",
         Wanted::Nitpicks => "No nitpick is open, so nothing was fixed.",
+        Wanted::Diagnosis => NO_DIAGNOSIS,
         Wanted::Selected(_) => "That names no open finding, so nothing was fixed.",
     }
     .to_owned()
@@ -98,12 +111,16 @@ pub(crate) fn not_the_head(named: &str, head: &Sha) -> String {
 }
 
 /// Completes "was not run, because".
-pub(crate) fn unapproved(head: &Sha) -> String {
-    format!("a fork's code runs only once its commit is approved, with `/fix {head}`")
+pub(crate) fn unapproved(command: &str, head: &Sha) -> String {
+    format!("a fork's code runs only once its commit is approved, with `{command} {head}`")
 }
 
 pub(crate) fn fix_failed(why: &str) -> String {
     format!("**The fix could not be finished:** {why}. Look at the branch, and comment `/fix` to try again.")
+}
+
+pub(crate) fn diagnosis_failed(why: &str) -> String {
+    format!("**The diagnosis could not be finished:** {why}.")
 }
 
 pub(crate) fn not_on_offer(number: usize, offered: &[usize]) -> String {

@@ -6,7 +6,7 @@ use super::{BYLINE, LONGEST_BODY, Posted};
 use crate::checks;
 use crate::finding::Finding;
 use crate::report::markdown::{self, link, place, rating, title};
-use crate::report::{Assessment, Report, inert};
+use crate::report::{Assessment, Report, inert, proof};
 use crate::text::{count, listed};
 
 /// A comment on lines. `exact` says whether those are just the lines that the replacement is for.
@@ -18,6 +18,7 @@ pub(crate) fn comment(finding: &Finding, exact: bool) -> String {
         let plain = || format!("In place of {}:\n\n{}", place(&finding.place), inert::code_block("", code));
         inert::suggestion(code).filter(|_| exact).unwrap_or_else(plain)
     }));
+    parts.extend(finding.proof.as_ref().map(proof::markdown));
     parts.join("\n\n")
 }
 

@@ -70,6 +70,7 @@ impl FixRun<'_> {
         };
         let numbers = match (&self.order.wanted, comment) {
             (Wanted::Fixes, CommentRef::Conversation { .. }) => return Ok(Ok(of_kind(true))),
+            (Wanted::Diagnosis, _) => Ok(Vec::new()),
             (Wanted::Nitpicks, _) => return Ok(Ok(of_kind(false))),
             (Wanted::Fixes, CommentRef::Thread { id, .. }) => {
                 let thread = background.conversation.thread_with(id);

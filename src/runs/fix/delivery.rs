@@ -1,7 +1,8 @@
 //! What becomes of the fixes: a commit, suggestions, a patch, or a question.
 
 use super::FixRun;
-use crate::github::{self, Landing, PullRequest, Reaction, Scope};
+use crate::conversation::Marker;
+use crate::github::{Landing, PullRequest, Reaction, Scope};
 use crate::repo::{Revision, Sha, Snapshot};
 use crate::report::fix::posts::{self, Barrier};
 use crate::report::fix::{Choice, FixReport};
@@ -10,9 +11,16 @@ use crate::runs::{Attempt, Lane, RunError};
 use crate::store::Ending;
 
 /// The journal's key.
-const COMMIT: &str = "commit";
+const COMMITS: &str = "commits";
 /// Names the last post.
-const RESULT: &str = "result";
+pub(super) const RESULT: &str = "result";
+
+pub(super) enum Delivery {
+    Committed(Vec<Sha>),
+    Barred(Barrier),
+    Moved,
+    Closed,
+}
 
 impl FixRun<'_> {
     pub(super) async fn deliver(
@@ -21,13 +29,12 @@ impl FixRun<'_> {
         snapshot: &Snapshot,
         report: &FixReport,
     ) -> Result<Ending, RunError> {
-        let Attempt { journal, target, .. } = self.attempt;
         if report.edits.is_empty() {
             self.note_tried(report).await?;
             return self.refuse(&posts::nothing_fixed(report)).await;
         }
         let revision = snapshot.tree.revise(&report.edits).await?;
-        let barrier = journal.once("barrier", self.barrier(pull)).await?;
+        let barrier = self.attempt.journal.once("barrier", self.barrier(pull)).await?;
         if let Some(obstacle) = report.obstacle(self.is_asked()) {
             let question = report.question(if barrier.is_some() {
                 "post them as suggestions"
@@ -52,25 +59,11 @@ impl FixRun<'_> {
             }
         }
 
-        // A question can stand for days. Once there is a commit, it may be on the branch already.
-        let mut has_moved = false;
-        if !journal.has(COMMIT) {
-            self.attempt.check_stop().await?;
-            let now = self.github.pull_request(&target.pull).await?;
-            if !now.is_open() {
-                return self.refuse(replies::CLOSED_TO_FIXES).await;
-            }
-            has_moved = now.head.sha != pull.head.sha;
-        }
-        let landing = match barrier {
-            _ if has_moved => (Landing::Moved, None),
-            Some(_) => (Landing::Refused, None),
-            None => journal.once("landing", self.land(pull, snapshot, &revision, report)).await?,
-        };
-        match landing {
-            (Landing::Landed, Some(commit)) => self.say(RESULT, &posts::committed(report, &commit)).await?,
-            (Landing::Moved, _) => return self.refuse(&posts::head_moved(report, &revision)).await,
-            _ => self.suggest(snapshot, &revision, report, barrier.unwrap_or(Barrier::Refused)).await?,
+        match self.land(pull, barrier, &[(&revision, report.commit_message())]).await? {
+            Delivery::Committed(commits) => self.say(RESULT, &posts::committed(report, &commits[0])).await?,
+            Delivery::Closed => return self.refuse(replies::CLOSED_TO_FIXES).await,
+            Delivery::Moved => return self.refuse(&posts::head_moved(report, &revision)).await,
+            Delivery::Barred(barrier) => self.suggest(snapshot, &revision, report, barrier).await?,
         }
         self.note_tried(report).await?;
         self.react(Reaction::ThumbsUp).await?;
@@ -83,7 +76,7 @@ impl FixRun<'_> {
         self.attempt.memory().add_autofixed(findings.map(|finding| finding.number)).await
     }
 
-    async fn barrier(&self, pull: &PullRequest) -> Result<Option<Barrier>, RunError> {
+    pub(super) async fn barrier(&self, pull: &PullRequest) -> Result<Option<Barrier>, RunError> {
         Ok(if pull.is_from_fork() {
             Some(Barrier::Fork)
         } else if !self.attempt.client(Scope::Commit).await?.is_granted().await? {
@@ -96,28 +89,51 @@ impl FixRun<'_> {
         })
     }
 
-    async fn land(
+    /// Puts a commit for each of the `revisions` onto the branch, all or none.
+    pub(super) async fn land(
         &self,
         pull: &PullRequest,
-        snapshot: &Snapshot,
-        revision: &Revision,
-        report: &FixReport,
-    ) -> Result<(Landing, Option<Sha>), RunError> {
+        barrier: Option<Barrier>,
+        revisions: &[(&Revision, String)],
+    ) -> Result<Delivery, RunError> {
         let Attempt { journal, target, .. } = self.attempt;
-        let github = self.attempt.client(Scope::Commit).await?;
-        let create = async {
-            Ok(github
-                .create_commit(&target.pull, revision, &snapshot.tree.id().await?, &report.commit_message())
-                .await?)
-        };
-        match journal.once(COMMIT, create).await {
-            Ok(commit) => Ok((github.advance_branch(&target.pull, pull, &commit).await?, Some(commit))),
-            Err(RunError::GitHub(error @ github::Error::Refused { status: 403 | 404 | 422, .. })) => {
-                tracing::warn!("no commit was made: {error}");
-                Ok((Landing::Refused, None))
+        // A question can stand for days. Once there is a commit, it may be on the branch already.
+        if !journal.has(COMMITS) {
+            self.attempt.check_stop().await?;
+            match self.github.pull_request(&target.pull).await? {
+                now if !now.is_open() => return Ok(Delivery::Closed),
+                now if now.head.sha != pull.head.sha => return Ok(Delivery::Moved),
+                _ => {}
             }
-            Err(error) => Err(error),
         }
+        if let Some(barrier) = barrier {
+            return Ok(Delivery::Barred(barrier));
+        }
+        let Some(commits) = self.create_commits(revisions).await? else {
+            return Ok(Delivery::Barred(Barrier::Refused));
+        };
+        let advance = async {
+            let last = commits.last().unwrap_or(&pull.head.sha);
+            Ok::<_, RunError>(
+                self.attempt.client(Scope::Commit).await?.advance_branch(&target.pull, pull, last).await?,
+            )
+        };
+        Ok(match journal.once("landing", advance).await? {
+            Landing::Landed => Delivery::Committed(commits),
+            Landing::Moved => Delivery::Moved,
+            Landing::Refused => Delivery::Barred(Barrier::Refused),
+        })
+    }
+
+    pub(super) async fn create_commits(
+        &self,
+        revisions: &[(&Revision, String)],
+    ) -> Result<Option<Vec<Sha>>, RunError> {
+        let Attempt { journal, target, .. } = self.attempt;
+        let create = async {
+            Ok(self.attempt.client(Scope::Commit).await?.create_commits(&target.pull, revisions).await?)
+        };
+        journal.once(COMMITS, create).await
     }
 
     async fn suggest(
@@ -130,7 +146,7 @@ impl FixRun<'_> {
         let body = |counts| posts::suggested(report, barrier, counts, revision);
         if !self
             .github
-            .suggest(&self.attempt.target.pull, snapshot, report, &self.marker(RESULT), body)
+            .suggest(&self.attempt.target.pull, snapshot, report, &Marker::Reply(self.key(RESULT)), body)
             .await?
         {
             self.say(RESULT, &body([0, 0])).await?;

@@ -2,14 +2,14 @@
 
 mod choosing;
 mod delivery;
+mod repair;
 
 use serde::{Deserialize, Serialize};
 
 use super::{Attempt, Lane, Outcome, RunError, Stop};
 use crate::command::Wanted;
-use crate::conversation::Marker;
 use crate::github::{Client, CommentRef, PullRequest, Reaction, Scope};
-use crate::repo::{Sha, Snapshot};
+use crate::repo::Snapshot;
 use crate::report::fix::{FixReport, TRAILER};
 use crate::report::posts::replies;
 use crate::store::Ending;
@@ -78,12 +78,17 @@ impl FixRun<'_> {
         if let (Some(pull), Some(report)) = (attempt.pinned(), attempt.journal.recall(REPORT)) {
             return self.deliver(&pull, &attempt.snapshot(&self.github, &pull).await?, &report).await;
         }
-        for lane in [Lane::Review, Lane::Gate] {
+        for lane in [Lane::Review, Lane::Gate, Lane::Diagnose] {
             attempt.wait_for_earlier(lane).await?;
+        }
+        match attempt.journal.once("diagnosis", self.diagnosis()).await? {
+            Some(diagnosed) => return Box::pin(self.repair(diagnosed)).await,
+            None if attempt.target.is_issue => return self.refuse(replies::NO_DIAGNOSIS).await,
+            None => {}
         }
         let seat = attempt.take_seat().await?;
         let pull = attempt.pull_request(&self.github).await?;
-        if let Some(why) = self.refusal(&pull).await? {
+        if let Some(why) = self.refusal(Some(&pull)).await? {
             return self.refuse(&why).await;
         }
         let snapshot = attempt.unless_stopped(attempt.snapshot(&self.github, &pull)).await?;
@@ -96,16 +101,13 @@ impl FixRun<'_> {
                 attempt.settings(&self.github).await?,
                 attempt.journal.once("lessons", attempt.lessons()).await?,
             );
-            let unapproved = replies::unapproved(&pull.head.sha);
-            let may_run = !pull.is_from_fork() || self.approves(&pull.head.sha);
-            let sandbox =
-                if may_run { Ok(&attempt.service.settings.sandbox) } else { Err(unapproved.as_str()) };
+            let sandbox = attempt.sandbox(Some(&pull), self.approved(), "/fix");
             let assignment = Assignment {
                 snapshot: &snapshot,
                 policy: &settings.policy,
                 lessons: &lessons,
                 findings: &findings,
-                sandbox,
+                sandbox: sandbox.as_ref().copied().map_err(String::as_str),
             };
             Ok(fix::fix(&attempt.context(), &assignment).await?)
         };
@@ -122,19 +124,19 @@ impl FixRun<'_> {
         self.order.origin != Origin::Automatic
     }
 
-    /// Only the whole id will do: an author can make two commits whose ids start alike.
-    fn approves(&self, head: &Sha) -> bool {
-        self.is_asked() && self.order.commit.as_deref() == Some(head.as_str())
+    fn approved(&self) -> Option<&str> {
+        self.order.commit.as_deref().filter(|_| self.is_asked())
     }
 
-    async fn refusal(&self, pull: &PullRequest) -> Result<Option<String>, RunError> {
-        let head = &pull.head.sha;
-        Ok(match &self.order.commit {
-            _ if !pull.is_open() => Some(replies::CLOSED_TO_FIXES.to_owned()),
+    async fn refusal(&self, pull: Option<&PullRequest>) -> Result<Option<String>, RunError> {
+        Ok(match self.order.commit.as_ref().zip(pull.map(|pull| &pull.head.sha)) {
+            _ if pull.is_some_and(|pull| !pull.is_open()) => Some(replies::CLOSED_TO_FIXES.to_owned()),
             _ if self.attempt.service.settings.models.main().is_none() => {
                 Some(replies::NO_MODEL_TO_FIX.to_owned())
             }
-            Some(named) if !head.as_str().starts_with(named) => Some(replies::not_the_head(named, head)),
+            Some((named, head)) if !head.as_str().starts_with(named) => {
+                Some(replies::not_the_head(named, head))
+            }
             _ if !self.is_asked() && self.attempt.memory().is_paused().await? => Some(String::new()),
             _ => None,
         })
@@ -149,16 +151,12 @@ impl FixRun<'_> {
         Ok(Ending::Skipped)
     }
 
-    fn marker(&self, what: &str) -> Marker {
-        Marker::Reply(format!("fix/{what}/{}", self.attempt.key))
+    fn key(&self, what: &str) -> String {
+        format!("fix/{what}/{}", self.attempt.key)
     }
 
     async fn say(&self, what: &str, text: &str) -> Result<(), RunError> {
-        let (pull, marker) = (&self.attempt.target.pull, self.marker(what));
-        match self.order.origin {
-            Origin::Comment(comment) => Ok(self.github.reply(pull, comment, &marker, text).await?),
-            Origin::Button | Origin::Automatic => Ok(self.github.comment(pull, &marker, text).await?),
-        }
+        self.attempt.say(self.comment(), &self.key(what), text).await
     }
 
     async fn react(&self, reaction: Reaction) -> Result<(), RunError> {

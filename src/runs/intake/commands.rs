@@ -22,6 +22,10 @@ pub(super) struct Order<'a> {
 impl Order<'_> {
     pub(super) async fn carry_out(&self, command: Result<Command, UsageError>) -> Result<(), RunError> {
         match command {
+            Ok(command) if self.attempt.target.is_issue && !command.works_on_issues() => {
+                self.refuse(replies::ONLY_ON_PULLS).await
+            }
+            Ok(Command::Diagnose(options)) => self.diagnose(options).await,
             Ok(Command::Review(options)) => self.review(options).await,
             Ok(Command::Post(selection)) => self.post(&selection).await,
             Ok(Command::Ask(question)) => {
@@ -98,8 +102,7 @@ impl Order<'_> {
 
     async fn pause(&self) -> Result<(), RunError> {
         self.attempt.memory().set_paused_by(Some(&self.person.login)).await?;
-        let automatic =
-            [self.intake.automatic_reviews().await?, self.intake.automatic_gates_and_fixes().await?];
+        let automatic = [self.intake.automatic_reviews().await?, self.intake.other_automatic_runs().await?];
         let automatic = automatic.iter().flatten().map(|run| run.id).collect();
         self.attempt.stop_runs(automatic, &Stop::Paused { by: self.person.login.clone() }).await?;
         self.react(Reaction::ThumbsUp).await

@@ -21,12 +21,13 @@ impl Attempt<'_> {
 }
 
 impl Intake<'_> {
-    /// The gates and fixes that nobody asked for.
-    pub(super) async fn automatic_gates_and_fixes(&self) -> Result<Vec<Run>, RunError> {
-        let mut runs = self.attempt.runs_in(&[Lane::Gate, Lane::Fix]).await?;
+    /// The gates, fixes and diagnoses that nobody asked for.
+    pub(super) async fn other_automatic_runs(&self) -> Result<Vec<Run>, RunError> {
+        let mut runs = self.attempt.runs_in(&[Lane::Gate, Lane::Fix, Lane::Diagnose]).await?;
         runs.retain(|run| match Job::work_of(run) {
             Some(Work::Gate(order)) => order.cause.is_automatic(),
             Some(Work::Fix(order)) => order.origin == Origin::Automatic,
+            Some(Work::Diagnose(order)) => order.comment.is_none(),
             _ => false,
         });
         Ok(runs)
@@ -37,7 +38,7 @@ impl Intake<'_> {
         let attempt = self.attempt;
         let find = async {
             let (gates, automatic) =
-                (attempt.runs_in(&[Lane::Gate]).await?, self.automatic_gates_and_fixes().await?);
+                (attempt.runs_in(&[Lane::Gate]).await?, self.other_automatic_runs().await?);
             if gates.is_empty() && automatic.is_empty() {
                 return Ok::<_, RunError>(Vec::new());
             }
@@ -148,13 +149,8 @@ impl Intake<'_> {
         Ok(true)
     }
 
-    /// One question at a time can be answered, so a new fix takes the place of any that waits.
     async fn start_fix(&self, order: FixOrder, key: &str) -> Result<(), RunError> {
-        let runs = self.attempt.runs_in(&[Lane::Fix]).await?.into_iter();
-        let waiting = runs
-            .filter(|run| run.question.is_some() && run.answer.is_none() && run.key != format!("fix/{key}"));
-        self.attempt.stop_runs(waiting.map(|run| run.id).collect(), &Stop::Overtaken).await?;
-        self.attempt.submit(Work::Fix(order), key).await
+        self.take_place_of_waiting(Lane::Fix, Work::Fix(order), key).await
     }
 }
 

@@ -1,7 +1,8 @@
-//! Decides what a delivery leads to: a review, an answer, a gate, a fix, or nothing. One pull request's
+//! Decides what a delivery leads to: a review, an answer, a gate, a fix, a diagnosis, or nothing. One pull request's
 //! deliveries share a lane, so `/cancel` never overtakes the `/review` before it.
 
 mod commands;
+mod diagnosing;
 mod gating;
 mod teaching;
 
@@ -9,7 +10,7 @@ use commands::Order;
 
 use super::gate::GateCause;
 use super::job::{Cause, Inquiry};
-use super::{Attempt, Outcome, RunError, Stop, Work};
+use super::{Attempt, Lane, Outcome, RunError, Stop, Work};
 use crate::command::{self, Command, Invocation};
 use crate::github::events::Event;
 use crate::github::{Client, CommentRef, Person, Reaction, Scope, Subject};
@@ -18,6 +19,10 @@ use crate::store::{Ending, Run};
 
 pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outcome, RunError> {
     let intake = Intake { attempt, github: attempt.client(Scope::Conversation).await? };
+    if attempt.target.is_issue && !intake.github.is_granted().await? {
+        tracing::warn!("a command on an issue goes unanswered, as that takes the `issues: write` permission");
+        return Ok(Ending::Skipped.into());
+    }
     let acted = match event {
         // The review is queued first, so that the gate waits for it.
         Event::Ready { author, sender } => {
@@ -42,6 +47,7 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
         Event::CheckRequested { head, subject, button, sender } => {
             intake.check_requested(head, subject.as_ref(), button.as_deref(), sender).await?
         }
+        Event::ChecksFailed { head, app } => intake.checks_failed(head, app.as_deref()).await?,
         Event::Commented { comment, author, invocations } => {
             intake.commented(*comment, author, invocations).await?
         }
@@ -128,6 +134,15 @@ impl Intake<'_> {
             attempt.journal.once(&format!("command/{index}"), order.carry_out(command)).await?;
         }
         Ok(true)
+    }
+
+    /// Queues the work, and ends any run of its lane that waits for an answer.
+    async fn take_place_of_waiting(&self, lane: Lane, work: Work, key: &str) -> Result<(), RunError> {
+        let runs = self.attempt.runs_in(&[lane]).await?.into_iter();
+        let is_other = |run: &Run| run.key.split_once('/').is_none_or(|(_, own)| own != key);
+        let waiting = runs.filter(|run| run.question.is_some() && run.answer.is_none() && is_other(run));
+        self.attempt.stop_runs(waiting.map(|run| run.id).collect(), &Stop::Overtaken).await?;
+        self.attempt.submit(work, key).await
     }
 
     async fn may_write(&self, login: &str) -> Result<bool, RunError> {

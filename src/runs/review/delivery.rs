@@ -5,7 +5,7 @@ use super::{Examined, POSTED, ReviewRun};
 use crate::conversation::{Baseline, Conversation};
 use crate::github::{Person, Publication, Reaction};
 use crate::report::posts::{self, Posted, replies, status};
-use crate::report::{Extent, Report, Status, inert};
+use crate::report::{Extent, Report, Status, inert, proof};
 use crate::runs::job::Cause;
 use crate::runs::{Attempt, Outcome, RunError};
 use crate::store::Ending;
@@ -65,6 +65,9 @@ impl ReviewRun<'_> {
         }
         self.show(&report, &posted, drafter).await?;
 
+        if let Some(request) = self.request().filter(|_| !report.tested.is_empty()) {
+            attempt.reply(request.comment, &format!("tested/{key}"), &proof::reply(&report.tested)).await?;
+        }
         if let Some(choice) = choice {
             let destination = drafter.map_or("here".into(), |person| {
                 format!("into the draft of {}", inert::code_span(&person.login))

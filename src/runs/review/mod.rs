@@ -13,7 +13,7 @@ use super::summary::Summary;
 use super::{Attempt, Outcome, RunError, Stop};
 use crate::conversation::{Baseline, State};
 use crate::github::{self, Client, Person, PullRequest, Scope};
-use crate::repo::Snapshot;
+use crate::repo::{Sha, Snapshot};
 use crate::report::Report;
 use crate::report::posts::{replies, status};
 use crate::store::Ending;
@@ -166,8 +166,19 @@ impl ReviewRun<'_> {
             };
             let (background, mode) =
                 (&grounds.background, self.request().and_then(|request| request.options.mode));
-            let assignment =
-                Assignment { snapshot: &snapshot, background, reviewed: reviewed.as_ref(), mode, occasion };
+            let prove = self.request().and_then(|request| request.options.prove.as_ref());
+            let sandbox = prove.map(|it| {
+                attempt.sandbox(Some(pull), it.approved.as_ref().map(Sha::as_str), "/review --prove")
+            });
+            let proof = sandbox.as_ref().map(|sandbox| sandbox.as_ref().copied().map_err(String::as_str));
+            let assignment = Assignment {
+                snapshot: &snapshot,
+                background,
+                reviewed: reviewed.as_ref(),
+                mode,
+                occasion,
+                proof,
+            };
             let mut report = review::review(&attempt.context(), &assignment).await?;
             grounds.baseline.iter().for_each(|baseline| baseline.complete(&mut report, background));
             // A gate may have taken numbers meanwhile.
@@ -197,7 +208,7 @@ impl ReviewRun<'_> {
         occasion: Occasion,
     ) -> Result<Grounds, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
-        let options = self.request().map(|request| request.options).unwrap_or_default();
+        let options = self.request().map(|request| request.options.clone()).unwrap_or_default();
         let mut background = attempt.background(reader, attempt.settings(&self.github).await?).await?;
         // The offer is public, so nothing private may shape it.
         if options.pick {
@@ -214,7 +225,7 @@ impl ReviewRun<'_> {
             .notes()
             .await?
             .baseline_for(drafter)
-            .filter(|baseline| baseline.suffices(snapshot, &background, options));
+            .filter(|baseline| baseline.suffices(snapshot, &background, &options));
         if let Some(baseline) = &mut baseline {
             baseline.miss_unsaid(&memory.findings().await?, &background.known);
         }

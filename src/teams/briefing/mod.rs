@@ -69,12 +69,7 @@ impl<'a> Frame<'a> {
             "\nCommit messages:\n{}",
             quoted_within(&snapshot.commit_messages.join("\n\n"), room / 16)
         );
-        if let Some(language) = language {
-            opening += &format!(
-                "\n# Language\n\nWrite what people will read in {}. Leave code and fixed values as they are.\n",
-                one_line(language)
-            );
-        }
+        opening += &self::language(language);
         Some(Self { snapshot, rules, opening, whole_files: !context.models.main()?.calls_tools, room })
     }
 
@@ -177,6 +172,17 @@ impl<'a> Frame<'a> {
         // A carriage return inside a line of code would let the rest of it leave its margin.
         page.text.replace('\r', " ")
     }
+}
+
+/// A section, if a language is set.
+pub(crate) fn language(language: Option<&str>) -> String {
+    let section = |language| {
+        format!(
+            "\n# Language\n\nWrite what people will read in {}. Leave code and fixed values as they are.\n",
+            one_line(language)
+        )
+    };
+    language.map(section).unwrap_or_default()
 }
 
 fn rule_section(rule: &HouseRule) -> String {

@@ -29,13 +29,13 @@ const LOCKED_INSTALLS: [(&str, &str, &str); 3] = [
 ];
 
 #[derive(Debug, Clone, Serialize)]
-pub(super) struct Command {
+pub(crate) struct Command {
     pub purpose: Purpose,
     pub line: String,
 }
 
 /// In the order in which they run.
-pub(super) async fn choose(
+pub(crate) async fn choose(
     tree: &Tree,
     settings: &Commands,
     paths: impl IntoIterator<Item = &String>,

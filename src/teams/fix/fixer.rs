@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::draft::{Draft, Refusal, Replacement};
+use super::bounds::{Refusal, Replacement};
+use super::draft::Draft;
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
 use crate::finding::Finding;
 use crate::teams::briefing::quoted;
@@ -11,7 +12,7 @@ use crate::teams::panel::label;
 use crate::teams::{Error, excerpts};
 use crate::text::{clip, one_line};
 
-pub(super) const ROLE: &str = "fixer";
+pub(crate) const ROLE: &str = "fixer";
 /// They take turns, as each must know of the edits before it.
 const FINDINGS_PER_FIXER: usize = 10;
 /// The validator needs the rest.
@@ -36,7 +37,7 @@ pub(super) struct Fix {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Edit {
+pub(crate) struct Edit {
     path: String,
     /// The line on which `old` starts.
     #[serde(default, deserialize_with = "lenient::line")]
@@ -45,6 +46,12 @@ struct Edit {
     old: String,
     /// What takes their place. Empty to delete them.
     new: String,
+}
+
+impl Edit {
+    pub(crate) fn as_replacement(&self) -> Replacement<'_> {
+        Replacement { path: &self.path, line: self.line, old: &self.old, new: &self.new }
+    }
 }
 
 impl Answer for Fixes {
@@ -77,15 +84,9 @@ impl Fixes {
             } else {
                 Unfixed::Obstacle(obstacle)
             }),
-            Fix { edits, .. } => {
-                let edits = edits.iter().map(|Edit { path, line, old, new }| Replacement {
-                    path,
-                    line: *line,
-                    old,
-                    new,
-                });
-                draft.add(finding, &Vec::from_iter(edits)).map_err(Unfixed::Refused)
-            }
+            Fix { edits, .. } => draft
+                .add(finding, &Vec::from_iter(edits.iter().map(Edit::as_replacement)))
+                .map_err(Unfixed::Refused),
         }
     }
 

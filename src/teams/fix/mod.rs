@@ -1,15 +1,18 @@
 //! The fix: findings become exact edits, the repository's commands run on them in the sandbox, and a
 //! validator reads the result. Nothing here touches a branch or a person's files.
 
-mod commands;
+pub(super) mod bounds;
+pub(super) mod commands;
 mod draft;
-mod fixer;
-mod trial;
-mod validator;
+pub(super) mod fixer;
+pub(super) mod trial;
+pub(super) mod validator;
 
 use std::sync::LazyLock;
 
+use bounds::Bounds;
 use draft::Draft;
+use trial::Trial;
 
 use super::briefing::{Frame, Scope, Sections};
 use super::{Error, panel};
@@ -41,7 +44,8 @@ pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -
     let Assignment { snapshot, policy, lessons, findings, sandbox } = *assignment;
     let base = snapshot.base().await?;
     let rules = house_rules::gather(&base, snapshot.paths(), policy, lessons).await?;
-    let mut draft = Draft::new(snapshot);
+    let bounds = Bounds::of_change(snapshot).await?;
+    let mut draft = Draft::new(snapshot, &bounds);
     let Some(frame) = Frame::new(context, snapshot, &rules, policy.language.as_deref()) else {
         findings
             .iter()
@@ -57,20 +61,20 @@ pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -
     let answers = [fixer::Fixes::spec(), validator::Verdict::spec()];
     let briefing = Briefing::new(&SYSTEM, frame.write(&scope, &parts, &Sections::default()), answers);
 
-    let unwritten = draft.take_replacements(findings).await?;
+    let unwritten = draft.take_replacements(findings);
     fixer::write(context, &briefing, &mut draft, &unwritten).await?;
     let mut report = draft.into_report();
     if !report.edits.is_empty() {
         let commands =
             commands::choose(&snapshot.tree, &policy.commands, report.edits.keys(), sandbox.ok()).await?;
-        (report.edits, report.commands) =
-            trial::run(context, sandbox, snapshot, &report.edits, commands).await?;
+        let trial = Trial { sandbox, tree: &snapshot.tree, bounds: &bounds, commands: &commands };
+        (report.edits, report.commands) = trial.run(context, "commands", &report.edits).await?;
         report.drop_undone();
     }
     if !report.edits.is_empty() {
         let revision = snapshot.tree.revise(&report.edits).await?;
-        report.validation =
-            validator::read(context, &briefing, &revision, &report.fixed, frame.room / 2).await?;
+        let duty = validator::duty(&report.fixed);
+        report.validation = validator::read(context, &briefing, 1, &duty, &revision, frame.room / 2).await?;
     }
     (report.usage, report.model) = (context.usage(), context.models.main().map(crate::model::Model::id));
     Ok(report)

@@ -1,66 +1,109 @@
-//! Runs the commands on the fixed code, and those that fail on the code as it was too.
+//! Runs the commands on the fixed code, and if any fails, on the code as it was too.
 
+use super::bounds::Bounds;
 use super::commands::Command;
-use super::draft;
 use crate::agent::RunContext;
 use crate::repo::splice::Splice;
-use crate::repo::{Edits, Snapshot, encoding};
+use crate::repo::{Edits, Tree, encoding};
 use crate::report::fix::{CommandReport, Outcome, Purpose};
 use crate::sandbox::{self, End, Ran, Sandbox, Workspace};
 use crate::teams::Error;
 
-type Trial = (Edits, Vec<CommandReport>);
-
-/// Returns the edits as the formatter leaves them. It is one step of the journal, since each command
-/// needs the work tree that the last one left.
-pub(super) async fn run(
-    context: &RunContext<'_>,
-    sandbox: Result<&Sandbox, &str>,
-    snapshot: &Snapshot,
-    edits: &Edits,
-    commands: Vec<Command>,
-) -> Result<Trial, Error> {
-    let not_run = |why: &str| {
-        let report = |command: &Command| command.report(Outcome::NotRun(why.to_owned()), String::new());
-        (edits.clone(), commands.iter().map(report).collect())
-    };
-    let sandbox = match sandbox {
-        Ok(sandbox) if !commands.is_empty() => sandbox,
-        other => return Ok(not_run(other.err().unwrap_or_default())),
-    };
-    let trial = async {
-        match Box::pin(in_sandbox(sandbox, snapshot, edits.clone(), &commands)).await {
-            Ok(trial) => Ok(trial),
-            Err(sandbox::Error::Git(error)) => Err(Error::Git(error)),
-            Err(error) => {
-                if let sandbox::Error::Unusable(details) = &error {
-                    tracing::warn!("{error}: {details}");
-                }
-                Ok(not_run(&error.to_string()))
-            }
-        }
-    };
-    context.step("commands", &(&snapshot.commits.head, edits, &commands), trial).await
+pub(crate) struct Trial<'a> {
+    /// Or else why the code may not be run.
+    pub sandbox: Result<&'a Sandbox, &'a str>,
+    /// Without the edits.
+    pub tree: &'a Tree,
+    /// What the formatter may change.
+    pub bounds: &'a Bounds,
+    pub commands: &'a [Command],
 }
 
-async fn in_sandbox(
-    sandbox: &Sandbox,
-    snapshot: &Snapshot,
-    mut edits: Edits,
-    commands: &[Command],
-) -> Result<Trial, sandbox::Error> {
-    let after = run_all(sandbox, snapshot, &mut edits, commands).await?;
-    // Those that passed run again too, since a later one may need what they leave.
-    let repeated = after.iter().rposition(|ran| !ran.passed()).map_or(0, |last| last + 1);
-    let before = match repeated {
-        0 => Vec::new(),
-        _ => run_all(sandbox, snapshot, &mut Edits::new(), &commands[..repeated]).await.unwrap_or_default(),
-    };
-    let reports = commands.iter().zip(after).enumerate().map(|(at, (command, ran))| {
-        let outcome = compare(before.get(at).map(|ran| ran.end), ran.end);
-        command.report(outcome, if ran.passed() { String::new() } else { ran.output })
-    });
-    Ok((edits, reports.collect()))
+/// The edits as the formatter leaves them, and how each command went.
+type Tried = (Edits, Vec<CommandReport>);
+
+impl Trial<'_> {
+    /// It is one step of the journal, since each command needs the work tree that the last one left.
+    pub(crate) async fn run(
+        &self,
+        context: &RunContext<'_>,
+        label: &str,
+        edits: &Edits,
+    ) -> Result<Tried, Error> {
+        let not_run = |why: &str| {
+            let report = |command: &Command| command.report(Outcome::NotRun(why.to_owned()), String::new());
+            (edits.clone(), self.commands.iter().map(report).collect())
+        };
+        let sandbox = match self.sandbox {
+            Ok(sandbox) if !self.commands.is_empty() => sandbox,
+            other => return Ok(not_run(other.err().unwrap_or_default())),
+        };
+        let trial = async {
+            Box::pin(self.in_sandbox(sandbox, edits.clone()))
+                .await
+                .or_else(|error| Ok(not_run(&error.into_reason()?)))
+        };
+        context.step(label, &(self.tree.commit(), edits, self.commands), trial).await
+    }
+
+    async fn in_sandbox(&self, sandbox: &Sandbox, mut edits: Edits) -> Result<Tried, sandbox::Error> {
+        let commands = self.commands;
+        let after = self.run_all(sandbox, &mut edits, commands).await?;
+        // Those that passed run again too, since a later one may need what they leave.
+        let repeated = after.iter().rposition(|ran| !ran.passed()).map_or(0, |last| last + 1);
+        let before = match repeated {
+            0 => Vec::new(),
+            _ => self.run_all(sandbox, &mut Edits::new(), &commands[..repeated]).await.unwrap_or_default(),
+        };
+        let reports = commands.iter().zip(after).enumerate().map(|(at, (command, ran))| {
+            let outcome = compare(before.get(at).map(|ran| ran.end), ran.end);
+            command.report(outcome, if ran.passed() { String::new() } else { ran.output })
+        });
+        Ok((edits, reports.collect()))
+    }
+
+    async fn run_all(
+        &self,
+        sandbox: &Sandbox,
+        edits: &mut Edits,
+        commands: &[Command],
+    ) -> Result<Vec<Ran>, sandbox::Error> {
+        let mut revision = self.tree.revise(edits).await?;
+        let (workspace, mut results) = (sandbox.open(&revision.snapshot.tree).await?, Vec::new());
+        for stage in commands.chunk_by(|one, next| one.purpose == next.purpose) {
+            if !results.is_empty() {
+                // What is tested must be what is committed, whatever an earlier command has rewritten.
+                workspace.load(&revision.snapshot.tree).await?;
+            }
+            for command in stage {
+                results.push(command.run(&workspace).await?);
+            }
+            if stage[0].purpose == Purpose::Format && results.iter().rev().take(stage.len()).all(Ran::passed)
+            {
+                self.take_formatting(&workspace, edits).await?;
+                revision = self.tree.revise(edits).await?;
+            }
+        }
+        Ok(results)
+    }
+
+    /// Takes a file's formatting whole or not at all, as half of a move would break it.
+    async fn take_formatting(
+        &self,
+        workspace: &Workspace<'_>,
+        edits: &mut Edits,
+    ) -> Result<(), sandbox::Error> {
+        for (path, splices) in edits {
+            let (stored, formatted) = (self.tree.unmasked(path).await?, workspace.read(path).await?);
+            let texts = encoding::decode(&stored).zip(formatted.as_deref().and_then(encoding::decode));
+            let (Ok(page), Some((old, new))) = (self.bounds.page(path), texts) else { continue };
+            let formatted = Splice::between(&Vec::from_iter(old.lines()), &Vec::from_iter(new.lines()), 0);
+            if page.legacy.is_none() && formatted.iter().all(|splice| page.check(splice).is_ok()) {
+                *splices = formatted;
+            }
+        }
+        Ok(())
+    }
 }
 
 fn compare(before: Option<End>, after: End) -> Outcome {
@@ -75,50 +118,8 @@ fn compare(before: Option<End>, after: End) -> Outcome {
     }
 }
 
-async fn run_all(
-    sandbox: &Sandbox,
-    snapshot: &Snapshot,
-    edits: &mut Edits,
-    commands: &[Command],
-) -> Result<Vec<Ran>, sandbox::Error> {
-    let mut revision = snapshot.tree.revise(edits).await?;
-    let (workspace, mut results) = (sandbox.open(&revision.snapshot.tree).await?, Vec::new());
-    for stage in commands.chunk_by(|one, next| one.purpose == next.purpose) {
-        if !results.is_empty() {
-            // What is tested must be what is committed, whatever an earlier command has rewritten.
-            workspace.load(&revision.snapshot.tree).await?;
-        }
-        for command in stage {
-            results.push(command.run(&workspace).await?);
-        }
-        if stage[0].purpose == Purpose::Format && results.iter().rev().take(stage.len()).all(Ran::passed) {
-            take_formatting(&workspace, snapshot, edits).await?;
-            revision = snapshot.tree.revise(edits).await?;
-        }
-    }
-    Ok(results)
-}
-
-/// Takes a file's formatting whole or not at all, as half of a move would break it.
-async fn take_formatting(
-    workspace: &Workspace<'_>,
-    snapshot: &Snapshot,
-    edits: &mut Edits,
-) -> Result<(), sandbox::Error> {
-    for (path, splices) in edits {
-        let (stored, formatted) = (snapshot.tree.unmasked(path).await?, workspace.read(path).await?);
-        let texts = encoding::decode(&stored).zip(formatted.as_deref().and_then(encoding::decode));
-        let (Some(file), Some((old, new))) = (snapshot.file(path), texts) else { continue };
-        let formatted = Splice::between(&Vec::from_iter(old.lines()), &Vec::from_iter(new.lines()), 0);
-        if file.is_utf8 && formatted.iter().all(|splice| draft::check(file, splice).is_ok()) {
-            *splices = formatted;
-        }
-    }
-    Ok(())
-}
-
 impl Command {
-    async fn run(&self, workspace: &Workspace<'_>) -> Result<Ran, sandbox::Error> {
+    pub(crate) async fn run(&self, workspace: &Workspace<'_>) -> Result<Ran, sandbox::Error> {
         if self.purpose == Purpose::Setup {
             workspace.set_up(&self.line).await
         } else {

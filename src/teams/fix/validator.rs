@@ -10,6 +10,7 @@ use crate::repo::Revision;
 use crate::report::fix::Validation;
 use crate::teams::Error;
 use crate::teams::briefing::whole_diff;
+use crate::teams::panel::label;
 use crate::text::{clip, one_line};
 
 pub(super) const ROLE: &str = "validator";
@@ -18,7 +19,7 @@ const MOST_OBJECTIONS: usize = 10;
 const LONGEST_OBJECTION: usize = 600;
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct Verdict {
+pub(crate) struct Verdict {
     /// Each in one or two sentences for the author, with the file and the case that shows it. Empty if you have none.
     objections: Vec<String>,
     /// True only if the fixes can be committed as they are.
@@ -41,23 +42,29 @@ impl Answer for Verdict {
     }
 }
 
-/// `room` is for the diff. What the validator has not seen whole, it cannot approve.
-pub(super) async fn read(
+pub(super) fn duty(fixed: &[Finding]) -> String {
+    // The diff is what is judged, not what a finding had proposed.
+    let fixed = Vec::from_iter(fixed.iter().map(|finding| Finding { replacement: None, ..finding.clone() }));
+    include_str!("prompts/validator.md").replace("{findings}", fixer::listing(&fixed).trim())
+}
+
+/// The diff follows the `duty`, in `room` bytes. What the validator has not seen whole, it cannot approve.
+pub(crate) async fn read(
     context: &RunContext<'_>,
     briefing: &Briefing,
+    number: usize,
+    duty: &str,
     revision: &Revision,
-    fixed: &[Finding],
     room: usize,
 ) -> Result<Validation, Error> {
     let diff = whole_diff(&revision.snapshot);
     if diff.len() > room {
         return Ok(Validation::Missing("the fixes are too long for the model's window".into()));
     }
-    let (opening, rest) = include_str!("prompts/validator.md").split_once("{findings}").unwrap_or_default();
-    // The diff is what is judged, not what a finding had proposed.
-    let fixed = Vec::from_iter(fixed.iter().map(|finding| Finding { replacement: None, ..finding.clone() }));
-    let instructions = format!("{opening}{}{}", fixer::listing(&fixed).trim(), rest.replace("{diff}", &diff));
-    let task = Task { role: ROLE, label: ROLE.into(), instructions, wrap_up_at: WRAPS_UP_AT };
+    let instructions = format!(
+        "{duty}\n# The fixes\n\nA line behind `-` is taken out, and one behind `+` is put in.\n{diff}"
+    );
+    let task = Task { role: ROLE, label: label(ROLE, number), instructions, wrap_up_at: WRAPS_UP_AT };
     let unexplained = |verdict: &Verdict| {
         let is_silent = !verdict.approved && verdict.objections.is_empty();
         Vec::from_iter(is_silent.then(|| "Approve, or give an objection.".to_owned()))

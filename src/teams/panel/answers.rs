@@ -76,6 +76,7 @@ impl Submitted {
                 fingerprint: None,
                 returns: None,
                 rule: None,
+                proof: None,
             }),
             Err(reason) => {
                 let place = Place { path: clip(&self.path, LONGEST_TEXT), span: line.map(Span::new_line) };
@@ -143,6 +144,13 @@ impl Answer for Verdicts {
 impl Verdicts {
     pub(crate) fn on(&self, entry: &Entry) -> Option<&Verdict> {
         self.verdicts.iter().find(|verdict| verdict.finding == entry.id)
+    }
+
+    /// Whether the finding with this id is kept or dropped, and why.
+    pub(crate) fn upholds(&self, id: &str) -> Option<(bool, &str)> {
+        let verdict =
+            self.verdicts.iter().find(|it| it.finding == id && it.verdict != Decision::Duplicate)?;
+        Some((verdict.verdict == Decision::Keep, &verdict.reason))
     }
 
     pub(crate) fn missing(&self, entries: &[&Entry]) -> Vec<String> {

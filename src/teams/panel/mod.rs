@@ -82,6 +82,10 @@ impl<'a> Panel<'a> {
         }
     }
 
+    pub(crate) fn briefing(&self, text: String) -> Briefing {
+        Briefing::new(self.system, text, self.answers.clone())
+    }
+
     /// Runs the tasks side by side, each after its own briefing, and notes each that failed or answered only in part.
     pub(crate) async fn ask_all<A: Answer>(
         &mut self,
@@ -89,9 +93,7 @@ impl<'a> Panel<'a> {
         brief: impl Fn(usize) -> String,
         problems: impl Fn(usize, &A) -> Vec<String> + Copy,
     ) -> Result<Vec<Option<Reading<A>>>, Error> {
-        let briefings = Vec::from_iter(
-            (0..tasks.len()).map(|index| Briefing::new(self.system, brief(index), self.answers.clone())),
-        );
+        let briefings = Vec::from_iter((0..tasks.len()).map(|index| self.briefing(brief(index))));
         let agents = Vec::from_iter(briefings.iter().map(|briefing| Agents {
             context: self.context,
             briefing,

@@ -5,6 +5,7 @@ mod case;
 mod follow_up;
 mod lead;
 mod plan;
+mod proving;
 mod reviewers;
 mod roles;
 mod tickets;
@@ -14,12 +15,13 @@ pub(crate) use roles::{TICKETS as TICKET_ROLE, names as roles, optional as optio
 
 use super::briefing::{Frame, Reviewed, Scope, Sections};
 use super::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
-use super::{Background, Error};
+use super::{Background, Error, proof};
 use crate::agent::{Answer, RunContext};
 use crate::finding::{self, Finding, Stage};
 use crate::policy::house_rules;
 use crate::repo::Snapshot;
 use crate::report::{Extent, Mode, Report, Skip, Status};
+use crate::sandbox::Sandbox;
 
 pub(crate) struct Assignment<'a> {
     pub snapshot: &'a Snapshot,
@@ -28,6 +30,8 @@ pub(crate) struct Assignment<'a> {
     pub reviewed: Option<&'a Reviewed>,
     pub mode: Option<Mode>,
     pub occasion: Occasion,
+    /// With this, findings are put to the test: in the sandbox, or else with why the code may not be run.
+    pub proof: Option<Result<&'a Sandbox, &'a str>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -76,6 +80,9 @@ pub(crate) async fn review(context: &RunContext<'_>, assignment: &Assignment<'_>
     report.files = scope.files;
     report.number_findings(topics.last_number().max(background.last_number) + 1);
     follow_up.conclude(&mut report, policy.review.max_replies);
+    let is_closed =
+        |number| report.assessments.iter().any(|it| it.finding == Some(number) && it.closes().is_some());
+    report.tested.retain(|finding| !is_closed(finding.number));
     Ok(report)
 }
 
@@ -98,6 +105,7 @@ async fn consult(
 
     let mut answers = vec![reviewers::Findings::spec(), Verdicts::spec()];
     answers.extend(follow_up.has_questions().then(Stances::spec));
+    answers.extend(assignment.proof.map(|_| proof::answer_tool()));
     let mut panel = Panel::new(context, snapshot, &roles::SYSTEM, answers, report);
 
     let mut found = None;
@@ -133,6 +141,7 @@ async fn consult(
         panel.report.findings = finding::collapse(all, &mut panel.report.dropped);
     }
     follow_up.ask(&mut panel, &brief, frame.room / 3).await?;
+    proving::prove(&mut panel, &brief, assignment, topics).await?;
     panel.close(&mut scope.files);
     Ok(())
 }

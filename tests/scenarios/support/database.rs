@@ -79,7 +79,7 @@ impl Database {
 
     pub async fn all_text(&self) -> String {
         self.column("SELECT job || COALESCE(record, '') FROM runs UNION ALL SELECT output FROM steps
-            UNION ALL SELECT COALESCE(gate, '') FROM pulls
+            UNION ALL SELECT COALESCE(gate, '') || COALESCE(diagnosis, '') FROM pulls
             UNION ALL SELECT known FROM findings UNION ALL SELECT text FROM lessons UNION ALL SELECT sealed FROM accounts")
             .await
             .concat()

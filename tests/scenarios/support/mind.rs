@@ -1,6 +1,7 @@
 //! A scripted model whose opinions a test changes as it goes. It never words a reply the same way twice.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use conclave_sim::model::{Gate, Reply, Request};
@@ -30,6 +31,8 @@ struct Opinions {
     requirements: Vec<Value>,
     answer: Option<Value>,
     held: Option<(&'static str, Gate)>,
+    /// They come before all other opinions.
+    parts: HashMap<&'static str, Box<dyn Script>>,
     replies: usize,
     is_tired: bool,
 }
@@ -95,6 +98,20 @@ impl Mind {
         self.opinions().answer = Some(fields);
     }
 
+    pub fn plays(&self, role: &'static str, script: impl Script) {
+        self.opinions().parts.insert(role, Box::new(script));
+    }
+
+    /// The role answers its tasks with these in turn, and then keeps to the last. Null is a refusal.
+    pub fn says(&self, role: &'static str, answers: impl Into<Vec<Value>>) {
+        let (answers, tasks) = (answers.into(), AtomicUsize::new(0));
+        self.plays(role, move |request: &Request| {
+            let begun = usize::from(request.turn == 0);
+            let task = tasks.fetch_add(begun, Ordering::Relaxed) + begun;
+            script::as_asked(request, answers[task.min(answers.len()) - 1].clone())
+        });
+    }
+
     /// From now on, this role says nothing until the gate is opened.
     pub fn hold(&self, role: &'static str) -> Gate {
         self.opinions().held.insert((role, Gate::new())).1.clone()
@@ -117,6 +134,7 @@ impl Opinions {
         self.replies += 1;
         match request.role.as_str() {
             role if self.silent.contains(&role) => Reply::refusal(),
+            role if self.parts.contains_key(role) => self.parts[role](request),
             "arbitrator" => {
                 let groups =
                     request.task.lines().filter_map(|line| line.strip_prefix("## G")?.split_once(':'));

@@ -3,6 +3,7 @@
 pub mod browser;
 mod checkout;
 mod database;
+pub mod inquest;
 mod jira;
 mod mind;
 pub mod sample;

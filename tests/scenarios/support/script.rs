@@ -61,3 +61,11 @@ pub fn overview() -> Value {
         "files": [{ "path": sample::PATH, "change": "`total` takes a discount; new `average`" }],
     })
 }
+
+/// With the tool that the task ends by naming. Null is a refusal.
+pub fn as_asked(request: &Request, arguments: Value) -> Reply {
+    match arguments {
+        Value::Null => Reply::refusal(),
+        arguments => answer(request, request.task.rsplit('`').nth(1).unwrap(), arguments),
+    }
+}

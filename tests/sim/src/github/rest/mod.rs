@@ -112,6 +112,7 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
 fn route_pulls(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {
     match (method, path) {
         ("GET", []) => pulls::list(call, repo),
+        ("POST", []) => pulls::create(call, repo),
         ("GET", ["comments", id]) => review_comments::get(call, repo, number(id)?),
         ("PATCH", ["comments", id]) => review_comments::update(call, repo, number(id)?),
         ("DELETE", ["comments", id]) => review_comments::delete(call, repo, number(id)?),

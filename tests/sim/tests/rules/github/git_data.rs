@@ -96,3 +96,21 @@ async fn only_an_anonymous_commit_by_the_app_is_verified_and_only_if_switched() 
         false
     );
 }
+
+#[tokio::test]
+async fn a_pull_request_is_opened_once_from_a_branch_that_is_ahead() {
+    let scene = Scene::new().await;
+    let open = async |head: &str| {
+        let body = json!({ "title": "Fix", "head": head, "base": "main", "draft": true });
+        scene.app.post(&format!("{REPO}/pulls"), body).await
+    };
+    for refused in ["missing", "main", "feature"] {
+        open(refused).await.expect(422);
+    }
+    scene.repo.force_push("other", "feature").unwrap();
+    let pull = open("other").await.expect(201);
+    assert_eq!(
+        json!([pull["number"], pull["draft"], pull["user"]["login"]]),
+        json!([2, true, "conclave[bot]"])
+    );
+}

@@ -1,0 +1,86 @@
+//! A tool by which an agent hands a question to a fresh one, and is spared the reading.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use futures::future::BoxFuture;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Agents, Answer, Task, schema, tools};
+use crate::model::{ToolCall, ToolSpec};
+use crate::runs::JournalError;
+use crate::text::clip;
+
+pub(super) const TOOL: &str = "side_track";
+pub(crate) const SCOUT: &str = "scout";
+/// For one agent.
+const MOST_SIDE_TRACKS: usize = 2;
+const LONGEST_QUESTION: usize = 2000;
+const LONGEST_NOTES: usize = 6000;
+
+#[derive(Deserialize, JsonSchema)]
+struct Errand {
+    /// One question about the code, with all that it takes to understand it.
+    question: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Notes {
+    /// What you found, the answer first. Give each fact its path, its line number and that line exactly.
+    notes: Vec<String>,
+}
+
+impl Answer for Notes {
+    const TOOL: &str = "submit_notes";
+    const DESCRIPTION: &str = "For a scout: end your task by handing in what you found.";
+    const LIST: &str = "notes";
+    type Item = String;
+
+    fn items(&mut self) -> &mut Vec<String> {
+        &mut self.notes
+    }
+
+    fn replaces(later: &String, earlier: &String) -> bool {
+        later == earlier
+    }
+}
+
+pub(super) fn specs() -> [ToolSpec; 2] {
+    let description =
+        "Only where your task allows it: send a scout to answer a side question, and get its notes.";
+    [schema::tool::<Errand>(TOOL, description), Notes::spec()]
+}
+
+impl Agents<'_> {
+    /// `sent` counts the agent's scouts. Boxed, since a scout is an agent in turn.
+    pub(super) fn side_track<'a>(
+        &'a self,
+        task: &'a Task,
+        call: &'a ToolCall,
+        sent: &AtomicUsize,
+    ) -> BoxFuture<'a, Result<Result<String, String>, JournalError>> {
+        let number = sent.fetch_add(1, Ordering::Relaxed) + 1;
+        Box::pin(async move {
+            if !self.briefing.senders.contains(&task.role) || number > MOST_SIDE_TRACKS {
+                return Ok(Err("No scout is free. Look for yourself.".to_owned()));
+            }
+            let question = match tools::arguments::<Errand>(call) {
+                Ok(errand) => clip(&errand.question, LONGEST_QUESTION).replace(['\n', '\r'], " "),
+                Err(mistake) => return Ok(Err(mistake)),
+            };
+            let errand = Task {
+                role: SCOUT,
+                label: format!("{}, {SCOUT} {number}", task.label),
+                instructions: format!("{}\n> {question}", include_str!("scout.md")),
+                wrap_up_at: task.wrap_up_at,
+            };
+            Ok(match self.ask(&errand, |_: &Notes| Vec::new()).await? {
+                Ok(reading) => Ok(clip(
+                    &format!("The scout's notes:\n{}", reading.answer.notes.join("\n")),
+                    LONGEST_NOTES,
+                )),
+                Err(failure) => Err(format!("The scout did not finish, because {failure}.")),
+            })
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! Opening a draft pull request from a branch of Conclave's own.
+
+use http::Method;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::client::until_known;
+use super::commits::in_path;
+use super::transport::Effect;
+use super::{Client, Error, PullRef, encoded};
+use crate::repo::Sha;
+
+const BRANCH_FOLDER: &str = "conclave/";
+
+pub(crate) struct Proposal<'a> {
+    /// Of the branch, below `conclave/`. No other run may use it.
+    pub name: &'a str,
+    pub commit: &'a Sha,
+    pub base: &'a str,
+    pub title: &'a str,
+    pub body: &'a str,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Proposed {
+    Pull(u64),
+    /// GitHub took the branch with this name, but no draft from it. Some plans have no drafts.
+    Branch(String),
+    Refused,
+}
+
+#[derive(Deserialize)]
+struct Opened {
+    number: u64,
+}
+
+impl Client {
+    pub(crate) async fn propose(&self, pull: &PullRef, proposal: &Proposal<'_>) -> Result<Proposed, Error> {
+        let (repository, branch) = (pull.repository_path(), format!("{BRANCH_FOLDER}{}", proposal.name));
+        let body = json!({ "ref": format!("refs/heads/{branch}"), "sha": proposal.commit });
+        let created = self
+            .write::<IgnoredAny>(Method::POST, &format!("{repository}/git/refs"), body, Effect::Overwrite)
+            .await;
+        // A branch that an earlier try has made is refused too.
+        if unless_refused(created)?.is_none()
+            && self
+                .get_if_any::<IgnoredAny>(&format!("{repository}/git/ref/heads/{}", in_path(&branch)))
+                .await?
+                .is_none()
+        {
+            return Ok(Proposed::Refused);
+        }
+        let open = until_known(|| async {
+            let head = encoded(&format!("{}:{branch}", pull.owner));
+            if let Some(opened) =
+                self.get::<Vec<Opened>>(&format!("{repository}/pulls?state=all&head={head}")).await?.pop()
+            {
+                return Ok(opened);
+            }
+            let Proposal { base, title, body, .. } = proposal;
+            let body = json!({ "title": title, "body": body, "head": branch, "base": base, "draft": true });
+            self.write(Method::POST, &format!("{repository}/pulls"), body, Effect::Create).await
+        });
+        Ok(unless_refused(open.await)?
+            .map_or(Proposed::Branch(branch), |opened| Proposed::Pull(opened.number)))
+    }
+}
+
+/// `None` if GitHub will not make the write, whoever asks again.
+pub(super) fn unless_refused<T>(outcome: Result<T, Error>) -> Result<Option<T>, Error> {
+    match outcome {
+        Err(error @ Error::Refused { status: 403 | 404 | 422, .. }) => {
+            tracing::warn!("{error}");
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
+}

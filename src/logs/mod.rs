@@ -1,0 +1,282 @@
+//! Boils a log of any size down to what surrounds its errors, in a fixed amount of memory.
+
+pub(crate) mod frames;
+
+use std::collections::VecDeque;
+use std::sync::LazyLock;
+
+use encoding_rs::{Decoder, UTF_8};
+use regex::Regex;
+use serde::{Deserialize, Serialize};
+
+use crate::secrets::{self, MASK};
+use crate::text::{clip, count};
+
+const LINES_BEFORE: usize = 8;
+/// Enough for most stack traces.
+const LINES_AFTER: u64 = 30;
+/// Where no error is recognised, these are all there is to go by.
+const LAST_LINES: usize = 40;
+/// The first error is often the cause, and the last is what stopped the job.
+const OPENING_BYTES: usize = 8_000;
+const CLOSING_BYTES: usize = 16_000;
+/// A line is masked at this length and shown at the shorter, so no half of a secret shows.
+const LONGEST_READ: usize = 8_000;
+const LONGEST_SHOWN: usize = 500;
+const LONGEST_KEY_LINES: u64 = 200;
+const DECODED_AT_ONCE: usize = 64 << 10;
+
+fn pattern(text: &str) -> Regex {
+    Regex::new(text).expect("fixed and valid")
+}
+
+// A colour code can end right before the word, so only its end is a boundary.
+static ERROR: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"(?i-u:(?:error|fail|failed|failure|fatal|panic|panicked|exception|traceback|assertion|segmentation fault|not ok|timed out)\b)",
+    )
+});
+static HARMLESS: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?-u:\.\.\. ok$|\bPASSED\b|--- PASS|\b0 failed|continue-on-error|pipefail)"));
+static KEY_BODY: LazyLock<Regex> = LazyLock::new(|| pattern(r"[A-Za-z0-9+/]{40}|(?:^|Z )[A-Za-z0-9+/=]+$"));
+static TIMESTAMP: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"^(?:[^\t]*\t[^\t]*\t)?\u{feff}?\[?[0-9]{4}-[0-9-]{5}[T ][0-9:.,]{8,}(?:Z|[+-][0-9:]{4,5})?\]? ?",
+    )
+});
+static ESCAPES: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"\x1b(?:\[[0-9;:?]*[a-zA-Z]|\][^\x07\x1b]*(?:\x07|\x1b\\)|\([A-Z0-9])|[\x00-\x08\x0e-\x1f]")
+});
+
+/// Without the codes that colour text or steer a terminal.
+pub(crate) fn plain(text: &str) -> String {
+    ESCAPES.replace_all(text, "").into_owned()
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Log {
+    pub name: String,
+    /// Masked, with a note in place of what was left out.
+    pub text: String,
+}
+
+/// With its number, from 1.
+type Line = (u64, String);
+
+pub(crate) struct Digest {
+    decoder: Decoder,
+    /// What has come of the current line.
+    partial: String,
+    lines: u64,
+    /// All lines up to this one are kept, as they follow an error.
+    keep_until: u64,
+    /// Lines up to this one may be a private key's.
+    key_until: u64,
+    /// The latest lines that are not kept so far.
+    recent: VecDeque<Line>,
+    opening: Stretch,
+    closing: Stretch,
+    /// Every line, until there are too many.
+    whole: Option<Stretch>,
+}
+
+#[derive(Default)]
+struct Stretch {
+    lines: VecDeque<Line>,
+    bytes: usize,
+}
+
+impl Stretch {
+    fn size(line: &str) -> usize {
+        line.len().min(LONGEST_SHOWN) + 1
+    }
+
+    fn push(&mut self, line: Line) {
+        self.bytes += Self::size(&line.1);
+        self.lines.push_back(line);
+    }
+
+    fn keep_last(&mut self, bytes: usize) {
+        while self.bytes > bytes
+            && let Some((_, line)) = self.lines.pop_front()
+        {
+            self.bytes -= Self::size(&line);
+        }
+    }
+}
+
+impl Digest {
+    pub(crate) fn new() -> Self {
+        Self {
+            // It goes by a byte-order mark, as on what PowerShell writes.
+            decoder: UTF_8.new_decoder(),
+            partial: String::new(),
+            lines: 0,
+            keep_until: 0,
+            key_until: 0,
+            recent: VecDeque::new(),
+            opening: Stretch::default(),
+            closing: Stretch::default(),
+            whole: Some(Stretch::default()),
+        }
+    }
+
+    pub(crate) fn of(name: &str, text: &str) -> Log {
+        let mut digest = Self::new();
+        digest.feed(text.as_bytes());
+        digest.finish(name)
+    }
+
+    pub(crate) fn feed(&mut self, mut bytes: &[u8]) {
+        let mut text = String::with_capacity(DECODED_AT_ONCE);
+        while !bytes.is_empty() {
+            text.clear();
+            bytes = &bytes[self.decoder.decode_to_string(bytes, &mut text, false).1..];
+            let mut pieces = text.split('\n');
+            self.append(pieces.next().unwrap_or_default());
+            for piece in pieces {
+                self.end_line();
+                self.append(piece);
+            }
+        }
+    }
+
+    /// A progress bar and an old Mac both end their lines with a carriage return alone.
+    fn append(&mut self, piece: &str) {
+        for (index, piece) in piece.split('\r').enumerate() {
+            if index > 0 {
+                self.end_line();
+            }
+            self.partial +=
+                &piece[..piece.floor_char_boundary(LONGEST_READ.saturating_sub(self.partial.len()))];
+        }
+    }
+
+    fn end_line(&mut self) {
+        let mut line = std::mem::take(&mut self.partial);
+        if line.is_empty() {
+            return;
+        }
+        self.lines += 1;
+        // An excerpt can start below a key's header, by which alone its body is known.
+        if line.contains("-----END") {
+            line = if self.lines <= std::mem::take(&mut self.key_until) { MASK.to_owned() } else { line };
+        } else if line.contains("PRIVATE KEY") && line.contains("-----BEGIN") {
+            self.key_until = self.lines + LONGEST_KEY_LINES;
+        } else if self.lines <= self.key_until && KEY_BODY.is_match(&line) {
+            line = MASK.to_owned();
+        }
+        if let Some(whole) = &mut self.whole {
+            whole.push((self.lines, line.clone()));
+            self.whole.take_if(|whole| whole.bytes > OPENING_BYTES + CLOSING_BYTES);
+        }
+        if ERROR.is_match(&line) && !HARMLESS.is_match(&line) {
+            self.keep_until = self.lines + LINES_AFTER;
+            self.keep_recent(LINES_BEFORE);
+        }
+        if self.lines <= self.keep_until {
+            self.keep((self.lines, line));
+        } else {
+            self.recent.drain(..(self.recent.len() + 1).saturating_sub(LAST_LINES));
+            self.recent.push_back((self.lines, line));
+        }
+    }
+
+    fn keep_recent(&mut self, most: usize) {
+        let recent = std::mem::take(&mut self.recent);
+        let skipped = recent.len().saturating_sub(most);
+        recent.into_iter().skip(skipped).for_each(|line| self.keep(line));
+    }
+
+    fn keep(&mut self, line: Line) {
+        if self.opening.bytes < OPENING_BYTES {
+            self.opening.push(line);
+        } else {
+            self.closing.push(line);
+            self.closing.keep_last(CLOSING_BYTES);
+        }
+    }
+
+    pub(crate) fn finish(mut self, name: &str) -> Log {
+        self.end_line();
+        let last = std::mem::take(&mut self.recent);
+        let lines = match self.whole {
+            Some(whole) => Vec::from(whole.lines),
+            None => self.opening.lines.into_iter().chain(self.closing.lines).chain(last).collect(),
+        };
+        let (mut text, mut next) = (String::new(), 1);
+        for (number, line) in lines {
+            if number > next {
+                text += &format!("[{} left out]\n", count((number - next) as usize, "line"));
+            }
+            next = number + 1;
+            let line = secrets::mask(&TIMESTAMP.replace(&plain(&line), ""));
+            if !line.trim().is_empty() {
+                text.extend([&clip(line.trim_end(), LONGEST_SHOWN), "\n"]);
+            }
+        }
+        Log { name: secrets::mask(name), text }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::secrets::tests::github_token;
+
+    fn filler(lines: usize) -> String {
+        "2026-01-02T03:04:05.0000000Z test handles_an_error ... ok\n".repeat(lines)
+    }
+
+    #[test]
+    fn takes_out_times_colours_and_secrets() {
+        let log = format!(
+            "\u{feff}2026-01-02T03:04:05.0000000Z \x1b[31merror\x1b[0m: no\r\njob\tstep\t2026-01-02T03:04:05Z \x1b[1m{}\n",
+            github_token()
+        );
+        assert_eq!(Digest::of("", &log).text, "error: no\n[masked secret]\n");
+    }
+
+    #[test]
+    fn keeps_the_first_error_the_last_and_the_end() {
+        let noise = format!("warning: a fetch failed\n{}", filler(100)).repeat(100);
+        let log = format!("{}fatal: first\n{noise}TypeError: last\n{}Done\n", filler(5000), filler(5000));
+        let text = Digest::of("", &log).text;
+        assert!(text.starts_with("[4,992 lines left out]\ntest handles"), "{text}");
+        assert!(
+            text.contains("fatal: first") && text.contains("TypeError: last") && text.ends_with("Done\n")
+        );
+        assert!(text.len() < OPENING_BYTES + CLOSING_BYTES, "{}", text.len());
+    }
+
+    #[test]
+    fn an_excerpt_that_starts_inside_a_key_shows_none_of_it() {
+        let body = format!("2026-01-02T03:04:05Z {}\n", "Zm9vQmFy".repeat(8)).repeat(20);
+        let key = format!("-----BEGIN {0}-----\n{body}Zm9v==\n-----END {0}-----\n", "PRIVATE KEY");
+        let text = Digest::of("", &format!("{}{key}error: bad key\n", filler(1000))).text;
+        assert!(text.ends_with("error: bad key\n") && !text.contains("Zm9v"), "{text}");
+    }
+
+    #[test]
+    fn a_line_without_end_takes_no_room() {
+        let mut digest = Digest::new();
+        (0..100).for_each(|_| digest.feed(&[b'x'; 100_000]));
+        assert_eq!(digest.partial.len(), LONGEST_READ);
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(100))]
+
+        #[test]
+        fn neither_the_encoding_nor_the_chunks_matter(log in "((error|é|合| |a){0,9}(\n|\r\n|\r)){0,20}", size in 1..9usize) {
+            let wide = Vec::from_iter(format!("\u{feff}{log}").encode_utf16().flat_map(u16::to_le_bytes));
+            for bytes in [log.as_bytes(), &wide] {
+                let mut digest = Digest::new();
+                bytes.chunks(size).for_each(|chunk| digest.feed(chunk));
+                prop_assert_eq!(digest.finish("").text, Digest::of("", &log).text);
+            }
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! What a diagnosis can ask a person.
+
+use serde::{Deserialize, Serialize};
+
+use super::Diagnosis;
+use crate::report::Question;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Pending {
+    /// The question is the diagnosis's doubt.
+    Details,
+    /// With the position of the likelier report.
+    Choice(usize),
+    Retry,
+    Hypotheses,
+}
+
+impl Diagnosis {
+    /// An option's position means the same to the team, so their order is fixed.
+    pub(crate) fn question(&self) -> Option<Question> {
+        let (text, options, recommended, open): (_, &[_], _, _) = match self.pending.as_ref()? {
+            Pending::Details => (
+                "How should the diagnosis go on?",
+                &[("details", "with your answer to that"), ("proceed", "with the problem as it is")],
+                0,
+                Some(0),
+            ),
+            Pending::Choice(likelier) => (
+                "Which report is right?",
+                &[
+                    ("first", "take the first"),
+                    ("second", "take the second"),
+                    ("neither", "end without a cause"),
+                ],
+                *likelier,
+                None,
+            ),
+            Pending::Retry => (
+                "What now?",
+                &[
+                    ("retry", "send two fresh investigators, with any details that you add"),
+                    ("stop", "end without a cause"),
+                ],
+                0,
+                None,
+            ),
+            Pending::Hypotheses => (
+                "Should these be investigated?",
+                &[
+                    ("confirm", "send an investigator after each"),
+                    ("add", "one of yours too, as in `add the cache is stale`"),
+                    ("remove", "without some, as in `remove H2, H3`, or both with `;` between"),
+                ],
+                0,
+                None,
+            ),
+        };
+        Some(Question { open, ..Question::new(text, options, recommended) })
+    }
+}

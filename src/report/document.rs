@@ -1,0 +1,118 @@
+//! A report's parts, said once and written as Markdown or as plain text. Text may be a model's or an
+//! author's, and is made inert here; labels and headings are the program's own.
+
+use url::Url;
+
+use super::posts::fit::{fit, folded};
+use super::terminal::wrap;
+use super::{inert, markdown};
+use crate::finding::Place;
+use crate::text::one_line;
+
+pub(super) enum Block {
+    Heading(String),
+    Paragraph(Row),
+    List(Vec<Row>),
+    Code(String),
+    /// In a comment, it is closed at first.
+    Folded(String, Vec<Block>),
+}
+
+#[derive(Default)]
+pub(super) struct Row {
+    pub label: String,
+    pub places: Vec<Place>,
+    pub text: String,
+}
+
+impl Row {
+    pub(super) fn new(label: &str, text: &str) -> Self {
+        Self { label: label.to_owned(), places: Vec::new(), text: text.to_owned() }
+    }
+
+    fn markdown(&self, files: Option<&Url>) -> String {
+        let places = self.places.iter().map(|place| {
+            markdown::link(&markdown::place(place), files.map(|files| link_to(files, place)).as_deref())
+        });
+        self.join(&format!("**{}**", self.label), places, inert::line(&self.text))
+    }
+
+    fn text(&self) -> String {
+        self.join(
+            &self.label,
+            self.places.iter().map(|place| one_line(&place.to_string())),
+            one_line(&self.text),
+        )
+    }
+
+    fn join(&self, label: &str, places: impl Iterator<Item = String>, text: String) -> String {
+        let mut places = Vec::from_iter(places).join(", ");
+        places.extend((!places.is_empty() && !text.is_empty()).then_some(':'));
+        let parts = [if self.label.is_empty() { "" } else { label }, &places, &text];
+        Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join(" ")
+    }
+}
+
+/// Nothing, if the text is empty.
+pub(super) fn paragraph(label: &str, text: &str) -> Option<Block> {
+    (!text.is_empty()).then(|| Block::Paragraph(Row::new(label, text)))
+}
+
+pub(super) fn list(rows: impl IntoIterator<Item = Row>) -> Option<Block> {
+    Some(Vec::from_iter(rows)).filter(|rows| !rows.is_empty()).map(Block::List)
+}
+
+fn link_to(files: &Url, place: &Place) -> String {
+    let mut url = files.clone();
+    if let Ok(mut segments) = url.path_segments_mut() {
+        segments.extend(place.path.split('/'));
+    }
+    let lines = place.span.map(|span| match span.end > span.start {
+        true => format!("#L{}-L{}", span.start, span.end),
+        false => format!("#L{}", span.start),
+    });
+    format!("{url}{}", lines.unwrap_or_default()).replace('(', "%28").replace(')', "%29")
+}
+
+/// In about `room` bytes at most. `files` is the address of the commit's root, for links to its lines.
+pub(super) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> String {
+    let write = |block: &Block| match block {
+        Block::Heading(heading) => format!("### {heading}"),
+        Block::Paragraph(row) => row.markdown(files),
+        Block::List(rows) => {
+            Vec::from_iter(rows.iter().map(|row| format!("- {}", row.markdown(files)))).join("\n")
+        }
+        Block::Code(code) => inert::code_block("", code),
+        Block::Folded(label, blocks) => folded(label, &markdown(blocks, files, room / 3)),
+    };
+    fit(blocks.iter().map(write).collect(), "\n\n", room)
+}
+
+pub(super) fn text(blocks: &[Block]) -> String {
+    let write = |block: &Block| match block {
+        Block::Heading(heading) => heading.to_uppercase(),
+        Block::Paragraph(row) => wrap(&row.text(), ""),
+        Block::List(rows) => {
+            Vec::from_iter(rows.iter().map(|row| wrap(&row.text(), "    ").replacen("    ", "  - ", 1)))
+                .join("\n")
+        }
+        Block::Code(code) => {
+            Vec::from_iter(code.lines().map(|line| format!("  | {line}").trim_end().to_owned())).join("\n")
+        }
+        Block::Folded(label, blocks) => format!("{}\n\n{}", label.to_uppercase(), text(blocks)),
+    };
+    inert::visible(&Vec::from_iter(blocks.iter().map(write)).join("\n\n"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::finding::Span;
+
+    #[test]
+    fn a_path_cannot_break_out_of_its_link() {
+        let place = Place { path: "a b/x).md#?".into(), span: Some(Span::new_line(3)) };
+        let url = link_to(&"https://github.com/o/r/blob/abc".parse().unwrap(), &place);
+        assert_eq!(url, "https://github.com/o/r/blob/abc/a%20b/x%29.md%23%3F#L3");
+    }
+}

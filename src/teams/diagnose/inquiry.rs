@@ -1,0 +1,129 @@
+//! One hypothesis's investigator, who knows nothing of the others.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::statements::{self, Quote, Stated};
+use super::{Case, INVESTIGATORS_WRAP_UP_AT};
+use crate::agent::{Answer, Briefing, Task, lenient};
+use crate::repo::{GitError, Sha, Snapshot};
+use crate::report::diagnosis::{Agreement, Citation, Confidence, Diagnosis, Hypothesis, Inquiry, Status};
+use crate::teams::Error;
+use crate::teams::briefing::quoted;
+
+pub(super) const ROLE: &str = "investigator";
+/// Of those that touched the file.
+const RECENT_COMMITS: usize = 20;
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Submitted {
+    evidence_for: Vec<Quote>,
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    evidence_against: Vec<Quote>,
+    /// What looked like a lead and is not, a sentence each.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    red_herrings: Vec<String>,
+    /// That the hypothesis is the cause. So it is low for one that you have ruled out.
+    #[serde(deserialize_with = "lenient::any_case")]
+    confidence: Confidence,
+    #[serde(flatten)]
+    cause: Stated,
+    /// What the code could not tell you, a sentence each.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    open_questions: Vec<String>,
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    fixed: Vec<Fixed>,
+}
+
+/// Only if a commit has fixed the problem already. Otherwise the list is empty.
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Fixed {
+    /// Its id, as `git_log` or `git_blame` gives it.
+    commit: String,
+    /// The lines of it that keep the problem from occurring now.
+    lines: Quote,
+}
+
+impl Answer for Submitted {
+    const TOOL: &str = "submit_inquiry";
+    const DESCRIPTION: &str =
+        "For an investigator: end your task by handing in your report on the hypothesis.";
+    const LIST: &str = "evidence_for";
+    type Item = Quote;
+
+    fn items(&mut self) -> &mut Vec<Quote> {
+        &mut self.evidence_for
+    }
+
+    fn replaces(later: &Quote, earlier: &Quote) -> bool {
+        Quote::replaces(later, earlier)
+    }
+}
+
+type FixedBy = (Sha, Citation);
+
+/// Its report or why there is none, and any commit that it shows to have fixed the problem. One that
+/// stalls is replaced once.
+pub(super) async fn run(
+    case: &Case<'_>,
+    briefing: &Briefing,
+    hypothesis: &Hypothesis,
+) -> Result<(Result<Inquiry, String>, Option<FixedBy>), Error> {
+    let (snapshot, agents) = (case.snapshot(), case.agents(briefing));
+    let task = |which: &str| Task {
+        role: ROLE,
+        label: format!("{ROLE} ({}{which})", hypothesis.id),
+        instructions: format!(
+            "{}\n# Your hypothesis\n\n{}",
+            include_str!("prompts/inquiry.md"),
+            quoted(&format!("{}\n{}", hypothesis.statement, hypothesis.test))
+        ),
+        wrap_up_at: INVESTIGATORS_WRAP_UP_AT,
+    };
+    let problems = |it: &Submitted| {
+        if it.cause.is_empty() { Vec::new() } else { it.cause.problems(&snapshot.tree, true) }
+    };
+    let mut outcome = agents.ask(&task(""), problems).await?;
+    if outcome.is_err() {
+        outcome = agents.ask(&task(", again"), problems).await?;
+    }
+    let answer = match outcome {
+        Ok(reading) => reading.answer,
+        Err(failure) => return Ok((Err(failure.to_string()), None)),
+    };
+    let (supporting, unfounded) = statements::check(snapshot, &answer.evidence_for).await?;
+    let (against, more_unfounded) = statements::check(snapshot, &answer.evidence_against).await?;
+    let inquiry = Inquiry {
+        cause: answer.cause.into_cause(&snapshot.tree, supporting.clone(), true).ok(),
+        supporting,
+        against,
+        unfounded: unfounded + more_unfounded,
+        red_herrings: statements::points(&answer.red_herrings),
+        confidence: answer.confidence,
+        open_questions: statements::points(&answer.open_questions),
+    };
+    Ok((Ok(inquiry), check_fixed(snapshot, answer.fixed.first()).await?))
+}
+
+/// The claim counts only if its lines are in the code, in a file that its commit has lately touched.
+pub(super) async fn check_fixed(
+    snapshot: &Snapshot,
+    claim: Option<&Fixed>,
+) -> Result<Option<FixedBy>, GitError> {
+    let Some(Fixed { commit, lines }) = claim else { return Ok(None) };
+    let Some(citation) = statements::check(snapshot, std::slice::from_ref(lines)).await?.0.pop() else {
+        return Ok(None);
+    };
+    let commit = snapshot
+        .tree
+        .recent_commit(&commit.trim().to_lowercase(), &citation.place.path, RECENT_COMMITS)
+        .await?;
+    Ok(commit.map(|commit| (commit, citation)))
+}
+
+pub(super) fn conclude_fixed(diagnosis: &mut Diagnosis, fixed: FixedBy) {
+    (diagnosis.status, diagnosis.confidence, diagnosis.agreement) =
+        (Status::AlreadyFixed, Confidence::Medium, Agreement::Resolved);
+    diagnosis.explanation = format!("Commit {} has fixed it, so the search ended early.", fixed.0.short());
+    diagnosis.fixed_by = Some(fixed);
+}

@@ -1,0 +1,234 @@
+//! Fixes a diagnosis's causes one after another, each on top of the last. A cause's test must turn from
+//! red to green, and a fresh validator must find the symptom gone.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Assignment, briefing, statements};
+use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
+use crate::finding::Place;
+use crate::finding::proof::{Proof, Test};
+use crate::repo::{Edits, Tree};
+use crate::report::diagnosis::{Cause, Diagnosis};
+use crate::report::fix::repair::{Repair, Step};
+use crate::report::fix::{FixReport, Outcome, Purpose};
+use crate::teams::Error;
+use crate::teams::briefing::{quoted, quoted_within, whole_diff};
+use crate::teams::fix::bounds::Bounds;
+use crate::teams::fix::commands::{self, Command};
+use crate::teams::fix::trial::Trial;
+use crate::teams::fix::{fixer, validator};
+use crate::teams::panel::label;
+use crate::teams::proof::{self, Prover};
+use crate::text::clip_bytes;
+
+const MOST_ROUNDS: usize = 3;
+const WRAPS_UP_AT: f64 = 0.8;
+
+#[derive(Deserialize, JsonSchema)]
+struct Fix {
+    edits: Vec<fixer::Edit>,
+    /// Why you leave it unfixed, in one sentence. Otherwise empty.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    obstacle: String,
+}
+
+impl Answer for Fix {
+    const TOOL: &str = "submit_edits";
+    const DESCRIPTION: &str = "For a fixer: end your task by handing in all of your edits.";
+    const LIST: &str = "edits";
+    type Item = fixer::Edit;
+
+    fn items(&mut self) -> &mut Vec<fixer::Edit> {
+        &mut self.edits
+    }
+
+    fn replaces(_: &fixer::Edit, _: &fixer::Edit) -> bool {
+        true
+    }
+}
+
+impl Fix {
+    fn added_to(&self, edits: &Edits, bounds: &Bounds) -> Result<Edits, String> {
+        if self.edits.is_empty() {
+            return Err(format!("the fixer gave no edit. {}", statements::point(&self.obstacle))
+                .trim_end_matches([' ', '.'])
+                .to_owned());
+        }
+        let replacements = Vec::from_iter(self.edits.iter().map(fixer::Edit::as_replacement));
+        bounds.place(edits, &replacements).map_err(|refusal| format!("an edit was refused: {refusal}"))
+    }
+}
+
+/// It stops at the first cause that it cannot fix, since the later ones may depend on that.
+pub(crate) async fn repair(
+    context: &RunContext<'_>,
+    assignment: &Assignment<'_>,
+    diagnosis: &Diagnosis,
+) -> Result<Repair, Error> {
+    let Assignment { snapshot, policy, .. } = *assignment;
+    let (mut steps, mut revised) = (Vec::<Step>::new(), None::<Tree>);
+    for (cause, number) in diagnosis.causes.iter().zip(1..) {
+        let tree = revised.as_ref().unwrap_or(&snapshot.tree);
+        let mut step = Step::new(number, cause, tree.commit());
+        if steps.iter().any(|step| step.obstacle.is_some() && !step.is_gone) {
+            step.obstacle = Some("an earlier cause is not fixed".into());
+        } else {
+            let places = cause.affected_files.iter().map(|path| Place { path: path.clone(), span: None });
+            let focused = Diagnosis { places: places.collect(), ..diagnosis.clone() };
+            let text = briefing::write(context, tree, snapshot, policy, &focused).await?;
+            let briefing = Briefing::new(
+                briefing::SYSTEM,
+                text,
+                [proof::answer_tool(), Fix::spec(), validator::Verdict::spec()],
+            );
+            Box::pin(Mending { context, assignment, briefing: &briefing, tree, cause }.run(&mut step))
+                .await?;
+        }
+        if step.obstacle.is_none() {
+            revised = Some(tree.revise(&step.attempt.edits).await?.snapshot.tree);
+        }
+        steps.push(step);
+    }
+    Ok(Repair { steps, model: context.models.main().map(crate::model::Model::id), usage: context.usage() })
+}
+
+struct Mending<'a> {
+    context: &'a RunContext<'a>,
+    assignment: &'a Assignment<'a>,
+    briefing: &'a Briefing,
+    /// With the earlier causes fixed.
+    tree: &'a Tree,
+    cause: &'a Cause,
+}
+
+impl Mending<'_> {
+    async fn run(&self, step: &mut Step) -> Result<(), Error> {
+        let test = self.red_test(step).await?;
+        if step.obstacle.is_some() {
+            return Ok(());
+        }
+        let with_test = match &test {
+            Some(test) => proof::edits_for(self.tree, test).await?.unwrap_or_default(),
+            None => Edits::new(),
+        };
+        let mut claim = format!("\n# {}", statements::describe(self.cause));
+        if let Some(Test { code, command, .. }) = &test {
+            claim += &format!(
+                "\n# Its test\n\nIt fails without the fix, and is committed with it.\n{}",
+                quoted(&format!("{code}\n{command}"))
+            );
+        }
+        let (bounds, mut failed) =
+            (Bounds::of_files(self.tree, &self.cause.affected_files).await?, String::new());
+        for round in 1..=MOST_ROUNDS {
+            let number = (step.number - 1) * MOST_ROUNDS + round;
+            let instructions = format!("{}{claim}{failed}", include_str!("prompts/fixer.md"));
+            let edits = match self.write(number, instructions, &with_test, &bounds).await? {
+                Ok(edits) => edits,
+                Err(why) => {
+                    step.obstacle = step.obstacle.take().or(Some(why));
+                    break;
+                }
+            };
+            (step.attempt, step.rounds) = (self.check(number, edits, test.as_ref(), &claim).await?, round);
+            step.obstacle = step.attempt.obstacle(true).map(str::to_owned);
+            if step.obstacle.is_none() {
+                break;
+            }
+            let room = briefing::room(self.context) / 8;
+            failed += &format!(
+                "\n# An attempt that failed\n\nIts edits were taken back.\n{}\nWhat came of them:\n{}",
+                clip_bytes(&whole_diff(&self.tree.revise(&step.attempt.edits).await?.snapshot), room),
+                quoted_within(&step.attempt.results(), room)
+            );
+        }
+        Ok(())
+    }
+
+    /// A test that has been seen to fail on this very tree, if there can be one.
+    async fn red_test(&self, step: &mut Step) -> Result<Option<Test>, Error> {
+        let Assignment { policy, sandbox, .. } = *self.assignment;
+        let prover = Prover {
+            context: self.context,
+            briefing: self.briefing,
+            tree: self.tree,
+            commands: &policy.commands,
+            sandbox,
+        };
+        let known = self.cause.proof.as_ref();
+        let proof = match known.filter(|proof| proof.experiment().is_some()) {
+            Some(known) => match known.red_test() {
+                Some(test) => prover.run(&label("test", step.number), test).await?,
+                // The person has seen that, and wants the fix all the same.
+                None => Proof::NotTried("the diagnosis's test did not reproduce the fault".into()),
+            },
+            None => prover.try_to_reproduce(step.number, &statements::describe(self.cause)).await?,
+        };
+        let test = proof.red_test().cloned();
+        step.note_missing_test(proof);
+        Ok(test)
+    }
+
+    async fn write(
+        &self,
+        number: usize,
+        instructions: String,
+        with_test: &Edits,
+        bounds: &Bounds,
+    ) -> Result<Result<Edits, String>, Error> {
+        let task = Task {
+            role: fixer::ROLE,
+            label: label(fixer::ROLE, number),
+            instructions,
+            wrap_up_at: WRAPS_UP_AT,
+        };
+        let problems = |fix: &Fix| {
+            let has_given_up = fix.edits.is_empty() && !fix.obstacle.trim().is_empty();
+            Vec::from_iter(
+                fix.added_to(with_test, bounds)
+                    .err()
+                    .filter(|_| !has_given_up)
+                    .map(|why| format!("That will not do, as {why}.")),
+            )
+        };
+        let agents = Agents { context: self.context, briefing: self.briefing, tree: self.tree };
+        Ok(match agents.ask(&task, problems).await? {
+            Ok(reading) => reading.answer.added_to(with_test, bounds),
+            Err(failure) => Err(format!("the fixer did not finish: {failure}")),
+        })
+    }
+
+    async fn check(
+        &self,
+        number: usize,
+        edits: Edits,
+        test: Option<&Test>,
+        claim: &str,
+    ) -> Result<FixReport, Error> {
+        let (Assignment { policy, sandbox, .. }, tree) = (*self.assignment, self.tree);
+        let mut commands = commands::choose(tree, &policy.commands, edits.keys(), sandbox.ok()).await?;
+        commands.extend(test.map(|test| Command { purpose: Purpose::Proof, line: test.command.clone() }));
+        let trial =
+            Trial { sandbox, tree, bounds: &Bounds::around(tree, &edits).await?, commands: &commands };
+        let mut report = FixReport::new(tree.commit().clone(), Vec::new(), Vec::new(), Edits::new());
+        (report.edits, report.commands) = trial.run(self.context, &label("commands", number), &edits).await?;
+        report.drop_undone();
+        if let Some(proof) = report.commands.last_mut().filter(|_| test.is_some()) {
+            proof.outcome =
+                if proof.outcome == Outcome::Passed { Outcome::TurnedGreen } else { Outcome::NotGreen };
+        }
+        if !report.edits.is_empty() && !report.has_failed_command() {
+            let room = briefing::room(self.context);
+            let results = quoted_within(&report.command_results(), room / 8);
+            let duty = format!(
+                "{}{claim}\n# The commands, run on the fixed code\n\n{results}",
+                include_str!("prompts/validator.md")
+            );
+            let revision = tree.revise(&report.edits).await?;
+            report.validation =
+                validator::read(self.context, self.briefing, number, &duty, &revision, room / 2).await?;
+        }
+        Ok(report)
+    }
+}

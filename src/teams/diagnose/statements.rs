@@ -1,0 +1,218 @@
+//! What agents state of a cause, held to the code and to the result's form.
+
+use std::sync::LazyLock;
+
+use regex::Regex;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::agent::lenient;
+use crate::finding::evidence::{self, Claim};
+use crate::repo::diff::Side;
+use crate::repo::{GitError, Snapshot, Tree};
+use crate::report::diagnosis::{Cause, Citation};
+use crate::teams::briefing::quoted;
+use crate::text::{clip, one_line};
+
+const MOST_SENTENCES: usize = 3;
+const MOST_CITATIONS: usize = 6;
+const MOST_FILES: usize = 20;
+const MOST_POINTS: usize = 5;
+const LONGEST_PROSE: usize = 900;
+const LONGEST_POINT: usize = 400;
+const LONGEST_QUOTE: usize = 800;
+
+static CODE_BLOCK: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?s)(```|~~~).*?(```|~~~|$)|(?m:^(?:\t| {4})[^\n]*)").expect("fixed and valid")
+});
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Quote {
+    pub path: String,
+    /// The first quoted line's number.
+    #[serde(default, deserialize_with = "lenient::line")]
+    #[schemars(with = "u32")]
+    line: Option<u32>,
+    quote: String,
+    /// What these lines show, in one short sentence.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    note: String,
+}
+
+impl Quote {
+    pub(super) fn replaces(later: &Self, earlier: &Self) -> bool {
+        (&later.path, &later.quote) == (&earlier.path, &earlier.quote)
+    }
+}
+
+/// Those that are in the code, and how many are not.
+pub(super) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<Citation>, usize), GitError> {
+    let (mut citations, mut unfounded) = (Vec::<Citation>::new(), 0);
+    for Quote { path, line, quote, note } in quotes.iter().take(2 * MOST_CITATIONS) {
+        let found =
+            evidence::check(snapshot, Claim { path, line: *line, quote: Some(quote), replacement: None })
+                .await?;
+        match found.ok().filter(|it| it.place.span.is_some_and(|span| span.side == Side::New)) {
+            Some(found) if citations.iter().any(|citation| citation.place == found.place) => {}
+            Some(found) => {
+                let quote = clip(&found.quote.unwrap_or_default(), LONGEST_QUOTE);
+                citations.push(Citation { place: found.place, quote, note: point(note) });
+            }
+            None => unfounded += 1,
+        }
+    }
+    citations.truncate(MOST_CITATIONS);
+    Ok((citations, unfounded))
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Stated {
+    /// What is wrong and how that leads to the symptom, in one to three sentences.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    root_cause: String,
+    /// The files that hold the fault, and any others that its fix must edit. Each must exist.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    affected_files: Vec<String>,
+    /// Where the fix belongs and what it must achieve, in prose and without code.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    fix_direction: String,
+}
+
+impl Stated {
+    pub(super) fn is_empty(&self) -> bool {
+        self.root_cause.trim().is_empty()
+    }
+
+    /// What the agent should mend.
+    pub(super) fn problems(&self, tree: &Tree, is_bug: bool) -> Vec<String> {
+        let missing = self.affected_files.iter().filter(|path| file(tree, path).is_none());
+        let faults = [
+            (self.is_empty(), "`root_cause` is empty."),
+            (is_bug && self.affected_files.is_empty(), "`affected_files` is empty."),
+            (is_bug && self.fix_direction.trim().is_empty(), "`fix_direction` is empty."),
+            (
+                sentence_ends(&self.root_cause).nth(MOST_SENTENCES - 1).is_some(),
+                "`root_cause` has over three sentences.",
+            ),
+            (CODE_BLOCK.is_match(&self.fix_direction), "`fix_direction` must hold no code."),
+        ];
+        let faults = faults.into_iter().filter(|(holds, _)| *holds).map(|(_, fault)| fault.to_owned());
+        faults
+            .chain(missing.map(|path| format!("There is no file {}.", clip(&one_line(path), 200))))
+            .collect()
+    }
+
+    /// Or why it cannot be used, as the end of "it did not finish, because".
+    pub(super) fn into_cause(
+        self,
+        tree: &Tree,
+        evidence: Vec<Citation>,
+        is_bug: bool,
+    ) -> Result<Cause, &'static str> {
+        let mut affected_files = Vec::new();
+        for path in self.affected_files.iter().filter_map(|path| file(tree, path)).take(MOST_FILES) {
+            affected_files.extend((!affected_files.contains(&path)).then_some(path));
+        }
+        let (root_cause, fix_direction) = (root_cause(&self.root_cause), prose(&self.fix_direction));
+        match is_bug {
+            _ if root_cause.is_empty() => Err("its report names no cause"),
+            true if affected_files.is_empty() => Err("its report names no file that exists"),
+            true if evidence.is_empty() => Err("its report quotes nothing that is in the code"),
+            _ => Ok(Cause {
+                root_cause,
+                affected_files,
+                fix_direction,
+                evidence,
+                details: Vec::new(),
+                proof: None,
+            }),
+        }
+    }
+}
+
+/// The path as the tree has it, with a line number taken off.
+pub(super) fn file(tree: &Tree, named: &str) -> Option<String> {
+    let named = named.trim().trim_matches('`').trim_start_matches("./").trim_start_matches('/');
+    [named, named.split(':').next()?].into_iter().find(|path| tree.contains(path)).map(str::to_owned)
+}
+
+/// Where each sentence ends that another follows.
+fn sentence_ends(text: &str) -> impl Iterator<Item = usize> {
+    text.match_indices(['.', '!', '?', '。']).map(|(at, stop)| at + stop.len()).filter(move |end| {
+        let (before, after) = text.split_at(*end);
+        let is_gap = before.ends_with('。') || after.starts_with(char::is_whitespace);
+        let is_short_form = ["e.g.", "i.e.", "vs.", "etc."].iter().any(|short| before.ends_with(short));
+        is_gap && !is_short_form && !after.trim().is_empty() && before.matches('`').count() % 2 == 0
+    })
+}
+
+pub(super) fn root_cause(text: &str) -> String {
+    let text = prose(text);
+    let end = sentence_ends(&text).nth(MOST_SENTENCES - 1).unwrap_or(text.len());
+    text[..end].to_owned()
+}
+
+/// On one line, and without blocks of code.
+pub(super) fn prose(text: &str) -> String {
+    clip(&Vec::from_iter(CODE_BLOCK.replace_all(text.trim(), "").split_whitespace()).join(" "), LONGEST_PROSE)
+}
+
+pub(super) fn point(text: &str) -> String {
+    clip(&prose(text), LONGEST_POINT)
+}
+
+pub(super) fn points<'a>(texts: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+    texts.into_iter().map(|text| point(text)).filter(|text| !text.is_empty()).take(MOST_POINTS).collect()
+}
+
+/// Each as a task shows it.
+pub(super) fn cited(heading: &str, citations: &[Citation]) -> String {
+    let one = |Citation { place, quote, note }: &Citation| {
+        format!(
+            "{heading}, at {}:\n{}Said of it:\n{}",
+            one_line(&place.to_string()),
+            quoted(quote),
+            quoted(note)
+        )
+    };
+    citations.iter().map(one).collect()
+}
+
+/// As a task shows it, from the rest of a heading's line on.
+pub(super) fn describe(cause: &Cause) -> String {
+    format!(
+        "The cause\n{}Affected files:\n{}The direction of the fix:\n{}{}",
+        quoted(&cause.root_cause),
+        quoted(&cause.affected_files.join("\n")),
+        quoted(&cause.fix_direction),
+        cited("Evidence", &cause.evidence)
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_cause_has_three_sentences_and_a_direction_no_code() {
+        let three = "It calls `a. b`, e.g. in v1.2 of `cart.py`. Two! Three?";
+        assert_eq!(root_cause(&format!("{three} Four.")), three);
+        assert_eq!(
+            prose("Clamp `price`:\n```py\nmax(a, 0)\n```\nin `total`.\n\n    return 0\n~~~\nopen"),
+            "Clamp `price`: in `total`."
+        );
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(200))]
+
+        #[test]
+        fn a_cut_cause_needs_no_more_cutting(text in "([aé合 \n]|\\.|。|`a`|\\? ){0,40}") {
+            let once = root_cause(&text);
+            prop_assert!(sentence_ends(&once).count() < MOST_SENTENCES);
+            prop_assert_eq!(root_cause(&once), once);
+        }
+    }
+}

@@ -1,0 +1,351 @@
+//! Puts a claimed fault to the test: an agent writes one, the sandbox runs it, and the program reads the
+//! result. A claim that does not reproduce goes back to the challenger.
+
+mod showing;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::Error;
+use super::briefing::{quoted, quoted_within};
+use super::fix::bounds::is_protected;
+use super::fix::commands::{self, Command};
+use super::panel::{CHALLENGER, Verdicts, label};
+use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
+use crate::finding::proof::{Experiment, Proof, SecondLook, Showing, Test};
+use crate::model::ToolSpec;
+use crate::policy::Commands;
+use crate::repo::splice::{self, Splice};
+use crate::repo::{Edits, GitError, Tree, encoding};
+use crate::report::fix::Purpose;
+use crate::sandbox::{self, Ran, Sandbox};
+use crate::secrets::MASK;
+use crate::text::{clip, one_line};
+
+pub(super) const ROLE: &str = "prover";
+const WRAPS_UP_AT: f64 = 0.9;
+/// A test that fails for another reason is written once more.
+const MOST_TESTS: usize = 2;
+const LONGEST_CODE: usize = 6000;
+const LONGEST_LINE: usize = 300;
+/// Anything shorter would be in most outputs.
+const SHORTEST_SIGN: usize = 8;
+const LONGEST_REASON: usize = 600;
+
+#[derive(Deserialize, JsonSchema)]
+struct Tests {
+    /// Exactly one, unless there is an obstacle.
+    tests: Vec<Written>,
+    /// Why no test can show the fault, in one sentence. Otherwise empty.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    obstacle: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Written {
+    /// A new file. Or one that exists, if the test has to be inside it: your code is then added at its end.
+    path: String,
+    /// With no fence.
+    code: String,
+    /// One shell command. It may start with `cd FOLDER &&`.
+    command: String,
+    sign: String,
+}
+
+impl Answer for Tests {
+    const TOOL: &str = "submit_test";
+    const DESCRIPTION: &str = "For a prover: end your task by handing in your test.";
+    const LIST: &str = "tests";
+    type Item = Written;
+
+    fn items(&mut self) -> &mut Vec<Written> {
+        &mut self.tests
+    }
+
+    fn replaces(_: &Written, _: &Written) -> bool {
+        true
+    }
+}
+
+impl Written {
+    fn checked(&self, tree: &Tree) -> Result<Test, &'static str> {
+        let (path, command, sign) =
+            (self.path.trim().trim_start_matches("./"), self.command.trim(), self.sign.trim());
+        let is_name = |name: &str| {
+            !matches!(name, "" | "." | "..")
+                && !name.to_lowercase().starts_with(".git")
+                && !name.contains(|it: char| it.is_control() || it == '\\')
+        };
+        let is_taken =
+            !tree.list(path).is_empty() || path.match_indices('/').any(|(at, _)| tree.contains(&path[..at]));
+        let chained = command
+            .strip_prefix("cd ")
+            .and_then(|rest| rest.split_once("&&"))
+            .map_or(command, |(_, rest)| rest);
+        let faults = [
+            (
+                !path.split('/').all(is_name)
+                    || path.len() > LONGEST_LINE
+                    || is_protected(path)
+                    || is_taken
+                    || tree.is_link(path),
+                "a test cannot have that path",
+            ),
+            (
+                self.code.trim().is_empty() || self.code.len() > LONGEST_CODE || self.code.contains(MASK),
+                "the code must be short, and hold no credential",
+            ),
+            (
+                command.is_empty()
+                    || command.len() > LONGEST_LINE
+                    || chained.contains([';', '|', '&', '`', '\n'])
+                    || command.contains("$("),
+                "the command must be a single one",
+            ),
+            (
+                !(SHORTEST_SIGN..=LONGEST_LINE).contains(&sign.len())
+                    || sign.contains('\n')
+                    || command.contains(sign)
+                    || path.contains(sign),
+                "the sign must be a few words on one line, and not in the command or the path",
+            ),
+        ];
+        match faults.into_iter().find(|(holds, _)| *holds) {
+            Some((_, fault)) => Err(fault),
+            None => Ok(Test {
+                path: path.into(),
+                code: self.code.clone(),
+                command: command.into(),
+                sign: sign.into(),
+            }),
+        }
+    }
+}
+
+/// A briefing that is used to prove must declare these.
+pub(super) fn answer_tool() -> ToolSpec {
+    Tests::spec()
+}
+
+/// `None` if the file cannot take the test.
+pub(super) async fn edits_for(tree: &Tree, test: &Test) -> Result<Option<Edits>, GitError> {
+    let bytes = tree.unmasked(&test.path).await?;
+    let Some(end) = encoding::decode(&bytes).map(|text| text.lines().count()) else { return Ok(None) };
+    let lines = (end > 0).then_some("").into_iter().chain(test.code.trim_matches('\n').lines());
+    let splices = vec![Splice { range: end..end, lines: lines.map(str::to_owned).collect() }];
+    Ok(splice::apply(&bytes, &splices).map(|_| Edits::from([(test.path.clone(), splices)])))
+}
+
+pub(super) struct Prover<'a> {
+    pub context: &'a RunContext<'a>,
+    pub briefing: &'a Briefing,
+    pub tree: &'a Tree,
+    pub commands: &'a Commands,
+    /// Or else why the code may not be run.
+    pub sandbox: Result<&'a Sandbox, &'a str>,
+}
+
+impl Prover<'_> {
+    /// `number` tells the run's claims apart. With a `base`, a test that reproduces is run there too.
+    pub(super) async fn prove(
+        &self,
+        number: usize,
+        claim: &str,
+        base: Option<&Tree>,
+    ) -> Result<Proof, Error> {
+        let mut proof = self.try_to_reproduce(number, claim).await?;
+        if let Proof::Ran(experiment) = &mut proof {
+            if experiment.showing != Showing::Reproduced {
+                experiment.second_look = self.second_look(number, claim, experiment).await?;
+            } else if let Some(base) = base {
+                let on_base = Prover { tree: base, ..*self }
+                    .run(&label("test on the base", number), &experiment.test)
+                    .await?;
+                experiment.on_base = on_base.experiment().map(|it| it.showing);
+            }
+        }
+        Ok(proof)
+    }
+
+    pub(super) async fn try_to_reproduce(&self, number: usize, claim: &str) -> Result<Proof, Error> {
+        match self.sandbox {
+            Ok(sandbox) => {
+                if let Err(error) = sandbox.probe().await {
+                    return Ok(Proof::NotTried(error.into_reason()?));
+                }
+            }
+            Err(why) => return Ok(Proof::NotTried(why.to_owned())),
+        }
+        let mut last = None;
+        for round in 1..=MOST_TESTS {
+            let name =
+                |what: &str| format!("{}{}", label(what, number), if round > 1 { ", again" } else { "" });
+            let earlier = last.as_ref().and_then(Proof::experiment);
+            let proof = match self.write(name(ROLE), claim, earlier).await? {
+                Ok(test) => self.run(&name("test"), &test).await?,
+                Err(why) => Proof::NotTried(why),
+            };
+            match proof.experiment().map(|it| it.showing) {
+                Some(Showing::Reproduced | Showing::Passed) => return Ok(proof),
+                Some(_) => last = Some(proof),
+                None => return Ok(last.unwrap_or(proof)),
+            }
+        }
+        Ok(last.expect("there has been a round"))
+    }
+
+    async fn write(
+        &self,
+        label: String,
+        claim: &str,
+        earlier: Option<&Experiment>,
+    ) -> Result<Result<Test, String>, Error> {
+        let mut instructions = format!("{}\n# The claim\n\n{claim}", include_str!("prover.md"));
+        if let Some(usual) = self.commands.get(Purpose::Test) {
+            instructions += &format!("\nThe project's own test command:\n{}", quoted(usual));
+        }
+        if let Some(earlier) = earlier {
+            instructions +=
+                &format!("\n# A test that failed, but not for the stated reason\n\n{}", describe(earlier));
+        }
+        let problems = |answer: &Tests| match answer.tests.first().map(|test| test.checked(self.tree)) {
+            Some(Err(fault)) => vec![format!("The test is refused: {fault}.")],
+            None if answer.obstacle.trim().is_empty() => vec!["Give a test or an obstacle.".to_owned()],
+            _ => Vec::new(),
+        };
+        let task = Task { role: ROLE, label, instructions, wrap_up_at: WRAPS_UP_AT };
+        Ok(match self.agents().ask(&task, problems).await?.map(|reading| reading.answer) {
+            Ok(Tests { tests, obstacle }) => match tests.first() {
+                Some(test) => {
+                    test.checked(self.tree).map_err(|fault| format!("the test was refused: {fault}"))
+                }
+                None if obstacle.trim().is_empty() => Err("none was written".to_owned()),
+                None => Err(format!(
+                    "none can be written. {}",
+                    clip(one_line(&obstacle).trim().trim_end_matches('.'), LONGEST_REASON)
+                )),
+            },
+            Err(failure) => Err(format!("the prover did not finish: {failure}")),
+        })
+    }
+
+    /// Runs a test that is not in the tree yet.
+    pub(super) async fn run(&self, label: &str, test: &Test) -> Result<Proof, Error> {
+        let sandbox = match self.sandbox {
+            Ok(sandbox) => sandbox,
+            Err(why) => return Ok(Proof::NotTried(why.to_owned())),
+        };
+        let Some(edits) = edits_for(self.tree, test).await? else {
+            return Ok(Proof::NotTried("its file cannot hold the test".into()));
+        };
+        let mut setup = commands::choose(self.tree, self.commands, edits.keys(), Some(sandbox)).await?;
+        setup.retain(|command| command.purpose == Purpose::Setup);
+        let run = async {
+            let tree = self.tree.revise(&edits).await?.snapshot.tree;
+            Ok::<_, Error>(match Box::pin(in_sandbox(sandbox, &tree, &setup, test)).await {
+                Ok(ran) => {
+                    let (test, showing) = (test.clone(), showing::of(test, &ran));
+                    Proof::Ran(Box::new(Experiment {
+                        test,
+                        showing,
+                        output: ran.output,
+                        on_base: None,
+                        second_look: None,
+                    }))
+                }
+                Err(error) => Proof::NotTried(error.into_reason()?),
+            })
+        };
+        self.context.step(label, &(self.tree.commit(), test, &setup), Box::pin(run)).await
+    }
+
+    async fn second_look(
+        &self,
+        number: usize,
+        claim: &str,
+        experiment: &Experiment,
+    ) -> Result<Option<SecondLook>, Error> {
+        let instructions = format!(
+            "{}\n## F1: {claim}\n# The test\n\n{}",
+            include_str!("second-look.md"),
+            describe(experiment)
+        );
+        let label = format!("{}, after its test", label(CHALLENGER, number));
+        let task = Task { role: CHALLENGER, label, instructions, wrap_up_at: WRAPS_UP_AT };
+        let missing = |answer: &Verdicts| {
+            Vec::from_iter(answer.upholds("F1").is_none().then(|| "F1 needs `keep` or `drop`.".to_owned()))
+        };
+        let answer = self.agents().ask(&task, missing).await?.ok();
+        let verdict = answer.as_ref().and_then(|reading| reading.answer.upholds("F1"));
+        Ok(verdict.map(|(is_upheld, reason)| SecondLook { is_upheld, reason: clip(reason, LONGEST_REASON) }))
+    }
+
+    fn agents(&self) -> Agents<'_> {
+        Agents { context: self.context, briefing: self.briefing, tree: self.tree }
+    }
+}
+
+async fn in_sandbox(
+    sandbox: &Sandbox,
+    tree: &Tree,
+    setup: &[Command],
+    test: &Test,
+) -> Result<Ran, sandbox::Error> {
+    let workspace = sandbox.open(tree).await?;
+    for command in setup {
+        command.run(&workspace).await?;
+    }
+    workspace.run(&test.command).await
+}
+
+/// As a task shows it.
+pub(super) fn describe(Experiment { test, showing, output, .. }: &Experiment) -> String {
+    format!(
+        "In {}:\n{}Command:\n{}Sign:\n{}It {}. The end of its output:\n{}",
+        one_line(&test.path),
+        quoted(&test.code),
+        quoted(&test.command),
+        quoted(&test.sign),
+        if *showing == Showing::Passed { "passed" } else { "failed" },
+        quoted_within(output, 2 * LONGEST_CODE)
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::repo::fixture::Fixture;
+
+    #[tokio::test]
+    async fn a_test_stays_in_the_repository_and_cannot_print_its_own_sign_from_the_shell() {
+        let repo = Fixture::new(&[]);
+        let tree = repo.change(&[("src/a.py", "A = 1\n")]).await.tree;
+        let is_taken = |path: &str, command: &str, sign: &str| {
+            Written { path: path.into(), code: "test".into(), command: command.into(), sign: sign.into() }
+                .checked(&tree)
+                .is_ok()
+        };
+        let sign = "the total is negative";
+        assert!(
+            is_taken("./tests/a.py", "cd tests && pytest a.py", sign) && is_taken("src/a.py", "pytest", sign)
+        );
+        for path in [
+            "../a",
+            "/a",
+            "src",
+            "src/a.py/b",
+            ".git/hooks/a",
+            ".github/workflows/a.yml",
+            "conclave.toml",
+            "",
+        ] {
+            assert!(!is_taken(path, "pytest", sign), "{path}");
+        }
+        for command in
+            ["pytest; false", "cat a && false", "cd a && b && false", "echo the total is negative", ""]
+        {
+            assert!(!is_taken("a.py", command, sign), "{command}");
+        }
+        assert!(!is_taken("a.py", "pytest", "Error"));
+    }
+}
