@@ -16,7 +16,7 @@ function status(headers, body) {
   if (headers["x-github-event"] === "star" && fault === "refuses-stars") return 400;
   if (fault === "crashes") throw new Error("out of cheese");
   const { installation, comment, issue, pull_request } = JSON.parse(body);
-  const asks = !comment || (comment.body === "/review" && (pull_request ?? issue?.pull_request));
+  const asks = !comment || comment.body === ((pull_request ?? issue?.pull_request) ? "/review" : "/diagnose");
   return installation && asks && fault !== "ignores-everything" ? 202 : 200;
 }
 
