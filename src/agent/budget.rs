@@ -55,7 +55,11 @@ impl Budget {
     }
 
     pub(crate) fn deadline(&self) -> Instant {
-        *self.started() + self.limits.time
+        self.time_at(1.0)
+    }
+
+    pub(crate) fn time_at(&self, share: f64) -> Instant {
+        *self.started() + self.limits.time.mul_f64(share)
     }
 
     fn shares(&self) -> [(Limit, f64); 3] {

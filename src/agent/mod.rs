@@ -69,6 +69,8 @@ pub(crate) enum Failure {
     Unfit,
     #[error("it did not answer within its turns")]
     OutOfTurns,
+    #[error("it stalled")]
+    Stalled,
     #[error(transparent)]
     Limit(#[from] Limit),
     #[error(transparent)]
@@ -104,6 +106,21 @@ impl Agents<'_> {
         let outcome = outcome.or_else(|failure| flawed.ok_or(failure));
         self.context.tell(Event::Ended { label: &task.label, failure: outcome.as_ref().err() });
         Ok(outcome)
+    }
+
+    /// The same, but it is given up at this share of the run's time, so that another can try.
+    pub(crate) async fn ask_until<A: Answer>(
+        &self,
+        share: f64,
+        task: &Task,
+        problems: impl Fn(&A) -> Vec<String>,
+    ) -> Outcome<Reading<A>> {
+        let outcome =
+            tokio::time::timeout_at(self.context.budget.time_at(share), self.ask(task, problems)).await;
+        outcome.unwrap_or_else(|_| {
+            self.context.tell(Event::Ended { label: &task.label, failure: Some(&Failure::Stalled) });
+            Ok(Err(Failure::Stalled))
+        })
     }
 
     async fn converse<A: Answer>(

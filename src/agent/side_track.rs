@@ -26,7 +26,8 @@ struct Errand {
 
 #[derive(Deserialize, JsonSchema)]
 struct Notes {
-    /// What you found, the answer first. Give each fact its path, its line number and that line exactly.
+    /// What you found, the answer first. For what is in the code, give the path, the line's number and the line
+    /// exactly, so that the investigator can quote it.
     notes: Vec<String>,
 }
 

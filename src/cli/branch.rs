@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::usage;
 use crate::repo::{Commits, Description, Git, GitError, Sha, Snapshot};
+use crate::report::inert;
 use crate::text;
 
 const USUAL_BASES: [&str; 3] = ["main", "master", "develop"];
@@ -46,24 +47,36 @@ pub(super) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, St
 /// The code as the person has it, and `HEAD`. A branch with no base counts as no change.
 pub(super) async fn as_it_stands(with_uncommitted: bool) -> anyhow::Result<(Snapshot, Sha)> {
     let (git, objects, head) = open("").await?;
-    // It makes a commit of the tracked files, and touches neither them nor the list of stashes.
-    let uncommitted = git.as_user(&["stash", "create"], b"").await.ok().and_then(|id| Sha::try_from(id).ok());
-    if uncommitted.is_some() {
-        eprintln!(
-            "Uncommitted changes to tracked files are {}.",
-            if with_uncommitted { "included" } else { "left out" }
-        );
+    let mut commits = Commits::at(head.clone());
+    match uncommitted(&git, &head).await {
+        Ok(None) => {}
+        Ok(Some(commit)) if with_uncommitted => {
+            eprintln!("Uncommitted changes to tracked files are included.");
+            commits.head = commit;
+        }
+        Ok(Some(_)) => eprintln!("Uncommitted changes are left out."),
+        Err(error) => {
+            eprintln!("Uncommitted changes are left out, as {}", inert::visible(&error.to_string()));
+        }
     }
-    let mut commits = Commits {
-        head: uncommitted.filter(|_| with_uncommitted).unwrap_or(head.clone()),
-        ..Commits::at(head.clone())
-    };
     if let Ok((_, base)) = default_base(&git).await
         && let Ok(merge_base) = git.merge_base(&base, &head).await
     {
         (commits.base, commits.merge_base) = (base, merge_base);
     }
     Ok((Snapshot::read(&objects, commits, Description::default()).await?, head))
+}
+
+/// A commit on `head` of the tracked files as they are, if they differ. It touches neither them nor the stashes.
+async fn uncommitted(git: &Git, head: &Sha) -> Result<Option<Sha>, GitError> {
+    let stash = git.as_user(&["stash", "create"], b"").await?;
+    if stash.is_empty() {
+        return Ok(None);
+    }
+    let (tree, author) =
+        (format!("{stash}^{{tree}}"), ["-c", "user.name=Conclave", "-c", "user.email=conclave"]);
+    let commit = ["commit-tree", &tree, "-p", head.as_str(), "-m", "Uncommitted changes"];
+    git.text(&[&author[..], &commit].concat()).await?.try_into().map(Some)
 }
 
 /// The checkout, its objects alone, and `HEAD`. `or` is what else the person could do.

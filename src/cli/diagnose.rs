@@ -61,7 +61,7 @@ pub(super) async fn run(method: Method, arguments: &Arguments, sources: &Sources
         proves: arguments.prove,
         confirms: session.can_ask,
     };
-    let (mut diagnosis, mut reply) = (Diagnosis::new(method, snapshot.commits.head.clone(), problem), None);
+    let (mut diagnosis, mut reply) = (Diagnosis::new(method, head.clone(), problem), None);
     loop {
         let round = async |context: &RunContext<'_>| {
             diagnose::advance(context, &assignment, diagnosis, reply.as_ref()).await

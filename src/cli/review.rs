@@ -11,7 +11,7 @@ use crate::config::Sources;
 use crate::finding::Severity;
 use crate::report::{self, Mode, Report};
 use crate::teams::Background;
-use crate::teams::review::{self, Assignment, Occasion};
+use crate::teams::review::{self, Assignment, Occasion, Proving};
 use crate::text::count;
 
 #[derive(Args)]
@@ -95,11 +95,12 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         settings.create_data_dir()?;
         let is_foreign = remote.as_ref().is_some_and(|remote| remote.request.is_from_fork());
         let may_run = !is_foreign || Checkout::is_at(&snapshot.commits.head).await;
-        proof = Some(if may_run {
+        let sandbox = if may_run {
             Ok(&settings.sandbox)
         } else {
             Err("a fork's code runs only once you have checked it out")
-        });
+        };
+        proof = Some(Proving { sandbox, takes_earlier: false });
     }
     let assignment =
         Assignment { snapshot: &snapshot, background: &background, reviewed: None, mode, occasion, proof };

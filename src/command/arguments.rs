@@ -154,7 +154,9 @@ pub(super) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
     while let Some(word) = line.split_whitespace().next() {
         match take(word) {
             true => line = &line.trim_start()[word.len()..],
-            false if is_flag(word) => return Err(unknown(word)),
+            false if is_flag(word) && word.replace(&DASHES[1..], "--").starts_with("--") => {
+                return Err(unknown(word));
+            }
             false => break,
         }
     }

@@ -84,6 +84,7 @@ fn a_problem_keeps_its_own_words_and_flags() {
     let approved = Some(Prove { approved: sha.clone().try_into().ok() });
     for (comment, problem, prove) in [
         ("/Parallel-Diagnosis this please".to_owned(), "", None),
+        ("/diagnose -1 is returned".into(), "-1 is returned", None),
         ("/diagnose —prove Sort --all crashes".into(), "Sort --all crashes", Some(Prove::default())),
         (
             "/diagnose it hangs --prove\r\n```\r\n--- FAIL\r\n```".into(),

@@ -72,7 +72,21 @@ pub(crate) struct PastCheck {
     /// The key of the run that opened it.
     pub run: String,
     pub subject: Subject,
-    pub is_cancelled: bool,
+    conclusion: Option<String>,
+}
+
+impl PastCheck {
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.conclusion.as_deref() == Some("cancelled")
+    }
+
+    /// A pull request's that is in progress will have one, as the next run takes over from any that stops.
+    pub(crate) fn is_verdict(&self) -> bool {
+        match self.conclusion.as_deref() {
+            Some(conclusion) => matches!(conclusion, "success" | "failure"),
+            None => matches!(self.subject, Subject::Pull { .. }),
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -170,11 +184,11 @@ impl Client {
         let mut runs = self.own_checks(pull, commit).await?;
         runs.sort_by_key(|run| std::cmp::Reverse(run.id));
         let past = runs.into_iter().filter_map(|CheckRun { external_id, conclusion, .. }| {
-            let (id, is_cancelled) = (external_id?, conclusion.as_deref() == Some("cancelled"));
+            let id = external_id?;
             Some(PastCheck {
                 run: id.split_once(' ')?.0.to_owned(),
                 subject: Subject::read(&id)?,
-                is_cancelled,
+                conclusion,
             })
         });
         Ok(past.collect())

@@ -101,7 +101,7 @@ impl Client {
             !families[..families.len() - 1].contains(&family(&check.said.name))
         });
         checks.extend(repeats);
-        let unread = checks.len().saturating_sub(MOST_LOGS);
+        let (lacks_permission, unread) = (!problem.gaps.is_empty(), checks.len().saturating_sub(MOST_LOGS));
         for FailedCheck { is_job, mut said } in checks.into_iter().take(MOST_LOGS) {
             let job = jobs
                 .iter()
@@ -114,7 +114,7 @@ impl Client {
                     Ok(log) => said = log,
                     Err(why) => problem.gaps.push(format!("The log of {name} {why}.")),
                 },
-                None if said.text.is_empty() && problem.gaps.is_empty() => {
+                None if said.text.is_empty() && !(is_job && lacks_permission) => {
                     problem.gaps.push(format!("{name} has no log on GitHub."));
                 }
                 None => {}

@@ -22,7 +22,7 @@ const FOREIGN: [&str; 8] = [
 ];
 
 static FRAME: LazyLock<Regex> = LazyLock::new(|| {
-    let frame = r#"(?:at ([\w.$]+)\.[\w$<>]+\()?([\w@.+/\\-]*\w\.[A-Za-z]\w{0,9})(?:(?::|\(|", line | line )([0-9]{1,7}))?"#;
+    let frame = r#"(?:at ([\w.$]+)\.[\w$<>]+\()?((?:[\w@.+/\\-]|\[+[\w.]+\]+)*\.[A-Za-z]\w{0,9})(?:(?::|\(|", line | line )([0-9]{1,7}))?"#;
     Regex::new(frame).expect("fixed and valid")
 });
 
@@ -86,6 +86,8 @@ mod tests {
             "src/org/other/Cart.java",
             "a/util.ts",
             "b/util.ts",
+            "app/[id]/page.tsx",
+            "app/page.tsx",
         ];
         for (line, expected) in [
             (r#"  File "/build/shop/shop/cart.py", line 13, in total"#, "shop/cart.py:13"),
@@ -94,6 +96,8 @@ mod tests {
             ("    cart_test.go:21: got 3", "pkg/cart_test.go:21"),
             ("\tat com.acme.Cart$Line.total(Cart.java:40)", "src/com/acme/Cart.java:40"),
             (r"D:\build\a\util.ts(9,1): error TS2304", "a/util.ts:9"),
+            ("    at Page (/build/app/[id]/page.tsx:2:1)", "app/[id]/page.tsx:2"),
+            ("[shop/cart.py:3] x", "shop/cart.py:3"),
             ("See shop/cart.py, and shop/cart.py:4.", "shop/cart.py:4"),
             ("    at run (/build/node_modules/x/index.js:1:1)", ""),
             ("util.ts:3 and missing.py:4", ""),

@@ -10,7 +10,7 @@ use regex::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::secrets::{self, MASK};
-use crate::text::{clip, count};
+use crate::text::{clip_bytes, count};
 
 const LINES_BEFORE: usize = 8;
 /// Enough for most stack traces.
@@ -22,7 +22,7 @@ const OPENING_BYTES: usize = 8_000;
 const CLOSING_BYTES: usize = 16_000;
 /// A line is masked at this length and shown at the shorter, so no half of a secret shows.
 const LONGEST_READ: usize = 8_000;
-const LONGEST_SHOWN: usize = 500;
+const LONGEST_SHOWN: usize = 1000;
 const LONGEST_KEY_LINES: u64 = 200;
 const DECODED_AT_ONCE: usize = 64 << 10;
 
@@ -30,14 +30,16 @@ fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("fixed and valid")
 }
 
-// A colour code can end right before the word, so only its end is a boundary.
+// A word starts after a colour code too, and not in `-Werror`.
 static ERROR: LazyLock<Regex> = LazyLock::new(|| {
+    let words = "error|fail|failed|failure|fatal|panic|panicked|exception|traceback|assertion|segmentation fault|not ok|timed out";
+    pattern(&format!(r"(?-u:(?:\b|\x1b\[[0-9;]*m)(?i:{words})\b|[A-Za-z](?:Error|Exception)\b)"))
+});
+static HARMLESS: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"(?i-u:(?:error|fail|failed|failure|fatal|panic|panicked|exception|traceback|assertion|segmentation fault|not ok|timed out)\b)",
+        r"[✓✔]|(?-u:\.\.\. ok$|(?:^|Z ) *ok [0-9]|\bPASSED\b|--- PASS|\b0 failed|-(?:on|no)-(?:error|fail))",
     )
 });
-static HARMLESS: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"(?-u:\.\.\. ok$|\bPASSED\b|--- PASS|\b0 failed|continue-on-error|pipefail)"));
 static KEY_BODY: LazyLock<Regex> = LazyLock::new(|| pattern(r"[A-Za-z0-9+/]{40}|(?:^|Z )[A-Za-z0-9+/=]+$"));
 static TIMESTAMP: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
@@ -159,11 +161,15 @@ impl Digest {
         }
         self.lines += 1;
         // An excerpt can start below a key's header, by which alone its body is known.
-        if line.contains("-----END") {
-            line = if self.lines <= std::mem::take(&mut self.key_until) { MASK.to_owned() } else { line };
-        } else if line.contains("PRIVATE KEY") && line.contains("-----BEGIN") {
-            self.key_until = self.lines + LONGEST_KEY_LINES;
-        } else if self.lines <= self.key_until && KEY_BODY.is_match(&line) {
+        let opens_key = line
+            .rsplit("-----END")
+            .next()
+            .is_some_and(|last| last.contains("-----BEGIN") && last.contains("PRIVATE KEY"));
+        let is_in_key = self.lines <= self.key_until;
+        if opens_key || line.contains("-----END") {
+            self.key_until = if opens_key { self.lines + LONGEST_KEY_LINES } else { 0 };
+        }
+        if is_in_key && (line.contains("-----END") || KEY_BODY.is_match(&line)) {
             line = MASK.to_owned();
         }
         if let Some(whole) = &mut self.whole {
@@ -210,13 +216,28 @@ impl Digest {
                 text += &format!("[{} left out]\n", count((number - next) as usize, "line"));
             }
             next = number + 1;
+            let is_cut = line.len() + char::MAX.len_utf8() > LONGEST_READ;
             let line = secrets::mask(&TIMESTAMP.replace(&plain(&line), ""));
             if !line.trim().is_empty() {
-                text.extend([&clip(line.trim_end(), LONGEST_SHOWN), "\n"]);
+                let shown =
+                    if is_cut { clip_bytes(&line, LONGEST_SHOWN) } else { both_ends(line.trim_end()) };
+                text.extend([&shown, "\n"]);
             }
         }
-        Log { name: secrets::mask(name), text }
+        // Again, for a secret whose name stands on the line before it.
+        Log { name: secrets::mask(name), text: secrets::mask(&text) }
     }
+}
+
+fn both_ends(line: &str) -> String {
+    if line.len() <= LONGEST_SHOWN {
+        return line.to_owned();
+    }
+    let (head, tail) = (
+        line.floor_char_boundary(LONGEST_SHOWN / 2),
+        line.ceil_char_boundary(line.len() - LONGEST_SHOWN / 2),
+    );
+    format!("{}…{}", &line[..head], &line[tail..])
 }
 
 #[cfg(test)]
@@ -257,6 +278,27 @@ mod tests {
         let key = format!("-----BEGIN {0}-----\n{body}Zm9v==\n-----END {0}-----\n", "PRIVATE KEY");
         let text = Digest::of("", &format!("{}{key}error: bad key\n", filler(1000))).text;
         assert!(text.ends_with("error: bad key\n") && !text.contains("Zm9v"), "{text}");
+    }
+
+    #[test]
+    fn words_that_only_look_like_errors_crowd_out_none() {
+        for noise in ["gcc -Werror -c thiserror.c\n", "  ✓ returns an error\n", "ok 7 - reports a failure\n"]
+        {
+            let log = format!("{0}cart.c:2:5: \x1b[31merror\x1b[0m: the cause\n{0}", noise.repeat(3000));
+            assert!(Digest::of("", &log).text.contains("error: the cause"), "{noise}");
+        }
+    }
+
+    #[test]
+    fn a_long_line_keeps_its_end_and_a_secret_is_masked_across_lines() {
+        let body = "Zm9vQmFy".repeat(5);
+        let log = format!(
+            "-----END CERTIFICATE----------BEGIN {0}-----\n{body}\n-----END {0}-----\naws_secret_access_key:\n  {body}\n{1}boom\n",
+            "PRIVATE KEY",
+            "x ".repeat(2000)
+        );
+        let text = Digest::of("", &log).text;
+        assert!(text.ends_with("boom\n") && !text.contains("Zm9v"), "{text}");
     }
 
     #[test]

@@ -56,17 +56,28 @@ impl Tree {
         Ok(secrets::mask(&self.git.text(&arguments).await?))
     }
 
-    /// The full id of the commit that `start` names, if it is among the last `count` to have touched `path`.
-    pub(crate) async fn recent_commit(
+    /// The full id of the commit that `start` names, if it is among the last `count` to have touched `path`
+    /// and the last to have changed one of `lines`. The commit that added the file changed nothing.
+    pub(crate) async fn recent_change(
         &self,
         start: &str,
         path: &str,
+        lines: RangeInclusive<u32>,
         count: usize,
     ) -> Result<Option<Sha>, GitError> {
         let count = format!("--max-count={count}");
-        let ids = self.git.text(&["log", "--format=%H", &count, self.commit.as_str(), "--", path]).await?;
-        let found = ids.lines().find(|id| start.len() >= 7 && id.starts_with(start));
-        found.map(|id| id.to_owned().try_into()).transpose()
+        let ids = self
+            .git
+            .text(&["log", "--format=%H", "--diff-filter=M", &count, self.commit.as_str(), "--", path])
+            .await?;
+        let Some(id) = ids.lines().find(|id| start.len() >= 7 && id.starts_with(start)) else {
+            return Ok(None);
+        };
+        self.blame(path, lines)
+            .await?
+            .contains(&format!(": {id:.10} "))
+            .then(|| id.to_owned().try_into())
+            .transpose()
     }
 
     /// For each stretch of `lines`, the commit that last changed it. It holds none of the file's text.

@@ -19,7 +19,9 @@ fn what_happened(experiment: &Experiment) -> String {
     let here = match experiment.showing {
         Showing::Reproduced => "A test for it ran in the sandbox, and failed for the stated reason.",
         Showing::Passed => "A test for it ran in the sandbox, and passed.",
-        Showing::BuildError => "A test for it could not be built or started, which shows nothing.",
+        Showing::BuildError => {
+            "A test for it could not be built, or was not run by its command, which shows nothing."
+        }
         Showing::OtherFailure => "A test for it failed, but not for the stated reason.",
     };
     let on_base = match experiment.on_base {
@@ -36,23 +38,34 @@ fn what_happened(experiment: &Experiment) -> String {
 }
 
 pub(super) fn blocks(proof: &Proof) -> Vec<Block> {
+    let mut blocks = observed(proof);
+    if let Some(Experiment { second_look, showing, .. }) = proof.experiment() {
+        blocks.splice(
+            1..1,
+            match second_look {
+                Some(look) if look.is_upheld => paragraph("The challenger upholds the claim:", &look.reason),
+                Some(look) => paragraph("The challenger rejects the claim:", &look.reason),
+                None if *showing == Showing::Reproduced => None,
+                None => paragraph("", "The challenger gave no verdict on that."),
+            },
+        );
+    }
+    blocks
+}
+
+/// Without what the challenger made of it.
+pub(super) fn observed(proof: &Proof) -> Vec<Block> {
     let experiment = match proof {
         Proof::Ran(experiment) => experiment,
         Proof::NotTried(why) => {
             return Vec::from_iter(paragraph("Not tested.", &format!("No test was run, because {why}.")));
         }
     };
-    let Experiment { test, output, second_look, showing, .. } = &**experiment;
+    let Experiment { test, output, .. } = &**experiment;
     let mut blocks = Vec::from_iter(paragraph(
         &format!("{}.", mark(proof).unwrap_or_default()),
         &what_happened(experiment),
     ));
-    blocks.extend(match second_look {
-        Some(look) if look.is_upheld => paragraph("The challenger upholds the claim:", &look.reason),
-        Some(look) => paragraph("The challenger rejects the claim:", &look.reason),
-        None if *showing == Showing::Reproduced => None,
-        None => paragraph("", "The challenger gave no verdict on that."),
-    });
     let last_lines = output.lines().skip(output.lines().count().saturating_sub(OUTPUT_LINES));
     let sign = output.lines().rev().skip(OUTPUT_LINES).find(|line| line.contains(&test.sign));
     let sign = sign.filter(|_| !last_lines.clone().any(|line| line.contains(&test.sign)));

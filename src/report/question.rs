@@ -13,6 +13,8 @@ pub(crate) struct Question {
     pub recommended: usize,
     /// The option that an answer in a person's own words counts as.
     pub open: Option<usize>,
+    /// Whether one answer may name several options.
+    pub combines: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,7 +28,7 @@ pub(crate) struct Reply {
 impl Question {
     pub(crate) fn new(text: &str, options: &[(&str, &str)], recommended: usize) -> Self {
         let options = options.iter().map(|(name, effect)| ((*name).to_owned(), (*effect).to_owned()));
-        Self { text: text.to_owned(), options: options.collect(), recommended, open: None }
+        Self { text: text.to_owned(), options: options.collect(), recommended, open: None, combines: false }
     }
 
     /// How to answer in a comment.
@@ -52,7 +54,20 @@ impl Question {
         format!("{}\n{}", self.text, String::from_iter(rows))
     }
 
-    /// An answer starts with an option's number or name. No later word counts, or "do not proceed" would.
+    /// Whether the answer starts with the name of an option.
+    pub(crate) fn is_named_by(&self, answer: &str) -> bool {
+        self.named_in(answer).next().flatten().is_some()
+    }
+
+    /// For each word, the position of the option that it names.
+    fn named_in(&self, text: &str) -> impl Iterator<Item = Option<usize>> {
+        let words =
+            text.split(|character: char| !character.is_alphanumeric()).filter(|word| !word.is_empty());
+        words.map(|word| self.options.iter().position(|(name, _)| word.eq_ignore_ascii_case(name)))
+    }
+
+    /// An answer starts with an option's number or name, and names no other: "first is wrong, take the second"
+    /// is asked again, as is "do not proceed".
     pub(crate) fn read(&self, answer: &str) -> Result<Reply, String> {
         let is_gap = |character: char| !character.is_alphanumeric();
         let start = answer.trim_start_matches(is_gap);
@@ -71,7 +86,8 @@ impl Question {
             {
                 Some(Reply { option, words: answer.trim().to_owned() })
             }
-            (named, _) => named,
+            (named, _) => named
+                .filter(|it| self.combines || self.named_in(&it.words).flatten().all(|at| at == it.option)),
         };
         reply.ok_or_else(|| {
             let names = self.options.iter().map(|(name, _)| format!("`{name}`"));
@@ -90,7 +106,7 @@ mod tests {
         let open = Question { open: Some(0), ..closed.clone() };
         let read = |question: &Question, answer| question.read(answer).ok().map(|it| (it.option, it.words));
         assert_eq!(read(&closed, "`Proceed`, thanks"), Some((1, "thanks".into())));
-        assert_eq!(read(&closed, "do not proceed"), None);
+        assert_eq!([read(&closed, "do not proceed"), read(&closed, "details? No, proceed")], [None, None]);
         assert_eq!(read(&open, "2."), Some((1, String::new())));
         assert_eq!(read(&open, "2 items are enough"), Some((0, "2 items are enough".into())));
         assert_eq!(read(&open, "details"), None);

@@ -28,6 +28,9 @@ pub(super) struct Diagnosed {
     pub diagnosis: Diagnosis,
     /// The first comment of the thread in which it was posted, if it was posted in one.
     pub thread: Option<u64>,
+    /// The key of its run.
+    pub run: String,
+    is_asked: bool,
 }
 
 struct DiagnoseRun<'a> {
@@ -72,7 +75,12 @@ impl DiagnoseRun<'_> {
                 (format!("diagnosis/{round}/{}", attempt.key), formats::comment(&diagnosis, &files));
             let post = attempt.say(comment, &marker, &text);
             let Some(question) = diagnosis.question() else {
-                let diagnosed = Diagnosed { diagnosis, thread: comment.and_then(CommentRef::thread) };
+                let diagnosed = Diagnosed {
+                    diagnosis,
+                    thread: comment.and_then(CommentRef::thread),
+                    run: attempt.key.to_owned(),
+                    is_asked: comment.is_some(),
+                };
                 // Done again after a crash, it could bring back causes that have been fixed since.
                 attempt.journal.once("kept", attempt.memory().set_diagnosis(&diagnosed)).await?;
                 post.await?;
@@ -90,6 +98,9 @@ impl DiagnoseRun<'_> {
             _ if attempt.service.settings.models.main().is_none() => Some(replies::NO_MODEL_TO_DIAGNOSE),
             Some(pull) if !pull.is_open() => Some(replies::CLOSED_TO_DIAGNOSIS),
             Some(pull) if self.order.head.as_ref().is_some_and(|head| *head != pull.head.sha) => Some(""),
+            Some(pull) if self.order.comment.is_none() && self.has_been_asked_for(&pull.head.sha).await? => {
+                Some("")
+            }
             _ => None,
         };
         let problem = match refusal {
@@ -103,6 +114,14 @@ impl DiagnoseRun<'_> {
             }
             Err(why) => Err(why.to_owned()),
         })
+    }
+
+    /// A diagnosis that nobody asked for must not take the place of a person's, or of its question.
+    async fn has_been_asked_for(&self, head: &Sha) -> Result<bool, RunError> {
+        let others = self.attempt.runs_in(&[Lane::Diagnose]).await?;
+        let kept = self.attempt.memory().diagnosis().await?;
+        Ok(others.iter().any(|run| run.head.as_deref() == Some(head.as_str()))
+            || kept.is_some_and(|kept| kept.is_asked && kept.diagnosis.commit == *head))
     }
 
     async fn problem(&self, site: &Site) -> Result<Result<Problem, &'static str>, RunError> {

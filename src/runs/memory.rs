@@ -73,8 +73,10 @@ impl Memory<'_> {
     }
 
     pub(super) async fn apply_dismissals(&self, report: &mut GateReport) -> Result<(), RunError> {
-        let mut dismissals = self.dismissals().await?;
-        report.items.iter_mut().for_each(|item| item.dismissal = dismissals.remove(&item.finding.number));
+        let dismissals = self.dismissals().await?;
+        for item in report.items.iter_mut().chain(&mut report.dormant) {
+            item.dismissal = dismissals.get(&item.finding.number).cloned();
+        }
         Ok(())
     }
 
@@ -166,12 +168,16 @@ impl Memory<'_> {
 
     /// Keeps what a report made of the earlier findings.
     pub(super) async fn update_findings(&self, report: &Report) -> Result<(), RunError> {
-        for known in self
+        for mut known in self
             .findings()
             .await?
             .into_iter()
             .filter(|known| matches!(known.state, State::Open | State::Fixed))
         {
+            if let Some(tested) = report.tested.iter().find(|tested| tested.number == known.finding.number) {
+                known.finding.proof.clone_from(&tested.proof);
+                self.put(&known).await?;
+            }
             if let Some(assessment) =
                 report.assessments.iter().find(|assessment| assessment.finding == Some(known.finding.number))
             {

@@ -28,8 +28,8 @@ impl Asked {
 }
 
 impl Attempt<'_> {
-    /// `put` posts the question where `comment` stands, and must do no harm if it is awaited again. The
-    /// question takes the place of any other from its `lane` that is open there.
+    /// `put` posts the question where `comment` stands, and must do no harm if it is awaited again. If a comment
+    /// led to it, it takes the place of any other from its `lane` that is open there.
     pub(super) async fn ask(
         &self,
         (lane, key): (Lane, &str),
@@ -46,8 +46,11 @@ impl Attempt<'_> {
             {
                 return Ok(serde_json::from_str(&answer)?);
             }
-            let rivals =
-                self.open_questions(&[lane]).await?.into_iter().filter(|other| other.thread == thread);
+            let rivals = self
+                .open_questions(&[lane])
+                .await?
+                .into_iter()
+                .filter(|other| comment.is_some() && other.thread == thread);
             self.stop_runs(rivals.map(|other| other.run).collect(), &Stop::Overtaken).await?;
             put.await.and(Err(RunError::Waiting))
         };

@@ -93,6 +93,8 @@ pub(crate) enum End {
 }
 
 impl End {
+    pub(crate) const NOT_STARTED: Self = Self::Exited(126);
+
     /// The shell's statuses for a program that cannot be started, and for one that is not there.
     pub(crate) fn could_not_start(self) -> bool {
         matches!(self, Self::Exited(126 | 127))

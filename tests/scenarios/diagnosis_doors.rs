@@ -187,3 +187,33 @@ async fn the_terminal_reads_the_code_as_it_stands_and_leaves_it_so() {
     assert_has(report["causes"][0]["evidence"][0]["quote"].as_str().unwrap(), "2 * discount");
     assert_eq!((checkout.read(sample::PATH), checkout.git(&["stash", "list"])), (own, String::new()));
 }
+
+#[tokio::test]
+async fn a_failed_check_takes_the_place_of_no_diagnosis_that_a_person_asked_for() {
+    let (scene, mind) = inquest::scene(&[], "diagnose:\n  on_ci_failure: true\n").await;
+    inquest::differ(&mind);
+    let pull = scene.reviewed_pull().await;
+    for (round, command) in ["", "\n/answer first"].into_iter().enumerate() {
+        scene.push(&pull, &[("a.py", &format!("A = {round}\n"))]).await;
+        scene.say(&pull, &format!("/diagnose {PROBLEM}")).await;
+        scene.say(&pull, &format!("Well.{command}")).await;
+        scene.repo.add_job(&pull.head_sha(), "test", Conclusion::Failure, "error").await.unwrap();
+        scene.settle().await;
+        assert_eq!(scene.requests_of(A).len(), round + 1);
+    }
+}
+
+#[tokio::test]
+async fn with_two_questions_open_an_answer_goes_by_its_name_and_never_by_a_number() {
+    let (scene, mind, pull) = crate::fixes::blocked(&[], "").await;
+    inquest::agree(&mind);
+    mind.says(LEAD, [json!({ "paths": [], "question": "Which total is wrong?" }), ruling("same")]);
+    mind.objects(&["It hides the fault."]);
+    for command in ["/diagnose it is broken", "/fix", "/answer 1"] {
+        scene.say(&pull, command).await;
+    }
+    assert_has(&pull.replies()[2], "More than one question is open");
+    scene.say(&pull, "/answer 1 of the 3 workers crashes").await;
+    assert_has(&pull.replies()[3], "Found the cause");
+    assert_eq!((crate::fixes::cart(&scene).as_str(), scene.database.parked_runs().await), (sample::AFTER, 1));
+}

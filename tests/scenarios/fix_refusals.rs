@@ -293,7 +293,7 @@ async fn a_fix_that_cannot_start_says_why() {
         ("/fix", "No FIX item is open."),
         ("/fix 1", "There is no open finding 1"),
         ("/fix 2,9", "There is no open finding 9"),
-        ("/fix the typo", "Usage: `/fix [2,5 | nitpicks | all] [COMMIT]`"),
+        ("/fix the typo", "Usage: `/fix [2,5 | nitpicks | all | diagnosis] [COMMIT]`"),
     ] {
         scene.say(&pull, command).await;
         assert_has(&last_reply(&pull), words);

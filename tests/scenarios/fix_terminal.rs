@@ -195,7 +195,7 @@ async fn the_commands_judge_just_what_is_committed_against_just_what_was_there()
             false,
         ),
         ("format: sed -i s/max/min/ shop/cart.py; false".into(), "failed, as it does", true),
-        (format!("format: {undo}"), "The formatter takes its fix back.", false),
+        (format!("format: {undo}"), "The validator approved", true),
     ] {
         let (checkout, _) = blocked().await;
         checkout.write(".github/conclave.yml", format!("commands:\n  {commands}\n"));

@@ -216,3 +216,39 @@ async fn a_verdict_that_a_cancelled_check_hides_is_shown_again_at_no_cost() {
     scene.settle().await;
     assert_eq!((pull.conclusion(), scene.requests_of("slop-cleaner").len()), (Some(Success), 2));
 }
+
+#[tokio::test]
+async fn a_dormant_blocker_outlasts_a_nitpick_and_wakes_as_one_item() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    mind.reports("solid-reviewer", [blocker()]);
+    let pull = scene.reviewed_pull().await;
+    mind.reports("solid-reviewer", []);
+    mind.takes("", "addressed");
+    scene.push(&pull, &[("shop/orders.py", "assert discount < 4\n")]).await;
+    mind.reports("solid-reviewer", [sample::with(blocker(), json!({ "severity": "suggestion" }))]);
+    scene.say(&pull, "/gate --full").await;
+    assert_eq!(pull.conclusion(), Some(Success));
+
+    mind.takes("", "still_present");
+    mind.reports("solid-reviewer", []);
+    scene.push(&pull, &[("shop/orders.py", "pass\n")]).await;
+    assert_has(&shown(&pull.check()), "**Failed: 1 blocker.**");
+}
+
+#[tokio::test]
+async fn a_nitpick_on_a_fixed_blockers_line_does_not_keep_it_open() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    mind.reports("solid-reviewer", [blocker()]);
+    let pull = scene.reviewed_pull().await;
+    let line = format!("    price = {}", crate::fixes::FLOOR);
+    let slight = sample::with(sample::finding("It is long", 13, &line), json!({ "severity": "suggestion" }));
+    mind.reports("solid-reviewer", [slight]);
+    mind.takes("", "addressed");
+    scene
+        .push(
+            &pull,
+            &[(sample::PATH, &sample::AFTER.replace("subtotal(items) - discount", crate::fixes::FLOOR))],
+        )
+        .await;
+    assert_eq!(pull.conclusion(), Some(Success));
+}

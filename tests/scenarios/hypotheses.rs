@@ -70,7 +70,7 @@ async fn each_has_an_isolated_investigator_and_causes_come_in_dependency_order()
     assert_eq!(report["hypotheses"][2]["evidence_for"], json!([]));
     assert_has(
         &checkout.requests_of(LEAD)[1].request.task,
-        "Quotes for it: 0. Against it: 1. Not in the code, and left out: 1.",
+        "Quotes for it: 0. Against it: 1. Further quotes that the code does not hold: 1.",
     );
     for exchange in checkout.requests_of(INVESTIGATOR) {
         let body = exchange.body.to_string();
@@ -161,6 +161,41 @@ async fn one_that_stalls_is_replaced_once_and_is_never_ruled_out_unexamined() {
     let starts =
         checkout.requests_of(INVESTIGATOR).iter().filter(|exchange| exchange.request.turn == 0).count();
     assert_eq!((starts, &report["confidence"]), (5, &json!("medium")));
+}
+
+#[tokio::test]
+async fn one_whose_answer_never_ends_is_replaced_in_time_for_the_ranking() {
+    let (checkout, mind) = inquest::checkout().await;
+    let (checkout, starts, never) =
+        (checkout.set("CONCLAVE_MAX_RUN_SECONDS", "20"), AtomicUsize::new(0), Gate::new());
+    find_two_causes(&mind);
+    mind.plays(INVESTIGATOR, move |request: &Request| {
+        let reply = script::as_asked(request, inquiry(request));
+        if starts.fetch_add(1, Ordering::Relaxed) == 0 { reply.end_after(&never) } else { reply }
+    });
+    let (status, report) = examine(&checkout).await;
+    assert_eq!((status, &report["notes"], checkout.requests_of(INVESTIGATOR).len()), (0, &json!([]), 4));
+    assert_lacks(&checkout.requests_of(INVESTIGATOR)[3].body.to_string(), "no room left");
+}
+
+#[tokio::test]
+async fn a_ranking_that_fails_is_not_taken_for_one_that_confirms_nothing() {
+    let (checkout, mind) = inquest::checkout().await;
+    find_two_causes(&mind);
+    mind.says(LEAD, [proposal(), Value::Null]);
+    let (status, report) = examine(&checkout).await;
+    assert_eq!((status, &report["root_cause"]), (3, &json!("The reports could not be ranked.")));
+}
+
+#[tokio::test]
+async fn the_commit_that_added_a_file_has_fixed_nothing_in_it() {
+    let (checkout, mind) = inquest::checkout().await;
+    find_two_causes(&mind);
+    let claim = json!({ "fixed": [{ "commit": checkout.git(&["rev-parse", "main"]), "lines": import() }] });
+    mind.plays(INVESTIGATOR, move |request: &Request| {
+        script::as_asked(request, with(json!({ "evidence_for": [], "confidence": "low" }), claim.clone()))
+    });
+    assert_eq!(examine(&checkout).await.1["status"], "inconclusive");
 }
 
 #[tokio::test]

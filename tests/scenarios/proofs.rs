@@ -30,7 +30,12 @@ async fn only_a_failure_for_the_stated_reason_is_reproduced() {
         (vec![test_for("max")], "reproduced", [1, 0], "high"),
         (vec![test("echo the total is negative")], "passed", [1, 1], "medium"),
         (vec![test("echo the disk is full; false")], "other_failure", [2, 1], "medium"),
-        (vec![test("echo 'SyntaxError: the total is' 'negative'; false")], "build_error", [2, 1], "medium"),
+        (
+            vec![test("echo SyntaxError; echo the total is 'negative'; false")],
+            "build_error",
+            [2, 1],
+            "medium",
+        ),
         (vec![test("missing_program"), test_for("max")], "reproduced", [2, 0], "high"),
     ] {
         let count = || [PROVER, "challenger"].map(|role| checkout.requests_of(role).len());
@@ -133,6 +138,28 @@ async fn on_a_pull_request_the_test_is_attached_and_earlier_findings_are_tested_
     let thread =
         pull.threads().into_iter().find(|thread| thread.first.body.contains("total negative")).unwrap();
     insta::assert_snapshot!(evened(&format!("{}\n\n=====\n{}", thread.first.body, pull.replies().concat())));
+    let asked = scene.requests_of(PROVER).len();
+    scene.say(&pull, "/review --prove").await;
+    assert_eq!((scene.requests_of(PROVER).len(), pull.replies().len()), (asked, 1));
+}
+
+#[tokio::test]
+async fn a_draft_leads_to_no_public_word_on_earlier_findings() {
+    let (scene, mind) = inquest::scene(&[], "").await;
+    review_three(&mind);
+    let pull = scene.reviewed_pull().await;
+    scene.say(&pull, "/review").await;
+    scene.link_maintainer().await;
+    scene.say(&pull, "/review --draft --prove").await;
+    assert_eq!((scene.requests_of(PROVER).len(), pull.replies().len()), (0, 0));
+}
+
+#[tokio::test]
+async fn a_sign_that_is_only_quoted_from_the_projects_code_shows_nothing() {
+    let (checkout, mind) = inquest::checkout().await;
+    checkout.commit(&[("shop/guard.py", "raise ValueError('the total is negative')\n")]);
+    mind.says(PROVER, [test("cat shop/guard.py; false")]);
+    assert_eq!(prove(&checkout).await["causes"][0]["proof"]["result"], "other_failure");
 }
 
 #[tokio::test]

@@ -251,3 +251,71 @@ async fn the_terminal_fixes_beside_uncommitted_work_or_commits_without_it() {
         assert_has(&checkout.read("tests/max.sh"), "grep");
     }
 }
+
+#[tokio::test]
+async fn a_later_fix_may_not_turn_an_earlier_test_red_and_an_unproved_cause_stays_open() {
+    let of_orders = |request: &Request| request.task.contains("Orders never check");
+    let undo = json!({ "edits": [floor()["edits"][0], edit(ORDERS, ", subtotal", "")["edits"][0]] });
+    for (second_test, reason) in
+        [(test_for("max"), "a command fails"), (test_for("discount"), "passes without a fix")]
+    {
+        let (checkout, mind) = inquest::checkout().await;
+        crate::hypotheses::find_two_causes(&mind);
+        let inquiry = |request: &Request| {
+            let cause =
+                if request.task.contains("Orders pass") { inquest::in_orders() } else { inquest::in_cart() };
+            let fields = json!({ "evidence_for": cause["evidence"], "confidence": "high", "affected_files": [PATH, ORDERS] });
+            script::as_asked(request, sample::with(cause, fields))
+        };
+        mind.plays("investigator", inquiry);
+        let mut first_test = test_for("subtotal");
+        first_test["tests"][0]["code"] =
+            first_test["tests"][0]["code"].as_str().unwrap().replace(PATH, ORDERS).into();
+        mind.plays("prover", move |request: &Request| {
+            script::as_asked(
+                request,
+                if of_orders(request) { first_test.clone() } else { second_test.clone() },
+            )
+        });
+        let (undo, add) = (undo.clone(), edit(ORDERS, "import total", "import total, subtotal"));
+        mind.plays("fixer", move |request: &Request| {
+            script::as_asked(request, if of_orders(request) { add.clone() } else { undo.clone() })
+        });
+        let output = checkout.run(&["hypotheses", PROBLEM, "--fix", "--format", "json"]).await;
+        let causes = &output.json()["fix"]["causes"];
+        assert_eq!(
+            (output.status, crate::support::each(causes, "fixed")),
+            (3, json!([true, false])),
+            "{output:#?}"
+        );
+        assert_has(causes[1]["reason"].as_str().unwrap(), reason);
+        assert_eq!(checkout.read(PATH), sample::AFTER);
+    }
+}
+
+#[tokio::test]
+async fn what_another_command_leaves_behind_turns_no_test_green() {
+    let (checkout, mind) = inquest::checkout().await;
+    checkout.write(".github/conclave.yml", "commands:\n  test: echo max > built\n");
+    let mut test = test_for("max");
+    test["tests"][0]["code"] = test["tests"][0]["code"].as_str().unwrap().replace(PATH, "built").into();
+    mind.says("prover", [test]);
+    mind.says("fixer", [floor()]);
+    assert_eq!(
+        (checkout.run(&["diagnose", PROBLEM, "--fix"]).await.status, checkout.read(PATH).as_str()),
+        (3, sample::AFTER)
+    );
+}
+
+#[tokio::test]
+async fn a_fix_that_ends_late_leaves_a_newer_diagnosis_alone() {
+    let (scene, mind) = inquest::scene(&[], "").await;
+    can_fix(&mind);
+    let (issue, gate) = (inquest::issue(&scene).await, mind.hold("validator"));
+    issue.comment(MAINTAINER, "/diagnose\n/fix").await.unwrap();
+    crate::support::patiently("the validator", gate.reached_by(1)).await;
+    issue.comment(MAINTAINER, "/diagnose").await.unwrap();
+    crate::support::until("the second diagnosis", async || replies(&issue).len() == 2).await;
+    gate.open();
+    assert_has(&tell(&scene, &issue, "/fix").await, "draft pull request #3");
+}

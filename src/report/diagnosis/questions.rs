@@ -56,6 +56,7 @@ impl Diagnosis {
                 None,
             ),
         };
-        Some(Question { open, ..Question::new(text, options, recommended) })
+        let combines = matches!(self.pending, Some(Pending::Hypotheses));
+        Some(Question { open, combines, ..Question::new(text, options, recommended) })
     }
 }

@@ -113,16 +113,6 @@ impl FixReport {
         }
     }
 
-    /// Gives up the findings in files whose edits have come to nothing.
-    pub(crate) fn drop_undone(&mut self) {
-        let undone = Vec::from_iter(self.edits.extract_if(.., |_, splices| splices.is_empty()));
-        let is_undone = |finding: &mut Finding| {
-            self.edits.is_empty() || undone.iter().any(|(path, _)| *path == finding.place.path)
-        };
-        let left = |finding| Left { finding, reason: "The formatter takes its fix back.".into() };
-        self.left.extend(self.fixed.extract_if(.., is_undone).map(left));
-    }
-
     /// Why the fixes must not go ahead unless a person says so. Those that nobody `asked` for need every
     /// command to have passed.
     pub(crate) fn obstacle(&self, asked: bool) -> Option<&'static str> {
@@ -219,7 +209,7 @@ impl Outcome {
         match self {
             Self::Passed => "passed".into(),
             Self::FailedBefore => "failed, as it does without the fixes".into(),
-            Self::TurnedGreen => "passed, and fails without the fix".into(),
+            Self::TurnedGreen => "passed, and failed before its fix".into(),
             Self::NotGreen => "was to pass with the fix, and did not".into(),
             Self::NotRun(why) => format!("was not run, because {why}"),
             Self::Failed(end) => format!("{}, and passes without the fixes", end.words()),

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{FixReport, TRAILER, formats, posts};
-use crate::finding::proof::{Proof, Showing};
+use crate::finding::proof::Proof;
 use crate::model::Usage;
 use crate::repo::{Edits, GitError, Revision, Sha, Tree};
 use crate::report::diagnosis::Cause;
@@ -30,10 +30,10 @@ pub(crate) struct Step {
     pub attempt: FixReport,
     pub rounds: usize,
     /// What came in place of a test that fails.
-    untested: Option<Proof>,
+    pub untested: Option<Proof>,
     /// With the end of "not fixed, because". It may hold a model's words.
     pub obstacle: Option<String>,
-    /// Its test passes without a fix of its own.
+    /// Its test was seen to fail, and passes now without a fix of its own.
     pub is_gone: bool,
 }
 
@@ -49,13 +49,6 @@ impl Step {
             obstacle: None,
             is_gone: false,
         }
-    }
-
-    /// A test that passes speaks against fixing anything; having none does not.
-    pub(crate) fn note_missing_test(&mut self, proof: Proof) {
-        self.is_gone = proof.experiment().is_some_and(|experiment| experiment.showing == Showing::Passed);
-        self.obstacle = self.is_gone.then(|| "a test for it passes without a fix".to_owned());
-        self.untested = proof.red_test().is_none().then_some(proof);
     }
 
     /// A model's words stay out of it: there they could close an issue or skip CI.
@@ -74,13 +67,7 @@ impl Step {
                 .as_ref()
                 .and_then(|why| paragraph(&format!("Not fixed{rounds},"), &format!("because {why}."))),
         );
-        if let Some(untested) =
-            self.untested.as_ref().filter(|it| self.is_gone || matches!(it, Proof::NotTried(_)))
-        {
-            blocks.extend(proof::blocks(untested));
-        } else if self.untested.is_some() {
-            blocks.extend(paragraph("Not tested.", "No test could be made to fail for the stated reason."));
-        }
+        blocks.extend(self.untested.iter().flat_map(proof::observed));
         blocks
     }
 }

@@ -21,6 +21,7 @@ pub(crate) struct GateReport {
     /// Earlier items that this run found to be gone.
     pub fixed: Vec<Finding>,
     /// Blockers whose lines still stand, but which other code keeps from doing harm.
+    #[serde(default)]
     pub dormant: Vec<Item>,
     /// Those that this run asked.
     pub reviewers: Vec<String>,

@@ -27,6 +27,8 @@ pub(crate) const WHICH_FINDING: &str =
 pub(crate) const NO_CHECKS: &str = "The gate reports in a check, and this installation lacks the **Checks: Read and write** \
     permission. Whoever runs Conclave can add it to the App.";
 pub(crate) const NOTHING_TO_ANSWER: &str = "Conclave is not waiting for an answer here.";
+pub(crate) const WHICH_QUESTION: &str =
+    "More than one question is open here, so answer with the name of an option.";
 pub(crate) const WHICH_TO_FIX: &str = "This thread is not one of Conclave's findings. Name one, as in `/fix 3`, or comment `/fix` outside a thread.";
 pub(crate) const CLOSED_TO_FIXES: &str = "This pull request is closed, so nothing was fixed.";
 pub(crate) const NO_MODEL_TO_FIX: &str =

@@ -77,7 +77,9 @@ impl FixRun<'_> {
                 None => Err(Some(Barrier::ReadOnly)),
             },
         };
-        if landed.is_ok() {
+        // A later diagnosis may have been made meanwhile.
+        if landed.is_ok() && attempt.memory().diagnosis().await?.is_some_and(|kept| kept.run == diagnosed.run)
+        {
             // What is left of an issue's causes belongs on top of its draft, not on the default branch.
             let mut is_left = repair
                 .steps

@@ -53,7 +53,7 @@ pub(super) async fn gate(
 async fn is_judged_elsewhere(run: &GateRun<'_>, branch: &str, head: &Sha) -> Result<bool, RunError> {
     let pull = &run.attempt.target.pull;
     let past = run.github.past_checks(pull, head).await?;
-    let verdict = past.iter().find(|check| !check.is_cancelled);
+    let verdict = past.iter().find(|check| check.is_verdict());
     Ok(verdict.is_some_and(|check| check.subject != run.order.subject)
         || run.github.has_open_pull(pull, branch).await?)
 }

@@ -107,7 +107,7 @@ impl GateRun<'_> {
             (_, Some(last)) if last.report.hold.is_some() && last.report.hold != hold => false,
             // A later run on this commit was stopped, and its check hides the verdict.
             _ => match self.github.past_checks(&attempt.target.pull, &pull.head.sha).await?.first() {
-                Some(latest) if latest.is_cancelled => true,
+                Some(latest) if latest.is_cancelled() => true,
                 _ => return Ok(None),
             },
         };

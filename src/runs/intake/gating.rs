@@ -9,6 +9,7 @@ use crate::report::posts::replies;
 use crate::runs::fix::{FixOrder, Origin};
 use crate::runs::gate::{GateCause, GateOrder};
 use crate::runs::job::push_lane;
+use crate::runs::question::Asked;
 use crate::runs::{Attempt, Job, Lane, RunError, Stop, Work};
 use crate::store::Run;
 
@@ -169,9 +170,14 @@ impl Order<'_> {
 
     pub(super) async fn answer(&self, words: &str) -> Result<(), RunError> {
         let open = self.attempt.journal.once(&self.step(), self.attempt.questions_for(self.comment)).await?;
-        let Some(asked) = open.iter().find(|asked| asked.question.read(words).is_ok()).or(open.first())
-        else {
-            return self.refuse(replies::NOTHING_TO_ANSWER).await;
+        // Among several questions, a number could be any one's.
+        let takes_words =
+            |asked: &&Asked| asked.question.open.is_some() && words.contains(char::is_alphabetic);
+        let named = open.iter().find(|asked| asked.question.is_named_by(words));
+        let asked = match (&open[..], named.or_else(|| open.iter().find(takes_words))) {
+            ([], _) => return self.refuse(replies::NOTHING_TO_ANSWER).await,
+            ([asked], _) | (_, Some(asked)) => asked,
+            (_, None) => return self.refuse(replies::WHICH_QUESTION).await,
         };
         match asked.question.read(words) {
             Ok(reply) => {

@@ -95,7 +95,7 @@ impl ReviewRun<'_> {
         })
     }
 
-    fn is_pick(&self) -> bool {
+    pub(super) fn is_pick(&self) -> bool {
         self.request().is_some_and(|request| request.options.pick)
     }
 

@@ -18,7 +18,7 @@ use crate::report::Report;
 use crate::report::posts::{replies, status};
 use crate::store::Ending;
 use crate::teams::Background;
-use crate::teams::review::{self, Assignment, Occasion};
+use crate::teams::review::{self, Assignment, Occasion, Proving};
 use crate::tracker;
 
 // The journal's keys.
@@ -170,7 +170,11 @@ impl ReviewRun<'_> {
             let sandbox = prove.map(|it| {
                 attempt.sandbox(Some(pull), it.approved.as_ref().map(Sha::as_str), "/review --prove")
             });
-            let proof = sandbox.as_ref().map(|sandbox| sandbox.as_ref().copied().map_err(String::as_str));
+            // Their results are posted in public, which a draft or a pick must not lead to.
+            let takes_earlier = drafter.is_none() && !self.is_pick();
+            let proof = sandbox
+                .as_ref()
+                .map(|it| Proving { sandbox: it.as_ref().copied().map_err(String::as_str), takes_earlier });
             let assignment = Assignment {
                 snapshot: &snapshot,
                 background,

@@ -22,11 +22,11 @@ use crate::text::one_line;
 const FEWEST: usize = 2;
 const MOST: usize = 5;
 const RECENT_COMMITS: usize = 15;
-/// Statements that are more alike than this are one.
-const ALIKE: f64 = 0.9;
 
-static AMENDMENT: LazyLock<Regex> =
-    LazyLock::new(|| Regex::new(r"(?im)(?:^|;)\s*(add|remove)\b:?").expect("fixed and valid"));
+static AMENDMENT: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?im)(?:^|[;,.]|\b(?:and|but))(?:\s|and|but|also)*\b(add|remove)\b:?")
+        .expect("fixed and valid")
+});
 
 #[derive(Deserialize, JsonSchema)]
 struct Proposal {
@@ -58,8 +58,10 @@ impl Answer for Proposal {
     }
 
     fn replaces(later: &Proposed, earlier: &Proposed) -> bool {
-        strsim::normalized_levenshtein(&later.statement.to_lowercase(), &earlier.statement.to_lowercase())
-            > ALIKE
+        // One word can turn a statement into its opposite.
+        let letters =
+            |it: &Proposed| it.statement.to_lowercase().replace(|it: char| !it.is_alphanumeric(), "");
+        letters(later) == letters(earlier)
     }
 }
 
@@ -91,8 +93,7 @@ pub(super) async fn propose(case: &mut Case<'_>) -> Result<(), Error> {
         )
     };
     let proposal = case.ask_lead("hypotheses", instructions, too_few).await?;
-    if let Some(fixed) =
-        inquiry::check_fixed(case.snapshot(), proposal.as_ref().and_then(|it| it.fixed.first())).await?
+    if let Some(fixed) = inquiry::check_fixed(case, proposal.as_ref().and_then(|it| it.fixed.first())).await?
     {
         inquiry::conclude_fixed(case.diagnosis, fixed);
         return Ok(());
@@ -164,7 +165,8 @@ pub(super) async fn examine(case: &mut Case<'_>) -> Result<(), Error> {
     {
         let (inquiry, claim) = outcome?;
         ended.push((at, inquiry));
-        fixed = claim;
+        // A fault that someone has found in the code as it is speaks against that.
+        fixed = claim.filter(|_| !ended.iter().any(|(_, it)| it.as_ref().is_ok_and(|it| it.cause.is_some())));
     }
     drop(running);
 
@@ -204,6 +206,7 @@ mod tests {
             after("remove h1 and 3; Add: a; b\nadd we remove it").unwrap(),
             "H2 x, H4 a; b, H5 we remove it"
         );
+        assert_eq!(after(" but remove H1, and add a and b, remove 3").unwrap(), "H2 x, H4 a and b");
         for mistake in ["remove H4", "remove 1-2", "add ", "remove 1, 2, 3", "add a; add b; add c"] {
             assert!(after(mistake).is_err(), "{mistake}");
         }

@@ -4,9 +4,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::statements::{self, Quote, Stated};
-use super::{Case, INVESTIGATORS_WRAP_UP_AT};
+use super::{Case, TRIES};
 use crate::agent::{Answer, Briefing, Task, lenient};
-use crate::repo::{GitError, Sha, Snapshot};
+use crate::finding::Place;
+use crate::repo::{GitError, Sha};
 use crate::report::diagnosis::{Agreement, Citation, Confidence, Diagnosis, Hypothesis, Inquiry, Status};
 use crate::teams::Error;
 use crate::teams::briefing::quoted;
@@ -23,7 +24,7 @@ pub(super) struct Submitted {
     /// What looked like a lead and is not, a sentence each.
     #[serde(default, deserialize_with = "lenient::or_default")]
     red_herrings: Vec<String>,
-    /// That the hypothesis is the cause. So it is low for one that you have ruled out.
+    /// That the hypothesis is the cause. It is low both for one that you have ruled out and where you cannot tell.
     #[serde(deserialize_with = "lenient::any_case")]
     confidence: Confidence,
     #[serde(flatten)]
@@ -70,22 +71,24 @@ pub(super) async fn run(
     hypothesis: &Hypothesis,
 ) -> Result<(Result<Inquiry, String>, Option<FixedBy>), Error> {
     let (snapshot, agents) = (case.snapshot(), case.agents(briefing));
-    let task = |which: &str| Task {
+    let task = |which: &str, wrap_up_at| Task {
         role: ROLE,
         label: format!("{ROLE} ({}{which})", hypothesis.id),
         instructions: format!(
-            "{}\n# Your hypothesis\n\n{}",
+            "{}\n# Your hypothesis\n\n{}How it might be tested:\n{}",
             include_str!("prompts/inquiry.md"),
-            quoted(&format!("{}\n{}", hypothesis.statement, hypothesis.test))
+            quoted(&hypothesis.statement),
+            quoted(&hypothesis.test)
         ),
-        wrap_up_at: INVESTIGATORS_WRAP_UP_AT,
+        wrap_up_at,
     };
     let problems = |it: &Submitted| {
         if it.cause.is_empty() { Vec::new() } else { it.cause.problems(&snapshot.tree, true) }
     };
-    let mut outcome = agents.ask(&task(""), problems).await?;
+    let [first, second] = TRIES;
+    let mut outcome = agents.ask_until(first.1, &task("", first.0), problems).await?;
     if outcome.is_err() {
-        outcome = agents.ask(&task(", again"), problems).await?;
+        outcome = agents.ask_until(second.1, &task(", again", second.0), problems).await?;
     }
     let answer = match outcome {
         Ok(reading) => reading.answer,
@@ -102,23 +105,22 @@ pub(super) async fn run(
         confidence: answer.confidence,
         open_questions: statements::points(&answer.open_questions),
     };
-    Ok((Ok(inquiry), check_fixed(snapshot, answer.fixed.first()).await?))
+    Ok((Ok(inquiry), check_fixed(case, answer.fixed.first()).await?))
 }
 
-/// The claim counts only if its lines are in the code, in a file that its commit has lately touched.
-pub(super) async fn check_fixed(
-    snapshot: &Snapshot,
-    claim: Option<&Fixed>,
-) -> Result<Option<FixedBy>, GitError> {
+/// The claim counts only if its lines are in the code, and its commit has lately made them what they are.
+pub(super) async fn check_fixed(case: &Case<'_>, claim: Option<&Fixed>) -> Result<Option<FixedBy>, GitError> {
+    let snapshot = case.snapshot();
     let Some(Fixed { commit, lines }) = claim else { return Ok(None) };
     let Some(citation) = statements::check(snapshot, std::slice::from_ref(lines)).await?.0.pop() else {
         return Ok(None);
     };
-    let commit = snapshot
-        .tree
-        .recent_commit(&commit.trim().to_lowercase(), &citation.place.path, RECENT_COMMITS)
-        .await?;
-    Ok(commit.map(|commit| (commit, citation)))
+    let (Place { path, span }, start) = (&citation.place, commit.trim().to_lowercase());
+    let lines = span.map_or(1..=1, |span| span.start..=span.end);
+    let commit = snapshot.tree.recent_change(&start, path, lines, RECENT_COMMITS).await?;
+    // A person's uncommitted changes are read as a commit, which they could not look up.
+    let is_real = |commit: &Sha| *commit != snapshot.commits.head || *commit == case.diagnosis.commit;
+    Ok(commit.filter(is_real).map(|commit| (commit, citation)))
 }
 
 pub(super) fn conclude_fixed(diagnosis: &mut Diagnosis, fixed: FixedBy) {

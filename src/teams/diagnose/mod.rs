@@ -32,9 +32,10 @@ const LEAD: &str = "diagnosis-lead";
 pub(crate) const ROLES: [&str; 6] =
     [pair::ROLES[0], pair::ROLES[1], inquiry::ROLE, LEAD, agent::SCOUT, proof::ROLE];
 
-// Shares of the run's budget.
-const INVESTIGATORS_WRAP_UP_AT: f64 = 0.55;
-const LEAD_WRAPS_UP_AT: f64 = 0.75;
+/// For an investigator and for its replacement, as shares of the run's budget: where it is told to answer,
+/// and where it counts as stalled.
+const TRIES: [(f64, f64); 2] = [(0.4, 0.5), (0.7, 0.8)];
+const LEAD_WRAPS_UP_AT: f64 = 0.9;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Assignment<'a> {

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::statements::{self, Quote, Stated};
-use super::{Case, INVESTIGATORS_WRAP_UP_AT, ruling};
+use super::{Case, TRIES, ruling};
 use crate::agent::{Answer, Briefing, Task, lenient};
 use crate::model::ToolSpec;
 use crate::report::diagnosis::{Account, Agreement, Confidence, Diagnosis, Pending, Status};
@@ -16,8 +16,6 @@ use crate::teams::panel::label;
 /// Two names, so that each can have a model of its own.
 pub(super) const ROLES: [&str; 2] = ["investigator-a", "investigator-b"];
 pub(super) const NO_REPORTS: &str = "No investigator gave a usable report.";
-/// Before a person is asked.
-const MOST_PAIRS: usize = 2;
 
 #[derive(Deserialize, JsonSchema)]
 struct Submitted {
@@ -52,9 +50,9 @@ pub(super) fn answer_tools() -> Vec<ToolSpec> {
 
 pub(super) async fn investigate(case: &mut Case<'_>) -> Result<(), Error> {
     let briefing = case.briefing().await?;
-    for _ in 0..MOST_PAIRS {
+    for limits in TRIES {
         case.diagnosis.pairs += 1;
-        let reports = try_join_all(ROLES.map(|role| report(case, &briefing, role))).await?;
+        let reports = try_join_all(ROLES.map(|role| report(case, &briefing, role, limits))).await?;
         // Only the last pair's failures bear on the result.
         case.diagnosis.failures.retain(|failure| !ROLES.contains(&failure.role.as_str()));
         for (role, report) in ROLES.into_iter().zip(reports) {
@@ -90,21 +88,17 @@ async fn report(
     case: &Case<'_>,
     briefing: &Briefing,
     role: &'static str,
+    (wrap_up_at, stalled_at): (f64, f64),
 ) -> Result<Result<Account, String>, Error> {
     let (snapshot, instructions) = (case.snapshot(), include_str!("prompts/investigator.md").to_owned());
-    let task = Task {
-        role,
-        label: label(role, case.diagnosis.pairs),
-        instructions,
-        wrap_up_at: INVESTIGATORS_WRAP_UP_AT,
-    };
+    let task = Task { role, label: label(role, case.diagnosis.pairs), instructions, wrap_up_at };
     let problems = |answer: &Submitted| {
         let bare =
             (answer.is_bug && answer.evidence.is_empty()).then(|| "Quote the lines at fault.".to_owned());
         answer.cause.problems(&snapshot.tree, answer.is_bug).into_iter().chain(bare).collect()
     };
     let Submitted { evidence, is_bug, cause, confidence_notes } =
-        match case.agents(briefing).ask(&task, problems).await? {
+        match case.agents(briefing).ask_until(stalled_at, &task, problems).await? {
             Ok(reading) => reading.answer,
             Err(failure) => return Ok(Err(failure.to_string())),
         };

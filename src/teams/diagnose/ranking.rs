@@ -109,10 +109,13 @@ pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
         include_str!("prompts/ranking.md"),
         String::from_iter(hypotheses.iter().map(describe))
     );
-    let ranking = case
-        .ask_lead("ranking", instructions, |it: &Ranking| it.problems(&hypotheses))
-        .await?
-        .unwrap_or_default();
+    let ranking = case.ask_lead("ranking", instructions, |it: &Ranking| it.problems(&hypotheses)).await?;
+    let why = if ranking.is_some() {
+        "The evidence confirms none of the hypotheses."
+    } else {
+        "The reports could not be ranked."
+    };
+    let ranking = ranking.unwrap_or_default();
     for hypothesis in &mut hypotheses {
         hypothesis.standing = ranking.standing(hypothesis);
         let rank = ranking.of(hypothesis).filter(|_| hypothesis.inquiry.is_some());
@@ -125,7 +128,7 @@ pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
         ranking.in_order(hypotheses.iter().filter(|it| it.standing == Standing::Confirmed).collect());
     let inquiries = Vec::from_iter(confirmed.iter().filter_map(|hypothesis| hypothesis.inquiry.as_ref()));
     if inquiries.is_empty() {
-        diagnosis.give_up("The evidence confirms none of the hypotheses.", None);
+        diagnosis.give_up(why, None);
         let open = hypotheses.iter().filter(|it| it.standing != Standing::RuledOut).map(|it| &it.test);
         diagnosis.experiments = if ranking.experiments.is_empty() {
             statements::points(open)
@@ -151,9 +154,12 @@ pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
 fn describe(hypothesis: &Hypothesis) -> String {
     let heading = format!("\n## {}\n{}", hypothesis.id, quoted(&hypothesis.statement));
     let Some(inquiry) = &hypothesis.inquiry else { return heading + "Its investigator gave no report.\n" };
-    let cause = inquiry.cause.as_ref().map(|cause| format!("{}\n{}", cause.root_cause, cause.fix_direction));
+    let cause = inquiry
+        .cause
+        .as_ref()
+        .map(|cause| [&*cause.root_cause, &cause.fix_direction, &cause.affected_files.join(", ")].join("\n"));
     let said = [
-        ("The cause that it traced, and its fix", cause.unwrap_or_default()),
+        ("The cause that it traced, its fix and its files", cause.unwrap_or_default()),
         ("Red herrings", inquiry.red_herrings.join("\n")),
         ("Open questions", inquiry.open_questions.join("\n")),
     ];
@@ -162,7 +168,7 @@ fn describe(hypothesis: &Hypothesis) -> String {
         .filter(|(_, text)| !text.is_empty())
         .map(|(label, text)| format!("{label}:\n{}", quoted(text)));
     format!(
-        "{heading}Its investigator's confidence: {}. Quotes for it: {}. Against it: {}. Not in the code, and left out: {}.\n{}{}{}",
+        "{heading}Its investigator's confidence that it is the cause: {}. Quotes for it: {}. Against it: {}. Further quotes that the code does not hold: {}.\n{}{}{}",
         inquiry.confidence.word(),
         inquiry.supporting.len(),
         inquiry.against.len(),

@@ -7,20 +7,20 @@ use serde::Deserialize;
 use super::{Assignment, briefing, statements};
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
 use crate::finding::Place;
-use crate::finding::proof::{Proof, Test};
+use crate::finding::proof::{Proof, Showing, Test};
 use crate::repo::{Edits, Tree};
 use crate::report::diagnosis::{Cause, Diagnosis};
 use crate::report::fix::repair::{Repair, Step};
-use crate::report::fix::{FixReport, Outcome, Purpose};
+use crate::report::fix::{CommandReport, FixReport, Outcome, Purpose};
 use crate::teams::Error;
 use crate::teams::briefing::{quoted, quoted_within, whole_diff};
 use crate::teams::fix::bounds::Bounds;
-use crate::teams::fix::commands::{self, Command};
+use crate::teams::fix::commands;
 use crate::teams::fix::trial::Trial;
 use crate::teams::fix::{fixer, validator};
 use crate::teams::panel::label;
 use crate::teams::proof::{self, Prover};
-use crate::text::clip_bytes;
+use crate::text::{clip_bytes, one_line};
 
 const MOST_ROUNDS: usize = 3;
 const WRAPS_UP_AT: f64 = 0.8;
@@ -67,7 +67,7 @@ pub(crate) async fn repair(
     diagnosis: &Diagnosis,
 ) -> Result<Repair, Error> {
     let Assignment { snapshot, policy, .. } = *assignment;
-    let (mut steps, mut revised) = (Vec::<Step>::new(), None::<Tree>);
+    let (mut steps, mut revised, mut tests) = (Vec::<Step>::new(), None::<Tree>, Vec::new());
     for (cause, number) in diagnosis.causes.iter().zip(1..) {
         let tree = revised.as_ref().unwrap_or(&snapshot.tree);
         let mut step = Step::new(number, cause, tree.commit());
@@ -82,8 +82,10 @@ pub(crate) async fn repair(
                 text,
                 [proof::answer_tool(), Fix::spec(), validator::Verdict::spec()],
             );
-            Box::pin(Mending { context, assignment, briefing: &briefing, tree, cause }.run(&mut step))
-                .await?;
+            Box::pin(
+                Mending { context, assignment, briefing: &briefing, tree, cause }.run(&mut step, &mut tests),
+            )
+            .await?;
         }
         if step.obstacle.is_none() {
             revised = Some(tree.revise(&step.attempt.edits).await?.snapshot.tree);
@@ -103,7 +105,8 @@ struct Mending<'a> {
 }
 
 impl Mending<'_> {
-    async fn run(&self, step: &mut Step) -> Result<(), Error> {
+    /// `tests` are those of the earlier causes, which must stay green. This one's joins them.
+    async fn run(&self, step: &mut Step, tests: &mut Vec<Test>) -> Result<(), Error> {
         let test = self.red_test(step).await?;
         if step.obstacle.is_some() {
             return Ok(());
@@ -113,12 +116,15 @@ impl Mending<'_> {
             None => Edits::new(),
         };
         let mut claim = format!("\n# {}", statements::describe(self.cause));
-        if let Some(Test { code, command, .. }) = &test {
+        if let Some(Test { path, code, command, .. }) = &test {
             claim += &format!(
-                "\n# Its test\n\nIt fails without the fix, and is committed with it.\n{}",
-                quoted(&format!("{code}\n{command}"))
+                "\n# Its test\n\nIt fails without the fix, and the program adds it to the fix's edits. In {}:\n{}Command:\n{}",
+                one_line(path),
+                quoted(code),
+                quoted(command)
             );
         }
+        tests.extend(test);
         let (bounds, mut failed) =
             (Bounds::of_files(self.tree, &self.cause.affected_files).await?, String::new());
         for round in 1..=MOST_ROUNDS {
@@ -131,7 +137,7 @@ impl Mending<'_> {
                     break;
                 }
             };
-            (step.attempt, step.rounds) = (self.check(number, edits, test.as_ref(), &claim).await?, round);
+            (step.attempt, step.rounds) = (self.check(number, edits, tests, &claim).await?, round);
             step.obstacle = step.attempt.obstacle(true).map(str::to_owned);
             if step.obstacle.is_none() {
                 break;
@@ -148,26 +154,36 @@ impl Mending<'_> {
 
     /// A test that has been seen to fail on this very tree, if there can be one.
     async fn red_test(&self, step: &mut Step) -> Result<Option<Test>, Error> {
-        let Assignment { policy, sandbox, .. } = *self.assignment;
-        let prover = Prover {
-            context: self.context,
-            briefing: self.briefing,
-            tree: self.tree,
-            commands: &policy.commands,
-            sandbox,
+        let (prover, known) = (self.prover(self.tree), self.cause.proof.as_ref().and_then(Proof::red_test));
+        let mut proof = match known {
+            Some(test) => Some(prover.run(&label("known test", step.number), test).await?),
+            None => None,
         };
-        let known = self.cause.proof.as_ref();
-        let proof = match known.filter(|proof| proof.experiment().is_some()) {
-            Some(known) => match known.red_test() {
-                Some(test) => prover.run(&label("test", step.number), test).await?,
-                // The person has seen that, and wants the fix all the same.
-                None => Proof::NotTried("the diagnosis's test did not reproduce the fault".into()),
-            },
+        let showing = |proof: &Proof| proof.experiment().map(|experiment| experiment.showing);
+        step.is_gone = proof.as_ref().and_then(showing) == Some(Showing::Passed);
+        // It may not fit beside an earlier cause's test, or the code may have moved on.
+        let is_broken = proof
+            .take_if(|it| matches!(showing(it), Some(Showing::BuildError | Showing::OtherFailure)))
+            .is_some();
+        let proof = match proof {
+            Some(proof) => proof,
             None => prover.try_to_reproduce(step.number, &statements::describe(self.cause)).await?,
         };
         let test = proof.red_test().cloned();
-        step.note_missing_test(proof);
+        step.obstacle = match showing(&proof) {
+            Some(Showing::Passed) => Some("a test for it passes without a fix".to_owned()),
+            _ if is_broken && test.is_none() => {
+                Some("its test no longer fails as it did, and no other does".to_owned())
+            }
+            _ => None,
+        };
+        step.untested = test.is_none().then_some(proof);
         Ok(test)
+    }
+
+    fn prover<'t>(&'t self, tree: &'t Tree) -> Prover<'t> {
+        let Assignment { policy, sandbox, .. } = *self.assignment;
+        Prover { context: self.context, briefing: self.briefing, tree, commands: &policy.commands, sandbox }
     }
 
     async fn write(
@@ -203,29 +219,40 @@ impl Mending<'_> {
         &self,
         number: usize,
         edits: Edits,
-        test: Option<&Test>,
+        tests: &[Test],
         claim: &str,
     ) -> Result<FixReport, Error> {
         let (Assignment { policy, sandbox, .. }, tree) = (*self.assignment, self.tree);
-        let mut commands = commands::choose(tree, &policy.commands, edits.keys(), sandbox.ok()).await?;
-        commands.extend(test.map(|test| Command { purpose: Purpose::Proof, line: test.command.clone() }));
+        let commands = commands::choose(tree, &policy.commands, edits.keys(), sandbox.ok()).await?;
         let trial =
             Trial { sandbox, tree, bounds: &Bounds::around(tree, &edits).await?, commands: &commands };
         let mut report = FixReport::new(tree.commit().clone(), Vec::new(), Vec::new(), Edits::new());
         (report.edits, report.commands) = trial.run(self.context, &label("commands", number), &edits).await?;
-        report.drop_undone();
-        if let Some(proof) = report.commands.last_mut().filter(|_| test.is_some()) {
-            proof.outcome =
-                if proof.outcome == Outcome::Passed { Outcome::TurnedGreen } else { Outcome::NotGreen };
+        let revision = tree.revise(&report.edits).await?;
+        // Each runs just as it did when it failed, or what another command leaves could turn it green.
+        for (test, nth) in tests.iter().zip(1..) {
+            let label = format!("{} with fix {number}", label("test", nth));
+            let proof = self.prover(&revision.snapshot.tree).run_in_place(&label, test).await?;
+            let (outcome, output) = match proof.experiment() {
+                Some(experiment) if experiment.showing == Showing::Passed => {
+                    (Outcome::TurnedGreen, String::new())
+                }
+                experiment => (Outcome::NotGreen, experiment.map(|it| it.output.clone()).unwrap_or_default()),
+            };
+            report.commands.push(CommandReport {
+                purpose: Purpose::Proof,
+                command: test.command.clone(),
+                outcome,
+                output,
+            });
         }
-        if !report.edits.is_empty() && !report.has_failed_command() {
+        if !report.has_failed_command() {
             let room = briefing::room(self.context);
             let results = quoted_within(&report.command_results(), room / 8);
             let duty = format!(
                 "{}{claim}\n# The commands, run on the fixed code\n\n{results}",
                 include_str!("prompts/validator.md")
             );
-            let revision = tree.revise(&report.edits).await?;
             report.validation =
                 validator::read(self.context, self.briefing, number, &duty, &revision, room / 2).await?;
         }

@@ -31,7 +31,7 @@ pub(super) struct Ruling {
     /// For `undecided`.
     #[serde(default, deserialize_with = "lenient::or_default")]
     doubt: String,
-    /// Read only for `undecided`.
+    /// For `undecided`. Otherwise it is ignored.
     #[serde(default, deserialize_with = "lenient::or_default")]
     leaning: Leaning,
 }
@@ -60,6 +60,7 @@ struct Detail {
     /// If the point is that another file is affected, its path.
     #[serde(default)]
     path: String,
+    /// False if it is about another fault. It is shown only if it is about this one and is not contradicted.
     concerns_same_cause: bool,
     /// Whether the other report or the code says otherwise.
     is_contradicted: bool,

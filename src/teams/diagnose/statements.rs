@@ -23,7 +23,8 @@ const LONGEST_POINT: usize = 400;
 const LONGEST_QUOTE: usize = 800;
 
 static CODE_BLOCK: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"(?s)(```|~~~).*?(```|~~~|$)|(?m:^(?:\t| {4})[^\n]*)").expect("fixed and valid")
+    Regex::new(r"(?s)(```|~~~).*?(```|~~~|$)|(?m:^(?:\t| {4})[\t ]*[^-*0-9\s][^\n]*)")
+        .expect("fixed and valid")
 });
 
 #[derive(Deserialize, JsonSchema)]
@@ -117,6 +118,7 @@ impl Stated {
         match is_bug {
             _ if root_cause.is_empty() => Err("its report names no cause"),
             true if affected_files.is_empty() => Err("its report names no file that exists"),
+            true if fix_direction.is_empty() => Err("its report does not say in prose where the fix belongs"),
             true if evidence.is_empty() => Err("its report quotes nothing that is in the code"),
             _ => Ok(Cause {
                 root_cause,
@@ -202,6 +204,14 @@ mod tests {
         assert_eq!(
             prose("Clamp `price`:\n```py\nmax(a, 0)\n```\nin `total`.\n\n    return 0\n~~~\nopen"),
             "Clamp `price`: in `total`."
+        );
+    }
+
+    #[test]
+    fn a_nested_list_is_no_code() {
+        assert_eq!(
+            prose("In `total`:\n    - clamp it\n    1. round it"),
+            "In `total`: - clamp it 1. round it"
         );
     }
 

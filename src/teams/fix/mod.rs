@@ -69,9 +69,6 @@ pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -
             commands::choose(&snapshot.tree, &policy.commands, report.edits.keys(), sandbox.ok()).await?;
         let trial = Trial { sandbox, tree: &snapshot.tree, bounds: &bounds, commands: &commands };
         (report.edits, report.commands) = trial.run(context, "commands", &report.edits).await?;
-        report.drop_undone();
-    }
-    if !report.edits.is_empty() {
         let revision = snapshot.tree.revise(&report.edits).await?;
         let duty = validator::duty(&report.fixed);
         report.validation = validator::read(context, &briefing, 1, &duty, &revision, frame.room / 2).await?;

@@ -71,9 +71,15 @@ impl Trial<'_> {
         let mut revision = self.tree.revise(edits).await?;
         let (workspace, mut results) = (sandbox.open(&revision.snapshot.tree).await?, Vec::new());
         for stage in commands.chunk_by(|one, next| one.purpose == next.purpose) {
-            if !results.is_empty() {
-                // What is tested must be what is committed, whatever an earlier command has rewritten.
-                workspace.load(&revision.snapshot.tree).await?;
+            // What is tested must be what is committed, whatever an earlier command has rewritten.
+            if !results.is_empty()
+                && let Err(error) = workspace.load(&revision.snapshot.tree).await
+            {
+                error.into_reason()?;
+                let output =
+                    "An earlier command left the files so that they could not be put back.".to_owned();
+                results.resize(commands.len(), Ran { end: End::NOT_STARTED, output });
+                break;
             }
             for command in stage {
                 results.push(command.run(&workspace).await?);
@@ -87,7 +93,7 @@ impl Trial<'_> {
         Ok(results)
     }
 
-    /// Takes a file's formatting whole or not at all, as half of a move would break it.
+    /// Takes a file's formatting whole or not at all, as half of a move would break it. It may not take an edit back.
     async fn take_formatting(
         &self,
         workspace: &Workspace<'_>,
@@ -98,7 +104,13 @@ impl Trial<'_> {
             let texts = encoding::decode(&stored).zip(formatted.as_deref().and_then(encoding::decode));
             let (Ok(page), Some((old, new))) = (self.bounds.page(path), texts) else { continue };
             let formatted = Splice::between(&Vec::from_iter(old.lines()), &Vec::from_iter(new.lines()), 0);
-            if page.legacy.is_none() && formatted.iter().all(|splice| page.check(splice).is_ok()) {
+            let is_kept = |own: &Splice| {
+                formatted.iter().any(|it| it.range.start <= own.range.end && own.range.start <= it.range.end)
+            };
+            if page.legacy.is_none()
+                && splices.iter().all(is_kept)
+                && formatted.iter().all(|splice| page.check(splice).is_ok())
+            {
                 *splices = formatted;
             }
         }

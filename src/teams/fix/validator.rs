@@ -62,7 +62,7 @@ pub(crate) async fn read(
         return Ok(Validation::Missing("the fixes are too long for the model's window".into()));
     }
     let instructions = format!(
-        "{duty}\n# The fixes\n\nA line behind `-` is taken out, and one behind `+` is put in.\n{diff}"
+        "{duty}\n# The fixes\n\nA line behind `-` is taken out, and numbered as it was. One behind `+` is put in.\n{diff}"
     );
     let task = Task { role: ROLE, label: label(ROLE, number), instructions, wrap_up_at: WRAPS_UP_AT };
     let unexplained = |verdict: &Verdict| {

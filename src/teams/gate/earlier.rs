@@ -58,7 +58,7 @@ impl<'a> Earlier<'a> {
             if checks::raised(&item.finding) {
                 earlier.by_checks.push(item);
             } else if is_dormant {
-                let stands = is_blocker && !has_lost_lines && !has_left(snapshot, &item);
+                let stands = is_blocker && still_stands(snapshot, &item.finding);
                 earlier.dormant.extend(stands.then_some(item));
             } else if has_left(snapshot, &item) || (has_lost_lines && !is_blocker) {
                 earlier.close(item);
@@ -107,20 +107,29 @@ impl<'a> Earlier<'a> {
         }
     }
 
-    /// Takes in what the challenger calls a repeat of the item or posted finding with this number.
-    pub(super) fn add_repeat(&mut self, number: usize, finding: Finding) {
+    /// Takes in what the challenger calls a repeat of the item or posted finding with this number. Returns
+    /// it if it has to be an item of its own.
+    pub(super) fn add_repeat(&mut self, number: usize, finding: Finding) -> Option<Finding> {
+        let blocks = self.blocking_concern(&finding).is_some();
+        if let Some(at) = self.dormant.iter().position(|item| item.finding.number == number) {
+            if !blocks {
+                return Some(finding);
+            }
+            self.items.push(self.dormant.remove(at));
+        }
         let is_slight = |known: &Known| known.finding.number == number && !known.finding.is_fix();
         match self.items.iter().position(|item| item.finding.number == number) {
             Some(at) if self.may_join(&finding, &self.items[at]) => self.strengthen(at, &finding),
-            None if self.blocking_concern(&finding).is_none() || !self.posted.iter().any(is_slight) => {
+            None if !blocks || !self.posted.iter().any(is_slight) => {
                 self.items.push(new_item(
                     self.assignment.snapshot,
                     &self.tree,
                     Finding { number, ..finding },
                 ));
             }
-            _ => self.add(finding, None),
+            _ => return Some(finding),
         }
+        None
     }
 
     fn blocking_concern(&self, finding: &Finding) -> Option<Concern> {
@@ -135,9 +144,10 @@ impl<'a> Earlier<'a> {
         })
     }
 
-    /// Being found again shows that it stands.
+    /// Being found again shows that it stands. A lesser point on a blocker's lines does not.
     fn strengthen(&mut self, at: usize, finding: &Finding) {
-        if !checks::raised(&self.items[at].finding) {
+        let is_lesser = self.blocks(&self.items[at]) && self.blocking_concern(finding).is_none();
+        if !checks::raised(&self.items[at].finding) && !is_lesser {
             self.items[at].finding.absorb(finding);
             self.items[at].seen = self.seen(&self.items[at].finding.place);
         }
@@ -145,27 +155,31 @@ impl<'a> Earlier<'a> {
 
     /// The earlier items, as points that are not to be raised again.
     pub(super) fn as_known(&self) -> Vec<Known> {
+        self.items.iter().filter(|item| item.finding.number > 0).map(|item| self.known(item)).collect()
+    }
+
+    fn known(&self, item: &Item) -> Known {
         let snapshot = self.assignment.snapshot;
-        let known = |item: &Item| Known {
+        Known {
             finding: item.finding.clone(),
             commit: snapshot.commits.head.clone(),
             url: None,
             draft: None,
             checked: Stamp::new(snapshot, &item.finding.place),
             state: item.dismissal.clone().map_or(State::Open, State::from),
-        };
-        self.items.iter().filter(|item| item.finding.number > 0).map(known).collect()
+        }
     }
 
-    /// The same, and after them what only the review has raised. Reviewers are not told of those, as
-    /// they count only if the gate finds them too.
+    /// The same, and after them the dormant ones and what only the review has raised. Reviewers are not
+    /// told of those, as they count only if the gate finds them too.
     pub(super) fn as_known_with_posted(&self) -> Vec<Known> {
-        let is_item =
-            |known: &&Known| self.items.iter().any(|item| item.finding.number == known.finding.number);
-        self.as_known()
-            .into_iter()
-            .chain(self.posted.iter().filter(|known| !is_item(known)).cloned())
-            .collect()
+        let mut all = self.as_known();
+        for known in self.dormant.iter().map(|item| self.known(item)).chain(self.posted.iter().cloned()) {
+            if all.iter().all(|listed| listed.finding.number != known.finding.number) {
+                all.push(known);
+            }
+        }
+        all
     }
 
     /// Looks again at each blocker if any file has changed, and at another item if its own lines have.
@@ -176,8 +190,8 @@ impl<'a> Earlier<'a> {
         room: usize,
     ) -> Result<(), Error> {
         let (mut due, mut points) = (Vec::new(), Vec::new());
-        self.dormant
-            .retain(|dormant| self.items.iter().all(|item| !item.finding.is_same_as(&dormant.finding)));
+        let blockers = Vec::from_iter(self.items.iter().filter(|item| self.blocks(item)));
+        self.dormant.retain(|dormant| blockers.iter().all(|item| !item.finding.is_same_as(&dormant.finding)));
         let awake = self.items.len();
         for (at, item) in self.items.iter().chain(&self.dormant).enumerate() {
             let (Finding { place, quote, .. }, now) = (&item.finding, self.seen(&item.finding.place));
@@ -198,7 +212,7 @@ impl<'a> Earlier<'a> {
                 (None, _) => {}
                 (Some(Stance::Addressed), None) => {
                     let item = self.items.remove(at);
-                    if self.blocks(&item) && item.seen.near == now.near {
+                    if self.blocks(&item) && still_stands(self.assignment.snapshot, &item.finding) {
                         self.dormant.push(Item { seen: now, ..item.clone() });
                     }
                     self.close(item);
@@ -263,4 +277,13 @@ fn moved_to(snapshot: &Snapshot, finding: &Finding) -> Option<Place> {
 fn has_left(snapshot: &Snapshot, Item { finding, .. }: &Item) -> bool {
     let was_deleted = finding.place.span.map_or(finding.quote.is_none(), |span| span.side == Side::Old);
     snapshot.file(&finding.place.path).is_none_or(|file| file.kind == ChangeKind::Deleted && !was_deleted)
+}
+
+/// Whether its quoted lines are still in their file.
+fn still_stands(snapshot: &Snapshot, finding: &Finding) -> bool {
+    let file = snapshot.file(&finding.place.path);
+    file.zip(finding.quote.as_ref()).is_some_and(|(file, quote)| {
+        let lines = Vec::from_iter(file.after.text.lines());
+        lines.windows(quote.lines().count().max(1)).any(|lines| lines.iter().copied().eq(quote.lines()))
+    })
 }

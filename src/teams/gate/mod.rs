@@ -139,9 +139,9 @@ async fn challenge(
     let topics = Topics::locate(panel.snapshot, &background).await?;
     let mut docket = Docket::new(findings, &topics);
     panel::challenge(panel, brief, &mut docket, roles::challenger).await?;
-    for (number, finding) in std::mem::take(&mut docket.repeats) {
-        earlier.add_repeat(number, finding);
-    }
+    let repeats = std::mem::take(&mut docket.repeats).into_iter();
+    let unjoined =
+        Vec::from_iter(repeats.filter_map(|(number, finding)| earlier.add_repeat(number, finding)));
     panel.report.dropped.retain(|dropped| dropped.repeats.is_none());
-    Ok(docket.into_findings().collect())
+    Ok(docket.into_findings().chain(unjoined).collect())
 }

@@ -2,16 +2,16 @@
 //! result. A claim that does not reproduce goes back to the challenger.
 
 mod showing;
+mod written;
 
-use schemars::JsonSchema;
-use serde::Deserialize;
+use regex::Regex;
+use written::Tests;
 
 use super::Error;
-use super::briefing::{quoted, quoted_within};
-use super::fix::bounds::is_protected;
+use super::briefing::quoted;
 use super::fix::commands::{self, Command};
 use super::panel::{CHALLENGER, Verdicts, label};
-use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
+use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
 use crate::finding::proof::{Experiment, Proof, SecondLook, Showing, Test};
 use crate::model::ToolSpec;
 use crate::policy::Commands;
@@ -19,110 +19,16 @@ use crate::repo::splice::{self, Splice};
 use crate::repo::{Edits, GitError, Tree, encoding};
 use crate::report::fix::Purpose;
 use crate::sandbox::{self, Ran, Sandbox};
-use crate::secrets::MASK;
 use crate::text::{clip, one_line};
 
 pub(super) const ROLE: &str = "prover";
-const WRAPS_UP_AT: f64 = 0.9;
+const WRAPS_UP_AT: f64 = 0.95;
 /// A test that fails for another reason is written once more.
 const MOST_TESTS: usize = 2;
-const LONGEST_CODE: usize = 6000;
-const LONGEST_LINE: usize = 300;
-/// Anything shorter would be in most outputs.
-const SHORTEST_SIGN: usize = 8;
+const MOST_SOURCES: usize = 200;
 const LONGEST_REASON: usize = 600;
 
-#[derive(Deserialize, JsonSchema)]
-struct Tests {
-    /// Exactly one, unless there is an obstacle.
-    tests: Vec<Written>,
-    /// Why no test can show the fault, in one sentence. Otherwise empty.
-    #[serde(default, deserialize_with = "lenient::or_default")]
-    obstacle: String,
-}
-
-#[derive(Deserialize, JsonSchema)]
-struct Written {
-    /// A new file. Or one that exists, if the test has to be inside it: your code is then added at its end.
-    path: String,
-    /// With no fence.
-    code: String,
-    /// One shell command. It may start with `cd FOLDER &&`.
-    command: String,
-    sign: String,
-}
-
-impl Answer for Tests {
-    const TOOL: &str = "submit_test";
-    const DESCRIPTION: &str = "For a prover: end your task by handing in your test.";
-    const LIST: &str = "tests";
-    type Item = Written;
-
-    fn items(&mut self) -> &mut Vec<Written> {
-        &mut self.tests
-    }
-
-    fn replaces(_: &Written, _: &Written) -> bool {
-        true
-    }
-}
-
-impl Written {
-    fn checked(&self, tree: &Tree) -> Result<Test, &'static str> {
-        let (path, command, sign) =
-            (self.path.trim().trim_start_matches("./"), self.command.trim(), self.sign.trim());
-        let is_name = |name: &str| {
-            !matches!(name, "" | "." | "..")
-                && !name.to_lowercase().starts_with(".git")
-                && !name.contains(|it: char| it.is_control() || it == '\\')
-        };
-        let is_taken =
-            !tree.list(path).is_empty() || path.match_indices('/').any(|(at, _)| tree.contains(&path[..at]));
-        let chained = command
-            .strip_prefix("cd ")
-            .and_then(|rest| rest.split_once("&&"))
-            .map_or(command, |(_, rest)| rest);
-        let faults = [
-            (
-                !path.split('/').all(is_name)
-                    || path.len() > LONGEST_LINE
-                    || is_protected(path)
-                    || is_taken
-                    || tree.is_link(path),
-                "a test cannot have that path",
-            ),
-            (
-                self.code.trim().is_empty() || self.code.len() > LONGEST_CODE || self.code.contains(MASK),
-                "the code must be short, and hold no credential",
-            ),
-            (
-                command.is_empty()
-                    || command.len() > LONGEST_LINE
-                    || chained.contains([';', '|', '&', '`', '\n'])
-                    || command.contains("$("),
-                "the command must be a single one",
-            ),
-            (
-                !(SHORTEST_SIGN..=LONGEST_LINE).contains(&sign.len())
-                    || sign.contains('\n')
-                    || command.contains(sign)
-                    || path.contains(sign),
-                "the sign must be a few words on one line, and not in the command or the path",
-            ),
-        ];
-        match faults.into_iter().find(|(holds, _)| *holds) {
-            Some((_, fault)) => Err(fault),
-            None => Ok(Test {
-                path: path.into(),
-                code: self.code.clone(),
-                command: command.into(),
-                sign: sign.into(),
-            }),
-        }
-    }
-}
-
-/// A briefing that is used to prove must declare these.
+/// A briefing that is used to prove must declare this.
 pub(super) fn answer_tool() -> ToolSpec {
     Tests::spec()
 }
@@ -158,6 +64,11 @@ impl Prover<'_> {
             if experiment.showing != Showing::Reproduced {
                 experiment.second_look = self.second_look(number, claim, experiment).await?;
             } else if let Some(base) = base {
+                // There it would be a file that nothing loads.
+                if self.tree.contains(&experiment.test.path) && !base.contains(&experiment.test.path) {
+                    experiment.on_base = Some(Showing::BuildError);
+                    return Ok(proof);
+                }
                 let on_base = Prover { tree: base, ..*self }
                     .run(&label("test on the base", number), &experiment.test)
                     .await?;
@@ -231,30 +142,39 @@ impl Prover<'_> {
 
     /// Runs a test that is not in the tree yet.
     pub(super) async fn run(&self, label: &str, test: &Test) -> Result<Proof, Error> {
+        let Some(edits) = edits_for(self.tree, test).await? else {
+            return Ok(Proof::NotTried("its file cannot hold the test".into()));
+        };
+        let tree = self.tree.revise(&edits).await?.snapshot.tree;
+        Box::pin(Prover { tree: &tree, ..*self }.run_in_place(label, test)).await
+    }
+
+    /// Runs a test that the tree has, in a work tree of its own.
+    pub(super) async fn run_in_place(&self, label: &str, test: &Test) -> Result<Proof, Error> {
         let sandbox = match self.sandbox {
             Ok(sandbox) => sandbox,
             Err(why) => return Ok(Proof::NotTried(why.to_owned())),
         };
-        let Some(edits) = edits_for(self.tree, test).await? else {
-            return Ok(Proof::NotTried("its file cannot hold the test".into()));
-        };
-        let mut setup = commands::choose(self.tree, self.commands, edits.keys(), Some(sandbox)).await?;
+        let mut setup = commands::choose(self.tree, self.commands, [&test.path], Some(sandbox)).await?;
         setup.retain(|command| command.purpose == Purpose::Setup);
         let run = async {
-            let tree = self.tree.revise(&edits).await?.snapshot.tree;
-            Ok::<_, Error>(match Box::pin(in_sandbox(sandbox, &tree, &setup, test)).await {
-                Ok(ran) => {
-                    let (test, showing) = (test.clone(), showing::of(test, &ran));
-                    Proof::Ran(Box::new(Experiment {
-                        test,
-                        showing,
-                        output: ran.output,
-                        on_base: None,
-                        second_look: None,
-                    }))
-                }
-                Err(error) => Proof::NotTried(error.into_reason()?),
-            })
+            let ran = match Box::pin(in_sandbox(sandbox, self.tree, &setup, test)).await {
+                Ok(ran) => ran,
+                Err(error) => return Ok::<_, Error>(Proof::NotTried(error.into_reason()?)),
+            };
+            let sign = Regex::new(&regex::escape(&test.sign)).expect("it is short and escaped");
+            let hits = self.tree.search(&sign, |_| true, MOST_SOURCES).await?;
+            let own = test.code.lines().filter(|line| line.contains(&test.sign));
+            let sources = Vec::from_iter(own.chain(hits.iter().map(|hit| &*hit.text)).map(str::trim));
+            let showing = showing::of(&test.sign, &sources, &ran);
+            let experiment = Experiment {
+                test: test.clone(),
+                showing,
+                output: ran.output,
+                on_base: None,
+                second_look: None,
+            };
+            Ok(Proof::Ran(Box::new(experiment)))
         };
         self.context.step(label, &(self.tree.commit(), test, &setup), Box::pin(run)).await
     }
@@ -307,45 +227,6 @@ pub(super) fn describe(Experiment { test, showing, output, .. }: &Experiment) ->
         quoted(&test.command),
         quoted(&test.sign),
         if *showing == Showing::Passed { "passed" } else { "failed" },
-        quoted_within(output, 2 * LONGEST_CODE)
+        quoted(output)
     )
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::repo::fixture::Fixture;
-
-    #[tokio::test]
-    async fn a_test_stays_in_the_repository_and_cannot_print_its_own_sign_from_the_shell() {
-        let repo = Fixture::new(&[]);
-        let tree = repo.change(&[("src/a.py", "A = 1\n")]).await.tree;
-        let is_taken = |path: &str, command: &str, sign: &str| {
-            Written { path: path.into(), code: "test".into(), command: command.into(), sign: sign.into() }
-                .checked(&tree)
-                .is_ok()
-        };
-        let sign = "the total is negative";
-        assert!(
-            is_taken("./tests/a.py", "cd tests && pytest a.py", sign) && is_taken("src/a.py", "pytest", sign)
-        );
-        for path in [
-            "../a",
-            "/a",
-            "src",
-            "src/a.py/b",
-            ".git/hooks/a",
-            ".github/workflows/a.yml",
-            "conclave.toml",
-            "",
-        ] {
-            assert!(!is_taken(path, "pytest", sign), "{path}");
-        }
-        for command in
-            ["pytest; false", "cat a && false", "cd a && b && false", "echo the total is negative", ""]
-        {
-            assert!(!is_taken("a.py", command, sign), "{command}");
-        }
-        assert!(!is_taken("a.py", "pytest", "Error"));
-    }
 }

@@ -4,31 +4,55 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use crate::finding::proof::{Showing, Test};
+use crate::finding::proof::Showing;
 use crate::sandbox::{End, Ran};
 
 /// What compilers, loaders and test runners print when the test never got to run.
 static BUILD_ERROR: LazyLock<Regex> = LazyLock::new(|| {
-    let signs = [
-        r"^error(\[E[0-9]+\]|: could not compile|: no test target)",
-        r"\b(Syntax|Indentation|Import|ModuleNotFound|Load)Error\b|errors? during collection",
+    any_of(&[
+        r"^error(\[E[0-9]+\]|: could not compile|: no test target)|errors? during collection",
         r"Cannot find (module|package)|ERR_MODULE_NOT_FOUND|Test suite failed to run|error (TS|CS)[0-9]+",
         r"\[(build|setup) failed\]|COMPILATION ERROR|Compilation failed|undefined reference",
         r"\.(c|cc|cpp|h|hpp|java|swift):[0-9:]+ (fatal )?error:",
-    ];
-    Regex::new(&format!("(?m){}", signs.join("|"))).expect("fixed and valid")
+    ])
 });
+/// Running code can raise these too, as on bad JSON, so they count only where they are not the fault.
+static LOAD_ERROR: LazyLock<Regex> =
+    LazyLock::new(|| any_of(&[r"^(E +|# )?(Syntax|Indentation|Import|ModuleNotFound|Load)Error\b"]));
+/// A runner's count of no tests, which a wrong filter gives with status 0.
+static NONE_RAN: LazyLock<Regex> = LazyLock::new(|| {
+    any_of(&[
+        r"^test result: ok\. 0 passed|^(#|ℹ) pass 0$|\[no test|^[= ]*[0-9]+ (skipped|deselected)[ ,]",
+        r"^Ran 0 tests|^0 examples|^ *0 passing|^Tests: +[0-9]+ skipped, [0-9]+ total|No tests found",
+    ])
+});
+/// Cargo and Go count for each target or package.
+static SOME_RAN: LazyLock<Regex> = LazyLock::new(|| any_of(&[r"^test result: ok\. [1-9]|^ok +\t[^\[\n]+$"]));
 
-pub(super) fn of(test: &Test, ran: &Ran) -> Showing {
-    // A traceback quotes the test's own lines, whatever went wrong on them.
-    let sources = Vec::from_iter(test.code.lines().map(str::trim).filter(|line| line.contains(&test.sign)));
+fn any_of(patterns: &[&str]) -> Regex {
+    Regex::new(&format!("(?m){}", patterns.join("|"))).expect("fixed and valid")
+}
+
+/// A runner prints a test's name however the test fails.
+pub(super) fn is_in_a_name(sign: &str, code: &str) -> bool {
+    let opening = r#"\b(?:(?:test|it|describe|context|specify|Run|DisplayName)[ (]+["'`][^"'`\n]*|(?:fn|def|func|void) \w*)"#;
+    Regex::new(&format!("{opening}{}", regex::escape(sign))).is_ok_and(|name| name.is_match(code))
+}
+
+/// `sources` are the lines of code that hold the sign. A traceback quotes those, whatever went wrong.
+pub(super) fn of(sign: &str, sources: &[&str], ran: &Ran) -> Showing {
     let is_sign = |line: &str| {
-        line.contains(&test.sign)
-            && !sources.iter().any(|source| *source != test.sign && line.contains(source))
+        line.contains(sign) && !sources.iter().any(|source| *source != sign && line.contains(source))
     };
+    let is_unloaded = ran.output.lines().any(|line| LOAD_ERROR.is_match(line) && !line.contains(sign));
     match ran.end {
+        End::Exited(0) if NONE_RAN.is_match(&ran.output) && !SOME_RAN.is_match(&ran.output) => {
+            Showing::BuildError
+        }
         End::Exited(0) => Showing::Passed,
-        end if end.could_not_start() || BUILD_ERROR.is_match(&ran.output) => Showing::BuildError,
+        end if end.could_not_start() || is_unloaded || BUILD_ERROR.is_match(&ran.output) => {
+            Showing::BuildError
+        }
         End::Exited(_) if ran.output.lines().any(is_sign) => Showing::Reproduced,
         _ => Showing::OtherFailure,
     }
@@ -38,27 +62,40 @@ pub(super) fn of(test: &Test, ran: &Ran) -> Showing {
 mod tests {
     use super::*;
 
+    const SIGN: &str = "the total is negative";
+
     #[test]
     fn only_a_failure_that_prints_the_sign_itself_reproduces() {
         let source = r#"assert total(4, 10) == 0, "the total is negative""#;
-        let test = Test {
-            path: String::new(),
-            code: format!("def test():\n    {source}\n"),
-            command: String::new(),
-            sign: "the total is negative".into(),
-        };
-        let failed = End::Exited(1);
+        let (passed, failed) = (End::Exited(0), End::Exited(1));
         for (end, output, showing) in [
-            (failed, format!("    {source}\nAssertionError: the total is negative"), Showing::Reproduced),
-            (End::Exited(0), "the total is negative".into(), Showing::Passed),
+            (failed, format!("    {source}\nAssertionError: {SIGN}"), Showing::Reproduced),
+            (
+                failed,
+                format!("    except ImportError:\n  name: 'SyntaxError'\nSyntaxError: {SIGN}"),
+                Showing::Reproduced,
+            ),
+            (passed, SIGN.into(), Showing::Passed),
+            (passed, "test result: ok. 0 passed\ntest result: ok. 1 passed".into(), Showing::Passed),
+            (passed, "ok  \tshop\t0.1s\n?   \tshop/cmd\t[no test files]".into(), Showing::Passed),
             (failed, format!(">   {source}\nTypeError: total() takes 1 argument"), Showing::OtherFailure),
-            (End::OutOfTime, "the total is negative".into(), Showing::OtherFailure),
-            (failed, "the total is negative\nSyntaxError: invalid syntax".into(), Showing::BuildError),
-            (End::Exited(101), "error[E0425]: x\n2 | the total is negative".into(), Showing::BuildError),
-            (failed, "the total is negative\nFAIL shop [build failed]".into(), Showing::BuildError),
-            (End::Exited(127), "the total is negative: not found".into(), Showing::BuildError),
+            (End::OutOfTime, SIGN.into(), Showing::OtherFailure),
+            (failed, format!("{SIGN}\nE   SyntaxError: invalid syntax"), Showing::BuildError),
+            (End::Exited(101), format!("error[E0425]: x\n2 | {SIGN}"), Showing::BuildError),
+            (failed, format!("{SIGN}\nFAIL shop [build failed]"), Showing::BuildError),
+            (End::Exited(127), format!("{SIGN}: not found"), Showing::BuildError),
+            (passed, "test result: ok. 0 passed; 3 filtered out".into(), Showing::BuildError),
+            (passed, "# pass 0\n# skipped 1".into(), Showing::BuildError),
+            (passed, "ok  \tshop\t0.1s [no tests to run]".into(), Showing::BuildError),
         ] {
-            assert_eq!(of(&test, &Ran { end, output: output.clone() }), showing, "{output}");
+            assert_eq!(of(SIGN, &[source], &Ran { end, output: output.clone() }), showing, "{output}");
         }
+    }
+
+    #[test]
+    fn a_tests_name_is_no_sign() {
+        assert!(is_in_a_name(SIGN, "test('so the total is negative', () => {})"));
+        assert!(is_in_a_name("negative_total", "fn shows_negative_total() {}"));
+        assert!(!is_in_a_name(SIGN, "test('a floor', () => assert.ok(a, 'the total is negative'))"));
     }
 }

@@ -11,6 +11,7 @@ mod roles;
 mod tickets;
 
 use follow_up::FollowUp;
+pub(crate) use proving::Proving;
 pub(crate) use roles::{TICKETS as TICKET_ROLE, names as roles, optional as optional_roles};
 
 use super::briefing::{Frame, Reviewed, Scope, Sections};
@@ -21,7 +22,6 @@ use crate::finding::{self, Finding, Stage};
 use crate::policy::house_rules;
 use crate::repo::Snapshot;
 use crate::report::{Extent, Mode, Report, Skip, Status};
-use crate::sandbox::Sandbox;
 
 pub(crate) struct Assignment<'a> {
     pub snapshot: &'a Snapshot,
@@ -30,8 +30,7 @@ pub(crate) struct Assignment<'a> {
     pub reviewed: Option<&'a Reviewed>,
     pub mode: Option<Mode>,
     pub occasion: Occasion,
-    /// With this, findings are put to the test: in the sandbox, or else with why the code may not be run.
-    pub proof: Option<Result<&'a Sandbox, &'a str>>,
+    pub proof: Option<Proving<'a>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -5,6 +5,7 @@ use crate::checks;
 use crate::conversation::{Known, State};
 use crate::finding::proof::Proof;
 use crate::finding::{Confidence, Finding, Stage};
+use crate::sandbox::Sandbox;
 use crate::teams::panel::{Brief, Panel, Topics};
 use crate::teams::proof::Prover;
 use crate::teams::{Error, excerpts};
@@ -12,19 +13,28 @@ use crate::teams::{Error, excerpts};
 /// Each builds the project twice.
 const MOST_PROOFS: usize = 10;
 
+#[derive(Clone, Copy)]
+pub(crate) struct Proving<'a> {
+    /// Or else why the code may not be run.
+    pub sandbox: Result<&'a Sandbox, &'a str>,
+    /// Whether the open findings of earlier reviews are tested too.
+    pub takes_earlier: bool,
+}
+
 pub(super) async fn prove(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
     assignment: &Assignment<'_>,
     topics: &Topics<'_>,
 ) -> Result<(), Error> {
-    let Some(sandbox) = assignment.proof else { return Ok(()) };
+    let Some(Proving { sandbox, takes_earlier }) = assignment.proof else { return Ok(()) };
     let tree = &assignment.snapshot.tree;
     let base = tree.at(&assignment.snapshot.commits.merge_base).await?;
     let is_due = |finding: &Finding| finding.is_fix() && !checks::raised(finding);
     let open = topics.0.iter().filter_map(|topic| {
         let is_untested = |known: &&Known| known.finding.proof.as_ref().and_then(Proof::experiment).is_none();
-        let known = topic.known.filter(|known| known.state == State::Open).filter(is_untested)?;
+        let known =
+            topic.known.filter(|known| takes_earlier && known.state == State::Open).filter(is_untested)?;
         Some(Finding { place: topic.place.clone()?, ..known.finding.clone() })
     });
     let (mut new, mut earlier) =
