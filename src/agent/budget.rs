@@ -55,11 +55,7 @@ impl Budget {
     }
 
     pub(crate) fn deadline(&self) -> Instant {
-        self.time_at(1.0)
-    }
-
-    pub(crate) fn time_at(&self, share: f64) -> Instant {
-        *self.started() + self.limits.time.mul_f64(share)
+        *self.started() + self.limits.time
     }
 
     fn shares(&self) -> [(Limit, f64); 3] {

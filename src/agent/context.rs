@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,9 @@ use super::budget::Budget;
 use super::{Failure, Limit, Limits, Outcome};
 use crate::model::{Client, Model, Models, Reply, Request, Turn, Usage};
 use crate::runs::{Journal, JournalError};
+
+/// A request that hangs must not take the others with it.
+const LONGEST_WAIT_FOR_CACHE: Duration = Duration::from_secs(120);
 
 pub(crate) enum Event<'a> {
     Started { label: &'a str },
@@ -53,6 +57,12 @@ impl<'a> RunContext<'a> {
     /// How near the run is to its nearest limit, where 1 is there.
     pub(crate) fn share_used(&self) -> f64 {
         self.budget.share_used()
+    }
+
+    /// When this share of the time that is left will have gone.
+    pub(crate) fn after_share(&self, share: f64) -> Instant {
+        let now = Instant::now();
+        now + (self.budget.deadline() - now).mul_f64(share)
     }
 
     pub(super) fn tell(&self, event: Event<'_>) {
@@ -123,7 +133,8 @@ impl<'a> RunContext<'a> {
         let prefix = crate::text::digest([&model.id(), request.shared]);
         let gate =
             self.primed.lock().unwrap_or_else(PoisonError::into_inner).entry(prefix).or_default().clone();
-        let mut primed = gate.lock_owned().await;
+        let patience = LONGEST_WAIT_FOR_CACHE.min(self.budget.limits.time / 10);
+        let mut primed = tokio::time::timeout(patience, gate.lock_owned()).await.ok()?;
         (!std::mem::replace(&mut *primed, true)).then_some(primed)
     }
 }

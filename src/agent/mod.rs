@@ -15,6 +15,7 @@ pub(crate) use context::{Event, RunContext};
 use futures::future::try_join_all;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
+use tokio::time::{Instant, sleep_until};
 
 use crate::model::{BYTES_PER_TOKEN, Model, ModelError, Reply, Request, Stop, ToolResult, ToolSpec, Turn};
 use crate::repo::Tree;
@@ -94,10 +95,32 @@ impl Agents<'_> {
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
     ) -> Outcome<Reading<A>> {
+        self.ask_until(None, task, problems).await
+    }
+
+    /// The same, but at the `stall` it is given up, so that another can try.
+    pub(crate) async fn ask_until<A: Answer>(
+        &self,
+        stall: Option<Instant>,
+        task: &Task,
+        problems: impl Fn(&A) -> Vec<String>,
+    ) -> Outcome<Reading<A>> {
         self.context.tell(Event::Started { label: &task.label });
         let mut flawed = None;
         let outcome = match self.context.models.for_role(task.role) {
-            Some(model) => self.converse(model, task, problems, &mut flawed).await?,
+            Some(model) => {
+                let stalled = async {
+                    match stall {
+                        Some(stall) => sleep_until(stall).await,
+                        None => std::future::pending().await,
+                    }
+                };
+                tokio::select! {
+                    biased;
+                    outcome = self.converse(model, task, problems, &mut flawed) => outcome?,
+                    () = stalled => Err(Failure::Stalled),
+                }
+            }
             None => Err(Failure::NoModel),
         };
         if let Err(Failure::Model(error)) = &outcome {
@@ -106,21 +129,6 @@ impl Agents<'_> {
         let outcome = outcome.or_else(|failure| flawed.ok_or(failure));
         self.context.tell(Event::Ended { label: &task.label, failure: outcome.as_ref().err() });
         Ok(outcome)
-    }
-
-    /// The same, but it is given up at this share of the run's time, so that another can try.
-    pub(crate) async fn ask_until<A: Answer>(
-        &self,
-        share: f64,
-        task: &Task,
-        problems: impl Fn(&A) -> Vec<String>,
-    ) -> Outcome<Reading<A>> {
-        let outcome =
-            tokio::time::timeout_at(self.context.budget.time_at(share), self.ask(task, problems)).await;
-        outcome.unwrap_or_else(|_| {
-            self.context.tell(Event::Ended { label: &task.label, failure: Some(&Failure::Stalled) });
-            Ok(Err(Failure::Stalled))
-        })
     }
 
     async fn converse<A: Answer>(

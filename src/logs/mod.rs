@@ -33,11 +33,13 @@ fn pattern(text: &str) -> Regex {
 // A word starts after a colour code too, and not in `-Werror`.
 static ERROR: LazyLock<Regex> = LazyLock::new(|| {
     let words = "error|fail|failed|failure|fatal|panic|panicked|exception|traceback|assertion|segmentation fault|not ok|timed out";
-    pattern(&format!(r"(?-u:(?:\b|\x1b\[[0-9;]*m)(?i:{words})\b|[A-Za-z](?:Error|Exception)\b)"))
+    pattern(&format!(
+        r"(?-u:(?:\b|\x1b\[[0-9;]*m)(?i:{words})\b|[A-Za-z](?:Error|Exception)\b|_(?:ERROR|FAILED|FAILURE)\b)"
+    ))
 });
 static HARMLESS: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"[✓✔]|(?-u:\.\.\. ok$|(?:^|Z ) *ok [0-9]|\bPASSED\b|--- PASS|\b0 failed|-(?:on|no)-(?:error|fail))",
+        r"(?:^|Z )(?: |\x1b\[[0-9;]*m)*[✓✔]|(?-u:\.\.\. ok$|(?:^|Z ) *ok [0-9]|\bPASSED\b|--- PASS|\b0 failed|-(?:on|no)-(?:error|fail))",
     )
 });
 static KEY_BODY: LazyLock<Regex> = LazyLock::new(|| pattern(r"[A-Za-z0-9+/]{40}|(?:^|Z )[A-Za-z0-9+/=]+$"));
@@ -286,6 +288,17 @@ mod tests {
         {
             let log = format!("{0}cart.c:2:5: \x1b[31merror\x1b[0m: the cause\n{0}", noise.repeat(3000));
             assert!(Digest::of("", &log).text.contains("error: the cause"), "{noise}");
+        }
+    }
+
+    #[test]
+    fn an_error_is_known_in_each_usual_spelling() {
+        for error in ["SQLITE_ERROR: no such table", "BUILD FAILED", "Error: expected ✓ Saved", "IOException"]
+        {
+            assert!(
+                Digest::of("", &format!("{0}{error}\n{0}", filler(2000))).text.contains(error),
+                "{error}"
+            );
         }
     }
 

@@ -14,6 +14,7 @@ pub(crate) struct Question {
     /// The option that an answer in a person's own words counts as.
     pub open: Option<usize>,
     /// Whether one answer may name several options.
+    #[serde(default)]
     pub combines: bool,
 }
 

@@ -163,3 +163,32 @@ async fn the_result_in_the_terminal() {
     let differing = checkout.run(&["diagnose", PROBLEM]).await.stdout;
     insta::assert_snapshot!(evened(&format!("{agreed}\n=====\n{differing}\n=====\n{json:#}")));
 }
+
+#[tokio::test]
+async fn a_request_that_hangs_costs_one_vote_and_not_the_others() {
+    let (checkout, mind) = inquest::checkout().await;
+    let (checkout, _never) = (checkout.set("CONCLAVE_MAX_RUN_SECONDS", "20"), mind.hold(A));
+    let (_, report) = diagnose(&checkout).await;
+    assert_eq!(verdict(&report), "diagnosed resolved medium");
+    assert_eq!(report["notes"], json!(["Did not finish: investigator-a, because it stalled."]));
+}
+
+#[tokio::test]
+async fn a_model_without_tools_is_shown_the_code_or_else_finds_nothing() {
+    let (checkout, mind) = inquest::checkout().await;
+    let checkout = checkout.set("CONCLAVE_MODEL_TOOLS", "false").set("CONCLAVE_CONTEXT_WINDOW", "8192");
+    checkout
+        .commit(&[("big.py", &"value = compute()\n".repeat(2000)), ("other.py", &"a = 1\n".repeat(4000))]);
+    checkout.git(&["branch", "--force", "main"]);
+    mind.says(LEAD, [json!({ "paths": [PATH, "other.py"], "question": "Which?" }), ruling("same")]);
+    assert_eq!(checkout.run_with_input(&["diagnose"], "error at big.py:1500").await.status, 0);
+    let prefix = &checkout.requests_of(A)[0].request.prefix;
+    for part in ["# Part of big.py\n1470 ", "# The whole of shop/cart.py", "could not be shown\n\n> other.py"]
+    {
+        assert_has(prefix, part);
+    }
+
+    mind.says(LEAD, [json!({ "paths": [] })]);
+    let output = checkout.run_with_input(&["diagnose"], "FAIL: total is -1").await;
+    assert_eq!((output.status, checkout.requests_of(A).len()), (3, 1), "{output:#?}");
+}

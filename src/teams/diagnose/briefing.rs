@@ -1,6 +1,7 @@
 //! The problem as every role reads it. Each line of other people's text stands behind a margin.
 
 use crate::agent::RunContext;
+use crate::finding::Place;
 use crate::model::BYTES_PER_TOKEN;
 use crate::policy::Policy;
 use crate::repo::{GitError, Snapshot, Tree};
@@ -10,9 +11,20 @@ use crate::text::one_line;
 
 pub(super) const SYSTEM: &str = include_str!("prompts/system.md");
 
-/// In bytes. Half of the window: the rest is for the task, the tools' results and the answer.
+/// The system text and the declarations of the tools, rounded up.
+const FIXED_BYTES: usize = 14_000;
+/// Around a named line of a file that does not fit.
+const NEARBY_LINES: u32 = 30;
+
+pub(super) fn has_tools(context: &RunContext<'_>) -> bool {
+    context.models.main().is_some_and(|model| model.calls_tools)
+}
+
+/// In bytes. Half of what the window has left: the rest is for the task, the tools' results and the answer.
 pub(super) fn room(context: &RunContext<'_>) -> usize {
-    context.models.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN / 2
+    let window = context.models.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN;
+    let fixed = if has_tools(context) { FIXED_BYTES } else { SYSTEM.len() };
+    window.saturating_sub(fixed).max(window / 4) / 2
 }
 
 /// `tree` is the snapshot's, or that with fixes made.
@@ -42,21 +54,46 @@ pub(super) async fn write(
     }
     text += &language(policy.language.as_deref());
 
-    // Such a model cannot fetch a file for itself.
-    if context.models.main().is_some_and(|model| !model.calls_tools) {
-        let mut shown = Vec::new();
-        for path in diagnosis.places.iter().map(|place| &*place.path).chain(snapshot.paths()) {
-            if !shown.contains(&path)
-                && text.len() < room
-                && let Some(code) = tree.text_if_any(path).await?
-            {
-                let file = format!("\n# The whole of {}\n{}", one_line(path), numbered(&code, 1..=u32::MAX));
-                text.extend((text.len() + file.len() <= room).then_some(file));
-                shown.push(path);
-            }
-        }
+    if !has_tools(context) {
+        let changed =
+            Vec::from_iter(snapshot.paths().map(|path| Place { path: path.to_owned(), span: None }));
+        add_code(&mut text, tree, diagnosis.places.iter().chain(&changed), room).await?;
     }
     Ok(text)
+}
+
+/// For a model that cannot fetch a file: each whole, else around its named line, else as left out.
+async fn add_code(
+    text: &mut String,
+    tree: &Tree,
+    places: impl Iterator<Item = &Place>,
+    room: usize,
+) -> Result<(), GitError> {
+    let (mut whole, mut left_out) = (Vec::new(), Vec::new());
+    for Place { path, span } in places {
+        if whole.contains(&path) {
+            continue;
+        }
+        let code = if text.len() < room { tree.text_if_any(path).await? } else { None };
+        let show = |which, lines| {
+            let shown = format!("\n# {which} of {}\n{}", one_line(path), numbered(code.as_ref()?, lines));
+            (text.len() + shown.len() <= room).then_some(shown)
+        };
+        let near = span.map(|span| span.start.saturating_sub(NEARBY_LINES)..=span.end + NEARBY_LINES);
+        let shown =
+            show("The whole", 1..=u32::MAX).inspect(|_| whole.push(path)).or_else(|| show("Part", near?));
+        match shown {
+            Some(shown) => *text += &shown,
+            None => left_out.push(one_line(path)),
+        }
+    }
+    if !left_out.is_empty() {
+        *text += &format!(
+            "\n# Code that could not be shown\n\n{}",
+            quoted_within(&left_out.join("\n"), room / 32)
+        );
+    }
+    Ok(())
 }
 
 /// Quoted, in about `room` bytes. What goes is the middle, since a failure is often at the end.

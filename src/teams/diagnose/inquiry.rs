@@ -85,10 +85,13 @@ pub(super) async fn run(
     let problems = |it: &Submitted| {
         if it.cause.is_empty() { Vec::new() } else { it.cause.problems(&snapshot.tree, true) }
     };
-    let [first, second] = TRIES;
-    let mut outcome = agents.ask_until(first.1, &task("", first.0), problems).await?;
+    let ask = async |which, shares| {
+        let (wrap_up_at, stalled_at) = case.limits(shares);
+        agents.ask_until(stalled_at, &task(which, wrap_up_at), problems).await
+    };
+    let mut outcome = ask("", TRIES[0]).await?;
     if outcome.is_err() {
-        outcome = agents.ask_until(second.1, &task(", again", second.0), problems).await?;
+        outcome = ask(", again", TRIES[1]).await?;
     }
     let answer = match outcome {
         Ok(reading) => reading.answer,

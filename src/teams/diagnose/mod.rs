@@ -14,6 +14,7 @@ mod scoping;
 mod statements;
 
 pub(crate) use repair::repair;
+use tokio::time::Instant;
 
 use super::Error;
 use super::panel::Verdicts;
@@ -32,9 +33,9 @@ const LEAD: &str = "diagnosis-lead";
 pub(crate) const ROLES: [&str; 6] =
     [pair::ROLES[0], pair::ROLES[1], inquiry::ROLE, LEAD, agent::SCOUT, proof::ROLE];
 
-/// For an investigator and for its replacement, as shares of the run's budget: where it is told to answer,
-/// and where it counts as stalled.
-const TRIES: [(f64, f64); 2] = [(0.4, 0.5), (0.7, 0.8)];
+/// For an investigator and for its replacement: the share of what is left of the run's budget at which it is
+/// told to answer, and that of the time left at which it counts as stalled.
+const TRIES: [(f64, f64); 2] = [(0.4, 0.5), (0.5, 0.65)];
 const LEAD_WRAPS_UP_AT: f64 = 0.9;
 
 #[derive(Clone, Copy)]
@@ -127,6 +128,12 @@ impl Case<'_> {
         Agents { context: self.context, briefing, tree: &self.snapshot().tree }
     }
 
+    /// One of the [`TRIES`] from now on.
+    fn limits(&self, (wrap_up, stall): (f64, f64)) -> (f64, Option<Instant>) {
+        let used = self.context.share_used();
+        (used + (1.0 - used) * wrap_up, Some(self.context.after_share(stall)))
+    }
+
     /// `None` if it gave no answer, which is noted.
     async fn ask_lead<A: Answer>(
         &mut self,
@@ -147,6 +154,16 @@ impl Case<'_> {
 
     async fn investigate(&mut self) -> Result<(), Error> {
         match self.diagnosis.method {
+            _ if !briefing::has_tools(self.context)
+                && self.diagnosis.places.is_empty()
+                && self.snapshot().files.is_empty() =>
+            {
+                self.diagnosis.give_up(
+                    "This model cannot look for files, and none could be tied to the problem. Name one.",
+                    None,
+                );
+                Ok(())
+            }
             Method::Pair => Box::pin(pair::investigate(self)).await,
             Method::Hypotheses => Box::pin(hypotheses::propose(self)).await,
         }

@@ -88,8 +88,9 @@ async fn report(
     case: &Case<'_>,
     briefing: &Briefing,
     role: &'static str,
-    (wrap_up_at, stalled_at): (f64, f64),
+    shares: (f64, f64),
 ) -> Result<Result<Account, String>, Error> {
+    let (wrap_up_at, stalled_at) = case.limits(shares);
     let (snapshot, instructions) = (case.snapshot(), include_str!("prompts/investigator.md").to_owned());
     let task = Task { role, label: label(role, case.diagnosis.pairs), instructions, wrap_up_at };
     let problems = |answer: &Submitted| {

@@ -4,11 +4,12 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Case, statements};
+use super::{Case, briefing, statements};
 use crate::agent::{Answer, lenient};
 use crate::report::diagnosis::{Agreement, Confidence, Hypothesis, Standing, Status};
 use crate::teams::Error;
 use crate::teams::briefing::quoted;
+use crate::text::{clip_bytes, listed};
 
 #[derive(Default, Deserialize, JsonSchema)]
 pub(super) struct Ranking {
@@ -104,6 +105,8 @@ pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
         case.diagnosis.give_up(super::pair::NO_REPORTS, None);
         return Ok(());
     }
+    let share = briefing::room(case.context) / hypotheses.len();
+    let describe = |hypothesis| clip_bytes(describe(hypothesis).trim_end(), share) + "\n";
     let instructions = format!(
         "{}{}",
         include_str!("prompts/ranking.md"),
@@ -143,7 +146,7 @@ pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
         diagnosis.confidence = if is_beyond_doubt { Confidence::High } else { Confidence::Medium };
         (diagnosis.status, diagnosis.agreement) = (Status::Diagnosed, Agreement::Resolved);
         diagnosis.causes = inquiries.iter().filter_map(|inquiry| inquiry.cause.clone()).collect();
-        let ids = crate::text::listed(confirmed.iter().map(|hypothesis| &hypothesis.id), "and");
+        let ids = listed(confirmed.iter().map(|hypothesis| &hypothesis.id), "and");
         let order = if confirmed.len() > 1 { ", to be fixed in that order" } else { "" };
         diagnosis.basis = format!("The evidence confirms {ids}{order}.");
     }
@@ -151,6 +154,7 @@ pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
     Ok(())
 }
 
+/// Its end may be cut, so what speaks for it comes last.
 fn describe(hypothesis: &Hypothesis) -> String {
     let heading = format!("\n## {}\n{}", hypothesis.id, quoted(&hypothesis.statement));
     let Some(inquiry) = &hypothesis.inquiry else { return heading + "Its investigator gave no report.\n" };
@@ -173,9 +177,9 @@ fn describe(hypothesis: &Hypothesis) -> String {
         inquiry.supporting.len(),
         inquiry.against.len(),
         inquiry.unfounded,
-        statements::cited("For", &inquiry.supporting),
+        String::from_iter(said),
         statements::cited("Against", &inquiry.against),
-        String::from_iter(said)
+        statements::cited("For", &inquiry.supporting),
     )
 }
 

@@ -75,6 +75,7 @@ pub(crate) async fn repair(
             step.obstacle = Some("an earlier cause is not fixed".into());
         } else {
             let places = cause.affected_files.iter().map(|path| Place { path: path.clone(), span: None });
+            let places = cause.evidence.iter().map(|citation| citation.place.clone()).chain(places);
             let focused = Diagnosis { places: places.collect(), ..diagnosis.clone() };
             let text = briefing::write(context, tree, snapshot, policy, &focused).await?;
             let briefing = Briefing::new(

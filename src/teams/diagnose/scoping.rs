@@ -38,9 +38,10 @@ impl Answer for Scope {
 
 /// If not, the diagnosis is left with its question.
 pub(super) async fn is_clear(case: &mut Case<'_>) -> Result<bool, Error> {
-    if !case.diagnosis.problem.logs.is_empty()
-        || case.diagnosis.places.iter().any(|place| place.span.is_some())
-    {
+    let is_concrete = !case.diagnosis.problem.logs.is_empty()
+        || case.diagnosis.places.iter().any(|place| place.span.is_some());
+    // Investigators without tools see no other files than those that are picked here.
+    if is_concrete && briefing::has_tools(case.context) {
         return Ok(true);
     }
     let tree = &case.assignment.snapshot.tree;
@@ -58,8 +59,9 @@ pub(super) async fn is_clear(case: &mut Case<'_>) -> Result<bool, Error> {
             diagnosis.places.push(Place { path, span: None });
         }
     }
-    diagnosis.doubt = statements::prose(&scope.question);
-    if !diagnosis.doubt.is_empty() {
+    let question = statements::prose(&scope.question);
+    if !is_concrete && !question.is_empty() {
+        diagnosis.doubt = question;
         diagnosis.give_up("The problem is too vague to look into yet.", Some(Pending::Details));
     }
     Ok(diagnosis.pending.is_none())

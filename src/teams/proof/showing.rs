@@ -26,6 +26,8 @@ static NONE_RAN: LazyLock<Regex> = LazyLock::new(|| {
         r"^Ran 0 tests|^0 examples|^ *0 passing|^Tests: +[0-9]+ skipped, [0-9]+ total|No tests found",
     ])
 });
+static ALL_SKIPPED: LazyLock<Regex> =
+    LazyLock::new(|| any_of(&[r"^Ran ([0-9]+) test.*\s+OK \(skipped=([0-9]+)"]));
 /// Cargo and Go count for each target or package.
 static SOME_RAN: LazyLock<Regex> = LazyLock::new(|| any_of(&[r"^test result: ok\. [1-9]|^ok +\t[^\[\n]+$"]));
 
@@ -33,20 +35,32 @@ fn any_of(patterns: &[&str]) -> Regex {
     Regex::new(&format!("(?m){}", patterns.join("|"))).expect("fixed and valid")
 }
 
-/// A runner prints a test's name however the test fails.
+/// A runner prints a test's name or its docstring however the test fails.
 pub(super) fn is_in_a_name(sign: &str, code: &str) -> bool {
-    let opening = r#"\b(?:(?:test|it|describe|context|specify|Run|DisplayName)[ (]+["'`][^"'`\n]*|(?:fn|def|func|void) \w*)"#;
-    Regex::new(&format!("{opening}{}", regex::escape(sign))).is_ok_and(|name| name.is_match(code))
+    let openings = [
+        r#"\b(?:test|it|describe|context|specify|Run|DisplayName)\s*\(?\s*(?:"[^"\n]*|'[^'\n]*|`[^`\n]*)"#,
+        r"\b(?:fn|def|func|void) \w*",
+        r#":\s*(?:"""[^"]*|\x27{3}[^']*)"#,
+    ];
+    let name = format!("(?:{}){}", openings.join("|"), regex::escape(sign));
+    Regex::new(&name).is_ok_and(|name| name.is_match(code))
 }
 
 /// `sources` are the lines of code that hold the sign. A traceback quotes those, whatever went wrong.
 pub(super) fn of(sign: &str, sources: &[&str], ran: &Ran) -> Showing {
-    let is_sign = |line: &str| {
-        line.contains(sign) && !sources.iter().any(|source| *source != sign && line.contains(source))
+    let is_echo = |line: &str, source: &str| {
+        // A line that is only the message reads as the message does, but nothing stands before its echo.
+        let is_bare = source.trim_matches(['"', '\'', '`', ',']) == sign;
+        line.split_once(source)
+            .is_some_and(|(before, _)| !is_bare || (source != sign && !before.contains(char::is_alphabetic)))
     };
+    let is_sign = |line: &str| line.contains(sign) && !sources.iter().any(|source| is_echo(line, source));
+    let is_skipped = ALL_SKIPPED.captures(&ran.output).is_some_and(|counts| counts[1] == counts[2]);
     let is_unloaded = ran.output.lines().any(|line| LOAD_ERROR.is_match(line) && !line.contains(sign));
     match ran.end {
-        End::Exited(0) if NONE_RAN.is_match(&ran.output) && !SOME_RAN.is_match(&ran.output) => {
+        End::Exited(0)
+            if is_skipped || (NONE_RAN.is_match(&ran.output) && !SOME_RAN.is_match(&ran.output)) =>
+        {
             Showing::BuildError
         }
         End::Exited(0) => Showing::Passed,
@@ -85,16 +99,25 @@ mod tests {
             (failed, format!("{SIGN}\nFAIL shop [build failed]"), Showing::BuildError),
             (End::Exited(127), format!("{SIGN}: not found"), Showing::BuildError),
             (passed, "test result: ok. 0 passed; 3 filtered out".into(), Showing::BuildError),
+            (passed, "Ran 1 test in 0.0s\n\nOK (skipped=1)".into(), Showing::BuildError),
+            (failed, format!("  error: '{SIGN}'"), Showing::Reproduced),
+            (failed, format!("> 4 |   '{SIGN}'"), Showing::OtherFailure),
             (passed, "# pass 0\n# skipped 1".into(), Showing::BuildError),
             (passed, "ok  \tshop\t0.1s [no tests to run]".into(), Showing::BuildError),
         ] {
-            assert_eq!(of(SIGN, &[source], &Ran { end, output: output.clone() }), showing, "{output}");
+            assert_eq!(
+                of(SIGN, &[source, "'the total is negative'"], &Ran { end, output: output.clone() }),
+                showing,
+                "{output}"
+            );
         }
     }
 
     #[test]
     fn a_tests_name_is_no_sign() {
         assert!(is_in_a_name(SIGN, "test('so the total is negative', () => {})"));
+        assert!(is_in_a_name(SIGN, "test(\"doesn't end so the total is negative\", () => {})"));
+        assert!(is_in_a_name(SIGN, "def test_a(self):\n    \"\"\"Fails when the total is negative.\"\"\""));
         assert!(is_in_a_name("negative_total", "fn shows_negative_total() {}"));
         assert!(!is_in_a_name(SIGN, "test('a floor', () => assert.ok(a, 'the total is negative'))"));
     }

@@ -93,7 +93,7 @@ impl Written {
                     || path.contains(sign),
                 "the sign must be a few words on one line, and not in the command or the path",
             ),
-            (showing::is_in_a_name(sign, &self.code), "the sign must not be in a test's name"),
+            (showing::is_in_a_name(sign, &self.code), "the sign must not be in a test's name or docstring"),
         ];
         match faults.into_iter().find(|(holds, _)| *holds) {
             Some((_, fault)) => Err(fault),
