@@ -26,7 +26,8 @@ pub(super) struct Tests {
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Written {
-    /// A new file. Or one that exists, if the test has to be inside it: your code is then added at its end.
+    /// A new file. Or one that exists, if the test has to be inside it: your code is then added at its end,
+    /// so repeat none of its imports.
     path: String,
     /// With no fence.
     code: String,
