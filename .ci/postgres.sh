@@ -59,3 +59,12 @@ postgres_stop() {
   fi
   rm -rf "$postgres_folder"
 }
+
+# As after a crash: every connection breaks, and the server recovers from its log.
+postgres_crash() {
+  postgres_run pg_ctl stop --pgdata data --mode immediate --wait --silent
+}
+
+postgres_recover() {
+  postgres_run pg_ctl start --pgdata data --log log --wait --silent
+}

@@ -1,14 +1,20 @@
-//! The GitHub accounts that people have linked, so that a review can go into their own draft.
+//! The GitHub accounts that people have linked, so that a review can go into their own draft, and
+//! their sessions on the dashboard.
 
 mod link;
+mod session;
 mod vault;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use link::{CALLBACK_PATH, INVITATION_LIFETIME, LINK_PATH, LinkError, SIGN_IN_LIFETIME, question};
+pub(crate) use link::{
+    Arrival, CALLBACK_PATH, INVITATION_LIFETIME, LINK_PATH, LinkError, SIGN_IN_LIFETIME, question,
+};
 use secrecy::{ExposeSecret, SecretString};
+pub(crate) use session::{SESSION_LIFETIME, Session};
 use vault::Vault;
+pub(crate) use vault::{is_same, random_text};
 
 use crate::config::Linking;
 use crate::github::oauth::{self, OAuth, UserTokens};
@@ -37,6 +43,15 @@ impl Accounts {
             format!("{public_url}{CALLBACK_PATH}"),
         )?;
         Ok(Self { store, oauth, vault, public_url })
+    }
+
+    /// Of a `path` of the service, as browsers reach it.
+    pub(crate) fn address(&self, path: &str) -> String {
+        format!("{}{path}", self.public_url)
+    }
+
+    pub(crate) fn is_served_securely(&self) -> bool {
+        self.public_url.starts_with("https:")
     }
 
     /// A live token for the account, other than one that GitHub has `refused`.

@@ -40,7 +40,12 @@ impl Vault {
     }
 }
 
-pub(super) fn random_text() -> String {
+/// Compares secrets in constant time.
+pub(crate) fn is_same(one: &str, other: &str) -> bool {
+    aws_lc_rs::constant_time::verify_slices_are_equal(one.as_bytes(), other.as_bytes()).is_ok()
+}
+
+pub(crate) fn random_text() -> String {
     let mut bytes = [0; 32];
     aws_lc_rs::rand::fill(&mut bytes).expect("the system has randomness");
     BASE64_URL_SAFE_NO_PAD.encode(bytes)

@@ -24,6 +24,8 @@ pub(crate) enum Limit {
     Tokens,
     #[error("the run reached its cost limit")]
     Cost,
+    #[error("this repository has reached its daily ceiling on spending, which starts again at 00:00 UTC")]
+    Daily,
 }
 
 pub(super) struct Budget {

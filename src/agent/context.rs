@@ -1,17 +1,18 @@
 //! What a team is given to run with: models, a budget, a journal, and someone to tell of progress.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::Instant;
+use tracing::Instrument;
 
 use super::budget::Budget;
-use super::{Failure, Limit, Limits, Outcome};
-use crate::model::{Client, Model, Models, Reply, Request, Turn, Usage};
+use super::{Failure, Limit, Limits, Outcome, transcript};
+use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage};
 use crate::runs::{Journal, JournalError};
 
 /// A request that hangs must not take the others with it.
@@ -31,6 +32,34 @@ pub(crate) struct RunContext<'a> {
     progress: &'a (dyn Fn(Event<'_>) + Sync),
     /// For each model and prefix, whether a request has gone ahead to fill the cache.
     primed: Mutex<HashMap<String, Arc<tokio::sync::Mutex<bool>>>>,
+    /// By the model's id. Once one agent has waited an outage out, the rest go straight to the fallback.
+    outages: Mutex<HashMap<String, ModelError>>,
+    heard: Mutex<Heard>,
+}
+
+/// Who has answered in this run.
+#[derive(Default)]
+struct Heard {
+    usual: bool,
+    fallback: bool,
+}
+
+/// Who is asked, for which task.
+#[derive(Clone, Copy)]
+pub(super) struct Speaker<'a> {
+    pub label: &'a str,
+    pub model: &'a Model,
+    pub is_fallback: bool,
+}
+
+impl Speaker<'_> {
+    fn key(self, turn: u32) -> String {
+        format!("model/{}/{}{turn}", self.label, if self.is_fallback { "fallback/" } else { "" })
+    }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,7 +76,27 @@ impl<'a> RunContext<'a> {
         journal: &'a Journal,
         progress: &'a (dyn Fn(Event<'_>) + Sync),
     ) -> Self {
-        Self { models, budget: Budget::new(limits), client, journal, progress, primed: Mutex::default() }
+        let (primed, outages, heard) = Default::default();
+        Self { models, budget: Budget::new(limits), client, journal, progress, primed, outages, heard }
+    }
+
+    /// The model to name in a report. A fallback that has answered is never passed off as the main one.
+    pub(crate) fn model_name(&self) -> Option<String> {
+        let (main, heard) = (self.models.main()?.id(), locked(&self.heard));
+        Some(match self.models.fallback().filter(|_| heard.fallback) {
+            Some(fallback) if heard.usual => format!("{main}, then {}", fallback.id()),
+            Some(fallback) => fallback.id(),
+            None => main,
+        })
+    }
+
+    pub(super) fn note_outage(&self, model: &Model, error: ModelError) {
+        locked(&self.outages).insert(model.id(), error);
+    }
+
+    /// Whether an earlier attempt at the run has paid for an answer of theirs.
+    pub(super) fn has_heard(&self, speaker: Speaker<'_>) -> bool {
+        self.journal.has(&speaker.key(1))
     }
 
     pub(crate) fn usage(&self) -> Usage {
@@ -69,6 +118,11 @@ impl<'a> RunContext<'a> {
         (self.progress)(event);
     }
 
+    pub(super) async fn end(&self, label: &str, failure: Option<&Failure>) -> Result<(), JournalError> {
+        self.tell(Event::Ended { label, failure });
+        self.journal.end_task(label, failure.map(Failure::to_string).as_deref()).await
+    }
+
     /// A journalled step that asks no model, and so is not held to the run's time.
     pub(crate) async fn step<T: Serialize + DeserializeOwned, E: From<JournalError>>(
         &self,
@@ -80,11 +134,13 @@ impl<'a> RunContext<'a> {
         if let Some(output) = step.stored() {
             return Ok(output);
         }
+        let _busy = self.journal.busy().await;
         self.tell(Event::Started { label });
+        self.journal.start_task(label).await?;
         let started = Instant::now();
-        let output = work.await?;
+        let output = work.instrument(tracing::debug_span!("sandbox")).await?;
         self.budget.excuse(started.elapsed());
-        self.tell(Event::Ended { label, failure: None });
+        self.end(label, None).await?;
         Ok(step.store(output).await?)
     }
 
@@ -94,27 +150,47 @@ impl<'a> RunContext<'a> {
     /// stored with the step's output. As part of the input it would make a resumed run pay again.
     pub(super) async fn call(
         &self,
-        key: &str,
-        model: &Model,
+        speaker: Speaker<'_>,
+        turn: u32,
         request: Request<'_>,
         reminder: Option<&str>,
     ) -> Outcome<(Option<String>, Reply)> {
-        let step = self.journal.step(key, &(model.id(), &request))?;
+        let (key, Speaker { label, model, is_fallback }) = (speaker.key(turn), speaker);
+        let step = self.journal.step(&key, &(model.id(), &request))?;
         let exchange = match step.stored::<Exchange>() {
             Some(exchange) => exchange,
             None => {
+                let _busy = self.journal.busy().await;
+                self.journal.start_task(label).await?;
+                if let Some(limit) = self.journal.reached_ceiling(self.budget.limits).await? {
+                    return Ok(Err(limit.into()));
+                }
+                if let Some(outage) = locked(&self.outages).get(&model.id()).filter(|_| !is_fallback) {
+                    return Ok(Err(outage.clone().into()));
+                }
                 let reminder = reminder.map(str::to_owned);
                 let mut turns = request.turns.to_vec();
                 turns.extend(
                     reminder.clone().map(|text| Turn::User { results: Vec::new(), text: Some(text) }),
                 );
-                match self.send(model, &Request { turns: &turns, ..request }).await {
-                    Ok(reply) => step.store(Exchange { reminder, reply }).await?,
+                let request = Request { turns: &turns, ..request };
+                let span = tracing::debug_span!("model call", model = model.id(), turn);
+                let reply = match self.send(model, &request).instrument(span).await {
+                    Ok(reply) => reply,
                     Err(failure) => return Ok(Err(failure)),
-                }
+                };
+                let native = reply.native.clone();
+                let mut exchange = Exchange { reminder, reply: reply.without_own_secrets() };
+                let call = || transcript::call(speaker, turn, &request, &exchange.reply);
+                step.store_call(&exchange, call, || transcript::briefing(&request)).await?;
+                // It goes back only to whoever wrote it, who would refuse it with any change.
+                exchange.reply.native = native;
+                exchange
             }
         };
         self.budget.charge(exchange.reply.tokens, model.price);
+        let mut heard = locked(&self.heard);
+        *(if is_fallback { &mut heard.fallback } else { &mut heard.usual }) = true;
         Ok(Ok((exchange.reminder, exchange.reply)))
     }
 
@@ -131,8 +207,7 @@ impl<'a> RunContext<'a> {
     /// gets a guard, and holds the others back until it drops that.
     async fn wait_for_cache(&self, model: &Model, request: &Request<'_>) -> Option<OwnedMutexGuard<bool>> {
         let prefix = crate::text::digest([&model.id(), request.shared]);
-        let gate =
-            self.primed.lock().unwrap_or_else(PoisonError::into_inner).entry(prefix).or_default().clone();
+        let gate = locked(&self.primed).entry(prefix).or_default().clone();
         let patience = LONGEST_WAIT_FOR_CACHE.min(self.budget.limits.time / 10);
         let mut primed = tokio::time::timeout(patience, gate.lock_owned()).await.ok()?;
         (!std::mem::replace(&mut *primed, true)).then_some(primed)

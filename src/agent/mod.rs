@@ -6,16 +6,19 @@ mod context;
 mod schema;
 mod side_track;
 mod tools;
+mod transcript;
 
 use std::sync::atomic::AtomicUsize;
 
 pub(crate) use answer::{Answer, Reading, lenient};
 pub(crate) use budget::{Limit, Limits};
+use context::Speaker;
 pub(crate) use context::{Event, RunContext};
 use futures::future::try_join_all;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
 use tokio::time::{Instant, sleep_until};
+use tracing::Instrument;
 
 use crate::model::{BYTES_PER_TOKEN, Model, ModelError, Reply, Request, Stop, ToolResult, ToolSpec, Turn};
 use crate::repo::Tree;
@@ -115,9 +118,10 @@ impl Agents<'_> {
                         None => std::future::pending().await,
                     }
                 };
+                let conversation = self.converse_or_fall_back(model, task, &problems, &mut flawed);
                 tokio::select! {
                     biased;
-                    outcome = self.converse(model, task, problems, &mut flawed) => outcome?,
+                    outcome = conversation.instrument(tracing::debug_span!("agent", role = task.role)) => outcome?,
                     () = stalled => Err(Failure::Stalled),
                 }
             }
@@ -127,17 +131,42 @@ impl Agents<'_> {
             tracing::warn!("{}: {error}: {}", task.label, error.detail);
         }
         let outcome = outcome.or_else(|failure| flawed.ok_or(failure));
-        self.context.tell(Event::Ended { label: &task.label, failure: outcome.as_ref().err() });
+        self.context.end(&task.label, outcome.as_ref().err()).await?;
         Ok(outcome)
+    }
+
+    /// The fallback starts afresh, as no model takes another's signed reasoning.
+    async fn converse_or_fall_back<A: Answer>(
+        &self,
+        model: &Model,
+        task: &Task,
+        problems: &impl Fn(&A) -> Vec<String>,
+        flawed: &mut Option<Reading<A>>,
+    ) -> Outcome<Reading<A>> {
+        let usual = Speaker { label: &task.label, model, is_fallback: false };
+        let fallback =
+            self.context.models.fallback().map(|model| Speaker { model, is_fallback: true, ..usual });
+        let mut speaker = fallback.filter(|fallback| self.context.has_heard(*fallback)).unwrap_or(usual);
+        loop {
+            match (self.converse(speaker, task, problems, flawed).await?, fallback) {
+                (Err(Failure::Model(error)), Some(fallback)) if error.is_outage() && !speaker.is_fallback => {
+                    tracing::warn!("{}: going on with {}, as {error}", task.label, fallback.model.id());
+                    self.context.note_outage(model, error);
+                    speaker = fallback;
+                }
+                (outcome, _) => return Ok(outcome),
+            }
+        }
     }
 
     async fn converse<A: Answer>(
         &self,
-        model: &Model,
+        speaker: Speaker<'_>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
         flawed: &mut Option<Reading<A>>,
     ) -> Outcome<Reading<A>> {
+        let model = speaker.model;
         let spec = A::spec();
         let how = if model.calls_tools {
             format!("Answer by calling `{}`.", A::TOOL)
@@ -163,11 +192,11 @@ impl Agents<'_> {
                 || window_is_filling(model, &request)
                 || self.context.budget.share_used() >= task.wrap_up_at;
             let reminder = (must_end && model.calls_tools).then_some(wrap_up.as_str());
-            let key = format!("model/{}/{number}", task.label);
-            let (reminder, reply) = match self.context.call(&key, model, request, reminder).await? {
-                Ok(exchange) => exchange,
-                Err(failure) => return Ok(Err(failure)),
-            };
+            let (reminder, reply) =
+                match Box::pin(self.context.call(speaker, number, request, reminder)).await? {
+                    Ok(exchange) => exchange,
+                    Err(failure) => return Ok(Err(failure)),
+                };
             told_to_wrap_up |= reminder.is_some();
             turns.extend(reminder.map(|text| Turn::User { results: Vec::new(), text: Some(text) }));
 

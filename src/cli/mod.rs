@@ -4,26 +4,30 @@ mod branch;
 mod checkout;
 mod config;
 mod diagnose;
+mod doctor;
 mod fixing;
 mod gate;
+mod migrate_db;
 mod posting;
 mod progress;
 mod pull;
 mod repairing;
 mod review;
+mod runs;
 mod session;
+mod table;
 
 use std::ffi::OsString;
-use std::io::{ErrorKind, IsTerminal, Write};
+use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
 
-use crate::config::{Door, ServerSettings, Settings, SettingsError, Sources};
+use crate::config::{Door, SettingsError, Sources};
 use crate::report::diagnosis::Method;
 use crate::report::inert;
 use crate::sandbox::bridge;
+use crate::{secrets, telemetry};
 
 /// A team of model agents reviews a change, and reports only what it can back with evidence.
 #[derive(Parser)]
@@ -47,8 +51,16 @@ enum Command {
     /// Find the cause of a problem by setting hypotheses against each other
     #[command(alias = "competing-hypotheses")]
     Hypotheses(diagnose::Arguments),
-    /// Run the GitHub App
+    /// Run the GitHub App, or set one up if there is none
     Serve,
+    /// Check all that the service needs, and say how to mend what is wrong
+    Doctor(doctor::Arguments),
+    /// Look at the service's runs, and retry or cancel them
+    Runs(runs::Arguments),
+    /// Copy the service's SQLite database into the PostgreSQL one of CONCLAVE_DATABASE_URL
+    MigrateDb(migrate_db::Arguments),
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
     /// Work with a repository's .github/conclave.yml
     #[command(subcommand)]
     Config(config::Command),
@@ -59,6 +71,7 @@ enum Command {
 #[derive(Debug, Clone, Copy)]
 enum Exit {
     Done = 0,
+    /// Or a failed check of the doctor's.
     CriticalFinding = 1,
     WrongUsage = 2,
     Incomplete = 3,
@@ -73,18 +86,24 @@ fn usage(message: impl Into<String>) -> anyhow::Error {
     UsageError(message.into()).into()
 }
 
+/// With the flags of the settings that each subcommand reads.
+fn command() -> clap::Command {
+    use crate::config::{database_flags, flags};
+    Cli::command().mut_subcommands(|command| match command.get_name() {
+        "review" | "gate" | "diagnose" | "hypotheses" => command.args(flags(Door::Both)),
+        "serve" | "doctor" => command.args(flags(Door::Server)),
+        "runs" | "migrate-db" => command.args(database_flags()),
+        _ => command,
+    })
+}
+
 pub(crate) async fn run() -> ExitCode {
-    let mut command =
-        Cli::command().mut_subcommand("serve", |serve| serve.args(crate::config::flags(Door::Server)));
-    for team in ["review", "gate", "diagnose", "hypotheses"] {
-        command = command.mut_subcommand(team, |team| team.args(crate::config::flags(Door::Both)));
-    }
-    let matches = command.get_matches();
+    let matches = command().get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let flags = matches.subcommand().map_or(&matches, |(_, flags)| flags);
 
     let exit = dispatch(cli.command, flags).await.unwrap_or_else(|error| {
-        eprintln!("error: {}", inert::visible(&format!("{error:#}")));
+        eprintln!("error: {}", inert::visible(&secrets::mask(&format!("{error:#}"))));
         if error.is::<UsageError>() || error.is::<SettingsError>() {
             Exit::WrongUsage
         } else {
@@ -96,9 +115,10 @@ pub(crate) async fn run() -> ExitCode {
 
 async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> {
     let for_a_team = || {
-        start_log("conclave=warn", false);
+        telemetry::start_for_terminal();
         Sources::gather(Door::Both, flags)
     };
+    let for_the_service = || Sources::gather(Door::Server, flags);
     match command {
         Command::Review(arguments) => Box::pin(review::run(&arguments, &for_a_team()?)).await,
         Command::Gate(arguments) => Box::pin(gate::run(&arguments, &for_a_team()?)).await,
@@ -112,28 +132,20 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
             std::process::exit(bridge::run(&program, &arguments).await?)
         }
         Command::Config(command) => config::run(command).await,
-        Command::Serve => {
-            start_log("conclave=info", true);
-            let sources = Sources::gather(Door::Server, flags)?;
-            let mut settings = Settings::read(&sources)?;
-            let server = ServerSettings::read(&sources, &settings)?;
-            settings.sandbox.private.extend(server.database.files());
-            crate::server::serve(settings, server).await.map(|()| Exit::Done)
+        Command::Serve => Box::pin(crate::server::serve(for_the_service()?)).await.map(|()| Exit::Done),
+        Command::Doctor(arguments) => Box::pin(doctor::run(&arguments, for_the_service())).await,
+        Command::Runs(arguments) => Box::pin(runs::run(arguments, &for_the_service()?)).await,
+        Command::MigrateDb(arguments) => Box::pin(migrate_db::run(arguments, &for_the_service()?)).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut self::command(), "conclave", &mut script);
+            print(&String::from_utf8_lossy(&script)).map(|()| Exit::Done)
         }
     }
 }
 
-fn start_log(default_filter: &str, with_time: bool) {
-    let log = tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(|_| default_filter.into()))
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_target(false);
-    if with_time { log.init() } else { log.without_time().init() }
-}
-
 /// A reader such as `head` may leave early, which is no failure.
-fn print(text: &str) -> anyhow::Result<()> {
+pub(crate) fn print(text: &str) -> anyhow::Result<()> {
     match std::io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),

@@ -156,6 +156,13 @@ impl Invocation {
 }
 
 impl Command {
+    pub(crate) fn starts_a_run(&self) -> bool {
+        matches!(
+            self,
+            Self::Review(_) | Self::Ask(_) | Self::Gate { .. } | Self::Fix { .. } | Self::Diagnose(_)
+        )
+    }
+
     pub(crate) fn works_on_issues(&self) -> bool {
         matches!(self, Self::Diagnose(_) | Self::Fix { .. } | Self::Answer(_) | Self::Cancel | Self::Help)
     }

@@ -7,6 +7,7 @@ use reqwest::header::HeaderName;
 use secrecy::ExposeSecret;
 use url::Url;
 
+use super::table::variable;
 use super::{SettingsError, Sources};
 use crate::model::{LimitField, Model, Models, PROVIDERS, Price, Provider};
 use crate::{teams, text};
@@ -20,13 +21,23 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
         Some(name) => name,
         None => match model_by_key(sources)? {
             Some(name) => name,
+            None if sources.has("fallback_model") => {
+                return Err(sources.missing("model", "a fallback is set, but no main model"));
+            }
             None => return Ok(Models::default()),
         },
     };
     let (main_provider, _) = split(sources, "model", &name)?;
     let build = |setting, name: &str| {
         let (provider, name) = split(sources, setting, name)?;
-        model(sources, provider, name, provider.name == main_provider.name)
+        let shares_main = provider.name == main_provider.name;
+        let access = match setting {
+            "fallback_model" if sources.has("fallback_model_url") || !shares_main => Access::Fallback,
+            "fallback_model" if sources.has("fallback_model_key") => Access::MainWithFallbackKey,
+            _ if shares_main => Access::Main,
+            _ => Access::Providers,
+        };
+        model(sources, provider, name, access)
     };
 
     let mut by_role = HashMap::new();
@@ -37,7 +48,12 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
         }
         by_role.insert(role, build("role_models", &name)?);
     }
-    Ok(Models::new(build("model", &name)?, by_role))
+    let fallback = sources.get::<String>("fallback_model")?;
+    if fallback.is_none() && (sources.has("fallback_model_url") || sources.has("fallback_model_key")) {
+        return Err(sources.missing("fallback_model", "its URL or key is set, but not which model to use"));
+    }
+    let fallback = fallback.map(|name| build("fallback_model", &name)).transpose()?;
+    Ok(Models::new(build("model", &name)?, by_role, fallback))
 }
 
 fn model_by_key(sources: &Sources) -> Result<Option<String>, SettingsError> {
@@ -70,32 +86,57 @@ fn split<'a>(
     })
 }
 
-/// The URL, key and wire settings belong to the main model's provider, and never go to another.
+/// Whose address and key a model is called with. The operator's never go to another provider.
+#[derive(Clone, Copy, PartialEq)]
+enum Access {
+    Main,
+    Fallback,
+    MainWithFallbackKey,
+    /// The provider's usual ones.
+    Providers,
+}
+
+impl Access {
+    /// The settings that may give the address and the key.
+    fn settings(self) -> Option<(&'static str, &'static str)> {
+        match self {
+            Self::Main => Some(("model_url", "model_key")),
+            Self::Fallback => Some(("fallback_model_url", "fallback_model_key")),
+            Self::MainWithFallbackKey => Some(("model_url", "fallback_model_key")),
+            Self::Providers => None,
+        }
+    }
+}
+
 fn model(
     sources: &Sources,
     provider: &'static Provider,
     name: &str,
-    is_main: bool,
+    access: Access,
 ) -> Result<Model, SettingsError> {
     let id = format!("{}/{name}", provider.name);
-    let url = sources.get::<Url>("model_url")?.filter(|_| is_main).or_else(|| provider.url?.parse().ok());
-    let url = match url {
-        Some(url) if matches!(url.scheme(), "http" | "https") => url,
-        Some(_) => return Err(sources.invalid("model_url", "it must start with http:// or https://")),
-        None if is_main => {
-            return Err(sources.missing("model_url", format!("{id} has no address of its own")));
+    let (url_setting, key_setting) = access.settings().unzip();
+    let is_main = url_setting == Some("model_url");
+    let url = url_setting.map(|setting| sources.get::<Url>(setting)).transpose()?.flatten();
+    let url = match (url.or_else(|| provider.url?.parse().ok()), url_setting) {
+        (Some(url), _) if matches!(url.scheme(), "http" | "https") => url,
+        (Some(_), Some(setting)) => {
+            return Err(sources.invalid(setting, "it must start with http:// or https://"));
         }
-        None => {
+        (None, Some(setting)) => {
+            return Err(sources.missing(setting, format!("{id} has no address of its own")));
+        }
+        (_, None) => {
             let why = format!("{id} needs a URL, which only the main model's provider can have");
             return Err(sources.invalid("role_models", why));
         }
     };
 
-    let mut key = sources.secret("model_key")?.filter(|_| is_main);
-    if let (None, Some(variable)) = (&key, provider.key_variable) {
-        key = Some(sources.foreign_secret(variable)?.ok_or_else(|| {
-            let or = if is_main { " or CONCLAVE_MODEL_KEY" } else { "" };
-            SettingsError(format!("set {variable}{or}: {id} needs a key"))
+    let mut key = key_setting.map(|setting| sources.secret(setting)).transpose()?.flatten();
+    if let (None, Some(usual)) = (&key, provider.key_variable) {
+        key = Some(sources.foreign_secret(usual)?.ok_or_else(|| {
+            let or = key_setting.map(|setting| format!(" or {}", variable(setting))).unwrap_or_default();
+            SettingsError(format!("set {usual}{or}: {id} needs a key"))
         })?);
     }
     if key.as_ref().is_some_and(|key| !key.expose_secret().bytes().all(|byte| byte.is_ascii_graphic())) {
@@ -129,6 +170,7 @@ fn model(
             .filter(|_| is_main)
             .unwrap_or(provider.limit_field),
         calls_tools: sources.get_or_default("model_tools")?,
+        retries: sources.get_or_default("model_retries")?,
         effort: sources.get("model_effort")?,
         context_window,
         max_output_tokens: sources

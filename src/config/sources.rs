@@ -1,20 +1,23 @@
-//! Looks a setting up in the flags, then the environment, then `conclave.toml`.
+//! Looks a setting up in the flags, then the environment, then `conclave.toml`, then what setup stored.
 
 use std::collections::HashMap;
 use std::fmt::Display;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use clap::ArgMatches;
 use secrecy::SecretString;
 
-use super::SettingsError;
 use super::table::{Door, SETTINGS, Setting, flag, variable};
-use crate::text;
+use super::{SettingsError, stored};
+use crate::github::Host;
+use crate::{secrets, text};
 
 const FILE_NAME: &str = "conclave.toml";
 const JIRA_PREFIX: &str = "jira_";
 
+#[derive(Clone)]
 struct Given {
     value: String,
     /// How to name the place in a message.
@@ -23,9 +26,10 @@ struct Given {
 
 type Layer = HashMap<String, Given>;
 
+#[derive(Clone)]
 pub(crate) struct Sources {
     /// Strongest first.
-    layers: [Layer; 3],
+    layers: [Layer; 4],
     environment: HashMap<String, String>,
     file: Option<PathBuf>,
     /// Each `[[jira]]` table of the file, as if it held the only `jira_*` settings.
@@ -51,7 +55,51 @@ impl Sources {
         let variables = layer(|name| {
             Some(Given { value: environment.get(&variable(name))?.clone(), origin: variable(name) })
         });
-        Ok(Self { layers: [flags, variables, file], environment, file: path, jira_tables, table: None })
+        let layers = [flags, variables, file, Layer::new()];
+        let sources = Self { layers, environment, file: path, jira_tables, table: None };
+        if door == Door::Server { sources.with_stored() } else { Ok(sources) }
+    }
+
+    /// With what setup has stored, if it has.
+    pub(crate) fn with_stored(&self) -> Result<Self, SettingsError> {
+        let path = stored::path(&super::data_dir(self)?);
+        // A file that cannot be read must not pass for none, or setup would open again.
+        match std::fs::metadata(&path) {
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+                Ok(self.clone())
+            }
+            _ => self.above(read_file(&path)?.0),
+        }
+    }
+
+    /// As it would be once setup had stored `table`.
+    pub(crate) fn with_draft(&self, table: toml::Table) -> Result<Self, SettingsError> {
+        self.above(read_table(table, "", "the form")?)
+    }
+
+    /// A stored key must not go with another GitHub, App or model than the one that it was stored for.
+    fn above(&self, mut stored: Layer) -> Result<Self, SettingsError> {
+        let mut sources = self.clone();
+        sources.layers[3].clear();
+        let app_id: Option<String> = sources.get("app_id")?;
+        let is_stored = |id: &String| {
+            ["app_id", "client_id"].iter().any(|name| stored.get(*name).is_some_and(|it| it.value == *id))
+        };
+        let stored_host = stored.get("github_url").and_then(|given| given.value.parse::<Host>().ok());
+        let has_moved =
+            sources.get::<Host>("github_url")?.zip(stored_host).is_some_and(|(now, then)| now != then);
+        if has_moved || app_id.is_some_and(|id| !is_stored(&id)) {
+            stored.retain(|name, _| stored::MODEL.contains(&name.as_str()));
+        }
+        if ["model", "model_url"].iter().any(|name| sources.has(name)) {
+            stored.retain(|name, _| !stored::MODEL.contains(&name.as_str()));
+        }
+        sources.layers[3] = stored;
+        Ok(sources)
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.given(name).is_some()
     }
 
     /// The strongest place that gives the setting, and whether it gives the `_file` form.
@@ -147,7 +195,10 @@ fn secret(value: &str, is_file: bool, origin: &str) -> Result<SecretString, Sett
     };
     match secret.trim() {
         "" => Err(SettingsError(format!("{origin}: the secret is empty"))),
-        secret => Ok(secret.into()),
+        secret => {
+            secrets::own::remember(secret);
+            Ok(secret.into())
+        }
     }
 }
 
@@ -176,7 +227,7 @@ fn read_file(path: &Path) -> Result<(Layer, Vec<Sources>), SettingsError> {
         let toml::Value::Table(site) = site else {
             return Err(error("`jira` must be written as [[jira]] tables".into()));
         };
-        let layers = [Layer::new(), Layer::new(), read_table(site, JIRA_PREFIX, &name)?];
+        let layers = [Layer::new(), Layer::new(), read_table(site, JIRA_PREFIX, &name)?, Layer::new()];
         Ok(Sources {
             layers,
             environment: HashMap::new(),

@@ -46,12 +46,27 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Server, "webhook_secret", "the App's webhook secret").secret(),
         setting(Server, "database_url", "a postgres:// URL, to use in place of SQLite").secret(),
         setting(Server, "public_url", "Address at which people's browsers reach this service"),
-        setting(Server, "client_id", "The GitHub App's client id, for linking accounts"),
-        setting(Server, "client_secret", "the App's client secret, for linking accounts").secret(),
+        setting(Server, "client_id", "The GitHub App's client id, for signing in"),
+        setting(Server, "client_secret", "the App's client secret, for signing in").secret(),
         setting(Server, "token_key", "a long random text with which people's tokens are encrypted").secret(),
         setting(Server, "workers", "Reviews, gates and fixes to run at once").or("8"),
         setting(Server, "lease_seconds", "Silence after which a run is taken over").or("30"),
         setting(Server, "gate_delay_ms", "How long the gate waits for a further push").or("3000"),
+        setting(Server, "allowed_owners", "The only accounts that may use the service, as OWNER,..."),
+        setting(Server, "max_daily_cost", "USD that one repository may spend in a day").or("50"),
+        setting(Server, "max_daily_tokens", "Tokens that one repository may use in a day").or("100000000"),
+        setting(Server, "max_hourly_commands", "Runs that one person may ask for in an hour").or("30"),
+        setting(Server, "keep_runs_days", "How long runs and their transcripts are kept").or("30"),
+        setting(Server, "cache_days", "How long an unused repository stays cached").or("30"),
+        setting(Server, "cache_mb", "Disk for cached repositories").or("10240"),
+        setting(Server, "redelivery_seconds", "How often to look for failed deliveries; 0 is never")
+            .or("600"),
+        setting(Server, "drain_seconds", "How long a stop waits for calls that are under way").or("20"),
+        setting(Server, "request_seconds", "Time for a client to send a request's head, and its body")
+            .or("15"),
+        setting(Server, "log_format", "text or json").or("text"),
+        setting(Server, "metrics_token", "a bearer token without which /metrics is refused").secret(),
+        setting(Server, "otlp_url", "Address of an OTLP/HTTP collector, for traces"),
         setting(Both, "write_interval_ms", "Pause between writes to GitHub").or("1000"),
         setting(Both, "data_dir", "Folder for the database and cached repositories"),
         setting(Both, "github_url", "GitHub's web address").or("https://github.com"),
@@ -59,6 +74,10 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Both, "model_url", "Base URL of the model's provider"),
         setting(Both, "model_key", "the key for the model's provider").secret(),
         setting(Both, "role_models", "Other models for some roles, as role=provider/model,..."),
+        setting(Both, "model_retries", "How often a call is tried again in an outage").or("6"),
+        setting(Both, "fallback_model", "provider/model to use when those retries fail"),
+        setting(Both, "fallback_model_url", "Base URL of the fallback's provider"),
+        setting(Both, "fallback_model_key", "the key for the fallback's provider").secret(),
         setting(Both, "model_tools", "Whether the model can call tools").or("true"),
         setting(Both, "model_effort", "Reasoning effort, such as low or high"),
         setting(Both, "model_auth_header", "Header that carries the key, if not the provider's usual one"),
@@ -110,6 +129,13 @@ pub(crate) fn flags(door: Door) -> impl Iterator<Item = Arg> {
     }))
 }
 
+/// For the subcommands that need nothing but the database.
+pub(crate) fn database_flags() -> impl Iterator<Item = Arg> {
+    let is_wanted =
+        |flag: &Arg| ["config", "data_dir", "database_url_file"].contains(&flag.get_id().as_str());
+    flags(Door::Server).filter(is_wanted).map(|flag| flag.global(true))
+}
+
 #[cfg(test)]
 mod tests {
     #[test]
@@ -118,6 +144,8 @@ mod tests {
             include_str!("../../docs/settings.md"),
             include_str!("../../docs/tickets.md"),
             include_str!("../../docs/sandbox.md"),
+            include_str!("../../docs/operating.md"),
+            include_str!("../../docs/monitoring.md"),
         ]
         .concat();
         for setting in super::SETTINGS {

@@ -217,6 +217,22 @@ pub(crate) enum Stage {
     Scope,
 }
 
+impl Stage {
+    pub(crate) fn label(self) -> &'static str {
+        match self {
+            Self::Evidence => "No evidence in the code",
+            Self::Duplicate => "Repeated",
+            Self::Lead => "Dropped by the lead",
+            Self::Challenger => "Refuted by the challenger",
+            Self::Unchallenged => "Could not be challenged",
+            Self::Raised => "Raised already",
+            Self::Settled => "Settled already",
+            Self::Settings => "Left out by the settings",
+            Self::Scope => "Outside the changed code",
+        }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Dropped {
     pub stage: Stage,

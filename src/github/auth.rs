@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD_NO_PAD;
 use futures::future::BoxFuture;
 use http::Method;
 use jiff::{SignedDuration, Timestamp};
@@ -19,6 +21,7 @@ use super::settings::SHARED_REPOSITORY;
 use super::transport::{Effect, Transport};
 use super::{Client, Error, Host, Target};
 use crate::runs::Journal;
+use crate::secrets;
 
 const RENEW_BEFORE_EXPIRY: SignedDuration = SignedDuration::from_mins(5);
 /// For this long GitHub may refuse a token that it has just issued.
@@ -33,7 +36,8 @@ impl AppKey {
     pub(crate) fn new(issuer: String, pem: &SecretString) -> Result<Self, &'static str> {
         const EXPECTED: &str =
             "it is not the RSA private key, in PEM form, that GitHub generated for the App";
-        let pem = pem.expose_secret().replace("\\n", "\n");
+        let pem = as_pem(pem.expose_secret()).ok_or(EXPECTED)?;
+        secrets::own::remember(&pem);
         let app = Self { issuer, key: EncodingKey::from_rsa_pem(pem.as_bytes()).map_err(|_| EXPECTED)? };
         app.jwt().map_err(|_| EXPECTED)?;
         Ok(app)
@@ -45,6 +49,18 @@ impl AppKey {
         let claims = json!({ "iat": now - 60, "exp": now + 9 * 60, "iss": self.issuer });
         Ok(jsonwebtoken::encode(&Header::new(Algorithm::RS256), &claims, &self.key)?.into())
     }
+}
+
+/// From any of the forms in which a key survives a variable: as it is, in quotes, with `\n` or spaces for its
+/// line breaks, or in base64.
+fn as_pem(text: &str) -> Option<String> {
+    let text = text.trim().trim_matches(['"', '\'']).replace("\\r", "").replace("\\n", "\n");
+    if text.contains("-----BEGIN") {
+        return Some(text);
+    }
+    let bytes =
+        BASE64_STANDARD_NO_PAD.decode(text.replace(|it: char| it.is_whitespace() || it == '=', "")).ok()?;
+    String::from_utf8(bytes).ok()
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -65,6 +81,8 @@ pub(crate) enum Scope {
     Resolve,
     /// Reading the owner's `.github` repository, in place of the pull request's.
     SharedSettings,
+    /// Reading a repository's name.
+    Name,
 }
 
 impl Scope {
@@ -74,6 +92,7 @@ impl Scope {
             Self::Review if *is_issue => json!({ "metadata": "read", "issues": "write", "contents": "read" }),
             Self::Conversation => json!({ "metadata": "read", "pull_requests": "write" }),
             Self::Review => json!({ "metadata": "read", "pull_requests": "write", "contents": "read" }),
+            Self::Name => json!({ "metadata": "read" }),
             Self::Issues => json!({ "metadata": "read", "issues": "read" }),
             Self::Gate => {
                 json!({ "metadata": "read", "pull_requests": "read", "contents": "read", "checks": "write" })
@@ -97,7 +116,7 @@ type Reach = (u64, u64, Scope, bool);
 
 pub(crate) struct App {
     /// Speaks as the App itself.
-    client: Client,
+    pub(super) client: Client,
     slug: OnceCell<String>,
     write_interval: Duration,
     tokens: Mutex<HashMap<Reach, Arc<Tokens>>>,
@@ -118,11 +137,7 @@ impl App {
 
     /// The name by which people mention the App.
     pub(crate) async fn slug(&self) -> Result<&str, Error> {
-        #[derive(Deserialize)]
-        struct Identity {
-            slug: String,
-        }
-        let fetch = async || Ok(self.client.get::<Identity>("/app").await?.slug);
+        let fetch = async || Ok(self.identity().await?.slug);
         self.slug.get_or_try_init(fetch).await.map(String::as_str)
     }
 
@@ -134,15 +149,26 @@ impl App {
         journal: &Journal,
     ) -> Result<Client, Error> {
         let Target { installation, repository_id, is_issue, .. } = *target;
-        let tokens = shared(&self.tokens, (installation, repository_id, scope, is_issue), || Tokens {
-            app: self.client.clone(),
-            installation,
-            request: scope.request(target),
-            current: AsyncMutex::default(),
+        let tokens = shared(&self.tokens, (installation, repository_id, scope, is_issue), || {
+            self.tokens(target, scope)
         });
         let pacer = shared(&self.pacers, installation, || Pacer::new(self.write_interval));
+        Ok(self.client_with(tokens).await?.writing(pacer, journal))
+    }
+
+    /// For reading, with a token that GitHub grants now and not one that it granted earlier.
+    pub(super) async fn fresh_client(&self, target: &Target, scope: Scope) -> Result<Client, Error> {
+        self.client_with(Arc::new(self.tokens(target, scope))).await
+    }
+
+    async fn client_with(&self, tokens: Arc<Tokens>) -> Result<Client, Error> {
         let credential = Credential::Installation { tokens, slug: self.slug().await?.to_owned() };
-        Ok(Client::new(self.client.transport.clone(), credential).writing(pacer, journal))
+        Ok(Client::new(self.client.transport.clone(), credential))
+    }
+
+    fn tokens(&self, target: &Target, scope: Scope) -> Tokens {
+        let (installation, request) = (target.installation, scope.request(target));
+        Tokens { app: self.client.clone(), installation, request, current: AsyncMutex::default() }
     }
 }
 

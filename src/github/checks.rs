@@ -110,21 +110,26 @@ pub(super) struct Owner {
 
 impl Client {
     /// Starts the check of the run with this `key`, unless it has one on the commit, and returns its id.
+    /// `page` is the run's on the dashboard.
     pub(crate) async fn open_check(
         &self,
         pull: &PullRef,
         head: &Sha,
         subject: &Subject,
         key: &str,
+        page: Option<&str>,
     ) -> Result<u64, Error> {
         let (external_id, (title, summary)) = (format!("{key} {subject}"), check::in_progress(head));
-        let body = json!({
+        let mut body = json!({
             "name": NAME,
             "head_sha": head,
             "external_id": external_id,
             "status": "in_progress",
             "output": { "title": title, "summary": summary },
         });
+        if let Some(page) = page {
+            body["details_url"] = page.into();
+        }
         until_known(|| async {
             if let Some(id) = self.checks_with(pull, head, &external_id).await?.map(|run| run.id).max() {
                 return Ok(id);

@@ -95,9 +95,18 @@ impl Client {
 
     /// Every page of a list.
     pub(super) async fn list<T: DeserializeOwned>(&self, path: &str) -> Result<Vec<T>, Error> {
+        self.list_until(path, |_| false).await
+    }
+
+    /// The pages of a list, up to one whose last item `is_enough`.
+    pub(super) async fn list_until<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        is_enough: impl Fn(&T) -> bool,
+    ) -> Result<Vec<T>, Error> {
         let mut items = Vec::new();
         let mut next = Some(self.transport.host.rest(&format!("{path}?per_page={PAGE}")));
-        while let Some(url) = next {
+        while let Some(url) = next.filter(|_| !items.last().is_some_and(&is_enough)) {
             if !self.transport.host.is_rest(&url) {
                 return Err(Error::Malformed("a link to the next page leads away from the API".into()));
             }
@@ -108,15 +117,15 @@ impl Client {
         Ok(items)
     }
 
-    /// Every page of a list that comes as one field of an object. `path` has a query already.
+    /// Every page of a list that comes as one field of an object.
     pub(super) async fn list_in<T: DeserializeOwned>(
         &self,
         path: &str,
         field: &str,
     ) -> Result<Vec<T>, Error> {
-        let mut items = Vec::new();
+        let (mut items, joint) = (Vec::new(), if path.contains('?') { '&' } else { '?' });
         for page in 1.. {
-            let mut answer: Value = self.get(&format!("{path}&per_page={PAGE}&page={page}")).await?;
+            let mut answer: Value = self.get(&format!("{path}{joint}per_page={PAGE}&page={page}")).await?;
             let list =
                 serde_json::from_value::<Vec<T>>(answer.get_mut(field).map(Value::take).unwrap_or_default());
             items.extend(list.map_err(|error| Error::Malformed(error.to_string()))?);
@@ -149,6 +158,12 @@ impl Client {
         self.call(&Call { method, url: self.transport.host.rest(path), body: Some(body), effect })
             .await?
             .json()
+    }
+
+    /// A POST that has no body.
+    pub(super) async fn post_bare(&self, path: &str, effect: Effect) -> Result<Response, Error> {
+        self.call(&Call { method: Method::POST, url: self.transport.host.rest(path), body: None, effect })
+            .await
     }
 
     pub(super) async fn delete(&self, path: &str) -> Result<(), Error> {
@@ -221,11 +236,7 @@ impl Client {
         let (Some((pacer, journal)), Effect::Overwrite | Effect::Create) = (&self.writes, call.effect) else {
             return Ok(self.transport.send(call, secret).await);
         };
-        let write = async {
-            journal.check_lease().await?;
-            Ok(self.transport.send(call, secret).await)
-        };
-        pacer.pace(write).await
+        Ok(pacer.pace(journal.fenced(self.transport.send(call, secret))).await?)
     }
 
     /// The secret to send, and the installation token that it is from, if it is from one.

@@ -58,7 +58,7 @@ impl Host {
         format!("{}{}/graphql", self.api_origin(), if self.is_cloud() { "" } else { "/api" })
     }
 
-    pub(super) fn web(&self, path: &str) -> Url {
+    pub(crate) fn web(&self, path: &str) -> Url {
         let mut url = self.web.clone();
         url.set_path(path);
         url

@@ -13,14 +13,17 @@ mod failures;
 mod fetch;
 mod graphql;
 mod host;
+pub(crate) mod manifest;
 pub(crate) mod oauth;
 mod outsiders;
 mod proposal;
 mod publish;
 mod pulls;
+mod registry;
 mod reviews;
 mod settings;
 mod transport;
+mod viewer;
 
 use std::fmt;
 
@@ -35,7 +38,9 @@ pub(crate) use host::Host;
 pub(crate) use proposal::{Proposal, Proposed};
 pub(crate) use publish::Publication;
 pub(crate) use pulls::PullRequest;
+pub(crate) use registry::{Delivery, Identity, Installation};
 use serde::{Deserialize, Serialize};
+pub(crate) use viewer::{Right, Viewer};
 
 /// A pull request, by name.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,6 +53,12 @@ pub(crate) struct PullRef {
 impl PullRef {
     /// The number for work on the repository alone, such as a push to a branch.
     pub(crate) const NO_PULL: u64 = 0;
+
+    /// From `OWNER/NAME`.
+    pub(crate) fn of_repository(name: &str) -> Option<Self> {
+        let (owner, repository) = name.split_once('/')?;
+        Some(Self { owner: owner.into(), repository: repository.into(), number: Self::NO_PULL })
+    }
 
     fn repository_path(&self) -> String {
         format!("/repos/{}/{}", self.owner, self.repository)
@@ -75,6 +86,11 @@ impl Target {
     pub(crate) fn with_number(&self, number: u64) -> Self {
         Self { pull: PullRef { number, ..self.pull.clone() }, ..self.clone() }
     }
+}
+
+/// Whether an account could have this name.
+pub(crate) fn is_login(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
 }
 
 /// As one part of a URL's path or query.

@@ -47,16 +47,16 @@ impl OAuth {
         })
     }
 
-    pub(crate) fn consent_page(&self, login: &str, state: &str, challenge: &str) -> Url {
+    pub(crate) fn consent_page(&self, login: Option<&str>, state: &str, challenge: &str) -> Url {
         let mut url = self.host.web("login/oauth/authorize");
         url.query_pairs_mut().extend_pairs([
             ("client_id", self.client_id.as_str()),
             ("redirect_uri", &self.callback),
-            ("login", login),
             ("state", state),
             ("code_challenge", challenge),
             ("code_challenge_method", "S256"),
         ]);
+        url.query_pairs_mut().extend_pairs(login.map(|login| ("login", login)));
         url
     }
 

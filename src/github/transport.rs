@@ -2,15 +2,18 @@
 
 use std::time::Duration;
 
-use http::header::{ACCEPT, AUTHORIZATION, LINK, LOCATION, USER_AGENT};
+use http::header::{ACCEPT, AUTHORIZATION, DATE, LINK, LOCATION, USER_AGENT};
 use http::{HeaderMap, HeaderValue, Method};
+use jiff::fmt::rfc2822::DateTimeParser;
 use octocrab::Octocrab;
 use octocrab::service::middleware::retry::RetryConfig;
 use secrecy::{ExposeSecret, SecretString};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+use tracing::Instrument;
 
 use super::{Error, Host};
+use crate::telemetry::metrics;
 use crate::text;
 
 /// GitHub gives up on a request after ten seconds; Enterprise Server can be set to wait longer.
@@ -80,6 +83,29 @@ impl Transport {
     }
 
     pub(crate) async fn send(&self, call: &Call, token: &SecretString) -> Answer {
+        let span = tracing::debug_span!("github request", method = call.method.as_str());
+        let answer = self.follow(call, token).instrument(span).await;
+        metrics::github_request(match &answer {
+            Answer::Success(_) => "ok",
+            Answer::RateLimited(_) => "rate_limited",
+            Answer::Failed(Error::Unavailable(_)) => "unavailable",
+            Answer::Failed(_) => "refused",
+        });
+        answer
+    }
+
+    /// GitHub's time, as it answers a read of `path` in whatever way.
+    pub(super) async fn date_of(
+        &self,
+        path: &str,
+        token: &SecretString,
+    ) -> Result<Option<jiff::Timestamp>, Error> {
+        let call = Call { method: Method::GET, url: self.host.rest(path), body: None, effect: Effect::Read };
+        let response = self.exchange(&call, &call.url, token).await?;
+        Ok(response.header(DATE.as_str()).and_then(|date| DateTimeParser::new().parse_timestamp(date).ok()))
+    }
+
+    async fn follow(&self, call: &Call, token: &SecretString) -> Answer {
         let mut url = call.url.clone();
         for _ in 0..=MOST_REDIRECTS {
             let response = match self.exchange(call, &url, token).await {
@@ -98,6 +124,7 @@ impl Transport {
         Answer::Failed(Error::Malformed("it redirects without end".into()))
     }
 
+    /// An empty `token` is none.
     async fn exchange(&self, call: &Call, url: &str, token: &SecretString) -> Result<Response, Error> {
         let mut authorization =
             HeaderValue::try_from(format!("Bearer {}", token.expose_secret())).map_err(|_| {
@@ -107,8 +134,10 @@ impl Transport {
                 }
             })?;
         authorization.set_sensitive(true);
-        let request =
-            http::Request::builder().method(&call.method).uri(url).header(AUTHORIZATION, authorization);
+        let mut request = http::Request::builder().method(&call.method).uri(url);
+        if !token.expose_secret().is_empty() {
+            request = request.header(AUTHORIZATION, authorization);
+        }
         let request = self.octocrab.build_request(request, call.body.as_ref());
         let request = request.map_err(|error| Error::Malformed(text::root_cause(&error)))?;
 

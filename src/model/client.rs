@@ -1,6 +1,6 @@
 //! Sends a request, reads its stream to the end, and tries again where that can help.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use eventsource_stream::Eventsource;
 use futures::StreamExt;
@@ -10,9 +10,9 @@ use serde_json::Value;
 
 use super::error::Kind;
 use super::{Model, ModelError, Reply, Request, Tokens, Turn, wire};
+use crate::telemetry::metrics;
 use crate::{secrets, text};
 
-const RETRIES: u32 = 3;
 const LONGEST_RETRY_WAIT: Duration = Duration::from_secs(120);
 /// A local server says nothing while it reads a long prompt.
 const LONGEST_SILENCE: Duration = Duration::from_secs(600);
@@ -47,7 +47,10 @@ impl Client {
         let mut until_begun = Some(until_begun);
         let mut retries = 0;
         loop {
-            let mut error = match self.attempt(model, request, until_begun.take()).await {
+            let started = Instant::now();
+            let attempt = self.attempt(model, request, until_begun.take()).await;
+            metrics::model_request(model, attempt.as_ref().map_err(ModelError::name), started.elapsed());
+            let mut error = match attempt {
                 Ok(reply) => return Ok(reply),
                 Err(error) => error,
             };
@@ -55,7 +58,7 @@ impl Client {
                 error.detail = error.detail.replace(key.expose_secret(), secrets::MASK);
             }
             let wait = error.retry_after.unwrap_or_else(|| crate::backoff(retries));
-            if error.kind != Kind::Unavailable || retries == RETRIES || wait > LONGEST_RETRY_WAIT {
+            if error.kind != Kind::Unavailable || retries == model.retries || wait > LONGEST_RETRY_WAIT {
                 return Err(error);
             }
             tracing::info!(model = model.id(), "trying again in {wait:.1?}: {}", error.detail);
@@ -64,7 +67,7 @@ impl Client {
         }
     }
 
-    async fn attempt(
+    pub(super) async fn attempt(
         &self,
         model: &Model,
         request: &Request<'_>,

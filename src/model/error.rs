@@ -20,7 +20,7 @@ pub(crate) enum Kind {
 }
 
 /// Shown as a fixed sentence, which is safe in public. The server's own words are in `detail`.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug, Clone, thiserror::Error)]
 #[error("{}", self.sentence())]
 pub(crate) struct ModelError {
     pub kind: Kind,
@@ -56,6 +56,34 @@ impl ModelError {
     /// An error event in a stream that began well.
     pub(super) fn from_event(error: &Value) -> Self {
         Self::new(kind_by_code(error).unwrap_or(Kind::Unavailable), &error.to_string())
+    }
+
+    /// Whether another model could answer where this one cannot.
+    pub(crate) fn is_outage(&self) -> bool {
+        matches!(self.kind, Kind::Unavailable | Kind::OutOfCredit)
+    }
+
+    pub(super) fn name(&self) -> &'static str {
+        match self.kind {
+            Kind::Unavailable => "unavailable",
+            Kind::BadKey => "bad_key",
+            Kind::OutOfCredit => "out_of_credit",
+            Kind::TooLong | Kind::PromptCut => "too_long",
+            Kind::Rejected => "rejected",
+        }
+    }
+
+    /// For the operator.
+    pub(crate) fn remedy(&self) -> &'static str {
+        match self.kind {
+            Kind::Unavailable => "Check the model's URL, and that this machine can reach it.",
+            Kind::BadKey => "Give a valid key for the model's provider.",
+            Kind::OutOfCredit => "Add credit, or raise the account's spending limit, at the provider.",
+            Kind::TooLong | Kind::PromptCut => "Set CONCLAVE_CONTEXT_WINDOW to what the server allows.",
+            Kind::Rejected => {
+                "Check the model's name and URL. A server without tool calls needs CONCLAVE_MODEL_TOOLS=false."
+            }
+        }
     }
 
     fn sentence(&self) -> &'static str {

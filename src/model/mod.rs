@@ -4,6 +4,7 @@ mod client;
 mod error;
 mod provider;
 mod transcript;
+mod trial;
 mod usage;
 mod wire;
 
@@ -29,6 +30,8 @@ pub(crate) struct Model {
     pub auth_header: HeaderName,
     pub limit_field: LimitField,
     pub calls_tools: bool,
+    /// Of one call, in an outage.
+    pub retries: u32,
     pub effort: Option<String>,
     pub context_window: u32,
     pub max_output_tokens: u32,
@@ -46,12 +49,13 @@ impl Model {
 pub(crate) struct Models {
     main: Option<Model>,
     by_role: HashMap<String, Model>,
+    fallback: Option<Model>,
     is_declined: bool,
 }
 
 impl Models {
-    pub(crate) fn new(main: Model, by_role: HashMap<String, Model>) -> Self {
-        Self { main: Some(main), by_role, is_declined: false }
+    pub(crate) fn new(main: Model, by_role: HashMap<String, Model>, fallback: Option<Model>) -> Self {
+        Self { main: Some(main), by_role, fallback, is_declined: false }
     }
 
     /// No model, by the operator's choice.
@@ -72,8 +76,17 @@ impl Models {
         self.by_role.get(role).or(self.main())
     }
 
-    /// The smallest window of any role's model, as they all get the same prefix.
+    pub(crate) fn fallback(&self) -> Option<&Model> {
+        self.fallback.as_ref()
+    }
+
+    /// The main one first and the fallback last. One model can come more than once.
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Model> {
+        self.main.iter().chain(self.by_role.values()).chain(&self.fallback)
+    }
+
+    /// The smallest window of any model, as they all get the same prefix.
     pub(crate) fn context_window(&self) -> Option<u32> {
-        self.main.iter().chain(self.by_role.values()).map(|model| model.context_window).min()
+        self.all().map(|model| model.context_window).min()
     }
 }

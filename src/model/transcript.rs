@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Tokens;
+use crate::secrets::own;
 
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct ToolSpec {
@@ -62,4 +63,24 @@ pub(crate) struct Reply {
     pub tokens: Option<Tokens>,
     /// The turn as the protocol wants it back, signed reasoning included.
     pub native: Vec<Value>,
+}
+
+impl Reply {
+    /// A provider knows its key, and could send it back. Masking more would keep an honest turn from being resumed.
+    pub(crate) fn without_own_secrets(mut self) -> Self {
+        fn mask_within(value: &mut Value) {
+            match value {
+                Value::String(text) => own::mask(text),
+                Value::Array(items) => items.iter_mut().for_each(mask_within),
+                Value::Object(fields) => fields.values_mut().for_each(mask_within),
+                _ => {}
+            }
+        }
+        own::mask(&mut self.text);
+        for call in &mut self.calls {
+            [&mut call.name, &mut call.arguments].into_iter().for_each(own::mask);
+        }
+        self.native.iter_mut().for_each(mask_within);
+        self
+    }
 }

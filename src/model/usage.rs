@@ -50,7 +50,7 @@ impl Price {
         Some(Self { surcharge, ..rates.parse().ok()? })
     }
 
-    fn of(self, tokens: Tokens) -> f64 {
+    pub(crate) fn of(self, tokens: Tokens) -> f64 {
         let parts = [
             (tokens.input, self.input),
             (tokens.output, self.output),

@@ -1,8 +1,9 @@
 //! One bare repository on disk for each GitHub repository, filled through `refs/pull/N/head`.
 
 use std::fs::File;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -13,6 +14,8 @@ use super::git::finish;
 use super::{Git, GitError, Sha};
 
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30 * 60);
+/// Its time of change is when the mirror was last fetched into.
+pub(super) const LOCK_FILE: &str = "conclave.flock";
 
 pub(crate) struct Remote {
     pub url: Url,
@@ -20,19 +23,34 @@ pub(crate) struct Remote {
 }
 
 pub(crate) struct Mirror {
-    directory: PathBuf,
+    pub(super) directory: PathBuf,
     pub git: Git,
+}
+
+/// Keeps other tasks and other processes from changing the mirror.
+pub(crate) struct Locked<'a> {
+    pub(super) mirror: &'a Mirror,
+    file: File,
+}
+
+pub(super) fn folder_of(data_dir: &Path, host: &str) -> PathBuf {
+    data_dir.join("repos").join(host)
 }
 
 impl Mirror {
     /// The mirror is named by the repository's id, which survives renames and transfers.
     pub(crate) fn new(data_dir: &Path, host: &str, repository_id: u64) -> Self {
-        let directory = data_dir.join("repos").join(host).join(format!("{repository_id}.git"));
+        let directory = folder_of(data_dir, host).join(format!("{repository_id}.git"));
         Self { git: Git::objects_in(&directory), directory }
     }
 
+    pub(crate) fn exists(&self) -> bool {
+        self.directory.is_dir()
+    }
+
     pub(crate) async fn holds(&self, commit: &Sha) -> Result<bool, GitError> {
-        Ok(self.directory.is_dir() && self.git.commit(commit.as_str()).await?.is_some())
+        // Another run may have only begun to make it.
+        Ok(self.directory.join("objects").is_dir() && self.git.commit(commit.as_str()).await?.is_some())
     }
 
     /// Brings in a change's `head` and its `base` (a ref or an id), and returns the latter's commit. A
@@ -44,7 +62,8 @@ impl Mirror {
         head: &Sha,
         base: &str,
     ) -> Result<Sha, GitError> {
-        let _lock = self.lock().await?;
+        let lock = self.lock().await?;
+        lock.file.set_modified(SystemTime::now())?;
         let source = number.map_or_else(|| head.to_string(), |number| format!("refs/pull/{number}/head"));
         let folder =
             number.map_or_else(|| "refs/conclave/push".into(), |number| format!("refs/conclave/{number}"));
@@ -91,14 +110,18 @@ impl Mirror {
         }
     }
 
-    /// Keeps out other tasks and other processes until the file is dropped.
-    async fn lock(&self) -> std::io::Result<File> {
-        std::fs::create_dir_all(&self.directory)?;
-        let file = File::create(self.directory.join("conclave.flock"))?;
+    pub(crate) async fn lock(&self) -> std::io::Result<Locked<'_>> {
+        let path = self.directory.join(LOCK_FILE);
         loop {
+            std::fs::create_dir_all(&self.directory)?;
+            let file = File::options().create(true).append(true).open(&path)?;
+            // The mirror may have been deleted since the file was opened.
+            let is_current = || Some(std::fs::metadata(&path).ok()?.ino() == file.metadata().ok()?.ino());
             match file.try_lock() {
-                Ok(()) => return Ok(file),
-                Err(std::fs::TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(25)).await,
+                Ok(()) if is_current() == Some(true) => return Ok(Locked { mirror: self, file }),
+                Ok(()) | Err(std::fs::TryLockError::WouldBlock) => {
+                    tokio::time::sleep(Duration::from_millis(25)).await;
+                }
                 Err(std::fs::TryLockError::Error(error)) => return Err(error),
             }
         }

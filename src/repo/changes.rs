@@ -11,12 +11,18 @@ use crate::text::count;
 
 const MOST_FILES: usize = 10_000;
 const LARGEST_DIFF_MB: u64 = 128;
+/// Of the changed files, before and after. One blob under many names makes a tiny push and a huge change.
+const MOST_TEXT_MB: usize = 256;
 /// In one file's diff.
 const MOST_LINES: usize = 100_000;
 const SUBMODULE_MODE: &str = "160000";
 
 /// In the order of their paths.
 pub(super) async fn read(git: &Git, commits: &Commits) -> Result<Vec<ChangedFile>, GitError> {
+    read_within(git, commits, MOST_TEXT_MB).await
+}
+
+async fn read_within(git: &Git, commits: &Commits, text_mb: usize) -> Result<Vec<ChangedFile>, GitError> {
     let listing = async {
         let listing = diff_tree(git, commits, &["--raw", "-z"]).await?;
         let fields: Vec<String> = listing.split(|byte| *byte == 0).map(encoding::path).collect();
@@ -41,6 +47,7 @@ pub(super) async fn read(git: &Git, commits: &Commits) -> Result<Vec<ChangedFile
     let has_text = |file: &&mut ChangedFile| file.content == Content::Binary || !file.hunks.is_empty();
     let wanted: Vec<&mut ChangedFile> = files.iter_mut().filter(has_text).collect();
     let mut blobs = Blobs::request(git, wanted.iter().flat_map(|file| file.blob_ids()))?;
+    let mut held = 0;
     for file in wanted {
         let mut versions = [None, None];
         for (version, id) in versions.iter_mut().zip(&file.blobs) {
@@ -49,6 +56,10 @@ pub(super) async fn read(git: &Git, commits: &Commits) -> Result<Vec<ChangedFile
             }
         }
         file.read_text(versions);
+        held += file.before.len() + file.after.text.len();
+        if held > text_mb << 20 {
+            return Err(GitError::TooLarge(format!("{text_mb} MB of text in its changed files")));
+        }
     }
     files.sort_by(|one, other| one.path.cmp(&other.path));
     Ok(files)
@@ -58,9 +69,7 @@ async fn diff_tree(git: &Git, commits: &Commits, format: &[&str]) -> Result<Vec<
     let common = ["diff-tree", "-r", "-M", "-l5000", "--no-ext-diff", "--no-textconv", "--no-color"];
     let options = ["--ignore-submodules=none", "--diff-algorithm=myers", "--indent-heuristic"];
     let ends = [commits.merge_base.as_str(), commits.head.as_str(), "--"];
-    let output =
-        git.bytes_within(&[&common, &options[..], format, &ends].concat(), LARGEST_DIFF_MB << 20).await?;
-    output.ok_or_else(|| GitError::TooLarge(format!("{LARGEST_DIFF_MB} MB of diff")))
+    git.bounded(&[&common, &options[..], format, &ends].concat(), LARGEST_DIFF_MB, "diff").await
 }
 
 /// Git calls such a file binary too.
@@ -295,5 +304,18 @@ mod tests {
         let snapshot = Fixture::new(&[("key.pem", &key("b2xk"))]).change(&[("key.pem", &key("bmV3"))]).await;
         let lines: Vec<_> = snapshot.files[0].lines().map(|line| &*line.text).collect();
         assert_eq!(lines, [secrets::MASK; 8]);
+    }
+
+    #[tokio::test]
+    async fn text_counts_towards_the_limit_although_git_sees_no_diff() {
+        let fixture = Fixture::new(&[]);
+        let utf16 =
+            Vec::from_iter("\u{feff}a\n".encode_utf16().chain(vec![120; 400_000]).flat_map(u16::to_le_bytes));
+        for name in ["one", "two", "three"] {
+            std::fs::write(fixture.path().join(name), &utf16).unwrap();
+        }
+        let snapshot = fixture.change(&[]).await;
+        let refusal = read_within(&snapshot.tree.git, &snapshot.commits, 1).await.err().unwrap();
+        assert!(refusal.to_string().contains("more than 1 MB of text"), "{refusal}");
     }
 }

@@ -74,6 +74,11 @@ impl Git {
         Self { directory: git_dir.to_owned(), detached: true }
     }
 
+    /// As `git --version` has it.
+    pub(crate) async fn version() -> Result<String, GitError> {
+        Self::checkout(Path::new("/")).text(&["--version"]).await
+    }
+
     pub(super) fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new("git");
         command
@@ -122,6 +127,17 @@ impl Git {
             succeeded(process.wait_with_output().await?).map(|_| Some(bytes))
         };
         tokio::time::timeout(READ_TIMEOUT, read).await.map_err(|_| GitError::TimedOut(READ_TIMEOUT))?
+    }
+
+    /// For output whose size a change's author chooses. `what` names it for them.
+    pub(super) async fn bounded(
+        &self,
+        arguments: &[&str],
+        megabytes: u64,
+        what: &str,
+    ) -> Result<Vec<u8>, GitError> {
+        let output = self.bytes_within(arguments, megabytes << 20).await?;
+        output.ok_or_else(|| GitError::TooLarge(format!("{megabytes} MB of {what}")))
     }
 
     /// Runs a command that makes objects, with an `index` of its own, and returns the id that it prints.

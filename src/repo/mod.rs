@@ -16,6 +16,7 @@ mod snapshot;
 pub(crate) mod splice;
 mod symbols;
 mod tree;
+mod upkeep;
 
 use std::fmt;
 

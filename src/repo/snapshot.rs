@@ -8,6 +8,7 @@ use crate::secrets::{self, Masked};
 use crate::text::digest;
 
 const MOST_COMMIT_MESSAGES: &str = "--max-count=50";
+const LONGEST_LOG_MB: u64 = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Commits {
@@ -138,8 +139,10 @@ impl Snapshot {
         let range = format!("{}..{}", commits.merge_base, commits.head);
         let log =
             ["log", "-z", "--no-merges", "--reverse", "--format=%B", MOST_COMMIT_MESSAGES, &range, "--"];
+        let log = git.bounded(&log, LONGEST_LOG_MB, "commit messages");
         let (tree, log, files) =
-            tokio::try_join!(Tree::read(git, &commits.head), git.text(&log), changes::read(git, &commits))?;
+            tokio::try_join!(Tree::read(git, &commits.head), log, changes::read(git, &commits))?;
+        let log = String::from_utf8_lossy(&log);
         Ok(Self {
             description: Description {
                 title: secrets::mask(&description.title),

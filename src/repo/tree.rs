@@ -8,6 +8,8 @@ use super::{Git, GitError, Sha};
 use crate::{glob, secrets};
 
 pub(super) const SYMLINK_MODE: &str = "120000";
+/// About a million files.
+const LONGEST_LISTING_MB: u64 = 128;
 /// Larger files are neither read nor searched.
 pub(super) const LARGEST_READ_BYTES: u64 = 2 << 20;
 
@@ -45,7 +47,13 @@ pub(crate) struct Tree {
 
 impl Tree {
     pub(super) async fn read(git: &Git, commit: &Sha) -> Result<Self, GitError> {
-        let listing = git.bytes(&["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()]).await?;
+        let listing = git
+            .bounded(
+                &["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()],
+                LONGEST_LISTING_MB,
+                "file names",
+            )
+            .await?;
         let blobs = listing
             .split(|byte| *byte == 0)
             .filter_map(|entry| {

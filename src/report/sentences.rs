@@ -27,7 +27,7 @@ impl Report {
     }
 
     /// The outcome in a few words. Only a review that was whole may say "No findings".
-    pub(super) fn headline(&self) -> String {
+    pub(crate) fn headline(&self) -> String {
         let counts = Severity::ALL.into_iter().filter_map(|severity| {
             match (severity, self.findings.iter().filter(|finding| finding.severity == severity).count()) {
                 (_, 0) => None,
@@ -154,7 +154,7 @@ impl Report {
     }
 
     /// The gaps, and the mistakes in the settings, for formats that need nothing made inert.
-    pub(super) fn notes(&self) -> Vec<String> {
+    pub(crate) fn notes(&self) -> Vec<String> {
         self.gaps()
             .into_iter()
             .chain(self.mistakes.iter().map(|mistake| format!("Setting ignored: {mistake}")))

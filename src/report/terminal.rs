@@ -83,7 +83,7 @@ pub(super) fn describe(finding: &Finding, rating: &str) -> String {
     parts.join("\n")
 }
 
-pub(super) fn wrap(text: &str, indent: &str) -> String {
+pub(crate) fn wrap(text: &str, indent: &str) -> String {
     let mut rows = Vec::new();
     for mut line in text.lines() {
         // Breaks only at spaces, and leaves a line's own indentation alone: it may be code.

@@ -10,6 +10,8 @@ use crate::store::Ending;
 use crate::teams::Background;
 use crate::teams::answer::{self, Question, Response};
 
+/// The journal's key.
+pub(super) const RESPONSE: &str = "response";
 /// A script can sign in as a person, so past this many in a thread only `/ask` gets an answer.
 const MOST_UNASKED_ANSWERS: usize = 5;
 
@@ -70,7 +72,7 @@ async fn think(
         let question = Question { text, thread, is_explicit: inquiry.question.is_some() };
         Ok(answer::answer(&attempt.context(), &snapshot, &background, &question).await?)
     };
-    let response = attempt.journal.once("response", attempt.unless_stopped(respond)).await?;
+    let response = attempt.journal.once(RESPONSE, attempt.unless_stopped(respond)).await?;
     Ok((background, response))
 }
 

@@ -1,9 +1,9 @@
 //! A run that a worker holds, and what every kind of run does with it.
 
-use tokio::sync::SemaphorePermit;
 use tokio::time::timeout;
 
 use super::job::Cause;
+use super::seats::Seat;
 use super::worker::POLL_INTERVAL;
 use super::{Job, Journal, Lane, RunError, Service, Stop, Work};
 use crate::agent::RunContext;
@@ -12,13 +12,14 @@ use crate::github::{self, Client, CommentRef, PullRequest, Reaction, Scope, Targ
 use crate::policy::Reading;
 use crate::report::posts::replies;
 use crate::sandbox::Sandbox;
-use crate::store::{Lease, Run, RunId};
+use crate::store::{Lease, Run, RunId, Topic};
 
 pub(super) struct Attempt<'a> {
     pub service: &'a Service,
     pub target: &'a Target,
     /// Names the run in markers. It is made from the id of the delivery that led to it.
     pub key: &'a str,
+    pub delivery: Option<&'a str>,
     pub id: RunId,
     pub lease: Lease,
     pub journal: Journal,
@@ -36,6 +37,11 @@ impl Attempt<'_> {
     pub(super) async fn is_app(&self, login: &str) -> Result<bool, RunError> {
         let slug = self.slug().await?;
         Ok(login.strip_suffix("[bot]").is_some_and(|name| name.eq_ignore_ascii_case(slug)))
+    }
+
+    /// The run's page on the dashboard, if there is one.
+    pub(super) fn page(&self) -> Option<String> {
+        Some(self.service.accounts.as_ref()?.address(&format!("/runs/{}", self.id.0)))
     }
 
     pub(super) fn context(&self) -> RunContext<'_> {
@@ -110,7 +116,8 @@ impl Attempt<'_> {
     }
 
     pub(super) async fn submit(&self, work: Work, key: &str) -> Result<(), RunError> {
-        Job { target: self.target.clone(), work }.submit(&self.service.store, key).await?;
+        let delivery = self.delivery.map(str::to_owned);
+        Job { target: self.target.clone(), work, delivery }.submit(&self.service.store, key).await?;
         Ok(())
     }
 
@@ -146,7 +153,7 @@ impl Attempt<'_> {
     /// Waits for the runs of another lane that were queued before this one, unless they wait for a person.
     /// As no run waits for a later one, none can wait for itself.
     pub(super) async fn wait_for_earlier(&self, lane: Lane) -> Result<(), RunError> {
-        let mut changes = self.service.store.changes();
+        let mut changes = self.service.store.changes(Topic::Lane(&lane.of(self.target)));
         let is_ahead = |run: &Run| run.id < self.id.0 && (run.question.is_none() || run.answer.is_some());
         while self.runs_in(&[lane]).await?.iter().any(is_ahead) {
             self.check_stop().await?;
@@ -164,8 +171,8 @@ impl Attempt<'_> {
         Ok(())
     }
 
-    pub(super) async fn take_seat(&self) -> Result<Option<SemaphorePermit<'_>>, RunError> {
-        self.unless_stopped(async { Ok(self.service.review_seats.acquire().await.ok()) }).await
+    pub(super) async fn take_seat(&self) -> Result<Seat, RunError> {
+        self.unless_stopped(async { Ok(self.service.seats.take(self.target.installation).await) }).await
     }
 
     pub(super) async fn check_stop(&self) -> Result<(), RunError> {
@@ -191,7 +198,7 @@ impl Attempt<'_> {
     }
 
     async fn stopped<T>(&self) -> Result<T, RunError> {
-        let mut changes = self.service.store.changes();
+        let mut changes = self.service.store.changes(Topic::Stop(self.id));
         loop {
             self.check_stop().await?;
             let _ = timeout(POLL_INTERVAL * 4, changes.changed()).await;

@@ -19,6 +19,8 @@ pub(super) enum RunError {
     Waiting,
     #[error("the run panicked")]
     Panic,
+    #[error("one worker after another went silent on the run")]
+    Stalls,
 }
 
 impl From<github::Error> for RunError {
@@ -76,6 +78,8 @@ impl RunError {
             Self::Git(GitError::NoMergeBase) => "this branch shares no history with its base",
             Self::Git(GitError::TooLarge(_)) => "this pull request is past Conclave's limit on size",
             Self::Git(_) => "the code could not be read (Conclave's log has the details)",
+            Self::Stalls => "Conclave stopped each time that it took this up, perhaps for lack of memory",
+            Self::Journal(JournalError::Store(_)) => "Conclave's database failed",
             _ => "Conclave met an internal error (its log has the details)",
         }
     }

@@ -4,17 +4,21 @@ use serde::{Deserialize, Serialize};
 
 use super::JournalError;
 use super::diagnose::DiagnoseOrder;
-use super::fix::FixOrder;
-use super::gate::GateOrder;
+use super::fix::{FixOrder, Origin};
+use super::gate::{GateCause, GateOrder};
 use crate::command::ReviewOptions;
 use crate::github::events::Event;
 use crate::github::{CommentRef, Person, PullRef, Subject, Target};
+use crate::report::diagnosis::Method;
 use crate::store::{NewRun, Run, Store};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Job {
     pub target: Target,
     pub work: Work,
+    /// The id of the delivery that led to it, for the log.
+    #[serde(default)]
+    pub delivery: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -35,6 +39,8 @@ pub(crate) enum Cause {
     Pushed,
     /// It makes up for whichever of the two was held back by a pause.
     Resumed,
+    /// From the dashboard or the terminal, after one of the above failed or was stopped.
+    Retried,
     Command(Request),
 }
 
@@ -58,6 +64,59 @@ impl Cause {
     }
 }
 
+impl Work {
+    /// What set it going, in a few words.
+    pub(crate) fn occasion(&self) -> String {
+        let words = match self {
+            Self::Review(Cause::Command(request)) => return format!("/review by {}", request.person.login),
+            Self::Gate(GateOrder { subject: Subject::Push { branch, .. }, .. }) => {
+                return format!("push to {branch}");
+            }
+            Self::Gate(GateOrder { subject: Subject::Queue { .. }, .. }) => "merge queue",
+            Self::Review(Cause::Opened) => "automatic",
+            Self::Review(Cause::Pushed) => "push",
+            Self::Review(Cause::Resumed) => "/resume",
+            Self::Review(Cause::Retried) => "retry",
+            Self::Gate(order) => match order.cause {
+                GateCause::Event { .. } => "automatic",
+                GateCause::Push { .. } => "push",
+                GateCause::Asked { comment: Some(_), .. } => "/gate",
+                GateCause::Asked { .. } => "re-run",
+                GateCause::Dismissal => "/dismiss",
+            },
+            Self::Answer(Inquiry { question: Some(_), .. }) => "/ask",
+            Self::Answer(_) => "reply in a thread",
+            Self::Fix(order) => match order.origin {
+                Origin::Comment(_) => "/fix",
+                Origin::Button => "Apply fixes button",
+                Origin::Automatic => "gate.autofix",
+            },
+            Self::Diagnose(order) if order.comment.is_none() => "failed checks",
+            Self::Diagnose(order) if order.options.method == Method::Pair => "/diagnose",
+            Self::Diagnose(_) => "/hypotheses",
+            Self::Delivery(_) => "webhook",
+        };
+        words.to_owned()
+    }
+
+    /// The start of its run's key.
+    pub(crate) fn kind(&self) -> &'static str {
+        match self {
+            Self::Delivery(_) => "delivery",
+            Self::Review(_) => "review",
+            Self::Answer(_) => "answer",
+            Self::Gate(_) => "gate",
+            Self::Fix(_) => "fix",
+            Self::Diagnose(_) => "diagnose",
+        }
+    }
+}
+
+/// Of the run that the delivery with this id becomes.
+pub(crate) fn delivery_key(id: &str) -> String {
+    format!("delivery/{id}")
+}
+
 impl Job {
     pub(super) fn work_of(run: &Run) -> Option<Work> {
         serde_json::from_str(&run.job).ok().map(|job: Self| job.work)
@@ -66,28 +125,28 @@ impl Job {
     /// Stores and queues the job, unless `key` has led to such a job before.
     pub(crate) async fn submit(&self, store: &Store, key: &str) -> Result<bool, JournalError> {
         let target = &self.target;
-        let (kind, lane) = match &self.work {
+        let lane = match &self.work {
             // A queue's commits stand on each other, so they are taken in the order in which they came.
-            Work::Delivery(Event::Queued { .. }) => {
-                ("delivery", lane("delivery", &target.with_number(PullRef::NO_PULL)))
-            }
-            Work::Delivery(_) => ("delivery", lane("delivery", target)),
-            Work::Review(_) => ("review", Lane::Review.of(target)),
+            Work::Delivery(Event::Queued { .. }) => lane("delivery", &target.with_number(PullRef::NO_PULL)),
+            Work::Delivery(_) => lane("delivery", target),
             // An answer can withdraw a finding, and GitHub takes no reply while a review is being posted.
-            Work::Answer(_) => ("answer", Lane::Review.of(target)),
+            Work::Review(_) | Work::Answer(_) => Lane::Review.of(target),
             Work::Gate(order) => match &order.subject {
-                Subject::Pull { .. } => ("gate", Lane::Gate.of(target)),
-                Subject::Queue { .. } => ("gate", format!("queue/{}", target.repository_id)),
-                Subject::Push { branch, .. } => ("gate", push_lane(target, branch)),
+                Subject::Pull { .. } => Lane::Gate.of(target),
+                Subject::Queue { .. } => format!("queue/{}", target.repository_id),
+                Subject::Push { branch, .. } => push_lane(target, branch),
             },
-            Work::Fix(_) => ("fix", Lane::Fix.of(target)),
-            Work::Diagnose(_) => ("diagnose", Lane::Diagnose.of(target)),
+            Work::Fix(_) => Lane::Fix.of(target),
+            Work::Diagnose(_) => Lane::Diagnose.of(target),
         };
+        let is_from_github = matches!(self.work, Work::Delivery(_)) && self.delivery.as_deref() == Some(key);
         let run = NewRun {
-            key: format!("{kind}/{key}"),
+            key: format!("{}/{key}", self.work.kind()),
             lane,
-            installation_id: self.target.installation,
-            repository_id: self.target.repository_id,
+            installation_id: target.installation,
+            repository_id: target.repository_id,
+            repository_name: is_from_github
+                .then(|| format!("{}/{}", target.pull.owner, target.pull.repository)),
             job: serde_json::to_string(self)?,
         };
         Ok(store.add_run(&run).await?)

@@ -1,15 +1,21 @@
 //! A run's memory. Resuming a run is running its function again: a step that was finished returns what
 //! it stored, and one whose input has changed since, after an upgrade say, is done afresh.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::future::poll_fn;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::task::Poll;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
+use tokio::sync::{RwLock, RwLockReadGuard};
 
-use crate::store::{Lease, Store, StoreError, StoredStep};
+use crate::agent::{Limit, Limits};
+use crate::config::Ceilings;
+use crate::store::{Call, Lease, Store, StoreError, StoredStep};
+use crate::telemetry::metrics;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum JournalError {
@@ -23,24 +29,44 @@ pub(crate) enum JournalError {
 #[derive(Clone, Default)]
 pub(crate) struct Journal(Option<Arc<Durable>>);
 
+/// The terms on which a worker holds a run, from one attempt to the next.
+#[derive(Clone)]
+pub(super) struct Tenure {
+    pub lease: Lease,
+    pub lease_time: Duration,
+    pub ceilings: Ceilings,
+    /// Shared by whatever must not be dropped halfway. The worker takes it whole to hand the run over.
+    pub busy: Arc<RwLock<()>>,
+}
+
 struct Durable {
     store: Store,
-    lease: Lease,
-    lease_time: Duration,
+    tenure: Tenure,
+    /// The digests of those that are stored.
+    briefings: Mutex<HashSet<String>>,
     /// What earlier attempts finished, and this one's facts. Its model calls are not read again.
     finished: Mutex<HashMap<String, StoredStep>>,
 }
 
 impl Durable {
+    fn briefings(&self) -> MutexGuard<'_, HashSet<String>> {
+        self.briefings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn finished(&self) -> MutexGuard<'_, HashMap<String, StoredStep>> {
         self.finished.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Journal {
-    pub(super) async fn open(store: &Store, lease: Lease, lease_time: Duration) -> Result<Self, StoreError> {
-        let finished = Mutex::new(store.steps(lease).await?);
-        Ok(Self(Some(Arc::new(Durable { store: store.clone(), lease, lease_time, finished }))))
+    pub(super) async fn open(store: &Store, tenure: &Tenure) -> Result<Self, StoreError> {
+        let (finished, briefings) = (Mutex::new(store.steps(tenure.lease).await?), Mutex::default());
+        Ok(Self(Some(Arc::new(Durable {
+            store: store.clone(),
+            tenure: tenure.clone(),
+            briefings,
+            finished,
+        }))))
     }
 
     pub(crate) fn step<'a>(&'a self, key: &'a str, input: &impl Serialize) -> Result<Step<'a>, JournalError> {
@@ -79,7 +105,7 @@ impl Journal {
         self.once(key, async { Ok(()) }).await
     }
 
-    pub(super) fn has(&self, key: &str) -> bool {
+    pub(crate) fn has(&self, key: &str) -> bool {
         self.0.as_ref().is_some_and(|durable| durable.finished().contains_key(key))
     }
 
@@ -88,10 +114,64 @@ impl Journal {
         self.step(key, &()).ok()?.stored()
     }
 
-    /// Fails if another worker has the run. Otherwise none can take it for a whole lease from now.
+    /// Fails if another worker has the run. Otherwise none can take it for half a lease from now.
     pub(crate) async fn check_lease(&self) -> Result<(), JournalError> {
-        let Some(durable) = &self.0 else { return Ok(()) };
-        Ok(durable.store.renew(durable.lease, durable.lease_time).await?)
+        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
+        loop {
+            let asked = Instant::now();
+            store.renew(tenure.lease, tenure.lease_time).await?;
+            // An answer that this process slept on may be out of date.
+            if asked.elapsed() < tenure.lease_time / 2 {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Drives a write only while the lease is known to hold, so that a process which wakes from a pause does
+    /// not go on with one that it had yet to send.
+    pub(crate) async fn fenced<T>(&self, write: impl Future<Output = T>) -> Result<T, JournalError> {
+        let Some(durable) = &self.0 else { return Ok(write.await) };
+        let (_busy, mut write) = (self.busy().await, Box::pin(write));
+        loop {
+            self.check_lease().await?;
+            let until = Instant::now() + durable.tenure.lease_time / 4;
+            let in_time =
+                poll_fn(
+                    |task| if Instant::now() < until { write.as_mut().poll(task) } else { Poll::Pending },
+                );
+            if let Ok(output) = tokio::time::timeout_at(until.into(), in_time).await {
+                return Ok(output);
+            }
+        }
+    }
+
+    /// While this is held, a service that is stopping waits. Once it is stopping, this never returns.
+    pub(crate) async fn busy(&self) -> Option<RwLockReadGuard<'_, ()>> {
+        Some(self.0.as_ref()?.tenure.busy.read().await)
+    }
+
+    /// Goes by what is stored, so it counts every round and attempt of the run, and the repository's other runs.
+    pub(crate) async fn reached_ceiling(&self, limits: Limits) -> Result<Option<Limit>, JournalError> {
+        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(None) };
+        let (run, day) = (store.spent_by_run(tenure.lease).await?, store.spent_today(tenure.lease).await?);
+        let Ceilings { daily_dollars, daily_tokens, .. } = tenure.ceilings;
+        let limits = [
+            (Limit::Daily, day.dollars >= daily_dollars || day.tokens() >= daily_tokens),
+            (Limit::Cost, run.dollars >= limits.dollars),
+            (Limit::Tokens, run.tokens() >= limits.tokens),
+        ];
+        let reached = limits.into_iter().find_map(|(limit, is_reached)| is_reached.then_some(limit));
+        Ok(reached.inspect(|limit| metrics::ceiling(if *limit == Limit::Daily { "day" } else { "run" })))
+    }
+
+    pub(crate) async fn start_task(&self, label: &str) -> Result<(), JournalError> {
+        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
+        Ok(store.start_task(tenure.lease, label).await?)
+    }
+
+    pub(crate) async fn end_task(&self, label: &str, failure: Option<&str>) -> Result<(), JournalError> {
+        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
+        Ok(store.end_task(tenure.lease, label, failure).await?)
     }
 }
 
@@ -109,10 +189,27 @@ impl<'a> Step<'a> {
         Ok(output)
     }
 
+    /// Stores a model's answer together with its cost and transcript. `briefing` gives the text that the
+    /// call names by its digest.
+    pub(crate) async fn store_call(
+        self,
+        output: &impl Serialize,
+        call: impl FnOnce() -> Call,
+        briefing: impl FnOnce() -> String,
+    ) -> Result<(), JournalError> {
+        let Some((durable, key, input_hash)) = self.0 else { return Ok(()) };
+        let (step, call) = (StoredStep { input_hash, output: serde_json::to_string(output)? }, call());
+        let is_stored = durable.briefings().contains(&call.briefing);
+        let briefing = (!is_stored).then(briefing);
+        durable.store.put_call(durable.tenure.lease, (key, &step), &call, briefing.as_deref()).await?;
+        durable.briefings().insert(call.briefing);
+        Ok(())
+    }
+
     async fn write(self, output: &impl Serialize) -> Result<Option<(&'a Durable, StoredStep)>, JournalError> {
         let Some((durable, key, input_hash)) = self.0 else { return Ok(None) };
         let step = StoredStep { input_hash, output: serde_json::to_string(output)? };
-        durable.store.put_step(durable.lease, key, &step).await?;
+        durable.store.put_step(durable.tenure.lease, key, &step).await?;
         Ok(Some((durable, step)))
     }
 }

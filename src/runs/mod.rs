@@ -5,6 +5,7 @@ mod answer;
 mod attempt;
 mod background;
 mod baseline;
+pub(crate) mod control;
 mod diagnose;
 mod error;
 mod fix;
@@ -14,40 +15,73 @@ mod job;
 mod journal;
 mod memory;
 mod pin;
+mod product;
 mod question;
 mod review;
+mod seats;
 mod summary;
 mod worker;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use attempt::Attempt;
 use error::RunError;
 use job::Lane;
-pub(crate) use job::{Job, Work};
+pub(crate) use job::{Job, Work, delivery_key};
 pub(crate) use journal::{Journal, JournalError};
+pub(crate) use pin::pinned_title;
+pub(crate) use product::Product;
+use seats::Seats;
+use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
-use tokio::sync::Semaphore;
 
 use crate::accounts::Accounts;
-use crate::config::Settings;
+use crate::config::{AppSettings, ServerSettings, Settings};
 use crate::report::Report;
+use crate::shutdown::Shutdown;
 use crate::store::{Ending, Store};
 use crate::{github, model};
 
 /// What the workers share.
 pub(crate) struct Service {
     pub settings: Settings,
+    pub server: Arc<ServerSettings>,
     pub store: Store,
     pub app: github::App,
-    /// `None` where people cannot link their accounts.
+    pub webhook_secret: SecretString,
+    /// `None` where people can neither sign in nor link their accounts.
     pub accounts: Option<Arc<Accounts>>,
     pub models: model::Client,
-    pub lease: Duration,
-    pub gate_delay: Duration,
+    shutdown: Shutdown,
     /// Deliveries need no seat, so a command is answered even while every reviewer is busy.
-    pub review_seats: Semaphore,
+    seats: Arc<Seats>,
+    /// For reading what anyone can send, which so takes neither all memory nor a reviewer's seat.
+    strangers_seats: Arc<Seats>,
+}
+
+impl Service {
+    pub(crate) fn new(
+        mut settings: Settings,
+        AppSettings { key, webhook_secret, linking }: AppSettings,
+        server: Arc<ServerSettings>,
+        store: Store,
+        shutdown: Shutdown,
+    ) -> anyhow::Result<Self> {
+        settings.sandbox.private.extend(server.database.files());
+        let accounts = linking.map(|linking| Accounts::new(store.clone(), settings.github.clone(), linking));
+        Ok(Self {
+            accounts: accounts.transpose()?.map(Arc::new),
+            app: github::App::new(settings.github.clone(), key, settings.write_interval)?,
+            models: model::Client::new()?,
+            seats: Seats::new(server.workers),
+            strangers_seats: Seats::new(server.workers.div_ceil(4)),
+            webhook_secret,
+            settings,
+            server,
+            store,
+            shutdown,
+        })
+    }
 }
 
 /// Why a run was asked to stop.
@@ -66,15 +100,19 @@ enum Stop {
     },
     /// A later run has taken its place.
     Overtaken,
+    /// It has waited for a person for as long as runs are kept.
+    Expired,
 }
 
 struct Outcome {
     ending: Ending,
     report: Option<Report>,
+    /// Why it was given up, as anyone may be told.
+    failure: Option<&'static str>,
 }
 
 impl From<Ending> for Outcome {
     fn from(ending: Ending) -> Self {
-        Self { ending, report: None }
+        Self { ending, report: None, failure: None }
     }
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Attempt, RunError};
 use crate::github::{Client, PullRequest, Tip};
 use crate::repo::{Commits, Description, Snapshot};
+use crate::store::{RunId, Store, StoreError};
 
 const STEP: &str = "pinned";
 
@@ -19,6 +20,12 @@ struct Pinned {
 pub(super) enum Site {
     Pull(Box<PullRequest>),
     Issue(Tip),
+}
+
+pub(crate) async fn pinned_title(store: &Store, run: RunId) -> Result<Option<String>, StoreError> {
+    let pinned =
+        store.last_step(run, STEP).await?.and_then(|stored| serde_json::from_str::<Pinned>(&stored).ok());
+    Ok(pinned.map(|pinned| pinned.pull.description().title))
 }
 
 impl Site {

@@ -8,6 +8,8 @@ use crate::report::posts::{self, Posted, status};
 pub(super) struct Summary<'a> {
     pub github: &'a Client,
     pub pull: &'a PullRef,
+    /// Of the run that writes, on the dashboard.
+    pub page: Option<String>,
 }
 
 impl Summary<'_> {
@@ -33,6 +35,9 @@ impl Summary<'_> {
     }
 
     async fn edit(&self, edit: impl Fn(Option<&str>) -> Option<String>) -> Result<(), RunError> {
-        Ok(self.github.edit_summary(self.pull, edit).await?)
+        let linked = |current: Option<&str>| {
+            edit(current.map(status::without_link)).map(|text| status::with_link(text, self.page.as_deref()))
+        };
+        Ok(self.github.edit_summary(self.pull, linked).await?)
     }
 }

@@ -1,42 +1,67 @@
-//! Takes a queued run to its end: waits for its turn, keeps its lease, and tries again after a fault
-//! that may pass.
+//! Takes a queued run to its end: waits for its turn, keeps its lease, tries again after a fault that may
+//! pass, and hands it over when the service stops.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures::FutureExt;
+use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
-use tracing::Instrument;
+use tracing::{Instrument, Span, field};
 
+use super::journal::Tenure;
 use super::{
-    Attempt, Job, Journal, JournalError, Outcome, RunError, Service, Work, answer, diagnose, fix, gate,
-    intake, review,
+    Attempt, Job, Journal, JournalError, Outcome, Product, RunError, Service, Stop, Work, answer, control,
+    diagnose, fix, gate, intake, review,
 };
-use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError};
+use crate::github::PullRef;
+use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
+use crate::telemetry::metrics;
 
 /// How often a waiting run looks for what another process has done.
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(500);
-const GIVE_UP_AFTER: jiff::SignedDuration = jiff::SignedDuration::from_hours(24);
+const GIVE_UP_AFTER: Duration = Duration::from_hours(24);
+/// Past this, it is likely the run itself that kills its workers.
+const MOST_STALLS: i64 = 10;
+/// For the database to take a run back.
+const HAND_OVER_TIME: Duration = Duration::from_secs(3);
 
 impl Service {
-    pub(crate) async fn work(self: Arc<Self>) -> ! {
-        loop {
-            let service = self.clone();
-            let handle = move |id: RunId| {
-                service.clone().see_through(id).instrument(tracing::info_span!("run", id = id.0))
-            };
-            tracing::error!("restarting the worker: {}", self.store.work(self.lease, handle).await);
-            sleep(Duration::from_secs(2)).await;
+    /// Works until the service stops, and returns once its runs are handed over.
+    pub(crate) async fn work(self: Arc<Self>) {
+        // Each run holds a receiver, so this closes when the last has let go.
+        let runs = watch::Sender::new(());
+        let take_runs = async {
+            loop {
+                let (service, runs) = (self.clone(), runs.clone());
+                let handle = move |id: RunId| {
+                    let span =
+                        tracing::info_span!("run", run = id.0, delivery = field::Empty, kind = field::Empty);
+                    let (work, held) = (service.clone().see_through(id).instrument(span), runs.subscribe());
+                    work.map(|()| drop(held))
+                };
+                tracing::error!(
+                    "restarting the worker: {}",
+                    self.store.work(self.server.lease, handle).await
+                );
+                sleep(Duration::from_secs(2)).await;
+            }
+        };
+        self.shutdown.unless_begun(take_runs).await;
+        if timeout(self.server.drain + HAND_OVER_TIME, runs.closed()).await.is_err() {
+            tracing::warn!("some runs were not handed over, and will go on once their leases run out");
         }
     }
 
-    /// Returns only once the run has ended or is parked, by this worker's hand or another's.
+    /// Returns only once the run has ended, is parked or is handed over, by this worker's hand or another's.
     async fn see_through(self: Arc<Self>, id: RunId) {
         let mut faults = 0;
         while let Err(error) = self.take_turn(id).await {
             tracing::warn!("{error}");
-            sleep(crate::backoff(faults)).await;
+            if self.shutdown.unless_begun(sleep(crate::backoff(faults))).await.is_none() {
+                return;
+            }
             faults += 1;
         }
     }
@@ -45,40 +70,79 @@ impl Service {
         let Some(run) = self.store.run(id).await? else { return Ok(()) };
         let job = match serde_json::from_str::<Job>(&run.job) {
             // A newer release may have queued it, so it is left for a worker of that release.
-            Err(error) if !is_overdue(&run) => return Err(error.into()),
+            Err(error) if age(&run) < GIVE_UP_AFTER => return Err(error.into()),
             job => job,
         };
-        let mut changes = self.store.changes();
-        let lease = loop {
-            match self.store.claim(id, self.lease).await? {
-                Claim::Granted(lease) => break lease,
-                Claim::Gone => return Ok(()),
-                Claim::Wait => drop(timeout(POLL_INTERVAL, changes.changed()).await),
-            }
-        };
+        let Some(lease) = self.wait_for_turn(&run).await? else { return Ok(()) };
         let Ok(job) = job else {
-            tracing::error!(run = run.key, "giving up, as no worker could read this run");
-            return Ok(self.store.finish(lease, Ending::Failed, None).await?);
+            tracing::error!(key = run.key, "giving up, as no worker could read this run");
+            return Ok(self
+                .store
+                .finish(lease, Ending::Failed, None, Some("No worker could read this run"))
+                .await?);
+        };
+        Span::current().record("kind", job.work.kind()).record("delivery", job.delivery.as_deref());
+        let Some(job) = self.where_it_is_now(job).await? else { return Ok(()) };
+        if !self.server.allows(&job.target.pull.owner) {
+            control::stop(&self.store, id, &Stop::Cancelled { by: control::OPERATOR.into() }).await?;
+        }
+        tracing::info!(pull = %job.target.pull, "started");
+
+        let (lease_time, ceilings) = (self.server.lease, self.server.ceilings);
+        let tenure = Tenure { lease, lease_time, ceilings, busy: Arc::default() };
+        let at_rest = async {
+            self.shutdown.begun().await;
+            timeout(self.server.drain, tenure.busy.write()).await
         };
         let outcome = tokio::select! {
-            outcome = self.persevere(&run, &job, lease) => outcome?,
+            outcome = self.persevere(&run, &job, &tenure) => Some(outcome?),
             lost = self.keep(lease) => return Err(lost.into()),
+            _ = at_rest => None,
         };
-        let Some(Outcome { ending, report }) = outcome else {
-            tracing::info!(run = run.key, pull = %job.target.pull, "waiting for a person");
-            return Ok(());
-        };
-        let record = report.as_ref().map(serde_json::to_string).transpose()?;
-        self.store.finish(lease, ending, record.as_deref()).await?;
-        tracing::info!(run = run.key, pull = %job.target.pull, ?ending, "ended");
+        match outcome {
+            Some(Some(outcome)) => return self.conclude(&run, &job, lease, outcome).await,
+            Some(None) => tracing::info!(pull = %job.target.pull, "waiting for a person"),
+            None => {
+                self.store.hand_over(id, Some(lease)).await?;
+                tracing::info!(pull = %job.target.pull, "handed over");
+            }
+        }
         Ok(())
+    }
+
+    /// `None` if the run is no longer this worker's to take.
+    async fn wait_for_turn(&self, run: &Run) -> Result<Option<Lease>, StoreError> {
+        let (id, mut changes) = (RunId(run.id), self.store.changes(Topic::Lane(&run.lane)));
+        while !self.shutdown.has_begun() {
+            match self.store.claim(id, self.server.lease).await? {
+                Claim::Granted(lease) => return Ok(Some(lease)),
+                Claim::Gone => return Ok(None),
+                Claim::Wait => drop(timeout(POLL_INTERVAL, changes.changed()).await),
+            }
+        }
+        self.store.hand_over(id, None).await.and(Ok(None))
+    }
+
+    /// Follows a transfer. `None` if the App has been taken off the repository, whose runs are then deleted.
+    async fn where_it_is_now(&self, mut job: Job) -> Result<Option<Job>, StoreError> {
+        let target = &mut job.target;
+        let Some(now) = self.store.repository(target.repository_id).await? else { return Ok(Some(job)) };
+        match now.name.as_deref().and_then(PullRef::of_repository) {
+            None => return self.store.remove_repository(now.id).await.and(Ok(None)),
+            Some(name) if now.installation_id != target.installation => {
+                target.installation = now.installation_id;
+                target.pull = PullRef { number: target.pull.number, ..name };
+            }
+            Some(_) => {}
+        }
+        Ok(Some(job))
     }
 
     /// Renews the lease until it is lost.
     async fn keep(&self, lease: Lease) -> StoreError {
         loop {
-            sleep(self.lease / 4).await;
-            match self.store.renew(lease, self.lease).await {
+            sleep(self.server.lease / 4).await;
+            match self.store.renew(lease, self.server.lease).await {
                 Err(lost @ StoreError::LeaseLost) => return lost,
                 Err(error) => tracing::warn!("could not renew the lease: {error}"),
                 Ok(()) => {}
@@ -87,14 +151,15 @@ impl Service {
     }
 
     /// `None` if the run has been parked.
-    async fn persevere(&self, run: &Run, job: &Job, lease: Lease) -> Result<Option<Outcome>, StoreError> {
-        let key = run.key.split_once('/').map_or(&*run.key, |(_, key)| key);
+    async fn persevere(&self, run: &Run, job: &Job, tenure: &Tenure) -> Result<Option<Outcome>, StoreError> {
+        let (key, lease) = (run.key.split_once('/').map_or(&*run.key, |(_, key)| key), tenure.lease);
+        let (id, target, delivery) = (RunId(run.id), &job.target, job.delivery.as_deref());
         let mut faults = 0;
         loop {
-            let journal = Journal::open(&self.store, lease, self.lease).await?;
-            let attempt =
-                Attempt { service: self, target: &job.target, key, id: RunId(run.id), lease, journal };
+            let journal = Journal::open(&self.store, tenure).await?;
+            let attempt = Attempt { service: self, target, key, delivery, id, lease, journal };
             let work = match &job.work {
+                _ if lease.stalls >= MOST_STALLS => async { Err(RunError::Stalls) }.boxed(),
                 Work::Delivery(event) => intake::handle(&attempt, event).boxed(),
                 Work::Review(cause) => review::run(&attempt, cause).boxed(),
                 Work::Answer(inquiry) => answer::run(&attempt, inquiry).boxed(),
@@ -110,8 +175,13 @@ impl Service {
                 Err(RunError::Journal(JournalError::Store(lost @ StoreError::LeaseLost))) => {
                     return Err(lost);
                 }
-                Err(error) if error.is_passing() && !is_overdue(run) => {
+                Err(error) if error.is_passing() && age(run) < GIVE_UP_AFTER => {
                     tracing::warn!("will try again: {error}");
+                    // If it is the database that fails, there is nowhere to say so.
+                    let _ = self
+                        .store
+                        .set_note(lease, Some(&format!("Had to try again: {}", error.in_public())))
+                        .await;
                     sleep(crate::backoff(faults)).await;
                     faults += 1;
                 }
@@ -121,6 +191,28 @@ impl Service {
                 }
             }
         }
+    }
+
+    async fn conclude(
+        &self,
+        run: &Run,
+        job: &Job,
+        lease: Lease,
+        outcome: Outcome,
+    ) -> Result<(), JournalError> {
+        let (Outcome { ending, report, failure }, kind) = (outcome, job.work.kind());
+        let note = match (failure, &report) {
+            (Some(why), _) => Some(format!("Gave up: {why}")),
+            (None, Some(report)) => Some(report.headline()),
+            (None, None) => {
+                Product::of(&self.store, RunId(run.id), kind).await?.map(|product| product.headline())
+            }
+        };
+        let record = report.as_ref().map(serde_json::to_string).transpose()?;
+        self.store.finish(lease, ending, record.as_deref(), note.as_deref()).await?;
+        metrics::run(kind, ending.state(), age(run));
+        tracing::info!(pull = %job.target.pull, state = ending.state(), "ended");
+        Ok(())
     }
 }
 
@@ -136,10 +228,13 @@ async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcom
     if let Err(error) = admitted {
         tracing::error!("could not say so on the pull request: {error}");
     }
-    Outcome { ending: Ending::Failed, report: review::stored_report(attempt) }
+    Outcome {
+        ending: Ending::Failed,
+        report: review::stored_report(attempt),
+        failure: Some(error.in_public()),
+    }
 }
 
-fn is_overdue(run: &Run) -> bool {
-    let queued = jiff::Timestamp::from_millisecond(run.queued_at).unwrap_or_default();
-    jiff::Timestamp::now() > queued + GIVE_UP_AFTER
+fn age(run: &Run) -> Duration {
+    Duration::from_millis((jiff::Timestamp::now().as_millisecond() - run.queued_at).try_into().unwrap_or(0))
 }

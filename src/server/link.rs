@@ -1,17 +1,18 @@
-//! The two pages of linking an account. They answer in plain text, so nothing in them can run.
+//! The way to GitHub's consent page and back, for linking an account and for signing in.
 
 use axum::extract::{Query, State};
-use axum::http::header::{
-    CACHE_CONTROL, COOKIE, LOCATION, REFERRER_POLICY, SET_COOKIE, X_CONTENT_TYPE_OPTIONS,
-};
+use axum::http::header::{LOCATION, SET_COOKIE};
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::{IntoResponse, Response};
+use axum::response::{AppendHeaders, IntoResponse, Response};
 use serde::Deserialize;
+use url::Url;
 
 use super::Shared;
-use crate::accounts::{Accounts, LinkError, SIGN_IN_LIFETIME};
+use super::cookie::Cookie;
+use super::page::{Frame, Notice};
+use crate::accounts::{Accounts, Arrival, LinkError, SIGN_IN_LIFETIME};
 
-const COOKIE_NAME: &str = "conclave_sign_in";
+const SIGN_IN: Cookie = Cookie { name: "conclave_sign_in", life: SIGN_IN_LIFETIME };
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -22,73 +23,64 @@ pub(super) struct Parameters {
     error: Option<String>,
 }
 
-pub(super) async fn begin(State(shared): State<Shared>, Query(parameters): Query<Parameters>) -> Response {
-    let Some(accounts) = &shared.accounts else { return not_set_up() };
-    match accounts.begin(&parameters.invitation) {
-        Ok((consent, sealed)) => {
-            let headers = [
-                (LOCATION, consent.into()),
-                (SET_COOKIE, cookie(accounts, &sealed, SIGN_IN_LIFETIME.as_secs())),
-            ];
-            (headers, page(StatusCode::SEE_OTHER, "On to GitHub.")).into_response()
-        }
-        Err(error) => refusal(&error),
-    }
+pub(super) async fn begin(
+    State(shared): State<Shared>,
+    Query(parameters): Query<Parameters>,
+) -> Result<Response, Notice> {
+    let accounts = shared.accounts()?;
+    let way = accounts.begin(&parameters.invitation).map_err(|error| refusal(&accounts, &error))?;
+    Ok(to_github(&accounts, way))
+}
+
+pub(super) fn to_github(accounts: &Accounts, (consent, sealed): (Url, String)) -> Response {
+    let headers =
+        [(LOCATION, consent.into()), (SET_COOKIE, SIGN_IN.set(&sealed, accounts.is_served_securely()))];
+    (StatusCode::SEE_OTHER, headers).into_response()
 }
 
 pub(super) async fn finish(
     State(shared): State<Shared>,
     Query(parameters): Query<Parameters>,
     headers: HeaderMap,
-) -> Response {
-    let Some(accounts) = &shared.accounts else { return not_set_up() };
+) -> Result<Response, Notice> {
+    let accounts = shared.accounts()?;
+    let (frame, is_secure) = (Frame::public(&accounts), accounts.is_served_securely());
     if parameters.error.is_some() {
-        return page(StatusCode::FORBIDDEN, "GitHub gave no consent, so nothing was linked.");
+        return Err(frame.notice(
+            StatusCode::FORBIDDEN,
+            "No consent",
+            "GitHub gave no consent, so nothing was linked.",
+        ));
     }
-    let mut cookies = headers
-        .get_all(COOKIE)
-        .iter()
-        .filter_map(|header| header.to_str().ok())
-        .flat_map(|header| header.split(';'));
-    let sealed = cookies
-        .find_map(|cookie| cookie.trim().strip_prefix(COOKIE_NAME)?.strip_prefix('='))
-        .unwrap_or_default();
-    match accounts.finish(sealed, &parameters.state, &parameters.code).await {
-        Ok(person) => {
-            let text = format!(
-                "{} is linked. Your review goes on by itself; you can close this page.\n\n\
-                 To unlink, revoke the App under Settings > Applications on GitHub.",
-                person.login
-            );
-            ([(SET_COOKIE, cookie(accounts, "", 0))], page(StatusCode::OK, &text)).into_response()
+    let sealed = SIGN_IN.get(&headers, is_secure).unwrap_or_default();
+    let spent = (SET_COOKIE, SIGN_IN.clear(is_secure));
+    match accounts
+        .finish(sealed, &parameters.state, &parameters.code)
+        .await
+        .map_err(|error| refusal(&accounts, &error))?
+    {
+        Arrival::Linked(person) => {
+            let text = "Your review goes on by itself; you can close this page. To unlink, revoke the App under \
+                Settings, Applications on GitHub.";
+            Ok(([spent], frame.notice(StatusCode::OK, &format!("{} is linked", person.login), text))
+                .into_response())
         }
-        Err(error) => refusal(&error),
+        Arrival::SignedIn { cookie, path } => {
+            let session = (SET_COOKIE, super::dashboard::SESSION.set(&cookie, is_secure));
+            let headers = AppendHeaders([session, spent, (LOCATION, accounts.address(&path))]);
+            Ok((StatusCode::SEE_OTHER, headers).into_response())
+        }
     }
 }
 
-fn cookie(accounts: &Accounts, value: &str, seconds: u64) -> String {
-    let secure = if accounts.is_served_securely() { "; Secure" } else { "" };
-    format!("{COOKIE_NAME}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}")
-}
-
-fn refusal(error: &LinkError) -> Response {
+fn refusal(accounts: &Accounts, error: &LinkError) -> Notice {
     let status = match error {
         LinkError::Invitation | LinkError::SignIn => StatusCode::BAD_REQUEST,
         LinkError::OtherAccount { .. } => StatusCode::FORBIDDEN,
         LinkError::Fault(cause) => {
-            tracing::error!("cannot link an account: {cause}");
+            tracing::error!("cannot finish a sign-in: {cause}");
             StatusCode::BAD_GATEWAY
         }
     };
-    page(status, &error.to_string())
-}
-
-fn not_set_up() -> Response {
-    page(StatusCode::NOT_FOUND, "This Conclave is not set up to link accounts.")
-}
-
-fn page(status: StatusCode, text: &str) -> Response {
-    let headers =
-        [(CACHE_CONTROL, "no-store"), (REFERRER_POLICY, "no-referrer"), (X_CONTENT_TYPE_OPTIONS, "nosniff")];
-    (status, headers, format!("{text}\n")).into_response()
+    Frame::public(accounts).notice(status, "That did not work", &error.to_string())
 }

@@ -1,87 +1,159 @@
 //! `conclave serve`: the HTTP door, and the workers behind it.
 
+mod body;
+mod connections;
+mod cookie;
+mod dashboard;
 mod link;
+mod page;
+mod probes;
+mod setup;
 mod webhook;
 
 use std::sync::Arc;
 
 use anyhow::Context;
 use axum::Router;
-use axum::extract::{DefaultBodyLimit, State};
+use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
+use axum::response::Redirect;
 use axum::routing::{get, post};
-use secrecy::SecretString;
+use metrics_exporter_prometheus::PrometheusHandle;
+use page::{Frame, Notice};
+use setup::Setup;
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
+use tokio::sync::{SetOnce, watch};
 
 use crate::accounts::{self, Accounts};
-use crate::config::{ServerSettings, Settings};
+use crate::config::{AppSettings, ServerSettings, Settings, Sources, TelemetrySettings};
 use crate::runs::Service;
+use crate::shutdown::Shutdown;
 use crate::store::Store;
-use crate::{github, model};
+use crate::{cli, telemetry, upkeep};
 
-#[derive(Clone)]
-struct Shared {
+const LARGEST_FORM: usize = 16 << 10;
+
+/// For a program to read.
+type Answer = (StatusCode, &'static str);
+
+type Shared = Arc<Server>;
+
+struct Server {
+    settings: Arc<ServerSettings>,
     store: Store,
-    webhook_secret: SecretString,
-    accounts: Option<Arc<Accounts>>,
+    shutdown: Shutdown,
+    /// There is none until the App's credentials are known.
+    service: SetOnce<Arc<Service>>,
+    /// `None` if they were known from the start.
+    setup: Option<Setup>,
+    bodies: body::Reader,
+    rights: dashboard::RightsCache,
+    metrics: PrometheusHandle,
 }
 
-/// Starts without calling GitHub or the model, so deliveries are stored even while those are down.
-pub(crate) async fn serve(settings: Settings, server: ServerSettings) -> anyhow::Result<()> {
+impl Server {
+    fn service(&self) -> Option<Arc<Service>> {
+        self.service.get().cloned()
+    }
+
+    fn accounts(&self) -> Result<Arc<Accounts>, Notice> {
+        let why = match self.service.get().map(|service| &service.accounts) {
+            Some(Some(accounts)) => return Ok(accounts.clone()),
+            Some(None) => {
+                "This Conclave is not set up to link accounts or to sign people in. Whoever runs it can set \
+                 CONCLAVE_PUBLIC_URL, CONCLAVE_CLIENT_ID and CONCLAVE_CLIENT_SECRET."
+            }
+            None => "This Conclave has no GitHub App yet. Follow the link that it printed when it started.",
+        };
+        Err(Frame::at("").notice(StatusCode::NOT_FOUND, "Not set up", why))
+    }
+
+    fn start(&self, settings: Settings, app: AppSettings) -> anyhow::Result<()> {
+        match settings.models.main() {
+            Some(model) => tracing::info!("reviewing with {}", model.id()),
+            None => tracing::warn!("no model is set, so only the checks that need none will run"),
+        }
+        if let Some(model) = settings.models.all().find(|model| model.price.is_none()) {
+            tracing::warn!(
+                "no cost limit applies to {} until CONCLAVE_MODEL_PRICES has its price",
+                model.id()
+            );
+        }
+        let service =
+            Service::new(settings, app, self.settings.clone(), self.store.clone(), self.shutdown.clone())?;
+        self.service.set(Arc::new(service)).ok().context("the service has started already")
+    }
+
+    /// Returns once it has been told to stop, and its runs are handed over.
+    async fn work(&self) {
+        let Some(service) = self.shutdown.unless_begun(self.service.wait()).await else { return };
+        tokio::join!(service.clone().work(), self.shutdown.unless_begun(Box::pin(upkeep::run(service))));
+    }
+}
+
+/// Listens before it calls GitHub or the model, so deliveries are stored even while those are down.
+pub(crate) async fn serve(sources: Sources) -> anyhow::Result<()> {
+    let (settings, server, app) =
+        (Settings::read(&sources)?, ServerSettings::read(&sources)?, AppSettings::read(&sources)?);
+    let _traces = telemetry::start_for_service(&TelemetrySettings::read(&sources)?)?;
     settings.create_data_dir()?;
+    let lock = server.database.lock_file().with_context(|| format!("cannot open {}", server.database))?;
+    if let Some(lock) = &lock {
+        lock.try_lock_shared().context("the database is being copied by `conclave migrate-db`")?;
+    }
     let store = Store::open(&server.database).await?;
     let listener = TcpListener::bind(server.listen)
         .await
         .with_context(|| format!("cannot listen on {}", server.listen))?;
-    match settings.models.main() {
-        Some(model) if model.price.is_none() => tracing::warn!(
-            "reviewing with {}, to which no cost limit applies until CONCLAVE_MODEL_PRICES has its price",
-            model.id()
-        ),
-        Some(model) => tracing::info!("reviewing with {}", model.id()),
-        None => tracing::warn!("no model is set, so only the checks that need none will run"),
+    let address = listener.local_addr()?;
+    let (setup, link) =
+        if app.is_none() { Some(Setup::open(sources, &store, address).await?) } else { None }.unzip();
+    let shared = Arc::new(Server {
+        bodies: body::Reader::new(server.request_time),
+        settings: Arc::new(server),
+        shutdown: Shutdown::on_signal()?,
+        service: SetOnce::new(),
+        rights: dashboard::RightsCache::default(),
+        metrics: telemetry::metrics::install()?,
+        store,
+        setup,
+    });
+    if let Some(app) = app {
+        shared.start(settings, app)?;
     }
-    let accounts =
-        server.linking.map(|linking| Accounts::new(store.clone(), settings.github.clone(), linking));
-    let accounts = accounts.transpose()?.map(Arc::new);
-    let service = Service {
-        accounts: accounts.clone(),
-        app: github::App::new(settings.github.clone(), server.app_key, settings.write_interval)?,
-        models: model::Client::new()?,
-        review_seats: Semaphore::new(server.workers),
-        lease: server.lease,
-        gate_delay: server.gate_delay,
-        store: store.clone(),
-        settings,
+
+    let invitation = link.map(|link| {
+        format!("Conclave has no GitHub App yet. To set one up, open this link, which works once:\n{link}\n")
+    });
+    cli::print(&format!("Listening on http://{address}\n{}", invitation.unwrap_or_default()))?;
+    // Deliveries are still stored while the runs drain.
+    let (stop_listening, stopped) = watch::channel(());
+    let work = async {
+        tokio::select! { () = shared.work() => {}, () = probes::tend_metrics(&shared) => {} }
+        drop(stop_listening);
     };
-    let routes = Router::new()
-        .route("/webhook", post(webhook::receive).layer(DefaultBodyLimit::max(webhook::LARGEST_BODY)))
+    tokio::join!(
+        work,
+        connections::serve(listener, routes(shared.clone()), shared.settings.request_time, stopped)
+    );
+    Ok(())
+}
+
+fn routes(shared: Shared) -> Router {
+    let pages = Router::new()
+        .route("/", get(async || Redirect::to("runs")))
         .route(accounts::LINK_PATH, get(link::begin))
         .route(accounts::CALLBACK_PATH, get(link::finish))
+        .merge(setup::routes())
+        .merge(dashboard::routes())
+        .route("/assets/{name}", get(page::asset))
+        .layer(DefaultBodyLimit::max(LARGEST_FORM))
+        .layer(axum::middleware::map_response(page::protect));
+    Router::new()
+        .route("/webhook", post(webhook::receive))
         .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(ready))
-        .with_state(Shared { store, webhook_secret: server.webhook_secret, accounts });
-
-    println!("Listening on http://{}", listener.local_addr()?);
-    // Runs need no draining: whatever is unfinished resumes from its journal.
-    tokio::select! {
-        served = axum::serve(listener, routes).with_graceful_shutdown(asked_to_stop()) => Ok(served?),
-        never = Arc::new(service).work() => never,
-    }
-}
-
-async fn ready(State(shared): State<Shared>) -> (StatusCode, &'static str) {
-    match shared.store.ping().await {
-        Ok(()) => (StatusCode::OK, "ok\n"),
-        Err(_) => (StatusCode::SERVICE_UNAVAILABLE, "The database cannot be reached.\n"),
-    }
-}
-
-async fn asked_to_stop() {
-    #[cfg(unix)]
-    if let Ok(mut terminate) = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate()) {
-        return tokio::select! { _ = terminate.recv() => {}, _ = tokio::signal::ctrl_c() => {} };
-    }
-    let _ = tokio::signal::ctrl_c().await;
+        .route("/readyz", get(probes::ready))
+        .route("/metrics", get(probes::metrics))
+        .merge(pages)
+        .with_state(shared)
 }

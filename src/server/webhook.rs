@@ -1,90 +1,116 @@
 //! `POST /webhook`. It verifies, stores and answers; all work happens afterwards, in a run.
 
-use axum::body::Bytes;
-use axum::extract::{FromRequest, Request, State};
+use std::time::Instant;
+
+use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use hmac::{Hmac, KeyInit, Mac};
 use secrecy::{ExposeSecret, SecretString};
 use sha2::Sha256;
+use tracing::Instrument;
 
-use super::Shared;
+use super::{Answer, Shared};
 use crate::github::events::{self, Notice};
-use crate::runs::{Job, Work};
+use crate::runs::{Job, JournalError, Service, Work};
+use crate::store::LONGEST_WAIT;
+use crate::telemetry::metrics;
 
-/// GitHub sends nothing larger.
-pub(super) const LARGEST_BODY: usize = 25 << 20;
-
-type Answer = (StatusCode, &'static str);
+const BAD_SIGNATURE: Answer =
+    (StatusCode::UNAUTHORIZED, "The signature does not match the webhook secret.\n");
 
 /// A delivery whose signature is good, with the work that it asks for.
-pub(super) struct Delivery {
+struct Delivery {
     id: String,
+    event: String,
     notice: Option<Notice>,
 }
 
-impl FromRequest<Shared> for Delivery {
-    type Rejection = Answer;
-
-    async fn from_request(request: Request, shared: &Shared) -> Result<Self, Answer> {
-        let header = |name: &str| Some(request.headers().get(name)?.to_str().ok()?.to_owned());
-        let [signature, event, id, content_type] =
-            ["x-hub-signature-256", "x-github-event", "x-github-delivery", CONTENT_TYPE.as_str()].map(header);
-        let body =
-            Bytes::from_request(request, shared).await.map_err(|rejection| match rejection.status() {
-                StatusCode::PAYLOAD_TOO_LARGE => (StatusCode::PAYLOAD_TOO_LARGE, "The body is over 25 MB.\n"),
-                status => (status, "The body could not be read.\n"),
-            })?;
-        if !signature.is_some_and(|signature| is_signed(&shared.webhook_secret, &body, &signature)) {
-            return Err((StatusCode::UNAUTHORIZED, "The signature does not match the webhook secret.\n"));
-        }
-
-        // The id goes into keys and markers.
-        let is_id = |id: &String| {
-            (1..=100).contains(&id.len())
-                && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(&byte))
-        };
-        let (Some(event), Some(id)) = (event, id.filter(is_id)) else {
-            return Err((
-                StatusCode::BAD_REQUEST,
-                "X-GitHub-Event or X-GitHub-Delivery is missing or malformed.\n",
-            ));
-        };
-        let is_form = content_type.is_some_and(|kind| kind.starts_with("application/x-www-form-urlencoded"));
-        let field =
-            is_form.then(|| url::form_urlencoded::parse(&body).find(|(name, _)| name == "payload")).flatten();
-        let json = field.as_ref().map_or(&*body, |(_, payload)| payload.as_bytes());
-        let notice = events::parse(&event, json).map_err(|error| {
-            tracing::warn!(delivery = id, event, "cannot read the payload at line {}", error.line());
-            (StatusCode::BAD_REQUEST, "The body is not this event's JSON.\n")
-        })?;
-        Ok(Self { id, notice })
-    }
+pub(super) async fn receive(State(shared): State<Shared>, request: Request) -> Answer {
+    let started = Instant::now();
+    let answer = accept(&shared, request).await.unwrap_or_else(|refusal| refusal);
+    metrics::delivery(answer.0.as_u16(), started.elapsed());
+    answer
 }
 
-pub(super) async fn receive(State(shared): State<Shared>, Delivery { id, notice }: Delivery) -> Answer {
-    let stored = match notice {
-        None => return (StatusCode::OK, "Nothing to do.\n"),
-        Some(Notice::Revoked(user)) => shared
-            .store
-            .unlink_account(user)
-            .await
-            .map(|()| (StatusCode::OK, "Unlinked.\n"))
-            .map_err(Into::into),
-        Some(Notice::Work(target, event)) => {
-            let is_new = Job { target, work: Work::Delivery(event) }.submit(&shared.store, &id).await;
-            is_new.map(|is_new| {
-                (StatusCode::ACCEPTED, if is_new { "Queued.\n" } else { "Already received.\n" })
-            })
+async fn accept(shared: &Shared, request: Request) -> Result<Answer, Answer> {
+    let service =
+        shared.service().ok_or((StatusCode::SERVICE_UNAVAILABLE, "Conclave is not set up yet.\n"))?;
+    let Delivery { id, event, notice } = verify(shared, &service.webhook_secret, request).await?;
+    let Some(notice) = notice else { return Ok((StatusCode::OK, "Nothing to do.\n")) };
+    let span = tracing::info_span!("webhook", delivery = id, event);
+    let why = match tokio::time::timeout(LONGEST_WAIT, store(&service, &id, notice).instrument(span.clone()))
+        .await
+    {
+        Ok(Ok(answer)) => return Ok(answer),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "the database did not answer in time".into(),
+    };
+    span.in_scope(|| tracing::error!("cannot store a delivery: {why}"));
+    Err((StatusCode::SERVICE_UNAVAILABLE, "The delivery could not be stored.\n"))
+}
+
+async fn verify(shared: &Shared, secret: &SecretString, request: Request) -> Result<Delivery, Answer> {
+    let header = |name: &str| Some(request.headers().get(name)?.to_str().ok()?.to_owned());
+    let [signature, event, id, content_type] =
+        ["x-hub-signature-256", "x-github-event", "x-github-delivery", CONTENT_TYPE.as_str()].map(header);
+    let signature = signature.ok_or(BAD_SIGNATURE)?;
+    let body = shared.bodies.read(request.into_body()).await?;
+    if !is_signed(secret, &body.bytes, &signature) {
+        return Err(BAD_SIGNATURE);
+    }
+
+    // The id goes into keys and markers.
+    let is_id = |id: &String| {
+        (1..=100).contains(&id.len())
+            && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(&byte))
+    };
+    let (Some(event), Some(id)) = (event, id.filter(is_id)) else {
+        return Err((
+            StatusCode::BAD_REQUEST,
+            "X-GitHub-Event or X-GitHub-Delivery is missing or malformed.\n",
+        ));
+    };
+    let is_form = content_type.is_some_and(|kind| kind.starts_with("application/x-www-form-urlencoded"));
+    let field = is_form
+        .then(|| url::form_urlencoded::parse(&body.bytes).find(|(name, _)| name == "payload"))
+        .flatten();
+    let json = field.as_ref().map_or(&*body.bytes, |(_, payload)| payload.as_bytes());
+    let notice = events::parse(&event, json).map_err(|error| {
+        tracing::warn!(delivery = id, event, "cannot read the payload at line {}", error.line());
+        (StatusCode::BAD_REQUEST, "The body is not this event's JSON.\n")
+    })?;
+    Ok(Delivery { id, event, notice })
+}
+
+async fn store(
+    Service { store, server, .. }: &Service,
+    id: &str,
+    notice: Notice,
+) -> Result<Answer, JournalError> {
+    let answer = match notice {
+        Notice::Revoked(user) => store.unlink_account(user).await.and(Ok((StatusCode::OK, "Unlinked.\n")))?,
+        Notice::Removed { installation, repositories } => {
+            for repository in repositories.map_or(vec![None], |ids| ids.into_iter().map(Some).collect()) {
+                store.doubt(installation, repository).await?;
+            }
+            (StatusCode::ACCEPTED, "Noted.\n")
+        }
+        // No failure, or it would be redelivered.
+        Notice::Work(target, _) if !server.allows(&target.pull.owner) => {
+            tracing::info!(owner = target.pull.owner, "ignored, as CONCLAVE_ALLOWED_OWNERS lacks this owner");
+            return Ok((StatusCode::OK, "This owner may not use this Conclave.\n"));
+        }
+        Notice::Work(target, event) => {
+            let job = Job { target, work: Work::Delivery(event), delivery: Some(id.to_owned()) };
+            (
+                StatusCode::ACCEPTED,
+                if job.submit(store, id).await? { "Queued.\n" } else { "Already received.\n" },
+            )
         }
     };
-    match stored {
-        Ok(answer) => answer,
-        Err(error) => {
-            tracing::error!(delivery = id, "cannot store a delivery: {error}");
-            (StatusCode::SERVICE_UNAVAILABLE, "The delivery could not be stored.\n")
-        }
-    }
+    store.check_file()?;
+    Ok(answer)
 }
 
 /// Compares in constant time.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Store, StoreError, after, now, on_pool};
+use super::{Store, StoreError, after, execute, now, on_pool};
 
 impl Store {
     /// The person's sealed tokens.
@@ -23,9 +23,10 @@ impl Store {
             .map(drop))?)
     }
 
+    /// Also signs the person out of the dashboard.
     pub(crate) async fn unlink_account(&self, user: u64) -> Result<(), StoreError> {
-        const DELETE: &str = "DELETE FROM accounts WHERE user_id = $1";
-        Ok(on_pool!(self, |pool| sqlx::query(DELETE).bind(user as i64).execute(pool).await.map(drop))?)
+        execute!(self, "DELETE FROM sessions WHERE user_id = $1", user as i64)?;
+        execute!(self, "DELETE FROM accounts WHERE user_id = $1", user as i64).map(drop)
     }
 
     /// Takes the sole right to refresh these tokens, if they are still the account's.

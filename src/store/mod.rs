@@ -2,36 +2,41 @@
 //! and PostgreSQL.
 
 mod accounts;
+mod calls;
+mod changes;
+mod commands;
+mod facts;
+mod history;
 mod lessons;
+mod opening;
+mod pruning;
 mod pulls;
 mod questions;
 mod queue;
+mod repositories;
 mod runs;
+mod sessions;
 mod steps;
 #[cfg(test)]
 mod tests;
+mod transfer;
 
-use std::path::Path;
 use std::time::Duration;
 
-use anyhow::Context;
-use apalis_postgres::PostgresStorage;
-use apalis_sqlite::SqliteStorage;
+pub(crate) use calls::{Call, Spent, Task};
+pub(crate) use changes::Topic;
+pub(crate) use facts::Fact;
+pub(crate) use history::{DAY_MILLISECONDS, Filter, Listed, Sight};
 pub(crate) use lessons::Lesson;
+pub(crate) use opening::Schema;
 pub(crate) use pulls::PullId;
+pub(crate) use repositories::Repository;
 pub(crate) use runs::{Claim, Ending, Lease, NewRun, Run, RunId};
-use secrecy::ExposeSecret;
-use sqlx::migrate::Migrator;
-use sqlx::postgres::PgPoolOptions;
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{PgPool, SqlitePool};
 pub(crate) use steps::StoredStep;
-use tokio::sync::watch;
-
-use crate::config::Database;
 
 /// A delivery must be answered within ten seconds, if only with a refusal.
-const LONGEST_WAIT: Duration = Duration::from_secs(8);
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(8);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StoreError {
@@ -41,6 +46,8 @@ pub(crate) enum StoreError {
     Queue(String),
     #[error("another worker has taken this run over")]
     LeaseLost,
+    #[error("the database's file has been deleted or replaced; restart once it is back")]
+    FileLost,
 }
 
 #[derive(Clone)]
@@ -60,70 +67,56 @@ macro_rules! on_pool {
 }
 use on_pool;
 
+/// Runs a statement with these parameters, and gives the number of rows that it changed.
+macro_rules! execute {
+    ($store:expr, $sql:expr $(, $value:expr)* $(,)?) => {
+        $crate::store::on_pool!($store, |pool| {
+            let done = sqlx::query($sql)$(.bind($value))*.execute(pool).await;
+            done.map(|done| done.rows_affected()).map_err($crate::store::StoreError::from)
+        })
+    };
+}
+use execute;
+
+/// The same, and gives all of its rows.
+macro_rules! fetch {
+    ($store:expr, $sql:expr $(, $value:expr)* $(,)?) => {
+        $crate::store::on_pool!($store, |pool| {
+            sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await.map_err($crate::store::StoreError::from)
+        })
+    };
+}
+use fetch;
+
 #[derive(Clone)]
 pub(crate) struct Store {
     pool: Pool,
-    /// Wakes this process's waiters at once. Changes by another process are found by polling.
-    changed: watch::Sender<()>,
+    file: Option<opening::OpenFile>,
+    changes: changes::Changes,
 }
 
 impl Store {
-    pub(crate) async fn open(database: &Database) -> anyhow::Result<Self> {
-        let pool = match database {
-            Database::Sqlite(path) => Pool::Sqlite(
-                open_sqlite(path).await.with_context(|| format!("cannot open {}", path.display()))?,
-            ),
-            Database::Postgres(url) => Pool::Postgres(
-                open_postgres(url.expose_secret()).await.context("cannot open the PostgreSQL database")?,
-            ),
-        };
-        Ok(Self { pool, changed: watch::Sender::new(()) })
-    }
-
     pub(crate) async fn ping(&self) -> Result<(), StoreError> {
-        on_pool!(self, |pool| sqlx::query("SELECT 1 FROM runs LIMIT 1").execute(pool).await.map(drop))?;
-        Ok(())
+        execute!(self, "SELECT 1 FROM runs LIMIT 1")?;
+        self.check_file()
     }
 
-    /// Fires when this process adds, stops or ends a run.
-    pub(crate) fn changes(&self) -> watch::Receiver<()> {
-        self.changed.subscribe()
+    /// SQLite goes on writing to a file that has been deleted, and calls that success.
+    pub(crate) fn check_file(&self) -> Result<(), StoreError> {
+        if self.file.as_ref().is_none_or(opening::OpenFile::is_in_place) {
+            Ok(())
+        } else {
+            Err(StoreError::FileLost)
+        }
     }
-}
-
-async fn open_sqlite(path: &Path) -> anyhow::Result<SqlitePool> {
-    let options = SqliteConnectOptions::new()
-        .filename(path)
-        .create_if_missing(true)
-        .journal_mode(SqliteJournalMode::Wal)
-        .synchronous(SqliteSynchronous::Full)
-        .busy_timeout(LONGEST_WAIT);
-    let pool = SqlitePoolOptions::new()
-        .max_connections(4)
-        .acquire_timeout(LONGEST_WAIT)
-        .connect_with(options)
-        .await?;
-    // Not `SqliteStorage::setup`, which turns off the syncing that makes an acknowledgement true.
-    SqliteStorage::migrations().run(&pool).await?;
-    ours(sqlx::migrate!("src/store/migrations/sqlite")).run(&pool).await?;
-    Ok(pool)
-}
-
-async fn open_postgres(url: &str) -> anyhow::Result<PgPool> {
-    let pool = PgPoolOptions::new().acquire_timeout(LONGEST_WAIT).connect(url).await?;
-    PostgresStorage::setup(&pool).await?;
-    ours(sqlx::migrate!("src/store/migrations/postgres")).run(&pool).await?;
-    Ok(pool)
-}
-
-/// The queue's migrations have the default table.
-fn ours(mut migrator: Migrator) -> Migrator {
-    migrator.dangerous_set_table_name("conclave_migrations");
-    migrator
 }
 
 fn after(duration: Duration) -> i64 {
     now() + duration.as_millis() as i64
+}
+
+fn ago(duration: Duration) -> i64 {
+    now() - duration.as_millis() as i64
 }
 
 fn now() -> i64 {

@@ -2,7 +2,7 @@
 //! before the run is parked is not missed.
 
 use super::queue::Enqueue;
-use super::{Lease, RunId, Store, StoreError, now, on_pool};
+use super::{Lease, RunId, Store, StoreError, Topic, fetch, now, on_pool};
 
 /// Queues the run again if it is parked. The transaction must have written to its row already, which
 /// makes a worker that is parking it just now wait, and then see that write.
@@ -38,12 +38,9 @@ impl Store {
     pub(crate) async fn park(&self, lease: Lease) -> Result<bool, StoreError> {
         const UPDATE: &str = "
             UPDATE runs SET state = 'parked', lease_until = NULL
-            WHERE id = $1 AND epoch = $2 AND state = 'running' AND answer IS NULL AND stop IS NULL";
-        let parked = on_pool!(self, |pool| {
-            sqlx::query(UPDATE).bind(lease.run).bind(lease.epoch).execute(pool).await?.rows_affected()
-        });
-        self.changed.send_replace(());
-        Ok(parked > 0)
+            WHERE id = $1 AND epoch = $2 AND state = 'running' AND answer IS NULL AND stop IS NULL RETURNING lane";
+        let parked: Option<(String,)> = fetch!(self, UPDATE, lease.run, lease.epoch)?.pop();
+        Ok(parked.inspect(|(lane,)| self.changes.announce(Topic::Lane(lane))).is_some())
     }
 
     /// Gives the answer to each run that still waits for one to this question.
@@ -60,7 +57,7 @@ impl Store {
             }
             transaction.commit().await?;
         });
-        self.changed.send_replace(());
+        self.changes.announce(Topic::Queue);
         Ok(())
     }
 }

@@ -9,7 +9,7 @@ use apalis_sqlite::SqliteStorage;
 use futures::{Stream, StreamExt};
 use sqlx::{PgConnection, SqliteConnection};
 
-use super::{Pool, RunId, Store, StoreError};
+use super::{Pool, RunId, Store, StoreError, Topic};
 
 const QUEUE: &str = "runs";
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -77,7 +77,7 @@ impl Store {
     }
 
     fn wake_ups(&self) -> impl Stream<Item = ()> + Unpin + Send + 'static {
-        futures::stream::unfold(self.changes(), |mut changes| async {
+        futures::stream::unfold(self.changes(Topic::Queue), |mut changes| async {
             let _ = tokio::time::timeout(POLL_INTERVAL, changes.changed()).await;
             Some(((), changes))
         })

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::questions::wake;
 use super::queue::Enqueue;
-use super::{Store, StoreError, after, now, on_pool};
+use super::{Store, StoreError, Topic, after, execute, fetch, now, on_pool, repositories};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct RunId(pub i64);
 
 pub(crate) struct NewRun {
@@ -16,6 +16,8 @@ pub(crate) struct NewRun {
     pub lane: String,
     pub installation_id: u64,
     pub repository_id: u64,
+    /// As `OWNER/NAME`, where GitHub itself has just named it.
+    pub repository_name: Option<String>,
     pub job: String,
 }
 
@@ -23,6 +25,7 @@ pub(crate) struct NewRun {
 pub(crate) struct Run {
     pub id: i64,
     pub key: String,
+    pub lane: String,
     pub job: String,
     pub head: Option<String>,
     /// What it has asked a person, and their answer.
@@ -35,7 +38,7 @@ pub(crate) struct Run {
 macro_rules! select_runs {
     ($condition:literal) => {
         concat!(
-            "SELECT id, key, job, head, question, answer, COALESCE(woken_at, created_at) AS queued_at FROM runs WHERE ",
+            "SELECT id, key, lane, job, head, question, answer, COALESCE(woken_at, created_at) AS queued_at FROM runs WHERE ",
             $condition
         )
     };
@@ -46,6 +49,8 @@ macro_rules! select_runs {
 pub(crate) struct Lease {
     pub(super) run: i64,
     pub(super) epoch: i64,
+    /// How many workers in a row have gone silent on the run without finishing a step.
+    pub stalls: i64,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -68,7 +73,7 @@ pub(crate) enum Ending {
 }
 
 impl Ending {
-    fn state(self) -> &'static str {
+    pub(crate) fn state(self) -> &'static str {
         match self {
             Self::Done => "done",
             Self::Skipped => "skipped",
@@ -92,10 +97,14 @@ impl Store {
             let Some(id) = insert.bind(&run.job).bind(now()).fetch_optional(&mut *transaction).await? else {
                 return Ok(false);
             };
+            if let Some(name) = &run.repository_name {
+                let note = sqlx::query(repositories::NOTE).bind(run.repository_id as i64);
+                note.bind(run.installation_id as i64).bind(name).execute(&mut *transaction).await?;
+            }
             transaction.enqueue(RunId(id)).await?;
             transaction.commit().await?;
         });
-        self.changed.send_replace(());
+        self.changes.announce(Topic::Queue);
         Ok(true)
     }
 
@@ -117,9 +126,13 @@ impl Store {
         const LOOK: &str =
             concat!("SELECT ", claimable!(), " FROM runs WHERE id = $1 AND state IN ('queued', 'running')");
         const TAKE: &str = concat!(
-            "UPDATE runs SET state = 'running', epoch = epoch + 1, lease_until = $3 WHERE id = $1 AND ",
+            "UPDATE runs SET state = 'running', epoch = epoch + 1, lease_until = $3, claimed_at = $2,
+            stalls = CASE WHEN lease_until > 0 AND NOT EXISTS (
+                SELECT 1 FROM steps WHERE run_id = $1 AND steps.finished_at >= runs.claimed_at
+            ) THEN stalls + 1 ELSE 0 END
+            WHERE id = $1 AND ",
             claimable!(),
-            " RETURNING epoch"
+            " RETURNING epoch, stalls"
         );
         match on_pool!(self, |pool| sqlx::query_scalar(LOOK)
             .bind(id.0)
@@ -131,38 +144,51 @@ impl Store {
             Some(false) => return Ok(Claim::Wait),
             Some(true) => {}
         }
-        let taken: Result<Vec<i64>, _> = on_pool!(self, |pool| {
-            sqlx::query_scalar(TAKE).bind(id.0).bind(now()).bind(after(duration)).fetch_all(pool).await
-        });
-        match taken {
-            Ok(epochs) => Ok(epochs
+        match fetch!(self, TAKE, id.0, now(), after(duration)) {
+            Ok(taken) => Ok(taken
                 .first()
-                .map_or(Claim::Wait, |epoch| Claim::Granted(Lease { run: id.0, epoch: *epoch }))),
-            Err(sqlx::Error::Database(error)) if error.is_unique_violation() => Ok(Claim::Wait),
-            Err(error) => Err(error.into()),
+                .map_or(Claim::Wait, |&(epoch, stalls)| Claim::Granted(Lease { run: id.0, epoch, stalls }))),
+            Err(StoreError::Database(sqlx::Error::Database(error))) if error.is_unique_violation() => {
+                Ok(Claim::Wait)
+            }
+            Err(error) => Err(error),
         }
+    }
+
+    /// Queues the run anew and gives up any `lease` on it, so that another worker can take it at once.
+    pub(crate) async fn hand_over(&self, id: RunId, lease: Option<Lease>) -> Result<(), StoreError> {
+        const RELEASE: &str = "UPDATE runs SET lease_until = 0, epoch = epoch + 1 WHERE id = $1 AND epoch = $2 AND state = 'running'";
+        on_pool!(self, |pool| {
+            let mut transaction = pool.begin().await?;
+            if let Some(lease) = lease {
+                sqlx::query(RELEASE).bind(lease.run).bind(lease.epoch).execute(&mut *transaction).await?;
+            }
+            transaction.enqueue(id).await?;
+            transaction.commit().await?;
+        });
+        Ok(())
     }
 
     pub(crate) async fn renew(&self, lease: Lease, duration: Duration) -> Result<(), StoreError> {
         const UPDATE: &str =
             "UPDATE runs SET lease_until = $3 WHERE id = $1 AND epoch = $2 AND state = 'running'";
-        held(on_pool!(self, |pool| {
-            let update = sqlx::query(UPDATE).bind(lease.run).bind(lease.epoch).bind(after(duration));
-            update.execute(pool).await?.rows_affected()
-        }))
+        held(execute!(self, UPDATE, lease.run, lease.epoch, after(duration))?)
     }
 
     pub(crate) async fn pin_head(&self, lease: Lease, head: Option<&str>) -> Result<(), StoreError> {
         const UPDATE: &str = "UPDATE runs SET head = $3 WHERE id = $1 AND epoch = $2 AND state = 'running'";
-        held(on_pool!(self, |pool| {
-            sqlx::query(UPDATE)
-                .bind(lease.run)
-                .bind(lease.epoch)
-                .bind(head)
-                .execute(pool)
-                .await?
-                .rows_affected()
-        }))
+        held(execute!(self, UPDATE, lease.run, lease.epoch, head)?)
+    }
+
+    pub(crate) async fn set_note(&self, lease: Lease, note: Option<&str>) -> Result<(), StoreError> {
+        const UPDATE: &str = "UPDATE runs SET note = $3 WHERE id = $1 AND epoch = $2 AND state = 'running'";
+        held(execute!(self, UPDATE, lease.run, lease.epoch, note)?)
+    }
+
+    pub(crate) async fn set_private_to(&self, lease: Lease, user: Option<u64>) -> Result<(), StoreError> {
+        const UPDATE: &str =
+            "UPDATE runs SET private_to = $3 WHERE id = $1 AND epoch = $2 AND state = 'running'";
+        held(execute!(self, UPDATE, lease.run, lease.epoch, user.map(u64::cast_signed))?)
     }
 
     /// Ends the run and frees its lane.
@@ -171,15 +197,14 @@ impl Store {
         lease: Lease,
         ending: Ending,
         record: Option<&str>,
+        note: Option<&str>,
     ) -> Result<(), StoreError> {
         const UPDATE: &str = "
-            UPDATE runs SET state = $3, record = $4, finished_at = $5, lease_until = NULL
-            WHERE id = $1 AND epoch = $2 AND state = 'running'";
-        held(on_pool!(self, |pool| {
-            let update = sqlx::query(UPDATE).bind(lease.run).bind(lease.epoch).bind(ending.state());
-            update.bind(record).bind(now()).execute(pool).await?.rows_affected()
-        }))?;
-        self.changed.send_replace(());
+            UPDATE runs SET state = $3, record = $4, note = $5, finished_at = $6, lease_until = NULL
+            WHERE id = $1 AND epoch = $2 AND state = 'running' RETURNING lane";
+        let mut left = fetch!(self, UPDATE, lease.run, lease.epoch, ending.state(), record, note, now())?;
+        let (lane,): (String,) = left.pop().ok_or(StoreError::LeaseLost)?;
+        self.changes.announce(Topic::Lane(&lane));
         Ok(())
     }
 
@@ -200,13 +225,15 @@ impl Store {
             wake!(transaction, id);
             transaction.commit().await?;
         });
-        self.changed.send_replace(());
+        self.changes.announce(Topic::Stop(id));
+        self.changes.announce(Topic::Queue);
         Ok(())
     }
 
     pub(crate) async fn stop_request(&self, lease: Lease) -> Result<Option<String>, StoreError> {
         const SELECT: &str = "SELECT stop FROM runs WHERE id = $1";
-        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(lease.run).fetch_one(pool).await)?)
+        // A run that has been deleted is nobody's.
+        fetch!(self, SELECT, lease.run)?.pop().map(|(why,)| why).ok_or(StoreError::LeaseLost)
     }
 }
 

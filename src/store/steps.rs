@@ -3,7 +3,13 @@
 use std::collections::HashMap;
 
 use super::runs::held;
-use super::{Lease, Store, StoreError, now, on_pool};
+use super::{Lease, Store, StoreError, execute, now, on_pool};
+
+pub(super) const UPSERT: &str = "
+    INSERT INTO steps (run_id, key, input_hash, output, finished_at)
+    SELECT id, $3, $4, $5, $6 FROM runs WHERE id = $1 AND epoch = $2 AND state = 'running'
+    ON CONFLICT (run_id, key) DO UPDATE
+    SET input_hash = excluded.input_hash, output = excluded.output, finished_at = excluded.finished_at";
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct StoredStep {
@@ -35,14 +41,6 @@ impl Store {
         key: &str,
         step: &StoredStep,
     ) -> Result<(), StoreError> {
-        const UPSERT: &str = "
-            INSERT INTO steps (run_id, key, input_hash, output, finished_at)
-            SELECT id, $3, $4, $5, $6 FROM runs WHERE id = $1 AND epoch = $2 AND state = 'running'
-            ON CONFLICT (run_id, key) DO UPDATE
-            SET input_hash = excluded.input_hash, output = excluded.output, finished_at = excluded.finished_at";
-        held(on_pool!(self, |pool| {
-            let upsert = sqlx::query(UPSERT).bind(lease.run).bind(lease.epoch).bind(key);
-            upsert.bind(&step.input_hash).bind(&step.output).bind(now()).execute(pool).await?.rows_affected()
-        }))
+        held(execute!(self, UPSERT, lease.run, lease.epoch, key, &step.input_hash, &step.output, now())?)
     }
 }

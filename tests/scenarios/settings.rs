@@ -76,11 +76,11 @@ async fn a_mistake_in_the_file_is_named_without_showing_a_secret() {
 
 #[tokio::test]
 async fn the_service_says_which_credential_is_missing_or_wrong() {
-    let mut checkout = Checkout::new(script::usual).await;
+    let mut checkout = Checkout::new(script::usual).await.set("CONCLAVE_WEBHOOK_SECRET", "1");
     for (message, then_set) in [
         ("set CONCLAVE_APP_ID", "CONCLAVE_APP_ID"),
         ("set CONCLAVE_PRIVATE_KEY", "CONCLAVE_PRIVATE_KEY"),
-        ("CONCLAVE_PRIVATE_KEY: it is not the RSA private key", "CONCLAVE_WEBHOOK_SECRET"),
+        ("CONCLAVE_PRIVATE_KEY: it is not the RSA private key", "CONCLAVE_PRIVATE_KEY"),
     ] {
         let output = checkout.run(&["serve"]).await;
         assert_eq!(output.status, 2);

@@ -4,15 +4,12 @@ use conclave_sim::github::{Fault, Match};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
+use crate::support::browser::client;
 use crate::support::{MAINTAINER, PullExt, Scene, script, until};
 
 fn signature(secret: &str, body: &[u8]) -> String {
     let digest = Hmac::<Sha256>::new_from_slice(secret.as_bytes()).unwrap().chain_update(body).finalize();
     format!("sha256={}", hex::encode(digest.into_bytes()))
-}
-
-fn client() -> reqwest::Client {
-    reqwest::Client::builder().tls_certs_only([]).no_proxy().build().unwrap()
 }
 
 pub fn delivery(scene: &Scene, event: &str, secret: Option<&str>, body: &[u8]) -> reqwest::RequestBuilder {
@@ -82,12 +79,10 @@ async fn a_delivery_outlasts_an_outage_of_github() {
     let scene = Scene::new(script::usual).await;
     scene.github.fail(Match::AnyApi, Fault::Status(503), usize::MAX);
     let pull = scene.own_pull().await;
-    for route in ["healthz", "readyz"] {
-        assert_eq!(
-            client().get(format!("{}/{route}", scene.service.url)).send().await.unwrap().status(),
-            200
-        );
-    }
+    assert_eq!(
+        [scene.service.status_of("/healthz").await, scene.service.status_of("/readyz").await],
+        [200; 2]
+    );
     until("the first attempt to fail", async || scene.service.log().contains("will try again")).await;
 
     scene.github.clear_faults();

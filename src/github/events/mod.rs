@@ -11,15 +11,18 @@ use crate::command::{self, Invocation};
 use crate::conversation::{Marker, small_talk};
 use crate::repo::Sha;
 
-const EVENTS: [&str; 8] = [
-    "pull_request",
-    "issue_comment",
-    "pull_request_review_comment",
-    "push",
-    "merge_group",
-    "check_run",
-    "check_suite",
-    "github_app_authorization",
+/// Each event that can ask something of Conclave, with the actions that do. A push has none.
+const EVENTS: [(&str, &[&str]); 10] = [
+    ("pull_request", &["opened", "reopened", "ready_for_review", "synchronize", "edited"]),
+    ("issue_comment", &["created"]),
+    ("pull_request_review_comment", &["created"]),
+    ("push", &[""]),
+    ("merge_group", &["checks_requested"]),
+    ("check_run", &["rerequested", "requested_action"]),
+    ("check_suite", &["rerequested", "completed"]),
+    ("github_app_authorization", &["revoked"]),
+    ("installation", &["deleted"]),
+    ("installation_repositories", &["removed"]),
 ];
 
 /// A delivery that asks for work. It is stored, so its form must stay readable.
@@ -78,6 +81,17 @@ pub(crate) enum Notice {
     Work(Target, Event),
     /// The person with this id has taken back the App's right to act for them.
     Revoked(u64),
+    /// An installation has lost these repositories, or with `None` all of them.
+    Removed {
+        installation: u64,
+        repositories: Option<Vec<u64>>,
+    },
+}
+
+#[derive(Deserialize)]
+struct Removal {
+    installation: Id,
+    repositories_removed: Option<Vec<Id>>,
 }
 
 #[derive(Deserialize)]
@@ -135,9 +149,13 @@ struct Comment {
     body: Option<String>,
 }
 
+pub(crate) fn is_acted_on(name: &str, action: Option<&str>) -> bool {
+    EVENTS.iter().any(|(event, actions)| *event == name && actions.contains(&action.unwrap_or_default()))
+}
+
 /// `None` for a delivery that asks nothing of Conclave.
 pub(crate) fn parse(name: &str, json: &[u8]) -> serde_json::Result<Option<Notice>> {
-    if !EVENTS.contains(&name) {
+    if EVENTS.iter().all(|(event, _)| *event != name) {
         return serde_json::from_slice::<IgnoredAny>(json).map(|_| None);
     }
     let Action { action, sender } = serde_json::from_slice(json)?;
@@ -146,23 +164,29 @@ pub(crate) fn parse(name: &str, json: &[u8]) -> serde_json::Result<Option<Notice
             .map(|payload: Payload| Some(payload.pull_request.number).zip(read(payload)))
     };
     let mut is_issue = false;
-    let work = match (name, action.as_deref().unwrap_or_default()) {
-        ("github_app_authorization", "revoked") => return Ok(sender.map(|sender| Notice::Revoked(sender.id))),
-        ("pull_request", "opened" | "reopened" | "ready_for_review") => on_pull(ready)?,
-        ("pull_request", "synchronize") => on_pull(pushed)?,
-        ("pull_request", "edited") => on_pull(retargeted)?,
-        ("issue_comment", "created") => {
+    let work = match (name, action.as_deref()) {
+        (_, action) if !is_acted_on(name, action) => None,
+        ("github_app_authorization", _) => return Ok(sender.map(|sender| Notice::Revoked(sender.id))),
+        ("installation" | "installation_repositories", _) => {
+            let Removal { installation, repositories_removed } = serde_json::from_slice(json)?;
+            // Going from all repositories to some, GitHub may name none of those that are lost.
+            let named = repositories_removed.filter(|removed| !removed.is_empty());
+            let repositories = named.map(|removed| removed.iter().map(|it| it.id).collect());
+            return Ok(Some(Notice::Removed { installation: installation.id, repositories }));
+        }
+        ("pull_request", Some("synchronize")) => on_pull(pushed)?,
+        ("pull_request", Some("edited")) => on_pull(retargeted)?,
+        ("pull_request", _) => on_pull(ready)?,
+        ("issue_comment", _) => {
             let payload: Payload = serde_json::from_slice(json)?;
             is_issue = payload.pull_request.pull_request.is_none();
             Some(payload.pull_request.number).zip(in_conversation(payload, is_issue))
         }
-        ("pull_request_review_comment", "created") => on_pull(in_thread)?,
+        ("pull_request_review_comment", _) => on_pull(in_thread)?,
         ("push", _) => commits::pushed(serde_json::from_slice(json)?),
-        ("merge_group", "checks_requested") => commits::queued(serde_json::from_slice(json)?),
-        ("check_run" | "check_suite", "rerequested" | "requested_action") => {
-            commits::requested(serde_json::from_slice(json)?)
-        }
-        ("check_suite", "completed") => commits::completed(serde_json::from_slice(json)?),
+        ("merge_group", _) => commits::queued(serde_json::from_slice(json)?),
+        ("check_suite", Some("completed")) => commits::completed(serde_json::from_slice(json)?),
+        ("check_run" | "check_suite", _) => commits::requested(serde_json::from_slice(json)?),
         _ => None,
     };
     let Some((number, event)) = work else { return Ok(None) };
@@ -170,8 +194,7 @@ pub(crate) fn parse(name: &str, json: &[u8]) -> serde_json::Result<Option<Notice
 }
 
 fn target(Envelope { installation, repository }: Envelope, number: u64, is_issue: bool) -> Option<Target> {
-    let (owner, name) = repository.full_name.split_once('/')?;
-    let pull = PullRef { owner: owner.into(), repository: name.into(), number };
+    let pull = PullRef { number, ..PullRef::of_repository(&repository.full_name)? };
     Some(Target { installation: installation?.id, repository_id: repository.id, pull, is_issue })
 }
 

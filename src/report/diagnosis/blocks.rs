@@ -21,7 +21,7 @@ impl Confidence {
 }
 
 impl Diagnosis {
-    fn headline(&self) -> String {
+    pub(crate) fn headline(&self) -> String {
         let confidence = self.confidence.word();
         match (self.status, &self.pending) {
             (_, Some(Pending::Details)) => "One question first.".into(),

@@ -162,11 +162,9 @@ impl FixReport {
         let row = |finding: &Finding| {
             let source =
                 finding.rule.as_ref().map_or_else(|| finding.raised_by.join(", "), |rule| rule.id.clone());
-            // The author chose the path, so it gets the same care.
             format!(
                 "- {source} at {}\n",
-                one_line(finding.place.to_string().trim_end_matches(" (deleted)"))
-                    .replace(['#', '@', ' '], "_")
+                inert_path(finding.place.to_string().trim_end_matches(" (deleted)"))
             )
         };
         let rows = String::from_iter(self.fixed.iter().map(row));
@@ -216,4 +214,9 @@ impl Outcome {
             Self::FailedAnew(end) => format!("{}, which was not seen without the fixes", end.words()),
         }
     }
+}
+
+/// The author chose the path, and GitHub acts on mentions and closing words in a commit's message.
+fn inert_path(path: &str) -> String {
+    one_line(path).replace(['#', '@', ' '], "_")
 }

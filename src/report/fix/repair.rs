@@ -12,7 +12,7 @@ use crate::report::document::{self, Block, paragraph};
 use crate::report::posts::LONGEST_BODY;
 use crate::report::posts::fit::{fit, folded};
 use crate::report::{inert, json, proof, sentences};
-use crate::text::{count, one_line};
+use crate::text::count;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Repair {
@@ -53,7 +53,7 @@ impl Step {
 
     /// A model's words stay out of it: there they could close an issue or skip CI.
     pub(crate) fn commit_message(&self) -> String {
-        let row = |path: &String| format!("- {}\n", one_line(path).replace(['#', '@', ' '], "_"));
+        let row = |path: &String| format!("- {}\n", super::inert_path(path));
         let rows = String::from_iter(self.attempt.edits.keys().map(row));
         format!("Fix cause {0} of Conclave's diagnosis\n\n{rows}\n{TRAILER}: cause {0}\n", self.number)
     }

@@ -78,7 +78,7 @@ impl GateReport {
     }
 
     /// The outcome in a few words.
-    pub(super) fn headline(&self) -> String {
+    pub(crate) fn headline(&self) -> String {
         let blockers = self.blockers().count();
         let so_far = if blockers > 0 {
             format!(", with {} so far", count(blockers, "blocker"))

@@ -80,6 +80,15 @@ pub(crate) fn link_account(login: &str, url: &str) -> String {
     )
 }
 
+pub(crate) fn too_many_commands(login: &str, most: u32) -> String {
+    format!(
+        "{} has asked for {} within an hour, which is the most that this Conclave allows. Until some of those are \
+         an hour old, further requests get a 😕 and start nothing.",
+        inert::code_span(login),
+        count(most as usize, "run")
+    )
+}
+
 pub(crate) fn not_your_draft(login: &str) -> String {
     format!(
         "These findings go into the pending review of {}, so only they can pick.",

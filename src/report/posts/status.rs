@@ -9,10 +9,12 @@ const REVIEWING: &str = "Reviewing commit";
 pub(super) const OFFERING: &str = "**Nothing is posted yet.**";
 const FOLD: &str = "\n\n<details><summary>The last result</summary><!-- conclave:result -->\n\n";
 const UNFOLD: &str = "\n\n</details>";
+const LINK: &str = "\n\n<sub>[Details of this run](";
 const LONGEST_WITH_STATUS: usize = super::LONGEST_BODY + 4000;
 
 pub(crate) const SUPERSEDED: &str = "**Stopped**, because a newer commit was pushed.";
 pub(crate) const NOT_NEEDED: &str = "**Stopped**, because this pull request no longer needs the review.";
+pub(crate) const EXPIRED: &str = "**Stopped**, because nobody answered. Comment `/review` to start again.";
 pub(crate) const UNLINKED: &str = "**Waiting** for the account of the person who asked to be linked again.";
 pub(crate) const STRANDED: &str = "It was begun on a commit that a force-push has removed, so GitHub may refuse to submit it. \
     If so, discard it and ask for a review again.";
@@ -86,6 +88,14 @@ pub(crate) fn with_status(status: &str, summary: Option<&str>) -> String {
         .map(|result| format!("{FOLD}{result}{UNFOLD}"))
         .unwrap_or_default();
     format!("{HEADING}\n\n{status}{folded}")
+}
+
+pub(crate) fn with_link(summary: String, page: Option<&str>) -> String {
+    page.map(|page| format!("{summary}{LINK}{page})</sub>")).unwrap_or(summary)
+}
+
+pub(crate) fn without_link(summary: &str) -> &str {
+    summary.rsplit_once(LINK).filter(|(_, rest)| !rest.contains('\n')).map_or(summary, |(text, _)| text)
 }
 
 pub(super) fn without_heading(summary: &str) -> &str {

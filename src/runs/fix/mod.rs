@@ -15,8 +15,9 @@ use crate::report::posts::replies;
 use crate::store::Ending;
 use crate::teams::fix::{self, Assignment};
 
-/// The journal's key.
-const REPORT: &str = "fix";
+// The journal's keys.
+pub(super) const REPORT: &str = "fix";
+pub(super) const REPAIR: &str = "repair";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct FixOrder {

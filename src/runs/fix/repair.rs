@@ -1,7 +1,7 @@
 //! `/fix` after a diagnosis: commits on a pull request's branch, or a draft pull request for an issue.
 
-use super::FixRun;
 use super::delivery::{Delivery, RESULT};
+use super::{FixRun, REPAIR};
 use crate::command::Wanted;
 use crate::github::{Proposal, Proposed, Reaction, Scope, Tip};
 use crate::repo::Revision;
@@ -52,7 +52,7 @@ impl FixRun<'_> {
             };
             Ok(diagnose::repair(&attempt.context(), &assignment, &diagnosed.diagnosis).await?)
         };
-        let repair: Repair = attempt.journal.once("repair", attempt.unless_stopped(mend)).await?;
+        let repair: Repair = attempt.journal.once(REPAIR, attempt.unless_stopped(mend)).await?;
         let revisions = repair.revisions(&snapshot.tree).await?;
         let fixed = revisions.iter().filter(|(step, _)| step.obstacle.is_none());
         let fixed = Vec::from_iter(fixed.map(|(step, revision)| (revision, step.commit_message())));

@@ -24,7 +24,8 @@ const LONGEST_OUTAGE: Duration = Duration::from_hours(24);
 
 // The journal's keys.
 const OPENED: &str = "opened";
-const REPORT: &str = "gate";
+pub(super) const REPORT: &str = "gate";
+pub(super) const SHOWN: &str = "shown";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct GateOrder {
@@ -128,7 +129,7 @@ impl GateRun<'_> {
     async fn wait_for_more_pushes(&self) -> Result<(), RunError> {
         let Attempt { service, journal, .. } = self.attempt;
         if matches!(self.order.cause, GateCause::Push { .. }) && !journal.has(OPENED) {
-            self.attempt.unless_stopped(sleep(service.gate_delay).map(Ok)).await?;
+            self.attempt.unless_stopped(sleep(service.server.gate_delay).map(Ok)).await?;
         }
         Ok(())
     }
@@ -138,7 +139,12 @@ impl GateRun<'_> {
         let Attempt { target, journal, key, .. } = self.attempt;
         let head = journal.once(OPENED, async { Ok::<_, RunError>(head.clone()) }).await?;
         let open = async {
-            Ok::<_, RunError>(self.github.open_check(&target.pull, &head, &self.order.subject, key).await?)
+            let page = self.attempt.page();
+            Ok::<_, RunError>(
+                self.github
+                    .open_check(&target.pull, &head, &self.order.subject, key, page.as_deref())
+                    .await?,
+            )
         };
         journal.once("check", open).await.map(drop)
     }
@@ -179,7 +185,9 @@ impl GateRun<'_> {
             Stop::Cancelled { by } => self.conclude_anyway(&Check::cancelled(&by)).await,
             // The run that takes over finds the pull request paused, and reports that.
             Stop::Paused { .. } => self.hand_over().await,
-            Stop::Superseded { .. } | Stop::Overtaken => self.conclude(&Check::superseded()).await,
+            Stop::Superseded { .. } | Stop::Overtaken | Stop::Expired => {
+                self.conclude(&Check::superseded()).await
+            }
         }
     }
 

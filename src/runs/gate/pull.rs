@@ -1,8 +1,9 @@
 //! The gate on a pull request's head.
 
+use futures::future::OptionFuture;
 use serde::{Deserialize, Serialize};
 
-use super::{GateCause, GateRun, REPORT};
+use super::{GateCause, GateRun, REPORT, SHOWN};
 use crate::command::Wanted;
 use crate::conversation::{Covered, GateBaseline, GateNotes, Known, State};
 use crate::github::PullRequest;
@@ -29,12 +30,18 @@ struct Grounds {
 }
 
 pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
-    let Attempt { journal, service, .. } = run.attempt;
+    let Attempt { journal, service, target, .. } = run.attempt;
     let Some(grounds) = journal.once("grounds", run.grounds()).await? else { return Ok(Ending::Skipped) };
     run.open(&grounds.pull.head.sha).await?;
-    let fetch = run.attempt.snapshot(&run.github, &grounds.pull);
+    let fetch = async {
+        let is_a_strangers = matches!(grounds.hold, Some(Hold::Outsider | Hold::Bot(_)));
+        let seat =
+            OptionFuture::from(is_a_strangers.then(|| service.strangers_seats.take(target.installation)))
+                .await;
+        Ok::<_, RunError>((seat, run.attempt.snapshot(&run.github, &grounds.pull).await?))
+    };
     // Once there is a result it is paid for, and part of it may be posted: see it out.
-    let snapshot = if grounds.is_repost || journal.has(REPORT) {
+    let (_seat, snapshot) = if grounds.is_repost || journal.has(REPORT) {
         fetch.await?
     } else {
         run.attempt.unless_stopped(fetch).await?
@@ -58,7 +65,7 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
     };
     run.attempt.memory().apply_dismissals(&mut report).await?;
     // It must be the same on each attempt, or annotations would be doubled or missed.
-    let report = journal.once("shown", async { Ok::<_, RunError>(report) }).await?;
+    let report = journal.once(SHOWN, async { Ok::<_, RunError>(report) }).await?;
     let can_fix = service.settings.models.main().is_some();
     let ending = run.show(&snapshot, &report, Venue::Pull { can_fix }).await?;
 
@@ -131,7 +138,7 @@ impl GateRun<'_> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         // What a review is about to post is linked, rather than said twice.
         attempt.wait_for_earlier(Lane::Review).await?;
-        let _seat = if grounds.hold.is_none() { attempt.take_seat().await? } else { None };
+        let _seat = if grounds.hold.is_none() { Some(attempt.take_seat().await?) } else { None };
         let remembered = async {
             let is_posted = |known: &Known| {
                 known.url.is_some() && matches!(known.state, State::Open | State::Dismissed { .. })

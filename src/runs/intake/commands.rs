@@ -25,6 +25,7 @@ impl Order<'_> {
             Ok(command) if self.attempt.target.is_issue && !command.works_on_issues() => {
                 self.refuse(replies::ONLY_ON_PULLS).await
             }
+            Ok(command) if command.starts_a_run() && !self.is_admitted().await? => Ok(()),
             Ok(Command::Diagnose(options)) => self.diagnose(options).await,
             Ok(Command::Review(options)) => self.review(options).await,
             Ok(Command::Post(selection)) => self.post(&selection).await,
@@ -43,6 +44,10 @@ impl Order<'_> {
             Ok(Command::Help) => self.respond(Reaction::Eyes, replies::HELP).await,
             Err(error) => self.refuse(&replies::wrong_usage(&error.mistake, error.usage)).await,
         }
+    }
+
+    async fn is_admitted(&self) -> Result<bool, RunError> {
+        self.intake.admit(&self.person.login, Some(self.comment), &self.key).await
     }
 
     pub(super) async fn react(&self, reaction: Reaction) -> Result<(), RunError> {

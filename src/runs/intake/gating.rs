@@ -116,7 +116,7 @@ impl Intake<'_> {
         sender: &str,
     ) -> Result<bool, RunError> {
         let attempt = self.attempt;
-        if !self.may_write(sender).await? {
+        if !self.may_write(sender).await? || !self.admit(sender, None, attempt.key).await? {
             return Ok(false);
         }
         let subject = match subject {
@@ -143,11 +143,13 @@ impl Intake<'_> {
         head: &Sha,
         cause: GateCause,
     ) -> Result<bool, RunError> {
-        let Attempt { service, target, key, .. } = self.attempt;
+        let Attempt { target, journal, key, .. } = self.attempt;
         let target = target.with_number(subject.number());
-        let work = Work::Gate(GateOrder { subject, head: Some(head.clone()), cause });
-        Job { target, work }.submit(&service.store, key).await?;
-        Ok(true)
+        let attempt = Attempt { target: &target, journal: journal.clone(), ..*self.attempt };
+        attempt
+            .submit(Work::Gate(GateOrder { subject, head: Some(head.clone()), cause }), key)
+            .await
+            .and(Ok(true))
     }
 
     async fn start_fix(&self, order: FixOrder, key: &str) -> Result<(), RunError> {

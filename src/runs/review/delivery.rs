@@ -92,6 +92,7 @@ impl ReviewRun<'_> {
         Ok(Outcome {
             ending: if report.is_whole() { Ending::Done } else { Ending::Failed },
             report: Some(report),
+            failure: None,
         })
     }
 

@@ -27,6 +27,7 @@ impl ReviewRun<'_> {
                 Delivery::Auto => accounts.is_some() && store.account(person.id).await?.is_some(),
                 delivery => delivery == Delivery::Draft,
             };
+            store.set_private_to(self.attempt.lease, is_draft.then_some(person.id)).await?;
             Ok(is_draft.then(|| person.clone()))
         };
         self.attempt.journal.once(DRAFTER, decide).await

@@ -24,7 +24,7 @@ use crate::tracker;
 // The journal's keys.
 const ANNOUNCED: &str = "announced";
 const GROUNDS: &str = "grounds";
-const REPORT: &str = "report";
+pub(super) const REPORT: &str = "report";
 const POSTED: &str = "posted";
 
 /// What the review starts from.
@@ -68,7 +68,7 @@ pub(super) fn stored_report(attempt: &Attempt<'_>) -> Option<Report> {
 
 impl ReviewRun<'_> {
     fn summary(&self) -> Summary<'_> {
-        Summary { github: &self.github, pull: &self.attempt.target.pull }
+        Summary { github: &self.github, pull: &self.attempt.target.pull, page: self.attempt.page() }
     }
 
     fn request(&self) -> Option<&Request> {
@@ -115,6 +115,9 @@ impl ReviewRun<'_> {
                 attempt.reply(request.comment, attempt.key, replies::CLOSED).await?;
             }
             return Ok(pull.is_open().then_some(Occasion::Asked));
+        }
+        if matches!(self.cause, Cause::Retried) {
+            return Ok(pull.is_open().then_some(Occasion::Unasked));
         }
         let baseline = memory.notes().await?.baseline;
         let is_reviewed = baseline.as_ref().is_some_and(|last| {

@@ -56,6 +56,7 @@ impl ReviewRun<'_> {
         let attempt = self.attempt;
         match why {
             Stop::Cancelled { by } => self.end_own_progress(&status::cancelled(&by)).await?,
+            Stop::Expired => self.end_own_progress(status::EXPIRED).await?,
             Stop::Paused { by } => self.end_own_progress(&status::paused(&by)).await?,
             // Queued here rather than by the push, since a run that was about to post does not stop.
             Stop::Superseded { delivery } => {

@@ -85,7 +85,7 @@ pub(crate) async fn advance(
         case.prove().await?;
     }
     diagnosis.usage = diagnosis.usage.plus(context.usage());
-    diagnosis.model = context.models.main().map(crate::model::Model::id);
+    diagnosis.model = context.model_name();
     Ok(diagnosis)
 }
 

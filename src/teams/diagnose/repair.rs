@@ -93,7 +93,7 @@ pub(crate) async fn repair(
         }
         steps.push(step);
     }
-    Ok(Repair { steps, model: context.models.main().map(crate::model::Model::id), usage: context.usage() })
+    Ok(Repair { steps, model: context.model_name(), usage: context.usage() })
 }
 
 struct Mending<'a> {

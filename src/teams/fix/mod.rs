@@ -73,6 +73,6 @@ pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -
         let duty = validator::duty(&report.fixed);
         report.validation = validator::read(context, &briefing, 1, &duty, &revision, frame.room / 2).await?;
     }
-    (report.usage, report.model) = (context.usage(), context.models.main().map(crate::model::Model::id));
+    (report.usage, report.model) = (context.usage(), context.model_name());
     Ok(report)
 }

@@ -129,11 +129,7 @@ impl<'a> Panel<'a> {
             file.summary = change.map(|change| clip(&change.change, 300)).filter(|change| !change.is_empty());
         }
         report.usage = context.usage();
-        report.model = context
-            .models
-            .main()
-            .filter(|_| report.plan.is_some() || report.usage.calls > 0)
-            .map(crate::model::Model::id);
+        report.model = context.model_name().filter(|_| report.plan.is_some() || report.usage.calls > 0);
 
         let withheld =
             Vec::from_iter(report.dropped.iter().filter(|dropped| dropped.stage == Stage::Unchallenged));

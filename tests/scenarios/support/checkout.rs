@@ -33,6 +33,7 @@ impl Checkout {
         let (url, key) = (model.url(), model.key());
         let checkout = Self { model, home: TempDir::new().unwrap(), environment: Vec::new() }
             .set("CONCLAVE_MODEL", "anthropic/claude-sonnet-5-5")
+            .set("CONCLAVE_MODEL_RETRIES", "3")
             .set("CONCLAVE_MODEL_URL", &url)
             .set("CONCLAVE_MODEL_KEY", key);
         std::fs::create_dir(checkout.path()).unwrap();
@@ -106,9 +107,7 @@ impl Checkout {
 
     async fn finish(&self, mut command: Command, arguments: &[&str]) -> Output {
         command.current_dir(self.path()).args(arguments).envs(self.environment.iter().cloned());
-        let output = patiently("the command to end", command.output()).await.unwrap();
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Output { status: output.status.code().unwrap(), stdout, stderr }
+        Output::of(command).await
     }
 
     /// The JSON report of `conclave review`, none of whose requests the model's server may have rejected.
@@ -124,6 +123,12 @@ impl Checkout {
 }
 
 impl Output {
+    pub async fn of(mut command: Command) -> Self {
+        let output = patiently("the command to end", command.output()).await.unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code().unwrap(), stdout, stderr }
+    }
+
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("{self:#?}"))
     }

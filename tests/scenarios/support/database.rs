@@ -23,7 +23,7 @@ impl Database {
         Self { url: url.into() }
     }
 
-    async fn column(&self, select: &'static str) -> Vec<String> {
+    pub async fn column(&self, select: &'static str) -> Vec<String> {
         if self.url.starts_with("sqlite:") {
             let mut connection = SqliteConnection::connect(&self.url).await.unwrap();
             sqlx::query_scalar(select).fetch_all(&mut connection).await.unwrap()
@@ -31,6 +31,19 @@ impl Database {
             let mut connection = PgConnection::connect(&self.url).await.unwrap();
             sqlx::query_scalar(select).fetch_all(&mut connection).await.unwrap()
         }
+    }
+
+    /// Of the latest run of a kind, such as `review`.
+    pub async fn last_run(&self, kind: &str) -> String {
+        let runs =
+            self.column("SELECT key || ' ' || id FROM runs WHERE state != 'skipped' OR key LIKE 'fix/%' ORDER BY id DESC").await;
+        runs.iter()
+            .find(|run| run.starts_with(kind))
+            .expect("no such run")
+            .rsplit(' ')
+            .next()
+            .unwrap()
+            .to_owned()
     }
 
     /// What another worker's claim does.
@@ -80,7 +93,9 @@ impl Database {
     pub async fn all_text(&self) -> String {
         self.column("SELECT job || COALESCE(record, '') FROM runs UNION ALL SELECT output FROM steps
             UNION ALL SELECT COALESCE(gate, '') || COALESCE(diagnosis, '') FROM pulls
-            UNION ALL SELECT known FROM findings UNION ALL SELECT text FROM lessons UNION ALL SELECT sealed FROM accounts")
+            UNION ALL SELECT known FROM findings UNION ALL SELECT text FROM lessons UNION ALL SELECT sealed FROM accounts
+            UNION ALL SELECT sent || received FROM calls UNION ALL SELECT text FROM briefings
+            UNION ALL SELECT sealed FROM sessions UNION ALL SELECT COALESCE(name, '') FROM repositories")
             .await
             .concat()
     }

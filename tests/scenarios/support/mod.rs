@@ -6,6 +6,7 @@ mod database;
 pub mod inquest;
 mod jira;
 mod mind;
+mod postgres;
 pub mod sample;
 mod scene;
 pub mod script;
@@ -14,12 +15,13 @@ mod service;
 use std::path::Path;
 use std::time::Duration;
 
-pub use checkout::Checkout;
+pub use checkout::{Checkout, Output};
 use conclave_sim::github::CheckRun;
 pub use database::Database;
 pub use jira::Jira;
 pub use mind::Mind;
-pub use scene::{MAINTAINER, OUTSIDER, PullExt, Scene, assert_nothing_refused};
+pub use postgres::Postgres;
+pub use scene::{MAINTAINER, OUTSIDER, PullExt, Scene, assert_nothing_refused, own_pull_in, sample_repo};
 pub use service::Service;
 use tokio::process::Command;
 

@@ -1,5 +1,7 @@
 //! The service between a simulated GitHub and a scripted model, with the sample change on a branch.
 
+use std::path::PathBuf;
+
 use conclave_sim::github::{
     Change, CheckRun, Conclusion, GitHub, Level, NewPull, Pull, Repo, Review, ReviewState, Role, Visibility,
 };
@@ -8,7 +10,7 @@ use tempfile::TempDir;
 
 use super::browser::{self, PUBLIC_URL};
 use super::script::{self, Script};
-use super::{Database, Mind, Service, sample, until};
+use super::{Database, Mind, Output, Service, conclave, sample, until};
 
 pub const MAINTAINER: &str = "maintainer";
 pub const OUTSIDER: &str = "outsider";
@@ -19,7 +21,7 @@ pub struct Scene {
     pub repo: Repo,
     pub model: ModelServer,
     pub database: Database,
-    environment: Vec<(String, String)>,
+    pub environment: Vec<(String, String)>,
     pub home: TempDir,
 }
 
@@ -61,11 +63,7 @@ impl Scene {
         let (github, home) = (GitHub::start().unwrap(), TempDir::new().unwrap());
         github.grant_permission("checks", Level::Read);
         let model = ModelServer::start(script).await.unwrap();
-        let repo = github.create_repo("acme/shop", Visibility::Public, sample::BASE).unwrap();
-        repo.add_user(MAINTAINER, Role::Write);
-        repo.commit("feature", "Let a cart have a discount", &[Change::write(sample::PATH, sample::AFTER)])
-            .unwrap();
-
+        let repo = sample_repo(&github, "acme/shop", Visibility::Public);
         github.configure_app(|app| app.callback_urls = vec![format!("{PUBLIC_URL}/link/callback")]);
 
         let data_dir = home.path().join("data");
@@ -80,6 +78,8 @@ impl Scene {
             ("CLIENT_SECRET", github.client_secret()),
             ("WRITE_INTERVAL_MS", "0".into()),
             ("GATE_DELAY_MS", "0".into()),
+            ("REDELIVERY_SECONDS", "0".into()),
+            ("MODEL_RETRIES", "3".into()),
             ("MODEL", "anthropic/claude-sonnet-5-5".into()),
             ("MODEL_URL", model.url()),
             ("MODEL_KEY", model.key().into()),
@@ -100,6 +100,33 @@ impl Scene {
         let service = Service::start(self.home.path(), &self.environment).await;
         self.github.set_webhook_url(&format!("{}/webhook", service.url));
         service
+    }
+
+    /// For the processes that start from now on. An empty value unsets it.
+    pub fn set(&mut self, name: &str, value: &str) {
+        self.environment.push((format!("CONCLAVE_{name}"), value.into()));
+    }
+
+    pub async fn restart(&mut self) {
+        self.service.kill().await;
+        self.service = self.another_service().await;
+    }
+
+    /// A subcommand, with the service's settings.
+    pub async fn run(&self, arguments: &[&str]) -> Output {
+        let mut command = conclave(self.home.path());
+        command.args(arguments).envs(self.environment.iter().cloned());
+        Output::of(command).await
+    }
+
+    /// One more repository, with the sample change on a branch.
+    pub fn add_repo(&self, name: &str, visibility: Visibility) -> Repo {
+        sample_repo(&self.github, name, visibility)
+    }
+
+    /// Where the service caches a repository.
+    pub fn mirror_of(&self, repo: &Repo) -> PathBuf {
+        self.home.path().join(format!("data/repos/127.0.0.1/{}.git", repo.id()))
     }
 
     /// Puts the repository's settings on its default branch.
@@ -186,6 +213,19 @@ impl Scene {
         .await;
         assert_eq!(self.model.rejections(), [""; 0]);
     }
+}
+
+pub fn sample_repo(github: &GitHub, name: &str, visibility: Visibility) -> Repo {
+    let repo = github.create_repo(name, visibility, sample::BASE).unwrap();
+    repo.add_user(MAINTAINER, Role::Write);
+    repo.commit("feature", "Let a cart have a discount", &[Change::write(sample::PATH, sample::AFTER)])
+        .unwrap();
+    repo
+}
+
+/// The maintainer opens the repository's sample change.
+pub async fn own_pull_in(repo: &Repo) -> Pull {
+    repo.open_pull(NewPull { author: MAINTAINER.into(), ..NewPull::default() }).await.unwrap().0
 }
 
 pub fn assert_nothing_refused(github: &GitHub) {

@@ -63,6 +63,11 @@ impl Repo {
         self.as_owner(|world| world.uninstall(self.id)).await
     }
 
+    /// Gives the repository to another account, on which the App is installed or not. Its old name redirects.
+    pub async fn transfer(&self, owner: &str, install: bool) -> Result<Delivery> {
+        self.as_owner(|world| world.transfer(self.id, owner, install)).await
+    }
+
     /// Suspends or resumes the whole installation that this repository is in.
     pub async fn set_suspended(&self, suspended: bool) -> Result<Delivery> {
         self.as_owner(|world| world.set_suspended(self.id, suspended)).await

@@ -75,6 +75,10 @@ impl GitHub {
         self.shared.world().app.hook.url = Some(url.into());
     }
 
+    pub fn webhook_url(&self) -> Option<String> {
+        self.shared.world().app.hook.url.clone()
+    }
+
     /// Webhooks fail from now on, as they do before a URL is set. They can be redelivered.
     pub fn clear_webhook_url(&self) {
         self.shared.world().app.hook.url = None;

@@ -54,7 +54,8 @@ impl Repo {
         let taken = world.find_repo(&world.repos[&self.id].owner, name).is_some_and(|it| it.id != self.id);
         ensure!(!taken, "the name {name} is taken");
         let repo = world.repo_mut(self.id);
-        repo.former_names.push(std::mem::replace(&mut repo.name, name.into()));
+        repo.former_names.push(repo.full_name());
+        repo.name = name.into();
         Ok(())
     }
 

@@ -5,6 +5,7 @@ use serde_json::json;
 use super::{Call, created, ok};
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
+use crate::github::world::access::Role;
 use crate::github::world::budgets::{Quota, Resource};
 use crate::github::world::tokens::{Grant, MintedToken, Narrowing};
 use crate::github::{crypto, json};
@@ -62,6 +63,42 @@ pub fn repositories(call: &Call) -> Result<Reply> {
     let listed = |repo: &u64| minted.repository_ids.as_ref().is_none_or(|ids| ids.contains(repo));
     let repos = call.world.repos_of(minted.installation).filter(listed);
     call.counted_page("repositories", repos.map(|repo| json::repository(call.world, repo)))
+}
+
+/// The installation's repositories in which the caller has a role.
+fn reached_by_user(call: &Call, installation: u64) -> Result<Vec<(u64, Role)>> {
+    let login = call.caller.login()?;
+    let Some(Grant::User { repository }) = call.caller.grant() else {
+        return Err(Refusal::new(
+            403,
+            "You must authenticate with an access token authorized to a GitHub App",
+        ));
+    };
+    let repos = call.world.repos_of(installation).filter(|id| repository.is_none_or(|only| only == *id));
+    Ok(repos.filter_map(|id| Some((id, call.world.repos[&id].role(login)?))).collect())
+}
+
+pub fn user_installations(call: &Call) -> Result<Reply> {
+    let mut reached = Vec::new();
+    for installation in call.world.installations.values() {
+        if !reached_by_user(call, installation.id)?.is_empty() {
+            reached.push(json::installation(call.world, installation));
+        }
+    }
+    call.counted_page("installations", reached.into_iter())
+}
+
+pub fn user_repositories(call: &Call, installation: u64) -> Result<Reply> {
+    let reached = Some(reached_by_user(call, installation)?).filter(|it| !it.is_empty());
+    let reached = reached.ok_or_else(Refusal::not_found)?;
+    if call.world.installations[&installation].suspended_at.is_some() {
+        return Err(Refusal::new(403, "This installation has been suspended"));
+    }
+    let shown = reached.into_iter().map(|(id, role)| {
+        let permissions = json!({ "admin": role == Role::Admin, "push": role >= Role::Write, "pull": true });
+        json::merged(json::repository(call.world, id), json!({ "permissions": permissions }))
+    });
+    call.counted_page("repositories", shown)
 }
 
 pub fn convert_manifest(call: &mut Call, code: &str) -> Result<Reply> {

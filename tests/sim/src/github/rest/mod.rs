@@ -45,6 +45,8 @@ pub fn answer(world: &mut World, caller: &Caller, incoming: &Incoming) -> Result
         }
         ("DELETE", ["installation", "token"]) => apps::revoke_token(call),
         ("GET", ["user"]) => apps::user(call),
+        ("GET", ["user", "installations"]) => apps::user_installations(call),
+        ("GET", ["user", "installations", id, "repositories"]) => apps::user_repositories(call, number(id)?),
         ("GET", ["installation", "repositories"]) => apps::repositories(call),
         ("POST", ["app-manifests", code, "conversions"]) => apps::convert_manifest(call, code),
         ("GET", ["rate_limit"]) => apps::rate_limit(call),

@@ -124,5 +124,6 @@ fn answer(world: &mut World, incoming: &Incoming) -> Reply {
         let refusal = Some(format!("timed out after storing {} comments", effects.batched_comments));
         reply = Reply { refusal, ..Reply::gateway_error(502) };
     }
-    reply
+    let now = jiff::Timestamp::now() - jiff::SignedDuration::from_secs(world.switches.clock_lag_secs);
+    reply.header("date", now.strftime("%a, %d %b %Y %T GMT").to_string())
 }

@@ -66,6 +66,18 @@ impl World {
         Ok(())
     }
 
+    /// The old owner's installation is told that it has lost the repository. With `install`, the new
+    /// owner's has it from the same moment.
+    pub fn transfer(&mut self, repo: u64, owner: &str, install: bool) -> Result<()> {
+        ensure!(!install || self.may_install_on(owner), "a private App is for its owner only");
+        self.emit_selection(repo, "removed")?;
+        self.organization(owner);
+        let moved = self.repo_mut(repo);
+        moved.former_names.push(moved.full_name());
+        (moved.owner, moved.installation) = (owner.into(), None);
+        if install { self.install(repo) } else { Ok(()) }
+    }
+
     pub fn set_suspended(&mut self, repo: u64, suspended: bool) -> Result<()> {
         self.installation_mut(repo)?.suspended_at = suspended.then(|| self.now());
         let action = if suspended { "suspend" } else { "unsuspend" };

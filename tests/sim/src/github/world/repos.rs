@@ -25,6 +25,7 @@ pub struct Repository {
     pub id: u64,
     pub owner: String,
     pub name: String,
+    /// Each as `OWNER/NAME`.
     pub former_names: Vec<String>,
     pub visibility: Visibility,
     pub git: Git,
@@ -59,12 +60,11 @@ impl Repository {
 impl World {
     /// Finds a repository by its name or by one that it had.
     pub fn find_repo(&self, owner: &str, name: &str) -> Option<&Repository> {
-        self.repos.values().find(|repo| {
-            let mut names = repo.former_names.iter().chain([&repo.name]);
-            !repo.deleted
-                && repo.owner.eq_ignore_ascii_case(owner)
-                && names.any(|it| it.eq_ignore_ascii_case(name))
-        })
+        let full_name = format!("{owner}/{name}");
+        let repos = || self.repos.values().filter(|repo| !repo.deleted);
+        let had_it =
+            |repo: &&Repository| repo.former_names.iter().any(|it| it.eq_ignore_ascii_case(&full_name));
+        repos().find(|repo| repo.is_named(owner, name)).or_else(|| repos().find(had_it))
     }
 
     /// Makes an empty repository on which the App is not installed.
@@ -74,7 +74,11 @@ impl World {
         name: &str,
         visibility: Visibility,
     ) -> Result<&mut Repository> {
-        ensure!(self.find_repo(owner, name).is_none(), "{owner}/{name} exists already");
+        // A former name is free, and stops redirecting once it is taken.
+        ensure!(
+            self.find_repo(owner, name).is_none_or(|it| !it.is_named(owner, name)),
+            "{owner}/{name} exists already"
+        );
         self.organization(owner);
         let id = self.small_id();
         let repo = Repository {

@@ -1,9 +1,9 @@
 //! Installing, suspending, accepting permissions, and renaming a repository.
 
-use conclave_sim::github::{Level, Visibility};
+use conclave_sim::github::{Level, Role, Visibility};
 use serde_json::json;
 
-use super::support::{CONVERSATION, PULL, REPO, Scene, column, fired};
+use super::support::{CONVERSATION, Client, PULL, REPO, Scene, column, fired};
 
 #[tokio::test]
 async fn changes_to_an_installation_are_announced_without_a_subscription() {
@@ -70,4 +70,38 @@ async fn a_renamed_repository_redirects() {
     assert!(scene.pull.comments().is_empty());
     scene.user("mallory").get(REPO).await.expect(404);
     scene.mint(json!({ "repositories": ["shop"] })).await.expect(422);
+}
+
+#[tokio::test]
+async fn a_transfer_moves_a_repository_between_installations_and_its_old_name_redirects() {
+    let scene = Scene::new().await;
+    let sent = fired(&scene.github, scene.repo.transfer("heir", true)).await;
+    assert_eq!(sent, ["installation_repositories.removed", "installation.created"]);
+    scene.user("alice").get(REPO).await.expect(301);
+    assert_eq!(
+        scene.jwt().get("/repos/heir/shop/installation").await.expect(200)["account"]["login"],
+        "heir"
+    );
+
+    let namesake = scene.github.create_repo("acme/shop", Visibility::Public, &[]).unwrap();
+    assert_eq!(scene.user("alice").get(REPO).await.expect(200)["id"], namesake.id());
+}
+
+#[tokio::test]
+async fn a_persons_token_lists_only_the_repositories_in_which_they_have_a_role() {
+    let scene = Scene::new().await;
+    scene.github.create_repo("acme/open", Visibility::Public, &[]).unwrap();
+    scene.repo.add_user("reader", Role::Triage);
+    let path = format!("/user/installations/{}/repositories", scene.repo.installation_id().unwrap());
+    let [reader, stranger] =
+        ["reader", "stranger"].map(|login| Client::new(&scene.github, &scene.github.user_token(login)));
+
+    let listed = reader.get(&path).await.expect(200)["repositories"].take();
+    assert_eq!(
+        (column(&listed, "name"), &listed[0]["permissions"]["push"]),
+        (json!(["shop"]), &json!(false))
+    );
+    assert_eq!(stranger.get("/user/installations").await.expect(200)["total_count"], 0);
+    stranger.get(&path).await.expect(404);
+    scene.app.get(&path).await.expect(403);
 }

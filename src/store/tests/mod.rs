@@ -7,6 +7,7 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tokio::sync::mpsc;
 
 use super::*;
+use crate::config::Database;
 
 const LONG: Duration = Duration::from_secs(60);
 
@@ -28,7 +29,12 @@ macro_rules! on_both_engines {
     )*};
 }
 
+mod migrations;
+
 on_both_engines!(
+    a_run_that_is_handed_over_is_free_at_once_and_no_stall,
+    only_silence_without_progress_counts_as_a_stall,
+    a_command_counts_once_and_for_its_person,
     a_key_is_stored_and_queued_once,
     a_lane_runs_one_at_a_time_and_in_order,
     racing_claims_have_one_winner,
@@ -57,6 +63,7 @@ fn new_run(key: &str, lane: &str) -> NewRun {
         lane: lane.into(),
         installation_id: 1,
         repository_id: 1 << 40,
+        repository_name: Some("acme/shop".into()),
         job: "{}".into(),
     }
 }
@@ -122,7 +129,7 @@ async fn a_lane_runs_one_at_a_time_and_in_order(database: &Database) {
     assert_eq!(store.claim(RunId(2), LONG).await.unwrap(), Claim::Wait);
     granted(&store, 3, LONG).await;
 
-    store.finish(first, Ending::Done, Some("record")).await.unwrap();
+    store.finish(first, Ending::Done, Some("record"), None).await.unwrap();
     assert_eq!(store.claim(RunId(1), LONG).await.unwrap(), Claim::Gone);
     granted(&store, 2, LONG).await;
 }
@@ -144,7 +151,7 @@ async fn a_takeover_fences_the_old_worker(database: &Database) {
         store.put_step(old, "key", &step).await,
         store.renew(old, LONG).await,
         store.pin_head(old, Some("abc")).await,
-        store.finish(old, Ending::Done, None).await,
+        store.finish(old, Ending::Done, None, None).await,
     ] {
         assert!(matches!(write, Err(StoreError::LeaseLost)), "{write:?}");
     }
@@ -263,10 +270,47 @@ async fn memory_is_kept_apart_by_repository(database: &Database) {
     );
 }
 
+async fn a_run_that_is_handed_over_is_free_at_once_and_no_stall(database: &Database) {
+    let store = store_with(database, &["a", "a"]).await;
+    let old = granted(&store, 1, LONG).await;
+    store.hand_over(RunId(1), Some(old)).await.unwrap();
+    assert!(matches!(store.renew(old, LONG).await, Err(StoreError::LeaseLost)));
+    assert_eq!(store.claim(RunId(2), LONG).await.unwrap(), Claim::Wait, "it keeps its place in the lane");
+    assert_eq!(granted(&store, 1, LONG).await.stalls, 0);
+}
+
+async fn only_silence_without_progress_counts_as_a_stall(database: &Database) {
+    let (store, mut stalls) = (store_with(database, &["a"]).await, Vec::new());
+    for makes_progress in [false, false, true, false, false] {
+        tokio::time::sleep(Duration::from_millis(5)).await;
+        let lease = granted(&store, 1, Duration::ZERO).await;
+        if makes_progress {
+            store
+                .put_step(lease, "key", &StoredStep { input_hash: "h".into(), output: "1".into() })
+                .await
+                .unwrap();
+        }
+        stalls.push(lease.stalls);
+    }
+    assert_eq!(stalls, [0, 1, 2, 0, 1]);
+}
+
+async fn a_command_counts_once_and_for_its_person(database: &Database) {
+    let (store, mut admitted) = (store_with(database, &[]).await, Vec::new());
+    for (key, login) in [("1", "One"), ("1", "One"), ("2", "one"), ("3", "one"), ("2", "one"), ("4", "other")]
+    {
+        admitted.push(store.admit_command(key, login, 2).await.unwrap().is_ok());
+    }
+    assert_eq!(admitted, [true, true, true, false, true, true]);
+    execute!(store, "UPDATE commands SET made_at = made_at - 3600000 WHERE key = '1'").unwrap();
+    assert_eq!(store.admit_command("3", "one", 2).await.unwrap(), Ok(()));
+}
+
 #[tokio::test]
 async fn sqlite_syncs_every_commit() {
     const FULL: i64 = 2;
     let folder = tempfile::tempdir().unwrap();
-    let pool = open_sqlite(&folder.path().join("test.db")).await.unwrap();
-    assert_eq!(sqlx::query_scalar::<_, i64>("PRAGMA synchronous").fetch_one(&pool).await.unwrap(), FULL);
+    let store = Store::open(&Database::Sqlite(folder.path().join("test.db"))).await.unwrap();
+    let levels: Vec<(i64,)> = fetch!(store, "PRAGMA synchronous").unwrap();
+    assert_eq!(levels, [(FULL,)]);
 }

@@ -1,6 +1,8 @@
 //! Finds credentials in text and masks them. Repository text passes through here once, as it is
 //! read, so no later stage holds a secret that it could print, post or send to a model.
 
+pub(crate) mod own;
+
 use std::ops::Range;
 use std::sync::LazyLock;
 
@@ -73,6 +75,11 @@ pub(crate) fn mask(text: &str) -> String {
 
 pub(crate) fn scan(text: &str) -> Masked {
     let mut secrets: Vec<Secret> = tokens(text).chain(private_keys(text)).collect();
+    secrets.extend(own::places(text).into_iter().map(|bytes| Secret {
+        bytes,
+        reported_as: None,
+        continues: false,
+    }));
     secrets.sort_by_key(|secret| secret.bytes.start);
 
     let mut masked = Masked::default();

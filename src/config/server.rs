@@ -1,0 +1,184 @@
+//! What only the service needs, whether or not it has an App yet.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::num::{NonZeroU16, NonZeroU32, NonZeroU64};
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use secrecy::{ExposeSecret, SecretString};
+use url::Url;
+
+use super::{SettingsError, Sources, data_dir, dollars, seconds, web_address};
+use crate::secrets;
+
+/// Enterprise Server redelivers for a week, and it is a run that marks a delivery as handled.
+const FEWEST_DAYS_TO_KEEP: u16 = 7;
+
+pub(crate) struct ServerSettings {
+    pub listen: SocketAddr,
+    pub database: Database,
+    pub workers: usize,
+    pub lease: Duration,
+    /// How long a gate waits for a further push.
+    pub gate_delay: Duration,
+    /// Empty if anyone may use the service.
+    pub owners: Vec<String>,
+    pub ceilings: Ceilings,
+    pub retention: Retention,
+    pub redelivery: Option<Duration>,
+    pub drain: Duration,
+    pub request_time: Duration,
+    pub metrics_token: Option<SecretString>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Ceilings {
+    /// For a repository.
+    pub daily_dollars: f64,
+    pub daily_tokens: u64,
+    /// For a person.
+    pub hourly_commands: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Retention {
+    pub runs: Duration,
+    pub unused_cache: Duration,
+    pub cache_bytes: u64,
+}
+
+impl ServerSettings {
+    pub(crate) fn read(sources: &Sources) -> Result<Self, SettingsError> {
+        let days =
+            |name| Ok(Duration::from_hours(24) * sources.get_or_default::<NonZeroU16>(name)?.get().into());
+        if sources.get_or_default::<u16>("keep_runs_days")? < FEWEST_DAYS_TO_KEEP {
+            let why =
+                format!("it must be {FEWEST_DAYS_TO_KEEP} or more, or a redelivery could be handled twice");
+            return Err(sources.invalid("keep_runs_days", why));
+        }
+        let whole_seconds = |name| Ok(Duration::from_secs(sources.get_or_default::<u32>(name)?.into()));
+        Ok(Self {
+            listen: sources.get_or_default("listen")?,
+            database: Database::read(sources)?,
+            workers: sources.get_or_default::<NonZeroU32>("workers")?.get() as usize,
+            lease: seconds(sources, "lease_seconds")?,
+            gate_delay: Duration::from_millis(sources.get_or_default::<u32>("gate_delay_ms")?.into()),
+            owners: owners(sources)?,
+            ceilings: Ceilings {
+                daily_dollars: dollars(sources, "max_daily_cost")?,
+                daily_tokens: sources.get_or_default::<NonZeroU64>("max_daily_tokens")?.get(),
+                hourly_commands: sources.get_or_default::<NonZeroU32>("max_hourly_commands")?.get(),
+            },
+            retention: Retention {
+                runs: days("keep_runs_days")?,
+                unused_cache: days("cache_days")?,
+                cache_bytes: u64::from(sources.get_or_default::<NonZeroU32>("cache_mb")?.get()) << 20,
+            },
+            redelivery: Some(whole_seconds("redelivery_seconds")?).filter(|interval| !interval.is_zero()),
+            drain: whole_seconds("drain_seconds")?,
+            request_time: seconds(sources, "request_seconds")?,
+            metrics_token: sources.secret("metrics_token")?,
+        })
+    }
+
+    pub(crate) fn allows(&self, owner: &str) -> bool {
+        self.owners.is_empty() || self.owners.iter().any(|allowed| allowed.eq_ignore_ascii_case(owner))
+    }
+}
+
+fn owners(sources: &Sources) -> Result<Vec<String>, SettingsError> {
+    let list = sources.list("allowed_owners")?;
+    let owners =
+        list.iter().flat_map(|item| item.split_whitespace()).map(|owner| owner.trim_start_matches('@'));
+    let owners = Vec::from_iter(owners.map(str::to_owned));
+    match owners.iter().find(|owner| !crate::github::is_login(owner)) {
+        Some(owner) => Err(sources.invalid("allowed_owners", format!("{owner:?} is not an account's name"))),
+        None if owners.is_empty() && sources.has("allowed_owners") => {
+            Err(sources.invalid("allowed_owners", "it names nobody"))
+        }
+        None => Ok(owners),
+    }
+}
+
+pub(crate) enum Database {
+    Sqlite(PathBuf),
+    Postgres(SecretString),
+}
+
+impl Database {
+    pub(crate) fn read(sources: &Sources) -> Result<Self, SettingsError> {
+        let Some(url) = sources.secret("database_url")? else { return Self::in_data_dir(sources) };
+        match url.expose_secret().split_once(':') {
+            Some(("postgres" | "postgresql", _)) => {
+                Url::parse(url.expose_secret())
+                    .iter()
+                    .filter_map(Url::password)
+                    .for_each(secrets::own::remember);
+                Ok(Self::Postgres(url))
+            }
+            Some(("sqlite", path)) => Ok(Self::Sqlite(path.strip_prefix("//").unwrap_or(path).into())),
+            _ => Err(sources.invalid("database_url", "it must start with postgres:// or sqlite:")),
+        }
+    }
+
+    pub(crate) fn in_data_dir(sources: &Sources) -> Result<Self, SettingsError> {
+        Ok(Self::Sqlite(data_dir(sources)?.join("conclave.db")))
+    }
+
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let Self::Sqlite(path) = self else { return Vec::new() };
+        ["", "-wal", "-shm"].map(|ending| format!("{}{ending}", path.display()).into()).into()
+    }
+
+    /// Every service on a SQLite file shares a lock on this, so that `migrate-db` can tell that one runs.
+    pub(crate) fn lock_file(&self) -> std::io::Result<Option<std::fs::File>> {
+        let Self::Sqlite(path) = self else { return Ok(None) };
+        std::fs::File::create(format!("{}-lock", path.display())).map(Some)
+    }
+}
+
+impl fmt::Display for Database {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sqlite(path) => path.display().fmt(formatter),
+            Self::Postgres(_) => formatter.write_str("the PostgreSQL database"),
+        }
+    }
+}
+
+pub(crate) struct TelemetrySettings {
+    pub log_format: LogFormat,
+    pub otlp_url: Option<Url>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}
+
+impl FromStr for LogFormat {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_ascii_lowercase().as_str() {
+            "text" => Ok(Self::Text),
+            "json" => Ok(Self::Json),
+            _ => Err("it must be text or json"),
+        }
+    }
+}
+
+impl TelemetrySettings {
+    pub(crate) fn read(sources: &Sources) -> Result<Self, SettingsError> {
+        Ok(Self {
+            log_format: sources.get_or_default("log_format")?,
+            otlp_url: sources
+                .get("otlp_url")?
+                .map(|url| web_address(sources, "otlp_url", url))
+                .transpose()?,
+        })
+    }
+}

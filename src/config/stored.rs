@@ -1,0 +1,23 @@
+//! The file in which setup keeps the App's credentials. It has the form of `conclave.toml`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+/// These are about the model, and the rest about the App.
+pub(super) const MODEL: [&str; 3] = ["model", "model_url", "model_key"];
+
+pub(crate) fn path(data_dir: &Path) -> PathBuf {
+    data_dir.join("app.toml")
+}
+
+/// For its owner's eyes alone, whole or not at all, and never over one that is there.
+pub(crate) fn write(data_dir: &Path, table: &toml::Table) -> std::io::Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(data_dir)?;
+    write!(
+        file,
+        "# Conclave's setup wrote this. It holds the App's private key, so keep it secret.\n{table}"
+    )?;
+    file.as_file().sync_all()?;
+    file.persist_noclobber(path(data_dir))?;
+    std::fs::File::open(data_dir)?.sync_all()
+}

@@ -1,0 +1,128 @@
+//! What GitHub holds on the App itself: its settings, its installations and its webhook's deliveries.
+
+use http::Method;
+use jiff::Timestamp;
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::json;
+
+use super::manifest::Permissions;
+use super::transport::Effect;
+use super::{App, Error, PullRef, Scope, Target};
+
+#[derive(Deserialize)]
+pub(crate) struct Identity {
+    pub slug: String,
+    pub html_url: String,
+    pub permissions: Permissions,
+    pub events: Vec<String>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Installation {
+    pub id: u64,
+    account: Option<Account>,
+    pub html_url: String,
+    /// What its owner has accepted.
+    pub permissions: Permissions,
+    pub suspended_at: Option<Timestamp>,
+}
+
+/// An enterprise has no login.
+#[derive(Deserialize)]
+struct Account {
+    login: Option<String>,
+}
+
+/// One attempt. Those at one event share a `guid`.
+#[derive(Debug, Clone, Deserialize)]
+pub(crate) struct Delivery {
+    pub id: u64,
+    pub guid: String,
+    pub event: String,
+    pub action: Option<String>,
+    pub delivered_at: Timestamp,
+    /// Zero if nothing answered.
+    pub status_code: u16,
+}
+
+impl Installation {
+    pub(crate) fn owner(&self) -> &str {
+        self.account.as_ref().and_then(|account| account.login.as_deref()).unwrap_or("an enterprise")
+    }
+}
+
+impl Delivery {
+    pub(crate) fn has_succeeded(&self) -> bool {
+        (200..300).contains(&self.status_code)
+    }
+}
+
+impl App {
+    pub(crate) async fn identity(&self) -> Result<Identity, Error> {
+        self.client.get("/app").await
+    }
+
+    /// By the `Date` of an answer, which a refusal has as well.
+    pub(crate) async fn clock(&self) -> Result<Option<Timestamp>, Error> {
+        self.client.transport.date_of("/app", &self.client.secret().await?.0).await
+    }
+
+    pub(crate) async fn installations(&self) -> Result<Vec<Installation>, Error> {
+        self.client.list("/app/installations").await
+    }
+
+    /// The installation that reaches the repository now, and the repository's name. `name` may be an old one.
+    pub(crate) async fn find_repository(&self, id: u64, name: &str) -> Result<Option<(u64, String)>, Error> {
+        #[derive(Deserialize)]
+        struct Named {
+            full_name: String,
+        }
+        let Some(pull) = PullRef::of_repository(name) else { return Ok(None) };
+        let path = pull.repository_path();
+        let Some(Installation { id: installation, .. }) =
+            self.client.get_if_any(&format!("{path}/installation")).await?
+        else {
+            return Ok(None);
+        };
+        // Another repository may have the name by now, but a token is for an id.
+        let target = Target { installation, repository_id: id, pull, is_issue: false };
+        let client = self.fresh_client(&target, Scope::Name).await?;
+        match client.is_granted().await {
+            Ok(false) => return Ok(None),
+            Err(error) if error.is_not_found() => return Ok(None),
+            granted => granted?,
+        };
+        Ok(Some((installation, client.get::<Named>(&path).await?.full_name)))
+    }
+
+    pub(crate) async fn webhook_url(&self) -> Result<Option<String>, Error> {
+        #[derive(Deserialize)]
+        struct Hook {
+            url: Option<String>,
+        }
+        let hook: Option<Hook> = self.client.get_if_any("/app/hook/config").await?;
+        Ok(hook.and_then(|hook| hook.url).filter(|url| !url.is_empty()))
+    }
+
+    pub(crate) async fn set_webhook_secret(&self, secret: &SecretString) -> Result<(), Error> {
+        let body = json!({ "secret": secret.expose_secret() });
+        self.client
+            .write::<IgnoredAny>(Method::PATCH, "/app/hook/config", body, Effect::Overwrite)
+            .await
+            .map(drop)
+    }
+
+    /// Newest first, until a page ends before `since`. GitHub's own filter may miss those that timed out.
+    pub(crate) async fn deliveries(&self, since: Timestamp) -> Result<Vec<Delivery>, Error> {
+        self.client.list_until("/app/hook/deliveries", |last: &Delivery| last.delivered_at < since).await
+    }
+
+    pub(crate) async fn redeliver(&self, id: u64) -> Result<(), Error> {
+        self.client
+            .post_bare(&format!("/app/hook/deliveries/{id}/attempts"), Effect::Overwrite)
+            .await
+            .map(drop)
+    }
+}

@@ -1,0 +1,102 @@
+//! Measuring, trimming and deleting mirrors.
+
+use std::collections::HashSet;
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use tokio::task::spawn_blocking;
+
+use super::GitError;
+use super::cache::{LOCK_FILE, Locked, Mirror, folder_of};
+use super::git::finish;
+
+const LONGEST_GC: Duration = Duration::from_mins(30);
+
+pub(crate) struct Cached {
+    pub repository: u64,
+    pub mirror: Mirror,
+    pub bytes: u64,
+    pub unused_for: Duration,
+}
+
+impl Mirror {
+    pub(crate) async fn all(data_dir: &Path, host: &str) -> io::Result<Vec<Cached>> {
+        let (data_dir, host) = (data_dir.to_owned(), host.to_owned());
+        let measure = move || {
+            let entries = match std::fs::read_dir(folder_of(&data_dir, &host)) {
+                Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+                entries => entries?,
+            };
+            let all = entries.flatten().filter_map(|entry| {
+                let repository = entry.file_name().to_str()?.strip_suffix(".git")?.parse().ok()?;
+                let used = std::fs::metadata(entry.path().join(LOCK_FILE)).and_then(|lock| lock.modified());
+                Some(Cached {
+                    repository,
+                    mirror: Self::new(&data_dir, &host, repository),
+                    bytes: size_of(&entry.path()),
+                    unused_for: used.map_or(Duration::MAX, |used| used.elapsed().unwrap_or_default()),
+                })
+            });
+            Ok(all.collect())
+        };
+        spawn_blocking(measure).await?
+    }
+}
+
+/// Git may be deleting files meanwhile, so one that cannot be read counts for nothing.
+fn size_of(folder: &Path) -> u64 {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let size = |entry: std::fs::DirEntry| match entry.metadata() {
+        Ok(metadata) if metadata.is_dir() => size_of(&entry.path()),
+        metadata => metadata.map_or(0, |metadata| metadata.len()),
+    };
+    entries.map(size).sum()
+}
+
+impl Locked<'_> {
+    /// It is moved aside first, so that a crash cannot leave half of it in use.
+    pub(crate) async fn remove(self) -> io::Result<()> {
+        let directory = self.mirror.directory.clone();
+        let remove = move || {
+            let bin = directory.with_file_name("deleted");
+            let _ = std::fs::remove_dir_all(&bin);
+            std::fs::create_dir_all(&bin)?;
+            std::fs::rename(&directory, bin.join(format!("{:016x}", fastrand::u64(..))))?;
+            match std::fs::remove_dir_all(&bin) {
+                Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::DirectoryNotEmpty) => {
+                    Err(error)
+                }
+                _ => Ok(()),
+            }
+        };
+        spawn_blocking(remove).await?
+    }
+
+    /// Drops the commits of pull requests other than `numbers`, and pushed ones that are older than `age`.
+    pub(crate) async fn keep_only(&self, numbers: &HashSet<u64>, age: Duration) -> Result<(), GitError> {
+        let git = &self.mirror.git;
+        let oldest =
+            (SystemTime::now() - age).duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
+        let refs =
+            git.text(&["for-each-ref", "--format=%(refname) %(committerdate:unix)", "refs/conclave"]).await?;
+        let stale = refs.lines().filter_map(|line| line.split_once(' ')).filter(|(name, date)| {
+            match name.split('/').collect::<Vec<_>>()[2..] {
+                ["push", "kept", _] => date.parse().is_ok_and(|date: u64| date < oldest),
+                // The bases stay, so that the next fetch brings only what is new.
+                [number, "head"] | [number, "kept", _] => {
+                    number.parse().is_ok_and(|it| !numbers.contains(&it))
+                }
+                _ => false,
+            }
+        });
+        let stale = Vec::from_iter(stale.map(|(name, _)| name));
+        for name in &stale {
+            git.bytes(&["update-ref", "-d", name]).await?;
+        }
+        if !stale.is_empty() {
+            finish(git.command(&["gc", "--quiet", "--prune=now"]), LONGEST_GC).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,115 @@
+//! What a run has come up with so far, read back from its journal.
+
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::finding::{Dropped, Finding};
+use crate::report::diagnosis::{self, Diagnosis};
+use crate::report::fix::repair::Repair;
+use crate::report::fix::{self, FixReport};
+use crate::report::gate::{self, GateReport};
+use crate::report::{self, Report, inert};
+use crate::store::{RunId, Store, StoreError};
+use crate::teams::answer::Response;
+use crate::text::count;
+
+pub(crate) enum Product {
+    Review(Report),
+    Gate(GateReport),
+    Fix(FixReport),
+    Repair(Repair),
+    Diagnosis(Box<Diagnosis>),
+    Answer(Response),
+}
+
+impl Product {
+    pub(crate) async fn of(store: &Store, id: RunId, kind: &str) -> Result<Option<Self>, StoreError> {
+        fn read<T: DeserializeOwned>(stored: Option<String>) -> Option<T> {
+            serde_json::from_str(&stored?).ok()
+        }
+        let step = async |key| store.last_step(id, key).await;
+        Ok(match kind {
+            "review" => {
+                read(store.record(id).await?.or(step(super::review::REPORT).await?)).map(Self::Review)
+            }
+            "gate" => {
+                read(step(super::gate::SHOWN).await?.or(step(super::gate::REPORT).await?)).map(Self::Gate)
+            }
+            "fix" => match read(step(super::fix::REPORT).await?) {
+                Some(report) => Some(Self::Fix(report)),
+                None => read(step(super::fix::REPAIR).await?).map(Self::Repair),
+            },
+            "diagnose" => read(step("round/%").await?).map(Self::Diagnosis),
+            "answer" => read(step(super::answer::RESPONSE).await?).map(Self::Answer),
+            _ => None,
+        })
+    }
+
+    /// It holds no model's or author's words.
+    pub(crate) fn headline(&self) -> String {
+        match self {
+            Self::Review(report) => report.headline(),
+            Self::Gate(report) => report.headline(),
+            Self::Fix(report) => {
+                format!(
+                    "Edits for {} of {}",
+                    report.fixed.len(),
+                    count(report.fixed.len() + report.left.len(), "finding")
+                )
+            }
+            Self::Repair(repair) => {
+                format!("Edits for {} of {}", repair.fixed().count(), count(repair.steps.len(), "cause"))
+            }
+            Self::Diagnosis(diagnosis) => diagnosis.headline().trim_end_matches('.').to_owned(),
+            Self::Answer(Response::Answer(_)) => "Answered".into(),
+            Self::Answer(Response::Silence) => "No answer was due".into(),
+            Self::Answer(Response::Failure(why)) => format!("No answer, because {why}"),
+        }
+    }
+
+    /// Those that were kept and those that were dropped, for the teams that look for them.
+    pub(crate) fn findings(&self) -> Option<(Vec<&Finding>, &[Dropped])> {
+        match self {
+            Self::Review(report) => {
+                Some((report.findings.iter().chain(&report.passed_over).collect(), &report.dropped))
+            }
+            Self::Gate(report) => {
+                Some((report.items.iter().map(|item| &item.finding).collect(), &report.run.dropped))
+            }
+            _ => None,
+        }
+    }
+
+    /// What it did not do.
+    pub(crate) fn gaps(&self) -> Vec<String> {
+        match self {
+            Self::Review(report) | Self::Gate(GateReport { run: report, .. }) => report.notes(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// As the team's own subcommand prints it.
+    pub(crate) fn text(&self) -> String {
+        match self {
+            Self::Review(report) => report::terminal::render(report),
+            Self::Gate(report) => gate::formats::text(report),
+            Self::Fix(report) => fix::formats::text(report),
+            Self::Repair(repair) => repair.text(),
+            Self::Diagnosis(diagnosis) => diagnosis::formats::text(diagnosis),
+            Self::Answer(Response::Answer(answer)) => inert::visible(&answer.text) + "\n",
+            Self::Answer(_) => self.headline() + ".\n",
+        }
+    }
+
+    pub(crate) fn json(&self) -> Value {
+        match self {
+            Self::Review(report) => report::json::render(report),
+            Self::Gate(report) => gate::formats::json(report),
+            Self::Fix(report) => fix::formats::json(report),
+            Self::Repair(repair) => repair.json(),
+            Self::Diagnosis(diagnosis) => diagnosis::formats::json(diagnosis),
+            Self::Answer(Response::Answer(answer)) => json!({ "answer": answer.text }),
+            Self::Answer(_) => json!({ "answer": null }),
+        }
+    }
+}

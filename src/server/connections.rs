@@ -1,0 +1,67 @@
+//! Accepts connections, with limits on how many there are and how long each may take.
+
+use std::collections::VecDeque;
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{sleep, timeout};
+
+/// Half of the usual limit on open files.
+const MOST_CONNECTIONS: usize = 512;
+const LARGEST_HEAD: usize = 64 << 10;
+/// A connection takes new requests for this long, and then has as long again to finish its last.
+const LIFETIME: Duration = Duration::from_secs(120);
+/// For the requests that are under way at the end. A delivery takes moments.
+const LAST_ANSWERS: Duration = Duration::from_secs(2);
+
+/// Until the sender of `stop` is dropped.
+pub(super) async fn serve(
+    listener: TcpListener,
+    routes: Router,
+    head_time: Duration,
+    mut stop: watch::Receiver<()>,
+) {
+    let (mut tasks, mut open) = (JoinSet::new(), VecDeque::<AbortHandle>::new());
+    loop {
+        let accepted =
+            tokio::select! { accepted = listener.accept() => accepted, _ = stop.changed() => break };
+        while tasks.try_join_next().is_some() {}
+        open.retain(|task| !task.is_finished());
+        // The oldest makes room. Turning the newest away would let idle connections keep GitHub out.
+        if open.len() >= MOST_CONNECTIONS || accepted.is_err() {
+            open.pop_front().iter().for_each(AbortHandle::abort);
+        }
+        match accepted {
+            Ok((stream, _)) => {
+                open.push_back(tasks.spawn(converse(stream, routes.clone(), head_time, stop.clone())));
+            }
+            Err(error) => {
+                tracing::warn!("cannot accept a connection: {error}");
+                sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+    drop(listener);
+    let _ = timeout(LAST_ANSWERS, async { while tasks.join_next().await.is_some() {} }).await;
+}
+
+async fn converse(stream: TcpStream, routes: Router, head_time: Duration, mut stop: watch::Receiver<()>) {
+    let _ = stream.set_nodelay(true);
+    let mut builder = http1::Builder::new();
+    builder.timer(TokioTimer::new()).header_read_timeout(head_time).max_buf_size(LARGEST_HEAD);
+    let mut connection =
+        pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes)));
+    tokio::select! {
+        // What a client does wrong is no news for the log.
+        _ = &mut connection => return,
+        _ = timeout(LIFETIME, stop.changed()) => connection.as_mut().graceful_shutdown(),
+    }
+    let _ = timeout(LIFETIME, connection).await;
+}

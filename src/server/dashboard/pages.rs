@@ -1,0 +1,178 @@
+//! The list of runs, a run, a transcript and the overview.
+
+use askama::Template;
+use axum::extract::{Path, Query};
+use axum::response::Response;
+use serde::Deserialize;
+use url::form_urlencoded::Serializer;
+
+use super::visitor::Visitor;
+use crate::github::Right;
+use crate::history::{Detail, Entry, Overview, STATES, Transcript};
+use crate::server::page::{Frame, Notice, render};
+use crate::store::{Filter, RunId, Sight};
+
+const PAGE: usize = 50;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Choice {
+    repository: String,
+    state: String,
+    before: Option<i64>,
+    task: String,
+}
+
+/// The repositories that a page is about, and those that it could be.
+struct Selection {
+    ids: Vec<u64>,
+    names: Vec<String>,
+}
+
+impl Selection {
+    async fn of(visitor: &Visitor, wanted: &str) -> Result<Self, Notice> {
+        let mut all = visitor.stored(visitor.service.store.repositories().await)?;
+        let mut rights = visitor.rights().await?;
+        let named =
+            all.iter().find(|it| it.name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(wanted)));
+        let named = named.map(|repository| repository.id);
+        if let Some(id) = named {
+            rights.extend(visitor.right_to(id, wanted).await?.map(|right| (id, right)));
+        }
+        all.retain(|repository| rights.contains_key(&repository.id));
+        let ids = all.iter().map(|it| it.id).filter(|id| wanted.is_empty() || named == Some(*id)).collect();
+        Ok(Self { ids, names: all.into_iter().filter_map(|repository| repository.name).collect() })
+    }
+
+    fn sight(&self, visitor: &Visitor) -> Sight<'_> {
+        Sight::Person { id: visitor.session.person.id, repositories: &self.ids }
+    }
+}
+
+#[derive(Template)]
+#[template(path = "runs.html")]
+struct ListPage {
+    frame: Frame,
+    choice: Choice,
+    repositories: Vec<String>,
+    states: &'static [(&'static str, &'static str)],
+    entries: Vec<Entry>,
+    /// The query of the next page.
+    older: Option<String>,
+}
+
+pub(super) async fn list(visitor: Visitor, Query(choice): Query<Choice>) -> Result<Response, Notice> {
+    let selection = Selection::of(&visitor, &choice.repository).await?;
+    let state = STATES.iter().map(|(state, _)| *state).find(|state| *state == choice.state);
+    let filter = Filter { repository: None, state, before: choice.before };
+    let mut runs = visitor
+        .stored(visitor.service.store.list_runs(selection.sight(&visitor), &filter, PAGE + 1).await)?;
+    let older = runs.get(PAGE).map(|next| {
+        let pairs = [
+            ("repository", &choice.repository),
+            ("state", &choice.state),
+            ("before", &(next.id + 1).to_string()),
+        ];
+        Serializer::new(String::new()).extend_pairs(pairs).finish()
+    });
+    runs.truncate(PAGE);
+    let entries = runs.into_iter().map(Entry::from).collect();
+    Ok(render(&ListPage {
+        frame: visitor.frame,
+        choice,
+        repositories: selection.names,
+        states: &STATES,
+        entries,
+        older,
+    }))
+}
+
+#[derive(Template)]
+#[template(path = "overview.html")]
+struct OverviewPage {
+    frame: Frame,
+    choice: Choice,
+    repositories: Vec<String>,
+    overview: Overview,
+}
+
+pub(super) async fn overview(visitor: Visitor, Query(choice): Query<Choice>) -> Result<Response, Notice> {
+    let selection = Selection::of(&visitor, &choice.repository).await?;
+    let overview = visitor.stored(Overview::read(&visitor.service.store, selection.sight(&visitor)).await)?;
+    Ok(render(&OverviewPage { frame: visitor.frame, choice, repositories: selection.names, overview }))
+}
+
+#[derive(Template)]
+#[template(path = "run.html")]
+struct RunPage {
+    frame: Frame,
+    form_token: String,
+    on_github: String,
+    can_write: bool,
+    detail: Detail,
+}
+
+impl RunPage {
+    fn transcript_of(&self, task: &str) -> String {
+        let query = Serializer::new(String::new()).append_pair("task", task).finish();
+        format!("{}/runs/{}/transcript?{query}", self.frame.base, self.detail.entry.run.id)
+    }
+}
+
+/// Without the indentation that all its lines have, which a phone has no room for.
+fn dedented(code: &str) -> String {
+    let indent = |line: &str| line.len() - line.trim_start_matches([' ', '\t']).len();
+    let least = code.lines().filter(|line| !line.trim().is_empty()).map(indent).min().unwrap_or(0);
+    Vec::from_iter(code.lines().map(|line| &line[least.min(indent(line))..])).join("\n")
+}
+
+pub(super) async fn run(visitor: Visitor, Path(id): Path<String>) -> Result<Response, Notice> {
+    let (run, right) = visitor.run(&id, Right::Read).await?;
+    let detail = visitor.stored(Detail::read(&visitor.service.store, run).await)?;
+    Ok(render(&RunPage {
+        on_github: detail.entry.subject_page(&visitor.service.settings.github),
+        can_write: right == Right::Write,
+        form_token: visitor.session.form_token,
+        frame: visitor.frame,
+        detail,
+    }))
+}
+
+#[derive(Template)]
+#[template(path = "transcript.html")]
+struct TranscriptPage {
+    frame: Frame,
+    entry: Entry,
+    task: String,
+    transcript: Transcript,
+}
+
+pub(super) async fn transcript(
+    visitor: Visitor,
+    Path(id): Path<String>,
+    Query(Choice { task, .. }): Query<Choice>,
+) -> Result<Response, Notice> {
+    let (run, _) = visitor.run(&id, Right::Write).await?;
+    let transcript = visitor.stored(Transcript::read(&visitor.service.store, RunId(run.id), &task).await)?;
+    let transcript = transcript.ok_or_else(|| visitor.not_found())?;
+    Ok(render(&TranscriptPage { frame: visitor.frame, entry: run.into(), task, transcript }))
+}
+
+#[expect(unreachable_pub, reason = "the macro writes a `pub` item")]
+mod filters {
+    use askama::filters::{Html, Safe, escape};
+
+    /// A model's text, escaped, with what stands between backticks as code.
+    #[askama::filter_fn]
+    pub(super) fn prose(text: &str, _: &dyn askama::Values) -> askama::Result<Safe<String>> {
+        let (mut html, is_paired) = (String::new(), text.matches('`').count().is_multiple_of(2));
+        if !is_paired || text.contains("``") {
+            return Ok(Safe(escape(text, Html)?.to_string()));
+        }
+        for (part, is_code) in text.split('`').zip([false, true].into_iter().cycle()) {
+            let part = escape(part, Html)?;
+            html += &if is_code { format!("<code>{part}</code>") } else { part.to_string() };
+        }
+        Ok(Safe(html))
+    }
+}

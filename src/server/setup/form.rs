@@ -1,0 +1,244 @@
+//! Setup's questions, and the page that sends the manifest to GitHub.
+
+use askama::Template;
+use axum::extract::{Form, Query, State};
+use axum::http::header::{CONTENT_SECURITY_POLICY, HOST, ORIGIN, SET_COOKIE};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+use url::{Host, Url};
+
+use super::{Setup, VISIT, is_over_tls, no_entry};
+use crate::accounts::is_same;
+use crate::config::{self, Settings, SettingsError};
+use crate::github::manifest::{self, Access, Permission};
+use crate::model::{self, Model};
+use crate::server::Shared;
+use crate::server::page::{Frame, Notice, POLICY, render};
+
+/// GitHub's limit.
+const LONGEST_NAME: usize = 34;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Answers {
+    pass: String,
+    public_url: String,
+    github_url: String,
+    organization: String,
+    name: String,
+    access: Access,
+    model: String,
+    model_key: String,
+    model_url: String,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Link {
+    token: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "setup.html")]
+struct FormPage {
+    frame: Frame,
+    answers: Answers,
+    mistake: Option<String>,
+    /// What the operator's own settings have decided.
+    has_public_url: bool,
+    has_github_url: bool,
+    given_model: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "setup_register.html")]
+struct RegisterPage {
+    frame: Frame,
+    answers: Answers,
+    github: Url,
+    webhook: String,
+    manifest: String,
+    /// The levels of each, lowest first.
+    permissions: Vec<Vec<&'static Permission>>,
+}
+
+pub(super) async fn show(
+    State(shared): State<Shared>,
+    Query(link): Query<Link>,
+    headers: HeaderMap,
+) -> Result<Response, Notice> {
+    let frame = Frame::at(".");
+    let (setup, mut progress) = shared.enter_setup(&frame).await?;
+    let is_right = |token: &mut String| is_same(token, link.token.as_deref().unwrap_or_default());
+    if !setup.knows_browser(&headers) && progress.token.take_if(is_right).is_none() {
+        return Err(no_entry(&frame));
+    }
+    let answers = Answers {
+        // A name is taken for all of GitHub.
+        name: format!("Conclave {:04}", fastrand::u16(..10_000)),
+        github_url: "https://github.com".into(),
+        ..Answers::default()
+    };
+    Ok(([(SET_COOKIE, VISIT.set(&setup.pass, is_over_tls(&headers)))], setup.form(answers, None))
+        .into_response())
+}
+
+pub(super) async fn submit(
+    State(shared): State<Shared>,
+    headers: HeaderMap,
+    Form(mut answers): Form<Answers>,
+) -> Result<Response, Notice> {
+    let frame = Frame::at(".");
+    let (setup, mut progress) = shared.enter_setup(&frame).await?;
+    if !setup.knows_browser(&headers) || !is_same(&answers.pass, &setup.pass) {
+        return Err(no_entry(&frame));
+    }
+    answers.tidy();
+    let (draft, settings, public_url) = match setup.check(&answers).await {
+        Ok(checked) => checked,
+        Err(SettingsError(mistake)) => {
+            return Ok((StatusCode::UNPROCESSABLE_ENTITY, setup.form(answers, Some(mistake))).into_response());
+        }
+    };
+    (progress.draft, progress.registration) = (Some(draft), None);
+
+    let public = public_url.as_str().trim_end_matches('/');
+    let browser = origin(&headers).filter(|origin| *origin != public_url.origin().ascii_serialization());
+    let manifest =
+        manifest::manifest(&answers.name, answers.access, public, browser.as_deref().unwrap_or(public));
+    let organization = Some(answers.organization.as_str()).filter(|name| !name.is_empty());
+    let permissions = Vec::from_iter(answers.access.permissions());
+    let page = RegisterPage {
+        github: manifest::registration_page(&settings.github, organization, &setup.state),
+        webhook: format!("{public}/webhook"),
+        manifest: manifest.to_string(),
+        permissions: permissions.chunk_by(|one, other| one.name == other.name).map(<[_]>::to_vec).collect(),
+        frame,
+        answers,
+    };
+    // Browsers hold a form's redirects to this too, and GitHub may send people on to their identity provider.
+    let policy = format!("{POLICY} {} https:", settings.github.origin());
+    Ok(([(CONTENT_SECURITY_POLICY, policy)], render(&page)).into_response())
+}
+
+impl Answers {
+    fn tidy(&mut self) {
+        let Self { public_url, github_url, organization, name, model, model_key, model_url, .. } = self;
+        for text in
+            [&mut *public_url, &mut *github_url, &mut *organization, name, model, model_key, model_url]
+        {
+            *text = text.trim().to_owned();
+        }
+        for url in
+            [&mut *public_url, github_url].into_iter().filter(|url| !url.is_empty() && !url.contains("://"))
+        {
+            url.insert_str(0, "https://");
+        }
+        *public_url = public_url.trim_end_matches('/').trim_end_matches("/webhook").to_owned();
+        *organization = organization.trim_start_matches('@').to_owned();
+    }
+}
+
+impl Setup {
+    fn form(&self, mut answers: Answers, mistake: Option<String>) -> Response {
+        let given = |name| self.sources.get::<String>(name).ok().flatten();
+        answers.pass.clone_from(&self.pass);
+        answers.public_url = given("public_url").unwrap_or(answers.public_url);
+        answers.github_url = given("github_url").unwrap_or(answers.github_url);
+        render(&FormPage {
+            frame: Frame::at("."),
+            has_public_url: self.sources.has("public_url"),
+            has_github_url: self.sources.has("github_url"),
+            given_model: self.given_model(),
+            answers,
+            mistake,
+        })
+    }
+
+    fn given_model(&self) -> Option<String> {
+        let models = Settings::read(&self.sources).ok()?.models;
+        (!models.is_missing()).then(|| models.main().map_or("none".into(), Model::id))
+    }
+
+    /// The settings to store, all the settings that there will then be, and the public URL among them.
+    async fn check(&self, answers: &Answers) -> Result<(toml::Table, Settings, Url), SettingsError> {
+        let mistake = |text: &str| SettingsError(text.to_owned());
+        let is_model_asked = self.given_model().is_none();
+        let model =
+            [("model", &answers.model), ("model_key", &answers.model_key), ("model_url", &answers.model_url)];
+        let fields = [("public_url", &answers.public_url), ("github_url", &answers.github_url)];
+        let fields = fields.into_iter().chain(model.into_iter().filter(|_| is_model_asked));
+        let fields = fields.filter(|(_, value)| !value.is_empty());
+        let mut draft =
+            toml::Table::from_iter(fields.map(|(name, value)| (name.to_owned(), value.as_str().into())));
+
+        let sources = self.sources.with_draft(draft.clone())?;
+        let settings = Settings::read(&sources).map_err(in_the_forms_words)?;
+        let public_url = config::public_url(&sources).map_err(in_the_forms_words)?;
+        let public_url = public_url
+            .ok_or_else(|| mistake("Give the public address, to which GitHub sends its events."))?;
+        if is_loopback(&public_url) {
+            return Err(mistake(
+                "GitHub cannot reach that public address. On a laptop, start a tunnel and give its address.",
+            ));
+        }
+        if !(1..=LONGEST_NAME).contains(&answers.name.chars().count()) {
+            return Err(mistake(&format!("Give the App a name of at most {LONGEST_NAME} characters.")));
+        }
+        if !answers.organization.is_empty() && !crate::github::is_login(&answers.organization) {
+            return Err(mistake(
+                "Give the organisation's name as it stands in its address on GitHub, such as acme-corp.",
+            ));
+        }
+        // One that is typed here is tried now, while it can still be typed again.
+        if let Some(model) = settings.models.main().filter(|_| is_model_asked) {
+            try_out(model).await.map_err(SettingsError)?;
+        }
+        draft.insert("public_url".into(), public_url.as_str().into());
+        draft.insert("github_url".into(), settings.github.origin().into());
+        Ok((draft, settings, public_url))
+    }
+}
+
+/// What to tell the person, either way.
+pub(super) async fn try_out(model: &Model) -> Result<String, String> {
+    let client = model::Client::new().map_err(|error| error.to_string())?;
+    match client.try_out(model).await {
+        Ok(time) => Ok(format!("{} answered in {:.1} seconds.", model.id(), time.as_secs_f64().max(0.1))),
+        Err(error) => {
+            Err(format!("{} did not answer, as {error} ({}). {}", model.id(), error.detail, error.remedy()))
+        }
+    }
+}
+
+fn in_the_forms_words(SettingsError(mut text): SettingsError) -> SettingsError {
+    for (name, label) in [
+        ("public_url", "Public address"),
+        ("github_url", "GitHub"),
+        ("model_url", "Model's address"),
+        ("model_key", "Model's key"),
+        ("model", "Model"),
+    ] {
+        text = text.replace(&format!("`{name}` in the form"), label);
+        text = text.replace(&format!("CONCLAVE_{}:", name.to_uppercase()), &format!("“{label}”:"));
+    }
+    SettingsError(text)
+}
+
+/// Where the browser has reached the service, which need not be the public address.
+fn origin(headers: &HeaderMap) -> Option<String> {
+    let header = |name| headers.get(name)?.to_str().ok();
+    let url = header(ORIGIN).and_then(|origin| Url::parse(origin).ok());
+    Some(
+        url.or_else(|| Url::parse(&format!("http://{}", header(HOST)?)).ok())?.origin().ascii_serialization(),
+    )
+}
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Domain(name)) => name == "localhost" || name.ends_with(".localhost"),
+        Some(Host::Ipv4(address)) => address.is_loopback() || address.is_unspecified(),
+        Some(Host::Ipv6(address)) => address.is_loopback() || address.is_unspecified(),
+        None => true,
+    }
+}

@@ -1,0 +1,147 @@
+//! Connecting to a database, and bringing its tables up to date. Migrations only go forward.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use apalis_postgres::PostgresStorage;
+use apalis_sqlite::SqliteStorage;
+use secrecy::ExposeSecret;
+use sqlx::migrate::Migrator;
+use sqlx::postgres::PgPoolOptions;
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{Executor, SqlitePool};
+
+use super::changes::Changes;
+use super::{LONGEST_WAIT, Pool, Store, StoreError, fetch};
+use crate::config::Database;
+
+/// How a database's tables stand to those of this release.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Schema {
+    Missing,
+    Older,
+    Current,
+    Newer,
+}
+
+impl Schema {
+    pub(crate) const NEWER: &str = "a newer release of Conclave has upgraded this database. Run that release, or \
+        restore a backup from before the upgrade";
+}
+
+/// The SQLite file that was opened.
+#[derive(Clone)]
+pub(super) struct OpenFile {
+    path: PathBuf,
+    inode: u64,
+}
+
+impl OpenFile {
+    pub(super) fn is_in_place(&self) -> bool {
+        std::fs::metadata(&self.path).is_ok_and(|now| now.ino() == self.inode)
+    }
+}
+
+impl Store {
+    /// Makes or upgrades the tables.
+    pub(crate) async fn open(database: &Database) -> anyhow::Result<Self> {
+        if let Database::Sqlite(path) = database {
+            create_private_file(path).with_context(|| format!("cannot open {database}"))?;
+        }
+        let store = Self::connect(database).await?;
+        if store.schema().await? == Schema::Newer {
+            bail!(Schema::NEWER);
+        }
+        store.migrate(store.migrator()).await.with_context(|| format!("cannot upgrade {database}"))?;
+        Ok(store)
+    }
+
+    /// Changes nothing, so it can be used beside a service of another release.
+    pub(crate) async fn connect(database: &Database) -> anyhow::Result<Self> {
+        let connect = async {
+            anyhow::Ok(match database {
+                Database::Sqlite(path) => {
+                    let file = OpenFile { path: path.clone(), inode: std::fs::metadata(path)?.ino() };
+                    (Pool::Sqlite(sqlite_pool(path).await?), Some(file))
+                }
+                Database::Postgres(url) => {
+                    // A replica that freezes in a transaction must not keep its locks from the others.
+                    const LIMIT: &str = "SET idle_in_transaction_session_timeout = '10s'";
+                    let options =
+                        PgPoolOptions::new().acquire_timeout(LONGEST_WAIT).after_connect(|connection, _| {
+                            Box::pin(async { connection.execute(LIMIT).await.map(drop) })
+                        });
+                    (Pool::Postgres(options.connect(url.expose_secret()).await?), None)
+                }
+            })
+        };
+        let (pool, file) = connect.await.with_context(|| format!("cannot open {database}"))?;
+        Ok(Self { pool, file, changes: Changes::new() })
+    }
+
+    pub(crate) async fn schema(&self) -> Result<Schema, StoreError> {
+        let tables: Vec<(String,)> = match self.pool {
+            Pool::Sqlite(_) => {
+                fetch!(self, "SELECT name FROM sqlite_master WHERE name = 'conclave_migrations'")
+            }
+            Pool::Postgres(_) => {
+                fetch!(self, "SELECT '' WHERE to_regclass('conclave_migrations') IS NOT NULL")
+            }
+        }?;
+        if tables.is_empty() {
+            return Ok(Schema::Missing);
+        }
+        let applied: Vec<(i64,)> = fetch!(self, "SELECT version FROM conclave_migrations")?;
+        Ok(match applied.len().cmp(&self.migrator().iter().count()) {
+            std::cmp::Ordering::Less => Schema::Older,
+            std::cmp::Ordering::Equal => Schema::Current,
+            std::cmp::Ordering::Greater => Schema::Newer,
+        })
+    }
+
+    pub(super) fn migrator(&self) -> Migrator {
+        let mut migrator = match self.pool {
+            Pool::Sqlite(_) => sqlx::migrate!("src/store/migrations/sqlite"),
+            Pool::Postgres(_) => sqlx::migrate!("src/store/migrations/postgres"),
+        };
+        // The queue's migrations have the default table.
+        migrator.dangerous_set_table_name("conclave_migrations");
+        migrator
+    }
+
+    pub(super) async fn migrate(&self, migrator: Migrator) -> anyhow::Result<()> {
+        match &self.pool {
+            Pool::Sqlite(pool) => {
+                // Not `SqliteStorage::setup`, which turns off the syncing that makes an acknowledgement true.
+                SqliteStorage::migrations().run(pool).await?;
+                migrator.run(pool).await?;
+            }
+            Pool::Postgres(pool) => {
+                PostgresStorage::setup(pool).await?;
+                migrator.run(pool).await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Made here and not by the pool, which would also make an empty one in place of one that is lost.
+pub(super) fn create_private_file(path: &Path) -> std::io::Result<()> {
+    use std::os::unix::fs::OpenOptionsExt;
+    match std::fs::File::options().write(true).create_new(true).mode(0o600).open(path) {
+        Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => Err(error),
+        _ => Ok(()),
+    }
+}
+
+async fn sqlite_pool(path: &Path) -> sqlx::Result<SqlitePool> {
+    let options = SqliteConnectOptions::new()
+        .filename(path)
+        .journal_mode(SqliteJournalMode::Wal)
+        .synchronous(SqliteSynchronous::Full)
+        // What an uninstall deletes must not stay readable in the file.
+        .pragma("secure_delete", "ON")
+        .busy_timeout(LONGEST_WAIT);
+    SqlitePoolOptions::new().max_connections(4).acquire_timeout(LONGEST_WAIT).connect_with(options).await
+}

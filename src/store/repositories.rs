@@ -1,0 +1,104 @@
+//! The repositories that deliveries have named, and deleting all that is kept of one.
+
+use std::time::Duration;
+
+use sqlx::AssertSqlSafe;
+
+use super::{Store, StoreError, after, execute, fetch, now, on_pool};
+
+/// Writes, and so locks, nothing unless there is news. A delivery can be late, so one that names another
+/// installation, or a repository that is gone, also has GitHub asked.
+pub(super) const NOTE: &str = "
+    INSERT INTO repositories (id, installation_id, name)
+    SELECT $1, $2, $3 WHERE NOT EXISTS (SELECT 1 FROM repositories WHERE id = $1 AND installation_id = $2 AND name = $3)
+    ON CONFLICT (id) DO UPDATE SET installation_id = $2, name = $3, check_at = 0, checks_left = CASE
+        WHEN repositories.name IS NULL OR repositories.installation_id != $2 THEN 2 ELSE repositories.checks_left END";
+
+/// The rest of what is kept goes with its run.
+const OWN_TABLES: [&str; 5] = ["runs", "pulls", "findings", "dismissals", "lessons"];
+
+#[derive(Debug, Clone, PartialEq, Eq, sqlx::FromRow)]
+pub(crate) struct Repository {
+    #[sqlx(try_from = "i64")]
+    pub id: u64,
+    #[sqlx(try_from = "i64")]
+    pub installation_id: u64,
+    /// `OWNER/NAME`, or `None` once the App has been taken off it.
+    pub name: Option<String>,
+}
+
+impl Store {
+    pub(crate) async fn repository(&self, id: u64) -> Result<Option<Repository>, StoreError> {
+        Ok(fetch!(self, "SELECT * FROM repositories WHERE id = $1", id as i64)?.pop())
+    }
+
+    /// Those that the App is installed on, by name.
+    pub(crate) async fn repositories(&self) -> Result<Vec<Repository>, StoreError> {
+        fetch!(self, "SELECT * FROM repositories WHERE name IS NOT NULL ORDER BY name")
+    }
+
+    /// The ids of the others.
+    pub(crate) async fn removed_repositories(&self) -> Result<Vec<u64>, StoreError> {
+        let ids: Vec<(i64,)> = fetch!(self, "SELECT id FROM repositories WHERE name IS NULL")?;
+        Ok(ids.into_iter().map(|(id,)| id as u64).collect())
+    }
+
+    /// Has GitHub asked about an installation's repositories, or about the one with this id. Twice, as
+    /// its answer can lag behind its webhook.
+    pub(crate) async fn doubt(&self, installation: u64, repository: Option<u64>) -> Result<(), StoreError> {
+        const UPDATE: &str = "
+            UPDATE repositories SET checks_left = 2, check_at = 0
+            WHERE name IS NOT NULL AND (id = $2 OR $2 IS NULL AND installation_id = $1)";
+        execute!(self, UPDATE, installation as i64, repository.map(u64::cast_signed)).map(drop)
+    }
+
+    /// Takes a repository that is due to be asked about. Unless it is settled, it is due again after `pause`.
+    pub(crate) async fn next_doubted(&self, pause: Duration) -> Result<Option<Repository>, StoreError> {
+        const LOOK: &str = "SELECT id FROM repositories WHERE checks_left > 0 AND check_at <= $1 LIMIT 1";
+        const TAKE: &str =
+            "UPDATE repositories SET check_at = $3 WHERE id = $1 AND check_at <= $2 RETURNING *";
+        let due: Vec<(i64,)> = fetch!(self, LOOK, now())?;
+        let Some((id,)) = due.first() else { return Ok(None) };
+        Ok(fetch!(self, TAKE, id, now(), after(pause))?.pop())
+    }
+
+    /// GitHub has said where the App is installed on it.
+    pub(crate) async fn keep_repository(
+        &self,
+        id: u64,
+        installation: u64,
+        name: &str,
+    ) -> Result<(), StoreError> {
+        const UPDATE: &str = "
+            UPDATE repositories SET installation_id = $2, name = $3, checks_left = checks_left - 1
+            WHERE id = $1 AND checks_left > 0";
+        execute!(self, UPDATE, id as i64, installation as i64, name).map(drop)
+    }
+
+    /// A worker that is on one of its runs loses the lease, and so stops.
+    pub(crate) async fn remove_repository(&self, id: u64) -> Result<(), StoreError> {
+        const MARK: &str = "UPDATE repositories SET name = NULL, checks_left = 0 WHERE id = $1";
+        on_pool!(self, |pool| {
+            let mut transaction = pool.begin().await?;
+            sqlx::query(MARK).bind(id as i64).execute(&mut *transaction).await?;
+            for table in OWN_TABLES {
+                let delete = AssertSqlSafe(format!("DELETE FROM {table} WHERE repository_id = $1"));
+                sqlx::query(delete).bind(id as i64).execute(&mut *transaction).await?;
+            }
+            transaction.commit().await?;
+        });
+        self.changes.announce_all();
+        Ok(())
+    }
+
+    /// Deletes what a run wrote in the moment after its repository was removed.
+    pub(super) async fn sweep_removed(&self) -> Result<(), StoreError> {
+        for table in OWN_TABLES {
+            let delete = format!(
+                "DELETE FROM {table} WHERE repository_id IN (SELECT id FROM repositories WHERE name IS NULL)"
+            );
+            execute!(self, AssertSqlSafe(delete))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,90 @@
+//! The log, metrics and traces.
+
+pub(crate) mod metrics;
+
+use std::io::{IsTerminal, Write};
+use std::time::Duration;
+
+use opentelemetry::trace::TracerProvider;
+use opentelemetry_otlp::{SpanExporter, WithExportConfig};
+use opentelemetry_sdk::Resource;
+use opentelemetry_sdk::trace::SdkTracerProvider;
+use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+use tracing_subscriber::{EnvFilter, Layer, fmt, registry};
+use url::Url;
+
+use crate::config::{LogFormat, TelemetrySettings};
+use crate::secrets;
+
+const TRACES_PATH: &str = "/v1/traces";
+const LONGEST_FLUSH: Duration = Duration::from_secs(2);
+
+pub(crate) fn start_for_terminal() {
+    let log = fmt::layer().with_writer(Entry::default).with_ansi(std::io::stderr().is_terminal());
+    registry().with(log.with_target(false).without_time().with_filter(filter("conclave=warn"))).init();
+}
+
+/// Sends the last traces when it is dropped.
+pub(crate) struct Traces(Option<SdkTracerProvider>);
+
+pub(crate) fn start_for_service(settings: &TelemetrySettings) -> anyhow::Result<Traces> {
+    let log = fmt::layer().with_writer(Entry::default).with_target(false);
+    let log = match settings.log_format {
+        LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
+        LogFormat::Json => log.json().flatten_event(true).with_span_list(false).boxed(),
+    };
+    let provider = settings.otlp_url.as_ref().map(exporter).transpose()?;
+    let traces = provider.as_ref().map(|provider| {
+        let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("conclave"));
+        // Our own spans and no events, whose free text would leave without being masked.
+        let is_ours = filter_fn(|it| it.is_span() && it.target().starts_with("conclave"));
+        layer.with_location(false).with_threads(false).with_filter(is_ours)
+    });
+    registry().with(log.with_filter(filter("conclave=info"))).with(traces).init();
+    Ok(Traces(provider))
+}
+
+fn filter(default: &str) -> EnvFilter {
+    EnvFilter::try_from_default_env().unwrap_or_else(|_| default.into())
+}
+
+fn exporter(url: &Url) -> anyhow::Result<SdkTracerProvider> {
+    let base = url.as_str().trim_end_matches('/').trim_end_matches(TRACES_PATH);
+    let exporter =
+        SpanExporter::builder().with_http().with_endpoint(format!("{base}{TRACES_PATH}")).build()?;
+    let resource = Resource::builder().with_service_name("conclave").build();
+    Ok(SdkTracerProvider::builder().with_batch_exporter(exporter).with_resource(resource).build())
+}
+
+impl Drop for Traces {
+    fn drop(&mut self) {
+        if let Some(Err(error)) =
+            self.0.as_ref().map(|provider| provider.shutdown_with_timeout(LONGEST_FLUSH))
+        {
+            tracing::warn!("the last traces were not sent: {error}");
+        }
+    }
+}
+
+/// One entry of the log, masked as a whole on its way to stderr.
+#[derive(Default)]
+struct Entry(Vec<u8>);
+
+impl Write for Entry {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        // A log on a full disk must not take the service with it.
+        let _ = std::io::stderr().write_all(secrets::mask(&String::from_utf8_lossy(&self.0)).as_bytes());
+    }
+}

@@ -1,0 +1,42 @@
+//! What the service does by the clock.
+
+mod departures;
+mod pruning;
+mod redelivery;
+
+use std::time::Duration;
+
+use tokio::time::sleep;
+
+use crate::runs::Service;
+
+const DEPARTURES_INTERVAL: Duration = Duration::from_secs(2);
+const PRUNING_INTERVAL: Duration = Duration::from_hours(1);
+
+/// Never returns. Each chore can be dropped at any point.
+pub(crate) async fn run(service: &Service) {
+    tokio::join!(
+        repeat("look for removed repositories", DEPARTURES_INTERVAL, || departures::settle(service)),
+        repeat("prune", PRUNING_INTERVAL, || pruning::prune(service)),
+        redelivery::run(service),
+    );
+}
+
+async fn repeat<F: Future<Output = anyhow::Result<()>>>(
+    what: &str,
+    interval: Duration,
+    chore: impl Fn() -> F,
+) {
+    let mut failures = 0;
+    loop {
+        match chore().await {
+            Ok(()) => failures = 0,
+            Err(error) => {
+                tracing::warn!("could not {what}: {error}");
+                sleep(crate::backoff(failures)).await;
+                failures += 1;
+            }
+        }
+        sleep(interval).await;
+    }
+}

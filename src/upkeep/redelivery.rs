@@ -1,0 +1,131 @@
+//! Has GitHub send again what it could not deliver, which it never does by itself.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use tokio::time::sleep;
+
+use crate::github::{self, Delivery, events};
+use crate::runs::{Service, delivery_key};
+use crate::store::Fact;
+use crate::telemetry::metrics;
+use crate::text::count;
+
+/// GitHub can list an attempt this long after a later one.
+const LISTING_LAG: SignedDuration = SignedDuration::from_mins(15);
+/// With the pauses doubling, this outlasts the days for which GitHub keeps a delivery.
+const MOST_ATTEMPTS: usize = 20;
+/// A service that has just started may not be reachable from outside yet.
+const SECOND_LOOK_AFTER: Duration = Duration::from_secs(60);
+
+pub(super) async fn run(service: &Service) {
+    let Some(interval) = service.server.redelivery else { return };
+    let pauses =
+        [Duration::ZERO, SECOND_LOOK_AFTER.min(interval)].into_iter().chain(std::iter::repeat(interval));
+    for (round, pause) in pauses.enumerate() {
+        sleep(pause).await;
+        let look = async {
+            match round {
+                0 | 1 => redeliver(service, Duration::ZERO).await,
+                _ if service.store.is_my_turn(Fact::NextRedelivery, interval).await? => {
+                    redeliver(service, interval).await
+                }
+                _ => Ok(()),
+            }
+        };
+        if let Err(error) = look.await {
+            tracing::warn!("could not look for failed deliveries: {error}");
+        }
+    }
+}
+
+/// An event that has been sent again already waits for `pause`, and twice as long each time.
+async fn redeliver(service: &Service, pause: Duration) -> anyhow::Result<()> {
+    let Service { store, app, .. } = service;
+    let since = Timestamp::from_second(store.fact(Fact::DeliveriesSettled).await?.unwrap_or(0))?;
+    let attempts = app.deliveries(since).await?;
+    let Some(newest) = attempts.iter().map(|attempt| attempt.delivered_at).max() else { return Ok(()) };
+
+    let (mut settled, mut sent) = (newest - LISTING_LAG, 0);
+    for Failure { first, last, attempts } in failures(&attempts, since) {
+        // It was stored, and only the answer was lost.
+        if store.run_with_key(&delivery_key(&last.guid)).await?.is_some() {
+            continue;
+        }
+        let wait = pause * ((1 << (attempts - 1)) / 2);
+        if pause.is_zero() || attempts == 1 || last.delivered_at + wait <= Timestamp::now() {
+            match app.redeliver(last.id).await {
+                // It is too old by now.
+                Err(github::Error::Refused { status: 400 | 404 | 422, .. }) => continue,
+                outcome => outcome?,
+            }
+            metrics::redelivery();
+            sent += 1;
+            sleep(service.settings.write_interval).await;
+        }
+        settled = settled.min(first);
+    }
+    if sent > 0 {
+        tracing::info!("asked GitHub to send {} again", count(sent, "failed event"));
+    }
+    Ok(store.set_fact(Fact::DeliveriesSettled, settled.max(since).as_second()).await?)
+}
+
+struct Failure<'a> {
+    first: Timestamp,
+    last: &'a Delivery,
+    attempts: usize,
+}
+
+/// The events that may ask for work, have never arrived and still could, in the order in which they happened.
+fn failures(attempts: &[Delivery], since: Timestamp) -> Vec<Failure<'_>> {
+    let mut by_event: HashMap<&str, Vec<&Delivery>> = HashMap::new();
+    for attempt in attempts.iter().filter(|it| events::is_acted_on(&it.event, it.action.as_deref())) {
+        by_event.entry(&attempt.guid).or_default().push(attempt);
+    }
+    let is_final = |attempt: &&Delivery| attempt.has_succeeded() || matches!(attempt.status_code, 400 | 413);
+    let open = by_event.into_values().filter(|all| all.len() < MOST_ATTEMPTS && !all.iter().any(is_final));
+    let failures = open.filter_map(|mut all| {
+        all.sort_by_key(|attempt| (attempt.delivered_at, attempt.id));
+        let (first, last) = (*all.first()?, *all.last()?);
+        let failure = Failure { first: first.delivered_at, last, attempts: all.len() };
+        (last.delivered_at >= since).then_some((first.id, failure))
+    });
+    let mut failures = Vec::from_iter(failures);
+    failures.sort_by_key(|(id, failure)| (failure.first, *id));
+    failures.into_iter().map(|(_, failure)| failure).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_events_that_never_arrived_and_matter_are_failures_and_the_oldest_is_first() {
+        let rows = [
+            ("settled", "push", 0),
+            ("twice", "push", 0),
+            ("late", "push", 502),
+            ("late", "push", 202),
+            ("ping", "ping", 503),
+            ("unreadable", "push", 400),
+            ("tunnel", "push", 404),
+            ("secret", "push", 401),
+            ("twice", "push", 503),
+        ];
+        let attempts = rows.into_iter().zip(0..).map(|((guid, event, status_code), id)| Delivery {
+            id,
+            guid: guid.into(),
+            event: event.into(),
+            action: None,
+            delivered_at: Timestamp::from_second(id as i64).unwrap(),
+            status_code,
+        });
+        let attempts = Vec::from_iter(attempts);
+        let found = failures(&attempts, Timestamp::from_second(1).unwrap());
+        let found =
+            Vec::from_iter(found.iter().map(|failure| (failure.last.guid.as_str(), failure.attempts)));
+        assert_eq!(found, [("twice", 2), ("tunnel", 1), ("secret", 1)]);
+    }
+}
