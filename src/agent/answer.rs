@@ -27,7 +27,7 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
 
     /// Sets aside the list's malformed items, so that one of them does not cost the others.
     fn read(mut value: Value) -> Result<Reading<Self>, String> {
-        mask_strings(&mut value);
+        secrets::mask_json(&mut value);
         let no_list = || format!("`{}` must be a list.", Self::LIST);
         let list = value.get_mut(Self::LIST).ok_or_else(no_list)?;
         if let Some(encoded) = list.as_str() {
@@ -44,16 +44,6 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
         });
         let answer = serde_json::from_value(value).map_err(|problem| format!("{problem}."))?;
         Ok(Reading { answer, problems, offered: number })
-    }
-}
-
-/// The model was shown no secret, but may know one or make one up that looks real.
-fn mask_strings(value: &mut Value) {
-    match value {
-        Value::String(text) => *text = secrets::mask(text),
-        Value::Array(items) => items.iter_mut().for_each(mask_strings),
-        Value::Object(fields) => fields.values_mut().for_each(mask_strings),
-        _ => {}
     }
 }
 

@@ -66,6 +66,16 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 struct Exchange {
     reminder: Option<String>,
     reply: Reply,
+    /// Masking has changed the turn, so its provider would not take it back.
+    #[serde(default)]
+    is_altered: bool,
+}
+
+impl Exchange {
+    /// An answer seldom has to go back.
+    fn can_be_replayed(&self) -> bool {
+        !self.is_altered || self.reply.calls.iter().all(|call| call.name.starts_with("submit_"))
+    }
 }
 
 impl<'a> RunContext<'a> {
@@ -157,7 +167,7 @@ impl<'a> RunContext<'a> {
     ) -> Outcome<(Option<String>, Reply)> {
         let (key, Speaker { label, model, is_fallback }) = (speaker.key(turn), speaker);
         let step = self.journal.step(&key, &(model.id(), &request))?;
-        let exchange = match step.stored::<Exchange>() {
+        let exchange = match step.stored().filter(Exchange::can_be_replayed) {
             Some(exchange) => exchange,
             None => {
                 let _busy = self.journal.busy().await;
@@ -179,11 +189,11 @@ impl<'a> RunContext<'a> {
                     Ok(reply) => reply,
                     Err(failure) => return Ok(Err(failure)),
                 };
-                let native = reply.native.clone();
-                let mut exchange = Exchange { reminder, reply: reply.without_own_secrets() };
+                let (native, reply) = (reply.native.clone(), reply.masked());
+                let mut exchange = Exchange { reminder, is_altered: reply.native != native, reply };
                 let call = || transcript::call(speaker, turn, &request, &exchange.reply);
                 step.store_call(&exchange, call, || transcript::briefing(&request)).await?;
-                // It goes back only to whoever wrote it, who would refuse it with any change.
+                // It goes back only to whoever wrote it.
                 exchange.reply.native = native;
                 exchange
             }

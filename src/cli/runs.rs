@@ -39,6 +39,7 @@ enum Command {
     },
     /// Show a run's timeline, cost and findings, kept and dropped
     Show {
+        /// The run's number, as `list` shows it
         id: i64,
         /// Show what one task of the timeline was told and answered instead
         #[arg(long, value_name = "TASK")]
@@ -47,9 +48,15 @@ enum Command {
     /// Show what was spent each day, and what became of each role's findings
     Overview,
     /// Queue a failed or stopped run again
-    Retry { id: i64 },
+    Retry {
+        /// The run's number
+        id: i64,
+    },
     /// Stop a run that is waiting or under way
-    Cancel { id: i64 },
+    Cancel {
+        /// The run's number
+        id: i64,
+    },
 }
 
 /// A result in parts, for text and Markdown alike.

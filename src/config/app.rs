@@ -1,4 +1,4 @@
-//! The GitHub App's credentials.
+//! The GitHub App's credentials, and who may use it.
 
 use secrecy::{ExposeSecret, SecretString};
 use url::Url;
@@ -10,6 +10,20 @@ pub(crate) struct AppSettings {
     pub key: AppKey,
     pub webhook_secret: SecretString,
     pub linking: Option<Linking>,
+    pub owners: Owners,
+}
+
+/// The accounts whose repositories are served.
+pub(crate) struct Owners(Vec<String>);
+
+impl Owners {
+    pub(crate) fn is_anyone(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn allow(&self, owner: &str) -> bool {
+        self.is_anyone() || self.0.iter().any(|allowed| allowed.eq_ignore_ascii_case(owner))
+    }
 }
 
 /// What it takes for people to sign in, and to link their accounts.
@@ -25,7 +39,7 @@ impl AppSettings {
     pub(crate) fn read(sources: &Sources) -> Result<Option<Self>, SettingsError> {
         const WHY: &str = "the service needs all three credentials of its GitHub App, or none to start setup";
         if !["app_id", "private_key", "webhook_secret"].into_iter().any(|name| sources.has(name)) {
-            return public_url(sources).map(|_| None);
+            return Self::check_all_but_credentials(sources).map(|()| None);
         }
         let app_id: String = sources.get("app_id")?.ok_or_else(|| sources.missing("app_id", WHY))?;
         let secret = |name| sources.secret(name)?.ok_or_else(|| sources.missing(name, WHY));
@@ -34,12 +48,17 @@ impl AppSettings {
                 .map_err(|error| sources.invalid("private_key", error))?,
             webhook_secret: secret("webhook_secret")?,
             linking: linking(sources)?,
+            owners: owners(sources)?,
         }))
+    }
+
+    pub(crate) fn check_all_but_credentials(sources: &Sources) -> Result<(), SettingsError> {
+        linking(sources).and(owners(sources)).map(drop)
     }
 }
 
 pub(crate) fn public_url(sources: &Sources) -> Result<Option<Url>, SettingsError> {
-    sources.get("public_url")?.map(|url| web_address(sources, "public_url", url)).transpose()
+    web_address(sources, "public_url")
 }
 
 fn linking(sources: &Sources) -> Result<Option<Linking>, SettingsError> {
@@ -58,4 +77,18 @@ fn linking(sources: &Sources) -> Result<Option<Linking>, SettingsError> {
         token_key: token_key.unwrap_or_else(|| client_secret.clone()),
         client_secret,
     }))
+}
+
+fn owners(sources: &Sources) -> Result<Owners, SettingsError> {
+    let list = sources.list("allowed_owners")?;
+    let owners =
+        list.iter().flat_map(|item| item.split_whitespace()).map(|owner| owner.trim_start_matches('@'));
+    let owners = Vec::from_iter(owners.map(str::to_owned));
+    match owners.iter().find(|owner| !crate::github::is_login(owner)) {
+        Some(owner) => Err(sources.invalid("allowed_owners", format!("{owner:?} is not an account's name"))),
+        None if owners.is_empty() && sources.has("allowed_owners") => {
+            Err(sources.invalid("allowed_owners", "it names nobody"))
+        }
+        None => Ok(Owners(owners)),
+    }
 }

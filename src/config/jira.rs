@@ -1,7 +1,5 @@
 //! The Jira sites: one from the `jira_*` settings, and any more from `[[jira]]` tables in the file.
 
-use url::Url;
-
 use super::{SettingsError, Sources};
 use crate::tracker::jira::Site;
 
@@ -15,7 +13,7 @@ pub(super) fn read(sources: &Sources) -> Result<Vec<Site>, SettingsError> {
 fn site(sources: &Sources) -> Result<Option<Site>, SettingsError> {
     const SCOPE: &str =
         "a Jira site must name the repositories that may read it, and the projects that they may read";
-    let (url, token) = match (sources.get::<Url>("jira_url")?, sources.secret("jira_token")?) {
+    let (url, token) = match (super::web_address(sources, "jira_url")?, sources.secret("jira_token")?) {
         (Some(url), Some(token)) => (url, token),
         (Some(_), None) => return Err(sources.missing("jira_token", "a Jira site needs a token")),
         (None, None) if sources.get::<String>("jira_projects")?.is_none() => return Ok(None),
@@ -37,7 +35,7 @@ fn site(sources: &Sources) -> Result<Option<Site>, SettingsError> {
         );
     }
     Ok(Some(Site {
-        url: super::web_address(sources, "jira_url", url)?,
+        url,
         user: sources.get("jira_user")?,
         token,
         repositories: list("jira_repositories", "OWNER or OWNER/REPO", "-_./")?,

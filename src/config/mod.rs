@@ -13,7 +13,7 @@ use std::num::{NonZeroU32, NonZeroU64};
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub(crate) use app::{AppSettings, Linking, public_url};
+pub(crate) use app::{AppSettings, Linking, Owners, public_url};
 pub(crate) use server::{Ceilings, Database, LogFormat, ServerSettings, TelemetrySettings};
 pub(crate) use sources::Sources;
 pub(crate) use table::{Door, database_flags, flags};
@@ -87,17 +87,17 @@ fn dollars(sources: &Sources, name: &str) -> Result<f64, SettingsError> {
 }
 
 /// An address that may be shown on a pull request.
-fn web_address(sources: &Sources, name: &str, url: Url) -> Result<Url, SettingsError> {
-    let is_bare = url.username().is_empty()
-        && url.password().is_none()
-        && url.query().is_none()
-        && url.fragment().is_none();
-    if matches!(url.scheme(), "http" | "https") && is_bare {
-        Ok(url)
-    } else {
-        Err(sources
-            .invalid(name, "it must start with http:// or https://, and hold no user, password or query"))
-    }
+fn web_address(sources: &Sources, name: &str) -> Result<Option<Url>, SettingsError> {
+    const EXPECTED: &str = "it must start with http:// or https://, and hold no user, password or query";
+    let is_fit = |url: &Url| {
+        let is_bare = url.username().is_empty()
+            && url.password().is_none()
+            && url.query().is_none()
+            && url.fragment().is_none();
+        matches!(url.scheme(), "http" | "https") && is_bare
+    };
+    let read = |text: String| text.parse().ok().filter(is_fit).ok_or_else(|| sources.invalid(name, EXPECTED));
+    sources.get(name)?.map(read).transpose()
 }
 
 fn seconds(sources: &Sources, name: &str) -> Result<Duration, SettingsError> {

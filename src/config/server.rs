@@ -23,8 +23,6 @@ pub(crate) struct ServerSettings {
     pub lease: Duration,
     /// How long a gate waits for a further push.
     pub gate_delay: Duration,
-    /// Empty if anyone may use the service.
-    pub owners: Vec<String>,
     pub ceilings: Ceilings,
     pub retention: Retention,
     pub redelivery: Option<Duration>,
@@ -65,7 +63,6 @@ impl ServerSettings {
             workers: sources.get_or_default::<NonZeroU32>("workers")?.get() as usize,
             lease: seconds(sources, "lease_seconds")?,
             gate_delay: Duration::from_millis(sources.get_or_default::<u32>("gate_delay_ms")?.into()),
-            owners: owners(sources)?,
             ceilings: Ceilings {
                 daily_dollars: dollars(sources, "max_daily_cost")?,
                 daily_tokens: sources.get_or_default::<NonZeroU64>("max_daily_tokens")?.get(),
@@ -81,24 +78,6 @@ impl ServerSettings {
             request_time: seconds(sources, "request_seconds")?,
             metrics_token: sources.secret("metrics_token")?,
         })
-    }
-
-    pub(crate) fn allows(&self, owner: &str) -> bool {
-        self.owners.is_empty() || self.owners.iter().any(|allowed| allowed.eq_ignore_ascii_case(owner))
-    }
-}
-
-fn owners(sources: &Sources) -> Result<Vec<String>, SettingsError> {
-    let list = sources.list("allowed_owners")?;
-    let owners =
-        list.iter().flat_map(|item| item.split_whitespace()).map(|owner| owner.trim_start_matches('@'));
-    let owners = Vec::from_iter(owners.map(str::to_owned));
-    match owners.iter().find(|owner| !crate::github::is_login(owner)) {
-        Some(owner) => Err(sources.invalid("allowed_owners", format!("{owner:?} is not an account's name"))),
-        None if owners.is_empty() && sources.has("allowed_owners") => {
-            Err(sources.invalid("allowed_owners", "it names nobody"))
-        }
-        None => Ok(owners),
     }
 }
 
@@ -175,10 +154,7 @@ impl TelemetrySettings {
     pub(crate) fn read(sources: &Sources) -> Result<Self, SettingsError> {
         Ok(Self {
             log_format: sources.get_or_default("log_format")?,
-            otlp_url: sources
-                .get("otlp_url")?
-                .map(|url| web_address(sources, "otlp_url", url))
-                .transpose()?,
+            otlp_url: web_address(sources, "otlp_url")?,
         })
     }
 }

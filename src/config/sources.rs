@@ -12,6 +12,7 @@ use secrecy::SecretString;
 use super::table::{Door, SETTINGS, Setting, flag, variable};
 use super::{SettingsError, stored};
 use crate::github::Host;
+use crate::model::PROVIDERS;
 use crate::{secrets, text};
 
 const FILE_NAME: &str = "conclave.toml";
@@ -55,13 +56,19 @@ impl Sources {
         let variables = layer(|name| {
             Some(Given { value: environment.get(&variable(name))?.clone(), origin: variable(name) })
         });
+        let is_from_setup = path.as_ref().is_some_and(|path| path.ends_with(stored::FILE_NAME));
+        let (file, stored) = if is_from_setup { (Layer::new(), Some(file)) } else { (file, None) };
         let layers = [flags, variables, file, Layer::new()];
         let sources = Self { layers, environment, file: path, jira_tables, table: None };
-        if door == Door::Server { sources.with_stored() } else { Ok(sources) }
+        match stored {
+            Some(stored) => sources.above(stored),
+            None if door == Door::Server => sources.with_stored(),
+            None => Ok(sources),
+        }
     }
 
     /// With what setup has stored, if it has.
-    pub(crate) fn with_stored(&self) -> Result<Self, SettingsError> {
+    fn with_stored(&self) -> Result<Self, SettingsError> {
         let path = stored::path(&super::data_dir(self)?);
         // A file that cannot be read must not pass for none, or setup would open again.
         match std::fs::metadata(&path) {
@@ -93,6 +100,14 @@ impl Sources {
         }
         if ["model", "model_url"].iter().any(|name| sources.has(name)) {
             stored.retain(|name, _| !stored::MODEL.contains(&name.as_str()));
+        }
+        let provider =
+            stored.get("model").and_then(|model| model.value.split_once('/')).map(|(provider, _)| provider);
+        let usual_key = PROVIDERS.iter().find(|it| Some(it.name) == provider).and_then(|it| it.key_variable);
+        if let Some(variable) = usual_key.filter(|_| !stored.contains_key("model_url"))
+            && sources.foreign_secret(variable)?.is_some()
+        {
+            stored.remove("model_key");
         }
         sources.layers[3] = stored;
         Ok(sources)

@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 /// These are about the model, and the rest about the App.
 pub(super) const MODEL: [&str; 3] = ["model", "model_url", "model_key"];
 
+pub(super) const FILE_NAME: &str = "app.toml";
+
 pub(crate) fn path(data_dir: &Path) -> PathBuf {
-    data_dir.join("app.toml")
+    data_dir.join(FILE_NAME)
 }
 
 /// For its owner's eyes alone, whole or not at all, and never over one that is there.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::{Check, webhook};
-use crate::config::{AppSettings, ServerSettings, Settings, SettingsError};
+use crate::config::{AppSettings, Owners, Settings, SettingsError, stored};
 use crate::github::manifest::{Need, PERMISSIONS, Permission, SUBSCRIPTIONS};
 use crate::github::{self, App, Identity, Installation};
 use crate::text::listed;
@@ -14,12 +14,12 @@ use crate::text::listed;
 const LARGEST_DRIFT: i64 = 30;
 /// A rate limit would be waited out otherwise.
 const PATIENCE: Duration = Duration::from_secs(60);
-const NEED_THE_KEY: [&str; 5] = ["permissions", "events", "installations", "webhook", "deliveries"];
+const NEED_THE_KEY: [&str; 6] =
+    ["permissions", "events", "installations", "dashboard", "webhook", "deliveries"];
 
 pub(super) async fn examine(
     app: Result<Option<AppSettings>, SettingsError>,
     settings: &Settings,
-    server: &ServerSettings,
 ) -> Vec<Check> {
     let only = |mut checks: Vec<Check>| {
         checks.extend(NEED_THE_KEY.map(|name| Check::skipped(name, "a key that GitHub accepts")));
@@ -27,13 +27,15 @@ pub(super) async fn examine(
     };
     let without_key =
         |why: &str, remedy| only(vec![Check::failed("key", why, remedy), Check::skipped("clock", "a key")]);
-    let AppSettings { key, webhook_secret, linking } = match app {
+    let AppSettings { key, webhook_secret, linking, owners } = match app {
         Ok(Some(app)) => app,
         Ok(None) => {
-            return without_key(
-                "There is no GitHub App yet.",
-                "Run `conclave serve`, and open the link that it prints.",
+            let why = format!(
+                "No credentials are set, and there is no {}.",
+                stored::path(&settings.data_dir).display()
             );
+            let remedy = "Give the service's own settings. If it has no App yet, run `conclave serve` and open its link.";
+            return without_key(&why, remedy);
         }
         Err(SettingsError(why)) => {
             let remedy = "The App's settings page has its id, and generates a key. Give that as a file, with \\n for its line breaks, or in base64.";
@@ -62,9 +64,17 @@ pub(super) async fn examine(
         events(&identity),
     ];
     match patiently(app.installations()).await {
-        Ok(all) => checks.extend(installations(&identity, &all, server)),
+        Ok(all) => checks.extend(installations(&identity, &all, &owners)),
         Err(error) => checks.push(unanswered("installations", &error)),
     }
+    checks.push(match &public_url {
+        Some(url) => Check::ok("dashboard", format!("At {}/runs", url.as_str().trim_end_matches('/'))),
+        None => Check::warning(
+            "dashboard",
+            "Nobody can sign in, or link an account for drafts.",
+            "Set CONCLAVE_PUBLIC_URL, CONCLAVE_CLIENT_ID and CONCLAVE_CLIENT_SECRET, as docs/setup.md says.",
+        ),
+    });
     checks.extend([
         webhook::ping(&app, &webhook_secret, public_url.as_ref()).await,
         webhook::deliveries(&app).await,
@@ -132,7 +142,7 @@ fn events(app: &Identity) -> Check {
     }
 }
 
-fn installations(app: &Identity, all: &[Installation], server: &ServerSettings) -> Vec<Check> {
+fn installations(app: &Identity, all: &[Installation], owners: &Owners) -> Vec<Check> {
     const NAME: &str = "installations";
     if all.is_empty() {
         return vec![Check::failed(
@@ -143,7 +153,7 @@ fn installations(app: &Identity, all: &[Installation], server: &ServerSettings) 
     }
     let problem = |it: &Installation| {
         let owner = it.owner();
-        let (detail, remedy) = if !server.allows(owner) {
+        let (detail, remedy) = if !owners.allow(owner) {
             (
                 format!("{owner}'s is ignored."),
                 format!("If it is wanted, add {owner} to CONCLAVE_ALLOWED_OWNERS."),
@@ -166,7 +176,7 @@ fn installations(app: &Identity, all: &[Installation], server: &ServerSettings) 
     let mut checks = Vec::from_iter(all.iter().filter_map(problem));
     let detail =
         format!("On {}.", crate::text::clip(&listed(all.iter().map(Installation::owner), "and"), 200));
-    if all.len() > 1 && server.owners.is_empty() {
+    if all.len() > 1 && owners.is_anyone() {
         let remedy = "Anyone who can install the App can spend your budget. Name the owners in CONCLAVE_ALLOWED_OWNERS.";
         checks.push(Check::warning(NAME, detail, remedy));
     } else if checks.is_empty() {

@@ -56,6 +56,7 @@ impl Check {
 pub(crate) async fn examine(sources: Result<Sources, SettingsError>) -> Vec<Check> {
     let read = sources.and_then(|sources| {
         TelemetrySettings::read(&sources)?;
+        AppSettings::check_all_but_credentials(&sources)?;
         Ok((Settings::read(&sources)?, ServerSettings::read(&sources)?, AppSettings::read(&sources)))
     });
     let (settings, server, app) = match read {
@@ -68,7 +69,7 @@ pub(crate) async fn examine(sources: Result<Sources, SettingsError>) -> Vec<Chec
     };
     let mut checks = vec![Check::ok(SETTINGS, "All can be read.")];
     let (of_app, database, git, sandbox, of_models) = tokio::join!(
-        Box::pin(app::examine(app, &settings, &server)),
+        Box::pin(app::examine(app, &settings)),
         machine::database(&server.database),
         machine::git(),
         machine::sandbox(&settings.sandbox),

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::client::Credential;
+use super::registry::Account;
 use super::transport::{Effect, Transport};
 use super::{Client, Error, Host, encoded};
 
@@ -129,6 +130,7 @@ pub(crate) fn registration_page(host: &Host, organization: Option<&str>, state: 
 pub(crate) struct Registration {
     pub id: u64,
     pub name: String,
+    pub owner: Option<Account>,
     pub html_url: Url,
     pub client_id: String,
     pub client_secret: SecretString,

@@ -31,8 +31,8 @@ pub(crate) struct Installation {
 
 /// An enterprise has no login.
 #[derive(Deserialize)]
-struct Account {
-    login: Option<String>,
+pub(crate) struct Account {
+    pub login: Option<String>,
 }
 
 /// One attempt. Those at one event share a `guid`.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Tokens;
-use crate::secrets::own;
+use crate::secrets;
 
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct ToolSpec {
@@ -66,21 +66,13 @@ pub(crate) struct Reply {
 }
 
 impl Reply {
-    /// A provider knows its key, and could send it back. Masking more would keep an honest turn from being resumed.
-    pub(crate) fn without_own_secrets(mut self) -> Self {
-        fn mask_within(value: &mut Value) {
-            match value {
-                Value::String(text) => own::mask(text),
-                Value::Array(items) => items.iter_mut().for_each(mask_within),
-                Value::Object(fields) => fields.values_mut().for_each(mask_within),
-                _ => {}
-            }
-        }
-        own::mask(&mut self.text);
+    /// The model was shown no secret, but its provider knows its own key, and it may make up one that looks real.
+    pub(crate) fn masked(mut self) -> Self {
+        self.text = secrets::mask(&self.text);
         for call in &mut self.calls {
-            [&mut call.name, &mut call.arguments].into_iter().for_each(own::mask);
+            (call.name, call.arguments) = (secrets::mask(&call.name), secrets::mask(&call.arguments));
         }
-        self.native.iter_mut().for_each(mask_within);
+        self.native.iter_mut().for_each(secrets::mask_json);
         self
     }
 }

@@ -17,6 +17,8 @@ pub(crate) enum ControlError {
     Ended(i64),
     #[error("Run {0} has neither failed nor been stopped, so there is nothing to retry.")]
     NotFailed(i64),
+    #[error("This is a command of {0}'s, so only they can retry it.")]
+    NotYours(String),
     #[error(transparent)]
     Fault(#[from] JournalError),
 }
@@ -73,7 +75,12 @@ pub(crate) async fn retry(
     match &mut job.work {
         // Nothing may be done in the name of someone who has not asked again.
         Work::Review(Cause::Command(request)) => request.person = person.unwrap_or(&request.person).clone(),
-        Work::Delivery(Event::Commented { author, .. }) => *author = person.unwrap_or(author).clone(),
+        // Nor may a stranger's words get another's authority.
+        Work::Delivery(Event::Commented { author, .. })
+            if person.is_some_and(|person| person.id != author.id) =>
+        {
+            return Err(ControlError::NotYours(author.login.clone()));
+        }
         Work::Review(cause) => *cause = Cause::Retried,
         Work::Gate(order) if order.cause.is_automatic() => {
             order.cause = GateCause::Asked { comment: None, full: false }

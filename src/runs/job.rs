@@ -69,6 +69,7 @@ impl Work {
     pub(crate) fn occasion(&self) -> String {
         let words = match self {
             Self::Review(Cause::Command(request)) => return format!("/review by {}", request.person.login),
+            Self::Delivery(Event::Commented { author, .. }) => return format!("comment by {}", author.login),
             Self::Gate(GateOrder { subject: Subject::Push { branch, .. }, .. }) => {
                 return format!("push to {branch}");
             }

@@ -36,7 +36,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
 use crate::accounts::Accounts;
-use crate::config::{AppSettings, ServerSettings, Settings};
+use crate::config::{AppSettings, Owners, ServerSettings, Settings};
 use crate::report::Report;
 use crate::shutdown::Shutdown;
 use crate::store::{Ending, Store};
@@ -49,6 +49,7 @@ pub(crate) struct Service {
     pub store: Store,
     pub app: github::App,
     pub webhook_secret: SecretString,
+    pub owners: Owners,
     /// `None` where people can neither sign in nor link their accounts.
     pub accounts: Option<Arc<Accounts>>,
     pub models: model::Client,
@@ -62,7 +63,7 @@ pub(crate) struct Service {
 impl Service {
     pub(crate) fn new(
         mut settings: Settings,
-        AppSettings { key, webhook_secret, linking }: AppSettings,
+        AppSettings { key, webhook_secret, linking, owners }: AppSettings,
         server: Arc<ServerSettings>,
         store: Store,
         shutdown: Shutdown,
@@ -76,6 +77,7 @@ impl Service {
             seats: Seats::new(server.workers),
             strangers_seats: Seats::new(server.workers.div_ceil(4)),
             webhook_secret,
+            owners,
             settings,
             server,
             store,

@@ -49,6 +49,7 @@ impl Product {
     pub(crate) fn headline(&self) -> String {
         match self {
             Self::Review(report) => report.headline(),
+            Self::Gate(report) if report.hold.is_some() => "Held until someone with write access asks".into(),
             Self::Gate(report) => report.headline(),
             Self::Fix(report) => {
                 format!(

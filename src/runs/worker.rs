@@ -83,7 +83,7 @@ impl Service {
         };
         Span::current().record("kind", job.work.kind()).record("delivery", job.delivery.as_deref());
         let Some(job) = self.where_it_is_now(job).await? else { return Ok(()) };
-        if !self.server.allows(&job.target.pull.owner) {
+        if !self.owners.allow(&job.target.pull.owner) {
             control::stop(&self.store, id, &Stop::Cancelled { by: control::OPERATOR.into() }).await?;
         }
         tracing::info!(pull = %job.target.pull, "started");

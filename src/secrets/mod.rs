@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use regex::Regex;
+use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 pub(crate) const MASK: &str = "[masked secret]";
@@ -71,6 +72,16 @@ struct Secret {
 
 pub(crate) fn mask(text: &str) -> String {
     scan(text).text
+}
+
+/// Every string in it.
+pub(crate) fn mask_json(value: &mut Value) {
+    match value {
+        Value::String(text) => *text = mask(text),
+        Value::Array(items) => items.iter_mut().for_each(mask_json),
+        Value::Object(fields) => fields.values_mut().for_each(mask_json),
+        _ => {}
+    }
 }
 
 pub(crate) fn scan(text: &str) -> Masked {

@@ -6,8 +6,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use regex::Regex;
 
-use super::MASK;
-
 /// Anything shorter could be an ordinary word of the code under review.
 const SHORTEST: usize = 12;
 
@@ -46,16 +44,10 @@ pub(super) fn places(text: &str) -> Vec<Range<usize>> {
     pattern().map(|pattern| pattern.find_iter(text).map(|found| found.range()).collect()).unwrap_or_default()
 }
 
-/// Masks these alone.
-pub(crate) fn mask(text: &mut String) {
-    for place in places(text).into_iter().rev() {
-        text.replace_range(place, MASK);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::secrets::MASK;
 
     #[test]
     fn a_secret_of_no_known_shape_is_masked_line_by_line_and_is_no_finding() {

@@ -147,6 +147,7 @@ fn routes(shared: Shared) -> Router {
         .merge(setup::routes())
         .merge(dashboard::routes())
         .route("/assets/{name}", get(page::asset))
+        .fallback(async || Frame::at("").notice(StatusCode::NOT_FOUND, "Not found", "There is no such page."))
         .layer(DefaultBodyLimit::max(LARGEST_FORM))
         .layer(axum::middleware::map_response(page::protect));
     Router::new()

@@ -84,7 +84,7 @@ async fn verify(shared: &Shared, secret: &SecretString, request: Request) -> Res
 }
 
 async fn store(
-    Service { store, server, .. }: &Service,
+    Service { store, owners, .. }: &Service,
     id: &str,
     notice: Notice,
 ) -> Result<Answer, JournalError> {
@@ -97,7 +97,7 @@ async fn store(
             (StatusCode::ACCEPTED, "Noted.\n")
         }
         // No failure, or it would be redelivered.
-        Notice::Work(target, _) if !server.allows(&target.pull.owner) => {
+        Notice::Work(target, _) if !owners.allow(&target.pull.owner) => {
             tracing::info!(owner = target.pull.owner, "ignored, as CONCLAVE_ALLOWED_OWNERS lacks this owner");
             return Ok((StatusCode::OK, "This owner may not use this Conclave.\n"));
         }

@@ -9,7 +9,8 @@ use opentelemetry::trace::TracerProvider;
 use opentelemetry_otlp::{SpanExporter, WithExportConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::trace::SdkTracerProvider;
-use tracing_subscriber::filter::filter_fn;
+use tracing::{Level, Metadata};
+use tracing_subscriber::filter::{FilterExt, FilterFn, filter_fn};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer, fmt, registry};
@@ -38,12 +39,23 @@ pub(crate) fn start_for_service(settings: &TelemetrySettings) -> anyhow::Result<
     let provider = settings.otlp_url.as_ref().map(exporter).transpose()?;
     let traces = provider.as_ref().map(|provider| {
         let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("conclave"));
-        // Our own spans and no events, whose free text would leave without being masked.
-        let is_ours = filter_fn(|it| it.is_span() && it.target().starts_with("conclave"));
-        layer.with_location(false).with_threads(false).with_filter(is_ours)
+        // No events, whose free text would leave without being masked.
+        layer.with_location(false).with_threads(false).with_filter(own_spans(Level::DEBUG))
     });
-    registry().with(log.with_filter(filter("conclave=info"))).with(traces).init();
+    // Whatever the level, an entry names its run or delivery, and no span within those hides them.
+    let events = filter("conclave=info").and(filter_fn(is_event).with_max_level_hint(Level::TRACE));
+    registry().with(log.with_filter(events.or(own_spans(Level::INFO)))).with(traces).init();
     Ok(Traces(provider))
+}
+
+fn is_event(it: &Metadata<'_>) -> bool {
+    it.is_event()
+}
+
+fn own_spans(level: Level) -> FilterFn<impl Fn(&Metadata<'_>) -> bool> {
+    let is_wanted =
+        move |it: &Metadata<'_>| it.is_span() && *it.level() <= level && it.target().starts_with("conclave");
+    filter_fn(is_wanted).with_max_level_hint(level)
 }
 
 fn filter(default: &str) -> EnvFilter {

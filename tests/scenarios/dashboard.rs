@@ -258,21 +258,24 @@ async fn a_long_list_comes_in_pages_that_miss_nothing() {
 }
 
 #[tokio::test]
-async fn a_failed_command_is_listed_and_retried_in_the_name_of_whoever_retries() {
+async fn a_failed_command_is_listed_and_only_its_author_can_retry_it() {
     let scene = Scene::new(script::usual).await;
-    scene.repo.add_user("colleague", Role::Write);
     let pull = scene.waiting_pull().await;
-    scene.github.fail(Match::rest("GET", "/permission"), Fault::Status(400), 1);
-    scene.say(&pull, "/remember Prices are in cents").await;
-    let visit = Visit::of(&scene, "colleague").await;
+    let visit = Visit::of(&scene, MAINTAINER).await;
+    for (author, status) in [(OUTSIDER, 409), (MAINTAINER, 303)] {
+        scene.github.fail(Match::rest("GET", "/permission"), Fault::Status(400), 1);
+        pull.comment(author, &format!("/remember What {author} says")).await.unwrap();
+        scene.settle().await;
+        let failed =
+            scene.database.column("SELECT CAST(MAX(id) AS TEXT) FROM runs WHERE state = 'failed'").await;
+        assert_eq!(visit.press(&format!("/runs/{}/retry", failed[0])).await.status, status);
+        scene.settle().await;
+    }
     assert_has(
         &visit.get("/runs").await.text(),
         "Failed Delivery of acme/shop#1 Gave up: GitHub refused a request",
     );
-
-    visit.press(&format!("/runs/{}/retry", scene.database.last_run("delivery").await)).await;
-    scene.settle().await;
-    assert_eq!(scene.database.column("SELECT author FROM lessons").await, ["colleague"]);
+    assert_eq!(scene.database.column("SELECT text FROM lessons").await, ["What maintainer says"]);
 }
 
 #[tokio::test]

@@ -72,6 +72,13 @@ async fn each_wrong_setting_is_found_with_its_remedy() {
             1,
             "failed key: CONCLAVE_PRIVATE_KEY: it is not the RSA private key",
         ),
+        (
+            "PUBLIC_URL",
+            "conclave.example",
+            2,
+            "failed settings: CONCLAVE_PUBLIC_URL: it must start with http",
+        ),
+        ("CLIENT_SECRET", "", 0, "warning dashboard: Nobody can sign in"),
         ("APP_ID", "1", 1, "failed key: GitHub refused (401)"),
         (
             "WEBHOOK_SECRET",

@@ -8,7 +8,7 @@ use conclave_sim::model::{Exchange, Gate, Reply, Request};
 use futures::StreamExt;
 use serde_json::json;
 
-use crate::support::{Database, MAINTAINER, PullExt, Scene, assert_has, patiently, script, until};
+use crate::support::{Database, MAINTAINER, PullExt, Scene, assert_has, patiently, sample, script, until};
 
 const COMMAND: &str = "/review --team";
 const SHORT_LEASE: (&str, &str) = ("LEASE_SECONDS", "3");
@@ -213,4 +213,22 @@ async fn a_run_that_nobody_can_read_frees_its_lane_in_the_end() {
     scene.service = scene.another_service().await;
     scene.say(&pull, "/review").await;
     pull.only_review();
+}
+
+#[tokio::test]
+async fn a_turn_that_had_to_be_stored_masked_is_asked_for_again_and_not_sent_back_altered() {
+    let gate = Gate::new();
+    let held = gate.clone();
+    let script = move |request: &Request| match (request.role.as_str(), request.turn) {
+        ("reviewer", 0) => Reply::call("git_log", json!({ "path": "" })).saying(sample::leaked_token()),
+        _ => script::usual(request).start_after(&held),
+    };
+    let mut scene = Scene::with(&[SHORT_LEASE], script).await;
+    let pull = scene.own_pull().await;
+    patiently("the second turn", gate.reached_by(1)).await;
+    scene.restart().await;
+    gate.open();
+    scene.settle().await;
+    assert_eq!(pull.only_review().comments.len(), 2);
+    assert!(!scene.database.all_text().await.contains("ghp_"));
 }

@@ -3,7 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 use std::sync::OnceLock;
 
-use conclave_sim::github::{Fault, GitHub, Level, Match, Visibility};
+use conclave_sim::github::{Fault, GitHub, Level, Match, NewPull, Visibility};
 use conclave_sim::model::{ModelServer, Reply, Request};
 use serde_json::Value;
 use tempfile::TempDir;
@@ -157,16 +157,28 @@ async fn an_app_is_registered_and_reviews_with_no_restart_and_after_one() {
 }
 
 #[tokio::test]
-async fn a_personal_read_only_app_without_a_model_can_write_no_code() {
+async fn a_personal_public_read_only_app_writes_no_code_and_serves_its_owner_alone() {
     let newcomer = Newcomer::new().await;
-    let answers =
-        [("organization", ""), ("access", "read_only"), ("model", ""), ("model_url", ""), ("model_key", "")];
+    let answers = [
+        ("organization", ""),
+        ("is_public", "true"),
+        ("access", "read_only"),
+        ("model", ""),
+        ("model_url", ""),
+        ("model_key", ""),
+    ];
     let page = newcomer.answer(&newcomer.pass().await, &answers).await;
     assert!(page.after("action=\"").starts_with(&format!("{}/settings/apps/new", newcomer.github.url())));
     assert_has(&newcomer.register(&page).await.text(), "No model is set");
     let permissions = newcomer.github.configure_app(|app| app.permissions.clone());
     let written = permissions.iter().filter(|(_, level)| **level == Level::Write).map(|(name, _)| name);
     assert_eq!(Vec::from_iter(written), ["checks", "pull_requests"]);
+
+    newcomer.github.set_webhook_url(&format!("{}/webhook", newcomer.service.url));
+    for (repository, status) in [("owner/shop", 202), ("stranger/shop", 200)] {
+        let repo = sample_repo(&newcomer.github, repository, Visibility::Public);
+        assert_eq!(repo.open_pull(NewPull::default()).await.unwrap().1.status, Some(status), "{repository}");
+    }
 }
 
 #[tokio::test]
@@ -175,6 +187,7 @@ async fn only_the_browser_that_first_follows_the_link_gets_in() {
     for path in ["/setup", "/setup?token=", "/setup?token=guess", "/setup/callback?code=1&state="] {
         assert_eq!(newcomer.get(path).await.status, 403, "{path}");
     }
+    assert_eq!(Page::of(client().head(&newcomer.link)).await.status, 200);
     newcomer.pass().await;
     let [other, same] =
         [Page::of(client().get(&newcomer.link)).await, newcomer.send(client().get(&newcomer.link)).await];
@@ -244,12 +257,17 @@ async fn a_stored_model_key_never_goes_to_a_model_that_is_set_later() {
     newcomer.register(&newcomer.answer(&newcomer.pass().await, &[]).await).await;
     newcomer.service.kill().await;
     let other = ModelServer::start(script::usual).await.unwrap();
-    let mut doctor = conclave(newcomer.home.path());
     newcomer.github.clear_webhook_url();
-    doctor.args(["doctor", "--model", "openai-compatible/local", "--model-url", &other.url()]);
-    doctor.envs(newcomer.environment.iter().cloned());
-    assert_has(&Output::of(doctor).await.stdout, "openai-compatible/local");
-    assert_eq!(other.requests().pop().unwrap().headers.get("authorization"), None);
+    // In the data folder, and as a replica gets it.
+    for place in [["--data-dir", "data"], ["--config", "data/app.toml"]] {
+        let mut doctor = conclave(newcomer.home.path());
+        doctor
+            .args(["doctor", "--model", "openai-compatible/local", "--model-url", &other.url()])
+            .args(place);
+        assert_has(&Output::of(doctor).await.stdout, "GitHub accepts it");
+    }
+    let keys = other.requests().into_iter().map(|exchange| exchange.headers.get("authorization").cloned());
+    assert_eq!(Vec::from_iter(keys), [None, None]);
 }
 
 #[tokio::test]

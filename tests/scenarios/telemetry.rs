@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use axum::body::Bytes;
+use conclave_sim::model::{Reply, Request};
 use serde_json::Value;
 
 use crate::support::browser::client;
@@ -73,4 +74,20 @@ async fn json_logs_follow_a_delivery_to_its_runs_and_traces_reach_a_collector() 
         assert_has(&traces, part);
     }
     assert_lacks(&traces, "acme/shop");
+}
+
+#[tokio::test]
+async fn an_entry_names_its_run_at_any_level_of_the_log() {
+    for level in ["warn", "conclave=debug"] {
+        let mut scene =
+            Scene::with(&[("LOG_FORMAT", "json"), ("MODEL_RETRIES", "1")], |_: &Request| Reply::overloaded())
+                .await;
+        scene.environment.push(("RUST_LOG".into(), level.into()));
+        scene.restart().await;
+        scene.reviewed_pull().await;
+        let log = scene.service.log();
+        let about_the_model = Vec::from_iter(log.lines().filter(|line| line.contains("HTTP 529")));
+        assert_eq!(about_the_model.len(), if level == "warn" { 1 } else { 2 }, "{log}");
+        assert!(about_the_model.iter().all(|line| line.contains(r#""kind":"review","run":"#)), "{log}");
+    }
 }

@@ -74,7 +74,7 @@ pub(super) async fn cancel(Path(id): Path<String>, Actor(visitor): Actor) -> Res
 pub(super) async fn retry(Path(id): Path<String>, Actor(visitor): Actor) -> Result<Redirect, Notice> {
     let (run, _) = visitor.run(&id, Right::Write).await?;
     let (service, person) = (&visitor.service, &visitor.session.person);
-    if !service.server.allows(run.repository_name.split('/').next().unwrap_or_default()) {
+    if !service.owners.allow(run.repository_name.split('/').next().unwrap_or_default()) {
         return Err(visitor.refuse(StatusCode::FORBIDDEN, "This owner may no longer use this Conclave."));
     }
     let (key, most) = (control::retry_key(&run), service.server.ceilings.hourly_commands);

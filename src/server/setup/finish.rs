@@ -130,6 +130,9 @@ async fn start(
         ("token_key", random_text()),
         ("private_key", app.pem.expose_secret().to_owned()),
     ];
+    // A private App needs no list, and one would stop the service when its owner is renamed.
+    let owner = app.owner.as_ref().and_then(|owner| owner.login.as_deref()).filter(|_| progress.is_public);
+    table.extend(owner.map(|owner| ("allowed_owners".to_owned(), owner.into())));
     table.extend(credentials.map(|(name, value)| (name.to_owned(), value.into())));
     let (sources, file) =
         (setup.sources.with_draft(table.clone())?, stored::path(&data_dir).display().to_string());

@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::extract::{Form, Query, State};
 use axum::http::header::{CONTENT_SECURITY_POLICY, HOST, ORIGIN, SET_COOKIE};
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use url::{Host, Url};
@@ -28,6 +28,7 @@ pub(super) struct Answers {
     organization: String,
     name: String,
     access: Access,
+    is_public: bool,
     model: String,
     model_key: String,
     model_url: String,
@@ -65,10 +66,15 @@ struct RegisterPage {
 pub(super) async fn show(
     State(shared): State<Shared>,
     Query(link): Query<Link>,
+    method: Method,
     headers: HeaderMap,
 ) -> Result<Response, Notice> {
     let frame = Frame::at(".");
     let (setup, mut progress) = shared.enter_setup(&frame).await?;
+    // A check that the address works must not use the link up.
+    if method == Method::HEAD {
+        return Ok(().into_response());
+    }
     let is_right = |token: &mut String| is_same(token, link.token.as_deref().unwrap_or_default());
     if !setup.knows_browser(&headers) && progress.token.take_if(is_right).is_none() {
         return Err(no_entry(&frame));
@@ -100,12 +106,13 @@ pub(super) async fn submit(
             return Ok((StatusCode::UNPROCESSABLE_ENTITY, setup.form(answers, Some(mistake))).into_response());
         }
     };
-    (progress.draft, progress.registration) = (Some(draft), None);
+    (progress.draft, progress.is_public, progress.registration) = (Some(draft), answers.is_public, None);
 
     let public = public_url.as_str().trim_end_matches('/');
     let browser = origin(&headers).filter(|origin| *origin != public_url.origin().ascii_serialization());
-    let manifest =
+    let mut manifest =
         manifest::manifest(&answers.name, answers.access, public, browser.as_deref().unwrap_or(public));
+    manifest["public"] = answers.is_public.into();
     let organization = Some(answers.organization.as_str()).filter(|name| !name.is_empty());
     let permissions = Vec::from_iter(answers.access.permissions());
     let page = RegisterPage {

@@ -38,6 +38,7 @@ struct Progress {
     token: Option<String>,
     /// The settings from the form, as they will be stored.
     draft: Option<toml::Table>,
+    is_public: bool,
     /// Kept, so that storing it can be tried again.
     registration: Option<Registration>,
 }
@@ -57,7 +58,7 @@ impl Setup {
     ) -> anyhow::Result<(Self, String)> {
         if let Some(id) = store.fact(Fact::RegisteredApp).await? {
             return Err(SettingsError(format!(
-                "this database belongs to App {id}, whose credentials are not here. Name the app.toml that setup \
+                "this database belongs to App {id}, whose credentials are not here. Name a copy of the app.toml that setup \
                  wrote in CONCLAVE_CONFIG, or set CONCLAVE_APP_ID, CONCLAVE_PRIVATE_KEY and CONCLAVE_WEBHOOK_SECRET"
             ))
             .into());
@@ -75,7 +76,8 @@ impl Setup {
         };
         let token = random_text();
         let link = format!("{origin}/setup?token={token}");
-        let progress = Mutex::new(Progress { token: Some(token), draft: None, registration: None });
+        let progress =
+            Mutex::new(Progress { token: Some(token), draft: None, is_public: false, registration: None });
         Ok((Self { sources, pass: random_text(), state: random_text(), progress }, link))
     }
 
