@@ -41,7 +41,7 @@ impl Mirror {
     /// The mirror is named by the repository's id, which survives renames and transfers.
     pub(crate) fn new(data_dir: &Path, host: &str, repository_id: u64) -> Self {
         let directory = folder_of(data_dir, host).join(format!("{repository_id}.git"));
-        Self { git: Git::objects_in(&directory), directory }
+        Self { git: Git::mirror(&directory), directory }
     }
 
     pub(crate) fn exists(&self) -> bool {
@@ -114,16 +114,24 @@ impl Mirror {
         let path = self.directory.join(LOCK_FILE);
         loop {
             std::fs::create_dir_all(&self.directory)?;
-            let file = File::options().create(true).append(true).open(&path)?;
+            let file = lock_file(&path).await?;
             // The mirror may have been deleted since the file was opened.
             let is_current = || Some(std::fs::metadata(&path).ok()?.ino() == file.metadata().ok()?.ino());
-            match file.try_lock() {
-                Ok(()) if is_current() == Some(true) => return Ok(Locked { mirror: self, file }),
-                Ok(()) | Err(std::fs::TryLockError::WouldBlock) => {
-                    tokio::time::sleep(Duration::from_millis(25)).await;
-                }
-                Err(std::fs::TryLockError::Error(error)) => return Err(error),
+            if is_current() == Some(true) {
+                return Ok(Locked { mirror: self, file });
             }
+        }
+    }
+}
+
+/// Locked for as long as it is open.
+pub(super) async fn lock_file(path: &Path) -> std::io::Result<File> {
+    let file = File::options().create(true).append(true).open(path)?;
+    loop {
+        match file.try_lock() {
+            Ok(()) => return Ok(file),
+            Err(std::fs::TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(25)).await,
+            Err(std::fs::TryLockError::Error(error)) => return Err(error),
         }
     }
 }

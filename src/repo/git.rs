@@ -60,18 +60,28 @@ pub(crate) struct Git {
     directory: PathBuf,
     /// Whether commands see only the object store.
     detached: bool,
+    /// Whether files of our own may be kept in it.
+    is_mirror: bool,
 }
 
 impl Git {
     /// The repository that holds `directory`, with its work tree.
     pub(crate) fn checkout(directory: &Path) -> Self {
-        Self { directory: directory.to_owned(), detached: false }
+        Self { directory: directory.to_owned(), detached: false, is_mirror: false }
     }
 
     /// The objects in `git_dir` alone. With no work tree and no index there is no `.gitattributes`
     /// by which a change could hide its own files from the diff.
     pub(crate) fn objects_in(git_dir: &Path) -> Self {
-        Self { directory: git_dir.to_owned(), detached: true }
+        Self { directory: git_dir.to_owned(), detached: true, is_mirror: false }
+    }
+
+    pub(crate) fn mirror(git_dir: &Path) -> Self {
+        Self { is_mirror: true, ..Self::objects_in(git_dir) }
+    }
+
+    pub(super) fn mirror_folder(&self) -> Option<&Path> {
+        self.is_mirror.then_some(&self.directory)
     }
 
     /// As `git --version` has it.

@@ -10,11 +10,13 @@ mod export;
 mod git;
 mod history;
 mod objects;
+pub(crate) mod outline;
 mod revision;
 mod search;
 mod snapshot;
 pub(crate) mod splice;
 mod symbols;
+mod texts;
 mod tree;
 mod upkeep;
 
@@ -23,8 +25,10 @@ use std::fmt;
 pub(crate) use attributes::Attributes;
 pub(crate) use git::{Git, GitError};
 pub(crate) use revision::{Edits, Revision};
+pub(crate) use search::Mentions;
 use serde::{Deserialize, Serialize};
 pub(crate) use snapshot::{ChangeKind, ChangedFile, Commits, Content, Description, Snapshot};
+pub(crate) use symbols::Parsed;
 pub(crate) use tree::{Hit, ReadError, Tree};
 
 /// A full object id. It is checked on the way in, so it is safe on a command line.

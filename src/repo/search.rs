@@ -1,14 +1,32 @@
 //! Searching the text of a commit.
 
+use std::collections::{HashMap, VecDeque};
+use std::fs::File;
+use std::io;
 use std::ops::ControlFlow;
+use std::sync::{Arc, LazyLock};
 
 use regex::Regex;
+use tokio::task::spawn_blocking;
 
 use super::encoding::decode;
 use super::objects::Blobs;
+use super::texts::Extent;
 use super::tree::LARGEST_READ_BYTES;
 use super::{GitError, Hit, Tree};
 use crate::secrets::{self, MASK};
+
+const BATCH_BYTES: u64 = 256 << 10;
+static BATCHES_AT_ONCE: LazyLock<usize> =
+    LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(4) * 2);
+
+enum Source {
+    Kept(Extent),
+    Blob(Vec<u8>),
+}
+
+/// The words that a file holds, each as its index and whether some line seems to define it.
+pub(crate) type Mentions = HashMap<usize, bool>;
 
 impl Tree {
     /// The first `limit` lines that match, in the files that `wanted` accepts. The pattern must be
@@ -19,40 +37,183 @@ impl Tree {
         wanted: impl Fn(&str) -> bool,
         limit: usize,
     ) -> Result<Vec<Hit>, GitError> {
-        let mut hits = Vec::new();
-        self.visit_matching(pattern, wanted, |path, text| {
+        let (mut hits, in_file) = (Vec::new(), pattern.clone());
+        let examine = move |_: &str, text: &str| in_file.is_match(text).then(|| text.to_owned());
+        let visit = |path: &str, text: String| {
+            let text = secrets::mask(&text);
             // Whether a masked line is found must not depend on what the mask hides.
             let found =
                 text.lines().zip(1..).filter(|(text, _)| pattern.is_match(text) && !text.contains(MASK));
             let found = found.map(|(text, line)| Hit { path: path.to_owned(), line, text: text.to_owned() });
             hits.extend(found.take(limit - hits.len()));
             if hits.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })
-        .await?;
+        };
+        self.scan(wanted, examine, visit).await?;
         Ok(hits)
     }
 
-    /// Hands `visit` the path and masked text of each wanted file that holds a match, in path order.
-    pub(super) async fn visit_matching(
+    /// The wanted files that hold any of these whole words.
+    pub(crate) async fn mentions(
         &self,
-        pattern: &Regex,
+        words: &[&str],
         wanted: impl Fn(&str) -> bool,
-        mut visit: impl FnMut(&str, String) -> ControlFlow<()>,
+    ) -> Result<Vec<(&str, Mentions)>, GitError> {
+        let pattern = any_word(words)?;
+        let indices: HashMap<String, usize> = words.iter().map(ToString::to_string).zip(0..).collect();
+        let examine = move |_: &str, text: &str| {
+            let mut mentions = Mentions::new();
+            for found in pattern.find_iter(text) {
+                let is_defined = mentions.entry(*indices.get(found.as_str())?).or_default();
+                *is_defined = *is_defined || seems_defined(&text[..found.start()], &text[found.end()..]);
+            }
+            (!mentions.is_empty()).then_some(mentions)
+        };
+        let mut files = Vec::new();
+        let visit = |path, mentions| {
+            files.push((path, mentions));
+            ControlFlow::Continue(())
+        };
+        self.scan(wanted, examine, visit).await?;
+        Ok(files)
+    }
+
+    /// Has other threads `examine` the path and the text of each wanted file, and hands `visit` what they make of
+    /// it, in path order. The text is not masked.
+    pub(super) async fn scan<'a, T: Send + 'static>(
+        &'a self,
+        wanted: impl Fn(&str) -> bool,
+        examine: impl Fn(&str, &str) -> Option<T> + Send + Sync + 'static,
+        mut visit: impl FnMut(&'a str, T) -> ControlFlow<()>,
     ) -> Result<(), GitError> {
-        let files: Vec<_> = self
-            .blobs
-            .iter()
-            .filter(|(path, blob)| blob.size <= LARGEST_READ_BYTES && wanted(path))
-            .collect();
-        let mut blobs = Blobs::request(&self.git, files.iter().map(|(_, blob)| blob.id.as_str()))?;
-        for (path, _) in files {
-            let blob = blobs.next().await?;
-            if let Some(text) = decode(&blob).filter(|text| pattern.is_match(text))
-                && visit(path, secrets::mask(&text)).is_break()
-            {
-                break;
+        let (texts, examine) = (self.texts().await, Arc::new(examine));
+        let mut files = Vec::new();
+        for (at, (path, blob)) in self.blobs.iter().enumerate() {
+            if blob.size <= LARGEST_READ_BYTES && wanted(path) {
+                files.push((path.as_str(), blob, texts.and_then(|texts| texts.extents[at])));
             }
         }
-        Ok(())
+        let lacking = Vec::from_iter(files.iter().filter(|it| it.2.is_none()).map(|it| it.1.id.as_str()));
+        let mut blobs = (!lacking.is_empty()).then(|| Blobs::request(&self.git, lacking)).transpose()?;
+
+        let (mut next, mut under_way) = (0, VecDeque::new());
+        loop {
+            while next < files.len() && under_way.len() < *BATCHES_AT_ONCE {
+                let (mut batch, mut bytes) = (Vec::new(), 0);
+                while let Some(&(path, blob, extent)) = files.get(next).filter(|_| bytes < BATCH_BYTES) {
+                    let source = match extent {
+                        Some(extent) => Source::Kept(extent),
+                        None => Source::Blob(blobs.as_mut().expect("it was requested").next().await?),
+                    };
+                    batch.push((next, path.to_owned(), source));
+                    (next, bytes) = (next + 1, bytes + blob.size);
+                }
+                let (file, examine) = (texts.map(|texts| texts.file.clone()), examine.clone());
+                under_way.push_back(spawn_blocking(move || examine_all(batch, file.as_deref(), &*examine)));
+            }
+            let Some(batch) = under_way.pop_front() else { return Ok(()) };
+            for (at, found) in batch.await.map_err(io::Error::from)?? {
+                if visit(files[at].0, found).is_break() {
+                    return Ok(());
+                }
+            }
+        }
+    }
+}
+
+fn examine_all<T>(
+    batch: Vec<(usize, String, Source)>,
+    file: Option<&File>,
+    examine: impl Fn(&str, &str) -> Option<T>,
+) -> io::Result<Vec<(usize, T)>> {
+    let (mut found, mut buffer) = (Vec::new(), Vec::new());
+    for (at, path, source) in batch {
+        let outcome = match source {
+            Source::Kept(extent) => examine(&path, extent.read(file.expect("it is in one"), &mut buffer)?),
+            Source::Blob(bytes) => decode(&bytes).and_then(|text| examine(&path, &text)),
+        };
+        found.extend(outcome.map(|outcome| (at, outcome)));
+    }
+    Ok(found)
+}
+
+pub(super) fn any_word(words: &[&str]) -> Result<Regex, GitError> {
+    let words = Vec::from_iter(words.iter().map(|word| regex::escape(word))).join("|");
+    Regex::new(&format!(r"(?-u:\b{{start-half}})(?:{words})(?-u:\b{{end-half}})"))
+        .map_err(|error| GitError::Unexpected(error.to_string()))
+}
+
+/// A guess from the rest of the line, which only decides what is worth parsing.
+fn seems_defined(before: &str, after: &str) -> bool {
+    const NEAR: usize = 120;
+    const KEYWORDS: &[&str] = &[
+        "fn",
+        "def",
+        "func",
+        "function",
+        "class",
+        "struct",
+        "enum",
+        "trait",
+        "type",
+        "interface",
+        "union",
+        "module",
+        "record",
+        "const",
+        "static",
+        "var",
+        "macro_rules!",
+        "#define",
+    ];
+    const VERBS: &[&str] = &[
+        "return", "new", "await", "throw", "raise", "yield", "if", "else", "match", "in", "not", "go",
+        "defer",
+    ];
+    let before = before[before.ceil_char_boundary(before.len().saturating_sub(NEAR))..].rsplit('\n').next();
+    let after = after[..after.floor_char_boundary(NEAR)].lines().next().unwrap_or_default();
+    let before = before.unwrap_or_default();
+    match before.split_whitespace().next_back() {
+        None if ["::", "==", "=>"].iter().any(|sign| after.trim_start().starts_with(sign)) => false,
+        None => after.trim_start().starts_with(['=', ':']) || after.ends_with('{'),
+        Some(_) if !before.ends_with([' ', '*']) => false,
+        Some(word) if KEYWORDS.contains(&word) => true,
+        // A function behind its type or its receiver.
+        Some(word) => {
+            after.starts_with('(')
+                && !VERBS.contains(&word)
+                && word.ends_with(|last: char| last.is_alphanumeric() || "*)]>".contains(last))
+                && !["=>", "->"].contains(&word)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_definition_is_guessed_from_its_line() {
+        let guess =
+            |line: &str| line.split_once("total").is_some_and(|(before, after)| seems_defined(before, after));
+        for line in [
+            "pub fn total() {",
+            "func (c *Cart) total() int {",
+            "  int *total(void)",
+            "total = 3",
+            "  total(a) {",
+        ] {
+            assert!(guess(line), "{line}");
+        }
+        for line in [
+            "x = total()",
+            "return total()",
+            "cart.total()",
+            "  total(a);",
+            "a => total()",
+            "  total::new()",
+            "// the total is",
+        ] {
+            assert!(!guess(line), "{line}");
+        }
     }
 }

@@ -1,27 +1,15 @@
 //! Where a name is defined and where it is used, by syntax tree where a grammar is compiled in.
 
+use std::collections::{BTreeMap, HashSet};
 use std::ops::ControlFlow;
 
-use ast_grep_core::tree_sitter::LanguageExt;
-use ast_grep_core::{Doc, Language, Node};
-use ast_grep_language::SupportLang;
 use regex::Regex;
 
+use super::outline::Outline;
+use super::search::any_word;
 use super::{GitError, Hit, Tree};
-use crate::secrets::MASK;
+use crate::secrets::{self, MASK};
 
-/// Parsing with any other grammar panics. Keep in step with the features in `Cargo.toml`.
-const GRAMMARS: &[SupportLang] = &[
-    SupportLang::C,
-    SupportLang::Go,
-    SupportLang::Java,
-    SupportLang::JavaScript,
-    SupportLang::Python,
-    SupportLang::Ruby,
-    SupportLang::Rust,
-    SupportLang::Tsx,
-    SupportLang::TypeScript,
-];
 const MOST_FILES: usize = 200;
 
 #[derive(Debug, Default)]
@@ -34,79 +22,67 @@ pub(crate) struct Symbol {
     pub cut_short: bool,
 }
 
+/// A file's masked text, and its outline.
+pub(crate) struct Parsed {
+    pub text: String,
+    pub outline: Outline,
+}
+
 impl Tree {
     pub(crate) async fn symbol(&self, name: &str) -> Result<Symbol, GitError> {
-        let word = Regex::new(&format!(r"(?-u:\b{{start-half}}){}(?-u:\b{{end-half}})", regex::escape(name)))
-            .map_err(|error| GitError::Unexpected(error.to_string()))?;
-        let mut files = Vec::new();
-        self.visit_matching(
-            &word,
-            |_| true,
-            |path, text| {
-                files.push((path.to_owned(), text));
-                if files.len() < MOST_FILES { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            },
-        )
-        .await?;
-
-        let name = name.to_owned();
-        let parse = move || {
-            let mut symbol = Symbol { cut_short: files.len() == MOST_FILES, ..Symbol::default() };
-            for (path, text) in &files {
-                symbol.add_file(&name, &word, path, text);
-            }
-            symbol
+        let (word, name) = (any_word(&[name])?, name.to_owned());
+        let examine = move |path: &str, text: &str| {
+            word.is_match(text).then(|| Symbol::in_file(&name, &word, path, &secrets::mask(text)))
         };
-        tokio::task::spawn_blocking(parse).await.map_err(|error| GitError::Unexpected(error.to_string()))
+        let (mut symbol, mut files) = (Symbol::default(), 0);
+        let visit = |_, found: Symbol| {
+            symbol.definitions.extend(found.definitions);
+            symbol.uses.extend(found.uses);
+            symbol.mentions.extend(found.mentions);
+            files += 1;
+            if files < MOST_FILES { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        self.scan(|_| true, examine, visit).await?;
+        Ok(Symbol { cut_short: files == MOST_FILES, ..symbol })
+    }
+
+    /// Those of the files that a grammar reads, each with its uses of these names.
+    pub(crate) async fn parse(
+        &self,
+        paths: &HashSet<&str>,
+        names: HashSet<String>,
+    ) -> Result<BTreeMap<&str, Parsed>, GitError> {
+        let examine = move |path: &str, text: &str| {
+            let text = secrets::mask(text);
+            Some(Parsed { outline: Outline::of(path, &text, |name, _| names.contains(name))?, text })
+        };
+        let mut files = BTreeMap::new();
+        let visit = |path, parsed| {
+            files.insert(path, parsed);
+            ControlFlow::Continue(())
+        };
+        self.scan(|path| paths.contains(path), examine, visit).await?;
+        Ok(files)
     }
 }
 
 impl Symbol {
-    fn add_file(&mut self, name: &str, word: &Regex, path: &str, text: &str) {
+    fn in_file(name: &str, word: &Regex, path: &str, text: &str) -> Self {
         let lines: Vec<&str> = text.lines().collect();
-        let add = |hits: &mut Vec<Hit>, index: usize| {
-            let text = lines.get(index).copied().unwrap_or_default();
-            let hit = Hit { path: path.to_owned(), line: index as u32 + 1, text: text.to_owned() };
-            if hits.last() != Some(&hit) {
-                hits.push(hit);
-            }
+        let hits = |mut numbers: Vec<u32>| {
+            numbers.dedup();
+            let text = |line: u32| lines.get(line as usize - 1).copied().unwrap_or_default().to_owned();
+            numbers.into_iter().map(|line| Hit { path: path.to_owned(), line, text: text(line) }).collect()
         };
-        let Some(language) = SupportLang::from_path(path).filter(|language| GRAMMARS.contains(language))
-        else {
-            for (index, line) in lines.iter().enumerate() {
-                if word.is_match(line) && !line.contains(MASK) {
-                    add(&mut self.mentions, index);
-                }
-            }
-            return;
+        let Some(outline) = Outline::of(path, text, |used, _| used == name) else {
+            let found = lines.iter().zip(1..).filter(|(line, _)| word.is_match(line) && !line.contains(MASK));
+            return Self { mentions: hits(found.map(|(_, number)| number).collect()), ..Self::default() };
         };
-        let tree = language.ast_grep(text);
-        for node in tree.root().dfs().filter(|node| is_name(node) && node.text() == name) {
-            let hits = if is_defined_here(&node) { &mut self.definitions } else { &mut self.uses };
-            add(hits, node.start_pos().line());
-        }
-    }
-}
-
-fn is_name<D: Doc>(node: &Node<'_, D>) -> bool {
-    node.is_leaf() && (node.kind().ends_with("identifier") || node.kind() == "constant")
-}
-
-/// The grammars agree on enough of their vocabulary for one rule to serve them all.
-fn is_defined_here<D: Doc>(node: &Node<'_, D>) -> bool {
-    const ENDINGS: &[&str] =
-        &["_item", "_definition", "_declaration", "_declarator", "_spec", "_signature", "_def", "_elem"];
-    const KINDS: &[&str] = &["class", "module", "method", "singleton_method", "enum_variant", "enumerator"];
-
-    let Some(parent) = node.parent() else { return false };
-    let fills = |field| parent.field_children(field).any(|child| child.node_id() == node.node_id());
-    let kind = parent.kind();
-    match &*kind {
-        "assignment" => fills("left"),
-        "struct_specifier" | "enum_specifier" | "union_specifier" => parent.field("body").is_some(),
-        _ => {
-            (ENDINGS.iter().any(|ending| kind.ends_with(ending)) || KINDS.contains(&&*kind))
-                && (fills("name") || fills("declarator"))
+        let definitions = outline.definitions.iter().filter(|definition| definition.name == name);
+        Self {
+            definitions: hits(definitions.map(|definition| definition.line).collect()),
+            uses: hits(outline.uses.iter().map(|used| used.line).collect()),
+            ..Self::default()
         }
     }
 }

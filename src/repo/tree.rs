@@ -3,7 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
+use tokio::sync::OnceCell;
+
 use super::encoding::{self, decode};
+use super::texts::Texts;
 use super::{Git, GitError, Sha};
 use crate::{glob, secrets};
 
@@ -43,6 +46,7 @@ pub(crate) struct Tree {
     pub(super) git: Git,
     pub(super) commit: Sha,
     pub(super) blobs: BTreeMap<String, Blob>,
+    pub(super) texts: OnceCell<Option<Texts>>,
 }
 
 impl Tree {
@@ -65,7 +69,7 @@ impl Tree {
                 Some((path.to_owned(), blob))
             })
             .collect();
-        Ok(Self { git: git.clone(), commit: commit.clone(), blobs })
+        Ok(Self { git: git.clone(), commit: commit.clone(), blobs, texts: OnceCell::new() })
     }
 
     pub(crate) fn contains(&self, path: &str) -> bool {
@@ -83,6 +87,10 @@ impl Tree {
 
     pub(crate) fn is_link(&self, path: &str) -> bool {
         self.blobs.get(path).is_some_and(|blob| blob.mode == SYMLINK_MODE)
+    }
+
+    pub(crate) fn size(&self, path: &str) -> Option<u64> {
+        self.blobs.get(path).map(|blob| blob.size)
     }
 
     pub(crate) fn blob_id(&self, path: &str) -> Option<&str> {
