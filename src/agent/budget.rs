@@ -14,6 +14,8 @@ pub(crate) struct Limits {
     pub time: Duration,
     pub tokens: u64,
     pub dollars: f64,
+    /// Of code from outside the diff, in one briefing.
+    pub related_tokens: u32,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

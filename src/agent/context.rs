@@ -109,6 +109,10 @@ impl<'a> RunContext<'a> {
         self.journal.has(&speaker.key(1))
     }
 
+    pub(crate) fn limits(&self) -> Limits {
+        self.budget.limits
+    }
+
     pub(crate) fn usage(&self) -> Usage {
         *self.budget.usage()
     }
@@ -185,7 +189,7 @@ impl<'a> RunContext<'a> {
                 );
                 let request = Request { turns: &turns, ..request };
                 let span = tracing::debug_span!("model call", model = model.id(), turn);
-                let reply = match self.send(model, &request).instrument(span).await {
+                let reply = match self.send(speaker, &request).instrument(span).await {
                     Ok(reply) => reply,
                     Err(failure) => return Ok(Err(failure)),
                 };
@@ -204,11 +208,17 @@ impl<'a> RunContext<'a> {
         Ok(Ok((exchange.reminder, exchange.reply)))
     }
 
-    async fn send(&self, model: &Model, request: &Request<'_>) -> Result<Reply, Failure> {
+    async fn send(
+        &self,
+        Speaker { model, is_fallback, .. }: Speaker<'_>,
+        request: &Request<'_>,
+    ) -> Result<Reply, Failure> {
+        // A server that hangs must leave the fallback time to answer.
+        let share = if self.models.fallback().is_some() && !is_fallback { 0.25 } else { 1.0 };
         let call = async {
             let going_ahead = self.wait_for_cache(model, request).await;
             self.budget.check()?;
-            Ok(self.client.complete(model, request, going_ahead).await?)
+            Ok(self.client.complete(model, request, going_ahead, self.after_share(share).into_std()).await?)
         };
         tokio::time::timeout_at(self.budget.deadline(), call).await.map_err(|_| Limit::Time)?
     }

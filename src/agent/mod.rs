@@ -3,6 +3,7 @@
 mod answer;
 mod budget;
 mod context;
+mod estimate;
 mod schema;
 mod side_track;
 mod tools;
@@ -14,6 +15,7 @@ pub(crate) use answer::{Answer, Reading, lenient};
 pub(crate) use budget::{Limit, Limits};
 use context::Speaker;
 pub(crate) use context::{Event, RunContext};
+pub(crate) use estimate::{BUSY_TURNS, Estimate, Stint};
 use futures::future::try_join_all;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
@@ -43,6 +45,12 @@ impl Briefing {
         answers: impl IntoIterator<Item = ToolSpec>,
     ) -> Self {
         Self { system, shared, tools: tools::specs().into_iter().chain(answers).collect(), senders: &[] }
+    }
+
+    /// About how many it has.
+    pub(crate) fn tokens(&self) -> u64 {
+        let tools = serde_json::to_vec(&self.tools).map_or(0, |json| json.len());
+        ((self.system.len() + self.shared.len() + tools) / BYTES_PER_TOKEN) as u64
     }
 
     pub(crate) fn with_side_tracks(mut self, senders: &'static [&'static str]) -> Self {

@@ -37,6 +37,9 @@ pub(super) struct Arguments {
     /// Write a test for each critical finding and warning, and run it in the sandbox
     #[arg(long)]
     prove: bool,
+    /// Print the plan, the roles and the estimated cost, and ask no model
+    #[arg(long, conflicts_with_all = ["post", "pick", "fix", "commit", "push"])]
+    dry_run: bool,
     #[command(flatten)]
     posting: posting::Flags,
     #[command(flatten)]
@@ -50,6 +53,9 @@ pub(super) struct Arguments {
 }
 
 pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+    if arguments.dry_run && arguments.format == Format::Sarif {
+        return Err(usage("--dry-run has no findings to print as SARIF"));
+    }
     let session = Session::new(sources, arguments.headless, arguments.posting.pick)?;
     let (settings, step) = (&session.settings, arguments.fixing.step(&session).await?);
     let repository = arguments.repository.as_deref();
@@ -86,7 +92,8 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
             return print(&report::inert::visible(&sentence)).map(|()| Exit::Done);
         }
     }
-    eprintln!("Reviewing {}: {}", report::inert::visible(&name), count(snapshot.files.len(), "file"));
+    let verb = if arguments.dry_run { "Planning the review of" } else { "Reviewing" };
+    eprintln!("{verb} {}: {}", report::inert::visible(&name), count(snapshot.files.len(), "file"));
 
     let mode = arguments.team.then_some(Mode::Team).or(arguments.solo.then_some(Mode::Solo));
     let occasion = if posting == Posting::Nothing { Occasion::ReadOnly } else { Occasion::Asked };
@@ -104,6 +111,16 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     }
     let assignment =
         Assignment { snapshot: &snapshot, background: &background, reviewed: None, mode, occasion, proof };
+    if arguments.dry_run {
+        let forecast =
+            session.with_context(async |context| review::forecast(context, &assignment).await).await?;
+        let text = match arguments.format {
+            Format::Text => forecast.text(),
+            Format::Markdown => forecast.markdown(),
+            Format::Json | Format::Sarif => format!("{:#}\n", forecast.json()),
+        };
+        return print(&text).map(|()| Exit::Done);
+    }
     let mut report = session.with_context(async |context| review::review(context, &assignment).await).await?;
     let document = match arguments.format {
         Format::Text => print(&report::terminal::render(&report)).and(Ok(None))?,

@@ -72,6 +72,7 @@ pub(super) fn review(given: &Arguments<'_>) -> Parsed {
             "--publish" => choose(&mut options.delivery, Delivery::Publish, DELIVERIES)?,
             "--full" => options.full = true,
             "--pick" => options.pick = true,
+            "--dry-run" => options.dry_run = true,
             "--prove" => {
                 let approved = prose.extract_if(.., |word| commit(word).is_some()).next();
                 options.prove = Some(Prove { approved: approved.as_deref().and_then(commit) });
@@ -82,7 +83,7 @@ pub(super) fn review(given: &Arguments<'_>) -> Parsed {
         }
     }
     let is_flags_name = |word: &String| {
-        ["team", "solo", "draft", "publish", "full", "pick", "prove"].contains(&word.as_str())
+        ["team", "solo", "draft", "publish", "full", "pick", "prove", "dry-run"].contains(&word.as_str())
     };
     match prose.as_slice() {
         // `@app review was wrong` asks for none, but `/review the new parser` does.

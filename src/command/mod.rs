@@ -59,6 +59,7 @@ pub(crate) struct ReviewOptions {
     pub delivery: Option<Delivery>,
     pub full: bool,
     pub pick: bool,
+    pub dry_run: bool,
     pub prove: Option<Prove>,
 }
 
@@ -106,7 +107,7 @@ struct Syntax {
 const COMMANDS: &[Syntax] = &[
     Syntax {
         names: &["review", "review-changes"],
-        usage: "/review [--team | --solo] [--full] [--pick] [--draft | --publish] [--prove [COMMIT]]",
+        usage: "/review [--team | --solo] [--full] [--pick] [--draft | --publish] [--prove [COMMIT]] [--dry-run]",
         parse: arguments::review,
     },
     Syntax { names: &["post"], usage: "/post 1,3,5 | 2-4 | all | none", parse: arguments::post },

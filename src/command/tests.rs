@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::*;
 
 const PLAIN: ReviewOptions =
-    ReviewOptions { mode: None, delivery: None, full: false, pick: false, prove: None };
+    ReviewOptions { mode: None, delivery: None, full: false, pick: false, dry_run: false, prove: None };
 const REVIEW: Command = Command::Review(PLAIN);
 const TEAM: Command = Command::Review(ReviewOptions { mode: Some(Mode::Team), ..PLAIN });
 
@@ -45,6 +45,7 @@ fn finds_a_command_however_it_is_typed() {
                 delivery: Some(Delivery::Draft),
                 full: true,
                 pick: true,
+                dry_run: false,
                 prove: None,
             }),
         ),

@@ -54,6 +54,7 @@ impl Settings {
                 time: seconds(sources, "max_run_seconds")?,
                 tokens: sources.get_or_default::<NonZeroU64>("max_run_tokens")?.get(),
                 dollars: dollars(sources, "max_run_cost")?,
+                related_tokens: sources.get_or_default("related_tokens")?,
             },
             write_interval: Duration::from_millis(sources.get_or_default("write_interval_ms")?),
             jira: jira::read(sources)?,

@@ -85,6 +85,7 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Both, "model_prices", "USD per million tokens, as provider/model=input/output,..."),
         setting(Both, "context_window", "Tokens of the model's window to use"),
         setting(Both, "max_output_tokens", "Tokens that one answer may have"),
+        setting(Both, "related_tokens", "Tokens of related code to show beside a diff").or("12000"),
         setting(Both, "max_turns", "Model calls that one agent may make").or("16"),
         setting(Both, "max_run_seconds", "Time that one run may spend with the model").or("1800"),
         setting(Both, "max_run_cost", "USD that one run may spend").or("5"),

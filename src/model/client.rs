@@ -37,12 +37,14 @@ impl Client {
         Ok(Self { http })
     }
 
-    /// `until_begun` is dropped as soon as the first response begins or the first attempt fails.
+    /// `until_begun` is dropped as soon as the first response begins or the first attempt fails. Past `patience`, a
+    /// failed attempt is the last.
     pub(crate) async fn complete(
         &self,
         model: &Model,
         request: &Request<'_>,
         until_begun: impl Send,
+        patience: Instant,
     ) -> Result<Reply, ModelError> {
         let mut until_begun = Some(until_begun);
         let mut retries = 0;
@@ -58,7 +60,9 @@ impl Client {
                 error.detail = error.detail.replace(key.expose_secret(), secrets::MASK);
             }
             let wait = error.retry_after.unwrap_or_else(|| crate::backoff(retries));
-            if error.kind != Kind::Unavailable || retries == model.retries || wait > LONGEST_RETRY_WAIT {
+            let has_waited_enough =
+                retries == model.retries || wait > LONGEST_RETRY_WAIT || Instant::now() >= patience;
+            if error.kind != Kind::Unavailable || has_waited_enough {
                 return Err(error);
             }
             tracing::info!(model = model.id(), "trying again in {wait:.1?}: {}", error.detail);

@@ -4,6 +4,7 @@ pub(crate) mod diagnosis;
 mod document;
 pub(crate) mod fix;
 mod follow_up;
+pub(crate) mod forecast;
 pub(crate) mod gate;
 pub(crate) mod inert;
 pub(crate) mod json;

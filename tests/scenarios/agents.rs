@@ -121,3 +121,30 @@ async fn a_repair_that_resends_only_part_loses_nothing() {
         assert_eq!((&report["status"], each(&report["findings"], "line")), (&json!(status), lines));
     }
 }
+
+#[tokio::test]
+async fn every_role_of_a_review_and_a_gate_is_shown_the_callers_unless_that_is_switched_off() {
+    let checkout = Checkout::new(script::reporting([])).await;
+    let commit = |rate: &str| {
+        checkout.commit(&[("tax.py", &format!("def sales_tax(total):\n    return total * {rate}\n"))]);
+    };
+    checkout.commit(&[("pay.py", "def pay(total):\n    return sales_tax(total)\n")]);
+    commit("0.2");
+    commit("20");
+    for (arguments, is_shown) in [
+        (&["review", "HEAD~", "--team"][..], true),
+        (&["gate", "HEAD~"], true),
+        (&["review", "HEAD~", "--related-tokens", "0"], false),
+    ] {
+        let before = checkout.model.requests().len();
+        assert_eq!(checkout.run(arguments).await.status, 0);
+        let requests = checkout.model.requests().split_off(before);
+        let has_caller = |it: &conclave_sim::model::Exchange| {
+            it.request.prefix.contains("## From pay.py\n1  def pay(total):")
+        };
+        assert!(
+            !requests.is_empty() && requests.iter().all(|it| has_caller(it) == is_shown),
+            "{arguments:?}"
+        );
+    }
+}

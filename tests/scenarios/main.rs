@@ -12,6 +12,7 @@ mod diagnosis_logs;
 mod doctor;
 mod drafts;
 mod draining;
+mod dry_runs;
 mod failures;
 mod fallback;
 mod fix_projects;

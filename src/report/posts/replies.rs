@@ -54,6 +54,7 @@ Conclave is an AI agent that reviews pull requests. People with write access can
 | `/review --team`, `/review --solo` | Uses specialists and a lead, or one reviewer |
 | `/review --draft`, `/review --publish` | Writes into your own pending review, or posts as the App |
 | `/review --pick` | Shows the findings first. Then choose with `/post 1,3-5`, `/post all` or `/post none` |
+| `/review --dry-run` | Says what a review would do and cost, and asks no model |
 | `/ask QUESTION` | Answers from the code, as does a reply in one of Conclave's threads |
 | `/gate`, `/gate --full` | Runs the quality gate on what has changed since the last one, or on all of the change |
 | `/fix`, `/fix 2,5`, `/fix nitpicks`, `/fix all` | Fixes, checks and commits. In a thread, `/fix` is for that finding |
@@ -204,4 +205,8 @@ pub(crate) fn answer(answer: &Answer) -> String {
 
 pub(crate) fn no_answer(why: &str) -> String {
     format!("Conclave could not answer, because {why}.")
+}
+
+pub(crate) fn dry_run_failed(why: &str) -> String {
+    format!("The dry run failed: {why}.")
 }

@@ -78,7 +78,10 @@ impl Order<'_> {
         let (question, own_key) = (accounts::question(self.person), format!("review/{}", self.key));
         let runs = self.attempt.runs_in(&[Lane::Review]).await?.into_iter();
         let unlinked = runs.filter(|run| {
-            run.question.as_ref() == Some(&question) && run.answer.is_none() && run.key != own_key
+            run.question.as_ref() == Some(&question)
+                && run.answer.is_none()
+                && run.key != own_key
+                && !options.dry_run
         });
         self.attempt.stop_runs(unlinked.map(|run| run.id).collect(), &Stop::Overtaken).await?;
         self.start(Work::Review(Cause::Command(Request {

@@ -2,6 +2,7 @@
 
 mod delivery;
 mod destination;
+mod dry_run;
 pub(super) mod pick;
 mod stopping;
 
@@ -99,6 +100,9 @@ impl ReviewRun<'_> {
             self.end_own_progress(status::NOT_NEEDED).await?;
             return Ok(Ending::Skipped.into());
         };
+        if let Some(request) = self.dry_run() {
+            return Box::pin(self.forecast(&pull, request)).await;
+        }
         let drafter = self.drafter().await?;
         let Some(examined) = self.examine(&pull, occasion, drafter.as_ref()).await? else {
             return Ok(Ending::Skipped.into());

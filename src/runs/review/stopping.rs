@@ -20,6 +20,11 @@ pub(crate) async fn admit_failure(
     }
     // The narrowest token, in case it was the wider one that could not be had.
     let run = ReviewRun { attempt, cause, github: attempt.client(Scope::Conversation).await? };
+    if let Some(request) = run.dry_run() {
+        return attempt
+            .reply(request.comment, attempt.key, &replies::dry_run_failed(error.in_public()))
+            .await;
+    }
     let (drafter, mut report) = (run.known_drafter(), stored_report(attempt));
     if let (Some(report), Some(choice)) = (&mut report, run.given_choice().await?) {
         report.narrow_to(choice.numbers.as_deref());

@@ -49,13 +49,23 @@ fn words(path: &str) -> impl Iterator<Item = &str> {
     path.split(|character: char| !character.is_alphanumeric())
 }
 
+pub(super) fn is_test(path: &str) -> bool {
+    word_among(path, TEST_WORDS).is_some()
+}
+
+/// A file's folder, and the words of its name but for those that mark a test.
+pub(super) fn split(path: &str) -> (&str, Vec<&str>) {
+    let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
+    (folder, words(name).filter(|word| !TEST_WORDS.contains(word)).collect())
+}
+
 fn word_among(path: &str, known: &[&'static str]) -> Option<&'static str> {
     words(path).find_map(|word| known.iter().copied().find(|known| known.eq_ignore_ascii_case(word)))
 }
 
 /// Each part must fit in `room` by itself.
 pub(super) fn pack<'a>(parts: Vec<Part<'a>>, room: usize) -> Vec<Vec<Part<'a>>> {
-    let size = |parts: &[Part<'_>]| parts.iter().map(|part| part.text.len()).sum::<usize>();
+    let size = |parts: &[Part<'_>]| parts.iter().map(Part::length).sum::<usize>();
     if size(&parts) <= room {
         return Vec::from_iter((!parts.is_empty()).then_some(parts));
     }
@@ -67,11 +77,11 @@ pub(super) fn pack<'a>(parts: Vec<Part<'a>>, room: usize) -> Vec<Vec<Part<'a>>> 
             free = 0;
         }
         for part in family {
-            if part.text.len() > free {
+            if part.length() > free {
                 groups.push(Vec::new());
                 free = room;
             }
-            free = free.saturating_sub(part.text.len());
+            free = free.saturating_sub(part.length());
             groups.last_mut().expect("there is no room until a group is added").push(part);
         }
     }
@@ -80,12 +90,7 @@ pub(super) fn pack<'a>(parts: Vec<Part<'a>>, room: usize) -> Vec<Vec<Part<'a>>> 
 
 /// The parts by folder, with each test beside the code that it is named after.
 fn families(parts: Vec<Part<'_>>) -> Vec<Vec<Part<'_>>> {
-    fn split(path: &str) -> (&str, Vec<&str>) {
-        let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
-        (folder, words(name).filter(|word| !TEST_WORDS.contains(word)).collect())
-    }
-    let is_test = |path| word_among(path, TEST_WORDS).is_some();
-    let code = parts.iter().map(|part| part.file.path.as_str()).filter(|path| !is_test(*path));
+    let code = parts.iter().map(|part| part.file.path.as_str()).filter(|path| !is_test(path));
     let homes: HashMap<Vec<&str>, &str> = code.map(split).map(|(folder, name)| (name, folder)).collect();
 
     let mut families: BTreeMap<&str, Vec<Part<'_>>> = BTreeMap::new();

@@ -4,6 +4,7 @@
 //! for a heading or a task of ours.
 
 mod groups;
+mod related;
 mod rows;
 mod scope;
 mod skips;
@@ -11,6 +12,7 @@ mod skips;
 use std::collections::BTreeSet;
 
 pub(crate) use groups::Risk;
+use related::Related;
 pub(crate) use rows::Rows;
 pub(crate) use scope::{Coverage, Part, Reviewed, Scope};
 
@@ -18,11 +20,15 @@ use crate::agent::RunContext;
 use crate::finding::Place;
 use crate::model::BYTES_PER_TOKEN;
 use crate::policy::house_rules::HouseRule;
-use crate::repo::Snapshot;
+use crate::repo::{GitError, Snapshot};
 use crate::report::Skip;
 use crate::text::{clip, clip_bytes, margin_width, one_line};
 
 const MOST_SIBLINGS: usize = 30;
+/// Each takes a search of the repository, and a run's budget seldom reaches further.
+const MOST_GROUPS_WITH_RELATED: usize = 16;
+/// Related code may have twice the bytes of the diff, and these.
+const RELATED_FOR_ANY_DIFF: usize = 8000;
 /// Lines around a place that is to be judged. The first with which all places fit is taken.
 const PLACE_CONTEXTS: [u32; 3] = [25, 8, 2];
 
@@ -41,6 +47,8 @@ pub(crate) struct Frame<'a> {
     whole_files: bool,
     /// In bytes. Half of the window: the rest is for the task, the tools' results and the answer.
     pub room: usize,
+    /// For code that is not in the diff. It comes on top.
+    related_room: usize,
 }
 
 /// A team's own sections, which come before the diff.
@@ -70,7 +78,9 @@ impl<'a> Frame<'a> {
             quoted_within(&snapshot.commit_messages.join("\n\n"), room / 16)
         );
         opening += &self::language(language);
-        Some(Self { snapshot, rules, opening, whole_files: !context.models.main()?.calls_tools, room })
+        let whole_files = !context.models.main()?.calls_tools;
+        let related_room = (context.limits().related_tokens as usize * BYTES_PER_TOKEN).min(room / 8);
+        Some(Self { snapshot, rules, opening, whole_files, room, related_room })
     }
 
     /// The parts that are due, in groups that each fit beside sections of `sections_length` bytes.
@@ -84,27 +94,49 @@ impl<'a> Frame<'a> {
 
     /// As much of the diff around the places as fits in half of the room.
     pub(crate) fn around<'s>(&self, scope: &Scope<'s>, places: &[&Place]) -> Vec<Part<'s>> {
-        let mut page = Page { text: String::new(), room: self.room / 2 };
-        let mut parts = Vec::new();
+        let (mut room, mut parts) = (self.room / 2, Vec::new());
         for context in PLACE_CONTEXTS {
-            parts = scope.around(places, context, page.room);
-            if parts.iter().map(|part| part.text.len()).sum::<usize>() <= page.room {
+            parts = scope.around(places, context, room);
+            if parts.iter().map(Part::length).sum::<usize>() <= room {
                 break;
             }
         }
-        parts.into_iter().filter(|part| page.add(&part.text)).collect()
+        parts.retain(|part| room.checked_sub(part.length()).map(|left| room = left).is_some());
+        parts
     }
 
-    /// Judges read the one briefing that is already cached, or else the diff around what they judge.
-    pub(crate) fn write_for_judges(
+    /// What the reviewers of each group read: its diff, and the code that they would otherwise fetch.
+    pub(crate) async fn write_for_reviewers(
         &self,
         scope: &Scope<'_>,
         groups: &[Vec<Part<'_>>],
         sections: &Sections,
+    ) -> Result<Vec<String>, GitError> {
+        let mut briefings = Vec::new();
+        for parts in groups {
+            let room = RELATED_FOR_ANY_DIFF + 2 * parts.iter().map(Part::length).sum::<usize>();
+            let related = match room.min(self.related_room) {
+                room @ 1.. if briefings.len() < MOST_GROUPS_WITH_RELATED => {
+                    Box::pin(Related::gather(&self.snapshot.tree, scope, parts, room, self.whole_files))
+                        .await?
+                }
+                _ => Related::default(),
+            };
+            briefings.push(self.write_with(scope, parts, sections, &related));
+        }
+        Ok(briefings)
+    }
+
+    /// Judges read the reviewers' one briefing, which is cached already, or else the diff around what they judge.
+    pub(crate) fn write_for_judges(
+        &self,
+        scope: &Scope<'_>,
+        briefings: &[String],
+        sections: &Sections,
         places: &[&Place],
     ) -> String {
-        match groups {
-            [only] => self.write(scope, only, sections),
+        match briefings {
+            [only] => only.clone(),
             _ => {
                 let sections = Sections { text: sections.text.clone(), is_incremental: false };
                 self.write(scope, &self.around(scope, places), &sections)
@@ -139,6 +171,16 @@ impl<'a> Frame<'a> {
     }
 
     pub(crate) fn write(&self, scope: &Scope<'_>, parts: &[Part<'_>], sections: &Sections) -> String {
+        self.write_with(scope, parts, sections, &Related::default())
+    }
+
+    fn write_with(
+        &self,
+        scope: &Scope<'_>,
+        parts: &[Part<'_>],
+        sections: &Sections,
+        related: &Related,
+    ) -> String {
         let since = if sections.is_incremental { format!(" {SINCE}") } else { String::new() };
         let mut text = format!(
             "{}{}{}\n# The diff\n\n{MARGINS}{since}\n",
@@ -146,7 +188,8 @@ impl<'a> Frame<'a> {
             self.rules_for(parts).0,
             sections.text
         );
-        text.extend(parts.iter().map(|part| part.text.as_str()));
+        text.extend(parts.iter().map(|part| scope::heading(part.file) + &rows::text(&related.widen(part))));
+        text += &related.section;
 
         let shown: BTreeSet<&str> = parts.iter().map(|part| part.file.path.as_str()).collect();
         let mut page = Page { room: text.len() + self.room / 16, text };
@@ -231,7 +274,7 @@ fn siblings<'a>(snapshot: &'a Snapshot, paths: &BTreeSet<&'a str>) -> impl Itera
 
 /// All of a small change, with no line cut.
 pub(crate) fn whole_diff(snapshot: &Snapshot) -> String {
-    let file = |file| format!("{}{}\n", scope::heading(file), rows::whole(file).rows.join("\n"));
+    let file = |file| scope::heading(file) + &rows::text(&rows::whole(file).rows);
     String::from_iter(snapshot.files.iter().map(file)).replace('\r', " ")
 }
 

@@ -1,20 +1,66 @@
 //! A file's diff as rows, each behind a margin: all of it, what is new since a review, or the parts
 //! around some places.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::finding::Span;
 use crate::repo::ChangedFile;
 use crate::repo::diff::{self, Line};
+use crate::repo::outline::Lines;
 use crate::text::margin_width;
 
 /// Around what is new since the last review.
 const NEW_CONTEXT: usize = 12;
-const GAP: &str = "...";
+
+#[derive(Clone)]
+pub(crate) struct Row {
+    /// With its margin.
+    pub text: String,
+    kind: Kind,
+}
+
+/// The numbers are those of the new file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Gap,
+    Unchanged(u32),
+    Added(u32),
+    Gone,
+}
+
+impl Row {
+    pub(super) fn gap() -> Self {
+        Self { text: "...".into(), kind: Kind::Gap }
+    }
+
+    fn unchanged(number: u32, text: &str, width: usize) -> Self {
+        Self { text: format!("{number:width$}  {text}"), kind: Kind::Unchanged(number) }
+    }
+
+    pub(super) fn line(&self) -> Option<u32> {
+        if let Kind::Unchanged(line) | Kind::Added(line) = self.kind { Some(line) } else { None }
+    }
+
+    pub(super) fn added_line(&self) -> Option<u32> {
+        if let Kind::Added(line) = self.kind { Some(line) } else { None }
+    }
+
+    pub(super) fn is_gone(&self) -> bool {
+        self.kind == Kind::Gone
+    }
+
+    pub(super) fn clipped(&self, most: usize) -> Self {
+        Self { text: crate::text::clip(&self.text, most), kind: self.kind }
+    }
+}
+
+pub(super) fn text(rows: &[Row]) -> String {
+    rows.iter().flat_map(|row| [&row.text, "\n"]).collect()
+}
 
 #[derive(Default)]
 pub(crate) struct Rows {
-    pub rows: Vec<String>,
+    pub rows: Vec<Row>,
     /// How many of them are added or deleted lines.
     pub changed: usize,
 }
@@ -79,21 +125,26 @@ fn render(
     taken_out: &BTreeMap<usize, Vec<&str>>,
 ) -> Rows {
     let mut rows = Rows::default();
-    let width = margin_width(file.lines().flat_map(|line| [line.old, line.new]).flatten().max().unwrap_or(0));
-    let gone = |at| taken_out.get(&at).into_iter().flatten().map(|text| format!("{:width$}~ {text}", ""));
+    let width = width_for(file);
+    let taken = |text| Row { text: format!("{:width$}~ {text}", ""), kind: Kind::Gone };
+    let gone = |at| taken_out.get(&at).into_iter().flatten().map(taken);
     let (mut at, mut broken) = (0, false);
     for hunk in &file.hunks {
         for line in &hunk.lines {
             let show = show(at, line);
             if show != Show::No && std::mem::take(&mut broken) && !rows.rows.is_empty() {
-                rows.rows.push(GAP.into());
+                rows.rows.push(Row::gap());
             }
             rows.rows.extend(gone(at));
+            let signed = |number: u32, kind| Row {
+                text: format!("{number:width$}{} {}", line.sign(), line.text),
+                kind,
+            };
             rows.rows.extend(match (show, line.old, line.new) {
-                (Show::AsChange, Some(old), None) => Some(format!("{old:width$}- {}", line.text)),
-                (Show::AsChange, None, Some(new)) => Some(format!("{new:width$}+ {}", line.text)),
+                (Show::AsChange, Some(old), None) => Some(signed(old, Kind::Gone)),
+                (Show::AsChange, None, Some(new)) => Some(signed(new, Kind::Added(new))),
                 (Show::No, ..) | (_, _, None) => None,
-                (_, _, Some(new)) => Some(format!("{new:width$}  {}", line.text)),
+                (_, _, Some(new)) => Some(Row::unchanged(new, &line.text, width)),
             });
             rows.changed += usize::from(show == Show::AsChange && (line.is_added() || line.is_deleted()));
             broken |= show == Show::No;
@@ -106,15 +157,98 @@ fn render(
     rows
 }
 
+fn width_for(file: &ChangedFile) -> usize {
+    let last_old = file.lines().filter_map(|line| line.old).last().unwrap_or(0);
+    margin_width(last_old.max(file.after.text.lines().count() as u32))
+}
+
+/// Each added line, and for each deletion the two lines between which it stood.
+pub(super) fn touched(rows: &[Row]) -> Vec<Lines> {
+    let stretches = rows.windows(2).filter_map(|pair| match (pair[0].kind, pair[1].kind) {
+        (Kind::Unchanged(before), Kind::Gone) => Some(before..=before + 1),
+        _ => None,
+    });
+    rows.iter().filter_map(Row::added_line).map(|line| line..=line).chain(stretches).collect()
+}
+
+/// The rows of a file's diff, with `more` of its lines among them.
+pub(super) fn widened(file: &ChangedFile, rows: &[Row], more: &BTreeSet<u32>) -> Vec<Row> {
+    among(rows, &file.after.text, more, width_for(file))
+}
+
+/// Some lines of a text.
+pub(super) fn excerpt(text: &str, lines: &BTreeSet<u32>) -> Vec<Row> {
+    among(&[], text, lines, margin_width(lines.last().copied().unwrap_or(0)))
+}
+
+fn among(rows: &[Row], text: &str, more: &BTreeSet<u32>, width: usize) -> Vec<Row> {
+    let shown = BTreeSet::from_iter(rows.iter().filter_map(Row::line));
+    let more = text.lines().zip(1..).filter(|(_, line)| more.contains(line) && !shown.contains(line));
+    let mut more = more.map(|(text, line)| Row::unchanged(line, text, width)).peekable();
+    let (mut all, mut last) = (Vec::new(), None);
+    let mut add = |stretch: &[Row]| {
+        let first = stretch.iter().find_map(Row::line);
+        if !all.is_empty() && (first.is_none() || first != last.map(|last| last + 1)) {
+            all.push(Row::gap());
+        }
+        all.extend_from_slice(stretch);
+        last = stretch.iter().rev().find_map(Row::line);
+    };
+    for stretch in rows.split(|row| row.kind == Kind::Gap).filter(|stretch| !stretch.is_empty()) {
+        let first = stretch.iter().find_map(Row::line);
+        while let Some(row) = more.next_if(|row| row.line() < first) {
+            add(&[row]);
+        }
+        add(stretch);
+    }
+    more.for_each(|row| add(&[row]));
+    all
+}
+
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
     use crate::repo::fixture::Fixture;
 
     async fn new_rows([base, head]: [&str; 2], [later_base, later_head]: [&str; 2]) -> Vec<String> {
         let then = Fixture::new(&[("a", base)]).change(&[("a", head)]).await;
         let now = Fixture::new(&[("a", later_base)]).change(&[("a", later_head)]).await;
-        since(&now.files[0], &then.files[0]).rows
+        since(&now.files[0], &then.files[0]).rows.into_iter().map(|row| row.text).collect()
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(25))]
+
+        #[test]
+        fn widening_keeps_the_diff_and_marks_just_the_gaps(
+            edits in prop::collection::btree_map(1..60u32, any::<bool>(), 1..4),
+            more in prop::collection::btree_set(1..70u32, 0..40),
+        ) {
+            let old = String::from_iter((1..60).map(|line| format!("{line}\n")));
+            let new = String::from_iter((1..60).map(|line| match edits.get(&line) {
+                Some(true) => format!("{line}\nnew\n"),
+                Some(false) => String::new(),
+                None => format!("{line}\n"),
+            }));
+            let runtime = tokio::runtime::Runtime::new().unwrap();
+            let snapshot = runtime.block_on(Fixture::new(&[("a", &old)]).change(&[("a", &new)]));
+            let diff = whole(&snapshot.files[0]).rows;
+            let wide = widened(&snapshot.files[0], &diff, &more);
+
+            let signed = |rows: &[Row]| Vec::from_iter(text(rows).lines().filter(|row| row.contains(['+', '-'])).map(String::from));
+            prop_assert_eq!(signed(&wide), signed(&diff));
+            let lines = Vec::from_iter(new.lines());
+            let wanted = more.iter().copied().filter(|line| *line as usize <= lines.len());
+            let wanted = BTreeSet::from_iter(wanted.chain(diff.iter().filter_map(Row::line)));
+            prop_assert_eq!(Vec::from_iter(wide.iter().filter_map(Row::line)), Vec::from_iter(wanted.clone()));
+            for (row, line) in wide.iter().filter_map(|row| Some((row, row.line()?))) {
+                prop_assert_eq!(&row.text[4..], lines[line as usize - 1]);
+            }
+            let jumps = wanted.iter().skip(1).filter(|line| !wanted.contains(&(*line - 1))).count();
+            prop_assert_eq!(wide.iter().filter(|row| row.kind == Kind::Gap).count(), jumps);
+        }
     }
 
     #[tokio::test]

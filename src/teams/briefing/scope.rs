@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::rows::{self, Rows};
+use super::rows::{self, Row, Rows};
 use super::skips;
 use crate::agent::Reading;
 use crate::finding::{Place, Span};
-use crate::policy::Policy;
+use crate::policy::{PathSet, Policy};
 use crate::repo::{Attributes, ChangedFile, Content, GitError, Snapshot, Tree};
 use crate::report::{FileReport, Skip};
-use crate::text::{clip, one_line};
+use crate::text::one_line;
 
 /// In characters.
 pub(crate) const LONGEST_LINE: usize = 4000;
@@ -48,9 +48,18 @@ impl Reviewed {
 /// A file's diff, or a piece of one that is too long for a window.
 pub(crate) struct Part<'a> {
     pub file: &'a ChangedFile,
-    pub text: String,
+    pub(super) rows: Vec<Row>,
+    /// Whether other parts hold more of the file's diff.
+    pub(super) is_piece: bool,
     /// It could use up the budget of one review after another, and keep the other files waiting.
-    pub goes_last: bool,
+    pub(super) goes_last: bool,
+}
+
+impl Part<'_> {
+    /// In bytes.
+    pub(super) fn length(&self) -> usize {
+        heading(self.file).len() + self.rows.iter().map(|row| row.text.len() + 1).sum::<usize>()
+    }
 }
 
 /// How far the reviewers got with a group of parts.
@@ -78,6 +87,8 @@ impl Coverage {
 
 pub(crate) struct Scope<'a> {
     snapshot: &'a Snapshot,
+    ignored: PathSet,
+    attributes: Attributes,
     /// For each of the snapshot's files.
     pub files: Vec<FileReport>,
     pub due: Vec<(&'a ChangedFile, Rows)>,
@@ -93,10 +104,10 @@ impl<'a> Scope<'a> {
         let old_paths = snapshot.files.iter().filter_map(|file| file.renamed_from.as_deref());
         let (ignored, attributes) =
             (policy.ignored(), Attributes::read(base, snapshot.paths().chain(old_paths)).await?);
-        let mut scope = Self { snapshot, files: Vec::new(), due: Vec::new() };
+        let mut scope = Self { snapshot, ignored, attributes, files: Vec::new(), due: Vec::new() };
         for file in &snapshot.files {
             let rows = match (
-                skips::by_rule(file, &ignored, &attributes),
+                skips::by_rule(file, &scope.ignored, &scope.attributes),
                 reviewed.and_then(|reviewed| reviewed.version_of(file)),
             ) {
                 (Some(skip), _) => Err(skip),
@@ -151,6 +162,11 @@ impl<'a> Scope<'a> {
         self.position(path).and_then(|at| self.files[at].skipped).is_some_and(Skip::is_by_rule)
     }
 
+    /// The same for any file of the repository, by its name and as much of its text as is known.
+    pub(super) fn leaves_out(&self, path: &str, text: &str) -> bool {
+        skips::by_name_and_text(path, text, &self.ignored, &self.attributes).is_some()
+    }
+
     fn position(&self, path: &str) -> Option<usize> {
         self.files.binary_search_by(|file| file.path.as_str().cmp(path)).ok()
     }
@@ -160,10 +176,11 @@ impl<'a> Scope<'a> {
         let mut reports = self.files.iter_mut().filter(|file| file.skipped.is_none());
         let mut parts = Vec::new();
         for ((file, rows), report) in self.due.iter().zip(&mut reports) {
-            report.cut_lines = rows.rows.iter().filter(|row| shown(row, room) != **row).count();
-            let pieces = pieces(file, rows, room);
-            let goes_last = pieces.len() > 1 || report.is_partly_reviewed;
-            parts.extend(pieces.into_iter().map(|part| Part { goes_last, ..part }));
+            report.cut_lines = rows.rows.iter().filter(|row| shown(row, room).text != row.text).count();
+            let pieces = pieces(file, rows, room).into_iter();
+            parts.extend(
+                pieces.map(|part| Part { goes_last: part.is_piece || report.is_partly_reviewed, ..part }),
+            );
         }
         parts
     }
@@ -190,25 +207,23 @@ pub(super) fn heading(file: &ChangedFile) -> String {
     format!("\n## File: {} ({})\n", one_line(&file.path), facts.join(", "))
 }
 
-fn shown(row: &str, room: usize) -> String {
+fn shown(row: &Row, room: usize) -> Row {
     // A character takes up to four bytes.
-    clip(row, LONGEST_LINE.min(room / 5))
+    row.clipped(LONGEST_LINE.min(room / 5))
 }
 
 fn pieces<'a>(file: &'a ChangedFile, rows: &Rows, room: usize) -> Vec<Part<'a>> {
-    let mut pieces = Vec::new();
-    let mut text = heading(file);
+    let (mut pieces, mut piece) = (Vec::new(), Vec::new());
+    let heading = heading(file).len();
+    let mut length = heading;
     for row in rows.rows.iter().map(|row| shown(row, room)) {
-        if text.len() + row.len() >= room {
-            pieces.push(Part {
-                file,
-                goes_last: false,
-                text: std::mem::replace(&mut text, heading(file) + "...\n"),
-            });
+        if length + row.text.len() >= room {
+            pieces.push(std::mem::replace(&mut piece, vec![Row::gap()]));
+            length = heading + Row::gap().text.len() + 1;
         }
-        text += &row;
-        text.push('\n');
+        length += row.text.len() + 1;
+        piece.push(row);
     }
-    pieces.push(Part { file, goes_last: false, text });
-    pieces
+    let is_piece = !pieces.is_empty();
+    pieces.into_iter().chain([piece]).map(|rows| Part { file, rows, is_piece, goes_last: false }).collect()
 }

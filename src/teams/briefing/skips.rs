@@ -41,7 +41,12 @@ pub(super) fn by_rule(file: &ChangedFile, ignored: &PathSet, attributes: &Attrib
 }
 
 /// A `linguist` attribute that is set or unset overrides the built-in rules of its kind.
-fn by_name_and_text(path: &str, text: &str, ignored: &PathSet, attributes: &Attributes) -> Option<Skip> {
+pub(super) fn by_name_and_text(
+    path: &str,
+    text: &str,
+    ignored: &PathSet,
+    attributes: &Attributes,
+) -> Option<Skip> {
     let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
     let ends_in = |endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
     let attribute = |name| attributes.get(path, name);

@@ -112,12 +112,12 @@ async fn consult(
 ) -> Result<Vec<String>, Error> {
     let groups = frame.groups(scope, sections.text.len() + roles::LONGEST_TASK);
     panel.report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
-    let briefings = groups.iter().map(|group| (group.as_slice(), frame.write(scope, group, sections)));
+    let briefings = frame.write_for_reviewers(scope, &groups, sections).await?;
     let harvest =
-        reviewers::find(panel, &assignment.settings.policy.gate, scope, briefings.collect()).await?;
+        reviewers::find(panel, &assignment.settings.policy.gate, scope, &groups, &briefings).await?;
     scope.record(&groups, &harvest.coverage);
 
-    let brief = |places: &[&Place]| frame.write_for_judges(scope, &groups, sections, places);
+    let brief = |places: &[&Place]| frame.write_for_judges(scope, &briefings, sections, places);
     // In this order, since of two claims that lead to one edit only one may be right.
     let findings = challenge(panel, &brief, harvest.findings, earlier).await?;
     let findings = arbitration::collapse(findings, panel.snapshot, &mut panel.report.dropped);

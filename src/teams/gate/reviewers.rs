@@ -58,10 +58,11 @@ pub(super) async fn find(
     panel: &mut Panel<'_>,
     policy: &GatePolicy,
     scope: &Scope<'_>,
-    groups: Vec<(&[Part<'_>], String)>,
+    groups: &[Vec<Part<'_>>],
+    briefings: &[String],
 ) -> Result<Harvest, Error> {
     let mut harvest = Harvest::default();
-    for ((parts, briefing), number) in groups.into_iter().zip(1..) {
+    for ((parts, briefing), number) in groups.iter().zip(briefings).zip(1..) {
         if let Some(skip) = panel.reason_to_stop(&harvest.coverage) {
             harvest.coverage.push(Coverage::None(skip));
             continue;

@@ -9,6 +9,10 @@ use crate::teams::panel::{Brief, Docket, Entry, Panel, Verdict, hearings, judge}
 /// Neighbours are judged together, so repeats seldom fall to two leads.
 const FINDINGS_PER_LEAD: usize = 60;
 
+pub(super) fn is_needed(mode: Mode, groups: usize) -> bool {
+    mode == Mode::Team || groups > 1
+}
+
 /// A finding on which the lead says nothing goes on to the challenger.
 pub(super) async fn judge_all(
     panel: &mut Panel<'_>,

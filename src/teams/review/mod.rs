@@ -3,6 +3,7 @@
 
 mod case;
 mod follow_up;
+mod forecast;
 mod lead;
 mod plan;
 mod proving;
@@ -11,18 +12,21 @@ mod roles;
 mod tickets;
 
 use follow_up::FollowUp;
+pub(crate) use forecast::forecast;
 pub(crate) use proving::Proving;
 pub(crate) use roles::{TICKETS as TICKET_ROLE, names as roles, optional as optional_roles};
 
-use super::briefing::{Frame, Reviewed, Scope, Sections};
+use super::briefing::{Frame, Part, Reviewed, Scope, Sections};
 use super::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
 use super::{Background, Error, proof};
 use crate::agent::{Answer, RunContext};
 use crate::finding::{self, Finding, Stage};
-use crate::policy::house_rules;
+use crate::model::ToolSpec;
+use crate::policy::house_rules::{self, HouseRule};
 use crate::repo::Snapshot;
 use crate::report::{Extent, Mode, Report, Skip, Status};
 
+#[derive(Clone, Copy)]
 pub(crate) struct Assignment<'a> {
     pub snapshot: &'a Snapshot,
     pub background: &'a Background,
@@ -45,13 +49,64 @@ pub(crate) enum Occasion {
     ReadOnly,
 }
 
+/// What is read before any model is asked.
+struct Groundwork<'a> {
+    scope: Scope<'a>,
+    rules: Vec<HouseRule>,
+    topics: Topics<'a>,
+}
+
+impl<'a> Groundwork<'a> {
+    async fn lay(&Assignment { snapshot, background, reviewed, .. }: &Assignment<'a>) -> Result<Self, Error> {
+        let (policy, base) = (&background.settings.policy, snapshot.base().await?);
+        Ok(Self {
+            scope: Scope::new(snapshot, &base, policy, reviewed).await?,
+            rules: house_rules::gather(&base, snapshot.paths(), policy, &background.lessons).await?,
+            topics: Topics::locate(snapshot, background).await?,
+        })
+    }
+}
+
+/// What the models are to be sent.
+struct Papers<'a> {
+    sections: Sections,
+    ticket_task: Option<String>,
+    groups: Vec<Vec<Part<'a>>>,
+    /// For each group.
+    briefings: Vec<String>,
+    answers: Vec<ToolSpec>,
+}
+
+impl<'a> Papers<'a> {
+    async fn write(
+        assignment: &Assignment<'_>,
+        frame: &Frame<'_>,
+        scope: &mut Scope<'a>,
+        follow_up: &FollowUp<'_>,
+        checked: &[Finding],
+    ) -> Result<Self, Error> {
+        let text =
+            panel::checked(checked, frame.room / 32) + &follow_up.topics.exclusion_list(frame.room / 4);
+        let sections = Sections { text, is_incremental: assignment.reviewed.is_some() };
+        let ticket_task = tickets::task(&assignment.background.tickets, frame.room / 4);
+        let mut groups =
+            frame.groups(scope, sections.text.len() + ticket_task.as_ref().map_or(0, String::len));
+        if assignment.occasion == Occasion::FixCheck {
+            groups.clear();
+        }
+        let briefings = frame.write_for_reviewers(scope, &groups, &sections).await?;
+
+        let mut answers = vec![reviewers::Findings::spec(), Verdicts::spec()];
+        answers.extend(follow_up.has_questions().then(Stances::spec));
+        answers.extend(assignment.proof.map(|_| proof::answer_tool()));
+        Ok(Self { sections, ticket_task, groups, briefings, answers })
+    }
+}
+
 pub(crate) async fn review(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<Report, Error> {
     let Assignment { snapshot, background, reviewed, occasion, .. } = *assignment;
     let policy = &background.settings.policy;
-    let base = snapshot.base().await?;
-    let mut scope = Scope::new(snapshot, &base, policy, reviewed).await?;
-    let rules = house_rules::gather(&base, snapshot.paths(), policy, &background.lessons).await?;
-    let topics = Topics::locate(snapshot, background).await?;
+    let Groundwork { mut scope, rules, topics } = Groundwork::lay(assignment).await?;
     let mut follow_up = FollowUp::plan(snapshot, &topics, occasion);
 
     let mut report = Report::new(snapshot, &background.settings);
@@ -94,17 +149,10 @@ async fn consult(
     follow_up: &mut FollowUp<'_>,
     report: &mut Report,
 ) -> Result<(), Error> {
-    let Assignment { snapshot, reviewed, occasion, .. } = *assignment;
-    let topics = follow_up.topics;
-    let text = panel::checked(&report.findings, frame.room / 32) + &topics.exclusion_list(frame.room / 4);
-    let sections = Sections { text, is_incremental: reviewed.is_some() };
-    let ticket_task = tickets::task(&assignment.background.tickets, frame.room / 4);
-    let groups = frame.groups(scope, sections.text.len() + ticket_task.as_ref().map_or(0, String::len));
+    let (Assignment { snapshot, occasion, .. }, topics) = (*assignment, follow_up.topics);
+    let Papers { sections, ticket_task, groups, briefings, answers } =
+        Papers::write(assignment, frame, scope, follow_up, &report.findings).await?;
     report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
-
-    let mut answers = vec![reviewers::Findings::spec(), Verdicts::spec()];
-    answers.extend(follow_up.has_questions().then(Stances::spec));
-    answers.extend(assignment.proof.map(|_| proof::answer_tool()));
     let mut panel = Panel::new(context, snapshot, &roles::SYSTEM, answers, report);
 
     let mut found = None;
@@ -112,16 +160,15 @@ async fn consult(
         scope.skip_all(Skip::NotAsked);
     } else if !groups.is_empty() {
         let plan = plan::choose(&scope.due, assignment.mode);
-        let briefings = groups.iter().map(|group| frame.write(scope, group, &sections)).collect();
         let harvest =
-            reviewers::find(&mut panel, assignment, plan.mode, briefings, ticket_task.as_deref()).await?;
+            reviewers::find(&mut panel, assignment, plan.mode, &briefings, ticket_task.as_deref()).await?;
         scope.record(&groups, &harvest.coverage);
         found = harvest.findings.map(|findings| (findings, plan.mode));
         panel.report.status = if found.is_some() { Status::Complete } else { Status::Failed };
         panel.report.plan = Some(plan);
     }
 
-    let brief = |places: &[&finding::Place]| frame.write_for_judges(scope, &groups, &sections, places);
+    let brief = |places: &[&finding::Place]| frame.write_for_judges(scope, &briefings, &sections, places);
     if let Some((findings, mode)) = found {
         let (exempt, findings): (Vec<Finding>, _) =
             findings.into_iter().partition(|finding| scope.is_exempt(&finding.place.path));
@@ -132,7 +179,7 @@ async fn consult(
         let findings = topics.without_repeats(finding::collapse(findings, dropped), dropped);
         let mut docket = Docket::new(findings, topics);
 
-        if mode == Mode::Team || groups.len() > 1 {
+        if lead::is_needed(mode, groups.len()) {
             lead::judge_all(&mut panel, &brief, &mut docket, mode).await?;
         }
         panel::challenge(&mut panel, &brief, &mut docket, roles::challenger).await?;

@@ -7,6 +7,7 @@ use super::roles::{self, SPECIALISTS, Specialist};
 use super::{Assignment, tickets};
 use crate::agent::{Answer, Task, lenient};
 use crate::finding::Finding;
+use crate::policy::ReviewPolicy;
 use crate::report::Mode;
 use crate::teams::Error;
 use crate::teams::briefing::Coverage;
@@ -44,32 +45,34 @@ pub(super) struct Harvest {
     pub coverage: Vec<Coverage>,
 }
 
+/// For one group.
+pub(super) fn tasks(policy: &ReviewPolicy, mode: Mode, ticket_task: Option<&str>) -> Vec<Task> {
+    let specialists =
+        Vec::from_iter(SPECIALISTS.iter().filter(|specialist| policy.has_role(specialist.name)));
+    match mode {
+        Mode::Solo if !specialists.is_empty() => vec![roles::solo(&specialists, ticket_task)],
+        _ => specialists.into_iter().map(Specialist::review).chain(ticket_task.map(roles::tickets)).collect(),
+    }
+}
+
 pub(super) async fn find(
     panel: &mut Panel<'_>,
     assignment: &Assignment<'_>,
     mode: Mode,
-    briefings: Vec<String>,
+    briefings: &[String],
     ticket_task: Option<&str>,
 ) -> Result<Harvest, Error> {
     let policy = &assignment.background.settings.policy.review;
-    let specialists: Vec<&Specialist> =
-        SPECIALISTS.iter().filter(|specialist| policy.has_role(specialist.name)).collect();
     let is_split = briefings.len() > 1;
-    let mut harvest = Harvest { findings: specialists.is_empty().then(Vec::new), coverage: Vec::new() };
-    for (done, briefing) in briefings.into_iter().enumerate() {
+    let has_nobody = tasks(policy, mode, None).is_empty();
+    let mut harvest = Harvest { findings: has_nobody.then(Vec::new), coverage: Vec::new() };
+    for (done, briefing) in briefings.iter().enumerate() {
         if let Some(skip) = panel.reason_to_stop(&harvest.coverage) {
             harvest.coverage.push(Coverage::None(skip));
             continue;
         }
         let ticket_task = ticket_task.filter(|_| done == 0);
-        let mut tasks: Vec<Task> = match mode {
-            Mode::Solo if !specialists.is_empty() => vec![roles::solo(&specialists, ticket_task)],
-            _ => specialists
-                .iter()
-                .map(|specialist| specialist.review())
-                .chain(ticket_task.map(roles::tickets))
-                .collect(),
-        };
+        let mut tasks = tasks(policy, mode, ticket_task);
         for task in tasks.iter_mut().filter(|_| is_split) {
             task.label += &format!(" (part {})", done + 1);
         }

@@ -1,0 +1,112 @@
+//! What a changed file's diff touches, uses and defines.
+
+use std::collections::{BTreeSet, HashSet};
+use std::io;
+
+use super::{Excerpt, around, covers, length};
+use crate::repo::GitError;
+use crate::repo::outline::{Family, Lines, Outline};
+use crate::teams::briefing::rows::{self, Row};
+use crate::teams::briefing::{Part, Risk};
+
+const LARGEST_PARSED_BYTES: usize = 512 << 10;
+// In lines.
+const LONGEST_FUNCTION: u32 = 200;
+const LONGEST_TYPE: u32 = 50;
+/// Where there is no grammar, or the function is too long.
+const REACH: u32 = 20;
+
+pub(super) struct Changed<'a> {
+    pub path: &'a str,
+    pub text: &'a str,
+    /// With the uses on added lines.
+    pub outline: Option<Outline>,
+    /// What it defined and no longer does.
+    pub removed: Vec<String>,
+    touched: Vec<Lines>,
+    added: BTreeSet<u32>,
+}
+
+impl<'a> Changed<'a> {
+    pub(super) async fn read_all(parts: &[Part<'a>]) -> Result<Vec<Self>, GitError> {
+        let parts = parts.iter().filter(|part| Risk::of(&part.file.path) != Risk::Prose);
+        let mut changed = Vec::new();
+        for part in parts {
+            changed.push(Self::read(part).await?);
+        }
+        changed.sort_by_cached_key(|file| std::cmp::Reverse(Risk::of(file.path)));
+        Ok(changed)
+    }
+
+    async fn read(part: &Part<'a>) -> Result<Self, GitError> {
+        let file = part.file;
+        let added = BTreeSet::from_iter(part.rows.iter().filter_map(Row::added_line));
+        let (mut outline, mut removed) = (None, Vec::new());
+        if Family::of(&file.path).is_some()
+            && file.before.len().max(file.after.text.len()) <= LARGEST_PARSED_BYTES
+        {
+            let (path, after, added) = (file.path.clone(), file.after.text.clone(), added.clone());
+            let before = if part.rows.iter().any(Row::is_gone) { file.before.clone() } else { String::new() };
+            let parse = move || {
+                let old = Outline::of(&path, &before, |_, _| false)?;
+                let new = Outline::of(&path, &after, |_, line| added.contains(&line))?;
+                let kept = HashSet::<_>::from_iter(new.definitions.iter().map(|it| &it.name));
+                let removed =
+                    old.public().map(|it| it.name.clone()).filter(|name| !kept.contains(name)).collect();
+                Some((Some(new), removed))
+            };
+            (outline, removed) =
+                tokio::task::spawn_blocking(parse).await.map_err(io::Error::from)?.unwrap_or_default();
+        }
+        let (path, text) = (&file.path, &file.after.text);
+        Ok(Self { path, text, outline, removed, touched: rows::touched(&part.rows), added })
+    }
+
+    /// The function or type around each changed line.
+    pub(super) fn enclosing(&self) -> Vec<Excerpt<'a>> {
+        let mut all = Vec::from_iter(self.touched.iter().filter_map(|touched| self.enclose(touched)));
+        all.dedup();
+        all.into_iter().map(|lines| Excerpt { path: self.path, lines }).collect()
+    }
+
+    fn enclose(&self, touched: &Lines) -> Option<Vec<Lines>> {
+        let Some(outline) = &self.outline else { return Some(vec![around(touched, REACH)]) };
+        let functions = Vec::from_iter(outline.functions.iter().filter(|lines| covers(lines, touched)));
+        if let Some(whole) = functions.iter().find(|lines| length(lines) <= LONGEST_FUNCTION) {
+            return Some(vec![(*whole).clone()]);
+        }
+        if let Some(long) = functions.last() {
+            return Some(vec![*long.start()..=long.start() + 3, around(touched, REACH)]);
+        }
+        let mut types = outline.public().map(|definition| &definition.lines);
+        types
+            .find(|lines| covers(lines, touched) && length(lines) <= LONGEST_TYPE)
+            .map(|lines| vec![lines.clone()])
+    }
+
+    /// The names whose users the change can break: first what it removes, then what it edits, then what it adds.
+    pub(super) fn defined(&self) -> Vec<&str> {
+        let is_touched = |lines: &Lines| self.touched.iter().any(|touched| covers(lines, touched));
+        let definitions = self.outline.iter().flat_map(Outline::public);
+        let mut touched = Vec::from_iter(definitions.filter(|it| {
+            match it.is_function || length(&it.lines) <= LONGEST_TYPE {
+                true => is_touched(&it.lines),
+                // An edit of one method says little about the users of its class.
+                false => self.added.contains(&it.line),
+            }
+        }));
+        touched.sort_by_key(|it| (it.lines.clone().all(|line| self.added.contains(&line)), !it.is_function));
+        distinct(self.removed.iter().chain(touched.into_iter().map(|it| &it.name)))
+    }
+
+    /// The functions, types and constants that its added lines name.
+    pub(super) fn used(&self) -> Vec<&str> {
+        let uses = self.outline.iter().flat_map(|outline| &outline.uses);
+        distinct(uses.filter(|it| it.is_notable).map(|it| &it.name))
+    }
+}
+
+fn distinct<'a>(names: impl Iterator<Item = &'a String>) -> Vec<&'a str> {
+    let mut seen = HashSet::new();
+    names.map(String::as_str).filter(|name| name.len() > 2 && seen.insert(*name)).collect()
+}

@@ -1,0 +1,160 @@
+//! The code that reviewers would otherwise spend turns fetching: the function around each hunk, the definitions
+//! that the change uses, its callers and its tests.
+
+mod changed;
+mod elsewhere;
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+
+use changed::Changed;
+use elsewhere::Elsewhere;
+
+use super::rows::{self, Row};
+use super::{Part, Scope};
+use crate::repo::outline::Lines;
+use crate::repo::{GitError, Tree};
+use crate::text::one_line;
+
+const INTRODUCTION: &str = "\n# Related code\n\nExcerpts from outside the diff, as the change leaves them: definitions that it \
+    uses, callers of what it changes, and tests. They were matched by name, so one may be a namesake. They are not \
+    under review.\n";
+const USERS: &str =
+    "\nThe other files of the same language that name what the change defines, edits or removes:\n";
+/// In characters.
+const LONGEST_LINE: usize = 300;
+/// For a line's margin and end.
+const BYTES_PER_ROW: usize = 7;
+
+/// Some lines of a file, which are shown all or not at all.
+struct Excerpt<'a> {
+    path: &'a str,
+    lines: Vec<Lines>,
+}
+
+#[derive(Default)]
+pub(super) struct Related {
+    /// For the files of the diff.
+    more_lines: BTreeMap<String, BTreeSet<u32>>,
+    /// On the other files.
+    pub section: String,
+}
+
+impl Related {
+    /// In about `room` bytes. With `has_whole_files`, the files of the diff need no more lines.
+    pub(super) async fn gather(
+        tree: &Tree,
+        scope: &Scope<'_>,
+        parts: &[Part<'_>],
+        room: usize,
+        has_whole_files: bool,
+    ) -> Result<Self, GitError> {
+        let changed = Changed::read_all(parts).await?;
+        let elsewhere = Elsewhere::search(tree, scope, &changed).await?;
+        let users = elsewhere.list_of_users(room / 12);
+
+        let mut choice = Choice { files: BTreeMap::new(), room: room.saturating_sub(users.len()) };
+        for (path, text) in elsewhere.texts() {
+            choice.files.insert(path, File::new(text, BTreeSet::new()));
+        }
+        for part in parts {
+            let shown = BTreeSet::from_iter(part.rows.iter().filter_map(Row::line));
+            // The lines next to a piece may be changed ones, which would read as unchanged.
+            if part.is_piece || has_whole_files || shown.is_empty() {
+                choice.files.remove(&*part.file.path);
+            } else {
+                choice.files.insert(&part.file.path, File::new(&part.file.after.text, shown));
+            }
+        }
+
+        let enclosing = in_turn(changed.iter().map(Changed::enclosing).collect());
+        let kept_for_others = choice.room / 2;
+        enclosing.iter().for_each(|excerpt| choice.take(excerpt, kept_for_others));
+        let others = in_turn(vec![elsewhere.definitions(), elsewhere.callers(), elsewhere.tests()]);
+        others.iter().chain(&enclosing).for_each(|excerpt| choice.take(excerpt, 0));
+
+        let mut related = Self::default();
+        for (path, file) in choice.files.into_iter().filter(|(_, file)| !file.chosen.is_empty()) {
+            if file.in_diff.is_empty() {
+                let rows = Vec::from_iter(
+                    rows::excerpt(file.text, &file.chosen).iter().map(|row| row.clipped(LONGEST_LINE)),
+                );
+                related.section += &format!("\n## From {}\n{}", one_line(path), rows::text(&rows));
+            } else {
+                related.more_lines.insert(path.to_owned(), file.chosen);
+            }
+        }
+        if !users.is_empty() {
+            related.section.insert_str(0, &format!("{USERS}{users}"));
+        }
+        if !related.section.is_empty() {
+            related.section.insert_str(0, INTRODUCTION);
+        }
+        Ok(related)
+    }
+
+    pub(super) fn widen<'p>(&self, part: &'p Part<'_>) -> Cow<'p, [Row]> {
+        match self.more_lines.get(&part.file.path) {
+            Some(more) => rows::widened(part.file, &part.rows, more).into(),
+            None => part.rows.as_slice().into(),
+        }
+    }
+}
+
+struct File<'a> {
+    text: &'a str,
+    lines: Vec<&'a str>,
+    in_diff: BTreeSet<u32>,
+    chosen: BTreeSet<u32>,
+}
+
+impl<'a> File<'a> {
+    fn new(text: &'a str, in_diff: BTreeSet<u32>) -> Self {
+        Self { text, lines: text.lines().collect(), in_diff, chosen: BTreeSet::new() }
+    }
+}
+
+struct Choice<'a> {
+    files: BTreeMap<&'a str, File<'a>>,
+    room: usize,
+}
+
+impl Choice<'_> {
+    /// Unless it would leave less than `reserve` of the room.
+    fn take(&mut self, excerpt: &Excerpt<'_>, reserve: usize) {
+        let Some(file) = self.files.get_mut(excerpt.path) else { return };
+        let is_fresh = |line: &u32| !file.in_diff.contains(line) && !file.chosen.contains(line);
+        let lines = excerpt.lines.iter().cloned().flatten().filter(is_fresh);
+        let fresh = BTreeMap::from_iter(
+            lines.filter_map(|line| Some((line, *file.lines.get(line.checked_sub(1)? as usize)?))),
+        );
+        let heading =
+            if file.chosen.is_empty() { excerpt.path.len() + 2 * BYTES_PER_ROW } else { BYTES_PER_ROW };
+        let bytes = heading + fresh.values().map(|text| text.len() + BYTES_PER_ROW).sum::<usize>();
+        if !fresh.is_empty() && bytes + reserve <= self.room {
+            self.room -= bytes;
+            file.chosen.extend(fresh.into_keys());
+        }
+    }
+}
+
+/// The first of each list, then the second of each, and so on.
+fn in_turn<T>(lists: Vec<Vec<T>>) -> Vec<T> {
+    let mut ranked = Vec::from_iter(lists.into_iter().flat_map(|list| list.into_iter().enumerate()));
+    ranked.sort_by_key(|(rank, _)| *rank);
+    ranked.into_iter().map(|(_, item)| item).collect()
+}
+
+fn length(lines: &Lines) -> u32 {
+    lines.end() - lines.start() + 1
+}
+
+fn covers(outer: &Lines, inner: &Lines) -> bool {
+    outer.start() <= inner.start() && inner.end() <= outer.end()
+}
+
+fn around(lines: &Lines, reach: u32) -> Lines {
+    lines.start().saturating_sub(reach)..=lines.end() + reach
+}
