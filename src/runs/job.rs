@@ -9,6 +9,7 @@ use super::gate::{GateCause, GateOrder};
 use crate::command::ReviewOptions;
 use crate::github::events::Event;
 use crate::github::{CommentRef, Person, PullRef, Subject, Target};
+use crate::policy::Delivery;
 use crate::report::diagnosis::Method;
 use crate::store::{NewRun, Run, Store};
 
@@ -149,8 +150,14 @@ impl Job {
             repository_name: is_from_github
                 .then(|| format!("{}/{}", target.pull.owner, target.pull.repository)),
             job: serde_json::to_string(self)?,
+            private_to: match &self.work {
+                Work::Review(Cause::Command(Request { person, options, .. })) => {
+                    (options.delivery == Some(Delivery::Draft)).then_some(person.id)
+                }
+                _ => None,
+            },
         };
-        Ok(store.add_run(&run).await?)
+        Ok(store.add_run(run).await?)
     }
 }
 

@@ -37,6 +37,8 @@ pub(super) struct Tenure {
     pub ceilings: Ceilings,
     /// Shared by whatever must not be dropped halfway. The worker takes it whole to hand the run over.
     pub busy: Arc<RwLock<()>>,
+    /// Shared by the writes to GitHub that are under way.
+    pub writing: Arc<RwLock<()>>,
 }
 
 struct Durable {
@@ -132,6 +134,7 @@ impl Journal {
     pub(crate) async fn fenced<T>(&self, write: impl Future<Output = T>) -> Result<T, JournalError> {
         let Some(durable) = &self.0 else { return Ok(write.await) };
         let (_busy, mut write) = (self.busy().await, Box::pin(write));
+        let _writing = durable.tenure.writing.read().await;
         loop {
             self.check_lease().await?;
             let until = Instant::now() + durable.tenure.lease_time / 4;

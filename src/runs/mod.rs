@@ -13,6 +13,7 @@ mod gate;
 mod intake;
 mod job;
 mod journal;
+mod lines;
 mod memory;
 mod pin;
 mod product;
@@ -29,6 +30,7 @@ use error::RunError;
 use job::Lane;
 pub(crate) use job::{Job, Work, delivery_key};
 pub(crate) use journal::{Journal, JournalError};
+use lines::Lines;
 pub(crate) use pin::pinned_title;
 pub(crate) use product::Product;
 use seats::Seats;
@@ -54,8 +56,10 @@ pub(crate) struct Service {
     pub accounts: Option<Arc<Accounts>>,
     pub models: model::Client,
     shutdown: Shutdown,
-    /// Deliveries need no seat, so a command is answered even while every reviewer is busy.
+    lines: Lines,
     seats: Arc<Seats>,
+    /// They have their own, so a command is answered even while every reviewer is busy.
+    deliveries_seats: Arc<Seats>,
     /// For reading what anyone can send, which so takes neither all memory nor a reviewer's seat.
     strangers_seats: Arc<Seats>,
 }
@@ -74,7 +78,9 @@ impl Service {
             accounts: accounts.transpose()?.map(Arc::new),
             app: github::App::new(settings.github.clone(), key, settings.write_interval)?,
             models: model::Client::new()?,
+            lines: Lines::default(),
             seats: Seats::new(server.workers),
+            deliveries_seats: Seats::new(worker::DELIVERIES_AT_ONCE),
             strangers_seats: Seats::new(server.workers.div_ceil(4)),
             webhook_secret,
             owners,

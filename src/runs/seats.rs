@@ -1,6 +1,6 @@
 //! Shares a process's workers out among installations, so that a busy one cannot starve the rest.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::oneshot;
@@ -13,9 +13,10 @@ pub(crate) struct Seats {
 #[derive(Default)]
 struct State {
     shares: HashMap<u64, Share>,
-    /// Oldest first.
-    waiting: Vec<(u64, oneshot::Sender<Seat>)>,
-    turns: u64,
+    /// Each installation's waiters, oldest first, with the tick at which they came.
+    waiting: HashMap<u64, VecDeque<(u64, oneshot::Sender<Seat>)>>,
+    held: usize,
+    ticks: u64,
 }
 
 /// The least goes first.
@@ -37,7 +38,11 @@ impl Seats {
 
     pub(super) async fn take(self: &Arc<Self>, installation: u64) -> Seat {
         let (sender, seat) = oneshot::channel();
-        self.state().waiting.push((installation, sender));
+        {
+            let State { waiting, ticks, .. } = &mut *self.state();
+            *ticks += 1;
+            waiting.entry(installation).or_default().push_back((*ticks, sender));
+        }
         self.hand_out();
         seat.await.expect("a waiter is dropped only once it has left")
     }
@@ -56,24 +61,32 @@ impl Seats {
     /// An installation at GitHub's rate limit can sit on every seat for an hour, so there are a few spare
     /// ones for those that hold none.
     fn next(&self) -> Option<(u64, oneshot::Sender<Seat>)> {
-        let State { shares, waiting, turns } = &mut *self.state();
-        waiting.retain(|(_, waiter)| !waiter.is_closed());
-        let share_of = |index: usize| shares.get(&waiting[index].0).copied().unwrap_or_default();
-        let first = (0..waiting.len()).min_by_key(|index| share_of(*index))?;
-        let spare = if share_of(first).held == 0 { self.size.div_ceil(4) } else { 0 };
-        if shares.values().map(|share| share.held).sum::<usize>() >= self.size + spare {
+        let State { shares, waiting, held, ticks } = &mut *self.state();
+        waiting.retain(|_, waiters| {
+            while waiters.pop_front_if(|(_, waiter)| waiter.is_closed()).is_some() {}
+            !waiters.is_empty()
+        });
+        let claims = waiting.iter().map(|(installation, waiters)| {
+            (shares.get(installation).copied().unwrap_or_default(), waiters[0].0, *installation)
+        });
+        let (share, _, installation) = claims.min()?;
+        let spare = if share.held == 0 { self.size.div_ceil(4) } else { 0 };
+        if *held >= self.size + spare {
             return None;
         }
-        *turns += 1;
-        let share = shares.entry(waiting[first].0).or_default();
-        *share = Share { held: share.held + 1, last_turn: *turns };
-        Some(waiting.remove(first))
+        (*held, *ticks) = (*held + 1, *ticks + 1);
+        shares.insert(installation, Share { held: share.held + 1, last_turn: *ticks });
+        Some((installation, waiting.get_mut(&installation)?.pop_front()?.1))
     }
 }
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.seats.state().shares.entry(self.installation).or_default().held -= 1;
+        {
+            let mut state = self.seats.state();
+            state.held -= 1;
+            state.shares.entry(self.installation).or_default().held -= 1;
+        }
         self.seats.hand_out();
     }
 }

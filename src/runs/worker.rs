@@ -11,6 +11,7 @@ use tokio::time::{sleep, timeout};
 use tracing::{Instrument, Span, field};
 
 use super::journal::Tenure;
+use super::seats::Seat;
 use super::{
     Attempt, Job, Journal, JournalError, Outcome, Product, RunError, Service, Stop, Work, answer, control,
     diagnose, fix, gate, intake, review,
@@ -24,6 +25,10 @@ pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(500);
 const GIVE_UP_AFTER: Duration = Duration::from_hours(24);
 /// Past this, it is likely the run itself that kills its workers.
 const MOST_STALLS: i64 = 10;
+/// So that a burst of them leaves the database free to store the next.
+pub(super) const DELIVERIES_AT_ONCE: usize = 8;
+/// A delivery that takes longer is waiting for GitHub, and goes on without its seat.
+const LONGEST_SITTING: Duration = Duration::from_secs(1);
 /// For the database to take a run back.
 const HAND_OVER_TIME: Duration = Duration::from_secs(3);
 
@@ -69,11 +74,15 @@ impl Service {
     async fn take_turn(&self, id: RunId) -> Result<(), JournalError> {
         let Some(run) = self.store.run(id).await? else { return Ok(()) };
         let job = match serde_json::from_str::<Job>(&run.job) {
-            // A newer release may have queued it, so it is left for a worker of that release.
-            Err(error) if age(&run) < GIVE_UP_AFTER => return Err(error.into()),
+            // A newer release may have queued it, so it goes back for a worker of that release.
+            Err(error) if age(&run) < GIVE_UP_AFTER => {
+                tracing::warn!("cannot read the run: {error}");
+                self.shutdown.unless_begun(sleep(self.server.lease)).await;
+                return Ok(self.store.hand_over(id, None).await?);
+            }
             job => job,
         };
-        let Some(lease) = self.wait_for_turn(&run).await? else { return Ok(()) };
+        let Some((lease, seat)) = self.wait_for_turn(&run, job.as_ref().ok()).await? else { return Ok(()) };
         let Ok(job) = job else {
             tracing::error!(key = run.key, "giving up, as no worker could read this run");
             return Ok(self
@@ -81,6 +90,17 @@ impl Service {
                 .finish(lease, Ending::Failed, None, Some("No worker could read this run"))
                 .await?);
         };
+        let rise = async {
+            sleep(LONGEST_SITTING).await;
+            drop(seat);
+            std::future::pending().await
+        };
+        // Boxed, so that a run takes up little memory while it waits.
+        tokio::select! { outcome = Box::pin(self.hold(&run, job, lease)) => outcome, never = rise => never }
+    }
+
+    async fn hold(&self, run: &Run, job: Job, lease: Lease) -> Result<(), JournalError> {
+        let id = RunId(run.id);
         Span::current().record("kind", job.work.kind()).record("delivery", job.delivery.as_deref());
         let Some(job) = self.where_it_is_now(job).await? else { return Ok(()) };
         if !self.owners.allow(&job.target.pull.owner) {
@@ -89,21 +109,24 @@ impl Service {
         tracing::info!(pull = %job.target.pull, "started");
 
         let (lease_time, ceilings) = (self.server.lease, self.server.ceilings);
-        let tenure = Tenure { lease, lease_time, ceilings, busy: Arc::default() };
+        let tenure = Tenure { lease, lease_time, ceilings, busy: Arc::default(), writing: Arc::default() };
+        let mut is_writing = false;
         let at_rest = async {
             self.shutdown.begun().await;
-            timeout(self.server.drain, tenure.busy.write()).await
+            let _ = timeout(self.server.drain, tenure.busy.write()).await;
+            is_writing = tenure.writing.try_write().is_err();
         };
         let outcome = tokio::select! {
-            outcome = self.persevere(&run, &job, &tenure) => Some(outcome?),
+            outcome = self.persevere(run, &job, &tenure) => Some(outcome?),
             lost = self.keep(lease) => return Err(lost.into()),
-            _ = at_rest => None,
+            () = at_rest => None,
         };
         match outcome {
-            Some(Some(outcome)) => return self.conclude(&run, &job, lease, outcome).await,
+            Some(Some(outcome)) => return self.conclude(run, &job, lease, outcome).await,
             Some(None) => tracing::info!(pull = %job.target.pull, "waiting for a person"),
             None => {
-                self.store.hand_over(id, Some(lease)).await?;
+                // A write that is cut off can still land, so whoever goes on must wait out the lease.
+                self.store.hand_over(id, Some(lease).filter(|_| !is_writing)).await?;
                 tracing::info!(pull = %job.target.pull, "handed over");
             }
         }
@@ -111,16 +134,30 @@ impl Service {
     }
 
     /// `None` if the run is no longer this worker's to take.
-    async fn wait_for_turn(&self, run: &Run) -> Result<Option<Lease>, StoreError> {
+    async fn wait_for_turn(
+        &self,
+        run: &Run,
+        job: Option<&Job>,
+    ) -> Result<Option<(Lease, Option<Seat>)>, StoreError> {
         let (id, mut changes) = (RunId(run.id), self.store.changes(Topic::Lane(&run.lane)));
-        while !self.shutdown.has_begun() {
-            match self.store.claim(id, self.server.lease).await? {
-                Claim::Granted(lease) => return Ok(Some(lease)),
-                Claim::Gone => return Ok(None),
-                Claim::Wait => drop(timeout(POLL_INTERVAL, changes.changed()).await),
+        // One that is to be taken over holds the lane already, so older ones wait for it.
+        let place = (!run.is_running).then(|| self.lines.join(&run.lane, run.id));
+        let come_forward = async || {
+            if let Some(place) = &place {
+                place.until_first().await;
             }
+            let delivery = job.filter(|job| matches!(job.work, Work::Delivery(_)))?;
+            Some(self.deliveries_seats.take(delivery.target.installation).await)
+        };
+        while let Some(seat) = self.shutdown.unless_begun(come_forward()).await {
+            match Box::pin(self.store.claim(id, self.server.lease)).await? {
+                Claim::Granted(lease) => return Ok(Some((lease, seat))),
+                Claim::Gone => return Ok(None),
+                Claim::Wait => drop(seat),
+            }
+            let _ = timeout(POLL_INTERVAL, changes.changed()).await;
         }
-        self.store.hand_over(id, None).await.and(Ok(None))
+        Box::pin(self.store.hand_over(id, None)).await.and(Ok(None))
     }
 
     /// Follows a transfer. `None` if the App has been taken off the repository, whose runs are then deleted.

@@ -13,7 +13,7 @@ use tracing::Instrument;
 use super::{Answer, Shared};
 use crate::github::events::{self, Notice};
 use crate::runs::{Job, JournalError, Service, Work};
-use crate::store::LONGEST_WAIT;
+use crate::store::{LONGEST_WAIT, StoreError};
 use crate::telemetry::metrics;
 
 const BAD_SIGNATURE: Answer =
@@ -44,7 +44,7 @@ async fn accept(shared: &Shared, request: Request) -> Result<Answer, Answer> {
     {
         Ok(Ok(answer)) => return Ok(answer),
         Ok(Err(error)) => error.to_string(),
-        Err(_) => "the database did not answer in time".into(),
+        Err(_) => StoreError::Silent.to_string(),
     };
     span.in_scope(|| tracing::error!("cannot store a delivery: {why}"));
     Err((StatusCode::SERVICE_UNAVAILABLE, "The delivery could not be stored.\n"))

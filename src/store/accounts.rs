@@ -8,7 +8,9 @@ impl Store {
     /// The person's sealed tokens.
     pub(crate) async fn account(&self, user: u64) -> Result<Option<String>, StoreError> {
         const SELECT: &str = "SELECT sealed FROM accounts WHERE user_id = $1";
-        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(user as i64).fetch_optional(pool).await)?)
+        Ok(
+            on_pool!(self => readers, |pool| sqlx::query_scalar(SELECT).bind(user as i64).fetch_optional(pool).await)?,
+        )
     }
 
     pub(crate) async fn link_account(&self, user: u64, sealed: &str) -> Result<(), StoreError> {

@@ -15,7 +15,9 @@ impl Store {
     pub(crate) async fn lessons(&self, repository: u64) -> Result<Vec<Lesson>, StoreError> {
         const SELECT: &str =
             "SELECT number, text, author FROM lessons WHERE repository_id = $1 ORDER BY number";
-        Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(repository as i64).fetch_all(pool).await)?)
+        Ok(
+            on_pool!(self => readers, |pool| sqlx::query_as(SELECT).bind(repository as i64).fetch_all(pool).await)?,
+        )
     }
 
     /// Fails if another pull request has just taken the number.

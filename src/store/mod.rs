@@ -2,6 +2,7 @@
 //! and PostgreSQL.
 
 mod accounts;
+mod adding;
 mod calls;
 mod changes;
 mod commands;
@@ -23,6 +24,7 @@ mod transfer;
 
 use std::time::Duration;
 
+pub(crate) use adding::NewRun;
 pub(crate) use calls::{Call, Spent, Task};
 pub(crate) use changes::Topic;
 pub(crate) use facts::Fact;
@@ -31,7 +33,7 @@ pub(crate) use lessons::Lesson;
 pub(crate) use opening::Schema;
 pub(crate) use pulls::PullId;
 pub(crate) use repositories::Repository;
-pub(crate) use runs::{Claim, Ending, Lease, NewRun, Run, RunId};
+pub(crate) use runs::{Claim, Ending, Lease, Run, RunId};
 use sqlx::{PgPool, SqlitePool};
 pub(crate) use steps::StoredStep;
 
@@ -44,6 +46,8 @@ pub(crate) enum StoreError {
     Database(#[from] sqlx::Error),
     #[error("the queue failed: {0}")]
     Queue(String),
+    #[error("the database did not answer in time")]
+    Silent,
     #[error("another worker has taken this run over")]
     LeaseLost,
     #[error("the database's file has been deleted or replaced; restart once it is back")]
@@ -59,7 +63,10 @@ enum Pool {
 /// Compiles one body for both engines.
 macro_rules! on_pool {
     ($store:expr, |$pool:ident| $body:expr) => {
-        match &$store.pool {
+        $crate::store::on_pool!($store => pool, |$pool| $body)
+    };
+    ($store:expr => $which:ident, |$pool:ident| $body:expr) => {
+        match &$store.$which {
             $crate::store::Pool::Sqlite($pool) => $body,
             $crate::store::Pool::Postgres($pool) => $body,
         }
@@ -78,10 +85,13 @@ macro_rules! execute {
 }
 use execute;
 
-/// The same, and gives all of its rows.
+/// Gives all rows of a query that only reads, or with `store => pool` of a statement that writes.
 macro_rules! fetch {
-    ($store:expr, $sql:expr $(, $value:expr)* $(,)?) => {
-        $crate::store::on_pool!($store, |pool| {
+    ($store:expr, $($rest:tt)+) => {
+        $crate::store::fetch!($store => readers, $($rest)+)
+    };
+    ($store:expr => $which:ident, $sql:expr $(, $value:expr)* $(,)?) => {
+        $crate::store::on_pool!($store => $which, |pool| {
             sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await.map_err($crate::store::StoreError::from)
         })
     };
@@ -90,9 +100,12 @@ use fetch;
 
 #[derive(Clone)]
 pub(crate) struct Store {
+    /// For SQLite it is one connection. Writers then queue here in order, and not in its ever longer sleeps.
     pool: Pool,
+    readers: Pool,
     file: Option<opening::OpenFile>,
     changes: changes::Changes,
+    inbox: adding::Inbox,
 }
 
 impl Store {

@@ -12,6 +12,7 @@ use sqlx::postgres::PgPoolOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{Executor, SqlitePool};
 
+use super::adding::Inbox;
 use super::changes::Changes;
 use super::{LONGEST_WAIT, Pool, Store, StoreError, fetch};
 use crate::config::Database;
@@ -63,7 +64,7 @@ impl Store {
             anyhow::Ok(match database {
                 Database::Sqlite(path) => {
                     let file = OpenFile { path: path.clone(), inode: std::fs::metadata(path)?.ino() };
-                    (Pool::Sqlite(sqlite_pool(path).await?), Some(file))
+                    (sqlite_pools(path).await?.map(Pool::Sqlite), Some(file))
                 }
                 Database::Postgres(url) => {
                     // A replica that freezes in a transaction must not keep its locks from the others.
@@ -72,12 +73,13 @@ impl Store {
                         PgPoolOptions::new().acquire_timeout(LONGEST_WAIT).after_connect(|connection, _| {
                             Box::pin(async { connection.execute(LIMIT).await.map(drop) })
                         });
-                    (Pool::Postgres(options.connect(url.expose_secret()).await?), None)
+                    let pool = Pool::Postgres(options.connect(url.expose_secret()).await?);
+                    ([pool.clone(), pool], None)
                 }
             })
         };
-        let (pool, file) = connect.await.with_context(|| format!("cannot open {database}"))?;
-        Ok(Self { pool, file, changes: Changes::new() })
+        let ([pool, readers], file) = connect.await.with_context(|| format!("cannot open {database}"))?;
+        Ok(Self { pool, readers, file, changes: Changes::new(), inbox: Inbox::default() })
     }
 
     pub(crate) async fn schema(&self) -> Result<Schema, StoreError> {
@@ -135,13 +137,16 @@ pub(super) fn create_private_file(path: &Path) -> std::io::Result<()> {
     }
 }
 
-async fn sqlite_pool(path: &Path) -> sqlx::Result<SqlitePool> {
-    let options = SqliteConnectOptions::new()
-        .filename(path)
+/// The writer, and the readers.
+async fn sqlite_pools(path: &Path) -> sqlx::Result<[SqlitePool; 2]> {
+    let file = SqliteConnectOptions::new().filename(path).busy_timeout(LONGEST_WAIT);
+    let pool = SqlitePoolOptions::new().acquire_timeout(LONGEST_WAIT).test_before_acquire(false);
+    let writing = file
+        .clone()
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full)
         // What an uninstall deletes must not stay readable in the file.
-        .pragma("secure_delete", "ON")
-        .busy_timeout(LONGEST_WAIT);
-    SqlitePoolOptions::new().max_connections(4).acquire_timeout(LONGEST_WAIT).connect_with(options).await
+        .pragma("secure_delete", "ON");
+    let writer = pool.clone().max_connections(1).connect_with(writing).await?;
+    Ok([writer, pool.max_connections(3).connect_lazy_with(file.pragma("query_only", "ON"))])
 }

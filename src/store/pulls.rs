@@ -47,7 +47,7 @@ macro_rules! set_column {
 impl Store {
     pub(crate) async fn pull(&self, pull: PullId) -> Result<StoredPull, StoreError> {
         const SELECT: &str = "SELECT paused_by, notes, last_number, gate, autofixed, diagnosis FROM pulls WHERE repository_id = $1 AND pull = $2";
-        Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_optional(pool).await)?
+        Ok(on_pool!(self => readers, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_optional(pool).await)?
             .unwrap_or_default())
     }
 
@@ -101,14 +101,14 @@ impl Store {
     pub(crate) async fn findings(&self, pull: PullId) -> Result<Vec<String>, StoreError> {
         const SELECT: &str =
             "SELECT known FROM findings WHERE repository_id = $1 AND pull = $2 ORDER BY number";
-        Ok(on_pool!(self, |pool| about!(pull, sqlx::query_scalar(SELECT)).fetch_all(pool).await)?)
+        Ok(on_pool!(self => readers, |pool| about!(pull, sqlx::query_scalar(SELECT)).fetch_all(pool).await)?)
     }
 
     /// Each with its finding's number.
     pub(crate) async fn dismissals(&self, pull: PullId) -> Result<Vec<(i64, String)>, StoreError> {
         const SELECT: &str =
             "SELECT number, dismissal FROM dismissals WHERE repository_id = $1 AND pull = $2 ORDER BY number";
-        Ok(on_pool!(self, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_all(pool).await)?)
+        Ok(on_pool!(self => readers, |pool| about!(pull, sqlx::query_as(SELECT)).fetch_all(pool).await)?)
     }
 
     /// Adds or rewrites a finding.

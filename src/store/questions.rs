@@ -12,7 +12,7 @@ macro_rules! wake {
             "UPDATE runs SET state = 'queued', woken_at = $2 WHERE id = $1 AND state = 'parked'";
         if sqlx::query(UPDATE).bind($id.0).bind(now()).execute(&mut *$transaction).await?.rows_affected() > 0
         {
-            $transaction.enqueue($id).await?;
+            $transaction.enqueue(&[$id]).await?;
         }
     }};
 }
@@ -39,7 +39,7 @@ impl Store {
         const UPDATE: &str = "
             UPDATE runs SET state = 'parked', lease_until = NULL
             WHERE id = $1 AND epoch = $2 AND state = 'running' AND answer IS NULL AND stop IS NULL RETURNING lane";
-        let parked: Option<(String,)> = fetch!(self, UPDATE, lease.run, lease.epoch)?.pop();
+        let parked: Option<(String,)> = fetch!(self => pool, UPDATE, lease.run, lease.epoch)?.pop();
         Ok(parked.inspect(|(lane,)| self.changes.announce(Topic::Lane(lane))).is_some())
     }
 

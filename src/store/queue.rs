@@ -15,24 +15,26 @@ const QUEUE: &str = "runs";
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 const HEARTBEATS_PER_LEASE: u32 = 4;
 
-/// Queues a run inside the caller's transaction.
+/// Queues runs inside the caller's transaction.
 pub(super) trait Enqueue {
-    async fn enqueue(&mut self, run: RunId) -> Result<(), StoreError>;
+    async fn enqueue(&mut self, runs: &[RunId]) -> Result<(), StoreError>;
 }
 
 impl Enqueue for SqliteConnection {
-    async fn enqueue(&mut self, run: RunId) -> Result<(), StoreError> {
-        apalis_sqlite::queries::push_tasks::<Self>(self, QUEUE, &[task(run)]).await.map_err(failed)
+    async fn enqueue(&mut self, runs: &[RunId]) -> Result<(), StoreError> {
+        let tasks = Vec::from_iter(runs.iter().map(task));
+        apalis_sqlite::queries::push_tasks::<Self>(self, QUEUE, &tasks).await.map_err(failed)
     }
 }
 
 impl Enqueue for PgConnection {
-    async fn enqueue(&mut self, run: RunId) -> Result<(), StoreError> {
-        apalis_postgres::queries::push_tasks::<Self>(self, QUEUE, vec![task(run)]).await.map_err(failed)
+    async fn enqueue(&mut self, runs: &[RunId]) -> Result<(), StoreError> {
+        let tasks = runs.iter().map(task).collect();
+        apalis_postgres::queries::push_tasks::<Self>(self, QUEUE, tasks).await.map_err(failed)
     }
 }
 
-fn task(run: RunId) -> Task<Vec<u8>> {
+fn task(run: &RunId) -> Task<Vec<u8>> {
     // Each takeover counts as an attempt, and the queue is not the one to give up on a run.
     TaskBuilder::new(run.0.to_string().into_bytes()).max_attempts(i32::MAX as usize).build()
 }

@@ -27,6 +27,15 @@ pub(crate) struct Repository {
     pub name: Option<String>,
 }
 
+impl Repository {
+    /// One that was renamed keeps its old name here until its next delivery, so of two it is the newer.
+    pub(crate) fn named<'a>(all: &'a [Self], wanted: &str) -> Option<&'a Self> {
+        let named =
+            all.iter().filter(|it| it.name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(wanted)));
+        named.max_by_key(|repository| repository.id)
+    }
+}
+
 impl Store {
     pub(crate) async fn repository(&self, id: u64) -> Result<Option<Repository>, StoreError> {
         Ok(fetch!(self, "SELECT * FROM repositories WHERE id = $1", id as i64)?.pop())
@@ -59,7 +68,7 @@ impl Store {
             "UPDATE repositories SET check_at = $3 WHERE id = $1 AND check_at <= $2 RETURNING *";
         let due: Vec<(i64,)> = fetch!(self, LOOK, now())?;
         let Some((id,)) = due.first() else { return Ok(None) };
-        Ok(fetch!(self, TAKE, id, now(), after(pause))?.pop())
+        Ok(fetch!(self => pool, TAKE, id, now(), after(pause))?.pop())
     }
 
     /// GitHub has said where the App is installed on it.

@@ -6,20 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::questions::wake;
 use super::queue::Enqueue;
-use super::{Store, StoreError, Topic, after, execute, fetch, now, on_pool, repositories};
+use super::{Store, StoreError, Topic, after, execute, fetch, now, on_pool};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct RunId(pub i64);
-
-pub(crate) struct NewRun {
-    pub key: String,
-    pub lane: String,
-    pub installation_id: u64,
-    pub repository_id: u64,
-    /// As `OWNER/NAME`, where GitHub itself has just named it.
-    pub repository_name: Option<String>,
-    pub job: String,
-}
 
 #[derive(Debug, sqlx::FromRow)]
 pub(crate) struct Run {
@@ -27,6 +17,7 @@ pub(crate) struct Run {
     pub key: String,
     pub lane: String,
     pub job: String,
+    pub is_running: bool,
     pub head: Option<String>,
     /// What it has asked a person, and their answer.
     pub question: Option<String>,
@@ -38,7 +29,8 @@ pub(crate) struct Run {
 macro_rules! select_runs {
     ($condition:literal) => {
         concat!(
-            "SELECT id, key, lane, job, head, question, answer, COALESCE(woken_at, created_at) AS queued_at FROM runs WHERE ",
+            "SELECT id, key, lane, job, state = 'running' AS is_running, head, question, answer,
+            COALESCE(woken_at, created_at) AS queued_at FROM runs WHERE ",
             $condition
         )
     };
@@ -84,33 +76,9 @@ impl Ending {
 }
 
 impl Store {
-    /// Stores the run and queues it in one durable transaction. Returns false if its key is known.
-    pub(crate) async fn add_run(&self, run: &NewRun) -> Result<bool, StoreError> {
-        const INSERT: &str = "
-            INSERT INTO runs (key, lane, installation_id, repository_id, job, state, epoch, created_at)
-            VALUES ($1, $2, $3, $4, $5, 'queued', 0, $6)
-            ON CONFLICT (key) DO NOTHING RETURNING id";
-        on_pool!(self, |pool| {
-            let mut transaction = pool.begin().await?;
-            let insert = sqlx::query_scalar(INSERT).bind(&run.key).bind(&run.lane);
-            let insert = insert.bind(run.installation_id as i64).bind(run.repository_id as i64);
-            let Some(id) = insert.bind(&run.job).bind(now()).fetch_optional(&mut *transaction).await? else {
-                return Ok(false);
-            };
-            if let Some(name) = &run.repository_name {
-                let note = sqlx::query(repositories::NOTE).bind(run.repository_id as i64);
-                note.bind(run.installation_id as i64).bind(name).execute(&mut *transaction).await?;
-            }
-            transaction.enqueue(RunId(id)).await?;
-            transaction.commit().await?;
-        });
-        self.changes.announce(Topic::Queue);
-        Ok(true)
-    }
-
     pub(crate) async fn run(&self, id: RunId) -> Result<Option<Run>, StoreError> {
         const SELECT: &str = select_runs!("id = $1");
-        Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(id.0).fetch_optional(pool).await)?)
+        Ok(on_pool!(self => readers, |pool| sqlx::query_as(SELECT).bind(id.0).fetch_optional(pool).await)?)
     }
 
     /// Grants the run if it is next in its lane, or if the lease of the worker that had it has run out.
@@ -134,7 +102,7 @@ impl Store {
             claimable!(),
             " RETURNING epoch, stalls"
         );
-        match on_pool!(self, |pool| sqlx::query_scalar(LOOK)
+        match on_pool!(self => readers, |pool| sqlx::query_scalar(LOOK)
             .bind(id.0)
             .bind(now())
             .fetch_optional(pool)
@@ -144,7 +112,7 @@ impl Store {
             Some(false) => return Ok(Claim::Wait),
             Some(true) => {}
         }
-        match fetch!(self, TAKE, id.0, now(), after(duration)) {
+        match fetch!(self => pool, TAKE, id.0, now(), after(duration)) {
             Ok(taken) => Ok(taken
                 .first()
                 .map_or(Claim::Wait, |&(epoch, stalls)| Claim::Granted(Lease { run: id.0, epoch, stalls }))),
@@ -163,7 +131,7 @@ impl Store {
             if let Some(lease) = lease {
                 sqlx::query(RELEASE).bind(lease.run).bind(lease.epoch).execute(&mut *transaction).await?;
             }
-            transaction.enqueue(id).await?;
+            transaction.enqueue(&[id]).await?;
             transaction.commit().await?;
         });
         Ok(())
@@ -202,7 +170,8 @@ impl Store {
         const UPDATE: &str = "
             UPDATE runs SET state = $3, record = $4, note = $5, finished_at = $6, lease_until = NULL
             WHERE id = $1 AND epoch = $2 AND state = 'running' RETURNING lane";
-        let mut left = fetch!(self, UPDATE, lease.run, lease.epoch, ending.state(), record, note, now())?;
+        let mut left =
+            fetch!(self => pool, UPDATE, lease.run, lease.epoch, ending.state(), record, note, now())?;
         let (lane,): (String,) = left.pop().ok_or(StoreError::LeaseLost)?;
         self.changes.announce(Topic::Lane(&lane));
         Ok(())
@@ -213,7 +182,7 @@ impl Store {
         const SELECT: &str = select_runs!(
             "lane = $1 AND state IN ('queued', 'running', 'parked') AND stop IS NULL ORDER BY id"
         );
-        Ok(on_pool!(self, |pool| sqlx::query_as(SELECT).bind(lane).fetch_all(pool).await)?)
+        Ok(on_pool!(self => readers, |pool| sqlx::query_as(SELECT).bind(lane).fetch_all(pool).await)?)
     }
 
     /// Asks a run to stop. Its own worker ends it, so that it can say so first.

@@ -21,7 +21,7 @@ impl Store {
     pub(crate) async fn steps(&self, lease: Lease) -> Result<HashMap<String, StoredStep>, StoreError> {
         const SELECT: &str = "SELECT key, input_hash, output FROM steps WHERE run_id = $1";
         let rows: Vec<(String, String, String)> =
-            on_pool!(self, |pool| sqlx::query_as(SELECT).bind(lease.run).fetch_all(pool).await)?;
+            on_pool!(self => readers, |pool| sqlx::query_as(SELECT).bind(lease.run).fetch_all(pool).await)?;
         Ok(rows
             .into_iter()
             .map(|(key, input_hash, output)| (key, StoredStep { input_hash, output }))
@@ -31,7 +31,9 @@ impl Store {
     /// The output of a step of the run with this key.
     pub(crate) async fn step_of(&self, run: &str, step: &str) -> Result<Option<String>, StoreError> {
         const SELECT: &str = "SELECT output FROM steps JOIN runs ON runs.id = steps.run_id WHERE runs.key = $1 AND steps.key = $2";
-        Ok(on_pool!(self, |pool| sqlx::query_scalar(SELECT).bind(run).bind(step).fetch_optional(pool).await)?)
+        Ok(
+            on_pool!(self => readers, |pool| sqlx::query_scalar(SELECT).bind(run).bind(step).fetch_optional(pool).await)?,
+        )
     }
 
     /// Stores the step, in place of any with its key, if the lease still holds.

@@ -66,7 +66,7 @@ impl Store {
         sqlx::query("UPDATE runs SET lease_until = 0 WHERE state = 'running'").execute(&mut *to).await?;
         const UNFINISHED: &str = "SELECT id FROM runs WHERE state IN ('queued', 'running') ORDER BY id";
         for id in sqlx::query_scalar(UNFINISHED).fetch_all(&mut *to).await? {
-            to.enqueue(RunId(id)).await?;
+            to.enqueue(&[RunId(id)]).await?;
         }
         to.commit().await?;
         Ok(counts)

@@ -119,7 +119,7 @@ async fn every_table_reaches_postgres_whole_and_only_once() {
     from.copy_to(&to).await.unwrap();
     assert!(from.copy_to(&to).await.unwrap_err().to_string().contains("holds runs already"));
     assert_eq!(contents(&to).await, stored);
-    to.add_run(&new_run("later", "lane")).await.unwrap();
+    to.add_run(new_run("later", "lane")).await.unwrap();
     let mut queued = handed_to_a_worker(&to, 2).await;
     queued.sort_by_key(|run| run.0);
     assert_eq!(queued, [RunId(3), RunId(4)]);

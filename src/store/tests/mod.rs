@@ -36,6 +36,7 @@ on_both_engines!(
     only_silence_without_progress_counts_as_a_stall,
     a_command_counts_once_and_for_its_person,
     a_key_is_stored_and_queued_once,
+    runs_that_come_together_keep_their_order_and_fail_alone,
     a_lane_runs_one_at_a_time_and_in_order,
     racing_claims_have_one_winner,
     a_takeover_fences_the_old_worker,
@@ -65,6 +66,7 @@ fn new_run(key: &str, lane: &str) -> NewRun {
         repository_id: 1 << 40,
         repository_name: Some("acme/shop".into()),
         job: "{}".into(),
+        private_to: None,
     }
 }
 
@@ -72,7 +74,7 @@ fn new_run(key: &str, lane: &str) -> NewRun {
 async fn store_with(database: &Database, lanes: &[&str]) -> Store {
     let store = Store::open(database).await.unwrap();
     for (index, lane) in lanes.iter().enumerate() {
-        assert!(store.add_run(&new_run(&index.to_string(), lane)).await.unwrap());
+        assert!(store.add_run(new_run(&index.to_string(), lane)).await.unwrap());
     }
     store
 }
@@ -108,10 +110,9 @@ async fn handed_to_a_worker(store: &Store, count: usize) -> Vec<RunId> {
 
 async fn a_key_is_stored_and_queued_once(database: &Database) {
     let store = store_with(database, &[]).await;
-    let run = new_run("same", "lane");
-    let added = join_all((0..4).map(|_| store.add_run(&run))).await;
+    let added = join_all((0..4).map(|_| store.add_run(new_run("same", "lane")))).await;
     assert_eq!(added.into_iter().filter(|added| *added.as_ref().unwrap()).count(), 1);
-    store.add_run(&new_run("other", "lane")).await.unwrap();
+    store.add_run(new_run("other", "lane")).await.unwrap();
 
     let mut keys = Vec::new();
     for id in handed_to_a_worker(&store, 2).await {
@@ -119,6 +120,21 @@ async fn a_key_is_stored_and_queued_once(database: &Database) {
     }
     keys.sort();
     assert_eq!(keys, ["other", "same"]);
+}
+
+async fn runs_that_come_together_keep_their_order_and_fail_alone(database: &Database) {
+    let store = store_with(database, &[]).await;
+    let add_all =
+        |keys: Vec<String>| join_all(keys.into_iter().map(|key| store.add_run(new_run(&key, "lane"))));
+    let keys = Vec::from_iter((0..300).map(|number| (number * 7 % 300).to_string()));
+    assert!(add_all(keys.clone()).await.into_iter().all(Result::unwrap));
+    assert_eq!(Vec::from_iter(store.active_runs("lane").await.unwrap().into_iter().map(|run| run.key)), keys);
+
+    execute!(store, "CREATE UNIQUE INDEX in_any_case ON runs (lower(key))").unwrap();
+    let outcomes = add_all(["a", "b", "B", "7", "c"].map(String::from).into()).await;
+    let mut outcomes = Vec::from_iter(outcomes.into_iter().map(Result::ok));
+    outcomes[1..3].sort();
+    assert_eq!(outcomes, [Some(true), None, Some(true), Some(false), Some(true)]);
 }
 
 async fn a_lane_runs_one_at_a_time_and_in_order(database: &Database) {
@@ -311,6 +327,6 @@ async fn sqlite_syncs_every_commit() {
     const FULL: i64 = 2;
     let folder = tempfile::tempdir().unwrap();
     let store = Store::open(&Database::Sqlite(folder.path().join("test.db"))).await.unwrap();
-    let levels: Vec<(i64,)> = fetch!(store, "PRAGMA synchronous").unwrap();
+    let levels: Vec<(i64,)> = fetch!(store => pool, "PRAGMA synchronous").unwrap();
     assert_eq!(levels, [(FULL,)]);
 }

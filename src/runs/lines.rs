@@ -1,0 +1,82 @@
+//! The runs of this process that wait for each lane. Only the first of a line asks the database whether its
+//! turn has come, so a long backlog costs no more than a short one.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use tokio::sync::Notify;
+
+/// A run's id, and a number of its own, as the queue can hand out one run twice.
+type Rank = (i64, u64);
+type Line = BTreeMap<Rank, Arc<Notify>>;
+
+#[derive(Default)]
+pub(super) struct Lines {
+    by_lane: Mutex<HashMap<String, Line>>,
+    joined: AtomicU64,
+}
+
+/// It is given up when dropped.
+pub(super) struct Place<'a> {
+    lines: &'a Lines,
+    lane: &'a str,
+    rank: Rank,
+    called: Arc<Notify>,
+}
+
+impl Lines {
+    fn by_lane(&self) -> MutexGuard<'_, HashMap<String, Line>> {
+        self.by_lane.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn join<'a>(&'a self, lane: &'a str, run: i64) -> Place<'a> {
+        let (rank, called) = ((run, self.joined.fetch_add(1, Ordering::Relaxed)), Arc::<Notify>::default());
+        self.by_lane().entry(lane.to_owned()).or_default().insert(rank, called.clone());
+        Place { lines: self, lane, rank, called }
+    }
+}
+
+impl Place<'_> {
+    pub(super) async fn until_first(&self) {
+        let is_first = || self.lines.by_lane()[self.lane].keys().next() == Some(&self.rank);
+        while !is_first() {
+            self.called.notified().await;
+        }
+    }
+}
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        let mut lines = self.lines.by_lane();
+        let Some(line) = lines.get_mut(self.lane) else { return };
+        line.remove(&self.rank);
+        match line.values().next() {
+            Some(first) => first.notify_one(),
+            None => drop(lines.remove(self.lane)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn the_oldest_run_of_each_lane_is_first_however_late_it_joins() {
+        let lines = Lines::default();
+        let [newer, older, twin, elsewhere] =
+            [("a", 5), ("a", 3), ("a", 3), ("b", 9)].map(|(lane, run)| lines.join(lane, run));
+        let is_first = |place: &Place<'_>| place.until_first().now_or_never().is_some();
+        assert_eq!([&newer, &older, &twin, &elsewhere].map(is_first), [false, true, false, true]);
+
+        let mut waiting = Box::pin(newer.until_first());
+        assert!((&mut waiting).now_or_never().is_none());
+        drop((older, twin));
+        assert!(waiting.now_or_never().is_some());
+        drop((newer, elsewhere));
+        assert!(lines.by_lane().is_empty());
+    }
+}
