@@ -11,7 +11,7 @@ use crate::config::{Database, Sources};
 use crate::history::{Detail, Entry, Overview, STATES, Transcript};
 use crate::report::inert;
 use crate::runs::control::{self, ControlError, OPERATOR};
-use crate::store::{Filter, Listed, RunId, Schema, Sight, Store};
+use crate::store::{Filter, Listed, Repository, RunId, Schema, Sight, Store};
 use crate::text::{self, listed};
 
 #[derive(Args)]
@@ -160,7 +160,7 @@ fn as_usage(error: ControlError) -> anyhow::Error {
 async fn repository_named(store: &Store, wanted: Option<String>) -> anyhow::Result<Option<u64>> {
     let Some(wanted) = wanted else { return Ok(None) };
     let all = store.repositories().await?;
-    let found = all.iter().find(|it| it.name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(&wanted)));
+    let found = Repository::named(&all, &wanted);
     let hint = || text::did_you_mean(&wanted, all.iter().filter_map(|it| it.name.as_deref()));
     found.map(|it| Some(it.id)).ok_or_else(|| usage(format!("no event has come from {wanted}{}", hint())))
 }

@@ -56,7 +56,7 @@ impl Sources {
         let variables = layer(|name| {
             Some(Given { value: environment.get(&variable(name))?.clone(), origin: variable(name) })
         });
-        let is_from_setup = path.as_ref().is_some_and(|path| path.ends_with(stored::FILE_NAME));
+        let is_from_setup = path.as_deref().is_some_and(stored::is_at);
         let (file, stored) = if is_from_setup { (Layer::new(), Some(file)) } else { (file, None) };
         let layers = [flags, variables, file, Layer::new()];
         let sources = Self { layers, environment, file: path, jira_tables, table: None };

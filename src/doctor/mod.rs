@@ -100,7 +100,12 @@ async fn models(Settings { models, .. }: &Settings) -> Vec<Check> {
     };
     let distinct = BTreeMap::from_iter(models.all().map(|model| ((model.id(), &model.url), model)));
     let check = async |((id, _), model): ((String, _), &model::Model)| match client.try_out(model).await {
-        Ok(time) if model.price.is_some() => {
+        Ok(trial) if trial.ignores_tools => Check::warning(
+            NAME,
+            format!("{id} answered, but did not call the tool that it was asked to."),
+            model::Trial::TOOLS_REMEDY,
+        ),
+        Ok(model::Trial { time, .. }) if model.price.is_some() => {
             Check::ok(NAME, format!("{id} answered in {:.1} seconds.", time.as_secs_f64().max(0.1)))
         }
         Ok(_) => Check::warning(

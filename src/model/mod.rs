@@ -16,6 +16,7 @@ pub(crate) use provider::{LimitField, PROVIDERS, Provider};
 use reqwest::header::HeaderName;
 use secrecy::SecretString;
 pub(crate) use transcript::{Reply, Request, Stop, ToolCall, ToolResult, ToolSpec, Turn};
+pub(crate) use trial::Trial;
 use url::Url;
 pub(crate) use usage::{Price, Tokens, Usage};
 

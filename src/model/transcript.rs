@@ -68,11 +68,52 @@ pub(crate) struct Reply {
 impl Reply {
     /// The model was shown no secret, but its provider knows its own key, and it may make up one that looks real.
     pub(crate) fn masked(mut self) -> Self {
-        self.text = secrets::mask(&self.text);
+        self.text = masked(&self.text);
         for call in &mut self.calls {
-            (call.name, call.arguments) = (secrets::mask(&call.name), secrets::mask(&call.arguments));
+            (call.name, call.arguments) = (secrets::mask(&call.name), masked(&call.arguments));
         }
-        self.native.iter_mut().for_each(secrets::mask_json);
+        self.native.iter_mut().for_each(mask_within);
         self
+    }
+}
+
+/// JSON is masked as what it says. As it is written, a line end is two letters, which can make a secret or hide one.
+fn masked(text: &str) -> String {
+    let Ok(said @ Value::Object(_)) = serde_json::from_str(text) else { return secrets::mask(text) };
+    let mut safe = said.clone();
+    mask_within(&mut safe);
+    if safe == said { text.to_owned() } else { safe.to_string() }
+}
+
+fn mask_within(value: &mut Value) {
+    match value {
+        Value::String(text) => *text = masked(text),
+        Value::Array(items) => items.iter_mut().for_each(mask_within),
+        Value::Object(fields) => {
+            fields.values_mut().for_each(mask_within);
+            *fields = std::mem::take(fields)
+                .into_iter()
+                .map(|(name, value)| (secrets::mask(&name), value))
+                .collect();
+        }
+        _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn json_is_masked_as_what_it_says() {
+        let harmless = r#"{ "quote": "at http://localhost:8080\n@app.route(1)" }"#;
+        assert_ne!(secrets::mask(harmless), harmless);
+        assert_eq!(masked(harmless), harmless);
+
+        let token = secrets::tests::github_token();
+        let leaky = json!({ "quote": format!("key:\n{token}"), &token: 1 }).to_string();
+        assert_eq!(masked(&leaky), r#"{"quote":"key:\n[masked secret]","[masked secret]":1}"#);
     }
 }

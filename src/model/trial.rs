@@ -9,9 +9,19 @@ use super::{Client, Model, ModelError, Request, ToolSpec};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
+pub(crate) struct Trial {
+    pub time: Duration,
+    /// It was told to call one, and wrote prose.
+    pub ignores_tools: bool,
+}
+
+impl Trial {
+    pub(crate) const TOOLS_REMEDY: &str = "If it cannot call tools, set CONCLAVE_MODEL_TOOLS=false.";
+}
+
 impl Client {
-    /// Asks as a role would, with a tool or a schema, and only once. Returns how long the answer took.
-    pub(crate) async fn try_out(&self, model: &Model) -> Result<Duration, ModelError> {
+    /// Asks as a role would, with a tool or a schema, and only once.
+    pub(crate) async fn try_out(&self, model: &Model) -> Result<Trial, ModelError> {
         let schema = json!({
             "type": "object",
             "properties": { "ready": { "type": "boolean" } },
@@ -34,9 +44,9 @@ impl Client {
             Request { tools, answer_schema, system, shared: "There is nothing to read.", task, turns: &[] };
         let started = Instant::now();
         let silence = |_| ModelError::new(Kind::Unavailable, "no answer came within a minute");
-        tokio::time::timeout(PATIENCE, self.attempt(model, &request, None::<()>))
+        let reply = tokio::time::timeout(PATIENCE, self.attempt(model, &request, None::<()>))
             .await
             .map_err(silence)??;
-        Ok(started.elapsed())
+        Ok(Trial { time: started.elapsed(), ignores_tools: model.calls_tools && reply.calls.is_empty() })
     }
 }

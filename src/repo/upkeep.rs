@@ -61,8 +61,10 @@ impl Locked<'_> {
         let remove = move || {
             let bin = directory.with_file_name("deleted");
             let _ = std::fs::remove_dir_all(&bin);
-            std::fs::create_dir_all(&bin)?;
-            std::fs::rename(&directory, bin.join(format!("{:016x}", fastrand::u64(..))))?;
+            // A full disk has no room for a folder.
+            let inside =
+                std::fs::create_dir_all(&bin).map(|()| bin.join(format!("{:016x}", fastrand::u64(..))));
+            std::fs::rename(&directory, inside.as_ref().unwrap_or(&bin))?;
             match std::fs::remove_dir_all(&bin) {
                 Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::DirectoryNotEmpty) => {
                     Err(error)

@@ -81,8 +81,10 @@ pub(crate) async fn retry(
         {
             return Err(ControlError::NotYours(author.login.clone()));
         }
+        // The settings say what a push leads to, which may be no review at all.
+        Work::Review(Cause::Pushed) => {}
         Work::Review(cause) => *cause = Cause::Retried,
-        Work::Gate(order) if order.cause.is_automatic() => {
+        Work::Gate(order) if order.cause.is_automatic() && person.is_some() => {
             order.cause = GateCause::Asked { comment: None, full: false }
         }
         _ => {}

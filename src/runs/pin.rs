@@ -76,9 +76,12 @@ impl Attempt<'_> {
             Ok::<_, RunError>(Pinned { pull: pull.clone(), commits })
         };
         let Pinned { commits, .. } = self.journal.once(STEP, pin).await?;
+        // The run may have moved to a machine whose mirror lacks them.
         if !mirror.holds(&commits.head).await? {
-            // The run has moved to a machine whose mirror does not have it.
             github.fetch_commits(&mirror, &self.target.pull, pull).await?;
+        }
+        if !mirror.holds(&commits.base).await? {
+            github.fetch_commit(&mirror, &self.target.pull, &commits.base).await?;
         }
         Ok(Snapshot::read(&mirror.git, commits, pull.description()).await?)
     }

@@ -7,6 +7,8 @@ use crate::runs::{Service, control};
 use crate::text::count;
 
 pub(super) async fn prune(service: &Service) -> anyhow::Result<()> {
+    // First, since on a full disk the database cannot even delete.
+    let cache = prune_cache(service).await;
     let (store, age) = (&service.store, service.server.retention.runs);
     for id in store.parked_for(age).await? {
         control::expire(store, id).await?;
@@ -14,7 +16,7 @@ pub(super) async fn prune(service: &Service) -> anyhow::Result<()> {
     if let deleted @ 1.. = store.prune(age).await? {
         tracing::info!("pruned {}", count(deleted as usize, "old run"));
     }
-    prune_cache(service).await
+    cache
 }
 
 /// The least recently used go first.

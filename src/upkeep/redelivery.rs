@@ -1,6 +1,6 @@
 //! Has GitHub send again what it could not deliver, which it never does by itself.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
@@ -14,8 +14,6 @@ use crate::text::count;
 
 /// GitHub can list an attempt this long after a later one.
 const LISTING_LAG: SignedDuration = SignedDuration::from_mins(15);
-/// With the pauses doubling, this outlasts the days for which GitHub keeps a delivery.
-const MOST_ATTEMPTS: usize = 20;
 /// A service that has just started may not be reachable from outside yet.
 const SECOND_LOOK_AFTER: Duration = Duration::from_secs(60);
 
@@ -27,9 +25,9 @@ pub(super) async fn run(service: &Service) {
         sleep(pause).await;
         let look = async {
             match round {
-                0 | 1 => redeliver(service, Duration::ZERO).await,
+                0 | 1 => redeliver(service, true).await,
                 _ if service.store.is_my_turn(Fact::NextRedelivery, interval).await? => {
-                    redeliver(service, interval).await
+                    redeliver(service, false).await
                 }
                 _ => Ok(()),
             }
@@ -40,21 +38,19 @@ pub(super) async fn run(service: &Service) {
     }
 }
 
-/// An event that has been sent again already waits for `pause`, and twice as long each time.
-async fn redeliver(service: &Service, pause: Duration) -> anyhow::Result<()> {
+async fn redeliver(service: &Service, has_just_started: bool) -> anyhow::Result<()> {
     let Service { store, app, .. } = service;
     let since = Timestamp::from_second(store.fact(Fact::DeliveriesSettled).await?.unwrap_or(0))?;
     let attempts = app.deliveries(since).await?;
     let Some(newest) = attempts.iter().map(|attempt| attempt.delivered_at).max() else { return Ok(()) };
 
     let (mut settled, mut sent) = (newest - LISTING_LAG, 0);
-    for Failure { first, last, attempts } in failures(&attempts, since) {
+    for Failure { first, last, due } in failures(&attempts, since) {
         // It was stored, and only the answer was lost.
         if store.run_with_key(&delivery_key(&last.guid)).await?.is_some() {
             continue;
         }
-        let wait = pause * ((1 << (attempts - 1)) / 2);
-        if pause.is_zero() || attempts == 1 || last.delivered_at + wait <= Timestamp::now() {
+        if has_just_started || due <= Timestamp::now() {
             match app.redeliver(last.id).await {
                 // It is too old by now.
                 Err(github::Error::Refused { status: 400 | 404 | 422, .. }) => continue,
@@ -75,7 +71,8 @@ async fn redeliver(service: &Service, pause: Duration) -> anyhow::Result<()> {
 struct Failure<'a> {
     first: Timestamp,
     last: &'a Delivery,
-    attempts: usize,
+    /// When to ask again.
+    due: Timestamp,
 }
 
 /// The events that may ask for work, have never arrived and still could, in the order in which they happened.
@@ -85,11 +82,17 @@ fn failures(attempts: &[Delivery], since: Timestamp) -> Vec<Failure<'_>> {
         by_event.entry(&attempt.guid).or_default().push(attempt);
     }
     let is_final = |attempt: &&Delivery| attempt.has_succeeded() || matches!(attempt.status_code, 400 | 413);
-    let open = by_event.into_values().filter(|all| all.len() < MOST_ATTEMPTS && !all.iter().any(is_final));
+    let open = by_event.into_values().filter(|all| !all.iter().any(is_final));
+    let successes =
+        BTreeSet::from_iter(attempts.iter().filter(|it| it.has_succeeded()).map(|it| it.delivered_at));
     let failures = open.filter_map(|mut all| {
         all.sort_by_key(|attempt| (attempt.delivered_at, attempt.id));
         let (first, last) = (*all.first()?, *all.last()?);
-        let failure = Failure { first: first.delivered_at, last, attempts: all.len() };
+        // It waits as long again as it has been failing, unless the outage in which it failed has ended since.
+        let is_over = successes.range(first.delivered_at..).next().is_some_and(|it| *it > last.delivered_at);
+        let wait =
+            if is_over { SignedDuration::ZERO } else { last.delivered_at.duration_since(first.delivered_at) };
+        let failure = Failure { first: first.delivered_at, last, due: last.delivered_at + wait };
         (last.delivered_at >= since).then_some((first.id, failure))
     });
     let mut failures = Vec::from_iter(failures);
@@ -100,6 +103,32 @@ fn failures(attempts: &[Delivery], since: Timestamp) -> Vec<Failure<'_>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// One a second, each as its event, kind and status.
+    fn attempts(rows: &[(&str, &str, u16)]) -> Vec<Delivery> {
+        let attempts = rows.iter().zip(0..).map(|(&(guid, event, status_code), id)| Delivery {
+            id,
+            guid: guid.into(),
+            event: event.into(),
+            action: None,
+            delivered_at: Timestamp::from_second(id as i64).unwrap(),
+            status_code,
+        });
+        attempts.collect()
+    }
+
+    #[test]
+    fn no_number_of_tries_gives_an_event_up_and_the_end_of_its_outage_ends_its_wait() {
+        let due = |rows: &[_]| failures(&attempts(rows), Timestamp::UNIX_EPOCH)[0].due.as_second();
+        let (outage, other) = ([("a", "push", 502); 31], [("b", "push", 202)]);
+        assert_eq!(due(&outage), 60);
+        assert_eq!(due(&[&outage[..], &other].concat()), 30);
+        assert_eq!(
+            due(&[&outage[..], &other, &outage[..1], &other].concat()),
+            64,
+            "it fails where others arrive"
+        );
+    }
 
     #[test]
     fn only_events_that_never_arrived_and_matter_are_failures_and_the_oldest_is_first() {
@@ -114,18 +143,9 @@ mod tests {
             ("secret", "push", 401),
             ("twice", "push", 503),
         ];
-        let attempts = rows.into_iter().zip(0..).map(|((guid, event, status_code), id)| Delivery {
-            id,
-            guid: guid.into(),
-            event: event.into(),
-            action: None,
-            delivered_at: Timestamp::from_second(id as i64).unwrap(),
-            status_code,
-        });
-        let attempts = Vec::from_iter(attempts);
+        let attempts = attempts(&rows);
         let found = failures(&attempts, Timestamp::from_second(1).unwrap());
-        let found =
-            Vec::from_iter(found.iter().map(|failure| (failure.last.guid.as_str(), failure.attempts)));
-        assert_eq!(found, [("twice", 2), ("tunnel", 1), ("secret", 1)]);
+        let found = Vec::from_iter(found.iter().map(|failure| (failure.last.guid.as_str(), failure.last.id)));
+        assert_eq!(found, [("twice", 8), ("tunnel", 6), ("secret", 7)]);
     }
 }

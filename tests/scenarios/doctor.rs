@@ -9,9 +9,14 @@ use serde_json::Value;
 use crate::support::{Scene, assert_has, assert_lacks, evened, script};
 
 async fn healthy() -> Scene {
-    let scene =
-        Scene::new(|it: &Request| if it.role == "trial" { Reply::text("Ready.") } else { script::usual(it) })
-            .await;
+    let scene = Scene::new(|it: &Request| {
+        if it.role == "trial" {
+            Reply::call("submit_ready", serde_json::json!({ "ready": true }))
+        } else {
+            script::usual(it)
+        }
+    })
+    .await;
     for name in ["checks", "contents", "issues"] {
         scene.github.grant_permission(name, Level::Write);
     }
@@ -176,4 +181,13 @@ async fn completions_know_the_subcommands_and_the_settings() {
     std::fs::write(&file, format!("{script}\n{ask}")).unwrap();
     let offered = std::process::Command::new("bash").arg(file).output().unwrap().stdout;
     assert_eq!(String::from_utf8(offered).unwrap(), "--max-daily-cost --max-daily-tokens\n");
+}
+
+#[tokio::test]
+async fn a_model_that_calls_no_tool_is_noticed() {
+    let scene = Scene::new(|_: &Request| Reply::text("Ready.")).await;
+    assert_has(
+        &complaints(&scene).await.1,
+        "did not call the tool that it was asked to. If it cannot call tools",
+    );
 }

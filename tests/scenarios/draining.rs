@@ -1,5 +1,7 @@
 //! SIGTERM, and a run that keeps killing its workers.
 
+use conclave_sim::github::{Change, Match, Moment};
+
 use crate::support::browser::Visit;
 use crate::support::{MAINTAINER, PullExt, Scene, assert_has, patiently, until};
 
@@ -66,4 +68,41 @@ async fn a_run_on_which_worker_after_worker_dies_is_given_up_in_plain_sight() {
         "Gave up: Conclave stopped",
     );
     assert_eq!(scene.model.requests().len(), 2);
+}
+
+#[tokio::test]
+async fn a_run_goes_on_where_the_mirror_has_its_head_and_an_older_base() {
+    let (mut scene, mind) = Scene::minded(&[LONG_LEASE, ("DRAIN_SECONDS", "1")]).await;
+    let pull = scene.reviewed_pull().await;
+    let (mirror, older) = (scene.mirror_of(&scene.repo), scene.home.path().join("older"));
+    assert!(std::process::Command::new("cp").arg("-R").args([&mirror, &older]).status().unwrap().success());
+
+    scene.repo.commit("main", "Go on", &[Change::write("NEWS", "More.\n")]).unwrap();
+    let gate = mind.hold("reviewer");
+    pull.comment(MAINTAINER, "/review --full").await.unwrap();
+    patiently("the reviewer", gate.reached_by(1)).await;
+    scene.service.signal("TERM");
+    scene.service.exit_status().await;
+    std::fs::remove_dir_all(&mirror).unwrap();
+    std::fs::rename(older, mirror).unwrap();
+
+    gate.open();
+    scene.service = scene.another_service().await;
+    scene.settle().await;
+    assert_eq!(
+        scene.database.column("SELECT state FROM runs WHERE key LIKE 'review/%'").await,
+        ["done", "done"]
+    );
+}
+
+#[tokio::test]
+async fn a_write_that_outlasts_the_drain_keeps_the_lease_as_it_may_yet_land() {
+    let (mut scene, _) = Scene::minded(&[LONG_LEASE, ("DRAIN_SECONDS", "1")]).await;
+    let write = scene.github.hold(Match::rest("POST", "/comments"), 1, Moment::BeforeEffect);
+    scene.own_pull().await;
+    patiently("the summary comment", write.reached()).await;
+    scene.service.signal("TERM");
+    assert_eq!(scene.service.exit_status().await, Some(0));
+    let leased = "SELECT state FROM runs WHERE key LIKE 'review/%' AND lease_until > 0";
+    assert_eq!(scene.database.column(leased).await, ["running"]);
 }

@@ -66,3 +66,13 @@ async fn the_main_models_key_stays_away_from_a_fallback_with_its_own_address() {
     let output = checkout.set("CONCLAVE_FALLBACK_MODEL", "anthropic/claude-haiku-5-5").run(&["review"]).await;
     assert_has(&output.stderr, "set ANTHROPIC_API_KEY or CONCLAVE_FALLBACK_MODEL_KEY");
 }
+
+#[tokio::test]
+async fn the_tries_end_while_the_fallback_still_has_time() {
+    let fallback = ModelServer::start(script::usual).await.unwrap();
+    let mut scene = with_fallback(|_: &Request| Reply::overloaded(), &fallback).await;
+    scene.set("MODEL_RETRIES", "20");
+    scene.set("MAX_RUN_SECONDS", "20");
+    scene.restart().await;
+    assert_eq!(scene.reviewed_pull().await.only_review().comments.len(), 2);
+}

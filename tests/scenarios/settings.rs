@@ -88,3 +88,10 @@ async fn the_service_says_which_credential_is_missing_or_wrong() {
         checkout = checkout.set(then_set, "1");
     }
 }
+
+#[tokio::test]
+async fn a_persons_own_file_counts_in_full_even_if_it_has_the_name_of_setups() {
+    let checkout = Checkout::new(script::usual).await.set("CONCLAVE_APP_ID", "7");
+    checkout.write("app.toml", "max_turns = 0\n");
+    assert_has(&checkout.run(&["review", "--config", "app.toml"]).await.stderr, "max_turns");
+}

@@ -27,7 +27,11 @@ impl Newcomer {
     /// Nothing is set but the data folder, and so GitHub's address is asked for.
     async fn new() -> Self {
         let script = |request: &Request| {
-            if request.role == "trial" { Reply::text("Ready.") } else { script::usual(request) }
+            if request.role == "trial" {
+                Reply::call("submit_ready", serde_json::json!({ "ready": true }))
+            } else {
+                script::usual(request)
+            }
         };
         let (home, model) = (TempDir::new().unwrap(), ModelServer::start(script).await.unwrap());
         let settings = [("DATA_DIR", "data"), ("WRITE_INTERVAL_MS", "0"), ("REDELIVERY_SECONDS", "0")];

@@ -53,6 +53,9 @@ spec:
           env:
             - name: CONCLAVE_CONFIG
               value: /etc/conclave/app.toml
+            # The volume's root is open to all, and a folder that Conclave makes is not.
+            - name: CONCLAVE_DATA_DIR
+              value: /var/lib/conclave/data
             - name: CONCLAVE_DATABASE_URL_FILE
               value: /etc/conclave/database-url
           # Five minutes for migrations.

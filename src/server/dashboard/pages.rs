@@ -10,7 +10,7 @@ use super::visitor::Visitor;
 use crate::github::Right;
 use crate::history::{Detail, Entry, Overview, STATES, Transcript};
 use crate::server::page::{Frame, Notice, render};
-use crate::store::{Filter, RunId, Sight};
+use crate::store::{Filter, Repository, RunId, Sight};
 
 const PAGE: usize = 50;
 
@@ -33,9 +33,7 @@ impl Selection {
     async fn of(visitor: &Visitor, wanted: &str) -> Result<Self, Notice> {
         let mut all = visitor.stored(visitor.service.store.repositories().await)?;
         let mut rights = visitor.rights().await?;
-        let named =
-            all.iter().find(|it| it.name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(wanted)));
-        let named = named.map(|repository| repository.id);
+        let named = Repository::named(&all, wanted).map(|repository| repository.id);
         if let Some(id) = named {
             rights.extend(visitor.right_to(id, wanted).await?.map(|right| (id, right)));
         }

@@ -211,7 +211,12 @@ impl Setup {
 pub(super) async fn try_out(model: &Model) -> Result<String, String> {
     let client = model::Client::new().map_err(|error| error.to_string())?;
     match client.try_out(model).await {
-        Ok(time) => Ok(format!("{} answered in {:.1} seconds.", model.id(), time.as_secs_f64().max(0.1))),
+        Ok(trial) if trial.ignores_tools => {
+            Ok(format!("{} answered, but called no tool. {}", model.id(), model::Trial::TOOLS_REMEDY))
+        }
+        Ok(model::Trial { time, .. }) => {
+            Ok(format!("{} answered in {:.1} seconds.", model.id(), time.as_secs_f64().max(0.1)))
+        }
         Err(error) => {
             Err(format!("{} did not answer, as {error} ({}). {}", model.id(), error.detail, error.remedy()))
         }

@@ -52,6 +52,10 @@ pub async fn audit(scene: &Scene, people: &People) -> String {
         .await;
     assert_eq!(failed, [""; 0]);
     people.pulls.iter().for_each(audit_pull);
+    let runs = scene.database.column("SELECT key FROM runs").await;
+    for (_, run) in people.pulls.iter().flat_map(|work| &work.commands) {
+        assert!(runs.iter().any(|key| key.starts_with(run)), "the command for {run} led to no run");
+    }
 
     let mut checks = 0;
     for repo in &people.repos {
@@ -100,7 +104,7 @@ fn audit_pull(Work { pull, questions, commands }: &Work) {
         );
     }
     assert_eq!(comments.len(), questions.len() + 1, "{comments:#?}");
-    for command in commands {
+    for (command, _) in commands {
         assert!(pull.reactions_to(*command).contains(&"eyes".into()), "{command} on {url}");
     }
     // A status, of a run that is under way or was stopped, has no small print of its own.

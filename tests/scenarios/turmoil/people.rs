@@ -17,8 +17,8 @@ pub struct Work {
     pub pull: Pull,
     /// The deliveries of the commands that are each due one reply.
     pub questions: Vec<String>,
-    /// The comments whose command must be acknowledged with 👀.
-    pub commands: Vec<u64>,
+    /// The comments whose command must be acknowledged with 👀, each with how the key of its run starts.
+    pub commands: Vec<(u64, String)>,
 }
 
 impl People {
@@ -49,8 +49,9 @@ impl People {
                             .guid
                     }
                     4 | 5 => {
-                        let posted = say(if choice == 4 { "/review" } else { "/gate" }).await;
-                        commands.push(posted.id);
+                        let command = if choice == 4 { "/review" } else { "/gate" };
+                        let posted = say(command).await;
+                        commands.push((posted.id, format!("{}/{}", &command[1..], posted.delivery.guid)));
                         posted.delivery.guid
                     }
                     _ => questions
@@ -69,6 +70,8 @@ impl People {
 
     async fn open(&mut self, dice: &mut Rng) -> String {
         let (repo, branch) = (dice.choice(&self.repos).unwrap(), format!("change-{}", self.pulls.len()));
+        // The base of the open ones moves on.
+        repo.commit("main", "Go on", &[Change::write("NEWS", branch.clone())]).unwrap();
         repo.commit(&branch, &branch, &[Change::write(sample::PATH, sample::AFTER)]).unwrap();
         let (pull, opened) = repo
             .open_pull(NewPull { author: MAINTAINER.into(), head: branch, ..NewPull::default() })
