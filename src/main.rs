@@ -11,6 +11,7 @@ mod command;
 mod config;
 mod conversation;
 mod doctor;
+mod eval;
 mod finding;
 mod github;
 mod glob;

@@ -1,6 +1,6 @@
 //! Small jobs on text that people write and read.
 
-use std::io;
+use std::io::{self, Write};
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
@@ -18,6 +18,18 @@ pub(crate) fn read_file(path: &Path) -> io::Result<String> {
     };
     text.filter(|text| !text.contains('\0'))
         .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "it is not UTF-8 text; save it as UTF-8"))
+}
+
+/// The file appears whole or not at all, in a folder that is made if need be.
+pub(crate) fn write_file(path: &Path, text: &str) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    let write = || {
+        std::fs::create_dir_all(folder)?;
+        let mut file = tempfile::NamedTempFile::new_in(folder)?;
+        file.write_all(text.as_bytes())?;
+        file.persist(path).map(drop).map_err(|error| error.error)
+    };
+    write().map_err(|error| io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display())))
 }
 
 /// The one of `known` that `given` is most like, if it is much like any.

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 use tracing::Instrument;
 
 use super::budget::Budget;
-use super::{Failure, Limit, Limits, Outcome, transcript};
+use super::{Failure, Limit, Limits, Outcome, Recording, transcript};
 use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage};
 use crate::runs::{Journal, JournalError};
 
@@ -29,6 +29,7 @@ pub(crate) struct RunContext<'a> {
     pub(super) budget: Budget,
     client: &'a Client,
     journal: &'a Journal,
+    recording: Option<&'a Recording>,
     progress: &'a (dyn Fn(Event<'_>) + Sync),
     /// For each model and prefix, whether a request has gone ahead to fill the cache.
     primed: Mutex<HashMap<String, Arc<tokio::sync::Mutex<bool>>>>,
@@ -87,7 +88,13 @@ impl<'a> RunContext<'a> {
         progress: &'a (dyn Fn(Event<'_>) + Sync),
     ) -> Self {
         let (primed, outages, heard) = Default::default();
-        Self { models, budget: Budget::new(limits), client, journal, progress, primed, outages, heard }
+        let budget = Budget::new(limits);
+        Self { models, budget, client, journal, recording: None, progress, primed, outages, heard }
+    }
+
+    /// For a run that has no database to keep its model calls in.
+    pub(crate) fn recorded_in(self, recording: &'a Recording) -> Self {
+        Self { recording: Some(recording), ..self }
     }
 
     /// The model to name in a report. A fallback that has answered is never passed off as the main one.
@@ -106,7 +113,8 @@ impl<'a> RunContext<'a> {
 
     /// Whether an earlier attempt at the run has paid for an answer of theirs.
     pub(super) fn has_heard(&self, speaker: Speaker<'_>) -> bool {
-        self.journal.has(&speaker.key(1))
+        let key = speaker.key(1);
+        self.journal.has(&key) || self.recording.is_some_and(|recording| recording.has(&key))
     }
 
     pub(crate) fn limits(&self) -> Limits {
@@ -134,6 +142,14 @@ impl<'a> RunContext<'a> {
 
     pub(super) async fn end(&self, label: &str, failure: Option<&Failure>) -> Result<(), JournalError> {
         self.tell(Event::Ended { label, failure });
+        if let Some(recording) = self.recording
+            && matches!(
+                failure,
+                Some(Failure::Refused | Failure::CutOff | Failure::Unfit | Failure::OutOfTurns)
+            )
+        {
+            recording.take_back(label)?;
+        }
         self.journal.end_task(label, failure.map(Failure::to_string).as_deref()).await
     }
 
@@ -171,7 +187,10 @@ impl<'a> RunContext<'a> {
     ) -> Outcome<(Option<String>, Reply)> {
         let (key, Speaker { label, model, is_fallback }) = (speaker.key(turn), speaker);
         let step = self.journal.step(&key, &(model.id(), &request))?;
-        let exchange = match step.stored().filter(Exchange::can_be_replayed) {
+        let slot = self.recording.map(|it| it.slot(&key, &(model.id(), &request))).transpose()?;
+        let stored = step.stored().or_else(|| slot.as_ref()?.stored()).filter(Exchange::can_be_replayed);
+        let is_fresh = stored.is_none();
+        let exchange = match stored {
             Some(exchange) => exchange,
             None => {
                 let _busy = self.journal.busy().await;
@@ -196,6 +215,9 @@ impl<'a> RunContext<'a> {
                 let (native, reply) = (reply.native.clone(), reply.masked());
                 let mut exchange = Exchange { reminder, is_altered: reply.native != native, reply };
                 let call = || transcript::call(speaker, turn, &request, &exchange.reply);
+                if let Some(slot) = &slot {
+                    slot.store(&exchange, &call(), || transcript::briefing(&request))?;
+                }
                 step.store_call(&exchange, call, || transcript::briefing(&request)).await?;
                 // It goes back only to whoever wrote it.
                 exchange.reply.native = native;
@@ -203,6 +225,9 @@ impl<'a> RunContext<'a> {
             }
         };
         self.budget.charge(exchange.reply.tokens, model.price);
+        if let Some(slot) = slot {
+            slot.charge(label, exchange.reply.tokens, model.price, is_fresh);
+        }
         let mut heard = locked(&self.heard);
         *(if is_fallback { &mut heard.fallback } else { &mut heard.usual }) = true;
         Ok(Ok((exchange.reminder, exchange.reply)))

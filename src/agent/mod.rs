@@ -1,9 +1,11 @@
 //! One agent: a role, a task, read-only tools, and a loop that ends in a typed answer.
 
+mod alone;
 mod answer;
 mod budget;
 mod context;
 mod estimate;
+mod recording;
 mod schema;
 mod side_track;
 mod tools;
@@ -11,12 +13,14 @@ mod transcript;
 
 use std::sync::atomic::AtomicUsize;
 
+pub(crate) use alone::ask_alone;
 pub(crate) use answer::{Answer, Reading, lenient};
 pub(crate) use budget::{Limit, Limits};
 use context::Speaker;
 pub(crate) use context::{Event, RunContext};
 pub(crate) use estimate::{BUSY_TURNS, Estimate, Stint};
 use futures::future::try_join_all;
+pub(crate) use recording::{Charge, Recording};
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
 use tokio::time::{Instant, sleep_until};
@@ -176,11 +180,7 @@ impl Agents<'_> {
     ) -> Outcome<Reading<A>> {
         let model = speaker.model;
         let spec = A::spec();
-        let how = if model.calls_tools {
-            format!("Answer by calling `{}`.", A::TOOL)
-        } else {
-            format!("You have no tools here. Answer with one JSON object: the arguments of `{}`.", A::TOOL)
-        };
+        let how = how_to_answer::<A>(model);
         let instructions = format!("Role: {}\n\n{}\n\n{how}", task.role, task.instructions.trim());
         let wrap_up = format!("There is no room left to look further. Go by what you have seen. {how}");
 
@@ -269,6 +269,14 @@ impl Agents<'_> {
             Ok(ToolResult { call_id: call.id.clone(), text: result.unwrap_or_else(|error| error), is_error })
         });
         try_join_all(calls).await
+    }
+}
+
+fn how_to_answer<A: Answer>(model: &Model) -> String {
+    if model.calls_tools {
+        format!("Answer by calling `{}`.", A::TOOL)
+    } else {
+        format!("You have no tools here. Answer with one JSON object: the arguments of `{}`.", A::TOOL)
     }
 }
 

@@ -54,7 +54,14 @@ pub(super) async fn run(command: Command) -> anyhow::Result<Exit> {
 
 /// The person can mend these settings at once, so a mistake in them stops the command.
 pub(super) async fn in_effect() -> anyhow::Result<Reading> {
-    let settings = of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default();
+    faultless(of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default())
+}
+
+pub(super) fn in_file(file: &Path) -> anyhow::Result<Reading> {
+    faultless(read(file, file.display().to_string())?.1)
+}
+
+fn faultless(settings: Reading) -> anyhow::Result<Reading> {
     if settings.mistakes.is_empty() { Ok(settings) } else { Err(usage(settings.mistakes.join("\n"))) }
 }
 

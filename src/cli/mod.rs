@@ -5,6 +5,7 @@ mod checkout;
 mod config;
 mod diagnose;
 mod doctor;
+mod eval;
 mod fixing;
 mod gate;
 mod migrate_db;
@@ -14,6 +15,7 @@ mod pull;
 mod repairing;
 mod review;
 mod runs;
+mod scorecard;
 mod session;
 mod table;
 
@@ -24,6 +26,7 @@ use std::process::ExitCode;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::config::{Door, SettingsError, Sources};
+use crate::eval::Mistake;
 use crate::report::diagnosis::Method;
 use crate::report::inert;
 use crate::sandbox::bridge;
@@ -51,6 +54,8 @@ enum Command {
     /// Find the cause of a problem by setting hypotheses against each other
     #[command(alias = "competing-hypotheses")]
     Hypotheses(diagnose::Arguments),
+    /// Score the review, or another tool's findings, on a benchmark
+    Eval(eval::Arguments),
     /// Run the GitHub App, or set one up if there is none
     Serve,
     /// Check all that the service needs, and say how to mend what is wrong
@@ -91,6 +96,7 @@ fn command() -> clap::Command {
     use crate::config::{database_flags, flags};
     Cli::command().mut_subcommands(|command| match command.get_name() {
         "review" | "gate" | "diagnose" | "hypotheses" => command.args(flags(Door::Both)),
+        "eval" => command.args(flags(Door::Eval)),
         "serve" | "doctor" => command.args(flags(Door::Server)),
         "runs" | "migrate-db" => command.args(database_flags()),
         _ => command,
@@ -104,7 +110,7 @@ pub(crate) async fn run() -> ExitCode {
 
     let exit = dispatch(cli.command, flags).await.unwrap_or_else(|error| {
         eprintln!("error: {}", inert::visible(&secrets::mask(&format!("{error:#}"))));
-        if error.is::<UsageError>() || error.is::<SettingsError>() {
+        if error.is::<UsageError>() || error.is::<SettingsError>() || error.is::<Mistake>() {
             Exit::WrongUsage
         } else {
             Exit::Incomplete
@@ -128,6 +134,7 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
         Command::Hypotheses(arguments) => {
             Box::pin(diagnose::run(Method::Hypotheses, &arguments, &for_a_team()?)).await
         }
+        Command::Eval(arguments) => Box::pin(eval::run(&arguments, &for_a_team()?)).await,
         Command::Bridge { program, arguments } => {
             std::process::exit(bridge::run(&program, &arguments).await?)
         }

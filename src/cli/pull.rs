@@ -89,26 +89,14 @@ impl Remote {
 }
 
 fn named(name: &str, number: u64) -> anyhow::Result<PullRef> {
-    let is_name = |part: &str| {
-        !part.trim_matches('.').is_empty()
-            && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
-    };
-    match name.split_once('/').filter(|(owner, repository)| is_name(owner) && is_name(repository)) {
-        Some((owner, repository)) => {
-            Ok(PullRef { owner: owner.into(), repository: repository.into(), number })
-        }
-        None => Err(usage(format!("`{name}` is not of the form OWNER/REPO"))),
-    }
+    PullRef::named(name, number).ok_or_else(|| usage(format!("`{name}` is not of the form OWNER/REPO")))
 }
 
 fn from_url(text: &str) -> Option<(Host, PullRef)> {
     let url: Url = text.parse().ok()?;
-    let [owner, repository, "pull", number, ..] = url.path_segments()?.collect::<Vec<_>>()[..] else {
-        return None;
-    };
     let host =
         url.origin().ascii_serialization().replace("://www.github.com", "://github.com").parse().ok()?;
-    Some((host, named(&format!("{owner}/{repository}"), number.parse().ok()?).ok()?))
+    Some((host, PullRef::at(&url)?))
 }
 
 /// `OWNER/REPO` by this checkout's remotes. In a fork, pull requests live upstream.
@@ -130,7 +118,11 @@ async fn own_repository(host: &Host) -> anyhow::Result<String> {
 }
 
 /// The variables hold a token for the configured GitHub, so a URL on another host does not get it.
-async fn token(host: &Host, is_configured: bool, sources: &Sources) -> anyhow::Result<SecretString> {
+pub(super) async fn token(
+    host: &Host,
+    is_configured: bool,
+    sources: &Sources,
+) -> anyhow::Result<SecretString> {
     if is_configured {
         for variable in ["GH_TOKEN", "GITHUB_TOKEN"] {
             if let Some(token) = sources.foreign_secret(variable)? {

@@ -34,7 +34,7 @@ pub(super) enum PlainFormat {
 
 pub(super) struct Session {
     pub settings: Settings,
-    client: model::Client,
+    pub client: model::Client,
     is_headless: bool,
     pub can_ask: bool,
 }

@@ -14,6 +14,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use app::{AppSettings, Linking, Owners, public_url};
+pub(crate) use models::judge;
 pub(crate) use server::{Ceilings, Database, LogFormat, ServerSettings, TelemetrySettings};
 pub(crate) use sources::Sources;
 pub(crate) use table::{Door, database_flags, flags};

@@ -32,8 +32,9 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
         let (provider, name) = split(sources, setting, name)?;
         let shares_main = provider.name == main_provider.name;
         let access = match setting {
-            "fallback_model" if sources.has("fallback_model_url") || !shares_main => Access::Fallback,
-            "fallback_model" if sources.has("fallback_model_key") => Access::MainWithFallbackKey,
+            "fallback_model" => {
+                Access::second(sources, "fallback_model_url", "fallback_model_key", shares_main)
+            }
             _ if shares_main => Access::Main,
             _ => Access::Providers,
         };
@@ -54,6 +55,23 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
     }
     let fallback = fallback.map(|name| build("fallback_model", &name)).transpose()?;
     Ok(Models::new(build("model", &name)?, by_role, fallback))
+}
+
+/// The model that scores findings in `conclave eval`. It needs no main model.
+pub(crate) fn judge(sources: &Sources, models: &Models) -> Result<Option<Model>, SettingsError> {
+    let Some(name) = sources.get::<String>("judge_model")? else {
+        if sources.has("judge_model_url") || sources.has("judge_model_key") {
+            return Err(sources.missing("judge_model", "its URL or key is set, but not which model to use"));
+        }
+        return Ok(None);
+    };
+    if name.eq_ignore_ascii_case("none") {
+        return Ok(None);
+    }
+    let (provider, name) = split(sources, "judge_model", &name)?;
+    let shares_main = models.main().is_some_and(|main| main.provider.name == provider.name);
+    let access = Access::second(sources, "judge_model_url", "judge_model_key", shares_main);
+    model(sources, provider, name, access).map(Some)
 }
 
 fn model_by_key(sources: &Sources) -> Result<Option<String>, SettingsError> {
@@ -90,19 +108,32 @@ fn split<'a>(
 #[derive(Clone, Copy, PartialEq)]
 enum Access {
     Main,
-    Fallback,
-    MainWithFallbackKey,
+    /// By the settings of these names.
+    Own {
+        url: &'static str,
+        key: &'static str,
+    },
     /// The provider's usual ones.
     Providers,
 }
 
 impl Access {
+    /// For a model with settings of its own. On the main one's provider, it borrows what they leave out.
+    fn second(sources: &Sources, url: &'static str, key: &'static str, shares_main: bool) -> Self {
+        if sources.has(url) || !shares_main {
+            Self::Own { url, key }
+        } else if sources.has(key) {
+            Self::Own { url: "model_url", key }
+        } else {
+            Self::Main
+        }
+    }
+
     /// The settings that may give the address and the key.
     fn settings(self) -> Option<(&'static str, &'static str)> {
         match self {
             Self::Main => Some(("model_url", "model_key")),
-            Self::Fallback => Some(("fallback_model_url", "fallback_model_key")),
-            Self::MainWithFallbackKey => Some(("model_url", "fallback_model_key")),
+            Self::Own { url, key } => Some((url, key)),
             Self::Providers => None,
         }
     }

@@ -7,6 +7,7 @@ use clap::Arg;
 pub(crate) enum Door {
     Both,
     Server,
+    Eval,
 }
 
 pub(super) struct Setting {
@@ -38,7 +39,7 @@ impl Setting {
 }
 
 pub(super) const SETTINGS: &[Setting] = {
-    use Door::{Both, Server};
+    use Door::{Both, Eval, Server};
     &[
         setting(Server, "listen", "Address to listen on").or("127.0.0.1:3000"),
         setting(Server, "app_id", "The GitHub App's id or client id"),
@@ -67,6 +68,9 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Server, "log_format", "text or json").or("text"),
         setting(Server, "metrics_token", "a bearer token without which /metrics is refused").secret(),
         setting(Server, "otlp_url", "Address of an OTLP/HTTP collector, for traces"),
+        setting(Eval, "judge_model", "provider/model that decides whether a finding says what a label does"),
+        setting(Eval, "judge_model_url", "Base URL of the judge's provider"),
+        setting(Eval, "judge_model_key", "the key for the judge's provider").secret(),
         setting(Both, "write_interval_ms", "Pause between writes to GitHub").or("1000"),
         setting(Both, "data_dir", "Folder for the database and cached repositories"),
         setting(Both, "github_url", "GitHub's web address").or("https://github.com"),

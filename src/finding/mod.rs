@@ -192,6 +192,8 @@ impl Finding {
             severity: self.severity,
             place: self.place,
             title: self.title,
+            explanation: self.explanation,
+            merged_at: None,
             raised_by: self.raised_by,
         }
     }
@@ -242,6 +244,11 @@ pub(crate) struct Dropped {
     pub severity: Severity,
     pub place: Place,
     pub title: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub explanation: String,
+    /// For a duplicate, the stage whose judge called it one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub merged_at: Option<Stage>,
     pub raised_by: Vec<String>,
 }
 

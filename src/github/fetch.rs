@@ -106,7 +106,7 @@ impl Client {
         }
     }
 
-    async fn fetch_range(
+    pub(crate) async fn fetch_range(
         &self,
         mirror: &Mirror,
         pull: &PullRef,

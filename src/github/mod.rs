@@ -60,6 +60,24 @@ impl PullRef {
         Some(Self { owner: owner.into(), repository: repository.into(), number: Self::NO_PULL })
     }
 
+    /// From `OWNER/NAME` as a person gives it, so both parts are checked.
+    pub(crate) fn named(name: &str, number: u64) -> Option<Self> {
+        let is_name = |part: &str| {
+            !part.trim_matches('.').is_empty()
+                && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+        };
+        let pull = Self::of_repository(name).filter(|it| is_name(&it.owner) && is_name(&it.repository))?;
+        Some(Self { number, ..pull })
+    }
+
+    /// From its address on any host.
+    pub(crate) fn at(url: &url::Url) -> Option<Self> {
+        let [owner, repository, "pull", number, ..] = url.path_segments()?.collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        Self::named(&format!("{owner}/{repository}"), number.parse().ok()?)
+    }
+
     fn repository_path(&self) -> String {
         format!("/repos/{}/{}", self.owner, self.repository)
     }

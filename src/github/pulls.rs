@@ -35,7 +35,7 @@ pub(crate) struct Head {
 pub(crate) struct Base {
     #[serde(rename = "ref")]
     pub branch: String,
-    pub(super) sha: Sha,
+    pub sha: Sha,
     pub repo: Repository,
 }
 

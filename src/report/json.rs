@@ -35,7 +35,7 @@ pub(super) fn shared(report: &Report, notes: Vec<String>) -> Value {
     })
 }
 
-pub(super) fn usage(usage: &Usage) -> Value {
+pub(crate) fn usage(usage: &Usage) -> Value {
     let counted = |tokens: u64| (usage.uncounted_calls == 0).then_some(tokens);
     json!({
         "calls": usage.calls,

@@ -19,6 +19,7 @@ mod tickets;
 
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
 pub(crate) use question::{Question, Reply};
+pub(crate) use sentences::spending;
 use serde::{Deserialize, Serialize};
 pub(crate) use tickets::{Fulfilment, Requirement, TicketReport};
 

@@ -224,7 +224,7 @@ pub(super) fn spent(model: Option<&str>, usage: &Usage) -> Option<String> {
     Some(format!("{}: {}.", model.filter(|_| usage.calls > 0)?, spending(usage)))
 }
 
-fn spending(usage: &Usage) -> String {
+pub(crate) fn spending(usage: &Usage) -> String {
     let calls = count(usage.calls as usize, "call");
     if usage.uncounted_calls == usage.calls {
         return format!("{calls}, tokens and cost unknown");

@@ -13,7 +13,7 @@ pub(crate) mod review;
 
 use std::collections::BTreeMap;
 
-pub(crate) use briefing::Reviewed;
+pub(crate) use briefing::{Reviewed, quoted};
 use serde::{Deserialize, Serialize};
 
 use crate::conversation::{Conversation, Known, Look};

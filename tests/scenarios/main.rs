@@ -13,6 +13,7 @@ mod doctor;
 mod drafts;
 mod draining;
 mod dry_runs;
+mod eval;
 mod failures;
 mod fallback;
 mod fix_projects;

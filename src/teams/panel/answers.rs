@@ -88,6 +88,8 @@ impl Submitted {
                     severity,
                     place,
                     title,
+                    explanation: prose(&self.explanation, None),
+                    merged_at: None,
                     raised_by,
                 })
             }

@@ -147,7 +147,8 @@ impl<'a> Docket<'a> {
                 None => continue,
             }
             self.entries.remove(at);
-            dropped.push(duplicate.dropped(Stage::Duplicate, clip(&verdict.reason, LONGEST_REASON)));
+            let duplicate = duplicate.dropped(Stage::Duplicate, clip(&verdict.reason, LONGEST_REASON));
+            dropped.push(Dropped { merged_at: Some(stage), ..duplicate });
         }
         for verdict in with(Decision::Drop) {
             let Some(at) = self.position(&verdict.finding) else { continue };
