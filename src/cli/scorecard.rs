@@ -1,5 +1,7 @@
 //! The result of `conclave eval`, for people to read.
 
+use std::collections::BTreeMap;
+
 use super::table::Table;
 use crate::eval::{Estimate, RESAMPLES, Row, Scorecard, Shortfall, Stage};
 use crate::report::terminal::wrap;
@@ -32,10 +34,11 @@ fn write(
     for (heading, shortfalls) in
         [("Left out of every figure:", &card.left_out), ("Scored, but reviewed only in part:", &card.partial)]
     {
-        let line =
-            |Shortfall { pull, source, reason }: &Shortfall| item(&format!("{pull}, {source}: {reason}"));
         if !shortfalls.is_empty() {
-            blocks.extend([paragraph(heading), Vec::from_iter(shortfalls.iter().map(line)).join("\n")]);
+            blocks.extend([
+                paragraph(heading),
+                Vec::from_iter(by_reason(shortfalls).map(|it| item(&it))).join("\n"),
+            ]);
         }
     }
     if !card.rows.is_empty() {
@@ -48,6 +51,15 @@ fn write(
     }
     blocks.extend(bill(card).map(|bill| paragraph(&bill)));
     blocks.join("\n\n") + "\n"
+}
+
+/// A wrong key fails every review, and need be said only once.
+fn by_reason(shortfalls: &[Shortfall]) -> impl Iterator<Item = String> {
+    let mut pulls = BTreeMap::<_, Vec<_>>::new();
+    for Shortfall { pull, source, reason } in shortfalls {
+        pulls.entry((source, reason)).or_default().push(pull);
+    }
+    pulls.into_iter().map(|((source, reason), pulls)| format!("{}, {source}: {reason}", listed(pulls, "and")))
 }
 
 fn opening(card: &Scorecard) -> String {
@@ -152,10 +164,13 @@ fn legend(card: &Scorecard) -> String {
             "A stage's row scores what is left after it; its cost and time include the stages before.".into(),
         );
     }
+    if card.rows.iter().any(|row| row.precision.is_none()) {
+        sentences.push("Without comments there is no precision.".into());
+    }
     if card.rejected > 0 {
         let rejected = count(card.rejected, "comment");
         sentences.push(format!(
-            "Rejected counts the matches with {rejected} that the benchmark holds to be wrong."
+            "The benchmark also lists {rejected} as wrong; Rejected counts the matches with those."
         ));
     }
     sentences.join(" ")

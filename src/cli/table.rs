@@ -23,10 +23,11 @@ impl<const COLUMNS: usize> Table<COLUMNS> {
     }
 
     pub(super) fn markdown(&self) -> String {
-        let rows = self
-            .rows
-            .iter()
-            .map(|row| row.each_ref().map(|cell| inert::line(cell).replace("\\|", "|").replace('|', "\\|")));
+        // A cell starts no line, so a number in it needs no invisible guard, which would spoil a copy.
+        let cell = |text: &String| {
+            inert::line(text).trim_start_matches('\u{200B}').replace("\\|", "|").replace('|', "\\|")
+        };
+        let rows = self.rows.iter().map(|row| row.each_ref().map(cell));
         let all = [self.head.map(str::to_owned), self.head.map(|_| "---".to_owned())].into_iter().chain(rows);
         all.map(|row| format!("| {} |\n", row.join(" | "))).collect()
     }

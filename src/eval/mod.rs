@@ -87,14 +87,13 @@ impl Evaluation<'_> {
             return Err(Mistake(obstacle).into());
         }
         let judging = Cell::new(Usage::default());
-        let each = cases.iter().zip(1..).map(|(case, number)| {
-            Box::pin(self.examine(case, format!("[{number}/{}]", cases.len()), &judging))
-        });
-        let mut outcomes: Vec<_> = futures::stream::iter(each.zip(0..))
-            .map(async |(outcome, at): (_, usize)| outcome.await.map(|outcome| (at, outcome)))
-            .buffer_unordered(self.jobs)
-            .try_collect()
-            .await?;
+        let examine = async |(at, case)| {
+            let turn = format!("[{}/{}]", at + 1, cases.len());
+            Box::pin(self.examine(case, turn, &judging)).await.map(|outcome| (at, outcome))
+        };
+        // Unordered, so that one long review does not keep the other jobs idle.
+        let each = futures::stream::iter(cases.iter().enumerate()).map(examine).buffer_unordered(self.jobs);
+        let mut outcomes: Vec<(usize, _)> = each.try_collect().await?;
         outcomes.sort_by_key(|(at, _)| *at);
         Ok(Scorecard::new(self, outcomes.into_iter().map(|(_, outcome)| outcome).collect(), judging.get()))
     }

@@ -235,6 +235,10 @@ async fn a_judge_sees_through_a_match_of_place_alone_and_is_paid_once() {
     let asked = checkout.requests_of("judge");
     assert_eq!((asked.len(), asked[0].request.model.as_str()), (2, "claude-haiku-5-5"));
     assert_eq!(asked[0].request.tools, ["submit_matches"]);
+
+    let card = scores(&checkout, &[&["--rescore", "--model-tools", "false"][..], &JUDGE].concat()).await;
+    assert_eq!(posted(&card)["matched"], 2);
+    assert!(checkout.requests_of("judge").last().unwrap().request.wants_json);
 }
 
 #[tokio::test]
@@ -277,6 +281,10 @@ async fn a_partial_review_is_scored_and_named_and_with_none_there_are_no_figures
     assert_eq!(
         (output.status, &output.json()["status"], &output.json()["rows"]),
         (3, &json!("failed"), &json!([]))
+    );
+    assert_has(
+        &eval(&checkout, &[]).await.stdout,
+        "acme/shop#1 and acme/shop#2, solo: reviewer did not finish",
     );
     assert_eq!(checkout.requests_of("code-quality").len(), 2);
 }
@@ -343,7 +351,7 @@ async fn on_github() -> (GitHub, Pull, Checkout) {
 
 #[tokio::test]
 async fn martians_golden_comments_take_a_judge_and_github() {
-    let (github, _pull, checkout) = on_github().await;
+    let (github, pull, checkout) = on_github().await;
     let comments = ["zero", "negative", "overflow"]
         .map(|it| json!({ "comment": format!("{MARK}: {it}"), "severity": "High" }));
     let golden =
@@ -367,6 +375,10 @@ async fn martians_golden_comments_take_a_judge_and_github() {
     let reviewing = format!("{:?}", Vec::from_iter(reviewing));
     assert_has(&reviewing, "Discounts (#1)");
     assert_lacks(&reviewing, MARK);
+
+    pull.close().await.unwrap();
+    let closed = scores(&checkout, &[&["--solo", "--out", "closed"][..], &JUDGE].concat()).await;
+    assert_eq!(values(posted(&closed)), values(posted(&card)));
     assert_nothing_refused(&github);
 }
 
