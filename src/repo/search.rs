@@ -60,11 +60,12 @@ impl Tree {
     ) -> Result<Vec<(&str, Mentions)>, GitError> {
         let pattern = any_word(words)?;
         let indices: HashMap<String, usize> = words.iter().map(ToString::to_string).zip(0..).collect();
-        let examine = move |_: &str, text: &str| {
+        let examine = move |path: &str, text: &str| {
             let mut mentions = Mentions::new();
             for found in pattern.find_iter(text) {
                 let is_defined = mentions.entry(*indices.get(found.as_str())?).or_default();
-                *is_defined = *is_defined || seems_defined(&text[..found.start()], &text[found.end()..]);
+                *is_defined =
+                    *is_defined || seems_defined(path, &text[..found.start()], &text[found.end()..]);
             }
             (!mentions.is_empty()).then_some(mentions)
         };
@@ -143,46 +144,29 @@ pub(super) fn any_word(words: &[&str]) -> Result<Regex, GitError> {
 }
 
 /// A guess from the rest of the line, which only decides what is worth parsing.
-fn seems_defined(before: &str, after: &str) -> bool {
+fn seems_defined(path: &str, before: &str, after: &str) -> bool {
     const NEAR: usize = 120;
-    const KEYWORDS: &[&str] = &[
-        "fn",
-        "def",
-        "func",
-        "function",
-        "class",
-        "struct",
-        "enum",
-        "trait",
-        "type",
-        "interface",
-        "union",
-        "module",
-        "record",
-        "const",
-        "static",
-        "var",
-        "macro_rules!",
-        "#define",
-    ];
-    const VERBS: &[&str] = &[
-        "return", "new", "await", "throw", "raise", "yield", "if", "else", "match", "in", "not", "go",
-        "defer",
-    ];
+    const KEYWORDS: &str = "fn def func function class struct enum trait type interface union module record const \
+        static var macro_rules! #define";
+    const VERBS: &str = "return new await throw yield else case assert typeof => ->";
+    let is_among = |words: &str, word| words.split(' ').any(|known| known == word);
     let before = before[before.ceil_char_boundary(before.len().saturating_sub(NEAR))..].rsplit('\n').next();
-    let after = after[..after.floor_char_boundary(NEAR)].lines().next().unwrap_or_default();
+    let after = after[..after.floor_char_boundary(NEAR)].lines().next().unwrap_or_default().trim_start();
     let before = before.unwrap_or_default();
+    // These put a keyword before every function, where others put its type or nothing.
+    let is_plain = [".py", ".rb", ".rs", ".go"].iter().any(|ending| path.ends_with(ending));
     match before.split_whitespace().next_back() {
-        None if ["::", "==", "=>"].iter().any(|sign| after.trim_start().starts_with(sign)) => false,
-        None => after.trim_start().starts_with(['=', ':']) || after.ends_with('{'),
+        None if ["::", "==", "=>"].iter().any(|sign| after.starts_with(sign)) => false,
+        None => after.starts_with(['=', ':']) || !is_plain && after.ends_with('{'),
         Some(_) if !before.ends_with([' ', '*']) => false,
-        Some(word) if KEYWORDS.contains(&word) => true,
-        // A function behind its type or its receiver.
+        Some(word) if is_among(KEYWORDS, word) => true,
+        Some(word) if is_plain => {
+            before.starts_with("func (") && word.ends_with(')') && after.starts_with('(')
+        }
         Some(word) => {
             after.starts_with('(')
-                && !VERBS.contains(&word)
-                && word.ends_with(|last: char| last.is_alphanumeric() || "*)]>".contains(last))
-                && !["=>", "->"].contains(&word)
+                && !is_among(VERBS, word)
+                && word.ends_with(|last: char| last.is_alphanumeric() || "*]>".contains(last))
         }
     }
 }
@@ -193,27 +177,24 @@ mod tests {
 
     #[test]
     fn a_definition_is_guessed_from_its_line() {
-        let guess =
-            |line: &str| line.split_once("total").is_some_and(|(before, after)| seems_defined(before, after));
-        for line in [
-            "pub fn total() {",
-            "func (c *Cart) total() int {",
-            "  int *total(void)",
-            "total = 3",
-            "  total(a) {",
+        for (path, line, is_definition) in [
+            ("a.rs", "pub fn total() {", true),
+            ("a.go", "func (c *Cart) total() int {", true),
+            ("a.c", "  int *total(void)", true),
+            ("a.py", "total = 3", true),
+            ("a.js", "  total(a) {", true),
+            ("a.js", "x = total()", false),
+            ("a.js", "return total()", false),
+            ("a.js", "cart.total()", false),
+            ("a.js", "  total(a);", false),
+            ("a.js", "a => total()", false),
+            ("a.c", "if (a) total();", false),
+            ("a.c", "// the total is", false),
+            ("a.py", "assert a and total()", false),
+            ("a.rs", "  total::new()", false),
         ] {
-            assert!(guess(line), "{line}");
-        }
-        for line in [
-            "x = total()",
-            "return total()",
-            "cart.total()",
-            "  total(a);",
-            "a => total()",
-            "  total::new()",
-            "// the total is",
-        ] {
-            assert!(!guess(line), "{line}");
+            let (before, after) = line.split_once("total").unwrap();
+            assert_eq!(seems_defined(path, before, after), is_definition, "{line}");
         }
     }
 }

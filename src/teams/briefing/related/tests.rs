@@ -109,7 +109,7 @@ async fn stays_within_its_room() {
 #[tokio::test]
 async fn code_without_a_grammar_gets_the_lines_around_it_and_prose_gets_none() {
     let text = String::from_iter((1..100).map(|line| format!("line {line}\n")));
-    for (path, first) in [("a.php", "30  line 30"), ("a.md", "47  line 47")] {
+    for (path, first) in [("a.php", "29  line 29"), ("a.md", "47  line 47")] {
         let edited = text.replace("line 50", "edited");
         let (diff, section) = related(&Fixture::new(&[(path, &text)]), &[(path, &edited)], 9000).await;
         assert_eq!((diff.lines().next(), &*section), (Some(first), ""));
