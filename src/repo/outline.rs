@@ -54,8 +54,8 @@ pub(crate) struct Use {
 }
 
 impl Outline {
-    /// With the uses whose name and line are wanted. `None` if no grammar reads the file.
-    pub(crate) fn of(path: &str, text: &str, is_wanted: impl Fn(&str, u32) -> bool) -> Option<Self> {
+    /// With the uses whose name is wanted. `None` if no grammar reads the file.
+    pub(crate) fn of(path: &str, text: &str, is_wanted: impl Fn(&str) -> bool) -> Option<Self> {
         let syntax = Family::of(path).and(SupportLang::from_path(path))?.ast_grep(text);
         let mut outline = Self::default();
         // The nodes above the current one, each with whether it is a function. Asking a node for its parent is slow.
@@ -70,7 +70,7 @@ impl Outline {
                 let (name, line) = (&text[node.range()], node.start_pos().line() as u32 + 1);
                 if above.last().is_some_and(|(parent, _)| defines(parent, &node)) {
                     outline.definitions.push(definition(name, line, &above));
-                } else if is_wanted(name, line) {
+                } else if is_wanted(name) {
                     let is_notable = text[node.range().end..].starts_with(['(', '!'])
                         || name.starts_with(char::is_uppercase)
                         || node.kind() == "type_identifier";
@@ -155,12 +155,12 @@ mod tests {
             ("a.rs", "impl Cart {\nfn total(n: u8) {\n  add(n)\n}\n}\n"),
             ("a.ts", "class Cart {\ntotal(n: number) {\n  this.add(n);\n}\n}\n"),
         ] {
-            let outline = Outline::of(path, text, |_, line| line == 3).unwrap();
+            let outline = Outline::of(path, text, |name| name != "Cart").unwrap();
             let public = outline.public().filter(|it| it.name != "Cart");
             let public = Vec::from_iter(public.map(|it| (&*it.name, it.lines.clone(), it.is_function)));
             assert_eq!(public, [("total", 2..=4, true)], "{path}");
             assert_eq!(outline.functions, [2..=4], "{path}");
-            let notable = outline.uses.iter().filter(|it| it.is_notable).map(|it| &it.name);
+            let notable = outline.uses.iter().filter(|it| it.is_notable && it.line == 3).map(|it| &it.name);
             assert_eq!(Vec::from_iter(notable), ["add"], "{path}");
         }
     }

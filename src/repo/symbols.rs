@@ -54,7 +54,7 @@ impl Tree {
     ) -> Result<BTreeMap<&str, Parsed>, GitError> {
         let examine = move |path: &str, text: &str| {
             let text = secrets::mask(text);
-            Some(Parsed { outline: Outline::of(path, &text, |name, _| names.contains(name))?, text })
+            Some(Parsed { outline: Outline::of(path, &text, |name| names.contains(name))?, text })
         };
         let mut files = BTreeMap::new();
         let visit = |path, parsed| {
@@ -74,7 +74,7 @@ impl Symbol {
             let text = |line: u32| lines.get(line as usize - 1).copied().unwrap_or_default().to_owned();
             numbers.into_iter().map(|line| Hit { path: path.to_owned(), line, text: text(line) }).collect()
         };
-        let Some(outline) = Outline::of(path, text, |used, _| used == name) else {
+        let Some(outline) = Outline::of(path, text, |used| used == name) else {
             let found = lines.iter().zip(1..).filter(|(line, _)| word.is_match(line) && !line.contains(MASK));
             return Self { mentions: hits(found.map(|(_, number)| number).collect()), ..Self::default() };
         };

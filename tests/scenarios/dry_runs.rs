@@ -33,7 +33,7 @@ async fn the_terminal_foretells_the_roles_and_about_the_input_of_the_review_that
 async fn it_says_when_the_limit_is_near_the_price_unknown_or_no_model_set() {
     let checkout = Checkout::new(script::usual).await;
     for (flags, words) in [
-        (["--max-run-cost", "0.01"], "A run stops at $0.01"),
+        (["--max-run-cost", "0.01"], "0.01 or 10,000,000 tokens, so this review could end as partial"),
         (["--model", "anthropic/unlisted"], "The cost is unknown"),
         (["--model", "none"], "as no model is set"),
     ] {

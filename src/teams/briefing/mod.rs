@@ -28,7 +28,7 @@ const MOST_SIBLINGS: usize = 30;
 /// Each takes a search of the repository, and a run's budget seldom reaches further.
 const MOST_GROUPS_WITH_RELATED: usize = 16;
 /// Related code may have twice the bytes of the diff, and these.
-const RELATED_FOR_ANY_DIFF: usize = 8000;
+const RELATED_FOR_ANY_DIFF: usize = 16_000;
 /// Lines around a place that is to be judged. The first with which all places fit is taken.
 const PLACE_CONTEXTS: [u32; 3] = [25, 8, 2];
 

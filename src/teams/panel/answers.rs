@@ -39,7 +39,7 @@ pub(crate) struct Submitted {
     #[serde(default, deserialize_with = "lenient::or_default")]
     fix: String,
     /// Code to put in place of exactly the quoted lines, indented as in the file, with no fence. The
-    /// author can commit it with one click, so give null unless it is the whole fix. Null too if they
+    /// author can commit it with one click, so give null if other code, tests aside, must change too. Null too if they
     /// are only to be deleted.
     #[serde(default, deserialize_with = "lenient::or_default")]
     replacement: Option<String>,

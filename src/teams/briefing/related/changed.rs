@@ -6,20 +6,23 @@ use std::io;
 use super::{Excerpt, around, covers, length};
 use crate::repo::GitError;
 use crate::repo::outline::{Family, Lines, Outline};
+use crate::teams::briefing::groups::is_test;
 use crate::teams::briefing::rows::{self, Row};
 use crate::teams::briefing::{Part, Risk};
 
+/// The riskiest ones. There would be no room for more.
+const MOST_FILES: usize = 60;
 const LARGEST_PARSED_BYTES: usize = 512 << 10;
 // In lines.
 const LONGEST_FUNCTION: u32 = 200;
 const LONGEST_TYPE: u32 = 50;
+const LONGEST_WHOLE_FILE: u32 = 150;
 /// Where there is no grammar, or the function is too long.
 const REACH: u32 = 20;
 
 pub(super) struct Changed<'a> {
     pub path: &'a str,
     pub text: &'a str,
-    /// With the uses on added lines.
     pub outline: Option<Outline>,
     /// What it defined and no longer does.
     pub removed: Vec<String>,
@@ -29,12 +32,12 @@ pub(super) struct Changed<'a> {
 
 impl<'a> Changed<'a> {
     pub(super) async fn read_all(parts: &[Part<'a>]) -> Result<Vec<Self>, GitError> {
-        let parts = parts.iter().filter(|part| Risk::of(&part.file.path) != Risk::Prose);
+        let mut parts = Vec::from_iter(parts.iter().filter(|part| Risk::of(&part.file.path) != Risk::Prose));
+        parts.sort_by_cached_key(|part| std::cmp::Reverse(Risk::of(&part.file.path)));
         let mut changed = Vec::new();
-        for part in parts {
+        for part in parts.into_iter().take(MOST_FILES) {
             changed.push(Self::read(part).await?);
         }
-        changed.sort_by_cached_key(|file| std::cmp::Reverse(Risk::of(file.path)));
         Ok(changed)
     }
 
@@ -45,11 +48,12 @@ impl<'a> Changed<'a> {
         if Family::of(&file.path).is_some()
             && file.before.len().max(file.after.text.len()) <= LARGEST_PARSED_BYTES
         {
-            let (path, after, added) = (file.path.clone(), file.after.text.clone(), added.clone());
+            let (path, after) = (file.path.clone(), file.after.text.clone());
             let before = if part.rows.iter().any(Row::is_gone) { file.before.clone() } else { String::new() };
             let parse = move || {
-                let old = Outline::of(&path, &before, |_, _| false)?;
-                let new = Outline::of(&path, &after, |_, line| added.contains(&line))?;
+                let old = Outline::of(&path, &before, |_| false)?;
+                let mut new = Outline::of(&path, &after, |_| true)?;
+                new.uses.retain(|it| it.is_notable);
                 let kept = HashSet::<_>::from_iter(new.definitions.iter().map(|it| &it.name));
                 let removed =
                     old.public().map(|it| it.name.clone()).filter(|name| !kept.contains(name)).collect();
@@ -67,6 +71,13 @@ impl<'a> Changed<'a> {
         let mut all = Vec::from_iter(self.touched.iter().filter_map(|touched| self.enclose(touched)));
         all.dedup();
         all.into_iter().map(|lines| Excerpt { path: self.path, lines }).collect()
+    }
+
+    /// All of a short file of code, as its helpers are what reviewers ask for first.
+    pub(super) fn whole(&self) -> Option<Excerpt<'a>> {
+        let last = self.text.lines().count() as u32;
+        let is_worth_it = self.outline.is_some() && last <= LONGEST_WHOLE_FILE && !is_test(self.path);
+        is_worth_it.then(|| Excerpt { path: self.path, lines: vec![1..=last] })
     }
 
     fn enclose(&self, touched: &Lines) -> Option<Vec<Lines>> {
@@ -99,10 +110,14 @@ impl<'a> Changed<'a> {
         distinct(self.removed.iter().chain(touched.into_iter().map(|it| &it.name)))
     }
 
-    /// The functions, types and constants that its added lines name.
+    /// The functions, types and constants that its added lines name, then those in the functions around them.
     pub(super) fn used(&self) -> Vec<&str> {
+        let near = BTreeSet::from_iter(self.enclosing().into_iter().flat_map(|it| it.lines).flatten());
         let uses = self.outline.iter().flat_map(|outline| &outline.uses);
-        distinct(uses.filter(|it| it.is_notable).map(|it| &it.name))
+        let mut uses =
+            Vec::from_iter(uses.filter(|it| self.added.contains(&it.line) || near.contains(&it.line)));
+        uses.sort_by_key(|it| !self.added.contains(&it.line));
+        distinct(uses.into_iter().map(|it| &it.name))
     }
 }
 

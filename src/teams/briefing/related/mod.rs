@@ -3,6 +3,7 @@
 
 mod changed;
 mod elsewhere;
+mod links;
 #[cfg(test)]
 mod tests;
 
@@ -18,11 +19,11 @@ use crate::repo::outline::Lines;
 use crate::repo::{GitError, Tree};
 use crate::text::one_line;
 
-const INTRODUCTION: &str = "\n# Related code\n\nExcerpts from outside the diff, as the change leaves them: definitions that it \
-    uses, callers of what it changes, and tests. They were matched by name, so one may be a namesake. They are not \
-    under review.\n";
+const EXCERPTS: &str = "\n# Related code\n\nFrom files outside the diff, as the change leaves them: some of the definitions \
+    that it uses, the callers of what it changes, or their tests. It was matched by name, so a namesake may be here and a \
+    caller missing. It is not under review.\n";
 const USERS: &str =
-    "\nThe other files of the same language that name what the change defines, edits or removes:\n";
+    "\n# Where else the changed names occur\n\nBeside its own file, and within its language:\n";
 /// In characters.
 const LONGEST_LINE: usize = 300;
 /// For a line's margin and end.
@@ -70,9 +71,14 @@ impl Related {
         }
 
         let enclosing = in_turn(changed.iter().map(Changed::enclosing).collect());
-        let kept_for_others = choice.room / 2;
+        let kept_for_others = choice.room / 3;
         enclosing.iter().for_each(|excerpt| choice.take(excerpt, kept_for_others));
-        let others = in_turn(vec![elsewhere.definitions(), elsewhere.callers(), elsewhere.tests()]);
+        let others = in_turn(vec![
+            changed.iter().filter_map(Changed::whole).collect(),
+            elsewhere.definitions(),
+            elsewhere.callers(false),
+            elsewhere.callers(true),
+        ]);
         others.iter().chain(&enclosing).for_each(|excerpt| choice.take(excerpt, 0));
 
         let mut related = Self::default();
@@ -86,12 +92,8 @@ impl Related {
                 related.more_lines.insert(path.to_owned(), file.chosen);
             }
         }
-        if !users.is_empty() {
-            related.section.insert_str(0, &format!("{USERS}{users}"));
-        }
-        if !related.section.is_empty() {
-            related.section.insert_str(0, INTRODUCTION);
-        }
+        let headed = |heading, text: String| if text.is_empty() { text } else { format!("{heading}{text}") };
+        related.section = headed(EXCERPTS, related.section) + &headed(USERS, users);
         Ok(related)
     }
 

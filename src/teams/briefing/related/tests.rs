@@ -63,14 +63,10 @@ fn taxed() -> String {
 }
 
 #[tokio::test]
-async fn shows_the_function_what_it_uses_its_callers_and_its_tests_and_nothing_else() {
+async fn shows_a_short_file_what_it_uses_its_callers_and_its_tests_and_nothing_else() {
     let (diff, section) = related(&repository(), &[("shop/cart.py", &taxed())], 9000).await;
-    assert!(diff.starts_with(" 3  def cart_total(items, region):\n 4      total = 0\n"), "{diff}");
-    assert!(!diff.contains("..."), "{diff}");
-    let expected = "\
-> old_total: web/report.py
-> cart_total: tests/test_cart.py, web/pay.py
-
+    assert!(diff.starts_with(" 1  from shop.tax import sales_tax\n 2  \n 3  def cart_total("), "{diff}");
+    let expected = "
 ## From shop/tax.py
 4  # In cents.
 5  def sales_tax(total):
@@ -79,8 +75,6 @@ async fn shows_the_function_what_it_uses_its_callers_and_its_tests_and_nothing_e
 ## From tests/test_cart.py
 1  def test_empty():
 2      assert cart_total([], 'eu') == 0
-...
-4  def test_one():
 
 ## From web/pay.py
 3  def pay(items):
@@ -90,7 +84,8 @@ async fn shows_the_function_what_it_uses_its_callers_and_its_tests_and_nothing_e
 1  def report():
 2      return old_total([])
 ";
-    assert_eq!(section, format!("{INTRODUCTION}{USERS}{expected}"));
+    let users = "> old_total: web/report.py\n> cart_total: tests/test_cart.py, web/pay.py\n";
+    assert_eq!(section, format!("{EXCERPTS}{expected}{USERS}{users}"));
 }
 
 #[tokio::test]
@@ -99,7 +94,7 @@ async fn stays_within_its_room() {
     let mut lengths = Vec::new();
     for room in [100, 300, 500] {
         let (diff, section) = related(&repository(), &[("shop/cart.py", &taxed())], room).await;
-        let added = diff.len() - bare.len() + section.replace(INTRODUCTION, "").replace(USERS, "").len();
+        let added = diff.len() - bare.len() + section.replace(EXCERPTS, "").replace(USERS, "").len();
         assert!(added <= room, "{added} bytes in {room}");
         lengths.push(added);
     }
@@ -114,4 +109,28 @@ async fn code_without_a_grammar_gets_the_lines_around_it_and_prose_gets_none() {
         let (diff, section) = related(&Fixture::new(&[(path, &text)]), &[(path, &edited)], 9000).await;
         assert_eq!((diff.lines().next(), &*section), (Some(first), ""));
     }
+}
+
+#[tokio::test]
+async fn of_a_long_file_it_shows_the_function_and_what_that_calls() {
+    let filler = "\n".repeat(200);
+    let text = format!(
+        "func status() int {{\n\treturn 206\n}}\n{filler}func Respond() {{\n\tstatus()\n{}\tsend(1)\n}}\n",
+        "\twait()\n".repeat(9)
+    );
+    let repository = Fixture::new(&[
+        ("http/respond.go", &text),
+        (
+            "app/own.go",
+            "func own() {\n\thttp.Respond()\n}\n\nfunc other() {\n\tbot.Respond()\n\tRespond()\n}\n",
+        ),
+    ]);
+    let (diff, section) =
+        related(&repository, &[("http/respond.go", &text.replace("send(1)", "send(2)"))], 9000).await;
+    let start = "  1  func status() int {\n  2  \treturn 206\n  3  }\n...\n204  func Respond() {\n205  \tstatus()\n206";
+    assert!(diff.starts_with(start) && diff.matches("...").count() == 1, "{diff}");
+    assert_eq!(
+        section,
+        format!("{EXCERPTS}\n## From app/own.go\n1  func own() {{\n2  \thttp.Respond()\n3  }}\n")
+    );
 }
