@@ -50,6 +50,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         reviewed: None,
         posted: &[],
         hold: None,
+        spares_rebases: false,
     };
     let mut report = session.with_context(async |context| gate::gate(context, &assignment).await).await?;
     report.number_items(1);

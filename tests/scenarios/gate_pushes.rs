@@ -30,6 +30,24 @@ async fn unchanged_files_keep_their_items_and_a_blocker_is_rechecked_on_each_pus
 }
 
 #[tokio::test]
+async fn a_rebase_costs_nothing_and_a_blocker_that_the_base_has_fixed_goes_when_someone_asks() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    mind.reports("solid-reviewer", [blocker()]);
+    let pull = scene.reviewed_pull().await;
+    mind.takes("total negative", "addressed");
+    let calls = scene.model.requests().len();
+
+    let guard = [Change::write("shop/guard.py", "MOST_DISCOUNT = 4\n")];
+    scene.repo.commit("main", "Cap discounts", &guard).unwrap();
+    pull.merge_base_in(&guard).await.unwrap();
+    scene.settle().await;
+    assert_eq!((pull.conclusion(), scene.model.requests().len()), (Some(Failure), calls));
+
+    scene.say(&pull, "/gate").await;
+    assert_eq!((pull.conclusion(), scene.model.requests().len()), (Some(Success), calls + 1));
+}
+
+#[tokio::test]
 async fn asking_again_and_a_models_change_of_mind_clear_no_blocker() {
     let (scene, mind) = Scene::gated(&[], "").await;
     mind.reports("solid-reviewer", [blocker()]);

@@ -47,6 +47,9 @@ pub(crate) struct Seen {
     /// A hash of the lines at and around it.
     pub near: String,
     pub tree: Sha,
+    /// A hash of what the change did, which a rebase leaves as it is.
+    #[serde(default)]
+    pub change: String,
 }
 
 /// How an item came out of several fixes for the same lines.

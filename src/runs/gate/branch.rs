@@ -40,6 +40,7 @@ pub(super) async fn gate(
             reviewed: None,
             posted: &[],
             hold: None,
+            spares_rebases: false,
         };
         let mut report = gate::gate(&attempt.context(), &assignment).await?;
         report.number_items(report.items.iter().map(|item| item.finding.number).max().unwrap_or(0) + 1);

@@ -169,6 +169,7 @@ impl GateRun<'_> {
             reviewed: reviewed.as_ref(),
             posted: &posted,
             hold: grounds.hold.as_ref(),
+            spares_rebases: !matches!(self.order.cause, GateCause::Asked { .. }),
         };
         let mut report = gate::gate(&attempt.context(), &assignment).await?;
         report.number_items(memory.reserve_numbers(0, report.unnumbered()).await?);

@@ -182,7 +182,8 @@ impl<'a> Earlier<'a> {
         all
     }
 
-    /// Looks again at each blocker if any file has changed, and at another item if its own lines have.
+    /// Looks again at each blocker if any file has changed, and at another item if its own lines have. What only
+    /// the base has changed counts once a person asks.
     pub(super) async fn recheck(
         &mut self,
         panel: &mut Panel<'_>,
@@ -195,8 +196,12 @@ impl<'a> Earlier<'a> {
         let awake = self.items.len();
         for (at, item) in self.items.iter().chain(&self.dormant).enumerate() {
             let (Finding { place, quote, .. }, now) = (&item.finding, self.seen(&item.finding.place));
-            let has_changed =
-                if self.blocks(item) { item.seen.tree != now.tree } else { item.seen.near != now.near };
+            let is_rebase = self.assignment.spares_rebases && item.seen.change == now.change;
+            let has_changed = if self.blocks(item) {
+                item.seen.tree != now.tree && !is_rebase
+            } else {
+                item.seen.near != now.near
+            };
             if has_changed && item.dismissal.is_none() && !checks::raised(&item.finding) {
                 let id = format!("E{}", due.len() + 1);
                 let said = String::from_iter(item.findings().map(excerpts::finding));
@@ -247,7 +252,7 @@ impl<'a> Earlier<'a> {
 }
 
 fn seen(snapshot: &Snapshot, tree: &Sha, place: &Place) -> Seen {
-    Seen { near: Stamp::new(snapshot, place).near, tree: tree.clone() }
+    Seen { near: Stamp::new(snapshot, place).near, tree: tree.clone(), change: snapshot.digest.clone() }
 }
 
 pub(super) fn new_item(snapshot: &Snapshot, tree: &Sha, finding: Finding) -> Item {

@@ -35,6 +35,8 @@ pub(crate) struct Assignment<'a> {
     pub posted: &'a [Known],
     /// Why no model may be asked yet.
     pub hold: Option<&'a Hold>,
+    /// Whether a push that leaves the change as it was can leave its blockers unread too.
+    pub spares_rebases: bool,
 }
 
 /// New items have no number yet.
