@@ -6,6 +6,7 @@ use axum::{
     http::{HeaderMap, header::AUTHORIZATION},
     response::Response,
 };
+use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{
@@ -23,6 +24,7 @@ use super::{
 const MAX_BODY_BYTES: usize = 32 << 20;
 
 pub(super) async fn handle<D: Dialect>(shared: &Shared, http: extract::Request) -> Response {
+    let arrived_at = Timestamp::now();
     let (head, body) = http.into_parts();
     let bytes = to_bytes(body, MAX_BODY_BYTES).await.map_err(|_| ApiError::TooLarge);
     let json: Value = bytes.as_ref().ok().and_then(|b| serde_json::from_slice(b).ok()).unwrap_or_default();
@@ -39,6 +41,8 @@ pub(super) async fn handle<D: Dialect>(shared: &Shared, http: extract::Request) 
         body: json,
         usage: Usage::default(),
         outcome: Outcome::Pending,
+        arrived_at,
+        ended_at: None,
     });
 
     let (body, prompt) = match admit(shared, &head.headers, body) {

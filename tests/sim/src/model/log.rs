@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use axum::http::HeaderMap;
+use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{cache::Usage, request::Request};
@@ -20,6 +21,10 @@ pub struct Exchange {
     /// What the answer cost, whether or not the client was told. Zero after an HTTP error.
     pub usage: Usage,
     pub outcome: Outcome,
+    /// When its head arrived, by the real clock.
+    pub arrived_at: Timestamp,
+    /// `None` while it is pending.
+    pub ended_at: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -83,6 +88,7 @@ impl Record {
 
 impl Drop for Record {
     fn drop(&mut self) {
-        self.log.lock()[self.serial].outcome = self.outcome.clone();
+        let exchange = &mut self.log.lock()[self.serial];
+        (exchange.outcome, exchange.ended_at) = (self.outcome.clone(), Some(Timestamp::now()));
     }
 }

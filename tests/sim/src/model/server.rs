@@ -13,6 +13,7 @@ use axum::{
     response::{IntoResponse, Response},
     serve::ListenerExt,
 };
+use jiff::Timestamp;
 use tokio::{net::TcpListener, sync::watch};
 
 use super::{
@@ -107,6 +108,11 @@ impl ModelServer {
     /// Every request to a model endpoint so far, in order of arrival.
     pub fn requests(&self) -> Vec<Exchange> {
         self.log.lock().clone()
+    }
+
+    /// Those of [`requests`](Self::requests) that arrived at this time or later.
+    pub fn requests_since(&self, time: Timestamp) -> Vec<Exchange> {
+        self.log.lock().iter().filter(|exchange| exchange.arrived_at >= time).cloned().collect()
     }
 
     /// Why requests were rejected. A correct client leaves this empty.

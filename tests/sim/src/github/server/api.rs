@@ -19,18 +19,7 @@ const SECONDARY_LIMIT: &str =
 pub fn answer(world: &mut World, incoming: &Incoming) -> Result<Reply> {
     check_headers(world, incoming)?;
     let caller = identify(world, incoming)?;
-    let cost = match &incoming.surface {
-        Surface::GraphQl(request) => request.cost(),
-        _ => {
-            let creates = incoming.method == Method::POST && incoming.path.starts_with("/repos");
-            Cost {
-                resource: Resource::Rest,
-                points: (incoming.path != "/rate_limit").into(),
-                writes: incoming.method != Method::GET,
-                creations: creates.into(),
-            }
-        }
-    };
+    let cost = cost(incoming);
     let mut reply = match world.check_budget(&caller, cost) {
         Err(Exceeded::Primary) if cost.resource == Resource::GraphQl => limited(Exceeded::Primary, 200),
         Err(exceeded) => limited(exceeded, 403),
@@ -50,6 +39,21 @@ pub fn answer(world: &mut World, incoming: &Incoming) -> Result<Reply> {
     };
     reply.headers.extend(world.quota(&caller, cost.resource).headers());
     Ok(reply)
+}
+
+pub(super) fn cost(incoming: &Incoming) -> Cost {
+    match &incoming.surface {
+        Surface::GraphQl(request) => request.cost(),
+        _ => {
+            let creates = incoming.method == Method::POST && incoming.path.starts_with("/repos");
+            Cost {
+                resource: Resource::Rest,
+                points: (incoming.path != "/rate_limit").into(),
+                writes: incoming.method != Method::GET,
+                creations: creates.into(),
+            }
+        }
+    }
 }
 
 fn check_headers(world: &World, incoming: &Incoming) -> Result<()> {

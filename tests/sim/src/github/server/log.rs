@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::api;
 use super::exchange::{Incoming, Reply, Surface};
 use super::faults::Fault;
 use crate::github::crypto;
@@ -22,6 +23,10 @@ pub struct Request {
     /// The name of the GraphQL operation.
     pub operation: Option<String>,
     pub root_fields: Vec<String>,
+    /// Whether the secondary rate limits take it for a write.
+    pub writes: bool,
+    /// What it counts for against the limits on creating content, without a batched review's comments.
+    pub creations: u64,
     /// `None` if the connection was dropped.
     pub status: Option<u16>,
     /// Why a rule turned down the request or a part of it, whether or not the client was told.
@@ -69,12 +74,16 @@ impl Log {
         refusal: Option<String>,
         fault: Option<Fault>,
     ) {
+        let cost =
+            matches!(incoming.surface, Surface::Rest | Surface::GraphQl(_)).then(|| api::cost(incoming));
         let mut request = Request {
             at: jiff::Timestamp::now(),
             method: incoming.method.to_string(),
             path: incoming.path_and_query(),
             operation: None,
             root_fields: Vec::new(),
+            writes: cost.is_some_and(|cost| cost.writes),
+            creations: cost.map_or(0, |cost| cost.creations),
             status: reply.map(|reply| reply.status),
             refusal,
             fault,

@@ -88,3 +88,14 @@ async fn a_heavy_query_can_lose_part_of_its_data() {
     );
     assert_eq!(body["errors"][0]["type"], "RESOURCE_LIMITS_EXCEEDED");
 }
+
+#[tokio::test]
+async fn the_log_tells_reads_writes_and_creations_apart() {
+    let scene = Scene::new().await;
+    let before = scene.github.requests().len();
+    let comment = scene.app.post(CONVERSATION, json!({ "body": "Working" })).await.expect(201);
+    scene.app.patch(&format!("{REPO}/issues/comments/{}", comment["id"]), json!({ "body": "Done" })).await;
+    scene.draft(json!([thread(10), thread(30)])).await;
+    let costs = Vec::from_iter(scene.github.requests()[before..].iter().map(|it| (it.writes, it.creations)));
+    assert_eq!(costs, [(true, 1), (true, 0), (false, 0), (true, 1)]);
+}

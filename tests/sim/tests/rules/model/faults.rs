@@ -150,6 +150,19 @@ async fn delays_hold_up_both_ends() {
 }
 
 #[tokio::test]
+async fn the_log_has_when_each_exchange_began_and_ended() {
+    let server = serve_always(Reply::text("Yes.").start_after(MOMENT).end_after(MOMENT)).await;
+    let client = Client::new(&server, Protocol::Anthropic);
+    for client in [client.streaming(), client] {
+        let before = jiff::Timestamp::now();
+        client.assert_accepted().await;
+        let [exchange] = &server.requests_since(before)[..] else { panic!("one request was made since") };
+        let ended_at = exchange.ended_at.unwrap();
+        assert!(exchange.arrived_at + MOMENT * 2 <= ended_at && ended_at <= jiff::Timestamp::now());
+    }
+}
+
+#[tokio::test]
 async fn a_gate_holds_the_end_but_not_the_content() {
     let gate = Gate::new();
     let server = serve_always(Reply::text("Yes.").end_after(&gate)).await;
