@@ -100,6 +100,16 @@ impl Git {
         listing.split_terminator('\0').map(parse).collect::<Option<_>>().context("unexpected tree entry")
     }
 
+    /// The path and bytes of each file in a tree. A submodule has none.
+    pub fn file_sizes(&self, tree: &str) -> Result<Vec<(String, u64)>> {
+        let listing = self.run(&["ls-tree", "-r", "-z", "--long", tree])?;
+        let parse = |line: &str| {
+            let (object, path) = line.split_once('\t')?;
+            Some((path.to_owned(), object.rsplit(' ').next()?.parse().ok()?))
+        };
+        Ok(listing.split_terminator('\0').filter_map(parse).collect())
+    }
+
     pub fn entry(&self, tree: &str, path: &str) -> Option<Entry> {
         self.entries(&[tree, "--", path]).ok()?.into_iter().find(|entry| entry.path == path)
     }

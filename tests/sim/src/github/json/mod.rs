@@ -12,7 +12,7 @@ pub use accounts::{app, installation, repository, user};
 pub use checks::{check_run, check_suite, job, workflow_run};
 pub use commits::{commit, git_commit, git_ref};
 pub use node_id::Kind;
-pub use pulls::{comment, file, issue, pull, reaction, review, review_comment, short_pull};
+pub use pulls::{comment, file, issue, label, pull, reaction, review, review_comment, short_pull};
 
 use super::world::World;
 use super::world::pulls::Key;

@@ -11,6 +11,7 @@ pub enum Kind {
     Comment,
     Installation,
     Issue,
+    Label,
     Pull,
     Reaction,
     Repository,
@@ -19,7 +20,7 @@ pub enum Kind {
     Thread,
 }
 
-const PREFIXES: [(Kind, &str); 13] = [
+const PREFIXES: [(Kind, &str); 14] = [
     (Kind::Account, "U"),
     (Kind::App, "A"),
     (Kind::CheckRun, "CR"),
@@ -27,6 +28,7 @@ const PREFIXES: [(Kind, &str); 13] = [
     (Kind::Comment, "IC"),
     (Kind::Installation, "IN"),
     (Kind::Issue, "I"),
+    (Kind::Label, "LA"),
     (Kind::Pull, "PR"),
     (Kind::Reaction, "REA"),
     (Kind::Repository, "R"),

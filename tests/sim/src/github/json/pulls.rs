@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
 
 use super::{Kind, merged, repository, user};
 use crate::github::git::FileDiff;
@@ -30,10 +31,29 @@ fn issue_url(world: &World, key: Key) -> String {
     format!("{}/issues/{}", world.api_url(key.repo), key.number)
 }
 
+fn escaped(text: &str) -> String {
+    url::form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>().replace('+', "%20")
+}
+
+/// A label exists once it is used, so its id comes from its name.
+pub fn label(world: &World, repo: u64, name: &str) -> Value {
+    let digest = Sha256::digest(format!("{repo}/{name}"));
+    let id = digest[..5].iter().fold(0, |id, byte| id << 8 | u64::from(*byte));
+    json!({
+        "id": id,
+        "node_id": Kind::Label.node_id(id),
+        "url": format!("{}/labels/{}", world.api_url(repo), escaped(name)),
+        "name": name,
+        "description": null,
+        "color": "ededed",
+        "default": false,
+    })
+}
+
 /// What the issue and pull request forms have in common.
 fn heading(world: &World, key: Key) -> Value {
     let issue = &world.issues[&key];
-    let labels: Vec<_> = issue.labels.iter().map(|name| json!({ "name": name })).collect();
+    let labels: Vec<_> = issue.labels.iter().map(|name| label(world, key.repo, name)).collect();
     json!({
         "number": key.number,
         "html_url": world.issue_page(key),
@@ -123,8 +143,7 @@ pub fn pull(world: &World, key: Key) -> Result<Value> {
 }
 
 pub fn file(world: &World, repo: u64, commit: &str, file: &FileDiff) -> Value {
-    let path =
-        url::form_urlencoded::byte_serialize(file.path.as_bytes()).collect::<String>().replace('+', "%20");
+    let path = escaped(&file.path);
     let mut entry = json!({
         "sha": file.blob,
         "filename": file.path,

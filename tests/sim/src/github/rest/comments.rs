@@ -10,7 +10,7 @@ use crate::github::world::comments::Comment;
 use crate::github::world::pulls::Key;
 
 /// A pull request's conversation is open to either permission, a real issue's only to `issues`.
-fn authorize(call: &Call, key: Key) -> Result<()> {
+pub fn authorize(call: &Call, key: Key) -> Result<()> {
     call.world.issues.get(&key).ok_or_else(Refusal::not_found)?;
     let by_issues = call.authorize(key.repo, "issues", call.level());
     if call.world.pulls.contains_key(&key) {

@@ -7,6 +7,7 @@ mod comments;
 mod commits;
 mod git_data;
 mod hooks;
+mod labels;
 mod paging;
 mod pulls;
 mod repos;
@@ -81,6 +82,7 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
     match (method, path) {
         ("GET", []) => repos::get(call, repo),
         ("GET", ["installation"]) => apps::repo_installation(call, repo),
+        ("GET", ["languages"]) => repos::languages(call, repo),
         ("GET", ["collaborators", login, "permission"]) => repos::permission(call, repo, login),
 
         ("GET", ["issues", "comments", id]) => comments::get(call, repo, number(id)?),
@@ -93,6 +95,8 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
         ("GET", ["issues", n]) => comments::issue(call, Key { repo, number: number(n)? }),
         ("GET", ["issues", n, "comments"]) => comments::list(call, Key { repo, number: number(n)? }),
         ("POST", ["issues", n, "comments"]) => comments::create(call, Key { repo, number: number(n)? }),
+        ("GET", ["issues", n, "labels"]) => labels::list(call, Key { repo, number: number(n)? }),
+        ("PUT", ["issues", n, "labels"]) => labels::set(call, Key { repo, number: number(n)? }),
 
         (_, ["check-runs" | "check-suites", ..] | ["commits", .., "check-runs"]) => {
             checks::route(call, repo, method, path)

@@ -1,5 +1,7 @@
 //! A repository and its collaborators.
 
+use std::cmp::Reverse;
+
 use serde_json::json;
 
 use super::{Call, ok};
@@ -7,9 +9,30 @@ use crate::github::json;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
 use crate::github::world::access::{Level, Role};
+use crate::github::world::repos::DEFAULT_BRANCH;
+
+/// GitHub knows hundreds, and looks at more than a file's ending.
+const LANGUAGES: [(&str, &str); 8] = [
+    ("C", ".c"),
+    ("Go", ".go"),
+    ("Java", ".java"),
+    ("JavaScript", ".js"),
+    ("Python", ".py"),
+    ("Ruby", ".rb"),
+    ("Rust", ".rs"),
+    ("TypeScript", ".ts"),
+];
 
 pub fn get(call: &Call, repo: u64) -> Result<Reply> {
     ok(&json::repository(call.world, repo))
+}
+
+pub fn languages(call: &Call, repo: u64) -> Result<Reply> {
+    let files = call.world.repos[&repo].git.file_sizes(DEFAULT_BRANCH)?;
+    let bytes = |ending| files.iter().filter(|(path, _)| path.ends_with(ending)).map(|(_, size)| size).sum();
+    let mut languages: [(_, u64); _] = LANGUAGES.map(|(name, ending)| (name, bytes(ending)));
+    languages.sort_by_key(|(_, bytes)| Reverse(*bytes));
+    ok(&languages.into_iter().filter(|(_, bytes)| *bytes > 0).collect())
 }
 
 pub fn branch(call: &Call, repo: u64, name: &str) -> Result<Reply> {

@@ -37,7 +37,7 @@ impl World {
         let changed = if present { labels.insert(name.into()) } else { labels.remove(name) };
         ensure!(changed, "the label {name} is in that state already");
         let action = if present { "labeled" } else { "unlabeled" };
-        self.emit_issue(key, action, sender, json!({ "label": { "name": name } }))
+        self.emit_issue(key, action, sender, json!({ "label": json::label(self, key.repo, name) }))
     }
 
     pub fn assign(&mut self, key: Key, sender: &str, login: &str) -> Result<()> {

@@ -23,5 +23,6 @@ mod reviews;
 mod support;
 mod switches;
 mod threads;
+mod triage;
 mod user_tokens;
 mod webhooks;
