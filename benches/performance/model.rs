@@ -24,7 +24,7 @@ pub struct Habits {
     edits: HashMap<String, Edit>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub enum ToolUse {
     None,
     /// Reads a changed file, and looks up the function that changed in it.

@@ -142,15 +142,17 @@ impl Stage {
 
     /// Waits until every run has ended, and checks that none failed and nothing was refused.
     pub async fn settle(&self) -> Result<()> {
-        self.github.webhooks_settled().await;
-        while self.database.unfinished_runs().await > 0 {
+        loop {
+            self.github.webhooks_settled().await;
+            if self.database.unfinished_runs().await == 0 {
+                break;
+            }
             memory::resident(self.service.id())
                 .with_context(|| format!("the service died\n{}", self.service.log()))?;
             tokio::time::sleep(POLL_INTERVAL).await;
         }
         assert_nothing_refused(&self.github);
-        let failed =
-            "SELECT key || ': ' || COALESCE(note, '') FROM runs WHERE state NOT IN ('done', 'skipped')";
+        let failed = "SELECT key || ': ' || COALESCE(note, '') FROM runs WHERE state IN ('failed', 'stopped', 'parked')";
         let problems = [self.server.rejections(), self.database.column(failed).await].concat();
         ensure!(problems.is_empty(), "{}", problems.join("\n"));
         Ok(())

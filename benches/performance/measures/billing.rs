@@ -25,14 +25,10 @@ pub async fn measure(options: &Options) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     // Each turn reads the cache again and so betters the ratio. With no tool turn it is at its worst.
     for (what, tool_use) in [
-        (
-            "Billed input of a team review of 1,000 lines, to the same uncached",
-            (|| ToolUse::OneTurn) as fn() -> _,
-        ),
-        ("The same if no reviewer uses a tool", || ToolUse::None),
+        ("Billed input of a team review of 1,000 lines, to the same uncached", ToolUse::OneTurn),
+        ("The same if no reviewer uses a tool", ToolUse::None),
     ] {
-        let (team, solo) =
-            (bill(options, "team", tool_use()).await?, bill(options, "solo", tool_use()).await?);
+        let (team, solo) = (bill(options, "team", &tool_use).await?, bill(options, "solo", &tool_use).await?);
         let [billed, uncached, alone] =
             [team.cached, team.uncached, solo.cached].map(|it| count(it as usize));
         let share = team.cached / team.uncached;
@@ -49,10 +45,10 @@ pub async fn measure(options: &Options) -> Result<Vec<Row>> {
 }
 
 /// On a stage of its own, so that the prompt cache starts empty.
-async fn bill(options: &Options, mode: &str, tool_use: ToolUse) -> Result<Bill> {
+async fn bill(options: &Options, mode: &str, tool_use: &ToolUse) -> Result<Bill> {
     let stage = Stage::start(options, &[NO_PAUSES]).await?;
     stage.model.habits().call_time = CALL_TIME;
-    stage.model.habits().tool_use = tool_use;
+    stage.model.habits().tool_use = tool_use.clone();
     let repo = stage.repo("acme/shop", &code::project(1000), NO_GATE)?;
     let proposal = stage.ask(&repo, code::edits(500..520, 50, 4), &format!("/review --{mode}")).await?;
     let reviewed = stage.review(&proposal).await?;

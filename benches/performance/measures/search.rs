@@ -70,7 +70,7 @@ pub async fn measure(options: &Options) -> Result<Vec<Row>> {
     let stage = Stage::start(options, &[NO_PAUSES, ("MAX_TURNS", "32")]).await?;
     let project = code::project(FILES);
     let repo = stage.repo("acme/shop", &project, NO_GATE)?;
-    // An earlier review, which searches too, warms what can be warmed.
+    // An earlier review, which looks up a symbol, warms what can be warmed.
     stage.review(&stage.ask(&repo, code::edits(100..101, 20, 1), "/review --solo").await?).await?;
 
     let kinds =
