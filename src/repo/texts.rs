@@ -151,9 +151,9 @@ mod tests {
     async fn needles(repo: &Fixture, files: &[(&str, &str)]) -> Vec<String> {
         let checkout = repo.change(files).await.tree;
         let mirror = Tree::read(&Git::mirror(&repo.path().join(".git")), checkout.commit()).await.unwrap();
-        let mut found = Vec::new();
+        let (needle, mut found) = (Regex::new("needle").unwrap(), Vec::new());
         for tree in [checkout, mirror] {
-            let hits = tree.search(&Regex::new("needle").unwrap(), |_| true, 10).await.unwrap();
+            let hits = tree.search(&needle, |_| true, 10).await.unwrap();
             assert!(tree.texts().await.is_some());
             found.push(Vec::from_iter(
                 hits.iter().map(|hit| format!("{}:{} {}", hit.path, hit.line, hit.text)),
