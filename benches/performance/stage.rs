@@ -155,6 +155,11 @@ impl Stage {
         let failed = "SELECT key || ': ' || COALESCE(note, '') FROM runs WHERE state IN ('failed', 'stopped', 'parked')";
         let problems = [self.server.rejections(), self.database.column(failed).await].concat();
         ensure!(problems.is_empty(), "{}", problems.join("\n"));
+        let calls = self.server.requests();
+        if let Some(failed) = calls.iter().flat_map(|call| &call.request.tool_results).find(|it| it.is_error)
+        {
+            bail!("{} failed: {}", failed.tool, failed.content);
+        }
         Ok(())
     }
 
@@ -177,10 +182,6 @@ impl Stage {
         let posted = posted.context("no request wrote a review")?.at;
         let mut calls = self.server.requests_since(began);
         calls.retain(|call| call.arrived_at < posted);
-        let mut results = calls.iter().flat_map(|call| &call.request.tool_results);
-        if let Some(failed) = results.find(|result| result.is_error) {
-            bail!("{} failed: {}", failed.tool, failed.content);
-        }
 
         let record = self.last_record().await?;
         let files = record["files"].as_array().into_iter().flatten().filter(|file| file["skipped"].is_null());

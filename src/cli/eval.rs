@@ -82,7 +82,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     let folder = Folder::open(&arguments.out)?;
     let mut changes = None;
     if !arguments.rescore && !reviewers.is_empty() {
-        folder.claim(&settings.models, &background.settings.policy)?;
+        folder.claim(settings, &background.settings.policy)?;
         let github = match pull::token(&settings.github, true, sources).await {
             Ok(token) => Ok(Client::for_person(settings.github.clone(), token, settings.write_interval)?),
             Err(advice) => Err(advice.to_string()),

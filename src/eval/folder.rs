@@ -11,7 +11,8 @@ use serde::de::DeserializeOwned;
 
 use super::benchmark::Subject;
 use super::{Mistake, Reviewer};
-use crate::model::{Model, Models};
+use crate::config::Settings;
+use crate::model::Model;
 use crate::policy::Policy;
 use crate::teams::review;
 use crate::text;
@@ -43,8 +44,8 @@ impl Folder {
     }
 
     /// Refuses to add reviews to those of another setup.
-    pub(crate) fn claim(&self, models: &Models, policy: &Policy) -> anyhow::Result<()> {
-        let (file, now) = (self.path.join(SETUP), setup(models, policy)?);
+    pub(crate) fn claim(&self, settings: &Settings, policy: &Policy) -> anyhow::Result<()> {
+        let (file, now) = (self.path.join(SETUP), setup(settings, policy)?);
         if !self.path.join(REVIEWS).exists() {
             return Ok(write(&file, &now)?);
         }
@@ -82,7 +83,7 @@ impl Folder {
     }
 }
 
-fn setup(models: &Models, policy: &Policy) -> serde_json::Result<Setup> {
+fn setup(Settings { models, limits, .. }: &Settings, policy: &Policy) -> serde_json::Result<Setup> {
     let main = models.main();
     let mut setup = Vec::from([
         ("Conclave", Some(env!("CARGO_PKG_VERSION").to_owned())),
@@ -90,6 +91,7 @@ fn setup(models: &Models, policy: &Policy) -> serde_json::Result<Setup> {
         ("model_effort", main.and_then(|model| model.effort.clone())),
         ("model_tools", main.map(|model| model.calls_tools.to_string())),
         ("context_window", models.context_window().map(|tokens| tokens.to_string())),
+        ("related_tokens", Some(limits.related_tokens.to_string())),
         ("fallback_model", models.fallback().map(Model::id)),
         ("--settings", Some(text::digest([serde_json::to_string(policy)?]))),
     ]);

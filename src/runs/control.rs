@@ -10,6 +10,8 @@ use crate::text::digest;
 
 /// As a pull request names whoever runs the service.
 pub(crate) const OPERATOR: &str = "the operator";
+/// How the key of a retry starts.
+const RETRY: &str = "retry:";
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ControlError {
@@ -97,5 +99,9 @@ pub(crate) async fn retry(
 }
 
 pub(crate) fn retry_key(run: &Listed) -> String {
-    format!("retry:{}", digest([&run.key]))
+    format!("{RETRY}{}", digest([&run.key]))
+}
+
+pub(super) fn is_retry(key: &str) -> bool {
+    key.starts_with(RETRY)
 }

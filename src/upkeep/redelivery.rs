@@ -14,6 +14,10 @@ use crate::text::count;
 
 /// GitHub can list an attempt this long after a later one.
 const LISTING_LAG: SignedDuration = SignedDuration::from_mins(15);
+/// So that an outage which ends in time is noticed in time.
+const LONGEST_WAIT: SignedDuration = SignedDuration::from_hours(1);
+/// Of an event that goes on failing while others arrive.
+const MOST_REFUSALS: usize = 12;
 /// A service that has just started may not be reachable from outside yet.
 const SECOND_LOOK_AFTER: Duration = Duration::from_secs(60);
 
@@ -88,11 +92,17 @@ fn failures(attempts: &[Delivery], since: Timestamp) -> Vec<Failure<'_>> {
     let failures = open.filter_map(|mut all| {
         all.sort_by_key(|attempt| (attempt.delivered_at, attempt.id));
         let (first, last) = (*all.first()?, *all.last()?);
-        // It waits as long again as it has been failing, unless the outage in which it failed has ended since.
-        let is_over = successes.range(first.delivered_at..).next().is_some_and(|it| *it > last.delivered_at);
+        let has_success =
+            |after: &Delivery, before| successes.range(after.delivered_at..before).next().is_some();
+        if all.windows(2).filter(|pair| has_success(pair[0], pair[1].delivered_at)).count() >= MOST_REFUSALS {
+            return None;
+        }
+        // It waits as long again as it has been failing, unless the outage has ended.
+        let is_over = has_success(last, Timestamp::MAX);
         let wait =
             if is_over { SignedDuration::ZERO } else { last.delivered_at.duration_since(first.delivered_at) };
-        let failure = Failure { first: first.delivered_at, last, due: last.delivered_at + wait };
+        let failure =
+            Failure { first: first.delivered_at, last, due: last.delivered_at + wait.min(LONGEST_WAIT) };
         (last.delivered_at >= since).then_some((first.id, failure))
     });
     let mut failures = Vec::from_iter(failures);
@@ -118,16 +128,14 @@ mod tests {
     }
 
     #[test]
-    fn no_number_of_tries_gives_an_event_up_and_the_end_of_its_outage_ends_its_wait() {
-        let due = |rows: &[_]| failures(&attempts(rows), Timestamp::UNIX_EPOCH)[0].due.as_second();
-        let (outage, other) = ([("a", "push", 502); 31], [("b", "push", 202)]);
-        assert_eq!(due(&outage), 60);
-        assert_eq!(due(&[&outage[..], &other].concat()), 30);
-        assert_eq!(
-            due(&[&outage[..], &other, &outage[..1], &other].concat()),
-            64,
-            "it fails where others arrive"
-        );
+    fn an_event_waits_out_any_outage_and_is_given_up_only_if_others_arrive() {
+        let due =
+            |rows: &[_]| failures(&attempts(rows), Timestamp::UNIX_EPOCH).pop().map(|it| it.due.as_second());
+        let (failure, success) = (("a", "push", 502), ("b", "push", 202));
+        assert_eq!(due(&[failure; 31]), Some(60));
+        assert_eq!(due(&vec![failure; 5001]), Some(5000 + 3600));
+        assert_eq!(due(&[&[failure; 31][..], &[success]].concat()), Some(30));
+        assert_eq!([12, 13].map(|times| due(&[failure, success].repeat(times))), [Some(22), None]);
     }
 
     #[test]

@@ -123,7 +123,8 @@ async fn each_stage_is_scored_with_what_it_cost_and_no_label_reaches_a_reviewer(
     assert_eq!(values(&rows[5]), json!([3.0 / 7.0, 1.0, 0.6]));
     assert_eq!(values(&rows[9]), json!([1.0, 1.0 / 3.0, 0.5]));
     assert_eq!(card["matching"], json!({ "by_place": true, "slack": 2, "judge": null }));
-    assert!(rows[5]["usage"]["cache_write_tokens"].as_u64() > Some(0), "the team read solo's cache");
+    let prefix_of = |role| checkout.requests_of(role).remove(0).request.prefix;
+    assert_ne!(prefix_of("reviewer"), prefix_of("security"), "the team would read solo's cache");
     assert_lacks(&format!("{:?}", checkout.model.requests()), MARK);
 }
 

@@ -45,6 +45,13 @@ async fn a_rebase_costs_nothing_and_a_blocker_that_the_base_has_fixed_goes_when_
 
     scene.say(&pull, "/gate").await;
     assert_eq!((pull.conclusion(), scene.model.requests().len()), (Some(Success), calls + 1));
+
+    mind.takes("total negative", "still_present");
+    let unguarded = [Change::write("shop/guard.py", "MOST_DISCOUNT = None\n")];
+    scene.repo.commit("main", "Lift the cap", &unguarded).unwrap();
+    pull.merge_base_in(&unguarded).await.unwrap();
+    scene.settle().await;
+    assert_eq!(pull.conclusion(), Some(Failure), "the base has taken its fix away");
 }
 
 #[tokio::test]

@@ -1,5 +1,6 @@
 //! `conclave runs`.
 
+use conclave_sim::github::Conclusion;
 use serde_json::json;
 
 use crate::support::{PullExt, Scene, assert_has, each, evened, patiently, sample};
@@ -66,4 +67,16 @@ async fn the_service_carries_out_a_cancel_and_a_retry() {
     assert_has(&scene.run(&["runs", "retry", &id]).await.stdout, &format!("is the retry of run {id}"));
     scene.settle().await;
     pull.only_review();
+}
+
+#[tokio::test]
+async fn a_gate_that_failed_by_itself_is_run_again() {
+    let (scene, mind) = Scene::gated(&[], "").await;
+    mind.refuses_as(&["solid-reviewer"]);
+    let pull = scene.reviewed_pull().await;
+    assert_eq!(pull.conclusion(), Some(Conclusion::Failure));
+    mind.refuses_as(&[]);
+    scene.run(&["runs", "retry", &scene.database.last_run("gate").await]).await;
+    scene.settle().await;
+    assert_eq!(pull.conclusion(), Some(Conclusion::Success));
 }

@@ -67,7 +67,7 @@ impl Query {
 }
 
 pub async fn measure(options: &Options) -> Result<Vec<Row>> {
-    let stage = Stage::start(options, &[NO_PAUSES, ("MAX_TURNS", "32")]).await?;
+    let stage = Stage::start(options, &[NO_PAUSES, ("MAX_TURNS", "32"), ("RELATED_TOKENS", "0")]).await?;
     let project = code::project(FILES);
     let repo = stage.repo("acme/shop", &project, NO_GATE)?;
     // An earlier review, which looks up a symbol, warms what can be warmed.

@@ -14,7 +14,7 @@ use crate::report::gate::check::Venue;
 use crate::report::gate::{GateReport, Hold, Item, Verdict};
 use crate::report::posts::replies;
 use crate::runs::fix::{self, FixOrder, Origin};
-use crate::runs::{Attempt, Lane, RunError, Work};
+use crate::runs::{Attempt, Lane, RunError, Work, control};
 use crate::store::Ending;
 use crate::teams::gate::{self, Assignment};
 
@@ -111,6 +111,7 @@ impl GateRun<'_> {
             (GateCause::Dismissal, None) => return Ok(None),
             (GateCause::Dismissal, Some(_)) => true,
             (GateCause::Asked { .. }, _) | (_, None) => false,
+            _ if control::is_retry(attempt.key) => false,
             (_, Some(last)) if last.report.hold.is_some() && last.report.hold != hold => false,
             // A later run on this commit was stopped, and its check hides the verdict.
             _ => match self.github.past_checks(&attempt.target.pull, &pull.head.sha).await?.first() {

@@ -196,7 +196,8 @@ impl<'a> Earlier<'a> {
         let awake = self.items.len();
         for (at, item) in self.items.iter().chain(&self.dormant).enumerate() {
             let (Finding { place, quote, .. }, now) = (&item.finding, self.seen(&item.finding.place));
-            let is_rebase = self.assignment.spares_rebases && item.seen.change == now.change;
+            // A dormant one is never spared, as the base may have taken its fix away.
+            let is_rebase = at < awake && self.assignment.spares_rebases && item.seen.change == now.change;
             let has_changed = if self.blocks(item) {
                 item.seen.tree != now.tree && !is_rebase
             } else {

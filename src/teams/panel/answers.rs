@@ -79,7 +79,9 @@ impl Submitted {
                 proof: None,
             }),
             Err(reason) => {
-                let place = Place { path: clip(&self.path, LONGEST_TEXT), span: line.map(Span::new_line) };
+                let span = line
+                    .map(|start| Span { end: start.max(self.line.unwrap_or(0)), ..Span::new_line(start) });
+                let place = Place { path: clip(&self.path, LONGEST_TEXT), span };
                 let (reason, severity) = (reason.to_string(), self.severity);
                 Err(Dropped {
                     stage: Stage::Evidence,

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::io;
+use std::ops::RangeInclusive;
 
 use super::{Excerpt, around, covers, length};
 use crate::repo::GitError;
@@ -12,6 +13,9 @@ use crate::teams::briefing::{Part, Risk};
 
 /// The riskiest ones. There would be no room for more.
 const MOST_FILES: usize = 60;
+/// Of a file's changed lines. Each is looked for in every function.
+const MOST_TOUCHED: usize = 500;
+const NAME_BYTES: RangeInclusive<usize> = 3..=200;
 const LARGEST_PARSED_BYTES: usize = 512 << 10;
 // In lines.
 const LONGEST_FUNCTION: u32 = 200;
@@ -63,7 +67,10 @@ impl<'a> Changed<'a> {
                 tokio::task::spawn_blocking(parse).await.map_err(io::Error::from)?.unwrap_or_default();
         }
         let (path, text) = (&file.path, &file.after.text);
-        Ok(Self { path, text, outline, removed, touched: rows::touched(&part.rows), added })
+        let touched = rows::touched(&part.rows);
+        // Spread out, so that a long run of added lines does not hide the hunks after it.
+        let touched = touched.iter().step_by(touched.len().div_ceil(MOST_TOUCHED).max(1)).cloned().collect();
+        Ok(Self { path, text, outline, removed, touched, added })
     }
 
     /// The function or type around each changed line.
@@ -123,5 +130,5 @@ impl<'a> Changed<'a> {
 
 fn distinct<'a>(names: impl Iterator<Item = &'a String>) -> Vec<&'a str> {
     let mut seen = HashSet::new();
-    names.map(String::as_str).filter(|name| name.len() > 2 && seen.insert(*name)).collect()
+    names.map(String::as_str).filter(|name| NAME_BYTES.contains(&name.len()) && seen.insert(*name)).collect()
 }

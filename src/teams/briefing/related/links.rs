@@ -36,7 +36,8 @@ impl<'a> Index<'a> {
     ) -> Result<Self, GitError> {
         let (mut words, mut families) = (Vec::new(), HashSet::new());
         for (name, file) in names {
-            words.extend([name, module(file.path)].into_iter().filter(|word| !word.is_empty()));
+            words
+                .extend([name, module(file.path)].into_iter().filter(|word| (1..=255).contains(&word.len())));
             families.insert(Family::of(file.path));
         }
         words.sort_unstable();

@@ -134,3 +134,10 @@ async fn of_a_long_file_it_shows_the_function_and_what_that_calls() {
         format!("{EXCERPTS}\n## From app/own.go\n1  func own() {{\n2  \thttp.Respond()\n3  }}\n")
     );
 }
+
+#[tokio::test]
+async fn a_huge_name_is_not_followed() {
+    let code = format!("def pay():\n    {}()\n    sales_tax(1)\n", "a_".repeat(200_000));
+    let (_, section) = related(&repository(), &[("shop/new.py", &code)], 9000).await;
+    assert!(section.contains("def sales_tax"), "{section}");
+}
