@@ -27,6 +27,9 @@ const RENEW_BEFORE_EXPIRY: SignedDuration = SignedDuration::from_mins(5);
 /// For this long GitHub may refuse a token that it has just issued.
 const NEW_TOKEN_GRACE: Duration = Duration::from_secs(6);
 
+/// Most owners have no `.github` repository, and asking for it in each run would use up the App's own rate limit.
+const SHARED_REFUSAL_HOLDS: Duration = Duration::from_secs(20);
+
 pub(crate) struct AppKey {
     issuer: String,
     key: EncodingKey,
@@ -168,7 +171,15 @@ impl App {
 
     fn tokens(&self, target: &Target, scope: Scope) -> Tokens {
         let (installation, request) = (target.installation, scope.request(target));
-        Tokens { app: self.client.clone(), installation, request, current: AsyncMutex::default() }
+        let refusal_holds =
+            if scope == Scope::SharedSettings { SHARED_REFUSAL_HOLDS } else { Duration::ZERO };
+        Tokens {
+            app: self.client.clone(),
+            installation,
+            request,
+            refusal_holds,
+            current: AsyncMutex::default(),
+        }
     }
 }
 
@@ -220,7 +231,15 @@ pub(super) struct Tokens {
     app: Client,
     installation: u64,
     request: Value,
-    current: AsyncMutex<Option<Token>>,
+    refusal_holds: Duration,
+    current: AsyncMutex<Grant>,
+}
+
+#[derive(Default)]
+struct Grant {
+    token: Option<Token>,
+    /// When GitHub last said that the scope cannot be had, and in which words.
+    refusal: Option<(Instant, String)>,
 }
 
 impl Tokens {
@@ -236,21 +255,31 @@ impl Tokens {
             expires_at: Timestamp,
         }
         let mut current = self.current.lock().await;
-        if let Some(token) = current.as_ref().filter(|token| Timestamp::now() < token.renew_at) {
+        if let Some(token) = current.token.as_ref().filter(|token| Timestamp::now() < token.renew_at) {
             return Ok(token.clone());
+        }
+        if let Some((_, message)) =
+            current.refusal.as_ref().filter(|(at, _)| at.elapsed() < self.refusal_holds)
+        {
+            return Err(Error::Refused { status: 422, message: message.clone() });
         }
         let path = format!("/app/installations/{}/access_tokens", self.installation);
         let request = self.app.write(Method::POST, &path, self.request.clone(), Effect::Overwrite);
-        let Issued { token, expires_at } = request.await?;
+        let Issued { token, expires_at } = request.await.inspect_err(|error| {
+            if let Error::Refused { status: 422, message } = error {
+                current.refusal = Some((Instant::now(), message.clone()));
+            }
+        })?;
         let margin = RENEW_BEFORE_EXPIRY.min(expires_at.duration_since(Timestamp::now()) / 2);
         Ok(current
+            .token
             .insert(Token { secret: token, issued: Instant::now(), renew_at: expires_at - margin })
             .clone())
     }
 
     /// Forgets a token that GitHub refused, unless another task has already replaced it.
     pub(crate) async fn discard(&self, refused: &Token) {
-        self.current.lock().await.take_if(|current| current.issued == refused.issued);
+        self.current.lock().await.token.take_if(|current| current.issued == refused.issued);
     }
 }
 

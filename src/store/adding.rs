@@ -2,15 +2,18 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
-use sqlx::QueryBuilder;
+use sqlx::{Connection, QueryBuilder};
 use tokio::sync::oneshot;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::queue::Enqueue;
 use super::{LONGEST_WAIT, RunId, Store, StoreError, Topic, now, on_pool, repositories};
 
 const MOST_PER_COMMIT: usize = 128;
+const LONGEST_TURN: Duration = Duration::from_millis(40);
+const PAUSE_FOR_MORE: Duration = Duration::from_micros(100);
 
 pub(crate) struct NewRun {
     pub key: String,
@@ -59,71 +62,84 @@ impl Inbox {
 impl Store {
     /// Stores the run and queues it in one durable transaction. Returns false if its key is known.
     pub(crate) async fn add_run(&self, run: NewRun) -> Result<bool, StoreError> {
-        let (run, (sender, outcome)) = (Arc::new(run), oneshot::channel());
-        if self.inbox.put((run.clone(), sender)) {
-            // A task of its own, as a caller that gives up must not take the others' commit with it.
-            tokio::spawn(self.clone().empty_inbox());
+        let run = Arc::new(run);
+        // If a shared commit fails, another of its runs may have been at fault.
+        for inbox in [self.inbox.clone(), Inbox::default()] {
+            let (sender, outcome) = oneshot::channel();
+            if inbox.put((run.clone(), sender)) {
+                // A task of its own, as a caller that gives up must not take the others' commit with it.
+                tokio::spawn(self.clone().empty(inbox));
+            }
+            if let Ok(outcome) = outcome.await {
+                return outcome;
+            }
         }
-        match outcome.await {
-            Ok(outcome) => outcome,
-            // Another run of the commit may have been at fault.
-            Err(_) => Ok(self.add_runs(|| vec![run]).await?[0]),
+        Err(StoreError::Silent)
+    }
+
+    async fn empty(self, inbox: Inbox) {
+        while !inbox.close_if_empty() {
+            let mut batch = Vec::new();
+            let turn = timeout(LONGEST_WAIT, self.take_turn(&inbox, &mut batch)).await;
+            let Err(error) = turn.unwrap_or(Err(StoreError::Silent)) else { continue };
+            let failed = if batch.is_empty() { inbox.take() } else { batch };
+            if let Ok([(_, sender)]) = <[Arrival; 1]>::try_from(failed) {
+                let _ = sender.send(Err(error));
+            }
         }
     }
 
-    async fn empty_inbox(self) {
-        while !self.inbox.close_if_empty() {
-            let mut senders = Vec::new();
-            let take = || {
-                let runs;
-                (runs, senders) = self.inbox.take().into_iter().unzip();
-                runs
-            };
-            let outcome = timeout(LONGEST_WAIT, self.add_runs(take)).await.unwrap_or(Err(StoreError::Silent));
-            if senders.is_empty() {
-                // The transaction did not even begin.
-                senders.extend(self.inbox.take().into_iter().map(|(_, sender)| sender));
-            }
-            match outcome {
-                Ok(are_new) => {
-                    senders.into_iter().zip(are_new).for_each(|(to, is_new)| drop(to.send(Ok(is_new))));
+    /// Commits what has arrived. In a burst it keeps the connection for more, as GitHub waits for these writes and
+    /// nobody for the workers'. A commit that fails is left in `batch`.
+    async fn take_turn(&self, inbox: &Inbox, batch: &mut Vec<Arrival>) -> Result<(), StoreError> {
+        const INSERT: &str = "
+            INSERT INTO runs (key, lane, installation_id, repository_id, job, private_to, state, epoch, created_at) ";
+        on_pool!(self, |pool| {
+            let mut connection = pool.acquire().await?;
+            let began = Instant::now();
+            *batch = inbox.take();
+            let is_burst = batch.len() > 1;
+            while !batch.is_empty() {
+                let (runs, mut transaction) = (batch.iter().map(|(run, _)| run), connection.begin().await?);
+                let mut insert = QueryBuilder::new(INSERT);
+                insert.push_values(runs.clone(), |mut row, run| {
+                    row.push_bind(&run.key).push_bind(&run.lane);
+                    row.push_bind(run.installation_id as i64).push_bind(run.repository_id as i64);
+                    row.push_bind(&run.job).push_bind(run.private_to.map(u64::cast_signed));
+                    row.push("'queued'").push(0).push_bind(now());
+                });
+                let insert = insert.push(" ON CONFLICT (key) DO NOTHING RETURNING key, id").build_query_as();
+                let added: Vec<(String, i64)> =
+                    insert.persistent(batch.len() == 1).fetch_all(&mut *transaction).await?;
+                let mut added = HashMap::<_, _>::from_iter(added);
+                let ids = Vec::from_iter(runs.map(|run| added.remove(&run.key).map(RunId)));
+
+                for run in last_names(batch, &ids) {
+                    let note = sqlx::query(repositories::NOTE).bind(run.repository_id as i64);
+                    note.bind(run.installation_id as i64)
+                        .bind(&run.repository_name)
+                        .execute(&mut *transaction)
+                        .await?;
                 }
-                Err(error) if senders.len() == 1 => drop(senders.remove(0).send(Err(error))),
-                Err(_) => {}
+                transaction.enqueue(&Vec::from_iter(ids.iter().flatten().copied())).await?;
+                transaction.commit().await?;
+                for ((_, sender), id) in batch.drain(..).zip(ids) {
+                    let _ = sender.send(Ok(id.is_some()));
+                }
+                self.changes.announce(Topic::Queue);
+                if is_burst && began.elapsed() < LONGEST_TURN {
+                    sleep(PAUSE_FOR_MORE).await;
+                    *batch = inbox.take();
+                }
             }
-        }
+            Ok(())
+        })
     }
+}
 
-    /// Says of each whether it is new. They are taken only once it is their turn, so as to be more.
-    async fn add_runs(&self, take: impl FnOnce() -> Vec<Arc<NewRun>>) -> Result<Vec<bool>, StoreError> {
-        const INSERT: &str = "INSERT INTO runs (key, lane, installation_id, repository_id, job, private_to, state, epoch, created_at) ";
-        let are_new = on_pool!(self, |pool| {
-            let mut transaction = pool.begin().await?;
-            let (runs, mut insert) = (take(), QueryBuilder::new(INSERT));
-            insert.push_values(&runs, |mut row, run| {
-                row.push_bind(&run.key).push_bind(&run.lane);
-                row.push_bind(run.installation_id as i64).push_bind(run.repository_id as i64);
-                row.push_bind(&run.job).push_bind(run.private_to.map(u64::cast_signed));
-                row.push("'queued'").push(0).push_bind(now());
-            });
-            let insert = insert.push(" ON CONFLICT (key) DO NOTHING RETURNING key, id").build_query_as();
-            let added: Vec<(String, i64)> =
-                insert.persistent(runs.len() == 1).fetch_all(&mut *transaction).await?;
-            let mut added = HashMap::<_, _>::from_iter(added);
-            let ids = Vec::from_iter(runs.iter().map(|run| added.remove(&run.key).map(RunId)));
-
-            let named =
-                runs.iter().zip(&ids).filter(|(run, id)| id.is_some() && run.repository_name.is_some());
-            // The last word on each repository, in an order in which two replicas cannot deadlock.
-            for (id, run) in BTreeMap::from_iter(named.map(|(run, _)| (run.repository_id, run))) {
-                let note = sqlx::query(repositories::NOTE).bind(id as i64).bind(run.installation_id as i64);
-                note.bind(&run.repository_name).execute(&mut *transaction).await?;
-            }
-            transaction.enqueue(&Vec::from_iter(ids.iter().flatten().copied())).await?;
-            transaction.commit().await?;
-            ids.iter().map(Option::is_some).collect()
-        });
-        self.changes.announce(Topic::Queue);
-        Ok(are_new)
-    }
+/// The last new run to name each repository, in an order in which two replicas cannot deadlock.
+fn last_names<'a>(batch: &'a [Arrival], ids: &[Option<RunId>]) -> Vec<&'a NewRun> {
+    let new = batch.iter().zip(ids).filter_map(|((run, _), id)| id.and(Some(&**run)));
+    let named = new.filter(|run| run.repository_name.is_some()).map(|run| (run.repository_id, run));
+    BTreeMap::from_iter(named).into_values().collect()
 }

@@ -120,3 +120,13 @@ async fn the_terminal_reads_the_work_trees_file_and_checks_it() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_token_for_an_owners_settings_that_cannot_be_had_is_not_asked_for_by_each_run() {
+    let (scene, _) = Scene::gated(&[], "").await;
+    scene.repo.commit("main", "Go by the defaults", &[Change::delete(FILE)]).unwrap();
+    scene.reviewed_pull().await;
+    let requests = scene.github.requests();
+    let refused = requests.iter().filter(|it| it.path.ends_with("/access_tokens") && it.status == Some(422));
+    assert_eq!(refused.count(), 1, "for a review and a gate");
+}
