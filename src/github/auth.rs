@@ -202,13 +202,11 @@ impl Pacer {
         Self { interval, next: AsyncMutex::new(Instant::now()) }
     }
 
-    /// An `early` write may go one interval before its time. The next makes up for that.
-    pub(crate) async fn pace<T>(&self, early: bool, write: impl Future<Output = T>) -> T {
+    pub(crate) async fn pace<T>(&self, write: impl Future<Output = T>) -> T {
         let mut next = self.next.lock().await;
-        let lead = if early { self.interval } else { Duration::ZERO };
-        tokio::time::sleep(next.duration_since(Instant::now()).saturating_sub(lead)).await;
+        tokio::time::sleep_until(*next).await;
         let outcome = write.await;
-        *next = Instant::now().max(*next) + self.interval;
+        *next = Instant::now() + self.interval;
         outcome
     }
 }
@@ -280,20 +278,5 @@ impl Tokens {
     /// Forgets a token that GitHub refused, unless another task has already replaced it.
     pub(crate) async fn discard(&self, refused: &Token) {
         self.current.lock().await.token.take_if(|current| current.issued == refused.issued);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[tokio::test]
-    async fn a_write_that_goes_early_is_made_up_for() {
-        let (pacer, start) = (Pacer::new(Duration::from_millis(400)), Instant::now());
-        let mut intervals = Vec::new();
-        for early in [false, true, true, false] {
-            intervals.push(pacer.pace(early, async { start.elapsed().as_millis() / 400 }).await);
-        }
-        assert_eq!(intervals, [0, 0, 1, 3]);
     }
 }

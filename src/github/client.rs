@@ -209,7 +209,7 @@ impl Client {
                     waits += 1;
                 }
                 Answer::Failed(Error::Unavailable(_))
-                    if !matches!(call.effect, Effect::Create | Effect::Submit) && failures < RETRIES =>
+                    if call.effect != Effect::Create && failures < RETRIES =>
                 {
                     sleep(crate::backoff(failures)).await;
                     failures += 1;
@@ -233,14 +233,10 @@ impl Client {
     }
 
     async fn send(&self, call: &Call, secret: &SecretString) -> Result<Answer, Error> {
-        let (Some((pacer, journal)), Effect::Overwrite | Effect::Create | Effect::Submit) =
-            (&self.writes, call.effect)
-        else {
+        let (Some((pacer, journal)), Effect::Overwrite | Effect::Create) = (&self.writes, call.effect) else {
             return Ok(self.transport.send(call, secret).await);
         };
-        Ok(pacer
-            .pace(call.effect == Effect::Submit, journal.fenced(self.transport.send(call, secret)))
-            .await?)
+        Ok(pacer.pace(journal.fenced(self.transport.send(call, secret))).await?)
     }
 
     /// The secret to send, and the installation token that it is from, if it is from one.

@@ -156,7 +156,7 @@ impl Client {
 
     pub(super) async fn submit_review(&self, review: &Review, body: String) -> Result<(), Error> {
         let variables = submit_review::Variables { review: review.id.clone(), body };
-        let data = self.graphql::<SubmitReview>(variables, Effect::Submit).await?;
+        let data = self.graphql::<SubmitReview>(variables, Effect::Create).await?;
         data.submit_pull_request_review
             .and_then(|payload| payload.pull_request_review)
             .map(drop)

@@ -47,8 +47,6 @@ pub(super) enum Effect {
     Overwrite,
     /// A write that must be looked for before it is sent again.
     Create,
-    /// The same, and it ends a review that people are waiting for.
-    Submit,
 }
 
 pub(super) struct Response {

@@ -37,7 +37,8 @@ async fn a_rebase_costs_nothing_and_a_blocker_that_the_base_has_fixed_goes_when_
     mind.takes("total negative", "addressed");
     let calls = scene.model.requests().len();
 
-    let guard = [Change::write("shop/guard.py", "MOST_DISCOUNT = 4\n")];
+    let settings = Change::write(".github/conclave.yml", "review:\n  on_open: false\n");
+    let guard = [Change::write("shop/guard.py", "MOST_DISCOUNT = 4\n"), settings];
     scene.repo.commit("main", "Cap discounts", &guard).unwrap();
     pull.merge_base_in(&guard).await.unwrap();
     scene.settle().await;

@@ -61,11 +61,12 @@ async fn with_history(database: &Database) -> Store {
     assert_eq!(store.migrator().iter().count(), SAMPLES.len(), "each migration needs a sample");
     for (sample, release) in SAMPLES.into_iter().zip(1..) {
         assert_eq!(store.schema().await.unwrap(), if release == 1 { Schema::Missing } else { Schema::Older });
-        let (before, mut migrator) = (contents(&store).await, store.migrator());
+        // A connection's prepared statements know the old columns.
+        let afresh = async || contents(&Store::connect(database).await.unwrap()).await;
+        let (before, mut migrator) = (afresh().await, store.migrator());
         migrator.migrations.to_mut().truncate(release);
         store.migrate(migrator).await.unwrap();
-        // A connection's prepared statements know the old columns.
-        let after = contents(&Store::connect(database).await.unwrap()).await;
+        let after = afresh().await;
         for (table, row) in before.iter().flat_map(|(table, rows)| rows.iter().map(move |row| (table, row))) {
             let is_kept =
                 |now: &Value| row.as_object().unwrap().iter().all(|(column, value)| now[column] == *value);
