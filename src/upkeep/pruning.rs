@@ -7,8 +7,12 @@ use crate::runs::{Service, control};
 use crate::text::count;
 
 pub(super) async fn prune(service: &Service) -> anyhow::Result<()> {
-    // First, since on a full disk the database cannot even delete.
-    let cache = prune_cache(service).await;
+    // On a full disk the database cannot even delete, and then only the cache can make room.
+    let runs = prune_runs(service).await;
+    prune_cache(service).await.and(runs)
+}
+
+async fn prune_runs(service: &Service) -> anyhow::Result<()> {
     let (store, age) = (&service.store, service.server.retention.runs);
     for id in store.parked_for(age).await? {
         control::expire(store, id).await?;
@@ -16,7 +20,7 @@ pub(super) async fn prune(service: &Service) -> anyhow::Result<()> {
     if let deleted @ 1.. = store.prune(age).await? {
         tracing::info!("pruned {}", count(deleted as usize, "old run"));
     }
-    cache
+    Ok(())
 }
 
 /// The least recently used go first.

@@ -127,6 +127,7 @@ async fn a_token_for_an_owners_settings_that_cannot_be_had_is_not_asked_for_by_e
     scene.repo.commit("main", "Go by the defaults", &[Change::delete(FILE)]).unwrap();
     scene.reviewed_pull().await;
     let requests = scene.github.requests();
-    let refused = requests.iter().filter(|it| it.path.ends_with("/access_tokens") && it.status == Some(422));
+    let refused =
+        requests.iter().filter(|it| it.refusal.as_ref().is_some_and(|why| why.contains("repository that")));
     assert_eq!(refused.count(), 1, "for a review and a gate");
 }
