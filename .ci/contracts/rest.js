@@ -84,7 +84,7 @@ export function examine({ method, path, body, status, response }, redirects = ne
   // GitHub's `Link` headers and redirects name a repository by its id, a form that the description leaves out.
   const named =
     query.has("page") || redirects.has(path)
-      ? pathname.replace(/^\/repositories\/\d+\//, "/repos/owner/name/")
+      ? pathname.replace(/^\/repositories\/\d+(?=\/|$)/, "/repos/owner/name")
       : pathname;
   const route = findRoute(method, named);
   if (!route) return { name: `${method} ${pathname}`, problems: ["no such operation"] };
