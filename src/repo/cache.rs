@@ -8,11 +8,15 @@ use std::time::{Duration, SystemTime};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use secrecy::{ExposeSecret, SecretString};
+use tokio::sync::Semaphore;
 use url::Url;
 
 use super::git::finish;
 use super::{Git, GitError, Sha};
 
+/// Each is three processes. One that takes longer than its turn goes on without it, so that none can starve the rest.
+static FETCHES: Semaphore = Semaphore::const_new(4);
+const LONGEST_TURN: Duration = Duration::from_secs(5);
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30 * 60);
 /// Its time of change is when the mirror was last fetched into.
 pub(super) const LOCK_FILE: &str = "conclave.flock";
@@ -104,7 +108,15 @@ impl Mirror {
                 .env(format!("GIT_CONFIG_KEY_{index}"), key)
                 .env(format!("GIT_CONFIG_VALUE_{index}"), value);
         }
-        match finish(command, FETCH_TIMEOUT).await {
+        let turn = FETCHES.acquire().await;
+        let give_way = async {
+            tokio::time::sleep(LONGEST_TURN).await;
+            drop(turn);
+            std::future::pending().await
+        };
+        let fetched =
+            tokio::select! { fetched = finish(command, FETCH_TIMEOUT) => fetched, never = give_way => never };
+        match fetched {
             Err(GitError::Failed(message)) => Err(GitError::Fetch(message)),
             outcome => outcome.map(drop),
         }

@@ -128,8 +128,11 @@ impl Store {
                 }
                 self.changes.announce(Topic::Queue);
                 if is_burst && began.elapsed() < LONGEST_TURN {
-                    sleep(PAUSE_FOR_MORE).await;
                     *batch = inbox.take();
+                    if batch.is_empty() {
+                        sleep(PAUSE_FOR_MORE).await;
+                        *batch = inbox.take();
+                    }
                 }
             }
             Ok(())
