@@ -18,6 +18,7 @@ mod glob;
 mod history;
 mod logs;
 mod model;
+mod papers;
 mod policy;
 mod repo;
 mod report;

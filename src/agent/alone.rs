@@ -14,7 +14,8 @@ pub(crate) async fn ask_alone<A: Answer>(
 ) -> Outcome<A> {
     let (tools, how) = ([A::spec()], how_to_answer::<A>(model));
     let instructions = format!("Role: {}\n\n{}\n\n{how}", task.role, task.instructions.trim());
-    let speaker = Speaker { label: &task.label, model, is_fallback: false };
+    let label = context.scoped(&task.label);
+    let speaker = Speaker { label: &label, model, is_fallback: false };
     let converse = async {
         let (mut turns, mut flawed) = (Vec::new(), None);
         for number in 1..=2 {

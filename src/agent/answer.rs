@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::schema;
+use super::{Dialogue, schema};
 use crate::finding::fences;
 use crate::model::ToolSpec;
 use crate::secrets;
@@ -43,7 +43,7 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
                 .is_none()
         });
         let answer = serde_json::from_value(value).map_err(|problem| format!("{problem}."))?;
-        Ok(Reading { answer, problems, offered: number })
+        Ok(Reading { answer, problems, offered: number, dialogue: Dialogue::default() })
     }
 }
 
@@ -53,6 +53,8 @@ pub(crate) struct Reading<A> {
     pub problems: Vec<String>,
     /// The length of its list, malformed items included.
     offered: usize,
+    /// What led to it.
+    pub dialogue: Dialogue,
 }
 
 impl<A: Answer> Reading<A> {

@@ -66,7 +66,7 @@ impl Budget {
         let Usage { tokens, dollars, .. } = *self.usage();
         [
             (Limit::Cost, dollars / self.limits.dollars),
-            (Limit::Tokens, (tokens.all_input() + tokens.output) as f64 / self.limits.tokens as f64),
+            (Limit::Tokens, tokens.total() as f64 / self.limits.tokens as f64),
             (Limit::Time, self.started().elapsed().div_duration_f64(self.limits.time)),
         ]
     }

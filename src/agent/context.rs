@@ -19,33 +19,49 @@ use crate::runs::{Journal, JournalError};
 const LONGEST_WAIT_FOR_CACHE: Duration = Duration::from_secs(120);
 
 pub(crate) enum Event<'a> {
-    Started { label: &'a str },
-    UsingTool { label: &'a str, tool: &'a str },
-    Ended { label: &'a str, failure: Option<&'a Failure> },
+    Started {
+        label: &'a str,
+    },
+    UsingTool {
+        label: &'a str,
+        tool: &'a str,
+    },
+    Ended {
+        label: &'a str,
+        failure: Option<&'a Failure>,
+    },
+    /// A person is about to be asked.
+    Paused,
 }
 
+/// A clone shares the budget and all else.
+#[derive(Clone)]
 pub(crate) struct RunContext<'a> {
     pub models: &'a Models,
-    pub(super) budget: Budget,
+    pub(super) budget: Arc<Budget>,
+    /// Starts each label, for a team that another has called.
+    scope: String,
     client: &'a Client,
     journal: &'a Journal,
     recording: Option<&'a Recording>,
     progress: &'a (dyn Fn(Event<'_>) + Sync),
     /// For each model and prefix, whether a request has gone ahead to fill the cache.
-    primed: Mutex<HashMap<String, Arc<tokio::sync::Mutex<bool>>>>,
+    primed: Arc<Mutex<HashMap<String, Gate>>>,
     /// By the model's id. Once one agent has waited an outage out, the rest go straight to the fallback.
-    outages: Mutex<HashMap<String, ModelError>>,
-    heard: Mutex<Heard>,
+    outages: Arc<Mutex<HashMap<String, ModelError>>>,
+    heard: Arc<Mutex<Heard>>,
 }
 
+type Gate = Arc<tokio::sync::Mutex<bool>>;
+
 /// Who has answered in this run.
-#[derive(Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Heard {
     usual: bool,
     fallback: bool,
 }
 
-/// Who is asked, for which task.
+/// Who is asked, for which task. The label has its scope.
 #[derive(Clone, Copy)]
 pub(super) struct Speaker<'a> {
     pub label: &'a str,
@@ -75,7 +91,7 @@ struct Exchange {
 impl Exchange {
     /// An answer seldom has to go back.
     fn can_be_replayed(&self) -> bool {
-        !self.is_altered || self.reply.calls.iter().all(|call| call.name.starts_with("submit_"))
+        !self.is_altered || self.reply.calls.iter().all(super::is_answer)
     }
 }
 
@@ -87,9 +103,52 @@ impl<'a> RunContext<'a> {
         journal: &'a Journal,
         progress: &'a (dyn Fn(Event<'_>) + Sync),
     ) -> Self {
-        let (primed, outages, heard) = Default::default();
-        let budget = Budget::new(limits);
-        Self { models, budget, client, journal, recording: None, progress, primed, outages, heard }
+        let (scope, primed, outages, heard) = Default::default();
+        let budget = Arc::new(Budget::new(limits));
+        Self { models, budget, scope, client, journal, recording: None, progress, primed, outages, heard }
+    }
+
+    /// For a team that runs as a part of this one, perhaps more than once. Its labels start with `name`.
+    pub(crate) fn within(&self, name: &str) -> Self {
+        Self { scope: format!("{}{name}: ", self.scope), ..self.clone() }
+    }
+
+    pub(super) fn scoped(&self, label: &str) -> String {
+        format!("{}{label}", self.scope)
+    }
+
+    /// Settles a value that depends on chance, such as the order of arrival: a resumed run gets the first one.
+    pub(crate) async fn fact<T: Serialize + DeserializeOwned>(
+        &self,
+        key: &str,
+        value: T,
+    ) -> Result<T, JournalError> {
+        self.journal.once(&self.scoped(key), async { Ok(value) }).await
+    }
+
+    /// A stretch of work that stands once it has ended, even if an agent failed in it or a prompt has changed
+    /// since. Nothing else of the run may be under way beside it.
+    pub(crate) fn milestone<T: Serialize + DeserializeOwned, E: From<JournalError>>(
+        &self,
+        key: &str,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> impl Future<Output = Result<T, E>> {
+        let work = Box::pin(work);
+        async move {
+            let accounted = async { Ok::<_, E>((work.await?, self.usage(), *locked(&self.heard))) };
+            let (output, usage, heard) = self.journal.once(&self.scoped(key), accounted).await?;
+            (*self.budget.usage(), *locked(&self.heard)) = (usage, heard);
+            Ok(output)
+        }
+    }
+
+    /// Waits for a person, which is not held to the run's time.
+    pub(crate) async fn wait<T>(&self, answer: impl Future<Output = T>) -> T {
+        self.tell(Event::Paused);
+        let started = Instant::now();
+        let answer = answer.await;
+        self.budget.excuse(started.elapsed());
+        answer
     }
 
     /// For a run that has no database to keep its model calls in.
@@ -141,6 +200,7 @@ impl<'a> RunContext<'a> {
     }
 
     pub(super) async fn end(&self, label: &str, failure: Option<&Failure>) -> Result<(), JournalError> {
+        let label = &self.scoped(label);
         self.tell(Event::Ended { label, failure });
         if let Some(recording) = self.recording
             && matches!(
@@ -160,13 +220,14 @@ impl<'a> RunContext<'a> {
         input: &impl Serialize,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
-        let step = self.journal.step(label, input)?;
+        let scoped = self.scoped(label);
+        let step = self.journal.step(&scoped, input)?;
         if let Some(output) = step.stored() {
             return Ok(output);
         }
         let _busy = self.journal.busy().await;
-        self.tell(Event::Started { label });
-        self.journal.start_task(label).await?;
+        self.tell(Event::Started { label: &scoped });
+        self.journal.start_task(&scoped).await?;
         let started = Instant::now();
         let output = work.instrument(tracing::debug_span!("sandbox")).await?;
         self.budget.excuse(started.elapsed());

@@ -23,7 +23,7 @@ pub(crate) struct Stint<'a> {
     pub is_certain: bool,
 }
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Estimate {
     /// Each answers at once, and finds nothing.
     pub low: Usage,
@@ -36,6 +36,14 @@ impl Estimate {
         Self {
             low: usage(stints.iter().filter(|stint| stint.is_certain), 1, SHORT_ANSWER),
             high: usage(stints.iter(), BUSY_TURNS.min(most_turns), BUSY_OUTPUT_PER_TURN),
+        }
+    }
+
+    /// For agents that are never idle: those that are certain take the first number of turns, or all the second.
+    pub(crate) fn of_busy(stints: &[Stint<'_>], [few, many]: [u32; 2]) -> Self {
+        Self {
+            low: usage(stints.iter().filter(|stint| stint.is_certain), few, BUSY_OUTPUT_PER_TURN),
+            high: usage(stints.iter(), many, BUSY_OUTPUT_PER_TURN),
         }
     }
 }

@@ -1,10 +1,12 @@
-//! One agent: a role, a task, read-only tools, and a loop that ends in a typed answer.
+//! One agent: a role, a task, tools, and a loop that ends in a typed answer.
 
 mod alone;
 mod answer;
 mod budget;
 mod context;
+mod dialogue;
 mod estimate;
+mod kit;
 mod recording;
 mod schema;
 mod side_track;
@@ -18,19 +20,27 @@ pub(crate) use answer::{Answer, Reading, lenient};
 pub(crate) use budget::{Limit, Limits};
 use context::Speaker;
 pub(crate) use context::{Event, RunContext};
+pub(crate) use dialogue::Dialogue;
 pub(crate) use estimate::{BUSY_TURNS, Estimate, Stint};
 use futures::future::try_join_all;
+pub(crate) use kit::{Kit, Means, ToolOutput};
 pub(crate) use recording::{Charge, Recording};
+pub(crate) use schema::tool as tool_spec;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
 use tokio::time::{Instant, sleep_until};
+pub(crate) use tools::{arguments, run as read_with};
 use tracing::Instrument;
 
-use crate::model::{BYTES_PER_TOKEN, Model, ModelError, Reply, Request, Stop, ToolResult, ToolSpec, Turn};
+use crate::model::{
+    BYTES_PER_TOKEN, Model, ModelError, Reply, Request, Stop, ToolCall, ToolResult, ToolSpec, Turn,
+};
 use crate::repo::Tree;
 use crate::runs::JournalError;
 
 const MOST_CALLS_PER_TURN: usize = 12;
+/// Editing and running commands take this many times the turns of reading.
+const TURNS_WITH_A_KIT: u32 = 3;
 
 /// What all of a run's agents are told, byte for byte, so that a provider reads it only once.
 pub(crate) struct Briefing {
@@ -42,7 +52,7 @@ pub(crate) struct Briefing {
 }
 
 impl Briefing {
-    /// `answers` holds every answer tool that the run will use.
+    /// `answers` holds every answer tool that the run will use, and those of its kits.
     pub(crate) fn new(
         system: &'static str,
         shared: String,
@@ -110,7 +120,17 @@ impl Agents<'_> {
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
     ) -> Outcome<Reading<A>> {
-        self.ask_until(None, task, problems).await
+        self.ask_with(Means::default(), task, problems).await
+    }
+
+    /// The same, with a kit or in an earlier conversation.
+    pub(crate) async fn ask_with<A: Answer>(
+        &self,
+        means: Means<'_>,
+        task: &Task,
+        problems: impl Fn(&A) -> Vec<String>,
+    ) -> Outcome<Reading<A>> {
+        self.run(None, means, task, problems).await
     }
 
     /// The same, but at the `stall` it is given up, so that another can try.
@@ -120,7 +140,17 @@ impl Agents<'_> {
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
     ) -> Outcome<Reading<A>> {
-        self.context.tell(Event::Started { label: &task.label });
+        self.run(stall, Means::default(), task, problems).await
+    }
+
+    async fn run<A: Answer>(
+        &self,
+        stall: Option<Instant>,
+        means: Means<'_>,
+        task: &Task,
+        problems: impl Fn(&A) -> Vec<String>,
+    ) -> Outcome<Reading<A>> {
+        self.context.tell(Event::Started { label: &self.context.scoped(&task.label) });
         let mut flawed = None;
         let outcome = match self.context.models.for_role(task.role) {
             Some(model) => {
@@ -130,7 +160,7 @@ impl Agents<'_> {
                         None => std::future::pending().await,
                     }
                 };
-                let conversation = self.converse_or_fall_back(model, task, &problems, &mut flawed);
+                let conversation = self.converse_or_fall_back(model, means, task, &problems, &mut flawed);
                 tokio::select! {
                     biased;
                     outcome = conversation.instrument(tracing::debug_span!("agent", role = task.role)) => outcome?,
@@ -151,20 +181,25 @@ impl Agents<'_> {
     async fn converse_or_fall_back<A: Answer>(
         &self,
         model: &Model,
+        means: Means<'_>,
         task: &Task,
         problems: &impl Fn(&A) -> Vec<String>,
         flawed: &mut Option<Reading<A>>,
     ) -> Outcome<Reading<A>> {
-        let usual = Speaker { label: &task.label, model, is_fallback: false };
+        let label = self.context.scoped(&task.label);
+        let usual = Speaker { label: &label, model, is_fallback: false };
         let fallback =
             self.context.models.fallback().map(|model| Speaker { model, is_fallback: true, ..usual });
         let mut speaker = fallback.filter(|fallback| self.context.has_heard(*fallback)).unwrap_or(usual);
         loop {
-            match (self.converse(speaker, task, problems, flawed).await?, fallback) {
+            match (self.converse(speaker, means, task, problems, flawed).await?, fallback) {
                 (Err(Failure::Model(error)), Some(fallback)) if error.is_outage() && !speaker.is_fallback => {
                     tracing::warn!("{}: going on with {}, as {error}", task.label, fallback.model.id());
                     self.context.note_outage(model, error);
                     speaker = fallback;
+                    if let Some(kit) = means.kit {
+                        kit.reset().await;
+                    }
                 }
                 (outcome, _) => return Ok(outcome),
             }
@@ -174,6 +209,7 @@ impl Agents<'_> {
     async fn converse<A: Answer>(
         &self,
         speaker: Speaker<'_>,
+        Means { kit, sequel }: Means<'_>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
         flawed: &mut Option<Reading<A>>,
@@ -181,10 +217,15 @@ impl Agents<'_> {
         let model = speaker.model;
         let spec = A::spec();
         let how = how_to_answer::<A>(model);
-        let instructions = format!("Role: {}\n\n{}\n\n{how}", task.role, task.instructions.trim());
+        let addressed =
+            |instructions: &str| format!("Role: {}\n\n{}\n\n{how}", task.role, instructions.trim());
+        let fresh = Dialogue::new(model, self.briefing, addressed(&task.instructions));
+        let continued = sequel.and_then(|(earlier, text)| earlier.continued(&fresh, model, addressed(text)));
+        let Dialogue { anchor, task: instructions, mut turns } = continued.unwrap_or(fresh);
+        let most_turns = self.context.budget.limits.turns.saturating_mul(kit.map_or(1, |_| TURNS_WITH_A_KIT));
         let wrap_up = format!("There is no room left to look further. Go by what you have seen. {how}");
 
-        let (mut turns, scouts) = (Vec::new(), AtomicUsize::new(0));
+        let scouts = AtomicUsize::new(0);
         let mut repaired = false;
         let mut told_to_wrap_up = false;
         for number in 1.. {
@@ -196,7 +237,7 @@ impl Agents<'_> {
                 task: &instructions,
                 turns: &turns,
             };
-            let must_end = number >= self.context.budget.limits.turns
+            let must_end = number >= most_turns
                 || window_is_filling(model, &request)
                 || self.context.budget.share_used() >= task.wrap_up_at;
             let reminder = (must_end && model.calls_tools).then_some(wrap_up.as_str());
@@ -208,16 +249,21 @@ impl Agents<'_> {
             told_to_wrap_up |= reminder.is_some();
             turns.extend(reminder.map(|text| Turn::User { results: Vec::new(), text: Some(text) }));
 
+            // An answer that comes with edits was given before their results were known.
+            let is_at_work = kit.is_some() && !reply.calls.iter().all(is_answer);
+            let answer = submitted::<A>(&reply).filter(|_| !is_at_work);
             let complaint = match reply.stop {
                 Stop::Refused => return Ok(Err(Failure::Refused)),
                 Stop::CutOff => return Ok(Err(Failure::CutOff)),
-                Stop::Finished => match submitted::<A>(&reply).map(|answer| answer.and_then(A::read)) {
+                Stop::Finished => match answer.map(|answer| answer.and_then(A::read)) {
                     Some(Ok(mut reading)) => {
                         if let Some(earlier) = flawed.take() {
                             reading.keep_rest_of(earlier);
                         }
                         reading.problems.extend(problems(&reading.answer));
                         if reading.problems.is_empty() || repaired {
+                            turns.push(Turn::Model(reply));
+                            reading.dialogue = Dialogue { anchor, task: instructions, turns };
                             return Ok(Ok(reading));
                         }
                         let complaint = reading.problems.join("\n");
@@ -232,9 +278,10 @@ impl Agents<'_> {
                 },
             };
             let response = match complaint {
-                None => {
-                    Turn::User { results: self.use_tools(model, task, &reply, &scouts).await?, text: None }
-                }
+                None => Turn::User {
+                    results: self.use_tools(speaker, kit, task, &reply, &scouts).await?,
+                    text: None,
+                },
                 Some((_, failure)) if repaired => return Ok(Err(failure)),
                 Some((complaint, _)) => {
                     repaired = true;
@@ -248,7 +295,8 @@ impl Agents<'_> {
 
     async fn use_tools(
         &self,
-        model: &Model,
+        Speaker { label, model, .. }: Speaker<'_>,
+        kit: Option<&dyn Kit>,
         task: &Task,
         reply: &Reply,
         scouts: &AtomicUsize,
@@ -257,19 +305,34 @@ impl Agents<'_> {
         let room =
             model.context_window as usize * BYTES_PER_TOKEN / 5 / reply.calls.len().min(MOST_CALLS_PER_TURN);
         let calls = reply.calls.iter().enumerate().map(async |(index, call)| {
-            self.context.tell(Event::UsingTool { label: &task.label, tool: &call.name });
-            let result = match call.name.as_str() {
+            self.context.tell(Event::UsingTool { label, tool: &call.name });
+            let result = match kit {
                 _ if index >= MOST_CALLS_PER_TURN => {
                     Err(format!("Only {MOST_CALLS_PER_TURN} calls are run in one turn."))
                 }
-                side_track::TOOL => self.side_track(task, call, scouts).await?,
-                _ => tools::run(self.tree, call, room).await,
+                _ if call.name == side_track::TOOL => self.side_track(task, call, scouts).await?,
+                _ if is_answer(call) => {
+                    Err("Read the other results first, then answer in a turn of its own.".into())
+                }
+                Some(kit) => kit.run(call, room).await?,
+                None => tools::run(self.tree, call, room).await,
             };
             let is_error = result.is_err();
             Ok(ToolResult { call_id: call.id.clone(), text: result.unwrap_or_else(|error| error), is_error })
         });
-        try_join_all(calls).await
+        if kit.is_none() {
+            return try_join_all(calls).await;
+        }
+        let mut results = Vec::new();
+        for call in Vec::from_iter(calls) {
+            results.push(call.await?);
+        }
+        Ok(results)
     }
+}
+
+fn is_answer(call: &ToolCall) -> bool {
+    call.name.starts_with("submit_")
 }
 
 fn how_to_answer<A: Answer>(model: &Model) -> String {
@@ -282,7 +345,7 @@ fn how_to_answer<A: Answer>(model: &Model) -> String {
 
 /// The reply's answer, or what is wrong with it. `None` if the reply only uses tools.
 fn submitted<A: Answer>(reply: &Reply) -> Option<Result<Value, String>> {
-    let mut answers = reply.calls.iter().filter(|call| call.name.starts_with("submit_"));
+    let mut answers = reply.calls.iter().filter(|call| is_answer(call));
     match (answers.next(), answers.next()) {
         (Some(call), None) if call.name == A::TOOL => Some(
             serde_json::from_str(&call.arguments)
@@ -308,7 +371,7 @@ fn window_is_filling(model: &Model, request: &Request<'_>) -> bool {
     let [.., Turn::Model(last), Turn::User { results, .. }] = request.turns else { return false };
     let fresh = results.iter().map(|result| result.text.len()).sum::<usize>() / BYTES_PER_TOKEN;
     let used = match last.tokens {
-        Some(tokens) => (tokens.all_input() + tokens.output) as usize + fresh,
+        Some(tokens) => tokens.total() as usize + fresh,
         None => serde_json::to_vec(request).map_or(0, |json| json.len() / BYTES_PER_TOKEN),
     };
     used + model.max_output_tokens as usize > model.context_window as usize * 4 / 5

@@ -60,7 +60,7 @@ impl Recording {
         Self { folder, started: Instant::now(), state: Mutex::default() }
     }
 
-    /// How long the run would have taken so far, had it never been stopped.
+    /// How long the run has taken so far, with the time that replayed calls once took.
     pub(crate) fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64() + self.state().skipped
     }

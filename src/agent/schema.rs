@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::model::ToolSpec;
 
 /// The doc comments on `T`'s fields become the descriptions that the model reads.
-pub(super) fn tool<T: JsonSchema>(name: &'static str, description: &'static str) -> ToolSpec {
+pub(crate) fn tool<T: JsonSchema>(name: &'static str, description: &'static str) -> ToolSpec {
     let settings = SchemaSettings::draft2020_12().with(|settings| {
         settings.inline_subschemas = true;
         settings.meta_schema = None;

@@ -67,7 +67,7 @@ pub(super) fn specs() -> [ToolSpec; 6] {
 }
 
 /// Either text is for the model, and at most about `room` bytes.
-pub(super) async fn run(tree: &Tree, call: &ToolCall, room: usize) -> Result<String, String> {
+pub(crate) async fn run(tree: &Tree, call: &ToolCall, room: usize) -> Result<String, String> {
     let mut result = match call.name.as_str() {
         "read_file" => read_file(tree, arguments(call)?).await?,
         "list_folder" => list_folder(tree, &arguments(call)?)?,
@@ -75,7 +75,7 @@ pub(super) async fn run(tree: &Tree, call: &ToolCall, room: usize) -> Result<Str
         "find_symbol" => find_symbol(tree, arguments(call)?).await?,
         "git_log" => git_log(tree, arguments(call)?).await?,
         "git_blame" => git_blame(tree, arguments(call)?).await?,
-        _ => return Err("There is no such tool.".into()),
+        _ => return Err("There is no such tool for your task.".into()),
     };
     let room = room.min(MOST_RESULT_BYTES);
     if result.len() > room {
@@ -86,7 +86,7 @@ pub(super) async fn run(tree: &Tree, call: &ToolCall, room: usize) -> Result<Str
     Ok(result)
 }
 
-pub(super) fn arguments<T: DeserializeOwned>(call: &ToolCall) -> Result<T, String> {
+pub(crate) fn arguments<T: DeserializeOwned>(call: &ToolCall) -> Result<T, String> {
     serde_json::from_str(&call.arguments).map_err(|error| format!("The arguments do not fit: {error}."))
 }
 

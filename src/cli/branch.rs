@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::usage;
-use crate::repo::{Commits, Description, Git, GitError, Sha, Snapshot};
+use crate::repo::{Commits, Description, Git, GitError, Sha, Snapshot, Tree};
 use crate::report::inert;
 use crate::text;
 
@@ -30,18 +30,28 @@ pub(super) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, St
         }
         found => found?,
     };
-    if git
-        .text(&["status", "--porcelain", "--untracked-files=no"])
-        .await
-        .is_ok_and(|status| !status.is_empty())
-    {
-        eprintln!("Uncommitted changes are not part of the review.");
-    }
+    note_uncommitted("Uncommitted changes are not part of the review.").await?;
 
     let branch = git.text(&["rev-parse", "--abbrev-ref", "HEAD"]).await?;
     let description = Description { title: format!("Branch {branch}"), body: String::new() };
     let snapshot = Snapshot::read(&objects, Commits { base, merge_base, head }, description).await?;
     Ok((snapshot, format!("{branch} against {base_name}")))
+}
+
+pub(super) async fn note_uncommitted(note: &str) -> anyhow::Result<()> {
+    let status = Git::checkout(&std::env::current_dir()?)
+        .text(&["status", "--porcelain", "--untracked-files=no"])
+        .await;
+    if status.is_ok_and(|status| !status.is_empty()) {
+        eprintln!("{note}");
+    }
+    Ok(())
+}
+
+/// The files of `HEAD`.
+pub(super) async fn head() -> anyhow::Result<Tree> {
+    let (_, objects, head) = open("").await?;
+    Ok(Snapshot::read(&objects, Commits::at(head), Description::default()).await?.tree)
 }
 
 /// The code as the person has it, and `HEAD`. A branch with no base counts as no change.

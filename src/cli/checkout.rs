@@ -1,7 +1,7 @@
 //! The person's checkout, and all that Conclave ever does to it. A patch applies whole or not at all,
 //! and leaves their other work in the same files alone.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
@@ -18,9 +18,13 @@ pub(super) struct Checkout {
 impl Checkout {
     pub(super) async fn here() -> anyhow::Result<Self> {
         let top = Git::checkout(&std::env::current_dir()?).text(&["rev-parse", "--show-toplevel"]).await;
-        let top = top.map_err(|_| usage("fixing takes a git repository with a work tree"))?;
+        let top = top.map_err(|_| usage("this takes a git repository with a work tree"))?;
         let top = PathBuf::from(top);
         Ok(Self { git: Git::checkout(&top), top })
+    }
+
+    pub(super) fn top(&self) -> &Path {
+        &self.top
     }
 
     pub(super) async fn is_at(commit: &Sha) -> bool {

@@ -4,10 +4,10 @@ use clap::Args;
 use serde_json::json;
 
 use super::session::PlainFormat as Format;
-use super::table::Table;
 use super::{Exit, print};
 use crate::config::{SettingsError, Sources};
 use crate::doctor::{self, Check, Status};
+use crate::report::Table;
 use crate::report::inert;
 use crate::text::{count, one_line};
 
@@ -34,8 +34,7 @@ pub(super) async fn run(
                     it.remedy.clone().unwrap_or_default(),
                 ]
             };
-            Table { head: ["Check", "Status", "Detail", "Remedy"], rows: checks.iter().map(row).collect() }
-                .markdown()
+            Table::new(["Check", "Status", "Detail", "Remedy"], checks.iter().map(row)).markdown()
         }
         Format::Json => format!("{:#}\n", json!({ "schema_version": "v1", "checks": checks })),
     })?;

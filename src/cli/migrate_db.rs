@@ -6,9 +6,9 @@ use clap::Args;
 use serde_json::{Map, json};
 
 use super::session::PlainFormat as Format;
-use super::table::Table;
 use super::{Exit, print, usage};
 use crate::config::{Database, Sources};
+use crate::report::Table;
 use crate::store::Store;
 
 #[derive(Args)]
@@ -41,8 +41,8 @@ pub(super) async fn run(arguments: Arguments, sources: &Sources) -> anyhow::Resu
     let target = Store::open(&to).await?;
     let counts = Store::open(&from).await?.copy_to(&target).await?;
 
-    let rows = counts.iter().map(|(table, rows)| [(*table).to_owned(), rows.to_string()]).collect();
-    let table = Table { head: ["Table", "Rows"], rows };
+    let rows = counts.iter().map(|(table, rows)| [(*table).to_owned(), rows.to_string()]);
+    let table = Table::new(["Table", "Rows"], rows);
     print(&match arguments.format {
         Format::Text => table.text(),
         Format::Markdown => table.markdown(),

@@ -17,7 +17,7 @@ mod review;
 mod runs;
 mod scorecard;
 mod session;
-mod table;
+mod writing;
 
 use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
@@ -54,6 +54,8 @@ enum Command {
     /// Find the cause of a problem by setting hypotheses against each other
     #[command(alias = "competing-hypotheses")]
     Hypotheses(diagnose::Arguments),
+    #[command(flatten)]
+    Write(writing::Command),
     /// Score the review, or another tool's findings, on a benchmark
     Eval(eval::Arguments),
     /// Run the GitHub App, or set one up if there is none
@@ -95,7 +97,8 @@ fn usage(message: impl Into<String>) -> anyhow::Error {
 fn command() -> clap::Command {
     use crate::config::{database_flags, flags};
     Cli::command().mut_subcommands(|command| match command.get_name() {
-        "review" | "gate" | "diagnose" | "hypotheses" => command.args(flags(Door::Both)),
+        "review" | "gate" | "diagnose" | "hypotheses" | "stories" | "implement" | "solve" | "backlog"
+        | "defer" => command.args(flags(Door::Both)),
         "eval" => command.args(flags(Door::Eval)),
         "serve" | "doctor" => command.args(flags(Door::Server)),
         "runs" | "migrate-db" => command.args(database_flags()),
@@ -134,6 +137,7 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
         Command::Hypotheses(arguments) => {
             Box::pin(diagnose::run(Method::Hypotheses, &arguments, &for_a_team()?)).await
         }
+        Command::Write(command) => Box::pin(writing::run(command, &for_a_team()?)).await,
         Command::Eval(arguments) => Box::pin(eval::run(&arguments, &for_a_team()?)).await,
         Command::Bridge { program, arguments } => {
             std::process::exit(bridge::run(&program, &arguments).await?)

@@ -31,6 +31,7 @@ impl Progress {
             }
             Event::Ended { label, failure: None } => (label, "done".to_owned()),
             Event::Ended { label, failure: Some(failure) } => (label, format!("failed: {failure}")),
+            Event::Paused => return self.clear(),
         };
         let Some(display) = &self.display else {
             if !matches!(event, Event::UsingTool { .. }) {
@@ -52,10 +53,18 @@ impl Progress {
         }
     }
 
+    fn clear(&self) {
+        let Some(display) = &self.display else { return };
+        let _ = display.clear();
+        for (_, spinner) in self.spinners.lock().unwrap_or_else(PoisonError::into_inner).drain() {
+            display.remove(&spinner);
+        }
+    }
+
     /// Leaves a blank line between the progress and the result.
     pub(crate) fn end(&self) {
-        if let Some(display) = &self.display {
-            let _ = display.clear();
+        if self.display.is_some() {
+            self.clear();
             eprintln!();
         }
     }

@@ -5,10 +5,10 @@ use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::session::PlainFormat as Format;
-use super::table::Table;
 use super::{Exit, print, usage};
 use crate::config::{Database, Sources};
 use crate::history::{Detail, Entry, Overview, STATES, Transcript};
+use crate::report::Table;
 use crate::report::inert;
 use crate::runs::control::{self, ControlError, OPERATOR};
 use crate::store::{Filter, Listed, Repository, RunId, Schema, Sight, Store};
@@ -71,8 +71,8 @@ impl Document {
         head: [&'static str; COLUMNS],
         rows: impl IntoIterator<Item = [String; COLUMNS]>,
     ) {
-        let table = Table { head, rows: rows.into_iter().collect() };
-        if !table.rows.is_empty() {
+        let table = Table::new(head, rows);
+        if !table.is_empty() {
             self.parts.push(if matches!(self.format, Format::Markdown) {
                 table.markdown()
             } else {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::table::Table;
 use crate::eval::{Estimate, RESAMPLES, Row, Scorecard, Shortfall, Stage};
+use crate::report::Table;
 use crate::report::terminal::wrap;
 use crate::report::{inert, spending};
 use crate::text::{count, listed, one_line, thousands};
@@ -97,16 +97,16 @@ fn opening(card: &Scorecard) -> String {
     sentences.join(" ")
 }
 
-fn quality(card: &Scorecard) -> Table<6> {
+fn quality(card: &Scorecard) -> Table {
     let row = |row: &Row| {
         let [precision, recall, f1] = [row.precision, row.recall, row.f1].map(|it| figure(it, false));
         [row.source.clone(), row.stage.label().into(), precision, recall, f1, figure(row.gain, true)]
     };
     let head = ["Source", "Stage", "Precision", "Recall", "F1", "Change in F1"];
-    Table { head, rows: card.rows.iter().map(row).collect() }
+    Table::new(head, card.rows.iter().map(row))
 }
 
-fn volume(card: &Scorecard) -> Table<9> {
+fn volume(card: &Scorecard) -> Table {
     let pulls = card.scored() as f64;
     let row = |Row { source, stage, counts, spent, .. }: &Row| {
         let known = |cell: Option<String>| cell.unwrap_or_else(|| UNKNOWN.into());
@@ -136,7 +136,7 @@ fn volume(card: &Scorecard) -> Table<9> {
         "Cost/PR",
         "Time/PR",
     ];
-    Table { head, rows: card.rows.iter().map(row).collect() }
+    Table::new(head, card.rows.iter().map(row))
 }
 
 /// In percent, with its interval.

@@ -37,7 +37,7 @@ impl Arguments<'_> {
         lines.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
     }
 
-    fn selection(&self) -> Result<Option<Selection>, String> {
+    pub(super) fn selection(&self) -> Result<Option<Selection>, String> {
         let (flags, words) = self.flags_and_prose();
         flags.first().map_or(Ok(()), |flag| Err(unknown(flag)))?;
         (!words.is_empty()).then(|| words.join(" ").parse()).transpose()
@@ -48,11 +48,24 @@ impl Arguments<'_> {
     }
 }
 
+/// A word as it would be in the terminal, if it is a long flag.
+pub(super) fn as_flag(word: &str) -> Option<String> {
+    let flag = without_punctuation(word).to_lowercase().replace(&DASHES[1..], "--");
+    (is_flag(word) && flag.starts_with("--")).then_some(flag)
+}
+
+/// Whether the words only point at where they are said, as in "this issue, please".
+pub(super) fn says_nothing(text: &str) -> bool {
+    text.split_whitespace().all(|word| {
+        ["it", "issue", ""].iter().chain(FILLER).any(|it| without_punctuation(word).eq_ignore_ascii_case(it))
+    })
+}
+
 fn is_flag(word: &str) -> bool {
     word.starts_with(DASHES) && word.contains(char::is_alphanumeric)
 }
 
-fn unknown(word: &str) -> String {
+pub(super) fn unknown(word: &str) -> String {
     format!("{} is not an option of this command.", shown(word))
 }
 
@@ -155,7 +168,7 @@ pub(super) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
     while let Some(word) = line.split_whitespace().next() {
         match take(word) {
             true => line = &line.trim_start()[word.len()..],
-            false if is_flag(word) && word.replace(&DASHES[1..], "--").starts_with("--") => {
+            false if as_flag(word).is_some() => {
                 return Err(unknown(word));
             }
             false => break,
@@ -165,10 +178,7 @@ pub(super) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
         line = line.trim_end().strip_suffix(word).unwrap_or_default();
     }
     let problem = format!("{line}\n{rest}");
-    let is_filler = |word| {
-        ["it", "issue", ""].iter().chain(FILLER).any(|it| without_punctuation(word).eq_ignore_ascii_case(it))
-    };
-    if !problem.split_whitespace().all(is_filler) {
+    if !says_nothing(&problem) {
         problem.trim().clone_into(&mut options.problem);
     }
     Ok(Some(Command::Diagnose(options)))

@@ -5,22 +5,26 @@ mod lines;
 mod selection;
 #[cfg(test)]
 mod tests;
+mod writing;
 
 use arguments::Arguments;
 pub(crate) use selection::Selection;
 use serde::{Deserialize, Serialize};
+pub(crate) use writing::WriteOptions;
 
 use crate::policy::Delivery;
 use crate::repo::Sha;
 use crate::report::Mode;
 use crate::report::diagnosis::Method;
+use crate::report::writing::Team;
 use crate::{secrets, text};
 
 const MOST_INVOCATIONS: usize = 10;
 /// In characters. A comment has no more, and a pasted log's end matters most.
 const LONGEST_ARGUMENTS: usize = 65_536;
 /// The commands that mean something on an issue.
-const FOR_ISSUES: [&str; 5] = ["diagnose", "hypotheses", "fix", "answer", "cancel"];
+const FOR_ISSUES: [&str; 9] =
+    ["diagnose", "hypotheses", "fix", "stories", "implement", "solve", "backlog", "answer", "cancel"];
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Command {
@@ -36,6 +40,9 @@ pub(crate) enum Command {
         commit: Option<String>,
     },
     Diagnose(DiagnoseOptions),
+    Write(WriteOptions),
+    /// With no selection, the finding in whose thread it is said.
+    Defer(Option<Selection>),
     /// To a question of Conclave's.
     Answer(String),
     /// With no `findings`, the one in whose thread it is said.
@@ -128,6 +135,31 @@ const COMMANDS: &[Syntax] = &[
         usage: "/hypotheses [--headless] [--prove [COMMIT]] [PROBLEM]",
         parse: |given| arguments::diagnose(given, Method::Hypotheses),
     },
+    Syntax {
+        names: &["stories", "user-story"],
+        usage: "/stories [--headless] [FILE]",
+        parse: |given| writing::parse(given, Team::Stories),
+    },
+    Syntax {
+        names: &["implement", "implement-plan"],
+        usage: "/implement [--dry-run] [--headless] [--full] [--max-parallel N] [PLAN]",
+        parse: |given| writing::parse(given, Team::Implement),
+    },
+    Syntax {
+        names: &["solve", "team-solve"],
+        usage: "/solve [--headless] [PROBLEMS]",
+        parse: |given| writing::parse(given, Team::Solve),
+    },
+    Syntax {
+        names: &["backlog", "implement-improvements"],
+        usage: "/backlog [--dry-run] [--headless]",
+        parse: |given| writing::parse(given, Team::Backlog),
+    },
+    Syntax {
+        names: &["defer"],
+        usage: "/defer N",
+        parse: |given| Ok(Some(Command::Defer(given.selection()?))),
+    },
     Syntax { names: &["answer"], usage: "/answer OPTION", parse: arguments::answer },
     Syntax { names: &["dismiss"], usage: "/dismiss N [reason]", parse: arguments::dismiss },
     Syntax { names: &["remember"], usage: "/remember TEXT", parse: arguments::remember },
@@ -160,12 +192,26 @@ impl Command {
     pub(crate) fn starts_a_run(&self) -> bool {
         matches!(
             self,
-            Self::Review(_) | Self::Ask(_) | Self::Gate { .. } | Self::Fix { .. } | Self::Diagnose(_)
+            Self::Review(_)
+                | Self::Ask(_)
+                | Self::Gate { .. }
+                | Self::Fix { .. }
+                | Self::Diagnose(_)
+                | Self::Write(_)
+                | Self::Defer(_)
         )
     }
 
     pub(crate) fn works_on_issues(&self) -> bool {
-        matches!(self, Self::Diagnose(_) | Self::Fix { .. } | Self::Answer(_) | Self::Cancel | Self::Help)
+        matches!(
+            self,
+            Self::Diagnose(_)
+                | Self::Write(_)
+                | Self::Fix { .. }
+                | Self::Answer(_)
+                | Self::Cancel
+                | Self::Help
+        )
     }
 }
 

@@ -23,6 +23,20 @@ pub(crate) enum Landing {
     Refused,
 }
 
+/// A branch, as it was last seen.
+pub(crate) struct Branch<'a> {
+    /// The node id of its repository.
+    pub repository: &'a str,
+    pub name: &'a str,
+    pub tip: &'a Sha,
+}
+
+impl PullRequest {
+    pub(crate) fn branch(&self) -> Branch<'_> {
+        Branch { repository: &self.base.repo.node_id, name: &self.head.branch, tip: &self.head.sha }
+    }
+}
+
 #[derive(Deserialize)]
 pub(super) struct Object {
     pub sha: Sha,
@@ -31,11 +45,11 @@ pub(super) struct Object {
 impl Client {
     pub(crate) async fn is_protected(&self, pull: &PullRef, branch: &str) -> Result<bool, Error> {
         #[derive(Deserialize)]
-        struct Branch {
+        struct Found {
             protected: bool,
         }
         let found = self
-            .get_if_any::<Branch>(&format!("{}/branches/{}", pull.repository_path(), in_path(branch)))
+            .get_if_any::<Found>(&format!("{}/branches/{}", pull.repository_path(), in_path(branch)))
             .await?;
         Ok(found.is_some_and(|branch| branch.protected))
     }
@@ -73,11 +87,16 @@ impl Client {
         };
         let mut entries = Vec::new();
         for file in &revision.files {
-            let blob = create(
-                "blobs",
-                json!({ "content": BASE64_STANDARD.encode(&file.bytes), "encoding": "base64" }),
-            )
-            .await?;
+            let blob = match &file.bytes {
+                Some(bytes) => Some(
+                    create(
+                        "blobs",
+                        json!({ "content": BASE64_STANDARD.encode(bytes), "encoding": "base64" }),
+                    )
+                    .await?,
+                ),
+                None => None,
+            };
             entries.push(json!({ "path": file.path, "mode": file.mode, "type": "blob", "sha": blob }));
         }
         let tree = create("trees", json!({ "base_tree": tree, "tree": entries })).await?;
@@ -87,27 +106,27 @@ impl Client {
         create("commits", json!({ "message": message, "tree": tree, "parents": [parent] })).await
     }
 
-    /// Moves the pull request's branch to `commit`, if it is still just where `request` has it.
+    /// Moves the branch to `commit`, if it is still just where it was.
     pub(crate) async fn advance_branch(
         &self,
         pull: &PullRef,
-        request: &PullRequest,
+        branch: &Branch<'_>,
         commit: &Sha,
     ) -> Result<Landing, Error> {
         until_known(|| async {
-            if let Some(landing) = self.landing(pull, request, commit).await? {
+            if let Some(landing) = self.landing(pull, branch, commit).await? {
                 return Ok(landing);
             }
             let variables = move_branch::Variables {
-                repository: request.base.repo.node_id.clone(),
-                name: format!("refs/heads/{}", request.head.branch),
-                before: request.head.sha.to_string(),
+                repository: branch.repository.to_owned(),
+                name: format!("refs/heads/{}", branch.name),
+                before: branch.tip.to_string(),
                 after: commit.to_string(),
             };
             match self.graphql::<MoveBranch>(variables, Effect::Create).await {
                 Err(error @ Error::Refused { status: 403 | 404 | 409 | 422, .. }) => {
                     tracing::info!("the branch was not moved: {error}");
-                    Ok(self.landing(pull, request, commit).await?.unwrap_or(Landing::Refused))
+                    Ok(self.landing(pull, branch, commit).await?.unwrap_or(Landing::Refused))
                 }
                 moved => moved.map(|_| Landing::Landed),
             }
@@ -115,27 +134,29 @@ impl Client {
         .await
     }
 
-    /// `None` while the branch is where it was.
-    async fn landing(
-        &self,
-        pull: &PullRef,
-        request: &PullRequest,
-        commit: &Sha,
-    ) -> Result<Option<Landing>, Error> {
+    pub(crate) async fn tip_of(&self, pull: &PullRef, branch: &str) -> Result<Option<Sha>, Error> {
         #[derive(Deserialize)]
         struct Reference {
             object: Object,
         }
+        let path = format!("{}/git/ref/heads/{}", pull.repository_path(), in_path(branch));
+        Ok(self.get_if_any::<Reference>(&path).await?.map(|reference| reference.object.sha))
+    }
+
+    /// `None` while the branch is where it was.
+    async fn landing(
+        &self,
+        pull: &PullRef,
+        branch: &Branch<'_>,
+        commit: &Sha,
+    ) -> Result<Option<Landing>, Error> {
         #[derive(Deserialize)]
         struct Comparison {
             behind_by: u64,
         }
         let repository = pull.repository_path();
-        let reference = self
-            .get_if_any::<Reference>(&format!("{repository}/git/ref/heads/{}", in_path(&request.head.branch)))
-            .await?;
-        let holds_commit = match reference.map(|reference| reference.object.sha) {
-            Some(tip) if tip == request.head.sha => return Ok(None),
+        let holds_commit = match self.tip_of(pull, branch.name).await? {
+            Some(tip) if tip == *branch.tip => return Ok(None),
             Some(tip) if tip == *commit => true,
             Some(tip) => {
                 let comparison =

@@ -6,12 +6,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::client::until_known;
-use super::commits::in_path;
 use super::transport::Effect;
-use super::{Client, Error, PullRef, encoded};
+use super::{Client, Error, PullRef, PullRequest, encoded};
 use crate::repo::Sha;
 
-const BRANCH_FOLDER: &str = "conclave/";
+pub(crate) const BRANCH_FOLDER: &str = "conclave/";
 
 pub(crate) struct Proposal<'a> {
     /// Of the branch, below `conclave/`. No other run may use it.
@@ -22,7 +21,7 @@ pub(crate) struct Proposal<'a> {
     pub body: &'a str,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Proposed {
     Pull(u64),
@@ -37,6 +36,30 @@ struct Opened {
 }
 
 impl Client {
+    /// The number and branch of an open pull request from a branch of Conclave's whose name starts so.
+    pub(crate) async fn open_proposal(
+        &self,
+        pull: &PullRef,
+        start: &str,
+    ) -> Result<Option<(u64, String)>, Error> {
+        #[derive(Deserialize)]
+        struct Listed {
+            number: u64,
+            #[serde(flatten)]
+            request: PullRequest,
+        }
+        let start = format!("{BRANCH_FOLDER}{start}");
+        let open: Vec<Listed> = self.list(&format!("{}/pulls", pull.repository_path())).await?;
+        let own = open
+            .into_iter()
+            .filter(|it| !it.request.is_from_fork() && it.request.head.branch.starts_with(&start));
+        Ok(own.min_by_key(|it| it.number).map(|it| (it.number, it.request.head.branch)))
+    }
+
+    pub(crate) async fn repository_node(&self, pull: &PullRef) -> Result<String, Error> {
+        Ok(self.get::<super::pulls::Repository>(&pull.repository_path()).await?.node_id)
+    }
+
     pub(crate) async fn propose(&self, pull: &PullRef, proposal: &Proposal<'_>) -> Result<Proposed, Error> {
         let (repository, branch) = (pull.repository_path(), format!("{BRANCH_FOLDER}{}", proposal.name));
         let body = json!({ "ref": format!("refs/heads/{branch}"), "sha": proposal.commit });
@@ -44,12 +67,7 @@ impl Client {
             .write::<IgnoredAny>(Method::POST, &format!("{repository}/git/refs"), body, Effect::Overwrite)
             .await;
         // A branch that an earlier try has made is refused too.
-        if unless_refused(created)?.is_none()
-            && self
-                .get_if_any::<IgnoredAny>(&format!("{repository}/git/ref/heads/{}", in_path(&branch)))
-                .await?
-                .is_none()
-        {
+        if unless_refused(created)?.is_none() && self.tip_of(pull, &branch).await?.is_none() {
             return Ok(Proposed::Refused);
         }
         let open = until_known(|| async {

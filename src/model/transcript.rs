@@ -26,13 +26,13 @@ pub(crate) struct Request<'a> {
     pub turns: &'a [Turn],
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Turn {
     Model(Reply),
     User { results: Vec<ToolResult>, text: Option<String> },
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct ToolResult {
     pub call_id: String,
     pub text: String,

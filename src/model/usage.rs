@@ -18,6 +18,10 @@ impl Tokens {
     pub(crate) fn all_input(self) -> u64 {
         self.input + self.cache_read + self.cache_write
     }
+
+    pub(crate) fn total(self) -> u64 {
+        self.all_input() + self.output
+    }
 }
 
 /// USD per million tokens.

@@ -92,7 +92,7 @@ impl GatePolicy {
     }
 }
 
-/// Shell commands that check a fix, in the sandbox. Each is detected unless it is set; none leaves it out.
+/// Shell commands that check a fix or other edits, in the sandbox. Each is detected unless it is set; none leaves it out.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Commands {
@@ -119,7 +119,7 @@ impl Commands {
             Purpose::Format => self.format.as_deref(),
             Purpose::Lint => self.lint.as_deref(),
             Purpose::Test => self.test.as_deref(),
-            Purpose::Proof => None,
+            Purpose::Proof | Purpose::Condition => None,
         }
     }
 }

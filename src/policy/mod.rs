@@ -24,6 +24,7 @@ pub(crate) const FOLDER: &str = ".github";
 /// The first that exists counts.
 pub(crate) const FILE_NAMES: [&str; 2] = ["conclave.yml", "conclave.yaml"];
 const LARGEST_FILE_KB: usize = 128;
+pub(crate) const MOST_IMPLEMENTERS: usize = 8;
 
 /// Conclave's settings for a repository. All are optional.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -41,7 +42,17 @@ pub(crate) struct Policy {
     pub review: ReviewPolicy,
     pub gate: GatePolicy,
     pub diagnose: DiagnosePolicy,
+    pub implement: ImplementPolicy,
     pub commands: Commands,
+}
+
+/// How a plan is carried out.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ImplementPolicy {
+    /// Implementers that work at once. With 0 it is four, or five for small phases and three for large ones.
+    #[schemars(range(max = MOST_IMPLEMENTERS))]
+    pub max_parallel: usize,
 }
 
 /// When a diagnosis runs unasked.
@@ -248,7 +259,7 @@ mod tests {
                 "it, line 8: `review.roles` must hold `name: value` lines, such as `code-quality:`.",
                 "it, line 10: `a[` is not a pattern: unclosed character class; missing ']'.",
                 "it, line 12: an entry of `rules` needs `text`.",
-                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules`, `review`, `gate`, `diagnose` and `commands`.",
+                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules`, `review`, `gate`, `diagnose`, `implement` and `commands`.",
             ]
         );
         assert_eq!((policy.review.max_replies, policy.review.max_comments, policy.rules.len()), (3, 15, 0));

@@ -56,6 +56,24 @@ impl Tree {
         Ok(secrets::mask(&self.git.text(&arguments).await?))
     }
 
+    /// When a commit last touched the file, in seconds since 1970.
+    pub(crate) async fn changed_at(&self, path: &str) -> Result<i64, GitError> {
+        let time = self
+            .git
+            .text(&["log", "--max-count=1", "--format=%ct", self.commit.as_str(), "--", path])
+            .await?;
+        Ok(time.parse().unwrap_or_default())
+    }
+
+    /// The values of a trailer in the last `count` commits. A squashed commit has them anywhere in its message.
+    pub(crate) async fn trailers(&self, name: &str, count: usize) -> Result<Vec<String>, GitError> {
+        let count = format!("--max-count={count}");
+        let log = ["log", "--format=%B", &count, self.commit.as_str(), "--"];
+        let log = self.git.bounded(&log, LARGEST_DIFFED_MB, "commit messages").await?;
+        let value = |line: &str| Some(line.trim().strip_prefix(name)?.strip_prefix(':')?.trim().to_owned());
+        Ok(String::from_utf8_lossy(&log).lines().filter_map(value).collect())
+    }
+
     /// The full id of the commit that `start` names, if it is among the last `count` to have touched `path`
     /// and the last to have changed one of `lines`. The commit that added the file changed nothing.
     pub(crate) async fn recent_change(

@@ -24,7 +24,7 @@ use std::fmt;
 
 pub(crate) use attributes::Attributes;
 pub(crate) use git::{Git, GitError};
-pub(crate) use revision::{Edits, Revision};
+pub(crate) use revision::{DELETION, Edits, Revision};
 pub(crate) use search::Mentions;
 use serde::{Deserialize, Serialize};
 pub(crate) use snapshot::{ChangeKind, ChangedFile, Commits, Content, Description, Snapshot};

@@ -13,6 +13,9 @@ const PLAIN_MODE: &str = "100644";
 /// By path. An edit to a file that is not there makes it.
 pub(crate) type Edits = BTreeMap<String, Vec<Splice>>;
 
+/// Among [`Edits`], no splices at all stand for deleting the file.
+pub(crate) const DELETION: Vec<Splice> = Vec::new();
+
 pub(crate) struct Revision {
     /// The edits, as a change to the commit.
     pub snapshot: Snapshot,
@@ -24,7 +27,8 @@ pub(crate) struct Revision {
 pub(crate) struct EditedFile {
     pub path: String,
     pub mode: String,
-    pub bytes: Vec<u8>,
+    /// `None` if it is deleted.
+    pub bytes: Option<Vec<u8>>,
 }
 
 impl Revision {
@@ -67,24 +71,41 @@ impl Tree {
 
     /// The same edits always give the same commit, so a resumed run asks a model the same.
     pub(crate) async fn revise(&self, edits: &Edits) -> Result<Revision, GitError> {
+        let (head, files) = self.commit_edits(edits).await?;
+        Ok(Revision { files, ..self.change_to(head).await? })
+    }
+
+    /// The files as the edits leave them.
+    pub(crate) async fn with(&self, edits: &Edits) -> Result<Self, GitError> {
+        let commit = if edits.is_empty() { self.commit.clone() } else { self.commit_edits(edits).await?.0 };
+        self.at(&commit).await
+    }
+
+    /// The commit as a change of nothing.
+    pub(crate) async fn as_snapshot(&self) -> Result<Snapshot, GitError> {
+        Snapshot::read(&self.git, Commits::at(self.commit.clone()), Description::default()).await
+    }
+
+    async fn commit_edits(&self, edits: &Edits) -> Result<(Sha, Vec<EditedFile>), GitError> {
         let (git, folder) = (&self.git, tempfile::tempdir()?);
         let index = folder.path().join("index");
         git.write(&index, &["read-tree", self.commit.as_str()], b"").await?;
-        let mut files = Vec::new();
+        let (mut files, mut entries) = (Vec::new(), String::new());
         for (path, splices) in edits {
+            let mode = self.blobs.get(path).map_or(PLAIN_MODE, |blob| &blob.mode).to_owned();
+            if *splices == DELETION {
+                entries += &format!("0 {}\t{path}\0", "0".repeat(self.commit.as_str().len()));
+                files.push(EditedFile { path: path.clone(), mode, bytes: None });
+                continue;
+            }
             let bytes = splice::apply(&self.unmasked(path).await?, splices);
             let bytes =
                 bytes.ok_or_else(|| GitError::Unexpected(format!("the edits do not fit {path:?}")))?;
             let id = git.write(&index, &["hash-object", "-w", "--no-filters", "--stdin"], &bytes).await?;
-            let mode = self.blobs.get(path).map_or(PLAIN_MODE, |blob| &blob.mode).to_owned();
-            git.write(
-                &index,
-                &["update-index", "-z", "--index-info"],
-                format!("{mode} {id}\t{path}\0").as_bytes(),
-            )
-            .await?;
-            files.push(EditedFile { path: path.clone(), mode, bytes });
+            entries += &format!("{mode} {id}\t{path}\0");
+            files.push(EditedFile { path: path.clone(), mode, bytes: Some(bytes) });
         }
+        git.write(&index, &["update-index", "-z", "--index-info"], entries.as_bytes()).await?;
         let tree = git.write(&index, &["write-tree"], b"").await?;
         let author = "Conclave <> 0 +0000";
         let commit = format!(
@@ -93,8 +114,7 @@ impl Tree {
         );
         let head =
             git.write(&index, &["hash-object", "-w", "-t", "commit", "--stdin"], commit.as_bytes()).await?;
-
-        Ok(Revision { files, ..self.change_to(head.try_into()?).await? })
+        Ok((head.try_into()?, files))
     }
 
     /// All that differs in a later commit, as a patch alone.

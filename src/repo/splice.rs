@@ -28,6 +28,14 @@ impl Splice {
         diff::edits(old.iter(), new.iter()).into_iter().map(splice).collect()
     }
 
+    /// The splices that turn one text into another. A file that is to be made, and empty, gets one all the same.
+    pub(crate) fn rewriting(old: Option<&str>, new: &str) -> Vec<Self> {
+        match old {
+            None => vec![Self { range: 0..0, lines: new.lines().map(str::to_owned).collect() }],
+            Some(old) => Self::between(&Vec::from_iter(old.lines()), &Vec::from_iter(new.lines()), 0),
+        }
+    }
+
     /// Whether making both would depend on their order.
     pub(crate) fn collides_with(&self, other: &Self) -> bool {
         let (one, other) = (&self.range, &other.range);

@@ -5,29 +5,37 @@ use url::Url;
 
 use super::posts::fit::{fit, folded};
 use super::terminal::wrap;
-use super::{inert, markdown};
+use super::{Table, inert, markdown};
 use crate::finding::Place;
 use crate::text::one_line;
 
-pub(super) enum Block {
+pub(crate) enum Block {
     Heading(String),
     Paragraph(Row),
     List(Vec<Row>),
     Code(String),
+    Table(Table),
     /// In a comment, it is closed at first.
     Folded(String, Vec<Block>),
 }
 
 #[derive(Default)]
-pub(super) struct Row {
+pub(crate) struct Row {
     pub label: String,
     pub places: Vec<Place>,
     pub text: String,
 }
 
 impl Row {
-    pub(super) fn new(label: &str, text: &str) -> Self {
+    pub(crate) fn new(label: &str, text: &str) -> Self {
         Self { label: label.to_owned(), places: Vec::new(), text: text.to_owned() }
+    }
+
+    pub(crate) fn at<'a>(self, paths: impl IntoIterator<Item = &'a String>) -> Self {
+        Self {
+            places: paths.into_iter().map(|path| Place { path: path.clone(), span: None }).collect(),
+            ..self
+        }
     }
 
     fn markdown(&self, files: Option<&Url>) -> String {
@@ -54,11 +62,11 @@ impl Row {
 }
 
 /// Nothing, if the text is empty.
-pub(super) fn paragraph(label: &str, text: &str) -> Option<Block> {
+pub(crate) fn paragraph(label: &str, text: &str) -> Option<Block> {
     (!text.is_empty()).then(|| Block::Paragraph(Row::new(label, text)))
 }
 
-pub(super) fn list(rows: impl IntoIterator<Item = Row>) -> Option<Block> {
+pub(crate) fn list(rows: impl IntoIterator<Item = Row>) -> Option<Block> {
     Some(Vec::from_iter(rows)).filter(|rows| !rows.is_empty()).map(Block::List)
 }
 
@@ -80,9 +88,10 @@ pub(super) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> St
         Block::Heading(heading) => format!("### {heading}"),
         Block::Paragraph(row) => row.markdown(files),
         Block::List(rows) => {
-            Vec::from_iter(rows.iter().map(|row| format!("- {}", row.markdown(files)))).join("\n")
+            fit(rows.iter().map(|row| format!("- {}", row.markdown(files))).collect(), "\n", room / 2)
         }
         Block::Code(code) => inert::code_block("", code),
+        Block::Table(table) => fit(table.markdown().lines().map(str::to_owned).collect(), "\n", room / 2),
         Block::Folded(label, blocks) => folded(label, &markdown(blocks, files, room / 3)),
     };
     fit(blocks.iter().map(write).collect(), "\n\n", room)
@@ -99,6 +108,7 @@ pub(super) fn text(blocks: &[Block]) -> String {
         Block::Code(code) => {
             Vec::from_iter(code.lines().map(|line| format!("  | {line}").trim_end().to_owned())).join("\n")
         }
+        Block::Table(table) => table.text().trim_end().to_owned(),
         Block::Folded(label, blocks) => format!("{}\n\n{}", label.to_uppercase(), text(blocks)),
     };
     inert::visible(&Vec::from_iter(blocks.iter().map(write)).join("\n\n"))

@@ -115,15 +115,6 @@ impl Forecast {
 
     fn cost(&self) -> String {
         let Estimate { low, high } = self.estimate;
-        let figures = |usage: Usage| {
-            let tokens = rounded(usage.tokens.all_input() + usage.tokens.output);
-            let size = format!("{}, {tokens} tokens", count(usage.calls as usize, "call"));
-            match usage.cost() {
-                Some(dollars) if dollars > 0.0 && dollars < 0.01 => format!("under $0.01 ({size})"),
-                Some(dollars) => format!("${dollars:.2} ({size})"),
-                None => size,
-            }
-        };
         if high.calls == 0 {
             return String::new();
         }
@@ -136,8 +127,7 @@ impl Forecast {
 
     fn notes(&self) -> Vec<String> {
         let Estimate { high, .. } = self.estimate;
-        let is_over = high.dollars > self.limits.dollars
-            || high.tokens.all_input() + high.tokens.output > self.limits.tokens;
+        let is_over = high.dollars > self.limits.dollars || high.tokens.total() > self.limits.tokens;
         let limit = format!(
             "A run stops at ${:.2} or {} tokens, so this review could end as partial.",
             self.limits.dollars,
@@ -152,6 +142,16 @@ impl Forecast {
             (self.leaves_out_proofs, "The tests of `--prove` come on top."),
         ];
         notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.to_owned()).collect()
+    }
+}
+
+/// Of one end of an estimate.
+pub(super) fn figures(usage: Usage) -> String {
+    let size = format!("{}, {} tokens", count(usage.calls as usize, "call"), rounded(usage.tokens.total()));
+    match usage.cost() {
+        Some(dollars) if dollars > 0.0 && dollars < 0.01 => format!("under $0.01 ({size})"),
+        Some(dollars) => format!("${dollars:.2} ({size})"),
+        None => size,
     }
 }
 

@@ -12,6 +12,7 @@ use crate::checks::is_bidirectional_control;
 const BREAK: char = '\u{200B}';
 
 const LONGEST_BACKTICK_RUN: usize = 16;
+const LONGEST_SUBJECT: usize = 72;
 
 /// What GitHub would turn into a link by itself.
 static ADDRESS: LazyLock<Regex> = LazyLock::new(|| {
@@ -67,6 +68,14 @@ pub(crate) fn code_block(language: &str, code: &str) -> String {
 /// A block that GitHub offers to commit, unless making the code inert would change it.
 pub(crate) fn suggestion(code: &str) -> Option<String> {
     (defused(code) == code && !code.lines().any(looks_like_command)).then(|| code_block("suggestion", code))
+}
+
+/// For a commit's subject or a pull request's title, where GitHub would act on a reference, a mention or
+/// a word in brackets.
+pub(crate) fn subject(text: &str) -> String {
+    let is_plain = |character: char| character.is_alphanumeric() || " -_.,'()/+".contains(character);
+    let text = REFERENCE.replace_all(&text.replace('`', ""), " $2").replace(|it| !is_plain(it), " ");
+    crate::text::clip(&Vec::from_iter(text.split_whitespace()).join(" "), LONGEST_SUBJECT)
 }
 
 fn looks_like_command(line: &str) -> bool {
@@ -249,6 +258,12 @@ mod tests {
         ] {
             assert_eq!(block(text), expected);
         }
+    }
+
+    #[test]
+    fn a_subject_closes_and_skips_nothing() {
+        let text = "Add `a_b()`\n\nfixes #1, GH-2, https://x.test/3 [skip ci] @octo";
+        assert_eq!(subject(text), "Add a_b() fixes 1, 2, https //x.test/3 skip ci octo");
     }
 
     #[test]

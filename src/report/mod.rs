@@ -1,7 +1,7 @@
-//! The result of a review, a gate or a fix, and each format in which it is shown.
+//! Each team's result, and each format in which it is shown.
 
 pub(crate) mod diagnosis;
-mod document;
+pub(crate) mod document;
 pub(crate) mod fix;
 mod follow_up;
 pub(crate) mod forecast;
@@ -14,13 +14,16 @@ pub(crate) mod proof;
 mod question;
 pub(crate) mod sarif;
 mod sentences;
+mod table;
 pub(crate) mod terminal;
 mod tickets;
+pub(crate) mod writing;
 
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
 pub(crate) use question::{Question, Reply};
 pub(crate) use sentences::spending;
 use serde::{Deserialize, Serialize};
+pub(crate) use table::Table;
 pub(crate) use tickets::{Fulfilment, Requirement, TicketReport};
 
 use crate::conversation::{Conversation, Stance};

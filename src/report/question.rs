@@ -43,6 +43,11 @@ impl Question {
         }
     }
 
+    pub(super) fn json(&self) -> serde_json::Value {
+        let names = Vec::from_iter(self.options.iter().map(|(name, _)| name));
+        serde_json::json!({ "text": self.text, "options": names, "recommended": names[self.recommended] })
+    }
+
     /// As a numbered list, which reads as well in Markdown as in plain text.
     pub(crate) fn list(&self) -> String {
         let rows = self.options.iter().enumerate().map(|(at, (name, effect))| {

@@ -191,16 +191,19 @@ impl Attempt<'_> {
         async move {
             tokio::select! {
                 biased;
-                stopped = self.stopped() => stopped,
+                stopped = self.stopped() => Err(stopped),
                 outcome = work => outcome,
             }
         }
     }
 
-    async fn stopped<T>(&self) -> Result<T, RunError> {
+    /// Ends when the run is asked to stop, or can no longer tell.
+    pub(super) async fn stopped(&self) -> RunError {
         let mut changes = self.service.store.changes(Topic::Stop(self.id));
         loop {
-            self.check_stop().await?;
+            if let Err(error) = self.check_stop().await {
+                return error;
+            }
             let _ = timeout(POLL_INTERVAL * 4, changes.changed()).await;
         }
     }

@@ -6,11 +6,13 @@ use super::JournalError;
 use super::diagnose::DiagnoseOrder;
 use super::fix::{FixOrder, Origin};
 use super::gate::{GateCause, GateOrder};
+use super::writing::WriteOrder;
 use crate::command::ReviewOptions;
 use crate::github::events::Event;
 use crate::github::{CommentRef, Person, PullRef, Subject, Target};
 use crate::policy::Delivery;
 use crate::report::diagnosis::Method;
+use crate::report::writing::Team;
 use crate::store::{NewRun, Run, Store};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -31,6 +33,7 @@ pub(crate) enum Work {
     Gate(GateOrder),
     Fix(FixOrder),
     Diagnose(DiagnoseOrder),
+    Write(WriteOrder),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -96,6 +99,7 @@ impl Work {
             Self::Diagnose(order) if order.comment.is_none() => "failed checks",
             Self::Diagnose(order) if order.options.method == Method::Pair => "/diagnose",
             Self::Diagnose(_) => "/hypotheses",
+            Self::Write(order) => return format!("/{}", order.options.team.name()),
             Self::Delivery(_) => "webhook",
         };
         words.to_owned()
@@ -110,6 +114,7 @@ impl Work {
             Self::Gate(_) => "gate",
             Self::Fix(_) => "fix",
             Self::Diagnose(_) => "diagnose",
+            Self::Write(order) => order.options.team.name(),
         }
     }
 }
@@ -140,6 +145,11 @@ impl Job {
             },
             Work::Fix(_) => Lane::Fix.of(target),
             Work::Diagnose(_) => Lane::Diagnose.of(target),
+            // All of a repository's deferred findings go onto one branch.
+            Work::Write(order) if order.options.team == Team::Defer => {
+                format!("defer/{}", target.repository_id)
+            }
+            Work::Write(_) => Lane::Write.of(target),
         };
         let is_from_github = matches!(self.work, Work::Delivery(_)) && self.delivery.as_deref() == Some(key);
         let run = NewRun {
@@ -168,10 +178,11 @@ pub(super) enum Lane {
     Gate,
     Fix,
     Diagnose,
+    Write,
 }
 
 impl Lane {
-    pub(super) const ALL: [Self; 4] = [Self::Review, Self::Gate, Self::Fix, Self::Diagnose];
+    pub(super) const ALL: [Self; 5] = [Self::Review, Self::Gate, Self::Fix, Self::Diagnose, Self::Write];
 
     pub(super) fn of(self, target: &Target) -> String {
         let kind = match self {
@@ -179,6 +190,7 @@ impl Lane {
             Self::Gate => "gate",
             Self::Fix => "fix",
             Self::Diagnose => "diagnose",
+            Self::Write => "write",
         };
         lane(kind, target)
     }

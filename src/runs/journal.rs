@@ -79,7 +79,7 @@ impl Journal {
 
     /// Awaits `work` and stores its result, unless that has been done before. Such a step has no input
     /// that could change: it is a fact about the run.
-    pub(super) fn once<T, E>(
+    pub(crate) fn once<T, E>(
         &self,
         key: &str,
         work: impl Future<Output = Result<T, E>>,

@@ -22,6 +22,7 @@ mod review;
 mod seats;
 mod summary;
 mod worker;
+mod writing;
 
 use std::sync::Arc;
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Attempt, RunError};
 use crate::github::{Client, PullRequest, Tip};
-use crate::repo::{Commits, Description, Snapshot};
+use crate::repo::{Commits, Description, Sha, Snapshot};
 use crate::store::{RunId, Store, StoreError};
 
 const STEP: &str = "pinned";
@@ -44,10 +44,14 @@ impl Attempt<'_> {
     }
 
     pub(super) async fn code_of(&self, github: &Client, site: &Site) -> Result<Snapshot, RunError> {
-        let commit = match site {
-            Site::Pull(pull) => return self.snapshot(github, pull).await,
-            Site::Issue(tip) => &tip.commit,
-        };
+        match site {
+            Site::Pull(pull) => self.snapshot(github, pull).await,
+            Site::Issue(tip) => self.code_at(github, &tip.commit).await,
+        }
+    }
+
+    /// A commit, as a change of nothing.
+    pub(super) async fn code_at(&self, github: &Client, commit: &Sha) -> Result<Snapshot, RunError> {
         let mirror = github.mirror(&self.service.settings.data_dir, self.target.repository_id);
         if !mirror.holds(commit).await? {
             github.fetch_commit(&mirror, &self.target.pull, commit).await?;

@@ -3,11 +3,13 @@
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use super::writing::{WRITTEN, Written};
 use crate::finding::{Dropped, Finding};
 use crate::report::diagnosis::{self, Diagnosis};
 use crate::report::fix::repair::Repair;
 use crate::report::fix::{self, FixReport};
 use crate::report::gate::{self, GateReport};
+use crate::report::writing::{Team, WritingReport};
 use crate::report::{self, Report, inert};
 use crate::store::{RunId, Store, StoreError};
 use crate::teams::answer::Response;
@@ -20,6 +22,7 @@ pub(crate) enum Product {
     Repair(Repair),
     Diagnosis(Box<Diagnosis>),
     Answer(Response),
+    Writing(Box<WritingReport>),
 }
 
 impl Product {
@@ -41,6 +44,9 @@ impl Product {
             },
             "diagnose" => read(step("round/%").await?).map(Self::Diagnosis),
             "answer" => read(step(super::answer::RESPONSE).await?).map(Self::Answer),
+            _ if Team::ALL.iter().any(|team| team.name() == kind) => {
+                read(step(WRITTEN).await?).map(|it: Written| Self::Writing(Box::new(it.report)))
+            }
             _ => None,
         })
     }
@@ -62,6 +68,7 @@ impl Product {
                 format!("Edits for {} of {}", repair.fixed().count(), count(repair.steps.len(), "cause"))
             }
             Self::Diagnosis(diagnosis) => diagnosis.headline().trim_end_matches('.').to_owned(),
+            Self::Writing(report) => report.headline.trim_end_matches('.').to_owned(),
             Self::Answer(Response::Answer(_)) => "Answered".into(),
             Self::Answer(Response::Silence) => "No answer was due".into(),
             Self::Answer(Response::Failure(why)) => format!("No answer, because {why}"),
@@ -97,6 +104,7 @@ impl Product {
             Self::Fix(report) => fix::formats::text(report),
             Self::Repair(repair) => repair.text(),
             Self::Diagnosis(diagnosis) => diagnosis::formats::text(diagnosis),
+            Self::Writing(report) => report.text(),
             Self::Answer(Response::Answer(answer)) => inert::visible(&answer.text) + "\n",
             Self::Answer(_) => self.headline() + ".\n",
         }
@@ -109,6 +117,7 @@ impl Product {
             Self::Fix(report) => fix::formats::json(report),
             Self::Repair(repair) => repair.json(),
             Self::Diagnosis(diagnosis) => diagnosis::formats::json(diagnosis),
+            Self::Writing(report) => report.json(),
             Self::Answer(Response::Answer(answer)) => json!({ "answer": answer.text }),
             Self::Answer(_) => json!({ "answer": null }),
         }

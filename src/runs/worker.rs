@@ -14,7 +14,7 @@ use super::journal::Tenure;
 use super::seats::Seat;
 use super::{
     Attempt, Job, Journal, JournalError, Outcome, Product, RunError, Service, Stop, Work, answer, control,
-    diagnose, fix, gate, intake, review,
+    diagnose, fix, gate, intake, review, writing,
 };
 use crate::github::PullRef;
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
@@ -203,6 +203,7 @@ impl Service {
                 Work::Gate(order) => gate::run(&attempt, order).boxed(),
                 Work::Fix(order) => fix::run(&attempt, order).boxed(),
                 Work::Diagnose(order) => diagnose::run(&attempt, order).boxed(),
+                Work::Write(order) => writing::run(&attempt, order).boxed(),
             };
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
                 Ok(outcome) => return Ok(Some(outcome)),
@@ -261,6 +262,7 @@ async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcom
         Work::Gate(order) => gate::admit_failure(attempt, order, error).await,
         Work::Fix(order) => fix::admit_failure(attempt, order, error).await,
         Work::Diagnose(order) => diagnose::admit_failure(attempt, order, error).await,
+        Work::Write(order) => writing::admit_failure(attempt, order, error).await,
     };
     if let Err(error) = admitted {
         tracing::error!("could not say so on the pull request: {error}");

@@ -141,7 +141,7 @@ impl Sandbox {
         }
     }
 
-    async fn empty(&self) -> Result<Workspace<'_>, Error> {
+    pub(crate) async fn empty(&self) -> Result<Workspace<'_>, Error> {
         if !self.is_on {
             return Err(Error::Off);
         }

@@ -2,14 +2,19 @@
 //! knows nothing of HTTP, GitHub or SQL, so the terminal and the App share it whole.
 
 pub(crate) mod answer;
+mod backlog;
 mod briefing;
 pub(crate) mod diagnose;
 mod excerpts;
 pub(crate) mod fix;
 pub(crate) mod gate;
+mod implement;
 mod panel;
 mod proof;
 pub(crate) mod review;
+mod solve;
+mod stories;
+pub(crate) mod workshop;
 
 use std::collections::BTreeMap;
 
@@ -19,6 +24,7 @@ use serde::{Deserialize, Serialize};
 use crate::conversation::{Conversation, Known, Look};
 use crate::policy;
 use crate::repo::GitError;
+use crate::report::writing::{Team, WritingReport};
 use crate::runs::JournalError;
 use crate::tracker::Ticket;
 
@@ -46,5 +52,25 @@ pub(crate) struct Background {
 
 /// Every role that a setting can name.
 pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
-    review::roles().chain(gate::roles()).chain(fix::ROLES).chain(diagnose::ROLES).chain([answer::ROLE])
+    let writing =
+        [&workshop::ROLES[..], &stories::ROLES, &implement::ROLES, &solve::ROLES, &backlog::ROLES].concat();
+    review::roles()
+        .chain(gate::roles())
+        .chain(fix::ROLES)
+        .chain(diagnose::ROLES)
+        .chain([answer::ROLE])
+        .chain(writing)
+}
+
+/// Runs one of the teams that write.
+pub(crate) async fn write(commission: workshop::Commission<'_>) -> Result<WritingReport, workshop::Error> {
+    let mut shop = workshop::Workshop::open(commission).await?;
+    match shop.options.team {
+        Team::Stories => Box::pin(stories::run(&mut shop)).await?,
+        Team::Implement => Box::pin(implement::run(&mut shop)).await?,
+        Team::Solve => Box::pin(solve::run(&mut shop)).await?,
+        Team::Backlog => Box::pin(backlog::run(&mut shop)).await?,
+        Team::Defer => Box::pin(backlog::defer(&mut shop)).await?,
+    }
+    Ok(shop.close())
 }

@@ -26,6 +26,12 @@ pub(crate) fn comment(diagnosis: &Diagnosis, files: &Url) -> String {
     sections.join("\n\n")
 }
 
+/// For another team's question, in which it stands under a `label` and its `subject`.
+pub(crate) fn as_part(diagnosis: &Diagnosis, label: &str, subject: &str) -> Vec<document::Block> {
+    let [main, _] = diagnosis.blocks(IN_A_COMMENT);
+    document::paragraph(label, subject).into_iter().chain(main).collect()
+}
+
 pub(crate) fn markdown(diagnosis: &Diagnosis) -> String {
     let blocks = Vec::from_iter(diagnosis.blocks(IN_THE_TERMINAL).into_iter().flatten());
     let body = document::markdown(&blocks, None, usize::MAX);
@@ -54,10 +60,7 @@ pub(crate) fn json(diagnosis: &Diagnosis) -> Value {
             &inquiry.open_questions.join(" "),
         ))
     });
-    let question = diagnosis.question().map(|question| {
-        let names = Vec::from_iter(question.options.iter().map(|(name, _)| name));
-        json!({ "text": question.text, "options": names, "recommended": names[question.recommended] })
-    });
+    let question = diagnosis.question().map(|question| question.json());
     json!({
         "schema_version": "v1",
         "status": diagnosis.status,

@@ -33,16 +33,19 @@ pub(crate) fn text(report: &FixReport) -> String {
     inert::visible(&sections.join("\n\n")) + "\n"
 }
 
-pub(crate) fn json(report: &FixReport) -> Value {
-    let command = |CommandReport { purpose, command, outcome, output }: &CommandReport| {
-        let result = match outcome {
-            Outcome::Passed | Outcome::TurnedGreen => "passed",
-            Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen => "failed",
-            Outcome::FailedBefore => "failed_before",
-            Outcome::NotRun(_) => "not_run",
-        };
-        json!({ "purpose": purpose, "command": command, "result": result, "detail": outcome.words(), "output": output })
+pub(in crate::report) fn command(
+    CommandReport { purpose, command, outcome, output }: &CommandReport,
+) -> Value {
+    let result = match outcome {
+        Outcome::Passed | Outcome::TurnedGreen => "passed",
+        Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen | Outcome::Unmet(_) => "failed",
+        Outcome::FailedBefore => "failed_before",
+        Outcome::NotRun(_) => "not_run",
     };
+    json!({ "purpose": purpose, "command": command, "result": result, "detail": outcome.words(), "output": output })
+}
+
+pub(crate) fn json(report: &FixReport) -> Value {
     let objections =
         if let Validation::Objected(objections) = &report.validation { &objections[..] } else { &[] };
     json!({

@@ -49,6 +49,8 @@ pub(crate) enum Purpose {
     Test,
     /// The test that reproduces a diagnosed fault.
     Proof,
+    /// An exit condition of a plan's phase.
+    Condition,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -73,6 +75,8 @@ pub(crate) enum Outcome {
     /// For a test that was seen to fail without the fix.
     TurnedGreen,
     NotGreen,
+    /// For an exit condition.
+    Unmet(End),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -127,17 +131,16 @@ impl FixReport {
     }
 
     pub(crate) fn has_failed_command(&self) -> bool {
-        let has_failed =
-            |outcome: &_| matches!(outcome, Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen);
-        self.commands.iter().any(|command| has_failed(&command.outcome))
+        self.commands.iter().any(CommandReport::has_failed)
     }
 
     /// For a model to read.
     pub(crate) fn command_results(&self) -> String {
-        let result = |it: &CommandReport| {
-            format!("`{}` {}.\n{}\n", it.command, it.outcome.words(), last_lines(&it.output))
-        };
-        self.commands.iter().map(result).chain(self.lacks_commands().map(str::to_owned)).collect()
+        self.commands
+            .iter()
+            .map(CommandReport::result)
+            .chain(self.lacks_commands().map(str::to_owned))
+            .collect()
     }
 
     /// The same, after what the validator said.
@@ -198,20 +201,40 @@ impl FixReport {
     }
 }
 
-fn last_lines(output: &str) -> String {
+impl CommandReport {
+    pub(crate) fn has_failed(&self) -> bool {
+        matches!(
+            self.outcome,
+            Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen | Outcome::Unmet(_)
+        )
+    }
+
+    /// For a model to read.
+    pub(crate) fn result(&self) -> String {
+        format!("`{}` {}.\n{}\n", self.command, self.outcome.words_for("edits"), last_lines(&self.output))
+    }
+}
+
+pub(super) fn last_lines(output: &str) -> String {
     Vec::from_iter(output.lines().skip(output.lines().count().saturating_sub(OUTPUT_LINES))).join("\n")
 }
 
 impl Outcome {
     fn words(&self) -> String {
+        self.words_for("fixes")
+    }
+
+    /// `edits` is what to call them.
+    pub(super) fn words_for(&self, edits: &str) -> String {
         match self {
             Self::Passed => "passed".into(),
-            Self::FailedBefore => "failed, as it does without the fixes".into(),
+            Self::FailedBefore => format!("failed, as it does without the {edits}"),
             Self::TurnedGreen => "passed, and failed before its fix".into(),
             Self::NotGreen => "was to pass with the fix, and did not".into(),
             Self::NotRun(why) => format!("was not run, because {why}"),
-            Self::Failed(end) => format!("{}, and passes without the fixes", end.words()),
-            Self::FailedAnew(end) => format!("{}, which was not seen without the fixes", end.words()),
+            Self::Unmet(end) => end.words(),
+            Self::Failed(end) => format!("{}, and passes without the {edits}", end.words()),
+            Self::FailedAnew(end) => format!("{}, which was not seen without the {edits}", end.words()),
         }
     }
 }

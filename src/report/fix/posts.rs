@@ -160,7 +160,7 @@ fn whole(opening: &str, report: &FixReport, revision: Option<&Revision>) -> Stri
 }
 
 /// A comment cannot carry every byte, so a patch that it would alter goes in Base64.
-pub(super) fn patch_block(revision: &Revision, room: usize) -> String {
+pub(in crate::report) fn patch_block(revision: &Revision, room: usize) -> String {
     let patch = &revision.patch[..];
     let text = String::from_utf8_lossy(patch);
     let masked = revision.masked_patch();
@@ -181,6 +181,6 @@ pub(super) fn patch_block(revision: &Revision, room: usize) -> String {
         );
         vec![format!("{block}\n\n{encoded}"), encoded]
     };
-    let too_long = "The patch is too long for a comment. Fix less at a time, or use `--fix` in the terminal.";
+    let too_long = "The patch is too long for a comment. Do less at a time, or use the terminal.";
     forms.into_iter().find(|form| form.len() <= room).unwrap_or_else(|| too_long.to_owned())
 }

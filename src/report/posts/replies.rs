@@ -42,8 +42,7 @@ pub(crate) const CLOSED_TO_DIAGNOSIS: &str =
     "This pull request is closed. To diagnose the default branch, comment `/diagnose` on an issue.";
 pub(crate) const NO_PROBLEM: &str = "No check has failed on the latest commit, so say what goes wrong, as in `/diagnose the total is negative`.";
 pub(crate) const NO_SIGHT_OF_CHECKS: &str = "This installation lacks the **Checks** permission, so say what goes wrong, as in `/diagnose the total is negative`.";
-pub(crate) const ONLY_ON_PULLS: &str =
-    "That command works on pull requests. On an issue there are `/diagnose`, `/hypotheses` and then `/fix`.";
+pub(crate) const ONLY_ON_PULLS: &str = "That command works on pull requests. On an issue there are `/diagnose`, `/hypotheses` and then `/fix`, and `/stories`, `/implement`, `/solve` and `/backlog`.";
 pub(crate) const HELP: &str = "\
 Conclave is an AI agent that reviews pull requests. People with write access can start a line of a comment with:
 
@@ -61,6 +60,10 @@ Conclave is an AI agent that reviews pull requests. People with write access can
 | `/diagnose [problem]` | Has two investigators find the cause of the problem, the issue or the failed checks. `/fix` then fixes it |
 | `/hypotheses [problem]` | Sets several explanations against each other, with an investigator for each |
 | `/diagnose --prove`, `/review --prove` | Also writes a test for each fault, and runs it in the sandbox |
+| `/stories [file]` | Turns the issue or a brainstorm into user stories, in a draft pull request |
+| `/implement [plan]`, `/implement --dry-run` | Carries out a plan or a story there, or shows its waves and cost |
+| `/solve [problems]` | Investigates several problems side by side, and fixes them one by one |
+| `/defer N`, `/backlog` | Puts a finding into the backlog; works off one set of its entries |
 | `/answer OPTION` | Answers a question of Conclave's |
 | `/dismiss N [reason]` | Keeps a finding from coming back, and from blocking the gate |
 | `/remember TEXT`, `/forget [N]` | Teaches a lesson for this repository; lists or removes lessons |

@@ -115,7 +115,11 @@ impl FixRun<'_> {
         let advance = async {
             let last = commits.last().unwrap_or(&pull.head.sha);
             Ok::<_, RunError>(
-                self.attempt.client(Scope::Commit).await?.advance_branch(&target.pull, pull, last).await?,
+                self.attempt
+                    .client(Scope::Commit)
+                    .await?
+                    .advance_branch(&target.pull, &pull.branch(), last)
+                    .await?,
             )
         };
         Ok(match journal.once("landing", advance).await? {

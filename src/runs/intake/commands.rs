@@ -27,6 +27,8 @@ impl Order<'_> {
             }
             Ok(command) if command.starts_a_run() && !self.is_admitted().await? => Ok(()),
             Ok(Command::Diagnose(options)) => self.diagnose(options).await,
+            Ok(Command::Write(options)) => self.write(options).await,
+            Ok(Command::Defer(findings)) => self.defer(findings).await,
             Ok(Command::Review(options)) => self.review(options).await,
             Ok(Command::Post(selection)) => self.post(&selection).await,
             Ok(Command::Ask(question)) => {
@@ -68,7 +70,7 @@ impl Order<'_> {
         format!("before/{}", self.key)
     }
 
-    async fn start(&self, work: Work) -> Result<(), RunError> {
+    pub(super) async fn start(&self, work: Work) -> Result<(), RunError> {
         self.react(Reaction::Eyes).await?;
         self.attempt.submit(work, &self.key).await
     }

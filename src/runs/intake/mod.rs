@@ -1,10 +1,11 @@
-//! Decides what a delivery leads to: a review, an answer, a gate, a fix, a diagnosis, or nothing. One pull request's
-//! deliveries share a lane, so `/cancel` never overtakes the `/review` before it.
+//! Decides what a delivery leads to: a review, an answer, a gate, a fix, a diagnosis, a team that writes, or nothing.
+//! One pull request's deliveries share a lane, so `/cancel` never overtakes the `/review` before it.
 
 mod commands;
 mod diagnosing;
 mod gating;
 mod teaching;
+mod writing;
 
 use commands::Order;
 

@@ -11,7 +11,7 @@ mod ranking;
 mod repair;
 mod ruling;
 mod scoping;
-mod statements;
+pub(super) mod statements;
 
 pub(crate) use repair::repair;
 use tokio::time::Instant;

@@ -28,7 +28,7 @@ static CODE_BLOCK: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct Quote {
+pub(crate) struct Quote {
     pub path: String,
     /// The first quoted line's number.
     #[serde(default, deserialize_with = "lenient::line")]
@@ -41,13 +41,13 @@ pub(super) struct Quote {
 }
 
 impl Quote {
-    pub(super) fn replaces(later: &Self, earlier: &Self) -> bool {
+    pub(crate) fn replaces(later: &Self, earlier: &Self) -> bool {
         (&later.path, &later.quote) == (&earlier.path, &earlier.quote)
     }
 }
 
 /// Those that are in the code, and how many are not.
-pub(super) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<Citation>, usize), GitError> {
+pub(crate) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<Citation>, usize), GitError> {
     let (mut citations, mut unfounded) = (Vec::<Citation>::new(), 0);
     for Quote { path, line, quote, note } in quotes.iter().take(2 * MOST_CITATIONS) {
         let found =
@@ -155,20 +155,20 @@ pub(super) fn root_cause(text: &str) -> String {
 }
 
 /// On one line, and without blocks of code.
-pub(super) fn prose(text: &str) -> String {
+pub(crate) fn prose(text: &str) -> String {
     clip(&Vec::from_iter(CODE_BLOCK.replace_all(text.trim(), "").split_whitespace()).join(" "), LONGEST_PROSE)
 }
 
-pub(super) fn point(text: &str) -> String {
+pub(crate) fn point(text: &str) -> String {
     clip(&prose(text), LONGEST_POINT)
 }
 
-pub(super) fn points<'a>(texts: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+pub(crate) fn points<'a>(texts: impl IntoIterator<Item = &'a String>) -> Vec<String> {
     texts.into_iter().map(|text| point(text)).filter(|text| !text.is_empty()).take(MOST_POINTS).collect()
 }
 
 /// Each as a task shows it.
-pub(super) fn cited(heading: &str, citations: &[Citation]) -> String {
+pub(crate) fn cited(heading: &str, citations: &[Citation]) -> String {
     let one = |Citation { place, quote, note }: &Citation| {
         format!(
             "{heading}, at {}:\n{}Said of it:\n{}",
@@ -181,7 +181,7 @@ pub(super) fn cited(heading: &str, citations: &[Citation]) -> String {
 }
 
 /// As a task shows it, from the rest of a heading's line on.
-pub(super) fn describe(cause: &Cause) -> String {
+pub(crate) fn describe(cause: &Cause) -> String {
     format!(
         "The cause\n{}Affected files:\n{}The direction of the fix:\n{}{}",
         quoted(&cause.root_cause),

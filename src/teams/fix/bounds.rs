@@ -12,6 +12,7 @@ use crate::secrets::{self, MASK};
 
 /// How far from an edit a formatter may go, where there is no diff to go by.
 const NEARBY_LINES: usize = 3;
+const LONGEST_PATH: usize = 250;
 
 /// Workflows run beside the repository's secrets, and settings decide what Conclave does.
 const PROTECTED: &[&str] = &[".github/workflows/", ".github/actions/", ".github/conclave"];
@@ -98,10 +99,22 @@ impl Bounds {
 
     /// All of some files.
     pub(crate) async fn of_files(tree: &Tree, paths: &[String]) -> Result<Self, GitError> {
-        let paths = Vec::from_iter(
-            paths.iter().filter(|path| tree.contains(path)).map(|path| (path, vec![0..=usize::MAX])),
-        );
-        Self::read(tree, paths).await
+        Self::of_paths(tree, Vec::from_iter(paths.iter().filter(|path| tree.contains(path)))).await
+    }
+
+    /// The same, with those that are yet to be made.
+    pub(crate) async fn of_paths(tree: &Tree, paths: Vec<&String>) -> Result<Self, GitError> {
+        Self::read(tree, paths.into_iter().map(|path| (path, vec![0..=usize::MAX])).collect()).await
+    }
+
+    /// Whether a file may get these splices, and no others.
+    pub(crate) fn check(&self, path: &str, splices: &[Splice]) -> Result<(), Refusal> {
+        let page = self.page(path)?;
+        splices.iter().try_for_each(|splice| page.check(splice))?;
+        if page.legacy.as_ref().is_some_and(|bytes| splice::apply(bytes, splices).is_none()) {
+            return Err(Refusal::Encoding);
+        }
+        Ok(())
     }
 
     /// The lines at and around some edits.
@@ -148,9 +161,7 @@ impl Bounds {
                     None => made.push(splice),
                 }
             }
-            if page.legacy.as_ref().is_some_and(|bytes| splice::apply(bytes, made).is_none()) {
-                return Err(Refusal::Encoding);
-            }
+            self.check(path, made)?;
         }
         Ok(edits)
     }
@@ -159,6 +170,18 @@ impl Bounds {
 pub(crate) fn is_protected(path: &str) -> bool {
     let path = path.to_lowercase();
     PROTECTED.iter().any(|start| path.starts_with(start)) || path.rsplit('/').next() == Some(PROTECTED_NAME)
+}
+
+/// Whether git could have a plain file there, and check it out on any system.
+pub(crate) fn can_be_a_file(tree: &Tree, path: &str) -> bool {
+    let is_name = |name: &str| {
+        let bare = name.trim_end_matches(['.', ' ']).to_lowercase();
+        !matches!(bare.as_str(), "" | ".git" | "git~1" | ".gitmodules")
+            && !name.contains(|it: char| it.is_control() || it == '\\')
+    };
+    let is_taken =
+        !tree.list(path).is_empty() || path.match_indices('/').any(|(at, _)| tree.contains(&path[..at]));
+    path.len() <= LONGEST_PATH && path.split('/').all(is_name) && !is_taken && !tree.is_link(path)
 }
 
 /// Only the lines that really differ, so that the others keep their bytes.

@@ -1,7 +1,7 @@
 //! The fix: findings become exact edits, the repository's commands run on them in the sandbox, and a
 //! validator reads the result. Nothing here touches a branch or a person's files.
 
-pub(super) mod bounds;
+pub(crate) mod bounds;
 pub(super) mod commands;
 mod draft;
 pub(super) mod fixer;

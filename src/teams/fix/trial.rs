@@ -4,10 +4,12 @@ use super::bounds::Bounds;
 use super::commands::Command;
 use crate::agent::RunContext;
 use crate::repo::splice::Splice;
-use crate::repo::{Edits, Tree, encoding};
+use crate::repo::{DELETION, Edits, Tree, encoding};
 use crate::report::fix::{CommandReport, Outcome, Purpose};
 use crate::sandbox::{self, End, Ran, Sandbox, Workspace};
 use crate::teams::Error;
+
+const NO_PROGRAM: &str = "a program that it needs is not in the sandbox";
 
 pub(crate) struct Trial<'a> {
     /// Or else why the code may not be run.
@@ -50,13 +52,18 @@ impl Trial<'_> {
         let commands = self.commands;
         let after = self.run_all(sandbox, &mut edits, commands).await?;
         // Those that passed run again too, since a later one may need what they leave.
-        let repeated = after.iter().rposition(|ran| !ran.passed()).map_or(0, |last| last + 1);
+        let is_compared =
+            |(command, ran): (&Command, &Ran)| !ran.passed() && command.purpose != Purpose::Condition;
+        let repeated = commands.iter().zip(&after).rposition(is_compared).map_or(0, |last| last + 1);
         let before = match repeated {
             0 => Vec::new(),
             _ => self.run_all(sandbox, &mut Edits::new(), &commands[..repeated]).await.unwrap_or_default(),
         };
         let reports = commands.iter().zip(after).enumerate().map(|(at, (command, ran))| {
-            let outcome = compare(before.get(at).map(|ran| ran.end), ran.end);
+            let outcome = match command.purpose {
+                Purpose::Condition => judge(&command.line, ran.end),
+                _ => compare(before.get(at).map(|ran| ran.end), ran.end),
+            };
             command.report(outcome, if ran.passed() { String::new() } else { ran.output })
         });
         Ok((edits, reports.collect()))
@@ -99,7 +106,7 @@ impl Trial<'_> {
         workspace: &Workspace<'_>,
         edits: &mut Edits,
     ) -> Result<(), sandbox::Error> {
-        for (path, splices) in edits {
+        for (path, splices) in edits.iter_mut().filter(|(_, splices)| **splices != DELETION) {
             let (stored, formatted) = (self.tree.unmasked(path).await?, workspace.read(path).await?);
             let texts = encoding::decode(&stored).zip(formatted.as_deref().and_then(encoding::decode));
             let (Ok(page), Some((old, new))) = (self.bounds.page(path), texts) else { continue };
@@ -118,12 +125,22 @@ impl Trial<'_> {
     }
 }
 
+/// An exit condition is not expected to hold before the work.
+fn judge(command: &str, end: End) -> Outcome {
+    let is_projects_own = command.split_whitespace().next().is_some_and(|program| program.contains('/'));
+    match end {
+        End::Exited(0) => Outcome::Passed,
+        _ if end.could_not_start() && !is_projects_own => Outcome::NotRun(NO_PROGRAM.into()),
+        _ => Outcome::Unmet(end),
+    }
+}
+
 fn compare(before: Option<End>, after: End) -> Outcome {
     match (before, after) {
         (_, End::Exited(0)) => Outcome::Passed,
         (Some(End::Exited(0)), _) => Outcome::Failed(after),
         (Some(before), _) if before.could_not_start() && after.could_not_start() => {
-            Outcome::NotRun("a program that it needs is not in the sandbox".into())
+            Outcome::NotRun(NO_PROGRAM.into())
         }
         (Some(before), _) if before == after => Outcome::FailedBefore,
         _ => Outcome::FailedAnew(after),
@@ -131,6 +148,12 @@ fn compare(before: Option<End>, after: End) -> Outcome {
 }
 
 impl Command {
+    /// One that simply has to succeed, and so is not run again without the edits.
+    pub(crate) fn as_condition(&self) -> Self {
+        let purpose = if self.purpose == Purpose::Setup { self.purpose } else { Purpose::Condition };
+        Self { purpose, line: self.line.clone() }
+    }
+
     pub(crate) async fn run(&self, workspace: &Workspace<'_>) -> Result<Ran, sandbox::Error> {
         if self.purpose == Purpose::Setup {
             workspace.set_up(&self.line).await

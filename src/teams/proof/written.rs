@@ -8,7 +8,7 @@ use crate::agent::{Answer, lenient};
 use crate::finding::proof::Test;
 use crate::repo::Tree;
 use crate::secrets::MASK;
-use crate::teams::fix::bounds::is_protected;
+use crate::teams::fix::bounds::{can_be_a_file, is_protected};
 
 const LONGEST_CODE: usize = 6000;
 const LONGEST_LINE: usize = 300;
@@ -56,26 +56,13 @@ impl Written {
     pub(super) fn checked(&self, tree: &Tree) -> Result<Test, &'static str> {
         let (path, command, sign) =
             (self.path.trim().trim_start_matches("./"), self.command.trim(), self.sign.trim());
-        let is_name = |name: &str| {
-            !matches!(name, "" | "." | "..")
-                && !name.to_lowercase().starts_with(".git")
-                && !name.contains(|it: char| it.is_control() || it == '\\')
-        };
-        let is_taken =
-            !tree.list(path).is_empty() || path.match_indices('/').any(|(at, _)| tree.contains(&path[..at]));
+        let is_gits = path.split('/').any(|name| name.to_lowercase().starts_with(".git"));
         let chained = command
             .strip_prefix("cd ")
             .and_then(|rest| rest.split_once("&&"))
             .map_or(command, |(_, rest)| rest);
         let faults = [
-            (
-                !path.split('/').all(is_name)
-                    || path.len() > LONGEST_LINE
-                    || is_protected(path)
-                    || is_taken
-                    || tree.is_link(path),
-                "a test cannot have that path",
-            ),
+            (is_gits || is_protected(path) || !can_be_a_file(tree, path), "a test cannot have that path"),
             (
                 self.code.trim().is_empty() || self.code.len() > LONGEST_CODE || self.code.contains(MASK),
                 "the code must be short, and hold no credential",

@@ -1,0 +1,103 @@
+//! The paths in people's words.
+
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::markdown::pattern;
+use crate::repo::Tree;
+
+/// What says something of a path.
+static REMARK: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:^|\s)\([^)]*\)(?:[\s,;.]|$)|\]\([^)]*\)"));
+static DESCRIPTION: LazyLock<Regex> = LazyLock::new(|| pattern(r"\s[-–—#]+\s|[—|]|:\s"));
+static WORD: LazyLock<Regex> = LazyLock::new(|| pattern(r"`([^`]+)`|((?:\{[^}\s]*\}|[^\s,;`])+)"));
+static LINE_NUMBER: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?::|#L)\d[\dL:,–-]*$"));
+static FILE_NAME: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"/|\.[\w*{]|^(?i:(?:make|docker|just|gem|rake|proc)file|readme|licen[sc]e|changelog)$")
+});
+const NOTHING: [&str; 9] = ["none", "n/a", "tbd", "nothing", "e.g", "i.e", "and/or", "file", "path"];
+
+/// Of files, folders or globs, in the value of a field such as `Files:`.
+pub(super) fn listed(value: &str) -> Vec<String> {
+    let (value, mut paths) = (REMARK.replace_all(value, ", "), Vec::new());
+    // What follows a path and a dash describes it. What comes before it may be "Create:".
+    for part in DESCRIPTION.split(&value) {
+        let words = Vec::from_iter(WORD.captures_iter(part));
+        let is_quoted = words.iter().any(|word| word.get(1).is_some());
+        let is_list = part.split([',', ';']).all(|item| item.split_whitespace().count() <= 1);
+        let is_last = value.ends_with(part);
+        for word in words {
+            let path = tidy(word.get(1).or(word.get(2)).map_or("", |it| it.as_str()));
+            let is_path = FILE_NAME.is_match(&path) || (is_list && (is_quoted || is_last));
+            if is_path
+                && path.contains(|it: char| it.is_alphanumeric() || it == '*')
+                && !NOTHING.contains(&path.to_lowercase().as_str())
+            {
+                paths.push(path);
+            }
+        }
+        if !paths.is_empty() {
+            break;
+        }
+    }
+    paths
+}
+
+/// As git has it.
+pub(crate) fn tidy(word: &str) -> String {
+    let word = word.trim().trim_matches(['"', '\'', '“', '”', '‘', '’', '`']).trim_end_matches(['.', ':']);
+    let word = word
+        .strip_prefix("**")
+        .and_then(|it| it.strip_suffix("**"))
+        .filter(|it| !it.starts_with('/'))
+        .unwrap_or(word);
+    let word = word.strip_prefix('[').filter(|rest| !rest.contains(']')).unwrap_or(word);
+    let path = LINE_NUMBER.replace(word, "").replace("\\_", "_").replace('\\', "/");
+    path.trim_start_matches("./").trim_start_matches('/').to_owned()
+}
+
+/// The files of the tree that a text names anywhere, in its order. A path may start outside the repository.
+pub(crate) fn named(tree: &Tree, text: &str) -> Vec<String> {
+    let mut files = Vec::<String>::new();
+    for word in text.split(|it: char| it.is_whitespace() || "`,;\"'<>|*".contains(it)) {
+        let bare = word.split(['(', ')', '[', ']', ':', '#']);
+        for path in [word].into_iter().chain(bare).map(tidy) {
+            let ends =
+                path.match_indices('/').map(|(at, _)| &path[at + 1..]).filter(|_| word.starts_with('/'));
+            let found = [&*path].into_iter().chain(ends).find(|path| tree.contains(path));
+            files.extend(found.filter(|path| files.iter().all(|it| it != path)).map(str::to_owned));
+        }
+    }
+    files
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::repo::fixture::Fixture;
+
+    #[test]
+    fn a_field_lists_paths_and_not_what_is_said_of_them() {
+        for (value, expected) in [
+            ("src/a.rs, ./src/b.rs (new); and src\\c.rs.", &["src/a.rs", "src/b.rs", "src/c.rs"][..]),
+            ("`src/a.rs:12-20` — add `cart.total`", &["src/a.rs"]),
+            ("**Create:** `my docs/a.md` and `Makefile`", &["my docs/a.md", "Makefile"]),
+            ("Modify: app/(shop)/[id].tsx - see b.ts", &["app/(shop)/[id].tsx"]),
+            ("[a.py](../a.py), **pkg/\\_\\_init\\_\\_.py**", &["a.py", "pkg/__init__.py"]),
+            ("src/**/*.{c,h}, tests", &["src/**/*.{c,h}", "tests"]),
+            ("None", &[]),
+            ("—", &[]),
+            ("to be decided", &[]),
+        ] {
+            assert_eq!(listed(value), expected, "{value}");
+        }
+    }
+
+    #[tokio::test]
+    async fn prose_names_the_files_that_exist() {
+        let repo = Fixture::new(&[]);
+        let tree = repo.change(&[("src/a.py", ""), ("b.py", ""), ("c.py", ""), ("d.py", "")]).await.tree;
+        let text = "See (`b.py:3`), then /work/shop/src/a.py. Not e/d.py, but [it](c.py#L2) and b.py.";
+        assert_eq!(named(&tree, text), ["b.py", "src/a.py", "c.py"]);
+    }
+}

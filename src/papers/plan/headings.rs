@@ -1,0 +1,116 @@
+//! Where a plan's phases start and end.
+
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::dependencies::Need;
+use crate::papers::markdown::{Kind, Line, pattern, plain};
+
+pub(super) const ID: &str = r"\d+(?:\.\d+)*[a-z]?|[ivx]+|[a-h]";
+pub(super) const STORY_ID: &str = r"(?:epic-\d+\.)?(?:f-\d+\.)?t-\d+";
+/// The level of a phase whose heading is a plain line. Any real heading is then a part of it.
+const NO_LEVEL: usize = 0;
+
+/// The first that any heading matches says what the phases are.
+static KINDS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
+    let heading = |start: String| pattern(&format!(r"(?i)^\W*(?:\d+[.)]\s+)?{start}\b[`\]\s:：.)–—-]*(.*)$"));
+    [
+        heading(format!(r"(?:task[\s:`\[]*)?({STORY_ID})")),
+        heading(format!(r"phase(?:\s*#?(\d+(?:\.\d+)*[a-z]?)|\s+({ID}))")),
+        heading(format!(r"(?:stage|milestone|part|task)\s+#?({ID})")),
+    ]
+});
+static FEATURE: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\b(?:epic-\d+\.)?f-\d+\b"));
+static NEEDS: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?i)\s*[(\[]\s*(?:depends on|after)\b:?([^)\]]*)[)\]]"));
+static DONE: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)✅|[(\[](?:done|completed?)[)\]]"));
+
+pub(super) struct Section<'a> {
+    pub id: String,
+    pub title: String,
+    /// Of its heading.
+    pub row: usize,
+    pub lines: &'a [Line],
+    pub needs: Vec<Need>,
+    pub is_done: bool,
+    pub is_whole_plan: bool,
+}
+
+struct Start {
+    at: usize,
+    level: usize,
+    id: String,
+    title: String,
+}
+
+pub(super) fn sections(lines: &[Line]) -> Vec<Section<'_>> {
+    let headed = KINDS.iter().map(|kind| starts(lines, kind, Line::level));
+    let unheaded = |line: &Line| (line.kind == Kind::Text && line.indent == 0).then_some(NO_LEVEL);
+    let found = headed.chain([starts(lines, &KINDS[1], unheaded)]).find(|starts| !starts.is_empty());
+    let Some(starts) = found else { return whole(lines).into_iter().collect() };
+    let section = |(nth, Start { at, level, id, title }): (usize, &Start)| {
+        let rest = &lines[at + 1..starts.get(nth + 1).map_or(lines.len(), |next| next.at)];
+        let length = rest.iter().position(|line| line.level().is_some_and(|other| other <= *level));
+        Section {
+            id: id.clone(),
+            title: plain(&DONE.replace_all(&NEEDS.replace(title, ""), "")),
+            row: lines[*at].row,
+            lines: &rest[..length.unwrap_or(rest.len())],
+            needs: NEEDS.captures(title).map(|parts| Need::loose(&parts[1])).into_iter().collect(),
+            is_done: DONE.is_match(&lines[*at].text),
+            is_whole_plan: false,
+        }
+    };
+    starts.iter().enumerate().map(section).collect()
+}
+
+fn whole(lines: &[Line]) -> Option<Section<'_>> {
+    let (row, has_title) = lines.first().map(|first| (first.row, first.level() == Some(1)))?;
+    let title = if has_title { plain(&lines[0].text) } else { "The plan".to_owned() };
+    Some(Section {
+        id: "1".into(),
+        title: title.strip_prefix("Plan:").unwrap_or(&title).trim().to_owned(),
+        row,
+        lines: &lines[usize::from(has_title)..],
+        needs: Vec::new(),
+        is_done: false,
+        is_whole_plan: true,
+    })
+}
+
+fn starts(lines: &[Line], kind: &Regex, level_of: impl Fn(&Line) -> Option<usize>) -> Vec<Start> {
+    let (mut starts, mut feature) = (Vec::<Start>::new(), String::new());
+    for (at, line) in lines.iter().enumerate() {
+        let (Some(level), text) = (level_of(line), plain(&line.text)) else { continue };
+        let Some(parts) = kind.captures(&text) else {
+            feature = FEATURE.find(&text).map_or(feature, |id| format!("{}.", id.as_str()));
+            continue;
+        };
+        let groups = Vec::from_iter(parts.iter().skip(1).flatten().map(|group| group.as_str()));
+        let is_short = groups[0].to_lowercase().starts_with("t-");
+        let id = canonical(&format!("{}{}", if is_short { &feature } else { "" }, groups[0]));
+        // A sub-phase, or a later section's remarks on a phase.
+        let is_part = starts.last().is_some_and(|last| level > last.level && is_within(&id, &last.id))
+            || starts.iter().any(|other| other.id == id && other.level != level);
+        if !is_part {
+            starts.push(Start { at, level, id, title: groups[1].to_owned() });
+        }
+    }
+    // The plan may be one phase of something larger, and say so in its title.
+    if starts.len() > 1 && starts[0].level == 1 && starts[1..].iter().all(|start| start.level > 1) {
+        starts.remove(0);
+    }
+    starts
+}
+
+pub(super) fn canonical(id: &str) -> String {
+    id.parse::<u32>().map_or_else(|_| id.to_uppercase(), |number| number.to_string())
+}
+
+/// Whether `id` is that of a part of `whole`, as `2b` and `2.1` are of `2`.
+pub(super) fn is_within(id: &str, whole: &str) -> bool {
+    let is_numbered = whole.ends_with(|it: char| it.is_ascii_digit());
+    id.strip_prefix(whole)
+        .is_some_and(|rest| is_numbered && rest.starts_with(|it: char| !it.is_ascii_digit()))
+}

@@ -1,0 +1,153 @@
+//! A run of a team that writes: find its branch, let the team work there, and post its report.
+
+mod desk;
+mod home;
+
+use desk::BranchDesk;
+use home::Home;
+use serde::{Deserialize, Serialize};
+
+use super::{Attempt, Outcome, RunError};
+use crate::command::WriteOptions;
+use crate::github::{Client, CommentRef, Proposed, Reaction, Scope};
+use crate::papers::backlog::Entry;
+use crate::report::Status;
+use crate::report::writing::{Team, WritingReport, posts};
+use crate::store::Ending;
+use crate::teams::{self, workshop};
+
+/// The journal's key.
+pub(super) const WRITTEN: &str = "written";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct WriteOrder {
+    pub options: WriteOptions,
+    pub comment: CommentRef,
+    pub deferred: Vec<Entry>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Written {
+    pub report: WritingReport,
+    proposed: Option<Proposed>,
+}
+
+struct WriteRun<'a> {
+    attempt: &'a Attempt<'a>,
+    order: &'a WriteOrder,
+    github: Client,
+}
+
+pub(super) async fn run(attempt: &Attempt<'_>, order: &WriteOrder) -> Result<Outcome, RunError> {
+    let run = WriteRun { attempt, order, github: attempt.client(Scope::Review).await? };
+    match Box::pin(run.carry_out()).await {
+        Err(RunError::Stopped(_)) => Ok(Ending::Stopped.into()),
+        ending => ending.map(Outcome::from),
+    }
+}
+
+pub(super) async fn admit_failure(
+    attempt: &Attempt<'_>,
+    order: &WriteOrder,
+    error: &RunError,
+) -> Result<(), RunError> {
+    let run = WriteRun { attempt, order, github: attempt.client(Scope::Conversation).await? };
+    run.refuse(&posts::failed(order.options.team, error.in_public())).await.map(drop)
+}
+
+impl WriteRun<'_> {
+    async fn carry_out(&self) -> Result<Ending, RunError> {
+        let attempt = self.attempt;
+        let home = match attempt.journal.once("home", attempt.unless_stopped(self.find_home())).await? {
+            Ok(home) => home,
+            Err(why) => return self.refuse(&why).await,
+        };
+        let Written { report, proposed } = match attempt.journal.once(WRITTEN, self.write(&home)).await {
+            Err(Setback::Refused(why)) => return self.refuse(&posts::refusal(&why)).await,
+            Err(Setback::Fault(error)) => return Err(error),
+            Ok(written) => written,
+        };
+        let mut patches = Vec::new();
+        for leftover in &report.leftovers {
+            patches.push(
+                attempt.code_at(&self.github, &leftover.base).await?.tree.revise(&leftover.edits).await?,
+            );
+        }
+        self.say("report", &posts::report(&report, proposed.as_ref(), &patches)).await?;
+        let is_whole = report.status == Status::Complete;
+        attempt
+            .react(self.order.comment, if is_whole { Reaction::ThumbsUp } else { Reaction::Confused })
+            .await?;
+        Ok(if report.status == Status::Failed { Ending::Failed } else { Ending::Done })
+    }
+
+    async fn write(&self, home: &Home) -> Result<Written, Setback> {
+        let (attempt, WriteOrder { options, deferred, .. }) = (self.attempt, self.order);
+        let _seat = if options.team == Team::Defer { None } else { Some(attempt.take_seat().await?) };
+        let (settings, lessons) = (
+            attempt.settings(&self.github).await?,
+            attempt.journal.once("lessons", attempt.lessons()).await?,
+        );
+        let (desk, context) = (BranchDesk::new(self, home), attempt.context());
+        let commission = workshop::Commission {
+            context: &context,
+            desk: &desk,
+            options,
+            policy: &settings.policy,
+            lessons: &lessons,
+            sandbox: &attempt.service.settings.sandbox,
+            issue: home.issue.as_deref(),
+            deferred,
+        };
+        let report = Box::pin(teams::write(commission)).await.map_err(Setback::of_team)?;
+        Ok(Written { proposed: desk.whereabouts(), report })
+    }
+
+    async fn say(&self, what: &str, text: &str) -> Result<(), RunError> {
+        // A marker takes no spaces, and a team's keys have them.
+        let key = format!(
+            "{}/{}/{}",
+            self.order.options.team.name(),
+            crate::text::digest([what]),
+            self.attempt.key
+        );
+        self.attempt.reply(self.order.comment, &key, text).await
+    }
+
+    async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
+        self.say("refusal", why).await?;
+        self.attempt.react(self.order.comment, Reaction::Confused).await?;
+        Ok(Ending::Skipped)
+    }
+}
+
+/// Why a team has no report.
+enum Setback {
+    /// The person can mend it.
+    Refused(String),
+    Fault(RunError),
+}
+
+impl<E: Into<RunError>> From<E> for Setback {
+    fn from(error: E) -> Self {
+        Self::Fault(error.into())
+    }
+}
+
+impl Setback {
+    fn of_team(error: workshop::Error) -> Self {
+        match error {
+            workshop::Error::Refused(why) => Self::Refused(why),
+            workshop::Error::Team(error) => error.into(),
+            workshop::Error::Door(error) => {
+                Self::Fault(error.downcast().map_or(RunError::Panic, |error| *error))
+            }
+        }
+    }
+}
+
+impl From<RunError> for workshop::Error {
+    fn from(error: RunError) -> Self {
+        Self::Door(Box::new(error))
+    }
+}
