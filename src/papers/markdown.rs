@@ -107,6 +107,9 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
         } else if !text.trim_matches(['-', '=', '*', '_', ' ', '|', ':']).is_empty() {
             let (kind, text) = classify(text);
             lines.push(Line { row, kind, indent, text });
+        } else if text.contains('|') {
+            // The row above is a table's head.
+            lines.pop_if(|above| above.row + 1 == row && text.contains('-') && is_head(&above.text));
         } else if let Some(above) =
             lines.last_mut().filter(|above| above.row + 1 == row && above.kind == Kind::Text)
         {
@@ -114,6 +117,12 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
         }
     }
     lines
+}
+
+/// A table of fields may have no head of its own, and start with its first field.
+fn is_head(row: &str) -> bool {
+    let first = plain(row.split(':').next().unwrap_or_default()).to_lowercase();
+    matches!(first.as_str(), "" | "file" | "path" | "field" | "action" | "step" | "#")
 }
 
 fn classify(text: &str) -> (Kind, String) {

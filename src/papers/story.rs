@@ -206,8 +206,9 @@ pub(crate) fn index(text: Option<&str>, changed: &[Story], others: &[Story], lat
         if !rows.iter().any(|row| row == LATER) {
             rows.extend([String::new(), LATER.to_owned(), String::new()]);
         }
-        if let Some(at) = rows.iter().position(|row| row == LATER).filter(|_| !rows.contains(&title)) {
-            rows.insert((at + 2).min(rows.len()), title);
+        if let Some(heading) = rows.iter().position(|row| row == LATER).filter(|_| !rows.contains(&title)) {
+            let first = (heading + 2).min(rows.len());
+            rows.insert(first + rows[first..].iter().take_while(|row| row.starts_with("- ")).count(), title);
         }
     }
     rows.iter().flat_map(|row| [row, line_end(text)]).collect()

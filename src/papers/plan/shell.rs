@@ -75,7 +75,8 @@ pub(super) fn commits(step: &str) -> bool {
             && (is_gits || !OF_THE_CODE.is_match(sentence))
             && CLAUSE.split(sentence).any(|clause| COMMITS.is_match(clause.trim()))
     };
-    step.split(". ").any(is_order)
+    // A dot on its own is a path.
+    step.replace(" . ", " here ").split(". ").any(is_order)
 }
 
 #[cfg(test)]

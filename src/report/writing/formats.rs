@@ -22,7 +22,7 @@ impl Checkpoint {
     }
 }
 
-/// A line for each command, and the output of those that did not pass.
+/// A section with a line for each command, and the output of those that did not pass.
 pub(crate) fn commands(commands: &[CommandReport]) -> Vec<Block> {
     let row = |it: &CommandReport| {
         Row::new(
@@ -34,13 +34,21 @@ pub(crate) fn commands(commands: &[CommandReport]) -> Vec<Block> {
         commands.iter().filter(|it| !it.output.is_empty() && !matches!(it.outcome, Outcome::NotRun(_)));
     let outputs = Vec::from_iter(failed.map(|it| Block::Code(fix::last_lines(&it.output))));
     let outputs = (!outputs.is_empty()).then(|| Block::Folded("Output".into(), outputs));
-    list(commands.iter().map(row)).into_iter().chain(outputs).collect()
+    let rows = list(commands.iter().map(row)).into_iter();
+    rows.flat_map(|rows| [Block::Heading("Checks".into()), rows]).chain(outputs).collect()
 }
 
 impl WritingReport {
     /// A row for each item, and then what there is to say of some.
     pub(crate) fn item_blocks(&self) -> Vec<Block> {
         let (noun, _) = self.team.items();
+        if self.team == Team::Stories {
+            let words =
+                |it: &Item| format!("{}. {}{}", it.title.trim_end_matches('.'), it.summary, it.reason);
+            return Vec::from_iter(list(
+                self.items.iter().map(|it| Row::new(&format!("{}:", it.id), &words(it))),
+            ));
+        }
         let figure = |number: usize| if number == 0 { String::new() } else { number.to_string() };
         let row = |item: &Item| {
             [
@@ -116,10 +124,7 @@ impl WritingReport {
         } else {
             self.item_blocks()
         });
-        if !self.checks.is_empty() {
-            blocks.push(Block::Heading("Checks".into()));
-            blocks.extend(commands(&self.checks));
-        }
+        blocks.extend(commands(&self.checks));
         if !self.objections.is_empty() {
             blocks.push(Block::Heading("The validator objects".into()));
             blocks.extend(list(self.objections.iter().map(|objection| Row::new("", objection))));

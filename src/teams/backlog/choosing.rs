@@ -7,7 +7,7 @@ use super::Backlog;
 use crate::agent::{Answer, Briefing, lenient};
 use crate::command::Selection;
 use crate::papers::backlog::Type;
-use crate::report::document::{Row, list};
+use crate::report::document::{Block, Row, list};
 use crate::report::writing::{Checkpoint, Item, Progress};
 use crate::report::{Question, Reply};
 use crate::teams::diagnose::statements::point;
@@ -97,8 +97,13 @@ pub(super) async fn ask(
     );
 
     let reasons = sets.iter().zip(ORDINALS).filter(|(set, _)| !set.reason.is_empty());
-    let reasons = list(reasons.map(|(set, name)| Row::new(&format!("The {name} set:"), &point(&set.reason))));
-    let blocks = shop.report.item_blocks().into_iter().chain(reasons).collect();
+    let reasons = list(reasons.map(|(set, name)| Row::new(&format!("The {name}:"), &point(&set.reason))));
+    let blocks = shop
+        .report
+        .item_blocks()
+        .into_iter()
+        .chain(reasons.into_iter().flat_map(|rows| [Block::Heading("Working sets".into()), rows]))
+        .collect();
     let question = Question { combines: true, ..Question::new(&text, &options, 0) };
     shop.ask("choice", Checkpoint { blocks, question, is_routine: true }, |reply| read(reply, &sets, &items))
         .await

@@ -11,6 +11,7 @@ pub mod sample;
 mod scene;
 pub mod script;
 mod service;
+pub mod workshop;
 
 use std::path::Path;
 use std::time::Duration;
