@@ -32,13 +32,31 @@ pub(crate) enum Limit {
 
 pub(super) struct Budget {
     pub limits: Limits,
-    started: Mutex<Instant>,
+    clock: Mutex<Clock>,
     usage: Mutex<Usage>,
+}
+
+/// Counts only the time in which nothing holds it.
+struct Clock {
+    spent: Duration,
+    /// When `spent` was last brought up to date.
+    read_at: Instant,
+    holds: usize,
+}
+
+/// While one lives, the run's time stands still.
+pub(super) struct Pause<'a>(&'a Budget);
+
+impl Drop for Pause<'_> {
+    fn drop(&mut self) {
+        self.0.clock().holds -= 1;
+    }
 }
 
 impl Budget {
     pub(crate) fn new(limits: Limits) -> Self {
-        Self { limits, started: Mutex::new(Instant::now()), usage: Mutex::default() }
+        let clock = Clock { spent: Duration::ZERO, read_at: Instant::now(), holds: 0 };
+        Self { limits, clock: Mutex::new(clock), usage: Mutex::default() }
     }
 
     pub(crate) fn usage(&self) -> MutexGuard<'_, Usage> {
@@ -49,17 +67,24 @@ impl Budget {
         self.usage().add(tokens, price);
     }
 
-    fn started(&self) -> MutexGuard<'_, Instant> {
-        self.started.lock().unwrap_or_else(PoisonError::into_inner)
+    fn clock(&self) -> MutexGuard<'_, Clock> {
+        let (mut clock, now) = (self.clock.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        let since = now - std::mem::replace(&mut clock.read_at, now);
+        if clock.holds == 0 {
+            clock.spent += since;
+        }
+        clock
     }
 
-    /// Leaves out time that was not spent with the model.
-    pub(crate) fn excuse(&self, time: Duration) {
-        *self.started() += time;
+    /// For time that is not spent with the model.
+    pub(super) fn pause(&self) -> Pause<'_> {
+        self.clock().holds += 1;
+        Pause(self)
     }
 
     pub(crate) fn deadline(&self) -> Instant {
-        *self.started() + self.limits.time
+        let clock = self.clock();
+        clock.read_at + self.limits.time.saturating_sub(clock.spent)
     }
 
     fn shares(&self) -> [(Limit, f64); 3] {
@@ -67,7 +92,7 @@ impl Budget {
         [
             (Limit::Cost, dollars / self.limits.dollars),
             (Limit::Tokens, tokens.total() as f64 / self.limits.tokens as f64),
-            (Limit::Time, self.started().elapsed().div_duration_f64(self.limits.time)),
+            (Limit::Time, self.clock().spent.div_duration_f64(self.limits.time)),
         ]
     }
 
@@ -78,5 +103,29 @@ impl Budget {
 
     pub(crate) fn check(&self) -> Result<(), Limit> {
         self.shares().into_iter().find(|(_, share)| *share >= 1.0).map_or(Ok(()), |(limit, _)| Err(limit))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pauses_that_overlap_stop_the_clock_once() {
+        let budget = Budget::new(Limits {
+            turns: 1,
+            time: Duration::from_secs(100),
+            tokens: 1,
+            dollars: 1.0,
+            related_tokens: 0,
+        });
+        let pass = |seconds| budget.clock().read_at -= Duration::from_secs(seconds);
+        pass(10);
+        let pauses = [budget.pause(), budget.pause()];
+        pass(20);
+        assert_eq!(budget.clock().spent.as_secs(), 10);
+        drop(pauses);
+        pass(5);
+        assert_eq!(budget.clock().spent.as_secs(), 15);
     }
 }

@@ -145,10 +145,8 @@ impl<'a> RunContext<'a> {
     /// Waits for a person, which is not held to the run's time.
     pub(crate) async fn wait<T>(&self, answer: impl Future<Output = T>) -> T {
         self.tell(Event::Paused);
-        let started = Instant::now();
-        let answer = answer.await;
-        self.budget.excuse(started.elapsed());
-        answer
+        let _pause = self.budget.pause();
+        answer.await
     }
 
     /// For a run that has no database to keep its model calls in.
@@ -228,9 +226,9 @@ impl<'a> RunContext<'a> {
         let _busy = self.journal.busy().await;
         self.tell(Event::Started { label: &scoped });
         self.journal.start_task(&scoped).await?;
-        let started = Instant::now();
+        let pause = self.budget.pause();
         let output = work.instrument(tracing::debug_span!("sandbox")).await?;
-        self.budget.excuse(started.elapsed());
+        drop(pause);
         self.end(label, None).await?;
         Ok(step.store(output).await?)
     }

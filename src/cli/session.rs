@@ -92,6 +92,16 @@ impl Session {
         eprintln!("\n{}", question.list());
         prompt("Which?".into(), move |line| question.read(line)).await
     }
+
+    /// A routine question, at which Enter takes the recommended option. `None` at the end of the input.
+    pub(super) async fn confirm(question: Question) -> anyhow::Result<Option<Reply>> {
+        eprintln!("\n{}", question.list());
+        let default = question.options[question.recommended].0.clone();
+        read_answer(format!("Which? [{default}]"), move |line| {
+            question.read(if line.trim().is_empty() { &default } else { line })
+        })
+        .await
+    }
 }
 
 pub(super) fn has_terminal() -> bool {
@@ -103,10 +113,19 @@ pub(super) async fn prompt<T: Send + 'static>(
     question: String,
     read: impl Fn(&str) -> Result<T, String> + Send + 'static,
 ) -> anyhow::Result<Option<T>> {
+    let read = move |line: &str| (!line.trim().is_empty()).then(|| read(line)).transpose();
+    Ok(read_answer(question, read).await?.flatten())
+}
+
+/// `None` at the end of the input.
+async fn read_answer<T: Send + 'static>(
+    question: String,
+    read: impl Fn(&str) -> Result<T, String> + Send + 'static,
+) -> anyhow::Result<Option<T>> {
     let ask = move || loop {
         eprint!("\n{question} ");
         let line = std::io::stdin().lock().lines().next().transpose()?;
-        match line.filter(|line| !line.trim().is_empty()).map(|line| read(&line)).transpose() {
+        match line.map(|line| read(&line)).transpose() {
             Ok(answer) => return Ok(answer),
             Err(mistake) => eprintln!("{}", inert::visible(&mistake)),
         }

@@ -31,9 +31,18 @@ impl WriteOptions {
 }
 
 pub(super) fn parse(given: &Arguments<'_>, team: Team) -> Result<Option<Command>, String> {
-    let (line, rest) = given.text.split_once('\n').unwrap_or((given.text, ""));
-    let (mut options, mut own, mut words) = (WriteOptions::new(team), Vec::new(), line.split_whitespace());
     let takes_prose = matches!(team, Team::Stories | Team::Solve);
+    let (line, rest) = given.text.split_once('\n').unwrap_or((given.text, ""));
+    // A flag or a path that has slipped onto the next line still counts.
+    let belongs = |line: &&str| match Vec::from_iter(line.split_whitespace())[..] {
+        [word, ..] if as_flag(word).is_some() => true,
+        [word] => !takes_prose && (word.contains('/') || word.contains(".md")),
+        _ => false,
+    };
+    let more = Vec::from_iter(rest.lines().take_while(belongs));
+    let rest = Vec::from_iter(rest.lines().skip(more.len())).join("\n");
+    let mut words = [line].into_iter().chain(more).flat_map(str::split_whitespace);
+    let (mut options, mut own) = (WriteOptions::new(team), Vec::new());
     while let Some(word) = words.next() {
         let Some(flag) = as_flag(word) else {
             own.push(word);
@@ -51,9 +60,9 @@ pub(super) fn parse(given: &Arguments<'_>, team: Team) -> Result<Option<Command>
             // A problem can speak of flags too. One that ends in this, though, must not lead to commits.
             _ if takes_prose
                 && !own.is_empty()
-                && !(name == "--dry-run" && words.clone().next().is_none()) =>
+                && !(name == "--dry-run" && words.clone().all(says_nothing)) =>
             {
-                own.push(word)
+                own.push(word);
             }
             _ => return Err(unknown(word)),
         }
@@ -63,12 +72,22 @@ pub(super) fn parse(given: &Arguments<'_>, team: Team) -> Result<Option<Command>
             !says_nothing(word) && !["the", "plan"].contains(&&*without_punctuation(word).to_lowercase())
         });
     }
-    let subject = format!("{}\n{}", own.join(" "), if takes_prose { rest } else { "" });
+    let subject = format!("{}\n{}", own.join(" "), if takes_prose { &rest } else { "" });
     if !says_nothing(&subject) {
         subject.trim().clone_into(&mut options.subject);
     }
-    if team == Team::Backlog && !options.subject.is_empty() {
-        return Err("To start on the backlog, leave out the other words.".into());
+    let is_prose =
+        options.subject.contains(char::is_whitespace) && !options.subject.to_lowercase().contains(".md");
+    match team {
+        Team::Backlog if !options.subject.is_empty() => {
+            return Err("To start on the backlog, leave out the other words.".into());
+        }
+        Team::Implement if is_prose => return Err("Name one plan, and leave out the other words.".into()),
+        // As in `@app stories like this belong elsewhere`.
+        _ if is_prose && given.is_mention => {
+            return Err(format!("To have that worked on, start the line with `/{}`.", team.name()));
+        }
+        _ => {}
     }
     Ok(Some(Command::Write(options)))
 }
@@ -95,6 +114,7 @@ mod tests {
         };
         for comment in [
             "/implement Cart.md --dry-run --max-parallel 2\nThanks a lot",
+            "/implement\nCart.md\n--max-parallel 2 --dry-run",
             "/Implement-Plan —dry-run the plan Cart.md --max-parallel=2 please",
         ] {
             assert_eq!(options(comment), Ok(expected.clone()), "{comment}");
@@ -114,8 +134,10 @@ mod tests {
             "/implement --dryrun",
             "/implement a --max-parallel 0",
             "/solve --dry-run",
-            "/solve it hangs --dry-run",
+            "/solve it hangs --dry-run please",
             "/backlog later",
+            "/implement EPIC-01 EPIC-02",
+            "@app stories like this belong elsewhere",
         ] {
             assert!(options(comment).is_err(), "{comment}");
         }

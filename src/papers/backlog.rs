@@ -1,7 +1,9 @@
 //! The backlog: a `###` heading for each entry, with Type, Category, Where, Why and Noted.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
+use regex::Regex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +11,10 @@ use super::markdown::{self, Kind, Line, line_end, plain};
 use super::{inline, paths};
 use crate::text::digest;
 
-/// The first that exists counts.
+static SECOND_FIELD: LazyLock<Regex> =
+    LazyLock::new(|| markdown::second_field("type|category|where|why|noted"));
+
+/// The first that has entries counts.
 pub(crate) const PATHS: [&str; 2] = [".conclave/improvements.md", ".turbo/improvements.md"];
 const ENTRY_LEVEL: usize = 3;
 /// A file with no entries and no more lines of text than this holds only its own introduction.
@@ -28,7 +33,7 @@ impl Type {
         let value = value.to_lowercase();
         match value.split(|it: char| !it.is_alphabetic()).find(|word| !word.is_empty())? {
             "direct" | "trivial" => Some(Self::Direct),
-            "investigate" => Some(Self::Investigate),
+            "investigate" | "investigation" => Some(Self::Investigate),
             "plan" | "standard" => Some(Self::Plan),
             _ => None,
         }
@@ -100,10 +105,12 @@ impl Entry {
     fn read(heading: &Line, lines: &[Line], text: String) -> Self {
         let mut values: [String; 5] = Default::default();
         let mut open = None::<(usize, &Line)>;
-        for line in lines {
+        let lines = Vec::from_iter(lines.iter().flat_map(|line| line.parted_at(&SECOND_FIELD)));
+        for line in &lines {
             let label = line.label();
             let field = label.as_ref().and_then(|(name, _)| {
-                ["type", "category", "where", "why", "noted"].iter().position(|known| known == name)
+                let name = if matches!(&**name, "location" | "file" | "files") { "where" } else { name };
+                ["type", "category", "where", "why", "noted"].iter().position(|known| *known == name)
             });
             let goes_on = |(_, start): &(usize, &Line)| {
                 line.indent > start.indent
@@ -141,15 +148,16 @@ pub(crate) fn read(text: &str) -> Vec<Entry> {
 
 /// Whether it has text that looks like entries, but no `###` heading.
 pub(crate) fn is_misshapen(text: &str) -> bool {
-    let is_field =
-        |line: &Line| line.label().is_some_and(|(name, _)| matches!(name.as_str(), "where" | "why"));
-    read(text).is_empty() && markdown::lines(text).iter().any(is_field)
+    let looks_like_one =
+        |line: &Line| line.is_item() || line.label().is_some_and(|(_, value)| !value.is_empty());
+    read(text).is_empty() && markdown::lines(text).iter().any(looks_like_one)
 }
 
 /// One that has been rewritten since stays. `None` if the file is then empty.
 pub(crate) fn without(text: &str, finished: &[&Entry]) -> Option<String> {
     let (mut rows, mut gone) =
         (markdown::rows(text), Vec::from_iter(finished.iter().map(|entry| entry.fingerprint())));
+    let first_entry = located(text).first().map_or(0, |(_, range)| range.start);
     for (entry, range) in located(text).into_iter().rev() {
         if let Some(at) = gone.iter().position(|fingerprint| *fingerprint == entry.fingerprint()) {
             gone.remove(at);
@@ -165,14 +173,17 @@ pub(crate) fn without(text: &str, finished: &[&Entry]) -> Option<String> {
         markdown::lines(&rest).into_iter().partition(|line| line.level().is_some());
     let is_empty = headings.iter().all(|line| line.level() < Some(ENTRY_LEVEL))
         && prose.len() <= LONGEST_INTRODUCTION
-        && prose.iter().all(|line| line.kind == Kind::Text);
+        && prose.iter().all(|line| line.kind == Kind::Text && line.row < first_entry)
+        && !rest.contains("<!--");
     (!is_empty).then_some(rest)
 }
 
-/// Whether the backlog has an entry of that title for that place.
+/// Whether the backlog has an entry of that title, for that place or with that reason.
 pub(crate) fn holds(text: &str, entry: &Entry) -> bool {
     let title = plain(&inline(&entry.title)).to_lowercase();
-    read(text).iter().any(|other| other.title.to_lowercase() == title && other.files() == entry.files())
+    read(text).iter().any(|other| {
+        other.title.to_lowercase() == title && (other.place == entry.place || other.why == inline(&entry.why))
+    })
 }
 
 pub(crate) fn with(text: Option<&str>, entry: &Entry) -> String {
@@ -203,6 +214,26 @@ mod tests {
             without(&format!("{rest}## Ideas\n- Keep me\n"), &[one]).map(|it| it.ends_with("Keep me\n")),
             Some(true)
         );
+    }
+
+    #[test]
+    fn a_file_with_anything_else_of_a_persons_stays() {
+        for rest in ["<!--\n### Later\n-->\n### One\n", "### One\n## Ideas\nA long one.\n"] {
+            assert!(without(rest, &[&read(rest)[0]]).is_some(), "{rest}");
+        }
+    }
+
+    #[test]
+    fn fields_can_share_a_line_and_entries_need_their_headings() {
+        let entry =
+            &read("### A\n**Type**: investigation | Category: a · **Where**: `a.py` - x; `b.py` - y\n")[0];
+        assert_eq!(
+            (entry.kind, entry.files()),
+            (Some(Type::Investigate), vec!["a.py".into(), "b.py".into()])
+        );
+        assert_eq!(["# Ours\n- Fix a\n", "# Ours\nNothing yet.\n"].map(is_misshapen), [true, false]);
+        let other = Entry { place: "`a.py:9`".into(), why: "Other.".into(), ..entry.clone() };
+        assert!(!holds(&with(None, entry), &other));
     }
 
     #[test]

@@ -19,6 +19,11 @@ pub(super) fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("fixed and valid")
 }
 
+/// Finds what stands between a line's earlier words and a field with one of these names.
+pub(super) fn second_field(names: &str) -> Regex {
+    pattern(&format!(r"(?i)(\s*[|;·]\s*|[.,]\s+|\s{{2,}}|<br\s*/?>)[*_]{{0,2}}(?:{names})[*_]{{0,2}}:"))
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
     Heading(usize),
@@ -45,6 +50,18 @@ impl Line {
 
     pub(super) fn is_item(&self) -> bool {
         matches!(self.kind, Kind::Bullet | Kind::Numbered)
+    }
+
+    /// As several lines, if it holds further fields.
+    pub(super) fn parted_at(&self, second_field: &Regex) -> Vec<Self> {
+        let gaps = second_field.captures_iter(&self.text).filter_map(|parts| parts.get(1));
+        let (mut lines, mut start) = (Vec::new(), 0);
+        for gap in gaps.filter(|_| self.label().is_some() && self.level().is_none()) {
+            lines.push(Self { text: self.text[start..gap.start()].to_owned(), ..self.clone() });
+            start = gap.end();
+        }
+        lines.push(Self { text: self.text[start..].to_owned(), ..self.clone() });
+        lines
     }
 
     /// The name, in lower case, and the value of `Name: value`, bold or not. A heading, or a name in bold on its
@@ -85,6 +102,7 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
     let rows = rows(text);
     let first = front_matter::extent(&rows).map_or(0, |inside| inside.end + 1);
     let (mut lines, mut fence, mut is_in_comment) = (Vec::<Line>::new(), None::<String>, false);
+    let mut head = Vec::new();
     for (row, raw) in rows.iter().enumerate().skip(first) {
         let raw =
             raw.replace(['\u{feff}', '\u{200b}'], "").replace('\t', "    ").replace(char::is_whitespace, " ");
@@ -103,13 +121,21 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
         text = text.trim_start_matches(['>', ' ']).trim_end_matches(['\\', ' ']);
         let info = text.trim_start_matches(['`', '~']);
         if text.len() - info.len() >= 3 && !info.contains('`') {
-            fence = Some(text[..text.len() - info.len()].to_owned());
+            // One that is never closed would hide all the rest.
+            let opening = &text[..text.len() - info.len()];
+            fence = rows[row + 1..].iter().any(|row| row.contains(opening)).then(|| opening.to_owned());
         } else if !text.trim_matches(['-', '=', '*', '_', ' ', '|', ':']).is_empty() {
-            let (kind, text) = classify(text);
+            if !text.starts_with('|') {
+                head.clear();
+            }
+            let (kind, text) =
+                if head.len() > 1 { (Kind::Bullet, table_row(&head, text)) } else { classify(text) };
             lines.push(Line { row, kind, indent, text });
         } else if text.contains('|') {
             // The row above is a table's head.
-            lines.pop_if(|above| above.row + 1 == row && text.contains('-') && is_head(&above.text));
+            let is_above =
+                |above: &mut Line| above.row + 1 == row && text.contains('-') && is_head(rows[above.row]);
+            head = lines.pop_if(is_above).map(|above| cells(rows[above.row])).unwrap_or_default();
         } else if let Some(above) =
             lines.last_mut().filter(|above| above.row + 1 == row && above.kind == Kind::Text)
         {
@@ -119,10 +145,32 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
     lines
 }
 
+fn cells(row: &str) -> Vec<String> {
+    row.trim().trim_matches('|').split('|').map(|cell| cell.trim().to_owned()).collect()
+}
+
 /// A table of fields may have no head of its own, and start with its first field.
 fn is_head(row: &str) -> bool {
-    let first = plain(row.split(':').next().unwrap_or_default()).to_lowercase();
-    matches!(first.as_str(), "" | "file" | "path" | "field" | "action" | "step" | "#")
+    let is_name = |cell: &String| plain(cell).chars().all(|it| it.is_alphabetic() || " #/".contains(it));
+    let cells = cells(row);
+    row.trim().starts_with('|')
+        && cells.iter().all(is_name)
+        && (cells.len() > 2 || !plain(&cells[0]).eq_ignore_ascii_case("depends on"))
+}
+
+/// As `Column: cell | Column: cell`, or as the field that the row is.
+fn table_row(head: &[String], row: &str) -> String {
+    if head.len() == 2
+        && ["", "field", "key", "item", "property", "attribute"].contains(&&*plain(&head[0]).to_lowercase())
+    {
+        return classify(row).1;
+    }
+    Vec::from_iter(
+        head.iter()
+            .zip(cells(row))
+            .map(|(name, cell)| format!("{}: {cell}", plain(name).replace('#', "Phase"))),
+    )
+    .join(" | ")
 }
 
 fn classify(text: &str) -> (Kind, String) {

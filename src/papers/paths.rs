@@ -11,14 +11,56 @@ use crate::repo::Tree;
 static REMARK: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:^|\s)\([^)]*\)(?:[\s,;.]|$)|\]\([^)]*\)"));
 static DESCRIPTION: LazyLock<Regex> = LazyLock::new(|| pattern(r"\s[-–—#]+\s|[—|]|:\s"));
 static WORD: LazyLock<Regex> = LazyLock::new(|| pattern(r"`([^`]+)`|((?:\{[^}\s]*\}|[^\s,;`])+)"));
-static LINE_NUMBER: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?::|#L)\d[\dL:,–-]*$"));
+static LINE_NUMBER: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?::|#L)\d[\dL:,–-]*$|::.*"));
 static FILE_NAME: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"/|\.[\w*{]|^(?i:(?:make|docker|just|gem|rake|proc)file|readme|licen[sc]e|changelog)$")
 });
+static LINK: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"\[`?([^\]`]+)`?\]\((?:\.{1,2}/)*([^)#\s]+)[^)]*\)"));
+/// From here on, a line names files that are not to be edited.
+static EXCLUSION: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"(?i)(?:^|[\s(*])(?:except|but not|do not|don['’]t|(?:for )?reference\W*:|read[- ]only\W*:).*|^.*\((?:read[- ]only|(?:for )?reference|unchanged)[^)]*\).*",
+    )
+});
+/// How a path on somebody's machine starts, once its first slash is gone.
+static MACHINE: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"^(?:[A-Za-z]:|home|Users|root|tmp|var|mnt|opt|srv|work\w*)/"));
 const NOTHING: [&str; 9] = ["none", "n/a", "tbd", "nothing", "e.g", "i.e", "and/or", "file", "path"];
 
 /// Of files, folders or globs, in the value of a field such as `Files:`.
 pub(super) fn listed(value: &str) -> Vec<String> {
+    // A link's words may be only the end of its path.
+    let value = LINK.replace_all(value, |parts: &regex::Captures<'_>| {
+        let (words, target) = (tidy(&parts[1]), &parts[2]);
+        format!(
+            "`{}`",
+            if !target.contains("://") && (target.ends_with(&words) || !FILE_NAME.is_match(&words)) {
+                target
+            } else {
+                &words
+            }
+        )
+    });
+    let items = value.split(';').enumerate().filter(|(at, item)| *at == 0 || starts_with_one(item));
+    items.flat_map(|(_, item)| first_listed(&EXCLUSION.replace(item, ""))).collect()
+}
+
+/// Whether a text is about a path from its first or second word on, as an item of a list of files is.
+pub(super) fn starts_with_one(text: &str) -> bool {
+    text.split_whitespace().take(2).any(|word| FILE_NAME.is_match(&tidy(word)) || word.starts_with('`'))
+}
+
+/// A path from its author's machine, from where it enters the repository.
+pub(crate) fn within<'a>(tree: &Tree, path: &'a str) -> &'a str {
+    let is_in_tree = |path: &&str| {
+        path.split('/').next().is_some_and(|first| tree.contains(first) || !tree.list(first).is_empty())
+    };
+    let mut ends = path.match_indices('/').map(|(at, _)| &path[at + 1..]).filter(|end| !end.is_empty());
+    if MACHINE.is_match(path) && !is_in_tree(&path) { ends.find(is_in_tree).unwrap_or(path) } else { path }
+}
+
+fn first_listed(value: &str) -> Vec<String> {
     let (value, mut paths) = (REMARK.replace_all(value, ", "), Vec::new());
     // What follows a path and a dash describes it. What comes before it may be "Create:".
     for part in DESCRIPTION.split(&value) {
@@ -53,7 +95,7 @@ pub(crate) fn tidy(word: &str) -> String {
         .unwrap_or(word);
     let word = word.strip_prefix('[').filter(|rest| !rest.contains(']')).unwrap_or(word);
     let path = LINE_NUMBER.replace(word, "").replace("\\_", "_").replace('\\', "/");
-    path.trim_start_matches("./").trim_start_matches('/').to_owned()
+    path.trim_start_matches('@').trim_start_matches("./").trim_start_matches('/').to_owned()
 }
 
 /// The files of the tree that a text names anywhere, in its order. A path may start outside the repository.
@@ -85,6 +127,11 @@ mod tests {
             ("Modify: app/(shop)/[id].tsx - see b.ts", &["app/(shop)/[id].tsx"]),
             ("[a.py](../a.py), **pkg/\\_\\_init\\_\\_.py**", &["a.py", "pkg/__init__.py"]),
             ("src/**/*.{c,h}, tests", &["src/**/*.{c,h}", "tests"]),
+            ("[a.py:3](src/a.py#L3), src/b.py::total, @src/c.py", &["src/a.py", "src/b.py", "src/c.py"]),
+            ("src/a.py — edit; src/b.py — new; it replaces c.py", &["src/a.py", "src/b.py"]),
+            ("src/ except src/b.py", &["src/"]),
+            ("Do not modify: src/c.py", &[]),
+            ("src/c.py (read-only)", &[]),
             ("None", &[]),
             ("—", &[]),
             ("to be decided", &[]),
@@ -98,6 +145,10 @@ mod tests {
         let repo = Fixture::new(&[]);
         let tree = repo.change(&[("src/a.py", ""), ("b.py", ""), ("c.py", ""), ("d.py", "")]).await.tree;
         let text = "See (`b.py:3`), then /work/shop/src/a.py. Not e/d.py, but [it](c.py#L2) and b.py.";
+        assert_eq!(
+            ["home/me/shop/src/new.py", "lib/src/a.py"].map(|path| within(&tree, path)),
+            ["src/new.py", "lib/src/a.py"]
+        );
         assert_eq!(named(&tree, text), ["b.py", "src/a.py", "c.py"]);
     }
 }

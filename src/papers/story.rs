@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::markdown::{self, line_end, pattern, plain};
-use super::{front_matter, inline};
+use super::{front_matter, inline, plan};
 use crate::text::count;
 
 pub(crate) const FOLDER: &str = "docs/user-stories";
@@ -161,8 +161,21 @@ pub(crate) fn written(number: u32, wish: &Wish, features: &[Feature<'_>]) -> Str
     )
 }
 
+/// With `Status: done` under each task, for a story whose own status will no longer say so.
+fn with_tasks_done(text: &str) -> String {
+    let (mut rows, end) = (markdown::rows(text), line_end(text));
+    let mark = format!("{end}**Status:** done{end}");
+    for heading in
+        markdown::lines(text).iter().rev().filter(|line| line.level().is_some() && TASK.is_match(&line.text))
+    {
+        rows.insert(heading.row + 1, &mark);
+    }
+    rows.concat()
+}
+
 /// With further features at its end, and at the end of its quick reference. It is then a draft again.
 pub(crate) fn extended(text: &str, features: &[Feature<'_>]) -> String {
+    let text = &if plan::is_done(text) { with_tasks_done(text) } else { text.to_owned() };
     let (mut rows, lines, end) = (markdown::rows(text), markdown::lines(text), line_end(text));
     let is_reference = |line: &&markdown::Line| {
         line.level().is_some() && plain(&line.text).eq_ignore_ascii_case(QUICK_REFERENCE)
@@ -198,9 +211,14 @@ pub(crate) fn index(text: Option<&str>, changed: &[Story], others: &[Story], lat
         match rows.iter().position(is_own) {
             Some(at) if is_changed => rows[at] = story.index_entry(),
             // A person has listed it in a way of their own.
-            _ if rows.iter().any(|row| epic_numbers(row).any(|number| number == story.number)) => {}
+            _ if rows.iter().any(|row| epic_numbers(row).next() == Some(story.number)) => {}
             _ => add(&mut rows, |row| row.starts_with("- [EPIC-"), story.index_entry()),
         }
+    }
+    if let Some(heading) = rows.iter().position(|row| row == LATER) {
+        let is_written =
+            |row: &mut String| changed.iter().any(|story| *row == format!("- {}", story.title()));
+        rows.extract_if(heading.., is_written).for_each(drop);
     }
     for title in later.iter().map(|title| format!("- {}", inline(title))) {
         if !rows.iter().any(|row| row == LATER) {
@@ -225,7 +243,6 @@ fn add(rows: &mut Vec<String>, is_of_kind: impl Fn(&String) -> bool, row: String
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::papers::plan;
 
     fn feature(wish: &Wish, number: u32) -> Feature<'_> {
         let words = || wish.goal.clone();
@@ -264,6 +281,7 @@ mod tests {
                 r#"EPIC-03.F-02.T-01 ["src/2.js"] [1] ["npm test"]"#
             ]
         );
+        assert_eq!([read.phases[0].is_done, read.phases[1].is_done], [true, false]);
         assert!(!read.is_done && story.text.find("`EPIC-03.F-02` Cart") < story.text.find("## The epic"));
         assert_eq!(plan::read(&first).unwrap().phases[0].fingerprint(), read.phases[0].fingerprint());
     }

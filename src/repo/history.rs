@@ -65,13 +65,23 @@ impl Tree {
         Ok(time.parse().unwrap_or_default())
     }
 
-    /// The values of a trailer in the last `count` commits. A squashed commit has them anywhere in its message.
+    /// The values of a trailer in those of the last `count` commits that are not reverted. A squashed commit has
+    /// them anywhere in its message.
     pub(crate) async fn trailers(&self, name: &str, count: usize) -> Result<Vec<String>, GitError> {
         let count = format!("--max-count={count}");
-        let log = ["log", "--format=%B", &count, self.commit.as_str(), "--"];
+        let log = ["log", "--topo-order", "--format=%x00%H%n%B", &count, self.commit.as_str(), "--"];
         let log = self.git.bounded(&log, LARGEST_DIFFED_MB, "commit messages").await?;
         let value = |line: &str| Some(line.trim().strip_prefix(name)?.strip_prefix(':')?.trim().to_owned());
-        Ok(String::from_utf8_lossy(&log).lines().filter_map(value).collect())
+        let (log, mut values, mut reverted) = (String::from_utf8_lossy(&log), Vec::new(), Vec::new());
+        for (id, message) in log.split('\0').filter_map(|commit| commit.split_once('\n')) {
+            if !reverted.contains(&id) {
+                values.extend(message.lines().filter_map(value));
+                reverted.extend(
+                    message.split("This reverts commit ").skip(1).filter_map(|rest| rest.get(..id.len())),
+                );
+            }
+        }
+        Ok(values)
     }
 
     /// The full id of the commit that `start` names, if it is among the last `count` to have touched `path`

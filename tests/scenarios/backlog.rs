@@ -1,6 +1,6 @@
 //! `/backlog` in each of its lanes, and `/defer`.
 
-use conclave_sim::github::Level;
+use conclave_sim::github::{Change, Level};
 use conclave_sim::model::{Reply, Request};
 use serde_json::{Value, json};
 
@@ -50,7 +50,9 @@ async fn the_direct_lane_fixes_one_set_and_removes_only_what_is_finished_or_conf
         entry("Split the cart", "standard", sample::PATH),
         entry("Drop the old report", "direct", "shop/report.py"),
     ];
-    let (scene, mind, issue) = workshop::issue(&[(BACKLOG, &backlog(&entries))]).await;
+    let (scene, mind, issue) =
+        workshop::issue(&[(BACKLOG, &backlog(&entries)), ("shop/report.py", "pass\n")]).await;
+    scene.repo.commit("main", "Drop it", &[Change::delete("shop/report.py")]).unwrap();
     let checks = [
         check(1, "active", &[]),
         check(2, "stale", &[quote(sample::PATH, 8, "def is_empty(items):")]),
@@ -159,12 +161,16 @@ async fn the_plan_lane_writes_a_plan_that_implement_takes_and_changes_no_code() 
 #[tokio::test]
 async fn without_a_person_a_stale_entry_stays_and_one_that_was_not_checked_is_active() {
     let text = backlog(&[entry("Drop the old report", "direct", "shop/report.py")]);
-    let (checkout, mind) = workshop::checkout(&[(BACKLOG, &text)]).await;
+    let (checkout, mind) = workshop::checkout(&[(BACKLOG, &text), ("shop/report.py", "pass\n")]).await;
+    checkout.git(&["rm", "shop/report.py"]);
+    checkout.commit(&[]);
     mind.says(CHECKER, [json!({ "entries": [check(1, "stale", &[])] }), Value::Null]);
     mind.plays(IMPLEMENTER, floor);
     let report = checkout.run(&["backlog", "--format", "json"]).await.json();
     assert_eq!((each(&report["entries"], "status"), checkout.read(BACKLOG)), (json!(["stale"]), text));
-    assert_eq!(checkout.run(&["backlog", "--format", "json"]).await.json()["lane"], "direct");
+    let output = checkout.run(&["backlog", "--format", "json"]).await;
+    assert_eq!((output.status, &output.json()["lane"]), (3, &json!("direct")));
+    assert_has(&output.stdout, "Not every entry could be checked.");
 }
 
 #[tokio::test]

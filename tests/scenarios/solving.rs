@@ -71,7 +71,7 @@ async fn tracks_are_studied_then_ordered_and_each_is_fixed_by_its_investigator()
         workshop::results(scene.requests_of(INVESTIGATOR), "write_file"),
         ["There is no such tool for your task."; 3]
     );
-    assert_has(&tell(&scene, &issue, "/answer drop 7").await, "The tracks are 2, 1 and 3.");
+    assert_has(&tell(&scene, &issue, "/answer drop 7").await, "The tracks are 1, 2 and 3.");
     tell(&scene, &issue, "/answer drop track 3").await;
     assert!(workshop::drafts(&scene).is_empty());
     tell(&scene, &issue, "/answer proceed").await;
@@ -95,7 +95,7 @@ async fn tracks_are_studied_then_ordered_and_each_is_fixed_by_its_investigator()
         scene.requests_of(INVESTIGATOR).into_iter().filter(|it| it.turn == 2 && is_new_task(it)),
     );
     assert_eq!(Vec::from_iter(fixes.iter().map(track)), [2, 1]);
-    assert_has(&fixes[1].user_text, "Your copy has the work on track 2");
+    assert_has(&fixes[1].user_text, "The last was track 2");
     let validators = scene.requests_of("validator");
     assert_eq!(Vec::from_iter(validators.iter().map(|request| request.turn)), [0, 0]);
     assert_lacks(&validators[0].task, TITLES[2]);
@@ -137,4 +137,31 @@ async fn a_validator_that_never_approves_leaves_a_question_and_no_success() {
         (&report["question"]["recommended"], checkout.git(&["status", "--porcelain"])),
         (&json!("stop"), String::new())
     );
+}
+
+#[tokio::test]
+async fn an_old_lint_failure_is_no_tracks_fault_and_a_missing_comparison_or_verdict_is_no_success() {
+    let (checkout, mind) = workshop::checkout(&[]).await;
+    checkout.commit(&[(".github/conclave.yml", &format!("{}  lint: exit 1\n", workshop::COMMANDS))]);
+    solve(&mind);
+    mind.plays(INVESTIGATOR, |request: &Request| match (request.turn, track(request)) {
+        (0, track) => Reply::call("submit_investigation", study(track)),
+        (_, track) => work(request, [write(&format!("shop/track{track}.py"), "pass\n")]),
+    });
+    let solve = async || checkout.run(&["solve", "Three things go wrong", "--format", "json"]).await;
+    assert_eq!(solve().await.json()["summary"], "Solved 3 tracks, and the validator approves.");
+
+    checkout.git(&["reset", "--hard", "HEAD~3"]);
+    mind.says(
+        LEAD,
+        [
+            json!({ "tracks": (TITLES.map(|title| json!({ "title": title, "problem": "It goes wrong." }))) }),
+            Value::Null,
+        ],
+    );
+    mind.plays("validator", |_: &Request| Reply::refusal());
+    let output = solve().await;
+    assert_eq!(output.status, 3);
+    assert_has(&output.stdout, "The tracks were not compared");
+    assert_has(&output.stdout, "There is no verdict, because the model refused");
 }

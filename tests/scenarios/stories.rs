@@ -161,8 +161,11 @@ async fn an_issue_becomes_stories_and_then_tested_code_in_one_draft_despite_a_ki
     assert!(ran.len() == 3 && ran.iter().all(|output| output.contains("Cannot find module")), "{ran:#?}");
     assert!(branch.starts_with("conclave/issue-1-") && branch == workshop::branch(&scene));
     assert_eq!(
-        (scene.repo.tip("main"), scene.repo.read(&format!("{branch}~4"), STORY).is_ok()),
-        (Some(main), false)
+        (
+            scene.repo.tip("main"),
+            ["~3", "~4"].map(|before| scene.repo.read(&format!("{branch}{before}"), STORY).is_ok())
+        ),
+        (Some(main), [true, false])
     );
     assert!(scene.repo.read(&branch, STORY).unwrap().starts_with("---\nstatus: done\n"));
     assert_has(&scene.repo.read(&branch, INDEX).unwrap(), "done, 1 feature, 3 tasks");
@@ -295,4 +298,18 @@ async fn thin_input_gets_three_rounds_of_three_questions_at_most() {
     }
     assert_has(&tell(&scene, &issue, "/answer Always.").await, "Is that right?");
     assert_has(&tell(&scene, &issue, "/answer stop").await, "**Nothing was written.**");
+}
+
+#[tokio::test]
+async fn a_person_says_which_epics_come_first_and_a_reservation_is_no_approval() {
+    let (scene, mind, issue) = workshop::issue(&[]).await;
+    outlines(&mind, &[], Vec::from_iter((1..=8).map(|number| epic(&format!("Part {number}"), &["Do it"]))));
+    tell(&scene, &issue, "/stories").await;
+    assert_has(&tell(&scene, &issue, "/answer first 2,8").await, "**EPIC-02:** Part 8.");
+    outlines(&mind, &[], vec![epic("Part 8", &["Do it"])]);
+    assert_has(&tell(&scene, &issue, "/answer approve except 1").await, "**EPIC-01:** Part 8.");
+    assert_has(
+        &tell(&scene, &issue, "/answer approve, looks good to me").await,
+        "The index lists 6 epics for later.",
+    );
 }

@@ -190,7 +190,7 @@ async fn the_reviewer_only_reads_and_starts_afresh_after_four_and_implementers_k
         [0, 2, 4, 6, 0, 2]
     );
     assert_eq!(results(reviews.clone(), "write_file"), ["Your task does not let you edit."; 6]);
-    assert_eq!(results(reviews.clone(), "run_command"), ["It passed.\npass"; 6]);
+    assert_eq!(results(reviews.clone(), "run_command"), ["It ended with status 0.\npass"; 6]);
     assert_has(&reviews[0].prefix, "> Parts are plain modules.");
     assert!(requests(&checkout, IMPLEMENTER).iter().all(|request| request.prefix == reviews[0].prefix));
     insta::assert_snapshot!(evened(&output.stdout));
@@ -225,4 +225,60 @@ async fn tests_that_failed_before_vouch_for_nothing() {
         (status, &report["commits"], &report["question"]["options"]),
         (3, &json!([]), &json!(["retry", "proceed", "stop"]))
     );
+}
+
+#[tokio::test]
+async fn a_line_that_the_lead_forgets_is_caught_by_the_phases_own_condition() {
+    let phase_of = |number| {
+        format!(
+            "## Phase {number}: Part\nFiles: shop/part{number}.py, shop/__init__.py\nDone when: `grep -q part{number} shop/__init__.py` passes\n"
+        )
+    };
+    let (checkout, mind) =
+        workshop::checkout(&[(PLAN, &(phase_of(1) + &phase_of(2))), ("shop/__init__.py", "# Parts\n")]).await;
+    let list =
+        |tool, parts: &str| replace(tool, ["shop/__init__.py", "# Parts", &format!("# Parts\n{parts}")]);
+    mind.plays(IMPLEMENTER, move |request: &Request| {
+        work(request, [own_part(request, "pass\n"), list("request_edit", &format!("part{}", phase(request)))])
+    });
+    mind.plays(LEAD, move |request: &Request| {
+        work(
+            request,
+            [list("edit_file", if request.task.contains("still wrong") { "part1\npart2" } else { "part1" })],
+        )
+    });
+    let (status, report) = implement(&checkout).await;
+    assert_eq!(
+        (status, each(&report["phases"], "rounds"), &*checkout.read("shop/__init__.py")),
+        (0, json!([1, 2]), "# Parts\npart1\npart2\n")
+    );
+}
+
+#[tokio::test]
+async fn accepting_an_objection_waives_no_test_and_a_failing_commit_is_no_success() {
+    let (scene, mind, issue) = workshop::issue(&[(PLAN, &plan(&["none"]))]).await;
+    mind.plays(IMPLEMENTER, |request: &Request| work(request, [own_part(request, FLAW)]));
+    mind.plays(REVIEWER, |_: &Request| verdict(&["It does nothing."]));
+    mind.says(LEAD, [ruling("ask", &[])]);
+    tell(&scene, &issue, "/implement").await;
+    assert_has(&tell(&scene, &issue, "/answer accept").await, "the project's checks fail with it");
+    assert_has(&tell(&scene, &issue, "/answer accept").await, "committed although a check fails with it");
+}
+
+#[tokio::test]
+async fn a_phase_counts_as_finished_only_for_its_own_plan_and_until_it_is_reverted() {
+    let text = plan(&["none"]);
+    let (checkout, _) = workshop::checkout(&[(PLAN, &text), ("other.md", &text)]).await;
+    let checkout = checkout.set("CONCLAVE_SANDBOX", "false");
+    assert_has(
+        &implement(&checkout).await.1["phases"][0]["reason"].to_string(),
+        "`test -s shop/part1.py` was not run",
+    );
+    checkout.git(&["reset", "--hard", "HEAD~"]);
+    let waves = async |plan| {
+        checkout.run(&["implement", plan, "--dry-run", "--format", "json"]).await.json()["waves"].clone()
+    };
+    assert_eq!([waves(PLAN).await, waves("other.md").await], [json!([]), json!([[1]])]);
+    checkout.git(&["revert", "--no-edit", "HEAD"]);
+    assert_eq!(waves(PLAN).await, json!([[1]]));
 }

@@ -41,7 +41,7 @@ async fn without_the_right_to_write_only_a_dry_run_works() {
     assert_has(&tell(&scene, &issue, "/implement --dry-run").await, "It may edit `shop/part1.py`.");
     assert_has(
         &tell(&scene, &issue, "/implement other --dry-run").await,
-        "Nothing was done: there is no plan `other`.",
+        "Nothing was done: there is no plan with the path or slug `other`.",
     );
     assert!(scene.model.requests().is_empty());
 }

@@ -150,7 +150,13 @@ impl Desk for CheckoutDesk<'_> {
             if self.session.can_ask {
                 eprintln!("\n{}", checkpoint.text());
             }
-            self.session.ask(checkpoint.question.clone()).await.map_err(at_the_door)
+            let question = checkpoint.question.clone();
+            let reply = if checkpoint.is_routine {
+                Session::confirm(question).await
+            } else {
+                self.session.ask(question).await
+            };
+            reply.map_err(at_the_door)
         })
     }
 

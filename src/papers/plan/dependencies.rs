@@ -9,23 +9,28 @@ use super::headings::{ID, STORY_ID, canonical, is_within};
 use super::{Fault, Phase};
 use crate::papers::markdown::pattern;
 
-static REMARK: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"\([^)]*\)|\s[-–—]\s+\D.*|—\D.*|\b(?:because|since|so that)\b.*"));
+static REMARK: LazyLock<Regex> = LazyLock::new(|| {
+    let others = r"[,;.|]\s*(?:but |and |it |so )*(?:can|may|runs?|in parallel|parallel|independent|not|blocks|unblocks|enables|required by)\b.*";
+    pattern(&format!(r"\([^)]*\)|\s[-–—]\s+\D.*|—\D.*|\b(?:because|since|so that)\b.*|{others}"))
+});
+static ADDITION: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"\((?:and|also|plus) ([^)]*)\)|^\W*(?:none|nothing) (?:except|but|beyond|other than)\b")
+});
 static NOTHING: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"^\W*(?:$|(?:none|nothing|no|n/?a|nil|independent)\b)"));
 static EARLIER: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"^(?:(all|every\w*)(?: (?:of )?(?:the )?(?:previous|prior|earlier|above|others?|phases?|else))*|(?:the )?(?:previous|prior|last)(?: phase)?)$",
+        r"^(?:(all|both|every\w*)(?: (?:of )?(?:the )?(?:previous|prior|earlier|above|others?|phases?|else))*|(?:the )?(?:previous|prior|last)(?: phase)?)$",
     )
 });
-static SEPARATOR: LazyLock<Regex> = LazyLock::new(|| pattern(r"[,;&+/]|\band\b|\.\s"));
+static SEPARATOR: LazyLock<Regex> = LazyLock::new(|| pattern(r"[,;&+/→]|->|\band\b|\.\s"));
 static RANGE: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"^(?:phases? ?)?(\d{1,3}) ?(?:[-–—]|\.\.|to|through) ?(?:phase )?(\d{1,3})$"));
 static OF_A_STORY: LazyLock<Regex> =
     LazyLock::new(|| pattern(&format!(r"\b(?:{STORY_ID}|(?:epic-\d+\.)?f-\d+|epic-\d+)\b")));
 static OF_A_PHASE: LazyLock<Regex> = LazyLock::new(|| {
     pattern(&format!(
-        r"\b(?:phase|stage|milestone|part|task)s?(?: ?#?(\d+(?:\.\d+)*[a-z]?)| ({ID}))\b|^(?:#|p)?({ID})(?:$|:)"
+        r"\b(?:phase|stage|milestone|part|task|step|sprint|wave|pr)s?(?: ?#?(\d+(?:\.\d+)*[a-z]?)| ({ID}))\b|^(?:#|p)?({ID})(?:$|:)"
     ))
 });
 static NUMBERS: LazyLock<Regex> = LazyLock::new(|| pattern(r"(\d) +(\d|phase)"));
@@ -35,11 +40,13 @@ pub(super) struct Need {
     pub words: String,
     /// Under a label such as "Requires", words that name no phase may name a library.
     pub is_strict: bool,
+    /// It is said of a part of the phase, so it may name another part.
+    pub is_of_a_part: bool,
 }
 
 impl Need {
     pub(super) fn loose(words: &str) -> Self {
-        Self { words: words.to_owned(), is_strict: false }
+        Self { words: words.to_owned(), is_strict: false, is_of_a_part: false }
     }
 }
 
@@ -48,10 +55,12 @@ pub(super) fn resolve(phases: &mut [Phase], needs: &[Vec<Need>]) -> Result<BTree
     let mut outside = BTreeSet::new();
     for (at, needs) in needs.iter().enumerate() {
         let mut numbers = BTreeSet::new();
-        for Need { words, is_strict } in needs {
+        for Need { words, is_strict, is_of_a_part } in needs {
             for piece in pieces(words, phases) {
                 match named(&piece, phases, at) {
-                    Named::Phases(named) => numbers.extend(named),
+                    _ if *is_of_a_part && !piece.contains("phase") && !piece.contains('.') => {}
+                    Named::Phases(named) => numbers
+                        .extend(named.into_iter().filter(|it| !*is_of_a_part || *it != phases[at].number)),
                     Named::OtherEpic(id) => drop(outside.insert(id)),
                     Named::Nothing if !is_strict => {}
                     Named::Nothing | Named::Missing => {
@@ -69,9 +78,10 @@ pub(super) fn resolve(phases: &mut [Phase], needs: &[Vec<Need>]) -> Result<BTree
 fn pieces(words: &str, phases: &[Phase]) -> Vec<String> {
     let mut words = words.to_lowercase().replace(['*', '`', '"', '[', ']'], "");
     // A title can hold a comma or an "and".
-    for phase in phases.iter().filter(|phase| SEPARATOR.is_match(&phase.title)) {
+    for phase in phases.iter().filter(|phase| SEPARATOR.is_match(&phase.title) || phase.title.contains('(')) {
         words = words.replace(&phase.title.to_lowercase(), &format!("phase {}", phase.id.to_lowercase()));
     }
+    let words = ADDITION.replace_all(&words, ", $1");
     let words = REMARK.replace_all(&words, "");
     if NOTHING.is_match(&words) {
         return Vec::new();
@@ -100,7 +110,10 @@ fn named(piece: &str, phases: &[Phase], at: usize) -> Named {
         all(&|phase| phase.id == id)
             .or_else(|| all(&|phase| is_within(&phase.id, id) || is_within(id, &phase.id)))
     };
-    let numbers = if let Some(numbers) = all(&|phase| phase.title.to_lowercase() == piece) {
+    let numbers = if let Some(numbers) = all(&|phase| {
+        [piece, piece.trim_start_matches("the ").trim_end_matches(" phase")]
+            .contains(&&*phase.title.to_lowercase())
+    }) {
         Some(numbers)
     } else if let Some(parts) = EARLIER.captures(piece) {
         let first = if parts.get(1).is_some() { 0 } else { at.saturating_sub(1) };

@@ -6,10 +6,10 @@ use regex::Regex;
 
 use super::dependencies::Need;
 use super::{Phase, shell};
-use crate::papers::markdown::{Kind, Line, pattern, plain};
+use crate::papers::markdown::{Kind, Line, pattern, plain, second_field};
 use crate::papers::paths;
 
-static NAMES: LazyLock<[(Regex, Field); 7]> = LazyLock::new(|| {
+static NAMES: LazyLock<[(Regex, Field); 8]> = LazyLock::new(|| {
     let change = "create|modify|change|edit|touch|add|update|delete";
     let files = format!(
         "(?:(?:affected|new|changed|modified|key|owned|target|test) )?(?:files?|paths)\
@@ -20,16 +20,24 @@ static NAMES: LazyLock<[(Regex, Field); 7]> = LazyLock::new(|| {
         ("(?:implementation |test )?(?:steps|tasks)|implementation|to ?do|plan|changes", Field::Steps),
         (&*files, Field::Files),
         ("depends(?: on| upon)?|dependent on|blocked by", Field::Needs { is_strict: true }),
-        ("dependenc(?:y|ies)|requires|prerequisites?|after|needs", Field::Needs { is_strict: false }),
+        ("dependenc(?:y|ies)|deps|requires|pre ?requisites?|builds on|after|needs", Field::Needs { is_strict: false }),
         (r"(?:exit|success) (?:conditions?|criteri(?:a|on))|exit|(?:\w+ )?verification|verify|validation|done when", Field::Conditions),
         ("status", Field::Status),
+        ("tests?|scope|touches|new|create|modify|modified|edit", Field::FilesIfPaths),
     ]
     .map(|(names, field)| (pattern(&format!("^(?:{names})$")), field))
 });
-/// Before a second field on one line.
-static GAP: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(r"(?i)(\s*[|;·]\s*|[.,]\s+|\s{2,}|<br\s*/?>)[*_]{0,2}(?:depends on|files)[*_]{0,2}:")
+static SECOND_FIELD: LazyLock<Regex> = LazyLock::new(|| second_field("depends on|dependencies|files?"));
+/// In a sentence.
+static SAYS_IT_NEEDS: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"(?i)(?:^\W*|\. |\b(?:this phase|this|it) )(?:depends (?:up)?on|builds on|blocked by|(?:must |should )?(?:run|come|start)s? after)\W+(phases? ?\d(?:[^.]|\.\d)*)",
+    )
 });
+static DONE: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?i)^\W*(?:done|completed?|finished)(?:\W*$|\s*[(,–—-]| on | in | \d)"));
+static PART: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?i)^\W*(?:(?:sub-?)?(?:task|phase|step)\s+\d|\d+\.\d)"));
 static STEP: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)^\W*(?:step\s+\d+|\d+[.)])"));
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,6 +47,8 @@ enum Field {
     Objective,
     Steps,
     Files,
+    /// Under a label such as "Tests", which may as well have prose.
+    FilesIfPaths,
     Needs {
         is_strict: bool,
     },
@@ -55,6 +65,10 @@ pub(super) struct Found {
     pub code: Vec<String>,
     /// The items of lists under no known label.
     loose: Vec<String>,
+    /// The folders of a nested list of files, each with its depth.
+    folders: Vec<(usize, String)>,
+    /// Under a heading such as "Task 1.2".
+    is_in_a_part: bool,
 }
 
 /// A field that a label has opened.
@@ -64,10 +78,26 @@ struct Open<'a> {
     /// Whether its value goes on in the next line.
     is_unfinished: bool,
     first_item: Option<&'a Line>,
+    last_row: usize,
 }
 
 impl<'a> Open<'a> {
+    fn new(field: Field, label: &'a Line, is_unfinished: bool) -> Self {
+        Self { field, label, is_unfinished, first_item: None, last_row: label.row }
+    }
+
     fn takes(&mut self, line: &'a Line) -> bool {
+        // After a blank line, the steps may follow with the same bullets.
+        let is_apart =
+            std::mem::replace(&mut self.last_row, line.row) + 1 < line.row && self.first_item.is_some();
+        let is_foreign = match self.field {
+            Field::Files => !paths::starts_with_one(&line.text),
+            Field::Needs { .. } => !line.text.contains(|it: char| it.is_ascii_digit()),
+            _ => false,
+        };
+        if is_apart && is_foreign && line.indent <= self.label.indent {
+            return false;
+        }
         if line.indent > self.label.indent && (self.label.is_item() || self.first_item.is_none()) {
             return true;
         }
@@ -85,31 +115,52 @@ impl<'a> Open<'a> {
 
 fn labelled(line: &Line) -> Option<(Field, &str)> {
     let (name, value) = line.label()?;
-    NAMES.iter().find(|(names, _)| names.is_match(&name)).map(|(_, field)| (*field, value))
+    let is_to_read = line.text.split(':').next().is_some_and(|label| label.to_lowercase().contains("read"));
+    match NAMES.iter().find(|(names, _)| names.is_match(&name))?.1 {
+        Field::Files if is_to_read => Some((Field::Other, value)),
+        Field::FilesIfPaths => {
+            let is_paths = value.split([',', ';']).all(|item| {
+                item.split_whitespace().count() <= 2 && item.contains('/') && !item.contains("` ")
+            });
+            is_paths.then_some((Field::Files, value))
+        }
+        field => Some((field, value)),
+    }
 }
 
 pub(super) fn means_done(status: &str) -> bool {
-    let status = status.to_lowercase();
-    let first = status.split(|it: char| !it.is_alphabetic()).find(|word| !word.is_empty());
-    matches!(first, Some("done" | "complete" | "completed" | "finished"))
+    DONE.is_match(status)
 }
 
 /// In a `whole_plan` without a section of steps, any list is taken for them.
 pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
     let (mut found, mut section, mut open) = (Found::default(), (Field::Opening, usize::MAX), None::<Open>);
-    for line in lines {
-        let label = labelled(line);
+    let (lines, mut part) =
+        (Vec::from_iter(lines.iter().flat_map(|line| line.parted_at(&SECOND_FIELD))), None);
+    for line in &lines {
+        // A status among the steps or the conditions is the product's, not the phase's.
+        let is_own_status = || {
+            line.indent == 0
+                && section.0 == Field::Opening
+                && open.as_ref().is_none_or(|open| !open.is_unfinished || !line.is_item())
+        };
+        let label = labelled(line)
+            .filter(|(field, _)| *field != Field::Status || line.level().is_some() || is_own_status());
         if let Some(level) = line.level() {
             open = None;
+            part = part
+                .filter(|part| *part < level)
+                .or((label.is_none() && PART.is_match(&line.text)).then_some(level));
+            found.is_in_a_part = part.is_some();
             match label {
                 Some((field, value)) => {
                     section = (
                         if value.is_empty() || field == Field::Steps { field } else { Field::Opening },
                         level,
                     );
-                    found.add_all(field, line, value);
+                    found.add_value(field, line, value);
                 }
-                None if STEP.is_match(&line.text) => {
+                None if STEP.is_match(&line.text) || part == Some(level) => {
                     section = (Field::Steps, level);
                     found.phase.steps.push(plain(&line.text));
                 }
@@ -117,19 +168,42 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
                 None => {}
             }
         } else if let Some((field, value)) = label {
-            let is_unfinished = value.is_empty() || value.ends_with(',');
-            open = Some(Open { field, label: line, is_unfinished, first_item: None });
-            found.add_all(field, line, value);
+            // One such as "Modify: a.py" is an item of the list of files that it stands in.
+            if !open.as_mut().is_some_and(|open| {
+                (open.field, field) == (Field::Files, Field::Files) && !value.is_empty() && open.takes(line)
+            }) {
+                open = Some(Open::new(field, line, value.is_empty() || value.ends_with(',')));
+            }
+            found.add_value(field, line, value);
         } else {
+            let was_files = open.as_ref().is_some_and(|open| open.field == Field::Files);
             open = open.and_then(|mut open| open.takes(line).then_some(open));
-            if line.label().is_some_and(|(_, value)| value.is_empty()) && line.kind == Kind::Text {
+            if let Some((name, "")) = line.label().filter(|_| line.kind == Kind::Text) {
                 // A label of another name, such as "Notes:", unless it only divides the files or the conditions.
-                let field = open.as_ref().map_or(section.0, |open| open.field);
-                let field = if field == Field::Opening { Field::Other } else { field };
-                open = Some(Open { field, label: line, is_unfinished: true, first_item: None });
+                let field = match open.as_ref().map_or(section.0, |open| open.field) {
+                    _ if was_files
+                        && NAMES
+                            .iter()
+                            .any(|(names, field)| *field == Field::FilesIfPaths && names.is_match(&name)) =>
+                    {
+                        Field::Files
+                    }
+                    Field::Opening => Field::Other,
+                    field => field,
+                };
+                open = Some(Open::new(field, line, true));
                 continue;
             }
-            found.add(open.as_ref().map_or(section.0, |open| open.field), line, &line.text);
+            match open.as_ref().map_or(section.0, |open| open.field) {
+                Field::Needs { .. }
+                    if line.kind == Kind::Numbered
+                        && open.is_none()
+                        && !line.text.to_lowercase().contains("phase") =>
+                {
+                    found.add(Field::Steps, line, &line.text)
+                }
+                field => found.add(field, line, &line.text),
+            }
         }
     }
     if is_whole_plan && found.phase.steps.is_empty() {
@@ -139,16 +213,25 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
 }
 
 impl Found {
-    /// A label's value, and any further fields on its line.
-    fn add_all(&mut self, field: Field, line: &Line, value: &str) {
-        let gap = GAP.captures(value).and_then(|parts| parts.get(1));
-        let own = &value[..gap.map_or(value.len(), |gap| gap.start())];
-        if !own.is_empty() {
-            self.add(field, &Line { kind: Kind::Bullet, ..line.clone() }, own);
+    fn add_value(&mut self, field: Field, line: &Line, value: &str) {
+        if !value.is_empty() {
+            self.add(field, &Line { kind: Kind::Bullet, ..line.clone() }, value);
         }
-        let rest = gap.map(|gap| Line { text: value[gap.end()..].to_owned(), ..line.clone() });
-        if let Some((field, value)) = rest.as_ref().and_then(labelled) {
-            self.add_all(field, line, value);
+    }
+
+    /// A folder with names below it stands for those alone.
+    fn add_files(&mut self, line: &Line, text: &str) {
+        let name = text.trim_start_matches(['├', '└', '│', '─', ' ']);
+        let (depth, files) =
+            (line.indent + text.chars().count() - name.chars().count(), &mut self.phase.files);
+        self.folders.retain(|(outer, _)| *outer < depth);
+        for mut path in paths::listed(name) {
+            if let Some((_, folder)) = self.folders.last().filter(|(outer, _)| *outer < depth) {
+                files.retain(|file| file != folder);
+                path = format!("{folder}{}", path.trim_start_matches(folder));
+            }
+            self.folders.extend(path.ends_with('/').then(|| (depth, path.clone())));
+            files.extend((!files.contains(&path)).then_some(path));
         }
     }
 
@@ -157,12 +240,15 @@ impl Found {
         if line.kind == Kind::Code && text.trim_start_matches(['$', ' ']).starts_with("git ") {
             self.code.push(text.to_owned());
         }
+        if matches!(field, Field::Opening | Field::Objective | Field::Other) && line.kind != Kind::Code {
+            self.needs.extend(
+                SAYS_IT_NEEDS
+                    .captures(text)
+                    .map(|parts| Need { is_of_a_part: self.is_in_a_part, ..Need::loose(&parts[1]) }),
+            );
+        }
         match (field, line.kind) {
-            (Field::Files, _) => {
-                for path in paths::listed(text) {
-                    phase.files.extend((!phase.files.contains(&path)).then_some(path));
-                }
-            }
+            (Field::Files | Field::FilesIfPaths, _) => self.add_files(line, text),
             (Field::Conditions, kind) => {
                 phase.conditions.push(text.to_owned());
                 for command in shell::checks(text, kind == Kind::Code) {
@@ -170,8 +256,10 @@ impl Found {
                 }
             }
             (_, Kind::Code) => {}
-            (Field::Needs { is_strict }, _) => self.needs.push(Need { words: text.to_owned(), is_strict }),
-            (Field::Status, _) => phase.is_done = means_done(text),
+            (Field::Needs { is_strict }, _) => {
+                self.needs.push(Need { words: text.to_owned(), is_strict, is_of_a_part: self.is_in_a_part })
+            }
+            (Field::Status, _) => phase.is_done |= means_done(text) && !self.is_in_a_part,
             (Field::Objective, _) | (Field::Opening, Kind::Text) => {
                 phase.objective = format!("{} {text}", phase.objective).trim_start().to_owned();
             }

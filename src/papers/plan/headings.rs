@@ -13,18 +13,22 @@ pub(super) const STORY_ID: &str = r"(?:epic-\d+\.)?(?:f-\d+\.)?t-\d+";
 const NO_LEVEL: usize = 0;
 
 /// The first that any heading matches says what the phases are.
-static KINDS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
+static KINDS: LazyLock<[Regex; 4]> = LazyLock::new(|| {
     let heading = |start: String| pattern(&format!(r"(?i)^\W*(?:\d+[.)]\s+)?{start}\b[`\]\s:：.)–—-]*(.*)$"));
     [
         heading(format!(r"(?:task[\s:`\[]*)?({STORY_ID})")),
-        heading(format!(r"phase(?:\s*#?(\d+(?:\.\d+)*[a-z]?)|\s+({ID}))")),
+        heading(format!(r"(?:implementation )?phase(?:[\s#-]*(\d+(?:\.\d+)*[a-z]?)|\s+({ID}))")),
         heading(format!(r"(?:stage|milestone|part|task)\s+#?({ID})")),
+        heading(r"(?:(?:step|sprint|wave|pr|p)\s*#?)?(\d+)".to_owned()),
     ]
 });
 static FEATURE: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\b(?:epic-\d+\.)?f-\d+\b"));
 static NEEDS: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?i)\s*[(\[]\s*(?:depends on|after)\b:?([^)\]]*)[)\]]"));
-static DONE: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)✅|[(\[](?:done|completed?)[)\]]"));
+static NOT_NOW: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?i)^\W*(?:out of scope|non-goals|future work|not planned)\b"));
+static DONE: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?i)^\W*✅|✅\W*(?:done|completed?)?\W*$|[(\[](?:done|completed?)[)\]]"));
 
 pub(super) struct Section<'a> {
     pub id: String,
@@ -45,24 +49,52 @@ struct Start {
 }
 
 pub(super) fn sections(lines: &[Line]) -> Vec<Section<'_>> {
-    let headed = KINDS.iter().map(|kind| starts(lines, kind, Line::level));
+    let [story, phase, other, step] = KINDS.each_ref().map(|kind| starts(lines, kind, Line::level));
     let unheaded = |line: &Line| (line.kind == Kind::Text && line.indent == 0).then_some(NO_LEVEL);
-    let found = headed.chain([starts(lines, &KINDS[1], unheaded)]).find(|starts| !starts.is_empty());
+    // A title such as "Phase 2 of the shop" above tasks is no phase itself.
+    let is_title = matches!(&phase[..], [only] if only.level == 1) && !other.is_empty();
+    // Steps follow each other, unless the plan says how they depend.
+    let says_how = lines
+        .iter()
+        .skip(step.first().map_or(0, |first| first.at))
+        .any(|line| line.label().is_some_and(|(name, _)| name == "depends on"));
+    let kinds = [
+        (story, true),
+        (phase, !is_title),
+        (other, true),
+        (starts(lines, &KINDS[1], unheaded), true),
+        (step, says_how),
+    ];
+    let found =
+        kinds.into_iter().find(|(starts, counts)| *counts && !starts.is_empty()).map(|(starts, _)| starts);
     let Some(starts) = found else { return whole(lines).into_iter().collect() };
     let section = |(nth, Start { at, level, id, title }): (usize, &Start)| {
         let rest = &lines[at + 1..starts.get(nth + 1).map_or(lines.len(), |next| next.at)];
         let length = rest.iter().position(|line| line.level().is_some_and(|other| other <= *level));
+        let own = NEEDS.captures(title).map(|parts| Need::loose(&parts[1]));
         Section {
             id: id.clone(),
             title: plain(&DONE.replace_all(&NEEDS.replace(title, ""), "")),
             row: lines[*at].row,
             lines: &rest[..length.unwrap_or(rest.len())],
-            needs: NEEDS.captures(title).map(|parts| Need::loose(&parts[1])).into_iter().collect(),
+            needs: own.into_iter().chain(features_needs(&lines[..*at], *level)).collect(),
             is_done: DONE.is_match(&lines[*at].text),
             is_whole_plan: false,
         }
     };
     starts.iter().enumerate().map(section).collect()
+}
+
+/// The heading above the end of these lines that is of a higher rank, with its own text.
+fn parent(lines: &[Line], level: usize) -> Option<(&Line, &[Line])> {
+    let at = lines.iter().rposition(|line| line.level().is_some_and(|other| other < level))?;
+    Some((&lines[at], lines[at + 1..].split(|line| line.level().is_some()).next()?))
+}
+
+/// What a feature depends on, each of its tasks does.
+fn features_needs(before: &[Line], level: usize) -> Vec<Need> {
+    let feature = parent(before, level).filter(|(heading, _)| FEATURE.is_match(&heading.text));
+    feature.map(|(_, lines)| super::fields::read(lines, false).needs).unwrap_or_default()
 }
 
 fn whole(lines: &[Line]) -> Option<Section<'_>> {
@@ -90,18 +122,34 @@ fn starts(lines: &[Line], kind: &Regex, level_of: impl Fn(&Line) -> Option<usize
         let groups = Vec::from_iter(parts.iter().skip(1).flatten().map(|group| group.as_str()));
         let is_short = groups[0].to_lowercase().starts_with("t-");
         let id = canonical(&format!("{}{}", if is_short { &feature } else { "" }, groups[0]));
-        // A sub-phase, or a later section's remarks on a phase.
-        let is_part = starts.last().is_some_and(|last| level > last.level && is_within(&id, &last.id))
-            || starts.iter().any(|other| other.id == id && other.level != level);
-        if !is_part {
+        let is_part = starts.last().is_some_and(|last| level > last.level && is_within(&id, &last.id));
+        let is_left_out = text.starts_with("~~")
+            || parent(&lines[..at], level).is_some_and(|(heading, _)| NOT_NOW.is_match(&heading.text));
+        if !is_part && !is_left_out {
             starts.push(Start { at, level, id, title: groups[1].to_owned() });
         }
     }
+    // An overview, or a later section's remarks, names the phases again at another level, and says less of them.
+    let length = |it: &Start| {
+        lines[it.at + 1..].iter().take_while(|line| line.level().is_none_or(|level| level > it.level)).count()
+    };
+    let twins = Vec::from_iter(
+        starts.iter().filter(|it| starts.iter().any(|other| other.id == it.id && other.level != it.level)),
+    );
+    let weight = |level| twins.iter().filter(|it| it.level == level).map(|it| length(it)).sum::<usize>();
+    let main =
+        twins.iter().rev().map(|it| it.level).filter(|level| *level > 1).max_by_key(|level| weight(*level));
+    let repeats = Vec::from_iter(twins.iter().filter(|it| Some(it.level) != main).map(|it| it.at));
+    starts.retain(|start| !repeats.contains(&start.at));
     // The plan may be one phase of something larger, and say so in its title.
     if starts.len() > 1 && starts[0].level == 1 && starts[1..].iter().all(|start| start.level > 1) {
         starts.remove(0);
     }
     starts
+}
+
+pub(super) fn names_a_phase(heading: &str) -> bool {
+    KINDS[..3].iter().any(|kind| kind.is_match(heading))
 }
 
 pub(super) fn canonical(id: &str) -> String {

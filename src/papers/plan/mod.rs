@@ -3,6 +3,7 @@
 mod dependencies;
 mod fields;
 mod headings;
+mod outside;
 mod shell;
 #[cfg(test)]
 mod tests;
@@ -52,6 +53,8 @@ pub(crate) enum Fault {
     Empty,
     #[error("it has over {MOST_PHASES} phases; split it up")]
     TooLong,
+    #[error("the section \"{}\" has files and steps, but is not headed as a phase, so it would be left out", clip(.0, 80))]
+    Stray(String),
     #[error("two phases are called {0}")]
     Twins(String),
     #[error("phase {phase} depends on \"{}\", which is no phase of this plan", clip(.on, 80))]
@@ -68,8 +71,10 @@ impl Phase {
     /// Tells it from every other phase, of any plan, for as long as it asks for the same.
     pub(crate) fn fingerprint(&self) -> String {
         let parts =
-            [&self.id, &self.title, &self.objective].into_iter().chain(&self.steps).chain(&self.files);
-        digest(parts.map(|part| part.to_lowercase()))
+            [&self.id, &self.title, &self.objective].into_iter().chain(&self.steps).map(String::as_str);
+        let parts =
+            parts.chain(self.files.iter().filter_map(|path| path.trim_end_matches('/').rsplit('/').next()));
+        digest(parts.map(str::to_lowercase))
     }
 }
 
@@ -80,11 +85,12 @@ pub(crate) fn is_done(text: &str) -> bool {
 pub(crate) fn read(text: &str) -> Result<Plan, Fault> {
     let (rows, lines) = (markdown::rows(text), markdown::lines(text));
     let (mut phases, mut needs) = (Vec::<Phase>::new(), Vec::new());
-    for section in headings::sections(&lines) {
+    let sections = headings::sections(&lines);
+    for section in &sections {
         let found = fields::read(section.lines, section.is_whole_plan);
         let last = section.lines.last().map_or(section.row, |line| line.row);
         let text = Vec::from_iter(rows[section.row..=last].iter().map(|row| row.trim_end())).join("\n");
-        let mut phase = Phase { id: section.id, title: section.title, text, ..found.phase };
+        let mut phase = Phase { id: section.id.clone(), title: section.title.clone(), text, ..found.phase };
         phase.is_done |= section.is_done;
         if section.is_whole_plan && phase.steps.is_empty() {
             return Err(Fault::Empty);
@@ -98,11 +104,17 @@ pub(crate) fn read(text: &str) -> Result<Plan, Fault> {
         {
             return Err(Fault::Commits { step: step.clone(), phase: phase.id });
         }
-        if let Some(path) = phase.files.iter().find(|path| path.split('/').any(|name| name == "..")) {
+        if let Some(path) =
+            phase.files.iter().find(|path| path.split('/').any(|name| name == ".." || name == "~"))
+        {
             return Err(Fault::Outside { path: path.clone(), phase: phase.id });
         }
         // What a lone list of steps depends on can only be outside it.
-        needs.push(if section.is_whole_plan { Vec::new() } else { [found.needs, section.needs].concat() });
+        needs.push(if section.is_whole_plan {
+            Vec::new()
+        } else {
+            [found.needs, section.needs.clone()].concat()
+        });
         phases.push(phase);
     }
     match phases.len() {
@@ -110,13 +122,16 @@ pub(crate) fn read(text: &str) -> Result<Plan, Fault> {
         1..=MOST_PHASES => {}
         _ => return Err(Fault::TooLong),
     }
+    if !sections[0].is_whole_plan {
+        outside::take_in(&lines, &sections, &mut phases, &mut needs)?;
+    }
     let own: Option<Vec<u32>> = phases.iter().map(|phase| phase.id.parse().ok()).collect();
     let numbers = own.unwrap_or_else(|| (1..).take(phases.len()).collect());
     phases.iter_mut().zip(numbers).for_each(|(phase, number)| phase.number = number);
 
-    let (outside, mut notes) = (dependencies::resolve(&mut phases, &needs)?, Vec::new());
-    if !outside.is_empty() {
-        notes.push(format!("What it needs of other epics is taken to be done: {}.", listed(outside, "and")));
+    let (foreign, mut notes) = (dependencies::resolve(&mut phases, &needs)?, Vec::new());
+    if !foreign.is_empty() {
+        notes.push(format!("What it needs of other epics is taken to be done: {}.", listed(foreign, "and")));
     }
     if phases.len() > 1 && needs.iter().all(Vec::is_empty) {
         notes.push("No phase has `Depends on:`, so they are taken to be independent.".to_owned());

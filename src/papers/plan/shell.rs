@@ -33,13 +33,18 @@ static DENIAL: LazyLock<Regex> = LazyLock::new(|| pattern(r"\b(?:not|never|witho
 static OF_THE_CODE: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"\b(?:transaction|database|db|sql|rows?|offsets?|stack|queue|array|hooks?|notifications?)\b")
 });
+static BEFORE_A_COMMIT: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"\b(?:run\b.*\b(?:tests?|lint\w*|checks)|tests pass|stage|format|review|tag|save|git|then (?:commit|push))\b",
+    )
+});
 static COMMITS: LazyLock<Regex> = LazyLock::new(|| {
     let opening = r"^\W*(?:(?:finally|now|also|run|execute|use|step \d+)\W+)*";
-    let what = r"(?:(?:all|the|your|these|those|this|a|new|feature|every) )*(?:changes?|work|everything|files?|code|branch|results?|progress|fix|phase|commits?|tags?|it|them|this)";
+    let what = r"(?:(?:all|the|your|these|those|this|a|new|feature|every) )*(?:changes?|work|everything|files?|code|branch|results?|progress|fix|release|phase|commits?|tags?|it|them|this)";
     let how = r"(?:to|on|onto|into) (?:the |a )?(?:origin|remote|main|master|github|upstream|git|repo|repository|(?:\S+ )?branch)\b|with (?:a |the )?(?:\w+ )?message|as ['\x22]|when|after|once|separately";
     let by_tool = r"git (?:-\S+ (?:\S+ )?)*(?:commit|push)\b|gh pr create";
     pattern(&format!(
-        r"{opening}(?:{by_tool}|(?:make|create) a (?:git )?commit\b|(?:commit|push)(?: {what})?(?:\W*$|\s*:| (?:{how})))"
+        r"{opening}(?:{by_tool}|(?:make|create) a (?:git )?commit\b|commit (?:the|all|your|these) |(?:commit|push)(?: {what})?(?:\W*$|\s*:| (?:{how})))"
     ))
 });
 
@@ -73,7 +78,13 @@ pub(super) fn commits(step: &str) -> bool {
         let own = sentence.split(['"', '\'']).next().filter(|_| is_gits).unwrap_or(sentence);
         !DENIAL.is_match(own)
             && (is_gits || !OF_THE_CODE.is_match(sentence))
-            && CLAUSE.split(sentence).any(|clause| COMMITS.is_match(clause.trim()))
+            && CLAUSE.split(sentence).enumerate().any(|(at, clause)| {
+                // As in "implement pop and push".
+                let is_one_of_a_list = at > 0
+                    && ["commit", "push"].contains(&clause.trim_matches([' ', '.']))
+                    && !BEFORE_A_COMMIT.is_match(sentence);
+                COMMITS.is_match(clause.trim()) && !is_one_of_a_list
+            })
     };
     // A dot on its own is a path.
     step.replace(" . ", " here ").split(". ").any(is_order)
@@ -87,6 +98,9 @@ mod tests {
     fn only_an_order_to_commit_or_push_counts() {
         for step in [
             "Commit the changes",
+            "Commit the migration file",
+            "Tag and push the release",
+            "Run the tests and commit",
             "**Commit and push.**",
             "Run `git commit -am 'no more leaks'`",
             "git add -A && git -C . commit -m x",
@@ -99,6 +113,9 @@ mod tests {
         }
         for step in [
             "Commit the transaction",
+            "Implement pop and push",
+            "Configure CI to run on pull request and push",
+            "Begin, insert and commit",
             "Begin a transaction, insert the order and commit",
             "Make the node and push it onto the stack",
             "Push the event to the client",

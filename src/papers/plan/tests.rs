@@ -25,7 +25,7 @@ fn fields_can_be_labels_lists_or_headings() {
     let phases = read(text).unwrap().phases;
     assert_eq!(
         (&*phases[0].objective, &phases[0].steps),
-        ("Add them.", &vec!["Write it".into(), "Files: sort them".into()])
+        ("Add them.", &vec!["Write it".into(), "Files: sort them".into(), "Phase 1.1: Detail".into()])
     );
     assert_eq!((&*phases[1].title, &phases[1].commands), ("API", &vec!["make test".to_owned()]));
     assert_eq!((phases[2].is_done, phases[2].steps.len()), (true, 1));
@@ -42,6 +42,13 @@ fn dependencies_are_named_in_many_ways() {
         ("all previous phases", &[1, 2, 3]),
         ("the previous phase", &[3]),
         ("second", &[2]),
+        ("Phase 1. Can run in parallel with Phase 3.", &[1]),
+        ("Phase 1; independent of Phase 2", &[1]),
+        ("Phase 1, not Phase 2", &[1]),
+        ("nothing except Phase 1", &[1]),
+        ("Phase 1 (and Phase 2 for the tests)", &[1, 2]),
+        ("Phase 1 → Phase 2", &[1, 2]),
+        ("the second phase", &[2]),
         ("N/A", &[]),
         ("—", &[]),
     ] {
@@ -107,9 +114,79 @@ fn what_cannot_be_carried_out_is_refused_with_its_reason() {
         ),
         ("1. Add it\n2. Commit and push\n", "commits or pushes, \"Commit and push\""),
         ("## Phase 1\n### Wrap up\n```\ngit push\n```\n", "commits or pushes"),
+        ("## Phase 1\n## Final steps\n1. git push origin main\n", "commits or pushes"),
+        ("## Phase 1\n## Phse 2: B\nFiles: b.py\n1. Do it\n", "\"Phse 2: B\" has files and steps"),
+        ("## Phase 1\nFiles: ~/a.py\n", "outside the repository"),
         ("## Phase 1\nFiles: ../a.py\n", "outside the repository"),
     ] {
         assert!(fault(text).contains(reason), "{text}: {}", fault(text));
+    }
+}
+
+#[test]
+fn the_second_phase_is_read_as_its_author_means_it() {
+    for (text, expected) in [
+        ("## Phase 2\nDepends on Phase 1.\n", "2  [1]"),
+        ("## Phase 2\nIt is small. This phase depends on Phase 1.\n", "2  [1]"),
+        ("## Phase 2\n**Effort:** 2h | **Depends on:** Phase 1\n", "2  [1]"),
+        ("## Phase 2\n## Dependencies\n- Phase 2 depends on Phase 1\n", "2  [1]"),
+        ("## Phase 2\n## Summary\n| Phase | Files | Depends on |\n|-|-|-|\n| 2 | b.py | 1 |\n", "2 b.py [1]"),
+        ("## Phase 2\n| Files | Depends on |\n|-|-|\n| b.py | 1 |\n", "2 b.py [1]"),
+        ("## Phase 2\n| Field | Value |\n|-|-|\n| Files | b.py |\n| Depends on | 1 |\n", "2 b.py [1]"),
+        ("## Phase 2\nDepends on:\n- Phase 1\n\n- [ ] Add the route\n", "2  [1]"),
+        ("## Phase 2\n### Dependencies\nPhase 1 must be complete.\n\n1. c\n", "2  [1]"),
+        ("## Phase 2\n### Task 2.1\nDepends on: Task 1.1\n### Task 2.2\nDepends on: Task 2.1\n", "2  [1]"),
+        ("## Phase 2\nFiles:\n\nNew:\n- src/n.py\n\nModified:\n- src/a.py\n", "2 src/n.py+src/a.py []"),
+        (
+            "## Phase 2\nFiles: a.py\nTests: tests/a.py\nTests: `pytest tests/b.py` passes\n",
+            "2 a.py+tests/a.py []",
+        ),
+        (
+            "## Phase 2\nFiles:\n- Create: src/a.py\n- Makefile\n- Reference: src/b.py\n",
+            "2 src/a.py+Makefile []",
+        ),
+        ("## Phase 2\nFiles:\n- src/\n  - a.py\n  - b.py\n- c.py\n", "2 src/a.py+src/b.py+c.py []"),
+        ("## Phase 2\nFiles:\n```\nsrc/\n├── a.py\n└── b.py\n```\n", "2 src/a.py+src/b.py []"),
+        ("## Phase 2\nFiles:\n- b.py\n\n- [ ] Add the route like src/a.py\n", "2 b.py []"),
+        ("## Phase 2\nFiles: a.py\nFiles (read-only): b.py\n", "2 a.py []"),
+        ("## ~~Phase 3: X~~\n## Phase-2\nFiles: b.py\n## Out of scope\n### Phase 4: Later\n", "2 b.py []"),
+    ] {
+        assert_eq!(outline(&format!("## Phase 1\n{text}"))[1..], [expected], "{text}");
+    }
+}
+
+#[test]
+fn phases_are_found_beside_an_overview_and_under_other_names() {
+    for text in [
+        "## Overview\n### Phase 1\nShort\n### Phase 2\nShort\n## Phase 1\nFiles: a\n## Phase 2\nFiles: b\nDepends on: 1\n",
+        "# Phase 2 implementation plan\n## Task 1\nFiles: a\n## Task 2\nFiles: b\nDepends on: Task 1\n",
+        "## Step 1: A\nFiles: a\n## Step 2: B\nFiles: b\nDepends on: Step 1\n",
+        "## F-01\n### T-01\nFiles: a\n## F-02\nDepends on: F-01\n### T-01\nFiles: b\n",
+    ] {
+        assert_eq!(outline(text), ["1 a []", "2 b [1]"], "{text}");
+    }
+    assert_eq!(outline("## Step 1: A\nFiles: a\n## Step 2: B\nFiles: b\n"), ["1 a+b []"]);
+}
+
+#[test]
+fn only_the_phases_own_status_finishes_it() {
+    let is_done = |text: &str| read(&format!("## Phase 1: {text}")).unwrap().phases[0].is_done;
+    for text in [
+        "A ✅",
+        "A\n- **Status:** Completed (March)\n",
+        "A\n1. Do it\n\nStatus: done\n",
+        "A\n### Status\nDone.\n",
+    ] {
+        assert!(is_done(text), "{text}");
+    }
+    for text in [
+        "Show ✅ on paid orders",
+        "A\nStatus: Done when the tests pass\n",
+        "A\n1. Return this:\n   - status: completed\n",
+        "A\nExit conditions:\n- Status: completed\n",
+        "A\n### Task 1.1\nStatus: todo\n### Task 1.2\nStatus: done\n",
+    ] {
+        assert!(!is_done(text), "{text}");
     }
 }
 

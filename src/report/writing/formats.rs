@@ -126,7 +126,7 @@ impl WritingReport {
         });
         blocks.extend(commands(&self.checks));
         if !self.objections.is_empty() {
-            blocks.push(Block::Heading("The validator objects".into()));
+            blocks.push(Block::Heading("Not approved".into()));
             blocks.extend(list(self.objections.iter().map(|objection| Row::new("", objection))));
         }
         blocks.extend(at("Updated", &self.papers));

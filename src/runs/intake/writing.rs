@@ -55,7 +55,7 @@ impl Order<'_> {
             Err(unknown) => return self.refuse(&posts::no_such_finding(unknown)).await,
         };
         findings.retain(|finding| named.contains(&finding.number));
-        let deferred = findings.iter().map(entry).collect();
+        let deferred = findings.iter().map(|finding| entry(finding, attempt.target.pull.number)).collect();
         self.start(Work::Write(WriteOrder {
             options: WriteOptions::new(Team::Defer),
             comment: self.comment,
@@ -65,7 +65,7 @@ impl Order<'_> {
     }
 }
 
-fn entry(finding: &Finding) -> Entry {
+fn entry(finding: &Finding, pull: u64) -> Entry {
     let place = finding.place.to_string();
     let category = finding
         .rule
@@ -75,6 +75,6 @@ fn entry(finding: &Finding) -> Entry {
         &finding.title,
         category,
         place.trim_end_matches(" (deleted)"),
-        [&finding.explanation, &finding.fix],
+        [&finding.explanation, &format!("{} Found in pull request {pull}.", finding.fix)],
     )
 }

@@ -157,6 +157,10 @@ impl Desk for BranchDesk<'_> {
     fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
         Box::pin(async move {
             let WriteRun { attempt, order, .. } = self.run;
+            // Its question would take the place of a real run's.
+            if order.options.dry_run {
+                return Err(Error::Refused("several plans could be meant, so name one".into()));
+            }
             let text = posts::checkpoint(order.options.team, checkpoint, self.whereabouts().as_ref());
             let put = self.run.say(key, &text);
             Ok(Some(attempt.ask((Lane::Write, key), Some(order.comment), &checkpoint.question, put).await?))

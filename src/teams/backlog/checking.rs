@@ -84,6 +84,9 @@ pub(super) async fn check(
         futures::stream::iter(groups).buffered(AT_ONCE).try_concat().await
     };
     let checked: Vec<Checked> = shop.milestone("checks", work).await?;
+    if checked.iter().any(|checked| checked.kind.is_none()) {
+        shop.fall_short("Not every entry could be checked.");
+    }
     for (item, checked) in shop.report.items.iter_mut().zip(checked) {
         // Of the lanes, only this one changes no code.
         let kind = item.kind.or(checked.kind).unwrap_or(Type::Plan);
@@ -141,17 +144,18 @@ async fn judge(snapshot: &Snapshot, entry: &Entry, check: &Check) -> Result<Chec
         (Standing::Unclear, reason) => (Progress::Unclear, reason),
         (Standing::Stale, reason) => {
             let (evidence, files) = (statements::check(snapshot, &check.evidence).await?.0, entry.files());
-            // People leave out the folders.
-            let exists = |name: &String| {
-                snapshot.tree.paths().any(|path| covers(name, path) || path.ends_with(&format!("/{name}")))
-            };
+            // A name that the branch has never had may be a typing error, or a file of an open pull request.
+            let mut is_gone = !files.is_empty();
+            for name in &files {
+                let tree = &snapshot.tree;
+                is_gone &= !tree.paths().any(|path| covers(name, path))
+                    && tree.changed_at(name).await.is_ok_and(|time| time > 0);
+            }
             match evidence.first() {
                 Some(citation) => {
                     (Progress::Stale, format!("{reason} See `{}`.", one_line(&citation.place.to_string())))
                 }
-                None if files.iter().any(|name| name.contains(['/', '.'])) && !files.iter().any(exists) => {
-                    (Progress::Stale, format!("{reason} No file that it names exists."))
-                }
+                None if is_gone => (Progress::Stale, format!("{reason} The files that it names are gone.")),
                 None => (
                     Progress::Active,
                     "It was called stale, but without evidence that is in the code.".to_owned(),

@@ -48,6 +48,10 @@ pub(super) async fn fix(
         }];
         let wave = Wave { name, briefing, orders: &orders, reviewer: Some(&reviewer), at_once: 1 };
         Box::pin(shop.build(&wave, vec![Piece::default()])).await?;
+        let item = &mut shop.report.items[item];
+        if item.progress == Progress::Done && item.commit.is_none() {
+            (item.progress, item.reason) = (Progress::Stale, format!("It took no edit. {}", item.summary));
+        }
     }
     Ok(())
 }

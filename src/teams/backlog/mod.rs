@@ -36,16 +36,18 @@ impl Backlog {
 
 /// The backlog's path and text.
 async fn find(shop: &Workshop<'_>) -> Result<Option<(&'static str, String)>, Error> {
+    let mut empty = None;
     for path in backlog::PATHS {
         match shop.read(path).await? {
             Some(text) if backlog::is_misshapen(&text) => {
                 return refuse(format!("`{path}` has no entries; start each with a `###` heading"));
             }
+            Some(text) if backlog::read(&text).is_empty() => drop(empty.get_or_insert((path, text))),
             Some(text) => return Ok(Some((path, text))),
             None => {}
         }
     }
-    Ok(None)
+    Ok(empty)
 }
 
 pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {
@@ -70,7 +72,8 @@ pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {
     } else if path.is_empty() {
         shop.report.note(format!("There is no `{}`.", backlog::PATHS.join("` or `")));
     }
-    shop.report.headline = headline(&shop.report);
+    let left = if path.is_empty() { None } else { shop.read(path).await? };
+    shop.report.headline = headline(&shop.report, backlog::read(&left.unwrap_or_default()).len());
     Ok(())
 }
 
@@ -108,8 +111,10 @@ async fn work_off(shop: &mut Workshop<'_>, backlog: &Backlog) -> Result<(), Erro
         "Take finished entries off the backlog"
     };
     if shop.write("the backlog", &papers, subject).await? {
-        let report = &mut shop.report;
-        choice.stale.iter().for_each(|at| report.items[*at].progress = Progress::Removed);
+        let (report, before) = (&mut shop.report, backlog::read(&text));
+        for at in choice.stale.iter().filter(|at| before.contains(&backlog.entries[**at])) {
+            report.items[*at].progress = Progress::Removed;
+        }
         if let Some((path, _)) = plan {
             set.iter().for_each(|at| report.items[*at].progress = Progress::Done);
             report.next = Some(("carry out the plan".into(), format!("implement {path}")));
@@ -122,9 +127,9 @@ fn entries(number: usize) -> String {
     if number == 1 { "1 entry".to_owned() } else { format!("{number} entries") }
 }
 
-fn headline(report: &WritingReport) -> String {
-    let (all, [done, removed]) =
-        (report.items.len(), [Progress::Done, Progress::Removed].map(|it| report.how_many(it)));
+/// `left` is how many entries the file now has.
+fn headline(report: &WritingReport, left: usize) -> String {
+    let (all, done) = (report.items.len(), report.how_many(Progress::Done));
     let work = match report.lane {
         _ if all == 0 => return "The backlog is empty.".to_owned(),
         _ if report.is_dry_run => return format!("The backlog has {}. None was checked.", entries(all)),
@@ -132,7 +137,7 @@ fn headline(report: &WritingReport) -> String {
         Some(Type::Plan) => format!("Wrote a plan for {}.", entries(done)),
         _ => format!("Fixed {}.", entries(done)),
     };
-    match all - done - removed {
+    match left {
         0 => format!("{work} The backlog is empty."),
         left => format!("{work} The backlog still has {}.", entries(left)),
     }

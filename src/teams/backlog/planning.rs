@@ -74,16 +74,16 @@ impl Phase {
 impl Draft {
     /// With all that the entries say, since they leave the backlog.
     fn written(&self, entries: &[&Entry]) -> String {
-        let rows = entries.iter().map(|entry| {
-            let lines = entry.text.lines().filter(|line| !line.trim().is_empty());
-            let lines = lines.map(|line| format!("  - {}\n", inline(line.trim().trim_start_matches("- "))));
-            format!("- {}\n{}", inline(&entry.title), String::from_iter(lines))
+        let rows = entries.iter().map(|Entry { title, text, .. }| {
+            let longest = text.split(|it| it != '`').map(str::len).max().unwrap_or(0);
+            let fence = "`".repeat(longest.max(2) + 1);
+            format!("\n{fence}markdown\n### {title}\n\n{text}\n{fence}\n")
         });
         let phases =
             String::from_iter(self.phases.iter().zip(1..).map(|(phase, number)| phase.written(number)));
         let (title, approach) = (inline(&self.title), inline(&self.approach));
         format!(
-            "---\nstatus: draft\n---\n\n# Plan: {title}\n\n**Approach:** {approach}\n\n## From the backlog\n\n{}{phases}",
+            "---\nstatus: draft\n---\n\n# Plan: {title}\n\n**Approach:** {approach}\n\n## From the backlog\n{}{phases}",
             String::from_iter(rows)
         )
     }

@@ -127,7 +127,10 @@ impl Trial<'_> {
 
 /// An exit condition is not expected to hold before the work.
 fn judge(command: &str, end: End) -> Outcome {
-    let is_projects_own = command.split_whitespace().next().is_some_and(|program| program.contains('/'));
+    let program =
+        command.rsplit("&&").next().and_then(|last| last.split_whitespace().find(|word| !word.contains('=')));
+    let is_projects_own =
+        program.is_some_and(|program| program.contains('/') || ["sh", "bash"].contains(&program));
     match end {
         End::Exited(0) => Outcome::Passed,
         _ if end.could_not_start() && !is_projects_own => Outcome::NotRun(NO_PROGRAM.into()),

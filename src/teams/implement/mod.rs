@@ -10,7 +10,7 @@ use waves::Schedule;
 use super::briefing::{quoted, quoted_within};
 use super::fix::bounds::is_protected;
 use super::workshop::{
-    self, Error, IMPLEMENTER, Order, Paper, Piece, Reviewer, STOPPED, Wave, Workshop, refuse,
+    self, Error, IMPLEMENTER, Order, Paper, Piece, Reviewer, STOPPED, Wave, Workshop, plainly, refuse,
 };
 use crate::agent::Briefing;
 use crate::papers::plan::{self, Phase, Plan};
@@ -19,7 +19,7 @@ use crate::papers::{front_matter, paths};
 use crate::report::Question;
 use crate::report::document::paragraph;
 use crate::report::writing::{Checkpoint, Item, Progress, WritingReport, formats};
-use crate::text::{count, listed};
+use crate::text::{count, digest, listed};
 
 const REVIEWER: &str = "phase-reviewer";
 pub(super) const ROLES: [&str; 1] = [REVIEWER];
@@ -33,8 +33,8 @@ const COMMITS_SEARCHED: usize = 1000;
 pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {
     let Some((path, text)) = finding::find(shop).await? else { return Ok(()) };
     let plan =
-        plan::read(&text).or_else(|fault| refuse(format!("`{path}` cannot be carried out: {fault}")))?;
-    let open = open_phases(shop, &plan).await?;
+        read(shop, &text).or_else(|fault| refuse(format!("`{path}` cannot be carried out: {fault}")))?;
+    let open = open_phases(shop, &path, &plan).await?;
     let schedule = Schedule::of(&open);
     let report = &mut shop.report;
     (report.source, report.notes) = (Some(path.clone()), plan.notes.clone());
@@ -78,14 +78,23 @@ pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {
 }
 
 /// Those that neither the plan nor the branch's history shows as finished.
-async fn open_phases<'p>(shop: &Workshop<'_>, plan: &'p Plan) -> Result<Vec<&'p Phase>, Error> {
+async fn open_phases<'p>(shop: &Workshop<'_>, path: &str, plan: &'p Plan) -> Result<Vec<&'p Phase>, Error> {
     let trailers = shop.tree.trailers(TRAILER, COMMITS_SEARCHED).await?;
-    let is_finished = |phase: &Phase| plan.is_done || phase.is_done || trailers.contains(&mark(phase));
+    let is_finished = |phase: &Phase| plan.is_done || phase.is_done || trailers.contains(&mark(path, phase));
     Ok(plan.phases.iter().filter(|phase| shop.options.full || !is_finished(phase)).collect())
 }
 
-fn mark(phase: &Phase) -> String {
-    format!("{} {}", phase.id, phase.fingerprint())
+/// Two plans can have the same phase, such as one for the docs, so the plan's name counts too.
+fn mark(path: &str, phase: &Phase) -> String {
+    format!("{} {}", phase.id, digest([path.rsplit('/').next().unwrap_or(path), &phase.fingerprint()]))
+}
+
+fn read(shop: &Workshop<'_>, text: &str) -> Result<Plan, plan::Fault> {
+    let mut plan = plan::read(text)?;
+    for path in plan.phases.iter_mut().flat_map(|phase| &mut phase.files) {
+        *path = paths::within(&shop.tree, path).to_owned();
+    }
+    Ok(plan)
 }
 
 async fn carry_out(
@@ -130,7 +139,8 @@ fn order(report: &mut WritingReport, schedule: &Schedule<'_>, phase: &Phase) -> 
     }
     let mut scope = schedule.scope(phase);
     scope.closed.extend(report.source.as_deref().map(paths::tidy));
-    let (name, trailer) = (format!("phase {}", phase.id), format!("{TRAILER}: {}", mark(phase)));
+    let (name, trailer) =
+        (format!("phase {}", phase.id), format!("{TRAILER}: {}", mark(report.source.as_deref()?, phase)));
     Some(Order { item, name, role: IMPLEMENTER, brief, scope, conditions: phase.commands.clone(), trailer })
 }
 
@@ -152,7 +162,7 @@ async fn pause(shop: &mut Workshop<'_>, wave: usize) -> Result<(), Error> {
         question: Question::new("Go on with the next wave?", &options, 0),
         is_routine: true,
     };
-    match shop.ask(&format!("wave {wave}/checkpoint"), checkpoint, |reply| Ok(reply.option)).await? {
+    match shop.ask(&format!("wave {wave}/checkpoint"), checkpoint, plainly).await? {
         Some(0) => shop.catch_up(&format!("after wave {wave}")).await?,
         _ => shop.halt(STOPPED),
     }
@@ -164,8 +174,8 @@ async fn mark_done(shop: &mut Workshop<'_>, path: &str, carried_out: &Plan) -> R
     else {
         return Ok(());
     };
-    let marks = |plan: &Plan| Vec::from_iter(plan.phases.iter().map(mark));
-    if !plan::read(&text).is_ok_and(|now| marks(&now) == marks(carried_out)) {
+    let marks = |plan: &Plan| Vec::from_iter(plan.phases.iter().map(Phase::fingerprint));
+    if !read(shop, &text).is_ok_and(|now| marks(&now) == marks(carried_out)) {
         shop.halt("The plan has changed meanwhile, so it is not marked as done.");
         return Ok(());
     }

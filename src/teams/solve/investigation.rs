@@ -61,8 +61,9 @@ impl Answer for Report {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Study {
     evidence: Vec<Citation>,
-    findings: String,
-    approach: String,
+    pub findings: String,
+    /// Empty if the code does not have the problem.
+    pub approach: String,
     pub files: Vec<String>,
     risks: Vec<String>,
     red_herrings: Vec<String>,
@@ -122,11 +123,7 @@ pub(super) async fn carry_out(
     let (evidence, _) = statements::check(&shop.tree.as_snapshot().await?, &report.evidence).await?;
     let approach = prose(&report.approach);
     Ok(Ok(Study {
-        confidence: if evidence.is_empty() || approach.is_empty() {
-            Confidence::Low
-        } else {
-            report.confidence
-        },
+        confidence: if evidence.is_empty() { Confidence::Low } else { report.confidence },
         evidence,
         findings: prose(&report.findings),
         approach,

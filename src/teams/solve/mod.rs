@@ -41,6 +41,13 @@ pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {
     let work = try_join_all(tracks.iter().map(|track| investigation::carry_out(shop, &briefing, track)));
     for (track, outcome) in shop.milestone("investigations", work).await?.into_iter().enumerate() {
         match outcome {
+            Ok(study) if study.approach.is_empty() => {
+                let item = &mut shop.report.items[track];
+                (item.progress, item.reason) = (
+                    Progress::NotDone,
+                    format!("Its investigator found nothing to change. {}", study.findings),
+                );
+            }
             Ok(study) => tracks[track].study = Some(study),
             Err(why) => {
                 let item = &mut shop.report.items[track];
@@ -52,6 +59,7 @@ pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {
     tracks.retain(|track| track.study.is_some());
     if !tracks.is_empty() {
         Box::pin(ordering::agree(shop, &briefing, &mut tracks)).await?;
+        shop.catch_up("after the order").await?;
         Box::pin(implement(shop, &briefing, &tracks)).await?;
     }
     shop.report.headline = headline(&shop.report, shop.is_halted);
@@ -84,7 +92,7 @@ async fn implement(shop: &mut Workshop<'_>, briefing: &Briefing, tracks: &[Track
         );
         if let Some(Item { number, summary, files, .. }) = solved.last().map(|last| &items[last.order.item]) {
             brief += &format!(
-                "\n# The track before it\n\nYour copy has the work on track {number}, so read again what it has changed:\n{}Its implementer says:\n{}",
+                "\n# The track before it\n\nYour copy has all tracks that were solved since you read the code. The last was track {number}, which changed:\n{}Its implementer says:\n{}",
                 quoted(&files.join("\n")),
                 quoted(summary)
             );
@@ -128,7 +136,7 @@ async fn build(
 
 fn headline(report: &WritingReport, is_halted: bool) -> String {
     let all = report.items.len() - report.how_many(Progress::Dropped) - report.how_many(Progress::Merged);
-    match report.how_many(Progress::Done) {
+    match report.items.iter().filter(|item| item.commit.is_some()).count() {
         0 => "Nothing was solved.".to_owned(),
         done if is_halted || !report.objections.is_empty() => {
             format!("Committed {done} of {}, without the validator's approval.", count(all, "track"))

@@ -13,7 +13,7 @@ use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::writing::{Checkpoint, Progress};
 use crate::report::{Question, Reply};
 use crate::teams::diagnose::statements::points;
-use crate::teams::workshop::{Error, LEAD, STOPPED, Workshop};
+use crate::teams::workshop::{Error, LEAD, STOPPED, Workshop, plainly};
 use crate::text::listed;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
@@ -79,29 +79,33 @@ pub(super) async fn agree(
 ) -> Result<(), Error> {
     let comparison = compare(shop, briefing, tracks).await?;
     let risks = HashMap::from_iter(comparison.tracks.iter().map(|rating| (rating.track, rating.risk)));
-    for (rating, track) in comparison
-        .tracks
-        .iter()
-        .flat_map(|rating| Some((rating, tracks.iter().position(|it| it.number == rating.track)?)))
-        .collect::<Vec<_>>()
-    {
-        tracks[track].depends_on.clone_from(&rating.depends_on);
+    for track in tracks.iter_mut() {
+        let ratings = comparison.tracks.iter().filter(|rating| rating.track == track.number);
+        track.depends_on = ratings.flat_map(|rating| rating.depends_on.clone()).collect();
     }
     let mut blocks = findings(tracks, &comparison);
+    let unstudied = shop.report.items.iter().filter(|item| item.progress == Progress::NotDone);
+    blocks.extend(
+        unstudied.filter_map(|item| paragraph(&format!("Track {} is left out.", item.id), &item.reason)),
+    );
+    blocks.extend(paragraph("", &shop.report.notes.join(" ")));
     let options = [
         ("proceed", "implement them in this order, with a commit each"),
         ("drop", "leave out a track, as in `drop 2`"),
-        ("merge", "do two as one, as in `merge 1 and 2`"),
+        ("merge", "do two as one, as in `merge 1 into 2`"),
         ("stop", "end here"),
     ];
     for round in 1.. {
         sort(tracks, &risks);
-        let numbers = Vec::from_iter(tracks.iter().map(|track| track.number as usize));
-        let order = Vec::from_iter(numbers.iter().map(|number| format!("track {number}"))).join(", then ");
+        let step = |track: &Track| match listed(&track.depends_on, "and") {
+            needs if needs.is_empty() => format!("track {}", track.number),
+            needs => format!("track {} (which needs {needs})", track.number),
+        };
+        let order = Vec::from_iter(tracks.iter().map(step)).join(", then ");
         blocks.extend(paragraph("Order:", &order));
         let question = Question::new("What should be done?", &options, 0);
         let checkpoint = Checkpoint { blocks: std::mem::take(&mut blocks), question, is_routine: true };
-        match shop.ask(&format!("order, round {round}"), checkpoint, |reply| read(reply, &numbers)).await? {
+        match shop.ask(&format!("order, round {round}"), checkpoint, |reply| read(reply, tracks)).await? {
             Some(Change::None) => break,
             Some(Change::Drop(numbers)) => {
                 for track in tracks.extract_if(.., |track| numbers.contains(&track.number)) {
@@ -145,7 +149,7 @@ async fn compare(
         .milestone("comparison", shop.consult(briefing, (LEAD, "comparison"), task, |_| Vec::new()))
         .await?;
     Ok(comparison.unwrap_or_else(|why| {
-        shop.report.note(format!("The tracks were not compared, because {why}."));
+        shop.fall_short(&format!("The tracks were not compared, because {why}."));
         Comparison::default()
     }))
 }
@@ -177,31 +181,55 @@ fn findings(tracks: &[Track], comparison: &Comparison) -> Vec<Block> {
             .then(|| Row::new(&format!("Tracks {} and {} both edit", one.number, other.number), "").at(&both))
     });
     let rows = |texts| Vec::from_iter(points(texts).iter().map(|text| Row::new("", text)));
-    let conflicts = common.chain(rows(&comparison.conflicts)).collect();
-    for (heading, rows) in [("Conflicts", conflicts), ("Ripple effects", rows(&comparison.ripple_effects))] {
+    let sections = [
+        ("Files in common", common.collect()),
+        ("Conflicts", rows(&comparison.conflicts)),
+        ("Ripple effects", rows(&comparison.ripple_effects)),
+    ];
+    for (heading, rows) in sections {
         blocks.extend(list(rows).into_iter().flat_map(|rows| [Block::Heading(heading.into()), rows]));
     }
     blocks
 }
 
-fn read(reply: &Reply, offered: &[usize]) -> Result<Change, String> {
-    let named = || {
-        let words = ["tracks", "track", "into", "with"]
-            .iter()
-            .fold(reply.words.to_lowercase(), |words, word| words.replace(word, " "));
+fn read(reply: &Reply, tracks: &[Track]) -> Result<Change, String> {
+    let mut offered = Vec::from_iter(tracks.iter().map(|track| track.number as usize));
+    offered.sort_unstable();
+    let named = |words: &str| {
+        let words =
+            ["tracks", "track", "with"].iter().fold(words.to_owned(), |words, word| words.replace(word, " "));
         let numbers = words
             .parse::<Selection>()?
-            .among(offered)
-            .map_err(|_| format!("The tracks are {}.", listed(offered, "and")))?;
+            .among(&offered)
+            .map_err(|_| format!("The tracks are {}.", listed(&offered, "and")))?;
         Ok::<_, String>(Vec::from_iter(numbers.into_iter().map(|number| number as u32)))
     };
+    let words = reply.words.to_lowercase();
     match reply.option {
-        0 => Ok(Change::None),
-        1 => named().map(Change::Drop),
-        2 => Some(named()?)
-            .filter(|numbers| numbers.len() > 1)
-            .map(Change::Merge)
-            .ok_or("Name two tracks to merge.".into()),
+        0 => plainly(reply).and(Ok(Change::None)),
+        1 => {
+            let numbers = named(&words)?;
+            let is_stranded = |it: &&Track| {
+                !numbers.contains(&it.number) && it.depends_on.iter().any(|need| numbers.contains(need))
+            };
+            match tracks.iter().find(is_stranded) {
+                Some(track) => {
+                    Err(format!("Track {} needs that, so drop it too, or merge them.", track.number))
+                }
+                None => Ok(Change::Drop(numbers)),
+            }
+        }
+        2 => {
+            let mut numbers = Vec::new();
+            for number in words.rsplit("into").map(named).collect::<Result<Vec<_>, _>>()?.concat() {
+                numbers.extend((!numbers.contains(&number)).then_some(number));
+            }
+            if numbers.len() > 1 {
+                Ok(Change::Merge(numbers))
+            } else {
+                Err("Name two tracks to merge.".into())
+            }
+        }
         _ => Ok(Change::Stop),
     }
 }
@@ -264,6 +292,18 @@ mod tests {
         assert_eq!(order(tracks(&[&[], &[], &[]])), [(3, vec![]), (2, vec![]), (1, vec![])]);
         assert_eq!(order(tracks(&[&[], &[2, 9], &[1]])), [(2, vec![]), (1, vec![]), (3, vec![1])]);
         assert_eq!(order(tracks(&[&[2], &[1]])), [(2, vec![]), (1, vec![2])]);
+    }
+
+    #[test]
+    fn an_answer_is_taken_as_it_is_meant_or_not_at_all() {
+        let answer =
+            |option, words: &str| read(&Reply { option, words: words.into() }, &tracks(&[&[], &[1], &[]]));
+        assert!(matches!(answer(2, "track 1 into track 3"), Ok(Change::Merge(numbers)) if numbers == [3, 1]));
+        assert!(matches!(answer(1, "1 and 2"), Ok(Change::Drop(numbers)) if numbers == [1, 2]));
+        assert!(matches!(answer(0, "looks good, thanks"), Ok(Change::None)));
+        for (option, words) in [(0, "without 3"), (1, "1"), (2, "2 into 2")] {
+            assert!(answer(option, words).is_err(), "{words}");
+        }
     }
 
     #[test]

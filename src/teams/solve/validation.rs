@@ -10,7 +10,7 @@ use crate::report::fix::{CommandReport, Validation};
 use crate::report::writing::{Checkpoint, Progress, formats};
 use crate::teams::briefing::quoted_within;
 use crate::teams::fix::validator::ROLE;
-use crate::teams::workshop::{Error, STOPPED, Workshop};
+use crate::teams::workshop::{Error, STOPPED, Workshop, plainly};
 
 /// After so many, a person is asked before each further one.
 const MOST_ROUNDS: usize = 3;
@@ -38,11 +38,11 @@ pub(super) async fn hold(
             Ok((shop.validate(briefing, (ROLE, &label), &duty, start).await?, checks))
         };
         let (validation, checks) = shop.milestone(&format!("validation, round {round}"), read).await?;
-        let failed = checks.iter().filter(|check| check.has_failed() && !shop.tolerates_old_failures);
+        let failed = checks.iter().filter(|check| check.has_failed());
         let failed = Vec::from_iter(failed.map(|check| format!("`{}` fails.", check.command)));
         let (objections, is_verdict) = match validation {
             Validation::Objected(objections) => (objections, true),
-            Validation::Missing(why) => (vec![format!("It gave no verdict, because {why}.")], false),
+            Validation::Missing(why) => (vec![format!("There is no verdict, because {why}.")], false),
             Validation::Approved | Validation::NotAsked => (failed, true),
         };
         (shop.report.checks, shop.report.objections) = (checks, objections.clone());
@@ -100,8 +100,7 @@ async fn may_go_on(shop: &mut Workshop<'_>, round: usize) -> Result<bool, Error>
         question: Question::new("What now?", &options, 1),
         is_routine: false,
     };
-    if shop.ask(&format!("validation, round {round}"), checkpoint, |reply| Ok(reply.option)).await? == Some(1)
-    {
+    if shop.ask(&format!("validation, round {round}"), checkpoint, plainly).await? == Some(1) {
         shop.halt(STOPPED);
     }
     Ok(!shop.is_halted)

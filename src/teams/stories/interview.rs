@@ -11,7 +11,7 @@ use crate::report::writing::Checkpoint;
 use crate::report::{Question, Reply};
 use crate::teams::briefing::{quoted, quoted_within};
 use crate::teams::diagnose::statements::{point, points};
-use crate::teams::workshop::{Error, STOPPED, Workshop};
+use crate::teams::workshop::{Error, STOPPED, Workshop, plainly};
 use crate::text::listed;
 
 const MOST_ROUNDS: usize = 3;
@@ -117,7 +117,7 @@ async fn settle_overlap(
     ];
     let checkpoint =
         Checkpoint { blocks, question: Question::new("What should be done?", &options, 0), is_routine: true };
-    match shop.ask("overlap", checkpoint, |reply| Ok(reply.option)).await? {
+    match shop.ask("overlap", checkpoint, plainly).await? {
         Some(option @ 0..=1) => {
             grounds.overlap =
                 Overlap { epics: stories.iter().map(|it| it.number).collect(), revises: option == 1 }

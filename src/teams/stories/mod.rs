@@ -85,7 +85,7 @@ async fn keep(
             grounds.existing.iter().find(|story| story.number == epic.number).map(|story| story.text.clone());
         match outcome {
             Ok(story) if shop.read(&story.path).await? != before => {
-                item.reason = "A person has changed its file meanwhile.".into()
+                item.reason = "A person has changed its file meanwhile.".into();
             }
             Ok(story) => {
                 (item.files, item.summary) = (vec![story.path.clone()], format!("{}.", epic.size()));

@@ -28,7 +28,7 @@ pub(super) struct Outline {
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(super) struct Sketch {
-    /// Only where your task says so: the id of the epic that this adds to or replaces.
+    /// Only where your task says so: the id of the epic that this adds to or replaces. Otherwise empty.
     existing: String,
     #[serde(flatten)]
     wish: Wish,

@@ -34,7 +34,7 @@ pub(super) struct Detail {
     steps: Vec<String>,
     /// What shows that it builds: a command in backticks and "passes".
     build: String,
-    /// What shows that it runs.
+    /// What shows that it loads or starts: likewise a command if there is one, else a sentence.
     runtime: String,
     /// What shows that it does what the criteria say: mostly the command of its tests, and "passes".
     function: String,

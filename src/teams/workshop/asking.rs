@@ -17,6 +17,17 @@ pub(crate) enum Approval {
     Ended,
 }
 
+/// The option of a reply that adds nothing to it. "Proceed without the third" must not count as "proceed".
+pub(crate) fn plainly(reply: &Reply) -> Result<usize, String> {
+    const COURTESIES: &str = "please thanks thank you ok okay yes sure fine good great lgtm looks sounds to me go ahead on it them this that all now";
+    let words = reply.words.to_lowercase();
+    let mut words = words.split(|it: char| !it.is_alphanumeric()).filter(|word| !word.is_empty());
+    match words.all(|word| COURTESIES.split_whitespace().any(|courtesy| courtesy == word)) {
+        true => Ok(reply.option),
+        false => Err("That option takes no further words, so nothing was done yet.".into()),
+    }
+}
+
 impl Workshop<'_> {
     /// Asks until `read` can use the reply. `None`, and the run is halted, if nobody answers.
     pub(crate) async fn ask<T>(
@@ -29,10 +40,10 @@ impl Workshop<'_> {
         let is_assumed = checkpoint.is_routine && self.options.is_headless;
         for number in 1.. {
             let reply = match is_assumed {
-                true => None,
+                true => Some(recommended.clone()),
                 false => self.context.wait(self.desk.ask(&format!("{key}/{number}"), &checkpoint)).await?,
             };
-            let Some(reply) = reply.or(checkpoint.is_routine.then(|| recommended.clone())) else { break };
+            let Some(reply) = reply else { break };
             match read(&Reply { words: secrets::mask(&reply.words), ..reply }) {
                 Ok(answer) => return Ok(Some(answer)),
                 Err(_) if is_assumed => break,
@@ -59,7 +70,7 @@ impl Workshop<'_> {
         let question = Question { combines: true, ..Question::new("Is that right?", &options, 0) };
         let read = |reply: &Reply| match reply.option {
             // "Approve, but leave out the second" is no approval of this.
-            0 if reply.words.split_whitespace().nth(2).is_none() => Ok(Approval::Given),
+            0 if plainly(reply).is_ok() => Ok(Approval::Given),
             1 if reply.words.is_empty() => {
                 Err("Say what should change, as in `revise leave out the second`.".to_owned())
             }
@@ -90,7 +101,7 @@ impl Workshop<'_> {
         options.push(("stop", "end here, to name a file with the command"));
         let checkpoint =
             Checkpoint { blocks, question: Question::new("Which is meant?", &options, 0), is_routine };
-        let option = self.ask("which", checkpoint, |reply| Ok(reply.option)).await?;
+        let option = self.ask("which", checkpoint, plainly).await?;
         if option == Some(offered) {
             self.halt(STOPPED);
         }

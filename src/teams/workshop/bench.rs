@@ -55,11 +55,14 @@ pub(crate) fn specs() -> Vec<ToolSpec> {
             "edit_file",
             "Only where your task lets you edit: replace some text in a file.",
         ),
-        tool_spec::<Content>("write_file", "Likewise: make a file, or replace all of one."),
-        tool_spec::<File>("delete_file", "Likewise: delete a file."),
+        tool_spec::<Content>(
+            "write_file",
+            "Only where your task lets you edit: make a file, or replace all of one.",
+        ),
+        tool_spec::<File>("delete_file", "Only where your task lets you edit: delete a file."),
         tool_spec::<Replacement>(
             "request_edit",
-            "Likewise: ask the lead for an edit to a shared file. It holds in your own copy at once.",
+            "Only for a file that your task lists as the lead's: ask for an edit to it. It holds in your own copy at once.",
         ),
         tool_spec::<Shell>(
             "run_command",
@@ -120,6 +123,10 @@ impl<'a> Bench<'a> {
 
     pub(super) fn into_edits(self) -> Edits {
         self.state.into_inner().edits
+    }
+
+    pub(super) async fn has_edited(&self) -> bool {
+        self.state.lock().await.edits != *self.start
     }
 
     /// For an edit that comes with the answer, which asks the lead where it has to.
@@ -243,7 +250,7 @@ impl<'a> Bench<'a> {
         let input = (self.base.commit(), state.edits.clone(), &command);
         let run = async {
             Ok(match Box::pin(self.in_sandbox(state, &command)).await {
-                Ok(ran) if ran.passed() => Ok(format!("It passed.\n{}", ran.output)),
+                Ok(ran) if ran.passed() => Ok(format!("It ended with status 0.\n{}", ran.output)),
                 Ok(ran) => Ok(format!("It {}.\n{}", ran.end.words(), ran.output)),
                 Err(error) => Err(format!(
                     "No command can be run, because {}.",

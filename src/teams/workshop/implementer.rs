@@ -9,7 +9,7 @@ use super::scope::Scope;
 use super::{Error, WRAPS_UP_AT, Wave, Workshop};
 use crate::agent::{Agents, Answer, Briefing, Means, Task, lenient};
 use crate::repo::{Edits, GitError, Tree};
-use crate::report::fix::{CommandReport, Purpose, Validation};
+use crate::report::fix::{CommandReport, Outcome, Purpose, Validation};
 use crate::teams::briefing::{quoted, quoted_within, whole_diff};
 use crate::teams::diagnose::statements::prose;
 use crate::teams::fix::bounds::Bounds;
@@ -76,10 +76,11 @@ impl Workshop<'_> {
         piece.rounds += 1;
         let (label, scope) = (format!("{} ({})", order.role, round(order, piece)), piece.scope(order));
         let duty = format!(
-            "{}\n{}{}",
+            "{}\n{}{}{}",
             include_str!("prompts/implementer.md"),
             order.brief,
-            self.bounds(&scope).await?
+            scope_list(&scope),
+            self.own_checks(&scope).await?
         );
         let feedback = match piece.feedback.as_str() {
             "" => String::new(),
@@ -111,7 +112,9 @@ impl Workshop<'_> {
             .ask_with(means, &task, |_: &Work| Vec::new())
             .await?;
         let mut refusals = Vec::from_iter(outcome.iter().flat_map(|reading| reading.problems.clone()));
-        for edit in outcome.iter().flat_map(|reading| &reading.answer.edits) {
+        // One that has used its tools may list the same edits again.
+        let has_edited = bench.has_edited().await;
+        for edit in outcome.iter().flat_map(|reading| &reading.answer.edits).filter(|_| !has_edited) {
             refusals
                 .extend(bench.make(edit).await.err().map(|why| format!("{}: {why}", one_line(&edit.path))));
         }
@@ -162,6 +165,8 @@ impl Workshop<'_> {
             piece.fail(Trouble::Conditions, results);
             return Ok(());
         }
+        let not_run = reports.iter().filter(|report| matches!(report.outcome, Outcome::NotRun(_)));
+        piece.unchecked = Vec::from_iter(not_run.map(|report| report.result().trim().to_owned())).join(" ");
         match wave.reviewer {
             None if piece.edits.is_empty() => piece.fail(Trouble::Idle, piece.summary.clone()),
             None => piece.state = State::Ready,
@@ -172,7 +177,7 @@ impl Workshop<'_> {
                 Validation::Approved => piece.state = State::Ready,
                 Validation::Objected(objections) => piece.fail(Trouble::Objections, objections.join("\n")),
                 Validation::Missing(why) => {
-                    piece.fail(Trouble::Unreviewed, format!("There is no verdict, because {why}."))
+                    piece.fail(Trouble::Unreviewed, format!("There is no verdict, because {why}."));
                 }
                 Validation::NotAsked => piece.fail(Trouble::Unreviewed, String::new()),
             },
@@ -210,21 +215,30 @@ impl Workshop<'_> {
         commands.retain(|command| command.purpose != Purpose::Format);
         let conditions = Vec::from_iter(commands.iter().map(Command::as_condition));
         let (_, reports) = self.try_out(label, &self.tree, &Edits::new(), &conditions).await?;
-        Ok(reports
-            .into_iter()
-            .zip(commands)
-            .map(|(report, Command { purpose, .. })| CommandReport { purpose, ..report })
-            .collect())
+        let restore = |(report, Command { purpose, line }): (CommandReport, Command)| {
+            let is_old = report.has_failed() && self.old_failures.contains(&line);
+            CommandReport {
+                purpose,
+                outcome: if is_old { Outcome::FailedBefore } else { report.outcome },
+                ..report
+            }
+        };
+        Ok(reports.into_iter().zip(commands).map(restore).collect())
     }
 
-    /// What it may edit, and what will check its work.
-    async fn bounds(&self, scope: &Scope) -> Result<String, GitError> {
+    /// As a task shows them.
+    pub(super) async fn own_checks(&self, scope: &Scope) -> Result<String, GitError> {
         let mut commands = self.commands(&self.tree, scope.own.iter()).await?;
         commands.retain(|command| command.purpose != Purpose::Setup);
         let lines = Vec::from_iter(commands.into_iter().map(|command| command.line)).join("\n");
-        let checks =
-            if lines.is_empty() { lines } else { format!("\nThe project's own checks:\n{}", quoted(&lines)) };
-        Ok(scope_list(scope) + &checks)
+        Ok(if lines.is_empty() {
+            lines
+        } else {
+            format!(
+                "\nThe project's own checks, which the program runs before the commit:\n{}",
+                quoted(&lines)
+            )
+        })
     }
 
     async fn files_for_one_without_tools(

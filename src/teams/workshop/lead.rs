@@ -74,7 +74,8 @@ impl Workshop<'_> {
         own: &Edits,
         failure: &str,
     ) -> Result<Result<Edits, String>, Error> {
-        let (mut brief, mut files) = (include_str!("prompts/shared.md").to_owned(), Vec::new());
+        let (mut brief, mut files, mut asked) =
+            (include_str!("prompts/shared.md").to_owned(), Vec::new(), Vec::new());
         for (order, piece) in ready {
             let requests = piece.edits_by(order, Right::Request);
             if !requests.is_empty() {
@@ -84,6 +85,7 @@ impl Workshop<'_> {
                     self.diff_of(&requests, self.room() / ready.len()).await?
                 );
                 files.clone_from(&order.scope.shared);
+                asked.extend(requests.into_keys());
             }
         }
         if files.is_empty() {
@@ -97,7 +99,9 @@ impl Workshop<'_> {
             Box::pin(self.edit(wave.briefing, &self.tree.with(own).await?, &order, &mut piece)).await?;
         Ok(match piece.edits {
             _ if !has_ended => Err(piece.feedback),
-            edits if edits.is_empty() => Err(format!("It made no edit. {}", piece.summary)),
+            edits if !asked.iter().all(|path| edits.contains_key(path)) => {
+                Err(format!("It left a file unedited. {}", piece.summary))
+            }
             edits => Ok(edits),
         })
     }
@@ -262,7 +266,7 @@ impl Workshop<'_> {
             }
             Some((1, _)) => {
                 piece.remark = format!("A person took it as it is. {why}");
-                (piece.state, piece.is_waived) = (State::Ready, true);
+                (piece.state, piece.waived) = (State::Ready, Some(trouble));
             }
             Some((2, _)) | None => piece.state = State::Left(why),
             Some(_) => {

@@ -15,7 +15,7 @@ mod reviewer;
 pub(super) mod scope;
 mod wave;
 
-pub(super) use asking::{Approval, ORDINALS};
+pub(super) use asking::{Approval, ORDINALS, plainly};
 pub(super) use bench::{is_manifest, specs as editing_tools};
 pub(super) use briefing::{SYSTEM, documents};
 pub(crate) use desk::{Desk, Landed, Paper, Pending};
@@ -92,7 +92,9 @@ pub(super) struct Workshop<'a> {
     /// Nothing further is to be begun.
     pub is_halted: bool,
     /// A person has said to go on although the tests were failing.
-    pub tolerates_old_failures: bool,
+    tolerates_old_failures: bool,
+    /// The commands that were seen to fail without the work too.
+    old_failures: Vec<String>,
 }
 
 impl<'a> std::ops::Deref for Workshop<'a> {
@@ -107,7 +109,14 @@ impl<'a> Workshop<'a> {
     pub(super) async fn open(commission: Commission<'a>) -> Result<Self, Error> {
         let report = WritingReport::new(commission.options.team, commission.options.dry_run);
         let tree = commission.desk.tip("start").await?;
-        Ok(Self { commission, tree, report, is_halted: false, tolerates_old_failures: false })
+        Ok(Self {
+            commission,
+            tree,
+            report,
+            is_halted: false,
+            tolerates_old_failures: false,
+            old_failures: Vec::new(),
+        })
     }
 
     pub(super) fn close(mut self) -> WritingReport {
@@ -126,13 +135,21 @@ impl<'a> Workshop<'a> {
     pub(super) fn need_model(&self) -> Result<(), Error> {
         match self.context.models.main() {
             Some(_) => Ok(()),
-            None => refuse("no model is set, and this takes one"),
+            None => refuse("no model is set, and this takes one; set `CONCLAVE_MODEL`"),
         }
     }
 
     /// `why` is a sentence.
     pub(super) fn halt(&mut self, why: &str) {
         self.is_halted = true;
+        self.report.note(why);
+    }
+
+    /// Notes something that keeps the result from being complete, and goes on.
+    pub(super) fn fall_short(&mut self, why: &str) {
+        if self.report.status == Status::Complete {
+            self.report.status = Status::Partial;
+        }
         self.report.note(why);
     }
 

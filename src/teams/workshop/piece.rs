@@ -87,8 +87,10 @@ pub(crate) struct Piece {
     /// Files that the lead has added to its scope.
     pub(super) granted: Vec<String>,
     pub(super) has_had_ruling: bool,
-    /// A person has taken it as it is.
-    pub(super) is_waived: bool,
+    /// What a person has taken it in spite of.
+    pub(super) waived: Option<Trouble>,
+    /// A sentence for each exit condition that could not be run.
+    pub(super) unchecked: String,
     /// Sentences for the report.
     pub(super) remark: String,
 }
@@ -114,14 +116,20 @@ impl Piece {
             feedback,
             granted,
             has_had_ruling: false,
-            is_waived: false,
+            waived: None,
+            unchecked: String::new(),
             remark,
         }
     }
 
     /// Further work for the same agent, on top of what it has committed.
     pub(crate) fn reopened(&self, feedback: String) -> Self {
-        Self { rounds: self.rounds, feedback, ..Self::after(self.dialogue.clone()) }
+        Self {
+            rounds: self.rounds,
+            feedback,
+            summary: self.summary.clone(),
+            ..Self::after(self.dialogue.clone())
+        }
     }
 
     pub(super) fn fail(&mut self, trouble: Trouble, details: String) {

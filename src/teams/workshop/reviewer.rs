@@ -56,7 +56,12 @@ impl Reviewer {
         }
         memory.approved.retain(|(name, _)| *name != order.name);
 
-        let mut duty = format!("{}\n{}", include_str!("prompts/reviewer.md"), order.brief);
+        let mut duty = format!(
+            "{}\n{}{}",
+            include_str!("prompts/reviewer.md"),
+            order.brief,
+            shop.own_checks(&order.scope).await?
+        );
         let others =
             Vec::from_iter(memory.approved.iter().map(|(name, summary)| format!("{name}: {summary}")));
         for (heading, text) in [
@@ -72,7 +77,7 @@ impl Reviewer {
         }
         if !order.scope.shared.is_empty() {
             duty += &format!(
-                "\nIts edits to these files are requests, which the lead will make:\n{}",
+                "\n# Shared files\n\nThe edits to these are requests, which the lead will make:\n{}",
                 quoted(&order.scope.shared.join("\n"))
             );
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::implementer::OUT_OF_BUDGET;
 use super::piece::{State, Trouble};
 use super::scope::Right;
-use super::{Error, Order, Piece, Reviewer, STOPPED, Workshop};
+use super::{Error, Order, Piece, Reviewer, STOPPED, Workshop, plainly};
 use crate::agent::Briefing;
 use crate::repo::Edits;
 use crate::report::document::paragraph;
@@ -15,6 +15,8 @@ use crate::report::fix::{CommandReport, Outcome, Purpose};
 use crate::report::writing::{Checkpoint, Progress, formats};
 use crate::report::{Question, inert};
 use crate::teams::fix::commands::Command;
+
+const ENDED: &str = "The run ended before its next round.";
 
 pub(crate) struct Wave<'a> {
     /// One of a kind in its run, and in the program's words.
@@ -71,6 +73,9 @@ impl Workshop<'_> {
             for at in 0..pieces.len() {
                 Box::pin(self.settle(wave, &name, &mut pieces, at)).await?;
             }
+            for piece in pieces.iter_mut().filter(|piece| self.is_halted && piece.state == State::Due) {
+                piece.state = State::Left(ENDED.into());
+            }
             if pieces.iter().any(|piece| piece.state == State::Due) {
                 continue;
             }
@@ -80,6 +85,9 @@ impl Workshop<'_> {
             failure = String::from_iter(assembly.unpassed().map(CommandReport::result));
             if !Box::pin(self.send_back(wave, &name, &mut pieces, &assembly, &failure)).await? {
                 break;
+            }
+            for piece in pieces.iter_mut().filter(|piece| self.is_halted && piece.state == State::Due) {
+                piece.state = State::Left(format!("{ENDED} The project's checks fail with it."));
             }
         }
         Box::pin(self.deliver(wave, &pieces, assembly)).await.and(Ok(pieces))
@@ -102,9 +110,17 @@ impl Workshop<'_> {
         if edits.is_empty() {
             return Ok(Assembly { unshared, ..Assembly::default() });
         }
-        let commands = self.commands(&self.tree.with(&edits).await?, edits.keys()).await?;
-        let (edits, checks) =
+        let mut commands = self.commands(&self.tree.with(&edits).await?, edits.keys()).await?;
+        // So far these have held only with each piece's own version of the shared files.
+        let unwaived = ready.iter().filter(|(_, piece)| !shared.is_empty() && piece.waived.is_none());
+        for line in unwaived.flat_map(|(order, _)| &order.conditions) {
+            if commands.iter().all(|command| command.line != *line) {
+                commands.push(Command { purpose: Purpose::Condition, line: line.clone() });
+            }
+        }
+        let (edits, mut checks) =
             self.try_out(&format!("checks ({name})"), &self.tree, &edits, &commands).await?;
+        checks.retain(|check| check.purpose != Purpose::Condition || check.has_failed());
         Ok(Assembly { edits, shared, unshared, checks })
     }
 
@@ -117,7 +133,10 @@ impl Workshop<'_> {
         assembly: &Assembly,
         failure: &str,
     ) -> Result<bool, Error> {
-        let is_open = |piece: &Piece| piece.state == State::Ready && !piece.is_waived;
+        let is_open = |piece: &Piece| {
+            piece.state == State::Ready
+                && !matches!(piece.waived, Some(Trouble::Checks | Trouble::SharedFiles))
+        };
         if let Some(why) = &assembly.unshared {
             let asking = wave.orders.iter().zip(&mut *pieces);
             let asking = asking
@@ -183,7 +202,7 @@ impl Workshop<'_> {
         let blocks = opening.into_iter().chain(formats::commands(&assembly.checks)).collect();
         let checkpoint =
             Checkpoint { blocks, question: Question::new("What now?", &options, 0), is_routine: false };
-        let option = self.ask(&format!("{name}/old failures"), checkpoint, |reply| Ok(reply.option)).await?;
+        let option = self.ask(&format!("{name}/old failures"), checkpoint, plainly).await?;
         self.tolerates_old_failures = option == Some(1);
         if option == Some(2) {
             self.halt(STOPPED);
@@ -201,6 +220,15 @@ impl Workshop<'_> {
         failure: &str,
     ) -> Result<(Vec<usize>, Option<String>), Error> {
         let (positions, ready) = ready(wave, pieces);
+        let is_unmet = |line: &String| {
+            assembly.checks.iter().any(|check| check.purpose == Purpose::Condition && check.command == *line)
+        };
+        if let Some(owner) = ready.iter().position(|(order, _)| order.conditions.iter().any(is_unmet)) {
+            return Ok((
+                vec![positions[owner]],
+                Some("Look at what the lead has made of the shared files.".into()),
+            ));
+        }
         if positions.len() == 1 {
             return Ok((positions, None));
         }
@@ -233,31 +261,38 @@ impl Workshop<'_> {
 
     async fn deliver(&mut self, wave: &Wave<'_>, pieces: &[Piece], assembly: Assembly) -> Result<(), Error> {
         let (_, ready) = ready(wave, pieces);
-        let (mut commit, mut is_delivered) = (None, true);
+        // Their edits fit the branch as it is before the commit.
+        for (order, piece) in wave.orders.iter().zip(pieces) {
+            match piece.state {
+                State::Left(_) => self.leave(&order.name, piece.edits.clone()),
+                _ if assembly.unshared.is_some() => {
+                    self.leave(&order.name, piece.edits_by(order, Right::Request))
+                }
+                _ => {}
+            }
+        }
+        let (edited, mut commit, mut is_delivered) =
+            (Vec::from_iter(assembly.edits.keys().cloned()), None, true);
         if !ready.is_empty() && !assembly.edits.is_empty() {
             let (revision, message) = (self.tree.revise(&assembly.edits).await?, self.message(&ready));
             let landed = self.desk.commit(&wave.name, &revision, &message).await?;
             commit = self.take(landed, &wave.name, assembly.edits);
             is_delivered = commit.is_some();
-            if assembly.checks.is_empty() {
-                self.report.note("No check was run: none is set under `commands`, and none was detected.");
-            }
-            self.report.checks = assembly.checks;
+            self.record(assembly.checks);
         }
         for (order, piece) in wave.orders.iter().zip(pieces) {
             let item = &mut self.report.items[order.item];
-            (item.rounds, item.reason) = (piece.rounds, piece.remark.clone());
+            (item.rounds, item.reason) =
+                (piece.rounds, format!("{} {}", piece.remark, piece.unchecked).trim().to_owned());
             if let State::Left(why) = &piece.state {
                 (item.progress, item.reason) =
                     (if piece.rounds == 0 { item.progress } else { Progress::NotDone }, why.clone());
-                self.leave(&order.name, piece.edits.clone());
                 if why == OUT_OF_BUDGET {
                     self.halt("The run has reached its limit on time, tokens or cost.");
                 }
             } else if is_delivered {
-                let new =
-                    Vec::from_iter(piece.edits.keys().filter(|path| !item.files.contains(path)).cloned());
-                item.files.extend(new);
+                let is_new = |path: &&String| edited.contains(path) && !item.files.contains(path);
+                item.files.extend(Vec::from_iter(piece.edits.keys().filter(is_new).cloned()));
                 (item.progress, item.summary) = (Progress::Done, piece.summary.clone());
                 item.commit = commit.clone().or(item.commit.take());
             } else {
@@ -265,6 +300,18 @@ impl Workshop<'_> {
             }
         }
         Ok(())
+    }
+
+    fn record(&mut self, checks: Vec<CommandReport>) {
+        if checks.is_empty() {
+            self.report.note("No check was run: none is set under `commands`, and none was detected.");
+        }
+        if checks.iter().any(CommandReport::has_failed) {
+            self.fall_short("Some work was committed although a check fails with it.");
+        }
+        let old = checks.iter().filter(|check| check.outcome == Outcome::FailedBefore);
+        self.old_failures.extend(old.map(|check| check.command.clone()));
+        self.report.checks = checks;
     }
 
     fn message(&self, ready: &[(&Order, &Piece)]) -> String {
