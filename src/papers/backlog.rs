@@ -11,8 +11,8 @@ use super::markdown::{self, Kind, Line, line_end, plain};
 use super::{inline, paths};
 use crate::text::digest;
 
-static SECOND_FIELD: LazyLock<Regex> =
-    LazyLock::new(|| markdown::second_field("type|category|where|why|noted"));
+const FIELDS: [&str; 5] = ["type", "category", "where", "why", "noted"];
+static SECOND_FIELD: LazyLock<Regex> = LazyLock::new(|| markdown::second_field(&FIELDS.join("|")));
 
 /// The first that has entries counts.
 pub(crate) const PATHS: [&str; 2] = [".conclave/improvements.md", ".turbo/improvements.md"];
@@ -110,7 +110,7 @@ impl Entry {
             let label = line.label();
             let field = label.as_ref().and_then(|(name, _)| {
                 let name = if matches!(&**name, "location" | "file" | "files") { "where" } else { name };
-                ["type", "category", "where", "why", "noted"].iter().position(|known| *known == name)
+                FIELDS.iter().position(|known| *known == name)
             });
             let goes_on = |(_, start): &(usize, &Line)| {
                 line.indent > start.indent
@@ -149,7 +149,7 @@ pub(crate) fn read(text: &str) -> Vec<Entry> {
 /// Whether it has text that looks like entries, but no `###` heading.
 pub(crate) fn is_misshapen(text: &str) -> bool {
     let looks_like_one =
-        |line: &Line| line.is_item() || line.label().is_some_and(|(_, value)| !value.is_empty());
+        |line: &Line| line.is_item() || line.label().is_some_and(|(name, _)| FIELDS.contains(&&*name));
     read(text).is_empty() && markdown::lines(text).iter().any(looks_like_one)
 }
 
@@ -231,7 +231,9 @@ mod tests {
             (entry.kind, entry.files()),
             (Some(Type::Investigate), vec!["a.py".into(), "b.py".into()])
         );
-        assert_eq!(["# Ours\n- Fix a\n", "# Ours\nNothing yet.\n"].map(is_misshapen), [true, false]);
+        assert_eq!(["# Ours\n- Fix a\n", "# Ours\nLast updated: today\n"].map(is_misshapen), [true, false]);
+        let table = &read("### A\n| Type | plan |\n|-|-|\n| Where | a.py |\n")[0];
+        assert_eq!((table.kind, table.files()), (Some(Type::Plan), vec!["a.py".into()]));
         let other = Entry { place: "`a.py:9`".into(), why: "Other.".into(), ..entry.clone() };
         assert!(!holds(&with(None, entry), &other));
     }

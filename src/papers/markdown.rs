@@ -15,6 +15,11 @@ static LABEL: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"^([*_`]{0,3})(\p{L}[\p{L} /&_-]{0,40}?)\s*(?:\([^)]*\))?([*_`]{0,3})\s*(?:([:：])(.*))?$")
 });
 
+/// In the first of a table's two columns, these name a field and not a column.
+static FIELD: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"(?i)^\W*(?:type|category|where|why|noted|objective|goal|files|depends on|exit conditions)\W*$")
+});
+
 pub(super) fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("fixed and valid")
 }
@@ -152,17 +157,18 @@ fn cells(row: &str) -> Vec<String> {
 /// A table of fields may have no head of its own, and start with its first field.
 fn is_head(row: &str) -> bool {
     let is_name = |cell: &String| plain(cell).chars().all(|it| it.is_alphabetic() || " #/".contains(it));
+    let is_a_field = |name: &str| FIELD.is_match(name) && !plain(name).eq_ignore_ascii_case("files");
     let cells = cells(row);
     row.trim().starts_with('|')
         && cells.iter().all(is_name)
-        && (cells.len() > 2 || !plain(&cells[0]).eq_ignore_ascii_case("depends on"))
+        && !matches!(&cells[..], [name, value] if is_a_field(name) && !FIELD.is_match(value))
 }
 
 /// As `Column: cell | Column: cell`, or as the field that the row is.
 fn table_row(head: &[String], row: &str) -> String {
-    if head.len() == 2
-        && ["", "field", "key", "item", "property", "attribute"].contains(&&*plain(&head[0]).to_lowercase())
-    {
+    let is_general =
+        ["", "field", "key", "item", "property", "attribute"].contains(&&*plain(&head[0]).to_lowercase());
+    if head.len() == 2 && (is_general || FIELD.is_match(&cells(row)[0])) {
         return classify(row).1;
     }
     Vec::from_iter(

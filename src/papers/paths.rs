@@ -20,12 +20,17 @@ static LINK: LazyLock<Regex> =
 /// From here on, a line names files that are not to be edited.
 static EXCLUSION: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"(?i)(?:^|[\s(*])(?:except|but not|do not|don['’]t|(?:for )?reference\W*:|read[- ]only\W*:).*|^.*\((?:read[- ]only|(?:for )?reference|unchanged)[^)]*\).*",
+        r"(?i)(?:^|[\s*])(?:(?:except|but not|do not|don['’]t)[\s:*]|(?:for )?reference\W*:|read[- ]only\W*:).*",
+    )
+});
+static ONLY_TO_READ: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"(?i)(?:`[^`]+`|[^\s,]+)\s*\((?:read[- ]only|(?:for )?reference(?: only)?|unchanged)(?:[,;:][^)]*)?\)(?:\s*[-–—:]\s.*)?",
     )
 });
 /// How a path on somebody's machine starts, once its first slash is gone.
 static MACHINE: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"^(?:[A-Za-z]:|home|Users|root|tmp|var|mnt|opt|srv|work\w*)/"));
+    LazyLock::new(|| pattern(r"^(?:[A-Za-z]:|home|Users|root|tmp|var|mnt|opt|srv|work(?:spaces?)?)/"));
 const NOTHING: [&str; 9] = ["none", "n/a", "tbd", "nothing", "e.g", "i.e", "and/or", "file", "path"];
 
 /// Of files, folders or globs, in the value of a field such as `Files:`.
@@ -43,7 +48,7 @@ pub(super) fn listed(value: &str) -> Vec<String> {
         )
     });
     let items = value.split(';').enumerate().filter(|(at, item)| *at == 0 || starts_with_one(item));
-    items.flat_map(|(_, item)| first_listed(&EXCLUSION.replace(item, ""))).collect()
+    items.flat_map(|(_, item)| first_listed(&ONLY_TO_READ.replace_all(item, ""))).collect()
 }
 
 /// Whether a text is about a path from its first or second word on, as an item of a list of files is.
@@ -51,17 +56,24 @@ pub(super) fn starts_with_one(text: &str) -> bool {
     text.split_whitespace().take(2).any(|word| FILE_NAME.is_match(&tidy(word)) || word.starts_with('`'))
 }
 
-/// A path from its author's machine, from where it enters the repository.
-pub(crate) fn within<'a>(tree: &Tree, path: &'a str) -> &'a str {
+/// A path that `text` gives as on its author's machine, from where it enters the repository.
+pub(crate) fn within<'a>(tree: &Tree, path: &'a str, text: &str) -> &'a str {
+    let is_absolute = path.contains(':')
+        || text.match_indices(&format!("/{path}")).any(|(at, _)| !text[..at].ends_with('.'));
     let is_in_tree = |path: &&str| {
         path.split('/').next().is_some_and(|first| tree.contains(first) || !tree.list(first).is_empty())
     };
     let mut ends = path.match_indices('/').map(|(at, _)| &path[at + 1..]).filter(|end| !end.is_empty());
-    if MACHINE.is_match(path) && !is_in_tree(&path) { ends.find(is_in_tree).unwrap_or(path) } else { path }
+    if is_absolute && MACHINE.is_match(path) && !is_in_tree(&path) {
+        ends.find(is_in_tree).unwrap_or(path)
+    } else {
+        path
+    }
 }
 
 fn first_listed(value: &str) -> Vec<String> {
-    let (value, mut paths) = (REMARK.replace_all(value, ", "), Vec::new());
+    let value = REMARK.replace_all(value, ", ");
+    let (value, mut paths) = (EXCLUSION.replace(&value, ""), Vec::new());
     // What follows a path and a dash describes it. What comes before it may be "Create:".
     for part in DESCRIPTION.split(&value) {
         let words = Vec::from_iter(WORD.captures_iter(part));
@@ -132,6 +144,10 @@ mod tests {
             ("src/ except src/b.py", &["src/"]),
             ("Do not modify: src/c.py", &[]),
             ("src/c.py (read-only)", &[]),
+            ("exceptions/base.py, src/a.py", &["exceptions/base.py", "src/a.py"]),
+            ("src/a.py, src/b.py (read-only)", &["src/a.py"]),
+            ("docs/api.md (reference docs)", &["docs/api.md"]),
+            ("src/a.py (do not rename it), src/b.py", &["src/a.py", "src/b.py"]),
             ("None", &[]),
             ("—", &[]),
             ("to be decided", &[]),
@@ -146,8 +162,13 @@ mod tests {
         let tree = repo.change(&[("src/a.py", ""), ("b.py", ""), ("c.py", ""), ("d.py", "")]).await.tree;
         let text = "See (`b.py:3`), then /work/shop/src/a.py. Not e/d.py, but [it](c.py#L2) and b.py.";
         assert_eq!(
-            ["home/me/shop/src/new.py", "lib/src/a.py"].map(|path| within(&tree, path)),
-            ["src/new.py", "lib/src/a.py"]
+            ["/home/me/shop/src/new.py", "lib/src/a.py", "workspace/b.py", "./tmp/b.py"].map(|text| within(
+                &tree,
+                &tidy(text),
+                text
+            )
+            .to_owned()),
+            ["src/new.py", "lib/src/a.py", "workspace/b.py", "tmp/b.py"]
         );
         assert_eq!(named(&tree, text), ["b.py", "src/a.py", "c.py"]);
     }

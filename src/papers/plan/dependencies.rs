@@ -11,10 +11,12 @@ use crate::papers::markdown::pattern;
 
 static REMARK: LazyLock<Regex> = LazyLock::new(|| {
     let others = r"[,;.|]\s*(?:but |and |it |so )*(?:can|may|runs?|in parallel|parallel|independent|not|blocks|unblocks|enables|required by)\b.*";
-    pattern(&format!(r"\([^)]*\)|\s[-–—]\s+\D.*|—\D.*|\b(?:because|since|so that)\b.*|{others}"))
+    pattern(&format!(r"\([^)]*\)|\s[-–—]\s+\D.*|—\D.*|(?:→|->).*|\b(?:because|since|so that)\b.*|{others}"))
 });
 static ADDITION: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(r"\((?:and|also|plus) ([^)]*)\)|^\W*(?:none|nothing) (?:except|but|beyond|other than)\b")
+    pattern(
+        r"\((?:and|also|plus) ((?:phases? ?)?\d[^)]*)\)|(?:→|->) ?(phase|\d)|^\W*(?:none|nothing) (?:except|but|beyond|other than)\b",
+    )
 });
 static NOTHING: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"^\W*(?:$|(?:none|nothing|no|n/?a|nil|independent)\b)"));
@@ -33,20 +35,30 @@ static OF_A_PHASE: LazyLock<Regex> = LazyLock::new(|| {
         r"\b(?:phase|stage|milestone|part|task|step|sprint|wave|pr)s?(?: ?#?(\d+(?:\.\d+)*[a-z]?)| ({ID}))\b|^(?:#|p)?({ID})(?:$|:)"
     ))
 });
+/// Unless the plan calls its phases so.
+static OF_SOMETHING_ELSE: LazyLock<Regex> = LazyLock::new(|| pattern(r"^(step|sprint|wave|pr)s? ?#?\d"));
 static NUMBERS: LazyLock<Regex> = LazyLock::new(|| pattern(r"(\d) +(\d|phase)"));
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Form {
+    Strict,
+    /// Under a label such as "Requires", words that name no phase may name a library.
+    Loose,
+    /// It may as well be a step, so it counts only as a phase's whole title.
+    Title,
+}
 
 #[derive(Clone)]
 pub(super) struct Need {
     pub words: String,
-    /// Under a label such as "Requires", words that name no phase may name a library.
-    pub is_strict: bool,
+    pub form: Form,
     /// It is said of a part of the phase, so it may name another part.
     pub is_of_a_part: bool,
 }
 
 impl Need {
     pub(super) fn loose(words: &str) -> Self {
-        Self { words: words.to_owned(), is_strict: false, is_of_a_part: false }
+        Self { words: words.to_owned(), form: Form::Loose, is_of_a_part: false }
     }
 }
 
@@ -55,14 +67,19 @@ pub(super) fn resolve(phases: &mut [Phase], needs: &[Vec<Need>]) -> Result<BTree
     let mut outside = BTreeSet::new();
     for (at, needs) in needs.iter().enumerate() {
         let mut numbers = BTreeSet::new();
-        for Need { words, is_strict, is_of_a_part } in needs {
+        for Need { words, form, is_of_a_part } in needs {
+            if *form == Form::Title {
+                let titled = phases.iter().filter(|phase| phase.title.eq_ignore_ascii_case(words));
+                numbers.extend(titled.map(|phase| phase.number).filter(|it| *it != phases[at].number));
+                continue;
+            }
             for piece in pieces(words, phases) {
                 match named(&piece, phases, at) {
                     _ if *is_of_a_part && !piece.contains("phase") && !piece.contains('.') => {}
                     Named::Phases(named) => numbers
                         .extend(named.into_iter().filter(|it| !*is_of_a_part || *it != phases[at].number)),
                     Named::OtherEpic(id) => drop(outside.insert(id)),
-                    Named::Nothing if !is_strict => {}
+                    Named::Nothing if *form == Form::Loose => {}
                     Named::Nothing | Named::Missing => {
                         return Err(Fault::UnknownDependency { phase: phases[at].id.clone(), on: piece });
                     }
@@ -77,11 +94,12 @@ pub(super) fn resolve(phases: &mut [Phase], needs: &[Vec<Need>]) -> Result<BTree
 /// Each should name a phase, or a range of them.
 fn pieces(words: &str, phases: &[Phase]) -> Vec<String> {
     let mut words = words.to_lowercase().replace(['*', '`', '"', '[', ']'], "");
-    // A title can hold a comma or an "and".
-    for phase in phases.iter().filter(|phase| SEPARATOR.is_match(&phase.title) || phase.title.contains('(')) {
+    // A title can hold a comma or an "and", or read like a remark.
+    let misleads = |title: &str| SEPARATOR.is_match(title) || REMARK.is_match(&format!(", {title}"));
+    for phase in phases.iter().filter(|phase| misleads(&phase.title.to_lowercase())) {
         words = words.replace(&phase.title.to_lowercase(), &format!("phase {}", phase.id.to_lowercase()));
     }
-    let words = ADDITION.replace_all(&words, ", $1");
+    let words = ADDITION.replace_all(&words, ", $1$2");
     let words = REMARK.replace_all(&words, "");
     if NOTHING.is_match(&words) {
         return Vec::new();
@@ -110,6 +128,8 @@ fn named(piece: &str, phases: &[Phase], at: usize) -> Named {
         all(&|phase| phase.id == id)
             .or_else(|| all(&|phase| is_within(&phase.id, id) || is_within(id, &phase.id)))
     };
+    let heading = phases[at].text.lines().next().unwrap_or_default().to_lowercase();
+    let heading = heading.split(|it: char| it.is_ascii_digit()).next().unwrap_or_default();
     let numbers = if let Some(numbers) = all(&|phase| {
         [piece, piece.trim_start_matches("the ").trim_end_matches(" phase")]
             .contains(&&*phase.title.to_lowercase())
@@ -134,6 +154,8 @@ fn named(piece: &str, phases: &[Phase], at: usize) -> Named {
             }
             found => found,
         }
+    } else if let Some(word) = OF_SOMETHING_ELSE.captures(piece).filter(|word| !heading.contains(&word[1])) {
+        return if &word[1] == "step" { Named::Phases(Vec::new()) } else { Named::Nothing };
     } else if let Some(id) =
         OF_A_PHASE.captures(piece).and_then(|parts| parts.iter().skip(1).flatten().next())
     {

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::dependencies::Need;
+use super::dependencies::{Form, Need};
 use super::{Phase, shell};
 use crate::papers::markdown::{Kind, Line, pattern, plain, second_field};
 use crate::papers::paths;
@@ -34,8 +34,10 @@ static SAYS_IT_NEEDS: LazyLock<Regex> = LazyLock::new(|| {
         r"(?i)(?:^\W*|\. |\b(?:this phase|this|it) )(?:depends (?:up)?on|builds on|blocked by|(?:must |should )?(?:run|come|start)s? after)\W+(phases? ?\d(?:[^.]|\.\d)*)",
     )
 });
-static DONE: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"(?i)^\W*(?:done|completed?|finished)(?:\W*$|\s*[(,–—-]| on | in | \d)"));
+static DONE: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"(?i)^\W*(?:done|completed?|finished)\b(\W+(?:when|if|once|after|the|only|except|but)\b)?")
+});
+static TO_READ: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)^[^:]*\bread(?:ing)?\b"));
 static PART: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?i)^\W*(?:(?:sub-?)?(?:task|phase|step)\s+\d|\d+\.\d)"));
 static STEP: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)^\W*(?:step\s+\d+|\d+[.)])"));
@@ -67,8 +69,10 @@ pub(super) struct Found {
     loose: Vec<String>,
     /// The folders of a nested list of files, each with its depth.
     folders: Vec<(usize, String)>,
-    /// Under a heading such as "Task 1.2".
+    /// Under a heading such as "Task 1.2" or "Step 2".
     is_in_a_part: bool,
+    /// Under the former, where a bare number may be another part's.
+    is_in_a_task: bool,
 }
 
 /// A field that a label has opened.
@@ -113,23 +117,23 @@ impl<'a> Open<'a> {
     }
 }
 
-fn labelled(line: &Line) -> Option<(Field, &str)> {
+/// `adds_files` is whether a label such as "Tests" can add to a list of files here.
+fn labelled(line: &Line, adds_files: bool) -> Option<(Field, &str)> {
     let (name, value) = line.label()?;
-    let is_to_read = line.text.split(':').next().is_some_and(|label| label.to_lowercase().contains("read"));
     match NAMES.iter().find(|(names, _)| names.is_match(&name))?.1 {
-        Field::Files if is_to_read => Some((Field::Other, value)),
+        Field::Files if TO_READ.is_match(&line.text) => Some((Field::Other, value)),
         Field::FilesIfPaths => {
-            let is_paths = value.split([',', ';']).all(|item| {
-                item.split_whitespace().count() <= 2 && item.contains('/') && !item.contains("` ")
-            });
-            is_paths.then_some((Field::Files, value))
+            let is_path = |item: &str| {
+                item.contains('/') && !item.split(" (").next().unwrap_or(item).trim().contains(' ')
+            };
+            (adds_files && value.split([',', ';']).all(is_path)).then_some((Field::Files, value))
         }
         field => Some((field, value)),
     }
 }
 
 pub(super) fn means_done(status: &str) -> bool {
-    DONE.is_match(status)
+    DONE.captures(status).is_some_and(|parts| parts.get(1).is_none())
 }
 
 /// In a `whole_plan` without a section of steps, any list is taken for them.
@@ -137,14 +141,16 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
     let (mut found, mut section, mut open) = (Found::default(), (Field::Opening, usize::MAX), None::<Open>);
     let (lines, mut part) =
         (Vec::from_iter(lines.iter().flat_map(|line| line.parted_at(&SECOND_FIELD))), None);
+    let has_files = lines.iter().any(|line| matches!(labelled(line, false), Some((Field::Files, _))));
     for line in &lines {
-        // A status among the steps or the conditions is the product's, not the phase's.
+        // A status in a list of steps or conditions is the product's, not the phase's.
         let is_own_status = || {
-            line.indent == 0
-                && section.0 == Field::Opening
-                && open.as_ref().is_none_or(|open| !open.is_unfinished || !line.is_item())
+            let is_in_a_list =
+                section.0 != Field::Opening || open.as_ref().is_some_and(|it| it.is_unfinished);
+            line.indent == 0 && !(line.is_item() && is_in_a_list)
         };
-        let label = labelled(line)
+        let around = open.as_ref().filter(|open| open.is_unfinished).map_or(section.0, |open| open.field);
+        let label = labelled(line, has_files && !matches!(around, Field::Steps | Field::Conditions))
             .filter(|(field, _)| *field != Field::Status || line.level().is_some() || is_own_status());
         if let Some(level) = line.level() {
             open = None;
@@ -152,6 +158,9 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
                 .filter(|part| *part < level)
                 .or((label.is_none() && PART.is_match(&line.text)).then_some(level));
             found.is_in_a_part = part.is_some();
+            if part.is_none_or(|part| part == level) {
+                found.is_in_a_task = part.is_some() && !STEP.is_match(&line.text);
+            }
             match label {
                 Some((field, value)) => {
                     section = (
@@ -178,6 +187,9 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
         } else {
             let was_files = open.as_ref().is_some_and(|open| open.field == Field::Files);
             open = open.and_then(|mut open| open.takes(line).then_some(open));
+            if matches!(around, Field::Needs { .. }) && open.is_none() {
+                found.needs.push(Need { form: Form::Title, ..Need::loose(&line.text) });
+            }
             if let Some((name, "")) = line.label().filter(|_| line.kind == Kind::Text) {
                 // A label of another name, such as "Notes:", unless it only divides the files or the conditions.
                 let field = match open.as_ref().map_or(section.0, |open| open.field) {
@@ -200,7 +212,7 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
                         && open.is_none()
                         && !line.text.to_lowercase().contains("phase") =>
                 {
-                    found.add(Field::Steps, line, &line.text)
+                    found.add(Field::Steps, line, &line.text);
                 }
                 field => found.add(field, line, &line.text),
             }
@@ -224,7 +236,7 @@ impl Found {
         let name = text.trim_start_matches(['├', '└', '│', '─', ' ']);
         let (depth, files) =
             (line.indent + text.chars().count() - name.chars().count(), &mut self.phase.files);
-        self.folders.retain(|(outer, _)| *outer < depth);
+        self.folders.retain(|(outer, _)| *outer < depth && (line.kind != Kind::Text || name != text));
         for mut path in paths::listed(name) {
             if let Some((_, folder)) = self.folders.last().filter(|(outer, _)| *outer < depth) {
                 files.retain(|file| file != folder);
@@ -244,7 +256,7 @@ impl Found {
             self.needs.extend(
                 SAYS_IT_NEEDS
                     .captures(text)
-                    .map(|parts| Need { is_of_a_part: self.is_in_a_part, ..Need::loose(&parts[1]) }),
+                    .map(|parts| Need { is_of_a_part: self.is_in_a_task, ..Need::loose(&parts[1]) }),
             );
         }
         match (field, line.kind) {
@@ -257,7 +269,8 @@ impl Found {
             }
             (_, Kind::Code) => {}
             (Field::Needs { is_strict }, _) => {
-                self.needs.push(Need { words: text.to_owned(), is_strict, is_of_a_part: self.is_in_a_part })
+                let form = if is_strict { Form::Strict } else { Form::Loose };
+                self.needs.push(Need { words: text.to_owned(), form, is_of_a_part: self.is_in_a_task });
             }
             (Field::Status, _) => phase.is_done |= means_done(text) && !self.is_in_a_part,
             (Field::Objective, _) | (Field::Opening, Kind::Text) => {

@@ -1,5 +1,6 @@
 //! Where a plan's phases start and end.
 
+use std::cmp::Reverse;
 use std::sync::LazyLock;
 
 use regex::Regex;
@@ -27,8 +28,9 @@ static NEEDS: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?i)\s*[(\[]\s*(?:depends on|after)\b:?([^)\]]*)[)\]]"));
 static NOT_NOW: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?i)^\W*(?:out of scope|non-goals|future work|not planned)\b"));
-static DONE: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"(?i)^\W*✅|✅\W*(?:done|completed?)?\W*$|[(\[](?:done|completed?)[)\]]"));
+static DONE: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"(?i)^\W*✅|✅\W*(?:done|completed?)?\W*$|✅\s*\([^)]*\)|[(\[](?:done|completed?)[)\]]")
+});
 
 pub(super) struct Section<'a> {
     pub id: String,
@@ -48,16 +50,30 @@ struct Start {
     title: String,
 }
 
+impl Start {
+    fn body<'a>(&self, lines: &'a [Line]) -> &'a [Line] {
+        let is_end = |line: &Line| line.level().is_some_and(|level| level <= self.level);
+        lines[self.at + 1..].split(is_end).next().unwrap_or_default()
+    }
+}
+
+fn has_fields(lines: &[Line]) -> bool {
+    let found = super::fields::read(lines, false);
+    !found.phase.files.is_empty() || !found.needs.is_empty()
+}
+
 pub(super) fn sections(lines: &[Line]) -> Vec<Section<'_>> {
     let [story, phase, other, step] = KINDS.each_ref().map(|kind| starts(lines, kind, Line::level));
     let unheaded = |line: &Line| (line.kind == Kind::Text && line.indent == 0).then_some(NO_LEVEL);
     // A title such as "Phase 2 of the shop" above tasks is no phase itself.
-    let is_title = matches!(&phase[..], [only] if only.level == 1) && !other.is_empty();
+    let is_title = matches!(
+        (&phase[..], other.first()),
+        ([only], Some(task)) if only.level == 1 && !lines.get(only.at..task.at).is_some_and(has_fields)
+    );
     // Steps follow each other, unless the plan says how they depend.
-    let says_how = lines
-        .iter()
-        .skip(step.first().map_or(0, |first| first.at))
-        .any(|line| line.label().is_some_and(|(name, _)| name == "depends on"));
+    let says_how = lines.iter().skip(step.first().map_or(0, |first| first.at)).any(|line| {
+        line.label().is_some_and(|(name, value)| name == "depends on" && !value.eq_ignore_ascii_case("none"))
+    });
     let kinds = [
         (story, true),
         (phase, !is_title),
@@ -78,7 +94,7 @@ pub(super) fn sections(lines: &[Line]) -> Vec<Section<'_>> {
             row: lines[*at].row,
             lines: &rest[..length.unwrap_or(rest.len())],
             needs: own.into_iter().chain(features_needs(&lines[..*at], *level)).collect(),
-            is_done: DONE.is_match(&lines[*at].text),
+            is_done: DONE.is_match(&lines[*at].text) || DONE.is_match(title),
             is_whole_plan: false,
         }
     };
@@ -129,16 +145,17 @@ fn starts(lines: &[Line], kind: &Regex, level_of: impl Fn(&Line) -> Option<usize
             starts.push(Start { at, level, id, title: groups[1].to_owned() });
         }
     }
-    // An overview, or a later section's remarks, names the phases again at another level, and says less of them.
-    let length = |it: &Start| {
-        lines[it.at + 1..].iter().take_while(|line| line.level().is_none_or(|level| level > it.level)).count()
-    };
+    // An overview, or a later section's remarks, names the phases again at another level, without their fields.
     let twins = Vec::from_iter(
         starts.iter().filter(|it| starts.iter().any(|other| other.id == it.id && other.level != it.level)),
     );
-    let weight = |level| twins.iter().filter(|it| it.level == level).map(|it| length(it)).sum::<usize>();
-    let main =
-        twins.iter().rev().map(|it| it.level).filter(|level| *level > 1).max_by_key(|level| weight(*level));
+    let is_title = |level| level == 1 && starts.iter().filter(|it| it.level == 1).count() == 1;
+    let weight = |level: &usize| {
+        let bodies = Vec::from_iter(twins.iter().filter(|it| it.level == *level).map(|it| it.body(lines)));
+        let has_steps = bodies.iter().copied().flatten().any(|line| line.kind == Kind::Numbered);
+        (bodies.into_iter().any(has_fields), has_steps, Reverse(*level))
+    };
+    let main = twins.iter().map(|it| it.level).filter(|level| !is_title(*level)).max_by_key(weight);
     let repeats = Vec::from_iter(twins.iter().filter(|it| Some(it.level) != main).map(|it| it.at));
     starts.retain(|start| !repeats.contains(&start.at));
     // The plan may be one phase of something larger, and say so in its title.

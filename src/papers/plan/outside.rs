@@ -15,7 +15,8 @@ static ABOUT_A_PHASE: LazyLock<Regex> = LazyLock::new(|| {
         r"(?i)^\W*(?:phase: \W*(?:phase )?({ID})\b.*\||phase ({ID})\W* (?:depends on|requires|needs):? (.*))"
     ))
 });
-static CLOSING: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\b(?:steps|final\w*|wrap|finish\w*)\b"));
+static CLOSING: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?i)(?:^\W*|next |last )steps\b|\b(?:final\w*|wrap|finish\w*)\b"));
 
 /// Adds it to the phases, or fails on work that would be passed over.
 pub(super) fn take_in(
@@ -33,6 +34,9 @@ pub(super) fn take_in(
         let Some(parts) = ABOUT_A_PHASE.captures(&line.text) else { continue };
         let id = parts.get(1).or(parts.get(2)).map(|id| canonical(id.as_str()));
         let Some(at) = phases.iter().position(|phase| Some(&phase.id) == id.as_ref()) else { continue };
+        if parts.get(3).is_some_and(|words| words.as_str().starts_with("to ")) {
+            continue;
+        }
         let found = fields::read(std::slice::from_ref(line), false);
         needs[at].extend(parts.get(3).map_or(found.needs, |words| vec![Need::loose(words.as_str())]));
         if phases[at].files.is_empty() {
@@ -55,7 +59,9 @@ pub(super) fn take_in(
             return Err(Fault::Commits { phase: phases[phases.len() - 1].id.clone(), step: step.clone() });
         }
         let is_known = heading.starts_with("~~") || names_a_phase(&heading);
+        let is_a_table = section.iter().any(|line| line.text.contains(" | "));
         if !is_known
+            && !is_a_table
             && !found.phase.files.is_empty()
             && section.iter().any(|line| line.kind == Kind::Numbered)
         {

@@ -33,10 +33,8 @@ static DENIAL: LazyLock<Regex> = LazyLock::new(|| pattern(r"\b(?:not|never|witho
 static OF_THE_CODE: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"\b(?:transaction|database|db|sql|rows?|offsets?|stack|queue|array|hooks?|notifications?)\b")
 });
-static BEFORE_A_COMMIT: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(
-        r"\b(?:run\b.*\b(?:tests?|lint\w*|checks)|tests pass|stage|format|review|tag|save|git|then (?:commit|push))\b",
-    )
+static LIST_OF_OPERATIONS: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"\b(?:pop|peek|begin|insert|roll ?back|abort|pull|fetch|clone|support|handle|expose)\b")
 });
 static COMMITS: LazyLock<Regex> = LazyLock::new(|| {
     let opening = r"^\W*(?:(?:finally|now|also|run|execute|use|step \d+)\W+)*";
@@ -44,7 +42,7 @@ static COMMITS: LazyLock<Regex> = LazyLock::new(|| {
     let how = r"(?:to|on|onto|into) (?:the |a )?(?:origin|remote|main|master|github|upstream|git|repo|repository|(?:\S+ )?branch)\b|with (?:a |the )?(?:\w+ )?message|as ['\x22]|when|after|once|separately";
     let by_tool = r"git (?:-\S+ (?:\S+ )?)*(?:commit|push)\b|gh pr create";
     pattern(&format!(
-        r"{opening}(?:{by_tool}|(?:make|create) a (?:git )?commit\b|commit (?:the|all|your|these) |(?:commit|push)(?: {what})?(?:\W*$|\s*:| (?:{how})))"
+        r"{opening}(?:{by_tool}|(?:make|create) a (?:git )?commit\b|commit (?:the|all|your|these) (?:\S+ ){{1,3}}(?:files?|changes)\b|(?:commit|push)(?: {what})?(?:\W*$|\s*:| (?:{how})))"
     ))
 });
 
@@ -82,7 +80,8 @@ pub(super) fn commits(step: &str) -> bool {
                 // As in "implement pop and push".
                 let is_one_of_a_list = at > 0
                     && ["commit", "push"].contains(&clause.trim_matches([' ', '.']))
-                    && !BEFORE_A_COMMIT.is_match(sentence);
+                    && LIST_OF_OPERATIONS.is_match(sentence)
+                    && !is_gits;
                 COMMITS.is_match(clause.trim()) && !is_one_of_a_list
             })
     };
@@ -100,6 +99,8 @@ mod tests {
             "Commit the changes",
             "Commit the migration file",
             "Tag and push the release",
+            "Fix the bug and commit",
+            "Bump the version, commit and push",
             "Run the tests and commit",
             "**Commit and push.**",
             "Run `git commit -am 'no more leaks'`",
@@ -113,6 +114,7 @@ mod tests {
         }
         for step in [
             "Commit the transaction",
+            "Commit the batch after 100 writes",
             "Implement pop and push",
             "Configure CI to run on pull request and push",
             "Begin, insert and commit",

@@ -48,12 +48,16 @@ fn dependencies_are_named_in_many_ways() {
         ("nothing except Phase 1", &[1]),
         ("Phase 1 (and Phase 2 for the tests)", &[1, 2]),
         ("Phase 1 → Phase 2", &[1, 2]),
+        ("Phase 1 → its schema", &[1]),
+        ("Phase 1 (and its migration)", &[1]),
+        ("First, Run the third", &[1, 3]),
+        ("\n- First\n\n- Second", &[1, 2]),
         ("the second phase", &[2]),
         ("N/A", &[]),
         ("—", &[]),
     ] {
         let text = format!(
-            "## Phase 1: First\n## Phase 2: Second\n## Phase 3: Third\n## Phase 4\nDepends on: {words}\n"
+            "## Phase 1: First\n## Phase 2: Second\n## Phase 3: Run the third\n## Phase 4\nDepends on: {words}\n"
         );
         assert_eq!(
             read(&text).map(|plan| plan.phases[3].depends_on.clone()).as_deref(),
@@ -127,6 +131,17 @@ fn what_cannot_be_carried_out_is_refused_with_its_reason() {
 fn the_second_phase_is_read_as_its_author_means_it() {
     for (text, expected) in [
         ("## Phase 2\nDepends on Phase 1.\n", "2  [1]"),
+        ("## Phase 2\nFiles: b.py\n## Risks\n### Phase 2\n- x\n- y\n- z\n", "2 b.py []"),
+        ("## Phase 2\nTests: tests/b.py\n", "2  []"),
+        ("## Phase 2\nFiles: b.py\nExit conditions:\n- Tests: `pytest tests/`\n", "2 b.py []"),
+        ("## Phase 2\n### Step 1: x\nDepends on: 1\n### Step 2\nDepends on: Step 1\n", "2  [1]"),
+        ("## Phase 2\nDependencies: PR #123 merged, step 2 of the guide\n", "2  []"),
+        ("## Phase 2\n## Order\nPhase 2 needs to land before Phase 1.\n", "2  []"),
+        ("## Phase 2\n## Rollback steps\n1. git push --force\n", "2  []"),
+        ("## Phase 2\n## Summary\n| File | Change |\n|-|-|\n| b.py | new |\n\n1. Note\n", "2  []"),
+        ("## Phase 2\n| Objective | Add login |\n|-|-|\n| Files | b.py |\n", "2 b.py []"),
+        ("## Phase 2\n| Aspect | Detail |\n|-|-|\n| Files | b.py |\n", "2 b.py []"),
+        ("## Phase 2\nFiles (incl. README): docs/,\n  src/a.py\n", "2 docs/+src/a.py []"),
         ("## Phase 2\nIt is small. This phase depends on Phase 1.\n", "2  [1]"),
         ("## Phase 2\n**Effort:** 2h | **Depends on:** Phase 1\n", "2  [1]"),
         ("## Phase 2\n## Dependencies\n- Phase 2 depends on Phase 1\n", "2  [1]"),
@@ -161,11 +176,14 @@ fn phases_are_found_beside_an_overview_and_under_other_names() {
         "## Overview\n### Phase 1\nShort\n### Phase 2\nShort\n## Phase 1\nFiles: a\n## Phase 2\nFiles: b\nDepends on: 1\n",
         "# Phase 2 implementation plan\n## Task 1\nFiles: a\n## Task 2\nFiles: b\nDepends on: Task 1\n",
         "## Step 1: A\nFiles: a\n## Step 2: B\nFiles: b\nDepends on: Step 1\n",
+        "# Phase 1\nFiles: a\n# Phase 2\nFiles: b\nDepends on: 1\n# Notes\n## Phase 2\nShort\n",
         "## F-01\n### T-01\nFiles: a\n## F-02\nDepends on: F-01\n### T-01\nFiles: b\n",
     ] {
         assert_eq!(outline(text), ["1 a []", "2 b [1]"], "{text}");
     }
     assert_eq!(outline("## Step 1: A\nFiles: a\n## Step 2: B\nFiles: b\n"), ["1 a+b []"]);
+    assert_eq!(outline("# Phase 1\nFiles: a\n## Task 1\n## Task 2\n"), ["1 a []"]);
+    assert_eq!(outline("## 1. Background\n## 2. Steps\nDepends on: none\n- Do it\n## 3. Risks\n").len(), 1);
 }
 
 #[test]
@@ -173,6 +191,9 @@ fn only_the_phases_own_status_finishes_it() {
     let is_done = |text: &str| read(&format!("## Phase 1: {text}")).unwrap().phases[0].is_done;
     for text in [
         "A ✅",
+        "✅ A",
+        "A ✅ (2026-01-02)",
+        "A\n### Steps\n1. Do it\n\n**Status:** Done. Merged in #12\n",
         "A\n- **Status:** Completed (March)\n",
         "A\n1. Do it\n\nStatus: done\n",
         "A\n### Status\nDone.\n",

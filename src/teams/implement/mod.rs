@@ -92,7 +92,7 @@ fn mark(path: &str, phase: &Phase) -> String {
 fn read(shop: &Workshop<'_>, text: &str) -> Result<Plan, plan::Fault> {
     let mut plan = plan::read(text)?;
     for path in plan.phases.iter_mut().flat_map(|phase| &mut phase.files) {
-        *path = paths::within(&shop.tree, path).to_owned();
+        *path = paths::within(&shop.tree, path, text).to_owned();
     }
     Ok(plan)
 }

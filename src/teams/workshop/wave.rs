@@ -266,7 +266,7 @@ impl Workshop<'_> {
             match piece.state {
                 State::Left(_) => self.leave(&order.name, piece.edits.clone()),
                 _ if assembly.unshared.is_some() => {
-                    self.leave(&order.name, piece.edits_by(order, Right::Request))
+                    self.leave(&order.name, piece.edits_by(order, Right::Request));
                 }
                 _ => {}
             }
