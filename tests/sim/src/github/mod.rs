@@ -34,6 +34,7 @@ pub use world::app::AppSettings;
 pub use world::check_input::{Annotation, Button, CheckStatus, Conclusion};
 pub use world::checks::CheckRun;
 pub use world::comments::{Comment, Reaction};
+pub use world::deployments::DeploymentState;
 pub use world::events::Delivery;
 pub use world::pulls::NewPull;
 pub use world::repos::Visibility;

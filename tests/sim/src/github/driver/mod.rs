@@ -2,6 +2,7 @@
 
 mod app;
 mod checks;
+mod deployments;
 mod github;
 mod issue;
 mod pull;

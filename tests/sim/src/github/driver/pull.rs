@@ -28,6 +28,22 @@ impl Pull {
         self.shared.world().issue_page(self.key)
     }
 
+    pub fn title(&self) -> String {
+        self.shared.world().issues[&self.key].title.clone()
+    }
+
+    /// Empty if it has none.
+    pub fn body(&self) -> String {
+        self.shared.world().issues[&self.key].body.clone().unwrap_or_default()
+    }
+
+    /// `OWNER:BRANCH`.
+    pub fn head_label(&self) -> String {
+        let world = self.shared.world();
+        let pull = &world.pulls[&self.key];
+        format!("{}:{}", world.repos[&pull.head_repo].owner, pull.head_ref)
+    }
+
     pub fn head_sha(&self) -> String {
         self.shared.world().pulls[&self.key].head_sha.clone()
     }

@@ -59,6 +59,15 @@ impl Repo {
         Ok(())
     }
 
+    /// A person's fork, made if they have none. The App is not installed on it.
+    ///
+    /// # Panics
+    /// If they have another repository of this name.
+    pub fn fork(&self, login: &str) -> Self {
+        let id = self.shared.world().fork(self.id, login);
+        Self { shared: Arc::clone(&self.shared), id: id.expect("the repository can be forked") }
+    }
+
     /// From now on, no token can push to the branch.
     pub fn protect(&self, branch: &str) {
         self.shared.world().repo_mut(self.id).protected.insert(branch.into());
@@ -84,6 +93,21 @@ impl Repo {
     /// The commit at the end of a branch.
     pub fn tip(&self, branch: &str) -> Option<String> {
         self.git().tip(branch)
+    }
+
+    /// In alphabetical order.
+    pub fn branches(&self) -> Vec<String> {
+        self.git().branches().expect("git lists the branches")
+    }
+
+    /// A commit's whole message, without the line ends that close it.
+    ///
+    /// # Panics
+    /// If there is no such commit.
+    pub fn message(&self, revision: &str) -> String {
+        let git = self.git();
+        let commit = git.resolve(revision).unwrap_or_else(|| panic!("there is no commit {revision}"));
+        git.read_commit(&commit).expect("git reads the commit").message
     }
 
     /// Commits to a branch, which starts from `main` if it is new. Webhooks go out in the background.

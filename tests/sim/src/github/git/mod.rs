@@ -63,6 +63,12 @@ impl Git {
         self.resolve(&format!("refs/heads/{branch}"))
     }
 
+    /// In alphabetical order.
+    pub fn branches(&self) -> Result<Vec<String>> {
+        let list = self.run(&["for-each-ref", "--format=%(refname:lstrip=2)", "refs/heads"])?;
+        Ok(list.lines().map(str::to_owned).collect())
+    }
+
     pub fn set_ref(&self, name: &str, commit: &str) -> Result<()> {
         self.run(&["update-ref", name, commit]).map(drop)
     }
@@ -79,6 +85,17 @@ impl Git {
     pub fn commits_between(&self, base: &str, head: &str) -> Result<Vec<String>> {
         let list = self.run(&["rev-list", "--reverse", &format!("{base}..{head}")])?;
         Ok(list.lines().map(str::to_owned).collect())
+    }
+
+    /// Makes every object of another repository usable here, also those that it gains later.
+    pub fn borrow_objects(&self, source: &Self) -> Result<()> {
+        let objects = source.dir.canonicalize()?.join("objects");
+        std::fs::write(self.dir.join("objects/info/alternates"), format!("{}\n", objects.display()))?;
+        // An imported history may be cut short, and git has to know where.
+        if source.dir.join("shallow").exists() {
+            std::fs::copy(source.dir.join("shallow"), self.dir.join("shallow"))?;
+        }
+        Ok(())
     }
 
     /// Copies a commit and its history from another repository.

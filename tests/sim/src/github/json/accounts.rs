@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::Kind;
 use crate::github::world::World;
+use crate::github::world::access::Role;
 use crate::github::world::installations::Installation;
 use crate::github::world::repos::DEFAULT_BRANCH;
 
@@ -55,6 +56,17 @@ pub fn repository(world: &World, id: u64) -> Value {
         "disabled": false,
         "created_at": repo.created_at,
         "updated_at": repo.created_at,
+    })
+}
+
+/// What a person with this role may do to a repository.
+pub fn permissions(role: Role) -> Value {
+    json!({
+        "admin": role == Role::Admin,
+        "maintain": role >= Role::Maintain,
+        "push": role >= Role::Write,
+        "triage": role >= Role::Triage,
+        "pull": true,
     })
 }
 

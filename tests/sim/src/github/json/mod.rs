@@ -3,14 +3,16 @@
 mod accounts;
 mod checks;
 mod commits;
+mod deployments;
 mod node_id;
 mod pulls;
 
 use serde_json::Value;
 
-pub use accounts::{app, installation, repository, user};
+pub use accounts::{app, installation, permissions, repository, user};
 pub use checks::{check_run, check_suite, job, workflow_run};
 pub use commits::{commit, git_commit, git_ref};
+pub use deployments::{deployment, deployment_status};
 pub use node_id::Kind;
 pub use pulls::{comment, file, issue, label, pull, reaction, review, review_comment, short_pull};
 

@@ -9,6 +9,8 @@ pub enum Kind {
     CheckRun,
     CheckSuite,
     Comment,
+    Deployment,
+    DeploymentStatus,
     Installation,
     Issue,
     Label,
@@ -20,12 +22,14 @@ pub enum Kind {
     Thread,
 }
 
-const PREFIXES: [(Kind, &str); 14] = [
+const PREFIXES: [(Kind, &str); 16] = [
     (Kind::Account, "U"),
     (Kind::App, "A"),
     (Kind::CheckRun, "CR"),
     (Kind::CheckSuite, "CS"),
     (Kind::Comment, "IC"),
+    (Kind::Deployment, "DE"),
+    (Kind::DeploymentStatus, "DES"),
     (Kind::Installation, "IN"),
     (Kind::Issue, "I"),
     (Kind::Label, "LA"),

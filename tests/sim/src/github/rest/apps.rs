@@ -95,8 +95,7 @@ pub fn user_repositories(call: &Call, installation: u64) -> Result<Reply> {
         return Err(Refusal::new(403, "This installation has been suspended"));
     }
     let shown = reached.into_iter().map(|(id, role)| {
-        let permissions = json!({ "admin": role == Role::Admin, "push": role >= Role::Write, "pull": true });
-        json::merged(json::repository(call.world, id), json!({ "permissions": permissions }))
+        json::merged(json::repository(call.world, id), json!({ "permissions": json::permissions(role) }))
     });
     call.counted_page("repositories", shown)
 }

@@ -62,7 +62,9 @@ fn invalid(message: impl Into<String>) -> Refusal {
 }
 
 pub fn route(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {
-    call.authorize(repo, "contents", call.level())?;
+    // To a personal token that may not push, GitHub denies that these routes exist.
+    call.authorize(repo, "contents", call.level())
+        .map_err(|it| if it.status == 403 && !call.caller.is_app() { Refusal::not_found() } else { it })?;
     let git = &call.world.repos[&repo].git.clone();
     let full_name = |parts: &[&str]| format!("refs/{}", parts.join("/"));
     match (method, path) {

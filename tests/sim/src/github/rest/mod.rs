@@ -5,9 +5,11 @@ mod apps;
 mod checks;
 mod comments;
 mod commits;
+mod deployments;
 mod git_data;
 mod hooks;
 mod labels;
+mod new_pulls;
 mod paging;
 mod pulls;
 mod repos;
@@ -102,6 +104,7 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
             checks::route(call, repo, method, path)
         }
         ("GET", ["actions", rest @ ..]) => actions::route(call, repo, rest),
+        ("GET", ["deployments", rest @ ..]) => deployments::route(call, repo, rest),
         ("GET", ["commits", rest @ ..]) if !rest.is_empty() => commits::get(call, repo, &rest.join("/")),
         ("GET", ["branches", rest @ ..]) => repos::branch(call, repo, &rest.join("/")),
         ("GET", ["compare", rest @ ..]) => commits::compare(call, repo, &rest.join("/")),
@@ -118,7 +121,7 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
 fn route_pulls(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {
     match (method, path) {
         ("GET", []) => pulls::list(call, repo),
-        ("POST", []) => pulls::create(call, repo),
+        ("POST", []) => new_pulls::create(call, repo),
         ("GET", ["comments", id]) => review_comments::get(call, repo, number(id)?),
         ("PATCH", ["comments", id]) => review_comments::update(call, repo, number(id)?),
         ("DELETE", ["comments", id]) => review_comments::delete(call, repo, number(id)?),

@@ -1,15 +1,13 @@
 //! Pull requests and their diffs.
 
-use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Call, created, ok};
+use super::{Call, ok};
 use crate::github::git::Diff;
 use crate::github::json;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
-use crate::github::world::access::Level;
-use crate::github::world::pulls::{Key, NewPull, PullRequest};
+use crate::github::world::pulls::Key;
 
 const MAX_LISTED_FILES: usize = 3000;
 const MAX_DIFF_FILES: usize = 300;
@@ -28,40 +26,6 @@ pub fn list(call: &Call, repo: u64) -> Result<Reply> {
     call.page(pulls, |pull| Ok(versioned(call, pull)))
 }
 
-/// Only from a branch of the repository itself.
-pub fn create(call: &mut Call, repo: u64) -> Result<Reply> {
-    #[derive(Deserialize)]
-    struct Input {
-        title: String,
-        body: Option<String>,
-        head: String,
-        base: String,
-        #[serde(default)]
-        draft: bool,
-    }
-    let Input { title, body, head, base, draft } = call.incoming.json()?;
-    call.authorize(repo, "contents", Level::Read)?;
-    let (world, refuse) = (&call.world, |field, why: String| Refusal::invalid("PullRequest", field, why));
-    let tip = |field, branch: &str| {
-        world.repos[&repo].git.tip(branch).ok_or_else(|| refuse(field, format!("{field} is invalid")))
-    };
-    let is_rival = |(key, pull): (&Key, &PullRequest)| {
-        (pull.head_repo, &pull.head_ref, &pull.base_ref) == (repo, &head, &base)
-            && world.issues[key].is_open()
-    };
-    if world.repos[&repo].git.is_ancestor(&tip("head", &head)?, &tip("base", &base)?) {
-        return Err(refuse("head", format!("No commits between {base} and {head}")));
-    }
-    if world.pulls.iter().any(is_rival) {
-        return Err(refuse("head", format!("A pull request already exists for {head}.")));
-    }
-    world.check_length("PullRequest", body.as_deref().unwrap_or_default())?;
-    let author = call.caller.login()?.to_owned();
-    let key =
-        call.world.open_pull(repo, NewPull { title, body, author, head, base, draft, from_fork: false })?;
-    created(&versioned(call, json::pull(call.world, key)?))
-}
-
 pub fn get(call: &Call, key: Key) -> Result<Reply> {
     if call.wants("diff") {
         return raw_diff(&*call.world.pull_diff(key)?);
@@ -69,7 +33,7 @@ pub fn get(call: &Call, key: Key) -> Result<Reply> {
     ok(&versioned(call, json::pull(call.world, key)?))
 }
 
-fn versioned(call: &Call, mut pull: Value) -> Value {
+pub fn versioned(call: &Call, mut pull: Value) -> Value {
     if call.incoming.header("x-github-api-version") == Some("2026-03-10")
         && let Some(pull) = pull.as_object_mut()
     {

@@ -24,7 +24,15 @@ const LANGUAGES: [(&str, &str); 8] = [
 ];
 
 pub fn get(call: &Call, repo: u64) -> Result<Reply> {
-    ok(&json::repository(call.world, repo))
+    let (world, mut shown) = (&call.world, json::repository(call.world, repo));
+    if let Some(parent) = world.repos[&repo].parent {
+        shown["parent"] = json::repository(world, parent);
+        shown["source"] = json::repository(world, world.network_source(repo));
+    }
+    if let Some(login) = call.caller.login().ok().filter(|_| !call.caller.is_installation()) {
+        shown["permissions"] = json::permissions(world.repos[&repo].role(login).unwrap_or(Role::Read));
+    }
+    ok(&shown)
 }
 
 pub fn languages(call: &Call, repo: u64) -> Result<Reply> {

@@ -11,8 +11,10 @@ pub mod budgets;
 pub mod check_input;
 pub mod checks;
 pub mod comments;
+pub mod deployments;
 pub mod devices;
 pub mod events;
+pub mod forks;
 pub mod installations;
 pub mod manifests;
 pub mod merging;
@@ -60,6 +62,7 @@ pub struct World {
     pub suites: BTreeMap<u64, suites::Suite>,
     pub check_runs: BTreeMap<u64, checks::CheckRun>,
     pub actions: actions::Actions,
+    pub deployments: BTreeMap<u64, deployments::Deployment>,
     pub deliveries: BTreeMap<u64, events::Delivery>,
     /// Deliveries that have yet to be sent.
     pub outbox: Vec<events::Delivery>,

@@ -111,6 +111,18 @@ impl World {
             head_git.set_ref(&name, &tip)?;
             git.run(&["update-ref", "-d", &name])?;
         }
+        self.open_pull_from(repo, head_repo, new, false)
+    }
+
+    /// Opens a pull request whose head branch is in `head_repo` already.
+    pub fn open_pull_from(
+        &mut self,
+        repo: u64,
+        head_repo: u64,
+        new: NewPull,
+        maintainer_can_modify: bool,
+    ) -> Result<Key> {
+        let (git, head_git) = (&self.repos[&repo].git, &self.repos[&head_repo].git);
         let head_sha = head_git.tip(&new.head).with_context(|| format!("there is no branch {}", new.head))?;
         let base_sha = git.tip(&new.base).with_context(|| format!("there is no branch {}", new.base))?;
         let key = self.add_issue(repo, &new.author, new.title, new.body);
@@ -123,7 +135,7 @@ impl World {
             head_ref: new.head,
             head_sha: head_sha.clone(),
             commits: Vec::new(),
-            maintainer_can_modify: false,
+            maintainer_can_modify,
             requested_reviewers: BTreeSet::new(),
             merge_group: None,
             merged_as: None,

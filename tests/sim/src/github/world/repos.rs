@@ -1,9 +1,9 @@
-//! Repositories, forks and the movement of their branches.
+//! Repositories and the movement of their branches.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use jiff::Timestamp;
 use serde::Deserialize;
 
@@ -101,23 +101,6 @@ impl World {
 
     pub fn repo_mut(&mut self, id: u64) -> &mut Repository {
         self.repos.get_mut(&id).expect("repositories are never removed")
-    }
-
-    /// A user's fork of a repository, made if there is none.
-    pub fn fork(&mut self, parent: u64, login: &str) -> Result<u64> {
-        self.account(login);
-        let original = &self.repos[&parent];
-        let (name, visibility, source) = (original.name.clone(), original.visibility, original.git.clone());
-        if let Some(fork) = self.find_repo(login, &name).filter(|repo| repo.parent == Some(parent)) {
-            return Ok(fork.id);
-        }
-        let tip = source.tip(DEFAULT_BRANCH).context("an empty repository cannot be forked")?;
-        let fork = self.create_repo(login, &name, visibility)?;
-        fork.parent = Some(parent);
-        fork.roles.insert(login.to_lowercase(), Role::Admin);
-        fork.git.fetch(&source, &tip)?;
-        fork.git.set_ref(&format!("refs/heads/{DEFAULT_BRANCH}"), &tip)?;
-        Ok(fork.id)
     }
 
     pub fn move_branch(&mut self, repo: u64, branch: &str, to: &str, sender: &str) -> Result<()> {
