@@ -16,6 +16,7 @@ mod finding;
 mod github;
 mod glob;
 mod history;
+mod library;
 mod logs;
 mod model;
 mod papers;
@@ -33,6 +34,7 @@ mod telemetry;
 mod text;
 mod tracker;
 mod upkeep;
+mod yaml;
 
 use std::process::ExitCode;
 use std::time::Duration;

@@ -90,6 +90,14 @@ pub(crate) fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
+/// With a capital at its start, and a full stop unless it has a mark at its end.
+pub(crate) fn sentence(words: &str) -> String {
+    let mut sentence = words.trim().to_owned();
+    sentence.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
+    sentence.extend((!sentence.ends_with(['.', '?', '!'])).then_some('.'));
+    sentence
+}
+
 /// `1 file`, `1,200 files`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", thousands(number as u64), if number == 1 { "" } else { "s" })

@@ -113,7 +113,7 @@ impl<'a> RunContext<'a> {
         Self { scope: format!("{}{name}: ", self.scope), ..self.clone() }
     }
 
-    pub(super) fn scoped(&self, label: &str) -> String {
+    pub(crate) fn scoped(&self, label: &str) -> String {
         format!("{}{label}", self.scope)
     }
 
@@ -124,6 +124,11 @@ impl<'a> RunContext<'a> {
         value: T,
     ) -> Result<T, JournalError> {
         self.journal.once(&self.scoped(key), async { Ok(value) }).await
+    }
+
+    /// Whether such a [`fact`](Self::fact) has been settled.
+    pub(crate) fn knows(&self, key: &str) -> bool {
+        self.journal.has(&self.scoped(key))
     }
 
     /// A stretch of work that stands once it has ended, even if an agent failed in it or a prompt has changed

@@ -13,6 +13,7 @@ mod side_track;
 mod tools;
 mod transcript;
 
+use std::borrow::Cow;
 use std::sync::atomic::AtomicUsize;
 
 pub(crate) use alone::ask_alone;
@@ -29,7 +30,7 @@ pub(crate) use schema::tool as tool_spec;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
 use tokio::time::{Instant, sleep_until};
-pub(crate) use tools::{arguments, run as read_with};
+pub(crate) use tools::{arguments, run as read_with, specs as reading_tools};
 use tracing::Instrument;
 
 use crate::model::{
@@ -74,7 +75,7 @@ impl Briefing {
 }
 
 pub(crate) struct Task {
-    pub role: &'static str,
+    pub role: Cow<'static, str>,
     /// Tells apart the tasks of one role within a run. Journal keys are built from it.
     pub label: String,
     pub instructions: String,
@@ -152,7 +153,7 @@ impl Agents<'_> {
     ) -> Outcome<Reading<A>> {
         self.context.tell(Event::Started { label: &self.context.scoped(&task.label) });
         let mut flawed = None;
-        let outcome = match self.context.models.for_role(task.role) {
+        let outcome = match self.context.models.for_role(&task.role) {
             Some(model) => {
                 let stalled = async {
                     match stall {
@@ -163,7 +164,7 @@ impl Agents<'_> {
                 let conversation = self.converse_or_fall_back(model, means, task, &problems, &mut flawed);
                 tokio::select! {
                     biased;
-                    outcome = conversation.instrument(tracing::debug_span!("agent", role = task.role)) => outcome?,
+                    outcome = conversation.instrument(tracing::debug_span!("agent", role = &*task.role)) => outcome?,
                     () = stalled => Err(Failure::Stalled),
                 }
             }

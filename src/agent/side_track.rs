@@ -62,7 +62,7 @@ impl Agents<'_> {
     ) -> BoxFuture<'a, Result<Result<String, String>, JournalError>> {
         let number = sent.fetch_add(1, Ordering::Relaxed) + 1;
         Box::pin(async move {
-            if !self.briefing.senders.contains(&task.role) || number > MOST_SIDE_TRACKS {
+            if !self.briefing.senders.contains(&&*task.role) || number > MOST_SIDE_TRACKS {
                 return Ok(Err("No scout is free. Look for yourself.".to_owned()));
             }
             let question = match tools::arguments::<Errand>(call) {
@@ -70,7 +70,7 @@ impl Agents<'_> {
                 Err(mistake) => return Ok(Err(mistake)),
             };
             let errand = Task {
-                role: SCOUT,
+                role: SCOUT.into(),
                 label: format!("{}, {SCOUT} {number}", task.label),
                 instructions: format!("{}\n> {question}", include_str!("scout.md")),
                 wrap_up_at: task.wrap_up_at,

@@ -52,7 +52,7 @@ struct Name {
     name: String,
 }
 
-pub(super) fn specs() -> [ToolSpec; 6] {
+pub(crate) fn specs() -> [ToolSpec; 6] {
     [
         schema::tool::<Lines>("read_file", "Read up to 500 numbered lines of a file."),
         schema::tool::<AnyPath>("list_folder", "List a folder. The names of folders end in a slash."),

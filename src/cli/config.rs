@@ -40,7 +40,7 @@ pub(super) async fn run(command: Command) -> anyhow::Result<Exit> {
                 .into()
         }
     };
-    let Reading { policy, mistakes } = found.map(|(_, reading)| reading).unwrap_or_default();
+    let Reading { policy, mistakes, .. } = found.map(|(_, reading)| reading).unwrap_or_default();
     let lines = if mistakes.is_empty() { vec![verdict] } else { mistakes.clone() };
     print(&match format {
         Format::Text => inert::visible(&lines.join("\n")) + "\n",
@@ -61,14 +61,19 @@ pub(super) fn in_file(file: &Path) -> anyhow::Result<Reading> {
     faultless(read(file, file.display().to_string())?.1)
 }
 
-fn faultless(settings: Reading) -> anyhow::Result<Reading> {
+pub(super) fn faultless(settings: Reading) -> anyhow::Result<Reading> {
     if settings.mistakes.is_empty() { Ok(settings) } else { Err(usage(settings.mistakes.join("\n"))) }
+}
+
+/// Of the work tree that holds the working folder, or else that folder.
+pub(super) async fn top() -> anyhow::Result<PathBuf> {
+    let here = std::env::current_dir()?;
+    Ok(Git::checkout(&here).text(&["rev-parse", "--show-toplevel"]).await.map_or(here, PathBuf::from))
 }
 
 /// The settings file of the checkout that holds the working folder, by name.
 async fn of_work_tree() -> anyhow::Result<Option<(String, Reading)>> {
-    let here = std::env::current_dir()?;
-    let top = Git::checkout(&here).text(&["rev-parse", "--show-toplevel"]).await.map_or(here, PathBuf::from);
+    let top = top().await?;
     let names = policy::FILE_NAMES.map(|name| format!("{}/{name}", policy::FOLDER));
     names
         .into_iter()

@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::fixing::{self, Fixing};
 use super::session::{Format, Session};
-use super::{Exit, branch, config, print};
+use super::{Exit, branch, config, library, print};
 use crate::config::Sources;
 use crate::finding::Finding;
 use crate::report::gate::{GateReport, Verdict, formats};
@@ -38,20 +38,15 @@ pub(super) struct Arguments {
 pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     let session = Session::new(sources, arguments.headless, arguments.pick)?;
     let settings = config::in_effect().await?;
+    let guests = settings.policy.gate.agents.clone();
+    let settings = config::faultless(
+        library::invite(settings, guests, library::shelf(), &session.settings, sources).await?,
+    )?;
     let step = arguments.fixing.step(&session).await?;
     let (snapshot, name) = branch::snapshot(arguments.base.as_deref()).await?;
     eprintln!("Gating {}: {}", inert::visible(&name), count(snapshot.files.len(), "file"));
 
-    let assignment = Assignment {
-        snapshot: &snapshot,
-        settings: &settings,
-        lessons: &[],
-        last: None,
-        reviewed: None,
-        posted: &[],
-        hold: None,
-        spares_rebases: false,
-    };
+    let assignment = Assignment::afresh(&snapshot, &settings, &[]);
     let mut report = session.with_context(async |context| gate::gate(context, &assignment).await).await?;
     report.number_items(1);
     let document = match arguments.format {

@@ -1,19 +1,23 @@
 //! The terminal door: arguments in, a result on stdout, progress and errors on stderr.
 
+mod agent;
 mod branch;
 mod checkout;
 mod config;
+mod contribute;
 mod diagnose;
 mod doctor;
 mod eval;
 mod fixing;
 mod gate;
+mod library;
 mod migrate_db;
 mod posting;
 mod progress;
 mod pull;
 mod repairing;
 mod review;
+mod run;
 mod runs;
 mod scorecard;
 mod session;
@@ -30,6 +34,7 @@ use crate::eval::Mistake;
 use crate::report::diagnosis::Method;
 use crate::report::inert;
 use crate::sandbox::bridge;
+use crate::teams::workshop;
 use crate::{secrets, telemetry};
 
 /// A team of model agents reviews a change, and reports only what it can back with evidence.
@@ -56,6 +61,12 @@ enum Command {
     Hypotheses(diagnose::Arguments),
     #[command(flatten)]
     Write(writing::Command),
+    /// Run one of the repository's own agents
+    Run(run::Arguments),
+    /// Write, list and check the repository's own agents
+    Agent(agent::Arguments),
+    /// Send local improvements of agents and skills to the repository that this one extends
+    Contribute(contribute::Arguments),
     /// Score the review, or another tool's findings, on a benchmark
     Eval(eval::Arguments),
     /// Run the GitHub App, or set one up if there is none
@@ -93,12 +104,20 @@ fn usage(message: impl Into<String>) -> anyhow::Error {
     UsageError(message.into()).into()
 }
 
+fn of_team(error: workshop::Error) -> anyhow::Error {
+    match error {
+        workshop::Error::Refused(why) => usage(why),
+        error => error.into(),
+    }
+}
+
 /// With the flags of the settings that each subcommand reads.
 fn command() -> clap::Command {
-    use crate::config::{database_flags, flags};
+    use crate::config::{database_flags, flags, upstream_flags};
     Cli::command().mut_subcommands(|command| match command.get_name() {
         "review" | "gate" | "diagnose" | "hypotheses" | "stories" | "implement" | "solve" | "backlog"
-        | "defer" => command.args(flags(Door::Both)),
+        | "defer" | "run" | "contribute" => command.args(flags(Door::Both)),
+        "agent" => command.args(upstream_flags()),
         "eval" => command.args(flags(Door::Eval)),
         "serve" | "doctor" => command.args(flags(Door::Server)),
         "runs" | "migrate-db" => command.args(database_flags()),
@@ -138,6 +157,9 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
             Box::pin(diagnose::run(Method::Hypotheses, &arguments, &for_a_team()?)).await
         }
         Command::Write(command) => Box::pin(writing::run(command, &for_a_team()?)).await,
+        Command::Run(arguments) => Box::pin(run::run(&arguments, &for_a_team()?)).await,
+        Command::Agent(arguments) => Box::pin(agent::run(arguments, &for_a_team()?)).await,
+        Command::Contribute(arguments) => Box::pin(contribute::run(&arguments, &for_a_team()?)).await,
         Command::Eval(arguments) => Box::pin(eval::run(&arguments, &for_a_team()?)).await,
         Command::Bridge { program, arguments } => {
             std::process::exit(bridge::run(&program, &arguments).await?)

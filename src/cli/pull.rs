@@ -8,7 +8,8 @@ use url::Url;
 use super::usage;
 use crate::config::{Settings, Sources};
 use crate::github::{self, Client, Host, PullRef, PullRequest};
-use crate::repo::{Git, Snapshot};
+use crate::library::Shelf;
+use crate::repo::{Git, Snapshot, Tree};
 use crate::teams::Background;
 use crate::teams::review::TICKET_ROLE;
 use crate::tracker;
@@ -72,6 +73,15 @@ impl Remote {
         let mirror = github.mirror(&settings.data_dir, request.base.repo.id);
         let commits = github.fetch(&mirror, pull, request).await?;
         Ok(Snapshot::read(&mirror.git, commits, request.description()).await?)
+    }
+
+    /// The agents and skills of its repository's default branch.
+    pub(super) async fn shelf(&self, settings: &Settings) -> anyhow::Result<Shelf> {
+        let Self { github, pull, request } = self;
+        let (mirror, tip) =
+            (github.mirror(&settings.data_dir, request.base.repo.id), github.default_tip(pull).await?);
+        github.fetch_commit(&mirror, pull, &tip.commit).await?;
+        Ok(Shelf::of_commit(&Tree::read(&mirror.git, &tip.commit).await?).await?)
     }
 
     /// The terminal has no memory, so this is what GitHub and the tickets say.

@@ -6,7 +6,7 @@ use super::checkout::Checkout;
 use super::fixing::{self, Fixing};
 use super::posting::{self, Posting};
 use super::session::{Format, Session};
-use super::{Exit, branch, config, print, pull, usage};
+use super::{Exit, branch, config, library, print, pull, usage};
 use crate::config::Sources;
 use crate::finding::Severity;
 use crate::report::{self, Mode, Report};
@@ -75,7 +75,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
             remote.pull
         )));
     }
-    let ((snapshot, name), background) = match &remote {
+    let ((snapshot, name), mut background) = match &remote {
         Some(remote) => {
             let (snapshot, background) =
                 tokio::try_join!(remote.snapshot(settings), remote.background(settings))?;
@@ -85,6 +85,15 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
             branch::snapshot(arguments.subject.as_deref()).await?,
             Background { settings: config::in_effect().await?, ..Background::default() },
         ),
+    };
+    let (reading, guests) = (background.settings.clone(), background.settings.policy.review.agents.clone());
+    background.settings = match &remote {
+        Some(remote) => {
+            Box::pin(library::invite(reading, guests, remote.shelf(settings), settings, sources)).await?
+        }
+        None => {
+            config::faultless(library::invite(reading, guests, library::shelf(), settings, sources).await?)?
+        }
     };
     if snapshot.files.is_empty() {
         let sentence = format!("There is nothing to review: {name} changes no files.\n");

@@ -2,7 +2,8 @@
 
 use std::io::{BufRead, IsTerminal};
 
-use clap::ValueEnum;
+use clap::{Args, ValueEnum};
+use futures::future::BoxFuture;
 
 use super::progress::Progress;
 use crate::agent::{Event, RunContext};
@@ -10,8 +11,10 @@ use crate::command::Selection;
 use crate::config::{Settings, Sources};
 use crate::finding::Finding;
 use crate::model;
-use crate::report::{Question, Reply, inert};
+use crate::report::writing::Checkpoint;
+use crate::report::{Bulletin, Question, Reply, inert};
 use crate::runs::Journal;
+use crate::teams::workshop::{self, Counterpart, Pending};
 use crate::text::{listed, one_line};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
@@ -102,6 +105,46 @@ impl Session {
         })
         .await
     }
+}
+
+impl Counterpart for Session {
+    fn ask<'a>(&'a self, _: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
+        Box::pin(async move {
+            if self.can_ask {
+                eprintln!("\n{}", checkpoint.text());
+            }
+            let question = checkpoint.question.clone();
+            let reply =
+                if checkpoint.is_routine { Self::confirm(question).await } else { self.ask(question).await };
+            reply.map_err(|error| workshop::Error::Door(error.into()))
+        })
+    }
+
+    fn interruption(&self) -> BoxFuture<'_, workshop::Error> {
+        Box::pin(std::future::pending())
+    }
+}
+
+impl PlainFormat {
+    pub(super) fn print(self, result: &impl Bulletin) -> anyhow::Result<()> {
+        super::print(&match self {
+            Self::Text => result.text(),
+            Self::Markdown => result.markdown(),
+            Self::Json => format!("{:#}\n", result.json()),
+        })
+    }
+}
+
+/// The flags of a subcommand whose result is no list of findings.
+#[derive(Args)]
+#[group(skip)]
+pub(super) struct Manner {
+    /// Behave as without a terminal: take the recommended option at routine checkpoints, and show progress as plain lines
+    #[arg(long)]
+    pub headless: bool,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    pub format: PlainFormat,
 }
 
 pub(super) fn has_terminal() -> bool {

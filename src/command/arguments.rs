@@ -143,7 +143,7 @@ pub(super) fn fix(given: &Arguments<'_>) -> Parsed {
 }
 
 /// A whole id.
-fn commit(word: &str) -> Option<Sha> {
+pub(super) fn commit(word: &str) -> Option<Sha> {
     word.trim_matches('`').to_lowercase().try_into().ok()
 }
 

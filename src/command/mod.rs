@@ -1,6 +1,7 @@
 //! From a comment's text to typed commands.
 
 mod arguments;
+mod library;
 mod lines;
 mod selection;
 #[cfg(test)]
@@ -8,6 +9,7 @@ mod tests;
 mod writing;
 
 use arguments::Arguments;
+pub(crate) use library::{ContributeOptions, RunOptions};
 pub(crate) use selection::Selection;
 use serde::{Deserialize, Serialize};
 pub(crate) use writing::WriteOptions;
@@ -23,8 +25,19 @@ const MOST_INVOCATIONS: usize = 10;
 /// In characters. A comment has no more, and a pasted log's end matters most.
 const LONGEST_ARGUMENTS: usize = 65_536;
 /// The commands that mean something on an issue.
-const FOR_ISSUES: [&str; 9] =
-    ["diagnose", "hypotheses", "fix", "stories", "implement", "solve", "backlog", "answer", "cancel"];
+const FOR_ISSUES: [&str; 11] = [
+    "diagnose",
+    "hypotheses",
+    "fix",
+    "stories",
+    "implement",
+    "solve",
+    "backlog",
+    "run",
+    "contribute",
+    "answer",
+    "cancel",
+];
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Command {
@@ -41,6 +54,8 @@ pub(crate) enum Command {
     },
     Diagnose(DiagnoseOptions),
     Write(WriteOptions),
+    Run(RunOptions),
+    Contribute(ContributeOptions),
     /// With no selection, the finding in whose thread it is said.
     Defer(Option<Selection>),
     /// To a question of Conclave's.
@@ -160,6 +175,12 @@ const COMMANDS: &[Syntax] = &[
         usage: "/defer N",
         parse: |given| Ok(Some(Command::Defer(given.selection()?))),
     },
+    Syntax { names: &["run"], usage: "/run [--approve COMMIT] NAME [INPUT]", parse: library::run },
+    Syntax {
+        names: &["contribute"],
+        usage: "/contribute [--headless] [--mode fork | source]",
+        parse: library::contribute,
+    },
     Syntax { names: &["answer"], usage: "/answer OPTION", parse: arguments::answer },
     Syntax { names: &["dismiss"], usage: "/dismiss N [reason]", parse: arguments::dismiss },
     Syntax { names: &["remember"], usage: "/remember TEXT", parse: arguments::remember },
@@ -198,6 +219,8 @@ impl Command {
                 | Self::Fix { .. }
                 | Self::Diagnose(_)
                 | Self::Write(_)
+                | Self::Run(_)
+                | Self::Contribute(_)
                 | Self::Defer(_)
         )
     }
@@ -207,6 +230,8 @@ impl Command {
             self,
             Self::Diagnose(_)
                 | Self::Write(_)
+                | Self::Run(_)
+                | Self::Contribute(_)
                 | Self::Fix { .. }
                 | Self::Answer(_)
                 | Self::Cancel

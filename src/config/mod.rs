@@ -17,7 +17,7 @@ pub(crate) use app::{AppSettings, Linking, Owners, public_url};
 pub(crate) use models::judge;
 pub(crate) use server::{Ceilings, Database, LogFormat, ServerSettings, TelemetrySettings};
 pub(crate) use sources::Sources;
-pub(crate) use table::{Door, database_flags, flags};
+pub(crate) use table::{Door, database_flags, flags, upstream_flags};
 use url::Url;
 
 use crate::agent::Limits;
@@ -37,6 +37,7 @@ pub(crate) struct Settings {
     pub github: Host,
     pub models: Models,
     pub limits: Limits,
+    pub agent_step_time: Duration,
     pub write_interval: Duration,
     pub jira: Vec<Site>,
     pub sandbox: Sandbox,
@@ -57,6 +58,7 @@ impl Settings {
                 dollars: dollars(sources, "max_run_cost")?,
                 related_tokens: sources.get_or_default("related_tokens")?,
             },
+            agent_step_time: seconds(sources, "agent_step_seconds")?,
             write_interval: Duration::from_millis(sources.get_or_default("write_interval_ms")?),
             jira: jira::read(sources)?,
         })

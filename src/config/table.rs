@@ -94,6 +94,7 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Both, "max_run_seconds", "Time that one run may spend with the model").or("1800"),
         setting(Both, "max_run_cost", "USD that one run may spend").or("5"),
         setting(Both, "max_run_tokens", "Tokens that one run may use, cached ones included").or("10000000"),
+        setting(Both, "agent_step_seconds", "Time for one step of a custom agent").or("300"),
         setting(Both, "sandbox", "Whether a repository's commands may run, in the sandbox").or("true"),
         setting(Both, "sandbox_mounts", "Toolchains and caches to show there read-only, as PATH,..."),
         setting(Both, "sandbox_env", "Variables to set there, as NAME=value,..."),
@@ -136,9 +137,18 @@ pub(crate) fn flags(door: Door) -> impl Iterator<Item = Arg> {
 
 /// For the subcommands that need nothing but the database.
 pub(crate) fn database_flags() -> impl Iterator<Item = Arg> {
-    let is_wanted =
-        |flag: &Arg| ["config", "data_dir", "database_url_file"].contains(&flag.get_id().as_str());
-    flags(Door::Server).filter(is_wanted).map(|flag| flag.global(true))
+    few_flags(["config", "data_dir", "database_url_file"])
+}
+
+/// For those that only read another repository.
+pub(crate) fn upstream_flags() -> impl Iterator<Item = Arg> {
+    few_flags(["config", "data_dir", "github_url"])
+}
+
+fn few_flags(names: [&str; 3]) -> impl Iterator<Item = Arg> {
+    flags(Door::Server)
+        .filter(move |flag| names.contains(&flag.get_id().as_str()))
+        .map(|flag| flag.global(true))
 }
 
 #[cfg(test)]

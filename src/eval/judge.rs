@@ -86,7 +86,7 @@ pub(super) async fn confirm(
             include_str!("judge.md").replace("{findings}", &Vec::from_iter(listing).join("\n"));
         // Named by its content, so that answers for other findings or by another judge stay stored beside it.
         let label = format!("{ROLE} {}", digest([&model.id(), &shared, &instructions]));
-        let task = Task { role: ROLE, label, instructions, wrap_up_at: 1.0 };
+        let task = Task { role: ROLE.into(), label, instructions, wrap_up_at: 1.0 };
         let problems =
             |answer: &Matches| (0..batch.len()).filter_map(|at| answer.of(at, shown.len()).err()).collect();
         let briefing = (include_str!("judge-system.md"), shared.as_str());

@@ -159,6 +159,20 @@ impl App {
         Ok(self.client_with(tokens).await?.writing(pacer, journal))
     }
 
+    /// The same for another repository of the installation, by its name without the owner.
+    pub(crate) async fn client_beside(
+        &self,
+        target: &Target,
+        name: &str,
+        scope: Scope,
+        journal: &Journal,
+    ) -> Result<Client, Error> {
+        let request = json!({ "repositories": [name], "permissions": scope.request(target)["permissions"] });
+        let tokens = Arc::new(Tokens { request, ..self.tokens(target, scope) });
+        let pacer = shared(&self.pacers, target.installation, || Pacer::new(self.write_interval));
+        Ok(self.client_with(tokens).await?.writing(pacer, journal))
+    }
+
     /// For reading, with a token that GitHub grants now and not one that it granted earlier.
     pub(super) async fn fresh_client(&self, target: &Target, scope: Scope) -> Result<Client, Error> {
         self.client_with(Arc::new(self.tokens(target, scope))).await

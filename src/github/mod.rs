@@ -23,6 +23,7 @@ mod registry;
 mod reviews;
 mod settings;
 mod transport;
+mod upstream;
 mod viewer;
 
 use std::fmt;
@@ -40,6 +41,7 @@ pub(crate) use publish::Publication;
 pub(crate) use pulls::PullRequest;
 pub(crate) use registry::{Delivery, Identity, Installation};
 use serde::{Deserialize, Serialize};
+pub(crate) use upstream::{Route, Upstream};
 pub(crate) use viewer::{Right, Viewer};
 
 /// A pull request, by name.

@@ -1,4 +1,4 @@
-//! Opening a draft pull request from a branch of Conclave's own.
+//! Opening a pull request from a branch that Conclave makes.
 
 use http::Method;
 use serde::de::IgnoredAny;
@@ -61,24 +61,35 @@ impl Client {
     }
 
     pub(crate) async fn propose(&self, pull: &PullRef, proposal: &Proposal<'_>) -> Result<Proposed, Error> {
-        let (repository, branch) = (pull.repository_path(), format!("{BRANCH_FOLDER}{}", proposal.name));
+        self.open_pull(pull, (pull, format!("{BRANCH_FOLDER}{}", proposal.name)), proposal, true).await
+    }
+
+    /// Makes the `branch` in `home`, which is the repository or a fork of it, and a pull request from that.
+    pub(super) async fn open_pull(
+        &self,
+        pull: &PullRef,
+        (home, branch): (&PullRef, String),
+        proposal: &Proposal<'_>,
+        is_draft: bool,
+    ) -> Result<Proposed, Error> {
+        let (repository, refs) = (pull.repository_path(), format!("{}/git/refs", home.repository_path()));
         let body = json!({ "ref": format!("refs/heads/{branch}"), "sha": proposal.commit });
-        let created = self
-            .write::<IgnoredAny>(Method::POST, &format!("{repository}/git/refs"), body, Effect::Overwrite)
-            .await;
+        let created = self.write::<IgnoredAny>(Method::POST, &refs, body, Effect::Overwrite).await;
         // A branch that an earlier try has made is refused too.
-        if unless_refused(created)?.is_none() && self.tip_of(pull, &branch).await?.is_none() {
+        if unless_refused(created)?.is_none() && self.tip_of(home, &branch).await?.is_none() {
             return Ok(Proposed::Refused);
         }
         let open = until_known(|| async {
-            let head = encoded(&format!("{}:{branch}", pull.owner));
+            let label = format!("{}:{branch}", home.owner);
+            let head = encoded(&label);
             if let Some(opened) =
                 self.get::<Vec<Opened>>(&format!("{repository}/pulls?state=all&head={head}")).await?.pop()
             {
                 return Ok(opened);
             }
             let Proposal { base, title, body, .. } = proposal;
-            let body = json!({ "title": title, "body": body, "head": branch, "base": base, "draft": true });
+            let head = if home == pull { &branch } else { &label };
+            let body = json!({ "title": title, "body": body, "head": head, "base": base, "draft": is_draft });
             self.write(Method::POST, &format!("{repository}/pulls"), body, Effect::Create).await
         });
         Ok(unless_refused(open.await)?

@@ -50,7 +50,7 @@ impl Entry {
     }
 
     pub(crate) fn title(&self) -> String {
-        let mut title = self.kind().replace("diagnose", "diagnosis");
+        let mut title = self.kind().replace("diagnose", "diagnosis").replace("contribute", "contribution");
         title.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
         if self.run.private_to.is_some() { format!("Draft {}", self.kind()) } else { title }
     }

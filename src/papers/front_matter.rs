@@ -5,12 +5,23 @@ use std::ops::Range;
 
 use super::markdown::{line_end, rows};
 
-/// The rows between the two fences.
-pub(super) fn extent(rows: &[&str]) -> Option<Range<usize>> {
+fn fenced(rows: &[&str]) -> Option<Range<usize>> {
     let is_fence = |row: &&str| row.trim_start_matches('\u{feff}').trim() == "---";
     let start = rows.iter().position(|row| !row.trim_start_matches('\u{feff}').trim().is_empty())?;
     let length = rows[start + 1..].iter().position(is_fence).filter(|_| is_fence(&rows[start]))?;
-    let inside = start + 1..start + 1 + length;
+    Some(start + 1..start + 1 + length)
+}
+
+/// The front matter, with blank lines before it so that its lines keep their numbers, and the rest.
+pub(crate) fn split(text: &str) -> Option<(String, String)> {
+    let rows = rows(text);
+    let inside = fenced(&rows)?;
+    Some(("\n".repeat(inside.start) + &rows[inside.clone()].concat(), rows[inside.end + 1..].concat()))
+}
+
+/// The rows between the two fences.
+pub(super) fn extent(rows: &[&str]) -> Option<Range<usize>> {
+    let inside = fenced(rows)?;
     // Two rules with a section between them look the same.
     let first = rows[inside.clone()].iter().find(|row| !row.trim().is_empty());
     first.is_none_or(|row| row.contains(':') && !row.starts_with(['#', '*', '-'])).then_some(inside)

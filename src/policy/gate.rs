@@ -29,6 +29,8 @@ pub(crate) struct GatePolicy {
     /// Set a reviewer to false to leave it out.
     #[schemars(schema_with = "roles")]
     roles: BTreeMap<String, bool>,
+    /// Custom agents and skills that are reviewers too, by name.
+    pub agents: Vec<String>,
     /// Set a rule to false to switch it off.
     #[schemars(schema_with = "rules")]
     rules: BTreeMap<String, bool>,
@@ -43,6 +45,7 @@ impl Default for GatePolicy {
             branches: Vec::new(),
             bots: Vec::new(),
             roles: BTreeMap::new(),
+            agents: Vec::new(),
             rules: BTreeMap::new(),
         }
     }

@@ -5,7 +5,6 @@
 mod gate;
 pub(crate) mod house_rules;
 mod reader;
-mod yaml;
 
 use std::collections::BTreeMap;
 
@@ -17,8 +16,10 @@ use serde_json::{Map, Value, json};
 
 use crate::finding::Severity;
 use crate::glob::Pattern;
+use crate::library::{Guest, Library};
 use crate::repo::encoding;
-use crate::{secrets, teams};
+use crate::report::contribution::Mode;
+use crate::{secrets, teams, text, yaml};
 
 pub(crate) const FOLDER: &str = ".github";
 /// The first that exists counts.
@@ -39,11 +40,25 @@ pub(crate) struct Policy {
     ignore: Vec<String>,
     /// Instructions for the reviewers of certain paths.
     pub rules: Vec<Rule>,
+    /// The repository whose agents and skills this one uses, as OWNER/NAME. A local file of the same name overrides one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "String", extend("format" = "repository"))]
+    pub extends: Option<String>,
     pub review: ReviewPolicy,
     pub gate: GatePolicy,
     pub diagnose: DiagnosePolicy,
     pub implement: ImplementPolicy,
+    pub contribute: ContributePolicy,
     pub commands: Commands,
+}
+
+/// How improvements go back to the repository that this one extends.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ContributePolicy {
+    pub mode: Mode,
+    /// Names that must never reach it, beside those that Conclave finds.
+    pub private: Vec<String>,
 }
 
 /// How a plan is carried out.
@@ -88,6 +103,8 @@ pub(crate) struct ReviewPolicy {
     /// Set a role to false to leave its area out.
     #[schemars(schema_with = "roles")]
     roles: BTreeMap<String, bool>,
+    /// Custom agents and skills that review too, by name.
+    pub agents: Vec<String>,
     /// The least severe findings that are shown.
     pub min_severity: Severity,
     /// Comments on lines, for one review. Further findings are folded into its summary.
@@ -107,6 +124,7 @@ impl Default for ReviewPolicy {
             check_fixes: true,
             delivery: Delivery::Auto,
             roles: BTreeMap::new(),
+            agents: Vec::new(),
             min_severity: Severity::Suggestion,
             max_comments: 15,
             max_replies: 30,
@@ -148,10 +166,13 @@ pub(crate) struct Reading {
     pub policy: Policy,
     /// A sentence each, which starts with the file and the line.
     pub mistakes: Vec<String>,
+    /// The agents that the settings add to the team at hand, once they are looked up.
+    #[serde(default)]
+    pub guests: Vec<Guest>,
 }
 
 fn unusable(name: &str, why: &str) -> Reading {
-    Reading { policy: Policy::default(), mistakes: vec![format!("{name}{why}")] }
+    Reading { mistakes: vec![format!("{name}{why}")], ..Reading::default() }
 }
 
 /// The reading of a file that is too large to be read.
@@ -176,8 +197,21 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Reading {
         Ok(policy) => Reading {
             policy,
             mistakes: mistakes.iter().map(|mistake| format!("{name}, {mistake}")).collect(),
+            guests: Vec::new(),
         },
         Err(error) => unusable(name, &format!(": {error}.")),
+    }
+}
+
+impl Reading {
+    /// Looks up the agents with these names. One that cannot be used is a mistake in the settings.
+    pub(crate) fn with_guests(mut self, library: &Library, names: &[String]) -> Self {
+        self.guests = library.guests(names);
+        let reasons = self.guests.iter().filter_map(|guest| guest.area.as_ref().err());
+        self.mistakes.extend(
+            reasons.map(|why| text::sentence(&format!("an entry of `agents` cannot be used: {why}"))),
+        );
+        self
     }
 }
 
@@ -224,7 +258,7 @@ mod tests {
         for bytes in
             [SAMPLE.into(), utf16, marked, pasted, encoding_rs::WINDOWS_1252.encode(SAMPLE).0.into_owned()]
         {
-            let Reading { policy, mistakes } = read("it", &bytes);
+            let Reading { policy, mistakes, .. } = read("it", &bytes);
             assert_eq!((mistakes, policy.language.as_deref()), (Vec::new(), Some("Français")));
             let review = &policy.review;
             assert_eq!(
@@ -239,7 +273,7 @@ mod tests {
     #[test]
     fn nothing_is_the_defaults() {
         for text in ["", "\u{feff}", "# later\n", "---\n", "review:\nignore:\n"] {
-            let Reading { policy, mistakes } = read("it", text.as_bytes());
+            let Reading { policy, mistakes, .. } = read("it", text.as_bytes());
             assert_eq!((policy, mistakes), (Policy::default(), Vec::new()), "{text:?}");
         }
     }
@@ -247,7 +281,7 @@ mod tests {
     #[test]
     fn each_mistake_is_named_and_costs_no_other_setting() {
         let text = "ignor: [a]\non_push: true\nreview:\n  max_comments: 99\n  max_replies: 3\n  delivery: publsh\n  on_open: maybe\n  roles: [security]\nrules:\n  - paths: 'a['\n    text: One\n  - paths: b\nzzz: 1\n";
-        let Reading { policy, mistakes } = read("it", text.as_bytes());
+        let Reading { policy, mistakes, .. } = read("it", text.as_bytes());
         assert_eq!(
             mistakes,
             [
@@ -259,7 +293,7 @@ mod tests {
                 "it, line 8: `review.roles` must hold `name: value` lines, such as `code-quality:`.",
                 "it, line 10: `a[` is not a pattern: unclosed character class; missing ']'.",
                 "it, line 12: an entry of `rules` needs `text`.",
-                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules`, `review`, `gate`, `diagnose`, `implement` and `commands`.",
+                "it, line 13: there is no setting `zzz`; the settings here are `language`, `ignore`, `rules`, `extends`, `review`, `gate`, `diagnose`, `implement`, `contribute` and `commands`.",
             ]
         );
         assert_eq!((policy.review.max_replies, policy.review.max_comments, policy.rules.len()), (3, 15, 0));

@@ -4,9 +4,10 @@
 use serde_json::{Map, Value, json};
 use serde_saphyr::Spanned;
 
-use super::yaml::{Mistake, Node};
+use crate::github::PullRef;
 use crate::glob::Pattern;
 use crate::text::{clip, listed, nearest};
+use crate::yaml::{Mistake, Node};
 
 const MOST_MISTAKES: usize = 20;
 
@@ -56,7 +57,7 @@ impl Reader<'_> {
 
     fn object(
         &mut self,
-        entries: &[(Spanned<String>, Node)],
+        entries: &[(Spanned<String>, Spanned<Node>)],
         schema: &Value,
         name: &str,
         line: u64,
@@ -66,7 +67,8 @@ impl Reader<'_> {
             let (line, key) = (key.referenced.line(), &key.value);
             match schema["properties"].get(key) {
                 Some(field) => object.extend(
-                    self.value(node, field, &dotted(name, key), line).map(|value| (key.clone(), value)),
+                    self.value(&node.value, field, &dotted(name, key), line)
+                        .map(|value| (key.clone(), value)),
                 ),
                 None => self.mistakes.push(Mistake { line, sentence: self.unknown(key, schema) }),
             }
@@ -111,6 +113,7 @@ fn scalar(text: &str, schema: &Value, name: &str) -> Result<Value, String> {
             strings(&schema["enum"]).find(|known| *known == lower).map(Value::from)
         }
         Some("string") if schema["format"] == "glob" => return pattern(text),
+        Some("string") if schema["format"] == "repository" => PullRef::named(text, 0).map(|_| text.into()),
         Some("string") => {
             let fits = schema["maxLength"].as_u64().is_none_or(|most| text.chars().count() as u64 <= most);
             (fits && !text.is_empty()).then(|| text.into())
@@ -142,6 +145,7 @@ fn expectation(schema: &Value, name: &str) -> String {
         Some("boolean") => "be `true` or `false`".to_owned(),
         Some("integer") => format!("be a whole number from 0 to {}", schema["maximum"]),
         _ if schema["enum"].is_array() => format!("be {}", listed(strings(&schema["enum"]).map(code), "or")),
+        _ if schema["format"] == "repository" => "be a repository, as in `OWNER/NAME`".to_owned(),
         _ if schema["maxLength"].is_u64() => format!("be text of 1 to {} characters", schema["maxLength"]),
         _ => "be text".to_owned(),
     };

@@ -1,6 +1,6 @@
 //! Who changed a file, when and why, and what it was like before.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
 use super::git::LARGEST_DIFFED_MB;
@@ -21,6 +21,23 @@ impl Tree {
         let arguments = ["cat-file", "blob", &format!("{commit}:{path}")];
         let bytes = unless_missing(self.git.bytes_within(&arguments, LARGEST_DIFFED_MB << 20).await)?;
         Ok(bytes.and_then(|bytes| Some(secrets::mask(&encoding::decode(&bytes)?))))
+    }
+
+    /// A file's texts in the last `count` commits that changed it, newest first.
+    pub(crate) async fn versions(&self, path: &str, count: usize) -> Result<Vec<String>, GitError> {
+        let limit = format!("--max-count={count}");
+        let mut texts = Vec::new();
+        for commit in self.git.text(&["rev-list", &limit, self.commit.as_str(), "--", path]).await?.lines() {
+            texts.extend(self.text_at(&commit.to_owned().try_into()?, path).await?);
+        }
+        Ok(texts)
+    }
+
+    /// The names and e-mail addresses of the authors of the last `count` commits.
+    pub(crate) async fn authors(&self, count: usize) -> Result<BTreeSet<String>, GitError> {
+        let limit = format!("--max-count={count}");
+        let log = self.git.text(&["log", &limit, "--format=%an%n%ae", self.commit.as_str(), "--"]).await?;
+        Ok(log.lines().map(str::to_owned).collect())
     }
 
     /// Whether a file is the same here as in `commit`.

@@ -50,7 +50,7 @@ pub(crate) struct Tree {
 }
 
 impl Tree {
-    pub(super) async fn read(git: &Git, commit: &Sha) -> Result<Self, GitError> {
+    pub(crate) async fn read(git: &Git, commit: &Sha) -> Result<Self, GitError> {
         let listing = git
             .bounded(
                 &["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()],

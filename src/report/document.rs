@@ -13,6 +13,8 @@ pub(crate) enum Block {
     Heading(String),
     Paragraph(Row),
     List(Vec<Row>),
+    /// Markdown of several paragraphs.
+    Prose(String),
     Code(String),
     Table(Table),
     /// In a comment, it is closed at first.
@@ -90,6 +92,7 @@ pub(super) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> St
         Block::List(rows) => {
             fit(rows.iter().map(|row| format!("- {}", row.markdown(files))).collect(), "\n", room / 2)
         }
+        Block::Prose(prose) => inert::block(prose),
         Block::Code(code) => inert::code_block("", code),
         Block::Table(table) => fit(table.markdown().lines().map(str::to_owned).collect(), "\n", room / 2),
         Block::Folded(label, blocks) => folded(label, &markdown(blocks, files, room / 3)),
@@ -105,6 +108,7 @@ pub(super) fn text(blocks: &[Block]) -> String {
             Vec::from_iter(rows.iter().map(|row| wrap(&row.text(), "    ").replacen("    ", "  - ", 1)))
                 .join("\n")
         }
+        Block::Prose(prose) => prose.trim().to_owned(),
         Block::Code(code) => {
             Vec::from_iter(code.lines().map(|line| format!("  | {line}").trim_end().to_owned())).join("\n")
         }

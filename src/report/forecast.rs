@@ -15,7 +15,7 @@ use crate::text::{count, listed, thousands};
 const LONGEST_COMMENT: usize = 30_000;
 
 pub(crate) struct Player {
-    pub role: &'static str,
+    pub role: String,
     pub model: String,
 }
 
@@ -79,7 +79,7 @@ impl Forecast {
 
     fn blocks(&self) -> Vec<Block> {
         let mut roles: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
-        self.roles.iter().for_each(|player| roles.entry(&player.model).or_default().push(player.role));
+        self.roles.iter().for_each(|player| roles.entry(&player.model).or_default().push(&player.role));
         let roles = roles.into_iter().map(|(model, roles)| format!("{} on {model}.", listed(roles, "and")));
         let skipped =
             self.files.iter().filter(|file| file.skipped != Some(Skip::NoModel)).filter_map(|file| {

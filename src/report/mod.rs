@@ -1,5 +1,8 @@
 //! Each team's result, and each format in which it is shown.
 
+mod bulletin;
+pub(crate) mod contribution;
+pub(crate) mod custom;
 pub(crate) mod diagnosis;
 pub(crate) mod document;
 pub(crate) mod fix;
@@ -19,6 +22,7 @@ pub(crate) mod terminal;
 mod tickets;
 pub(crate) mod writing;
 
+pub(crate) use bulletin::Bulletin;
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
 pub(crate) use question::{Question, Reply};
 pub(crate) use sentences::spending;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::github::Person;
 use crate::text::listed;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -16,6 +17,9 @@ pub(crate) struct Question {
     /// Whether one answer may name several options.
     #[serde(default)]
     pub combines: bool,
+    /// The only one who may answer it on GitHub.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub addressee: Option<Person>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,7 +33,14 @@ pub(crate) struct Reply {
 impl Question {
     pub(crate) fn new(text: &str, options: &[(&str, &str)], recommended: usize) -> Self {
         let options = options.iter().map(|(name, effect)| ((*name).to_owned(), (*effect).to_owned()));
-        Self { text: text.to_owned(), options: options.collect(), recommended, open: None, combines: false }
+        Self {
+            text: text.to_owned(),
+            options: options.collect(),
+            recommended,
+            open: None,
+            combines: false,
+            addressee: None,
+        }
     }
 
     /// How to answer in a comment.

@@ -77,6 +77,7 @@ pub(crate) async fn retry(
     match &mut job.work {
         // Nothing may be done in the name of someone who has not asked again.
         Work::Review(Cause::Command(request)) => request.person = person.unwrap_or(&request.person).clone(),
+        Work::Contribute(order) => order.person = person.unwrap_or(&order.person).clone(),
         // Nor may a stranger's words get another's authority.
         Work::Delivery(Event::Commented { author, .. })
             if person.is_some_and(|person| person.id != author.id) =>

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::JournalError;
+use super::contribute::ContributeOrder;
+use super::custom::RunOrder;
 use super::diagnose::DiagnoseOrder;
 use super::fix::{FixOrder, Origin};
 use super::gate::{GateCause, GateOrder};
@@ -34,6 +36,8 @@ pub(crate) enum Work {
     Fix(FixOrder),
     Diagnose(DiagnoseOrder),
     Write(WriteOrder),
+    Run(RunOrder),
+    Contribute(ContributeOrder),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -100,6 +104,8 @@ impl Work {
             Self::Diagnose(order) if order.options.method == Method::Pair => "/diagnose",
             Self::Diagnose(_) => "/hypotheses",
             Self::Write(order) => return format!("/{}", order.options.team.name()),
+            Self::Run(_) => "/run",
+            Self::Contribute(_) => "/contribute",
             Self::Delivery(_) => "webhook",
         };
         words.to_owned()
@@ -115,6 +121,8 @@ impl Work {
             Self::Fix(_) => "fix",
             Self::Diagnose(_) => "diagnose",
             Self::Write(order) => order.options.team.name(),
+            Self::Run(_) => "agent",
+            Self::Contribute(_) => "contribute",
         }
     }
 }
@@ -150,6 +158,8 @@ impl Job {
                 format!("defer/{}", target.repository_id)
             }
             Work::Write(_) => Lane::Write.of(target),
+            Work::Run(_) => Lane::Agent.of(target),
+            Work::Contribute(_) => Lane::Contribute.of(target),
         };
         let is_from_github = matches!(self.work, Work::Delivery(_)) && self.delivery.as_deref() == Some(key);
         let run = NewRun {
@@ -179,10 +189,13 @@ pub(super) enum Lane {
     Fix,
     Diagnose,
     Write,
+    Agent,
+    Contribute,
 }
 
 impl Lane {
-    pub(super) const ALL: [Self; 5] = [Self::Review, Self::Gate, Self::Fix, Self::Diagnose, Self::Write];
+    pub(super) const ALL: [Self; 7] =
+        [Self::Review, Self::Gate, Self::Fix, Self::Diagnose, Self::Write, Self::Agent, Self::Contribute];
 
     pub(super) fn of(self, target: &Target) -> String {
         let kind = match self {
@@ -191,6 +204,8 @@ impl Lane {
             Self::Fix => "fix",
             Self::Diagnose => "diagnose",
             Self::Write => "write",
+            Self::Agent => "agent",
+            Self::Contribute => "contribute",
         };
         lane(kind, target)
     }

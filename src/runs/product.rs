@@ -5,14 +5,17 @@ use serde_json::{Value, json};
 
 use super::writing::{WRITTEN, Written};
 use crate::finding::{Dropped, Finding};
+use crate::report::contribution::Contribution;
+use crate::report::custom::AgentReport;
 use crate::report::diagnosis::{self, Diagnosis};
 use crate::report::fix::repair::Repair;
 use crate::report::fix::{self, FixReport};
 use crate::report::gate::{self, GateReport};
 use crate::report::writing::{Team, WritingReport};
-use crate::report::{self, Report, inert};
+use crate::report::{self, Bulletin, Report, inert};
 use crate::store::{RunId, Store, StoreError};
 use crate::teams::answer::Response;
+use crate::teams::custom::TRACE;
 use crate::text::count;
 
 pub(crate) enum Product {
@@ -23,6 +26,8 @@ pub(crate) enum Product {
     Diagnosis(Box<Diagnosis>),
     Answer(Response),
     Writing(Box<WritingReport>),
+    Agent(AgentReport),
+    Contribution(Contribution),
 }
 
 impl Product {
@@ -44,6 +49,18 @@ impl Product {
             },
             "diagnose" => read(step("round/%").await?).map(Self::Diagnosis),
             "answer" => read(step(super::answer::RESPONSE).await?).map(Self::Answer),
+            "agent" => match read(step(super::custom::RAN).await?) {
+                Some(report) => Some(Self::Agent(report)),
+                None => {
+                    let trace = store
+                        .steps_like(id, &format!("%{TRACE}"))
+                        .await?
+                        .into_iter()
+                        .filter_map(|it| read(Some(it)));
+                    AgentReport::so_far(trace.collect()).map(Self::Agent)
+                }
+            },
+            "contribute" => read(step(super::contribute::CONTRIBUTED).await?).map(Self::Contribution),
             _ if Team::ALL.iter().any(|team| team.name() == kind) => {
                 read(step(WRITTEN).await?).map(|it: Written| Self::Writing(Box::new(it.report)))
             }
@@ -69,6 +86,8 @@ impl Product {
             }
             Self::Diagnosis(diagnosis) => diagnosis.headline().trim_end_matches('.').to_owned(),
             Self::Writing(report) => report.headline.trim_end_matches('.').to_owned(),
+            Self::Agent(report) => plain(report),
+            Self::Contribution(report) => plain(report),
             Self::Answer(Response::Answer(_)) => "Answered".into(),
             Self::Answer(Response::Silence) => "No answer was due".into(),
             Self::Answer(Response::Failure(why)) => format!("No answer, because {why}"),
@@ -105,6 +124,8 @@ impl Product {
             Self::Repair(repair) => repair.text(),
             Self::Diagnosis(diagnosis) => diagnosis::formats::text(diagnosis),
             Self::Writing(report) => report.text(),
+            Self::Agent(report) => report.text(),
+            Self::Contribution(report) => report.text(),
             Self::Answer(Response::Answer(answer)) => inert::visible(&answer.text) + "\n",
             Self::Answer(_) => self.headline() + ".\n",
         }
@@ -118,8 +139,14 @@ impl Product {
             Self::Repair(repair) => repair.json(),
             Self::Diagnosis(diagnosis) => diagnosis::formats::json(diagnosis),
             Self::Writing(report) => report.json(),
+            Self::Agent(report) => report.json(),
+            Self::Contribution(report) => report.json(),
             Self::Answer(Response::Answer(answer)) => json!({ "answer": answer.text }),
             Self::Answer(_) => json!({ "answer": null }),
         }
     }
+}
+
+fn plain(result: &impl Bulletin) -> String {
+    result.headline().trim_end_matches('.').replace('`', "")
 }

@@ -13,8 +13,8 @@ use tracing::{Instrument, Span, field};
 use super::journal::Tenure;
 use super::seats::Seat;
 use super::{
-    Attempt, Job, Journal, JournalError, Outcome, Product, RunError, Service, Stop, Work, answer, control,
-    diagnose, fix, gate, intake, review, writing,
+    Attempt, Job, Journal, JournalError, Outcome, Product, RunError, Service, Stop, Work, answer, contribute,
+    control, custom, diagnose, fix, gate, intake, review, writing,
 };
 use crate::github::PullRef;
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
@@ -204,6 +204,10 @@ impl Service {
                 Work::Fix(order) => fix::run(&attempt, order).boxed(),
                 Work::Diagnose(order) => diagnose::run(&attempt, order).boxed(),
                 Work::Write(order) => writing::run(&attempt, order).boxed(),
+                Work::Run(order) => attempt.to_its_end(order.comment, custom::run(&attempt, order)).boxed(),
+                Work::Contribute(order) => {
+                    attempt.to_its_end(order.comment, contribute::run(&attempt, order)).boxed()
+                }
             };
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
                 Ok(outcome) => return Ok(Some(outcome)),
@@ -263,6 +267,8 @@ async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcom
         Work::Fix(order) => fix::admit_failure(attempt, order, error).await,
         Work::Diagnose(order) => diagnose::admit_failure(attempt, order, error).await,
         Work::Write(order) => writing::admit_failure(attempt, order, error).await,
+        Work::Run(order) => attempt.admit_failure(order.comment, "run", error).await,
+        Work::Contribute(order) => attempt.admit_failure(order.comment, "contribute", error).await,
     };
     if let Err(error) = admitted {
         tracing::error!("could not say so on the pull request: {error}");

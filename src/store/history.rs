@@ -120,6 +120,13 @@ impl Store {
         Ok(fetch!(self, "SELECT record FROM runs WHERE id = $1", id.0)?.pop().and_then(|(record,)| record))
     }
 
+    /// The outputs of the run's steps whose keys are like the SQL `pattern`, oldest first.
+    pub(crate) async fn steps_like(&self, id: RunId, pattern: &str) -> Result<Vec<String>, StoreError> {
+        const SELECT: &str =
+            "SELECT output FROM steps WHERE run_id = $1 AND key LIKE $2 ORDER BY finished_at, key";
+        Ok(fetch!(self, SELECT, id.0, pattern)?.into_iter().map(|(output,)| output).collect())
+    }
+
     /// The output of the run's latest step whose key is like the SQL `pattern`.
     pub(crate) async fn last_step(&self, id: RunId, pattern: &str) -> Result<Option<String>, StoreError> {
         const SELECT: &str =

@@ -4,6 +4,8 @@
 pub(crate) mod answer;
 mod backlog;
 mod briefing;
+pub(crate) mod contribute;
+pub(crate) mod custom;
 pub(crate) mod diagnose;
 mod excerpts;
 pub(crate) mod fix;
@@ -60,6 +62,8 @@ pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
         .chain(diagnose::ROLES)
         .chain([answer::ROLE])
         .chain(writing)
+        .chain(custom::ROLES)
+        .chain(contribute::ROLES)
 }
 
 /// Runs one of the teams that write.

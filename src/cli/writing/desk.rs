@@ -16,7 +16,7 @@ use crate::repo::{DELETION, Edits, GitError, Revision, Tree, encoding, splice};
 use crate::report::Reply;
 use crate::report::writing::{Checkpoint, Team};
 use crate::secrets;
-use crate::teams::workshop::{Desk, Error, Landed, Paper, Pending};
+use crate::teams::workshop::{Counterpart, Desk, Error, Landed, Paper, Pending};
 
 const LARGEST_PAPER_MB: u64 = 2;
 
@@ -145,21 +145,6 @@ impl Desk for CheckoutDesk<'_> {
         ))
     }
 
-    fn ask<'a>(&'a self, _: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
-        Box::pin(async move {
-            if self.session.can_ask {
-                eprintln!("\n{}", checkpoint.text());
-            }
-            let question = checkpoint.question.clone();
-            let reply = if checkpoint.is_routine {
-                Session::confirm(question).await
-            } else {
-                self.session.ask(question).await
-            };
-            reply.map_err(at_the_door)
-        })
-    }
-
     fn commit<'a>(&'a self, _: &'a str, revision: &'a Revision, message: &'a str) -> Pending<'a, Landed> {
         Box::pin(async move {
             match self.checkout.commit(revision, message).await {
@@ -193,8 +178,14 @@ impl Desk for CheckoutDesk<'_> {
             Ok(Ok(tree.at(tree.commit()).await?))
         })
     }
+}
+
+impl Counterpart for CheckoutDesk<'_> {
+    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
+        Counterpart::ask(self.session, key, checkpoint)
+    }
 
     fn interruption(&self) -> BoxFuture<'_, Error> {
-        Box::pin(std::future::pending())
+        self.session.interruption()
     }
 }

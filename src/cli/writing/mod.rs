@@ -5,12 +5,12 @@ mod desk;
 
 use std::path::PathBuf;
 
-use clap::{Args, Subcommand};
+use clap::Subcommand;
 use desk::CheckoutDesk;
 
 use super::checkout::Checkout;
-use super::session::{PlainFormat as Format, Session};
-use super::{Exit, branch, config, print, usage};
+use super::session::{Manner, PlainFormat as Format, Session};
+use super::{Exit, branch, config, print};
 use crate::agent::RunContext;
 use crate::command::WriteOptions;
 use crate::config::Sources;
@@ -27,7 +27,7 @@ pub(super) enum Command {
         /// A file, or what is wanted in your own words. Without it, the last week's docs/brainstorms are offered
         brainstorm: Vec<String>,
         #[command(flatten)]
-        flags: Flags,
+        flags: Manner,
     },
     /// Carry out a plan or a story, with a commit on this branch for each wave
     #[command(alias = "implement-plan")]
@@ -44,7 +44,7 @@ pub(super) enum Command {
         #[arg(long, value_name = "N", value_parser = WriteOptions::read_at_once)]
         max_parallel: Option<usize>,
         #[command(flatten)]
-        flags: Flags,
+        flags: Manner,
     },
     /// Investigate several problems side by side, and fix each in a commit on this branch
     #[command(alias = "team-solve")]
@@ -53,7 +53,7 @@ pub(super) enum Command {
         #[arg(required = true)]
         problems: Vec<String>,
         #[command(flatten)]
-        flags: Flags,
+        flags: Manner,
     },
     /// Check the backlog against the code, and work off one set of its entries
     #[command(alias = "implement-improvements")]
@@ -62,7 +62,7 @@ pub(super) enum Command {
         #[arg(long)]
         dry_run: bool,
         #[command(flatten)]
-        flags: Flags,
+        flags: Manner,
     },
     /// Put findings of a review or a gate into the backlog
     Defer {
@@ -73,19 +73,8 @@ pub(super) enum Command {
         #[arg(long, value_name = "FILE")]
         from: PathBuf,
         #[command(flatten)]
-        flags: Flags,
+        flags: Manner,
     },
-}
-
-#[derive(Args)]
-#[group(skip)]
-pub(super) struct Flags {
-    /// Behave as without a terminal: take the recommended option at routine checkpoints, and show progress as plain lines
-    #[arg(long)]
-    headless: bool,
-    /// How to print the result
-    #[arg(long, value_enum, default_value_t, ignore_case = true)]
-    format: Format,
 }
 
 pub(super) async fn run(command: Command, sources: &Sources) -> anyhow::Result<Exit> {
@@ -132,10 +121,7 @@ pub(super) async fn run(command: Command, sources: &Sources) -> anyhow::Result<E
         };
         teams::write(commission).await
     };
-    let mut report = session.with_context(work).await.map_err(|error| match error {
-        workshop::Error::Refused(why) => usage(why),
-        error => error.into(),
-    })?;
+    let mut report = session.with_context(work).await.map_err(super::of_team)?;
     let patches = Box::pin(save_leftovers(&desk, &mut report)).await?;
     print(&match flags.format {
         Format::Text => report.text(),

@@ -64,6 +64,8 @@ Conclave is an AI agent that reviews pull requests. People with write access can
 | `/implement [plan]`, `/implement --dry-run` | Carries out a plan or a story there, or shows its waves and cost |
 | `/solve [problems]` | Investigates several problems side by side, and fixes them one by one |
 | `/defer N`, `/backlog` | Puts a finding into the backlog; works off one set of its entries |
+| `/run NAME [input]` | Runs one of the repository's own agents |
+| `/contribute` | Sends local improvements of agents and skills to the repository that this one extends |
 | `/answer OPTION` | Answers a question of Conclave's |
 | `/dismiss N [reason]` | Keeps a finding from coming back, and from blocking the gate |
 | `/remember TEXT`, `/forget [N]` | Teaches a lesson for this repository; lists or removes lessons |
@@ -128,6 +130,13 @@ pub(crate) fn not_the_head(named: &str, head: &Sha) -> String {
 /// Completes "was not run, because".
 pub(crate) fn unapproved(command: &str, head: &Sha) -> String {
     format!("a fork's code runs only once its commit is approved, with `{command} {head}`")
+}
+
+pub(crate) fn not_your_question(login: &str) -> String {
+    format!(
+        "Only {}, who gave the command, can answer this. Give it yourself to take their place.",
+        inert::code_span(login)
+    )
 }
 
 pub(crate) fn fix_failed(why: &str) -> String {

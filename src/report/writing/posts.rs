@@ -25,7 +25,7 @@ pub(crate) fn no_such_finding(number: usize) -> String {
 
 /// `why` may hold words of the repository's.
 pub(crate) fn refusal(why: &str) -> String {
-    format!("Nothing was done: {}.", inert::line(why))
+    format!("Nothing was done: {}{}", inert::line(why), if why.ends_with('?') { "" } else { "." })
 }
 
 pub(crate) fn failed(team: Team, why: &str) -> String {
@@ -59,10 +59,7 @@ fn whereabouts(proposed: Option<&Proposed>) -> String {
 
 /// `proposed` is where this run's commits are, if they are elsewhere and there are any.
 pub(crate) fn checkpoint(team: Team, checkpoint: &Checkpoint, proposed: Option<&Proposed>) -> String {
-    let (body, question) =
-        (document::markdown(&checkpoint.blocks, None, LONGEST_BODY * 9 / 10), &checkpoint.question);
-    let (options, how) = (question.list(), question.how_to_answer());
-    format!("{BYLINE} · {}\n\n{body}\n\n{options}\n\n{how}{}", team.name(), whereabouts(proposed))
+    checkpoint.comment(team.name()) + &whereabouts(proposed)
 }
 
 /// With a revision for each of its leftovers.

@@ -29,19 +29,13 @@ pub(super) async fn gate(
 
     let examine = async {
         let _seat = attempt.take_seat().await?;
-        let (settings, lessons) =
-            (&attempt.settings(github).await?, &journal.once("lessons", attempt.lessons()).await?);
+        let (settings, lessons) = (
+            &attempt.settings_for(github, |policy| &policy.gate.agents).await?,
+            &journal.once("lessons", attempt.lessons()).await?,
+        );
         let last = journal.once("last", last_report(run, head)).await?;
-        let assignment = Assignment {
-            snapshot: &snapshot,
-            settings,
-            lessons,
-            last: last.as_ref(),
-            reviewed: None,
-            posted: &[],
-            hold: None,
-            spares_rebases: false,
-        };
+        let assignment =
+            Assignment { last: last.as_ref(), ..Assignment::afresh(&snapshot, settings, lessons) };
         let mut report = gate::gate(&attempt.context(), &assignment).await?;
         report.number_items(report.items.iter().map(|item| item.finding.number).max().unwrap_or(0) + 1);
         Ok(report)

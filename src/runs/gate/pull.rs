@@ -119,6 +119,7 @@ impl GateRun<'_> {
                 _ => return Ok(None),
             },
         };
+        let settings = attempt.settings_for(&self.github, |policy| &policy.gate.agents).await?;
         Ok(Some(Grounds { pull, settings, hold, last, is_repost }))
     }
 

@@ -5,6 +5,8 @@ use crate::accounts;
 use crate::command::{Command, ReviewOptions, Selection, UsageError};
 use crate::github::{CommentRef, Person, Reaction};
 use crate::report::posts::replies;
+use crate::runs::contribute::ContributeOrder;
+use crate::runs::custom::RunOrder;
 use crate::runs::gate::GateCause;
 use crate::runs::job::{Cause, Inquiry, Request};
 use crate::runs::review::pick::{self, Choice};
@@ -28,6 +30,15 @@ impl Order<'_> {
             Ok(command) if command.starts_a_run() && !self.is_admitted().await? => Ok(()),
             Ok(Command::Diagnose(options)) => self.diagnose(options).await,
             Ok(Command::Write(options)) => self.write(options).await,
+            // The run reacts, once it knows that it is meant.
+            Ok(Command::Run(options)) => {
+                self.attempt.submit(Work::Run(RunOrder { options, comment: self.comment }), &self.key).await
+            }
+            Ok(Command::Contribute(options)) => {
+                let order = ContributeOrder { options, comment: self.comment, person: self.person.clone() };
+                self.react(Reaction::Eyes).await?;
+                self.intake.take_place_of_waiting(Lane::Contribute, Work::Contribute(order), &self.key).await
+            }
             Ok(Command::Defer(findings)) => self.defer(findings).await,
             Ok(Command::Review(options)) => self.review(options).await,
             Ok(Command::Post(selection)) => self.post(&selection).await,

@@ -181,6 +181,9 @@ impl Order<'_> {
             ([asked], _) | (_, Some(asked)) => asked,
             (_, None) => return self.refuse(replies::WHICH_QUESTION).await,
         };
+        if let Some(addressee) = asked.question.addressee.as_ref().filter(|it| it.id != self.person.id) {
+            return self.refuse(&replies::not_your_question(&addressee.login)).await;
+        }
         match asked.question.read(words) {
             Ok(reply) => {
                 self.react(Reaction::Eyes).await?;

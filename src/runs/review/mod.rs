@@ -220,7 +220,12 @@ impl ReviewRun<'_> {
     ) -> Result<Grounds, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         let options = self.request().map(|request| request.options.clone()).unwrap_or_default();
-        let mut background = attempt.background(reader, attempt.settings(&self.github).await?).await?;
+        let settings = attempt
+            .settings_for(&self.github, |policy| {
+                if occasion == Occasion::FixCheck { &[] } else { &policy.review.agents }
+            })
+            .await?;
+        let mut background = attempt.background(reader, settings).await?;
         // The offer is public, so nothing private may shape it.
         if options.pick {
             background.conversation.drop_unsent();

@@ -12,7 +12,7 @@ use crate::report::Reply;
 use crate::report::writing::{Checkpoint, posts};
 use crate::runs::{Attempt, Lane, RunError};
 use crate::teams::fix::bounds::{can_be_a_file, is_protected};
-use crate::teams::workshop::{Desk, Error, Landed, Paper, Pending};
+use crate::teams::workshop::{Counterpart, Desk, Error, Landed, Paper, Pending};
 
 // Each is the end of "they could not be committed, because".
 const REFUSED: &str = "GitHub refused the commit";
@@ -154,19 +154,6 @@ impl Desk for BranchDesk<'_> {
         })
     }
 
-    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
-        Box::pin(async move {
-            let WriteRun { attempt, order, .. } = self.run;
-            // Its question would take the place of a real run's.
-            if order.options.dry_run {
-                return Err(Error::Refused("several plans could be meant, so name one".into()));
-            }
-            let text = posts::checkpoint(order.options.team, checkpoint, self.whereabouts().as_ref());
-            let put = self.run.say(key, &text);
-            Ok(Some(attempt.ask((Lane::Write, key), Some(order.comment), &checkpoint.question, put).await?))
-        })
-    }
-
     fn commit<'a>(&'a self, key: &'a str, revision: &'a Revision, message: &'a str) -> Pending<'a, Landed> {
         async move { Ok(self.land(key, revision, message).await?) }.boxed()
     }
@@ -183,6 +170,21 @@ impl Desk for BranchDesk<'_> {
                 Some(path) => Ok(Err(format!("`{path}` is a link or a protected file"))),
                 None => Ok(self.land(key, &tree.revise(edits).await?, message).await?),
             }
+        })
+    }
+}
+
+impl Counterpart for BranchDesk<'_> {
+    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
+        Box::pin(async move {
+            let WriteRun { attempt, order, .. } = self.run;
+            // Its question would take the place of a real run's.
+            if order.options.dry_run {
+                return Err(Error::Refused("several plans could be meant, so name one".into()));
+            }
+            let text = posts::checkpoint(order.options.team, checkpoint, self.whereabouts().as_ref());
+            let put = self.run.say(key, &text);
+            Ok(Some(attempt.ask((Lane::Write, key), Some(order.comment), &checkpoint.question, put).await?))
         })
     }
 

@@ -7,6 +7,7 @@ use desk::BranchDesk;
 use home::Home;
 use serde::{Deserialize, Serialize};
 
+use super::commanded::Setback;
 use super::{Attempt, Outcome, RunError};
 use crate::command::WriteOptions;
 use crate::github::{Client, CommentRef, Proposed, Reaction, Scope};
@@ -118,36 +119,5 @@ impl WriteRun<'_> {
         self.say("refusal", why).await?;
         self.attempt.react(self.order.comment, Reaction::Confused).await?;
         Ok(Ending::Skipped)
-    }
-}
-
-/// Why a team has no report.
-enum Setback {
-    /// The person can mend it.
-    Refused(String),
-    Fault(RunError),
-}
-
-impl<E: Into<RunError>> From<E> for Setback {
-    fn from(error: E) -> Self {
-        Self::Fault(error.into())
-    }
-}
-
-impl Setback {
-    fn of_team(error: workshop::Error) -> Self {
-        match error {
-            workshop::Error::Refused(why) => Self::Refused(why),
-            workshop::Error::Team(error) => error.into(),
-            workshop::Error::Door(error) => {
-                Self::Fault(error.downcast().map_or(RunError::Panic, |error| *error))
-            }
-        }
-    }
-}
-
-impl From<RunError> for workshop::Error {
-    fn from(error: RunError) -> Self {
-        Self::Door(Box::new(error))
     }
 }

@@ -120,7 +120,7 @@ pub(crate) async fn answer(
     let duty = if question.is_explicit { include_str!("question.md") } else { include_str!("reply.md") };
     let instructions =
         format!("{duty}\n{discussion}\n## What to answer\n{}", quoted_within(question.text, LONGEST_TEXT));
-    let task = Task { role: ROLE, label: ROLE.into(), instructions, wrap_up_at: WRAP_UP_AT };
+    let task = Task { role: ROLE.into(), label: ROLE.into(), instructions, wrap_up_at: WRAP_UP_AT };
     let shared = frame.write(&scope, &parts, &Sections::default());
     let briefing = Briefing::new(include_str!("system.md"), shared, [<Submitted as agent::Answer>::spec()]);
     let lacking = |submitted: &Submitted| {

@@ -108,7 +108,7 @@ async fn check_some(
         String::from_iter(group.iter().map(|at| backlog.describe(*at)))
     );
     let task = Task {
-        role: CHECKER,
+        role: CHECKER.into(),
         label: format!("{CHECKER} (from entry {})", group[0] + 1),
         instructions,
         wrap_up_at: WRAPS_UP_AT,

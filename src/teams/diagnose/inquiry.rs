@@ -72,7 +72,7 @@ pub(super) async fn run(
 ) -> Result<(Result<Inquiry, String>, Option<FixedBy>), Error> {
     let (snapshot, agents) = (case.snapshot(), case.agents(briefing));
     let task = |which: &str, wrap_up_at| Task {
-        role: ROLE,
+        role: ROLE.into(),
         label: format!("{ROLE} ({}{which})", hypothesis.id),
         instructions: format!(
             "{}\n# Your hypothesis\n\n{}How it might be tested:\n{}",

@@ -13,6 +13,7 @@ mod ruling;
 mod scoping;
 pub(super) mod statements;
 
+pub(super) use briefing::room;
 pub(crate) use repair::repair;
 use tokio::time::Instant;
 
@@ -142,7 +143,7 @@ impl Case<'_> {
         problems: impl Fn(&A) -> Vec<String>,
     ) -> Result<Option<A>, Error> {
         let task = Task {
-            role: LEAD,
+            role: LEAD.into(),
             label: format!("{LEAD} ({duty})"),
             instructions,
             wrap_up_at: LEAD_WRAPS_UP_AT,

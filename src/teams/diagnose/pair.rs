@@ -92,7 +92,7 @@ async fn report(
 ) -> Result<Result<Account, String>, Error> {
     let (wrap_up_at, stalled_at) = case.limits(shares);
     let (snapshot, instructions) = (case.snapshot(), include_str!("prompts/investigator.md").to_owned());
-    let task = Task { role, label: label(role, case.diagnosis.pairs), instructions, wrap_up_at };
+    let task = Task { role: role.into(), label: label(role, case.diagnosis.pairs), instructions, wrap_up_at };
     let problems = |answer: &Submitted| {
         let bare =
             (answer.is_bug && answer.evidence.is_empty()).then(|| "Quote the lines at fault.".to_owned());

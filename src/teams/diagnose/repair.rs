@@ -195,7 +195,7 @@ impl Mending<'_> {
         bounds: &Bounds,
     ) -> Result<Result<Edits, String>, Error> {
         let task = Task {
-            role: fixer::ROLE,
+            role: fixer::ROLE.into(),
             label: label(fixer::ROLE, number),
             instructions,
             wrap_up_at: WRAPS_UP_AT,

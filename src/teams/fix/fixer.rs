@@ -125,7 +125,8 @@ pub(super) async fn write(
             settled(draft),
             rest.replace("{findings}", &listing(findings.iter().copied()))
         );
-        let task = Task { role: ROLE, label: label(ROLE, number), instructions, wrap_up_at: WRAPS_UP_AT };
+        let task =
+            Task { role: ROLE.into(), label: label(ROLE, number), instructions, wrap_up_at: WRAPS_UP_AT };
         let outcome = agents.ask(&task, |answer: &Fixes| answer.problems(draft.clone(), findings)).await?;
         for finding in findings {
             let reason = match outcome.as_ref().map(|reading| reading.answer.add_to(draft, finding)) {

@@ -88,7 +88,7 @@ impl Reader<'_> {
         let instructions = format!(
             "{duty}\n# The edits\n\nA line behind `-` is taken out, and numbered as it was. One behind `+` is put in.\n{diff}"
         );
-        let task = Task { role: self.role, label: self.label, instructions, wrap_up_at: WRAPS_UP_AT };
+        let task = Task { role: self.role.into(), label: self.label, instructions, wrap_up_at: WRAPS_UP_AT };
         let unexplained = |verdict: &Verdict| {
             let is_silent = !verdict.approved && verdict.objections.is_empty();
             Vec::from_iter(is_silent.then(|| "Approve, or give an objection.".to_owned()))

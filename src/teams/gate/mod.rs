@@ -39,6 +39,22 @@ pub(crate) struct Assignment<'a> {
     pub spares_rebases: bool,
 }
 
+impl<'a> Assignment<'a> {
+    /// For a change of which nothing has been said before.
+    pub(crate) fn afresh(snapshot: &'a Snapshot, settings: &'a Reading, lessons: &'a [String]) -> Self {
+        Self {
+            snapshot,
+            settings,
+            lessons,
+            last: None,
+            reviewed: None,
+            posted: &[],
+            hold: None,
+            spares_rebases: false,
+        }
+    }
+}
+
 /// New items have no number yet.
 pub(crate) async fn gate(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<GateReport, Error> {
     let Assignment { snapshot, settings, reviewed, hold, .. } = *assignment;
@@ -112,11 +128,11 @@ async fn consult(
     scope: &mut Scope<'_>,
     earlier: &mut Earlier<'_>,
 ) -> Result<Vec<String>, Error> {
-    let groups = frame.groups(scope, sections.text.len() + roles::LONGEST_TASK);
+    let longest_task = roles::LONGEST_TASK.max(panel::guests::longest_task(&assignment.settings.guests));
+    let groups = frame.groups(scope, sections.text.len() + longest_task);
     panel.report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
     let briefings = frame.write_for_reviewers(scope, &groups, sections).await?;
-    let harvest =
-        reviewers::find(panel, &assignment.settings.policy.gate, scope, &groups, &briefings).await?;
+    let harvest = reviewers::find(panel, assignment.settings, scope, &groups, &briefings).await?;
     scope.record(&groups, &harvest.coverage);
 
     let brief = |places: &[&Place]| frame.write_for_judges(scope, &briefings, sections, places);

@@ -5,14 +5,15 @@ use serde::Deserialize;
 
 use super::react;
 use super::roles::{REACT, REVIEWERS, Reviewer};
-use crate::agent::{Answer, lenient};
-use crate::finding::{Finding, Place, Stage};
-use crate::policy::GatePolicy;
+use crate::agent::{Answer, Task, lenient};
+use crate::finding::{Finding, Place, Rule, Stage};
+use crate::library::Guest;
+use crate::policy::Reading;
 use crate::repo::Snapshot;
 use crate::report::{Skip, Status};
 use crate::teams::Error;
 use crate::teams::briefing::{Coverage, Part, Scope, quoted_within};
-use crate::teams::panel::{Panel, Submitted};
+use crate::teams::panel::{Panel, Submitted, guests, label};
 
 const LONGEST_FILE_LIST: usize = 2000;
 
@@ -54,14 +55,30 @@ pub(super) struct Harvest {
     pub reviewers: Vec<String>,
 }
 
+enum Author<'a> {
+    BuiltIn(&'a Reviewer),
+    Guest(&'a Guest),
+}
+
+impl Author<'_> {
+    /// A guest is its own one rule.
+    fn rule(&self, named: &str) -> Rule {
+        match self {
+            Self::BuiltIn(reviewer) => reviewer.rule(named),
+            Self::Guest(guest) => Rule::new(guest.role.clone(), guest.concern),
+        }
+    }
+}
+
 pub(super) async fn find(
     panel: &mut Panel<'_>,
-    policy: &GatePolicy,
+    settings: &Reading,
     scope: &Scope<'_>,
     groups: &[Vec<Part<'_>>],
     briefings: &[String],
 ) -> Result<Harvest, Error> {
-    let mut harvest = Harvest::default();
+    let (policy, mut harvest) = (&settings.policy.gate, Harvest::default());
+    panel.note_absent(&settings.guests);
     for ((parts, briefing), number) in groups.iter().zip(briefings).zip(1..) {
         if let Some(skip) = panel.reason_to_stop(&harvest.coverage) {
             harvest.coverage.push(Coverage::None(skip));
@@ -78,18 +95,20 @@ pub(super) async fn find(
             quoted_within(&react_files.join("\n"), LONGEST_FILE_LIST)
         );
         let note = |reviewer: &Reviewer| if reviewer.name == REACT { only_these.as_str() } else { "" };
-        let tasks =
-            Vec::from_iter(reviewers.iter().map(|reviewer| reviewer.review(policy, note(reviewer), number)));
+        let built_in = reviewers.iter().map(|it| (Author::BuiltIn(it), it.review(policy, note(it), number)));
+        let guests = guests::tasks(&settings.guests, "Leave `rule` empty.")
+            .map(|(guest, task)| (Author::Guest(guest), Task { label: label(&guest.role, number), ..task }));
+        let (authors, tasks): (Vec<_>, Vec<_>) = built_in.chain(guests).unzip();
         let answers = panel.ask_all(&tasks, |_| briefing.clone(), |_, _: &Findings| Vec::new()).await?;
         harvest.coverage.push(Coverage::of(&answers));
 
-        for (reviewer, reading) in reviewers.into_iter().zip(answers) {
-            if !harvest.reviewers.iter().any(|name| name == reviewer.name) {
-                harvest.reviewers.push(reviewer.name.to_owned());
+        for ((author, Task { role, .. }), reading) in authors.into_iter().zip(&tasks).zip(answers) {
+            if !harvest.reviewers.iter().any(|name| name == role) {
+                harvest.reviewers.push(role.to_string());
             }
             for Breach { rule, finding } in reading.into_iter().flat_map(|reading| reading.answer.findings) {
-                let finding = match finding.verify(panel.snapshot, reviewer.name).await? {
-                    Ok(finding) => Finding { rule: Some(reviewer.rule(&rule)), ..finding },
+                let finding = match finding.verify(panel.snapshot, role).await? {
+                    Ok(finding) => Finding { rule: Some(author.rule(&rule)), ..finding },
                     Err(dropped) => {
                         panel.report.dropped.push(dropped);
                         continue;
@@ -99,7 +118,7 @@ pub(super) async fn find(
                 let objections = [
                     (!is_changed(panel.snapshot, &finding.place), Stage::Scope, "It is not on changed code."),
                     (
-                        reviewer.name == REACT && !react_files.contains(&path),
+                        role == REACT && !react_files.contains(&path),
                         Stage::Scope,
                         "Its package does not use React.",
                     ),

@@ -87,7 +87,7 @@ impl Reviewer {
         let rules = Vec::from_iter(self.text.lines().filter(is_on)).join("\n");
         let instructions = include_str!("prompts/reviewer.md").replace("{rules}", &rules) + note;
         Task {
-            role: self.name,
+            role: self.name.into(),
             label: label(self.name, part),
             instructions,
             wrap_up_at: REVIEWERS_WRAP_UP_AT,
@@ -109,7 +109,7 @@ pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
     let instructions =
         include_str!("prompts/challenger.md").replace("{findings}", &(rules + &listing(entries, false)));
     Task {
-        role: CHALLENGER,
+        role: CHALLENGER.into(),
         label: label(CHALLENGER, number),
         instructions,
         wrap_up_at: CHALLENGER_WRAPS_UP_AT,
@@ -118,12 +118,22 @@ pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
 
 pub(super) fn arbitrator(number: usize, groups: &str) -> Task {
     let instructions = include_str!("prompts/arbitrator.md").replace("{groups}", groups);
-    Task { role: ARBITRATOR, label: label(ARBITRATOR, number), instructions, wrap_up_at: OTHERS_WRAP_UP_AT }
+    Task {
+        role: ARBITRATOR.into(),
+        label: label(ARBITRATOR, number),
+        instructions,
+        wrap_up_at: OTHERS_WRAP_UP_AT,
+    }
 }
 
 pub(super) fn recheck(number: usize, points: &str) -> Task {
     let instructions = include_str!("prompts/recheck.md").replace("{points}", points);
-    Task { role: FOLLOW_UP, label: label(FOLLOW_UP, number), instructions, wrap_up_at: OTHERS_WRAP_UP_AT }
+    Task {
+        role: FOLLOW_UP.into(),
+        label: label(FOLLOW_UP, number),
+        instructions,
+        wrap_up_at: OTHERS_WRAP_UP_AT,
+    }
 }
 
 #[cfg(test)]

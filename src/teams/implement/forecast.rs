@@ -20,8 +20,8 @@ pub(super) async fn estimate(
         return Ok(None);
     }
     let briefing = &shop.brief([matter, ""], targets, workshop::editing_tools()).await?;
-    let task = |role, phase: &Phase| Task {
-        role,
+    let task = |role: &'static str, phase: &Phase| Task {
+        role: role.into(),
         label: String::new(),
         instructions: phase.text.clone(),
         wrap_up_at: WRAPS_UP_AT,
@@ -31,7 +31,7 @@ pub(super) async fn estimate(
     let stints = (0..ROUNDS).flat_map(|round| tasks.iter().map(move |task| (round, task))).filter_map(
         |(round, task)| {
             Some(Stint {
-                model: shop.context.models.for_role(task.role)?,
+                model: shop.context.models.for_role(&task.role)?,
                 briefing,
                 prefix: 0,
                 task,

@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::agent::{Answer, Briefing};
+use crate::library::is_skill;
 use crate::papers::{front_matter, paths};
 use crate::teams::briefing::quoted;
 use crate::teams::workshop::{Error, LEAD, SYSTEM, Workshop, documents};
@@ -11,8 +12,6 @@ use crate::text::{clip, listed, one_line};
 
 const MOST_OFFERED: usize = 100;
 const LONGEST_DESCRIPTION: usize = 600;
-/// Skills in these are somebody else's.
-const FOREIGN_FOLDERS: [&str; 3] = ["node_modules", "vendor", "third_party"];
 
 #[derive(Deserialize, JsonSchema)]
 struct Choice {
@@ -37,12 +36,8 @@ impl Answer for Choice {
 
 /// As a section of the briefing.
 pub(super) async fn matching(shop: &mut Workshop<'_>, plan: &str) -> Result<String, Error> {
-    let is_skill = |path: &&str| {
-        path.rsplit('/').next() == Some("SKILL.md")
-            && !path.split('/').any(|name| FOREIGN_FOLDERS.contains(&name))
-    };
     let mut skills = Vec::new();
-    for path in Vec::from_iter(shop.tree.paths().filter(is_skill).take(MOST_OFFERED)) {
+    for path in Vec::from_iter(shop.tree.paths().filter(|path| is_skill(path)).take(MOST_OFFERED)) {
         skills.extend(shop.tree.text_if_any(path).await?.map(|text| (path.to_owned(), text)));
     }
     if skills.is_empty() {

@@ -194,7 +194,7 @@ pub(crate) struct Verdict {
     #[serde(default, deserialize_with = "lenient::or_default")]
     pub ask: Vec<String>,
     #[serde(skip)]
-    pub judge: &'static str,
+    pub judge: String,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]

@@ -47,7 +47,7 @@ pub(crate) async fn judge(
     for ((task, entries), answer) in tasks.iter().zip(&cases).zip(answers) {
         let Some(Reading { answer, .. }) = answer else { continue };
         let given = entries.iter().filter_map(|entry| answer.on(entry));
-        verdicts.extend(given.map(|verdict| Verdict { judge: task.role, ..verdict.clone() }));
+        verdicts.extend(given.map(|verdict| Verdict { judge: task.role.to_string(), ..verdict.clone() }));
         overview = overview.or(answer.overview);
     }
     Ok((verdicts, overview))

@@ -3,6 +3,7 @@
 
 mod answers;
 mod docket;
+pub(super) mod guests;
 mod hearings;
 mod stances;
 mod topics;
@@ -112,7 +113,7 @@ impl<'a> Panel<'a> {
                 Ok(_) => Some("part of its answer was missing or malformed".to_owned()),
                 Err(failure) => Some(failure.to_string()),
             };
-            let failure = reason.map(|reason| RoleFailure { role: task.role.to_owned(), reason });
+            let failure = reason.map(|reason| RoleFailure { role: task.role.to_string(), reason });
             let failures = &mut self.report.failures;
             failures.extend(failure.filter(|failure| !failures.contains(failure)));
             answers.push(outcome.ok());

@@ -124,7 +124,7 @@ impl Prover<'_> {
             None if answer.obstacle.trim().is_empty() => vec!["Give a test or an obstacle.".to_owned()],
             _ => Vec::new(),
         };
-        let task = Task { role: ROLE, label, instructions, wrap_up_at: WRAPS_UP_AT };
+        let task = Task { role: ROLE.into(), label, instructions, wrap_up_at: WRAPS_UP_AT };
         Ok(match self.agents().ask(&task, problems).await?.map(|reading| reading.answer) {
             Ok(Tests { tests, obstacle }) => match tests.first() {
                 Some(test) => {
@@ -191,7 +191,7 @@ impl Prover<'_> {
             describe(experiment)
         );
         let label = format!("{}, after its test", label(CHALLENGER, number));
-        let task = Task { role: CHALLENGER, label, instructions, wrap_up_at: WRAPS_UP_AT };
+        let task = Task { role: CHALLENGER.into(), label, instructions, wrap_up_at: WRAPS_UP_AT };
         let missing = |answer: &Verdicts| {
             Vec::from_iter(answer.upholds("F1").is_none().then(|| "F1 needs `keep` or `drop`.".to_owned()))
         };

@@ -35,7 +35,7 @@ pub(crate) async fn forecast(
     let mut tasks: Vec<(Task, &Briefing, usize, bool)> = Vec::new();
     for (group, briefing) in briefings.iter().enumerate() {
         let tickets = ticket_task.as_deref().filter(|_| group == 0);
-        let reviewers = reviewers::tasks(&policy.review, plan.mode, tickets);
+        let reviewers = reviewers::tasks(&background.settings, plan.mode, tickets);
         tasks.extend(reviewers.into_iter().map(|task| (task, briefing, group, true)));
     }
     if !tasks.is_empty() {
@@ -48,10 +48,10 @@ pub(crate) async fn forecast(
 
     let mut stints = Vec::new();
     for (task, briefing, prefix, is_certain) in &tasks {
-        let Some(model) = context.models.for_role(task.role) else { continue };
+        let Some(model) = context.models.for_role(&task.role) else { continue };
         stints.push(Stint { model, briefing, prefix: *prefix, task, is_certain: *is_certain });
         if !forecast.roles.iter().any(|player| player.role == task.role) {
-            forecast.roles.push(Player { role: task.role, model: model.id() });
+            forecast.roles.push(Player { role: task.role.to_string(), model: model.id() });
         }
     }
     Ok(Forecast {

@@ -89,8 +89,11 @@ impl<'a> Papers<'a> {
             panel::checked(checked, frame.room / 32) + &follow_up.topics.exclusion_list(frame.room / 4);
         let sections = Sections { text, is_incremental: assignment.reviewed.is_some() };
         let ticket_task = tickets::task(&assignment.background.tickets, frame.room / 4);
-        let mut groups =
-            frame.groups(scope, sections.text.len() + ticket_task.as_ref().map_or(0, String::len));
+        let longest_task = ticket_task
+            .as_ref()
+            .map_or(0, String::len)
+            .max(panel::guests::longest_task(&assignment.background.settings.guests));
+        let mut groups = frame.groups(scope, sections.text.len() + longest_task);
         if assignment.occasion == Occasion::FixCheck {
             groups.clear();
         }

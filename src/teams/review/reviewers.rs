@@ -7,11 +7,11 @@ use super::roles::{self, SPECIALISTS, Specialist};
 use super::{Assignment, tickets};
 use crate::agent::{Answer, Task, lenient};
 use crate::finding::Finding;
-use crate::policy::ReviewPolicy;
+use crate::policy::Reading;
 use crate::report::Mode;
 use crate::teams::Error;
 use crate::teams::briefing::Coverage;
-use crate::teams::panel::{Overview, Panel, Submitted};
+use crate::teams::panel::{Overview, Panel, Submitted, guests};
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Findings {
@@ -46,12 +46,21 @@ pub(super) struct Harvest {
 }
 
 /// For one group.
-pub(super) fn tasks(policy: &ReviewPolicy, mode: Mode, ticket_task: Option<&str>) -> Vec<Task> {
-    let specialists =
-        Vec::from_iter(SPECIALISTS.iter().filter(|specialist| policy.has_role(specialist.name)));
+pub(super) fn tasks(settings: &Reading, mode: Mode, ticket_task: Option<&str>) -> Vec<Task> {
+    let specialists = Vec::from_iter(
+        SPECIALISTS.iter().filter(|specialist| settings.policy.review.has_role(specialist.name)),
+    );
+    let guests = guests::tasks(&settings.guests, "Set `overview` to null.").map(|(_, task)| task);
     match mode {
-        Mode::Solo if !specialists.is_empty() => vec![roles::solo(&specialists, ticket_task)],
-        _ => specialists.into_iter().map(Specialist::review).chain(ticket_task.map(roles::tickets)).collect(),
+        Mode::Solo if !specialists.is_empty() => {
+            guests.chain([roles::solo(&specialists, ticket_task)]).collect()
+        }
+        _ => specialists
+            .into_iter()
+            .map(Specialist::review)
+            .chain(guests)
+            .chain(ticket_task.map(roles::tickets))
+            .collect(),
     }
 }
 
@@ -62,9 +71,10 @@ pub(super) async fn find(
     briefings: &[String],
     ticket_task: Option<&str>,
 ) -> Result<Harvest, Error> {
-    let policy = &assignment.background.settings.policy.review;
+    let settings = &assignment.background.settings;
+    panel.note_absent(&settings.guests);
     let is_split = briefings.len() > 1;
-    let has_nobody = tasks(policy, mode, None).is_empty();
+    let has_nobody = tasks(settings, mode, None).is_empty();
     let mut harvest = Harvest { findings: has_nobody.then(Vec::new), coverage: Vec::new() };
     for (done, briefing) in briefings.iter().enumerate() {
         if let Some(skip) = panel.reason_to_stop(&harvest.coverage) {
@@ -72,7 +82,7 @@ pub(super) async fn find(
             continue;
         }
         let ticket_task = ticket_task.filter(|_| done == 0);
-        let mut tasks = tasks(policy, mode, ticket_task);
+        let mut tasks = tasks(settings, mode, ticket_task);
         for task in tasks.iter_mut().filter(|_| is_split) {
             task.label += &format!(" (part {})", done + 1);
         }
@@ -101,10 +111,10 @@ pub(super) async fn find(
                 continue;
             }
 
-            panel.overview = panel.overview.take().or(overview.filter(|_| mode == Mode::Solo));
+            panel.overview = panel.overview.take().or(overview.filter(|_| task.role == roles::SOLO));
             let found = harvest.findings.get_or_insert_default();
             for submitted in findings {
-                match submitted.verify(panel.snapshot, task.role).await? {
+                match submitted.verify(panel.snapshot, &task.role).await? {
                     Ok(finding) => found.push(finding),
                     Err(dropped) => panel.report.dropped.push(dropped),
                 }

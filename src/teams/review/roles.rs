@@ -8,7 +8,7 @@ use crate::teams::panel::{self, CHALLENGER, Entry, FOLLOW_UP, REVIEWERS_WRAP_UP_
 pub(super) static SYSTEM: LazyLock<String> =
     LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
 
-const SOLO: &str = "reviewer";
+pub(super) const SOLO: &str = "reviewer";
 pub(crate) const TICKETS: &str = "ticket-compliance";
 const LEAD: &str = "senior-lead";
 
@@ -50,14 +50,19 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> {
 impl Specialist {
     pub(super) fn review(&self) -> Task {
         let instructions = include_str!("prompts/specialist.md").replace("{area}", self.area.trim());
-        Task { role: self.name, label: self.name.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
+        Task {
+            role: self.name.into(),
+            label: self.name.into(),
+            instructions,
+            wrap_up_at: REVIEWERS_WRAP_UP_AT,
+        }
     }
 
     pub(super) fn reconsider(&self, entries: &[&Entry]) -> Task {
         let prompt = include_str!("prompts/dispute.md").replace("{area}", self.area.trim());
         let instructions = prompt.replace("{findings}", &listing(entries, true));
         Task {
-            role: self.name,
+            role: self.name.into(),
             label: format!("{} (dispute)", self.name),
             instructions,
             wrap_up_at: LEAD_WRAPS_UP_AT,
@@ -69,31 +74,31 @@ pub(super) fn solo(specialists: &[&Specialist], tickets: Option<&str>) -> Task {
     let areas: Vec<&str> =
         specialists.iter().map(|specialist| specialist.area).chain(tickets).map(str::trim).collect();
     let instructions = include_str!("prompts/solo.md").replace("{areas}", &areas.join("\n\n"));
-    Task { role: SOLO, label: SOLO.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
+    Task { role: SOLO.into(), label: SOLO.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
 }
 
 pub(super) fn tickets(tickets: &str) -> Task {
     let instructions = format!(
         "Others look for defects, so leave `findings` empty and set `overview` to null.\n\n{tickets}"
     );
-    Task { role: TICKETS, label: TICKETS.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
+    Task { role: TICKETS.into(), label: TICKETS.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
 }
 
 pub(super) fn lead(number: usize, entries: &[&Entry]) -> Task {
     let instructions = include_str!("prompts/senior-lead.md").replace("{findings}", &listing(entries, true));
-    Task { role: LEAD, label: label(LEAD, number), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
+    Task { role: LEAD.into(), label: label(LEAD, number), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
 }
 
 pub(super) fn ruling(entries: &[&Entry]) -> Task {
     let instructions = include_str!("prompts/ruling.md").replace("{findings}", &listing(entries, true));
-    Task { role: LEAD, label: format!("{LEAD} (ruling)"), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
+    Task { role: LEAD.into(), label: format!("{LEAD} (ruling)"), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
 }
 
 /// The challenger is not told who raised a finding or what was said of it, so that it owes nobody agreement.
 pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
     let instructions = include_str!("prompts/challenger.md").replace("{findings}", &listing(entries, false));
     Task {
-        role: CHALLENGER,
+        role: CHALLENGER.into(),
         label: label(CHALLENGER, number),
         instructions,
         wrap_up_at: CHALLENGER_WRAPS_UP_AT,
@@ -102,5 +107,10 @@ pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
 
 pub(super) fn follow_up(number: usize, points: &str) -> Task {
     let instructions = include_str!("prompts/follow-up.md").replace("{points}", points);
-    Task { role: FOLLOW_UP, label: label(FOLLOW_UP, number), instructions, wrap_up_at: FOLLOW_UP_WRAPS_UP_AT }
+    Task {
+        role: FOLLOW_UP.into(),
+        label: label(FOLLOW_UP, number),
+        instructions,
+        wrap_up_at: FOLLOW_UP_WRAPS_UP_AT,
+    }
 }

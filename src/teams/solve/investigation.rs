@@ -110,7 +110,7 @@ pub(super) async fn carry_out(
     track: &Track,
 ) -> Result<Result<Study, String>, Error> {
     let task = Task {
-        role: INVESTIGATOR,
+        role: INVESTIGATOR.into(),
         label: format!("{INVESTIGATOR} (study of track {})", track.number),
         instructions: format!("{}{}", include_str!("prompts/investigator.md"), track.problems()),
         wrap_up_at: WRAPS_UP_AT,

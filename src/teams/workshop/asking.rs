@@ -1,6 +1,10 @@
 //! Checkpoints: putting a question to a person, and what holds where nobody is asked.
 
-use super::{Error, STOPPED, Workshop};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Counterpart, Error, STOPPED, Workshop};
+use crate::agent::RunContext;
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::writing::Checkpoint;
 use crate::report::{Question, Reply};
@@ -28,20 +32,28 @@ pub(crate) fn plainly(reply: &Reply) -> Result<usize, String> {
     }
 }
 
-impl Workshop<'_> {
-    /// Asks until `read` can use the reply. `None`, and the run is halted, if nobody answers.
+/// A run, and the person whom it answers to.
+#[derive(Clone, Copy)]
+pub(crate) struct Audience<'a> {
+    pub context: &'a RunContext<'a>,
+    pub person: &'a dyn Counterpart,
+    pub is_headless: bool,
+}
+
+impl Audience<'_> {
+    /// Asks until `read` can use the reply. `None` if nobody answers.
     pub(crate) async fn ask<T>(
-        &mut self,
+        self,
         key: &str,
-        mut checkpoint: Checkpoint,
+        checkpoint: &mut Checkpoint,
         read: impl Fn(&Reply) -> Result<T, String>,
     ) -> Result<Option<T>, Error> {
         let recommended = Reply { option: checkpoint.question.recommended, words: String::new() };
-        let is_assumed = checkpoint.is_routine && self.options.is_headless;
+        let is_assumed = checkpoint.is_routine && self.is_headless;
         for number in 1.. {
             let reply = match is_assumed {
                 true => Some(recommended.clone()),
-                false => self.context.wait(self.desk.ask(&format!("{key}/{number}"), &checkpoint)).await?,
+                false => self.context.wait(self.person.ask(&format!("{key}/{number}"), checkpoint)).await?,
             };
             let Some(reply) = reply else { break };
             match read(&Reply { words: secrets::mask(&reply.words), ..reply }) {
@@ -49,6 +61,41 @@ impl Workshop<'_> {
                 Err(_) if is_assumed => break,
                 Err(mistake) => checkpoint.blocks = Vec::from_iter(paragraph("", &mistake)),
             }
+        }
+        Ok(None)
+    }
+
+    /// Work that writes nothing, so that a request to stop may cut it off.
+    pub(crate) fn milestone<T: Serialize + DeserializeOwned>(
+        self,
+        key: &str,
+        work: impl Future<Output = Result<T, Error>>,
+    ) -> impl Future<Output = Result<T, Error>> {
+        let work = Box::pin(work);
+        self.context.milestone(key, async move {
+            tokio::select! {
+                biased;
+                why = self.person.interruption() => Err(why),
+                outcome = work => outcome,
+            }
+        })
+    }
+}
+
+impl Workshop<'_> {
+    pub(super) fn audience(&self) -> Audience<'_> {
+        Audience { context: self.context, person: self.desk, is_headless: self.options.is_headless }
+    }
+
+    /// `None`, and the run is halted, if nobody answers.
+    pub(crate) async fn ask<T>(
+        &mut self,
+        key: &str,
+        mut checkpoint: Checkpoint,
+        read: impl Fn(&Reply) -> Result<T, String>,
+    ) -> Result<Option<T>, Error> {
+        if let Some(answer) = self.audience().ask(key, &mut checkpoint, read).await? {
+            return Ok(Some(answer));
         }
         self.report.question = Some((checkpoint.question.clone(), checkpoint.text()));
         self.halt("It stopped at a question that only a person can settle.");

@@ -33,9 +33,18 @@ impl Paper {
     }
 }
 
+/// The person for whom a team works.
+pub(crate) trait Counterpart: Sync {
+    /// `None` if there is nobody to ask, or they give no answer.
+    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>>;
+
+    /// Ends when the run has to.
+    fn interruption(&self) -> BoxFuture<'_, Error>;
+}
+
 /// A `key` is one of a kind in its run. Called with it again, a resumed run gets the same and causes nothing.
 /// `tree` is where the team has the branch.
-pub(crate) trait Desk: Sync {
+pub(crate) trait Desk: Counterpart {
     fn tip<'a>(&'a self, key: &'a str) -> Pending<'a, Tree>;
 
     /// In a checkout, papers are the person's own files, which git need not track.
@@ -43,9 +52,6 @@ pub(crate) trait Desk: Sync {
 
     /// Masked.
     fn read<'a>(&'a self, tree: &'a Tree, path: &'a str) -> Pending<'a, Option<String>>;
-
-    /// `None` if there is nobody to ask, or they give no answer.
-    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>>;
 
     fn commit<'a>(&'a self, key: &'a str, revision: &'a Revision, message: &'a str) -> Pending<'a, Landed>;
 
@@ -57,7 +63,4 @@ pub(crate) trait Desk: Sync {
         edits: &'a Edits,
         message: &'a str,
     ) -> Pending<'a, Landed>;
-
-    /// Ends when the run has to.
-    fn interruption(&self) -> BoxFuture<'_, Error>;
 }

@@ -100,7 +100,7 @@ impl Workshop<'_> {
             _ => format!("{}{}{feedback}{files}", include_str!("prompts/again.md"), scope_list(&scope)),
         };
         let task = Task {
-            role: order.role,
+            role: order.role.into(),
             label,
             instructions: format!("{duty}{so_far}{feedback}{files}"),
             wrap_up_at: WRAPS_UP_AT,

@@ -15,10 +15,11 @@ mod reviewer;
 pub(super) mod scope;
 mod wave;
 
+pub(crate) use asking::Audience;
 pub(super) use asking::{Approval, ORDINALS, plainly};
 pub(super) use bench::{is_manifest, specs as editing_tools};
 pub(super) use briefing::{SYSTEM, documents};
-pub(crate) use desk::{Desk, Landed, Paper, Pending};
+pub(crate) use desk::{Counterpart, Desk, Landed, Paper, Pending};
 pub(super) use lead::ROLE as LEAD;
 pub(super) use piece::{Order, Piece};
 pub(super) use reviewer::Reviewer;
@@ -159,20 +160,12 @@ impl<'a> Workshop<'a> {
         self.halt(&format!("The {role} did not finish, because {why}."));
     }
 
-    /// Work that writes nothing, so that a request to stop may cut it off.
     pub(super) fn milestone<T: Serialize + DeserializeOwned>(
         &self,
         key: &str,
         work: impl Future<Output = Result<T, Error>>,
     ) -> impl Future<Output = Result<T, Error>> {
-        let work = Box::pin(work);
-        self.context.milestone(key, async move {
-            tokio::select! {
-                biased;
-                why = self.desk.interruption() => Err(why),
-                outcome = work => outcome,
-            }
-        })
+        self.audience().milestone(key, work)
     }
 
     /// A fresh agent's answer, which has none of the `problems`, or why there is none.
@@ -183,7 +176,12 @@ impl<'a> Workshop<'a> {
         instructions: String,
         problems: impl Fn(&A) -> Vec<String>,
     ) -> Result<Result<A, String>, Error> {
-        let task = Task { role, label: format!("{role} ({duty})"), instructions, wrap_up_at: WRAPS_UP_AT };
+        let task = Task {
+            role: role.into(),
+            label: format!("{role} ({duty})"),
+            instructions,
+            wrap_up_at: WRAPS_UP_AT,
+        };
         let outcome = self.agents(briefing).ask(&task, &problems).await?;
         Ok(outcome.map_err(|failure| failure.to_string()).and_then(|reading| {
             match problems(&reading.answer).first() {

@@ -1,5 +1,6 @@
 //! What the scenarios share.
 
+pub mod agents;
 pub mod browser;
 mod checkout;
 mod database;

@@ -110,6 +110,12 @@ impl Repo {
         git.read_commit(&commit).expect("git reads the commit").message
     }
 
+    /// The text of every git object, also of those that no branch leads to.
+    pub fn all_objects(&self) -> String {
+        let objects = self.git().pipe(&["cat-file", "--batch-all-objects", "--batch"], b"");
+        String::from_utf8_lossy(&objects.expect("git reads its objects")).into_owned()
+    }
+
     /// Commits to a branch, which starts from `main` if it is new. Webhooks go out in the background.
     pub fn commit(&self, branch: &str, message: &str, changes: &[Change]) -> Result<String> {
         let git = self.git();

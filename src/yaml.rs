@@ -2,19 +2,19 @@
 
 use std::fmt;
 
-use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess};
+use serde::de::{self, Deserialize, DeserializeOwned, Deserializer, MapAccess, SeqAccess};
 use serde_saphyr::Spanned;
 
 use crate::text::{clip, one_line};
 
-pub(super) enum Node {
+pub(crate) enum Node {
     Empty,
     Text(String),
     List(Vec<Spanned<Node>>),
-    Map(Vec<(Spanned<String>, Node)>),
+    Map(Vec<(Spanned<String>, Spanned<Node>)>),
 }
 
-pub(super) struct Mistake {
+pub(crate) struct Mistake {
     pub line: u64,
     pub sentence: String,
 }
@@ -25,7 +25,7 @@ impl fmt::Display for Mistake {
     }
 }
 
-pub(super) fn parse(text: &str) -> Result<Node, Mistake> {
+pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
     // Or `language: no` would not be Norwegian.
     let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
     serde_saphyr::from_str_with_options(text, options).map_err(|error| {

@@ -1,0 +1,157 @@
+//! The repository that another one extends: reading its agents and skills, and sending a change to it.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Branch, Client, Error, Landing, Proposal, Proposed, PullRef, User};
+use crate::library::Shelf;
+use crate::repo::cache::Mirror;
+use crate::repo::{Sha, Tree};
+use crate::report::contribution::{Fate, Mode, Parcel};
+use crate::runs::Journal;
+
+#[derive(Deserialize)]
+struct Facts {
+    id: u64,
+    node_id: String,
+    private: bool,
+    default_branch: String,
+    parent: Option<super::pulls::Repository>,
+    /// Of the person whose token it is.
+    permissions: Option<Permissions>,
+}
+
+#[derive(Deserialize)]
+struct Permissions {
+    push: bool,
+}
+
+pub(crate) struct Upstream {
+    github: Client,
+    name: PullRef,
+    facts: Facts,
+    mirror: Mirror,
+}
+
+/// How a change gets there.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Route {
+    /// From a branch in this repository, which is a fork or upstream itself.
+    PullFrom(PullRef),
+    Push,
+}
+
+impl Client {
+    pub(crate) async fn is_private(&self, repository: &PullRef) -> Result<bool, Error> {
+        Ok(self.get::<Facts>(&repository.repository_path()).await?.private)
+    }
+}
+
+impl Upstream {
+    /// `None` if the client cannot see it.
+    pub(crate) async fn open(github: Client, name: PullRef, data_dir: &Path) -> Result<Option<Self>, Error> {
+        let facts = match github.get::<Facts>(&name.repository_path()).await {
+            Err(Error::Refused { status: 403 | 404, .. }) => return Ok(None),
+            facts => facts?,
+        };
+        Ok(Some(Self { mirror: github.mirror(data_dir, facts.id), github, name, facts }))
+    }
+
+    pub(crate) fn is_private(&self) -> bool {
+        self.facts.private
+    }
+
+    pub(crate) async fn tip(&self) -> Result<Sha, Error> {
+        Ok(self.github.default_tip(&self.name).await?.commit)
+    }
+
+    pub(crate) async fn tree(&self, commit: &Sha) -> Result<Tree, Error> {
+        if !self.mirror.holds(commit).await? {
+            self.github.fetch_commit(&self.mirror, &self.name, commit).await?;
+        }
+        Ok(Tree::read(&self.mirror.git, commit).await?)
+    }
+
+    /// Or else why it cannot be read.
+    pub(crate) async fn shelf(&self) -> Result<Result<Shelf, String>, Error> {
+        match self.tip().await {
+            Err(error) if error.is_not_found() => Ok(Err("it has no commits".into())),
+            tip => Ok(Ok(Shelf::of_commit(&self.tree(&tip?).await?).await?)),
+        }
+    }
+
+    /// For the App, which has no fork. `None` unless the person may write there themselves.
+    pub(crate) async fn route_for(&self, login: &str, mode: Mode) -> Result<Option<Route>, Error> {
+        Ok(self.github.may_write(&self.name, login).await?.then(|| self.own_route(mode)))
+    }
+
+    /// For the person whose token it is. `None` if they can only read it, and have no fork to go by.
+    pub(crate) async fn route(&self, mode: Mode) -> Result<Option<Route>, Error> {
+        if mode == Mode::Fork && self.github.is_a_persons().await? {
+            let fork = PullRef { owner: self.github.get::<User>("/user").await?.login, ..self.name.clone() };
+            let found = self.github.get_if_any::<Facts>(&fork.repository_path()).await?;
+            if found.and_then(|it| it.parent).is_some_and(|parent| parent.id == self.facts.id) {
+                return Ok(Some(Route::PullFrom(fork)));
+            }
+        }
+        Ok(self.facts.permissions.as_ref().is_some_and(|it| it.push).then(|| self.own_route(mode)))
+    }
+
+    fn own_route(&self, mode: Mode) -> Route {
+        match mode {
+            Mode::Fork => Route::PullFrom(self.name.clone()),
+            Mode::Source => Route::Push,
+        }
+    }
+
+    /// The `key` is one of a kind in the journal's run.
+    pub(crate) async fn send(
+        &self,
+        route: &Route,
+        parcel: &Parcel<'_>,
+        journal: &Journal,
+        key: &str,
+    ) -> Result<Fate, Error> {
+        let (Self { github, name, facts, .. }, Parcel { letter, revision }) = (self, parcel);
+        let home = if let Route::PullFrom(home) = route { home } else { name };
+        let create = async { github.create_commits(home, &[(revision, letter.message())]).await };
+        let Some(commit) = journal.once(&format!("commit/{key}"), create).await?.and_then(|mut it| it.pop())
+        else {
+            return Ok(Fate::Refused("GitHub refused the commit".into()));
+        };
+        let publish = async {
+            if let Route::Push = route {
+                let branch = Branch {
+                    repository: &facts.node_id,
+                    name: &facts.default_branch,
+                    tip: &revision.snapshot.commits.base,
+                };
+                return Ok(match github.advance_branch(name, &branch, &commit).await? {
+                    Landing::Landed => Fate::Pushed(commit.clone()),
+                    Landing::Moved => Fate::Overtaken,
+                    Landing::Refused => Fate::Refused(
+                        "GitHub refused the push; if the branch is protected, use the mode `fork`".into(),
+                    ),
+                });
+            }
+            let (title, body) = (&letter.title, &letter.description());
+            let proposal =
+                Proposal { name: &letter.branch, commit: &commit, base: &facts.default_branch, title, body };
+            let page = |path| {
+                github.transport.host.web(&format!("{}/{}/{path}", name.owner, name.repository)).into()
+            };
+            Ok::<_, Error>(
+                match github.open_pull(name, (home, letter.branch.clone()), &proposal, false).await? {
+                    Proposed::Pull(number) => Fate::Proposed(page(format!("pull/{number}"))),
+                    Proposed::Branch(_) => {
+                        Fate::Refused("GitHub took the branch, but refused a pull request from it".into())
+                    }
+                    Proposed::Refused => Fate::Refused("GitHub refused the branch".into()),
+                },
+            )
+        };
+        journal.once(&format!("landing/{key}"), publish).await
+    }
+}

@@ -1,0 +1,90 @@
+//! What only shows between definitions: unknown names, cycles, depth and rights.
+
+use std::collections::BTreeSet;
+
+use super::{Definition, Entry, Evaluator, Library, RUN_COMMAND, is_built_in};
+use crate::text::listed;
+
+/// The agent that a person runs is at depth one.
+pub(crate) const MOST_DEPTH: usize = 3;
+
+/// A sentence without its full stop, which starts with the file.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Finding {
+    Mistake(String),
+    /// It runs, but not as its author may expect.
+    Warning(String),
+}
+
+impl Library {
+    pub(crate) fn check(&self, entry: &Entry) -> Vec<Finding> {
+        let mistake = |words: &str| Finding::Mistake(entry.located(words));
+        let definition = match &entry.definition {
+            Ok(definition) => definition,
+            Err(mistakes) => return mistakes.iter().map(|it| mistake(it)).collect(),
+        };
+        let mut findings = Vec::new();
+        for name in callees(definition) {
+            match self.get(name).map(|callee| &callee.definition) {
+                None => findings.push(mistake(&format!("in `tools`, {}", self.lack_of(name)))),
+                Some(Ok(callee)) => findings.extend(
+                    lost_rights(definition, name, callee).map(|it| Finding::Warning(entry.located(&it))),
+                ),
+                Some(Err(_)) => {}
+            }
+        }
+        let routes = self.routes_from(&entry.name);
+        if let Some(route) = routes.iter().skip(1).find(|route| route.last() == route.first()) {
+            findings.push(mistake(&format!("it calls itself, which is refused: {}", route.join(" → "))));
+        } else if let Some(route) = routes.iter().find(|route| route.len() > MOST_DEPTH) {
+            let words = format!(
+                "nesting stops at depth {MOST_DEPTH}, so the last call of {} will be refused",
+                route.join(" → ")
+            );
+            findings.push(Finding::Warning(entry.located(&words)));
+        }
+        findings
+    }
+
+    /// The first mistake of the agent, or of any that it can come to call.
+    pub(crate) fn obstacle(&self, name: &str) -> Option<String> {
+        let Some(entry) = self.get(name) else { return Some(self.lack_of(name)) };
+        let reached = self.routes_from(&entry.name).into_iter().filter_map(|route| self.get(route.last()?));
+        reached.flat_map(|entry| self.check(entry)).find_map(|finding| match finding {
+            Finding::Mistake(mistake) => Some(mistake),
+            Finding::Warning(_) => None,
+        })
+    }
+
+    /// The agent alone, and then the shortest chain of calls to each agent, be it the same again.
+    fn routes_from<'a>(&'a self, name: &'a str) -> Vec<Vec<&'a str>> {
+        let (mut routes, mut reached, mut at) = (vec![vec![name]], BTreeSet::new(), 0);
+        while let Some(route) = routes.get(at).cloned() {
+            let last = route.last().and_then(|name| self.definition(name).ok());
+            for callee in last.into_iter().flat_map(callees).filter(|callee| reached.insert(*callee)) {
+                routes.push([&route[..], &[callee]].concat());
+            }
+            at += 1;
+        }
+        routes
+    }
+}
+
+fn callees(definition: &Definition) -> impl Iterator<Item = &str> {
+    definition.tools.iter().map(String::as_str).filter(|id| !is_built_in(id))
+}
+
+fn lost_rights(caller: &Definition, name: &str, callee: &Definition) -> Option<String> {
+    let evaluates = callee.evaluators.iter().any(|it| matches!(it, Evaluator::Command(_)));
+    let wanted = callee.tools.iter().map(String::as_str).chain(evaluates.then_some(RUN_COMMAND));
+    let is_lost = |id: &&str| {
+        is_built_in(id) && !super::TEAMS.contains(id) && !caller.tools.iter().any(|own| own == id)
+    };
+    let lost = BTreeSet::from_iter(wanted.filter(is_lost));
+    (!lost.is_empty()).then(|| {
+        format!(
+            "called from here, `{name}` goes without {}, as this agent does",
+            listed(lost.iter().map(|id| format!("`{id}`")), "and")
+        )
+    })
+}

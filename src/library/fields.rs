@@ -1,0 +1,128 @@
+//! The values in an agent's front matter. An error reads as the end of a sentence that starts with the field.
+
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+use super::Evaluator;
+use crate::agent;
+use crate::finding::Concern;
+use crate::text::did_you_mean;
+
+pub(crate) const RUN_COMMAND: &str = "run_command";
+/// Those that only read. One that writes needs a person at its checkpoints.
+pub(crate) const TEAMS: [&str; 4] = ["review", "gate", "diagnose", "hypotheses"];
+/// The names that other programs have for the tools.
+const ALIASES: [(&str, &str); 5] = [
+    ("read", "read_file"),
+    ("grep", "search"),
+    ("glob", "list_folder"),
+    ("ls", "list_folder"),
+    ("bash", RUN_COMMAND),
+];
+
+pub(crate) fn reading_tools() -> impl Iterator<Item = &'static str> + Clone {
+    static NAMES: LazyLock<[&str; 6]> = LazyLock::new(|| agent::reading_tools().map(|tool| tool.name));
+    NAMES.iter().copied()
+}
+
+pub(super) fn built_ins<'a>() -> impl Iterator<Item = &'a str> {
+    reading_tools().chain([RUN_COMMAND]).chain(TEAMS).map(|id| -> &'a str { id })
+}
+
+pub(crate) fn is_built_in(id: &str) -> bool {
+    built_ins().any(|known| known == id)
+}
+
+/// YAML takes a sentence with a colon for a map.
+pub(super) fn text(value: &Value) -> Result<String, String> {
+    match value {
+        Value::String(text) => Ok(text.trim().to_owned()),
+        Value::Number(_) | Value::Bool(_) => Ok(value.to_string()),
+        Value::Object(map) if map.len() == 1 => {
+            map.iter().map(|(key, value)| Ok(format!("{key}: {}", text(value)?))).collect()
+        }
+        _ => Err("must be text".into()),
+    }
+}
+
+fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+}
+
+pub(super) fn sentences(value: &Value) -> Result<Vec<String>, String> {
+    let sentences: Result<Vec<_>, _> = items(value).iter().map(text).collect();
+    sentences.map_err(|_| "must be a list of sentences".into())
+}
+
+pub(super) fn switch(value: &Value) -> Result<bool, String> {
+    match &*text(value).unwrap_or_default().to_lowercase() {
+        "true" | "yes" | "on" => Ok(true),
+        "false" | "no" | "off" => Ok(false),
+        _ => Err("must be `true` or `false`".into()),
+    }
+}
+
+pub(super) fn concern(value: &Value) -> Result<Concern, String> {
+    serde_json::from_value(text(value)?.to_lowercase().into()).map_err(|_| {
+        "must be `security`, `correctness`, `performance`, `solid`, `simplify` or `style`".into()
+    })
+}
+
+/// A team reads all of the repository, so whoever may call one has the reading tools too.
+pub(super) fn tools(value: &Value) -> Result<Vec<String>, String> {
+    let listed = sentences(value).map_err(|_| "must be a list of names")?.join(",").to_lowercase();
+    let mut tools = Vec::new();
+    for name in listed.split([',', ' ']).filter(|name| !name.is_empty() && *name != "none") {
+        let id = ALIASES.iter().find(|(alias, _)| *alias == name).map_or(name, |(_, id)| id);
+        let reading = reading_tools().filter(|_| TEAMS.contains(&id)).map(str::to_owned);
+        for id in reading.chain([id.to_owned()]) {
+            tools.extend((!tools.contains(&id)).then_some(id));
+        }
+    }
+    Ok(tools)
+}
+
+pub(super) fn evaluators(value: &Value) -> Result<Vec<Evaluator>, String> {
+    let (mut commands, mut criteria) = (Vec::new(), None::<Vec<String>>);
+    for (kind, setting) in items(value).iter().flat_map(kinds) {
+        match (&*kind.to_lowercase(), setting) {
+            ("schema", None | Some(Value::Bool(true))) => {}
+            ("schema", Some(_)) => return Err("takes no schema of its own; put that under `output`".into()),
+            ("command", None) => return Err("needs the command, as in `- command: make check`".into()),
+            ("command", Some(lines)) => {
+                commands.extend(sentences(lines).map_err(|_| "must have each command as text")?)
+            }
+            ("model", None | Some(Value::Bool(true))) => drop(criteria.get_or_insert_default()),
+            ("model", Some(given)) => {
+                let given = sentences(given.get("criteria").unwrap_or(given));
+                criteria
+                    .get_or_insert_default()
+                    .extend(given.map_err(|_| "must have a model's criteria as sentences")?);
+            }
+            (other, _) => {
+                return Err(format!(
+                    "can hold `schema`, `command` and `model`{}",
+                    did_you_mean(other, ["schema", "command", "model"])
+                ));
+            }
+        }
+    }
+    Ok(commands.into_iter().map(Evaluator::Command).chain(criteria.map(Evaluator::Model)).collect())
+}
+
+/// From `model`, `model: …`, or `type: model` with a further field.
+fn kinds(item: &Value) -> Vec<(String, Option<&Value>)> {
+    match (item.as_object(), item["type"].as_str()) {
+        (Some(map), Some(kind)) => {
+            vec![(
+                kind.to_owned(),
+                ["command", "run", "criteria", "schema"].iter().find_map(|key| map.get(*key)),
+            )]
+        }
+        (Some(map), None) => {
+            map.iter().map(|(kind, value)| (kind.clone(), Some(value).filter(|it| !it.is_null()))).collect()
+        }
+        (None, _) => vec![(text(item).unwrap_or_default(), None)],
+    }
+}

@@ -1,0 +1,106 @@
+//! A repository's own agents and skills, with those of the upstream that it extends.
+
+mod checking;
+mod definition;
+mod fields;
+mod guest;
+pub(crate) mod schema;
+mod shelf;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use checking::{Finding, MOST_DEPTH};
+pub(crate) use definition::{Definition, Evaluator};
+pub(crate) use fields::{RUN_COMMAND, TEAMS, is_built_in, reading_tools};
+pub(crate) use guest::Guest;
+use serde::{Deserialize, Serialize};
+pub(crate) use shelf::{FOLDER, File, Kind, Shelf, check_name, is_skill};
+
+use crate::text::did_you_mean;
+
+/// A run stores it, so that it works with the same after a restart.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Library {
+    /// By name.
+    pub entries: Vec<Entry>,
+    /// Why upstream's are missing, as a sentence without its full stop.
+    pub gap: Option<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Entry {
+    pub name: String,
+    pub kind: Kind,
+    pub path: String,
+    /// `OWNER/NAME`, unless the file is the repository's own.
+    pub upstream: Option<String>,
+    pub overrides: bool,
+    /// Or else its mistakes, a sentence each.
+    pub definition: Result<Definition, Vec<String>>,
+}
+
+/// The shelf of the repository with this name, or why it cannot be read.
+pub(crate) type Upstream<'a> = (&'a str, Result<Shelf, String>);
+
+impl Library {
+    /// Of files with one name, a local one comes before upstream's, and an agent before a skill.
+    pub(crate) fn new(local: &Shelf, upstream: Option<Upstream<'_>>) -> Self {
+        let mut library = Self::default();
+        library.add(local, None);
+        match upstream {
+            Some((name, Ok(shelf))) => library.add(&shelf, Some(name)),
+            Some((name, Err(why))) => library.gap = Some(format!("`{name}` could not be read: {why}")),
+            None => {}
+        }
+        library.entries.sort_by(|one, other| one.name.cmp(&other.name));
+        library
+    }
+
+    fn add(&mut self, shelf: &Shelf, upstream: Option<&str>) {
+        let of_kind = |kind| shelf.files.iter().filter(move |file| file.kind == kind);
+        for file in of_kind(Kind::Agent).chain(of_kind(Kind::Skill)) {
+            match self.entries.iter_mut().find(|entry| entry.name == file.name) {
+                Some(entry) => entry.overrides |= entry.upstream.is_none() && upstream.is_some(),
+                None => self.entries.push(Entry {
+                    name: file.name.clone(),
+                    kind: file.kind,
+                    path: file.path.clone(),
+                    upstream: upstream.map(str::to_owned),
+                    overrides: false,
+                    definition: Definition::read(file),
+                }),
+            }
+        }
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.name.eq_ignore_ascii_case(name))
+    }
+
+    /// Or else why it cannot be used, without a full stop.
+    pub(crate) fn definition(&self, name: &str) -> Result<&Definition, String> {
+        let entry = self.get(name).ok_or_else(|| self.lack_of(name))?;
+        entry.definition.as_ref().map_err(|mistakes| entry.located(&mistakes[0]))
+    }
+
+    fn lack_of(&self, name: &str) -> String {
+        let names = self.entries.iter().map(|entry| &*entry.name).chain(fields::built_ins());
+        let hint = match (&self.gap, did_you_mean(name, names)) {
+            (Some(gap), _) => format!(", and {gap}"),
+            (None, hint) if hint.is_empty() => format!(" in `{FOLDER}`"),
+            (None, hint) => hint,
+        };
+        format!("there is no agent or skill `{name}`{hint}")
+    }
+}
+
+impl Entry {
+    pub(crate) fn location(&self) -> String {
+        self.upstream.as_ref().map_or_else(|| self.path.clone(), |name| format!("{name}: {}", self.path))
+    }
+
+    fn located(&self, mistake: &str) -> String {
+        let joint = if mistake.starts_with("line ") { ',' } else { ':' };
+        format!("{}{joint} {}", self.location(), mistake.trim_end_matches('.'))
+    }
+}

@@ -1,0 +1,56 @@
+//! A result that is a headline and some blocks, at either door and in each format.
+
+use serde_json::Value;
+
+use super::document::{self, Block, paragraph};
+use super::posts::{BYLINE, LONGEST_BODY};
+use super::writing::Checkpoint;
+use super::{inert, sentences};
+use crate::model::Usage;
+
+pub(crate) trait Bulletin {
+    /// Of its command.
+    const NAME: &str;
+
+    /// A sentence that holds no model's or author's words.
+    fn headline(&self) -> String;
+    fn blocks(&self) -> Vec<Block>;
+    fn json(&self) -> Value;
+    /// The model, and what it used.
+    fn account(&self) -> (Option<&str>, &Usage);
+
+    fn text(&self) -> String {
+        let (model, usage) = self.account();
+        let spent = paragraph("", &sentences::spent(model, usage).unwrap_or_default());
+        let blocks = paragraph("", &self.headline()).into_iter().chain(self.blocks()).chain(spent);
+        document::text(&Vec::from_iter(blocks)) + "\n"
+    }
+
+    fn markdown(&self) -> String {
+        format!("## Conclave {}\n\n{}\n", Self::NAME, self.body(usize::MAX))
+    }
+
+    fn comment(&self) -> String {
+        format!("{BYLINE} · {}\n\n{}", Self::NAME, self.body(LONGEST_BODY * 9 / 10))
+    }
+
+    /// As Markdown, in about `room` bytes at most.
+    fn body(&self, room: usize) -> String {
+        let (model, usage) = self.account();
+        let spent = sentences::spent(model, usage).map(|spent| format!("<sub>{}</sub>", inert::line(&spent)));
+        let sections = [format!("**{}**", self.headline()), document::markdown(&self.blocks(), None, room)];
+        Vec::from_iter(sections.into_iter().chain(spent).filter(|section| !section.is_empty())).join("\n\n")
+    }
+}
+
+impl Checkpoint {
+    /// As a comment of the command with this name.
+    pub(crate) fn comment(&self, name: &str) -> String {
+        let body = document::markdown(&self.blocks, None, LONGEST_BODY * 9 / 10);
+        format!(
+            "{BYLINE} · {name}\n\n{body}\n\n{}\n\n{}",
+            self.question.list(),
+            self.question.how_to_answer()
+        )
+    }
+}

@@ -1,0 +1,79 @@
+//! `/run`: one of the repository's own agents, on an issue or a pull request.
+
+use serde::{Deserialize, Serialize};
+
+use super::commanded::Setback;
+use super::pin::Site;
+use super::{Attempt, RunError};
+use crate::command::RunOptions;
+use crate::github::{CommentRef, Reaction, Scope};
+use crate::library::is_built_in;
+use crate::repo::Sha;
+use crate::report::Status;
+use crate::secrets;
+use crate::store::Ending;
+use crate::teams::Background;
+use crate::teams::custom::{self, Assignment, Errand};
+
+/// The journal's key.
+pub(super) const RAN: &str = "ran";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct RunOrder {
+    pub options: RunOptions,
+    pub comment: CommentRef,
+}
+
+pub(super) async fn run(
+    attempt: &Attempt<'_>,
+    RunOrder { options, comment }: &RunOrder,
+) -> Result<Ending, Setback> {
+    let Attempt { journal, target, service, .. } = attempt;
+    let github = attempt.client(Scope::Review).await?;
+    let settings = attempt.settings(&github).await?;
+    let library = journal
+        .once("library", attempt.unless_stopped(attempt.library(&github, &settings.policy, None)))
+        .await?;
+    // Where there are no agents, `/run tests` is another bot's.
+    if library.entries.is_empty()
+        && library.gap.is_none()
+        && !options.is_mention
+        && !is_built_in(&options.name)
+    {
+        return Ok(Ending::Skipped);
+    }
+    attempt.react(*comment, Reaction::Eyes).await?;
+    let errand = Errand::new(&library, &options.name, &options.input).map_err(Setback::Refused)?;
+    if errand.takes_a_model() && service.settings.models.main().is_none() {
+        return Err(Setback::Refused("no model is set, and this takes one".into()));
+    }
+    let work = async {
+        let _seat = attempt.take_seat().await?;
+        let site = attempt.site(&github).await?;
+        let read_issue = async {
+            let Site::Issue(_) = site else { return Ok(None) };
+            let issue = github.issue(&target.pull, target.pull.number).await?;
+            Ok::<_, RunError>(Some(secrets::mask(&format!(
+                "{}\n\n{}",
+                issue.title,
+                issue.body.unwrap_or_default()
+            ))))
+        };
+        let (issue, lessons) =
+            (journal.once("issue", read_issue).await?, journal.once("lessons", attempt.lessons()).await?);
+        let command = format!("/run {} --approve", options.name);
+        let sandbox = attempt.sandbox(site.pull(), options.approved.as_ref().map(Sha::as_str), &command);
+        let assignment = Assignment {
+            snapshot: &attempt.code_of(&github, &site).await?,
+            background: &Background { settings, lessons, ..Background::default() },
+            library: &library,
+            sandbox: sandbox.as_ref().copied().map_err(String::as_str),
+            step_time: service.settings.agent_step_time,
+            issue: issue.as_deref(),
+        };
+        Ok(custom::run(&attempt.context(), &assignment, &errand).await?)
+    };
+    let report = journal.once(RAN, attempt.unless_stopped(work)).await?;
+    attempt.announce(*comment, &report, report.status == Status::Complete).await?;
+    Ok(if report.status == Status::Failed { Ending::Failed } else { Ending::Done })
+}

@@ -1,0 +1,82 @@
+//! A repository's agents and skills, from its default branch and from the upstream that it extends.
+
+use super::{Attempt, RunError};
+use crate::github::{Client, PullRef, Scope, Upstream};
+use crate::library::{Library, Shelf};
+use crate::policy::{Policy, Reading};
+use crate::repo::Tree;
+
+impl Attempt<'_> {
+    /// As it was when the run first read it.
+    pub(super) async fn default_branch(&self, github: &Client) -> Result<Tree, RunError> {
+        let read = async { Ok::<_, RunError>(github.default_tip(&self.target.pull).await?) };
+        Ok(self.code_at(github, &self.journal.once("tip", read).await?.commit).await?.tree)
+    }
+
+    /// Upstream is read unless all the `wanted` agents are local and nothing is to be called.
+    pub(super) async fn library(
+        &self,
+        github: &Client,
+        policy: &Policy,
+        wanted: Option<&[String]>,
+    ) -> Result<Library, RunError> {
+        let local = Shelf::of_commit(&self.default_branch(github).await?).await?;
+        let Some(name) =
+            policy.extends.as_deref().filter(|_| !wanted.is_some_and(|names| local.has_all(names)))
+        else {
+            return Ok(Library::new(&local, None));
+        };
+        let shelf = match self.upstream(github, name, Scope::SharedSettings).await? {
+            Ok(upstream) => upstream.shelf().await?,
+            Err(why) => Err(why.to_owned()),
+        };
+        Ok(Library::new(&local, Some((name, shelf))))
+    }
+
+    /// The settings, with the agents that they add to one team.
+    pub(super) async fn settings_for(
+        &self,
+        github: &Client,
+        team: impl Fn(&Policy) -> &[String],
+    ) -> Result<Reading, RunError> {
+        let settings = self.settings(github).await?;
+        let names = team(&settings.policy).to_vec();
+        if names.is_empty() {
+            return Ok(settings);
+        }
+        let read = async {
+            let library = self.library(github, &settings.policy, Some(&names)).await?;
+            Ok(settings.with_guests(&library, &names))
+        };
+        self.journal.once("guests", read).await
+    }
+
+    /// Or else why not. For reading, any token will do for a public one.
+    pub(super) async fn upstream(
+        &self,
+        github: &Client,
+        name: &str,
+        scope: Scope,
+    ) -> Result<Result<Upstream, &'static str>, RunError> {
+        const UNSEEN: &str = "it does not exist, or it is private, which takes a private repository in the same installation of the App";
+        let (own, Some(name)) = (&self.target.pull, PullRef::named(name, PullRef::NO_PULL)) else {
+            return Ok(Err(UNSEEN));
+        };
+        let beside =
+            self.service.app.client_beside(self.target, &name.repository, scope, &self.journal).await?;
+        let client = match name.owner.eq_ignore_ascii_case(&own.owner) && beside.is_granted().await? {
+            true => beside,
+            false if scope == Scope::SharedSettings => github.clone(),
+            false => {
+                return Ok(Err(
+                    "the App may not write there; run `conclave contribute` in a terminal, which can use your fork",
+                ));
+            }
+        };
+        Ok(match Upstream::open(client, name, &self.service.settings.data_dir).await? {
+            // Its words would show in public comments.
+            Some(upstream) if upstream.is_private() && !github.is_private(own).await? => Err(UNSEEN),
+            upstream => upstream.ok_or(UNSEEN),
+        })
+    }
+}
