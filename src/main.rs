@@ -5,6 +5,7 @@
 
 mod accounts;
 mod agent;
+mod browser;
 mod checks;
 mod cli;
 mod command;

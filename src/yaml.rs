@@ -44,6 +44,32 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
     })
 }
 
+impl Node {
+    /// Gives each number the spelling that it has in the `source`, so that `9.50` does not become `9.5`.
+    pub(crate) fn respell(&mut self, source: &str) {
+        let children = match self {
+            Self::List(items) => Vec::from_iter(items),
+            Self::Map(entries) => entries.iter_mut().map(|(_, value)| value).collect(),
+            Self::Empty | Self::Text(_) => return,
+        };
+        for child in children {
+            let span = child.defined.span();
+            if let Self::Text(text) = &mut child.value
+                && (text.parse::<f64>().is_ok() || text.parse::<bool>().is_ok())
+            {
+                let spelt =
+                    String::from_iter(source.chars().skip(span.offset() as usize).take(span.len() as usize));
+                if !spelt.is_empty()
+                    && spelt.chars().all(|it| it.is_ascii_alphanumeric() || "+-._".contains(it))
+                {
+                    *text = spelt;
+                }
+            }
+            child.value.respell(source);
+        }
+    }
+}
+
 impl<'de> Deserialize<'de> for Node {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         input.deserialize_any(Visitor)

@@ -7,5 +7,5 @@ export default [
   js.configs.recommended,
   { rules: { eqeqeq: "error", "no-shadow": "error", "no-var": "error", "prefer-const": "error" } },
   { files: [".ci/browser/**/*.js"], languageOptions: { globals: globals.nodeBuiltin } },
-  { files: ["src/server/assets/*.js"], languageOptions: { globals: globals.browser } },
+  { files: ["src/server/assets/*.js", "src/browser/*.js"], languageOptions: { globals: globals.browser } },
 ];

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::e2e::Archive;
 use super::fixing::{self, Step};
 use super::session::{PlainFormat as Format, Session};
 use super::{Exit, branch, config, print, repairing, usage};
@@ -16,6 +17,7 @@ use crate::config::Sources;
 use crate::logs::{Digest, Log};
 use crate::report::Reply;
 use crate::report::diagnosis::{Diagnosis, Method, Pending, Problem, Status, formats};
+use crate::report::e2e::E2eReport;
 use crate::teams::diagnose::{self, Assignment};
 
 const STANDARD_INPUT: &str = "standard input";
@@ -23,6 +25,8 @@ const STANDARD_INPUT: &str = "standard input";
 #[derive(Args)]
 pub(super) struct Arguments {
     /// What goes wrong, in your own words. It can be left out if there is a log
+    ///
+    /// `e2e NAME` takes a scenario that failed in the last `conclave e2e run`.
     problem: Vec<String>,
     /// A log that shows the problem, or - for standard input
     ///
@@ -49,7 +53,16 @@ pub(super) async fn run(method: Method, arguments: &Arguments, sources: &Sources
     }
     let (settings, step) = (config::in_effect().await?, arguments.fixing.step(&session).await?);
     let (words, logs) = (arguments.problem.join(" "), arguments.log.clone());
-    let problem = tokio::task::spawn_blocking(move || problem(&words, &logs)).await??;
+    let scenario =
+        Archive::here(&session.settings).await?.last(None).and_then(|report| report.problem(&words));
+    if scenario.is_none() && E2eReport::is_meant_by(&words) {
+        return Err(usage("no scenario failed in the last `conclave e2e run` here"));
+    }
+    let told = tokio::task::spawn_blocking(move || problem(&words, &logs)).await??;
+    let problem = match scenario {
+        Some(scenario) => Problem { logs: [scenario.logs, told.logs].concat(), ..scenario },
+        None => told,
+    };
     let (snapshot, head) = branch::as_it_stands(matches!(step, None | Some(Step::Edit))).await?;
     if arguments.prove || step.is_some() {
         session.settings.create_data_dir()?;

@@ -7,6 +7,7 @@ mod config;
 mod contribute;
 mod diagnose;
 mod doctor;
+mod e2e;
 mod eval;
 mod fixing;
 mod gate;
@@ -67,6 +68,8 @@ enum Command {
     Agent(agent::Arguments),
     /// Send local improvements of agents and skills to the repository that this one extends
     Contribute(contribute::Arguments),
+    /// Test a site in Chromium
+    E2e(e2e::Arguments),
     /// Score the review, or another tool's findings, on a benchmark
     Eval(eval::Arguments),
     /// Run the GitHub App, or set one up if there is none
@@ -117,6 +120,7 @@ fn command() -> clap::Command {
     Cli::command().mut_subcommands(|command| match command.get_name() {
         "review" | "gate" | "diagnose" | "hypotheses" | "stories" | "implement" | "solve" | "backlog"
         | "defer" | "run" | "contribute" => command.args(flags(Door::Both)),
+        "e2e" => command.args(flags(Door::Both).map(|flag| flag.global(true))),
         "agent" => command.args(upstream_flags()),
         "eval" => command.args(flags(Door::Eval)),
         "serve" | "doctor" => command.args(flags(Door::Server)),
@@ -160,6 +164,7 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
         Command::Run(arguments) => Box::pin(run::run(&arguments, &for_a_team()?)).await,
         Command::Agent(arguments) => Box::pin(agent::run(arguments, &for_a_team()?)).await,
         Command::Contribute(arguments) => Box::pin(contribute::run(&arguments, &for_a_team()?)).await,
+        Command::E2e(arguments) => Box::pin(e2e::run(arguments, &for_a_team()?)).await,
         Command::Eval(arguments) => Box::pin(eval::run(&arguments, &for_a_team()?)).await,
         Command::Bridge { program, arguments } => {
             std::process::exit(bridge::run(&program, &arguments).await?)

@@ -13,8 +13,6 @@ pub(crate) struct RunOptions {
     pub input: String,
     /// The commit of a fork that may be run.
     pub approved: Option<Sha>,
-    /// A bare `/run` may be meant for another bot.
-    pub is_mention: bool,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,12 +42,7 @@ pub(super) fn run(given: &Arguments<'_>) -> Result<Option<Command>, String> {
         }
     }
     let name = name.ok_or("Name the agent.")?;
-    Ok(Some(Command::Run(RunOptions {
-        name,
-        input: rest.trim().to_owned(),
-        approved,
-        is_mention: given.is_mention,
-    })))
+    Ok(Some(Command::Run(RunOptions { name, input: rest.trim().to_owned(), approved })))
 }
 
 pub(super) fn contribute(given: &Arguments<'_>) -> Result<Option<Command>, String> {

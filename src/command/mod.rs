@@ -1,6 +1,7 @@
 //! From a comment's text to typed commands.
 
 mod arguments;
+mod e2e;
 mod library;
 mod lines;
 mod selection;
@@ -9,6 +10,7 @@ mod tests;
 mod writing;
 
 use arguments::Arguments;
+pub(crate) use e2e::E2eTask;
 pub(crate) use library::{ContributeOptions, RunOptions};
 pub(crate) use selection::Selection;
 use serde::{Deserialize, Serialize};
@@ -56,6 +58,7 @@ pub(crate) enum Command {
     Write(WriteOptions),
     Run(RunOptions),
     Contribute(ContributeOptions),
+    E2e(E2eTask),
     /// With no selection, the finding in whose thread it is said.
     Defer(Option<Selection>),
     /// To a question of Conclave's.
@@ -181,6 +184,7 @@ const COMMANDS: &[Syntax] = &[
         usage: "/contribute [--headless] [--mode fork | source]",
         parse: library::contribute,
     },
+    Syntax { names: &["e2e"], usage: "/e2e setup | run [ENVIRONMENT] | report", parse: e2e::parse },
     Syntax { names: &["answer"], usage: "/answer OPTION", parse: arguments::answer },
     Syntax { names: &["dismiss"], usage: "/dismiss N [reason]", parse: arguments::dismiss },
     Syntax { names: &["remember"], usage: "/remember TEXT", parse: arguments::remember },
@@ -222,6 +226,7 @@ impl Command {
                 | Self::Run(_)
                 | Self::Contribute(_)
                 | Self::Defer(_)
+                | Self::E2e(_)
         )
     }
 

@@ -41,6 +41,7 @@ pub(crate) struct Settings {
     pub write_interval: Duration,
     pub jira: Vec<Site>,
     pub sandbox: Sandbox,
+    pub chromium: Option<PathBuf>,
 }
 
 impl Settings {
@@ -61,6 +62,7 @@ impl Settings {
             agent_step_time: seconds(sources, "agent_step_seconds")?,
             write_interval: Duration::from_millis(sources.get_or_default("write_interval_ms")?),
             jira: jira::read(sources)?,
+            chromium: sources.get("chromium")?,
         })
     }
 

@@ -11,6 +11,7 @@ use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
 use super::{SettingsError, Sources, data_dir, dollars, seconds, web_address};
+use crate::sandbox::Endpoint;
 use crate::secrets;
 
 /// Enterprise Server redelivers for a week, and it is a run that marks a delivery as handled.
@@ -29,6 +30,7 @@ pub(crate) struct ServerSettings {
     pub drain: Duration,
     pub request_time: Duration,
     pub metrics_token: Option<SecretString>,
+    pub e2e_hosts: Vec<Endpoint>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -57,6 +59,8 @@ impl ServerSettings {
             return Err(sources.invalid("keep_runs_days", why));
         }
         let whole_seconds = |name| Ok(Duration::from_secs(sources.get_or_default::<u32>(name)?.into()));
+        let site = |text: &String| Endpoint::of_site(text).map_err(|why| format!("{text:?}: {why}"));
+        let sites: Result<Vec<_>, _> = sources.list("e2e_hosts")?.iter().map(site).collect();
         Ok(Self {
             listen: sources.get_or_default("listen")?,
             database: Database::read(sources)?,
@@ -77,6 +81,7 @@ impl ServerSettings {
             drain: whole_seconds("drain_seconds")?,
             request_time: seconds(sources, "request_seconds")?,
             metrics_token: sources.secret("metrics_token")?,
+            e2e_hosts: sites.map_err(|why| sources.invalid("e2e_hosts", why))?.concat(),
         })
     }
 }

@@ -68,6 +68,7 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Server, "log_format", "text or json").or("text"),
         setting(Server, "metrics_token", "a bearer token without which /metrics is refused").secret(),
         setting(Server, "otlp_url", "Address of an OTLP/HTTP collector, for traces"),
+        setting(Server, "e2e_hosts", "What /e2e may reach, as HOST,*.DOMAIN,HOST:PORT,..."),
         setting(Eval, "judge_model", "provider/model that decides whether a finding says what a label does"),
         setting(Eval, "judge_model_url", "Base URL of the judge's provider"),
         setting(Eval, "judge_model_key", "the key for the judge's provider").secret(),
@@ -103,6 +104,7 @@ pub(super) const SETTINGS: &[Setting] = {
         setting(Both, "sandbox_memory_mb", "Memory for one command").or("4096"),
         setting(Both, "sandbox_processes", "Processes and threads for one command").or("512"),
         setting(Both, "sandbox_output_mb", "What one command may print").or("16"),
+        setting(Both, "chromium", "The browser for e2e, if it is not on the PATH"),
         setting(Both, "jira_url", "Address of a Jira site"),
         setting(Both, "jira_user", "E-mail address that goes with the token, for Jira Cloud"),
         setting(Both, "jira_token", "a Jira API token or personal access token").secret(),
@@ -159,6 +161,7 @@ mod tests {
             include_str!("../../docs/settings.md"),
             include_str!("../../docs/tickets.md"),
             include_str!("../../docs/sandbox.md"),
+            include_str!("../../docs/e2e.md"),
             include_str!("../../docs/operating.md"),
             include_str!("../../docs/monitoring.md"),
         ]

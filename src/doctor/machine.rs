@@ -4,11 +4,13 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::Check;
-use crate::config::Database;
+use crate::browser::{self, Launcher};
+use crate::config::{Database, Settings};
+use crate::papers::regime::VIEWPORT;
 use crate::repo::Git;
-use crate::sandbox::{self, Sandbox};
+use crate::sandbox::{self, Endpoint, Sandbox};
 use crate::store::{Schema, Store};
-use crate::text::{one_line, root_cause};
+use crate::text::{one_line, root_cause, sentence};
 
 /// The first to take settings from its environment, which is how it gets a token.
 const OLDEST_GIT: (u32, u32) = (2, 31);
@@ -103,4 +105,32 @@ pub(super) async fn sandbox(sandbox: &Sandbox) -> Check {
             Check::failed(NAME, format!("It cannot start here: {details}"), remedy)
         }
     }
+}
+
+/// Only where `/e2e` is set up.
+pub(super) async fn browser(settings: &Settings, allowed: &[Endpoint]) -> Option<Check> {
+    const NAME: &str = "browser";
+    allowed.first()?;
+    let start = async {
+        let folder = tempfile::tempdir().map_err(|error| browser::Error::NotStarted(error.to_string()))?;
+        let sandbox = Sandbox { folder: folder.path().to_owned(), ..settings.sandbox.clone() };
+        let launcher = Launcher {
+            program: browser::locate(settings.chromium.as_deref())?,
+            confines: Some((&sandbox, &[])),
+        };
+        launcher.launch(VIEWPORT).await?.close().await;
+        Ok(())
+    };
+    Some(match start.await {
+        Ok(()) => Check::ok(NAME, "Chromium started in the sandbox."),
+        Err(error) => {
+            let details = if let browser::Error::NotStarted(details) = &error {
+                one_line(details)
+            } else {
+                String::new()
+            };
+            let remedy = "See docs/e2e.md. To do without /e2e, unset CONCLAVE_E2E_HOSTS.";
+            Check::failed(NAME, format!("{} {details}", sentence(&error.to_string())).trim_end(), remedy)
+        }
+    })
 }

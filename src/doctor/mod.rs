@@ -77,6 +77,7 @@ pub(crate) async fn examine(sources: Result<Sources, SettingsError>) -> Vec<Chec
     );
     checks.extend(of_app);
     checks.extend([machine::data_dir(&settings.data_dir), database, git, sandbox]);
+    checks.extend(Box::pin(machine::browser(&settings, &server.e2e_hosts)).await);
     checks.extend(of_models);
     checks
 }

@@ -80,6 +80,7 @@ pub(crate) enum Scope {
     /// Reading other Apps' checks.
     Checks,
     Logs,
+    Deployments,
     /// GitHub lets only those resolve a thread who may write code.
     Resolve,
     /// Reading the owner's `.github` repository, in place of the pull request's.
@@ -102,6 +103,7 @@ impl Scope {
             }
             Self::Commit => json!({ "metadata": "read", "contents": "write" }),
             Self::Checks => json!({ "metadata": "read", "checks": "read" }),
+            Self::Deployments => json!({ "metadata": "read", "deployments": "read" }),
             Self::Logs => json!({ "metadata": "read", "actions": "read" }),
             Self::Resolve | Self::Propose => {
                 json!({ "metadata": "read", "pull_requests": "write", "contents": "write" })

@@ -1,4 +1,4 @@
-//! The gate's check run. It is found again by its external id, which also says what it is about.
+//! The App's check runs. Each is found again by its external id, which for the gate also says what it is about.
 
 use std::fmt;
 
@@ -14,6 +14,7 @@ use crate::repo::Sha;
 use crate::report::gate::check::{self, Check};
 
 pub(super) const NAME: &str = "Conclave / gate";
+const E2E_NAME: &str = "Conclave / e2e";
 const ANNOTATIONS_PER_REQUEST: usize = 50;
 
 /// What a check run judges. A re-run comes with nothing else to go by: GitHub names no pull request from
@@ -119,9 +120,35 @@ impl Client {
         key: &str,
         page: Option<&str>,
     ) -> Result<u64, Error> {
-        let (external_id, (title, summary)) = (format!("{key} {subject}"), check::in_progress(head));
+        self.open_named_check(pull, head, (NAME, &format!("{key} {subject}")), check::in_progress(head), page)
+            .await
+    }
+
+    /// The check of the browser run with this `key`. It appears only once there is a result, so none is left open.
+    pub(crate) async fn report_e2e(
+        &self,
+        pull: &PullRef,
+        head: &Sha,
+        key: &str,
+        check: &Check,
+        page: Option<&str>,
+    ) -> Result<(), Error> {
+        let id = self
+            .open_named_check(pull, head, (E2E_NAME, key), (&check.title, "The result follows."), page)
+            .await?;
+        self.conclude_check(pull, id, check).await
+    }
+
+    async fn open_named_check(
+        &self,
+        pull: &PullRef,
+        head: &Sha,
+        (name, external_id): (&str, &str),
+        (title, summary): (impl Serialize, impl Serialize),
+        page: Option<&str>,
+    ) -> Result<u64, Error> {
         let mut body = json!({
-            "name": NAME,
+            "name": name,
             "head_sha": head,
             "external_id": external_id,
             "status": "in_progress",
@@ -131,7 +158,8 @@ impl Client {
             body["details_url"] = page.into();
         }
         until_known(|| async {
-            if let Some(id) = self.checks_with(pull, head, &external_id).await?.map(|run| run.id).max() {
+            if let Some(id) = self.checks_with(pull, head, (name, external_id)).await?.map(|run| run.id).max()
+            {
                 return Ok(id);
             }
             let path = format!("{}/check-runs", pull.repository_path());
@@ -171,7 +199,7 @@ impl Client {
         subject: &Subject,
         key: &str,
     ) -> Result<Vec<u64>, Error> {
-        let own = self.checks_with(pull, head, &format!("{key} {subject}")).await?;
+        let own = self.checks_with(pull, head, (NAME, &format!("{key} {subject}"))).await?;
         Ok(own.filter(|run| run.conclusion.is_none()).map(|run| run.id).collect())
     }
 
@@ -186,7 +214,7 @@ impl Client {
 
     /// The App's checks on a commit, latest first.
     pub(crate) async fn past_checks(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<PastCheck>, Error> {
-        let mut runs = self.own_checks(pull, commit).await?;
+        let mut runs = self.own_checks(pull, commit, NAME).await?;
         runs.sort_by_key(|run| std::cmp::Reverse(run.id));
         let past = runs.into_iter().filter_map(|CheckRun { external_id, conclusion, .. }| {
             let id = external_id?;
@@ -203,18 +231,18 @@ impl Client {
         &self,
         pull: &PullRef,
         commit: &Sha,
-        external_id: &str,
+        (name, external_id): (&str, &str),
     ) -> Result<impl Iterator<Item = CheckRun> + use<>, Error> {
-        let mut runs = self.own_checks(pull, commit).await?;
+        let mut runs = self.own_checks(pull, commit, name).await?;
         runs.retain(|run| run.external_id.as_deref() == Some(external_id));
         Ok(runs.into_iter())
     }
 
-    async fn own_checks(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<CheckRun>, Error> {
+    async fn own_checks(&self, pull: &PullRef, commit: &Sha, name: &str) -> Result<Vec<CheckRun>, Error> {
         let list = format!(
             "{}/commits/{commit}/check-runs?check_name={}&filter=all",
             pull.repository_path(),
-            super::encoded(NAME)
+            super::encoded(name)
         );
         let mut runs: Vec<CheckRun> = self.list_in(&list, "check_runs").await?;
         runs.retain(|run| {

@@ -54,7 +54,7 @@ pub(crate) struct Permission {
 }
 
 /// A name that comes twice has its lower level first.
-pub(crate) const PERMISSIONS: [Permission; 9] = {
+pub(crate) const PERMISSIONS: [Permission; 10] = {
     use Level::{Read, Write};
     use Need::{Essential, FullOnly, Optional};
     const fn row(
@@ -76,6 +76,7 @@ pub(crate) const PERMISSIONS: [Permission; 9] = {
         row("issues", "Issues", Write, FullOnly, "answer commands on issues"),
         row("actions", "Actions", Read, Optional, "read a failed job's log"),
         row("merge_queues", "Merge queues", Read, Optional, "gate a merge queue"),
+        row("deployments", "Deployments", Read, Optional, "find a pull request's preview"),
     ]
 };
 

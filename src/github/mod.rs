@@ -7,6 +7,7 @@ mod client;
 mod comments;
 mod commits;
 mod conversation;
+mod deployments;
 mod error;
 pub(crate) mod events;
 mod failures;

@@ -50,7 +50,11 @@ impl Entry {
     }
 
     pub(crate) fn title(&self) -> String {
-        let mut title = self.kind().replace("diagnose", "diagnosis").replace("contribute", "contribution");
+        let mut title = self
+            .kind()
+            .replace("diagnose", "diagnosis")
+            .replace("contribute", "contribution")
+            .replace("e2e", "browser test");
         title.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
         if self.run.private_to.is_some() { format!("Draft {}", self.kind()) } else { title }
     }

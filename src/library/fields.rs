@@ -91,7 +91,7 @@ pub(super) fn evaluators(value: &Value) -> Result<Vec<Evaluator>, String> {
             ("schema", Some(_)) => return Err("takes no schema of its own; put that under `output`".into()),
             ("command", None) => return Err("needs the command, as in `- command: make check`".into()),
             ("command", Some(lines)) => {
-                commands.extend(sentences(lines).map_err(|_| "must have each command as text")?)
+                commands.extend(sentences(lines).map_err(|_| "must have each command as text")?);
             }
             ("model", None | Some(Value::Bool(true))) => drop(criteria.get_or_insert_default()),
             ("model", Some(given)) => {

@@ -6,6 +6,7 @@ pub(crate) mod front_matter;
 mod markdown;
 pub(crate) mod paths;
 pub(crate) mod plan;
+pub(crate) mod regime;
 #[cfg(test)]
 mod retyping;
 pub(crate) mod story;

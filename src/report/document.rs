@@ -13,9 +13,12 @@ pub(crate) enum Block {
     Heading(String),
     Paragraph(Row),
     List(Vec<Row>),
+    Numbered(Vec<String>),
     /// Markdown of several paragraphs.
     Prose(String),
     Code(String),
+    /// Words, and an address of the program's own.
+    Link(&'static str, String),
     Table(Table),
     /// In a comment, it is closed at first.
     Folded(String, Vec<Block>),
@@ -92,8 +95,14 @@ pub(super) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> St
         Block::List(rows) => {
             fit(rows.iter().map(|row| format!("- {}", row.markdown(files))).collect(), "\n", room / 2)
         }
+        Block::Numbered(items) => fit(
+            items.iter().zip(1..).map(|(item, number)| format!("{number}. {}", inert::line(item))).collect(),
+            "\n",
+            room / 2,
+        ),
         Block::Prose(prose) => inert::block(prose),
         Block::Code(code) => inert::code_block("", code),
+        Block::Link(words, url) => markdown::link(words, Some(url)),
         Block::Table(table) => fit(table.markdown().lines().map(str::to_owned).collect(), "\n", room / 2),
         Block::Folded(label, blocks) => folded(label, &markdown(blocks, files, room / 3)),
     };
@@ -108,10 +117,15 @@ pub(super) fn text(blocks: &[Block]) -> String {
             Vec::from_iter(rows.iter().map(|row| wrap(&row.text(), "    ").replacen("    ", "  - ", 1)))
                 .join("\n")
         }
+        Block::Numbered(items) => Vec::from_iter(items.iter().zip(1..).map(|(item, number)| {
+            wrap(&one_line(item), "     ").replacen("     ", &format!("{number:>3}. "), 1)
+        }))
+        .join("\n"),
         Block::Prose(prose) => prose.trim().to_owned(),
         Block::Code(code) => {
             Vec::from_iter(code.lines().map(|line| format!("  | {line}").trim_end().to_owned())).join("\n")
         }
+        Block::Link(words, url) => format!("{words}: {url}"),
         Block::Table(table) => table.text().trim_end().to_owned(),
         Block::Folded(label, blocks) => format!("{}\n\n{}", label.to_uppercase(), text(blocks)),
     };

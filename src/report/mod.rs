@@ -5,6 +5,7 @@ pub(crate) mod contribution;
 pub(crate) mod custom;
 pub(crate) mod diagnosis;
 pub(crate) mod document;
+pub(crate) mod e2e;
 pub(crate) mod fix;
 mod follow_up;
 pub(crate) mod forecast;

@@ -6,8 +6,7 @@ use super::commanded::Setback;
 use super::pin::Site;
 use super::{Attempt, RunError};
 use crate::command::RunOptions;
-use crate::github::{CommentRef, Reaction, Scope};
-use crate::library::is_built_in;
+use crate::github::{CommentRef, Scope};
 use crate::repo::Sha;
 use crate::report::Status;
 use crate::secrets;
@@ -34,15 +33,6 @@ pub(super) async fn run(
     let library = journal
         .once("library", attempt.unless_stopped(attempt.library(&github, &settings.policy, None)))
         .await?;
-    // Where there are no agents, `/run tests` is another bot's.
-    if library.entries.is_empty()
-        && library.gap.is_none()
-        && !options.is_mention
-        && !is_built_in(&options.name)
-    {
-        return Ok(Ending::Skipped);
-    }
-    attempt.react(*comment, Reaction::Eyes).await?;
     let errand = Errand::new(&library, &options.name, &options.input).map_err(Setback::Refused)?;
     if errand.takes_a_model() && service.settings.models.main().is_none() {
         return Err(Setback::Refused("no model is set, and this takes one".into()));

@@ -10,6 +10,7 @@ use crate::github::{Client, CommentRef, Reaction, Scope};
 use crate::repo::Sha;
 use crate::report::Reply;
 use crate::report::diagnosis::{Diagnosis, Method, Problem, formats};
+use crate::report::e2e::E2eReport;
 use crate::report::posts::replies;
 use crate::store::Ending;
 use crate::teams::diagnose::{self, Assignment};
@@ -126,8 +127,14 @@ impl DiagnoseRun<'_> {
 
     async fn problem(&self, site: &Site) -> Result<Result<Problem, &'static str>, RunError> {
         let (attempt, name) = (self.attempt, &self.attempt.target.pull);
+        let (words, tested) = (&self.order.options.problem, attempt.last_e2e().await?);
+        let scenario = |words: &str| tested.as_ref().and_then(|report| report.problem(words));
+        if let Some(problem) = scenario(words) {
+            return Ok(Ok(problem));
+        }
         match site {
-            _ if !self.order.options.problem.is_empty() => Ok(Ok(Problem::told(&self.order.options.problem))),
+            _ if E2eReport::is_meant_by(words) => Ok(Err(replies::NO_FAILED_SCENARIO)),
+            _ if !words.is_empty() => Ok(Ok(Problem::told(words))),
             Site::Issue(_) => {
                 let issue = self.github.issue(name, name.number).await?;
                 Ok(Ok(Problem::told(&format!("{}\n{}", issue.title, issue.body.unwrap_or_default()))))
@@ -138,7 +145,11 @@ impl DiagnoseRun<'_> {
                     return Ok(Err(replies::NO_SIGHT_OF_CHECKS));
                 }
                 match checks.failed_checks(name, &pull.head.sha).await? {
-                    failed if failed.is_empty() => Ok(Err(replies::NO_PROBLEM)),
+                    failed if failed.is_empty() => {
+                        let is_current =
+                            tested.as_ref().is_some_and(|it| it.commit.as_ref() == Some(&pull.head.sha));
+                        Ok(scenario("e2e").filter(|_| is_current).ok_or(replies::NO_PROBLEM))
+                    }
                     failed => Ok(Ok(attempt
                         .client(Scope::Logs)
                         .await?

@@ -6,6 +6,7 @@ use super::JournalError;
 use super::contribute::ContributeOrder;
 use super::custom::RunOrder;
 use super::diagnose::DiagnoseOrder;
+use super::e2e::E2eOrder;
 use super::fix::{FixOrder, Origin};
 use super::gate::{GateCause, GateOrder};
 use super::writing::WriteOrder;
@@ -38,6 +39,7 @@ pub(crate) enum Work {
     Write(WriteOrder),
     Run(RunOrder),
     Contribute(ContributeOrder),
+    E2e(E2eOrder),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -104,6 +106,7 @@ impl Work {
             Self::Diagnose(order) if order.options.method == Method::Pair => "/diagnose",
             Self::Diagnose(_) => "/hypotheses",
             Self::Write(order) => return format!("/{}", order.options.team.name()),
+            Self::E2e(_) => "/e2e",
             Self::Run(_) => "/run",
             Self::Contribute(_) => "/contribute",
             Self::Delivery(_) => "webhook",
@@ -121,6 +124,7 @@ impl Work {
             Self::Fix(_) => "fix",
             Self::Diagnose(_) => "diagnose",
             Self::Write(order) => order.options.team.name(),
+            Self::E2e(_) => "e2e",
             Self::Run(_) => "agent",
             Self::Contribute(_) => "contribute",
         }
@@ -158,6 +162,7 @@ impl Job {
                 format!("defer/{}", target.repository_id)
             }
             Work::Write(_) => Lane::Write.of(target),
+            Work::E2e(_) => Lane::E2e.of(target),
             Work::Run(_) => Lane::Agent.of(target),
             Work::Contribute(_) => Lane::Contribute.of(target),
         };
@@ -191,11 +196,20 @@ pub(super) enum Lane {
     Write,
     Agent,
     Contribute,
+    E2e,
 }
 
 impl Lane {
-    pub(super) const ALL: [Self; 7] =
-        [Self::Review, Self::Gate, Self::Fix, Self::Diagnose, Self::Write, Self::Agent, Self::Contribute];
+    pub(super) const ALL: [Self; 8] = [
+        Self::Review,
+        Self::Gate,
+        Self::Fix,
+        Self::Diagnose,
+        Self::Write,
+        Self::Agent,
+        Self::Contribute,
+        Self::E2e,
+    ];
 
     pub(super) fn of(self, target: &Target) -> String {
         let kind = match self {
@@ -205,6 +219,7 @@ impl Lane {
             Self::Diagnose => "diagnose",
             Self::Write => "write",
             Self::Agent => "agent",
+            Self::E2e => "e2e",
             Self::Contribute => "contribute",
         };
         lane(kind, target)

@@ -10,6 +10,7 @@ mod contribute;
 pub(crate) mod control;
 mod custom;
 mod diagnose;
+mod e2e;
 mod error;
 mod fix;
 mod gate;
@@ -31,6 +32,7 @@ mod writing;
 use std::sync::Arc;
 
 use attempt::Attempt;
+pub(crate) use e2e::evidence;
 use error::RunError;
 use job::Lane;
 pub(crate) use job::{Job, Work, delivery_key};

@@ -8,6 +8,7 @@ use crate::finding::{Dropped, Finding};
 use crate::report::contribution::Contribution;
 use crate::report::custom::AgentReport;
 use crate::report::diagnosis::{self, Diagnosis};
+use crate::report::e2e::{E2eReport, Proposal};
 use crate::report::fix::repair::Repair;
 use crate::report::fix::{self, FixReport};
 use crate::report::gate::{self, GateReport};
@@ -28,6 +29,8 @@ pub(crate) enum Product {
     Writing(Box<WritingReport>),
     Agent(AgentReport),
     Contribution(Contribution),
+    E2e(Box<E2eReport>),
+    Regime(Proposal),
 }
 
 impl Product {
@@ -61,6 +64,10 @@ impl Product {
                 }
             },
             "contribute" => read(step(super::contribute::CONTRIBUTED).await?).map(Self::Contribution),
+            "e2e" => match super::e2e::stored_report(store, id).await? {
+                Some(report) => Some(Self::E2e(Box::new(report))),
+                None => read(step("proposal").await?).map(Self::Regime),
+            },
             _ if Team::ALL.iter().any(|team| team.name() == kind) => {
                 read(step(WRITTEN).await?).map(|it: Written| Self::Writing(Box::new(it.report)))
             }
@@ -88,6 +95,8 @@ impl Product {
             Self::Writing(report) => report.headline.trim_end_matches('.').to_owned(),
             Self::Agent(report) => plain(report),
             Self::Contribution(report) => plain(report),
+            Self::E2e(report) => plain(&**report),
+            Self::Regime(proposal) => plain(proposal),
             Self::Answer(Response::Answer(_)) => "Answered".into(),
             Self::Answer(Response::Silence) => "No answer was due".into(),
             Self::Answer(Response::Failure(why)) => format!("No answer, because {why}"),
@@ -105,6 +114,10 @@ impl Product {
             }
             _ => None,
         }
+    }
+
+    pub(crate) fn browser_run(&self) -> Option<&E2eReport> {
+        if let Self::E2e(report) = self { Some(report) } else { None }
     }
 
     /// What it did not do.
@@ -126,6 +139,8 @@ impl Product {
             Self::Writing(report) => report.text(),
             Self::Agent(report) => report.text(),
             Self::Contribution(report) => report.text(),
+            Self::E2e(report) => report.text(),
+            Self::Regime(proposal) => proposal.text(),
             Self::Answer(Response::Answer(answer)) => inert::visible(&answer.text) + "\n",
             Self::Answer(_) => self.headline() + ".\n",
         }
@@ -141,6 +156,8 @@ impl Product {
             Self::Writing(report) => report.json(),
             Self::Agent(report) => report.json(),
             Self::Contribution(report) => report.json(),
+            Self::E2e(report) => report.json(),
+            Self::Regime(proposal) => proposal.json(),
             Self::Answer(Response::Answer(answer)) => json!({ "answer": answer.text }),
             Self::Answer(_) => json!({ "answer": null }),
         }
@@ -148,5 +165,5 @@ impl Product {
 }
 
 fn plain(result: &impl Bulletin) -> String {
-    result.headline().trim_end_matches('.').replace('`', "")
+    result.headline().trim_end_matches(['.', ' ']).replace('`', "")
 }

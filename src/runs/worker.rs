@@ -14,7 +14,7 @@ use super::journal::Tenure;
 use super::seats::Seat;
 use super::{
     Attempt, Job, Journal, JournalError, Outcome, Product, RunError, Service, Stop, Work, answer, contribute,
-    control, custom, diagnose, fix, gate, intake, review, writing,
+    control, custom, diagnose, e2e, fix, gate, intake, review, writing,
 };
 use crate::github::PullRef;
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
@@ -203,6 +203,7 @@ impl Service {
                 Work::Gate(order) => gate::run(&attempt, order).boxed(),
                 Work::Fix(order) => fix::run(&attempt, order).boxed(),
                 Work::Diagnose(order) => diagnose::run(&attempt, order).boxed(),
+                Work::E2e(order) => attempt.to_its_end(order.comment, e2e::run(&attempt, order)).boxed(),
                 Work::Write(order) => writing::run(&attempt, order).boxed(),
                 Work::Run(order) => attempt.to_its_end(order.comment, custom::run(&attempt, order)).boxed(),
                 Work::Contribute(order) => {
@@ -266,6 +267,7 @@ async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcom
         Work::Gate(order) => gate::admit_failure(attempt, order, error).await,
         Work::Fix(order) => fix::admit_failure(attempt, order, error).await,
         Work::Diagnose(order) => diagnose::admit_failure(attempt, order, error).await,
+        Work::E2e(order) => attempt.admit_failure(order.comment, "e2e", error).await,
         Work::Write(order) => writing::admit_failure(attempt, order, error).await,
         Work::Run(order) => attempt.admit_failure(order.comment, "run", error).await,
         Work::Contribute(order) => attempt.admit_failure(order.comment, "contribute", error).await,

@@ -1,4 +1,4 @@
-//! Runs inside the sandbox, around a set-up step. Package managers want a proxy on a port, and only a
+//! Runs inside the sandbox, around a set-up step or a browser. Those want a proxy on a port, and only a
 //! socket file can cross from one network namespace to another.
 
 use std::ffi::OsString;

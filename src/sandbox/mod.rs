@@ -4,6 +4,7 @@
 //! through further commands in the sandbox, so no link, hook or setting that was left there takes effect.
 
 pub(crate) mod bridge;
+mod confined;
 mod folder;
 mod jail;
 mod proxy;
@@ -14,6 +15,7 @@ mod watch;
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub(crate) use confined::Confinement;
 use folder::Folder;
 use jail::Opening;
 pub(crate) use proxy::Endpoint;

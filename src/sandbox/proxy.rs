@@ -1,12 +1,13 @@
-//! The set-up step's only way out: an HTTP proxy that connects to listed hosts and no others.
+//! The only way out for a set-up step or a browser: an HTTP proxy that connects to listed hosts and no others.
 
 use std::io;
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, copy_bidirectional};
-use tokio::net::{TcpStream, UnixListener, UnixStream};
+use tokio::net::{TcpStream, UnixListener, UnixStream, lookup_host};
 use url::Url;
 
 const LONGEST_HEAD: u64 = 16 << 10;
@@ -32,6 +33,30 @@ impl Endpoint {
     fn of(url: &Url) -> Option<Self> {
         Some(Self { host: url.host_str()?.to_owned(), port: url.port_or_known_default()? })
     }
+
+    /// A site's, whose name may start with `*.` for all names below it. Without a port it has both usual ones.
+    pub(crate) fn of_site(text: &str) -> Result<Vec<Self>, &'static str> {
+        let (star, name) = text.strip_prefix("*.").map_or(("", text), |name| ("*.", name));
+        let Self { host, port } = name.parse()?;
+        let has_port = name.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+        if !star.is_empty() && (!host.contains('.') || host.parse::<IpAddr>().is_ok()) {
+            return Err("`*.` must be followed by a domain of two parts or more");
+        }
+        let ports = if has_port { vec![port] } else { vec![443, 80] };
+        Ok(ports.into_iter().map(|port| Self { host: format!("{star}{host}"), port }).collect())
+    }
+
+    fn covers(&self, other: &Self) -> bool {
+        self.port == other.port
+            && self
+                .host
+                .strip_prefix('*')
+                .map_or(self.host == other.host, |domain| other.host.ends_with(domain))
+    }
+
+    pub(crate) fn allows(allowed: &[Self], url: &Url) -> bool {
+        Self::of(url).is_some_and(|to| allowed.iter().any(|it| it.covers(&to)))
+    }
 }
 
 /// Dropping this ends every connection.
@@ -53,12 +78,18 @@ async fn relay(client: UnixStream, allowed: &[Endpoint]) -> io::Result<()> {
     let (mut head, mut limited) = (String::new(), (&mut client).take(LONGEST_HEAD));
     while !head.ends_with("\r\n\r\n") && limited.read_line(&mut head).await? > 0 {}
 
-    let Some((endpoint, forwarded)) = route(&head).filter(|(endpoint, _)| allowed.contains(endpoint)) else {
+    let Some((endpoint, forwarded)) =
+        route(&head).filter(|(endpoint, _)| allowed.iter().any(|it| it.covers(endpoint)))
+    else {
         return client
             .write_all(&refusal("403 Forbidden", "Conclave's sandbox may not reach this host."))
             .await;
     };
-    let Ok(mut server) = TcpStream::connect(format!("{}:{}", endpoint.host, endpoint.port)).await else {
+    let addresses = lookup_host(format!("{}:{}", endpoint.host, endpoint.port)).await.into_iter().flatten();
+    // Whoever may make a name below a domain may also say where it leads.
+    let addresses =
+        Vec::from_iter(addresses.filter(|it| allowed.contains(&endpoint) || !is_this_machines(it.ip())));
+    let Ok(mut server) = TcpStream::connect(&addresses[..]).await else {
         return client.write_all(&refusal("502 Bad Gateway", "The host cannot be reached.")).await;
     };
     match forwarded {
@@ -66,6 +97,14 @@ async fn relay(client: UnixStream, allowed: &[Endpoint]) -> io::Result<()> {
         None => client.write_all(b"HTTP/1.1 200 Connection established\r\n\r\n").await?,
     }
     copy_bidirectional(&mut client, &mut server).await.map(drop)
+}
+
+/// Its own, and those on its link, where clouds keep their credentials.
+fn is_this_machines(address: IpAddr) -> bool {
+    match address.to_canonical() {
+        IpAddr::V4(it) => it.is_loopback() || it.is_link_local() || it.is_unspecified(),
+        IpAddr::V6(it) => it.is_loopback() || it.is_unicast_link_local() || it.is_unspecified(),
+    }
 }
 
 /// Where a request is for and, unless it asks for a tunnel, its head as a server takes it.
@@ -95,6 +134,36 @@ fn refusal(status: &str, why: &str) -> Vec<u8> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_star_stands_for_the_names_below_a_domain_and_no_others() {
+        let allowed =
+            [Endpoint::of_site("*.Preview.test").unwrap(), Endpoint::of_site("shop.test:8443").unwrap()]
+                .concat();
+        let allows = |url: &str| Endpoint::allows(&allowed, &url.parse().unwrap());
+        assert!(
+            ["https://a.b.preview.test/x", "http://a.preview.test", "https://shop.test:8443"].map(allows)
+                == [true; 3]
+        );
+        for url in [
+            "https://preview.test",
+            "https://apreview.test",
+            "https://a.preview.test:22",
+            "https://a.preview.test@b.test",
+            "https://shop.test",
+            "file:///a",
+        ] {
+            assert!(!allows(url), "{url}");
+        }
+        assert!(
+            ["*", "*.test", "a.*.test", "https://a.test"].iter().all(|text| Endpoint::of_site(text).is_err())
+        );
+        assert!(
+            ["127.0.0.2", "::ffff:127.0.0.1", "fe80::1", "0.0.0.0"]
+                .iter()
+                .all(|it| is_this_machines(it.parse().unwrap()))
+        );
+    }
 
     #[test]
     fn a_request_goes_where_its_target_says_whatever_else_it_names() {

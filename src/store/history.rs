@@ -127,6 +127,19 @@ impl Store {
         Ok(fetch!(self, SELECT, id.0, pattern)?.into_iter().map(|(output,)| output).collect())
     }
 
+    /// The outputs of one step of the latest runs in the lanes that are like the SQL `pattern`, newest first.
+    pub(crate) async fn steps_in_lanes(
+        &self,
+        pattern: &str,
+        step: &str,
+        before: RunId,
+        most: i64,
+    ) -> Result<Vec<(i64, String)>, StoreError> {
+        const SELECT: &str = "SELECT runs.id, output FROM runs JOIN steps ON steps.run_id = runs.id
+            WHERE lane LIKE $1 AND steps.key = $2 AND runs.id < $3 ORDER BY runs.id DESC LIMIT $4";
+        fetch!(self, SELECT, pattern, step, before.0, most)
+    }
+
     /// The output of the run's latest step whose key is like the SQL `pattern`.
     pub(crate) async fn last_step(&self, id: RunId, pattern: &str) -> Result<Option<String>, StoreError> {
         const SELECT: &str =

@@ -7,6 +7,7 @@ mod briefing;
 pub(crate) mod contribute;
 pub(crate) mod custom;
 pub(crate) mod diagnose;
+pub(crate) mod e2e;
 mod excerpts;
 pub(crate) mod fix;
 pub(crate) mod gate;
@@ -64,6 +65,7 @@ pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
         .chain(writing)
         .chain(custom::ROLES)
         .chain(contribute::ROLES)
+        .chain(e2e::ROLES)
 }
 
 /// Runs one of the teams that write.

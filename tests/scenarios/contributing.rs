@@ -68,9 +68,12 @@ fn play(mind: &Mind) {
 /// In any object, whether or not a branch came to lead to it, or in a branch's name or a pull request.
 fn assert_nothing_private(repo: &Repo) {
     let pulls = (1..).map_while(|number| repo.pull(number)).flat_map(|pull| [pull.title(), pull.body()]);
-    let all = String::from_iter(repo.branches().into_iter().chain(pulls).chain([repo.all_objects()])).to_lowercase();
+    let all = String::from_iter(repo.branches().into_iter().chain(pulls).chain([repo.all_objects()]))
+        .to_lowercase();
     // A commit has its sender as its author.
-    let all = String::from_iter(all.lines().filter(|line| !line.starts_with("author ") && !line.starts_with("committer ")));
+    let all = String::from_iter(
+        all.lines().filter(|line| !line.starts_with("author ") && !line.starts_with("committer ")),
+    );
     assert_has(&all, "dropped and renamed");
     PLANTED.iter().for_each(|name| assert_lacks(&all, &name.to_lowercase()));
 }
@@ -79,7 +82,7 @@ async fn on_github(more: &[(&str, &str)]) -> (Scene, Mind, Repo, Issue) {
     let (scene, mind) = inquest::scene(&[], SETTINGS).await;
     let upstream = upstream(&scene.github, more);
     upstream.add_user(MAINTAINER, Role::Write);
-    scene.repo.commit("main", "Tune the agent", &[Change::write(AGENT, &local())]).unwrap();
+    scene.repo.commit("main", "Tune the agent", &[Change::write(AGENT, local())]).unwrap();
     play(&mind);
     let issue = scene.repo.open_issue(MAINTAINER, "Give back", None).await.unwrap().0;
     (scene, mind, upstream, issue)
@@ -163,7 +166,7 @@ async fn source_mode_rebases_onto_what_upstream_did_meanwhile_and_never_over_it(
     tell(&scene, &issue, "/contribute --mode source").await;
     tell(&scene, &issue, "/answer pick 3").await;
     let theirs =
-        upstream.commit("main", "Reword", &[Change::write(AGENT, &moved.replace("brief", "short"))]).unwrap();
+        upstream.commit("main", "Reword", &[Change::write(AGENT, moved.replace("brief", "short"))]).unwrap();
     assert_has(&tell(&scene, &issue, "/answer send").await, "upstream has changed the same lines meanwhile");
     assert_eq!(upstream.tip("main"), Some(theirs));
 }

@@ -166,7 +166,7 @@ async fn a_skill_from_upstream_reviews_and_gates_and_a_missing_one_is_no_clean_r
 
     scene
         .repo
-        .commit("main", "Override", &[Change::write(SKILL.0, &SKILL.1.replace("never", "seldom"))])
+        .commit("main", "Override", &[Change::write(SKILL.0, SKILL.1.replace("never", "seldom"))])
         .unwrap();
     scene.say(&pull, "/review").await;
     assert_has(&scene.requests_of("money")[1].task, "A price is seldom below zero.");
@@ -197,12 +197,9 @@ async fn a_private_upstream_serves_only_private_repositories() {
 }
 
 #[tokio::test]
-async fn a_forks_code_runs_only_once_approved_and_another_bots_run_is_left_alone() {
+async fn a_forks_code_runs_only_once_approved() {
     let (scene, mind) = inquest::scene(&[], "").await;
     let pull = scene.waiting_pull().await;
-    let comment = scene.say(&pull, "/run tests").await;
-    assert_eq!((pull.replies().len(), pull.reactions_to(comment).len()), (0, 0));
-
     let (path, text) = agent("runner", "tools: [run_command]");
     scene.repo.commit("main", "Add an agent", &[Change::write(&path, &text)]).unwrap();
     mind.plays("runner", |request: &Request| relay(request, [call("run_command", "echo $((6 * 7))")]));

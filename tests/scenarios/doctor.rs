@@ -20,7 +20,7 @@ async fn healthy() -> Scene {
     for name in ["checks", "contents", "issues"] {
         scene.github.grant_permission(name, Level::Write);
     }
-    for name in ["actions", "merge_queues"] {
+    for name in ["actions", "merge_queues", "deployments"] {
         scene.github.grant_permission(name, Level::Read);
     }
     scene.repo.commit("other", "Send an event", &[]).unwrap();

@@ -17,6 +17,8 @@ mod doctor;
 mod drafts;
 mod draining;
 mod dry_runs;
+mod e2e_previews;
+mod e2e_terminal;
 mod eval;
 mod failures;
 mod fallback;

@@ -43,6 +43,9 @@ pub(crate) const CLOSED_TO_DIAGNOSIS: &str =
 pub(crate) const NO_PROBLEM: &str = "No check has failed on the latest commit, so say what goes wrong, as in `/diagnose the total is negative`.";
 pub(crate) const NO_SIGHT_OF_CHECKS: &str = "This installation lacks the **Checks** permission, so say what goes wrong, as in `/diagnose the total is negative`.";
 pub(crate) const ONLY_ON_PULLS: &str = "That command works on pull requests. On an issue there are `/diagnose`, `/hypotheses` and then `/fix`, and `/stories`, `/implement`, `/solve` and `/backlog`.";
+pub(crate) const NO_FAILED_SCENARIO: &str =
+    "No scenario failed in the last `/e2e run` here, so there is nothing to diagnose.";
+
 pub(crate) const HELP: &str = "\
 Conclave is an AI agent that reviews pull requests. People with write access can start a line of a comment with:
 
@@ -66,6 +69,7 @@ Conclave is an AI agent that reviews pull requests. People with write access can
 | `/defer N`, `/backlog` | Puts a finding into the backlog; works off one set of its entries |
 | `/run NAME [input]` | Runs one of the repository's own agents |
 | `/contribute` | Sends local improvements of agents and skills to the repository that this one extends |
+| `/e2e setup`, `/e2e run`, `/e2e report` | Proposes browser tests for the preview, runs them, or shows the last result |
 | `/answer OPTION` | Answers a question of Conclave's |
 | `/dismiss N [reason]` | Keeps a finding from coming back, and from blocking the gate |
 | `/remember TEXT`, `/forget [N]` | Teaches a lesson for this repository; lists or removes lessons |

@@ -7,6 +7,7 @@ use crate::github::{CommentRef, Person, Reaction};
 use crate::report::posts::replies;
 use crate::runs::contribute::ContributeOrder;
 use crate::runs::custom::RunOrder;
+use crate::runs::e2e::E2eOrder;
 use crate::runs::gate::GateCause;
 use crate::runs::job::{Cause, Inquiry, Request};
 use crate::runs::review::pick::{self, Choice};
@@ -30,10 +31,10 @@ impl Order<'_> {
             Ok(command) if command.starts_a_run() && !self.is_admitted().await? => Ok(()),
             Ok(Command::Diagnose(options)) => self.diagnose(options).await,
             Ok(Command::Write(options)) => self.write(options).await,
-            // The run reacts, once it knows that it is meant.
             Ok(Command::Run(options)) => {
-                self.attempt.submit(Work::Run(RunOrder { options, comment: self.comment }), &self.key).await
+                self.start(Work::Run(RunOrder { options, comment: self.comment })).await
             }
+            Ok(Command::E2e(task)) => self.start(Work::E2e(E2eOrder { task, comment: self.comment })).await,
             Ok(Command::Contribute(options)) => {
                 let order = ContributeOrder { options, comment: self.comment, person: self.person.clone() };
                 self.react(Reaction::Eyes).await?;

@@ -18,6 +18,7 @@ pub(super) fn routes() -> Router<Shared> {
         .route("/runs/sign-out", post(actions::sign_out))
         .route("/runs/{id}", get(pages::run))
         .route("/runs/{id}/transcript", get(pages::transcript))
+        .route("/runs/{id}/evidence/{step}/{file}", get(pages::evidence))
         .route("/runs/{id}/cancel", post(actions::cancel))
         .route("/runs/{id}/retry", post(actions::retry))
 }

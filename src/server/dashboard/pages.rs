@@ -2,13 +2,16 @@
 
 use askama::Template;
 use axum::extract::{Path, Query};
-use axum::response::Response;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use url::form_urlencoded::Serializer;
 
 use super::visitor::Visitor;
 use crate::github::Right;
 use crate::history::{Detail, Entry, Overview, STATES, Transcript};
+use crate::report::e2e::Taken;
+use crate::runs;
 use crate::server::page::{Frame, Notice, render};
 use crate::store::{Filter, Repository, RunId, Sight};
 
@@ -111,6 +114,11 @@ struct RunPage {
 }
 
 impl RunPage {
+    fn evidence_of(&self, step: &Taken) -> Vec<(&'static str, String)> {
+        let root = format!("{}/runs/{}/evidence", self.frame.base, self.detail.entry.run.id);
+        if self.can_write { step.files(&root) } else { Vec::new() }
+    }
+
     fn transcript_of(&self, task: &str) -> String {
         let query = Serializer::new(String::new()).append_pair("task", task).finish();
         format!("{}/runs/{}/transcript?{query}", self.frame.base, self.detail.entry.run.id)
@@ -154,6 +162,18 @@ pub(super) async fn transcript(
     let transcript = visitor.stored(Transcript::read(&visitor.service.store, RunId(run.id), &task).await)?;
     let transcript = transcript.ok_or_else(|| visitor.not_found())?;
     Ok(render(&TranscriptPage { frame: visitor.frame, entry: run.into(), task, transcript }))
+}
+
+/// A preview can show more than its repository does, so this takes write access. Its markup is served as plain text.
+pub(super) async fn evidence(
+    visitor: Visitor,
+    Path((id, step, file)): Path<(String, String, String)>,
+) -> Result<Response, Notice> {
+    let (run, _) = visitor.run(&id, Right::Write).await?;
+    let evidence = visitor.stored(runs::evidence(&visitor.service.store, &run.key, &step).await)?;
+    let bytes = evidence.and_then(|evidence| evidence.file(&file)).ok_or_else(|| visitor.not_found())?;
+    let kind = if file.ends_with(".png") { "image/png" } else { "text/plain; charset=utf-8" };
+    Ok(([(CONTENT_TYPE, kind)], bytes).into_response())
 }
 
 #[expect(unreachable_pub, reason = "the macro writes a `pub` item")]

@@ -125,7 +125,7 @@ impl Office<'_> {
                 match self.consult((SCREENER, &duty), screening, |_: &Screening| Vec::new()).await? {
                     Ok(screening) if screening.objections.is_empty() => return Ok(Ok(draft)),
                     Ok(screening) => {
-                        objections = screening.objections.iter().map(|it| sentence(&clip(it, 500))).collect()
+                        objections = screening.objections.iter().map(|it| sentence(&clip(it, 500))).collect();
                     }
                     Err(why) => return Ok(Err(format!("the screener did not finish: {why}"))),
                 }

@@ -12,6 +12,7 @@ pub mod sample;
 mod scene;
 pub mod script;
 mod service;
+pub mod site;
 pub mod workshop;
 
 use std::path::Path;

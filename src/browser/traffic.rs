@@ -1,0 +1,136 @@
+//! What a tab has asked of the network and said on its console, from the protocol's events.
+
+use std::collections::{BTreeSet, HashMap};
+
+use serde::Serialize;
+use serde_json::Value;
+use url::Url;
+
+use crate::secrets;
+use crate::text::clip;
+
+/// Of each log, between two looks at it.
+const MOST_ENTRIES: usize = 500;
+const LONGEST_TEXT: usize = 1000;
+
+#[derive(Default)]
+pub(super) struct Traffic {
+    /// The id of the main frame.
+    pub frame: String,
+    pub is_loading: bool,
+    /// Of the page that it last fetched.
+    pub status: Option<u16>,
+    pub begun: u64,
+    pub origins: BTreeSet<String>,
+    open: HashMap<String, Request>,
+    ended: Vec<Request>,
+    pub console: Vec<Line>,
+}
+
+#[derive(Clone, Serialize)]
+pub(super) struct Request {
+    pub method: String,
+    pub url: String,
+    pub status: Option<u16>,
+    pub error: Option<String>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Line {
+    pub level: String,
+    pub text: String,
+}
+
+fn text(value: &Value) -> String {
+    let whole = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    clip(&secrets::mask(&clip(&whole, LONGEST_TEXT * 8)), LONGEST_TEXT)
+}
+
+fn status(response: &Value) -> Option<u16> {
+    response["status"].as_u64()?.try_into().ok()
+}
+
+impl Traffic {
+    pub(super) fn is_idle(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    /// Those that are still open come last, and will come again.
+    pub(super) fn take_requests(&mut self) -> Vec<Request> {
+        self.ended.drain(..).chain(self.open.values().cloned()).collect()
+    }
+
+    pub(super) fn observe(&mut self, method: &str, event: &Value) {
+        let (id, is_main) = (event["requestId"].as_str().unwrap_or_default(), event["frameId"] == self.frame);
+        match method {
+            "Page.frameStartedLoading" if is_main => self.is_loading = true,
+            "Page.frameStoppedLoading" if is_main => self.is_loading = false,
+            "Network.requestWillBeSent" => self.begin(id, event),
+            "Network.responseReceived" => {
+                self.open
+                    .get_mut(id)
+                    .into_iter()
+                    .for_each(|request| request.status = status(&event["response"]));
+                if is_main && event["type"] == "Document" {
+                    self.status = status(&event["response"]);
+                }
+            }
+            "Network.loadingFinished" => self.end(id, |_| {}),
+            "Network.loadingFailed" => {
+                self.end(id, |request| request.error = Some(text(&event["errorText"])));
+            }
+            "Runtime.consoleAPICalled" => {
+                let part =
+                    |it: &Value| text(it.get("value").or(it.get("description")).unwrap_or(&it["type"]));
+                let parts = Vec::from_iter(event["args"].as_array().into_iter().flatten().take(10).map(part));
+                self.say(&text(&event["type"]), parts.join(" "));
+            }
+            "Runtime.exceptionThrown" => {
+                let details = &event["exceptionDetails"];
+                self.say("error", text(details["exception"].get("description").unwrap_or(&details["text"])));
+            }
+            // The other log has those.
+            "Log.entryAdded" if event["entry"]["source"] != "network" => {
+                self.say(&text(&event["entry"]["level"]), text(&event["entry"]["text"]));
+            }
+            "Page.javascriptDialogOpening" => self.say("dialog", text(&event["message"])),
+            _ => {}
+        }
+    }
+
+    /// A redirect goes on under the same id.
+    fn begin(&mut self, id: &str, event: &Value) {
+        self.end(id, |request| request.status = status(&event["redirectResponse"]));
+        let request = &event["request"];
+        let url = request["url"]
+            .as_str()
+            .and_then(|url| Url::parse(url).ok())
+            .filter(|url| url.has_host() || url.scheme() == "file");
+        if let Some(url) = url.filter(|_| self.open.len() < MOST_ENTRIES) {
+            self.begun += 1;
+            self.origins
+                .extend((self.origins.len() < MOST_ENTRIES).then(|| url.origin().ascii_serialization()));
+            self.open.insert(
+                id.to_owned(),
+                Request {
+                    method: text(&request["method"]),
+                    url: text(&request["url"]),
+                    status: None,
+                    error: None,
+                },
+            );
+        }
+    }
+
+    fn end(&mut self, id: &str, complete: impl FnOnce(&mut Request)) {
+        if let Some(mut request) = self.open.remove(id).filter(|_| self.ended.len() < MOST_ENTRIES) {
+            complete(&mut request);
+            self.ended.push(request);
+        }
+    }
+
+    fn say(&mut self, level: &str, text: String) {
+        self.console
+            .extend((self.console.len() < MOST_ENTRIES).then(|| Line { level: level.to_owned(), text }));
+    }
+}

@@ -1,0 +1,47 @@
+//! Where a commit is deployed.
+
+use serde::Deserialize;
+use url::Url;
+
+use super::{Client, Error, PullRef};
+use crate::repo::Sha;
+
+const MOST_DEPLOYMENTS: usize = 20;
+
+#[derive(Deserialize)]
+struct Deployment {
+    id: u64,
+    environment: String,
+    #[serde(default)]
+    production_environment: bool,
+}
+
+#[derive(Deserialize)]
+struct Status {
+    state: String,
+    environment_url: Option<String>,
+}
+
+impl Client {
+    /// The environment and address of each that stands, latest first. A test uses a site as a person does, so
+    /// production is never among them.
+    pub(crate) async fn previews(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<(String, Url)>, Error> {
+        let list = format!("{}/deployments", pull.repository_path());
+        let deployments: Vec<Deployment> =
+            self.get(&format!("{list}?sha={commit}&per_page={MOST_DEPLOYMENTS}")).await?;
+        let mut previews = Vec::new();
+        for Deployment { id, environment, production_environment } in deployments {
+            if production_environment || environment.eq_ignore_ascii_case("production") {
+                continue;
+            }
+            let latest = self.get::<Vec<Status>>(&format!("{list}/{id}/statuses?per_page=1")).await?.pop();
+            let url = latest
+                .filter(|status| status.state == "success")
+                .and_then(|status| status.environment_url?.parse::<Url>().ok());
+            previews.extend(
+                url.filter(|url| matches!(url.scheme(), "http" | "https")).map(|url| (environment, url)),
+            );
+        }
+        Ok(previews)
+    }
+}

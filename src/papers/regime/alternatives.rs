@@ -1,0 +1,73 @@
+//! Other ways to do a step. They stand under the step, or under its scenario with or without the step's number.
+
+use super::reader::{Field, Reader};
+use super::{Action, Step, Target};
+
+const MOST_FOR_A_STEP: usize = 5;
+
+impl Reader {
+    /// From another target, a step that may leave out what stays, or several `steps`.
+    pub(super) fn alternative(&mut self, item: Field<'_>, step: &Step) -> Option<Vec<Step>> {
+        let retargeted = |words: &str| {
+            vec![Step { target: Target::read(step.action, words), alternatives: Vec::new(), ..step.clone() }]
+        };
+        let Some(mut fields) = item.fields() else { return Some(retargeted(&self.text(Some(item))?)) };
+        // The failure is the condition.
+        let _ = (fields.take(&["step"]), fields.take(&["if", "when", "condition"]));
+        match (fields.take(&["steps"]), fields.take(&["then", "try"])) {
+            (Some(steps), _) => {
+                self.pass_over(&fields);
+                Some(Vec::from_iter(steps.items().into_iter().filter_map(|it| self.step(it))))
+                    .filter(|steps| !steps.is_empty())
+            }
+            (None, Some(then)) => self.alternative(then, step),
+            (None, None) => self.step_like(fields, Some(step)).map(|step| vec![step]),
+        }
+    }
+
+    /// One without a number goes to each step that it can stand for.
+    pub(super) fn share_out(&mut self, alternatives: Option<Field<'_>>, steps: &mut [Step]) {
+        for item in alternatives.map(Field::items).unwrap_or_default() {
+            let number = item.fields().and_then(|mut fields| fields.take(&["step"]));
+            let read = |text: &str| {
+                text.parse()
+                    .ok()
+                    .filter(|it| (1..=steps.len()).contains(it))
+                    .ok_or("must be the number of one of the scenario's steps".to_owned())
+            };
+            let bound: Option<usize> = self.parsed(number, read);
+            let mut is_used = false;
+            for (step, number) in steps.iter_mut().zip(1..) {
+                let fits = bound.map_or_else(|| self.fits(item, step), |bound| bound == number);
+                if fits && step.alternatives.len() < MOST_FOR_A_STEP {
+                    let alternative = self.alternative(item, step);
+                    step.alternatives.extend(alternative);
+                    is_used = true;
+                }
+            }
+            if !is_used {
+                self.note(format!(
+                    "The alternative on line {} of the regime fits no step; give it a `step` number.",
+                    item.line
+                ));
+            }
+        }
+    }
+
+    /// A bare target never stands for a check, which it could turn into one of something else.
+    fn fits(&mut self, item: Field<'_>, step: &Step) -> bool {
+        let Some(mut fields) = item.fields() else {
+            let is_url = self
+                .text(Some(item))
+                .is_some_and(|words| matches!(Target::read(Action::Verify, &words), Target::Url(_)));
+            return if is_url { step.action == Action::Navigate } else { step.action == Action::Click };
+        };
+        match (fields.take(&["steps"]), fields.take(&["action"]), fields.take(&["then", "try", "target"])) {
+            (Some(steps), ..) => steps.items().into_iter().any(|item| self.fits(item, step)),
+            (_, Some(action), _) => self
+                .text(Some(action))
+                .is_some_and(|name| name.trim().eq_ignore_ascii_case(step.action.name())),
+            (.., other) => other.is_some_and(|other| self.fits(other, step)),
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! What earlier runs say of each scenario.
+
+use serde::{Deserialize, Serialize};
+
+use super::{E2eReport, Tested, Verdict};
+use crate::repo::Sha;
+
+/// The runs that count, the present one among them.
+pub(crate) const WINDOW: usize = 10;
+const FAILURES_IN_A_ROW: usize = 3;
+const FAILURES_FOR_VARIATIONS: usize = 3;
+
+/// What is remembered of a run.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Past {
+    commit: Option<Sha>,
+    results: Vec<(String, Verdict)>,
+}
+
+/// Each list has scenarios' names.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Analysis {
+    pub runs: usize,
+    pub regressions: Vec<String>,
+    pub persistent_failures: Vec<String>,
+    pub flaky: Vec<String>,
+    pub variations: Vec<Variation>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Variation {
+    pub scenario: String,
+    pub failures: usize,
+    pub suggestion: String,
+}
+
+impl From<&E2eReport> for Past {
+    fn from(report: &E2eReport) -> Self {
+        Self {
+            commit: report.commit.clone(),
+            results: report.scenarios.iter().map(|it| (it.name.clone(), it.result)).collect(),
+        }
+    }
+}
+
+impl Analysis {
+    /// `earlier` is oldest first. A run in which a scenario was blocked or skipped says nothing of it.
+    pub(crate) fn of(report: &E2eReport, earlier: &[Past]) -> Self {
+        let runs = [&earlier[earlier.len().saturating_sub(WINDOW - 1)..], &[report.into()]].concat();
+        let mut analysis = Self { runs: runs.len(), ..Self::default() };
+        for scenario in
+            report.scenarios.iter().filter(|it| matches!(it.result, Verdict::Pass | Verdict::Fail))
+        {
+            let outcome = |run: &'_ Past| match run.results.iter().find(|(name, _)| *name == scenario.name)? {
+                (_, verdict @ (Verdict::Pass | Verdict::Fail)) => {
+                    Some((*verdict == Verdict::Fail, run.commit.clone()))
+                }
+                _ => None,
+            };
+            let outcomes = Vec::from_iter(runs.iter().filter_map(outcome));
+            let list = match pattern(&outcomes) {
+                Some(Pattern::Persistent) => &mut analysis.persistent_failures,
+                Some(Pattern::Flaky) => &mut analysis.flaky,
+                Some(Pattern::Regression) => &mut analysis.regressions,
+                None => &mut Vec::new(),
+            };
+            list.push(scenario.name.clone());
+            let failures = outcomes.iter().filter(|(has_failed, _)| *has_failed).count();
+            analysis.variations.extend((failures >= FAILURES_FOR_VARIATIONS).then(|| Variation {
+                scenario: scenario.name.clone(),
+                failures,
+                suggestion: variation(scenario).into(),
+            }));
+        }
+        analysis
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+enum Pattern {
+    Persistent,
+    Flaky,
+    Regression,
+}
+
+/// From whether each run failed, and its commit. A break and its fix are two changes too, but each has a commit to explain it.
+fn pattern<C: PartialEq>(outcomes: &[(bool, C)]) -> Option<Pattern> {
+    let changes = Vec::from_iter(outcomes.windows(2).filter(|pair| pair[0].0 != pair[1].0));
+    let unexplained = changes.iter().filter(|pair| pair[0].1 == pair[1].1).count();
+    match outcomes.iter().rev().take_while(|(has_failed, _)| *has_failed).count() {
+        FAILURES_IN_A_ROW.. => Some(Pattern::Persistent),
+        _ if unexplained >= 2 || changes.len() >= 4 => Some(Pattern::Flaky),
+        1.. if !changes.is_empty() => Some(Pattern::Regression),
+        _ => None,
+    }
+}
+
+fn variation(scenario: &Tested) -> &'static str {
+    match scenario.failed_step().map(|step| step.action.as_str()) {
+        Some("navigate") => {
+            "Add a scenario that reaches the same page by a link, and one that only opens it, to tell the route from the page."
+        }
+        Some("click" | "type") => {
+            "Add an alternative that finds the element by its description, and try it at another `viewport` and after a `wait` for it."
+        }
+        Some(_) => {
+            "Add a copy with other input values, and one that verifies after each action, to find where it first goes wrong."
+        }
+        None => {
+            "Add a copy that waits for what each step needs, and one that runs first, to tell timing from what other scenarios leave behind."
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pattern_goes_by_the_results_and_their_commits() {
+        for (results, commits, expected) in [
+            ("F", "a", None),
+            ("FF", "aa", None),
+            ("FFP", "aaa", None),
+            ("PPF", "aaa", Some(Pattern::Regression)),
+            ("PFF", "abc", Some(Pattern::Regression)),
+            ("PFFF", "aaaa", Some(Pattern::Persistent)),
+            ("PFP", "aaa", Some(Pattern::Flaky)),
+            ("FPF", "aaa", Some(Pattern::Flaky)),
+            ("PFP", "abc", None),
+            ("PFPF", "abcd", Some(Pattern::Regression)),
+            ("PFPFP", "abcde", Some(Pattern::Flaky)),
+        ] {
+            assert_eq!(
+                pattern(&Vec::from_iter(results.chars().map(|it| it == 'F').zip(commits.chars()))),
+                expected,
+                "{results} on {commits}"
+            );
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! A program that stays in the sandbox while this process talks to it, and reaches only some hosts.
+
+use std::path::PathBuf;
+
+use tempfile::TempDir;
+use tokio::net::UnixListener;
+use tokio::process::Command;
+use tokio::task::JoinSet;
+
+use super::folder::Folder;
+use super::jail::{self, Opening};
+use super::{Endpoint, Error, Sandbox, proxy};
+
+/// It must outlive the program. Dropping it ends the proxy and removes the program's files.
+pub(crate) struct Confinement {
+    _proxy: JoinSet<()>,
+    _socket_folder: TempDir,
+    _folder: Folder,
+}
+
+impl Sandbox {
+    /// The `script` finds the proxy in `HTTP_PROXY`. It gets `mounts`, and nothing that the operator has set for commands.
+    pub(crate) async fn confine(
+        &self,
+        script: &str,
+        mounts: Vec<PathBuf>,
+        allowed: &[Endpoint],
+    ) -> Result<(Command, Confinement), Error> {
+        self.probe().await?;
+        let (folder, socket_folder) = (Folder::create(&self.folder).await?, tempfile::tempdir()?);
+        let (socket, bridge) = (socket_folder.path().join("proxy"), std::env::current_exe()?);
+        let (listener, allowed, mut proxy) = (UnixListener::bind(&socket)?, allowed.to_vec(), JoinSet::new());
+        proxy.spawn(async move { proxy::serve(listener, &allowed).await });
+        let bare = Self { mounts, environment: Vec::new(), ..self.clone() };
+        let command =
+            jail::command(&bare, &folder, script, Opening::Proxy { socket: &socket, bridge: &bridge });
+        Ok((command, Confinement { _proxy: proxy, _socket_folder: socket_folder, _folder: folder }))
+    }
+}
