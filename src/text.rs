@@ -98,6 +98,13 @@ pub(crate) fn sentence(words: &str) -> String {
     sentence
 }
 
+/// Whether a word such as `UTF-8` only looks like a ticket's key.
+pub(crate) fn is_standard(word: &str) -> bool {
+    word.split_once('-').is_some_and(|(name, _)| {
+        ["UTF", "SHA", "ISO", "RFC", "AES", "CWE", "CVE", "PEP", "IEEE", "RSA"].contains(&name)
+    })
+}
+
 /// `1 file`, `1,200 files`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", thousands(number as u64), if number == 1 { "" } else { "s" })

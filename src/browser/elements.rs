@@ -34,7 +34,7 @@ pub(crate) struct Named {
 pub(crate) struct Element {
     pub is_visible: bool,
     pub is_enabled: bool,
-    /// The selector of what would get a click on it.
+    /// The selector of what would get a click on it, which is empty if it is off the screen.
     pub cover: Option<String>,
     pub text: String,
     point: (f64, f64),
@@ -79,6 +79,7 @@ impl Browser {
     }
 
     pub(crate) async fn click(&mut self, Element { point: (x, y), .. }: &Element) -> Result<(), Error> {
+        self.forget_arrival();
         for (kind, button) in [("mouseMoved", "none"), ("mousePressed", "left"), ("mouseReleased", "left")] {
             self.call(
                 "Input.dispatchMouseEvent",
@@ -91,6 +92,7 @@ impl Browser {
 
     /// In place of what the field holds. A line end is the Enter key.
     pub(crate) async fn fill(&mut self, selector: &str, value: &str) -> Result<(), Error> {
+        self.forget_arrival();
         match self.in_page::<String>("prepare", json!([selector, value])).await?.as_str() {
             "keys" => {}
             "done" => return Ok(()),

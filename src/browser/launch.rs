@@ -106,12 +106,12 @@ impl Launcher<'_> {
             // Chromium's own sandbox refuses to run as root.
             command.args(folder.metadata().is_ok_and(|it| it.uid() == 0).then_some("--no-sandbox"));
             let is_needed = |name: &str| {
-                ["PATH", "HOME", "TMPDIR", "LANG", "TZ"].contains(&name)
-                    || name.to_lowercase().ends_with("_proxy")
+                ["PATH", "HOME", "LANG", "TZ"].contains(&name) || name.to_lowercase().ends_with("_proxy")
             };
             command
                 .env_clear()
                 .envs(std::env::vars_os().filter(|(name, _)| is_needed(&name.to_string_lossy())));
+            command.envs(["TMPDIR", "XDG_CONFIG_HOME", "XDG_CACHE_HOME"].map(|name| (name, folder)));
             return Ok((command, None));
         };
         // Its own sandbox needs the user namespaces that ours forbids. It would not use a proxy for its own machine.

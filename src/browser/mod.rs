@@ -83,7 +83,7 @@ impl Browser {
     }
 
     pub(crate) async fn navigate(&mut self, url: &Url, patience: Duration) -> Result<Arrival, Error> {
-        self.connection.traffic.status = None;
+        self.forget_arrival();
         let went = match self.connection.call_within(patience, "Page.navigate", json!({ "url": url })).await {
             Err(Error::Stalled) => {
                 self.connection.call("Page.stopLoading", json!({})).await?;
@@ -96,6 +96,20 @@ impl Browser {
             (Some(error), None | Some(..400)) => Arrival::Nowhere(error.to_owned()),
             (_, status) => Arrival::Page(status),
         })
+    }
+
+    /// Waits for what a click or some keys have set going, and returns how it ended if that was a navigation.
+    pub(crate) async fn follow(&mut self, patience: Duration) -> Result<Arrival, Error> {
+        self.settle(patience).await?;
+        let traffic = &mut self.connection.traffic;
+        Ok(match (traffic.error.take(), traffic.status.take()) {
+            (Some(error), None | Some(..400)) => Arrival::Nowhere(error),
+            (_, status) => Arrival::Page(status),
+        })
+    }
+
+    fn forget_arrival(&mut self) {
+        (self.connection.traffic.status, self.connection.traffic.error) = (None, None);
     }
 
     /// Waits until what an action has set going has ended, or `patience` has.

@@ -66,13 +66,17 @@ function selectorOf(element) {
   ];
   const unique = own.find((it) => it && document.querySelectorAll(it).length === 1);
   if (unique || !element.parentElement) return unique || element.localName;
-  const place = [...element.parentElement.children].indexOf(element) + 1;
+  // A form's fields hide its own properties, so its `children` may be a field.
+  let place = 1;
+  for (let it = element.previousElementSibling; it; it = it.previousElementSibling) place += 1;
   return `${selectorOf(element.parentElement)} > ${element.localName}:nth-child(${place})`;
 }
 
 /** @param {Element} element */
 function kindOf(element) {
-  const isButton = element.matches("button, input[type=submit], input[type=button], input[type=reset]");
+  const isButton = element.matches(
+    "button, input[type=submit], input[type=button], input[type=reset], [onclick]:not(a)",
+  );
   if (isButton) return "button";
   if (element.matches("input[type=checkbox], input[type=radio]")) return "checkbox";
   if (isField(element)) return "field";
@@ -93,7 +97,10 @@ function nameOf(element) {
 export function view() {
   const shown = (/** @type {string} */ selector) =>
     [...document.querySelectorAll(selector)].filter(isVisible);
-  const elements = [...new Set([...shown(CONTROLS), ...shown(LANDMARKS)])].slice(0, MOST_ELEMENTS);
+  const all = [...new Set([...shown(CONTROLS), ...shown(LANDMARKS)])].slice(0, MOST_ELEMENTS);
+  // The same link in a header and in a footer is one element to a person.
+  const identities = all.map((it) => (it instanceof HTMLAnchorElement ? `${it.href} ${nameOf(it)}` : it));
+  const elements = all.filter((_, at) => identities.indexOf(identities[at] ?? "") === at);
   const links = shown("a[href]:not([download])").filter((it) => it instanceof HTMLAnchorElement);
   return {
     url: location.href,
@@ -118,12 +125,12 @@ export function inspect(selector, isToBeUsed) {
   const box = element.getClientRects()[0] ?? element.getBoundingClientRect();
   const [x, y] = [box.x + box.width / 2, box.y + box.height / 2];
   const top = document.elementFromPoint(x, y);
-  const isReached =
-    !top || element.contains(top) || top.contains(element) || top.closest("label")?.control === element;
+  const isReached = top && (element.contains(top) || top.closest("label")?.control === element);
   return {
-    is_visible: isVisible(element),
+    // A styled checkbox is often transparent, and still takes clicks.
+    is_visible: isVisible(element) && (isToBeUsed || element.checkVisibility({ opacityProperty: true })),
     is_enabled: !element.matches(":disabled, [aria-disabled=true]"),
-    cover: isReached ? null : selectorOf(top),
+    cover: isReached ? null : top ? selectorOf(top) : "",
     text: textOf(element).slice(0, LONGEST_TEXT),
     point: [x, y],
   };

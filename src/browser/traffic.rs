@@ -20,6 +20,10 @@ pub(super) struct Traffic {
     pub is_loading: bool,
     /// Of the page that it last fetched.
     pub status: Option<u16>,
+    /// Why the last page did not come.
+    pub error: Option<String>,
+    /// The id of the request for it.
+    page: String,
     pub begun: u64,
     pub origins: BTreeSet<String>,
     open: HashMap<String, Request>,
@@ -65,7 +69,12 @@ impl Traffic {
         match method {
             "Page.frameStartedLoading" if is_main => self.is_loading = true,
             "Page.frameStoppedLoading" if is_main => self.is_loading = false,
-            "Network.requestWillBeSent" => self.begin(id, event),
+            "Network.requestWillBeSent" => {
+                if is_main && event["type"] == "Document" {
+                    (self.page, self.status, self.error) = (id.to_owned(), None, None);
+                }
+                self.begin(id, event);
+            }
             "Network.responseReceived" => {
                 self.open
                     .get_mut(id)
@@ -77,7 +86,12 @@ impl Traffic {
             }
             "Network.loadingFinished" => self.end(id, |_| {}),
             "Network.loadingFailed" => {
-                self.end(id, |request| request.error = Some(text(&event["errorText"])));
+                let error = text(&event["errorText"]);
+                // A download, or an answer without content, leaves the page as it is.
+                if id == self.page && error != "net::ERR_ABORTED" {
+                    self.error = Some(error.clone());
+                }
+                self.end(id, |request| request.error = Some(error));
             }
             "Runtime.consoleAPICalled" => {
                 let part =

@@ -32,6 +32,7 @@ pub(super) struct Arguments {
 struct Door {
     upstream: Upstream,
     route: Option<Route>,
+    git: Git,
 }
 
 pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
@@ -41,12 +42,12 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     let upstream = library::upstream(name, &session.settings, sources).await?;
     let upstream = upstream.map_err(|why| usage(format!("`{name}` cannot be read: {why}")))?;
     let mode = arguments.mode.unwrap_or(policy.contribute.mode);
-    let door = Door { route: upstream.route(mode).await?, upstream };
-
     let (top, local) = (config::top().await?, library::shelf().await?);
-    let (git, mut identity) = (Git::checkout(&top), Identity::of(&tree, &policy.contribute.private).await?);
+    let door = Door { route: upstream.route(mode).await?, upstream, git: Git::checkout(&top) };
+
+    let (git, mut identity) = (&door.git, Identity::of(&tree, &policy.contribute).await?);
     identity.names.extend(top.file_name().map(|name| name.to_string_lossy().into_owned()));
-    identity.names.extend(own_names(&git).await);
+    identity.names.extend(own_names(git).await);
     if let Ok(recorded) = git.text(&["config", RECORDED_HEAD]).await
         && recorded != door.upstream.tip().await?.as_str()
     {
@@ -69,9 +70,6 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     };
     let report = session.with_context(work).await.map_err(super::of_team)?;
     arguments.manner.format.print(&report)?;
-    if let Some(head) = report.upstream_head() {
-        git.as_user(&["config", "--local", RECORDED_HEAD, head.as_str()], b"").await?;
-    }
     if let Some(question) = report.question.as_ref().filter(|_| !session.can_ask) {
         eprintln!("\n{}\n\nTo answer, run this in a terminal.", question.list());
     }
@@ -106,12 +104,25 @@ impl Courier for Door {
             .boxed()
     }
 
+    fn earlier<'a>(&'a self, mark: &'a str) -> Pending<'a, Option<Fate>> {
+        self.upstream.earlier(mark).map(|fate| fate.map_err(at_the_door)).boxed()
+    }
+
+    /// It says and records at once what it has sent, as a later fault would take the report with it.
     fn send<'a>(&'a self, key: &'a str, parcel: &'a Parcel<'a>) -> Pending<'a, Fate> {
         Box::pin(async move {
             let Some(route) = &self.route else {
                 return Ok(Fate::Refused("you can only read upstream".into()));
             };
-            self.upstream.send(route, parcel, &Journal::default(), key).await.map_err(at_the_door)
+            let fate =
+                self.upstream.send(route, parcel, &Journal::default(), key).await.map_err(at_the_door)?;
+            if fate.is_sent() {
+                eprintln!("{}", fate.words().1);
+            }
+            if let Fate::Pushed(head) = &fate {
+                self.git.as_user(&["config", "--local", RECORDED_HEAD, head.as_str()], b"").await?;
+            }
+            Ok(fate)
         })
     }
 }

@@ -39,7 +39,7 @@ pub(super) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     )
     .await?;
     let errand = Errand::new(&library, &arguments.name, &words).map_err(usage)?;
-    if errand.takes_a_model() && settings.models.main().is_none() {
+    if settings.models.main().is_none() {
         return Err(usage("an agent takes a model; see docs/settings.md"));
     }
     settings.create_data_dir()?;

@@ -7,12 +7,24 @@ use super::{Command, without_punctuation};
 use crate::repo::Sha;
 use crate::report::contribution::Mode;
 
+const OTHER_BOTS_WORDS: &str =
+    "test ci all e2e build lint check bench benchmark pipeline workflow deploy integration";
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct RunOptions {
     pub name: String,
     pub input: String,
     /// The commit of a fork that may be run.
     pub approved: Option<Sha>,
+}
+
+impl RunOptions {
+    /// Whether it is likely another bot's, in a repository that has no agents.
+    pub(crate) fn may_be_anothers(&self) -> bool {
+        OTHER_BOTS_WORDS
+            .split(' ')
+            .any(|word| self.name.split(['-', '_']).any(|part| part.trim_end_matches('s') == word))
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -144,6 +144,20 @@ impl Client {
         }
     }
 
+    /// Whether the comment was made after one of ours with the marker, in the same place.
+    pub(crate) async fn is_below(
+        &self,
+        pull: &PullRef,
+        comment: CommentRef,
+        marker: &Marker,
+    ) -> Result<bool, Error> {
+        let list = match comment {
+            CommentRef::Conversation { .. } => conversation(pull),
+            CommentRef::Thread { .. } => format!("{}/pulls/{}/comments", pull.repository_path(), pull.number),
+        };
+        Ok(self.marked(&list, marker).await?.iter().any(|(id, _)| *id < comment.id()))
+    }
+
     /// Posts to `create`, unless `list` has a comment of ours with the marker.
     async fn create_once(&self, list: &str, create: &str, marker: &Marker, text: &str) -> Result<(), Error> {
         until_known(|| async {

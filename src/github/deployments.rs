@@ -31,7 +31,9 @@ impl Client {
             self.get(&format!("{list}?sha={commit}&per_page={MOST_DEPLOYMENTS}")).await?;
         let mut previews = Vec::new();
         for Deployment { id, environment, production_environment } in deployments {
-            if production_environment || environment.eq_ignore_ascii_case("production") {
+            let first_word = environment.split(|it: char| !it.is_alphanumeric()).next().unwrap_or_default();
+            if production_environment || ["prod", "production", "live"].contains(&&*first_word.to_lowercase())
+            {
                 continue;
             }
             let latest = self.get::<Vec<Status>>(&format!("{list}/{id}/statuses?per_page=1")).await?.pop();

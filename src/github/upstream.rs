@@ -106,6 +106,22 @@ impl Upstream {
         }
     }
 
+    /// The pull request, among the last hundred, from an `improve/` branch whose name ends in the `mark`.
+    pub(crate) async fn earlier(&self, mark: &str) -> Result<Option<Fate>, Error> {
+        #[derive(Deserialize)]
+        struct Listed {
+            html_url: String,
+            state: String,
+            head: super::pulls::Head,
+        }
+        let listed: Vec<Listed> =
+            self.github.get(&format!("{}/pulls?state=all&per_page=100", self.name.repository_path())).await?;
+        let own = listed
+            .into_iter()
+            .find(|it| it.head.branch.starts_with("improve/") && it.head.branch.ends_with(mark));
+        Ok(own.map(|it| Fate::Earlier { url: it.html_url, is_open: it.state == "open" }))
+    }
+
     /// The `key` is one of a kind in the journal's run.
     pub(crate) async fn send(
         &self,
@@ -148,7 +164,9 @@ impl Upstream {
                     Proposed::Branch(_) => {
                         Fate::Refused("GitHub took the branch, but refused a pull request from it".into())
                     }
-                    Proposed::Refused => Fate::Refused("GitHub refused the branch".into()),
+                    Proposed::Refused => Fate::Refused(
+                        "GitHub refused the branch; a fork may need `gh repo sync` first".into(),
+                    ),
                 },
             )
         };

@@ -23,14 +23,17 @@ impl Library {
             Ok(definition) => definition,
             Err(mistakes) => return mistakes.iter().map(|it| mistake(it)).collect(),
         };
-        let mut findings = Vec::new();
+        let shadowed = is_built_in(&entry.name)
+            .then(|| entry.located("it has a built-in's name, so no agent can call it"));
+        let mut findings = Vec::from_iter(shadowed.map(Finding::Warning));
         for name in callees(definition) {
             match self.get(name).map(|callee| &callee.definition) {
                 None => findings.push(mistake(&format!("in `tools`, {}", self.lack_of(name)))),
                 Some(Ok(callee)) => findings.extend(
                     lost_rights(definition, name, callee).map(|it| Finding::Warning(entry.located(&it))),
                 ),
-                Some(Err(_)) => {}
+                Some(Err(mistakes)) => findings
+                    .push(mistake(&format!("it calls `{name}`, which has a mistake: {}", mistakes[0]))),
             }
         }
         let routes = self.routes_from(&entry.name);

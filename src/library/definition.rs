@@ -122,9 +122,11 @@ impl Definition {
                     .map(|why| format!("line {}: `{}` {why}", line_of(head, key), clip(&one_line(key), 40))),
             );
         }
-        self.evaluators = evaluators.unwrap_or_else(|| {
-            Vec::from_iter((!self.success_criteria.is_empty()).then_some(Evaluator::Model(Vec::new())))
-        });
+        self.evaluators = evaluators.unwrap_or_default();
+        let is_judged = self.evaluators.iter().any(|it| matches!(it, Evaluator::Model(_)));
+        self.evaluators.extend(
+            (!is_judged && !self.success_criteria.is_empty()).then_some(Evaluator::Model(Vec::new())),
+        );
         for evaluator in &mut self.evaluators {
             if let Evaluator::Model(criteria) = evaluator {
                 criteria.splice(..0, self.success_criteria.iter().cloned());

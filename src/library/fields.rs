@@ -72,8 +72,17 @@ pub(super) fn concern(value: &Value) -> Result<Concern, String> {
 /// A team reads all of the repository, so whoever may call one has the reading tools too.
 pub(super) fn tools(value: &Value) -> Result<Vec<String>, String> {
     let listed = sentences(value).map_err(|_| "must be a list of names")?.join(",").to_lowercase();
+    if listed.contains('(') {
+        return Err(
+            "cannot narrow a tool to some commands; list `run_command`, which runs any in the sandbox".into(),
+        );
+    }
     let mut tools = Vec::new();
     for name in listed.split([',', ' ']).filter(|name| !name.is_empty() && *name != "none") {
+        if ["edit", "write", "multiedit", "edit_file", "write_file", "webfetch", "websearch"].contains(&name)
+        {
+            return Err(format!("cannot have `{name}`: an agent edits nothing, and has no network"));
+        }
         let id = ALIASES.iter().find(|(alias, _)| *alias == name).map_or(name, |(_, id)| id);
         let reading = reading_tools().filter(|_| TEAMS.contains(&id)).map(str::to_owned);
         for id in reading.chain([id.to_owned()]) {
@@ -85,7 +94,7 @@ pub(super) fn tools(value: &Value) -> Result<Vec<String>, String> {
 
 pub(super) fn evaluators(value: &Value) -> Result<Vec<Evaluator>, String> {
     let (mut commands, mut criteria) = (Vec::new(), None::<Vec<String>>);
-    for (kind, setting) in items(value).iter().flat_map(kinds) {
+    for (kind, setting) in items(value).iter().map(kinds).collect::<Result<Vec<_>, _>>()?.concat() {
         match (&*kind.to_lowercase(), setting) {
             ("schema", None | Some(Value::Bool(true))) => {}
             ("schema", Some(_)) => return Err("takes no schema of its own; put that under `output`".into()),
@@ -112,17 +121,21 @@ pub(super) fn evaluators(value: &Value) -> Result<Vec<Evaluator>, String> {
 }
 
 /// From `model`, `model: …`, or `type: model` with a further field.
-fn kinds(item: &Value) -> Vec<(String, Option<&Value>)> {
-    match (item.as_object(), item["type"].as_str()) {
-        (Some(map), Some(kind)) => {
-            vec![(
-                kind.to_owned(),
-                ["command", "run", "criteria", "schema"].iter().find_map(|key| map.get(*key)),
-            )]
-        }
+fn kinds(item: &Value) -> Result<Vec<(String, Option<&Value>)>, String> {
+    const SETTINGS: [&str; 5] = ["command", "run", "criteria", "prompt", "schema"];
+    Ok(match (item.as_object(), item["type"].as_str()) {
+        (Some(map), Some(kind)) => match map
+            .keys()
+            .find(|key| !SETTINGS.contains(&key.as_str()) && !["type", "name"].contains(&key.as_str()))
+        {
+            Some(key) => {
+                return Err(format!("has no field `{key}`; give a `command`, or a model's `criteria`"));
+            }
+            None => vec![(kind.to_owned(), SETTINGS.iter().find_map(|key| map.get(*key)))],
+        },
         (Some(map), None) => {
             map.iter().map(|(kind, value)| (kind.clone(), Some(value).filter(|it| !it.is_null()))).collect()
         }
         (None, _) => vec![(text(item).unwrap_or_default(), None)],
-    }
+    })
 }

@@ -16,6 +16,7 @@ pub(crate) use guest::Guest;
 use serde::{Deserialize, Serialize};
 pub(crate) use shelf::{FOLDER, File, Kind, Shelf, check_name, is_skill};
 
+use crate::report::writing::Team;
 use crate::text::did_you_mean;
 
 /// A run stores it, so that it works with the same after a restart.
@@ -84,6 +85,9 @@ impl Library {
     }
 
     fn lack_of(&self, name: &str) -> String {
+        if name == "fix" || Team::ALL.iter().any(|team| team.name() == name) {
+            return format!("`{name}` is a team that writes, which only a person can start");
+        }
         let names = self.entries.iter().map(|entry| &*entry.name).chain(fields::built_ins());
         let hint = match (&self.gap, did_you_mean(name, names)) {
             (Some(gap), _) => format!(", and {gap}"),

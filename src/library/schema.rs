@@ -3,9 +3,13 @@
 use jsonschema::{PatternOptions, Validator};
 use serde_json::{Map, Value, json};
 
+use super::check_name;
 use crate::text::{clip, listed, one_line};
 
 const TYPES: [&str; 7] = ["string", "integer", "number", "boolean", "array", "object", "null"];
+const KEYWORDS: &str = "type properties required items enum const anyOf oneOf allOf not title description default examples format pattern
+    minimum maximum exclusiveMinimum exclusiveMaximum multipleOf minLength maxLength minItems maxItems uniqueItems prefixItems contains
+    additionalProperties patternProperties propertyNames minProperties maxProperties definitions if then else";
 const MOST_BREACHES: usize = 10;
 
 pub(crate) fn text() -> Value {
@@ -18,36 +22,89 @@ pub(crate) fn is_text(schema: &Value) -> bool {
 
 /// A JSON Schema, a type's name, or fields with their types. An error ends a sentence that starts with the field.
 pub(crate) fn read(given: &Value) -> Result<Value, String> {
-    let schema = expanded(given).ok_or("must be a JSON Schema, or `field: type` lines")?;
-    match validator(&schema) {
-        Ok(_) => Ok(schema),
-        Err(why) => Err(format!("is not a valid JSON Schema: {why}")),
-    }
+    let schema = expanded(given)?;
+    validator(&schema).map_err(|why| format!("is not a valid JSON Schema: {why}")).and(Ok(schema))
 }
 
-fn expanded(given: &Value) -> Option<Value> {
-    let is_keyword = |(key, value): (&String, &Value)| match key.as_str() {
-        "type" | "properties" | "anyOf" | "oneOf" | "allOf" => true,
-        "enum" | "required" => value.is_array(),
+/// With a key that is no keyword it is a list of fields, even if one of them is called `type`.
+fn is_schema(map: &Map<String, Value>) -> bool {
+    let is_keyword =
+        |key: &String| key.starts_with('$') || KEYWORDS.split_whitespace().any(|word| word == key);
+    let is_prose = |key: &str| map[key].as_str().is_some_and(|words| !TYPES.contains(&words));
+    let is_telling = |key: &String| match key.as_str() {
+        "type" | "properties" | "anyOf" | "oneOf" | "allOf" | "enum" | "const" => true,
+        "description" => is_prose(key),
         key => key.starts_with('$'),
     };
-    Some(match given {
-        Value::String(word) if word == "text" => text(),
-        Value::String(word) if TYPES.contains(&&**word) => json!({ "type": word }),
-        // One word is a type that is misspelt, which the validator then says.
-        Value::String(word) if !word.trim().contains(' ') => json!({ "type": word }),
-        Value::String(words) => json!({ "type": "string", "description": words }),
-        Value::Array(items) if items.len() == 1 => json!({ "type": "array", "items": expanded(&items[0])? }),
-        Value::Object(map) if map.is_empty() || map.iter().any(is_keyword) => given.clone(),
-        Value::Object(fields) => {
-            let field = |(name, value): (&String, &Value)| {
-                Some((name.trim_end_matches('?').to_owned(), expanded(value)?))
+    map.is_empty()
+        || map.get("properties").is_some_and(Value::is_object)
+        || (map.keys().all(is_keyword) && map.keys().any(is_telling))
+}
+
+fn expanded(given: &Value) -> Result<Value, String> {
+    Ok(match given {
+        Value::String(words) => return of_words(words.trim()),
+        Value::Array(items) if items.iter().all(|it| it["name"].is_string()) && !items.is_empty() => {
+            let field = |it: &Value| {
+                let rest = it.as_object().into_iter().flatten().filter(|(key, _)| *key != "name");
+                (
+                    it["name"].as_str().unwrap_or_default().to_owned(),
+                    rest.map(|(key, value)| (key.clone(), value.clone())).collect(),
+                )
             };
-            let properties: Map<_, _> = fields.iter().map(field).collect::<Option<_>>()?;
-            let required = Vec::from_iter(fields.keys().filter(|name| !name.ends_with('?')));
-            json!({ "type": "object", "properties": properties, "required": required })
+            of_fields(&items.iter().map(field).collect())?
         }
-        _ => return None,
+        Value::Array(items) if items.len() == 1 => json!({ "type": "array", "items": expanded(&items[0])? }),
+        Value::Array(_) => {
+            return Err("has a list of several values; for a choice, write `{enum: [one, two]}`".into());
+        }
+        Value::Object(map) if is_schema(map) => given.clone(),
+        Value::Object(fields) => of_fields(fields)?,
+        _ => return Err("must be a JSON Schema, or `field: type` lines".into()),
+    })
+}
+
+fn of_fields(fields: &Map<String, Value>) -> Result<Value, String> {
+    let (mut properties, mut required) = (Map::new(), Vec::new());
+    for (name, given) in fields {
+        let (mut given, bare) = (given.clone(), name.trim_end_matches('?'));
+        let said = given
+            .as_object_mut()
+            .filter(|it| it.get("required").is_some_and(Value::is_boolean))
+            .and_then(|it| it.remove("required"));
+        let schema = expanded(&given)?;
+        let is_required = said.map_or(bare == name && schema.get("default").is_none(), |said| said == true);
+        required.extend(is_required.then_some(bare));
+        properties.insert(bare.to_owned(), schema);
+    }
+    Ok(json!({ "type": "object", "properties": properties, "required": required }))
+}
+
+/// JSON, a type, or a description that may start with a type. One that does not is of a text.
+fn of_words(words: &str) -> Result<Value, String> {
+    if words.starts_with('{') {
+        return expanded(
+            &serde_json::from_str(words).map_err(|error| format!("is not valid JSON: {error}"))?,
+        );
+    }
+    let first = words.split(|it: char| !it.is_alphanumeric()).next().unwrap_or_default().to_lowercase();
+    let kind = match &*first {
+        "text" | "str" => "string",
+        "int" => "integer",
+        "float" => "number",
+        "bool" | "true" => "boolean",
+        "list" => "array",
+        _ if words.ends_with("[]") && !words.contains(' ') => {
+            return expanded(&json!([words.trim_end_matches("[]")]));
+        }
+        // One word is a type that is misspelt, which the validator then says.
+        first if TYPES.contains(&first) || !words.contains(' ') => first,
+        _ => "string",
+    };
+    Ok(if words.contains(' ') {
+        json!({ "type": kind, "description": words })
+    } else {
+        json!({ "type": kind })
     })
 }
 
@@ -58,7 +115,8 @@ fn validator(schema: &Value) -> Result<Validator, String> {
         path if path.ends_with("/type") => {
             format!("{} is no type; the types are {}", error.instance(), listed(TYPES, "and"))
         }
-        _ => clip(&one_line(&error.to_string()), 200),
+        "" => clip(&one_line(&error.to_string()), 200),
+        path => clip(&one_line(&format!("at `{path}`, {error}")), 200),
     })
 }
 
@@ -94,21 +152,37 @@ pub(crate) fn value_of(schema: &Value, words: &str) -> Value {
             if words.is_empty() && schema["type"] == "object" { json!({}) } else { words.into() }
         });
     };
-    let pair = |word: &str| {
-        let (name, value) = word.split_once('=')?;
-        Some((name.to_owned(), value_of(fields.get(name)?, value)))
-    };
-    if let Some(pairs) = words.split_whitespace().map(pair).collect::<Option<Map<_, _>>>() {
+    if let Some(pairs) = pairs(fields, words) {
         return pairs.into();
     }
     let required =
         Vec::from_iter(schema["required"].as_array().into_iter().flatten().filter_map(Value::as_str));
     let candidates = if required.is_empty() { fields.keys().map(String::as_str).collect() } else { required };
     match candidates[..] {
-        // Broken JSON must not pass for a text.
-        [name] if !bare.starts_with("{\"") => {
+        // Neither broken JSON nor a misspelt field may pass for a text.
+        [name]
+            if !bare.starts_with("{\"")
+                && words.split_once('=').is_none_or(|(name, _)| check_name(name).is_err()) =>
+        {
             json!({ name: value_of(fields.get(name).unwrap_or(&Value::Null), words) })
         }
         _ => words.into(),
     }
+}
+
+/// A value goes on up to the next field. `None` unless the words start with one.
+fn pairs(fields: &Map<String, Value>, words: &str) -> Option<Map<String, Value>> {
+    let mut pairs = Vec::<(&str, String)>::new();
+    for word in words.split_inclusive(char::is_whitespace) {
+        match word.split_once('=').filter(|(name, _)| fields.contains_key(*name)) {
+            Some((name, value)) => pairs.push((name, value.to_owned())),
+            None => pairs.last_mut()?.1 += word,
+        }
+    }
+    let read = |(name, value): (&str, String)| {
+        let value = value.trim();
+        let bare = ['"', '\''].iter().find_map(|quote| value.strip_prefix(*quote)?.strip_suffix(*quote));
+        (name.to_owned(), value_of(&fields[name], bare.unwrap_or(value)))
+    };
+    Some(pairs.into_iter().map(read).collect())
 }

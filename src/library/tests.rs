@@ -63,6 +63,41 @@ fn each_mistake_names_its_line() {
 }
 
 #[test]
+fn a_schema_is_read_however_people_write_it() {
+    for (written, fits, unfit) in [
+        ("{type: string, score: integer}", json!({ "type": "a", "score": 1 }), json!("a")),
+        ("'{\"type\": \"array\"}'", json!([]), json!("a")),
+        (
+            "[{name: path, type: string}, {name: deep, type: boolean, required: false}]",
+            json!({ "path": "a" }),
+            json!(["a"]),
+        ),
+        ("{path: {description: The file}}", json!({ "path": "a" }), json!({})),
+        ("{title: string, description: string}", json!({ "title": "a", "description": "b" }), json!("a")),
+        (
+            "{tags: list of strings, n: integer (0-10), ok: true or false}",
+            json!({ "tags": [], "n": 1, "ok": true }),
+            json!({ "tags": "a", "n": 1, "ok": true }),
+        ),
+        (
+            "{depth: {type: integer, default: 2}, files: 'string[]'}",
+            json!({ "files": ["a"] }),
+            json!({ "files": [1] }),
+        ),
+    ] {
+        let schema = read(&format!("---\ndescription: A\noutput: {written}\n---\nDo.")).unwrap().output;
+        assert_eq!(
+            [fits, unfit].map(|value| schema::breaches(&schema, &value).is_empty()),
+            [true, false],
+            "{written}"
+        );
+    }
+    let judged =
+        read("---\ndescription: A\nsuccess_criteria: [Brief]\nevaluators: [schema]\n---\nDo.").unwrap();
+    assert_eq!(judged.evaluators, [Evaluator::Model(vec!["Brief".into()])]);
+}
+
+#[test]
 fn a_skill_only_reads_whatever_its_front_matter_asks() {
     let file = File::new(
         "skills/Tidy Up/SKILL.md",
@@ -91,12 +126,13 @@ fn words_become_the_input_that_is_asked_for() {
     for (words, value) in [
         ("db/1 a.sql", json!({ "path": "db/1 a.sql" })),
         ("7", json!({ "path": "7" })),
+        ("path='a b' depth=2", json!({ "path": "a b", "depth": 2 })),
         ("path=7 depth=2", json!({ "path": "7", "depth": 2 })),
         ("```json\n{\"path\": \"a\"}\n```", json!({ "path": "a" })),
     ] {
         assert_eq!(schema::value_of(&schema, words), value);
     }
-    for words in ["", "{\"path\": ", "path=a depth=deep"] {
+    for words in ["", "{\"path\": ", "path=a depth=deep", "pth=a"] {
         assert_eq!(schema::breaches(&schema, &schema::value_of(&schema, words)).len(), 1, "{words}");
     }
 }

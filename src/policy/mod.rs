@@ -59,6 +59,8 @@ pub(crate) struct ContributePolicy {
     pub mode: Mode,
     /// Names that must never reach it, beside those that Conclave finds.
     pub private: Vec<String>,
+    /// Words and addresses that may reach it, although the filter takes them for private.
+    pub public: Vec<String>,
 }
 
 /// How a plan is carried out.

@@ -23,21 +23,35 @@ impl Tree {
         Ok(bytes.and_then(|bytes| Some(secrets::mask(&encoding::decode(&bytes)?))))
     }
 
-    /// A file's texts in the last `count` commits that changed it, newest first.
+    /// A file's texts in the last `count` commits that changed it, newest first and through renames.
     pub(crate) async fn versions(&self, path: &str, count: usize) -> Result<Vec<String>, GitError> {
         let limit = format!("--max-count={count}");
+        let arguments = [
+            "-c",
+            "core.quotePath=false",
+            "log",
+            "--follow",
+            "--name-only",
+            "--format=%x00%H",
+            &limit,
+            self.commit.as_str(),
+            "--",
+            path,
+        ];
         let mut texts = Vec::new();
-        for commit in self.git.text(&["rev-list", &limit, self.commit.as_str(), "--", path]).await?.lines() {
-            texts.extend(self.text_at(&commit.to_owned().try_into()?, path).await?);
+        for entry in self.git.text(&arguments).await?.split('\0') {
+            let mut lines = entry.lines().filter(|line| !line.is_empty());
+            let Some(commit) = lines.next() else { continue };
+            texts.extend(self.text_at(&commit.to_owned().try_into()?, lines.next().unwrap_or(path)).await?);
         }
         Ok(texts)
     }
 
-    /// The names and e-mail addresses of the authors of the last `count` commits.
+    /// The names and e-mail addresses of the people who wrote the last `count` commits.
     pub(crate) async fn authors(&self, count: usize) -> Result<BTreeSet<String>, GitError> {
         let limit = format!("--max-count={count}");
         let log = self.git.text(&["log", &limit, "--format=%an%n%ae", self.commit.as_str(), "--"]).await?;
-        Ok(log.lines().map(str::to_owned).collect())
+        Ok(log.lines().filter(|name| !name.contains("[bot]")).map(str::to_owned).collect())
     }
 
     /// Whether a file is the same here as in `commit`.

@@ -27,7 +27,7 @@ pub(crate) enum Class {
     Correction,
     Customisation,
     Unclear,
-    /// Upstream has changed the same lines since the copy was made.
+    /// Upstream has changed the same lines, perhaps since the copy was made.
     Conflict,
 }
 
@@ -71,6 +71,11 @@ pub(crate) enum Fate {
     /// With the pull request's address.
     Proposed(String),
     Pushed(Sha),
+    /// The same hunks have a pull request already.
+    Earlier {
+        url: String,
+        is_open: bool,
+    },
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -126,7 +131,10 @@ impl Letter {
     }
 
     pub(crate) fn description(&self) -> String {
-        format!("{}\n\nA model drafted this with Conclave, and a person approved its text.", self.why)
+        format!(
+            "{}\n\nA model drafted this with Conclave, and a person approved its text.",
+            inert::block(&self.why)
+        )
     }
 
     /// All that would be sent, as it would be sent.
@@ -152,7 +160,7 @@ impl Fate {
     }
 
     /// Its name, and a sentence.
-    fn words(&self) -> (&'static str, String) {
+    pub(crate) fn words(&self) -> (&'static str, String) {
         match self {
             Self::Unapproved => ("unapproved", "Not sent, as nobody has approved it.".into()),
             Self::Skipped => ("skipped", "Skipped.".into()),
@@ -161,6 +169,14 @@ impl Fate {
             Self::Overtaken => ("refused", "Not sent, as upstream's branch kept moving.".into()),
             // As a link, it would show the local issue on upstream's pull request.
             Self::Proposed(url) => ("proposed", format!("Its pull request is {}.", inert::code_span(url))),
+            Self::Earlier { url, is_open } => (
+                "earlier",
+                format!(
+                    "Not sent again: it was proposed in {}, which is {}.",
+                    inert::code_span(url),
+                    if *is_open { "open" } else { "closed" }
+                ),
+            ),
             Self::Pushed(commit) => ("pushed", format!("Pushed as `{}`.", commit.short())),
         }
     }
@@ -224,7 +240,7 @@ impl Bulletin for Contribution {
                 "branch": letter.map(|it| &it.branch).filter(|_| self.mode == Mode::Fork),
                 "why": letter.map(|it| &it.why),
                 "diff": it.text.as_ref().map(|(_, diff)| diff),
-                "url": if let Fate::Proposed(url) = &it.fate { Some(url) } else { None },
+                "url": if let Fate::Proposed(url) | Fate::Earlier { url, .. } = &it.fate { Some(url) } else { None },
                 "commit": if let Fate::Pushed(commit) = &it.fate { Some(commit) } else { None },
             })
         };

@@ -9,7 +9,7 @@ use crate::model::Usage;
 use crate::text::{clip, clip_bytes, listed};
 
 /// In bytes, so that a comment has room for the rest.
-const LONGEST_SHOWN: usize = 40_000;
+const LONGEST_SHOWN: usize = 48_000;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct AgentReport {

@@ -25,7 +25,7 @@ pub(crate) mod writing;
 
 pub(crate) use bulletin::Bulletin;
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
-pub(crate) use question::{Question, Reply};
+pub(crate) use question::{Addressee, Question, Reply};
 pub(crate) use sentences::spending;
 use serde::{Deserialize, Serialize};
 pub(crate) use table::Table;

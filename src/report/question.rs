@@ -17,9 +17,15 @@ pub(crate) struct Question {
     /// Whether one answer may name several options.
     #[serde(default)]
     pub combines: bool,
-    /// The only one who may answer it on GitHub.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub addressee: Option<Person>,
+    pub addressee: Option<Addressee>,
+}
+
+/// The only one who may answer a question on GitHub, and only below the comment with this marker.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Addressee {
+    pub person: Person,
+    pub marker: String,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,10 +9,11 @@ use super::{Attempt, Lane, RunError};
 use crate::command::ContributeOptions;
 use crate::github::{CommentRef, Person, Route, Scope, Upstream};
 use crate::library::Shelf;
+use crate::policy::Reading;
 use crate::repo::Tree;
 use crate::report::contribution::{Contribution, Fate, Parcel};
 use crate::report::writing::Checkpoint;
-use crate::report::{Bulletin, Question, Reply, Status};
+use crate::report::{Addressee, Bulletin, Question, Reply, Status};
 use crate::store::Ending;
 use crate::teams::contribute::{self, Assignment, Courier, Identity};
 use crate::teams::workshop::{Audience, Counterpart, Error, Pending};
@@ -43,7 +44,14 @@ pub(super) async fn run(attempt: &Attempt<'_>, order: &ContributeOrder) -> Resul
 
 async fn work(attempt: &Attempt<'_>, order: &ContributeOrder) -> Result<Contribution, Setback> {
     let (github, own) = (attempt.client(Scope::Review).await?, &attempt.target.pull);
-    let policy = attempt.settings(&github).await?.policy;
+    let Reading { policy, mistakes, .. } = attempt.settings(&github).await?;
+    // A slip could have cost the list of private names.
+    if let Some(mistake) = mistakes.first() {
+        return Err(Setback::Refused(format!(
+            "the settings have a mistake: {}",
+            mistake.trim_end_matches('.')
+        )));
+    }
     let name = policy.extends.as_deref().ok_or_else(|| Setback::Refused(contribute::NO_UPSTREAM.into()))?;
     let refused = |why: &str| Setback::Refused(format!("`{name}` cannot be reached: {why}"));
     let upstream = attempt.upstream(&github, name, Scope::Propose).await?.map_err(refused)?;
@@ -54,7 +62,7 @@ async fn work(attempt: &Attempt<'_>, order: &ContributeOrder) -> Result<Contribu
 
     let _seat = attempt.take_seat().await?;
     let tree = attempt.default_branch(&github).await?;
-    let mut identity = Identity::of(&tree, &policy.contribute.private).await?;
+    let mut identity = Identity::of(&tree, &policy.contribute).await?;
     identity.names.extend([&own.owner, &own.repository, &order.person.login].map(String::clone));
     let (door, context) = (Door { attempt, order, upstream, route }, attempt.context());
     let assignment = Assignment {
@@ -78,6 +86,13 @@ impl Courier for Door<'_> {
         read.map(|tree| Ok(tree.map_err(RunError::from)?)).boxed()
     }
 
+    fn earlier<'a>(&'a self, mark: &'a str) -> Pending<'a, Option<Fate>> {
+        Box::pin(async move {
+            let look = async { Ok::<_, RunError>(self.upstream.earlier(mark).await?) };
+            Ok(self.attempt.journal.once(&format!("earlier/{mark}"), look).await?)
+        })
+    }
+
     fn send<'a>(&'a self, key: &'a str, parcel: &'a Parcel<'a>) -> Pending<'a, Fate> {
         Box::pin(async move {
             self.attempt.check_stop().await?;
@@ -95,7 +110,10 @@ impl Counterpart for Door<'_> {
         Box::pin(async move {
             let (Self { attempt, order, .. }, text) = (self, checkpoint.comment(Contribution::NAME));
             let marker = format!("contribute/{}/{}", digest([key]), attempt.key);
-            let question = Question { addressee: Some(order.person.clone()), ..checkpoint.question.clone() };
+            let question = Question {
+                addressee: Some(Addressee { person: order.person.clone(), marker: marker.clone() }),
+                ..checkpoint.question.clone()
+            };
             let put = attempt.reply(order.comment, &marker, &text);
             Ok(Some(attempt.ask((Lane::Contribute, key), Some(order.comment), &question, put).await?))
         })

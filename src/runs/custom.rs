@@ -6,7 +6,7 @@ use super::commanded::Setback;
 use super::pin::Site;
 use super::{Attempt, RunError};
 use crate::command::RunOptions;
-use crate::github::{CommentRef, Scope};
+use crate::github::{CommentRef, Reaction, Scope};
 use crate::repo::Sha;
 use crate::report::Status;
 use crate::secrets;
@@ -33,8 +33,12 @@ pub(super) async fn run(
     let library = journal
         .once("library", attempt.unless_stopped(attempt.library(&github, &settings.policy, None)))
         .await?;
+    if library.entries.is_empty() && library.gap.is_none() && options.may_be_anothers() {
+        return Ok(Ending::Skipped);
+    }
+    attempt.react(*comment, Reaction::Eyes).await?;
     let errand = Errand::new(&library, &options.name, &options.input).map_err(Setback::Refused)?;
-    if errand.takes_a_model() && service.settings.models.main().is_none() {
+    if service.settings.models.main().is_none() {
         return Err(Setback::Refused("no model is set, and this takes one".into()));
     }
     let work = async {

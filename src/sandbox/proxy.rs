@@ -99,7 +99,7 @@ async fn relay(client: UnixStream, allowed: &[Endpoint]) -> io::Result<()> {
     copy_bidirectional(&mut client, &mut server).await.map(drop)
 }
 
-/// Its own, and those on its link, where clouds keep their credentials.
+/// Its loopback, and its link, where most clouds keep their credentials.
 fn is_this_machines(address: IpAddr) -> bool {
     match address.to_canonical() {
         IpAddr::V4(it) => it.is_loopback() || it.is_link_local() || it.is_unspecified(),

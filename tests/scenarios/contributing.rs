@@ -124,7 +124,19 @@ async fn planted_private_names_reach_nothing_upstream_and_each_change_gets_its_o
     assert_eq!(upstream.branches(), ["main"]);
 
     scene.github.fail(Match::rest("POST", "/agents/pulls"), Fault::StatusAfterEffect(502), 1);
-    tell(&scene, &issue, "/answer send").await;
+    // The second of these is made before the next text is shown, and arrives after it.
+    let url = scene.github.webhook_url().unwrap();
+    scene.github.set_webhook_url(&format!("{url}/nowhere"));
+    let twice = [
+        issue.comment(MAINTAINER, "/answer send").await.unwrap(),
+        issue.comment(MAINTAINER, "/answer send").await.unwrap(),
+    ];
+    scene.github.set_webhook_url(&url);
+    for posted in twice {
+        scene.github.redeliver(&posted.delivery.guid).await.unwrap();
+        scene.settle().await;
+    }
+    assert!(upstream.pull(2).is_none());
     tell(&scene, &issue, "/answer send").await;
     insta::assert_snapshot!(
         evened(&replies(&issue).join("\n\n=====\n\n")).replace(&scene.github.url(), "GITHUB")
@@ -182,6 +194,9 @@ async fn a_sibling_edition_is_pointed_out_and_someone_who_cannot_write_upstream_
     assert_has(&tell(&scene, &issue, "/answer stop").await, "Nothing was sent");
     assert!(scene.requests_of(WRITER).is_empty());
 
+    scene.configure(&SETTINGS.replace("private", "privat"));
+    assert_has(&tell(&scene, &issue, "/contribute").await, "did you mean `private`?");
+    scene.configure(SETTINGS);
     upstream.remove_user(MAINTAINER);
     assert_has(&tell(&scene, &issue, "/contribute").await, "gh repo fork acme/agents");
 }
@@ -209,8 +224,8 @@ async fn in_the_terminal_a_reader_forks_and_nothing_goes_without_a_person() {
     );
     assert_eq!((upstream.branches().len(), fork.branches().len()), (1, 2));
     assert_nothing_private(&fork);
-    assert_eq!(answering(&checkout, "", r"\nsend\n").await.status, 0);
-    assert!(upstream.pull(2).is_none());
+    let again = checkout.run(&["contribute", "--format", "json"]).await;
+    assert_eq!((again.status, each(&again.json()["changes"], "status")), (0, json!(["earlier"])));
 }
 
 #[tokio::test]
@@ -232,7 +247,15 @@ async fn a_push_records_upstreams_head_and_a_wording_that_keeps_failing_is_withh
         assert_eq!((output.status, &output.json()["changes"][0]["status"]), (3, &json!("withheld")));
         assert_has(output.json()["changes"][0]["reason"].as_str().unwrap(), words);
     }
-    checkout.write(AGENT, ORIGINAL);
+    let moved = upstream.read("main", AGENT).unwrap();
+    let head = upstream
+        .commit(
+            "main",
+            "Move",
+            &[Change::delete(AGENT), Change::write(&AGENT.replace("migrations", "sql"), &moved)],
+        )
+        .unwrap();
+    checkout.write(&AGENT.replace("migrations", "sql"), ORIGINAL);
     let behind = checkout.run(&["contribute"]).await;
     assert_eq!((behind.status, upstream.tip("main")), (0, Some(head)));
     assert_has(&behind.stdout, "only lacks upstream's newer text");

@@ -6,7 +6,8 @@ use serde_json::json;
 
 use crate::support::agents::{self, EVALUATOR, agent, call, evaluation, relay, result};
 use crate::support::{
-    Checkout, Mind, PullExt, Scene, assert_has, assert_lacks, each, inquest, own_pull_in, sample, shown,
+    Checkout, Mind, PullExt, Scene, assert_has, assert_lacks, each, inquest, own_pull_in, sample, script,
+    shown,
 };
 
 const SKILL: (&str, &str) = (
@@ -148,6 +149,8 @@ async fn each_evaluator_sends_a_result_back_with_its_feedback() {
     let unchecked = checkout.run(&["run", "finder", "--sandbox", "false"]).await;
     assert_eq!(unchecked.status, 3);
     assert_has(&unchecked.stdout, "finished only in part");
+    mind.says("finder", [json!({ "result": answers[1], "gaps": [] }), json!(null)]);
+    assert_eq!(checkout.run(&["run", "finder", "--format", "json"]).await.json()["status"], "partial");
     mind.plays("finder", |_: &Request| Reply::refusal());
     assert_has(&checkout.run(&["run", "finder"]).await.stdout, "the model refused to answer");
 }
@@ -200,6 +203,8 @@ async fn a_private_upstream_serves_only_private_repositories() {
 async fn a_forks_code_runs_only_once_approved() {
     let (scene, mind) = inquest::scene(&[], "").await;
     let pull = scene.waiting_pull().await;
+    let anothers = scene.say(&pull, "/run tests").await;
+    assert_eq!((pull.replies().len(), pull.reactions_to(anothers).len()), (0, 0));
     let (path, text) = agent("runner", "tools: [run_command]");
     scene.repo.commit("main", "Add an agent", &[Change::write(&path, &text)]).unwrap();
     mind.plays("runner", |request: &Request| relay(request, [call("run_command", "echo $((6 * 7))")]));
@@ -208,4 +213,34 @@ async fn a_forks_code_runs_only_once_approved() {
     assert_has(&pull.replies()[0], &approval);
     scene.say(&pull, &approval).await;
     assert_has(&pull.replies()[1], r#""output":"42""#);
+}
+
+#[tokio::test]
+async fn what_an_agent_passes_over_keeps_its_result_from_being_complete() {
+    let (checkout, mind) = with(&[("fan", "tools: [leaf, run_command]"), ("leaf", "tools: []")]).await;
+    let calling = |calls: Vec<ToolCall>| {
+        mind.plays("fan", move |request: &Request| {
+            if request.turn == 0 && !request.wants_json {
+                Reply::calls(calls.clone())
+            } else {
+                script::answer(request, "submit_result", json!({ "result": "All is fine.", "gaps": [] }))
+            }
+        });
+    };
+    mind.plays("leaf", |request: &Request| match &request.task {
+        task if task.contains("> bad") => Reply::refusal(),
+        task if task.contains("> slow") => Reply::silence(),
+        _ => result("Fine."),
+    });
+    for (calls, flag, words) in [
+        (vec![call("leaf", "bad"), call("leaf", "good")], "--headless", "`leaf` gave no result"),
+        (vec![call("run_command", "true")], "--sandbox=false", "the sandbox is switched off"),
+        (vec![], "--model-tools=false", "cannot call tools"),
+        (vec![call("leaf", "slow")], "--agent-step-seconds=2", "while `leaf` was at work"),
+    ] {
+        calling(calls);
+        let output = checkout.run(&["run", "fan", flag, "--format", "json"]).await;
+        assert_eq!(output.status, 3, "{output:#?}");
+        assert_has(output.json()["gaps"][0].as_str().unwrap(), words);
+    }
 }

@@ -97,7 +97,8 @@ async fn a_broken_login_a_missing_button_and_a_flaky_page_each_get_their_status_
 
 #[tokio::test]
 async fn steps_use_a_page_as_a_person_would_and_one_that_hangs_spoils_no_other() {
-    let (checkout, _, site) = start().await;
+    let (checkout, mind, site) = start().await;
+    mind.says("e2e-pilot", [json!({ "elements": [] })]);
     let on_form = |steps: &str| format!("[{{action: navigate, target: form}}, {steps}]");
     let scenarios = [
         (
@@ -126,6 +127,14 @@ async fn steps_use_a_page_as_a_person_would_and_one_that_hangs_spoils_no_other()
         ("Slip", on_form("{action: verify, target: '#out['}")),
         ("Hang", on_form("{action: click, target: '#hang'}")),
         ("After", "[{action: verify, target: title, value: Shop}]".into()),
+        ("Dead end", on_form("{action: click, target: '#old'}")),
+        ("Heading", on_form("{action: click, target: Pay}")),
+        (
+            "Patient",
+            on_form(
+                "{action: verify, target: '#out', value: Paid, alternatives: [{action: wait, value: 100ms}]}",
+            ),
+        ),
         ("Unfinished", "[]".into()),
         ("Put off", "[{action: verify, target: h1}]\n    skip: true".into()),
     ];
@@ -141,10 +150,13 @@ async fn steps_use_a_page_as_a_person_would_and_one_that_hangs_spoils_no_other()
         "`#out[` cannot be used: the selector is not valid.",
         "The page stopped answering.",
         null,
+        "The page that it leads to answered 404.",
+        "Nothing on the page fits \"Pay\".",
+        "`#out` does not contain `Paid`. It reads `Nothing`.",
         "It is unfinished: it has no steps.",
         "It is marked to be skipped, but names no ticket.",
     ]);
-    assert_eq!((each(&report["scenarios"], "reason"), &report["summary"]["failed"]), (reasons, &json!(5)));
+    assert_eq!((each(&report["scenarios"], "reason"), &report["summary"]["failed"]), (reasons, &json!(8)));
     assert_eq!(
         each(&report["scenarios"][2]["steps"], "reason"),
         json!([null, "`#gone` is not on the page.", "`#off` is disabled.", null, null])
@@ -204,6 +216,23 @@ async fn skips_never_pass_and_what_is_missing_is_named() {
         .run(&["e2e", "run", "--url", &silent.local_addr().unwrap().to_string(), "--format", "json"])
         .await;
     assert_eq!((down.status, &down.json()["summary"]["skipped"]), (3, &json!(6)), "{down:#?}");
+
+    let elsewhere = format!("[{{action: navigate, target: '{}'}}]", site.url);
+    checkout.write(
+        "two.yml",
+        regime(&site, &[("Elsewhere", &elsewhere), ("Here", "[{action: verify, target: h1}]")]).replacen(
+            &site.url,
+            "http://localhost:3000",
+            1,
+        ),
+    );
+    assert_eq!(
+        checkout
+            .run(&["e2e", "run", &silent.local_addr().unwrap().to_string(), "--regime", "two.yml"])
+            .await
+            .status,
+        3
+    );
 
     checkout
         .write("later.yml", regime(&site, &[("Later", "[{action: verify, target: h1}]\n    skip: '#12'")]));

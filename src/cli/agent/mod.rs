@@ -68,7 +68,7 @@ fn list(library: &Library, format: Format) -> anyhow::Result<Exit> {
     print(&match format {
         Format::Json => format!(
             "{:#}\n",
-            json!({ "schema_version": "v1", "agents": library.entries.iter().map(describe).collect::<Value>() })
+            json!({ "schema_version": "v1", "agents": library.entries.iter().map(|entry| describe(library, entry)).collect::<Value>() })
         ),
         _ if table.is_empty() => format!(
             "There is no agent in {FOLDER}, and no skill. Write one with `conclave agent new NAME`.\n"
@@ -81,7 +81,7 @@ fn list(library: &Library, format: Format) -> anyhow::Result<Exit> {
     Ok(Exit::Incomplete)
 }
 
-fn describe(entry: &Entry) -> Value {
+fn describe(library: &Library, entry: &Entry) -> Value {
     let definition = entry.definition.as_ref().ok();
     json!({
         "name": entry.name,
@@ -89,7 +89,7 @@ fn describe(entry: &Entry) -> Value {
         "path": entry.path,
         "upstream": entry.upstream,
         "overrides": entry.overrides,
-        "valid": definition.is_some(),
+        "valid": library.obstacle(&entry.name).is_none(),
         "description": definition.map(|it| &it.description),
         "input_schema": definition.map(|it| &it.input),
         "output_schema": definition.map(|it| &it.output),

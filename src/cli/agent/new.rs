@@ -42,8 +42,10 @@ pub(super) async fn run(mut given: Arguments) -> anyhow::Result<Exit> {
     let name = given.name.to_lowercase();
     check_name(&name).map_err(usage)?;
     let (path, mut shelf) = (format!("{FOLDER}/{name}.md"), library::shelf().await?);
-    if is_built_in(&name) {
-        return Err(usage(format!("`{name}` is the name of a built-in tool or team; choose another")));
+    if is_built_in(&name) || name == "readme" {
+        return Err(usage(format!(
+            "`{name}` is taken by a built-in tool or team, or by the folder's README; choose another name"
+        )));
     }
     if let Some(file) = shelf.files.iter().find(|file| file.path.eq_ignore_ascii_case(&path)) {
         return Err(usage(format!("{} exists already", file.path)));
@@ -130,7 +132,8 @@ async fn interview(given: &mut Arguments) -> anyhow::Result<()> {
 fn fields(words: &str) -> Value {
     let field = |field: &str| {
         let (name, kind) = field.split_once(':').unwrap_or((field, "string"));
-        (name.trim().to_owned(), Value::from(kind.trim()))
+        let item = kind.trim().strip_prefix('[').and_then(|kind| kind.strip_suffix(']'));
+        (name.trim().to_owned(), item.map_or_else(|| json!(kind.trim()), |item| json!([item.trim()])))
     };
     match words.trim() {
         "" | "text" | "string" => "string".into(),

@@ -2,8 +2,10 @@
 
 use super::reader::{Field, Reader};
 use super::{Action, Step, Target};
+use crate::yaml::Node;
 
-const MOST_FOR_A_STEP: usize = 5;
+pub(super) const MOST_FOR_A_STEP: usize = 5;
+const MOST_FOR_A_SCENARIO: usize = 50;
 
 impl Reader {
     /// From another target, a step that may leave out what stays, or several `steps`.
@@ -11,10 +13,12 @@ impl Reader {
         let retargeted = |words: &str| {
             vec![Step { target: Target::read(step.action, words), alternatives: Vec::new(), ..step.clone() }]
         };
+        self.count_step(item.line)?;
         let Some(mut fields) = item.fields() else { return Some(retargeted(&self.text(Some(item))?)) };
         // The failure is the condition.
         let _ = (fields.take(&["step"]), fields.take(&["if", "when", "condition"]));
-        match (fields.take(&["steps"]), fields.take(&["then", "try"])) {
+        let then = fields.take(&["then", "try"]);
+        match (fields.take(&["steps"]).or(then.filter(|it| matches!(it.node, Node::List(_)))), then) {
             (Some(steps), _) => {
                 self.pass_over(&fields);
                 Some(Vec::from_iter(steps.items().into_iter().filter_map(|it| self.step(it))))
@@ -27,7 +31,7 @@ impl Reader {
 
     /// One without a number goes to each step that it can stand for.
     pub(super) fn share_out(&mut self, alternatives: Option<Field<'_>>, steps: &mut [Step]) {
-        for item in alternatives.map(Field::items).unwrap_or_default() {
+        for item in alternatives.map(Field::items).unwrap_or_default().into_iter().take(MOST_FOR_A_SCENARIO) {
             let number = item.fields().and_then(|mut fields| fields.take(&["step"]));
             let read = |text: &str| {
                 text.parse()
@@ -36,13 +40,22 @@ impl Reader {
                     .ok_or("must be the number of one of the scenario's steps".to_owned())
             };
             let bound: Option<usize> = self.parsed(number, read);
-            let mut is_used = false;
+            let (mut is_used, checks) =
+                (false, steps.iter().filter(|step| step.action == Action::Verify).count());
             for (step, number) in steps.iter_mut().zip(1..) {
                 let fits = bound.map_or_else(|| self.fits(item, step), |bound| bound == number);
                 if fits && step.alternatives.len() < MOST_FOR_A_STEP {
                     let alternative = self.alternative(item, step);
+                    // Among several checks, one must not be rescued by what was meant for another.
+                    let is_about_it = |it: &Step| {
+                        it.action != Action::Verify
+                            || it.target == step.target
+                            || (it.expectation.is_some() && it.expectation == step.expectation)
+                    };
+                    let is_certain = bound.is_some() || step.action != Action::Verify || checks == 1;
+                    let alternative = alternative.filter(|steps| is_certain || steps.iter().all(is_about_it));
+                    is_used |= alternative.is_some();
                     step.alternatives.extend(alternative);
-                    is_used = true;
                 }
             }
             if !is_used {
@@ -62,12 +75,14 @@ impl Reader {
                 .is_some_and(|words| matches!(Target::read(Action::Verify, &words), Target::Url(_)));
             return if is_url { step.action == Action::Navigate } else { step.action == Action::Click };
         };
-        match (fields.take(&["steps"]), fields.take(&["action"]), fields.take(&["then", "try", "target"])) {
-            (Some(steps), ..) => steps.items().into_iter().any(|item| self.fits(item, step)),
-            (_, Some(action), _) => self
-                .text(Some(action))
-                .is_some_and(|name| name.trim().eq_ignore_ascii_case(step.action.name())),
-            (.., other) => other.is_some_and(|other| self.fits(other, step)),
+        match (fields.take(&["action"]), fields.take(&["steps", "then", "try", "target"])) {
+            (Some(action), _) => {
+                let name = self.text(Some(action)).unwrap_or_default().trim().to_lowercase();
+                name == step.action.name() || (name == Action::Wait.name() && step.action != Action::Navigate)
+            }
+            (None, other) => {
+                other.map(Field::items).unwrap_or_default().into_iter().any(|item| self.fits(item, step))
+            }
         }
     }
 }

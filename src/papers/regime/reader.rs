@@ -7,6 +7,9 @@ use crate::text::{clip, one_line};
 use crate::yaml::{Mistake, Node};
 
 const MOST_MISTAKES: usize = 20;
+/// An alternative is copied to each step that it stands for, so these two bound the memory.
+const MOST_WITH_ALTERNATIVES: usize = 5000;
+const LONGEST_TEXT: usize = 4000;
 /// Of a key to a known one, from which it counts as a slip and not as a field for people.
 const LIKENESS: f64 = 0.7;
 const FOR_PEOPLE: [&str; 8] = ["description", "name", "id", "notes", "note", "comment", "tags", "priority"];
@@ -72,6 +75,7 @@ impl<'a> Fields<'a> {
 pub(super) struct Reader {
     mistakes: Vec<Mistake>,
     pub notes: Vec<String>,
+    steps: usize,
 }
 
 impl Reader {
@@ -83,15 +87,29 @@ impl Reader {
 
     pub(super) fn complain(&mut self, line: u64, words: &str) {
         let sentence = if words.ends_with('?') { words.to_owned() } else { format!("{words}.") };
-        if !self.mistakes.iter().any(|it| (it.line, &it.sentence) == (line, &sentence)) {
+        if self.mistakes.len() < MOST_MISTAKES
+            && !self.mistakes.iter().any(|it| (it.line, &it.sentence) == (line, &sentence))
+        {
             self.mistakes.push(Mistake { line, sentence });
         }
+    }
+
+    /// `None` once there are too many.
+    pub(super) fn count_step(&mut self, line: u64) -> Option<()> {
+        self.steps += 1;
+        if self.steps == MOST_WITH_ALTERNATIVES {
+            self.complain(line, "the regime has too many steps and alternatives");
+        }
+        (self.steps < MOST_WITH_ALTERNATIVES).then_some(())
     }
 
     pub(super) fn text(&mut self, field: Option<Field<'_>>) -> Option<String> {
         let field = field?;
         match field.node {
             Node::Empty => None,
+            Node::Text(text) if text.len() > LONGEST_TEXT => {
+                self.mistake(field.line, &format!("`{}` is longer than {LONGEST_TEXT} bytes", field.key))
+            }
             Node::Text(text) => Some(text.clone()),
             // YAML takes a sentence with a colon for a map.
             Node::Map(entries) if entries.len() == 1 => {
@@ -153,14 +171,14 @@ impl Reader {
     }
 
     pub(super) fn note(&mut self, note: String) {
-        self.notes.extend((!self.notes.contains(&note)).then_some(note));
+        self.notes.extend((self.notes.len() < MOST_MISTAKES && !self.notes.contains(&note)).then_some(note));
     }
 
     pub(super) fn conclude(mut self, regime: Option<Regime>) -> Result<Regime, Vec<String>> {
         self.mistakes.sort_by_key(|mistake| mistake.line);
         match regime.filter(|_| self.mistakes.is_empty()) {
             Some(regime) => Ok(Regime { notes: self.notes, ..regime }),
-            None => Err(self.mistakes.iter().take(MOST_MISTAKES).map(ToString::to_string).collect()),
+            None => Err(self.mistakes.iter().map(ToString::to_string).collect()),
         }
     }
 }

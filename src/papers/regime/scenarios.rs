@@ -6,7 +6,7 @@ use regex::Regex;
 
 use super::reader::{Field, Fields, Reader, switch};
 use super::{Scenario, Skip};
-use crate::text::{clip, did_you_mean, one_line};
+use crate::text::{self, clip, did_you_mean, one_line};
 
 const MOST_STEPS: usize = 500;
 static TICKET: LazyLock<Regex> = LazyLock::new(|| {
@@ -104,10 +104,9 @@ impl Reader {
             }
         }
         let reason = self.text(reason).or(said.clone()).unwrap_or_default();
-        let named = [said.as_deref(), Some(&reason)]
-            .into_iter()
-            .flatten()
-            .find_map(|text| Some(TICKET.find(text)?.as_str().to_owned()));
+        let named = [said.as_deref(), Some(&reason)].into_iter().flatten().find_map(|text| {
+            TICKET.find_iter(text).map(|it| it.as_str().to_owned()).find(|it| !text::is_standard(it))
+        });
         Some(Skip {
             ticket: self
                 .text(ticket)
@@ -125,6 +124,11 @@ impl Reader {
         let (name, blocks) = name.zip(blocks).or_else(|| self.mistake(item.line, FORM))?;
         let blocker = self.position(&name, item.line, scenarios)?;
         for name in self.sentences(Some(blocks)) {
+            if (name == "*" || is_same(&name, "all")) && !scenarios.iter().any(|it| is_same(&it.name, &name))
+            {
+                scenarios[blocker + 1..].iter_mut().for_each(|later| later.blockers.push(blocker));
+                continue;
+            }
             match self.position(&name, blocks.line, scenarios) {
                 Some(at) if at > blocker => scenarios[at].blockers.push(blocker),
                 Some(_) => self.complain(

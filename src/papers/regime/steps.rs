@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::LONGEST_WAIT;
+use super::alternatives::MOST_FOR_A_STEP;
 use super::reader::{Field, Fields, Reader};
 use crate::report::diagnosis::Confidence;
 use crate::text::did_you_mean;
@@ -107,6 +108,9 @@ impl Target {
             (Action::Navigate, "base_url" | "home page" | "homepage") => Self::Url(String::new()),
             (Action::Navigate, _) if is_url || !text.contains(' ') => Self::Url(text.to_owned()),
             (_, "" | "page" | "page content" | "page text") => Self::Page,
+            (Action::Wait, "load" | "page load" | "page to load" | "networkidle" | "network idle") => {
+                Self::Page
+            }
             (Action::Verify | Action::Wait, "title" | "page title") => Self::Title,
             (Action::Verify | Action::Wait, "url" | "current url" | "page url") => Self::Location,
             (Action::Verify | Action::Wait, _) if is_url => Self::Url(text.to_owned()),
@@ -140,8 +144,11 @@ impl Reader {
 
     /// What the fields leave out is taken from `model`.
     pub(super) fn step_like(&mut self, mut fields: Fields<'_>, model: Option<&Step>) -> Option<Step> {
-        let (named, target, value) =
-            (fields.take(&["action"]), fields.take(&["target", "selector", "url"]), fields.take(&["value"]));
+        let (named, target, value) = (
+            fields.take(&["action"]),
+            fields.take(&["target", "selector", "url"]),
+            fields.take(&["value", "expected", "expect", "text"]),
+        );
         let (flexibility, alternatives) = (fields.take(&["flexibility"]), fields.take(&["alternatives"]));
         self.pass_over(&fields);
         let read = |name: &str| {
@@ -160,10 +167,19 @@ impl Reader {
                 model.map(|it| it.action).or_else(|| self.mistake(fields.line, "a step needs an `action`"))?
             }
         };
+        self.count_step(fields.line)?;
         let model = model.filter(|model| model.action == action);
         if let Some(empty) = target.filter(|_| self.text(target).is_none()) {
             return self
                 .mistake(empty.line, "`target` is empty; put quotes around a selector that starts with `#`");
+        }
+        if let Some(empty) =
+            value.filter(|_| action != Action::Click && flexibility.is_none() && self.text(value).is_none())
+        {
+            return self.mistake(
+                empty.line,
+                "`value` is empty; put quotes around one that starts with `#`, or leave it out",
+            );
         }
         let (mut words, mut given) = (self.text(target), self.text(value));
         let mut time = None;
@@ -211,6 +227,7 @@ impl Reader {
             .map(Field::items)
             .unwrap_or_default()
             .into_iter()
+            .take(MOST_FOR_A_STEP)
             .filter_map(|it| self.alternative(it, &step))
             .collect();
         Some(step)
@@ -226,7 +243,8 @@ impl Reader {
         if let Some(mut fields) = flexibility.and_then(Field::fields) {
             kind = fields.take(&["type"]);
             criteria =
-                Some(self.sentences(fields.take(&["criteria"])).join("; ")).filter(|it| !it.is_empty());
+                Some(self.sentences(fields.take(&["criteria", "value", "expected", "text"])).join("; "))
+                    .filter(|it| !it.is_empty());
             least = self.parsed(
                 fields.take(&[
                     "confidence",

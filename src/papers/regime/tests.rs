@@ -148,6 +148,28 @@ fn each_mistake_names_its_line() {
     );
 }
 
+#[test]
+fn nothing_is_lost_that_would_weaken_a_check() {
+    assert!(
+        with_steps("      - action: verify\n        target: h1\n        value: #1042\n").unwrap_err()[0]
+            .contains("`value` is empty")
+    );
+    for words in ["expected: Hi", "flexibility: {value: Hi}"] {
+        let regime = with_steps(&format!("      - {{action: verify, target: h1, {words}}}\n")).unwrap();
+        assert_eq!(regime.scenarios[0].steps[0].expectation, Some(Expectation::Contains("Hi".into())));
+    }
+    let checks = "      - {action: verify, target: h1}\n      - {action: verify, target: p, value: Paid}\n    alternatives: [{action: verify, target: h1, value: Hi}]\n    skip: needs UTF-8\n";
+    let scenario = with_steps(checks).unwrap().scenarios.remove(0);
+    assert_eq!(
+        (
+            scenario.steps[0].alternatives.len(),
+            scenario.steps[1].alternatives.len(),
+            scenario.skip.unwrap().ticket
+        ),
+        (1, 0, None)
+    );
+}
+
 proptest! {
     #![proptest_config(crate::seeded(200))]
 

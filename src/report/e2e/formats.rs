@@ -11,6 +11,12 @@ use crate::report::posts::LONGEST_BODY;
 use crate::report::{Bulletin, Table, json};
 use crate::text::{clip, count};
 
+/// For a cell. A code span that is cut is closed again.
+fn brief(reason: &str) -> String {
+    let start = clip(reason, 140);
+    if start.matches('`').count() % 2 == 1 { start + "`" } else { start }
+}
+
 impl E2eReport {
     pub(crate) fn check(&self) -> Check {
         let conclusion = match self.how_many(Verdict::Fail) {
@@ -149,7 +155,7 @@ impl Bulletin for E2eReport {
 
     fn blocks(&self) -> Vec<Block> {
         let row = |it: &Tested| {
-            [clip(&it.name, 60), it.result.name().into(), self.mark(it).into(), clip(&it.reason, 140)]
+            [clip(&it.name, 60), it.result.name().into(), self.mark(it).into(), brief(&it.reason)]
         };
         let table = Table::new(["Scenario", "Result", "History", "Why"], self.scenarios.iter().map(row))
             .without_empty_columns();

@@ -14,7 +14,8 @@ const FAILURES_FOR_VARIATIONS: usize = 3;
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Past {
     commit: Option<Sha>,
-    results: Vec<(String, Verdict)>,
+    /// Each scenario's name and edition.
+    results: Vec<(String, String, Verdict)>,
 }
 
 /// Each list has scenarios' names.
@@ -38,7 +39,11 @@ impl From<&E2eReport> for Past {
     fn from(report: &E2eReport) -> Self {
         Self {
             commit: report.commit.clone(),
-            results: report.scenarios.iter().map(|it| (it.name.clone(), it.result)).collect(),
+            results: report
+                .scenarios
+                .iter()
+                .map(|it| (it.name.clone(), it.edition.clone(), it.result))
+                .collect(),
         }
     }
 }
@@ -51,12 +56,13 @@ impl Analysis {
         for scenario in
             report.scenarios.iter().filter(|it| matches!(it.result, Verdict::Pass | Verdict::Fail))
         {
-            let outcome = |run: &'_ Past| match run.results.iter().find(|(name, _)| *name == scenario.name)? {
-                (_, verdict @ (Verdict::Pass | Verdict::Fail)) => {
-                    Some((*verdict == Verdict::Fail, run.commit.clone()))
-                }
-                _ => None,
-            };
+            let outcome =
+                |run: &'_ Past| match run.results.iter().find(|(name, ..)| *name == scenario.name)? {
+                    (_, edition, verdict @ (Verdict::Pass | Verdict::Fail)) => {
+                        Some((*verdict == Verdict::Fail, (run.commit.clone(), edition.clone())))
+                    }
+                    _ => None,
+                };
             let outcomes = Vec::from_iter(runs.iter().filter_map(outcome));
             let list = match pattern(&outcomes) {
                 Some(Pattern::Persistent) => &mut analysis.persistent_failures,
@@ -83,7 +89,7 @@ enum Pattern {
     Regression,
 }
 
-/// From whether each run failed, and its commit. A break and its fix are two changes too, but each has a commit to explain it.
+/// From whether each run failed, and what it ran. A break and its fix are two changes too, but each has a commit to explain it.
 fn pattern<C: PartialEq>(outcomes: &[(bool, C)]) -> Option<Pattern> {
     let changes = Vec::from_iter(outcomes.windows(2).filter(|pair| pair[0].0 != pair[1].0));
     let unexplained = changes.iter().filter(|pair| pair[0].1 == pair[1].1).count();

@@ -48,7 +48,7 @@ pub(crate) struct E2eReport {
 pub(crate) struct Tested {
     pub name: String,
     pub result: Verdict,
-    /// A sentence, unless it passed.
+    /// A sentence, unless it passed in full.
     pub reason: String,
     pub ticket: Option<String>,
     pub preconditions: Vec<String>,
@@ -57,6 +57,8 @@ pub(crate) struct Tested {
     pub steps: Vec<Taken>,
     /// What the page said when it failed.
     pub seen: String,
+    /// A digest of its steps, by which history knows that it was edited.
+    pub edition: String,
 }
 
 /// A step that was tried.
@@ -139,7 +141,8 @@ impl E2eReport {
 
     /// Skips alone never make it so.
     pub(crate) fn has_passed(&self) -> bool {
-        self.how_many(Verdict::Pass) > 0
+        !self.is_unavailable
+            && self.how_many(Verdict::Pass) > 0
             && self.how_many(Verdict::Fail) + self.how_many(Verdict::Blocked) == 0
     }
 

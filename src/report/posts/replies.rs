@@ -46,6 +46,8 @@ pub(crate) const ONLY_ON_PULLS: &str = "That command works on pull requests. On 
 pub(crate) const NO_FAILED_SCENARIO: &str =
     "No scenario failed in the last `/e2e run` here, so there is nothing to diagnose.";
 
+pub(crate) const EARLY_ANSWER: &str = "That answer does not stand below the open question, so it does not count. Read the question, and answer there.";
+
 pub(crate) const HELP: &str = "\
 Conclave is an AI agent that reviews pull requests. People with write access can start a line of a comment with:
 

@@ -31,8 +31,9 @@ impl Order<'_> {
             Ok(command) if command.starts_a_run() && !self.is_admitted().await? => Ok(()),
             Ok(Command::Diagnose(options)) => self.diagnose(options).await,
             Ok(Command::Write(options)) => self.write(options).await,
+            // The run reacts, once it knows that it is meant.
             Ok(Command::Run(options)) => {
-                self.start(Work::Run(RunOrder { options, comment: self.comment })).await
+                self.attempt.submit(Work::Run(RunOrder { options, comment: self.comment }), &self.key).await
             }
             Ok(Command::E2e(task)) => self.start(Work::E2e(E2eOrder { task, comment: self.comment })).await,
             Ok(Command::Contribute(options)) => {

@@ -2,8 +2,10 @@
 
 use super::{Intake, Order};
 use crate::command::Wanted;
+use crate::conversation::Marker;
 use crate::github::{Reaction, Scope, Subject};
 use crate::repo::Sha;
+use crate::report::Addressee;
 use crate::report::gate::check;
 use crate::report::posts::replies;
 use crate::runs::fix::{FixOrder, Origin};
@@ -181,8 +183,19 @@ impl Order<'_> {
             ([asked], _) | (_, Some(asked)) => asked,
             (_, None) => return self.refuse(replies::WHICH_QUESTION).await,
         };
-        if let Some(addressee) = asked.question.addressee.as_ref().filter(|it| it.id != self.person.id) {
-            return self.refuse(&replies::not_your_question(&addressee.login)).await;
+        if let Some(Addressee { person, marker }) = &asked.question.addressee {
+            if person.id != self.person.id {
+                return self.refuse(&replies::not_your_question(&person.login)).await;
+            }
+            // An answer that was sent twice must not approve the next text.
+            if !self
+                .intake
+                .github
+                .is_below(&self.attempt.target.pull, self.comment, &Marker::Reply(marker.clone()))
+                .await?
+            {
+                return self.refuse(replies::EARLY_ANSWER).await;
+            }
         }
         match asked.question.read(words) {
             Ok(reply) => {

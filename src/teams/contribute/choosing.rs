@@ -22,12 +22,9 @@ impl Office<'_> {
             Vec::from_iter(hunks.iter().filter(|it| wanted.contains(&it.class)).map(|it| it.number))
         };
         let (corrections, unclear) = (numbers(&[Class::Correction]), numbers(&[Class::Unclear]));
-        let offered = numbers(&[Class::Correction, Class::Unclear, Class::Customisation]);
-        if offered.is_empty() {
-            return Ok(Vec::new());
-        }
+        let offered = Vec::from_iter(hunks.iter().map(|hunk| hunk.number));
         let mut blocks = vec![Hunk::table(&hunks)];
-        for hunk in hunks.iter().filter(|hunk| matches!(hunk.class, Class::Correction | Class::Unclear)) {
+        for hunk in hunks.iter().filter(|hunk| hunk.class != Class::Customisation) {
             blocks.extend([
                 Block::Paragraph(Row::new(&format!("Hunk {}:", hunk.number), "")),
                 Block::Code(clip(&hunk.diff(), LONGEST_SHOWN)),
@@ -55,7 +52,7 @@ impl Office<'_> {
                 .words
                 .parse::<Selection>()?
                 .among(&offered)
-                .map_err(|number| format!("Hunk {number} cannot be sent.")),
+                .map_err(|number| format!("There is no hunk {number}.")),
             _ => Ok(Vec::new()),
         };
         let is_routine = !corrections.is_empty() || unclear.is_empty();

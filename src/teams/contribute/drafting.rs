@@ -115,11 +115,12 @@ impl Office<'_> {
         let mut objections = Vec::new();
         for round in 1..=ROUNDS {
             let duty = if round == 1 { name.to_owned() } else { format!("{name}, round {round}") };
-            let draft = match self.consult((WRITER, &duty), task.clone(), missing).await? {
-                Ok(wording) => self.make(hunks, &wording).await?,
+            let wording = match self.consult((WRITER, &duty), task.clone(), missing).await? {
+                Ok(wording) => wording,
                 Err(why) => return Ok(Err(format!("the writer did not finish: {why}"))),
             };
-            objections = self.objections(&draft).await?;
+            let draft = self.make(hunks, &wording).await?;
+            objections = self.objections(&draft, &wording.title).await?;
             if objections.is_empty() {
                 let screening = format!("{}{}", include_str!("prompts/screener.md"), draft.shown());
                 match self.consult((SCREENER, &duty), screening, |_: &Screening| Vec::new()).await? {
@@ -153,6 +154,9 @@ impl Office<'_> {
             );
             // A model drops the blank line at an end, which Markdown needs.
             let is_blank = |line: Option<&String>| line.is_some_and(|line| line.trim().is_empty());
+            if hunk.splice.lines.iter().all(|line| line.trim().is_empty()) {
+                lines.clone_from(&hunk.splice.lines);
+            }
             if !lines.is_empty() && is_blank(hunk.splice.lines.last()) && !is_blank(lines.last()) {
                 lines.push(String::new());
             }
@@ -170,35 +174,34 @@ impl Office<'_> {
         let slug = Vec::from_iter(
             lower.split(|it: char| !it.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).take(5),
         );
-        // The same change gets the same branch, so that it is never proposed twice, and another never does.
-        let branch = format!("improve/{}", [slug, vec![&digest([&diff])[..6]]].concat().join("-"));
-        Ok(Draft {
-            letter: Letter { branch, title, why: inert::block(&clip(&wording.why, LONGEST_WHY)) },
-            edits,
-            diff,
-        })
+        let branch = format!("improve/{}", [slug, vec![&mark(hunks)]].concat().join("-"));
+        Ok(Draft { letter: Letter { branch, title, why: clip(&wording.why, LONGEST_WHY) }, edits, diff })
     }
 
-    /// The program's, a sentence each.
-    async fn objections(&self, Draft { letter, edits, diff }: &Draft) -> Result<Vec<String>, GitError> {
-        let added =
-            Vec::from_iter(edits.values().flatten().flat_map(|splice| &splice.lines).map(String::as_str))
-                .join("\n");
-        // What makes a mention or a link inert must not hide it here.
-        let all =
-            [&*added, &letter.title, &letter.why].join("\n").replace(['\u{200B}', '\\'], "") + "\n" + &added;
+    /// The program's, a sentence each. The `title` is as it was worded, with the marks by which an address is known.
+    async fn objections(
+        &self,
+        Draft { letter, edits, diff }: &Draft,
+        title: &str,
+    ) -> Result<Vec<String>, GitError> {
+        let added = edits.values().flatten().flat_map(|splice| &splice.lines).map(String::as_str);
+        let all = Vec::from_iter(added.chain([title, &letter.title, &letter.why])).join("\n");
         let mut objections = self.filter.leaks(&all);
         for (holds, objection) in [
             (diff.is_empty(), "It changes nothing."),
             (diff.len() > LONGEST_DIFF, "It is too long for a person to check."),
             (letter.title.is_empty(), "It has no title."),
-            (inert::visible(&added) != added, "It holds invisible characters."),
         ] {
             objections.extend(holds.then(|| objection.to_owned()));
         }
         objections.extend(new_mistakes(&self.tree, edits).await?);
         Ok(objections)
     }
+}
+
+/// Ends the name of a change's branch. It goes by the local text, so a change is known again however it was worded.
+pub(super) fn mark(hunks: &[Hunk]) -> String {
+    digest(hunks.iter().flat_map(|hunk| [hunk.path.clone(), hunk.diff()]))[..6].to_owned()
 }
 
 /// What `conclave agent check` says of upstream with the edits, and not without them.
@@ -210,10 +213,12 @@ pub(super) async fn new_mistakes(tree: &Tree, edits: &Edits) -> Result<Vec<Strin
             findings.filter_map(|it| if let Finding::Mistake(words) = it { Some(words) } else { None }),
         ))
     };
+    // An edit moves the lines below it.
+    let unnumbered = |mistake: &str| mistake.replace(char::is_numeric, "");
     let (before, after) = (mistakes(tree).await?, mistakes(&tree.with(edits).await?).await?);
     Ok(after
         .into_iter()
-        .filter(|it| !before.contains(it))
+        .filter(|it| !before.iter().any(|old| unnumbered(old) == unnumbered(it)))
         .map(|it| format!("`agent check` fails: {it}."))
         .collect())
 }

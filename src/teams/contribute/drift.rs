@@ -7,19 +7,20 @@ use crate::library::{File, Shelf};
 use crate::repo::splice::Splice;
 use crate::repo::{GitError, Tree, diff};
 use crate::report::contribution::{Class, Hunk};
+use crate::text::count;
 
 const MOST_VERSIONS: usize = 50;
 
 /// Lines of an old text, and the lines of a new one that stand in their place.
 type Edit = (Range<usize>, Range<usize>);
 
-/// Each is a conflict or unclear so far. Also, in how many places the copies are merely behind.
+/// Each is a conflict or unclear so far. Also a sentence for each kind of difference that is left out.
 pub(super) async fn find(
     local: &Shelf,
     upstream: &Shelf,
     tree: &Tree,
-) -> Result<(Vec<Hunk>, usize), GitError> {
-    let (mut hunks, mut behind) = (Vec::<Hunk>::new(), 0);
+) -> Result<(Vec<Hunk>, Vec<String>), GitError> {
+    let (mut hunks, mut behind, mut notes) = (Vec::<Hunk>::new(), 0, Vec::new());
     for file in &local.files {
         // An edit to a link would change where it leads.
         let Some(original) = original_of(file, upstream).filter(|it| !tree.is_link(&it.path)) else {
@@ -30,6 +31,15 @@ pub(super) async fn find(
         if copy.lines().eq(tip.lines()) || hunks.iter().any(|hunk| hunk.path == original.path) {
             continue;
         }
+        if String::from_utf8(tree.unmasked(&original.path).await?)
+            .map_or(true, |text| text.replace("\r\n", "").contains(['\r', '\0']))
+        {
+            notes.push(format!(
+                "`{}` is left out, since upstream's is not UTF-8 with the usual line ends.",
+                original.path
+            ));
+            continue;
+        }
         let older = tree.versions(&original.path, MOST_VERSIONS).await?;
         let (own, missed) =
             of_copy(&lines(copy), &lines(tip), &Vec::from_iter(older.iter().map(|text| lines(text))));
@@ -38,7 +48,7 @@ pub(super) async fn find(
             let (class, reason) = match is_contested {
                 true => (
                     Class::Conflict,
-                    "Upstream has changed these lines too; bring the local file up to date first.",
+                    "Upstream has changed these lines too, so sending this may undo its work.",
                 ),
                 false => (Class::Unclear, ""),
             };
@@ -48,7 +58,13 @@ pub(super) async fn find(
             hunks.push(Hunk { number, path, splice, removed, class, reason, topic });
         }
     }
-    Ok((hunks, behind))
+    notes.extend((behind > 0).then(|| {
+        format!(
+            "In {} the local copy only lacks upstream's newer text, which is no change to send.",
+            count(behind, "place")
+        )
+    }));
+    Ok((hunks, notes))
 }
 
 /// The one at the same path, else the edition of that name which is most like it.
@@ -70,8 +86,11 @@ fn edits(old: &[&str], new: &[&str]) -> Vec<Edit> {
         .collect()
 }
 
+/// In words, since in lines an edited line is as far from its original as from any other.
 fn distance(old: &[&str], new: &[&str]) -> usize {
-    edits(old, new).iter().map(|(before, after)| before.len() + after.len()).sum()
+    let [old, new] =
+        [old, new].map(|lines| Vec::from_iter(lines.iter().flat_map(|line| line.split_whitespace())));
+    edits(&old, &new).iter().map(|(before, after)| before.len() + after.len()).sum()
 }
 
 /// An empty range lies between two lines, and touches both.
@@ -84,10 +103,9 @@ fn touch(one: &Range<usize>, other: &Range<usize>) -> bool {
 /// upstream's it has missed. `older` is newest first.
 fn of_copy(copy: &[&str], tip: &[&str], older: &[Vec<&str>]) -> (Vec<(Splice, bool)>, usize) {
     let to_copy = Vec::from_iter(older.iter().map(|version| edits(version, copy)));
-    let base = [tip]
-        .into_iter()
-        .chain(older.iter().map(Vec::as_slice))
-        .min_by_key(|version| distance(version, copy));
+    // In doubt it is the older, which makes a conflict and not a silent revert.
+    let base =
+        older.iter().rev().map(Vec::as_slice).chain([tip]).min_by_key(|version| distance(version, copy));
     let since_base = edits(base.unwrap_or(tip), tip);
     let (missed, own): (Vec<_>, Vec<_>) = edits(tip, copy).into_iter().partition(|(_, lines)| {
         to_copy.iter().any(|edits| edits.iter().all(|(_, after)| !touch(after, lines)))
@@ -136,6 +154,19 @@ mod tests {
         assert_eq!(drift("a b c d e f mine"), (vec![("mine".into(), false)], 2));
         assert_eq!(drift("a mine c d e f g"), (vec![("mine".into(), true)], 1));
         assert_eq!(drift("a mine c d new e f g"), (vec![("mine".into(), false)], 0));
+    }
+
+    #[test]
+    fn an_edit_to_a_line_that_upstream_has_changed_since_is_contested() {
+        let is_contested = |copy, tip: &[&str]| {
+            of_copy(&["a", copy, "z"], tip, &[tip.to_vec(), vec!["a", "Allow 100 rows", "z"]]).0[0].1
+        };
+        let tip = ["a", "Allow 10 rows, never more", "z"];
+        assert!(
+            is_contested("Allow 100 rows at most", &tip)
+                && is_contested("Allow 100 rows at most", &["a", "z"])
+        );
+        assert!(!is_contested("Allow 10 rows, never any more", &tip));
     }
 
     proptest! {

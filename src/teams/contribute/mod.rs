@@ -24,7 +24,6 @@ use crate::report::contribution::{Change, Contribution, Fate, Hunk, Mode, Parcel
 use crate::report::writing::Checkpoint;
 use crate::report::{Reply, Status};
 use crate::teams::diagnose::room;
-use crate::text::count;
 
 pub(super) const ROLES: [&str; 3] = [sorting::ROLE, drafting::WRITER, drafting::SCREENER];
 /// Upstream's, of which all that exist count.
@@ -50,6 +49,8 @@ pub(crate) fn how_to_fork(upstream: &str) -> String {
 pub(crate) trait Courier: Sync {
     /// Upstream's default branch.
     fn tip<'a>(&'a self, key: &'a str) -> Pending<'a, Tree>;
+    /// A pull request whose branch has this mark.
+    fn earlier<'a>(&'a self, mark: &'a str) -> Pending<'a, Option<Fate>>;
     fn send<'a>(&'a self, key: &'a str, parcel: &'a Parcel<'a>) -> Pending<'a, Fate>;
 }
 
@@ -114,13 +115,8 @@ pub(crate) async fn contribute(assignment: &Assignment<'_>) -> Result<Contributi
 impl Office<'_> {
     async fn work(&mut self) -> Result<(), Error> {
         let Assignment { audience, local, obstacle, .. } = *self.assignment;
-        let (hunks, behind) = drift::find(local, &self.shelf, &self.tree).await?;
-        self.report.notes.extend((behind > 0).then(|| {
-            format!(
-                "In {} the local copy only lacks upstream's newer text, which is no change to send.",
-                count(behind, "place")
-            )
-        }));
+        let (hunks, notes) = drift::find(local, &self.shelf, &self.tree).await?;
+        self.report.notes = notes;
         match obstacle {
             _ if hunks.is_empty() => return Ok(()),
             Some(obstacle) => return Err(Error::Refused(obstacle.to_owned())),
@@ -143,21 +139,18 @@ impl Office<'_> {
         if chosen.is_empty() || !self.settle_siblings(&chosen).await? {
             return Ok(());
         }
+        let mut goes_on = true;
         for (hunks, number) in by_topic(chosen).into_iter().zip(1..) {
-            let mut change = Change {
-                hunks: hunks.iter().map(|hunk| hunk.number).collect(),
-                text: None,
-                fate: Fate::Unapproved,
-            };
-            let goes_on =
-                Box::pin(self.see_through(&format!("change {number}"), &hunks, &mut change)).await?;
-            if !change.fate.is_sent() && change.fate != Fate::Skipped {
+            let fate =
+                if goes_on || self.report.question.is_some() { Fate::Unapproved } else { Fate::Skipped };
+            let mut change =
+                Change { hunks: hunks.iter().map(|hunk| hunk.number).collect(), text: None, fate };
+            goes_on = goes_on
+                && Box::pin(self.see_through(&format!("change {number}"), &hunks, &mut change)).await?;
+            if !change.fate.is_sent() && !matches!(change.fate, Fate::Skipped | Fate::Earlier { .. }) {
                 self.report.status = Status::Partial;
             }
             self.report.changes.push(change);
-            if !goes_on {
-                break;
-            }
         }
         Ok(())
     }

@@ -27,6 +27,12 @@ impl Office<'_> {
         hunks: &[Hunk],
         change: &mut Change,
     ) -> Result<bool, Error> {
+        if self.assignment.mode == Mode::Fork
+            && let Some(fate) = self.assignment.courier.earlier(&drafting::mark(hunks)).await?
+        {
+            change.fate = fate;
+            return Ok(true);
+        }
         let mut wish: Option<(Draft, String)> = None;
         for revision in 0.. {
             let name = if revision == 0 { name.to_owned() } else { format!("{name}, revision {revision}") };
@@ -61,8 +67,17 @@ impl Office<'_> {
         let opening = format!(
             "This is all that would go to `{upstream}`. Read it for anything private: a filter can miss things."
         );
-        let blocks =
-            paragraph("", &opening).into_iter().chain(draft.letter.blocks(mode, &draft.diff)).collect();
+        // The run may never come to its report.
+        let last = self
+            .report
+            .changes
+            .last()
+            .and_then(|change| paragraph("The change before:", &change.fate.words().1));
+        let blocks = last
+            .into_iter()
+            .chain(paragraph("", &opening))
+            .chain(draft.letter.blocks(mode, &draft.diff))
+            .collect();
         let options = [
             (
                 "send",

@@ -87,7 +87,14 @@ impl Shift<'_> {
         )
     }
 
+    pub(super) fn calls_tools(&self) -> bool {
+        self.context.models.for_role(self.name).is_some_and(|model| model.calls_tools)
+    }
+
     pub(super) fn tools(&self) -> String {
+        if !self.calls_tools() {
+            return "# Its tools\n\nIt has none here, and must go by what it is shown.\n".into();
+        }
         let callees = self.caller.capabilities(self.stage.assignment.library);
         let (reading, others): (Vec<_>, Vec<_>) =
             callees.iter().partition(|it| reading_tools().any(|id| id == it.id()));
@@ -110,6 +117,26 @@ impl Shift<'_> {
             );
         }
         text
+    }
+
+    /// For a role that does not write the result itself.
+    pub(super) fn aim(&self) -> String {
+        format!("The agent's result will have this JSON Schema: {}\n", self.definition.output)
+    }
+
+    /// For a role that plans or evaluates.
+    pub(super) fn reading_rights(&self) -> String {
+        match listed(
+            reading_tools()
+                .filter(|id| self.calls_tools() && self.caller.holds(id))
+                .map(|id| format!("`{id}`")),
+            "and",
+        )
+        .as_str()
+        {
+            "" => "You yourself can use no tool but your answer's.".to_owned(),
+            tools => format!("You yourself can read the repository with {tools}, and call nothing else."),
+        }
     }
 
     pub(super) fn toolbox<'b>(&'b self, label: &'b str) -> Toolbox<'b> {

@@ -8,8 +8,10 @@ use super::agent::CustomAgent;
 use super::teams::Team;
 use super::tools::{ReadingTool, RunCommand};
 use crate::agent::RunContext;
-use crate::library::{Definition, Library, MOST_DEPTH, RUN_COMMAND, schema};
+use crate::library::{Definition, Library, MOST_DEPTH, RUN_COMMAND, is_built_in, schema};
 use crate::runs::JournalError;
+
+const LARGEST_INPUT_KB: usize = 64;
 
 pub(super) trait Capability: Send + Sync {
     fn id(&self) -> &str;
@@ -73,15 +75,20 @@ impl Caller {
         self.lists.iter().all(|list| list.iter().any(|listed| listed == tool))
     }
 
+    /// Whether it is among the caller's own tools.
+    pub(super) fn lists(&self, id: &str) -> bool {
+        self.lists.last().is_some_and(|own| own.iter().any(|listed| listed == id))
+    }
+
     /// Or else why not.
     fn may_call(&self, callee: &dyn Capability) -> Result<(), String> {
         let id = callee.id();
-        if self.lists.last().is_some_and(|own| !own.iter().any(|listed| listed == id)) {
+        if !self.lists(id) {
             return Err(format!("`{id}` is not among the agent's tools"));
         }
         match callee.rights().into_iter().find(|tool| !self.holds(tool)) {
             Some(tool) => Err(format!("that takes `{tool}`, which an agent that called this one lacks")),
-            None if self.chain.iter().any(|name| name == id) => {
+            None if !is_built_in(id) && self.chain.iter().any(|name| name == id) => {
                 Err(format!("`{id}` is at work already, and cycles are refused"))
             }
             None if callee.is_delegation() && self.chain.len() >= MOST_DEPTH => {
@@ -107,7 +114,20 @@ pub(super) fn find<'a>(library: &'a Library, id: &str) -> Result<Box<dyn Capabil
     })
 }
 
-/// The only way to a capability.
+/// Or else why it does not fit.
+pub(super) fn check_input(callee: &dyn Capability, input: &Value) -> Result<(), String> {
+    match schema::breaches(&callee.input_schema(), input).join(" ").as_str() {
+        _ if input.to_string().len() > LARGEST_INPUT_KB << 10 => {
+            Err(format!("the input is larger than {LARGEST_INPUT_KB} KB; name a file instead"))
+        }
+        "" => Ok(()),
+        breaches => {
+            Err(format!("the input does not fit. {breaches} Its schema is `{}`", callee.input_schema()))
+        }
+    }
+}
+
+/// An agent's only way to a capability.
 pub(super) async fn call(
     stage: &Stage<'_>,
     context: &RunContext<'_>,
@@ -117,10 +137,7 @@ pub(super) async fn call(
 ) -> Outcome {
     let callee = find(stage.assignment.library, id).and_then(|callee| {
         caller.may_call(&*callee)?;
-        match schema::breaches(&callee.input_schema(), &input).join(" ").as_str() {
-            "" => Ok(callee),
-            breaches => Err(format!("the input does not fit. {breaches}")),
-        }
+        check_input(&*callee, &input).and(Ok(callee))
     });
     match callee {
         Ok(callee) => callee.execute(Call { stage, context, caller, input }).await,

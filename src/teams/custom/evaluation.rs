@@ -131,7 +131,7 @@ impl Shift<'_> {
     /// A fresh model, which has not seen how the work was done.
     pub(super) async fn by_model(&self, label: &str, duty: &str) -> Result<Verdict, JournalError> {
         let label = format!("{label}, evaluator");
-        let instructions = format!("{}\n{duty}", self.charter());
+        let instructions = format!("{}\n{duty}\n{}", self.charter(), self.reading_rights());
         Ok(match self.ask((ROLE, &label), instructions, &self.toolbox(&label).for_reading()).await? {
             Ok(Evaluation { accepted: true, .. }) => Verdict::Accepted,
             Ok(Evaluation { objections, .. }) if objections.is_empty() => {

@@ -15,7 +15,8 @@ mod working;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use capability::Caller;
+use agent::CustomAgent;
+use capability::{Call, Caller, Capability};
 use serde_json::Value;
 
 use super::Background;
@@ -46,31 +47,26 @@ pub(crate) struct Assignment<'a> {
 }
 
 /// What a person has asked for, once it is known to be possible.
-pub(crate) struct Errand {
-    id: String,
+pub(crate) struct Errand<'a> {
+    agent: CustomAgent<'a>,
     input: Value,
 }
 
-impl Errand {
+impl<'a> Errand<'a> {
     /// Or else what the person is to mend, without a full stop.
-    pub(crate) fn new(library: &Library, name: &str, words: &str) -> Result<Self, String> {
-        let id = name.to_lowercase();
-        library::check_name(&id)?;
-        if let Some(obstacle) = library.obstacle(&id).filter(|_| !library::is_built_in(&id)) {
-            return Err(obstacle);
+    pub(crate) fn new(library: &'a Library, name: &str, words: &str) -> Result<Self, String> {
+        let name = name.to_lowercase();
+        library::check_name(&name)?;
+        match library.obstacle(&name) {
+            Some(_) if library.get(&name).is_none() && library::TEAMS.contains(&&*name) => {
+                return Err(format!("`{name}` is a command of its own, so leave out `run`"));
+            }
+            Some(obstacle) => return Err(obstacle),
+            None => {}
         }
-        let wanted = capability::find(library, &id)?.input_schema();
-        let input = schema::value_of(&wanted, &secrets::mask(words));
-        match schema::breaches(&wanted, &input).join(" ").as_str() {
-            "" => Ok(Self { id, input }),
-            breaches => Err(format!(
-                "the input does not fit `{id}`. {breaches} Give JSON or `field=value` pairs for the schema `{wanted}`"
-            )),
-        }
-    }
-
-    pub(crate) fn takes_a_model(&self) -> bool {
-        !library::is_built_in(&self.id) || library::TEAMS.contains(&&*self.id)
+        let agent = CustomAgent { definition: library.definition(&name)?, name };
+        let input = schema::value_of(&agent.definition.input, &secrets::mask(words));
+        capability::check_input(&agent, &input).and(Ok(Self { agent, input }))
     }
 }
 
@@ -97,18 +93,17 @@ impl Stage<'_> {
 pub(crate) async fn run(
     context: &RunContext<'_>,
     assignment: &Assignment<'_>,
-    errand: &Errand,
+    errand: &Errand<'_>,
 ) -> Result<AgentReport, JournalError> {
     let stage = Stage { assignment, briefing: briefing::write(context, assignment), trace: Mutex::default() };
-    let Errand { id, input } = errand;
-    let (status, output, gaps) =
-        match capability::call(&stage, context, &Caller::person(), id, input.clone()).await? {
-            Ok(done) if done.gaps.is_empty() => (Status::Complete, Some(done.output), Vec::new()),
-            Ok(done) => (Status::Partial, Some(done.output), done.gaps),
-            Err(why) => (Status::Failed, None, vec![sentence(&why)]),
-        };
+    let call = Call { stage: &stage, context, caller: &Caller::person(), input: errand.input.clone() };
+    let (status, output, gaps) = match errand.agent.execute(call).await? {
+        Ok(done) if done.gaps.is_empty() => (Status::Complete, Some(done.output), Vec::new()),
+        Ok(done) => (Status::Partial, Some(done.output), done.gaps),
+        Err(why) => (Status::Failed, None, vec![sentence(&why)]),
+    };
     Ok(AgentReport {
-        agent: id.clone(),
+        agent: errand.agent.name.clone(),
         status,
         output,
         gaps,

@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::agent::Shift;
 use super::evaluation::Verdict;
+use super::working::again;
 use crate::agent::{Answer, lenient};
 use crate::library::check_name;
 use crate::report::custom::{Deed, PlannedStep};
@@ -32,7 +33,7 @@ pub(super) struct Step {
     /// The ids of the steps whose results it needs.
     #[serde(default, deserialize_with = "lenient::or_default")]
     needs: Vec<String>,
-    /// What an evaluator can check in the step's result.
+    /// What an evaluator can check in the step's result alone, without seeing how it was done.
     #[serde(deserialize_with = "lenient::not_blank")]
     done_when: String,
 }
@@ -59,7 +60,13 @@ pub(super) async fn plan(shift: &Shift<'_>) -> Result<Result<Vec<PlannedStep>, S
         let label =
             format!("{} (plan{})", shift.name, if round == 1 { String::new() } else { format!(" {round}") });
         let duty = include_str!("prompts/planner.md").replace("{most}", &MOST_STEPS.to_string());
-        let instructions = format!("{}\n{}\n{duty}\n{feedback}", shift.charter(), shift.tools());
+        let instructions = format!(
+            "{}\n{}\n{duty}{}{}\n\n{feedback}",
+            shift.charter(),
+            shift.tools(),
+            shift.aim(),
+            shift.reading_rights()
+        );
         let steps =
             match shift.ask((ROLE, &label), instructions, &shift.toolbox(&label).for_reading()).await? {
                 Ok(Plan { steps }) => {
@@ -77,9 +84,10 @@ pub(super) async fn plan(shift: &Shift<'_>) -> Result<Result<Vec<PlannedStep>, S
         let verdict = match flaws(&steps) {
             flaws if flaws.is_empty() => {
                 let duty = format!(
-                    "{}\n# The plan\n\n{listing}\n{}",
+                    "{}\n# The plan\n\n{listing}\n{}{}",
                     shift.tools(),
-                    include_str!("prompts/plan-evaluator.md")
+                    include_str!("prompts/plan-evaluator.md"),
+                    shift.aim()
                 );
                 shift.by_model(&label, &duty).await?
             }
@@ -91,9 +99,7 @@ pub(super) async fn plan(shift: &Shift<'_>) -> Result<Result<Vec<PlannedStep>, S
             Verdict::Accepted => return Ok(Ok(steps)),
             Verdict::Impossible(why) => return Ok(Err(why)),
             Verdict::Rejected(_) => {
-                let again =
-                    include_str!("prompts/again.md").replace("{objections}", &quoted(&objections.join("\n")));
-                feedback = format!("{again}\nIts plan was:\n{listing}");
+                feedback = format!("{}\nIts plan was:\n{listing}", again(&objections));
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Turns one conversation's tool calls into calls of capabilities.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use futures::future::BoxFuture;
@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::Stage;
 use super::capability::{self, Caller, Done};
 use crate::agent::{self, Kit, RunContext, ToolOutput};
-use crate::library::{reading_tools, schema};
+use crate::library::{RUN_COMMAND, reading_tools, schema};
 use crate::model::{ToolCall, ToolSpec};
 use crate::report::custom::{Deed, Happening};
 use crate::runs::JournalError;
@@ -26,7 +26,7 @@ const LONGEST_OUTPUT: usize = 40_000;
 struct Arguments {
     /// As your task lists it.
     id: String,
-    /// JSON that fits its input schema, or the plain text if that schema is a string.
+    /// JSON that fits its input schema, or, if that schema is a string, what you want of it in plain words.
     #[schemars(with = "String")]
     #[serde(default)]
     input: Value,
@@ -59,8 +59,10 @@ pub(super) struct Toolbox<'a> {
 struct Ledger {
     calls: usize,
     delegations: usize,
-    /// What the last call of each agent or team left undone.
-    gaps: BTreeMap<String, Vec<String>>,
+    /// The agent or team that is at work.
+    awaited: Option<String>,
+    /// What was left undone, by id and input. Only the same call makes up for it, or any if the input did not fit.
+    gaps: BTreeMap<(String, Option<String>), Vec<String>>,
 }
 
 impl<'a> Toolbox<'a> {
@@ -81,9 +83,13 @@ impl<'a> Toolbox<'a> {
         self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The program keeps these, since an agent may pass over a failure of those that it called.
-    pub(super) fn gaps(&self) -> Vec<String> {
+    /// The program keeps these, since an agent may pass over a failure of what it has called.
+    pub(super) fn gaps(&self) -> BTreeSet<String> {
         self.ledger().gaps.values().flatten().cloned().collect()
+    }
+
+    pub(super) fn awaited(&self) -> Option<String> {
+        self.ledger().awaited.clone()
     }
 
     fn read(&self, call: &ToolCall) -> Result<(String, Value), String> {
@@ -106,11 +112,15 @@ impl<'a> Toolbox<'a> {
     }
 
     async fn carry_out(&self, id: &str, input: Value) -> Result<ToolOutput, JournalError> {
-        let is_delegation =
-            capability::find(self.stage.assignment.library, id).is_ok_and(|it| it.is_delegation());
+        let callee = capability::find(self.stage.assignment.library, id).ok();
+        let is_delegation = callee.as_ref().is_some_and(|it| it.is_delegation());
+        let fitting = callee
+            .is_some_and(|it| schema::breaches(&it.input_schema(), &input).is_empty())
+            .then(|| input.to_string());
         let (number, delegations) = {
             let mut ledger = self.ledger();
             ledger.calls += 1;
+            ledger.awaited = is_delegation.then(|| id.to_owned());
             ledger.delegations += usize::from(is_delegation);
             (ledger.calls, ledger.delegations)
         };
@@ -137,7 +147,12 @@ impl<'a> Toolbox<'a> {
                     Happening { agents, deed, attempt: 1, objections: gaps.clone() },
                 )
                 .await?;
-            self.ledger().gaps.insert(id.to_owned(), gaps.clone());
+        }
+        let mut ledger = self.ledger();
+        ledger.awaited = None;
+        if is_delegation || (id == RUN_COMMAND && self.caller.lists(id)) {
+            ledger.gaps.remove(&(id.to_owned(), None));
+            ledger.gaps.insert((id.to_owned(), fitting), gaps.clone());
         }
         Ok(match outcome {
             Ok(Done { output, .. }) => Ok([gaps, vec![in_words(&output)]].concat().join("\n")),

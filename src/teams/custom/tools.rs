@@ -10,7 +10,7 @@ use crate::library::{RUN_COMMAND, schema};
 use crate::model::{ToolCall, ToolSpec};
 use crate::report::fix::Purpose;
 use crate::runs::JournalError;
-use crate::sandbox::{self, End, Ran};
+use crate::sandbox::{self, Ran};
 
 /// In bytes. The shell gets a command as one argument, and Linux limits those.
 const LONGEST_COMMAND: usize = 120_000;
@@ -128,15 +128,17 @@ pub(super) async fn in_sandbox(
         if let Some(setup) = setup {
             let ran = workspace.set_up(setup).await?;
             if !ran.passed() {
-                let output = format!("The repository's set-up command {}:\n{}", ran.end.words(), ran.output);
-                return Ok(Ran { end: End::NOT_STARTED, output });
+                let output = format!("the repository's set-up command {}. {}", ran.end.words(), ran.output);
+                return Ok(Err(output));
             }
         }
-        workspace.run(command).await
+        workspace.run(command).await.map(Ok)
     };
     let reason =
         |error: sandbox::Error| error.into_reason().unwrap_or_else(|_| "the code could not be read".into());
     context
-        .step(label, &(tree.commit(), setup, command), async { Ok(Box::pin(run).await.map_err(reason)) })
+        .step(label, &(tree.commit(), setup, command), async {
+            Ok(Box::pin(run).await.map_err(reason).flatten())
+        })
         .await
 }

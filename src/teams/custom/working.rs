@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::agent::Shift;
 use super::capability::{Done, Outcome};
 use super::evaluation::Verdict;
-use super::toolbox::in_words;
+use super::toolbox::{Toolbox, in_words};
 use crate::agent::{Answer, Failure, lenient};
 use crate::finding::fences;
 use crate::library::{Evaluator, schema};
@@ -18,7 +18,7 @@ use crate::text::{count, sentence};
 
 const RETRIES: usize = 3;
 /// In bytes.
-const LONGEST_RESULT: usize = 60_000;
+const LONGEST_RESULT: usize = 40_000;
 const LONGEST_QUOTED: usize = 20_000;
 
 #[derive(Deserialize, JsonSchema)]
@@ -64,7 +64,7 @@ struct Attempt {
 impl Shift<'_> {
     /// A step must be accepted. The agent's own last result is given even if it was not, with that as a gap.
     pub(super) async fn work(&self, job: Job<'_>) -> Outcome {
-        let (mut feedback, mut number) = (String::new(), 0);
+        let (mut feedback, mut number, mut usable) = (String::new(), 0, None);
         loop {
             number += 1;
             let label = match (job, number) {
@@ -83,30 +83,31 @@ impl Shift<'_> {
 
             let why = match (&verdict, done) {
                 (Verdict::Accepted, Some(done)) => return Ok(Ok(done)),
-                (Verdict::Rejected(_), _) if number <= RETRIES => {
-                    let earlier = output.map(|it| quoted_within(&in_words(&it), LONGEST_QUOTED));
-                    feedback = include_str!("prompts/again.md")
-                        .replace("{objections}", &quoted(&objections.join("\n")))
-                        + &earlier.map(|it| format!("\nIts result was:\n{it}")).unwrap_or_default();
-                    continue;
+                (_, done) => {
+                    // Whoever called it counts on the schema.
+                    let fits =
+                        |done: &Done| schema::breaches(&self.definition.output, &done.output).is_empty();
+                    usable = done.filter(|done| !matches!(job, Job::Step(..)) && fits(done)).or(usable);
+                    objections.join(" ")
                 }
-                (Verdict::Rejected(_), done) => (
-                    format!("it was not accepted in {}. {}", count(number, "attempt"), objections.join(" ")),
-                    done,
-                ),
-                (_, done) => (objections.join(" "), done),
             };
-            // Whoever called it counts on the schema.
-            let is_usable = |done: &Done| {
-                !matches!(job, Job::Step(..))
-                    && schema::breaches(&self.definition.output, &done.output).is_empty()
+            if matches!(verdict, Verdict::Rejected(_)) && number <= RETRIES {
+                let earlier = output.map(|it| {
+                    format!("\nIts result was:\n{}", quoted_within(&in_words(&it), LONGEST_QUOTED))
+                });
+                feedback = again(&objections) + &earlier.unwrap_or_default();
+                continue;
+            }
+            let why = if number > 1 {
+                format!("it was not accepted in {}. {why}", count(number, "attempt"))
+            } else {
+                why
             };
-            return Ok(match why {
-                (why, Some(mut done)) if is_usable(&done) => {
-                    done.gaps.push(sentence(&why));
-                    Ok(done)
+            return Ok(match usable {
+                Some(Done { output, gaps }) => {
+                    Ok(Done { output, gaps: [gaps, vec![sentence(&why)]].concat() })
                 }
-                (why, _) => Err(why),
+                None => Err(why),
             });
         }
     }
@@ -119,9 +120,10 @@ impl Shift<'_> {
         feedback: &str,
     ) -> Result<Attempt, JournalError> {
         let (time, key) = (self.stage.assignment.step_time, format!("{label}/out of time"));
+        let toolbox = self.toolbox(label);
         let done = match self.context.knows(&key) {
             true => None,
-            false => tokio::time::timeout(time, Box::pin(self.attempt(job, label, feedback)))
+            false => tokio::time::timeout(time, Box::pin(self.attempt(job, label, feedback, &toolbox)))
                 .await
                 .ok()
                 .transpose()?,
@@ -132,9 +134,15 @@ impl Shift<'_> {
             }
             Some(Err(failure)) => Attempt { done: None, verdict: Verdict::of_failure("agent", &failure) },
             None => {
-                self.context.fact(&key, ()).await?;
-                let why = format!("It was stopped after {}.", count(time.as_secs() as usize, "second"));
-                Attempt { done: None, verdict: Verdict::Rejected(vec![why]) }
+                let why = format!("It was stopped after {}", count(time.as_secs() as usize, "second"));
+                let verdict = match self.context.fact(&key, toolbox.awaited()).await? {
+                    // Another attempt would pay for all of that again, and most likely end alike.
+                    Some(id) => Verdict::Impossible(format!(
+                        "{why}, while `{id}` was at work. `CONCLAVE_AGENT_STEP_SECONDS` sets that time."
+                    )),
+                    None => Verdict::Rejected(vec![format!("{why}.")]),
+                };
+                Attempt { done: None, verdict }
             }
         })
     }
@@ -144,6 +152,7 @@ impl Shift<'_> {
         job: Job<'_>,
         label: &str,
         feedback: &str,
+        toolbox: &Toolbox<'_>,
     ) -> Result<Result<Done, Failure>, JournalError> {
         let (wanted, duty) = match job {
             Job::Whole => (&self.definition.output, include_str!("prompts/whole.md").to_owned()),
@@ -159,8 +168,10 @@ impl Shift<'_> {
             false => format!("The result must fit this JSON Schema: {wanted}"),
         };
         let instructions = format!("{}\n{}\n{duty}\n{feedback}\n{form}", self.charter(), self.tools());
-        let toolbox = self.toolbox(label);
-        Ok(self.ask((self.name, label), instructions, &toolbox).await?.map(|Submission { result, gaps }| {
+        let is_blind = !self.calls_tools() && !self.definition.tools.is_empty();
+        let blindness = is_blind
+            .then(|| format!("The model cannot call tools, so `{}` has used none of its own.", self.name));
+        Ok(self.ask((self.name, label), instructions, toolbox).await?.map(|Submission { result, gaps }| {
             let output = match result.as_str().filter(|_| !schema::is_text(wanted)) {
                 Some(json) => serde_json::from_str(fences::unwrapped(json).as_deref().unwrap_or(json))
                     .unwrap_or(result.clone()),
@@ -168,7 +179,7 @@ impl Shift<'_> {
                 None => result,
             };
             let own = gaps.iter().filter(|gap| !gap.trim().is_empty()).map(|gap| sentence(gap));
-            Done { output, gaps: own.chain(toolbox.gaps()).collect() }
+            Done { output, gaps: own.chain(toolbox.gaps()).chain(blindness).collect() }
         }))
     }
 
@@ -201,6 +212,11 @@ impl Shift<'_> {
             }
         }
     }
+}
+
+/// The section of a task that says why the last attempt was turned down.
+pub(super) fn again(objections: &[String]) -> String {
+    include_str!("prompts/again.md").replace("{objections}", &quoted(&objections.join("\n")))
 }
 
 fn described(step: &PlannedStep) -> String {

@@ -6,7 +6,7 @@ use tokio::time::Instant;
 use url::{Position, Url};
 
 use super::Tour;
-use super::locating::POLL;
+use super::locating::{Need, POLL};
 use super::steps::{Miss, capitalised, miss, shown};
 use crate::browser::Element;
 use crate::papers::regime::{Expectation, Target};
@@ -52,11 +52,9 @@ impl Tour<'_> {
         // The judge reads the description itself.
         let selector = match target {
             Target::Description(_) if is_judged => None,
-            Target::Description(words) if expectation.is_none() && self.says(words).await? => {
-                return Ok(None);
-            }
             Target::Selector(_) | Target::Description(_) => {
-                Some(self.selector(target, patience, id, story).await?)
+                let need = if expectation.is_none() { Need::See } else { Need::Read };
+                Some(self.selector((target, need), patience, id, story).await?)
             }
             _ => None,
         };
@@ -73,11 +71,6 @@ impl Tour<'_> {
             }
             _ => Ok(None),
         }
-    }
-
-    /// Whether a line of the page is just these words.
-    async fn says(&mut self, words: &str) -> Result<bool, Miss> {
-        Ok(self.browser.view().await?.text.lines().any(|line| squeezed(line) == squeezed(words)))
     }
 
     async fn look(
@@ -103,10 +96,19 @@ impl Tour<'_> {
         Ok(match target {
             Target::Title => compare(target, std::slice::from_ref(&view.title), expectation),
             Target::Location => {
-                let relative = here
-                    .iter()
-                    .flat_map(|url| [url.path().to_owned(), url[Position::BeforePath..].to_owned()]);
-                compare(target, &Vec::from_iter([view.url.clone()].into_iter().chain(relative)), expectation)
+                // `/login?next=/orders` is not `/orders`.
+                let is_path = matches!(expectation, Some(Expectation::Contains(it)) if it.starts_with('/') && !it.contains('?'));
+                let route = |url: &Url| {
+                    format!("{}{}", url.path(), url.fragment().map(|it| format!("#{it}")).unwrap_or_default())
+                };
+                let texts = match &here {
+                    Some(url) if is_path => vec![route(url)],
+                    Some(url) => {
+                        vec![view.url.clone(), url.path().to_owned(), url[Position::BeforePath..].to_owned()]
+                    }
+                    None => vec![view.url.clone()],
+                };
+                compare(target, &texts, expectation)
             }
             Target::Url(address) => match self.regime.resolve(address).ok().zip(here) {
                 Some((wanted, here)) if is_at(&here, &wanted) => compare(&Target::Page, &page(), expectation),

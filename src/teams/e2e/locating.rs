@@ -26,11 +26,20 @@ const KINDS: [(&str, &str); 9] = [
     ("tab", "tab"),
 ];
 
+/// What an element is wanted for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Need {
+    Use,
+    Read,
+    /// Any line of the page that has just the description's words will do.
+    See,
+}
+
 impl Tour<'_> {
     /// Its selector. Waits up to `patience` for a description to fit.
     pub(super) async fn selector(
         &mut self,
-        target: &Target,
+        (target, need): (&Target, Need),
         patience: Duration,
         id: &str,
         story: &str,
@@ -44,7 +53,9 @@ impl Tour<'_> {
         let has_model = self.context.models.main().is_some();
         loop {
             let view = self.browser.view().await?;
-            if let Some(selector) = named(&view, words) {
+            let is_said = need == Need::See
+                && view.text.lines().any(|line| line.split_whitespace().eq(words.split_whitespace()));
+            if let Some(selector) = named(&view, words, need).or(is_said.then_some("body")) {
                 return Ok(selector.to_owned());
             }
             if has_model && !has_asked && start.elapsed() >= HEAD_START.min(patience) {
@@ -57,7 +68,7 @@ impl Tour<'_> {
                 let advice = if has_model {
                     ""
                 } else {
-                    ". Without a model, a description must have an element's own words"
+                    ". Without a model, a description must have the own words of just one element"
                 };
                 return miss(format!("nothing on the page fits {target}{advice}"));
             }
@@ -72,13 +83,16 @@ impl Tour<'_> {
         id: &str,
         story: &str,
     ) -> Result<(String, Element), Miss> {
-        let selector = self.selector(target, self.regime.timeout, id, story).await?;
+        let selector = self.selector((target, Need::Use), self.regime.timeout, id, story).await?;
         let deadline = Instant::now() + self.regime.timeout;
         loop {
             let why = match self.browser.inspect(&selector, true).await? {
                 None => "is not on the page".to_owned(),
                 Some(Element { is_visible: false, .. }) => "is hidden".to_owned(),
                 Some(Element { is_enabled: false, .. }) => "is disabled".to_owned(),
+                Some(Element { cover: Some(cover), .. }) if cover.is_empty() => {
+                    "is off the screen".to_owned()
+                }
                 Some(Element { cover: Some(cover), .. }) => format!("is covered by {}", code_span(&cover)),
                 Some(element) => return Ok((selector, element)),
             };
@@ -96,7 +110,7 @@ fn words(text: &str) -> Vec<String> {
 }
 
 /// The one element that has the description's words for its name. A near miss is never taken: "Delete" is not "Delete all".
-fn named<'a>(view: &'a View, description: &str) -> Option<&'a str> {
+fn named<'a>(view: &'a View, description: &str, need: Need) -> Option<&'a str> {
     let whole = words(description);
     let kind =
         whole.last().and_then(|last| KINDS.iter().find(|(word, _)| word == last)).map(|(_, kind)| *kind);
@@ -110,7 +124,8 @@ fn named<'a>(view: &'a View, description: &str) -> Option<&'a str> {
     let (passive, controls): (Vec<_>, Vec<_>) =
         fitting.partition(|element| matches!(&*element.kind, "heading" | "text"));
     match (&controls[..], &passive[..]) {
-        ([only], _) | ([], [only, ..]) => Some(&only.selector),
+        ([only], _) => Some(&only.selector),
+        ([], [first, ..]) if need != Need::Use => Some(&first.selector),
         _ => None,
     }
 }
@@ -146,7 +161,8 @@ mod tests {
             ("Delete button", None),
             ("button", None),
         ] {
-            assert_eq!(named(&view, description), found, "{description}");
+            assert_eq!(named(&view, description, Need::Read), found, "{description}");
         }
+        assert_eq!(named(&view, "Sign in heading", Need::Use), None);
     }
 }

@@ -24,7 +24,7 @@ use crate::report::e2e::{Discovery, E2eReport, Tested, Verdict};
 use crate::report::inert::code_span;
 use crate::runs::JournalError;
 use crate::sandbox::Endpoint;
-use crate::text::{listed, sentence};
+use crate::text::{digest, listed, sentence};
 
 pub(super) const ROLES: [&str; 3] = [judging::JUDGE, judging::PILOT, setup::AUTHOR];
 const SYSTEM: &str = include_str!("prompts/system.md");
@@ -110,6 +110,12 @@ fn refused_hosts(origins: impl Iterator<Item = String>, allowed: &[Endpoint]) ->
         .then(|| format!("The browser was kept from {names}, which the operator has not allowed."))
 }
 
+/// A click and a navigation can stand for each other.
+fn is_way_there(alternative: &[Step], step: &Step) -> bool {
+    let moves = |step: &Step| matches!(step.action, Action::Navigate | Action::Click);
+    moves(step) && alternative.iter().any(moves)
+}
+
 fn plain_step(action: Action, target: Target, expectation: Option<Expectation>) -> Step {
     Step { action, target, value: String::new(), time: None, expectation, alternatives: Vec::new() }
 }
@@ -128,6 +134,7 @@ impl Tour<'_> {
                 .collect(),
             steps: Vec::new(),
             seen: String::new(),
+            edition: digest([format!("{:?}", scenario.steps)]),
         };
         let blocker = scenario.blockers.iter().map(|at| &earlier[*at]).find(|it| it.result != Verdict::Pass);
         (tested.result, tested.reason) = match (&scenario.skip, &self.outage, blocker) {
@@ -142,6 +149,14 @@ impl Tour<'_> {
             (_, Some(outage), _) => (Verdict::Skipped, outage.clone()),
             (.., Some(blocker)) => (Verdict::Blocked, format!("\"{}\" did not pass.", blocker.name)),
             _ => match (self.go_through(scenario, earlier.len(), &mut tested).await?, &self.outage) {
+                (None, _)
+                    if !scenario.success_criteria.is_empty() && self.context.models.main().is_none() =>
+                {
+                    (
+                        Verdict::Pass,
+                        "Its steps passed. Its success criteria take a model, and were not checked.".into(),
+                    )
+                }
                 (None, _) => (Verdict::Pass, String::new()),
                 (Some(_), Some(outage)) => (Verdict::Skipped, outage.clone()),
                 (Some(why), None) => (Verdict::Fail, why),
@@ -164,11 +179,6 @@ impl Tour<'_> {
         if !scenario.success_criteria.is_empty() && self.context.models.main().is_some() {
             let criteria = Expectation::Judgment(scenario.success_criteria.join("; "), Confidence::Medium);
             closing = Some(plain_step(Action::Verify, Target::Page, Some(criteria)));
-        } else if !scenario.success_criteria.is_empty() {
-            self.notes.insert(
-                "No model is set, so scenarios were held to their steps and not to their `success_criteria`."
-                    .into(),
-            );
         }
         let numbered =
             opening.iter().map(|step| (0, step)).chain((1..).zip(scenario.steps.iter().chain(&closing)));
@@ -198,7 +208,13 @@ impl Tour<'_> {
         tested: &mut Tested,
     ) -> Result<bool, JournalError> {
         'alternatives: for (steps, alternative) in step.alternatives.iter().zip(1..) {
-            for (step, part) in steps.iter().zip(1..) {
+            // One that only prepares the ground, as a wait does, is followed by the step itself.
+            let again = steps
+                .iter()
+                .all(|it| it.action != step.action)
+                .then_some(step)
+                .filter(|_| !is_way_there(steps, step));
+            for (step, part) in steps.iter().chain(again).zip(1..) {
                 let id = format!("{id}-alternative-{alternative}-{part}");
                 if Instant::now() >= self.deadline
                     || self.take(step, &id, (number, Some(alternative)), tested).await?.is_some()

@@ -14,6 +14,7 @@ use crate::browser::{self, Arrival, Launcher, View};
 use crate::papers::regime;
 use crate::repo::Tree;
 use crate::report::e2e::Proposal;
+use crate::report::inert::code_span;
 use crate::teams::briefing::quoted_within;
 use crate::teams::diagnose::room;
 use crate::teams::workshop::Paper;
@@ -46,6 +47,7 @@ struct Outline {
 #[serde(default)]
 struct Scenario {
     name: String,
+    /// What must be true of the site beforehand, for a person to read.
     preconditions: Vec<String>,
     steps: Vec<Step>,
     /// The names of the later scenarios that cannot pass unless this one does.
@@ -81,8 +83,13 @@ impl Answer for Outline {
 }
 
 pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Result<Proposal, Error> {
-    let pages = Box::pin(explore(survey)).await?;
-    let (mut outline, mut notes) = (plain_outline(&pages), Vec::new());
+    let (pages, broken) = Box::pin(explore(survey)).await?;
+    let (mut outline, mut notes) = (
+        plain_outline(&pages),
+        Vec::from_iter(
+            broken.iter().map(|url| format!("The site links to {}, which does not open.", code_span(url))),
+        ),
+    );
     let mistakes =
         |outline: &Outline| regime::read(&write(outline, survey.url), None).err().unwrap_or_default();
     let mut is_fallback = false;
@@ -119,10 +126,12 @@ pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Re
     })
 }
 
-/// Breadth first. There is at least one.
-async fn explore(Survey { launcher, url, .. }: &Survey<'_>) -> Result<Vec<View>, browser::Error> {
+/// The pages, breadth first and at least one, and the links that are broken.
+async fn explore(
+    Survey { launcher, url, .. }: &Survey<'_>,
+) -> Result<(Vec<View>, Vec<String>), browser::Error> {
     let (mut browser, mut pages) = (launcher.launch(regime::VIEWPORT).await?, Vec::<View>::new());
-    let (mut links, mut next) = (Links::new(url), Some((*url).clone()));
+    let (mut links, mut next, mut broken) = (Links::new(url), Some((*url).clone()), Vec::new());
     for _ in 0..MOST_PAGES * 2 {
         let Some(url) = next.filter(|_| pages.len() < MOST_PAGES) else { break };
         links.visit(url.as_str());
@@ -139,7 +148,7 @@ async fn explore(Survey { launcher, url, .. }: &Survey<'_>) -> Result<Vec<View>,
                 links.gather(&view, "");
                 pages.extend(pages.iter().all(|page| page.url != view.url).then_some(view));
             }
-            _ if !pages.is_empty() => {}
+            _ if !pages.is_empty() => broken.push(shown(&url)),
             Arrival::Page(Some(status)) => {
                 return Err(browser::Error::Refused(format!("`{}` answers {status}", shown(&url))));
             }
@@ -150,7 +159,7 @@ async fn explore(Survey { launcher, url, .. }: &Survey<'_>) -> Result<Vec<View>,
         next = links.unvisited().into_iter().next().map(|(url, _)| url);
     }
     browser.close().await;
-    Ok(pages)
+    Ok((pages, broken))
 }
 
 fn path(page: &View) -> String {

@@ -89,12 +89,15 @@ impl Tour<'_> {
             Err(Miss::Browser(error)) => (Some(sentence(&error.to_string())), None),
             Err(Miss::Journal(error)) => return Err(error),
         };
-        let view = if is_answering { self.browser.view().await.ok() } else { None };
-        let evidence = self.browser.evidence(view.is_some()).await;
-        if view.is_none() {
+        let view = if is_answering { self.browser.view().await } else { Err(browser::Error::Stalled) };
+        let is_answering = !matches!(view, Err(browser::Error::Stalled | browser::Error::Gone));
+        let evidence = self.browser.evidence(is_answering).await;
+        if !is_answering {
             // If the browser has gone, the next step says so.
             let _ = self.browser.open_tab().await;
         }
+        let failure =
+            failure.or_else(|| (!is_answering).then(|| sentence(&browser::Error::Stalled.to_string())));
         let is_kept = self.keeper.keep(id, &evidence).await?;
         if !is_kept {
             self.notes.insert("The evidence of some steps could not be kept.".into());
@@ -138,12 +141,12 @@ impl Tour<'_> {
             (Action::Navigate | Action::Click, target) => {
                 let (_, element) = self.usable(target, id, story).await?;
                 self.browser.click(&element).await?;
-                self.browser.settle(timeout.max(SHORTEST_LOAD)).await?;
+                self.follow(step.value.trim().parse().ok()).await?;
             }
             (Action::Type, target) => {
                 let (selector, _) = self.usable(target, id, story).await?;
                 self.browser.fill(&selector, &step.value).await?;
-                self.browser.settle(timeout).await?;
+                self.follow(None).await?;
                 // A field's value is no part of the page's text.
                 if let Some(expectation @ (Expectation::Exact(_) | Expectation::Contains(_))) =
                     &step.expectation
@@ -159,6 +162,17 @@ impl Tour<'_> {
         match &step.expectation {
             Some(expectation) => self.check(&Target::Page, Some(expectation), timeout, id, story).await,
             None => Ok(None),
+        }
+    }
+
+    /// A wrong password may well be answered with 401 or 422, and the next step judges that.
+    async fn follow(&mut self, expected: Option<u16>) -> Result<(), Miss> {
+        match self.browser.follow(self.regime.timeout.max(SHORTEST_LOAD)).await? {
+            Arrival::Nowhere(error) => miss(format!("the page that it leads to did not load: `{error}`")),
+            Arrival::Page(Some(status @ (404 | 500..))) if expected != Some(status) => {
+                miss(format!("the page that it leads to answered {status}"))
+            }
+            Arrival::Page(_) => Ok(()),
         }
     }
 

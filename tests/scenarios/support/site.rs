@@ -52,7 +52,7 @@ const LOGIN: &str = r#"<h1>Sign in</h1><label>User <input id=user value=nobody><
   if (!answer.ok) console.error("No session:", answer.status);
   message.textContent = answer.ok ? `Welcome, ${user.value}` : "Something went wrong";
 }</script>"#;
-const FORM: &str = r#"<form action=/about><input name=q placeholder=Search></form><select id=size><option>Small<option value=l>Large</select>
+const FORM: &str = r#"<h2>Pay</h2><a id=old href=/old>Old</a><form action=/about><input name=q placeholder=Search><input type=hidden name=children disabled><a href=/>Home</a><a href=/>Start</a></form><select id=size><option>Small<option value=l>Large</select>
 <button id=off disabled>Off</button><button id=ask onclick="confirm('Sure?') && setTimeout(() => (out.textContent = size.value + ' chosen'), 500)">Go on</button>
 <p id=out>Nothing</p><button id=hang onclick="while (true);">Hang</button><a id=new href=/about target=_blank>New</a>
 <div style="position: relative"><button id=under>Under</button><div id=banner style="position: absolute; inset: 0"></div></div>"#;
