@@ -18,10 +18,11 @@ const ON_A_MAC: [&str; 2] = [
     "/Applications/Chromium.app/Contents/MacOS/Chromium",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
 ];
-/// Most keep it from talking to its maker.
+/// Most keep it from talking to its maker. Two services have no switch, and get a port that Chromium refuses to use.
 const FLAGS: &str = "--headless --remote-debugging-pipe --no-first-run --no-default-browser-check --no-pings --mute-audio \
     --disable-background-networking --disable-component-update --disable-domain-reliability --disable-sync --disable-default-apps \
     --disable-breakpad --disable-dev-shm-usage --disable-gpu --disable-quic --password-store=basic --use-mock-keychain \
+    --no-startup-window --gaia-url=http://localhost:1 --component-updater=url-source=http://localhost:1 \
     --disable-features=AutofillServerCommunication,MediaRouter,OptimizationHints,Translate,NetworkTimeServiceQuerying,HttpsUpgrades";
 /// Chromium reads commands from descriptor 3 and answers on 4. Only a shell can arrange that without `unsafe`.
 const PIPES: &str = "3<&0 4>&1 </dev/null >/dev/null";

@@ -41,6 +41,7 @@ on_both_engines!(
     racing_claims_have_one_winner,
     a_takeover_fences_the_old_worker,
     steps_outlive_the_process,
+    steps_are_found_by_their_keys_and_lanes,
     a_stop_request_reaches_the_worker,
     a_dead_workers_run_is_handed_out_again,
     a_parked_run_frees_its_lane_until_it_is_answered_or_stopped,
@@ -185,6 +186,24 @@ async fn steps_outlive_the_process(database: &Database) {
 
     let reopened = Store::open(database).await.unwrap();
     assert_eq!(reopened.steps(lease).await.unwrap(), [("key".to_owned(), step("new"))].into());
+}
+
+async fn steps_are_found_by_their_keys_and_lanes(database: &Database) {
+    let store = store_with(database, &["e2e/1/1", "e2e/1/2", "e2e/10/1", "e2e/1/3"]).await;
+    for run in 1..=4 {
+        let (lease, step) = (
+            granted(&store, run, LONG).await,
+            StoredStep { input_hash: String::new(), output: run.to_string() },
+        );
+        for key in ["a/done", "b/done", "other"] {
+            store.put_step(lease, key, &step).await.unwrap();
+        }
+    }
+    assert_eq!(store.steps_like(RunId(2), "%/done").await.unwrap(), ["2", "2"]);
+    assert_eq!(
+        store.steps_in_lanes("e2e/1/%", "other", RunId(4), 5).await.unwrap(),
+        [(2, "2".into()), (1, "1".into())]
+    );
 }
 
 async fn a_stop_request_reaches_the_worker(database: &Database) {
