@@ -29,7 +29,7 @@ pub use service::Service;
 use tokio::process::Command;
 
 /// Far more than any wait needs, so that a slow machine passes and a hang still ends.
-const PATIENCE: Duration = Duration::from_secs(60);
+const PATIENCE: Duration = Duration::from_secs(180);
 
 /// The binary, with none of the developer's settings or keys.
 pub fn conclave(home: &Path) -> Command {
