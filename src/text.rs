@@ -86,6 +86,11 @@ pub(crate) fn margin_width(last: u32) -> usize {
     last.to_string().len()
 }
 
+/// With one space between its words, and none around them.
+pub(crate) fn squeezed(text: &str) -> String {
+    Vec::from_iter(text.split_whitespace()).join(" ")
+}
+
 pub(crate) fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

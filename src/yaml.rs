@@ -44,6 +44,15 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
     })
 }
 
+/// A scalar as a switch. An error ends a sentence that starts with the field.
+pub(crate) fn switch(text: &str) -> Result<bool, String> {
+    match &*text.to_lowercase() {
+        "true" | "yes" | "on" => Ok(true),
+        "false" | "no" | "off" => Ok(false),
+        _ => Err("must be `true` or `false`".into()),
+    }
+}
+
 impl Node {
     /// Gives each number the spelling that it has in the `source`, so that `9.50` does not become `9.5`.
     pub(crate) fn respell(&mut self, source: &str) {

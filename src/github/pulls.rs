@@ -55,6 +55,13 @@ pub(crate) struct Issue {
     pub pull_request: Option<serde::de::IgnoredAny>,
 }
 
+impl Issue {
+    /// Its title and its body, unmasked.
+    pub(crate) fn text(&self) -> String {
+        format!("{}\n\n{}", self.title, self.body.as_deref().unwrap_or_default())
+    }
+}
+
 /// For each changed file. A binary or very large one has none.
 pub(super) type Hunks = BTreeMap<String, Vec<Hunk>>;
 

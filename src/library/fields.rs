@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 use serde_json::Value;
 
 use super::Evaluator;
-use crate::agent;
 use crate::finding::Concern;
 use crate::text::did_you_mean;
+use crate::{agent, yaml};
 
 pub(crate) const RUN_COMMAND: &str = "run_command";
 /// Those that only read. One that writes needs a person at its checkpoints.
@@ -56,11 +56,7 @@ pub(super) fn sentences(value: &Value) -> Result<Vec<String>, String> {
 }
 
 pub(super) fn switch(value: &Value) -> Result<bool, String> {
-    match &*text(value).unwrap_or_default().to_lowercase() {
-        "true" | "yes" | "on" => Ok(true),
-        "false" | "no" | "off" => Ok(false),
-        _ => Err("must be `true` or `false`".into()),
-    }
+    yaml::switch(&text(value).unwrap_or_default())
 }
 
 pub(super) fn concern(value: &Value) -> Result<Concern, String> {

@@ -84,7 +84,7 @@ impl Line {
             value = value.strip_prefix(opening).or(value.strip_suffix(opening)).unwrap_or(value);
         }
         let name = parts[2].to_lowercase().replace(['-', '_'], " ");
-        Some((Vec::from_iter(name.split_whitespace()).join(" "), value.trim()))
+        Some((crate::text::squeezed(&name), value.trim()))
     }
 }
 

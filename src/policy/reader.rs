@@ -7,7 +7,7 @@ use serde_saphyr::Spanned;
 use crate::github::PullRef;
 use crate::glob::Pattern;
 use crate::text::{clip, listed, nearest};
-use crate::yaml::{Mistake, Node};
+use crate::yaml::{Mistake, Node, switch};
 
 const MOST_MISTAKES: usize = 20;
 
@@ -102,8 +102,7 @@ impl Reader<'_> {
 fn scalar(text: &str, schema: &Value, name: &str) -> Result<Value, String> {
     let lower = text.to_lowercase();
     let value = match schema["type"].as_str() {
-        Some("boolean") if ["true", "yes", "on"].contains(&&*lower) => Some(json!(true)),
-        Some("boolean") if ["false", "no", "off"].contains(&&*lower) => Some(json!(false)),
+        Some("boolean") => switch(text).ok().map(Value::from),
         Some("integer") => text
             .parse::<u64>()
             .ok()

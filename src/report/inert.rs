@@ -75,7 +75,7 @@ pub(crate) fn suggestion(code: &str) -> Option<String> {
 pub(crate) fn subject(text: &str) -> String {
     let is_plain = |character: char| character.is_alphanumeric() || " -_.,'()/+".contains(character);
     let text = REFERENCE.replace_all(&text.replace('`', ""), " $2").replace(|it| !is_plain(it), " ");
-    crate::text::clip(&Vec::from_iter(text.split_whitespace()).join(" "), LONGEST_SUBJECT)
+    crate::text::clip(&crate::text::squeezed(&text), LONGEST_SUBJECT)
 }
 
 fn looks_like_command(line: &str) -> bool {

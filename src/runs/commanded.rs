@@ -67,7 +67,7 @@ impl Attempt<'_> {
             .await
     }
 
-    async fn decline(&self, comment: CommentRef, text: &str) -> Result<(), RunError> {
+    pub(super) async fn decline(&self, comment: CommentRef, text: &str) -> Result<(), RunError> {
         self.reply(comment, &format!("refusal/{}", self.key), text).await?;
         self.react(comment, Reaction::Confused).await
     }

@@ -47,11 +47,7 @@ pub(super) async fn run(
         let read_issue = async {
             let Site::Issue(_) = site else { return Ok(None) };
             let issue = github.issue(&target.pull, target.pull.number).await?;
-            Ok::<_, RunError>(Some(secrets::mask(&format!(
-                "{}\n\n{}",
-                issue.title,
-                issue.body.unwrap_or_default()
-            ))))
+            Ok::<_, RunError>(Some(secrets::mask(&issue.text())))
         };
         let (issue, lessons) =
             (journal.once("issue", read_issue).await?, journal.once("lessons", attempt.lessons()).await?);

@@ -4,15 +4,8 @@ use super::{Attempt, RunError};
 use crate::github::{Client, PullRef, Scope, Upstream};
 use crate::library::{Library, Shelf};
 use crate::policy::{Policy, Reading};
-use crate::repo::Tree;
 
 impl Attempt<'_> {
-    /// As it was when the run first read it.
-    pub(super) async fn default_branch(&self, github: &Client) -> Result<Tree, RunError> {
-        let read = async { Ok::<_, RunError>(github.default_tip(&self.target.pull).await?) };
-        Ok(self.code_at(github, &self.journal.once("tip", read).await?.commit).await?.tree)
-    }
-
     /// Upstream is read unless all the `wanted` agents are local and nothing is to be called.
     pub(super) async fn library(
         &self,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Attempt, RunError};
 use crate::github::{Client, PullRequest, Tip};
-use crate::repo::{Commits, Description, Sha, Snapshot};
+use crate::repo::{Commits, Description, Sha, Snapshot, Tree};
 use crate::store::{RunId, Store, StoreError};
 
 const STEP: &str = "pinned";
@@ -39,8 +39,16 @@ impl Attempt<'_> {
         if !self.target.is_issue {
             return Ok(Site::Pull(Box::new(self.pull_request(github).await?)));
         }
-        let read = async { Ok::<_, RunError>(github.default_tip(&self.target.pull).await?) };
-        self.journal.once("tip", read).await.map(Site::Issue)
+        self.tip(github).await.map(Site::Issue)
+    }
+
+    /// Of the default branch, as it was when the run first read it.
+    async fn tip(&self, github: &Client) -> Result<Tip, RunError> {
+        self.journal.once("tip", async { Ok(github.default_tip(&self.target.pull).await?) }).await
+    }
+
+    pub(super) async fn default_branch(&self, github: &Client) -> Result<Tree, RunError> {
+        Ok(self.code_at(github, &self.tip(github).await?.commit).await?.tree)
     }
 
     pub(super) async fn code_of(&self, github: &Client, site: &Site) -> Result<Snapshot, RunError> {

@@ -204,7 +204,9 @@ impl Service {
                 Work::Fix(order) => fix::run(&attempt, order).boxed(),
                 Work::Diagnose(order) => diagnose::run(&attempt, order).boxed(),
                 Work::E2e(order) => attempt.to_its_end(order.comment, e2e::run(&attempt, order)).boxed(),
-                Work::Write(order) => writing::run(&attempt, order).boxed(),
+                Work::Write(order) => {
+                    attempt.to_its_end(order.comment, writing::run(&attempt, order)).boxed()
+                }
                 Work::Run(order) => attempt.to_its_end(order.comment, custom::run(&attempt, order)).boxed(),
                 Work::Contribute(order) => {
                     attempt.to_its_end(order.comment, contribute::run(&attempt, order)).boxed()

@@ -76,11 +76,7 @@ async fn issue(github: &Client, pull: &PullRef, number: u64) -> Option<Ticket> {
     let key = Mention::Issue(number).to_string();
     Some(match github.issue(pull, number).await {
         Ok(issue) if issue.pull_request.is_some() => return None,
-        Ok(issue) => Ticket::new(
-            key,
-            Some(issue.html_url),
-            Ok(format!("{}\n\n{}", issue.title, issue.body.unwrap_or_default())),
-        ),
+        Ok(issue) => Ticket::new(key, Some(issue.html_url.clone()), Ok(issue.text())),
         Err(github::Error::Refused { status: 404 | 410, .. }) => {
             Ticket::new(key, None, Err("there is no such issue"))
         }

@@ -182,11 +182,3 @@ impl Reader {
         }
     }
 }
-
-pub(super) fn switch(text: &str) -> Result<bool, String> {
-    match &*text.to_lowercase() {
-        "true" | "yes" | "on" => Ok(true),
-        "false" | "no" | "off" => Ok(false),
-        _ => Err("must be `true` or `false`".into()),
-    }
-}

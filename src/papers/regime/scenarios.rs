@@ -4,9 +4,10 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::reader::{Field, Fields, Reader, switch};
+use super::reader::{Field, Fields, Reader};
 use super::{Scenario, Skip};
 use crate::text::{self, clip, did_you_mean, one_line};
+use crate::yaml::switch;
 
 const MOST_STEPS: usize = 500;
 static TICKET: LazyLock<Regex> = LazyLock::new(|| {

@@ -14,7 +14,7 @@ use crate::browser::{self, Launcher};
 use crate::command::E2eTask;
 use crate::github::{self, Client, CommentRef, PullRequest, Scope};
 use crate::papers::regime::{self, PATH};
-use crate::repo::Tree;
+use crate::repo::{Snapshot, Tree};
 use crate::report::e2e::E2eReport;
 use crate::report::inert::code_span;
 use crate::sandbox::Endpoint;
@@ -96,7 +96,8 @@ impl Visit<'_> {
     async fn test(&self, environment: &str) -> Result<E2eReport, Setback> {
         let (attempt, (launcher, url)) = (self.attempt, self.prepare(environment).await?);
         let snapshot = attempt.snapshot(&self.github, &self.pull).await?;
-        let Some(text) = self.regime_tree().await?.text_if_any(PATH).await? else {
+        let changes_regime = snapshot.file(PATH).is_some();
+        let Some(text) = self.regime_tree(async { Ok(snapshot) }).await?.text_if_any(PATH).await? else {
             let place = if self.pull.is_from_fork() { "the default branch" } else { "this branch" };
             return refuse(format!(
                 "there is no `{PATH}` on {place}; comment `/e2e setup` to have one proposed"
@@ -116,7 +117,7 @@ impl Visit<'_> {
         };
         let mut report =
             Box::pin(e2e::run(&attempt.context(), &assignment)).await.map_err(Setback::of_browser)?;
-        report.notes.extend(snapshot.file(PATH).map(|_| match self.pull.is_from_fork() {
+        report.notes.extend(changes_regime.then(|| match self.pull.is_from_fork() {
             true => "This pull request changes the regime. As it is from a fork, the default branch's was run.".to_owned(),
             false => "This pull request changes the regime, and its own was run.".to_owned(),
         }));
@@ -124,10 +125,13 @@ impl Visit<'_> {
     }
 
     /// A regime says what the browser does, so a fork's does not count.
-    async fn regime_tree(&self) -> Result<Tree, RunError> {
+    async fn regime_tree(
+        &self,
+        own: impl Future<Output = Result<Snapshot, RunError>>,
+    ) -> Result<Tree, RunError> {
         match self.pull.is_from_fork() {
             true => self.attempt.default_branch(&self.github).await,
-            false => Ok(self.attempt.snapshot(&self.github, &self.pull).await?.tree),
+            false => Ok(own.await?.tree),
         }
     }
 

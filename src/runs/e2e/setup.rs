@@ -16,7 +16,10 @@ const TITLE: &str = "Add a regime of browser tests";
 
 impl Visit<'_> {
     pub(super) async fn set_up(&self, environment: &str) -> Result<Proposal, Setback> {
-        let (attempt, tree) = (self.attempt, self.regime_tree().await?);
+        let (attempt, tree) = (
+            self.attempt,
+            self.regime_tree(Box::pin(self.attempt.snapshot(&self.github, &self.pull))).await?,
+        );
         let survey = async {
             let ((launcher, url), _seat) = (self.prepare(environment).await?, attempt.take_seat().await?);
             let description = self.pull.description();

@@ -44,7 +44,7 @@ impl WriteRun<'_> {
         } else if target.is_issue {
             let found = self.github.issue(pull, number).await?;
             let title = secrets::mask(&found.title);
-            issue = Some(format!("{title}\n\n{}", secrets::mask(&found.body.unwrap_or_default())));
+            issue = Some(secrets::mask(&found.text()));
             (format!("issue-{number}-"), title, self.github.default_tip(pull).await?)
         } else {
             let request = self.github.pull_request(pull).await?;

@@ -8,7 +8,7 @@ use home::Home;
 use serde::{Deserialize, Serialize};
 
 use super::commanded::Setback;
-use super::{Attempt, Outcome, RunError};
+use super::{Attempt, RunError};
 use crate::command::WriteOptions;
 use crate::github::{Client, CommentRef, Proposed, Reaction, Scope};
 use crate::papers::backlog::Entry;
@@ -39,12 +39,8 @@ struct WriteRun<'a> {
     github: Client,
 }
 
-pub(super) async fn run(attempt: &Attempt<'_>, order: &WriteOrder) -> Result<Outcome, RunError> {
-    let run = WriteRun { attempt, order, github: attempt.client(Scope::Review).await? };
-    match Box::pin(run.carry_out()).await {
-        Err(RunError::Stopped(_)) => Ok(Ending::Stopped.into()),
-        ending => ending.map(Outcome::from),
-    }
+pub(super) async fn run(attempt: &Attempt<'_>, order: &WriteOrder) -> Result<Ending, Setback> {
+    Box::pin(WriteRun { attempt, order, github: attempt.client(Scope::Review).await? }.carry_out()).await
 }
 
 pub(super) async fn admit_failure(
@@ -52,22 +48,19 @@ pub(super) async fn admit_failure(
     order: &WriteOrder,
     error: &RunError,
 ) -> Result<(), RunError> {
-    let run = WriteRun { attempt, order, github: attempt.client(Scope::Conversation).await? };
-    run.refuse(&posts::failed(order.options.team, error.in_public())).await.map(drop)
+    attempt.decline(order.comment, &posts::failed(order.options.team, error.in_public())).await
 }
 
 impl WriteRun<'_> {
-    async fn carry_out(&self) -> Result<Ending, RunError> {
+    async fn carry_out(&self) -> Result<Ending, Setback> {
         let attempt = self.attempt;
         let home = match attempt.journal.once("home", attempt.unless_stopped(self.find_home())).await? {
             Ok(home) => home,
-            Err(why) => return self.refuse(&why).await,
+            Err(why) => {
+                return Ok(attempt.decline(self.order.comment, &why).await.and(Ok(Ending::Skipped))?);
+            }
         };
-        let Written { report, proposed } = match attempt.journal.once(WRITTEN, self.write(&home)).await {
-            Err(Setback::Refused(why)) => return self.refuse(&posts::refusal(&why)).await,
-            Err(Setback::Fault(error)) => return Err(error),
-            Ok(written) => written,
-        };
+        let Written { report, proposed } = attempt.journal.once(WRITTEN, self.write(&home)).await?;
         let mut patches = Vec::new();
         for leftover in &report.leftovers {
             patches.push(
@@ -113,11 +106,5 @@ impl WriteRun<'_> {
             self.attempt.key
         );
         self.attempt.reply(self.order.comment, &key, text).await
-    }
-
-    async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
-        self.say("refusal", why).await?;
-        self.attempt.react(self.order.comment, Reaction::Confused).await?;
-        Ok(Ending::Skipped)
     }
 }

@@ -120,12 +120,7 @@ impl Office<'_> {
         match obstacle {
             _ if hunks.is_empty() => return Ok(()),
             Some(obstacle) => return Err(Error::Refused(obstacle.to_owned())),
-            None if audience.context.models.main().is_none() => {
-                return Err(Error::Refused(
-                    "no model is set, and this takes one; set `CONCLAVE_MODEL`".into(),
-                ));
-            }
-            None => {}
+            None => audience.need_model()?,
         }
         let (hunks, failure) = audience.milestone("sorted", sorting::sort(self, hunks)).await?;
         self.report.hunks = hunks;

@@ -156,7 +156,7 @@ pub(super) fn root_cause(text: &str) -> String {
 
 /// On one line, and without blocks of code.
 pub(crate) fn prose(text: &str) -> String {
-    clip(&Vec::from_iter(CODE_BLOCK.replace_all(text.trim(), "").split_whitespace()).join(" "), LONGEST_PROSE)
+    clip(&crate::text::squeezed(&CODE_BLOCK.replace_all(text.trim(), "")), LONGEST_PROSE)
 }
 
 pub(crate) fn point(text: &str) -> String {

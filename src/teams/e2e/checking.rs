@@ -12,11 +12,7 @@ use crate::browser::Element;
 use crate::papers::regime::{Expectation, Target};
 use crate::report::diagnosis::Confidence;
 use crate::report::inert::code_span;
-use crate::text::clip;
-
-fn squeezed(text: &str) -> String {
-    Vec::from_iter(text.split_whitespace()).join(" ")
-}
+use crate::text::{clip, squeezed};
 
 /// Any of the texts will do. The first is the one to show.
 fn compare(subject: &Target, texts: &[String], expectation: Option<&Expectation>) -> Result<(), String> {

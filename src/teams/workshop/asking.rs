@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Counterpart, Error, STOPPED, Workshop};
+use super::{Counterpart, Error, STOPPED, Workshop, refuse};
 use crate::agent::RunContext;
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::writing::Checkpoint;
@@ -41,6 +41,13 @@ pub(crate) struct Audience<'a> {
 }
 
 impl Audience<'_> {
+    pub(crate) fn need_model(self) -> Result<(), Error> {
+        match self.context.models.main() {
+            Some(_) => Ok(()),
+            None => refuse("no model is set, and this takes one; set `CONCLAVE_MODEL`"),
+        }
+    }
+
     /// Asks until `read` can use the reply. `None` if nobody answers.
     pub(crate) async fn ask<T>(
         self,

@@ -134,10 +134,7 @@ impl<'a> Workshop<'a> {
     }
 
     pub(super) fn need_model(&self) -> Result<(), Error> {
-        match self.context.models.main() {
-            Some(_) => Ok(()),
-            None => refuse("no model is set, and this takes one; set `CONCLAVE_MODEL`"),
-        }
+        self.audience().need_model()
     }
 
     /// `why` is a sentence.
