@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{Dialogue, schema};
 use crate::finding::fences;
-use crate::model::ToolSpec;
+use crate::model::{ToolSpec, repair};
 use crate::secrets;
 
 /// The arguments of a `submit_*` tool: an object with one main list.
@@ -31,7 +31,7 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
         let no_list = || format!("`{}` must be a list.", Self::LIST);
         let list = value.get_mut(Self::LIST).ok_or_else(no_list)?;
         if let Some(encoded) = list.as_str() {
-            *list = serde_json::from_str(encoded).map_err(|_| no_list())?;
+            *list = repair::json(encoded).ok_or_else(no_list)?;
         }
         let mut problems = Vec::new();
         let mut number = 0;
@@ -72,7 +72,7 @@ impl<A: Answer> Reading<A> {
 /// The answer in a reply that may have prose or a code fence around it.
 pub(super) fn within<A: Answer>(text: &str) -> Option<Value> {
     let json = text.get(text.find('{')?..=text.rfind('}')?)?;
-    let answer: Value = serde_json::from_str(json).ok()?;
+    let answer: Value = repair::json(json)?;
     // Prose with an empty list may well be a refusal, which must not pass for finding nothing.
     let has_prose = json != text.trim() && fences::unwrapped(text).is_none();
     (!has_prose || answer[A::LIST].get(0).is_some()).then_some(answer)
@@ -84,13 +84,25 @@ pub(crate) mod lenient {
     use serde::{Deserialize, Deserializer};
     use serde_json::Value;
 
-    /// An enum in any letter case.
+    /// The words of other scales that models use, with the nearest word of each scale of ours.
+    const SYNONYMS: [(&[&str], &[&str]); 3] = [
+        (&["high", "blocker", "severe", "error"], &["critical"]),
+        (&["medium", "moderate", "important", "warn"], &["warning"]),
+        (&["low", "minor", "nit", "nitpick", "info", "trivial"], &["suggestion", "medium"]),
+    ];
+
+    /// An enum in any letter case, or a synonym of one of its words.
     pub(crate) fn any_case<'de, D: Deserializer<'de>, T: DeserializeOwned>(input: D) -> Result<T, D::Error> {
         let value = match Value::deserialize(input)? {
             Value::String(text) => Value::String(text.trim().to_lowercase()),
             other => other,
         };
-        serde_json::from_value(value).map_err(D::Error::custom)
+        let ours = SYNONYMS.iter().filter(|(theirs, _)| theirs.iter().any(|word| value == *word));
+        let mut ours = ours.flat_map(|(_, ours)| *ours);
+        T::deserialize(&value).or_else(|error| {
+            ours.find_map(|word| T::deserialize(Value::from(*word)).ok())
+                .ok_or_else(|| D::Error::custom(error))
+        })
     }
 
     /// A line number, as a number or a string. Anything else, zero included, is no line.

@@ -4,19 +4,18 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use futures::future::BoxFuture;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tokio::sync::OwnedMutexGuard;
 use tokio::time::Instant;
 use tracing::Instrument;
 
 use super::budget::Budget;
-use super::{Failure, Limit, Limits, Outcome, Recording, transcript};
-use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage};
+use super::clock::Reason;
+use super::window::Window;
+use super::{Deadline, Failure, Limits, Outcome, Recording, Waits, transcript};
+use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage, Wait};
 use crate::runs::{Journal, JournalError};
-
-/// A request that hangs must not take the others with it.
-const LONGEST_WAIT_FOR_CACHE: Duration = Duration::from_secs(120);
 
 pub(crate) enum Event<'a> {
     Started {
@@ -25,6 +24,10 @@ pub(crate) enum Event<'a> {
     UsingTool {
         label: &'a str,
         tool: &'a str,
+    },
+    Waiting {
+        label: &'a str,
+        why: Wait,
     },
     Ended {
         label: &'a str,
@@ -41,15 +44,26 @@ pub(crate) struct RunContext<'a> {
     pub(super) budget: Arc<Budget>,
     /// Starts each label, for a team that another has called.
     scope: String,
-    client: &'a Client,
-    journal: &'a Journal,
+    pub(super) client: &'a Client,
+    pub(super) journal: &'a Journal,
+    /// The run's place in the models' queues.
+    pub(super) started: Instant,
+    pub(super) service: Option<InService<'a>>,
+    pub(super) window: Window,
     recording: Option<&'a Recording>,
     progress: &'a (dyn Fn(Event<'_>) + Sync),
     /// For each model and prefix, whether a request has gone ahead to fill the cache.
-    primed: Arc<Mutex<HashMap<String, Gate>>>,
+    pub(super) primed: Arc<Mutex<HashMap<String, Gate>>>,
     /// By the model's id. Once one agent has waited an outage out, the rest go straight to the fallback.
-    outages: Arc<Mutex<HashMap<String, ModelError>>>,
+    pub(super) outages: Arc<Mutex<HashMap<String, ModelError>>>,
     heard: Arc<Mutex<Heard>>,
+}
+
+/// The service waits for a model where the terminal gives up.
+#[derive(Clone, Copy)]
+pub(super) struct InService<'a> {
+    pub max_wait: Duration,
+    pub waits: &'a Waits,
 }
 
 type Gate = Arc<tokio::sync::Mutex<bool>>;
@@ -67,6 +81,8 @@ pub(super) struct Speaker<'a> {
     pub label: &'a str,
     pub model: &'a Model,
     pub is_fallback: bool,
+    /// Whether another model can take over if this one is down.
+    pub has_alternative: bool,
 }
 
 impl Speaker<'_> {
@@ -75,7 +91,7 @@ impl Speaker<'_> {
     }
 }
 
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -103,9 +119,26 @@ impl<'a> RunContext<'a> {
         journal: &'a Journal,
         progress: &'a (dyn Fn(Event<'_>) + Sync),
     ) -> Self {
-        let (scope, primed, outages, heard) = Default::default();
-        let budget = Arc::new(Budget::new(limits));
-        Self { models, budget, scope, client, journal, recording: None, progress, primed, outages, heard }
+        Self {
+            models,
+            budget: Arc::new(Budget::new(limits)),
+            scope: String::new(),
+            client,
+            journal,
+            started: Instant::now(),
+            service: None,
+            window: Window::default(),
+            recording: None,
+            progress,
+            primed: Arc::default(),
+            outages: Arc::default(),
+            heard: Arc::default(),
+        }
+    }
+
+    /// For a run that waits up to `max_wait` in all for models that are down or rate-limited, and says so in `waits`.
+    pub(crate) fn waiting_up_to(self, max_wait: Duration, waits: &'a Waits) -> Self {
+        Self { service: Some(InService { max_wait, waits }), ..self }
     }
 
     /// For a team that runs as a part of this one, perhaps more than once. Its labels start with `name`.
@@ -150,7 +183,7 @@ impl<'a> RunContext<'a> {
     /// Waits for a person, which is not held to the run's time.
     pub(crate) async fn wait<T>(&self, answer: impl Future<Output = T>) -> T {
         self.tell(Event::Paused);
-        let _pause = self.budget.pause();
+        let _pause = self.budget.clock.pause(Reason::OtherWork);
         answer.await
     }
 
@@ -193,9 +226,22 @@ impl<'a> RunContext<'a> {
     }
 
     /// When this share of the time that is left will have gone.
-    pub(crate) fn after_share(&self, share: f64) -> Instant {
-        let now = Instant::now();
-        now + (self.budget.deadline() - now).mul_f64(share)
+    pub(crate) fn after_share(&self, share: f64) -> Deadline {
+        self.deadline_in(self.budget.time_left().mul_f64(share))
+    }
+
+    /// Any wait for a model puts the deadline off.
+    pub(crate) fn deadline_in(&self, time: Duration) -> Deadline {
+        self.budget.clock.deadline_in(time)
+    }
+
+    pub(crate) fn has_passed(&self, deadline: Deadline) -> bool {
+        self.budget.clock.time_until(deadline).is_zero()
+    }
+
+    /// Returns `None` if the deadline comes before the work ends.
+    pub(crate) async fn until<T>(&self, deadline: Deadline, work: impl Future<Output = T>) -> Option<T> {
+        tokio::select! { biased; output = work => Some(output), () = self.budget.clock.reach(deadline) => None }
     }
 
     pub(super) fn tell(&self, event: Event<'_>) {
@@ -231,7 +277,7 @@ impl<'a> RunContext<'a> {
         let _busy = self.journal.busy().await;
         self.tell(Event::Started { label: &scoped });
         self.journal.start_task(&scoped).await?;
-        let pause = self.budget.pause();
+        let pause = self.budget.clock.pause(Reason::OtherWork);
         let output = work.instrument(tracing::debug_span!("sandbox")).await?;
         drop(pause);
         self.end(label, None).await?;
@@ -242,14 +288,26 @@ impl<'a> RunContext<'a> {
     ///
     /// Whether there is a `reminder` depends on the clock and on the other agents' spending, so it is
     /// stored with the step's output. As part of the input it would make a resumed run pay again.
-    pub(super) async fn call(
+    ///
+    /// Boxed, as it is large and lies at the bottom of every team's future.
+    pub(super) fn call<'b>(
+        &'b self,
+        speaker: Speaker<'b>,
+        turn: u32,
+        request: Request<'b>,
+        reminder: Option<&'b str>,
+    ) -> BoxFuture<'b, Outcome<(Option<String>, Reply)>> {
+        Box::pin(self.recall_or_send(speaker, turn, request, reminder))
+    }
+
+    async fn recall_or_send(
         &self,
         speaker: Speaker<'_>,
         turn: u32,
         request: Request<'_>,
         reminder: Option<&str>,
     ) -> Outcome<(Option<String>, Reply)> {
-        let (key, Speaker { label, model, is_fallback }) = (speaker.key(turn), speaker);
+        let (key, Speaker { label, model, is_fallback, .. }) = (speaker.key(turn), speaker);
         let step = self.journal.step(&key, &(model.id(), &request))?;
         let slot = self.recording.map(|it| it.slot(&key, &(model.id(), &request))).transpose()?;
         let stored = step.stored().or_else(|| slot.as_ref()?.stored()).filter(Exchange::can_be_replayed);
@@ -257,14 +315,6 @@ impl<'a> RunContext<'a> {
         let exchange = match stored {
             Some(exchange) => exchange,
             None => {
-                let _busy = self.journal.busy().await;
-                self.journal.start_task(label).await?;
-                if let Some(limit) = self.journal.reached_ceiling(self.budget.limits).await? {
-                    return Ok(Err(limit.into()));
-                }
-                if let Some(outage) = locked(&self.outages).get(&model.id()).filter(|_| !is_fallback) {
-                    return Ok(Err(outage.clone().into()));
-                }
                 let reminder = reminder.map(str::to_owned);
                 let mut turns = request.turns.to_vec();
                 turns.extend(
@@ -272,8 +322,12 @@ impl<'a> RunContext<'a> {
                 );
                 let request = Request { turns: &turns, ..request };
                 let span = tracing::debug_span!("model call", model = model.id(), turn);
-                let reply = match self.send(speaker, &request).instrument(span).await {
-                    Ok(reply) => reply,
+                let (reply, _busy) = match self.send(speaker, &request).instrument(span).await? {
+                    Ok(sent) => sent,
+                    Err(Failure::Model(error)) if error.is_too_long() => {
+                        self.note_overflow(&error);
+                        return Ok(Err(error.into()));
+                    }
                     Err(failure) => return Ok(Err(failure)),
                 };
                 let (native, reply) = (reply.native.clone(), reply.masked());
@@ -288,37 +342,13 @@ impl<'a> RunContext<'a> {
                 exchange
             }
         };
-        self.budget.charge(exchange.reply.tokens, model.price);
+        let usage = exchange.reply.usage(model.price);
+        self.budget.charge(usage);
         if let Some(slot) = slot {
-            slot.charge(label, exchange.reply.tokens, model.price, is_fresh);
+            slot.charge(label, usage, is_fresh);
         }
         let mut heard = locked(&self.heard);
         *(if is_fallback { &mut heard.fallback } else { &mut heard.usual }) = true;
         Ok(Ok((exchange.reminder, exchange.reply)))
-    }
-
-    async fn send(
-        &self,
-        Speaker { model, is_fallback, .. }: Speaker<'_>,
-        request: &Request<'_>,
-    ) -> Result<Reply, Failure> {
-        // A server that hangs must leave the fallback time to answer.
-        let share = if self.models.fallback().is_some() && !is_fallback { 0.25 } else { 1.0 };
-        let call = async {
-            let going_ahead = self.wait_for_cache(model, request).await;
-            self.budget.check()?;
-            Ok(self.client.complete(model, request, going_ahead, self.after_share(share).into_std()).await?)
-        };
-        tokio::time::timeout_at(self.budget.deadline(), call).await.map_err(|_| Limit::Time)?
-    }
-
-    /// A cached prefix can be read only once a response to it has begun. The first caller with one
-    /// gets a guard, and holds the others back until it drops that.
-    async fn wait_for_cache(&self, model: &Model, request: &Request<'_>) -> Option<OwnedMutexGuard<bool>> {
-        let prefix = crate::text::digest([&model.id(), request.shared]);
-        let gate = locked(&self.primed).entry(prefix).or_default().clone();
-        let patience = LONGEST_WAIT_FOR_CACHE.min(self.budget.limits.time / 10);
-        let mut primed = tokio::time::timeout(patience, gate.lock_owned()).await.ok()?;
-        (!std::mem::replace(&mut *primed, true)).then_some(primed)
     }
 }

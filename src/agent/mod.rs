@@ -3,15 +3,19 @@
 mod alone;
 mod answer;
 mod budget;
+mod clock;
 mod context;
 mod dialogue;
 mod estimate;
 mod kit;
 mod recording;
 mod schema;
+mod sending;
 mod side_track;
 mod tools;
 mod transcript;
+mod waits;
+mod window;
 
 use std::borrow::Cow;
 use std::sync::atomic::AtomicUsize;
@@ -19,19 +23,20 @@ use std::sync::atomic::AtomicUsize;
 pub(crate) use alone::ask_alone;
 pub(crate) use answer::{Answer, Reading, lenient};
 pub(crate) use budget::{Limit, Limits};
+pub(crate) use clock::Deadline;
 use context::Speaker;
 pub(crate) use context::{Event, RunContext};
 pub(crate) use dialogue::Dialogue;
 pub(crate) use estimate::{BUSY_TURNS, Estimate, Stint};
-use futures::future::try_join_all;
+use futures::future::{OptionFuture, try_join_all};
 pub(crate) use kit::{Kit, Means, ToolOutput};
 pub(crate) use recording::{Charge, Recording};
 pub(crate) use schema::tool as tool_spec;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
-use tokio::time::{Instant, sleep_until};
 pub(crate) use tools::{arguments, run as read_with, specs as reading_tools};
 use tracing::Instrument;
+pub(crate) use waits::Waits;
 
 use crate::model::{
     BYTES_PER_TOKEN, Model, ModelError, Reply, Request, Stop, ToolCall, ToolResult, ToolSpec, Turn,
@@ -101,11 +106,32 @@ pub(crate) enum Failure {
     #[error(transparent)]
     Limit(#[from] Limit),
     #[error(transparent)]
-    Model(#[from] ModelError),
+    Model(ModelError),
+}
+
+impl From<ModelError> for Failure {
+    fn from(error: ModelError) -> Self {
+        if error.is_refusal() {
+            tracing::warn!("the provider's policy forbids the request: {}", error.detail);
+            return Self::Refused;
+        }
+        Self::Model(error)
+    }
 }
 
 /// The outer error ends the run; the inner one only this agent.
 pub(crate) type Outcome<T> = Result<Result<T, Failure>, JournalError>;
+
+/// How far an agent has come with one model.
+#[derive(Default)]
+struct Conversation {
+    dialogue: Dialogue,
+    /// Those that were answered.
+    calls: u32,
+    scouts: AtomicUsize,
+    repaired: bool,
+    told_to_wrap_up: bool,
+}
 
 pub(crate) struct Agents<'a> {
     pub context: &'a RunContext<'a>,
@@ -137,7 +163,7 @@ impl Agents<'_> {
     /// The same, but at the `stall` it is given up, so that another can try.
     pub(crate) async fn ask_until<A: Answer>(
         &self,
-        stall: Option<Instant>,
+        stall: Option<Deadline>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
     ) -> Outcome<Reading<A>> {
@@ -146,7 +172,7 @@ impl Agents<'_> {
 
     async fn run<A: Answer>(
         &self,
-        stall: Option<Instant>,
+        stall: Option<Deadline>,
         means: Means<'_>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
@@ -155,17 +181,15 @@ impl Agents<'_> {
         let mut flawed = None;
         let outcome = match self.context.models.for_role(&task.role) {
             Some(model) => {
-                let stalled = async {
-                    match stall {
-                        Some(stall) => sleep_until(stall).await,
-                        None => std::future::pending().await,
+                let conversation = self
+                    .converse_or_fall_back(model, means, task, &problems, &mut flawed)
+                    .instrument(tracing::debug_span!("agent", role = &*task.role));
+                let conversation = Box::pin(conversation);
+                match stall {
+                    Some(stall) => {
+                        self.context.until(stall, conversation).await.unwrap_or(Ok(Err(Failure::Stalled)))?
                     }
-                };
-                let conversation = self.converse_or_fall_back(model, means, task, &problems, &mut flawed);
-                tokio::select! {
-                    biased;
-                    outcome = conversation.instrument(tracing::debug_span!("agent", role = &*task.role)) => outcome?,
-                    () = stalled => Err(Failure::Stalled),
+                    None => conversation.await?,
                 }
             }
             None => Err(Failure::NoModel),
@@ -188,67 +212,96 @@ impl Agents<'_> {
         flawed: &mut Option<Reading<A>>,
     ) -> Outcome<Reading<A>> {
         let label = self.context.scoped(&task.label);
-        let usual = Speaker { label: &label, model, is_fallback: false };
-        let fallback =
-            self.context.models.fallback().map(|model| Speaker { model, is_fallback: true, ..usual });
-        let mut speaker = fallback.filter(|fallback| self.context.has_heard(*fallback)).unwrap_or(usual);
-        loop {
-            match (self.converse(speaker, means, task, problems, flawed).await?, fallback) {
-                (Err(Failure::Model(error)), Some(fallback)) if error.is_outage() && !speaker.is_fallback => {
-                    tracing::warn!("{}: going on with {}, as {error}", task.label, fallback.model.id());
-                    self.context.note_outage(model, error);
-                    speaker = fallback;
-                    if let Some(kit) = means.kit {
-                        kit.reset().await;
-                    }
+        let usual = Speaker { label: &label, model, is_fallback: false, has_alternative: false };
+        let mut with_usual = self.open::<A>(usual, means, task);
+        let Some(model) = self.context.models.fallback() else {
+            return self.converse(usual, means.kit, task, problems, flawed, &mut with_usual).await;
+        };
+        let (usual, fallback) =
+            (Speaker { has_alternative: true, ..usual }, Speaker { model, is_fallback: true, ..usual });
+        let mut with_fallback = self.open::<A>(fallback, means, task);
+        if self.context.has_heard(fallback) {
+            return self.converse(fallback, means.kit, task, problems, flawed, &mut with_fallback).await;
+        }
+        for round in 0.. {
+            let error = match self.converse(usual, means.kit, task, problems, flawed, &mut with_usual).await?
+            {
+                Err(Failure::Model(error)) if error.is_outage() => error,
+                outcome => return Ok(outcome),
+            };
+            tracing::warn!("{}: going on with {}, as {error}", task.label, model.id());
+            // Until the fallback has answered once, the service can still go back to where the usual model stopped.
+            let has_alternative = error.is_temporary() && self.context.wait_left().is_some();
+            self.context.note_outage(usual.model, error);
+            let fallback = Speaker { has_alternative, ..fallback };
+            match self.converse(fallback, means.kit, task, problems, flawed, &mut with_fallback).await? {
+                Err(Failure::Model(error)) if has_alternative && with_fallback.calls == 0 => {
+                    tracing::warn!("{}: the fallback fails too, as {error}: {}", task.label, error.detail);
+                    self.context.wait_for_either(usual, round).await;
                 }
-                (outcome, _) => return Ok(outcome),
+                outcome => return Ok(outcome),
             }
         }
+        Ok(Err(Failure::Stalled))
     }
 
+    fn open<A: Answer>(
+        &self,
+        Speaker { model, .. }: Speaker<'_>,
+        means: Means<'_>,
+        task: &Task,
+    ) -> Conversation {
+        let addressed = |instructions: &str| {
+            format!("Role: {}\n\n{}\n\n{}", task.role, instructions.trim(), how_to_answer::<A>(model))
+        };
+        let fresh = Dialogue::new(model, self.briefing, addressed(&task.instructions));
+        let continued =
+            means.sequel.and_then(|(earlier, text)| earlier.continued(&fresh, model, addressed(text)));
+        Conversation { dialogue: continued.unwrap_or(fresh), ..Conversation::default() }
+    }
+
+    /// Goes on with the conversation until it has an answer. After a call that failed, it can be taken up again.
     async fn converse<A: Answer>(
         &self,
-        speaker: Speaker<'_>,
-        Means { kit, sequel }: Means<'_>,
+        mut speaker: Speaker<'_>,
+        kit: Option<&dyn Kit>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
         flawed: &mut Option<Reading<A>>,
+        conversation: &mut Conversation,
     ) -> Outcome<Reading<A>> {
+        let Conversation { dialogue, calls, scouts, repaired, told_to_wrap_up } = conversation;
         let model = speaker.model;
         let spec = A::spec();
         let how = how_to_answer::<A>(model);
-        let addressed =
-            |instructions: &str| format!("Role: {}\n\n{}\n\n{how}", task.role, instructions.trim());
-        let fresh = Dialogue::new(model, self.briefing, addressed(&task.instructions));
-        let continued = sequel.and_then(|(earlier, text)| earlier.continued(&fresh, model, addressed(text)));
-        let Dialogue { anchor, task: instructions, mut turns } = continued.unwrap_or(fresh);
         let most_turns = self.context.budget.limits.turns.saturating_mul(kit.map_or(1, |_| TURNS_WITH_A_KIT));
         let wrap_up = format!("There is no room left to look further. Go by what you have seen. {how}");
 
-        let scouts = AtomicUsize::new(0);
-        let mut repaired = false;
-        let mut told_to_wrap_up = false;
-        for number in 1.. {
+        for number in *calls + 1.. {
             let request = Request {
                 tools: if model.calls_tools { &self.briefing.tools } else { &[] },
                 answer_schema: (!model.calls_tools).then_some(&spec),
                 system: self.briefing.system,
                 shared: &self.briefing.shared,
-                task: &instructions,
-                turns: &turns,
+                task: &dialogue.task,
+                turns: &dialogue.turns,
             };
             let must_end = number >= most_turns
-                || window_is_filling(model, &request)
+                || self.window_is_filling(model, &request)
                 || self.context.budget.share_used() >= task.wrap_up_at;
             let reminder = (must_end && model.calls_tools).then_some(wrap_up.as_str());
-            let (reminder, reply) =
-                match Box::pin(self.context.call(speaker, number, request, reminder)).await? {
-                    Ok(exchange) => exchange,
-                    Err(failure) => return Ok(Err(failure)),
-                };
-            told_to_wrap_up |= reminder.is_some();
-            turns.extend(reminder.map(|text| Turn::User { results: Vec::new(), text: Some(text) }));
+            let (reminder, reply) = match self.context.call(speaker, number, request, reminder).await? {
+                Ok(exchange) => exchange,
+                Err(failure) => return Ok(Err(failure)),
+            };
+            *calls = number;
+            if speaker.is_fallback && number == 1 {
+                // The fallback has taken the task over for good, and starts it afresh.
+                speaker.has_alternative = false;
+                OptionFuture::from(kit.map(Kit::reset)).await;
+            }
+            *told_to_wrap_up |= reminder.is_some();
+            dialogue.turns.extend(reminder.map(|text| Turn::User { results: Vec::new(), text: Some(text) }));
 
             // An answer that comes with edits was given before their results were known.
             let is_at_work = kit.is_some() && !reply.calls.iter().all(is_answer);
@@ -262,9 +315,9 @@ impl Agents<'_> {
                             reading.keep_rest_of(earlier);
                         }
                         reading.problems.extend(problems(&reading.answer));
-                        if reading.problems.is_empty() || repaired {
-                            turns.push(Turn::Model(reply));
-                            reading.dialogue = Dialogue { anchor, task: instructions, turns };
+                        if reading.problems.is_empty() || *repaired {
+                            dialogue.turns.push(Turn::Model(reply));
+                            reading.dialogue = std::mem::take(dialogue);
                             return Ok(Ok(reading));
                         }
                         let complaint = reading.problems.join("\n");
@@ -272,7 +325,7 @@ impl Agents<'_> {
                         Some((complaint, Failure::Unfit))
                     }
                     Some(Err(complaint)) => Some((complaint, Failure::Unfit)),
-                    None if told_to_wrap_up => {
+                    None if *told_to_wrap_up => {
                         Some(("The tools are closed.".to_owned(), Failure::OutOfTurns))
                     }
                     None => None,
@@ -280,16 +333,16 @@ impl Agents<'_> {
             };
             let response = match complaint {
                 None => Turn::User {
-                    results: self.use_tools(speaker, kit, task, &reply, &scouts).await?,
+                    results: self.use_tools(speaker, kit, task, &reply, scouts).await?,
                     text: None,
                 },
-                Some((_, failure)) if repaired => return Ok(Err(failure)),
+                Some((_, failure)) if *repaired => return Ok(Err(failure)),
                 Some((complaint, _)) => {
-                    repaired = true;
+                    *repaired = true;
                     refuse(&reply, format!("Not accepted. {complaint}\nSend the whole answer again. {how}"))
                 }
             };
-            turns.extend([Turn::Model(reply), response]);
+            dialogue.turns.extend([Turn::Model(reply), response]);
         }
         Ok(Err(Failure::OutOfTurns))
     }
@@ -303,8 +356,9 @@ impl Agents<'_> {
         scouts: &AtomicUsize,
     ) -> Result<Vec<ToolResult>, JournalError> {
         // One turn's results may fill at most a fifth of the window.
-        let room =
-            model.context_window as usize * BYTES_PER_TOKEN / 5 / reply.calls.len().min(MOST_CALLS_PER_TURN);
+        let room = self.context.window_of(model) as usize * BYTES_PER_TOKEN
+            / 5
+            / reply.calls.len().min(MOST_CALLS_PER_TURN);
         let calls = reply.calls.iter().enumerate().map(async |(index, call)| {
             self.context.tell(Event::UsingTool { label, tool: &call.name });
             let result = match kit {
@@ -329,6 +383,17 @@ impl Agents<'_> {
             results.push(call.await?);
         }
         Ok(results)
+    }
+
+    /// Whether another round of tool results could leave no room for the answer.
+    fn window_is_filling(&self, model: &Model, request: &Request<'_>) -> bool {
+        let [.., Turn::Model(last), Turn::User { results, .. }] = request.turns else { return false };
+        let fresh = results.iter().map(|result| result.text.len()).sum::<usize>() / BYTES_PER_TOKEN;
+        let used = match last.tokens {
+            Some(tokens) => tokens.total() as usize + fresh,
+            None => serde_json::to_vec(request).map_or(0, |json| json.len() / BYTES_PER_TOKEN),
+        };
+        used + self.context.output_of(model) as usize > self.context.window_of(model) as usize * 4 / 5
     }
 }
 
@@ -365,15 +430,4 @@ fn refuse(reply: &Reply, complaint: String) -> Turn {
     let result = |id: &String| ToolResult { call_id: id.clone(), text: complaint.clone(), is_error: true };
     let results: Vec<_> = reply.calls.iter().map(|call| result(&call.id)).collect();
     Turn::User { text: results.is_empty().then_some(complaint), results }
-}
-
-/// Whether another round of tool results could leave no room for the answer.
-fn window_is_filling(model: &Model, request: &Request<'_>) -> bool {
-    let [.., Turn::Model(last), Turn::User { results, .. }] = request.turns else { return false };
-    let fresh = results.iter().map(|result| result.text.len()).sum::<usize>() / BYTES_PER_TOKEN;
-    let used = match last.tokens {
-        Some(tokens) => tokens.total() as usize + fresh,
-        None => serde_json::to_vec(request).map_or(0, |json| json.len() / BYTES_PER_TOKEN),
-    };
-    used + model.max_output_tokens as usize > model.context_window as usize * 4 / 5
 }

@@ -9,7 +9,7 @@ use std::time::Instant;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Price, Tokens, Usage};
+use crate::model::Usage;
 use crate::runs::JournalError;
 use crate::store::Call;
 use crate::text;
@@ -126,9 +126,8 @@ impl Slot<'_> {
         Ok(write(transcripts.join(format!("{name}.txt")), &transcript)?)
     }
 
-    pub(super) fn charge(self, label: &str, tokens: Option<Tokens>, price: Option<Price>, is_fresh: bool) {
-        let (mut usage, seconds) = (Usage::default(), self.recording.seconds());
-        usage.add(tokens, price);
+    pub(super) fn charge(self, label: &str, usage: Usage, is_fresh: bool) {
+        let seconds = self.recording.seconds();
         let mut state = self.recording.state();
         state.charges.push(Charge { label: label.to_owned(), usage, seconds, is_fresh });
         state.latest.insert(label.to_owned(), self.recording.file(&self.name));

@@ -23,7 +23,7 @@ pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply
         let arguments = serde_json::from_str::<serde_json::Value>(&call.arguments);
         format!("{} {}", call.name, arguments.map_or_else(|_| call.arguments.clone(), |it| format!("{it:#}")))
     });
-    let tokens = reply.tokens;
+    let tokens = reply.billed_tokens();
     Call {
         label: speaker.label.to_owned(),
         turn: turn.into(),
@@ -31,7 +31,7 @@ pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply
         input_tokens: tokens.map(|tokens| tokens.all_input().cast_signed()),
         cached_tokens: tokens.map(|tokens| tokens.cache_read.cast_signed()),
         output_tokens: tokens.map(|tokens| tokens.output.cast_signed()),
-        dollars: speaker.model.price.zip(tokens).map(|(price, tokens)| price.of(tokens)),
+        dollars: reply.cost(speaker.model.price),
         briefing: text::digest([request.system, request.shared]),
         sent: readable(task.into_iter().chain(news)),
         received: readable([reply.text.clone()].into_iter().chain(calls)),

@@ -29,6 +29,7 @@ impl Progress {
             Event::UsingTool { label, tool } => {
                 (label, format!("working ({})", inert::visible(&clip(tool, 30))))
             }
+            Event::Waiting { label, why } => (label, why.describe().to_owned()),
             Event::Ended { label, failure: None } => (label, "done".to_owned()),
             Event::Ended { label, failure: Some(failure) } => (label, format!("failed: {failure}")),
             Event::Paused => return self.clear(),

@@ -1,15 +1,13 @@
 //! Turns `provider/model` names and their settings into models that can be called.
 
 use std::collections::HashMap;
-use std::num::NonZeroU32;
+use std::num::{NonZeroU32, NonZeroUsize};
 
-use reqwest::header::HeaderName;
-use secrecy::ExposeSecret;
 use url::Url;
 
 use super::table::variable;
 use super::{SettingsError, Sources};
-use crate::model::{LimitField, Model, Models, PROVIDERS, Price, Provider};
+use crate::model::{Cloud, Key, LimitField, Model, Models, PROVIDERS, Price, Protocol, Provider, route};
 use crate::{teams, text};
 
 const LARGEST_DEFAULT_OUTPUT: u32 = 32_000;
@@ -50,7 +48,7 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
         by_role.insert(role, build("role_models", &name)?);
     }
     let fallback = sources.get::<String>("fallback_model")?;
-    if fallback.is_none() && (sources.has("fallback_model_url") || sources.has("fallback_model_key")) {
+    if fallback.is_none() && (sources.has("fallback_model_url") || sources.has_key("fallback_model_key")) {
         return Err(sources.missing("fallback_model", "its URL or key is set, but not which model to use"));
     }
     let fallback = fallback.map(|name| build("fallback_model", &name)).transpose()?;
@@ -60,7 +58,7 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
 /// The model that scores findings in `conclave eval`. It needs no main model.
 pub(crate) fn judge(sources: &Sources, models: &Models) -> Result<Option<Model>, SettingsError> {
     let Some(name) = sources.get::<String>("judge_model")? else {
-        if sources.has("judge_model_url") || sources.has("judge_model_key") {
+        if sources.has("judge_model_url") || sources.has_key("judge_model_key") {
             return Err(sources.missing("judge_model", "its URL or key is set, but not which model to use"));
         }
         return Ok(None);
@@ -79,12 +77,12 @@ fn model_by_key(sources: &Sources) -> Result<Option<String>, SettingsError> {
         if let (Some(model), Some(variable)) = (provider.default_model, provider.key_variable)
             && sources.foreign_secret(variable)?.is_some()
             // That key may be for anyone, so it must not go to a provider that was only guessed.
-            && sources.secret("model_key")?.is_none()
+            && !sources.has_key("model_key")
         {
             return Ok(Some(format!("{}/{model}", provider.name)));
         }
     }
-    if sources.get::<Url>("model_url")?.is_some() || sources.secret("model_key")?.is_some() {
+    if sources.get::<Url>("model_url")?.is_some() || sources.has_key("model_key") {
         return Err(sources.missing("model", "a model's URL or key is set, but not which model to use"));
     }
     Ok(None)
@@ -122,7 +120,7 @@ impl Access {
     fn second(sources: &Sources, url: &'static str, key: &'static str, shares_main: bool) -> Self {
         if sources.has(url) || !shares_main {
             Self::Own { url, key }
-        } else if sources.has(key) {
+        } else if sources.has_key(key) {
             Self::Own { url: "model_url", key }
         } else {
             Self::Main
@@ -139,6 +137,73 @@ impl Access {
     }
 }
 
+fn url(
+    sources: &Sources,
+    provider: &Provider,
+    name: &str,
+    given: Option<Url>,
+    setting: Option<&str>,
+) -> Result<Url, SettingsError> {
+    let id = format!("{}/{name}", provider.name);
+    let needs = |variables: &[&str]| {
+        let missing = || SettingsError(format!("set {}: {id} needs it for its address", variables[0]));
+        sources.foreign_name(variables)?.ok_or_else(missing)
+    };
+    let vertex = || {
+        let location = sources.foreign_name(&["GOOGLE_CLOUD_LOCATION", "CLOUD_ML_REGION"])?;
+        let project = needs(&["GOOGLE_CLOUD_PROJECT", "ANTHROPIC_VERTEX_PROJECT_ID"])?;
+        let url = route::vertex_url(project, location.unwrap_or("global"));
+        url.parse::<Url>().map_err(|error| SettingsError(format!("GOOGLE_CLOUD_LOCATION: {error}")))
+    };
+    let url = match (given, provider.cloud) {
+        (Some(mut url), Some(Cloud::Vertex)) if matches!(url.path().trim_end_matches('/'), "" | "/v1") => {
+            url.set_path(vertex()?.path());
+            Some(url)
+        }
+        (Some(url), _) => Some(url),
+        (None, Some(Cloud::Vertex)) => Some(vertex()?),
+        (None, Some(Cloud::Bedrock)) => {
+            route::bedrock_url(name, needs(&["AWS_REGION", "AWS_DEFAULT_REGION"])?).parse().ok()
+        }
+        (None, _) => provider.url.and_then(|url| url.parse().ok()),
+    };
+    match (url, setting) {
+        (Some(url), _) if matches!(url.scheme(), "http" | "https") => Ok(url),
+        (Some(_), Some(setting)) => Err(sources.invalid(setting, "it must start with http:// or https://")),
+        (None, Some(setting)) => Err(sources.missing(setting, format!("{id} has no address of its own"))),
+        (_, None) => {
+            let why = format!("{id} needs a URL, which only the main model's provider can have");
+            Err(sources.invalid("role_models", why))
+        }
+    }
+}
+
+fn key(
+    sources: &Sources,
+    provider: &Provider,
+    id: &str,
+    setting: Option<&str>,
+) -> Result<Option<Key>, SettingsError> {
+    if let Some(key) = setting.map(|setting| sources.key(setting)).transpose()?.flatten() {
+        return Ok(Some(key));
+    }
+    match (provider.key_variable, setting) {
+        (Some(usual), _) => sources.foreign_key(usual)?.map(Some).ok_or_else(|| {
+            let or = setting.map(|setting| format!(" or {}", variable(setting))).unwrap_or_default();
+            SettingsError(format!("set {usual}{or}: {id} needs a key"))
+        }),
+        _ if provider.cloud != Some(Cloud::Vertex) => Ok(None),
+        (None, Some(setting)) => {
+            let why = format!("{id} needs a token, such as `gcloud auth print-access-token` prints");
+            Err(sources.missing(&format!("{setting}_command"), why))
+        }
+        (None, None) => {
+            let why = format!("{id} needs a token, which only the main model's provider can have");
+            Err(sources.invalid("role_models", why))
+        }
+    }
+}
+
 fn model(
     sources: &Sources,
     provider: &'static Provider,
@@ -148,31 +213,19 @@ fn model(
     let id = format!("{}/{name}", provider.name);
     let (url_setting, key_setting) = access.settings().unzip();
     let is_main = url_setting == Some("model_url");
-    let url = url_setting.map(|setting| sources.get::<Url>(setting)).transpose()?.flatten();
-    let url = match (url.or_else(|| provider.url?.parse().ok()), url_setting) {
-        (Some(url), _) if matches!(url.scheme(), "http" | "https") => url,
-        (Some(_), Some(setting)) => {
-            return Err(sources.invalid(setting, "it must start with http:// or https://"));
-        }
-        (None, Some(setting)) => {
-            return Err(sources.missing(setting, format!("{id} has no address of its own")));
-        }
-        (_, None) => {
-            let why = format!("{id} needs a URL, which only the main model's provider can have");
-            return Err(sources.invalid("role_models", why));
-        }
-    };
-
-    let mut key = key_setting.map(|setting| sources.secret(setting)).transpose()?.flatten();
-    if let (None, Some(usual)) = (&key, provider.key_variable) {
-        key = Some(sources.foreign_secret(usual)?.ok_or_else(|| {
-            let or = key_setting.map(|setting| format!(" or {}", variable(setting))).unwrap_or_default();
-            SettingsError(format!("set {usual}{or}: {id} needs a key"))
-        })?);
-    }
-    if key.as_ref().is_some_and(|key| !key.expose_secret().bytes().all(|byte| byte.is_ascii_graphic())) {
-        return Err(SettingsError(format!("the key for {id} holds a space or a character that no key has")));
-    }
+    let given_url = url_setting.map(|setting| sources.get::<Url>(setting)).transpose()?.flatten();
+    let (calls_tools, effort) =
+        (sources.get_or_default("model_tools")?, sources.get::<String>("model_effort")?);
+    let reasons_with_tools = calls_tools && effort.as_deref() != Some("none");
+    let protocol = sources
+        .get::<Protocol>("model_protocol")?
+        .filter(|_| is_main)
+        .unwrap_or_else(|| provider.protocol_for(name, given_url.as_ref(), reasons_with_tools));
+    let url = url(sources, provider, name, given_url, url_setting)?;
+    let key = key(sources, provider, &id, key_setting)?;
+    let workspace =
+        sources.foreign_name(&["ANTHROPIC_WORKSPACE_ID"])?.filter(|_| provider.name == "anthropic");
+    let concurrency = sources.get::<NonZeroUsize>("model_concurrency")?.map(NonZeroUsize::get);
 
     let context_window = sources.get("context_window")?.unwrap_or(provider.context_window);
     if context_window < SMALLEST_WINDOW {
@@ -190,19 +243,19 @@ fn model(
     Ok(Model {
         provider,
         name: name.to_owned(),
+        protocol,
         url,
         key,
-        auth_header: sources
-            .get("model_auth_header")?
-            .filter(|_| is_main)
-            .unwrap_or(HeaderName::from_static(provider.auth_header)),
+        auth_header: sources.get("model_auth_header")?.filter(|_| is_main),
+        workspace: workspace.map(str::to_owned),
         limit_field: sources
             .get::<LimitField>("model_limit_field")?
             .filter(|_| is_main)
             .unwrap_or(provider.limit_field),
-        calls_tools: sources.get_or_default("model_tools")?,
+        calls_tools,
         retries: sources.get_or_default("model_retries")?,
-        effort: sources.get("model_effort")?,
+        concurrency: concurrency.or(provider.concurrency),
+        effort,
         context_window,
         max_output_tokens: sources
             .get("max_output_tokens")?

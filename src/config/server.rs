@@ -24,6 +24,7 @@ pub(crate) struct ServerSettings {
     pub lease: Duration,
     /// How long a gate waits for a further push.
     pub gate_delay: Duration,
+    pub max_model_wait: Duration,
     pub ceilings: Ceilings,
     pub retention: Retention,
     pub redelivery: Option<Duration>,
@@ -66,6 +67,9 @@ impl ServerSettings {
             database: Database::read(sources)?,
             workers: sources.get_or_default::<NonZeroU32>("workers")?.get() as usize,
             lease: seconds(sources, "lease_seconds")?,
+            max_model_wait: Duration::from_secs(
+                sources.get_or_default::<u32>("max_model_wait_seconds")?.into(),
+            ),
             gate_delay: Duration::from_millis(sources.get_or_default::<u32>("gate_delay_ms")?.into()),
             ceilings: Ceilings {
                 daily_dollars: dollars(sources, "max_daily_cost")?,

@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use clap::ArgMatches;
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 
 use super::table::{Door, SETTINGS, Setting, flag, variable};
 use super::{SettingsError, stored};
 use crate::github::Host;
-use crate::model::PROVIDERS;
+use crate::model::{Key, PROVIDERS};
 use crate::{secrets, text};
 
 const FILE_NAME: &str = "conclave.toml";
@@ -173,12 +173,45 @@ impl Sources {
 
     /// A secret in someone else's variable, such as `ANTHROPIC_API_KEY`, or in its `_FILE` form.
     pub(crate) fn foreign_secret(&self, variable: &str) -> Result<Option<SecretString>, SettingsError> {
-        let read =
-            |(name, is_file): (String, bool)| Some(secret(self.environment.get(&name)?, is_file, &name));
-        [(variable.to_owned(), false), (format!("{variable}_FILE"), true)]
-            .into_iter()
-            .find_map(read)
-            .transpose()
+        self.foreign(variable).map(|(value, is_file, name)| secret(value, is_file, &name)).transpose()
+    }
+
+    /// A model's key, from the setting `name` or the command in `name_command`.
+    pub(super) fn key(&self, name: &str) -> Result<Option<Key>, SettingsError> {
+        match self.get(&format!("{name}_command"))? {
+            Some(command) => Ok(Some(Key::Command(command))),
+            None => {
+                self.given(name).map(|(given, is_file)| key(&given.value, is_file, &given.origin)).transpose()
+            }
+        }
+    }
+
+    pub(super) fn has_key(&self, name: &str) -> bool {
+        self.has(name) || self.has(&format!("{name}_command"))
+    }
+
+    /// A model's key in its provider's own variable.
+    pub(super) fn foreign_key(&self, variable: &str) -> Result<Option<Key>, SettingsError> {
+        self.foreign(variable).map(|(value, is_file, name)| key(value, is_file, &name)).transpose()
+    }
+
+    /// The first of someone else's variables that is set, such as `AWS_REGION`. Each holds one plain name.
+    pub(super) fn foreign_name(&self, variables: &[&str]) -> Result<Option<&str>, SettingsError> {
+        let found = variables.iter().find_map(|name| Some((name, self.environment.get(*name)?.trim())));
+        match found {
+            Some((name, value))
+                if !value.bytes().all(|it| it.is_ascii_alphanumeric() || b"-_".contains(&it)) =>
+            {
+                Err(SettingsError(format!("{name}: it may hold only letters, digits, `-` and `_`")))
+            }
+            _ => Ok(found.map(|(_, value)| value)),
+        }
+    }
+
+    /// The variable's value, whether that names a file, and the name under which it was found.
+    fn foreign(&self, variable: &str) -> Option<(&str, bool, String)> {
+        let forms = [(variable.to_owned(), false), (format!("{variable}_FILE"), true)];
+        forms.into_iter().find_map(|(name, is_file)| Some((&**self.environment.get(&name)?, is_file, name)))
     }
 
     pub(super) fn invalid(&self, name: &str, why: impl Display) -> SettingsError {
@@ -215,6 +248,17 @@ fn secret(value: &str, is_file: bool, origin: &str) -> Result<SecretString, Sett
             Ok(secret.into())
         }
     }
+}
+
+/// A file is read here to find mistakes early, and again for each call.
+fn key(value: &str, is_file: bool, origin: &str) -> Result<Key, SettingsError> {
+    let secret = secret(value, is_file, origin)?;
+    if !Key::is_well_formed(secret.expose_secret()) {
+        return Err(SettingsError(format!("{origin}: the key holds a space or a character that no key has")));
+    }
+    // A pipe, as from a shell's `<(…)`, can be read only once.
+    let file = std::path::absolute(value.trim()).ok().filter(|path| is_file && path.is_file());
+    Ok(file.map_or(Key::Fixed(secret), Key::File))
 }
 
 /// The terminal runs inside the branch under review, whose files must not choose where keys are sent.

@@ -1,4 +1,4 @@
-//! Checks all that the service needs. It changes nothing, and costs one small call to each model.
+//! Checks all that the service needs. It changes nothing, and costs two small calls to each model.
 
 mod app;
 mod machine;
@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use crate::config::{AppSettings, ServerSettings, Settings, SettingsError, Sources, TelemetrySettings};
+use crate::teams::review;
 use crate::{model, secrets};
 
 pub(crate) const SETTINGS: &str = "settings";
@@ -100,13 +101,16 @@ async fn models(Settings { models, .. }: &Settings) -> Vec<Check> {
         }
     };
     let distinct = BTreeMap::from_iter(models.all().map(|model| ((model.id(), &model.url), model)));
-    let check = async |((id, _), model): ((String, _), &model::Model)| match client.try_out(model).await {
+    let check = async |((id, _), model): ((String, _), &model::Model)| match client
+        .try_out(model, review::tools())
+        .await
+    {
         Ok(trial) if trial.ignores_tools => Check::warning(
             NAME,
             format!("{id} answered, but did not call the tool that it was asked to."),
             model::Trial::TOOLS_REMEDY,
         ),
-        Ok(model::Trial { time, .. }) if model.price.is_some() => {
+        Ok(model::Trial { time, is_priced: true, .. }) => {
             Check::ok(NAME, format!("{id} answered in {:.1} seconds.", time.as_secs_f64().max(0.1)))
         }
         Ok(_) => Check::warning(

@@ -168,6 +168,18 @@ impl Client {
         .await
     }
 
+    /// Changes what a check that is in progress says.
+    pub(crate) async fn describe_check(
+        &self,
+        pull: &PullRef,
+        id: u64,
+        (title, summary): (&str, String),
+    ) -> Result<(), Error> {
+        let path = format!("{}/check-runs/{id}", pull.repository_path());
+        let body = json!({ "output": { "title": title, "summary": summary } });
+        self.write::<IgnoredAny>(Method::PATCH, &path, body, Effect::Overwrite).await.map(drop)
+    }
+
     /// Annotations are appended, so each attempt goes on from as many as GitHub has. The conclusion comes
     /// last: a check that has one is whole.
     pub(crate) async fn conclude_check(&self, pull: &PullRef, id: u64, check: &Check) -> Result<(), Error> {

@@ -1,27 +1,65 @@
-//! Sends a request, reads its stream to the end, and tries again where that can help.
+//! Sends one request to a model and reads its response, and keeps what has been learned of each model.
 
-use std::time::{Duration, Instant};
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
-use eventsource_stream::Eventsource;
-use futures::StreamExt;
 use reqwest::header::{AUTHORIZATION, HeaderValue};
-use secrecy::ExposeSecret;
-use serde_json::Value;
+use secrecy::{ExposeSecret, SecretString};
 
 use super::error::Kind;
-use super::{Model, ModelError, Reply, Request, Tokens, Turn, wire};
-use crate::telemetry::metrics;
-use crate::{secrets, text};
+use super::key::KeyCache;
+use super::options::Options;
+use super::queue::{Permit, Queue};
+use super::{Key, Model, ModelError, Models, Reply, Request, Wait, response, route, truncation, wire};
+use crate::text;
 
-const LONGEST_RETRY_WAIT: Duration = Duration::from_secs(120);
 /// A local server says nothing while it reads a long prompt.
-const LONGEST_SILENCE: Duration = Duration::from_secs(600);
-/// White space aside, no tokenizer packs code this tightly: a count that implies it means a cut prompt.
-const MOST_BYTES_PER_TOKEN: u64 = 6;
+const MAX_SILENCE: Duration = Duration::from_secs(600);
 
-#[derive(Clone)]
 pub(crate) struct Client {
     http: reqwest::Client,
+    endpoints: Mutex<HashMap<String, Arc<Endpoint>>>,
+}
+
+/// What all calls to one model, at one address and on one account, share.
+pub(super) struct Endpoint {
+    pub queue: Arc<Queue>,
+    pub keys: KeyCache,
+    learned: Mutex<Learned>,
+}
+
+struct Learned {
+    options: Options,
+    /// The sets of schemas that the server will not enforce. Other sets stay strict, since a conversation's
+    /// signed reasoning is refused once its tools have changed.
+    unenforced: HashSet<String>,
+}
+
+impl Endpoint {
+    pub(super) fn options(&self, schemas: &str) -> Options {
+        let learned = self.learned();
+        Options { strict: !learned.unenforced.contains(schemas), ..learned.options }
+    }
+
+    /// Learns from the refusal of a request with the options `sent`. Returns whether the next would differ.
+    pub(super) fn adapt(&self, model: &Model, schemas: &str, sent: Options, error: &ModelError) -> bool {
+        let mut adapted = sent;
+        adapted.adapt(model, error);
+        let mut learned = self.learned();
+        if !adapted.strict {
+            learned.unenforced.insert(schemas.to_owned());
+        }
+        // If another call has changed them meanwhile, it has most likely met the same refusal.
+        if learned.options == (Options { strict: true, ..sent }) {
+            learned.options = Options { strict: true, ..adapted };
+        }
+        Options { window: sent.window, ..adapted } != sent
+    }
+
+    fn learned(&self) -> MutexGuard<'_, Learned> {
+        self.learned.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Client {
@@ -29,127 +67,84 @@ impl Client {
         let http = reqwest::Client::builder()
             .user_agent(crate::USER_AGENT)
             .connect_timeout(Duration::from_secs(10))
-            .read_timeout(LONGEST_SILENCE)
+            .read_timeout(MAX_SILENCE)
             .tcp_keepalive(Duration::from_secs(60))
             // A redirect would carry a key in a header of its own name to another host.
             .redirect(reqwest::redirect::Policy::none())
             .build()?;
-        Ok(Self { http })
+        Ok(Self { http, endpoints: Mutex::default() })
     }
 
-    /// `until_begun` is dropped as soon as the first response begins or the first attempt fails. Past `patience`, a
-    /// failed attempt is the last.
-    pub(crate) async fn complete(
+    /// The smallest window that any of the models' servers has named in a refusal.
+    pub(crate) fn learned_window(&self, models: &Models) -> Option<u32> {
+        models.all().filter_map(|model| self.endpoint(model).learned().options.window).min()
+    }
+
+    /// The most serious reason for which any call is waiting.
+    pub(crate) fn current_wait(&self) -> Option<Wait> {
+        self.endpoints().values().filter_map(|endpoint| endpoint.queue.current_wait()).max()
+    }
+
+    fn endpoints(&self) -> MutexGuard<'_, HashMap<String, Arc<Endpoint>>> {
+        self.endpoints.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn endpoint(&self, model: &Model) -> Arc<Endpoint> {
+        let account = model.key.as_ref().map(Key::identity).unwrap_or_default();
+        let new = || {
+            let learned = Mutex::new(Learned { options: Options::of(model), unenforced: HashSet::new() });
+            let queue = Queue::new(model.concurrency.unwrap_or(usize::MAX));
+            Arc::new(Endpoint { queue, keys: KeyCache::default(), learned })
+        };
+        self.endpoints().entry(format!("{} {} {account}", model.id(), model.url)).or_insert_with(new).clone()
+    }
+
+    pub(super) async fn send(
         &self,
         model: &Model,
         request: &Request<'_>,
-        until_begun: impl Send,
-        patience: Instant,
+        options: &Options,
+        key: Option<&SecretString>,
+        permit: &Permit,
+        on_begin: &mut (dyn FnMut() + Send),
     ) -> Result<Reply, ModelError> {
-        let mut until_begun = Some(until_begun);
-        let mut retries = 0;
-        loop {
-            let started = Instant::now();
-            let attempt = self.attempt(model, request, until_begun.take()).await;
-            metrics::model_request(model, attempt.as_ref().map_err(ModelError::name), started.elapsed());
-            let mut error = match attempt {
-                Ok(reply) => return Ok(reply),
-                Err(error) => error,
-            };
-            if let Some(key) = &model.key {
-                error.detail = error.detail.replace(key.expose_secret(), secrets::MASK);
-            }
-            let wait = error.retry_after.unwrap_or_else(|| crate::backoff(retries));
-            let has_waited_enough =
-                retries == model.retries || wait > LONGEST_RETRY_WAIT || Instant::now() >= patience;
-            if error.kind != Kind::Unavailable || has_waited_enough {
-                return Err(error);
-            }
-            tracing::info!(model = model.id(), "trying again in {wait:.1?}: {}", error.detail);
-            tokio::time::sleep(wait).await;
-            retries += 1;
+        let wire = wire::of(model.protocol);
+        let mut post = self.http.post(route::url(model, options)).json(&wire.body(model, request, options));
+        for (name, value) in wire.headers(model) {
+            post = post.header(name, value);
         }
-    }
-
-    pub(super) async fn attempt(
-        &self,
-        model: &Model,
-        request: &Request<'_>,
-        mut until_begun: Option<impl Send>,
-    ) -> Result<Reply, ModelError> {
-        let wire = wire::of(model.provider.protocol);
-        let mut post = self.http.post(endpoint(model, wire.path())).json(&wire.body(model, request));
-        for (name, value) in wire.headers() {
-            post = post.header(*name, *value);
-        }
-        if let Some(key) = &model.key {
-            let scheme = if model.auth_header == AUTHORIZATION { "Bearer " } else { "" };
-            let mut value = HeaderValue::try_from(format!("{scheme}{}", key.expose_secret()))
+        if let Some(key) = key.map(ExposeSecret::expose_secret) {
+            let header = route::auth_header(model, key);
+            let scheme = if header == AUTHORIZATION { "Bearer " } else { "" };
+            let mut value = HeaderValue::try_from(format!("{scheme}{key}"))
                 .map_err(|error| ModelError::new(Kind::BadKey, &error.to_string()))?;
             value.set_sensitive(true);
-            post = post.header(&model.auth_header, value);
+            post = post.header(header, value);
         }
 
-        let unavailable = |detail: &str| ModelError::new(Kind::Unavailable, detail);
-        let response =
-            post.send().await.map_err(|error| unavailable(&text::root_cause(&error.without_url())))?;
-        if !response.status().is_success() {
-            let (status, headers) = (response.status().as_u16(), response.headers().clone());
-            return Err(ModelError::from_response(
-                status,
-                &headers,
-                &response.text().await.unwrap_or_default(),
-            ));
+        let response = post.send().await.map_err(|error| ModelError {
+            // A server that works through its requests one by one says nothing to those at the back.
+            may_be_crowded: error.is_timeout() && !error.is_connect(),
+            ..ModelError::new(Kind::Unavailable, &text::root_cause(&error.without_url()))
+        })?;
+        let (status, headers) = (response.status(), response.headers().clone());
+        permit.note_headers(status.is_success(), &headers);
+        if !status.is_success() {
+            let body = response.text().await.unwrap_or_default();
+            return Err(ModelError::from_response(status.as_u16(), &headers, &body));
         }
 
-        let mut decoder = wire.decoder();
-        let mut events = response.bytes_stream().eventsource();
-        while let Some(event) = events.next().await {
-            let event = event.map_err(|error| unavailable(&error.to_string()))?;
-            drop(until_begun.take());
-            if event.data.trim() == "[DONE]" {
-                break;
-            }
-            if event.data.trim().is_empty() {
-                continue;
-            }
-            let event: Value =
-                serde_json::from_str(&event.data).map_err(|error| unavailable(&error.to_string()))?;
-            if let Some(error) = event.get("error").filter(|error| !error.is_null()) {
-                return Err(ModelError::from_event(error));
-            }
-            decoder.push(event)?;
+        let mut decoder = wire.decoder(model);
+        let mut begin = || {
+            permit.note_served();
+            on_begin();
+        };
+        response::read(response, &mut *decoder, &mut begin).await?;
+        let may_be_cut = model.provider.may_cut_prompts || decoder.is_from_ollama();
+        let reply = decoder.finish(request)?;
+        if may_be_cut {
+            truncation::check(request, &reply)?;
         }
-        let reply = decoder.finish().ok_or_else(|| unavailable("the stream ended before its final event"))?;
-
-        check_prompt_was_read(model, request, &reply)?;
         Ok(reply)
     }
-}
-
-fn check_prompt_was_read(model: &Model, request: &Request<'_>, reply: &Reply) -> Result<(), ModelError> {
-    let read = reply.tokens.map(Tokens::all_input).filter(|read| *read > 0 && model.provider.may_cut_prompts);
-    let Some(read) = read else { return Ok(()) };
-    let results = request.turns.iter().flat_map(|turn| match turn {
-        Turn::User { results, .. } => results.as_slice(),
-        Turn::Model(_) => &[],
-    });
-    let texts =
-        [request.system, request.shared, request.task].into_iter().chain(results.map(|result| &*result.text));
-    let sent = texts.flat_map(str::split_ascii_whitespace).map(str::len).sum::<usize>() as u64;
-    if sent / read < MOST_BYTES_PER_TOKEN {
-        return Ok(());
-    }
-    Err(ModelError::new(Kind::PromptCut, &format!("it read {read} tokens of a prompt of over {sent} bytes")))
-}
-
-/// Keeps the base URL's path and query, which Azure needs. A bare host gets the usual `/v1`.
-fn endpoint(model: &Model, path: &str) -> url::Url {
-    let mut url = model.url.clone();
-    let base = match model.url.path().trim_end_matches('/') {
-        "" => "/v1",
-        base => base.strip_suffix(path).unwrap_or(base),
-    };
-    url.set_path(&format!("{base}{path}"));
-    url
 }

@@ -1,21 +1,31 @@
-//! Why a call gave no reply, and whether trying again can help.
+//! Why a call gave no reply, and what can be done about it.
 
 use std::time::Duration;
 
-use reqwest::header::HeaderMap;
-use serde_json::Value;
-
+use super::Tokens;
 use crate::{secrets, text};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// Overload, a rate limit, or a connection that broke.
+    /// The server was unreachable or overloaded, and the model wrote nothing.
     Unavailable,
+    RateLimited,
+    /// The answer broke off or made no sense. It may have been paid for.
+    Broken,
+    /// The provider threw the model's tool call away.
+    Malformed,
+    /// The key's file or command gave no key.
+    NoKey,
     BadKey,
     OutOfCredit,
+    DailyQuota,
     TooLong,
+    /// The request alone has more tokens than the account may use in a minute.
+    OverRateLimit,
     /// The server answered, but had cut the prompt to fit.
     PromptCut,
+    /// The provider's content policy forbids the request.
+    Refused,
     Rejected,
 }
 
@@ -25,61 +35,69 @@ pub(crate) enum Kind {
 pub(crate) struct ModelError {
     pub kind: Kind,
     pub detail: String,
-    pub retry_after: Option<Duration>,
+    pub(super) retry_after: Option<Duration>,
+    /// Whether too many calls at once could be the cause.
+    pub(super) may_be_crowded: bool,
+    /// What the provider billed for the answer that it threw away.
+    pub(super) tokens: Option<Tokens>,
 }
 
 impl ModelError {
     pub(super) fn new(kind: Kind, detail: &str) -> Self {
-        Self { kind, detail: text::clip(&secrets::mask(detail), 500), retry_after: None }
+        let detail = text::clip(&secrets::mask(detail), 500);
+        Self { kind, detail, retry_after: None, may_be_crowded: false, tokens: None }
     }
 
-    pub(super) fn from_response(status: u16, headers: &HeaderMap, body: &str) -> Self {
-        let header = |name: &str| headers.get(name)?.to_str().ok();
-        let seconds =
-            |name, unit: f64| Duration::try_from_secs_f64(header(name)?.parse::<f64>().ok()? * unit).ok();
-        let json: Value = serde_json::from_str(body).unwrap_or_default();
-        // Gemini wraps its error in a list.
-        let error = &json.get(0).unwrap_or(&json)["error"];
-        let kind = kind_by_code(error).unwrap_or(match (status, header("x-should-retry")) {
-            (401 | 403, _) => Kind::BadKey,
-            (402, _) => Kind::OutOfCredit,
-            (413, _) => Kind::TooLong,
-            (_, Some("false")) => Kind::Rejected,
-            (408 | 409 | 429 | 500.., _) | (_, Some("true")) => Kind::Unavailable,
-            _ => Kind::Rejected,
-        });
-        let detail = format!("HTTP {status}: {}", error["message"].as_str().unwrap_or(body));
-        let retry_after = seconds("retry-after-ms", 0.001).or_else(|| seconds("retry-after", 1.0));
-        Self { retry_after, ..Self::new(kind, &detail) }
-    }
-
-    /// An error event in a stream that began well.
-    pub(super) fn from_event(error: &Value) -> Self {
-        Self::new(kind_by_code(error).unwrap_or(Kind::Unavailable), &error.to_string())
+    /// Whether the same request is likely to be answered later, and has cost nothing so far.
+    pub(crate) fn is_temporary(&self) -> bool {
+        matches!(self.kind, Kind::Unavailable | Kind::RateLimited)
     }
 
     /// Whether another model could answer where this one cannot.
     pub(crate) fn is_outage(&self) -> bool {
-        matches!(self.kind, Kind::Unavailable | Kind::OutOfCredit)
+        self.is_temporary()
+            || matches!(self.kind, Kind::Broken | Kind::NoKey | Kind::OutOfCredit | Kind::DailyQuota)
     }
 
+    pub(crate) fn is_refusal(&self) -> bool {
+        self.kind == Kind::Refused
+    }
+
+    /// Whether a shorter request could be answered.
+    pub(crate) fn is_too_long(&self) -> bool {
+        matches!(self.kind, Kind::TooLong | Kind::OverRateLimit)
+    }
+
+    /// The label in the metrics.
     pub(super) fn name(&self) -> &'static str {
         match self.kind {
-            Kind::Unavailable => "unavailable",
-            Kind::BadKey => "bad_key",
-            Kind::OutOfCredit => "out_of_credit",
-            Kind::TooLong | Kind::PromptCut => "too_long",
-            Kind::Rejected => "rejected",
+            Kind::Unavailable | Kind::Broken => "unavailable",
+            Kind::RateLimited => "rate_limited",
+            Kind::Malformed => "malformed",
+            Kind::BadKey | Kind::NoKey => "bad_key",
+            Kind::OutOfCredit | Kind::DailyQuota => "out_of_credit",
+            Kind::TooLong | Kind::OverRateLimit | Kind::PromptCut => "too_long",
+            Kind::Rejected | Kind::Refused => "rejected",
         }
     }
 
     /// For the operator.
     pub(crate) fn remedy(&self) -> &'static str {
         match self.kind {
-            Kind::Unavailable => "Check the model's URL, and that this machine can reach it.",
+            Kind::Unavailable | Kind::Broken => "Check the model's URL, and that this machine can reach it.",
+            Kind::RateLimited | Kind::DailyQuota => "Try again later, or raise the limit at the provider.",
+            Kind::Malformed => "Try again. If it keeps happening, choose another model.",
+            Kind::NoKey => "Check that the key's file or command gives the key, and nothing else.",
             Kind::BadKey => "Give a valid key for the model's provider.",
             Kind::OutOfCredit => "Add credit, or raise the account's spending limit, at the provider.",
-            Kind::TooLong | Kind::PromptCut => "Set CONCLAVE_CONTEXT_WINDOW to what the server allows.",
+            Kind::TooLong => "Set CONCLAVE_CONTEXT_WINDOW to what the server allows.",
+            Kind::OverRateLimit => "Set CONCLAVE_CONTEXT_WINDOW to the account's tokens a minute, or less.",
+            Kind::PromptCut => {
+                "Start the server with a longer context, such as OLLAMA_CONTEXT_LENGTH=32000, or set CONCLAVE_CONTEXT_WINDOW to what it allows."
+            }
+            Kind::Refused => "Check the content filter and the account's policy at the provider.",
+            Kind::Rejected if self.detail.contains("workspace-id") => "Set ANTHROPIC_WORKSPACE_ID.",
+            Kind::Rejected if self.detail.contains("/responses") => "Set CONCLAVE_MODEL_PROTOCOL=responses.",
             Kind::Rejected => {
                 "Check the model's name and URL. A server without tool calls needs CONCLAVE_MODEL_TOOLS=false."
             }
@@ -89,25 +107,20 @@ impl ModelError {
     fn sentence(&self) -> &'static str {
         match self.kind {
             Kind::Unavailable => "the model's server was unreachable or overloaded",
+            Kind::RateLimited => "the model's rate limit did not lift in time",
+            Kind::Broken => "the model's answer kept breaking off",
+            Kind::Malformed => "the model kept writing tool calls that its server could not read",
+            Kind::NoKey => "the model's key could not be read",
             Kind::BadKey => "the model's server refused the key",
             Kind::OutOfCredit => "the model's account has reached its spending limit",
+            Kind::DailyQuota => "the model's account has used up its daily quota",
             Kind::TooLong => "the request was too long for the model (lower CONCLAVE_CONTEXT_WINDOW)",
+            Kind::OverRateLimit => {
+                "the request was larger than the account's rate limit (lower CONCLAVE_CONTEXT_WINDOW)"
+            }
             Kind::PromptCut => "the model's server cut the prompt short (raise its context length)",
+            Kind::Refused => "the model refused to answer",
             Kind::Rejected => "the model's server rejected the request",
         }
     }
-}
-
-fn kind_by_code(error: &Value) -> Option<Kind> {
-    let codes = [&error["details"]["error_code"], &error["code"], &error["type"]];
-    let by_code = codes.into_iter().filter_map(Value::as_str).find_map(|code| match code {
-        "insufficient_quota" | "credit_balance_exhausted" | "billing_error" => Some(Kind::OutOfCredit),
-        _ if code.contains("spend_limit") || code.contains("usage_limit") => Some(Kind::OutOfCredit),
-        "context_length_exceeded" | "exceed_context_size_error" => Some(Kind::TooLong),
-        _ => None,
-    });
-    // These have no code. A change of wording costs only the better sentence.
-    let message = error["message"].as_str().unwrap_or_default();
-    let too_long = message.contains("prompt is too long") || message.contains("maximum context length");
-    by_code.or(too_long.then_some(Kind::TooLong))
 }

@@ -1,24 +1,37 @@
 //! Calling language models. Agents see one transcript format; `wire` turns it into each protocol.
 
+mod call;
+mod classify;
 mod client;
 mod error;
+mod key;
+mod options;
+mod price;
 mod provider;
+mod queue;
+pub(crate) mod repair;
+mod response;
+pub(crate) mod route;
 mod transcript;
 mod trial;
+mod truncation;
 mod usage;
 mod wire;
 
 use std::collections::HashMap;
 
+pub(crate) use call::{Call, Patience};
 pub(crate) use client::Client;
 pub(crate) use error::ModelError;
-pub(crate) use provider::{LimitField, PROVIDERS, Provider};
+pub(crate) use key::Key;
+pub(crate) use price::Price;
+pub(crate) use provider::{Cloud, LimitField, PROVIDERS, Protocol, Provider};
+pub(crate) use queue::Wait;
 use reqwest::header::HeaderName;
-use secrecy::SecretString;
 pub(crate) use transcript::{Reply, Request, Stop, ToolCall, ToolResult, ToolSpec, Turn};
 pub(crate) use trial::Trial;
 use url::Url;
-pub(crate) use usage::{Price, Tokens, Usage};
+pub(crate) use usage::{Tokens, Usage};
 
 /// Code is denser than prose, so this errs towards too many tokens.
 pub(crate) const BYTES_PER_TOKEN: usize = 3;
@@ -26,13 +39,19 @@ pub(crate) const BYTES_PER_TOKEN: usize = 3;
 pub(crate) struct Model {
     pub provider: &'static Provider,
     pub name: String,
+    pub protocol: Protocol,
     pub url: Url,
-    pub key: Option<SecretString>,
-    pub auth_header: HeaderName,
+    pub key: Option<Key>,
+    /// In place of the provider's usual one.
+    pub auth_header: Option<HeaderName>,
+    /// For an Anthropic key that spans several.
+    pub workspace: Option<String>,
     pub limit_field: LimitField,
     pub calls_tools: bool,
     /// Of one call, in an outage.
     pub retries: u32,
+    /// The most calls at once.
+    pub concurrency: Option<usize>,
     pub effort: Option<String>,
     pub context_window: u32,
     pub max_output_tokens: u32,
@@ -42,6 +61,28 @@ pub(crate) struct Model {
 impl Model {
     pub(crate) fn id(&self) -> String {
         format!("{}/{}", self.provider.name, self.name)
+    }
+
+    #[cfg(test)]
+    fn for_tests(provider: &str, name: &str) -> Self {
+        let provider = PROVIDERS.iter().find(|known| known.name == provider).unwrap();
+        Self {
+            provider,
+            name: name.into(),
+            protocol: provider.protocol,
+            url: "http://127.0.0.1/v1".parse().unwrap(),
+            key: None,
+            auth_header: None,
+            workspace: None,
+            limit_field: provider.limit_field,
+            calls_tools: true,
+            retries: 0,
+            concurrency: None,
+            effort: None,
+            context_window: 128_000,
+            max_output_tokens: 32_000,
+            price: None,
+        }
     }
 }
 

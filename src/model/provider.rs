@@ -9,6 +9,27 @@ pub(crate) enum Protocol {
     Chat,
 }
 
+impl FromStr for Protocol {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_lowercase().as_str() {
+            "messages" => Ok(Self::Messages),
+            "responses" => Ok(Self::Responses),
+            "chat" => Ok(Self::Chat),
+            _ => Err("it must be messages, responses or chat"),
+        }
+    }
+}
+
+/// A provider whose protocol and address depend on the model. See `route.rs`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cloud {
+    Azure,
+    Bedrock,
+    Vertex,
+}
+
 /// What a Chat Completions server calls the limit on an answer's length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum LimitField {
@@ -21,6 +42,13 @@ impl LimitField {
         match self {
             Self::MaxTokens => "max_tokens",
             Self::MaxCompletionTokens => "max_completion_tokens",
+        }
+    }
+
+    pub(super) fn other(self) -> Self {
+        match self {
+            Self::MaxTokens => Self::MaxCompletionTokens,
+            Self::MaxCompletionTokens => Self::MaxTokens,
         }
     }
 }
@@ -38,6 +66,7 @@ impl FromStr for LimitField {
 pub(crate) struct Provider {
     pub name: &'static str,
     pub protocol: Protocol,
+    pub cloud: Option<Cloud>,
     pub url: Option<&'static str>,
     /// Where the key is found. A provider without one may need no key.
     pub key_variable: Option<&'static str>,
@@ -50,11 +79,16 @@ pub(crate) struct Provider {
     pub takes_cache_marks: bool,
     /// Whether it cuts a prompt that is too long and answers as if it had read all of it.
     pub may_cut_prompts: bool,
+    /// Whether each response says what it cost.
+    pub reports_cost: bool,
+    /// The most calls at once, unless the operator says otherwise.
+    pub concurrency: Option<usize>,
 }
 
 const COMPATIBLE: Provider = Provider {
     name: "openai-compatible",
     protocol: Protocol::Chat,
+    cloud: None,
     url: None,
     key_variable: None,
     default_model: None,
@@ -63,6 +97,8 @@ const COMPATIBLE: Provider = Provider {
     context_window: 128_000,
     takes_cache_marks: false,
     may_cut_prompts: false,
+    reports_cost: false,
+    concurrency: None,
 };
 
 pub(crate) const PROVIDERS: &[Provider] = &[
@@ -98,20 +134,31 @@ pub(crate) const PROVIDERS: &[Provider] = &[
         url: Some("https://openrouter.ai/api/v1"),
         key_variable: Some("OPENROUTER_API_KEY"),
         takes_cache_marks: true,
+        reports_cost: true,
         ..COMPATIBLE
     },
     Provider {
         name: "azure",
+        cloud: Some(Cloud::Azure),
         key_variable: Some("AZURE_OPENAI_API_KEY"),
         auth_header: "api-key",
         limit_field: LimitField::MaxCompletionTokens,
         ..COMPATIBLE
     },
     Provider {
+        name: "bedrock",
+        cloud: Some(Cloud::Bedrock),
+        key_variable: Some("AWS_BEARER_TOKEN_BEDROCK"),
+        context_window: 200_000,
+        ..COMPATIBLE
+    },
+    Provider { name: "vertex", cloud: Some(Cloud::Vertex), context_window: 200_000, ..COMPATIBLE },
+    Provider {
         name: "ollama",
         url: Some("http://127.0.0.1:11434/v1"),
         context_window: 32_000,
         may_cut_prompts: true,
+        concurrency: Some(1),
         ..COMPATIBLE
     },
     COMPATIBLE,

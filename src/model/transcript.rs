@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Tokens;
+use super::{Price, Tokens, Usage};
 use crate::secrets;
 
 #[derive(Debug, Clone, Serialize)]
@@ -24,6 +24,29 @@ pub(crate) struct Request<'a> {
     pub shared: &'a str,
     pub task: &'a str,
     pub turns: &'a [Turn],
+}
+
+impl Request<'_> {
+    /// What the model has been told since its first turn.
+    pub(super) fn user_texts(&self) -> impl Iterator<Item = &str> {
+        let turns = self.turns.iter().filter_map(|turn| match turn {
+            Turn::User { results, text } => Some(results.iter().map(|result| &result.text).chain(text)),
+            Turn::Model(_) => None,
+        });
+        turns.flatten().map(String::as_str)
+    }
+
+    /// The length of the conversation, without the schemas and the model's reasoning.
+    pub(super) fn text_bytes(&self) -> usize {
+        let replies = self.turns.iter().map(|turn| match turn {
+            Turn::Model(reply) => {
+                reply.text.len() + reply.calls.iter().map(|call| call.arguments.len()).sum::<usize>()
+            }
+            Turn::User { .. } => 0,
+        });
+        let texts = [self.system, self.shared, self.task].into_iter().chain(self.user_texts());
+        texts.map(str::len).chain(replies).sum()
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -63,9 +86,38 @@ pub(crate) struct Reply {
     pub tokens: Option<Tokens>,
     /// The turn as the protocol wants it back, signed reasoning included.
     pub native: Vec<Value>,
+    // A reply is part of the next request's hash, so the fields below are left out where they are absent.
+    /// What the provider says that the call cost, in billionths of a USD.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nanodollars: Option<u64>,
+    /// What was billed for earlier answers to the same request, which the provider threw away.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub discarded: Option<Tokens>,
 }
 
 impl Reply {
+    pub(super) fn empty(stop: Stop) -> Self {
+        let (text, calls, native) = Default::default();
+        Self { text, calls, stop, tokens: None, native, nanodollars: None, discarded: None }
+    }
+
+    /// All the tokens that it took to get this reply.
+    pub(crate) fn billed_tokens(&self) -> Option<Tokens> {
+        Some(self.tokens?.plus(self.discarded.unwrap_or_default()))
+    }
+
+    /// In USD: by the model's price, or else as the provider reported it.
+    pub(crate) fn cost(&self, price: Option<Price>) -> Option<f64> {
+        let priced = self.tokens.zip(price).map(|(tokens, price)| {
+            price.of(tokens) + self.discarded.map_or(0.0, |discarded| price.of(discarded))
+        });
+        priced.or(self.nanodollars.map(|nanodollars| nanodollars as f64 / 1e9))
+    }
+
+    pub(crate) fn usage(&self, price: Option<Price>) -> Usage {
+        Usage::of_call(self.billed_tokens(), self.cost(price))
+    }
+
     /// The model was shown no secret, but its provider knows its own key, and it may make up one that looks real.
     pub(crate) fn masked(mut self) -> Self {
         self.text = masked(&self.text);

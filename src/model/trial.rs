@@ -1,18 +1,33 @@
-//! One small, real call, to see whether a model can be used at all.
+//! A rehearsal of a review's first two turns, to see whether a model can be used at all.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use serde_json::json;
+use serde_json::{Value, json};
+use tokio::time::{Instant, timeout};
 
 use super::error::Kind;
-use super::{Client, Model, ModelError, Request, ToolSpec};
+use super::{
+    BYTES_PER_TOKEN, Client, Model, ModelError, Patience, Reply, Request, Stop, ToolResult, ToolSpec, Turn,
+};
 
-const PATIENCE: Duration = Duration::from_secs(60);
+/// For one turn. A local server may first have to load the model.
+const TIMEOUT: Duration = Duration::from_secs(180);
+const PATIENCE: Patience = Patience {
+    retries: 0,
+    retry_time: Duration::ZERO,
+    outage: Duration::ZERO,
+    rate_limit: Duration::from_secs(20),
+    pause: Duration::from_secs(20),
+};
+/// A server that cuts prompts is sent up to this many tokens, which is well past Ollama's default context.
+const MAX_PADDING_TOKENS: usize = 8192;
 
 pub(crate) struct Trial {
     pub time: Duration,
     /// It was told to call one, and wrote prose.
     pub ignores_tools: bool,
+    /// Whether the cost of its calls is known.
+    pub is_priced: bool,
 }
 
 impl Trial {
@@ -20,33 +35,83 @@ impl Trial {
 }
 
 impl Client {
-    /// Asks as a role would, with a tool or a schema, and only once.
-    pub(crate) async fn try_out(&self, model: &Model) -> Result<Trial, ModelError> {
+    /// Asks as a reviewer would, with its `tools`, and sends the first reply back: many servers take a first
+    /// request and refuse the second.
+    pub(crate) async fn try_out(&self, model: &Model, mut tools: Vec<ToolSpec>) -> Result<Trial, ModelError> {
         let schema = json!({
             "type": "object",
             "properties": { "ready": { "type": "boolean" } },
             "required": ["ready"],
             "additionalProperties": false,
         });
-        let tools = [ToolSpec { name: "submit_ready", description: "Say that you are ready.", schema }];
-        let (tools, answer_schema, task) = match model.calls_tools {
-            true => {
-                (&tools[..], None, "Role: trial\n\nSay that you are ready. Answer by calling `submit_ready`.")
-            }
+        let ready = ToolSpec { name: "submit_ready", description: "Say that you are ready.", schema };
+        // Without tools, the schema that matters is that of the findings.
+        let findings = tools.iter().find(|tool| tool.name == "submit_findings").unwrap_or(&ready).clone();
+        tools.push(ready);
+        let (task, again) = match model.calls_tools {
+            true => (
+                "Role: trial\n\nFirst read the file `ready.txt`. Once you have its text, answer by calling `submit_ready`.",
+                "Now answer by calling `submit_ready`.",
+            ),
             false => (
-                &[][..],
-                tools.first(),
-                "Role: trial\n\nAnswer with one JSON object: the arguments of `submit_ready`.",
+                "Role: trial\n\nReport no findings. Answer with one JSON object: the arguments of `submit_findings`.",
+                "Send the same answer again.",
             ),
         };
-        let system = "This call only tests the connection.";
-        let request =
-            Request { tools, answer_schema, system, shared: "There is nothing to read.", task, turns: &[] };
+        let first = Request {
+            tools: if model.calls_tools { &tools } else { &[] },
+            answer_schema: (!model.calls_tools).then_some(&findings),
+            system: "This conversation only tests the connection.",
+            shared: &shared(model),
+            task,
+            turns: &[],
+        };
+
         let started = Instant::now();
-        let silence = |_| ModelError::new(Kind::Unavailable, "no answer came within a minute");
-        let reply = tokio::time::timeout(PATIENCE, self.attempt(model, &request, None::<()>))
-            .await
-            .map_err(silence)??;
-        Ok(Trial { time: started.elapsed(), ignores_tools: model.calls_tools && reply.calls.is_empty() })
+        let reply = self.ask(model, &first).await?;
+        let result = |id: &String| ToolResult { call_id: id.clone(), text: "ready".into(), is_error: false };
+        let results = reply.calls.iter().map(|call| result(&call.id)).collect();
+        let turns = [Turn::Model(reply.clone()), Turn::User { results, text: Some(again.into()) }];
+        let last = self.ask(model, &Request { turns: &turns, ..first }).await?;
+
+        let has_call = |reply: &Reply| {
+            reply.calls.iter().any(|call| {
+                tools.iter().any(|tool| tool.name == call.name)
+                    && serde_json::from_str::<Value>(&call.arguments).is_ok_and(|it| it.is_object())
+            })
+        };
+        Ok(Trial {
+            time: started.elapsed(),
+            ignores_tools: model.calls_tools && !(has_call(&reply) && has_call(&last)),
+            is_priced: model.price.is_some() || last.cost(None).is_some(),
+        })
     }
+
+    async fn ask(&self, model: &Model, request: &Request<'_>) -> Result<Reply, ModelError> {
+        let mut call = self.call(model, request, Instant::now(), PATIENCE);
+        let answer = async {
+            loop {
+                let permit = call.wait(&mut |_| {}).await?;
+                match call.attempt(permit, &mut || {}).await? {
+                    Some(reply) if reply.stop == Stop::Refused => {
+                        return Err(ModelError::new(Kind::Refused, "it turned down a harmless request"));
+                    }
+                    Some(reply) => return Ok(reply),
+                    None => {}
+                }
+            }
+        };
+        let silence = |_| ModelError::new(Kind::Unavailable, "no answer came within three minutes");
+        timeout(TIMEOUT, Box::pin(answer)).await.map_err(silence)?
+    }
+}
+
+fn shared(model: &Model) -> String {
+    let mut text = "There is nothing to review.".to_owned();
+    if model.provider.may_cut_prompts {
+        let bytes = MAX_PADDING_TOKENS.min(model.context_window as usize / 4) * BYTES_PER_TOKEN;
+        let line = "\nThis line only makes the prompt as long as a review's.";
+        text += &line.repeat(bytes / line.len());
+    }
+    text
 }

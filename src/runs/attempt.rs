@@ -6,7 +6,7 @@ use super::job::Cause;
 use super::seats::Seat;
 use super::worker::POLL_INTERVAL;
 use super::{Job, Journal, Lane, RunError, Service, Stop, Work};
-use crate::agent::RunContext;
+use crate::agent::{RunContext, Waits};
 use crate::conversation::Marker;
 use crate::github::{self, Client, CommentRef, PullRequest, Reaction, Scope, Target};
 use crate::policy::Reading;
@@ -23,6 +23,7 @@ pub(super) struct Attempt<'a> {
     pub id: RunId,
     pub lease: Lease,
     pub journal: Journal,
+    pub waits: &'a Waits,
 }
 
 impl Attempt<'_> {
@@ -45,8 +46,9 @@ impl Attempt<'_> {
     }
 
     pub(super) fn context(&self) -> RunContext<'_> {
-        let Service { settings, models, .. } = self.service;
+        let Service { settings, server, models, .. } = self.service;
         RunContext::new(&settings.models, settings.limits, models, &self.journal, &|_| {})
+            .waiting_up_to(server.max_model_wait, self.waits)
     }
 
     /// The repository's settings, as they were when the run first read them.
@@ -155,11 +157,14 @@ impl Attempt<'_> {
     pub(super) async fn wait_for_earlier(&self, lane: Lane) -> Result<(), RunError> {
         let mut changes = self.service.store.changes(Topic::Lane(&lane.of(self.target)));
         let is_ahead = |run: &Run| run.id < self.id.0 && (run.question.is_none() || run.answer.is_some());
-        while self.runs_in(&[lane]).await?.iter().any(is_ahead) {
-            self.check_stop().await?;
-            let _ = timeout(POLL_INTERVAL, changes.changed()).await;
-        }
-        Ok(())
+        self.behind_others(async {
+            while self.runs_in(&[lane]).await?.iter().any(is_ahead) {
+                self.check_stop().await?;
+                let _ = timeout(POLL_INTERVAL, changes.changed()).await;
+            }
+            Ok(())
+        })
+        .await
     }
 
     /// Newest first, or a waiting run would start as soon as the one before it stopped.
@@ -172,7 +177,8 @@ impl Attempt<'_> {
     }
 
     pub(super) async fn take_seat(&self) -> Result<Seat, RunError> {
-        self.unless_stopped(async { Ok(self.service.seats.take(self.target.installation).await) }).await
+        let seat = self.behind_others(self.service.seats.take(self.target.installation));
+        self.unless_stopped(async { Ok(seat.await) }).await
     }
 
     pub(super) async fn check_stop(&self) -> Result<(), RunError> {

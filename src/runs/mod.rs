@@ -26,6 +26,7 @@ mod question;
 mod review;
 mod seats;
 mod summary;
+mod waiting;
 mod worker;
 mod writing;
 

@@ -16,6 +16,7 @@ use super::{
     Attempt, Job, Journal, JournalError, Outcome, Product, RunError, Service, Stop, Work, answer, contribute,
     control, custom, diagnose, e2e, fix, gate, intake, review, writing,
 };
+use crate::agent::Waits;
 use crate::github::PullRef;
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
 use crate::telemetry::metrics;
@@ -191,10 +192,10 @@ impl Service {
     async fn persevere(&self, run: &Run, job: &Job, tenure: &Tenure) -> Result<Option<Outcome>, StoreError> {
         let (key, lease) = (run.key.split_once('/').map_or(&*run.key, |(_, key)| key), tenure.lease);
         let (id, target, delivery) = (RunId(run.id), &job.target, job.delivery.as_deref());
-        let mut faults = 0;
+        let (mut faults, waits) = (0, &Waits::default());
         loop {
             let journal = Journal::open(&self.store, tenure).await?;
-            let attempt = Attempt { service: self, target, key, delivery, id, lease, journal };
+            let attempt = Attempt { service: self, target, key, delivery, id, lease, journal, waits };
             let work = match &job.work {
                 _ if lease.stalls >= MOST_STALLS => async { Err(RunError::Stalls) }.boxed(),
                 Work::Delivery(event) => intake::handle(&attempt, event).boxed(),
@@ -212,6 +213,7 @@ impl Service {
                     attempt.to_its_end(order.comment, contribute::run(&attempt, order)).boxed()
                 }
             };
+            let work = attempt.announcing_waits(&job.work, work).boxed();
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
                 Ok(outcome) => return Ok(Some(outcome)),
                 Err(RunError::Waiting) if self.store.park(lease).await? => return Ok(None),

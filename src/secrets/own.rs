@@ -30,6 +30,14 @@ pub(crate) fn remember(secret: &str) {
     }
 }
 
+/// For a secret of one line that has expired.
+pub(crate) fn forget(secret: &str) {
+    let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+    if known.values.remove(secret) {
+        known.pattern = None;
+    }
+}
+
 fn pattern() -> Option<Arc<Regex>> {
     let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
     if known.pattern.is_none() && !known.values.is_empty() {

@@ -73,7 +73,9 @@ impl Server {
             Some(model) => tracing::info!("reviewing with {}", model.id()),
             None => tracing::warn!("no model is set, so only the checks that need none will run"),
         }
-        if let Some(model) = settings.models.all().find(|model| model.price.is_none()) {
+        if let Some(model) =
+            settings.models.all().find(|model| model.price.is_none() && !model.provider.reports_cost)
+        {
             tracing::warn!(
                 "no cost limit applies to {} until CONCLAVE_MODEL_PRICES has its price",
                 model.id()

@@ -73,7 +73,9 @@ pub(crate) fn github_request(outcome: &'static str) {
 pub(crate) fn model_request(model: &Model, outcome: Result<&Reply, &'static str>, time: Duration) {
     counter!(MODEL_REQUESTS, "model" => model.id(), "outcome" => outcome.err().unwrap_or("ok")).increment(1);
     histogram!(MODEL_TIME, "model" => model.id()).record(time);
-    let Some(tokens) = outcome.ok().and_then(|reply| reply.tokens) else { return };
+    let Some((reply, tokens)) = outcome.ok().and_then(|reply| Some((reply, reply.billed_tokens()?))) else {
+        return;
+    };
     for (kind, count) in [
         ("input", tokens.input),
         ("cache_read", tokens.cache_read),
@@ -82,8 +84,8 @@ pub(crate) fn model_request(model: &Model, outcome: Result<&Reply, &'static str>
     ] {
         counter!(TOKENS, "model" => model.id(), "kind" => kind).increment(count);
     }
-    if let Some(price) = model.price {
-        counter!(COST, "model" => model.id()).increment((price.of(tokens) * 1e6).round() as u64);
+    if let Some(dollars) = reply.cost(model.price) {
+        counter!(COST, "model" => model.id()).increment((dollars * 1e6).round() as u64);
     }
 }
 

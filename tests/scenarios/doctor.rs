@@ -44,7 +44,7 @@ async fn complaints(scene: &Scene) -> (i32, String) {
 }
 
 #[tokio::test]
-async fn a_healthy_service_passes_for_one_model_call() {
+async fn a_healthy_service_passes_for_two_model_calls() {
     let scene = healthy().await;
     let output = scene.run(&["doctor"]).await;
     let changing = [
@@ -57,7 +57,7 @@ async fn a_healthy_service_passes_for_one_model_call() {
         regex::Regex::new(pattern).unwrap().replace_all(&text, even).into_owned()
     };
     insta::assert_snapshot!(changing.into_iter().fold(evened(&output.stdout), even));
-    assert_eq!((output.status, scene.model.requests().len(), scene.model.rejections().len()), (0, 1, 0));
+    assert_eq!((output.status, scene.model.requests().len(), scene.model.rejections().len()), (0, 2, 0));
 }
 
 #[tokio::test]
@@ -99,9 +99,9 @@ async fn each_wrong_setting_is_found_with_its_remedy() {
         ),
         (
             "MODEL",
-            "anthropic/claude-sonnet-4-5",
+            "anthropic/claude-sonnet-9",
             0,
-            "warning model: anthropic/claude-sonnet-4-5 answered, but has no known price",
+            "warning model: anthropic/claude-sonnet-9 answered, but has no known price",
         ),
         ("DATABASE_URL", "sqlite:junk.db", 1, "failed database:"),
         ("ALLOWED_OWNERS", "other", 0, "warning installations: acme's is ignored"),
@@ -190,4 +190,29 @@ async fn a_model_that_calls_no_tool_is_noticed() {
         &complaints(&scene).await.1,
         "did not call the tool that it was asked to. If it cannot call tools",
     );
+}
+
+#[tokio::test]
+async fn the_rehearsal_has_the_reviews_tools_and_a_second_turn() {
+    let refuses_later = |request: &Request| match request.turn {
+        0 => Reply::call("read_file", serde_json::json!({ "path": "ready.txt" })),
+        _ => Reply::http(400, serde_json::json!({ "error": { "message": "The history is malformed." } })),
+    };
+    let scene = Scene::new(refuses_later).await;
+    assert_has(&complaints(&scene).await.1, "rejected the request (HTTP 400: The history is malformed.)");
+    let second = scene.requests_of("trial").remove(1);
+    assert_eq!(second.tool_results[0].tool, "read_file");
+    for tool in ["search", "submit_findings", "submit_verdicts"] {
+        assert!(second.tools.contains(&tool.to_owned()), "{tool}");
+    }
+}
+
+#[tokio::test]
+async fn ollamas_default_context_is_noticed() {
+    let halving = |request: &Request| {
+        let reply = Reply::call("submit_ready", serde_json::json!({ "ready": true }));
+        if request.prefix.len() > 4 * 4096 { reply.reporting_prompt_tokens(2050) } else { reply }
+    };
+    let scene = Scene::with(&[("MODEL", "ollama/qwen3")], halving).await;
+    assert_has(&complaints(&scene).await.1, "Start the server with a longer context");
 }

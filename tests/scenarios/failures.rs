@@ -6,9 +6,7 @@ use conclave_sim::model::{Options, Reply, Request};
 use futures::future::join_all;
 use serde_json::json;
 
-use crate::support::{Checkout, PullExt, Scene, assert_has, assert_lacks, each, script};
-
-const PROTOCOLS: [&str; 3] = ["anthropic/claude-sonnet-5-5", "openai/gpt-6.2-sol", "openai-compatible/local"];
+use crate::support::{Checkout, PROTOCOLS, PullExt, Scene, assert_has, assert_lacks, each, script};
 
 type Fault = fn(&Request) -> Reply;
 

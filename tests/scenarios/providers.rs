@@ -1,22 +1,10 @@
 //! Each provider's protocol and habits.
 
-use std::time::Duration;
-
-use conclave_sim::model::{Options, Protocol, Reply, Request, ToolCall};
+use conclave_sim::model::{Gate, Options, Protocol, Reply, Request};
 use serde_json::json;
 
-use crate::support::{Checkout, assert_has, each, sample, script};
-
-/// Every role uses two tools before it answers.
-fn diligent(request: &Request) -> Reply {
-    let reading = [
-        ToolCall::new("read_file", json!({ "path": sample::PATH })),
-        ToolCall::new("list_folder", json!({ "path": "shop" })),
-    ];
-    let reply =
-        if request.turn == 0 { Reply::calls(reading).saying("Let me look.") } else { script::usual(request) };
-    reply.start_after(Duration::from_millis(20))
-}
+use crate::support::script::diligent;
+use crate::support::{Checkout, PROTOCOLS, assert_has, each, patiently, sample, script};
 
 #[tokio::test]
 async fn every_provider_completes_a_streamed_team_review_on_a_shared_prefix() {
@@ -29,6 +17,10 @@ async fn every_provider_completes_a_streamed_team_review_on_a_shared_prefix() {
         ("azure/gpt-5.5", Protocol::Chat),
         ("gemini/gemini-pro-latest", Protocol::Chat),
         ("openrouter/anthropic/claude-sonnet-5-5", Protocol::Chat),
+        ("openrouter/google/gemini-pro-latest", Protocol::Chat),
+        ("openai-compatible/deepseek-reasoner", Protocol::Chat),
+        ("openai-compatible/kimi-k3", Protocol::Chat),
+        ("openai-compatible/magistral-medium", Protocol::Chat),
         ("ollama/qwen3:32b-high", Protocol::Chat),
         ("openai-compatible/local", Protocol::Chat),
     ] {
@@ -137,4 +129,140 @@ async fn an_answer_may_quote_the_end_of_a_thought() {
     let checkout = Checkout::new(script::reporting([found])).await;
     let report = checkout.report(&["--model", "openai-compatible/local", "--model-tools", "false"]).await;
     assert_eq!(report["findings"][0]["fix"], "Split at `</think>`.");
+}
+
+#[tokio::test]
+async fn a_server_that_does_not_stream_is_understood() {
+    for model in PROTOCOLS {
+        let checkout = Checkout::on_server(Options { streams: false, ..Options::default() }, diligent).await;
+        let report = checkout.report(&["--model", model]).await;
+        assert_eq!(
+            (&report["status"], each(&report["findings"], "line")),
+            (&json!("complete"), json!([18, 13]))
+        );
+        let output: usize = checkout.model.requests().iter().map(|it| it.usage.output).sum();
+        assert_eq!(report["usage"]["output_tokens"], output, "{model}");
+    }
+}
+
+#[tokio::test]
+async fn a_grammar_that_is_too_large_is_refused_once_and_then_left_out() {
+    let checkout = Checkout::on_server(Options { max_strict_tools: 6, ..Options::default() }, diligent).await;
+    let report = checkout.run(&["review", "--team", "--format", "json"]).await.json();
+    assert_eq!((&report["status"], each(&report["findings"], "line")), (&json!("complete"), json!([18, 13])));
+    assert_eq!(checkout.model.rejections().len(), 1);
+}
+
+#[tokio::test]
+async fn an_output_limit_that_is_refused_is_lowered_to_the_models_own() {
+    for (model, field) in PROTOCOLS.into_iter().zip(["max_tokens", "max_output_tokens", "max_tokens"]) {
+        let options = Options { max_output_tokens: 8192, ..Options::default() };
+        let checkout = Checkout::on_server(options, script::usual).await;
+        let report = checkout.run(&["review", "--format", "json", "--model", model]).await.json();
+        assert_eq!(report["status"], "complete", "{model}");
+        let limits = Vec::from_iter(checkout.model.requests().into_iter().map(|it| it.body[field].clone()));
+        assert_eq!(limits, [32_000, 8192, 8192], "{model}");
+    }
+}
+
+#[tokio::test]
+async fn the_other_name_for_the_output_limit_is_tried() {
+    let checkout = Checkout::new(script::usual).await;
+    let output = checkout.run(&["review", "--format", "json", "--model", "openai-compatible/gpt-5.5"]).await;
+    assert_eq!((&output.json()["status"], checkout.model.rejections().len()), (&json!("complete"), 1));
+}
+
+#[tokio::test]
+async fn a_schema_that_the_server_will_not_enforce_is_shown_to_the_model() {
+    let script = |request: &Request| match request.wants_json {
+        true => Reply::http(400, json!({ "error": { "message": "This response_format is unavailable." } })),
+        false => script::usual(&Request { wants_json: true, ..request.clone() }),
+    };
+    let checkout = Checkout::new(script).await;
+    let report = checkout.report(&["--model", "openai-compatible/local", "--model-tools", "false"]).await;
+    assert_eq!(each(&report["findings"], "line"), json!([18, 13]));
+    assert_has(&checkout.requests_of("reviewer")[1].request.prefix, r#""start_line":{"#);
+}
+
+#[tokio::test]
+async fn a_key_that_spans_workspaces_names_one() {
+    let options = Options { workspace: Some("wrkspc_shop"), ..Options::default() };
+    let checkout =
+        Checkout::on_server(options, script::usual).await.set("ANTHROPIC_WORKSPACE_ID", "wrkspc_shop");
+    assert_eq!(checkout.report(&[]).await["status"], "complete");
+    let checkout = checkout.set("ANTHROPIC_WORKSPACE_ID", "");
+    assert_eq!(checkout.run(&["review"]).await.status, 3);
+}
+
+#[tokio::test]
+async fn turns_are_ordered_and_filled_as_mistral_and_kimi_want_them() {
+    // The reminder to wrap up is a user's message straight after a tool's.
+    let checkout = Checkout::new(diligent).await;
+    let report =
+        checkout.report(&["--model", "openai-compatible/magistral-medium", "--max-turns", "2"]).await;
+    assert_eq!(report["status"], "complete");
+    assert_has(&checkout.requests_of("reviewer")[1].request.user_text, "no room left");
+
+    let checkout = Checkout::new(script::once(Reply::text(""))).await;
+    assert_eq!(checkout.report(&["--model", "openai-compatible/kimi-k3"]).await["status"], "complete");
+}
+
+#[tokio::test]
+async fn the_other_roles_wait_for_the_first_output_and_not_for_response_created() {
+    let gate = Gate::new();
+    let checkout =
+        Checkout::new(script::once(Reply::call("git_log", json!({ "path": "" })).start_after(&gate))).await;
+    let held = async {
+        patiently("the first call", gate.reached_by(1)).await;
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+        assert_eq!(checkout.model.requests().len(), 1);
+        gate.open();
+    };
+    let (report, ()) = tokio::join!(checkout.report(&["--team", "--model", "openai/gpt-6.2-sol"]), held);
+    assert_eq!(report["status"], "complete");
+    assert!(checkout.model.requests()[1..].iter().all(|it| it.usage.cache_read > 1000));
+}
+
+/// A whole answer of no findings in Chat Completions, with no reason for finishing and then this usage.
+fn unfinished_stream(usage: serde_json::Value) -> Reply {
+    let function = json!({ "name": "submit_findings", "arguments": r#"{"findings": []}"# });
+    let delta = json!({ "tool_calls": [{ "index": 0, "id": "one", "function": function }] });
+    Reply::events([
+        json!({ "choices": [{ "delta": delta }] }),
+        json!({ "choices": [], "usage": usage }),
+        json!("[DONE]"),
+    ])
+}
+
+#[tokio::test]
+async fn thinking_that_is_only_in_the_total_is_billed_at_the_default_models_price() {
+    let usage = json!({ "prompt_tokens": 100_000, "completion_tokens": 50, "total_tokens": 110_000 });
+    let checkout = Checkout::new(script::once(unfinished_stream(usage))).await;
+    let report = checkout.report(&["--model", "gemini/gemini-pro-latest"]).await;
+    assert_eq!((&report["status"], &report["usage"]["output_tokens"]), (&json!("complete"), &json!(10_000)));
+    assert_eq!(report["usage"]["cost_usd"], 0.32);
+}
+
+#[tokio::test]
+async fn openrouters_own_figure_is_the_cost_and_counts_against_the_limit() {
+    let usage = json!({ "prompt_tokens": 4000, "completion_tokens": 50, "cost": 0.25 });
+    let checkout = Checkout::new(move |_: &Request| unfinished_stream(usage.clone())).await;
+    let model = ["--model", "openrouter/some/model"];
+    assert_eq!(checkout.report(&model).await["usage"]["cost_usd"], 0.25);
+    let capped = checkout
+        .report(&[&model[..], &["--team", "--model-concurrency", "1", "--max-run-cost", "0.5"]].concat())
+        .await;
+    assert_eq!(capped["status"], "partial");
+    assert!((0.5..=0.75).contains(&capped["usage"]["cost_usd"].as_f64().unwrap()), "{capped}");
+}
+
+#[tokio::test]
+async fn a_stream_may_hold_the_whole_answer_in_its_first_event() {
+    let input = json!({ "findings": [sample::division()] });
+    let content = json!([{ "type": "tool_use", "id": "one", "name": "submit_findings", "input": input }]);
+    let start =
+        json!({ "type": "message_start", "message": { "content": content, "stop_reason": "tool_use" } });
+    let checkout =
+        Checkout::new(script::once(Reply::events([start, json!({ "type": "message_stop" })]))).await;
+    assert_eq!(each(&checkout.report(&[]).await["findings"], "line"), json!([18]));
 }

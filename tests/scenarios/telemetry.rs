@@ -79,9 +79,11 @@ async fn json_logs_follow_a_delivery_to_its_runs_and_traces_reach_a_collector() 
 #[tokio::test]
 async fn an_entry_names_its_run_at_any_level_of_the_log() {
     for level in ["warn", "conclave=debug"] {
-        let mut scene =
-            Scene::with(&[("LOG_FORMAT", "json"), ("MODEL_RETRIES", "1")], |_: &Request| Reply::overloaded())
-                .await;
+        let mut scene = Scene::with(
+            &[("LOG_FORMAT", "json"), ("MODEL_RETRIES", "1"), ("MAX_MODEL_WAIT_SECONDS", "0")],
+            |_: &Request| Reply::overloaded(),
+        )
+        .await;
         scene.environment.push(("RUST_LOG".into(), level.into()));
         scene.restart().await;
         scene.reviewed_pull().await;

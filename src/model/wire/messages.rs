@@ -4,8 +4,12 @@ use std::collections::BTreeMap;
 
 use serde_json::{Map, Value, json};
 
-use super::{Decoder, Wire, cache_mark, string};
-use crate::model::{Model, ModelError, Reply, Request, Stop, Tokens, ToolCall, ToolResult, Turn};
+use super::{Decoder, Progress, Wire, cache_mark, enforced_answer, fail_on_error, items, string, system};
+use crate::model::error::Kind;
+use crate::model::options::Options;
+use crate::model::{
+    Cloud, Model, ModelError, Reply, Request, Stop, Tokens, ToolCall, ToolResult, Turn, repair,
+};
 
 pub(super) struct Messages;
 
@@ -14,13 +18,13 @@ impl Wire for Messages {
         "/messages"
     }
 
-    fn headers(&self) -> &'static [(&'static str, &'static str)] {
-        &[("anthropic-version", "2026-10-21")]
+    fn headers<'a>(&self, model: &'a Model) -> Vec<(&'static str, &'a str)> {
+        let workspace = model.workspace.as_deref().map(|id| ("anthropic-workspace-id", id));
+        [("anthropic-version", version(model))].into_iter().chain(workspace).collect()
     }
 
-    fn body(&self, model: &Model, request: &Request<'_>) -> Value {
-        let shared = json!({ "type": "text", "text": request.shared, "cache_control": cache_mark() });
-        let mut messages = vec![("user", vec![shared, text_block(request.task)])];
+    fn body(&self, model: &Model, request: &Request<'_>, options: &Options) -> Value {
+        let mut messages = vec![("user", vec![text_block(request.shared), text_block(request.task)])];
         for turn in request.turns {
             let (role, blocks) = match turn {
                 Turn::Model(reply) => ("assistant", reply.native.clone()),
@@ -36,27 +40,40 @@ impl Wire for Messages {
                 _ => messages.push((role, blocks)),
             }
         }
-        // A second mark, at the end, lets an agent's next turn read this one from the cache.
-        if let Some(block) = messages.last_mut().and_then(|(_, blocks)| blocks.last_mut()) {
-            block["cache_control"] = cache_mark();
+        if options.marks_cache {
+            messages[0].1[0]["cache_control"] = cache_mark();
+            // A second mark, at the end, lets an agent's next turn read this one from the cache.
+            if let Some(block) = messages.last_mut().and_then(|(_, blocks)| blocks.last_mut()) {
+                block["cache_control"] = cache_mark();
+            }
         }
 
         let messages =
             messages.into_iter().map(|(role, content)| json!({ "role": role, "content": content }));
+        let (field, value) = match model.provider.cloud {
+            // Vertex takes the model in the path, and the version in the body.
+            Some(Cloud::Vertex) => ("anthropic_version", version(model)),
+            _ => ("model", model.name.as_str()),
+        };
         let mut body = json!({
-            "model": model.name,
-            "max_tokens": model.max_output_tokens,
-            "stream": true,
-            "system": request.system,
+            field: value,
+            "max_tokens": options.max_output_tokens,
+            "stream": options.streams,
+            "system": system(request, options),
             "messages": messages.collect::<Value>(),
         });
         if !request.tools.is_empty() {
             let tools = request.tools.iter().map(|tool| {
-                json!({ "name": tool.name, "description": tool.description, "input_schema": tool.schema, "strict": true })
+                let mut declared =
+                    json!({ "name": tool.name, "description": tool.description, "input_schema": tool.schema });
+                if options.strict {
+                    declared["strict"] = true.into();
+                }
+                declared
             });
             body["tools"] = tools.collect();
         }
-        if let Some(answer) = request.answer_schema {
+        if let Some(answer) = enforced_answer(request, options) {
             body["output_config"]["format"] = json!({ "type": "json_schema", "schema": answer.schema });
         }
         if let Some(effort) = &model.effort {
@@ -65,9 +82,18 @@ impl Wire for Messages {
         body
     }
 
-    fn decoder(&self) -> Box<dyn Decoder> {
+    fn decoder(&self, _: &Model) -> Box<dyn Decoder> {
         Box::<Stream>::default()
     }
+}
+
+/// Bedrock serves the current version only from Claude 4.7.
+fn version(model: &Model) -> &'static str {
+    let words = model.name.rsplit("claude").next().unwrap_or_default().split('-');
+    // A longer number is the date of a snapshot.
+    let numbers = Vec::from_iter(words.filter_map(|word| word.parse::<u8>().ok()));
+    let is_older = !numbers.is_empty() && numbers.as_slice() < [4, 7].as_slice();
+    if is_older && model.provider.cloud == Some(Cloud::Bedrock) { "2023-06-01" } else { "2026-10-21" }
 }
 
 fn text_block(text: &str) -> Value {
@@ -89,10 +115,18 @@ struct Stream {
     blocks: BTreeMap<u64, Block>,
     tokens: Option<Tokens>,
     stop_reason: String,
-    complete: bool,
+    progress: Progress,
 }
 
 impl Stream {
+    /// A stream's first message is usually empty, but can hold all of the answer.
+    fn start(&mut self, message: &Value) {
+        let blocks = items(&message["content"]).iter().filter_map(Value::as_object).cloned();
+        self.blocks.extend((0..).zip(blocks.map(|fields| Block { fields, input_json: String::new() })));
+        self.count(&message["usage"]);
+        self.stop_reason += string(&message["stop_reason"]);
+    }
+
     /// Later counts are totals so far, and may leave out what has not changed.
     fn count(&mut self, usage: &Value) {
         if !usage.is_object() {
@@ -112,10 +146,15 @@ impl Stream {
 
 impl Decoder for Stream {
     fn push(&mut self, event: Value) -> Result<(), ModelError> {
+        fail_on_error(&event)?;
         let index = event["index"].as_u64().unwrap_or(0);
         match string(&event["type"]) {
-            "message_start" => self.count(&event["message"]["usage"]),
+            "message_start" => {
+                self.progress = self.progress.max(Progress::Begun);
+                self.start(&event["message"]);
+            }
             "content_block_start" => {
+                self.progress = self.progress.max(Progress::Writing);
                 let fields = event["content_block"].as_object().cloned().unwrap_or_default();
                 self.blocks.insert(index, Block { fields, input_json: String::new() });
             }
@@ -135,20 +174,36 @@ impl Decoder for Stream {
                 self.count(&event["usage"]);
                 self.stop_reason += string(&event["delta"]["stop_reason"]);
             }
-            "message_stop" => self.complete = true,
+            "message_stop" => self.progress = Progress::Complete,
             _ => {}
         }
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Option<Reply> {
+    fn push_whole(&mut self, body: Value) -> Result<(), ModelError> {
+        fail_on_error(&body)?;
+        if body["content"].is_array() {
+            self.start(&body);
+            self.progress = Progress::Complete;
+        }
+        Ok(())
+    }
+
+    fn progress(&self) -> Progress {
+        self.progress
+    }
+
+    fn finish(self: Box<Self>, _: &Request<'_>) -> Result<Reply, ModelError> {
         let stop = match self.stop_reason.as_str() {
+            // None of such a response's calls may be run.
+            reason @ "schema_enforcement_failed" => {
+                return Err(ModelError { tokens: self.tokens, ..ModelError::new(Kind::Malformed, reason) });
+            }
             "max_tokens" | "model_context_window_exceeded" => Stop::CutOff,
             "refusal" => Stop::Refused,
             _ => Stop::Finished,
         };
-        let mut reply =
-            Reply { text: String::new(), calls: Vec::new(), stop, tokens: self.tokens, native: Vec::new() };
+        let mut reply = Reply { tokens: self.tokens, ..Reply::empty(stop) };
         for Block { fields, input_json } in self.blocks.into_values() {
             let mut block = Value::Object(fields);
             match string(&block["type"]) {
@@ -157,6 +212,7 @@ impl Decoder for Stream {
                 "tool_use" => {
                     let arguments =
                         if input_json.is_empty() { block["input"].to_string() } else { input_json };
+                    let arguments = repair::arguments(arguments);
                     block["input"] = Value::Object(serde_json::from_str(&arguments).unwrap_or_default());
                     let [id, name] = ["id", "name"].map(|field| string(&block[field]).to_owned());
                     reply.calls.push(ToolCall { id, name, arguments });
@@ -165,6 +221,6 @@ impl Decoder for Stream {
             }
             reply.native.push(block);
         }
-        self.complete.then_some(reply)
+        Ok(reply)
     }
 }

@@ -5,29 +5,56 @@ mod chat;
 mod messages;
 mod responses;
 
+use std::borrow::Cow;
+
 use serde_json::{Value, json};
 
-use super::provider::Protocol;
-use super::{Model, ModelError, Reply, Request, Tokens, ToolResult};
+use super::options::Options;
+use super::{Model, ModelError, Protocol, Reply, Request, Tokens, ToolResult, ToolSpec};
 
 pub(super) trait Wire: Sync {
     fn path(&self) -> &'static str;
 
-    fn headers(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
+    fn headers<'a>(&self, _: &'a Model) -> Vec<(&'static str, &'a str)> {
+        Vec::new()
     }
 
-    fn body(&self, model: &Model, request: &Request<'_>) -> Value;
+    fn body(&self, model: &Model, request: &Request<'_>, options: &Options) -> Value;
 
-    fn decoder(&self) -> Box<dyn Decoder>;
+    fn decoder(&self, model: &Model) -> Box<dyn Decoder>;
 }
 
-/// Gathers a stream's events into a reply.
+/// How far a response has come.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Progress {
+    #[default]
+    Waiting,
+    /// The model has read the prompt, so other calls can find it in the cache.
+    Begun,
+    Writing,
+    Complete,
+}
+
+/// Gathers a response into a reply.
 pub(super) trait Decoder: Send {
+    /// Takes one event of a stream.
     fn push(&mut self, event: Value) -> Result<(), ModelError>;
 
-    /// `None` if the stream never said that it was complete.
-    fn finish(self: Box<Self>) -> Option<Reply>;
+    /// Takes the body of a response that was not streamed.
+    fn push_whole(&mut self, body: Value) -> Result<(), ModelError>;
+
+    /// Takes the `[DONE]` that ends a stream.
+    fn push_done(&mut self) {}
+
+    fn progress(&self) -> Progress;
+
+    /// Ollama can stand behind any provider's name, and cuts prompts there too.
+    fn is_from_ollama(&self) -> bool {
+        false
+    }
+
+    /// Only for a response that is complete.
+    fn finish(self: Box<Self>, request: &Request<'_>) -> Result<Reply, ModelError>;
 }
 
 pub(super) fn of(protocol: Protocol) -> &'static dyn Wire {
@@ -38,6 +65,14 @@ pub(super) fn of(protocol: Protocol) -> &'static dyn Wire {
     }
 }
 
+/// Whether the name is that of a GPT model of this version or later, with or without a cloud's prefix.
+pub(super) fn is_gpt_from(name: &str, least: [u32; 2]) -> bool {
+    let version = name.split_once("gpt-").and_then(|(_, rest)| rest.split('-').next()).unwrap_or_default();
+    let mut numbers = version.split('.').map_while(|number| number.parse().ok());
+    // Azure writes GPT-3.5 as `gpt-35`.
+    numbers.next().is_some_and(|major| major != 35 && [major, numbers.next().unwrap_or(0)] >= least)
+}
+
 fn string(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
@@ -46,8 +81,30 @@ fn items(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 
+fn fail_on_error(event: &Value) -> Result<(), ModelError> {
+    match &event["error"] {
+        Value::Null => Ok(()),
+        error => Err(ModelError::from_event(error)),
+    }
+}
+
 fn cache_mark() -> Value {
     json!({ "type": "ephemeral" })
+}
+
+/// The schema that the server is asked to hold the whole answer to.
+fn enforced_answer<'a>(request: &Request<'a>, options: &Options) -> Option<&'a ToolSpec> {
+    request.answer_schema.filter(|_| options.strict)
+}
+
+/// The system text. Where the server will not enforce the answer's schema, the model is shown it here.
+fn system<'a>(request: &Request<'a>, options: &Options) -> Cow<'a, str> {
+    match request.answer_schema.filter(|_| !options.strict) {
+        Some(ToolSpec { name, schema, .. }) => {
+            format!("{}\n\nThe arguments of `{name}` have this JSON schema:\n{schema}", request.system).into()
+        }
+        None => request.system.into(),
+    }
 }
 
 /// OpenAI's protocols have no error flag on a tool's result.
@@ -57,8 +114,22 @@ fn flagged(result: &ToolResult) -> String {
 
 /// OpenAI counts cached tokens as part of the input.
 fn openai_tokens(usage: &Value, input: &str, output: &str) -> Option<Tokens> {
-    let part = |name| usage[format!("{input}_details")][name].as_u64().unwrap_or(0);
-    let (cache_read, cache_write) = (part("cached_tokens"), part("cache_write_tokens"));
-    let input = usage[input].as_u64()?.saturating_sub(cache_read + cache_write);
-    Some(Tokens { input, cache_read, cache_write, output: usage[output].as_u64()? })
+    let part = |name| usage[format!("{input}_details")][name].as_u64();
+    // Kimi and DeepSeek give the cached tokens under names of their own.
+    let cache_read = part("cached_tokens")
+        .or(usage["cached_tokens"].as_u64())
+        .or(usage["prompt_cache_hit_tokens"].as_u64());
+    let (cache_read, cache_write) = (cache_read.unwrap_or(0), part("cache_write_tokens").unwrap_or(0));
+    let prompt = usage[input].as_u64()?;
+    // Gemini and xAI bill thinking as output, but show it only in the total.
+    let output =
+        usage[output].as_u64()?.max(usage["total_tokens"].as_u64().unwrap_or(0).saturating_sub(prompt));
+    Some(Tokens { input: prompt.saturating_sub(cache_read + cache_write), cache_read, cache_write, output })
+}
+
+/// OpenRouter's own figure. With the customer's key for the provider behind it, that bill comes on top.
+fn reported_cost(usage: &Value) -> Option<u64> {
+    let upstream =
+        usage["cost_details"]["upstream_inference_cost"].as_f64().filter(|_| usage["is_byok"] == true);
+    Some(((usage["cost"].as_f64()? + upstream.unwrap_or(0.0)) * 1e9).round() as u64)
 }

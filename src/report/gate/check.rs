@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::{GateReport, Item, Verdict};
 use crate::conversation::Dismissal;
 use crate::finding::Finding;
+use crate::model::Wait;
 use crate::repo::Sha;
 use crate::repo::diff::Side;
 use crate::report::markdown::{self, link, place};
@@ -156,6 +157,11 @@ impl Check {
 
 pub(crate) fn in_progress(head: &Sha) -> (&'static str, String) {
     ("Reading the change", format!("The gate is examining commit {}.", head.short()))
+}
+
+pub(crate) fn waiting(head: &Sha, wait: Wait) -> (&'static str, String) {
+    let title = if wait == Wait::RateLimit { "Waiting for the rate limit" } else { "Waiting for the model" };
+    (title, format!("The gate on commit {} is {}. It will go on by itself.", head.short(), wait.describe()))
 }
 
 /// The summary, and the text that holds the files and whatever the summary had no room for.

@@ -2,6 +2,7 @@
 
 use super::BYLINE;
 use crate::command::Wanted;
+use crate::model::Wait;
 use crate::repo::Sha;
 use crate::report::{inert, markdown};
 use crate::store::Lesson;
@@ -219,6 +220,10 @@ pub(crate) fn answer(answer: &Answer) -> String {
     }
     let small_print = (!small_print.is_empty()).then(|| format!("<sub>{}</sub>", small_print.join(" ")));
     [BYLINE.to_owned(), text].into_iter().chain(small_print).collect::<Vec<_>>().join("\n\n")
+}
+
+pub(crate) fn waiting(wait: Wait) -> String {
+    format!("This is {}. It will go on by itself; comment `/cancel` to stop it.", wait.describe())
 }
 
 pub(crate) fn no_answer(why: &str) -> String {

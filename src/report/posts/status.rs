@@ -1,6 +1,7 @@
 //! The summary comment while it has no new result to show.
 
 use super::Posted;
+use crate::model::Wait;
 use crate::repo::Sha;
 use crate::report::markdown::{self, HEADING};
 use crate::report::{Report, Status, inert};
@@ -22,6 +23,13 @@ pub(crate) const EMPTY: &str = "This pull request changes no files, so there is 
 
 pub(crate) fn in_progress(head: &Sha) -> String {
     format!("{REVIEWING} {}. This comment will show the result.", head.short())
+}
+
+pub(crate) fn waiting(head: &Sha, wait: Wait) -> String {
+    let (commit, why) = (head.short(), wait.describe());
+    format!(
+        "{REVIEWING} {commit}, and {why}. The review will go on by itself, and this comment will show the result."
+    )
 }
 
 pub(crate) fn cancelled(by: &str) -> String {

@@ -40,7 +40,7 @@ pub(super) async fn gate(
         report.number_items(report.items.iter().map(|item| item.finding.number).max().unwrap_or(0) + 1);
         Ok(report)
     };
-    let report = journal.once(REPORT, attempt.unless_stopped(examine)).await?;
+    let report = run.report(Box::pin(examine)).await?;
     run.show(&snapshot, &report, Venue::Branch).await
 }
 

@@ -12,10 +12,12 @@ use futures::FutureExt;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
+use super::waiting::QUIET_NOTICE_AFTER;
 use super::{Attempt, Outcome, RunError, Stop, Work};
 use crate::github::{self, Client, CommentRef, Reaction, Scope, Subject};
+use crate::model::Wait;
 use crate::repo::{Sha, Snapshot};
-use crate::report::gate::check::{Check, Venue};
+use crate::report::gate::check::{self, Check, Venue};
 use crate::report::gate::{GateReport, Verdict};
 use crate::report::posts::replies;
 use crate::store::Ending;
@@ -147,6 +149,23 @@ impl GateRun<'_> {
             )
         };
         journal.once("check", open).await.map(drop)
+    }
+
+    /// Stores the report that `examine` returns. Meanwhile the check says if the run waits for a model.
+    async fn report(
+        &self,
+        examine: impl Future<Output = Result<GateReport, RunError>> + Send,
+    ) -> Result<GateReport, RunError> {
+        let Attempt { target, journal, .. } = self.attempt;
+        let show = async |wait: Option<Wait>| {
+            let Some((id, head)) = journal.recall::<u64>("check").zip(journal.recall::<Sha>(OPENED)) else {
+                return Ok(());
+            };
+            let output = wait.map_or_else(|| check::in_progress(&head), |wait| check::waiting(&head, wait));
+            Ok(self.github.describe_check(&target.pull, id, output).await?)
+        };
+        let report = journal.once(REPORT, self.attempt.unless_stopped(examine));
+        self.attempt.showing_waits(QUIET_NOTICE_AFTER, show, report).await
     }
 
     /// Does nothing unless a check was opened and is still in progress.

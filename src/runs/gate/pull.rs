@@ -57,8 +57,7 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
             report
         }
         None => {
-            let report =
-                journal.once(REPORT, run.attempt.unless_stopped(run.examine(&grounds, &snapshot))).await?;
+            let report = run.report(Box::pin(run.examine(&grounds, &snapshot))).await?;
             run.attempt.memory().set_gate_notes(&grounds.notes_after(&report)).await?;
             report
         }

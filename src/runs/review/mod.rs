@@ -11,6 +11,7 @@ pub(super) use stopping::admit_failure;
 
 use super::job::{Cause, Request};
 use super::summary::Summary;
+use super::waiting::QUIET_NOTICE_AFTER;
 use super::{Attempt, Outcome, RunError, Stop};
 use crate::conversation::{Baseline, State};
 use crate::github::{self, Client, Person, PullRequest, Scope};
@@ -197,7 +198,13 @@ impl ReviewRun<'_> {
             report.number_findings(attempt.memory().reserve_numbers(floor, report.findings.len()).await?);
             Ok(report)
         };
-        let report = attempt.journal.once(REPORT, attempt.unless_stopped(review)).await?;
+        let show = async |wait| match wait {
+            _ if is_quiet => Ok(()),
+            Some(wait) => self.summary().set_status(&status::waiting(&pull.head.sha, wait)).await,
+            None => self.summary().set_status(&status::in_progress(&pull.head.sha)).await,
+        };
+        let review = attempt.journal.once(REPORT, attempt.unless_stopped(review));
+        let report = attempt.showing_waits(QUIET_NOTICE_AFTER, show, review).await?;
         Ok(Some(Examined { snapshot, grounds, report }))
     }
 

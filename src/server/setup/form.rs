@@ -210,7 +210,7 @@ impl Setup {
 /// What to tell the person, either way.
 pub(super) async fn try_out(model: &Model) -> Result<String, String> {
     let client = model::Client::new().map_err(|error| error.to_string())?;
-    match client.try_out(model).await {
+    match client.try_out(model, crate::teams::review::tools()).await {
         Ok(trial) if trial.ignores_tools => {
             Ok(format!("{} answered, but called no tool. {}", model.id(), model::Trial::TOOLS_REMEDY))
         }

@@ -67,7 +67,7 @@ impl<'a> Frame<'a> {
         rules: &'a [HouseRule],
         language: Option<&str>,
     ) -> Option<Self> {
-        let room = context.models.context_window()? as usize * BYTES_PER_TOKEN / 2;
+        let room = context.context_window()? as usize * BYTES_PER_TOKEN / 2;
         let description = &snapshot.description;
         let mut opening = format!("# The change\n\nTitle:\n{}", quoted(&clip(&description.title, 300)));
         if !description.body.trim().is_empty() {

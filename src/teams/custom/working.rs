@@ -123,10 +123,10 @@ impl Shift<'_> {
         let toolbox = self.toolbox(label);
         let done = match self.context.knows(&key) {
             true => None,
-            false => tokio::time::timeout(time, Box::pin(self.attempt(job, label, feedback, &toolbox)))
-                .await
-                .ok()
-                .transpose()?,
+            false => {
+                let attempt = Box::pin(self.attempt(job, label, feedback, &toolbox));
+                self.context.until(self.context.deadline_in(time), attempt).await.transpose()?
+            }
         };
         Ok(match done {
             Some(Ok(done)) => {

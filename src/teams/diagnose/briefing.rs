@@ -22,7 +22,7 @@ pub(super) fn has_tools(context: &RunContext<'_>) -> bool {
 
 /// In bytes. Half of what the window has left: the rest is for the task, the tools' results and the answer.
 pub(in crate::teams) fn room(context: &RunContext<'_>) -> usize {
-    let window = context.models.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN;
+    let window = context.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN;
     let fixed = if has_tools(context) { FIXED_BYTES } else { SYSTEM.len() };
     window.saturating_sub(fixed).max(window / 4) / 2
 }

@@ -15,12 +15,11 @@ pub(super) mod statements;
 
 pub(super) use briefing::room;
 pub(crate) use repair::repair;
-use tokio::time::Instant;
 
 use super::Error;
 use super::panel::Verdicts;
 use super::proof::{self, Prover};
-use crate::agent::{self, Agents, Answer, Briefing, Failure, RunContext, Task};
+use crate::agent::{self, Agents, Answer, Briefing, Deadline, Failure, RunContext, Task};
 use crate::finding::proof::Proof;
 use crate::logs::frames;
 use crate::policy::Policy;
@@ -130,7 +129,7 @@ impl Case<'_> {
     }
 
     /// One of the [`TRIES`] from now on.
-    fn limits(&self, (wrap_up, stall): (f64, f64)) -> (f64, Option<Instant>) {
+    fn limits(&self, (wrap_up, stall): (f64, f64)) -> (f64, Option<Deadline>) {
         let used = self.context.share_used();
         (used + (1.0 - used) * wrap_up, Some(self.context.after_share(stall)))
     }

@@ -12,9 +12,8 @@ use std::collections::BTreeSet;
 use futures::future::BoxFuture;
 use links::Links;
 pub(crate) use setup::{Survey, propose};
-use tokio::time::Instant;
 
-use crate::agent::RunContext;
+use crate::agent::{Deadline, RunContext};
 use crate::browser::{self, Browser, Evidence, Launcher};
 use crate::papers::regime::{Action, Expectation, Regime, Scenario, Skip, Step, Target};
 use crate::repo::Sha;
@@ -60,7 +59,7 @@ struct Tour<'a> {
     regime: &'a Regime,
     keeper: &'a dyn Keeper,
     browser: Browser,
-    deadline: Instant,
+    deadline: Deadline,
     links: Links,
     has_seen_site: bool,
     /// Why the site could not be reached, once that is known.
@@ -183,7 +182,7 @@ impl Tour<'_> {
         let numbered =
             opening.iter().map(|step| (0, step)).chain((1..).zip(scenario.steps.iter().chain(&closing)));
         for (number, step) in Vec::from_iter(numbered) {
-            if Instant::now() >= self.deadline {
+            if self.context.has_passed(self.deadline) {
                 return Ok(Some("It is unfinished: the run reached its time limit.".into()));
             }
             let id = format!("{}-{number}", at + 1);
@@ -216,7 +215,7 @@ impl Tour<'_> {
                 .filter(|_| !is_way_there(steps, step));
             for (step, part) in steps.iter().chain(again).zip(1..) {
                 let id = format!("{id}-alternative-{alternative}-{part}");
-                if Instant::now() >= self.deadline
+                if self.context.has_passed(self.deadline)
                     || self.take(step, &id, (number, Some(alternative)), tested).await?.is_some()
                 {
                     continue 'alternatives;
@@ -239,7 +238,7 @@ impl Tour<'_> {
         for ((url, found_in), number) in
             self.links.unvisited().into_iter().take(regime.discovery_cap).zip(1..)
         {
-            if Instant::now() >= self.deadline {
+            if self.context.has_passed(self.deadline) {
                 break;
             }
             let step = plain_step(Action::Navigate, Target::Url(url.to_string()), None);

@@ -57,6 +57,13 @@ impl<'a> Assignment<'a> {
 
 /// New items have no number yet.
 pub(crate) async fn gate(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<GateReport, Error> {
+    let context = context.shrinkable().await?;
+    let report = Box::pin(examine(&context, assignment)).await?;
+    let Some(context) = context.shrunk().await? else { return Ok(report) };
+    Box::pin(examine(&context, assignment)).await
+}
+
+async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<GateReport, Error> {
     let Assignment { snapshot, settings, reviewed, hold, .. } = *assignment;
     let (policy, base) = (&settings.policy, snapshot.base().await?);
     let mut scope = Scope::new(snapshot, &base, policy, reviewed).await?;

@@ -19,7 +19,7 @@ pub(crate) use roles::{TICKETS as TICKET_ROLE, names as roles, optional as optio
 use super::briefing::{Frame, Part, Reviewed, Scope, Sections};
 use super::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
 use super::{Background, Error, proof};
-use crate::agent::{Answer, RunContext};
+use crate::agent::{self, Answer, RunContext};
 use crate::finding::{self, Finding, Stage};
 use crate::model::ToolSpec;
 use crate::policy::house_rules::{self, HouseRule};
@@ -107,6 +107,19 @@ impl<'a> Papers<'a> {
 }
 
 pub(crate) async fn review(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<Report, Error> {
+    let context = context.shrinkable().await?;
+    let report = Box::pin(examine(&context, assignment)).await?;
+    let Some(context) = context.shrunk().await? else { return Ok(report) };
+    Box::pin(examine(&context, assignment)).await
+}
+
+/// The most tools that one request of a review declares.
+pub(crate) fn tools() -> Vec<ToolSpec> {
+    let answers = [reviewers::Findings::spec(), Verdicts::spec(), Stances::spec(), proof::answer_tool()];
+    agent::reading_tools().into_iter().chain(answers).collect()
+}
+
+async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<Report, Error> {
     let Assignment { snapshot, background, reviewed, occasion, .. } = *assignment;
     let policy = &background.settings.policy;
     let Groundwork { mut scope, rules, topics } = Groundwork::lay(assignment).await?;

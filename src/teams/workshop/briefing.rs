@@ -16,7 +16,7 @@ const LONGEST_LAYOUT: usize = 6000;
 impl Workshop<'_> {
     /// In bytes, for a briefing. A task may have as much again, which leaves half of the window for the work.
     pub(crate) fn room(&self) -> usize {
-        self.context.models.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN / 4
+        self.context.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN / 4
     }
 
     /// The files that the `matter` names are shown, but not those of its `background`. The `targets` are files

@@ -84,6 +84,15 @@ impl Checkout {
         self.git(&["commit", "--quiet", "--message", "Change the shop"]);
     }
 
+    /// Adds files of about 5,000 tokens each.
+    pub fn commit_long_files(&self, count: usize) {
+        for file in 0..count {
+            let lines = (0..500).map(|line| format!("rate_{file}_{line} = load_rate({file}, {line})\n"));
+            self.write(&format!("shop/rates_{file}.py"), String::from_iter(lines));
+        }
+        self.commit(&[]);
+    }
+
     pub async fn run(&self, arguments: &[&str]) -> Output {
         self.run_with_input(arguments, "").await
     }

@@ -31,6 +31,10 @@ use tokio::process::Command;
 /// Far more than any wait needs, so that a slow machine passes and a hang still ends.
 const PATIENCE: Duration = Duration::from_secs(180);
 
+/// A model for each wire protocol.
+pub const PROTOCOLS: [&str; 3] =
+    ["anthropic/claude-sonnet-5-5", "openai/gpt-6.2-sol", "openai-compatible/local"];
+
 /// The binary, with none of the developer's settings or keys.
 pub fn conclave(home: &Path) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_conclave"));

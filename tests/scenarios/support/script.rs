@@ -1,6 +1,9 @@
 //! Answers for the scripted model.
 
-use conclave_sim::model::{Reply, Request};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use conclave_sim::model::{Reply, Request, ToolCall};
 use serde_json::{Value, json};
 
 use super::sample;
@@ -31,6 +34,24 @@ pub fn reporting(found: impl Into<Vec<Value>>) -> impl Script {
 /// [`reporting`] two findings that can stand on their lines.
 pub fn usual(request: &Request) -> Reply {
     reporting([sample::division(), sample::negative()])(request)
+}
+
+/// Every role uses two tools before it answers.
+pub fn diligent(request: &Request) -> Reply {
+    let reading = [
+        ToolCall::new("read_file", json!({ "path": sample::PATH })),
+        ToolCall::new("list_folder", json!({ "path": "shop" })),
+    ];
+    let reply = if request.turn == 0 { Reply::calls(reading).saying("Let me look.") } else { usual(request) };
+    reply.start_after(Duration::from_millis(20))
+}
+
+/// The first request gets `first`, and the others the usual answers.
+pub fn once(first: Reply) -> impl Script {
+    let is_used = AtomicBool::new(false);
+    move |request: &Request| {
+        if is_used.swap(true, Ordering::Relaxed) { usual(request) } else { first.clone() }
+    }
 }
 
 pub fn findings(request: &Request, found: &[Value]) -> Reply {

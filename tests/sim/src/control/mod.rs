@@ -59,6 +59,7 @@ pub fn credentials(github: &GitHub) -> Value {
 pub fn router(github: GitHub, model: Arc<Model>) -> Router {
     let model_routes = Router::new()
         .route("/script", put(model::set_script))
+        .route("/limits", put(model::set_limits))
         .route("/requests", get(model::requests))
         .with_state(model);
     let routes = Router::new()

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use conclave_sim::model::{ModelServer, Reply, Request, ToolCall};
+use conclave_sim::model::{Limits, ModelServer, Outcome, Reply, Request, ToolCall};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::watch;
@@ -81,12 +81,18 @@ pub async fn set_script(model: State<Arc<Model>>, Json(rules): Json<Vec<Rule>>) 
     done()
 }
 
+pub async fn set_limits(model: State<Arc<Model>>, Json(limits): Json<Limits>) -> Answer {
+    model.server.set_limits(limits);
+    done()
+}
+
 pub async fn requests(model: State<Arc<Model>>) -> Answer {
     let exchanges = model.server.requests().into_iter().map(|exchange| {
         json!({
             "role": exchange.request.role,
             "turn": exchange.request.turn,
             "completed": exchange.completed(),
+            "limited": exchange.outcome == Outcome::Limited,
             "rejection": exchange.rejection(),
             "body": exchange.body,
         })

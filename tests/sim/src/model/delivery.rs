@@ -66,7 +66,10 @@ impl Delivery {
                 Ending::Error => vec![events.error],
             })
         };
-        let events = content.flatten_stream().chain(end.flatten_stream()).take_until(shutdown.wait());
+        let events = stream::iter(events.opening)
+            .chain(content.flatten_stream())
+            .chain(end.flatten_stream())
+            .take_until(shutdown.wait());
         let body = Body::from_stream(events.map(Ok::<_, Infallible>));
         ([(CONTENT_TYPE, "text/event-stream; charset=utf-8")], body).into_response()
     }

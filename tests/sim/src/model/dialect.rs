@@ -18,7 +18,7 @@ use super::{
 };
 
 /// A protocol's request body. Deserializing it refuses missing, mistyped and unknown fields.
-pub(super) trait Dialect: DeserializeOwned {
+pub(super) trait Dialect: DeserializeOwned + Sync {
     const PROTOCOL: Protocol;
     /// Where the key may go instead of `Authorization: Bearer`.
     const KEY_HEADER: &str;
@@ -31,12 +31,18 @@ pub(super) trait Dialect: DeserializeOwned {
     fn prompt(&self) -> Prompt;
     fn output_limit(&self) -> Option<usize>;
     fn streams(&self) -> bool;
+    /// How many tools go into a grammar that has a limit on its size.
+    fn strict_tools(&self) -> usize {
+        0
+    }
     fn whole(&self, answer: &Answer) -> Value;
     fn stream(&self, answer: &Answer) -> Events;
 }
 
 /// Server-sent events, ready for the wire.
 pub(super) struct Events {
+    /// What is sent before the model has read the prompt.
+    pub opening: Vec<String>,
     pub content: Vec<String>,
     /// What tells the client that the answer is whole.
     pub ending: Vec<String>,

@@ -35,12 +35,24 @@ impl Vendor {
 pub(super) enum ApiError {
     Invalid(String),
     NotFound(String),
-    TooLong { tokens: usize, window: usize },
+    TooLong {
+        tokens: usize,
+        window: usize,
+    },
     TooLarge,
     BadKey,
     Overloaded,
-    RateLimited { retry_after_seconds: u64 },
+    RateLimited {
+        retry_after_seconds: u64,
+    },
+    OverRateLimit {
+        tokens: usize,
+        limit: usize,
+    },
+    Busy,
     SpendCap,
+    /// A status and a body of the script's own.
+    Raw(u16, Value),
 }
 
 pub(super) type Checked = Result<(), ApiError>;
@@ -64,13 +76,19 @@ impl ApiError {
             Self::BadKey => "the API key is missing or wrong".into(),
             Self::Overloaded => "the model is overloaded".into(),
             Self::RateLimited { .. } => "the rate limit has been reached".into(),
+            Self::OverRateLimit { tokens, limit } => {
+                format!("Request too large on tokens per min: Limit {limit}, Requested {tokens}")
+            }
+            Self::Busy => "too many requests are under way".into(),
+            Self::Raw(_, body) => body.to_string(),
             Self::SpendCap => "the spend limit has been reached".into(),
         }
     }
 
     pub fn response(&self, vendor: Vendor) -> Response {
-        let body = match vendor {
-            Vendor::Gemini => json!([self.body(vendor)]),
+        let body = match (vendor, self) {
+            (_, Self::Raw(_, body)) => body.clone(),
+            (Vendor::Gemini, _) => json!([self.body(vendor)]),
             _ => self.body(vendor),
         };
         let status = StatusCode::from_u16(self.status(vendor)).expect("a three-digit status");
@@ -111,7 +129,8 @@ impl ApiError {
             Self::BadKey => 401,
             Self::NotFound(_) => 404,
             Self::TooLarge => 413,
-            Self::RateLimited { .. } | Self::SpendCap => 429,
+            Self::RateLimited { .. } | Self::OverRateLimit { .. } | Self::Busy | Self::SpendCap => 429,
+            Self::Raw(status, _) => *status,
             Self::Overloaded if vendor == Vendor::Anthropic => 529,
             Self::Overloaded => 503,
         }
@@ -119,21 +138,27 @@ impl ApiError {
 
     fn anthropic_type(&self) -> &'static str {
         match self {
-            Self::Invalid(_) | Self::TooLong { .. } => "invalid_request_error",
+            Self::Invalid(_) | Self::TooLong { .. } | Self::Raw(..) => "invalid_request_error",
             Self::BadKey => "authentication_error",
             Self::NotFound(_) => "not_found_error",
             Self::TooLarge => "request_too_large",
-            Self::RateLimited { .. } | Self::SpendCap => "rate_limit_error",
+            Self::RateLimited { .. } | Self::OverRateLimit { .. } | Self::Busy | Self::SpendCap => {
+                "rate_limit_error"
+            }
             Self::Overloaded => "overloaded_error",
         }
     }
 
     fn openai_type_and_code(&self) -> (&'static str, Option<&'static str>) {
         match self {
-            Self::Invalid(_) | Self::NotFound(_) | Self::TooLarge => ("invalid_request_error", None),
+            Self::Invalid(_) | Self::NotFound(_) | Self::TooLarge | Self::Raw(..) => {
+                ("invalid_request_error", None)
+            }
             Self::TooLong { .. } => ("invalid_request_error", Some("context_length_exceeded")),
             Self::BadKey => ("invalid_request_error", Some("invalid_api_key")),
-            Self::RateLimited { .. } => ("rate_limit_error", Some("rate_limit_exceeded")),
+            Self::RateLimited { .. } | Self::OverRateLimit { .. } | Self::Busy => {
+                ("rate_limit_error", Some("rate_limit_exceeded"))
+            }
             Self::SpendCap => ("insufficient_quota", Some("project_spend_limit_exceeded")),
             Self::Overloaded => ("server_error", None),
         }
@@ -141,10 +166,12 @@ impl ApiError {
 
     fn google_status(&self) -> &'static str {
         match self {
-            Self::Invalid(_) | Self::TooLong { .. } | Self::TooLarge => "INVALID_ARGUMENT",
+            Self::Invalid(_) | Self::TooLong { .. } | Self::TooLarge | Self::Raw(..) => "INVALID_ARGUMENT",
             Self::BadKey => "UNAUTHENTICATED",
             Self::NotFound(_) => "NOT_FOUND",
-            Self::RateLimited { .. } | Self::SpendCap => "RESOURCE_EXHAUSTED",
+            Self::RateLimited { .. } | Self::OverRateLimit { .. } | Self::Busy | Self::SpendCap => {
+                "RESOURCE_EXHAUSTED"
+            }
             Self::Overloaded => "UNAVAILABLE",
         }
     }

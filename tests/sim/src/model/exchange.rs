@@ -11,24 +11,27 @@ use serde_json::Value;
 
 use super::{
     answer::Answer,
-    cache::{Prompt, Usage},
+    cache::{PendingWrite, Prompt, Usage},
     delivery::Delivery,
-    dialect::Dialect,
+    dialect::{Dialect, Events},
     error::{ApiError, Vendor, reject},
-    log::{Exchange, Outcome},
+    log::{Exchange, Outcome, Record},
     reply::Ending,
     request::Request,
-    server::Shared,
+    server::{Options, Shared},
+    vertex,
 };
 
 const MAX_BODY_BYTES: usize = 32 << 20;
 
 pub(super) async fn handle<D: Dialect>(shared: &Shared, http: extract::Request) -> Response {
     let arrived_at = Timestamp::now();
-    let (head, body) = http.into_parts();
+    let (mut head, body) = http.into_parts();
     let bytes = to_bytes(body, MAX_BODY_BYTES).await.map_err(|_| ApiError::TooLarge);
     let json: Value = bytes.as_ref().ok().and_then(|b| serde_json::from_slice(b).ok()).unwrap_or_default();
-    let body = bytes.and_then(|_| parse::<D>(&json));
+    let mut unwrapped = json.clone();
+    let body =
+        bytes.and_then(|_| vertex::unwrap(&mut head, &mut unwrapped)).and_then(|()| parse::<D>(&unwrapped));
     let request = match &body {
         Ok(body) => body.request(),
         Err(_) => Request::new(D::PROTOCOL, json["model"].as_str().unwrap_or_default(), &[]),
@@ -53,16 +56,39 @@ pub(super) async fn handle<D: Dialect>(shared: &Shared, http: extract::Request) 
         }
     };
     let (usage, write) = shared.cache.look_up(&prompt);
-    let reply = (shared.script)(&request);
+    let (headers, verdict) = shared.limiter.admit(D::PROTOCOL, usage, shared.log.pending_before(&record));
+    let mut response = match verdict {
+        Ok(()) => answer(shared, &body, &request, record, (usage, write)).await,
+        Err(error) => {
+            record.close(Outcome::Limited);
+            error.response(vendor)
+        }
+    };
+    response.headers_mut().extend(headers);
+    response
+}
+
+async fn answer<D: Dialect>(
+    shared: &Shared,
+    body: &D,
+    request: &Request,
+    record: Record,
+    (usage, write): (Usage, PendingWrite),
+) -> Response {
+    let (vendor, streams) =
+        (Vendor::of(D::PROTOCOL, &request.model), body.streams() && shared.options.streams);
+    let reply = (shared.script)(request);
     let answer = Answer::new(record.serial, &reply, body.output_limit(), usage);
-    let fails_unstreamed = reply.ending == Ending::Error && !body.streams();
+    let fails_unstreamed = reply.ending == Ending::Error && !streams;
     let error = reply.error.clone().or(fails_unstreamed.then_some(ApiError::Overloaded));
     let delivery = Delivery { reply, record, write, shutdown: shared.shutdown.clone() };
     if let Some(error) = error {
         return delivery.error(error.response(vendor)).await;
     }
     delivery.record.charge(answer.usage);
-    if body.streams() {
+    if let Some(content) = delivery.reply.events.clone() {
+        delivery.stream(Events { opening: Vec::new(), content, ending: Vec::new(), error: String::new() })
+    } else if streams {
         delivery.stream(body.stream(&answer))
     } else {
         delivery.whole(body.whole(&answer).to_string()).await
@@ -87,9 +113,19 @@ fn admit<D: Dialect>(
     }
     let body = body?;
     body.check(headers)?;
+    let Options { context_window, max_output_tokens, max_strict_tools, workspace, .. } = shared.options;
+    if workspace.is_some_and(|id| headers.get("anthropic-workspace-id").is_none_or(|given| given != id)) {
+        reject!("this key spans workspaces, so the header anthropic-workspace-id must name one");
+    }
+    if body.strict_tools() > max_strict_tools {
+        reject!("the compiled grammar is too large; use fewer strict tools");
+    }
+    if let Some(limit) = body.output_limit().filter(|limit| *limit > max_output_tokens) {
+        reject!("max_tokens: {limit} is too large, as this model supports at most {max_output_tokens}");
+    }
     let prompt = body.prompt();
-    if prompt.tokens() > shared.context_window {
-        return Err(ApiError::TooLong { tokens: prompt.tokens(), window: shared.context_window });
+    if prompt.tokens() > context_window {
+        return Err(ApiError::TooLong { tokens: prompt.tokens(), window: context_window });
     }
     Ok((body, prompt))
 }

@@ -31,6 +31,8 @@ pub struct Exchange {
 pub enum Outcome {
     /// The request broke this rule, and the script never saw it.
     Rejected(String),
+    /// The server's [`Limits`](super::Limits) turned it away, and the script never saw it.
+    Limited,
     /// The reply is still under way.
     Pending,
     /// The answer was sent to its end. A refusal and a cut-off answer count.
@@ -60,6 +62,11 @@ pub(super) struct Log(Arc<Mutex<Vec<Exchange>>>);
 impl Log {
     pub fn lock(&self) -> MutexGuard<'_, Vec<Exchange>> {
         self.0.lock().expect("no holder of the lock panics")
+    }
+
+    /// How many exchanges that arrived before this one are still under way.
+    pub fn pending_before(&self, record: &Record) -> usize {
+        self.lock()[..record.serial].iter().filter(|exchange| exchange.outcome == Outcome::Pending).count()
     }
 
     pub fn open(&self, exchange: Exchange) -> Record {

@@ -79,7 +79,7 @@ pub(super) struct Function {
     pub name: String,
     description: Option<String>,
     #[serde(default)]
-    parameters: Value,
+    pub parameters: Value,
     strict: Option<bool>,
 }
 
@@ -99,7 +99,7 @@ impl Function {
 pub(super) struct AnswerSchema {
     name: String,
     description: Option<String>,
-    schema: Value,
+    pub schema: Value,
     strict: Option<bool>,
 }
 

@@ -34,6 +34,7 @@ pub struct Reply {
     pub(super) refused: bool,
     pub(super) cut_off: bool,
     pub(super) error: Option<ApiError>,
+    pub(super) events: Option<Vec<String>>,
     pub(super) ending: Ending,
     pub(super) before_start: Pause,
     pub(super) before_end: Pause,
@@ -91,6 +92,18 @@ impl Reply {
 
     pub fn bad_key() -> Self {
         Self::failure(ApiError::BadKey)
+    }
+
+    /// An error in words of the script's own.
+    pub fn http(status: u16, body: Value) -> Self {
+        Self::failure(ApiError::Raw(status, body))
+    }
+
+    /// A stream of just these events. A string, such as `[DONE]`, is sent without quotes.
+    pub fn events(events: impl IntoIterator<Item = Value>) -> Self {
+        let data = |event: Value| event.as_str().map_or_else(|| event.to_string(), str::to_owned);
+        let events = events.into_iter().map(|event| format!("data: {}\n\n", data(event)));
+        Self { events: Some(events.collect()), ..Self::default() }
     }
 
     /// The headers of a stream, then nothing until the client gives up. Unstreamed, nothing at all.

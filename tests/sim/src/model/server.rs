@@ -20,10 +20,11 @@ use super::{
     anthropic,
     cache::Cache,
     chat, exchange,
+    limits::{Limiter, Limits},
     log::{Exchange, Log},
     reply::Reply,
     request::Request,
-    responses,
+    responses, vertex,
 };
 
 const KEY: &str = "simulated-model-key";
@@ -35,11 +36,26 @@ pub struct Options {
     pub require_key: bool,
     /// The largest prompt that is accepted, in tokens of four bytes.
     pub context_window: usize,
+    /// The largest limit on an answer's length that is accepted.
+    pub max_output_tokens: usize,
+    /// Anthropic's grammar for more strict tools than this is too large.
+    pub max_strict_tools: usize,
+    /// Some servers answer in one piece, although they were asked to stream.
+    pub streams: bool,
+    /// For an Anthropic key that spans workspaces: the one that each request must name.
+    pub workspace: Option<&'static str>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { require_key: true, context_window: 1_000_000 }
+        Self {
+            require_key: true,
+            context_window: 1_000_000,
+            max_output_tokens: usize::MAX,
+            max_strict_tools: usize::MAX,
+            streams: true,
+            workspace: None,
+        }
     }
 }
 
@@ -47,13 +63,15 @@ impl Default for Options {
 pub struct ModelServer {
     address: SocketAddr,
     log: Log,
+    limiter: Limiter,
     _running: watch::Sender<()>,
 }
 
 pub(super) struct Shared {
     pub script: Box<dyn Fn(&Request) -> Reply + Send + Sync>,
     pub key: Option<&'static str>,
-    pub context_window: usize,
+    pub options: Options,
+    pub limiter: Limiter,
     pub cache: Cache,
     pub log: Log,
     pub shutdown: Shutdown,
@@ -80,11 +98,12 @@ impl ModelServer {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let address = listener.local_addr()?;
         let (running, stopped) = watch::channel(());
-        let (log, shutdown) = (Log::default(), Shutdown(stopped));
+        let (log, limiter, shutdown) = (Log::default(), Limiter::new(), Shutdown(stopped));
         let shared = Shared {
             script: Box::new(script),
             key: options.require_key.then_some(KEY),
-            context_window: options.context_window,
+            options,
+            limiter: limiter.clone(),
             cache: Cache::default(),
             log: log.clone(),
             shutdown: shutdown.clone(),
@@ -93,7 +112,7 @@ impl ModelServer {
         let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
         let app = Router::new().fallback(route).with_state(Arc::new(shared));
         tokio::spawn(axum::serve(listener, app).with_graceful_shutdown(shutdown.wait()).into_future());
-        Ok(Self { address, log, _running: running })
+        Ok(Self { address, log, limiter, _running: running })
     }
 
     /// The base URL, which ends in `/v1`.
@@ -103,6 +122,11 @@ impl ModelServer {
 
     pub fn key(&self) -> &'static str {
         KEY
+    }
+
+    /// Applies to the requests from now on, and starts with a full allowance.
+    pub fn set_limits(&self, limits: Limits) {
+        self.limiter.set(limits);
     }
 
     /// Every request to a model endpoint so far, in order of arrival.
@@ -126,7 +150,11 @@ async fn route(State(shared): State<Arc<Shared>>, request: extract::Request) -> 
         return StatusCode::METHOD_NOT_ALLOWED.into_response();
     }
     match request.uri().path() {
-        "/v1/messages" => exchange::handle::<anthropic::Body>(&shared, request).await,
+        path if matches!(path, "/v1/messages" | "/anthropic/v1/messages")
+            || vertex::claude_in(path).is_some() =>
+        {
+            exchange::handle::<anthropic::Body>(&shared, request).await
+        }
         path if path.ends_with("/v1/responses") => {
             exchange::handle::<responses::Body>(&shared, request).await
         }

@@ -80,6 +80,10 @@ impl Dialect for Body {
         self.stream
     }
 
+    fn strict_tools(&self) -> usize {
+        self.tools.iter().filter(|tool| tool.strict).count()
+    }
+
     fn whole(&self, answer: &Answer) -> Value {
         render::message(self, answer)
     }

@@ -46,6 +46,7 @@ pub fn stream(body: &Body, answer: &Answer) -> Events {
     // The counts are cumulative: a client that adds them to those of `message_start` counts twice.
     let delta = with_usage(json!({ "type": "message_delta", "delta": stop }), answer, answer.usage.output);
     Events {
+        opening: Vec::new(),
         content: content.iter().map(typed_event).collect(),
         ending: vec![typed_event(&delta), typed_event(&json!({ "type": "message_stop" }))],
         error: typed_event(&ApiError::Overloaded.body(Vendor::Anthropic)),

@@ -68,7 +68,9 @@ pub enum Message {
         tool_calls: Option<Vec<Call>>,
         refusal: Option<String>,
         #[serde(rename = "reasoning_content", alias = "reasoning")]
-        _reasoning: Option<String>,
+        reasoning: Option<String>,
+        #[serde(default)]
+        reasoning_details: Value,
     },
     Tool {
         tool_call_id: String,
@@ -115,6 +117,10 @@ pub enum Part {
         /// OpenRouter passes this on to Anthropic.
         cache_control: Option<Map<String, Value>>,
     },
+    Thinking {
+        #[serde(rename = "thinking")]
+        _parts: Vec<Part>,
+    },
 }
 
 impl From<String> for Part {
@@ -125,8 +131,7 @@ impl From<String> for Part {
 
 impl Part {
     pub fn text(&self) -> &str {
-        let Self::Text { text, .. } = self;
-        text
+        if let Self::Text { text, .. } = self { text } else { "" }
     }
 
     pub fn is_breakpoint(&self) -> bool {

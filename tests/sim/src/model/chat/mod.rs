@@ -1,6 +1,7 @@
 //! Chat Completions, as served by OpenAI, by Gemini's compatible endpoint and by local servers.
 
 mod body;
+mod reasoning;
 mod render;
 mod rules;
 

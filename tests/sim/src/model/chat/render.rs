@@ -2,7 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::{body::Body, thought_signature};
+use super::{
+    body::Body,
+    reasoning::{Style, text_part},
+    thought_signature,
+};
 use crate::model::{
     answer::{Answer, Call, REFUSAL, Stop, deltas},
     dialect::Events,
@@ -34,7 +38,12 @@ pub fn stream(body: &Body, answer: &Answer) -> Events {
     };
 
     let mut pieces = vec![json!({ "role": "assistant", "content": "" })];
-    pieces.extend(deltas(&answer.text).into_iter().map(|text| json!({ "content": text })));
+    let style = Style::of(&body.model);
+    pieces.extend(style.into_iter().flat_map(Style::deltas));
+    pieces.extend(deltas(&answer.text).into_iter().map(|text| match style {
+        Some(Style::Parts) => json!({ "content": [text_part(&text)] }),
+        _ => json!({ "content": text }),
+    }));
     let refusal = refusal(body, answer).unwrap_or_default();
     pieces.extend(deltas(refusal).into_iter().map(|text| json!({ "refusal": text })));
     let calls = answer.calls.iter().enumerate().flat_map(|call| call_deltas(body, answer, call));
@@ -52,7 +61,7 @@ pub fn stream(body: &Body, answer: &Answer) -> Events {
         ending.push(event(&last));
     }
     ending.push("data: [DONE]\n\n".to_owned());
-    Events { content, ending, error: event(&ApiError::Overloaded.body(body.vendor())) }
+    Events { opening: Vec::new(), content, ending, error: event(&ApiError::Overloaded.body(body.vendor())) }
 }
 
 fn event(data: &Value) -> String {

@@ -1,8 +1,10 @@
 //! The well-formed Chat Completions requests that are refused all the same.
 
+use serde_json::Value;
+
 use super::{
     body::{Body, Message, Part},
-    thought_signature,
+    reasoning, thought_signature,
 };
 use crate::model::{
     dialect::{OpenCalls, check_tool_names},
@@ -21,9 +23,12 @@ pub fn check(body: &Body) -> Checked {
     check_tool_names(names.iter().copied())?;
     check_tool_choice(&body.tool_choice, &body.tool_choice["function"]["name"], &names)?;
     messages(body)?;
+    reasoning::check(body)?;
     match Gpt::parse(&body.model) {
         Some(gpt) => openai(body, gpt),
         None if body.vendor() == Vendor::Gemini => gemini(body),
+        None if body.model.contains("stral") => mistral(body),
+        None if body.model.starts_with("kimi") => kimi(body),
         None => Ok(()),
     }
 }
@@ -63,7 +68,7 @@ fn openai(body: &Body, gpt: Gpt) -> Checked {
         reject!("tools: this model calls functions only through /v1/responses");
     }
     let parts = || body.messages.iter().flat_map(Message::parts);
-    if parts().any(|Part::Text { cache_control, .. }| cache_control.is_some()) {
+    if parts().any(|part| matches!(part, Part::Text { cache_control: Some(_), .. })) {
         reject!("messages: unknown field `cache_control`");
     }
     gpt.check_breakpoints(parts().filter(|part| part.is_breakpoint()).count())?;
@@ -72,7 +77,38 @@ fn openai(body: &Body, gpt: Gpt) -> Checked {
     body.answer_schema().map_or(Ok(()), AnswerSchema::check)
 }
 
+fn mistral(body: &Body) -> Checked {
+    if body.messages.windows(2).any(|pair| matches!(pair, [Message::Tool { .. }, Message::User { .. }])) {
+        reject!("messages: unexpected role 'user' after role 'tool'");
+    }
+    Ok(())
+}
+
+fn kimi(body: &Body) -> Checked {
+    let is_empty = |message: &Message| {
+        message.calls().is_empty() && message.parts().iter().all(|it| it.text().is_empty())
+    };
+    if body.messages.iter().any(|message| message.speaker() == "assistant" && is_empty(message)) {
+        reject!("messages: a turn of the assistant must not be empty");
+    }
+    Ok(())
+}
+
+fn gemini_schema(schema: &Value) -> Checked {
+    if schema["type"].is_array() {
+        reject!("type: Proto field is not repeating, cannot start list");
+    }
+    if schema.get("anyOf").is_some() && schema.as_object().is_some_and(|fields| fields.len() > 1) {
+        reject!("anyOf: no other field may stand beside it");
+    }
+    let properties = schema["properties"].as_object().into_iter().flat_map(|properties| properties.values());
+    let choices = schema["anyOf"].as_array().into_iter().flatten();
+    properties.chain(choices).chain(schema.get("items")).try_for_each(gemini_schema)
+}
+
 fn gemini(body: &Body) -> Checked {
+    let schemas = body.functions().map(|function| &function.parameters);
+    schemas.chain(body.answer_schema().map(|answer| &answer.schema)).try_for_each(gemini_schema)?;
     if body.store.is_some() || body.prompt_cache_key.is_some() {
         reject!("`store` and `prompt_cache_key` are unknown fields here");
     }

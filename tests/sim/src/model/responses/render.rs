@@ -58,10 +58,13 @@ pub fn stream(body: &Body, answer: &Answer) -> Events {
         json!({ "type": format!("response.{}", status(answer)), "response": response(body, answer) });
     opening["status"] = "failed".into();
     opening["error"] = json!({ "code": "server_error", "message": "the server failed while answering" });
+    let failure = json!({ "type": "response.failed", "response": opening });
+    let (count, mut events) = (content.len(), content.into_iter().enumerate().map(numbered));
     Events {
-        ending: vec![numbered((content.len(), ending))],
-        error: numbered((content.len(), json!({ "type": "response.failed", "response": opening }))),
-        content: content.into_iter().enumerate().map(numbered).collect(),
+        opening: events.by_ref().take(2).collect(),
+        content: events.collect(),
+        ending: vec![numbered((count, ending))],
+        error: numbered((count, failure)),
     }
 }
 

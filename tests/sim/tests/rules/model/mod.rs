@@ -6,6 +6,8 @@ mod caching;
 mod chat;
 mod client;
 mod faults;
+mod limits;
 mod replies;
 mod responses;
 mod schemas;
+mod vendors;

@@ -1,0 +1,126 @@
+//! A run's time. Waiting for a model is no part of it.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+/// How often a deadline is looked at while the clock is stopped just short of it.
+const MIN_SLEEP: Duration = Duration::from_millis(20);
+
+pub(super) struct Clock(Mutex<State>);
+
+/// What stops the clock.
+#[derive(Clone, Copy)]
+pub(super) enum Reason {
+    /// A command runs, or a person is asked. That does not count against the run's limit, but deadlines come nearer.
+    OtherWork,
+    /// A call waits for a model. No deadline comes nearer either.
+    ModelWait,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Times {
+    /// What counts against the run's limit.
+    pub spent: Duration,
+    /// All of the time in which no call waited for a model.
+    pub active: Duration,
+    pub waited: Duration,
+}
+
+/// A point in a run's active time.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Deadline(Duration);
+
+struct State {
+    times: Times,
+    /// When `times` was last brought up to date.
+    read_at: Instant,
+    /// How many pauses there are, by their reason.
+    pauses: [usize; 2],
+}
+
+/// The clock is stopped for as long as one lives.
+pub(super) struct Pause<'a>(&'a Clock, Reason);
+
+impl Drop for Pause<'_> {
+    fn drop(&mut self) {
+        self.0.state().pauses[self.1 as usize] -= 1;
+    }
+}
+
+impl Clock {
+    pub(super) fn start() -> Self {
+        let times = Times { spent: Duration::ZERO, active: Duration::ZERO, waited: Duration::ZERO };
+        Self(Mutex::new(State { times, read_at: Instant::now(), pauses: [0; 2] }))
+    }
+
+    pub(super) fn read(&self) -> Times {
+        self.state().times
+    }
+
+    pub(super) fn pause(&self, reason: Reason) -> Pause<'_> {
+        self.state().pauses[reason as usize] += 1;
+        Pause(self, reason)
+    }
+
+    pub(super) fn deadline_in(&self, time: Duration) -> Deadline {
+        Deadline(self.read().active + time)
+    }
+
+    pub(super) fn time_until(&self, deadline: Deadline) -> Duration {
+        deadline.0.saturating_sub(self.read().active)
+    }
+
+    pub(super) async fn reach(&self, deadline: Deadline) {
+        while let Some(left) = Some(self.time_until(deadline)).filter(|left| !left.is_zero()) {
+            sleep(left.max(MIN_SLEEP)).await;
+        }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        let (mut state, now) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        let since = now - std::mem::replace(&mut state.read_at, now);
+        let State { times, pauses, .. } = &mut *state;
+        if pauses[Reason::ModelWait as usize] > 0 {
+            times.waited += since;
+        } else {
+            times.active += since;
+            times.spent += if pauses[Reason::OtherWork as usize] == 0 { since } else { Duration::ZERO };
+        }
+        state
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn pass(clock: &Clock, seconds: u64) {
+        clock.state().read_at -= Duration::from_secs(seconds);
+    }
+
+    #[test]
+    fn pauses_that_overlap_stop_the_clock_once() {
+        let clock = Clock::start();
+        pass(&clock, 10);
+        let pauses = [clock.pause(Reason::OtherWork), clock.pause(Reason::OtherWork)];
+        pass(&clock, 20);
+        assert_eq!(clock.read().spent.as_secs(), 10);
+        drop(pauses);
+        pass(&clock, 5);
+        assert_eq!(clock.read().spent.as_secs(), 15);
+    }
+
+    #[test]
+    fn only_a_wait_for_a_model_puts_a_deadline_off() {
+        let clock = Clock::start();
+        let deadline = clock.deadline_in(Duration::from_millis(30_900));
+        for reason in [Reason::OtherWork, Reason::ModelWait] {
+            let _pause = clock.pause(reason);
+            pass(&clock, 10);
+        }
+        let Times { spent, waited, .. } = clock.read();
+        assert_eq!([spent, waited, clock.time_until(deadline)].map(|time| time.as_secs()), [0, 10, 20]);
+    }
+}

@@ -1,0 +1,169 @@
+//! Gets a model's reply to a request that the journal does not have: in its turn, within the run's limits, and with
+//! as much patience as the run can afford.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::{OwnedMutexGuard, RwLockReadGuard};
+use tokio::time::{sleep, timeout};
+
+use super::clock::{Pause, Reason};
+use super::context::{Speaker, locked};
+use super::waits::Waiting;
+use super::{Event, Failure, Limit, Outcome, RunContext};
+use crate::model::{Call, Model, Patience, Reply, Request, Wait};
+
+/// A request that hangs must not take the others with it.
+const MAX_WAIT_FOR_CACHE: Duration = Duration::from_secs(120);
+/// A limit by the minute lets some call through well within this time.
+const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(120);
+/// A prompt several times the size of a minute's limit can take this long to be made up for.
+const MAX_PAUSE_IN_TERMINAL: Duration = Duration::from_secs(600);
+
+/// A reply, and the guard that keeps a service from stopping before the reply is stored.
+type Sent<'a> = (Reply, Option<RwLockReadGuard<'a, ()>>);
+
+/// Stops the run's clock while a call waits, and tells people why.
+struct Waiter<'a> {
+    context: &'a RunContext<'a>,
+    label: &'a str,
+    state: Option<(Wait, Pause<'a>, Option<Waiting<'a>>)>,
+    /// The last reason that the terminal was told.
+    told: Option<Wait>,
+}
+
+impl<'a> Waiter<'a> {
+    fn new(context: &'a RunContext<'a>, label: &'a str) -> Self {
+        Self { context, label, state: None, told: None }
+    }
+
+    fn wait(&mut self, why: Wait) {
+        let Self { context, label, .. } = *self;
+        let entry = context.service.map(|service| service.waits.add(why));
+        self.state = Some((why, context.budget.clock.pause(Reason::ModelWait), entry));
+        if self.told.replace(why) != Some(why) {
+            context.tell(Event::Waiting { label, why });
+        }
+    }
+
+    /// An outage is over only once the model answers, so the tries in between are part of the wait.
+    fn send(&mut self) {
+        self.state.take_if(|(why, ..)| *why != Wait::Outage);
+    }
+
+    fn begin(&mut self) {
+        self.state = None;
+        if self.told.take().is_some() {
+            self.context.tell(Event::Started { label: self.label });
+        }
+    }
+}
+
+impl<'a> RunContext<'a> {
+    pub(super) async fn send(&self, speaker: Speaker<'_>, request: &Request<'_>) -> Outcome<Sent<'a>> {
+        self.journal.start_task(speaker.label).await?;
+        let going_ahead = self.wait_for_cache(speaker.model, request).await;
+        let mut call = self.client.call(speaker.model, request, self.started, self.patience(speaker));
+        let outcome = self.see_through(speaker, &mut call, going_ahead).await;
+        if let Some(tokens) = call.discarded() {
+            self.budget.usage().add(Some(tokens), speaker.model.price);
+        }
+        outcome
+    }
+
+    async fn see_through(
+        &self,
+        speaker: Speaker<'_>,
+        call: &mut Call<'_>,
+        mut going_ahead: Option<OwnedMutexGuard<bool>>,
+    ) -> Outcome<Sent<'a>> {
+        let waiter = Mutex::new(Waiter::new(self, speaker.label));
+        let waiter = || waiter.lock().unwrap_or_else(PoisonError::into_inner);
+        let keeps_waiting = !self.patience(speaker).outage.is_zero();
+        if let Err(failure) = self.may_call(speaker).await? {
+            return Ok(Err(failure));
+        }
+        loop {
+            let mut on_wait = |why| {
+                // Those behind it would otherwise each sit through all of its retries before starting their own.
+                going_ahead.take_if(|_| why == Wait::Outage && !keeps_waiting);
+                waiter().wait(why);
+            };
+            let permit = match call.wait(&mut on_wait).await {
+                Ok(permit) => permit,
+                Err(error) => return Ok(Err(error.into())),
+            };
+            let busy = self.journal.busy().await;
+            // Other calls may have used up the budget, or met an outage, while this one waited.
+            if let Err(failure) = self.may_call(speaker).await? {
+                return Ok(Err(failure));
+            }
+            waiter().send();
+            let mut on_begin = || {
+                going_ahead = None;
+                waiter().begin();
+            };
+            // Not by the run's clock, which another call's wait could stop for as long as this one hangs.
+            match timeout(self.budget.time_left(), call.attempt(permit, &mut on_begin)).await {
+                Err(_) => return Ok(Err(Limit::Time.into())),
+                Ok(Err(error)) => return Ok(Err(error.into())),
+                Ok(Ok(Some(reply))) => return Ok(Ok((reply, busy))),
+                Ok(Ok(None)) => {}
+            }
+        }
+    }
+
+    async fn may_call(&self, Speaker { model, is_fallback, .. }: Speaker<'_>) -> Outcome<()> {
+        if let Some(limit) = self.journal.reached_ceiling(self.budget.limits).await? {
+            return Ok(Err(limit.into()));
+        }
+        let outage = locked(&self.outages).get(&model.id()).filter(|_| !is_fallback).cloned();
+        Ok(match outage.or_else(|| self.overflow()) {
+            Some(error) => Err(error.into()),
+            None => self.budget.check().map_err(Failure::from),
+        })
+    }
+
+    fn patience(&self, speaker: Speaker<'_>) -> Patience {
+        let brief = Patience {
+            retries: speaker.model.retries,
+            retry_time: self.budget.time_left(),
+            outage: Duration::ZERO,
+            rate_limit: RATE_LIMIT_PATIENCE,
+            pause: MAX_PAUSE_IN_TERMINAL,
+        };
+        match self.wait_left() {
+            // A server that hangs must leave the other model time to answer.
+            _ if speaker.has_alternative => {
+                Patience { retry_time: brief.retry_time / 4, pause: RATE_LIMIT_PATIENCE, ..brief }
+            }
+            Some(left) => {
+                Patience { retry_time: Duration::MAX, outage: left, rate_limit: left, pause: left, ..brief }
+            }
+            None => brief,
+        }
+    }
+
+    /// How much longer the run may wait for its models. `None` in the terminal, and once that time is up.
+    pub(super) fn wait_left(&self) -> Option<Duration> {
+        self.service?.max_wait.checked_sub(self.budget.clock.read().waited).filter(|left| !left.is_zero())
+    }
+
+    /// Pauses while the main model and the fallback are both down, and lets calls try the main one again.
+    pub(super) async fn wait_for_either(&self, speaker: Speaker<'_>, round: u32) {
+        let mut waiter = Waiter::new(self, speaker.label);
+        waiter.wait(Wait::Outage);
+        sleep(crate::backoff(round + 1)).await;
+        locked(&self.outages).remove(&speaker.model.id());
+    }
+
+    /// A cached prefix can be read only once a response to it has begun. The first caller with one
+    /// gets a guard, and holds the others back until it drops that.
+    async fn wait_for_cache(&self, model: &Model, request: &Request<'_>) -> Option<OwnedMutexGuard<bool>> {
+        let prefix = crate::text::digest([&model.id(), request.shared]);
+        let gate = locked(&self.primed).entry(prefix).or_default().clone();
+        let patience = self.deadline_in(MAX_WAIT_FOR_CACHE.min(self.budget.limits.time / 10));
+        let mut primed = self.until(patience, gate.lock_owned()).await?;
+        (!std::mem::replace(&mut *primed, true)).then_some(primed)
+    }
+}

@@ -1,0 +1,198 @@
+//! One call from its first request to its reply: waiting in the queue, and asking again where that can help.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use secrecy::{ExposeSecret, SecretString};
+use tokio::time::Instant;
+
+use super::client::Endpoint;
+use super::error::Kind;
+use super::queue::Permit;
+use super::{BYTES_PER_TOKEN, Client, Model, ModelError, Reply, Request, Tokens, Wait, key};
+use crate::telemetry::metrics;
+use crate::{secrets, text};
+
+/// Each such try is paid for in full.
+const MAX_MALFORMED_RETRIES: u32 = 2;
+
+/// How long a call goes on trying.
+#[derive(Clone, Copy)]
+pub(crate) struct Patience {
+    /// Further tries after a failure that is no rate limit.
+    pub retries: u32,
+    /// Those end early once the tries and their pauses have taken this long.
+    pub retry_time: Duration,
+    /// An outage is waited out for this long, however many tries that takes.
+    pub outage: Duration,
+    /// A rate limit is waited out until it has let no call through for this long.
+    pub rate_limit: Duration,
+    /// A server that asks for a longer pause is not waited for.
+    pub pause: Duration,
+}
+
+/// Call [`wait`](Self::wait) and [`attempt`](Self::attempt) in turn, until there is a reply or an error.
+pub(crate) struct Call<'a> {
+    client: &'a Client,
+    model: &'a Model,
+    request: &'a Request<'a>,
+    endpoint: Arc<Endpoint>,
+    patience: Patience,
+    /// The place in the queue.
+    rank: Instant,
+    estimated_tokens: u64,
+    /// Names the request's schemas, since a server can refuse to enforce one set and not another.
+    schemas: String,
+    tries: Tries,
+    refused_key: Option<SecretString>,
+    discarded: Option<Tokens>,
+}
+
+#[derive(Default)]
+struct Tries {
+    failures: u32,
+    /// The retries that are used up. Waiting out an outage takes none.
+    retries: u32,
+    rate_limits: u32,
+    time: Duration,
+    last_failure: Option<Instant>,
+    next_pause: Option<Duration>,
+}
+
+impl Client {
+    /// Calls that wait are served in the order of their `rank`.
+    pub(crate) fn call<'a>(
+        &'a self,
+        model: &'a Model,
+        request: &'a Request<'a>,
+        rank: Instant,
+        patience: Patience,
+    ) -> Call<'a> {
+        let schemas = serde_json::to_string(&(request.tools, request.answer_schema)).unwrap_or_default();
+        Call {
+            client: self,
+            model,
+            request,
+            endpoint: self.endpoint(model),
+            patience,
+            rank,
+            estimated_tokens: ((schemas.len() + request.text_bytes()) / BYTES_PER_TOKEN) as u64,
+            schemas: text::digest([schemas]),
+            tries: Tries::default(),
+            refused_key: None,
+            discarded: None,
+        }
+    }
+}
+
+impl Call<'_> {
+    /// Waits until the next request may go, and tells `on_wait` why, perhaps more than once.
+    pub(crate) async fn wait(
+        &mut self,
+        on_wait: &mut (dyn FnMut(Wait) + Send),
+    ) -> Result<Permit, ModelError> {
+        if let Some(pause) = self.tries.next_pause.take() {
+            on_wait(Wait::Outage);
+            self.endpoint.queue.pause(pause).await;
+        }
+        self.endpoint.queue.enter(self.rank, self.estimated_tokens, self.patience.pause, on_wait).await
+    }
+
+    /// Sends one request. Returns `None` if another is due. `on_begin` is called once the model has read the prompt.
+    pub(crate) async fn attempt(
+        &mut self,
+        permit: Permit,
+        on_begin: &mut (dyn FnMut() + Send),
+    ) -> Result<Option<Reply>, ModelError> {
+        let (model, options, started) = (self.model, self.endpoint.options(&self.schemas), Instant::now());
+        let key = match self.key().await {
+            Ok(key) => key,
+            Err(error) => return self.pause_or_give_up(error, started).map(|()| None),
+        };
+        let outcome = self.client.send(model, self.request, &options, key.as_ref(), &permit, on_begin).await;
+        let outcome = outcome.map(|reply| Reply { discarded: self.discarded.take(), ..reply });
+        metrics::model_request(model, outcome.as_ref().map_err(ModelError::name), started.elapsed());
+        let mut error = match outcome {
+            Ok(reply) => return Ok(Some(reply)),
+            Err(error) => error,
+        };
+        if let Some(key) = &key {
+            error.detail = error.detail.replace(key.expose_secret(), secrets::MASK);
+        }
+        if let Some(tokens) = error.tokens {
+            self.discarded = Some(self.discarded.unwrap_or_default().plus(tokens));
+        }
+        permit.note_failure(&error);
+        drop(permit);
+
+        if self.endpoint.adapt(model, &self.schemas, options, &error) {
+            tracing::info!(model = model.id(), "asking again without what was refused: {}", error.detail);
+        } else if error.kind == Kind::RateLimited {
+            self.keep_waiting(error)?;
+        } else if error.kind != Kind::BadKey || !self.renew(key).await {
+            self.pause_or_give_up(error, started)?;
+        }
+        Ok(None)
+    }
+
+    /// What was billed for answers that the provider threw away, and is in no reply.
+    pub(crate) fn discarded(&self) -> Option<Tokens> {
+        self.discarded
+    }
+
+    async fn key(&self) -> Result<Option<SecretString>, ModelError> {
+        let Some(key) = &self.model.key else { return Ok(None) };
+        self.endpoint.keys.get(key, None).await.map(Some)
+    }
+
+    /// Whether the key's file or command has another key than the one that was refused. It is asked once.
+    async fn renew(&mut self, refused: Option<SecretString>) -> bool {
+        let (Some(key), Some(refused), None) = (&self.model.key, refused, &self.refused_key) else {
+            return false;
+        };
+        let refused = self.refused_key.insert(refused);
+        self.endpoint.keys.get(key, Some(refused)).await.is_ok_and(|new| !key::is_same(&new, refused))
+    }
+
+    /// The queue does the waiting for a rate limit, and no retry is used up.
+    fn keep_waiting(&mut self, error: ModelError) -> Result<(), ModelError> {
+        if self.endpoint.queue.refusing_for() >= self.patience.rate_limit {
+            return Err(error);
+        }
+        tracing::info!(model = self.model.id(), "waiting for the rate limit: {}", error.detail);
+        self.tries.rate_limits += 1;
+        // The fault may be this request's own, which must not hold up those behind it.
+        if self.tries.rate_limits > 1 {
+            self.rank = Instant::now();
+        }
+        Ok(())
+    }
+
+    fn pause_or_give_up(&mut self, error: ModelError, started: Instant) -> Result<(), ModelError> {
+        let (tries, patience) = (&mut self.tries, self.patience);
+        let retries = match error.kind {
+            Kind::Unavailable | Kind::Broken | Kind::NoKey => patience.retries,
+            Kind::Malformed => patience.retries.min(MAX_MALFORMED_RETRIES),
+            _ => return Err(error),
+        };
+        let pause = crate::backoff(tries.failures).max(error.retry_after.unwrap_or_default());
+        let earlier = tries.last_failure.replace(Instant::now());
+        // While the server answers other calls there is no outage, and waiting would never end.
+        let is_outage = error.is_temporary()
+            && !earlier.is_some_and(|earlier| self.endpoint.queue.has_served_since(earlier));
+        tries.time += started.elapsed();
+        let waits_it_out = is_outage && tries.time < patience.outage;
+        let has_retries = tries.retries < retries
+            && tries.time < patience.retry_time
+            && (!is_outage || patience.outage.is_zero());
+        if pause > patience.pause || !(waits_it_out || has_retries) {
+            return Err(error);
+        }
+        tracing::info!(model = self.model.id(), "trying again in {pause:.1?}: {}", error.detail);
+        tries.failures += 1;
+        tries.retries += u32::from(!waits_it_out);
+        tries.time += pause;
+        tries.next_pause = Some(pause);
+        Ok(())
+    }
+}

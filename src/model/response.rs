@@ -1,0 +1,95 @@
+//! Feeds a response's body to a decoder, be it a stream of events or one JSON document.
+
+use eventsource_stream::Eventsource;
+use futures::{StreamExt, TryStreamExt, stream};
+use serde_json::Value;
+
+use super::ModelError;
+use super::error::Kind;
+use super::wire::{Decoder, Progress};
+use crate::text;
+
+/// Far more than any answer has.
+const MAX_DOCUMENT_BYTES: usize = 32 << 20;
+
+/// Reads until the answer is whole. `on_begin` is called once, when the model has read the prompt.
+pub(super) async fn read(
+    response: reqwest::Response,
+    decoder: &mut dyn Decoder,
+    on_begin: &mut (dyn FnMut() + Send),
+) -> Result<(), ModelError> {
+    let fed = feed(response, decoder, on_begin).await.and_then(|()| match decoder.progress() {
+        Progress::Complete => Ok(()),
+        _ => Err(ModelError::new(Kind::Unavailable, "the response ended before its answer did")),
+    });
+    // Output is paid for, so a call that fails after some is not repeated for as long as an outage may last.
+    fed.map_err(|error| match error.kind {
+        Kind::Unavailable if decoder.progress() >= Progress::Writing => {
+            ModelError { kind: Kind::Broken, ..error }
+        }
+        _ => error,
+    })
+}
+
+async fn feed(
+    response: reqwest::Response,
+    decoder: &mut dyn Decoder,
+    on_begin: &mut (dyn FnMut() + Send),
+) -> Result<(), ModelError> {
+    let mut chunks = response.bytes_stream().map_ok(Vec::from).map_err(|error| ModelError {
+        may_be_crowded: error.is_timeout(),
+        ..ModelError::new(Kind::Unavailable, &text::root_cause(&error.without_url()))
+    });
+    // Not every server streams when asked to, nor gives the right content type, so the first byte decides.
+    let mut start = Vec::new();
+    while let Some(chunk) = chunks.try_next().await? {
+        start = chunk.trim_ascii_start().to_vec();
+        if !start.is_empty() {
+            break;
+        }
+    }
+
+    if matches!(start.first(), Some(b'{' | b'[' | b'<')) {
+        while let Some(chunk) = chunks.try_next().await?.filter(|_| start.len() < MAX_DOCUMENT_BYTES) {
+            start.extend(chunk);
+        }
+        let document = parse(&String::from_utf8_lossy(&start))?;
+        decoder.push_whole(document.get(0).cloned().unwrap_or(document))?;
+        if decoder.progress() < Progress::Complete {
+            return Err(ModelError::new(Kind::Broken, "the response is JSON, but holds no answer"));
+        }
+        on_begin();
+        return Ok(());
+    }
+
+    // The last event need not be followed by a blank line.
+    let [first, last] = [start, b"\n\n".to_vec()].map(|bytes| stream::iter([Ok(bytes)]));
+    let (mut events, mut has_begun) = (first.chain(chunks).chain(last).eventsource(), false);
+    while let Some(event) = events.next().await {
+        let event = event.map_err(|error| match error {
+            eventsource_stream::EventStreamError::Transport(error) => error,
+            error => ModelError::new(Kind::Broken, &error.to_string()),
+        })?;
+        match event.data.trim() {
+            "" => {}
+            "[DONE]" => {
+                decoder.push_done();
+                break;
+            }
+            data => decoder.push(parse(data)?)?,
+        }
+        if decoder.progress() >= Progress::Begun && !std::mem::replace(&mut has_begun, true) {
+            on_begin();
+        }
+    }
+    Ok(())
+}
+
+fn parse(text: &str) -> Result<Value, ModelError> {
+    serde_json::from_str(text).map_err(|error| {
+        ModelError::new(
+            Kind::Broken,
+            &format!("the response is not JSON ({error}): {}", text::one_line(text)),
+        )
+    })
+}
