@@ -29,11 +29,11 @@ fn check(entry: usize, status: &str, evidence: &[Value]) -> Value {
     json!({ "entry": entry, "status": status, "type": "direct", "evidence": evidence, "reason": "The code has moved on." })
 }
 
-fn all_active(mind: &Mind) {
+pub fn all_active(mind: &Mind) {
     mind.says(CHECKER, [json!({ "entries": ([1, 2].map(|entry| check(entry, "active", &[]))) })]);
 }
 
-fn floor(request: &Request) -> Reply {
+pub fn floor(request: &Request) -> Reply {
     work(
         request,
         [replace("edit_file", [sample::PATH, "subtotal(items) - discount", FLOOR]), write(BACKLOG, "")],

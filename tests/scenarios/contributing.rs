@@ -88,7 +88,7 @@ async fn on_github(more: &[(&str, &str)]) -> (Scene, Mind, Repo, Issue) {
     (scene, mind, upstream, issue)
 }
 
-async fn in_a_terminal() -> (Checkout, Mind, GitHub, Repo) {
+pub async fn in_a_terminal() -> (Checkout, Mind, GitHub, Repo) {
     let ((checkout, mind), github) = (inquest::checkout().await, GitHub::start().unwrap());
     let upstream = upstream(&github, &[]);
     let checkout = checkout

@@ -33,7 +33,7 @@ fn sample_of(number: u32, [base, head]: [&str; 2], comments: &[Value]) -> Value 
 
 /// The checkout, with two pull requests in `bench/`. The first has labels on lines 18, 13 and 5, of which
 /// the second is not about what [`sample::negative`] is, and a rejected comment on line 1. The other has one on 18.
-async fn benchmark(script: impl Script) -> Checkout {
+pub async fn benchmark(script: impl Script) -> Checkout {
     // Nothing listens there, so a fetch that should not happen fails.
     let checkout = Checkout::new(script).await.set("CONCLAVE_GITHUB_URL", "http://127.0.0.1:9");
     checkout.commit(&[("shop/orders.py", "from .cart import average\n")]);
@@ -80,7 +80,7 @@ fn judging(request: &Request) -> Reply {
     script::answer(request, "submit_matches", json!({ "matches": matches.collect::<Value>() }))
 }
 
-fn usual(request: &Request) -> Reply {
+pub fn usual(request: &Request) -> Reply {
     if request.role == "judge" { judging(request) } else { script::usual(request) }
 }
 

@@ -50,6 +50,7 @@ mod pull_request;
 mod pushes;
 mod recovery;
 mod redelivery;
+mod release;
 mod removal;
 mod repairs;
 mod repository_settings;

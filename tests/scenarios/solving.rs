@@ -29,7 +29,7 @@ fn study(track: usize) -> Value {
 }
 
 /// Track 1 depends on track 2, and track 3 has no evidence.
-fn solve(mind: &Mind) {
+pub fn solve(mind: &Mind) {
     mind.plays(LEAD, |request: &Request| {
         let split = TITLES.map(|title| json!({ "title": title, "problem": "It goes wrong." }));
         let ratings = [(1, "low", vec![2]), (2, "medium", vec![]), (3, "high", vec![])];

@@ -33,7 +33,7 @@ fn wish(title: &str, rest: Value) -> Value {
     )
 }
 
-fn epic(title: &str, tasks: &[&str]) -> Value {
+pub fn epic(title: &str, tasks: &[&str]) -> Value {
     wish(title, json!({ "features": [wish("The amount due", json!({ "tasks": tasks }))] }))
 }
 
@@ -53,7 +53,7 @@ fn task(id: &str, module: &str) -> Value {
 }
 
 /// It asks nothing, gives this outline, and writes each task that it is shown.
-fn outlines(mind: &Mind, overlaps: &'static [&str], epics: Vec<Value>) {
+pub fn outlines(mind: &Mind, overlaps: &'static [&str], epics: Vec<Value>) {
     mind.plays(WRITER, move |request: &Request| {
         let ids = request.task.lines().filter_map(|line| line.strip_prefix(">     ")?.split_once(':'));
         let tasks = Vec::from_iter(ids.map(|(id, _)| task(id, "coupon")));

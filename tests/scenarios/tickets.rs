@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::support::{Jira, MAINTAINER, PullExt, Scene, assert_has, assert_lacks, evened, sample};
 
-fn settings(jira: &Jira) -> Vec<(&str, &str)> {
+pub fn settings(jira: &Jira) -> Vec<(&str, &str)> {
     vec![
         ("JIRA_URL", &jira.url),
         ("JIRA_TOKEN", Jira::TOKEN),
@@ -15,7 +15,7 @@ fn settings(jira: &Jira) -> Vec<(&str, &str)> {
     ]
 }
 
-fn requirements(ticket: &str) -> [Value; 3] {
+pub fn requirements(ticket: &str) -> [Value; 3] {
     let at = |quote| json!({ "path": sample::PATH, "line": 1, "quote": quote });
     [
         ("A cart takes a discount", "addressed", "", at("def total(items, discount):")),

@@ -15,6 +15,7 @@ mod service;
 pub mod site;
 pub mod workshop;
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::time::Duration;
 
@@ -31,9 +32,14 @@ use tokio::process::Command;
 /// Far more than any wait needs, so that a slow machine passes and a hang still ends.
 const PATIENCE: Duration = Duration::from_secs(180);
 
+/// The one that was just built, unless `CONCLAVE_TEST_BINARY` names another, such as a release's.
+pub fn binary() -> OsString {
+    std::env::var_os("CONCLAVE_TEST_BINARY").unwrap_or_else(|| env!("CARGO_BIN_EXE_conclave").into())
+}
+
 /// The binary, with none of the developer's settings or keys.
 pub fn conclave(home: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_conclave"));
+    let mut command = Command::new(binary());
     command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
     command.env("HOME", home).current_dir(home).kill_on_drop(true);
     command

@@ -31,6 +31,7 @@ pub use world::access::{Level, Permissions, Role};
 pub use world::actions::Job;
 pub use world::anchors::CommentMatch;
 pub use world::app::AppSettings;
+pub use world::archive::Archive;
 pub use world::check_input::{Annotation, Button, CheckStatus, Conclusion};
 pub use world::checks::CheckRun;
 pub use world::comments::{Comment, Reaction};

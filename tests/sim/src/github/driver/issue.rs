@@ -14,8 +14,8 @@ use crate::github::{Comment, Delivery};
 /// Each action waits until its webhooks have been answered.
 #[derive(Clone)]
 pub struct Issue {
-    shared: Arc<Shared>,
-    key: Key,
+    pub(super) shared: Arc<Shared>,
+    pub(super) key: Key,
 }
 
 impl Repo {

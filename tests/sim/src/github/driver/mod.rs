@@ -1,6 +1,7 @@
 //! The library's face: handles that set the scene, act as people, and read what happened.
 
 mod app;
+mod archive;
 mod checks;
 mod deployments;
 mod github;

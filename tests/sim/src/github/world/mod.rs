@@ -7,6 +7,7 @@ pub mod accounts;
 pub mod actions;
 pub mod anchors;
 pub mod app;
+pub mod archive;
 pub mod budgets;
 pub mod check_input;
 pub mod checks;
