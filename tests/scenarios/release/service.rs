@@ -1,6 +1,7 @@
 //! The service's routes, metrics and slash commands.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use conclave_sim::github::{Change, Pull};
 use regex::Regex;
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Release;
 use crate::support::browser::{self, Page};
-use crate::support::{MAINTAINER, PullExt, Scene, agents, inquest, script};
+use crate::support::{MAINTAINER, PullExt, Scene, agents, inquest, script, until};
 
 const ROUTES: &str = "routes.json";
 const METRICS: &str = "metrics.json";
@@ -56,7 +57,6 @@ async fn metrics(scene: &Scene) -> BTreeMap<String, String> {
 /// A closed pull request and no model, so that the runs end soon.
 async fn place_for_commands() -> (Scene, Pull) {
     let (scene, _) = inquest::scene(&[("MODEL", "none"), ("MAX_HOURLY_COMMANDS", "1000")], "").await;
-    scene.github.configure(|switches| switches.creations_per_minute = 1000);
     let (path, text) = agents::agent("helper", "");
     scene.repo.commit("main", "Add an agent", &[Change::write(&path, text)]).unwrap();
     let pull = scene.reviewed_pull().await;
@@ -73,6 +73,9 @@ async fn reactions(scene: &Scene, pull: &Pull, commands: Vec<String>) -> BTreeMa
     for command in early.into_iter().chain(late) {
         let posted = pull.comment(MAINTAINER, &command.replace("COMMIT", &pull.head_sha())).await.unwrap();
         comments.push((command, posted.id));
+        // Or the App would wait a minute for GitHub's rate limit.
+        scene.github.skip_time(Duration::from_secs(10));
+        until("the command to be taken", async || scene.database.unfinished_runs().await < 4).await;
     }
     scene.settle_despite_refusals().await;
     comments.into_iter().map(|(command, id)| (command, pull.reactions_to(id).into_iter().next())).collect()

@@ -1,6 +1,7 @@
 //! The binary starts on the database and the GitHub that a release left when it was killed (see `story.rs`).
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use conclave_sim::github::{Archive, Conclusion, Issue, Pull};
 use jiff::Timestamp;
@@ -314,6 +315,8 @@ async fn upgrade(engine: Engine) {
         upgraded.ended_runs_are_listed_and_shown().await;
         upgraded.every_stored_job_is_carried_out().await;
         upgraded.the_half_finished_review_is_not_paid_for_again();
+        // Or the App would wait a minute for GitHub's rate limit.
+        upgraded.scene.github.skip_time(Duration::from_mins(1));
         upgraded.parked_questions_are_answered().await;
         upgraded.findings_lessons_and_dismissals_are_remembered().await;
         upgraded.old_checks_can_be_run_again().await;
