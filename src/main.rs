@@ -11,6 +11,7 @@ mod cli;
 mod command;
 mod config;
 mod conversation;
+mod disk;
 mod doctor;
 mod eval;
 mod finding;

@@ -213,7 +213,13 @@ impl<'a> RunContext<'a> {
         {
             recording.take_back(label)?;
         }
-        self.journal.end_task(label, failure.map(Failure::to_string).as_deref()).await
+        self.unclocked(self.journal.end_task(label, failure.map(Failure::to_string).as_deref())).await
+    }
+
+    /// Stops the run's clock meanwhile, as the journal waits out a full disk or an outage of the database.
+    async fn unclocked<T>(&self, journalling: impl Future<Output = T>) -> T {
+        let _pause = self.budget.pause();
+        journalling.await
     }
 
     /// A journalled step that asks no model, and so is not held to the run's time.
@@ -258,8 +264,8 @@ impl<'a> RunContext<'a> {
             Some(exchange) => exchange,
             None => {
                 let _busy = self.journal.busy().await;
-                self.journal.start_task(label).await?;
-                if let Some(limit) = self.journal.reached_ceiling(self.budget.limits).await? {
+                self.unclocked(self.journal.start_task(label)).await?;
+                if let Some(limit) = self.unclocked(self.journal.reached_ceiling(self.budget.limits)).await? {
                     return Ok(Err(limit.into()));
                 }
                 if let Some(outage) = locked(&self.outages).get(&model.id()).filter(|_| !is_fallback) {
@@ -282,7 +288,7 @@ impl<'a> RunContext<'a> {
                 if let Some(slot) = &slot {
                     slot.store(&exchange, &call(), || transcript::briefing(&request))?;
                 }
-                step.store_call(&exchange, call, || transcript::briefing(&request)).await?;
+                self.unclocked(step.store_call(&exchange, call, || transcript::briefing(&request))).await?;
                 // It goes back only to whoever wrote it.
                 exchange.reply.native = native;
                 exchange

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{Check, webhook};
+use super::{Check, git, webhook};
 use crate::config::{AppSettings, Owners, Settings, SettingsError, stored};
 use crate::github::manifest::{Need, PERMISSIONS, Permission, SUBSCRIPTIONS};
 use crate::github::{self, App, Identity, Installation};
@@ -14,8 +14,8 @@ use crate::text::listed;
 const LARGEST_DRIFT: i64 = 30;
 /// A rate limit would be waited out otherwise.
 const PATIENCE: Duration = Duration::from_secs(60);
-const NEED_THE_KEY: [&str; 6] =
-    ["permissions", "events", "installations", "dashboard", "webhook", "deliveries"];
+const NEED_THE_KEY: [&str; 7] =
+    ["permissions", "events", "installations", git::NAME, "dashboard", "webhook", "deliveries"];
 
 pub(super) async fn examine(
     app: Result<Option<AppSettings>, SettingsError>,
@@ -64,7 +64,11 @@ pub(super) async fn examine(
         events(&identity),
     ];
     match patiently(app.installations()).await {
-        Ok(all) => checks.extend(installations(&identity, &all, &owners)),
+        Ok(all) => {
+            checks.extend(installations(&identity, &all, &owners));
+            let served = all.iter().filter(|it| owners.allow(it.owner()) && it.suspended_at.is_none());
+            checks.push(git::examine(&app, &settings.github, &Vec::from_iter(served)).await);
+        }
         Err(error) => checks.push(unanswered("installations", &error)),
     }
     checks.push(match &public_url {
@@ -90,7 +94,9 @@ pub(super) async fn patiently<T>(
 }
 
 pub(super) fn unanswered(name: &'static str, error: &github::Error) -> Check {
-    Check::failed(name, error.to_string(), "Check CONCLAVE_GITHUB_URL, and that this machine can reach it.")
+    let remedy =
+        "Check CONCLAVE_GITHUB_URL, and that this machine can reach it. A private CA goes in SSL_CERT_FILE.";
+    Check::failed(name, error.to_string(), remedy)
 }
 
 fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> Check {

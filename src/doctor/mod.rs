@@ -1,6 +1,7 @@
 //! Checks all that the service needs. It changes nothing, and costs one small call to each model.
 
 mod app;
+pub(crate) mod git;
 mod machine;
 mod webhook;
 

@@ -82,6 +82,7 @@ impl Changes<'_> {
             eprintln!("Fetching {pull}");
             github.fetch_range(&mirror, pull, Some(pull.number), head.clone(), base.as_str()).await?;
         }
+        mirror.note_source(github.remote(pull).await?, Some(pull.number), head, base);
         Ok(mirror.git)
     }
 

@@ -12,6 +12,7 @@ mod error;
 pub(crate) mod events;
 mod failures;
 mod fetch;
+mod git_access;
 mod graphql;
 mod host;
 pub(crate) mod manifest;

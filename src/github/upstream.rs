@@ -71,6 +71,7 @@ impl Upstream {
         if !self.mirror.holds(commit).await? {
             self.github.fetch_commit(&self.mirror, &self.name, commit).await?;
         }
+        self.mirror.note_source(self.github.remote(&self.name).await?, None, commit, commit);
         Ok(Tree::read(&self.mirror.git, commit).await?)
     }
 

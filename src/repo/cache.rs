@@ -5,26 +5,21 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
-use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::Semaphore;
-use url::Url;
 
-use super::git::finish;
-use super::{Git, GitError, Sha};
+pub(crate) use super::remote::Remote;
+use super::repair::Reader;
+use super::{Git, GitError, Sha, damage};
+use crate::disk;
 
 /// Each is three processes. One that takes longer than its turn goes on without it, so that none can starve the rest.
 static FETCHES: Semaphore = Semaphore::const_new(4);
 const LONGEST_TURN: Duration = Duration::from_secs(5);
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30 * 60);
+/// Time for another repository's fetch, which may be what filled the disk, to fail and clean up.
+const PAUSE_FOR_SPACE: Duration = Duration::from_secs(1);
 /// Its time of change is when the mirror was last fetched into.
 pub(super) const LOCK_FILE: &str = "conclave.flock";
-
-pub(crate) struct Remote {
-    pub url: Url,
-    pub token: SecretString,
-}
 
 pub(crate) struct Mirror {
     pub(super) directory: PathBuf,
@@ -35,6 +30,21 @@ pub(crate) struct Mirror {
 pub(crate) struct Locked<'a> {
     pub(super) mirror: &'a Mirror,
     file: File,
+}
+
+/// What to fetch, as [`Mirror::fetch_change`] takes it.
+#[derive(Debug, Clone)]
+pub(super) struct Change {
+    remote: Remote,
+    number: Option<u64>,
+    head: Sha,
+    base: String,
+}
+
+impl Change {
+    pub(super) fn has_same_commits(&self, other: &Self) -> bool {
+        (&self.head, &self.base) == (&other.head, &other.base)
+    }
 }
 
 pub(super) fn folder_of(data_dir: &Path, host: &str) -> PathBuf {
@@ -48,13 +58,31 @@ impl Mirror {
         Self { git: Git::mirror(&directory), directory }
     }
 
+    pub(super) fn of(git: &Git) -> Option<Self> {
+        Some(Self { directory: git.mirror_folder()?.to_owned(), git: git.clone() })
+    }
+
+    fn reader(&self) -> &Reader {
+        self.git.reader().expect("a mirror's git has a reader")
+    }
+
+    /// Git with no repairs, which would wait for the mirror's lock.
+    pub(super) fn plain_git(&self) -> Git {
+        Git::objects_in(&self.directory)
+    }
+
     pub(crate) fn exists(&self) -> bool {
         self.directory.is_dir()
     }
 
+    /// A damaged mirror may hold nothing, and the fetch that follows then discards it.
     pub(crate) async fn holds(&self, commit: &Sha) -> Result<bool, GitError> {
-        // Another run may have only begun to make it.
-        Ok(self.directory.join("objects").is_dir() && self.git.commit(commit.as_str()).await?.is_some())
+        self.reader().note_folder(&self.directory);
+        // Another run may have only begun to make it, or be discarding it.
+        match self.plain_git().commit(commit.as_str()).await {
+            Err(GitError::Io(_)) if !self.directory.join("objects").is_dir() => Ok(false),
+            commit => Ok(commit?.is_some()),
+        }
     }
 
     /// Brings in a change's `head` and its `base` (a ref or an id), and returns the latter's commit. A
@@ -66,59 +94,47 @@ impl Mirror {
         head: &Sha,
         base: &str,
     ) -> Result<Sha, GitError> {
-        let lock = self.lock().await?;
-        lock.file.set_modified(SystemTime::now())?;
-        let source = number.map_or_else(|| head.to_string(), |number| format!("refs/pull/{number}/head"));
-        let folder =
-            number.map_or_else(|| "refs/conclave/push".into(), |number| format!("refs/conclave/{number}"));
-        let [head_ref, base_ref] = ["head", "base"].map(|end| format!("{folder}/{end}"));
-        let kept_ref = format!("{folder}/kept/{head}");
-        for name in ["config", "HEAD", "packed-refs", &head_ref, &base_ref, &kept_ref] {
-            // Only a git that was killed can have left these, as we hold the mirror's lock.
-            let _ = std::fs::remove_file(self.directory.join(format!("{name}.lock")));
-        }
-        self.git.bytes(&["init", "--quiet", "--bare", "--template="]).await?;
-        self.fetch(remote, &[&format!("+{source}:{head_ref}"), &format!("+{base}:{base_ref}")]).await?;
-        if !self.holds(head).await? {
-            // The branch was rewritten since the run pinned its head, or the pull ref lags behind.
-            self.fetch(remote, &[&format!("+{head}:{head_ref}")]).await?;
-        }
-        // What was said of a commit is followed from there, so a force-push must not take it away.
-        self.git.bytes(&["update-ref", &kept_ref, head.as_str()]).await?;
-        self.git.commit(&base_ref).await?.ok_or_else(|| GitError::Unexpected(format!("{base} is no commit")))
+        let change = Change { remote: remote.clone(), number, head: head.clone(), base: base.to_owned() };
+        let base = Box::pin(self.fetch(&change)).await?;
+        self.note_source(change.remote, number, head, &base);
+        Ok(base)
     }
 
-    async fn fetch(&self, remote: &Remote, refspecs: &[&str]) -> Result<(), GitError> {
-        let login = BASE64_STANDARD.encode(format!("x-access-token:{}", remote.token.expose_secret()));
-        let settings = [
-            (format!("http.{}.extraHeader", remote.url), format!("Authorization: Basic {login}")),
-            ("credential.helper".into(), String::new()),
-            // A pack appears whole or not at all, so a commit that is present has its history too.
-            ("fetch.unpackLimit".into(), "1".into()),
-            ("gc.autoDetach".into(), "false".into()),
-            ("http.lowSpeedLimit".into(), "1".into()),
-            ("http.lowSpeedTime".into(), "120".into()),
-        ];
-        let mut command = self.git.command(&["fetch", "--quiet", "--no-tags", "--no-write-fetch-head"]);
-        command.arg(remote.url.as_str()).args(refspecs).env("GIT_CONFIG_GLOBAL", "/dev/null");
-        // Through the environment, since any user of the machine can read a process's arguments.
-        command.env("GIT_CONFIG_COUNT", settings.len().to_string());
-        for (index, (key, value)) in settings.iter().enumerate() {
-            command
-                .env(format!("GIT_CONFIG_KEY_{index}"), key)
-                .env(format!("GIT_CONFIG_VALUE_{index}"), value);
+    /// Says how to fetch a change that the mirror holds, in case a read finds the mirror damaged.
+    pub(crate) fn note_source(&self, remote: Remote, number: Option<u64>, head: &Sha, base: &Sha) {
+        self.reader().note_change(Change { remote, number, head: head.clone(), base: base.to_string() });
+    }
+
+    /// Tries once more if the disk was full.
+    pub(super) async fn fetch(&self, change: &Change) -> Result<Sha, GitError> {
+        match self.fetch_unless_damaged(change).await {
+            Err(GitError::NoSpace) => tokio::time::sleep(PAUSE_FOR_SPACE).await,
+            fetched => return fetched,
         }
-        let turn = FETCHES.acquire().await;
-        let give_way = async {
-            tokio::time::sleep(LONGEST_TURN).await;
-            drop(turn);
-            std::future::pending().await
-        };
-        let fetched =
-            tokio::select! { fetched = finish(command, FETCH_TIMEOUT) => fetched, never = give_way => never };
-        match fetched {
-            Err(GitError::Failed(message)) => Err(GitError::Fetch(message)),
-            outcome => outcome.map(drop),
+        match self.fetch_unless_damaged(change).await {
+            Err(GitError::NoSpace) if disk::is_full(&self.directory) => Err(GitError::DiskFull),
+            fetched => fetched,
+        }
+    }
+
+    /// Starts afresh if the mirror turns out to be damaged.
+    async fn fetch_unless_damaged(&self, change: &Change) -> Result<Sha, GitError> {
+        loop {
+            let lock = self.lock().await?;
+            let is_new = !self.directory.join("objects").is_dir();
+            let error = match lock.fetch(change).await {
+                Ok(base) => {
+                    self.reader().note_folder(&self.directory);
+                    return Ok(base);
+                }
+                Err(error @ (GitError::Fetch(_) | GitError::Failed(_) | GitError::Unexpected(_))) => error,
+                Err(error) => return Err(error),
+            };
+            // In a new mirror, a corrupt object can only be one that has just arrived.
+            match if is_new { damage::inspect(&self.directory).await } else { self.damage(&error).await } {
+                Some(why) => lock.discard(why).await?,
+                None => return Err(error),
+            }
         }
     }
 
@@ -128,12 +144,73 @@ impl Mirror {
             std::fs::create_dir_all(&self.directory)?;
             let file = lock_file(&path).await?;
             // The mirror may have been deleted since the file was opened.
-            let is_current = || Some(std::fs::metadata(&path).ok()?.ino() == file.metadata().ok()?.ino());
-            if is_current() == Some(true) {
+            if is_same_file(&file, &path) {
                 return Ok(Locked { mirror: self, file });
             }
         }
     }
+}
+
+impl Locked<'_> {
+    async fn fetch(&self, change: &Change) -> Result<Sha, GitError> {
+        let _cleanup = self.clean_up_packs();
+        match self.fetch_refs(change).await {
+            // Git does not always say why it could not write.
+            Err(error) if error.is_out_of_space() || disk::is_full(&self.mirror.directory) => {
+                tracing::warn!("a fetch does not fit on the disk: {error}");
+                Err(GitError::NoSpace)
+            }
+            fetched => fetched,
+        }
+    }
+
+    async fn fetch_refs(&self, Change { remote, number, head, base }: &Change) -> Result<Sha, GitError> {
+        self.file.set_modified(SystemTime::now())?;
+        let source = number.map_or_else(|| head.to_string(), |number| format!("refs/pull/{number}/head"));
+        let folder =
+            number.map_or_else(|| "refs/conclave/push".into(), |number| format!("refs/conclave/{number}"));
+        let [head_ref, base_ref] = ["head", "base"].map(|end| format!("{folder}/{end}"));
+        let kept_ref = format!("{folder}/kept/{head}");
+        for name in ["config", "HEAD", "packed-refs", &head_ref, &base_ref, &kept_ref] {
+            // Only a git that was killed can have left these, as we hold the mirror's lock.
+            let _ = std::fs::remove_file(self.mirror.directory.join(format!("{name}.lock")));
+        }
+        let git = self.mirror.plain_git();
+        git.bytes(&["init", "--quiet", "--bare", "--template="]).await?;
+        fetch(&git, remote, &[&format!("+{source}:{head_ref}"), &format!("+{base}:{base_ref}")]).await?;
+        if git.commit(head.as_str()).await?.is_none() {
+            // The branch was rewritten since the run pinned its head, or the pull ref lags behind.
+            fetch(&git, remote, &[&format!("+{head}:{head_ref}")]).await?;
+        }
+        // What was said of a commit is followed from there, so a force-push must not take it away.
+        git.bytes(&["update-ref", &kept_ref, head.as_str()]).await?;
+        git.commit(&base_ref).await?.ok_or_else(|| GitError::Unexpected(format!("{base} is no commit")))
+    }
+
+    /// Empties the damaged mirror. Fails if its reader has done so before.
+    pub(super) async fn discard(self, why: String) -> Result<(), GitError> {
+        let mirror = self.mirror;
+        tracing::warn!("discarding the damaged cache {}: {why}", mirror.directory.display());
+        self.empty().await?;
+        if mirror.reader().note_discard() { Ok(()) } else { Err(GitError::Damaged(why)) }
+    }
+}
+
+async fn fetch(git: &Git, remote: &Remote, refspecs: &[&str]) -> Result<(), GitError> {
+    let turn = FETCHES.acquire().await;
+    let give_way = async {
+        tokio::time::sleep(LONGEST_TURN).await;
+        drop(turn);
+        std::future::pending().await
+    };
+    let fetch =
+        remote.run(git, &["fetch", "--quiet", "--no-tags", "--no-write-fetch-head"], refspecs, FETCH_TIMEOUT);
+    tokio::select! { fetched = fetch => fetched, never = give_way => never }
+}
+
+/// Whether `path` still names the open file.
+pub(super) fn is_same_file(file: &File, path: &Path) -> bool {
+    matches!((file.metadata(), std::fs::metadata(path)), (Ok(open), Ok(named)) if open.ino() == named.ino())
 }
 
 /// Locked for as long as it is open.

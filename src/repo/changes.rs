@@ -46,7 +46,7 @@ async fn read_within(git: &Git, commits: &Commits, text_mb: usize) -> Result<Vec
 
     let has_text = |file: &&mut ChangedFile| file.content == Content::Binary || !file.hunks.is_empty();
     let wanted: Vec<&mut ChangedFile> = files.iter_mut().filter(has_text).collect();
-    let mut blobs = Blobs::request(git, wanted.iter().flat_map(|file| file.blob_ids()))?;
+    let mut blobs = Blobs::request(git, wanted.iter().flat_map(|file| file.blob_ids()));
     let mut held = 0;
     for file in wanted {
         let mut versions = [None, None];

@@ -20,7 +20,7 @@ impl Tree {
         for parent in entries.iter().filter_map(|(.., path)| path.parent()) {
             fs::create_dir_all(folder.join(parent)).await?;
         }
-        let mut blobs = Blobs::request(&self.git, entries.iter().map(|(_, id, _)| *id))?;
+        let mut blobs = Blobs::request(&self.git, entries.iter().map(|(_, id, _)| *id));
         for (mode, _, path) in &entries {
             let (path, bytes) = (folder.join(path), blobs.next().await?);
             if *mode == SYMLINK_MODE {

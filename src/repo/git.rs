@@ -2,13 +2,16 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
+use std::sync::Arc;
 use std::time::Duration;
 
+use futures::future::maybe_done;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::process::Command;
 
 use super::Sha;
-use crate::secrets;
+use super::repair::Reader;
+use crate::{disk, secrets};
 
 /// Git gets these variables and no others, so it never sees a model key or the App's key.
 const INHERITED: &[&str] = &[
@@ -35,16 +38,30 @@ const INHERITED: &[&str] = &[
 
 /// A file past this size is not compared.
 pub(super) const LARGEST_DIFFED_MB: u64 = 16;
-const READ_TIMEOUT: Duration = Duration::from_secs(120);
+pub(super) const READ_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum GitError {
     #[error("git could not be run; is it installed? ({0})")]
-    Io(#[from] std::io::Error),
+    Io(#[source] std::io::Error),
     #[error("git failed: {0}")]
     Failed(String),
     #[error("git could not fetch: {0}")]
     Fetch(String),
+    #[error(
+        "git does not trust the server's certificate; name its CA in SSL_CERT_FILE, or in GIT_SSL_CAINFO if that is set ({0})"
+    )]
+    Certificate(String),
+    /// Starting again from the fetch will work.
+    #[error("the cached repository was damaged or deleted while it was read; try again")]
+    Discarded,
+    #[error("the cached repository is damaged again after a fresh fetch, so check its disk ({0})")]
+    Damaged(String),
+    /// It is full even without what was being written.
+    #[error("the disk with Conclave's data folder is full")]
+    DiskFull,
+    #[error("the disk has no room for this repository's files")]
+    NoSpace,
     #[error("git took longer than {} seconds", .0.as_secs())]
     TimedOut(Duration),
     #[error("the two commits share no history")]
@@ -55,33 +72,43 @@ pub(crate) enum GitError {
     Unexpected(String),
 }
 
+impl From<std::io::Error> for GitError {
+    fn from(error: std::io::Error) -> Self {
+        if disk::is_out_of_space(&error) { Self::NoSpace } else { Self::Io(error) }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Git {
     directory: PathBuf,
     /// Whether commands see only the object store.
     detached: bool,
-    /// Whether files of our own may be kept in it.
-    is_mirror: bool,
+    /// Only a mirror has one. Files of our own may be kept there, and it is discarded if it is damaged.
+    reader: Option<Arc<Reader>>,
 }
 
 impl Git {
     /// The repository that holds `directory`, with its work tree.
     pub(crate) fn checkout(directory: &Path) -> Self {
-        Self { directory: directory.to_owned(), detached: false, is_mirror: false }
+        Self { directory: directory.to_owned(), detached: false, reader: None }
     }
 
     /// The objects in `git_dir` alone. With no work tree and no index there is no `.gitattributes`
     /// by which a change could hide its own files from the diff.
     pub(crate) fn objects_in(git_dir: &Path) -> Self {
-        Self { directory: git_dir.to_owned(), detached: true, is_mirror: false }
+        Self { directory: git_dir.to_owned(), detached: true, reader: None }
     }
 
     pub(crate) fn mirror(git_dir: &Path) -> Self {
-        Self { is_mirror: true, ..Self::objects_in(git_dir) }
+        Self { reader: Some(Arc::default()), ..Self::objects_in(git_dir) }
     }
 
     pub(super) fn mirror_folder(&self) -> Option<&Path> {
-        self.is_mirror.then_some(&self.directory)
+        self.reader.as_ref().and(Some(&self.directory))
+    }
+
+    pub(super) fn reader(&self) -> Option<&Reader> {
+        self.reader.as_deref()
     }
 
     /// As `git --version` has it.
@@ -118,7 +145,7 @@ impl Git {
     }
 
     pub(super) async fn bytes(&self, arguments: &[&str]) -> Result<Vec<u8>, GitError> {
-        finish(self.command(arguments), READ_TIMEOUT).await
+        self.repairing(|| finish(self.command(arguments), READ_TIMEOUT)).await
     }
 
     /// `None`, and soon, if the output is longer than `limit`.
@@ -127,14 +154,26 @@ impl Git {
         arguments: &[&str],
         limit: u64,
     ) -> Result<Option<Vec<u8>>, GitError> {
+        self.repairing(|| self.read_within(arguments, limit)).await
+    }
+
+    async fn read_within(&self, arguments: &[&str], limit: u64) -> Result<Option<Vec<u8>>, GitError> {
         let mut process = self.command(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         let mut output = process.stdout.take().expect("stdout is piped").take(limit + 1);
         let read = async {
-            let mut bytes = Vec::new();
-            if output.read_to_end(&mut bytes).await? as u64 > limit {
+            // Git can say more about a damaged repository than a pipe holds, so both are read at once.
+            let (mut bytes, mut ending) =
+                (Vec::new(), std::pin::pin!(maybe_done(process.wait_with_output())));
+            let drain_messages = async {
+                ending.as_mut().await;
+                std::future::pending().await
+            };
+            let length = tokio::select! { length = output.read_to_end(&mut bytes) => length?, never = drain_messages => never };
+            if length as u64 > limit {
                 return Ok(None);
             }
-            succeeded(process.wait_with_output().await?).map(|_| Some(bytes))
+            ending.as_mut().await;
+            succeeded(ending.take_output().expect("it has ended")?).map(|_| Some(bytes))
         };
         tokio::time::timeout(READ_TIMEOUT, read).await.map_err(|_| GitError::TimedOut(READ_TIMEOUT))?
     }
@@ -157,10 +196,13 @@ impl Git {
         arguments: &[&str],
         input: &[u8],
     ) -> Result<String, GitError> {
-        let mut command = self
-            .command(&[&["-c", "core.splitIndex=false", "-c", "core.fsmonitor=false"], arguments].concat());
-        command.env("GIT_INDEX_FILE", index);
-        fed(command, input).await
+        let arguments = [&["-c", "core.splitIndex=false", "-c", "core.fsmonitor=false"], arguments].concat();
+        let write = || {
+            let mut command = self.command(&arguments);
+            command.env("GIT_INDEX_FILE", index);
+            fed(command, input)
+        };
+        self.repairing(write).await
     }
 
     /// Runs a command as the person would, with their settings, hooks and credentials.

@@ -4,6 +4,7 @@
 mod attributes;
 pub(crate) mod cache;
 mod changes;
+mod damage;
 pub(crate) mod diff;
 pub(crate) mod encoding;
 mod export;
@@ -11,6 +12,8 @@ mod git;
 mod history;
 mod objects;
 pub(crate) mod outline;
+mod remote;
+mod repair;
 mod revision;
 mod search;
 mod snapshot;

@@ -25,6 +25,12 @@ enum Source {
     Blob(Vec<u8>),
 }
 
+enum Examined<T> {
+    Found(T),
+    /// Its kept text is damaged.
+    Unreadable,
+}
+
 /// The words that a file holds, each as its index and whether some line seems to define it.
 pub(crate) type Mentions = HashMap<usize, bool>;
 
@@ -94,7 +100,7 @@ impl Tree {
             }
         }
         let lacking = Vec::from_iter(files.iter().filter(|it| it.2.is_none()).map(|it| it.1.id.as_str()));
-        let mut blobs = (!lacking.is_empty()).then(|| Blobs::request(&self.git, lacking)).transpose()?;
+        let mut blobs = Blobs::request(&self.git, lacking);
 
         let (mut next, mut under_way) = (0, VecDeque::new());
         loop {
@@ -103,7 +109,7 @@ impl Tree {
                 while let Some(&(path, blob, extent)) = files.get(next).filter(|_| bytes < BATCH_BYTES) {
                     let source = match extent {
                         Some(extent) => Source::Kept(extent),
-                        None => Source::Blob(blobs.as_mut().expect("it was requested").next().await?),
+                        None => Source::Blob(blobs.next().await?),
                     };
                     batch.push((next, path.to_owned(), source));
                     (next, bytes) = (next + 1, bytes + blob.size);
@@ -112,8 +118,13 @@ impl Tree {
                 under_way.push_back(spawn_blocking(move || examine_all(batch, file.as_deref(), &*examine)));
             }
             let Some(batch) = under_way.pop_front() else { return Ok(()) };
-            for (at, found) in batch.await.map_err(io::Error::from)?? {
-                if visit(files[at].0, found).is_break() {
+            for (at, found) in batch.await.map_err(io::Error::from)? {
+                let (path, blob, _) = files[at];
+                let found = match found {
+                    Examined::Found(found) => Some(found),
+                    Examined::Unreadable => examine(path, &self.text_from_git(blob).await?),
+                };
+                if found.is_some_and(|found| visit(path, found).is_break()) {
                     return Ok(());
                 }
             }
@@ -125,16 +136,19 @@ fn examine_all<T>(
     batch: Vec<(usize, String, Source)>,
     file: Option<&File>,
     examine: impl Fn(&str, &str) -> Option<T>,
-) -> io::Result<Vec<(usize, T)>> {
+) -> Vec<(usize, Examined<T>)> {
     let (mut found, mut buffer) = (Vec::new(), Vec::new());
     for (at, path, source) in batch {
         let outcome = match source {
-            Source::Kept(extent) => examine(&path, extent.read(file.expect("it is in one"), &mut buffer)?),
-            Source::Blob(bytes) => decode(&bytes).and_then(|text| examine(&path, &text)),
+            Source::Kept(extent) => match extent.read(file.expect("it is in one"), &mut buffer) {
+                Some(text) => examine(&path, text).map(Examined::Found),
+                None => Some(Examined::Unreadable),
+            },
+            Source::Blob(bytes) => decode(&bytes).and_then(|text| examine(&path, &text)).map(Examined::Found),
         };
         found.extend(outcome.map(|outcome| (at, outcome)));
     }
-    Ok(found)
+    found
 }
 
 pub(super) fn any_word(words: &[&str]) -> Result<Regex, GitError> {

@@ -5,7 +5,6 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
-use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -39,11 +38,12 @@ pub(super) struct Texts {
 }
 
 impl Extent {
-    pub(super) fn read<'a>(self, file: &File, buffer: &'a mut Vec<u8>) -> io::Result<&'a str> {
+    /// `None` if the file seems damaged there. Blocks that a disk has lost read as NULs, which few texts hold.
+    pub(super) fn read<'a>(self, file: &File, buffer: &'a mut Vec<u8>) -> Option<&'a str> {
         buffer.resize(buffer.len().max(self.length), 0);
         let bytes = &mut buffer[..self.length];
-        file.read_exact_at(bytes, self.start)?;
-        str::from_utf8(bytes).map_err(io::Error::other)
+        file.read_exact_at(bytes, self.start).ok()?;
+        str::from_utf8(bytes).ok().filter(|text| !text.contains('\0'))
     }
 }
 
@@ -55,6 +55,19 @@ impl Tree {
             texts.inspect_err(|error| tracing::warn!("searches will be slow: {error}")).ok().flatten()
         };
         self.texts.get_or_init(open).await.as_ref()
+    }
+
+    /// Git's own text of a blob whose extent could not be read. A damaged file is deleted, and so written anew.
+    pub(super) async fn text_from_git(&self, blob: &Blob) -> Result<String, GitError> {
+        let bytes = self.git.bytes(&["cat-file", "blob", &blob.id]).await?;
+        let text = decode(&bytes).unwrap_or_default().into_owned();
+        if let Some(path) = self.git.mirror_folder().map(|mirror| mirror.join(FILE))
+            && !text.contains('\0')
+            && std::fs::remove_file(&path).is_ok()
+        {
+            tracing::warn!("discarding the damaged cache {}", path.display());
+        }
+        Ok(text)
     }
 
     async fn open_or_write_texts(&self) -> Result<Option<Texts>, GitError> {
@@ -107,7 +120,7 @@ impl Tree {
 
     async fn write_texts(&self, wanted: &[&Blob], file: File) -> Result<File, GitError> {
         let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::from_std(file));
-        let mut blobs = Blobs::request(&self.git, wanted.iter().map(|blob| blob.id.as_str()))?;
+        let mut blobs = Blobs::request(&self.git, wanted.iter().map(|blob| blob.id.as_str()));
         let (mut index, mut end) = (String::new(), 0);
         for blob in wanted {
             let bytes = blobs.next().await?;
@@ -134,7 +147,7 @@ fn read_index(file: &File) -> Option<HashMap<String, Extent>> {
             (fields.next()?, fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
         (texts_end.checked_sub(start)? >= length as u64).then(|| (id.to_owned(), Extent { start, length }))
     };
-    index.read(file, &mut Vec::new()).ok()?.lines().map(entry).collect()
+    index.read(file, &mut Vec::new())?.lines().map(entry).collect()
 }
 
 #[cfg(test)]
@@ -183,5 +196,14 @@ mod tests {
         assert_ne!(inode(), written);
         File::options().write(true).open(&path).unwrap().set_len(1000).unwrap();
         assert_eq!(needles(&repo, &[]).await, both);
+
+        for garbage in [0, 0xff] {
+            let mut bytes = std::fs::read(&path).unwrap();
+            let at = bytes.windows(10).position(|text| text == b"old needle").unwrap();
+            bytes[at..at + 10].fill(garbage);
+            std::fs::write(&path, bytes).unwrap();
+            assert_eq!((needles(&repo, &[]).await, path.exists()), (both.map(String::from).into(), false));
+            assert_eq!((needles(&repo, &[]).await, path.exists()), (both.map(String::from).into(), true));
+        }
     }
 }

@@ -51,25 +51,28 @@ pub(crate) struct Tree {
 
 impl Tree {
     pub(crate) async fn read(git: &Git, commit: &Sha) -> Result<Self, GitError> {
-        let listing = git
-            .bounded(
-                &["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()],
-                LONGEST_LISTING_MB,
-                "file names",
-            )
-            .await?;
-        let blobs = listing
+        let blobs = git.repairing(|| Self::list_blobs(git, commit)).await?;
+        Ok(Self { git: git.clone(), commit: commit.clone(), blobs, texts: OnceCell::new() })
+    }
+
+    async fn list_blobs(git: &Git, commit: &Sha) -> Result<BTreeMap<String, Blob>, GitError> {
+        let arguments = ["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()];
+        let listing = git.bounded(&arguments, LONGEST_LISTING_MB, "file names").await?;
+        listing
             .split(|byte| *byte == 0)
             .filter_map(|entry| {
                 let entry = encoding::path(entry);
                 let (facts, path) = entry.split_once('\t')?;
                 let [mode, _, id, size] = facts.split_whitespace().collect::<Vec<_>>().try_into().ok()?;
+                // Git lists a blob that it cannot read, and succeeds.
+                if size == "BAD" && git.mirror_folder().is_some() {
+                    return Some(Err(GitError::missing_object(id)));
+                }
                 // A submodule has no size, and is left out.
                 let blob = Blob { id: id.to_owned(), size: size.parse().ok()?, mode: mode.to_owned() };
-                Some((path.to_owned(), blob))
+                Some(Ok((path.to_owned(), blob)))
             })
-            .collect();
-        Ok(Self { git: git.clone(), commit: commit.clone(), blobs, texts: OnceCell::new() })
+            .collect()
     }
 
     pub(crate) fn contains(&self, path: &str) -> bool {

@@ -54,7 +54,30 @@ fn size_of(folder: &Path) -> u64 {
     entries.map(size).sum()
 }
 
+/// Deletes a mirror's unfinished packs when it is dropped, as after a git that failed or was killed.
+pub(super) struct PackCleanup<'a>(&'a Path);
+
+impl Drop for PackCleanup<'_> {
+    fn drop(&mut self) {
+        for entry in std::fs::read_dir(self.0.join("objects/pack")).into_iter().flatten().flatten() {
+            if entry
+                .file_name()
+                .to_str()
+                .is_some_and(|name| name.starts_with("tmp_") || name.starts_with(".tmp-"))
+            {
+                let _ = std::fs::remove_file(entry.path());
+            }
+        }
+    }
+}
+
 impl Locked<'_> {
+    /// Deletes unfinished packs now, and again once the result is dropped. Git itself keeps them for two weeks.
+    pub(super) fn clean_up_packs(&self) -> PackCleanup<'_> {
+        drop(PackCleanup(&self.mirror.directory));
+        PackCleanup(&self.mirror.directory)
+    }
+
     /// It is moved aside first, so that a crash cannot leave half of it in use.
     pub(crate) async fn remove(self) -> io::Result<()> {
         let directory = self.mirror.directory.clone();
@@ -75,9 +98,33 @@ impl Locked<'_> {
         spawn_blocking(remove).await?
     }
 
+    /// Leaves the folder itself, by which its readers tell this from a removal. It takes no room on the disk.
+    pub(super) async fn empty(self) -> io::Result<()> {
+        let directory = self.mirror.directory.clone();
+        let delete = |path: &Path| match if path.is_dir() {
+            std::fs::remove_dir_all(path)
+        } else {
+            std::fs::remove_file(path)
+        } {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            deleted => deleted,
+        };
+        let empty = move || {
+            // Without HEAD git reads nothing here, so no reader takes the half that is left for the whole.
+            delete(&directory.join("HEAD"))?;
+            for entry in
+                std::fs::read_dir(&directory)?.flatten().filter(|entry| entry.file_name() != LOCK_FILE)
+            {
+                delete(&entry.path())?;
+            }
+            delete(&directory.join(LOCK_FILE))
+        };
+        spawn_blocking(empty).await?
+    }
+
     /// Drops the commits of pull requests other than `numbers`, and pushed ones that are older than `age`.
     pub(crate) async fn keep_only(&self, numbers: &HashSet<u64>, age: Duration) -> Result<(), GitError> {
-        let git = &self.mirror.git;
+        let (git, _cleanup) = (self.mirror.plain_git(), self.clean_up_packs());
         let oldest =
             (SystemTime::now() - age).duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
         let refs =

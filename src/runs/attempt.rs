@@ -197,11 +197,13 @@ impl Attempt<'_> {
         }
     }
 
-    /// Ends when the run is asked to stop, or can no longer tell.
+    /// Ends when the run is asked to stop, or is deleted. An outage of the database does not end it.
     pub(super) async fn stopped(&self) -> RunError {
         let mut changes = self.service.store.changes(Topic::Stop(self.id));
         loop {
-            if let Err(error) = self.check_stop().await {
+            if let Err(error) = self.check_stop().await
+                && !error.is_database_outage()
+            {
                 return error;
             }
             let _ = timeout(POLL_INTERVAL * 4, changes.changed()).await;

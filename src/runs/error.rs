@@ -64,8 +64,13 @@ impl RunError {
                 github::Error::Unavailable(_)
                     | github::Error::Overtaken
                     | github::Error::Refused { status: 401, .. }
-            ) | Self::Journal(JournalError::Store(_))
-        )
+            ) | Self::Git(GitError::Discarded | GitError::DiskFull)
+                | Self::Journal(JournalError::Store(StoreError::LeaseLost))
+        ) || self.is_database_outage()
+    }
+
+    pub(super) fn is_database_outage(&self) -> bool {
+        matches!(self, Self::Journal(JournalError::Store(error)) if error.is_retryable())
     }
 
     /// The reason as a pull request may show it, without paths or addresses.
@@ -77,6 +82,14 @@ impl RunError {
             }
             Self::Git(GitError::NoMergeBase) => "this branch shares no history with its base",
             Self::Git(GitError::TooLarge(_)) => "this pull request is past Conclave's limit on size",
+            Self::Git(GitError::Certificate(_)) => {
+                "git does not trust GitHub's certificate (Conclave's log has the details)"
+            }
+            Self::Git(GitError::Discarded | GitError::Damaged(_)) => {
+                "Conclave's copy of the code was damaged"
+            }
+            Self::Git(GitError::DiskFull) => "Conclave's disk is full",
+            Self::Git(GitError::NoSpace) => "Conclave's disk has no room for this repository",
             Self::Git(_) => "the code could not be read (Conclave's log has the details)",
             Self::Stalls => "Conclave stopped each time that it took this up, perhaps for lack of memory",
             Self::Journal(JournalError::Store(_)) => "Conclave's database failed",

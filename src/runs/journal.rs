@@ -1,5 +1,8 @@
 //! A run's memory. Resuming a run is running its function again: a step that was finished returns what
 //! it stored, and one whose input has changed since, after an upgrade say, is done afresh.
+//!
+//! While the database is out or its disk is full, the journal waits instead of failing. An error would end the
+//! attempt, and with it the model calls that are under way and the answers that are not stored yet.
 
 use std::collections::{HashMap, HashSet};
 use std::future::poll_fn;
@@ -14,7 +17,7 @@ use tokio::sync::{RwLock, RwLockReadGuard};
 
 use crate::agent::{Limit, Limits};
 use crate::config::Ceilings;
-use crate::store::{Call, Lease, Store, StoreError, StoredStep};
+use crate::store::{ActivityGuard, Call, Lease, Store, StoreError, StoredStep};
 use crate::telemetry::metrics;
 
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +51,7 @@ struct Durable {
     briefings: Mutex<HashSet<String>>,
     /// What earlier attempts finished, and this one's facts. Its model calls are not read again.
     finished: Mutex<HashMap<String, StoredStep>>,
+    _attempt: ActivityGuard,
 }
 
 impl Durable {
@@ -62,12 +66,14 @@ impl Durable {
 
 impl Journal {
     pub(super) async fn open(store: &Store, tenure: &Tenure) -> Result<Self, StoreError> {
-        let (finished, briefings) = (Mutex::new(store.steps(tenure.lease).await?), Mutex::default());
+        let attempt = store.begin_attempt(tenure.lease).await;
+        let finished = Mutex::new(store.retrying(|| store.steps(tenure.lease)).await?);
         Ok(Self(Some(Arc::new(Durable {
             store: store.clone(),
             tenure: tenure.clone(),
-            briefings,
+            briefings: Mutex::default(),
             finished,
+            _attempt: attempt,
         }))))
     }
 
@@ -156,7 +162,8 @@ impl Journal {
     /// Goes by what is stored, so it counts every round and attempt of the run, and the repository's other runs.
     pub(crate) async fn reached_ceiling(&self, limits: Limits) -> Result<Option<Limit>, JournalError> {
         let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(None) };
-        let (run, day) = (store.spent_by_run(tenure.lease).await?, store.spent_today(tenure.lease).await?);
+        let run = store.retrying(|| store.spent_by_run(tenure.lease)).await?;
+        let day = store.retrying(|| store.spent_today(tenure.lease)).await?;
         let Ceilings { daily_dollars, daily_tokens, .. } = tenure.ceilings;
         let limits = [
             (Limit::Daily, day.dollars >= daily_dollars || day.tokens() >= daily_tokens),
@@ -167,14 +174,18 @@ impl Journal {
         Ok(reached.inspect(|limit| metrics::ceiling(if *limit == Limit::Daily { "day" } else { "run" })))
     }
 
+    /// Waits while any run has something that it cannot store. So nothing is paid for that could not be stored
+    /// either, and the ceilings count every answer so far.
     pub(crate) async fn start_task(&self, label: &str) -> Result<(), JournalError> {
         let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
-        Ok(store.start_task(tenure.lease, label).await?)
+        store.retrying(|| store.start_task(tenure.lease, label)).await?;
+        store.until_recovered().await;
+        Ok(())
     }
 
     pub(crate) async fn end_task(&self, label: &str, failure: Option<&str>) -> Result<(), JournalError> {
         let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
-        Ok(store.end_task(tenure.lease, label, failure).await?)
+        Ok(store.retrying(|| store.end_task(tenure.lease, label, failure)).await?)
     }
 }
 
@@ -204,15 +215,16 @@ impl<'a> Step<'a> {
         let (step, call) = (StoredStep { input_hash, output: serde_json::to_string(output)? }, call());
         let is_stored = durable.briefings().contains(&call.briefing);
         let briefing = (!is_stored).then(briefing);
-        durable.store.put_call(durable.tenure.lease, (key, &step), &call, briefing.as_deref()).await?;
-        durable.briefings().insert(call.briefing);
+        let digest = call.briefing.clone();
+        durable.store.save_call(durable.tenure.lease, (key.to_owned(), step), call, briefing).await?;
+        durable.briefings().insert(digest);
         Ok(())
     }
 
     async fn write(self, output: &impl Serialize) -> Result<Option<(&'a Durable, StoredStep)>, JournalError> {
         let Some((durable, key, input_hash)) = self.0 else { return Ok(None) };
         let step = StoredStep { input_hash, output: serde_json::to_string(output)? };
-        durable.store.put_step(durable.tenure.lease, key, &step).await?;
+        durable.store.retrying(|| durable.store.put_step(durable.tenure.lease, key, &step)).await?;
         Ok(Some((durable, step)))
     }
 }

@@ -64,6 +64,7 @@ impl Attempt<'_> {
         if !mirror.holds(commit).await? {
             github.fetch_commit(&mirror, &self.target.pull, commit).await?;
         }
+        mirror.note_source(github.remote(&self.target.pull).await?, None, commit, commit);
         Ok(Snapshot::read(&mirror.git, Commits::at(commit.clone()), Description::default()).await?)
     }
 
@@ -95,6 +96,8 @@ impl Attempt<'_> {
         if !mirror.holds(&commits.base).await? {
             github.fetch_commit(&mirror, &self.target.pull, &commits.base).await?;
         }
+        let remote = github.remote(&self.target.pull).await?;
+        mirror.note_source(remote, Some(self.target.pull.number), &commits.head, &commits.base);
         Ok(Snapshot::read(&mirror.git, commits, pull.description()).await?)
     }
 }

@@ -19,7 +19,13 @@ pub(super) async fn ready(State(shared): State<Shared>) -> Answer {
     if shared.shutdown.has_begun() {
         return (StatusCode::SERVICE_UNAVAILABLE, "Stopping.\n");
     }
+    if shared.store.is_disk_full() {
+        return (StatusCode::SERVICE_UNAVAILABLE, "The disk is full.\n");
+    }
     match timeout(PATIENCE, shared.store.ping()).await {
+        Ok(Ok(())) if shared.store.is_failing() => {
+            (StatusCode::SERVICE_UNAVAILABLE, "The database does not store what the runs have done.\n")
+        }
         Ok(Ok(())) => (StatusCode::OK, "ok\n"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "The database cannot be reached.\n"),
     }
@@ -37,7 +43,7 @@ pub(super) async fn metrics(State(shared): State<Shared>, headers: HeaderMap) ->
             .into_response();
     }
     let backlog = timeout(PATIENCE, shared.store.backlog()).await.ok().and_then(Result::ok);
-    metrics::database(backlog.is_some() && shared.store.check_file().is_ok());
+    metrics::database(backlog.is_some() && shared.store.check_file().is_ok() && !shared.store.is_failing());
     if let Some(backlog) = backlog {
         let now = jiff::Timestamp::now().as_millisecond();
         for state in ["queued", "running", "parked"] {

@@ -79,7 +79,7 @@ impl Spent {
 
 impl Store {
     /// Stores a model call's step together with its cost, and the text of its briefing if that is given.
-    pub(crate) async fn put_call(
+    pub(super) async fn put_call(
         &self,
         lease: Lease,
         (key, step): (&str, &StoredStep),

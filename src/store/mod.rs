@@ -10,6 +10,7 @@ mod facts;
 mod history;
 mod lessons;
 mod opening;
+mod outages;
 mod pruning;
 mod pulls;
 mod questions;
@@ -31,6 +32,7 @@ pub(crate) use facts::Fact;
 pub(crate) use history::{DAY_MILLISECONDS, Filter, Listed, Sight};
 pub(crate) use lessons::Lesson;
 pub(crate) use opening::Schema;
+pub(crate) use outages::ActivityGuard;
 pub(crate) use pulls::PullId;
 pub(crate) use repositories::Repository;
 pub(crate) use runs::{Claim, Ending, Lease, Run, RunId};
@@ -106,12 +108,18 @@ pub(crate) struct Store {
     file: Option<opening::OpenFile>,
     changes: changes::Changes,
     inbox: adding::Inbox,
+    activities: outages::Activities,
 }
 
 impl Store {
     pub(crate) async fn ping(&self) -> Result<(), StoreError> {
         execute!(self, "SELECT 1 FROM runs LIMIT 1")?;
         self.check_file()
+    }
+
+    /// Always false for PostgreSQL, whose disk cannot be seen from here.
+    pub(crate) fn is_disk_full(&self) -> bool {
+        self.file.as_ref().is_some_and(|file| crate::disk::is_full(&file.path))
     }
 
     /// SQLite goes on writing to a file that has been deleted, and calls that success.

@@ -14,6 +14,7 @@ use sqlx::{Executor, SqlitePool};
 
 use super::adding::Inbox;
 use super::changes::Changes;
+use super::outages::Activities;
 use super::{LONGEST_WAIT, Pool, Store, StoreError, fetch};
 use crate::config::Database;
 
@@ -34,7 +35,7 @@ impl Schema {
 /// The SQLite file that was opened.
 #[derive(Clone)]
 pub(super) struct OpenFile {
-    path: PathBuf,
+    pub path: PathBuf,
     inode: u64,
 }
 
@@ -79,7 +80,8 @@ impl Store {
             })
         };
         let ([pool, readers], file) = connect.await.with_context(|| format!("cannot open {database}"))?;
-        Ok(Self { pool, readers, file, changes: Changes::new(), inbox: Inbox::default() })
+        let (inbox, activities) = (Inbox::default(), Activities::default());
+        Ok(Self { pool, readers, file, changes: Changes::new(), inbox, activities })
     }
 
     pub(crate) async fn schema(&self) -> Result<Schema, StoreError> {

@@ -110,6 +110,7 @@ impl Store {
         {
             None => return Ok(Claim::Gone),
             Some(false) => return Ok(Claim::Wait),
+            Some(true) if self.is_under_way_here(id) => return Ok(Claim::Wait),
             Some(true) => {}
         }
         match fetch!(self => pool, TAKE, id.0, now(), after(duration)) {

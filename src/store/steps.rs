@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::runs::held;
-use super::{Lease, Store, StoreError, execute, now, on_pool};
+use super::{Lease, Store, StoreError, execute, fetch, now, on_pool};
 
 pub(super) const UPSERT: &str = "
     INSERT INTO steps (run_id, key, input_hash, output, finished_at)
@@ -26,6 +26,18 @@ impl Store {
             .into_iter()
             .map(|(key, input_hash, output)| (key, StoredStep { input_hash, output }))
             .collect())
+    }
+
+    pub(super) async fn has_step(
+        &self,
+        lease: Lease,
+        key: &str,
+        step: &StoredStep,
+    ) -> Result<bool, StoreError> {
+        const SELECT: &str =
+            "SELECT key FROM steps WHERE run_id = $1 AND key = $2 AND input_hash = $3 AND output = $4";
+        let found: Vec<(String,)> = fetch!(self, SELECT, lease.run, key, &step.input_hash, &step.output)?;
+        Ok(!found.is_empty())
     }
 
     /// The output of a step of the run with this key.

@@ -4,9 +4,8 @@ use conclave_sim::github::{Fault, Match, Moment, NewPull, Visibility};
 use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::process::Command;
 
-use crate::support::{MAINTAINER, Postgres, PullExt, Scene, Service, assert_has, patiently, script, until};
+use crate::support::{MAINTAINER, Postgres, PullExt, Scene, SmallDisk, assert_has, patiently, script, until};
 use crate::webhook::delivery;
 
 async fn begin(scene: &Scene, text: &str) -> TcpStream {
@@ -90,17 +89,8 @@ async fn send_work(scene: &Scene) -> u16 {
 #[tokio::test]
 async fn a_full_disk_gives_503_and_each_202_before_it_is_stored() {
     let mut scene = Scene::new(script::usual).await;
-    scene.service.kill().await;
     scene.github.fail(Match::AnyApi, Fault::Status(503), usize::MAX);
-    let mut on_a_small_disk = Command::new("bwrap");
-    on_a_small_disk.args(["--dev-bind", "/", "/", "--die-with-parent", "--size", "3000000", "--tmpfs"]);
-    on_a_small_disk.arg(scene.home.path().join("data")).arg(env!("CARGO_BIN_EXE_conclave"));
-    on_a_small_disk
-        .env_clear()
-        .env("PATH", std::env::var("PATH").unwrap())
-        .current_dir(scene.home.path())
-        .kill_on_drop(true);
-    scene.service = Service::start_as(on_a_small_disk, scene.home.path(), &scene.environment).await;
+    SmallDisk::mount(&mut scene, 3_000_000).await;
 
     let mut statuses = Vec::new();
     for _ in 0..60 {
@@ -109,6 +99,7 @@ async fn a_full_disk_gives_503_and_each_202_before_it_is_stored() {
     let accepted = statuses.iter().filter(|status| **status == 202).count();
     assert!(accepted > 0 && statuses.ends_with(&[503; 5]), "{statuses:?}");
     assert_has(&scene.service.log(), "disk is full");
+    assert_eq!(scene.service.status_of("/readyz").await, 503);
     let metrics = scene.service.metrics().await;
     let unfinished = metrics.lines().filter(|line| line.starts_with("conclave_unfinished_runs{"));
     assert_eq!(

@@ -285,3 +285,15 @@ async fn setup_stays_closed_over_the_runs_of_an_app_whose_credentials_went_missi
     assert_eq!((output.status, output.stdout.as_str()), (2, ""));
     assert_has(&output.stderr, "setup stays closed");
 }
+
+#[tokio::test]
+async fn the_last_page_says_if_git_cannot_reach_github() {
+    for faults in [0, 1] {
+        let newcomer = Newcomer::new().await;
+        let page = newcomer.answer(&newcomer.pass().await, &[]).await;
+        newcomer.github.fail(Match::Git, Fault::Status(502), faults);
+        let done = newcomer.register(&page).await.text();
+        assert_has(&done, "The App is registered");
+        assert_eq!(done.matches("Check that git can reach GitHub").count(), faults, "{done}");
+    }
+}

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use super::{Progress, Setup, form, no_entry};
 use crate::accounts::{is_same, random_text};
 use crate::config::{AppSettings, Settings, stored};
+use crate::doctor;
 use crate::github::{self, AppKey, manifest};
 use crate::server::page::{Frame, Notice, render};
 use crate::server::{Server, Shared};
@@ -32,6 +33,8 @@ struct DonePage {
     app: Started,
     /// `None` if no model is set.
     trial: Option<Result<String, String>>,
+    /// Why git cannot reach GitHub, and what to do.
+    git_failure: Option<String>,
 }
 
 struct Started {
@@ -89,11 +92,14 @@ async fn finish(server: &Server, headers: &HeaderMap, back: Return) -> Result<Re
     };
     drop(progress);
     tracing::info!("setup is done; install the App at {}", app.install_page);
-    let trial = match server.service.wait().await.settings.models.main() {
+    let settings = &server.service.wait().await.settings;
+    let git = doctor::git::reach(&settings.github).await;
+    let git_failure = git.remedy.map(|remedy| format!("{} {remedy}", git.detail));
+    let trial = match settings.models.main() {
         Some(model) => Some(form::try_out(model).await),
         None => None,
     };
-    Ok(render(&DonePage { frame, app, trial }))
+    Ok(render(&DonePage { frame, app, trial, git_failure }))
 }
 
 async fn start(

@@ -4,6 +4,7 @@ pub mod agents;
 pub mod browser;
 mod checkout;
 mod database;
+mod disk;
 pub mod inquest;
 mod jira;
 mod mind;
@@ -13,6 +14,7 @@ mod scene;
 pub mod script;
 mod service;
 pub mod site;
+mod tls;
 pub mod workshop;
 
 use std::ffi::OsString;
@@ -22,11 +24,13 @@ use std::time::Duration;
 pub use checkout::{Checkout, Output};
 use conclave_sim::github::CheckRun;
 pub use database::Database;
+pub use disk::SmallDisk;
 pub use jira::Jira;
 pub use mind::Mind;
 pub use postgres::Postgres;
 pub use scene::{MAINTAINER, OUTSIDER, PullExt, Scene, assert_nothing_refused, own_pull_in, sample_repo};
 pub use service::Service;
+pub use tls::TlsFront;
 use tokio::process::Command;
 
 /// Far more than any wait needs, so that a slow machine passes and a hang still ends.

@@ -1,0 +1,149 @@
+//! Repairing a mirror in the middle of a read: it is discarded, and what its reader needs is fetched again.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::cache::{Change, LOCK_FILE, Mirror, is_same_file};
+use super::damage::{self, Symptom};
+use super::{Git, GitError};
+
+/// What one [`Mirror`] value, and all that is read through it, has seen of the folder.
+#[derive(Debug, Default)]
+pub(super) struct Reader {
+    state: Mutex<State>,
+    /// Held during a repair, for which the reader's other reads wait.
+    repair: tokio::sync::Mutex<()>,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    /// The lock file of the folder that was read. Discarding the folder replaces it.
+    lock_file: Option<File>,
+    /// What a repair fetches.
+    changes: Vec<Change>,
+    /// How often the folder has been replaced since it was first read.
+    replacements: u32,
+    has_discarded: bool,
+    /// What was being read is gone, so no further read may seem to succeed.
+    is_lost: bool,
+}
+
+impl Reader {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Notes which folder is read from now on.
+    pub(super) fn note_folder(&self, mirror: &Path) {
+        let (is_replaced, mut state) = (self.is_replaced(mirror), self.state());
+        state.replacements += u32::from(is_replaced);
+        state.lock_file = File::open(mirror.join(LOCK_FILE)).ok();
+    }
+
+    pub(super) fn note_change(&self, change: Change) {
+        let changes = &mut self.state().changes;
+        changes.retain(|known| !known.has_same_commits(&change));
+        changes.push(change);
+    }
+
+    /// Says whether this is the reader's first discard. A second would not help.
+    pub(super) fn note_discard(&self) -> bool {
+        !std::mem::replace(&mut self.state().has_discarded, true)
+    }
+
+    fn is_replaced(&self, mirror: &Path) -> bool {
+        self.state().lock_file.as_ref().is_some_and(|file| !is_same_file(file, &mirror.join(LOCK_FILE)))
+    }
+
+    fn give_up(&self) -> GitError {
+        self.state().is_lost = true;
+        GitError::Discarded
+    }
+}
+
+impl Git {
+    /// Awaits `read`. If it fails because this is a damaged mirror, repairs that and awaits it again.
+    pub(super) async fn repairing<T, F: Future<Output = Result<T, GitError>>>(
+        &self,
+        read: impl Fn() -> F,
+    ) -> Result<T, GitError> {
+        loop {
+            let replacements = self.replacements()?;
+            match read().await {
+                Err(error) => Box::pin(self.repair(replacements, error)).await?,
+                output => return output,
+            }
+        }
+    }
+
+    /// To be taken before a read, and given to [`repair`](Self::repair) if that fails.
+    pub(super) fn replacements(&self) -> Result<u32, GitError> {
+        match self.reader().map(Reader::state) {
+            Some(state) if state.is_lost => Err(GitError::Discarded),
+            state => Ok(state.map_or(0, |state| state.replacements)),
+        }
+    }
+
+    /// `Ok` if the read that failed with `error` is worth trying again.
+    pub(super) async fn repair(&self, replacements: u32, error: GitError) -> Result<(), GitError> {
+        let (Some(reader), Some(mirror)) = (self.reader(), Mirror::of(self)) else { return Err(error) };
+        if error.is_out_of_space() {
+            return Err(GitError::NoSpace);
+        }
+        if !matches!(error, GitError::Failed(_) | GitError::Io(_)) {
+            return Err(error);
+        }
+        let _repair = reader.repair.lock().await;
+        if self.replacements()? != replacements {
+            return Ok(());
+        }
+        if !reader.is_replaced(&mirror.directory) {
+            // The new folder lacks what the reader had made itself, or had found in the old one.
+            if replacements > 0 && matches!(error.symptom(), Some(Symptom::Incomplete | Symptom::Unknown)) {
+                return Err(reader.give_up());
+            }
+            mirror.discard_if_damaged(reader, error).await?;
+        }
+        let changes = reader.state().changes.clone();
+        // A mirror that was deleted outright, as after an uninstall, must not come back.
+        if changes.is_empty() || !mirror.exists() {
+            return Err(reader.give_up());
+        }
+        for change in &changes {
+            match mirror.fetch(change).await {
+                Ok(_) => {}
+                Err(error @ GitError::Damaged(_)) => return Err(error),
+                Err(error) => {
+                    tracing::warn!("could not fill the discarded cache again: {error}");
+                    return Err(reader.give_up());
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Mirror {
+    /// Gives `error` back if the mirror is sound.
+    async fn discard_if_damaged(&self, reader: &Reader, error: GitError) -> Result<(), GitError> {
+        let is_silent = matches!(&error, GitError::Failed(message) if message.is_empty());
+        // Most failures are only of a missing file or commit, and those must not wait for the lock.
+        if is_silent || self.damage(&error).await.is_none() {
+            return Err(error);
+        }
+        let lock = self.lock().await?;
+        if reader.is_replaced(&self.directory) {
+            return Ok(());
+        }
+        match self.damage(&error).await {
+            Some(why) => lock.discard(why).await,
+            None => Err(error),
+        }
+    }
+
+    /// The damage that caused `error`, if any did.
+    pub(super) async fn damage(&self, error: &GitError) -> Option<String> {
+        if error.reports_damage() { Some(error.to_string()) } else { damage::inspect(&self.directory).await }
+    }
+}
