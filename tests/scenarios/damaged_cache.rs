@@ -20,6 +20,8 @@ enum Damage {
     Empty(&'static str),
     Halved(&'static str),
     Deleted(&'static str),
+    /// Their first halves read as zeros.
+    Zeroed(&'static str),
     /// A file of this name, which makes no sense to git.
     Garbage(&'static str),
     /// A few bytes inside the packed object of this name. Git notices only when it unpacks that.
@@ -77,6 +79,13 @@ impl Damage {
                 named(part).iter().for_each(|path| rewrite(path, |it| it.truncate(it.len() / 2)))
             }
             Self::Deleted(part) => named(part).iter().for_each(|path| std::fs::remove_file(path).unwrap()),
+            Self::Zeroed(part) => {
+                let zero = |bytes: &mut Vec<u8>| {
+                    let half = bytes.len() / 2;
+                    bytes[..half].fill(0);
+                };
+                named(part).iter().for_each(|path| rewrite(path, zero));
+            }
             Self::Garbage(name) => std::fs::write(mirror.join(name), "[cor").unwrap(),
             Self::Garbled(object) => {
                 let id = git(&mirror, &["rev-parse", &format!("{}{object}", pull.head_sha())]);
@@ -165,6 +174,27 @@ async fn the_terminal_does_too() {
         assert_all_was_read(&scene, reviews, damage);
         assert!(output.stderr.matches(DISCARDING).count() <= 1, "{damage:?}: {}", output.stderr);
     }
+}
+
+#[tokio::test]
+async fn a_search_misses_nothing_when_the_uncompressed_texts_are_damaged() {
+    const TEXTS: &str = "conclave-texts";
+    let scene = with_a_reader(&[], &open_gate()).await;
+    // Only a repository with over 4 MB of text has that file.
+    let large =
+        ["a", "b", "c"].map(|name| Change::write(&format!("tables/{name}.txt"), name.repeat(3 << 19)));
+    scene.repo.commit("main", "Add tables", &large).unwrap();
+    scene.repo.force_push("feature", "main").unwrap();
+    scene.repo.commit("feature", "Add discounts", &[Change::write(sample::PATH, sample::AFTER)]).unwrap();
+    let pull = scene.reviewed_pull().await;
+    for (damage, reviews) in
+        [Damage::Empty(TEXTS), Damage::Halved(TEXTS), Damage::Zeroed(TEXTS)].into_iter().zip(2..)
+    {
+        damage.inflict(&scene, &pull);
+        scene.say(&pull, "/review --full").await;
+        assert_all_was_read(&scene, reviews, damage);
+    }
+    assert_eq!(scene.service.log().matches(DISCARDING).count(), 1);
 }
 
 #[tokio::test]
