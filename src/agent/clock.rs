@@ -15,15 +15,15 @@ pub(super) struct Clock(Mutex<State>);
 pub(super) enum Reason {
     /// A command runs, or a person is asked. That does not count against the run's limit, but deadlines come nearer.
     OtherWork,
-    /// A call waits for a model. No deadline comes nearer either.
-    ModelWait,
+    /// A call waits for a model, or for the database. No deadline comes nearer either.
+    Waiting,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Times {
     /// What counts against the run's limit.
     pub spent: Duration,
-    /// All of the time in which no call waited for a model.
+    /// All of the time in which no call waited.
     pub active: Duration,
     pub waited: Duration,
 }
@@ -82,7 +82,7 @@ impl Clock {
         let (mut state, now) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
         let since = now - std::mem::replace(&mut state.read_at, now);
         let State { times, pauses, .. } = &mut *state;
-        if pauses[Reason::ModelWait as usize] > 0 {
+        if pauses[Reason::Waiting as usize] > 0 {
             times.waited += since;
         } else {
             times.active += since;
@@ -113,10 +113,10 @@ mod tests {
     }
 
     #[test]
-    fn only_a_wait_for_a_model_puts_a_deadline_off() {
+    fn only_a_wait_puts_a_deadline_off() {
         let clock = Clock::start();
         let deadline = clock.deadline_in(Duration::from_millis(30_900));
-        for reason in [Reason::OtherWork, Reason::ModelWait] {
+        for reason in [Reason::OtherWork, Reason::Waiting] {
             let _pause = clock.pause(reason);
             pass(&clock, 10);
         }

@@ -259,7 +259,13 @@ impl<'a> RunContext<'a> {
         {
             recording.take_back(label)?;
         }
-        self.journal.end_task(label, failure.map(Failure::to_string).as_deref()).await
+        self.unclocked(self.journal.end_task(label, failure.map(Failure::to_string).as_deref())).await
+    }
+
+    /// Stops the run's clock meanwhile, as the journal waits out a full disk or an outage of the database.
+    pub(super) async fn unclocked<T>(&self, journalling: impl Future<Output = T>) -> T {
+        let _pause = self.budget.clock.pause(Reason::Waiting);
+        journalling.await
     }
 
     /// A journalled step that asks no model, and so is not held to the run's time.
@@ -336,7 +342,7 @@ impl<'a> RunContext<'a> {
                 if let Some(slot) = &slot {
                     slot.store(&exchange, &call(), || transcript::briefing(&request))?;
                 }
-                step.store_call(&exchange, call, || transcript::briefing(&request)).await?;
+                self.unclocked(step.store_call(&exchange, call, || transcript::briefing(&request))).await?;
                 // It goes back only to whoever wrote it.
                 exchange.reply.native = native;
                 exchange

@@ -40,7 +40,7 @@ impl<'a> Waiter<'a> {
     fn wait(&mut self, why: Wait) {
         let Self { context, label, .. } = *self;
         let entry = context.service.map(|service| service.waits.add(why));
-        self.state = Some((why, context.budget.clock.pause(Reason::ModelWait), entry));
+        self.state = Some((why, context.budget.clock.pause(Reason::Waiting), entry));
         if self.told.replace(why) != Some(why) {
             context.tell(Event::Waiting { label, why });
         }
@@ -61,7 +61,9 @@ impl<'a> Waiter<'a> {
 
 impl<'a> RunContext<'a> {
     pub(super) async fn send(&self, speaker: Speaker<'_>, request: &Request<'_>) -> Outcome<Sent<'a>> {
-        self.journal.start_task(speaker.label).await?;
+        if let Err(failure) = self.may_call(speaker).await? {
+            return Ok(Err(failure));
+        }
         let going_ahead = self.wait_for_cache(speaker.model, request).await;
         let mut call = self.client.call(speaker.model, request, self.started, self.patience(speaker));
         let outcome = self.see_through(speaker, &mut call, going_ahead).await;
@@ -80,9 +82,6 @@ impl<'a> RunContext<'a> {
         let waiter = Mutex::new(Waiter::new(self, speaker.label));
         let waiter = || waiter.lock().unwrap_or_else(PoisonError::into_inner);
         let keeps_waiting = !self.patience(speaker).outage.is_zero();
-        if let Err(failure) = self.may_call(speaker).await? {
-            return Ok(Err(failure));
-        }
         loop {
             let mut on_wait = |why| {
                 // Those behind it would otherwise each sit through all of its retries before starting their own.
@@ -94,7 +93,7 @@ impl<'a> RunContext<'a> {
                 Err(error) => return Ok(Err(error.into())),
             };
             let busy = self.journal.busy().await;
-            // Other calls may have used up the budget, or met an outage, while this one waited.
+            // Other calls may have used up the budget or the disk, or met an outage, while this one waited.
             if let Err(failure) = self.may_call(speaker).await? {
                 return Ok(Err(failure));
             }
@@ -113,8 +112,9 @@ impl<'a> RunContext<'a> {
         }
     }
 
-    async fn may_call(&self, Speaker { model, is_fallback, .. }: Speaker<'_>) -> Outcome<()> {
-        if let Some(limit) = self.journal.reached_ceiling(self.budget.limits).await? {
+    async fn may_call(&self, Speaker { label, model, is_fallback, .. }: Speaker<'_>) -> Outcome<()> {
+        self.unclocked(self.journal.start_task(label)).await?;
+        if let Some(limit) = self.unclocked(self.journal.reached_ceiling(self.budget.limits)).await? {
             return Ok(Err(limit.into()));
         }
         let outage = locked(&self.outages).get(&model.id()).filter(|_| !is_fallback).cloned();

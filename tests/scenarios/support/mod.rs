@@ -4,6 +4,7 @@ pub mod agents;
 pub mod browser;
 mod checkout;
 mod database;
+mod disk;
 pub mod inquest;
 mod jira;
 mod mind;
@@ -13,19 +14,23 @@ mod scene;
 pub mod script;
 mod service;
 pub mod site;
+mod tls;
 pub mod workshop;
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::time::Duration;
 
 pub use checkout::{Checkout, Output};
 use conclave_sim::github::CheckRun;
 pub use database::Database;
+pub use disk::SmallDisk;
 pub use jira::Jira;
 pub use mind::Mind;
 pub use postgres::Postgres;
 pub use scene::{MAINTAINER, OUTSIDER, PullExt, Scene, assert_nothing_refused, own_pull_in, sample_repo};
 pub use service::Service;
+pub use tls::TlsFront;
 use tokio::process::Command;
 
 /// Far more than any wait needs, so that a slow machine passes and a hang still ends.
@@ -35,9 +40,14 @@ const PATIENCE: Duration = Duration::from_secs(180);
 pub const PROTOCOLS: [&str; 3] =
     ["anthropic/claude-sonnet-5-5", "openai/gpt-6.2-sol", "openai-compatible/local"];
 
+/// The one that was just built, unless `CONCLAVE_TEST_BINARY` names another, such as a release's.
+pub fn binary() -> OsString {
+    std::env::var_os("CONCLAVE_TEST_BINARY").unwrap_or_else(|| env!("CARGO_BIN_EXE_conclave").into())
+}
+
 /// The binary, with none of the developer's settings or keys.
 pub fn conclave(home: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_conclave"));
+    let mut command = Command::new(binary());
     command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
     command.env("HOME", home).current_dir(home).kill_on_drop(true);
     command
