@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use url::Url;
 
-use super::{Answer, Sim, answer, done};
+use super::{Answer, Sim, answer, credentials, done};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -32,6 +32,12 @@ pub enum NewFault {
 #[serde(deny_unknown_fields)]
 pub struct Skip {
     skip_secs: u32,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Name {
+    name: String,
 }
 
 /// Replaces the fields that `changes` names, or none if one of them is wrong.
@@ -57,6 +63,11 @@ pub async fn switches(github: Sim) -> Answer {
 
 pub async fn set_switches(github: Sim, Json(changes): Json<Map<String, Value>>) -> Answer {
     github.configure(|switches| patch(switches, changes))
+}
+
+pub async fn rename_app(github: Sim, Json(Name { name }): Json<Name>) -> Answer {
+    github.rename_app(&name);
+    answer(credentials(&github))
 }
 
 pub async fn app_settings(github: Sim) -> Answer {

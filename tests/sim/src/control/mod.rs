@@ -62,7 +62,7 @@ pub fn router(github: GitHub, model: Arc<Model>) -> Router {
         .route("/requests", get(model::requests))
         .with_state(model);
     let routes = Router::new()
-        .route("/app", get(async |github: Sim| answer(credentials(&github))))
+        .route("/app", get(async |github: Sim| answer(credentials(&github))).patch(conditions::rename_app))
         .route("/app/settings", get(conditions::app_settings).patch(conditions::set_app_settings))
         .route("/users", post(people::add))
         .route("/devices", post(people::approve_device))
@@ -70,6 +70,7 @@ pub fn router(github: GitHub, model: Arc<Model>) -> Router {
         .route("/repos/{owner}/{name}/commits", post(repos::commit))
         .route("/repos/{owner}/{name}/installation", put(repos::install))
         .route("/repos/{owner}/{name}/jobs", post(repos::add_job))
+        .route("/repos/{owner}/{name}/rules", post(repos::add_rule))
         .route("/repos/{owner}/{name}/pulls", post(pulls::open))
         .route("/repos/{owner}/{name}/pulls/{number}", get(pulls::read))
         .route("/repos/{owner}/{name}/pulls/{number}/comments", post(pulls::comment))

@@ -1,4 +1,4 @@
-//! Making repositories, commits and Actions jobs.
+//! Making repositories, commits, rules and Actions jobs.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use axum::Json;
 use axum::extract::Path;
-use conclave_sim::github::{Change, Conclusion, GitHub, Repo, Visibility};
+use conclave_sim::github::{Change, Conclusion, GitHub, Repo, Rule, Visibility};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Answer, Sim, answer};
+use super::{Answer, Sim, answer, done};
 
 /// Text by path. Null deletes a file.
 pub type Files = BTreeMap<String, Option<String>>;
@@ -50,6 +50,13 @@ pub struct NewJob {
     name: String,
     conclusion: Conclusion,
     log: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NewRule {
+    branch: String,
+    rule: Rule,
 }
 
 pub fn find(github: &GitHub, full_name: &str) -> Result<Repo> {
@@ -101,4 +108,13 @@ pub async fn add_job(
 ) -> Answer {
     let repo = find(&github, &format!("{owner}/{name}"))?;
     answer(repo.add_job(&job.commit, &job.name, job.conclusion, &job.log).await?)
+}
+
+pub async fn add_rule(
+    github: Sim,
+    Path((owner, name)): Path<(String, String)>,
+    Json(new): Json<NewRule>,
+) -> Answer {
+    find(&github, &format!("{owner}/{name}"))?.add_rule(&new.branch, new.rule);
+    done()
 }

@@ -2,6 +2,8 @@
 //!
 //! Most defaults are the harsher answer.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 /// Change these with [`GitHub::configure`](super::GitHub::configure), at any time.
@@ -121,6 +123,15 @@ pub struct Switches {
     pub creations_per_hour: u64,
     /// Each comment of a batched review counts as a creation.
     pub batched_comments_count: bool,
+
+    /// How long a client does not see a change, of any [kind](Lag).
+    pub lag_millis: u64,
+    /// The same for single kinds, in place of `lag_millis`.
+    pub lag_millis_by_kind: BTreeMap<Lag, u64>,
+    /// Listing a pull request's files is refused with the code `not_available`.
+    pub diffs_unavailable: bool,
+    /// The version of Enterprise Server that each answer of the API names in a header.
+    pub enterprise_version: Option<String>,
 }
 
 impl Default for Switches {
@@ -179,8 +190,46 @@ impl Default for Switches {
             creations_per_minute: 80,
             creations_per_hour: 500,
             batched_comments_count: false,
+            lag_millis: 0,
+            lag_millis_by_kind: BTreeMap::new(),
+            diffs_unavailable: false,
+            enterprise_version: None,
         }
     }
+}
+
+impl Switches {
+    pub(super) fn has_lag(&self) -> bool {
+        self.lag_millis > 0 || !self.lag_millis_by_kind.is_empty()
+    }
+
+    /// In milliseconds.
+    pub(super) fn lag_of(&self, kind: Lag) -> u64 {
+        self.lag_millis_by_kind.get(&kind).copied().unwrap_or(self.lag_millis)
+    }
+}
+
+/// What a client can fail to see for a while.
+#[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Lag {
+    /// A new pull request or issue is not found.
+    Pulls,
+    /// A pull request shows its earlier head, base, state and files.
+    Heads,
+    /// `refs/pull/N/head` is missing or old.
+    PullRefs,
+    /// A new or moved branch is missing or old in the API, and a new one takes no pull request.
+    Branches,
+    /// The checks API does not know a commit that was pushed, or that became a pull request's head.
+    Commits,
+    /// A blob, tree or commit that was made through the API cannot be used, read or fetched.
+    GitData,
+    CheckRuns,
+    /// Comments in the conversation.
+    Comments,
+    /// Reviews, their comments and threads.
+    Reviews,
 }
 
 /// The ways in which GitHub turns down a review comment.

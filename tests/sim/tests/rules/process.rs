@@ -111,6 +111,26 @@ async fn switches_faults_and_time_take_effect() {
 }
 
 #[tokio::test]
+async fn lag_rules_and_a_new_name_take_effect() {
+    let process = Process::start().await;
+    let lag = json!({ "lag_millis": 600_000, "lag_millis_by_kind": { "branches": 0 } });
+    process.control("PATCH", "/_sim/switches", lag).await;
+    let token = process.open_pull().await;
+    let status = async |path: &str| {
+        process.call("GET", &format!("/api/v3/repos/acme/shop/{path}"), Some(&token), json!({})).await.0
+    };
+    assert_eq!([status("pulls/1").await, status("branches/feature").await], [404, 200]);
+
+    process
+        .control("POST", "/_sim/repos/acme/shop/rules", json!({ "branch": "main", "rule": "update" }))
+        .await;
+    let rules =
+        process.call("GET", "/api/v3/repos/acme/shop/rules/branches/main", Some(&token), json!({})).await;
+    assert_eq!(rules.1[0]["type"], "update");
+    assert_eq!(process.control("PATCH", "/_sim/app", json!({ "name": "Other" })).await["slug"], "other");
+}
+
+#[tokio::test]
 async fn mistakes_are_explained() {
     let process = Process::start().await;
     let import =

@@ -21,6 +21,11 @@ impl GitHub {
         self.shared.world().configure_app(change)
     }
 
+    /// Changes the App's slug, and so its bot's login. No webhook is sent.
+    pub fn rename_app(&self, name: &str) {
+        self.shared.world().rename_app(name);
+    }
+
     /// Sets a permission on the App and on every installation, without a webhook.
     /// Installation tokens that were minted earlier do not gain it.
     pub fn grant_permission(&self, name: &str, level: Level) {

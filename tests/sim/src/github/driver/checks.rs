@@ -12,6 +12,14 @@ impl Repo {
         self.shared.world().checks_in(self.id).cloned().collect()
     }
 
+    /// The commits on which a check suite has no run, and so stays queued.
+    pub fn empty_suites(&self) -> Vec<String> {
+        let world = self.shared.world();
+        let empty =
+            world.suites.values().filter(|it| it.repo == self.id && world.runs_of(it.id).next().is_none());
+        empty.map(|suite| suite.head_sha.clone()).collect()
+    }
+
     /// Nothing merges until the latest run of this name has passed.
     pub fn require_check(&self, name: &str) {
         self.shared.world().repo_mut(self.id).required_checks.insert(name.into());

@@ -10,7 +10,7 @@ use crate::github::git::Git;
 use crate::github::server::Shared;
 use crate::github::world::pulls::Key;
 use crate::github::world::repos::DEFAULT_BRANCH;
-use crate::github::{Change, Delivery, NewPull, Role};
+use crate::github::{Change, Delivery, NewPull, Role, Rule};
 
 #[derive(Clone)]
 pub struct Repo {
@@ -36,8 +36,8 @@ impl Repo {
         self.shared.world().repos[&self.id].installation
     }
 
-    /// Gives someone a role. Accounts need no other setting up: each is made when first named, and a
-    /// login that ends in `[bot]` is a bot's.
+    /// Gives someone a role. Accounts need no other setting up: each is made when first named, and
+    /// `Copilot` or a login that ends in `[bot]` is a bot's.
     pub fn add_user(&self, login: &str, role: Role) {
         let mut world = self.shared.world();
         world.account(login);
@@ -71,6 +71,11 @@ impl Repo {
     /// From now on, no token can push to the branch.
     pub fn protect(&self, branch: &str) {
         self.shared.world().repo_mut(self.id).protected.insert(branch.into());
+    }
+
+    /// Puts a ruleset's rule on a branch.
+    pub fn add_rule(&self, branch: &str, rule: Rule) {
+        self.shared.world().repo_mut(self.id).rules.entry(branch.into()).or_default().insert(rule);
     }
 
     /// A file's text at a revision.

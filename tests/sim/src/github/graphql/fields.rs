@@ -110,6 +110,7 @@ impl Reader<'_> {
         Ok(match field.name {
             "id" => leaf(Kind::Account.node_id(account.id)),
             "databaseId" => leaf(account.id),
+            "login" if account.login == accounts::COPILOT => leaf("copilot-swe-agent"),
             "login" if account.kind == accounts::Kind::Bot => leaf(account.login.trim_end_matches("[bot]")),
             "login" => leaf(&account.login),
             "url" => leaf(format!("{}/{}", self.world.url, account.login.trim_end_matches("[bot]"))),

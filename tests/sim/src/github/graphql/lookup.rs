@@ -13,6 +13,17 @@ pub fn unknown(id: &str) -> Refusal {
 /// Finds an object, and checks that the caller has this level of access to it.
 pub fn find(world: &World, caller: &Caller, id: &str, level: Level) -> Result<Node> {
     let node = decode(world, caller, id).ok_or_else(|| unknown(id))?;
+    let is_hidden = |pull, id| world.hides_issue(pull) || world.hides_id(id);
+    let is_too_new = match &node {
+        Node::Pull(key) => world.hides_issue(*key),
+        Node::Comment(comment) => is_hidden(comment.issue, comment.id),
+        Node::Review(review) => is_hidden(review.pull, review.id),
+        Node::ReviewComment(comment) | Node::Thread(comment) => is_hidden(comment.pull, comment.id),
+        _ => false,
+    };
+    if is_too_new {
+        return Err(unknown(id));
+    }
     let (repo, permission, level) = match &node {
         Node::Repository(repo) => (*repo, "metadata", Level::Read),
         Node::Pull(key) => (key.repo, "pull_requests", level),

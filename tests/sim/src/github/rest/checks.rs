@@ -1,11 +1,14 @@
 //! Check runs and check suites.
 
+use serde::Deserialize;
 use serde_json::json;
 
 use super::{Call, created, number, ok};
 use crate::github::json::{self, merged};
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
+use crate::github::switches::Lag;
+use crate::github::world::check_input::CheckInput;
 use crate::github::world::checks::{CheckRun, latest};
 use crate::github::world::suites::{Reporter, Suite};
 
@@ -17,7 +20,9 @@ pub fn route(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<
     let own = Reporter::App(call.world.app.id);
     match (method, path) {
         ("POST", ["check-runs"]) => {
-            let id = call.world.create_check(repo, own, call.incoming.json()?)?;
+            let input: CheckInput = call.incoming.json()?;
+            input.head_sha.iter().try_for_each(|commit| check_is_known(call, repo, commit))?;
+            let id = call.world.create_check(repo, own, input)?;
             created(&json::check_run(call.world, &call.world.check_runs[&id]))
         }
         ("GET", ["check-runs", id]) => get(call, repo, number(id)?),
@@ -36,6 +41,7 @@ pub fn route(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<
             call.world.rerequest_check(repo, number(id)?, call.caller.login()?)?;
             created(&json!({}))
         }
+        ("PATCH", ["check-suites", "preferences"]) => set_preferences(call, repo),
         ("GET", ["check-suites", id]) => ok(&json::check_suite(call.world, suite(call, repo, id)?)),
         ("GET", ["check-suites", id, "check-runs"]) => {
             list(call, call.world.runs_of(suite(call, repo, id)?.id))
@@ -50,10 +56,38 @@ pub fn route(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<
                 .git
                 .resolve(&revision)
                 .ok_or_else(|| Refusal::no_commit(&revision))?;
+            check_is_known(call, repo, &commit)?;
             list(call, call.world.checks_in(repo).filter(|run| run.head_sha == commit))
         }
         _ => Err(Refusal::not_found()),
     }
+}
+
+fn check_is_known(call: &Call, repo: u64, commit: &str) -> Result<()> {
+    match call.world.hides_git_object(&[Lag::Commits, Lag::GitData], repo, commit) {
+        true => Err(Refusal::no_commit(commit)),
+        false => Ok(()),
+    }
+}
+
+fn set_preferences(call: &mut Call, repo: u64) -> Result<Reply> {
+    #[derive(Deserialize)]
+    struct Preferences {
+        auto_trigger_checks: Vec<Preference>,
+    }
+    #[derive(Deserialize)]
+    struct Preference {
+        app_id: u64,
+        setting: bool,
+    }
+    let (Preferences { auto_trigger_checks }, app) = (call.incoming.json()?, call.world.app.id);
+    if let Some(own) = auto_trigger_checks.iter().rfind(|it| it.app_id == app) {
+        call.world.repo_mut(repo).opens_suites = own.setting;
+    }
+    let own = json!({ "app_id": app, "setting": call.world.repos[&repo].opens_suites });
+    ok(
+        &json!({ "preferences": { "auto_trigger_checks": [own] }, "repository": json::repository(call.world, repo) }),
+    )
 }
 
 fn get(call: &Call, repo: u64, id: u64) -> Result<Reply> {

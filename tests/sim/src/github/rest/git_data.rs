@@ -9,6 +9,7 @@ use crate::github::git::{self, Entry, Git, NO_COMMIT, Person};
 use crate::github::json;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
+use crate::github::switches::Lag;
 use crate::github::world::pushes::RefUpdate;
 
 #[derive(Deserialize)]
@@ -69,15 +70,20 @@ pub fn route(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<
     let full_name = |parts: &[&str]| format!("refs/{}", parts.join("/"));
     match (method, path) {
         ("POST", ["blobs"]) => create_blob(call, repo, git),
-        ("POST", ["trees"]) => create_tree(call, git),
-        ("GET", ["trees", id]) if git.has("tree", id) => ok(&tree(call, git, id)?),
+        ("POST", ["trees"]) => create_tree(call, repo, git),
+        ("GET", ["trees", id]) if has(call, repo, "tree", id) => ok(&tree(call, git, id)?),
         ("POST", ["commits"]) => create_commit(call, repo, git),
-        ("GET", ["commits", id]) if git.has("commit", id) => {
+        ("GET", ["commits", id]) if has(call, repo, "commit", id) => {
             ok(&json::git_commit(call.world, repo, &git.read_commit(id)?))
         }
         ("GET", ["ref", parts @ ..]) => {
             let name = full_name(parts);
-            ok(&json::git_ref(call.world, repo, &name, &git.resolve(&name).ok_or_else(Refusal::not_found)?))
+            ok(&json::git_ref(
+                call.world,
+                repo,
+                &name,
+                &call.world.shown_ref(repo, &name).ok_or_else(Refusal::not_found)?,
+            ))
         }
         ("POST", ["refs"]) => {
             let Target { name, sha, .. } = call.incoming.json()?;
@@ -103,6 +109,10 @@ pub fn route(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<
     }
 }
 
+fn has(call: &Call, repo: u64, kind: &str, id: &str) -> bool {
+    call.world.repos[&repo].git.has(kind, id) && !call.world.hides_git_object(&[Lag::GitData], repo, id)
+}
+
 fn set_ref(call: &mut Call, repo: u64, name: String, after: String, force: bool) -> Result<Value> {
     if after == NO_COMMIT {
         return Err(invalid("Object does not exist"));
@@ -119,7 +129,7 @@ fn store_blob(call: &Call, git: &Git, bytes: &[u8]) -> Result<String> {
     Ok(git.write_blob(bytes)?)
 }
 
-fn create_blob(call: &Call, repo: u64, git: &Git) -> Result<Reply> {
+fn create_blob(call: &mut Call, repo: u64, git: &Git) -> Result<Reply> {
     let NewBlob { content, encoding } = call.incoming.json()?;
     let bytes = match encoding.as_deref() {
         None | Some("utf-8") => content.into_bytes(),
@@ -129,6 +139,7 @@ fn create_blob(call: &Call, repo: u64, git: &Git) -> Result<Reply> {
         Some(_) => return Err(invalid("encoding must be utf-8 or base64")),
     };
     let sha = store_blob(call, git, &bytes)?;
+    call.world.delay_git_object(Lag::GitData, repo, &sha);
     created(&json!({ "url": format!("{}/git/blobs/{sha}", call.world.api_url(repo)), "sha": sha }))
 }
 
@@ -139,10 +150,10 @@ fn tree(call: &Call, git: &Git, id: &str) -> Result<Value> {
     Ok(json!({ "sha": id, "truncated": false, "tree": entries.iter().map(show).collect::<Value>() }))
 }
 
-fn create_tree(call: &Call, git: &Git) -> Result<Reply> {
+fn create_tree(call: &mut Call, repo: u64, git: &Git) -> Result<Reply> {
     let new: NewTree = call.incoming.json()?;
     let base = new.base_tree.as_deref();
-    if base.is_some_and(|base| !git.has("tree", base)) {
+    if base.is_some_and(|base| !has(call, repo, "tree", base)) {
         return Err(invalid("base_tree is not a valid tree oid"));
     }
     let (mut entries, mut removed) = (Vec::new(), Vec::new());
@@ -157,7 +168,8 @@ fn create_tree(call: &Call, git: &Git) -> Result<Reply> {
             return Err(invalid("tree.path contains a malformed path component"));
         }
         // A submodule's commit is in another repository.
-        let exists = |sha: &str| if kind == "commit" { git::is_object_id(sha) } else { git.has(kind, sha) };
+        let exists =
+            |sha: &str| if kind == "commit" { git::is_object_id(sha) } else { has(call, repo, kind, sha) };
         let sha = match (sha, content) {
             (Some(Value::Null), None) => {
                 base.and_then(|base| git.entry(base, &path))
@@ -172,15 +184,17 @@ fn create_tree(call: &Call, git: &Git) -> Result<Reply> {
         };
         entries.push(Entry { mode, kind: kind.into(), sha, path });
     }
-    created(&tree(call, git, &git.write_tree(base, &entries, &removed)?)?)
+    let id = git.write_tree(base, &entries, &removed)?;
+    call.world.delay_git_object(Lag::GitData, repo, &id);
+    created(&tree(call, git, &id)?)
 }
 
 fn create_commit(call: &mut Call, repo: u64, git: &Git) -> Result<Reply> {
     let new: NewCommit = call.incoming.json()?;
-    if !git.has("tree", &new.tree) {
+    if !has(call, repo, "tree", &new.tree) {
         return Err(invalid("Tree SHA does not exist"));
     }
-    if !new.parents.iter().all(|parent| git.has("commit", parent)) {
+    if !new.parents.iter().all(|parent| has(call, repo, "commit", parent)) {
         return Err(invalid("Parent SHA does not exist or is not a commit object"));
     }
     let plain = new.author.is_none() && new.committer.is_none() && new.signature.is_none();
@@ -188,6 +202,7 @@ fn create_commit(call: &mut Call, repo: u64, git: &Git) -> Result<Reply> {
     let people = [&author, new.committer.as_ref().unwrap_or(&author)];
     let sha = git.write_commit(&new.tree, &new.parents, people, &new.message);
     let sha = sha.map_err(|_| invalid("The author, committer or message is not valid"))?;
+    call.world.delay_git_object(Lag::GitData, repo, &sha);
     if plain && call.caller.is_installation() && call.world.switches.git_data_commits_verified {
         call.world.signed_commits.insert(sha.clone());
     }

@@ -16,6 +16,7 @@ mod repos;
 mod review_comments;
 mod reviews;
 
+pub use pulls::DIFF_UNAVAILABLE;
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -81,6 +82,9 @@ fn route_app(call: &mut Call, method: &str, path: &[&str]) -> Result<Reply> {
 
 fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {
     call.authorize_sight(repo, path)?;
+    if !call.incoming.is_api_read() && names_hidden_object(call.world, repo, path) {
+        return Err(Refusal::not_found());
+    }
     match (method, path) {
         ("GET", []) => repos::get(call, repo),
         ("GET", ["installation"]) => apps::repo_installation(call, repo),
@@ -107,6 +111,7 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
         ("GET", ["deployments", rest @ ..]) => deployments::route(call, repo, rest),
         ("GET", ["commits", rest @ ..]) if !rest.is_empty() => commits::get(call, repo, &rest.join("/")),
         ("GET", ["branches", rest @ ..]) => repos::branch(call, repo, &rest.join("/")),
+        ("GET", ["rules", "branches", rest @ ..]) => repos::rules(call, repo, &rest.join("/")),
         ("GET", ["compare", rest @ ..]) => commits::compare(call, repo, &rest.join("/")),
         ("GET", ["contents", rest @ ..]) => commits::contents(call, repo, &rest.join("/")),
         (_, ["git", rest @ ..]) => git_data::route(call, repo, method, rest),
@@ -116,6 +121,15 @@ fn route_repo(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result
         }
         _ => Err(Refusal::not_found()),
     }
+}
+
+/// Whether a write's path leads through an object that is too new to be found.
+fn names_hidden_object(world: &World, repo: u64, path: &[&str]) -> bool {
+    path.windows(2).any(|pair| match (pair[0], number(pair[1])) {
+        ("issues" | "pulls", Ok(number)) => world.hides_issue(Key { repo, number }),
+        ("comments" | "reviews" | "check-runs", Ok(id)) => world.hides_id(id),
+        _ => false,
+    })
 }
 
 fn route_pulls(call: &mut Call, repo: u64, method: &str, path: &[&str]) -> Result<Reply> {

@@ -70,7 +70,11 @@ fn authorize_head(call: &Call, repo: u64, head_repo: u64, maintainer_can_modify:
 fn check_branches(world: &World, repo: u64, head_repo: u64, new: &NewPull) -> Result<()> {
     let NewPull { head, base, .. } = new;
     let (git, source) = (&world.repos[&repo].git, &world.repos[&head_repo]);
-    let head_sha = source.git.tip(head).ok_or_else(|| invalid("head"))?;
+    let head_sha = source
+        .git
+        .tip(head)
+        .filter(|_| !world.hides_branch(head_repo, head))
+        .ok_or_else(|| invalid("head"))?;
     let base_sha = git.tip(base).ok_or_else(|| invalid("base"))?;
     if head_repo != repo {
         git.fetch(&source.git, &head_sha)?;

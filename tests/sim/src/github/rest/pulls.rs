@@ -9,6 +9,7 @@ use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
 use crate::github::world::pulls::Key;
 
+pub const DIFF_UNAVAILABLE: &str = "Server Error: Sorry, this diff is taking too long to generate.";
 const MAX_LISTED_FILES: usize = 3000;
 const MAX_DIFF_FILES: usize = 300;
 const MAX_DIFF_LINES: usize = 20_000;
@@ -58,6 +59,10 @@ pub fn raw_diff(diff: &Diff) -> Result<Reply> {
 }
 
 pub fn files(call: &Call, key: Key) -> Result<Reply> {
+    if call.world.switches.diffs_unavailable {
+        let errors = vec![json!({ "resource": "PullRequest", "field": "diff", "code": "not_available" })];
+        return Err(Refusal { errors, ..Refusal::new(422, DIFF_UNAVAILABLE) });
+    }
     let (diff, head) = (call.world.pull_diff(key)?, &call.world.pulls[&key].head_sha);
     call.page(diff.files.iter().take(MAX_LISTED_FILES), |file| {
         Ok(json::file(call.world, key.repo, head, file))

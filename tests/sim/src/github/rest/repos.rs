@@ -9,6 +9,7 @@ use crate::github::json;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::server::exchange::Reply;
 use crate::github::world::access::{Level, Role};
+use crate::github::world::accounts::COPILOT;
 use crate::github::world::repos::DEFAULT_BRANCH;
 
 /// GitHub knows hundreds, and looks at more than a file's ending.
@@ -45,9 +46,23 @@ pub fn languages(call: &Call, repo: u64) -> Result<Reply> {
 
 pub fn branch(call: &Call, repo: u64, name: &str) -> Result<Reply> {
     call.authorize(repo, "contents", Level::Read)?;
-    let repo = &call.world.repos[&repo];
-    let tip = repo.git.tip(name).ok_or_else(|| Refusal::new(404, "Branch not found"))?;
-    ok(&json!({ "name": name, "commit": { "sha": tip }, "protected": repo.protected.contains(name) }))
+    let tip = call.world.shown_ref(repo, &format!("refs/heads/{name}"));
+    let tip = tip.ok_or_else(|| Refusal::new(404, "Branch not found"))?;
+    // Any rule makes a branch `protected`, while `protection` is about classic protection alone.
+    let is_classic = call.world.repos[&repo].protected.contains(name);
+    ok(&json!({
+        "name": name,
+        "commit": { "sha": tip },
+        "protected": is_classic || call.world.rules_of(repo, name).next().is_some(),
+        "protection": { "enabled": is_classic },
+    }))
+}
+
+pub fn rules(call: &Call, repo: u64, branch: &str) -> Result<Reply> {
+    let source = call.world.repos[&repo].full_name();
+    call.page(call.world.rules_of(repo, branch), |rule| {
+        Ok(json!({ "type": rule, "ruleset_source_type": "Repository", "ruleset_source": source, "ruleset_id": repo }))
+    })
 }
 
 /// The answer to a request that uses a repository's former name.
@@ -64,7 +79,10 @@ pub fn moved(call: &Call, repo: u64, path: &[&str]) -> Result<Reply> {
 pub fn permission(call: &Call, repo: u64, login: &str) -> Result<Reply> {
     call.caller.login()?;
     call.authorize(repo, &call.world.switches.permission_lookup_needs, Level::Read)?;
-    call.world.find_account(login).ok_or_else(|| Refusal::new(404, format!("{login} is not a user")))?;
+    call.world
+        .find_account(login)
+        .filter(|account| account.login != COPILOT)
+        .ok_or_else(|| Refusal::new(404, format!("{login} is not a user")))?;
     let repo = &call.world.repos[&repo];
     let public_role = (!repo.is_private() && call.world.switches.strangers_read_public).then_some(Role::Read);
     let role = repo.role(login).or(public_role);

@@ -11,7 +11,7 @@ use crate::github::world::pulls::Key;
 use crate::github::world::threads::ReviewComment;
 
 pub fn find(call: &Call, repo: u64, id: u64) -> Result<ReviewComment> {
-    let comment = call.world.review_comments.get(&id);
+    let comment = call.world.review_comments.get(&id).filter(|it| call.world.pulls.contains_key(&it.pull));
     let comment =
         comment.filter(|comment| comment.pull.repo == repo && call.world.can_see(call.caller, comment));
     comment.cloned().ok_or_else(Refusal::not_found)

@@ -24,11 +24,7 @@ pub fn answer(world: &mut World, incoming: &Incoming) -> Result<Reply> {
         Err(Exceeded::Primary) if cost.resource == Resource::GraphQl => limited(Exceeded::Primary, 200),
         Err(exceeded) => limited(exceeded, 403),
         Ok(()) => {
-            let reply = match &incoming.surface {
-                Surface::GraphQl(request) => graphql::answer(world, &caller, request),
-                _ => rest::answer(world, &caller, incoming).map(|reply| conditional(incoming, reply)),
-            };
-            let reply = reply.unwrap_or_else(Reply::from);
+            let reply = route_with_lag(world, &caller, incoming);
             match reply.status {
                 304 => {}
                 301 | 307 => world.charge(&caller, Cost { creations: 0, ..cost }),
@@ -38,7 +34,26 @@ pub fn answer(world: &mut World, incoming: &Incoming) -> Result<Reply> {
         }
     };
     reply.headers.extend(world.quota(&caller, cost.resource).headers());
+    reply
+        .headers
+        .extend(world.switches.enterprise_version.clone().map(|it| ("x-github-enterprise-version", it)));
     Ok(reply)
+}
+
+fn route_with_lag(world: &mut World, caller: &Caller, incoming: &Incoming) -> Reply {
+    let route = |world: &mut World| {
+        let reply = match &incoming.surface {
+            Surface::GraphQl(request) => graphql::answer(world, caller, request),
+            _ => rest::answer(world, caller, incoming).map(|reply| conditional(incoming, reply)),
+        };
+        reply.unwrap_or_else(Reply::from)
+    };
+    match incoming.is_api_read().then(|| world.read_stale(route)).flatten() {
+        // The refusal is the client's own doing if the true state gives one too.
+        Some(stale) if stale.refusal.is_some() => Reply { lagged: route(world).refusal.is_none(), ..stale },
+        Some(stale) => stale,
+        None => route(world),
+    }
 }
 
 pub(super) fn cost(incoming: &Incoming) -> Cost {

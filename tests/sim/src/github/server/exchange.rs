@@ -52,6 +52,15 @@ impl Incoming {
         Some(Self { surface, method: parts.method, path, query, headers: parts.headers, body })
     }
 
+    /// Whether it is a request to the API that changes nothing.
+    pub fn is_api_read(&self) -> bool {
+        match &self.surface {
+            Surface::Rest => self.method == Method::GET,
+            Surface::GraphQl(request) => !request.cost().writes,
+            Surface::Git | Surface::Web => false,
+        }
+    }
+
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name)?.to_str().ok()
     }
@@ -103,11 +112,13 @@ pub struct Reply {
     pub body: Vec<u8>,
     /// Why the request, or a part of it, was turned down.
     pub refusal: Option<String>,
+    /// Only lag caused the refusal.
+    pub lagged: bool,
 }
 
 impl Reply {
     pub fn empty(status: u16) -> Self {
-        Self { status, headers: Vec::new(), body: Vec::new(), refusal: None }
+        Self { status, headers: Vec::new(), body: Vec::new(), refusal: None, lagged: false }
     }
 
     pub fn bytes(status: u16, content_type: &str, body: impl Into<Vec<u8>>) -> Self {

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::api;
 use super::exchange::{Incoming, Reply, Surface};
 use super::faults::Fault;
-use crate::github::crypto;
+use crate::github::{crypto, rest};
 
 /// A request that was answered or dropped.
 #[derive(Clone, Debug, Serialize)]
@@ -31,6 +31,8 @@ pub struct Request {
     pub status: Option<u16>,
     /// Why a rule turned down the request or a part of it, whether or not the client was told.
     pub refusal: Option<String>,
+    /// Only lag caused the refusal: what the request named does exist.
+    pub lagged: bool,
     /// The fault that hit the request. That alone is not a refusal.
     pub fault: Option<Fault>,
 }
@@ -40,9 +42,11 @@ impl Request {
         self.refusal.is_some()
     }
 
-    /// Whether it was refused, other than as GitHub's way to say that a file or a grant does not exist.
+    /// Whether it was refused, other than by lag or as GitHub's way to say that a file, a grant or a diff
+    /// does not exist.
     pub fn was_mistaken(&self) -> bool {
         match self.status {
+            _ if self.lagged || self.refusal.as_deref() == Some(rest::DIFF_UNAVAILABLE) => false,
             Some(404) if self.method == "GET" && self.path.contains("/contents/") => false,
             Some(422) if self.path.ends_with("/access_tokens") => false,
             _ => self.is_refused(),
@@ -72,6 +76,7 @@ impl Log {
         incoming: &Incoming,
         reply: Option<&Reply>,
         refusal: Option<String>,
+        lagged: bool,
         fault: Option<Fault>,
     ) {
         let cost =
@@ -86,6 +91,7 @@ impl Log {
             creations: cost.map_or(0, |cost| cost.creations),
             status: reply.map(|reply| reply.status),
             refusal,
+            lagged,
             fault,
         };
         match &incoming.surface {

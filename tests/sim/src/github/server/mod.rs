@@ -85,7 +85,7 @@ async fn serve(State(shared): State<Arc<Shared>>, request: axum::extract::Reques
 async fn process(shared: Arc<Shared>, incoming: Arc<Incoming>) -> Option<Reply> {
     let Some(_ticket) = shared.admit(&incoming) else {
         let reply = api::limited(Exceeded::Secondary { retry_after: None }, 403);
-        lock(&shared.log).add(&incoming, Some(&reply), reply.refusal.clone(), None);
+        lock(&shared.log).add(&incoming, Some(&reply), reply.refusal.clone(), false, None);
         return Some(reply);
     };
     let mut pauses = lock(&shared.holds).spring(&incoming);
@@ -94,15 +94,19 @@ async fn process(shared: Arc<Shared>, incoming: Arc<Incoming>) -> Option<Reply> 
     let mut reply = None;
     if fault.is_none_or(faults::Fault::applies_effect) {
         let (shared, incoming) = (Arc::clone(&shared), Arc::clone(&incoming));
-        let answered =
-            tokio::task::spawn_blocking(move || shared.act(|world| answer(world, &incoming)).0).await;
+        let answered = tokio::task::spawn_blocking(move || match incoming.is_api_read() {
+            true => answer(&mut shared.world(), &incoming),
+            false => shared.act(|world| answer(world, &incoming)).0,
+        });
+        let answered = answered.await;
         reply = Some(answered.unwrap_or_else(|panic| Refusal::from(anyhow::Error::from(panic)).into()));
     }
     let refusal = reply.as_ref().and_then(|reply| reply.refusal.clone());
+    let lagged = reply.as_ref().is_some_and(|reply| reply.lagged);
     if let Some(fault) = fault {
         reply = fault.reply(&incoming, reply);
     }
-    lock(&shared.log).add(&incoming, reply.as_ref(), refusal, fault);
+    lock(&shared.log).add(&incoming, reply.as_ref(), refusal, lagged, fault);
     pauses.wait(Moment::AfterEffect).await?;
     reply
 }
@@ -110,6 +114,7 @@ async fn process(shared: Arc<Shared>, incoming: Arc<Incoming>) -> Option<Reply> 
 fn answer(world: &mut World, incoming: &Incoming) -> Reply {
     // What a person did through the library is no part of this request.
     world.side_effects = SideEffects::default();
+    world.catch_up();
     let reply = match &incoming.surface {
         Surface::Rest | Surface::GraphQl(_) => api::answer(world, incoming),
         Surface::Git => Ok(smart_http::answer(world, incoming)),
@@ -117,6 +122,7 @@ fn answer(world: &mut World, incoming: &Incoming) -> Reply {
     };
     let mut reply = reply.unwrap_or_else(Reply::from);
     let effects = std::mem::take(&mut world.side_effects);
+    reply.lagged |= reply.refusal.is_some() && effects.lagged.get();
     if reply.refusal.is_none() && !effects.dropped.is_empty() {
         reply.refusal = Some(effects.dropped.join("; "));
     }

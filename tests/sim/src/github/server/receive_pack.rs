@@ -52,6 +52,7 @@ pub fn answer(
 
 fn check(world: &World, caller: &Caller, repo: u64, name: &str, after: &str) -> Result<()> {
     world.authorize_push(caller, repo, Some(name)).map_err(|_| Refusal::new(403, "permission denied"))?;
+    world.check_rules(repo, name, Some(after).filter(|after| *after != NO_COMMIT))?;
     if after == NO_COMMIT {
         return Ok(());
     }

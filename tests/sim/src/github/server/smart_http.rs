@@ -1,5 +1,6 @@
 //! Git's smart HTTP protocol, served by git itself.
 
+use std::collections::BTreeMap;
 use std::io::Read;
 
 use axum::http::Method;
@@ -9,6 +10,7 @@ use super::exchange::{Incoming, Reply};
 use super::receive_pack;
 use crate::github::git::{self, Git};
 use crate::github::refusal::{Refusal, Result};
+use crate::github::switches::Lag;
 use crate::github::world::World;
 use crate::github::world::access::{Caller, Level};
 
@@ -56,15 +58,19 @@ fn serve(world: &mut World, incoming: &Incoming) -> Result<Reply> {
     command
         .env("GIT_PROTOCOL", protocol)
         .args(["-c", "uploadpack.allowFilter=true", "-c", "uploadpack.allowAnySHA1InWant=true"])
-        .args(["-c", "receive.hideRefs=refs/pull", "-c", "receive.autogc=false"])
-        .args([service, "--stateless-rpc", "."]);
+        .args(["-c", "receive.hideRefs=refs/pull", "-c", "receive.autogc=false"]);
+    let stale_refs = world.stale_refs(Lag::PullRefs, repo);
+    for name in stale_refs.iter().filter(|(_, commit)| commit.is_none()).map(|(name, _)| name) {
+        command.args(["-c", &format!("uploadpack.hideRefs={name}")]);
+    }
+    command.args([service, "--stateless-rpc", "."]);
     if advertise {
         let mut body = Vec::new();
         // Version 2 has no push, so git falls back to version 0 for one.
         if level == Level::Write || !protocol.contains("version=2") {
             body.extend(format!("{}0000", packet(&format!("# service=git-{service}\n"))).bytes());
         }
-        body.extend(git::output(command.arg("--advertise-refs"), &[])?);
+        body.extend(with_stale_refs(git::output(command.arg("--advertise-refs"), &[])?, &stale_refs));
         return Ok(Reply::bytes(200, &format!("application/x-git-{service}-advertisement"), body));
     }
     let body = decoded_body(incoming)?;
@@ -72,12 +78,46 @@ fn serve(world: &mut World, incoming: &Incoming) -> Result<Reply> {
         return receive_pack::answer(world, &caller, repo, command, &body);
     }
     let content_type = "application/x-git-upload-pack-result";
-    if let Some(commit) = unservable_want(&git, &body, world.switches.orphans_fetchable)? {
+    let wants = wants(&body);
+    // A fork's commit comes into the repository with its pull request's ref.
+    let is_on_its_way = |commit: &str| {
+        world.pulls.iter().any(|(key, pull)| {
+            (key.repo, pull.head_sha.as_str()) == (repo, commit)
+                && pull.head_repo != repo
+                && stale_refs.contains_key(&*format!("refs/pull/{}/head", key.number))
+        })
+    };
+    let lagging =
+        wants.iter().find(|it| is_on_its_way(it) || world.hides_git_object(&[Lag::GitData], repo, it));
+    // A ref that is shown at an old commit still reaches that one.
+    let others = Vec::from_iter(
+        wants.iter().map(String::as_str).filter(|it| !stale_refs.values().any(|old| old == &Some(*it))),
+    );
+    if let Some(commit) =
+        lagging.cloned().or(unservable_want(&git, &others, world.switches.orphans_fetchable)?)
+    {
         let refusal = format!("upload-pack: not our ref {commit}");
         let reply = Reply::bytes(200, content_type, packet(&format!("ERR {refusal}")));
-        return Ok(Reply { refusal: Some(refusal), ..reply });
+        return Ok(Reply { refusal: Some(refusal), lagged: lagging.is_some(), ..reply });
     }
-    Ok(Reply::bytes(200, content_type, git::output(&mut command, &body)?))
+    let answer = git::output(&mut command, &body)?;
+    Ok(Reply::bytes(
+        200,
+        content_type,
+        if wants.is_empty() { with_stale_refs(answer, &stale_refs) } else { answer },
+    ))
+}
+
+/// Rewrites a list of refs, in which each name follows its commit's id and a space.
+fn with_stale_refs(mut list: Vec<u8>, stale: &BTreeMap<&str, Option<&str>>) -> Vec<u8> {
+    for (name, commit) in stale {
+        let line_end = format!(" {name}\n");
+        let found = list.windows(line_end.len()).position(|it| it == line_end.as_bytes());
+        if let Some((at, commit)) = found.zip(*commit) {
+            list[at - commit.len()..at].copy_from_slice(commit.as_bytes());
+        }
+    }
+    list
 }
 
 /// Git takes a token only as the password of Basic authentication.
@@ -113,10 +153,13 @@ pub fn packet(line: &str) -> String {
     format!("{:04x}{line}", line.len() + 4)
 }
 
-/// A wanted object that does not exist or, unless `orphans` are served, a commit that no ref reaches.
-fn unservable_want(git: &Git, request: &[u8], orphans: bool) -> Result<Option<String>> {
+fn wants(request: &[u8]) -> Vec<String> {
     let request = String::from_utf8_lossy(request);
-    let wants: Vec<_> = request.split("want ").skip(1).filter_map(|rest| rest.get(..40)).collect();
+    request.split("want ").skip(1).filter_map(|rest| Some(rest.get(..40)?.to_owned())).collect()
+}
+
+/// A wanted object that does not exist or, unless `orphans` are served, a commit that no ref reaches.
+fn unservable_want(git: &Git, wants: &[&str], orphans: bool) -> Result<Option<String>> {
     if wants.is_empty() {
         return Ok(None);
     }

@@ -79,7 +79,7 @@ impl Shared {
     /// Changes the world, and sends the events that result, in order, in the background.
     pub fn act<T>(self: &Arc<Self>, action: impl FnOnce(&mut World) -> T) -> (T, JoinHandle<Vec<Delivery>>) {
         let mut world = self.world();
-        let result = action(&mut world);
+        let result = world.record_changes(action);
         let outbox = std::mem::take(&mut world.outbox);
         let batch: Vec<_> = outbox.into_iter().map(|it| (self.courier.request(&world, &it), it)).collect();
         self.courier.in_flight.send_modify(|count| *count += batch.len());

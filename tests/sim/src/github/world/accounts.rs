@@ -2,6 +2,9 @@
 
 use super::World;
 
+/// The one bot whose login has no `[bot]`.
+pub const COPILOT: &str = "Copilot";
+
 #[derive(Clone)]
 pub struct Account {
     pub id: u64,
@@ -28,9 +31,10 @@ impl Kind {
 }
 
 impl World {
-    /// The account with this login, made on first mention. A login ending in `[bot]` is a bot's.
+    /// The account with this login, made on first mention. [`COPILOT`] and a login ending in `[bot]` are bots.
     pub fn account(&mut self, login: &str) -> &mut Account {
-        self.account_of_kind(login, if login.ends_with("[bot]") { Kind::Bot } else { Kind::User })
+        let is_bot = login.ends_with("[bot]") || login == COPILOT;
+        self.account_of_kind(login, if is_bot { Kind::Bot } else { Kind::User })
     }
 
     pub fn organization(&mut self, login: &str) {

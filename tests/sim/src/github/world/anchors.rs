@@ -52,7 +52,7 @@ pub struct Placed {
     pub doomed: Option<String>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Place {
     pub position: usize,
     pub diff_hunk: String,

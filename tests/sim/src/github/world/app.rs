@@ -6,6 +6,7 @@ use url::Url;
 
 use super::World;
 use super::access::{Level, Permissions};
+use super::accounts::Account;
 use super::manifests::Registration;
 use crate::github::refusal::{Refusal, Result};
 use crate::github::{crypto, is_loopback};
@@ -113,6 +114,27 @@ impl App {
 }
 
 impl World {
+    /// The App and its bot keep their ids, and all that the bot wrote shows under the new login.
+    pub fn rename_app(&mut self, name: &str) {
+        let old = self.app.bot();
+        (self.app.name, self.app.slug) = (name.into(), name.to_lowercase().replace(' ', "-"));
+        let new = self.app.bot();
+        if let Some(account) = self.accounts.remove(&old) {
+            self.accounts.insert(new.clone(), Account { login: new.clone(), ..account });
+        }
+        let logins = (self.tokens.iter_mut().map(|it| &mut it.login))
+            .chain(self.issues.values_mut().map(|it| &mut it.author))
+            .chain(self.comments.values_mut().map(|it| &mut it.author))
+            .chain(self.reactions.iter_mut().map(|it| &mut it.author))
+            .chain(self.reviews.values_mut().map(|it| &mut it.author))
+            .chain(
+                self.review_comments
+                    .values_mut()
+                    .flat_map(|it| it.resolved_by.iter_mut().chain([&mut it.author])),
+            );
+        logins.filter(|login| **login == old).for_each(|login| login.clone_from(&new));
+    }
+
     pub fn verify_jwt(&self, jwt: &str) -> Result<()> {
         let refuse = |message: &str| Err(Refusal::new(401, message));
         let Some(claims) = crypto::verified_claims(jwt) else {

@@ -30,7 +30,7 @@ pub enum Conclusion {
     Success,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 pub struct Annotation {
     pub path: String,
     pub start_line: u32,
@@ -43,7 +43,7 @@ pub struct Annotation {
     pub raw_details: Option<String>,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 pub struct Button {
     pub label: String,
     pub description: String,

@@ -13,7 +13,7 @@ use crate::github::refusal::{Refusal, Result};
 const MAX_SAME_NAME: usize = 1000;
 const STALE_AFTER: SignedDuration = SignedDuration::from_hours(14 * 24);
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct CheckRun {
     pub id: u64,
     pub name: String,

@@ -13,7 +13,7 @@ const MAX_BODY_BYTES: usize = 262_144;
 const REACTIONS: [&str; 8] = ["+1", "-1", "laugh", "confused", "heart", "hooray", "rocket", "eyes"];
 
 /// A comment in the conversation of a pull request or an issue.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Comment {
     pub id: u64,
     pub author: String,

@@ -9,7 +9,7 @@ use super::pulls::Key;
 use crate::github::git::{NO_COMMIT, Person};
 use crate::github::json::merged;
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct MergeGroup {
     branch: String,
     head_sha: String,

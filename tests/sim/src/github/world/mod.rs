@@ -16,6 +16,7 @@ pub mod devices;
 pub mod events;
 pub mod forks;
 pub mod installations;
+pub mod lag;
 pub mod manifests;
 pub mod merging;
 pub mod oauth;
@@ -23,13 +24,14 @@ pub mod pulls;
 pub mod pushes;
 pub mod repos;
 pub mod reviews;
+pub mod rulesets;
 pub mod suggestions;
 pub mod suites;
 pub mod threads;
 pub mod tokens;
 pub mod triage;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -73,6 +75,9 @@ pub struct World {
     /// How far a test has moved the clock.
     pub time_skipped: SignedDuration,
     ledger: budgets::Ledger,
+    backlog: lag::Backlog,
+    /// The request in hand is a read, and the lagging changes are undone for it.
+    reads_stale: bool,
     folder: PathBuf,
     diffs: RefCell<HashMap<String, Arc<Diff>>>,
     ids: u64,
@@ -84,6 +89,8 @@ pub struct SideEffects {
     pub dropped: Vec<String>,
     /// The size of a batched review.
     pub batched_comments: usize,
+    /// Lag hid something that the request named.
+    pub lagged: Cell<bool>,
 }
 
 impl World {

@@ -13,6 +13,7 @@ use super::merging::MergeGroup;
 use super::repos::DEFAULT_BRANCH;
 use super::reviews::ReviewState;
 use crate::github::git::Diff;
+use crate::github::switches::Lag;
 
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub struct Key {
@@ -20,6 +21,7 @@ pub struct Key {
     pub number: u64,
 }
 
+#[derive(Clone, PartialEq)]
 pub struct Issue {
     pub id: u64,
     pub title: String,
@@ -31,6 +33,7 @@ pub struct Issue {
     pub closed_at: Option<Timestamp>,
 }
 
+#[derive(Clone, PartialEq)]
 pub struct PullRequest {
     pub id: u64,
     pub draft: bool,
@@ -153,11 +156,15 @@ impl World {
         if pull.head_repo != key.repo {
             git.fetch(&self.repos[&pull.head_repo].git, head)?;
         }
-        git.set_ref(&format!("refs/pull/{}/head", key.number), head)?;
+        let name = format!("refs/pull/{}/head", key.number);
+        let before = self.switches.has_lag().then(|| git.resolve(&name)).flatten();
+        git.set_ref(&name, head)?;
         let base = git.tip(&pull.base_ref).context("the base branch is gone")?;
         let commits = git.commits_between(&base, head)?;
         let pull = self.pull_mut(key);
         (pull.base_sha, pull.head_sha, pull.commits) = (base, head.into(), commits);
+        self.delay_ref(Lag::PullRefs, key.repo, name, before);
+        self.delay_git_object(Lag::Commits, key.repo, head);
         Ok(())
     }
 

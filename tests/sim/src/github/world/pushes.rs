@@ -7,6 +7,7 @@ use super::access::{Caller, Level};
 use super::repos::DEFAULT_BRANCH;
 use crate::github::git::NO_COMMIT;
 use crate::github::refusal::{Refusal, Result};
+use crate::github::switches::Lag;
 
 /// A request, through the API, to create, move or delete a ref.
 #[derive(Deserialize)]
@@ -110,14 +111,16 @@ impl World {
         }
         if after == NO_COMMIT {
             let is_default = name.strip_prefix("refs/heads/") == Some(DEFAULT_BRANCH);
+            self.check_rules(repo, name, None)?;
             return if is_default { refuse("Cannot delete the default branch") } else { Ok(before) };
         }
-        if !git.has("commit", after) {
+        if !git.has("commit", after) || self.hides_git_object(&[Lag::GitData], repo, after) {
             return refuse("Object does not exist");
         }
         if before != NO_COMMIT && !update.force && !git.is_ancestor(&before, after) {
             return refuse("Update is not a fast forward");
         }
+        self.check_rules(repo, name, Some(after))?;
         if self.switches.api_commits_need_workflows {
             self.check_workflows(caller, repo, after)?;
         }

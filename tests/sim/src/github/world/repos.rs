@@ -9,7 +9,9 @@ use serde::Deserialize;
 
 use super::World;
 use super::access::Role;
+use super::rulesets::Rule;
 use crate::github::git::{Diff, Git, NO_COMMIT};
+use crate::github::switches::Lag;
 
 pub const DEFAULT_BRANCH: &str = "main";
 
@@ -34,6 +36,10 @@ pub struct Repository {
     pub required_checks: BTreeSet<String>,
     /// Branches that take no direct push.
     pub protected: BTreeSet<String>,
+    /// By branch.
+    pub rules: BTreeMap<String, BTreeSet<Rule>>,
+    /// A push opens a check suite for the App.
+    pub opens_suites: bool,
     pub parent: Option<u64>,
     pub deleted: bool,
     pub created_at: Timestamp,
@@ -92,6 +98,8 @@ impl World {
             roles: BTreeMap::new(),
             required_checks: BTreeSet::new(),
             protected: BTreeSet::new(),
+            rules: BTreeMap::new(),
+            opens_suites: true,
             parent: None,
             deleted: false,
             created_at: self.now(),
@@ -119,6 +127,9 @@ impl World {
         after: &str,
         sender: &str,
     ) -> Result<()> {
+        let earlier = (before != NO_COMMIT).then(|| before.to_owned());
+        self.delay_ref(Lag::Branches, repo, format!("refs/heads/{branch}"), earlier);
+        self.delay_git_object(Lag::Commits, repo, after);
         self.emit_push(repo, branch, before, after, sender)?;
         let open: Vec<_> = self.pulls.keys().copied().filter(|key| self.issues[key].is_open()).collect();
         for key in open {

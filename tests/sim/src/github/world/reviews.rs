@@ -31,7 +31,7 @@ pub enum ReviewEvent {
     RequestChanges,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct StoredReview {
     pub id: u64,
     pub pull: Key,

@@ -78,6 +78,7 @@ impl World {
         let installation = self.repos[&repo].installation.and_then(|id| self.installations.get(&id));
         let reporter = Reporter::App(self.app.id);
         if installation.is_some_and(|it| it.permissions.get("checks") == Some(&Level::Write))
+            && self.repos[&repo].opens_suites
             && self.find_suite(repo, commit, reporter).is_none()
         {
             let id = self.add_suite(repo, commit, Some(branch), reporter);

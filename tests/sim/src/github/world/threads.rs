@@ -14,7 +14,7 @@ use crate::github::refusal::{Refusal, Result};
 use crate::github::switches::Rejection;
 
 /// A comment on the diff. Its lines are those that it was posted on, in `commit`.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct ReviewComment {
     pub id: u64,
     /// The id of the review that holds it.
