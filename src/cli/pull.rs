@@ -88,7 +88,7 @@ impl Remote {
     pub(super) async fn background(&self, settings: &Settings) -> anyhow::Result<Background> {
         let Self { github, pull, request } = self;
         let (reading, mut conversation) =
-            tokio::try_join!(github.settings(pull, None), github.conversation(pull, None))?;
+            tokio::try_join!(github.settings(pull, None), github.conversation(pull))?;
         github.discount_outsiders(pull, &mut conversation).await?;
         let mut background = Background { settings: reading, conversation, ..Background::default() };
         if background.settings.policy.review.has_role(TICKET_ROLE) {

@@ -206,6 +206,10 @@ pub(crate) struct Invocation {
 }
 
 impl Invocation {
+    pub(crate) fn mention(&self) -> Option<&str> {
+        self.mention.as_deref()
+    }
+
     /// On an issue, a bare `/help` or `/review` is likelier another bot's.
     pub(crate) fn is_for_issues(&self) -> bool {
         self.mention.is_some()

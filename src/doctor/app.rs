@@ -14,6 +14,8 @@ use crate::text::listed;
 const LARGEST_DRIFT: i64 = 30;
 /// A rate limit would be waited out otherwise.
 const PATIENCE: Duration = Duration::from_secs(60);
+/// The first Enterprise Server whose GraphQL has all that Conclave uses. docs/setup.md says what that is.
+const MIN_SERVER_VERSION: (u32, u32) = (3, 14);
 const NEED_THE_KEY: [&str; 6] =
     ["permissions", "events", "installations", "dashboard", "webhook", "deliveries"];
 
@@ -63,6 +65,7 @@ pub(super) async fn examine(
         permissions(&identity),
         events(&identity),
     ];
+    checks.extend(identity.server_version.as_deref().and_then(server));
     match patiently(app.installations()).await {
         Ok(all) => checks.extend(installations(&identity, &all, &owners)),
         Err(error) => checks.push(unanswered("installations", &error)),
@@ -109,6 +112,20 @@ fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> Check {
             "Keep it in step with NTP, as with `timedatectl set-ntp true`.",
         ),
     }
+}
+
+/// `None` for a header that holds no version number.
+fn server(version: &str) -> Option<Check> {
+    const NAME: &str = "server";
+    let version = version.trim_start_matches(|it: char| !it.is_ascii_digit());
+    let mut numbers = version.split('.').map(|number| number.parse::<u32>().ok());
+    let (major, minor) = MIN_SERVER_VERSION;
+    Some(if (numbers.next()??, numbers.next()??) >= MIN_SERVER_VERSION {
+        Check::ok(NAME, format!("Enterprise Server {version}."))
+    } else {
+        let detail = format!("Enterprise Server {version} lacks parts of the API that Conclave uses.");
+        Check::failed(NAME, detail, format!("Upgrade it to {major}.{minor} or later."))
+    })
 }
 
 fn permissions(app: &Identity) -> Check {

@@ -13,15 +13,18 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::sync::{Mutex as AsyncMutex, OnceCell};
+use tokio::sync::Mutex as AsyncMutex;
 use tokio::time::Instant;
 
 use super::client::Credential;
+use super::lag::ChangeLog;
+use super::name::AppName;
 use super::settings::SHARED_REPOSITORY;
 use super::transport::{Effect, Transport};
 use super::{Client, Error, Host, Target};
 use crate::runs::Journal;
 use crate::secrets;
+use crate::store::Store;
 
 const RENEW_BEFORE_EXPIRY: SignedDuration = SignedDuration::from_mins(5);
 /// For this long GitHub may refuse a token that it has just issued.
@@ -122,7 +125,9 @@ type Reach = (u64, u64, Scope, bool);
 pub(crate) struct App {
     /// Speaks as the App itself.
     pub(super) client: Client,
-    slug: OnceCell<String>,
+    name: Arc<AppName>,
+    /// Where its clients record what has changed.
+    store: Option<Store>,
     write_interval: Duration,
     tokens: Mutex<HashMap<Reach, Arc<Tokens>>>,
     pacers: Mutex<HashMap<u64, Arc<Pacer>>>,
@@ -132,18 +137,27 @@ impl App {
     pub(crate) fn new(host: Host, key: AppKey, write_interval: Duration) -> anyhow::Result<Self> {
         let client = Client::new(Transport::new(host)?, Credential::App(Arc::new(key)));
         Ok(Self {
+            name: Arc::new(AppName::new(client.clone())),
             client,
-            slug: OnceCell::new(),
+            store: None,
             write_interval,
             tokens: Mutex::default(),
             pacers: Mutex::default(),
         })
     }
 
-    /// The name by which people mention the App.
-    pub(crate) async fn slug(&self) -> Result<&str, Error> {
-        let fetch = async || Ok(self.identity().await?.slug);
-        self.slug.get_or_try_init(fetch).await.map(String::as_str)
+    pub(crate) fn with_store(self, store: Store) -> Self {
+        Self { store: Some(store), ..self }
+    }
+
+    /// The name by which people mention the App, as it was last read.
+    pub(crate) async fn slug(&self) -> Result<String, Error> {
+        Ok(self.name.get().await?.1)
+    }
+
+    /// Whether a slug or a bot's login is the App's. This notices that the App has been renamed.
+    pub(crate) async fn is_named(&self, name: &str) -> Result<bool, Error> {
+        self.name.is(name).await
     }
 
     /// A client for one repository, which writes only while `journal`'s run holds its lane.
@@ -158,7 +172,7 @@ impl App {
             self.tokens(target, scope)
         });
         let pacer = shared(&self.pacers, installation, || Pacer::new(self.write_interval));
-        Ok(self.client_with(tokens).await?.writing(pacer, journal))
+        Ok(self.client_with(target, tokens).await?.writing(pacer, journal))
     }
 
     /// The same for another repository of the installation, by its name without the owner.
@@ -172,17 +186,21 @@ impl App {
         let request = json!({ "repositories": [name], "permissions": scope.request(target)["permissions"] });
         let tokens = Arc::new(Tokens { request, ..self.tokens(target, scope) });
         let pacer = shared(&self.pacers, target.installation, || Pacer::new(self.write_interval));
-        Ok(self.client_with(tokens).await?.writing(pacer, journal))
+        Ok(self.client_with(target, tokens).await?.writing(pacer, journal))
     }
 
     /// For reading, with a token that GitHub grants now and not one that it granted earlier.
     pub(super) async fn fresh_client(&self, target: &Target, scope: Scope) -> Result<Client, Error> {
-        self.client_with(Arc::new(self.tokens(target, scope))).await
+        self.client_with(target, Arc::new(self.tokens(target, scope))).await
     }
 
-    async fn client_with(&self, tokens: Arc<Tokens>) -> Result<Client, Error> {
-        let credential = Credential::Installation { tokens, slug: self.slug().await?.to_owned() };
-        Ok(Client::new(self.client.transport.clone(), credential))
+    async fn client_with(&self, target: &Target, tokens: Arc<Tokens>) -> Result<Client, Error> {
+        let mut client = Client::new(self.client.transport.clone(), Credential::Installation(tokens));
+        client.app = Some((self.name.get().await?.0, self.name.clone()));
+        if let Some(store) = self.store.clone() {
+            client.changes = ChangeLog::Stored { store, repository: target.repository_id };
+        }
+        Ok(client)
     }
 
     fn tokens(&self, target: &Target, scope: Scope) -> Tokens {

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::client::until_known;
+use super::lag::{ABSENT, Object};
+use super::proposal::unless_refused;
 use super::transport::Effect;
 use super::{Client, Error, PullRef};
 use crate::repo::Sha;
@@ -16,6 +18,12 @@ use crate::report::gate::check::{self, Check};
 pub(super) const NAME: &str = "Conclave / gate";
 const E2E_NAME: &str = "Conclave / e2e";
 const ANNOTATIONS_PER_REQUEST: usize = 50;
+
+// The parts of a check run whose changes are recorded, and the states of the first.
+const STATUS: &str = "status";
+const ANNOTATIONS: &str = "annotations";
+const OPEN: &str = "open";
+const CONCLUDED: &str = "concluded";
 
 /// What a check run judges. A re-run comes with nothing else to go by: GitHub names no pull request from
 /// a fork. Posted ids outlive releases, so their spelling is fixed.
@@ -93,10 +101,26 @@ impl PastCheck {
 #[derive(Deserialize)]
 struct CheckRun {
     id: u64,
+    name: String,
+    head_sha: Sha,
     external_id: Option<String>,
     conclusion: Option<String>,
     output: Output,
     app: Option<Owner>,
+}
+
+impl CheckRun {
+    fn status(&self) -> &'static str {
+        if self.conclusion.is_some() { CONCLUDED } else { OPEN }
+    }
+
+    fn state_of(&self, part: &str) -> Option<String> {
+        match part {
+            STATUS => Some(self.status().to_owned()),
+            ANNOTATIONS => Some(self.output.annotations_count.to_string()),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -106,6 +130,7 @@ struct Output {
 
 #[derive(Deserialize)]
 pub(super) struct Owner {
+    pub id: Option<u64>,
     pub slug: Option<String>,
 }
 
@@ -157,15 +182,18 @@ impl Client {
         if let Some(page) = page {
             body["details_url"] = page.into();
         }
-        until_known(|| async {
+        let id = until_known(|| async {
             if let Some(id) = self.checks_with(pull, head, (name, external_id)).await?.map(|run| run.id).max()
             {
                 return Ok(id);
             }
             let path = format!("{}/check-runs", pull.repository_path());
-            Ok(self.write::<CheckRun>(Method::POST, &path, body.clone(), Effect::Create).await?.id)
+            let listed = Object::Checks(head.clone(), name.to_owned()).changed(external_id, ABSENT, OPEN);
+            let create = self.write::<CheckRun>(Method::POST, &path, body.clone(), Effect::Create);
+            Ok(self.recording(listed, create).await?.id)
         })
-        .await
+        .await?;
+        self.record(&[Object::Check(id).created()]).await.and(Ok(id))
     }
 
     /// Annotations are appended, so each attempt goes on from as many as GitHub has. The conclusion comes
@@ -174,7 +202,7 @@ impl Client {
         let path = format!("{}/check-runs/{id}", pull.repository_path());
         let output = |annotations| json!({ "title": check.title, "summary": check.summary, "text": check.text, "annotations": annotations });
         until_known(|| async {
-            let run: CheckRun = self.get(&path).await?;
+            let run = self.until_current(Object::Check(id), || self.get(&path), CheckRun::state_of).await?;
             if run.conclusion.is_some() {
                 return Ok(());
             }
@@ -183,12 +211,37 @@ impl Client {
             let last = batches.pop().unwrap_or_default();
             let end =
                 json!({ "conclusion": check.conclusion, "output": output(last), "actions": check.buttons });
-            for body in batches.into_iter().map(|batch| json!({ "output": output(batch) })).chain([end]) {
-                self.write::<IgnoredAny>(Method::PATCH, &path, body, Effect::Create).await?;
+            let bodies = batches.into_iter().map(|batch| (batch.len(), json!({ "output": output(batch) })));
+            let mut count = run.output.annotations_count;
+            for (added, body) in Vec::from_iter(bodies.chain([(last.len(), end)])) {
+                let update = self.write::<IgnoredAny>(Method::PATCH, &path, body, Effect::Create);
+                match added {
+                    0 => update.await?,
+                    _ => {
+                        self.recording(Object::Check(id).changed(ANNOTATIONS, count, count + added), update)
+                            .await?
+                    }
+                };
+                count += added;
             }
-            Ok(())
+            let listed = Object::Checks(run.head_sha, run.name).changed(
+                run.external_id.unwrap_or_default(),
+                OPEN,
+                CONCLUDED,
+            );
+            self.record(&[listed, Object::Check(id).changed(STATUS, OPEN, CONCLUDED)]).await
         })
         .await
+    }
+
+    /// Otherwise GitHub opens a suite for the App on every push. On a commit that gets no check it stays queued, and
+    /// tools that wait for all suites hang.
+    pub(crate) async fn turn_off_automatic_suites(&self, pull: &PullRef) -> Result<(), Error> {
+        let Some((app, _)) = &self.app else { return Ok(()) };
+        let path = format!("{}/check-suites/preferences", pull.repository_path());
+        let body = json!({ "auto_trigger_checks": [{ "app_id": app, "setting": false }] });
+        unless_refused(self.write::<IgnoredAny>(Method::PATCH, &path, body, Effect::Overwrite).await)
+            .map(drop)
     }
 
     /// Checks that the run with this `key` has in progress. One that seemed lost can land after it was sent again.
@@ -244,11 +297,16 @@ impl Client {
             pull.repository_path(),
             super::encoded(name)
         );
-        let mut runs: Vec<CheckRun> = self.list_in(&list, "check_runs").await?;
-        runs.retain(|run| {
-            run.app.as_ref().and_then(|app| app.slug.as_deref()).is_some_and(|slug| self.has_slug(slug))
-        });
-        Ok(runs)
+        let read = || async {
+            let mut runs: Vec<CheckRun> = self.list_in(&list, "check_runs").await?;
+            runs.retain(|run| self.is_app_id(run.app.as_ref().and_then(|app| app.id)));
+            Ok(runs)
+        };
+        let status = |runs: &Vec<CheckRun>, external_id: &str| {
+            let run = runs.iter().find(|run| run.external_id.as_deref() == Some(external_id));
+            Some(run.map_or(ABSENT, CheckRun::status).to_owned())
+        };
+        self.until_current(Object::Checks(commit.clone(), name.to_owned()), read, status).await
     }
 }
 

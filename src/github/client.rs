@@ -1,4 +1,4 @@
-//! Calls to GitHub under one credential, with paging, rate limits and the retries that are safe.
+//! Calls to GitHub under one credential, with paging, rate limits, lag and the retries that are safe.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,8 +12,10 @@ use serde_json::{Value, json};
 use tokio::time::sleep;
 
 use super::auth::{Pacer, Token, Tokens};
+use super::lag::{ChangeLog, missing_objects};
+use super::name::AppName;
 use super::transport::{Answer, Call, Effect, Response, Transport, rate_limit_wait};
-use super::{AppKey, Error, Host, Person, User};
+use super::{AppKey, Error, Host, Person};
 use crate::accounts::Accounts;
 use crate::runs::Journal;
 
@@ -27,20 +29,23 @@ pub(super) enum Credential {
     Person(SecretString),
     Linked { accounts: Arc<Accounts>, user: u64 },
     App(Arc<AppKey>),
-    Installation { tokens: Arc<Tokens>, slug: String },
+    Installation(Arc<Tokens>),
 }
 
 #[derive(Clone)]
 pub(crate) struct Client {
     pub(super) transport: Transport,
-    credential: Credential,
+    pub(super) credential: Credential,
     /// What each write waits for, and the run whose lease it checks.
     writes: Option<(Arc<Pacer>, Journal)>,
+    /// The id and name of the App whose run this is. The terminal has none.
+    pub(super) app: Option<(u64, Arc<AppName>)>,
+    pub(super) changes: ChangeLog,
 }
 
 impl Client {
     pub(super) fn new(transport: Transport, credential: Credential) -> Self {
-        Self { transport, credential, writes: None }
+        Self { transport, credential, writes: None, app: None, changes: ChangeLog::default() }
     }
 
     pub(super) fn writing(self, pacer: Arc<Pacer>, journal: &Journal) -> Self {
@@ -64,12 +69,16 @@ impl Client {
         }
     }
 
-    pub(super) fn is_app(&self, user: &User) -> bool {
-        matches!(&self.credential, Credential::Installation { slug, .. } if user.is_app(slug))
+    pub(super) fn is_app_id(&self, id: Option<u64>) -> bool {
+        self.app.as_ref().is_some_and(|(own, _)| id == Some(*own))
     }
 
-    pub(super) fn has_slug(&self, name: &str) -> bool {
-        matches!(&self.credential, Credential::Installation { slug, .. } if slug.eq_ignore_ascii_case(name))
+    /// For where GitHub gives no App's id, but only a slug or a bot's login.
+    pub(super) async fn is_app_named(&self, name: &str) -> Result<bool, Error> {
+        match &self.app {
+            Some((_, own)) => own.is(name).await,
+            None => Ok(false),
+        }
     }
 
     /// Whether the installation has the permissions of this client's scope.
@@ -144,7 +153,7 @@ impl Client {
         response.redirect().map(str::to_owned).ok_or_else(|| Error::Malformed("it gave no address".into()))
     }
 
-    async fn read(&self, url: String) -> Result<Response, Error> {
+    pub(super) async fn read(&self, url: String) -> Result<Response, Error> {
         self.call(&Call { method: Method::GET, url, body: None, effect: Effect::Read }).await
     }
 
@@ -189,7 +198,12 @@ impl Client {
 
     /// Boxed, as it is large and part of nearly every future that talks to GitHub.
     fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Result<Response, Error>> {
-        Box::pin(self.call_until_answered(call))
+        Box::pin(
+            self.until_found(
+                move |error| missing_objects(call, error),
+                move || self.call_until_answered(call),
+            ),
+        )
     }
 
     async fn call_until_answered(&self, call: &Call) -> Result<Response, Error> {
@@ -245,7 +259,7 @@ impl Client {
             Credential::Person(token) => (token.clone(), None),
             Credential::Linked { accounts, user } => (accounts.token(*user, None).await?, None),
             Credential::App(key) => (key.jwt()?, None),
-            Credential::Installation { tokens, .. } => {
+            Credential::Installation(tokens) => {
                 let token = tokens.get().await?;
                 (token.secret.clone(), Some(token))
             }
@@ -255,7 +269,7 @@ impl Client {
     /// Whether a refused request is worth sending again. A new token is given time to become known,
     /// and an older one that was `unaccepted` is replaced, once.
     pub(super) async fn recover(&self, token: Option<Token>, unaccepted: bool, renewed: &mut bool) -> bool {
-        let (Some(token), Credential::Installation { tokens, .. }) = (token, &self.credential) else {
+        let (Some(token), Credential::Installation(tokens)) = (token, &self.credential) else {
             return false;
         };
         if token.is_new() {

@@ -5,10 +5,13 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::checks::Owner;
 use super::client::until_known;
+use super::lag::{ABSENT, Change, Object};
 use super::transport::Effect;
 use super::{Client, Error, PullRef, User};
 use crate::conversation::Marker;
+use crate::text::digest;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "in", rename_all = "snake_case")]
@@ -50,6 +53,8 @@ pub(super) struct Comment {
     pub html_url: String,
     pub user: Option<User>,
     pub body: Option<String>,
+    /// A comment in a thread has none.
+    performed_via_github_app: Option<Owner>,
 }
 
 impl Client {
@@ -116,12 +121,14 @@ impl Client {
             let summaries = self.marked(&list, &Marker::Summary).await?;
             let current = summaries.first().map(|(_, text)| text.as_str());
             if let Some(text) = edit(current).filter(|text| Some(text.as_str()) != current) {
-                let (method, path, effect) = match summaries.first() {
-                    Some((id, _)) => (Method::PATCH, path(*id), Effect::Overwrite),
-                    None => (Method::POST, list.clone(), Effect::Create),
-                };
-                let body = json!({ "body": Marker::Summary.after(&text) });
-                self.write::<IgnoredAny>(method, &path, body, effect).await?;
+                match summaries.first() {
+                    Some((id, before)) => {
+                        let body = json!({ "body": Marker::Summary.after(&text) });
+                        self.write::<IgnoredAny>(Method::PATCH, &path(*id), body, Effect::Overwrite).await?;
+                        self.record(&[listed(&list, &Marker::Summary, Some(before), &text)]).await?;
+                    }
+                    None => self.create(&list, &list, &Marker::Summary, &text).await?,
+                }
             }
             // A comment that seemed lost can land after it has been sent again.
             for (id, _) in summaries.iter().skip(1) {
@@ -140,7 +147,7 @@ impl Client {
     pub(crate) async fn wrote(&self, pull: &PullRef, id: u64) -> Result<bool, Error> {
         match self.get::<Comment>(&format!("{}/pulls/comments/{id}", pull.repository_path())).await {
             Err(error) if error.is_not_found() => Ok(false),
-            comment => Ok(comment?.user.is_some_and(|user| self.is_app(&user))),
+            comment => self.is_own(&comment?).await,
         }
     }
 
@@ -162,23 +169,54 @@ impl Client {
     async fn create_once(&self, list: &str, create: &str, marker: &Marker, text: &str) -> Result<(), Error> {
         until_known(|| async {
             if self.marked(list, marker).await?.is_empty() {
-                let body = json!({ "body": marker.after(text) });
-                self.write::<IgnoredAny>(Method::POST, create, body, Effect::Create).await?;
+                self.create(list, create, marker, text).await?;
             }
             Ok(())
         })
         .await
     }
 
+    async fn create(&self, list: &str, path: &str, marker: &Marker, text: &str) -> Result<(), Error> {
+        let create = self.write(Method::POST, path, json!({ "body": marker.after(text) }), Effect::Create);
+        let Comment { id, .. } = self.recording(listed(list, marker, None, text), create).await?;
+        self.record(&[Object::Comment(id).created()]).await
+    }
+
     /// The id and text of each comment of ours in `list` that has the marker, oldest first.
     async fn marked(&self, list: &str, marker: &Marker) -> Result<Vec<(u64, String)>, Error> {
-        let ours =
-            self.list::<Comment>(list).await?.into_iter().filter_map(|Comment { id, user, body, .. }| {
-                let (text, found) = Marker::split(&body?);
-                (found.as_ref() == Some(marker) && self.is_app(&user?)).then_some((id, text))
-            });
-        Ok(ours.collect())
+        let read = || async {
+            let mut ours = Vec::new();
+            for comment in self.list::<Comment>(list).await? {
+                let (text, found) = Marker::split(comment.body.as_deref().unwrap_or_default());
+                if found.as_ref() == Some(marker) && self.is_own(&comment).await? {
+                    ours.push((comment.id, text));
+                }
+            }
+            Ok(ours)
+        };
+        let state = |ours: &Vec<(u64, String)>, part: &str| {
+            (part == marker.to_string()).then(|| state_of(ours.first().map(|(_, text)| text.as_str())))
+        };
+        self.until_current(Object::Comments(list.to_owned()), read, state).await
     }
+
+    async fn is_own(&self, comment: &Comment) -> Result<bool, Error> {
+        // What the App posts for a person names the App too.
+        let Some(bot) = comment.user.as_ref().filter(|user| user.is_bot()) else { return Ok(false) };
+        match &comment.performed_via_github_app {
+            Some(app) => Ok(self.is_app_id(app.id)),
+            None => self.is_app_named(&bot.login).await,
+        }
+    }
+}
+
+/// The comment with this marker has a new text.
+fn listed(list: &str, marker: &Marker, before: Option<&str>, after: &str) -> Change {
+    Object::Comments(list.to_owned()).changed(marker, state_of(before), state_of(Some(after)))
+}
+
+fn state_of(text: Option<&str>) -> String {
+    text.map_or(ABSENT.to_owned(), |text| digest([text.trim()]))
 }
 
 fn conversation(pull: &PullRef) -> String {

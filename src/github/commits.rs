@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::client::until_known;
 use super::graphql::{MoveBranch, move_branch};
+use super::lag::{self, ABSENT};
 use super::proposal::unless_refused;
 use super::transport::Effect;
 use super::{Client, Error, PullRef, PullRequest, encoded};
@@ -43,17 +44,6 @@ pub(super) struct Object {
 }
 
 impl Client {
-    pub(crate) async fn is_protected(&self, pull: &PullRef, branch: &str) -> Result<bool, Error> {
-        #[derive(Deserialize)]
-        struct Found {
-            protected: bool,
-        }
-        let found = self
-            .get_if_any::<Found>(&format!("{}/branches/{}", pull.repository_path(), in_path(branch)))
-            .await?;
-        Ok(found.is_some_and(|branch| branch.protected))
-    }
-
     /// Makes a commit of each revision with its message, each on the one before, and returns their ids. No
     /// branch leads to them yet, so making them twice does no harm. `None` if GitHub refuses.
     pub(crate) async fn create_commits(
@@ -83,7 +73,8 @@ impl Client {
         let tree = revision.snapshot.base().await?.id().await?;
         let create = async |kind: &str, body: Value| {
             let path = format!("{}/git/{kind}", pull.repository_path());
-            Ok::<_, Error>(self.write::<Object>(Method::POST, &path, body, Effect::Overwrite).await?.sha)
+            let Object { sha } = self.write(Method::POST, &path, body, Effect::Overwrite).await?;
+            self.record(&[lag::Object::Git(sha.clone()).created()]).await.and(Ok(sha))
         };
         let mut entries = Vec::new();
         for file in &revision.files {
@@ -123,7 +114,8 @@ impl Client {
                 before: branch.tip.to_string(),
                 after: commit.to_string(),
             };
-            match self.graphql::<MoveBranch>(variables, Effect::Create).await {
+            let moved = lag::Object::Branch(branch.name.to_owned()).moved(branch.tip, commit);
+            match self.recording(moved, self.graphql::<MoveBranch>(variables, Effect::Create)).await {
                 Err(error @ Error::Refused { status: 403 | 404 | 409 | 422, .. }) => {
                     tracing::info!("the branch was not moved: {error}");
                     Ok(self.landing(pull, branch, commit).await?.unwrap_or(Landing::Refused))
@@ -140,7 +132,10 @@ impl Client {
             object: Object,
         }
         let path = format!("{}/git/ref/heads/{}", pull.repository_path(), in_path(branch));
-        Ok(self.get_if_any::<Reference>(&path).await?.map(|reference| reference.object.sha))
+        let read =
+            || async { Ok(self.get_if_any::<Reference>(&path).await?.map(|reference| reference.object.sha)) };
+        let state = |tip: &Option<Sha>, _: &str| Some(tip.as_ref().map_or(ABSENT, Sha::as_str).to_owned());
+        self.until_current(lag::Object::Branch(branch.to_owned()), read, state).await
     }
 
     /// `None` while the branch is where it was.

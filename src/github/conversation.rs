@@ -1,6 +1,7 @@
 //! Reads all that has been said on a pull request.
 
 use super::graphql::*;
+use super::lag::{ABSENT, Object, PRESENT};
 use super::transport::Effect;
 use super::{Client, Error, PullRef, User};
 use crate::conversation::{Conversation, Marker, Remark, Thread, Voice};
@@ -38,14 +39,16 @@ macro_rules! said {
 }
 
 impl Client {
-    /// `slug` is the App's. Without it, any bot that leaves Conclave's markers is taken for the App.
-    pub(crate) async fn conversation(
-        &self,
-        pull: &PullRef,
-        slug: Option<&str>,
-    ) -> Result<Conversation, Error> {
-        let (threads, reviews, comments) =
-            tokio::try_join!(self.threads(pull, slug), self.reviews(pull), self.page_comments(pull))?;
+    /// In the terminal, any bot that leaves Conclave's markers is taken for the App.
+    pub(crate) async fn conversation(&self, pull: &PullRef) -> Result<Conversation, Error> {
+        let (reviews, comments) = tokio::try_join!(self.reviews(pull), self.page_comments(pull))?;
+        // Read last: once the reviews show the latest of ours, its threads show too.
+        let state = |threads: &Vec<Thread>, id: &str| {
+            let is_there =
+                threads.iter().flat_map(Thread::remarks).any(|remark| remark.id == id.parse().ok());
+            Some(if is_there { PRESENT } else { ABSENT }.to_owned())
+        };
+        let threads = self.until_current(Object::Threads(pull.number), || self.threads(pull), state).await?;
         let reviews = reviews.into_iter().map(|review| Said {
             id: None,
             url: review.url,
@@ -63,10 +66,23 @@ impl Client {
             pending: false,
         });
         let said = reviews.chain(comments).filter(|said| !said.body.trim().is_empty());
-        Ok(Conversation { threads, remarks: said.filter_map(|said| said.into_remark(slug)).collect() })
+        Ok(Conversation { threads, remarks: self.remarks(said.collect()).await? })
     }
 
-    async fn threads(&self, pull: &PullRef, slug: Option<&str>) -> Result<Vec<Thread>, Error> {
+    async fn remarks(&self, all: Vec<Said>) -> Result<Vec<Remark>, Error> {
+        let mut remarks = Vec::new();
+        for said in all {
+            let is_apps = match said.author.as_ref().filter(|author| author.is_bot()) {
+                Some(_) if self.app.is_none() => Marker::of(&said.body).is_some(),
+                Some(bot) => self.is_app_named(&bot.login).await?,
+                None => false,
+            };
+            remarks.extend(said.into_remark(is_apps));
+        }
+        Ok(remarks)
+    }
+
+    async fn threads(&self, pull: &PullRef) -> Result<Vec<Thread>, Error> {
         let listed = all_pages(None, |after| async {
             let (owner, name) = (pull.owner.clone(), pull.repository.clone());
             let variables = list_threads::Variables { owner, name, number: pull.number as i64, after };
@@ -90,7 +106,7 @@ impl Client {
             if next.is_some() {
                 said.extend(self.later_comments(&thread.id, next).await?);
             }
-            let mut remarks = said.into_iter().filter_map(|said| said.into_remark(slug));
+            let mut remarks = self.remarks(said).await?.into_iter();
             let Some(opening) = remarks.next() else { continue };
 
             let side =
@@ -145,12 +161,10 @@ impl Client {
 
 impl Said {
     /// `None` for a draft of the App's, which a failed run left and nobody has seen.
-    fn into_remark(self, slug: Option<&str>) -> Option<Remark> {
+    fn into_remark(self, is_apps: bool) -> Option<Remark> {
         let (text, marker) = Marker::split(&self.body);
         let voice = match &self.author {
-            Some(author) if author.is_bot() && slug.map_or(marker.is_some(), |slug| author.is_app(slug)) => {
-                Voice::App
-            }
+            _ if is_apps => Voice::App,
             Some(author) if author.is_bot() => Voice::OtherBot,
             _ if self.is_own => Voice::Reader,
             _ => Voice::Person,

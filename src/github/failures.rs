@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use super::checks::Owner;
+use super::lag::{ABSENT, Object, PRESENT};
 use super::{Client, Error, PullRef};
 use crate::logs::{Digest, Log};
 use crate::repo::Sha;
@@ -61,16 +62,24 @@ impl Client {
         commit: &Sha,
     ) -> Result<Vec<FailedCheck>, Error> {
         let list = format!("{}/commits/{commit}/check-runs?filter=latest", pull.repository_path());
-        let runs: Vec<CheckRun> = self.list_in(&list, "check_runs").await?;
-        let failed = runs.into_iter().filter(|run| is_failure(run.conclusion.as_deref())).filter_map(|run| {
-            let slug = run.app.and_then(|app| app.slug).unwrap_or_default();
-            let said =
-                Vec::from_iter([run.output.title, run.output.summary, run.output.text].into_iter().flatten());
-            (!self.has_slug(&slug)).then(|| FailedCheck {
-                is_job: slug == ACTIONS,
-                said: Digest::of(&run.name, &said.join("\n")),
-            })
-        });
+        let read = || async {
+            let mut runs: Vec<CheckRun> = self.list_in(&list, "check_runs").await?;
+            runs.retain(|run| {
+                is_failure(run.conclusion.as_deref())
+                    && !self.is_app_id(run.app.as_ref().and_then(|app| app.id))
+            });
+            Ok(runs)
+        };
+        let any =
+            |runs: &Vec<CheckRun>, _: &str| Some(if runs.is_empty() { ABSENT } else { PRESENT }.to_owned());
+        let failed =
+            self.until_current(Object::Failures(commit.clone()), read, any).await?.into_iter().map(|run| {
+                let said = Vec::from_iter(
+                    [run.output.title, run.output.summary, run.output.text].into_iter().flatten(),
+                );
+                let is_job = run.app.and_then(|app| app.slug).as_deref() == Some(ACTIONS);
+                FailedCheck { is_job, said: Digest::of(&run.name, &said.join("\n")) }
+            });
         Ok(failed.collect())
     }
 

@@ -2,13 +2,18 @@
 
 use std::path::Path;
 
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::commits::{Object, in_path};
+use super::lag;
 use super::{Client, Error, PullRef, PullRequest};
 use crate::repo::cache::{Mirror, Remote};
 use crate::repo::{Commits, GitError, Sha};
+
+/// How long after a pull request was opened its ref may still be on its way.
+const NEW_PULL_AGE: SignedDuration = SignedDuration::from_mins(1);
 
 /// Where a repository's default branch is.
 #[derive(Clone, Serialize, Deserialize)]
@@ -28,8 +33,9 @@ impl Client {
             commit: Object,
         }
         let branch = self.get::<Repository>(&pull.repository_path()).await?.default_branch;
-        let found: Branch =
-            self.get(&format!("{}/branches/{}", pull.repository_path(), in_path(&branch))).await?;
+        let path = format!("{}/branches/{}", pull.repository_path(), in_path(&branch));
+        let tip = |found: &Branch, _: &str| Some(found.commit.sha.to_string());
+        let found = self.until_current(lag::Object::Branch(branch.clone()), || self.get(&path), tip).await?;
         Ok(Tip { branch, commit: found.commit.sha })
     }
 
@@ -59,16 +65,25 @@ impl Client {
         pull: &PullRef,
         request: &PullRequest,
     ) -> Result<Commits, Error> {
-        let fetched = self.fetch_commits(mirror, pull, request).await;
-        if fetched.as_ref().map_or_else(Error::is_not_found, |commits| commits.merge_base == commits.head) {
-            let now = self.pull_request(pull).await?;
-            if (&now.head.sha, &now.state, &now.base.branch)
-                != (&request.head.sha, &request.state, &request.base.branch)
-            {
-                return Err(Error::Overtaken);
-            }
+        // The terminal gets no webhook, so it has only this to go by.
+        if request.created_at.is_some_and(|opened| Timestamp::now().duration_since(opened) < NEW_PULL_AGE) {
+            self.record(&[lag::Object::Pull(pull.number).created()]).await?;
         }
-        fetched
+        let (number, head, base) = (Some(pull.number), &request.head.sha, base_of(request));
+        let attempt = || async {
+            let fetched = self.fetch_once(mirror, pull, number, head, &base).await;
+            if fetched.as_ref().map_or_else(Error::is_not_found, |commits| commits.merge_base == commits.head)
+            {
+                let now = self.pull_request(pull).await?;
+                if (&now.head.sha, &now.state, &now.base.branch)
+                    != (&request.head.sha, &request.state, &request.base.branch)
+                {
+                    return Err(Error::Overtaken);
+                }
+            }
+            fetched
+        };
+        Box::pin(self.until_found(|error| missing_from_fetch(number, head, error), attempt)).await
     }
 
     /// Fetches the pull request into its mirror, and finds where it branched off.
@@ -78,13 +93,7 @@ impl Client {
         pull: &PullRef,
         request: &PullRequest,
     ) -> Result<Commits, Error> {
-        // An open pull request's `base.sha` can lag behind its branch. A merged one's branch holds the head.
-        let base = if request.is_open() {
-            format!("refs/heads/{}", request.base.branch)
-        } else {
-            request.base.sha.to_string()
-        };
-        self.fetch_range(mirror, pull, Some(pull.number), request.head.sha.clone(), &base).await
+        self.fetch_range(mirror, pull, Some(pull.number), request.head.sha.clone(), &base_of(request)).await
     }
 
     /// Fetches a push. A new branch, or one whose old commit is gone, is compared with the default branch.
@@ -114,11 +123,23 @@ impl Client {
         head: Sha,
         base: &str,
     ) -> Result<Commits, Error> {
+        let attempt = || self.fetch_once(mirror, pull, number, &head, base);
+        Box::pin(self.until_found(|error| missing_from_fetch(number, &head, error), attempt)).await
+    }
+
+    async fn fetch_once(
+        &self,
+        mirror: &Mirror,
+        pull: &PullRef,
+        number: Option<u64>,
+        head: &Sha,
+        base: &str,
+    ) -> Result<Commits, Error> {
         let mut renewed = false;
         let base = loop {
             let (secret, token) = self.secret().await?;
             let remote = Remote { url: self.transport.host.git(pull), token: secret };
-            match mirror.fetch_change(&remote, number, &head, base).await {
+            match mirror.fetch_change(&remote, number, head, base).await {
                 Ok(base) => break base,
                 Err(GitError::Fetch(message)) => {
                     if ["couldn't find remote ref", "not our ref"].iter().any(|words| message.contains(words))
@@ -133,6 +154,27 @@ impl Client {
                 Err(error) => return Err(error.into()),
             }
         };
-        Ok(Commits { merge_base: mirror.git.merge_base(&base, &head).await?, base, head })
+        Ok(Commits { merge_base: mirror.git.merge_base(&base, head).await?, base, head: head.clone() })
+    }
+}
+
+/// An open pull request's `base.sha` can lag behind its branch. A merged one's branch holds the head.
+fn base_of(request: &PullRequest) -> String {
+    if request.is_open() {
+        format!("refs/heads/{}", request.base.branch)
+    } else {
+        request.base.sha.to_string()
+    }
+}
+
+/// Git names the ref or commit that it did not find. A base that is missing is not on its way.
+fn missing_from_fetch(number: Option<u64>, head: &Sha, error: &Error) -> Vec<lag::Object> {
+    match error {
+        Error::Refused { status: 404, message }
+            if message.contains(head.as_str()) || message.contains("refs/pull/") =>
+        {
+            number.map(lag::Object::Pull).into_iter().chain([lag::Object::Git(head.clone())]).collect()
+        }
+        _ => Vec::new(),
     }
 }

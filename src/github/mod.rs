@@ -14,10 +14,13 @@ mod failures;
 mod fetch;
 mod graphql;
 mod host;
+mod lag;
 pub(crate) mod manifest;
+mod name;
 pub(crate) mod oauth;
 mod outsiders;
 mod proposal;
+mod protection;
 mod publish;
 mod pulls;
 mod registry;
@@ -114,6 +117,14 @@ pub(crate) fn is_login(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
 }
 
+/// The one bot whose login does not end in `[bot]`.
+const COPILOT: &str = "Copilot";
+
+/// Whether a login, as REST and webhooks give it, is a bot's.
+pub(crate) fn is_bot_login(login: &str) -> bool {
+    login.ends_with("[bot]") || login == COPILOT
+}
+
 /// As one part of a URL's path or query.
 fn encoded(text: &str) -> String {
     String::from_iter(url::form_urlencoded::byte_serialize(text.as_bytes())).replace('+', "%20")
@@ -140,12 +151,7 @@ impl User {
         Self { id: 0, login, kind: if is_bot { "Bot" } else { "User" }.into() }
     }
 
-    /// REST ends a bot's login in `[bot]`, and GraphQL does not.
-    fn is_app(&self, slug: &str) -> bool {
-        self.is_bot() && self.login.trim_end_matches("[bot]").eq_ignore_ascii_case(slug)
-    }
-
     fn is_bot(&self) -> bool {
-        self.kind == "Bot" || self.login.ends_with("[bot]")
+        self.kind == "Bot" || is_bot_login(&self.login)
     }
 }

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use super::{Client, Error, PullRef};
+use super::{Client, Error, PullRef, is_bot_login};
 use crate::conversation::{Conversation, Voice};
 
 impl Client {
@@ -39,7 +39,7 @@ struct Access<'a> {
 
 impl Access<'_> {
     async fn may_write(&mut self, login: Option<&str>) -> Result<bool, Error> {
-        let Some(login) = login.filter(|login| !login.ends_with("[bot]")) else { return Ok(false) };
+        let Some(login) = login.filter(|login| !is_bot_login(login)) else { return Ok(false) };
         if !self.known.contains_key(login) {
             let may_write = match self.github.may_write(self.pull, login).await {
                 // A person who can only read may not be told.

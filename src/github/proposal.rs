@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::client::until_known;
+use super::lag::{ABSENT, Object, PRESENT};
 use super::transport::Effect;
 use super::{Client, Error, PullRef, PullRequest, encoded};
 use crate::repo::Sha;
@@ -49,7 +50,12 @@ impl Client {
             request: PullRequest,
         }
         let start = format!("{BRANCH_FOLDER}{start}");
-        let open: Vec<Listed> = self.list(&format!("{}/pulls", pull.repository_path())).await?;
+        let path = format!("{}/pulls", pull.repository_path());
+        let state = |open: &Vec<Listed>, branch: &str| {
+            let is_listed = open.iter().any(|it| it.request.head.branch == branch);
+            branch.starts_with(&start).then(|| if is_listed { PRESENT } else { ABSENT }.to_owned())
+        };
+        let open = self.until_current(Object::Pulls, || self.list(&path), state).await?;
         let own = open
             .into_iter()
             .filter(|it| !it.request.is_from_fork() && it.request.head.branch.starts_with(&start));
@@ -75,25 +81,41 @@ impl Client {
         let (repository, refs) = (pull.repository_path(), format!("{}/git/refs", home.repository_path()));
         let body = json!({ "ref": format!("refs/heads/{branch}"), "sha": proposal.commit });
         let created = self.write::<IgnoredAny>(Method::POST, &refs, body, Effect::Overwrite).await;
+        match &created {
+            Err(Error::Refused { status: 403, .. }) => tracing::warn!(
+                "GitHub may want the `workflows` permission for {branch}, as it does for a branch far from the default one"
+            ),
+            Err(Error::Refused { message, .. }) if !message.contains("already exists") => {}
+            _ => self.record(&[Object::Branch(branch.clone()).moved(ABSENT, proposal.commit)]).await?,
+        }
         // A branch that an earlier try has made is refused too.
         if unless_refused(created)?.is_none() && self.tip_of(home, &branch).await?.is_none() {
             return Ok(Proposed::Refused);
         }
+        let label = format!("{}:{branch}", home.owner);
+        let list = format!("{repository}/pulls?state=all&head={}", encoded(&label));
+        let state = |found: &Vec<Opened>, part: &str| {
+            (part == branch).then(|| if found.is_empty() { ABSENT } else { PRESENT }.to_owned())
+        };
         let open = until_known(|| async {
-            let label = format!("{}:{branch}", home.owner);
-            let head = encoded(&label);
-            if let Some(opened) =
-                self.get::<Vec<Opened>>(&format!("{repository}/pulls?state=all&head={head}")).await?.pop()
-            {
+            if let Some(opened) = self.until_current(Object::Pulls, || self.get(&list), &state).await?.pop() {
                 return Ok(opened);
             }
             let Proposal { base, title, body, .. } = proposal;
             let head = if home == pull { &branch } else { &label };
             let body = json!({ "title": title, "body": body, "head": head, "base": base, "draft": is_draft });
-            self.write(Method::POST, &format!("{repository}/pulls"), body, Effect::Create).await
+            // A person may close it at once, which takes it off the list of open ones.
+            let listed = Object::Pulls.changed(&branch, ABSENT, PRESENT).uncertain();
+            self.recording(
+                listed,
+                self.write(Method::POST, &format!("{repository}/pulls"), body, Effect::Create),
+            )
+            .await
         });
-        Ok(unless_refused(open.await)?
-            .map_or(Proposed::Branch(branch), |opened| Proposed::Pull(opened.number)))
+        let Some(Opened { number }) = unless_refused(open.await)? else {
+            return Ok(Proposed::Branch(branch));
+        };
+        self.record(&[Object::Pull(number).created()]).await.and(Ok(Proposed::Pull(number)))
     }
 }
 

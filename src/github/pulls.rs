@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Client, Error, PullRef, User, encoded};
+use super::lag::Object;
+use super::{COPILOT, Client, Error, PullRef, User, encoded};
 use crate::repo::diff::{self, Hunk};
-use crate::repo::{Description, Sha};
+use crate::repo::{Description, Sha, Snapshot};
 use crate::secrets;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -20,6 +22,19 @@ pub(crate) struct PullRequest {
     user: Option<User>,
     pub head: Head,
     pub base: Base,
+    #[serde(default, skip_serializing)]
+    pub(super) created_at: Option<Timestamp>,
+    /// GitHub still shows the pull request at an earlier head than this one, and so its files too.
+    #[serde(skip)]
+    pub(super) is_ahead_of_github: bool,
+}
+
+/// The parts of a pull request whose changes are announced.
+pub(super) mod field {
+    pub(crate) const HEAD: &str = "head";
+    pub(crate) const BASE: &str = "base";
+    pub(crate) const STATE: &str = "state";
+    pub(crate) const DRAFT: &str = "draft";
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -84,6 +99,17 @@ impl PullRequest {
         self.head.repo.as_ref().is_none_or(|repo| repo.id != self.base.repo.id)
     }
 
+    fn state_of(&self, part: &str) -> Option<String> {
+        match part {
+            field::STATE => Some(self.state.clone()),
+            _ if !self.is_open() => None,
+            field::HEAD => Some(self.head.sha.to_string()),
+            field::BASE => Some(self.base.branch.clone()),
+            field::DRAFT => Some(self.draft.to_string()),
+            _ => None,
+        }
+    }
+
     pub(crate) fn description(&self) -> Description {
         Description { title: self.title.clone(), body: self.body.clone().unwrap_or_default() }
     }
@@ -91,14 +117,39 @@ impl PullRequest {
 
 impl Client {
     pub(crate) async fn pull_request(&self, pull: &PullRef) -> Result<PullRequest, Error> {
-        let found: PullRequest =
-            self.get(&format!("{}/pulls/{}", pull.repository_path(), pull.number)).await?;
+        let path = format!("{}/pulls/{}", pull.repository_path(), pull.number);
+        let mut found =
+            self.until_current(Object::Pull(pull.number), || self.get(&path), PullRequest::state_of).await?;
+        if let Some(head) = Box::pin(self.newer_head(pull, &found)).await? {
+            tracing::warn!(
+                "GitHub still shows {pull} at {}; going by {}",
+                found.head.sha.short(),
+                head.short()
+            );
+            (found.head.sha, found.is_ahead_of_github) = (head, true);
+        }
         // Masked here as well as in the snapshot, since a run stores this.
         Ok(PullRequest {
             title: secrets::mask(&found.title),
             body: found.body.as_deref().map(secrets::mask),
             ..found
         })
+    }
+
+    /// The true head, if GitHub shows one that a push has replaced, although the wait for that push is over.
+    async fn newer_head(&self, pull: &PullRef, shown: &PullRequest) -> Result<Option<Sha>, Error> {
+        let announced =
+            self.newer_state(Object::Pull(pull.number), field::HEAD, shown.head.sha.as_str()).await?;
+        let Some(announced) = announced.filter(|_| shown.is_open()) else { return Ok(None) };
+        // The branch knows best, as the webhook of a later push may be lost. Not every token can read it.
+        let tip = match shown.is_from_fork() {
+            true => None,
+            false => match self.tip_of(pull, &shown.head.branch).await {
+                Err(Error::Refused { status: 403, .. }) => None,
+                tip => tip?,
+            },
+        };
+        Ok(tip.or(announced.try_into().ok()).filter(|head| *head != shown.head.sha))
     }
 
     /// An App's token, such as the one in GitHub Actions, is nobody's.
@@ -118,6 +169,10 @@ impl Client {
         #[derive(Deserialize)]
         struct Level {
             permission: String,
+        }
+        // The endpoint refuses it as "not a user".
+        if login == COPILOT {
+            return Ok(false);
         }
         let login = encoded(login);
         match self.get::<Level>(&format!("{}/collaborators/{login}/permission", pull.repository_path())).await
@@ -145,15 +200,26 @@ impl Client {
         Ok(open.into_iter().filter(|it| it.head.sha == *commit).map(|it| it.number).collect())
     }
 
-    /// GitHub's own, for the current head.
-    pub(super) async fn hunks(&self, pull: &PullRef) -> Result<Hunks, Error> {
+    /// GitHub's own, for the current head. If it cannot make the diff, they are git's, from the `snapshot`.
+    pub(super) async fn hunks(&self, pull: &PullRef, snapshot: &Snapshot) -> Result<Hunks, Error> {
         #[derive(Deserialize)]
         struct File {
             filename: String,
             patch: Option<String>,
         }
         let files: Vec<File> =
-            self.list(&format!("{}/pulls/{}/files", pull.repository_path(), pull.number)).await?;
+            match self.list(&format!("{}/pulls/{}/files", pull.repository_path(), pull.number)).await {
+                // A diff that takes too long is refused as `not_available`, or the request times out.
+                Err(error @ (Error::Refused { status: 406 | 422, .. } | Error::Unavailable(_))) => {
+                    tracing::warn!("placing comments by git's own diff: {error}");
+                    return Ok(snapshot
+                        .files
+                        .iter()
+                        .map(|file| (file.path.clone(), file.hunks.clone()))
+                        .collect());
+                }
+                files => files?,
+            };
         Ok(files
             .into_iter()
             .map(|file| (file.filename, diff::hunks(&file.patch.unwrap_or_default())))

@@ -13,10 +13,14 @@ use super::{App, Error, PullRef, Scope, Target};
 
 #[derive(Deserialize)]
 pub(crate) struct Identity {
+    pub id: u64,
     pub slug: String,
     pub html_url: String,
     pub permissions: Permissions,
     pub events: Vec<String>,
+    /// The version of the Enterprise Server that answered, if it was one.
+    #[serde(skip)]
+    pub server_version: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -61,7 +65,9 @@ impl Delivery {
 
 impl App {
     pub(crate) async fn identity(&self) -> Result<Identity, Error> {
-        self.client.get("/app").await
+        let response = self.client.read(self.client.transport.host.rest("/app")).await?;
+        let server_version = response.header("x-github-enterprise-version").map(str::to_owned);
+        Ok(Identity { server_version, ..response.json()? })
     }
 
     /// By the `Date` of an answer, which a refusal has as well.

@@ -1,8 +1,11 @@
 //! Reading and writing reviews.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::client::Credential;
 use super::graphql::*;
+use super::lag::{ABSENT, Change, Object, PRESENT, WHOLE};
 use super::transport::Effect;
 use super::{Client, Error, PullRef, User};
 use crate::conversation::Marker;
@@ -10,9 +13,19 @@ use crate::finding::Span;
 use crate::repo::Sha;
 use crate::repo::diff::Side;
 
+// A review's states, as its changes are recorded.
+const PENDING: &str = "pending";
+pub(super) const SUBMITTED: &str = "submitted";
+/// The part of a review that has those states. Its other parts are the markers of its comments.
+const STATE: &str = "state";
+/// The part of a list of reviews that stands for the reader's draft, where its id is not known.
+const DRAFT: &str = "draft";
+
 #[derive(Clone)]
 pub(super) struct Review {
     pub id: String,
+    /// The number of its pull request.
+    pub pull: u64,
     pub url: String,
     pub body: String,
     pub pending: bool,
@@ -32,6 +45,18 @@ pub(super) struct NewThread {
 /// The addresses of a review's comments, by their markers.
 pub(super) type Held = HashMap<Marker, String>;
 
+impl Review {
+    /// The part that stands for it in the list. A marker is known even if the answer with the id was lost.
+    fn part(&self) -> String {
+        Marker::of(&self.body).map_or_else(|| self.id.clone(), |marker| marker.to_string())
+    }
+
+    fn comment_added(&self, body: &str) -> Change {
+        let part = Marker::of(body).map_or_else(|| body.to_owned(), |marker| marker.to_string());
+        Object::Review(self.id.clone()).changed(part, ABSENT, PRESENT)
+    }
+}
+
 impl NewThread {
     fn line(&self) -> Option<i64> {
         self.span.map(|span| span.end.into())
@@ -48,8 +73,23 @@ impl NewThread {
 }
 
 impl Client {
+    pub(super) fn review_list(&self, pull: u64) -> Object {
+        let viewer = if let Credential::Linked { user, .. } = self.credential { Some(user) } else { None };
+        Object::Reviews { pull, viewer }
+    }
+
     /// Oldest first. Of the pending ones, GitHub shows only the reader's.
     pub(super) async fn reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
+        let state = |reviews: &Vec<Review>, part: &str| {
+            let is_meant =
+                |it: &&Review| it.is_own && if part == DRAFT { it.pending } else { it.part() == part };
+            let state = |review: &Review| if review.pending { PENDING } else { SUBMITTED };
+            Some(reviews.iter().find(is_meant).map_or(ABSENT, state).to_owned())
+        };
+        self.until_current(self.review_list(pull.number), || self.list_reviews(pull), state).await
+    }
+
+    async fn list_reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
         let reviews = all_pages(None, |after| async {
             let (owner, name) = (pull.owner.clone(), pull.repository.clone());
             let variables = list_reviews::Variables { owner, name, number: pull.number as i64, after };
@@ -60,6 +100,7 @@ impl Client {
         let reviews = reviews.await?.into_iter().map(|review| Review {
             pending: matches!(review.state, list_reviews::PullRequestReviewState::PENDING),
             id: review.id,
+            pull: pull.number,
             url: review.url,
             body: review.body,
             commit: review.commit.and_then(|commit| commit.oid.try_into().ok()),
@@ -82,26 +123,40 @@ impl Client {
     }
 
     pub(super) async fn held_by(&self, review: &Review) -> Result<Held, Error> {
+        // Submitting can drop a comment, so none is waited for after that.
+        let state = |(is_pending, held): &(bool, Held), part: &str| match part {
+            WHOLE => None,
+            _ if !is_pending => None,
+            STATE => Some(PENDING.to_owned()),
+            _ => Some(if held.keys().any(|it| it.to_string() == part) { PRESENT } else { ABSENT }.to_owned()),
+        };
+        Ok(self.until_current(Object::Review(review.id.clone()), || self.read_review(review), state).await?.1)
+    }
+
+    /// Whether it is pending, and its comments.
+    async fn read_review(&self, review: &Review) -> Result<(bool, Held), Error> {
+        let is_pending = AtomicBool::new(false);
         let comments = all_pages(None, |after| async {
             let variables = list_review_comments::Variables { review: review.id.clone(), after };
             match self.graphql::<ListReviewComments>(variables, Effect::Read).await?.node {
                 Some(list_review_comments::ListReviewCommentsNode::PullRequestReview(review)) => {
+                    let pending =
+                        matches!(review.state, list_review_comments::PullRequestReviewState::PENDING);
+                    is_pending.fetch_or(pending, Ordering::Relaxed);
                     Ok(page!(review.comments))
                 }
                 _ => Err(missing("review")),
             }
         });
-        Ok(comments
-            .await?
-            .into_iter()
-            .filter_map(|comment| Some((Marker::of(&comment.body)?, comment.url)))
-            .collect())
+        let held =
+            comments.await?.into_iter().filter_map(|comment| Some((Marker::of(&comment.body)?, comment.url)));
+        Ok((is_pending.load(Ordering::Relaxed), held.collect()))
     }
 
     /// With no `commit`, the review is on whatever the head now is. The threads must be on lines.
     pub(super) async fn start_review(
         &self,
-        pull_id: &str,
+        (pull, pull_id): (&PullRef, &str),
         commit: Option<&Sha>,
         body: Option<String>,
         threads: &[&NewThread],
@@ -123,11 +178,30 @@ impl Client {
             body: body.clone(),
             threads: Some(threads.iter().map(draft).collect()),
         };
-        let data = self.graphql::<StartReview>(variables, Effect::Create).await?;
+        let (body, commit) = (body.unwrap_or_default(), commit.cloned());
+        let started = |part: String| self.review_list(pull.number).changed(part, ABSENT, PENDING);
+        let (marker, any_draft) = (Marker::of(&body), started(DRAFT.into()).uncertain());
+        let listed = marker.as_ref().map_or_else(|| any_draft.clone(), |marker| started(marker.to_string()));
+        let data = match self.recording(listed, self.graphql::<StartReview>(variables, Effect::Create)).await
+        {
+            // This proves that there is a draft which the list did not show.
+            Err(error) if error.to_string().contains("one pending review") => {
+                return self.record(&[any_draft]).await.and(Err(error));
+            }
+            data => data?,
+        };
         let review = data.add_pull_request_review.and_then(|payload| payload.pull_request_review);
         let review = review.ok_or_else(|| missing("review"))?;
-        let (body, commit) = (body.unwrap_or_default(), commit.cloned());
-        Ok(Review { id: review.id, url: review.url, body, pending: true, commit, author: None, is_own: true })
+        let created = Object::Review(review.id.clone()).created();
+        if marker.is_some() {
+            self.record(&[created]).await?;
+        } else {
+            // It is a person's draft, which they may discard at any moment.
+            self.record(&[created.uncertain(), started(review.id.clone()).uncertain()]).await?;
+            self.retract(&any_draft).await?;
+        }
+        let (id, url, pull) = (review.id, review.url, pull.number);
+        Ok(Review { id, pull, url, body, pending: true, commit, author: None, is_own: true })
     }
 
     /// GitHub can answer with success and yet add nothing, so read the comments afterwards.
@@ -146,21 +220,35 @@ impl Client {
                 .is_none()
                 .then_some(add_thread::PullRequestReviewThreadSubjectType::FILE),
         };
-        self.graphql::<AddThread>(add_thread::Variables { input }, Effect::Create).await.map(drop)
+        let (added, add) = (
+            review.comment_added(&thread.body),
+            self.graphql::<AddThread>(add_thread::Variables { input }, Effect::Create),
+        );
+        match self
+            .recording(added.clone(), add)
+            .await?
+            .add_pull_request_review_thread
+            .and_then(|it| it.thread)
+        {
+            Some(_) => Ok(()),
+            None => self.retract(&added).await,
+        }
     }
 
     pub(super) async fn add_reply(&self, review: &Review, thread: &str, body: String) -> Result<(), Error> {
+        let added = review.comment_added(&body);
         let variables = add_reply::Variables { review: review.id.clone(), thread: thread.to_owned(), body };
-        self.graphql::<AddReply>(variables, Effect::Create).await.map(drop)
+        self.recording(added, self.graphql::<AddReply>(variables, Effect::Create)).await.map(drop)
     }
 
     pub(super) async fn submit_review(&self, review: &Review, body: String) -> Result<(), Error> {
         let variables = submit_review::Variables { review: review.id.clone(), body };
-        let data = self.graphql::<SubmitReview>(variables, Effect::Create).await?;
+        let listed = self.review_list(review.pull).changed(review.part(), PENDING, SUBMITTED);
+        let data = self.recording(listed, self.graphql::<SubmitReview>(variables, Effect::Create)).await?;
         data.submit_pull_request_review
             .and_then(|payload| payload.pull_request_review)
-            .map(drop)
-            .ok_or_else(|| missing("review"))
+            .ok_or_else(|| missing("review"))?;
+        self.record(&[Object::Review(review.id.clone()).changed(STATE, PENDING, SUBMITTED)]).await
     }
 
     pub(super) async fn update_review(&self, review: &Review, body: String) -> Result<(), Error> {
@@ -170,7 +258,8 @@ impl Client {
 
     pub(super) async fn discard_review(&self, review: &Review) -> Result<(), Error> {
         let variables = discard_review::Variables { review: review.id.clone() };
-        self.graphql::<DiscardReview>(variables, Effect::Create).await.map(drop)
+        let listed = self.review_list(review.pull).changed(review.part(), PENDING, ABSENT);
+        self.recording(listed, self.graphql::<DiscardReview>(variables, Effect::Create)).await.map(drop)
     }
 
     pub(crate) async fn resolve_thread(&self, thread: &str) -> Result<(), Error> {

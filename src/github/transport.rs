@@ -21,6 +21,9 @@ const TIMEOUT: Duration = Duration::from_secs(60);
 const MOST_REDIRECTS: u32 = 3;
 /// GraphQL's types for an error that is the server's.
 const PASSING_ERRORS: [&str; 3] = ["INTERNAL", "SERVICE_UNAVAILABLE", "RESOURCE_LIMITS_EXCEEDED"];
+/// A refusal can quote a path or a title, so "rate limit" alone says nothing.
+const RATE_LIMIT_WORDS: [&str; 4] =
+    ["API rate limit", "a secondary rate limit", "abuse detection mechanism", "was submitted too quickly"];
 const UNSTATED_RATE_LIMIT_WAIT: Duration = Duration::from_secs(60);
 
 #[derive(Clone)]
@@ -168,7 +171,7 @@ impl Response {
         self.header(LOCATION.as_str()).filter(|_| matches!(self.status, 301 | 302 | 307 | 308))
     }
 
-    fn header(&self, name: &str) -> Option<&str> {
+    pub(super) fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name)?.to_str().ok()
     }
 
@@ -176,15 +179,21 @@ impl Response {
         self.body["errors"].as_array().map_or(&[], Vec::as_slice)
     }
 
-    /// Errors come as strings or as objects, depending on the endpoint.
+    /// Errors come as strings or as objects, depending on the endpoint, and an object may have only a code.
     fn message(&self) -> String {
-        let details = self.errors().iter().filter_map(|error| error.as_str().or(error["message"].as_str()));
-        let parts: Vec<&str> = self.body["message"].as_str().into_iter().chain(details).collect();
+        let detail = |error: &Value| match error.as_str().or(error["message"].as_str()) {
+            Some(words) => Some(words.to_owned()),
+            None => Some(format!("{} is {}", error["field"].as_str()?, error["code"].as_str()?)),
+        };
+        let summary = self.body["message"].as_str().map(str::to_owned);
+        let parts = Vec::from_iter(summary.into_iter().chain(self.errors().iter().filter_map(detail)));
         if parts.is_empty() { format!("HTTP {}", self.status) } else { text::clip(&parts.join("; "), 500) }
     }
 
     fn interpret(self, graphql: bool) -> Answer {
-        let message = self.message();
+        // Only a failure has a message of GitHub's. In a success, that field can hold a commit's.
+        let has_failed = self.status >= 300 || (graphql && !self.errors().is_empty());
+        let message = if has_failed { self.message() } else { String::new() };
         let has_type = |kind: &str| self.errors().iter().any(|error| error["type"] == kind);
         let number = |name| self.header(name)?.parse::<i64>().ok();
         let exhausted = number("x-ratelimit-remaining") == Some(0);
@@ -193,7 +202,7 @@ impl Response {
         let limited = self.status == 429
             || primary
             || (self.status == 403 && (exhausted || number("retry-after").is_some()))
-            || ["rate limit", "submitted too quickly"].iter().any(|words| message.contains(words));
+            || RATE_LIMIT_WORDS.iter().any(|words| message.contains(words));
         if limited {
             let until_reset = number("x-ratelimit-reset").filter(|_| exhausted);
             let until_reset = until_reset.map(|reset| reset - jiff::Timestamp::now().as_second() + 1);
@@ -257,9 +266,18 @@ mod tests {
     }
 
     #[test]
+    fn a_persons_words_are_no_rate_limit() {
+        assert_eq!(meaning(201, &[], json!({"message": "Wait out a secondary rate limit"})), "success");
+        let refusal = json!({"message": "tree.path `rate limit/.git` is malformed"});
+        assert!(meaning(422, &[], refusal).starts_with("GitHub refused (422)"));
+    }
+
+    #[test]
     fn tells_a_refusal_from_an_outage() {
         let refusal = json!({"message": "Unprocessable Entity", "errors": ["one", {"message": "two"}]});
         assert_eq!(meaning(422, &[], refusal), "GitHub refused (422): Unprocessable Entity; one; two");
+        let coded = json!({"message": "Validation Failed", "errors": [{"field": "head", "code": "invalid"}]});
+        assert_eq!(meaning(422, &[], coded), "GitHub refused (422): Validation Failed; head is invalid");
         let partial = json!({"data": {}, "errors": [{"type": "FORBIDDEN", "message": "no"}]});
         assert_eq!(meaning(200, &[], partial), "GitHub refused (403): no");
         assert_eq!(meaning(502, &[], Value::Null), "GitHub is unavailable: HTTP 502");

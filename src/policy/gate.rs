@@ -90,7 +90,11 @@ impl GatePolicy {
     }
 
     pub(crate) fn has_bot(&self, login: &str) -> bool {
-        let bare = |name: &str| name.trim_start_matches('@').trim_end_matches("[bot]").to_lowercase();
+        let bare = |name: &str| match name.trim_start_matches('@').trim_end_matches("[bot]").to_lowercase() {
+            // Copilot's commits and GraphQL call it by the slug of its App.
+            slug if slug == "copilot-swe-agent" => "copilot".to_owned(),
+            name => name,
+        };
         self.bots.iter().any(|bot| bare(bot) == bare(login))
     }
 }

@@ -51,7 +51,8 @@ impl Tree {
     pub(crate) async fn authors(&self, count: usize) -> Result<BTreeSet<String>, GitError> {
         let limit = format!("--max-count={count}");
         let log = self.git.text(&["log", &limit, "--format=%an%n%ae", self.commit.as_str(), "--"]).await?;
-        Ok(log.lines().filter(|name| !name.contains("[bot]")).map(str::to_owned).collect())
+        let is_bot = |name: &str| name.contains("[bot]") || name == "Copilot" || name.contains("+Copilot@");
+        Ok(log.lines().filter(|name| !is_bot(name)).map(str::to_owned).collect())
     }
 
     /// Whether a file is the same here as in `commit`.

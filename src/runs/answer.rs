@@ -62,8 +62,8 @@ async fn think(
     let background = attempt.journal.once("background", attempt.unless_stopped(gather)).await?;
 
     let thread = background.conversation.thread_with(inquiry.comment.id());
-    let slug = attempt.slug().await?;
-    let unasked = || reply_to_answer(thread?, inquiry.comment.id(), slug);
+    let slug = attempt.slug(Vec::new()).await?;
+    let unasked = || reply_to_answer(thread?, inquiry.comment.id(), &slug);
     let Some(text) = inquiry.question.as_deref().or_else(unasked) else {
         return Ok((background, Response::Silence));
     };

@@ -9,7 +9,6 @@ use super::{Job, Journal, Lane, RunError, Service, Stop, Work};
 use crate::agent::RunContext;
 use crate::conversation::Marker;
 use crate::github::{self, Client, CommentRef, PullRequest, Reaction, Scope, Target};
-use crate::policy::Reading;
 use crate::report::posts::replies;
 use crate::sandbox::Sandbox;
 use crate::store::{Lease, Run, RunId, Topic};
@@ -30,13 +29,16 @@ impl Attempt<'_> {
         Ok(self.service.app.client(self.target, scope, &self.journal).await?)
     }
 
-    pub(super) async fn slug(&self) -> Result<&str, RunError> {
+    /// The App's name. It is read again if one of the `mentions` may be a new one.
+    pub(super) async fn slug(&self, mentions: Vec<&str>) -> Result<String, RunError> {
+        for name in mentions {
+            self.service.app.is_named(name).await?;
+        }
         Ok(self.service.app.slug().await?)
     }
 
     pub(super) async fn is_app(&self, login: &str) -> Result<bool, RunError> {
-        let slug = self.slug().await?;
-        Ok(login.strip_suffix("[bot]").is_some_and(|name| name.eq_ignore_ascii_case(slug)))
+        Ok(login.ends_with("[bot]") && self.service.app.is_named(login).await?)
     }
 
     /// The run's page on the dashboard, if there is one.
@@ -47,15 +49,6 @@ impl Attempt<'_> {
     pub(super) fn context(&self) -> RunContext<'_> {
         let Service { settings, models, .. } = self.service;
         RunContext::new(&settings.models, settings.limits, models, &self.journal, &|_| {})
-    }
-
-    /// The repository's settings, as they were when the run first read them.
-    pub(super) async fn settings(&self, github: &Client) -> Result<Reading, RunError> {
-        let read = async {
-            let shared = self.client(Scope::SharedSettings).await?;
-            Ok(github.settings(&self.target.pull, Some(&shared)).await?)
-        };
-        self.journal.once("settings", read).await
     }
 
     pub(super) async fn react(&self, comment: CommentRef, reaction: Reaction) -> Result<(), RunError> {

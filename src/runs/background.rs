@@ -15,7 +15,7 @@ impl Attempt<'_> {
         settings: Reading,
     ) -> Result<Background, RunError> {
         let memory = self.memory();
-        let mut conversation = reader.conversation(&self.target.pull, Some(self.slug().await?)).await?;
+        let mut conversation = reader.conversation(&self.target.pull).await?;
         self.client(Scope::Conversation)
             .await?
             .discount_outsiders(&self.target.pull, &mut conversation)

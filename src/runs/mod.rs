@@ -25,11 +25,13 @@ mod product;
 mod question;
 mod review;
 mod seats;
+mod settings;
 mod summary;
 mod worker;
 mod writing;
 
-use std::sync::Arc;
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
 
 use attempt::Attempt;
 pub(crate) use e2e::evidence;
@@ -43,6 +45,7 @@ pub(crate) use product::Product;
 use seats::Seats;
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
+use settings::SettingsCache;
 
 use crate::accounts::Accounts;
 use crate::config::{AppSettings, Owners, ServerSettings, Settings};
@@ -64,6 +67,9 @@ pub(crate) struct Service {
     pub models: model::Client,
     shutdown: Shutdown,
     lines: Lines,
+    settings_cache: SettingsCache,
+    /// The repositories in which this process has turned off GitHub's automatic check suites.
+    without_automatic_suites: Mutex<HashSet<u64>>,
     seats: Arc<Seats>,
     /// They have their own, so a command is answered even while every reviewer is busy.
     deliveries_seats: Arc<Seats>,
@@ -83,9 +89,12 @@ impl Service {
         let accounts = linking.map(|linking| Accounts::new(store.clone(), settings.github.clone(), linking));
         Ok(Self {
             accounts: accounts.transpose()?.map(Arc::new),
-            app: github::App::new(settings.github.clone(), key, settings.write_interval)?,
+            app: github::App::new(settings.github.clone(), key, settings.write_interval)?
+                .with_store(store.clone()),
             models: model::Client::new()?,
             lines: Lines::default(),
+            settings_cache: SettingsCache::default(),
+            without_automatic_suites: Mutex::default(),
             seats: Seats::new(server.workers),
             deliveries_seats: Seats::new(worker::DELIVERIES_AT_ONCE),
             strangers_seats: Seats::new(server.workers.div_ceil(4)),

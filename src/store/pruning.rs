@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Pool, RunId, Store, StoreError, ago, commands, execute, fetch, now};
+use super::{Pool, RunId, Store, StoreError, ago, commands, execute, fetch, github_changes, now};
 
 impl Store {
     /// Deletes the runs that ended over `age` ago, and returns how many.
@@ -17,6 +17,7 @@ impl Store {
         }
         execute!(self, "DELETE FROM sessions WHERE expires_at < $1", now())?;
         execute!(self, "DELETE FROM commands WHERE made_at < $1", ago(commands::WINDOW))?;
+        execute!(self, "DELETE FROM github_changes WHERE made_at < $1", ago(github_changes::RETENTION))?;
         self.sweep_removed().await?;
 
         let queue = match self.pool {

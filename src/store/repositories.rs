@@ -15,7 +15,7 @@ pub(super) const NOTE: &str = "
         WHEN repositories.name IS NULL OR repositories.installation_id != $2 THEN 2 ELSE repositories.checks_left END";
 
 /// The rest of what is kept goes with its run.
-const OWN_TABLES: [&str; 5] = ["runs", "pulls", "findings", "dismissals", "lessons"];
+const OWN_TABLES: [&str; 6] = ["runs", "pulls", "findings", "dismissals", "lessons", "github_changes"];
 
 #[derive(Debug, Clone, PartialEq, Eq, sqlx::FromRow)]
 pub(crate) struct Repository {

@@ -10,7 +10,7 @@ use super::queue::Enqueue;
 use super::{Pool, RunId, Store};
 
 /// Each after those that it refers to. The queue's are not among them, as it is made anew from the runs.
-const TABLES: [&str; 14] = [
+const TABLES: [&str; 15] = [
     "runs",
     "steps",
     "tasks",
@@ -25,6 +25,7 @@ const TABLES: [&str; 14] = [
     "sessions",
     "commands",
     "facts",
+    "github_changes",
 ];
 const BATCH_BYTES: usize = 4 << 20;
 

@@ -5,7 +5,9 @@ mod commits;
 
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
+use super::pulls::field;
 use super::{CommentRef, Person, PullRef, Target, User, checks};
 use crate::command::{self, Invocation};
 use crate::conversation::{Marker, small_talk};
@@ -33,48 +35,47 @@ pub(crate) enum Event {
     Ready {
         author: Option<String>,
         sender: Option<String>,
+        #[serde(default)]
+        news: News,
     },
     Pushed {
         author: Option<String>,
         sender: Option<String>,
+        #[serde(default)]
+        news: News,
     },
     Retargeted {
         sender: Option<String>,
+        #[serde(default)]
+        news: News,
     },
     /// A new branch has nothing `before`.
-    BranchPushed {
-        branch: String,
-        before: Option<Sha>,
-        head: Sha,
-    },
+    BranchPushed { branch: String, before: Option<Sha>, head: Sha },
     /// A merge queue wants its checks on `head`.
-    Queued {
-        base: Sha,
-        head: Sha,
-    },
+    Queued { base: Sha, head: Sha },
     /// A re-run of the gate's check or of its whole suite, or a press of one of its buttons.
-    CheckRequested {
-        head: Sha,
-        subject: Option<checks::Subject>,
-        button: Option<String>,
-        sender: String,
-    },
+    CheckRequested { head: Sha, subject: Option<checks::Subject>, button: Option<String>, sender: String },
     /// A suite of checks has failed. `app` is the slug of its App.
-    ChecksFailed {
-        head: Sha,
-        app: Option<String>,
-    },
+    ChecksFailed { head: Sha, app: Option<String> },
     /// The invocations are candidates: which of them address this App is known only with its name.
-    Commented {
-        comment: CommentRef,
-        author: Person,
-        invocations: Vec<Invocation>,
-    },
+    Commented { comment: CommentRef, author: Person, invocations: Vec<Invocation> },
     /// A reply in a thread, which is neither a command nor small talk.
-    Replied {
-        comment: CommentRef,
-        author: String,
-    },
+    Replied { comment: CommentRef, author: String },
+}
+
+/// What an event says of its pull request, which GitHub's API may not show yet.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct News {
+    pub(super) head: Option<Sha>,
+    pub(super) update: Option<Update>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Update {
+    /// One of [`field`].
+    pub field: String,
+    pub before: String,
+    pub after: String,
 }
 
 pub(crate) enum Notice {
@@ -109,6 +110,10 @@ struct Envelope {
 
 #[derive(Deserialize)]
 struct Payload {
+    action: Option<String>,
+    /// The heads around a push.
+    before: Option<String>,
+    after: Option<String>,
     sender: Option<User>,
     #[serde(alias = "issue")]
     pull_request: Subject,
@@ -118,7 +123,15 @@ struct Payload {
 
 #[derive(Deserialize)]
 struct Changes {
-    base: Option<IgnoredAny>,
+    base: Option<Value>,
+}
+
+/// A pull request's head or base.
+#[derive(Deserialize)]
+struct End {
+    #[serde(rename = "ref")]
+    branch: Option<String>,
+    sha: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -137,6 +150,8 @@ struct Subject {
     number: u64,
     user: Option<User>,
     draft: Option<bool>,
+    head: Option<End>,
+    base: Option<End>,
     /// Present on an issue that is a pull request.
     pull_request: Option<IgnoredAny>,
 }
@@ -198,16 +213,40 @@ fn target(Envelope { installation, repository }: Envelope, number: u64, is_issue
     Some(Target { installation: installation?.id, repository_id: repository.id, pull, is_issue })
 }
 
-fn ready(Payload { pull_request, sender, .. }: Payload) -> Option<Event> {
-    Some(Event::Ready { author: ready_author(pull_request), sender: sender.map(|sender| sender.login) })
+fn ready(Payload { action, pull_request, sender, .. }: Payload) -> Option<Event> {
+    let update = match action.as_deref() {
+        Some("reopened") => Some([field::STATE, "closed", "open"]),
+        Some("ready_for_review") => Some([field::DRAFT, "true", "false"]),
+        _ => None,
+    };
+    let news = news(&pull_request, update);
+    Some(Event::Ready { author: ready_author(pull_request), sender: sender.map(|sender| sender.login), news })
 }
 
-fn retargeted(Payload { changes, sender, .. }: Payload) -> Option<Event> {
-    changes?.base.and(Some(Event::Retargeted { sender: sender.map(|sender| sender.login) }))
+fn retargeted(Payload { changes, pull_request, sender, .. }: Payload) -> Option<Event> {
+    let (old, new) = (changes?.base?, pull_request.base.as_ref().and_then(|base| base.branch.as_deref()));
+    let update = old["ref"]["from"].as_str().zip(new).map(|(old, new)| [field::BASE, old, new]);
+    Some(Event::Retargeted { sender: sender.map(|sender| sender.login), news: news(&pull_request, update) })
 }
 
-fn pushed(Payload { pull_request, sender, .. }: Payload) -> Option<Event> {
-    Some(Event::Pushed { author: ready_author(pull_request), sender: sender.map(|sender| sender.login) })
+fn pushed(Payload { before, after, pull_request, sender, .. }: Payload) -> Option<Event> {
+    let update = before.as_deref().zip(after.as_deref()).map(|(before, after)| [field::HEAD, before, after]);
+    let news = news(&pull_request, update);
+    // The pull request in the payload can have the old head itself.
+    let news = News { head: after.and_then(|after| after.try_into().ok()).or(news.head), ..news };
+    Some(Event::Pushed {
+        author: ready_author(pull_request),
+        sender: sender.map(|sender| sender.login),
+        news,
+    })
+}
+
+fn news(pull_request: &Subject, update: Option<[&str; 3]>) -> News {
+    let update = update.map(|words| words.map(str::to_owned));
+    News {
+        head: pull_request.head.as_ref().and_then(|head| head.sha.clone()?.try_into().ok()),
+        update: update.map(|[field, before, after]| Update { field, before, after }),
+    }
 }
 
 fn ready_author(Subject { user, draft, .. }: Subject) -> Option<String> {

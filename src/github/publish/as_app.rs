@@ -35,11 +35,11 @@ impl Publication<'_> {
     }
 
     async fn post(&self, draft: Option<Review>) -> Result<Review, Error> {
-        let theirs = self.github.hunks(self.pull).await?;
+        let theirs = self.github.hunks(self.pull, self.snapshot).await?;
         // Read after the hunks: if the head is still ours now, they were ours too.
         let request = self.github.pull_request(self.pull).await?;
         let head = &self.report.commits.head;
-        let head_moved = request.head.sha != *head;
+        let head_moved = request.head.sha != *head || request.is_ahead_of_github;
         let threads = self.report.prominent_and_folded().0.iter().filter_map(|finding| {
             let path = &finding.place.path;
             // Without GitHub's hunks for the reviewed commit, git's must do.
@@ -52,7 +52,12 @@ impl Publication<'_> {
 
         let start = async |commit, threads: &[&NewThread]| {
             self.github
-                .start_review(&request.node_id, commit, Some(self.body(&Posted::default())), threads)
+                .start_review(
+                    (self.pull, &request.node_id),
+                    commit,
+                    Some(self.body(&Posted::default())),
+                    threads,
+                )
                 .await
         };
         let mut draft = draft;

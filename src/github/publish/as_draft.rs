@@ -37,7 +37,7 @@ impl Publication<'_> {
         if let Some(last) = submitted.last().filter(|_| said.contains_key(&overview)) {
             return Ok(self.posted(last, &said));
         }
-        let hunks = self.github.hunks(self.pull).await?;
+        let hunks = self.github.hunks(self.pull, self.snapshot).await?;
         let request = self.github.pull_request(self.pull).await?;
         let findings = self.report.prominent_and_folded().0;
 
@@ -111,7 +111,11 @@ impl Publication<'_> {
             let path = &finding.place.path;
             self.on_lines(
                 finding,
-                if request.head.sha == *head { hunks.get(path)? } else { &self.snapshot.file(path)?.hunks },
+                if request.head.sha == *head && !request.is_ahead_of_github {
+                    hunks.get(path)?
+                } else {
+                    &self.snapshot.file(path)?.hunks
+                },
             )
         });
         let threads: Vec<NewThread> = threads.filter(|thread| !is_held(thread, said)).collect();
@@ -119,9 +123,9 @@ impl Publication<'_> {
         for (commit, batch) in
             [(head, threads.iter().collect()), (head, Vec::new()), (&request.head.sha, Vec::new())]
         {
-            if let Some(draft) =
-                unless_invalid(self.github.start_review(&request.node_id, Some(commit), None, &batch).await)?
-            {
+            if let Some(draft) = unless_invalid(
+                self.github.start_review((self.pull, &request.node_id), Some(commit), None, &batch).await,
+            )? {
                 return Ok(draft);
             }
         }

@@ -8,7 +8,9 @@ use super::unless_invalid;
 use crate::conversation::Marker;
 use crate::finding::{Place, Span};
 use crate::github::client::until_known;
+use crate::github::lag::ABSENT;
 use crate::github::pulls::Hunks;
+use crate::github::reviews::SUBMITTED;
 use crate::github::transport::Effect;
 use crate::github::{Client, Error, PullRef, anchor};
 use crate::repo::Snapshot;
@@ -40,7 +42,7 @@ impl Client {
             {
                 return Ok(true);
             }
-            let hunks = self.hunks(pull).await?;
+            let hunks = self.hunks(pull, snapshot).await?;
             let edits = report.edits.iter().flat_map(|(path, splices)| {
                 joined(snapshot, path, splices).into_iter().map(move |it| (path, it))
             });
@@ -56,8 +58,9 @@ impl Client {
             let review =
                 json!({ "commit_id": report.head, "event": "COMMENT", "body": body, "comments": comments });
             let path = format!("{}/pulls/{}/reviews", pull.repository_path(), pull.number);
-            Ok(unless_invalid(self.write::<IgnoredAny>(Method::POST, &path, review, Effect::Create).await)?
-                .is_some())
+            let listed = self.review_list(pull.number).changed(marker, ABSENT, SUBMITTED);
+            let create = self.write::<IgnoredAny>(Method::POST, &path, review, Effect::Create);
+            Ok(unless_invalid(self.recording(listed, create).await)?.is_some())
         })
         .await
     }

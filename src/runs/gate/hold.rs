@@ -1,7 +1,7 @@
 //! Whether the model may read a pull request that nobody has asked about.
 
 use super::{GateCause, GateRun};
-use crate::github::PullRequest;
+use crate::github::{PullRequest, is_bot_login};
 use crate::policy::GatePolicy;
 use crate::report::gate::Hold;
 use crate::runs::RunError;
@@ -26,7 +26,7 @@ impl GateRun<'_> {
         }
         let Some(author) = pull.opener() else { return Ok(Some(Hold::Outsider)) };
         for login in std::iter::once(author).chain(sender.as_deref().filter(|sender| *sender != author)) {
-            if login.ends_with("[bot]") {
+            if is_bot_login(login) || (login == author && pull.author().is_none()) {
                 if !policy.has_bot(login) {
                     return Ok(Some(Hold::Bot(login.to_owned())));
                 }

@@ -12,7 +12,9 @@ impl Intake<'_> {
     /// The model reads a pull request unasked only where a review would.
     pub(super) async fn checks_failed(&self, head: &Sha, app: Option<&str>) -> Result<bool, RunError> {
         let Attempt { target, journal, service, .. } = self.attempt;
-        if service.settings.models.main().is_none() || app == Some(self.attempt.slug().await?) {
+        if service.settings.models.main().is_none()
+            || app == Some(&self.attempt.slug(Vec::from_iter(app)).await?)
+        {
             return Ok(false);
         }
         let policy = self.attempt.settings(&self.attempt.client(Scope::Review).await?).await?.policy;

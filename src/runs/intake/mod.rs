@@ -12,7 +12,7 @@ use commands::Order;
 use super::gate::GateCause;
 use super::job::{Cause, Inquiry};
 use super::{Attempt, Lane, Outcome, RunError, Stop, Work};
-use crate::command::{self, Command, Invocation};
+use crate::command::{self, Command, Invocation, UsageError};
 use crate::github::events::Event;
 use crate::github::{Client, CommentRef, Person, PullRef, Reaction, Scope, Subject};
 use crate::report::posts::replies;
@@ -25,20 +25,21 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
         tracing::warn!("a command on an issue goes unanswered, as that takes the `issues: write` permission");
         return Ok(Ending::Skipped.into());
     }
+    intake.github.expect(&attempt.target.pull, event).await?;
     let acted = match event {
         // The review is queued first, so that the gate waits for it.
-        Event::Ready { author, sender } => {
+        Event::Ready { author, sender, .. } => {
             intake.review_if_trusted(Cause::Opened, author.as_deref().zip(sender.as_deref())).await?;
             attempt
                 .submit_gate(GateCause::Event { sender: sender.clone() }, attempt.key)
                 .await
                 .and(Ok(true))?
         }
-        Event::Pushed { author, sender } => {
+        Event::Pushed { author, sender, .. } => {
             intake.review_push(author.as_deref().zip(sender.as_deref())).await?;
             intake.gate_push(sender.as_ref()).await.and(Ok(true))?
         }
-        Event::Retargeted { sender } => intake.gate_new_base(sender.as_ref()).await.and(Ok(true))?,
+        Event::Retargeted { sender, .. } => intake.gate_new_base(sender.as_ref()).await.and(Ok(true))?,
         Event::BranchPushed { branch, before, head } => {
             intake.branch_pushed(branch, before.as_ref(), head).await?
         }
@@ -61,11 +62,19 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
 /// A command that could not be carried out must not look unheard.
 pub(super) async fn admit_failure(attempt: &Attempt<'_>, event: &Event) -> Result<(), RunError> {
     if let Event::Commented { comment, invocations, .. } = event
-        && !command::meant_for(attempt.slug().await?, invocations).is_empty()
+        && !commands_in(attempt, invocations).await?.is_empty()
     {
         attempt.react(*comment, Reaction::Confused).await?;
     }
     Ok(())
+}
+
+async fn commands_in(
+    attempt: &Attempt<'_>,
+    invocations: &[Invocation],
+) -> Result<Vec<Result<Command, UsageError>>, RunError> {
+    let mentions = invocations.iter().filter_map(Invocation::mention).collect();
+    Ok(command::meant_for(&attempt.slug(mentions).await?, invocations))
 }
 
 /// Where a method returns a `bool`, it says whether anything was done.
@@ -120,7 +129,7 @@ impl Intake<'_> {
         invocations: &[Invocation],
     ) -> Result<bool, RunError> {
         let (attempt, login) = (self.attempt, &person.login);
-        let commands = command::meant_for(attempt.slug().await?, invocations);
+        let commands = commands_in(attempt, invocations).await?;
         let Some(first) = commands.first() else { return Ok(false) };
         if !self.may_write(login).await? {
             // Each answer at most once for each person, so that nobody can make the App flood a page.

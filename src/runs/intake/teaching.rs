@@ -16,8 +16,7 @@ impl Order<'_> {
     pub(super) async fn dismiss(&self, selection: Option<Selection>, reason: &str) -> Result<(), RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         let mut findings = memory.findings().await?;
-        let conversation =
-            self.intake.github.conversation(&attempt.target.pull, Some(attempt.slug().await?)).await?;
+        let conversation = self.intake.github.conversation(&attempt.target.pull).await?;
         let items = memory.gate_notes().await?.into_iter().flat_map(|notes| notes.report.items);
         let items = Vec::from_iter(items.map(|item| item.finding.number));
         let number = |known: &Known| known.finding.number;

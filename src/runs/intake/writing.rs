@@ -23,8 +23,7 @@ impl Order<'_> {
 
     pub(super) async fn defer(&self, selection: Option<Selection>) -> Result<(), RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
-        let conversation =
-            self.intake.github.conversation(&attempt.target.pull, Some(attempt.slug().await?)).await?;
+        let conversation = self.intake.github.conversation(&attempt.target.pull).await?;
         // A dismissed one may be for later. One that is only in somebody's draft must not be made public.
         let mut known = memory.findings().await?;
         known.retain(|known| match known.state {

@@ -8,12 +8,13 @@ use super::*;
 use crate::history::Entry;
 use crate::runs::Job;
 
-const SAMPLES: [&str; 5] = [
+const SAMPLES: [&str; 6] = [
     include_str!("../migrations/samples/0001.sql"),
     include_str!("../migrations/samples/0002.sql"),
     include_str!("../migrations/samples/0003.sql"),
     include_str!("../migrations/samples/0004.sql"),
     include_str!("../migrations/samples/0005.sql"),
+    include_str!("../migrations/samples/0006.sql"),
 ];
 
 on_both_engines!(each_migration_keeps_what_was_stored, a_newer_database_is_refused_and_left_alone);

@@ -77,12 +77,13 @@ pub async fn audit(scene: &Scene, people: &People) -> String {
         .filter(|it| it.fault.is_some())
         .count();
     let broken_calls = scene.model.requests().iter().filter(|exchange| !exchange.completed()).count();
-    let figures = [people.repeated, late.count(), resumed, faults, broken_calls];
+    let lagged = scene.github.requests().iter().filter(|request| request.lagged).count();
+    let figures = [people.repeated, late.count(), resumed, faults, lagged, broken_calls];
     assert!(!figures.contains(&0), "a kind of fault never struck: {figures:?}");
-    let [repeated, late, resumed, faults, broken_calls] = figures;
+    let [repeated, late, resumed, faults, lagged, broken_calls] = figures;
     format!(
         "{} deliveries on {} pull requests ({repeated} repeated, {late} late), {checks} checks, {resumed} runs resumed, \
-         {faults} faults from GitHub, {broken_calls} broken model calls",
+         {faults} faults from GitHub, {lagged} requests refused by lag, {broken_calls} broken model calls",
         people.deliveries.len(),
         people.pulls.len(),
     )

@@ -1,4 +1,5 @@
-//! The fault test: people work on pull requests while processes, the database, GitHub and the model fail.
+//! The fault test: people work on pull requests while processes, the database, GitHub and the model fail,
+//! and GitHub lags.
 //!
 //! The seed (`CONCLAVE_TEST_SEED`) fixes what is done and broken, and in which order. It cannot fix where
 //! each run has got to by then.
@@ -10,7 +11,7 @@ mod people;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use conclave_sim::github::Level;
+use conclave_sim::github::{Lag, Level};
 use conclave_sim::model::{Reply, Request};
 use fastrand::Rng;
 use faults::{Fleet, Trouble};
@@ -55,6 +56,10 @@ async fn turmoil(postgres: Option<Postgres>, deliveries: usize) {
         (switches.creations_per_minute, switches.creations_per_hour, switches.points_per_hour) =
             (1 << 20, 1 << 20, 1 << 20);
         switches.webhook_timeout_millis = 2000;
+        switches.lag_millis = 1000;
+        // These outlast the pause before a lost write is looked for, and the next push.
+        switches.lag_millis_by_kind =
+            [Lag::Heads, Lag::PullRefs, Lag::Comments, Lag::CheckRuns].map(|kind| (kind, 2000)).into();
     });
     let mut fleet = Fleet::start(&scene, if postgres.is_some() { 3 } else { 1 }, postgres).await;
     let mut people = People::new(&scene);

@@ -1,0 +1,114 @@
+//! GitHub is eventually consistent: what a webhook announced, or what was just written, can be missing or
+//! stale for a while. The client records each such [`Change`], and repeats a request whose answer is from
+//! before one. Any other answer is taken at its word, so a true 404 ends at once.
+
+mod announced;
+mod changes;
+mod log;
+mod missing;
+
+pub(super) use changes::{ABSENT, Change, Object, PRESENT, WHOLE};
+pub(super) use log::ChangeLog;
+pub(super) use missing::missing_objects;
+
+use super::{Client, Error};
+
+impl Client {
+    pub(super) async fn record(&self, changes: &[Change]) -> Result<(), Error> {
+        Ok(self.changes.add(changes).await?)
+    }
+
+    /// Takes back a change that did not happen after all.
+    pub(super) async fn retract(&self, change: &Change) -> Result<(), Error> {
+        Ok(self.changes.remove(change).await?)
+    }
+
+    /// Sends a write that must not land twice. Its `change` is recorded first, so that after a crash or a lost
+    /// response the next look for it waits until it could show.
+    pub(super) fn recording<'a, T: Send>(
+        &'a self,
+        change: Change,
+        write: impl Future<Output = Result<T, Error>> + Send + 'a,
+    ) -> impl Future<Output = Result<T, Error>> + Send {
+        let write = Box::pin(write);
+        async move {
+            let unconfirmed = [change.clone().uncertain()];
+            self.record(&unconfirmed).await?;
+            let outcome = write.await;
+            match &outcome {
+                Ok(_) => self.record(&[change]).await?,
+                Err(Error::Refused { .. }) => self.retract(&change).await?,
+                // The wait counts from now, as the write may have waited for its turn.
+                Err(Error::Unavailable(_)) => self.record(&unconfirmed).await?,
+                Err(_) => {}
+            }
+            outcome
+        }
+    }
+
+    /// Repeats a request while it fails for want of an object that is new. `missing` says which objects an
+    /// error can be about.
+    pub(super) async fn until_found<T, F: Future<Output = Result<T, Error>>>(
+        &self,
+        missing: impl Fn(&Error) -> Vec<Object>,
+        request: impl Fn() -> F,
+    ) -> Result<T, Error> {
+        let mut tries = 0;
+        loop {
+            let error = match request().await {
+                Ok(found) => return Ok(found),
+                Err(error) => error,
+            };
+            let mut is_new = false;
+            for object in missing(&error) {
+                is_new = is_new || self.changes.awaited(&object).await?.iter().any(changes::is_creation);
+            }
+            if !is_new {
+                return Err(error);
+            }
+            pause(&mut tries).await;
+        }
+    }
+
+    /// Repeats a read while it shows `object` as it was before a change. `state` gives the state of one part of
+    /// what was read, or `None` for a part that does not matter. After the wait, the last answer stands.
+    pub(super) async fn until_current<T, F: Future<Output = Result<T, Error>>>(
+        &self,
+        object: Object,
+        read: impl Fn() -> F,
+        state: impl Fn(&T, &str) -> Option<String>,
+    ) -> Result<T, Error> {
+        let mut tries = 0;
+        loop {
+            let value = Box::pin(read()).await?;
+            let awaited = self.changes.awaited(&object).await?;
+            let is_stale = |part: &str| {
+                state(&value, part)
+                    .is_some_and(|shown| changes::newer_state(&awaited, part, &shown).is_some())
+            };
+            if !awaited.iter().any(|change| is_stale(&change.part)) {
+                return Ok(value);
+            }
+            pause(&mut tries).await;
+        }
+    }
+
+    /// The state that has replaced the one `shown`, also if the wait for it is long over.
+    pub(super) async fn newer_state(
+        &self,
+        object: Object,
+        part: &str,
+        shown: &str,
+    ) -> Result<Option<String>, Error> {
+        Ok(changes::newer_state(&self.changes.of(&object).await?, part, shown).map(str::to_owned))
+    }
+}
+
+/// From half a second up to four, which makes about twenty requests in a minute.
+async fn pause(tries: &mut u32) {
+    if *tries == 0 {
+        tracing::info!("waiting for GitHub to show a recent change");
+    }
+    tokio::time::sleep(crate::backoff((*tries).min(3))).await;
+    *tries += 1;
+}
