@@ -116,15 +116,14 @@ async fn an_absent_settings_file_is_looked_for_once_an_event_and_a_new_one_count
     let (scene, _) = Scene::minded(&[]).await;
     scene.settle().await;
     scene.github.grant_permission("checks", Level::Write);
-    let looks = |repository: &str| {
-        let path = format!("/repos/acme/{repository}/contents/.github");
-        scene.github.requests().iter().filter(|request| request.path == path).count()
-    };
+    let looks = || scene.github.requests().iter().filter(|it| it.path.ends_with("/contents/.github")).count();
     let pull = scene.reviewed_pull().await;
-    assert_eq!([looks("shop"), looks(".github")], [1, 1], "for a review and a gate");
+    let on_opening = looks();
     scene.push(&pull, &[("a.py", "A = 1\n")]).await;
-    println!("A push took {} requests", looks("shop") + looks(".github") - 2);
-    assert!(looks("shop") <= 3 && looks(".github") <= 3, "a push is two events");
+    let on_push = looks() - on_opening;
+    println!("{on_opening} requests on opening, {on_push} on a push");
+    // Each look is in the repository and then in its owner's. GitHub sends two events for a push.
+    assert!(on_opening == 2 && on_push <= 4);
 
     // No webhook tells of either file.
     let receiver = scene.github.webhook_url().unwrap();

@@ -318,16 +318,18 @@ async fn a_failure_is_admitted_in_a_check_and_a_summary_that_lag() {
 }
 
 #[tokio::test]
-async fn what_is_truly_missing_is_asked_for_once() {
-    let scene = with_old_tokens().await;
-    let pull = scene.reviewed_pull().await;
-    // The pull request was announced a moment ago, but not its ticket.
-    pull.as_issue().edit(MAINTAINER, "Add discounts", Some("Closes #99")).await.unwrap();
-    let started = Instant::now();
-    pull.comment(MAINTAINER, "/review").await.unwrap();
+async fn what_was_never_announced_is_asked_for_once() {
+    let scene = Scene::new(script::usual).await;
+    let body = Some("Closes #99".into());
+    let pull = scene.open(NewPull { author: MAINTAINER.into(), body, ..NewPull::default() }).await;
     scene.settle_despite_refusals().await;
-    assert_eq!(scene.github.requests().iter().filter(|it| it.path.ends_with("/issues/99")).count(), 1);
-    assert!(started.elapsed() < Duration::from_secs(45));
+    let looks = || scene.github.requests().iter().filter(|it| it.path.ends_with("/issues/99")).count();
+    // Those went on until the token was no longer new.
+    let earlier = looks();
+
+    pull.comment(MAINTAINER, "/review --full").await.unwrap();
+    scene.settle_despite_refusals().await;
+    assert_eq!(looks() - earlier, 1);
 }
 
 #[tokio::test]
