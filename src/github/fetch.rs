@@ -58,7 +58,8 @@ impl Client {
     }
 
     /// Like [`fetch_commits`](Self::fetch_commits), but notices when a force-push or a merge since
-    /// `request` was read is what left nothing to fetch.
+    /// `request` was read is what left nothing to fetch. If the pull request's ref never comes, the head is
+    /// fetched by its id.
     pub(crate) async fn fetch(
         &self,
         mirror: &Mirror,
@@ -83,7 +84,12 @@ impl Client {
             }
             fetched
         };
-        Box::pin(self.until_found(|error| missing_from_fetch(number, head, error), attempt)).await
+        match Box::pin(self.until_found(|error| missing_from_fetch(number, head, error), attempt)).await {
+            Err(error) if is_about_pull_ref(&error) => {
+                self.fetch_range(mirror, pull, None, head.clone(), &base).await
+            }
+            fetched => fetched,
+        }
     }
 
     /// Fetches the pull request into its mirror, and finds where it branched off.
@@ -167,14 +173,15 @@ fn base_of(request: &PullRequest) -> String {
     }
 }
 
+fn is_about_pull_ref(error: &Error) -> bool {
+    error.is_not_found() && error.to_string().contains("refs/pull/")
+}
+
 /// Git names the ref or commit that it did not find. A base that is missing is not on its way.
 fn missing_from_fetch(number: Option<u64>, head: &Sha, error: &Error) -> Vec<lag::Object> {
-    match error {
-        Error::Refused { status: 404, message }
-            if message.contains(head.as_str()) || message.contains("refs/pull/") =>
-        {
-            number.map(lag::Object::Pull).into_iter().chain([lag::Object::Git(head.clone())]).collect()
-        }
-        _ => Vec::new(),
+    let is_about_head = error.is_not_found() && error.to_string().contains(head.as_str());
+    if !is_about_head && !is_about_pull_ref(error) {
+        return Vec::new();
     }
+    number.map(lag::Object::Pull).into_iter().chain([lag::Object::Git(head.clone())]).collect()
 }

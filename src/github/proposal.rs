@@ -98,7 +98,7 @@ impl Client {
             (part == branch).then(|| if found.is_empty() { ABSENT } else { PRESENT }.to_owned())
         };
         let open = until_known(|| async {
-            if let Some(opened) = self.until_current(Object::Pulls, || self.get(&list), &state).await?.pop() {
+            if let Some(opened) = self.until_current(Object::Pulls, || self.get(&list), state).await?.pop() {
                 return Ok(opened);
             }
             let Proposal { base, title, body, .. } = proposal;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::lag::Object;
+use super::lag::{ABSENT, Object};
 use super::{COPILOT, Client, Error, PullRef, User, encoded};
 use crate::repo::diff::{self, Hunk};
 use crate::repo::{Description, Sha, Snapshot};
@@ -134,6 +134,17 @@ impl Client {
             body: found.body.as_deref().map(secrets::mask),
             ..found
         })
+    }
+
+    /// The pull request's head. For a new one that GitHub still does not show, the webhooks say what it is.
+    pub(crate) async fn head_of(&self, pull: &PullRef) -> Result<Sha, Error> {
+        match self.pull_request(pull).await {
+            Err(error) if error.is_not_found() => {
+                let announced = self.newer_state(Object::Pull(pull.number), field::HEAD, ABSENT).await?;
+                announced.and_then(|head| head.try_into().ok()).ok_or(error)
+            }
+            found => Ok(found?.head.sha),
+        }
     }
 
     /// The true head, if GitHub shows one that a push has replaced, although the wait for that push is over.

@@ -52,7 +52,7 @@ impl Review {
     }
 
     fn comment_added(&self, body: &str) -> Change {
-        let part = Marker::of(body).map_or_else(|| body.to_owned(), |marker| marker.to_string());
+        let part = Marker::of(body).map(|marker| marker.to_string()).unwrap_or_default();
         Object::Review(self.id.clone()).changed(part, ABSENT, PRESENT)
     }
 }

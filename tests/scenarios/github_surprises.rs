@@ -5,7 +5,7 @@ use conclave_sim::github::{Change, Fault, Level, Match, NewPull, Rule, Visibilit
 use futures::future::join_all;
 
 use crate::fixes::{FLOOR, blocked, cart};
-use crate::support::inquest::tell;
+use crate::support::inquest::{replies, tell};
 use crate::support::workshop::{self, plan};
 use crate::support::{MAINTAINER, PullExt, Scene, assert_has, own_pull_in, sample, script, shown};
 
@@ -43,6 +43,16 @@ async fn a_commit_message_about_a_rate_limit_is_no_rate_limit() {
     let (scene, _, issue) = workshop::issue(&[(".conclave/plans/parts.md", &plan)]).await;
     assert_has(&tell(&scene, &issue, "/implement --headless").await, "The work is in #2");
     assert_has(&scene.repo.message(&format!("{}~", workshop::branch(&scene))), "API rate limit");
+}
+
+#[tokio::test]
+async fn work_whose_branch_is_refused_comes_as_a_patch() {
+    let (scene, _, issue) = workshop::issue(&[(".conclave/plans/parts.md", &plan(&["none"]))]).await;
+    scene.github.fail(Match::rest("POST", "/git/refs"), Fault::Status(403), 100);
+    issue.comment(MAINTAINER, "/implement --headless").await.unwrap();
+    scene.settle_despite_refusals().await;
+    assert_has(&replies(&issue).pop().unwrap(), "+++ b/shop/part1.py");
+    assert_has(&scene.service.log(), "`workflows` permission");
 }
 
 #[tokio::test]
@@ -131,11 +141,12 @@ async fn an_absent_settings_file_is_looked_for_once_an_event_and_a_new_one_count
         scene.github.clear_webhook_url();
         let yaml = format!("language: {language}\n");
         match language {
-            "Dutch" => drop(scene.github.create_repo(
-                "acme/.github",
-                Visibility::Public,
-                &[(".github/conclave.yml", &yaml)],
-            )),
+            "Dutch" => drop(
+                scene
+                    .github
+                    .create_repo("acme/.github", Visibility::Public, &[(".github/conclave.yml", &yaml)])
+                    .unwrap(),
+            ),
             _ => scene.configure(&yaml),
         }
         scene.github.set_webhook_url(&receiver);

@@ -11,7 +11,7 @@ use crate::support::inquest::{self, tell};
 use crate::support::workshop::{self, plan};
 use crate::support::{
     Checkout, MAINTAINER, Mind, OUTSIDER, PullExt, Scene, assert_has, own_pull_in, patiently, sample, script,
-    until,
+    shown, until,
 };
 
 /// Conclave repeats any request that gets a 404 while its token is younger than this.
@@ -61,7 +61,8 @@ fn conclusions(pull: &Pull) -> Vec<Option<Conclusion>> {
 
 /// Once a push has been recorded, moves it back in time until the wait for it is over.
 async fn end_wait_for_head(scene: &Scene) {
-    const AGE: &str = "UPDATE github_changes SET wait_until = 0 WHERE part = 'head' RETURNING part";
+    const AGE: &str =
+        "UPDATE github_changes SET wait_until = 0 WHERE part = 'head' AND old_state != '' RETURNING part";
     until("the push to be recorded", async || !scene.database.column(AGE).await.is_empty()).await;
 }
 
@@ -333,10 +334,10 @@ async fn what_was_never_announced_is_asked_for_once() {
 }
 
 #[tokio::test]
-async fn the_wait_for_a_pull_request_that_never_shows_ends() {
+async fn the_wait_for_a_pull_request_that_never_shows_ends_in_a_check_that_can_be_run_again() {
     let scene = with_old_tokens().await;
     lag(&scene, Lag::Pulls, FOR_GOOD);
-    scene.own_pull().await;
+    let pull = scene.own_pull().await;
     until("the wait", async || scene.service.log().contains("waiting for GitHub")).await;
     let waits =
         scene.database.column("SELECT DISTINCT CAST(wait_until - made_at AS TEXT) FROM github_changes").await;
@@ -345,6 +346,22 @@ async fn the_wait_for_a_pull_request_that_never_shows_ends() {
     scene.database.column("UPDATE github_changes SET wait_until = 0 RETURNING part").await;
     scene.settle().await;
     assert_eq!(scene.database.column("SELECT key FROM runs WHERE state = 'failed'").await.len(), 2);
+    assert_has(&shown(&pull.check()), "Some(Failure), [\"Run\"]\n\nCould not finish");
+}
+
+#[tokio::test]
+async fn a_head_whose_ref_never_comes_is_fetched_by_its_id() {
+    let scene = checked(&[]).await;
+    lag(&scene, Lag::PullRefs, FOR_GOOD);
+    let pull = scene.own_pull().await;
+    until("the check to end", async || {
+        if scene.service.log().contains("waiting for GitHub") {
+            scene.database.column("UPDATE github_changes SET wait_until = 0 RETURNING part").await;
+        }
+        scene.database.unfinished_runs().await == 0
+    })
+    .await;
+    assert_reviewed_and_checked(&pull, Lag::PullRefs);
 }
 
 #[tokio::test]

@@ -7,6 +7,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::lag::ABSENT;
 use super::pulls::field;
 use super::{CommentRef, Person, PullRef, Target, User, checks};
 use crate::command::{self, Invocation};
@@ -214,7 +215,9 @@ fn target(Envelope { installation, repository }: Envelope, number: u64, is_issue
 }
 
 fn ready(Payload { action, pull_request, sender, .. }: Payload) -> Option<Event> {
+    let head = pull_request.head.as_ref().and_then(|head| head.sha.as_deref());
     let update = match action.as_deref() {
+        Some("opened") => head.map(|head| [field::HEAD, ABSENT, head]),
         Some("reopened") => Some([field::STATE, "closed", "open"]),
         Some("ready_for_review") => Some([field::DRAFT, "true", "false"]),
         _ => None,

@@ -166,7 +166,7 @@ impl GateRun<'_> {
     async fn conclude_anyway(&self, check: &Check) -> Result<(), RunError> {
         let head = match self.attempt.journal.recall(OPENED).or_else(|| self.order.head.clone()) {
             Some(head) => head,
-            None => self.github.pull_request(&self.attempt.target.pull).await?.head.sha,
+            None => self.github.head_of(&self.attempt.target.pull).await?,
         };
         self.open(&head).await?;
         self.conclude(check).await
