@@ -16,6 +16,8 @@ const LARGEST_DRIFT: i64 = 30;
 const PATIENCE: Duration = Duration::from_secs(60);
 const NEED_THE_KEY: [&str; 7] =
     ["permissions", "events", "installations", git::NAME, "dashboard", "webhook", "deliveries"];
+/// The first Enterprise Server whose GraphQL has all that Conclave uses. docs/setup.md says what that is.
+const MIN_SERVER_VERSION: (u32, u32) = (3, 14);
 
 pub(super) async fn examine(
     app: Result<Option<AppSettings>, SettingsError>,
@@ -63,6 +65,7 @@ pub(super) async fn examine(
         permissions(&identity),
         events(&identity),
     ];
+    checks.extend(identity.server_version.as_deref().and_then(server));
     match patiently(app.installations()).await {
         Ok(all) => {
             checks.extend(installations(&identity, &all, &owners));
@@ -115,6 +118,20 @@ fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> Check {
             "Keep it in step with NTP, as with `timedatectl set-ntp true`.",
         ),
     }
+}
+
+/// `None` for a header that holds no version number.
+fn server(version: &str) -> Option<Check> {
+    const NAME: &str = "server";
+    let version = version.trim_start_matches(|it: char| !it.is_ascii_digit());
+    let mut numbers = version.split('.').map(|number| number.parse::<u32>().ok());
+    let (major, minor) = MIN_SERVER_VERSION;
+    Some(if (numbers.next()??, numbers.next()??) >= MIN_SERVER_VERSION {
+        Check::ok(NAME, format!("Enterprise Server {version}."))
+    } else {
+        let detail = format!("Enterprise Server {version} lacks parts of the API that Conclave uses.");
+        Check::failed(NAME, detail, format!("Upgrade it to {major}.{minor} or later."))
+    })
 }
 
 fn permissions(app: &Identity) -> Check {
