@@ -58,6 +58,9 @@ impl Service {
         if timeout(self.server.drain + HAND_OVER_TIME, runs.closed()).await.is_err() {
             tracing::warn!("some runs were not handed over, and will go on once their leases run out");
         }
+        if !matches!(timeout(HAND_OVER_TIME, self.store.release_tasks()).await, Ok(Ok(()))) {
+            tracing::warn!("the queue could not be told of the stop, so some runs may start late");
+        }
     }
 
     /// Returns only once the run has ended, is parked or is handed over, by this worker's hand or another's.

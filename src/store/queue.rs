@@ -1,6 +1,7 @@
 //! The apalis queue. A task holds only a run's id, and stays with its worker until the run has ended,
 //! so a worker's death hands the run to another.
 
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use apalis::prelude::{BackendExt, BoxDynError, Task, TaskBuilder, WorkerBuilder};
@@ -9,11 +10,14 @@ use apalis_sqlite::SqliteStorage;
 use futures::{Stream, StreamExt};
 use sqlx::{PgConnection, SqliteConnection};
 
-use super::{Pool, RunId, Store, StoreError, Topic};
+use super::{Pool, RunId, Store, StoreError, Topic, execute};
 
 const QUEUE: &str = "runs";
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 const HEARTBEATS_PER_LEASE: u32 = 4;
+
+/// Starts the name of each of this process's workers.
+static PROCESS: LazyLock<String> = LazyLock::new(|| format!("worker-{:016x}", fastrand::u64(..)));
 
 /// Queues runs inside the caller's transaction.
 pub(super) trait Enqueue {
@@ -64,7 +68,7 @@ impl Store {
                     .missed_heartbeats(HEARTBEATS_PER_LEASE as usize);
                 let backend =
                     $storage::<RunId>::new($pool).with_config(config).poll_with_stream(self.wake_ups());
-                WorkerBuilder::new(format!("worker-{:016x}", fastrand::u64(..)))
+                WorkerBuilder::new(format!("{}-{:08x}", *PROCESS, fastrand::u32(..)))
                     .backend(backend)
                     .build(handler)
                     .run()
@@ -76,6 +80,22 @@ impl Store {
             Pool::Postgres(pool) => run_worker!(PostgresStorage, apalis_postgres::Config, pool),
         };
         ended.map_or_else(failed, |()| failed("the worker stopped"))
+    }
+
+    /// Puts back the tasks that this process holds, once it has stopped working. One that was fetched in its last
+    /// moment was never handed over, and would wait out a whole lease.
+    pub(crate) async fn release_tasks(&self) -> Result<(), StoreError> {
+        let update = match self.pool {
+            Pool::Sqlite(_) => {
+                "UPDATE Jobs SET status = 'Pending', lock_by = NULL, lock_at = NULL
+                WHERE status IN ('Queued', 'Running') AND lock_by LIKE $1"
+            }
+            Pool::Postgres(_) => {
+                "UPDATE apalis.jobs SET status = 'Pending', lock_by = NULL, lock_at = NULL
+                WHERE status IN ('Queued', 'Running') AND lock_by LIKE $1"
+            }
+        };
+        execute!(self, update, format!("{}-%", *PROCESS)).map(drop)
     }
 
     fn wake_ups(&self) -> impl Stream<Item = ()> + Unpin + Send + 'static {
