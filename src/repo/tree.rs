@@ -50,6 +50,11 @@ pub(crate) struct Tree {
 }
 
 impl Tree {
+    /// Fails if the repository was lost while it was read. An agent's tools report that only to the model.
+    pub(crate) fn check_intact(&self) -> Result<(), GitError> {
+        self.git.replacements().map(drop)
+    }
+
     pub(crate) async fn read(git: &Git, commit: &Sha) -> Result<Self, GitError> {
         let blobs = git.repairing(|| Self::list_blobs(git, commit)).await?;
         Ok(Self { git: git.clone(), commit: commit.clone(), blobs, texts: OnceCell::new() })

@@ -92,6 +92,7 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
             run.status = Status::ChecksOnly;
         }
     }
+    snapshot.tree.check_intact()?;
     run.files = scope.files;
     let (items, fixed, dormant) = earlier.conclude();
     Ok(GateReport {

@@ -142,6 +142,8 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
         }
     }
 
+    snapshot.tree.check_intact()?;
+
     let least = policy.review.min_severity;
     let slight = report.findings.extract_if(.., |finding| finding.severity > least);
     report
