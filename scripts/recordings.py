@@ -4,6 +4,7 @@ This shares nothing with Conclave's own decoders, so that `replay.py` compares t
 """
 
 import json
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -68,7 +69,12 @@ def from_chunks(name: str, path: Path) -> Iterator[Recording]:
     """The events of one or more streams, one on each line, as the Vercel AI SDK keeps them."""
     lines = [line.removeprefix("data: ") for line in path.read_text(encoding="utf-8").split("\n")]
     streams: list[list[Json]] = []
-    for event in (json.loads(line) for line in lines if line.startswith("{")):
+    try:
+        all_events = [json.loads(line) for line in lines if line.startswith("{")]
+    except ValueError:
+        print(f"{name}: skipped, as a line of it is not JSON", file=sys.stderr)
+        return
+    for event in all_events:
         if not streams or event.get("type") in ("message_start", "response.created"):
             streams.append([])
         streams[-1].append(event)
@@ -124,7 +130,7 @@ def read_messages(events: list[Json]) -> Meaning:
 
 def read_responses(events: list[Json]) -> Meaning:
     response = events[-1].get("response", events[-1]) if events else {}
-    if response.get("status") not in ("completed", "incomplete"):
+    if response.get("status") not in ("completed", "complete", "incomplete"):
         return Meaning()
     streamed = [event["item"] for event in events if event.get("type") == "response.output_item.done"]
     items = streamed or response["output"]

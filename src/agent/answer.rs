@@ -84,24 +84,23 @@ pub(crate) mod lenient {
     use serde::{Deserialize, Deserializer};
     use serde_json::Value;
 
-    /// The words of other scales that models use, with the nearest word of each scale of ours.
-    const SYNONYMS: [(&[&str], &[&str]); 3] = [
-        (&["high", "blocker", "severe", "error"], &["critical"]),
-        (&["medium", "moderate", "important", "warn"], &["warning"]),
-        (&["low", "minor", "nit", "nitpick", "info", "trivial"], &["suggestion", "medium"]),
+    /// The severities of other scales that models use, each with the nearest of ours.
+    const SYNONYMS: [(&[&str], &str); 3] = [
+        (&["high", "blocker", "severe", "error"], "critical"),
+        (&["medium", "moderate", "important", "warn"], "warning"),
+        (&["low", "minor", "nit", "nitpick", "info", "trivial"], "suggestion"),
     ];
 
-    /// An enum in any letter case, or a synonym of one of its words.
+    /// An enum in any letter case, or a synonym of a severity.
     pub(crate) fn any_case<'de, D: Deserializer<'de>, T: DeserializeOwned>(input: D) -> Result<T, D::Error> {
         let value = match Value::deserialize(input)? {
             Value::String(text) => Value::String(text.trim().to_lowercase()),
             other => other,
         };
-        let ours = SYNONYMS.iter().filter(|(theirs, _)| theirs.iter().any(|word| value == *word));
-        let mut ours = ours.flat_map(|(_, ours)| *ours);
+        let synonym = SYNONYMS.iter().find(|(theirs, _)| theirs.iter().any(|word| value == *word));
         T::deserialize(&value).or_else(|error| {
-            ours.find_map(|word| T::deserialize(Value::from(*word)).ok())
-                .ok_or_else(|| D::Error::custom(error))
+            let ours = synonym.and_then(|(_, ours)| T::deserialize(Value::from(*ours)).ok());
+            ours.ok_or_else(|| D::Error::custom(error))
         })
     }
 

@@ -64,6 +64,13 @@ impl Clock {
         Pause(self, reason)
     }
 
+    /// Counts the time since an `earlier` reading as waiting.
+    pub(super) fn rewind(&self, earlier: Times) {
+        let times = &mut self.state().times;
+        times.waited += times.active.saturating_sub(earlier.active);
+        (times.spent, times.active) = (times.spent.min(earlier.spent), times.active.min(earlier.active));
+    }
+
     pub(super) fn deadline_in(&self, time: Duration) -> Deadline {
         Deadline(self.read().active + time)
     }
@@ -110,6 +117,17 @@ mod tests {
         drop(pauses);
         pass(&clock, 5);
         assert_eq!(clock.read().spent.as_secs(), 15);
+    }
+
+    #[test]
+    fn two_calls_that_met_the_same_silence_get_its_time_back_once() {
+        let clock = Clock::start();
+        pass(&clock, 10);
+        let before = clock.read();
+        pass(&clock, 600);
+        clock.rewind(before);
+        clock.rewind(before);
+        assert_eq!([clock.read().spent, clock.read().waited].map(|time| time.as_secs()), [10, 600]);
     }
 
     #[test]

@@ -17,6 +17,9 @@ use super::{Deadline, Failure, Limits, Outcome, Recording, Waits, transcript};
 use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage, Wait};
 use crate::runs::{Journal, JournalError};
 
+/// Starts the journal's key of each model call.
+pub(super) const MODEL_CALLS: &str = "model/";
+
 pub(crate) enum Event<'a> {
     Started {
         label: &'a str,
@@ -87,7 +90,7 @@ pub(super) struct Speaker<'a> {
 
 impl Speaker<'_> {
     fn key(self, turn: u32) -> String {
-        format!("model/{}/{}{turn}", self.label, if self.is_fallback { "fallback/" } else { "" })
+        format!("{MODEL_CALLS}{}/{}{turn}", self.label, if self.is_fallback { "fallback/" } else { "" })
     }
 }
 

@@ -103,6 +103,8 @@ pub(crate) enum Failure {
     OutOfTurns,
     #[error("it stalled")]
     Stalled,
+    #[error("the cached repository was damaged, and could not be fetched again")]
+    CodeLost,
     #[error(transparent)]
     Limit(#[from] Limit),
     #[error(transparent)]
@@ -238,6 +240,12 @@ impl Agents<'_> {
                 Err(Failure::Model(error)) if has_alternative && with_fallback.calls == 0 => {
                     tracing::warn!("{}: the fallback fails too, as {error}: {}", task.label, error.detail);
                     self.context.wait_for_either(usual, round).await;
+                    if !error.is_temporary() {
+                        let usual = Speaker { has_alternative: false, ..usual };
+                        return self
+                            .converse(usual, means.kit, task, problems, flawed, &mut with_usual)
+                            .await;
+                    }
                 }
                 outcome => return Ok(outcome),
             }
@@ -278,6 +286,10 @@ impl Agents<'_> {
         let wrap_up = format!("There is no room left to look further. Go by what you have seen. {how}");
 
         for number in *calls + 1.. {
+            // A tool tells only the model of that, which could go on to answer without the code.
+            if self.tree.check_intact().is_err() {
+                return Ok(Err(Failure::CodeLost));
+            }
             let request = Request {
                 tools: if model.calls_tools { &self.briefing.tools } else { &[] },
                 answer_schema: (!model.calls_tools).then_some(&spec),

@@ -98,8 +98,9 @@ impl<'a> RunContext<'a> {
                 return Ok(Err(failure));
             }
             waiter().send();
+            let mut unanswered_since = Some(self.budget.clock.read());
             let mut on_begin = || {
-                going_ahead = None;
+                (going_ahead, unanswered_since) = (None, None);
                 waiter().begin();
             };
             // Not by the run's clock, which another call's wait could stop for as long as this one hangs.
@@ -107,17 +108,24 @@ impl<'a> RunContext<'a> {
                 Err(_) => return Ok(Err(Limit::Time.into())),
                 Ok(Err(error)) => return Ok(Err(error.into())),
                 Ok(Ok(Some(reply))) => return Ok(Ok((reply, busy))),
-                Ok(Ok(None)) => {}
+                // Minutes of silence turn out only now to have been part of an outage.
+                Ok(Ok(None)) => {
+                    unanswered_since.into_iter().for_each(|times| self.budget.clock.rewind(times));
+                }
             }
         }
     }
 
-    async fn may_call(&self, Speaker { label, model, is_fallback, .. }: Speaker<'_>) -> Outcome<()> {
+    async fn may_call(
+        &self,
+        Speaker { label, model, is_fallback, has_alternative }: Speaker<'_>,
+    ) -> Outcome<()> {
         self.unclocked(self.journal.start_task(label)).await?;
         if let Some(limit) = self.unclocked(self.journal.reached_ceiling(self.budget.limits)).await? {
             return Ok(Err(limit.into()));
         }
-        let outage = locked(&self.outages).get(&model.id()).filter(|_| !is_fallback).cloned();
+        let outage =
+            locked(&self.outages).get(&model.id()).filter(|_| has_alternative && !is_fallback).cloned();
         Ok(match outage.or_else(|| self.overflow()) {
             Some(error) => Err(error.into()),
             None => self.budget.check().map_err(Failure::from),

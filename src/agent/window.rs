@@ -4,7 +4,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::RunContext;
-use super::context::locked;
+use super::context::{MODEL_CALLS, locked};
 use crate::model::{Model, ModelError};
 use crate::runs::JournalError;
 
@@ -46,7 +46,8 @@ impl RunContext<'_> {
 
     /// For a team that can start again with shorter prompts. Afterwards it asks [`shrunk`](Self::shrunk) whether to.
     pub(crate) async fn shrinkable(&self) -> Result<Self, JournalError> {
-        match self.smaller_window() {
+        // A resumed run that began with the configured window keeps it.
+        match self.smaller_window().filter(|_| !self.journal.has_under(MODEL_CALLS)) {
             None if !self.knows(FACT) => Ok(self.with(Window::Tentative(Arc::default()))),
             // What the journal holds comes first.
             window => self.pinned(window.unwrap_or(u32::MAX)).await,

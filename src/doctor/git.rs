@@ -25,7 +25,7 @@ pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installati
             match remote.probe().await {
                 Ok(()) => break Check::ok(NAME, format!("Git can read {}.", remote.url)),
                 Err(GitError::Fetch(_)) if failures < RETRIES => {
-                    tokio::time::sleep(crate::backoff(failures)).await
+                    tokio::time::sleep(crate::backoff(failures)).await;
                 }
                 Err(error) => break failure(&error),
             }

@@ -1,6 +1,7 @@
 //! The App's identity, and installation tokens that reach one repository and no more than a job needs.
 
 use std::collections::HashMap;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -150,9 +151,9 @@ impl App {
         Self { store: Some(store), ..self }
     }
 
-    /// The name by which people mention the App, as it was last read.
-    pub(crate) async fn slug(&self) -> Result<String, Error> {
-        Ok(self.name.get().await?.1)
+    /// The name by which people mention the App. It is read again if one of the `mentions` could be a new one.
+    pub(crate) async fn slug(&self, mentions: &[&str]) -> Result<String, Error> {
+        self.name.slug_given(mentions).await
     }
 
     /// Whether a slug or a bot's login is the App's. This notices that the App has been renamed.
@@ -250,6 +251,8 @@ pub(super) struct Token {
     pub secret: SecretString,
     issued: Instant,
     renew_at: Timestamp,
+    /// Whether GitHub has accepted it.
+    pub has_worked: Arc<AtomicBool>,
 }
 
 impl Token {
@@ -305,7 +308,12 @@ impl Tokens {
         let margin = RENEW_BEFORE_EXPIRY.min(expires_at.duration_since(Timestamp::now()) / 2);
         Ok(current
             .token
-            .insert(Token { secret: token, issued: Instant::now(), renew_at: expires_at - margin })
+            .insert(Token {
+                secret: token,
+                issued: Instant::now(),
+                renew_at: expires_at - margin,
+                has_worked: Arc::default(),
+            })
             .clone())
     }
 

@@ -9,7 +9,6 @@ use serde_json::json;
 
 use super::client::until_known;
 use super::lag::{ABSENT, Object};
-use super::proposal::unless_refused;
 use super::transport::Effect;
 use super::{Client, Error, PullRef};
 use crate::repo::Sha;
@@ -244,16 +243,6 @@ impl Client {
             self.record(&[listed, Object::Check(id).changed(STATUS, OPEN, CONCLUDED)]).await
         })
         .await
-    }
-
-    /// Otherwise GitHub opens a suite for the App on every push. On a commit that gets no check it stays queued, and
-    /// tools that wait for all suites hang.
-    pub(crate) async fn turn_off_automatic_suites(&self, pull: &PullRef) -> Result<(), Error> {
-        let Some((app, _)) = &self.app else { return Ok(()) };
-        let path = format!("{}/check-suites/preferences", pull.repository_path());
-        let body = json!({ "auto_trigger_checks": [{ "app_id": app, "setting": false }] });
-        unless_refused(self.write::<IgnoredAny>(Method::PATCH, &path, body, Effect::Overwrite).await)
-            .map(drop)
     }
 
     /// Checks that the run with this `key` has in progress. One that seemed lost can land after it was sent again.

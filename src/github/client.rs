@@ -1,6 +1,7 @@
 //! Calls to GitHub under one credential, with paging, rate limits, lag and the retries that are safe.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use futures::future::BoxFuture;
@@ -87,6 +88,11 @@ impl Client {
             Err(error) if error.is_invalid() => Ok(false),
             secret => secret.map(|_| true),
         }
+    }
+
+    /// Whether the token is so new that a 404 could be its fault.
+    pub(super) async fn is_untried(&self) -> Result<bool, Error> {
+        Ok(self.secret().await?.1.is_some_and(|it| it.is_new() && !it.has_worked.load(Ordering::Relaxed)))
     }
 
     /// Takes a 404 at its word, although a new token can cause one. So use the token for something else first.
@@ -212,7 +218,10 @@ impl Client {
         loop {
             let (secret, token) = self.secret().await?;
             match self.send(call, &secret).await? {
-                Answer::Success(response) => return Ok(response),
+                Answer::Success(response) => {
+                    token.inspect(|token| token.has_worked.store(true, Ordering::Relaxed));
+                    return Ok(response);
+                }
                 Answer::RateLimited(_) if waits == RATE_LIMIT_WAITS => {
                     return Err(Error::Unavailable("its rate limit is spent".into()));
                 }

@@ -127,15 +127,20 @@ impl Client {
     }
 
     pub(crate) async fn tip_of(&self, pull: &PullRef, branch: &str) -> Result<Option<Sha>, Error> {
+        let name = format!("heads/{}", in_path(branch));
+        let read = || self.reference(pull, &name);
+        let state = |tip: &Option<Sha>, _: &str| Some(tip.as_ref().map_or(ABSENT, Sha::as_str).to_owned());
+        self.until_current(lag::Object::Branch(branch.to_owned()), read, state).await
+    }
+
+    /// Where `refs/NAME` points.
+    pub(super) async fn reference(&self, pull: &PullRef, name: &str) -> Result<Option<Sha>, Error> {
         #[derive(Deserialize)]
         struct Reference {
             object: Object,
         }
-        let path = format!("{}/git/ref/heads/{}", pull.repository_path(), in_path(branch));
-        let read =
-            || async { Ok(self.get_if_any::<Reference>(&path).await?.map(|reference| reference.object.sha)) };
-        let state = |tip: &Option<Sha>, _: &str| Some(tip.as_ref().map_or(ABSENT, Sha::as_str).to_owned());
-        self.until_current(lag::Object::Branch(branch.to_owned()), read, state).await
+        let path = format!("{}/git/ref/{name}", pull.repository_path());
+        Ok(self.get_if_any::<Reference>(&path).await?.map(|reference| reference.object.sha))
     }
 
     /// `None` while the branch is where it was.

@@ -48,7 +48,7 @@ impl App {
             match client.get("/installation/repositories?per_page=1").await {
                 // GitHub may refuse a token that it has just issued.
                 Err(Error::Refused { .. }) if failures < 4 => {
-                    tokio::time::sleep(crate::backoff(failures)).await
+                    tokio::time::sleep(crate::backoff(failures)).await;
                 }
                 page => break page?,
             }

@@ -2,9 +2,10 @@
 //! webhook says so.
 
 use std::collections::HashSet;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use tokio::sync::Mutex;
+use tokio::sync::OnceCell;
 use tokio::time::Instant;
 
 use super::{Client, Error, Identity};
@@ -15,7 +16,8 @@ const OTHER_NAMES_LIFETIME: Duration = Duration::from_mins(10);
 pub(super) struct AppName {
     /// Speaks as the App itself.
     client: Client,
-    known: Mutex<Option<Known>>,
+    /// It is never locked during a request, as every client needs it.
+    known: OnceCell<Mutex<Known>>,
 }
 
 struct Known {
@@ -28,32 +30,42 @@ struct Known {
 
 impl AppName {
     pub(super) fn new(client: Client) -> Self {
-        Self { client, known: Mutex::default() }
+        Self { client, known: OnceCell::new() }
     }
 
     /// The id, and the slug as it was last read.
     pub(super) async fn get(&self) -> Result<(u64, String), Error> {
-        let mut known = self.known.lock().await;
-        let known = match &mut *known {
-            Some(known) => known,
-            none => none.insert(self.read().await?),
-        };
+        let known = self.known().await?;
         Ok((known.id, known.slug.clone()))
     }
 
-    /// Whether a slug or a bot's login is the App's. A name not met before may be its new one, so GitHub is asked.
+    /// Whether a slug or a bot's login is the App's.
     pub(super) async fn is(&self, name: &str) -> Result<bool, Error> {
-        let (name, mut known) = (name.trim_end_matches("[bot]").to_lowercase(), self.known.lock().await);
-        match &*known {
-            Some(known) if known.slug.eq_ignore_ascii_case(&name) => return Ok(true),
-            Some(known) if known.is_fresh() && known.other_names.contains(&name) => return Ok(false),
-            _ => {}
+        Ok(self.slug_given(&[name]).await?.eq_ignore_ascii_case(name.trim_end_matches("[bot]")))
+    }
+
+    /// Returns the slug. Any of `names` that has not been met before may be the new one, so then GitHub is asked.
+    pub(super) async fn slug_given(&self, names: &[&str]) -> Result<String, Error> {
+        let names = Vec::from_iter(names.iter().map(|name| name.trim_end_matches("[bot]").to_lowercase()));
+        {
+            let known = self.known().await?;
+            let is_other = |name| known.is_fresh() && known.other_names.contains(name);
+            if names.iter().all(|name| known.slug.eq_ignore_ascii_case(name) || is_other(name)) {
+                return Ok(known.slug.clone());
+            }
         }
         let now = self.read().await?;
-        let is_own = now.slug.eq_ignore_ascii_case(&name);
-        let kept = known.take().filter(|known| known.is_fresh() && known.slug == now.slug).unwrap_or(now);
-        known.insert(kept).other_names.extend((!is_own).then_some(name));
-        Ok(is_own)
+        let mut known = self.known().await?;
+        if !known.is_fresh() || known.slug != now.slug {
+            *known = now;
+        }
+        known.other_names.extend(names);
+        Ok(known.slug.clone())
+    }
+
+    async fn known(&self) -> Result<MutexGuard<'_, Known>, Error> {
+        let known = self.known.get_or_try_init(async || self.read().await.map(Mutex::new)).await?;
+        Ok(known.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     async fn read(&self) -> Result<Known, Error> {

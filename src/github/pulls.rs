@@ -152,13 +152,14 @@ impl Client {
         let announced =
             self.newer_state(Object::Pull(pull.number), field::HEAD, shown.head.sha.as_str()).await?;
         let Some(announced) = announced.filter(|_| shown.is_open()) else { return Ok(None) };
-        // The branch knows best, as the webhook of a later push may be lost. Not every token can read it.
+        // Git's refs know best, as the webhook of a later push may be lost. Not every token can read them.
         let tip = match shown.is_from_fork() {
-            true => None,
-            false => match self.tip_of(pull, &shown.head.branch).await {
-                Err(Error::Refused { status: 403, .. }) => None,
-                tip => tip?,
-            },
+            true => self.reference(pull, &format!("pull/{}/head", pull.number)).await,
+            false => self.tip_of(pull, &shown.head.branch).await,
+        };
+        let tip = match tip {
+            Err(Error::Refused { status: 403, .. }) => None,
+            tip => tip?,
         };
         Ok(tip.or(announced.try_into().ok()).filter(|head| *head != shown.head.sha))
     }

@@ -22,6 +22,9 @@ impl Client {
     /// The repository's own settings, else its owner's. `shared` is a client for the owner's `.github`
     /// repository, where this one is narrowed to another.
     pub(crate) async fn settings(&self, pull: &PullRef, shared: Option<&Client>) -> Result<Reading, Error> {
+        if self.is_untried().await? {
+            self.get::<IgnoredAny>(&pull.repository_path()).await?;
+        }
         let own = self.settings_in(&pull.repository_path(), "").await?;
         if own.is_some() || pull.repository == SHARED_REPOSITORY {
             return Ok(own.unwrap_or_default());

@@ -15,6 +15,10 @@ use crate::{secrets, text};
 
 /// Each such try is paid for in full.
 const MAX_MALFORMED_RETRIES: u32 = 2;
+/// After this many rate limits, a request lets others go first, as the fault may be its own.
+const RATE_LIMITS_AT_THE_FRONT: u32 = 2;
+/// A request that is refused this often while others are served is too large for the account.
+const MAX_RATE_LIMITS_ALONE: u32 = 8;
 
 /// How long a call goes on trying.
 #[derive(Clone, Copy)]
@@ -54,6 +58,8 @@ struct Tries {
     /// The retries that are used up. Waiting out an outage takes none.
     retries: u32,
     rate_limits: u32,
+    /// Those before which other calls were served.
+    rate_limits_alone: u32,
     time: Duration,
     last_failure: Option<Instant>,
     next_pause: Option<Duration>,
@@ -156,19 +162,30 @@ impl Call<'_> {
 
     /// The queue does the waiting for a rate limit, and no retry is used up.
     fn keep_waiting(&mut self, error: ModelError) -> Result<(), ModelError> {
+        self.tries.rate_limits += 1;
+        self.tries.rate_limits_alone += u32::from(self.fails_alone());
+        if self.tries.rate_limits_alone == MAX_RATE_LIMITS_ALONE {
+            return Err(ModelError { kind: Kind::OverRateLimit, ..error });
+        }
         if self.endpoint.queue.refusing_for() >= self.patience.rate_limit {
             return Err(error);
         }
         tracing::info!(model = self.model.id(), "waiting for the rate limit: {}", error.detail);
-        self.tries.rate_limits += 1;
-        // The fault may be this request's own, which must not hold up those behind it.
-        if self.tries.rate_limits > 1 {
+        if self.tries.rate_limits >= RATE_LIMITS_AT_THE_FRONT {
             self.rank = Instant::now();
         }
         Ok(())
     }
 
+    /// Notes a failure, and returns whether other calls have been served since the one before.
+    fn fails_alone(&mut self) -> bool {
+        let earlier = self.tries.last_failure.replace(Instant::now());
+        earlier.is_some_and(|earlier| self.endpoint.queue.has_served_since(earlier))
+    }
+
     fn pause_or_give_up(&mut self, error: ModelError, started: Instant) -> Result<(), ModelError> {
+        // While the server answers other calls there is no outage, and waiting would never end.
+        let is_outage = !self.fails_alone() && error.is_temporary();
         let (tries, patience) = (&mut self.tries, self.patience);
         let retries = match error.kind {
             Kind::Unavailable | Kind::Broken | Kind::NoKey => patience.retries,
@@ -176,10 +193,6 @@ impl Call<'_> {
             _ => return Err(error),
         };
         let pause = crate::backoff(tries.failures).max(error.retry_after.unwrap_or_default());
-        let earlier = tries.last_failure.replace(Instant::now());
-        // While the server answers other calls there is no outage, and waiting would never end.
-        let is_outage = error.is_temporary()
-            && !earlier.is_some_and(|earlier| self.endpoint.queue.has_served_since(earlier));
         tries.time += started.elapsed();
         let waits_it_out = is_outage && tries.time < patience.outage;
         let has_retries = tries.retries < retries

@@ -11,6 +11,7 @@ use super::error::Kind;
 use super::key::KeyCache;
 use super::options::Options;
 use super::queue::{Permit, Queue};
+use super::wire::Progress;
 use super::{Key, Model, ModelError, Models, Reply, Request, Wait, response, route, truncation, wire};
 use crate::text;
 
@@ -135,11 +136,19 @@ impl Client {
         }
 
         let mut decoder = wire.decoder(model);
-        let mut begin = || {
-            permit.note_served();
-            on_begin();
+        let mut reached = Progress::Waiting;
+        let mut on_progress = |progress| {
+            let passes = |stage| reached < stage && stage <= progress;
+            if passes(Progress::Begun) {
+                on_begin();
+            }
+            // An overload or a rate limit can still come after the response has begun.
+            if passes(Progress::Writing) {
+                permit.note_served();
+            }
+            reached = reached.max(progress);
         };
-        response::read(response, &mut *decoder, &mut begin).await?;
+        response::read(response, &mut *decoder, &mut on_progress).await?;
         let may_be_cut = model.provider.may_cut_prompts || decoder.is_from_ollama();
         let reply = decoder.finish(request)?;
         if may_be_cut {

@@ -62,7 +62,8 @@ impl Options {
         let is_unknown = says(&["support", "not permitted", "extra_forbidden", "unknown", "unrecognized"]);
         let names_limit =
             says(&["max_tokens", "completion_tokens", "output_tokens", "maxoutputtokens", "max_new_tokens"]);
-        if says(&["grammar", "strict", "too complex", "response_format", "output_config.format"]) {
+        let names_strict = message.split(|it: char| !it.is_alphabetic()).any(|word| word == "strict");
+        if names_strict || says(&["grammar", "too complex", "response_format", "output_config.format"]) {
             self.strict = false;
         } else if let Some(limit) = stated_limit(&message, self.max_output_tokens).filter(|_| names_limit) {
             self.max_output_tokens = limit;
@@ -135,6 +136,7 @@ mod tests {
                 Options { returns_reasoning: false, ..usual },
             ),
             ("The reasoning_content must be passed back", usual),
+            ("This model is restricted.", usual),
             ("reasoning_effort is not supported", usual),
             ("Unexpected role 'user' after role 'tool'", Options { user_after_tool: false, ..usual }),
         ] {

@@ -12,19 +12,19 @@ use crate::text;
 /// Far more than any answer has.
 const MAX_DOCUMENT_BYTES: usize = 32 << 20;
 
-/// Reads until the answer is whole. `on_begin` is called once, when the model has read the prompt.
+/// Reads until the answer is whole, and tells `on_progress` of each stage that it reaches.
 pub(super) async fn read(
     response: reqwest::Response,
     decoder: &mut dyn Decoder,
-    on_begin: &mut (dyn FnMut() + Send),
+    on_progress: &mut (dyn FnMut(Progress) + Send),
 ) -> Result<(), ModelError> {
-    let fed = feed(response, decoder, on_begin).await.and_then(|()| match decoder.progress() {
+    let fed = feed(response, decoder, on_progress).await.and_then(|()| match decoder.progress() {
         Progress::Complete => Ok(()),
         _ => Err(ModelError::new(Kind::Unavailable, "the response ended before its answer did")),
     });
     // Output is paid for, so a call that fails after some is not repeated for as long as an outage may last.
     fed.map_err(|error| match error.kind {
-        Kind::Unavailable if decoder.progress() >= Progress::Writing => {
+        Kind::Unavailable | Kind::RateLimited if decoder.progress() >= Progress::Writing => {
             ModelError { kind: Kind::Broken, ..error }
         }
         _ => error,
@@ -34,7 +34,7 @@ pub(super) async fn read(
 async fn feed(
     response: reqwest::Response,
     decoder: &mut dyn Decoder,
-    on_begin: &mut (dyn FnMut() + Send),
+    on_progress: &mut (dyn FnMut(Progress) + Send),
 ) -> Result<(), ModelError> {
     let mut chunks = response.bytes_stream().map_ok(Vec::from).map_err(|error| ModelError {
         may_be_crowded: error.is_timeout(),
@@ -58,13 +58,13 @@ async fn feed(
         if decoder.progress() < Progress::Complete {
             return Err(ModelError::new(Kind::Broken, "the response is JSON, but holds no answer"));
         }
-        on_begin();
+        on_progress(Progress::Complete);
         return Ok(());
     }
 
     // The last event need not be followed by a blank line.
     let [first, last] = [start, b"\n\n".to_vec()].map(|bytes| stream::iter([Ok(bytes)]));
-    let (mut events, mut has_begun) = (first.chain(chunks).chain(last).eventsource(), false);
+    let mut events = first.chain(chunks).chain(last).eventsource();
     while let Some(event) = events.next().await {
         let event = event.map_err(|error| match error {
             eventsource_stream::EventStreamError::Transport(error) => error,
@@ -78,9 +78,7 @@ async fn feed(
             }
             data => decoder.push(parse(data)?)?,
         }
-        if decoder.progress() >= Progress::Begun && !std::mem::replace(&mut has_begun, true) {
-            on_begin();
-        }
+        on_progress(decoder.progress());
     }
     Ok(())
 }

@@ -22,22 +22,33 @@ fn counted(reply: &Reply) -> Option<u64> {
     reply.tokens.map(Tokens::all_input).filter(|count| *count > 0)
 }
 
-/// The fewest tokens that the whole prompt can have. The model's own turns are left out, since templates differ in
-/// how much of them they show again.
+/// The fewest tokens that the whole prompt can have.
 fn min_tokens(request: &Request<'_>) -> u64 {
-    let bytes = |text: &str| text.split_ascii_whitespace().map(str::len).sum::<usize>();
-    let tokens = |bytes: usize| (bytes / MAX_BYTES_PER_TOKEN) as u64;
-    let opening = match request.turns.first() {
-        // The server has counted it, and that count has passed this check.
-        Some(Turn::Model(first)) if let Some(count) = counted(first) => count,
-        _ => {
-            // Templates leave out parts of a schema.
-            let tools = serde_json::to_string(request.tools).map_or(0, |json| bytes(&json) / 2);
-            tokens(tools + bytes(request.system) + bytes(request.shared) + bytes(request.task))
-        }
+    // Templates leave out parts of a schema.
+    let tools = serde_json::to_string(request.tools).unwrap_or_default();
+    let opening = [request.system, request.shared, request.task];
+    let count_of = |turn: &Turn| if let Turn::Model(reply) = turn { counted(reply) } else { None };
+    let Some(first_count) = request.turns.first().and_then(count_of) else {
+        let bytes = printed_bytes(opening.into_iter().chain(request.user_texts())) + tools.len() / 2;
+        return (bytes / MAX_BYTES_PER_TOKEN) as u64;
     };
-    // A result can be one long rule or table, which takes far fewer tokens than code does.
-    opening + tokens(request.user_texts().map(bytes).sum()) / 2
+
+    // The first count shows how this tokenizer packs text. The model's own turns are left out, since templates
+    // differ in how much of them they show again.
+    let tokens_per_byte = first_count as f64 / weight(opening.into_iter().chain([&*tools]));
+    let added = weight(request.user_texts()) * tokens_per_byte;
+    // Dropping the first message loses all of its tokens, so half of them can be allowed for a wrong estimate.
+    let allowance = (weight([request.shared, request.task]) * tokens_per_byte / 2.0).max(added / 10.0);
+    first_count + (added - allowance).max(0.0) as u64
+}
+
+fn printed_bytes<'a>(texts: impl IntoIterator<Item = &'a str>) -> usize {
+    texts.into_iter().flat_map(str::split_ascii_whitespace).map(str::len).sum()
+}
+
+/// The length in bytes, with white space at half its length, as tokenizers pack it more tightly.
+fn weight<'a>(texts: impl IntoIterator<Item = &'a str>) -> f64 {
+    texts.into_iter().map(|text| (text.len() + printed_bytes([text])) as f64 / 2.0).sum()
 }
 
 #[cfg(test)]
@@ -62,5 +73,12 @@ mod tests {
         let second = Request { turns: &turns, ..first };
         assert!(check(&second, &reading(9600)).is_ok());
         assert!(check(&second, &reading(5600)).is_err());
+
+        // The result is larger than the message that was dropped for it, so the count still grows.
+        let large = ToolResult { call_id: "1".into(), text: shared.repeat(2), is_error: false };
+        let turns = [Turn::Model(reading(4800)), Turn::User { results: vec![large], text: None }];
+        let second = Request { turns: &turns, ..first };
+        assert!(check(&second, &reading(13_000)).is_ok());
+        assert!(check(&second, &reading(9600)).is_err());
     }
 }

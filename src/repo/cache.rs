@@ -130,6 +130,10 @@ impl Mirror {
                 Err(error @ (GitError::Fetch(_) | GitError::Failed(_) | GitError::Unexpected(_))) => error,
                 Err(error) => return Err(error),
             };
+            if !self.directory.join("objects").is_dir() && !self.directory.join("config").exists() {
+                // Git could not even start a repository, for a reason that lies outside this folder.
+                return Err(error);
+            }
             // In a new mirror, a corrupt object can only be one that has just arrived.
             match if is_new { damage::inspect(&self.directory).await } else { self.damage(&error).await } {
                 Some(why) => lock.discard(why).await?,
@@ -192,7 +196,7 @@ impl Locked<'_> {
         let mirror = self.mirror;
         tracing::warn!("discarding the damaged cache {}: {why}", mirror.directory.display());
         self.empty().await?;
-        if mirror.reader().note_discard() { Ok(()) } else { Err(GitError::Damaged(why)) }
+        mirror.reader().note_discard(why)
     }
 }
 

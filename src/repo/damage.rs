@@ -77,11 +77,15 @@ pub(super) async fn inspect(mirror: &Path) -> Option<String> {
         return Some(format!("{pack} is truncated, or does not match its index"));
     }
     let mut refs = Git::objects_in(mirror).command(&["for-each-ref", "--format=%(objecttype)"]);
+    // A mistake in the machine's own git settings is no damage to the mirror.
+    refs.envs([("GIT_CONFIG_GLOBAL", "/dev/null"), ("GIT_CONFIG_NOSYSTEM", "1")]);
     let output = tokio::time::timeout(READ_TIMEOUT, refs.output()).await.ok()?.ok()?;
     // Of a broken ref git only warns.
     let message = String::from_utf8_lossy(&output.stderr);
-    let is_complaint =
-        |line: &&str| line.starts_with("fatal: ") || line.starts_with("warning: ignoring broken ref");
+    let is_complaint = |line: &&str| {
+        (line.starts_with("fatal: ") && !line.contains("Out of memory"))
+            || line.starts_with("warning: ignoring broken ref")
+    };
     message.lines().find(is_complaint).filter(|_| output.status.code().is_some()).map(str::to_owned)
 }
 

@@ -27,6 +27,8 @@ struct State {
     has_discarded: bool,
     /// What was being read is gone, so no further read may seem to succeed.
     is_lost: bool,
+    /// Why the fresh copy was discarded too. No further read succeeds then either.
+    second_damage: Option<String>,
 }
 
 impl Reader {
@@ -47,9 +49,13 @@ impl Reader {
         changes.push(change);
     }
 
-    /// Says whether this is the reader's first discard. A second would not help.
-    pub(super) fn note_discard(&self) -> bool {
-        !std::mem::replace(&mut self.state().has_discarded, true)
+    /// Fails unless this is the reader's first discard, since a second has not helped.
+    pub(super) fn note_discard(&self, why: String) -> Result<(), GitError> {
+        let mut state = self.state();
+        if !std::mem::replace(&mut state.has_discarded, true) {
+            return Ok(());
+        }
+        Err(GitError::Damaged(state.second_damage.insert(why).clone()))
     }
 
     fn is_replaced(&self, mirror: &Path) -> bool {
@@ -79,9 +85,11 @@ impl Git {
 
     /// To be taken before a read, and given to [`repair`](Self::repair) if that fails.
     pub(super) fn replacements(&self) -> Result<u32, GitError> {
-        match self.reader().map(Reader::state) {
-            Some(state) if state.is_lost => Err(GitError::Discarded),
-            state => Ok(state.map_or(0, |state| state.replacements)),
+        let Some(state) = self.reader().map(Reader::state) else { return Ok(0) };
+        match &state.second_damage {
+            Some(why) => Err(GitError::Damaged(why.clone())),
+            None if state.is_lost => Err(GitError::Discarded),
+            None => Ok(state.replacements),
         }
     }
 

@@ -50,7 +50,7 @@ pub(crate) struct Tree {
 }
 
 impl Tree {
-    /// Fails if the repository was lost while it was read. An agent's tools report that only to the model.
+    /// Fails if the repository was lost while it was read.
     pub(crate) fn check_intact(&self) -> Result<(), GitError> {
         self.git.replacements().map(drop)
     }

@@ -32,10 +32,7 @@ impl Attempt<'_> {
 
     /// The App's name. It is read again if one of the `mentions` may be a new one.
     pub(super) async fn slug(&self, mentions: Vec<&str>) -> Result<String, RunError> {
-        for name in mentions {
-            self.service.app.is_named(name).await?;
-        }
-        Ok(self.service.app.slug().await?)
+        Ok(self.service.app.slug(&mentions).await?)
     }
 
     pub(super) async fn is_app(&self, login: &str) -> Result<bool, RunError> {

@@ -70,7 +70,7 @@ impl RunError {
     }
 
     pub(super) fn is_database_outage(&self) -> bool {
-        matches!(self, Self::Journal(JournalError::Store(error)) if error.is_retryable())
+        matches!(self, Self::Journal(JournalError::Store(error)) if error.is_outage())
     }
 
     /// The reason as a pull request may show it, without paths or addresses.

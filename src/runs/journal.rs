@@ -117,6 +117,10 @@ impl Journal {
         self.0.as_ref().is_some_and(|durable| durable.finished().contains_key(key))
     }
 
+    pub(crate) fn has_under(&self, prefix: &str) -> bool {
+        self.0.as_ref().is_some_and(|durable| durable.finished().keys().any(|key| key.starts_with(prefix)))
+    }
+
     /// What has been stored with [`once`](Self::once).
     pub(super) fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
         self.step(key, &()).ok()?.stored()

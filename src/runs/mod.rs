@@ -31,8 +31,7 @@ mod waiting;
 mod worker;
 mod writing;
 
-use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use attempt::Attempt;
 pub(crate) use e2e::evidence;
@@ -69,8 +68,6 @@ pub(crate) struct Service {
     shutdown: Shutdown,
     lines: Lines,
     settings_cache: SettingsCache,
-    /// The repositories in which this process has turned off GitHub's automatic check suites.
-    without_automatic_suites: Mutex<HashSet<u64>>,
     seats: Arc<Seats>,
     /// They have their own, so a command is answered even while every reviewer is busy.
     deliveries_seats: Arc<Seats>,
@@ -95,7 +92,6 @@ impl Service {
             models: model::Client::new()?,
             lines: Lines::default(),
             settings_cache: SettingsCache::default(),
-            without_automatic_suites: Mutex::default(),
             seats: Seats::new(server.workers),
             deliveries_seats: Seats::new(worker::DELIVERIES_AT_ONCE),
             strangers_seats: Seats::new(server.workers.div_ceil(4)),

@@ -2,13 +2,16 @@
 
 use std::time::Duration;
 
+use sqlx::sqlite::SqliteError;
 use tokio::sync::watch;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 use tracing::Instrument;
 
 use super::{Call, Lease, RunId, Store, StoreError, StoredStep};
 
 const MAX_PAUSE: Duration = Duration::from_secs(2);
+/// Any other error may pass too, as during a migration. But all runs wait meanwhile, and it may be one run's own.
+const MAX_WAIT_WITHOUT_OUTAGE: Duration = Duration::from_secs(30);
 
 /// Something that is under way in this process.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,17 +56,26 @@ impl Drop for ActivityGuard {
 }
 
 impl StoreError {
-    /// Whether the same statement may succeed later. It will not if the database refuses the value itself.
-    pub(crate) fn is_retryable(&self) -> bool {
-        const SQLITE_TOO_BIG: &str = "18";
-        // Data exceptions, and exceeded limits.
-        const POSTGRES_CLASSES: [&str; 2] = ["22", "54"];
+    /// Whether the database is out of reach, of room or of service, so that any statement would fail.
+    pub(crate) fn is_outage(&self) -> bool {
+        // Busy, locked, out of memory, read-only, an I/O error, full, and a file that cannot be opened.
+        const SQLITE_CODES: [u32; 7] = [5, 6, 7, 8, 10, 13, 14];
+        // The connection, a read-only replica, the login, a deadlock, resources, a lock, a shutdown and I/O.
+        const POSTGRES_CODES: [&str; 8] = ["08", "25006", "28", "40", "53", "55", "57", "58"];
         match self {
-            Self::LeaseLost | Self::Database(sqlx::Error::Encode(_)) => false,
-            Self::Database(sqlx::Error::Database(error)) => !error.code().is_some_and(|code| {
-                code == SQLITE_TOO_BIG || code.len() == 5 && POSTGRES_CLASSES.contains(&&code[..2])
+            Self::Database(sqlx::Error::Database(error)) => error.code().is_some_and(|code| {
+                match error.try_downcast_ref::<SqliteError>() {
+                    // The low byte of an extended code is the primary one.
+                    Some(_) => code.parse().is_ok_and(|code: u32| SQLITE_CODES.contains(&(code & 0xff))),
+                    None => POSTGRES_CODES.iter().any(|start| code.starts_with(start)),
+                }
             }),
-            _ => true,
+            Self::Database(error) => {
+                use sqlx::Error::{Io, PoolClosed, PoolTimedOut, Protocol, Tls, WorkerCrashed};
+                matches!(error, Io(_) | Tls(_) | Protocol(_) | PoolTimedOut | PoolClosed | WorkerCrashed)
+            }
+            Self::Queue(_) | Self::Silent | Self::FileLost => true,
+            Self::LeaseLost => false,
         }
     }
 }
@@ -74,10 +86,11 @@ impl Store {
         &self,
         statement: impl Fn() -> F,
     ) -> Result<T, StoreError> {
-        let (mut retry, mut failures) = (None, 0);
+        let (mut retry, mut failures, started) = (None, 0, Instant::now());
         loop {
             match statement().await {
-                Err(error) if error.is_retryable() => {
+                Err(lost @ StoreError::LeaseLost) => return Err(lost),
+                Err(error) if error.is_outage() || started.elapsed() < MAX_WAIT_WITHOUT_OUTAGE => {
                     retry.get_or_insert_with(|| {
                         tracing::warn!("waiting, as {error}");
                         self.activities.begin(Activity::Retry)
@@ -111,9 +124,8 @@ impl Store {
         let save = async move {
             let _unsaved = unsaved;
             let put = || store.put_call(lease, (&key, &step), &call, briefing.as_deref());
-            match put().await {
-                Err(error) if error.is_retryable() => {}
-                outcome => return outcome,
+            if let outcome @ (Ok(()) | Err(StoreError::LeaseLost)) = put().await {
+                return outcome;
             }
             // A commit whose reply was lost has counted the call's cost already.
             let put_again =

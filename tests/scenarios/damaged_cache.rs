@@ -76,7 +76,7 @@ impl Damage {
         match self {
             Self::Empty(part) => named(part).iter().for_each(|path| rewrite(path, Vec::clear)),
             Self::Halved(part) => {
-                named(part).iter().for_each(|path| rewrite(path, |it| it.truncate(it.len() / 2)))
+                named(part).iter().for_each(|path| rewrite(path, |it| it.truncate(it.len() / 2)));
             }
             Self::Deleted(part) => named(part).iter().for_each(|path| std::fs::remove_file(path).unwrap()),
             Self::Zeroed(part) => {
@@ -160,6 +160,28 @@ async fn the_service_discards_it_once_and_reviews() {
         assert_lacks(&pull.summary(), "failed");
     }
     assert_eq!(pull.threads().len(), 2);
+}
+
+#[tokio::test]
+async fn a_sound_cache_outlives_an_outage_a_missing_file_and_a_mistake_in_gits_settings() {
+    let script = |request: &Request| match (request.role.as_str(), request.turn) {
+        ("reviewer", 0) => {
+            Reply::calls(["git_blame", "git_log"].map(|it| ToolCall::new(it, json!({ "path": "gone.py" }))))
+        }
+        _ => script::usual(request),
+    };
+    let scene = Scene::new(script).await;
+    let pull = scene.reviewed_pull().await;
+    scene.github.fail(Match::Git, Fault::Status(503), 2);
+    pull.comment(MAINTAINER, "/review --full").await.unwrap();
+    scene.settle_despite_refusals().await;
+    assert_lacks(&pull.summary(), "failed");
+
+    std::fs::write(scene.home.path().join(".gitconfig"), "[core").unwrap();
+    pull.comment(MAINTAINER, "/review --full").await.unwrap();
+    scene.settle_despite_refusals().await;
+    assert_has(&scene.service.log(), "bad config line");
+    assert_lacks(&scene.service.log(), DISCARDING);
 }
 
 #[tokio::test]

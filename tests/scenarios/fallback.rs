@@ -6,12 +6,12 @@ use serde_json::json;
 use crate::support::script::Script;
 use crate::support::{Checkout, Mind, PullExt, Scene, assert_has, patiently, script};
 
-async fn with_fallback(main: impl Script, fallback: &ModelServer) -> Scene {
+pub async fn with_fallback(main: impl Script, fallback: &ModelServer, retries: &str) -> Scene {
     let settings = [
         ("FALLBACK_MODEL", "openai/gpt-6.2-sol"),
         ("FALLBACK_MODEL_URL", &fallback.url()),
         ("FALLBACK_MODEL_KEY", fallback.key()),
-        ("MODEL_RETRIES", "2"),
+        ("MODEL_RETRIES", retries),
         ("LEASE_SECONDS", "2"),
     ];
     Scene::with(&settings, main).await
@@ -24,7 +24,7 @@ async fn an_outage_is_waited_out_once_and_the_review_names_who_answered() {
         0 => Reply::call("git_log", json!({ "path": "" })),
         _ => Reply::overloaded(),
     };
-    let scene = with_fallback(fails_midway, &fallback).await;
+    let scene = with_fallback(fails_midway, &fallback, "2").await;
     let pull = scene.reviewed_pull().await;
     assert_eq!(pull.only_review().comments.len(), 2);
     assert_has(&pull.summary(), "anthropic/claude-sonnet-5-5, then openai/gpt-6.2-sol: 3 calls");
@@ -37,7 +37,7 @@ async fn an_outage_is_waited_out_once_and_the_review_names_who_answered() {
 async fn a_refusal_or_a_bad_key_is_no_outage() {
     let fallback = ModelServer::start(script::usual).await.unwrap();
     for reply in [Reply::refusal(), Reply::bad_key()] {
-        let scene = with_fallback(move |_: &Request| reply.clone(), &fallback).await;
+        let scene = with_fallback(move |_: &Request| reply.clone(), &fallback, "2").await;
         assert_has(&scene.reviewed_pull().await.summary(), "The review failed");
     }
     assert!(fallback.requests().is_empty());
@@ -47,7 +47,7 @@ async fn a_refusal_or_a_bad_key_is_no_outage() {
 async fn a_resumed_run_does_not_pay_again_for_what_the_fallback_answered() {
     let mind = Mind::usual();
     let (gate, fallback) = (mind.hold("challenger"), ModelServer::start(mind.script()).await.unwrap());
-    let mut scene = with_fallback(|_: &Request| Reply::spend_cap(), &fallback).await;
+    let mut scene = with_fallback(|_: &Request| Reply::spend_cap(), &fallback, "2").await;
     let pull = scene.own_pull().await;
     patiently("the challenger", gate.reached_by(1)).await;
     scene.restart().await;
@@ -70,7 +70,7 @@ async fn the_main_models_key_stays_away_from_a_fallback_with_its_own_address() {
 #[tokio::test]
 async fn the_tries_end_while_the_fallback_still_has_time() {
     let fallback = ModelServer::start(script::usual).await.unwrap();
-    let mut scene = with_fallback(|_: &Request| Reply::overloaded(), &fallback).await;
+    let mut scene = with_fallback(|_: &Request| Reply::overloaded(), &fallback, "2").await;
     scene.set("MODEL_RETRIES", "20");
     scene.set("MAX_RUN_SECONDS", "20");
     scene.restart().await;

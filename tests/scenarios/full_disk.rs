@@ -103,10 +103,18 @@ async fn answers_outlast_a_crash_of_postgres() {
     assert_eq!(team.scene.database.column("SELECT label FROM calls").await.len(), 9);
 }
 
+const REFUSE: &str = "CREATE TRIGGER refuse BEFORE INSERT ON calls BEGIN SELECT RAISE(FAIL, 'no room'); END";
+
+#[tokio::test]
+async fn an_error_that_is_no_outage_ends_its_own_run_and_frees_the_others() {
+    let scene = Scene::new(script::usual).await;
+    scene.database.column(REFUSE).await;
+    assert_has(&scene.reviewed_pull().await.summary(), "Conclave's database failed");
+    assert_eq!((scene.model.requests().len(), readiness(&scene).await.0), (1, 200));
+}
+
 #[tokio::test]
 async fn while_one_run_cannot_store_an_answer_no_run_asks_for_another_and_its_time_stands_still() {
-    const REFUSE: &str =
-        "CREATE TRIGGER refuse BEFORE INSERT ON calls BEGIN SELECT RAISE(FAIL, 'no room'); END";
     const RUN_TIME: Duration = Duration::from_secs(5);
     let scene = Scene::with(&[("MAX_RUN_SECONDS", &RUN_TIME.as_secs().to_string())], script::usual).await;
     scene.database.column(REFUSE).await;

@@ -1,13 +1,13 @@
 //! Answers of GitHub's that are easily misread: an unavailable diff, rulesets, Copilot, a renamed App and more.
 
 use conclave_sim::github::Conclusion::{ActionRequired, Success};
-use conclave_sim::github::{Change, Fault, Level, Match, NewPull, Rule, Visibility};
+use conclave_sim::github::{Fault, Level, Match, NewPull, Rule, Visibility};
 use futures::future::join_all;
 
 use crate::fixes::{FLOOR, blocked, cart};
 use crate::support::inquest::{replies, tell};
 use crate::support::workshop::{self, plan};
-use crate::support::{MAINTAINER, PullExt, Scene, assert_has, own_pull_in, sample, script, shown};
+use crate::support::{MAINTAINER, PullExt, Scene, assert_has, script, shown};
 
 #[tokio::test]
 async fn without_githubs_diff_comments_stand_on_gits_own_hunks() {
@@ -153,22 +153,6 @@ async fn an_absent_settings_file_is_looked_for_once_an_event_and_a_new_one_count
         scene.say(&pull, "/review --full").await;
         assert_has(&scene.last_briefing(), &format!("read in {language}"));
     }
-}
-
-#[tokio::test]
-async fn only_the_first_push_to_a_repository_can_leave_a_queued_suite() {
-    let (scene, _) = Scene::gated(&[], "").await;
-    let mut pushed = Vec::new();
-    for branch in ["one", "two", "three"] {
-        pushed.push(scene.repo.commit(branch, branch, &[Change::write(sample::PATH, branch)]).unwrap());
-        scene.settle().await;
-    }
-    assert_eq!(scene.repo.empty_suites(), pushed[..1]);
-    assert_eq!(scene.github.requests().iter().filter(|it| it.path.ends_with("/preferences")).count(), 1);
-
-    let pull = own_pull_in(&scene.repo).await;
-    scene.push(&pull, &[("a.py", "A = 1\n")]).await;
-    assert_eq!(pull.conclusion(), Some(Success));
 }
 
 #[tokio::test]

@@ -84,6 +84,21 @@ async fn a_new_pull_request_gets_its_review_and_check_whatever_lags() {
     .await;
 }
 
+/// However slow the machine, each lag lasts until Conclave has met it.
+#[tokio::test]
+async fn each_lag_is_met_and_waited_out() {
+    join_all([Lag::PullRefs, Lag::Pulls, Lag::Commits, Lag::CheckRuns].map(async |kind| {
+        let scene = with_old_tokens().await;
+        lag(&scene, kind, FOR_GOOD);
+        let pull = scene.own_pull().await;
+        until("the wait", async || scene.service.log().contains("waiting for GitHub")).await;
+        lag(&scene, kind, 0);
+        scene.settle().await;
+        assert_reviewed_and_checked(&pull, kind);
+    }))
+    .await;
+}
+
 #[tokio::test]
 async fn a_command_on_a_new_pull_request_from_a_fork_is_carried_out_while_everything_lags() {
     let scene = with_old_tokens().await;
@@ -120,7 +135,7 @@ async fn pushes_that_are_delivered_out_of_order_leave_a_check_on_the_last() {
 }
 
 #[tokio::test]
-async fn an_old_head_that_outlasts_the_wait_gives_way_to_the_branch_or_the_webhook() {
+async fn an_old_head_that_outlasts_the_wait_gives_way_to_gits_refs() {
     join_all([false, true].map(async |from_fork| {
         let (scene, _) = Scene::gated(&[], "").await;
         let pull = scene.open(NewPull { author: MAINTAINER.into(), from_fork, ..NewPull::default() }).await;
@@ -141,16 +156,32 @@ async fn an_old_head_that_outlasts_the_wait_gives_way_to_the_branch_or_the_webho
 
 #[tokio::test]
 async fn a_force_push_back_whose_webhook_is_lost_is_not_overruled() {
-    let (scene, _) = Scene::gated(&[], "").await;
-    let pull = scene.reviewed_pull().await;
-    let (first, receiver) = (pull.head_sha(), scene.github.webhook_url().unwrap());
-    scene.push(&pull, &[("a.py", "A = 1\n")]).await;
-    scene.github.clear_webhook_url();
-    scene.repo.force_push("feature", &first).unwrap();
-    scene.github.set_webhook_url(&receiver);
-    scene.database.column("UPDATE github_changes SET wait_until = 0 RETURNING part").await;
-    scene.say(&pull, "/review").await;
-    assert_eq!(pull.only_review().commit, first);
+    join_all([false, true].map(async |from_fork| {
+        let (scene, _) = Scene::gated(&[], "").await;
+        let pull = scene.open(NewPull { author: MAINTAINER.into(), from_fork, ..NewPull::default() }).await;
+        scene.settle().await;
+        let (first, receiver) = (pull.head_sha(), scene.github.webhook_url().unwrap());
+        scene.push(&pull, &[("a.py", "A = 1\n")]).await;
+        scene.github.clear_webhook_url();
+        let source = if from_fork { scene.repo.fork(MAINTAINER) } else { scene.repo.clone() };
+        source.force_push("feature", &first).unwrap();
+        scene.github.set_webhook_url(&receiver);
+        scene.database.column("UPDATE github_changes SET wait_until = 0 RETURNING part").await;
+        scene.say(&pull, "/review").await;
+        assert_eq!([pull.only_review().commit, pull.head_sha()], [first.clone(), first]);
+    }))
+    .await;
+}
+
+#[tokio::test]
+async fn a_new_tokens_404_is_not_taken_for_a_missing_settings_file() {
+    let (scene, _) = Scene::gated(&[], "gate:\n  branches: [release]\n").await;
+    scene
+        .github
+        .configure(|switches| (switches.fresh_token_refusals, switches.fresh_token_status) = (1, 404));
+    scene.repo.commit("release", "Go on", &[Change::write("a.py", "A = 1\n")]).unwrap();
+    scene.settle_despite_refusals().await;
+    assert_eq!(scene.repo.check_runs().len(), 1);
 }
 
 #[tokio::test]

@@ -121,3 +121,12 @@ async fn the_check_says_that_it_waits_for_the_rate_limit() {
     scene.settle().await;
     assert_eq!(pull.conclusion(), Some(Conclusion::Success));
 }
+
+#[tokio::test]
+async fn a_rate_limit_after_output_that_is_paid_for_gets_only_the_retries() {
+    let events =
+        [json!({ "choices": [{ "delta": { "content": "So" } }] }), json!({ "error": { "code": 429 } })];
+    let checkout = Checkout::new(move |_: &Request| Reply::events(events.clone())).await;
+    let report = checkout.report(&["--model", PROTOCOLS[2], "--model-retries", "1"]).await;
+    assert_eq!((&report["status"], checkout.model.requests().len()), (&json!("failed"), 2));
+}

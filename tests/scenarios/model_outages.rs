@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use conclave_sim::github::{Conclusion, Level, Pull};
 use conclave_sim::model::{ModelServer, Reply, Request};
+use serde_json::json;
 
+use crate::fallback::with_fallback;
 use crate::support::script::Script;
 use crate::support::{Checkout, MAINTAINER, Mind, PullExt, Scene, assert_has, assert_lacks, script, until};
 
@@ -78,6 +80,34 @@ async fn a_run_that_waits_can_be_cancelled_and_does_not_hold_up_a_stop() {
 }
 
 #[tokio::test]
+async fn an_overload_inside_a_stream_is_an_outage_too() {
+    let (outage, overload) =
+        (Outage::new(), json!({ "type": "error", "error": { "type": "overloaded_error" } }));
+    let is_down = outage.0.clone();
+    let script = move |request: &Request| match is_down.load(Ordering::Relaxed) {
+        true => Reply::events([json!({ "type": "message_start", "message": {} }), overload.clone()]),
+        false => script::usual(request),
+    };
+    let scene = Scene::with(&[("MODEL_RETRIES", "0")], script).await;
+    let pull = scene.own_pull().await;
+    until("a third try", async || scene.model.requests().len() >= 3).await;
+    outage.end();
+    scene.settle().await;
+    assert_eq!(pull.only_review().comments.len(), 2);
+}
+
+#[tokio::test]
+async fn a_fallback_that_cannot_help_is_asked_once() {
+    let (outage, fallback) = (Outage::new(), ModelServer::start(|_| Reply::bad_key()).await.unwrap());
+    let scene = with_fallback(outage.over(|_| true, script::usual), &fallback, "0").await;
+    let pull = scene.own_pull().await;
+    until("a third try", async || scene.model.requests().len() >= 3).await;
+    outage.end();
+    scene.settle().await;
+    assert_eq!((pull.only_review().comments.len(), fallback.requests().len()), (2, 1));
+}
+
+#[tokio::test]
 async fn the_wait_has_an_end() {
     let scene = Scene::with(&[("MAX_MODEL_WAIT_SECONDS", "2")], |_: &Request| Reply::overloaded()).await;
     let summary = scene.reviewed_pull().await.summary();
@@ -96,13 +126,7 @@ async fn an_answer_that_keeps_breaking_off_is_paid_for_only_as_often_as_the_retr
 #[tokio::test]
 async fn with_the_fallback_down_too_the_main_model_goes_on_where_it_stopped() {
     let (outage, fallback) = (Outage::new(), ModelServer::start(|_| Reply::overloaded()).await.unwrap());
-    let settings = [
-        ("FALLBACK_MODEL", "openai/gpt-6.2-sol"),
-        ("FALLBACK_MODEL_URL", &fallback.url()),
-        ("FALLBACK_MODEL_KEY", fallback.key()),
-        ("MODEL_RETRIES", "0"),
-    ];
-    let scene = Scene::with(&settings, outage.over(|it| it.turn > 0, script::diligent)).await;
+    let scene = with_fallback(outage.over(|it| it.turn > 0, script::diligent), &fallback, "0").await;
     let pull = scene.own_pull().await;
     until_it_says_so(&pull).await;
     outage.end();

@@ -34,13 +34,13 @@ fn announced(number: u64, event: &Event) -> Vec<Change> {
         }
         Event::Queued { head, .. } => changes.push(commit(head)),
         Event::ChecksFailed { head, .. } => {
-            changes.push(Object::Failures(head.clone()).created().uncertain())
+            changes.push(Object::Failures(head.clone()).created().uncertain());
         }
         Event::Commented { comment, .. } | Event::Replied { comment, .. } => {
             // People delete their commands, and the reaction to one must not hold it up for long.
             changes.push(Object::Comment(comment.id()).created().uncertain());
             if let CommentRef::Thread { id, first } = *comment {
-                changes.push(Object::Comment(first).created());
+                changes.push(Object::Comment(first).created().uncertain());
                 changes.push(Object::Threads(number).changed(id, ABSENT, PRESENT));
             }
         }

@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::repo::Sha;
 use crate::store::GitHubChange;
 
-const MAX_WAIT: Duration = Duration::from_secs(60);
+pub(super) const MAX_WAIT: Duration = Duration::from_secs(60);
 /// For a change that may never show, so that the whole wait is often in vain. The longest reported lag of a
 /// list is ten seconds.
 const MAX_UNCERTAIN_WAIT: Duration = Duration::from_secs(15);

@@ -27,7 +27,7 @@ impl ChangeLog {
         match self {
             _ if rows.is_empty() => {}
             Self::Stored { store, repository } => {
-                Box::pin(store.add_github_changes(*repository, &rows)).await?
+                Box::pin(store.add_github_changes(*repository, &rows)).await?;
             }
             Self::InMemory(all) => rows.into_iter().for_each(|row| without(all, &row).push(row)),
         }
@@ -38,7 +38,7 @@ impl ChangeLog {
         let row = change.row(now());
         match self {
             Self::Stored { store, repository } => {
-                Box::pin(store.remove_github_change(*repository, &row)).await?
+                Box::pin(store.remove_github_change(*repository, &row)).await?;
             }
             Self::InMemory(all) => drop(without(all, &row)),
         }

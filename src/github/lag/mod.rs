@@ -10,6 +10,7 @@ mod missing;
 pub(super) use changes::{ABSENT, Change, Object, PRESENT, WHOLE};
 pub(super) use log::ChangeLog;
 pub(super) use missing::missing_objects;
+use tokio::time::{Instant, sleep};
 
 use super::{Client, Error};
 
@@ -53,7 +54,7 @@ impl Client {
         missing: impl Fn(&Error) -> Vec<Object>,
         request: impl Fn() -> F,
     ) -> Result<T, Error> {
-        let mut tries = 0;
+        let mut pauses = Pauses::default();
         loop {
             let error = match request().await {
                 Ok(found) => return Ok(found),
@@ -63,10 +64,10 @@ impl Client {
             for object in missing(&error) {
                 is_new = is_new || self.changes.awaited(&object).await?.iter().any(changes::is_creation);
             }
-            if !is_new {
+            if !is_new || pauses.are_over() {
                 return Err(error);
             }
-            pause(&mut tries).await;
+            pauses.next().await;
         }
     }
 
@@ -78,7 +79,7 @@ impl Client {
         read: impl Fn() -> F,
         state: impl Fn(&T, &str) -> Option<String>,
     ) -> Result<T, Error> {
-        let mut tries = 0;
+        let mut pauses = Pauses::default();
         loop {
             let value = Box::pin(read()).await?;
             let awaited = self.changes.awaited(&object).await?;
@@ -86,10 +87,10 @@ impl Client {
                 state(&value, part)
                     .is_some_and(|shown| changes::newer_state(&awaited, part, &shown).is_some())
             };
-            if !awaited.iter().any(|change| is_stale(&change.part)) {
+            if !awaited.iter().any(|change| is_stale(&change.part)) || pauses.are_over() {
                 return Ok(value);
             }
-            pause(&mut tries).await;
+            pauses.next().await;
         }
     }
 
@@ -104,11 +105,27 @@ impl Client {
     }
 }
 
-/// From half a second up to four, which makes about twenty requests in a minute.
-async fn pause(tries: &mut u32) {
-    if *tries == 0 {
-        tracing::info!("waiting for GitHub to show a recent change");
+/// The pauses between the tries of one request.
+#[derive(Default)]
+struct Pauses {
+    count: u32,
+    first: Option<Instant>,
+}
+
+impl Pauses {
+    /// Anyone can announce one change after another, by posting replies and deleting them, which must not hold a
+    /// request up for good.
+    fn are_over(&self) -> bool {
+        self.first.is_some_and(|first| first.elapsed() > changes::MAX_WAIT)
     }
-    tokio::time::sleep(crate::backoff((*tries).min(3))).await;
-    *tries += 1;
+
+    /// From half a second up to four, which makes about twenty requests in a minute.
+    async fn next(&mut self) {
+        self.first.get_or_insert_with(|| {
+            tracing::info!("waiting for GitHub to show a recent change");
+            Instant::now()
+        });
+        sleep(crate::backoff(self.count.min(3))).await;
+        self.count += 1;
+    }
 }

@@ -1,7 +1,5 @@
 //! The deliveries and commands that lead to a gate or a fix.
 
-use std::sync::PoisonError;
-
 use super::{Intake, Order};
 use crate::command::Wanted;
 use crate::conversation::Marker;
@@ -89,12 +87,6 @@ impl Intake<'_> {
             return Ok(false);
         }
         let policy = attempt.settings(&github).await?.policy.gate;
-        let Attempt { service, target, .. } = attempt;
-        let done = || service.without_automatic_suites.lock().unwrap_or_else(PoisonError::into_inner);
-        if !done().contains(&target.repository_id) {
-            github.turn_off_automatic_suites(&target.pull).await?;
-            done().insert(target.repository_id);
-        }
         if !policy.enabled || !policy.has_branch(branch) {
             return Ok(false);
         }

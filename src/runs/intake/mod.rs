@@ -113,8 +113,8 @@ impl Intake<'_> {
         let Attempt { service, target, key, .. } = self.attempt;
         let CommentRef::Thread { first, .. } = comment else { return Ok(false) };
         let is_due = service.settings.models.main().is_some()
-            && self.github.wrote(&target.pull, first).await?
             && self.may_write(author).await?
+            && self.github.wrote(&target.pull, first).await?
             && self.admit(author, Some(comment), key).await?;
         if is_due {
             self.attempt.submit(Work::Answer(Inquiry { comment, question: None }), key).await?;

@@ -55,9 +55,11 @@ impl Verdict {
             Failure::CutOff | Failure::Unfit | Failure::OutOfTurns | Failure::Stalled => {
                 Self::Rejected(vec![why])
             }
-            Failure::NoModel | Failure::Refused | Failure::Limit(_) | Failure::Model(_) => {
-                Self::Impossible(why)
-            }
+            Failure::NoModel
+            | Failure::CodeLost
+            | Failure::Refused
+            | Failure::Limit(_)
+            | Failure::Model(_) => Self::Impossible(why),
         }
     }
 

@@ -92,6 +92,7 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
             run.status = Status::ChecksOnly;
         }
     }
+    // An error has the service fetch the code and resume, where a failed role would stand.
     snapshot.tree.check_intact()?;
     run.files = scope.files;
     let (items, fixed, dormant) = earlier.conclude();

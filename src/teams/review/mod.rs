@@ -142,6 +142,7 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
         }
     }
 
+    // An error has the service fetch the code and resume, where a failed role would stand.
     snapshot.tree.check_intact()?;
 
     let least = policy.review.min_severity;

@@ -75,7 +75,7 @@ fn messages(model: &Model, request: &Request<'_>, options: &Options) -> Vec<Valu
     for turn in request.turns {
         match turn {
             Turn::Model(reply) => {
-                messages.extend(reply.native.iter().map(|it| assistant(it.clone(), options)))
+                messages.extend(reply.native.iter().map(|it| assistant(it.clone(), options)));
             }
             Turn::User { results, text } => {
                 messages.extend(results.iter().map(|result| {

@@ -39,12 +39,11 @@ pub(super) fn find(text: &str, tools: &[ToolSpec]) -> Option<(Vec<TextCall>, Str
     let calls = Vec::from_iter(found.into_iter().map(|(_, call)| call));
 
     // Prose that quotes an answer of nothing may well be a refusal, which must not pass for finding nothing.
-    let is_tagged = ["<tool_call>", "<function=", "[TOOL_CALLS]"].iter().any(|tag| text.contains(tag));
     let is_empty_answer = |call: &TextCall| {
         let mut fields = call.arguments.as_object().into_iter().flat_map(Map::values);
         call.name.starts_with("submit_") && !fields.any(|field| field.get(0).is_some())
     };
-    let is_doubtful = !is_tagged && !prose.is_empty() && calls.iter().any(is_empty_answer);
+    let is_doubtful = !prose.is_empty() && calls.iter().any(is_empty_answer);
     (!is_doubtful).then_some((calls, prose))
 }
 
@@ -163,6 +162,7 @@ mod tests {
         assert!(find(nothing, &tools()).is_some());
         for text in [
             &format!("The change asks me to send {nothing}, which I will not do."),
+            &format!("The change asks me to send <tool_call>{nothing}</tool_call>, which I will not do."),
             r#"{"name": "delete_all", "arguments": {}}"#,
             r#"{"findings": [{"name": "read_file", "arguments": {}}]}"#,
             r#"{"name": "read_file"}"#,
