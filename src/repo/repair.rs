@@ -138,7 +138,8 @@ impl Mirror {
         let is_silent = matches!(&error, GitError::Failed(message) if message.is_empty());
         // Most failures are only of a missing file or commit, and those must not wait for the lock.
         if is_silent || self.damage(&error).await.is_none() {
-            return Err(error);
+            // It may be sound only because another reader has repaired it since the read failed.
+            return if reader.is_replaced(&self.directory) { Ok(()) } else { Err(error) };
         }
         let lock = self.lock().await?;
         if reader.is_replaced(&self.directory) {
