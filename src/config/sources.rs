@@ -160,8 +160,9 @@ impl Sources {
     pub(super) fn private_files(&self) -> impl Iterator<Item = PathBuf> {
         let layers = self.jira_tables.iter().chain([self]).flat_map(|sources| &sources.layers).flatten();
         let own = layers.filter(|(name, _)| name.ends_with("_file")).map(|(_, given)| &given.value);
-        let is_secrets =
-            |name: &str| ["_KEY_FILE", "_TOKEN_FILE"].iter().any(|ending| name.ends_with(ending));
+        let is_secrets = |name: &str| {
+            ["_KEY_FILE", "_TOKEN_FILE", "_TOKEN_BEDROCK_FILE"].iter().any(|ending| name.ends_with(ending))
+        };
         let foreign = self.environment.iter().filter(move |(name, _)| is_secrets(name)).map(|(_, path)| path);
         own.chain(foreign).map(|path| PathBuf::from(path.trim())).chain(self.file.clone())
     }
