@@ -1,6 +1,7 @@
 //! A test regime: the scenarios that a browser goes through.
 
 mod alternatives;
+mod fingerprint;
 mod reader;
 mod scenarios;
 mod steps;

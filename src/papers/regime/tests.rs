@@ -37,6 +37,15 @@ scenarios:
     skip: Waits for SHOP-12
 "##;
 
+#[test]
+fn fingerprints_are_those_that_the_first_release_stored() {
+    let scenarios = read(SAMPLE, None).unwrap().scenarios;
+    for scenario in &scenarios {
+        assert_eq!(fingerprint::steps_text(&scenario.steps), format!("{:?}", scenario.steps));
+    }
+    assert_eq!(Vec::from_iter(scenarios.iter().map(Scenario::fingerprint)), ["PIN"]);
+}
+
 fn with_steps(steps: &str) -> Result<Regime, Vec<String>> {
     read(&format!("base_url: http://a.test\nscenarios:\n  - scenario: A\n    steps:\n{steps}"), None)
 }

@@ -23,7 +23,7 @@ use crate::report::e2e::{Discovery, E2eReport, Tested, Verdict};
 use crate::report::inert::code_span;
 use crate::runs::JournalError;
 use crate::sandbox::Endpoint;
-use crate::text::{digest, listed, sentence};
+use crate::text::{listed, sentence};
 
 pub(super) const ROLES: [&str; 3] = [judging::JUDGE, judging::PILOT, setup::AUTHOR];
 const SYSTEM: &str = include_str!("prompts/system.md");
@@ -133,7 +133,7 @@ impl Tour<'_> {
                 .collect(),
             steps: Vec::new(),
             seen: String::new(),
-            edition: digest([format!("{:?}", scenario.steps)]),
+            edition: scenario.fingerprint(),
         };
         let blocker = scenario.blockers.iter().map(|at| &earlier[*at]).find(|it| it.result != Verdict::Pass);
         (tested.result, tested.reason) = match (&scenario.skip, &self.outage, blocker) {
