@@ -113,9 +113,10 @@ async fn ask(session: &Session, diagnosis: &Diagnosis) -> anyhow::Result<Option<
     let Some(question) = diagnosis.question().filter(|_| session.can_ask) else { return Ok(None) };
     eprint!("{}", formats::text(diagnosis));
     // Only this checkpoint is routine, so only here does Enter take the recommended option.
-    let routine = matches!(diagnosis.pending, Some(Pending::Hypotheses));
-    let recommended = routine.then(|| Reply { option: question.recommended, words: String::new() });
-    Ok(session.ask(question).await?.or(recommended))
+    match diagnosis.pending {
+        Some(Pending::Hypotheses) => Session::confirm(question).await,
+        _ => session.ask(question).await,
+    }
 }
 
 fn problem(words: &str, paths: &[PathBuf]) -> anyhow::Result<Problem> {

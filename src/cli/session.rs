@@ -61,13 +61,14 @@ impl Session {
     }
 
     /// A routine choice among findings: where nobody can be asked, it is the `recommended` numbers.
+    /// Enter takes those too, and the end of the input takes none.
     pub(super) async fn pick(
         &self,
         question: &str,
         mut offered: Vec<Finding>,
         recommended: Vec<usize>,
     ) -> anyhow::Result<Vec<Finding>> {
-        let mut picked = None;
+        let mut picked = recommended.clone();
         if self.can_ask && !offered.is_empty() {
             let rows =
                 offered.iter().map(|finding| format!("\n  {}. {}", finding.number, one_line(&finding.title)));
@@ -76,13 +77,16 @@ impl Session {
                 if recommended.is_empty() { "none".to_owned() } else { listed(&recommended, "and") };
             let numbers = Vec::from_iter(offered.iter().map(|finding| finding.number));
             let read = move |line: &str| {
+                if line.trim().is_empty() {
+                    return Ok(recommended.clone());
+                }
                 line.parse::<Selection>()?
                     .among(&numbers)
                     .map_err(|number| format!("{number} is not on the list."))
             };
-            picked = prompt(format!("{question} (1,3,5 or 2-4, all, none) [{default}]"), read).await?;
+            let question = format!("{question} (1,3,5 or 2-4, all, none) [{default}]");
+            picked = read_answer(question, read).await?.unwrap_or_default();
         }
-        let picked = picked.unwrap_or(recommended);
         offered.retain(|finding| picked.contains(&finding.number));
         Ok(offered)
     }

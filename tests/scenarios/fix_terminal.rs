@@ -130,9 +130,13 @@ async fn push_goes_to_the_branchs_own_name_and_only_once_nothing_blocks() {
 
 #[tokio::test]
 async fn a_review_fixes_what_is_picked_or_else_the_critical_findings_and_warnings() {
-    for (arguments, input, status, expected) in
-        [("--headless", "", 0, [true, true, false]), ("--pick", "2-3\n", 1, [false, true, true])]
-    {
+    for (arguments, input, status, expected) in [
+        ("--headless", "", 0, [true, true, false]),
+        ("--pick", "2-3\n", 1, [false, true, true]),
+        ("--pick", "\n", 0, [true, true, false]),
+        // The end of the input is no consent.
+        ("--pick", "", 1, [false, false, false]),
+    ] {
         let mind = Mind::default();
         mind.finds([sample::division(), sample::negative(), sample::nitpick()]);
         mind.writes("by zero", &[[sample::PATH, "len(items)", "max(len(items), 1)"]]);

@@ -255,3 +255,15 @@ async fn a_commit_that_has_fixed_it_ends_the_search_if_the_claim_holds() {
         (&json!(head), asked)
     );
 }
+
+#[tokio::test]
+async fn enter_confirms_the_hypotheses_and_the_end_of_the_input_does_not() {
+    let (checkout, mind) = inquest::checkout().await;
+    for (typed, status) in [("\\004", 3), ("\\n", 0)] {
+        find_two_causes(&mind);
+        let command = format!("printf '{typed}' | script -qec \"conclave hypotheses '{PROBLEM}'\" /dev/null");
+        let output = checkout.run_program("sh", &["-c", &command]).await;
+        assert_eq!(output.status, status, "{}", output.stdout);
+        assert_eq!(checkout.requests_of(INVESTIGATOR).is_empty(), status != 0);
+    }
+}
