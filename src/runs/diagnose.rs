@@ -88,6 +88,7 @@ impl DiagnoseRun<'_> {
                 break;
             };
             reply = Some(attempt.ask((Lane::Diagnose, &key), comment, &question, post).await?);
+            attempt.journal.renew_budget(&key).await?;
         }
         Ok(Ending::Done)
     }

@@ -93,6 +93,9 @@ impl RunError {
             Self::Git(_) => "the code could not be read (Conclave's log has the details)",
             Self::Stalls => "Conclave stopped each time that it took this up, perhaps for lack of memory",
             Self::Journal(JournalError::Store(_)) => "Conclave's database failed",
+            Self::Journal(JournalError::UnreadableStep { .. }) => {
+                "Conclave cannot read what it stored of this run, which has to be started afresh"
+            }
             _ => "Conclave met an internal error (its log has the details)",
         }
     }

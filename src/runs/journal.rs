@@ -26,6 +26,8 @@ pub(crate) enum JournalError {
     Store(#[from] StoreError),
     #[error("a run's data could not be encoded or read: {0}")]
     Encoding(#[from] serde_json::Error),
+    #[error("the stored step `{key}` could not be read: {source}")]
+    UnreadableStep { key: String, source: serde_json::Error },
 }
 
 /// The default remembers nothing, which is how the terminal runs.
@@ -51,6 +53,8 @@ struct Durable {
     briefings: Mutex<HashSet<String>>,
     /// What earlier attempts finished, and this one's facts. Its model calls are not read again.
     finished: Mutex<HashMap<String, StoredStep>>,
+    /// The dollars and tokens that the run had spent when its budget was last renewed.
+    spent_before: Mutex<(f64, u64)>,
     _attempt: ActivityGuard,
 }
 
@@ -73,6 +77,7 @@ impl Journal {
             tenure: tenure.clone(),
             briefings: Mutex::default(),
             finished,
+            spent_before: Mutex::default(),
             _attempt: attempt,
         }))))
     }
@@ -84,7 +89,8 @@ impl Journal {
     }
 
     /// Awaits `work` and stores its result, unless that has been done before. Such a step has no input
-    /// that could change: it is a fact about the run.
+    /// that could change: it is a fact about the run. If what is stored cannot be read, this fails, since a
+    /// second result could differ from the one that a person has seen and approved.
     pub(crate) fn once<T, E>(
         &self,
         key: &str,
@@ -97,8 +103,9 @@ impl Journal {
         // An `async fn` would hold room for `work` twice, and steps nest.
         let work = Box::pin(work);
         async move {
-            if let Some(output) = self.recall(key) {
-                return Ok(output);
+            if let Some(output) = self.step(key, &())?.decode() {
+                let unreadable = |source| JournalError::UnreadableStep { key: key.to_owned(), source };
+                return Ok(output.map_err(unreadable)?);
             }
             let output = work.await?;
             if let Some((durable, step)) = self.step(key, &())?.write(&output).await? {
@@ -163,16 +170,29 @@ impl Journal {
         Some(self.0.as_ref()?.tenure.busy.read().await)
     }
 
-    /// Goes by what is stored, so it counts every round and attempt of the run, and the repository's other runs.
+    /// From here on, the run's own limits leave out what it has spent so far. The daily ceilings still count it.
+    pub(super) async fn renew_budget(&self, key: &str) -> Result<(), JournalError> {
+        let Some(Durable { store, tenure, spent_before, .. }) = self.0.as_deref() else { return Ok(()) };
+        let read = async {
+            let spent = store.retrying(|| store.spent_by_run(tenure.lease)).await?;
+            Ok::<_, JournalError>((spent.dollars, spent.tokens()))
+        };
+        let spent = self.once(&format!("budget/{key}"), read).await?;
+        *spent_before.lock().unwrap_or_else(PoisonError::into_inner) = spent;
+        Ok(())
+    }
+
+    /// Goes by what is stored, so it counts every attempt of the run, and the repository's other runs.
     pub(crate) async fn reached_ceiling(&self, limits: Limits) -> Result<Option<Limit>, JournalError> {
-        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(None) };
+        let Some(Durable { store, tenure, spent_before, .. }) = self.0.as_deref() else { return Ok(None) };
+        let (dollars_before, tokens_before) = *spent_before.lock().unwrap_or_else(PoisonError::into_inner);
         let run = store.retrying(|| store.spent_by_run(tenure.lease)).await?;
         let day = store.retrying(|| store.spent_today(tenure.lease)).await?;
         let Ceilings { daily_dollars, daily_tokens, .. } = tenure.ceilings;
         let limits = [
             (Limit::Daily, day.dollars >= daily_dollars || day.tokens() >= daily_tokens),
-            (Limit::Cost, run.dollars >= limits.dollars),
-            (Limit::Tokens, run.tokens() >= limits.tokens),
+            (Limit::Cost, run.dollars - dollars_before >= limits.dollars),
+            (Limit::Tokens, run.tokens().saturating_sub(tokens_before) >= limits.tokens),
         ];
         let reached = limits.into_iter().find_map(|(limit, is_reached)| is_reached.then_some(limit));
         Ok(reached.inspect(|limit| metrics::ceiling(if *limit == Limit::Daily { "day" } else { "run" })))
@@ -197,9 +217,13 @@ pub(crate) struct Step<'a>(Option<(&'a Durable, &'a str, String)>);
 
 impl<'a> Step<'a> {
     pub(crate) fn stored<T: DeserializeOwned>(&self) -> Option<T> {
+        self.decode()?.ok()
+    }
+
+    fn decode<T: DeserializeOwned>(&self) -> Option<serde_json::Result<T>> {
         let (durable, key, input_hash) = self.0.as_ref()?;
         let finished = durable.finished();
-        serde_json::from_str(&finished.get(*key).filter(|step| step.input_hash == *input_hash)?.output).ok()
+        Some(serde_json::from_str(&finished.get(*key).filter(|step| step.input_hash == *input_hash)?.output))
     }
 
     pub(crate) async fn store<T: Serialize>(self, output: T) -> Result<T, JournalError> {

@@ -313,3 +313,18 @@ async fn a_person_says_which_epics_come_first_and_a_reservation_is_no_approval()
         "The index lists 6 epics for later.",
     );
 }
+
+#[tokio::test]
+async fn an_approval_never_passes_to_another_outline_when_the_stored_one_is_unreadable() {
+    let (scene, mind, issue) = workshop::issue(&[]).await;
+    outlines(&mind, &[], vec![epic("Coupons", &["Do it"])]);
+    assert_has(&tell(&scene, &issue, "/stories").await, "**EPIC-01:** Coupons.");
+    let spoil =
+        "UPDATE steps SET output = '{}' WHERE key = 'outline, round 1' OR key LIKE 'model/%' RETURNING key";
+    assert!(scene.database.column(spoil).await.contains(&"outline, round 1".into()));
+
+    outlines(&mind, &[], vec![epic("Refunds", &["Do it"])]);
+    let reply = tell(&scene, &issue, "/answer approve").await;
+    assert!(workshop::drafts(&scene).is_empty(), "{reply}");
+    assert_has(&reply, "Conclave cannot read what it stored of this run");
+}
