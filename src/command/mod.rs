@@ -227,11 +227,10 @@ impl Command {
                 | Self::Fix { .. }
                 | Self::Diagnose(_)
                 | Self::Write(_)
-                | Self::Run(_)
                 | Self::Contribute(_)
                 | Self::Defer(_)
                 | Self::E2e(_)
-        )
+        ) || matches!(self, Self::Run(options) if !options.may_be_anothers())
     }
 
     pub(crate) fn works_on_issues(&self) -> bool {

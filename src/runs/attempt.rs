@@ -8,10 +8,11 @@ use super::worker::POLL_INTERVAL;
 use super::{Job, Journal, Lane, RunError, Service, Stop, Work};
 use crate::agent::{RunContext, Waits};
 use crate::conversation::Marker;
-use crate::github::{self, Client, CommentRef, PullRequest, Reaction, Scope, Target};
+use crate::github::{self, Client, CommentRef, PullRef, PullRequest, Reaction, Scope, Target};
 use crate::report::posts::replies;
 use crate::sandbox::Sandbox;
 use crate::store::{Lease, Run, RunId, Topic};
+use crate::telemetry::metrics;
 
 pub(super) struct Attempt<'a> {
     pub service: &'a Service,
@@ -74,6 +75,28 @@ impl Attempt<'_> {
         self.reply(comment, key, text).await
     }
 
+    /// Counts a request for a run towards the person's ceiling. Past it, they are told so once.
+    pub(super) async fn admit(
+        &self,
+        login: &str,
+        comment: Option<CommentRef>,
+        key: &str,
+    ) -> Result<bool, RunError> {
+        let Attempt { service, target, .. } = self;
+        let most = service.server.ceilings.hourly_commands;
+        let Err(spell) = service.store.admit_command(key, login, most).await? else { return Ok(true) };
+        metrics::ceiling("person");
+        if let Some(comment) = comment {
+            self.react(comment, Reaction::Confused).await?;
+        }
+        if target.pull.number != PullRef::NO_PULL {
+            // In the conversation, so that it is found again wherever the next command is given.
+            let text = replies::too_many_commands(login, most);
+            self.say(None, &format!("ceiling/{login}/{spell}"), &text).await?;
+        }
+        Ok(false)
+    }
+
     /// Or else why not, with the `command` that would approve a fork's head. Only its whole id does that:
     /// an author can make two commits whose ids start alike.
     pub(super) fn sandbox(
@@ -130,7 +153,8 @@ impl Attempt<'_> {
         for lane in lanes {
             runs.extend(self.service.store.active_runs(&lane.of(self.target)).await?);
         }
-        runs.retain(|run| run.id != self.id.0);
+        let is_here = |job: Job| job.target.pull.number == self.target.pull.number;
+        runs.retain(|run| run.id != self.id.0 && serde_json::from_str(&run.job).map_or(true, is_here));
         runs.sort_by_key(|run| run.id);
         Ok(runs)
     }

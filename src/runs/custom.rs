@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::commanded::Setback;
 use super::pin::Site;
-use super::{Attempt, RunError};
+use super::{Attempt, RunError, control};
 use crate::command::RunOptions;
 use crate::github::{CommentRef, Reaction, Scope};
 use crate::repo::Sha;
@@ -21,11 +21,14 @@ pub(super) const RAN: &str = "ran";
 pub(crate) struct RunOrder {
     pub options: RunOptions,
     pub comment: CommentRef,
+    /// The login whose hourly ceiling the run counts towards, once it is known not to be another bot's.
+    #[serde(default)]
+    pub uncharged: Option<String>,
 }
 
 pub(super) async fn run(
     attempt: &Attempt<'_>,
-    RunOrder { options, comment }: &RunOrder,
+    RunOrder { options, comment, uncharged }: &RunOrder,
 ) -> Result<Ending, Setback> {
     let Attempt { journal, target, service, .. } = attempt;
     let github = attempt.client(Scope::Review).await?;
@@ -34,6 +37,11 @@ pub(super) async fn run(
         .once("library", attempt.unless_stopped(attempt.library(&github, &settings.policy, None)))
         .await?;
     if library.entries.is_empty() && library.gap.is_none() && options.may_be_anothers() {
+        return Ok(Ending::Skipped);
+    }
+    if let Some(login) = uncharged.as_deref().filter(|_| !control::is_retry(attempt.key))
+        && !journal.once("admitted", attempt.admit(login, Some(*comment), attempt.key)).await?
+    {
         return Ok(Ending::Skipped);
     }
     attempt.react(*comment, Reaction::Eyes).await?;

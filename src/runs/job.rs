@@ -158,9 +158,7 @@ impl Job {
             Work::Fix(_) => Lane::Fix.of(target),
             Work::Diagnose(_) => Lane::Diagnose.of(target),
             // All of a repository's deferred findings go onto one branch.
-            Work::Write(order) if order.options.team == Team::Defer => {
-                format!("defer/{}", target.repository_id)
-            }
+            Work::Write(order) if order.options.team == Team::Defer => Lane::Defer.of(target),
             Work::Write(_) => Lane::Write.of(target),
             Work::E2e(_) => Lane::E2e.of(target),
             Work::Run(_) => Lane::Agent.of(target),
@@ -197,10 +195,12 @@ pub(super) enum Lane {
     Agent,
     Contribute,
     E2e,
+    /// All of a repository's pull requests share it.
+    Defer,
 }
 
 impl Lane {
-    pub(super) const ALL: [Self; 8] = [
+    pub(super) const ALL: [Self; 9] = [
         Self::Review,
         Self::Gate,
         Self::Fix,
@@ -209,6 +209,7 @@ impl Lane {
         Self::Agent,
         Self::Contribute,
         Self::E2e,
+        Self::Defer,
     ];
 
     pub(super) fn of(self, target: &Target) -> String {
@@ -221,6 +222,7 @@ impl Lane {
             Self::Agent => "agent",
             Self::E2e => "e2e",
             Self::Contribute => "contribute",
+            Self::Defer => return format!("defer/{}", target.repository_id),
         };
         lane(kind, target)
     }

@@ -1,6 +1,6 @@
 //! `/backlog` in each of its lanes, and `/defer`.
 
-use conclave_sim::github::{Change, Level};
+use conclave_sim::github::{Change, Level, Match, Moment};
 use conclave_sim::model::{Reply, Request};
 use serde_json::{Value, json};
 
@@ -8,7 +8,8 @@ use crate::fixes::FLOOR;
 use crate::support::inquest::{self, A, B, PROBLEM, quote, replies, tell};
 use crate::support::workshop::{self, IMPLEMENTER, LEAD, replace, requests, ruling, work, write};
 use crate::support::{
-    MAINTAINER, Mind, PullExt, Scene, assert_has, assert_lacks, each, evened, sample, script,
+    MAINTAINER, Mind, PullExt, Scene, assert_has, assert_lacks, each, evened, patiently, sample, script,
+    until,
 };
 
 const BACKLOG: &str = ".conclave/improvements.md";
@@ -207,4 +208,24 @@ async fn the_terminal_defers_from_a_saved_review_and_commits_nothing() {
         (each(entries, "scope"), checkout.git(&["rev-parse", "HEAD"])),
         (json!([[sample::PATH]]), head)
     );
+}
+
+#[tokio::test]
+async fn cancel_stops_a_defer_but_not_that_of_another_pull_request() {
+    let (scene, _) = Scene::minded(&[]).await;
+    let (pull, other) = (scene.pull_after("/review").await, scene.waiting_pull().await);
+    scene.github.grant_permission("contents", Level::Write);
+    let read = scene.github.hold(Match::rest("GET", "/pulls?"), 1, Moment::BeforeEffect);
+    pull.comment(MAINTAINER, "/defer 1").await.unwrap();
+    patiently("the search for a draft", read.reached()).await;
+
+    other.comment(MAINTAINER, "/cancel").await.unwrap();
+    until("the reply", async || !other.replies().is_empty()).await;
+    assert_has(&other.replies()[0], "Nothing is running here");
+    let cancel = pull.comment(MAINTAINER, "/cancel").await.unwrap().id;
+    until("the reaction", async || !pull.reactions_to(cancel).is_empty()).await;
+    drop(read);
+    scene.settle().await;
+    assert_eq!(pull.replies(), [""; 0]);
+    assert!(workshop::drafts(&scene).is_empty());
 }

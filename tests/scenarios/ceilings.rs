@@ -1,9 +1,14 @@
 //! Ceilings on spending and on commands, and fairness between installations.
 
 use conclave_sim::github::{Change, Conclusion, NewPull, Role, Visibility};
+use serde_json::json;
 
+use crate::support::agents::agent;
 use crate::support::browser::Visit;
-use crate::support::{MAINTAINER, PullExt, Scene, assert_has, evened, own_pull_in, patiently, script, until};
+use crate::support::inquest::{self, LEAD, tell};
+use crate::support::{
+    MAINTAINER, OUTSIDER, PullExt, Scene, assert_has, evened, own_pull_in, patiently, script, until,
+};
 
 /// A dollar for each output token.
 const DEAR: (&str, &str) = ("MODEL_PRICES", "anthropic/claude-sonnet-5-5=0/1000000");
@@ -92,4 +97,39 @@ async fn an_installation_that_holds_every_seat_does_not_hold_up_another() {
     let pull = scene.own_pull().await;
     until("the other's review", async || pull.public_text().contains("No findings")).await;
     assert_eq!(scene.requests_of("reviewer").len(), 3, "two of the busy one's still wait");
+}
+
+#[tokio::test]
+async fn a_diagnosis_has_a_new_budget_after_each_answer() {
+    let (scene, mind) = inquest::scene(&[DEAR, ("MAX_DAILY_COST", "100000")], "").await;
+    mind.says(LEAD, [json!({ "paths": [], "question": "Which total is wrong?" }), inquest::ruling("same")]);
+    let issue = inquest::issue(&scene).await;
+    assert_has(&tell(&scene, &issue, "/diagnose it is broken").await, "Which total is wrong?");
+
+    // The question alone has cost more than a run may.
+    let result = tell(&scene, &issue, "/answer The one with a coupon.").await;
+    assert!(!scene.requests_of(inquest::A).is_empty(), "{result}");
+    assert_has(&result, "the run reached its cost limit");
+    assert_eq!(scene.requests_of(LEAD).len(), 1);
+}
+
+#[tokio::test]
+async fn another_bots_run_is_neither_refused_nor_counted() {
+    let (scene, _) = Scene::minded(&[("MAX_HOURLY_COMMANDS", "1")]).await;
+    let pull = scene.waiting_pull().await;
+    for author in [OUTSIDER, MAINTAINER, MAINTAINER] {
+        pull.comment(author, "/run tests").await.unwrap();
+        scene.settle().await;
+    }
+    assert_eq!(pull.replies(), [""; 0]);
+    scene.say(&pull, "/ask Why?").await;
+    assert_eq!(scene.requests_of("answerer").len(), 1);
+
+    // Where there are agents the same words are for Conclave, and count.
+    let (path, text) = agent("tests", "");
+    scene.repo.commit("main", "Add an agent", &[Change::write(&path, &text)]).unwrap();
+    let command = scene.say(&pull, "/run tests").await;
+    assert_eq!(pull.reactions_to(command), ["confused"]);
+    assert_has(pull.replies().last().unwrap(), "has asked for 1 run within an hour");
+    assert!(scene.requests_of("tests").is_empty());
 }

@@ -33,7 +33,9 @@ impl Order<'_> {
             Ok(Command::Write(options)) => self.write(options).await,
             // The run reacts, once it knows that it is meant.
             Ok(Command::Run(options)) => {
-                self.attempt.submit(Work::Run(RunOrder { options, comment: self.comment }), &self.key).await
+                let uncharged = options.may_be_anothers().then(|| self.person.login.clone());
+                let order = RunOrder { options, comment: self.comment, uncharged };
+                self.attempt.submit(Work::Run(order), &self.key).await
             }
             Ok(Command::E2e(task)) => self.start(Work::E2e(E2eOrder { task, comment: self.comment })).await,
             Ok(Command::Contribute(options)) => {
@@ -62,7 +64,7 @@ impl Order<'_> {
     }
 
     async fn is_admitted(&self) -> Result<bool, RunError> {
-        self.intake.admit(&self.person.login, Some(self.comment), &self.key).await
+        self.attempt.admit(&self.person.login, Some(self.comment), &self.key).await
     }
 
     pub(super) async fn react(&self, reaction: Reaction) -> Result<(), RunError> {

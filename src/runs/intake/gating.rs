@@ -118,7 +118,7 @@ impl Intake<'_> {
         sender: &str,
     ) -> Result<bool, RunError> {
         let attempt = self.attempt;
-        if !self.may_write(sender).await? || !self.admit(sender, None, attempt.key).await? {
+        if !self.may_write(sender).await? || !attempt.admit(sender, None, attempt.key).await? {
             return Ok(false);
         }
         let subject = match subject {

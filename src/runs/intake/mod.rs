@@ -14,10 +14,9 @@ use super::job::{Cause, Inquiry};
 use super::{Attempt, Lane, Outcome, RunError, Stop, Work};
 use crate::command::{self, Command, Invocation, UsageError};
 use crate::github::events::Event;
-use crate::github::{Client, CommentRef, Person, PullRef, Reaction, Scope, Subject};
+use crate::github::{Client, CommentRef, Person, Reaction, Scope, Subject};
 use crate::report::posts::replies;
 use crate::store::{Ending, Run};
-use crate::telemetry::metrics;
 
 pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outcome, RunError> {
     let intake = Intake { attempt, github: attempt.client(Scope::Conversation).await? };
@@ -115,7 +114,7 @@ impl Intake<'_> {
         let is_due = service.settings.models.main().is_some()
             && self.may_write(author).await?
             && self.github.wrote(&target.pull, first).await?
-            && self.admit(author, Some(comment), key).await?;
+            && self.attempt.admit(author, Some(comment), key).await?;
         if is_due {
             self.attempt.submit(Work::Answer(Inquiry { comment, question: None }), key).await?;
         }
@@ -135,6 +134,7 @@ impl Intake<'_> {
             // Each answer at most once for each person, so that nobody can make the App flood a page.
             match first {
                 Ok(Command::Help) => attempt.reply(comment, &format!("help/{login}"), replies::HELP).await?,
+                Ok(Command::Run(options)) if options.may_be_anothers() => {}
                 _ => attempt.reply(comment, &format!("access/{login}"), replies::NO_ACCESS).await?,
             }
             return Ok(false);
@@ -155,23 +155,6 @@ impl Intake<'_> {
         let waiting = runs.filter(|run| run.question.is_some() && run.answer.is_none() && is_other(run));
         self.attempt.stop_runs(waiting.map(|run| run.id).collect(), &Stop::Overtaken).await?;
         self.attempt.submit(work, key).await
-    }
-
-    /// Counts a request for a run towards the person's ceiling. Past it, they are told so once.
-    async fn admit(&self, login: &str, comment: Option<CommentRef>, key: &str) -> Result<bool, RunError> {
-        let Attempt { service, target, .. } = self.attempt;
-        let most = service.server.ceilings.hourly_commands;
-        let Err(spell) = service.store.admit_command(key, login, most).await? else { return Ok(true) };
-        metrics::ceiling("person");
-        if let Some(comment) = comment {
-            self.attempt.react(comment, Reaction::Confused).await?;
-        }
-        if target.pull.number != PullRef::NO_PULL {
-            // In the conversation, so that it is found again wherever the next command is given.
-            let text = replies::too_many_commands(login, most);
-            self.attempt.say(None, &format!("ceiling/{login}/{spell}"), &text).await?;
-        }
-        Ok(false)
     }
 
     async fn may_write(&self, login: &str) -> Result<bool, RunError> {
