@@ -3,21 +3,16 @@
 // The crate offers no library API.
 #![warn(unreachable_pub)]
 
-mod accounts;
 mod agent;
 mod browser;
 mod checks;
 mod cli;
-mod command;
+mod commands;
 mod config;
 mod conversation;
-mod disk;
-mod doctor;
-mod eval;
 mod finding;
 mod github;
-mod glob;
-mod history;
+mod journal;
 mod library;
 mod logs;
 mod model;
@@ -29,14 +24,14 @@ mod runs;
 mod sandbox;
 mod secrets;
 mod server;
-mod shutdown;
+mod service;
+mod slash;
 mod store;
 mod teams;
 mod telemetry;
-mod text;
+mod terminal;
 mod tracker;
-mod upkeep;
-mod yaml;
+mod util;
 
 use std::process::ExitCode;
 use std::time::Duration;

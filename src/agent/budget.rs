@@ -4,30 +4,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::clock::Clock;
+use crate::journal::{Limit, Limits};
 use crate::model::Usage;
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Limits {
-    /// For each agent.
-    pub turns: u32,
-    pub time: Duration,
-    pub tokens: u64,
-    pub dollars: f64,
-    /// Of code from outside the diff, in one briefing.
-    pub related_tokens: u32,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Limit {
-    #[error("the run reached its time limit")]
-    Time,
-    #[error("the run reached its token limit")]
-    Tokens,
-    #[error("the run reached its cost limit")]
-    Cost,
-    #[error("this repository has reached its daily ceiling on spending, which starts again at 00:00 UTC")]
-    Daily,
-}
 
 pub(super) struct Budget {
     pub limits: Limits,

@@ -13,9 +13,9 @@ use tracing::Instrument;
 use super::budget::Budget;
 use super::clock::Reason;
 use super::window::Window;
-use super::{Deadline, Failure, Limits, Outcome, Recording, Waits, transcript};
+use super::{Deadline, Failure, Outcome, Waits, transcript};
+use crate::journal::{Journal, JournalError, Limits, Recording};
 use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage, Wait};
-use crate::runs::{Journal, JournalError};
 
 /// Starts the journal's key of each model call.
 pub(super) const MODEL_CALLS: &str = "model/";

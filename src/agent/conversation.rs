@@ -9,8 +9,8 @@ use super::{
     Agents, Answer, Dialogue, Event, Failure, Kit, Means, Outcome, Reading, Task, how_to_answer, is_answer,
     refuse, side_track, submitted, tools,
 };
+use crate::journal::JournalError;
 use crate::model::{BYTES_PER_TOKEN, Model, Reply, Request, Stop, ToolResult, Turn};
-use crate::runs::JournalError;
 
 const MOST_CALLS_PER_TURN: usize = 12;
 /// Editing and running commands take this many times the turns of reading.

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Briefing;
 use crate::model::{BYTES_PER_TOKEN, Model, ToolResult, Turn};
-use crate::{secrets, text};
+use crate::secrets;
+use crate::util::text;
 
 /// The default is an agent that has had no task yet.
 #[derive(Clone, Default, Serialize, Deserialize)]

@@ -3,8 +3,8 @@
 use futures::future::BoxFuture;
 
 use super::Dialogue;
+use crate::journal::JournalError;
 use crate::model::ToolCall;
-use crate::runs::JournalError;
 
 /// Either text is for the model.
 pub(crate) type ToolOutput = Result<String, String>;

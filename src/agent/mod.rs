@@ -9,7 +9,6 @@ mod conversation;
 mod dialogue;
 mod estimate;
 mod kit;
-mod recording;
 mod schema;
 mod sending;
 mod side_track;
@@ -22,13 +21,11 @@ use std::borrow::Cow;
 
 pub(crate) use alone::ask_alone;
 pub(crate) use answer::{Answer, Reading, lenient};
-pub(crate) use budget::{Limit, Limits};
 pub(crate) use clock::Deadline;
 pub(crate) use context::{Event, RunContext};
 pub(crate) use dialogue::Dialogue;
 pub(crate) use estimate::{BUSY_TURNS, Estimate, Stint};
 pub(crate) use kit::{Kit, Means, ToolOutput};
-pub(crate) use recording::{Charge, Recording};
 pub(crate) use schema::tool as tool_spec;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
@@ -36,9 +33,9 @@ pub(crate) use tools::{arguments, run as read_with, specs as reading_tools};
 use tracing::Instrument;
 pub(crate) use waits::Waits;
 
+use crate::journal::{JournalError, Limit};
 use crate::model::{BYTES_PER_TOKEN, Model, ModelError, Reply, ToolCall, ToolResult, ToolSpec, Turn};
 use crate::repo::Tree;
-use crate::runs::JournalError;
 
 /// What all of a run's agents are told, byte for byte, so that a provider reads it only once.
 pub(crate) struct Briefing {

@@ -10,8 +10,10 @@ use tokio::time::{sleep, timeout};
 use super::clock::{Pause, Reason};
 use super::context::{Speaker, locked};
 use super::waits::Waiting;
-use super::{Event, Failure, Limit, Outcome, RunContext};
+use super::{Event, Failure, Outcome, RunContext};
+use crate::journal::Limit;
 use crate::model::{Call, Model, Patience, Reply, Request, Wait};
+use crate::util::text;
 
 /// A request that hangs must not take the others with it.
 const MAX_WAIT_FOR_CACHE: Duration = Duration::from_secs(120);
@@ -168,7 +170,7 @@ impl<'a> RunContext<'a> {
     /// A cached prefix can be read only once a response to it has begun. The first caller with one
     /// gets a guard, and holds the others back until it drops that.
     async fn wait_for_cache(&self, model: &Model, request: &Request<'_>) -> Option<OwnedMutexGuard<bool>> {
-        let prefix = crate::text::digest([&model.id(), request.shared]);
+        let prefix = text::digest([&model.id(), request.shared]);
         let gate = locked(&self.primed).entry(prefix).or_default().clone();
         let patience = self.deadline_in(MAX_WAIT_FOR_CACHE.min(self.budget.limits.time / 10));
         let mut primed = self.until(patience, gate.lock_owned()).await?;

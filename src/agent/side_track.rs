@@ -7,9 +7,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Agents, Answer, Task, schema, tools};
+use crate::journal::JournalError;
 use crate::model::{ToolCall, ToolSpec};
-use crate::runs::JournalError;
-use crate::text::clip;
+use crate::util::text::clip;
 
 pub(super) const TOOL: &str = "side_track";
 pub(crate) const SCOUT: &str = "scout";

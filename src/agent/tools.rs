@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use super::{lenient, schema};
 use crate::model::{ToolCall, ToolSpec};
 use crate::repo::{Hit, Tree};
-use crate::text;
+use crate::util::text;
 
 const MOST_RESULT_BYTES: usize = 40_000;
 const LINES_PER_READ: u32 = 500;

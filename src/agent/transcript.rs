@@ -2,9 +2,9 @@
 
 use super::context::Speaker;
 use crate::model::{Reply, Request, Turn};
-use crate::report::inert;
+use crate::secrets;
 use crate::store::Call;
-use crate::{secrets, text};
+use crate::util::{inert, text};
 
 pub(super) fn briefing(request: &Request<'_>) -> String {
     readable([request.system.to_owned(), request.shared.to_owned()])

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use super::RunContext;
 use super::context::{MODEL_CALLS, locked};
+use crate::journal::JournalError;
 use crate::model::{Model, ModelError};
-use crate::runs::JournalError;
 
 /// The journal's key. A resumed run must write the same prompts, or it would pay for them again.
 const FACT: &str = "window";

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{Browser, Error};
 use crate::secrets;
-use crate::text::{clip, one_line};
+use crate::util::text::{clip, one_line};
 
 /// A page that is replaced in mid-call loses the call.
 const TRIES: usize = 3;

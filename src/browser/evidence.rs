@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::traffic::Request;
 use super::{Browser, Error};
 use crate::secrets;
-use crate::text::{clip, clip_bytes, one_line};
+use crate::util::text::{clip, clip_bytes, one_line};
 
 const LONGEST_TEXT: usize = 1 << 20;
 const MOST_ERRORS: usize = 5;

@@ -12,6 +12,7 @@ use tokio::process::{Child, Command};
 use super::connection::Connection;
 use super::{Browser, Error};
 use crate::sandbox::{Confinement, Endpoint, Sandbox, quoted};
+use crate::util::text;
 
 const NAMES: [&str; 5] = ["chromium", "chromium-browser", "google-chrome-stable", "google-chrome", "chrome"];
 const ON_A_MAC: [&str; 2] = [
@@ -94,7 +95,7 @@ impl Launcher<'_> {
         };
         if let Err(error) = start.await {
             let log = std::fs::read_to_string(browser.process.folder.path().join("log")).unwrap_or_default();
-            return Err(Error::NotStarted(crate::text::clip(&format!("{error}. {}", log.trim()), 1500)));
+            return Err(Error::NotStarted(text::clip(&format!("{error}. {}", log.trim()), 1500)));
         }
         Ok(browser)
     }

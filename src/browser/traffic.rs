@@ -7,7 +7,7 @@ use serde_json::Value;
 use url::Url;
 
 use crate::secrets;
-use crate::text::clip;
+use crate::util::text::clip;
 
 /// Of each log, between two looks at it.
 const MOST_ENTRIES: usize = 500;

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use crate::finding::{Concern, Confidence, Finding, LONGEST_QUOTE, Place, Rule, Severity, Span};
 use crate::repo::ChangedFile;
-use crate::text::clip;
+use crate::util::text::{clip, is_bidirectional_control};
 
 /// `Finding::raised_by` of a check starts with this.
 const PREFIX: &str = "check/";
@@ -177,11 +177,6 @@ fn conflict_markers(file: &ChangedFile) -> Vec<Hit> {
         open = starts || (open && !ends);
     }
     hits
-}
-
-/// The embeddings, overrides and isolates. The plain direction marks are common in honest text.
-pub(crate) fn is_bidirectional_control(character: char) -> bool {
-    matches!(character, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }
 
 fn bidirectional_controls(file: &ChangedFile) -> Vec<Hit> {

@@ -1,15 +1,15 @@
 //! `conclave config`: a repository's settings.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Subcommand;
 use serde_json::json;
 
-use super::session::PlainFormat as Format;
-use super::{Exit, print, usage};
 use crate::policy::{self, Reading};
-use crate::repo::Git;
-use crate::report::inert;
+use crate::terminal::config::{of_work_tree, read};
+use crate::terminal::session::PlainFormat as Format;
+use crate::terminal::{Exit, print};
+use crate::util::inert;
 
 #[derive(Subcommand)]
 pub(super) enum Command {
@@ -50,40 +50,4 @@ pub(super) async fn run(command: Command) -> anyhow::Result<Exit> {
         }
     })?;
     Ok(if mistakes.is_empty() { Exit::Done } else { Exit::WrongUsage })
-}
-
-/// The person can mend these settings at once, so a mistake in them stops the command.
-pub(super) async fn in_effect() -> anyhow::Result<Reading> {
-    faultless(of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default())
-}
-
-pub(super) fn in_file(file: &Path) -> anyhow::Result<Reading> {
-    faultless(read(file, file.display().to_string())?.1)
-}
-
-pub(super) fn faultless(settings: Reading) -> anyhow::Result<Reading> {
-    if settings.mistakes.is_empty() { Ok(settings) } else { Err(usage(settings.mistakes.join("\n"))) }
-}
-
-/// Of the work tree that holds the working folder, or else that folder.
-pub(super) async fn top() -> anyhow::Result<PathBuf> {
-    let here = std::env::current_dir()?;
-    Ok(Git::checkout(&here).text(&["rev-parse", "--show-toplevel"]).await.map_or(here, PathBuf::from))
-}
-
-/// The settings file of the checkout that holds the working folder, by name.
-async fn of_work_tree() -> anyhow::Result<Option<(String, Reading)>> {
-    let top = top().await?;
-    let names = policy::FILE_NAMES.map(|name| format!("{}/{name}", policy::FOLDER));
-    names
-        .into_iter()
-        .find(|name| top.join(name).is_file())
-        .map(|name| read(&top.join(&name), name))
-        .transpose()
-}
-
-fn read(path: &Path, name: String) -> anyhow::Result<(String, Reading)> {
-    let bytes = std::fs::read(path).map_err(|error| usage(format!("cannot read {name}: {error}")))?;
-    let reading = policy::read(&name, &bytes);
-    Ok((name, reading))
 }

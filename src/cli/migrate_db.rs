@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::{Map, json};
 
-use super::session::PlainFormat as Format;
-use super::{Exit, print, usage};
-use crate::config::{Database, Sources};
+use crate::config::Sources;
 use crate::report::Table;
-use crate::store::Store;
+use crate::store::{Database, Store};
+use crate::terminal::session::PlainFormat as Format;
+use crate::terminal::{Exit, print, usage};
 
 #[derive(Args)]
 pub(super) struct Arguments {

@@ -1,41 +1,22 @@
 //! The terminal door: arguments in, a result on stdout, progress and errors on stderr.
 
-mod agent;
-mod branch;
-mod checkout;
 mod config;
-mod contribute;
-mod diagnose;
-mod doctor;
-mod e2e;
-mod eval;
-mod fixing;
-mod gate;
-mod library;
 mod migrate_db;
-mod posting;
-mod progress;
-mod pull;
-mod repairing;
-mod review;
-mod run;
 mod runs;
-mod scorecard;
-mod session;
-mod writing;
 
 use std::ffi::OsString;
-use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::commands::custom::cli::agent;
+use crate::commands::diagnose::report::Method;
+use crate::commands::eval::{self, Mistake};
+use crate::commands::{contribute, custom, diagnose, doctor, e2e, gate, review, write};
 use crate::config::{Door, SettingsError, Sources};
-use crate::eval::Mistake;
-use crate::report::diagnosis::Method;
-use crate::report::inert;
 use crate::sandbox::bridge;
-use crate::teams::workshop;
+use crate::terminal::{Exit, UsageError, print};
+use crate::util::inert;
 use crate::{secrets, telemetry};
 
 /// A team of model agents reviews a change, and reports only what it can back with evidence.
@@ -50,32 +31,32 @@ struct Cli {
 enum Command {
     /// Review the current branch, or a pull request
     #[command(alias = "review-changes")]
-    Review(review::Arguments),
+    Review(review::cli::Arguments),
     /// Hold the current branch to the quality gate, and fix what it finds
     #[command(alias = "quality-gate")]
-    Gate(gate::Arguments),
+    Gate(gate::cli::Arguments),
     /// Find the cause of a problem with two independent investigators
     #[command(alias = "parallel-diagnosis")]
-    Diagnose(diagnose::Arguments),
+    Diagnose(diagnose::cli::Arguments),
     /// Find the cause of a problem by setting hypotheses against each other
     #[command(alias = "competing-hypotheses")]
-    Hypotheses(diagnose::Arguments),
+    Hypotheses(diagnose::cli::Arguments),
     #[command(flatten)]
-    Write(writing::Command),
+    Write(write::cli::Command),
     /// Run one of the repository's own agents
-    Run(run::Arguments),
+    Run(custom::cli::Arguments),
     /// Write, list and check the repository's own agents
     Agent(agent::Arguments),
     /// Send local improvements of agents and skills to the repository that this one extends
-    Contribute(contribute::Arguments),
+    Contribute(contribute::cli::Arguments),
     /// Test a site in Chromium
-    E2e(e2e::Arguments),
+    E2e(e2e::cli::Arguments),
     /// Score the review, or another tool's findings, on a benchmark
-    Eval(eval::Arguments),
+    Eval(eval::cli::Arguments),
     /// Run the GitHub App, or set one up if there is none
     Serve,
     /// Check all that the service needs, and say how to mend what is wrong
-    Doctor(doctor::Arguments),
+    Doctor(doctor::cli::Arguments),
     /// Look at the service's runs, and retry or cancel them
     Runs(runs::Arguments),
     /// Copy the service's SQLite database into the PostgreSQL one of CONCLAVE_DATABASE_URL
@@ -87,31 +68,6 @@ enum Command {
     Config(config::Command),
     #[command(name = bridge::SUBCOMMAND, hide = true)]
     Bridge { program: OsString, arguments: Vec<OsString> },
-}
-
-#[derive(Debug, Clone, Copy)]
-enum Exit {
-    Done = 0,
-    /// Or a failed check of the doctor's.
-    CriticalFinding = 1,
-    WrongUsage = 2,
-    Incomplete = 3,
-}
-
-/// A mistake that the person can mend by asking differently.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct UsageError(String);
-
-fn usage(message: impl Into<String>) -> anyhow::Error {
-    UsageError(message.into()).into()
-}
-
-fn of_team(error: workshop::Error) -> anyhow::Error {
-    match error {
-        workshop::Error::Refused(why) => usage(why),
-        error => error.into(),
-    }
 }
 
 /// With the flags of the settings that each subcommand reads.
@@ -152,26 +108,26 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
     };
     let for_the_service = || Sources::gather(Door::Server, flags);
     match command {
-        Command::Review(arguments) => Box::pin(review::run(&arguments, &for_a_team()?)).await,
-        Command::Gate(arguments) => Box::pin(gate::run(&arguments, &for_a_team()?)).await,
+        Command::Review(arguments) => Box::pin(review::cli::run(&arguments, &for_a_team()?)).await,
+        Command::Gate(arguments) => Box::pin(gate::cli::run(&arguments, &for_a_team()?)).await,
         Command::Diagnose(arguments) => {
-            Box::pin(diagnose::run(Method::Pair, &arguments, &for_a_team()?)).await
+            Box::pin(diagnose::cli::run(Method::Pair, &arguments, &for_a_team()?)).await
         }
         Command::Hypotheses(arguments) => {
-            Box::pin(diagnose::run(Method::Hypotheses, &arguments, &for_a_team()?)).await
+            Box::pin(diagnose::cli::run(Method::Hypotheses, &arguments, &for_a_team()?)).await
         }
-        Command::Write(command) => Box::pin(writing::run(command, &for_a_team()?)).await,
-        Command::Run(arguments) => Box::pin(run::run(&arguments, &for_a_team()?)).await,
+        Command::Write(command) => Box::pin(write::cli::run(command, &for_a_team()?)).await,
+        Command::Run(arguments) => Box::pin(custom::cli::run(&arguments, &for_a_team()?)).await,
         Command::Agent(arguments) => Box::pin(agent::run(arguments, &for_a_team()?)).await,
-        Command::Contribute(arguments) => Box::pin(contribute::run(&arguments, &for_a_team()?)).await,
-        Command::E2e(arguments) => Box::pin(e2e::run(arguments, &for_a_team()?)).await,
-        Command::Eval(arguments) => Box::pin(eval::run(&arguments, &for_a_team()?)).await,
+        Command::Contribute(arguments) => Box::pin(contribute::cli::run(&arguments, &for_a_team()?)).await,
+        Command::E2e(arguments) => Box::pin(e2e::cli::run(arguments, &for_a_team()?)).await,
+        Command::Eval(arguments) => Box::pin(eval::cli::run(&arguments, &for_a_team()?)).await,
         Command::Bridge { program, arguments } => {
             std::process::exit(bridge::run(&program, &arguments).await?)
         }
         Command::Config(command) => config::run(command).await,
         Command::Serve => Box::pin(crate::server::serve(for_the_service()?)).await.map(|()| Exit::Done),
-        Command::Doctor(arguments) => Box::pin(doctor::run(&arguments, for_the_service())).await,
+        Command::Doctor(arguments) => Box::pin(doctor::cli::run(&arguments, for_the_service())).await,
         Command::Runs(arguments) => Box::pin(runs::run(arguments, &for_the_service()?)).await,
         Command::MigrateDb(arguments) => Box::pin(migrate_db::run(arguments, &for_the_service()?)).await,
         Command::Completions { shell } => {
@@ -179,13 +135,5 @@ async fn dispatch(command: Command, flags: &ArgMatches) -> anyhow::Result<Exit> 
             clap_complete::generate(shell, &mut self::command(), "conclave", &mut script);
             print(&String::from_utf8_lossy(&script)).map(|()| Exit::Done)
         }
-    }
-}
-
-/// A reader such as `head` may leave early, which is no failure.
-pub(crate) fn print(text: &str) -> anyhow::Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
     }
 }

@@ -4,15 +4,15 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::session::PlainFormat as Format;
-use super::{Exit, print, usage};
-use crate::config::{Database, Sources};
-use crate::history::{Detail, Entry, Overview, STATES, Transcript};
+use crate::config::Sources;
 use crate::report::Table;
-use crate::report::inert;
-use crate::runs::control::{self, ControlError, OPERATOR};
-use crate::store::{Filter, Listed, Repository, RunId, Schema, Sight, Store};
-use crate::text::{self, listed};
+use crate::service::control::{self, ControlError, OPERATOR};
+use crate::service::history::{Detail, Entry, Overview, STATES, Transcript};
+use crate::store::{Database, Filter, Listed, Repository, RunId, Schema, Sight, Store};
+use crate::terminal::session::PlainFormat as Format;
+use crate::terminal::{Exit, print, usage};
+use crate::util::inert;
+use crate::util::text::{self, listed};
 
 #[derive(Args)]
 pub(super) struct Arguments {

@@ -5,6 +5,7 @@ use url::Url;
 
 use super::{SettingsError, Sources, web_address};
 use crate::github::AppKey;
+use crate::github::accounts::Linking;
 
 pub(crate) struct AppSettings {
     pub key: AppKey,
@@ -24,14 +25,6 @@ impl Owners {
     pub(crate) fn allow(&self, owner: &str) -> bool {
         self.is_anyone() || self.0.iter().any(|allowed| allowed.eq_ignore_ascii_case(owner))
     }
-}
-
-/// What it takes for people to sign in, and to link their accounts.
-pub(crate) struct Linking {
-    pub public_url: Url,
-    pub client_id: String,
-    pub client_secret: SecretString,
-    pub token_key: SecretString,
 }
 
 impl AppSettings {

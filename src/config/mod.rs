@@ -13,15 +13,15 @@ use std::num::{NonZeroU32, NonZeroU64};
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub(crate) use app::{AppSettings, Linking, Owners, public_url};
+pub(crate) use app::{AppSettings, Owners, public_url};
 pub(crate) use models::judge;
-pub(crate) use server::{Ceilings, Database, LogFormat, ServerSettings, TelemetrySettings};
+pub(crate) use server::ServerSettings;
 pub(crate) use sources::Sources;
 pub(crate) use table::{Door, database_flags, flags, upstream_flags};
 use url::Url;
 
-use crate::agent::Limits;
 use crate::github::Host;
+use crate::journal::Limits;
 use crate::model::Models;
 use crate::sandbox::Sandbox;
 use crate::tracker::jira::Site;

@@ -8,7 +8,8 @@ use url::Url;
 use super::table::variable;
 use super::{SettingsError, Sources};
 use crate::model::{Cloud, Key, LimitField, Model, Models, PROVIDERS, Price, Protocol, Provider, route};
-use crate::{teams, text};
+use crate::teams;
+use crate::util::text;
 
 const LARGEST_DEFAULT_OUTPUT: u32 = 32_000;
 const SMALLEST_WINDOW: u32 = 4096;

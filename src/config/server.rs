@@ -1,18 +1,17 @@
 //! What only the service needs, whether or not it has an App yet.
-
-use std::fmt;
 use std::net::SocketAddr;
 use std::num::{NonZeroU16, NonZeroU32, NonZeroU64};
-use std::path::PathBuf;
-use std::str::FromStr;
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
 use super::{SettingsError, Sources, data_dir, dollars, seconds, web_address};
+use crate::journal::Ceilings;
 use crate::sandbox::Endpoint;
 use crate::secrets;
+use crate::store::Database;
+use crate::telemetry::TelemetrySettings;
 
 /// Enterprise Server redelivers for a week, and it is a run that marks a delivery as handled.
 const FEWEST_DAYS_TO_KEEP: u16 = 7;
@@ -32,15 +31,6 @@ pub(crate) struct ServerSettings {
     pub request_time: Duration,
     pub metrics_token: Option<SecretString>,
     pub e2e_hosts: Vec<Endpoint>,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Ceilings {
-    /// For a repository.
-    pub daily_dollars: f64,
-    pub daily_tokens: u64,
-    /// For a person.
-    pub hourly_commands: u32,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -90,11 +80,6 @@ impl ServerSettings {
     }
 }
 
-pub(crate) enum Database {
-    Sqlite(PathBuf),
-    Postgres(SecretString),
-}
-
 impl Database {
     pub(crate) fn read(sources: &Sources) -> Result<Self, SettingsError> {
         let Some(url) = sources.secret("database_url")? else { return Self::in_data_dir(sources) };
@@ -113,49 +98,6 @@ impl Database {
 
     pub(crate) fn in_data_dir(sources: &Sources) -> Result<Self, SettingsError> {
         Ok(Self::Sqlite(data_dir(sources)?.join("conclave.db")))
-    }
-
-    pub(crate) fn files(&self) -> Vec<PathBuf> {
-        let Self::Sqlite(path) = self else { return Vec::new() };
-        ["", "-wal", "-shm"].map(|ending| format!("{}{ending}", path.display()).into()).into()
-    }
-
-    /// Every service on a SQLite file shares a lock on this, so that `migrate-db` can tell that one runs.
-    pub(crate) fn lock_file(&self) -> std::io::Result<Option<std::fs::File>> {
-        let Self::Sqlite(path) = self else { return Ok(None) };
-        std::fs::File::create(format!("{}-lock", path.display())).map(Some)
-    }
-}
-
-impl fmt::Display for Database {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Sqlite(path) => path.display().fmt(formatter),
-            Self::Postgres(_) => formatter.write_str("the PostgreSQL database"),
-        }
-    }
-}
-
-pub(crate) struct TelemetrySettings {
-    pub log_format: LogFormat,
-    pub otlp_url: Option<Url>,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum LogFormat {
-    Text,
-    Json,
-}
-
-impl FromStr for LogFormat {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match text.to_ascii_lowercase().as_str() {
-            "text" => Ok(Self::Text),
-            "json" => Ok(Self::Json),
-            _ => Err("it must be text or json"),
-        }
     }
 }
 

@@ -13,7 +13,8 @@ use super::table::{Door, SETTINGS, Setting, flag, variable};
 use super::{SettingsError, stored};
 use crate::github::Host;
 use crate::model::{Key, PROVIDERS};
-use crate::{secrets, text};
+use crate::secrets;
+use crate::util::text;
 
 const FILE_NAME: &str = "conclave.toml";
 const JIRA_PREFIX: &str = "jira_";

@@ -3,6 +3,8 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use crate::util::text;
+
 /// These are about the model, and the rest about the App.
 pub(super) const MODEL: [&str; 3] = ["model", "model_url", "model_key"];
 
@@ -11,7 +13,7 @@ const HEADER: &str = "# Conclave's setup wrote this. It holds the App's private 
 
 /// Whether it is setup's file or a copy of it, and not a person's that has the same name.
 pub(super) fn is_at(path: &Path) -> bool {
-    path.ends_with(FILE_NAME) && crate::text::read_file(path).is_ok_and(|text| text.contains(HEADER))
+    path.ends_with(FILE_NAME) && text::read_file(path).is_ok_and(|text| text.contains(HEADER))
 }
 
 pub(crate) fn path(data_dir: &Path) -> PathBuf {

@@ -1,14 +1,10 @@
 //! What the App remembers of a pull request between runs. It is stored, so its form must stay readable.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
 use super::{Marker, Stamp, Stance, Thread, Voice};
-use crate::finding::{Dropped, Finding};
-use crate::repo::{Commits, Sha};
-use crate::report::gate::GateReport;
-use crate::report::{Mode, TicketReport};
+use crate::finding::Finding;
+use crate::repo::Sha;
 
 /// A finding of an earlier review. Its number is its identity on the pull request.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -99,69 +95,10 @@ impl Known {
     }
 }
 
-/// What spares the next review some work.
-#[derive(Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct Notes {
-    /// Of the App's own reviews.
-    pub baseline: Option<Baseline>,
-    /// Of drafts since then, by the person's id. Nothing of a draft may reach anyone else's review.
-    pub drafts: BTreeMap<u64, Baseline>,
-    /// By the thread's id.
-    pub looks: BTreeMap<String, Look>,
-}
-
 /// The last time that a thread was judged on command, whether or not that led to a reply.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Look {
     pub stamp: Stamp,
     pub heard: usize,
     pub stance: Stance,
-}
-
-/// The last review that can be built on.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Baseline {
-    #[serde(flatten)]
-    pub covered: Covered,
-    pub mode: Option<Mode>,
-    /// What was found and left unsaid, as someone had raised it. It stands while its file is unchanged.
-    #[serde(default)]
-    pub raised: Vec<Dropped>,
-    /// Findings that were only drafted. The file of one that is never submitted is reviewed again.
-    pub drafted: Vec<usize>,
-    pub summary: Option<String>,
-    pub tickets: Vec<TicketReport>,
-}
-
-/// How much of a change a run has read.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Covered {
-    pub commits: Commits,
-    /// The files that no model has reviewed as they then were.
-    pub missed: Vec<String>,
-    /// Those of them on which only some roles failed.
-    pub partly_reviewed: Vec<String>,
-}
-
-/// The last gate's result.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct GateNotes {
-    pub report: GateReport,
-    pub base_branch: String,
-    /// The last gate in which a model read the change, which may be an earlier one.
-    pub baseline: Option<GateBaseline>,
-}
-
-impl GateNotes {
-    pub(crate) fn is_for(&self, head: &Sha, base_branch: &str) -> bool {
-        self.report.run.commits.head == *head && self.base_branch == base_branch
-    }
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct GateBaseline {
-    pub covered: Covered,
-    /// The reviewers and rules that had no say.
-    pub switched_off: Vec<String>,
 }

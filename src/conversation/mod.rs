@@ -4,11 +4,10 @@ mod marker;
 mod memory;
 pub(crate) mod small_talk;
 mod stamp;
+pub(crate) mod trail;
 
 pub(crate) use marker::Marker;
-pub(crate) use memory::{
-    Baseline, Covered, Dismissal, Draft, GateBaseline, GateNotes, Known, Look, Notes, State,
-};
+pub(crate) use memory::{Dismissal, Draft, Known, Look, State};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub(crate) use stamp::Stamp;
@@ -198,4 +197,11 @@ impl Conversation {
     pub(crate) fn thread_with(&self, comment: u64) -> Option<&Thread> {
         self.threads.iter().find(|thread| thread.remarks().any(|remark| remark.id == Some(comment)))
     }
+}
+
+/// A login can be changed and then taken by someone else, so it is the id that counts.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Person {
+    pub id: u64,
+    pub login: String,
 }

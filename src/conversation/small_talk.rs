@@ -1,6 +1,6 @@
 //! Comments that say nothing about the code. This errs towards substance: a model judges the rest.
 
-use crate::command;
+use crate::slash;
 
 const PLEASANTRIES: &str = "1 a ack addressed agree agreed ah all and appreciate appreciated awesome bot bump call \
     catch cheers cool do done excellent find fixed for good got great help helpful i indeed it job lgtm looks lot \
@@ -10,7 +10,7 @@ const PLEASANTRIES: &str = "1 a ack addressed agree agreed ah all and appreciate
 /// Whether a comment holds only thanks, agreement, mentions, quoted text and commands.
 pub(crate) fn is_all_of(comment: &str) -> bool {
     let own_lines =
-        comment.lines().filter(|line| !line.trim_start().starts_with('>') && command::find(line).is_empty());
+        comment.lines().filter(|line| !line.trim_start().starts_with('>') && slash::find(line).is_empty());
     let is_shortcode = |word: &str| word.len() > 2 && word.starts_with(':') && word.ends_with(':');
     let mut words = own_lines
         .flat_map(str::split_whitespace)

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::finding::Place;
 use crate::repo::Snapshot;
 use crate::repo::diff::Side;
-use crate::text::digest;
+use crate::util::text::digest;
 
 /// A fix is often a guard just above the line at fault.
 const NEAR_LINES: usize = 3;

@@ -9,7 +9,7 @@ use super::{LONGEST_QUOTE, Place, Span, fences};
 use crate::repo::diff::Side;
 use crate::repo::{ChangedFile, GitError, ReadError, Snapshot};
 use crate::secrets::MASK;
-use crate::text::{clip, one_line};
+use crate::util::text::{clip, one_line};
 
 /// A quote with fewer visible characters could stand anywhere, so it must be right about its line.
 const SHORTEST_MOVABLE_QUOTE: usize = 6;

@@ -1,13 +1,14 @@
 //! The vocabulary that checks, agents, reports and publishers share.
 
+pub(crate) mod citation;
 pub(crate) mod evidence;
 pub(crate) mod fences;
 pub(crate) mod proof;
 mod rule;
-pub(crate) mod trail;
 
 use std::fmt;
 
+pub(crate) use citation::Citation;
 pub(crate) use rule::{Concern, Rule};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

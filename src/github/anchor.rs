@@ -5,14 +5,14 @@ use crate::finding::Span;
 use crate::repo::diff::{Hunk, Line, Side};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Anchor {
+pub(crate) struct Anchor {
     pub span: Span,
     /// Whether a suggestion here would replace just the finding's lines.
     pub exact: bool,
 }
 
 /// The span itself if one hunk holds it, else its longest part that one does.
-pub(super) fn find(wanted: Span, hunks: &[Hunk]) -> Option<Anchor> {
+pub(crate) fn find(wanted: Span, hunks: &[Hunk]) -> Option<Anchor> {
     let anchors = hunks.iter().filter_map(|hunk| within(wanted, hunk));
     anchors.max_by_key(|anchor| anchor.span.end - anchor.span.start)
 }

@@ -23,7 +23,7 @@ use super::name::AppName;
 use super::settings::SHARED_REPOSITORY;
 use super::transport::{Effect, Transport};
 use super::{Client, Error, Host, Target};
-use crate::runs::Journal;
+use crate::journal::Journal;
 use crate::secrets;
 use crate::store::Store;
 

@@ -7,12 +7,12 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::check_output::{self, Check};
 use super::client::until_known;
 use super::lag::{ABSENT, Object};
 use super::transport::Effect;
 use super::{Client, Error, PullRef};
 use crate::repo::Sha;
-use crate::report::gate::check::{self, Check};
 
 pub(super) const NAME: &str = "Conclave / gate";
 const E2E_NAME: &str = "Conclave / e2e";
@@ -144,8 +144,14 @@ impl Client {
         key: &str,
         page: Option<&str>,
     ) -> Result<u64, Error> {
-        self.open_named_check(pull, head, (NAME, &format!("{key} {subject}")), check::in_progress(head), page)
-            .await
+        self.open_named_check(
+            pull,
+            head,
+            (NAME, &format!("{key} {subject}")),
+            check_output::in_progress(head),
+            page,
+        )
+        .await
     }
 
     /// The check of the browser run with this `key`. It appears only once there is a result, so none is left open.

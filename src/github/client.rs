@@ -12,13 +12,14 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
+use super::accounts::Accounts;
 use super::auth::{Pacer, Token, Tokens};
 use super::lag::{ChangeLog, missing_objects};
 use super::name::AppName;
 use super::transport::{Answer, Call, Effect, Response, Transport, rate_limit_wait};
-use super::{AppKey, Error, Host, Person};
-use crate::accounts::Accounts;
-use crate::runs::Journal;
+use super::{AppKey, Error, Host};
+use crate::conversation::Person;
+use crate::journal::Journal;
 
 /// Within one call. A run that still fails is tried again as a whole, much later.
 const RETRIES: u32 = 3;
@@ -163,7 +164,7 @@ impl Client {
         self.call(&Call { method: Method::GET, url, body: None, effect: Effect::Read }).await
     }
 
-    pub(super) async fn write<T: DeserializeOwned>(
+    pub(crate) async fn write<T: DeserializeOwned>(
         &self,
         method: Method,
         path: &str,
@@ -294,7 +295,7 @@ impl Client {
 }
 
 /// Runs `attempt`, which looks for its marker and then writes, until the outcome is known.
-pub(super) async fn until_known<T, F: Future<Output = Result<T, Error>>>(
+pub(crate) async fn until_known<T, F: Future<Output = Result<T, Error>>>(
     attempt: impl Fn() -> F,
 ) -> Result<T, Error> {
     for failures in 0..RETRIES {

@@ -11,7 +11,7 @@ use super::lag::{ABSENT, Change, Object};
 use super::transport::Effect;
 use super::{Client, Error, PullRef, User};
 use crate::conversation::Marker;
-use crate::text::digest;
+use crate::util::text::digest;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "in", rename_all = "snake_case")]

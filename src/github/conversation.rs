@@ -7,7 +7,8 @@ use super::{Client, Error, PullRef, User};
 use crate::conversation::{Conversation, Marker, Remark, Thread, Voice};
 use crate::finding::{Place, Span};
 use crate::repo::diff::Side;
-use crate::{secrets, text};
+use crate::secrets;
+use crate::util::text;
 
 /// In characters. No prompt takes more of one.
 const LONGEST_REMARK: usize = 4000;

@@ -1,7 +1,7 @@
 //! What can go wrong with GitHub, sorted by what the caller should do about it.
 
+use crate::journal::JournalError;
 use crate::repo::GitError;
-use crate::runs::JournalError;
 use crate::store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
@@ -42,5 +42,15 @@ impl Error {
     /// Whether the content of the request was at fault, rather than who sent it.
     pub(super) fn is_invalid(&self) -> bool {
         matches!(self, Self::Refused { status: 422, .. })
+    }
+}
+
+pub(crate) fn unless_invalid<T>(outcome: Result<T, Error>) -> Result<Option<T>, Error> {
+    match outcome {
+        Err(error) if error.is_invalid() => {
+            tracing::warn!("part of a review is posted another way: {error}");
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
     }
 }

@@ -7,11 +7,10 @@ use serde::Deserialize;
 use super::checks::Owner;
 use super::lag::{ABSENT, Object, PRESENT};
 use super::{Client, Error, PullRef};
-use crate::logs::{Digest, Log};
+use crate::logs::{Digest, Log, Problem};
 use crate::repo::Sha;
-use crate::report::diagnosis::Problem;
-use crate::report::inert::code_span;
-use crate::text::{self, clip, count};
+use crate::util::inert::code_span;
+use crate::util::text::{self, clip, count};
 
 const ACTIONS: &str = "github-actions";
 /// A matrix can fail dozens of jobs in one way.

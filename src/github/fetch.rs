@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::commits::{Object, in_path};
-use super::lag;
-use super::{Client, Error, PullRef, PullRequest};
+use super::{Client, Error, PullRef, PullRequest, lag};
 use crate::repo::cache::{Mirror, Remote};
 use crate::repo::{Commits, GitError, Sha};
 

@@ -1,33 +1,35 @@
 //! GitHub: its events, its tokens, and reading from and writing to a pull request.
 
-mod anchor;
+pub(crate) mod accounts;
+pub(crate) mod anchor;
 mod auth;
+pub(crate) mod check_output;
 mod checks;
-mod client;
+pub(crate) mod client;
 mod comments;
 mod commits;
+pub(crate) mod contribution;
 mod conversation;
 mod deployments;
-mod error;
+pub(crate) mod error;
 pub(crate) mod events;
 mod failures;
 mod fetch;
 mod git_access;
 mod graphql;
 mod host;
-mod lag;
+pub(crate) mod lag;
 pub(crate) mod manifest;
 mod name;
 pub(crate) mod oauth;
 mod outsiders;
 mod proposal;
 mod protection;
-mod publish;
-mod pulls;
+pub(crate) mod pulls;
 mod registry;
-mod reviews;
+pub(crate) mod reviews;
 mod settings;
-mod transport;
+pub(crate) mod transport;
 mod upstream;
 mod viewer;
 
@@ -42,7 +44,6 @@ pub(crate) use error::Error;
 pub(crate) use fetch::Tip;
 pub(crate) use host::Host;
 pub(crate) use proposal::{BRANCH_FOLDER, Proposal, Proposed};
-pub(crate) use publish::Publication;
 pub(crate) use pulls::PullRequest;
 pub(crate) use registry::{Delivery, Identity, Installation};
 use serde::{Deserialize, Serialize};
@@ -85,7 +86,7 @@ impl PullRef {
         Self::named(&format!("{owner}/{repository}"), number.parse().ok()?)
     }
 
-    fn repository_path(&self) -> String {
+    pub(crate) fn repository_path(&self) -> String {
         format!("/repos/{}/{}", self.owner, self.repository)
     }
 }
@@ -131,15 +132,8 @@ fn encoded(text: &str) -> String {
     String::from_iter(url::form_urlencoded::byte_serialize(text.as_bytes())).replace('+', "%20")
 }
 
-/// A login can be changed and then taken by someone else, so it is the id that counts.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Person {
-    pub id: u64,
-    pub login: String,
-}
-
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct User {
+pub(crate) struct User {
     #[serde(default)]
     id: u64,
     login: String,

@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::Url;
 
-use super::{Client, Error, Host, Person};
-use crate::text;
+use super::{Client, Error, Host};
+use crate::conversation::Person;
+use crate::util::text;
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(30);
 

@@ -26,7 +26,7 @@ pub(crate) struct PullRequest {
     pub(super) created_at: Option<Timestamp>,
     /// GitHub still shows the pull request at an earlier head than this one, and so its files too.
     #[serde(skip)]
-    pub(super) is_ahead_of_github: bool,
+    pub is_ahead_of_github: bool,
 }
 
 /// The parts of a pull request whose changes are announced.
@@ -78,7 +78,7 @@ impl Issue {
 }
 
 /// For each changed file. A binary or very large one has none.
-pub(super) type Hunks = BTreeMap<String, Vec<Hunk>>;
+pub(crate) type Hunks = BTreeMap<String, Vec<Hunk>>;
 
 impl PullRequest {
     pub(crate) fn is_open(&self) -> bool {
@@ -213,7 +213,7 @@ impl Client {
     }
 
     /// GitHub's own, for the current head. If it cannot make the diff, they are git's, from the `snapshot`.
-    pub(super) async fn hunks(&self, pull: &PullRef, snapshot: &Snapshot) -> Result<Hunks, Error> {
+    pub(crate) async fn hunks(&self, pull: &PullRef, snapshot: &Snapshot) -> Result<Hunks, Error> {
         #[derive(Deserialize)]
         struct File {
             filename: String,

@@ -15,14 +15,14 @@ use crate::repo::diff::Side;
 
 // A review's states, as its changes are recorded.
 const PENDING: &str = "pending";
-pub(super) const SUBMITTED: &str = "submitted";
+pub(crate) const SUBMITTED: &str = "submitted";
 /// The part of a review that has those states. Its other parts are the markers of its comments.
 const STATE: &str = "state";
 /// The part of a list of reviews that stands for the reader's draft, where its id is not known.
 const DRAFT: &str = "draft";
 
 #[derive(Clone)]
-pub(super) struct Review {
+pub(crate) struct Review {
     pub id: String,
     /// The number of its pull request.
     pub pull: u64,
@@ -36,14 +36,14 @@ pub(super) struct Review {
 }
 
 /// A comment that opens a thread: on some lines, or without any on the whole file.
-pub(super) struct NewThread {
+pub(crate) struct NewThread {
     pub path: String,
     pub span: Option<Span>,
     pub body: String,
 }
 
 /// The addresses of a review's comments, by their markers.
-pub(super) type Held = HashMap<Marker, String>;
+pub(crate) type Held = HashMap<Marker, String>;
 
 impl Review {
     /// The part that stands for it in the list. A marker is known even if the answer with the id was lost.
@@ -73,7 +73,7 @@ impl NewThread {
 }
 
 impl Client {
-    pub(super) fn review_list(&self, pull: u64) -> Object {
+    pub(crate) fn review_list(&self, pull: u64) -> Object {
         let viewer = if let Credential::Linked { user, .. } = self.credential { Some(user) } else { None };
         Object::Reviews { pull, viewer }
     }
@@ -118,11 +118,11 @@ impl Client {
         Ok(reviews.collect())
     }
 
-    pub(super) async fn own_reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
+    pub(crate) async fn own_reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
         Ok(self.reviews(pull).await?.into_iter().filter(|review| review.is_own).collect())
     }
 
-    pub(super) async fn held_by(&self, review: &Review) -> Result<Held, Error> {
+    pub(crate) async fn held_by(&self, review: &Review) -> Result<Held, Error> {
         // Submitting can drop a comment, so none is waited for after that.
         let state = |(is_pending, held): &(bool, Held), part: &str| match part {
             WHOLE => None,
@@ -154,7 +154,7 @@ impl Client {
     }
 
     /// With no `commit`, the review is on whatever the head now is. The threads must be on lines.
-    pub(super) async fn start_review(
+    pub(crate) async fn start_review(
         &self,
         (pull, pull_id): (&PullRef, &str),
         commit: Option<&Sha>,
@@ -205,7 +205,7 @@ impl Client {
     }
 
     /// GitHub can answer with success and yet add nothing, so read the comments afterwards.
-    pub(super) async fn add_thread(&self, review: &Review, thread: &NewThread) -> Result<(), Error> {
+    pub(crate) async fn add_thread(&self, review: &Review, thread: &NewThread) -> Result<(), Error> {
         use add_thread::DiffSide::{LEFT, RIGHT};
         let input = add_thread::AddPullRequestReviewThreadInput {
             pull_request_review_id: Some(review.id.clone()),
@@ -235,13 +235,13 @@ impl Client {
         }
     }
 
-    pub(super) async fn add_reply(&self, review: &Review, thread: &str, body: String) -> Result<(), Error> {
+    pub(crate) async fn add_reply(&self, review: &Review, thread: &str, body: String) -> Result<(), Error> {
         let added = review.comment_added(&body);
         let variables = add_reply::Variables { review: review.id.clone(), thread: thread.to_owned(), body };
         self.recording(added, self.graphql::<AddReply>(variables, Effect::Create)).await.map(drop)
     }
 
-    pub(super) async fn submit_review(&self, review: &Review, body: String) -> Result<(), Error> {
+    pub(crate) async fn submit_review(&self, review: &Review, body: String) -> Result<(), Error> {
         let variables = submit_review::Variables { review: review.id.clone(), body };
         let listed = self.review_list(review.pull).changed(review.part(), PENDING, SUBMITTED);
         let data = self.recording(listed, self.graphql::<SubmitReview>(variables, Effect::Create)).await?;
@@ -251,12 +251,12 @@ impl Client {
         self.record(&[Object::Review(review.id.clone()).changed(STATE, PENDING, SUBMITTED)]).await
     }
 
-    pub(super) async fn update_review(&self, review: &Review, body: String) -> Result<(), Error> {
+    pub(crate) async fn update_review(&self, review: &Review, body: String) -> Result<(), Error> {
         let variables = update_review::Variables { review: review.id.clone(), body };
         self.graphql::<UpdateReview>(variables, Effect::Overwrite).await.map(drop)
     }
 
-    pub(super) async fn discard_review(&self, review: &Review) -> Result<(), Error> {
+    pub(crate) async fn discard_review(&self, review: &Review) -> Result<(), Error> {
         let variables = discard_review::Variables { review: review.id.clone() };
         let listed = self.review_list(review.pull).changed(review.part(), PENDING, ABSENT);
         self.recording(listed, self.graphql::<DiscardReview>(variables, Effect::Create)).await.map(drop)

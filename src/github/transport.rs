@@ -14,7 +14,7 @@ use tracing::Instrument;
 
 use super::{Error, Host};
 use crate::telemetry::metrics;
-use crate::text;
+use crate::util::text;
 
 /// GitHub gives up on a request after ten seconds; Enterprise Server can be set to wait longer.
 const TIMEOUT: Duration = Duration::from_secs(60);
@@ -40,7 +40,7 @@ pub(super) struct Call {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Effect {
+pub(crate) enum Effect {
     Read,
     /// A read of what may not exist, with a token that is known to work.
     Probe,

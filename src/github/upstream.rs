@@ -4,12 +4,13 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::contribution::{Fate, Parcel};
 use super::{Branch, Client, Error, Landing, Proposal, Proposed, PullRef, User};
+use crate::journal::Journal;
 use crate::library::Shelf;
+use crate::policy::Mode;
 use crate::repo::cache::Mirror;
 use crate::repo::{Sha, Tree};
-use crate::report::contribution::{Fate, Mode, Parcel};
-use crate::runs::Journal;
 
 #[derive(Deserialize)]
 struct Facts {

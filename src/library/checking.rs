@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Definition, Entry, Evaluator, Library, RUN_COMMAND, is_built_in};
-use crate::text::listed;
+use crate::util::text::listed;
 
 /// The agent that a person runs is at depth one.
 pub(crate) const MOST_DEPTH: usize = 3;

@@ -7,8 +7,8 @@ use super::fields::{self, is_built_in, reading_tools};
 use super::{File, Kind, check_name, schema};
 use crate::finding::Concern;
 use crate::papers::front_matter;
-use crate::text::{clip, did_you_mean, one_line};
-use crate::yaml;
+use crate::util::text::{clip, did_you_mean, one_line};
+use crate::util::yaml;
 
 const FIELDS: [&str; 8] =
     ["description", "input", "output", "tools", "success_criteria", "evaluators", "plan", "concern"];

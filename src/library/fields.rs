@@ -5,9 +5,10 @@ use std::sync::LazyLock;
 use serde_json::Value;
 
 use super::Evaluator;
+use crate::agent;
 use crate::finding::Concern;
-use crate::text::did_you_mean;
-use crate::{agent, yaml};
+use crate::util::text::did_you_mean;
+use crate::util::yaml;
 
 pub(crate) const RUN_COMMAND: &str = "run_command";
 /// Those that only read. One that writes needs a person at its checkpoints.

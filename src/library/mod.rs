@@ -3,7 +3,6 @@
 mod checking;
 mod definition;
 mod fields;
-mod guest;
 pub(crate) mod schema;
 mod shelf;
 #[cfg(test)]
@@ -12,12 +11,11 @@ mod tests;
 pub(crate) use checking::{Finding, MOST_DEPTH};
 pub(crate) use definition::{Definition, Evaluator};
 pub(crate) use fields::{RUN_COMMAND, TEAMS, is_built_in, reading_tools};
-pub(crate) use guest::Guest;
 use serde::{Deserialize, Serialize};
 pub(crate) use shelf::{FOLDER, File, Kind, Shelf, check_name, is_skill};
 
-use crate::report::writing::Team;
-use crate::text::did_you_mean;
+use crate::commands::write::report::Team;
+use crate::util::text::did_you_mean;
 
 /// A run stores it, so that it works with the same after a restart.
 #[derive(Clone, Default, Serialize, Deserialize)]

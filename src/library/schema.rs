@@ -4,7 +4,7 @@ use jsonschema::{PatternOptions, Validator};
 use serde_json::{Map, Value, json};
 
 use super::check_name;
-use crate::text::{clip, listed, one_line};
+use crate::util::text::{clip, listed, one_line};
 
 const TYPES: [&str; 7] = ["string", "integer", "number", "boolean", "array", "object", "null"];
 const KEYWORDS: &str = "type properties required items enum const anyOf oneOf allOf not title description default examples format pattern

@@ -1,16 +1,18 @@
 //! Boils a log of any size down to what surrounds its errors, in a fixed amount of memory.
 
 pub(crate) mod frames;
+mod problem;
 
 use std::collections::VecDeque;
 use std::sync::LazyLock;
 
 use encoding_rs::{Decoder, UTF_8};
+pub(crate) use problem::Problem;
 use regex::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::secrets::{self, MASK};
-use crate::text::{clip_bytes, count};
+use crate::util::text::{clip_bytes, count};
 
 const LINES_BEFORE: usize = 8;
 /// Enough for most stack traces.

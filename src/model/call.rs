@@ -10,8 +10,9 @@ use super::client::Endpoint;
 use super::error::Kind;
 use super::queue::Permit;
 use super::{BYTES_PER_TOKEN, Client, Model, ModelError, Reply, Request, Tokens, Wait, key};
+use crate::secrets;
 use crate::telemetry::metrics;
-use crate::{secrets, text};
+use crate::util::text;
 
 /// Each such try is paid for in full.
 const MAX_MALFORMED_RETRIES: u32 = 2;

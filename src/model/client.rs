@@ -11,9 +11,9 @@ use super::error::Kind;
 use super::key::KeyCache;
 use super::options::Options;
 use super::queue::{Permit, Queue};
-use super::wire::Progress;
-use super::{Key, Model, ModelError, Models, Reply, Request, Wait, response, route, truncation, wire};
-use crate::text;
+use super::wire::{self, Progress};
+use super::{Key, Model, ModelError, Models, Reply, Request, Wait, response, route, truncation};
+use crate::util::text;
 
 /// A local server says nothing while it reads a long prompt.
 const MAX_SILENCE: Duration = Duration::from_secs(600);

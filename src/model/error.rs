@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::Tokens;
-use crate::{secrets, text};
+use crate::secrets;
+use crate::util::text;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {

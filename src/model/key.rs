@@ -12,7 +12,8 @@ use tokio::time::{Instant, timeout};
 
 use super::ModelError;
 use super::error::Kind;
-use crate::{secrets, text};
+use crate::secrets;
+use crate::util::text;
 
 /// Tools such as `gcloud` hand out a cached token until a few minutes before it expires.
 const COMMAND_INTERVAL: Duration = Duration::from_secs(120);

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::ModelError;
 use super::error::Kind;
 use super::wire::{Decoder, Progress};
-use crate::text;
+use crate::util::text;
 
 /// Far more than any answer has.
 const MAX_DOCUMENT_BYTES: usize = 32 << 20;

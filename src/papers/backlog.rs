@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::markdown::{self, Kind, Line, line_end, plain};
 use super::{inline, paths};
-use crate::text::digest;
+use crate::util::text::digest;
 
 const FIELDS: [&str; 5] = ["type", "category", "where", "why", "noted"];
 static SECOND_FIELD: LazyLock<Regex> = LazyLock::new(|| markdown::second_field(&FIELDS.join("|")));

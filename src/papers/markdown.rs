@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::front_matter;
+use crate::util::text;
 
 static HEADING: LazyLock<Regex> = LazyLock::new(|| pattern(r"^(?:(#{1,6})\s+|(#{2,6}))(\S.*?)(?:\s+#+)?$"));
 static BULLET: LazyLock<Regex> = LazyLock::new(|| pattern(r"^(?:[-*+–—]\s+|[•◦▪‣·●○■]\s*)(?:\[[ xX]\]\s*)?"));
@@ -84,7 +85,7 @@ impl Line {
             value = value.strip_prefix(opening).or(value.strip_suffix(opening)).unwrap_or(value);
         }
         let name = parts[2].to_lowercase().replace(['-', '_'], " ");
-        Some((crate::text::squeezed(&name), value.trim()))
+        Some((text::squeezed(&name), value.trim()))
     }
 }
 

@@ -11,6 +11,8 @@ pub(crate) mod regime;
 mod retyping;
 pub(crate) mod story;
 
+use serde::{Deserialize, Serialize};
+
 const LONGEST_SLUG: usize = 48;
 
 /// A title as part of a file's name.
@@ -30,4 +32,24 @@ pub(crate) fn inline(text: &str) -> String {
         text.split(|it: char| it.is_whitespace() || it.is_control()).filter(|it| !it.is_empty()),
     );
     line.join(" ").replace("<!--", "<! --").replace("```", "`").replace("~~~", "~")
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Paper {
+    pub path: String,
+    /// In seconds since 1970.
+    pub changed_at: i64,
+}
+
+impl Paper {
+    pub(crate) fn is_named(name: &str) -> bool {
+        name.rsplit_once('.')
+            .is_some_and(|(_, ending)| ["md", "markdown"].iter().any(|it| ending.eq_ignore_ascii_case(it)))
+    }
+
+    /// Its name without the folder and the ending.
+    pub(crate) fn slug(&self) -> &str {
+        let name = self.path.rsplit('/').next().unwrap_or_default();
+        name.rsplit_once('.').map_or(name, |(slug, _)| slug)
+    }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::markdown::{self, line_end, pattern, plain};
 use super::{front_matter, inline, plan};
-use crate::text::count;
+use crate::util::text::count;
 
 pub(crate) const FOLDER: &str = "docs/user-stories";
 pub(crate) const INDEX: &str = "docs/user-stories/INDEX.md";

@@ -6,10 +6,9 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 
 use super::{patterns, switches};
+use crate::commands::gate;
 use crate::finding::{Concern, Finding};
-use crate::glob::Pattern;
-use crate::report::fix::Purpose;
-use crate::teams;
+use crate::util::glob::Pattern;
 
 /// The check on every push.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -52,11 +51,11 @@ impl Default for GatePolicy {
 }
 
 fn roles(_: &mut SchemaGenerator) -> Schema {
-    switches(teams::gate::optional_roles().map(str::to_owned))
+    switches(gate::roles::reviewers().map(str::to_owned))
 }
 
 fn rules(_: &mut SchemaGenerator) -> Schema {
-    switches(teams::gate::rule_ids())
+    switches(gate::rule_ids())
 }
 
 impl GatePolicy {
@@ -129,4 +128,18 @@ impl Commands {
             Purpose::Proof | Purpose::Condition => None,
         }
     }
+}
+
+/// In the order in which they run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Purpose {
+    Setup,
+    Format,
+    Lint,
+    Test,
+    /// The test that reproduces a diagnosed fault.
+    Proof,
+    /// An exit condition of a plan's phase.
+    Condition,
 }

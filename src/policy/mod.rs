@@ -2,24 +2,27 @@
 //!
 //! The comments on the fields are the descriptions in the JSON Schema, which also drives the reading.
 
-mod gate;
+pub(crate) mod gate;
+pub(crate) mod guest;
 pub(crate) mod house_rules;
 mod reader;
 
 use std::collections::BTreeMap;
 
+use clap::ValueEnum;
 pub(crate) use gate::{Commands, GatePolicy};
+use guest::Guest;
 use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::finding::Severity;
-use crate::glob::Pattern;
-use crate::library::{Guest, Library};
+use crate::library::Library;
 use crate::repo::encoding;
-use crate::report::contribution::Mode;
-use crate::{secrets, teams, text, yaml};
+use crate::secrets;
+use crate::util::glob::Pattern;
+use crate::util::{text, yaml};
 
 pub(crate) const FOLDER: &str = ".github";
 /// The first that exists counts.
@@ -149,7 +152,7 @@ fn patterns(_: &mut SchemaGenerator) -> Schema {
 }
 
 fn roles(_: &mut SchemaGenerator) -> Schema {
-    switches(teams::review::optional_roles().map(str::to_owned))
+    switches(crate::commands::review::roles::optional().map(str::to_owned))
 }
 
 fn switches(names: impl Iterator<Item = String>) -> Schema {
@@ -244,6 +247,15 @@ impl PathSet {
     pub(crate) fn contains(&self, path: &str) -> bool {
         self.0.iter().rfind(|(pattern, _)| pattern.covers(path)).is_some_and(|(_, inside)| *inside)
     }
+}
+
+/// fork opens a pull request for each change, and source pushes to upstream's default branch.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Mode {
+    #[default]
+    Fork,
+    Source,
 }
 
 #[cfg(test)]

@@ -5,9 +5,9 @@ use serde_json::{Map, Value, json};
 use serde_saphyr::Spanned;
 
 use crate::github::PullRef;
-use crate::glob::Pattern;
-use crate::text::{clip, listed, nearest};
-use crate::yaml::{Mistake, Node, switch};
+use crate::util::glob::Pattern;
+use crate::util::text::{clip, listed, nearest};
+use crate::util::yaml::{Mistake, Node, switch};
 
 const MOST_MISTAKES: usize = 20;
 

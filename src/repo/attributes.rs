@@ -2,7 +2,7 @@
 //! the user's own.
 
 use super::{GitError, Tree};
-use crate::glob::Pattern;
+use crate::util::glob::Pattern;
 
 /// In the order in which later rules override earlier ones.
 pub(crate) struct Attributes(Vec<Rule>);

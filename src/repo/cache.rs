@@ -10,7 +10,7 @@ use tokio::sync::Semaphore;
 pub(crate) use super::remote::Remote;
 use super::repair::Reader;
 use super::{Git, GitError, Sha, damage};
-use crate::disk;
+use crate::util::disk;
 
 /// Each is three processes. One that takes longer than its turn goes on without it, so that none can starve the rest.
 static FETCHES: Semaphore = Semaphore::const_new(4);

@@ -7,7 +7,7 @@ use super::objects::{self, Blobs};
 use super::tree::SYMLINK_MODE;
 use super::{ChangeKind, ChangedFile, Commits, Content, Git, GitError};
 use crate::secrets::{self, Masked};
-use crate::text::count;
+use crate::util::text::count;
 
 const MOST_FILES: usize = 10_000;
 const LARGEST_DIFF_MB: u64 = 128;

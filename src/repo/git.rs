@@ -11,7 +11,8 @@ use tokio::process::Command;
 
 use super::Sha;
 use super::repair::Reader;
-use crate::{disk, secrets};
+use crate::secrets;
+use crate::util::disk;
 
 /// Git gets these variables and no others, so it never sees a model key or the App's key.
 const INHERITED: &[&str] = &[

@@ -6,7 +6,7 @@ use super::diff::Hunk;
 use super::splice::{self, Splice};
 use super::{ChangedFile, Commits, Description, GitError, Sha, Snapshot, Tree};
 use crate::secrets;
-use crate::text::one_line;
+use crate::util::text::one_line;
 
 const PLAIN_MODE: &str = "100644";
 

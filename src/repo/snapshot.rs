@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::diff::{Hunk, Line};
 use super::{Git, GitError, Sha, Tree, changes};
 use crate::secrets::{self, Masked};
-use crate::text::digest;
+use crate::util::text::digest;
 
 const MOST_COMMIT_MESSAGES: &str = "--max-count=50";
 const LONGEST_LOG_MB: u64 = 16;

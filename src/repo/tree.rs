@@ -8,7 +8,8 @@ use tokio::sync::OnceCell;
 use super::encoding::{self, decode};
 use super::texts::Texts;
 use super::{Git, GitError, Sha};
-use crate::{glob, secrets};
+use crate::secrets;
+use crate::util::glob;
 
 pub(super) const SYMLINK_MODE: &str = "120000";
 /// About a million files.

@@ -3,10 +3,11 @@
 use serde_json::Value;
 
 use super::document::{self, Block, paragraph};
-use super::posts::{BYLINE, LONGEST_BODY};
-use super::writing::Checkpoint;
-use super::{inert, sentences};
+use super::fit::LONGEST_BODY;
+use super::markdown::BYLINE;
+use super::sentences;
 use crate::model::Usage;
+use crate::util::inert;
 
 pub(crate) trait Bulletin {
     /// Of its command.
@@ -40,17 +41,5 @@ pub(crate) trait Bulletin {
         let spent = sentences::spent(model, usage).map(|spent| format!("<sub>{}</sub>", inert::line(&spent)));
         let sections = [format!("**{}**", self.headline()), document::markdown(&self.blocks(), None, room)];
         Vec::from_iter(sections.into_iter().chain(spent).filter(|section| !section.is_empty())).join("\n\n")
-    }
-}
-
-impl Checkpoint {
-    /// As a comment of the command with this name.
-    pub(crate) fn comment(&self, name: &str) -> String {
-        let body = document::markdown(&self.blocks, None, LONGEST_BODY * 9 / 10);
-        format!(
-            "{BYLINE} · {name}\n\n{body}\n\n{}\n\n{}",
-            self.question.list(),
-            self.question.how_to_answer()
-        )
     }
 }

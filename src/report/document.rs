@@ -3,11 +3,12 @@
 
 use url::Url;
 
-use super::posts::fit::{fit, folded};
+use super::fit::{fit, folded};
 use super::terminal::wrap;
-use super::{Table, inert, markdown};
+use super::{Table, markdown};
 use crate::finding::Place;
-use crate::text::one_line;
+use crate::util::inert;
+use crate::util::text::one_line;
 
 pub(crate) enum Block {
     Heading(String),
@@ -88,7 +89,7 @@ fn link_to(files: &Url, place: &Place) -> String {
 }
 
 /// In about `room` bytes at most. `files` is the address of the commit's root, for links to its lines.
-pub(super) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> String {
+pub(crate) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> String {
     let write = |block: &Block| match block {
         Block::Heading(heading) => format!("### {heading}"),
         Block::Paragraph(row) => row.markdown(files),
@@ -109,7 +110,7 @@ pub(super) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> St
     fit(blocks.iter().map(write).collect(), "\n\n", room)
 }
 
-pub(super) fn text(blocks: &[Block]) -> String {
+pub(crate) fn text(blocks: &[Block]) -> String {
     let write = |block: &Block| match block {
         Block::Heading(heading) => heading.to_uppercase(),
         Block::Paragraph(row) => wrap(&row.text(), ""),

@@ -41,7 +41,7 @@ impl Assessment {
         }
     }
 
-    pub(super) fn label(&self) -> &'static str {
+    pub(crate) fn label(&self) -> &'static str {
         match (self.stance, self.finding) {
             (stance, Some(_)) => own_label(stance),
             (Stance::StillPresent, None) => "Agree, and it is still present",
@@ -65,7 +65,7 @@ pub(crate) struct Standing {
 }
 
 impl Standing {
-    pub(super) fn label(&self) -> &'static str {
+    pub(crate) fn label(&self) -> &'static str {
         if self.stance == Stance::StillPresent { "Still open" } else { own_label(self.stance) }
     }
 }
@@ -81,7 +81,7 @@ fn own_label(stance: Stance) -> &'static str {
 
 impl Report {
     /// The threads on which there is news, whether or not they get it as a reply.
-    pub(super) fn assessed_threads(&self) -> impl Iterator<Item = (&ThreadRef, &Assessment)> {
+    pub(crate) fn assessed_threads(&self) -> impl Iterator<Item = (&ThreadRef, &Assessment)> {
         let news = self.assessments.iter().filter(|assessment| assessment.is_news);
         news.filter_map(|assessment| Some((assessment.thread.as_ref()?, assessment)))
     }

@@ -19,7 +19,7 @@ pub(crate) fn render(report: &Report) -> Value {
 }
 
 /// The fields that a gate has too.
-pub(super) fn shared(report: &Report, notes: Vec<String>) -> Value {
+pub(crate) fn shared(report: &Report, notes: Vec<String>) -> Value {
     json!({
         "schema_version": "v1",
         "status": report.status,

@@ -1,10 +1,11 @@
 //! The report as Markdown, and the sections that GitHub's posts are made of.
 
-use super::{Assessment, FileReport, Report, Requirement, ThreadRef, TicketReport, inert, proof};
+use super::{Assessment, FileReport, Report, Requirement, ThreadRef, TicketReport, proof};
 use crate::finding::{Finding, Place, Severity};
-use crate::text::clip;
+use crate::util::inert;
+use crate::util::text::clip;
 
-pub(super) const HEADING: &str = "## Conclave review";
+pub(crate) const HEADING: &str = "## Conclave review";
 
 pub(crate) fn render(report: &Report) -> String {
     let mut sections = opening(report);
@@ -24,23 +25,23 @@ pub(crate) fn render(report: &Report) -> String {
 }
 
 /// The sections on what was read, and how.
-pub(super) fn file_list(report: &Report) -> [String; 3] {
+pub(crate) fn file_list(report: &Report) -> [String; 3] {
     let files = Vec::from_iter(report.files.iter().map(file_row)).join("\n");
     [format!("### {}", report.coverage()), files, method(report)]
 }
 
-pub(super) fn opening(report: &Report) -> Vec<String> {
+pub(crate) fn opening(report: &Report) -> Vec<String> {
     let mut sections = vec![HEADING.to_owned(), outcome(report)];
     sections.extend(gaps(report));
     sections.extend(report.summary.as_deref().map(inert::line));
     sections
 }
 
-pub(super) fn outcome(report: &Report) -> String {
+pub(crate) fn outcome(report: &Report) -> String {
     format!("**{}.** {}", report.headline(), report.recommendation()).trim_end().to_owned()
 }
 
-pub(super) fn gaps(report: &Report) -> Option<String> {
+pub(crate) fn gaps(report: &Report) -> Option<String> {
     let mistakes =
         report.mistakes.iter().map(|mistake| format!("**Setting ignored:** {}", inert::line(mistake)));
     let lines: Vec<String> =
@@ -48,7 +49,7 @@ pub(super) fn gaps(report: &Report) -> Option<String> {
     (!lines.is_empty()).then(|| lines.join("\n>\n"))
 }
 
-pub(super) fn method(report: &Report) -> String {
+pub(crate) fn method(report: &Report) -> String {
     let sentences = [vec![format!("Commit {}.", report.commits.head.short())], report.method()].concat();
     format!("<sub>{}</sub>", inert::line(&sentences.join(" ")))
 }
@@ -58,7 +59,7 @@ pub(super) fn file_row(file: &FileReport) -> String {
     format!("- {} ({}){}", inert::code_span(&file.path), file.change(), summary.unwrap_or_default())
 }
 
-pub(super) fn ticket(ticket: &TicketReport) -> String {
+pub(crate) fn ticket(ticket: &TicketReport) -> String {
     let name = link(&inert::code_span(&ticket.key), ticket.url.as_deref());
     if let Some(why) = ticket.why_unjudged() {
         return format!("**Ticket** {name} was not checked: {why}.");
@@ -78,21 +79,21 @@ pub(super) fn ticket(ticket: &TicketReport) -> String {
     format!("### Ticket {name}\n{}", ticket.requirements.iter().map(row).collect::<String>())
 }
 
-pub(super) fn assessed_row(thread: &ThreadRef, assessment: &Assessment) -> String {
+pub(crate) fn assessed_row(thread: &ThreadRef, assessment: &Assessment) -> String {
     let place = link(&place(&assessment.place), Some(&thread.url));
     format!("- {place} **{}.** {}", assessment.label(), inert::line(&assessment.text))
 }
 
 /// `text` must be inert, and `url` GitHub's or the operator's.
-pub(super) fn link(text: &str, url: Option<&str>) -> String {
+pub(crate) fn link(text: &str, url: Option<&str>) -> String {
     url.map_or_else(|| text.to_owned(), |url| format!("[{text}]({url})"))
 }
 
-pub(super) fn title(finding: &Finding) -> String {
+pub(crate) fn title(finding: &Finding) -> String {
     format!("**{}. {}**", finding.number, inert::line(&finding.title))
 }
 
-pub(super) fn rating(finding: &Finding) -> String {
+pub(crate) fn rating(finding: &Finding) -> String {
     let mark = finding.proof.as_ref().and_then(proof::mark).map(|mark| format!(" · {mark}"));
     format!(
         "{} · {} confidence{}",
@@ -102,18 +103,18 @@ pub(super) fn rating(finding: &Finding) -> String {
     )
 }
 
-pub(super) fn place(place: &Place) -> String {
+pub(crate) fn place(place: &Place) -> String {
     inert::code_span(&place.to_string())
 }
 
-pub(super) fn explanation_and_fix(finding: &Finding) -> Vec<String> {
+pub(crate) fn explanation_and_fix(finding: &Finding) -> Vec<String> {
     let fix = inert::block(&finding.fix);
     let fix = (!fix.is_empty()).then(|| format!("**Fix:**{}{fix}", separator_before(&fix)));
     std::iter::once(inert::block(&finding.explanation)).chain(fix).collect()
 }
 
 /// What goes between a label and an inert block. A fence or a list must start its own line.
-pub(super) fn separator_before(block: &str) -> &'static str {
+pub(crate) fn separator_before(block: &str) -> &'static str {
     if block.starts_with(char::is_alphabetic) || (block.starts_with('`') && !block.starts_with("```")) {
         " "
     } else {
@@ -122,11 +123,11 @@ pub(super) fn separator_before(block: &str) -> &'static str {
 }
 
 /// A finding away from its code, so with its place and its quote.
-pub(super) fn standalone(finding: &Finding) -> String {
+pub(crate) fn standalone(finding: &Finding) -> String {
     standalone_rated(finding, &rating(finding))
 }
 
-pub(super) fn standalone_rated(finding: &Finding, rating: &str) -> String {
+pub(crate) fn standalone_rated(finding: &Finding, rating: &str) -> String {
     let mut parts = vec![title(finding), format!("{} · {rating}", place(&finding.place))];
     parts.extend(finding.quote.as_deref().map(|quote| inert::code_block("", &clip(quote, 1500))));
     parts.extend(explanation_and_fix(finding));
@@ -134,3 +135,5 @@ pub(super) fn standalone_rated(finding: &Finding, rating: &str) -> String {
     parts.extend(finding.proof.as_ref().map(proof::markdown));
     parts.join("\n\n")
 }
+
+pub(crate) const BYLINE: &str = "🤖 **AI agent** (Conclave)";

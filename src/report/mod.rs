@@ -1,27 +1,19 @@
 //! Each team's result, and each format in which it is shown.
 
 mod bulletin;
-pub(crate) mod contribution;
-pub(crate) mod custom;
-pub(crate) mod diagnosis;
 pub(crate) mod document;
-pub(crate) mod e2e;
-pub(crate) mod fix;
+pub(crate) mod files;
+pub(crate) mod fit;
 mod follow_up;
-pub(crate) mod forecast;
-pub(crate) mod gate;
-pub(crate) mod inert;
 pub(crate) mod json;
 pub(crate) mod markdown;
-pub(crate) mod posts;
 pub(crate) mod proof;
-mod question;
+pub(crate) mod question;
 pub(crate) mod sarif;
-mod sentences;
+pub(crate) mod sentences;
 mod table;
 pub(crate) mod terminal;
 mod tickets;
-pub(crate) mod writing;
 
 pub(crate) use bulletin::Bulletin;
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
@@ -36,7 +28,7 @@ use crate::finding::{Dropped, Finding, Severity, Stage};
 use crate::model::Usage;
 use crate::policy;
 use crate::repo::{ChangeKind, ChangedFile, Commits, Sha, Snapshot};
-use crate::text::count;
+use crate::util::text::count;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

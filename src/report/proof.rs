@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::document::{self, Block, Row, paragraph};
-use super::inert;
-use super::posts::{BYLINE, LONGEST_BODY};
+use super::fit::LONGEST_BODY;
+use super::markdown::BYLINE;
 use crate::finding::Finding;
 use crate::finding::proof::{Experiment, Proof, Showing};
+use crate::util::inert;
 
 const OUTPUT_LINES: usize = 30;
 
@@ -37,7 +38,7 @@ fn what_happened(experiment: &Experiment) -> String {
     format!("{here}{on_base}")
 }
 
-pub(super) fn blocks(proof: &Proof) -> Vec<Block> {
+pub(crate) fn blocks(proof: &Proof) -> Vec<Block> {
     let mut blocks = observed(proof);
     if let Some(Experiment { second_look, showing, .. }) = proof.experiment() {
         blocks.splice(
@@ -54,7 +55,7 @@ pub(super) fn blocks(proof: &Proof) -> Vec<Block> {
 }
 
 /// Without what the challenger made of it.
-pub(super) fn observed(proof: &Proof) -> Vec<Block> {
+pub(crate) fn observed(proof: &Proof) -> Vec<Block> {
     let experiment = match proof {
         Proof::Ran(experiment) => experiment,
         Proof::NotTried(why) => {
@@ -79,7 +80,7 @@ pub(super) fn observed(proof: &Proof) -> Vec<Block> {
     blocks
 }
 
-pub(super) fn markdown(proof: &Proof) -> String {
+pub(crate) fn markdown(proof: &Proof) -> String {
     document::markdown(&blocks(proof), None, LONGEST_BODY * 2 / 3)
 }
 
@@ -100,7 +101,7 @@ pub(crate) fn reply(findings: &[Finding]) -> String {
     format!("{BYLINE} · tests of earlier findings\n\n{}", document::markdown(&blocks, None, LONGEST_BODY))
 }
 
-pub(super) fn json(proof: &Proof) -> Value {
+pub(crate) fn json(proof: &Proof) -> Value {
     match proof {
         Proof::NotTried(why) => json!({ "status": "not_tested", "reason": why }),
         Proof::Ran(experiment) => {

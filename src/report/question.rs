@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::github::Person;
-use crate::text::listed;
+use super::document::{self, Block};
+use super::fit::LONGEST_BODY;
+use super::markdown::BYLINE;
+use crate::conversation::Person;
+use crate::util::text::listed;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Question {
@@ -60,7 +63,7 @@ impl Question {
         }
     }
 
-    pub(super) fn json(&self) -> serde_json::Value {
+    pub(crate) fn json(&self) -> serde_json::Value {
         let names = Vec::from_iter(self.options.iter().map(|(name, _)| name));
         serde_json::json!({ "text": self.text, "options": names, "recommended": names[self.recommended] })
     }
@@ -116,6 +119,33 @@ impl Question {
             let names = self.options.iter().map(|(name, _)| format!("`{name}`"));
             format!("Answer with {}, or with its number.", listed(names, "or"))
         })
+    }
+}
+
+/// A question, with what it takes to answer it.
+pub(crate) struct Checkpoint {
+    pub blocks: Vec<Block>,
+    /// In the program's words alone.
+    pub question: Question,
+    /// Whether the recommended option is taken where nobody is asked.
+    pub is_routine: bool,
+}
+
+impl Checkpoint {
+    pub(crate) fn text(&self) -> String {
+        document::text(&self.blocks)
+    }
+}
+
+impl Checkpoint {
+    /// As a comment of the command with this name.
+    pub(crate) fn comment(&self, name: &str) -> String {
+        let body = document::markdown(&self.blocks, None, LONGEST_BODY * 9 / 10);
+        format!(
+            "{BYLINE} · {name}\n\n{body}\n\n{}\n\n{}",
+            self.question.list(),
+            self.question.how_to_answer()
+        )
     }
 }
 

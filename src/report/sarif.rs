@@ -16,7 +16,7 @@ pub(crate) fn render(report: &Report) -> Value {
 }
 
 /// Each finding comes with its level.
-pub(super) fn log<'a>(
+pub(crate) fn log<'a>(
     findings: impl Iterator<Item = (&'a Finding, &'a str)>,
     notes: Vec<String>,
     is_whole: bool,

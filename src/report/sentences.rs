@@ -4,7 +4,7 @@ use super::{Extent, Fulfilment, Mode, Plan, Report, RoleFailure, Skip, Status};
 use crate::conversation::Stance;
 use crate::finding::{Severity, Stage};
 use crate::model::Usage;
-use crate::text::{count, thousands};
+use crate::util::text::{count, thousands};
 
 impl Report {
     fn dropped_at(&self, stage: Stage) -> usize {
@@ -96,7 +96,7 @@ impl Report {
     }
 
     /// What the review did not do, a sentence each. None holds a model's or an author's words.
-    pub(super) fn gaps(&self) -> Vec<String> {
+    pub(crate) fn gaps(&self) -> Vec<String> {
         let mut gaps = Vec::new();
         if self.status == Status::ChecksOnly {
             gaps.push(
@@ -161,7 +161,7 @@ impl Report {
             .collect()
     }
 
-    pub(super) fn coverage(&self) -> String {
+    pub(crate) fn coverage(&self) -> String {
         let (reviewed, all) = (self.reviewed_files(), self.files.len());
         match all - reviewed {
             _ if self.status == Status::ChecksOnly => format!("{} changed", count(all, "file")),
@@ -220,7 +220,7 @@ impl Report {
 }
 
 /// A sentence, if any model was asked.
-pub(super) fn spent(model: Option<&str>, usage: &Usage) -> Option<String> {
+pub(crate) fn spent(model: Option<&str>, usage: &Usage) -> Option<String> {
     Some(format!("{}: {}.", model.filter(|_| usage.calls > 0)?, spending(usage)))
 }
 
@@ -238,4 +238,20 @@ pub(crate) fn spending(usage: &Usage) -> String {
         None => "cost unknown".to_owned(),
     };
     format!("{calls}, {at_least}{input} tokens in ({cached} cached) and {output} out, {cost}")
+}
+
+/// Of one end of an estimate.
+pub(crate) fn figures(usage: Usage) -> String {
+    let size = format!("{}, {} tokens", count(usage.calls as usize, "call"), rounded(usage.tokens.total()));
+    match usage.cost() {
+        Some(dollars) if dollars > 0.0 && dollars < 0.01 => format!("under $0.01 ({size})"),
+        Some(dollars) => format!("${dollars:.2} ({size})"),
+        None => size,
+    }
+}
+
+/// To two figures, which is all that an estimate has.
+pub(crate) fn rounded(number: u64) -> String {
+    let unit = 10u64.pow(number.max(10).ilog10() - 1);
+    thousands((number + unit / 2) / unit * unit)
 }

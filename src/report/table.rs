@@ -1,7 +1,7 @@
 //! Rows and columns, as text or Markdown.
 
-use super::inert;
-use crate::text::one_line;
+use crate::util::inert;
+use crate::util::text::one_line;
 
 pub(crate) struct Table {
     head: Vec<&'static str>,

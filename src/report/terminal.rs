@@ -1,8 +1,9 @@
 //! The report as plain text.
 
-use super::{Report, TicketReport, document, inert, proof};
+use super::{Report, TicketReport, document, proof};
 use crate::finding::{Finding, Severity};
-use crate::text::{clip, one_line};
+use crate::util::inert;
+use crate::util::text::{clip, one_line};
 
 const WIDTH: usize = 100;
 
@@ -40,7 +41,7 @@ pub(crate) fn render(report: &Report) -> String {
 }
 
 /// The sections on what was read, and how.
-pub(super) fn file_list(report: &Report) -> impl Iterator<Item = String> {
+pub(crate) fn file_list(report: &Report) -> impl Iterator<Item = String> {
     let mut files = vec![report.coverage()];
     for file in &report.files {
         files.push(format!("  {} ({})", one_line(&file.path), file.change()));
@@ -61,7 +62,7 @@ fn ticket(ticket: &TicketReport) -> String {
     format!("TICKET {}{}", ticket.key, rows.collect::<String>())
 }
 
-pub(super) fn describe(finding: &Finding, rating: &str) -> String {
+pub(crate) fn describe(finding: &Finding, rating: &str) -> String {
     let code = |code: &str, margin: &str| {
         code.lines()
             .map(|line| format!("   {margin} {}", clip(line, 2 * WIDTH)))

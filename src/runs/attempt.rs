@@ -2,19 +2,17 @@
 
 use tokio::time::timeout;
 
-use super::job::Cause;
 use super::seats::Seat;
-use super::worker::POLL_INTERVAL;
-use super::{Job, Journal, Lane, RunError, Service, Stop, Work};
+use super::{Job, Lane, POLL_INTERVAL, RunError, Service, Stop, Work, replies};
 use crate::agent::{RunContext, Waits};
 use crate::conversation::Marker;
 use crate::github::{self, Client, CommentRef, PullRef, PullRequest, Reaction, Scope, Target};
-use crate::report::posts::replies;
+use crate::journal::Journal;
 use crate::sandbox::Sandbox;
 use crate::store::{Lease, Run, RunId, Topic};
 use crate::telemetry::metrics;
 
-pub(super) struct Attempt<'a> {
+pub(crate) struct Attempt<'a> {
     pub service: &'a Service,
     pub target: &'a Target,
     /// Names the run in markers. It is made from the id of the delivery that led to it.
@@ -27,42 +25,42 @@ pub(super) struct Attempt<'a> {
 }
 
 impl Attempt<'_> {
-    pub(super) async fn client(&self, scope: Scope) -> Result<Client, RunError> {
+    pub(crate) async fn client(&self, scope: Scope) -> Result<Client, RunError> {
         Ok(self.service.app.client(self.target, scope, &self.journal).await?)
     }
 
     /// The App's name. It is read again if one of the `mentions` may be a new one.
-    pub(super) async fn slug(&self, mentions: Vec<&str>) -> Result<String, RunError> {
+    pub(crate) async fn slug(&self, mentions: Vec<&str>) -> Result<String, RunError> {
         Ok(self.service.app.slug(&mentions).await?)
     }
 
-    pub(super) async fn is_app(&self, login: &str) -> Result<bool, RunError> {
+    pub(crate) async fn is_app(&self, login: &str) -> Result<bool, RunError> {
         Ok(login.ends_with("[bot]") && self.service.app.is_named(login).await?)
     }
 
     /// The run's page on the dashboard, if there is one.
-    pub(super) fn page(&self) -> Option<String> {
+    pub(crate) fn page(&self) -> Option<String> {
         Some(self.service.accounts.as_ref()?.address(&format!("/runs/{}", self.id.0)))
     }
 
-    pub(super) fn context(&self) -> RunContext<'_> {
+    pub(crate) fn context(&self) -> RunContext<'_> {
         let Service { settings, server, models, .. } = self.service;
         RunContext::new(&settings.models, settings.limits, models, &self.journal, &|_| {})
             .waiting_up_to(server.max_model_wait, self.waits)
     }
 
-    pub(super) async fn react(&self, comment: CommentRef, reaction: Reaction) -> Result<(), RunError> {
+    pub(crate) async fn react(&self, comment: CommentRef, reaction: Reaction) -> Result<(), RunError> {
         Ok(self.client(Scope::Conversation).await?.react(&self.target.pull, comment, reaction).await?)
     }
 
     /// Only the first reply with a given `key` is posted.
-    pub(super) async fn reply(&self, comment: CommentRef, key: &str, text: &str) -> Result<(), RunError> {
+    pub(crate) async fn reply(&self, comment: CommentRef, key: &str, text: &str) -> Result<(), RunError> {
         let github = self.client(Scope::Conversation).await?;
         Ok(github.reply(&self.target.pull, comment, &Marker::Reply(key.to_owned()), text).await?)
     }
 
     /// The same, or a comment in the conversation for a run that no comment started.
-    pub(super) async fn say(
+    pub(crate) async fn say(
         &self,
         comment: Option<CommentRef>,
         key: &str,
@@ -76,7 +74,7 @@ impl Attempt<'_> {
     }
 
     /// Counts a request for a run towards the person's ceiling. Past it, they are told so once.
-    pub(super) async fn admit(
+    pub(crate) async fn admit(
         &self,
         login: &str,
         comment: Option<CommentRef>,
@@ -99,7 +97,7 @@ impl Attempt<'_> {
 
     /// Or else why not, with the `command` that would approve a fork's head. Only its whole id does that:
     /// an author can make two commits whose ids start alike.
-    pub(super) fn sandbox(
+    pub(crate) fn sandbox(
         &self,
         pull: Option<&PullRequest>,
         approved: Option<&str>,
@@ -113,7 +111,7 @@ impl Attempt<'_> {
 
     /// Takes a permission that an App need not have. Without it the thread stays open, and its last
     /// comment says what became of the finding.
-    pub(super) async fn resolve_threads(&self, threads: Vec<&str>) -> Result<(), RunError> {
+    pub(crate) async fn resolve_threads(&self, threads: Vec<&str>) -> Result<(), RunError> {
         let github = self.client(Scope::Resolve).await?;
         for thread in threads {
             match github.resolve_thread(thread).await {
@@ -130,25 +128,14 @@ impl Attempt<'_> {
         Ok(())
     }
 
-    pub(super) async fn submit(&self, work: Work, key: &str) -> Result<(), RunError> {
+    pub(crate) async fn submit(&self, work: Work, key: &str) -> Result<(), RunError> {
         let delivery = self.delivery.map(str::to_owned);
         Job { target: self.target.clone(), work, delivery }.submit(&self.service.store, key).await?;
         Ok(())
     }
 
-    /// Queues an automatic run that was held back, if the author's own push would have started one.
-    pub(super) async fn catch_up(&self, cause: Cause, key: &str) -> Result<(), RunError> {
-        let github = self.client(Scope::Conversation).await?;
-        match github.pull_request(&self.target.pull).await?.author() {
-            Some(author) if github.may_write(&self.target.pull, author).await? => {
-                self.submit(Work::Review(cause), key).await
-            }
-            _ => Ok(()),
-        }
-    }
-
     /// The pull request's other runs in these lanes that have not ended or been stopped, oldest first.
-    pub(super) async fn runs_in(&self, lanes: &[Lane]) -> Result<Vec<Run>, RunError> {
+    pub(crate) async fn runs_in(&self, lanes: &[Lane]) -> Result<Vec<Run>, RunError> {
         let mut runs = Vec::new();
         for lane in lanes {
             runs.extend(self.service.store.active_runs(&lane.of(self.target)).await?);
@@ -159,16 +146,9 @@ impl Attempt<'_> {
         Ok(runs)
     }
 
-    pub(super) async fn other_reviews(&self) -> Result<impl Iterator<Item = (Run, Cause)>, RunError> {
-        Ok(self.runs_in(&[Lane::Review]).await?.into_iter().filter_map(|run| match Job::work_of(&run)? {
-            Work::Review(cause) => Some((run, cause)),
-            _ => None,
-        }))
-    }
-
     /// Waits for the runs of another lane that were queued before this one, unless they wait for a person.
     /// As no run waits for a later one, none can wait for itself.
-    pub(super) async fn wait_for_earlier(&self, lane: Lane) -> Result<(), RunError> {
+    pub(crate) async fn wait_for_earlier(&self, lane: Lane) -> Result<(), RunError> {
         let mut changes = self.service.store.changes(Topic::Lane(&lane.of(self.target)));
         let is_ahead = |run: &Run| run.id < self.id.0 && (run.question.is_none() || run.answer.is_some());
         self.behind_others(async {
@@ -182,7 +162,7 @@ impl Attempt<'_> {
     }
 
     /// Newest first, or a waiting run would start as soon as the one before it stopped.
-    pub(super) async fn stop_runs(&self, runs: Vec<i64>, why: &Stop) -> Result<(), RunError> {
+    pub(crate) async fn stop_runs(&self, runs: Vec<i64>, why: &Stop) -> Result<(), RunError> {
         let why = serde_json::to_string(why)?;
         for run in runs.into_iter().rev() {
             self.service.store.request_stop(RunId(run), &why).await?;
@@ -190,12 +170,12 @@ impl Attempt<'_> {
         Ok(())
     }
 
-    pub(super) async fn take_seat(&self) -> Result<Seat, RunError> {
+    pub(crate) async fn take_seat(&self) -> Result<Seat, RunError> {
         let seat = self.behind_others(self.service.seats.take(self.target.installation));
         self.unless_stopped(async { Ok(seat.await) }).await
     }
 
-    pub(super) async fn check_stop(&self) -> Result<(), RunError> {
+    pub(crate) async fn check_stop(&self) -> Result<(), RunError> {
         match self.service.store.stop_request(self.lease).await? {
             Some(why) => Err(RunError::Stopped(serde_json::from_str(&why)?)),
             None => Ok(()),
@@ -203,7 +183,7 @@ impl Attempt<'_> {
     }
 
     /// `work` must not write to GitHub: a write that is dropped halfway could land after the next one.
-    pub(super) fn unless_stopped<T>(
+    pub(crate) fn unless_stopped<T>(
         &self,
         work: impl Future<Output = Result<T, RunError>>,
     ) -> impl Future<Output = Result<T, RunError>> {
@@ -218,7 +198,7 @@ impl Attempt<'_> {
     }
 
     /// Ends when the run is asked to stop, or is deleted. An outage of the database does not end it.
-    pub(super) async fn stopped(&self) -> RunError {
+    pub(crate) async fn stopped(&self) -> RunError {
         let mut changes = self.service.store.changes(Topic::Stop(self.id));
         loop {
             if let Err(error) = self.check_stop().await

@@ -9,7 +9,7 @@ use crate::teams::Background;
 
 impl Attempt<'_> {
     /// All but the tickets. `reader` is the account that will post, so that its own draft is seen.
-    pub(super) async fn background(
+    pub(crate) async fn background(
         &self,
         reader: &Client,
         settings: Reading,
@@ -46,7 +46,7 @@ impl Attempt<'_> {
         })
     }
 
-    pub(super) async fn lessons(&self) -> Result<Vec<String>, RunError> {
+    pub(crate) async fn lessons(&self) -> Result<Vec<String>, RunError> {
         let lessons = self.service.store.lessons(self.target.repository_id).await?;
         Ok(lessons.into_iter().map(|lesson| lesson.text).collect())
     }

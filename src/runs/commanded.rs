@@ -1,14 +1,13 @@
 //! How a run that a command started ends: with a result, a refusal or a fault, each as a reply to the comment.
 
-use super::{Attempt, Outcome, RunError};
+use super::{Attempt, Outcome, RunError, replies};
 use crate::github::{CommentRef, Reaction};
 use crate::report::Bulletin;
-use crate::report::writing::posts;
 use crate::store::Ending;
-use crate::teams::workshop;
+use crate::teams::asking;
 
 /// Why a team has no report.
-pub(super) enum Setback {
+pub(crate) enum Setback {
     /// The person can mend it. It has no full stop.
     Refused(String),
     Fault(RunError),
@@ -21,25 +20,25 @@ impl<E: Into<RunError>> From<E> for Setback {
 }
 
 impl Setback {
-    pub(super) fn of_team(error: workshop::Error) -> Self {
+    pub(crate) fn of_team(error: asking::Error) -> Self {
         match error {
-            workshop::Error::Refused(why) => Self::Refused(why),
-            workshop::Error::Team(error) => error.into(),
-            workshop::Error::Door(error) => {
+            asking::Error::Refused(why) => Self::Refused(why),
+            asking::Error::Team(error) => error.into(),
+            asking::Error::Door(error) => {
                 Self::Fault(error.downcast().map_or(RunError::Panic, |error| *error))
             }
         }
     }
 }
 
-impl From<RunError> for workshop::Error {
+impl From<RunError> for asking::Error {
     fn from(error: RunError) -> Self {
         Self::Door(Box::new(error))
     }
 }
 
 impl Attempt<'_> {
-    pub(super) fn to_its_end(
+    pub(crate) fn to_its_end(
         &self,
         comment: CommentRef,
         run: impl Future<Output = Result<Ending, Setback>>,
@@ -49,7 +48,7 @@ impl Attempt<'_> {
             match run.await {
                 Ok(ending) => Ok(ending.into()),
                 Err(Setback::Refused(why)) => {
-                    self.decline(comment, &posts::refusal(&why)).await.and(Ok(Ending::Skipped.into()))
+                    self.decline(comment, &replies::refusal(&why)).await.and(Ok(Ending::Skipped.into()))
                 }
                 Err(Setback::Fault(RunError::Stopped(_))) => Ok(Ending::Stopped.into()),
                 Err(Setback::Fault(error)) => Err(error),
@@ -57,7 +56,7 @@ impl Attempt<'_> {
         }
     }
 
-    pub(super) async fn admit_failure(
+    pub(crate) async fn admit_failure(
         &self,
         comment: CommentRef,
         command: &str,
@@ -67,12 +66,12 @@ impl Attempt<'_> {
             .await
     }
 
-    pub(super) async fn decline(&self, comment: CommentRef, text: &str) -> Result<(), RunError> {
+    pub(crate) async fn decline(&self, comment: CommentRef, text: &str) -> Result<(), RunError> {
         self.reply(comment, &format!("refusal/{}", self.key), text).await?;
         self.react(comment, Reaction::Confused).await
     }
 
-    pub(super) async fn announce(
+    pub(crate) async fn announce(
         &self,
         comment: CommentRef,
         result: &impl Bulletin,

@@ -1,12 +1,13 @@
 //! Why a run did not get to its end, and whether it may yet.
 
-use super::{JournalError, Stop};
+use super::Stop;
+use crate::journal::JournalError;
 use crate::repo::GitError;
 use crate::store::StoreError;
 use crate::{github, teams};
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum RunError {
+pub(crate) enum RunError {
     #[error(transparent)]
     GitHub(github::Error),
     #[error(transparent)]
@@ -56,7 +57,7 @@ impl From<serde_json::Error> for RunError {
 
 impl RunError {
     /// Whether the same run may well succeed later.
-    pub(super) fn is_passing(&self) -> bool {
+    pub(crate) fn is_passing(&self) -> bool {
         // The App's own key being refused is mended by the operator, and the work should wait for that.
         matches!(
             self,
@@ -74,7 +75,7 @@ impl RunError {
     }
 
     /// The reason as a pull request may show it, without paths or addresses.
-    pub(super) fn in_public(&self) -> &'static str {
+    pub(crate) fn in_public(&self) -> &'static str {
         match self {
             Self::GitHub(github::Error::Unavailable(_)) => "GitHub could not be reached",
             Self::GitHub(github::Error::Refused { .. }) => {

@@ -2,21 +2,24 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::JournalError;
-use super::contribute::ContributeOrder;
-use super::custom::RunOrder;
-use super::diagnose::DiagnoseOrder;
-use super::e2e::E2eOrder;
-use super::fix::{FixOrder, Origin};
-use super::gate::{GateCause, GateOrder};
-use super::writing::WriteOrder;
-use crate::command::ReviewOptions;
+use crate::commands::ask::github::Inquiry;
+use crate::commands::contribute::github::ContributeOrder;
+use crate::commands::custom::github::RunOrder;
+use crate::commands::diagnose::github::DiagnoseOrder;
+use crate::commands::diagnose::report::Method;
+use crate::commands::e2e::github::E2eOrder;
+use crate::commands::fix::github::{FixOrder, Origin};
+use crate::commands::gate::github::branch::push_lane;
+use crate::commands::gate::github::{GateCause, GateOrder};
+use crate::commands::review::github::{Cause, Request};
+use crate::commands::write::github::WriteOrder;
+use crate::commands::write::report::Team;
 use crate::github::events::Event;
-use crate::github::{CommentRef, Person, PullRef, Subject, Target};
+use crate::github::{PullRef, Subject, Target};
+use crate::journal::JournalError;
 use crate::policy::Delivery;
-use crate::report::diagnosis::Method;
-use crate::report::writing::Team;
-use crate::store::{NewRun, Run, Store};
+use crate::store::{Listed, NewRun, Run, Store};
+use crate::util::text::digest;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Job {
@@ -40,38 +43,6 @@ pub(crate) enum Work {
     Run(RunOrder),
     Contribute(ContributeOrder),
     E2e(E2eOrder),
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(tag = "cause", rename_all = "snake_case")]
-pub(crate) enum Cause {
-    Opened,
-    Pushed,
-    /// It makes up for whichever of the two was held back by a pause.
-    Resumed,
-    /// From the dashboard or the terminal, after one of the above failed or was stopped.
-    Retried,
-    Command(Request),
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Request {
-    pub comment: CommentRef,
-    pub person: Person,
-    pub options: ReviewOptions,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Inquiry {
-    pub comment: CommentRef,
-    /// What `/ask` was given. Without this, the comment is a reply in one of the App's threads.
-    pub question: Option<String>,
-}
-
-impl Cause {
-    pub(super) fn request(&self) -> Option<&Request> {
-        if let Self::Command(request) = self { Some(request) } else { None }
-    }
 }
 
 impl Work {
@@ -137,7 +108,7 @@ pub(crate) fn delivery_key(id: &str) -> String {
 }
 
 impl Job {
-    pub(super) fn work_of(run: &Run) -> Option<Work> {
+    pub(crate) fn work_of(run: &Run) -> Option<Work> {
         serde_json::from_str(&run.job).ok().map(|job: Self| job.work)
     }
 
@@ -186,7 +157,7 @@ impl Job {
 
 /// The lanes that a pull request has beside the one for its deliveries.
 #[derive(Clone, Copy)]
-pub(super) enum Lane {
+pub(crate) enum Lane {
     Review,
     Gate,
     Fix,
@@ -200,7 +171,7 @@ pub(super) enum Lane {
 }
 
 impl Lane {
-    pub(super) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Review,
         Self::Gate,
         Self::Fix,
@@ -212,7 +183,7 @@ impl Lane {
         Self::Defer,
     ];
 
-    pub(super) fn of(self, target: &Target) -> String {
+    pub(crate) fn of(self, target: &Target) -> String {
         let kind = match self {
             Self::Review => "review",
             Self::Gate => "gate",
@@ -228,10 +199,17 @@ impl Lane {
     }
 }
 
-pub(super) fn push_lane(target: &Target, branch: &str) -> String {
-    format!("push/{}/{branch}", target.repository_id)
-}
-
 fn lane(kind: &str, target: &Target) -> String {
     format!("{kind}/{}/{}", target.repository_id, target.pull.number)
+}
+
+/// How the key of a retry starts.
+const RETRY: &str = "retry:";
+
+pub(crate) fn retry_key(run: &Listed) -> String {
+    format!("{RETRY}{}", digest([&run.key]))
+}
+
+pub(crate) fn is_retry(key: &str) -> bool {
+    key.starts_with(RETRY)
 }

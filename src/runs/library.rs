@@ -7,7 +7,7 @@ use crate::policy::{Policy, Reading};
 
 impl Attempt<'_> {
     /// Upstream is read unless all the `wanted` agents are local and nothing is to be called.
-    pub(super) async fn library(
+    pub(crate) async fn library(
         &self,
         github: &Client,
         policy: &Policy,
@@ -27,7 +27,7 @@ impl Attempt<'_> {
     }
 
     /// The settings, with the agents that they add to one team.
-    pub(super) async fn settings_for(
+    pub(crate) async fn settings_for(
         &self,
         github: &Client,
         team: impl Fn(&Policy) -> &[String],
@@ -45,7 +45,7 @@ impl Attempt<'_> {
     }
 
     /// Or else why not. For reading, any token will do for a public one.
-    pub(super) async fn upstream(
+    pub(crate) async fn upstream(
         &self,
         github: &Client,
         name: &str,

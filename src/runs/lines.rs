@@ -12,13 +12,13 @@ type Rank = (i64, u64);
 type Line = BTreeMap<Rank, Arc<Notify>>;
 
 #[derive(Default)]
-pub(super) struct Lines {
+pub(crate) struct Lines {
     by_lane: Mutex<HashMap<String, Line>>,
     joined: AtomicU64,
 }
 
 /// It is given up when dropped.
-pub(super) struct Place<'a> {
+pub(crate) struct Place<'a> {
     lines: &'a Lines,
     lane: &'a str,
     rank: Rank,
@@ -30,7 +30,7 @@ impl Lines {
         self.by_lane.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn join<'a>(&'a self, lane: &'a str, run: i64) -> Place<'a> {
+    pub(crate) fn join<'a>(&'a self, lane: &'a str, run: i64) -> Place<'a> {
         let (rank, called) = ((run, self.joined.fetch_add(1, Ordering::Relaxed)), Arc::<Notify>::default());
         self.by_lane().entry(lane.to_owned()).or_default().insert(rank, called.clone());
         Place { lines: self, lane, rank, called }
@@ -38,7 +38,7 @@ impl Lines {
 }
 
 impl Place<'_> {
-    pub(super) async fn until_first(&self) {
+    pub(crate) async fn until_first(&self) {
         let is_first = || self.lines.by_lane()[self.lane].keys().next() == Some(&self.rank);
         while !is_first() {
             self.called.notified().await;

@@ -1,57 +1,42 @@
 //! Runs: durable pieces of work that survive a crash. Each delivery that asks for work is one, and it
 //! may start others, such as a review.
 
-mod answer;
 mod attempt;
 mod background;
-mod baseline;
-mod commanded;
-mod contribute;
-pub(crate) mod control;
-mod custom;
-mod diagnose;
-mod e2e;
+pub(crate) mod commanded;
 mod error;
-mod fix;
-mod gate;
 mod intake;
-mod job;
-mod journal;
+pub(crate) mod job;
 mod library;
 mod lines;
-mod memory;
-mod pin;
-mod product;
-mod question;
-mod review;
-mod seats;
+pub(crate) mod memory;
+pub(crate) mod notes;
+pub(crate) mod pin;
+pub(crate) mod question;
+pub(crate) mod replies;
+pub(crate) mod seats;
 mod settings;
-mod summary;
-mod waiting;
-mod worker;
-mod writing;
+pub(crate) mod waiting;
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use attempt::Attempt;
-pub(crate) use e2e::evidence;
-use error::RunError;
-use job::Lane;
-pub(crate) use job::{Job, Work, delivery_key};
-pub(crate) use journal::{Journal, JournalError};
+pub(crate) use attempt::Attempt;
+pub(crate) use error::RunError;
+pub(crate) use intake::{Intake, Order};
+pub(crate) use job::{Job, Lane, Work, delivery_key};
 use lines::Lines;
 pub(crate) use pin::pinned_title;
-pub(crate) use product::Product;
 use seats::Seats;
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use settings::SettingsCache;
 
-use crate::accounts::Accounts;
 use crate::config::{AppSettings, Owners, ServerSettings, Settings};
+use crate::github::accounts::Accounts;
 use crate::report::Report;
-use crate::shutdown::Shutdown;
 use crate::store::{Ending, Store};
+use crate::util::shutdown::Shutdown;
 use crate::{github, model};
 
 /// What the workers share.
@@ -65,14 +50,14 @@ pub(crate) struct Service {
     /// `None` where people can neither sign in nor link their accounts.
     pub accounts: Option<Arc<Accounts>>,
     pub models: model::Client,
-    shutdown: Shutdown,
-    lines: Lines,
+    pub shutdown: Shutdown,
+    pub lines: Lines,
     settings_cache: SettingsCache,
     seats: Arc<Seats>,
     /// They have their own, so a command is answered even while every reviewer is busy.
-    deliveries_seats: Arc<Seats>,
+    pub deliveries_seats: Arc<Seats>,
     /// For reading what anyone can send, which so takes neither all memory nor a reviewer's seat.
-    strangers_seats: Arc<Seats>,
+    pub strangers_seats: Arc<Seats>,
 }
 
 impl Service {
@@ -93,7 +78,7 @@ impl Service {
             lines: Lines::default(),
             settings_cache: SettingsCache::default(),
             seats: Seats::new(server.workers),
-            deliveries_seats: Seats::new(worker::DELIVERIES_AT_ONCE),
+            deliveries_seats: Seats::new(DELIVERIES_AT_ONCE),
             strangers_seats: Seats::new(server.workers.div_ceil(4)),
             webhook_secret,
             owners,
@@ -108,7 +93,7 @@ impl Service {
 /// Why a run was asked to stop.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "why", rename_all = "snake_case")]
-enum Stop {
+pub(crate) enum Stop {
     Cancelled {
         by: String,
     },
@@ -125,11 +110,11 @@ enum Stop {
     Expired,
 }
 
-struct Outcome {
-    ending: Ending,
-    report: Option<Report>,
+pub(crate) struct Outcome {
+    pub ending: Ending,
+    pub report: Option<Report>,
     /// Why it was given up, as anyone may be told.
-    failure: Option<&'static str>,
+    pub failure: Option<&'static str>,
 }
 
 impl From<Ending> for Outcome {
@@ -137,3 +122,9 @@ impl From<Ending> for Outcome {
         Self { ending, report: None, failure: None }
     }
 }
+
+/// How often a waiting run looks for what another process has done.
+pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(500);
+
+/// So that a burst of them leaves the database free to store the next.
+pub(super) const DELIVERIES_AT_ONCE: usize = 8;

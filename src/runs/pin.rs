@@ -17,7 +17,7 @@ struct Pinned {
 }
 
 /// What a run that works on issues too is about.
-pub(super) enum Site {
+pub(crate) enum Site {
     Pull(Box<PullRequest>),
     Issue(Tip),
 }
@@ -29,13 +29,13 @@ pub(crate) async fn pinned_title(store: &Store, run: RunId) -> Result<Option<Str
 }
 
 impl Site {
-    pub(super) fn pull(&self) -> Option<&PullRequest> {
+    pub(crate) fn pull(&self) -> Option<&PullRequest> {
         if let Self::Pull(pull) = self { Some(pull) } else { None }
     }
 }
 
 impl Attempt<'_> {
-    pub(super) async fn site(&self, github: &Client) -> Result<Site, RunError> {
+    pub(crate) async fn site(&self, github: &Client) -> Result<Site, RunError> {
         if !self.target.is_issue {
             return Ok(Site::Pull(Box::new(self.pull_request(github).await?)));
         }
@@ -47,11 +47,11 @@ impl Attempt<'_> {
         self.journal.once("tip", async { Ok(github.default_tip(&self.target.pull).await?) }).await
     }
 
-    pub(super) async fn default_branch(&self, github: &Client) -> Result<Tree, RunError> {
+    pub(crate) async fn default_branch(&self, github: &Client) -> Result<Tree, RunError> {
         Ok(self.code_at(github, &self.tip(github).await?.commit).await?.tree)
     }
 
-    pub(super) async fn code_of(&self, github: &Client, site: &Site) -> Result<Snapshot, RunError> {
+    pub(crate) async fn code_of(&self, github: &Client, site: &Site) -> Result<Snapshot, RunError> {
         match site {
             Site::Pull(pull) => self.snapshot(github, pull).await,
             Site::Issue(tip) => self.code_at(github, &tip.commit).await,
@@ -59,7 +59,7 @@ impl Attempt<'_> {
     }
 
     /// A commit, as a change of nothing.
-    pub(super) async fn code_at(&self, github: &Client, commit: &Sha) -> Result<Snapshot, RunError> {
+    pub(crate) async fn code_at(&self, github: &Client, commit: &Sha) -> Result<Snapshot, RunError> {
         let mirror = github.mirror(&self.service.settings.data_dir, self.target.repository_id);
         if !mirror.holds(commit).await? {
             github.fetch_commit(&mirror, &self.target.pull, commit).await?;
@@ -68,12 +68,12 @@ impl Attempt<'_> {
         Ok(Snapshot::read(&mirror.git, Commits::at(commit.clone()), Description::default()).await?)
     }
 
-    pub(super) fn pinned(&self) -> Option<PullRequest> {
+    pub(crate) fn pinned(&self) -> Option<PullRequest> {
         self.journal.recall::<Pinned>(STEP).map(|pinned| pinned.pull)
     }
 
     /// As it was pinned, or else as it is now.
-    pub(super) async fn pull_request(&self, github: &Client) -> Result<PullRequest, RunError> {
+    pub(crate) async fn pull_request(&self, github: &Client) -> Result<PullRequest, RunError> {
         let pull = match self.pinned() {
             Some(pull) => pull,
             None => self.unless_stopped(async { Ok(github.pull_request(&self.target.pull).await?) }).await?,
@@ -82,7 +82,7 @@ impl Attempt<'_> {
         Ok(pull)
     }
 
-    pub(super) async fn snapshot(&self, github: &Client, pull: &PullRequest) -> Result<Snapshot, RunError> {
+    pub(crate) async fn snapshot(&self, github: &Client, pull: &PullRequest) -> Result<Snapshot, RunError> {
         let mirror = github.mirror(&self.service.settings.data_dir, pull.base.repo.id);
         let pin = async {
             let commits = github.fetch(&mirror, &self.target.pull, pull).await?;

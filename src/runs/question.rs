@@ -8,7 +8,7 @@ use crate::report::{Question, Reply};
 
 /// As it is stored.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Asked {
+pub(crate) struct Asked {
     /// With `key`, it makes the question one of a kind.
     run: i64,
     key: String,
@@ -18,7 +18,7 @@ pub(super) struct Asked {
 }
 
 impl Asked {
-    pub(super) async fn answer(&self, attempt: &Attempt<'_>, reply: &Reply) -> Result<(), RunError> {
+    pub(crate) async fn answer(&self, attempt: &Attempt<'_>, reply: &Reply) -> Result<(), RunError> {
         Ok(attempt
             .service
             .store
@@ -30,7 +30,7 @@ impl Asked {
 impl Attempt<'_> {
     /// `put` posts the question where `comment` stands, and must do no harm if it is awaited again. If a comment
     /// led to it, it takes the place of any other from its `lane` that is open there.
-    pub(super) async fn ask(
+    pub(crate) async fn ask(
         &self,
         (lane, key): (Lane, &str),
         comment: Option<CommentRef>,
@@ -59,7 +59,7 @@ impl Attempt<'_> {
 
     /// The open questions that a comment can be answering, latest first: those where it stands, or from
     /// the conversation the only one that there is.
-    pub(super) async fn questions_for(&self, comment: CommentRef) -> Result<Vec<Asked>, RunError> {
+    pub(crate) async fn questions_for(&self, comment: CommentRef) -> Result<Vec<Asked>, RunError> {
         let mut open = self.open_questions(&Lane::ALL).await?;
         if open.len() > 1 || comment.thread().is_some() {
             open.retain(|asked| asked.thread == comment.thread());

@@ -36,7 +36,7 @@ impl Seats {
         Arc::new(Self { size, state: Mutex::default() })
     }
 
-    pub(super) async fn take(self: &Arc<Self>, installation: u64) -> Seat {
+    pub(crate) async fn take(self: &Arc<Self>, installation: u64) -> Seat {
         let (sender, seat) = oneshot::channel();
         {
             let State { waiting, ticks, .. } = &mut *self.state();

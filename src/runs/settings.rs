@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use jiff::Timestamp;
 use tokio::sync::Mutex as AsyncMutex;
 
-use super::{Attempt, RunError, control, delivery_key};
+use super::{Attempt, RunError, delivery_key, job};
 use crate::github::{Client, Scope};
 use crate::policy::Reading;
 
@@ -33,7 +33,7 @@ impl SettingsCache {
 
 impl Attempt<'_> {
     /// The repository's settings, as they were when the run first read them.
-    pub(super) async fn settings(&self, github: &Client) -> Result<Reading, RunError> {
+    pub(crate) async fn settings(&self, github: &Client) -> Result<Reading, RunError> {
         let read = async {
             // A reading that was begun after the event has every change that was made before the event.
             let oldest = self.event_time().await?.max(now() - MAX_AGE);
@@ -53,7 +53,7 @@ impl Attempt<'_> {
     /// When the delivery that led to the run came. A retry is an event of its own.
     async fn event_time(&self) -> Result<i64, RunError> {
         let store = &self.service.store;
-        let id = match self.delivery.filter(|_| !control::is_retry(self.key)) {
+        let id = match self.delivery.filter(|_| !job::is_retry(self.key)) {
             Some(delivery) => store.run_with_key(&delivery_key(delivery)).await?,
             None => None,
         };

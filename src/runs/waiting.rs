@@ -7,17 +7,15 @@ use futures::future::BoxFuture;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep};
 
-use super::fix::Origin;
-use super::job::Inquiry;
-use super::worker::POLL_INTERVAL;
-use super::{Attempt, RunError, Work};
+use super::{Attempt, POLL_INTERVAL, RunError, Work, replies};
+use crate::commands::ask::github::Inquiry;
+use crate::commands::fix::github::Origin;
 use crate::github::CommentRef;
 use crate::model::Wait;
-use crate::report::posts::replies;
-use crate::text::sentence;
+use crate::util::text::sentence;
 
 /// For a notice that is edited in place, and so disturbs nobody.
-pub(super) const QUIET_NOTICE_AFTER: Duration = Duration::from_secs(2);
+pub(crate) const QUIET_NOTICE_AFTER: Duration = Duration::from_secs(2);
 /// For a reply, of which people are notified.
 const REPLY_AFTER: Duration = Duration::from_secs(20);
 /// Under a rate limit each call waits and is then served, and the notice should not come and go with each.
@@ -27,7 +25,7 @@ impl Attempt<'_> {
     /// Runs `work`. Once it has waited for `delay`, `show` is called with the reason, and later with `None` if the
     /// waiting ends long before the work does. A `show` that is under way is finished before this returns, or its
     /// write could land on top of the result.
-    pub(super) fn showing_waits<'a, T: Send + 'a, F: Future<Output = Result<(), RunError>> + Send>(
+    pub(crate) fn showing_waits<'a, T: Send + 'a, F: Future<Output = Result<(), RunError>> + Send>(
         &'a self,
         delay: Duration,
         show: impl Fn(Option<Wait>) -> F + Send + Sync + 'a,
@@ -79,7 +77,7 @@ impl Attempt<'_> {
 
     /// Runs a whole attempt. Its waits show on the dashboard, and a command that has no summary or check of its own
     /// gets one reply about them.
-    pub(super) async fn announcing_waits<T: Send>(&self, job: &Work, work: BoxFuture<'_, T>) -> T {
+    pub(crate) async fn announcing_waits<T: Send>(&self, job: &Work, work: BoxFuture<'_, T>) -> T {
         let note = async |wait: Option<Wait>| {
             let note = wait.map(|wait| sentence(wait.describe()));
             Ok(self

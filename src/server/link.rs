@@ -10,7 +10,7 @@ use url::Url;
 use super::Shared;
 use super::cookie::Cookie;
 use super::page::{Frame, Notice};
-use crate::accounts::{Accounts, Arrival, LinkError, SIGN_IN_LIFETIME};
+use crate::github::accounts::{Accounts, Arrival, LinkError, SIGN_IN_LIFETIME};
 
 const SIGN_IN: Cookie = Cookie { name: "conclave_sign_in", life: SIGN_IN_LIFETIME };
 

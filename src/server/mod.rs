@@ -24,12 +24,14 @@ use setup::Setup;
 use tokio::net::TcpListener;
 use tokio::sync::{SetOnce, watch};
 
-use crate::accounts::{self, Accounts};
-use crate::config::{AppSettings, ServerSettings, Settings, Sources, TelemetrySettings};
+use crate::config::{AppSettings, ServerSettings, Settings, Sources};
+use crate::github::accounts::{self, Accounts};
 use crate::runs::Service;
-use crate::shutdown::Shutdown;
+use crate::service::upkeep;
 use crate::store::Store;
-use crate::{cli, telemetry, upkeep};
+use crate::telemetry::{self, TelemetrySettings};
+use crate::terminal;
+use crate::util::shutdown::Shutdown;
 
 const LARGEST_FORM: usize = 16 << 10;
 
@@ -127,7 +129,7 @@ pub(crate) async fn serve(sources: Sources) -> anyhow::Result<()> {
     let invitation = link.map(|link| {
         format!("Conclave has no GitHub App yet. To set one up, open this link, which works once:\n{link}\n")
     });
-    cli::print(&format!("Listening on http://{address}\n{}", invitation.unwrap_or_default()))?;
+    terminal::print(&format!("Listening on http://{address}\n{}", invitation.unwrap_or_default()))?;
     // Deliveries are still stored while the runs drain.
     let (stop_listening, stopped) = watch::channel(());
     let work = async {

@@ -8,8 +8,8 @@ use axum::http::header::{
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{Html, IntoResponse, Response};
 
-use crate::accounts::Accounts;
-use crate::report::inert;
+use crate::github::accounts::Accounts;
+use crate::util::inert;
 
 /// It ends in the places to which a form may go.
 pub(super) const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; \

@@ -10,7 +10,7 @@ use secrecy::ExposeSecret;
 use tokio::time::{sleep, timeout};
 
 use super::{Answer, Server, Shared};
-use crate::accounts::is_same;
+use crate::github::accounts::is_same;
 use crate::telemetry::metrics;
 
 const PATIENCE: Duration = Duration::from_secs(3);

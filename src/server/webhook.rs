@@ -12,7 +12,8 @@ use tracing::Instrument;
 
 use super::{Answer, Shared};
 use crate::github::events::{self, Notice};
-use crate::runs::{Job, JournalError, Service, Work};
+use crate::journal::JournalError;
+use crate::runs::{Job, Service, Work};
 use crate::store::{LONGEST_WAIT, StoreError};
 use crate::telemetry::metrics;
 

@@ -6,6 +6,7 @@ mod adding;
 mod calls;
 mod changes;
 mod commands;
+mod database;
 mod facts;
 mod github_changes;
 mod history;
@@ -29,6 +30,7 @@ use std::time::Duration;
 pub(crate) use adding::NewRun;
 pub(crate) use calls::{Call, Spent, Task};
 pub(crate) use changes::Topic;
+pub(crate) use database::Database;
 pub(crate) use facts::Fact;
 pub(crate) use github_changes::GitHubChange;
 pub(crate) use history::{DAY_MILLISECONDS, Filter, Listed, Sight};
@@ -40,6 +42,8 @@ pub(crate) use repositories::Repository;
 pub(crate) use runs::{Claim, Ending, Lease, Run, RunId};
 use sqlx::{PgPool, SqlitePool};
 pub(crate) use steps::StoredStep;
+
+use crate::util::disk;
 
 /// A delivery must be answered within ten seconds, if only with a refusal.
 pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(8);
@@ -121,7 +125,7 @@ impl Store {
 
     /// Always false for PostgreSQL, whose disk cannot be seen from here.
     pub(crate) fn is_disk_full(&self) -> bool {
-        self.file.as_ref().is_some_and(|file| crate::disk::is_full(&file.path))
+        self.file.as_ref().is_some_and(|file| disk::is_full(&file.path))
     }
 
     /// SQLite goes on writing to a file that has been deleted, and calls that success.

@@ -15,8 +15,7 @@ use sqlx::{Executor, SqlitePool};
 use super::adding::Inbox;
 use super::changes::Changes;
 use super::outages::Activities;
-use super::{LONGEST_WAIT, Pool, Store, StoreError, fetch};
-use crate::config::Database;
+use super::{Database, LONGEST_WAIT, Pool, Store, StoreError, fetch};
 
 /// How a database's tables stand to those of this release.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

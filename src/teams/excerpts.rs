@@ -5,7 +5,7 @@ use crate::conversation::Remark;
 use crate::finding::{Finding, Place};
 use crate::repo::diff::Side;
 use crate::repo::{GitError, Snapshot};
-use crate::text::{count, one_line};
+use crate::util::text::{self, count, one_line};
 
 /// Beside the first.
 const LATEST_REMARKS: usize = 8;
@@ -13,7 +13,7 @@ const LONGEST_REMARK: usize = 2000;
 const LONGEST_CODE: usize = 3000;
 const CONTEXT_LINES: u32 = 6;
 
-pub(super) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
+pub(crate) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
     let mut said: Vec<String> = remarks
         .map(|remark| format!("{} wrote:\n{}", remark.speaker(), quoted_within(&remark.text, LONGEST_REMARK)))
         .collect();
@@ -24,12 +24,12 @@ pub(super) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
     said.concat()
 }
 
-pub(super) fn finding(Finding { title, explanation, .. }: &Finding) -> String {
+pub(crate) fn finding(Finding { title, explanation, .. }: &Finding) -> String {
     format!("Conclave wrote:\n{}", quoted_within(&format!("{title}\n{explanation}"), LONGEST_REMARK))
 }
 
 /// From its title on. What a model wrote stands behind a margin, like all other data.
-pub(super) fn in_full(finding: &Finding) -> String {
+pub(crate) fn in_full(finding: &Finding) -> String {
     let mut text = format!("{}\nPlace: {}\n", one_line(&finding.title), one_line(&finding.place.to_string()));
     text += &format!("Severity: {}\n", finding.severity.label().to_lowercase());
     text.extend(finding.rule.iter().map(|rule| format!("Rule: {}\n", rule.id)));
@@ -44,7 +44,7 @@ pub(super) fn in_full(finding: &Finding) -> String {
 }
 
 /// The lines that were commented on, and what stands at their place now.
-pub(super) async fn then_and_now(
+pub(crate) async fn then_and_now(
     snapshot: &Snapshot,
     quote: Option<&str>,
     place: &Place,
@@ -62,7 +62,7 @@ pub(super) async fn then_and_now(
                 }
             };
             let lines = numbered(&text, span.start.saturating_sub(CONTEXT_LINES)..=span.end + CONTEXT_LINES);
-            format!("The code now:\n{}\n", crate::text::clip_bytes(lines.trim_end(), LONGEST_CODE))
+            format!("The code now:\n{}\n", text::clip_bytes(lines.trim_end(), LONGEST_CODE))
         }
         None if quote.is_some() => "Those lines could not be found in the file as it is now.\n".to_owned(),
         _ => String::new(),

@@ -1,34 +1,25 @@
 //! Teams of agents. A team is an async function from a snapshot and a run context to a report; it
 //! knows nothing of HTTP, GitHub or SQL, so the terminal and the App share it whole.
 
-pub(crate) mod answer;
-mod backlog;
-mod briefing;
-pub(crate) mod contribute;
-pub(crate) mod custom;
-pub(crate) mod diagnose;
-pub(crate) mod e2e;
-mod excerpts;
-pub(crate) mod fix;
-pub(crate) mod gate;
-mod implement;
-mod panel;
-mod proof;
-pub(crate) mod review;
-mod solve;
-mod stories;
-pub(crate) mod workshop;
+pub(crate) mod asking;
+pub(crate) mod briefing;
+pub(crate) mod editing;
+pub(crate) mod excerpts;
+pub(crate) mod panel;
+pub(crate) mod proof;
+pub(crate) mod statements;
 
 use std::collections::BTreeMap;
 
 pub(crate) use briefing::{Reviewed, quoted};
 use serde::{Deserialize, Serialize};
 
+use crate::commands::write::{backlog, implement, solve, stories, workshop};
+use crate::commands::{ask, contribute, custom, diagnose, e2e, fix, gate, review};
 use crate::conversation::{Conversation, Known, Look};
+use crate::journal::JournalError;
 use crate::policy;
 use crate::repo::GitError;
-use crate::report::writing::{Team, WritingReport};
-use crate::runs::JournalError;
 use crate::tracker::Ticket;
 
 #[derive(Debug, thiserror::Error)]
@@ -61,22 +52,9 @@ pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
         .chain(gate::roles())
         .chain(fix::ROLES)
         .chain(diagnose::ROLES)
-        .chain([answer::ROLE])
+        .chain([ask::ROLE])
         .chain(writing)
         .chain(custom::ROLES)
         .chain(contribute::ROLES)
         .chain(e2e::ROLES)
-}
-
-/// Runs one of the teams that write.
-pub(crate) async fn write(commission: workshop::Commission<'_>) -> Result<WritingReport, workshop::Error> {
-    let mut shop = workshop::Workshop::open(commission).await?;
-    match shop.options.team {
-        Team::Stories => Box::pin(stories::run(&mut shop)).await?,
-        Team::Implement => Box::pin(implement::run(&mut shop)).await?,
-        Team::Solve => Box::pin(solve::run(&mut shop)).await?,
-        Team::Backlog => Box::pin(backlog::run(&mut shop)).await?,
-        Team::Defer => Box::pin(backlog::defer(&mut shop)).await?,
-    }
-    Ok(shop.close())
 }

@@ -3,6 +3,7 @@
 pub(crate) mod metrics;
 
 use std::io::{IsTerminal, Write};
+use std::str::FromStr;
 use std::time::Duration;
 
 use opentelemetry::trace::TracerProvider;
@@ -16,7 +17,6 @@ use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer, fmt, registry};
 use url::Url;
 
-use crate::config::{LogFormat, TelemetrySettings};
 use crate::secrets;
 
 const TRACES_PATH: &str = "/v1/traces";
@@ -98,5 +98,28 @@ impl Drop for Entry {
     fn drop(&mut self) {
         // A log on a full disk must not take the service with it.
         let _ = std::io::stderr().write_all(secrets::mask(&String::from_utf8_lossy(&self.0)).as_bytes());
+    }
+}
+
+pub(crate) struct TelemetrySettings {
+    pub log_format: LogFormat,
+    pub otlp_url: Option<Url>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}
+
+impl FromStr for LogFormat {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_ascii_lowercase().as_str() {
+            "text" => Ok(Self::Text),
+            "json" => Ok(Self::Json),
+            _ => Err("it must be text or json"),
+        }
     }
 }

@@ -8,7 +8,7 @@ use url::Url;
 
 use super::{Ticket, adf};
 use crate::github::PullRef;
-use crate::text;
+use crate::util::text;
 
 const TIMEOUT: Duration = Duration::from_secs(15);
 const UNREACHABLE: &str = "Jira could not be reached";

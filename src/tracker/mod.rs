@@ -9,7 +9,8 @@ use mentions::Mention;
 use serde::{Deserialize, Serialize};
 
 use crate::github::{self, Client, PullRef, PullRequest};
-use crate::{secrets, text};
+use crate::secrets;
+use crate::util::text;
 
 const MOST_TICKETS: usize = 5;
 /// In characters.

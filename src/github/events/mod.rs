@@ -9,10 +9,10 @@ use serde_json::Value;
 
 use super::lag::ABSENT;
 use super::pulls::field;
-use super::{CommentRef, Person, PullRef, Target, User, checks};
-use crate::command::{self, Invocation};
-use crate::conversation::{Marker, small_talk};
+use super::{CommentRef, PullRef, Target, User, checks};
+use crate::conversation::{Marker, Person, small_talk};
 use crate::repo::Sha;
+use crate::slash::{self, Invocation};
 
 /// Each event that can ask something of Conclave, with the actions that do. A push has none.
 const EVENTS: [(&str, &[&str]); 10] = [
@@ -276,7 +276,7 @@ fn commented(place: CommentRef, comment: Comment) -> Option<Event> {
     let User { id, login, .. } = comment.user.filter(|author| !author.is_bot())?;
     // What Conclave drafted is its own word, though a person submits it.
     let body = comment.body.filter(|body| Marker::of(body).is_none())?;
-    let invocations = command::find(&body);
+    let invocations = slash::find(&body);
     if invocations.is_empty() {
         let is_reply = comment.in_reply_to_id.is_some() && !small_talk::is_all_of(&body);
         return is_reply.then_some(Event::Replied { comment: place, author: login });

@@ -7,7 +7,7 @@ mod changes;
 mod log;
 mod missing;
 
-pub(super) use changes::{ABSENT, Change, Object, PRESENT, WHOLE};
+pub(crate) use changes::{ABSENT, Change, Object, PRESENT, WHOLE};
 pub(super) use log::ChangeLog;
 pub(super) use missing::missing_objects;
 use tokio::time::{Instant, sleep};
@@ -26,7 +26,7 @@ impl Client {
 
     /// Sends a write that must not land twice. Its `change` is recorded first, so that after a crash or a lost
     /// response the next look for it waits until it could show.
-    pub(super) fn recording<'a, T: Send>(
+    pub(crate) fn recording<'a, T: Send>(
         &'a self,
         change: Change,
         write: impl Future<Output = Result<T, Error>> + Send + 'a,

@@ -11,7 +11,7 @@ mod tests;
 use serde::{Deserialize, Serialize};
 
 use super::{front_matter, markdown};
-use crate::text::{clip, digest, listed};
+use crate::util::text::{clip, digest, listed};
 
 pub(crate) const FOLDERS: [&str; 2] = [".conclave/plans", ".turbo/plans"];
 const MOST_PHASES: usize = 100;

@@ -2,7 +2,7 @@
 
 use super::reader::{Field, Reader};
 use super::{Action, Step, Target};
-use crate::yaml::Node;
+use crate::util::yaml::Node;
 
 pub(super) const MOST_FOR_A_STEP: usize = 5;
 const MOST_FOR_A_SCENARIO: usize = 50;

@@ -3,8 +3,8 @@
 //! Stored runs hold these digests, so the text that is hashed must never change.
 
 use super::{Action, Expectation, Scenario, Step, Target};
-use crate::report::diagnosis::Confidence;
-use crate::text::digest;
+use crate::finding::citation::Confidence;
+use crate::util::text::digest;
 
 impl Scenario {
     pub(crate) fn fingerprint(&self) -> String {

@@ -14,7 +14,7 @@ use reader::{Fields, Reader};
 pub(crate) use steps::{Action, Expectation, Step, Target};
 use url::Url;
 
-use crate::yaml::{self, Node};
+use crate::util::yaml::{self, Node};
 
 pub(crate) const PATH: &str = "tests/e2e/test_regime.yml";
 pub(crate) const VIEWPORT: (u32, u32) = (1280, 800);

@@ -3,8 +3,8 @@
 use serde_saphyr::Spanned;
 
 use super::Regime;
-use crate::text::{clip, one_line};
-use crate::yaml::{Mistake, Node};
+use crate::util::text::{clip, one_line};
+use crate::util::yaml::{Mistake, Node};
 
 const MOST_MISTAKES: usize = 20;
 /// An alternative is copied to each step that it stands for, so these two bound the memory.

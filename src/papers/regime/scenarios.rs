@@ -6,8 +6,8 @@ use regex::Regex;
 
 use super::reader::{Field, Fields, Reader};
 use super::{Scenario, Skip};
-use crate::text::{self, clip, did_you_mean, one_line};
-use crate::yaml::switch;
+use crate::util::text::{self, clip, did_you_mean, one_line};
+use crate::util::yaml::switch;
 
 const MOST_STEPS: usize = 500;
 static TICKET: LazyLock<Regex> = LazyLock::new(|| {

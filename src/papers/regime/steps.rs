@@ -6,8 +6,9 @@ use std::time::Duration;
 use super::LONGEST_WAIT;
 use super::alternatives::MOST_FOR_A_STEP;
 use super::reader::{Field, Fields, Reader};
-use crate::report::diagnosis::Confidence;
-use crate::text::did_you_mean;
+use crate::finding::citation::Confidence;
+use crate::util::inert;
+use crate::util::text::did_you_mean;
 
 const ACTIONS: [(&str, Action); 5] = [
     ("navigate", Action::Navigate),
@@ -279,9 +280,7 @@ impl fmt::Display for Target {
             Self::Page => formatter.write_str("the page"),
             Self::Title => formatter.write_str("the title"),
             Self::Location => formatter.write_str("the address"),
-            Self::Url(text) | Self::Selector(text) => {
-                formatter.write_str(&crate::report::inert::code_span(text))
-            }
+            Self::Url(text) | Self::Selector(text) => formatter.write_str(&inert::code_span(text)),
             Self::Description(words) => write!(formatter, "\"{words}\""),
         }
     }

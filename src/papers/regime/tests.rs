@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::report::diagnosis::Confidence;
+use crate::finding::citation::Confidence;
 
 const SAMPLE: &str = r##"metadata:
   application: Shop

@@ -7,13 +7,14 @@ use axum::response::{IntoResponse, Redirect, Response};
 use serde::Deserialize;
 
 use super::visitor::{SESSION, Visitor, fault};
-use crate::accounts::is_same;
 use crate::github::Right;
-use crate::runs::control::{self, ControlError};
+use crate::github::accounts::is_same;
+use crate::runs::job;
 use crate::server::page::{Frame, Notice};
 use crate::server::{Shared, link};
+use crate::service::control::{self, ControlError};
 use crate::telemetry::metrics;
-use crate::text::count;
+use crate::util::text::count;
 
 /// A visitor whose form came from one of the dashboard's own pages.
 pub(super) struct Actor(Visitor);
@@ -77,7 +78,7 @@ pub(super) async fn retry(Path(id): Path<String>, Actor(visitor): Actor) -> Resu
     if !service.owners.allow(run.repository_name.split('/').next().unwrap_or_default()) {
         return Err(visitor.refuse(StatusCode::FORBIDDEN, "This owner may no longer use this Conclave."));
     }
-    let (key, most) = (control::retry_key(&run), service.server.ceilings.hourly_commands);
+    let (key, most) = (job::retry_key(&run), service.server.ceilings.hourly_commands);
     if run.can_be_retried()
         && visitor.stored(service.store.admit_command(&key, &person.login, most).await)?.is_err()
     {

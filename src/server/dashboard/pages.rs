@@ -8,11 +8,11 @@ use serde::Deserialize;
 use url::form_urlencoded::Serializer;
 
 use super::visitor::Visitor;
+use crate::commands::e2e;
+use crate::commands::e2e::report::Taken;
 use crate::github::Right;
-use crate::history::{Detail, Entry, Overview, STATES, Transcript};
-use crate::report::e2e::Taken;
-use crate::runs;
 use crate::server::page::{Frame, Notice, render};
+use crate::service::history::{Detail, Entry, Overview, STATES, Transcript};
 use crate::store::{Filter, Repository, RunId, Sight};
 
 const PAGE: usize = 50;
@@ -170,7 +170,7 @@ pub(super) async fn evidence(
     Path((id, step, file)): Path<(String, String, String)>,
 ) -> Result<Response, Notice> {
     let (run, _) = visitor.run(&id, Right::Write).await?;
-    let evidence = visitor.stored(runs::evidence(&visitor.service.store, &run.key, &step).await)?;
+    let evidence = visitor.stored(e2e::github::evidence(&visitor.service.store, &run.key, &step).await)?;
     let bytes = evidence.and_then(|evidence| evidence.file(&file)).ok_or_else(|| visitor.not_found())?;
     let kind = if file.ends_with(".png") { "image/png" } else { "text/plain; charset=utf-8" };
     Ok(([(CONTENT_TYPE, kind)], bytes).into_response())

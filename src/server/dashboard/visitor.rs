@@ -8,7 +8,7 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{Method, StatusCode};
 
-use crate::accounts::{Accounts, SESSION_LIFETIME, Session};
+use crate::github::accounts::{Accounts, SESSION_LIFETIME, Session};
 use crate::github::{self, Right};
 use crate::runs::Service;
 use crate::server::Shared;

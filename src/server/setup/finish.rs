@@ -9,9 +9,9 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 
 use super::{Progress, Setup, form, no_entry};
-use crate::accounts::{is_same, random_text};
+use crate::commands::doctor;
 use crate::config::{AppSettings, Settings, stored};
-use crate::doctor;
+use crate::github::accounts::{is_same, random_text};
 use crate::github::{self, AppKey, manifest};
 use crate::server::page::{Frame, Notice, render};
 use crate::server::{Server, Shared};

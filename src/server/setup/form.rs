@@ -9,8 +9,9 @@ use serde::Deserialize;
 use url::{Host, Url};
 
 use super::{Setup, VISIT, is_over_tls, no_entry};
-use crate::accounts::is_same;
+use crate::commands::review;
 use crate::config::{self, Settings, SettingsError};
+use crate::github::accounts::is_same;
 use crate::github::manifest::{self, Access, Permission};
 use crate::model::{self, Model};
 use crate::server::Shared;
@@ -210,7 +211,7 @@ impl Setup {
 /// What to tell the person, either way.
 pub(super) async fn try_out(model: &Model) -> Result<String, String> {
     let client = model::Client::new().map_err(|error| error.to_string())?;
-    match client.try_out(model, crate::teams::review::tools()).await {
+    match client.try_out(model, review::tools()).await {
         Ok(trial) if trial.ignores_tools => {
             Ok(format!("{} answered, but called no tool. {}", model.id(), model::Trial::TOOLS_REMEDY))
         }

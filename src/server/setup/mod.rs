@@ -17,8 +17,8 @@ use tokio::sync::{Mutex, MutexGuard};
 use super::cookie::Cookie;
 use super::page::{Frame, Notice};
 use super::{Server, Shared};
-use crate::accounts::{is_same, random_text};
 use crate::config::{self, SettingsError, Sources};
+use crate::github::accounts::{is_same, random_text};
 use crate::github::manifest::Registration;
 use crate::store::{Fact, Store};
 

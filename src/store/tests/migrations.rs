@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::*;
-use crate::history::Entry;
 use crate::runs::Job;
+use crate::service::history::Entry;
 
 const SAMPLES: [&str; 6] = [
     include_str!("../migrations/samples/0001.sql"),

@@ -6,8 +6,8 @@ use futures::future::join_all;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tokio::sync::mpsc;
 
+use super::Database;
 use super::*;
-use crate::config::Database;
 
 const LONG: Duration = Duration::from_secs(60);
 

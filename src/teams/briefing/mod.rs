@@ -22,7 +22,7 @@ use crate::model::BYTES_PER_TOKEN;
 use crate::policy::house_rules::HouseRule;
 use crate::repo::{GitError, Snapshot};
 use crate::report::Skip;
-use crate::text::{clip, clip_bytes, margin_width, one_line};
+use crate::util::text::{clip, clip_bytes, margin_width, one_line};
 
 const MOST_SIBLINGS: usize = 30;
 /// Each takes a search of the repository, and a run's budget seldom reaches further.

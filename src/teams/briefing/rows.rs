@@ -7,7 +7,7 @@ use crate::finding::Span;
 use crate::repo::ChangedFile;
 use crate::repo::diff::{self, Line};
 use crate::repo::outline::Lines;
-use crate::text::margin_width;
+use crate::util::text::{self, margin_width};
 
 /// Around what is new since the last review.
 const NEW_CONTEXT: usize = 12;
@@ -50,7 +50,7 @@ impl Row {
     }
 
     pub(super) fn clipped(&self, most: usize) -> Self {
-        Self { text: crate::text::clip(&self.text, most), kind: self.kind }
+        Self { text: text::clip(&self.text, most), kind: self.kind }
     }
 }
 

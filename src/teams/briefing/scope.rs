@@ -9,7 +9,7 @@ use crate::finding::{Place, Span};
 use crate::policy::{PathSet, Policy};
 use crate::repo::{Attributes, ChangedFile, Content, GitError, Snapshot, Tree};
 use crate::report::{FileReport, Skip};
-use crate::text::one_line;
+use crate::util::text::one_line;
 
 /// In characters.
 pub(crate) const LONGEST_LINE: usize = 4000;

@@ -9,7 +9,7 @@ use crate::agent::{Answer, lenient};
 use crate::finding::evidence::{self, Claim, Evidence};
 use crate::finding::{Confidence, Dropped, Finding, Place, Severity, Span, Stage, fences};
 use crate::repo::{GitError, Snapshot};
-use crate::text::clip;
+use crate::util::text::clip;
 
 const LONGEST_TITLE: usize = 160;
 const LONGEST_TEXT: usize = 4000;

@@ -5,7 +5,7 @@ use super::topics::{Topic, Topics};
 use crate::finding::{Confidence, Dropped, Finding, Place, Stage};
 use crate::teams::briefing::quoted;
 use crate::teams::excerpts;
-use crate::text::clip;
+use crate::util::text::clip;
 
 const LONGEST_REASON: usize = 1000;
 

@@ -2,7 +2,7 @@
 
 use super::{Panel, REVIEWERS_WRAP_UP_AT};
 use crate::agent::Task;
-use crate::library::Guest;
+use crate::policy::guest::Guest;
 use crate::report::RoleFailure;
 
 /// `ending` is a last sentence on the team's form of answer.

@@ -3,17 +3,17 @@
 
 mod answers;
 mod docket;
-pub(super) mod guests;
+pub(crate) mod guests;
 mod hearings;
 mod stances;
 mod topics;
 
-pub(super) use answers::{Overview, Submitted, Verdict, Verdicts};
-pub(super) use docket::{Docket, Entry, listing};
+pub(crate) use answers::{Overview, Submitted, Verdict, Verdicts};
+pub(crate) use docket::{Docket, Entry, listing};
 use futures::{StreamExt, TryStreamExt};
-pub(super) use hearings::{challenge, hearings, judge};
-pub(super) use stances::{Point, Stances};
-pub(super) use topics::{Topic, Topics, checked};
+pub(crate) use hearings::{challenge, hearings, judge};
+pub(crate) use stances::{Point, Stances};
+pub(crate) use topics::{Topic, Topics, checked};
 
 use super::briefing::Coverage;
 use crate::agent::{Agents, Answer, Briefing, Reading, RunContext, Task};
@@ -22,27 +22,27 @@ use crate::model::ToolSpec;
 use crate::repo::Snapshot;
 use crate::report::{FileReport, Report, RoleFailure, Skip, Status};
 use crate::teams::Error;
-use crate::text::clip;
+use crate::util::text::clip;
 
-pub(super) const CHALLENGER: &str = "challenger";
-pub(super) const FOLLOW_UP: &str = "follow-up";
+pub(crate) const CHALLENGER: &str = "challenger";
+pub(crate) const FOLLOW_UP: &str = "follow-up";
 
 /// A share of the run's budget. The reviewers stop early because a finding that cannot be challenged is
 /// not shown, and its cost is wasted.
-pub(super) const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
+pub(crate) const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
 const AGENTS_AT_ONCE: usize = 8;
 /// One group can hold a file that the model refuses. Two in a row mean that it is not answering.
 const MOST_SILENT_GROUPS: usize = 2;
 
 /// A team's system text, with the sections that all have in common put in.
-pub(super) fn system(template: &str) -> String {
+pub(crate) fn system(template: &str) -> String {
     template
         .replace("{data}", include_str!("data.md").trim())
         .replace("{evidence}", include_str!("evidence.md").trim())
 }
 
 /// Tells apart the tasks of one role.
-pub(super) fn label(role: &str, number: usize) -> String {
+pub(crate) fn label(role: &str, number: usize) -> String {
     if number == 1 { role.into() } else { format!("{role} ({number})") }
 }
 

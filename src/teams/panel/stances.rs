@@ -8,7 +8,7 @@ use crate::agent::{Answer, Task, lenient};
 use crate::conversation::Stance;
 use crate::finding::Place;
 use crate::teams::Error;
-use crate::text::clip;
+use crate::util::text::clip;
 
 const MOST_PER_AGENT: usize = 15;
 const LONGEST_REPLY: usize = 1200;

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use crate::checks;
+use crate::conversation::trail::Trail;
 use crate::conversation::{Known, Look, Marker, Remark, Stamp, State, Thread};
-use crate::finding::trail::Trail;
 use crate::finding::{Dropped, Finding, Place, Stage};
 use crate::repo::{GitError, Snapshot};
 use crate::teams::Background;
 use crate::teams::briefing::{quoted, quoted_within};
-use crate::text::{clip, clip_bytes, count, one_line};
+use crate::util::text::{clip, clip_bytes, count, one_line};
 
 /// Past this many, the list is grouped by file and each point is cut to a line.
 const MOST_LISTED_WHOLE: usize = 30;

@@ -9,19 +9,19 @@ use written::Tests;
 
 use super::Error;
 use super::briefing::quoted;
-use super::fix::commands::{self, Command};
+use super::editing::commands::{self, Command};
 use super::panel::{CHALLENGER, Verdicts, label};
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
 use crate::finding::proof::{Experiment, Proof, SecondLook, Showing, Test};
 use crate::model::ToolSpec;
 use crate::policy::Commands;
+use crate::policy::gate::Purpose;
 use crate::repo::splice::{self, Splice};
 use crate::repo::{Edits, GitError, Tree, encoding};
-use crate::report::fix::Purpose;
 use crate::sandbox::{self, Ran, Sandbox};
-use crate::text::{clip, one_line};
+use crate::util::text::{clip, one_line};
 
-pub(super) const ROLE: &str = "prover";
+pub(crate) const ROLE: &str = "prover";
 const WRAPS_UP_AT: f64 = 0.95;
 /// A test that fails for another reason is written once more.
 const MOST_TESTS: usize = 2;
@@ -29,12 +29,12 @@ const MOST_SOURCES: usize = 200;
 const LONGEST_REASON: usize = 600;
 
 /// A briefing that is used to prove must declare this.
-pub(super) fn answer_tool() -> ToolSpec {
+pub(crate) fn answer_tool() -> ToolSpec {
     Tests::spec()
 }
 
 /// `None` if the file cannot take the test.
-pub(super) async fn edits_for(tree: &Tree, test: &Test) -> Result<Option<Edits>, GitError> {
+pub(crate) async fn edits_for(tree: &Tree, test: &Test) -> Result<Option<Edits>, GitError> {
     let bytes = tree.unmasked(&test.path).await?;
     let Some(end) = encoding::decode(&bytes).map(|text| text.lines().count()) else { return Ok(None) };
     let lines = (end > 0).then_some("").into_iter().chain(test.code.trim_matches('\n').lines());
@@ -42,7 +42,7 @@ pub(super) async fn edits_for(tree: &Tree, test: &Test) -> Result<Option<Edits>,
     Ok(splice::apply(&bytes, &splices).map(|_| Edits::from([(test.path.clone(), splices)])))
 }
 
-pub(super) struct Prover<'a> {
+pub(crate) struct Prover<'a> {
     pub context: &'a RunContext<'a>,
     pub briefing: &'a Briefing,
     pub tree: &'a Tree,
@@ -53,7 +53,7 @@ pub(super) struct Prover<'a> {
 
 impl Prover<'_> {
     /// `number` tells the run's claims apart. With a `base`, a test that reproduces is run there too.
-    pub(super) async fn prove(
+    pub(crate) async fn prove(
         &self,
         number: usize,
         claim: &str,
@@ -78,7 +78,7 @@ impl Prover<'_> {
         Ok(proof)
     }
 
-    pub(super) async fn try_to_reproduce(&self, number: usize, claim: &str) -> Result<Proof, Error> {
+    pub(crate) async fn try_to_reproduce(&self, number: usize, claim: &str) -> Result<Proof, Error> {
         match self.sandbox {
             Ok(sandbox) => {
                 if let Err(error) = sandbox.probe().await {
@@ -141,7 +141,7 @@ impl Prover<'_> {
     }
 
     /// Runs a test that is not in the tree yet.
-    pub(super) async fn run(&self, label: &str, test: &Test) -> Result<Proof, Error> {
+    pub(crate) async fn run(&self, label: &str, test: &Test) -> Result<Proof, Error> {
         let Some(edits) = edits_for(self.tree, test).await? else {
             return Ok(Proof::NotTried("its file cannot hold the test".into()));
         };
@@ -150,7 +150,7 @@ impl Prover<'_> {
     }
 
     /// Runs a test that the tree has, in a work tree of its own.
-    pub(super) async fn run_in_place(&self, label: &str, test: &Test) -> Result<Proof, Error> {
+    pub(crate) async fn run_in_place(&self, label: &str, test: &Test) -> Result<Proof, Error> {
         let sandbox = match self.sandbox {
             Ok(sandbox) => sandbox,
             Err(why) => return Ok(Proof::NotTried(why.to_owned())),

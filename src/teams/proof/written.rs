@@ -8,7 +8,7 @@ use crate::agent::{Answer, lenient};
 use crate::finding::proof::Test;
 use crate::repo::Tree;
 use crate::secrets::MASK;
-use crate::teams::fix::bounds::{can_be_a_file, is_protected};
+use crate::teams::editing::bounds::{can_be_a_file, is_protected};
 
 const LONGEST_CODE: usize = 6000;
 const LONGEST_LINE: usize = 300;

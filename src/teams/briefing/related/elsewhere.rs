@@ -8,7 +8,7 @@ use crate::repo::outline::{Definition, Lines, Outline};
 use crate::repo::{GitError, Parsed, Tree};
 use crate::teams::briefing::Scope;
 use crate::teams::briefing::groups::is_test;
-use crate::text::one_line;
+use crate::util::text::one_line;
 
 /// Of those that the change uses, and as many of those that it defines.
 const MOST_NAMES: usize = 80;

@@ -17,7 +17,7 @@ use super::rows::{self, Row};
 use super::{Part, Scope};
 use crate::repo::outline::Lines;
 use crate::repo::{GitError, Tree};
-use crate::text::one_line;
+use crate::util::text::one_line;
 
 const EXCERPTS: &str = "\n# Related code\n\nFrom files outside the diff, as the change leaves them: some of the definitions \
     that it uses, the callers of what it changes, or their tests. It was matched by name, so a namesake may be here and a \

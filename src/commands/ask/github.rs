@@ -1,0 +1,121 @@
+//! An answer run: `/ask`, or a reply in one of the App's threads.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Question, Response, report};
+use crate::conversation::{Known, Marker, Remark, State, Thread, Voice};
+use crate::github::{Client, CommentRef, Reaction, Scope};
+use crate::runs::{Attempt, Intake, Outcome, RunError, Work};
+use crate::slash;
+use crate::store::Ending;
+use crate::teams::Background;
+
+/// The journal's key.
+pub(crate) const RESPONSE: &str = "response";
+/// A script can sign in as a person, so past this many in a thread only `/ask` gets an answer.
+const MOST_UNASKED_ANSWERS: usize = 5;
+
+pub(crate) async fn run(attempt: &Attempt<'_>, inquiry: &Inquiry) -> Result<Outcome, RunError> {
+    let github = attempt.client(Scope::Review).await?;
+    let (background, response) = match think(attempt, &github, inquiry).await {
+        Err(RunError::Stopped(_)) => return Ok(Ending::Stopped.into()),
+        thought => thought?,
+    };
+    let answer = match response {
+        Response::Answer(answer) => answer,
+        Response::Silence => return Ok(Ending::Skipped.into()),
+        Response::Failure(why) => {
+            admit_failure(attempt, inquiry, &why).await?;
+            return Ok(Ending::Failed.into());
+        }
+    };
+    let marker = Marker::Answer(attempt.key.to_owned());
+    github.reply(&attempt.target.pull, inquiry.comment, &marker, &report::answer(&answer)).await?;
+    if let Some(thread) =
+        background.conversation.thread_with(inquiry.comment.id()).filter(|_| answer.concedes)
+    {
+        withdraw(attempt, thread).await?;
+    }
+    Ok(Ending::Done.into())
+}
+
+/// A mere reply may not have been meant for Conclave, so it gets no words about a failure.
+pub(crate) async fn admit_failure(
+    attempt: &Attempt<'_>,
+    inquiry: &Inquiry,
+    why: &str,
+) -> Result<(), RunError> {
+    if inquiry.question.is_some() {
+        attempt.reply(inquiry.comment, attempt.key, &report::no_answer(why)).await?;
+    }
+    attempt.react(inquiry.comment, Reaction::Confused).await
+}
+
+async fn think(
+    attempt: &Attempt<'_>,
+    github: &Client,
+    inquiry: &Inquiry,
+) -> Result<(Background, Response), RunError> {
+    let _seat = attempt.take_seat().await?;
+    let pull = attempt.pull_request(github).await?;
+    let gather = async { attempt.background(github, attempt.settings(github).await?).await };
+    let background = attempt.journal.once("background", attempt.unless_stopped(gather)).await?;
+
+    let thread = background.conversation.thread_with(inquiry.comment.id());
+    let slug = attempt.slug(Vec::new()).await?;
+    let unasked = || reply_to_answer(thread?, inquiry.comment.id(), &slug);
+    let Some(text) = inquiry.question.as_deref().or_else(unasked) else {
+        return Ok((background, Response::Silence));
+    };
+    let respond = async {
+        let snapshot = attempt.snapshot(github, &pull).await?;
+        let question = Question { text, thread, is_explicit: inquiry.question.is_some() };
+        Ok(super::answer(&attempt.context(), &snapshot, &background, &question).await?)
+    };
+    let response = attempt.journal.once(RESPONSE, attempt.unless_stopped(respond)).await?;
+    Ok((background, response))
+}
+
+/// The text of the reply with this id, unless it is plain without a model that it is due no answer.
+fn reply_to_answer<'a>(thread: &'a Thread, id: u64, slug: &str) -> Option<&'a str> {
+    let mut from_there = thread.replies.iter().skip_while(|reply| reply.id != Some(id));
+    let reply = from_there.next()?;
+    // One answer, to the last of them, does for several replies in a row.
+    let goes_on = from_there.any(|later| {
+        later.author == reply.author && later.is_substantive() && !slash::addresses_another(slug, &later.text)
+    });
+    let has_said_enough =
+        thread.replies.iter().filter(|reply| Remark::is_answer(reply)).count() >= MOST_UNASKED_ANSWERS;
+    (!goes_on && !has_said_enough && !slash::addresses_another(slug, &reply.text)).then_some(&reply.text)
+}
+
+async fn withdraw(attempt: &Attempt<'_>, thread: &Thread) -> Result<(), RunError> {
+    let memory = attempt.memory();
+    if let Some(known) = memory.findings().await?.into_iter().find(|known| known.opens(thread)) {
+        memory.put(&Known { state: State::Withdrawn, ..known }).await?;
+    }
+    let is_ours_to_resolve = thread.opening.voice == Voice::App && !thread.resolved;
+    attempt.resolve_threads(Vec::from_iter(is_ours_to_resolve.then_some(&*thread.id))).await
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Inquiry {
+    pub comment: CommentRef,
+    /// What `/ask` was given. Without this, the comment is a reply in one of the App's threads.
+    pub question: Option<String>,
+}
+
+impl Intake<'_> {
+    pub(crate) async fn replied(&self, comment: CommentRef, author: &str) -> Result<bool, RunError> {
+        let Attempt { service, target, key, .. } = self.attempt;
+        let CommentRef::Thread { first, .. } = comment else { return Ok(false) };
+        let is_due = service.settings.models.main().is_some()
+            && self.may_write(author).await?
+            && self.github.wrote(&target.pull, first).await?
+            && self.attempt.admit(author, Some(comment), key).await?;
+        if is_due {
+            self.attempt.submit(Work::Answer(Inquiry { comment, question: None }), key).await?;
+        }
+        Ok(is_due)
+    }
+}

@@ -1,0 +1,31 @@
+//! An answer as a comment.
+
+use super::Answer;
+use crate::report::markdown::{self, BYLINE};
+use crate::util::inert;
+use crate::util::text::{count, listed};
+
+pub(crate) fn answer(answer: &Answer) -> String {
+    let text = inert::block(&answer.text);
+    let text = if answer.concedes {
+        format!("**Withdrawn.**{}{text}", markdown::separator_before(&text))
+    } else {
+        text
+    };
+    let mut small_print = Vec::new();
+    if !answer.sources.is_empty() {
+        small_print.push(format!("From {}.", listed(answer.sources.iter().map(markdown::place), "and")));
+    }
+    if answer.unfounded > 0 {
+        small_print.push(format!(
+            "Take care: it cited {} that the code does not hold.",
+            count(answer.unfounded, "passage")
+        ));
+    }
+    let small_print = (!small_print.is_empty()).then(|| format!("<sub>{}</sub>", small_print.join(" ")));
+    [BYLINE.to_owned(), text].into_iter().chain(small_print).collect::<Vec<_>>().join("\n\n")
+}
+
+pub(crate) fn no_answer(why: &str) -> String {
+    format!("Conclave could not answer, because {why}.")
+}

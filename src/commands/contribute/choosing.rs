@@ -1,0 +1,112 @@
+//! The person's choice among the hunks, and the editions that would be left behind.
+
+use std::collections::BTreeSet;
+
+use super::Office;
+use super::drift::lines;
+use super::report::{Class, Hunk};
+use crate::report::document::{Block, Row, list, paragraph};
+use crate::report::question::Checkpoint;
+use crate::report::{Question, Reply};
+use crate::teams::asking::{Error, plainly};
+use crate::util::selection::Selection;
+use crate::util::text::{clip, listed};
+
+const LONGEST_SHOWN: usize = 1500;
+
+impl Office<'_> {
+    /// Where nobody is asked, the corrections go on and what is unclear stays.
+    pub(super) async fn choose(&mut self) -> Result<Vec<Hunk>, Error> {
+        let hunks = self.report.hunks.clone();
+        let numbers = |wanted: &[Class]| {
+            Vec::from_iter(hunks.iter().filter(|it| wanted.contains(&it.class)).map(|it| it.number))
+        };
+        let (corrections, unclear) = (numbers(&[Class::Correction]), numbers(&[Class::Unclear]));
+        let offered = Vec::from_iter(hunks.iter().map(|hunk| hunk.number));
+        let mut blocks = vec![Hunk::table(&hunks)];
+        for hunk in hunks.iter().filter(|hunk| hunk.class != Class::Customisation) {
+            blocks.extend([
+                Block::Paragraph(Row::new(&format!("Hunk {}:", hunk.number), "")),
+                Block::Code(clip(&hunk.diff(), LONGEST_SHOWN)),
+            ]);
+        }
+        let doubt = format!(
+            "Only you can say whether {} would help others too. What you do not pick stays here.",
+            listed(unclear.iter().map(|it| format!("hunk {it}")), "or")
+        );
+        blocks.extend(paragraph("", if unclear.is_empty() { "" } else { &doubt }));
+        let options = [
+            ("corrections", "take the corrections"),
+            ("pick", "take the hunks that you name after this word, as in `pick 1,3-4`"),
+            ("stop", "send nothing"),
+        ];
+        let first = usize::from(corrections.is_empty());
+        let question = Question::new(
+            "Which should be written up? You will see the exact text before it is sent.",
+            &options[first..],
+            first,
+        );
+        let read = |reply: &Reply| match reply.option + first {
+            0 => plainly(reply).map(|_| corrections.clone()),
+            1 => reply
+                .words
+                .parse::<Selection>()?
+                .among(&offered)
+                .map_err(|number| format!("There is no hunk {number}.")),
+            _ => Ok(Vec::new()),
+        };
+        let is_routine = !corrections.is_empty() || unclear.is_empty();
+        let chosen =
+            self.ask("choice", Checkpoint { blocks, question, is_routine }, read).await?.unwrap_or_default();
+        Ok(hunks.iter().filter(|hunk| chosen.contains(&hunk.number)).cloned().collect())
+    }
+
+    /// Returns whether to go on.
+    pub(super) async fn settle_siblings(&mut self, chosen: &[Hunk]) -> Result<bool, Error> {
+        let mut siblings = BTreeSet::new();
+        for hunk in chosen {
+            let Some(own) = self.shelf.files.iter().find(|file| file.path == hunk.path) else { continue };
+            let before = hunk.splice.range.start.checked_sub(1).and_then(|at| {
+                self.text_of(&hunk.path).lines().take(at + 1).filter(|it| !it.trim().is_empty()).last()
+            });
+            let is_changed_too =
+                |path: &str| chosen.iter().any(|it| it.path == path && it.splice.lines == hunk.splice.lines);
+            let editions =
+                self.shelf.files.iter().filter(|file| file.name == own.name && !is_changed_too(&file.path));
+            let lacking = editions.filter(|file| needs(&lines(self.text_of(&file.path)), hunk, before));
+            siblings.extend(lacking.map(|file| {
+                format!(
+                    "`{}` is another edition of that file, and needs hunk {} too.",
+                    file.path, hunk.number
+                )
+            }));
+        }
+        let Some(rows) = list(siblings.iter().map(|sentence| Row::new("", sentence))) else {
+            return Ok(true);
+        };
+        self.report.notes.extend(siblings);
+        let options = [
+            ("proceed", "go on without it"),
+            ("stop", "end here, so that you can make the change there too"),
+        ];
+        let checkpoint = Checkpoint {
+            blocks: vec![rows],
+            question: Question::new("Should that edition be changed first?", &options, 0),
+            is_routine: true,
+        };
+        Ok(self.ask("siblings", checkpoint, plainly).await? == Some(0))
+    }
+}
+
+/// Whether an edition has the lines that the hunk mends, or the one `before` that which it adds, and not yet its own.
+fn needs(edition: &[&str], hunk: &Hunk, before: Option<&str>) -> bool {
+    let has = |line: &str| edition.iter().any(|own| own.trim() == line.trim());
+    let [removed, added] = [&hunk.removed, &hunk.splice.lines]
+        .map(|lines| Vec::from_iter(lines.iter().filter(|it| !it.trim().is_empty())));
+    let has_old = if removed.is_empty() {
+        before.is_some_and(has) && !added.is_empty()
+    } else {
+        removed.iter().all(|line| has(line))
+    };
+    has_old && (added.is_empty() || !added.iter().all(|line| has(line)))
+}

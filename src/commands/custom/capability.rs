@@ -1,0 +1,146 @@
+//! The one interface of a simple tool, a custom agent and a built-in team, and the rules for calling one.
+
+use futures::future::BoxFuture;
+use serde_json::Value;
+
+use super::Stage;
+use super::agent::CustomAgent;
+use super::teams::Team;
+use super::tools::{ReadingTool, RunCommand};
+use crate::agent::RunContext;
+use crate::journal::JournalError;
+use crate::library::{Definition, Library, MOST_DEPTH, RUN_COMMAND, is_built_in, schema};
+
+const LARGEST_INPUT_KB: usize = 64;
+
+pub(super) trait Capability: Send + Sync {
+    fn id(&self) -> &str;
+    fn description(&self) -> &str;
+    fn input_schema(&self) -> Value;
+    fn output_schema(&self) -> Value;
+    /// The input fits its schema.
+    fn execute<'a>(&'a self, call: Call<'a>) -> BoxFuture<'a, Outcome>;
+
+    /// The simple tools that its caller must have.
+    fn rights(&self) -> Vec<&str>;
+    /// Whether models do it, so that calling it is a level of nesting.
+    fn is_delegation(&self) -> bool;
+}
+
+pub(super) struct Call<'a> {
+    pub stage: &'a Stage<'a>,
+    /// Its labels are this call's alone.
+    pub context: &'a RunContext<'a>,
+    pub caller: &'a Caller,
+    pub input: Value,
+}
+
+pub(super) struct Done {
+    pub output: Value,
+    /// A sentence for each thing that keeps it from being whole.
+    pub gaps: Vec<String>,
+}
+
+impl From<Value> for Done {
+    fn from(output: Value) -> Self {
+        Self { output, gaps: Vec::new() }
+    }
+}
+
+/// The outer error ends the run. The inner one says why there is no output.
+pub(super) type Outcome = Result<Result<Done, String>, JournalError>;
+
+/// A person, or the last of a chain of agents.
+#[derive(Clone)]
+pub(super) struct Caller {
+    pub chain: Vec<String>,
+    /// The `tools` of each.
+    lists: Vec<Vec<String>>,
+}
+
+impl Caller {
+    pub(super) fn person() -> Self {
+        Self { chain: Vec::new(), lists: Vec::new() }
+    }
+
+    pub(super) fn through(&self, name: &str, definition: &Definition) -> Self {
+        let mut next = self.clone();
+        next.chain.push(name.to_owned());
+        next.lists.push(definition.tools.clone());
+        next
+    }
+
+    /// A right is held only if everyone on the way here holds it.
+    pub(super) fn holds(&self, tool: &str) -> bool {
+        self.lists.iter().all(|list| list.iter().any(|listed| listed == tool))
+    }
+
+    /// Whether it is among the caller's own tools.
+    pub(super) fn lists(&self, id: &str) -> bool {
+        self.lists.last().is_some_and(|own| own.iter().any(|listed| listed == id))
+    }
+
+    /// Or else why not.
+    fn may_call(&self, callee: &dyn Capability) -> Result<(), String> {
+        let id = callee.id();
+        if !self.lists(id) {
+            return Err(format!("`{id}` is not among the agent's tools"));
+        }
+        match callee.rights().into_iter().find(|tool| !self.holds(tool)) {
+            Some(tool) => Err(format!("that takes `{tool}`, which an agent that called this one lacks")),
+            None if !is_built_in(id) && self.chain.iter().any(|name| name == id) => {
+                Err(format!("`{id}` is at work already, and cycles are refused"))
+            }
+            None if callee.is_delegation() && self.chain.len() >= MOST_DEPTH => {
+                Err(format!("nesting stops at depth {MOST_DEPTH}"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// What it can call.
+    pub(super) fn capabilities<'a>(&self, library: &'a Library) -> Vec<Box<dyn Capability + 'a>> {
+        let listed = self.lists.last().into_iter().flatten().filter_map(|id| find(library, id).ok());
+        listed.filter(|callee| self.may_call(&**callee).is_ok()).collect()
+    }
+}
+
+pub(super) fn find<'a>(library: &'a Library, id: &str) -> Result<Box<dyn Capability + 'a>, String> {
+    Ok(match (ReadingTool::named(id), Team::named(id)) {
+        (Some(tool), _) => Box::new(tool),
+        (_, Some(team)) => Box::new(team),
+        _ if id == RUN_COMMAND => Box::new(RunCommand),
+        _ => Box::new(CustomAgent { name: id.to_owned(), definition: library.definition(id)? }),
+    })
+}
+
+/// Or else why it does not fit.
+pub(super) fn check_input(callee: &dyn Capability, input: &Value) -> Result<(), String> {
+    match schema::breaches(&callee.input_schema(), input).join(" ").as_str() {
+        _ if input.to_string().len() > LARGEST_INPUT_KB << 10 => {
+            Err(format!("the input is larger than {LARGEST_INPUT_KB} KB; name a file instead"))
+        }
+        "" => Ok(()),
+        breaches => {
+            Err(format!("the input does not fit. {breaches} Its schema is `{}`", callee.input_schema()))
+        }
+    }
+}
+
+/// An agent's only way to a capability.
+pub(super) async fn call(
+    stage: &Stage<'_>,
+    context: &RunContext<'_>,
+    caller: &Caller,
+    id: &str,
+    input: Value,
+) -> Outcome {
+    let callee = find(stage.assignment.library, id).and_then(|callee| {
+        caller.may_call(&*callee)?;
+        check_input(&*callee, &input).and(Ok(callee))
+    });
+    match callee {
+        Ok(callee) => callee.execute(Call { stage, context, caller, input }).await,
+        Err(why) => Ok(Err(why)),
+    }
+}

@@ -1,0 +1,118 @@
+//! A repository's own agents. Each does its task or plans it as steps, calls tools, other agents and teams
+//! through one interface, and has what it hands in evaluated.
+
+mod agent;
+mod briefing;
+mod capability;
+pub(crate) mod cli;
+mod evaluation;
+pub(crate) mod github;
+pub(crate) mod options;
+mod planning;
+pub(crate) mod report;
+mod steps;
+mod teams;
+mod toolbox;
+mod tools;
+mod working;
+
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use agent::CustomAgent;
+use capability::{Call, Caller, Capability};
+use report::{AgentReport, Happening};
+use serde_json::Value;
+
+use crate::agent::{Briefing, RunContext};
+use crate::journal::JournalError;
+use crate::library::{self, Library, schema};
+use crate::repo::Snapshot;
+use crate::report::Status;
+use crate::sandbox::Sandbox;
+use crate::secrets;
+use crate::teams::Background;
+use crate::util::text::sentence;
+
+pub(crate) const ROLES: [&str; 2] = [planning::ROLE, evaluation::ROLE];
+/// How the journal's key of each happening ends.
+pub(crate) const TRACE: &str = "/happened";
+const WRAPS_UP_AT: f64 = 0.9;
+
+pub(crate) struct Assignment<'a> {
+    pub snapshot: &'a Snapshot,
+    pub background: &'a Background,
+    pub library: &'a Library,
+    /// Or else why the code may not be run.
+    pub sandbox: Result<&'a Sandbox, &'a str>,
+    pub step_time: Duration,
+    /// The title and text of the issue on which the command was given.
+    pub issue: Option<&'a str>,
+}
+
+/// What a person has asked for, once it is known to be possible.
+pub(crate) struct Errand<'a> {
+    agent: CustomAgent<'a>,
+    input: Value,
+}
+
+impl<'a> Errand<'a> {
+    /// Or else what the person is to mend, without a full stop.
+    pub(crate) fn new(library: &'a Library, name: &str, words: &str) -> Result<Self, String> {
+        let name = name.to_lowercase();
+        library::check_name(&name)?;
+        match library.obstacle(&name) {
+            Some(_) if library.get(&name).is_none() && library::TEAMS.contains(&&*name) => {
+                return Err(format!("`{name}` is a command of its own, so leave out `run`"));
+            }
+            Some(obstacle) => return Err(obstacle),
+            None => {}
+        }
+        let agent = CustomAgent { definition: library.definition(&name)?, name };
+        let input = schema::value_of(&agent.definition.input, &secrets::mask(words));
+        capability::check_input(&agent, &input).and(Ok(Self { agent, input }))
+    }
+}
+
+/// What all of a run's agents share.
+struct Stage<'a> {
+    assignment: &'a Assignment<'a>,
+    briefing: Briefing,
+    trace: Mutex<Vec<Happening>>,
+}
+
+impl Stage<'_> {
+    /// It is journalled at once, so that the dashboard shows it while the run goes on.
+    async fn record(
+        &self,
+        context: &RunContext<'_>,
+        label: &str,
+        happening: Happening,
+    ) -> Result<(), JournalError> {
+        self.trace.lock().unwrap_or_else(PoisonError::into_inner).push(happening.clone());
+        context.fact(&format!("{label}{TRACE}"), happening).await.map(drop)
+    }
+}
+
+pub(crate) async fn run(
+    context: &RunContext<'_>,
+    assignment: &Assignment<'_>,
+    errand: &Errand<'_>,
+) -> Result<AgentReport, JournalError> {
+    let stage = Stage { assignment, briefing: briefing::write(context, assignment), trace: Mutex::default() };
+    let call = Call { stage: &stage, context, caller: &Caller::person(), input: errand.input.clone() };
+    let (status, output, gaps) = match errand.agent.execute(call).await? {
+        Ok(done) if done.gaps.is_empty() => (Status::Complete, Some(done.output), Vec::new()),
+        Ok(done) => (Status::Partial, Some(done.output), done.gaps),
+        Err(why) => (Status::Failed, None, vec![sentence(&why)]),
+    };
+    Ok(AgentReport {
+        agent: errand.agent.name.clone(),
+        status,
+        output,
+        gaps,
+        trace: stage.trace.into_inner().unwrap_or_else(PoisonError::into_inner),
+        model: context.model_name(),
+        usage: context.usage(),
+    })
+}

@@ -1,0 +1,90 @@
+//! The commands for a repository's own agents.
+
+use crate::repo::Sha;
+use crate::slash::arguments::{Arguments, as_flag, commit, unknown};
+use crate::slash::{Command, without_punctuation};
+use serde::{Deserialize, Serialize};
+
+const OTHER_BOTS_WORDS: &str =
+    "test ci all e2e build lint check bench benchmark pipeline workflow deploy integration";
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct RunOptions {
+    pub name: String,
+    pub input: String,
+    /// The commit of a fork that may be run.
+    pub approved: Option<Sha>,
+}
+
+impl RunOptions {
+    /// Whether it is likely another bot's, in a repository that has no agents.
+    pub(crate) fn may_be_anothers(&self) -> bool {
+        OTHER_BOTS_WORDS
+            .split(' ')
+            .any(|word| self.name.split(['-', '_']).any(|part| part.trim_end_matches('s') == word))
+    }
+}
+
+/// An input can hold flags too, so only those before it count.
+pub(crate) fn run(given: &Arguments<'_>) -> Result<Option<Command>, String> {
+    let (mut rest, mut name, mut approved) = (given.text, None, None);
+    let take = |rest: &mut &str| {
+        let word = rest.split_whitespace().next().unwrap_or_default().to_owned();
+        *rest = &rest.trim_start()[word.len()..];
+        word
+    };
+    while let Some(word) = rest.split_whitespace().next() {
+        match as_flag(word).as_deref() {
+            Some("--headless") => drop(take(&mut rest)),
+            Some("--approve") => {
+                take(&mut rest);
+                approved = Some(commit(&take(&mut rest)).ok_or("`--approve` takes a commit's whole id.")?);
+            }
+            _ if name.is_some() => break,
+            Some(_) => return Err(unknown(word)),
+            None => name = Some(without_punctuation(&take(&mut rest)).trim_matches('`').to_lowercase()),
+        }
+    }
+    let name = name.ok_or("Name the agent.")?;
+    Ok(Some(Command::Run(RunOptions { name, input: rest.trim().to_owned(), approved })))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::slash::{find, meant_for};
+
+    fn read(comment: &str) -> Result<Command, String> {
+        meant_for("app", &find(comment)).remove(0).map_err(|error| error.mistake)
+    }
+
+    #[test]
+    fn an_input_keeps_its_lines_and_its_own_flags() {
+        let head = "a".repeat(40);
+        let Ok(Command::Run(options)) = read(&format!("/run `Audit` --approve {head} ls --all\nand more"))
+        else {
+            panic!()
+        };
+        assert_eq!(
+            (&*options.name, &*options.input, options.approved),
+            ("audit", "ls --all\nand more", head.try_into().ok())
+        );
+    }
+
+    #[test]
+    fn a_slip_is_named() {
+        assert_eq!(
+            read("/contribute --mode=Source please"),
+            Ok(Command::Contribute(ContributeOptions { mode: Some(Mode::Source), is_headless: false }))
+        );
+        for comment in [
+            "/run",
+            "/run --all audit",
+            "/run audit --approve abc",
+            "/contribute source",
+            "/contribute --mode",
+        ] {
+            assert!(read(comment).is_err(), "{comment}");
+        }
+    }
+}

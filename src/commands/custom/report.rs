@@ -1,0 +1,174 @@
+//! The result of a custom agent, and how it came about.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::model::Usage;
+use crate::report::document::{Block, Row, list};
+use crate::report::{Bulletin, Status, json};
+use crate::util::inert;
+use crate::util::text::{clip, clip_bytes, listed};
+
+/// In bytes, so that a comment has room for the rest.
+const LONGEST_SHOWN: usize = 48_000;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct AgentReport {
+    pub agent: String,
+    pub status: Status,
+    /// Unless the status is complete, it may have failed its evaluation.
+    pub output: Option<Value>,
+    /// A sentence for each thing that keeps it from being complete.
+    pub gaps: Vec<String>,
+    pub trace: Vec<Happening>,
+    pub model: Option<String>,
+    pub usage: Usage,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Happening {
+    /// From the agent that a person ran to the one that this is of.
+    pub agents: Vec<String>,
+    pub deed: Deed,
+    pub attempt: usize,
+    /// Why it was not accepted. Empty if it was.
+    pub objections: Vec<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Deed {
+    Plan(Vec<PlannedStep>),
+    Step {
+        id: String,
+        output: Option<Value>,
+    },
+    /// Of an agent or a team.
+    Call {
+        id: String,
+    },
+    Result,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PlannedStep {
+    pub id: String,
+    pub goal: String,
+    pub needs: Vec<String>,
+    pub done_when: String,
+}
+
+impl Happening {
+    fn row(&self) -> Row {
+        let subject = match &self.deed {
+            Deed::Plan(_) => "plan".to_owned(),
+            Deed::Step { id, .. } => format!("step `{id}`"),
+            Deed::Call { id } => format!("call of `{id}`"),
+            Deed::Result => "result".to_owned(),
+        };
+        let attempt = if self.attempt > 1 { format!(", try {}", self.attempt) } else { String::new() };
+        let verdict = match (&self.deed, &self.objections[..]) {
+            (Deed::Call { .. }, []) => "done.".to_owned(),
+            (_, []) => "accepted.".to_owned(),
+            (Deed::Call { .. }, objections) => format!("not done. {}", clip(&objections.join(" "), 500)),
+            (_, objections) => format!("not accepted. {}", clip(&objections.join(" "), 500)),
+        };
+        let step = |step: &PlannedStep| {
+            let after = if step.needs.is_empty() {
+                String::new()
+            } else {
+                format!(", after {}", listed(&step.needs, "and"))
+            };
+            format!(" `{}`{after}: {}.", step.id, clip(step.goal.trim_end_matches('.'), 200))
+        };
+        let steps = match &self.deed {
+            Deed::Plan(steps) => {
+                String::from_iter([" Its steps:".to_owned()].into_iter().chain(steps.iter().map(step)))
+            }
+            _ => String::new(),
+        };
+        Row::new(
+            "",
+            &format!("{}, {subject}{attempt}: {verdict}{steps}", inert::code_span(&self.agents.join(" › "))),
+        )
+    }
+
+    fn json(&self) -> Value {
+        let (kind, id, steps, output) = match &self.deed {
+            Deed::Plan(steps) => ("plan", None, Some(steps), None),
+            Deed::Step { id, output } => ("step", Some(id), None, output.as_ref()),
+            Deed::Call { id } => ("call", Some(id), None, None),
+            Deed::Result => ("result", None, None, None),
+        };
+        json!({
+            "agents": self.agents,
+            "kind": kind,
+            "id": id,
+            "attempt": self.attempt,
+            "accepted": self.objections.is_empty(),
+            "objections": self.objections,
+            "steps": steps,
+            "output": output,
+        })
+    }
+}
+
+impl AgentReport {
+    /// Of a run that has not come to its end.
+    pub(crate) fn so_far(trace: Vec<Happening>) -> Option<Self> {
+        Some(Self {
+            agent: trace.first()?.agents.first()?.clone(),
+            status: Status::Partial,
+            output: None,
+            gaps: Vec::new(),
+            trace,
+            model: None,
+            usage: Usage::default(),
+        })
+    }
+}
+
+impl Bulletin for AgentReport {
+    const NAME: &str = "run";
+
+    fn headline(&self) -> String {
+        let standing = match self.status {
+            Status::Complete => "has finished",
+            Status::Partial if self.output.is_some() => "has finished only in part",
+            Status::Partial => "has no result so far",
+            Status::Failed | Status::ChecksOnly => "has no result",
+        };
+        format!("`{}` {standing}.", self.agent)
+    }
+
+    fn blocks(&self) -> Vec<Block> {
+        let output = self.output.as_ref().map(|output| match output {
+            Value::String(prose) => Block::Prose(clip_bytes(prose, LONGEST_SHOWN)),
+            value => Block::Code(clip_bytes(&format!("{value:#}"), LONGEST_SHOWN)),
+        });
+        let gaps = list(self.gaps.iter().map(|gap| Row::new("", gap)));
+        // One result that was accepted at once tells no story.
+        let trace = list(self.trace.iter().map(Happening::row)).filter(|_| self.trace.len() > 1);
+        gaps.into_iter()
+            .chain(output)
+            .chain(trace.map(|rows| Block::Folded("How it went".into(), vec![rows])))
+            .collect()
+    }
+
+    fn json(&self) -> Value {
+        json!({
+            "schema_version": "v1",
+            "agent": self.agent,
+            "status": self.status,
+            "output": self.output,
+            "gaps": self.gaps,
+            "trace": self.trace.iter().map(Happening::json).collect::<Value>(),
+            "model": self.model,
+            "usage": json::usage(&self.usage),
+        })
+    }
+
+    fn account(&self) -> (Option<&str>, &Usage) {
+        (self.model.as_deref(), &self.usage)
+    }
+}

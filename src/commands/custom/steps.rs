@@ -1,0 +1,60 @@
+//! Runs a plan: each step as soon as those that it needs are accepted.
+
+use std::collections::BTreeMap;
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+
+use super::agent::Shift;
+use super::capability::{Done, Outcome};
+use super::report::PlannedStep;
+use super::toolbox::in_words;
+use super::working::Job;
+use crate::commands::diagnose::room;
+use crate::teams::briefing::quoted_within;
+
+const STEPS_AT_ONCE: usize = 4;
+
+/// After a step has failed none is begun, as the result would lack it anyway.
+pub(super) async fn carry_out(shift: &Shift<'_>, plan: &[PlannedStep]) -> Outcome {
+    let (mut waiting, mut running) = (Vec::from_iter(plan), FuturesUnordered::new());
+    let (mut done, mut failure) = (BTreeMap::<&str, Done>::new(), None);
+    loop {
+        while let Some(at) =
+            waiting.iter().position(|step| step.needs.iter().all(|id| done.contains_key(&**id)))
+            && failure.is_none()
+            && running.len() < STEPS_AT_ONCE
+        {
+            let step = waiting.remove(at);
+            running.push(run(shift, step, results(shift, &step.needs, &done)));
+        }
+        let Some((step, outcome)) = running.next().await else { break };
+        match outcome? {
+            Ok(result) => drop(done.insert(&step.id, result)),
+            Err(why) => drop(failure.get_or_insert(format!("step `{}` failed: {why}", step.id))),
+        }
+    }
+    if let Some(why) = failure {
+        return Ok(Err(why));
+    }
+    let all = results(shift, &Vec::from_iter(plan.iter().map(|step| step.id.clone())), &done);
+    Ok(shift.work(Job::Conclusion(&all)).await?.map(|mut result| {
+        for gap in done.into_values().flat_map(|step| step.gaps) {
+            result.gaps.extend((!result.gaps.contains(&gap)).then_some(gap));
+        }
+        result
+    }))
+}
+
+async fn run<'a>(shift: &Shift<'_>, step: &'a PlannedStep, earlier: String) -> (&'a PlannedStep, Outcome) {
+    (step, Box::pin(shift.work(Job::Step(step, &earlier))).await)
+}
+
+/// In the order of `ids`, never that of arrival, so that a resumed run asks the same.
+fn results(shift: &Shift<'_>, ids: &[String], done: &BTreeMap<&str, Done>) -> String {
+    let section = |id: &String| {
+        let result = quoted_within(&in_words(&done[&**id].output), room(shift.context) / 2 / ids.len());
+        format!("# The result of step {id}\n\n{result}\n")
+    };
+    ids.iter().map(section).collect()
+}

@@ -1,0 +1,181 @@
+//! Turns one conversation's tool calls into calls of capabilities.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use futures::future::BoxFuture;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::Stage;
+use super::capability::{self, Caller, Done};
+use super::report::{Deed, Happening};
+use crate::agent::{self, Kit, RunContext, ToolOutput};
+use crate::journal::JournalError;
+use crate::library::{RUN_COMMAND, reading_tools, schema};
+use crate::model::{ToolCall, ToolSpec};
+use crate::util::text::{clip_bytes, sentence};
+
+const TOOL: &str = "call";
+/// Of agents and teams, in one conversation.
+const MOST_DELEGATIONS: usize = 8;
+const LONGEST_OUTPUT: usize = 40_000;
+
+#[derive(Deserialize, JsonSchema)]
+struct Arguments {
+    /// As your task lists it.
+    id: String,
+    /// JSON that fits its input schema, or, if that schema is a string, what you want of it in plain words.
+    #[schemars(with = "String")]
+    #[serde(default)]
+    input: Value,
+}
+
+pub(super) fn spec() -> ToolSpec {
+    agent::tool_spec::<Arguments>(
+        TOOL,
+        "Only where your task lists them: call a further tool, an agent or a team, and wait for its output.",
+    )
+}
+
+/// Text stands as it is, and anything else as JSON.
+pub(super) fn in_words(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+pub(super) struct Toolbox<'a> {
+    stage: &'a Stage<'a>,
+    context: &'a RunContext<'a>,
+    caller: &'a Caller,
+    /// Of the conversation.
+    label: &'a str,
+    /// Whoever plans or evaluates may look, and no more.
+    only_reads: bool,
+    ledger: Mutex<Ledger>,
+}
+
+#[derive(Default)]
+struct Ledger {
+    calls: usize,
+    delegations: usize,
+    /// The agent or team that is at work.
+    awaited: Option<String>,
+    /// What was left undone, by id and input. Only the same call makes up for it, or any if the input did not fit.
+    gaps: BTreeMap<(String, Option<String>), Vec<String>>,
+}
+
+impl<'a> Toolbox<'a> {
+    pub(super) fn new(
+        stage: &'a Stage<'a>,
+        context: &'a RunContext<'a>,
+        caller: &'a Caller,
+        label: &'a str,
+    ) -> Self {
+        Self { stage, context, caller, label, only_reads: false, ledger: Mutex::default() }
+    }
+
+    pub(super) fn for_reading(self) -> Self {
+        Self { only_reads: true, ..self }
+    }
+
+    fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The program keeps these, since an agent may pass over a failure of what it has called.
+    pub(super) fn gaps(&self) -> BTreeSet<String> {
+        self.ledger().gaps.values().flatten().cloned().collect()
+    }
+
+    pub(super) fn awaited(&self) -> Option<String> {
+        self.ledger().awaited.clone()
+    }
+
+    fn read(&self, call: &ToolCall) -> Result<(String, Value), String> {
+        if call.name != TOOL {
+            return Ok((call.name.clone(), agent::arguments(call)?));
+        }
+        let Arguments { id, input } = agent::arguments(call)?;
+        let id = id.trim().trim_matches('`').to_lowercase();
+        let wanted = capability::find(self.stage.assignment.library, &id)
+            .map_err(|why| sentence(&why))?
+            .input_schema();
+        Ok((
+            id,
+            if input.is_string() || input.is_null() {
+                schema::value_of(&wanted, input.as_str().unwrap_or_default())
+            } else {
+                input
+            },
+        ))
+    }
+
+    async fn carry_out(&self, id: &str, input: Value) -> Result<ToolOutput, JournalError> {
+        let callee = capability::find(self.stage.assignment.library, id).ok();
+        let is_delegation = callee.as_ref().is_some_and(|it| it.is_delegation());
+        let fitting = callee
+            .is_some_and(|it| schema::breaches(&it.input_schema(), &input).is_empty())
+            .then(|| input.to_string());
+        let (number, delegations) = {
+            let mut ledger = self.ledger();
+            ledger.calls += 1;
+            ledger.awaited = is_delegation.then(|| id.to_owned());
+            ledger.delegations += usize::from(is_delegation);
+            (ledger.calls, ledger.delegations)
+        };
+        if self.only_reads && !reading_tools().any(|tool| tool == id) {
+            return Ok(Err("In this task you can only read.".into()));
+        }
+        let label = format!("{}, call {number}", self.label);
+        let outcome = match is_delegation && delegations > MOST_DELEGATIONS {
+            true => Err(format!("one task may call agents and teams {MOST_DELEGATIONS} times")),
+            false => {
+                capability::call(self.stage, &self.context.within(&label), self.caller, id, input).await?
+            }
+        };
+        let gaps = match &outcome {
+            Ok(done) => Vec::from_iter(done.gaps.iter().map(|gap| format!("`{id}` fell short: {gap}"))),
+            Err(why) => vec![sentence(&format!("`{id}` gave no result: {why}"))],
+        };
+        if is_delegation {
+            let (agents, deed) = (self.caller.chain.clone(), Deed::Call { id: id.to_owned() });
+            self.stage
+                .record(
+                    self.context,
+                    &label,
+                    Happening { agents, deed, attempt: 1, objections: gaps.clone() },
+                )
+                .await?;
+        }
+        let mut ledger = self.ledger();
+        ledger.awaited = None;
+        if is_delegation || (id == RUN_COMMAND && self.caller.lists(id)) {
+            ledger.gaps.remove(&(id.to_owned(), None));
+            ledger.gaps.insert((id.to_owned(), fitting), gaps.clone());
+        }
+        Ok(match outcome {
+            Ok(Done { output, .. }) => Ok([gaps, vec![in_words(&output)]].concat().join("\n")),
+            Err(why) => Err(sentence(&why)),
+        })
+    }
+}
+
+impl Kit for Toolbox<'_> {
+    fn reset(&self) -> BoxFuture<'_, ()> {
+        *self.ledger() = Ledger::default();
+        Box::pin(async {})
+    }
+
+    fn run<'a>(&'a self, call: &'a ToolCall, room: usize) -> BoxFuture<'a, Result<ToolOutput, JournalError>> {
+        Box::pin(async move {
+            let output = match self.read(call) {
+                Ok((id, input)) => self.carry_out(&id, input).await?,
+                Err(mistake) => Err(mistake),
+            };
+            let room = room.min(LONGEST_OUTPUT);
+            Ok(output
+                .map(|text| if text.len() > room { clip_bytes(&text, room) + "\n[Cut here.]" } else { text }))
+        })
+    }
+}

@@ -1,0 +1,225 @@
+//! One job of an agent's: do it, have it evaluated, and do it again with the feedback.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::agent::Shift;
+use super::capability::{Done, Outcome};
+use super::evaluation::Verdict;
+use super::report::{Deed, PlannedStep};
+use super::toolbox::{Toolbox, in_words};
+use crate::agent::{Answer, Failure, lenient};
+use crate::finding::fences;
+use crate::journal::JournalError;
+use crate::library::{Evaluator, schema};
+use crate::teams::briefing::quoted_within;
+use crate::teams::quoted;
+use crate::util::text::{count, sentence};
+
+const RETRIES: usize = 3;
+/// In bytes.
+const LONGEST_RESULT: usize = 40_000;
+const LONGEST_QUOTED: usize = 20_000;
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Submission {
+    /// Plain text or Markdown. If your task gives a schema, JSON that fits it, written out as a string.
+    #[schemars(with = "String")]
+    result: Value,
+    /// A sentence for each thing that you were asked to do and could not. Usually empty.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    gaps: Vec<String>,
+}
+
+impl Answer for Submission {
+    const TOOL: &str = "submit_result";
+    const DESCRIPTION: &str = "For an agent or one of its steps: end your task by handing in the result.";
+    const LIST: &str = "gaps";
+    type Item = String;
+
+    fn items(&mut self) -> &mut Vec<String> {
+        &mut self.gaps
+    }
+
+    fn replaces(_: &String, _: &String) -> bool {
+        true
+    }
+}
+
+/// Each `&str` is a section with the results of earlier steps.
+#[derive(Clone, Copy)]
+pub(super) enum Job<'a> {
+    Whole,
+    Step(&'a PlannedStep, &'a str),
+    /// The result, from those of all steps.
+    Conclusion(&'a str),
+}
+
+/// What one attempt came to.
+struct Attempt {
+    done: Option<Done>,
+    verdict: Verdict,
+}
+
+impl Shift<'_> {
+    /// A step must be accepted. The agent's own last result is given even if it was not, with that as a gap.
+    pub(super) async fn work(&self, job: Job<'_>) -> Outcome {
+        let (mut feedback, mut number, mut usable) = (String::new(), 0, None);
+        loop {
+            number += 1;
+            let label = match (job, number) {
+                (Job::Step(step, _), 1) => format!("{} (step {})", self.name, step.id),
+                (Job::Step(step, _), _) => format!("{} (step {}, try {number})", self.name, step.id),
+                (_, 1) => self.name.to_owned(),
+                _ => format!("{} (try {number})", self.name),
+            };
+            let Attempt { done, verdict } = self.attempt_in_time(job, &label, &feedback).await?;
+            let (objections, output) = (verdict.objections(), done.as_ref().map(|done| done.output.clone()));
+            let deed = match job {
+                Job::Step(step, _) => Deed::Step { id: step.id.clone(), output: output.clone() },
+                Job::Whole | Job::Conclusion(_) => Deed::Result,
+            };
+            self.record(&label, deed, number, &objections).await?;
+
+            let why = match (&verdict, done) {
+                (Verdict::Accepted, Some(done)) => return Ok(Ok(done)),
+                (_, done) => {
+                    // Whoever called it counts on the schema.
+                    let fits =
+                        |done: &Done| schema::breaches(&self.definition.output, &done.output).is_empty();
+                    usable = done.filter(|done| !matches!(job, Job::Step(..)) && fits(done)).or(usable);
+                    objections.join(" ")
+                }
+            };
+            if matches!(verdict, Verdict::Rejected(_)) && number <= RETRIES {
+                let earlier = output.map(|it| {
+                    format!("\nIts result was:\n{}", quoted_within(&in_words(&it), LONGEST_QUOTED))
+                });
+                feedback = again(&objections) + &earlier.unwrap_or_default();
+                continue;
+            }
+            let why = if number > 1 {
+                format!("it was not accepted in {}. {why}", count(number, "attempt"))
+            } else {
+                why
+            };
+            return Ok(match usable {
+                Some(Done { output, gaps }) => {
+                    Ok(Done { output, gaps: [gaps, vec![sentence(&why)]].concat() })
+                }
+                None => Err(why),
+            });
+        }
+    }
+
+    /// That time ran out is journalled, or a resumed run would come further and pay for all that follows again.
+    async fn attempt_in_time(
+        &self,
+        job: Job<'_>,
+        label: &str,
+        feedback: &str,
+    ) -> Result<Attempt, JournalError> {
+        let (time, key) = (self.stage.assignment.step_time, format!("{label}/out of time"));
+        let toolbox = self.toolbox(label);
+        let done = match self.context.knows(&key) {
+            true => None,
+            false => {
+                let attempt = Box::pin(self.attempt(job, label, feedback, &toolbox));
+                self.context.until(self.context.deadline_in(time), attempt).await.transpose()?
+            }
+        };
+        Ok(match done {
+            Some(Ok(done)) => {
+                Attempt { verdict: Box::pin(self.assess(job, label, &done.output)).await?, done: Some(done) }
+            }
+            Some(Err(failure)) => Attempt { done: None, verdict: Verdict::of_failure("agent", &failure) },
+            None => {
+                let why = format!("It was stopped after {}", count(time.as_secs() as usize, "second"));
+                let verdict = match self.context.fact(&key, toolbox.awaited()).await? {
+                    // Another attempt would pay for all of that again, and most likely end alike.
+                    Some(id) => Verdict::Impossible(format!(
+                        "{why}, while `{id}` was at work. `CONCLAVE_AGENT_STEP_SECONDS` sets that time."
+                    )),
+                    None => Verdict::Rejected(vec![format!("{why}.")]),
+                };
+                Attempt { done: None, verdict }
+            }
+        })
+    }
+
+    async fn attempt(
+        &self,
+        job: Job<'_>,
+        label: &str,
+        feedback: &str,
+        toolbox: &Toolbox<'_>,
+    ) -> Result<Result<Done, Failure>, JournalError> {
+        let (wanted, duty) = match job {
+            Job::Whole => (&self.definition.output, include_str!("prompts/whole.md").to_owned()),
+            Job::Step(step, earlier) => {
+                (&schema::text(), format!("{earlier}{}{}", include_str!("prompts/step.md"), described(step)))
+            }
+            Job::Conclusion(earlier) => {
+                (&self.definition.output, format!("{earlier}{}", include_str!("prompts/conclusion.md")))
+            }
+        };
+        let form = match wanted == &schema::text() {
+            true => "Give the result as text.".to_owned(),
+            false => format!("The result must fit this JSON Schema: {wanted}"),
+        };
+        let instructions = format!("{}\n{}\n{duty}\n{feedback}\n{form}", self.charter(), self.tools());
+        let is_blind = !self.calls_tools() && !self.definition.tools.is_empty();
+        let blindness = is_blind
+            .then(|| format!("The model cannot call tools, so `{}` has used none of its own.", self.name));
+        Ok(self.ask((self.name, label), instructions, toolbox).await?.map(|Submission { result, gaps }| {
+            let output = match result.as_str().filter(|_| !schema::is_text(wanted)) {
+                Some(json) => serde_json::from_str(fences::unwrapped(json).as_deref().unwrap_or(json))
+                    .unwrap_or(result.clone()),
+                None if schema::is_text(wanted) && !result.is_null() => in_words(&result).into(),
+                None => result,
+            };
+            let own = gaps.iter().filter(|gap| !gap.trim().is_empty()).map(|gap| sentence(gap));
+            Done { output, gaps: own.chain(toolbox.gaps()).chain(blindness).collect() }
+        }))
+    }
+
+    async fn assess(&self, job: Job<'_>, label: &str, output: &Value) -> Result<Verdict, JournalError> {
+        let words = in_words(output);
+        if words.len() > LONGEST_RESULT || words.trim().is_empty() {
+            return Ok(Verdict::Rejected(vec![format!("A result must have 1 to {LONGEST_RESULT} bytes.")]));
+        }
+        match job {
+            Job::Step(step, earlier) => {
+                let matter = format!(
+                    "{earlier}# What is evaluated\n\nOnly one step of the agent's work:\n{}",
+                    described(step)
+                );
+                self.evaluate(
+                    label,
+                    &schema::text(),
+                    &[Evaluator::Model(vec![step.done_when.clone()])],
+                    &matter,
+                    output,
+                )
+                .await
+            }
+            Job::Whole => {
+                self.evaluate(label, &self.definition.output, &self.definition.evaluators, "", output).await
+            }
+            Job::Conclusion(earlier) => {
+                self.evaluate(label, &self.definition.output, &self.definition.evaluators, earlier, output)
+                    .await
+            }
+        }
+    }
+}
+
+/// The section of a task that says why the last attempt was turned down.
+pub(super) fn again(objections: &[String]) -> String {
+    include_str!("prompts/again.md").replace("{objections}", &quoted(&objections.join("\n")))
+}
+
+fn described(step: &PlannedStep) -> String {
+    quoted(&format!("Step {}: {}\nDone when: {}", step.id, step.goal, step.done_when))
+}

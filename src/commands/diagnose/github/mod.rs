@@ -1,0 +1,217 @@
+//! A diagnosis run, on an issue or a pull request: find the problem, take the team through its rounds with
+//! a person's answers between them, and post the result.
+
+mod replies;
+mod triggers;
+
+use serde::{Deserialize, Serialize};
+
+use super::Assignment;
+use super::options::DiagnoseOptions;
+use super::report::{Diagnosis, Method, formats};
+use crate::commands::diagnose;
+use crate::commands::e2e::report::E2eReport;
+use crate::github::{Client, CommentRef, Reaction, Scope};
+use crate::logs::Problem;
+use crate::repo::Sha;
+use crate::report::Reply;
+use crate::runs::memory::Memory;
+use crate::runs::pin::Site;
+use crate::runs::{Attempt, Lane, Outcome, RunError};
+use crate::store::Ending;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct DiagnoseOrder {
+    pub options: DiagnoseOptions,
+    /// Without one, it is for the checks that failed on `head`.
+    pub comment: Option<CommentRef>,
+    pub head: Option<Sha>,
+}
+
+/// What is kept for `/fix`.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Diagnosed {
+    pub diagnosis: Diagnosis,
+    /// The first comment of the thread in which it was posted, if it was posted in one.
+    pub thread: Option<u64>,
+    /// The key of its run.
+    pub run: String,
+    is_asked: bool,
+}
+
+struct DiagnoseRun<'a> {
+    attempt: &'a Attempt<'a>,
+    order: &'a DiagnoseOrder,
+    github: Client,
+}
+
+pub(crate) async fn run(attempt: &Attempt<'_>, order: &DiagnoseOrder) -> Result<Outcome, RunError> {
+    let run = DiagnoseRun { attempt, order, github: attempt.client(Scope::Review).await? };
+    match Box::pin(run.carry_out()).await {
+        Err(RunError::Stopped(_)) => Ok(Ending::Stopped.into()),
+        ending => ending.map(Outcome::from),
+    }
+}
+
+pub(crate) async fn admit_failure(
+    attempt: &Attempt<'_>,
+    order: &DiagnoseOrder,
+    error: &RunError,
+) -> Result<(), RunError> {
+    let run = DiagnoseRun { attempt, order, github: attempt.client(Scope::Conversation).await? };
+    run.refuse(&replies::diagnosis_failed(error.in_public())).await.map(drop)
+}
+
+impl DiagnoseRun<'_> {
+    async fn carry_out(&self) -> Result<Ending, RunError> {
+        let (attempt, comment) = (self.attempt, self.order.comment);
+        let site = attempt.site(&self.github).await?;
+        let mut diagnosis =
+            match attempt.journal.once("start", attempt.unless_stopped(self.start(&site))).await? {
+                Ok(diagnosis) => diagnosis,
+                Err(why) => return self.refuse(&why).await,
+            };
+        let files = self.github.files_at(&attempt.target.pull, &diagnosis.commit);
+        let mut reply = None;
+        for round in 1.. {
+            let key = format!("round/{round}");
+            let advance = attempt.unless_stopped(self.advance(&site, diagnosis, reply.as_ref()));
+            diagnosis = attempt.journal.once(&key, advance).await?;
+            let (marker, text) =
+                (format!("diagnosis/{round}/{}", attempt.key), formats::comment(&diagnosis, &files));
+            let post = attempt.say(comment, &marker, &text);
+            let Some(question) = diagnosis.question() else {
+                let diagnosed = Diagnosed {
+                    diagnosis,
+                    thread: comment.and_then(CommentRef::thread),
+                    run: attempt.key.to_owned(),
+                    is_asked: comment.is_some(),
+                };
+                // Done again after a crash, it could bring back causes that have been fixed since.
+                attempt.journal.once("kept", attempt.memory().set_diagnosis(&diagnosed)).await?;
+                post.await?;
+                break;
+            };
+            reply = Some(attempt.ask((Lane::Diagnose, &key), comment, &question, post).await?);
+            attempt.journal.renew_budget(&key).await?;
+        }
+        Ok(Ending::Done)
+    }
+
+    /// Or else what to tell the person.
+    async fn start(&self, site: &Site) -> Result<Result<Diagnosis, String>, RunError> {
+        let attempt = self.attempt;
+        let refusal = match site.pull() {
+            _ if attempt.service.settings.models.main().is_none() => Some(replies::NO_MODEL_TO_DIAGNOSE),
+            Some(pull) if !pull.is_open() => Some(replies::CLOSED_TO_DIAGNOSIS),
+            Some(pull) if self.order.head.as_ref().is_some_and(|head| *head != pull.head.sha) => Some(""),
+            Some(pull) if self.order.comment.is_none() && self.has_been_asked_for(&pull.head.sha).await? => {
+                Some("")
+            }
+            _ => None,
+        };
+        let problem = match refusal {
+            Some(why) => Err(why),
+            None => self.problem(site).await?,
+        };
+        Ok(match problem {
+            Ok(problem) => {
+                let commit = attempt.code_of(&self.github, site).await?.commits.head;
+                Ok(Diagnosis::new(self.order.options.method, commit, problem))
+            }
+            Err(why) => Err(why.to_owned()),
+        })
+    }
+
+    /// A diagnosis that nobody asked for must not take the place of a person's, or of its question.
+    async fn has_been_asked_for(&self, head: &Sha) -> Result<bool, RunError> {
+        let others = self.attempt.runs_in(&[Lane::Diagnose]).await?;
+        let kept = self.attempt.memory().diagnosis().await?;
+        Ok(others.iter().any(|run| run.head.as_deref() == Some(head.as_str()))
+            || kept.is_some_and(|kept| kept.is_asked && kept.diagnosis.commit == *head))
+    }
+
+    async fn problem(&self, site: &Site) -> Result<Result<Problem, &'static str>, RunError> {
+        let (attempt, name) = (self.attempt, &self.attempt.target.pull);
+        let (words, tested) = (&self.order.options.problem, attempt.last_e2e().await?);
+        let scenario = |words: &str| tested.as_ref().and_then(|report| report.problem(words));
+        if let Some(problem) = scenario(words) {
+            return Ok(Ok(problem));
+        }
+        match site {
+            _ if E2eReport::is_meant_by(words) => Ok(Err(replies::NO_FAILED_SCENARIO)),
+            _ if !words.is_empty() => Ok(Ok(Problem::told(words))),
+            Site::Issue(_) => {
+                let issue = self.github.issue(name, name.number).await?;
+                Ok(Ok(Problem::told(&format!("{}\n{}", issue.title, issue.body.unwrap_or_default()))))
+            }
+            Site::Pull(pull) => {
+                let checks = attempt.client(Scope::Checks).await?;
+                if !checks.is_granted().await? {
+                    return Ok(Err(replies::NO_SIGHT_OF_CHECKS));
+                }
+                match checks.failed_checks(name, &pull.head.sha).await? {
+                    failed if failed.is_empty() => {
+                        let is_current =
+                            tested.as_ref().is_some_and(|it| it.commit.as_ref() == Some(&pull.head.sha));
+                        Ok(scenario("e2e").filter(|_| is_current).ok_or(replies::NO_PROBLEM))
+                    }
+                    failed => Ok(Ok(attempt
+                        .client(Scope::Logs)
+                        .await?
+                        .problem_with(name, &pull.head.sha, failed)
+                        .await?)),
+                }
+            }
+        }
+    }
+
+    async fn advance(
+        &self,
+        site: &Site,
+        diagnosis: Diagnosis,
+        reply: Option<&Reply>,
+    ) -> Result<Diagnosis, RunError> {
+        let (attempt, options) = (self.attempt, &self.order.options);
+        let _seat = attempt.take_seat().await?;
+        let (snapshot, settings) =
+            (attempt.code_of(&self.github, site).await?, attempt.settings(&self.github).await?);
+        let approved = options.prove.as_ref().and_then(|prove| prove.approved.as_ref()).map(Sha::as_str);
+        let command =
+            if options.method == Method::Pair { "/diagnose --prove" } else { "/hypotheses --prove" };
+        let sandbox = attempt.sandbox(site.pull(), approved, command);
+        let assignment = Assignment {
+            snapshot: &snapshot,
+            policy: &settings.policy,
+            sandbox: sandbox.as_ref().copied().map_err(String::as_str),
+            proves: options.prove.is_some(),
+            confirms: !options.is_headless,
+        };
+        Ok(diagnose::advance(&attempt.context(), &assignment, diagnosis, reply).await?)
+    }
+
+    /// A diagnosis that nobody asked for owes no explanation.
+    async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
+        if let Some(comment) = self.order.comment {
+            self.attempt.reply(comment, &format!("diagnosis/refusal/{}", self.attempt.key), why).await?;
+            self.attempt.react(comment, Reaction::Confused).await?;
+        }
+        Ok(Ending::Skipped)
+    }
+}
+
+impl Memory<'_> {
+    pub(crate) async fn diagnosis(&self) -> Result<Option<Diagnosed>, RunError> {
+        Ok(self.store.pull(self.pull).await?.diagnosis.as_deref().map(serde_json::from_str).transpose()?)
+    }
+
+    /// One without a cause leaves nothing to fix.
+    pub(crate) async fn set_diagnosis(&self, diagnosed: &Diagnosed) -> Result<(), RunError> {
+        self.attempt.journal.check_lease().await?;
+        let stored = Some(diagnosed)
+            .filter(|it| !it.diagnosis.causes.is_empty())
+            .map(serde_json::to_string)
+            .transpose()?;
+        Ok(self.store.set_diagnosis(self.pull, stored.as_deref()).await?)
+    }
+}

@@ -1,0 +1,204 @@
+//! The diagnosis: independent investigators trace a problem to its cause, and a test can prove it.
+//!
+//! It goes in rounds. Each ends with a result or with a question for a person, and the next starts from
+//! that and their reply, so nothing is asked of a model twice however long a question stands.
+
+mod briefing;
+pub(crate) mod cli;
+pub(crate) mod github;
+mod hypotheses;
+mod inquiry;
+pub(crate) mod options;
+mod pair;
+mod ranking;
+mod repair;
+pub(crate) mod report;
+mod ruling;
+mod scoping;
+pub(super) mod statements;
+
+pub(super) use briefing::room;
+pub(crate) use repair::repair;
+use report::{Diagnosis, Method, Pending, Status};
+
+use crate::agent::{self, Agents, Answer, Briefing, Deadline, Failure, RunContext, Task};
+use crate::finding::citation::Confidence;
+use crate::finding::proof::Proof;
+use crate::logs::frames;
+use crate::policy::Policy;
+use crate::repo::Snapshot;
+use crate::report::Reply;
+use crate::sandbox::Sandbox;
+use crate::secrets;
+use crate::teams::Error;
+use crate::teams::panel::Verdicts;
+use crate::teams::proof::{self, Prover};
+
+const LEAD: &str = "diagnosis-lead";
+pub(crate) const ROLES: [&str; 6] =
+    [pair::ROLES[0], pair::ROLES[1], inquiry::ROLE, LEAD, agent::SCOUT, proof::ROLE];
+
+/// For an investigator and for its replacement: the share of what is left of the run's budget at which it is
+/// told to answer, and that of the time left at which it counts as stalled.
+const TRIES: [(f64, f64); 2] = [(0.4, 0.5), (0.5, 0.65)];
+const LEAD_WRAPS_UP_AT: f64 = 0.9;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Assignment<'a> {
+    /// The code, as a change if the problem belongs to one.
+    pub snapshot: &'a Snapshot,
+    pub policy: &'a Policy,
+    /// Or else why the code may not be run.
+    pub sandbox: Result<&'a Sandbox, &'a str>,
+    pub proves: bool,
+    /// Whether a person is to confirm the hypotheses.
+    pub confirms: bool,
+}
+
+/// One round. `reply` is to the question that the last one ended with.
+pub(crate) async fn advance(
+    context: &RunContext<'_>,
+    assignment: &Assignment<'_>,
+    mut diagnosis: Diagnosis,
+    reply: Option<&Reply>,
+) -> Result<Diagnosis, Error> {
+    let mut case = Case { context, assignment, diagnosis: &mut diagnosis };
+    case.diagnosis.explanation.clear();
+    case.diagnosis.doubt.clear();
+    match case.diagnosis.pending.take().zip(reply) {
+        None => {
+            case.find_places();
+            if scoping::is_clear(&mut case).await? {
+                case.investigate().await?;
+            }
+        }
+        Some((Pending::Retry, Reply { option: 1.., .. })) => case.diagnosis.give_up(pair::NO_REPORTS, None),
+        Some((Pending::Details | Pending::Retry, Reply { words, .. })) => {
+            case.diagnosis.failures.clear();
+            case.diagnosis.problem.text += &format!("\n\n{}", secrets::mask(words));
+            case.find_places();
+            case.investigate().await?;
+        }
+        Some((Pending::Choice(_), reply)) => pair::take_choice(case.diagnosis, reply.option),
+        Some((Pending::Hypotheses, reply)) => {
+            if hypotheses::amend(case.diagnosis, reply) {
+                hypotheses::examine(&mut case).await?;
+            }
+        }
+    }
+    if assignment.proves && case.diagnosis.status == Status::Diagnosed {
+        case.prove().await?;
+    }
+    diagnosis.usage = diagnosis.usage.plus(context.usage());
+    diagnosis.model = context.model_name();
+    Ok(diagnosis)
+}
+
+struct Case<'a> {
+    context: &'a RunContext<'a>,
+    assignment: &'a Assignment<'a>,
+    diagnosis: &'a mut Diagnosis,
+}
+
+impl Case<'_> {
+    fn snapshot(&self) -> &Snapshot {
+        self.assignment.snapshot
+    }
+
+    fn find_places(&mut self) {
+        let Diagnosis { problem, places, .. } = &mut *self.diagnosis;
+        let texts =
+            Vec::from_iter([&*problem.text].into_iter().chain(problem.logs.iter().map(|log| &*log.text)));
+        let named = frames::places(&texts.join("\n"), self.assignment.snapshot.tree.paths());
+        places.retain(|place| !named.contains(place));
+        places.splice(..0, named);
+    }
+
+    /// The same for every role, and with nothing in it that an investigator has said.
+    async fn briefing(&self) -> Result<Briefing, Error> {
+        let Assignment { snapshot, policy, proves, .. } = *self.assignment;
+        let text = briefing::write(self.context, &snapshot.tree, snapshot, policy, self.diagnosis).await?;
+        let mut answers = vec![scoping::Scope::spec()];
+        answers.extend(proves.then(|| [proof::answer_tool(), Verdicts::spec()]).into_iter().flatten());
+        Ok(match self.diagnosis.method {
+            Method::Pair => Briefing::new(briefing::SYSTEM, text, [answers, pair::answer_tools()].concat()),
+            Method::Hypotheses => {
+                Briefing::new(briefing::SYSTEM, text, [answers, hypotheses::answer_tools()].concat())
+                    .with_side_tracks(&[inquiry::ROLE])
+            }
+        })
+    }
+
+    fn agents<'b>(&'b self, briefing: &'b Briefing) -> Agents<'b> {
+        Agents { context: self.context, briefing, tree: &self.snapshot().tree }
+    }
+
+    /// One of the [`TRIES`] from now on.
+    fn limits(&self, (wrap_up, stall): (f64, f64)) -> (f64, Option<Deadline>) {
+        let used = self.context.share_used();
+        (used + (1.0 - used) * wrap_up, Some(self.context.after_share(stall)))
+    }
+
+    /// `None` if it gave no answer, which is noted.
+    async fn ask_lead<A: Answer>(
+        &mut self,
+        duty: &str,
+        instructions: String,
+        problems: impl Fn(&A) -> Vec<String>,
+    ) -> Result<Option<A>, Error> {
+        let task = Task {
+            role: LEAD.into(),
+            label: format!("{LEAD} ({duty})"),
+            instructions,
+            wrap_up_at: LEAD_WRAPS_UP_AT,
+        };
+        let outcome = self.agents(&self.briefing().await?).ask(&task, problems).await?;
+        let note = |failure: Failure| self.diagnosis.note_failure(LEAD, failure.to_string());
+        Ok(outcome.map(|reading| reading.answer).map_err(note).ok())
+    }
+
+    async fn investigate(&mut self) -> Result<(), Error> {
+        match self.diagnosis.method {
+            _ if !briefing::has_tools(self.context)
+                && self.diagnosis.places.is_empty()
+                && self.snapshot().files.is_empty() =>
+            {
+                self.diagnosis.give_up(
+                    "This model cannot look for files, and none could be tied to the problem. Name one.",
+                    None,
+                );
+                Ok(())
+            }
+            Method::Pair => Box::pin(pair::investigate(self)).await,
+            Method::Hypotheses => Box::pin(hypotheses::propose(self)).await,
+        }
+    }
+
+    async fn prove(&mut self) -> Result<(), Error> {
+        let Assignment { snapshot, policy, sandbox, .. } = *self.assignment;
+        let briefing = self.briefing().await?;
+        let prover = Prover {
+            context: self.context,
+            briefing: &briefing,
+            tree: &snapshot.tree,
+            commands: &policy.commands,
+            sandbox,
+        };
+        let diagnosis = &mut *self.diagnosis;
+        for (cause, number) in diagnosis.causes.iter_mut().zip(1..) {
+            let proof = Box::pin(prover.prove(number, &statements::describe(cause), None)).await?;
+            if proof.experiment().is_some() && proof.red_test().is_none() {
+                diagnosis.confidence = diagnosis.confidence.min(Confidence::Medium);
+            }
+            cause.proof = Some(proof);
+        }
+        diagnosis.refuted =
+            diagnosis.causes.extract_if(.., |it| it.proof.as_ref().is_some_and(Proof::is_refuted)).collect();
+        if diagnosis.causes.is_empty() {
+            diagnosis
+                .give_up("A cause was found, but it did not reproduce, and the challenger rejects it.", None);
+            diagnosis.doubt = "What the test lacks of the case in which the problem was seen.".into();
+        }
+        Ok(())
+    }
+}

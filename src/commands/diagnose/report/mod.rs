@@ -1,0 +1,195 @@
+//! The result of a diagnosis, and each format in which it is shown.
+
+mod blocks;
+pub(crate) mod formats;
+mod questions;
+pub(crate) mod repair;
+
+pub(crate) use questions::Pending;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::finding::citation::Confidence;
+use crate::finding::proof::Proof;
+use crate::finding::{Citation, Place};
+use crate::logs::Problem;
+use crate::model::Usage;
+use crate::repo::Sha;
+use crate::report::RoleFailure;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Method {
+    /// Two investigators with the same task.
+    Pair,
+    Hypotheses,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Status {
+    Diagnosed,
+    NotABug,
+    AlreadyFixed,
+    Inconclusive,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Agreement {
+    Converged,
+    Resolved,
+    Escalated,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Cause {
+    pub root_cause: String,
+    /// Each exists.
+    pub affected_files: Vec<String>,
+    pub fix_direction: String,
+    pub evidence: Vec<Citation>,
+    /// What only one of two reports says.
+    pub details: Vec<String>,
+    pub proof: Option<Proof>,
+}
+
+/// What one of a pair of investigators reports.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Account {
+    pub agent_id: String,
+    pub is_bug: bool,
+    pub cause: Cause,
+    pub confidence_notes: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Area {
+    Data,
+    Logic,
+    Infrastructure,
+    Dependencies,
+    Timing,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Standing {
+    Confirmed,
+    Possible,
+    Unexamined,
+    RuledOut,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Hypothesis {
+    /// Such as `H2`.
+    pub id: String,
+    /// One that a person added has none.
+    pub area: Option<Area>,
+    pub statement: String,
+    pub test: String,
+    pub inquiry: Option<Inquiry>,
+    pub standing: Standing,
+    pub reason: String,
+}
+
+/// What a hypothesis's investigator reports.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Inquiry {
+    pub supporting: Vec<Citation>,
+    pub against: Vec<Citation>,
+    /// How many more it quoted, which are not in the code.
+    pub unfounded: usize,
+    pub red_herrings: Vec<String>,
+    pub confidence: Confidence,
+    pub cause: Option<Cause>,
+    pub open_questions: Vec<String>,
+}
+
+/// It is stored for `/fix`, and while a question is open, so a new field needs a default.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Diagnosis {
+    pub method: Method,
+    pub commit: Sha,
+    pub problem: Problem,
+    /// Where the investigators start.
+    pub places: Vec<Place>,
+    pub status: Status,
+    pub confidence: Confidence,
+    pub agreement: Agreement,
+    /// How the result came about.
+    pub basis: String,
+    /// What stands in place of a cause, where there is none.
+    pub explanation: String,
+    /// In the order in which to fix them.
+    pub causes: Vec<Cause>,
+    /// Those that a test and the challenger have refuted.
+    pub refuted: Vec<Cause>,
+    pub accounts: Vec<Account>,
+    /// Likeliest first, once they are ranked.
+    pub hypotheses: Vec<Hypothesis>,
+    pub experiments: Vec<String>,
+    /// What a person should settle.
+    pub doubt: String,
+    /// The commit that has fixed it, and the lines that show so.
+    pub fixed_by: Option<(Sha, Citation)>,
+    pub pending: Option<Pending>,
+    /// How many pairs have been sent out.
+    pub pairs: usize,
+    pub failures: Vec<RoleFailure>,
+    pub model: Option<String>,
+    pub usage: Usage,
+}
+
+impl Hypothesis {
+    pub(crate) fn new(number: usize, area: Option<Area>, statement: String, test: String) -> Self {
+        let (inquiry, standing, reason) = (None, Standing::Unexamined, String::new());
+        Self { id: format!("H{number}"), area, statement, test, inquiry, standing, reason }
+    }
+}
+
+impl Diagnosis {
+    /// One that has found nothing yet.
+    pub(crate) fn new(method: Method, commit: Sha, problem: Problem) -> Self {
+        Self {
+            method,
+            commit,
+            problem,
+            places: Vec::new(),
+            status: Status::Inconclusive,
+            confidence: Confidence::Low,
+            agreement: Agreement::Escalated,
+            basis: String::new(),
+            explanation: String::new(),
+            causes: Vec::new(),
+            refuted: Vec::new(),
+            accounts: Vec::new(),
+            hypotheses: Vec::new(),
+            experiments: Vec::new(),
+            doubt: String::new(),
+            fixed_by: None,
+            pending: None,
+            pairs: 0,
+            failures: Vec::new(),
+            model: None,
+            usage: Usage::default(),
+        }
+    }
+
+    /// Ends it without a cause, or until the `pending` question is answered.
+    pub(crate) fn give_up(&mut self, why: &str, pending: Option<Pending>) {
+        (self.status, self.confidence, self.agreement) =
+            (Status::Inconclusive, Confidence::Low, Agreement::Escalated);
+        (self.explanation, self.pending) = (why.to_owned(), pending);
+        self.basis.clear();
+    }
+
+    pub(crate) fn note_failure(&mut self, role: &str, reason: String) {
+        let failure = RoleFailure { role: role.to_owned(), reason };
+        if !self.failures.contains(&failure) {
+            self.failures.push(failure);
+        }
+    }
+}

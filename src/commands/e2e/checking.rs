@@ -1,0 +1,125 @@
+//! Whether a page is as a step expects. What needs no model is looked at again until it holds or time is up.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+use url::{Position, Url};
+
+use super::Tour;
+use super::locating::{Need, POLL};
+use super::steps::{Miss, capitalised, miss, shown};
+use crate::browser::Element;
+use crate::finding::citation::Confidence;
+use crate::papers::regime::{Expectation, Target};
+use crate::util::inert::code_span;
+use crate::util::text::{clip, squeezed};
+
+/// Any of the texts will do. The first is the one to show.
+fn compare(subject: &Target, texts: &[String], expectation: Option<&Expectation>) -> Result<(), String> {
+    let (wanted, holds, verb) = match expectation {
+        Some(Expectation::Exact(wanted)) => {
+            (wanted, texts.iter().any(|text| squeezed(text) == squeezed(wanted)), "read")
+        }
+        Some(Expectation::Contains(wanted)) => {
+            (wanted, texts.iter().any(|text| squeezed(text).contains(&squeezed(wanted))), "contain")
+        }
+        Some(Expectation::Judgment(..)) | None => return Ok(()),
+    };
+    let found = match squeezed(&texts[0]) {
+        text if text.is_empty() => "It is empty".to_owned(),
+        text => format!("It reads {}", code_span(&clip(&text, 200))),
+    };
+    holds
+        .then_some(())
+        .ok_or_else(|| format!("{} does not {verb} {}. {found}", capitalised(subject), code_span(wanted)))
+}
+
+impl Tour<'_> {
+    pub(super) async fn check(
+        &mut self,
+        target: &Target,
+        expectation: Option<&Expectation>,
+        patience: Duration,
+        id: &str,
+        story: &str,
+    ) -> Result<Option<Confidence>, Miss> {
+        let is_judged = matches!(expectation, Some(Expectation::Judgment(..)));
+        let deadline = Instant::now() + patience;
+        // The judge reads the description itself.
+        let selector = match target {
+            Target::Description(_) if is_judged => None,
+            Target::Selector(_) | Target::Description(_) => {
+                let need = if expectation.is_none() { Need::See } else { Need::Read };
+                Some(self.selector((target, need), patience, id, story).await?)
+            }
+            _ => None,
+        };
+        loop {
+            match self.look(target, selector.as_deref(), expectation).await? {
+                Ok(()) => break,
+                Err(why) if Instant::now() >= deadline => return miss(why),
+                Err(_) => self.browser.pause(POLL).await?,
+            }
+        }
+        match expectation {
+            Some(Expectation::Judgment(criteria, least)) => {
+                self.ask_judge(criteria, *least, selector.as_deref(), id, story).await.map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    async fn look(
+        &mut self,
+        target: &Target,
+        selector: Option<&str>,
+        expectation: Option<&Expectation>,
+    ) -> Result<Result<(), String>, Miss> {
+        if let Some(selector) = selector {
+            return Ok(match self.browser.inspect(selector, false).await? {
+                None => Err(format!("{target} is not on the page")),
+                Some(Element { is_visible: false, .. }) => Err(format!("{target} is hidden")),
+                Some(Element { text, .. }) => compare(target, &[text], expectation),
+            });
+        }
+        let view = self.browser.view().await?;
+        let here = Url::parse(&view.url).ok();
+        let is_exact = matches!(expectation, Some(Expectation::Exact(_)));
+        let page = || {
+            let lines = view.text.lines().filter(|_| is_exact).map(str::to_owned);
+            Vec::from_iter([view.text.clone()].into_iter().chain(lines))
+        };
+        Ok(match target {
+            Target::Title => compare(target, std::slice::from_ref(&view.title), expectation),
+            Target::Location => {
+                // `/login?next=/orders` is not `/orders`.
+                let is_path = matches!(expectation, Some(Expectation::Contains(it)) if it.starts_with('/') && !it.contains('?'));
+                let route = |url: &Url| {
+                    format!("{}{}", url.path(), url.fragment().map(|it| format!("#{it}")).unwrap_or_default())
+                };
+                let texts = match &here {
+                    Some(url) if is_path => vec![route(url)],
+                    Some(url) => {
+                        vec![view.url.clone(), url.path().to_owned(), url[Position::BeforePath..].to_owned()]
+                    }
+                    None => vec![view.url.clone()],
+                };
+                compare(target, &texts, expectation)
+            }
+            Target::Url(address) => match self.regime.resolve(address).ok().zip(here) {
+                Some((wanted, here)) if is_at(&here, &wanted) => compare(&Target::Page, &page(), expectation),
+                Some((_, here)) => Err(format!("the address is {}, not {target}", code_span(&shown(&here)))),
+                None => Err(format!("the address is not {target}")),
+            },
+            _ => compare(&Target::Page, &page(), expectation),
+        })
+    }
+}
+
+/// A query or a fragment counts only if one is wanted.
+fn is_at(here: &Url, wanted: &Url) -> bool {
+    (here.host(), here.port(), here.path().trim_end_matches('/'))
+        == (wanted.host(), wanted.port(), wanted.path().trim_end_matches('/'))
+        && wanted.query().is_none_or(|query| here.query() == Some(query))
+        && wanted.fragment().is_none_or(|fragment| here.fragment() == Some(fragment))
+}

@@ -1,0 +1,78 @@
+//! A browser run's evidence and history. Both are steps of runs, so they are kept and deleted with those.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use futures::future::BoxFuture;
+
+use crate::browser::Evidence;
+use crate::commands::e2e::Keeper;
+use crate::commands::e2e::report::E2eReport;
+use crate::commands::e2e::report::history::{Past, WINDOW};
+use crate::journal::{Journal, JournalError};
+use crate::runs::{Attempt, Lane, RunError};
+use crate::store::{RunId, Store, StoreError};
+
+/// The journal's key of the report.
+pub(super) const TESTED: &str = "tested";
+/// In bytes, for one run.
+const MOST_EVIDENCE: usize = 100 << 20;
+
+pub(super) struct JournalKeeper<'a> {
+    journal: &'a Journal,
+    kept: AtomicUsize,
+}
+
+impl<'a> JournalKeeper<'a> {
+    pub(super) fn new(journal: &'a Journal) -> Self {
+        Self { journal, kept: AtomicUsize::new(0) }
+    }
+}
+
+impl Keeper for JournalKeeper<'_> {
+    /// A browser's session cannot be resumed, so a resumed run starts again and replaces what it had kept.
+    fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>> {
+        Box::pin(async move {
+            let has_room = self.kept.fetch_add(evidence.size(), Ordering::Relaxed) < MOST_EVIDENCE;
+            if has_room {
+                self.journal.step(&format!("evidence/{id}"), &())?.store(evidence).await?;
+            }
+            Ok(has_room)
+        })
+    }
+}
+
+pub(crate) async fn evidence(store: &Store, run_key: &str, id: &str) -> Result<Option<Evidence>, StoreError> {
+    Ok(store
+        .step_of(run_key, &format!("evidence/{id}"))
+        .await?
+        .and_then(|stored| serde_json::from_str(&stored).ok()))
+}
+
+impl Attempt<'_> {
+    async fn e2e_reports(
+        &self,
+        lanes: &str,
+        before: RunId,
+        most: usize,
+    ) -> Result<Vec<(RunId, E2eReport)>, RunError> {
+        let stored = self.service.store.steps_in_lanes(lanes, TESTED, before, most as i64).await?;
+        Ok(stored
+            .into_iter()
+            .filter_map(|(id, report)| Some((RunId(id), serde_json::from_str(&report).ok()?)))
+            .collect())
+    }
+
+    /// The pull request's latest.
+    pub(crate) async fn last_e2e(&self) -> Result<Option<E2eReport>, RunError> {
+        Ok(self.e2e_reports(&Lane::E2e.of(self.target), self.id, 1).await?.pop().map(|(_, report)| report))
+    }
+
+    /// The pull request's own runs, after the repository's last before those. More of other pull requests'
+    /// would make their faults look like chance.
+    pub(super) async fn e2e_history(&self) -> Result<Vec<Past>, RunError> {
+        let own = self.e2e_reports(&Lane::E2e.of(self.target), self.id, WINDOW).await?;
+        let first = own.last().map_or(self.id, |(id, _)| *id);
+        let before = self.e2e_reports(&format!("e2e/{}/%", self.target.repository_id), first, 1).await?;
+        Ok(own.iter().chain(&before).rev().map(|(_, report)| report.into()).collect())
+    }
+}

@@ -1,0 +1,186 @@
+//! `/e2e`: a confined browser on a pull request's preview.
+
+mod keeping;
+mod setup;
+
+pub(crate) use keeping::evidence;
+use keeping::{JournalKeeper, TESTED};
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+use super::Assignment;
+use super::options::E2eTask;
+use super::report::E2eReport;
+use crate::browser::{self, Launcher};
+use crate::commands::e2e;
+use crate::github::{self, Client, CommentRef, PullRequest, Scope};
+use crate::papers::regime::{self, PATH};
+use crate::repo::{Snapshot, Tree};
+use crate::runs::commanded::Setback;
+use crate::runs::{Attempt, RunError};
+use crate::sandbox::Endpoint;
+use crate::store::{Ending, RunId, Store, StoreError};
+use crate::util::inert::code_span;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct E2eOrder {
+    pub task: E2eTask,
+    pub comment: CommentRef,
+}
+
+struct Visit<'a> {
+    attempt: &'a Attempt<'a>,
+    github: Client,
+    pull: PullRequest,
+}
+
+fn refuse<T>(why: impl Into<String>) -> Result<T, Setback> {
+    Err(Setback::Refused(why.into()))
+}
+
+impl Setback {
+    fn of_browser(error: e2e::Error) -> Self {
+        match error {
+            e2e::Error::Journal(error) => error.into(),
+            e2e::Error::Browser(error) => {
+                if let browser::Error::NotStarted(details) = &error {
+                    tracing::warn!("{error}: {details}");
+                }
+                Self::Refused(error.to_string())
+            }
+        }
+    }
+}
+
+pub(crate) async fn stored_report(store: &Store, run: RunId) -> Result<Option<E2eReport>, StoreError> {
+    Ok(store.last_step(run, TESTED).await?.and_then(|stored| serde_json::from_str(&stored).ok()))
+}
+
+pub(crate) async fn run(
+    attempt: &Attempt<'_>,
+    E2eOrder { task, comment }: &E2eOrder,
+) -> Result<Ending, Setback> {
+    let github = attempt.client(Scope::Review).await?;
+    let visit = Visit { attempt, pull: attempt.pull_request(&github).await?, github };
+    match task {
+        E2eTask::Report => {
+            let Some(report) = attempt.last_e2e().await? else {
+                return refuse("no regime has been run on this pull request; comment `/e2e run`");
+            };
+            attempt.announce(*comment, &report, true).await?;
+        }
+        E2eTask::Setup(environment) => {
+            let proposal = Box::pin(visit.set_up(environment)).await?;
+            attempt.announce(*comment, &proposal, !proposal.is_fallback).await?;
+        }
+        E2eTask::Run(environment) => {
+            let report = attempt.journal.once(TESTED, visit.unless_stopped(visit.test(environment))).await?;
+            let checks = attempt.client(Scope::Gate).await?;
+            if checks.is_granted().await? {
+                checks
+                    .report_e2e(
+                        &attempt.target.pull,
+                        &visit.pull.head.sha,
+                        attempt.key,
+                        &report.check(),
+                        attempt.page().as_deref(),
+                    )
+                    .await?;
+            }
+            attempt.announce(*comment, &report, report.has_passed()).await?;
+        }
+    }
+    Ok(Ending::Done)
+}
+
+impl Visit<'_> {
+    async fn test(&self, environment: &str) -> Result<E2eReport, Setback> {
+        let (attempt, (launcher, url)) = (self.attempt, self.prepare(environment).await?);
+        let snapshot = attempt.snapshot(&self.github, &self.pull).await?;
+        let changes_regime = snapshot.file(PATH).is_some();
+        let Some(text) = self.regime_tree(async { Ok(snapshot) }).await?.text_if_any(PATH).await? else {
+            let place = if self.pull.is_from_fork() { "the default branch" } else { "this branch" };
+            return refuse(format!(
+                "there is no `{PATH}` on {place}; comment `/e2e setup` to have one proposed"
+            ));
+        };
+        let regime = regime::read(&text, Some(&url)).or_else(|mistakes| {
+            refuse(format!("`{PATH}` has mistakes. {}", mistakes.join(" ").trim_end_matches('.')))
+        })?;
+        let _seat = attempt.take_seat().await?;
+        let assignment = Assignment {
+            regime: &regime,
+            launcher: &launcher,
+            keeper: &JournalKeeper::new(&attempt.journal),
+            commit: Some(self.pull.head.sha.clone()),
+            evidence_root: attempt.page().map(|page| format!("{page}/evidence")),
+            earlier: &attempt.e2e_history().await?,
+        };
+        let mut report =
+            Box::pin(e2e::run(&attempt.context(), &assignment)).await.map_err(Setback::of_browser)?;
+        report.notes.extend(changes_regime.then(|| match self.pull.is_from_fork() {
+            true => "This pull request changes the regime. As it is from a fork, the default branch's was run.".to_owned(),
+            false => "This pull request changes the regime, and its own was run.".to_owned(),
+        }));
+        Ok(report)
+    }
+
+    /// A regime says what the browser does, so a fork's does not count.
+    async fn regime_tree(
+        &self,
+        own: impl Future<Output = Result<Snapshot, RunError>>,
+    ) -> Result<Tree, RunError> {
+        match self.pull.is_from_fork() {
+            true => self.attempt.default_branch(&self.github).await,
+            false => Ok(own.await?.tree),
+        }
+    }
+
+    /// The browser, and the address of the preview.
+    async fn prepare(&self, environment: &str) -> Result<(Launcher<'_>, Url), Setback> {
+        let Attempt { service, target, .. } = self.attempt;
+        let allowed = &service.server.e2e_hosts;
+        if allowed.is_empty() {
+            return refuse(
+                "whoever runs Conclave has allowed no host for previews, which `CONCLAVE_E2E_HOSTS` does",
+            );
+        }
+        let program = browser::locate(service.settings.chromium.as_deref())
+            .or_else(|error| refuse(error.to_string()))?;
+        // Any token reads a public repository's.
+        let reader = self.attempt.client(Scope::Deployments).await?;
+        let reader = if reader.is_granted().await? { &reader } else { &self.github };
+        let mut previews = match reader.previews(&target.pull, &self.pull.head.sha).await {
+            Err(github::Error::Refused { status: 403 | 404, .. }) => {
+                return refuse("the installation lacks the **Deployments: Read** permission");
+            }
+            previews => previews?,
+        };
+        previews.retain(|(name, _)| environment.is_empty() || name.eq_ignore_ascii_case(environment));
+        match (previews.iter().find(|(_, url)| Endpoint::allows(allowed, url)), previews.first()) {
+            (Some((_, url)), _) => {
+                Ok((Launcher { program, confines: Some((&service.settings.sandbox, allowed)) }, url.clone()))
+            }
+            (None, Some((_, url))) => refuse(format!(
+                "the preview is at {}, which whoever runs Conclave has not allowed",
+                code_span(&url.origin().ascii_serialization())
+            )),
+            (None, None) => {
+                let named = if environment.is_empty() {
+                    "other than production".to_owned()
+                } else {
+                    format!("called {}", code_span(environment))
+                };
+                refuse(format!(
+                    "commit `{}` has no finished deployment with an address, in an environment {named}",
+                    self.pull.head.sha.short()
+                ))
+            }
+        }
+    }
+
+    async fn unless_stopped<T>(&self, work: impl Future<Output = Result<T, Setback>>) -> Result<T, Setback> {
+        let work = Box::pin(work);
+        self.attempt.unless_stopped(async { Ok(work.await) }).await?
+    }
+}

@@ -1,0 +1,254 @@
+//! Takes a browser through a regime, in order and in one fresh session. It observes, and never fixes.
+
+mod checking;
+pub(crate) mod cli;
+pub(crate) mod github;
+mod judging;
+mod links;
+mod locating;
+pub(crate) mod options;
+pub(crate) mod report;
+mod setup;
+mod steps;
+
+use std::collections::BTreeSet;
+
+use futures::future::BoxFuture;
+use links::Links;
+use report::history::{Analysis, Past};
+use report::{Discovery, E2eReport, Tested, Verdict};
+pub(crate) use setup::{Survey, propose};
+
+use crate::agent::{Deadline, RunContext};
+use crate::browser::{self, Browser, Evidence, Launcher};
+use crate::finding::citation::Confidence;
+use crate::journal::JournalError;
+use crate::papers::regime::{Action, Expectation, Regime, Scenario, Skip, Step, Target};
+use crate::repo::Sha;
+use crate::sandbox::Endpoint;
+use crate::util::inert::code_span;
+use crate::util::text::{listed, sentence};
+
+pub(crate) const ROLES: [&str; 3] = [judging::JUDGE, judging::PILOT, setup::AUTHOR];
+const SYSTEM: &str = include_str!("prompts/system.md");
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    /// It could not be started, or could not show the site.
+    #[error(transparent)]
+    Browser(#[from] browser::Error),
+    #[error(transparent)]
+    Journal(#[from] JournalError),
+}
+
+/// Where a door keeps what a run sees.
+pub(crate) trait Keeper: Sync {
+    /// Returns whether it was kept.
+    fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>>;
+    fn tell(&self, _: &Tested) {}
+}
+
+pub(crate) struct Assignment<'a> {
+    pub regime: &'a Regime,
+    pub launcher: &'a Launcher<'a>,
+    pub keeper: &'a dyn Keeper,
+    pub commit: Option<Sha>,
+    pub evidence_root: Option<String>,
+    /// Oldest first.
+    pub earlier: &'a [Past],
+}
+
+struct Tour<'a> {
+    context: &'a RunContext<'a>,
+    regime: &'a Regime,
+    keeper: &'a dyn Keeper,
+    browser: Browser,
+    deadline: Deadline,
+    links: Links,
+    has_seen_site: bool,
+    /// Why the site could not be reached, once that is known.
+    outage: Option<String>,
+    notes: BTreeSet<String>,
+}
+
+pub(crate) async fn run(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<E2eReport, Error> {
+    let (&Assignment { regime, launcher, keeper, .. }, started_at) = (assignment, jiff::Timestamp::now());
+    let (browser, deadline) = (launcher.launch(regime.viewport).await?, context.after_share(1.0));
+    let (links, notes) = (Links::new(&regime.base_url), BTreeSet::new());
+    let mut tour =
+        Tour { context, regime, keeper, browser, deadline, links, has_seen_site: false, outage: None, notes };
+    let mut scenarios = Vec::new();
+    for scenario in &regime.scenarios {
+        let tested = Box::pin(tour.test(scenario, &scenarios)).await?;
+        keeper.tell(&tested);
+        scenarios.push(tested);
+    }
+    let discoveries = Box::pin(tour.discover()).await?;
+    let refused = launcher.confines.map(|(_, allowed)| refused_hosts(tour.browser.take_origins(), allowed));
+    tour.browser.close().await;
+    let mut report = E2eReport {
+        application: regime.application.clone(),
+        base_url: steps::shown(&regime.base_url),
+        commit: assignment.commit.clone(),
+        started_at,
+        is_unavailable: tour.outage.is_some(),
+        is_on_github: launcher.confines.is_some(),
+        scenarios,
+        discoveries,
+        history: Analysis::default(),
+        notes: refused.flatten().into_iter().chain(tour.notes).chain(regime.notes.iter().cloned()).collect(),
+        evidence_root: assignment.evidence_root.clone(),
+        model: context.model_name().filter(|_| context.usage().calls > 0),
+        usage: context.usage(),
+    };
+    report.history = Analysis::of(&report, assignment.earlier);
+    Ok(report)
+}
+
+/// A sentence, if there are any.
+fn refused_hosts(origins: impl Iterator<Item = String>, allowed: &[Endpoint]) -> Option<String> {
+    let refused = origins.filter(|origin| origin.parse().is_ok_and(|url| !Endpoint::allows(allowed, &url)));
+    let names = listed(refused.take(10).map(|origin| code_span(&origin)), "and");
+    (!names.is_empty())
+        .then(|| format!("The browser was kept from {names}, which the operator has not allowed."))
+}
+
+/// A click and a navigation can stand for each other.
+fn is_way_there(alternative: &[Step], step: &Step) -> bool {
+    let moves = |step: &Step| matches!(step.action, Action::Navigate | Action::Click);
+    moves(step) && alternative.iter().any(moves)
+}
+
+fn plain_step(action: Action, target: Target, expectation: Option<Expectation>) -> Step {
+    Step { action, target, value: String::new(), time: None, expectation, alternatives: Vec::new() }
+}
+
+impl Tour<'_> {
+    async fn test(&mut self, scenario: &Scenario, earlier: &[Tested]) -> Result<Tested, JournalError> {
+        let mut tested = Tested {
+            name: scenario.name.clone(),
+            result: Verdict::Pass,
+            reason: String::new(),
+            ticket: scenario.skip.as_ref().and_then(|skip| skip.ticket.clone()),
+            preconditions: scenario.preconditions.clone(),
+            after: BTreeSet::from_iter(&scenario.blockers)
+                .into_iter()
+                .map(|at| earlier[*at].name.clone())
+                .collect(),
+            steps: Vec::new(),
+            seen: String::new(),
+            edition: scenario.fingerprint(),
+        };
+        let blocker = scenario.blockers.iter().map(|at| &earlier[*at]).find(|it| it.result != Verdict::Pass);
+        (tested.result, tested.reason) = match (&scenario.skip, &self.outage, blocker) {
+            (Some(Skip { ticket: Some(ticket), reason }), ..) if reason.contains(ticket) => {
+                (Verdict::Skipped, sentence(reason))
+            }
+            (Some(Skip { ticket: Some(ticket), reason }), ..) => {
+                (Verdict::Skipped, format!("See {ticket}. {reason}").trim().to_owned())
+            }
+            (Some(_), ..) => (Verdict::Fail, "It is marked to be skipped, but names no ticket.".into()),
+            _ if scenario.steps.is_empty() => (Verdict::Fail, "It is unfinished: it has no steps.".into()),
+            (_, Some(outage), _) => (Verdict::Skipped, outage.clone()),
+            (.., Some(blocker)) => (Verdict::Blocked, format!("\"{}\" did not pass.", blocker.name)),
+            _ => match (self.go_through(scenario, earlier.len(), &mut tested).await?, &self.outage) {
+                (None, _)
+                    if !scenario.success_criteria.is_empty() && self.context.models.main().is_none() =>
+                {
+                    (
+                        Verdict::Pass,
+                        "Its steps passed. Its success criteria take a model, and were not checked.".into(),
+                    )
+                }
+                (None, _) => (Verdict::Pass, String::new()),
+                (Some(_), Some(outage)) => (Verdict::Skipped, outage.clone()),
+                (Some(why), None) => (Verdict::Fail, why),
+            },
+        };
+        Ok(tested)
+    }
+
+    /// Returns why it failed, if it did. `at` is its position.
+    async fn go_through(
+        &mut self,
+        scenario: &Scenario,
+        at: usize,
+        tested: &mut Tested,
+    ) -> Result<Option<String>, JournalError> {
+        let goes_on = at.checked_sub(1).is_some_and(|last| scenario.blockers.contains(&last));
+        let opening = (!goes_on && scenario.steps[0].action != Action::Navigate)
+            .then(|| plain_step(Action::Navigate, Target::Url(String::new()), None));
+        let mut closing = None;
+        if !scenario.success_criteria.is_empty() && self.context.models.main().is_some() {
+            let criteria = Expectation::Judgment(scenario.success_criteria.join("; "), Confidence::Medium);
+            closing = Some(plain_step(Action::Verify, Target::Page, Some(criteria)));
+        }
+        let numbered =
+            opening.iter().map(|step| (0, step)).chain((1..).zip(scenario.steps.iter().chain(&closing)));
+        for (number, step) in Vec::from_iter(numbered) {
+            if self.context.has_passed(self.deadline) {
+                return Ok(Some("It is unfinished: the run reached its time limit.".into()));
+            }
+            let id = format!("{}-{number}", at + 1);
+            let Some(why) = self.take(step, &id, (number, None), tested).await? else { continue };
+            if self.outage.is_some() || !self.try_alternatives(step, &id, number, tested).await? {
+                return Ok(Some(if number > scenario.steps.len() {
+                    format!("The success criteria are not met. {why}")
+                } else {
+                    why
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Returns whether one has worked.
+    async fn try_alternatives(
+        &mut self,
+        step: &Step,
+        id: &str,
+        number: usize,
+        tested: &mut Tested,
+    ) -> Result<bool, JournalError> {
+        'alternatives: for (steps, alternative) in step.alternatives.iter().zip(1..) {
+            // One that only prepares the ground, as a wait does, is followed by the step itself.
+            let again = steps
+                .iter()
+                .all(|it| it.action != step.action)
+                .then_some(step)
+                .filter(|_| !is_way_there(steps, step));
+            for (step, part) in steps.iter().chain(again).zip(1..) {
+                let id = format!("{id}-alternative-{alternative}-{part}");
+                if self.context.has_passed(self.deadline)
+                    || self.take(step, &id, (number, Some(alternative)), tested).await?.is_some()
+                {
+                    continue 'alternatives;
+                }
+            }
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// Their results are for the reader, and count for nothing.
+    async fn discover(&mut self) -> Result<Vec<Discovery>, JournalError> {
+        let regime = self.regime;
+        for step in regime.scenarios.iter().flat_map(|scenario| &scenario.steps) {
+            if let Target::Url(address) = &step.target {
+                self.links.visit(regime.resolve(address).as_ref().map_or("", url::Url::as_str));
+            }
+        }
+        let mut discoveries = Vec::new();
+        for ((url, found_in), number) in
+            self.links.unvisited().into_iter().take(regime.discovery_cap).zip(1..)
+        {
+            if self.context.has_passed(self.deadline) {
+                break;
+            }
+            let step = plain_step(Action::Navigate, Target::Url(url.to_string()), None);
+            let (visit, _) = self.perform(&step, &format!("discovery-{number}"), "").await?;
+            discoveries.push(Discovery { url: steps::shown(&url), found_in, visit });
+        }
+        Ok(discoveries)
+    }
+}

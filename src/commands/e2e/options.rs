@@ -1,0 +1,39 @@
+//! `/e2e`.
+
+use serde::{Deserialize, Serialize};
+
+use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
+use crate::slash::{Command, without_punctuation};
+
+/// The text names a deployment's environment, or is empty.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum E2eTask {
+    Setup(String),
+    Run(String),
+    Report,
+}
+
+pub(crate) fn parse(given: &Arguments<'_>) -> Result<Option<Command>, String> {
+    let line = given.text.lines().next().unwrap_or_default();
+    let words = Vec::from_iter(
+        line.split_whitespace()
+            .filter(|word| !says_nothing(word) && as_flag(word).as_deref() != Some("--headless")),
+    );
+    if let Some(word) = words.iter().find(|word| as_flag(word).is_some()) {
+        return Err(unknown(word));
+    }
+    let (first, environment) =
+        words.split_first().map_or(("run", String::new()), |(first, rest)| (first, rest.join(" ")));
+    Ok(Some(Command::E2e(match &*without_punctuation(first).to_lowercase() {
+        _ if line.contains("://") => {
+            return Err(
+                "On GitHub it tests the pull request's own deployment, so leave the address out.".into()
+            );
+        }
+        "setup" => E2eTask::Setup(environment),
+        "run" => E2eTask::Run(environment),
+        "report" => E2eTask::Report,
+        _ => return Err(unknown(first)),
+    })))
+}

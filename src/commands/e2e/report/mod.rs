@@ -1,0 +1,184 @@
+//! The result of a regime's run in a browser.
+
+mod formats;
+pub(crate) mod history;
+mod proposal;
+
+use history::Analysis;
+pub(crate) use proposal::Proposal;
+use serde::{Deserialize, Serialize};
+
+use crate::browser::Evidence;
+use crate::finding::citation::Confidence;
+use crate::logs::{Log, Problem};
+use crate::model::Usage;
+use crate::repo::Sha;
+use crate::util::text::sentence;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Verdict {
+    Pass,
+    Fail,
+    Blocked,
+    Skipped,
+}
+
+/// A run stores it, so a new field needs a default.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct E2eReport {
+    pub application: String,
+    pub base_url: String,
+    pub commit: Option<Sha>,
+    pub started_at: jiff::Timestamp,
+    /// Whether the site could not be reached at all.
+    pub is_unavailable: bool,
+    pub is_on_github: bool,
+    pub scenarios: Vec<Tested>,
+    pub discoveries: Vec<Discovery>,
+    pub history: Analysis,
+    pub notes: Vec<String>,
+    /// The folder or the address below which each step's evidence is.
+    pub evidence_root: Option<String>,
+    pub model: Option<String>,
+    pub usage: Usage,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Tested {
+    pub name: String,
+    pub result: Verdict,
+    /// A sentence, unless it passed in full.
+    pub reason: String,
+    pub ticket: Option<String>,
+    pub preconditions: Vec<String>,
+    /// The scenario in whose session it goes on.
+    pub after: Vec<String>,
+    pub steps: Vec<Taken>,
+    /// What the page said when it failed.
+    pub seen: String,
+    /// A digest of its steps, by which history knows that it was edited.
+    pub edition: String,
+}
+
+/// A step that was tried.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Taken {
+    /// In its scenario. 0 is the opening of the site, and the success criteria come after the last.
+    pub number: usize,
+    /// Which of that step's alternatives it is a part of.
+    pub alternative: Option<usize>,
+    pub action: String,
+    /// As one would tell a person to do it.
+    pub instruction: String,
+    /// A sentence on why it failed.
+    pub failure: Option<String>,
+    /// A model's, where one judged.
+    pub confidence: Option<Confidence>,
+    pub errors: Vec<String>,
+    /// The name under which its evidence is kept.
+    pub evidence: Option<String>,
+}
+
+/// A page that the site links to and the regime does not visit.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Discovery {
+    pub url: String,
+    pub found_in: String,
+    pub visit: Taken,
+}
+
+impl Verdict {
+    pub(crate) fn name(self) -> &'static str {
+        ["pass", "fail", "blocked", "skipped"][self as usize]
+    }
+}
+
+impl Taken {
+    /// Each part's name, and where it is below `root`.
+    pub(crate) fn files(&self, root: &str) -> Vec<(&'static str, String)> {
+        self.evidence
+            .iter()
+            .flat_map(|id| Evidence::FILES.map(|(part, file)| (part, format!("{root}/{id}/{file}"))))
+            .collect()
+    }
+}
+
+impl Tested {
+    /// The one at which it ended, not counting alternatives.
+    pub(crate) fn failed_step(&self) -> Option<&Taken> {
+        self.steps
+            .iter()
+            .rfind(|step| step.alternative.is_none())
+            .filter(|step| step.failure.is_some() && self.result == Verdict::Fail)
+    }
+
+    /// What worked, in order, and then what did not.
+    pub(crate) fn reproduction(&self) -> Vec<String> {
+        let Some(failed) = self.failed_step() else { return Vec::new() };
+        let has_worked = |step: &&Taken| {
+            let whole =
+                self.steps.iter().filter(|it| (it.number, it.alternative) == (step.number, step.alternative));
+            step.number < failed.number && whole.into_iter().all(|it| it.failure.is_none())
+        };
+        let before = self.after.iter().map(|name| format!("Go through \"{name}\"."));
+        let given = self
+            .preconditions
+            .iter()
+            .filter(|it| !self.after.contains(it))
+            .map(|it| format!("Given: {}", sentence(it)));
+        before
+            .chain(given)
+            .chain(self.steps.iter().filter(has_worked).chain([failed]).map(|step| step.instruction.clone()))
+            .collect()
+    }
+}
+
+impl E2eReport {
+    pub(crate) fn how_many(&self, verdict: Verdict) -> usize {
+        self.scenarios.iter().filter(|scenario| scenario.result == verdict).count()
+    }
+
+    /// Skips alone never make it so.
+    pub(crate) fn has_passed(&self) -> bool {
+        !self.is_unavailable
+            && self.how_many(Verdict::Pass) > 0
+            && self.how_many(Verdict::Fail) + self.how_many(Verdict::Blocked) == 0
+    }
+
+    pub(crate) fn failed(&self) -> impl Iterator<Item = &Tested> {
+        self.scenarios.iter().filter(|scenario| scenario.result == Verdict::Fail)
+    }
+
+    /// Whether the words can only be a request for a failed scenario. "e2e tests hang" is a problem of its own.
+    pub(crate) fn is_meant_by(words: &str) -> bool {
+        words.trim().eq_ignore_ascii_case("e2e")
+    }
+
+    /// For a diagnosis, if the `words` are a failed scenario's name, with or without `e2e` before it. `e2e` alone is the first.
+    pub(crate) fn problem(&self, words: &str) -> Option<Problem> {
+        let words = words.trim().to_lowercase();
+        let is_named =
+            |it: &&Tested, name: &str| it.name.to_lowercase() == name.trim().trim_matches(['"', '\'', '`']);
+        let scenario = self.failed().find(|it| {
+            is_named(it, &words)
+                || words.strip_prefix("e2e").is_some_and(|name| name.is_empty() || is_named(it, name))
+        })?;
+        let steps = String::from_iter(
+            scenario.reproduction().iter().zip(1..).map(|(step, number)| format!("\n{number}. {step}")),
+        );
+        let mut problem = Problem::told(&format!(
+            "The browser test \"{}\" fails. {}\n\nIts steps:{steps}",
+            scenario.name, scenario.reason
+        ));
+        let errors = Vec::from_iter(scenario.steps.iter().flat_map(|step| &step.errors).map(String::as_str))
+            .join("\n");
+        let logs = [("The browser's errors", errors), ("The page at the failure", scenario.seen.clone())];
+        problem.logs.extend(
+            logs.into_iter()
+                .filter(|(_, text)| !text.is_empty())
+                .map(|(name, text)| Log { name: name.into(), text }),
+        );
+        Some(problem)
+    }
+}

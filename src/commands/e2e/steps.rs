@@ -1,0 +1,267 @@
+//! One step in the browser, with its evidence.
+
+use std::time::Duration;
+
+use url::Url;
+
+use super::Tour;
+use super::report::{Taken, Tested};
+use crate::browser::{self, Arrival, View};
+use crate::finding::citation::Confidence;
+use crate::journal::JournalError;
+use crate::papers::regime::{Action, Expectation, Step, Target};
+use crate::secrets;
+use crate::util::inert::code_span;
+use crate::util::text::{clip, sentence};
+
+/// A site that has just been deployed is slow to answer.
+pub(super) const SHORTEST_LOAD: Duration = Duration::from_secs(20);
+const LONGEST_SEEN: usize = 4000;
+
+/// Why a step did not pass.
+pub(super) enum Miss {
+    /// A sentence, and how sure a model was of it.
+    Failed(String, Option<Confidence>),
+    Browser(browser::Error),
+    Journal(JournalError),
+}
+
+pub(super) fn miss<T>(why: impl AsRef<str>) -> Result<T, Miss> {
+    Err(Miss::Failed(sentence(why.as_ref()), None))
+}
+
+impl From<browser::Error> for Miss {
+    fn from(error: browser::Error) -> Self {
+        Self::Browser(error)
+    }
+}
+
+impl From<JournalError> for Miss {
+    fn from(error: JournalError) -> Self {
+        Self::Journal(error)
+    }
+}
+
+/// Without a password.
+pub(super) fn shown(url: &Url) -> String {
+    let mut url = url.clone();
+    let _ = (url.set_username(""), url.set_password(None));
+    clip(&secrets::mask(url.as_str()), 300)
+}
+
+impl Tour<'_> {
+    /// Adds the step to the scenario's, and returns why it failed.
+    pub(super) async fn take(
+        &mut self,
+        step: &Step,
+        id: &str,
+        (number, alternative): (usize, Option<usize>),
+        tested: &mut Tested,
+    ) -> Result<Option<String>, JournalError> {
+        let (taken, view) = Box::pin(self.perform(step, id, &story(tested))).await?;
+        self.links.gather(&view, &tested.name);
+        let failure = taken.failure.clone();
+        if failure.is_some() && alternative.is_none() {
+            tested.seen = clip(&format!("{}\n\n{}", view.url, view.text), LONGEST_SEEN);
+        }
+        tested.steps.push(Taken { number, alternative, ..taken });
+        Ok(failure)
+    }
+
+    /// `story` is what led to it, for a model. Also returns the page that it leaves.
+    pub(super) async fn perform(
+        &mut self,
+        step: &Step,
+        id: &str,
+        story: &str,
+    ) -> Result<(Taken, View), JournalError> {
+        let instruction = self.instruction(step);
+        let outcome =
+            Box::pin(self.act(step, id, &format!("{story}The present step: {instruction}\n"))).await;
+        let is_answering =
+            !matches!(outcome, Err(Miss::Browser(browser::Error::Stalled | browser::Error::Gone)));
+        let (failure, confidence) = match outcome {
+            Ok(confidence) => (None, confidence),
+            Err(Miss::Failed(why, confidence)) => (Some(why), confidence),
+            Err(Miss::Browser(error @ browser::Error::Refused(_))) => {
+                (Some(format!("{} cannot be used: {error}.", capitalised(&step.target))), None)
+            }
+            Err(Miss::Browser(error)) => (Some(sentence(&error.to_string())), None),
+            Err(Miss::Journal(error)) => return Err(error),
+        };
+        let view = if is_answering { self.browser.view().await } else { Err(browser::Error::Stalled) };
+        let is_answering = !matches!(view, Err(browser::Error::Stalled | browser::Error::Gone));
+        let evidence = self.browser.evidence(is_answering).await;
+        if !is_answering {
+            // If the browser has gone, the next step says so.
+            let _ = self.browser.open_tab().await;
+        }
+        let failure =
+            failure.or_else(|| (!is_answering).then(|| sentence(&browser::Error::Stalled.to_string())));
+        let is_kept = self.keeper.keep(id, &evidence).await?;
+        if !is_kept {
+            self.notes.insert("The evidence of some steps could not be kept.".into());
+        }
+        let (action, errors, evidence) =
+            (step.action.name().into(), evidence.errors, is_kept.then(|| id.to_owned()));
+        let failure = failure.map(|why| secrets::mask(&why));
+        Ok((
+            Taken {
+                number: 0,
+                alternative: None,
+                action,
+                instruction,
+                failure,
+                confidence,
+                errors,
+                evidence,
+            },
+            view.unwrap_or_default(),
+        ))
+    }
+
+    async fn act(&mut self, step: &Step, id: &str, story: &str) -> Result<Option<Confidence>, Miss> {
+        let timeout = self.regime.timeout;
+        match (step.action, &step.target) {
+            (Action::Verify, _) => {
+                return self.check(&step.target, step.expectation.as_ref(), timeout, id, story).await;
+            }
+            (Action::Wait, Target::Page) if step.expectation.is_none() => match step.time {
+                Some(time) => self.browser.pause(time).await?,
+                None => self.browser.settle(timeout).await?,
+            },
+            (Action::Wait, target) => {
+                return self
+                    .check(target, step.expectation.as_ref(), step.time.unwrap_or(timeout), id, story)
+                    .await;
+            }
+            (Action::Navigate, Target::Url(address)) => {
+                self.open(address, step.value.trim().parse().ok()).await?;
+            }
+            (Action::Navigate | Action::Click, target) => {
+                let (_, element) = self.usable(target, id, story).await?;
+                self.browser.click(&element).await?;
+                self.follow(step.value.trim().parse().ok()).await?;
+            }
+            (Action::Type, target) => {
+                let (selector, _) = self.usable(target, id, story).await?;
+                self.browser.fill(&selector, &step.value).await?;
+                self.follow(None).await?;
+                // A field's value is no part of the page's text.
+                if let Some(expectation @ (Expectation::Exact(_) | Expectation::Contains(_))) =
+                    &step.expectation
+                    && self
+                        .check(&Target::Selector(selector), Some(expectation), Duration::ZERO, id, story)
+                        .await
+                        .is_ok()
+                {
+                    return Ok(None);
+                }
+            }
+        }
+        match &step.expectation {
+            Some(expectation) => self.check(&Target::Page, Some(expectation), timeout, id, story).await,
+            None => Ok(None),
+        }
+    }
+
+    /// A wrong password may well be answered with 401 or 422, and the next step judges that.
+    async fn follow(&mut self, expected: Option<u16>) -> Result<(), Miss> {
+        match self.browser.follow(self.regime.timeout.max(SHORTEST_LOAD)).await? {
+            Arrival::Nowhere(error) => miss(format!("the page that it leads to did not load: `{error}`")),
+            Arrival::Page(Some(status @ (404 | 500..))) if expected != Some(status) => {
+                miss(format!("the page that it leads to answered {status}"))
+            }
+            Arrival::Page(_) => Ok(()),
+        }
+    }
+
+    /// A page with an error's status fails, unless that status is `expected`.
+    async fn open(&mut self, address: &str, expected: Option<u16>) -> Result<(), Miss> {
+        let url = self
+            .regime
+            .resolve(address)
+            .or_else(|why| miss(format!("{} cannot be opened: {why}", code_span(address))))?;
+        let patience = self.regime.timeout.max(SHORTEST_LOAD);
+        let arrival = self.browser.navigate(&url, patience).await?;
+        self.links.visit(url.as_str());
+        let base = &self.regime.base_url;
+        if !self.has_seen_site && (url.origin() == base.origin() || url.scheme() == "file") {
+            // One page that is down is a failure. Only if the base is down too is there no site to test.
+            let at_base = match trouble(&arrival) {
+                Some(_) if url != *base => trouble(&self.browser.navigate(base, patience).await?),
+                trouble => trouble,
+            };
+            self.outage = at_base.map(|why| format!("The site is not available: {why}."));
+            self.has_seen_site = true;
+            if self.outage.is_none() && trouble(&arrival).is_some() {
+                self.browser.navigate(&url, patience).await?;
+            }
+        }
+        let name = code_span(&shown(&url));
+        match (arrival, expected) {
+            (Arrival::Nowhere(error), _) => miss(format!("{name} did not load: `{error}`")),
+            (Arrival::Page(Some(status)), Some(expected)) if status != expected => {
+                miss(format!("{name} answered {status}, not {expected}"))
+            }
+            (Arrival::Page(Some(status @ 400..)), None) => miss(format!("{name} answered {status}")),
+            (Arrival::Page(_), _) => Ok(()),
+        }
+    }
+
+    fn instruction(&self, Step { action, target, value, time, expectation, .. }: &Step) -> String {
+        let address = |address: &str| {
+            code_span(&self.regime.resolve(address).map_or_else(|_| address.to_owned(), |url| shown(&url)))
+        };
+        let subject = if matches!(action, Action::Verify | Action::Wait) { target } else { &Target::Page };
+        let condition = match (subject, expectation) {
+            (_, Some(Expectation::Judgment(criteria, _))) => {
+                format!("this holds of {subject}: {}", criteria.trim_end_matches('.'))
+            }
+            (Target::Url(text), _) => format!("the address is {}", address(text)),
+            (_, Some(Expectation::Exact(text))) => format!("{subject} reads {}", code_span(text)),
+            (_, Some(Expectation::Contains(text))) => format!("{subject} contains {}", code_span(text)),
+            (_, None) => format!("{subject} is there"),
+        };
+        let then =
+            if expectation.is_some() { format!(", and check that {condition}") } else { String::new() };
+        secrets::mask(&match (action, target, time) {
+            (Action::Navigate, Target::Url(text), _) => format!("Open {}{then}.", address(text)),
+            (Action::Navigate | Action::Click, ..) => format!("Click {target}{then}."),
+            (Action::Type, ..) => format!("Type {} into {target}{then}.", code_span(value)),
+            (Action::Wait, Target::Page, Some(time)) if expectation.is_none() => format!("Wait {time:?}."),
+            (Action::Wait, ..) => format!("Wait until {condition}."),
+            (Action::Verify, ..) => format!("Check that {condition}."),
+        })
+    }
+}
+
+/// What a site that is not there answers, or a gateway in front of it.
+pub(super) fn trouble(arrival: &Arrival) -> Option<String> {
+    const ERRORS: [&str; 6] = [
+        "CONNECTION_REFUSED",
+        "NAME_NOT_RESOLVED",
+        "UNREACHABLE",
+        "TIMED_OUT",
+        "CONNECTION_FAILED",
+        "DISCONNECTED",
+    ];
+    match arrival {
+        Arrival::Nowhere(error) if ERRORS.iter().any(|it| error.ends_with(it)) => Some(format!("`{error}`")),
+        Arrival::Page(Some(status @ 502..=504)) => Some(format!("it answers {status}")),
+        _ => None,
+    }
+}
+
+pub(super) fn capitalised(target: &Target) -> String {
+    sentence(&target.to_string()).trim_end_matches('.').to_owned()
+}
+
+fn story(tested: &Tested) -> String {
+    let given = tested.preconditions.iter().map(|it| format!("Given: {it}\n"));
+    let done = tested.steps.iter().map(|step| {
+        let errors = String::from_iter(step.errors.iter().map(|error| format!("  Logged: {error}\n")));
+        format!("{}: {}\n{errors}", if step.failure.is_some() { "Failed" } else { "Done" }, step.instruction)
+    });
+    format!("Scenario: {}\n{}", tested.name, String::from_iter(given.chain(done)))
+}

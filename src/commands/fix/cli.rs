@@ -1,0 +1,192 @@
+//! `--fix`, `--commit` and `--push`. The fixes are made and checked on a copy, so there is never anything
+//! to undo in the person's files.
+
+use clap::Args;
+use serde_json::Value;
+
+use super::Assignment;
+use super::report::{Choice, FixReport, formats, posts};
+use crate::commands::fix;
+use crate::finding::Finding;
+use crate::policy::Policy;
+use crate::repo::{GitError, Revision, Sha, Snapshot};
+use crate::terminal::checkout::Checkout;
+use crate::terminal::session::{Format, Session};
+use crate::terminal::{Exit, print, usage};
+use crate::util::inert;
+
+#[derive(Args)]
+#[group(skip)]
+pub(crate) struct Flags {
+    /// Fix what was found, check the fixes, and make them in the work tree
+    #[arg(long)]
+    fix: bool,
+    /// The same, and commit the fixes and nothing else
+    #[arg(long)]
+    commit: bool,
+    /// The same, and push the branch if nothing stands in its way
+    #[arg(long)]
+    push: bool,
+}
+
+/// How far to go.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Step {
+    Edit,
+    Commit,
+    Push,
+}
+
+impl Flags {
+    /// Finds what would stop the fixes before anything is spent.
+    pub(crate) async fn step(&self, session: &Session) -> anyhow::Result<Option<Step>> {
+        let flags = [(self.push, Step::Push), (self.commit, Step::Commit), (self.fix, Step::Edit)];
+        let Some((_, step)) = flags.into_iter().find(|(is_set, _)| *is_set) else { return Ok(None) };
+        if session.settings.models.main().is_none() {
+            return Err(usage(
+                "fixing takes a model, to write and to validate the edits; see docs/settings.md",
+            ));
+        }
+        if step != Step::Edit {
+            Checkout::here().await?.check_can_commit().await?;
+        }
+        Ok(Some(step))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Fixed {
+    /// The findings whose fixes are in the person's files.
+    pub numbers: Vec<usize>,
+    /// There are fixes that wait for the person.
+    pub is_unsettled: bool,
+    pub commit: Option<Sha>,
+}
+
+pub(crate) struct Fixing<'a> {
+    pub session: &'a Session,
+    pub snapshot: &'a Snapshot,
+    pub policy: &'a Policy,
+    pub format: Format,
+}
+
+impl Fixing<'_> {
+    /// Prints the `document` at the end, whatever happens, and in JSON with the fix in it.
+    pub(crate) async fn run(
+        &self,
+        findings: &[Finding],
+        step: Option<Step>,
+        mut document: Option<Value>,
+    ) -> anyhow::Result<Fixed> {
+        let fixed = match step {
+            Some(step) if !findings.is_empty() => Box::pin(self.fix(findings, step, &mut document)).await,
+            Some(_) => {
+                eprintln!("\nThere is nothing to fix.");
+                Ok(Fixed::default())
+            }
+            None => Ok(Fixed::default()),
+        };
+        document.map_or(Ok(()), |document| print(&format!("{document:#}\n")))?;
+        fixed
+    }
+
+    async fn fix(
+        &self,
+        findings: &[Finding],
+        step: Step,
+        document: &mut Option<Value>,
+    ) -> anyhow::Result<Fixed> {
+        let Self { session, snapshot, policy, format } = *self;
+        session.settings.create_data_dir()?;
+        let assignment =
+            Assignment { snapshot, policy, lessons: &[], findings, sandbox: Ok(&session.settings.sandbox) };
+        let report = session.with_context(async |context| fix::fix(context, &assignment).await).await?;
+        match format {
+            Format::Text => print(&format!("\n{}", formats::text(&report)))?,
+            Format::Markdown => {
+                print(&format!("\n{}\n", posts::account("## Conclave fix", &report).join("\n\n")))?;
+            }
+            Format::Json | Format::Sarif => eprint!("\n{}", formats::text(&report)),
+        }
+        let (fixed, sentence) = match report.edits.is_empty() {
+            true => (Fixed::default(), "Nothing was fixed.".to_owned()),
+            false => self.deliver(&report, &snapshot.tree.revise(&report.edits).await?, step).await?,
+        };
+        eprintln!("\n{}", inert::visible(&sentence));
+        if let Some(document) = document.as_mut().filter(|_| format == Format::Json) {
+            document["fix"] = formats::json(&report);
+            (document["fix"]["applied"], document["fix"]["outcome"]) =
+                ((!fixed.numbers.is_empty()).into(), sentence.into());
+        }
+        Ok(fixed)
+    }
+
+    async fn deliver(
+        &self,
+        report: &FixReport,
+        revision: &Revision,
+        step: Step,
+    ) -> anyhow::Result<(Fixed, String)> {
+        let checkout = Checkout::here().await?;
+        let as_patch = async |why: &str, is_unsettled| {
+            let command = checkout.save(&revision.patch).await?;
+            Ok((
+                Fixed { is_unsettled, ..Fixed::default() },
+                format!("{why} To take the fixes, run: {command}"),
+            ))
+        };
+        if let Some(obstacle) = report.obstacle(true) {
+            let question = report.question(if step == Step::Edit {
+                "make them as they are"
+            } else {
+                "commit them as they are"
+            });
+            match self.session.ask(question).await?.map(|reply| Choice::ALL[reply.option]) {
+                Some(Choice::Proceed) => {}
+                Some(Choice::Discard) => return Ok((Fixed::default(), "The fixes are discarded.".into())),
+                Some(Choice::Patch) => return as_patch("Your files are as they were.", false).await,
+                None => {
+                    return as_patch(&format!("Your files are as they were, because {obstacle}."), true)
+                        .await;
+                }
+            }
+        }
+        let applied = match step {
+            Step::Edit => checkout.edit(revision, &report.head).await.and(Ok(None)),
+            Step::Commit | Step::Push => checkout.commit(revision, &report.commit_message()).await.map(Some),
+        };
+        match applied {
+            Ok(commit) => {
+                let sentence = match &commit {
+                    Some(commit) => format!("The fixes are committed as {}.", commit.short()),
+                    None => "The fixes are in your work tree, not committed.".to_owned(),
+                };
+                let numbers = report.fixed.iter().map(|it| it.number).collect();
+                Ok((Fixed { numbers, is_unsettled: false, commit }, sentence))
+            }
+            Err(GitError::Failed(why)) => {
+                as_patch(&format!("Your files are as they were, because of this:\n{why}\n"), true).await
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+impl Fixed {
+    pub(crate) async fn push_if_due(
+        &self,
+        step: Option<Step>,
+        snapshot: &Snapshot,
+        exit: Exit,
+    ) -> anyhow::Result<Exit> {
+        match (step, exit) {
+            (Some(Step::Push), Exit::Done) => {
+                let checked = self.commit.as_ref().unwrap_or(&snapshot.commits.head);
+                eprintln!("Pushed to {}.", inert::visible(&Checkout::here().await?.push(checked).await?));
+            }
+            (Some(Step::Push), _) => eprintln!("Nothing was pushed, as the change has not passed."),
+            _ => {}
+        }
+        Ok(exit)
+    }
+}

@@ -1,0 +1,159 @@
+//! What becomes of the fixes: a commit, suggestions, a patch, or a question.
+
+use super::FixRun;
+use crate::commands::fix::report::posts::{self, Barrier};
+use crate::commands::fix::report::{Choice, FixReport};
+use crate::conversation::Marker;
+use crate::github::{Landing, PullRequest, Reaction, Scope};
+use crate::repo::{Revision, Sha, Snapshot};
+use crate::runs::{Attempt, Lane, RunError};
+use crate::store::Ending;
+
+/// The journal's key.
+const COMMITS: &str = "commits";
+/// Names the last post.
+pub(super) const RESULT: &str = "result";
+
+pub(super) enum Delivery {
+    Committed(Vec<Sha>),
+    Barred(Barrier),
+    Moved,
+    Closed,
+}
+
+impl FixRun<'_> {
+    pub(super) async fn deliver(
+        &self,
+        pull: &PullRequest,
+        snapshot: &Snapshot,
+        report: &FixReport,
+    ) -> Result<Ending, RunError> {
+        if report.edits.is_empty() {
+            self.note_tried(report).await?;
+            return self.refuse(&posts::nothing_fixed(report)).await;
+        }
+        let revision = snapshot.tree.revise(&report.edits).await?;
+        let barrier = self.attempt.journal.once("barrier", self.barrier(pull)).await?;
+        if let Some(obstacle) = report.obstacle(self.is_asked()) {
+            let question = report.question(if barrier.is_some() {
+                "post them as suggestions"
+            } else {
+                "commit them as they are"
+            });
+            let put = async {
+                self.note_tried(report).await?;
+                self.say("question", &posts::held_back(report, obstacle, &question, &revision)).await
+            };
+            match Choice::ALL
+                [self.attempt.ask((Lane::Fix, "fixes"), self.comment(), &question, put).await?.option]
+            {
+                Choice::Proceed => {}
+                Choice::Discard => return self.say(RESULT, posts::DISCARDED).await.and(Ok(Ending::Stopped)),
+                Choice::Patch => {
+                    return self
+                        .say(RESULT, &posts::patch_only(report, &revision))
+                        .await
+                        .and(Ok(Ending::Done));
+                }
+            }
+        }
+
+        match self.land(pull, barrier, &[(&revision, report.commit_message())]).await? {
+            Delivery::Committed(commits) => self.say(RESULT, &posts::committed(report, &commits[0])).await?,
+            Delivery::Closed => return self.refuse(super::replies::CLOSED_TO_FIXES).await,
+            Delivery::Moved => return self.refuse(&posts::head_moved(report, &revision)).await,
+            Delivery::Barred(barrier) => self.suggest(snapshot, &revision, report, barrier).await?,
+        }
+        self.note_tried(report).await?;
+        self.react(Reaction::ThumbsUp).await?;
+        Ok(Ending::Done)
+    }
+
+    /// So that the next push does not bring the same offer again.
+    async fn note_tried(&self, report: &FixReport) -> Result<(), RunError> {
+        let findings = report.fixed.iter().chain(report.left.iter().map(|left| &left.finding));
+        self.attempt.memory().add_autofixed(findings.map(|finding| finding.number)).await
+    }
+
+    pub(super) async fn barrier(&self, pull: &PullRequest) -> Result<Option<Barrier>, RunError> {
+        Ok(if pull.is_from_fork() {
+            Some(Barrier::Fork)
+        } else if !self.attempt.client(Scope::Commit).await?.is_granted().await? {
+            Some(Barrier::ReadOnly)
+        } else {
+            self.github
+                .is_protected(&self.attempt.target.pull, &pull.head.branch)
+                .await?
+                .then_some(Barrier::Protected)
+        })
+    }
+
+    /// Puts a commit for each of the `revisions` onto the branch, all or none.
+    pub(super) async fn land(
+        &self,
+        pull: &PullRequest,
+        barrier: Option<Barrier>,
+        revisions: &[(&Revision, String)],
+    ) -> Result<Delivery, RunError> {
+        let Attempt { journal, target, .. } = self.attempt;
+        // A question can stand for days. Once there is a commit, it may be on the branch already.
+        if !journal.has(COMMITS) {
+            self.attempt.check_stop().await?;
+            match self.github.pull_request(&target.pull).await? {
+                now if !now.is_open() => return Ok(Delivery::Closed),
+                now if now.head.sha != pull.head.sha => return Ok(Delivery::Moved),
+                _ => {}
+            }
+        }
+        if let Some(barrier) = barrier {
+            return Ok(Delivery::Barred(barrier));
+        }
+        let Some(commits) = self.create_commits(revisions).await? else {
+            return Ok(Delivery::Barred(Barrier::Refused));
+        };
+        let advance = async {
+            let last = commits.last().unwrap_or(&pull.head.sha);
+            Ok::<_, RunError>(
+                self.attempt
+                    .client(Scope::Commit)
+                    .await?
+                    .advance_branch(&target.pull, &pull.branch(), last)
+                    .await?,
+            )
+        };
+        Ok(match journal.once("landing", advance).await? {
+            Landing::Landed => Delivery::Committed(commits),
+            Landing::Moved => Delivery::Moved,
+            Landing::Refused => Delivery::Barred(Barrier::Refused),
+        })
+    }
+
+    pub(super) async fn create_commits(
+        &self,
+        revisions: &[(&Revision, String)],
+    ) -> Result<Option<Vec<Sha>>, RunError> {
+        let Attempt { journal, target, .. } = self.attempt;
+        let create = async {
+            Ok(self.attempt.client(Scope::Commit).await?.create_commits(&target.pull, revisions).await?)
+        };
+        journal.once(COMMITS, create).await
+    }
+
+    async fn suggest(
+        &self,
+        snapshot: &Snapshot,
+        revision: &Revision,
+        report: &FixReport,
+        barrier: Barrier,
+    ) -> Result<(), RunError> {
+        let body = |counts| posts::suggested(report, barrier, counts, revision);
+        if !self
+            .github
+            .suggest(&self.attempt.target.pull, snapshot, report, &Marker::Reply(self.key(RESULT)), body)
+            .await?
+        {
+            self.say(RESULT, &body([0, 0])).await?;
+        }
+        Ok(())
+    }
+}

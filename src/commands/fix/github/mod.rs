@@ -1,0 +1,170 @@
+//! A fix run: choose the findings, let the team fix and check them, and deliver the result.
+
+mod choosing;
+mod delivery;
+mod repair;
+mod replies;
+mod suggestions;
+mod triggers;
+
+use serde::{Deserialize, Serialize};
+
+use super::Assignment;
+use super::options::Wanted;
+use super::report::{FixReport, TRAILER};
+use crate::commands::fix;
+use crate::github::{Client, CommentRef, PullRequest, Reaction, Scope};
+use crate::repo::Snapshot;
+use crate::runs::{Attempt, Lane, Outcome, RunError, Stop};
+use crate::store::Ending;
+
+// The journal's keys.
+pub(crate) const REPORT: &str = "fix";
+pub(crate) const REPAIR: &str = "repair";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct FixOrder {
+    pub origin: Origin,
+    pub wanted: Wanted,
+    /// The id of the commit that is meant, or the start of it.
+    pub commit: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Origin {
+    Comment(CommentRef),
+    Button,
+    /// `gate.autofix`.
+    Automatic,
+}
+
+struct FixRun<'a> {
+    attempt: &'a Attempt<'a>,
+    order: &'a FixOrder,
+    github: Client,
+}
+
+pub(crate) async fn run(attempt: &Attempt<'_>, order: &FixOrder) -> Result<Outcome, RunError> {
+    let run = FixRun { attempt, order, github: attempt.client(Scope::Review).await? };
+    match Box::pin(run.carry_out()).await {
+        Err(RunError::Stopped(why)) => {
+            // Someone who has answered must not be left waiting.
+            if attempt.service.store.run(attempt.id).await?.is_some_and(|run| run.answer.is_some())
+                && !matches!(why, Stop::Cancelled { .. })
+            {
+                run.say("stopped", replies::FIX_OVERTAKEN).await?;
+            }
+            Ok(Ending::Stopped.into())
+        }
+        ending => ending.map(Outcome::from),
+    }
+}
+
+pub(crate) async fn admit_failure(
+    attempt: &Attempt<'_>,
+    order: &FixOrder,
+    error: &RunError,
+) -> Result<(), RunError> {
+    let run = FixRun { attempt, order, github: attempt.client(Scope::Conversation).await? };
+    run.refuse(&replies::fix_failed(error.in_public())).await.map(drop)
+}
+
+/// Anyone can write the trailer, which only ever keeps Conclave from acting.
+pub(crate) fn is_own_commit(snapshot: &Snapshot) -> bool {
+    let message = snapshot.commit_messages.last();
+    message.is_some_and(|message| message.lines().any(|line| line.starts_with(&format!("{TRAILER}:"))))
+}
+
+impl FixRun<'_> {
+    async fn carry_out(&self) -> Result<Ending, RunError> {
+        let attempt = self.attempt;
+        if let (Some(pull), Some(report)) = (attempt.pinned(), attempt.journal.recall(REPORT)) {
+            return self.deliver(&pull, &attempt.snapshot(&self.github, &pull).await?, &report).await;
+        }
+        for lane in [Lane::Review, Lane::Gate, Lane::Diagnose] {
+            attempt.wait_for_earlier(lane).await?;
+        }
+        match attempt.journal.once("diagnosis", self.diagnosis()).await? {
+            Some(diagnosed) => return Box::pin(self.repair(diagnosed)).await,
+            None if attempt.target.is_issue => return self.refuse(replies::NO_DIAGNOSIS).await,
+            None => {}
+        }
+        let seat = attempt.take_seat().await?;
+        let pull = attempt.pull_request(&self.github).await?;
+        if let Some(why) = self.refusal(Some(&pull)).await? {
+            return self.refuse(&why).await;
+        }
+        let snapshot = attempt.unless_stopped(attempt.snapshot(&self.github, &pull)).await?;
+        let findings = match attempt.journal.once("findings", self.choose(&snapshot)).await? {
+            Ok(findings) => findings,
+            Err(why) => return self.refuse(&why).await,
+        };
+        let fix = async {
+            let (settings, lessons) = (
+                attempt.settings(&self.github).await?,
+                attempt.journal.once("lessons", attempt.lessons()).await?,
+            );
+            let sandbox = attempt.sandbox(Some(&pull), self.approved(), "/fix");
+            let assignment = Assignment {
+                snapshot: &snapshot,
+                policy: &settings.policy,
+                lessons: &lessons,
+                findings: &findings,
+                sandbox: sandbox.as_ref().copied().map_err(String::as_str),
+            };
+            Ok(fix::fix(&attempt.context(), &assignment).await?)
+        };
+        let report: FixReport = attempt.journal.once(REPORT, attempt.unless_stopped(fix)).await?;
+        drop(seat);
+        self.deliver(&pull, &snapshot, &report).await
+    }
+
+    fn comment(&self) -> Option<CommentRef> {
+        if let Origin::Comment(comment) = self.order.origin { Some(comment) } else { None }
+    }
+
+    fn is_asked(&self) -> bool {
+        self.order.origin != Origin::Automatic
+    }
+
+    fn approved(&self) -> Option<&str> {
+        self.order.commit.as_deref().filter(|_| self.is_asked())
+    }
+
+    async fn refusal(&self, pull: Option<&PullRequest>) -> Result<Option<String>, RunError> {
+        Ok(match self.order.commit.as_ref().zip(pull.map(|pull| &pull.head.sha)) {
+            _ if pull.is_some_and(|pull| !pull.is_open()) => Some(replies::CLOSED_TO_FIXES.to_owned()),
+            _ if self.attempt.service.settings.models.main().is_none() => {
+                Some(replies::NO_MODEL_TO_FIX.to_owned())
+            }
+            Some((named, head)) if !head.as_str().starts_with(named) => {
+                Some(replies::not_the_head(named, head))
+            }
+            _ if !self.is_asked() && self.attempt.memory().is_paused().await? => Some(String::new()),
+            _ => None,
+        })
+    }
+
+    /// A fix that nobody asked for owes no explanation.
+    async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
+        if self.is_asked() {
+            self.say("refusal", why).await?;
+            self.react(Reaction::Confused).await?;
+        }
+        Ok(Ending::Skipped)
+    }
+
+    fn key(&self, what: &str) -> String {
+        format!("fix/{what}/{}", self.attempt.key)
+    }
+
+    async fn say(&self, what: &str, text: &str) -> Result<(), RunError> {
+        self.attempt.say(self.comment(), &self.key(what), text).await
+    }
+
+    async fn react(&self, reaction: Reaction) -> Result<(), RunError> {
+        let Some(comment) = self.comment() else { return Ok(()) };
+        self.attempt.react(comment, reaction).await
+    }
+}

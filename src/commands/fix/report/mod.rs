@@ -1,0 +1,155 @@
+//! The result of a fix, and each format in which it is shown.
+
+pub(crate) mod formats;
+pub(crate) mod posts;
+pub(crate) mod repair_posts;
+
+use serde::{Deserialize, Serialize};
+
+use crate::finding::Finding;
+use crate::model::Usage;
+use crate::repo::{Edits, Sha};
+use crate::report::{Question, sentences};
+use crate::teams::editing::outcome::{CommandReport, Outcome, Validation};
+use crate::util::text::{count, one_line};
+
+/// Ends the message of each commit of fixes.
+pub(crate) const TRAILER: &str = "Conclave-Fix";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct FixReport {
+    /// The commit that the edits are for.
+    pub head: Sha,
+    pub fixed: Vec<Finding>,
+    pub left: Vec<Left>,
+    pub edits: Edits,
+    pub commands: Vec<CommandReport>,
+    pub validation: Validation,
+    pub model: Option<String>,
+    pub usage: Usage,
+}
+
+/// A finding that was to be fixed, and is not.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Left {
+    pub finding: Finding,
+    /// It may be a model's words.
+    pub reason: String,
+}
+
+/// What a person can do with fixes that were held back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Choice {
+    Proceed,
+    Discard,
+    Patch,
+}
+
+impl Choice {
+    /// In the order of [`FixReport::question`]'s options.
+    pub(crate) const ALL: [Self; 3] = [Self::Proceed, Self::Discard, Self::Patch];
+}
+
+impl FixReport {
+    pub(crate) fn new(head: Sha, fixed: Vec<Finding>, left: Vec<Left>, edits: Edits) -> Self {
+        let validation = Validation::NotAsked;
+        Self {
+            head,
+            fixed,
+            left,
+            edits,
+            commands: Vec::new(),
+            validation,
+            model: None,
+            usage: Usage::default(),
+        }
+    }
+
+    /// Why the fixes must not go ahead unless a person says so. Those that nobody `asked` for need every
+    /// command to have passed.
+    pub(crate) fn obstacle(&self, asked: bool) -> Option<&'static str> {
+        match self.validation {
+            _ if self.has_failed_command() => Some("a command fails with the fixes"),
+            Validation::Objected(_) => Some("the validator objects"),
+            Validation::Missing(_) | Validation::NotAsked => Some("the fixes could not be validated"),
+            Validation::Approved if asked => None,
+            Validation::Approved => (self.commands.iter().any(|command| command.outcome != Outcome::Passed))
+                .then_some("not every command could vouch for the fixes"),
+        }
+    }
+
+    pub(crate) fn has_failed_command(&self) -> bool {
+        self.commands.iter().any(CommandReport::has_failed)
+    }
+
+    /// For a model to read.
+    pub(crate) fn command_results(&self) -> String {
+        self.commands
+            .iter()
+            .map(CommandReport::result)
+            .chain(self.lacks_commands().map(str::to_owned))
+            .collect()
+    }
+
+    /// The same, after what the validator said.
+    pub(crate) fn results(&self) -> String {
+        format!("{}\n{}", self.validation_sentences().join("\n"), self.command_results())
+    }
+
+    /// `proceeding` says what going ahead would do.
+    pub(crate) fn question(&self, proceeding: &str) -> Question {
+        let options = [
+            ("proceed", proceeding),
+            ("discard", "drop them"),
+            ("patch", "give them as a patch, to finish by hand"),
+        ];
+        let recommended = if self.obstacle(true).is_none() { Choice::Proceed } else { Choice::Patch };
+        Question::new("What should become of the fixes?", &options, recommended as usize)
+    }
+
+    /// A model's words stay out of it: there they could close an issue or skip CI.
+    pub(crate) fn commit_message(&self) -> String {
+        let numbers = Vec::from_iter(self.fixed.iter().map(|finding| finding.number.to_string()));
+        let row = |finding: &Finding| {
+            let source =
+                finding.rule.as_ref().map_or_else(|| finding.raised_by.join(", "), |rule| rule.id.clone());
+            format!(
+                "- {source} at {}\n",
+                inert_path(finding.place.to_string().trim_end_matches(" (deleted)"))
+            )
+        };
+        let rows = String::from_iter(self.fixed.iter().map(row));
+        format!(
+            "Fix {} from Conclave\n\n{rows}\n{TRAILER}: {}\n",
+            count(numbers.len(), "finding"),
+            numbers.join(", ")
+        )
+    }
+
+    /// It may hold a model's words, in the items after the first.
+    fn validation_sentences(&self) -> Vec<String> {
+        match &self.validation {
+            _ if self.edits.is_empty() => Vec::new(),
+            Validation::NotAsked => vec!["The validator was not asked.".to_owned()],
+            Validation::Approved => vec!["The validator approved the edits.".to_owned()],
+            Validation::Objected(objections) => {
+                [&["The validator objects:".to_owned()], &objections[..]].concat()
+            }
+            Validation::Missing(why) => vec![format!("The validator gave no verdict, because {why}.")],
+        }
+    }
+
+    fn lacks_commands(&self) -> Option<&'static str> {
+        let sentence = "No command was run: none is set under `commands`, and none was detected.";
+        (self.commands.is_empty() && !self.edits.is_empty()).then_some(sentence)
+    }
+
+    fn spending(&self) -> Option<String> {
+        sentences::spent(self.model.as_deref(), &self.usage)
+    }
+}
+
+/// The author chose the path, and GitHub acts on mentions and closing words in a commit's message.
+pub(crate) fn inert_path(path: &str) -> String {
+    one_line(path).replace(['#', '@', ' '], "_")
+}

@@ -1,0 +1,66 @@
+//! What the fix of a diagnosis says on GitHub.
+
+use super::posts::Barrier;
+use crate::commands::diagnose::report::repair::{Repair, Step};
+use crate::repo::{Revision, Sha};
+use crate::report::markdown::BYLINE;
+use crate::util::inert;
+use crate::util::text::listed;
+
+type Revisions<'a> = [(&'a Step, Revision)];
+
+fn comment(repair: &Repair, opening: &str, patches: &[&(&Step, Revision)]) -> String {
+    format!("{BYLINE}\n\n{}", repair.markdown(opening, patches))
+}
+
+fn failed<'a, 'b>(revisions: &'a Revisions<'b>) -> Vec<&'a (&'b Step, Revision)> {
+    revisions.iter().filter(|(step, _)| step.obstacle.is_some()).collect()
+}
+
+pub(crate) fn nothing_fixed(repair: &Repair, revisions: &Revisions<'_>) -> String {
+    comment(repair, "**Nothing was fixed.**", &failed(revisions))
+}
+
+pub(crate) fn committed(repair: &Repair, commits: &[Sha], revisions: &Revisions<'_>) -> String {
+    comment(
+        repair,
+        &format!("**Fixed {}** in {}.", repair.extent(), listed(commits, "and")),
+        &failed(revisions),
+    )
+}
+
+/// With no `barrier`, the branch has moved.
+pub(crate) fn as_patches(repair: &Repair, barrier: Option<Barrier>, revisions: &Revisions<'_>) -> String {
+    let why = barrier.map_or(
+        "the branch has moved on. Comment `/fix diagnosis` to start from its new commit",
+        Barrier::words,
+    );
+    let order = if revisions.len() > 1 { " Apply the patches in order." } else { "" };
+    let opening = format!("**A fix for {}.** Nothing was pushed, because {why}.{order}", repair.extent());
+    comment(repair, &opening, &Vec::from_iter(revisions))
+}
+
+/// The title and description of a pull request for an issue. It closes that only if no cause is left.
+pub(crate) fn proposal(repair: &Repair, issue: u64) -> (String, String) {
+    let opening = if repair.is_whole() { format!("Fixes #{issue}.") } else { format!("Part of #{issue}.") };
+    (format!("Fix {} of #{issue}", repair.extent()), comment(repair, &opening, &[]))
+}
+
+/// The account stands in the draft, so it is repeated only if there is more to say.
+pub(crate) fn in_draft(repair: &Repair, number: u64, revisions: &Revisions<'_>) -> String {
+    let opening = format!("**A fix for {}** is in the draft pull request #{number}.", repair.extent());
+    if repair.is_whole() {
+        format!("{BYLINE}\n\n{opening}")
+    } else {
+        comment(repair, &opening, &failed(revisions))
+    }
+}
+
+pub(crate) fn on_branch(repair: &Repair, branch: &str, revisions: &Revisions<'_>) -> String {
+    let opening = format!(
+        "**A fix for {}** is on the branch {}. GitHub refused a draft pull request, so open one from there.",
+        repair.extent(),
+        inert::code_span(branch)
+    );
+    comment(repair, &opening, &failed(revisions))
+}

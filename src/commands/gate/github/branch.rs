@@ -1,0 +1,70 @@
+//! The gate on a push to a listed branch. Each push is a change of its own.
+
+use super::{GateRun, OPENED, REPORT};
+use crate::commands::gate::report::GateReport;
+use crate::commands::gate::report::check::Venue;
+use crate::commands::gate::{self, Assignment};
+use crate::github::Target;
+use crate::repo::{Description, Sha, Snapshot};
+use crate::runs::{Attempt, RunError};
+use crate::store::Ending;
+
+pub(super) async fn gate(
+    run: &GateRun<'_>,
+    branch: &str,
+    before: Option<&Sha>,
+    head: &Sha,
+) -> Result<Ending, RunError> {
+    let (attempt, github) = (run.attempt, &run.github);
+    let Attempt { service, target, journal, .. } = attempt;
+    run.wait_for_more_pushes().await?;
+    if !journal.has(OPENED) && is_judged_elsewhere(run, branch, head).await? {
+        return Ok(Ending::Skipped);
+    }
+    run.open(head).await?;
+    let mirror = github.mirror(&service.settings.data_dir, target.repository_id);
+    let fetched = github.fetch_push(&mirror, &target.pull, before, head).await?;
+    let commits = journal.once("commits", async { Ok::<_, RunError>(fetched) }).await?;
+    let description = Description { title: format!("A push to {branch}"), body: String::new() };
+    let snapshot = Snapshot::read(&mirror.git, commits, description).await?;
+
+    let examine = async {
+        let _seat = attempt.take_seat().await?;
+        let (settings, lessons) = (
+            &attempt.settings_for(github, |policy| &policy.gate.agents).await?,
+            &journal.once("lessons", attempt.lessons()).await?,
+        );
+        let last = journal.once("last", last_report(run, head)).await?;
+        let assignment =
+            Assignment { last: last.as_ref(), ..Assignment::afresh(&snapshot, settings, lessons) };
+        let mut report = gate::gate(&attempt.context(), &assignment).await?;
+        report.number_items(report.items.iter().map(|item| item.finding.number).max().unwrap_or(0) + 1);
+        Ok(report)
+    };
+    let report = run.report(Box::pin(examine)).await?;
+    run.show(&snapshot, &report, Venue::Branch).await
+}
+
+/// The latest check on a commit is the one that counts, and this one could know less than the one before.
+async fn is_judged_elsewhere(run: &GateRun<'_>, branch: &str, head: &Sha) -> Result<bool, RunError> {
+    let pull = &run.attempt.target.pull;
+    let past = run.github.past_checks(pull, head).await?;
+    let verdict = past.iter().find(|check| check.is_verdict());
+    Ok(verdict.is_some_and(|check| check.subject != run.order.subject)
+        || run.github.has_open_pull(pull, branch).await?)
+}
+
+/// Of an earlier run on the same push, so that running it again clears no blocker.
+async fn last_report(run: &GateRun<'_>, head: &Sha) -> Result<Option<GateReport>, RunError> {
+    let Attempt { service, target, .. } = run.attempt;
+    for check in run.github.past_checks(&target.pull, head).await? {
+        if let Some(report) = service.store.step_of(&format!("gate/{}", check.run), REPORT).await? {
+            return Ok(Some(serde_json::from_str(&report)?));
+        }
+    }
+    Ok(None)
+}
+
+pub(crate) fn push_lane(target: &Target, branch: &str) -> String {
+    format!("push/{}/{branch}", target.repository_id)
+}

@@ -1,0 +1,228 @@
+//! A gate run. However it goes, a check that it opens is concluded, and only a gate that did its work
+//! concludes it with success.
+
+pub(crate) mod branch;
+mod hold;
+mod notes;
+mod pull;
+mod queue;
+mod triggers;
+
+use std::time::{Duration, Instant};
+
+use futures::FutureExt;
+use serde::{Deserialize, Serialize};
+use tokio::time::sleep;
+
+use super::report::check::{self, Venue};
+use super::report::{GateReport, Verdict};
+use crate::github::check_output::{self, Check};
+use crate::github::{self, Client, CommentRef, Reaction, Scope, Subject};
+use crate::model::Wait;
+use crate::repo::{Sha, Snapshot};
+use crate::runs::waiting::QUIET_NOTICE_AFTER;
+use crate::runs::{Attempt, Outcome, RunError, Stop, Work};
+use crate::store::Ending;
+
+const LONGEST_OUTAGE: Duration = Duration::from_hours(24);
+
+// The journal's keys.
+const OPENED: &str = "opened";
+pub(crate) const REPORT: &str = "gate";
+pub(crate) const SHOWN: &str = "shown";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GateOrder {
+    pub subject: Subject,
+    /// Without this, a pull request's newest.
+    pub head: Option<Sha>,
+    pub cause: GateCause,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(tag = "cause", rename_all = "snake_case")]
+pub(crate) enum GateCause {
+    /// Opened, reopened, marked ready, retargeted, resumed or queued.
+    Event {
+        sender: Option<String>,
+    },
+    Push {
+        sender: Option<String>,
+    },
+    /// By someone with write access: in a comment, or else with a button.
+    Asked {
+        comment: Option<CommentRef>,
+        full: bool,
+    },
+    /// Only the dismissals have changed.
+    Dismissal,
+}
+
+impl GateCause {
+    pub(crate) fn is_automatic(&self) -> bool {
+        matches!(self, Self::Event { .. } | Self::Push { .. })
+    }
+}
+
+struct GateRun<'a> {
+    attempt: &'a Attempt<'a>,
+    order: &'a GateOrder,
+    github: Client,
+}
+
+pub(crate) async fn run(attempt: &Attempt<'_>, order: &GateOrder) -> Result<Outcome, RunError> {
+    let run = GateRun { attempt, order, github: attempt.client(Scope::Gate).await? };
+    if !run.github.is_granted().await? {
+        tracing::info!("there is no gate, as that takes the `checks: write` permission");
+        if let Some(comment) = run.comment() {
+            attempt.reply(comment, attempt.key, NO_CHECKS).await?;
+            attempt.react(comment, Reaction::Confused).await?;
+        }
+        return Ok(Ending::Skipped.into());
+    }
+    let ending = match (&order.subject, &order.head) {
+        (Subject::Queue { base, .. }, Some(head)) => queue::inherit(&run, base, head).await,
+        (Subject::Push { branch, before }, Some(head)) => {
+            branch::gate(&run, branch, before.as_ref(), head).await
+        }
+        _ => Box::pin(pull::gate(&run)).await,
+    };
+    match ending {
+        Err(RunError::Stopped(why)) => run.stop(why).await?,
+        // A force-push took the commit away before it was fetched.
+        Err(RunError::GitHub(github::Error::Overtaken)) => run.hand_over().await?,
+        ending => return ending.map(Outcome::from),
+    }
+    Ok(Ending::Stopped.into())
+}
+
+pub(crate) async fn admit_failure(
+    attempt: &Attempt<'_>,
+    order: &GateOrder,
+    error: &RunError,
+) -> Result<(), RunError> {
+    let admit = async || {
+        let run = GateRun { attempt, order, github: attempt.client(Scope::Gate).await? };
+        run.conclude_anyway(&Check::failed(error.in_public())).await?;
+        run.react(Reaction::Confused).await
+    };
+    // A check that is left in progress has no button, so this waits out an outage.
+    let (started, mut faults) = (Instant::now(), 0);
+    loop {
+        match admit().await {
+            Err(error) if error.is_passing() && started.elapsed() < LONGEST_OUTAGE => {
+                sleep(crate::backoff(faults)).await;
+            }
+            outcome => return outcome,
+        }
+        faults += 1;
+    }
+}
+
+impl GateRun<'_> {
+    fn comment(&self) -> Option<CommentRef> {
+        if let GateCause::Asked { comment, .. } = self.order.cause { comment } else { None }
+    }
+
+    async fn react(&self, reaction: Reaction) -> Result<(), RunError> {
+        let Some(comment) = self.comment() else { return Ok(()) };
+        self.attempt.react(comment, reaction).await
+    }
+
+    /// Lets the next push of a burst stop this run before it has cost anything.
+    async fn wait_for_more_pushes(&self) -> Result<(), RunError> {
+        let Attempt { service, journal, .. } = self.attempt;
+        if matches!(self.order.cause, GateCause::Push { .. }) && !journal.has(OPENED) {
+            self.attempt.unless_stopped(sleep(service.server.gate_delay).map(Ok)).await?;
+        }
+        Ok(())
+    }
+
+    /// The commit is noted first, so that a check is never left without its run knowing where.
+    async fn open(&self, head: &Sha) -> Result<(), RunError> {
+        let Attempt { target, journal, key, .. } = self.attempt;
+        let head = journal.once(OPENED, async { Ok::<_, RunError>(head.clone()) }).await?;
+        let open = async {
+            let page = self.attempt.page();
+            Ok::<_, RunError>(
+                self.github
+                    .open_check(&target.pull, &head, &self.order.subject, key, page.as_deref())
+                    .await?,
+            )
+        };
+        journal.once("check", open).await.map(drop)
+    }
+
+    /// Stores the report that `examine` returns. Meanwhile the check says if the run waits for a model.
+    async fn report(
+        &self,
+        examine: impl Future<Output = Result<GateReport, RunError>> + Send,
+    ) -> Result<GateReport, RunError> {
+        let Attempt { target, journal, .. } = self.attempt;
+        let show = async |wait: Option<Wait>| {
+            let Some((id, head)) = journal.recall::<u64>("check").zip(journal.recall::<Sha>(OPENED)) else {
+                return Ok(());
+            };
+            let output =
+                wait.map_or_else(|| check_output::in_progress(&head), |wait| check::waiting(&head, wait));
+            Ok(self.github.describe_check(&target.pull, id, output).await?)
+        };
+        let report = journal.once(REPORT, self.attempt.unless_stopped(examine));
+        self.attempt.showing_waits(QUIET_NOTICE_AFTER, show, report).await
+    }
+
+    /// Does nothing unless a check was opened and is still in progress.
+    async fn conclude(&self, check: &Check) -> Result<(), RunError> {
+        let Attempt { target, journal, key, .. } = self.attempt;
+        let Some(head) = journal.recall::<Sha>(OPENED) else { return Ok(()) };
+        let mut open = self.github.unconcluded_checks(&target.pull, &head, &self.order.subject, key).await?;
+        // A list can lag behind what was just made.
+        open.extend(journal.recall::<u64>("check").filter(|id| !open.contains(id)));
+        for id in open {
+            self.github.conclude_check(&target.pull, id, check).await?;
+        }
+        Ok(())
+    }
+
+    /// A required check that never reports would leave people with no button to press.
+    async fn conclude_anyway(&self, check: &Check) -> Result<(), RunError> {
+        let head = match self.attempt.journal.recall(OPENED).or_else(|| self.order.head.clone()) {
+            Some(head) => head,
+            None => self.github.head_of(&self.attempt.target.pull).await?,
+        };
+        self.open(&head).await?;
+        self.conclude(check).await
+    }
+
+    async fn show(&self, snapshot: &Snapshot, report: &GateReport, venue: Venue) -> Result<Ending, RunError> {
+        let line_of = |path: &str, old| snapshot.file(path).map_or(1, |file| file.line_near(old));
+        self.conclude(&Check::of(report, venue, line_of)).await?;
+        let is_whole = report.verdict() != Verdict::Incomplete;
+        self.react(if is_whole { Reaction::ThumbsUp } else { Reaction::Confused }).await?;
+        Ok(if is_whole { Ending::Done } else { Ending::Failed })
+    }
+
+    async fn stop(&self, why: Stop) -> Result<(), RunError> {
+        match why {
+            Stop::Cancelled { by } => self.conclude_anyway(&Check::cancelled(&by)).await,
+            // The run that takes over finds the pull request paused, and reports that.
+            Stop::Paused { .. } => self.hand_over().await,
+            Stop::Superseded { .. } | Stop::Overtaken | Stop::Expired => {
+                self.conclude(&Check::superseded()).await
+            }
+        }
+    }
+
+    /// What a person asked for was for the commit that they saw, so the next run is an automatic one.
+    async fn hand_over(&self) -> Result<(), RunError> {
+        self.conclude(&Check::superseded()).await?;
+        let cause = Some(self.order.cause.clone())
+            .filter(GateCause::is_automatic)
+            .unwrap_or(GateCause::Event { sender: None });
+        let order = GateOrder { subject: self.order.subject.clone(), head: None, cause };
+        self.attempt.submit(Work::Gate(order), &format!("{}:again", self.attempt.key)).await
+    }
+}
+
+pub(crate) const NO_CHECKS: &str = "The gate reports in a check, and this installation lacks the **Checks: Read and write** \
+    permission. Whoever runs Conclave can add it to the App.";

@@ -1,0 +1,50 @@
+//! The last gate's result on a pull request. It is stored, so its form must stay readable.
+
+use serde::{Deserialize, Serialize};
+
+use crate::commands::gate::report::GateReport;
+use crate::repo::Sha;
+use crate::runs::RunError;
+use crate::runs::memory::Memory;
+use crate::runs::notes::Covered;
+
+/// The last gate's result.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GateNotes {
+    pub report: GateReport,
+    pub base_branch: String,
+    /// The last gate in which a model read the change, which may be an earlier one.
+    pub baseline: Option<GateBaseline>,
+}
+
+impl GateNotes {
+    pub(crate) fn is_for(&self, head: &Sha, base_branch: &str) -> bool {
+        self.report.run.commits.head == *head && self.base_branch == base_branch
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GateBaseline {
+    pub covered: Covered,
+    /// The reviewers and rules that had no say.
+    pub switched_off: Vec<String>,
+}
+
+impl Memory<'_> {
+    pub(crate) async fn gate_notes(&self) -> Result<Option<GateNotes>, RunError> {
+        Ok(self.store.pull(self.pull).await?.gate.as_deref().map(serde_json::from_str).transpose()?)
+    }
+
+    pub(super) async fn set_gate_notes(&self, notes: &GateNotes) -> Result<(), RunError> {
+        self.attempt.journal.check_lease().await?;
+        Ok(self.store.set_gate(self.pull, &serde_json::to_string(notes)?).await?)
+    }
+
+    pub(crate) async fn apply_dismissals(&self, report: &mut GateReport) -> Result<(), RunError> {
+        let dismissals = self.dismissals().await?;
+        for item in report.items.iter_mut().chain(&mut report.dormant) {
+            item.dismissal = dismissals.get(&item.finding.number).cloned();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,47 @@
+//! A merge queue's commit, which takes the verdicts of its pull requests and asks no model.
+
+use super::GateRun;
+use crate::github::Subject;
+use crate::github::check_output::Check;
+use crate::repo::Sha;
+use crate::runs::{Attempt, Lane, RunError};
+use crate::store::Ending;
+
+/// The most that GitHub lets a queue merge at once.
+const LONGEST_QUEUE: usize = 100;
+
+pub(super) async fn inherit(run: &GateRun<'_>, base: &Sha, head: &Sha) -> Result<Ending, RunError> {
+    let Attempt { target, journal, .. } = run.attempt;
+    if run.order.cause.is_automatic() && !run.attempt.settings(&run.github).await?.policy.gate.enabled {
+        return Ok(Ending::Skipped);
+    }
+    run.open(head).await?;
+    let mut verdicts = Vec::new();
+    // Each commit in a queue stands on the one before it, whose check says which pull request it adds.
+    let mut next = Some((target.pull.number, base.clone()));
+    while let Some((number, base)) = next.take().filter(|_| verdicts.len() < LONGEST_QUEUE) {
+        let target = target.with_number(number);
+        let attempt = Attempt { target: &target, journal: journal.clone(), ..*run.attempt };
+        let pull = run.github.pull_request(&target.pull).await?;
+        if !pull.is_open() && !verdicts.is_empty() {
+            break;
+        }
+        attempt.wait_for_earlier(Lane::Gate).await?;
+        let notes = attempt
+            .memory()
+            .gate_notes()
+            .await?
+            .filter(|notes| notes.is_for(&pull.head.sha, &pull.base.branch));
+        let mut report = notes.map(|notes| notes.report);
+        if let Some(report) = &mut report {
+            attempt.memory().apply_dismissals(report).await?;
+        }
+        verdicts.push((number, report));
+        if let Some(Subject::Queue { number, base }) = run.github.checked_subject(&target.pull, &base).await?
+        {
+            next = Some((number, base));
+        }
+    }
+    run.conclude(&Check::inherited(&verdicts)).await?;
+    Ok(Ending::Done)
+}

@@ -1,0 +1,178 @@
+//! The gate: reviewers hold the changed code to their rules, the program checks their evidence, a
+//! challenger refutes, and an arbitrator settles fixes that collide. Earlier items are carried along.
+
+mod arbitration;
+pub(crate) mod cli;
+mod earlier;
+pub(crate) mod github;
+pub(crate) mod options;
+mod react;
+pub(crate) mod report;
+mod reviewers;
+pub(crate) mod roles;
+
+use earlier::Earlier;
+use report::{GateReport, Hold};
+pub(crate) use roles::{names as roles, rule_ids};
+
+use crate::agent::{Answer, RunContext};
+use crate::checks;
+use crate::conversation::Known;
+use crate::finding::{Finding, Place};
+use crate::policy::{GatePolicy, Reading, house_rules};
+use crate::repo::Snapshot;
+use crate::report::{Extent, Report, Skip, Status};
+use crate::teams::briefing::{Frame, Scope, Sections};
+use crate::teams::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
+use crate::teams::{Background, Error, Reviewed};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Assignment<'a> {
+    pub snapshot: &'a Snapshot,
+    pub settings: &'a Reading,
+    pub lessons: &'a [String],
+    /// The last result, whose items stand until they are fixed.
+    pub last: Option<&'a GateReport>,
+    /// With this, only what has changed since is read.
+    pub reviewed: Option<&'a Reviewed>,
+    /// What the review has posted.
+    pub posted: &'a [Known],
+    /// Why no model may be asked yet.
+    pub hold: Option<&'a Hold>,
+    /// Whether a push that leaves the change as it was can leave its blockers unread too.
+    pub spares_rebases: bool,
+}
+
+impl<'a> Assignment<'a> {
+    /// For a change of which nothing has been said before.
+    pub(crate) fn afresh(snapshot: &'a Snapshot, settings: &'a Reading, lessons: &'a [String]) -> Self {
+        Self {
+            snapshot,
+            settings,
+            lessons,
+            last: None,
+            reviewed: None,
+            posted: &[],
+            hold: None,
+            spares_rebases: false,
+        }
+    }
+}
+
+/// New items have no number yet.
+pub(crate) async fn gate(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<GateReport, Error> {
+    let context = context.shrinkable().await?;
+    let report = Box::pin(examine(&context, assignment)).await?;
+    let Some(context) = context.shrunk().await? else { return Ok(report) };
+    Box::pin(examine(&context, assignment)).await
+}
+
+async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<GateReport, Error> {
+    let Assignment { snapshot, settings, reviewed, hold, .. } = *assignment;
+    let (policy, base) = (&settings.policy, snapshot.base().await?);
+    let mut scope = Scope::new(snapshot, &base, policy, reviewed).await?;
+    let rules = house_rules::gather(&base, snapshot.paths(), policy, assignment.lessons).await?;
+
+    let mut earlier = Earlier::follow(assignment, &scope).await?;
+    let mut run = Report::new(snapshot, settings);
+    run.extent = reviewed.map_or(Extent::Whole, |last| Extent::Since(last.snapshot.commits.head.clone()));
+    let mut found = checks::run(&snapshot.files, |finding| earlier.has_dismissed(finding));
+    found.retain(|finding| policy.gate.wants(finding));
+    found.iter().for_each(|finding| earlier.add_checked(finding.clone()));
+
+    let mut reviewers = Vec::new();
+    match Frame::new(context, snapshot, &rules, policy.language.as_deref()).filter(|_| hold.is_none()) {
+        Some(frame) => {
+            let background = Background { known: earlier.as_known(), ..Background::default() };
+            let topics = Topics::locate(snapshot, &background).await?;
+            let text = panel::checked(&found, frame.room / 32) + &topics.exclusion_list(frame.room / 4);
+            let sections = Sections { text, is_incremental: reviewed.is_some() };
+            let mut panel = Panel::new(context, snapshot, roles::system(), answer_tools(), &mut run);
+            reviewers = consult(&mut panel, assignment, &frame, &sections, &mut scope, &mut earlier).await?;
+            panel.close(&mut scope.files);
+        }
+        None => {
+            scope.skip_all(if hold.is_some() { Skip::NotAsked } else { Skip::NoModel });
+            run.status = Status::ChecksOnly;
+        }
+    }
+    // An error has the service fetch the code and resume, where a failed role would stand.
+    snapshot.tree.check_intact()?;
+    run.files = scope.files;
+    let (items, fixed, dormant) = earlier.conclude();
+    Ok(GateReport {
+        items,
+        fixed,
+        dormant,
+        reviewers,
+        fail_on: policy.gate.fail_on.clone(),
+        hold: hold.cloned(),
+        lacks_model: context.models.is_missing(),
+        run,
+    })
+}
+
+/// Adds what the checks had no room for until the items before it were dismissed.
+pub(crate) async fn check_again(
+    snapshot: &Snapshot,
+    policy: &GatePolicy,
+    report: &mut GateReport,
+) -> Result<(), Error> {
+    let item_for = |finding: &Finding| report.items.iter().find(|item| item.finding.is_same_as(finding));
+    let mut found = checks::run(&snapshot.files, |finding| {
+        item_for(finding).is_some_and(|item| item.dismissal.is_some())
+    });
+    found.retain(|finding| policy.wants(finding) && item_for(finding).is_none());
+    let tree = snapshot.tree.id().await?;
+    report.items.extend(found.into_iter().map(|finding| earlier::new_item(snapshot, &tree, finding)));
+    Ok(())
+}
+
+fn answer_tools() -> Vec<crate::model::ToolSpec> {
+    vec![reviewers::Findings::spec(), Verdicts::spec(), Stances::spec(), arbitration::Rulings::spec()]
+}
+
+/// The part that takes a model. Returns the reviewers that were asked.
+async fn consult(
+    panel: &mut Panel<'_>,
+    assignment: &Assignment<'_>,
+    frame: &Frame<'_>,
+    sections: &Sections,
+    scope: &mut Scope<'_>,
+    earlier: &mut Earlier<'_>,
+) -> Result<Vec<String>, Error> {
+    let longest_task = roles::LONGEST_TASK.max(panel::guests::longest_task(&assignment.settings.guests));
+    let groups = frame.groups(scope, sections.text.len() + longest_task);
+    panel.report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
+    let briefings = frame.write_for_reviewers(scope, &groups, sections).await?;
+    let harvest = reviewers::find(panel, assignment.settings, scope, &groups, &briefings).await?;
+    scope.record(&groups, &harvest.coverage);
+
+    let brief = |places: &[&Place]| frame.write_for_judges(scope, &briefings, sections, places);
+    // In this order, since of two claims that lead to one edit only one may be right.
+    let findings = challenge(panel, &brief, harvest.findings, earlier).await?;
+    let findings = arbitration::collapse(findings, panel.snapshot, &mut panel.report.dropped);
+    for (finding, arbitration) in arbitration::settle(panel, &brief, findings).await? {
+        earlier.add(finding, arbitration);
+    }
+    earlier.recheck(panel, &brief, frame.room / 3).await?;
+    Ok(harvest.reviewers)
+}
+
+/// Returns what is upheld and new. What repeats an earlier item or a posted finding joins that.
+async fn challenge(
+    panel: &mut Panel<'_>,
+    brief: panel::Brief<'_>,
+    findings: Vec<Finding>,
+    earlier: &mut Earlier<'_>,
+) -> Result<Vec<Finding>, Error> {
+    let background = Background { known: earlier.as_known_with_posted(), ..Background::default() };
+    let topics = Topics::locate(panel.snapshot, &background).await?;
+    let mut docket = Docket::new(findings, &topics);
+    panel::challenge(panel, brief, &mut docket, roles::challenger).await?;
+    let repeats = std::mem::take(&mut docket.repeats).into_iter();
+    let unjoined =
+        Vec::from_iter(repeats.filter_map(|(number, finding)| earlier.add_repeat(number, finding)));
+    panel.report.dropped.retain(|dropped| dropped.repeats.is_none());
+    Ok(docket.into_findings().chain(unjoined).collect())
+}

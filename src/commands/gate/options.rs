@@ -1,0 +1,19 @@
+//! The slash commands and their options.
+
+use crate::slash::Command;
+use crate::slash::arguments::{Arguments, DASHES, Parsed, unknown};
+
+pub(crate) fn gate(given: &Arguments<'_>) -> Parsed {
+    let (flags, prose) = given.flags_and_prose();
+    let flags = Vec::from_iter(flags.iter().map(|flag| flag.replace(&DASHES[1..], "--")));
+    match flags.iter().find(|flag| !["--full", "--headless"].contains(&flag.as_str())) {
+        Some(flag) if flag == "--fix" => {
+            Err("To fix what the gate finds, add `/fix` on the next line.".into())
+        }
+        Some(flag) => Err(unknown(flag)),
+        None if given.is_mention && !prose.is_empty() => {
+            Err("To start the gate, leave out the other words.".into())
+        }
+        None => Ok(Some(Command::Gate { full: flags.iter().any(|flag| flag == "--full") })),
+    }
+}

@@ -1,0 +1,234 @@
+//! A gate's result as a check run.
+
+use super::{GateReport, Item, Verdict};
+use crate::conversation::Dismissal;
+use crate::finding::Finding;
+use crate::github::check_output::{Annotation, Button, Check, Conclusion};
+use crate::model::Wait;
+use crate::repo::Sha;
+use crate::repo::diff::Side;
+use crate::report::markdown::{self, link, place};
+use crate::report::{Extent, files, fit};
+use crate::util::inert;
+use crate::util::text::{self, clip, listed};
+
+/// Under GitHub's 65,535 bytes, for the summary and for the text below it.
+const LONGEST_PART: usize = 60_000;
+const LONGEST_TITLE: usize = 255;
+
+pub(crate) const RUN: Button =
+    Button { identifier: "run", label: "Run", description: "Let the model read this commit" };
+pub(crate) const FIX: Button = Button {
+    identifier: "fix",
+    label: "Apply fixes",
+    description: "Fix, and run this commit in the sandbox",
+};
+
+/// What people can do about a check.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Venue {
+    /// With whether there is a model to fix with.
+    Pull {
+        can_fix: bool,
+    },
+    Branch,
+}
+
+impl Check {
+    fn bare(conclusion: Conclusion, title: &str, summary: String) -> Self {
+        let buttons = Vec::from_iter((conclusion != Conclusion::Success).then_some(RUN));
+        Self {
+            conclusion,
+            title: title.to_owned(),
+            summary,
+            text: String::new(),
+            annotations: Vec::new(),
+            buttons,
+        }
+    }
+
+    pub(crate) fn superseded() -> Self {
+        let summary = "A later run has taken the place of this one.".to_owned();
+        Self { buttons: Vec::new(), ..Self::bare(Conclusion::Cancelled, "Superseded", summary) }
+    }
+
+    pub(crate) fn cancelled(by: &str) -> Self {
+        Self::bare(
+            Conclusion::Cancelled,
+            "Cancelled",
+            format!("Cancelled by {}. Press **Run** to start again.", inert::code_span(by)),
+        )
+    }
+
+    pub(crate) fn failed(why: &str) -> Self {
+        Self::bare(
+            Conclusion::Failure,
+            "Could not finish",
+            format!("The gate could not do its work: {why}. Press **Run** to try again."),
+        )
+    }
+
+    /// For a merge queue's commit, from the result on each pull request in it.
+    pub(crate) fn inherited(pulls: &[(u64, Option<GateReport>)]) -> Self {
+        let has_passed =
+            |report: &Option<GateReport>| report.as_ref().is_some_and(|it| it.verdict() == Verdict::Passed);
+        let mut sections = vec!["A merge queue's commit takes the verdicts of its pull requests.".to_owned()];
+        for (number, report) in pulls {
+            sections.push(match report {
+                Some(report) => format!(
+                    "**#{number}: {}** at commit {}.",
+                    report.headline(),
+                    report.run.commits.head.short()
+                ),
+                None => format!("**#{number} has no verdict** on its latest commit. Comment `/gate` there."),
+            });
+            sections
+                .extend(report.as_ref().and_then(|report| dismissed(report, LONGEST_PART / 2 / pulls.len())));
+        }
+        let summary = fit::fit(sections, "\n\n", LONGEST_PART);
+        let check = match pulls.iter().all(|(_, report)| has_passed(report)) {
+            true => Self::bare(Conclusion::Success, "Passed on its pull requests", summary),
+            false => Self::bare(Conclusion::Failure, "A pull request has not passed", summary),
+        };
+        Self { buttons: Vec::new(), ..check }
+    }
+
+    /// `line_of` gives the line at which deleted lines of a file once stood.
+    pub(crate) fn of(report: &GateReport, venue: Venue, line_of: impl Fn(&str, u32) -> u32) -> Self {
+        let verdict = report.verdict();
+        let can_fix = venue == Venue::Pull { can_fix: true } && report.items.iter().any(Item::is_open_fix);
+        let can_run = matches!(verdict, Verdict::Held | Verdict::Incomplete);
+        let (summary, text) = summary(report, venue);
+        let own = report.open().filter(|item| item.url.is_none());
+        Self {
+            conclusion: match verdict {
+                Verdict::Passed => Conclusion::Success,
+                Verdict::Blocked | Verdict::Incomplete => Conclusion::Failure,
+                Verdict::Held => Conclusion::ActionRequired,
+            },
+            title: report.headline(),
+            summary,
+            text,
+            annotations: own.map(|item| annotation(report, item, &line_of)).collect(),
+            buttons: [(RUN, can_run), (FIX, can_fix)]
+                .into_iter()
+                .filter_map(|(button, is_due)| is_due.then_some(button))
+                .collect(),
+        }
+    }
+}
+
+pub(crate) fn waiting(head: &Sha, wait: Wait) -> (&'static str, String) {
+    let title = if wait == Wait::RateLimit { "Waiting for the rate limit" } else { "Waiting for the model" };
+    (title, format!("The gate on commit {} is {}. It will go on by itself.", head.short(), wait.describe()))
+}
+
+/// The summary, and the text that holds the files and whatever the summary had no room for.
+pub(crate) fn summary(report: &GateReport, venue: Venue) -> (String, String) {
+    let mut sections =
+        vec![format!("**{}.** {}{}", report.headline(), report.counts(), advice(report, venue))];
+    let mistakes =
+        report.run.mistakes.iter().map(|mistake| format!("**Setting ignored:** {}", inert::line(mistake)));
+    sections.extend(report.gaps().into_iter().chain(mistakes).map(|gap| format!("> {gap}")));
+    let tallies = report.by_reviewer();
+    if !tallies.is_empty() {
+        let rows = tallies.iter().map(|(name, tally)| {
+            format!("\n| {name} | {} | {} | {} |", tally.fixes(), tally.conflicts(), tally.nitpicks())
+        });
+        sections.push(format!(
+            "| Reviewer | Fixes | Conflicts arbitrated | Nitpicks |\n|---|---|---|---|{}",
+            String::from_iter(rows)
+        ));
+    }
+    let mut last = Vec::from_iter(dismissed(report, LONGEST_PART / 3));
+    if let (Extent::Since(commit), [_, ..]) = (&report.run.extent, &report.fixed[..]) {
+        let numbers = listed(report.fixed.iter().map(|finding| finding.number), "and");
+        last.push(clip(&format!("Gone since {}: {numbers}.", commit.short()), 2000));
+    }
+    last.push(markdown::method(&report.run));
+
+    let mut rows = Vec::from_iter(tallies.iter().flat_map(|(name, tally)| {
+        let heading = move |at: usize| if at == 0 { format!("\n### {name}\n\n") } else { String::new() };
+        tally.items.iter().enumerate().map(move |(at, item)| heading(at) + &row(report, item))
+    }));
+    let room = fit::left_beside(&[&sections[..], &last].concat(), LONGEST_PART);
+    let overflow = rows.split_off(fit::fitting(&rows, "\n", room));
+    sections.extend((!rows.is_empty()).then(|| rows.join("\n").trim_start().to_owned()));
+    let mut below = Vec::new();
+    if !overflow.is_empty() {
+        sections.push("The list goes on under **Details**.".to_owned());
+        below.push(fit::fit(overflow, "\n", LONGEST_PART * 3 / 4));
+    }
+    let files = files::list(&report.run.files, fit::left_beside(&below, LONGEST_PART));
+    below.push(fit::folded(&report.run.coverage(), &files));
+    ([sections, last].concat().join("\n\n"), below.join("\n\n"))
+}
+
+fn advice(report: &GateReport, venue: Venue) -> String {
+    let first = report.blockers().next().map_or(1, |item| item.finding.number);
+    match (report.verdict(), venue) {
+        (Verdict::Held, _) => " Someone with write access can press **Run**, or comment `/gate`.".to_owned(),
+        (Verdict::Incomplete, _) if !report.lacks_model => {
+            " Press **Run** to go on with what was missed.".to_owned()
+        }
+        (Verdict::Blocked, Venue::Pull { can_fix }) => format!(
+            " Push a fix{}. If a blocker is wrong, someone with write access can comment `/dismiss {first} REASON`.",
+            if can_fix { ", or press **Apply fixes**" } else { "" }
+        ),
+        _ => String::new(),
+    }
+}
+
+fn row(report: &GateReport, item: &Item) -> String {
+    let finding = &item.finding;
+    let class = if item.blocks(&report.fail_on) { "FIX, blocks" } else { item.class() };
+    let start = format!(
+        "- **{}. {class}:** {} · {}",
+        finding.number,
+        inert::line(&finding.title),
+        place(&finding.place)
+    );
+    let rule = inert::code_span(item.rule());
+    let posted = item.url.as_deref().map(|url| format!(" · {}", link("in the review", Some(url))));
+    let arbitration = item.arbitration.as_ref().map(|how| format!("\n  - {}", inert::line(&how.sentence())));
+    format!("{start} · {rule}{}{}", posted.unwrap_or_default(), arbitration.unwrap_or_default())
+}
+
+fn dismissed(report: &GateReport, room: usize) -> Option<String> {
+    let row = |Item { finding, dismissal, .. }: &Item| {
+        let Dismissal { by, reason } = dismissal.as_ref()?;
+        let start = format!("- **{}.** by {}", finding.number, inert::code_span(by));
+        let why = if reason.is_empty() { "no reason was given".to_owned() } else { inert::line(reason) };
+        let what = format!("{} · {}", inert::line(&finding.title), place(&finding.place));
+        Some((format!("{start}: {}", inert::line(&clip(reason, 60))), format!("{start}: {why}\n  - {what}")))
+    };
+    let rows = Vec::from_iter(report.items.iter().filter_map(row));
+    (!rows.is_empty()).then(|| format!("### Dismissed\n\n{}", fit::widen(rows.into_iter(), "\n", room)))
+}
+
+/// GitHub shows an annotation as plain text.
+fn annotation(report: &GateReport, item: &Item, line_of: impl Fn(&str, u32) -> u32) -> Annotation {
+    let Finding { number, place, title, explanation, fix, replacement, .. } = &item.finding;
+    let (start_line, end_line) = match place.span {
+        Some(span) if span.side == Side::New => (span.start, span.end),
+        Some(span) => (line_of(&place.path, span.start), line_of(&place.path, span.start)),
+        None => (1, 1),
+    };
+    let mut parts = vec![explanation.clone()];
+    parts.extend((!fix.is_empty()).then(|| format!("Fix: {fix}")));
+    parts.extend(replacement.clone());
+    parts.extend(item.arbitration.as_ref().map(|how| clip(&how.sentence(), 2000)));
+    parts.push(format!("Rule: {}", item.rule()));
+    Annotation {
+        path: place.path.clone(),
+        start_line,
+        end_line,
+        annotation_level: match item.blocks(&report.fail_on) {
+            true => "failure",
+            false if item.finding.is_fix() => "warning",
+            false => "notice",
+        },
+        title: clip(&inert::visible(&format!("{number}. {}: {title}", item.class())), LONGEST_TITLE),
+        message: text::clip_bytes(&inert::visible(&parts.join("\n\n")), LONGEST_PART),
+    }
+}

@@ -1,0 +1,142 @@
+//! The result of a gate, and each format in which it is shown.
+
+pub(crate) mod check;
+pub(crate) mod formats;
+mod sentences;
+
+use serde::{Deserialize, Serialize};
+
+use crate::conversation::Dismissal;
+use crate::finding::{Concern, Finding};
+use crate::repo::Sha;
+use crate::report::{Report, Status};
+
+/// It is stored until the pull request's next gate, so a new field needs a default.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GateReport {
+    /// What was read and what that cost. Its own list of findings is empty.
+    pub run: Report,
+    /// All that stand at this commit, new or not.
+    pub items: Vec<Item>,
+    /// Earlier items that this run found to be gone.
+    pub fixed: Vec<Finding>,
+    /// Blockers whose lines still stand, but which other code keeps from doing harm.
+    #[serde(default)]
+    pub dormant: Vec<Item>,
+    /// Those that this run asked.
+    pub reviewers: Vec<String>,
+    pub fail_on: Vec<Concern>,
+    pub hold: Option<Hold>,
+    /// No model is set, and nobody chose that.
+    pub lacks_model: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Item {
+    pub finding: Finding,
+    pub arbitration: Option<Arbitration>,
+    /// Of the review's comment on the same problem, whose number it shares.
+    pub url: Option<String>,
+    pub dismissal: Option<Dismissal>,
+    /// The code as it was when the item was last seen to stand.
+    pub seen: Seen,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Seen {
+    /// A hash of the lines at and around it.
+    pub near: String,
+    pub tree: Sha,
+    /// A hash of what the change did, which a rebase leaves as it is.
+    #[serde(default)]
+    pub change: String,
+}
+
+/// How an item came out of several fixes for the same lines.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Arbitration {
+    pub reason: String,
+    /// If not, the others gave way.
+    pub is_merged: bool,
+    pub others: Vec<Finding>,
+}
+
+/// Why no model may read a pull request unasked.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Hold {
+    Draft,
+    Paused,
+    Outsider,
+    Bot(String),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Verdict {
+    Passed,
+    Blocked,
+    /// It could not do all of its work.
+    Incomplete,
+    Held,
+}
+
+impl Item {
+    /// Its own finding, and those that it prevailed over or took in.
+    pub(crate) fn findings(&self) -> impl Iterator<Item = &Finding> {
+        std::iter::once(&self.finding).chain(self.arbitration.iter().flat_map(|how| &how.others))
+    }
+
+    pub(crate) fn is_open_fix(&self) -> bool {
+        self.finding.is_fix() && self.dismissal.is_none()
+    }
+
+    pub(crate) fn fix_concerns(&self) -> impl Iterator<Item = Concern> {
+        self.findings().flat_map(Finding::fix_concerns)
+    }
+
+    pub(crate) fn blocks(&self, fail_on: &[Concern]) -> bool {
+        self.is_open_fix() && self.fix_concerns().any(|concern| fail_on.contains(&concern))
+    }
+}
+
+impl GateReport {
+    pub(crate) fn blockers(&self) -> impl Iterator<Item = &Item> {
+        self.items.iter().filter(|item| item.blocks(&self.fail_on))
+    }
+
+    pub(crate) fn open(&self) -> impl Iterator<Item = &Item> {
+        self.items.iter().filter(|item| item.dismissal.is_none())
+    }
+
+    pub(crate) fn verdict(&self) -> Verdict {
+        match self.run.status {
+            _ if self.hold.is_some() => Verdict::Held,
+            Status::Partial | Status::Failed => Verdict::Incomplete,
+            _ if self.lacks_model => Verdict::Incomplete,
+            _ if self.blockers().next().is_some() => Verdict::Blocked,
+            Status::Complete | Status::ChecksOnly => Verdict::Passed,
+        }
+    }
+
+    pub(crate) fn unnumbered(&self) -> usize {
+        self.items.iter().filter(|item| item.finding.number == 0).count()
+    }
+
+    /// Numbers the new items, those that matter most first, and puts all in that order.
+    pub(crate) fn number_items(&mut self, first: usize) {
+        let rank = |item: &Item| {
+            let finding = &item.finding;
+            (
+                !item.blocks(&self.fail_on),
+                !finding.is_fix(),
+                finding.concern(),
+                finding.severity,
+                finding.place.clone(),
+            )
+        };
+        self.items.sort_by_cached_key(rank);
+        let new = self.items.iter_mut().filter(|item| item.finding.number == 0);
+        new.zip(first..).for_each(|(item, number)| item.finding.number = number);
+    }
+}

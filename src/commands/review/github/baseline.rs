@@ -1,0 +1,137 @@
+//! When a review may build on the last one, and what it leaves for the next.
+
+use std::collections::BTreeMap;
+
+use crate::commands::review::options::ReviewOptions;
+use crate::commands::review::posts::Posted;
+use crate::conversation::{Known, Look, Person, Stance, State, Thread};
+use crate::finding::Dropped;
+use crate::repo::Snapshot;
+use crate::report::{Assessment, Extent, Report, Status, TicketReport};
+use crate::runs::notes::{Baseline, Covered, Notes};
+use crate::teams::Background;
+use crate::tracker::Ticket;
+
+impl Baseline {
+    /// Whether reviewing only what has changed since gives all that is asked for.
+    pub(super) fn suffices(
+        &self,
+        snapshot: &Snapshot,
+        background: &Background,
+        options: &ReviewOptions,
+    ) -> bool {
+        // Asking for the other kind of review of the same commit is asking for a second opinion.
+        let is_other_kind = options.mode.is_some()
+            && options.mode != self.mode
+            && self.covered.commits.head == snapshot.commits.head;
+        let is_judged = |ticket: &Ticket| self.judgement_of(&ticket.key, &ticket.digest()).is_some();
+        let has_new_ticket =
+            background.tickets.iter().any(|ticket| ticket.content.is_ok() && !is_judged(ticket));
+        self.mode.is_some() && !options.full && !is_other_kind && !has_new_ticket
+    }
+
+    /// What was found in a draft and has not been said must be found again. `all` holds those too.
+    pub(super) fn miss_unsaid(&mut self, all: &[Known], said: &[Known]) {
+        let is_unsaid = |number| {
+            self.drafted.contains(&number) && said.iter().all(|known| known.finding.number != number)
+        };
+        let unsaid = all.iter().map(|known| &known.finding).filter(|finding| is_unsaid(finding.number));
+        self.covered.missed.extend(unsaid.map(|finding| finding.place.path.clone()));
+    }
+
+    /// Fills in what a report says of the whole change, where it had no cause to look at that anew.
+    pub(super) fn complete(&self, report: &mut Report, background: &Background) {
+        let is_unread =
+            |path: &str| report.files.iter().any(|file| file.path == path && file.skipped.is_some());
+        let standing =
+            self.raised.iter().filter(|point| is_unread(&point.place.path) && !is_settled(point, background));
+        report.dropped.extend(standing.cloned());
+        if report.plan.is_some() {
+            return;
+        }
+        report.summary.clone_from(&self.summary);
+        if report.extent == Extent::FixCheck {
+            report.tickets.clone_from(&self.tickets);
+        }
+        for ticket in &mut report.tickets {
+            if let Some(judged) = self.judgement_of(&ticket.key, &ticket.digest) {
+                ticket.clone_from(judged);
+            }
+        }
+    }
+
+    fn judgement_of(&self, key: &str, digest: &str) -> Option<&TicketReport> {
+        self.tickets
+            .iter()
+            .find(|ticket| ticket.key == key && ticket.digest == digest && !ticket.requirements.is_empty())
+    }
+
+    /// `None` if the report reviewed nothing that the next could build on.
+    pub(super) fn after(
+        report: &Report,
+        last: Option<&Self>,
+        said: &[Known],
+        is_draft: bool,
+    ) -> Option<Self> {
+        if report.extent == Extent::FixCheck || report.status == Status::Failed {
+            return None;
+        }
+        let still_drafted =
+            said.iter().filter(|known| known.state == State::Drafted).map(|known| known.finding.number);
+        Some(Self {
+            covered: Covered::by(report),
+            mode: report.plan.as_ref().map(|plan| plan.mode).or(last.and_then(|last| last.mode)),
+            raised: report.found_again().cloned().collect(),
+            drafted: still_drafted.chain(report.numbers().into_iter().filter(|_| is_draft)).collect(),
+            summary: report.summary.clone(),
+            tickets: report.tickets.clone(),
+        })
+    }
+}
+
+fn is_settled(point: &Dropped, background: &Background) -> bool {
+    let is_dismissed = |known: &Known| {
+        point.repeats == Some(known.finding.number) && !matches!(known.state, State::Open | State::Fixed)
+    };
+    let is_resolved =
+        |thread: &Thread| thread.resolved_by.is_some() && point.reason.contains(&thread.opening.url);
+    background.known.iter().any(is_dismissed) || background.conversation.threads.iter().any(is_resolved)
+}
+
+impl Notes {
+    pub(super) fn baseline_for(mut self, drafter: Option<&Person>) -> Option<Baseline> {
+        drafter.and_then(|person| self.drafts.remove(&person.id)).or(self.baseline)
+    }
+
+    pub(super) fn advance(&mut self, report: &Report, next: Option<Baseline>, drafter: Option<&Person>) {
+        match (next, drafter) {
+            (Some(next), Some(person)) => drop(self.drafts.insert(person.id, next)),
+            (Some(next), None) => (self.baseline, self.drafts) = (Some(next), BTreeMap::new()),
+            // A push that undoes such a fix leaves the file as it was reviewed, and yet at fault again.
+            (None, _) => {
+                let fixed =
+                    report.assessments.iter().filter(|assessment| assessment.stance == Stance::Addressed);
+                for baseline in self.baseline.iter_mut().chain(self.drafts.values_mut()) {
+                    baseline
+                        .covered
+                        .missed
+                        .extend(fixed.clone().map(|assessment| assessment.place.path.clone()));
+                }
+            }
+        }
+    }
+
+    /// A thread whose news has not reached it is still due its reply.
+    pub(super) fn note_looks(&mut self, report: &Report, posted: &Posted) {
+        for Assessment { thread, stamp, stance, is_news, .. } in &report.assessments {
+            if let Some(thread) =
+                thread.as_ref().filter(|thread| !is_news || posted.replied.contains(&thread.id))
+            {
+                self.looks.insert(
+                    thread.id.clone(),
+                    Look { stamp: stamp.clone(), heard: thread.heard, stance: *stance },
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Posts a report, remembers it, and tells the person who asked.
+
+use super::pick::Choice;
+use super::{Cause, Examined, POSTED, ReviewRun};
+use crate::commands::review::posts::{self, Posted, status};
+use crate::commands::review::publish::Publication;
+use crate::conversation::{Conversation, Person};
+use crate::github::Reaction;
+use crate::report::{Extent, Report, Status, proof};
+use crate::runs::notes::Baseline;
+use crate::runs::{Attempt, Outcome, RunError};
+use crate::store::Ending;
+use crate::util::inert;
+
+impl ReviewRun<'_> {
+    pub(super) async fn deliver(
+        &self,
+        examined: Examined,
+        drafter: Option<&Person>,
+    ) -> Result<Outcome, RunError> {
+        let Examined { snapshot, grounds, mut report } = examined;
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        let Attempt { target, key, journal, .. } = attempt;
+        let (mut choice, mut has_moved) = (None, false);
+        if self.is_pick() && report.has_something_to_post() {
+            let Choice { comment, numbers } = choice.insert(self.choice(&report, drafter).await?);
+            // An offer can stand for days.
+            let now = self.github.pull_request(&target.pull).await?;
+            if !now.is_open() && !journal.has(POSTED) {
+                attempt.reply(*comment, &format!("receipt/{key}"), posts::replies::CLOSED_SINCE).await?;
+                self.end_own_progress(status::NOT_NEEDED).await?;
+                return Ok(Ending::Skipped.into());
+            }
+            report.narrow_to(numbers.as_deref());
+            has_moved = now.head.sha != report.commits.head;
+        }
+
+        let post = async {
+            if !self.is_worth_posting(&report, &grounds.background.conversation, drafter) {
+                return Ok::<_, RunError>(Posted::default());
+            }
+            let github = &self.poster(drafter).await?;
+            let publication =
+                Publication { github, pull: &target.pull, snapshot: &snapshot, report: &report, key };
+            Ok(if drafter.is_some() { publication.draft().await? } else { publication.publish().await? })
+        };
+        let posted = journal.once(POSTED, post).await?;
+
+        memory.add_findings(&snapshot, &report, &posted, drafter).await?;
+        let mut notes = memory.notes().await?;
+        notes.advance(
+            &report,
+            Baseline::after(&report, grounds.baseline.as_ref(), &grounds.background.known, drafter.is_some()),
+            drafter,
+        );
+        if self.request().is_some() && drafter.is_none() {
+            notes.note_looks(&report, &posted);
+        }
+        memory.set_notes(&notes).await?;
+        // What a draft says of earlier findings has not been said yet.
+        if drafter.is_none() {
+            memory.update_findings(&report).await?;
+            let closing = report.assessments.iter().filter(|assessment| assessment.closes().is_some());
+            let threads =
+                closing.filter_map(|assessment| assessment.thread.as_ref()).filter(|thread| thread.by_app);
+            attempt.resolve_threads(threads.map(|thread| thread.id.as_str()).collect()).await?;
+        }
+        self.show(&report, &posted, drafter).await?;
+
+        if let Some(request) = self.request().filter(|_| !report.tested.is_empty()) {
+            attempt.reply(request.comment, &format!("tested/{key}"), &proof::reply(&report.tested)).await?;
+        }
+        if let Some(choice) = choice {
+            let destination = drafter.map_or("here".into(), |person| {
+                format!("into the draft of {}", inert::code_span(&person.login))
+            });
+            let mut receipt = posts::receipt(&report, &posted, &destination, drafter.is_none());
+            if has_moved && !report.findings.is_empty() {
+                receipt += &format!("\n\n{}", posts::replies::PUSHED_SINCE);
+                attempt.catch_up(Cause::Pushed, &format!("{key}:after")).await?;
+            }
+            attempt.reply(choice.comment, &format!("receipt/{key}"), &receipt).await?;
+        } else if let Some(request) = self.request() {
+            // The summary may be far up the page, so where no review shows, the command itself does.
+            let shows = posted.url.is_some() && drafter.is_none();
+            if report.status == Status::Failed || !shows {
+                let went_well =
+                    report.is_whole() || (report.status == Status::Partial && posted.url.is_some());
+                attempt
+                    .react(request.comment, if went_well { Reaction::ThumbsUp } else { Reaction::Confused })
+                    .await?;
+            }
+        }
+        Ok(Outcome {
+            ending: if report.is_whole() { Ending::Done } else { Ending::Failed },
+            report: Some(report),
+            failure: None,
+        })
+    }
+
+    pub(super) fn is_pick(&self) -> bool {
+        self.request().is_some_and(|request| request.options.pick)
+    }
+
+    /// A review notifies people. With nothing in it, that is worth it only as the first answer to a command.
+    fn is_worth_posting(
+        &self,
+        report: &Report,
+        conversation: &Conversation,
+        drafter: Option<&Person>,
+    ) -> bool {
+        match drafter {
+            _ if self.is_pick() || self.request().is_none() => report.has_something_to_post(),
+            Some(_) => report.is_worth_drafting(conversation),
+            None => {
+                report.has_something_to_post()
+                    || (report.status != Status::Failed && !conversation.has_review_by_app())
+            }
+        }
+    }
+
+    pub(super) async fn show(
+        &self,
+        report: &Report,
+        posted: &Posted,
+        drafter: Option<&Person>,
+    ) -> Result<(), RunError> {
+        let has_closed_any = report.assessments.iter().any(|assessment| assessment.closes().is_some());
+        match drafter {
+            Some(person) => self.summary().set_status(&status::drafted(report, &person.login, posted)).await,
+            None if report.extent == Extent::FixCheck && !has_closed_any => Ok(()),
+            None => self.summary().show(report, posted).await,
+        }
+    }
+}

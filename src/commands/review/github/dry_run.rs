@@ -1,0 +1,42 @@
+//! `/review --dry-run`. It answers the command, and leaves the summary comment and what is remembered alone.
+
+use super::{Request, ReviewRun};
+use crate::commands::review::{self, Assignment, Occasion, Proving};
+use crate::github::PullRequest;
+use crate::runs::{Outcome, RunError};
+use crate::store::Ending;
+
+impl ReviewRun<'_> {
+    pub(super) fn dry_run(&self) -> Option<&Request> {
+        self.request().filter(|request| request.options.dry_run)
+    }
+
+    pub(super) async fn forecast(&self, pull: &PullRequest, request: &Request) -> Result<Outcome, RunError> {
+        let (attempt, occasion) = (self.attempt, Occasion::Asked);
+        let forecast = async {
+            let snapshot = attempt.snapshot(&self.github, pull).await?;
+            let grounds = self.gather(&self.github, None, pull, &snapshot, occasion).await?;
+            let reviewed = match &grounds.baseline {
+                Some(baseline) => baseline.covered.read(&snapshot).await?,
+                None => None,
+            };
+            let proof = request
+                .options
+                .prove
+                .as_ref()
+                .map(|_| Proving { sandbox: Err("it is a dry run"), takes_earlier: false });
+            let assignment = Assignment {
+                snapshot: &snapshot,
+                background: &grounds.background,
+                reviewed: reviewed.as_ref(),
+                mode: request.options.mode,
+                occasion,
+                proof,
+            };
+            Ok(review::forecast(&attempt.context(), &assignment).await?)
+        };
+        let forecast = attempt.unless_stopped(forecast).await?;
+        attempt.reply(request.comment, attempt.key, forecast.markdown().trim_end()).await?;
+        Ok(Ending::Done.into())
+    }
+}

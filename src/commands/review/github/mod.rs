@@ -1,0 +1,288 @@
+//! A review run: decide whether it is wanted, let the team examine the change, and deliver what survives.
+
+mod baseline;
+mod delivery;
+mod destination;
+mod dry_run;
+mod memory;
+pub(super) mod pick;
+mod stopping;
+mod summary;
+mod triggers;
+
+use serde::{Deserialize, Serialize};
+pub(crate) use stopping::admit_failure;
+use summary::Summary;
+
+use super::options::ReviewOptions;
+use super::posts::status;
+use super::{Assignment, Occasion, Proving};
+use crate::commands::review;
+use crate::conversation::{Person, State};
+use crate::github::{self, Client, CommentRef, PullRequest, Scope};
+use crate::repo::{Sha, Snapshot};
+use crate::report::Report;
+use crate::runs::notes::Baseline;
+use crate::runs::waiting::QUIET_NOTICE_AFTER;
+use crate::runs::{Attempt, Outcome, RunError, Stop, replies};
+use crate::store::Ending;
+use crate::teams::Background;
+use crate::tracker;
+
+// The journal's keys.
+const ANNOUNCED: &str = "announced";
+const GROUNDS: &str = "grounds";
+pub(crate) const REPORT: &str = "report";
+const POSTED: &str = "posted";
+
+/// What the review starts from.
+#[derive(Serialize, Deserialize)]
+struct Grounds {
+    background: Background,
+    /// The review that this one builds on.
+    baseline: Option<Baseline>,
+}
+
+struct Examined {
+    snapshot: Snapshot,
+    grounds: Grounds,
+    report: Report,
+}
+
+struct ReviewRun<'a> {
+    attempt: &'a Attempt<'a>,
+    cause: &'a Cause,
+    github: Client,
+}
+
+pub(crate) async fn run(attempt: &Attempt<'_>, cause: &Cause) -> Result<Outcome, RunError> {
+    let run = ReviewRun { attempt, cause, github: attempt.client(Scope::Review).await? };
+    let outcome = match (run.carry_out().await, cause) {
+        (Err(RunError::GitHub(github::Error::Unlinked)), Cause::Command(request)) => {
+            run.wait_for_link(request).await
+        }
+        (outcome, _) => outcome,
+    };
+    match outcome {
+        Err(RunError::Stopped(why)) => run.stop(why).await,
+        outcome => outcome,
+    }
+}
+
+/// The report of a run that got as far as that.
+pub(crate) fn stored_report(attempt: &Attempt<'_>) -> Option<Report> {
+    attempt.journal.recall(REPORT)
+}
+
+impl ReviewRun<'_> {
+    fn summary(&self) -> Summary<'_> {
+        Summary { github: &self.github, pull: &self.attempt.target.pull, page: self.attempt.page() }
+    }
+
+    fn request(&self) -> Option<&Request> {
+        self.cause.request()
+    }
+
+    async fn carry_out(&self) -> Result<Outcome, RunError> {
+        let Attempt { journal, .. } = self.attempt;
+        if self.has_waited() && !journal.has(POSTED) {
+            self.attempt.check_stop().await?;
+        }
+        if self.has_invitation_lapsed() {
+            self.end_own_progress(status::NOT_NEEDED).await?;
+            return Ok(Ending::Skipped.into());
+        }
+        // Once there is a report the model is paid for, and part of the review may be posted: see it out.
+        if let (Some(pull), Some(grounds), Some(report)) =
+            (self.attempt.pinned(), journal.recall(GROUNDS), journal.recall(REPORT))
+        {
+            let snapshot = self.attempt.snapshot(&self.github, &pull).await?;
+            return self.deliver(Examined { snapshot, grounds, report }, self.known_drafter().as_ref()).await;
+        }
+
+        // Taken before the head is read, so a run that had to wait reviews the newest commit.
+        let seat = self.attempt.take_seat().await?;
+        let pull = self.attempt.pull_request(&self.github).await?;
+        let Some(occasion) = self.occasion(&pull).await? else {
+            self.end_own_progress(status::NOT_NEEDED).await?;
+            return Ok(Ending::Skipped.into());
+        };
+        if let Some(request) = self.dry_run() {
+            return Box::pin(self.forecast(&pull, request)).await;
+        }
+        let drafter = self.drafter().await?;
+        let Some(examined) = self.examine(&pull, occasion, drafter.as_ref()).await? else {
+            return Ok(Ending::Skipped.into());
+        };
+        drop(seat);
+        self.deliver(examined, drafter.as_ref()).await
+    }
+
+    /// `None` if nothing is to be done.
+    async fn occasion(&self, pull: &PullRequest) -> Result<Option<Occasion>, RunError> {
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        if let Some(request) = self.request() {
+            if !pull.is_open() {
+                attempt.reply(request.comment, attempt.key, replies::CLOSED).await?;
+            }
+            return Ok(pull.is_open().then_some(Occasion::Asked));
+        }
+        if matches!(self.cause, Cause::Retried) {
+            return Ok(pull.is_open().then_some(Occasion::Unasked));
+        }
+        let baseline = memory.notes().await?.baseline;
+        let is_reviewed = baseline.as_ref().is_some_and(|last| {
+            last.covered.commits.head == pull.head.sha && last.covered.partly_reviewed.is_empty()
+        });
+        if !pull.is_open() || pull.draft || is_reviewed || memory.is_paused().await? {
+            return Ok(None);
+        }
+        let policy = attempt.settings(&self.github).await?.policy.review;
+        let is_due = match self.cause {
+            Cause::Opened => policy.on_open,
+            Cause::Resumed if baseline.is_none() => policy.on_open || policy.on_push,
+            _ => policy.on_push,
+        };
+        if is_due {
+            return Ok(Some(Occasion::Unasked));
+        }
+        let has_findings =
+            memory.findings().await?.iter().any(|known| matches!(known.state, State::Open | State::Drafted));
+        // The summary comment holds an offer for as long as it stands.
+        let is_offering = pick::waiting(attempt).await?.is_some();
+        Ok((policy.check_fixes && has_findings && !is_offering).then_some(Occasion::FixCheck))
+    }
+
+    /// `None` if the pull request changes nothing.
+    async fn examine(
+        &self,
+        pull: &PullRequest,
+        occasion: Occasion,
+        drafter: Option<&Person>,
+    ) -> Result<Option<Examined>, RunError> {
+        let (attempt, is_quiet) = (self.attempt, occasion == Occasion::FixCheck);
+        let reader = self.poster(drafter).await?;
+        let announce = async { if is_quiet { Ok(()) } else { self.announce(pull).await } };
+        let (announced, snapshot) =
+            tokio::join!(announce, attempt.unless_stopped(attempt.snapshot(&self.github, pull)));
+        let snapshot = announced.and(snapshot)?;
+        if snapshot.files.is_empty() && !is_quiet {
+            self.summary().set_status(status::EMPTY).await?;
+            return Ok(None);
+        }
+
+        let grounds = attempt.unless_stopped(self.gather(&reader, drafter, pull, &snapshot, occasion));
+        let grounds = attempt.journal.once(GROUNDS, grounds).await?;
+        let review = async {
+            let reviewed = match &grounds.baseline {
+                Some(baseline) if !is_quiet => baseline.covered.read(&snapshot).await?,
+                _ => None,
+            };
+            let (background, mode) =
+                (&grounds.background, self.request().and_then(|request| request.options.mode));
+            let prove = self.request().and_then(|request| request.options.prove.as_ref());
+            let sandbox = prove.map(|it| {
+                attempt.sandbox(Some(pull), it.approved.as_ref().map(Sha::as_str), "/review --prove")
+            });
+            // Their results are posted in public, which a draft or a pick must not lead to.
+            let takes_earlier = drafter.is_none() && !self.is_pick();
+            let proof = sandbox
+                .as_ref()
+                .map(|it| Proving { sandbox: it.as_ref().copied().map_err(String::as_str), takes_earlier });
+            let assignment = Assignment {
+                snapshot: &snapshot,
+                background,
+                reviewed: reviewed.as_ref(),
+                mode,
+                occasion,
+                proof,
+            };
+            let mut report = review::review(&attempt.context(), &assignment).await?;
+            grounds.baseline.iter().for_each(|baseline| baseline.complete(&mut report, background));
+            // A gate may have taken numbers meanwhile.
+            let floor = report.findings.first().map_or(0, |first| first.number - 1);
+            report.number_findings(attempt.memory().reserve_numbers(floor, report.findings.len()).await?);
+            Ok(report)
+        };
+        let show = async |wait| match wait {
+            _ if is_quiet => Ok(()),
+            Some(wait) => self.summary().set_status(&status::waiting(&pull.head.sha, wait)).await,
+            None => self.summary().set_status(&status::in_progress(&pull.head.sha)).await,
+        };
+        let review = attempt.journal.once(REPORT, attempt.unless_stopped(review));
+        let report = attempt.showing_waits(QUIET_NOTICE_AFTER, show, review).await?;
+        Ok(Some(Examined { snapshot, grounds, report }))
+    }
+
+    /// Takes over the summary comment, from a review that waits with its findings too.
+    async fn announce(&self, pull: &PullRequest) -> Result<(), RunError> {
+        let others = self.attempt.other_reviews().await?;
+        let waiting = others.filter(|(run, _)| run.question.is_some() && run.head.is_some());
+        self.attempt.stop_runs(waiting.map(|(run, _)| run.id).collect(), &Stop::Overtaken).await?;
+        self.attempt.journal.mark(ANNOUNCED).await?;
+        self.summary().set_status(&status::in_progress(&pull.head.sha)).await
+    }
+
+    async fn gather(
+        &self,
+        reader: &Client,
+        drafter: Option<&Person>,
+        pull: &PullRequest,
+        snapshot: &Snapshot,
+        occasion: Occasion,
+    ) -> Result<Grounds, RunError> {
+        let (attempt, memory) = (self.attempt, self.attempt.memory());
+        let options = self.request().map(|request| request.options.clone()).unwrap_or_default();
+        let settings = attempt
+            .settings_for(&self.github, |policy| {
+                if occasion == Occasion::FixCheck { &[] } else { &policy.review.agents }
+            })
+            .await?;
+        let mut background = attempt.background(reader, settings).await?;
+        // The offer is public, so nothing private may shape it.
+        if options.pick {
+            background.conversation.drop_unsent();
+        }
+        if options.full {
+            background.known.retain(|known| known.state != State::PassedOver);
+        }
+        if occasion != Occasion::FixCheck && background.settings.policy.review.has_role(review::TICKET_ROLE) {
+            let (sites, issues) = (&attempt.service.settings.jira, attempt.client(Scope::Issues).await?);
+            background.tickets = tracker::tickets(sites, &issues, &attempt.target.pull, pull).await;
+        }
+        let mut baseline = memory
+            .notes()
+            .await?
+            .baseline_for(drafter)
+            .filter(|baseline| baseline.suffices(snapshot, &background, &options));
+        if let Some(baseline) = &mut baseline {
+            baseline.miss_unsaid(&memory.findings().await?, &background.known);
+        }
+        Ok(Grounds { background, baseline })
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(tag = "cause", rename_all = "snake_case")]
+pub(crate) enum Cause {
+    Opened,
+    Pushed,
+    /// It makes up for whichever of the two was held back by a pause.
+    Resumed,
+    /// From the dashboard or the terminal, after one of the above failed or was stopped.
+    Retried,
+    Command(Request),
+}
+
+impl Cause {
+    pub(super) fn request(&self) -> Option<&Request> {
+        if let Self::Command(request) = self { Some(request) } else { None }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Request {
+    pub comment: CommentRef,
+    pub person: Person,
+    pub options: ReviewOptions,
+}

@@ -1,0 +1,72 @@
+//! `/review --pick`: the run offers its findings, and waits for `/post`.
+
+use serde::{Deserialize, Serialize};
+
+use super::ReviewRun;
+use crate::commands::review::posts;
+use crate::conversation::Person;
+use crate::github::CommentRef;
+use crate::report::Report;
+use crate::runs::{Attempt, Lane, RunError};
+
+// The journal's keys.
+pub(super) const OFFERED: &str = "offered";
+pub(super) const CHOICE: &str = "choice";
+
+/// The run's question, as it is stored.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Offer {
+    /// Makes the question this run's alone.
+    run: i64,
+    pub numbers: Vec<usize>,
+    pub drafter: Option<Person>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Choice {
+    pub comment: CommentRef,
+    /// `None` also holds back the replies.
+    pub numbers: Option<Vec<usize>>,
+}
+
+impl Offer {
+    pub(crate) async fn answer(&self, attempt: &Attempt<'_>, choice: &Choice) -> Result<(), RunError> {
+        Ok(attempt
+            .service
+            .store
+            .answer(&serde_json::to_string(self)?, &serde_json::to_string(choice)?)
+            .await?)
+    }
+}
+
+/// The offer on the pull request that has no answer yet.
+pub(crate) async fn waiting(attempt: &Attempt<'_>) -> Result<Option<Offer>, RunError> {
+    let unanswered = attempt.runs_in(&[Lane::Review]).await?.into_iter().filter(|run| run.answer.is_none());
+    Ok(unanswered.rev().find_map(|run| serde_json::from_str(&run.question?).ok()))
+}
+
+impl ReviewRun<'_> {
+    pub(super) async fn choice(&self, report: &Report, drafter: Option<&Person>) -> Result<Choice, RunError> {
+        let Attempt { service, id, lease, journal, .. } = self.attempt;
+        let ask = async {
+            let offer = serde_json::to_string(&Offer {
+                run: id.0,
+                numbers: report.numbers(),
+                drafter: drafter.cloned(),
+            })?;
+            if let Some(answer) = service.store.set_question(*lease, Some(&offer)).await? {
+                return Ok(serde_json::from_str(&answer)?);
+            }
+            journal.mark(OFFERED).await?;
+            self.summary().set_status(&posts::offer(report, drafter.is_some())).await?;
+            Err(RunError::Waiting)
+        };
+        journal.once(CHOICE, ask).await
+    }
+
+    /// The `/post` that has come for this run, if any.
+    pub(super) async fn given_choice(&self) -> Result<Option<Choice>, RunError> {
+        let answer = self.attempt.service.store.run(self.attempt.id).await?.and_then(|run| run.answer);
+        Ok(self.attempt.journal.recall(CHOICE).or_else(|| serde_json::from_str(&answer?).ok()))
+    }
+}

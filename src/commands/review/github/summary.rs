@@ -1,0 +1,43 @@
+//! The states of a pull request's summary comment. Only a new result replaces an old one.
+
+use crate::commands::review::posts::{self, Posted, status};
+use crate::github::{Client, PullRef};
+use crate::report::Report;
+use crate::runs::RunError;
+
+pub(super) struct Summary<'a> {
+    pub github: &'a Client,
+    pub pull: &'a PullRef,
+    /// Of the run that writes, on the dashboard.
+    pub page: Option<String>,
+}
+
+impl Summary<'_> {
+    pub(super) async fn show(&self, report: &Report, posted: &Posted) -> Result<(), RunError> {
+        let body = posts::summary(report, posted);
+        self.edit(|_| Some(body.clone())).await
+    }
+
+    pub(super) async fn show_unposted(&self, report: &Report, why: &str) -> Result<(), RunError> {
+        self.edit(|_| Some(posts::unposted_summary(report, why))).await
+    }
+
+    pub(super) async fn set_status(&self, text: &str) -> Result<(), RunError> {
+        self.edit(|current| Some(status::with_status(text, current))).await
+    }
+
+    /// Sets the status only if the comment says that a review is under way.
+    pub(super) async fn end_progress(&self, text: &str) -> Result<(), RunError> {
+        self.edit(|current| {
+            current.is_some_and(status::is_in_progress).then(|| status::with_status(text, current))
+        })
+        .await
+    }
+
+    async fn edit(&self, edit: impl Fn(Option<&str>) -> Option<String>) -> Result<(), RunError> {
+        let linked = |current: Option<&str>| {
+            edit(current.map(status::without_link)).map(|text| status::with_link(text, self.page.as_deref()))
+        };
+        Ok(self.github.edit_summary(self.pull, linked).await?)
+    }
+}

@@ -1,0 +1,218 @@
+//! The review: reviewers find, the program checks their evidence, the lead merges, a challenger refutes.
+//! Then what was raised before is looked at again.
+
+mod case;
+pub(crate) mod cli;
+mod follow_up;
+mod forecast;
+mod forecast_report;
+pub(crate) mod github;
+mod lead;
+pub(crate) mod options;
+mod plan;
+mod posts;
+mod proving;
+mod publish;
+mod reviewers;
+pub(crate) mod roles;
+mod tickets;
+
+use follow_up::FollowUp;
+pub(crate) use forecast::forecast;
+pub(crate) use proving::Proving;
+pub(crate) use roles::{TICKETS as TICKET_ROLE, names as roles};
+
+use crate::agent::{self, Answer, RunContext};
+use crate::finding::{self, Finding, Stage};
+use crate::model::ToolSpec;
+use crate::policy::house_rules::{self, HouseRule};
+use crate::repo::Snapshot;
+use crate::report::{Extent, Mode, Report, Skip, Status};
+use crate::teams::briefing::{Frame, Part, Scope, Sections};
+use crate::teams::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
+use crate::teams::{Background, Error, Reviewed, proof};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Assignment<'a> {
+    pub snapshot: &'a Snapshot,
+    pub background: &'a Background,
+    /// With this, only what has changed since is reviewed.
+    pub reviewed: Option<&'a Reviewed>,
+    pub mode: Option<Mode>,
+    pub occasion: Occasion,
+    pub proof: Option<Proving<'a>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Occasion {
+    /// A person asked, so every open thread is due a reply.
+    Asked,
+    /// Of the threads, only Conclave's own are looked at.
+    Unasked,
+    /// No review: only whether a push has fixed the findings whose code it edits.
+    FixCheck,
+    /// Nothing will be posted, so no thread is looked at.
+    ReadOnly,
+}
+
+/// What is read before any model is asked.
+struct Groundwork<'a> {
+    scope: Scope<'a>,
+    rules: Vec<HouseRule>,
+    topics: Topics<'a>,
+}
+
+impl<'a> Groundwork<'a> {
+    async fn lay(&Assignment { snapshot, background, reviewed, .. }: &Assignment<'a>) -> Result<Self, Error> {
+        let (policy, base) = (&background.settings.policy, snapshot.base().await?);
+        Ok(Self {
+            scope: Scope::new(snapshot, &base, policy, reviewed).await?,
+            rules: house_rules::gather(&base, snapshot.paths(), policy, &background.lessons).await?,
+            topics: Topics::locate(snapshot, background).await?,
+        })
+    }
+}
+
+/// What the models are to be sent.
+struct Papers<'a> {
+    sections: Sections,
+    ticket_task: Option<String>,
+    groups: Vec<Vec<Part<'a>>>,
+    /// For each group.
+    briefings: Vec<String>,
+    answers: Vec<ToolSpec>,
+}
+
+impl<'a> Papers<'a> {
+    async fn write(
+        assignment: &Assignment<'_>,
+        frame: &Frame<'_>,
+        scope: &mut Scope<'a>,
+        follow_up: &FollowUp<'_>,
+        checked: &[Finding],
+    ) -> Result<Self, Error> {
+        let text =
+            panel::checked(checked, frame.room / 32) + &follow_up.topics.exclusion_list(frame.room / 4);
+        let sections = Sections { text, is_incremental: assignment.reviewed.is_some() };
+        let ticket_task = tickets::task(&assignment.background.tickets, frame.room / 4);
+        let longest_task = ticket_task
+            .as_ref()
+            .map_or(0, String::len)
+            .max(panel::guests::longest_task(&assignment.background.settings.guests));
+        let mut groups = frame.groups(scope, sections.text.len() + longest_task);
+        if assignment.occasion == Occasion::FixCheck {
+            groups.clear();
+        }
+        let briefings = frame.write_for_reviewers(scope, &groups, &sections).await?;
+
+        let mut answers = vec![reviewers::Findings::spec(), Verdicts::spec()];
+        answers.extend(follow_up.has_questions().then(Stances::spec));
+        answers.extend(assignment.proof.map(|_| proof::answer_tool()));
+        Ok(Self { sections, ticket_task, groups, briefings, answers })
+    }
+}
+
+pub(crate) async fn review(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<Report, Error> {
+    let context = context.shrinkable().await?;
+    let report = Box::pin(examine(&context, assignment)).await?;
+    let Some(context) = context.shrunk().await? else { return Ok(report) };
+    Box::pin(examine(&context, assignment)).await
+}
+
+/// The most tools that one request of a review declares.
+pub(crate) fn tools() -> Vec<ToolSpec> {
+    let answers = [reviewers::Findings::spec(), Verdicts::spec(), Stances::spec(), proof::answer_tool()];
+    agent::reading_tools().into_iter().chain(answers).collect()
+}
+
+async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<Report, Error> {
+    let Assignment { snapshot, background, reviewed, occasion, .. } = *assignment;
+    let policy = &background.settings.policy;
+    let Groundwork { mut scope, rules, topics } = Groundwork::lay(assignment).await?;
+    let mut follow_up = FollowUp::plan(snapshot, &topics, occasion);
+
+    let mut report = Report::new(snapshot, &background.settings);
+    if occasion == Occasion::FixCheck {
+        report.extent = Extent::FixCheck;
+    } else {
+        report.extent =
+            reviewed.map_or(Extent::Whole, |last| Extent::Since(last.snapshot.commits.head.clone()));
+        report.findings = topics.without_repeats(topics.run_checks(snapshot), &mut report.dropped);
+        report.tickets = tickets::unjudged(&background.tickets);
+    }
+    match Frame::new(context, snapshot, &rules, policy.language.as_deref()) {
+        Some(frame) => consult(context, assignment, &frame, &mut scope, &mut follow_up, &mut report).await?,
+        None => {
+            scope.files.iter_mut().for_each(|file| file.skipped = Some(Skip::NoModel));
+            report.status = Status::ChecksOnly;
+        }
+    }
+
+    // An error has the service fetch the code and resume, where a failed role would stand.
+    snapshot.tree.check_intact()?;
+
+    let least = policy.review.min_severity;
+    let slight = report.findings.extract_if(.., |finding| finding.severity > least);
+    report
+        .dropped
+        .extend(slight.map(|finding| finding.dropped(Stage::Settings, "It is below `review.min_severity`.")));
+    report.files = scope.files;
+    report.number_findings(topics.last_number().max(background.last_number) + 1);
+    follow_up.conclude(&mut report, policy.review.max_replies);
+    let is_closed =
+        |number| report.assessments.iter().any(|it| it.finding == Some(number) && it.closes().is_some());
+    report.tested.retain(|finding| !is_closed(finding.number));
+    Ok(report)
+}
+
+/// The part that takes a model.
+async fn consult(
+    context: &RunContext<'_>,
+    assignment: &Assignment<'_>,
+    frame: &Frame<'_>,
+    scope: &mut Scope<'_>,
+    follow_up: &mut FollowUp<'_>,
+    report: &mut Report,
+) -> Result<(), Error> {
+    let (Assignment { snapshot, occasion, .. }, topics) = (*assignment, follow_up.topics);
+    let Papers { sections, ticket_task, groups, briefings, answers } =
+        Papers::write(assignment, frame, scope, follow_up, &report.findings).await?;
+    report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
+    let mut panel = Panel::new(context, snapshot, &roles::SYSTEM, answers, report);
+
+    let mut found = None;
+    if occasion == Occasion::FixCheck {
+        scope.skip_all(Skip::NotAsked);
+    } else if !groups.is_empty() {
+        let plan = plan::choose(&scope.due, assignment.mode);
+        let harvest =
+            reviewers::find(&mut panel, assignment, plan.mode, &briefings, ticket_task.as_deref()).await?;
+        scope.record(&groups, &harvest.coverage);
+        found = harvest.findings.map(|findings| (findings, plan.mode));
+        panel.report.status = if found.is_some() { Status::Complete } else { Status::Failed };
+        panel.report.plan = Some(plan);
+    }
+
+    let brief = |places: &[&finding::Place]| frame.write_for_judges(scope, &briefings, &sections, places);
+    if let Some((findings, mode)) = found {
+        let (exempt, findings): (Vec<Finding>, _) =
+            findings.into_iter().partition(|finding| scope.is_exempt(&finding.place.path));
+        let dropped = &mut panel.report.dropped;
+        dropped.extend(
+            exempt.into_iter().map(|finding| finding.dropped(Stage::Settings, "Its file is not reviewed.")),
+        );
+        let findings = topics.without_repeats(finding::collapse(findings, dropped), dropped);
+        let mut docket = Docket::new(findings, topics);
+
+        if lead::is_needed(mode, groups.len()) {
+            lead::judge_all(&mut panel, &brief, &mut docket, mode).await?;
+        }
+        panel::challenge(&mut panel, &brief, &mut docket, roles::challenger).await?;
+        let all = panel.report.findings.drain(..).chain(docket.into_findings()).collect();
+        panel.report.findings = finding::collapse(all, &mut panel.report.dropped);
+    }
+    follow_up.ask(&mut panel, &brief, frame.room / 3).await?;
+    proving::prove(&mut panel, &brief, assignment, topics).await?;
+    panel.close(&mut scope.files);
+    Ok(())
+}

@@ -1,0 +1,45 @@
+//! The slash commands and their options.
+
+use crate::slash::arguments::{Arguments, DASHES, Parsed};
+use crate::slash::{Command, without_punctuation};
+use crate::util::selection::Selection;
+use crate::util::text::clip;
+
+/// In characters. Every lesson is part of every prompt.
+const LONGEST_LESSON: usize = 500;
+
+pub(crate) fn forget(given: &Arguments<'_>) -> Parsed {
+    Ok(Some(Command::Forget(given.selection()?.filter(|selection| *selection != Selection::None))))
+}
+
+pub(crate) fn remember(given: &Arguments<'_>) -> Parsed {
+    match given.paragraph() {
+        lesson if lesson.is_empty() => Err("The lesson is missing.".into()),
+        lesson if lesson.chars().count() > LONGEST_LESSON => {
+            Err(format!("A lesson can have {LONGEST_LESSON} characters. Put a longer one into `REVIEW.md`."))
+        }
+        lesson => Ok(Some(Command::Remember(lesson))),
+    }
+}
+
+pub(crate) fn dismiss(given: &Arguments<'_>) -> Parsed {
+    let paragraph = given.paragraph();
+    if let Ok(findings @ (Selection::Numbers(_) | Selection::All)) = without_punctuation(&paragraph).parse() {
+        return Ok(Some(Command::Dismiss { findings: Some(findings), reason: String::new() }));
+    }
+    let is_number =
+        |word: &&str| word.trim_start_matches('#').starts_with(|first: char| first.is_ascii_digit());
+    // A reason may start with a number too, so a list goes on only after a comma.
+    let (mut numbers, mut words) = (String::new(), paragraph.split(' ').peekable());
+    while let Some(word) =
+        words.next_if(|word| is_number(word) && (numbers.is_empty() || numbers.ends_with(',')))
+    {
+        numbers += word;
+    }
+    let findings = (!numbers.is_empty()).then(|| without_punctuation(&numbers).parse()).transpose()?;
+    let reason = words.collect::<Vec<_>>().join(" ");
+    Ok(Some(Command::Dismiss {
+        findings,
+        reason: clip(reason.trim_start_matches(DASHES).trim_start(), LONGEST_LESSON),
+    }))
+}

@@ -1,0 +1,143 @@
+//! The lane that changes no code: some entries become a plan that `implement` can carry out.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Backlog, PLANNER};
+use crate::agent::{Answer, Briefing, lenient};
+use crate::commands::write::report::Progress;
+use crate::commands::write::workshop::Workshop;
+use crate::papers::backlog::{Entry, PATHS};
+use crate::papers::{inline, paths, plan, slug};
+use crate::teams::asking::Error;
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Draft {
+    /// They are numbered from 1.
+    phases: Vec<Phase>,
+    /// In a few words.
+    #[serde(deserialize_with = "lenient::not_blank")]
+    title: String,
+    /// The approach and why it was chosen, in up to four sentences.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    approach: String,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(super) struct Phase {
+    title: String,
+    /// In one sentence.
+    objective: String,
+    /// Every file that it makes or edits, its tests too. Its implementer can edit no other.
+    files: Vec<String>,
+    /// The numbers of the phases that must be done first.
+    depends_on: Vec<u32>,
+    /// Tests first.
+    steps: Vec<String>,
+    /// What shows that it is done, such as a command in backticks and "passes".
+    exit_conditions: Vec<String>,
+}
+
+impl Answer for Draft {
+    const TOOL: &str = "submit_plan";
+    const DESCRIPTION: &str = "For the planner: end your task by handing in the plan.";
+    const LIST: &str = "phases";
+    type Item = Phase;
+
+    fn items(&mut self) -> &mut Vec<Phase> {
+        &mut self.phases
+    }
+
+    fn replaces(_: &Phase, _: &Phase) -> bool {
+        true
+    }
+}
+
+impl Phase {
+    fn written(&self, number: usize) -> String {
+        let files = Vec::from_iter(self.files.iter().map(|path| format!("`{}`", inline(&paths::tidy(path)))))
+            .join(", ");
+        let needs = Vec::from_iter(self.depends_on.iter().map(|need| format!("phase {need}"))).join(", ");
+        let steps = self.steps.iter().zip(1..).map(|(step, number)| format!("{number}. {}\n", inline(step)));
+        let conditions = self.exit_conditions.iter().map(|condition| format!("- {}\n", inline(condition)));
+        format!(
+            "\n## Phase {number}: {}\n\n- **Objective:** {}\n- **Files:** {files}\n- **Depends on:** {}\n\n### Steps\n\n{}\n### Exit conditions\n\n{}",
+            inline(&self.title),
+            inline(&self.objective),
+            if needs.is_empty() { "none" } else { &needs },
+            String::from_iter(steps),
+            String::from_iter(conditions),
+        )
+    }
+}
+
+impl Draft {
+    /// With all that the entries say, since they leave the backlog.
+    fn written(&self, entries: &[&Entry]) -> String {
+        let rows = entries.iter().map(|Entry { title, text, .. }| {
+            let longest = text.split(|it| it != '`').map(str::len).max().unwrap_or(0);
+            let fence = "`".repeat(longest.max(2) + 1);
+            format!("\n{fence}markdown\n### {title}\n\n{text}\n{fence}\n")
+        });
+        let phases =
+            String::from_iter(self.phases.iter().zip(1..).map(|(phase, number)| phase.written(number)));
+        let (title, approach) = (inline(&self.title), inline(&self.approach));
+        format!(
+            "---\nstatus: draft\n---\n\n# Plan: {title}\n\n**Approach:** {approach}\n\n## From the backlog\n{}{phases}",
+            String::from_iter(rows)
+        )
+    }
+
+    fn problems(&self, entries: &[&Entry]) -> Vec<String> {
+        let is_whole = |it: &Phase| {
+            !it.title.trim().is_empty()
+                && [&it.files, &it.steps, &it.exit_conditions].iter().all(|list| !list.is_empty())
+        };
+        match plan::read(&self.written(entries)) {
+            _ if self.phases.is_empty() || !self.phases.iter().all(is_whole) => {
+                vec!["Each phase needs a title, files, steps and exit conditions.".into()]
+            }
+            Err(fault) => vec![format!("It could not be carried out: {fault}.")],
+            Ok(_) => Vec::new(),
+        }
+    }
+}
+
+/// The plan's path and text. `None` if there is none, which the report then says.
+pub(super) async fn write(
+    shop: &mut Workshop<'_>,
+    briefing: &Briefing,
+    backlog: &Backlog,
+    set: &[usize],
+) -> Result<Option<(String, String)>, Error> {
+    let entries = Vec::from_iter(set.iter().map(|at| &backlog.entries[*at]));
+    let draft = async {
+        let task = format!(
+            "{}{}",
+            include_str!("prompts/planner.md"),
+            String::from_iter(set.iter().map(|at| backlog.describe(*at)))
+        );
+        let draft = shop
+            .consult(briefing, (PLANNER, "working set"), task, |draft: &Draft| draft.problems(&entries))
+            .await?;
+        Ok(draft.map(|draft| (slug(&draft.title), draft.written(&entries))))
+    };
+    let (slug, text) = match shop.milestone("plan", draft).await? {
+        Ok(plan) => plan,
+        Err(why) => {
+            set.iter().for_each(|at| shop.report.items[*at].progress = Progress::NotDone);
+            shop.fail(PLANNER, &why);
+            return Ok(None);
+        }
+    };
+    let folder = plan::FOLDERS[usize::from(backlog.path != PATHS[0])];
+    let mut path = format!("{folder}/{slug}.md");
+    for number in 2.. {
+        if shop.read(&path).await?.is_none() {
+            break;
+        }
+        path = format!("{folder}/{slug}-{number}.md");
+    }
+    Ok(Some((path, text)))
+}

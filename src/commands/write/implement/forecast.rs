@@ -1,0 +1,44 @@
+//! What a plan would cost. `docs/plans.md` states the assumptions.
+
+use super::REVIEWER;
+use crate::agent::{Estimate, Stint, Task};
+use crate::commands::write::workshop::{self, IMPLEMENTER, WRAPS_UP_AT, Workshop};
+use crate::papers::plan::Phase;
+use crate::teams::asking::Error;
+
+/// Of one agent in one round: at the least, and at the most.
+const TURNS: [u32; 2] = [3, 6];
+const ROUNDS: usize = 3;
+
+/// `None` without a model.
+pub(super) async fn estimate(
+    shop: &Workshop<'_>,
+    matter: &str,
+    targets: &[String],
+    phases: &[&Phase],
+) -> Result<Option<Estimate>, Error> {
+    if shop.need_model().is_err() {
+        return Ok(None);
+    }
+    let briefing = &shop.brief([matter, ""], targets, workshop::editing_tools()).await?;
+    let task = |role: &'static str, phase: &Phase| Task {
+        role: role.into(),
+        label: String::new(),
+        instructions: phase.text.clone(),
+        wrap_up_at: WRAPS_UP_AT,
+    };
+    let tasks =
+        Vec::from_iter(phases.iter().flat_map(|phase| [IMPLEMENTER, REVIEWER].map(|role| task(role, phase))));
+    let stints = (0..ROUNDS).flat_map(|round| tasks.iter().map(move |task| (round, task))).filter_map(
+        |(round, task)| {
+            Some(Stint {
+                model: shop.context.models.for_role(&task.role)?,
+                briefing,
+                prefix: 0,
+                task,
+                is_certain: round == 0,
+            })
+        },
+    );
+    Ok(Some(Estimate::of_busy(&Vec::from_iter(stints), TURNS)))
+}

@@ -1,0 +1,196 @@
+//! The result of a team that writes, what it asks on the way, and each format in which those are shown.
+
+pub(crate) mod formats;
+pub(crate) mod posts;
+
+use serde::{Deserialize, Serialize};
+
+use crate::agent::Estimate;
+use crate::model::Usage;
+use crate::papers::backlog::Type;
+use crate::repo::{Edits, Sha};
+use crate::report::{Question, Status};
+use crate::teams::editing::outcome::CommandReport;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Team {
+    Stories,
+    Implement,
+    Solve,
+    Backlog,
+    Defer,
+}
+
+impl Team {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Stories, Self::Implement, Self::Solve, Self::Backlog, Self::Defer];
+
+    /// Of its command.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Stories => "stories",
+            Self::Implement => "implement",
+            Self::Solve => "solve",
+            Self::Backlog => "backlog",
+            Self::Defer => "defer",
+        }
+    }
+
+    /// What it calls one item, and the list of them in JSON.
+    pub(crate) fn items(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Stories => ("Epic", "epics"),
+            Self::Implement => ("Phase", "phases"),
+            Self::Solve => ("Track", "tracks"),
+            Self::Backlog | Self::Defer => ("Entry", "entries"),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Progress {
+    #[default]
+    NotStarted,
+    Done,
+    /// By an earlier run, or by a person.
+    DoneBefore,
+    /// It was tried.
+    NotDone,
+    Dropped,
+    Merged,
+    Active,
+    Stale,
+    Unclear,
+    Removed,
+}
+
+impl Progress {
+    pub(crate) fn is_done(self) -> bool {
+        matches!(self, Self::Done | Self::DoneBefore)
+    }
+
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Self::NotStarted => "not started",
+            Self::Done => "done",
+            Self::DoneBefore => "done before",
+            Self::NotDone => "not done",
+            Self::Dropped => "dropped",
+            Self::Merged => "merged",
+            Self::Active => "active",
+            Self::Stale => "stale",
+            Self::Unclear => "unclear",
+            Self::Removed => "removed",
+        }
+    }
+}
+
+/// An epic, a phase, a track or an entry. Its texts may be a model's.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Item {
+    pub number: u32,
+    pub id: String,
+    pub title: String,
+    pub progress: Progress,
+    pub kind: Option<Type>,
+    /// What it may edit, if that is limited.
+    pub scope: Vec<String>,
+    pub depends_on: Vec<u32>,
+    pub rounds: usize,
+    /// What was edited for it.
+    pub files: Vec<String>,
+    pub commit: Option<Sha>,
+    pub summary: String,
+    /// What a person should know of how it ended.
+    pub reason: String,
+}
+
+impl Item {
+    pub(crate) fn new(number: u32, title: &str) -> Self {
+        Self { number, id: number.to_string(), title: title.to_owned(), ..Self::default() }
+    }
+}
+
+/// Edits that are in no commit.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Leftover {
+    /// In the program's words.
+    pub name: String,
+    pub base: Sha,
+    pub edits: Edits,
+}
+
+/// A run stores it, so a new field needs a default.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct WritingReport {
+    pub team: Team,
+    pub status: Status,
+    pub is_dry_run: bool,
+    /// It holds no model's or author's words.
+    pub headline: String,
+    /// The path of the plan, the backlog or the brainstorm.
+    pub source: Option<String>,
+    pub items: Vec<Item>,
+    /// Each with the numbers of its phases.
+    pub waves: Vec<Vec<u32>>,
+    /// The files that only the lead edits.
+    pub shared: Vec<String>,
+    /// How many implementers may work at once.
+    pub at_once: usize,
+    pub lane: Option<Type>,
+    /// The project's own commands, as they last went.
+    pub checks: Vec<CommandReport>,
+    /// The validator's, that still stand.
+    pub objections: Vec<String>,
+    /// The stories, plans and backlogs that were written or deleted.
+    pub papers: Vec<String>,
+    pub commits: Vec<Sha>,
+    pub leftovers: Vec<Leftover>,
+    pub notes: Vec<String>,
+    /// What it would lead to, and a command without its slash.
+    pub next: Option<(String, String)>,
+    /// One that nobody answered, and its blocks as text.
+    pub question: Option<(Question, String)>,
+    pub estimate: Option<Estimate>,
+    pub model: Option<String>,
+    pub usage: Usage,
+}
+
+impl WritingReport {
+    pub(crate) fn new(team: Team, is_dry_run: bool) -> Self {
+        Self {
+            team,
+            status: Status::Complete,
+            is_dry_run,
+            headline: String::new(),
+            source: None,
+            items: Vec::new(),
+            waves: Vec::new(),
+            shared: Vec::new(),
+            at_once: 1,
+            lane: None,
+            checks: Vec::new(),
+            objections: Vec::new(),
+            papers: Vec::new(),
+            commits: Vec::new(),
+            leftovers: Vec::new(),
+            notes: Vec::new(),
+            next: None,
+            question: None,
+            estimate: None,
+            model: None,
+            usage: Usage::default(),
+        }
+    }
+
+    pub(crate) fn note(&mut self, note: impl Into<String>) {
+        let note = note.into();
+        self.notes.extend((!self.notes.contains(&note)).then_some(note));
+    }
+
+    pub(crate) fn how_many(&self, progress: Progress) -> usize {
+        self.items.iter().filter(|item| item.progress == progress).count()
+    }
+}

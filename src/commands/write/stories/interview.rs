@@ -1,0 +1,130 @@
+//! What a person is asked before the outline: what to do about stories that overlap, and what the input leaves open.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Grounds, WRITER};
+use crate::agent::{Answer, lenient};
+use crate::commands::write::workshop::{STOPPED, Workshop};
+use crate::papers::story;
+use crate::report::document::{Block, Row, list, paragraph};
+use crate::report::question::Checkpoint;
+use crate::report::{Question, Reply};
+use crate::teams::asking::{Error, plainly};
+use crate::teams::briefing::quoted_within;
+use crate::teams::quoted;
+use crate::teams::statements::{point, points};
+use crate::util::text::listed;
+
+const MOST_ROUNDS: usize = 3;
+const MOST_QUESTIONS: usize = 3;
+
+#[derive(Default)]
+pub(super) struct Overlap {
+    pub epics: Vec<u32>,
+    /// Whether they are to be written anew, and not added to.
+    pub revises: bool,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(super) struct Reading {
+    /// Two or three, each one short sentence. None if there is enough to write from.
+    questions: Vec<String>,
+    /// The ids of existing epics that cover some of what is wanted, such as EPIC-02.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    overlaps: Vec<String>,
+    /// What they have in common with it, in one sentence.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    in_common: String,
+}
+
+impl Answer for Reading {
+    const TOOL: &str = "submit_questions";
+    const DESCRIPTION: &str = "End your task by handing in your questions, and any overlap.";
+    const LIST: &str = "questions";
+    type Item = String;
+
+    fn items(&mut self) -> &mut Vec<String> {
+        &mut self.questions
+    }
+
+    fn replaces(_: &String, _: &String) -> bool {
+        true
+    }
+}
+
+pub(super) async fn hold(shop: &mut Workshop<'_>, grounds: &mut Grounds) -> Result<(), Error> {
+    for round in 1..=MOST_ROUNDS {
+        let (key, task) = (
+            format!("questions, round {round}"),
+            format!("{}{}", include_str!("prompts/questions.md"), grounds.said),
+        );
+        let read = shop.consult(&grounds.briefing, (WRITER, &key), task, |_: &Reading| Vec::new());
+        let reading = match shop.milestone(&key, read).await? {
+            Ok(reading) => reading,
+            Err(why) => {
+                shop.fail(WRITER, &why);
+                break;
+            }
+        };
+        if round == 1 {
+            settle_overlap(shop, grounds, &reading).await?;
+        }
+        let mut questions = points(&reading.questions);
+        questions.truncate(MOST_QUESTIONS);
+        if shop.is_halted || questions.is_empty() {
+            break;
+        }
+        let opening = paragraph("Before the stories are written,", "there is more to know:");
+        let blocks = opening.into_iter().chain(list(questions.iter().map(|it| Row::new("", it)))).collect();
+        let options = [
+            ("details", "answer them in your own words"),
+            ("proceed", "write the stories from what is known"),
+        ];
+        let question = Question { open: Some(0), ..Question::new("What can you say?", &options, 0) };
+        let read = |reply: &Reply| Ok((reply.option == 0).then(|| reply.words.clone()));
+        let Some(Some(answer)) =
+            shop.ask(&key, Checkpoint { blocks, question, is_routine: false }, read).await?
+        else {
+            break;
+        };
+        grounds.said += &format!(
+            "\n# A round of questions\n\n{}A maintainer answers:\n{}",
+            quoted(&questions.join("\n")),
+            quoted_within(&answer, shop.room() / 8)
+        );
+    }
+    Ok(())
+}
+
+async fn settle_overlap(
+    shop: &mut Workshop<'_>,
+    grounds: &mut Grounds,
+    reading: &Reading,
+) -> Result<(), Error> {
+    let named = Vec::from_iter(reading.overlaps.iter().flat_map(|id| story::epic_numbers(id)));
+    let stories = Vec::from_iter(grounds.existing.iter().filter(|story| named.contains(&story.number)));
+    if stories.is_empty() {
+        return Ok(());
+    }
+    let ids = listed(stories.iter().map(|story| story::epic_id(story.number)), "and");
+    let opening =
+        Block::Paragraph(Row::new(&format!("This overlaps with {ids}."), &point(&reading.in_common)));
+    let rows = stories.iter().map(|story| Row::new("", &story.title()).at([&story.path]));
+    let blocks = [opening].into_iter().chain(list(rows)).collect();
+    let options = [
+        ("extend", "keep what is written, and add what it lacks"),
+        ("revise", "write those epics anew"),
+        ("stop", "end here"),
+    ];
+    let checkpoint =
+        Checkpoint { blocks, question: Question::new("What should be done?", &options, 0), is_routine: true };
+    match shop.ask("overlap", checkpoint, plainly).await? {
+        Some(option @ 0..=1) => {
+            grounds.overlap =
+                Overlap { epics: stories.iter().map(|it| it.number).collect(), revises: option == 1 }
+        }
+        _ => shop.halt(STOPPED),
+    }
+    Ok(())
+}

@@ -1,0 +1,22 @@
+//! Quoted code that supports a statement, and how sure the statement is.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Place;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Confidence {
+    Low,
+    Medium,
+    High,
+}
+
+/// Lines that the program has found in the code.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Citation {
+    pub place: Place,
+    pub quote: String,
+    pub note: String,
+}

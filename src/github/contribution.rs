@@ -1,0 +1,98 @@
+//! A change that is sent to the upstream repository, and what became of it.
+
+use serde::{Deserialize, Serialize};
+
+use crate::policy::Mode;
+use crate::repo::{Revision, Sha};
+use crate::report::document::{Block, Row};
+use crate::util::inert;
+
+/// Every word that a change takes upstream, beside its diff.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Letter {
+    pub branch: String,
+    pub title: String,
+    pub why: String,
+}
+
+impl Letter {
+    pub(crate) fn message(&self) -> String {
+        format!("{}\n\n{}\n", self.title, self.why)
+    }
+
+    pub(crate) fn description(&self) -> String {
+        format!(
+            "{}\n\nA model drafted this with Conclave, and a person approved its text.",
+            inert::block(&self.why)
+        )
+    }
+
+    /// All that would be sent, as it would be sent.
+    pub(crate) fn blocks(&self, mode: Mode, diff: &str) -> Vec<Block> {
+        let parts = [
+            ("Branch:", self.branch.clone(), mode == Mode::Fork),
+            ("Commit message:", self.message(), true),
+            (
+                "Pull request's title and description:",
+                format!("{}\n\n{}", self.title, self.description()),
+                mode == Mode::Fork,
+            ),
+            ("Diff:", diff.to_owned(), true),
+        ];
+        let sent = parts.into_iter().filter(|(.., is_sent)| *is_sent);
+        sent.flat_map(|(label, text, _)| [Block::Paragraph(Row::new(label, "")), Block::Code(text)]).collect()
+    }
+}
+
+pub(crate) struct Parcel<'a> {
+    pub letter: &'a Letter,
+    pub revision: &'a Revision,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Fate {
+    Unapproved,
+    Skipped,
+    /// It did not pass Conclave's checks. With why, as for the next.
+    Withheld(String),
+    Refused(String),
+    /// Upstream's branch moved while it was being pushed.
+    Overtaken,
+    /// With the pull request's address.
+    Proposed(String),
+    Pushed(Sha),
+    /// The same hunks have a pull request already.
+    Earlier {
+        url: String,
+        is_open: bool,
+    },
+}
+
+impl Fate {
+    pub(crate) fn is_sent(&self) -> bool {
+        matches!(self, Self::Proposed(_) | Self::Pushed(_))
+    }
+
+    /// Its name, and a sentence.
+    pub(crate) fn words(&self) -> (&'static str, String) {
+        match self {
+            Self::Unapproved => ("unapproved", "Not sent, as nobody has approved it.".into()),
+            Self::Skipped => ("skipped", "Skipped.".into()),
+            Self::Withheld(why) => ("withheld", format!("Not sent, because {why}.")),
+            Self::Refused(why) => ("refused", format!("Not sent: {why}.")),
+            Self::Overtaken => ("refused", "Not sent, as upstream's branch kept moving.".into()),
+            // As a link, it would show the local issue on upstream's pull request.
+            Self::Proposed(url) => ("proposed", format!("Its pull request is {}.", inert::code_span(url))),
+            Self::Earlier { url, is_open } => (
+                "earlier",
+                format!(
+                    "Not sent again: it was proposed in {}, which is {}.",
+                    inert::code_span(url),
+                    if *is_open { "open" } else { "closed" }
+                ),
+            ),
+            Self::Pushed(commit) => ("pushed", format!("Pushed as `{}`.", commit.short())),
+        }
+    }
+}

@@ -1,0 +1,261 @@
+//! A run's memory. Resuming a run is running its function again: a step that was finished returns what
+//! it stored, and one whose input has changed since, after an upgrade say, is done afresh.
+//!
+//! While the database is out or its disk is full, the journal waits instead of failing. An error would end the
+//! attempt, and with it the model calls that are under way and the answers that are not stored yet.
+
+mod limits;
+mod recording;
+
+use std::collections::{HashMap, HashSet};
+use std::future::poll_fn;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+pub(crate) use limits::{Ceilings, Limit, Limits};
+pub(crate) use recording::{Charge, Recording};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sha2::{Digest, Sha256};
+use tokio::sync::{RwLock, RwLockReadGuard};
+
+use crate::store::{ActivityGuard, Call, Lease, Store, StoreError, StoredStep};
+use crate::telemetry::metrics;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum JournalError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("a run's data could not be encoded or read: {0}")]
+    Encoding(#[from] serde_json::Error),
+    #[error("the stored step `{key}` could not be read: {source}")]
+    UnreadableStep { key: String, source: serde_json::Error },
+}
+
+/// The default remembers nothing, which is how the terminal runs.
+#[derive(Clone, Default)]
+pub(crate) struct Journal(Option<Arc<Durable>>);
+
+/// The terms on which a worker holds a run, from one attempt to the next.
+#[derive(Clone)]
+pub(super) struct Tenure {
+    pub lease: Lease,
+    pub lease_time: Duration,
+    pub ceilings: Ceilings,
+    /// Shared by whatever must not be dropped halfway. The worker takes it whole to hand the run over.
+    pub busy: Arc<RwLock<()>>,
+    /// Shared by the writes to GitHub that are under way.
+    pub writing: Arc<RwLock<()>>,
+}
+
+struct Durable {
+    store: Store,
+    tenure: Tenure,
+    /// The digests of those that are stored.
+    briefings: Mutex<HashSet<String>>,
+    /// What earlier attempts finished, and this one's facts. Its model calls are not read again.
+    finished: Mutex<HashMap<String, StoredStep>>,
+    /// The dollars and tokens that the run had spent when its budget was last renewed.
+    spent_before: Mutex<(f64, u64)>,
+    _attempt: ActivityGuard,
+}
+
+impl Durable {
+    fn briefings(&self) -> MutexGuard<'_, HashSet<String>> {
+        self.briefings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn finished(&self) -> MutexGuard<'_, HashMap<String, StoredStep>> {
+        self.finished.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Journal {
+    pub(super) async fn open(store: &Store, tenure: &Tenure) -> Result<Self, StoreError> {
+        let attempt = store.begin_attempt(tenure.lease).await;
+        let finished = Mutex::new(store.retrying(|| store.steps(tenure.lease)).await?);
+        Ok(Self(Some(Arc::new(Durable {
+            store: store.clone(),
+            tenure: tenure.clone(),
+            briefings: Mutex::default(),
+            finished,
+            spent_before: Mutex::default(),
+            _attempt: attempt,
+        }))))
+    }
+
+    pub(crate) fn step<'a>(&'a self, key: &'a str, input: &impl Serialize) -> Result<Step<'a>, JournalError> {
+        let Some(durable) = &self.0 else { return Ok(Step(None)) };
+        let input_hash = hex::encode(Sha256::digest(serde_json::to_vec(input)?));
+        Ok(Step(Some((durable, key, input_hash))))
+    }
+
+    /// Awaits `work` and stores its result, unless that has been done before. Such a step has no input
+    /// that could change: it is a fact about the run. If what is stored cannot be read, this fails, since a
+    /// second result could differ from the one that a person has seen and approved.
+    pub(crate) fn once<T, E>(
+        &self,
+        key: &str,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> impl Future<Output = Result<T, E>>
+    where
+        T: Serialize + DeserializeOwned,
+        E: From<JournalError>,
+    {
+        // An `async fn` would hold room for `work` twice, and steps nest.
+        let work = Box::pin(work);
+        async move {
+            if let Some(output) = self.step(key, &())?.decode() {
+                let unreadable = |source| JournalError::UnreadableStep { key: key.to_owned(), source };
+                return Ok(output.map_err(unreadable)?);
+            }
+            let output = work.await?;
+            if let Some((durable, step)) = self.step(key, &())?.write(&output).await? {
+                durable.finished().insert(key.to_owned(), step);
+            }
+            Ok(output)
+        }
+    }
+
+    /// Notes that the run has come this far.
+    pub(super) async fn mark(&self, key: &str) -> Result<(), JournalError> {
+        self.once(key, async { Ok(()) }).await
+    }
+
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.0.as_ref().is_some_and(|durable| durable.finished().contains_key(key))
+    }
+
+    pub(crate) fn has_under(&self, prefix: &str) -> bool {
+        self.0.as_ref().is_some_and(|durable| durable.finished().keys().any(|key| key.starts_with(prefix)))
+    }
+
+    /// What has been stored with [`once`](Self::once).
+    pub(super) fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
+        self.step(key, &()).ok()?.stored()
+    }
+
+    /// Fails if another worker has the run. Otherwise none can take it for half a lease from now.
+    pub(crate) async fn check_lease(&self) -> Result<(), JournalError> {
+        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
+        loop {
+            let asked = Instant::now();
+            store.renew(tenure.lease, tenure.lease_time).await?;
+            // An answer that this process slept on may be out of date.
+            if asked.elapsed() < tenure.lease_time / 2 {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Drives a write only while the lease is known to hold, so that a process which wakes from a pause does
+    /// not go on with one that it had yet to send.
+    pub(crate) async fn fenced<T>(&self, write: impl Future<Output = T>) -> Result<T, JournalError> {
+        let Some(durable) = &self.0 else { return Ok(write.await) };
+        let (_busy, mut write) = (self.busy().await, Box::pin(write));
+        let _writing = durable.tenure.writing.read().await;
+        loop {
+            self.check_lease().await?;
+            let until = Instant::now() + durable.tenure.lease_time / 4;
+            let in_time =
+                poll_fn(
+                    |task| if Instant::now() < until { write.as_mut().poll(task) } else { Poll::Pending },
+                );
+            if let Ok(output) = tokio::time::timeout_at(until.into(), in_time).await {
+                return Ok(output);
+            }
+        }
+    }
+
+    /// While this is held, a service that is stopping waits. Once it is stopping, this never returns.
+    pub(crate) async fn busy(&self) -> Option<RwLockReadGuard<'_, ()>> {
+        Some(self.0.as_ref()?.tenure.busy.read().await)
+    }
+
+    /// From here on, the run's own limits leave out what it has spent so far. The daily ceilings still count it.
+    pub(super) async fn renew_budget(&self, key: &str) -> Result<(), JournalError> {
+        let Some(Durable { store, tenure, spent_before, .. }) = self.0.as_deref() else { return Ok(()) };
+        let read = async {
+            let spent = store.retrying(|| store.spent_by_run(tenure.lease)).await?;
+            Ok::<_, JournalError>((spent.dollars, spent.tokens()))
+        };
+        let spent = self.once(&format!("budget/{key}"), read).await?;
+        *spent_before.lock().unwrap_or_else(PoisonError::into_inner) = spent;
+        Ok(())
+    }
+
+    /// Goes by what is stored, so it counts every attempt of the run, and the repository's other runs.
+    pub(crate) async fn reached_ceiling(&self, limits: Limits) -> Result<Option<Limit>, JournalError> {
+        let Some(Durable { store, tenure, spent_before, .. }) = self.0.as_deref() else { return Ok(None) };
+        let (dollars_before, tokens_before) = *spent_before.lock().unwrap_or_else(PoisonError::into_inner);
+        let run = store.retrying(|| store.spent_by_run(tenure.lease)).await?;
+        let day = store.retrying(|| store.spent_today(tenure.lease)).await?;
+        let Ceilings { daily_dollars, daily_tokens, .. } = tenure.ceilings;
+        let limits = [
+            (Limit::Daily, day.dollars >= daily_dollars || day.tokens() >= daily_tokens),
+            (Limit::Cost, run.dollars - dollars_before >= limits.dollars),
+            (Limit::Tokens, run.tokens().saturating_sub(tokens_before) >= limits.tokens),
+        ];
+        let reached = limits.into_iter().find_map(|(limit, is_reached)| is_reached.then_some(limit));
+        Ok(reached.inspect(|limit| metrics::ceiling(if *limit == Limit::Daily { "day" } else { "run" })))
+    }
+
+    /// Waits while any run has something that it cannot store. So nothing is paid for that could not be stored
+    /// either, and the ceilings count every answer so far.
+    pub(crate) async fn start_task(&self, label: &str) -> Result<(), JournalError> {
+        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
+        store.retrying(|| store.start_task(tenure.lease, label)).await?;
+        store.until_recovered().await;
+        Ok(())
+    }
+
+    pub(crate) async fn end_task(&self, label: &str, failure: Option<&str>) -> Result<(), JournalError> {
+        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
+        Ok(store.retrying(|| store.end_task(tenure.lease, label, failure)).await?)
+    }
+}
+
+pub(crate) struct Step<'a>(Option<(&'a Durable, &'a str, String)>);
+
+impl<'a> Step<'a> {
+    pub(crate) fn stored<T: DeserializeOwned>(&self) -> Option<T> {
+        self.decode()?.ok()
+    }
+
+    fn decode<T: DeserializeOwned>(&self) -> Option<serde_json::Result<T>> {
+        let (durable, key, input_hash) = self.0.as_ref()?;
+        let finished = durable.finished();
+        Some(serde_json::from_str(&finished.get(*key).filter(|step| step.input_hash == *input_hash)?.output))
+    }
+
+    pub(crate) async fn store<T: Serialize>(self, output: T) -> Result<T, JournalError> {
+        self.write(&output).await?;
+        Ok(output)
+    }
+
+    /// Stores a model's answer together with its cost and transcript. `briefing` gives the text that the
+    /// call names by its digest.
+    pub(crate) async fn store_call(
+        self,
+        output: &impl Serialize,
+        call: impl FnOnce() -> Call,
+        briefing: impl FnOnce() -> String,
+    ) -> Result<(), JournalError> {
+        let Some((durable, key, input_hash)) = self.0 else { return Ok(()) };
+        let (step, call) = (StoredStep { input_hash, output: serde_json::to_string(output)? }, call());
+        let is_stored = durable.briefings().contains(&call.briefing);
+        let briefing = (!is_stored).then(briefing);
+        let digest = call.briefing.clone();
+        durable.store.save_call(durable.tenure.lease, (key.to_owned(), step), call, briefing).await?;
+        durable.briefings().insert(digest);
+        Ok(())
+    }
+
+    async fn write(self, output: &impl Serialize) -> Result<Option<(&'a Durable, StoredStep)>, JournalError> {
+        let Some((durable, key, input_hash)) = self.0 else { return Ok(None) };
+        let step = StoredStep { input_hash, output: serde_json::to_string(output)? };
+        durable.store.retrying(|| durable.store.put_step(durable.tenure.lease, key, &step)).await?;
+        Ok(Some((durable, step)))
+    }
+}

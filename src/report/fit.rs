@@ -1,0 +1,78 @@
+//! Making lists fit in a comment.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use crate::repo::Revision;
+use crate::util::inert;
+
+/// How many of the entries fit in `room` bytes.
+pub(crate) fn fitting(entries: &[String], separator: &str, room: usize) -> usize {
+    let mut length = 0;
+    let fitting = entries.iter().take_while(|entry| {
+        length += entry.len() + separator.len();
+        length <= room
+    });
+    fitting.count()
+}
+
+/// As many entries as fit, and a count of the others.
+pub(crate) fn fit(mut entries: Vec<String>, separator: &str, room: usize) -> String {
+    let left_out = entries.len() - fitting(&entries, separator, room);
+    if left_out > 0 {
+        entries.truncate(entries.len() - left_out);
+        entries.push(format!("\nAnd {left_out} more, for which there is no room here."));
+    }
+    entries.join(separator)
+}
+
+/// Every entry in its short form, and then as many as there is room for in their long one.
+pub(crate) fn widen(forms: impl Iterator<Item = (String, String)>, separator: &str, room: usize) -> String {
+    let (mut entries, long): (Vec<String>, Vec<String>) = forms.unzip();
+    let mut length: usize = entries.iter().map(|entry| entry.len() + separator.len()).sum();
+    for (entry, long) in entries.iter_mut().zip(long) {
+        let widened = length - entry.len() + long.len();
+        if widened <= room {
+            (*entry, length) = (long, widened);
+        }
+    }
+    fit(entries, separator, room)
+}
+
+pub(crate) fn folded(label: &str, content: &str) -> String {
+    format!("<details><summary>{label}</summary>\n\n{content}\n\n</details>")
+}
+
+/// What is left of `room` beside some sections and the gaps between them.
+pub(crate) fn left_beside(sections: &[String], room: usize) -> usize {
+    room.saturating_sub(sections.iter().map(|section| section.len() + 2).sum())
+}
+
+/// Under GitHub's 65,536, with room for a marker. Counted in bytes, which is the stricter reading.
+pub(crate) const LONGEST_BODY: usize = 60_000;
+
+/// A comment cannot carry every byte, so a patch that it would alter goes in Base64.
+pub(crate) fn patch_block(revision: &Revision, room: usize) -> String {
+    let patch = &revision.patch[..];
+    let text = String::from_utf8_lossy(patch);
+    let masked = revision.masked_patch();
+    let block = inert::code_block("diff", &masked);
+    let is_binary = text.lines().any(|line| line == "GIT binary patch");
+    let forms = if masked != text {
+        vec![format!(
+            "Lines beside the edits hold a credential, which is masked, so make these edits by hand:\n\n{block}"
+        )]
+    } else if text.as_bytes() == patch && block.contains(&*text) && !is_binary {
+        vec![format!("Save it, and run `git apply` on the file.\n\n{block}")]
+    } else {
+        let encoded = BASE64_STANDARD.encode(patch);
+        let lines = Vec::from_iter(encoded.as_bytes().chunks(76).map(String::from_utf8_lossy)).join("\n");
+        let encoded = format!(
+            "A comment cannot hold all of its bytes, so it is encoded. Save this, and run `base64 -di FILE | git apply`.\n\n{}",
+            inert::code_block("", &lines)
+        );
+        vec![format!("{block}\n\n{encoded}"), encoded]
+    };
+    let too_long = "The patch is too long for a comment. Do less at a time, or use the terminal.";
+    forms.into_iter().find(|form| form.len() <= room).unwrap_or_else(|| too_long.to_owned())
+}

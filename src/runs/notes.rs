@@ -1,0 +1,73 @@
+//! What earlier reviews of a pull request have covered. It is stored, so its form must stay readable.
+
+use std::collections::{BTreeMap, HashSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::conversation::Look;
+use crate::finding::{Dropped, Stage};
+use crate::repo::{Commits, GitError, Snapshot};
+use crate::report::{FileReport, Mode, Report, Skip, TicketReport};
+use crate::teams::Reviewed;
+
+/// What spares the next review some work.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Notes {
+    /// Of the App's own reviews.
+    pub baseline: Option<Baseline>,
+    /// Of drafts since then, by the person's id. Nothing of a draft may reach anyone else's review.
+    pub drafts: BTreeMap<u64, Baseline>,
+    /// By the thread's id.
+    pub looks: BTreeMap<String, Look>,
+}
+
+/// The last review that can be built on.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Baseline {
+    #[serde(flatten)]
+    pub covered: Covered,
+    pub mode: Option<Mode>,
+    /// What was found and left unsaid, as someone had raised it. It stands while its file is unchanged.
+    #[serde(default)]
+    pub raised: Vec<Dropped>,
+    /// Findings that were only drafted. The file of one that is never submitted is reviewed again.
+    pub drafted: Vec<usize>,
+    pub summary: Option<String>,
+    pub tickets: Vec<TicketReport>,
+}
+
+/// How much of a change a run has read.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Covered {
+    pub commits: Commits,
+    /// The files that no model has reviewed as they then were.
+    pub missed: Vec<String>,
+    /// Those of them on which only some roles failed.
+    pub partly_reviewed: Vec<String>,
+}
+
+impl Covered {
+    pub(crate) fn by(report: &Report) -> Self {
+        let paths = |wanted: fn(&FileReport) -> bool| {
+            report.files.iter().filter(move |file| wanted(file)).map(|file| file.path.clone())
+        };
+        let unread =
+            paths(|file| file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != Skip::Unchanged));
+        let withheld = report.dropped.iter().filter(|dropped| dropped.stage == Stage::Unchallenged);
+        Self {
+            commits: report.commits.clone(),
+            missed: unread.chain(withheld.map(|dropped| dropped.place.path.clone())).collect(),
+            partly_reviewed: paths(|file| file.is_partly_reviewed).collect(),
+        }
+    }
+
+    /// `None` if this machine's mirror never had those commits, or they cannot be built on.
+    pub(crate) async fn read(&self, now: &Snapshot) -> Result<Option<Reviewed>, GitError> {
+        let [missed, partly_reviewed] =
+            [&self.missed, &self.partly_reviewed].map(|paths| HashSet::from_iter(paths.clone()));
+        let reviewed =
+            now.at(&self.commits).await?.map(|snapshot| Reviewed { snapshot, missed, partly_reviewed });
+        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now) && reviewed.can_make_up()))
+    }
+}

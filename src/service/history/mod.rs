@@ -1,0 +1,167 @@
+//! Runs in words and figures, for the dashboard and the terminal alike.
+
+mod figures;
+mod overview;
+mod timeline;
+
+pub(crate) use overview::Overview;
+use serde_json::{Value, json};
+pub(crate) use timeline::{Stint, Transcript};
+
+use super::product::Product;
+use crate::github::{Host, PullRef};
+use crate::runs::{Job, job, pinned_title};
+use crate::store::{Listed, RunId, Store, StoreError};
+
+/// As they are stored, each with what people are shown.
+pub(crate) const STATES: [(&str, &str); 7] = [
+    ("queued", "Queued"),
+    ("running", "Running"),
+    ("parked", "Waiting"),
+    ("done", "Done"),
+    ("failed", "Failed"),
+    ("stopped", "Stopped"),
+    ("skipped", "Skipped"),
+];
+
+pub(crate) struct Entry {
+    pub run: Listed,
+    /// `None` if a newer release has queued it.
+    job: Option<Job>,
+}
+
+pub(crate) struct Detail {
+    pub entry: Entry,
+    /// As it was when the run read it.
+    pub pull_title: Option<String>,
+    pub retry: Option<RunId>,
+    pub timeline: Vec<Stint>,
+    pub product: Option<Product>,
+}
+
+impl From<Listed> for Entry {
+    fn from(run: Listed) -> Self {
+        Self { job: serde_json::from_str(&run.job).ok(), run }
+    }
+}
+
+impl Entry {
+    pub(crate) fn kind(&self) -> &str {
+        self.run.key.split('/').next().unwrap_or_default()
+    }
+
+    pub(crate) fn title(&self) -> String {
+        let mut title = self
+            .kind()
+            .replace("diagnose", "diagnosis")
+            .replace("contribute", "contribution")
+            .replace("e2e", "browser test");
+        title.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
+        if self.run.private_to.is_some() { format!("Draft {}", self.kind()) } else { title }
+    }
+
+    pub(crate) fn state(&self) -> &str {
+        match STATES.iter().find(|(state, _)| *state == self.run.state) {
+            _ if self.run.finished_at.is_none() && self.run.stop.is_some() => "Stopping",
+            known => known.map_or(&self.run.state, |(_, shown)| shown),
+        }
+    }
+
+    pub(crate) fn is_over(&self) -> bool {
+        self.run.finished_at.is_some()
+    }
+
+    fn number(&self) -> Option<u64> {
+        self.job.as_ref().map(|job| job.target.pull.number).filter(|number| *number != PullRef::NO_PULL)
+    }
+
+    pub(crate) fn subject(&self) -> String {
+        format!(
+            "{}{}",
+            self.run.repository_name,
+            self.number().map(|it| format!("#{it}")).unwrap_or_default()
+        )
+    }
+
+    pub(crate) fn subject_page(&self, host: &Host) -> String {
+        let kind = if self.job.as_ref().is_some_and(|job| job.target.is_issue) { "issues" } else { "pull" };
+        let rest = self.number().map(|number| format!("/{kind}/{number}")).unwrap_or_default();
+        host.web(&format!("{}{rest}", self.run.repository_name)).into()
+    }
+
+    pub(crate) fn occasion(&self) -> String {
+        self.job.as_ref().map(|job| job.work.occasion()).unwrap_or_default()
+    }
+
+    pub(crate) fn commit(&self) -> Option<&str> {
+        self.run.head.as_ref()?.get(..7)
+    }
+
+    pub(crate) fn delivery(&self) -> Option<&str> {
+        self.job.as_ref()?.delivery.as_deref()
+    }
+
+    /// Its result, or how it stands.
+    pub(crate) fn note(&self) -> String {
+        let stop = self.run.stop_reason().filter(|_| !self.is_over() || self.run.state == "stopped");
+        let standing = match self.run.state.as_str() {
+            "parked" => Some("Waits for an answer on GitHub".to_owned()),
+            "skipped" => self.run.note.clone().or(Some("Nothing to do".to_owned())),
+            _ => self.run.note.clone(),
+        };
+        stop.or(standing).unwrap_or_default()
+    }
+
+    pub(crate) fn queued_at(&self) -> String {
+        figures::timestamp(self.run.created_at)
+    }
+
+    pub(crate) fn age(&self) -> String {
+        figures::ago(figures::now() - self.run.created_at)
+    }
+
+    /// From when it was queued.
+    pub(crate) fn duration(&self) -> String {
+        figures::duration(self.run.finished_at.unwrap_or_else(figures::now) - self.run.created_at)
+    }
+
+    pub(crate) fn json(&self) -> Value {
+        let run = &self.run;
+        json!({
+            "id": run.id,
+            "kind": self.kind(),
+            "state": run.state,
+            "repository": run.repository_name,
+            "number": self.number(),
+            "head": run.head,
+            "delivery": self.delivery(),
+            "is_draft": run.private_to.is_some(),
+            "note": self.note(),
+            "queued_at": self.queued_at(),
+            "ended_at": run.finished_at.map(figures::timestamp),
+            "usage": run.spent.json(),
+        })
+    }
+}
+
+impl Detail {
+    pub(crate) async fn read(store: &Store, run: Listed) -> Result<Self, StoreError> {
+        let (id, entry) = (RunId(run.id), Entry::from(run));
+        let timeline = timeline::lay_out(store.tasks(id).await?, entry.run.finished_at, figures::now());
+        Ok(Self {
+            pull_title: pinned_title(store, id).await?,
+            retry: store.run_with_key(&format!("{}/{}", entry.kind(), job::retry_key(&entry.run))).await?,
+            product: Product::of(store, id, entry.kind()).await?,
+            timeline,
+            entry,
+        })
+    }
+
+    pub(crate) fn json(&self) -> Value {
+        let mut json = self.entry.json();
+        json["retried_as"] = json!(self.retry);
+        json["timeline"] = self.timeline.iter().map(Stint::json).collect();
+        json["result"] = json!(self.product.as_ref().map(Product::json));
+        json
+    }
+}

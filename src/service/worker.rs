@@ -1,0 +1,294 @@
+//! Takes a queued run to its end: waits for its turn, keeps its lease, tries again after a fault that may
+//! pass, and hands it over when the service stops.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::FutureExt;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+use tracing::{Instrument, Span, field};
+
+use super::product::Product;
+use super::{control, intake};
+use crate::agent::Waits;
+use crate::commands::{ask, contribute, custom, diagnose, e2e, fix, gate, review, write};
+use crate::github::PullRef;
+use crate::journal::{Journal, JournalError, Tenure};
+use crate::runs::seats::Seat;
+use crate::runs::{Attempt, Job, Outcome, POLL_INTERVAL, RunError, Service, Stop, Work};
+use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
+use crate::telemetry::metrics;
+
+const GIVE_UP_AFTER: Duration = Duration::from_hours(24);
+/// Past this, it is likely the run itself that kills its workers.
+const MOST_STALLS: i64 = 10;
+/// A delivery that takes longer is waiting for GitHub, and goes on without its seat.
+const LONGEST_SITTING: Duration = Duration::from_secs(1);
+/// For the database to take a run back.
+const HAND_OVER_TIME: Duration = Duration::from_secs(3);
+
+impl Service {
+    /// Works until the service stops, and returns once its runs are handed over.
+    pub(crate) async fn work(self: Arc<Self>) {
+        // Each run holds a receiver, so this closes when the last has let go.
+        let runs = watch::Sender::new(());
+        let take_runs = async {
+            loop {
+                let (service, runs) = (self.clone(), runs.clone());
+                let handle = move |id: RunId| {
+                    let span =
+                        tracing::info_span!("run", run = id.0, delivery = field::Empty, kind = field::Empty);
+                    let (work, held) = (service.clone().see_through(id).instrument(span), runs.subscribe());
+                    work.map(|()| drop(held))
+                };
+                tracing::error!(
+                    "restarting the worker: {}",
+                    self.store.work(self.server.lease, handle).await
+                );
+                sleep(Duration::from_secs(2)).await;
+            }
+        };
+        self.shutdown.unless_begun(take_runs).await;
+        if timeout(self.server.drain + HAND_OVER_TIME, runs.closed()).await.is_err() {
+            tracing::warn!("some runs were not handed over, and will go on once their leases run out");
+        }
+        if !matches!(timeout(HAND_OVER_TIME, self.store.release_tasks()).await, Ok(Ok(()))) {
+            tracing::warn!("the queue could not be told of the stop, so some runs may start late");
+        }
+    }
+
+    /// Returns only once the run has ended, is parked or is handed over, by this worker's hand or another's.
+    async fn see_through(self: Arc<Self>, id: RunId) {
+        let mut faults = 0;
+        while let Err(error) = self.take_turn(id).await {
+            tracing::warn!("{error}");
+            if self.shutdown.unless_begun(sleep(crate::backoff(faults))).await.is_none() {
+                return;
+            }
+            faults += 1;
+        }
+    }
+
+    async fn take_turn(&self, id: RunId) -> Result<(), JournalError> {
+        let Some(run) = self.store.run(id).await? else { return Ok(()) };
+        let job = match serde_json::from_str::<Job>(&run.job) {
+            // A newer release may have queued it, so it goes back for a worker of that release.
+            Err(error) if age(&run) < GIVE_UP_AFTER => {
+                tracing::warn!("cannot read the run: {error}");
+                self.shutdown.unless_begun(sleep(self.server.lease)).await;
+                return Ok(self.store.hand_over(id, None).await?);
+            }
+            job => job,
+        };
+        let Some((lease, seat)) = self.wait_for_turn(&run, job.as_ref().ok()).await? else { return Ok(()) };
+        let Ok(job) = job else {
+            tracing::error!(key = run.key, "giving up, as no worker could read this run");
+            return Ok(self
+                .store
+                .finish(lease, Ending::Failed, None, Some("No worker could read this run"))
+                .await?);
+        };
+        let rise = async {
+            sleep(LONGEST_SITTING).await;
+            drop(seat);
+            std::future::pending().await
+        };
+        // Boxed, so that a run takes up little memory while it waits.
+        tokio::select! { outcome = Box::pin(self.hold(&run, job, lease)) => outcome, never = rise => never }
+    }
+
+    async fn hold(&self, run: &Run, job: Job, lease: Lease) -> Result<(), JournalError> {
+        let id = RunId(run.id);
+        Span::current().record("kind", job.work.kind()).record("delivery", job.delivery.as_deref());
+        let Some(job) = self.where_it_is_now(job).await? else { return Ok(()) };
+        if !self.owners.allow(&job.target.pull.owner) {
+            control::stop(&self.store, id, &Stop::Cancelled { by: control::OPERATOR.into() }).await?;
+        }
+        tracing::info!(pull = %job.target.pull, "started");
+
+        let (lease_time, ceilings) = (self.server.lease, self.server.ceilings);
+        let tenure = Tenure { lease, lease_time, ceilings, busy: Arc::default(), writing: Arc::default() };
+        let mut is_writing = false;
+        let at_rest = async {
+            self.shutdown.begun().await;
+            let _ = timeout(self.server.drain, tenure.busy.write()).await;
+            is_writing = tenure.writing.try_write().is_err();
+        };
+        let outcome = tokio::select! {
+            outcome = self.persevere(run, &job, &tenure) => Some(outcome?),
+            lost = self.keep(lease) => return Err(lost.into()),
+            () = at_rest => None,
+        };
+        match outcome {
+            Some(Some(outcome)) => return self.conclude(run, &job, lease, outcome).await,
+            Some(None) => tracing::info!(pull = %job.target.pull, "waiting for a person"),
+            None => {
+                // A write that is cut off can still land, so whoever goes on must wait out the lease.
+                self.store.hand_over(id, Some(lease).filter(|_| !is_writing)).await?;
+                tracing::info!(pull = %job.target.pull, "handed over");
+            }
+        }
+        Ok(())
+    }
+
+    /// `None` if the run is no longer this worker's to take.
+    async fn wait_for_turn(
+        &self,
+        run: &Run,
+        job: Option<&Job>,
+    ) -> Result<Option<(Lease, Option<Seat>)>, StoreError> {
+        let (id, mut changes) = (RunId(run.id), self.store.changes(Topic::Lane(&run.lane)));
+        // One that is to be taken over holds the lane already, so older ones wait for it.
+        let place = (!run.is_running).then(|| self.lines.join(&run.lane, run.id));
+        let come_forward = async || {
+            if let Some(place) = &place {
+                place.until_first().await;
+            }
+            let delivery = job.filter(|job| matches!(job.work, Work::Delivery(_)))?;
+            Some(self.deliveries_seats.take(delivery.target.installation).await)
+        };
+        while let Some(seat) = self.shutdown.unless_begun(come_forward()).await {
+            match Box::pin(self.store.claim(id, self.server.lease)).await? {
+                Claim::Granted(lease) => return Ok(Some((lease, seat))),
+                Claim::Gone => return Ok(None),
+                Claim::Wait => drop(seat),
+            }
+            let _ = timeout(POLL_INTERVAL, changes.changed()).await;
+        }
+        Box::pin(self.store.hand_over(id, None)).await.and(Ok(None))
+    }
+
+    /// Follows a transfer. `None` if the App has been taken off the repository, whose runs are then deleted.
+    async fn where_it_is_now(&self, mut job: Job) -> Result<Option<Job>, StoreError> {
+        let target = &mut job.target;
+        let Some(now) = self.store.repository(target.repository_id).await? else { return Ok(Some(job)) };
+        match now.name.as_deref().and_then(PullRef::of_repository) {
+            None => return self.store.remove_repository(now.id).await.and(Ok(None)),
+            Some(name) if now.installation_id != target.installation => {
+                target.installation = now.installation_id;
+                target.pull = PullRef { number: target.pull.number, ..name };
+            }
+            Some(_) => {}
+        }
+        Ok(Some(job))
+    }
+
+    /// Renews the lease until it is lost.
+    async fn keep(&self, lease: Lease) -> StoreError {
+        loop {
+            sleep(self.server.lease / 4).await;
+            match self.store.renew(lease, self.server.lease).await {
+                Err(lost @ StoreError::LeaseLost) => return lost,
+                Err(error) => tracing::warn!("could not renew the lease: {error}"),
+                Ok(()) => {}
+            }
+        }
+    }
+
+    /// `None` if the run has been parked.
+    async fn persevere(&self, run: &Run, job: &Job, tenure: &Tenure) -> Result<Option<Outcome>, StoreError> {
+        let (key, lease) = (run.key.split_once('/').map_or(&*run.key, |(_, key)| key), tenure.lease);
+        let (id, target, delivery) = (RunId(run.id), &job.target, job.delivery.as_deref());
+        let (mut faults, waits) = (0, &Waits::default());
+        loop {
+            let journal = Journal::open(&self.store, tenure).await?;
+            let attempt = Attempt { service: self, target, key, delivery, id, lease, journal, waits };
+            let work = match &job.work {
+                _ if lease.stalls >= MOST_STALLS => async { Err(RunError::Stalls) }.boxed(),
+                Work::Delivery(event) => intake::handle(&attempt, event).boxed(),
+                Work::Review(cause) => review::github::run(&attempt, cause).boxed(),
+                Work::Answer(inquiry) => ask::github::run(&attempt, inquiry).boxed(),
+                Work::Gate(order) => gate::github::run(&attempt, order).boxed(),
+                Work::Fix(order) => fix::github::run(&attempt, order).boxed(),
+                Work::Diagnose(order) => diagnose::github::run(&attempt, order).boxed(),
+                Work::E2e(order) => {
+                    attempt.to_its_end(order.comment, e2e::github::run(&attempt, order)).boxed()
+                }
+                Work::Write(order) => {
+                    attempt.to_its_end(order.comment, write::github::run(&attempt, order)).boxed()
+                }
+                Work::Run(order) => {
+                    attempt.to_its_end(order.comment, custom::github::run(&attempt, order)).boxed()
+                }
+                Work::Contribute(order) => {
+                    attempt.to_its_end(order.comment, contribute::github::run(&attempt, order)).boxed()
+                }
+            };
+            let work = attempt.announcing_waits(&job.work, work).boxed();
+            match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
+                Ok(outcome) => return Ok(Some(outcome)),
+                Err(RunError::Waiting) if self.store.park(lease).await? => return Ok(None),
+                // The answer has come already.
+                Err(RunError::Waiting) => {}
+                Err(RunError::Journal(JournalError::Store(lost @ StoreError::LeaseLost))) => {
+                    return Err(lost);
+                }
+                Err(error) if error.is_passing() && age(run) < GIVE_UP_AFTER => {
+                    tracing::warn!("will try again: {error}");
+                    // If it is the database that fails, there is nowhere to say so.
+                    let _ = self
+                        .store
+                        .set_note(lease, Some(&format!("Had to try again: {}", error.in_public())))
+                        .await;
+                    sleep(crate::backoff(faults)).await;
+                    faults += 1;
+                }
+                Err(error) => {
+                    tracing::error!("failed: {error}");
+                    return Ok(Some(give_up(&attempt, &job.work, &error).await));
+                }
+            }
+        }
+    }
+
+    async fn conclude(
+        &self,
+        run: &Run,
+        job: &Job,
+        lease: Lease,
+        outcome: Outcome,
+    ) -> Result<(), JournalError> {
+        let (Outcome { ending, report, failure }, kind) = (outcome, job.work.kind());
+        let note = match (failure, &report) {
+            (Some(why), _) => Some(format!("Gave up: {why}")),
+            (None, Some(report)) => Some(report.headline()),
+            (None, None) => {
+                Product::of(&self.store, RunId(run.id), kind).await?.map(|product| product.headline())
+            }
+        };
+        let record = report.as_ref().map(serde_json::to_string).transpose()?;
+        self.store.finish(lease, ending, record.as_deref(), note.as_deref()).await?;
+        metrics::run(kind, ending.state(), age(run));
+        tracing::info!(pull = %job.target.pull, state = ending.state(), "ended");
+        Ok(())
+    }
+}
+
+async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcome {
+    let admitted = match work {
+        Work::Delivery(event) => intake::admit_failure(attempt, event).await,
+        Work::Review(cause) => review::github::admit_failure(attempt, cause, error).await,
+        Work::Answer(inquiry) => ask::github::admit_failure(attempt, inquiry, error.in_public()).await,
+        Work::Gate(order) => gate::github::admit_failure(attempt, order, error).await,
+        Work::Fix(order) => fix::github::admit_failure(attempt, order, error).await,
+        Work::Diagnose(order) => diagnose::github::admit_failure(attempt, order, error).await,
+        Work::E2e(order) => attempt.admit_failure(order.comment, "e2e", error).await,
+        Work::Write(order) => write::github::admit_failure(attempt, order, error).await,
+        Work::Run(order) => attempt.admit_failure(order.comment, "run", error).await,
+        Work::Contribute(order) => attempt.admit_failure(order.comment, "contribute", error).await,
+    };
+    if let Err(error) = admitted {
+        tracing::error!("could not say so on the pull request: {error}");
+    }
+    Outcome {
+        ending: Ending::Failed,
+        report: review::github::stored_report(attempt),
+        failure: Some(error.in_public()),
+    }
+}
+
+fn age(run: &Run) -> Duration {
+    Duration::from_millis((jiff::Timestamp::now().as_millisecond() - run.queued_at).try_into().unwrap_or(0))
+}

@@ -1,0 +1,120 @@
+//! Asking a person at a checkpoint, and what holds where nobody can be asked.
+
+use futures::future::BoxFuture;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::agent::RunContext;
+use crate::journal::JournalError;
+use crate::repo::GitError;
+use crate::report::Reply;
+use crate::report::document::paragraph;
+use crate::report::question::Checkpoint;
+use crate::secrets;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    /// The person can mend it. It may hold words of the repository's, and has no full stop.
+    #[error("{0}")]
+    Refused(String),
+    #[error(transparent)]
+    Team(#[from] super::Error),
+    /// Whatever a [`Desk`] failed or stopped with, for its door to take back.
+    #[error(transparent)]
+    Door(Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl From<GitError> for Error {
+    fn from(error: GitError) -> Self {
+        Self::Team(error.into())
+    }
+}
+
+impl From<JournalError> for Error {
+    fn from(error: JournalError) -> Self {
+        Self::Team(error.into())
+    }
+}
+
+pub(crate) fn refuse<T>(why: impl Into<String>) -> Result<T, Error> {
+    Err(Error::Refused(why.into()))
+}
+
+pub(crate) type Pending<'a, T> = BoxFuture<'a, Result<T, Error>>;
+
+/// The person for whom a team works.
+pub(crate) trait Counterpart: Sync {
+    /// `None` if there is nobody to ask, or they give no answer.
+    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>>;
+
+    /// Ends when the run has to.
+    fn interruption(&self) -> BoxFuture<'_, Error>;
+}
+
+/// The option of a reply that adds nothing to it. "Proceed without the third" must not count as "proceed".
+pub(crate) fn plainly(reply: &Reply) -> Result<usize, String> {
+    const COURTESIES: &str = "please thanks thank you ok okay yes sure fine good great lgtm looks sounds to me go ahead on it them this that all now";
+    let words = reply.words.to_lowercase();
+    let mut words = words.split(|it: char| !it.is_alphanumeric()).filter(|word| !word.is_empty());
+    match words.all(|word| COURTESIES.split_whitespace().any(|courtesy| courtesy == word)) {
+        true => Ok(reply.option),
+        false => Err("That option takes no further words, so nothing was done yet.".into()),
+    }
+}
+
+/// A run, and the person whom it answers to.
+#[derive(Clone, Copy)]
+pub(crate) struct Audience<'a> {
+    pub context: &'a RunContext<'a>,
+    pub person: &'a dyn Counterpart,
+    pub is_headless: bool,
+}
+
+impl Audience<'_> {
+    pub(crate) fn need_model(self) -> Result<(), Error> {
+        match self.context.models.main() {
+            Some(_) => Ok(()),
+            None => refuse("no model is set, and this takes one; set `CONCLAVE_MODEL`"),
+        }
+    }
+
+    /// Asks until `read` can use the reply. `None` if nobody answers.
+    pub(crate) async fn ask<T>(
+        self,
+        key: &str,
+        checkpoint: &mut Checkpoint,
+        read: impl Fn(&Reply) -> Result<T, String>,
+    ) -> Result<Option<T>, Error> {
+        let recommended = Reply { option: checkpoint.question.recommended, words: String::new() };
+        let is_assumed = checkpoint.is_routine && self.is_headless;
+        for number in 1.. {
+            let reply = match is_assumed {
+                true => Some(recommended.clone()),
+                false => self.context.wait(self.person.ask(&format!("{key}/{number}"), checkpoint)).await?,
+            };
+            let Some(reply) = reply else { break };
+            match read(&Reply { words: secrets::mask(&reply.words), ..reply }) {
+                Ok(answer) => return Ok(Some(answer)),
+                Err(_) if is_assumed => break,
+                Err(mistake) => checkpoint.blocks = Vec::from_iter(paragraph("", &mistake)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Work that writes nothing, so that a request to stop may cut it off.
+    pub(crate) fn milestone<T: Serialize + DeserializeOwned>(
+        self,
+        key: &str,
+        work: impl Future<Output = Result<T, Error>>,
+    ) -> impl Future<Output = Result<T, Error>> {
+        let work = Box::pin(work);
+        self.context.milestone(key, async move {
+            tokio::select! {
+                biased;
+                why = self.person.interruption() => Err(why),
+                outcome = work => outcome,
+            }
+        })
+    }
+}

@@ -1,0 +1,7 @@
+//! What the teams that edit code share: where they may edit, the commands that check the edits, and the validator.
+
+pub(crate) mod bounds;
+pub(crate) mod commands;
+pub(crate) mod outcome;
+pub(crate) mod trial;
+pub(crate) mod validator;

@@ -1,0 +1,95 @@
+//! An agent's prose and quotes, checked against the code and cut to size.
+
+use std::sync::LazyLock;
+
+use regex::Regex;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::quoted;
+use crate::agent::lenient;
+use crate::finding::Citation;
+use crate::finding::evidence::{self, Claim};
+use crate::repo::diff::Side;
+use crate::repo::{GitError, Snapshot};
+use crate::util::text::{self, clip, one_line};
+
+const MOST_CITATIONS: usize = 6;
+
+const MOST_POINTS: usize = 5;
+
+const LONGEST_PROSE: usize = 900;
+
+const LONGEST_POINT: usize = 400;
+
+const LONGEST_QUOTE: usize = 800;
+
+pub(crate) static CODE_BLOCK: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?s)(```|~~~).*?(```|~~~|$)|(?m:^(?:\t| {4})[\t ]*[^-*0-9\s][^\n]*)")
+        .expect("fixed and valid")
+});
+
+#[derive(Deserialize, JsonSchema)]
+pub(crate) struct Quote {
+    pub path: String,
+    /// The first quoted line's number.
+    #[serde(default, deserialize_with = "lenient::line")]
+    #[schemars(with = "u32")]
+    line: Option<u32>,
+    quote: String,
+    /// What these lines show, in one short sentence.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    note: String,
+}
+
+impl Quote {
+    pub(crate) fn replaces(later: &Self, earlier: &Self) -> bool {
+        (&later.path, &later.quote) == (&earlier.path, &earlier.quote)
+    }
+}
+
+/// Those that are in the code, and how many are not.
+pub(crate) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<Citation>, usize), GitError> {
+    let (mut citations, mut unfounded) = (Vec::<Citation>::new(), 0);
+    for Quote { path, line, quote, note } in quotes.iter().take(2 * MOST_CITATIONS) {
+        let found =
+            evidence::check(snapshot, Claim { path, line: *line, quote: Some(quote), replacement: None })
+                .await?;
+        match found.ok().filter(|it| it.place.span.is_some_and(|span| span.side == Side::New)) {
+            Some(found) if citations.iter().any(|citation| citation.place == found.place) => {}
+            Some(found) => {
+                let quote = clip(&found.quote.unwrap_or_default(), LONGEST_QUOTE);
+                citations.push(Citation { place: found.place, quote, note: point(note) });
+            }
+            None => unfounded += 1,
+        }
+    }
+    citations.truncate(MOST_CITATIONS);
+    Ok((citations, unfounded))
+}
+
+/// On one line, and without blocks of code.
+pub(crate) fn prose(text: &str) -> String {
+    clip(&text::squeezed(&CODE_BLOCK.replace_all(text.trim(), "")), LONGEST_PROSE)
+}
+
+pub(crate) fn point(text: &str) -> String {
+    clip(&prose(text), LONGEST_POINT)
+}
+
+pub(crate) fn points<'a>(texts: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+    texts.into_iter().map(|text| point(text)).filter(|text| !text.is_empty()).take(MOST_POINTS).collect()
+}
+
+/// Each as a task shows it.
+pub(crate) fn cited(heading: &str, citations: &[Citation]) -> String {
+    let one = |Citation { place, quote, note }: &Citation| {
+        format!(
+            "{heading}, at {}:\n{}Said of it:\n{}",
+            one_line(&place.to_string()),
+            quoted(quote),
+            quoted(note)
+        )
+    };
+    citations.iter().map(one).collect()
+}

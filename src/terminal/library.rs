@@ -1,0 +1,77 @@
+//! The agents and skills of the work tree, and of the upstream that it extends.
+
+use super::pull;
+use crate::config::{Settings, Sources};
+use crate::github::{self, Client, PullRef, Upstream};
+use crate::library::{FOLDER, Library, Shelf};
+use crate::policy::Reading;
+use crate::repo::Git;
+
+/// Files that git does not track yet count, and in the agents' own folder even those that it ignores.
+pub(crate) async fn shelf() -> anyhow::Result<Shelf> {
+    let top = super::config::top().await?;
+    let listed =
+        Git::checkout(&top).text(&["ls-files", "-z", "--cached", "--others", "--exclude-standard"]).await;
+    let entries = std::fs::read_dir(top.join(FOLDER)).into_iter().flatten().flatten();
+    let agents =
+        Vec::from_iter(entries.map(|entry| format!("{FOLDER}/{}", entry.file_name().to_string_lossy())));
+    Ok(Shelf::of_work_tree(
+        &top,
+        listed.as_deref().unwrap_or_default().split('\0').chain(agents.iter().map(String::as_str)),
+    ))
+}
+
+/// Or else why not, without a full stop.
+pub(crate) async fn upstream(
+    name: &str,
+    settings: &Settings,
+    sources: &Sources,
+) -> anyhow::Result<Result<Upstream, String>> {
+    let Ok(token) = pull::token(&settings.github, true, sources).await else {
+        return Ok(Err("sign in with `gh auth login`, or set GH_TOKEN or GITHUB_TOKEN".into()));
+    };
+    settings.create_data_dir()?;
+    let github = Client::for_person(settings.github.clone(), token, settings.write_interval)?;
+    let opened = match PullRef::named(name, PullRef::NO_PULL) {
+        Some(name) => Upstream::open(github, name, &settings.data_dir).await,
+        None => Ok(None),
+    };
+    Ok(match opened {
+        Ok(upstream) => upstream.ok_or_else(|| "it does not exist, or your token cannot see it".into()),
+        Err(github::Error::Refused { status: 401, .. }) => {
+            Err("GitHub does not accept your token; renew it, or run `gh auth login`".into())
+        }
+        Err(error) => Err(error.to_string()),
+    })
+}
+
+pub(crate) async fn with_upstream(
+    local: &Shelf,
+    extends: Option<&str>,
+    settings: &Settings,
+    sources: &Sources,
+) -> anyhow::Result<Library> {
+    let Some(name) = extends else { return Ok(Library::new(local, None)) };
+    let shelf = match upstream(name, settings, sources).await? {
+        Ok(upstream) => upstream.shelf().await.unwrap_or_else(|error| Err(error.to_string())),
+        Err(why) => Err(why),
+    };
+    Ok(Library::new(local, Some((name, shelf))))
+}
+
+/// The settings with the agents that they add to a team. `local` is awaited only if they add any.
+pub(crate) async fn invite(
+    reading: Reading,
+    names: Vec<String>,
+    local: impl Future<Output = anyhow::Result<Shelf>>,
+    settings: &Settings,
+    sources: &Sources,
+) -> anyhow::Result<Reading> {
+    if names.is_empty() {
+        return Ok(reading);
+    }
+    let local = local.await?;
+    let extends = reading.policy.extends.as_deref().filter(|_| !local.has_all(&names));
+    let library = Box::pin(with_upstream(&local, extends, settings, sources)).await?;
+    Ok(reading.with_guests(&library, &names))
+}

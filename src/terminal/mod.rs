@@ -1,0 +1,46 @@
+//! What subcommands share: the person's checkout and settings, questions, progress and exit statuses.
+
+pub(crate) mod branch;
+pub(crate) mod checkout;
+pub(crate) mod config;
+pub(crate) mod library;
+mod progress;
+pub(crate) mod pull;
+pub(crate) mod session;
+
+use std::io::{ErrorKind, Write};
+
+use crate::teams::asking;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Exit {
+    Done = 0,
+    /// Or a failed check of the doctor's.
+    CriticalFinding = 1,
+    WrongUsage = 2,
+    Incomplete = 3,
+}
+
+/// A mistake that the person can mend by asking differently.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct UsageError(String);
+
+pub(crate) fn usage(message: impl Into<String>) -> anyhow::Error {
+    UsageError(message.into()).into()
+}
+
+pub(crate) fn of_team(error: asking::Error) -> anyhow::Error {
+    match error {
+        asking::Error::Refused(why) => usage(why),
+        error => error.into(),
+    }
+}
+
+/// A reader such as `head` may leave early, which is no failure.
+pub(crate) fn print(text: &str) -> anyhow::Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}

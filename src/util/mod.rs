@@ -1,0 +1,9 @@
+//! Helpers that know nothing of the rest of the crate.
+
+pub(crate) mod disk;
+pub(crate) mod glob;
+pub(crate) mod inert;
+pub(crate) mod selection;
+pub(crate) mod shutdown;
+pub(crate) mod text;
+pub(crate) mod yaml;
