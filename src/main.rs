@@ -13,6 +13,8 @@ mod conversation;
 mod finding;
 mod github;
 mod journal;
+#[cfg(test)]
+mod layers;
 mod library;
 mod logs;
 mod model;

@@ -208,9 +208,9 @@ fn show(detail: &Detail, document: &mut Document) -> Value {
         [it.task.label.clone(), it.duration.clone(), it.task.spent.token_count(), it.task.spent.cost(), state]
     });
     document.table(["Task", "Time", "Tokens", "Cost", "State"], stints);
-    if let Some(product) = &detail.product {
-        document.verbatim(&product.text());
-        let dropped = product.findings().into_iter().flat_map(|(_, dropped)| dropped);
+    if let Some(result) = &detail.result {
+        document.verbatim(&result.text);
+        let dropped = result.findings.iter().flat_map(|(_, dropped)| dropped);
         let rows = dropped.map(|it| {
             [it.title.clone(), it.place.to_string(), format!("{}: {}", it.stage.label(), it.reason)]
         });

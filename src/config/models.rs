@@ -8,7 +8,7 @@ use url::Url;
 use super::table::variable;
 use super::{SettingsError, Sources};
 use crate::model::{Cloud, Key, LimitField, Model, Models, PROVIDERS, Price, Protocol, Provider, route};
-use crate::teams;
+use crate::policy::role;
 use crate::util::text;
 
 const LARGEST_DEFAULT_OUTPUT: u32 = 32_000;
@@ -42,8 +42,8 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
 
     let mut by_role = HashMap::new();
     for (role, name) in sources.pairs("role_models")? {
-        if !teams::roles().any(|known| known == role) {
-            let hint = text::did_you_mean(&role, teams::roles());
+        if !role::all().any(|known| known == role) {
+            let hint = text::did_you_mean(&role, role::all());
             return Err(sources.invalid("role_models", format!("there is no role `{role}`{hint}")));
         }
         by_role.insert(role, build("role_models", &name)?);

@@ -1,4 +1,5 @@
 //! What only the service needs, whether or not it has an App yet.
+
 use std::net::SocketAddr;
 use std::num::{NonZeroU16, NonZeroU32, NonZeroU64};
 use std::time::Duration;

@@ -1,7 +1,8 @@
 //! What a check run shows.
 
-use crate::repo::Sha;
 use serde::Serialize;
+
+use crate::repo::Sha;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]

@@ -50,6 +50,8 @@ use serde::{Deserialize, Serialize};
 pub(crate) use upstream::{Route, Upstream};
 pub(crate) use viewer::{Right, Viewer};
 
+use crate::util::text::is_repository_name;
+
 /// A pull request, by name.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct PullRef {
@@ -70,11 +72,7 @@ impl PullRef {
 
     /// From `OWNER/NAME` as a person gives it, so both parts are checked.
     pub(crate) fn named(name: &str, number: u64) -> Option<Self> {
-        let is_name = |part: &str| {
-            !part.trim_matches('.').is_empty()
-                && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
-        };
-        let pull = Self::of_repository(name).filter(|it| is_name(&it.owner) && is_name(&it.repository))?;
+        let pull = Self::of_repository(name).filter(|_| is_repository_name(name))?;
         Some(Self { number, ..pull })
     }
 

@@ -14,7 +14,6 @@ pub(crate) use fields::{RUN_COMMAND, TEAMS, is_built_in, reading_tools};
 use serde::{Deserialize, Serialize};
 pub(crate) use shelf::{FOLDER, File, Kind, Shelf, check_name, is_skill};
 
-use crate::commands::write::report::Team;
 use crate::util::text::did_you_mean;
 
 /// A run stores it, so that it works with the same after a restart.
@@ -83,7 +82,7 @@ impl Library {
     }
 
     fn lack_of(&self, name: &str) -> String {
-        if name == "fix" || Team::ALL.iter().any(|team| team.name() == name) {
+        if ["fix", "stories", "implement", "solve", "backlog", "defer"].contains(&name) {
             return format!("`{name}` is a team that writes, which only a person can start");
         }
         let names = self.entries.iter().map(|entry| &*entry.name).chain(fields::built_ins());

@@ -118,7 +118,7 @@ impl Call<'_> {
         };
         let outcome = self.client.send(model, self.request, &options, key.as_ref(), &permit, on_begin).await;
         let outcome = outcome.map(|reply| Reply { discarded: self.discarded.take(), ..reply });
-        metrics::model_request(model, outcome.as_ref().map_err(ModelError::name), started.elapsed());
+        record_metrics(model, &outcome, started.elapsed());
         let mut error = match outcome {
             Ok(reply) => return Ok(Some(reply)),
             Err(error) => error,
@@ -208,5 +208,20 @@ impl Call<'_> {
         tries.time += pause;
         tries.next_pause = Some(pause);
         Ok(())
+    }
+}
+
+fn record_metrics(model: &Model, outcome: &Result<Reply, ModelError>, time: Duration) {
+    metrics::model_request(&model.id(), outcome.as_ref().map_or_else(ModelError::name, |_| "ok"), time);
+    if let Ok(reply) = outcome
+        && let Some(it) = reply.billed_tokens()
+    {
+        let tokens = [
+            ("input", it.input),
+            ("cache_read", it.cache_read),
+            ("cache_write", it.cache_write),
+            ("output", it.output),
+        ];
+        metrics::model_usage(&model.id(), tokens, reply.cost(model.price));
     }
 }

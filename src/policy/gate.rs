@@ -6,8 +6,8 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 
 use super::{patterns, switches};
-use crate::commands::gate;
 use crate::finding::{Concern, Finding};
+use crate::policy::role;
 use crate::util::glob::Pattern;
 
 /// The check on every push.
@@ -51,11 +51,11 @@ impl Default for GatePolicy {
 }
 
 fn roles(_: &mut SchemaGenerator) -> Schema {
-    switches(gate::roles::reviewers().map(str::to_owned))
+    switches(role::GATE_REVIEWERS.into_iter().map(str::to_owned))
 }
 
 fn rules(_: &mut SchemaGenerator) -> Schema {
-    switches(gate::rule_ids())
+    switches(role::gate_rules())
 }
 
 impl GatePolicy {

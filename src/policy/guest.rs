@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::finding::Concern;
 use crate::library::Library;
-use crate::teams;
+use crate::policy::role;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Guest {
@@ -22,7 +22,7 @@ impl Library {
             let role = match crate::library::check_name(&name) {
                 Err(_) => "custom-agent".to_owned(),
                 // Two roles of one name would share their journal's keys.
-                Ok(()) if teams::roles().any(|role| role == name) => format!("custom-{name}"),
+                Ok(()) if role::all().any(|role| role == name) => format!("custom-{name}"),
                 Ok(()) => name,
             };
             let concern = definition.as_ref().map_or(Concern::Correctness, |it| it.concern);

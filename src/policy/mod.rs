@@ -6,6 +6,7 @@ pub(crate) mod gate;
 pub(crate) mod guest;
 pub(crate) mod house_rules;
 mod reader;
+pub(crate) mod role;
 
 use std::collections::BTreeMap;
 
@@ -152,7 +153,7 @@ fn patterns(_: &mut SchemaGenerator) -> Schema {
 }
 
 fn roles(_: &mut SchemaGenerator) -> Schema {
-    switches(crate::commands::review::roles::optional().map(str::to_owned))
+    switches(role::optional_in_review().map(str::to_owned))
 }
 
 fn switches(names: impl Iterator<Item = String>) -> Schema {

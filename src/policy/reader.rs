@@ -4,9 +4,8 @@
 use serde_json::{Map, Value, json};
 use serde_saphyr::Spanned;
 
-use crate::github::PullRef;
 use crate::util::glob::Pattern;
-use crate::util::text::{clip, listed, nearest};
+use crate::util::text::{clip, is_repository_name, listed, nearest};
 use crate::util::yaml::{Mistake, Node, switch};
 
 const MOST_MISTAKES: usize = 20;
@@ -112,7 +111,7 @@ fn scalar(text: &str, schema: &Value, name: &str) -> Result<Value, String> {
             strings(&schema["enum"]).find(|known| *known == lower).map(Value::from)
         }
         Some("string") if schema["format"] == "glob" => return pattern(text),
-        Some("string") if schema["format"] == "repository" => PullRef::named(text, 0).map(|_| text.into()),
+        Some("string") if schema["format"] == "repository" => is_repository_name(text).then(|| text.into()),
         Some("string") => {
             let fits = schema["maxLength"].as_u64().is_none_or(|most| text.chars().count() as u64 <= most);
             (fits && !text.is_empty()).then(|| text.into())

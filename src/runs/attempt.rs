@@ -3,11 +3,12 @@
 use tokio::time::timeout;
 
 use super::seats::Seat;
-use super::{Job, Lane, POLL_INTERVAL, RunError, Service, Stop, Work, replies};
+use super::{Job, Lane, POLL_INTERVAL, RunError, Service, Stop, replies};
 use crate::agent::{RunContext, Waits};
 use crate::conversation::Marker;
 use crate::github::{self, Client, CommentRef, PullRef, PullRequest, Reaction, Scope, Target};
 use crate::journal::Journal;
+use crate::runs::QueuedJob;
 use crate::sandbox::Sandbox;
 use crate::store::{Lease, Run, RunId, Topic};
 use crate::telemetry::metrics;
@@ -128,9 +129,9 @@ impl Attempt<'_> {
         Ok(())
     }
 
-    pub(crate) async fn submit(&self, work: Work, key: &str) -> Result<(), RunError> {
+    pub(crate) async fn submit(&self, job: impl Job, key: &str) -> Result<(), RunError> {
         let delivery = self.delivery.map(str::to_owned);
-        Job { target: self.target.clone(), work, delivery }.submit(&self.service.store, key).await?;
+        QueuedJob::new(self.target.clone(), job, delivery).submit(&self.service.store, key).await?;
         Ok(())
     }
 
@@ -140,8 +141,7 @@ impl Attempt<'_> {
         for lane in lanes {
             runs.extend(self.service.store.active_runs(&lane.of(self.target)).await?);
         }
-        let is_here = |job: Job| job.target.pull.number == self.target.pull.number;
-        runs.retain(|run| run.id != self.id.0 && serde_json::from_str(&run.job).map_or(true, is_here));
+        runs.retain(|run| run.id != self.id.0);
         runs.sort_by_key(|run| run.id);
         Ok(runs)
     }

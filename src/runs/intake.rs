@@ -1,9 +1,59 @@
 //! What the handlers of a delivery and of its slash commands work with.
 
-use super::{Attempt, Lane, RunError, Stop, Work};
+use std::any::Any;
+use std::fmt::Debug;
+
+use futures::future::BoxFuture;
+
+use super::{Attempt, Lane, RunError, Stop};
 use crate::conversation::Person;
 use crate::github::{Client, CommentRef, Reaction};
+use crate::runs::Job;
 use crate::store::Run;
+
+/// A slash command whose arguments have been parsed.
+pub(crate) trait SlashCommand: Debug + DynEq + Send + Sync {
+    /// Carries the command out for a person with write access. Most commands only queue a [`Job`].
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>>;
+
+    /// Whether it counts towards the person's hourly ceiling.
+    fn starts_run(&self) -> bool {
+        true
+    }
+
+    fn works_on_issues(&self) -> bool {
+        false
+    }
+
+    /// Whether the same words are common for other bots. Such a command is never refused for lack of access.
+    fn may_be_for_another_bot(&self) -> bool {
+        false
+    }
+}
+
+/// Lets two `dyn SlashCommand` be compared.
+pub(crate) trait DynEq: Any {
+    fn equals(&self, other: &dyn Any) -> bool;
+}
+
+impl<T: Any + PartialEq> DynEq for T {
+    fn equals(&self, other: &dyn Any) -> bool {
+        other.downcast_ref() == Some(self)
+    }
+}
+
+impl PartialEq for dyn SlashCommand {
+    fn eq(&self, other: &Self) -> bool {
+        self.equals(other)
+    }
+}
+
+/// A parser's result: the command, `None` if the words are for another bot, or a sentence on what is wrong.
+pub(crate) type Parsed = Result<Option<Box<dyn SlashCommand>>, String>;
+
+pub(crate) fn parsed(command: impl SlashCommand) -> Parsed {
+    Ok(Some(Box::new(command)))
+}
 
 /// Where a method returns a `bool`, it says whether anything was done.
 pub(crate) struct Intake<'a> {
@@ -16,14 +66,14 @@ impl Intake<'_> {
     pub(crate) async fn take_place_of_waiting(
         &self,
         lane: Lane,
-        work: Work,
+        job: impl Job,
         key: &str,
     ) -> Result<(), RunError> {
         let runs = self.attempt.runs_in(&[lane]).await?.into_iter();
         let is_other = |run: &Run| run.key.split_once('/').is_none_or(|(_, own)| own != key);
         let waiting = runs.filter(|run| run.question.is_some() && run.answer.is_none() && is_other(run));
         self.attempt.stop_runs(waiting.map(|run| run.id).collect(), &Stop::Overtaken).await?;
-        self.attempt.submit(work, key).await
+        self.attempt.submit(job, key).await
     }
 
     pub(crate) async fn may_write(&self, login: &str) -> Result<bool, RunError> {
@@ -54,13 +104,19 @@ impl Order<'_> {
         self.respond(Reaction::Confused, why).await
     }
 
+    /// Like [`start`](Self::start), but the job takes the place of any run of `lane` that waits for an answer.
+    pub(crate) async fn replace_waiting(&self, lane: Lane, job: impl Job) -> Result<(), RunError> {
+        self.react(Reaction::Eyes).await?;
+        self.intake.take_place_of_waiting(lane, job, &self.key).await
+    }
+
     /// The journal's key for what the command found before it changed that.
     pub(crate) fn step(&self) -> String {
         format!("before/{}", self.key)
     }
 
-    pub(crate) async fn start(&self, work: Work) -> Result<(), RunError> {
+    pub(crate) async fn start(&self, job: impl Job) -> Result<(), RunError> {
         self.react(Reaction::Eyes).await?;
-        self.attempt.submit(work, &self.key).await
+        self.attempt.submit(job, &self.key).await
     }
 }

@@ -1,215 +1,193 @@
-//! What a run is to do. It is stored, so its form must stay readable.
+//! What a run is to do. Jobs are stored, so the serialized form of each must stay readable.
 
+use std::any::Any;
+use std::collections::HashMap;
+
+use futures::future::BoxFuture;
+use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use crate::commands::ask::github::Inquiry;
-use crate::commands::contribute::github::ContributeOrder;
-use crate::commands::custom::github::RunOrder;
-use crate::commands::diagnose::github::DiagnoseOrder;
-use crate::commands::diagnose::report::Method;
-use crate::commands::e2e::github::E2eOrder;
-use crate::commands::fix::github::{FixOrder, Origin};
-use crate::commands::gate::github::branch::push_lane;
-use crate::commands::gate::github::{GateCause, GateOrder};
-use crate::commands::review::github::{Cause, Request};
-use crate::commands::write::github::WriteOrder;
-use crate::commands::write::report::Team;
-use crate::github::events::Event;
-use crate::github::{PullRef, Subject, Target};
+use super::{Attempt, Outcome, RunError, RunResult};
+use crate::conversation::Person;
+use crate::github::{CommentRef, Target};
 use crate::journal::JournalError;
-use crate::policy::Delivery;
-use crate::store::{Listed, NewRun, Run, Store};
+use crate::store::{Listed, NewRun, Run, RunId, Store, StoreError};
 use crate::util::text::digest;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Job {
+/// The kind of the run that a webhook delivery becomes.
+pub(crate) const DELIVERY: &str = "delivery";
+
+/// One kind of work that the service queues and runs.
+pub(crate) trait Job: Any + ToJson + Send + Sync {
+    /// The name under which this type is stored.
+    fn tag() -> &'static str
+    where
+        Self: Sized;
+
+    /// What the dashboard, the log and the metrics call the run. It also starts the run's key.
+    fn kind(&self) -> &'static str;
+
+    /// What started the run, in a few words, such as `/fix`.
+    fn trigger(&self) -> String;
+
+    /// Does the work. After a crash or a retryable error, this is called again with the same journal.
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>>;
+
+    /// Tells people on GitHub that the run has failed for good.
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>>;
+
+    /// Reads the run's result so far from its journal.
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>>;
+
+    /// The name of the run's lane. By default, each kind has a lane of its own on each pull request.
+    fn lane(&self, target: &Target) -> String {
+        Lane(self.kind()).of(target)
+    }
+
+    /// The command that has had nothing but a reaction so far. It gets a reply if the model keeps the run waiting.
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        None
+    }
+
+    /// Whether it started without anyone asking, so that `/pause` stops it.
+    fn is_automatic(&self) -> bool {
+        false
+    }
+
+    /// Whether `/cancel` on the target's pull request or issue stops it.
+    fn is_cancelled_by_comment(&self) -> bool {
+        true
+    }
+
+    /// The id of the only person who may see the run.
+    fn private_to(&self) -> Option<u64> {
+        None
+    }
+
+    /// Adapts the job to a retry by `person`, or by the operator. The error is the login of the only one who may retry it.
+    fn prepare_retry(&mut self, _person: Option<&Person>) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+/// Lets a `dyn Job` be serialized.
+pub(crate) trait ToJson {
+    fn to_json(&self) -> serde_json::Result<Value>;
+}
+
+impl<T: Serialize> ToJson for T {
+    fn to_json(&self) -> serde_json::Result<Value> {
+        serde_json::to_value(self)
+    }
+}
+
+/// Decodes the stored jobs of one type.
+pub(crate) struct JobType {
+    tag: fn() -> &'static str,
+    decode: fn(Value) -> serde_json::Result<Box<dyn Job>>,
+}
+
+impl JobType {
+    pub(crate) const fn of<J: Job + DeserializeOwned>() -> Self {
+        Self { tag: J::tag, decode: |json| Ok(Box::new(serde_json::from_value::<J>(json)?)) }
+    }
+}
+
+/// A job, with where it runs.
+pub(crate) struct QueuedJob {
     pub target: Target,
-    pub work: Work,
+    pub job: Box<dyn Job>,
     /// The id of the delivery that led to it, for the log.
-    #[serde(default)]
     pub delivery: Option<String>,
+    tag: &'static str,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Work {
-    Delivery(Event),
-    Review(Cause),
-    Answer(Inquiry),
-    Gate(GateOrder),
-    Fix(FixOrder),
-    Diagnose(DiagnoseOrder),
-    Write(WriteOrder),
-    Run(RunOrder),
-    Contribute(ContributeOrder),
-    E2e(E2eOrder),
+#[derive(Serialize, Deserialize)]
+struct StoredJob {
+    target: Target,
+    /// The job, under its tag.
+    work: HashMap<String, Value>,
+    #[serde(default)]
+    delivery: Option<String>,
 }
 
-impl Work {
-    /// What set it going, in a few words.
-    pub(crate) fn occasion(&self) -> String {
-        let words = match self {
-            Self::Review(Cause::Command(request)) => return format!("/review by {}", request.person.login),
-            Self::Delivery(Event::Commented { author, .. }) => return format!("comment by {}", author.login),
-            Self::Gate(GateOrder { subject: Subject::Push { branch, .. }, .. }) => {
-                return format!("push to {branch}");
-            }
-            Self::Gate(GateOrder { subject: Subject::Queue { .. }, .. }) => "merge queue",
-            Self::Review(Cause::Opened) => "automatic",
-            Self::Review(Cause::Pushed) => "push",
-            Self::Review(Cause::Resumed) => "/resume",
-            Self::Review(Cause::Retried) => "retry",
-            Self::Gate(order) => match order.cause {
-                GateCause::Event { .. } => "automatic",
-                GateCause::Push { .. } => "push",
-                GateCause::Asked { comment: Some(_), .. } => "/gate",
-                GateCause::Asked { .. } => "re-run",
-                GateCause::Dismissal => "/dismiss",
-            },
-            Self::Answer(Inquiry { question: Some(_), .. }) => "/ask",
-            Self::Answer(_) => "reply in a thread",
-            Self::Fix(order) => match order.origin {
-                Origin::Comment(_) => "/fix",
-                Origin::Button => "Apply fixes button",
-                Origin::Automatic => "gate.autofix",
-            },
-            Self::Diagnose(order) if order.comment.is_none() => "failed checks",
-            Self::Diagnose(order) if order.options.method == Method::Pair => "/diagnose",
-            Self::Diagnose(_) => "/hypotheses",
-            Self::Write(order) => return format!("/{}", order.options.team.name()),
-            Self::E2e(_) => "/e2e",
-            Self::Run(_) => "/run",
-            Self::Contribute(_) => "/contribute",
-            Self::Delivery(_) => "webhook",
-        };
-        words.to_owned()
+impl QueuedJob {
+    pub(crate) fn new<J: Job>(target: Target, job: J, delivery: Option<String>) -> Self {
+        Self { target, job: Box::new(job), delivery, tag: J::tag() }
     }
 
-    /// The start of its run's key.
-    pub(crate) fn kind(&self) -> &'static str {
-        match self {
-            Self::Delivery(_) => "delivery",
-            Self::Review(_) => "review",
-            Self::Answer(_) => "answer",
-            Self::Gate(_) => "gate",
-            Self::Fix(_) => "fix",
-            Self::Diagnose(_) => "diagnose",
-            Self::Write(order) => order.options.team.name(),
-            Self::E2e(_) => "e2e",
-            Self::Run(_) => "agent",
-            Self::Contribute(_) => "contribute",
-        }
-    }
-}
-
-/// Of the run that the delivery with this id becomes.
-pub(crate) fn delivery_key(id: &str) -> String {
-    format!("delivery/{id}")
-}
-
-impl Job {
-    pub(crate) fn work_of(run: &Run) -> Option<Work> {
-        serde_json::from_str(&run.job).ok().map(|job: Self| job.work)
+    /// Fails if the job is of none of these `types`, as when a newer release has queued it.
+    pub(crate) fn decode<'a>(
+        json: &str,
+        types: impl IntoIterator<Item = &'a JobType>,
+    ) -> serde_json::Result<Self> {
+        let StoredJob { target, mut work, delivery } = serde_json::from_str(json)?;
+        let known = types.into_iter().find_map(|it| Some((it, work.remove((it.tag)())?)));
+        let (JobType { tag, decode }, job) =
+            known.ok_or_else(|| serde_json::Error::custom("unknown type of job"))?;
+        Ok(Self { target, job: decode(job)?, delivery, tag: tag() })
     }
 
-    /// Stores and queues the job, unless `key` has led to such a job before.
+    /// Stores and queues the job, unless `key` has led to a job of its kind before. Returns whether it did.
     pub(crate) async fn submit(&self, store: &Store, key: &str) -> Result<bool, JournalError> {
-        let target = &self.target;
-        let lane = match &self.work {
-            // A queue's commits stand on each other, so they are taken in the order in which they came.
-            Work::Delivery(Event::Queued { .. }) => lane("delivery", &target.with_number(PullRef::NO_PULL)),
-            Work::Delivery(_) => lane("delivery", target),
-            // An answer can withdraw a finding, and GitHub takes no reply while a review is being posted.
-            Work::Review(_) | Work::Answer(_) => Lane::Review.of(target),
-            Work::Gate(order) => match &order.subject {
-                Subject::Pull { .. } => Lane::Gate.of(target),
-                Subject::Queue { .. } => format!("queue/{}", target.repository_id),
-                Subject::Push { branch, .. } => push_lane(target, branch),
-            },
-            Work::Fix(_) => Lane::Fix.of(target),
-            Work::Diagnose(_) => Lane::Diagnose.of(target),
-            // All of a repository's deferred findings go onto one branch.
-            Work::Write(order) if order.options.team == Team::Defer => Lane::Defer.of(target),
-            Work::Write(_) => Lane::Write.of(target),
-            Work::E2e(_) => Lane::E2e.of(target),
-            Work::Run(_) => Lane::Agent.of(target),
-            Work::Contribute(_) => Lane::Contribute.of(target),
-        };
-        let is_from_github = matches!(self.work, Work::Delivery(_)) && self.delivery.as_deref() == Some(key);
+        let Self { target, job, delivery, tag } = self;
+        let work = HashMap::from([((*tag).to_owned(), job.to_json()?)]);
+        let is_from_github = *tag == DELIVERY && delivery.as_deref() == Some(key);
         let run = NewRun {
-            key: format!("{}/{key}", self.work.kind()),
-            lane,
+            key: format!("{}/{key}", job.kind()),
+            lane: job.lane(target),
             installation_id: target.installation,
             repository_id: target.repository_id,
             repository_name: is_from_github
                 .then(|| format!("{}/{}", target.pull.owner, target.pull.repository)),
-            job: serde_json::to_string(self)?,
-            private_to: match &self.work {
-                Work::Review(Cause::Command(Request { person, options, .. })) => {
-                    (options.delivery == Some(Delivery::Draft)).then_some(person.id)
-                }
-                _ => None,
-            },
+            job: serde_json::to_string(&StoredJob {
+                target: target.clone(),
+                work,
+                delivery: delivery.clone(),
+            })?,
+            private_to: job.private_to(),
         };
         Ok(store.add_run(run).await?)
     }
 }
 
-/// The lanes that a pull request has beside the one for its deliveries.
-#[derive(Clone, Copy)]
-pub(crate) enum Lane {
-    Review,
-    Gate,
-    Fix,
-    Diagnose,
-    Write,
-    Agent,
-    Contribute,
-    E2e,
-    /// All of a repository's pull requests share it.
-    Defer,
+/// Returns the run's job, if it is a `J`.
+pub(crate) fn job_of<J: Job + DeserializeOwned>(run: &Run) -> Option<J> {
+    let mut stored: StoredJob = serde_json::from_str(&run.job).ok()?;
+    serde_json::from_value(stored.work.remove(J::tag())?).ok()
 }
 
-impl Lane {
-    pub(crate) const ALL: [Self; 9] = [
-        Self::Review,
-        Self::Gate,
-        Self::Fix,
-        Self::Diagnose,
-        Self::Write,
-        Self::Agent,
-        Self::Contribute,
-        Self::E2e,
-        Self::Defer,
-    ];
+/// A kind of lane that each pull request has. The runs of one lane go one at a time, in order.
+#[derive(Clone, Copy)]
+pub(crate) struct Lane(pub &'static str);
 
+impl Lane {
     pub(crate) fn of(self, target: &Target) -> String {
-        let kind = match self {
-            Self::Review => "review",
-            Self::Gate => "gate",
-            Self::Fix => "fix",
-            Self::Diagnose => "diagnose",
-            Self::Write => "write",
-            Self::Agent => "agent",
-            Self::E2e => "e2e",
-            Self::Contribute => "contribute",
-            Self::Defer => return format!("defer/{}", target.repository_id),
-        };
-        lane(kind, target)
+        format!("{}/{}/{}", self.0, target.repository_id, target.pull.number)
     }
 }
 
-fn lane(kind: &str, target: &Target) -> String {
-    format!("{kind}/{}/{}", target.repository_id, target.pull.number)
+pub(crate) fn is_retry(key: &str) -> bool {
+    key.starts_with(RETRY)
 }
-
-/// How the key of a retry starts.
-const RETRY: &str = "retry:";
 
 pub(crate) fn retry_key(run: &Listed) -> String {
     format!("{RETRY}{}", digest([&run.key]))
 }
 
-pub(crate) fn is_retry(key: &str) -> bool {
-    key.starts_with(RETRY)
+/// How the key of a retry starts.
+const RETRY: &str = "retry:";
+
+/// Of the run that the delivery with this id becomes.
+pub(crate) fn delivery_key(id: &str) -> String {
+    format!("{DELIVERY}/{id}")
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Attempt, RunError};
 use crate::github::{Client, PullRequest, Tip};
 use crate::repo::{Commits, Description, Sha, Snapshot, Tree};
+use crate::runs::stored_step;
 use crate::store::{RunId, Store, StoreError};
 
 const STEP: &str = "pinned";
@@ -23,9 +24,7 @@ pub(crate) enum Site {
 }
 
 pub(crate) async fn pinned_title(store: &Store, run: RunId) -> Result<Option<String>, StoreError> {
-    let pinned =
-        store.last_step(run, STEP).await?.and_then(|stored| serde_json::from_str::<Pinned>(&stored).ok());
-    Ok(pinned.map(|pinned| pinned.pull.description().title))
+    Ok(stored_step::<Pinned>(store, run, STEP).await?.map(|pinned| pinned.pull.description().title))
 }
 
 impl Site {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Attempt, Lane, RunError, Stop};
 use crate::github::CommentRef;
 use crate::report::{Question, Reply};
+use crate::store::Run;
 
 /// As it is stored.
 #[derive(Serialize, Deserialize)]
@@ -13,11 +14,17 @@ pub(crate) struct Asked {
     run: i64,
     key: String,
     /// The first comment of the thread in which it is put, if it is put in one.
-    thread: Option<u64>,
+    pub thread: Option<u64>,
     pub question: Question,
 }
 
 impl Asked {
+    /// The questions that these runs still wait on, the last run's first.
+    pub(crate) fn open_in(runs: Vec<Run>) -> Vec<Self> {
+        let unanswered = runs.into_iter().filter(|run| run.answer.is_none());
+        unanswered.rev().filter_map(|run| serde_json::from_str(&run.question?).ok()).collect()
+    }
+
     pub(crate) async fn answer(&self, attempt: &Attempt<'_>, reply: &Reply) -> Result<(), RunError> {
         Ok(attempt
             .service
@@ -46,29 +53,12 @@ impl Attempt<'_> {
             {
                 return Ok(serde_json::from_str(&answer)?);
             }
-            let rivals = self
-                .open_questions(&[lane])
-                .await?
+            let rivals = Asked::open_in(self.runs_in(&[lane]).await?)
                 .into_iter()
                 .filter(|other| comment.is_some() && other.thread == thread);
             self.stop_runs(rivals.map(|other| other.run).collect(), &Stop::Overtaken).await?;
             put.await.and(Err(RunError::Waiting))
         };
         self.journal.once(&format!("answer/{key}"), ask).await
-    }
-
-    /// The open questions that a comment can be answering, latest first: those where it stands, or from
-    /// the conversation the only one that there is.
-    pub(crate) async fn questions_for(&self, comment: CommentRef) -> Result<Vec<Asked>, RunError> {
-        let mut open = self.open_questions(&Lane::ALL).await?;
-        if open.len() > 1 || comment.thread().is_some() {
-            open.retain(|asked| asked.thread == comment.thread());
-        }
-        Ok(open)
-    }
-
-    async fn open_questions(&self, lanes: &[Lane]) -> Result<Vec<Asked>, RunError> {
-        let unanswered = self.runs_in(lanes).await?.into_iter().filter(|run| run.answer.is_none());
-        Ok(unanswered.rev().filter_map(|run| serde_json::from_str(&run.question?).ok()).collect())
     }
 }

@@ -7,11 +7,9 @@ use futures::future::BoxFuture;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep};
 
-use super::{Attempt, POLL_INTERVAL, RunError, Work, replies};
-use crate::commands::ask::github::Inquiry;
-use crate::commands::fix::github::Origin;
-use crate::github::CommentRef;
+use super::{Attempt, POLL_INTERVAL, RunError, replies};
 use crate::model::Wait;
+use crate::runs::Job;
 use crate::util::text::sentence;
 
 /// For a notice that is edited in place, and so disturbs nobody.
@@ -77,7 +75,7 @@ impl Attempt<'_> {
 
     /// Runs a whole attempt. Its waits show on the dashboard, and a command that has no summary or check of its own
     /// gets one reply about them.
-    pub(crate) async fn announcing_waits<T: Send>(&self, job: &Work, work: BoxFuture<'_, T>) -> T {
+    pub(crate) async fn announcing_waits<T: Send>(&self, job: &dyn Job, work: BoxFuture<'_, T>) -> T {
         let note = async |wait: Option<Wait>| {
             let note = wait.map(|wait| sentence(wait.describe()));
             Ok(self
@@ -86,7 +84,7 @@ impl Attempt<'_> {
                 .set_note(self.lease, note.as_deref().map(|it| it.trim_end_matches('.')))
                 .await?)
         };
-        let reply = async |wait: Option<Wait>| match (unanswered_comment(job), wait) {
+        let reply = async |wait: Option<Wait>| match (job.unanswered_comment(), wait) {
             (Some(comment), Some(wait @ (Wait::RateLimit | Wait::Outage))) => {
                 self.reply(comment, &format!("waiting/{}", self.key), &replies::waiting(wait)).await
             }
@@ -104,22 +102,5 @@ impl Attempt<'_> {
             }
         };
         tokio::select! { biased; output = turn => output, never = follow => never }
-    }
-}
-
-/// The command that has had nothing but a reaction while its run waits.
-fn unanswered_comment(work: &Work) -> Option<CommentRef> {
-    match work {
-        Work::Delivery(_) | Work::Review(_) | Work::Gate(_) => None,
-        Work::Answer(Inquiry { comment, question }) => question.as_ref().map(|_| *comment),
-        Work::Fix(order) => match order.origin {
-            Origin::Comment(comment) => Some(comment),
-            Origin::Button | Origin::Automatic => None,
-        },
-        Work::Diagnose(order) => order.comment,
-        Work::E2e(order) => Some(order.comment),
-        Work::Write(order) => Some(order.comment),
-        Work::Run(order) => Some(order.comment),
-        Work::Contribute(order) => Some(order.comment),
     }
 }

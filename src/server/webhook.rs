@@ -13,7 +13,7 @@ use tracing::Instrument;
 use super::{Answer, Shared};
 use crate::github::events::{self, Notice};
 use crate::journal::JournalError;
-use crate::runs::{Job, Service, Work};
+use crate::runs::{QueuedJob, Service};
 use crate::store::{LONGEST_WAIT, StoreError};
 use crate::telemetry::metrics;
 
@@ -103,7 +103,7 @@ async fn store(
             return Ok((StatusCode::OK, "This owner may not use this Conclave.\n"));
         }
         Notice::Work(target, event) => {
-            let job = Job { target, work: Work::Delivery(event), delivery: Some(id.to_owned()) };
+            let job = QueuedJob::new(target, event, Some(id.to_owned()));
             (
                 StatusCode::ACCEPTED,
                 if job.submit(store, id).await? { "Queued.\n" } else { "Already received.\n" },

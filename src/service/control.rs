@@ -1,12 +1,9 @@
 //! Cancelling and retrying a run from outside its pull request.
 
-use crate::commands::gate::github::GateCause;
-use crate::commands::review::github::Cause;
 use crate::conversation::Person;
-use crate::github::events::Event;
 use crate::journal::JournalError;
+use crate::runs::Stop;
 use crate::runs::job::retry_key;
-use crate::runs::{Job, Stop, Work};
 use crate::store::{Listed, RunId, Store};
 
 /// As a pull request names whoever runs the service.
@@ -72,28 +69,11 @@ pub(crate) async fn retry(
     if !run.can_be_retried() {
         return Err(ControlError::NotFailed(run.id));
     }
-    let mut job: Job = serde_json::from_str(&run.job).map_err(JournalError::from)?;
-    match &mut job.work {
-        // Nothing may be done in the name of someone who has not asked again.
-        Work::Review(Cause::Command(request)) => request.person = person.unwrap_or(&request.person).clone(),
-        Work::Contribute(order) => order.person = person.unwrap_or(&order.person).clone(),
-        // Nor may a stranger's words get another's authority.
-        Work::Delivery(Event::Commented { author, .. })
-            if person.is_some_and(|person| person.id != author.id) =>
-        {
-            return Err(ControlError::NotYours(author.login.clone()));
-        }
-        // The settings say what a push leads to, which may be no review at all.
-        Work::Review(Cause::Pushed) => {}
-        Work::Review(cause) => *cause = Cause::Retried,
-        Work::Gate(order) if order.cause.is_automatic() && person.is_some() => {
-            order.cause = GateCause::Asked { comment: None, full: false }
-        }
-        _ => {}
-    }
+    let mut job = super::decode_job(&run.job).map_err(JournalError::from)?;
+    job.job.prepare_retry(person).map_err(ControlError::NotYours)?;
     let key = retry_key(run);
     job.submit(store, &key).await?;
     let queued =
-        store.run_with_key(&format!("{}/{key}", job.work.kind())).await.map_err(JournalError::from)?;
+        store.run_with_key(&format!("{}/{key}", job.job.kind())).await.map_err(JournalError::from)?;
     queued.ok_or(ControlError::Ended(run.id))
 }

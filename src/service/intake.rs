@@ -1,17 +1,74 @@
 //! Decides what a delivery leads to: a review, an answer, a gate, a fix, a diagnosis, a team that writes, or nothing.
 //! One pull request's deliveries share a lane, so `/cancel` never overtakes the `/review` before it.
 
-use crate::commands::gate::github::GateCause;
-use crate::commands::review::github::Cause;
+use futures::future::BoxFuture;
+
+use crate::commands::control::options::Control;
+use crate::commands::gate::github::{GateCause, triggers as gate};
+use crate::commands::review::github::{Cause, triggers as review};
+use crate::commands::{self, ask, diagnose};
 use crate::conversation::Person;
 use crate::github::events::Event;
-use crate::github::{CommentRef, Reaction, Scope, Subject};
-use crate::runs::{Attempt, Intake, Order, Outcome, RunError, replies};
-use crate::slash::{self, Command, Invocation, UsageError};
-use crate::store::Ending;
+use crate::github::{CommentRef, PullRef, Reaction, Scope, Subject, Target};
+use crate::runs::intake::DynEq;
+use crate::runs::job::DELIVERY;
+use crate::runs::{Attempt, Intake, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, replies};
+use crate::slash::Invocation;
+use crate::store::{Ending, RunId, Store, StoreError};
+
+impl Job for Event {
+    fn tag() -> &'static str {
+        DELIVERY
+    }
+
+    fn kind(&self) -> &'static str {
+        DELIVERY
+    }
+
+    fn trigger(&self) -> String {
+        match self {
+            Self::Commented { author, .. } => format!("comment by {}", author.login),
+            _ => "webhook".into(),
+        }
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(handle(attempt, self))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        _: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(admit_failure(attempt, self))
+    }
+
+    fn result<'a>(&self, _: &'a Store, _: RunId) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move { Ok(None) })
+    }
+
+    fn lane(&self, target: &Target) -> String {
+        match self {
+            // A queue's commits stand on each other, so they are taken in the order in which they came.
+            Self::Queued { .. } => Lane(DELIVERY).of(&target.with_number(PullRef::NO_PULL)),
+            _ => Lane(DELIVERY).of(target),
+        }
+    }
+
+    /// A stranger's words must not get the authority of whoever retries them.
+    fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
+        match (self, person) {
+            (Self::Commented { author, .. }, Some(person)) if person.id != author.id => {
+                Err(author.login.clone())
+            }
+            _ => Ok(()),
+        }
+    }
+}
 
 pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outcome, RunError> {
-    let intake = Intake { attempt, github: attempt.client(Scope::Conversation).await? };
+    let intake = &Intake { attempt, github: attempt.client(Scope::Conversation).await? };
     if attempt.target.is_issue && !intake.github.is_granted().await? {
         tracing::warn!("a command on an issue goes unanswered, as that takes the `issues: write` permission");
         return Ok(Ending::Skipped.into());
@@ -20,32 +77,36 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
     let acted = match event {
         // The review is queued first, so that the gate waits for it.
         Event::Ready { author, sender, .. } => {
-            intake.review_if_trusted(Cause::Opened, author.as_deref().zip(sender.as_deref())).await?;
-            attempt
-                .submit_gate(GateCause::Event { sender: sender.clone() }, attempt.key)
+            review::review_if_trusted(intake, Cause::Opened, author.as_deref().zip(sender.as_deref()))
+                .await?;
+            gate::submit_gate(attempt, GateCause::Event { sender: sender.clone() }, attempt.key)
                 .await
                 .and(Ok(true))?
         }
         Event::Pushed { author, sender, .. } => {
-            intake.review_push(author.as_deref().zip(sender.as_deref())).await?;
-            intake.gate_push(sender.as_ref()).await.and(Ok(true))?
+            review::review_push(intake, author.as_deref().zip(sender.as_deref())).await?;
+            gate::gate_push(intake, sender.as_ref()).await.and(Ok(true))?
         }
-        Event::Retargeted { sender, .. } => intake.gate_new_base(sender.as_ref()).await.and(Ok(true))?,
+        Event::Retargeted { sender, .. } => {
+            gate::gate_new_base(intake, sender.as_ref()).await.and(Ok(true))?
+        }
         Event::BranchPushed { branch, before, head } => {
-            intake.branch_pushed(branch, before.as_ref(), head).await?
+            gate::branch_pushed(intake, branch, before.as_ref(), head).await?
         }
         Event::Queued { base, head } => {
             let subject = Subject::Queue { number: attempt.target.pull.number, base: base.clone() };
-            intake.gate(subject, head, GateCause::Event { sender: None }).await?
+            gate::gate(intake, subject, head, GateCause::Event { sender: None }).await?
         }
         Event::CheckRequested { head, subject, button, sender } => {
-            intake.check_requested(head, subject.as_ref(), button.as_deref(), sender).await?
+            gate::check_requested(intake, head, subject.as_ref(), button.as_deref(), sender).await?
         }
-        Event::ChecksFailed { head, app } => intake.checks_failed(head, app.as_deref()).await?,
+        Event::ChecksFailed { head, app } => {
+            diagnose::github::triggers::checks_failed(intake, head, app.as_deref()).await?
+        }
         Event::Commented { comment, author, invocations } => {
-            intake.commented(*comment, author, invocations).await?
+            commented(intake, *comment, author, invocations).await?
         }
-        Event::Replied { comment, author } => intake.replied(*comment, author).await?,
+        Event::Replied { comment, author } => ask::github::replied(intake, *comment, author).await?,
     };
     Ok(if acted { Ending::Done } else { Ending::Skipped }.into())
 }
@@ -63,36 +124,55 @@ pub(super) async fn admit_failure(attempt: &Attempt<'_>, event: &Event) -> Resul
 async fn commands_in(
     attempt: &Attempt<'_>,
     invocations: &[Invocation],
-) -> Result<Vec<Result<Command, UsageError>>, RunError> {
+) -> Result<Vec<Result<Box<dyn SlashCommand>, commands::WrongUsage>>, RunError> {
     let mentions = invocations.iter().filter_map(Invocation::mention).collect();
-    Ok(slash::meant_for(&attempt.slug(mentions).await?, invocations))
+    Ok(commands::parse(&attempt.slug(mentions).await?, invocations))
 }
 
-impl Intake<'_> {
-    async fn commented(
-        &self,
-        comment: CommentRef,
-        person: &Person,
-        invocations: &[Invocation],
-    ) -> Result<bool, RunError> {
-        let (attempt, login) = (self.attempt, &person.login);
-        let commands = commands_in(attempt, invocations).await?;
-        let Some(first) = commands.first() else { return Ok(false) };
-        if !self.may_write(login).await? {
-            // Each answer at most once for each person, so that nobody can make the App flood a page.
-            match first {
-                Ok(Command::Help) => attempt.reply(comment, &format!("help/{login}"), replies::HELP).await?,
-                Ok(Command::Run(options)) if options.may_be_anothers() => {}
-                _ => attempt.reply(comment, &format!("access/{login}"), replies::NO_ACCESS).await?,
+async fn commented(
+    intake: &Intake<'_>,
+    comment: CommentRef,
+    person: &Person,
+    invocations: &[Invocation],
+) -> Result<bool, RunError> {
+    let (attempt, login) = (intake.attempt, &person.login);
+    let commands = commands_in(attempt, invocations).await?;
+    if commands.is_empty() {
+        return Ok(false);
+    }
+    if !intake.may_write(login).await? {
+        // Each answer at most once for each person, so that nobody can make the App flood a page.
+        match commands.iter().find(|command| !command.as_ref().is_ok_and(|it| it.may_be_for_another_bot())) {
+            Some(Ok(command)) if Control::Help.equals(&**command) => {
+                attempt.reply(comment, &format!("help/{login}"), &commands::help()).await?
             }
-            return Ok(false);
+            Some(_) => attempt.reply(comment, &format!("access/{login}"), replies::NO_ACCESS).await?,
+            None => {}
         }
-        for (index, command) in commands.into_iter().enumerate() {
-            let key = if index == 0 { attempt.key.to_owned() } else { format!("{}:{index}", attempt.key) };
-            let order = Order { intake: self, attempt, comment, person, key };
-            // Done again after a crash, one command could undo the next.
-            attempt.journal.once(&format!("command/{index}"), order.carry_out(command)).await?;
+        return Ok(false);
+    }
+    for (index, command) in commands.into_iter().enumerate() {
+        let key = if index == 0 { attempt.key.to_owned() } else { format!("{}:{index}", attempt.key) };
+        let order = Order { intake: intake, attempt, comment, person, key };
+        // Done again after a crash, one command could undo the next.
+        attempt.journal.once(&format!("command/{index}"), carry_out(&order, command)).await?;
+    }
+    Ok(true)
+}
+
+async fn carry_out(
+    order: &Order<'_>,
+    command: Result<Box<dyn SlashCommand>, commands::WrongUsage>,
+) -> Result<(), RunError> {
+    let Order { attempt, person, comment, key, .. } = order;
+    match command {
+        Ok(command) if attempt.target.is_issue && !command.works_on_issues() => {
+            order.refuse(replies::ONLY_ON_PULLS).await
         }
-        Ok(true)
+        Ok(command) if command.starts_run() && !attempt.admit(&person.login, Some(*comment), key).await? => {
+            Ok(())
+        }
+        Ok(command) => command.handle(order).await,
+        Err(error) => order.refuse(&replies::wrong_usage(&error.mistake, error.usage)).await,
     }
 }

@@ -10,14 +10,14 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tracing::{Instrument, Span, field};
 
-use super::product::Product;
-use super::{control, intake};
+use super::control;
 use crate::agent::Waits;
-use crate::commands::{ask, contribute, custom, diagnose, e2e, fix, gate, review, write};
+use crate::commands::review;
 use crate::github::PullRef;
 use crate::journal::{Journal, JournalError, Tenure};
+use crate::runs::job::DELIVERY;
 use crate::runs::seats::Seat;
-use crate::runs::{Attempt, Job, Outcome, POLL_INTERVAL, RunError, Service, Stop, Work};
+use crate::runs::{Attempt, Job, Outcome, POLL_INTERVAL, QueuedJob, RunError, Service, Stop};
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
 use crate::telemetry::metrics;
 
@@ -73,7 +73,7 @@ impl Service {
 
     async fn take_turn(&self, id: RunId) -> Result<(), JournalError> {
         let Some(run) = self.store.run(id).await? else { return Ok(()) };
-        let job = match serde_json::from_str::<Job>(&run.job) {
+        let job = match super::decode_job(&run.job) {
             // A newer release may have queued it, so it goes back for a worker of that release.
             Err(error) if age(&run) < GIVE_UP_AFTER => {
                 tracing::warn!("cannot read the run: {error}");
@@ -99,9 +99,9 @@ impl Service {
         tokio::select! { outcome = Box::pin(self.hold(&run, job, lease)) => outcome, never = rise => never }
     }
 
-    async fn hold(&self, run: &Run, job: Job, lease: Lease) -> Result<(), JournalError> {
+    async fn hold(&self, run: &Run, job: QueuedJob, lease: Lease) -> Result<(), JournalError> {
         let id = RunId(run.id);
-        Span::current().record("kind", job.work.kind()).record("delivery", job.delivery.as_deref());
+        Span::current().record("kind", job.job.kind()).record("delivery", job.delivery.as_deref());
         let Some(job) = self.where_it_is_now(job).await? else { return Ok(()) };
         if !self.owners.allow(&job.target.pull.owner) {
             control::stop(&self.store, id, &Stop::Cancelled { by: control::OPERATOR.into() }).await?;
@@ -137,7 +137,7 @@ impl Service {
     async fn wait_for_turn(
         &self,
         run: &Run,
-        job: Option<&Job>,
+        job: Option<&QueuedJob>,
     ) -> Result<Option<(Lease, Option<Seat>)>, StoreError> {
         let (id, mut changes) = (RunId(run.id), self.store.changes(Topic::Lane(&run.lane)));
         // One that is to be taken over holds the lane already, so older ones wait for it.
@@ -146,7 +146,7 @@ impl Service {
             if let Some(place) = &place {
                 place.until_first().await;
             }
-            let delivery = job.filter(|job| matches!(job.work, Work::Delivery(_)))?;
+            let delivery = job.filter(|job| job.job.kind() == DELIVERY)?;
             Some(self.deliveries_seats.take(delivery.target.installation).await)
         };
         while let Some(seat) = self.shutdown.unless_begun(come_forward()).await {
@@ -161,7 +161,7 @@ impl Service {
     }
 
     /// Follows a transfer. `None` if the App has been taken off the repository, whose runs are then deleted.
-    async fn where_it_is_now(&self, mut job: Job) -> Result<Option<Job>, StoreError> {
+    async fn where_it_is_now(&self, mut job: QueuedJob) -> Result<Option<QueuedJob>, StoreError> {
         let target = &mut job.target;
         let Some(now) = self.store.repository(target.repository_id).await? else { return Ok(Some(job)) };
         match now.name.as_deref().and_then(PullRef::of_repository) {
@@ -188,35 +188,24 @@ impl Service {
     }
 
     /// `None` if the run has been parked.
-    async fn persevere(&self, run: &Run, job: &Job, tenure: &Tenure) -> Result<Option<Outcome>, StoreError> {
+    async fn persevere(
+        &self,
+        run: &Run,
+        job: &QueuedJob,
+        tenure: &Tenure,
+    ) -> Result<Option<Outcome>, StoreError> {
         let (key, lease) = (run.key.split_once('/').map_or(&*run.key, |(_, key)| key), tenure.lease);
         let (id, target, delivery) = (RunId(run.id), &job.target, job.delivery.as_deref());
         let (mut faults, waits) = (0, &Waits::default());
         loop {
             let journal = Journal::open(&self.store, tenure).await?;
             let attempt = Attempt { service: self, target, key, delivery, id, lease, journal, waits };
-            let work = match &job.work {
-                _ if lease.stalls >= MOST_STALLS => async { Err(RunError::Stalls) }.boxed(),
-                Work::Delivery(event) => intake::handle(&attempt, event).boxed(),
-                Work::Review(cause) => review::github::run(&attempt, cause).boxed(),
-                Work::Answer(inquiry) => ask::github::run(&attempt, inquiry).boxed(),
-                Work::Gate(order) => gate::github::run(&attempt, order).boxed(),
-                Work::Fix(order) => fix::github::run(&attempt, order).boxed(),
-                Work::Diagnose(order) => diagnose::github::run(&attempt, order).boxed(),
-                Work::E2e(order) => {
-                    attempt.to_its_end(order.comment, e2e::github::run(&attempt, order)).boxed()
-                }
-                Work::Write(order) => {
-                    attempt.to_its_end(order.comment, write::github::run(&attempt, order)).boxed()
-                }
-                Work::Run(order) => {
-                    attempt.to_its_end(order.comment, custom::github::run(&attempt, order)).boxed()
-                }
-                Work::Contribute(order) => {
-                    attempt.to_its_end(order.comment, contribute::github::run(&attempt, order)).boxed()
-                }
+            let work = if lease.stalls >= MOST_STALLS {
+                async { Err(RunError::Stalls) }.boxed()
+            } else {
+                job.job.run(&attempt)
             };
-            let work = attempt.announcing_waits(&job.work, work).boxed();
+            let work = attempt.announcing_waits(&*job.job, work).boxed();
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
                 Ok(outcome) => return Ok(Some(outcome)),
                 Err(RunError::Waiting) if self.store.park(lease).await? => return Ok(None),
@@ -237,7 +226,7 @@ impl Service {
                 }
                 Err(error) => {
                     tracing::error!("failed: {error}");
-                    return Ok(Some(give_up(&attempt, &job.work, &error).await));
+                    return Ok(Some(give_up(&attempt, &*job.job, &error).await));
                 }
             }
         }
@@ -246,17 +235,15 @@ impl Service {
     async fn conclude(
         &self,
         run: &Run,
-        job: &Job,
+        job: &QueuedJob,
         lease: Lease,
         outcome: Outcome,
     ) -> Result<(), JournalError> {
-        let (Outcome { ending, report, failure }, kind) = (outcome, job.work.kind());
+        let (Outcome { ending, report, failure }, kind) = (outcome, job.job.kind());
         let note = match (failure, &report) {
             (Some(why), _) => Some(format!("Gave up: {why}")),
             (None, Some(report)) => Some(report.headline()),
-            (None, None) => {
-                Product::of(&self.store, RunId(run.id), kind).await?.map(|product| product.headline())
-            }
+            (None, None) => job.job.result(&self.store, RunId(run.id)).await?.map(|result| result.headline),
         };
         let record = report.as_ref().map(serde_json::to_string).transpose()?;
         self.store.finish(lease, ending, record.as_deref(), note.as_deref()).await?;
@@ -266,20 +253,8 @@ impl Service {
     }
 }
 
-async fn give_up(attempt: &Attempt<'_>, work: &Work, error: &RunError) -> Outcome {
-    let admitted = match work {
-        Work::Delivery(event) => intake::admit_failure(attempt, event).await,
-        Work::Review(cause) => review::github::admit_failure(attempt, cause, error).await,
-        Work::Answer(inquiry) => ask::github::admit_failure(attempt, inquiry, error.in_public()).await,
-        Work::Gate(order) => gate::github::admit_failure(attempt, order, error).await,
-        Work::Fix(order) => fix::github::admit_failure(attempt, order, error).await,
-        Work::Diagnose(order) => diagnose::github::admit_failure(attempt, order, error).await,
-        Work::E2e(order) => attempt.admit_failure(order.comment, "e2e", error).await,
-        Work::Write(order) => write::github::admit_failure(attempt, order, error).await,
-        Work::Run(order) => attempt.admit_failure(order.comment, "run", error).await,
-        Work::Contribute(order) => attempt.admit_failure(order.comment, "contribute", error).await,
-    };
-    if let Err(error) = admitted {
+async fn give_up(attempt: &Attempt<'_>, job: &dyn Job, error: &RunError) -> Outcome {
+    if let Err(error) = job.on_failure(attempt, error).await {
         tracing::error!("could not say so on the pull request: {error}");
     }
     Outcome {

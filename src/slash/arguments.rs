@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Command, without_punctuation};
+use super::without_punctuation;
 use crate::repo::Sha;
 use crate::util::selection::Selection;
 use crate::util::text::shown;
@@ -11,8 +11,6 @@ use crate::util::text::shown;
 pub(crate) const DASHES: [char; 3] = ['-', '—', '–'];
 /// Words that people add for politeness and that change nothing.
 const FILLER: &[&str] = &["please", "pls", "this", "again", "pr", "thanks"];
-
-pub(crate) type Parsed = Result<Option<Command>, String>;
 
 pub(crate) struct Arguments<'a> {
     pub text: &'a str,
@@ -36,13 +34,13 @@ impl Arguments<'_> {
     }
 
     pub(crate) fn selection(&self) -> Result<Option<Selection>, String> {
-        let (flags, words) = self.flags_and_prose();
-        flags.first().map_or(Ok(()), |flag| Err(unknown(flag)))?;
+        self.no_flags()?;
+        let (_, words) = self.flags_and_prose();
         (!words.is_empty()).then(|| words.join(" ").parse()).transpose()
     }
 
-    pub(crate) fn no_flags(&self, command: Command) -> Parsed {
-        self.flags_and_prose().0.first().map_or(Ok(Some(command)), |flag| Err(unknown(flag)))
+    pub(crate) fn no_flags(&self) -> Result<(), String> {
+        self.flags_and_prose().0.first().map_or(Ok(()), |flag| Err(unknown(flag)))
     }
 }
 

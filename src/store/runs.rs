@@ -186,6 +186,14 @@ impl Store {
         Ok(on_pool!(self => readers, |pool| sqlx::query_as(SELECT).bind(lane).fetch_all(pool).await)?)
     }
 
+    /// The same for all lanes of a repository, except those of its deliveries.
+    pub(crate) async fn active_runs_in_repository(&self, repository: u64) -> Result<Vec<Run>, StoreError> {
+        const SELECT: &str = select_runs!(
+            "repository_id = $1 AND finished_at IS NULL AND stop IS NULL AND lane NOT LIKE 'delivery/%' ORDER BY id"
+        );
+        fetch!(self, SELECT, repository as i64)
+    }
+
     /// Asks a run to stop. Its own worker ends it, so that it can say so first.
     pub(crate) async fn request_stop(&self, id: RunId, why: &str) -> Result<(), StoreError> {
         const UPDATE: &str = "UPDATE runs SET stop = COALESCE(stop, $2) WHERE id = $1";

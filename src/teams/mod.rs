@@ -14,8 +14,6 @@ use std::collections::BTreeMap;
 pub(crate) use briefing::{Reviewed, quoted};
 use serde::{Deserialize, Serialize};
 
-use crate::commands::write::{backlog, implement, solve, stories, workshop};
-use crate::commands::{ask, contribute, custom, diagnose, e2e, fix, gate, review};
 use crate::conversation::{Conversation, Known, Look};
 use crate::journal::JournalError;
 use crate::policy;
@@ -42,19 +40,4 @@ pub(crate) struct Background {
     pub last_number: usize,
     pub looks: BTreeMap<String, Look>,
     pub tickets: Vec<Ticket>,
-}
-
-/// Every role that a setting can name.
-pub(crate) fn roles() -> impl Iterator<Item = &'static str> {
-    let writing =
-        [&workshop::ROLES[..], &stories::ROLES, &implement::ROLES, &solve::ROLES, &backlog::ROLES].concat();
-    review::roles()
-        .chain(gate::roles())
-        .chain(fix::ROLES)
-        .chain(diagnose::ROLES)
-        .chain([ask::ROLE])
-        .chain(writing)
-        .chain(custom::ROLES)
-        .chain(contribute::ROLES)
-        .chain(e2e::ROLES)
 }

@@ -5,8 +5,6 @@ use std::time::Duration;
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
-use crate::model::{Model, Reply};
-
 const DELIVERIES: &str = "conclave_deliveries_total";
 const DELIVERY_TIME: &str = "conclave_delivery_seconds";
 const REDELIVERIES: &str = "conclave_redeliveries_total";
@@ -70,22 +68,17 @@ pub(crate) fn github_request(outcome: &'static str) {
     counter!(GITHUB_REQUESTS, "outcome" => outcome).increment(1);
 }
 
-pub(crate) fn model_request(model: &Model, outcome: Result<&Reply, &'static str>, time: Duration) {
-    counter!(MODEL_REQUESTS, "model" => model.id(), "outcome" => outcome.err().unwrap_or("ok")).increment(1);
-    histogram!(MODEL_TIME, "model" => model.id()).record(time);
-    let Some((reply, tokens)) = outcome.ok().and_then(|reply| Some((reply, reply.billed_tokens()?))) else {
-        return;
-    };
-    for (kind, count) in [
-        ("input", tokens.input),
-        ("cache_read", tokens.cache_read),
-        ("cache_write", tokens.cache_write),
-        ("output", tokens.output),
-    ] {
-        counter!(TOKENS, "model" => model.id(), "kind" => kind).increment(count);
+pub(crate) fn model_request(model: &str, outcome: &'static str, time: Duration) {
+    counter!(MODEL_REQUESTS, "model" => model.to_owned(), "outcome" => outcome).increment(1);
+    histogram!(MODEL_TIME, "model" => model.to_owned()).record(time);
+}
+
+pub(crate) fn model_usage(model: &str, tokens: [(&'static str, u64); 4], dollars: Option<f64>) {
+    for (kind, count) in tokens {
+        counter!(TOKENS, "model" => model.to_owned(), "kind" => kind).increment(count);
     }
-    if let Some(dollars) = reply.cost(model.price) {
-        counter!(COST, "model" => model.id()).increment((dollars * 1e6).round() as u64);
+    if let Some(dollars) = dollars {
+        counter!(COST, "model" => model.to_owned()).increment((dollars * 1e6).round() as u64);
     }
 }
 

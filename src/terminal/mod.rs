@@ -10,6 +10,7 @@ pub(crate) mod session;
 
 use std::io::{ErrorKind, Write};
 
+use crate::config::{Door, Sources, flags};
 use crate::teams::asking;
 
 #[derive(Debug, Clone, Copy)]
@@ -42,5 +43,15 @@ pub(crate) fn print(text: &str) -> anyhow::Result<()> {
     match std::io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),
+    }
+}
+
+/// A command's subcommands, as an enum that derives [`clap::Subcommand`].
+pub(crate) trait Subcommands: clap::Subcommand + 'static {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit>;
+
+    /// Adds to one of them the flags of the settings that it reads.
+    fn with_settings(subcommand: clap::Command) -> clap::Command {
+        subcommand.args(flags(Door::Both))
     }
 }

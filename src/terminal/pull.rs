@@ -6,10 +6,10 @@ use secrecy::SecretString;
 use url::Url;
 
 use super::usage;
-use crate::commands::review::TICKET_ROLE;
 use crate::config::{Settings, Sources};
 use crate::github::{self, Client, Host, PullRef, PullRequest};
 use crate::library::Shelf;
+use crate::policy::role;
 use crate::repo::{Git, Snapshot, Tree};
 use crate::teams::Background;
 use crate::tracker;
@@ -91,7 +91,7 @@ impl Remote {
             tokio::try_join!(github.settings(pull, None), github.conversation(pull))?;
         github.discount_outsiders(pull, &mut conversation).await?;
         let mut background = Background { settings: reading, conversation, ..Background::default() };
-        if background.settings.policy.review.has_role(TICKET_ROLE) {
+        if background.settings.policy.review.has_role(role::TICKET_COMPLIANCE) {
             background.tickets = tracker::tickets(&settings.jira, github, pull, request).await;
         }
         Ok(background)

@@ -138,6 +138,15 @@ pub(crate) fn shown(word: &str) -> String {
     format!("`{}`", clip(&word.replace('`', ""), 40))
 }
 
+/// Whether the text is `OWNER/NAME`, with only the characters that GitHub allows there.
+pub(crate) fn is_repository_name(text: &str) -> bool {
+    let is_name = |part: &str| {
+        !part.trim_matches('.').is_empty()
+            && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+    };
+    text.split_once('/').is_some_and(|(owner, name)| is_name(owner) && is_name(name))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,14 +1,19 @@
 //! An answer run: `/ask`, or a reply in one of the App's threads.
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
+use super::options::Ask;
 use super::{Question, Response, report};
+use crate::commands::review;
 use crate::conversation::{Known, Marker, Remark, State, Thread, Voice};
-use crate::github::{Client, CommentRef, Reaction, Scope};
-use crate::runs::{Attempt, Intake, Outcome, RunError, Work};
+use crate::github::{Client, CommentRef, Reaction, Scope, Target};
+use crate::runs::{Attempt, Intake, Job, Order, Outcome, RunError, RunResult, SlashCommand, stored_step};
 use crate::slash;
-use crate::store::Ending;
+use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
+use crate::util::inert;
 
 /// The journal's key.
 pub(crate) const RESPONSE: &str = "response";
@@ -105,17 +110,81 @@ pub(crate) struct Inquiry {
     pub question: Option<String>,
 }
 
-impl Intake<'_> {
-    pub(crate) async fn replied(&self, comment: CommentRef, author: &str) -> Result<bool, RunError> {
-        let Attempt { service, target, key, .. } = self.attempt;
-        let CommentRef::Thread { first, .. } = comment else { return Ok(false) };
-        let is_due = service.settings.models.main().is_some()
-            && self.may_write(author).await?
-            && self.github.wrote(&target.pull, first).await?
-            && self.attempt.admit(author, Some(comment), key).await?;
-        if is_due {
-            self.attempt.submit(Work::Answer(Inquiry { comment, question: None }), key).await?;
-        }
-        Ok(is_due)
+impl Job for Inquiry {
+    fn tag() -> &'static str {
+        "answer"
+    }
+
+    fn kind(&self) -> &'static str {
+        "answer"
+    }
+
+    fn trigger(&self) -> String {
+        if self.question.is_some() { "/ask" } else { "reply in a thread" }.into()
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(run(attempt, self))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(admit_failure(attempt, self, error.in_public()))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            let unanswered = |headline: &str| {
+                RunResult::new(headline, format!("{headline}.\n"), json!({ "answer": null }))
+            };
+            Ok(stored_step(store, run, RESPONSE).await?.map(|response| match response {
+                Response::Answer(answer) => RunResult::new(
+                    "Answered",
+                    inert::visible(&answer.text) + "\n",
+                    json!({ "answer": answer.text }),
+                ),
+                Response::Silence => unanswered("No answer was due"),
+                Response::Failure(why) => unanswered(&format!("No answer, because {why}")),
+            }))
+        })
+    }
+
+    /// An answer can withdraw a finding, and GitHub takes no reply while a review is being posted.
+    fn lane(&self, target: &Target) -> String {
+        review::github::LANE.of(target)
+    }
+
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        self.question.as_ref().map(|_| self.comment)
+    }
+}
+
+pub(crate) async fn replied(
+    intake: &Intake<'_>,
+    comment: CommentRef,
+    author: &str,
+) -> Result<bool, RunError> {
+    let Attempt { service, target, key, .. } = intake.attempt;
+    let CommentRef::Thread { first, .. } = comment else { return Ok(false) };
+    let is_due = service.settings.models.main().is_some()
+        && intake.may_write(author).await?
+        && intake.github.wrote(&target.pull, first).await?
+        && intake.attempt.admit(author, Some(comment), key).await?;
+    if is_due {
+        intake.attempt.submit(Inquiry { comment, question: None }, key).await?;
+    }
+    Ok(is_due)
+}
+
+impl SlashCommand for Ask {
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(order.start(Inquiry { comment: order.comment, question: Some(self.0.clone()) }))
     }
 }

@@ -7,18 +7,27 @@ mod report;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::{Command, Syntax};
 use crate::agent::{self, Agents, Briefing, RunContext, Task, lenient};
 use crate::conversation::trail::Trail;
 use crate::conversation::{Known, Remark, Thread};
 use crate::finding::Place;
 use crate::finding::evidence::{self, Claim};
-use crate::policy::house_rules;
+use crate::policy::{house_rules, role};
 use crate::repo::Snapshot;
+use crate::runs::JobType;
 use crate::teams::briefing::{Frame, Scope, Sections, quoted_within};
 use crate::teams::{Background, Error, excerpts};
 use crate::util::text::{clip, one_line};
 
-pub(crate) const ROLE: &str = "answerer";
+pub(super) const COMMAND: Command = Command {
+    slash: &[Syntax { name: "ask", usage: "/ask QUESTION", parse: options::ask }],
+    help: &[("`/ask QUESTION`", "Answers from the code, as does a reply in one of Conclave's threads")],
+    job: Some(JobType::of::<github::Inquiry>()),
+    cli: None,
+};
+
+pub(crate) const ROLE: &str = role::ANSWERER;
 const WRAP_UP_AT: f64 = 0.8;
 const LONGEST_TEXT: usize = 4000;
 const MOST_SOURCES: usize = 5;

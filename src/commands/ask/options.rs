@@ -1,11 +1,15 @@
 //! The slash commands and their options.
 
-use crate::slash::Command;
-use crate::slash::arguments::{Arguments, Parsed};
+use crate::runs::{Parsed, parsed};
+use crate::slash::arguments::Arguments;
+
+/// `/ask`, with its question.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Ask(pub String);
 
 pub(crate) fn ask(given: &Arguments<'_>) -> Parsed {
     match given.text.trim() {
         "" => Err("The question is missing.".into()),
-        question => Ok(Some(Command::Ask(question.to_owned()))),
+        question => parsed(Ask(question.to_owned())),
     }
 }

@@ -15,7 +15,20 @@ use crate::repo::{Git, Tree};
 use crate::report::Status;
 use crate::teams::asking::{Audience, Error, Pending};
 use crate::terminal::session::{Manner, Session};
-use crate::terminal::{Exit, branch, config, library, usage};
+use crate::terminal::{Exit, Subcommands, branch, config, library, usage};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Cli {
+    /// Send local improvements of agents and skills to the repository that this one extends
+    Contribute(Arguments),
+}
+
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        let Self::Contribute(arguments) = self;
+        Box::pin(run(&arguments, sources)).await
+    }
+}
 
 /// In the checkout's git settings.
 const RECORDED_HEAD: &str = "conclave.upstreamHead";

@@ -8,6 +8,7 @@ use super::report::Hunk;
 use crate::agent::{Answer, lenient};
 use crate::github::contribution::Letter;
 use crate::library::{Finding, Library, Shelf};
+use crate::policy::role;
 use crate::repo::splice::Splice;
 use crate::repo::{Edits, GitError, Tree};
 use crate::teams::asking::Error;
@@ -15,8 +16,8 @@ use crate::teams::quoted;
 use crate::util::inert;
 use crate::util::text::{clip, digest, sentence};
 
-pub(super) const WRITER: &str = "contribution-writer";
-pub(super) const SCREENER: &str = "contribution-screener";
+pub(super) const WRITER: &str = role::CONTRIBUTION_WRITER;
+pub(super) const SCREENER: &str = role::CONTRIBUTION_SCREENER;
 const ROUNDS: usize = 3;
 /// In bytes, so that a comment can show all of it.
 const LONGEST_DIFF: usize = 30_000;

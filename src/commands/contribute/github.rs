@@ -17,10 +17,12 @@ use crate::repo::Tree;
 use crate::report::question::Checkpoint;
 use crate::report::{Addressee, Bulletin, Question, Reply, Status};
 use crate::runs::commanded::Setback;
-use crate::runs::{Attempt, Lane, RunError};
-use crate::store::Ending;
+use crate::runs::{Attempt, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, stored_step};
+use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::asking::{Audience, Counterpart, Error, Pending};
 use crate::util::text::digest;
+
+pub(crate) const LANE: Lane = Lane("contribute");
 
 /// The journal's key.
 pub(crate) const CONTRIBUTED: &str = "contributed";
@@ -30,6 +32,52 @@ pub(crate) struct ContributeOrder {
     pub options: ContributeOptions,
     pub comment: CommentRef,
     pub person: Person,
+}
+
+impl Job for ContributeOrder {
+    fn tag() -> &'static str {
+        "contribute"
+    }
+
+    fn kind(&self) -> &'static str {
+        "contribute"
+    }
+
+    fn trigger(&self) -> String {
+        "/contribute".into()
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(attempt.admit_failure(self.comment, "contribute", error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(
+            async move { Ok(stored_step::<Contribution>(store, run, CONTRIBUTED).await?.map(RunResult::of)) },
+        )
+    }
+
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        Some(self.comment)
+    }
+
+    /// Nothing may be done in the name of someone who has not asked again.
+    fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
+        self.person = person.unwrap_or(&self.person).clone();
+        Ok(())
+    }
 }
 
 struct Door<'a> {
@@ -118,11 +166,24 @@ impl Counterpart for Door<'_> {
                 ..checkpoint.question.clone()
             };
             let put = attempt.reply(order.comment, &marker, &text);
-            Ok(Some(attempt.ask((Lane::Contribute, key), Some(order.comment), &question, put).await?))
+            Ok(Some(attempt.ask((LANE, key), Some(order.comment), &question, put).await?))
         })
     }
 
     fn interruption(&self) -> BoxFuture<'_, Error> {
         self.attempt.stopped().map(Error::from).boxed()
+    }
+}
+
+impl SlashCommand for ContributeOptions {
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(order.replace_waiting(
+            LANE,
+            ContributeOrder { options: self.clone(), comment: order.comment, person: order.person.clone() },
+        ))
+    }
+
+    fn works_on_issues(&self) -> bool {
+        true
     }
 }

@@ -22,6 +22,7 @@ use report::{Change, Contribution, Hunk};
 
 use super::diagnose::room;
 use super::write::workshop::documents;
+use super::{CliType, Command, Syntax};
 use crate::agent::{Agents, Answer, Briefing, Task};
 use crate::github::contribution::{Fate, Parcel};
 use crate::library::Shelf;
@@ -30,9 +31,22 @@ use crate::policy::Mode;
 use crate::repo::Tree;
 use crate::report::question::Checkpoint;
 use crate::report::{Reply, Status};
+use crate::runs::JobType;
 use crate::teams::asking::{Audience, Error, Pending};
 
-pub(crate) const ROLES: [&str; 3] = [sorting::ROLE, drafting::WRITER, drafting::SCREENER];
+pub(super) const COMMAND: Command = Command {
+    slash: &[Syntax {
+        name: "contribute",
+        usage: "/contribute [--headless] [--mode fork | source]",
+        parse: options::contribute,
+    }],
+    help: &[(
+        "`/contribute`",
+        "Sends local improvements of agents and skills to the repository that this one extends",
+    )],
+    job: Some(JobType::of::<github::ContributeOrder>()),
+    cli: Some(CliType::of::<cli::Cli>()),
+};
 /// Upstream's, of which all that exist count.
 const CONVENTIONS: [&str; 5] = [
     ".github/conclave/CONVENTIONS.md",

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::policy::Mode;
+use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
-use crate::slash::{Command, without_punctuation};
+use crate::slash::without_punctuation;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct ContributeOptions {
@@ -12,7 +13,7 @@ pub(crate) struct ContributeOptions {
     pub is_headless: bool,
 }
 
-pub(crate) fn contribute(given: &Arguments<'_>) -> Result<Option<Command>, String> {
+pub(crate) fn contribute(given: &Arguments<'_>) -> Parsed {
     let line = given.text.lines().next().unwrap_or_default().replace('=', " ").to_lowercase();
     let (mut options, mut words) = (ContributeOptions::default(), line.split_whitespace());
     while let Some(word) = words.next() {
@@ -27,5 +28,5 @@ pub(crate) fn contribute(given: &Arguments<'_>) -> Result<Option<Command>, Strin
             _ => return Err(unknown(word)),
         }
     }
-    Ok(Some(Command::Contribute(options)))
+    parsed(options)
 }

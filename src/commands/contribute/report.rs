@@ -1,4 +1,5 @@
 //! What has drifted from upstream, and what became of each change that was to go back.
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 

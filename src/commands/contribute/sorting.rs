@@ -6,11 +6,12 @@ use serde::Deserialize;
 use super::Office;
 use super::report::{Class, Hunk};
 use crate::agent::{Answer, lenient};
+use crate::policy::role;
 use crate::teams::asking::Error;
 use crate::teams::quoted;
 use crate::util::text::{clip, one_line, sentence};
 
-pub(super) const ROLE: &str = "contribution-sorter";
+pub(super) const ROLE: &str = role::CONTRIBUTION_SORTER;
 const HUNKS_PER_TASK: usize = 30;
 const CONTEXT_LINES: usize = 4;
 

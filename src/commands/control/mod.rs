@@ -1,145 +1,152 @@
-//! Carries out the commands of a person with write access.
+//! `/answer`, `/pause`, `/resume`, `/cancel` and `/help`, which steer the runs of other commands.
 
 pub(crate) mod options;
 mod replies;
 
-use super::ask::github::Inquiry;
-use super::contribute::github::ContributeOrder;
-use super::custom::github::RunOrder;
-use super::e2e::github::E2eOrder;
-use super::fix::github::Origin;
+use futures::future::BoxFuture;
+use options::Control;
+
 use super::gate::github::GateCause;
 use super::review::github::Cause;
+use super::{Command, Syntax};
+use crate::commands::{gate, review};
 use crate::conversation::Marker;
-use crate::github::Reaction;
+use crate::github::{CommentRef, Reaction};
 use crate::report::Addressee;
 use crate::runs::question::Asked;
-use crate::runs::{self, Intake, Job, Lane, Order, RunError, Stop, Work};
-use crate::slash::{Command, UsageError};
+use crate::runs::{Attempt, Job, Order, QueuedJob, RunError, SlashCommand, Stop, parsed};
 use crate::store::Run;
 
-impl Order<'_> {
-    pub(crate) async fn carry_out(&self, command: Result<Command, UsageError>) -> Result<(), RunError> {
-        match command {
-            Ok(command) if self.attempt.target.is_issue && !command.works_on_issues() => {
-                self.refuse(runs::replies::ONLY_ON_PULLS).await
-            }
-            Ok(command) if command.starts_a_run() && !self.is_admitted().await? => Ok(()),
-            Ok(Command::Diagnose(options)) => self.diagnose(options).await,
-            Ok(Command::Write(options)) => self.write(options).await,
-            // The run reacts, once it knows that it is meant.
-            Ok(Command::Run(options)) => {
-                let uncharged = options.may_be_anothers().then(|| self.person.login.clone());
-                let order = RunOrder { options, comment: self.comment, uncharged };
-                self.attempt.submit(Work::Run(order), &self.key).await
-            }
-            Ok(Command::E2e(task)) => self.start(Work::E2e(E2eOrder { task, comment: self.comment })).await,
-            Ok(Command::Contribute(options)) => {
-                let order = ContributeOrder { options, comment: self.comment, person: self.person.clone() };
-                self.react(Reaction::Eyes).await?;
-                self.intake.take_place_of_waiting(Lane::Contribute, Work::Contribute(order), &self.key).await
-            }
-            Ok(Command::Defer(findings)) => self.defer(findings).await,
-            Ok(Command::Review(options)) => self.review(options).await,
-            Ok(Command::Post(selection)) => self.post(&selection).await,
-            Ok(Command::Ask(question)) => {
-                self.start(Work::Answer(Inquiry { comment: self.comment, question: Some(question) })).await
-            }
-            Ok(Command::Gate { full }) => self.gate(full).await,
-            Ok(Command::Fix { wanted, commit }) => self.fix(wanted, commit).await,
-            Ok(Command::Answer(words)) => self.answer(&words).await,
-            Ok(Command::Dismiss { findings, reason }) => self.dismiss(findings, &reason).await,
-            Ok(Command::Remember(text)) => self.remember(text).await,
-            Ok(Command::Forget(selection)) => self.forget(selection).await,
-            Ok(Command::Pause) => self.pause().await,
-            Ok(Command::Resume) => self.resume().await,
-            Ok(Command::Cancel) => self.cancel().await,
-            Ok(Command::Help) => self.respond(Reaction::Eyes, runs::replies::HELP).await,
-            Err(error) => self.refuse(&runs::replies::wrong_usage(&error.mistake, error.usage)).await,
+pub(super) const COMMAND: Command = Command {
+    slash: &[
+        Syntax { name: "answer", usage: "/answer OPTION", parse: options::answer },
+        Syntax {
+            name: "pause",
+            usage: "/pause",
+            parse: |given| given.no_flags().and(parsed(Control::Pause)),
+        },
+        Syntax {
+            name: "resume",
+            usage: "/resume",
+            parse: |given| given.no_flags().and(parsed(Control::Resume)),
+        },
+        Syntax { name: "cancel", usage: "/cancel", parse: options::cancel },
+        Syntax { name: "help", usage: "/help", parse: options::help },
+    ],
+    help: &[
+        ("`/answer OPTION`", "Answers a question of Conclave's"),
+        ("`/pause`, `/resume`", "Stops and restarts automatic runs here"),
+        ("`/cancel`", "Stops the runs that are under way or waiting here"),
+        ("`/help`", "Shows this"),
+    ],
+    job: None,
+    cli: None,
+};
+
+async fn pause(order: &Order<'_>) -> Result<(), RunError> {
+    order.attempt.memory().set_paused_by(Some(&order.person.login)).await?;
+    let automatic =
+        active_runs(order.attempt, |job| job.is_automatic()).await?.iter().map(|run| run.id).collect();
+    order.attempt.stop_runs(automatic, &Stop::Paused { by: order.person.login.clone() }).await?;
+    order.react(Reaction::ThumbsUp).await
+}
+
+async fn resume(order: &Order<'_>) -> Result<(), RunError> {
+    let (attempt, memory) = (order.attempt, order.attempt.memory());
+    if attempt.journal.once(&order.step(), memory.is_paused()).await? {
+        memory.set_paused_by(None).await?;
+        review::github::triggers::catch_up(attempt, Cause::Resumed, &order.key).await?;
+        gate::github::triggers::submit_gate(attempt, GateCause::Event { sender: None }, &order.key).await?;
+    }
+    order.react(Reaction::ThumbsUp).await
+}
+
+async fn cancel(order: &Order<'_>) -> Result<(), RunError> {
+    let find = async {
+        Ok::<_, RunError>(active_runs(order.attempt, |_| true).await?.iter().map(|run| run.id).collect())
+    };
+    let runs: Vec<i64> = order.attempt.journal.once(&order.step(), find).await?;
+    if runs.is_empty() {
+        return order.respond(Reaction::ThumbsUp, replies::NOTHING_TO_CANCEL).await;
+    }
+    order.attempt.stop_runs(runs, &Stop::Cancelled { by: order.person.login.clone() }).await?;
+    order.react(Reaction::ThumbsUp).await
+}
+
+pub(super) async fn answer(order: &Order<'_>, words: &str) -> Result<(), RunError> {
+    let open = order.attempt.journal.once(&order.step(), questions_for(order.attempt, order.comment)).await?;
+    // Among several questions, a number could be any one's.
+    let takes_words = |asked: &&Asked| asked.question.open.is_some() && words.contains(char::is_alphabetic);
+    let named = open.iter().find(|asked| asked.question.is_named_by(words));
+    let asked = match (&open[..], named.or_else(|| open.iter().find(takes_words))) {
+        ([], _) => return order.refuse(replies::NOTHING_TO_ANSWER).await,
+        ([asked], _) | (_, Some(asked)) => asked,
+        (_, None) => return order.refuse(replies::WHICH_QUESTION).await,
+    };
+    if let Some(Addressee { person, marker }) = &asked.question.addressee {
+        if person.id != order.person.id {
+            return order.refuse(&replies::not_your_question(&person.login)).await;
+        }
+        // An answer that was sent twice must not approve the next text.
+        if !order
+            .intake
+            .github
+            .is_below(&order.attempt.target.pull, order.comment, &Marker::Reply(marker.clone()))
+            .await?
+        {
+            return order.refuse(replies::EARLY_ANSWER).await;
         }
     }
-
-    async fn is_admitted(&self) -> Result<bool, RunError> {
-        self.attempt.admit(&self.person.login, Some(self.comment), &self.key).await
-    }
-
-    async fn pause(&self) -> Result<(), RunError> {
-        self.attempt.memory().set_paused_by(Some(&self.person.login)).await?;
-        let automatic = [self.intake.automatic_reviews().await?, self.intake.other_automatic_runs().await?];
-        let automatic = automatic.iter().flatten().map(|run| run.id).collect();
-        self.attempt.stop_runs(automatic, &Stop::Paused { by: self.person.login.clone() }).await?;
-        self.react(Reaction::ThumbsUp).await
-    }
-
-    async fn resume(&self) -> Result<(), RunError> {
-        let (attempt, memory) = (self.attempt, self.attempt.memory());
-        if attempt.journal.once(&self.step(), memory.is_paused()).await? {
-            memory.set_paused_by(None).await?;
-            attempt.catch_up(Cause::Resumed, &self.key).await?;
-            attempt.submit_gate(GateCause::Event { sender: None }, &self.key).await?;
+    match asked.question.read(words) {
+        Ok(reply) => {
+            order.react(Reaction::Eyes).await?;
+            asked.answer(order.attempt, &reply).await
         }
-        self.react(Reaction::ThumbsUp).await
-    }
-
-    async fn cancel(&self) -> Result<(), RunError> {
-        let find = async {
-            Ok::<_, RunError>(self.attempt.runs_in(&Lane::ALL).await?.iter().map(|run| run.id).collect())
-        };
-        let runs: Vec<i64> = self.attempt.journal.once(&self.step(), find).await?;
-        if runs.is_empty() {
-            return self.respond(Reaction::ThumbsUp, replies::NOTHING_TO_CANCEL).await;
-        }
-        self.attempt.stop_runs(runs, &Stop::Cancelled { by: self.person.login.clone() }).await?;
-        self.react(Reaction::ThumbsUp).await
+        Err(mistake) => order.refuse(&mistake).await,
     }
 }
 
-impl Intake<'_> {
-    /// The gates, fixes and diagnoses that nobody asked for.
-    pub(super) async fn other_automatic_runs(&self) -> Result<Vec<Run>, RunError> {
-        let mut runs = self.attempt.runs_in(&[Lane::Gate, Lane::Fix, Lane::Diagnose]).await?;
-        runs.retain(|run| match Job::work_of(run) {
-            Some(Work::Gate(order)) => order.cause.is_automatic(),
-            Some(Work::Fix(order)) => order.origin == Origin::Automatic,
-            Some(Work::Diagnose(order)) => order.comment.is_none(),
-            _ => false,
-        });
-        Ok(runs)
+impl SlashCommand for Control {
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(async move {
+            match self {
+                Self::Answer(words) => answer(order, words).await,
+                Self::Pause => pause(order).await,
+                Self::Resume => resume(order).await,
+                Self::Cancel => cancel(order).await,
+                Self::Help => order.respond(Reaction::Eyes, &super::help()).await,
+            }
+        })
+    }
+
+    fn starts_run(&self) -> bool {
+        false
+    }
+
+    fn works_on_issues(&self) -> bool {
+        !matches!(self, Self::Pause | Self::Resume)
     }
 }
 
-impl Order<'_> {
-    pub(super) async fn answer(&self, words: &str) -> Result<(), RunError> {
-        let open = self.attempt.journal.once(&self.step(), self.attempt.questions_for(self.comment)).await?;
-        // Among several questions, a number could be any one's.
-        let takes_words =
-            |asked: &&Asked| asked.question.open.is_some() && words.contains(char::is_alphabetic);
-        let named = open.iter().find(|asked| asked.question.is_named_by(words));
-        let asked = match (&open[..], named.or_else(|| open.iter().find(takes_words))) {
-            ([], _) => return self.refuse(replies::NOTHING_TO_ANSWER).await,
-            ([asked], _) | (_, Some(asked)) => asked,
-            (_, None) => return self.refuse(replies::WHICH_QUESTION).await,
-        };
-        if let Some(Addressee { person, marker }) = &asked.question.addressee {
-            if person.id != self.person.id {
-                return self.refuse(&replies::not_your_question(&person.login)).await;
-            }
-            // An answer that was sent twice must not approve the next text.
-            if !self
-                .intake
-                .github
-                .is_below(&self.attempt.target.pull, self.comment, &Marker::Reply(marker.clone()))
-                .await?
-            {
-                return self.refuse(replies::EARLY_ANSWER).await;
-            }
-        }
-        match asked.question.read(words) {
-            Ok(reply) => {
-                self.react(Reaction::Eyes).await?;
-                asked.answer(self.attempt, &reply).await
-            }
-            Err(mistake) => self.refuse(&mistake).await,
-        }
+/// The pull request's runs that have not ended or been stopped, and whose job `is_wanted`, oldest first.
+async fn active_runs(attempt: &Attempt<'_>, is_wanted: fn(&dyn Job) -> bool) -> Result<Vec<Run>, RunError> {
+    let mut runs = attempt.service.store.active_runs_in_repository(attempt.target.repository_id).await?;
+    runs.retain(|run| {
+        super::decode_job(run).is_some_and(|QueuedJob { target, job, .. }| {
+            target.pull.number == attempt.target.pull.number
+                && job.is_cancelled_by_comment()
+                && is_wanted(&*job)
+        })
+    });
+    Ok(runs)
+}
+
+/// The open questions that a comment can be answering, latest first: those where it stands, or from
+/// the conversation the only one that there is.
+async fn questions_for(attempt: &Attempt<'_>, comment: CommentRef) -> Result<Vec<Asked>, RunError> {
+    let mut open = Asked::open_in(active_runs(attempt, |_| true).await?);
+    if open.len() > 1 || comment.thread().is_some() {
+        open.retain(|asked| asked.thread == comment.thread());
     }
+    Ok(open)
 }

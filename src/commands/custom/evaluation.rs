@@ -12,10 +12,11 @@ use super::tools::in_sandbox;
 use crate::agent::{Answer, Failure};
 use crate::journal::JournalError;
 use crate::library::{Evaluator, RUN_COMMAND, schema};
+use crate::policy::role;
 use crate::teams::quoted;
 use crate::util::text::{clip, sentence};
 
-pub(super) const ROLE: &str = "agent-evaluator";
+pub(super) const ROLE: &str = role::AGENT_EVALUATOR;
 const LONGEST_OBJECTION: usize = 2000;
 
 #[derive(Deserialize, JsonSchema)]

@@ -1,18 +1,20 @@
 //! `/run`: one of the repository's own agents, on an issue or a pull request.
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
 use super::options::RunOptions;
-use super::{Assignment, Errand};
+use super::report::AgentReport;
+use super::{Assignment, Errand, TRACE};
 use crate::commands::custom;
 use crate::github::{CommentRef, Reaction, Scope};
 use crate::repo::Sha;
 use crate::report::Status;
 use crate::runs::commanded::Setback;
 use crate::runs::pin::Site;
-use crate::runs::{Attempt, RunError, job};
+use crate::runs::{Attempt, Job, Order, Outcome, RunError, RunResult, SlashCommand, job, stored_step};
 use crate::secrets;
-use crate::store::Ending;
+use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
 
 /// The journal's key.
@@ -25,6 +27,51 @@ pub(crate) struct RunOrder {
     /// The login whose hourly ceiling the run counts towards, once it is known not to be another bot's.
     #[serde(default)]
     pub uncharged: Option<String>,
+}
+
+impl Job for RunOrder {
+    fn tag() -> &'static str {
+        "run"
+    }
+
+    fn kind(&self) -> &'static str {
+        "agent"
+    }
+
+    fn trigger(&self) -> String {
+        "/run".into()
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(attempt.admit_failure(self.comment, "run", error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            if let Some(report) = stored_step::<AgentReport>(store, run, RAN).await? {
+                return Ok(Some(RunResult::of(report)));
+            }
+            let steps = store.steps_like(run, &format!("%{TRACE}")).await?;
+            let trace = steps.iter().filter_map(|step| serde_json::from_str(step).ok());
+            Ok(AgentReport::so_far(trace.collect()).map(RunResult::of))
+        })
+    }
+
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        Some(self.comment)
+    }
 }
 
 pub(crate) async fn run(
@@ -75,4 +122,29 @@ pub(crate) async fn run(
     let report = journal.once(RAN, attempt.unless_stopped(work)).await?;
     attempt.announce(*comment, &report, report.status == Status::Complete).await?;
     Ok(if report.status == Status::Failed { Ending::Failed } else { Ending::Done })
+}
+
+impl SlashCommand for RunOptions {
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(async {
+            let uncharged = self.may_be_anothers().then(|| order.person.login.clone());
+            // The run reacts, once it knows that it is meant.
+            order
+                .attempt
+                .submit(RunOrder { options: self.clone(), comment: order.comment, uncharged }, &order.key)
+                .await
+        })
+    }
+
+    fn starts_run(&self) -> bool {
+        !self.may_be_anothers()
+    }
+
+    fn works_on_issues(&self) -> bool {
+        true
+    }
+
+    fn may_be_for_another_bot(&self) -> bool {
+        self.may_be_anothers()
+    }
 }

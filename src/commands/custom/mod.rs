@@ -24,17 +24,24 @@ use capability::{Call, Caller, Capability};
 use report::{AgentReport, Happening};
 use serde_json::Value;
 
+use super::{CliType, Command, Syntax};
 use crate::agent::{Briefing, RunContext};
 use crate::journal::JournalError;
 use crate::library::{self, Library, schema};
 use crate::repo::Snapshot;
 use crate::report::Status;
+use crate::runs::JobType;
 use crate::sandbox::Sandbox;
 use crate::secrets;
 use crate::teams::Background;
 use crate::util::text::sentence;
 
-pub(crate) const ROLES: [&str; 2] = [planning::ROLE, evaluation::ROLE];
+pub(super) const COMMAND: Command = Command {
+    slash: &[Syntax { name: "run", usage: "/run [--approve COMMIT] NAME [INPUT]", parse: options::run }],
+    help: &[("`/run NAME [input]`", "Runs one of the repository's own agents")],
+    job: Some(JobType::of::<github::RunOrder>()),
+    cli: Some(CliType::of::<cli::Cli>()),
+};
 /// How the journal's key of each happening ends.
 pub(crate) const TRACE: &str = "/happened";
 const WRAPS_UP_AT: f64 = 0.9;

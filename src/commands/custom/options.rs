@@ -1,9 +1,11 @@
 //! The commands for a repository's own agents.
 
-use crate::repo::Sha;
-use crate::slash::arguments::{Arguments, as_flag, commit, unknown};
-use crate::slash::{Command, without_punctuation};
 use serde::{Deserialize, Serialize};
+
+use crate::repo::Sha;
+use crate::runs::{Parsed, parsed};
+use crate::slash::arguments::{Arguments, as_flag, commit, unknown};
+use crate::slash::without_punctuation;
 
 const OTHER_BOTS_WORDS: &str =
     "test ci all e2e build lint check bench benchmark pipeline workflow deploy integration";
@@ -26,7 +28,7 @@ impl RunOptions {
 }
 
 /// An input can hold flags too, so only those before it count.
-pub(crate) fn run(given: &Arguments<'_>) -> Result<Option<Command>, String> {
+pub(crate) fn run(given: &Arguments<'_>) -> Parsed {
     let (mut rest, mut name, mut approved) = (given.text, None, None);
     let take = |rest: &mut &str| {
         let word = rest.split_whitespace().next().unwrap_or_default().to_owned();
@@ -46,25 +48,21 @@ pub(crate) fn run(given: &Arguments<'_>) -> Result<Option<Command>, String> {
         }
     }
     let name = name.ok_or("Name the agent.")?;
-    Ok(Some(Command::Run(RunOptions { name, input: rest.trim().to_owned(), approved })))
+    parsed(RunOptions { name, input: rest.trim().to_owned(), approved })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::slash::{find, meant_for};
-
-    fn read(comment: &str) -> Result<Command, String> {
-        meant_for("app", &find(comment)).remove(0).map_err(|error| error.mistake)
-    }
+    use crate::commands::contribute::options::ContributeOptions;
+    use crate::commands::tests::parse_as;
+    use crate::policy::Mode;
 
     #[test]
     fn an_input_keeps_its_lines_and_its_own_flags() {
         let head = "a".repeat(40);
-        let Ok(Command::Run(options)) = read(&format!("/run `Audit` --approve {head} ls --all\nand more"))
-        else {
-            panic!()
-        };
+        let options: RunOptions =
+            parse_as(&format!("/run `Audit` --approve {head} ls --all\nand more")).unwrap();
         assert_eq!(
             (&*options.name, &*options.input, options.approved),
             ("audit", "ls --all\nand more", head.try_into().ok())
@@ -74,8 +72,8 @@ mod tests {
     #[test]
     fn a_slip_is_named() {
         assert_eq!(
-            read("/contribute --mode=Source please"),
-            Ok(Command::Contribute(ContributeOptions { mode: Some(Mode::Source), is_headless: false }))
+            parse_as("/contribute --mode=Source please"),
+            Ok(ContributeOptions { mode: Some(Mode::Source), is_headless: false })
         );
         for comment in [
             "/run",
@@ -84,7 +82,7 @@ mod tests {
             "/contribute source",
             "/contribute --mode",
         ] {
-            assert!(read(comment).is_err(), "{comment}");
+            assert!(parse_as::<RunOptions>(comment).is_err(), "{comment}");
         }
     }
 }

@@ -12,10 +12,11 @@ use super::working::again;
 use crate::agent::{Answer, lenient};
 use crate::journal::JournalError;
 use crate::library::check_name;
+use crate::policy::role;
 use crate::teams::quoted;
 use crate::util::text;
 
-pub(super) const ROLE: &str = "agent-planner";
+pub(super) const ROLE: &str = role::AGENT_PLANNER;
 const ROUNDS: usize = 3;
 const MOST_STEPS: usize = 10;
 

@@ -9,11 +9,12 @@ use super::{Case, TRIES};
 use crate::agent::{Answer, Briefing, Task, lenient};
 use crate::finding::citation::Confidence;
 use crate::finding::{Citation, Place};
+use crate::policy::role;
 use crate::repo::{GitError, Sha};
 use crate::teams::statements::Quote;
 use crate::teams::{self, Error, quoted};
 
-pub(super) const ROLE: &str = "investigator";
+pub(super) const ROLE: &str = role::INVESTIGATOR;
 /// Of those that touched the file.
 const RECENT_COMMITS: usize = 20;
 

@@ -21,22 +21,53 @@ pub(super) use briefing::room;
 pub(crate) use repair::repair;
 use report::{Diagnosis, Method, Pending, Status};
 
-use crate::agent::{self, Agents, Answer, Briefing, Deadline, Failure, RunContext, Task};
+use super::{CliType, Command, Syntax};
+use crate::agent::{Agents, Answer, Briefing, Deadline, Failure, RunContext, Task};
 use crate::finding::citation::Confidence;
 use crate::finding::proof::Proof;
 use crate::logs::frames;
-use crate::policy::Policy;
+use crate::policy::{Policy, role};
 use crate::repo::Snapshot;
 use crate::report::Reply;
+use crate::runs::JobType;
 use crate::sandbox::Sandbox;
 use crate::secrets;
 use crate::teams::Error;
 use crate::teams::panel::Verdicts;
 use crate::teams::proof::{self, Prover};
 
-const LEAD: &str = "diagnosis-lead";
-pub(crate) const ROLES: [&str; 6] =
-    [pair::ROLES[0], pair::ROLES[1], inquiry::ROLE, LEAD, agent::SCOUT, proof::ROLE];
+pub(super) const COMMAND: Command = Command {
+    slash: &[
+        Syntax {
+            name: "diagnose",
+            usage: "/diagnose [--prove [COMMIT]] [PROBLEM]",
+            parse: |given| options::diagnose(given, Method::Pair),
+        },
+        Syntax {
+            name: "hypotheses",
+            usage: "/hypotheses [--headless] [--prove [COMMIT]] [PROBLEM]",
+            parse: |given| options::diagnose(given, Method::Hypotheses),
+        },
+    ],
+    help: &[
+        (
+            "`/diagnose [problem]`",
+            "Has two investigators find the cause of the problem, the issue or the failed checks. `/fix` then fixes it",
+        ),
+        (
+            "`/hypotheses [problem]`",
+            "Sets several explanations against each other, with an investigator for each",
+        ),
+        (
+            "`/diagnose --prove`, `/review --prove`",
+            "Also writes a test for each fault, and runs it in the sandbox",
+        ),
+    ],
+    job: Some(JobType::of::<github::DiagnoseOrder>()),
+    cli: Some(CliType::of::<cli::Cli>()),
+};
+
+const LEAD: &str = role::DIAGNOSIS_LEAD;
 
 /// For an investigator and for its replacement: the share of what is left of the run's budget at which it is
 /// told to answer, and that of the time left at which it counts as stalled.

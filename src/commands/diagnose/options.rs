@@ -3,10 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::report::Method;
-use crate::slash::arguments::{
-    Arguments, DASHES, Parsed, Prove, as_flag, commit, is_flag, says_nothing, unknown,
-};
-use crate::slash::{Command, without_punctuation};
+use crate::runs::{Parsed, parsed};
+use crate::slash::arguments::{Arguments, DASHES, Prove, as_flag, commit, is_flag, says_nothing, unknown};
+use crate::slash::without_punctuation;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct DiagnoseOptions {
@@ -51,5 +50,5 @@ pub(crate) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
     if !says_nothing(&problem) {
         problem.trim().clone_into(&mut options.problem);
     }
-    Ok(Some(Command::Diagnose(options)))
+    parsed(options)
 }

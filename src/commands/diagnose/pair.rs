@@ -11,12 +11,13 @@ use super::{Case, TRIES, ruling};
 use crate::agent::{Answer, Briefing, Task, lenient};
 use crate::finding::citation::Confidence;
 use crate::model::ToolSpec;
+use crate::policy::role;
 use crate::teams::panel::label;
 use crate::teams::statements::Quote;
 use crate::teams::{self, Error};
 
 /// Two names, so that each can have a model of its own.
-pub(super) const ROLES: [&str; 2] = ["investigator-a", "investigator-b"];
+pub(super) const ROLES: [&str; 2] = [role::INVESTIGATOR_A, role::INVESTIGATOR_B];
 pub(super) const NO_REPORTS: &str = "No investigator gave a usable report.";
 
 #[derive(Deserialize, JsonSchema)]

@@ -1,4 +1,5 @@
 //! What agents state of a cause, held to the code and to the result's form.
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 

@@ -9,12 +9,13 @@ use crate::agent::{Answer, Failure, Outcome, RunContext, Task, ask_alone, lenien
 use crate::browser::View;
 use crate::commands::diagnose::room;
 use crate::finding::citation::Confidence;
+use crate::policy::role;
 use crate::teams::briefing::quoted_within;
 use crate::teams::quoted;
 use crate::util::text::{clip, one_line, sentence};
 
-pub(super) const JUDGE: &str = "e2e-judge";
-pub(super) const PILOT: &str = "e2e-pilot";
+pub(super) const JUDGE: &str = role::E2E_JUDGE;
+pub(super) const PILOT: &str = role::E2E_PILOT;
 /// In bytes.
 const LONGEST_PAGE: usize = 40_000;
 

@@ -19,17 +19,27 @@ use report::history::{Analysis, Past};
 use report::{Discovery, E2eReport, Tested, Verdict};
 pub(crate) use setup::{Survey, propose};
 
+use super::{CliType, Command, Syntax};
 use crate::agent::{Deadline, RunContext};
 use crate::browser::{self, Browser, Evidence, Launcher};
 use crate::finding::citation::Confidence;
 use crate::journal::JournalError;
 use crate::papers::regime::{Action, Expectation, Regime, Scenario, Skip, Step, Target};
 use crate::repo::Sha;
+use crate::runs::JobType;
 use crate::sandbox::Endpoint;
 use crate::util::inert::code_span;
 use crate::util::text::{listed, sentence};
 
-pub(crate) const ROLES: [&str; 3] = [judging::JUDGE, judging::PILOT, setup::AUTHOR];
+pub(super) const COMMAND: Command = Command {
+    slash: &[Syntax { name: "e2e", usage: "/e2e setup | run [ENVIRONMENT] | report", parse: options::parse }],
+    help: &[(
+        "`/e2e setup`, `/e2e run`, `/e2e report`",
+        "Proposes browser tests for the preview, runs them, or shows the last result",
+    )],
+    job: Some(JobType::of::<github::E2eOrder>()),
+    cli: Some(CliType::of::<cli::Cli>()),
+};
 const SYSTEM: &str = include_str!("prompts/system.md");
 
 #[derive(Debug, thiserror::Error)]

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
-use crate::slash::{Command, without_punctuation};
+use crate::slash::without_punctuation;
 
 /// The text names a deployment's environment, or is empty.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -14,7 +15,7 @@ pub(crate) enum E2eTask {
     Report,
 }
 
-pub(crate) fn parse(given: &Arguments<'_>) -> Result<Option<Command>, String> {
+pub(crate) fn parse(given: &Arguments<'_>) -> Parsed {
     let line = given.text.lines().next().unwrap_or_default();
     let words = Vec::from_iter(
         line.split_whitespace()
@@ -25,7 +26,7 @@ pub(crate) fn parse(given: &Arguments<'_>) -> Result<Option<Command>, String> {
     }
     let (first, environment) =
         words.split_first().map_or(("run", String::new()), |(first, rest)| (first, rest.join(" ")));
-    Ok(Some(Command::E2e(match &*without_punctuation(first).to_lowercase() {
+    parsed(match &*without_punctuation(first).to_lowercase() {
         _ if line.contains("://") => {
             return Err(
                 "On GitHub it tests the pull request's own deployment, so leave the address out.".into()
@@ -35,5 +36,5 @@ pub(crate) fn parse(given: &Arguments<'_>) -> Result<Option<Command>, String> {
         "run" => E2eTask::Run(environment),
         "report" => E2eTask::Report,
         _ => return Err(unknown(first)),
-    })))
+    })
 }

@@ -14,12 +14,13 @@ use crate::agent::{Answer, RunContext, lenient};
 use crate::browser::{self, Arrival, Launcher, View};
 use crate::commands::diagnose::room;
 use crate::papers::{Paper, regime};
+use crate::policy::role;
 use crate::repo::Tree;
 use crate::teams::briefing::quoted_within;
 use crate::util::inert::code_span;
 use crate::util::text::one_line;
 
-pub(super) const AUTHOR: &str = "e2e-author";
+pub(super) const AUTHOR: &str = role::E2E_AUTHOR;
 const MOST_PAGES: usize = 12;
 const MOST_DOCS: usize = 8;
 const MOST_SCENARIOS: usize = 20;

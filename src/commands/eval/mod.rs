@@ -30,6 +30,7 @@ pub(crate) use scorecard::{Row, Scorecard, Shortfall};
 use stages::Review;
 pub(crate) use stages::Stage;
 
+use super::{CliType, Command};
 use crate::agent::RunContext;
 use crate::config::Settings;
 use crate::journal::{Journal, Recording};
@@ -37,6 +38,9 @@ use crate::model::{self, Model, Usage};
 use crate::teams::Background;
 use crate::util::inert;
 use crate::util::text::{count, one_line};
+
+pub(super) const COMMAND: Command =
+    Command { slash: &[], help: &[], job: None, cli: Some(CliType::of::<cli::Cli>()) };
 
 /// A fault in what the person gave, worded for them.
 #[derive(Debug, thiserror::Error)]

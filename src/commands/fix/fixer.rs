@@ -6,12 +6,13 @@ use serde::Deserialize;
 use super::draft::Draft;
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
 use crate::finding::Finding;
+use crate::policy::role;
 use crate::teams::editing::bounds::{Refusal, Replacement};
 use crate::teams::panel::label;
 use crate::teams::{Error, excerpts, quoted};
 use crate::util::text::{clip, one_line};
 
-pub(crate) const ROLE: &str = "fixer";
+pub(crate) const ROLE: &str = role::FIXER;
 /// They take turns, as each must know of the edits before it.
 const FINDINGS_PER_FIXER: usize = 10;
 /// The validator needs the rest.

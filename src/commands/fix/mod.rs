@@ -13,10 +13,12 @@ use std::sync::LazyLock;
 use draft::Draft;
 use report::FixReport;
 
+use super::{Command, Syntax};
 use crate::agent::{Answer, Briefing, RunContext};
 use crate::finding::Finding;
 use crate::policy::{Policy, house_rules};
 use crate::repo::Snapshot;
+use crate::runs::JobType;
 use crate::sandbox::Sandbox;
 use crate::teams::briefing::{Frame, Scope, Sections};
 use crate::teams::editing::bounds::Bounds;
@@ -24,12 +26,24 @@ use crate::teams::editing::trial::Trial;
 use crate::teams::editing::{commands, validator};
 use crate::teams::{Error, panel};
 
+pub(super) const COMMAND: Command = Command {
+    slash: &[Syntax {
+        name: "fix",
+        usage: "/fix [2,5 | nitpicks | all | diagnosis] [COMMIT]",
+        parse: options::fix,
+    }],
+    help: &[(
+        "`/fix`, `/fix 2,5`, `/fix nitpicks`, `/fix all`",
+        "Fixes, checks and commits. In a thread, `/fix` is for that finding",
+    )],
+    job: Some(JobType::of::<github::FixOrder>()),
+    cli: None,
+};
+
 /// For one commit, which one validator has to take in.
 const MOST_FINDINGS: usize = 40;
 
 static SYSTEM: LazyLock<String> = LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
-
-pub(crate) const ROLES: [&str; 2] = [fixer::ROLE, validator::ROLE];
 
 pub(crate) struct Assignment<'a> {
     pub snapshot: &'a Snapshot,

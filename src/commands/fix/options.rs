@@ -2,9 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::slash::Command;
-use crate::slash::arguments::{Arguments, Parsed, unknown};
+use crate::runs::{Parsed, parsed};
+use crate::slash::arguments::{Arguments, unknown};
 use crate::util::selection::Selection;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct FixOptions {
+    pub wanted: Wanted,
+    /// The id of the commit that is meant, or the start of it.
+    pub commit: Option<String>,
+}
 
 /// What to fix.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,5 +38,5 @@ pub(crate) fn fix(given: &Arguments<'_>) -> Parsed {
         "diagnosis" | "the diagnosis" => Wanted::Diagnosis,
         selection => Wanted::Selected(selection.parse()?),
     };
-    Ok(Some(Command::Fix { wanted, commit }))
+    parsed(FixOptions { wanted, commit })
 }

@@ -9,9 +9,23 @@ use crate::commands::{fix, gate};
 use crate::config::Sources;
 use crate::finding::Finding;
 use crate::terminal::session::{Format, Session};
-use crate::terminal::{Exit, branch, config, library, print};
+use crate::terminal::{Exit, Subcommands, branch, config, library, print};
 use crate::util::inert;
 use crate::util::text::count;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Cli {
+    /// Hold the current branch to the quality gate, and fix what it finds
+    #[command(alias = "quality-gate")]
+    Gate(Arguments),
+}
+
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        let Self::Gate(arguments) = self;
+        Box::pin(run(&arguments, sources)).await
+    }
+}
 
 #[derive(Args)]
 pub(crate) struct Arguments {

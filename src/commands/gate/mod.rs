@@ -13,8 +13,8 @@ pub(crate) mod roles;
 
 use earlier::Earlier;
 use report::{GateReport, Hold};
-pub(crate) use roles::{names as roles, rule_ids};
 
+use super::{CliType, Command, Syntax};
 use crate::agent::{Answer, RunContext};
 use crate::checks;
 use crate::conversation::Known;
@@ -22,9 +22,20 @@ use crate::finding::{Finding, Place};
 use crate::policy::{GatePolicy, Reading, house_rules};
 use crate::repo::Snapshot;
 use crate::report::{Extent, Report, Skip, Status};
+use crate::runs::JobType;
 use crate::teams::briefing::{Frame, Scope, Sections};
 use crate::teams::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
 use crate::teams::{Background, Error, Reviewed};
+
+pub(super) const COMMAND: Command = Command {
+    slash: &[Syntax { name: "gate", usage: "/gate [--full]", parse: options::gate }],
+    help: &[(
+        "`/gate`, `/gate --full`",
+        "Runs the quality gate on what has changed since the last one, or on all of the change",
+    )],
+    job: Some(JobType::of::<github::GateOrder>()),
+    cli: Some(CliType::of::<cli::Cli>()),
+};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Assignment<'a> {

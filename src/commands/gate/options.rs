@@ -1,7 +1,12 @@
 //! The slash commands and their options.
 
-use crate::slash::Command;
-use crate::slash::arguments::{Arguments, DASHES, Parsed, unknown};
+use crate::runs::{Parsed, parsed};
+use crate::slash::arguments::{Arguments, DASHES, unknown};
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct GateOptions {
+    pub full: bool,
+}
 
 pub(crate) fn gate(given: &Arguments<'_>) -> Parsed {
     let (flags, prose) = given.flags_and_prose();
@@ -14,6 +19,6 @@ pub(crate) fn gate(given: &Arguments<'_>) -> Parsed {
         None if given.is_mention && !prose.is_empty() => {
             Err("To start the gate, leave out the other words.".into())
         }
-        None => Ok(Some(Command::Gate { full: flags.iter().any(|flag| flag == "--full") })),
+        None => parsed(GateOptions { full: flags.iter().any(|flag| flag == "--full") }),
     }
 }

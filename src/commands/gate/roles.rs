@@ -5,13 +5,12 @@ use std::sync::LazyLock;
 use serde_json::json;
 
 use crate::agent::Task;
-use crate::checks;
 use crate::finding::{Concern, Rule};
-use crate::policy::GatePolicy;
+use crate::policy::{GatePolicy, role};
 use crate::teams::panel::{self, CHALLENGER, Entry, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
 
 pub(super) const REACT: &str = "react-reviewer";
-const ARBITRATOR: &str = "arbitrator";
+const ARBITRATOR: &str = role::ARBITRATOR;
 /// In bytes, for a reviewer.
 pub(super) const LONGEST_TASK: usize = 4000;
 
@@ -43,19 +42,6 @@ pub(super) const REVIEWERS: [Reviewer; 5] = reviewers![
 pub(super) fn system() -> &'static str {
     static SYSTEM: LazyLock<String> = LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
     &SYSTEM
-}
-
-pub(crate) fn reviewers() -> impl Iterator<Item = &'static str> {
-    REVIEWERS.iter().map(|reviewer| reviewer.name)
-}
-
-pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    reviewers().chain([ARBITRATOR])
-}
-
-/// Every rule that a repository can switch off.
-pub(crate) fn rule_ids() -> impl Iterator<Item = String> {
-    REVIEWERS.iter().flat_map(Reviewer::rules).chain(checks::rules()).map(|rule| rule.id)
 }
 
 /// Reads a line such as "- `id` (concern): text".
@@ -139,6 +125,7 @@ pub(super) fn recheck(number: usize, points: &str) -> Task {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::checks;
 
     #[test]
     fn every_listed_line_is_a_rule_and_the_manual_has_it_with_its_concern() {
@@ -160,5 +147,12 @@ mod tests {
         let slop = &REVIEWERS[4];
         let ids = ["`SLOP/leftover`", "leftover", "security/path", "tidy"].map(|named| slop.rule(named).id);
         assert_eq!(ids, ["slop/leftover", "slop/leftover", "security/path", "slop-cleaner"]);
+    }
+
+    #[test]
+    fn the_settings_know_each_reviewer_and_rule() {
+        assert_eq!(REVIEWERS.map(|reviewer| reviewer.name), role::GATE_REVIEWERS);
+        let rules = Vec::from_iter(REVIEWERS.iter().flat_map(Reviewer::rules).map(|rule| rule.id));
+        assert_eq!(rules.join(" "), role::GATE_RULES);
     }
 }

@@ -20,17 +20,46 @@ mod tickets;
 use follow_up::FollowUp;
 pub(crate) use forecast::forecast;
 pub(crate) use proving::Proving;
-pub(crate) use roles::{TICKETS as TICKET_ROLE, names as roles};
+pub(crate) use roles::names as roles;
 
+use super::{CliType, Command, Syntax};
 use crate::agent::{self, Answer, RunContext};
 use crate::finding::{self, Finding, Stage};
 use crate::model::ToolSpec;
 use crate::policy::house_rules::{self, HouseRule};
 use crate::repo::Snapshot;
 use crate::report::{Extent, Mode, Report, Skip, Status};
+use crate::runs::JobType;
 use crate::teams::briefing::{Frame, Part, Scope, Sections};
 use crate::teams::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
 use crate::teams::{Background, Error, Reviewed, proof};
+
+pub(super) const COMMAND: Command = Command {
+    slash: &[
+        Syntax {
+            name: "review",
+            usage: "/review [--team | --solo] [--full] [--pick] [--draft | --publish] [--prove [COMMIT]] [--dry-run]",
+            parse: options::review,
+        },
+        Syntax { name: "post", usage: "/post 1,3,5 | 2-4 | all | none", parse: options::post },
+    ],
+    help: &[
+        ("`/review`", "Reviews what has changed since the last review, and replies to open threads"),
+        ("`/review --full`", "Reviews all of the change again"),
+        ("`/review --team`, `/review --solo`", "Uses specialists and a lead, or one reviewer"),
+        (
+            "`/review --draft`, `/review --publish`",
+            "Writes into your own pending review, or posts as the App",
+        ),
+        (
+            "`/review --pick`",
+            "Shows the findings first. Then choose with `/post 1,3-5`, `/post all` or `/post none`",
+        ),
+        ("`/review --dry-run`", "Says what a review would do and cost, and asks no model"),
+    ],
+    job: Some(JobType::of::<github::Cause>()),
+    cli: Some(CliType::of::<cli::Cli>()),
+};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Assignment<'a> {

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::policy::Delivery;
 use crate::report::Mode;
-use crate::slash::Command;
-use crate::slash::arguments::{Arguments, DASHES, Parsed, Prove, commit, unknown};
+use crate::runs::{Parsed, parsed};
+use crate::slash::arguments::{Arguments, DASHES, Prove, commit, unknown};
+use crate::util::selection::Selection;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -17,6 +18,10 @@ pub(crate) struct ReviewOptions {
     pub dry_run: bool,
     pub prove: Option<Prove>,
 }
+
+/// `/post`, with the findings that a person has picked.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Post(pub Selection);
 
 pub(crate) fn review(given: &Arguments<'_>) -> Parsed {
     fn choose<T: PartialEq + Copy>(slot: &mut Option<T>, value: T, both: &str) -> Result<(), String> {
@@ -51,10 +56,10 @@ pub(crate) fn review(given: &Arguments<'_>) -> Parsed {
         // `@app review was wrong` asks for none, but `/review the new parser` does.
         [_, ..] if given.is_mention => Err("To start a review, leave out the other words.".into()),
         [word, ..] if prose.iter().all(is_flags_name) => Err(unknown(word)),
-        _ => Ok(Some(Command::Review(options))),
+        _ => parsed(options),
     }
 }
 
 pub(crate) fn post(given: &Arguments<'_>) -> Parsed {
-    Ok(Some(Command::Post(given.selection()?.ok_or("Say which findings to post.")?)))
+    parsed(Post(given.selection()?.ok_or("Say which findings to post.")?))
 }

@@ -7,7 +7,7 @@ use super::roles::{self, SPECIALISTS, Specialist};
 use super::{Assignment, tickets};
 use crate::agent::{Answer, Task, lenient};
 use crate::finding::Finding;
-use crate::policy::Reading;
+use crate::policy::{Reading, role};
 use crate::report::Mode;
 use crate::teams::Error;
 use crate::teams::briefing::Coverage;
@@ -96,9 +96,9 @@ pub(super) async fn find(
         };
         let answers = panel.ask_all(&tasks, |_| briefing.clone(), unjudged).await?;
 
-        harvest
-            .coverage
-            .push(Coverage::of(&answers[..tasks.iter().filter(|task| task.role != roles::TICKETS).count()]));
+        harvest.coverage.push(Coverage::of(
+            &answers[..tasks.iter().filter(|task| task.role != role::TICKET_COMPLIANCE).count()],
+        ));
         for (index, (task, answer)) in tasks.iter().zip(answers).enumerate() {
             let Some(Findings { findings, overview, requirements }) = answer.map(|reading| reading.answer)
             else {

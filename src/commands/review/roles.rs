@@ -3,14 +3,15 @@
 use std::sync::LazyLock;
 
 use crate::agent::Task;
+use crate::policy::role;
 use crate::teams::panel::{self, CHALLENGER, Entry, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
 
 pub(super) static SYSTEM: LazyLock<String> =
     LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
 
-pub(super) const SOLO: &str = "reviewer";
-pub(crate) const TICKETS: &str = "ticket-compliance";
-const LEAD: &str = "senior-lead";
+pub(super) const SOLO: &str = role::REVIEWER;
+pub(crate) const TICKETS: &str = role::TICKET_COMPLIANCE;
+const LEAD: &str = role::SENIOR_LEAD;
 
 // Shares of the run's budget.
 const LEAD_WRAPS_UP_AT: f64 = 0.75;
@@ -38,13 +39,8 @@ pub(super) const SPECIALISTS: [Specialist; 7] = specialists![
     "documentation"
 ];
 
-/// The roles that a repository can switch off.
-pub(crate) fn optional() -> impl Iterator<Item = &'static str> {
-    SPECIALISTS.iter().map(|specialist| specialist.name).chain([TICKETS])
-}
-
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    optional().chain([SOLO, LEAD, CHALLENGER, FOLLOW_UP])
+    role::optional_in_review().chain([SOLO, LEAD, CHALLENGER, FOLLOW_UP])
 }
 
 impl Specialist {
@@ -112,5 +108,15 @@ pub(super) fn follow_up(number: usize, points: &str) -> Task {
         label: label(FOLLOW_UP, number),
         instructions,
         wrap_up_at: FOLLOW_UP_WRAPS_UP_AT,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_settings_know_each_specialist() {
+        assert_eq!(SPECIALISTS.map(|specialist| specialist.name), role::SPECIALISTS);
     }
 }

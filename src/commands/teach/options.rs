@@ -1,15 +1,28 @@
 //! The slash commands and their options.
 
-use crate::slash::arguments::{Arguments, DASHES, Parsed};
-use crate::slash::{Command, without_punctuation};
+use crate::runs::{Parsed, parsed};
+use crate::slash::arguments::{Arguments, DASHES};
+use crate::slash::without_punctuation;
 use crate::util::selection::Selection;
 use crate::util::text::clip;
 
 /// In characters. Every lesson is part of every prompt.
 const LONGEST_LESSON: usize = 500;
 
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Teach {
+    /// With no `findings`, it means the one in whose thread it is said.
+    Dismiss {
+        findings: Option<Selection>,
+        reason: String,
+    },
+    Remember(String),
+    /// With no selection, it lists the lessons.
+    Forget(Option<Selection>),
+}
+
 pub(crate) fn forget(given: &Arguments<'_>) -> Parsed {
-    Ok(Some(Command::Forget(given.selection()?.filter(|selection| *selection != Selection::None))))
+    parsed(Teach::Forget(given.selection()?.filter(|selection| *selection != Selection::None)))
 }
 
 pub(crate) fn remember(given: &Arguments<'_>) -> Parsed {
@@ -18,14 +31,14 @@ pub(crate) fn remember(given: &Arguments<'_>) -> Parsed {
         lesson if lesson.chars().count() > LONGEST_LESSON => {
             Err(format!("A lesson can have {LONGEST_LESSON} characters. Put a longer one into `REVIEW.md`."))
         }
-        lesson => Ok(Some(Command::Remember(lesson))),
+        lesson => parsed(Teach::Remember(lesson)),
     }
 }
 
 pub(crate) fn dismiss(given: &Arguments<'_>) -> Parsed {
     let paragraph = given.paragraph();
     if let Ok(findings @ (Selection::Numbers(_) | Selection::All)) = without_punctuation(&paragraph).parse() {
-        return Ok(Some(Command::Dismiss { findings: Some(findings), reason: String::new() }));
+        return parsed(Teach::Dismiss { findings: Some(findings), reason: String::new() });
     }
     let is_number =
         |word: &&str| word.trim_start_matches('#').starts_with(|first: char| first.is_ascii_digit());
@@ -38,8 +51,8 @@ pub(crate) fn dismiss(given: &Arguments<'_>) -> Parsed {
     }
     let findings = (!numbers.is_empty()).then(|| without_punctuation(&numbers).parse()).transpose()?;
     let reason = words.collect::<Vec<_>>().join(" ");
-    Ok(Some(Command::Dismiss {
+    parsed(Teach::Dismiss {
         findings,
         reason: clip(reason.trim_start_matches(DASHES).trim_start(), LONGEST_LESSON),
-    }))
+    })
 }

@@ -4,8 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::report::Team;
 use crate::policy::MOST_IMPLEMENTERS;
+use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
-use crate::slash::{Command, without_punctuation};
+use crate::slash::without_punctuation;
+use crate::util::selection::Selection;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct WriteOptions {
@@ -30,7 +32,11 @@ impl WriteOptions {
     }
 }
 
-pub(crate) fn parse(given: &Arguments<'_>, team: Team) -> Result<Option<Command>, String> {
+/// `/defer`. With no selection, it means the finding in whose thread it is said.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Defer(pub Option<Selection>);
+
+pub(crate) fn parse(given: &Arguments<'_>, team: Team) -> Parsed {
     let takes_prose = matches!(team, Team::Stories | Team::Solve);
     let (line, rest) = given.text.split_once('\n').unwrap_or((given.text, ""));
     // A flag or a path that has slipped onto the next line still counts.
@@ -89,19 +95,16 @@ pub(crate) fn parse(given: &Arguments<'_>, team: Team) -> Result<Option<Command>
         }
         _ => {}
     }
-    Ok(Some(Command::Write(options)))
+    parsed(options)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::slash::{find, meant_for};
+    use crate::commands::tests::parse_as;
 
     fn options(comment: &str) -> Result<WriteOptions, String> {
-        match meant_for("app", &find(comment)).remove(0) {
-            Ok(Command::Write(options)) => Ok(options),
-            other => Err(other.unwrap_err().mistake),
-        }
+        parse_as(comment)
     }
 
     #[test]

@@ -8,9 +8,10 @@ pub(crate) use overview::Overview;
 use serde_json::{Value, json};
 pub(crate) use timeline::{Stint, Transcript};
 
-use super::product::Product;
+use crate::commands::e2e;
+use crate::commands::e2e::report::E2eReport;
 use crate::github::{Host, PullRef};
-use crate::runs::{Job, job, pinned_title};
+use crate::runs::{QueuedJob, RunResult, job, pinned_title};
 use crate::store::{Listed, RunId, Store, StoreError};
 
 /// As they are stored, each with what people are shown.
@@ -27,7 +28,7 @@ pub(crate) const STATES: [(&str, &str); 7] = [
 pub(crate) struct Entry {
     pub run: Listed,
     /// `None` if a newer release has queued it.
-    job: Option<Job>,
+    job: Option<QueuedJob>,
 }
 
 pub(crate) struct Detail {
@@ -36,12 +37,14 @@ pub(crate) struct Detail {
     pub pull_title: Option<String>,
     pub retry: Option<RunId>,
     pub timeline: Vec<Stint>,
-    pub product: Option<Product>,
+    pub result: Option<RunResult>,
+    /// The report of an `/e2e run`, which the dashboard shows with its screenshots.
+    pub browser_run: Option<E2eReport>,
 }
 
 impl From<Listed> for Entry {
     fn from(run: Listed) -> Self {
-        Self { job: serde_json::from_str(&run.job).ok(), run }
+        Self { job: super::decode_job(&run.job).ok(), run }
     }
 }
 
@@ -90,7 +93,7 @@ impl Entry {
     }
 
     pub(crate) fn occasion(&self) -> String {
-        self.job.as_ref().map(|job| job.work.occasion()).unwrap_or_default()
+        self.job.as_ref().map(|job| job.job.trigger()).unwrap_or_default()
     }
 
     pub(crate) fn commit(&self) -> Option<&str> {
@@ -151,7 +154,11 @@ impl Detail {
         Ok(Self {
             pull_title: pinned_title(store, id).await?,
             retry: store.run_with_key(&format!("{}/{}", entry.kind(), job::retry_key(&entry.run))).await?,
-            product: Product::of(store, id, entry.kind()).await?,
+            result: match &entry.job {
+                Some(job) => job.job.result(store, id).await?,
+                None => None,
+            },
+            browser_run: e2e::github::stored_report(store, id).await?,
             timeline,
             entry,
         })
@@ -161,7 +168,7 @@ impl Detail {
         let mut json = self.entry.json();
         json["retried_as"] = json!(self.retry);
         json["timeline"] = self.timeline.iter().map(Stint::json).collect();
-        json["result"] = json!(self.product.as_ref().map(Product::json));
+        json["result"] = json!(self.result.as_ref().map(|result| &result.json));
         json
     }
 }

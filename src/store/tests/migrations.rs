@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::*;
-use crate::runs::Job;
+use crate::service::decode_job;
 use crate::service::history::Entry;
 
 const SAMPLES: [&str; 6] = [
@@ -81,7 +81,7 @@ async fn with_history(database: &Database) -> Store {
 async fn each_migration_keeps_what_was_stored(database: &Database) {
     let store = with_history(database).await;
     let runs = store.list_runs(Sight::Operator, &Filter::default(), 10).await.unwrap();
-    assert!(runs.iter().all(|run| serde_json::from_str::<Job>(&run.job).is_ok()));
+    assert!(runs.iter().all(|run| decode_job(&run.job).is_ok()));
     let shown = Vec::from_iter(
         runs.into_iter().map(Entry::from).map(|it| format!("{} of {}", it.title(), it.subject())),
     );

@@ -5,13 +5,14 @@ use serde::Deserialize;
 
 use super::outcome::Validation;
 use crate::agent::{Agents, Answer, Briefing, Dialogue, Kit, Means, RunContext, Task, lenient};
+use crate::policy::role;
 use crate::repo::Revision;
 use crate::teams::Error;
 use crate::teams::briefing::whole_diff;
 use crate::teams::panel::label;
 use crate::util::text::{clip, one_line};
 
-pub(crate) const ROLE: &str = "validator";
+pub(crate) const ROLE: &str = role::VALIDATOR;
 const WRAPS_UP_AT: f64 = 0.9;
 const MOST_OBJECTIONS: usize = 10;
 const LONGEST_OBJECTION: usize = 600;

@@ -19,13 +19,14 @@ use super::briefing::Coverage;
 use crate::agent::{Agents, Answer, Briefing, Reading, RunContext, Task};
 use crate::finding::{Place, Stage};
 use crate::model::ToolSpec;
+use crate::policy::role;
 use crate::repo::Snapshot;
 use crate::report::{FileReport, Report, RoleFailure, Skip, Status};
 use crate::teams::Error;
 use crate::util::text::clip;
 
-pub(crate) const CHALLENGER: &str = "challenger";
-pub(crate) const FOLLOW_UP: &str = "follow-up";
+pub(crate) const CHALLENGER: &str = role::CHALLENGER;
+pub(crate) const FOLLOW_UP: &str = role::FOLLOW_UP;
 
 /// A share of the run's budget. The reviewers stop early because a finding that cannot be challenged is
 /// not shown, and its cost is wasted.

@@ -14,14 +14,14 @@ use super::panel::{CHALLENGER, Verdicts, label};
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
 use crate::finding::proof::{Experiment, Proof, SecondLook, Showing, Test};
 use crate::model::ToolSpec;
-use crate::policy::Commands;
 use crate::policy::gate::Purpose;
+use crate::policy::{Commands, role};
 use crate::repo::splice::{self, Splice};
 use crate::repo::{Edits, GitError, Tree, encoding};
 use crate::sandbox::{self, Ran, Sandbox};
 use crate::util::text::{clip, one_line};
 
-pub(crate) const ROLE: &str = "prover";
+pub(crate) const ROLE: &str = role::PROVER;
 const WRAPS_UP_AT: f64 = 0.95;
 /// A test that fails for another reason is written once more.
 const MOST_TESTS: usize = 2;

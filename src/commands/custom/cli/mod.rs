@@ -9,12 +9,36 @@ use clap::Args;
 
 use super::{Assignment, Errand};
 use crate::commands::custom;
-use crate::config::Sources;
+use crate::config::{Door, Sources, flags, upstream_flags};
 use crate::repo::encoding;
 use crate::report::Status;
 use crate::teams::Background;
 use crate::terminal::session::{Manner, Session};
-use crate::terminal::{Exit, branch, config, library, usage};
+use crate::terminal::{Exit, Subcommands, branch, config, library, usage};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Cli {
+    /// Run one of the repository's own agents
+    Run(Arguments),
+    /// Write, list and check the repository's own agents
+    Agent(agent::Arguments),
+}
+
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        match self {
+            Self::Run(arguments) => Box::pin(run(&arguments, sources)).await,
+            Self::Agent(arguments) => Box::pin(agent::run(arguments, sources)).await,
+        }
+    }
+
+    fn with_settings(subcommand: clap::Command) -> clap::Command {
+        match subcommand.get_name() {
+            "agent" => subcommand.args(upstream_flags()),
+            _ => subcommand.args(flags(Door::Both)),
+        }
+    }
+}
 
 #[derive(Args)]
 pub(crate) struct Arguments {

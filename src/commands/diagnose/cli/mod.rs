@@ -21,7 +21,26 @@ use crate::config::Sources;
 use crate::logs::{Digest, Log, Problem};
 use crate::report::Reply;
 use crate::terminal::session::{PlainFormat as Format, Session};
-use crate::terminal::{Exit, branch, config, print, usage};
+use crate::terminal::{Exit, Subcommands, branch, config, print, usage};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Cli {
+    /// Find the cause of a problem with two independent investigators
+    #[command(alias = "parallel-diagnosis")]
+    Diagnose(Arguments),
+    /// Find the cause of a problem by setting hypotheses against each other
+    #[command(alias = "competing-hypotheses")]
+    Hypotheses(Arguments),
+}
+
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        match self {
+            Self::Diagnose(arguments) => Box::pin(run(Method::Pair, &arguments, sources)).await,
+            Self::Hypotheses(arguments) => Box::pin(run(Method::Hypotheses, &arguments, sources)).await,
+        }
+    }
+}
 
 const STANDARD_INPUT: &str = "standard input";
 

@@ -2,23 +2,26 @@
 //! a person's answers between them, and post the result.
 
 mod replies;
-mod triggers;
+pub(crate) mod triggers;
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
 use super::Assignment;
 use super::options::DiagnoseOptions;
 use super::report::{Diagnosis, Method, formats};
-use crate::commands::diagnose;
 use crate::commands::e2e::report::E2eReport;
+use crate::commands::{diagnose, e2e};
 use crate::github::{Client, CommentRef, Reaction, Scope};
 use crate::logs::Problem;
 use crate::repo::Sha;
 use crate::report::Reply;
 use crate::runs::memory::Memory;
 use crate::runs::pin::Site;
-use crate::runs::{Attempt, Lane, Outcome, RunError};
-use crate::store::Ending;
+use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, stored_step};
+use crate::store::{Ending, RunId, Store, StoreError};
+
+pub(crate) const LANE: Lane = Lane("diagnose");
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct DiagnoseOrder {
@@ -26,6 +29,57 @@ pub(crate) struct DiagnoseOrder {
     /// Without one, it is for the checks that failed on `head`.
     pub comment: Option<CommentRef>,
     pub head: Option<Sha>,
+}
+
+impl Job for DiagnoseOrder {
+    fn tag() -> &'static str {
+        "diagnose"
+    }
+
+    fn kind(&self) -> &'static str {
+        "diagnose"
+    }
+
+    fn trigger(&self) -> String {
+        match (self.comment, self.options.method) {
+            (None, _) => "failed checks",
+            (_, Method::Pair) => "/diagnose",
+            (_, Method::Hypotheses) => "/hypotheses",
+        }
+        .into()
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(run(attempt, self))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(admit_failure(attempt, self, error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            Ok(stored_step(store, run, "round/%").await?.map(|diagnosis: Diagnosis| {
+                RunResult::new(&diagnosis.headline(), formats::text(&diagnosis), formats::json(&diagnosis))
+            }))
+        })
+    }
+
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        self.comment
+    }
+
+    fn is_automatic(&self) -> bool {
+        self.comment.is_none()
+    }
 }
 
 /// What is kept for `/fix`.
@@ -88,11 +142,11 @@ impl DiagnoseRun<'_> {
                     is_asked: comment.is_some(),
                 };
                 // Done again after a crash, it could bring back causes that have been fixed since.
-                attempt.journal.once("kept", attempt.memory().set_diagnosis(&diagnosed)).await?;
+                attempt.journal.once("kept", set_diagnosis(&attempt.memory(), &diagnosed)).await?;
                 post.await?;
                 break;
             };
-            reply = Some(attempt.ask((Lane::Diagnose, &key), comment, &question, post).await?);
+            reply = Some(attempt.ask((LANE, &key), comment, &question, post).await?);
             attempt.journal.renew_budget(&key).await?;
         }
         Ok(Ending::Done)
@@ -125,15 +179,15 @@ impl DiagnoseRun<'_> {
 
     /// A diagnosis that nobody asked for must not take the place of a person's, or of its question.
     async fn has_been_asked_for(&self, head: &Sha) -> Result<bool, RunError> {
-        let others = self.attempt.runs_in(&[Lane::Diagnose]).await?;
-        let kept = self.attempt.memory().diagnosis().await?;
+        let others = self.attempt.runs_in(&[LANE]).await?;
+        let kept = diagnosis(&self.attempt.memory()).await?;
         Ok(others.iter().any(|run| run.head.as_deref() == Some(head.as_str()))
             || kept.is_some_and(|kept| kept.is_asked && kept.diagnosis.commit == *head))
     }
 
     async fn problem(&self, site: &Site) -> Result<Result<Problem, &'static str>, RunError> {
         let (attempt, name) = (self.attempt, &self.attempt.target.pull);
-        let (words, tested) = (&self.order.options.problem, attempt.last_e2e().await?);
+        let (words, tested) = (&self.order.options.problem, e2e::github::keeping::last_e2e(attempt).await?);
         let scenario = |words: &str| tested.as_ref().and_then(|report| report.problem(words));
         if let Some(problem) = scenario(words) {
             return Ok(Ok(problem));
@@ -200,18 +254,16 @@ impl DiagnoseRun<'_> {
     }
 }
 
-impl Memory<'_> {
-    pub(crate) async fn diagnosis(&self) -> Result<Option<Diagnosed>, RunError> {
-        Ok(self.store.pull(self.pull).await?.diagnosis.as_deref().map(serde_json::from_str).transpose()?)
-    }
+pub(crate) async fn diagnosis(memory: &Memory<'_>) -> Result<Option<Diagnosed>, RunError> {
+    Ok(memory.store.pull(memory.pull).await?.diagnosis.as_deref().map(serde_json::from_str).transpose()?)
+}
 
-    /// One without a cause leaves nothing to fix.
-    pub(crate) async fn set_diagnosis(&self, diagnosed: &Diagnosed) -> Result<(), RunError> {
-        self.attempt.journal.check_lease().await?;
-        let stored = Some(diagnosed)
-            .filter(|it| !it.diagnosis.causes.is_empty())
-            .map(serde_json::to_string)
-            .transpose()?;
-        Ok(self.store.set_diagnosis(self.pull, stored.as_deref()).await?)
-    }
+/// One without a cause leaves nothing to fix.
+pub(crate) async fn set_diagnosis(memory: &Memory<'_>, diagnosed: &Diagnosed) -> Result<(), RunError> {
+    memory.attempt.journal.check_lease().await?;
+    let stored = Some(diagnosed)
+        .filter(|it| !it.diagnosis.causes.is_empty())
+        .map(serde_json::to_string)
+        .transpose()?;
+    Ok(memory.store.set_diagnosis(memory.pull, stored.as_deref()).await?)
 }

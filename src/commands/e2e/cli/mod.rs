@@ -12,11 +12,28 @@ use super::report::{E2eReport, Verdict};
 use super::{Assignment, Survey};
 use crate::browser::{self, Launcher};
 use crate::commands::e2e;
-use crate::config::Sources;
+use crate::config::{Door, Sources, flags};
 use crate::papers::regime::{self, PATH, Regime};
 use crate::repo::encoding;
 use crate::terminal::session::{Manner, Session};
-use crate::terminal::{Exit, branch, config, usage};
+use crate::terminal::{Exit, Subcommands, branch, config, usage};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Cli {
+    /// Test a site in Chromium
+    E2e(Arguments),
+}
+
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        let Self::E2e(arguments) = self;
+        Box::pin(run(arguments, sources)).await
+    }
+
+    fn with_settings(subcommand: clap::Command) -> clap::Command {
+        subcommand.args(flags(Door::Both).map(|flag| flag.global(true)))
+    }
+}
 
 #[derive(Args)]
 pub(crate) struct Arguments {

@@ -9,7 +9,7 @@ use crate::commands::e2e::Keeper;
 use crate::commands::e2e::report::E2eReport;
 use crate::commands::e2e::report::history::{Past, WINDOW};
 use crate::journal::{Journal, JournalError};
-use crate::runs::{Attempt, Lane, RunError};
+use crate::runs::{Attempt, RunError};
 use crate::store::{RunId, Store, StoreError};
 
 /// The journal's key of the report.
@@ -48,31 +48,32 @@ pub(crate) async fn evidence(store: &Store, run_key: &str, id: &str) -> Result<O
         .and_then(|stored| serde_json::from_str(&stored).ok()))
 }
 
-impl Attempt<'_> {
-    async fn e2e_reports(
-        &self,
-        lanes: &str,
-        before: RunId,
-        most: usize,
-    ) -> Result<Vec<(RunId, E2eReport)>, RunError> {
-        let stored = self.service.store.steps_in_lanes(lanes, TESTED, before, most as i64).await?;
-        Ok(stored
-            .into_iter()
-            .filter_map(|(id, report)| Some((RunId(id), serde_json::from_str(&report).ok()?)))
-            .collect())
-    }
+async fn e2e_reports(
+    attempt: &Attempt<'_>,
+    lanes: &str,
+    before: RunId,
+    most: usize,
+) -> Result<Vec<(RunId, E2eReport)>, RunError> {
+    let stored = attempt.service.store.steps_in_lanes(lanes, TESTED, before, most as i64).await?;
+    Ok(stored
+        .into_iter()
+        .filter_map(|(id, report)| Some((RunId(id), serde_json::from_str(&report).ok()?)))
+        .collect())
+}
 
-    /// The pull request's latest.
-    pub(crate) async fn last_e2e(&self) -> Result<Option<E2eReport>, RunError> {
-        Ok(self.e2e_reports(&Lane::E2e.of(self.target), self.id, 1).await?.pop().map(|(_, report)| report))
-    }
+/// The pull request's latest.
+pub(crate) async fn last_e2e(attempt: &Attempt<'_>) -> Result<Option<E2eReport>, RunError> {
+    Ok(e2e_reports(attempt, &super::LANE.of(attempt.target), attempt.id, 1)
+        .await?
+        .pop()
+        .map(|(_, report)| report))
+}
 
-    /// The pull request's own runs, after the repository's last before those. More of other pull requests'
-    /// would make their faults look like chance.
-    pub(super) async fn e2e_history(&self) -> Result<Vec<Past>, RunError> {
-        let own = self.e2e_reports(&Lane::E2e.of(self.target), self.id, WINDOW).await?;
-        let first = own.last().map_or(self.id, |(id, _)| *id);
-        let before = self.e2e_reports(&format!("e2e/{}/%", self.target.repository_id), first, 1).await?;
-        Ok(own.iter().chain(&before).rev().map(|(_, report)| report.into()).collect())
-    }
+/// The pull request's own runs, after the repository's last before those. More of other pull requests'
+/// would make their faults look like chance.
+pub(super) async fn e2e_history(attempt: &Attempt<'_>) -> Result<Vec<Past>, RunError> {
+    let own = e2e_reports(attempt, &super::LANE.of(attempt.target), attempt.id, WINDOW).await?;
+    let first = own.last().map_or(attempt.id, |(id, _)| *id);
+    let before = e2e_reports(attempt, &format!("e2e/{}/%", attempt.target.repository_id), first, 1).await?;
+    Ok(own.iter().chain(&before).rev().map(|(_, report)| report.into()).collect())
 }

@@ -1,8 +1,9 @@
 //! `/e2e`: a confined browser on a pull request's preview.
 
-mod keeping;
+pub(crate) mod keeping;
 mod setup;
 
+use futures::future::BoxFuture;
 pub(crate) use keeping::evidence;
 use keeping::{JournalKeeper, TESTED};
 use serde::{Deserialize, Serialize};
@@ -10,22 +11,67 @@ use url::Url;
 
 use super::Assignment;
 use super::options::E2eTask;
-use super::report::E2eReport;
+use super::report::{E2eReport, Proposal};
 use crate::browser::{self, Launcher};
 use crate::commands::e2e;
 use crate::github::{self, Client, CommentRef, PullRequest, Scope};
 use crate::papers::regime::{self, PATH};
 use crate::repo::{Snapshot, Tree};
 use crate::runs::commanded::Setback;
-use crate::runs::{Attempt, RunError};
+use crate::runs::{Attempt, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, stored_step};
 use crate::sandbox::Endpoint;
 use crate::store::{Ending, RunId, Store, StoreError};
 use crate::util::inert::code_span;
+
+pub(crate) const LANE: Lane = Lane("e2e");
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct E2eOrder {
     pub task: E2eTask,
     pub comment: CommentRef,
+}
+
+impl Job for E2eOrder {
+    fn tag() -> &'static str {
+        "e2e"
+    }
+
+    fn kind(&self) -> &'static str {
+        "e2e"
+    }
+
+    fn trigger(&self) -> String {
+        "/e2e".into()
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(attempt.admit_failure(self.comment, "e2e", error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            Ok(match stored_report(store, run).await? {
+                Some(report) => Some(RunResult::of(report)),
+                None => stored_step::<Proposal>(store, run, "proposal").await?.map(RunResult::of),
+            })
+        })
+    }
+
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        Some(self.comment)
+    }
 }
 
 struct Visit<'a> {
@@ -53,7 +99,7 @@ impl Setback {
 }
 
 pub(crate) async fn stored_report(store: &Store, run: RunId) -> Result<Option<E2eReport>, StoreError> {
-    Ok(store.last_step(run, TESTED).await?.and_then(|stored| serde_json::from_str(&stored).ok()))
+    stored_step(store, run, TESTED).await
 }
 
 pub(crate) async fn run(
@@ -64,7 +110,7 @@ pub(crate) async fn run(
     let visit = Visit { attempt, pull: attempt.pull_request(&github).await?, github };
     match task {
         E2eTask::Report => {
-            let Some(report) = attempt.last_e2e().await? else {
+            let Some(report) = keeping::last_e2e(attempt).await? else {
                 return refuse("no regime has been run on this pull request; comment `/e2e run`");
             };
             attempt.announce(*comment, &report, true).await?;
@@ -114,7 +160,7 @@ impl Visit<'_> {
             keeper: &JournalKeeper::new(&attempt.journal),
             commit: Some(self.pull.head.sha.clone()),
             evidence_root: attempt.page().map(|page| format!("{page}/evidence")),
-            earlier: &attempt.e2e_history().await?,
+            earlier: &keeping::e2e_history(attempt).await?,
         };
         let mut report =
             Box::pin(e2e::run(&attempt.context(), &assignment)).await.map_err(Setback::of_browser)?;
@@ -182,5 +228,11 @@ impl Visit<'_> {
     async fn unless_stopped<T>(&self, work: impl Future<Output = Result<T, Setback>>) -> Result<T, Setback> {
         let work = Box::pin(work);
         self.attempt.unless_stopped(async { Ok(work.await) }).await?
+    }
+}
+
+impl SlashCommand for E2eTask {
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(order.start(E2eOrder { task: self.clone(), comment: order.comment }))
     }
 }

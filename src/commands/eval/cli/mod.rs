@@ -10,13 +10,30 @@ use clap::Args;
 
 use super::{Changes, Evaluation, Folder, Imported, Reviewer, Source, benchmark};
 use crate::commands::eval;
-use crate::config::{Settings, Sources};
+use crate::config::{Door, Settings, Sources, flags};
 use crate::github::Client;
 use crate::teams::Background;
 use crate::terminal::session::{PlainFormat as Format, Session};
-use crate::terminal::{Exit, config, print, pull, usage};
+use crate::terminal::{Exit, Subcommands, config, print, pull, usage};
 use crate::util::inert;
 use crate::util::text::count;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Cli {
+    /// Score the review, or another tool's findings, on a benchmark
+    Eval(Arguments),
+}
+
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        let Self::Eval(arguments) = self;
+        Box::pin(run(&arguments, sources)).await
+    }
+
+    fn with_settings(subcommand: clap::Command) -> clap::Command {
+        subcommand.args(flags(Door::Eval))
+    }
+}
 
 #[derive(Args)]
 pub(crate) struct Arguments {

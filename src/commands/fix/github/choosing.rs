@@ -2,6 +2,7 @@
 
 use super::{FixRun, Origin};
 use crate::commands::fix::options::Wanted;
+use crate::commands::gate;
 use crate::conversation::trail::Trail;
 use crate::conversation::{Known, State};
 use crate::finding::Finding;
@@ -17,8 +18,8 @@ impl FixRun<'_> {
     pub(super) async fn choose(&self, snapshot: &Snapshot) -> Result<Result<Vec<Finding>, String>, RunError> {
         let memory = self.attempt.memory();
         let mut of_gate: Vec<Placed> = Vec::new();
-        if let Some(mut notes) = memory.gate_notes().await? {
-            memory.apply_dismissals(&mut notes.report).await?;
+        if let Some(mut notes) = gate::github::notes::gate_notes(&memory).await? {
+            gate::github::notes::apply_dismissals(&memory, &mut notes.report).await?;
             of_gate.extend(
                 notes.report.open().map(|item| (item.finding.clone(), notes.report.run.commits.head.clone())),
             );

@@ -6,7 +6,7 @@ use crate::commands::fix::report::{Choice, FixReport};
 use crate::conversation::Marker;
 use crate::github::{Landing, PullRequest, Reaction, Scope};
 use crate::repo::{Revision, Sha, Snapshot};
-use crate::runs::{Attempt, Lane, RunError};
+use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
 
 /// The journal's key.
@@ -45,7 +45,7 @@ impl FixRun<'_> {
                 self.say("question", &posts::held_back(report, obstacle, &question, &revision)).await
             };
             match Choice::ALL
-                [self.attempt.ask((Lane::Fix, "fixes"), self.comment(), &question, put).await?.option]
+                [self.attempt.ask((super::LANE, "fixes"), self.comment(), &question, put).await?.option]
             {
                 Choice::Proceed => {}
                 Choice::Discard => return self.say(RESULT, posts::DISCARDED).await.and(Ok(Ending::Stopped)),

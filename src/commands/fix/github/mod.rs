@@ -5,18 +5,23 @@ mod delivery;
 mod repair;
 mod replies;
 mod suggestions;
-mod triggers;
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
 use super::Assignment;
 use super::options::Wanted;
-use super::report::{FixReport, TRAILER};
-use crate::commands::fix;
+use super::report::{FixReport, TRAILER, formats};
+use crate::commands::diagnose::report::repair::Repair;
+use crate::commands::fix::options::FixOptions;
+use crate::commands::{diagnose, fix, gate, review};
 use crate::github::{Client, CommentRef, PullRequest, Reaction, Scope};
 use crate::repo::Snapshot;
-use crate::runs::{Attempt, Lane, Outcome, RunError, Stop};
-use crate::store::Ending;
+use crate::runs::{Attempt, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, Stop, stored_step};
+use crate::store::{Ending, RunId, Store, StoreError};
+use crate::util::text::count;
+
+pub(crate) const LANE: Lane = Lane("fix");
 
 // The journal's keys.
 pub(crate) const REPORT: &str = "fix";
@@ -28,6 +33,64 @@ pub(crate) struct FixOrder {
     pub wanted: Wanted,
     /// The id of the commit that is meant, or the start of it.
     pub commit: Option<String>,
+}
+
+impl Job for FixOrder {
+    fn tag() -> &'static str {
+        "fix"
+    }
+
+    fn kind(&self) -> &'static str {
+        "fix"
+    }
+
+    fn trigger(&self) -> String {
+        match self.origin {
+            Origin::Comment(_) => "/fix",
+            Origin::Button => "Apply fixes button",
+            Origin::Automatic => "gate.autofix",
+        }
+        .into()
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(run(attempt, self))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(admit_failure(attempt, self, error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            if let Some(report) = stored_step::<FixReport>(store, run, REPORT).await? {
+                let all = count(report.fixed.len() + report.left.len(), "finding");
+                let headline = format!("Edits for {} of {all}", report.fixed.len());
+                return Ok(Some(RunResult::new(&headline, formats::text(&report), formats::json(&report))));
+            }
+            Ok(stored_step(store, run, REPAIR).await?.map(|repair: Repair| {
+                let headline =
+                    format!("Edits for {} of {}", repair.fixed().count(), count(repair.steps.len(), "cause"));
+                RunResult::new(&headline, repair.text(), repair.json())
+            }))
+        })
+    }
+
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        if let Origin::Comment(comment) = self.origin { Some(comment) } else { None }
+    }
+
+    fn is_automatic(&self) -> bool {
+        self.origin == Origin::Automatic
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -82,7 +145,7 @@ impl FixRun<'_> {
         if let (Some(pull), Some(report)) = (attempt.pinned(), attempt.journal.recall(REPORT)) {
             return self.deliver(&pull, &attempt.snapshot(&self.github, &pull).await?, &report).await;
         }
-        for lane in [Lane::Review, Lane::Gate, Lane::Diagnose] {
+        for lane in [review::github::LANE, gate::github::LANE, diagnose::github::LANE] {
             attempt.wait_for_earlier(lane).await?;
         }
         match attempt.journal.once("diagnosis", self.diagnosis()).await? {
@@ -121,7 +184,7 @@ impl FixRun<'_> {
     }
 
     fn comment(&self) -> Option<CommentRef> {
-        if let Origin::Comment(comment) = self.order.origin { Some(comment) } else { None }
+        self.order.unanswered_comment()
     }
 
     fn is_asked(&self) -> bool {
@@ -166,5 +229,22 @@ impl FixRun<'_> {
     async fn react(&self, reaction: Reaction) -> Result<(), RunError> {
         let Some(comment) = self.comment() else { return Ok(()) };
         self.attempt.react(comment, reaction).await
+    }
+}
+
+impl SlashCommand for FixOptions {
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(order.replace_waiting(
+            LANE,
+            FixOrder {
+                origin: Origin::Comment(order.comment),
+                wanted: self.wanted.clone(),
+                commit: self.commit.clone(),
+            },
+        ))
+    }
+
+    fn works_on_issues(&self) -> bool {
+        true
     }
 }

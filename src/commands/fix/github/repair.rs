@@ -19,7 +19,9 @@ impl FixRun<'_> {
     /// The diagnosis that is meant, if one is. A bare `/fix` means it where it was posted, until the next push.
     pub(super) async fn diagnosis(&self) -> Result<Option<Diagnosed>, RunError> {
         let (target, Some(comment)) = (self.attempt.target, self.comment()) else { return Ok(None) };
-        let Some(diagnosed) = self.attempt.memory().diagnosis().await? else { return Ok(None) };
+        let Some(diagnosed) = diagnose::github::diagnosis(&self.attempt.memory()).await? else {
+            return Ok(None);
+        };
         let is_meant = match self.order.wanted {
             Wanted::Diagnosis => true,
             Wanted::Fixes if target.is_issue => true,
@@ -77,7 +79,10 @@ impl FixRun<'_> {
             },
         };
         // A later diagnosis may have been made meanwhile.
-        if landed.is_ok() && attempt.memory().diagnosis().await?.is_some_and(|kept| kept.run == diagnosed.run)
+        if landed.is_ok()
+            && diagnose::github::diagnosis(&attempt.memory())
+                .await?
+                .is_some_and(|kept| kept.run == diagnosed.run)
         {
             // What is left of an issue's causes belongs on top of its draft, not on the default branch.
             let mut is_left = repair
@@ -85,7 +90,10 @@ impl FixRun<'_> {
                 .iter()
                 .map(|step| step.obstacle.is_some() && !step.is_gone && site.pull().is_some());
             diagnosed.diagnosis.causes.retain(|_| is_left.next() == Some(true));
-            attempt.journal.once("kept", attempt.memory().set_diagnosis(&diagnosed)).await?;
+            attempt
+                .journal
+                .once("kept", diagnose::github::set_diagnosis(&attempt.memory(), &diagnosed))
+                .await?;
         }
         self.say(RESULT, &landed.unwrap_or_else(|barrier| posts::as_patches(&repair, barrier, &revisions)))
             .await?;

@@ -3,26 +3,30 @@
 
 pub(crate) mod branch;
 mod hold;
-mod notes;
+pub(crate) mod notes;
 mod pull;
 mod queue;
-mod triggers;
+pub(crate) mod triggers;
 
 use std::time::{Duration, Instant};
 
 use futures::FutureExt;
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
 use super::report::check::{self, Venue};
-use super::report::{GateReport, Verdict};
+use super::report::{GateReport, Verdict, formats};
+use crate::conversation::Person;
 use crate::github::check_output::{self, Check};
-use crate::github::{self, Client, CommentRef, Reaction, Scope, Subject};
+use crate::github::{self, Client, CommentRef, Reaction, Scope, Subject, Target};
 use crate::model::Wait;
 use crate::repo::{Sha, Snapshot};
 use crate::runs::waiting::QUIET_NOTICE_AFTER;
-use crate::runs::{Attempt, Outcome, RunError, Stop, Work};
-use crate::store::Ending;
+use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, Stop, stored_step};
+use crate::store::{Ending, RunId, Store, StoreError};
+
+pub(crate) const LANE: Lane = Lane("gate");
 
 const LONGEST_OUTAGE: Duration = Duration::from_hours(24);
 
@@ -37,6 +41,85 @@ pub(crate) struct GateOrder {
     /// Without this, a pull request's newest.
     pub head: Option<Sha>,
     pub cause: GateCause,
+}
+
+impl Job for GateOrder {
+    fn tag() -> &'static str {
+        "gate"
+    }
+
+    fn kind(&self) -> &'static str {
+        "gate"
+    }
+
+    fn trigger(&self) -> String {
+        match (&self.subject, &self.cause) {
+            (Subject::Push { branch, .. }, _) => format!("push to {branch}"),
+            (Subject::Queue { .. }, _) => "merge queue".into(),
+            (_, GateCause::Event { .. }) => "automatic".into(),
+            (_, GateCause::Push { .. }) => "push".into(),
+            (_, GateCause::Asked { comment: Some(_), .. }) => "/gate".into(),
+            (_, GateCause::Asked { .. }) => "re-run".into(),
+            (_, GateCause::Dismissal) => "/dismiss".into(),
+        }
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(run(attempt, self))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(admit_failure(attempt, self, error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            let shown = stored_step::<GateReport>(store, run, SHOWN).await?;
+            let Some(report) = shown.or(stored_step(store, run, REPORT).await?) else { return Ok(None) };
+            let headline = if report.hold.is_some() {
+                "Held until someone with write access asks".into()
+            } else {
+                report.headline()
+            };
+            let findings = report.items.iter().map(|item| item.finding.clone()).collect();
+            Ok(Some(RunResult {
+                findings: Some((findings, report.run.dropped.clone())),
+                gaps: report.run.notes(),
+                ..RunResult::new(&headline, formats::text(&report), formats::json(&report))
+            }))
+        })
+    }
+
+    fn lane(&self, target: &Target) -> String {
+        match &self.subject {
+            Subject::Pull { .. } => LANE.of(target),
+            Subject::Queue { .. } => format!("queue/{}", target.repository_id),
+            Subject::Push { branch, .. } => branch::push_lane(target, branch),
+        }
+    }
+
+    fn is_automatic(&self) -> bool {
+        self.cause.is_automatic()
+    }
+
+    fn is_cancelled_by_comment(&self) -> bool {
+        matches!(self.subject, Subject::Pull { .. })
+    }
+
+    fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
+        if self.cause.is_automatic() && person.is_some() {
+            self.cause = GateCause::Asked { comment: None, full: false };
+        }
+        Ok(())
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -220,7 +303,7 @@ impl GateRun<'_> {
             .filter(GateCause::is_automatic)
             .unwrap_or(GateCause::Event { sender: None });
         let order = GateOrder { subject: self.order.subject.clone(), head: None, cause };
-        self.attempt.submit(Work::Gate(order), &format!("{}:again", self.attempt.key)).await
+        self.attempt.submit(order, &format!("{}:again", self.attempt.key)).await
     }
 }
 

@@ -30,21 +30,19 @@ pub(crate) struct GateBaseline {
     pub switched_off: Vec<String>,
 }
 
-impl Memory<'_> {
-    pub(crate) async fn gate_notes(&self) -> Result<Option<GateNotes>, RunError> {
-        Ok(self.store.pull(self.pull).await?.gate.as_deref().map(serde_json::from_str).transpose()?)
-    }
+pub(crate) async fn gate_notes(memory: &Memory<'_>) -> Result<Option<GateNotes>, RunError> {
+    Ok(memory.store.pull(memory.pull).await?.gate.as_deref().map(serde_json::from_str).transpose()?)
+}
 
-    pub(super) async fn set_gate_notes(&self, notes: &GateNotes) -> Result<(), RunError> {
-        self.attempt.journal.check_lease().await?;
-        Ok(self.store.set_gate(self.pull, &serde_json::to_string(notes)?).await?)
-    }
+pub(super) async fn set_gate_notes(memory: &Memory<'_>, notes: &GateNotes) -> Result<(), RunError> {
+    memory.attempt.journal.check_lease().await?;
+    Ok(memory.store.set_gate(memory.pull, &serde_json::to_string(notes)?).await?)
+}
 
-    pub(crate) async fn apply_dismissals(&self, report: &mut GateReport) -> Result<(), RunError> {
-        let dismissals = self.dismissals().await?;
-        for item in report.items.iter_mut().chain(&mut report.dormant) {
-            item.dismissal = dismissals.get(&item.finding.number).cloned();
-        }
-        Ok(())
+pub(crate) async fn apply_dismissals(memory: &Memory<'_>, report: &mut GateReport) -> Result<(), RunError> {
+    let dismissals = memory.dismissals().await?;
+    for item in report.items.iter_mut().chain(&mut report.dormant) {
+        item.dismissal = dismissals.get(&item.finding.number).cloned();
     }
+    Ok(())
 }

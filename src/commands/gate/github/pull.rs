@@ -3,21 +3,21 @@
 use futures::future::OptionFuture;
 use serde::{Deserialize, Serialize};
 
-use super::notes::{GateBaseline, GateNotes};
+use super::notes::{self, GateBaseline, GateNotes};
 use super::{GateCause, GateRun, REPORT, SHOWN};
-use crate::commands::fix;
 use crate::commands::fix::github::{FixOrder, Origin};
 use crate::commands::fix::options::Wanted;
 use crate::commands::gate::report::check::Venue;
 use crate::commands::gate::report::{GateReport, Hold, Item, Verdict};
 use crate::commands::gate::{self, Assignment};
+use crate::commands::{fix, review};
 use crate::conversation::{Known, State};
 use crate::github::PullRequest;
 use crate::policy::Reading;
 use crate::repo::Snapshot;
 use crate::report::Status;
 use crate::runs::notes::Covered;
-use crate::runs::{Attempt, Lane, RunError, Work, job, replies};
+use crate::runs::{Attempt, RunError, job, replies};
 use crate::store::Ending;
 
 /// What the run starts from.
@@ -52,19 +52,20 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
     let mut report = match grounds.last.as_ref().filter(|_| grounds.is_repost) {
         Some(last) => {
             let report = journal.once(REPORT, run.check_again(&grounds, &snapshot, &last.report)).await?;
-            run.attempt
-                .memory()
-                .set_gate_notes(&GateNotes { report: report.clone(), ..last.clone() })
-                .await?;
+            notes::set_gate_notes(
+                &run.attempt.memory(),
+                &GateNotes { report: report.clone(), ..last.clone() },
+            )
+            .await?;
             report
         }
         None => {
             let report = run.report(Box::pin(run.examine(&grounds, &snapshot))).await?;
-            run.attempt.memory().set_gate_notes(&grounds.notes_after(&report)).await?;
+            notes::set_gate_notes(&run.attempt.memory(), &grounds.notes_after(&report)).await?;
             report
         }
     };
-    run.attempt.memory().apply_dismissals(&mut report).await?;
+    notes::apply_dismissals(&run.attempt.memory(), &mut report).await?;
     // It must be the same on each attempt, or annotations would be doubled or missed.
     let report = journal.once(SHOWN, async { Ok::<_, RunError>(report) }).await?;
     let can_fix = service.settings.models.main().is_some();
@@ -80,7 +81,7 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
     {
         let commit = Some(grounds.pull.head.sha.to_string());
         let order = FixOrder { origin: Origin::Automatic, wanted: Wanted::Fixes, commit };
-        run.attempt.submit(Work::Fix(order), run.attempt.key).await?;
+        run.attempt.submit(order, run.attempt.key).await?;
     }
     Ok(ending)
 }
@@ -106,7 +107,7 @@ impl GateRun<'_> {
             return Ok(None);
         }
         let (hold, last) =
-            (self.hold(&pull, &settings.policy.gate).await?, attempt.memory().gate_notes().await?);
+            (self.hold(&pull, &settings.policy.gate).await?, notes::gate_notes(&attempt.memory()).await?);
         let current = last.as_ref().filter(|last| last.is_for(&pull.head.sha, &pull.base.branch));
         let is_repost = match (cause, current) {
             (GateCause::Dismissal, None) => return Ok(None),
@@ -131,7 +132,7 @@ impl GateRun<'_> {
         last: &GateReport,
     ) -> Result<GateReport, RunError> {
         let (memory, mut report) = (self.attempt.memory(), last.clone());
-        memory.apply_dismissals(&mut report).await?;
+        notes::apply_dismissals(&memory, &mut report).await?;
         gate::check_again(snapshot, &grounds.settings.policy.gate, &mut report).await?;
         report.number_items(memory.reserve_numbers(0, report.unnumbered()).await?);
         Ok(report)
@@ -140,7 +141,7 @@ impl GateRun<'_> {
     async fn examine(&self, grounds: &Grounds, snapshot: &Snapshot) -> Result<GateReport, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         // What a review is about to post is linked, rather than said twice.
-        attempt.wait_for_earlier(Lane::Review).await?;
+        attempt.wait_for_earlier(review::github::LANE).await?;
         let _seat = if grounds.hold.is_none() { Some(attempt.take_seat().await?) } else { None };
         let remembered = async {
             let is_posted = |known: &Known| {
@@ -149,7 +150,7 @@ impl GateRun<'_> {
             let posted = Vec::from_iter(memory.findings().await?.into_iter().filter(is_posted));
             let mut last = grounds.last.as_ref().map(|last| last.report.clone());
             if let Some(last) = &mut last {
-                memory.apply_dismissals(last).await?;
+                notes::apply_dismissals(&memory, last).await?;
             }
             Ok::<_, RunError>((posted, last, attempt.lessons().await?))
         };

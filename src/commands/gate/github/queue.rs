@@ -1,10 +1,10 @@
 //! A merge queue's commit, which takes the verdicts of its pull requests and asks no model.
 
-use super::GateRun;
+use super::{GateRun, notes};
 use crate::github::Subject;
 use crate::github::check_output::Check;
 use crate::repo::Sha;
-use crate::runs::{Attempt, Lane, RunError};
+use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
 
 /// The most that GitHub lets a queue merge at once.
@@ -26,15 +26,13 @@ pub(super) async fn inherit(run: &GateRun<'_>, base: &Sha, head: &Sha) -> Result
         if !pull.is_open() && !verdicts.is_empty() {
             break;
         }
-        attempt.wait_for_earlier(Lane::Gate).await?;
-        let notes = attempt
-            .memory()
-            .gate_notes()
+        attempt.wait_for_earlier(super::LANE).await?;
+        let notes = notes::gate_notes(&attempt.memory())
             .await?
             .filter(|notes| notes.is_for(&pull.head.sha, &pull.base.branch));
         let mut report = notes.map(|notes| notes.report);
         if let Some(report) = &mut report {
-            attempt.memory().apply_dismissals(report).await?;
+            notes::apply_dismissals(&attempt.memory(), report).await?;
         }
         verdicts.push((number, report));
         if let Some(Subject::Queue { number, base }) = run.github.checked_subject(&target.pull, &base).await?

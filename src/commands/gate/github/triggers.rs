@@ -1,146 +1,146 @@
 //! The deliveries and commands that lead to a gate or a fix.
 
+use futures::future::BoxFuture;
+
 use super::branch::push_lane;
 use super::{GateCause, GateOrder};
 use crate::commands::fix::github::{FixOrder, Origin};
 use crate::commands::fix::options::Wanted;
+use crate::commands::gate::options::GateOptions;
 use crate::commands::gate::report::check;
+use crate::commands::{self, diagnose, fix};
 use crate::github::{Reaction, Scope, Subject};
 use crate::repo::Sha;
-use crate::runs::{Attempt, Intake, Job, Lane, Order, RunError, Stop, Work};
+use crate::runs::{Attempt, Intake, Order, RunError, SlashCommand, Stop, job_of};
 use crate::store::Run;
 
-impl Attempt<'_> {
-    /// Queues a gate on the pull request's newest head.
-    pub(crate) async fn submit_gate(&self, cause: GateCause, key: &str) -> Result<(), RunError> {
-        let subject = Subject::Pull { number: self.target.pull.number };
-        self.submit(Work::Gate(GateOrder { subject, head: None, cause }), key).await
+/// Queues a gate on the pull request's newest head.
+pub(crate) async fn submit_gate(attempt: &Attempt<'_>, cause: GateCause, key: &str) -> Result<(), RunError> {
+    let subject = Subject::Pull { number: attempt.target.pull.number };
+    attempt.submit(GateOrder { subject, head: None, cause }, key).await
+}
+
+/// Stops what a push has outdated, and queues the gate that takes its place.
+pub(crate) async fn gate_push(intake: &Intake<'_>, sender: Option<&String>) -> Result<(), RunError> {
+    let attempt = intake.attempt;
+    let find = async {
+        let (gates, automatic) = (attempt.runs_in(&[super::LANE]).await?, automatic_runs(attempt).await?);
+        if gates.is_empty() && automatic.is_empty() {
+            return Ok::<_, RunError>(Vec::new());
+        }
+        // Deliveries can be late or out of order, so the head is GitHub's, not the payload's.
+        let head = intake.github.pull_request(&attempt.target.pull).await?.head.sha;
+        let is_outdated = |run: &&Run| run.head.as_deref().is_some_and(|pinned| pinned != head.as_str());
+        let unstarted =
+            gates.iter().filter(|run| run.head.is_none() && automatic.iter().any(|it| it.id == run.id));
+        Ok(gates.iter().chain(&automatic).filter(is_outdated).chain(unstarted).map(|run| run.id).collect())
+    };
+    let outdated = attempt.journal.once("outdated gates", find).await?;
+    attempt.stop_runs(outdated, &Stop::Superseded { delivery: attempt.key.to_owned() }).await?;
+    submit_gate(attempt, GateCause::Push { sender: sender.cloned() }, attempt.key).await
+}
+
+/// A gate that is under way would judge another change than the one that is to be merged.
+pub(crate) async fn gate_new_base(intake: &Intake<'_>, sender: Option<&String>) -> Result<(), RunError> {
+    let attempt = intake.attempt;
+    let find = async {
+        let gates = attempt.runs_in(&[super::LANE]).await?;
+        Ok::<_, RunError>(gates.iter().filter(|run| run.head.is_some()).map(|run| run.id).collect())
+    };
+    attempt.stop_runs(attempt.journal.once("outdated gates", find).await?, &Stop::Overtaken).await?;
+    submit_gate(attempt, GateCause::Event { sender: sender.cloned() }, attempt.key).await
+}
+
+/// A push that follows one that is not yet judged takes that one's commits in.
+pub(crate) async fn branch_pushed(
+    intake: &Intake<'_>,
+    branch: &str,
+    before: Option<&Sha>,
+    head: &Sha,
+) -> Result<bool, RunError> {
+    let attempt = intake.attempt;
+    let github = attempt.client(Scope::Gate).await?;
+    if !github.is_granted().await? {
+        return Ok(false);
+    }
+    let policy = attempt.settings(&github).await?.policy.gate;
+    if !policy.enabled || !policy.has_branch(branch) {
+        return Ok(false);
+    }
+    let find = async {
+        let runs = attempt.service.store.active_runs(&push_lane(attempt.target, branch)).await?;
+        Ok::<_, RunError>(runs.iter().find_map(|run| match job_of(run)? {
+            GateOrder { subject: Subject::Push { before: earlier, .. }, head, cause }
+                if head.as_ref() == before && cause.is_automatic() =>
+            {
+                Some((run.id, earlier))
+            }
+            _ => None,
+        }))
+    };
+    let earlier = attempt.journal.once("earlier push", find).await?;
+    let (runs, before) = earlier.map_or((Vec::new(), before.cloned()), |(run, before)| (vec![run], before));
+    attempt.stop_runs(runs, &Stop::Overtaken).await?;
+    gate(intake, Subject::Push { branch: branch.to_owned(), before }, head, GateCause::Push { sender: None })
+        .await
+}
+
+/// A re-run, or a press of the button with this `identifier`. A whole suite's names no `subject`.
+pub(crate) async fn check_requested(
+    intake: &Intake<'_>,
+    head: &Sha,
+    subject: Option<&Subject>,
+    identifier: Option<&str>,
+    sender: &str,
+) -> Result<bool, RunError> {
+    let attempt = intake.attempt;
+    if !intake.may_write(sender).await? || !attempt.admit(sender, None, attempt.key).await? {
+        return Ok(false);
+    }
+    let subject = match subject {
+        Some(subject) => Some(subject.clone()),
+        None => attempt.client(Scope::Gate).await?.checked_subject(&attempt.target.pull, head).await?,
+    };
+    match subject {
+        Some(Subject::Pull { .. }) if identifier == Some(check::FIX.identifier) => {
+            let order =
+                FixOrder { origin: Origin::Button, wanted: Wanted::Fixes, commit: Some(head.to_string()) };
+            intake.take_place_of_waiting(fix::github::LANE, order, attempt.key).await.and(Ok(true))
+        }
+        Some(subject) => gate(intake, subject, head, GateCause::Asked { comment: None, full: false }).await,
+        None => Ok(false),
     }
 }
 
-impl Intake<'_> {
-    /// Stops what a push has outdated, and queues the gate that takes its place.
-    pub(crate) async fn gate_push(&self, sender: Option<&String>) -> Result<(), RunError> {
-        let attempt = self.attempt;
-        let find = async {
-            let (gates, automatic) =
-                (attempt.runs_in(&[Lane::Gate]).await?, self.other_automatic_runs().await?);
-            if gates.is_empty() && automatic.is_empty() {
-                return Ok::<_, RunError>(Vec::new());
-            }
-            // Deliveries can be late or out of order, so the head is GitHub's, not the payload's.
-            let head = self.github.pull_request(&attempt.target.pull).await?.head.sha;
-            let is_outdated = |run: &&Run| run.head.as_deref().is_some_and(|pinned| pinned != head.as_str());
-            let unstarted =
-                gates.iter().filter(|run| run.head.is_none() && automatic.iter().any(|it| it.id == run.id));
-            Ok(gates
-                .iter()
-                .chain(&automatic)
-                .filter(is_outdated)
-                .chain(unstarted)
-                .map(|run| run.id)
-                .collect())
-        };
-        let outdated = attempt.journal.once("outdated gates", find).await?;
-        attempt.stop_runs(outdated, &Stop::Superseded { delivery: attempt.key.to_owned() }).await?;
-        attempt.submit_gate(GateCause::Push { sender: sender.cloned() }, attempt.key).await
-    }
-
-    /// A gate that is under way would judge another change than the one that is to be merged.
-    pub(crate) async fn gate_new_base(&self, sender: Option<&String>) -> Result<(), RunError> {
-        let attempt = self.attempt;
-        let find = async {
-            let gates = attempt.runs_in(&[Lane::Gate]).await?;
-            Ok::<_, RunError>(gates.iter().filter(|run| run.head.is_some()).map(|run| run.id).collect())
-        };
-        attempt.stop_runs(attempt.journal.once("outdated gates", find).await?, &Stop::Overtaken).await?;
-        attempt.submit_gate(GateCause::Event { sender: sender.cloned() }, attempt.key).await
-    }
-
-    /// A push that follows one that is not yet judged takes that one's commits in.
-    pub(crate) async fn branch_pushed(
-        &self,
-        branch: &str,
-        before: Option<&Sha>,
-        head: &Sha,
-    ) -> Result<bool, RunError> {
-        let attempt = self.attempt;
-        let github = attempt.client(Scope::Gate).await?;
-        if !github.is_granted().await? {
-            return Ok(false);
-        }
-        let policy = attempt.settings(&github).await?.policy.gate;
-        if !policy.enabled || !policy.has_branch(branch) {
-            return Ok(false);
-        }
-        let find = async {
-            let runs = attempt.service.store.active_runs(&push_lane(attempt.target, branch)).await?;
-            Ok::<_, RunError>(runs.iter().find_map(|run| match Job::work_of(run)? {
-                Work::Gate(GateOrder { subject: Subject::Push { before: earlier, .. }, head, cause })
-                    if head.as_ref() == before && cause.is_automatic() =>
-                {
-                    Some((run.id, earlier))
-                }
-                _ => None,
-            }))
-        };
-        let earlier = attempt.journal.once("earlier push", find).await?;
-        let (runs, before) =
-            earlier.map_or((Vec::new(), before.cloned()), |(run, before)| (vec![run], before));
-        attempt.stop_runs(runs, &Stop::Overtaken).await?;
-        self.gate(Subject::Push { branch: branch.to_owned(), before }, head, GateCause::Push { sender: None })
-            .await
-    }
-
-    /// A re-run, or a press of the button with this `identifier`. A whole suite's names no `subject`.
-    pub(crate) async fn check_requested(
-        &self,
-        head: &Sha,
-        subject: Option<&Subject>,
-        identifier: Option<&str>,
-        sender: &str,
-    ) -> Result<bool, RunError> {
-        let attempt = self.attempt;
-        if !self.may_write(sender).await? || !attempt.admit(sender, None, attempt.key).await? {
-            return Ok(false);
-        }
-        let subject = match subject {
-            Some(subject) => Some(subject.clone()),
-            None => attempt.client(Scope::Gate).await?.checked_subject(&attempt.target.pull, head).await?,
-        };
-        match subject {
-            Some(Subject::Pull { .. }) if identifier == Some(check::FIX.identifier) => {
-                let order = FixOrder {
-                    origin: Origin::Button,
-                    wanted: Wanted::Fixes,
-                    commit: Some(head.to_string()),
-                };
-                self.start_fix(order, attempt.key).await.and(Ok(true))
-            }
-            Some(subject) => self.gate(subject, head, GateCause::Asked { comment: None, full: false }).await,
-            None => Ok(false),
-        }
-    }
-
-    pub(crate) async fn gate(
-        &self,
-        subject: Subject,
-        head: &Sha,
-        cause: GateCause,
-    ) -> Result<bool, RunError> {
-        let Attempt { target, journal, key, .. } = self.attempt;
-        let target = target.with_number(subject.number());
-        let attempt = Attempt { target: &target, journal: journal.clone(), ..*self.attempt };
-        attempt
-            .submit(Work::Gate(GateOrder { subject, head: Some(head.clone()), cause }), key)
-            .await
-            .and(Ok(true))
-    }
+pub(crate) async fn gate(
+    intake: &Intake<'_>,
+    subject: Subject,
+    head: &Sha,
+    cause: GateCause,
+) -> Result<bool, RunError> {
+    let Attempt { target, journal, key, .. } = intake.attempt;
+    let target = target.with_number(subject.number());
+    let attempt = Attempt { target: &target, journal: journal.clone(), ..*intake.attempt };
+    attempt.submit(GateOrder { subject, head: Some(head.clone()), cause }, key).await.and(Ok(true))
 }
 
-impl Order<'_> {
-    pub(crate) async fn gate(&self, full: bool) -> Result<(), RunError> {
-        self.react(Reaction::Eyes).await?;
-        self.attempt.submit_gate(GateCause::Asked { comment: Some(self.comment), full }, &self.key).await
+/// The gates, fixes and diagnoses that nobody asked for, all of which a push outdates.
+async fn automatic_runs(attempt: &Attempt<'_>) -> Result<Vec<Run>, RunError> {
+    let mut runs = attempt.runs_in(&[super::LANE, fix::github::LANE, diagnose::github::LANE]).await?;
+    runs.retain(|run| commands::decode_job(run).is_some_and(|queued| queued.job.is_automatic()));
+    Ok(runs)
+}
+
+impl SlashCommand for GateOptions {
+    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(async {
+            order.react(Reaction::Eyes).await?;
+            submit_gate(
+                order.attempt,
+                GateCause::Asked { comment: Some(order.comment), full: self.full },
+                &order.key,
+            )
+            .await
+        })
     }
 }

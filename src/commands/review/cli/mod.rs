@@ -14,9 +14,23 @@ use crate::report::{self, Mode, Report};
 use crate::teams::Background;
 use crate::terminal::checkout::Checkout;
 use crate::terminal::session::{Format, Session};
-use crate::terminal::{Exit, branch, config, library, print, pull, usage};
+use crate::terminal::{Exit, Subcommands, branch, config, library, print, pull, usage};
 use crate::util::inert;
 use crate::util::text::count;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Cli {
+    /// Review the current branch, or a pull request
+    #[command(alias = "review-changes")]
+    Review(Arguments),
+}
+
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        let Self::Review(arguments) = self;
+        Box::pin(run(&arguments, sources)).await
+    }
+}
 
 #[derive(Args)]
 pub(crate) struct Arguments {

@@ -46,7 +46,7 @@ impl ReviewRun<'_> {
         };
         let posted = journal.once(POSTED, post).await?;
 
-        memory.add_findings(&snapshot, &report, &posted, drafter).await?;
+        super::memory::add_findings(&memory, &snapshot, &report, &posted, drafter).await?;
         let mut notes = memory.notes().await?;
         notes.advance(
             &report,
@@ -59,7 +59,7 @@ impl ReviewRun<'_> {
         memory.set_notes(&notes).await?;
         // What a draft says of earlier findings has not been said yet.
         if drafter.is_none() {
-            memory.update_findings(&report).await?;
+            super::memory::update_findings(&memory, &report).await?;
             let closing = report.assessments.iter().filter(|assessment| assessment.closes().is_some());
             let threads =
                 closing.filter_map(|assessment| assessment.thread.as_ref()).filter(|thread| thread.by_app);
@@ -77,7 +77,7 @@ impl ReviewRun<'_> {
             let mut receipt = posts::receipt(&report, &posted, &destination, drafter.is_none());
             if has_moved && !report.findings.is_empty() {
                 receipt += &format!("\n\n{}", posts::replies::PUSHED_SINCE);
-                attempt.catch_up(Cause::Pushed, &format!("{key}:after")).await?;
+                super::triggers::catch_up(attempt, Cause::Pushed, &format!("{key}:after")).await?;
             }
             attempt.reply(choice.comment, &format!("receipt/{key}"), &receipt).await?;
         } else if let Some(request) = self.request() {

@@ -8,31 +8,31 @@ use crate::report::Report;
 use crate::runs::RunError;
 use crate::runs::memory::Memory;
 
-impl Memory<'_> {
-    /// Keeps a report's findings, as they were posted by the App or into the draft of a `person`.
-    pub(super) async fn add_findings(
-        &self,
-        snapshot: &Snapshot,
-        report: &Report,
-        posted: &Posted,
-        person: Option<&Person>,
-    ) -> Result<(), RunError> {
-        let known = |finding: &Finding, state| Known {
-            finding: finding.clone(),
-            commit: snapshot.commits.head.clone(),
-            url: None,
-            draft: None,
-            checked: Stamp::new(snapshot, &finding.place),
-            state,
-        };
-        for finding in &report.findings {
-            let draft = person.map(|person| Draft {
-                login: person.login.clone(),
-                overview: self.attempt.key.to_owned(),
-                stamp: Stamp::new(snapshot, &finding.place),
-                has_comment: posted.comments.contains_key(&finding.number),
-            });
-            self.put(&match draft {
+/// Keeps a report's findings, as they were posted by the App or into the draft of a `person`.
+pub(super) async fn add_findings(
+    memory: &Memory<'_>,
+    snapshot: &Snapshot,
+    report: &Report,
+    posted: &Posted,
+    person: Option<&Person>,
+) -> Result<(), RunError> {
+    let known = |finding: &Finding, state| Known {
+        finding: finding.clone(),
+        commit: snapshot.commits.head.clone(),
+        url: None,
+        draft: None,
+        checked: Stamp::new(snapshot, &finding.place),
+        state,
+    };
+    for finding in &report.findings {
+        let draft = person.map(|person| Draft {
+            login: person.login.clone(),
+            overview: memory.attempt.key.to_owned(),
+            stamp: Stamp::new(snapshot, &finding.place),
+            has_comment: posted.comments.contains_key(&finding.number),
+        });
+        memory
+            .put(&match draft {
                 Some(_) => Known { draft, ..known(finding, State::Drafted) },
                 None => Known {
                     url: posted.url_of(finding.number).map(str::to_owned),
@@ -40,32 +40,28 @@ impl Memory<'_> {
                 },
             })
             .await?;
-        }
-        for finding in &report.passed_over {
-            self.put(&known(finding, State::PassedOver)).await?;
-        }
-        Ok(())
     }
+    for finding in &report.passed_over {
+        memory.put(&known(finding, State::PassedOver)).await?;
+    }
+    Ok(())
+}
 
-    /// Keeps what a report made of the earlier findings.
-    pub(super) async fn update_findings(&self, report: &Report) -> Result<(), RunError> {
-        for mut known in self
-            .findings()
-            .await?
-            .into_iter()
-            .filter(|known| matches!(known.state, State::Open | State::Fixed))
-        {
-            if let Some(tested) = report.tested.iter().find(|tested| tested.number == known.finding.number) {
-                known.finding.proof.clone_from(&tested.proof);
-                self.put(&known).await?;
-            }
-            if let Some(assessment) =
-                report.assessments.iter().find(|assessment| assessment.finding == Some(known.finding.number))
-            {
-                let state = assessment.closes().map_or(State::Open, |(_, state)| state);
-                self.put(&Known { checked: assessment.stamp.clone(), state, ..known }).await?;
-            }
+/// Keeps what a report made of the earlier findings.
+pub(super) async fn update_findings(memory: &Memory<'_>, report: &Report) -> Result<(), RunError> {
+    for mut known in
+        memory.findings().await?.into_iter().filter(|known| matches!(known.state, State::Open | State::Fixed))
+    {
+        if let Some(tested) = report.tested.iter().find(|tested| tested.number == known.finding.number) {
+            known.finding.proof.clone_from(&tested.proof);
+            memory.put(&known).await?;
         }
-        Ok(())
+        if let Some(assessment) =
+            report.assessments.iter().find(|assessment| assessment.finding == Some(known.finding.number))
+        {
+            let state = assessment.closes().map_or(State::Open, |(_, state)| state);
+            memory.put(&Known { checked: assessment.stamp.clone(), state, ..known }).await?;
+        }
     }
+    Ok(())
 }

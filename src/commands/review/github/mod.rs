@@ -8,8 +8,9 @@ mod memory;
 pub(super) mod pick;
 mod stopping;
 mod summary;
-mod triggers;
+pub(crate) mod triggers;
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 pub(crate) use stopping::admit_failure;
 use summary::Summary;
@@ -20,14 +21,17 @@ use super::{Assignment, Occasion, Proving};
 use crate::commands::review;
 use crate::conversation::{Person, State};
 use crate::github::{self, Client, CommentRef, PullRequest, Scope};
+use crate::policy::{Delivery, role};
 use crate::repo::{Sha, Snapshot};
 use crate::report::Report;
 use crate::runs::notes::Baseline;
 use crate::runs::waiting::QUIET_NOTICE_AFTER;
-use crate::runs::{Attempt, Outcome, RunError, Stop, replies};
-use crate::store::Ending;
+use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, Stop, replies};
+use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
 use crate::tracker;
+
+pub(crate) const LANE: Lane = Lane("review");
 
 // The journal's keys.
 const ANNOUNCED: &str = "announced";
@@ -216,7 +220,7 @@ impl ReviewRun<'_> {
 
     /// Takes over the summary comment, from a review that waits with its findings too.
     async fn announce(&self, pull: &PullRequest) -> Result<(), RunError> {
-        let others = self.attempt.other_reviews().await?;
+        let others = triggers::other_reviews(self.attempt).await?;
         let waiting = others.filter(|(run, _)| run.question.is_some() && run.head.is_some());
         self.attempt.stop_runs(waiting.map(|(run, _)| run.id).collect(), &Stop::Overtaken).await?;
         self.attempt.journal.mark(ANNOUNCED).await?;
@@ -246,7 +250,9 @@ impl ReviewRun<'_> {
         if options.full {
             background.known.retain(|known| known.state != State::PassedOver);
         }
-        if occasion != Occasion::FixCheck && background.settings.policy.review.has_role(review::TICKET_ROLE) {
+        if occasion != Occasion::FixCheck
+            && background.settings.policy.review.has_role(role::TICKET_COMPLIANCE)
+        {
             let (sites, issues) = (&attempt.service.settings.jira, attempt.client(Scope::Issues).await?);
             background.tickets = tracker::tickets(sites, &issues, &attempt.target.pull, pull).await;
         }
@@ -277,6 +283,80 @@ pub(crate) enum Cause {
 impl Cause {
     pub(super) fn request(&self) -> Option<&Request> {
         if let Self::Command(request) = self { Some(request) } else { None }
+    }
+}
+
+impl Job for Cause {
+    fn tag() -> &'static str {
+        "review"
+    }
+
+    fn kind(&self) -> &'static str {
+        "review"
+    }
+
+    fn trigger(&self) -> String {
+        match self {
+            Self::Command(request) => format!("/review by {}", request.person.login),
+            Self::Opened => "automatic".into(),
+            Self::Pushed => "push".into(),
+            Self::Resumed => "/resume".into(),
+            Self::Retried => "retry".into(),
+        }
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(run(attempt, self))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(admit_failure(attempt, self, error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            let stored = store.record(run).await?.or(store.last_step(run, REPORT).await?);
+            Ok(stored.and_then(|it| serde_json::from_str(&it).ok()).map(|report: Report| RunResult {
+                findings: Some((
+                    [&report.findings[..], &report.passed_over].concat(),
+                    report.dropped.clone(),
+                )),
+                gaps: report.notes(),
+                ..RunResult::new(
+                    &report.headline(),
+                    crate::report::terminal::render(&report),
+                    crate::report::json::render(&report),
+                )
+            }))
+        })
+    }
+
+    fn is_automatic(&self) -> bool {
+        self.request().is_none()
+    }
+
+    fn private_to(&self) -> Option<u64> {
+        let request = self.request()?;
+        (request.options.delivery == Some(Delivery::Draft)).then_some(request.person.id)
+    }
+
+    fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
+        match self {
+            // Nothing may be done in the name of someone who has not asked again.
+            Self::Command(request) => request.person = person.unwrap_or(&request.person).clone(),
+            // The settings say what a push leads to, which may be no review at all.
+            Self::Pushed => {}
+            _ => *self = Self::Retried,
+        }
+        Ok(())
     }
 }
 

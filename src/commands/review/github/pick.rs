@@ -7,7 +7,7 @@ use crate::commands::review::posts;
 use crate::conversation::Person;
 use crate::github::CommentRef;
 use crate::report::Report;
-use crate::runs::{Attempt, Lane, RunError};
+use crate::runs::{Attempt, RunError};
 
 // The journal's keys.
 pub(super) const OFFERED: &str = "offered";
@@ -41,7 +41,7 @@ impl Offer {
 
 /// The offer on the pull request that has no answer yet.
 pub(crate) async fn waiting(attempt: &Attempt<'_>) -> Result<Option<Offer>, RunError> {
-    let unanswered = attempt.runs_in(&[Lane::Review]).await?.into_iter().filter(|run| run.answer.is_none());
+    let unanswered = attempt.runs_in(&[super::LANE]).await?.into_iter().filter(|run| run.answer.is_none());
     Ok(unanswered.rev().find_map(|run| serde_json::from_str(&run.question?).ok()))
 }
 

@@ -5,7 +5,7 @@ use super::{ANNOUNCED, Cause, POSTED, ReviewRun, stored_report};
 use crate::commands::review::posts::{self, status};
 use crate::github::{Reaction, Scope};
 use crate::repo::GitError;
-use crate::runs::{Attempt, Outcome, RunError, Stop, Work};
+use crate::runs::{Attempt, Outcome, RunError, Stop};
 use crate::store::Ending;
 
 pub(crate) async fn admit_failure(
@@ -64,7 +64,7 @@ impl ReviewRun<'_> {
             Stop::Paused { by } => self.end_own_progress(&status::paused(&by)).await?,
             // Queued here rather than by the push, since a run that was about to post does not stop.
             Stop::Superseded { delivery } => {
-                attempt.submit(Work::Review(self.cause.clone()), &format!("{delivery}:again")).await?;
+                attempt.submit(self.cause.clone(), &format!("{delivery}:again")).await?;
                 self.end_own_progress(status::SUPERSEDED).await?;
             }
             Stop::Overtaken => {

@@ -12,12 +12,12 @@ use super::report::{Item, Progress, WritingReport};
 use super::workshop::{self, Workshop};
 use crate::agent::Answer;
 use crate::papers::backlog::{self, Entry, Type};
+use crate::policy::role;
 use crate::teams::asking::{Error, refuse};
 use crate::teams::briefing::quoted_within;
 
-const CHECKER: &str = "backlog-checker";
-const PLANNER: &str = "planner";
-pub(crate) const ROLES: [&str; 2] = [CHECKER, PLANNER];
+const CHECKER: &str = role::BACKLOG_CHECKER;
+const PLANNER: &str = role::PLANNER;
 /// In bytes, as a task shows it.
 const LONGEST_ENTRY: usize = 4000;
 

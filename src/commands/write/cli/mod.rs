@@ -17,11 +17,11 @@ use crate::report::Status;
 use crate::secrets;
 use crate::terminal::checkout::Checkout;
 use crate::terminal::session::{Manner, PlainFormat as Format, Session};
-use crate::terminal::{Exit, branch, config, print};
+use crate::terminal::{Exit, Subcommands, branch, config, print};
 use crate::util::inert;
 
 #[derive(Subcommand)]
-pub(crate) enum Command {
+pub(crate) enum Cli {
     /// Turn a brainstorm into user stories, in docs/user-stories
     #[command(alias = "user-story")]
     Stories {
@@ -78,20 +78,26 @@ pub(crate) enum Command {
     },
 }
 
-pub(crate) async fn run(command: Command, sources: &Sources) -> anyhow::Result<Exit> {
+impl Subcommands for Cli {
+    async fn run(self, sources: &Sources) -> anyhow::Result<Exit> {
+        Box::pin(run(self, sources)).await
+    }
+}
+
+pub(crate) async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit> {
     let about = |team, words: &[String]| WriteOptions { subject: words.join(" "), ..WriteOptions::new(team) };
     let (mut options, flags, deferred) = match command {
-        Command::Stories { brainstorm, flags } => (about(Team::Stories, &brainstorm), flags, Vec::new()),
-        Command::Implement { plan, dry_run, full, max_parallel, flags } => (
+        Cli::Stories { brainstorm, flags } => (about(Team::Stories, &brainstorm), flags, Vec::new()),
+        Cli::Implement { plan, dry_run, full, max_parallel, flags } => (
             WriteOptions { dry_run, full, at_once: max_parallel, ..about(Team::Implement, plan.as_slice()) },
             flags,
             Vec::new(),
         ),
-        Command::Solve { problems, flags } => (about(Team::Solve, &problems), flags, Vec::new()),
-        Command::Backlog { dry_run, flags } => {
+        Cli::Solve { problems, flags } => (about(Team::Solve, &problems), flags, Vec::new()),
+        Cli::Backlog { dry_run, flags } => {
             (WriteOptions { dry_run, ..about(Team::Backlog, &[]) }, flags, Vec::new())
         }
-        Command::Defer { findings, from, flags } => {
+        Cli::Defer { findings, from, flags } => {
             (about(Team::Defer, &[]), flags, deferring::entries(&findings.join(" "), &from)?)
         }
     };

@@ -14,7 +14,7 @@ use crate::papers::Paper;
 use crate::repo::{Edits, Revision, Sha, Tree};
 use crate::report::Reply;
 use crate::report::question::Checkpoint;
-use crate::runs::{Attempt, Lane, RunError};
+use crate::runs::{Attempt, RunError};
 use crate::teams::asking::{Counterpart, Error, Pending};
 use crate::teams::editing::bounds::{can_be_a_file, is_protected};
 
@@ -188,7 +188,7 @@ impl Counterpart for BranchDesk<'_> {
             }
             let text = posts::checkpoint(order.options.team, checkpoint, self.whereabouts().as_ref());
             let put = self.run.say(key, &text);
-            Ok(Some(attempt.ask((Lane::Write, key), Some(order.comment), &checkpoint.question, put).await?))
+            Ok(Some(attempt.ask((super::LANE, key), Some(order.comment), &checkpoint.question, put).await?))
         })
     }
 

@@ -5,19 +5,22 @@ mod home;
 mod triggers;
 
 use desk::BranchDesk;
+use futures::future::BoxFuture;
 use home::Home;
 use serde::{Deserialize, Serialize};
 
 use super::options::WriteOptions;
 use super::report::{Team, WritingReport, posts};
 use super::workshop;
-use crate::github::{Client, CommentRef, Proposed, Reaction, Scope};
+use crate::github::{Client, CommentRef, Proposed, Reaction, Scope, Target};
 use crate::papers::backlog::Entry;
 use crate::report::Status;
 use crate::runs::commanded::Setback;
-use crate::runs::{Attempt, RunError};
-use crate::store::Ending;
+use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, stored_step};
+use crate::store::{Ending, RunId, Store, StoreError};
 use crate::util::text;
+
+pub(crate) const LANE: Lane = Lane("write");
 
 /// The journal's key.
 pub(crate) const WRITTEN: &str = "written";
@@ -27,6 +30,56 @@ pub(crate) struct WriteOrder {
     pub options: WriteOptions,
     pub comment: CommentRef,
     pub deferred: Vec<Entry>,
+}
+
+impl Job for WriteOrder {
+    fn tag() -> &'static str {
+        "write"
+    }
+
+    fn kind(&self) -> &'static str {
+        self.options.team.name()
+    }
+
+    fn trigger(&self) -> String {
+        format!("/{}", self.kind())
+    }
+
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    }
+
+    fn on_failure<'a>(
+        &'a self,
+        attempt: &'a Attempt<'a>,
+        error: &'a RunError,
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(admit_failure(attempt, self, error))
+    }
+
+    fn result<'a>(
+        &self,
+        store: &'a Store,
+        run: RunId,
+    ) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
+        Box::pin(async move {
+            Ok(stored_step(store, run, WRITTEN)
+                .await?
+                .map(|Written { report, .. }| RunResult::new(&report.headline, report.text(), report.json())))
+        })
+    }
+
+    fn lane(&self, target: &Target) -> String {
+        match self.options.team {
+            // All of a repository's deferred findings go onto one branch.
+            Team::Defer => format!("defer/{}", target.repository_id),
+            _ => LANE.of(target),
+        }
+    }
+
+    fn unanswered_comment(&self) -> Option<CommentRef> {
+        Some(self.comment)
+    }
 }
 
 #[derive(Serialize, Deserialize)]

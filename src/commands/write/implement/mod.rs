@@ -13,6 +13,7 @@ use crate::agent::Briefing;
 use crate::papers::plan::{self, Phase, Plan};
 use crate::papers::story::{self, Story};
 use crate::papers::{Paper, front_matter, paths};
+use crate::policy::role;
 use crate::report::Question;
 use crate::report::document::paragraph;
 use crate::report::question::Checkpoint;
@@ -22,8 +23,7 @@ use crate::teams::editing::bounds::is_protected;
 use crate::teams::quoted;
 use crate::util::text::{count, digest, listed};
 
-const REVIEWER: &str = "phase-reviewer";
-pub(crate) const ROLES: [&str; 1] = [REVIEWER];
+const REVIEWER: &str = role::PHASE_REVIEWER;
 /// After so many reviews, the reviewer starts afresh.
 const REVIEWERS_SPAN: usize = 4;
 /// In the commit of each finished phase, with its id and its fingerprint.

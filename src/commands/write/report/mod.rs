@@ -23,9 +23,6 @@ pub(crate) enum Team {
 }
 
 impl Team {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Stories, Self::Implement, Self::Solve, Self::Backlog, Self::Defer];
-
     /// Of its command.
     pub(crate) fn name(self) -> &'static str {
         match self {

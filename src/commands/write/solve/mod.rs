@@ -12,14 +12,14 @@ use super::report::{Item, Progress, WritingReport};
 use super::workshop::scope::Scope;
 use super::workshop::{self, Order, Piece, Wave, Workshop};
 use crate::agent::{Answer, Briefing};
+use crate::policy::role;
 use crate::teams::asking::{Error, refuse};
 use crate::teams::briefing::quoted_within;
 use crate::teams::editing::validator;
 use crate::teams::quoted;
 use crate::util::text::{count, listed};
 
-const INVESTIGATOR: &str = "track-investigator";
-pub(crate) const ROLES: [&str; 1] = [INVESTIGATOR];
+const INVESTIGATOR: &str = role::TRACK_INVESTIGATOR;
 const TRAILER: &str = "Conclave-Track";
 
 pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {

@@ -13,12 +13,12 @@ use super::report::{Item, Progress};
 use super::workshop::{Workshop, documents};
 use crate::agent::{Answer, Briefing};
 use crate::papers::story::{self, Story};
+use crate::policy::role;
 use crate::teams::asking::Error;
 use crate::teams::briefing::quoted_within;
 use crate::util::text::count;
 
-const WRITER: &str = "story-writer";
-pub(crate) const ROLES: [&str; 1] = [WRITER];
+const WRITER: &str = role::STORY_WRITER;
 const EPICS_AT_ONCE: usize = 4;
 
 /// What each step goes by.

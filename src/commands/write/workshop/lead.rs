@@ -9,6 +9,7 @@ use super::scope::{Right, Scope, overlap};
 use super::{Order, Piece, WRAPS_UP_AT, Wave, Workshop};
 use crate::agent::{Answer, lenient};
 use crate::papers::paths;
+use crate::policy::role;
 use crate::repo::{Edits, GitError};
 use crate::report::Question;
 use crate::report::document::{Block, paragraph};
@@ -20,7 +21,7 @@ use crate::teams::quoted;
 use crate::teams::statements::prose;
 use crate::util::text::{clip_bytes, count};
 
-pub(crate) const ROLE: &str = "team-lead";
+pub(crate) const ROLE: &str = role::TEAM_LEAD;
 const MOST_GRANTED: usize = 5;
 /// In bytes, of what a person is shown of a failed round.
 const LONGEST_DETAILS: usize = 4000;

@@ -31,7 +31,7 @@ use super::report::{Leftover, Progress, WritingReport};
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
 use crate::papers::Paper;
 use crate::papers::backlog::Entry;
-use crate::policy::Policy;
+use crate::policy::{Policy, role};
 use crate::repo::splice::Splice;
 use crate::repo::{DELETION, Edits, Sha, Tree};
 use crate::report::Status;
@@ -39,8 +39,7 @@ use crate::sandbox::Sandbox;
 use crate::secrets;
 use crate::teams::asking::{Error, refuse};
 
-pub(super) const IMPLEMENTER: &str = "implementer";
-pub(crate) const ROLES: [&str; 2] = [IMPLEMENTER, LEAD];
+pub(super) const IMPLEMENTER: &str = role::IMPLEMENTER;
 /// The share of the run's budget past which no further work is begun.
 pub(super) const WRAPS_UP_AT: f64 = 0.9;
 pub(super) const STOPPED: &str = "A person stopped it.";

@@ -1,14 +1,41 @@
+use std::any::Any;
+
 use proptest::prelude::*;
 
-use super::*;
+use super::ask::options::Ask;
+use super::control::options::Control;
+use super::diagnose::options::DiagnoseOptions;
+use super::diagnose::report::Method;
+use super::fix::options::{FixOptions, Wanted};
+use super::gate::options::GateOptions;
+use super::review::options::{Post, ReviewOptions};
+use super::teach::options::Teach;
+use super::{parse, syntaxes};
+use crate::policy::Delivery;
+use crate::report::Mode;
+use crate::runs::SlashCommand;
+use crate::slash::arguments::Prove;
+use crate::slash::{addresses_another, find, names};
+use crate::util::selection::Selection;
+
+type Command = Box<dyn SlashCommand>;
+
+fn boxed(command: impl SlashCommand) -> Command {
+    Box::new(command)
+}
+
+/// Parses the comment's first command, and panics if that is not a `T`.
+pub(super) fn parse_as<T: SlashCommand>(comment: &str) -> Result<T, String> {
+    let command: Box<dyn Any> = parse("app", &find(comment)).remove(0).map_err(|error| error.mistake)?;
+    Ok(*command.downcast().unwrap())
+}
 
 const PLAIN: ReviewOptions =
     ReviewOptions { mode: None, delivery: None, full: false, pick: false, dry_run: false, prove: None };
-const REVIEW: Command = Command::Review(PLAIN);
-const TEAM: Command = Command::Review(ReviewOptions { mode: Some(Mode::Team), ..PLAIN });
+const TEAM: ReviewOptions = ReviewOptions { mode: Some(Mode::Team), ..PLAIN };
 
 fn commands(comment: &str) -> Vec<Result<Command, String>> {
-    meant_for("conclave", &find(comment))
+    parse("conclave", &find(comment))
         .into_iter()
         .map(|parsed| parsed.map_err(|error| error.mistake))
         .collect()
@@ -19,7 +46,10 @@ fn numbers(numbers: &[usize]) -> Selection {
 }
 
 fn dismiss(findings: &[usize], reason: &str) -> Command {
-    Command::Dismiss { findings: (!findings.is_empty()).then(|| numbers(findings)), reason: reason.into() }
+    boxed(Teach::Dismiss {
+        findings: (!findings.is_empty()).then(|| numbers(findings)),
+        reason: reason.into(),
+    })
 }
 
 fn command(comment: &str) -> Option<Result<Command, String>> {
@@ -27,20 +57,29 @@ fn command(comment: &str) -> Option<Result<Command, String>> {
 }
 
 #[test]
+fn each_slash_command_has_its_name_listed_and_a_place_in_the_help() {
+    let declared = std::collections::BTreeSet::from_iter(syntaxes().map(|syntax| syntax.name));
+    assert_eq!(declared, names::all().collect(), "src/slash/names.rs lists other commands than there are");
+    for name in declared {
+        assert!(super::help().contains(&format!("`/{name}")), "/help does not mention /{name}");
+    }
+}
+
+#[test]
 fn finds_a_command_however_it_is_typed() {
     for (comment, expected) in [
-        ("/review", REVIEW),
-        ("Thanks!\r\n\r\n  /REVIEW --Team\r\nMore text", TEAM),
-        ("/review-changes —team", TEAM),
-        ("@Conclave please review this.", REVIEW),
-        ("@conclave[bot] /review", REVIEW),
-        ("@other-bot review\n/lgtm\n/cancel", Command::Cancel),
-        ("> /review\n\n/help me", Command::Help),
-        ("<!-- note -->\n/review", REVIEW),
-        ("<img src=\"a.png\">\n/review the parser - thanks --team", TEAM),
+        ("/review", boxed(PLAIN)),
+        ("Thanks!\r\n\r\n  /REVIEW --Team\r\nMore text", boxed(TEAM)),
+        ("/review-changes —team", boxed(TEAM)),
+        ("@Conclave please review this.", boxed(PLAIN)),
+        ("@conclave[bot] /review", boxed(PLAIN)),
+        ("@other-bot review\n/lgtm\n/cancel", boxed(Control::Cancel)),
+        ("> /review\n\n/help me", boxed(Control::Help)),
+        ("<!-- note -->\n/review", boxed(PLAIN)),
+        ("<img src=\"a.png\">\n/review the parser - thanks --team", boxed(TEAM)),
         (
             "/review --Draft --full --pick",
-            Command::Review(ReviewOptions {
+            boxed(ReviewOptions {
                 mode: None,
                 delivery: Some(Delivery::Draft),
                 full: true,
@@ -49,31 +88,34 @@ fn finds_a_command_however_it_is_typed() {
                 prove: None,
             }),
         ),
-        ("/post #1, 3 and 5 please", Command::Post(numbers(&[1, 3, 5]))),
-        ("/POST 2 – 4.", Command::Post(Selection::Numbers(vec![2..=4]))),
-        ("/post None\nThey are all known.", Command::Post(Selection::None)),
+        ("/post #1, 3 and 5 please", boxed(Post(numbers(&[1, 3, 5])))),
+        ("/POST 2 – 4.", boxed(Post(Selection::Numbers(vec![2..=4])))),
+        ("/post None\nThey are all known.", boxed(Post(Selection::None))),
         (
             "@conclave ask: Is `Cart` safe?\r\n\r\n```\r\n/review\r\n```",
-            Command::Ask("Is `Cart` safe?\n\n```\n/review\n```".into()),
+            boxed(Ask("Is `Cart` safe?\n\n```\n/review\n```".into())),
         ),
-        ("/Quality-Gate —full", Command::Gate { full: true }),
-        ("@conclave fix this please", Command::Fix { wanted: Wanted::Fixes, commit: None }),
-        ("/fix Nitpicks.", Command::Fix { wanted: Wanted::Nitpicks, commit: None }),
+        ("/Quality-Gate —full", boxed(GateOptions { full: true })),
+        ("@conclave fix this please", boxed(FixOptions { wanted: Wanted::Fixes, commit: None })),
+        ("/fix Nitpicks.", boxed(FixOptions { wanted: Wanted::Nitpicks, commit: None })),
         (
             "/fix `1234567` #2, 5",
-            Command::Fix { wanted: Wanted::Selected(numbers(&[2, 5])), commit: Some("1234567".into()) },
+            boxed(FixOptions { wanted: Wanted::Selected(numbers(&[2, 5])), commit: Some("1234567".into()) }),
         ),
-        ("/answer 2, thanks\r\n", Command::Answer("2, thanks".into())),
+        ("/answer 2, thanks\r\n", boxed(Control::Answer("2, thanks".into()))),
         ("/dismiss", dismiss(&[], "")),
         ("/dismiss by Design", dismiss(&[], "by Design")),
         ("/dismiss #3: 404 is meant", dismiss(&[3], "404 is meant")),
         ("/dismiss 1, 2 - both known", dismiss(&[1, 2], "both known")),
-        ("/remember\nPrices are\n  in Cents.\n\nThanks!", Command::Remember("Prices are in Cents.".into())),
+        (
+            "/remember\nPrices are\n  in Cents.\n\nThanks!",
+            boxed(Teach::Remember("Prices are in Cents.".into())),
+        ),
         ("/dismiss 1 and 2.", dismiss(&[1, 2], "")),
-        ("@conclave help me see why", Command::Ask("Help me see why".into())),
-        ("/forget", Command::Forget(None)),
-        ("/forget ALL", Command::Forget(Some(Selection::All))),
-        ("/pause until Monday", Command::Pause),
+        ("@conclave help me see why", boxed(Ask("Help me see why".into()))),
+        ("/forget", boxed(Teach::Forget(None))),
+        ("/forget ALL", boxed(Teach::Forget(Some(Selection::All)))),
+        ("/pause until Monday", boxed(Control::Pause)),
     ] {
         assert_eq!(command(comment), Some(Ok(expected)), "{comment:?}");
     }
@@ -97,12 +139,12 @@ fn a_problem_keeps_its_own_words_and_flags() {
     ] {
         let options =
             DiagnoseOptions { method: Method::Pair, problem: problem.into(), prove, is_headless: false };
-        assert_eq!(command(&comment), Some(Ok(Command::Diagnose(options))), "{comment}");
+        assert_eq!(command(&comment), Some(Ok(boxed(options))), "{comment}");
     }
     assert!(command("/hypotheses --proof it hangs").unwrap().is_err());
     assert_eq!(
         command(&format!("@conclave review --prove {sha}")),
-        Some(Ok(Command::Review(ReviewOptions { prove: approved, ..PLAIN })))
+        Some(Ok(boxed(ReviewOptions { prove: approved, ..PLAIN })))
     );
 }
 
@@ -169,7 +211,7 @@ fn says_what_is_wrong_with_other_arguments() {
 fn each_command_of_a_comment_counts_once() {
     assert_eq!(
         commands("/dismiss 1 known\n/dismiss 2\n@other ask why\n/review\n/review"),
-        [Ok(dismiss(&[1], "known")), Ok(dismiss(&[2], "")), Ok(REVIEW)]
+        [Ok(dismiss(&[1], "known")), Ok(dismiss(&[2], "")), Ok(boxed(PLAIN))]
     );
 }
 
@@ -200,7 +242,7 @@ proptest! {
 
     #[test]
     fn a_question_arrives_as_it_was_put(question in "[A-Zİß☃][^\\p{C}/@]{0,40}[?]") {
-        prop_assert_eq!(command(&format!("@CONCLAVE\u{2003}Ask  {question}\r\n")), Some(Ok(Command::Ask(question))));
+        prop_assert_eq!(command(&format!("@CONCLAVE\u{2003}Ask  {question}\r\n")), Some(Ok(boxed(Ask(question)))));
     }
 
     #[test]
@@ -218,6 +260,6 @@ proptest! {
         let quoted: String = lines.iter().map(|line| format!("> {line}\r\n")).collect();
         prop_assert_eq!(command(&quoted), None);
         prop_assert_eq!(command(&format!("`````````\n{}\n`````````", lines.join("\n"))), None);
-        prop_assert_eq!(command(&format!("{quoted}\r\n/review")), Some(Ok(REVIEW)));
+        prop_assert_eq!(command(&format!("{quoted}\r\n/review")), Some(Ok(boxed(PLAIN))));
     }
 }
