@@ -12,7 +12,7 @@ use super::{
 use crate::journal::JournalError;
 use crate::model::{BYTES_PER_TOKEN, Model, Reply, Request, Stop, ToolResult, Turn};
 
-const MOST_CALLS_PER_TURN: usize = 12;
+const MAX_CALLS_PER_TURN: usize = 12;
 /// Editing and running commands take this many times the turns of reading.
 const TURNS_WITH_A_KIT: u32 = 3;
 
@@ -194,12 +194,12 @@ impl Agents<'_> {
         // One turn's results may fill at most a fifth of the window.
         let room = self.context.window_of(model) as usize * BYTES_PER_TOKEN
             / 5
-            / reply.calls.len().min(MOST_CALLS_PER_TURN);
+            / reply.calls.len().min(MAX_CALLS_PER_TURN);
         let calls = reply.calls.iter().enumerate().map(async |(index, call)| {
             self.context.tell(Event::UsingTool { label, tool: &call.name });
             let result = match kit {
-                _ if index >= MOST_CALLS_PER_TURN => {
-                    Err(format!("Only {MOST_CALLS_PER_TURN} calls are run in one turn."))
+                _ if index >= MAX_CALLS_PER_TURN => {
+                    Err(format!("Only {MAX_CALLS_PER_TURN} calls are run in one turn."))
                 }
                 _ if call.name == side_track::TOOL => self.side_track(task, call, scouts).await?,
                 _ if is_answer(call) => {

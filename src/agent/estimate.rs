@@ -13,7 +13,7 @@ const BUSY_OUTPUT_PER_TURN: u64 = 1000;
 const RESULTS_PER_TURN: u64 = 3000;
 
 /// One agent's work.
-pub(crate) struct Stint<'a> {
+pub(crate) struct Workload<'a> {
     pub model: &'a Model,
     pub briefing: &'a Briefing,
     /// Agents with the same number, and model, share a cache.
@@ -32,25 +32,25 @@ pub(crate) struct Estimate {
 }
 
 impl Estimate {
-    pub(crate) fn of(stints: &[Stint<'_>], most_turns: u32) -> Self {
+    pub(crate) fn of(spans: &[Workload<'_>], most_turns: u32) -> Self {
         Self {
-            low: usage(stints.iter().filter(|stint| stint.is_certain), 1, SHORT_ANSWER),
-            high: usage(stints.iter(), BUSY_TURNS.min(most_turns), BUSY_OUTPUT_PER_TURN),
+            low: usage(spans.iter().filter(|span| span.is_certain), 1, SHORT_ANSWER),
+            high: usage(spans.iter(), BUSY_TURNS.min(most_turns), BUSY_OUTPUT_PER_TURN),
         }
     }
 
     /// For agents that are never idle: those that are certain take the first number of turns, or all the second.
-    pub(crate) fn of_busy(stints: &[Stint<'_>], [few, many]: [u32; 2]) -> Self {
+    pub(crate) fn of_busy(spans: &[Workload<'_>], [few, many]: [u32; 2]) -> Self {
         Self {
-            low: usage(stints.iter().filter(|stint| stint.is_certain), few, BUSY_OUTPUT_PER_TURN),
-            high: usage(stints.iter(), many, BUSY_OUTPUT_PER_TURN),
+            low: usage(spans.iter().filter(|span| span.is_certain), few, BUSY_OUTPUT_PER_TURN),
+            high: usage(spans.iter(), many, BUSY_OUTPUT_PER_TURN),
         }
     }
 }
 
-fn usage<'a>(stints: impl Iterator<Item = &'a Stint<'a>>, turns: u32, output: u64) -> Usage {
+fn usage<'a>(spans: impl Iterator<Item = &'a Workload<'a>>, turns: u32, output: u64) -> Usage {
     let (mut usage, mut written) = (Usage::default(), HashSet::new());
-    for Stint { model, briefing, prefix, task, .. } in stints {
+    for Workload { model, briefing, prefix, task, .. } in spans {
         let mut tokens = Tokens {
             output,
             cache_write: (task.instructions.len() / BYTES_PER_TOKEN) as u64,

@@ -24,7 +24,7 @@ pub(crate) use answer::{Answer, Reading, lenient};
 pub(crate) use clock::Deadline;
 pub(crate) use context::{Event, RunContext};
 pub(crate) use dialogue::Dialogue;
-pub(crate) use estimate::{BUSY_TURNS, Estimate, Stint};
+pub(crate) use estimate::{BUSY_TURNS, Estimate, Workload};
 pub(crate) use kit::{Kit, Means, ToolOutput};
 pub(crate) use schema::tool as tool_spec;
 use serde_json::Value;

@@ -68,14 +68,14 @@ impl<'a> RunContext<'a> {
         }
         let going_ahead = self.wait_for_cache(speaker.model, request).await;
         let mut call = self.client.call(speaker.model, request, self.started, self.patience(speaker));
-        let outcome = self.see_through(speaker, &mut call, going_ahead).await;
+        let outcome = self.run_to_end(speaker, &mut call, going_ahead).await;
         if let Some(tokens) = call.discarded() {
             self.budget.usage().add(Some(tokens), speaker.model.price);
         }
         outcome
     }
 
-    async fn see_through(
+    async fn run_to_end(
         &self,
         speaker: Speaker<'_>,
         call: &mut Call<'_>,

@@ -14,12 +14,12 @@ use crate::util::text::clip;
 pub(super) const TOOL: &str = "side_track";
 pub(crate) const SCOUT: &str = "scout";
 /// For one agent.
-const MOST_SIDE_TRACKS: usize = 2;
-const LONGEST_QUESTION: usize = 2000;
-const LONGEST_NOTES: usize = 6000;
+const MAX_SIDE_TRACKS: usize = 2;
+const MAX_QUESTION_LEN: usize = 2000;
+const MAX_NOTES_LEN: usize = 6000;
 
 #[derive(Deserialize, JsonSchema)]
-struct Errand {
+struct ScoutTask {
     /// One question about the code, with all that it takes to understand it.
     question: String,
 }
@@ -49,7 +49,7 @@ impl Answer for Notes {
 pub(super) fn specs() -> [ToolSpec; 2] {
     let description =
         "Only where your task allows it: send a scout to answer a side question, and get its notes.";
-    [schema::tool::<Errand>(TOOL, description), Notes::spec()]
+    [schema::tool::<ScoutTask>(TOOL, description), Notes::spec()]
 }
 
 impl Agents<'_> {
@@ -62,11 +62,11 @@ impl Agents<'_> {
     ) -> BoxFuture<'a, Result<Result<String, String>, JournalError>> {
         let number = sent.fetch_add(1, Ordering::Relaxed) + 1;
         Box::pin(async move {
-            if !self.briefing.senders.contains(&&*task.role) || number > MOST_SIDE_TRACKS {
+            if !self.briefing.senders.contains(&&*task.role) || number > MAX_SIDE_TRACKS {
                 return Ok(Err("No scout is free. Look for yourself.".to_owned()));
             }
-            let question = match tools::arguments::<Errand>(call) {
-                Ok(errand) => clip(&errand.question, LONGEST_QUESTION).replace(['\n', '\r'], " "),
+            let question = match tools::arguments::<ScoutTask>(call) {
+                Ok(errand) => clip(&errand.question, MAX_QUESTION_LEN).replace(['\n', '\r'], " "),
                 Err(mistake) => return Ok(Err(mistake)),
             };
             let errand = Task {
@@ -78,7 +78,7 @@ impl Agents<'_> {
             Ok(match self.ask(&errand, |_: &Notes| Vec::new()).await? {
                 Ok(reading) => Ok(clip(
                     &format!("The scout's notes:\n{}", reading.answer.notes.join("\n")),
-                    LONGEST_NOTES,
+                    MAX_NOTES_LEN,
                 )),
                 Err(failure) => Err(format!("The scout did not finish, because {failure}.")),
             })

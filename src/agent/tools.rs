@@ -11,11 +11,11 @@ use crate::model::{ToolCall, ToolSpec};
 use crate::repo::{Hit, Tree};
 use crate::util::text;
 
-const MOST_RESULT_BYTES: usize = 40_000;
+const MAX_RESULT_BYTES: usize = 40_000;
 const LINES_PER_READ: u32 = 500;
-const LONGEST_LINE: usize = 1000;
-const LONGEST_HIT: usize = 200;
-const MOST_HITS: usize = 60;
+const MAX_LINE_LEN: usize = 1000;
+const MAX_HIT_LEN: usize = 200;
+const MAX_HITS: usize = 60;
 const LOG_LENGTH: usize = 15;
 
 #[derive(Deserialize, JsonSchema)]
@@ -77,7 +77,7 @@ pub(crate) async fn run(tree: &Tree, call: &ToolCall, room: usize) -> Result<Str
         "git_blame" => git_blame(tree, arguments(call)?).await?,
         _ => return Err("There is no such tool for your task.".into()),
     };
-    let room = room.min(MOST_RESULT_BYTES);
+    let room = room.min(MAX_RESULT_BYTES);
     if result.len() > room {
         let end = result.floor_char_boundary(room);
         result.truncate(result[..end].rfind('\n').unwrap_or(end));
@@ -114,7 +114,7 @@ async fn read_file(tree: &Tree, lines: Lines) -> Result<String, String> {
     let (text, start, end) = lines.resolve(tree).await?;
     let mut result = format!("Lines {start}-{end} of {}:", text.lines().count());
     for (number, line) in (start..=end).zip(text.lines().skip(start as usize - 1)) {
-        result += &format!("\n{number:0$}  {1}", text::margin_width(end), text::clip(line, LONGEST_LINE));
+        result += &format!("\n{number:0$}  {1}", text::margin_width(end), text::clip(line, MAX_LINE_LEN));
     }
     Ok(result)
 }
@@ -139,7 +139,7 @@ async fn search(tree: &Tree, Search { pattern, within }: Search) -> Result<Strin
     if !tree.paths().any(wanted) {
         return Err("No file is within that.".into());
     }
-    let hits = tree.search(&pattern, wanted, MOST_HITS + 1).await.map_err(|error| error.to_string())?;
+    let hits = tree.search(&pattern, wanted, MAX_HITS + 1).await.map_err(|error| error.to_string())?;
     Ok(if hits.is_empty() { "No line matches.".into() } else { list(&hits) })
 }
 
@@ -178,9 +178,9 @@ async fn git_blame(tree: &Tree, lines: Lines) -> Result<String, String> {
 
 fn list(hits: &[Hit]) -> String {
     let row =
-        |hit: &Hit| format!("{}:{}: {}", hit.path, hit.line, text::clip(hit.text.trim_end(), LONGEST_HIT));
-    let more = (hits.len() > MOST_HITS).then(|| "[There are more. Search more narrowly.]".to_owned());
-    hits.iter().take(MOST_HITS).map(row).chain(more).collect::<Vec<_>>().join("\n")
+        |hit: &Hit| format!("{}:{}: {}", hit.path, hit.line, text::clip(hit.text.trim_end(), MAX_HIT_LEN));
+    let more = (hits.len() > MAX_HITS).then(|| "[There are more. Search more narrowly.]".to_owned());
+    hits.iter().take(MAX_HITS).map(row).chain(more).collect::<Vec<_>>().join("\n")
 }
 
 #[cfg(test)]

@@ -3,14 +3,14 @@
 use super::context::Speaker;
 use crate::model::{Reply, Request, Turn};
 use crate::secrets;
-use crate::store::Call;
-use crate::util::{inert, text};
+use crate::store::StoredCall;
+use crate::util::{escape, text};
 
 pub(super) fn briefing(request: &Request<'_>) -> String {
     readable([request.system.to_owned(), request.shared.to_owned()])
 }
 
-pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply: &Reply) -> Call {
+pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply: &Reply) -> StoredCall {
     let answered = request.turns.iter().rposition(|turn| matches!(turn, Turn::Model(_)));
     let news = request.turns[answered.unwrap_or(0)..].iter().flat_map(|turn| match turn {
         Turn::User { results, text } => {
@@ -24,7 +24,7 @@ pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply
         format!("{} {}", call.name, arguments.map_or_else(|_| call.arguments.clone(), |it| format!("{it:#}")))
     });
     let tokens = reply.billed_tokens();
-    Call {
+    StoredCall {
         label: speaker.label.to_owned(),
         turn: turn.into(),
         model: speaker.model.id(),
@@ -40,5 +40,5 @@ pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply
 
 fn readable(parts: impl IntoIterator<Item = String>) -> String {
     let parts = Vec::from_iter(parts.into_iter().filter(|part| !part.trim().is_empty()));
-    inert::visible(&secrets::mask(&parts.join("\n\n")))
+    escape::visible(&secrets::mask(&parts.join("\n\n")))
 }

@@ -12,8 +12,8 @@ use tokio::time::{Instant, timeout_at};
 use super::Error;
 use super::traffic::Traffic;
 
-const LONGEST_CALL: Duration = Duration::from_secs(20);
-const LARGEST_MESSAGE: usize = 64 << 20;
+const MAX_CALL_TIME: Duration = Duration::from_secs(20);
+const MAX_MESSAGE_SIZE: usize = 64 << 20;
 
 pub(super) struct Connection {
     input: ChildStdin,
@@ -39,7 +39,7 @@ impl Connection {
     }
 
     pub(super) async fn call(&mut self, method: &str, parameters: Value) -> Result<Value, Error> {
-        self.call_within(LONGEST_CALL, method, parameters).await
+        self.call_within(MAX_CALL_TIME, method, parameters).await
     }
 
     pub(super) async fn call_within(
@@ -72,13 +72,14 @@ impl Connection {
             message["sessionId"] = session.as_str().into();
         }
         let sent =
-            tokio::time::timeout(LONGEST_CALL, self.input.write_all(format!("{message}\0").as_bytes())).await;
+            tokio::time::timeout(MAX_CALL_TIME, self.input.write_all(format!("{message}\0").as_bytes()))
+                .await;
         sent.ok().and_then(Result::ok).ok_or(Error::Gone).and(Ok(self.calls))
     }
 
     /// `None` at the deadline, even if a page never stops talking.
     async fn receive(&mut self, deadline: Instant) -> Result<Option<Value>, Error> {
-        let mut output = (&mut self.output).take((LARGEST_MESSAGE - self.unread.len()) as u64);
+        let mut output = (&mut self.output).take((MAX_MESSAGE_SIZE - self.unread.len()) as u64);
         if Instant::now() >= deadline
             || timeout_at(deadline, output.read_until(0, &mut self.unread)).await.is_err()
         {

@@ -12,8 +12,8 @@ use super::{Browser, Error};
 use crate::secrets;
 use crate::util::text::{clip, clip_bytes, one_line};
 
-const LONGEST_TEXT: usize = 1 << 20;
-const MOST_ERRORS: usize = 5;
+const MAX_TEXT_LEN: usize = 1 << 20;
+const MAX_ERRORS: usize = 5;
 
 /// Its texts are masked. A part is empty if the page did not give it.
 #[derive(Default, Serialize, Deserialize)]
@@ -71,7 +71,7 @@ impl Browser {
             .iter()
             .filter_map(failure)
             .chain(said)
-            .take(MOST_ERRORS)
+            .take(MAX_ERRORS)
             .map(|error| clip(&one_line(&error), 300));
         Evidence {
             errors: errors.collect(),
@@ -83,11 +83,11 @@ impl Browser {
 
     pub(crate) async fn accessibility(&mut self) -> Result<String, Error> {
         let tree = self.call("Accessibility.getFullAXTree", json!({})).await?;
-        Ok(clip_bytes(&secrets::mask(&outline(&tree["nodes"])), LONGEST_TEXT))
+        Ok(clip_bytes(&secrets::mask(&outline(&tree["nodes"])), MAX_TEXT_LEN))
     }
 
     async fn capture(&mut self, evidence: &mut Evidence) -> Result<(), Error> {
-        evidence.dom = clip_bytes(&self.in_page::<String>("source", json!([])).await?, LONGEST_TEXT);
+        evidence.dom = clip_bytes(&self.in_page::<String>("source", json!([])).await?, MAX_TEXT_LEN);
         evidence.accessibility = self.accessibility().await?;
         let picture = self.call("Page.captureScreenshot", json!({ "format": "png" })).await?;
         picture["data"].as_str().unwrap_or_default().clone_into(&mut evidence.screenshot);

@@ -28,7 +28,7 @@ const FLAGS: &str = "--headless --remote-debugging-pipe --no-first-run --no-defa
 /// Chromium reads commands from descriptor 3 and answers on 4. Only a shell can arrange that without `unsafe`.
 const PIPES: &str = "3<&0 4>&1 </dev/null >/dev/null";
 const SETTINGS: [&str; 4] = ["/etc/fonts", "/var/cache/fontconfig", "/etc/chromium", "/etc/chromium.d"];
-const LONGEST_START: Duration = Duration::from_secs(60);
+const MAX_START_TIME: Duration = Duration::from_secs(60);
 
 pub(crate) fn locate(named: Option<&Path>) -> Result<PathBuf, Error> {
     let folders = Vec::from_iter(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()));
@@ -89,7 +89,7 @@ impl Launcher<'_> {
         let start = async {
             browser
                 .connection
-                .call_within(LONGEST_START, "Browser.setDownloadBehavior", json!({ "behavior": "deny" }))
+                .call_within(MAX_START_TIME, "Browser.setDownloadBehavior", json!({ "behavior": "deny" }))
                 .await?;
             browser.open_tab().await
         };

@@ -19,7 +19,7 @@ use url::Url;
 /// With no request for this long, a page counts as loaded.
 const QUIET: Duration = Duration::from_millis(150);
 /// Some pages never stop asking.
-const LONGEST_CHATTER: Duration = Duration::from_secs(2);
+const MAX_CHATTER_TIME: Duration = Duration::from_secs(2);
 
 /// Each reads as a sentence without its capital and its full stop.
 #[derive(Debug, thiserror::Error)]
@@ -122,7 +122,7 @@ impl Browser {
             if traffic.is_loading {
                 loaded_at = Instant::now();
             } else if (traffic.is_idle() && traffic.begun == requests)
-                || loaded_at.elapsed() > LONGEST_CHATTER
+                || loaded_at.elapsed() > MAX_CHATTER_TIME
             {
                 break;
             }

@@ -10,8 +10,8 @@ use crate::secrets;
 use crate::util::text::clip;
 
 /// Of each log, between two looks at it.
-const MOST_ENTRIES: usize = 500;
-const LONGEST_TEXT: usize = 1000;
+const MAX_ENTRIES: usize = 500;
+const MAX_TEXT_LEN: usize = 1000;
 
 #[derive(Default)]
 pub(super) struct Traffic {
@@ -47,7 +47,7 @@ pub(super) struct Line {
 
 fn text(value: &Value) -> String {
     let whole = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    clip(&secrets::mask(&clip(&whole, LONGEST_TEXT * 8)), LONGEST_TEXT)
+    clip(&secrets::mask(&clip(&whole, MAX_TEXT_LEN * 8)), MAX_TEXT_LEN)
 }
 
 fn status(response: &Value) -> Option<u16> {
@@ -120,10 +120,10 @@ impl Traffic {
             .as_str()
             .and_then(|url| Url::parse(url).ok())
             .filter(|url| url.has_host() || url.scheme() == "file");
-        if let Some(url) = url.filter(|_| self.open.len() < MOST_ENTRIES) {
+        if let Some(url) = url.filter(|_| self.open.len() < MAX_ENTRIES) {
             self.begun += 1;
             self.origins
-                .extend((self.origins.len() < MOST_ENTRIES).then(|| url.origin().ascii_serialization()));
+                .extend((self.origins.len() < MAX_ENTRIES).then(|| url.origin().ascii_serialization()));
             self.open.insert(
                 id.to_owned(),
                 Request {
@@ -137,7 +137,7 @@ impl Traffic {
     }
 
     fn end(&mut self, id: &str, complete: impl FnOnce(&mut Request)) {
-        if let Some(mut request) = self.open.remove(id).filter(|_| self.ended.len() < MOST_ENTRIES) {
+        if let Some(mut request) = self.open.remove(id).filter(|_| self.ended.len() < MAX_ENTRIES) {
             complete(&mut request);
             self.ended.push(request);
         }
@@ -145,6 +145,6 @@ impl Traffic {
 
     fn say(&mut self, level: &str, text: String) {
         self.console
-            .extend((self.console.len() < MOST_ENTRIES).then(|| Line { level: level.to_owned(), text }));
+            .extend((self.console.len() < MAX_ENTRIES).then(|| Line { level: level.to_owned(), text }));
     }
 }

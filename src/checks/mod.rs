@@ -5,14 +5,14 @@ mod workflow;
 
 use std::collections::HashMap;
 
-use crate::finding::{Concern, Confidence, Finding, LONGEST_QUOTE, Place, Rule, Severity, Span};
+use crate::finding::{Concern, Confidence, Finding, MAX_QUOTE_LEN, Place, Rule, Severity, Span};
 use crate::repo::ChangedFile;
 use crate::util::text::{clip, is_bidirectional_control};
 
 /// `Finding::raised_by` of a check starts with this.
 const PREFIX: &str = "check/";
 /// Past this many of one kind in one file, the last finding counts the rest.
-const MOST_PER_FILE: usize = 3;
+const MAX_PER_FILE: usize = 3;
 
 struct Hit {
     line: u32,
@@ -109,7 +109,7 @@ pub(crate) fn run(files: &[ChangedFile], is_settled: impl Fn(&Finding) -> bool) 
             let mut hits = (check.find)(file);
             hits.retain(|hit| added.contains_key(&hit.line));
             hits.dedup_by_key(|hit| hit.line);
-            let (mut hits, mut room) = (hits.into_iter(), MOST_PER_FILE);
+            let (mut hits, mut room) = (hits.into_iter(), MAX_PER_FILE);
             while room > 0
                 && let Some(hit) = hits.next()
             {
@@ -137,7 +137,7 @@ impl Check {
             severity: self.severity,
             confidence: Confidence::High,
             place: Place { path: file.path.clone(), span: Some(Span::new_line(hit.line)) },
-            quote: Some(clip(text, LONGEST_QUOTE)),
+            quote: Some(clip(text, MAX_QUOTE_LEN)),
             fingerprint: fingerprint(file, hit.line),
             title: hit.title,
             explanation: self.explanation.to_owned(),

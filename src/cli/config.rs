@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use clap::Subcommand;
 use serde_json::json;
 
-use crate::policy::{self, Reading};
+use crate::policy::{self, LoadedPolicy};
 use crate::terminal::config::{of_work_tree, read};
 use crate::terminal::session::PlainFormat as Format;
 use crate::terminal::{Exit, print};
-use crate::util::inert;
+use crate::util::escape;
 
 #[derive(Subcommand)]
 pub(super) enum Command {
@@ -40,11 +40,11 @@ pub(super) async fn run(command: Command) -> anyhow::Result<Exit> {
                 .into()
         }
     };
-    let Reading { policy, mistakes, .. } = found.map(|(_, reading)| reading).unwrap_or_default();
+    let LoadedPolicy { policy, mistakes, .. } = found.map(|(_, reading)| reading).unwrap_or_default();
     let lines = if mistakes.is_empty() { vec![verdict] } else { mistakes.clone() };
     print(&match format {
-        Format::Text => inert::visible(&lines.join("\n")) + "\n",
-        Format::Markdown => lines.iter().map(|line| format!("- {}\n", inert::line(line))).collect(),
+        Format::Text => escape::visible(&lines.join("\n")) + "\n",
+        Format::Markdown => lines.iter().map(|line| format!("- {}\n", escape::line(line))).collect(),
         Format::Json => {
             format!("{:#}\n", json!({ "schema_version": "v1", "mistakes": mistakes, "settings": policy }))
         }

@@ -9,12 +9,12 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, FromArgMatches, Subcommand};
 
-use crate::commands::eval::Mistake;
+use crate::commands::eval::EvalInputError;
 use crate::commands::{self, doctor};
-use crate::config::{Door, SettingsError, Sources};
+use crate::config::{SettingScope, SettingsError, Sources};
 use crate::sandbox::bridge;
 use crate::terminal::{Exit, UsageError, print};
-use crate::util::inert;
+use crate::util::escape;
 use crate::{secrets, telemetry};
 
 const ABOUT: &str =
@@ -50,7 +50,7 @@ fn command() -> clap::Command {
         .arg_required_else_help(true);
     let top = commands::subcommands().fold(top, |top, subcommands| (subcommands.add)(top));
     Command::augment_subcommands(top).mut_subcommands(|command| match command.get_name() {
-        "serve" | "doctor" => command.args(flags(Door::Server)),
+        "serve" | "doctor" => command.args(flags(SettingScope::Server)),
         "runs" | "migrate-db" => command.args(database_flags()),
         _ => command,
     })
@@ -59,8 +59,8 @@ fn command() -> clap::Command {
 pub(crate) async fn run() -> ExitCode {
     let matches = command().get_matches();
     let exit = dispatch(&matches).await.unwrap_or_else(|error| {
-        eprintln!("error: {}", inert::visible(&secrets::mask(&format!("{error:#}"))));
-        if error.is::<UsageError>() || error.is::<SettingsError>() || error.is::<Mistake>() {
+        eprintln!("error: {}", escape::visible(&secrets::mask(&format!("{error:#}"))));
+        if error.is::<UsageError>() || error.is::<SettingsError>() || error.is::<EvalInputError>() {
             Exit::WrongUsage
         } else {
             Exit::Incomplete
@@ -73,9 +73,9 @@ async fn dispatch(matches: &ArgMatches) -> anyhow::Result<Exit> {
     let (name, flags) = matches.subcommand().unwrap_or(("", matches));
     if let Some(subcommands) = commands::subcommands().find(|it| (it.has)(name)) {
         telemetry::start_for_terminal();
-        return (subcommands.run)(matches, &Sources::gather(Door::Both, flags)?).await;
+        return (subcommands.run)(matches, &Sources::gather(SettingScope::Both, flags)?).await;
     }
-    let for_the_service = || Sources::gather(Door::Server, flags);
+    let for_the_service = || Sources::gather(SettingScope::Server, flags);
     match Command::from_arg_matches(matches)? {
         Command::Bridge { program, arguments } => {
             std::process::exit(bridge::run(&program, &arguments).await?)

@@ -7,11 +7,11 @@ use serde_json::{Value, json};
 use crate::config::Sources;
 use crate::report::Table;
 use crate::service::control::{self, ControlError, OPERATOR};
-use crate::service::history::{Detail, Entry, Overview, STATES, Transcript};
-use crate::store::{Database, Filter, Listed, Repository, RunId, Schema, Sight, Store};
+use crate::service::history::{Overview, RunDetail, RunSummary, STATES, Transcript};
+use crate::store::{Database, Filter, Listed, Repository, RunId, Schema, Store, Visibility};
 use crate::terminal::session::PlainFormat as Format;
 use crate::terminal::{Exit, print, usage};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{self, listed};
 
 #[derive(Args)]
@@ -83,15 +83,15 @@ impl Document {
 
     fn line(&mut self, text: &str) {
         self.parts.push(if matches!(self.format, Format::Markdown) {
-            inert::line(text)
+            escape::line(text)
         } else {
-            inert::visible(text)
+            escape::visible(text)
         });
     }
 
     fn verbatim(&mut self, text: &str) {
         self.parts.push(if matches!(self.format, Format::Markdown) {
-            inert::code_block("", text)
+            escape::code_block("", text)
         } else {
             text.to_owned()
         });
@@ -109,24 +109,24 @@ pub(super) async fn run(Arguments { command, format }: Arguments, sources: &Sour
                 STATES.map(|(state, _)| state).into_iter().find(|known| Some(*known) == state.as_deref());
             let filter =
                 Filter { repository: repository_named(&store, repository).await?, state, before: None };
-            list(store.list_runs(Sight::Operator, &filter, limit.into()).await?, &mut document)
+            list(store.list_runs(Visibility::Operator, &filter, limit.into()).await?, &mut document)
         }
         Command::Show { id, transcript: None } => {
-            show(&Detail::read(&store, find(id).await?).await?, &mut document)
+            show(&RunDetail::read(&store, find(id).await?).await?, &mut document)
         }
         Command::Show { id, transcript: Some(task) } => {
             transcript(&store, find(id).await?, &task, &mut document).await?
         }
-        Command::Overview => overview(&Overview::read(&store, Sight::Operator).await?, &mut document),
+        Command::Overview => overview(&Overview::read(&store, Visibility::Operator).await?, &mut document),
         Command::Retry { id } => {
             let RunId(new) = control::retry(&store, &find(id).await?, None).await.map_err(as_usage)?;
             document.line(&format!("Run {new} is the retry of run {id}."));
-            Entry::from(find(new).await?).json()
+            RunSummary::from(find(new).await?).json()
         }
         Command::Cancel { id } => {
             control::cancel(&store, &find(id).await?, OPERATOR).await.map_err(as_usage)?;
             document.line(&format!("Run {id} will stop, unless it is already posting its result."));
-            Entry::from(find(id).await?).json()
+            RunSummary::from(find(id).await?).json()
         }
     };
     json["schema_version"] = "v1".into();
@@ -166,8 +166,8 @@ async fn repository_named(store: &Store, wanted: Option<String>) -> anyhow::Resu
 }
 
 fn list(runs: Vec<Listed>, document: &mut Document) -> Value {
-    let entries = Vec::from_iter(runs.into_iter().map(Entry::from));
-    let row = |it: &Entry| {
+    let entries = Vec::from_iter(runs.into_iter().map(RunSummary::from));
+    let row = |it: &RunSummary| {
         [
             it.run.id.to_string(),
             it.title(),
@@ -182,10 +182,10 @@ fn list(runs: Vec<Listed>, document: &mut Document) -> Value {
     if entries.is_empty() {
         document.line("No runs.");
     }
-    json!({ "runs": entries.iter().map(Entry::json).collect::<Value>() })
+    json!({ "runs": entries.iter().map(RunSummary::json).collect::<Value>() })
 }
 
-fn show(detail: &Detail, document: &mut Document) -> Value {
+fn show(detail: &RunDetail, document: &mut Document) -> Value {
     let (entry, spent) = (&detail.entry, detail.entry.run.spent);
     let commit = entry.commit().map(|commit| format!(" at {commit}")).unwrap_or_default();
     document.line(&format!(
@@ -203,11 +203,11 @@ fn show(detail: &Detail, document: &mut Document) -> Value {
     ];
     document
         .line(&String::from_iter(standing.iter().filter(|it| !it.is_empty()).map(|it| format!("{it}. "))));
-    let stints = detail.timeline.iter().map(|it| {
+    let spans = detail.timeline.iter().map(|it| {
         let state = it.task.failure.as_ref().map_or(it.state.to_owned(), |why| format!("failed: {why}"));
         [it.task.label.clone(), it.duration.clone(), it.task.spent.token_count(), it.task.spent.cost(), state]
     });
-    document.table(["Task", "Time", "Tokens", "Cost", "State"], stints);
+    document.table(["Task", "Time", "Tokens", "Cost", "State"], spans);
     if let Some(result) = &detail.result {
         document.verbatim(&result.text);
         let dropped = result.findings.iter().flat_map(|(_, dropped)| dropped);

@@ -1,18 +1,18 @@
 //! The commands. Each folder holds one: its team, prompts, options, report, GitHub job and subcommand.
 
 pub(crate) mod ask;
-pub(crate) mod contribute;
+mod contribute;
 pub(crate) mod control;
-pub(crate) mod custom;
+mod custom;
 pub(crate) mod diagnose;
 pub(crate) mod doctor;
 pub(crate) mod e2e;
 pub(crate) mod eval;
-pub(crate) mod fix;
+mod fix;
 pub(crate) mod gate;
 pub(crate) mod review;
-pub(crate) mod teach;
-pub(crate) mod write;
+mod teach;
+mod write;
 
 #[cfg(test)]
 mod tests;

@@ -12,7 +12,7 @@ use super::review::options::{Post, ReviewOptions};
 use super::teach::options::Teach;
 use super::{parse, syntaxes};
 use crate::policy::Delivery;
-use crate::report::Mode;
+use crate::report::ReviewMode;
 use crate::runs::SlashCommand;
 use crate::slash::arguments::Prove;
 use crate::slash::{addresses_another, find, names};
@@ -32,7 +32,7 @@ pub(super) fn parse_as<T: SlashCommand>(comment: &str) -> Result<T, String> {
 
 const PLAIN: ReviewOptions =
     ReviewOptions { mode: None, delivery: None, full: false, pick: false, dry_run: false, prove: None };
-const TEAM: ReviewOptions = ReviewOptions { mode: Some(Mode::Team), ..PLAIN };
+const TEAM: ReviewOptions = ReviewOptions { mode: Some(ReviewMode::Team), ..PLAIN };
 
 fn commands(comment: &str) -> Vec<Result<Command, String>> {
     parse("conclave", &find(comment))

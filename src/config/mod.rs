@@ -17,7 +17,7 @@ pub(crate) use app::{AppSettings, Owners, public_url};
 pub(crate) use models::judge;
 pub(crate) use server::ServerSettings;
 pub(crate) use sources::Sources;
-pub(crate) use table::{Door, database_flags, flags, upstream_flags};
+pub(crate) use table::{SettingScope, database_flags, flags, upstream_flags};
 use url::Url;
 
 use crate::github::Host;

@@ -11,8 +11,8 @@ use crate::model::{Cloud, Key, LimitField, Model, Models, PROVIDERS, Price, Prot
 use crate::policy::role;
 use crate::util::text;
 
-const LARGEST_DEFAULT_OUTPUT: u32 = 32_000;
-const SMALLEST_WINDOW: u32 = 4096;
+const MAX_DEFAULT_OUTPUT_SIZE: u32 = 32_000;
+const MIN_WINDOW: u32 = 4096;
 
 pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
     let name = match sources.get::<String>("model")? {
@@ -229,10 +229,8 @@ fn model(
     let concurrency = sources.get::<NonZeroUsize>("model_concurrency")?.map(NonZeroUsize::get);
 
     let context_window = sources.get("context_window")?.unwrap_or(provider.context_window);
-    if context_window < SMALLEST_WINDOW {
-        return Err(
-            sources.invalid("context_window", format!("a review needs at least {SMALLEST_WINDOW} tokens"))
-        );
+    if context_window < MIN_WINDOW {
+        return Err(sources.invalid("context_window", format!("a review needs at least {MIN_WINDOW} tokens")));
     }
     let mut price = Price::listed(&id);
     for (model, figures) in sources.pairs("model_prices")? {
@@ -260,7 +258,7 @@ fn model(
         context_window,
         max_output_tokens: sources
             .get("max_output_tokens")?
-            .map_or(LARGEST_DEFAULT_OUTPUT.min(context_window / 4), NonZeroU32::get),
+            .map_or(MAX_DEFAULT_OUTPUT_SIZE.min(context_window / 4), NonZeroU32::get),
         price,
     })
 }

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 
 use super::{SettingsError, Sources, seconds};
-use crate::sandbox::{Limits, Sandbox};
+use crate::sandbox::{Sandbox, SandboxLimits};
 
 pub(super) fn read(sources: &Sources, data_dir: &Path) -> Result<Sandbox, SettingsError> {
     let number = |name| Ok(u64::from(sources.get_or_default::<NonZeroU32>(name)?.get()));
@@ -25,7 +25,7 @@ pub(super) fn read(sources: &Sources, data_dir: &Path) -> Result<Sandbox, Settin
         private: sources.private_files().chain([data_dir.to_owned()]).collect(),
         environment: sources.pairs("sandbox_env")?,
         registries: registries.map_err(|why| sources.invalid("sandbox_registries", why))?,
-        limits: Limits {
+        limits: SandboxLimits {
             time: seconds(sources, "sandbox_seconds")?,
             memory_bytes: number("sandbox_memory_mb")? << 20,
             processes: number("sandbox_processes")?,

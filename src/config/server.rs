@@ -15,7 +15,7 @@ use crate::store::Database;
 use crate::telemetry::TelemetrySettings;
 
 /// Enterprise Server redelivers for a week, and it is a run that marks a delivery as handled.
-const FEWEST_DAYS_TO_KEEP: u16 = 7;
+const MIN_DAYS_TO_KEEP: u16 = 7;
 
 pub(crate) struct ServerSettings {
     pub listen: SocketAddr,
@@ -45,9 +45,9 @@ impl ServerSettings {
     pub(crate) fn read(sources: &Sources) -> Result<Self, SettingsError> {
         let days =
             |name| Ok(Duration::from_hours(24) * sources.get_or_default::<NonZeroU16>(name)?.get().into());
-        if sources.get_or_default::<u16>("keep_runs_days")? < FEWEST_DAYS_TO_KEEP {
+        if sources.get_or_default::<u16>("keep_runs_days")? < MIN_DAYS_TO_KEEP {
             let why =
-                format!("it must be {FEWEST_DAYS_TO_KEEP} or more, or a redelivery could be handled twice");
+                format!("it must be {MIN_DAYS_TO_KEEP} or more, or a redelivery could be handled twice");
             return Err(sources.invalid("keep_runs_days", why));
         }
         let whole_seconds = |name| Ok(Duration::from_secs(sources.get_or_default::<u32>(name)?.into()));

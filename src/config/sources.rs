@@ -9,7 +9,7 @@ use std::str::FromStr;
 use clap::ArgMatches;
 use secrecy::{ExposeSecret, SecretString};
 
-use super::table::{Door, SETTINGS, Setting, flag, variable};
+use super::table::{SETTINGS, Setting, SettingScope, flag, variable};
 use super::{SettingsError, stored};
 use crate::github::Host;
 use crate::model::{Key, PROVIDERS};
@@ -41,7 +41,7 @@ pub(crate) struct Sources {
 }
 
 impl Sources {
-    pub(crate) fn gather(door: Door, flags: &ArgMatches) -> Result<Self, SettingsError> {
+    pub(crate) fn gather(door: SettingScope, flags: &ArgMatches) -> Result<Self, SettingsError> {
         let environment: HashMap<String, String> = std::env::vars_os()
             .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
             .filter(|(_, value)| !value.trim().is_empty())
@@ -63,7 +63,7 @@ impl Sources {
         let sources = Self { layers, environment, file: path, jira_tables, table: None };
         match stored {
             Some(stored) => sources.above(stored),
-            None if door == Door::Server => sources.with_stored(),
+            None if door == SettingScope::Server => sources.with_stored(),
             None => Ok(sources),
         }
     }
@@ -264,8 +264,8 @@ fn key(value: &str, is_file: bool, origin: &str) -> Result<Key, SettingsError> {
 }
 
 /// The terminal runs inside the branch under review, whose files must not choose where keys are sent.
-fn default_file(door: Door) -> Option<PathBuf> {
-    let here = (door == Door::Server).then(|| PathBuf::from(FILE_NAME));
+fn default_file(door: SettingScope) -> Option<PathBuf> {
+    let here = (door == SettingScope::Server).then(|| PathBuf::from(FILE_NAME));
     let personal = dirs::config_dir().map(|folder| folder.join("conclave").join(FILE_NAME));
     here.into_iter().chain(personal).find(|path| path.is_file())
 }

@@ -4,7 +4,7 @@ use clap::Arg;
 
 /// Which subcommands take a setting's flag.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Door {
+pub(crate) enum SettingScope {
     Both,
     Server,
     Eval,
@@ -15,11 +15,11 @@ pub(super) struct Setting {
     pub default: Option<&'static str>,
     /// A secret has a `_file` form, and only that form has a flag: arguments are visible to every user.
     pub secret: bool,
-    door: Door,
+    door: SettingScope,
     help: &'static str,
 }
 
-const fn setting(door: Door, name: &'static str, help: &'static str) -> Setting {
+const fn setting(door: SettingScope, name: &'static str, help: &'static str) -> Setting {
     Setting { name, default: None, secret: false, door, help }
 }
 
@@ -39,7 +39,7 @@ impl Setting {
 }
 
 pub(super) const SETTINGS: &[Setting] = {
-    use Door::{Both, Eval, Server};
+    use SettingScope::{Both, Eval, Server};
     &[
         setting(Server, "listen", "Address to listen on").or("127.0.0.1:3000"),
         setting(Server, "app_id", "The GitHub App's id or client id"),
@@ -129,12 +129,13 @@ pub(super) fn flag(name: &str) -> String {
     name.replace('_', "-")
 }
 
-pub(crate) fn flags(door: Door) -> impl Iterator<Item = Arg> {
+pub(crate) fn flags(door: SettingScope) -> impl Iterator<Item = Arg> {
     let arg = |name: &str, value, help| {
         Arg::new(name.to_owned()).long(flag(name)).value_name(value).help(help).help_heading("Settings")
     };
     let config = arg("config", "FILE", "The conclave.toml to read".to_owned());
-    let settings = SETTINGS.iter().filter(move |setting| setting.door == Door::Both || setting.door == door);
+    let settings =
+        SETTINGS.iter().filter(move |setting| setting.door == SettingScope::Both || setting.door == door);
     std::iter::once(config).chain(settings.map(move |Setting { name, default, secret, help, .. }| {
         match default {
             _ if *secret => arg(&format!("{name}_file"), "FILE", format!("File that holds {help}")),
@@ -155,7 +156,7 @@ pub(crate) fn upstream_flags() -> impl Iterator<Item = Arg> {
 }
 
 fn few_flags(names: [&str; 3]) -> impl Iterator<Item = Arg> {
-    flags(Door::Server)
+    flags(SettingScope::Server)
         .filter(move |flag| names.contains(&flag.get_id().as_str()))
         .map(|flag| flag.global(true))
 }

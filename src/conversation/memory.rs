@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Marker, Stamp, Stance, Thread, Voice};
+use super::{AuthorKind, Marker, Stamp, Stance, Thread};
 use crate::finding::Finding;
 use crate::repo::Sha;
 
 /// A finding of an earlier review. Its number is its identity on the pull request.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Known {
+pub(crate) struct TrackedFinding {
     /// Its place is in `commit`.
     pub finding: Finding,
     pub commit: Sha,
@@ -17,7 +17,7 @@ pub(crate) struct Known {
     pub draft: Option<Draft>,
     /// The code as it was when the finding was last seen to stand.
     pub checked: Stamp,
-    pub state: State,
+    pub state: FindingState,
 }
 
 /// How a finding went into a person's pending review.
@@ -46,7 +46,7 @@ impl Draft {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "is", rename_all = "snake_case")]
-pub(crate) enum State {
+pub(crate) enum FindingState {
     /// In someone's pending review, so not yet said.
     Drafted,
     Open,
@@ -68,13 +68,13 @@ pub(crate) struct Dismissal {
     pub reason: String,
 }
 
-impl From<Dismissal> for State {
+impl From<Dismissal> for FindingState {
     fn from(Dismissal { by, reason }: Dismissal) -> Self {
         Self::Dismissed { by, reason }
     }
 }
 
-impl State {
+impl FindingState {
     /// As a model is told it.
     pub(crate) fn name(&self) -> &'static str {
         match self {
@@ -86,9 +86,9 @@ impl State {
     }
 }
 
-impl Known {
+impl TrackedFinding {
     pub(crate) fn opens(&self, thread: &Thread) -> bool {
-        let is_poster = self.draft.as_ref().map_or(thread.opening.voice == Voice::App, |draft| {
+        let is_poster = self.draft.as_ref().map_or(thread.opening.voice == AuthorKind::App, |draft| {
             draft.is_author_of(thread) && thread.opened_at() == Some(&draft.stamp)
         });
         is_poster && thread.finding() == Some(self.finding.number)
@@ -97,7 +97,7 @@ impl Known {
 
 /// The last time that a thread was judged on command, whether or not that led to a reply.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Look {
+pub(crate) struct ThreadCheck {
     pub stamp: Stamp,
     pub heard: usize,
     pub stance: Stance,

@@ -7,7 +7,7 @@ mod stamp;
 pub(crate) mod trail;
 
 pub(crate) use marker::Marker;
-pub(crate) use memory::{Dismissal, Draft, Known, Look, State};
+pub(crate) use memory::{Dismissal, Draft, FindingState, ThreadCheck, TrackedFinding};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub(crate) use stamp::Stamp;
@@ -44,7 +44,7 @@ pub(crate) struct Remark {
     pub url: String,
     /// `None` for a deleted account.
     pub author: Option<String>,
-    pub voice: Voice,
+    pub voice: AuthorKind,
     /// Masked, and without its marker.
     pub text: String,
     /// Anyone can type one, so what it may decide depends on the voice.
@@ -55,7 +55,7 @@ pub(crate) struct Remark {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Voice {
+pub(crate) enum AuthorKind {
     App,
     /// The person whose token read the conversation.
     Reader,
@@ -89,17 +89,17 @@ impl Remark {
     }
 
     fn is_a_persons_point(&self) -> bool {
-        self.voice != Voice::OtherBot && !self.pending && self.is_substantive()
+        self.voice != AuthorKind::OtherBot && !self.pending && self.is_substantive()
     }
 
     /// Whether it is Conclave's answer to a comment.
     pub(crate) fn is_answer(&self) -> bool {
-        self.voice == Voice::App && matches!(self.marker, Some(Marker::Answer(_)))
+        self.voice == AuthorKind::App && matches!(self.marker, Some(Marker::Answer(_)))
     }
 
     pub(crate) fn speaker(&self) -> &str {
         match (&self.author, self.voice) {
-            (_, Voice::App) => "Conclave",
+            (_, AuthorKind::App) => "Conclave",
             (Some(author), _) => author,
             (None, _) => "a deleted account",
         }
@@ -121,7 +121,7 @@ impl Thread {
 
     /// Whether Conclave opened it, in its own name or the reader's.
     pub(crate) fn is_own_finding(&self) -> bool {
-        self.finding().is_some() && matches!(self.opening.voice, Voice::App | Voice::Reader)
+        self.finding().is_some() && matches!(self.opening.voice, AuthorKind::App | AuthorKind::Reader)
     }
 
     /// The code as it was when Conclave last judged the thread, and the stance if that was in a reply.
@@ -167,7 +167,7 @@ impl Thread {
 }
 
 impl Conversation {
-    pub(crate) fn thread_of(&self, known: &Known) -> Option<&Thread> {
+    pub(crate) fn thread_of(&self, known: &TrackedFinding) -> Option<&Thread> {
         self.threads.iter().find(|thread| known.opens(thread))
     }
 
@@ -182,14 +182,14 @@ impl Conversation {
     pub(crate) fn has_review_by_app(&self) -> bool {
         self.remarks
             .iter()
-            .any(|remark| remark.voice == Voice::App && matches!(remark.marker, Some(Marker::Review(_))))
+            .any(|remark| remark.voice == AuthorKind::App && matches!(remark.marker, Some(Marker::Review(_))))
     }
 
     /// Whether Conclave has put a review's summary into a draft of the reader's.
     pub(crate) fn has_drafted_for_reader(&self) -> bool {
         let mut openings = self.threads.iter().map(|thread| &thread.opening);
         openings.any(|opening| {
-            opening.voice == Voice::Reader && matches!(opening.marker, Some(Marker::Overview(_)))
+            opening.voice == AuthorKind::Reader && matches!(opening.marker, Some(Marker::Overview(_)))
         })
     }
 

@@ -6,7 +6,7 @@ use std::collections::hash_map::Entry;
 
 use super::Thread;
 use crate::finding::evidence::{self, Claim};
-use crate::finding::{LONGEST_QUOTE, Place, Span};
+use crate::finding::{MAX_QUOTE_LEN, Place, Span};
 use crate::repo::diff::{self, Edit, Side};
 use crate::repo::{GitError, Sha, Snapshot};
 use crate::util::text::clip;
@@ -42,7 +42,7 @@ impl<'a> Trail<'a> {
         {
             let lines =
                 version.text.lines().take(span.end as usize).skip((span.start as usize).saturating_sub(1));
-            let quote = clip(&lines.collect::<Vec<_>>().join("\n"), LONGEST_QUOTE);
+            let quote = clip(&lines.collect::<Vec<_>>().join("\n"), MAX_QUOTE_LEN);
             return Ok((self.follow(commit, place, Some(&quote)).await?, Some(quote)));
         }
         Ok((Place { path, span: *span_now }, None))

@@ -7,7 +7,7 @@ use super::Place;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Confidence {
+pub(crate) enum ConfidenceLevel {
     Low,
     Medium,
     High,

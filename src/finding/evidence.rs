@@ -5,14 +5,14 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::{LONGEST_QUOTE, Place, Span, fences};
+use super::{MAX_QUOTE_LEN, Place, Span, fences};
 use crate::repo::diff::Side;
 use crate::repo::{ChangedFile, GitError, ReadError, Snapshot};
 use crate::secrets::MASK;
 use crate::util::text::{clip, one_line};
 
 /// A quote with fewer visible characters could stand anywhere, so it must be right about its line.
-const SHORTEST_MOVABLE_QUOTE: usize = 6;
+const MIN_MOVABLE_QUOTE: usize = 6;
 
 /// What a model copies along with the code: our line numbers, or a diff's signs.
 static MARGINS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
@@ -86,7 +86,7 @@ pub(crate) async fn check(
         let replacement =
             claim.replacement.filter(|_| span.side == Side::New && changed.is_none_or(|file| file.is_utf8));
         let replacement = replacement.and_then(|replacement| exact_replacement(&quote, &lines, replacement));
-        let shown = if lines.len() <= LONGEST_QUOTE { lines } else { clip(&quote, LONGEST_QUOTE) };
+        let shown = if lines.len() <= MAX_QUOTE_LEN { lines } else { clip(&quote, MAX_QUOTE_LEN) };
         Some(Evidence {
             place: Place { path: path.clone(), span: Some(span) },
             quote: Some(shown),
@@ -135,7 +135,7 @@ fn locate(
         .collect();
 
     let needle = flatten(&(1..).zip(quote.lines()).collect::<Vec<_>>()).0;
-    let movable = needle.chars().filter(|c| !c.is_whitespace()).count() >= SHORTEST_MOVABLE_QUOTE;
+    let movable = needle.chars().filter(|c| !c.is_whitespace()).count() >= MIN_MOVABLE_QUOTE;
     let distance =
         |span: Span| claimed.map_or(u32::MAX, |line| line.abs_diff(line.clamp(span.start, span.end)));
     let sources =

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::repo::diff::Side;
 
 /// In characters. One line of a minified file can be the whole file.
-pub(crate) const LONGEST_QUOTE: usize = 4000;
+pub(crate) const MAX_QUOTE_LEN: usize = 4000;
 
 /// Ordered from most to least severe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]

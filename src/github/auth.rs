@@ -71,7 +71,7 @@ fn as_pem(text: &str) -> Option<String> {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Scope {
+pub(crate) enum TokenScope {
     /// Answering a command, which needs no sight of the code.
     Conversation,
     Review,
@@ -93,7 +93,7 @@ pub(crate) enum Scope {
     Name,
 }
 
-impl Scope {
+impl TokenScope {
     fn request(self, Target { repository_id, is_issue, .. }: &Target) -> Value {
         let permissions = match self {
             Self::Conversation if *is_issue => json!({ "metadata": "read", "issues": "write" }),
@@ -121,7 +121,7 @@ impl Scope {
 }
 
 /// An installation, a repository, a scope, and whether that is for an issue.
-type Reach = (u64, u64, Scope, bool);
+type Reach = (u64, u64, TokenScope, bool);
 
 pub(crate) struct App {
     /// Speaks as the App itself.
@@ -165,7 +165,7 @@ impl App {
     pub(crate) async fn client(
         &self,
         target: &Target,
-        scope: Scope,
+        scope: TokenScope,
         journal: &Journal,
     ) -> Result<Client, Error> {
         let Target { installation, repository_id, is_issue, .. } = *target;
@@ -181,7 +181,7 @@ impl App {
         &self,
         target: &Target,
         name: &str,
-        scope: Scope,
+        scope: TokenScope,
         journal: &Journal,
     ) -> Result<Client, Error> {
         let request = json!({ "repositories": [name], "permissions": scope.request(target)["permissions"] });
@@ -191,7 +191,7 @@ impl App {
     }
 
     /// For reading, with a token that GitHub grants now and not one that it granted earlier.
-    pub(super) async fn fresh_client(&self, target: &Target, scope: Scope) -> Result<Client, Error> {
+    pub(super) async fn fresh_client(&self, target: &Target, scope: TokenScope) -> Result<Client, Error> {
         self.client_with(target, Arc::new(self.tokens(target, scope))).await
     }
 
@@ -204,10 +204,10 @@ impl App {
         Ok(client)
     }
 
-    fn tokens(&self, target: &Target, scope: Scope) -> Tokens {
+    fn tokens(&self, target: &Target, scope: TokenScope) -> Tokens {
         let (installation, request) = (target.installation, scope.request(target));
         let refusal_holds =
-            if scope == Scope::SharedSettings { SHARED_REFUSAL_HOLDS } else { Duration::ZERO };
+            if scope == TokenScope::SharedSettings { SHARED_REFUSAL_HOLDS } else { Duration::ZERO };
         Tokens {
             app: self.client.clone(),
             installation,

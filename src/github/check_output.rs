@@ -31,7 +31,7 @@ pub(crate) struct Annotation {
     pub message: String,
 }
 
-pub(crate) struct Check {
+pub(crate) struct CheckOutput {
     pub conclusion: Conclusion,
     pub title: String,
     pub summary: String,

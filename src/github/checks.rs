@@ -7,7 +7,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::check_output::{self, Check};
+use super::check_output::{self, CheckOutput};
 use super::client::until_known;
 use super::lag::{ABSENT, Object};
 use super::transport::Effect;
@@ -28,7 +28,7 @@ const CONCLUDED: &str = "concluded";
 /// a fork. Posted ids outlive releases, so their spelling is fixed.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "of", rename_all = "snake_case")]
-pub(crate) enum Subject {
+pub(crate) enum CheckSubject {
     Pull {
         number: u64,
     },
@@ -44,7 +44,7 @@ pub(crate) enum Subject {
     },
 }
 
-impl fmt::Display for Subject {
+impl fmt::Display for CheckSubject {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Pull { number } => write!(formatter, "pull {number}"),
@@ -56,7 +56,7 @@ impl fmt::Display for Subject {
     }
 }
 
-impl Subject {
+impl CheckSubject {
     /// From an external id, whose first word names the run.
     pub(super) fn read(id: &str) -> Option<Self> {
         let commit = |text: &str| Sha::try_from(text.to_owned()).ok();
@@ -79,7 +79,7 @@ impl Subject {
 pub(crate) struct PastCheck {
     /// The key of the run that opened it.
     pub run: String,
-    pub subject: Subject,
+    pub subject: CheckSubject,
     conclusion: Option<String>,
 }
 
@@ -92,7 +92,7 @@ impl PastCheck {
     pub(crate) fn is_verdict(&self) -> bool {
         match self.conclusion.as_deref() {
             Some(conclusion) => matches!(conclusion, "success" | "failure"),
-            None => matches!(self.subject, Subject::Pull { .. }),
+            None => matches!(self.subject, CheckSubject::Pull { .. }),
         }
     }
 }
@@ -140,7 +140,7 @@ impl Client {
         &self,
         pull: &PullRef,
         head: &Sha,
-        subject: &Subject,
+        subject: &CheckSubject,
         key: &str,
         page: Option<&str>,
     ) -> Result<u64, Error> {
@@ -160,7 +160,7 @@ impl Client {
         pull: &PullRef,
         head: &Sha,
         key: &str,
-        check: &Check,
+        check: &CheckOutput,
         page: Option<&str>,
     ) -> Result<(), Error> {
         let id = self
@@ -215,7 +215,12 @@ impl Client {
 
     /// Annotations are appended, so each attempt goes on from as many as GitHub has. The conclusion comes
     /// last: a check that has one is whole.
-    pub(crate) async fn conclude_check(&self, pull: &PullRef, id: u64, check: &Check) -> Result<(), Error> {
+    pub(crate) async fn conclude_check(
+        &self,
+        pull: &PullRef,
+        id: u64,
+        check: &CheckOutput,
+    ) -> Result<(), Error> {
         let path = format!("{}/check-runs/{id}", pull.repository_path());
         let output = |annotations| json!({ "title": check.title, "summary": check.summary, "text": check.text, "annotations": annotations });
         until_known(|| async {
@@ -256,7 +261,7 @@ impl Client {
         &self,
         pull: &PullRef,
         head: &Sha,
-        subject: &Subject,
+        subject: &CheckSubject,
         key: &str,
     ) -> Result<Vec<u64>, Error> {
         let own = self.checks_with(pull, head, (NAME, &format!("{key} {subject}"))).await?;
@@ -268,7 +273,7 @@ impl Client {
         &self,
         pull: &PullRef,
         commit: &Sha,
-    ) -> Result<Option<Subject>, Error> {
+    ) -> Result<Option<CheckSubject>, Error> {
         Ok(self.past_checks(pull, commit).await?.into_iter().next().map(|check| check.subject))
     }
 
@@ -280,7 +285,7 @@ impl Client {
             let id = external_id?;
             Some(PastCheck {
                 run: id.split_once(' ')?.0.to_owned(),
-                subject: Subject::read(&id)?,
+                subject: CheckSubject::read(&id)?,
                 conclusion,
             })
         });
@@ -330,7 +335,7 @@ mod tests {
             format!("push a/b {commit}"),
             "push main new".into(),
         ] {
-            assert_eq!(Subject::read(&format!("key {words}")).unwrap().to_string(), words);
+            assert_eq!(CheckSubject::read(&format!("key {words}")).unwrap().to_string(), words);
         }
     }
 }

@@ -5,17 +5,17 @@ use serde::{Deserialize, Serialize};
 use crate::policy::Mode;
 use crate::repo::{Revision, Sha};
 use crate::report::document::{Block, Row};
-use crate::util::inert;
+use crate::util::escape;
 
 /// Every word that a change takes upstream, beside its diff.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Letter {
+pub(crate) struct ChangeText {
     pub branch: String,
     pub title: String,
     pub why: String,
 }
 
-impl Letter {
+impl ChangeText {
     pub(crate) fn message(&self) -> String {
         format!("{}\n\n{}\n", self.title, self.why)
     }
@@ -23,7 +23,7 @@ impl Letter {
     pub(crate) fn description(&self) -> String {
         format!(
             "{}\n\nA model drafted this with Conclave, and a person approved its text.",
-            inert::block(&self.why)
+            escape::block(&self.why)
         )
     }
 
@@ -44,14 +44,14 @@ impl Letter {
     }
 }
 
-pub(crate) struct Parcel<'a> {
-    pub letter: &'a Letter,
+pub(crate) struct OutgoingChange<'a> {
+    pub letter: &'a ChangeText,
     pub revision: &'a Revision,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Fate {
+pub(crate) enum SendResult {
     Unapproved,
     Skipped,
     /// It did not pass Conclave's checks. With why, as for the next.
@@ -69,7 +69,7 @@ pub(crate) enum Fate {
     },
 }
 
-impl Fate {
+impl SendResult {
     pub(crate) fn is_sent(&self) -> bool {
         matches!(self, Self::Proposed(_) | Self::Pushed(_))
     }
@@ -83,12 +83,12 @@ impl Fate {
             Self::Refused(why) => ("refused", format!("Not sent: {why}.")),
             Self::Overtaken => ("refused", "Not sent, as upstream's branch kept moving.".into()),
             // As a link, it would show the local issue on upstream's pull request.
-            Self::Proposed(url) => ("proposed", format!("Its pull request is {}.", inert::code_span(url))),
+            Self::Proposed(url) => ("proposed", format!("Its pull request is {}.", escape::code_span(url))),
             Self::Earlier { url, is_open } => (
                 "earlier",
                 format!(
                     "Not sent again: it was proposed in {}, which is {}.",
-                    inert::code_span(url),
+                    escape::code_span(url),
                     if *is_open { "open" } else { "closed" }
                 ),
             ),

@@ -4,14 +4,14 @@ use super::graphql::*;
 use super::lag::{ABSENT, Object, PRESENT};
 use super::transport::Effect;
 use super::{Client, Error, PullRef, User};
-use crate::conversation::{Conversation, Marker, Remark, Thread, Voice};
+use crate::conversation::{AuthorKind, Conversation, Marker, Remark, Thread};
 use crate::finding::{Place, Span};
 use crate::repo::diff::Side;
 use crate::secrets;
 use crate::util::text;
 
 /// In characters. No prompt takes more of one.
-const LONGEST_REMARK: usize = 4000;
+const MAX_REMARK_LEN: usize = 4000;
 
 /// A comment or a review's body, whichever API it came from.
 struct Said {
@@ -165,17 +165,17 @@ impl Said {
     fn into_remark(self, is_apps: bool) -> Option<Remark> {
         let (text, marker) = Marker::split(&self.body);
         let voice = match &self.author {
-            _ if is_apps => Voice::App,
-            Some(author) if author.is_bot() => Voice::OtherBot,
-            _ if self.is_own => Voice::Reader,
-            _ => Voice::Person,
+            _ if is_apps => AuthorKind::App,
+            Some(author) if author.is_bot() => AuthorKind::OtherBot,
+            _ if self.is_own => AuthorKind::Reader,
+            _ => AuthorKind::Person,
         };
-        (voice != Voice::App || !self.pending).then(|| Remark {
+        (voice != AuthorKind::App || !self.pending).then(|| Remark {
             id: self.id,
             url: self.url,
             author: self.author.map(|author| author.login).filter(|login| login != "ghost"),
             voice,
-            text: text::clip(&secrets::mask(&text), LONGEST_REMARK),
+            text: text::clip(&secrets::mask(&text), MAX_REMARK_LEN),
             marker,
             pending: self.pending,
         })

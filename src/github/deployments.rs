@@ -6,7 +6,7 @@ use url::Url;
 use super::{Client, Error, PullRef};
 use crate::repo::Sha;
 
-const MOST_DEPLOYMENTS: usize = 20;
+const MAX_DEPLOYMENTS: usize = 20;
 
 #[derive(Deserialize)]
 struct Deployment {
@@ -28,7 +28,7 @@ impl Client {
     pub(crate) async fn previews(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<(String, Url)>, Error> {
         let list = format!("{}/deployments", pull.repository_path());
         let deployments: Vec<Deployment> =
-            self.get(&format!("{list}?sha={commit}&per_page={MOST_DEPLOYMENTS}")).await?;
+            self.get(&format!("{list}?sha={commit}&per_page={MAX_DEPLOYMENTS}")).await?;
         let mut previews = Vec::new();
         for Deployment { id, environment, production_environment } in deployments {
             let first_word = environment.split(|it: char| !it.is_alphanumeric()).next().unwrap_or_default();

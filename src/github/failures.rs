@@ -9,16 +9,16 @@ use super::lag::{ABSENT, Object, PRESENT};
 use super::{Client, Error, PullRef};
 use crate::logs::{Digest, Log, Problem};
 use crate::repo::Sha;
-use crate::util::inert::code_span;
+use crate::util::escape::code_span;
 use crate::util::text::{self, clip, count};
 
 const ACTIONS: &str = "github-actions";
 /// A matrix can fail dozens of jobs in one way.
-const MOST_LOGS: usize = 4;
-const LONGEST_NAME: usize = 100;
+const MAX_LOGS: usize = 4;
+const MAX_NAME_LEN: usize = 100;
 const DOWNLOADS: u32 = 3;
-const LONGEST_SILENCE: Duration = Duration::from_secs(60);
-const LONGEST_DOWNLOAD: Duration = Duration::from_mins(10);
+const MAX_SILENCE: Duration = Duration::from_secs(60);
+const MAX_DOWNLOAD_TIME: Duration = Duration::from_mins(10);
 
 #[derive(Deserialize)]
 struct CheckRun {
@@ -109,13 +109,13 @@ impl Client {
             !families[..families.len() - 1].contains(&family(&check.said.name))
         });
         checks.extend(repeats);
-        let (lacks_permission, unread) = (!problem.gaps.is_empty(), checks.len().saturating_sub(MOST_LOGS));
-        for FailedCheck { is_job, mut said } in checks.into_iter().take(MOST_LOGS) {
+        let (lacks_permission, unread) = (!problem.gaps.is_empty(), checks.len().saturating_sub(MAX_LOGS));
+        for FailedCheck { is_job, mut said } in checks.into_iter().take(MAX_LOGS) {
             let job = jobs
                 .iter()
                 .position(|job| is_job && job.name.as_ref() == Some(&said.name))
                 .map(|at| jobs.remove(at));
-            said.name = clip(&said.name, LONGEST_NAME);
+            said.name = clip(&said.name, MAX_NAME_LEN);
             let name = code_span(&said.name);
             match job {
                 Some(job) => match self.job_log(pull, job.id, &said.name).await? {
@@ -183,7 +183,7 @@ impl Client {
 /// The address is on another host and carries its own signature, so this client has no token to send.
 async fn download(address: &str, name: &str) -> reqwest::Result<Log> {
     let client = reqwest::Client::builder().user_agent(crate::USER_AGENT).referer(false);
-    let client = client.read_timeout(LONGEST_SILENCE).timeout(LONGEST_DOWNLOAD).build()?;
+    let client = client.read_timeout(MAX_SILENCE).timeout(MAX_DOWNLOAD_TIME).build()?;
     let (mut response, mut digest) = (client.get(address).send().await?.error_for_status()?, Digest::new());
     while let Some(chunk) = response.chunk().await? {
         digest.feed(&chunk);

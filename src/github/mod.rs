@@ -35,8 +35,8 @@ mod viewer;
 
 use std::fmt;
 
-pub(crate) use auth::{App, AppKey, Scope};
-pub(crate) use checks::Subject;
+pub(crate) use auth::{App, AppKey, TokenScope};
+pub(crate) use checks::CheckSubject;
 pub(crate) use client::Client;
 pub(crate) use comments::{CommentRef, Reaction};
 pub(crate) use commits::{Branch, Landing};
@@ -45,7 +45,7 @@ pub(crate) use fetch::Tip;
 pub(crate) use host::Host;
 pub(crate) use proposal::{BRANCH_FOLDER, Proposal, Proposed};
 pub(crate) use pulls::PullRequest;
-pub(crate) use registry::{Delivery, Identity, Installation};
+pub(crate) use registry::{Identity, Installation, WebhookDelivery};
 use serde::{Deserialize, Serialize};
 pub(crate) use upstream::{Route, Upstream};
 pub(crate) use viewer::{Right, Viewer};

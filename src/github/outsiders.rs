@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::{Client, Error, PullRef, is_bot_login};
-use crate::conversation::{Conversation, Voice};
+use crate::conversation::{AuthorKind, Conversation};
 
 impl Client {
     pub(crate) async fn discount_outsiders(
@@ -19,9 +19,9 @@ impl Client {
             }
             for reply in thread.replies.iter_mut().filter(|reply| reply.marker.is_some()) {
                 let is_ours = match reply.voice {
-                    Voice::App | Voice::Reader => true,
-                    Voice::Person => access.may_write(reply.author.as_deref()).await?,
-                    Voice::OtherBot => false,
+                    AuthorKind::App | AuthorKind::Reader => true,
+                    AuthorKind::Person => access.may_write(reply.author.as_deref()).await?,
+                    AuthorKind::OtherBot => false,
                 };
                 reply.marker.take_if(|_| !is_ours);
             }

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::manifest::Permissions;
 use super::transport::Effect;
-use super::{App, Error, PullRef, Scope, Target};
+use super::{App, Error, PullRef, Target, TokenScope};
 
 #[derive(Deserialize)]
 pub(crate) struct Identity {
@@ -41,7 +41,7 @@ pub(crate) struct Account {
 
 /// One attempt. Those at one event share a `guid`.
 #[derive(Debug, Clone, Deserialize)]
-pub(crate) struct Delivery {
+pub(crate) struct WebhookDelivery {
     pub id: u64,
     pub guid: String,
     pub event: String,
@@ -57,7 +57,7 @@ impl Installation {
     }
 }
 
-impl Delivery {
+impl WebhookDelivery {
     pub(crate) fn has_succeeded(&self) -> bool {
         (200..300).contains(&self.status_code)
     }
@@ -94,7 +94,7 @@ impl App {
         };
         // Another repository may have the name by now, but a token is for an id.
         let target = Target { installation, repository_id: id, pull, is_issue: false };
-        let client = self.fresh_client(&target, Scope::Name).await?;
+        let client = self.fresh_client(&target, TokenScope::Name).await?;
         match client.is_granted().await {
             Ok(false) => return Ok(None),
             Err(error) if error.is_not_found() => return Ok(None),
@@ -121,8 +121,10 @@ impl App {
     }
 
     /// Newest first, until a page ends before `since`. GitHub's own filter may miss those that timed out.
-    pub(crate) async fn deliveries(&self, since: Timestamp) -> Result<Vec<Delivery>, Error> {
-        self.client.list_until("/app/hook/deliveries", |last: &Delivery| last.delivered_at < since).await
+    pub(crate) async fn deliveries(&self, since: Timestamp) -> Result<Vec<WebhookDelivery>, Error> {
+        self.client
+            .list_until("/app/hook/deliveries", |last: &WebhookDelivery| last.delivered_at < since)
+            .await
     }
 
     pub(crate) async fn redeliver(&self, id: u64) -> Result<(), Error> {

@@ -7,7 +7,7 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use super::{Client, Error, PullRef};
-use crate::policy::{self, FILE_NAMES, FOLDER, Reading};
+use crate::policy::{self, FILE_NAMES, FOLDER, LoadedPolicy};
 
 /// The repository in which an organisation keeps what its others fall back on.
 pub(super) const SHARED_REPOSITORY: &str = ".github";
@@ -21,7 +21,11 @@ struct File {
 impl Client {
     /// The repository's own settings, else its owner's. `shared` is a client for the owner's `.github`
     /// repository, where this one is narrowed to another.
-    pub(crate) async fn settings(&self, pull: &PullRef, shared: Option<&Client>) -> Result<Reading, Error> {
+    pub(crate) async fn settings(
+        &self,
+        pull: &PullRef,
+        shared: Option<&Client>,
+    ) -> Result<LoadedPolicy, Error> {
         if self.is_untried().await? {
             self.get::<IgnoredAny>(&pull.repository_path()).await?;
         }
@@ -41,7 +45,7 @@ impl Client {
             .unwrap_or_default())
     }
 
-    async fn settings_in(&self, repository: &str, origin: &str) -> Result<Option<Reading>, Error> {
+    async fn settings_in(&self, repository: &str, origin: &str) -> Result<Option<LoadedPolicy>, Error> {
         let folder = format!("{repository}/contents/{FOLDER}");
         let listing: Value = self.get_if_any(&folder).await?.unwrap_or_default();
         let is_listed = |name: &&str| {

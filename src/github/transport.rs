@@ -18,7 +18,7 @@ use crate::util::text;
 
 /// GitHub gives up on a request after ten seconds; Enterprise Server can be set to wait longer.
 const TIMEOUT: Duration = Duration::from_secs(60);
-const MOST_REDIRECTS: u32 = 3;
+const MAX_REDIRECTS: u32 = 3;
 /// GraphQL's types for an error that is the server's.
 const PASSING_ERRORS: [&str; 3] = ["INTERNAL", "SERVICE_UNAVAILABLE", "RESOURCE_LIMITS_EXCEEDED"];
 /// A refusal can quote a path or a title, so "rate limit" alone says nothing.
@@ -110,7 +110,7 @@ impl Transport {
 
     async fn follow(&self, call: &Call, token: &SecretString) -> Answer {
         let mut url = call.url.clone();
-        for _ in 0..=MOST_REDIRECTS {
+        for _ in 0..=MAX_REDIRECTS {
             let response = match self.exchange(call, &url, token).await {
                 Ok(response) => response,
                 Err(error) => return Answer::Failed(error),

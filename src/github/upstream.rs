@@ -4,10 +4,10 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::contribution::{Fate, Parcel};
+use super::contribution::{OutgoingChange, SendResult};
 use super::{Branch, Client, Error, Landing, Proposal, Proposed, PullRef, User};
 use crate::journal::Journal;
-use crate::library::Shelf;
+use crate::library::LibraryFiles;
 use crate::policy::Mode;
 use crate::repo::cache::Mirror;
 use crate::repo::{Sha, Tree};
@@ -77,10 +77,10 @@ impl Upstream {
     }
 
     /// Or else why it cannot be read.
-    pub(crate) async fn shelf(&self) -> Result<Result<Shelf, String>, Error> {
+    pub(crate) async fn library_files(&self) -> Result<Result<LibraryFiles, String>, Error> {
         match self.tip().await {
             Err(error) if error.is_not_found() => Ok(Err("it has no commits".into())),
-            tip => Ok(Ok(Shelf::of_commit(&self.tree(&tip?).await?).await?)),
+            tip => Ok(Ok(LibraryFiles::of_commit(&self.tree(&tip?).await?).await?)),
         }
     }
 
@@ -109,7 +109,7 @@ impl Upstream {
     }
 
     /// The pull request, among the last hundred, from an `improve/` branch whose name ends in the `mark`.
-    pub(crate) async fn earlier(&self, mark: &str) -> Result<Option<Fate>, Error> {
+    pub(crate) async fn earlier(&self, mark: &str) -> Result<Option<SendResult>, Error> {
         #[derive(Deserialize)]
         struct Listed {
             html_url: String,
@@ -121,23 +121,23 @@ impl Upstream {
         let own = listed
             .into_iter()
             .find(|it| it.head.branch.starts_with("improve/") && it.head.branch.ends_with(mark));
-        Ok(own.map(|it| Fate::Earlier { url: it.html_url, is_open: it.state == "open" }))
+        Ok(own.map(|it| SendResult::Earlier { url: it.html_url, is_open: it.state == "open" }))
     }
 
     /// The `key` is one of a kind in the journal's run.
     pub(crate) async fn send(
         &self,
         route: &Route,
-        parcel: &Parcel<'_>,
+        outgoing: &OutgoingChange<'_>,
         journal: &Journal,
         key: &str,
-    ) -> Result<Fate, Error> {
-        let (Self { github, name, facts, .. }, Parcel { letter, revision }) = (self, parcel);
+    ) -> Result<SendResult, Error> {
+        let (Self { github, name, facts, .. }, OutgoingChange { letter, revision }) = (self, outgoing);
         let home = if let Route::PullFrom(home) = route { home } else { name };
         let create = async { github.create_commits(home, &[(revision, letter.message())]).await };
         let Some(commit) = journal.once(&format!("commit/{key}"), create).await?.and_then(|mut it| it.pop())
         else {
-            return Ok(Fate::Refused("GitHub refused the commit".into()));
+            return Ok(SendResult::Refused("GitHub refused the commit".into()));
         };
         let publish = async {
             if let Route::Push = route {
@@ -147,9 +147,9 @@ impl Upstream {
                     tip: &revision.snapshot.commits.base,
                 };
                 return Ok(match github.advance_branch(name, &branch, &commit).await? {
-                    Landing::Landed => Fate::Pushed(commit.clone()),
-                    Landing::Moved => Fate::Overtaken,
-                    Landing::Refused => Fate::Refused(
+                    Landing::Landed => SendResult::Pushed(commit.clone()),
+                    Landing::Moved => SendResult::Overtaken,
+                    Landing::Refused => SendResult::Refused(
                         "GitHub refused the push; if the branch is protected, use the mode `fork`".into(),
                     ),
                 });
@@ -162,11 +162,11 @@ impl Upstream {
             };
             Ok::<_, Error>(
                 match github.open_pull(name, (home, letter.branch.clone()), &proposal, false).await? {
-                    Proposed::Pull(number) => Fate::Proposed(page(format!("pull/{number}"))),
-                    Proposed::Branch(_) => {
-                        Fate::Refused("GitHub took the branch, but refused a pull request from it".into())
-                    }
-                    Proposed::Refused => Fate::Refused(
+                    Proposed::Pull(number) => SendResult::Proposed(page(format!("pull/{number}"))),
+                    Proposed::Branch(_) => SendResult::Refused(
+                        "GitHub took the branch, but refused a pull request from it".into(),
+                    ),
+                    Proposed::Refused => SendResult::Refused(
                         "GitHub refused the branch; a fork may need `gh repo sync` first".into(),
                     ),
                 },

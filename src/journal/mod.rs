@@ -20,7 +20,7 @@ use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 use tokio::sync::{RwLock, RwLockReadGuard};
 
-use crate::store::{ActivityGuard, Call, Lease, Store, StoreError, StoredStep};
+use crate::store::{ActivityGuard, Lease, Store, StoreError, StoredCall, StoredStep};
 use crate::telemetry::metrics;
 
 #[derive(Debug, thiserror::Error)]
@@ -39,7 +39,7 @@ pub(crate) struct Journal(Option<Arc<Durable>>);
 
 /// The terms on which a worker holds a run, from one attempt to the next.
 #[derive(Clone)]
-pub(super) struct Tenure {
+pub(super) struct LeaseTerms {
     pub lease: Lease,
     pub lease_time: Duration,
     pub ceilings: Ceilings,
@@ -51,7 +51,7 @@ pub(super) struct Tenure {
 
 struct Durable {
     store: Store,
-    tenure: Tenure,
+    terms: LeaseTerms,
     /// The digests of those that are stored.
     briefings: Mutex<HashSet<String>>,
     /// What earlier attempts finished, and this one's facts. Its model calls are not read again.
@@ -72,12 +72,12 @@ impl Durable {
 }
 
 impl Journal {
-    pub(super) async fn open(store: &Store, tenure: &Tenure) -> Result<Self, StoreError> {
-        let attempt = store.begin_attempt(tenure.lease).await;
-        let finished = Mutex::new(store.retrying(|| store.steps(tenure.lease)).await?);
+    pub(super) async fn open(store: &Store, terms: &LeaseTerms) -> Result<Self, StoreError> {
+        let attempt = store.begin_attempt(terms.lease).await;
+        let finished = Mutex::new(store.retrying(|| store.steps(terms.lease)).await?);
         Ok(Self(Some(Arc::new(Durable {
             store: store.clone(),
-            tenure: tenure.clone(),
+            terms: terms.clone(),
             briefings: Mutex::default(),
             finished,
             spent_before: Mutex::default(),
@@ -138,12 +138,12 @@ impl Journal {
 
     /// Fails if another worker has the run. Otherwise none can take it for half a lease from now.
     pub(crate) async fn check_lease(&self) -> Result<(), JournalError> {
-        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
+        let Some(Durable { store, terms, .. }) = self.0.as_deref() else { return Ok(()) };
         loop {
             let asked = Instant::now();
-            store.renew(tenure.lease, tenure.lease_time).await?;
+            store.renew(terms.lease, terms.lease_time).await?;
             // An answer that this process slept on may be out of date.
-            if asked.elapsed() < tenure.lease_time / 2 {
+            if asked.elapsed() < terms.lease_time / 2 {
                 return Ok(());
             }
         }
@@ -154,10 +154,10 @@ impl Journal {
     pub(crate) async fn fenced<T>(&self, write: impl Future<Output = T>) -> Result<T, JournalError> {
         let Some(durable) = &self.0 else { return Ok(write.await) };
         let (_busy, mut write) = (self.busy().await, Box::pin(write));
-        let _writing = durable.tenure.writing.read().await;
+        let _writing = durable.terms.writing.read().await;
         loop {
             self.check_lease().await?;
-            let until = Instant::now() + durable.tenure.lease_time / 4;
+            let until = Instant::now() + durable.terms.lease_time / 4;
             let in_time =
                 poll_fn(
                     |task| if Instant::now() < until { write.as_mut().poll(task) } else { Poll::Pending },
@@ -170,14 +170,14 @@ impl Journal {
 
     /// While this is held, a service that is stopping waits. Once it is stopping, this never returns.
     pub(crate) async fn busy(&self) -> Option<RwLockReadGuard<'_, ()>> {
-        Some(self.0.as_ref()?.tenure.busy.read().await)
+        Some(self.0.as_ref()?.terms.busy.read().await)
     }
 
     /// From here on, the run's own limits leave out what it has spent so far. The daily ceilings still count it.
     pub(super) async fn renew_budget(&self, key: &str) -> Result<(), JournalError> {
-        let Some(Durable { store, tenure, spent_before, .. }) = self.0.as_deref() else { return Ok(()) };
+        let Some(Durable { store, terms, spent_before, .. }) = self.0.as_deref() else { return Ok(()) };
         let read = async {
-            let spent = store.retrying(|| store.spent_by_run(tenure.lease)).await?;
+            let spent = store.retrying(|| store.spent_by_run(terms.lease)).await?;
             Ok::<_, JournalError>((spent.dollars, spent.tokens()))
         };
         let spent = self.once(&format!("budget/{key}"), read).await?;
@@ -187,11 +187,11 @@ impl Journal {
 
     /// Goes by what is stored, so it counts every attempt of the run, and the repository's other runs.
     pub(crate) async fn reached_ceiling(&self, limits: Limits) -> Result<Option<Limit>, JournalError> {
-        let Some(Durable { store, tenure, spent_before, .. }) = self.0.as_deref() else { return Ok(None) };
+        let Some(Durable { store, terms, spent_before, .. }) = self.0.as_deref() else { return Ok(None) };
         let (dollars_before, tokens_before) = *spent_before.lock().unwrap_or_else(PoisonError::into_inner);
-        let run = store.retrying(|| store.spent_by_run(tenure.lease)).await?;
-        let day = store.retrying(|| store.spent_today(tenure.lease)).await?;
-        let Ceilings { daily_dollars, daily_tokens, .. } = tenure.ceilings;
+        let run = store.retrying(|| store.spent_by_run(terms.lease)).await?;
+        let day = store.retrying(|| store.spent_today(terms.lease)).await?;
+        let Ceilings { daily_dollars, daily_tokens, .. } = terms.ceilings;
         let limits = [
             (Limit::Daily, day.dollars >= daily_dollars || day.tokens() >= daily_tokens),
             (Limit::Cost, run.dollars - dollars_before >= limits.dollars),
@@ -204,15 +204,15 @@ impl Journal {
     /// Waits while any run has something that it cannot store. So nothing is paid for that could not be stored
     /// either, and the ceilings count every answer so far.
     pub(crate) async fn start_task(&self, label: &str) -> Result<(), JournalError> {
-        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
-        store.retrying(|| store.start_task(tenure.lease, label)).await?;
+        let Some(Durable { store, terms, .. }) = self.0.as_deref() else { return Ok(()) };
+        store.retrying(|| store.start_task(terms.lease, label)).await?;
         store.until_recovered().await;
         Ok(())
     }
 
     pub(crate) async fn end_task(&self, label: &str, failure: Option<&str>) -> Result<(), JournalError> {
-        let Some(Durable { store, tenure, .. }) = self.0.as_deref() else { return Ok(()) };
-        Ok(store.retrying(|| store.end_task(tenure.lease, label, failure)).await?)
+        let Some(Durable { store, terms, .. }) = self.0.as_deref() else { return Ok(()) };
+        Ok(store.retrying(|| store.end_task(terms.lease, label, failure)).await?)
     }
 }
 
@@ -239,7 +239,7 @@ impl<'a> Step<'a> {
     pub(crate) async fn store_call(
         self,
         output: &impl Serialize,
-        call: impl FnOnce() -> Call,
+        call: impl FnOnce() -> StoredCall,
         briefing: impl FnOnce() -> String,
     ) -> Result<(), JournalError> {
         let Some((durable, key, input_hash)) = self.0 else { return Ok(()) };
@@ -247,7 +247,7 @@ impl<'a> Step<'a> {
         let is_stored = durable.briefings().contains(&call.briefing);
         let briefing = (!is_stored).then(briefing);
         let digest = call.briefing.clone();
-        durable.store.save_call(durable.tenure.lease, (key.to_owned(), step), call, briefing).await?;
+        durable.store.save_call(durable.terms.lease, (key.to_owned(), step), call, briefing).await?;
         durable.briefings().insert(digest);
         Ok(())
     }
@@ -255,7 +255,7 @@ impl<'a> Step<'a> {
     async fn write(self, output: &impl Serialize) -> Result<Option<(&'a Durable, StoredStep)>, JournalError> {
         let Some((durable, key, input_hash)) = self.0 else { return Ok(None) };
         let step = StoredStep { input_hash, output: serde_json::to_string(output)? };
-        durable.store.retrying(|| durable.store.put_step(durable.tenure.lease, key, &step)).await?;
+        durable.store.retrying(|| durable.store.put_step(durable.terms.lease, key, &step)).await?;
         Ok(Some((durable, step)))
     }
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::JournalError;
 use crate::model::Usage;
-use crate::store::Call;
+use crate::store::StoredCall;
 use crate::util::text;
 
 pub(crate) struct Recording {
@@ -107,7 +107,7 @@ impl Slot<'_> {
     pub(crate) fn store(
         &self,
         exchange: &impl Serialize,
-        call: &Call,
+        call: &StoredCall,
         briefing: impl FnOnce() -> String,
     ) -> Result<(), JournalError> {
         let Self { recording, name, request } = self;
@@ -120,7 +120,7 @@ impl Slot<'_> {
         if !transcripts.join(&shared).exists() {
             write(transcripts.join(&shared), &briefing())?;
         }
-        let Call { model, sent, received, .. } = call;
+        let StoredCall { model, sent, received, .. } = call;
         let transcript =
             format!("===== Sent to {model}, after {shared}\n\n{sent}\n\n===== Received\n\n{received}\n");
         Ok(write(transcripts.join(format!("{name}.txt")), &transcript)?)

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::{Definition, Entry, Evaluator, Library, RUN_COMMAND, is_built_in};
+use super::{Definition, Evaluator, Library, LibraryEntry, RUN_COMMAND, is_built_in};
 use crate::util::text::listed;
 
 /// The agent that a person runs is at depth one.
-pub(crate) const MOST_DEPTH: usize = 3;
+pub(crate) const MAX_DEPTH: usize = 3;
 
 /// A sentence without its full stop, which starts with the file.
 #[derive(Debug, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub(crate) enum Finding {
 }
 
 impl Library {
-    pub(crate) fn check(&self, entry: &Entry) -> Vec<Finding> {
+    pub(crate) fn check(&self, entry: &LibraryEntry) -> Vec<Finding> {
         let mistake = |words: &str| Finding::Mistake(entry.located(words));
         let definition = match &entry.definition {
             Ok(definition) => definition,
@@ -39,9 +39,9 @@ impl Library {
         let routes = self.routes_from(&entry.name);
         if let Some(route) = routes.iter().skip(1).find(|route| route.last() == route.first()) {
             findings.push(mistake(&format!("it calls itself, which is refused: {}", route.join(" → "))));
-        } else if let Some(route) = routes.iter().find(|route| route.len() > MOST_DEPTH) {
+        } else if let Some(route) = routes.iter().find(|route| route.len() > MAX_DEPTH) {
             let words = format!(
-                "nesting stops at depth {MOST_DEPTH}, so the last call of {} will be refused",
+                "nesting stops at depth {MAX_DEPTH}, so the last call of {} will be refused",
                 route.join(" → ")
             );
             findings.push(Finding::Warning(entry.located(&words)));

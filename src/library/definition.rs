@@ -5,8 +5,8 @@ use serde_json::{Map, Value};
 
 use super::fields::{self, is_built_in, reading_tools};
 use super::{File, Kind, check_name, schema};
+use crate::documents::front_matter;
 use crate::finding::Concern;
-use crate::papers::front_matter;
 use crate::util::text::{clip, did_you_mean, one_line};
 use crate::util::yaml;
 
@@ -14,7 +14,7 @@ const FIELDS: [&str; 8] =
     ["description", "input", "output", "tools", "success_criteria", "evaluators", "plan", "concern"];
 /// Files that are written for other programs too have these.
 const PASSED_OVER: [&str; 6] = ["name", "id", "version", "model", "color", "license"];
-const LONGEST_DESCRIPTION: usize = 1000;
+const MAX_DESCRIPTION_LEN: usize = 1000;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Definition {
@@ -69,7 +69,7 @@ impl Definition {
         if definition.instructions.is_empty() && mistakes.is_empty() {
             mistakes.push("it has no instructions; write them below the front matter".into());
         }
-        definition.description = clip(one_line(&definition.description).trim(), LONGEST_DESCRIPTION);
+        definition.description = clip(one_line(&definition.description).trim(), MAX_DESCRIPTION_LEN);
         if mistakes.is_empty() { Ok(definition) } else { Err(mistakes) }
     }
 

@@ -3,16 +3,16 @@
 mod checking;
 mod definition;
 mod fields;
+mod library_files;
 pub(crate) mod schema;
-mod shelf;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use checking::{Finding, MOST_DEPTH};
+pub(crate) use checking::{Finding, MAX_DEPTH};
 pub(crate) use definition::{Definition, Evaluator};
 pub(crate) use fields::{RUN_COMMAND, TEAMS, is_built_in, reading_tools};
+pub(crate) use library_files::{FOLDER, File, Kind, LibraryFiles, check_name, is_skill};
 use serde::{Deserialize, Serialize};
-pub(crate) use shelf::{FOLDER, File, Kind, Shelf, check_name, is_skill};
 
 use crate::util::text::did_you_mean;
 
@@ -20,13 +20,13 @@ use crate::util::text::did_you_mean;
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Library {
     /// By name.
-    pub entries: Vec<Entry>,
+    pub entries: Vec<LibraryEntry>,
     /// Why upstream's are missing, as a sentence without its full stop.
     pub gap: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Entry {
+pub(crate) struct LibraryEntry {
     pub name: String,
     pub kind: Kind,
     pub path: String,
@@ -38,15 +38,15 @@ pub(crate) struct Entry {
 }
 
 /// The shelf of the repository with this name, or why it cannot be read.
-pub(crate) type Upstream<'a> = (&'a str, Result<Shelf, String>);
+pub(crate) type Upstream<'a> = (&'a str, Result<LibraryFiles, String>);
 
 impl Library {
     /// Of files with one name, a local one comes before upstream's, and an agent before a skill.
-    pub(crate) fn new(local: &Shelf, upstream: Option<Upstream<'_>>) -> Self {
+    pub(crate) fn new(local: &LibraryFiles, upstream: Option<Upstream<'_>>) -> Self {
         let mut library = Self::default();
         library.add(local, None);
         match upstream {
-            Some((name, Ok(shelf))) => library.add(&shelf, Some(name)),
+            Some((name, Ok(library_files))) => library.add(&library_files, Some(name)),
             Some((name, Err(why))) => library.gap = Some(format!("`{name}` could not be read: {why}")),
             None => {}
         }
@@ -54,12 +54,12 @@ impl Library {
         library
     }
 
-    fn add(&mut self, shelf: &Shelf, upstream: Option<&str>) {
-        let of_kind = |kind| shelf.files.iter().filter(move |file| file.kind == kind);
+    fn add(&mut self, library_files: &LibraryFiles, upstream: Option<&str>) {
+        let of_kind = |kind| library_files.files.iter().filter(move |file| file.kind == kind);
         for file in of_kind(Kind::Agent).chain(of_kind(Kind::Skill)) {
             match self.entries.iter_mut().find(|entry| entry.name == file.name) {
                 Some(entry) => entry.overrides |= entry.upstream.is_none() && upstream.is_some(),
-                None => self.entries.push(Entry {
+                None => self.entries.push(LibraryEntry {
                     name: file.name.clone(),
                     kind: file.kind,
                     path: file.path.clone(),
@@ -71,7 +71,7 @@ impl Library {
         }
     }
 
-    pub(crate) fn get(&self, name: &str) -> Option<&Entry> {
+    pub(crate) fn get(&self, name: &str) -> Option<&LibraryEntry> {
         self.entries.iter().find(|entry| entry.name.eq_ignore_ascii_case(name))
     }
 
@@ -95,7 +95,7 @@ impl Library {
     }
 }
 
-impl Entry {
+impl LibraryEntry {
     pub(crate) fn location(&self) -> String {
         self.upstream.as_ref().map_or_else(|| self.path.clone(), |name| format!("{name}: {}", self.path))
     }

@@ -10,7 +10,7 @@ const TYPES: [&str; 7] = ["string", "integer", "number", "boolean", "array", "ob
 const KEYWORDS: &str = "type properties required items enum const anyOf oneOf allOf not title description default examples format pattern
     minimum maximum exclusiveMinimum exclusiveMaximum multipleOf minLength maxLength minItems maxItems uniqueItems prefixItems contains
     additionalProperties patternProperties propertyNames minProperties maxProperties definitions if then else";
-const MOST_BREACHES: usize = 10;
+const MAX_BREACHES: usize = 10;
 
 pub(crate) fn text() -> Value {
     json!({ "type": "string" })
@@ -133,7 +133,7 @@ pub(crate) fn breaches(schema: &Value, value: &Value) -> Vec<String> {
         };
         format!("{place}{}.", clip(&one_line(&error.to_string()), 300))
     };
-    validator.iter_errors(value).take(MOST_BREACHES).map(breach).collect()
+    validator.iter_errors(value).take(MAX_BREACHES).map(breach).collect()
 }
 
 /// A value from words: they are JSON, or the text that the schema asks for, or `field=value` pairs, or the

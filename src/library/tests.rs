@@ -5,13 +5,13 @@ use super::*;
 
 const FULL: &str = "---\ndescription: Checks migrations: are they safe?\ninput:\n  path: string\n  depth?: integer\noutput_schema:\n  type: object\n  properties:\n    safe: {type: boolean}\n  required: [safe]\ntools: Read, Grep\nsuccess_criteria:\n  - Locks: each is named\nevaluators:\n  - schema\n  - model: It is brief\n  - {type: command, command: make check}\nplan: yes\n---\n\nLook at the file.\n";
 
-fn shelf(agents: &[(&str, &str)]) -> Shelf {
+fn library_files(agents: &[(&str, &str)]) -> LibraryFiles {
     let file = |(name, text): &(&str, &str)| File::new(&format!("{FOLDER}/{name}.md"), Some(text));
-    Shelf { files: agents.iter().map(file).collect() }
+    LibraryFiles { files: agents.iter().map(file).collect() }
 }
 
 fn read(text: &str) -> Result<Definition, Vec<String>> {
-    Definition::read(&shelf(&[("it", text)]).files[0])
+    Definition::read(&library_files(&[("it", text)]).files[0])
 }
 
 fn calling(tools: &str) -> String {
@@ -110,8 +110,8 @@ fn a_skill_only_reads_whatever_its_front_matter_asks() {
 
 #[test]
 fn a_local_file_overrides_upstreams() {
-    let upstream = shelf(&[("a", &calling("search")), ("b", &calling(""))]);
-    let library = Library::new(&shelf(&[("A", &calling(""))]), Some(("acme/agents", Ok(upstream))));
+    let upstream = library_files(&[("a", &calling("search")), ("b", &calling(""))]);
+    let library = Library::new(&library_files(&[("A", &calling(""))]), Some(("acme/agents", Ok(upstream))));
     let found =
         Vec::from_iter(library.entries.iter().map(|it| (&*it.name, it.upstream.is_some(), it.overrides)));
     assert_eq!(
@@ -145,7 +145,7 @@ proptest! {
         let texts = Vec::from_iter(calls.iter().enumerate().map(|(at, callees)| {
             (format!("a{at}"), calling(&Vec::from_iter(callees.iter().map(|it| format!("a{it}"))).join(", ")))
         }));
-        let library = Library::new(&shelf(&Vec::from_iter(texts.iter().map(|(name, text)| (&**name, &**text)))), None);
+        let library = Library::new(&library_files(&Vec::from_iter(texts.iter().map(|(name, text)| (&**name, &**text)))), None);
         // A walk that is longer than there are agents has been somewhere twice.
         let mut front = vec![0];
         for _ in 0..6 {

@@ -8,7 +8,7 @@ use regex::Regex;
 
 use crate::finding::{Place, Span};
 
-const MOST_PLACES: usize = 30;
+const MAX_PLACES: usize = 30;
 /// Where other people's code lives. Its files often share a name with the repository's.
 const FOREIGN: [&str; 8] = [
     "node_modules/",
@@ -43,7 +43,7 @@ pub(crate) fn places<'a>(text: &str, paths: impl Iterator<Item = &'a str>) -> Ve
         };
         let line = frame.get(3).and_then(|line| line.as_str().parse().ok()).filter(|line| *line > 0);
         let place = Place { path: path.to_owned(), span: line.map(Span::new_line) };
-        if !places.contains(&place) && places.len() < MOST_PLACES {
+        if !places.contains(&place) && places.len() < MAX_PLACES {
             places.push(place);
         }
     }

@@ -23,9 +23,9 @@ const LAST_LINES: usize = 40;
 const OPENING_BYTES: usize = 8_000;
 const CLOSING_BYTES: usize = 16_000;
 /// A line is masked at this length and shown at the shorter, so no half of a secret shows.
-const LONGEST_READ: usize = 8_000;
-const LONGEST_SHOWN: usize = 1000;
-const LONGEST_KEY_LINES: u64 = 200;
+const MAX_READ_LEN: usize = 8_000;
+const MAX_SHOWN_LEN: usize = 1000;
+const MAX_KEY_LINES: u64 = 200;
 const DECODED_AT_ONCE: usize = 64 << 10;
 
 fn pattern(text: &str) -> Regex {
@@ -94,7 +94,7 @@ struct Stretch {
 
 impl Stretch {
     fn size(line: &str) -> usize {
-        line.len().min(LONGEST_SHOWN) + 1
+        line.len().min(MAX_SHOWN_LEN) + 1
     }
 
     fn push(&mut self, line: Line) {
@@ -154,7 +154,7 @@ impl Digest {
                 self.end_line();
             }
             self.partial +=
-                &piece[..piece.floor_char_boundary(LONGEST_READ.saturating_sub(self.partial.len()))];
+                &piece[..piece.floor_char_boundary(MAX_READ_LEN.saturating_sub(self.partial.len()))];
         }
     }
 
@@ -171,7 +171,7 @@ impl Digest {
             .is_some_and(|last| last.contains("-----BEGIN") && last.contains("PRIVATE KEY"));
         let is_in_key = self.lines <= self.key_until;
         if opens_key || line.contains("-----END") {
-            self.key_until = if opens_key { self.lines + LONGEST_KEY_LINES } else { 0 };
+            self.key_until = if opens_key { self.lines + MAX_KEY_LINES } else { 0 };
         }
         if is_in_key && (line.contains("-----END") || KEY_BODY.is_match(&line)) {
             line = MASK.to_owned();
@@ -220,11 +220,11 @@ impl Digest {
                 text += &format!("[{} left out]\n", count((number - next) as usize, "line"));
             }
             next = number + 1;
-            let is_cut = line.len() + char::MAX.len_utf8() > LONGEST_READ;
+            let is_cut = line.len() + char::MAX.len_utf8() > MAX_READ_LEN;
             let line = secrets::mask(&TIMESTAMP.replace(&plain(&line), ""));
             if !line.trim().is_empty() {
                 let shown =
-                    if is_cut { clip_bytes(&line, LONGEST_SHOWN) } else { both_ends(line.trim_end()) };
+                    if is_cut { clip_bytes(&line, MAX_SHOWN_LEN) } else { both_ends(line.trim_end()) };
                 text.extend([&shown, "\n"]);
             }
         }
@@ -234,12 +234,12 @@ impl Digest {
 }
 
 fn both_ends(line: &str) -> String {
-    if line.len() <= LONGEST_SHOWN {
+    if line.len() <= MAX_SHOWN_LEN {
         return line.to_owned();
     }
     let (head, tail) = (
-        line.floor_char_boundary(LONGEST_SHOWN / 2),
-        line.ceil_char_boundary(line.len() - LONGEST_SHOWN / 2),
+        line.floor_char_boundary(MAX_SHOWN_LEN / 2),
+        line.ceil_char_boundary(line.len() - MAX_SHOWN_LEN / 2),
     );
     format!("{}…{}", &line[..head], &line[tail..])
 }
@@ -320,7 +320,7 @@ mod tests {
     fn a_line_without_end_takes_no_room() {
         let mut digest = Digest::new();
         (0..100).for_each(|_| digest.feed(&[b'x'; 100_000]));
-        assert_eq!(digest.partial.len(), LONGEST_READ);
+        assert_eq!(digest.partial.len(), MAX_READ_LEN);
     }
 
     proptest! {

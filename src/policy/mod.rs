@@ -2,8 +2,8 @@
 //!
 //! The comments on the fields are the descriptions in the JSON Schema, which also drives the reading.
 
+pub(crate) mod custom_reviewer;
 pub(crate) mod gate;
-pub(crate) mod guest;
 pub(crate) mod house_rules;
 mod reader;
 pub(crate) mod role;
@@ -11,8 +11,8 @@ pub(crate) mod role;
 use std::collections::BTreeMap;
 
 use clap::ValueEnum;
+use custom_reviewer::CustomReviewer;
 pub(crate) use gate::{Commands, GatePolicy};
-use guest::Guest;
 use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
@@ -28,8 +28,8 @@ use crate::util::{text, yaml};
 pub(crate) const FOLDER: &str = ".github";
 /// The first that exists counts.
 pub(crate) const FILE_NAMES: [&str; 2] = ["conclave.yml", "conclave.yaml"];
-const LARGEST_FILE_KB: usize = 128;
-pub(crate) const MOST_IMPLEMENTERS: usize = 8;
+const MAX_FILE_KB: usize = 128;
+pub(crate) const MAX_IMPLEMENTERS: usize = 8;
 
 /// Conclave's settings for a repository. All are optional.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -72,7 +72,7 @@ pub(crate) struct ContributePolicy {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ImplementPolicy {
     /// Implementers that work at once. With 0 it is four, or five for small phases and three for large ones.
-    #[schemars(range(max = MOST_IMPLEMENTERS))]
+    #[schemars(range(max = MAX_IMPLEMENTERS))]
     pub max_parallel: usize,
 }
 
@@ -168,25 +168,26 @@ pub(crate) fn schema() -> Value {
 
 /// A file's settings, with the default in place of each that is wrong.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Reading {
+pub(crate) struct LoadedPolicy {
     pub policy: Policy,
     /// A sentence each, which starts with the file and the line.
     pub mistakes: Vec<String>,
     /// The agents that the settings add to the team at hand, once they are looked up.
     #[serde(default)]
-    pub guests: Vec<Guest>,
+    #[serde(rename = "guests")]
+    pub custom_reviewers: Vec<CustomReviewer>,
 }
 
-fn unusable(name: &str, why: &str) -> Reading {
-    Reading { mistakes: vec![format!("{name}{why}")], ..Reading::default() }
+fn unusable(name: &str, why: &str) -> LoadedPolicy {
+    LoadedPolicy { mistakes: vec![format!("{name}{why}")], ..LoadedPolicy::default() }
 }
 
 /// The reading of a file that is too large to be read.
-pub(crate) fn check_size(name: &str, bytes: usize) -> Option<Reading> {
-    (bytes > LARGEST_FILE_KB << 10).then(|| unusable(name, &format!(" is larger than {LARGEST_FILE_KB} KB.")))
+pub(crate) fn check_size(name: &str, bytes: usize) -> Option<LoadedPolicy> {
+    (bytes > MAX_FILE_KB << 10).then(|| unusable(name, &format!(" is larger than {MAX_FILE_KB} KB.")))
 }
 
-pub(crate) fn read(name: &str, bytes: &[u8]) -> Reading {
+pub(crate) fn read(name: &str, bytes: &[u8]) -> LoadedPolicy {
     if let Some(too_large) = check_size(name, bytes.len()) {
         return too_large;
     }
@@ -200,20 +201,21 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Reading {
     };
     let (settings, mistakes) = reader::fit(&document, &schema());
     match serde_json::from_value(settings) {
-        Ok(policy) => Reading {
+        Ok(policy) => LoadedPolicy {
             policy,
             mistakes: mistakes.iter().map(|mistake| format!("{name}, {mistake}")).collect(),
-            guests: Vec::new(),
+            custom_reviewers: Vec::new(),
         },
         Err(error) => unusable(name, &format!(": {error}.")),
     }
 }
 
-impl Reading {
+impl LoadedPolicy {
     /// Looks up the agents with these names. One that cannot be used is a mistake in the settings.
-    pub(crate) fn with_guests(mut self, library: &Library, names: &[String]) -> Self {
-        self.guests = library.guests(names);
-        let reasons = self.guests.iter().filter_map(|guest| guest.area.as_ref().err());
+    pub(crate) fn with_custom_reviewers(mut self, library: &Library, names: &[String]) -> Self {
+        self.custom_reviewers = library.custom_reviewers(names);
+        let reasons =
+            self.custom_reviewers.iter().filter_map(|custom_reviewer| custom_reviewer.area.as_ref().err());
         self.mistakes.extend(
             reasons.map(|why| text::sentence(&format!("an entry of `agents` cannot be used: {why}"))),
         );
@@ -273,7 +275,7 @@ mod tests {
         for bytes in
             [SAMPLE.into(), utf16, marked, pasted, encoding_rs::WINDOWS_1252.encode(SAMPLE).0.into_owned()]
         {
-            let Reading { policy, mistakes, .. } = read("it", &bytes);
+            let LoadedPolicy { policy, mistakes, .. } = read("it", &bytes);
             assert_eq!((mistakes, policy.language.as_deref()), (Vec::new(), Some("Français")));
             let review = &policy.review;
             assert_eq!(
@@ -288,7 +290,7 @@ mod tests {
     #[test]
     fn nothing_is_the_defaults() {
         for text in ["", "\u{feff}", "# later\n", "---\n", "review:\nignore:\n"] {
-            let Reading { policy, mistakes, .. } = read("it", text.as_bytes());
+            let LoadedPolicy { policy, mistakes, .. } = read("it", text.as_bytes());
             assert_eq!((policy, mistakes), (Policy::default(), Vec::new()), "{text:?}");
         }
     }
@@ -296,7 +298,7 @@ mod tests {
     #[test]
     fn each_mistake_is_named_and_costs_no_other_setting() {
         let text = "ignor: [a]\non_push: true\nreview:\n  max_comments: 99\n  max_replies: 3\n  delivery: publsh\n  on_open: maybe\n  roles: [security]\nrules:\n  - paths: 'a['\n    text: One\n  - paths: b\nzzz: 1\n";
-        let Reading { policy, mistakes, .. } = read("it", text.as_bytes());
+        let LoadedPolicy { policy, mistakes, .. } = read("it", text.as_bytes());
         assert_eq!(
             mistakes,
             [

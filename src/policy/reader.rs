@@ -8,12 +8,12 @@ use crate::util::glob::Pattern;
 use crate::util::text::{clip, is_repository_name, listed, nearest};
 use crate::util::yaml::{Mistake, Node, switch};
 
-const MOST_MISTAKES: usize = 20;
+const MAX_MISTAKES: usize = 20;
 
 pub(super) fn fit(document: &Node, schema: &Value) -> (Value, Vec<Mistake>) {
     let mut reader = Reader { root: schema, mistakes: Vec::new() };
     let settings = reader.value(document, schema, "", 1).unwrap_or_else(|| json!({}));
-    reader.mistakes.truncate(MOST_MISTAKES);
+    reader.mistakes.truncate(MAX_MISTAKES);
     (settings, reader.mistakes)
 }
 

@@ -14,7 +14,7 @@ use crate::util::disk;
 
 /// Each is three processes. One that takes longer than its turn goes on without it, so that none can starve the rest.
 static FETCHES: Semaphore = Semaphore::const_new(4);
-const LONGEST_TURN: Duration = Duration::from_secs(5);
+const MAX_TURN_TIME: Duration = Duration::from_secs(5);
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30 * 60);
 /// Time for another repository's fetch, which may be what filled the disk, to fail and clean up.
 const PAUSE_FOR_SPACE: Duration = Duration::from_secs(1);
@@ -203,7 +203,7 @@ impl Locked<'_> {
 async fn fetch(git: &Git, remote: &Remote, refspecs: &[&str]) -> Result<(), GitError> {
     let turn = FETCHES.acquire().await;
     let give_way = async {
-        tokio::time::sleep(LONGEST_TURN).await;
+        tokio::time::sleep(MAX_TURN_TIME).await;
         drop(turn);
         std::future::pending().await
     };

@@ -2,32 +2,32 @@
 
 use super::diff::{self, Side};
 use super::encoding::{self, decode};
-use super::git::LARGEST_DIFFED_MB;
+use super::git::MAX_DIFFED_MB;
 use super::objects::{self, Blobs};
 use super::tree::SYMLINK_MODE;
 use super::{ChangeKind, ChangedFile, Commits, Content, Git, GitError};
 use crate::secrets::{self, Masked};
 use crate::util::text::count;
 
-const MOST_FILES: usize = 10_000;
-const LARGEST_DIFF_MB: u64 = 128;
+const MAX_FILES: usize = 10_000;
+const MAX_DIFF_MB: u64 = 128;
 /// Of the changed files, before and after. One blob under many names makes a tiny push and a huge change.
-const MOST_TEXT_MB: usize = 256;
+const MAX_TEXT_MB: usize = 256;
 /// In one file's diff.
-const MOST_LINES: usize = 100_000;
+const MAX_LINES: usize = 100_000;
 const SUBMODULE_MODE: &str = "160000";
 
 /// In the order of their paths.
 pub(super) async fn read(git: &Git, commits: &Commits) -> Result<Vec<ChangedFile>, GitError> {
-    read_within(git, commits, MOST_TEXT_MB).await
+    read_within(git, commits, MAX_TEXT_MB).await
 }
 
 async fn read_within(git: &Git, commits: &Commits, text_mb: usize) -> Result<Vec<ChangedFile>, GitError> {
     let listing = async {
         let listing = diff_tree(git, commits, &["--raw", "-z"]).await?;
         let fields: Vec<String> = listing.split(|byte| *byte == 0).map(encoding::path).collect();
-        if fields.iter().filter(|field| field.starts_with(':')).count() > MOST_FILES {
-            return Err(GitError::TooLarge(count(MOST_FILES, "file")));
+        if fields.iter().filter(|field| field.starts_with(':')).count() > MAX_FILES {
+            return Err(GitError::TooLarge(count(MAX_FILES, "file")));
         }
         Ok(fields)
     };
@@ -69,7 +69,7 @@ async fn diff_tree(git: &Git, commits: &Commits, format: &[&str]) -> Result<Vec<
     let common = ["diff-tree", "-r", "-M", "-l5000", "--no-ext-diff", "--no-textconv", "--no-color"];
     let options = ["--ignore-submodules=none", "--diff-algorithm=myers", "--indent-heuristic"];
     let ends = [commits.merge_base.as_str(), commits.head.as_str(), "--"];
-    git.bounded(&[&common, &options[..], format, &ends].concat(), LARGEST_DIFF_MB, "diff").await
+    git.bounded(&[&common, &options[..], format, &ends].concat(), MAX_DIFF_MB, "diff").await
 }
 
 /// Git calls such a file binary too.
@@ -80,7 +80,7 @@ async fn mark_too_large(git: &Git, files: &mut [ChangedFile]) -> Result<(), GitE
     }
     let mut sizes = objects::sizes(git, binary.iter().flat_map(|file| file.blob_ids())).await?.into_iter();
     for file in binary {
-        if sizes.by_ref().take(file.blob_ids().count()).max() > Some(LARGEST_DIFFED_MB << 20) {
+        if sizes.by_ref().take(file.blob_ids().count()).max() > Some(MAX_DIFFED_MB << 20) {
             file.content = Content::TooLarge;
         }
     }
@@ -102,7 +102,7 @@ fn may_be_text(bytes: &[u8]) -> bool {
 }
 
 fn is_too_long(text: &str) -> bool {
-    text.lines().nth(MOST_LINES).is_some()
+    text.lines().nth(MAX_LINES).is_some()
 }
 
 /// What a diff of decoded lines does not show.
@@ -276,7 +276,7 @@ mod tests {
 
     #[tokio::test]
     async fn what_the_lines_do_not_show_is_noted_and_a_huge_file_is_not_read() {
-        let (long, large) = ("1\n".repeat(MOST_LINES), "x".repeat((LARGEST_DIFFED_MB as usize) << 20) + "\n");
+        let (long, large) = ("1\n".repeat(MAX_LINES), "x".repeat((MAX_DIFFED_MB as usize) << 20) + "\n");
         let files = [("a.sh", "one\r\ntwo"), ("large", &large), ("long", &long)];
         let snapshot = Fixture::new(&[("a.sh", "one\ntwo\n")]).change(&files).await;
         assert_eq!(snapshot.files[0].unseen_changes, ["now has CRLF line ends", "final newline removed"]);

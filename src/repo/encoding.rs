@@ -7,7 +7,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 /// As much as git looks at to tell a binary file.
 const SNIFFED_BYTES: usize = 8000;
-const MOST_DETECTED_LINES: usize = 500;
+const MAX_DETECTED_LINES: usize = 500;
 
 /// `None` for a binary file.
 pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
@@ -59,7 +59,7 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
 fn code_page(bytes: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     let telling = bytes.split_inclusive(|byte| *byte == b'\n').filter(|line| !line.is_ascii());
-    for line in telling.take(MOST_DETECTED_LINES) {
+    for line in telling.take(MAX_DETECTED_LINES) {
         detector.feed(line, false);
     }
     detector.guess(None, Utf8Detection::Deny)

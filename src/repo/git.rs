@@ -38,7 +38,7 @@ const INHERITED: &[&str] = &[
 ];
 
 /// A file past this size is not compared.
-pub(super) const LARGEST_DIFFED_MB: u64 = 16;
+pub(super) const MAX_DIFFED_MB: u64 = 16;
 pub(super) const READ_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Debug, thiserror::Error)]
@@ -131,7 +131,7 @@ impl Git {
             .args(["-c", "core.attributesFile=/dev/null", "-c", "core.hooksPath=/dev/null"])
             .args(["-c", "diff.suppressBlankEmpty=false", "-c", "log.showSignature=false"])
             .args(["-c", "i18n.logOutputEncoding=UTF-8"])
-            .args(["-c", &format!("core.bigFileThreshold={LARGEST_DIFFED_MB}m")])
+            .args(["-c", &format!("core.bigFileThreshold={MAX_DIFFED_MB}m")])
             .args(arguments)
             .current_dir(&self.directory)
             .stdin(Stdio::null())

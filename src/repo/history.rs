@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
-use super::git::LARGEST_DIFFED_MB;
+use super::git::MAX_DIFFED_MB;
 use super::{GitError, Sha, Tree, encoding};
 use crate::secrets;
 
@@ -19,7 +19,7 @@ impl Tree {
     /// A file's masked text in any commit, if both are there.
     pub(crate) async fn text_at(&self, commit: &Sha, path: &str) -> Result<Option<String>, GitError> {
         let arguments = ["cat-file", "blob", &format!("{commit}:{path}")];
-        let bytes = unless_missing(self.git.bytes_within(&arguments, LARGEST_DIFFED_MB << 20).await)?;
+        let bytes = unless_missing(self.git.bytes_within(&arguments, MAX_DIFFED_MB << 20).await)?;
         Ok(bytes.and_then(|bytes| Some(secrets::mask(&encoding::decode(&bytes)?))))
     }
 
@@ -102,7 +102,7 @@ impl Tree {
     pub(crate) async fn trailers(&self, name: &str, count: usize) -> Result<Vec<String>, GitError> {
         let count = format!("--max-count={count}");
         let log = ["log", "--topo-order", "--format=%x00%H%n%B", &count, self.commit.as_str(), "--"];
-        let log = self.git.bounded(&log, LARGEST_DIFFED_MB, "commit messages").await?;
+        let log = self.git.bounded(&log, MAX_DIFFED_MB, "commit messages").await?;
         let value = |line: &str| Some(line.trim().strip_prefix(name)?.strip_prefix(':')?.trim().to_owned());
         let (log, mut values, mut reverted) = (String::from_utf8_lossy(&log), Vec::new(), Vec::new());
         for (id, message) in log.split('\0').filter_map(|commit| commit.split_once('\n')) {

@@ -12,7 +12,7 @@ use tokio::task::spawn_blocking;
 use super::encoding::decode;
 use super::objects::Blobs;
 use super::texts::Extent;
-use super::tree::LARGEST_READ_BYTES;
+use super::tree::MAX_READ_BYTES;
 use super::{GitError, Hit, Tree};
 use crate::secrets::{self, MASK};
 
@@ -95,7 +95,7 @@ impl Tree {
         let (texts, examine) = (self.texts().await, Arc::new(examine));
         let mut files = Vec::new();
         for (at, (path, blob)) in self.blobs.iter().enumerate() {
-            if blob.size <= LARGEST_READ_BYTES && wanted(path) {
+            if blob.size <= MAX_READ_BYTES && wanted(path) {
                 files.push((path.as_str(), blob, texts.and_then(|texts| texts.extents[at])));
             }
         }

@@ -7,8 +7,8 @@ use super::{Git, GitError, Sha, Tree, changes};
 use crate::secrets::{self, Masked};
 use crate::util::text::digest;
 
-const MOST_COMMIT_MESSAGES: &str = "--max-count=50";
-const LONGEST_LOG_MB: u64 = 16;
+const MAX_COMMIT_MESSAGES: &str = "--max-count=50";
+const MAX_LOG_MB: u64 = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Commits {
@@ -137,9 +137,8 @@ impl Snapshot {
         description: Description,
     ) -> Result<Self, GitError> {
         let range = format!("{}..{}", commits.merge_base, commits.head);
-        let log =
-            ["log", "-z", "--no-merges", "--reverse", "--format=%B", MOST_COMMIT_MESSAGES, &range, "--"];
-        let log = git.bounded(&log, LONGEST_LOG_MB, "commit messages");
+        let log = ["log", "-z", "--no-merges", "--reverse", "--format=%B", MAX_COMMIT_MESSAGES, &range, "--"];
+        let log = git.bounded(&log, MAX_LOG_MB, "commit messages");
         let (tree, log, files) =
             tokio::try_join!(Tree::read(git, &commits.head), log, changes::read(git, &commits))?;
         let log = String::from_utf8_lossy(&log);

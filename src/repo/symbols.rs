@@ -10,7 +10,7 @@ use super::search::any_word;
 use super::{GitError, Hit, Tree};
 use crate::secrets::{self, MASK};
 
-const MOST_FILES: usize = 200;
+const MAX_FILES: usize = 200;
 
 #[derive(Debug, Default)]
 pub(crate) struct Symbol {
@@ -40,10 +40,10 @@ impl Tree {
             symbol.uses.extend(found.uses);
             symbol.mentions.extend(found.mentions);
             files += 1;
-            if files < MOST_FILES { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if files < MAX_FILES { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
         self.scan(|_| true, examine, visit).await?;
-        Ok(Symbol { cut_short: files == MOST_FILES, ..symbol })
+        Ok(Symbol { cut_short: files == MAX_FILES, ..symbol })
     }
 
     /// Those of the files that a grammar reads, each with its uses of these names.

@@ -15,15 +15,15 @@ use tokio::task::spawn_blocking;
 use super::cache::lock_file;
 use super::encoding::decode;
 use super::objects::Blobs;
-use super::tree::{Blob, LARGEST_READ_BYTES};
+use super::tree::{Blob, MAX_READ_BYTES};
 use super::{GitError, Tree};
 
 /// In a mirror. Another layout would take another name.
 const FILE: &str = "conclave-texts-1";
 /// So much is read from git about as soon.
-const MOST_LACKING_BYTES: u64 = 4 << 20;
+const MAX_LACKING_BYTES: u64 = 4 << 20;
 /// A small push can hold a huge tree.
-const MOST_BYTES: u64 = 1 << 30;
+const MAX_BYTES: u64 = 1 << 30;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Extent {
@@ -72,12 +72,12 @@ impl Tree {
 
     async fn open_or_write_texts(&self) -> Result<Option<Texts>, GitError> {
         let (mut seen, mut bytes) = (HashSet::new(), 0);
-        let readable = self.blobs.values().filter(|blob| blob.size <= LARGEST_READ_BYTES);
+        let readable = self.blobs.values().filter(|blob| blob.size <= MAX_READ_BYTES);
         let wanted = Vec::from_iter(readable.filter(|blob| seen.insert(&blob.id)).take_while(|blob| {
             bytes += blob.size;
-            bytes <= MOST_BYTES
+            bytes <= MAX_BYTES
         }));
-        if bytes <= MOST_LACKING_BYTES {
+        if bytes <= MAX_LACKING_BYTES {
             return Ok(None);
         }
         let Some(mirror) = self.git.mirror_folder() else {
@@ -112,7 +112,7 @@ impl Tree {
     async fn index_texts(&self, wanted: &[&Blob], file: File) -> Option<Texts> {
         let (index, file) = spawn_blocking(move || Some((read_index(&file)?, file))).await.ok()??;
         let lacking = wanted.iter().filter(|blob| !index.contains_key(&blob.id)).map(|blob| blob.size);
-        (lacking.sum::<u64>() <= MOST_LACKING_BYTES).then(|| Texts {
+        (lacking.sum::<u64>() <= MAX_LACKING_BYTES).then(|| Texts {
             file: Arc::new(file),
             extents: self.blobs.values().map(|blob| index.get(&blob.id).copied()).collect(),
         })

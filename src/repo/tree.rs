@@ -13,9 +13,9 @@ use crate::util::glob;
 
 pub(super) const SYMLINK_MODE: &str = "120000";
 /// About a million files.
-const LONGEST_LISTING_MB: u64 = 128;
+const MAX_LISTING_MB: u64 = 128;
 /// Larger files are neither read nor searched.
-pub(super) const LARGEST_READ_BYTES: u64 = 2 << 20;
+pub(super) const MAX_READ_BYTES: u64 = 2 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ReadError {
@@ -23,7 +23,7 @@ pub(crate) enum ReadError {
     Missing,
     #[error("the file is binary")]
     Binary,
-    #[error("the file is larger than {} MB", LARGEST_READ_BYTES >> 20)]
+    #[error("the file is larger than {} MB", MAX_READ_BYTES >> 20)]
     TooLarge,
     #[error(transparent)]
     Git(#[from] GitError),
@@ -63,7 +63,7 @@ impl Tree {
 
     async fn list_blobs(git: &Git, commit: &Sha) -> Result<BTreeMap<String, Blob>, GitError> {
         let arguments = ["ls-tree", "-r", "-z", "--long", "--full-tree", commit.as_str()];
-        let listing = git.bounded(&arguments, LONGEST_LISTING_MB, "file names").await?;
+        let listing = git.bounded(&arguments, MAX_LISTING_MB, "file names").await?;
         listing
             .split(|byte| *byte == 0)
             .filter_map(|entry| {
@@ -113,7 +113,7 @@ impl Tree {
     /// The file's masked text. For a symlink that is the path that it names.
     pub(crate) async fn text(&self, path: &str) -> Result<String, ReadError> {
         let blob = self.blobs.get(path).ok_or(ReadError::Missing)?;
-        if blob.size > LARGEST_READ_BYTES {
+        if blob.size > MAX_READ_BYTES {
             return Err(ReadError::TooLarge);
         }
         let bytes = self.git.bytes(&["cat-file", "blob", &blob.id]).await?;

@@ -11,7 +11,7 @@ use super::GitError;
 use super::cache::{LOCK_FILE, Locked, Mirror, folder_of};
 use super::git::finish;
 
-const LONGEST_GC: Duration = Duration::from_mins(30);
+const MAX_GC_TIME: Duration = Duration::from_mins(30);
 
 pub(crate) struct Cached {
     pub repository: u64,
@@ -144,7 +144,7 @@ impl Locked<'_> {
             git.bytes(&["update-ref", "-d", name]).await?;
         }
         if !stale.is_empty() {
-            finish(git.command(&["gc", "--quiet", "--prune=now"]), LONGEST_GC).await?;
+            finish(git.command(&["gc", "--quiet", "--prune=now"]), MAX_GC_TIME).await?;
         }
         Ok(())
     }

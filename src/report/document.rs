@@ -7,7 +7,7 @@ use super::fit::{fit, folded};
 use super::terminal::wrap;
 use super::{Table, markdown};
 use crate::finding::Place;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::one_line;
 
 pub(crate) enum Block {
@@ -48,7 +48,7 @@ impl Row {
         let places = self.places.iter().map(|place| {
             markdown::link(&markdown::place(place), files.map(|files| link_to(files, place)).as_deref())
         });
-        self.join(&format!("**{}**", self.label), places, inert::line(&self.text))
+        self.join(&format!("**{}**", self.label), places, escape::line(&self.text))
     }
 
     fn text(&self) -> String {
@@ -97,12 +97,12 @@ pub(crate) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> St
             fit(rows.iter().map(|row| format!("- {}", row.markdown(files))).collect(), "\n", room / 2)
         }
         Block::Numbered(items) => fit(
-            items.iter().zip(1..).map(|(item, number)| format!("{number}. {}", inert::line(item))).collect(),
+            items.iter().zip(1..).map(|(item, number)| format!("{number}. {}", escape::line(item))).collect(),
             "\n",
             room / 2,
         ),
-        Block::Prose(prose) => inert::block(prose),
-        Block::Code(code) => inert::code_block("", code),
+        Block::Prose(prose) => escape::block(prose),
+        Block::Code(code) => escape::code_block("", code),
         Block::Link(words, url) => markdown::link(words, Some(url)),
         Block::Table(table) => fit(table.markdown().lines().map(str::to_owned).collect(), "\n", room / 2),
         Block::Folded(label, blocks) => folded(label, &markdown(blocks, files, room / 3)),
@@ -130,7 +130,7 @@ pub(crate) fn text(blocks: &[Block]) -> String {
         Block::Table(table) => table.text().trim_end().to_owned(),
         Block::Folded(label, blocks) => format!("{}\n\n{}", label.to_uppercase(), text(blocks)),
     };
-    inert::visible(&Vec::from_iter(blocks.iter().map(write)).join("\n\n"))
+    escape::visible(&Vec::from_iter(blocks.iter().map(write)).join("\n\n"))
 }
 
 #[cfg(test)]

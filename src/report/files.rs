@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 
 use super::fit::fit;
 use super::markdown::file_row;
-use super::{FileReport, Skip};
+use super::{FileReport, SkipReason};
+use crate::util::escape;
 use crate::util::glob::folders;
-use crate::util::inert;
 use crate::util::text::count;
 
 pub(crate) fn list(files: &[FileReport], room: usize) -> String {
@@ -15,7 +15,7 @@ pub(crate) fn list(files: &[FileReport], room: usize) -> String {
     let mut tiers: [Vec<&FileReport>; 4] = Default::default();
     for file in files {
         let tier = match file.skipped {
-            Some(Skip::Unchanged) => 3,
+            Some(SkipReason::Unchanged) => 3,
             None => 2,
             Some(skip) => usize::from(skip.is_by_rule()),
         };
@@ -40,13 +40,13 @@ fn by_folder(files: &[&FileReport], depth: usize) -> Vec<String> {
     let mut counts: BTreeMap<(&str, Option<&str>), usize> = BTreeMap::new();
     for file in files {
         let folder = folders(&file.path).take(depth + 1).last().unwrap_or_default();
-        *counts.entry((folder, file.skipped.map(Skip::reason))).or_default() += 1;
+        *counts.entry((folder, file.skipped.map(SkipReason::reason))).or_default() += 1;
     }
     let row = |((folder, skip), number): ((&str, Option<&str>), usize)| {
         let place = match folder {
             "" if depth == 0 => String::new(),
             "" => " at the top".to_owned(),
-            folder => format!(" in {}", inert::code_span(folder)),
+            folder => format!(" in {}", escape::code_span(folder)),
         };
         format!(
             "- {}{place} ({})",

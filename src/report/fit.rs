@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
 use crate::repo::Revision;
-use crate::util::inert;
+use crate::util::escape;
 
 /// How many of the entries fit in `room` bytes.
 pub(crate) fn fitting(entries: &[String], separator: &str, room: usize) -> usize {
@@ -49,14 +49,14 @@ pub(crate) fn left_beside(sections: &[String], room: usize) -> usize {
 }
 
 /// Under GitHub's 65,536, with room for a marker. Counted in bytes, which is the stricter reading.
-pub(crate) const LONGEST_BODY: usize = 60_000;
+pub(crate) const MAX_BODY_LEN: usize = 60_000;
 
 /// A comment cannot carry every byte, so a patch that it would alter goes in Base64.
 pub(crate) fn patch_block(revision: &Revision, room: usize) -> String {
     let patch = &revision.patch[..];
     let text = String::from_utf8_lossy(patch);
     let masked = revision.masked_patch();
-    let block = inert::code_block("diff", &masked);
+    let block = escape::code_block("diff", &masked);
     let is_binary = text.lines().any(|line| line == "GIT binary patch");
     let forms = if masked != text {
         vec![format!(
@@ -69,7 +69,7 @@ pub(crate) fn patch_block(revision: &Revision, room: usize) -> String {
         let lines = Vec::from_iter(encoded.as_bytes().chunks(76).map(String::from_utf8_lossy)).join("\n");
         let encoded = format!(
             "A comment cannot hold all of its bytes, so it is encoded. Save this, and run `base64 -di FILE | git apply`.\n\n{}",
-            inert::code_block("", &lines)
+            escape::code_block("", &lines)
         );
         vec![format!("{block}\n\n{encoded}"), encoded]
     };

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Report;
-use crate::conversation::{Stamp, Stance, State};
+use crate::conversation::{FindingState, Stamp, Stance};
 use crate::finding::{Place, Severity};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -33,10 +33,10 @@ pub(crate) struct Assessment {
 
 impl Assessment {
     /// The number of the finding that it closes, and as what.
-    pub(crate) fn closes(&self) -> Option<(usize, State)> {
+    pub(crate) fn closes(&self) -> Option<(usize, FindingState)> {
         match self.stance {
-            Stance::Addressed => Some((self.finding?, State::Fixed)),
-            Stance::Disagree => Some((self.finding?, State::Withdrawn)),
+            Stance::Addressed => Some((self.finding?, FindingState::Fixed)),
+            Stance::Disagree => Some((self.finding?, FindingState::Withdrawn)),
             _ => None,
         }
     }

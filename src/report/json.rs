@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Assessment, FileReport, Report, Requirement, Skip, ThreadRef, TicketReport};
+use super::{Assessment, FileReport, Report, Requirement, SkipReason, ThreadRef, TicketReport};
 use crate::finding::{Dropped, Finding};
 use crate::model::Usage;
 
@@ -111,7 +111,7 @@ fn file(file: &FileReport) -> Value {
     json!({
         "path": file.path,
         "status": if file.skipped.is_some() { "skipped" } else { "reviewed" },
-        "reason": file.skipped.map(Skip::reason),
+        "reason": file.skipped.map(SkipReason::reason),
         "change": file.kind,
         "additions": file.additions,
         "deletions": file.deletions,

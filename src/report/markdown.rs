@@ -2,7 +2,7 @@
 
 use super::{Assessment, FileReport, Report, Requirement, ThreadRef, TicketReport, proof};
 use crate::finding::{Finding, Place, Severity};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::clip;
 
 pub(crate) const HEADING: &str = "## Conclave review";
@@ -33,7 +33,7 @@ pub(crate) fn file_list(report: &Report) -> [String; 3] {
 pub(crate) fn opening(report: &Report) -> Vec<String> {
     let mut sections = vec![HEADING.to_owned(), outcome(report)];
     sections.extend(gaps(report));
-    sections.extend(report.summary.as_deref().map(inert::line));
+    sections.extend(report.summary.as_deref().map(escape::line));
     sections
 }
 
@@ -43,7 +43,7 @@ pub(crate) fn outcome(report: &Report) -> String {
 
 pub(crate) fn gaps(report: &Report) -> Option<String> {
     let mistakes =
-        report.mistakes.iter().map(|mistake| format!("**Setting ignored:** {}", inert::line(mistake)));
+        report.mistakes.iter().map(|mistake| format!("**Setting ignored:** {}", escape::line(mistake)));
     let lines: Vec<String> =
         report.gaps().into_iter().chain(mistakes).map(|gap| format!("> {gap}")).collect();
     (!lines.is_empty()).then(|| lines.join("\n>\n"))
@@ -51,16 +51,16 @@ pub(crate) fn gaps(report: &Report) -> Option<String> {
 
 pub(crate) fn method(report: &Report) -> String {
     let sentences = [vec![format!("Commit {}.", report.commits.head.short())], report.method()].concat();
-    format!("<sub>{}</sub>", inert::line(&sentences.join(" ")))
+    format!("<sub>{}</sub>", escape::line(&sentences.join(" ")))
 }
 
 pub(super) fn file_row(file: &FileReport) -> String {
-    let summary = file.summary.as_deref().map(|summary| format!(": {}", inert::line(summary)));
-    format!("- {} ({}){}", inert::code_span(&file.path), file.change(), summary.unwrap_or_default())
+    let summary = file.summary.as_deref().map(|summary| format!(": {}", escape::line(summary)));
+    format!("- {} ({}){}", escape::code_span(&file.path), file.change(), summary.unwrap_or_default())
 }
 
 pub(crate) fn ticket(ticket: &TicketReport) -> String {
-    let name = link(&inert::code_span(&ticket.key), ticket.url.as_deref());
+    let name = link(&escape::code_span(&ticket.key), ticket.url.as_deref());
     if let Some(why) = ticket.why_unjudged() {
         return format!("**Ticket** {name} was not checked: {why}.");
     }
@@ -68,11 +68,11 @@ pub(crate) fn ticket(ticket: &TicketReport) -> String {
         let place = requirement.place.as_ref().map(|at| format!(" · {}", place(at))).unwrap_or_default();
         let lacking = Some(&requirement.lacking)
             .filter(|text| !text.is_empty())
-            .map(|text| format!(" · {}", inert::line(text)));
+            .map(|text| format!(" · {}", escape::line(text)));
         format!(
             "\n- **{}:** {}{place}{}",
             requirement.label(),
-            inert::line(&requirement.text),
+            escape::line(&requirement.text),
             lacking.unwrap_or_default()
         )
     };
@@ -81,7 +81,7 @@ pub(crate) fn ticket(ticket: &TicketReport) -> String {
 
 pub(crate) fn assessed_row(thread: &ThreadRef, assessment: &Assessment) -> String {
     let place = link(&place(&assessment.place), Some(&thread.url));
-    format!("- {place} **{}.** {}", assessment.label(), inert::line(&assessment.text))
+    format!("- {place} **{}.** {}", assessment.label(), escape::line(&assessment.text))
 }
 
 /// `text` must be inert, and `url` GitHub's or the operator's.
@@ -90,7 +90,7 @@ pub(crate) fn link(text: &str, url: Option<&str>) -> String {
 }
 
 pub(crate) fn title(finding: &Finding) -> String {
-    format!("**{}. {}**", finding.number, inert::line(&finding.title))
+    format!("**{}. {}**", finding.number, escape::line(&finding.title))
 }
 
 pub(crate) fn rating(finding: &Finding) -> String {
@@ -104,13 +104,13 @@ pub(crate) fn rating(finding: &Finding) -> String {
 }
 
 pub(crate) fn place(place: &Place) -> String {
-    inert::code_span(&place.to_string())
+    escape::code_span(&place.to_string())
 }
 
 pub(crate) fn explanation_and_fix(finding: &Finding) -> Vec<String> {
-    let fix = inert::block(&finding.fix);
+    let fix = escape::block(&finding.fix);
     let fix = (!fix.is_empty()).then(|| format!("**Fix:**{}{fix}", separator_before(&fix)));
-    std::iter::once(inert::block(&finding.explanation)).chain(fix).collect()
+    std::iter::once(escape::block(&finding.explanation)).chain(fix).collect()
 }
 
 /// What goes between a label and an inert block. A fence or a list must start its own line.
@@ -129,9 +129,9 @@ pub(crate) fn standalone(finding: &Finding) -> String {
 
 pub(crate) fn standalone_rated(finding: &Finding, rating: &str) -> String {
     let mut parts = vec![title(finding), format!("{} · {rating}", place(&finding.place))];
-    parts.extend(finding.quote.as_deref().map(|quote| inert::code_block("", &clip(quote, 1500))));
+    parts.extend(finding.quote.as_deref().map(|quote| escape::code_block("", &clip(quote, 1500))));
     parts.extend(explanation_and_fix(finding));
-    parts.extend(finding.replacement.as_deref().map(|code| inert::code_block("", code)));
+    parts.extend(finding.replacement.as_deref().map(|code| escape::code_block("", code)));
     parts.extend(finding.proof.as_ref().map(proof::markdown));
     parts.join("\n\n")
 }

@@ -1,6 +1,5 @@
 //! Each team's result, and each format in which it is shown.
 
-mod bulletin;
 pub(crate) mod document;
 pub(crate) mod files;
 pub(crate) mod fit;
@@ -9,15 +8,16 @@ pub(crate) mod json;
 pub(crate) mod markdown;
 pub(crate) mod proof;
 pub(crate) mod question;
+mod render;
 pub(crate) mod sarif;
 pub(crate) mod sentences;
 mod table;
 pub(crate) mod terminal;
 mod tickets;
 
-pub(crate) use bulletin::Bulletin;
 pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
-pub(crate) use question::{Addressee, Question, Reply};
+pub(crate) use question::{Addressee, Question, UserReply};
+pub(crate) use render::Render;
 pub(crate) use sentences::spending;
 use serde::{Deserialize, Serialize};
 pub(crate) use table::Table;
@@ -41,21 +41,21 @@ pub(crate) enum Status {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Mode {
+pub(crate) enum ReviewMode {
     Team,
     Solo,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Plan {
-    pub mode: Mode,
+pub(crate) struct ReviewPlan {
+    pub mode: ReviewMode,
     pub reason: String,
 }
 
 /// Why no model reviewed a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Skip {
+pub(crate) enum SkipReason {
     Binary,
     TooLarge,
     Submodule,
@@ -74,7 +74,7 @@ pub(crate) enum Skip {
     NoModel,
 }
 
-impl Skip {
+impl SkipReason {
     pub(crate) fn reason(self) -> &'static str {
         match self {
             Self::Binary => "binary",
@@ -121,7 +121,7 @@ pub(crate) struct FileReport {
     pub kind: ChangeKind,
     pub additions: usize,
     pub deletions: usize,
-    pub skipped: Option<Skip>,
+    pub skipped: Option<SkipReason>,
     /// A role failed on it, so the next review takes it again.
     pub is_partly_reviewed: bool,
     /// Lines that were too long to be shown whole.
@@ -131,7 +131,7 @@ pub(crate) struct FileReport {
 }
 
 impl FileReport {
-    pub(crate) fn new(file: &ChangedFile, skipped: Option<Skip>) -> Self {
+    pub(crate) fn new(file: &ChangedFile, skipped: Option<SkipReason>) -> Self {
         let (additions, deletions) = (file.additions(), file.deletions());
         Self {
             path: file.path.clone(),
@@ -151,7 +151,7 @@ impl FileReport {
             change += &format!(", +{} -{}", self.additions, self.deletions);
         }
         match self.skipped {
-            Some(Skip::Unchanged) => format!("{change}; {}", Skip::Unchanged.reason()),
+            Some(SkipReason::Unchanged) => format!("{change}; {}", SkipReason::Unchanged.reason()),
             Some(skip) => format!("{change}; skipped: {}", skip.reason()),
             None if self.cut_lines > 0 => format!("{change}; {} cut", count(self.cut_lines, "long line")),
             None => change,
@@ -171,7 +171,7 @@ pub(crate) struct Report {
     pub status: Status,
     pub commits: Commits,
     pub extent: Extent,
-    pub plan: Option<Plan>,
+    pub plan: Option<ReviewPlan>,
     pub model: Option<String>,
     /// A model's account of the change.
     pub summary: Option<String>,
@@ -201,7 +201,7 @@ pub(crate) struct Report {
 
 impl Report {
     /// A report of nothing, to be filled in.
-    pub(crate) fn new(snapshot: &Snapshot, settings: &policy::Reading) -> Self {
+    pub(crate) fn new(snapshot: &Snapshot, settings: &policy::LoadedPolicy) -> Self {
         Self {
             status: Status::Complete,
             commits: snapshot.commits.clone(),

@@ -3,11 +3,11 @@
 use serde_json::{Value, json};
 
 use super::document::{self, Block, Row, paragraph};
-use super::fit::LONGEST_BODY;
+use super::fit::MAX_BODY_LEN;
 use super::markdown::BYLINE;
 use crate::finding::Finding;
 use crate::finding::proof::{Experiment, Proof, Showing};
-use crate::util::inert;
+use crate::util::escape;
 
 const OUTPUT_LINES: usize = 30;
 
@@ -72,7 +72,7 @@ pub(crate) fn observed(proof: &Proof) -> Vec<Block> {
     let sign = sign.filter(|_| !last_lines.clone().any(|line| line.contains(&test.sign)));
     let shown = Vec::from_iter(sign.into_iter().flat_map(|line| [line, "…"]).chain(last_lines)).join("\n");
     let parts = [
-        Block::Paragraph(Row::new("", &format!("In {}:", inert::code_span(&test.path)))),
+        Block::Paragraph(Row::new("", &format!("In {}:", escape::code_span(&test.path)))),
         Block::Code(test.code.trim_matches('\n').to_owned()),
         Block::Code(format!("$ {}\n{shown}", test.command)),
     ];
@@ -81,7 +81,7 @@ pub(crate) fn observed(proof: &Proof) -> Vec<Block> {
 }
 
 pub(crate) fn markdown(proof: &Proof) -> String {
-    document::markdown(&blocks(proof), None, LONGEST_BODY * 2 / 3)
+    document::markdown(&blocks(proof), None, MAX_BODY_LEN * 2 / 3)
 }
 
 /// For findings that were posted before they were put to the test.
@@ -98,7 +98,7 @@ pub(crate) fn reply(findings: &[Finding]) -> String {
         Vec::from_iter([Block::Paragraph(title)].into_iter().chain(proof).chain(advice))
     };
     let blocks = Vec::from_iter(findings.iter().flat_map(about));
-    format!("{BYLINE} · tests of earlier findings\n\n{}", document::markdown(&blocks, None, LONGEST_BODY))
+    format!("{BYLINE} · tests of earlier findings\n\n{}", document::markdown(&blocks, None, MAX_BODY_LEN))
 }
 
 pub(crate) fn json(proof: &Proof) -> Value {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::document::{self, Block};
-use super::fit::LONGEST_BODY;
+use super::fit::MAX_BODY_LEN;
 use super::markdown::BYLINE;
 use crate::conversation::Person;
 use crate::util::text::listed;
@@ -32,7 +32,7 @@ pub(crate) struct Addressee {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Reply {
+pub(crate) struct UserReply {
     /// A position in the question's options.
     pub option: usize,
     /// What followed the option's name or number.
@@ -94,14 +94,14 @@ impl Question {
 
     /// An answer starts with an option's number or name, and names no other: "first is wrong, take the second"
     /// is asked again, as is "do not proceed".
-    pub(crate) fn read(&self, answer: &str) -> Result<Reply, String> {
+    pub(crate) fn read(&self, answer: &str) -> Result<UserReply, String> {
         let is_gap = |character: char| !character.is_alphanumeric();
         let start = answer.trim_start_matches(is_gap);
         let (word, rest) = start.split_at(start.find(is_gap).unwrap_or(start.len()));
         let is_named =
             |at: &usize| word == (at + 1).to_string() || word.eq_ignore_ascii_case(&self.options[*at].0);
         let words = rest.trim_start_matches(['`', '.', ',', ':']).trim().to_owned();
-        let named = (0..self.options.len()).find(is_named).map(|option| Reply { option, words });
+        let named = (0..self.options.len()).find(is_named).map(|option| UserReply { option, words });
         let reply = match (named, self.open) {
             (Some(reply), Some(open)) if reply.option == open && reply.words.is_empty() => {
                 return Err("Add your answer, in your own words.".into());
@@ -110,7 +110,7 @@ impl Question {
             (named, Some(option))
                 if named.as_ref().is_none_or(|it| it.words.contains(char::is_alphanumeric)) =>
             {
-                Some(Reply { option, words: answer.trim().to_owned() })
+                Some(UserReply { option, words: answer.trim().to_owned() })
             }
             (named, _) => named
                 .filter(|it| self.combines || self.named_in(&it.words).flatten().all(|at| at == it.option)),
@@ -140,7 +140,7 @@ impl Checkpoint {
 impl Checkpoint {
     /// As a comment of the command with this name.
     pub(crate) fn comment(&self, name: &str) -> String {
-        let body = document::markdown(&self.blocks, None, LONGEST_BODY * 9 / 10);
+        let body = document::markdown(&self.blocks, None, MAX_BODY_LEN * 9 / 10);
         format!(
             "{BYLINE} · {name}\n\n{body}\n\n{}\n\n{}",
             self.question.list(),

@@ -1,6 +1,6 @@
 //! The sentences about a review that every format shares.
 
-use super::{Extent, Fulfilment, Mode, Plan, Report, RoleFailure, Skip, Status};
+use super::{Extent, Fulfilment, Report, ReviewMode, ReviewPlan, RoleFailure, SkipReason, Status};
 use crate::conversation::Stance;
 use crate::finding::{Severity, Stage};
 use crate::model::Usage;
@@ -15,7 +15,7 @@ impl Report {
         self.files.iter().filter(|file| file.skipped.is_none()).count()
     }
 
-    fn skipped(&self, why: Skip) -> usize {
+    fn skipped(&self, why: SkipReason) -> usize {
         self.files.iter().filter(|file| file.skipped == Some(why)).count()
     }
 
@@ -43,7 +43,7 @@ impl Report {
             }
             Status::Complete if counts.is_empty() && !self.passed_over.is_empty() => "No finding was picked",
             Status::Complete if counts.is_empty() && self.is_sequel() => "Nothing new",
-            Status::Complete if self.reviewed_files() + self.skipped(Skip::Unchanged) == 0 => {
+            Status::Complete if self.reviewed_files() + self.skipped(SkipReason::Unchanged) == 0 => {
                 "Nothing for a model to review"
             }
             Status::Complete if counts.is_empty() => "No findings",
@@ -72,7 +72,11 @@ impl Report {
             _ if self.extent == Extent::FixCheck => "",
             (Status::ChecksOnly, _) => "The checks found nothing, but no model read the change.",
             _ if unmet => "Look at the requirements that are not met before merging.",
-            _ if self.files.iter().all(|file| file.skipped.is_some_and(|skip| skip != Skip::Unchanged)) => {
+            _ if self
+                .files
+                .iter()
+                .all(|file| file.skipped.is_some_and(|skip| skip != SkipReason::Unchanged)) =>
+            {
                 "Every changed file was skipped, so look at them yourself."
             }
             _ if !self.passed_over.is_empty() => "",
@@ -128,7 +132,7 @@ impl Report {
                 count(unfounded, "possible finding")
             ));
         }
-        for why in [Skip::NoBudget, Skip::NoAnswer]
+        for why in [SkipReason::NoBudget, SkipReason::NoAnswer]
             .into_iter()
             .filter(|why| self.status == Status::Partial && self.skipped(*why) > 0)
         {
@@ -166,7 +170,7 @@ impl Report {
         match all - reviewed {
             _ if self.status == Status::ChecksOnly => format!("{} changed", count(all, "file")),
             _ if self.extent == Extent::FixCheck => format!("{} changed", count(all, "file")),
-            rest if rest > 0 && rest == self.skipped(Skip::Unchanged) => {
+            rest if rest > 0 && rest == self.skipped(SkipReason::Unchanged) => {
                 format!(
                     "{} of {} reviewed, {} unchanged",
                     thousands(reviewed as u64),
@@ -187,9 +191,11 @@ impl Report {
     /// How the review was made, what it threw out and what it cost, a sentence each.
     pub(super) fn method(&self) -> Vec<String> {
         let mut sentences = Vec::new();
-        if let Some(Plan { mode, reason }) = &self.plan {
-            sentences
-                .push(format!("{} review ({reason}).", if *mode == Mode::Team { "Team" } else { "Solo" }));
+        if let Some(ReviewPlan { mode, reason }) = &self.plan {
+            sentences.push(format!(
+                "{} review ({reason}).",
+                if *mode == ReviewMode::Team { "Team" } else { "Solo" }
+            ));
         }
         if let Extent::Since(commit) = &self.extent {
             sentences.push(format!("Only what changed since {} was reviewed.", commit.short()));

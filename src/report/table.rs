@@ -1,6 +1,6 @@
 //! Rows and columns, as text or Markdown.
 
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::one_line;
 
 pub(crate) struct Table {
@@ -32,7 +32,7 @@ impl Table {
 
     pub(crate) fn text(&self) -> String {
         let rows =
-            self.rows.iter().map(|row| row.iter().map(|cell| inert::visible(&one_line(cell))).collect());
+            self.rows.iter().map(|row| row.iter().map(|cell| escape::visible(&one_line(cell))).collect());
         let head = Vec::from_iter(self.head.iter().map(|name| name.to_uppercase()));
         let rows = Vec::from_iter([head].into_iter().chain(rows));
         let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
@@ -47,7 +47,7 @@ impl Table {
     pub(crate) fn markdown(&self) -> String {
         // A cell starts no line, so a number in it needs no invisible guard, which would spoil a copy.
         let cell = |text: &String| {
-            inert::line(text).trim_start_matches('\u{200B}').replace("\\|", "|").replace('|', "\\|")
+            escape::line(text).trim_start_matches('\u{200B}').replace("\\|", "|").replace('|', "\\|")
         };
         let rows = self.rows.iter().map(|row| Vec::from_iter(row.iter().map(cell)).join(" | "));
         let head = [self.head.join(" | "), vec!["---"; self.head.len()].join(" | ")];

@@ -2,7 +2,7 @@
 
 use super::{Report, TicketReport, document, proof};
 use crate::finding::{Finding, Severity};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{clip, one_line};
 
 const WIDTH: usize = 100;
@@ -37,7 +37,7 @@ pub(crate) fn render(report: &Report) -> String {
     );
 
     sections.extend(file_list(report));
-    inert::visible(&sections.join("\n\n")) + "\n"
+    escape::visible(&sections.join("\n\n")) + "\n"
 }
 
 /// The sections on what was read, and how.

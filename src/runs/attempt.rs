@@ -2,11 +2,11 @@
 
 use tokio::time::timeout;
 
-use super::seats::Seat;
-use super::{Job, Lane, POLL_INTERVAL, RunError, Service, Stop, replies};
+use super::permits::WorkerPermit;
+use super::{Job, Lane, POLL_INTERVAL, RunError, Service, StopReason, replies};
 use crate::agent::{RunContext, Waits};
 use crate::conversation::Marker;
-use crate::github::{self, Client, CommentRef, PullRef, PullRequest, Reaction, Scope, Target};
+use crate::github::{self, Client, CommentRef, PullRef, PullRequest, Reaction, Target, TokenScope};
 use crate::journal::Journal;
 use crate::runs::QueuedJob;
 use crate::sandbox::Sandbox;
@@ -26,7 +26,7 @@ pub(crate) struct Attempt<'a> {
 }
 
 impl Attempt<'_> {
-    pub(crate) async fn client(&self, scope: Scope) -> Result<Client, RunError> {
+    pub(crate) async fn client(&self, scope: TokenScope) -> Result<Client, RunError> {
         Ok(self.service.app.client(self.target, scope, &self.journal).await?)
     }
 
@@ -51,12 +51,12 @@ impl Attempt<'_> {
     }
 
     pub(crate) async fn react(&self, comment: CommentRef, reaction: Reaction) -> Result<(), RunError> {
-        Ok(self.client(Scope::Conversation).await?.react(&self.target.pull, comment, reaction).await?)
+        Ok(self.client(TokenScope::Conversation).await?.react(&self.target.pull, comment, reaction).await?)
     }
 
     /// Only the first reply with a given `key` is posted.
     pub(crate) async fn reply(&self, comment: CommentRef, key: &str, text: &str) -> Result<(), RunError> {
-        let github = self.client(Scope::Conversation).await?;
+        let github = self.client(TokenScope::Conversation).await?;
         Ok(github.reply(&self.target.pull, comment, &Marker::Reply(key.to_owned()), text).await?)
     }
 
@@ -68,7 +68,7 @@ impl Attempt<'_> {
         text: &str,
     ) -> Result<(), RunError> {
         let Some(comment) = comment else {
-            let github = self.client(Scope::Conversation).await?;
+            let github = self.client(TokenScope::Conversation).await?;
             return Ok(github.comment(&self.target.pull, &Marker::Reply(key.to_owned()), text).await?);
         };
         self.reply(comment, key, text).await
@@ -113,7 +113,7 @@ impl Attempt<'_> {
     /// Takes a permission that an App need not have. Without it the thread stays open, and its last
     /// comment says what became of the finding.
     pub(crate) async fn resolve_threads(&self, threads: Vec<&str>) -> Result<(), RunError> {
-        let github = self.client(Scope::Resolve).await?;
+        let github = self.client(TokenScope::Resolve).await?;
         for thread in threads {
             match github.resolve_thread(thread).await {
                 Err(error) if error.is_not_found() => {}
@@ -162,7 +162,7 @@ impl Attempt<'_> {
     }
 
     /// Newest first, or a waiting run would start as soon as the one before it stopped.
-    pub(crate) async fn stop_runs(&self, runs: Vec<i64>, why: &Stop) -> Result<(), RunError> {
+    pub(crate) async fn stop_runs(&self, runs: Vec<i64>, why: &StopReason) -> Result<(), RunError> {
         let why = serde_json::to_string(why)?;
         for run in runs.into_iter().rev() {
             self.service.store.request_stop(RunId(run), &why).await?;
@@ -170,9 +170,9 @@ impl Attempt<'_> {
         Ok(())
     }
 
-    pub(crate) async fn take_seat(&self) -> Result<Seat, RunError> {
-        let seat = self.behind_others(self.service.seats.take(self.target.installation));
-        self.unless_stopped(async { Ok(seat.await) }).await
+    pub(crate) async fn acquire_worker(&self) -> Result<WorkerPermit, RunError> {
+        let permit = self.behind_others(self.service.permits.take(self.target.installation));
+        self.unless_stopped(async { Ok(permit.await) }).await
     }
 
     pub(crate) async fn check_stop(&self) -> Result<(), RunError> {

@@ -2,9 +2,9 @@
 //! says what people have done with it since.
 
 use super::{Attempt, RunError};
-use crate::conversation::{Conversation, Known, Marker, Stance, State, Voice};
-use crate::github::{Client, Scope};
-use crate::policy::Reading;
+use crate::conversation::{AuthorKind, Conversation, FindingState, Marker, Stance, TrackedFinding};
+use crate::github::{Client, TokenScope};
+use crate::policy::LoadedPolicy;
 use crate::teams::Background;
 
 impl Attempt<'_> {
@@ -12,11 +12,11 @@ impl Attempt<'_> {
     pub(crate) async fn background(
         &self,
         reader: &Client,
-        settings: Reading,
+        settings: LoadedPolicy,
     ) -> Result<Background, RunError> {
         let memory = self.memory();
         let mut conversation = reader.conversation(&self.target.pull).await?;
-        self.client(Scope::Conversation)
+        self.client(TokenScope::Conversation)
             .await?
             .discount_outsiders(&self.target.pull, &mut conversation)
             .await?;
@@ -30,8 +30,8 @@ impl Attempt<'_> {
             }
             // This is not stored, so a maintainer who opens the thread again has the finding back.
             let resolver = conversation.thread_of(&said).and_then(|thread| thread.resolved_by.clone());
-            if let (State::Open, Some(by)) = (&said.state, resolver) {
-                said.state = State::Dismissed { by, reason: String::new() };
+            if let (FindingState::Open, Some(by)) = (&said.state, resolver) {
+                said.state = FindingState::Dismissed { by, reason: String::new() };
             }
             known.push(said);
         }
@@ -53,22 +53,33 @@ impl Attempt<'_> {
 }
 
 /// What a draft says of a finding counts once the person has submitted it.
-fn closed_by_draft(known: Known, conversation: &Conversation) -> Known {
+fn closed_by_draft(known: TrackedFinding, conversation: &Conversation) -> TrackedFinding {
     let said = conversation.thread_of(&known).into_iter().flat_map(|thread| &thread.replies);
     let mut stances = said.filter(|reply| !reply.pending).filter_map(|reply| match &reply.marker {
         Some(Marker::Stance { stance, stamp, .. }) => Some((reply.voice, *stance, stamp.clone())),
         _ => None,
     });
-    match stances.next_back().filter(|(voice, ..)| *voice != Voice::App && known.state == State::Open) {
-        Some((_, Stance::Addressed, checked)) => Known { state: State::Fixed, checked, ..known },
-        Some((_, Stance::Disagree, _)) => Known { state: State::Withdrawn, ..known },
+    match stances
+        .next_back()
+        .filter(|(voice, ..)| *voice != AuthorKind::App && known.state == FindingState::Open)
+    {
+        Some((_, Stance::Addressed, checked)) => {
+            TrackedFinding { state: FindingState::Fixed, checked, ..known }
+        }
+        Some((_, Stance::Disagree, _)) => TrackedFinding { state: FindingState::Withdrawn, ..known },
         _ => known,
     }
 }
 
 /// `None` for a finding in a draft that was discarded, or that the reader cannot see.
-fn as_said(known: &Known, all: &[Known], conversation: &Conversation) -> Option<Known> {
-    let (State::Drafted, Some(draft)) = (&known.state, &known.draft) else { return Some(known.clone()) };
+fn as_said(
+    known: &TrackedFinding,
+    all: &[TrackedFinding],
+    conversation: &Conversation,
+) -> Option<TrackedFinding> {
+    let (FindingState::Drafted, Some(draft)) = (&known.state, &known.draft) else {
+        return Some(known.clone());
+    };
     let overview = conversation.threads.iter().find(|thread| draft.is_listed_in(thread));
     let own = conversation.thread_of(known).or(overview.filter(|_| !draft.has_comment));
     let mut siblings =
@@ -78,7 +89,9 @@ fn as_said(known: &Known, all: &[Known], conversation: &Conversation) -> Option<
         &own.or(overview).or_else(|| siblings.find_map(|sibling| conversation.thread_of(sibling)))?.opening;
     Some(match own {
         _ if opening.pending => known.clone(),
-        Some(_) => Known { state: State::Open, url: Some(opening.url.clone()), ..known.clone() },
-        None => Known { state: State::PassedOver, ..known.clone() },
+        Some(_) => {
+            TrackedFinding { state: FindingState::Open, url: Some(opening.url.clone()), ..known.clone() }
+        }
+        None => TrackedFinding { state: FindingState::PassedOver, ..known.clone() },
     })
 }

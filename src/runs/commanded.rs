@@ -1,68 +1,68 @@
 //! How a run that a command started ends: with a result, a refusal or a fault, each as a reply to the comment.
 
-use super::{Attempt, Outcome, RunError, replies};
+use super::{Attempt, RunError, RunOutcome, replies};
 use crate::github::{CommentRef, Reaction};
-use crate::report::Bulletin;
+use crate::report::Render;
 use crate::store::Ending;
 use crate::teams::asking;
 
 /// Why a team has no report.
-pub(crate) enum Setback {
+pub(crate) enum CommandError {
     /// The person can mend it. It has no full stop.
     Refused(String),
     Fault(RunError),
 }
 
-impl<E: Into<RunError>> From<E> for Setback {
+impl<E: Into<RunError>> From<E> for CommandError {
     fn from(error: E) -> Self {
         Self::Fault(error.into())
     }
 }
 
-impl Setback {
-    pub(crate) fn of_team(error: asking::Error) -> Self {
+impl CommandError {
+    pub(crate) fn of_team(error: asking::InteractiveError) -> Self {
         match error {
-            asking::Error::Refused(why) => Self::Refused(why),
-            asking::Error::Team(error) => error.into(),
-            asking::Error::Door(error) => {
+            asking::InteractiveError::Refused(why) => Self::Refused(why),
+            asking::InteractiveError::Team(error) => error.into(),
+            asking::InteractiveError::Door(error) => {
                 Self::Fault(error.downcast().map_or(RunError::Panic, |error| *error))
             }
         }
     }
 }
 
-impl From<RunError> for asking::Error {
+impl From<RunError> for asking::InteractiveError {
     fn from(error: RunError) -> Self {
         Self::Door(Box::new(error))
     }
 }
 
 impl Attempt<'_> {
-    pub(crate) fn to_its_end(
+    pub(crate) fn handle_command(
         &self,
         comment: CommentRef,
-        run: impl Future<Output = Result<Ending, Setback>>,
-    ) -> impl Future<Output = Result<Outcome, RunError>> {
+        run: impl Future<Output = Result<Ending, CommandError>>,
+    ) -> impl Future<Output = Result<RunOutcome, RunError>> {
         let run = Box::pin(run);
         async move {
             match run.await {
                 Ok(ending) => Ok(ending.into()),
-                Err(Setback::Refused(why)) => {
+                Err(CommandError::Refused(why)) => {
                     self.decline(comment, &replies::refusal(&why)).await.and(Ok(Ending::Skipped.into()))
                 }
-                Err(Setback::Fault(RunError::Stopped(_))) => Ok(Ending::Stopped.into()),
-                Err(Setback::Fault(error)) => Err(error),
+                Err(CommandError::Fault(RunError::Stopped(_))) => Ok(Ending::Stopped.into()),
+                Err(CommandError::Fault(error)) => Err(error),
             }
         }
     }
 
-    pub(crate) async fn admit_failure(
+    pub(crate) async fn report_failure(
         &self,
         comment: CommentRef,
         command: &str,
         error: &RunError,
     ) -> Result<(), RunError> {
-        self.decline(comment, &format!("**`/{command}` could not be finished:** {}.", error.in_public()))
+        self.decline(comment, &format!("**`/{command}` could not be finished:** {}.", error.public_message()))
             .await
     }
 
@@ -74,7 +74,7 @@ impl Attempt<'_> {
     pub(crate) async fn announce(
         &self,
         comment: CommentRef,
-        result: &impl Bulletin,
+        result: &impl Render,
         is_whole: bool,
     ) -> Result<(), RunError> {
         self.reply(comment, &format!("result/{}", self.key), &result.comment()).await?;

@@ -1,6 +1,6 @@
 //! Why a run did not get to its end, and whether it may yet.
 
-use super::Stop;
+use super::StopReason;
 use crate::journal::JournalError;
 use crate::repo::GitError;
 use crate::store::StoreError;
@@ -15,7 +15,7 @@ pub(crate) enum RunError {
     #[error(transparent)]
     Journal(#[from] JournalError),
     #[error("the run was asked to stop")]
-    Stopped(Stop),
+    Stopped(StopReason),
     #[error("the run waits for a person")]
     Waiting,
     #[error("the run panicked")]
@@ -57,7 +57,7 @@ impl From<serde_json::Error> for RunError {
 
 impl RunError {
     /// Whether the same run may well succeed later.
-    pub(crate) fn is_passing(&self) -> bool {
+    pub(crate) fn is_retryable(&self) -> bool {
         // The App's own key being refused is mended by the operator, and the work should wait for that.
         matches!(
             self,
@@ -75,7 +75,7 @@ impl RunError {
     }
 
     /// The reason as a pull request may show it, without paths or addresses.
-    pub(crate) fn in_public(&self) -> &'static str {
+    pub(crate) fn public_message(&self) -> &'static str {
         match self {
             Self::GitHub(github::Error::Unavailable(_)) => "GitHub could not be reached",
             Self::GitHub(github::Error::Refused { .. }) => {

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use futures::future::BoxFuture;
 
-use super::{Attempt, Lane, RunError, Stop};
+use super::{Attempt, Lane, RunError, StopReason};
 use crate::conversation::Person;
 use crate::github::{Client, CommentRef, Reaction};
 use crate::runs::Job;
@@ -14,7 +14,7 @@ use crate::store::Run;
 /// A slash command whose arguments have been parsed.
 pub(crate) trait SlashCommand: Debug + DynEq + Send + Sync {
     /// Carries the command out for a person with write access. Most commands only queue a [`Job`].
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>>;
+    fn handle<'a>(&'a self, order: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>>;
 
     /// Whether it counts towards the person's hourly ceiling.
     fn starts_run(&self) -> bool {
@@ -63,16 +63,11 @@ pub(crate) struct Intake<'a> {
 
 impl Intake<'_> {
     /// Queues the work, and ends any run of its lane that waits for an answer.
-    pub(crate) async fn take_place_of_waiting(
-        &self,
-        lane: Lane,
-        job: impl Job,
-        key: &str,
-    ) -> Result<(), RunError> {
+    pub(crate) async fn replace_waiting(&self, lane: Lane, job: impl Job, key: &str) -> Result<(), RunError> {
         let runs = self.attempt.runs_in(&[lane]).await?.into_iter();
         let is_other = |run: &Run| run.key.split_once('/').is_none_or(|(_, own)| own != key);
         let waiting = runs.filter(|run| run.question.is_some() && run.answer.is_none() && is_other(run));
-        self.attempt.stop_runs(waiting.map(|run| run.id).collect(), &Stop::Overtaken).await?;
+        self.attempt.stop_runs(waiting.map(|run| run.id).collect(), &StopReason::Overtaken).await?;
         self.attempt.submit(job, key).await
     }
 
@@ -81,7 +76,7 @@ impl Intake<'_> {
     }
 }
 
-pub(crate) struct Order<'a> {
+pub(crate) struct CommandContext<'a> {
     pub intake: &'a Intake<'a>,
     pub attempt: &'a Attempt<'a>,
     pub comment: CommentRef,
@@ -90,7 +85,7 @@ pub(crate) struct Order<'a> {
     pub key: String,
 }
 
-impl Order<'_> {
+impl CommandContext<'_> {
     pub(crate) async fn react(&self, reaction: Reaction) -> Result<(), RunError> {
         self.attempt.react(self.comment, reaction).await
     }
@@ -107,7 +102,7 @@ impl Order<'_> {
     /// Like [`start`](Self::start), but the job takes the place of any run of `lane` that waits for an answer.
     pub(crate) async fn replace_waiting(&self, lane: Lane, job: impl Job) -> Result<(), RunError> {
         self.react(Reaction::Eyes).await?;
-        self.intake.take_place_of_waiting(lane, job, &self.key).await
+        self.intake.replace_waiting(lane, job, &self.key).await
     }
 
     /// The journal's key for what the command found before it changed that.

@@ -8,7 +8,7 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Attempt, Outcome, RunError, RunResult};
+use super::{Attempt, RunError, RunOutcome, RunResult};
 use crate::conversation::Person;
 use crate::github::{CommentRef, Target};
 use crate::journal::JournalError;
@@ -32,7 +32,7 @@ pub(crate) trait Job: Any + ToJson + Send + Sync {
     fn trigger(&self) -> String;
 
     /// Does the work. After a crash or a retryable error, this is called again with the same journal.
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>>;
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>>;
 
     /// Tells people on GitHub that the run has failed for good.
     fn on_failure<'a>(

@@ -1,9 +1,9 @@
 //! A repository's agents and skills, from its default branch and from the upstream that it extends.
 
 use super::{Attempt, RunError};
-use crate::github::{Client, PullRef, Scope, Upstream};
-use crate::library::{Library, Shelf};
-use crate::policy::{Policy, Reading};
+use crate::github::{Client, PullRef, TokenScope, Upstream};
+use crate::library::{Library, LibraryFiles};
+use crate::policy::{LoadedPolicy, Policy};
 
 impl Attempt<'_> {
     /// Upstream is read unless all the `wanted` agents are local and nothing is to be called.
@@ -13,17 +13,17 @@ impl Attempt<'_> {
         policy: &Policy,
         wanted: Option<&[String]>,
     ) -> Result<Library, RunError> {
-        let local = Shelf::of_commit(&self.default_branch(github).await?).await?;
+        let local = LibraryFiles::of_commit(&self.default_branch(github).await?).await?;
         let Some(name) =
             policy.extends.as_deref().filter(|_| !wanted.is_some_and(|names| local.has_all(names)))
         else {
             return Ok(Library::new(&local, None));
         };
-        let shelf = match self.upstream(github, name, Scope::SharedSettings).await? {
-            Ok(upstream) => upstream.shelf().await?,
+        let library_files = match self.upstream(github, name, TokenScope::SharedSettings).await? {
+            Ok(upstream) => upstream.library_files().await?,
             Err(why) => Err(why.to_owned()),
         };
-        Ok(Library::new(&local, Some((name, shelf))))
+        Ok(Library::new(&local, Some((name, library_files))))
     }
 
     /// The settings, with the agents that they add to one team.
@@ -31,7 +31,7 @@ impl Attempt<'_> {
         &self,
         github: &Client,
         team: impl Fn(&Policy) -> &[String],
-    ) -> Result<Reading, RunError> {
+    ) -> Result<LoadedPolicy, RunError> {
         let settings = self.settings(github).await?;
         let names = team(&settings.policy).to_vec();
         if names.is_empty() {
@@ -39,7 +39,7 @@ impl Attempt<'_> {
         }
         let read = async {
             let library = self.library(github, &settings.policy, Some(&names)).await?;
-            Ok(settings.with_guests(&library, &names))
+            Ok(settings.with_custom_reviewers(&library, &names))
         };
         self.journal.once("guests", read).await
     }
@@ -49,7 +49,7 @@ impl Attempt<'_> {
         &self,
         github: &Client,
         name: &str,
-        scope: Scope,
+        scope: TokenScope,
     ) -> Result<Result<Upstream, &'static str>, RunError> {
         const UNSEEN: &str = "it does not exist, or it is private, which takes a private repository in the same installation of the App";
         let (own, Some(name)) = (&self.target.pull, PullRef::named(name, PullRef::NO_PULL)) else {
@@ -59,7 +59,7 @@ impl Attempt<'_> {
             self.service.app.client_beside(self.target, &name.repository, scope, &self.journal).await?;
         let client = match name.owner.eq_ignore_ascii_case(&own.owner) && beside.is_granted().await? {
             true => beside,
-            false if scope == Scope::SharedSettings => github.clone(),
+            false if scope == TokenScope::SharedSettings => github.clone(),
             false => {
                 return Ok(Err(
                     "the App may not write there; run `conclave contribute` in a terminal, which can use your fork",

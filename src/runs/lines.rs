@@ -9,35 +9,35 @@ use tokio::sync::Notify;
 
 /// A run's id, and a number of its own, as the queue can hand out one run twice.
 type Rank = (i64, u64);
-type Line = BTreeMap<Rank, Arc<Notify>>;
+type LaneQueue = BTreeMap<Rank, Arc<Notify>>;
 
 #[derive(Default)]
-pub(crate) struct Lines {
-    by_lane: Mutex<HashMap<String, Line>>,
+pub(crate) struct LaneQueues {
+    by_lane: Mutex<HashMap<String, LaneQueue>>,
     joined: AtomicU64,
 }
 
 /// It is given up when dropped.
-pub(crate) struct Place<'a> {
-    lines: &'a Lines,
+pub(crate) struct QueuePlace<'a> {
+    lines: &'a LaneQueues,
     lane: &'a str,
     rank: Rank,
     called: Arc<Notify>,
 }
 
-impl Lines {
-    fn by_lane(&self) -> MutexGuard<'_, HashMap<String, Line>> {
+impl LaneQueues {
+    fn by_lane(&self) -> MutexGuard<'_, HashMap<String, LaneQueue>> {
         self.by_lane.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(crate) fn join<'a>(&'a self, lane: &'a str, run: i64) -> Place<'a> {
+    pub(crate) fn join<'a>(&'a self, lane: &'a str, run: i64) -> QueuePlace<'a> {
         let (rank, called) = ((run, self.joined.fetch_add(1, Ordering::Relaxed)), Arc::<Notify>::default());
         self.by_lane().entry(lane.to_owned()).or_default().insert(rank, called.clone());
-        Place { lines: self, lane, rank, called }
+        QueuePlace { lines: self, lane, rank, called }
     }
 }
 
-impl Place<'_> {
+impl QueuePlace<'_> {
     pub(crate) async fn until_first(&self) {
         let is_first = || self.lines.by_lane()[self.lane].keys().next() == Some(&self.rank);
         while !is_first() {
@@ -46,7 +46,7 @@ impl Place<'_> {
     }
 }
 
-impl Drop for Place<'_> {
+impl Drop for QueuePlace<'_> {
     fn drop(&mut self) {
         let mut lines = self.lines.by_lane();
         let Some(line) = lines.get_mut(self.lane) else { return };
@@ -66,10 +66,10 @@ mod tests {
 
     #[test]
     fn the_oldest_run_of_each_lane_is_first_however_late_it_joins() {
-        let lines = Lines::default();
+        let lines = LaneQueues::default();
         let [newer, older, twin, elsewhere] =
             [("a", 5), ("a", 3), ("a", 3), ("b", 9)].map(|(lane, run)| lines.join(lane, run));
-        let is_first = |place: &Place<'_>| place.until_first().now_or_never().is_some();
+        let is_first = |place: &QueuePlace<'_>| place.until_first().now_or_never().is_some();
         assert_eq!([&newer, &older, &twin, &elsewhere].map(is_first), [false, true, false, true]);
 
         let mut waiting = Box::pin(newer.until_first());

@@ -2,25 +2,25 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::notes::Notes;
+use super::notes::ReviewNotes;
 use super::{Attempt, RunError};
-use crate::conversation::{Dismissal, Known, State};
+use crate::conversation::{Dismissal, FindingState, TrackedFinding};
 use crate::store::{PullId, Store};
 
-pub(crate) struct Memory<'a> {
+pub(crate) struct PullMemory<'a> {
     pub attempt: &'a Attempt<'a>,
     pub store: &'a Store,
     pub pull: PullId,
 }
 
 impl Attempt<'_> {
-    pub(crate) fn memory(&self) -> Memory<'_> {
+    pub(crate) fn memory(&self) -> PullMemory<'_> {
         let pull = PullId { repository: self.target.repository_id, number: self.target.pull.number };
-        Memory { attempt: self, store: &self.service.store, pull }
+        PullMemory { attempt: self, store: &self.service.store, pull }
     }
 }
 
-impl Memory<'_> {
+impl PullMemory<'_> {
     pub(crate) async fn is_paused(&self) -> Result<bool, RunError> {
         Ok(self.store.pull(self.pull).await?.paused_by.is_some())
     }
@@ -29,12 +29,12 @@ impl Memory<'_> {
         Ok(self.store.set_paused_by(self.pull, login).await?)
     }
 
-    pub(crate) async fn notes(&self) -> Result<Notes, RunError> {
+    pub(crate) async fn notes(&self) -> Result<ReviewNotes, RunError> {
         let stored = self.store.pull(self.pull).await?.notes;
         Ok(stored.as_deref().map(serde_json::from_str).transpose()?.unwrap_or_default())
     }
 
-    pub(crate) async fn set_notes(&self, notes: &Notes) -> Result<(), RunError> {
+    pub(crate) async fn set_notes(&self, notes: &ReviewNotes) -> Result<(), RunError> {
         self.attempt.journal.check_lease().await?;
         Ok(self.store.set_notes(self.pull, &serde_json::to_string(notes)?).await?)
     }
@@ -46,12 +46,12 @@ impl Memory<'_> {
     }
 
     /// The review's.
-    pub(crate) async fn findings(&self) -> Result<Vec<Known>, RunError> {
+    pub(crate) async fn findings(&self) -> Result<Vec<TrackedFinding>, RunError> {
         let (stored, mut dismissals) = (self.store.findings(self.pull).await?, self.dismissals().await?);
         let read = stored.iter().map(|stored| {
-            let known: Known = serde_json::from_str(stored)?;
-            Ok(Known {
-                state: dismissals.remove(&known.finding.number).map_or(known.state, State::from),
+            let known: TrackedFinding = serde_json::from_str(stored)?;
+            Ok(TrackedFinding {
+                state: dismissals.remove(&known.finding.number).map_or(known.state, FindingState::from),
                 ..known
             })
         });
@@ -77,7 +77,7 @@ impl Memory<'_> {
         Ok(self.store.set_autofixed(self.pull, &serde_json::to_string(&all)?).await?)
     }
 
-    pub(crate) async fn put(&self, known: &Known) -> Result<(), RunError> {
+    pub(crate) async fn put(&self, known: &TrackedFinding) -> Result<(), RunError> {
         self.attempt.journal.check_lease().await?;
         Ok(self.store.put_finding(self.pull, known.finding.number, &serde_json::to_string(known)?).await?)
     }

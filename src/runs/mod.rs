@@ -11,11 +11,11 @@ mod library;
 mod lines;
 pub(crate) mod memory;
 pub(crate) mod notes;
+pub(crate) mod permits;
 pub(crate) mod pin;
 pub(crate) mod question;
 pub(crate) mod replies;
 mod result;
-pub(crate) mod seats;
 mod settings;
 pub(crate) mod waiting;
 
@@ -24,12 +24,12 @@ use std::time::Duration;
 
 pub(crate) use attempt::Attempt;
 pub(crate) use error::RunError;
-pub(crate) use intake::{Intake, Order, Parsed, SlashCommand, parsed};
+pub(crate) use intake::{CommandContext, Intake, Parsed, SlashCommand, parsed};
 pub(crate) use job::{Job, JobType, Lane, QueuedJob, delivery_key, job_of};
-use lines::Lines;
+use lines::LaneQueues;
+use permits::WorkerPermits;
 pub(crate) use pin::pinned_title;
 pub(crate) use result::{RunResult, stored_step};
-use seats::Seats;
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use settings::SettingsCache;
@@ -53,13 +53,13 @@ pub(crate) struct Service {
     pub accounts: Option<Arc<Accounts>>,
     pub models: model::Client,
     pub shutdown: Shutdown,
-    pub lines: Lines,
+    pub lines: LaneQueues,
     settings_cache: SettingsCache,
-    seats: Arc<Seats>,
+    permits: Arc<WorkerPermits>,
     /// They have their own, so a command is answered even while every reviewer is busy.
-    pub deliveries_seats: Arc<Seats>,
+    pub delivery_permits: Arc<WorkerPermits>,
     /// For reading what anyone can send, which so takes neither all memory nor a reviewer's seat.
-    pub strangers_seats: Arc<Seats>,
+    pub untrusted_permits: Arc<WorkerPermits>,
 }
 
 impl Service {
@@ -77,11 +77,11 @@ impl Service {
             app: github::App::new(settings.github.clone(), key, settings.write_interval)?
                 .with_store(store.clone()),
             models: model::Client::new()?,
-            lines: Lines::default(),
+            lines: LaneQueues::default(),
             settings_cache: SettingsCache::default(),
-            seats: Seats::new(server.workers),
-            deliveries_seats: Seats::new(DELIVERIES_AT_ONCE),
-            strangers_seats: Seats::new(server.workers.div_ceil(4)),
+            permits: WorkerPermits::new(server.workers),
+            delivery_permits: WorkerPermits::new(DELIVERIES_AT_ONCE),
+            untrusted_permits: WorkerPermits::new(server.workers.div_ceil(4)),
             webhook_secret,
             owners,
             settings,
@@ -95,7 +95,7 @@ impl Service {
 /// Why a run was asked to stop.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "why", rename_all = "snake_case")]
-pub(crate) enum Stop {
+pub(crate) enum StopReason {
     Cancelled {
         by: String,
     },
@@ -112,21 +112,21 @@ pub(crate) enum Stop {
     Expired,
 }
 
-pub(crate) struct Outcome {
+pub(crate) struct RunOutcome {
     pub ending: Ending,
     pub report: Option<Report>,
     /// Why it was given up, as anyone may be told.
     pub failure: Option<&'static str>,
 }
 
-impl From<Ending> for Outcome {
+impl From<Ending> for RunOutcome {
     fn from(ending: Ending) -> Self {
         Self { ending, report: None, failure: None }
     }
 }
 
 /// How often a waiting run looks for what another process has done.
-pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(500);
+pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// So that a burst of them leaves the database free to store the next.
-pub(super) const DELIVERIES_AT_ONCE: usize = 8;
+const DELIVERIES_AT_ONCE: usize = 8;

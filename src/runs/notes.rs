@@ -4,22 +4,22 @@ use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::conversation::Look;
+use crate::conversation::ThreadCheck;
 use crate::finding::{Dropped, Stage};
 use crate::repo::{Commits, GitError, Snapshot};
-use crate::report::{FileReport, Mode, Report, Skip, TicketReport};
+use crate::report::{FileReport, Report, ReviewMode, SkipReason, TicketReport};
 use crate::teams::Reviewed;
 
 /// What spares the next review some work.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Notes {
+pub(crate) struct ReviewNotes {
     /// Of the App's own reviews.
     pub baseline: Option<Baseline>,
     /// Of drafts since then, by the person's id. Nothing of a draft may reach anyone else's review.
     pub drafts: BTreeMap<u64, Baseline>,
     /// By the thread's id.
-    pub looks: BTreeMap<String, Look>,
+    pub looks: BTreeMap<String, ThreadCheck>,
 }
 
 /// The last review that can be built on.
@@ -27,7 +27,7 @@ pub(crate) struct Notes {
 pub(crate) struct Baseline {
     #[serde(flatten)]
     pub covered: Covered,
-    pub mode: Option<Mode>,
+    pub mode: Option<ReviewMode>,
     /// What was found and left unsaid, as someone had raised it. It stands while its file is unchanged.
     #[serde(default)]
     pub raised: Vec<Dropped>,
@@ -52,8 +52,9 @@ impl Covered {
         let paths = |wanted: fn(&FileReport) -> bool| {
             report.files.iter().filter(move |file| wanted(file)).map(|file| file.path.clone())
         };
-        let unread =
-            paths(|file| file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != Skip::Unchanged));
+        let unread = paths(|file| {
+            file.is_partly_reviewed || file.skipped.is_some_and(|skip| skip != SkipReason::Unchanged)
+        });
         let withheld = report.dropped.iter().filter(|dropped| dropped.stage == Stage::Unchallenged);
         Self {
             commits: report.commits.clone(),

@@ -18,7 +18,7 @@ struct Pinned {
 }
 
 /// What a run that works on issues too is about.
-pub(crate) enum Site {
+pub(crate) enum RunSubject {
     Pull(Box<PullRequest>),
     Issue(Tip),
 }
@@ -27,18 +27,18 @@ pub(crate) async fn pinned_title(store: &Store, run: RunId) -> Result<Option<Str
     Ok(stored_step::<Pinned>(store, run, STEP).await?.map(|pinned| pinned.pull.description().title))
 }
 
-impl Site {
+impl RunSubject {
     pub(crate) fn pull(&self) -> Option<&PullRequest> {
         if let Self::Pull(pull) = self { Some(pull) } else { None }
     }
 }
 
 impl Attempt<'_> {
-    pub(crate) async fn site(&self, github: &Client) -> Result<Site, RunError> {
+    pub(crate) async fn site(&self, github: &Client) -> Result<RunSubject, RunError> {
         if !self.target.is_issue {
-            return Ok(Site::Pull(Box::new(self.pull_request(github).await?)));
+            return Ok(RunSubject::Pull(Box::new(self.pull_request(github).await?)));
         }
-        self.tip(github).await.map(Site::Issue)
+        self.tip(github).await.map(RunSubject::Issue)
     }
 
     /// Of the default branch, as it was when the run first read it.
@@ -50,10 +50,10 @@ impl Attempt<'_> {
         Ok(self.code_at(github, &self.tip(github).await?.commit).await?.tree)
     }
 
-    pub(crate) async fn code_of(&self, github: &Client, site: &Site) -> Result<Snapshot, RunError> {
+    pub(crate) async fn code_of(&self, github: &Client, site: &RunSubject) -> Result<Snapshot, RunError> {
         match site {
-            Site::Pull(pull) => self.snapshot(github, pull).await,
-            Site::Issue(tip) => self.code_at(github, &tip.commit).await,
+            RunSubject::Pull(pull) => self.snapshot(github, pull).await,
+            RunSubject::Issue(tip) => self.code_at(github, &tip.commit).await,
         }
     }
 

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Attempt, Lane, RunError, Stop};
+use super::{Attempt, Lane, RunError, StopReason};
 use crate::github::CommentRef;
-use crate::report::{Question, Reply};
+use crate::report::{Question, UserReply};
 use crate::store::Run;
 
 /// As it is stored.
@@ -25,7 +25,7 @@ impl Asked {
         unanswered.rev().filter_map(|run| serde_json::from_str(&run.question?).ok()).collect()
     }
 
-    pub(crate) async fn answer(&self, attempt: &Attempt<'_>, reply: &Reply) -> Result<(), RunError> {
+    pub(crate) async fn answer(&self, attempt: &Attempt<'_>, reply: &UserReply) -> Result<(), RunError> {
         Ok(attempt
             .service
             .store
@@ -43,7 +43,7 @@ impl Attempt<'_> {
         comment: Option<CommentRef>,
         question: &Question,
         put: impl Future<Output = Result<(), RunError>>,
-    ) -> Result<Reply, RunError> {
+    ) -> Result<UserReply, RunError> {
         let ask = async {
             self.check_stop().await?;
             let thread = comment.and_then(CommentRef::thread);
@@ -56,7 +56,7 @@ impl Attempt<'_> {
             let rivals = Asked::open_in(self.runs_in(&[lane]).await?)
                 .into_iter()
                 .filter(|other| comment.is_some() && other.thread == thread);
-            self.stop_runs(rivals.map(|other| other.run).collect(), &Stop::Overtaken).await?;
+            self.stop_runs(rivals.map(|other| other.run).collect(), &StopReason::Overtaken).await?;
             put.await.and(Err(RunError::Waiting))
         };
         self.journal.once(&format!("answer/{key}"), ask).await

@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::finding::{Dropped, Finding};
-use crate::report::Bulletin;
+use crate::report::Render;
 use crate::store::{RunId, Store, StoreError};
 
 #[derive(Default)]
@@ -25,7 +25,7 @@ impl RunResult {
         Self { headline: headline.trim_end_matches(['.', ' ']).to_owned(), text, json, ..Self::default() }
     }
 
-    pub(crate) fn of<R: Bulletin>(report: R) -> Self {
+    pub(crate) fn of<R: Render>(report: R) -> Self {
         Self::new(&report.headline().replace('`', ""), report.text(), report.json())
     }
 }

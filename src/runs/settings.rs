@@ -7,14 +7,14 @@ use jiff::Timestamp;
 use tokio::sync::Mutex as AsyncMutex;
 
 use super::{Attempt, RunError, delivery_key, job};
-use crate::github::{Client, Scope};
-use crate::policy::Reading;
+use crate::github::{Client, TokenScope};
+use crate::policy::LoadedPolicy;
 
 /// In milliseconds. A run that has waited for longer reads the settings again.
 const MAX_AGE: i64 = 60_000;
 
 /// A reading, and when it was begun.
-type Entry = Arc<AsyncMutex<Option<(i64, Reading)>>>;
+type Entry = Arc<AsyncMutex<Option<(i64, LoadedPolicy)>>>;
 
 /// The latest reading of each repository.
 #[derive(Default)]
@@ -33,7 +33,7 @@ impl SettingsCache {
 
 impl Attempt<'_> {
     /// The repository's settings, as they were when the run first read them.
-    pub(crate) async fn settings(&self, github: &Client) -> Result<Reading, RunError> {
+    pub(crate) async fn settings(&self, github: &Client) -> Result<LoadedPolicy, RunError> {
         let read = async {
             // A reading that was begun after the event has every change that was made before the event.
             let oldest = self.event_time().await?.max(now() - MAX_AGE);
@@ -42,7 +42,7 @@ impl Attempt<'_> {
             if let Some((_, reading)) = entry.as_ref().filter(|(begun, _)| *begun > oldest) {
                 return Ok(reading.clone());
             }
-            let (begun, shared) = (now(), self.client(Scope::SharedSettings).await?);
+            let (begun, shared) = (now(), self.client(TokenScope::SharedSettings).await?);
             let reading = github.settings(&self.target.pull, Some(&shared)).await?;
             *entry = Some((begun, reading.clone()));
             Ok(reading)

@@ -40,12 +40,12 @@ pub(crate) struct Sandbox {
     pub environment: Vec<(String, String)>,
     /// What a set-up step may reach.
     pub registries: Vec<Endpoint>,
-    pub limits: Limits,
+    pub limits: SandboxLimits,
 }
 
 /// For one command, with all that it starts.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Limits {
+pub(crate) struct SandboxLimits {
     pub time: Duration,
     pub memory_bytes: u64,
     /// Threads count too.
@@ -86,7 +86,7 @@ impl From<std::io::Error> for Error {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum End {
+pub(crate) enum ExitReason {
     Exited(i32),
     OutOfTime,
     OutOfMemory,
@@ -94,7 +94,7 @@ pub(crate) enum End {
     TooMuchOutput,
 }
 
-impl End {
+impl ExitReason {
     pub(crate) const NOT_STARTED: Self = Self::Exited(126);
 
     /// The shell's statuses for a program that cannot be started, and for one that is not there.
@@ -117,14 +117,14 @@ impl End {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Ran {
-    pub end: End,
+    pub end: ExitReason,
     /// The last of stdout and stderr together, masked.
     pub output: String,
 }
 
 impl Ran {
     pub(crate) fn passed(&self) -> bool {
-        self.end == End::Exited(0)
+        self.end == ExitReason::Exited(0)
     }
 }
 
@@ -164,7 +164,7 @@ impl Workspace<'_> {
         tree.export(source.path()).await?;
         let copy = format!("cp -RP --remove-destination {}/. .", jail::SOURCE);
         match self.execute(&copy, Opening::Source(source.path())).await? {
-            (End::Exited(0), _) => Ok(()),
+            (ExitReason::Exited(0), _) => Ok(()),
             (end, output) => Err(Error::Unusable(format!("{end:?}: {}", readable(&output)))),
         }
     }
@@ -195,10 +195,10 @@ impl Workspace<'_> {
         let path = quoted(&format!("./{path}"));
         let command = format!("test -f {path} && ! test -L {path} && cat {path}");
         let (end, bytes) = self.execute(&command, Opening::None).await?;
-        Ok((end == End::Exited(0)).then_some(bytes))
+        Ok((end == ExitReason::Exited(0)).then_some(bytes))
     }
 
-    async fn execute(&self, command: &str, opening: Opening<'_>) -> Result<(End, Vec<u8>), Error> {
+    async fn execute(&self, command: &str, opening: Opening<'_>) -> Result<(ExitReason, Vec<u8>), Error> {
         watch::run(jail::command(self.sandbox, &self.folder, command, opening), self.sandbox.limits).await
     }
 }

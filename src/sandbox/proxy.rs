@@ -10,8 +10,8 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, copy_bi
 use tokio::net::{TcpStream, UnixListener, UnixStream, lookup_host};
 use url::Url;
 
-const LONGEST_HEAD: u64 = 16 << 10;
-const MOST_CONNECTIONS: usize = 64;
+const MAX_HEAD_LEN: u64 = 16 << 10;
+const MAX_CONNECTIONS: usize = 64;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Endpoint {
@@ -64,7 +64,7 @@ pub(super) async fn serve(listener: UnixListener, allowed: &[Endpoint]) -> ! {
     let mut connections = FuturesUnordered::new();
     loop {
         tokio::select! {
-            Ok((client, _)) = listener.accept(), if connections.len() < MOST_CONNECTIONS => {
+            Ok((client, _)) = listener.accept(), if connections.len() < MAX_CONNECTIONS => {
                 connections.push(relay(client, allowed));
             }
             Some(_) = connections.next() => {}
@@ -75,7 +75,7 @@ pub(super) async fn serve(listener: UnixListener, allowed: &[Endpoint]) -> ! {
 
 async fn relay(client: UnixStream, allowed: &[Endpoint]) -> io::Result<()> {
     let mut client = BufReader::new(client);
-    let (mut head, mut limited) = (String::new(), (&mut client).take(LONGEST_HEAD));
+    let (mut head, mut limited) = (String::new(), (&mut client).take(MAX_HEAD_LEN));
     while !head.ends_with("\r\n\r\n") && limited.read_line(&mut head).await? > 0 {}
 
     let Some((endpoint, forwarded)) =

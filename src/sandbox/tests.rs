@@ -15,7 +15,7 @@ fn sandbox(data: &TempDir) -> Sandbox {
         private: vec![data.path().join("data")],
         environment: Vec::new(),
         registries: Vec::new(),
-        limits: Limits {
+        limits: SandboxLimits {
             time: Duration::from_secs(30),
             memory_bytes: 64 << 20,
             processes: 20,
@@ -45,7 +45,7 @@ async fn a_command_has_the_commit_and_an_environment_of_its_own() {
         ran.output.lines().filter(|name| !["PWD", "SHLVL", "_"].contains(name) && !name.starts_with("cat:")),
     );
     assert_eq!(names, ["CI", "EXTRA", "HOME", "LANG", "NO_COLOR", "PATH", "TMPDIR"]);
-    assert_eq!(ran.end, End::Exited(3));
+    assert_eq!(ran.end, ExitReason::Exited(3));
 }
 
 #[tokio::test]
@@ -95,7 +95,7 @@ async fn nothing_outlives_the_time_limit_or_its_command() {
     let ticker =
         "(trap '' TERM HUP; setsid sh -c 'for i in $(seq 200); do echo >> ticks; sleep 0.05; done' &)";
 
-    for (rest, end) in [("sleep 20", End::OutOfTime), ("sleep 0.3", End::Exited(0))] {
+    for (rest, end) in [("sleep 20", ExitReason::OutOfTime), ("sleep 0.3", ExitReason::Exited(0))] {
         let started = Instant::now();
         assert_eq!(workspace.run(&format!("rm -f ticks; {ticker}; {rest}")).await.unwrap().end, end);
         assert!(started.elapsed() < Duration::from_secs(8));
@@ -114,10 +114,10 @@ async fn memory_processes_and_output_are_limited_for_all_of_a_command() {
     for (command, end) in [
         (
             "for i in 1 2 3; do (head -c 30m /dev/zero; sleep 10) | tail -c 30m > /dev/null & done; wait",
-            End::OutOfMemory,
+            ExitReason::OutOfMemory,
         ),
-        ("for i in $(seq 30); do sleep 10 & done; wait", End::TooManyProcesses),
-        ("yes | head -c 3m", End::TooMuchOutput),
+        ("for i in $(seq 30); do sleep 10 & done; wait", ExitReason::TooManyProcesses),
+        ("yes | head -c 3m", ExitReason::TooMuchOutput),
     ] {
         let ran = workspace.run(command).await.unwrap();
         assert_eq!(ran.end, end, "{command}");

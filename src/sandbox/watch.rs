@@ -12,13 +12,13 @@ use tokio::io::AsyncReadExt;
 use tokio::process::Command;
 use tokio::time::sleep;
 
-use super::{End, Error, Limits};
+use super::{Error, ExitReason, SandboxLimits};
 
 const INTERVAL: Duration = Duration::from_millis(100);
-const LONGEST_COMPLAINT: u64 = 2000;
+const MAX_COMPLAINT_LEN: u64 = 2000;
 
 /// How it ended, and what it printed.
-pub(super) async fn run(mut command: Command, limits: Limits) -> Result<(End, Vec<u8>), Error> {
+pub(super) async fn run(mut command: Command, limits: SandboxLimits) -> Result<(ExitReason, Vec<u8>), Error> {
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
     let mut process = command.spawn().map_err(|error| match error.kind() {
         ErrorKind::NotFound => Error::Missing,
@@ -26,39 +26,39 @@ pub(super) async fn run(mut command: Command, limits: Limits) -> Result<(End, Ve
     })?;
     let root = process.id().expect("it has not been waited for");
     let mut stdout = process.stdout.take().expect("stdout is piped").take(limits.output_bytes + 1);
-    let mut stderr = process.stderr.take().expect("stderr is piped").take(LONGEST_COMPLAINT);
+    let mut stderr = process.stderr.take().expect("stderr is piped").take(MAX_COMPLAINT_LEN);
 
     let mut output = Vec::new();
     let finish = async {
         while stdout.read_buf(&mut output).await? > 0 {}
         if output.len() as u64 > limits.output_bytes {
-            return Ok(End::TooMuchOutput);
+            return Ok(ExitReason::TooMuchOutput);
         }
-        process.wait().await.map(|status| End::Exited(status.code().unwrap_or(-1)))
+        process.wait().await.map(|status| ExitReason::Exited(status.code().unwrap_or(-1)))
     };
     let end = tokio::select! {
         end = finish => end?,
         end = excess(root, limits) => end,
-        () = sleep(limits.time) => End::OutOfTime,
+        () = sleep(limits.time) => ExitReason::OutOfTime,
     };
     // With bubblewrap goes the first process of its namespace, and with that all others.
     process.kill().await?;
     // The command's own stderr is joined to its stdout, so this is bubblewrap's.
-    if end != End::Exited(0) && output.is_empty() {
+    if end != ExitReason::Exited(0) && output.is_empty() {
         let _ = tokio::time::timeout(INTERVAL, stderr.read_to_end(&mut output)).await;
     }
     Ok((end, output))
 }
 
-async fn excess(root: u32, limits: Limits) -> End {
+async fn excess(root: u32, limits: SandboxLimits) -> ExitReason {
     loop {
         sleep(INTERVAL).await;
         let used = tokio::task::spawn_blocking(move || used_below(root)).await.unwrap_or_default();
         if used.threads > limits.processes {
-            return End::TooManyProcesses;
+            return ExitReason::TooManyProcesses;
         }
         if used.memory_bytes > limits.memory_bytes {
-            return End::OutOfMemory;
+            return ExitReason::OutOfMemory;
         }
     }
 }

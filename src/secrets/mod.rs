@@ -141,18 +141,18 @@ fn starts_word(text: &str, at: usize) -> bool {
 
 /// The body of each PEM key, however the source code around it quotes and breaks its lines.
 fn private_keys(text: &str) -> impl Iterator<Item = Secret> {
-    const LONGEST_KEY: usize = 16 * 1024;
+    const MAX_KEY_LEN: usize = 16 * 1024;
     const BODY_LINE: usize = 40;
     /// Room for PEM's header fields, or for the code between two lines.
-    const LONGEST_GAP: usize = 200;
+    const MAX_GAP: usize = 200;
 
     KEY_HEADER.find_iter(text).flat_map(move |header| {
-        let rest = &text[header.end()..text.floor_char_boundary(header.end() + LONGEST_KEY)];
+        let rest = &text[header.end()..text.floor_char_boundary(header.end() + MAX_KEY_LEN)];
         let body = rest.find("-----END").map_or(rest, |end| &rest[..end]);
         let mut pieces = Vec::new();
         let (mut after_full_line, mut end) = (false, 0);
         for run in BASE64_RUN.captures_iter(body).filter_map(|found| found.get(1)) {
-            if run.start() > end + LONGEST_GAP {
+            if run.start() > end + MAX_GAP {
                 break;
             }
             // A key starts with a line of both cases, unlike a hash or a path that merely stands near.

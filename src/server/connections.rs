@@ -14,8 +14,8 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
 /// Half of the usual limit on open files.
-const MOST_CONNECTIONS: usize = 512;
-const LARGEST_HEAD: usize = 64 << 10;
+const MAX_CONNECTIONS: usize = 512;
+const MAX_HEAD_SIZE: usize = 64 << 10;
 /// A connection takes new requests for this long, and then has as long again to finish its last.
 const LIFETIME: Duration = Duration::from_secs(120);
 /// For the requests that are under way at the end. A delivery takes moments.
@@ -35,7 +35,7 @@ pub(super) async fn serve(
         while tasks.try_join_next().is_some() {}
         open.retain(|task| !task.is_finished());
         // The oldest makes room. Turning the newest away would let idle connections keep GitHub out.
-        if open.len() >= MOST_CONNECTIONS || accepted.is_err() {
+        if open.len() >= MAX_CONNECTIONS || accepted.is_err() {
             open.pop_front().iter().for_each(AbortHandle::abort);
         }
         match accepted {
@@ -55,7 +55,7 @@ pub(super) async fn serve(
 async fn converse(stream: TcpStream, routes: Router, head_time: Duration, mut stop: watch::Receiver<()>) {
     let _ = stream.set_nodelay(true);
     let mut builder = http1::Builder::new();
-    builder.timer(TokioTimer::new()).header_read_timeout(head_time).max_buf_size(LARGEST_HEAD);
+    builder.timer(TokioTimer::new()).header_read_timeout(head_time).max_buf_size(MAX_HEAD_SIZE);
     let mut connection =
         pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes)));
     tokio::select! {

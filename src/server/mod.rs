@@ -33,7 +33,7 @@ use crate::telemetry::{self, TelemetrySettings};
 use crate::terminal;
 use crate::util::shutdown::Shutdown;
 
-const LARGEST_FORM: usize = 16 << 10;
+const MAX_FORM_SIZE: usize = 16 << 10;
 
 /// For a program to read.
 type Answer = (StatusCode, &'static str);
@@ -152,7 +152,7 @@ fn routes(shared: Shared) -> Router {
         .merge(dashboard::routes())
         .route("/assets/{name}", get(page::asset))
         .fallback(async || Frame::at("").notice(StatusCode::NOT_FOUND, "Not found", "There is no such page."))
-        .layer(DefaultBodyLimit::max(LARGEST_FORM))
+        .layer(DefaultBodyLimit::max(MAX_FORM_SIZE))
         .layer(axum::middleware::map_response(page::protect));
     Router::new()
         .route("/webhook", post(webhook::receive))

@@ -9,7 +9,7 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::{Html, IntoResponse, Response};
 
 use crate::github::accounts::Accounts;
-use crate::util::inert;
+use crate::util::escape;
 
 /// It ends in the places to which a form may go.
 pub(super) const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; \
@@ -81,7 +81,7 @@ impl IntoResponse for Notice {
 /// Secrets are masked where text is stored. Here, that would confirm a guess that a page repeats from its address.
 pub(super) fn render(page: &impl Template) -> Response {
     match page.render() {
-        Ok(html) => Html(inert::visible(&html).replace("<U+", "&lt;U+")).into_response(),
+        Ok(html) => Html(escape::visible(&html).replace("<U+", "&lt;U+")).into_response(),
         Err(error) => {
             tracing::error!("cannot render a page: {error}");
             StatusCode::INTERNAL_SERVER_ERROR.into_response()

@@ -14,7 +14,7 @@ use super::{Answer, Shared};
 use crate::github::events::{self, Notice};
 use crate::journal::JournalError;
 use crate::runs::{QueuedJob, Service};
-use crate::store::{LONGEST_WAIT, StoreError};
+use crate::store::{MAX_WAIT, StoreError};
 use crate::telemetry::metrics;
 
 const BAD_SIGNATURE: Answer =
@@ -40,13 +40,12 @@ async fn accept(shared: &Shared, request: Request) -> Result<Answer, Answer> {
     let Delivery { id, event, notice } = verify(shared, &service.webhook_secret, request).await?;
     let Some(notice) = notice else { return Ok((StatusCode::OK, "Nothing to do.\n")) };
     let span = tracing::info_span!("webhook", delivery = id, event);
-    let why = match tokio::time::timeout(LONGEST_WAIT, store(&service, &id, notice).instrument(span.clone()))
-        .await
-    {
-        Ok(Ok(answer)) => return Ok(answer),
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => StoreError::Silent.to_string(),
-    };
+    let why =
+        match tokio::time::timeout(MAX_WAIT, store(&service, &id, notice).instrument(span.clone())).await {
+            Ok(Ok(answer)) => return Ok(answer),
+            Ok(Err(error)) => error.to_string(),
+            Err(_) => StoreError::Silent.to_string(),
+        };
     span.in_scope(|| tracing::error!("cannot store a delivery: {why}"));
     Err((StatusCode::SERVICE_UNAVAILABLE, "The delivery could not be stored.\n"))
 }

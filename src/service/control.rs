@@ -2,7 +2,7 @@
 
 use crate::conversation::Person;
 use crate::journal::JournalError;
-use crate::runs::Stop;
+use crate::runs::StopReason;
 use crate::runs::job::retry_key;
 use crate::store::{Listed, RunId, Store};
 
@@ -33,11 +33,11 @@ impl Listed {
     /// Why it was asked to stop, if it was.
     pub(crate) fn stop_reason(&self) -> Option<String> {
         Some(match serde_json::from_str(self.stop.as_ref()?).ok()? {
-            Stop::Cancelled { by } => format!("Cancelled by {by}"),
-            Stop::Paused { by } => format!("Paused by {by}"),
-            Stop::Superseded { .. } => "A newer commit was pushed".into(),
-            Stop::Overtaken => "A later run took its place".into(),
-            Stop::Expired => "Nobody answered".into(),
+            StopReason::Cancelled { by } => format!("Cancelled by {by}"),
+            StopReason::Paused { by } => format!("Paused by {by}"),
+            StopReason::Superseded { .. } => "A newer commit was pushed".into(),
+            StopReason::Overtaken => "A later run took its place".into(),
+            StopReason::Expired => "Nobody answered".into(),
         })
     }
 }
@@ -47,15 +47,15 @@ pub(crate) async fn cancel(store: &Store, run: &Listed, by: &str) -> Result<(), 
     if run.finished_at.is_some() {
         return Err(ControlError::Ended(run.id));
     }
-    Ok(stop(store, RunId(run.id), &Stop::Cancelled { by: by.to_owned() }).await?)
+    Ok(stop(store, RunId(run.id), &StopReason::Cancelled { by: by.to_owned() }).await?)
 }
 
 /// Ends a run that waits for an answer which never came.
-pub(crate) async fn expire(store: &Store, id: RunId) -> Result<(), JournalError> {
-    stop(store, id, &Stop::Expired).await
+pub(super) async fn expire(store: &Store, id: RunId) -> Result<(), JournalError> {
+    stop(store, id, &StopReason::Expired).await
 }
 
-pub(super) async fn stop(store: &Store, id: RunId, why: &Stop) -> Result<(), JournalError> {
+pub(super) async fn stop(store: &Store, id: RunId, why: &StopReason) -> Result<(), JournalError> {
     Ok(store.request_stop(id, &serde_json::to_string(why)?).await?)
 }
 

@@ -5,14 +5,16 @@ use futures::future::BoxFuture;
 
 use crate::commands::control::options::Control;
 use crate::commands::gate::github::{GateCause, triggers as gate};
-use crate::commands::review::github::{Cause, triggers as review};
+use crate::commands::review::github::{ReviewJob, triggers as review};
 use crate::commands::{self, ask, diagnose};
 use crate::conversation::Person;
 use crate::github::events::Event;
-use crate::github::{CommentRef, PullRef, Reaction, Scope, Subject, Target};
+use crate::github::{CheckSubject, CommentRef, PullRef, Reaction, Target, TokenScope};
 use crate::runs::intake::DynEq;
 use crate::runs::job::DELIVERY;
-use crate::runs::{Attempt, Intake, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, replies};
+use crate::runs::{
+    Attempt, CommandContext, Intake, Job, Lane, RunError, RunOutcome, RunResult, SlashCommand, replies,
+};
 use crate::slash::Invocation;
 use crate::store::{Ending, RunId, Store, StoreError};
 
@@ -32,7 +34,7 @@ impl Job for Event {
         }
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
         Box::pin(handle(attempt, self))
     }
 
@@ -41,7 +43,7 @@ impl Job for Event {
         attempt: &'a Attempt<'a>,
         _: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(admit_failure(attempt, self))
+        Box::pin(report_failure(attempt, self))
     }
 
     fn result<'a>(&self, _: &'a Store, _: RunId) -> BoxFuture<'a, Result<Option<RunResult>, StoreError>> {
@@ -67,8 +69,8 @@ impl Job for Event {
     }
 }
 
-pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outcome, RunError> {
-    let intake = &Intake { attempt, github: attempt.client(Scope::Conversation).await? };
+async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<RunOutcome, RunError> {
+    let intake = &Intake { attempt, github: attempt.client(TokenScope::Conversation).await? };
     if attempt.target.is_issue && !intake.github.is_granted().await? {
         tracing::warn!("a command on an issue goes unanswered, as that takes the `issues: write` permission");
         return Ok(Ending::Skipped.into());
@@ -77,7 +79,7 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
     let acted = match event {
         // The review is queued first, so that the gate waits for it.
         Event::Ready { author, sender, .. } => {
-            review::review_if_trusted(intake, Cause::Opened, author.as_deref().zip(sender.as_deref()))
+            review::review_if_trusted(intake, ReviewJob::Opened, author.as_deref().zip(sender.as_deref()))
                 .await?;
             gate::submit_gate(attempt, GateCause::Event { sender: sender.clone() }, attempt.key)
                 .await
@@ -94,7 +96,7 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
             gate::branch_pushed(intake, branch, before.as_ref(), head).await?
         }
         Event::Queued { base, head } => {
-            let subject = Subject::Queue { number: attempt.target.pull.number, base: base.clone() };
+            let subject = CheckSubject::Queue { number: attempt.target.pull.number, base: base.clone() };
             gate::gate(intake, subject, head, GateCause::Event { sender: None }).await?
         }
         Event::CheckRequested { head, subject, button, sender } => {
@@ -112,7 +114,7 @@ pub(super) async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<Outco
 }
 
 /// A command that could not be carried out must not look unheard.
-pub(super) async fn admit_failure(attempt: &Attempt<'_>, event: &Event) -> Result<(), RunError> {
+async fn report_failure(attempt: &Attempt<'_>, event: &Event) -> Result<(), RunError> {
     if let Event::Commented { comment, invocations, .. } = event
         && !commands_in(attempt, invocations).await?.is_empty()
     {
@@ -153,26 +155,26 @@ async fn commented(
     }
     for (index, command) in commands.into_iter().enumerate() {
         let key = if index == 0 { attempt.key.to_owned() } else { format!("{}:{index}", attempt.key) };
-        let order = Order { intake: intake, attempt, comment, person, key };
+        let context = CommandContext { intake: intake, attempt, comment, person, key };
         // Done again after a crash, one command could undo the next.
-        attempt.journal.once(&format!("command/{index}"), carry_out(&order, command)).await?;
+        attempt.journal.once(&format!("command/{index}"), carry_out(&context, command)).await?;
     }
     Ok(true)
 }
 
 async fn carry_out(
-    order: &Order<'_>,
+    context: &CommandContext<'_>,
     command: Result<Box<dyn SlashCommand>, commands::WrongUsage>,
 ) -> Result<(), RunError> {
-    let Order { attempt, person, comment, key, .. } = order;
+    let CommandContext { attempt, person, comment, key, .. } = context;
     match command {
         Ok(command) if attempt.target.is_issue && !command.works_on_issues() => {
-            order.refuse(replies::ONLY_ON_PULLS).await
+            context.refuse(replies::ONLY_ON_PULLS).await
         }
         Ok(command) if command.starts_run() && !attempt.admit(&person.login, Some(*comment), key).await? => {
             Ok(())
         }
-        Ok(command) => command.handle(order).await,
-        Err(error) => order.refuse(&replies::wrong_usage(&error.mistake, error.usage)).await,
+        Ok(command) => command.handle(context).await,
+        Err(error) => context.refuse(&replies::wrong_usage(&error.mistake, error.usage)).await,
     }
 }

@@ -14,18 +14,18 @@ use super::control;
 use crate::agent::Waits;
 use crate::commands::review;
 use crate::github::PullRef;
-use crate::journal::{Journal, JournalError, Tenure};
+use crate::journal::{Journal, JournalError, LeaseTerms};
 use crate::runs::job::DELIVERY;
-use crate::runs::seats::Seat;
-use crate::runs::{Attempt, Job, Outcome, POLL_INTERVAL, QueuedJob, RunError, Service, Stop};
+use crate::runs::permits::WorkerPermit;
+use crate::runs::{Attempt, Job, POLL_INTERVAL, QueuedJob, RunError, RunOutcome, Service, StopReason};
 use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
 use crate::telemetry::metrics;
 
 const GIVE_UP_AFTER: Duration = Duration::from_hours(24);
 /// Past this, it is likely the run itself that kills its workers.
-const MOST_STALLS: i64 = 10;
+const MAX_STALLS: i64 = 10;
 /// A delivery that takes longer is waiting for GitHub, and goes on without its seat.
-const LONGEST_SITTING: Duration = Duration::from_secs(1);
+const MAX_PERMIT_TIME: Duration = Duration::from_secs(1);
 /// For the database to take a run back.
 const HAND_OVER_TIME: Duration = Duration::from_secs(3);
 
@@ -40,7 +40,7 @@ impl Service {
                 let handle = move |id: RunId| {
                     let span =
                         tracing::info_span!("run", run = id.0, delivery = field::Empty, kind = field::Empty);
-                    let (work, held) = (service.clone().see_through(id).instrument(span), runs.subscribe());
+                    let (work, held) = (service.clone().run_to_end(id).instrument(span), runs.subscribe());
                     work.map(|()| drop(held))
                 };
                 tracing::error!(
@@ -60,7 +60,7 @@ impl Service {
     }
 
     /// Returns only once the run has ended, is parked or is handed over, by this worker's hand or another's.
-    async fn see_through(self: Arc<Self>, id: RunId) {
+    async fn run_to_end(self: Arc<Self>, id: RunId) {
         let mut faults = 0;
         while let Err(error) = self.take_turn(id).await {
             tracing::warn!("{error}");
@@ -82,7 +82,7 @@ impl Service {
             }
             job => job,
         };
-        let Some((lease, seat)) = self.wait_for_turn(&run, job.as_ref().ok()).await? else { return Ok(()) };
+        let Some((lease, permit)) = self.wait_for_turn(&run, job.as_ref().ok()).await? else { return Ok(()) };
         let Ok(job) = job else {
             tracing::error!(key = run.key, "giving up, as no worker could read this run");
             return Ok(self
@@ -90,13 +90,13 @@ impl Service {
                 .finish(lease, Ending::Failed, None, Some("No worker could read this run"))
                 .await?);
         };
-        let rise = async {
-            sleep(LONGEST_SITTING).await;
-            drop(seat);
+        let release_permit = async {
+            sleep(MAX_PERMIT_TIME).await;
+            drop(permit);
             std::future::pending().await
         };
         // Boxed, so that a run takes up little memory while it waits.
-        tokio::select! { outcome = Box::pin(self.hold(&run, job, lease)) => outcome, never = rise => never }
+        tokio::select! { outcome = Box::pin(self.hold(&run, job, lease)) => outcome, never = release_permit => never }
     }
 
     async fn hold(&self, run: &Run, job: QueuedJob, lease: Lease) -> Result<(), JournalError> {
@@ -104,22 +104,22 @@ impl Service {
         Span::current().record("kind", job.job.kind()).record("delivery", job.delivery.as_deref());
         let Some(job) = self.where_it_is_now(job).await? else { return Ok(()) };
         if !self.owners.allow(&job.target.pull.owner) {
-            control::stop(&self.store, id, &Stop::Cancelled { by: control::OPERATOR.into() }).await?;
+            control::stop(&self.store, id, &StopReason::Cancelled { by: control::OPERATOR.into() }).await?;
         }
         tracing::info!(pull = %job.target.pull, "started");
 
         let (lease_time, ceilings) = (self.server.lease, self.server.ceilings);
-        let tenure = Tenure { lease, lease_time, ceilings, busy: Arc::default(), writing: Arc::default() };
+        let terms = LeaseTerms { lease, lease_time, ceilings, busy: Arc::default(), writing: Arc::default() };
         let mut is_writing = false;
-        let at_rest = async {
+        let drained = async {
             self.shutdown.begun().await;
-            let _ = timeout(self.server.drain, tenure.busy.write()).await;
-            is_writing = tenure.writing.try_write().is_err();
+            let _ = timeout(self.server.drain, terms.busy.write()).await;
+            is_writing = terms.writing.try_write().is_err();
         };
         let outcome = tokio::select! {
-            outcome = self.persevere(run, &job, &tenure) => Some(outcome?),
+            outcome = self.run_with_retries(run, &job, &terms) => Some(outcome?),
             lost = self.keep(lease) => return Err(lost.into()),
-            () = at_rest => None,
+            () = drained => None,
         };
         match outcome {
             Some(Some(outcome)) => return self.conclude(run, &job, lease, outcome).await,
@@ -138,22 +138,22 @@ impl Service {
         &self,
         run: &Run,
         job: Option<&QueuedJob>,
-    ) -> Result<Option<(Lease, Option<Seat>)>, StoreError> {
+    ) -> Result<Option<(Lease, Option<WorkerPermit>)>, StoreError> {
         let (id, mut changes) = (RunId(run.id), self.store.changes(Topic::Lane(&run.lane)));
         // One that is to be taken over holds the lane already, so older ones wait for it.
         let place = (!run.is_running).then(|| self.lines.join(&run.lane, run.id));
-        let come_forward = async || {
+        let reach_front = async || {
             if let Some(place) = &place {
                 place.until_first().await;
             }
             let delivery = job.filter(|job| job.job.kind() == DELIVERY)?;
-            Some(self.deliveries_seats.take(delivery.target.installation).await)
+            Some(self.delivery_permits.take(delivery.target.installation).await)
         };
-        while let Some(seat) = self.shutdown.unless_begun(come_forward()).await {
+        while let Some(permit) = self.shutdown.unless_begun(reach_front()).await {
             match Box::pin(self.store.claim(id, self.server.lease)).await? {
-                Claim::Granted(lease) => return Ok(Some((lease, seat))),
+                Claim::Granted(lease) => return Ok(Some((lease, permit))),
                 Claim::Gone => return Ok(None),
-                Claim::Wait => drop(seat),
+                Claim::Wait => drop(permit),
             }
             let _ = timeout(POLL_INTERVAL, changes.changed()).await;
         }
@@ -188,19 +188,19 @@ impl Service {
     }
 
     /// `None` if the run has been parked.
-    async fn persevere(
+    async fn run_with_retries(
         &self,
         run: &Run,
         job: &QueuedJob,
-        tenure: &Tenure,
-    ) -> Result<Option<Outcome>, StoreError> {
-        let (key, lease) = (run.key.split_once('/').map_or(&*run.key, |(_, key)| key), tenure.lease);
+        terms: &LeaseTerms,
+    ) -> Result<Option<RunOutcome>, StoreError> {
+        let (key, lease) = (run.key.split_once('/').map_or(&*run.key, |(_, key)| key), terms.lease);
         let (id, target, delivery) = (RunId(run.id), &job.target, job.delivery.as_deref());
         let (mut faults, waits) = (0, &Waits::default());
         loop {
-            let journal = Journal::open(&self.store, tenure).await?;
+            let journal = Journal::open(&self.store, terms).await?;
             let attempt = Attempt { service: self, target, key, delivery, id, lease, journal, waits };
-            let work = if lease.stalls >= MOST_STALLS {
+            let work = if lease.stalls >= MAX_STALLS {
                 async { Err(RunError::Stalls) }.boxed()
             } else {
                 job.job.run(&attempt)
@@ -214,12 +214,12 @@ impl Service {
                 Err(RunError::Journal(JournalError::Store(lost @ StoreError::LeaseLost))) => {
                     return Err(lost);
                 }
-                Err(error) if error.is_passing() && age(run) < GIVE_UP_AFTER => {
+                Err(error) if error.is_retryable() && age(run) < GIVE_UP_AFTER => {
                     tracing::warn!("will try again: {error}");
                     // If it is the database that fails, there is nowhere to say so.
                     let _ = self
                         .store
-                        .set_note(lease, Some(&format!("Had to try again: {}", error.in_public())))
+                        .set_note(lease, Some(&format!("Had to try again: {}", error.public_message())))
                         .await;
                     sleep(crate::backoff(faults)).await;
                     faults += 1;
@@ -237,9 +237,9 @@ impl Service {
         run: &Run,
         job: &QueuedJob,
         lease: Lease,
-        outcome: Outcome,
+        outcome: RunOutcome,
     ) -> Result<(), JournalError> {
-        let (Outcome { ending, report, failure }, kind) = (outcome, job.job.kind());
+        let (RunOutcome { ending, report, failure }, kind) = (outcome, job.job.kind());
         let note = match (failure, &report) {
             (Some(why), _) => Some(format!("Gave up: {why}")),
             (None, Some(report)) => Some(report.headline()),
@@ -253,14 +253,14 @@ impl Service {
     }
 }
 
-async fn give_up(attempt: &Attempt<'_>, job: &dyn Job, error: &RunError) -> Outcome {
+async fn give_up(attempt: &Attempt<'_>, job: &dyn Job, error: &RunError) -> RunOutcome {
     if let Err(error) = job.on_failure(attempt, error).await {
         tracing::error!("could not say so on the pull request: {error}");
     }
-    Outcome {
+    RunOutcome {
         ending: Ending::Failed,
         report: review::github::stored_report(attempt),
-        failure: Some(error.in_public()),
+        failure: Some(error.public_message()),
     }
 }
 

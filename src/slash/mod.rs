@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use crate::secrets;
 use crate::util::text;
 
-const MOST_INVOCATIONS: usize = 10;
+const MAX_INVOCATIONS: usize = 10;
 /// In characters. A comment has no more, and a pasted log's end matters most.
-const LONGEST_ARGUMENTS: usize = 65_536;
+const MAX_ARGUMENTS_LEN: usize = 65_536;
 
 /// A line that starts with the name of one of our commands.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,15 +44,15 @@ impl Invocation {
 pub(crate) fn find(comment: &str) -> Vec<Invocation> {
     let comment = secrets::mask(comment);
     let heads = lines::spoken(&comment).filter_map(|(start, line)| Some((start, Head::read(line)?)));
-    let heads: Vec<(usize, Head)> = heads.take(MOST_INVOCATIONS + 1).collect();
+    let heads: Vec<(usize, Head)> = heads.take(MAX_INVOCATIONS + 1).collect();
     let ends = heads.iter().skip(1).map(|(start, _)| *start).chain([comment.len()]);
     let invocations = heads.iter().zip(ends).map(|((start, head), end)| Invocation {
         mention: head.mention.clone(),
         name: head.name.clone(),
-        arguments: text::clip(comment[start + head.length..end].trim_end(), LONGEST_ARGUMENTS)
+        arguments: text::clip(comment[start + head.length..end].trim_end(), MAX_ARGUMENTS_LEN)
             .replace(['\r', '\0'], ""),
     });
-    invocations.take(MOST_INVOCATIONS).collect()
+    invocations.take(MAX_INVOCATIONS).collect()
 }
 
 /// Whether a comment opens by turning to someone other than the App.

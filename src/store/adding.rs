@@ -9,10 +9,10 @@ use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 
 use super::queue::Enqueue;
-use super::{LONGEST_WAIT, RunId, Store, StoreError, Topic, now, on_pool, repositories};
+use super::{MAX_WAIT, RunId, Store, StoreError, Topic, now, on_pool, repositories};
 
-const MOST_PER_COMMIT: usize = 128;
-const LONGEST_TURN: Duration = Duration::from_millis(40);
+const MAX_PER_COMMIT: usize = 128;
+const MAX_TURN_TIME: Duration = Duration::from_millis(40);
 const PAUSE_FOR_MORE: Duration = Duration::from_micros(100);
 
 pub(crate) struct NewRun {
@@ -55,7 +55,7 @@ impl Inbox {
     fn take(&self) -> Vec<Arrival> {
         let mut arrivals = self.arrivals();
         let arrivals = arrivals.get_or_insert_default();
-        arrivals.drain(..arrivals.len().min(MOST_PER_COMMIT)).collect()
+        arrivals.drain(..arrivals.len().min(MAX_PER_COMMIT)).collect()
     }
 }
 
@@ -80,7 +80,7 @@ impl Store {
     async fn empty(self, inbox: Inbox) {
         while !inbox.close_if_empty() {
             let mut batch = Vec::new();
-            let turn = timeout(LONGEST_WAIT, self.take_turn(&inbox, &mut batch)).await;
+            let turn = timeout(MAX_WAIT, self.take_turn(&inbox, &mut batch)).await;
             let Err(error) = turn.unwrap_or(Err(StoreError::Silent)) else { continue };
             let failed = if batch.is_empty() { inbox.take() } else { batch };
             if let Ok([(_, sender)]) = <[Arrival; 1]>::try_from(failed) {
@@ -127,7 +127,7 @@ impl Store {
                     let _ = sender.send(Ok(id.is_some()));
                 }
                 self.changes.announce(Topic::Queue);
-                if is_burst && began.elapsed() < LONGEST_TURN {
+                if is_burst && began.elapsed() < MAX_TURN_TIME {
                     *batch = inbox.take();
                     if batch.is_empty() {
                         sleep(PAUSE_FOR_MORE).await;

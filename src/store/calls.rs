@@ -6,7 +6,7 @@ use super::runs::held;
 use super::{Lease, RunId, Store, StoreError, StoredStep, execute, fetch, now, on_pool, steps};
 
 #[derive(Debug, Clone, PartialEq, Serialize, sqlx::FromRow)]
-pub(crate) struct Call {
+pub(crate) struct StoredCall {
     pub label: String,
     pub turn: i64,
     pub model: String,
@@ -34,7 +34,7 @@ pub(crate) struct Spent {
 }
 
 #[derive(Debug, Clone, PartialEq, sqlx::FromRow)]
-pub(crate) struct Task {
+pub(crate) struct StoredTask {
     pub label: String,
     pub started_at: i64,
     pub ended_at: Option<i64>,
@@ -83,7 +83,7 @@ impl Store {
         &self,
         lease: Lease,
         (key, step): (&str, &StoredStep),
-        call: &Call,
+        call: &StoredCall,
         briefing: Option<&str>,
     ) -> Result<(), StoreError> {
         const CALL: &str = "
@@ -132,7 +132,7 @@ impl Store {
     }
 
     /// In the order in which they started.
-    pub(crate) async fn tasks(&self, run: RunId) -> Result<Vec<Task>, StoreError> {
+    pub(crate) async fn tasks(&self, run: RunId) -> Result<Vec<StoredTask>, StoreError> {
         const SELECT: &str = concat!(
             "SELECT tasks.label, started_at, ended_at, failure, ",
             spent!(),
@@ -142,7 +142,7 @@ impl Store {
         fetch!(self, SELECT, run.0)
     }
 
-    pub(crate) async fn calls(&self, run: RunId, label: &str) -> Result<Vec<Call>, StoreError> {
+    pub(crate) async fn calls(&self, run: RunId, label: &str) -> Result<Vec<StoredCall>, StoreError> {
         fetch!(
             self,
             "SELECT * FROM calls WHERE run_id = $1 AND label = $2 ORDER BY made_at, turn",

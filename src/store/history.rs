@@ -7,11 +7,11 @@ use super::{RunId, Spent, Store, StoreError, fetch};
 
 pub(crate) const DAY_MILLISECONDS: i64 = 86_400_000;
 /// The overview reads this many at most.
-const MOST_FINDINGS: i64 = 5000;
+const MAX_FINDINGS: i64 = 5000;
 
 /// Whose eyes a query is for.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Sight<'a> {
+pub(crate) enum Visibility<'a> {
     Operator,
     Person { id: u64, repositories: &'a [u64] },
 }
@@ -50,7 +50,7 @@ pub(crate) struct Day {
     pub spent: Spent,
 }
 
-impl Sight<'_> {
+impl Visibility<'_> {
     /// A condition on `repository_id`. Only numbers go into it.
     fn on_repository(self) -> String {
         match self {
@@ -92,7 +92,7 @@ impl Store {
     /// A delivery is listed only if it failed: otherwise, what it led to is.
     pub(crate) async fn list_runs(
         &self,
-        sight: Sight<'_>,
+        sight: Visibility<'_>,
         filter: &Filter,
         limit: usize,
     ) -> Result<Vec<Listed>, StoreError> {
@@ -148,7 +148,11 @@ impl Store {
     }
 
     /// The days from `first` on which anything was spent.
-    pub(crate) async fn spent_by_day(&self, sight: Sight<'_>, first: i64) -> Result<Vec<Day>, StoreError> {
+    pub(crate) async fn spent_by_day(
+        &self,
+        sight: Visibility<'_>,
+        first: i64,
+    ) -> Result<Vec<Day>, StoreError> {
         let select = format!(
             "SELECT made_at / {DAY_MILLISECONDS} AS day, {} FROM calls WHERE {} AND made_at >= $1 GROUP BY 1",
             spent!(),
@@ -158,13 +162,16 @@ impl Store {
     }
 
     /// Stored findings, each with whether it has been dismissed.
-    pub(crate) async fn all_findings(&self, sight: Sight<'_>) -> Result<Vec<(String, bool)>, StoreError> {
+    pub(crate) async fn all_findings(
+        &self,
+        sight: Visibility<'_>,
+    ) -> Result<Vec<(String, bool)>, StoreError> {
         let select = format!(
             "SELECT known, dismissal IS NOT NULL FROM findings LEFT JOIN dismissals USING (repository_id, pull, number)
             WHERE {} ORDER BY pull DESC LIMIT $1",
             sight.on_repository()
         );
-        fetch!(self, AssertSqlSafe(select), MOST_FINDINGS)
+        fetch!(self, AssertSqlSafe(select), MAX_FINDINGS)
     }
 
     /// For each state of the runs that have not ended: how many are in it, and when the oldest was queued.

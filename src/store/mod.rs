@@ -28,12 +28,12 @@ mod transfer;
 use std::time::Duration;
 
 pub(crate) use adding::NewRun;
-pub(crate) use calls::{Call, Spent, Task};
+pub(crate) use calls::{Spent, StoredCall, StoredTask};
 pub(crate) use changes::Topic;
 pub(crate) use database::Database;
 pub(crate) use facts::Fact;
 pub(crate) use github_changes::GitHubChange;
-pub(crate) use history::{DAY_MILLISECONDS, Filter, Listed, Sight};
+pub(crate) use history::{DAY_MILLISECONDS, Filter, Listed, Visibility};
 pub(crate) use lessons::Lesson;
 pub(crate) use opening::Schema;
 pub(crate) use outages::ActivityGuard;
@@ -46,7 +46,7 @@ pub(crate) use steps::StoredStep;
 use crate::util::disk;
 
 /// A delivery must be answered within ten seconds, if only with a refusal.
-pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(8);
+pub(crate) const MAX_WAIT: Duration = Duration::from_secs(8);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StoreError {

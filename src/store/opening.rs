@@ -15,7 +15,7 @@ use sqlx::{Executor, SqlitePool};
 use super::adding::Inbox;
 use super::changes::Changes;
 use super::outages::Activities;
-use super::{Database, LONGEST_WAIT, Pool, Store, StoreError, fetch};
+use super::{Database, MAX_WAIT, Pool, Store, StoreError, fetch};
 
 /// How a database's tables stand to those of this release.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -70,7 +70,7 @@ impl Store {
                     // A replica that freezes in a transaction must not keep its locks from the others.
                     const LIMIT: &str = "SET idle_in_transaction_session_timeout = '10s'";
                     let options =
-                        PgPoolOptions::new().acquire_timeout(LONGEST_WAIT).after_connect(|connection, _| {
+                        PgPoolOptions::new().acquire_timeout(MAX_WAIT).after_connect(|connection, _| {
                             Box::pin(async { connection.execute(LIMIT).await.map(drop) })
                         });
                     let pool = Pool::Postgres(options.connect(url.expose_secret()).await?);
@@ -140,8 +140,8 @@ pub(super) fn create_private_file(path: &Path) -> std::io::Result<()> {
 
 /// The writer, and the readers.
 async fn sqlite_pools(path: &Path) -> sqlx::Result<[SqlitePool; 2]> {
-    let file = SqliteConnectOptions::new().filename(path).busy_timeout(LONGEST_WAIT);
-    let pool = SqlitePoolOptions::new().acquire_timeout(LONGEST_WAIT).test_before_acquire(false);
+    let file = SqliteConnectOptions::new().filename(path).busy_timeout(MAX_WAIT);
+    let pool = SqlitePoolOptions::new().acquire_timeout(MAX_WAIT).test_before_acquire(false);
     let writing = file
         .clone()
         .journal_mode(SqliteJournalMode::Wal)

@@ -7,7 +7,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 use tracing::Instrument;
 
-use super::{Call, Lease, RunId, Store, StoreError, StoredStep};
+use super::{Lease, RunId, Store, StoreError, StoredCall, StoredStep};
 
 const MAX_PAUSE: Duration = Duration::from_secs(2);
 /// Any other error may pass too, as during a migration. But all runs wait meanwhile, and it may be one run's own.
@@ -117,7 +117,7 @@ impl Store {
         &self,
         lease: Lease,
         (key, step): (String, StoredStep),
-        call: Call,
+        call: StoredCall,
         briefing: Option<String>,
     ) -> Result<(), StoreError> {
         let (store, unsaved) = (self.clone(), self.activities.begin(Activity::UnsavedCall(lease.run)));

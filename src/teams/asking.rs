@@ -7,52 +7,52 @@ use serde::de::DeserializeOwned;
 use crate::agent::RunContext;
 use crate::journal::JournalError;
 use crate::repo::GitError;
-use crate::report::Reply;
+use crate::report::UserReply;
 use crate::report::document::paragraph;
 use crate::report::question::Checkpoint;
 use crate::secrets;
 
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Error {
+pub(crate) enum InteractiveError {
     /// The person can mend it. It may hold words of the repository's, and has no full stop.
     #[error("{0}")]
     Refused(String),
     #[error(transparent)]
     Team(#[from] super::Error),
-    /// Whatever a [`Desk`] failed or stopped with, for its door to take back.
+    /// Whatever a [`WorkingBranch`] failed or stopped with, for its door to take back.
     #[error(transparent)]
     Door(Box<dyn std::error::Error + Send + Sync>),
 }
 
-impl From<GitError> for Error {
+impl From<GitError> for InteractiveError {
     fn from(error: GitError) -> Self {
         Self::Team(error.into())
     }
 }
 
-impl From<JournalError> for Error {
+impl From<JournalError> for InteractiveError {
     fn from(error: JournalError) -> Self {
         Self::Team(error.into())
     }
 }
 
-pub(crate) fn refuse<T>(why: impl Into<String>) -> Result<T, Error> {
-    Err(Error::Refused(why.into()))
+pub(crate) fn refuse<T>(why: impl Into<String>) -> Result<T, InteractiveError> {
+    Err(InteractiveError::Refused(why.into()))
 }
 
-pub(crate) type Pending<'a, T> = BoxFuture<'a, Result<T, Error>>;
+pub(crate) type TeamFuture<'a, T> = BoxFuture<'a, Result<T, InteractiveError>>;
 
 /// The person for whom a team works.
-pub(crate) trait Counterpart: Sync {
+pub(crate) trait UserInput: Sync {
     /// `None` if there is nobody to ask, or they give no answer.
-    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>>;
+    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> TeamFuture<'a, Option<UserReply>>;
 
     /// Ends when the run has to.
-    fn interruption(&self) -> BoxFuture<'_, Error>;
+    fn interruption(&self) -> BoxFuture<'_, InteractiveError>;
 }
 
 /// The option of a reply that adds nothing to it. "Proceed without the third" must not count as "proceed".
-pub(crate) fn plainly(reply: &Reply) -> Result<usize, String> {
+pub(crate) fn plainly(reply: &UserReply) -> Result<usize, String> {
     const COURTESIES: &str = "please thanks thank you ok okay yes sure fine good great lgtm looks sounds to me go ahead on it them this that all now";
     let words = reply.words.to_lowercase();
     let mut words = words.split(|it: char| !it.is_alphanumeric()).filter(|word| !word.is_empty());
@@ -64,14 +64,14 @@ pub(crate) fn plainly(reply: &Reply) -> Result<usize, String> {
 
 /// A run, and the person whom it answers to.
 #[derive(Clone, Copy)]
-pub(crate) struct Audience<'a> {
+pub(crate) struct Prompter<'a> {
     pub context: &'a RunContext<'a>,
-    pub person: &'a dyn Counterpart,
+    pub person: &'a dyn UserInput,
     pub is_headless: bool,
 }
 
-impl Audience<'_> {
-    pub(crate) fn need_model(self) -> Result<(), Error> {
+impl Prompter<'_> {
+    pub(crate) fn need_model(self) -> Result<(), InteractiveError> {
         match self.context.models.main() {
             Some(_) => Ok(()),
             None => refuse("no model is set, and this takes one; set `CONCLAVE_MODEL`"),
@@ -83,9 +83,9 @@ impl Audience<'_> {
         self,
         key: &str,
         checkpoint: &mut Checkpoint,
-        read: impl Fn(&Reply) -> Result<T, String>,
-    ) -> Result<Option<T>, Error> {
-        let recommended = Reply { option: checkpoint.question.recommended, words: String::new() };
+        read: impl Fn(&UserReply) -> Result<T, String>,
+    ) -> Result<Option<T>, InteractiveError> {
+        let recommended = UserReply { option: checkpoint.question.recommended, words: String::new() };
         let is_assumed = checkpoint.is_routine && self.is_headless;
         for number in 1.. {
             let reply = match is_assumed {
@@ -93,7 +93,7 @@ impl Audience<'_> {
                 false => self.context.wait(self.person.ask(&format!("{key}/{number}"), checkpoint)).await?,
             };
             let Some(reply) = reply else { break };
-            match read(&Reply { words: secrets::mask(&reply.words), ..reply }) {
+            match read(&UserReply { words: secrets::mask(&reply.words), ..reply }) {
                 Ok(answer) => return Ok(Some(answer)),
                 Err(_) if is_assumed => break,
                 Err(mistake) => checkpoint.blocks = Vec::from_iter(paragraph("", &mistake)),
@@ -106,8 +106,8 @@ impl Audience<'_> {
     pub(crate) fn milestone<T: Serialize + DeserializeOwned>(
         self,
         key: &str,
-        work: impl Future<Output = Result<T, Error>>,
-    ) -> impl Future<Output = Result<T, Error>> {
+        work: impl Future<Output = Result<T, InteractiveError>>,
+    ) -> impl Future<Output = Result<T, InteractiveError>> {
         let work = Box::pin(work);
         self.context.milestone(key, async move {
             tokio::select! {

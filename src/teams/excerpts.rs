@@ -9,13 +9,13 @@ use crate::util::text::{self, count, one_line};
 
 /// Beside the first.
 const LATEST_REMARKS: usize = 8;
-const LONGEST_REMARK: usize = 2000;
-const LONGEST_CODE: usize = 3000;
+const MAX_REMARK_LEN: usize = 2000;
+const MAX_CODE_LEN: usize = 3000;
 const CONTEXT_LINES: u32 = 6;
 
 pub(crate) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
     let mut said: Vec<String> = remarks
-        .map(|remark| format!("{} wrote:\n{}", remark.speaker(), quoted_within(&remark.text, LONGEST_REMARK)))
+        .map(|remark| format!("{} wrote:\n{}", remark.speaker(), quoted_within(&remark.text, MAX_REMARK_LEN)))
         .collect();
     let left_out = said.len().saturating_sub(LATEST_REMARKS + 1);
     if left_out > 0 {
@@ -25,7 +25,7 @@ pub(crate) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
 }
 
 pub(crate) fn finding(Finding { title, explanation, .. }: &Finding) -> String {
-    format!("Conclave wrote:\n{}", quoted_within(&format!("{title}\n{explanation}"), LONGEST_REMARK))
+    format!("Conclave wrote:\n{}", quoted_within(&format!("{title}\n{explanation}"), MAX_REMARK_LEN))
 }
 
 /// From its title on. What a model wrote stands behind a margin, like all other data.
@@ -50,7 +50,7 @@ pub(crate) async fn then_and_now(
     place: &Place,
 ) -> Result<String, GitError> {
     let then = quote
-        .map(|quote| format!("The lines then:\n{}", quoted_within(quote, LONGEST_CODE)))
+        .map(|quote| format!("The lines then:\n{}", quoted_within(quote, MAX_CODE_LEN)))
         .unwrap_or_default();
     let now = match place.span {
         _ if !snapshot.tree.contains(&place.path) => "The file no longer exists.\n".to_owned(),
@@ -62,7 +62,7 @@ pub(crate) async fn then_and_now(
                 }
             };
             let lines = numbered(&text, span.start.saturating_sub(CONTEXT_LINES)..=span.end + CONTEXT_LINES);
-            format!("The code now:\n{}\n", text::clip_bytes(lines.trim_end(), LONGEST_CODE))
+            format!("The code now:\n{}\n", text::clip_bytes(lines.trim_end(), MAX_CODE_LEN))
         }
         None if quote.is_some() => "Those lines could not be found in the file as it is now.\n".to_owned(),
         _ => String::new(),

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 pub(crate) use briefing::{Reviewed, quoted};
 use serde::{Deserialize, Serialize};
 
-use crate::conversation::{Conversation, Known, Look};
+use crate::conversation::{Conversation, ThreadCheck, TrackedFinding};
 use crate::journal::JournalError;
 use crate::policy;
 use crate::repo::GitError;
@@ -31,13 +31,13 @@ pub(crate) enum Error {
 /// What a team knows besides the change. A run stores it, so that it asks the same after a restart.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Background {
-    pub settings: policy::Reading,
+    pub settings: policy::LoadedPolicy,
     pub lessons: Vec<String>,
     pub conversation: Conversation,
     /// The earlier findings that count as said.
-    pub known: Vec<Known>,
+    pub known: Vec<TrackedFinding>,
     /// The highest number that a finding has had, said or not.
     pub last_number: usize,
-    pub looks: BTreeMap<String, Look>,
+    pub looks: BTreeMap<String, ThreadCheck>,
     pub tickets: Vec<Ticket>,
 }

@@ -14,15 +14,15 @@ use crate::repo::diff::Side;
 use crate::repo::{GitError, Snapshot};
 use crate::util::text::{self, clip, one_line};
 
-const MOST_CITATIONS: usize = 6;
+const MAX_CITATIONS: usize = 6;
 
-const MOST_POINTS: usize = 5;
+const MAX_POINTS: usize = 5;
 
-const LONGEST_PROSE: usize = 900;
+const MAX_PROSE_LEN: usize = 900;
 
-const LONGEST_POINT: usize = 400;
+const MAX_POINT_LEN: usize = 400;
 
-const LONGEST_QUOTE: usize = 800;
+const MAX_QUOTE_LEN: usize = 800;
 
 pub(crate) static CODE_BLOCK: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"(?s)(```|~~~).*?(```|~~~|$)|(?m:^(?:\t| {4})[\t ]*[^-*0-9\s][^\n]*)")
@@ -51,34 +51,34 @@ impl Quote {
 /// Those that are in the code, and how many are not.
 pub(crate) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<Citation>, usize), GitError> {
     let (mut citations, mut unfounded) = (Vec::<Citation>::new(), 0);
-    for Quote { path, line, quote, note } in quotes.iter().take(2 * MOST_CITATIONS) {
+    for Quote { path, line, quote, note } in quotes.iter().take(2 * MAX_CITATIONS) {
         let found =
             evidence::check(snapshot, Claim { path, line: *line, quote: Some(quote), replacement: None })
                 .await?;
         match found.ok().filter(|it| it.place.span.is_some_and(|span| span.side == Side::New)) {
             Some(found) if citations.iter().any(|citation| citation.place == found.place) => {}
             Some(found) => {
-                let quote = clip(&found.quote.unwrap_or_default(), LONGEST_QUOTE);
+                let quote = clip(&found.quote.unwrap_or_default(), MAX_QUOTE_LEN);
                 citations.push(Citation { place: found.place, quote, note: point(note) });
             }
             None => unfounded += 1,
         }
     }
-    citations.truncate(MOST_CITATIONS);
+    citations.truncate(MAX_CITATIONS);
     Ok((citations, unfounded))
 }
 
 /// On one line, and without blocks of code.
 pub(crate) fn prose(text: &str) -> String {
-    clip(&text::squeezed(&CODE_BLOCK.replace_all(text.trim(), "")), LONGEST_PROSE)
+    clip(&text::squeezed(&CODE_BLOCK.replace_all(text.trim(), "")), MAX_PROSE_LEN)
 }
 
 pub(crate) fn point(text: &str) -> String {
-    clip(&prose(text), LONGEST_POINT)
+    clip(&prose(text), MAX_POINT_LEN)
 }
 
 pub(crate) fn points<'a>(texts: impl IntoIterator<Item = &'a String>) -> Vec<String> {
-    texts.into_iter().map(|text| point(text)).filter(|text| !text.is_empty()).take(MOST_POINTS).collect()
+    texts.into_iter().map(|text| point(text)).filter(|text| !text.is_empty()).take(MAX_POINTS).collect()
 }
 
 /// Each as a task shows it.

@@ -20,7 +20,7 @@ use url::Url;
 use crate::secrets;
 
 const TRACES_PATH: &str = "/v1/traces";
-const LONGEST_FLUSH: Duration = Duration::from_secs(2);
+const MAX_FLUSH_TIME: Duration = Duration::from_secs(2);
 
 pub(crate) fn start_for_terminal() {
     let log = fmt::layer().with_writer(Entry::default).with_ansi(std::io::stderr().is_terminal());
@@ -73,7 +73,7 @@ fn exporter(url: &Url) -> anyhow::Result<SdkTracerProvider> {
 impl Drop for Traces {
     fn drop(&mut self) {
         if let Some(Err(error)) =
-            self.0.as_ref().map(|provider| provider.shutdown_with_timeout(LONGEST_FLUSH))
+            self.0.as_ref().map(|provider| provider.shutdown_with_timeout(MAX_FLUSH_TIME))
         {
             tracing::warn!("the last traces were not sent: {error}");
         }

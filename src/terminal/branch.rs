@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::usage;
 use crate::repo::{Commits, Description, Git, GitError, Sha, Snapshot, Tree};
-use crate::util::{inert, text};
+use crate::util::{escape, text};
 
 const USUAL_BASES: [&str; 3] = ["main", "master", "develop"];
 
@@ -65,7 +65,7 @@ pub(crate) async fn as_it_stands(with_uncommitted: bool) -> anyhow::Result<(Snap
         }
         Ok(Some(_)) => eprintln!("Uncommitted changes are left out."),
         Err(error) => {
-            eprintln!("Uncommitted changes are left out, as {}", inert::visible(&error.to_string()));
+            eprintln!("Uncommitted changes are left out, as {}", escape::visible(&error.to_string()));
         }
     }
     if let Ok((_, base)) = default_base(&git).await

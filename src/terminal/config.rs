@@ -3,19 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use super::usage;
-use crate::policy::{self, Reading};
+use crate::policy::{self, LoadedPolicy};
 use crate::repo::Git;
 
 /// The person can mend these settings at once, so a mistake in them stops the command.
-pub(crate) async fn in_effect() -> anyhow::Result<Reading> {
+pub(crate) async fn in_effect() -> anyhow::Result<LoadedPolicy> {
     faultless(of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default())
 }
 
-pub(crate) fn in_file(file: &Path) -> anyhow::Result<Reading> {
+pub(crate) fn in_file(file: &Path) -> anyhow::Result<LoadedPolicy> {
     faultless(read(file, file.display().to_string())?.1)
 }
 
-pub(crate) fn faultless(settings: Reading) -> anyhow::Result<Reading> {
+pub(crate) fn faultless(settings: LoadedPolicy) -> anyhow::Result<LoadedPolicy> {
     if settings.mistakes.is_empty() { Ok(settings) } else { Err(usage(settings.mistakes.join("\n"))) }
 }
 
@@ -26,7 +26,7 @@ pub(crate) async fn top() -> anyhow::Result<PathBuf> {
 }
 
 /// The settings file of the checkout that holds the working folder, by name.
-pub(crate) async fn of_work_tree() -> anyhow::Result<Option<(String, Reading)>> {
+pub(crate) async fn of_work_tree() -> anyhow::Result<Option<(String, LoadedPolicy)>> {
     let top = top().await?;
     let names = policy::FILE_NAMES.map(|name| format!("{}/{name}", policy::FOLDER));
     names
@@ -36,7 +36,7 @@ pub(crate) async fn of_work_tree() -> anyhow::Result<Option<(String, Reading)>> 
         .transpose()
 }
 
-pub(crate) fn read(path: &Path, name: String) -> anyhow::Result<(String, Reading)> {
+pub(crate) fn read(path: &Path, name: String) -> anyhow::Result<(String, LoadedPolicy)> {
     let bytes = std::fs::read(path).map_err(|error| usage(format!("cannot read {name}: {error}")))?;
     let reading = policy::read(&name, &bytes);
     Ok((name, reading))

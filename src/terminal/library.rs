@@ -3,19 +3,19 @@
 use super::pull;
 use crate::config::{Settings, Sources};
 use crate::github::{self, Client, PullRef, Upstream};
-use crate::library::{FOLDER, Library, Shelf};
-use crate::policy::Reading;
+use crate::library::{FOLDER, Library, LibraryFiles};
+use crate::policy::LoadedPolicy;
 use crate::repo::Git;
 
 /// Files that git does not track yet count, and in the agents' own folder even those that it ignores.
-pub(crate) async fn shelf() -> anyhow::Result<Shelf> {
+pub(crate) async fn library_files() -> anyhow::Result<LibraryFiles> {
     let top = super::config::top().await?;
     let listed =
         Git::checkout(&top).text(&["ls-files", "-z", "--cached", "--others", "--exclude-standard"]).await;
     let entries = std::fs::read_dir(top.join(FOLDER)).into_iter().flatten().flatten();
     let agents =
         Vec::from_iter(entries.map(|entry| format!("{FOLDER}/{}", entry.file_name().to_string_lossy())));
-    Ok(Shelf::of_work_tree(
+    Ok(LibraryFiles::of_work_tree(
         &top,
         listed.as_deref().unwrap_or_default().split('\0').chain(agents.iter().map(String::as_str)),
     ))
@@ -46,32 +46,32 @@ pub(crate) async fn upstream(
 }
 
 pub(crate) async fn with_upstream(
-    local: &Shelf,
+    local: &LibraryFiles,
     extends: Option<&str>,
     settings: &Settings,
     sources: &Sources,
 ) -> anyhow::Result<Library> {
     let Some(name) = extends else { return Ok(Library::new(local, None)) };
-    let shelf = match upstream(name, settings, sources).await? {
-        Ok(upstream) => upstream.shelf().await.unwrap_or_else(|error| Err(error.to_string())),
+    let library_files = match upstream(name, settings, sources).await? {
+        Ok(upstream) => upstream.library_files().await.unwrap_or_else(|error| Err(error.to_string())),
         Err(why) => Err(why),
     };
-    Ok(Library::new(local, Some((name, shelf))))
+    Ok(Library::new(local, Some((name, library_files))))
 }
 
 /// The settings with the agents that they add to a team. `local` is awaited only if they add any.
 pub(crate) async fn invite(
-    reading: Reading,
+    reading: LoadedPolicy,
     names: Vec<String>,
-    local: impl Future<Output = anyhow::Result<Shelf>>,
+    local: impl Future<Output = anyhow::Result<LibraryFiles>>,
     settings: &Settings,
     sources: &Sources,
-) -> anyhow::Result<Reading> {
+) -> anyhow::Result<LoadedPolicy> {
     if names.is_empty() {
         return Ok(reading);
     }
     let local = local.await?;
     let extends = reading.policy.extends.as_deref().filter(|_| !local.has_all(&names));
     let library = Box::pin(with_upstream(&local, extends, settings, sources)).await?;
-    Ok(reading.with_guests(&library, &names))
+    Ok(reading.with_custom_reviewers(&library, &names))
 }

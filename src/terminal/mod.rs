@@ -10,7 +10,7 @@ pub(crate) mod session;
 
 use std::io::{ErrorKind, Write};
 
-use crate::config::{Door, Sources, flags};
+use crate::config::{SettingScope, Sources, flags};
 use crate::teams::asking;
 
 #[derive(Debug, Clone, Copy)]
@@ -31,9 +31,9 @@ pub(crate) fn usage(message: impl Into<String>) -> anyhow::Error {
     UsageError(message.into()).into()
 }
 
-pub(crate) fn of_team(error: asking::Error) -> anyhow::Error {
+pub(crate) fn of_team(error: asking::InteractiveError) -> anyhow::Error {
     match error {
-        asking::Error::Refused(why) => usage(why),
+        asking::InteractiveError::Refused(why) => usage(why),
         error => error.into(),
     }
 }
@@ -52,6 +52,6 @@ pub(crate) trait Subcommands: clap::Subcommand + 'static {
 
     /// Adds to one of them the flags of the settings that it reads.
     fn with_settings(subcommand: clap::Command) -> clap::Command {
-        subcommand.args(flags(Door::Both))
+        subcommand.args(flags(SettingScope::Both))
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use crate::agent::Event;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::clip;
 
 pub(super) struct Progress {
@@ -27,7 +27,7 @@ impl Progress {
         let (label, state) = match *event {
             Event::Started { label } => (label, "working".to_owned()),
             Event::UsingTool { label, tool } => {
-                (label, format!("working ({})", inert::visible(&clip(tool, 30))))
+                (label, format!("working ({})", escape::visible(&clip(tool, 30))))
             }
             Event::Waiting { label, why } => (label, why.describe().to_owned()),
             Event::Ended { label, failure: None } => (label, "done".to_owned()),

@@ -8,7 +8,7 @@ use url::Url;
 use super::usage;
 use crate::config::{Settings, Sources};
 use crate::github::{self, Client, Host, PullRef, PullRequest};
-use crate::library::Shelf;
+use crate::library::LibraryFiles;
 use crate::policy::role;
 use crate::repo::{Git, Snapshot, Tree};
 use crate::teams::Background;
@@ -76,12 +76,12 @@ impl Remote {
     }
 
     /// The agents and skills of its repository's default branch.
-    pub(crate) async fn shelf(&self, settings: &Settings) -> anyhow::Result<Shelf> {
+    pub(crate) async fn library_files(&self, settings: &Settings) -> anyhow::Result<LibraryFiles> {
         let Self { github, pull, request } = self;
         let (mirror, tip) =
             (github.mirror(&settings.data_dir, request.base.repo.id), github.default_tip(pull).await?);
         github.fetch_commit(&mirror, pull, &tip.commit).await?;
-        Ok(Shelf::of_commit(&Tree::read(&mirror.git, &tip.commit).await?).await?)
+        Ok(LibraryFiles::of_commit(&Tree::read(&mirror.git, &tip.commit).await?).await?)
     }
 
     /// The terminal has no memory, so this is what GitHub and the tickets say.

@@ -12,9 +12,9 @@ use crate::finding::Finding;
 use crate::journal::Journal;
 use crate::model;
 use crate::report::question::Checkpoint;
-use crate::report::{Bulletin, Question, Reply};
-use crate::teams::asking::{self, Counterpart, Pending};
-use crate::util::inert;
+use crate::report::{Question, Render, UserReply};
+use crate::teams::asking::{self, TeamFuture, UserInput};
+use crate::util::escape;
 use crate::util::selection::Selection;
 use crate::util::text::{listed, one_line};
 
@@ -73,7 +73,7 @@ impl Session {
         if self.can_ask && !offered.is_empty() {
             let rows =
                 offered.iter().map(|finding| format!("\n  {}. {}", finding.number, one_line(&finding.title)));
-            eprintln!("{}", inert::visible(&String::from_iter(rows)));
+            eprintln!("{}", escape::visible(&String::from_iter(rows)));
             let default =
                 if recommended.is_empty() { "none".to_owned() } else { listed(&recommended, "and") };
             let numbers = Vec::from_iter(offered.iter().map(|finding| finding.number));
@@ -93,7 +93,7 @@ impl Session {
     }
 
     /// A question that only a person can settle. `None` if there is none, or they give no answer.
-    pub(crate) async fn ask(&self, question: Question) -> anyhow::Result<Option<Reply>> {
+    pub(crate) async fn ask(&self, question: Question) -> anyhow::Result<Option<UserReply>> {
         if !self.can_ask {
             return Ok(None);
         }
@@ -102,7 +102,7 @@ impl Session {
     }
 
     /// A routine question, at which Enter takes the recommended option. `None` at the end of the input.
-    pub(crate) async fn confirm(question: Question) -> anyhow::Result<Option<Reply>> {
+    pub(crate) async fn confirm(question: Question) -> anyhow::Result<Option<UserReply>> {
         eprintln!("\n{}", question.list());
         let default = question.options[question.recommended].0.clone();
         read_answer(format!("Which? [{default}]"), move |line| {
@@ -112,8 +112,8 @@ impl Session {
     }
 }
 
-impl Counterpart for Session {
-    fn ask<'a>(&'a self, _: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
+impl UserInput for Session {
+    fn ask<'a>(&'a self, _: &'a str, checkpoint: &'a Checkpoint) -> TeamFuture<'a, Option<UserReply>> {
         Box::pin(async move {
             if self.can_ask {
                 eprintln!("\n{}", checkpoint.text());
@@ -121,17 +121,17 @@ impl Counterpart for Session {
             let question = checkpoint.question.clone();
             let reply =
                 if checkpoint.is_routine { Self::confirm(question).await } else { self.ask(question).await };
-            reply.map_err(|error| asking::Error::Door(error.into()))
+            reply.map_err(|error| asking::InteractiveError::Door(error.into()))
         })
     }
 
-    fn interruption(&self) -> BoxFuture<'_, asking::Error> {
+    fn interruption(&self) -> BoxFuture<'_, asking::InteractiveError> {
         Box::pin(std::future::pending())
     }
 }
 
 impl PlainFormat {
-    pub(crate) fn print(self, result: &impl Bulletin) -> anyhow::Result<()> {
+    pub(crate) fn print(self, result: &impl Render) -> anyhow::Result<()> {
         super::print(&match self {
             Self::Text => result.text(),
             Self::Markdown => result.markdown(),
@@ -143,7 +143,7 @@ impl PlainFormat {
 /// The flags of a subcommand whose result is no list of findings.
 #[derive(Args)]
 #[group(skip)]
-pub(crate) struct Manner {
+pub(crate) struct OutputFlags {
     /// Behave as without a terminal: take the recommended option at routine checkpoints, and show progress as plain lines
     #[arg(long)]
     pub headless: bool,
@@ -175,7 +175,7 @@ async fn read_answer<T: Send + 'static>(
         let line = std::io::stdin().lock().lines().next().transpose()?;
         match line.map(|line| read(&line)).transpose() {
             Ok(answer) => return Ok(answer),
-            Err(mistake) => eprintln!("{}", inert::visible(&mistake)),
+            Err(mistake) => eprintln!("{}", escape::visible(&mistake)),
         }
     };
     tokio::task::spawn_blocking(ask).await?

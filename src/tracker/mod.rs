@@ -12,9 +12,9 @@ use crate::github::{self, Client, PullRef, PullRequest};
 use crate::secrets;
 use crate::util::text;
 
-const MOST_TICKETS: usize = 5;
+const MAX_TICKETS: usize = 5;
 /// In characters.
-const LONGEST_TEXT: usize = 8000;
+const MAX_TEXT_LEN: usize = 8000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Ticket {
@@ -35,7 +35,7 @@ impl Ticket {
             key,
             url,
             content: content
-                .map(|text| text::clip(&secrets::mask(&text), LONGEST_TEXT))
+                .map(|text| text::clip(&secrets::mask(&text), MAX_TEXT_LEN))
                 .map_err(str::to_owned),
         }
     }
@@ -60,7 +60,7 @@ pub(crate) async fn tickets(
     let read = mentions.into_iter().enumerate().map(async |(index, mention)| {
         let unread = |why| Some(Ticket::new(mention.to_string(), None, Err(why)));
         match &mention {
-            _ if index >= MOST_TICKETS => unread("only the first five tickets are read"),
+            _ if index >= MAX_TICKETS => unread("only the first five tickets are read"),
             Mention::Issue(number) => issue(github, pull, *number).await,
             Mention::ForeignIssue(_) => unread("it is in another repository"),
             Mention::Jira(key) => match site_for(key) {
@@ -69,7 +69,7 @@ pub(crate) async fn tickets(
             },
         }
     });
-    join_all(read.take(2 * MOST_TICKETS)).await.into_iter().flatten().collect()
+    join_all(read.take(2 * MAX_TICKETS)).await.into_iter().flatten().collect()
 }
 
 /// `None` if the number is a pull request's.

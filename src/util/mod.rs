@@ -1,8 +1,8 @@
 //! Helpers that know nothing of the rest of the crate.
 
 pub(crate) mod disk;
+pub(crate) mod escape;
 pub(crate) mod glob;
-pub(crate) mod inert;
 pub(crate) mod selection;
 pub(crate) mod shutdown;
 pub(crate) mod text;

@@ -5,32 +5,34 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::options::Ask;
-use super::{Question, Response, report};
+use super::{AskInput, AskResponse, report};
 use crate::commands::review;
-use crate::conversation::{Known, Marker, Remark, State, Thread, Voice};
-use crate::github::{Client, CommentRef, Reaction, Scope, Target};
-use crate::runs::{Attempt, Intake, Job, Order, Outcome, RunError, RunResult, SlashCommand, stored_step};
+use crate::conversation::{AuthorKind, FindingState, Marker, Remark, Thread, TrackedFinding};
+use crate::github::{Client, CommentRef, Reaction, Target, TokenScope};
+use crate::runs::{
+    Attempt, CommandContext, Intake, Job, RunError, RunOutcome, RunResult, SlashCommand, stored_step,
+};
 use crate::slash;
 use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
-use crate::util::inert;
+use crate::util::escape;
 
 /// The journal's key.
-pub(crate) const RESPONSE: &str = "response";
+const RESPONSE: &str = "response";
 /// A script can sign in as a person, so past this many in a thread only `/ask` gets an answer.
-const MOST_UNASKED_ANSWERS: usize = 5;
+const MAX_UNASKED_ANSWERS: usize = 5;
 
-pub(crate) async fn run(attempt: &Attempt<'_>, inquiry: &Inquiry) -> Result<Outcome, RunError> {
-    let github = attempt.client(Scope::Review).await?;
+async fn run(attempt: &Attempt<'_>, inquiry: &AskJob) -> Result<RunOutcome, RunError> {
+    let github = attempt.client(TokenScope::Review).await?;
     let (background, response) = match think(attempt, &github, inquiry).await {
         Err(RunError::Stopped(_)) => return Ok(Ending::Stopped.into()),
         thought => thought?,
     };
     let answer = match response {
-        Response::Answer(answer) => answer,
-        Response::Silence => return Ok(Ending::Skipped.into()),
-        Response::Failure(why) => {
-            admit_failure(attempt, inquiry, &why).await?;
+        AskResponse::Answer(answer) => answer,
+        AskResponse::Silence => return Ok(Ending::Skipped.into()),
+        AskResponse::Failure(why) => {
+            report_failure(attempt, inquiry, &why).await?;
             return Ok(Ending::Failed.into());
         }
     };
@@ -45,11 +47,7 @@ pub(crate) async fn run(attempt: &Attempt<'_>, inquiry: &Inquiry) -> Result<Outc
 }
 
 /// A mere reply may not have been meant for Conclave, so it gets no words about a failure.
-pub(crate) async fn admit_failure(
-    attempt: &Attempt<'_>,
-    inquiry: &Inquiry,
-    why: &str,
-) -> Result<(), RunError> {
+async fn report_failure(attempt: &Attempt<'_>, inquiry: &AskJob, why: &str) -> Result<(), RunError> {
     if inquiry.question.is_some() {
         attempt.reply(inquiry.comment, attempt.key, &report::no_answer(why)).await?;
     }
@@ -59,9 +57,9 @@ pub(crate) async fn admit_failure(
 async fn think(
     attempt: &Attempt<'_>,
     github: &Client,
-    inquiry: &Inquiry,
-) -> Result<(Background, Response), RunError> {
-    let _seat = attempt.take_seat().await?;
+    inquiry: &AskJob,
+) -> Result<(Background, AskResponse), RunError> {
+    let _permit = attempt.acquire_worker().await?;
     let pull = attempt.pull_request(github).await?;
     let gather = async { attempt.background(github, attempt.settings(github).await?).await };
     let background = attempt.journal.once("background", attempt.unless_stopped(gather)).await?;
@@ -70,11 +68,11 @@ async fn think(
     let slug = attempt.slug(Vec::new()).await?;
     let unasked = || reply_to_answer(thread?, inquiry.comment.id(), &slug);
     let Some(text) = inquiry.question.as_deref().or_else(unasked) else {
-        return Ok((background, Response::Silence));
+        return Ok((background, AskResponse::Silence));
     };
     let respond = async {
         let snapshot = attempt.snapshot(github, &pull).await?;
-        let question = Question { text, thread, is_explicit: inquiry.question.is_some() };
+        let question = AskInput { text, thread, is_explicit: inquiry.question.is_some() };
         Ok(super::answer(&attempt.context(), &snapshot, &background, &question).await?)
     };
     let response = attempt.journal.once(RESPONSE, attempt.unless_stopped(respond)).await?;
@@ -90,27 +88,27 @@ fn reply_to_answer<'a>(thread: &'a Thread, id: u64, slug: &str) -> Option<&'a st
         later.author == reply.author && later.is_substantive() && !slash::addresses_another(slug, &later.text)
     });
     let has_said_enough =
-        thread.replies.iter().filter(|reply| Remark::is_answer(reply)).count() >= MOST_UNASKED_ANSWERS;
+        thread.replies.iter().filter(|reply| Remark::is_answer(reply)).count() >= MAX_UNASKED_ANSWERS;
     (!goes_on && !has_said_enough && !slash::addresses_another(slug, &reply.text)).then_some(&reply.text)
 }
 
 async fn withdraw(attempt: &Attempt<'_>, thread: &Thread) -> Result<(), RunError> {
     let memory = attempt.memory();
     if let Some(known) = memory.findings().await?.into_iter().find(|known| known.opens(thread)) {
-        memory.put(&Known { state: State::Withdrawn, ..known }).await?;
+        memory.put(&TrackedFinding { state: FindingState::Withdrawn, ..known }).await?;
     }
-    let is_ours_to_resolve = thread.opening.voice == Voice::App && !thread.resolved;
+    let is_ours_to_resolve = thread.opening.voice == AuthorKind::App && !thread.resolved;
     attempt.resolve_threads(Vec::from_iter(is_ours_to_resolve.then_some(&*thread.id))).await
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Inquiry {
+pub(crate) struct AskJob {
     pub comment: CommentRef,
     /// What `/ask` was given. Without this, the comment is a reply in one of the App's threads.
     pub question: Option<String>,
 }
 
-impl Job for Inquiry {
+impl Job for AskJob {
     fn tag() -> &'static str {
         "answer"
     }
@@ -123,7 +121,7 @@ impl Job for Inquiry {
         if self.question.is_some() { "/ask" } else { "reply in a thread" }.into()
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
         Box::pin(run(attempt, self))
     }
 
@@ -132,7 +130,7 @@ impl Job for Inquiry {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(admit_failure(attempt, self, error.in_public()))
+        Box::pin(report_failure(attempt, self, error.public_message()))
     }
 
     fn result<'a>(
@@ -145,13 +143,13 @@ impl Job for Inquiry {
                 RunResult::new(headline, format!("{headline}.\n"), json!({ "answer": null }))
             };
             Ok(stored_step(store, run, RESPONSE).await?.map(|response| match response {
-                Response::Answer(answer) => RunResult::new(
+                AskResponse::Answer(answer) => RunResult::new(
                     "Answered",
-                    inert::visible(&answer.text) + "\n",
+                    escape::visible(&answer.text) + "\n",
                     json!({ "answer": answer.text }),
                 ),
-                Response::Silence => unanswered("No answer was due"),
-                Response::Failure(why) => unanswered(&format!("No answer, because {why}")),
+                AskResponse::Silence => unanswered("No answer was due"),
+                AskResponse::Failure(why) => unanswered(&format!("No answer, because {why}")),
             }))
         })
     }
@@ -178,13 +176,13 @@ pub(crate) async fn replied(
         && intake.github.wrote(&target.pull, first).await?
         && intake.attempt.admit(author, Some(comment), key).await?;
     if is_due {
-        intake.attempt.submit(Inquiry { comment, question: None }, key).await?;
+        intake.attempt.submit(AskJob { comment, question: None }, key).await?;
     }
     Ok(is_due)
 }
 
 impl SlashCommand for Ask {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(order.start(Inquiry { comment: order.comment, question: Some(self.0.clone()) }))
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(context.start(AskJob { comment: context.comment, question: Some(self.0.clone()) }))
     }
 }

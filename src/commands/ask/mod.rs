@@ -1,7 +1,7 @@
 //! Answers a question about a change, or a reply to a finding, from the code.
 
 pub(crate) mod github;
-pub(crate) mod options;
+pub(super) mod options;
 mod report;
 
 use schemars::JsonSchema;
@@ -10,29 +10,29 @@ use serde::{Deserialize, Serialize};
 use super::{Command, Syntax};
 use crate::agent::{self, Agents, Briefing, RunContext, Task, lenient};
 use crate::conversation::trail::Trail;
-use crate::conversation::{Known, Remark, Thread};
+use crate::conversation::{Remark, Thread, TrackedFinding};
 use crate::finding::Place;
 use crate::finding::evidence::{self, Claim};
 use crate::policy::{house_rules, role};
 use crate::repo::Snapshot;
 use crate::runs::JobType;
-use crate::teams::briefing::{Frame, Scope, Sections, quoted_within};
+use crate::teams::briefing::{Frame, ReviewScope, Sections, quoted_within};
 use crate::teams::{Background, Error, excerpts};
 use crate::util::text::{clip, one_line};
 
 pub(super) const COMMAND: Command = Command {
     slash: &[Syntax { name: "ask", usage: "/ask QUESTION", parse: options::ask }],
     help: &[("`/ask QUESTION`", "Answers from the code, as does a reply in one of Conclave's threads")],
-    job: Some(JobType::of::<github::Inquiry>()),
+    job: Some(JobType::of::<github::AskJob>()),
     cli: None,
 };
 
-pub(crate) const ROLE: &str = role::ANSWERER;
+const ROLE: &str = role::ANSWERER;
 const WRAP_UP_AT: f64 = 0.8;
-const LONGEST_TEXT: usize = 4000;
-const MOST_SOURCES: usize = 5;
+const MAX_TEXT_LEN: usize = 4000;
+const MAX_SOURCES: usize = 5;
 
-pub(crate) struct Question<'a> {
+pub(crate) struct AskInput<'a> {
     pub text: &'a str,
     /// The thread in which it was put, if any.
     pub thread: Option<&'a Thread>,
@@ -42,8 +42,8 @@ pub(crate) struct Question<'a> {
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Response {
-    Answer(Answer),
+pub(crate) enum AskResponse {
+    Answer(CheckedAnswer),
     /// The reply asks nothing of Conclave.
     Silence,
     /// With the end of "no answer came, because".
@@ -51,7 +51,7 @@ pub(crate) enum Response {
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Answer {
+pub(crate) struct CheckedAnswer {
     pub text: String,
     /// The places that it rests on, checked against the code.
     pub sources: Vec<Place>,
@@ -104,19 +104,19 @@ impl Submitted {
     }
 }
 
-pub(crate) async fn answer(
+async fn answer(
     context: &RunContext<'_>,
     snapshot: &Snapshot,
     background: &Background,
-    question: &Question<'_>,
-) -> Result<Response, Error> {
+    question: &AskInput<'_>,
+) -> Result<AskResponse, Error> {
     let policy = &background.settings.policy;
     let base = snapshot.base().await?;
     let rules = house_rules::gather(&base, snapshot.paths(), policy, &background.lessons).await?;
     let Some(frame) = Frame::new(context, snapshot, &rules, policy.language.as_deref()) else {
-        return Ok(Response::Failure(agent::Failure::NoModel.to_string()));
+        return Ok(AskResponse::Failure(agent::Failure::NoModel.to_string()));
     };
-    let mut scope = Scope::new(snapshot, &base, policy, None).await?;
+    let mut scope = ReviewScope::new(snapshot, &base, policy, None).await?;
     let (parts, discussion) = match question.thread {
         Some(thread) => {
             let (place, quote) = Trail::new(snapshot).follow_thread(thread).await?;
@@ -136,7 +136,7 @@ pub(crate) async fn answer(
         include_str!("prompts/reply.md")
     };
     let instructions =
-        format!("{duty}\n{discussion}\n## What to answer\n{}", quoted_within(question.text, LONGEST_TEXT));
+        format!("{duty}\n{discussion}\n## What to answer\n{}", quoted_within(question.text, MAX_TEXT_LEN));
     let task = Task { role: ROLE.into(), label: ROLE.into(), instructions, wrap_up_at: WRAP_UP_AT };
     let shared = frame.write(&scope, &parts, &Sections::default());
     let briefing =
@@ -149,19 +149,20 @@ pub(crate) async fn answer(
     let submitted =
         match (Agents { context, briefing: &briefing, tree: &snapshot.tree }).ask(&task, lacking).await? {
             Ok(reading) => reading.answer,
-            Err(failure) => return Ok(Response::Failure(failure.to_string())),
+            Err(failure) => return Ok(AskResponse::Failure(failure.to_string())),
         };
     let Some(text) = submitted.text() else {
         return Ok(if question.is_explicit {
-            Response::Failure(agent::Failure::Unfit.to_string())
+            AskResponse::Failure(agent::Failure::Unfit.to_string())
         } else {
-            Response::Silence
+            AskResponse::Silence
         });
     };
 
     let concedes = submitted.concedes && question.thread.is_some_and(|thread| thread.finding().is_some());
-    let mut answer = Answer { text: clip(text, LONGEST_TEXT), sources: Vec::new(), unfounded: 0, concedes };
-    for Source { path, line, quote } in submitted.sources.iter().take(MOST_SOURCES) {
+    let mut answer =
+        CheckedAnswer { text: clip(text, MAX_TEXT_LEN), sources: Vec::new(), unfounded: 0, concedes };
+    for Source { path, line, quote } in submitted.sources.iter().take(MAX_SOURCES) {
         match evidence::check(snapshot, Claim { path, line: *line, quote: Some(quote), replacement: None })
             .await?
         {
@@ -170,14 +171,14 @@ pub(crate) async fn answer(
             Err(_) => answer.unfounded += 1,
         }
     }
-    Ok(Response::Answer(answer))
+    Ok(AskResponse::Answer(answer))
 }
 
 /// What a question on the pull request's page may refer to.
 fn page(background: &Background) -> String {
     let findings = background.known.iter();
     let findings: String = findings
-        .map(|Known { finding, state, .. }| {
+        .map(|TrackedFinding { finding, state, .. }| {
             one_line(&format!(
                 "{}. {} ({}; {}): {}",
                 finding.number,
@@ -195,7 +196,7 @@ fn page(background: &Background) -> String {
             .iter()
             .filter(|remark| Remark::is_substantive(remark) || remark.is_answer()),
     );
-    let findings = if findings.is_empty() { findings } else { quoted_within(&findings, 2 * LONGEST_TEXT) };
+    let findings = if findings.is_empty() { findings } else { quoted_within(&findings, 2 * MAX_TEXT_LEN) };
     let sections = [("Conclave's findings so far", findings), ("The conversation so far", said)];
     sections
         .iter()

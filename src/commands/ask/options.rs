@@ -7,7 +7,7 @@ use crate::slash::arguments::Arguments;
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Ask(pub String);
 
-pub(crate) fn ask(given: &Arguments<'_>) -> Parsed {
+pub(super) fn ask(given: &Arguments<'_>) -> Parsed {
     match given.text.trim() {
         "" => Err("The question is missing.".into()),
         question => parsed(Ask(question.to_owned())),

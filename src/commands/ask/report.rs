@@ -1,12 +1,12 @@
 //! An answer as a comment.
 
-use super::Answer;
+use super::CheckedAnswer;
 use crate::report::markdown::{self, BYLINE};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{count, listed};
 
-pub(crate) fn answer(answer: &Answer) -> String {
-    let text = inert::block(&answer.text);
+pub(super) fn answer(answer: &CheckedAnswer) -> String {
+    let text = escape::block(&answer.text);
     let text = if answer.concedes {
         format!("**Withdrawn.**{}{text}", markdown::separator_before(&text))
     } else {
@@ -26,6 +26,6 @@ pub(crate) fn answer(answer: &Answer) -> String {
     [BYLINE.to_owned(), text].into_iter().chain(small_print).collect::<Vec<_>>().join("\n\n")
 }
 
-pub(crate) fn no_answer(why: &str) -> String {
+pub(super) fn no_answer(why: &str) -> String {
     format!("Conclave could not answer, because {why}.")
 }

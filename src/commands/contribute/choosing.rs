@@ -2,21 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use super::Office;
+use super::ContributeRun;
 use super::drift::lines;
 use super::report::{Class, Hunk};
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
-use crate::report::{Question, Reply};
-use crate::teams::asking::{Error, plainly};
+use crate::report::{Question, UserReply};
+use crate::teams::asking::{InteractiveError, plainly};
 use crate::util::selection::Selection;
 use crate::util::text::{clip, listed};
 
-const LONGEST_SHOWN: usize = 1500;
+const MAX_SHOWN_LEN: usize = 1500;
 
-impl Office<'_> {
+impl ContributeRun<'_> {
     /// Where nobody is asked, the corrections go on and what is unclear stays.
-    pub(super) async fn choose(&mut self) -> Result<Vec<Hunk>, Error> {
+    pub(super) async fn choose(&mut self) -> Result<Vec<Hunk>, InteractiveError> {
         let hunks = self.report.hunks.clone();
         let numbers = |wanted: &[Class]| {
             Vec::from_iter(hunks.iter().filter(|it| wanted.contains(&it.class)).map(|it| it.number))
@@ -27,7 +27,7 @@ impl Office<'_> {
         for hunk in hunks.iter().filter(|hunk| hunk.class != Class::Customisation) {
             blocks.extend([
                 Block::Paragraph(Row::new(&format!("Hunk {}:", hunk.number), "")),
-                Block::Code(clip(&hunk.diff(), LONGEST_SHOWN)),
+                Block::Code(clip(&hunk.diff(), MAX_SHOWN_LEN)),
             ]);
         }
         let doubt = format!(
@@ -46,7 +46,7 @@ impl Office<'_> {
             &options[first..],
             first,
         );
-        let read = |reply: &Reply| match reply.option + first {
+        let read = |reply: &UserReply| match reply.option + first {
             0 => plainly(reply).map(|_| corrections.clone()),
             1 => reply
                 .words
@@ -62,17 +62,22 @@ impl Office<'_> {
     }
 
     /// Returns whether to go on.
-    pub(super) async fn settle_siblings(&mut self, chosen: &[Hunk]) -> Result<bool, Error> {
+    pub(super) async fn settle_siblings(&mut self, chosen: &[Hunk]) -> Result<bool, InteractiveError> {
         let mut siblings = BTreeSet::new();
         for hunk in chosen {
-            let Some(own) = self.shelf.files.iter().find(|file| file.path == hunk.path) else { continue };
+            let Some(own) = self.library_files.files.iter().find(|file| file.path == hunk.path) else {
+                continue;
+            };
             let before = hunk.splice.range.start.checked_sub(1).and_then(|at| {
                 self.text_of(&hunk.path).lines().take(at + 1).filter(|it| !it.trim().is_empty()).last()
             });
             let is_changed_too =
                 |path: &str| chosen.iter().any(|it| it.path == path && it.splice.lines == hunk.splice.lines);
-            let editions =
-                self.shelf.files.iter().filter(|file| file.name == own.name && !is_changed_too(&file.path));
+            let editions = self
+                .library_files
+                .files
+                .iter()
+                .filter(|file| file.name == own.name && !is_changed_too(&file.path));
             let lacking = editions.filter(|file| needs(&lines(self.text_of(&file.path)), hunk, before));
             siblings.extend(lacking.map(|file| {
                 format!(

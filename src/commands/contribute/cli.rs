@@ -3,18 +3,18 @@
 use clap::Args;
 use futures::FutureExt;
 
-use super::{Assignment, Courier, Identity};
+use super::{ContributeInput, Identity, UpstreamAccess};
 use crate::agent::RunContext;
 use crate::commands::contribute;
 use crate::config::Sources;
-use crate::github::contribution::{Fate, Parcel};
+use crate::github::contribution::{OutgoingChange, SendResult};
 use crate::github::{self, Route, Upstream};
 use crate::journal::Journal;
 use crate::policy::Mode;
 use crate::repo::{Git, Tree};
 use crate::report::Status;
-use crate::teams::asking::{Audience, Error, Pending};
-use crate::terminal::session::{Manner, Session};
+use crate::teams::asking::{InteractiveError, Prompter, TeamFuture};
+use crate::terminal::session::{OutputFlags, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, library, usage};
 
 #[derive(clap::Subcommand)]
@@ -41,24 +41,24 @@ pub(crate) struct Arguments {
     #[arg(long, value_enum, ignore_case = true)]
     mode: Option<Mode>,
     #[command(flatten)]
-    manner: Manner,
+    output_flags: OutputFlags,
 }
 
-struct Door {
+struct PersonalUpstream {
     upstream: Upstream,
     route: Option<Route>,
     git: Git,
 }
 
-pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
-    let session = Session::new(sources, arguments.manner.headless, false)?;
+async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+    let session = Session::new(sources, arguments.output_flags.headless, false)?;
     let (policy, tree) = (config::in_effect().await?.policy, branch::head().await?);
     let name = policy.extends.as_deref().ok_or_else(|| usage(contribute::NO_UPSTREAM))?;
     let upstream = library::upstream(name, &session.settings, sources).await?;
     let upstream = upstream.map_err(|why| usage(format!("`{name}` cannot be read: {why}")))?;
     let mode = arguments.mode.unwrap_or(policy.contribute.mode);
-    let (top, local) = (config::top().await?, library::shelf().await?);
-    let door = Door { route: upstream.route(mode).await?, upstream, git: Git::checkout(&top) };
+    let (top, local) = (config::top().await?, library::library_files().await?);
+    let door = PersonalUpstream { route: upstream.route(mode).await?, upstream, git: Git::checkout(&top) };
 
     let (git, mut identity) = (&door.git, Identity::of(&tree, &policy.contribute).await?);
     identity.names.extend(top.file_name().map(|name| name.to_string_lossy().into_owned()));
@@ -70,11 +70,11 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
     }
     let obstacle = door.route.is_none().then(|| contribute::how_to_fork(name));
     let work = async |context: &RunContext<'_>| {
-        let audience = Audience { context, person: &session, is_headless: !session.can_ask };
+        let prompter = Prompter { context, person: &session, is_headless: !session.can_ask };
         let (obstacle, local, identity) = (obstacle.as_deref(), &local, &identity);
-        contribute::contribute(&Assignment {
-            audience,
-            courier: &door,
+        contribute::contribute(&ContributeInput {
+            prompter,
+            access: &door,
             upstream: name,
             mode,
             obstacle,
@@ -84,7 +84,7 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         .await
     };
     let report = session.with_context(work).await.map_err(crate::terminal::of_team)?;
-    arguments.manner.format.print(&report)?;
+    arguments.output_flags.format.print(&report)?;
     if let Some(question) = report.question.as_ref().filter(|_| !session.can_ask) {
         eprintln!("\n{}\n\nTo answer, run this in a terminal.", question.list());
     }
@@ -108,33 +108,33 @@ async fn own_names(git: &Git) -> Vec<String> {
     names.map(str::to_owned).collect()
 }
 
-fn at_the_door(error: github::Error) -> Error {
-    Error::Door(error.into())
+fn from_door(error: github::Error) -> InteractiveError {
+    InteractiveError::Door(error.into())
 }
 
-impl Courier for Door {
-    fn tip<'a>(&'a self, _: &'a str) -> Pending<'a, Tree> {
+impl UpstreamAccess for PersonalUpstream {
+    fn tip<'a>(&'a self, _: &'a str) -> TeamFuture<'a, Tree> {
         async { self.upstream.tree(&self.upstream.tip().await?).await }
-            .map(|tree| tree.map_err(at_the_door))
+            .map(|tree| tree.map_err(from_door))
             .boxed()
     }
 
-    fn earlier<'a>(&'a self, mark: &'a str) -> Pending<'a, Option<Fate>> {
-        self.upstream.earlier(mark).map(|fate| fate.map_err(at_the_door)).boxed()
+    fn earlier<'a>(&'a self, mark: &'a str) -> TeamFuture<'a, Option<SendResult>> {
+        self.upstream.earlier(mark).map(|fate| fate.map_err(from_door)).boxed()
     }
 
     /// It says and records at once what it has sent, as a later fault would take the report with it.
-    fn send<'a>(&'a self, key: &'a str, parcel: &'a Parcel<'a>) -> Pending<'a, Fate> {
+    fn send<'a>(&'a self, key: &'a str, outgoing: &'a OutgoingChange<'a>) -> TeamFuture<'a, SendResult> {
         Box::pin(async move {
             let Some(route) = &self.route else {
-                return Ok(Fate::Refused("you can only read upstream".into()));
+                return Ok(SendResult::Refused("you can only read upstream".into()));
             };
             let fate =
-                self.upstream.send(route, parcel, &Journal::default(), key).await.map_err(at_the_door)?;
+                self.upstream.send(route, outgoing, &Journal::default(), key).await.map_err(from_door)?;
             if fate.is_sent() {
                 eprintln!("{}", fate.words().1);
             }
-            if let Fate::Pushed(head) = &fate {
+            if let SendResult::Pushed(head) = &fate {
                 self.git.as_user(&["config", "--local", RECORDED_HEAD, head.as_str()], b"").await?;
             }
             Ok(fate)

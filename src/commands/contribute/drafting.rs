@@ -3,25 +3,25 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Office;
+use super::ContributeRun;
 use super::report::Hunk;
 use crate::agent::{Answer, lenient};
-use crate::github::contribution::Letter;
-use crate::library::{Finding, Library, Shelf};
+use crate::github::contribution::ChangeText;
+use crate::library::{Finding, Library, LibraryFiles};
 use crate::policy::role;
 use crate::repo::splice::Splice;
 use crate::repo::{Edits, GitError, Tree};
-use crate::teams::asking::Error;
+use crate::teams::asking::InteractiveError;
 use crate::teams::quoted;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{clip, digest, sentence};
 
-pub(super) const WRITER: &str = role::CONTRIBUTION_WRITER;
-pub(super) const SCREENER: &str = role::CONTRIBUTION_SCREENER;
+const WRITER: &str = role::CONTRIBUTION_WRITER;
+const SCREENER: &str = role::CONTRIBUTION_SCREENER;
 const ROUNDS: usize = 3;
 /// In bytes, so that a comment can show all of it.
-const LONGEST_DIFF: usize = 30_000;
-const LONGEST_WHY: usize = 2000;
+const MAX_DIFF_LEN: usize = 30_000;
+const MAX_WHY_LEN: usize = 2000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Wording {
@@ -80,7 +80,7 @@ impl Answer for Screening {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Draft {
-    pub letter: Letter,
+    pub letter: ChangeText,
     pub edits: Edits,
     pub diff: String,
 }
@@ -91,14 +91,14 @@ impl Draft {
     }
 }
 
-impl Office<'_> {
+impl ContributeRun<'_> {
     /// One that has passed every check, or the end of "not sent, because". `wish` is a person's, on an earlier draft.
     pub(super) async fn draft(
         &self,
         name: &str,
         hunks: &[Hunk],
         wish: Option<(&Draft, &str)>,
-    ) -> Result<Result<Draft, String>, Error> {
+    ) -> Result<Result<Draft, String>, InteractiveError> {
         let mut task = format!(
             "{}{}",
             include_str!("prompts/writer.md"),
@@ -172,13 +172,13 @@ impl Office<'_> {
                 .push(Splice { range: hunk.splice.range.clone(), lines });
         }
         let diff = self.tree.revise(&edits).await?.masked_patch();
-        let title = inert::subject(&wording.title).trim_end_matches('.').to_owned();
+        let title = escape::subject(&wording.title).trim_end_matches('.').to_owned();
         let lower = title.to_lowercase();
         let slug = Vec::from_iter(
             lower.split(|it: char| !it.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).take(5),
         );
         let branch = format!("improve/{}", [slug, vec![&mark(hunks)]].concat().join("-"));
-        Ok(Draft { letter: Letter { branch, title, why: clip(&wording.why, LONGEST_WHY) }, edits, diff })
+        Ok(Draft { letter: ChangeText { branch, title, why: clip(&wording.why, MAX_WHY_LEN) }, edits, diff })
     }
 
     /// The program's, a sentence each. The `title` is as it was worded, with the marks by which an address is known.
@@ -192,7 +192,7 @@ impl Office<'_> {
         let mut objections = self.filter.leaks(&all);
         for (holds, objection) in [
             (diff.is_empty(), "It changes nothing."),
-            (diff.len() > LONGEST_DIFF, "It is too long for a person to check."),
+            (diff.len() > MAX_DIFF_LEN, "It is too long for a person to check."),
             (letter.title.is_empty(), "It has no title."),
         ] {
             objections.extend(holds.then(|| objection.to_owned()));
@@ -210,7 +210,7 @@ pub(super) fn mark(hunks: &[Hunk]) -> String {
 /// What `conclave agent check` says of upstream with the edits, and not without them.
 pub(super) async fn new_mistakes(tree: &Tree, edits: &Edits) -> Result<Vec<String>, GitError> {
     let mistakes = async |tree: &Tree| {
-        let library = Library::new(&Shelf::of_commit(tree).await?, None);
+        let library = Library::new(&LibraryFiles::of_commit(tree).await?, None);
         let findings = library.entries.iter().flat_map(|entry| library.check(entry));
         Ok::<_, GitError>(Vec::from_iter(
             findings.filter_map(|it| if let Finding::Mistake(words) = it { Some(words) } else { None }),

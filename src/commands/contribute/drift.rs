@@ -4,20 +4,20 @@
 use std::ops::Range;
 
 use super::report::{Class, Hunk};
-use crate::library::{File, Shelf};
+use crate::library::{File, LibraryFiles};
 use crate::repo::splice::Splice;
 use crate::repo::{GitError, Tree, diff};
 use crate::util::text::count;
 
-const MOST_VERSIONS: usize = 50;
+const MAX_VERSIONS: usize = 50;
 
 /// Lines of an old text, and the lines of a new one that stand in their place.
 type Edit = (Range<usize>, Range<usize>);
 
 /// Each is a conflict or unclear so far. Also a sentence for each kind of difference that is left out.
 pub(super) async fn find(
-    local: &Shelf,
-    upstream: &Shelf,
+    local: &LibraryFiles,
+    upstream: &LibraryFiles,
     tree: &Tree,
 ) -> Result<(Vec<Hunk>, Vec<String>), GitError> {
     let (mut hunks, mut behind, mut notes) = (Vec::<Hunk>::new(), 0, Vec::new());
@@ -40,7 +40,7 @@ pub(super) async fn find(
             ));
             continue;
         }
-        let older = tree.versions(&original.path, MOST_VERSIONS).await?;
+        let older = tree.versions(&original.path, MAX_VERSIONS).await?;
         let (own, missed) =
             of_copy(&lines(copy), &lines(tip), &Vec::from_iter(older.iter().map(|text| lines(text))));
         behind += missed;
@@ -68,7 +68,7 @@ pub(super) async fn find(
 }
 
 /// The one at the same path, else the edition of that name which is most like it.
-fn original_of<'a>(copy: &File, upstream: &'a Shelf) -> Option<&'a File> {
+fn original_of<'a>(copy: &File, upstream: &'a LibraryFiles) -> Option<&'a File> {
     let editions = upstream.files.iter().filter(|it| (it.kind, &it.name) == (copy.kind, &copy.name));
     let text = |file: &File| file.text.clone().unwrap_or_default();
     editions.min_by_key(|it| (it.path != copy.path, distance(&lines(&text(it)), &lines(&text(copy)))))

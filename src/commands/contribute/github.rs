@@ -6,35 +6,37 @@ use serde::{Deserialize, Serialize};
 
 use super::options::ContributeOptions;
 use super::report::Contribution;
-use super::{Assignment, Courier, Identity};
+use super::{ContributeInput, Identity, UpstreamAccess};
 use crate::commands::contribute;
 use crate::conversation::Person;
-use crate::github::contribution::{Fate, Parcel};
-use crate::github::{CommentRef, Route, Scope, Upstream};
-use crate::library::Shelf;
-use crate::policy::Reading;
+use crate::github::contribution::{OutgoingChange, SendResult};
+use crate::github::{CommentRef, Route, TokenScope, Upstream};
+use crate::library::LibraryFiles;
+use crate::policy::LoadedPolicy;
 use crate::repo::Tree;
 use crate::report::question::Checkpoint;
-use crate::report::{Addressee, Bulletin, Question, Reply, Status};
-use crate::runs::commanded::Setback;
-use crate::runs::{Attempt, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, stored_step};
+use crate::report::{Addressee, Question, Render, Status, UserReply};
+use crate::runs::commanded::CommandError;
+use crate::runs::{
+    Attempt, CommandContext, Job, Lane, RunError, RunOutcome, RunResult, SlashCommand, stored_step,
+};
 use crate::store::{Ending, RunId, Store, StoreError};
-use crate::teams::asking::{Audience, Counterpart, Error, Pending};
+use crate::teams::asking::{InteractiveError, Prompter, TeamFuture, UserInput};
 use crate::util::text::digest;
 
-pub(crate) const LANE: Lane = Lane("contribute");
+const LANE: Lane = Lane("contribute");
 
 /// The journal's key.
-pub(crate) const CONTRIBUTED: &str = "contributed";
+const CONTRIBUTED: &str = "contributed";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct ContributeOrder {
+pub(crate) struct ContributeJob {
     pub options: ContributeOptions,
     pub comment: CommentRef,
     pub person: Person,
 }
 
-impl Job for ContributeOrder {
+impl Job for ContributeJob {
     fn tag() -> &'static str {
         "contribute"
     }
@@ -47,8 +49,8 @@ impl Job for ContributeOrder {
         "/contribute".into()
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
-        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
+        Box::pin(attempt.handle_command(self.comment, run(attempt, self)))
     }
 
     fn on_failure<'a>(
@@ -56,7 +58,7 @@ impl Job for ContributeOrder {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(attempt.admit_failure(self.comment, "contribute", error))
+        Box::pin(attempt.report_failure(self.comment, "contribute", error))
     }
 
     fn result<'a>(
@@ -80,56 +82,57 @@ impl Job for ContributeOrder {
     }
 }
 
-struct Door<'a> {
+struct AppUpstream<'a> {
     attempt: &'a Attempt<'a>,
-    order: &'a ContributeOrder,
+    job: &'a ContributeJob,
     upstream: Upstream,
     route: Route,
 }
 
-pub(crate) async fn run(attempt: &Attempt<'_>, order: &ContributeOrder) -> Result<Ending, Setback> {
-    let report = attempt.journal.once(CONTRIBUTED, work(attempt, order)).await?;
-    attempt.announce(order.comment, &report, report.status == Status::Complete).await?;
+async fn run(attempt: &Attempt<'_>, job: &ContributeJob) -> Result<Ending, CommandError> {
+    let report = attempt.journal.once(CONTRIBUTED, work(attempt, job)).await?;
+    attempt.announce(job.comment, &report, report.status == Status::Complete).await?;
     Ok(Ending::Done)
 }
 
-async fn work(attempt: &Attempt<'_>, order: &ContributeOrder) -> Result<Contribution, Setback> {
-    let (github, own) = (attempt.client(Scope::Review).await?, &attempt.target.pull);
-    let Reading { policy, mistakes, .. } = attempt.settings(&github).await?;
+async fn work(attempt: &Attempt<'_>, job: &ContributeJob) -> Result<Contribution, CommandError> {
+    let (github, own) = (attempt.client(TokenScope::Review).await?, &attempt.target.pull);
+    let LoadedPolicy { policy, mistakes, .. } = attempt.settings(&github).await?;
     // A slip could have cost the list of private names.
     if let Some(mistake) = mistakes.first() {
-        return Err(Setback::Refused(format!(
+        return Err(CommandError::Refused(format!(
             "the settings have a mistake: {}",
             mistake.trim_end_matches('.')
         )));
     }
-    let name = policy.extends.as_deref().ok_or_else(|| Setback::Refused(contribute::NO_UPSTREAM.into()))?;
-    let refused = |why: &str| Setback::Refused(format!("`{name}` cannot be reached: {why}"));
-    let upstream = attempt.upstream(&github, name, Scope::Propose).await?.map_err(refused)?;
+    let name =
+        policy.extends.as_deref().ok_or_else(|| CommandError::Refused(contribute::NO_UPSTREAM.into()))?;
+    let refused = |why: &str| CommandError::Refused(format!("`{name}` cannot be reached: {why}"));
+    let upstream = attempt.upstream(&github, name, TokenScope::Propose).await?.map_err(refused)?;
     // Asked anew after each answer, so that a right which was taken away meanwhile counts.
-    let mode = order.options.mode.unwrap_or(policy.contribute.mode);
-    let route = upstream.route_for(&order.person.login, mode).await?;
-    let route = route.ok_or_else(|| Setback::Refused(contribute::how_to_fork(name)))?;
+    let mode = job.options.mode.unwrap_or(policy.contribute.mode);
+    let route = upstream.route_for(&job.person.login, mode).await?;
+    let route = route.ok_or_else(|| CommandError::Refused(contribute::how_to_fork(name)))?;
 
-    let _seat = attempt.take_seat().await?;
+    let _permit = attempt.acquire_worker().await?;
     let tree = attempt.default_branch(&github).await?;
     let mut identity = Identity::of(&tree, &policy.contribute).await?;
-    identity.names.extend([&own.owner, &own.repository, &order.person.login].map(String::clone));
-    let (door, context) = (Door { attempt, order, upstream, route }, attempt.context());
-    let assignment = Assignment {
-        audience: Audience { context: &context, person: &door, is_headless: order.options.is_headless },
-        courier: &door,
+    identity.names.extend([&own.owner, &own.repository, &job.person.login].map(String::clone));
+    let (door, context) = (AppUpstream { attempt, job, upstream, route }, attempt.context());
+    let input = ContributeInput {
+        prompter: Prompter { context: &context, person: &door, is_headless: job.options.is_headless },
+        access: &door,
         upstream: name,
         mode,
         obstacle: None,
-        local: &Shelf::of_commit(&tree).await?,
+        local: &LibraryFiles::of_commit(&tree).await?,
         identity: &identity,
     };
-    Box::pin(contribute::contribute(&assignment)).await.map_err(Setback::of_team)
+    Box::pin(contribute::contribute(&input)).await.map_err(CommandError::of_team)
 }
 
-impl Courier for Door<'_> {
-    fn tip<'a>(&'a self, key: &'a str) -> Pending<'a, Tree> {
+impl UpstreamAccess for AppUpstream<'_> {
+    fn tip<'a>(&'a self, key: &'a str) -> TeamFuture<'a, Tree> {
         let read = async move {
             let tip = self.attempt.journal.once(&format!("upstream/{key}"), self.upstream.tip()).await?;
             self.upstream.tree(&tip).await
@@ -137,49 +140,49 @@ impl Courier for Door<'_> {
         read.map(|tree| Ok(tree.map_err(RunError::from)?)).boxed()
     }
 
-    fn earlier<'a>(&'a self, mark: &'a str) -> Pending<'a, Option<Fate>> {
+    fn earlier<'a>(&'a self, mark: &'a str) -> TeamFuture<'a, Option<SendResult>> {
         Box::pin(async move {
             let look = async { Ok::<_, RunError>(self.upstream.earlier(mark).await?) };
             Ok(self.attempt.journal.once(&format!("earlier/{mark}"), look).await?)
         })
     }
 
-    fn send<'a>(&'a self, key: &'a str, parcel: &'a Parcel<'a>) -> Pending<'a, Fate> {
+    fn send<'a>(&'a self, key: &'a str, outgoing: &'a OutgoingChange<'a>) -> TeamFuture<'a, SendResult> {
         Box::pin(async move {
             self.attempt.check_stop().await?;
             Ok(self
                 .upstream
-                .send(&self.route, parcel, &self.attempt.journal, key)
+                .send(&self.route, outgoing, &self.attempt.journal, key)
                 .await
                 .map_err(RunError::from)?)
         })
     }
 }
 
-impl Counterpart for Door<'_> {
-    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> Pending<'a, Option<Reply>> {
+impl UserInput for AppUpstream<'_> {
+    fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> TeamFuture<'a, Option<UserReply>> {
         Box::pin(async move {
-            let (Self { attempt, order, .. }, text) = (self, checkpoint.comment(Contribution::NAME));
+            let (Self { attempt, job, .. }, text) = (self, checkpoint.comment(Contribution::NAME));
             let marker = format!("contribute/{}/{}", digest([key]), attempt.key);
             let question = Question {
-                addressee: Some(Addressee { person: order.person.clone(), marker: marker.clone() }),
+                addressee: Some(Addressee { person: job.person.clone(), marker: marker.clone() }),
                 ..checkpoint.question.clone()
             };
-            let put = attempt.reply(order.comment, &marker, &text);
-            Ok(Some(attempt.ask((LANE, key), Some(order.comment), &question, put).await?))
+            let put = attempt.reply(job.comment, &marker, &text);
+            Ok(Some(attempt.ask((LANE, key), Some(job.comment), &question, put).await?))
         })
     }
 
-    fn interruption(&self) -> BoxFuture<'_, Error> {
-        self.attempt.stopped().map(Error::from).boxed()
+    fn interruption(&self) -> BoxFuture<'_, InteractiveError> {
+        self.attempt.stopped().map(InteractiveError::from).boxed()
     }
 }
 
 impl SlashCommand for ContributeOptions {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(order.replace_waiting(
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(context.replace_waiting(
             LANE,
-            ContributeOrder { options: self.clone(), comment: order.comment, person: order.person.clone() },
+            ContributeJob { options: self.clone(), comment: context.comment, person: context.person.clone() },
         ))
     }
 

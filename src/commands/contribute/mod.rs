@@ -4,13 +4,13 @@
 //! On GitHub a question ends the attempt, so all that a model decides is inside a milestone.
 
 mod choosing;
-pub(crate) mod cli;
+mod cli;
 mod drafting;
 mod drift;
-pub(crate) mod github;
-pub(crate) mod options;
+mod github;
+pub(super) mod options;
 mod privacy;
-pub(crate) mod report;
+mod report;
 mod sending;
 mod sorting;
 
@@ -21,18 +21,18 @@ pub(crate) use privacy::Identity;
 use report::{Change, Contribution, Hunk};
 
 use super::diagnose::room;
-use super::write::workshop::documents;
+use super::write::edit_session::documents;
 use super::{CliType, Command, Syntax};
 use crate::agent::{Agents, Answer, Briefing, Task};
-use crate::github::contribution::{Fate, Parcel};
-use crate::library::Shelf;
+use crate::github::contribution::{OutgoingChange, SendResult};
+use crate::library::LibraryFiles;
 use crate::model::Usage;
 use crate::policy::Mode;
 use crate::repo::Tree;
 use crate::report::question::Checkpoint;
-use crate::report::{Reply, Status};
+use crate::report::{Status, UserReply};
 use crate::runs::JobType;
-use crate::teams::asking::{Audience, Error, Pending};
+use crate::teams::asking::{InteractiveError, Prompter, TeamFuture};
 
 pub(super) const COMMAND: Command = Command {
     slash: &[Syntax {
@@ -44,7 +44,7 @@ pub(super) const COMMAND: Command = Command {
         "`/contribute`",
         "Sends local improvements of agents and skills to the repository that this one extends",
     )],
-    job: Some(JobType::of::<github::ContributeOrder>()),
+    job: Some(JobType::of::<github::ContributeJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
 /// Upstream's, of which all that exist count.
@@ -56,10 +56,10 @@ const CONVENTIONS: [&str; 5] = [
     ".github/CONTRIBUTING.md",
 ];
 
-pub(crate) const NO_UPSTREAM: &str =
+const NO_UPSTREAM: &str =
     "this repository has no upstream; name one with `extends: OWNER/NAME` in `.github/conclave.yml`";
 
-pub(crate) fn how_to_fork(upstream: &str) -> String {
+fn how_to_fork(upstream: &str) -> String {
     format!(
         "you can only read `{upstream}`. Fork it with `gh repo fork {upstream} --clone=false`, or with its Fork button, \
          and then run `conclave contribute --mode fork` in a terminal"
@@ -67,58 +67,58 @@ pub(crate) fn how_to_fork(upstream: &str) -> String {
 }
 
 /// A `key` is one of a kind in its run. Called with it again, a resumed run gets the same and causes nothing.
-pub(crate) trait Courier: Sync {
+pub(crate) trait UpstreamAccess: Sync {
     /// Upstream's default branch.
-    fn tip<'a>(&'a self, key: &'a str) -> Pending<'a, Tree>;
+    fn tip<'a>(&'a self, key: &'a str) -> TeamFuture<'a, Tree>;
     /// A pull request whose branch has this mark.
-    fn earlier<'a>(&'a self, mark: &'a str) -> Pending<'a, Option<Fate>>;
-    fn send<'a>(&'a self, key: &'a str, parcel: &'a Parcel<'a>) -> Pending<'a, Fate>;
+    fn earlier<'a>(&'a self, mark: &'a str) -> TeamFuture<'a, Option<SendResult>>;
+    fn send<'a>(&'a self, key: &'a str, outgoing: &'a OutgoingChange<'a>) -> TeamFuture<'a, SendResult>;
 }
 
-pub(crate) struct Assignment<'a> {
-    pub audience: Audience<'a>,
-    pub courier: &'a dyn Courier,
+pub(crate) struct ContributeInput<'a> {
+    pub prompter: Prompter<'a>,
+    pub access: &'a dyn UpstreamAccess,
     /// `OWNER/NAME`.
     pub upstream: &'a str,
     pub mode: Mode,
     /// Why nothing can be sent, and what to do about it.
     pub obstacle: Option<&'a str>,
-    pub local: &'a Shelf,
+    pub local: &'a LibraryFiles,
     pub identity: &'a Identity,
 }
 
-struct Office<'a> {
-    assignment: &'a Assignment<'a>,
+struct ContributeRun<'a> {
+    input: &'a ContributeInput<'a>,
     /// Upstream as it was at the start, which all hunks refer to.
     tree: Tree,
-    shelf: Shelf,
+    library_files: LibraryFiles,
     briefing: Briefing,
     filter: Filter,
     report: Contribution,
 }
 
-pub(crate) async fn contribute(assignment: &Assignment<'_>) -> Result<Contribution, Error> {
-    let (context, tree) = (assignment.audience.context, assignment.courier.tip("start").await?);
-    let shelf = Shelf::of_commit(&tree).await?;
+async fn contribute(input: &ContributeInput<'_>) -> Result<Contribution, InteractiveError> {
+    let (context, tree) = (input.prompter.context, input.access.tip("start").await?);
+    let library_files = LibraryFiles::of_commit(&tree).await?;
     let mut conventions = Vec::new();
     for path in CONVENTIONS {
         conventions.extend(tree.text_if_any(path).await?.map(|text| (path.to_owned(), text)));
     }
-    let public =
-        shelf.files.iter().flat_map(|file| &file.text).chain(conventions.iter().map(|(_, text)| text));
-    let filter = Filter::new(
-        assignment.identity,
-        assignment.upstream,
-        &Vec::from_iter(public.map(String::as_str)).join("\n"),
-    );
+    let public = library_files
+        .files
+        .iter()
+        .flat_map(|file| &file.text)
+        .chain(conventions.iter().map(|(_, text)| text));
+    let filter =
+        Filter::new(input.identity, input.upstream, &Vec::from_iter(public.map(String::as_str)).join("\n"));
     let text = format!(
         "# Upstream\n\nThe tools read upstream's repository.\n{}",
         documents("Upstream's conventions", &conventions, room(context) / 4)
     );
     let answers = [sorting::Sorting::spec(), drafting::Wording::spec(), drafting::Screening::spec()];
     let report = Contribution {
-        upstream: assignment.upstream.to_owned(),
-        mode: assignment.mode,
+        upstream: input.upstream.to_owned(),
+        mode: input.mode,
         status: Status::Complete,
         hunks: Vec::new(),
         changes: Vec::new(),
@@ -128,22 +128,22 @@ pub(crate) async fn contribute(assignment: &Assignment<'_>) -> Result<Contributi
         usage: Usage::default(),
     };
     let briefing = Briefing::new(include_str!("prompts/system.md"), text, answers);
-    let mut office = Office { assignment, tree, shelf, briefing, filter, report };
-    Box::pin(office.work()).await?;
-    Ok(Contribution { model: context.model_name(), usage: context.usage(), ..office.report })
+    let mut run = ContributeRun { input, tree, library_files, briefing, filter, report };
+    Box::pin(run.work()).await?;
+    Ok(Contribution { model: context.model_name(), usage: context.usage(), ..run.report })
 }
 
-impl Office<'_> {
-    async fn work(&mut self) -> Result<(), Error> {
-        let Assignment { audience, local, obstacle, .. } = *self.assignment;
-        let (hunks, notes) = drift::find(local, &self.shelf, &self.tree).await?;
+impl ContributeRun<'_> {
+    async fn work(&mut self) -> Result<(), InteractiveError> {
+        let ContributeInput { prompter, local, obstacle, .. } = *self.input;
+        let (hunks, notes) = drift::find(local, &self.library_files, &self.tree).await?;
         self.report.notes = notes;
         match obstacle {
             _ if hunks.is_empty() => return Ok(()),
-            Some(obstacle) => return Err(Error::Refused(obstacle.to_owned())),
-            None => audience.need_model()?,
+            Some(obstacle) => return Err(InteractiveError::Refused(obstacle.to_owned())),
+            None => prompter.need_model()?,
         }
-        let (hunks, failure) = audience.milestone("sorted", sorting::sort(self, hunks)).await?;
+        let (hunks, failure) = prompter.milestone("sorted", sorting::sort(self, hunks)).await?;
         self.report.hunks = hunks;
         if let Some(why) = failure {
             self.report.status = Status::Partial;
@@ -157,13 +157,18 @@ impl Office<'_> {
         }
         let mut goes_on = true;
         for (hunks, number) in by_topic(chosen).into_iter().zip(1..) {
-            let fate =
-                if goes_on || self.report.question.is_some() { Fate::Unapproved } else { Fate::Skipped };
+            let fate = if goes_on || self.report.question.is_some() {
+                SendResult::Unapproved
+            } else {
+                SendResult::Skipped
+            };
             let mut change =
                 Change { hunks: hunks.iter().map(|hunk| hunk.number).collect(), text: None, fate };
             goes_on = goes_on
-                && Box::pin(self.see_through(&format!("change {number}"), &hunks, &mut change)).await?;
-            if !change.fate.is_sent() && !matches!(change.fate, Fate::Skipped | Fate::Earlier { .. }) {
+                && Box::pin(self.run_to_end(&format!("change {number}"), &hunks, &mut change)).await?;
+            if !change.fate.is_sent()
+                && !matches!(change.fate, SendResult::Skipped | SendResult::Earlier { .. })
+            {
                 self.report.status = Status::Partial;
             }
             self.report.changes.push(change);
@@ -176,9 +181,9 @@ impl Office<'_> {
         &mut self,
         key: &str,
         mut checkpoint: Checkpoint,
-        read: impl Fn(&Reply) -> Result<T, String>,
-    ) -> Result<Option<T>, Error> {
-        let answer = self.assignment.audience.ask(key, &mut checkpoint, read).await?;
+        read: impl Fn(&UserReply) -> Result<T, String>,
+    ) -> Result<Option<T>, InteractiveError> {
+        let answer = self.input.prompter.ask(key, &mut checkpoint, read).await?;
         if answer.is_none() {
             (self.report.status, self.report.question) = (Status::Partial, Some(checkpoint.question));
         }
@@ -191,9 +196,9 @@ impl Office<'_> {
         (role, duty): (&'static str, &str),
         instructions: String,
         problems: impl Fn(&A) -> Vec<String>,
-    ) -> Result<Result<A, String>, Error> {
+    ) -> Result<Result<A, String>, InteractiveError> {
         let agents =
-            Agents { context: self.assignment.audience.context, briefing: &self.briefing, tree: &self.tree };
+            Agents { context: self.input.prompter.context, briefing: &self.briefing, tree: &self.tree };
         let task =
             Task { role: role.into(), label: format!("{role} ({duty})"), instructions, wrap_up_at: 0.9 };
         Ok(match agents.ask(&task, problems).await? {
@@ -204,7 +209,7 @@ impl Office<'_> {
     }
 
     fn text_of(&self, path: &str) -> &str {
-        self.shelf
+        self.library_files
             .files
             .iter()
             .find(|file| file.path == path)

@@ -13,7 +13,7 @@ pub(crate) struct ContributeOptions {
     pub is_headless: bool,
 }
 
-pub(crate) fn contribute(given: &Arguments<'_>) -> Parsed {
+pub(super) fn contribute(given: &Arguments<'_>) -> Parsed {
     let line = given.text.lines().next().unwrap_or_default().replace('=', " ").to_lowercase();
     let (mut options, mut words) = (ContributeOptions::default(), line.split_whitespace());
     while let Some(word) = words.next() {

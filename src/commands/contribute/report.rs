@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::github::contribution::{Fate, Letter};
+use crate::github::contribution::{ChangeText, SendResult};
 use crate::model::Usage;
 use crate::policy::Mode;
 use crate::repo::Sha;
 use crate::repo::splice::Splice;
 use crate::report::document::{Block, Row, list, paragraph};
-use crate::report::{Bulletin, Question, Status, Table, json};
+use crate::report::{Question, Render, Status, Table, json};
 use crate::util::text::{self, clip, count};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,8 +40,8 @@ pub(crate) struct Hunk {
 pub(crate) struct Change {
     pub hunks: Vec<usize>,
     /// With its diff, once it has passed the checks.
-    pub text: Option<(Letter, String)>,
-    pub fate: Fate,
+    pub text: Option<(ChangeText, String)>,
+    pub fate: SendResult,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -89,11 +89,11 @@ impl Contribution {
         self.changes
             .iter()
             .rev()
-            .find_map(|it| if let Fate::Pushed(commit) = &it.fate { Some(commit) } else { None })
+            .find_map(|it| if let SendResult::Pushed(commit) = &it.fate { Some(commit) } else { None })
     }
 }
 
-impl Bulletin for Contribution {
+impl Render for Contribution {
     const NAME: &str = "contribute";
 
     fn headline(&self) -> String {
@@ -119,7 +119,7 @@ impl Bulletin for Contribution {
             Row::new(&label, &(title + &change.fate.words().1))
         })));
         for (letter, diff) in
-            self.changes.iter().filter(|it| it.fate == Fate::Unapproved).flat_map(|it| &it.text)
+            self.changes.iter().filter(|it| it.fate == SendResult::Unapproved).flat_map(|it| &it.text)
         {
             blocks.push(Block::Folded("What would be sent".into(), letter.blocks(self.mode, diff)));
         }
@@ -141,8 +141,8 @@ impl Bulletin for Contribution {
                 "branch": letter.map(|it| &it.branch).filter(|_| self.mode == Mode::Fork),
                 "why": letter.map(|it| &it.why),
                 "diff": it.text.as_ref().map(|(_, diff)| diff),
-                "url": if let Fate::Proposed(url) | Fate::Earlier { url, .. } = &it.fate { Some(url) } else { None },
-                "commit": if let Fate::Pushed(commit) = &it.fate { Some(commit) } else { None },
+                "url": if let SendResult::Proposed(url) | SendResult::Earlier { url, .. } = &it.fate { Some(url) } else { None },
+                "commit": if let SendResult::Pushed(commit) = &it.fate { Some(commit) } else { None },
             })
         };
         json!({

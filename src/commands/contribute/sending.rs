@@ -1,16 +1,16 @@
 //! A change from its draft, through a person's approval, to upstream.
 
-use super::Office;
+use super::ContributeRun;
 use super::drafting::{self, Draft};
 use super::drift::{lines, rebased};
 use super::report::{Change, Hunk};
-use crate::github::contribution::{Fate, Parcel};
+use crate::github::contribution::{OutgoingChange, SendResult};
 use crate::policy::Mode;
 use crate::repo::{Edits, GitError, Tree};
 use crate::report::document::paragraph;
 use crate::report::question::Checkpoint;
-use crate::report::{Question, Reply};
-use crate::teams::asking::{Error, plainly};
+use crate::report::{Question, UserReply};
+use crate::teams::asking::{InteractiveError, plainly};
 
 const PUSHES: usize = 3;
 
@@ -21,16 +21,16 @@ enum Decision {
     Stop,
 }
 
-impl Office<'_> {
+impl ContributeRun<'_> {
     /// Returns whether to go on with the next change.
-    pub(super) async fn see_through(
+    pub(super) async fn run_to_end(
         &mut self,
         name: &str,
         hunks: &[Hunk],
         change: &mut Change,
-    ) -> Result<bool, Error> {
-        if self.assignment.mode == Mode::Fork
-            && let Some(fate) = self.assignment.courier.earlier(&drafting::mark(hunks)).await?
+    ) -> Result<bool, InteractiveError> {
+        if self.input.mode == Mode::Fork
+            && let Some(fate) = self.input.access.earlier(&drafting::mark(hunks)).await?
         {
             change.fate = fate;
             return Ok(true);
@@ -39,10 +39,10 @@ impl Office<'_> {
         for revision in 0.. {
             let name = if revision == 0 { name.to_owned() } else { format!("{name}, revision {revision}") };
             let drafting = self.draft(&name, hunks, wish.as_ref().map(|(draft, words)| (draft, &**words)));
-            let draft = match self.assignment.audience.milestone(&name, drafting).await? {
+            let draft = match self.input.prompter.milestone(&name, drafting).await? {
                 Ok(draft) => draft,
                 Err(why) => {
-                    (change.text, change.fate) = (None, Fate::Withheld(why));
+                    (change.text, change.fate) = (None, SendResult::Withheld(why));
                     break;
                 }
             };
@@ -54,7 +54,7 @@ impl Office<'_> {
                     break;
                 }
                 Some(decision) => {
-                    change.fate = Fate::Skipped;
+                    change.fate = SendResult::Skipped;
                     return Ok(matches!(decision, Decision::Skip));
                 }
                 None => return Ok(false),
@@ -64,8 +64,12 @@ impl Office<'_> {
     }
 
     /// It is never assumed.
-    async fn seek_approval(&mut self, name: &str, draft: &Draft) -> Result<Option<Decision>, Error> {
-        let (upstream, mode) = (self.assignment.upstream, self.assignment.mode);
+    async fn seek_approval(
+        &mut self,
+        name: &str,
+        draft: &Draft,
+    ) -> Result<Option<Decision>, InteractiveError> {
+        let (upstream, mode) = (self.input.upstream, self.input.mode);
         let opening = format!(
             "This is all that would go to `{upstream}`. Read it for anything private: a filter can miss things."
         );
@@ -95,7 +99,7 @@ impl Office<'_> {
         ];
         let question =
             Question { combines: true, ..Question::new("Should exactly this be sent?", &options, 0) };
-        let read = |reply: &Reply| match reply.option {
+        let read = |reply: &UserReply| match reply.option {
             0 if plainly(reply).is_ok() => Ok(Decision::Send),
             1 if reply.words.is_empty() => {
                 Err("Say what should change, as in `revise drop the example`.".to_owned())
@@ -108,28 +112,34 @@ impl Office<'_> {
     }
 
     /// A pull request starts from where upstream was. A push is rebased onto where it is.
-    async fn send(&self, name: &str, Draft { letter, edits, .. }: &Draft) -> Result<Fate, Error> {
-        let courier = self.assignment.courier;
-        if self.assignment.mode == Mode::Fork {
-            return courier.send(name, &Parcel { letter, revision: &self.tree.revise(edits).await? }).await;
+    async fn send(
+        &self,
+        name: &str,
+        Draft { letter, edits, .. }: &Draft,
+    ) -> Result<SendResult, InteractiveError> {
+        let access = self.input.access;
+        if self.input.mode == Mode::Fork {
+            return access
+                .send(name, &OutgoingChange { letter, revision: &self.tree.revise(edits).await? })
+                .await;
         }
         for push in 1..=PUSHES {
             let key = format!("{name}/{push}");
-            let tip = courier.tip(&key).await?;
+            let tip = access.tip(&key).await?;
             let Some(edits) = self.onto(&tip, edits).await? else {
-                return Ok(Fate::Withheld("upstream has changed the same lines meanwhile".into()));
+                return Ok(SendResult::Withheld("upstream has changed the same lines meanwhile".into()));
             };
             if !drafting::new_mistakes(&tip, &edits).await?.is_empty() {
-                return Ok(Fate::Withheld(
+                return Ok(SendResult::Withheld(
                     "it fails `agent check` with what upstream has changed meanwhile".into(),
                 ));
             }
-            match courier.send(&key, &Parcel { letter, revision: &tip.revise(&edits).await? }).await? {
-                Fate::Overtaken => {}
+            match access.send(&key, &OutgoingChange { letter, revision: &tip.revise(&edits).await? }).await? {
+                SendResult::Overtaken => {}
                 fate => return Ok(fate),
             }
         }
-        Ok(Fate::Overtaken)
+        Ok(SendResult::Overtaken)
     }
 
     async fn onto(&self, tip: &Tree, edits: &Edits) -> Result<Option<Edits>, GitError> {

@@ -3,15 +3,15 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::Office;
+use super::ContributeRun;
 use super::report::{Class, Hunk};
 use crate::agent::{Answer, lenient};
 use crate::policy::role;
-use crate::teams::asking::Error;
+use crate::teams::asking::InteractiveError;
 use crate::teams::quoted;
 use crate::util::text::{clip, one_line, sentence};
 
-pub(super) const ROLE: &str = role::CONTRIBUTION_SORTER;
+const ROLE: &str = role::CONTRIBUTION_SORTER;
 const HUNKS_PER_TASK: usize = 30;
 const CONTEXT_LINES: usize = 4;
 
@@ -58,23 +58,23 @@ impl Answer for Sorting {
 
 /// Also why some stay unclear, if the sorter did not finish.
 pub(super) async fn sort(
-    office: &Office<'_>,
+    run: &ContributeRun<'_>,
     mut hunks: Vec<Hunk>,
-) -> Result<(Vec<Hunk>, Option<String>), Error> {
+) -> Result<(Vec<Hunk>, Option<String>), InteractiveError> {
     let mut failure = None;
     let mut open = Vec::from_iter(hunks.iter_mut().filter(|hunk| hunk.class == Class::Unclear));
     for (batch, part) in open.chunks_mut(HUNKS_PER_TASK).zip(1..) {
         let task = format!(
             "{}{}",
             include_str!("prompts/sorter.md"),
-            String::from_iter(batch.iter().map(|hunk| office.show(hunk)))
+            String::from_iter(batch.iter().map(|hunk| run.show(hunk)))
         );
         let numbers = Vec::from_iter(batch.iter().map(|hunk| hunk.number));
         let missing = |answer: &Sorting| {
             let missing = numbers.iter().filter(|number| answer.hunks.iter().all(|it| it.number != **number));
             missing.map(|number| format!("Hunk {number} is missing.")).collect()
         };
-        let sorted = office.consult((ROLE, &format!("part {part}")), task, missing).await?;
+        let sorted = run.consult((ROLE, &format!("part {part}")), task, missing).await?;
         for Sorted { number, reason, class, topic } in
             sorted.map_err(|why| failure = Some(why)).map_or(Vec::new(), |it| it.hunks)
         {
@@ -89,7 +89,7 @@ pub(super) async fn sort(
     Ok((hunks, failure))
 }
 
-impl Office<'_> {
+impl ContributeRun<'_> {
     /// As a section of a task.
     pub(super) fn show(&self, hunk: &Hunk) -> String {
         let (lines, range) = (Vec::from_iter(self.text_of(&hunk.path).lines()), &hunk.splice.range);

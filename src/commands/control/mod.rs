@@ -7,14 +7,14 @@ use futures::future::BoxFuture;
 use options::Control;
 
 use super::gate::github::GateCause;
-use super::review::github::Cause;
+use super::review::github::ReviewJob;
 use super::{Command, Syntax};
 use crate::commands::{gate, review};
 use crate::conversation::Marker;
 use crate::github::{CommentRef, Reaction};
 use crate::report::Addressee;
 use crate::runs::question::Asked;
-use crate::runs::{Attempt, Job, Order, QueuedJob, RunError, SlashCommand, Stop, parsed};
+use crate::runs::{Attempt, CommandContext, Job, QueuedJob, RunError, SlashCommand, StopReason, parsed};
 use crate::store::Run;
 
 pub(super) const COMMAND: Command = Command {
@@ -43,78 +43,82 @@ pub(super) const COMMAND: Command = Command {
     cli: None,
 };
 
-async fn pause(order: &Order<'_>) -> Result<(), RunError> {
-    order.attempt.memory().set_paused_by(Some(&order.person.login)).await?;
+async fn pause(context: &CommandContext<'_>) -> Result<(), RunError> {
+    context.attempt.memory().set_paused_by(Some(&context.person.login)).await?;
     let automatic =
-        active_runs(order.attempt, |job| job.is_automatic()).await?.iter().map(|run| run.id).collect();
-    order.attempt.stop_runs(automatic, &Stop::Paused { by: order.person.login.clone() }).await?;
-    order.react(Reaction::ThumbsUp).await
+        active_runs(context.attempt, |job| job.is_automatic()).await?.iter().map(|run| run.id).collect();
+    context.attempt.stop_runs(automatic, &StopReason::Paused { by: context.person.login.clone() }).await?;
+    context.react(Reaction::ThumbsUp).await
 }
 
-async fn resume(order: &Order<'_>) -> Result<(), RunError> {
-    let (attempt, memory) = (order.attempt, order.attempt.memory());
-    if attempt.journal.once(&order.step(), memory.is_paused()).await? {
+async fn resume(context: &CommandContext<'_>) -> Result<(), RunError> {
+    let (attempt, memory) = (context.attempt, context.attempt.memory());
+    if attempt.journal.once(&context.step(), memory.is_paused()).await? {
         memory.set_paused_by(None).await?;
-        review::github::triggers::catch_up(attempt, Cause::Resumed, &order.key).await?;
-        gate::github::triggers::submit_gate(attempt, GateCause::Event { sender: None }, &order.key).await?;
+        review::github::triggers::catch_up(attempt, ReviewJob::Resumed, &context.key).await?;
+        gate::github::triggers::submit_gate(attempt, GateCause::Event { sender: None }, &context.key).await?;
     }
-    order.react(Reaction::ThumbsUp).await
+    context.react(Reaction::ThumbsUp).await
 }
 
-async fn cancel(order: &Order<'_>) -> Result<(), RunError> {
+async fn cancel(context: &CommandContext<'_>) -> Result<(), RunError> {
     let find = async {
-        Ok::<_, RunError>(active_runs(order.attempt, |_| true).await?.iter().map(|run| run.id).collect())
+        Ok::<_, RunError>(active_runs(context.attempt, |_| true).await?.iter().map(|run| run.id).collect())
     };
-    let runs: Vec<i64> = order.attempt.journal.once(&order.step(), find).await?;
+    let runs: Vec<i64> = context.attempt.journal.once(&context.step(), find).await?;
     if runs.is_empty() {
-        return order.respond(Reaction::ThumbsUp, replies::NOTHING_TO_CANCEL).await;
+        return context.respond(Reaction::ThumbsUp, replies::NOTHING_TO_CANCEL).await;
     }
-    order.attempt.stop_runs(runs, &Stop::Cancelled { by: order.person.login.clone() }).await?;
-    order.react(Reaction::ThumbsUp).await
+    context.attempt.stop_runs(runs, &StopReason::Cancelled { by: context.person.login.clone() }).await?;
+    context.react(Reaction::ThumbsUp).await
 }
 
-pub(super) async fn answer(order: &Order<'_>, words: &str) -> Result<(), RunError> {
-    let open = order.attempt.journal.once(&order.step(), questions_for(order.attempt, order.comment)).await?;
+async fn answer(context: &CommandContext<'_>, words: &str) -> Result<(), RunError> {
+    let open = context
+        .attempt
+        .journal
+        .once(&context.step(), questions_for(context.attempt, context.comment))
+        .await?;
     // Among several questions, a number could be any one's.
     let takes_words = |asked: &&Asked| asked.question.open.is_some() && words.contains(char::is_alphabetic);
     let named = open.iter().find(|asked| asked.question.is_named_by(words));
     let asked = match (&open[..], named.or_else(|| open.iter().find(takes_words))) {
-        ([], _) => return order.refuse(replies::NOTHING_TO_ANSWER).await,
+        ([], _) => return context.refuse(replies::NOTHING_TO_ANSWER).await,
         ([asked], _) | (_, Some(asked)) => asked,
-        (_, None) => return order.refuse(replies::WHICH_QUESTION).await,
+        (_, None) => return context.refuse(replies::WHICH_QUESTION).await,
     };
     if let Some(Addressee { person, marker }) = &asked.question.addressee {
-        if person.id != order.person.id {
-            return order.refuse(&replies::not_your_question(&person.login)).await;
+        if person.id != context.person.id {
+            return context.refuse(&replies::not_your_question(&person.login)).await;
         }
         // An answer that was sent twice must not approve the next text.
-        if !order
+        if !context
             .intake
             .github
-            .is_below(&order.attempt.target.pull, order.comment, &Marker::Reply(marker.clone()))
+            .is_below(&context.attempt.target.pull, context.comment, &Marker::Reply(marker.clone()))
             .await?
         {
-            return order.refuse(replies::EARLY_ANSWER).await;
+            return context.refuse(replies::EARLY_ANSWER).await;
         }
     }
     match asked.question.read(words) {
         Ok(reply) => {
-            order.react(Reaction::Eyes).await?;
-            asked.answer(order.attempt, &reply).await
+            context.react(Reaction::Eyes).await?;
+            asked.answer(context.attempt, &reply).await
         }
-        Err(mistake) => order.refuse(&mistake).await,
+        Err(mistake) => context.refuse(&mistake).await,
     }
 }
 
 impl SlashCommand for Control {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
         Box::pin(async move {
             match self {
-                Self::Answer(words) => answer(order, words).await,
-                Self::Pause => pause(order).await,
-                Self::Resume => resume(order).await,
-                Self::Cancel => cancel(order).await,
-                Self::Help => order.respond(Reaction::Eyes, &super::help()).await,
+                Self::Answer(words) => answer(context, words).await,
+                Self::Pause => pause(context).await,
+                Self::Resume => resume(context).await,
+                Self::Cancel => cancel(context).await,
+                Self::Help => context.respond(Reaction::Eyes, &super::help()).await,
             }
         })
     }

@@ -14,20 +14,20 @@ pub(crate) enum Control {
     Help,
 }
 
-pub(crate) fn answer(given: &Arguments<'_>) -> Parsed {
+pub(super) fn answer(given: &Arguments<'_>) -> Parsed {
     match given.text.trim() {
         "" => Err("The answer is missing.".into()),
         words => parsed(Control::Answer(words.to_owned())),
     }
 }
 
-pub(crate) fn help(given: &Arguments<'_>) -> Parsed {
+pub(super) fn help(given: &Arguments<'_>) -> Parsed {
     // As in `@app help me see why this fails`.
     let is_question = given.is_mention && given.flags_and_prose().1.len() > 1;
     if is_question { parsed(Ask(format!("Help{}", given.text))) } else { parsed(Control::Help) }
 }
 
-pub(crate) fn cancel(given: &Arguments<'_>) -> Parsed {
+pub(super) fn cancel(given: &Arguments<'_>) -> Parsed {
     given.no_flags()?;
     // `/cancel deploy` is for another bot.
     if given.flags_and_prose().1.is_empty() { parsed(Control::Cancel) } else { Ok(None) }

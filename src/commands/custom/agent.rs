@@ -4,10 +4,10 @@ use futures::future::BoxFuture;
 use serde_json::Value;
 
 use super::capability::{Call, Caller, Capability, Outcome};
-use super::report::{Deed, Happening};
+use super::report::{TraceEvent, TraceKind};
 use super::toolbox::{Toolbox, in_words};
-use super::working::Job;
-use super::{Stage, WRAPS_UP_AT, planning, steps};
+use super::working::Assignment;
+use super::{CustomRun, WRAPS_UP_AT, planning, steps};
 use crate::agent::{self, Agents, Answer, Means, RunContext, Task};
 use crate::journal::JournalError;
 use crate::library::{Definition, RUN_COMMAND, reading_tools};
@@ -41,12 +41,12 @@ impl Capability for CustomAgent<'_> {
             let Self { name, definition } = self;
             let may_run_evaluators = caller.holds(RUN_COMMAND);
             let caller = caller.through(name, definition);
-            let shift = Shift { stage, context, caller, name, definition, input, may_run_evaluators };
+            let agent_run = AgentRun { stage, context, caller, name, definition, input, may_run_evaluators };
             if !definition.plans {
-                return shift.work(Job::Whole).await;
+                return agent_run.work(Assignment::Whole).await;
             }
-            match Box::pin(planning::plan(&shift)).await? {
-                Ok(plan) => Box::pin(steps::carry_out(&shift, &plan)).await,
+            match Box::pin(planning::plan(&agent_run)).await? {
+                Ok(plan) => Box::pin(steps::carry_out(&agent_run, &plan)).await,
                 Err(why) => Ok(Err(why)),
             }
         })
@@ -63,8 +63,8 @@ impl Capability for CustomAgent<'_> {
 }
 
 /// One agent at work on one input.
-pub(super) struct Shift<'a> {
-    pub stage: &'a Stage<'a>,
+pub(super) struct AgentRun<'a> {
+    pub stage: &'a CustomRun<'a>,
     pub context: &'a RunContext<'a>,
     /// The agent itself, as the caller of others.
     pub caller: Caller,
@@ -74,7 +74,7 @@ pub(super) struct Shift<'a> {
     pub may_run_evaluators: bool,
 }
 
-impl Shift<'_> {
+impl AgentRun<'_> {
     /// The agent and its input, as each of its roles is told of them.
     pub(super) fn charter(&self) -> String {
         let Definition { instructions, success_criteria, .. } = self.definition;
@@ -95,7 +95,7 @@ impl Shift<'_> {
         if !self.calls_tools() {
             return "# Its tools\n\nIt has none here, and must go by what it is shown.\n".into();
         }
-        let callees = self.caller.capabilities(self.stage.assignment.library);
+        let callees = self.caller.capabilities(self.stage.agent_input.library);
         let (reading, others): (Vec<_>, Vec<_>) =
             callees.iter().partition(|it| reading_tools().any(|id| id == it.id()));
         let mut text = match listed(reading.iter().map(|it| format!("`{}`", it.id())), "and").as_str() {
@@ -152,7 +152,7 @@ impl Shift<'_> {
         let agents = Agents {
             context: self.context,
             briefing: &self.stage.briefing,
-            tree: &self.stage.assignment.snapshot.tree,
+            tree: &self.stage.agent_input.snapshot.tree,
         };
         let task = Task {
             role: role.to_owned().into(),
@@ -167,12 +167,12 @@ impl Shift<'_> {
     pub(super) async fn record(
         &self,
         label: &str,
-        deed: Deed,
+        deed: TraceKind,
         attempt: usize,
         objections: &[String],
     ) -> Result<(), JournalError> {
-        let happening =
-            Happening { agents: self.caller.chain.clone(), deed, attempt, objections: objections.to_vec() };
-        self.stage.record(self.context, label, happening).await
+        let event =
+            TraceEvent { agents: self.caller.chain.clone(), deed, attempt, objections: objections.to_vec() };
+        self.stage.record(self.context, label, event).await
     }
 }

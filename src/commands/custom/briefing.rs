@@ -3,7 +3,7 @@
 use super::evaluation::Evaluation;
 use super::planning::Plan;
 use super::working::Submission;
-use super::{Assignment, toolbox};
+use super::{AgentInput, toolbox};
 use crate::agent::{Answer, Briefing, RunContext};
 use crate::commands::diagnose::room;
 use crate::repo::ChangedFile;
@@ -11,8 +11,8 @@ use crate::teams::briefing::{language, quoted_within};
 use crate::teams::quoted;
 use crate::util::text::one_line;
 
-pub(super) fn write(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Briefing {
-    let (Assignment { snapshot, background, issue, .. }, room) = (assignment, room(context));
+pub(super) fn write(context: &RunContext<'_>, agent_input: &AgentInput<'_>) -> Briefing {
+    let (AgentInput { snapshot, background, issue, .. }, room) = (agent_input, room(context));
     let mut text = format!(
         "# The repository\n\nAt its top it has:\n{}",
         quoted_within(&snapshot.tree.list("").join("\n"), room / 32)

@@ -3,15 +3,15 @@
 use futures::future::BoxFuture;
 use serde_json::Value;
 
-use super::Stage;
+use super::CustomRun;
 use super::agent::CustomAgent;
 use super::teams::Team;
 use super::tools::{ReadingTool, RunCommand};
 use crate::agent::RunContext;
 use crate::journal::JournalError;
-use crate::library::{Definition, Library, MOST_DEPTH, RUN_COMMAND, is_built_in, schema};
+use crate::library::{Definition, Library, MAX_DEPTH, RUN_COMMAND, is_built_in, schema};
 
-const LARGEST_INPUT_KB: usize = 64;
+const MAX_INPUT_KB: usize = 64;
 
 pub(super) trait Capability: Send + Sync {
     fn id(&self) -> &str;
@@ -28,7 +28,7 @@ pub(super) trait Capability: Send + Sync {
 }
 
 pub(super) struct Call<'a> {
-    pub stage: &'a Stage<'a>,
+    pub stage: &'a CustomRun<'a>,
     /// Its labels are this call's alone.
     pub context: &'a RunContext<'a>,
     pub caller: &'a Caller,
@@ -91,8 +91,8 @@ impl Caller {
             None if !is_built_in(id) && self.chain.iter().any(|name| name == id) => {
                 Err(format!("`{id}` is at work already, and cycles are refused"))
             }
-            None if callee.is_delegation() && self.chain.len() >= MOST_DEPTH => {
-                Err(format!("nesting stops at depth {MOST_DEPTH}"))
+            None if callee.is_delegation() && self.chain.len() >= MAX_DEPTH => {
+                Err(format!("nesting stops at depth {MAX_DEPTH}"))
             }
             None => Ok(()),
         }
@@ -117,8 +117,8 @@ pub(super) fn find<'a>(library: &'a Library, id: &str) -> Result<Box<dyn Capabil
 /// Or else why it does not fit.
 pub(super) fn check_input(callee: &dyn Capability, input: &Value) -> Result<(), String> {
     match schema::breaches(&callee.input_schema(), input).join(" ").as_str() {
-        _ if input.to_string().len() > LARGEST_INPUT_KB << 10 => {
-            Err(format!("the input is larger than {LARGEST_INPUT_KB} KB; name a file instead"))
+        _ if input.to_string().len() > MAX_INPUT_KB << 10 => {
+            Err(format!("the input is larger than {MAX_INPUT_KB} KB; name a file instead"))
         }
         "" => Ok(()),
         breaches => {
@@ -129,13 +129,13 @@ pub(super) fn check_input(callee: &dyn Capability, input: &Value) -> Result<(), 
 
 /// An agent's only way to a capability.
 pub(super) async fn call(
-    stage: &Stage<'_>,
+    stage: &CustomRun<'_>,
     context: &RunContext<'_>,
     caller: &Caller,
     id: &str,
     input: Value,
 ) -> Outcome {
-    let callee = find(stage.assignment.library, id).and_then(|callee| {
+    let callee = find(stage.agent_input.library, id).and_then(|callee| {
         caller.may_call(&*callee)?;
         check_input(&*callee, &input).and(Ok(callee))
     });

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::agent::Shift;
+use super::agent::AgentRun;
 use super::toolbox::in_words;
 use super::tools::in_sandbox;
 use crate::agent::{Answer, Failure};
@@ -16,8 +16,8 @@ use crate::policy::role;
 use crate::teams::quoted;
 use crate::util::text::{clip, sentence};
 
-pub(super) const ROLE: &str = role::AGENT_EVALUATOR;
-const LONGEST_OBJECTION: usize = 2000;
+const ROLE: &str = role::AGENT_EVALUATOR;
+const MAX_OBJECTION_LEN: usize = 2000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Evaluation {
@@ -73,7 +73,7 @@ impl Verdict {
     }
 }
 
-impl Shift<'_> {
+impl AgentRun<'_> {
     /// `matter` is what else a model needs to know.
     pub(super) async fn evaluate(
         &self,
@@ -115,7 +115,7 @@ impl Shift<'_> {
             "export RESULT=\"$TMPDIR/result\"\necho {encoded} | base64 -d >\"$RESULT\"\nexec <\"$RESULT\"\n{command}"
         );
         let ran = match self.may_run_evaluators {
-            true => in_sandbox(self.context, self.stage.assignment, label, &script).await?,
+            true => in_sandbox(self.context, self.stage.agent_input, label, &script).await?,
             false => Err(format!("an agent that called this one lacks `{RUN_COMMAND}`")),
         };
         let name = clip(command, 200);
@@ -141,7 +141,7 @@ impl Shift<'_> {
                 Verdict::Rejected(vec!["The evaluator gave no reason.".into()])
             }
             Ok(Evaluation { objections, .. }) => Verdict::Rejected(
-                objections.iter().map(|it| sentence(&clip(it, LONGEST_OBJECTION))).collect(),
+                objections.iter().map(|it| sentence(&clip(it, MAX_OBJECTION_LEN))).collect(),
             ),
             Err(failure) => Verdict::Impossible(format!("The evaluator did not finish, because {failure}.")),
         })

@@ -5,23 +5,25 @@ use serde::{Deserialize, Serialize};
 
 use super::options::RunOptions;
 use super::report::AgentReport;
-use super::{Assignment, Errand, TRACE};
+use super::{AgentCall, AgentInput, TRACE};
 use crate::commands::custom;
-use crate::github::{CommentRef, Reaction, Scope};
+use crate::github::{CommentRef, Reaction, TokenScope};
 use crate::repo::Sha;
 use crate::report::Status;
-use crate::runs::commanded::Setback;
-use crate::runs::pin::Site;
-use crate::runs::{Attempt, Job, Order, Outcome, RunError, RunResult, SlashCommand, job, stored_step};
+use crate::runs::commanded::CommandError;
+use crate::runs::pin::RunSubject;
+use crate::runs::{
+    Attempt, CommandContext, Job, RunError, RunOutcome, RunResult, SlashCommand, job, stored_step,
+};
 use crate::secrets;
 use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
 
 /// The journal's key.
-pub(crate) const RAN: &str = "ran";
+const RAN: &str = "ran";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct RunOrder {
+pub(crate) struct AgentJob {
     pub options: RunOptions,
     pub comment: CommentRef,
     /// The login whose hourly ceiling the run counts towards, once it is known not to be another bot's.
@@ -29,7 +31,7 @@ pub(crate) struct RunOrder {
     pub uncharged: Option<String>,
 }
 
-impl Job for RunOrder {
+impl Job for AgentJob {
     fn tag() -> &'static str {
         "run"
     }
@@ -42,8 +44,8 @@ impl Job for RunOrder {
         "/run".into()
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
-        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
+        Box::pin(attempt.handle_command(self.comment, run(attempt, self)))
     }
 
     fn on_failure<'a>(
@@ -51,7 +53,7 @@ impl Job for RunOrder {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(attempt.admit_failure(self.comment, "run", error))
+        Box::pin(attempt.report_failure(self.comment, "run", error))
     }
 
     fn result<'a>(
@@ -74,17 +76,17 @@ impl Job for RunOrder {
     }
 }
 
-pub(crate) async fn run(
+async fn run(
     attempt: &Attempt<'_>,
-    RunOrder { options, comment, uncharged }: &RunOrder,
-) -> Result<Ending, Setback> {
+    AgentJob { options, comment, uncharged }: &AgentJob,
+) -> Result<Ending, CommandError> {
     let Attempt { journal, target, service, .. } = attempt;
-    let github = attempt.client(Scope::Review).await?;
+    let github = attempt.client(TokenScope::Review).await?;
     let settings = attempt.settings(&github).await?;
     let library = journal
         .once("library", attempt.unless_stopped(attempt.library(&github, &settings.policy, None)))
         .await?;
-    if library.entries.is_empty() && library.gap.is_none() && options.may_be_anothers() {
+    if library.entries.is_empty() && library.gap.is_none() && options.may_be_for_another_bot() {
         return Ok(Ending::Skipped);
     }
     if let Some(login) = uncharged.as_deref().filter(|_| !job::is_retry(attempt.key))
@@ -93,15 +95,16 @@ pub(crate) async fn run(
         return Ok(Ending::Skipped);
     }
     attempt.react(*comment, Reaction::Eyes).await?;
-    let errand = Errand::new(&library, &options.name, &options.input).map_err(Setback::Refused)?;
+    let agent_call =
+        AgentCall::new(&library, &options.name, &options.input).map_err(CommandError::Refused)?;
     if service.settings.models.main().is_none() {
-        return Err(Setback::Refused("no model is set, and this takes one".into()));
+        return Err(CommandError::Refused("no model is set, and this takes one".into()));
     }
     let work = async {
-        let _seat = attempt.take_seat().await?;
+        let _permit = attempt.acquire_worker().await?;
         let site = attempt.site(&github).await?;
         let read_issue = async {
-            let Site::Issue(_) = site else { return Ok(None) };
+            let RunSubject::Issue(_) = site else { return Ok(None) };
             let issue = github.issue(&target.pull, target.pull.number).await?;
             Ok::<_, RunError>(Some(secrets::mask(&issue.text())))
         };
@@ -109,7 +112,7 @@ pub(crate) async fn run(
             (journal.once("issue", read_issue).await?, journal.once("lessons", attempt.lessons()).await?);
         let command = format!("/run {} --approve", options.name);
         let sandbox = attempt.sandbox(site.pull(), options.approved.as_ref().map(Sha::as_str), &command);
-        let assignment = Assignment {
+        let agent_input = AgentInput {
             snapshot: &attempt.code_of(&github, &site).await?,
             background: &Background { settings, lessons, ..Background::default() },
             library: &library,
@@ -117,7 +120,7 @@ pub(crate) async fn run(
             step_time: service.settings.agent_step_time,
             issue: issue.as_deref(),
         };
-        Ok(custom::run(&attempt.context(), &assignment, &errand).await?)
+        Ok(custom::run(&attempt.context(), &agent_input, &agent_call).await?)
     };
     let report = journal.once(RAN, attempt.unless_stopped(work)).await?;
     attempt.announce(*comment, &report, report.status == Status::Complete).await?;
@@ -125,19 +128,19 @@ pub(crate) async fn run(
 }
 
 impl SlashCommand for RunOptions {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
         Box::pin(async {
-            let uncharged = self.may_be_anothers().then(|| order.person.login.clone());
+            let uncharged = self.may_be_for_another_bot().then(|| context.person.login.clone());
             // The run reacts, once it knows that it is meant.
-            order
+            context
                 .attempt
-                .submit(RunOrder { options: self.clone(), comment: order.comment, uncharged }, &order.key)
+                .submit(AgentJob { options: self.clone(), comment: context.comment, uncharged }, &context.key)
                 .await
         })
     }
 
     fn starts_run(&self) -> bool {
-        !self.may_be_anothers()
+        !self.may_be_for_another_bot()
     }
 
     fn works_on_issues(&self) -> bool {
@@ -145,6 +148,6 @@ impl SlashCommand for RunOptions {
     }
 
     fn may_be_for_another_bot(&self) -> bool {
-        self.may_be_anothers()
+        self.may_be_for_another_bot()
     }
 }

@@ -4,12 +4,12 @@
 mod agent;
 mod briefing;
 mod capability;
-pub(crate) mod cli;
+mod cli;
 mod evaluation;
-pub(crate) mod github;
-pub(crate) mod options;
+mod github;
+mod options;
 mod planning;
-pub(crate) mod report;
+mod report;
 mod steps;
 mod teams;
 mod toolbox;
@@ -21,7 +21,7 @@ use std::time::Duration;
 
 use agent::CustomAgent;
 use capability::{Call, Caller, Capability};
-use report::{AgentReport, Happening};
+use report::{AgentReport, TraceEvent};
 use serde_json::Value;
 
 use super::{CliType, Command, Syntax};
@@ -39,14 +39,14 @@ use crate::util::text::sentence;
 pub(super) const COMMAND: Command = Command {
     slash: &[Syntax { name: "run", usage: "/run [--approve COMMIT] NAME [INPUT]", parse: options::run }],
     help: &[("`/run NAME [input]`", "Runs one of the repository's own agents")],
-    job: Some(JobType::of::<github::RunOrder>()),
+    job: Some(JobType::of::<github::AgentJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
 /// How the journal's key of each happening ends.
-pub(crate) const TRACE: &str = "/happened";
+const TRACE: &str = "/happened";
 const WRAPS_UP_AT: f64 = 0.9;
 
-pub(crate) struct Assignment<'a> {
+pub(crate) struct AgentInput<'a> {
     pub snapshot: &'a Snapshot,
     pub background: &'a Background,
     pub library: &'a Library,
@@ -58,12 +58,12 @@ pub(crate) struct Assignment<'a> {
 }
 
 /// What a person has asked for, once it is known to be possible.
-pub(crate) struct Errand<'a> {
+pub(crate) struct AgentCall<'a> {
     agent: CustomAgent<'a>,
     input: Value,
 }
 
-impl<'a> Errand<'a> {
+impl<'a> AgentCall<'a> {
     /// Or else what the person is to mend, without a full stop.
     pub(crate) fn new(library: &'a Library, name: &str, words: &str) -> Result<Self, String> {
         let name = name.to_lowercase();
@@ -82,39 +82,40 @@ impl<'a> Errand<'a> {
 }
 
 /// What all of a run's agents share.
-struct Stage<'a> {
-    assignment: &'a Assignment<'a>,
+struct CustomRun<'a> {
+    agent_input: &'a AgentInput<'a>,
     briefing: Briefing,
-    trace: Mutex<Vec<Happening>>,
+    trace: Mutex<Vec<TraceEvent>>,
 }
 
-impl Stage<'_> {
+impl CustomRun<'_> {
     /// It is journalled at once, so that the dashboard shows it while the run goes on.
     async fn record(
         &self,
         context: &RunContext<'_>,
         label: &str,
-        happening: Happening,
+        event: TraceEvent,
     ) -> Result<(), JournalError> {
-        self.trace.lock().unwrap_or_else(PoisonError::into_inner).push(happening.clone());
-        context.fact(&format!("{label}{TRACE}"), happening).await.map(drop)
+        self.trace.lock().unwrap_or_else(PoisonError::into_inner).push(event.clone());
+        context.fact(&format!("{label}{TRACE}"), event).await.map(drop)
     }
 }
 
-pub(crate) async fn run(
+async fn run(
     context: &RunContext<'_>,
-    assignment: &Assignment<'_>,
-    errand: &Errand<'_>,
+    agent_input: &AgentInput<'_>,
+    agent_call: &AgentCall<'_>,
 ) -> Result<AgentReport, JournalError> {
-    let stage = Stage { assignment, briefing: briefing::write(context, assignment), trace: Mutex::default() };
-    let call = Call { stage: &stage, context, caller: &Caller::person(), input: errand.input.clone() };
-    let (status, output, gaps) = match errand.agent.execute(call).await? {
+    let stage =
+        CustomRun { agent_input, briefing: briefing::write(context, agent_input), trace: Mutex::default() };
+    let call = Call { stage: &stage, context, caller: &Caller::person(), input: agent_call.input.clone() };
+    let (status, output, gaps) = match agent_call.agent.execute(call).await? {
         Ok(done) if done.gaps.is_empty() => (Status::Complete, Some(done.output), Vec::new()),
         Ok(done) => (Status::Partial, Some(done.output), done.gaps),
         Err(why) => (Status::Failed, None, vec![sentence(&why)]),
     };
     Ok(AgentReport {
-        agent: errand.agent.name.clone(),
+        agent: agent_call.agent.name.clone(),
         status,
         output,
         gaps,

@@ -20,7 +20,7 @@ pub(crate) struct RunOptions {
 
 impl RunOptions {
     /// Whether it is likely another bot's, in a repository that has no agents.
-    pub(crate) fn may_be_anothers(&self) -> bool {
+    pub(crate) fn may_be_for_another_bot(&self) -> bool {
         OTHER_BOTS_WORDS
             .split(' ')
             .any(|word| self.name.split(['-', '_']).any(|part| part.trim_end_matches('s') == word))
@@ -28,7 +28,7 @@ impl RunOptions {
 }
 
 /// An input can hold flags too, so only those before it count.
-pub(crate) fn run(given: &Arguments<'_>) -> Parsed {
+pub(super) fn run(given: &Arguments<'_>) -> Parsed {
     let (mut rest, mut name, mut approved) = (given.text, None, None);
     let take = |rest: &mut &str| {
         let word = rest.split_whitespace().next().unwrap_or_default().to_owned();

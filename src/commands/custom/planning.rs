@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::agent::Shift;
+use super::agent::AgentRun;
 use super::evaluation::Verdict;
-use super::report::{Deed, PlannedStep};
+use super::report::{PlannedStep, TraceKind};
 use super::working::again;
 use crate::agent::{Answer, lenient};
 use crate::journal::JournalError;
@@ -16,9 +16,9 @@ use crate::policy::role;
 use crate::teams::quoted;
 use crate::util::text;
 
-pub(super) const ROLE: &str = role::AGENT_PLANNER;
+const ROLE: &str = role::AGENT_PLANNER;
 const ROUNDS: usize = 3;
-const MOST_STEPS: usize = 10;
+const MAX_STEPS: usize = 10;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Plan {
@@ -56,47 +56,52 @@ impl Answer for Plan {
 }
 
 /// Or else why there is none.
-pub(super) async fn plan(shift: &Shift<'_>) -> Result<Result<Vec<PlannedStep>, String>, JournalError> {
+pub(super) async fn plan(agent_run: &AgentRun<'_>) -> Result<Result<Vec<PlannedStep>, String>, JournalError> {
     let (mut feedback, mut objections) = (String::new(), Vec::new());
     for round in 1..=ROUNDS {
-        let label =
-            format!("{} (plan{})", shift.name, if round == 1 { String::new() } else { format!(" {round}") });
-        let duty = include_str!("prompts/planner.md").replace("{most}", &MOST_STEPS.to_string());
+        let label = format!(
+            "{} (plan{})",
+            agent_run.name,
+            if round == 1 { String::new() } else { format!(" {round}") }
+        );
+        let duty = include_str!("prompts/planner.md").replace("{most}", &MAX_STEPS.to_string());
         let instructions = format!(
             "{}\n{}\n{duty}{}{}\n\n{feedback}",
-            shift.charter(),
-            shift.tools(),
-            shift.aim(),
-            shift.reading_rights()
+            agent_run.charter(),
+            agent_run.tools(),
+            agent_run.aim(),
+            agent_run.reading_rights()
         );
-        let steps =
-            match shift.ask((ROLE, &label), instructions, &shift.toolbox(&label).for_reading()).await? {
-                Ok(Plan { steps }) => {
-                    Vec::from_iter(steps.into_iter().map(|Step { id, goal, needs, done_when }| PlannedStep {
-                        id,
-                        goal,
-                        needs,
-                        done_when,
-                    }))
-                }
-                Err(failure) => return Ok(Err(format!("the planner did not finish, because {failure}"))),
-            };
+        let steps = match agent_run
+            .ask((ROLE, &label), instructions, &agent_run.toolbox(&label).for_reading())
+            .await?
+        {
+            Ok(Plan { steps }) => {
+                Vec::from_iter(steps.into_iter().map(|Step { id, goal, needs, done_when }| PlannedStep {
+                    id,
+                    goal,
+                    needs,
+                    done_when,
+                }))
+            }
+            Err(failure) => return Ok(Err(format!("the planner did not finish, because {failure}"))),
+        };
         let listing =
             quoted(&String::from_iter(steps.iter().map(|step| format!("{}\n", serde_json::json!(step)))));
         let verdict = match flaws(&steps) {
             flaws if flaws.is_empty() => {
                 let duty = format!(
                     "{}\n# The plan\n\n{listing}\n{}{}",
-                    shift.tools(),
+                    agent_run.tools(),
                     include_str!("prompts/plan-evaluator.md"),
-                    shift.aim()
+                    agent_run.aim()
                 );
-                shift.by_model(&label, &duty).await?
+                agent_run.by_model(&label, &duty).await?
             }
             flaws => Verdict::Rejected(flaws),
         };
         objections = verdict.objections();
-        shift.record(&label, Deed::Plan(steps.clone()), round, &objections).await?;
+        agent_run.record(&label, TraceKind::Plan(steps.clone()), round, &objections).await?;
         match verdict {
             Verdict::Accepted => return Ok(Ok(steps)),
             Verdict::Impossible(why) => return Ok(Err(why)),
@@ -111,7 +116,7 @@ pub(super) async fn plan(shift: &Shift<'_>) -> Result<Result<Vec<PlannedStep>, S
 /// A sentence for each.
 fn flaws(steps: &[PlannedStep]) -> Vec<String> {
     let mut flaws = Vec::from_iter(
-        (!(1..=MOST_STEPS).contains(&steps.len())).then(|| format!("A plan has 1 to {MOST_STEPS} steps.")),
+        (!(1..=MAX_STEPS).contains(&steps.len())).then(|| format!("A plan has 1 to {MAX_STEPS} steps.")),
     );
     let mut ids = BTreeSet::new();
     for step in steps {

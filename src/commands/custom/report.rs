@@ -5,12 +5,12 @@ use serde_json::{Value, json};
 
 use crate::model::Usage;
 use crate::report::document::{Block, Row, list};
-use crate::report::{Bulletin, Status, json};
-use crate::util::inert;
+use crate::report::{Render, Status, json};
+use crate::util::escape;
 use crate::util::text::{clip, clip_bytes, listed};
 
 /// In bytes, so that a comment has room for the rest.
-const LONGEST_SHOWN: usize = 48_000;
+const MAX_SHOWN_LEN: usize = 48_000;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct AgentReport {
@@ -20,16 +20,16 @@ pub(crate) struct AgentReport {
     pub output: Option<Value>,
     /// A sentence for each thing that keeps it from being complete.
     pub gaps: Vec<String>,
-    pub trace: Vec<Happening>,
+    pub trace: Vec<TraceEvent>,
     pub model: Option<String>,
     pub usage: Usage,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Happening {
+pub(crate) struct TraceEvent {
     /// From the agent that a person ran to the one that this is of.
     pub agents: Vec<String>,
-    pub deed: Deed,
+    pub deed: TraceKind,
     pub attempt: usize,
     /// Why it was not accepted. Empty if it was.
     pub objections: Vec<String>,
@@ -37,7 +37,7 @@ pub(crate) struct Happening {
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Deed {
+pub(crate) enum TraceKind {
     Plan(Vec<PlannedStep>),
     Step {
         id: String,
@@ -58,19 +58,19 @@ pub(crate) struct PlannedStep {
     pub done_when: String,
 }
 
-impl Happening {
+impl TraceEvent {
     fn row(&self) -> Row {
         let subject = match &self.deed {
-            Deed::Plan(_) => "plan".to_owned(),
-            Deed::Step { id, .. } => format!("step `{id}`"),
-            Deed::Call { id } => format!("call of `{id}`"),
-            Deed::Result => "result".to_owned(),
+            TraceKind::Plan(_) => "plan".to_owned(),
+            TraceKind::Step { id, .. } => format!("step `{id}`"),
+            TraceKind::Call { id } => format!("call of `{id}`"),
+            TraceKind::Result => "result".to_owned(),
         };
         let attempt = if self.attempt > 1 { format!(", try {}", self.attempt) } else { String::new() };
         let verdict = match (&self.deed, &self.objections[..]) {
-            (Deed::Call { .. }, []) => "done.".to_owned(),
+            (TraceKind::Call { .. }, []) => "done.".to_owned(),
             (_, []) => "accepted.".to_owned(),
-            (Deed::Call { .. }, objections) => format!("not done. {}", clip(&objections.join(" "), 500)),
+            (TraceKind::Call { .. }, objections) => format!("not done. {}", clip(&objections.join(" "), 500)),
             (_, objections) => format!("not accepted. {}", clip(&objections.join(" "), 500)),
         };
         let step = |step: &PlannedStep| {
@@ -82,23 +82,23 @@ impl Happening {
             format!(" `{}`{after}: {}.", step.id, clip(step.goal.trim_end_matches('.'), 200))
         };
         let steps = match &self.deed {
-            Deed::Plan(steps) => {
+            TraceKind::Plan(steps) => {
                 String::from_iter([" Its steps:".to_owned()].into_iter().chain(steps.iter().map(step)))
             }
             _ => String::new(),
         };
         Row::new(
             "",
-            &format!("{}, {subject}{attempt}: {verdict}{steps}", inert::code_span(&self.agents.join(" › "))),
+            &format!("{}, {subject}{attempt}: {verdict}{steps}", escape::code_span(&self.agents.join(" › "))),
         )
     }
 
     fn json(&self) -> Value {
         let (kind, id, steps, output) = match &self.deed {
-            Deed::Plan(steps) => ("plan", None, Some(steps), None),
-            Deed::Step { id, output } => ("step", Some(id), None, output.as_ref()),
-            Deed::Call { id } => ("call", Some(id), None, None),
-            Deed::Result => ("result", None, None, None),
+            TraceKind::Plan(steps) => ("plan", None, Some(steps), None),
+            TraceKind::Step { id, output } => ("step", Some(id), None, output.as_ref()),
+            TraceKind::Call { id } => ("call", Some(id), None, None),
+            TraceKind::Result => ("result", None, None, None),
         };
         json!({
             "agents": self.agents,
@@ -115,7 +115,7 @@ impl Happening {
 
 impl AgentReport {
     /// Of a run that has not come to its end.
-    pub(crate) fn so_far(trace: Vec<Happening>) -> Option<Self> {
+    pub(crate) fn so_far(trace: Vec<TraceEvent>) -> Option<Self> {
         Some(Self {
             agent: trace.first()?.agents.first()?.clone(),
             status: Status::Partial,
@@ -128,7 +128,7 @@ impl AgentReport {
     }
 }
 
-impl Bulletin for AgentReport {
+impl Render for AgentReport {
     const NAME: &str = "run";
 
     fn headline(&self) -> String {
@@ -143,12 +143,12 @@ impl Bulletin for AgentReport {
 
     fn blocks(&self) -> Vec<Block> {
         let output = self.output.as_ref().map(|output| match output {
-            Value::String(prose) => Block::Prose(clip_bytes(prose, LONGEST_SHOWN)),
-            value => Block::Code(clip_bytes(&format!("{value:#}"), LONGEST_SHOWN)),
+            Value::String(prose) => Block::Prose(clip_bytes(prose, MAX_SHOWN_LEN)),
+            value => Block::Code(clip_bytes(&format!("{value:#}"), MAX_SHOWN_LEN)),
         });
         let gaps = list(self.gaps.iter().map(|gap| Row::new("", gap)));
         // One result that was accepted at once tells no story.
-        let trace = list(self.trace.iter().map(Happening::row)).filter(|_| self.trace.len() > 1);
+        let trace = list(self.trace.iter().map(TraceEvent::row)).filter(|_| self.trace.len() > 1);
         gaps.into_iter()
             .chain(output)
             .chain(trace.map(|rows| Block::Folded("How it went".into(), vec![rows])))
@@ -162,7 +162,7 @@ impl Bulletin for AgentReport {
             "status": self.status,
             "output": self.output,
             "gaps": self.gaps,
-            "trace": self.trace.iter().map(Happening::json).collect::<Value>(),
+            "trace": self.trace.iter().map(TraceEvent::json).collect::<Value>(),
             "model": self.model,
             "usage": json::usage(&self.usage),
         })

@@ -5,18 +5,18 @@ use std::collections::BTreeMap;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 
-use super::agent::Shift;
+use super::agent::AgentRun;
 use super::capability::{Done, Outcome};
 use super::report::PlannedStep;
 use super::toolbox::in_words;
-use super::working::Job;
+use super::working::Assignment;
 use crate::commands::diagnose::room;
 use crate::teams::briefing::quoted_within;
 
 const STEPS_AT_ONCE: usize = 4;
 
 /// After a step has failed none is begun, as the result would lack it anyway.
-pub(super) async fn carry_out(shift: &Shift<'_>, plan: &[PlannedStep]) -> Outcome {
+pub(super) async fn carry_out(agent_run: &AgentRun<'_>, plan: &[PlannedStep]) -> Outcome {
     let (mut waiting, mut running) = (Vec::from_iter(plan), FuturesUnordered::new());
     let (mut done, mut failure) = (BTreeMap::<&str, Done>::new(), None);
     loop {
@@ -26,7 +26,7 @@ pub(super) async fn carry_out(shift: &Shift<'_>, plan: &[PlannedStep]) -> Outcom
             && running.len() < STEPS_AT_ONCE
         {
             let step = waiting.remove(at);
-            running.push(run(shift, step, results(shift, &step.needs, &done)));
+            running.push(run(agent_run, step, results(agent_run, &step.needs, &done)));
         }
         let Some((step, outcome)) = running.next().await else { break };
         match outcome? {
@@ -37,8 +37,8 @@ pub(super) async fn carry_out(shift: &Shift<'_>, plan: &[PlannedStep]) -> Outcom
     if let Some(why) = failure {
         return Ok(Err(why));
     }
-    let all = results(shift, &Vec::from_iter(plan.iter().map(|step| step.id.clone())), &done);
-    Ok(shift.work(Job::Conclusion(&all)).await?.map(|mut result| {
+    let all = results(agent_run, &Vec::from_iter(plan.iter().map(|step| step.id.clone())), &done);
+    Ok(agent_run.work(Assignment::Conclusion(&all)).await?.map(|mut result| {
         for gap in done.into_values().flat_map(|step| step.gaps) {
             result.gaps.extend((!result.gaps.contains(&gap)).then_some(gap));
         }
@@ -46,14 +46,18 @@ pub(super) async fn carry_out(shift: &Shift<'_>, plan: &[PlannedStep]) -> Outcom
     }))
 }
 
-async fn run<'a>(shift: &Shift<'_>, step: &'a PlannedStep, earlier: String) -> (&'a PlannedStep, Outcome) {
-    (step, Box::pin(shift.work(Job::Step(step, &earlier))).await)
+async fn run<'a>(
+    agent_run: &AgentRun<'_>,
+    step: &'a PlannedStep,
+    earlier: String,
+) -> (&'a PlannedStep, Outcome) {
+    (step, Box::pin(agent_run.work(Assignment::Step(step, &earlier))).await)
 }
 
 /// In the order of `ids`, never that of arrival, so that a resumed run asks the same.
-fn results(shift: &Shift<'_>, ids: &[String], done: &BTreeMap<&str, Done>) -> String {
+fn results(agent_run: &AgentRun<'_>, ids: &[String], done: &BTreeMap<&str, Done>) -> String {
     let section = |id: &String| {
-        let result = quoted_within(&in_words(&done[&**id].output), room(shift.context) / 2 / ids.len());
+        let result = quoted_within(&in_words(&done[&**id].output), room(agent_run.context) / 2 / ids.len());
         format!("# The result of step {id}\n\n{result}\n")
     };
     ids.iter().map(section).collect()

@@ -8,7 +8,7 @@ use crate::commands::diagnose::report::{Diagnosis, Method};
 use crate::commands::{diagnose, gate, review};
 use crate::library::{TEAMS, reading_tools, schema};
 use crate::logs::Problem;
-use crate::report::{self, Mode};
+use crate::report::{self, ReviewMode};
 use crate::teams::{Background, Error};
 
 /// They change from one call to the next, or say nothing of the code.
@@ -28,27 +28,27 @@ impl Team {
     }
 
     async fn run(self, Call { stage, context, input, .. }: Call<'_>) -> Result<Done, Error> {
-        let super::Assignment { snapshot, background, library, .. } = *stage.assignment;
+        let super::AgentInput { snapshot, background, library, .. } = *stage.agent_input;
         let (policy, lessons) = (&background.settings.policy, &background.lessons);
-        let with_guests = |names| background.settings.clone().with_guests(library, names);
+        let with_custom_reviewers = |names| background.settings.clone().with_custom_reviewers(library, names);
         let (output, gaps) = match self {
             Self::Review => {
                 let background = &Background {
-                    settings: with_guests(&policy.review.agents),
+                    settings: with_custom_reviewers(&policy.review.agents),
                     lessons: lessons.clone(),
                     ..Background::default()
                 };
-                let mode = serde_json::from_value::<Mode>(input["mode"].clone()).ok();
+                let mode = serde_json::from_value::<ReviewMode>(input["mode"].clone()).ok();
                 let occasion = review::Occasion::ReadOnly;
-                let assignment =
-                    review::Assignment { snapshot, background, reviewed: None, mode, occasion, proof: None };
-                let report = Box::pin(review::review(context, &assignment)).await?;
+                let agent_input =
+                    review::ReviewInput { snapshot, background, reviewed: None, mode, occasion, proof: None };
+                let report = Box::pin(review::review(context, &agent_input)).await?;
                 (report::json::render(&report), if report.is_whole() { Vec::new() } else { report.notes() })
             }
             Self::Gate => {
-                let settings = with_guests(&policy.gate.agents);
-                let assignment = gate::Assignment::afresh(snapshot, &settings, lessons);
-                let mut report = Box::pin(gate::gate(context, &assignment)).await?;
+                let settings = with_custom_reviewers(&policy.gate.agents);
+                let agent_input = gate::GateInput::afresh(snapshot, &settings, lessons);
+                let mut report = Box::pin(gate::gate(context, &agent_input)).await?;
                 report.number_items(1);
                 (
                     gate::report::formats::json(&report),
@@ -58,7 +58,7 @@ impl Team {
             Self::Diagnose | Self::Hypotheses => {
                 let method = if let Self::Diagnose = self { Method::Pair } else { Method::Hypotheses };
                 let problem = Problem::told(input["problem"].as_str().unwrap_or_default());
-                let assignment = diagnose::Assignment {
+                let agent_input = diagnose::DiagnoseInput {
                     snapshot,
                     policy,
                     sandbox: Err("no proof was asked for"),
@@ -66,8 +66,8 @@ impl Team {
                     confirms: false,
                 };
                 let opened = Diagnosis::new(method, snapshot.commits.head.clone(), problem);
-                let found = Box::pin(diagnose::advance(context, &assignment, opened, None)).await?;
-                let is_open = found.status == diagnose::report::Status::Inconclusive;
+                let found = Box::pin(diagnose::advance(context, &agent_input, opened, None)).await?;
+                let is_open = found.status == diagnose::report::DiagnosisStatus::Inconclusive;
                 (
                     diagnose::report::formats::json(&found),
                     Vec::from_iter(is_open.then(|| "The diagnosis is inconclusive.".into())),
@@ -123,7 +123,7 @@ impl Capability for Team {
 
     fn execute<'a>(&'a self, call: Call<'a>) -> BoxFuture<'a, Outcome> {
         Box::pin(async move {
-            if matches!(self, Self::Review | Self::Gate) && call.stage.assignment.snapshot.files.is_empty() {
+            if matches!(self, Self::Review | Self::Gate) && call.stage.agent_input.snapshot.files.is_empty() {
                 return Ok(Err("there is no change here to examine".into()));
             }
             match self.run(call).await {

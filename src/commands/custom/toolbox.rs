@@ -8,9 +8,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::Stage;
+use super::CustomRun;
 use super::capability::{self, Caller, Done};
-use super::report::{Deed, Happening};
+use super::report::{TraceEvent, TraceKind};
 use crate::agent::{self, Kit, RunContext, ToolOutput};
 use crate::journal::JournalError;
 use crate::library::{RUN_COMMAND, reading_tools, schema};
@@ -19,8 +19,8 @@ use crate::util::text::{clip_bytes, sentence};
 
 const TOOL: &str = "call";
 /// Of agents and teams, in one conversation.
-const MOST_DELEGATIONS: usize = 8;
-const LONGEST_OUTPUT: usize = 40_000;
+const MAX_DELEGATIONS: usize = 8;
+const MAX_OUTPUT_LEN: usize = 40_000;
 
 #[derive(Deserialize, JsonSchema)]
 struct Arguments {
@@ -45,7 +45,7 @@ pub(super) fn in_words(value: &Value) -> String {
 }
 
 pub(super) struct Toolbox<'a> {
-    stage: &'a Stage<'a>,
+    stage: &'a CustomRun<'a>,
     context: &'a RunContext<'a>,
     caller: &'a Caller,
     /// Of the conversation.
@@ -67,7 +67,7 @@ struct Ledger {
 
 impl<'a> Toolbox<'a> {
     pub(super) fn new(
-        stage: &'a Stage<'a>,
+        stage: &'a CustomRun<'a>,
         context: &'a RunContext<'a>,
         caller: &'a Caller,
         label: &'a str,
@@ -98,7 +98,7 @@ impl<'a> Toolbox<'a> {
         }
         let Arguments { id, input } = agent::arguments(call)?;
         let id = id.trim().trim_matches('`').to_lowercase();
-        let wanted = capability::find(self.stage.assignment.library, &id)
+        let wanted = capability::find(self.stage.agent_input.library, &id)
             .map_err(|why| sentence(&why))?
             .input_schema();
         Ok((
@@ -112,7 +112,7 @@ impl<'a> Toolbox<'a> {
     }
 
     async fn carry_out(&self, id: &str, input: Value) -> Result<ToolOutput, JournalError> {
-        let callee = capability::find(self.stage.assignment.library, id).ok();
+        let callee = capability::find(self.stage.agent_input.library, id).ok();
         let is_delegation = callee.as_ref().is_some_and(|it| it.is_delegation());
         let fitting = callee
             .is_some_and(|it| schema::breaches(&it.input_schema(), &input).is_empty())
@@ -128,8 +128,8 @@ impl<'a> Toolbox<'a> {
             return Ok(Err("In this task you can only read.".into()));
         }
         let label = format!("{}, call {number}", self.label);
-        let outcome = match is_delegation && delegations > MOST_DELEGATIONS {
-            true => Err(format!("one task may call agents and teams {MOST_DELEGATIONS} times")),
+        let outcome = match is_delegation && delegations > MAX_DELEGATIONS {
+            true => Err(format!("one task may call agents and teams {MAX_DELEGATIONS} times")),
             false => {
                 capability::call(self.stage, &self.context.within(&label), self.caller, id, input).await?
             }
@@ -139,12 +139,12 @@ impl<'a> Toolbox<'a> {
             Err(why) => vec![sentence(&format!("`{id}` gave no result: {why}"))],
         };
         if is_delegation {
-            let (agents, deed) = (self.caller.chain.clone(), Deed::Call { id: id.to_owned() });
+            let (agents, deed) = (self.caller.chain.clone(), TraceKind::Call { id: id.to_owned() });
             self.stage
                 .record(
                     self.context,
                     &label,
-                    Happening { agents, deed, attempt: 1, objections: gaps.clone() },
+                    TraceEvent { agents, deed, attempt: 1, objections: gaps.clone() },
                 )
                 .await?;
         }
@@ -173,7 +173,7 @@ impl Kit for Toolbox<'_> {
                 Ok((id, input)) => self.carry_out(&id, input).await?,
                 Err(mistake) => Err(mistake),
             };
-            let room = room.min(LONGEST_OUTPUT);
+            let room = room.min(MAX_OUTPUT_LEN);
             Ok(output
                 .map(|text| if text.len() > room { clip_bytes(&text, room) + "\n[Cut here.]" } else { text }))
         })

@@ -3,7 +3,7 @@
 use futures::future::BoxFuture;
 use serde_json::{Value, json};
 
-use super::Assignment;
+use super::AgentInput;
 use super::capability::{Call, Capability, Outcome};
 use crate::agent::{self, RunContext};
 use crate::journal::JournalError;
@@ -13,7 +13,7 @@ use crate::policy::gate::Purpose;
 use crate::sandbox::{self, Ran};
 
 /// In bytes. The shell gets a command as one argument, and Linux limits those.
-const LONGEST_COMMAND: usize = 120_000;
+const MAX_COMMAND_LEN: usize = 120_000;
 
 pub(super) struct ReadingTool(ToolSpec);
 
@@ -52,7 +52,7 @@ impl Capability for ReadingTool {
         Box::pin(async move {
             let asked =
                 ToolCall { id: String::new(), name: self.id().into(), arguments: call.input.to_string() };
-            let read = agent::read_with(&call.stage.assignment.snapshot.tree, &asked, usize::MAX).await;
+            let read = agent::read_with(&call.stage.agent_input.snapshot.tree, &asked, usize::MAX).await;
             Ok(read.map(|text| Value::from(text).into()))
         })
     }
@@ -90,7 +90,7 @@ impl Capability for RunCommand {
     fn execute<'a>(&'a self, call: Call<'a>) -> BoxFuture<'a, Outcome> {
         Box::pin(async move {
             let command = call.input["command"].as_str().unwrap_or_default();
-            let ran = in_sandbox(call.context, call.stage.assignment, "command", command).await?;
+            let ran = in_sandbox(call.context, call.stage.agent_input, "command", command).await?;
             Ok(ran.map(|ran| {
                 let ending = if ran.passed() { "passed".to_owned() } else { ran.end.words() };
                 json!({ "passed": ran.passed(), "ending": ending, "output": ran.output }).into()
@@ -110,13 +110,13 @@ impl Capability for RunCommand {
 /// After the repository's set-up command, if it has one. Or else why it was not run.
 pub(super) async fn in_sandbox(
     context: &RunContext<'_>,
-    assignment: &Assignment<'_>,
+    agent_input: &AgentInput<'_>,
     label: &str,
     command: &str,
 ) -> Result<Result<Ran, String>, JournalError> {
-    let (tree, commands) = (&assignment.snapshot.tree, &assignment.background.settings.policy.commands);
-    let sandbox = match assignment.sandbox {
-        _ if command.len() > LONGEST_COMMAND || command.contains('\0') => {
+    let (tree, commands) = (&agent_input.snapshot.tree, &agent_input.background.settings.policy.commands);
+    let sandbox = match agent_input.sandbox {
+        _ if command.len() > MAX_COMMAND_LEN || command.contains('\0') => {
             return Ok(Err("the shell cannot take that command".into()));
         }
         Ok(sandbox) => sandbox,

@@ -4,10 +4,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::agent::Shift;
+use super::agent::AgentRun;
 use super::capability::{Done, Outcome};
 use super::evaluation::Verdict;
-use super::report::{Deed, PlannedStep};
+use super::report::{PlannedStep, TraceKind};
 use super::toolbox::{Toolbox, in_words};
 use crate::agent::{Answer, Failure, lenient};
 use crate::finding::fences;
@@ -19,8 +19,8 @@ use crate::util::text::{count, sentence};
 
 const RETRIES: usize = 3;
 /// In bytes.
-const LONGEST_RESULT: usize = 40_000;
-const LONGEST_QUOTED: usize = 20_000;
+const MAX_RESULT_LEN: usize = 40_000;
+const MAX_QUOTED_LEN: usize = 20_000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Submission {
@@ -49,7 +49,7 @@ impl Answer for Submission {
 
 /// Each `&str` is a section with the results of earlier steps.
 #[derive(Clone, Copy)]
-pub(super) enum Job<'a> {
+pub(super) enum Assignment<'a> {
     Whole,
     Step(&'a PlannedStep, &'a str),
     /// The result, from those of all steps.
@@ -57,28 +57,28 @@ pub(super) enum Job<'a> {
 }
 
 /// What one attempt came to.
-struct Attempt {
+struct Try {
     done: Option<Done>,
     verdict: Verdict,
 }
 
-impl Shift<'_> {
+impl AgentRun<'_> {
     /// A step must be accepted. The agent's own last result is given even if it was not, with that as a gap.
-    pub(super) async fn work(&self, job: Job<'_>) -> Outcome {
+    pub(super) async fn work(&self, job: Assignment<'_>) -> Outcome {
         let (mut feedback, mut number, mut usable) = (String::new(), 0, None);
         loop {
             number += 1;
             let label = match (job, number) {
-                (Job::Step(step, _), 1) => format!("{} (step {})", self.name, step.id),
-                (Job::Step(step, _), _) => format!("{} (step {}, try {number})", self.name, step.id),
+                (Assignment::Step(step, _), 1) => format!("{} (step {})", self.name, step.id),
+                (Assignment::Step(step, _), _) => format!("{} (step {}, try {number})", self.name, step.id),
                 (_, 1) => self.name.to_owned(),
                 _ => format!("{} (try {number})", self.name),
             };
-            let Attempt { done, verdict } = self.attempt_in_time(job, &label, &feedback).await?;
+            let Try { done, verdict } = self.attempt_in_time(job, &label, &feedback).await?;
             let (objections, output) = (verdict.objections(), done.as_ref().map(|done| done.output.clone()));
             let deed = match job {
-                Job::Step(step, _) => Deed::Step { id: step.id.clone(), output: output.clone() },
-                Job::Whole | Job::Conclusion(_) => Deed::Result,
+                Assignment::Step(step, _) => TraceKind::Step { id: step.id.clone(), output: output.clone() },
+                Assignment::Whole | Assignment::Conclusion(_) => TraceKind::Result,
             };
             self.record(&label, deed, number, &objections).await?;
 
@@ -88,13 +88,14 @@ impl Shift<'_> {
                     // Whoever called it counts on the schema.
                     let fits =
                         |done: &Done| schema::breaches(&self.definition.output, &done.output).is_empty();
-                    usable = done.filter(|done| !matches!(job, Job::Step(..)) && fits(done)).or(usable);
+                    usable =
+                        done.filter(|done| !matches!(job, Assignment::Step(..)) && fits(done)).or(usable);
                     objections.join(" ")
                 }
             };
             if matches!(verdict, Verdict::Rejected(_)) && number <= RETRIES {
                 let earlier = output.map(|it| {
-                    format!("\nIts result was:\n{}", quoted_within(&in_words(&it), LONGEST_QUOTED))
+                    format!("\nIts result was:\n{}", quoted_within(&in_words(&it), MAX_QUOTED_LEN))
                 });
                 feedback = again(&objections) + &earlier.unwrap_or_default();
                 continue;
@@ -116,11 +117,11 @@ impl Shift<'_> {
     /// That time ran out is journalled, or a resumed run would come further and pay for all that follows again.
     async fn attempt_in_time(
         &self,
-        job: Job<'_>,
+        job: Assignment<'_>,
         label: &str,
         feedback: &str,
-    ) -> Result<Attempt, JournalError> {
-        let (time, key) = (self.stage.assignment.step_time, format!("{label}/out of time"));
+    ) -> Result<Try, JournalError> {
+        let (time, key) = (self.stage.agent_input.step_time, format!("{label}/out of time"));
         let toolbox = self.toolbox(label);
         let done = match self.context.knows(&key) {
             true => None,
@@ -131,9 +132,9 @@ impl Shift<'_> {
         };
         Ok(match done {
             Some(Ok(done)) => {
-                Attempt { verdict: Box::pin(self.assess(job, label, &done.output)).await?, done: Some(done) }
+                Try { verdict: Box::pin(self.assess(job, label, &done.output)).await?, done: Some(done) }
             }
-            Some(Err(failure)) => Attempt { done: None, verdict: Verdict::of_failure("agent", &failure) },
+            Some(Err(failure)) => Try { done: None, verdict: Verdict::of_failure("agent", &failure) },
             None => {
                 let why = format!("It was stopped after {}", count(time.as_secs() as usize, "second"));
                 let verdict = match self.context.fact(&key, toolbox.awaited()).await? {
@@ -143,24 +144,24 @@ impl Shift<'_> {
                     )),
                     None => Verdict::Rejected(vec![format!("{why}.")]),
                 };
-                Attempt { done: None, verdict }
+                Try { done: None, verdict }
             }
         })
     }
 
     async fn attempt(
         &self,
-        job: Job<'_>,
+        job: Assignment<'_>,
         label: &str,
         feedback: &str,
         toolbox: &Toolbox<'_>,
     ) -> Result<Result<Done, Failure>, JournalError> {
         let (wanted, duty) = match job {
-            Job::Whole => (&self.definition.output, include_str!("prompts/whole.md").to_owned()),
-            Job::Step(step, earlier) => {
+            Assignment::Whole => (&self.definition.output, include_str!("prompts/whole.md").to_owned()),
+            Assignment::Step(step, earlier) => {
                 (&schema::text(), format!("{earlier}{}{}", include_str!("prompts/step.md"), described(step)))
             }
-            Job::Conclusion(earlier) => {
+            Assignment::Conclusion(earlier) => {
                 (&self.definition.output, format!("{earlier}{}", include_str!("prompts/conclusion.md")))
             }
         };
@@ -184,13 +185,18 @@ impl Shift<'_> {
         }))
     }
 
-    async fn assess(&self, job: Job<'_>, label: &str, output: &Value) -> Result<Verdict, JournalError> {
+    async fn assess(
+        &self,
+        job: Assignment<'_>,
+        label: &str,
+        output: &Value,
+    ) -> Result<Verdict, JournalError> {
         let words = in_words(output);
-        if words.len() > LONGEST_RESULT || words.trim().is_empty() {
-            return Ok(Verdict::Rejected(vec![format!("A result must have 1 to {LONGEST_RESULT} bytes.")]));
+        if words.len() > MAX_RESULT_LEN || words.trim().is_empty() {
+            return Ok(Verdict::Rejected(vec![format!("A result must have 1 to {MAX_RESULT_LEN} bytes.")]));
         }
         match job {
-            Job::Step(step, earlier) => {
+            Assignment::Step(step, earlier) => {
                 let matter = format!(
                     "{earlier}# What is evaluated\n\nOnly one step of the agent's work:\n{}",
                     described(step)
@@ -204,10 +210,10 @@ impl Shift<'_> {
                 )
                 .await
             }
-            Job::Whole => {
+            Assignment::Whole => {
                 self.evaluate(label, &self.definition.output, &self.definition.evaluators, "", output).await
             }
-            Job::Conclusion(earlier) => {
+            Assignment::Conclusion(earlier) => {
                 self.evaluate(label, &self.definition.output, &self.definition.evaluators, earlier, output)
                     .await
             }

@@ -9,11 +9,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::inquiry::{self, Fixed};
-use super::report::{Area, Diagnosis, Hypothesis, Pending};
-use super::{Case, ranking};
+use super::report::{Area, Diagnosis, Hypothesis, OpenQuestion};
+use super::{Investigation, ranking};
 use crate::agent::{Answer, lenient};
 use crate::model::ToolSpec;
-use crate::report::Reply;
+use crate::report::UserReply;
 use crate::secrets;
 use crate::teams::{self, Error, quoted};
 use crate::util::text::one_line;
@@ -82,7 +82,7 @@ pub(super) fn answer_tools() -> Vec<ToolSpec> {
     vec![Proposal::spec(), inquiry::Submitted::spec(), ranking::Ranking::spec()]
 }
 
-pub(super) async fn propose(case: &mut Case<'_>) -> Result<(), Error> {
+pub(super) async fn propose(case: &mut Investigation<'_>) -> Result<(), Error> {
     let commits = case.snapshot().tree.log("", RECENT_COMMITS).await?;
     let instructions =
         format!("{}\nThe recent commits:\n{}", include_str!("prompts/proposal.md"), quoted(&commits));
@@ -111,20 +111,20 @@ pub(super) async fn propose(case: &mut Case<'_>) -> Result<(), Error> {
         )
     };
     case.diagnosis.hypotheses = distinct.into_iter().zip(1..).map(hypothesis).collect();
-    if case.assignment.confirms {
-        case.diagnosis.pending = Some(Pending::Hypotheses);
+    if case.input.confirms {
+        case.diagnosis.pending = Some(OpenQuestion::Hypotheses);
         return Ok(());
     }
     examine(case).await
 }
 
 /// Whether the work can go on. If not, nothing is changed, and the question is put again with the reason.
-pub(super) fn amend(diagnosis: &mut Diagnosis, reply: &Reply) -> bool {
+pub(super) fn amend(diagnosis: &mut Diagnosis, reply: &UserReply) -> bool {
     let opening = ["", "add", "remove"].get(reply.option).copied().unwrap_or_default();
     match amended(&diagnosis.hypotheses, &secrets::mask(&format!("{opening} {}", reply.words))) {
         Ok(hypotheses) => diagnosis.hypotheses = hypotheses,
         Err(mistake) => {
-            diagnosis.give_up(&format!("{mistake} Nothing was changed."), Some(Pending::Hypotheses));
+            diagnosis.give_up(&format!("{mistake} Nothing was changed."), Some(OpenQuestion::Hypotheses));
         }
     }
     diagnosis.pending.is_none()
@@ -159,7 +159,7 @@ fn amended(proposed: &[Hypothesis], text: &str) -> Result<Vec<Hypothesis>, Strin
     }
 }
 
-pub(super) async fn examine(case: &mut Case<'_>) -> Result<(), Error> {
+pub(super) async fn examine(case: &mut Investigation<'_>) -> Result<(), Error> {
     let (briefing, mut ended, mut fixed) = (case.briefing().await?, Vec::new(), None);
     let shared = &*case;
     let mut running = FuturesUnordered::new();

@@ -3,11 +3,11 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::report::{Agreement, Diagnosis, Hypothesis, Inquiry, Status};
+use super::report::{Agreement, Diagnosis, DiagnosisStatus, Hypothesis, HypothesisReport};
 use super::statements::Stated;
-use super::{Case, TRIES};
+use super::{Investigation, TRIES};
 use crate::agent::{Answer, Briefing, Task, lenient};
-use crate::finding::citation::Confidence;
+use crate::finding::citation::ConfidenceLevel;
 use crate::finding::{Citation, Place};
 use crate::policy::role;
 use crate::repo::{GitError, Sha};
@@ -28,7 +28,7 @@ pub(super) struct Submitted {
     red_herrings: Vec<String>,
     /// That the hypothesis is the cause. It is low both for one that you have ruled out and where you cannot tell.
     #[serde(deserialize_with = "lenient::any_case")]
-    confidence: Confidence,
+    confidence: ConfidenceLevel,
     #[serde(flatten)]
     cause: Stated,
     /// What the code could not tell you, a sentence each.
@@ -68,10 +68,10 @@ type FixedBy = (Sha, Citation);
 /// Its report or why there is none, and any commit that it shows to have fixed the problem. One that
 /// stalls is replaced once.
 pub(super) async fn run(
-    case: &Case<'_>,
+    case: &Investigation<'_>,
     briefing: &Briefing,
     hypothesis: &Hypothesis,
-) -> Result<(Result<Inquiry, String>, Option<FixedBy>), Error> {
+) -> Result<(Result<HypothesisReport, String>, Option<FixedBy>), Error> {
     let (snapshot, agents) = (case.snapshot(), case.agents(briefing));
     let task = |which: &str, wrap_up_at| Task {
         role: ROLE.into(),
@@ -101,7 +101,7 @@ pub(super) async fn run(
     };
     let (supporting, unfounded) = teams::statements::check(snapshot, &answer.evidence_for).await?;
     let (against, more_unfounded) = teams::statements::check(snapshot, &answer.evidence_against).await?;
-    let inquiry = Inquiry {
+    let inquiry = HypothesisReport {
         cause: answer.cause.into_cause(&snapshot.tree, supporting.clone(), true).ok(),
         supporting,
         against,
@@ -114,7 +114,10 @@ pub(super) async fn run(
 }
 
 /// The claim counts only if its lines are in the code, and its commit has lately made them what they are.
-pub(super) async fn check_fixed(case: &Case<'_>, claim: Option<&Fixed>) -> Result<Option<FixedBy>, GitError> {
+pub(super) async fn check_fixed(
+    case: &Investigation<'_>,
+    claim: Option<&Fixed>,
+) -> Result<Option<FixedBy>, GitError> {
     let snapshot = case.snapshot();
     let Some(Fixed { commit, lines }) = claim else { return Ok(None) };
     let Some(citation) = teams::statements::check(snapshot, std::slice::from_ref(lines)).await?.0.pop()
@@ -131,7 +134,7 @@ pub(super) async fn check_fixed(case: &Case<'_>, claim: Option<&Fixed>) -> Resul
 
 pub(super) fn conclude_fixed(diagnosis: &mut Diagnosis, fixed: FixedBy) {
     (diagnosis.status, diagnosis.confidence, diagnosis.agreement) =
-        (Status::AlreadyFixed, Confidence::Medium, Agreement::Resolved);
+        (DiagnosisStatus::AlreadyFixed, ConfidenceLevel::Medium, Agreement::Resolved);
     diagnosis.explanation = format!("Commit {} has fixed it, so the search ended early.", fixed.0.short());
     diagnosis.fixed_by = Some(fixed);
 }

@@ -4,31 +4,31 @@
 //! that and their reply, so nothing is asked of a model twice however long a question stands.
 
 mod briefing;
-pub(crate) mod cli;
+mod cli;
 pub(crate) mod github;
 mod hypotheses;
 mod inquiry;
-pub(crate) mod options;
+pub(super) mod options;
 mod pair;
 mod ranking;
 mod repair;
-pub(crate) mod report;
+pub(super) mod report;
 mod ruling;
 mod scoping;
 pub(super) mod statements;
 
 pub(super) use briefing::room;
 pub(crate) use repair::repair;
-use report::{Diagnosis, Method, Pending, Status};
+use report::{Diagnosis, DiagnosisStatus, Method, OpenQuestion};
 
 use super::{CliType, Command, Syntax};
 use crate::agent::{Agents, Answer, Briefing, Deadline, Failure, RunContext, Task};
-use crate::finding::citation::Confidence;
+use crate::finding::citation::ConfidenceLevel;
 use crate::finding::proof::Proof;
 use crate::logs::frames;
 use crate::policy::{Policy, role};
 use crate::repo::Snapshot;
-use crate::report::Reply;
+use crate::report::UserReply;
 use crate::runs::JobType;
 use crate::sandbox::Sandbox;
 use crate::secrets;
@@ -63,7 +63,7 @@ pub(super) const COMMAND: Command = Command {
             "Also writes a test for each fault, and runs it in the sandbox",
         ),
     ],
-    job: Some(JobType::of::<github::DiagnoseOrder>()),
+    job: Some(JobType::of::<github::DiagnoseJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
 
@@ -75,7 +75,7 @@ const TRIES: [(f64, f64); 2] = [(0.4, 0.5), (0.5, 0.65)];
 const LEAD_WRAPS_UP_AT: f64 = 0.9;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Assignment<'a> {
+pub(crate) struct DiagnoseInput<'a> {
     /// The code, as a change if the problem belongs to one.
     pub snapshot: &'a Snapshot,
     pub policy: &'a Policy,
@@ -87,13 +87,13 @@ pub(crate) struct Assignment<'a> {
 }
 
 /// One round. `reply` is to the question that the last one ended with.
-pub(crate) async fn advance(
+pub(super) async fn advance(
     context: &RunContext<'_>,
-    assignment: &Assignment<'_>,
+    input: &DiagnoseInput<'_>,
     mut diagnosis: Diagnosis,
-    reply: Option<&Reply>,
+    reply: Option<&UserReply>,
 ) -> Result<Diagnosis, Error> {
-    let mut case = Case { context, assignment, diagnosis: &mut diagnosis };
+    let mut case = Investigation { context, input, diagnosis: &mut diagnosis };
     case.diagnosis.explanation.clear();
     case.diagnosis.doubt.clear();
     match case.diagnosis.pending.take().zip(reply) {
@@ -103,21 +103,23 @@ pub(crate) async fn advance(
                 case.investigate().await?;
             }
         }
-        Some((Pending::Retry, Reply { option: 1.., .. })) => case.diagnosis.give_up(pair::NO_REPORTS, None),
-        Some((Pending::Details | Pending::Retry, Reply { words, .. })) => {
+        Some((OpenQuestion::Retry, UserReply { option: 1.., .. })) => {
+            case.diagnosis.give_up(pair::NO_REPORTS, None)
+        }
+        Some((OpenQuestion::Details | OpenQuestion::Retry, UserReply { words, .. })) => {
             case.diagnosis.failures.clear();
             case.diagnosis.problem.text += &format!("\n\n{}", secrets::mask(words));
             case.find_places();
             case.investigate().await?;
         }
-        Some((Pending::Choice(_), reply)) => pair::take_choice(case.diagnosis, reply.option),
-        Some((Pending::Hypotheses, reply)) => {
+        Some((OpenQuestion::Choice(_), reply)) => pair::take_choice(case.diagnosis, reply.option),
+        Some((OpenQuestion::Hypotheses, reply)) => {
             if hypotheses::amend(case.diagnosis, reply) {
                 hypotheses::examine(&mut case).await?;
             }
         }
     }
-    if assignment.proves && case.diagnosis.status == Status::Diagnosed {
+    if input.proves && case.diagnosis.status == DiagnosisStatus::Diagnosed {
         case.prove().await?;
     }
     diagnosis.usage = diagnosis.usage.plus(context.usage());
@@ -125,29 +127,29 @@ pub(crate) async fn advance(
     Ok(diagnosis)
 }
 
-struct Case<'a> {
+struct Investigation<'a> {
     context: &'a RunContext<'a>,
-    assignment: &'a Assignment<'a>,
+    input: &'a DiagnoseInput<'a>,
     diagnosis: &'a mut Diagnosis,
 }
 
-impl Case<'_> {
+impl Investigation<'_> {
     fn snapshot(&self) -> &Snapshot {
-        self.assignment.snapshot
+        self.input.snapshot
     }
 
     fn find_places(&mut self) {
         let Diagnosis { problem, places, .. } = &mut *self.diagnosis;
         let texts =
             Vec::from_iter([&*problem.text].into_iter().chain(problem.logs.iter().map(|log| &*log.text)));
-        let named = frames::places(&texts.join("\n"), self.assignment.snapshot.tree.paths());
+        let named = frames::places(&texts.join("\n"), self.input.snapshot.tree.paths());
         places.retain(|place| !named.contains(place));
         places.splice(..0, named);
     }
 
     /// The same for every role, and with nothing in it that an investigator has said.
     async fn briefing(&self) -> Result<Briefing, Error> {
-        let Assignment { snapshot, policy, proves, .. } = *self.assignment;
+        let DiagnoseInput { snapshot, policy, proves, .. } = *self.input;
         let text = briefing::write(self.context, &snapshot.tree, snapshot, policy, self.diagnosis).await?;
         let mut answers = vec![scoping::Scope::spec()];
         answers.extend(proves.then(|| [proof::answer_tool(), Verdicts::spec()]).into_iter().flatten());
@@ -206,7 +208,7 @@ impl Case<'_> {
     }
 
     async fn prove(&mut self) -> Result<(), Error> {
-        let Assignment { snapshot, policy, sandbox, .. } = *self.assignment;
+        let DiagnoseInput { snapshot, policy, sandbox, .. } = *self.input;
         let briefing = self.briefing().await?;
         let prover = Prover {
             context: self.context,
@@ -219,7 +221,7 @@ impl Case<'_> {
         for (cause, number) in diagnosis.causes.iter_mut().zip(1..) {
             let proof = Box::pin(prover.prove(number, &statements::describe(cause), None)).await?;
             if proof.experiment().is_some() && proof.red_test().is_none() {
-                diagnosis.confidence = diagnosis.confidence.min(Confidence::Medium);
+                diagnosis.confidence = diagnosis.confidence.min(ConfidenceLevel::Medium);
             }
             cause.proof = Some(proof);
         }

@@ -17,7 +17,7 @@ pub(crate) struct DiagnoseOptions {
 }
 
 /// A problem can speak of flags too, so only those at the start count, and ours at the first line's end.
-pub(crate) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
+pub(super) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
     let mut options = DiagnoseOptions { method, problem: String::new(), prove: None, is_headless: false };
     let (mut line, rest) = given.text.split_once('\n').unwrap_or((given.text, ""));
     let mut take = |word: &str| {

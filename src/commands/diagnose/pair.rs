@@ -5,11 +5,11 @@ use futures::future::try_join_all;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::report::{Account, Agreement, Diagnosis, Pending, Status};
+use super::report::{Agreement, Diagnosis, DiagnosisStatus, InvestigatorReport, OpenQuestion};
 use super::statements::Stated;
-use super::{Case, TRIES, ruling};
+use super::{Investigation, TRIES, ruling};
 use crate::agent::{Answer, Briefing, Task, lenient};
-use crate::finding::citation::Confidence;
+use crate::finding::citation::ConfidenceLevel;
 use crate::model::ToolSpec;
 use crate::policy::role;
 use crate::teams::panel::label;
@@ -17,7 +17,7 @@ use crate::teams::statements::Quote;
 use crate::teams::{self, Error};
 
 /// Two names, so that each can have a model of its own.
-pub(super) const ROLES: [&str; 2] = [role::INVESTIGATOR_A, role::INVESTIGATOR_B];
+const ROLES: [&str; 2] = [role::INVESTIGATOR_A, role::INVESTIGATOR_B];
 pub(super) const NO_REPORTS: &str = "No investigator gave a usable report.";
 
 #[derive(Deserialize, JsonSchema)]
@@ -51,7 +51,7 @@ pub(super) fn answer_tools() -> Vec<ToolSpec> {
     vec![Submitted::spec(), ruling::Ruling::spec()]
 }
 
-pub(super) async fn investigate(case: &mut Case<'_>) -> Result<(), Error> {
+pub(super) async fn investigate(case: &mut Investigation<'_>) -> Result<(), Error> {
     let briefing = case.briefing().await?;
     for limits in TRIES {
         case.diagnosis.pairs += 1;
@@ -82,17 +82,17 @@ pub(super) async fn investigate(case: &mut Case<'_>) -> Result<(), Error> {
         }
         return Ok(());
     }
-    case.diagnosis.give_up(&format!("{NO_REPORTS} Two pairs have tried."), Some(Pending::Retry));
+    case.diagnosis.give_up(&format!("{NO_REPORTS} Two pairs have tried."), Some(OpenQuestion::Retry));
     Ok(())
 }
 
 /// Or why it is unusable.
 async fn report(
-    case: &Case<'_>,
+    case: &Investigation<'_>,
     briefing: &Briefing,
     role: &'static str,
     shares: (f64, f64),
-) -> Result<Result<Account, String>, Error> {
+) -> Result<Result<InvestigatorReport, String>, Error> {
     let (wrap_up_at, stalled_at) = case.limits(shares);
     let (snapshot, instructions) = (case.snapshot(), include_str!("prompts/investigator.md").to_owned());
     let task = Task { role: role.into(), label: label(role, case.diagnosis.pairs), instructions, wrap_up_at };
@@ -108,19 +108,24 @@ async fn report(
         };
     let (evidence, _) = teams::statements::check(snapshot, &evidence).await?;
     let confidence_notes = teams::statements::prose(&confidence_notes);
-    let account = |cause| Account { agent_id: role.to_owned(), is_bug, cause, confidence_notes };
+    let account = |cause| InvestigatorReport { agent_id: role.to_owned(), is_bug, cause, confidence_notes };
     Ok(cause.into_cause(&snapshot.tree, evidence, is_bug).map(account).map_err(str::to_owned))
 }
 
 /// Only two reports that agree give high confidence.
-pub(super) fn conclude(diagnosis: &mut Diagnosis, account: Account, agreement: Agreement, basis: String) {
+pub(super) fn conclude(
+    diagnosis: &mut Diagnosis,
+    account: InvestigatorReport,
+    agreement: Agreement,
+    basis: String,
+) {
     diagnosis.confidence =
-        if agreement == Agreement::Converged { Confidence::High } else { Confidence::Medium };
+        if agreement == Agreement::Converged { ConfidenceLevel::High } else { ConfidenceLevel::Medium };
     (diagnosis.agreement, diagnosis.basis) = (agreement, basis);
     if account.is_bug {
-        (diagnosis.status, diagnosis.causes) = (Status::Diagnosed, vec![account.cause]);
+        (diagnosis.status, diagnosis.causes) = (DiagnosisStatus::Diagnosed, vec![account.cause]);
     } else {
-        (diagnosis.status, diagnosis.explanation) = (Status::NotABug, account.cause.root_cause);
+        (diagnosis.status, diagnosis.explanation) = (DiagnosisStatus::NotABug, account.cause.root_cause);
     }
 }
 

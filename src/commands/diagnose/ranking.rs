@@ -4,10 +4,10 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::report::{Agreement, Hypothesis, Standing, Status};
-use super::{Case, briefing};
+use super::report::{Agreement, DiagnosisStatus, Hypothesis, HypothesisStatus};
+use super::{Investigation, briefing};
 use crate::agent::{Answer, lenient};
-use crate::finding::citation::Confidence;
+use crate::finding::citation::ConfidenceLevel;
 use crate::teams::{self, Error, quoted};
 use crate::util::text::{clip_bytes, listed};
 
@@ -64,18 +64,20 @@ impl Ranking {
             .find(|(_, rank)| rank.hypothesis.trim().eq_ignore_ascii_case(&hypothesis.id))
     }
 
-    fn standing(&self, hypothesis: &Hypothesis) -> Standing {
+    fn standing(&self, hypothesis: &Hypothesis) -> HypothesisStatus {
         match (&hypothesis.inquiry, self.of(hypothesis).map(|(_, rank)| rank.verdict)) {
-            (None, _) => Standing::Unexamined,
-            (Some(inquiry), Some(Verdict::Confirmed)) if inquiry.cause.is_some() => Standing::Confirmed,
-            (_, Some(Verdict::RuledOut)) => Standing::RuledOut,
-            _ => Standing::Possible,
+            (None, _) => HypothesisStatus::Unexamined,
+            (Some(inquiry), Some(Verdict::Confirmed)) if inquiry.cause.is_some() => {
+                HypothesisStatus::Confirmed
+            }
+            (_, Some(Verdict::RuledOut)) => HypothesisStatus::RuledOut,
+            _ => HypothesisStatus::Possible,
         }
     }
 
     fn problems(&self, hypotheses: &[Hypothesis]) -> Vec<String> {
         let unranked = hypotheses.iter().filter(|it| it.inquiry.is_some() && self.of(it).is_none());
-        let is_open = hypotheses.iter().all(|it| self.standing(it) != Standing::Confirmed);
+        let is_open = hypotheses.iter().all(|it| self.standing(it) != HypothesisStatus::Confirmed);
         let lacking = (is_open && self.experiments.is_empty())
             .then(|| "No cause is confirmed, so propose experiments.".to_owned());
         unranked.map(|it| format!("{} is not ranked.", it.id)).chain(lacking).collect()
@@ -99,7 +101,7 @@ impl Ranking {
     }
 }
 
-pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
+pub(super) async fn rank(case: &mut Investigation<'_>) -> Result<(), Error> {
     let mut hypotheses = case.diagnosis.hypotheses.clone();
     if hypotheses.iter().all(|hypothesis| hypothesis.inquiry.is_none()) {
         case.diagnosis.give_up(super::pair::NO_REPORTS, None);
@@ -128,23 +130,25 @@ pub(super) async fn rank(case: &mut Case<'_>) -> Result<(), Error> {
 
     let diagnosis = &mut *case.diagnosis;
     let confirmed =
-        ranking.in_order(hypotheses.iter().filter(|it| it.standing == Standing::Confirmed).collect());
+        ranking.in_order(hypotheses.iter().filter(|it| it.standing == HypothesisStatus::Confirmed).collect());
     let inquiries = Vec::from_iter(confirmed.iter().filter_map(|hypothesis| hypothesis.inquiry.as_ref()));
     if inquiries.is_empty() {
         diagnosis.give_up(why, None);
-        let open = hypotheses.iter().filter(|it| it.standing != Standing::RuledOut).map(|it| &it.test);
+        let open =
+            hypotheses.iter().filter(|it| it.standing != HypothesisStatus::RuledOut).map(|it| &it.test);
         diagnosis.experiments = if ranking.experiments.is_empty() {
             teams::statements::points(open)
         } else {
             teams::statements::points(&ranking.experiments)
         };
     } else {
-        let is_settled =
-            hypotheses.iter().all(|it| matches!(it.standing, Standing::Confirmed | Standing::RuledOut));
+        let is_settled = hypotheses
+            .iter()
+            .all(|it| matches!(it.standing, HypothesisStatus::Confirmed | HypothesisStatus::RuledOut));
         let is_beyond_doubt = is_settled
-            && inquiries.iter().all(|it| it.confidence == Confidence::High && it.against.is_empty());
-        diagnosis.confidence = if is_beyond_doubt { Confidence::High } else { Confidence::Medium };
-        (diagnosis.status, diagnosis.agreement) = (Status::Diagnosed, Agreement::Resolved);
+            && inquiries.iter().all(|it| it.confidence == ConfidenceLevel::High && it.against.is_empty());
+        diagnosis.confidence = if is_beyond_doubt { ConfidenceLevel::High } else { ConfidenceLevel::Medium };
+        (diagnosis.status, diagnosis.agreement) = (DiagnosisStatus::Diagnosed, Agreement::Resolved);
         diagnosis.causes = inquiries.iter().filter_map(|inquiry| inquiry.cause.clone()).collect();
         let ids = listed(confirmed.iter().map(|hypothesis| &hypothesis.id), "and");
         let order = if confirmed.len() > 1 { ", to be fixed in that order" } else { "" };

@@ -4,9 +4,9 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::report::repair::{Repair, Step};
+use super::report::repair::{Repair, RepairStep};
 use super::report::{Cause, Diagnosis};
-use super::{Assignment, briefing, statements};
+use super::{DiagnoseInput, briefing, statements};
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
 use crate::commands::fix::fixer;
 use crate::commands::fix::report::FixReport;
@@ -16,7 +16,7 @@ use crate::policy::gate::Purpose;
 use crate::repo::{Edits, Tree};
 use crate::teams::briefing::{quoted_within, whole_diff};
 use crate::teams::editing::bounds::Bounds;
-use crate::teams::editing::outcome::{CommandReport, Outcome};
+use crate::teams::editing::outcome::{CommandOutcome, CommandReport};
 use crate::teams::editing::trial::Trial;
 use crate::teams::editing::{commands, validator};
 use crate::teams::panel::label;
@@ -24,7 +24,7 @@ use crate::teams::proof::{self, Prover};
 use crate::teams::{self, Error, quoted};
 use crate::util::text::{clip_bytes, one_line};
 
-const MOST_ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 3;
 const WRAPS_UP_AT: f64 = 0.8;
 
 #[derive(Deserialize, JsonSchema)]
@@ -65,14 +65,14 @@ impl Fix {
 /// It stops at the first cause that it cannot fix, since the later ones may depend on that.
 pub(crate) async fn repair(
     context: &RunContext<'_>,
-    assignment: &Assignment<'_>,
+    input: &DiagnoseInput<'_>,
     diagnosis: &Diagnosis,
 ) -> Result<Repair, Error> {
-    let Assignment { snapshot, policy, .. } = *assignment;
-    let (mut steps, mut revised, mut tests) = (Vec::<Step>::new(), None::<Tree>, Vec::new());
+    let DiagnoseInput { snapshot, policy, .. } = *input;
+    let (mut steps, mut revised, mut tests) = (Vec::<RepairStep>::new(), None::<Tree>, Vec::new());
     for (cause, number) in diagnosis.causes.iter().zip(1..) {
         let tree = revised.as_ref().unwrap_or(&snapshot.tree);
-        let mut step = Step::new(number, cause, tree.commit());
+        let mut step = RepairStep::new(number, cause, tree.commit());
         if steps.iter().any(|step| step.obstacle.is_some() && !step.is_gone) {
             step.obstacle = Some("an earlier cause is not fixed".into());
         } else {
@@ -86,7 +86,7 @@ pub(crate) async fn repair(
                 [proof::answer_tool(), Fix::spec(), validator::Verdict::spec()],
             );
             Box::pin(
-                Mending { context, assignment, briefing: &briefing, tree, cause }.run(&mut step, &mut tests),
+                RepairRun { context, input, briefing: &briefing, tree, cause }.run(&mut step, &mut tests),
             )
             .await?;
         }
@@ -98,18 +98,18 @@ pub(crate) async fn repair(
     Ok(Repair { steps, model: context.model_name(), usage: context.usage() })
 }
 
-struct Mending<'a> {
+struct RepairRun<'a> {
     context: &'a RunContext<'a>,
-    assignment: &'a Assignment<'a>,
+    input: &'a DiagnoseInput<'a>,
     briefing: &'a Briefing,
     /// With the earlier causes fixed.
     tree: &'a Tree,
     cause: &'a Cause,
 }
 
-impl Mending<'_> {
+impl RepairRun<'_> {
     /// `tests` are those of the earlier causes, which must stay green. This one's joins them.
-    async fn run(&self, step: &mut Step, tests: &mut Vec<Test>) -> Result<(), Error> {
+    async fn run(&self, step: &mut RepairStep, tests: &mut Vec<Test>) -> Result<(), Error> {
         let test = self.red_test(step).await?;
         if step.obstacle.is_some() {
             return Ok(());
@@ -130,8 +130,8 @@ impl Mending<'_> {
         tests.extend(test);
         let (bounds, mut failed) =
             (Bounds::of_files(self.tree, &self.cause.affected_files).await?, String::new());
-        for round in 1..=MOST_ROUNDS {
-            let number = (step.number - 1) * MOST_ROUNDS + round;
+        for round in 1..=MAX_ROUNDS {
+            let number = (step.number - 1) * MAX_ROUNDS + round;
             let instructions = format!("{}{claim}{failed}", include_str!("prompts/fixer.md"));
             let edits = match self.write(number, instructions, &with_test, &bounds).await? {
                 Ok(edits) => edits,
@@ -156,7 +156,7 @@ impl Mending<'_> {
     }
 
     /// A test that has been seen to fail on this very tree, if there can be one.
-    async fn red_test(&self, step: &mut Step) -> Result<Option<Test>, Error> {
+    async fn red_test(&self, step: &mut RepairStep) -> Result<Option<Test>, Error> {
         let (prover, known) = (self.prover(self.tree), self.cause.proof.as_ref().and_then(Proof::red_test));
         let mut proof = match known {
             Some(test) => Some(prover.run(&label("known test", step.number), test).await?),
@@ -185,7 +185,7 @@ impl Mending<'_> {
     }
 
     fn prover<'t>(&'t self, tree: &'t Tree) -> Prover<'t> {
-        let Assignment { policy, sandbox, .. } = *self.assignment;
+        let DiagnoseInput { policy, sandbox, .. } = *self.input;
         Prover { context: self.context, briefing: self.briefing, tree, commands: &policy.commands, sandbox }
     }
 
@@ -225,7 +225,7 @@ impl Mending<'_> {
         tests: &[Test],
         claim: &str,
     ) -> Result<FixReport, Error> {
-        let (Assignment { policy, sandbox, .. }, tree) = (*self.assignment, self.tree);
+        let (DiagnoseInput { policy, sandbox, .. }, tree) = (*self.input, self.tree);
         let commands = commands::choose(tree, &policy.commands, edits.keys(), sandbox.ok()).await?;
         let trial =
             Trial { sandbox, tree, bounds: &Bounds::around(tree, &edits).await?, commands: &commands };
@@ -238,9 +238,11 @@ impl Mending<'_> {
             let proof = self.prover(&revision.snapshot.tree).run_in_place(&label, test).await?;
             let (outcome, output) = match proof.experiment() {
                 Some(experiment) if experiment.showing == Showing::Passed => {
-                    (Outcome::TurnedGreen, String::new())
+                    (CommandOutcome::TurnedGreen, String::new())
                 }
-                experiment => (Outcome::NotGreen, experiment.map(|it| it.output.clone()).unwrap_or_default()),
+                experiment => {
+                    (CommandOutcome::NotGreen, experiment.map(|it| it.output.clone()).unwrap_or_default())
+                }
             };
             report.commands.push(CommandReport {
                 purpose: Purpose::Proof,

@@ -4,8 +4,8 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::report::{Account, Agreement, Pending};
-use super::{Case, pair, statements};
+use super::report::{Agreement, InvestigatorReport, OpenQuestion};
+use super::{Investigation, pair, statements};
 use crate::agent::{Answer, lenient};
 use crate::teams::statements::Quote;
 use crate::teams::{self, Error, quoted};
@@ -80,7 +80,10 @@ impl Answer for Ruling {
     }
 }
 
-pub(super) async fn compare(case: &mut Case<'_>, accounts: [&Account; 2]) -> Result<(), Error> {
+pub(super) async fn compare(
+    case: &mut Investigation<'_>,
+    accounts: [&InvestigatorReport; 2],
+) -> Result<(), Error> {
     let [first, second] = accounts;
     let is_shared =
         |path: &String| accounts.iter().all(|account| account.cause.affected_files.contains(path));
@@ -104,7 +107,7 @@ pub(super) async fn compare(case: &mut Case<'_>, accounts: [&Account; 2]) -> Res
         let why = "The two reports could not be compared.";
         case.diagnosis.give_up(
             why,
-            Some(Pending::Choice(usize::from(second.cause.evidence.len() > first.cause.evidence.len()))),
+            Some(OpenQuestion::Choice(usize::from(second.cause.evidence.len() > first.cause.evidence.len()))),
         );
         return Ok(());
     };
@@ -136,7 +139,7 @@ pub(super) async fn compare(case: &mut Case<'_>, accounts: [&Account; 2]) -> Res
         outcome => {
             let likelier = if outcome == Outcome::Second { Leaning::Second } else { ruling.leaning };
             let why = "The investigators differ, and the lead could not decide from the code.";
-            case.diagnosis.give_up(why, Some(Pending::Choice(likelier as usize)));
+            case.diagnosis.give_up(why, Some(OpenQuestion::Choice(likelier as usize)));
             case.diagnosis.doubt =
                 Some(teams::statements::prose(&ruling.doubt)).filter(|it| !it.is_empty()).unwrap_or(reason);
             return Ok(());
@@ -155,7 +158,7 @@ pub(super) async fn compare(case: &mut Case<'_>, accounts: [&Account; 2]) -> Res
     Ok(())
 }
 
-fn describe(which: &str, account: &Account) -> String {
+fn describe(which: &str, account: &InvestigatorReport) -> String {
     let finds = if account.is_bug { "a bug" } else { "no bug" };
     let (cause, doubts) = (statements::describe(&account.cause), quoted(&account.confidence_notes));
     format!("\n# The {which} report, which finds {finds}\n\n{cause}Its doubts:\n{doubts}")

@@ -3,15 +3,15 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::report::Pending;
-use super::{Case, briefing, statements};
+use super::report::OpenQuestion;
+use super::{Investigation, briefing, statements};
 use crate::agent::{Answer, lenient};
 use crate::finding::Place;
 use crate::teams::briefing::quoted_within;
 use crate::teams::{self, Error};
 
-const MOST_PATHS: usize = 10;
-const LONGEST_LISTING: usize = 12_000;
+const MAX_PATHS: usize = 10;
+const MAX_LISTING_LEN: usize = 12_000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Scope {
@@ -37,24 +37,24 @@ impl Answer for Scope {
 }
 
 /// If not, the diagnosis is left with its question.
-pub(super) async fn is_clear(case: &mut Case<'_>) -> Result<bool, Error> {
+pub(super) async fn is_clear(case: &mut Investigation<'_>) -> Result<bool, Error> {
     let is_concrete = !case.diagnosis.problem.logs.is_empty()
         || case.diagnosis.places.iter().any(|place| place.span.is_some());
     // Investigators without tools see no other files than those that are picked here.
     if is_concrete && briefing::has_tools(case.context) {
         return Ok(true);
     }
-    let tree = &case.assignment.snapshot.tree;
+    let tree = &case.input.snapshot.tree;
     let mut paths = Vec::from_iter(tree.paths());
     paths.sort_by_key(|path| path.matches('/').count());
-    let listing = quoted_within(&paths.join("\n"), LONGEST_LISTING.min(briefing::room(case.context) / 4));
+    let listing = quoted_within(&paths.join("\n"), MAX_LISTING_LEN.min(briefing::room(case.context) / 4));
     let instructions = format!("{}{listing}", include_str!("prompts/scoping.md"));
     let Some(scope) = case.ask_lead("scope", instructions, |_: &Scope| Vec::new()).await? else {
         return Ok(true);
     };
 
     let diagnosis = &mut *case.diagnosis;
-    for path in scope.paths.iter().filter_map(|path| statements::file(tree, path)).take(MOST_PATHS) {
+    for path in scope.paths.iter().filter_map(|path| statements::file(tree, path)).take(MAX_PATHS) {
         if diagnosis.places.iter().all(|place| place.path != path) {
             diagnosis.places.push(Place { path, span: None });
         }
@@ -62,7 +62,7 @@ pub(super) async fn is_clear(case: &mut Case<'_>) -> Result<bool, Error> {
     let question = teams::statements::prose(&scope.question);
     if !is_concrete && !question.is_empty() {
         diagnosis.doubt = question;
-        diagnosis.give_up("The problem is too vague to look into yet.", Some(Pending::Details));
+        diagnosis.give_up("The problem is too vague to look into yet.", Some(OpenQuestion::Details));
     }
     Ok(diagnosis.pending.is_none())
 }

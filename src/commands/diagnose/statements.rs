@@ -11,8 +11,8 @@ use crate::teams::quoted;
 use crate::teams::statements::{CODE_BLOCK, cited, prose};
 use crate::util::text::{clip, one_line};
 
-const MOST_SENTENCES: usize = 3;
-const MOST_FILES: usize = 20;
+const MAX_SENTENCES: usize = 3;
+const MAX_FILES: usize = 20;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Stated {
@@ -40,7 +40,7 @@ impl Stated {
             (is_bug && self.affected_files.is_empty(), "`affected_files` is empty."),
             (is_bug && self.fix_direction.trim().is_empty(), "`fix_direction` is empty."),
             (
-                sentence_ends(&self.root_cause).nth(MOST_SENTENCES - 1).is_some(),
+                sentence_ends(&self.root_cause).nth(MAX_SENTENCES - 1).is_some(),
                 "`root_cause` has over three sentences.",
             ),
             (CODE_BLOCK.is_match(&self.fix_direction), "`fix_direction` must hold no code."),
@@ -59,7 +59,7 @@ impl Stated {
         is_bug: bool,
     ) -> Result<Cause, &'static str> {
         let mut affected_files = Vec::new();
-        for path in self.affected_files.iter().filter_map(|path| file(tree, path)).take(MOST_FILES) {
+        for path in self.affected_files.iter().filter_map(|path| file(tree, path)).take(MAX_FILES) {
             affected_files.extend((!affected_files.contains(&path)).then_some(path));
         }
         let (root_cause, fix_direction) = (root_cause(&self.root_cause), prose(&self.fix_direction));
@@ -98,7 +98,7 @@ fn sentence_ends(text: &str) -> impl Iterator<Item = usize> {
 
 pub(super) fn root_cause(text: &str) -> String {
     let text = prose(text);
-    let end = sentence_ends(&text).nth(MOST_SENTENCES - 1).unwrap_or(text.len());
+    let end = sentence_ends(&text).nth(MAX_SENTENCES - 1).unwrap_or(text.len());
     text[..end].to_owned()
 }
 
@@ -143,7 +143,7 @@ mod tests {
         #[test]
         fn a_cut_cause_needs_no_more_cutting(text in "([aé合 \n]|\\.|。|`a`|\\? ){0,40}") {
             let once = root_cause(&text);
-            prop_assert!(sentence_ends(&once).count() < MOST_SENTENCES);
+            prop_assert!(sentence_ends(&once).count() < MAX_SENTENCES);
             prop_assert_eq!(root_cause(&once), once);
         }
     }

@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{Check, git, webhook};
+use super::{HealthCheck, git, webhook};
 use crate::config::{AppSettings, Owners, Settings, SettingsError, stored};
 use crate::github::manifest::{Need, PERMISSIONS, Permission, SUBSCRIPTIONS};
 use crate::github::{self, App, Identity, Installation};
 use crate::util::text::{self, listed};
 
 /// In seconds. At sixty GitHub refuses the key, and leases need less.
-const LARGEST_DRIFT: i64 = 30;
+const MAX_DRIFT_SIZE: i64 = 30;
 /// A rate limit would be waited out otherwise.
 const PATIENCE: Duration = Duration::from_secs(60);
 const NEED_THE_KEY: [&str; 7] =
@@ -22,13 +22,14 @@ const MIN_SERVER_VERSION: (u32, u32) = (3, 14);
 pub(super) async fn examine(
     app: Result<Option<AppSettings>, SettingsError>,
     settings: &Settings,
-) -> Vec<Check> {
-    let only = |mut checks: Vec<Check>| {
-        checks.extend(NEED_THE_KEY.map(|name| Check::skipped(name, "a key that GitHub accepts")));
+) -> Vec<HealthCheck> {
+    let only = |mut checks: Vec<HealthCheck>| {
+        checks.extend(NEED_THE_KEY.map(|name| HealthCheck::skipped(name, "a key that GitHub accepts")));
         checks
     };
-    let without_key =
-        |why: &str, remedy| only(vec![Check::failed("key", why, remedy), Check::skipped("clock", "a key")]);
+    let without_key = |why: &str, remedy| {
+        only(vec![HealthCheck::failed("key", why, remedy), HealthCheck::skipped("clock", "a key")])
+    };
     let AppSettings { key, webhook_secret, linking, owners } = match app {
         Ok(Some(app)) => app,
         Ok(None) => {
@@ -54,13 +55,13 @@ pub(super) async fn examine(
         Err(error @ github::Error::Refused { .. }) => {
             let remedy =
                 "Check the clock, and that CONCLAVE_APP_ID is the App that this key was generated for.";
-            return only(vec![Check::failed("key", error.to_string(), remedy), drift(clock)]);
+            return only(vec![HealthCheck::failed("key", error.to_string(), remedy), drift(clock)]);
         }
         Err(error) => return only(vec![unanswered("key", &error), drift(clock)]),
     };
     let public_url = linking.map(|linking| linking.public_url);
     let mut checks = vec![
-        Check::ok("key", format!("GitHub accepts it, for {}.", identity.slug)),
+        HealthCheck::ok("key", format!("GitHub accepts it, for {}.", identity.slug)),
         drift(clock),
         permissions(&identity),
         events(&identity),
@@ -75,8 +76,8 @@ pub(super) async fn examine(
         Err(error) => checks.push(unanswered("installations", &error)),
     }
     checks.push(match &public_url {
-        Some(url) => Check::ok("dashboard", format!("At {}/runs", url.as_str().trim_end_matches('/'))),
-        None => Check::warning(
+        Some(url) => HealthCheck::ok("dashboard", format!("At {}/runs", url.as_str().trim_end_matches('/'))),
+        None => HealthCheck::warning(
             "dashboard",
             "Nobody can sign in, or link an account for drafts.",
             "Set CONCLAVE_PUBLIC_URL, CONCLAVE_CLIENT_ID and CONCLAVE_CLIENT_SECRET, as docs/setup.md says.",
@@ -96,19 +97,21 @@ pub(super) async fn patiently<T>(
     tokio::time::timeout(PATIENCE, Box::pin(question)).await.unwrap_or_else(silence)
 }
 
-pub(super) fn unanswered(name: &'static str, error: &github::Error) -> Check {
+pub(super) fn unanswered(name: &'static str, error: &github::Error) -> HealthCheck {
     let remedy =
         "Check CONCLAVE_GITHUB_URL, and that this machine can reach it. A private CA goes in SSL_CERT_FILE.";
-    Check::failed(name, error.to_string(), remedy)
+    HealthCheck::failed(name, error.to_string(), remedy)
 }
 
-fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> Check {
-    let Ok(Some(theirs)) = theirs else { return Check::skipped("clock", "an answer with GitHub's time") };
+fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> HealthCheck {
+    let Ok(Some(theirs)) = theirs else {
+        return HealthCheck::skipped("clock", "an answer with GitHub's time");
+    };
     match Timestamp::now().as_second() - theirs.as_second() {
-        ahead if ahead.abs() <= LARGEST_DRIFT => {
-            Check::ok("clock", format!("Within {LARGEST_DRIFT} seconds of GitHub's."))
+        ahead if ahead.abs() <= MAX_DRIFT_SIZE => {
+            HealthCheck::ok("clock", format!("Within {MAX_DRIFT_SIZE} seconds of GitHub's."))
         }
-        ahead => Check::failed(
+        ahead => HealthCheck::failed(
             "clock",
             format!(
                 "It is {} seconds {} GitHub's.",
@@ -121,20 +124,20 @@ fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> Check {
 }
 
 /// `None` for a header that holds no version number.
-fn server(version: &str) -> Option<Check> {
+fn server(version: &str) -> Option<HealthCheck> {
     const NAME: &str = "server";
     let version = version.trim_start_matches(|it: char| !it.is_ascii_digit());
     let mut numbers = version.split('.').map(|number| number.parse::<u32>().ok());
     let (major, minor) = MIN_SERVER_VERSION;
     Some(if (numbers.next()??, numbers.next()??) >= MIN_SERVER_VERSION {
-        Check::ok(NAME, format!("Enterprise Server {version}."))
+        HealthCheck::ok(NAME, format!("Enterprise Server {version}."))
     } else {
         let detail = format!("Enterprise Server {version} lacks parts of the API that Conclave uses.");
-        Check::failed(NAME, detail, format!("Upgrade it to {major}.{minor} or later."))
+        HealthCheck::failed(NAME, detail, format!("Upgrade it to {major}.{minor} or later."))
     })
 }
 
-fn permissions(app: &Identity) -> Check {
+fn permissions(app: &Identity) -> HealthCheck {
     const NAME: &str = "permissions";
     let (full, lacking): (Vec<_>, Vec<_>) =
         PERMISSIONS.iter().filter(|it| !it.is_in(&app.permissions)).partition(|it| it.need == Need::FullOnly);
@@ -143,14 +146,14 @@ fn permissions(app: &Identity) -> Check {
     let remedy = format!("Add {names} under Permissions & events in the App's settings.");
     let detail = format!("It cannot {}.", purposes(&lacking));
     match (&lacking[..], &full[..]) {
-        ([], []) => Check::ok(NAME, "It has all that Conclave uses."),
-        ([], _) => Check::ok(NAME, format!("Enough to review. It cannot {}.", purposes(&full))),
-        _ if lacking.iter().any(|it| it.need == Need::Essential) => Check::failed(NAME, detail, remedy),
-        _ => Check::warning(NAME, detail, remedy),
+        ([], []) => HealthCheck::ok(NAME, "It has all that Conclave uses."),
+        ([], _) => HealthCheck::ok(NAME, format!("Enough to review. It cannot {}.", purposes(&full))),
+        _ if lacking.iter().any(|it| it.need == Need::Essential) => HealthCheck::failed(NAME, detail, remedy),
+        _ => HealthCheck::warning(NAME, detail, remedy),
     }
 }
 
-fn events(app: &Identity) -> Check {
+fn events(app: &Identity) -> HealthCheck {
     let lacking = SUBSCRIPTIONS.iter().filter(|(event, permission, need)| {
         !app.events.iter().any(|it| it == event)
             && (*need == Need::Essential || app.permissions.contains_key(*permission))
@@ -159,16 +162,16 @@ fn events(app: &Identity) -> Check {
     let detail = format!("It does not receive {}.", listed(lacking.iter().map(|(event, ..)| event), "or"));
     let remedy = "Subscribe under Permissions & events in the App's settings.";
     match lacking.iter().find(|(.., need)| *need == Need::Essential) {
-        Some(_) => Check::failed("events", detail, remedy),
-        None if lacking.is_empty() => Check::ok("events", "It receives all that Conclave acts on."),
-        None => Check::warning("events", detail, remedy),
+        Some(_) => HealthCheck::failed("events", detail, remedy),
+        None if lacking.is_empty() => HealthCheck::ok("events", "It receives all that Conclave acts on."),
+        None => HealthCheck::warning("events", detail, remedy),
     }
 }
 
-fn installations(app: &Identity, all: &[Installation], owners: &Owners) -> Vec<Check> {
+fn installations(app: &Identity, all: &[Installation], owners: &Owners) -> Vec<HealthCheck> {
     const NAME: &str = "installations";
     if all.is_empty() {
-        return vec![Check::failed(
+        return vec![HealthCheck::failed(
             NAME,
             "There are none.",
             format!("Install the App at {}/installations/new", app.html_url),
@@ -194,15 +197,15 @@ fn installations(app: &Identity, all: &[Installation], owners: &Owners) -> Vec<C
         } else {
             return None;
         };
-        Some(Check::warning(NAME, detail, remedy))
+        Some(HealthCheck::warning(NAME, detail, remedy))
     };
     let mut checks = Vec::from_iter(all.iter().filter_map(problem));
     let detail = format!("On {}.", text::clip(&listed(all.iter().map(Installation::owner), "and"), 200));
     if all.len() > 1 && owners.is_anyone() {
         let remedy = "Anyone who can install the App can spend your budget. Name the owners in CONCLAVE_ALLOWED_OWNERS.";
-        checks.push(Check::warning(NAME, detail, remedy));
+        checks.push(HealthCheck::warning(NAME, detail, remedy));
     } else if checks.is_empty() {
-        checks.push(Check::ok(NAME, detail));
+        checks.push(HealthCheck::ok(NAME, detail));
     }
     checks
 }

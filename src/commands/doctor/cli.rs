@@ -3,13 +3,13 @@
 use clap::Args;
 use serde_json::json;
 
-use super::{Check, Status};
+use super::{HealthCheck, HealthStatus};
 use crate::commands::doctor;
 use crate::config::{SettingsError, Sources};
 use crate::report::Table;
 use crate::terminal::session::PlainFormat as Format;
 use crate::terminal::{Exit, print};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{count, one_line};
 
 #[derive(Args)]
@@ -27,7 +27,7 @@ pub(crate) async fn run(
     print(&match arguments.format {
         Format::Text => text(&checks),
         Format::Markdown => {
-            let row = |it: &Check| {
+            let row = |it: &HealthCheck| {
                 [
                     it.name.into(),
                     word(it.status).into(),
@@ -39,32 +39,32 @@ pub(crate) async fn run(
         }
         Format::Json => format!("{:#}\n", json!({ "schema_version": "v1", "checks": checks })),
     })?;
-    Ok(match checks.iter().find(|check| check.status == Status::Failed) {
+    Ok(match checks.iter().find(|check| check.status == HealthStatus::Failed) {
         Some(check) if check.name == doctor::SETTINGS => Exit::WrongUsage,
         Some(_) => Exit::CriticalFinding,
         None => Exit::Done,
     })
 }
 
-fn text(checks: &[Check]) -> String {
-    let rows = checks.iter().map(|Check { name, status, detail, remedy }| {
+fn text(checks: &[HealthCheck]) -> String {
+    let rows = checks.iter().map(|HealthCheck { name, status, detail, remedy }| {
         let remedy = remedy.as_ref().map(|remedy| format!("{:24}→ {remedy}\n", "")).unwrap_or_default();
         format!("{:9}{name:15}{}\n{remedy}", word(*status), one_line(detail))
     });
-    let [failures, warnings] = [Status::Failed, Status::Warning]
+    let [failures, warnings] = [HealthStatus::Failed, HealthStatus::Warning]
         .map(|status| checks.iter().filter(|it| it.status == status).count());
     let verdict = match failures + warnings {
         0 => "All is well.".to_owned(),
         _ => format!("{}, {}.", count(failures, "failure"), count(warnings, "warning")),
     };
-    inert::visible(&format!("{}\n{verdict}\n", String::from_iter(rows)))
+    escape::visible(&format!("{}\n{verdict}\n", String::from_iter(rows)))
 }
 
-fn word(status: Status) -> &'static str {
+fn word(status: HealthStatus) -> &'static str {
     match status {
-        Status::Ok => "ok",
-        Status::Skipped => "skipped",
-        Status::Warning => "warning",
-        Status::Failed => "FAILED",
+        HealthStatus::Ok => "ok",
+        HealthStatus::Skipped => "skipped",
+        HealthStatus::Warning => "warning",
+        HealthStatus::Failed => "FAILED",
     }
 }

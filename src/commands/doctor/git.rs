@@ -1,7 +1,7 @@
 //! Tries git against GitHub, with the settings of a review's fetch. It has its own TLS and proxy settings, so
 //! it can fail where the API works.
 
-use super::Check;
+use super::HealthCheck;
 use super::app::{patiently, unanswered};
 use crate::github::{self, App, Host, Installation};
 use crate::repo::GitError;
@@ -12,7 +12,7 @@ pub(super) const NAME: &str = "fetch";
 const RETRIES: u32 = 3;
 
 /// Reads a repository of the first installation that has one. Failing that, it only reaches the host.
-pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installation]) -> Check {
+pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installation]) -> HealthCheck {
     for installation in installations {
         let remote = match patiently(app.any_remote(installation)).await {
             Ok(Some(remote)) => remote,
@@ -23,7 +23,7 @@ pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installati
         let mut failures = 0;
         return loop {
             match remote.probe().await {
-                Ok(()) => break Check::ok(NAME, format!("Git can read {}.", remote.url)),
+                Ok(()) => break HealthCheck::ok(NAME, format!("Git can read {}.", remote.url)),
                 Err(GitError::Fetch(_)) if failures < RETRIES => {
                     tokio::time::sleep(crate::backoff(failures)).await;
                 }
@@ -36,7 +36,7 @@ pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installati
 }
 
 /// For an App that is not installed yet.
-pub(crate) async fn reach(host: &Host) -> Check {
+pub(crate) async fn reach(host: &Host) -> HealthCheck {
     // What git says when the host asks for credentials, or has no such repository.
     const ANSWERS: [&str; 3] = ["could not read Username", "Authentication failed", "' not found"];
     match host.anonymous_remote().probe().await {
@@ -44,18 +44,20 @@ pub(crate) async fn reach(host: &Host) -> Check {
         Err(error) => return failure(&error),
         Ok(()) => {}
     }
-    Check::ok(NAME, format!("Git reaches {}. There is no repository to read yet.", host.origin()))
+    HealthCheck::ok(NAME, format!("Git reaches {}. There is no repository to read yet.", host.origin()))
 }
 
-fn failure(error: &GitError) -> Check {
+fn failure(error: &GitError) -> HealthCheck {
     match error {
-        GitError::Io(error) if error.kind() == std::io::ErrorKind::NotFound => Check::skipped(NAME, "git"),
-        GitError::Certificate(message) => Check::failed(
+        GitError::Io(error) if error.kind() == std::io::ErrorKind::NotFound => {
+            HealthCheck::skipped(NAME, "git")
+        }
+        GitError::Certificate(message) => HealthCheck::failed(
             NAME,
             format!("Git does not trust GitHub's certificate: {}", one_line(message)),
             "Name your CA's certificate in SSL_CERT_FILE. If GIT_SSL_CAINFO is set, git goes by that instead.",
         ),
-        error => Check::failed(
+        error => HealthCheck::failed(
             NAME,
             one_line(&error.to_string()),
             "Check that git can reach GitHub from here. It takes a proxy from HTTPS_PROXY, and ignores ~/.gitconfig.",

@@ -3,10 +3,10 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::Check;
+use super::HealthCheck;
 use crate::browser::{self, Launcher};
 use crate::config::Settings;
-use crate::papers::regime::VIEWPORT;
+use crate::documents::regime::VIEWPORT;
 use crate::repo::Git;
 use crate::sandbox::{self, Endpoint, Sandbox};
 use crate::store::{Database, Schema, Store};
@@ -15,19 +15,19 @@ use crate::util::text::{one_line, root_cause, sentence};
 /// The first to take settings from its environment, which is how it gets a token.
 const OLDEST_GIT: (u32, u32) = (2, 31);
 
-pub(super) fn data_dir(path: &Path) -> Check {
+pub(super) fn data_dir(path: &Path) -> HealthCheck {
     const NAME: &str = "data folder";
     let nearest = path.ancestors().find(|folder| folder.exists()).unwrap_or(path);
     match tempfile::tempfile_in(nearest)
         .and_then(|mut file| std::io::Write::write_all(&mut file, &[0; 1 << 16]))
     {
-        Ok(()) if path.metadata().is_ok_and(|folder| folder.mode() & 0o005 != 0) => Check::warning(
+        Ok(()) if path.metadata().is_ok_and(|folder| folder.mode() & 0o005 != 0) => HealthCheck::warning(
             NAME,
             format!("Every user of this machine can enter {}, which holds private code.", path.display()),
             "Close it with `chmod o-rwx`.",
         ),
-        Ok(()) => Check::ok(NAME, format!("{} can be written.", path.display())),
-        Err(error) => Check::failed(
+        Ok(()) => HealthCheck::ok(NAME, format!("{} can be written.", path.display())),
+        Err(error) => HealthCheck::failed(
             NAME,
             format!("{}: {error}.", path.display()),
             "Make room, give the service's user that folder, or set CONCLAVE_DATA_DIR.",
@@ -35,11 +35,11 @@ pub(super) fn data_dir(path: &Path) -> Check {
     }
 }
 
-pub(super) async fn database(database: &Database) -> Check {
+pub(super) async fn database(database: &Database) -> HealthCheck {
     const NAME: &str = "database";
     let (kind, remedy) = match database {
         Database::Sqlite(path) if !path.exists() => {
-            return Check::ok(NAME, format!("SQLite. The service will make {database}."));
+            return HealthCheck::ok(NAME, format!("SQLite. The service will make {database}."));
         }
         Database::Sqlite(_) => ("SQLite", "Give the service's user that file, or restore it from a backup."),
         Database::Postgres(_) => {
@@ -47,37 +47,41 @@ pub(super) async fn database(database: &Database) -> Check {
         }
     };
     match async { anyhow::Ok(Store::connect(database).await?.schema().await?) }.await {
-        Ok(Schema::Current) => Check::ok(NAME, format!("{kind} answers, and its tables are up to date.")),
-        Ok(Schema::Missing) => Check::ok(NAME, format!("{kind} answers. The service will make its tables.")),
-        Ok(Schema::Older) => Check::warning(
+        Ok(Schema::Current) => {
+            HealthCheck::ok(NAME, format!("{kind} answers, and its tables are up to date."))
+        }
+        Ok(Schema::Missing) => {
+            HealthCheck::ok(NAME, format!("{kind} answers. The service will make its tables."))
+        }
+        Ok(Schema::Older) => HealthCheck::warning(
             NAME,
             format!("{kind} answers. The service will upgrade its tables, for good."),
             "Take a backup before you start it.",
         ),
-        Ok(Schema::Newer) => Check::failed(
+        Ok(Schema::Newer) => HealthCheck::failed(
             NAME,
             "A newer release has upgraded it.",
             "Run that release, or restore a backup from before the upgrade.",
         ),
-        Err(error) => Check::failed(NAME, format!("{error}: {}.", root_cause(&*error)), remedy),
+        Err(error) => HealthCheck::failed(NAME, format!("{error}: {}.", root_cause(&*error)), remedy),
     }
 }
 
-pub(super) async fn git() -> Check {
+pub(super) async fn git() -> HealthCheck {
     let remedy = format!("Install git {}.{} or later, on the service's PATH.", OLDEST_GIT.0, OLDEST_GIT.1);
     match Git::version().await {
         Ok(version) => {
             let mut numbers = version.split([' ', '.']).filter_map(|word| word.parse::<u32>().ok());
             match numbers.next().zip(numbers.next()) {
-                Some(found) if found >= OLDEST_GIT => Check::ok("git", format!("{version}.")),
-                _ => Check::failed("git", format!("{version} is too old."), remedy),
+                Some(found) if found >= OLDEST_GIT => HealthCheck::ok("git", format!("{version}.")),
+                _ => HealthCheck::failed("git", format!("{version} is too old."), remedy),
             }
         }
-        Err(error) => Check::failed("git", error.to_string(), remedy),
+        Err(error) => HealthCheck::failed("git", error.to_string(), remedy),
     }
 }
 
-pub(super) async fn sandbox(sandbox: &Sandbox) -> Check {
+pub(super) async fn sandbox(sandbox: &Sandbox) -> HealthCheck {
     const NAME: &str = "sandbox";
     const OR: &str = "To do without, set CONCLAVE_SANDBOX=false.";
     // Not in the data folder, where another user's files would be in the service's way.
@@ -86,13 +90,15 @@ pub(super) async fn sandbox(sandbox: &Sandbox) -> Check {
         Sandbox { folder: folder.path().to_owned(), ..sandbox.clone() }.probe().await
     };
     match probe.await {
-        Ok(()) => Check::ok(NAME, "A command ran under bubblewrap."),
+        Ok(()) => HealthCheck::ok(NAME, "A command ran under bubblewrap."),
         Err(sandbox::Error::Off) => {
-            Check::ok(NAME, "Switched off, so no fix is tested and nothing is proved.")
+            HealthCheck::ok(NAME, "Switched off, so no fix is tested and nothing is proved.")
         }
-        Err(sandbox::Error::Missing) => {
-            Check::failed(NAME, "bubblewrap is not installed.", format!("Install version 0.8 or later. {OR}"))
-        }
+        Err(sandbox::Error::Missing) => HealthCheck::failed(
+            NAME,
+            "bubblewrap is not installed.",
+            format!("Install version 0.8 or later. {OR}"),
+        ),
         Err(error) => {
             let details = if let sandbox::Error::Unusable(details) = &error {
                 one_line(details)
@@ -102,13 +108,13 @@ pub(super) async fn sandbox(sandbox: &Sandbox) -> Check {
             let remedy = format!(
                 "Allow unprivileged user namespaces; docs/deploying.md has a form for each way to run. {OR}"
             );
-            Check::failed(NAME, format!("It cannot start here: {details}"), remedy)
+            HealthCheck::failed(NAME, format!("It cannot start here: {details}"), remedy)
         }
     }
 }
 
 /// Only where `/e2e` is set up.
-pub(super) async fn browser(settings: &Settings, allowed: &[Endpoint]) -> Option<Check> {
+pub(super) async fn browser(settings: &Settings, allowed: &[Endpoint]) -> Option<HealthCheck> {
     const NAME: &str = "browser";
     allowed.first()?;
     let start = async {
@@ -122,7 +128,7 @@ pub(super) async fn browser(settings: &Settings, allowed: &[Endpoint]) -> Option
         Ok(())
     };
     Some(match start.await {
-        Ok(()) => Check::ok(NAME, "Chromium started in the sandbox."),
+        Ok(()) => HealthCheck::ok(NAME, "Chromium started in the sandbox."),
         Err(error) => {
             let details = if let browser::Error::NotStarted(details) = &error {
                 one_line(details)
@@ -130,7 +136,11 @@ pub(super) async fn browser(settings: &Settings, allowed: &[Endpoint]) -> Option
                 String::new()
             };
             let remedy = "See docs/e2e.md. To do without /e2e, unset CONCLAVE_E2E_HOSTS.";
-            Check::failed(NAME, format!("{} {details}", sentence(&error.to_string())).trim_end(), remedy)
+            HealthCheck::failed(
+                NAME,
+                format!("{} {details}", sentence(&error.to_string())).trim_end(),
+                remedy,
+            )
         }
     })
 }

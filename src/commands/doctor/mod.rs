@@ -16,11 +16,11 @@ use crate::telemetry::TelemetrySettings;
 use crate::util::text;
 use crate::{model, secrets};
 
-pub(crate) const SETTINGS: &str = "settings";
+const SETTINGS: &str = "settings";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Status {
+pub(crate) enum HealthStatus {
     Ok,
     /// An earlier failure keeps it from being checked.
     Skipped,
@@ -29,36 +29,36 @@ pub(crate) enum Status {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Check {
+pub(crate) struct HealthCheck {
     pub name: &'static str,
-    pub status: Status,
+    pub status: HealthStatus,
     pub detail: String,
     pub remedy: Option<String>,
 }
 
-impl Check {
-    fn new(name: &'static str, status: Status, detail: &str, remedy: Option<&str>) -> Self {
+impl HealthCheck {
+    fn new(name: &'static str, status: HealthStatus, detail: &str, remedy: Option<&str>) -> Self {
         Self { name, status, detail: secrets::mask(detail), remedy: remedy.map(str::to_owned) }
     }
 
     fn ok(name: &'static str, detail: impl AsRef<str>) -> Self {
-        Self::new(name, Status::Ok, detail.as_ref(), None)
+        Self::new(name, HealthStatus::Ok, detail.as_ref(), None)
     }
 
     fn skipped(name: &'static str, needs: &str) -> Self {
-        Self::new(name, Status::Skipped, &format!("Needs {needs}."), None)
+        Self::new(name, HealthStatus::Skipped, &format!("Needs {needs}."), None)
     }
 
     fn warning(name: &'static str, detail: impl AsRef<str>, remedy: impl AsRef<str>) -> Self {
-        Self::new(name, Status::Warning, detail.as_ref(), Some(remedy.as_ref()))
+        Self::new(name, HealthStatus::Warning, detail.as_ref(), Some(remedy.as_ref()))
     }
 
     fn failed(name: &'static str, detail: impl AsRef<str>, remedy: impl AsRef<str>) -> Self {
-        Self::new(name, Status::Failed, detail.as_ref(), Some(remedy.as_ref()))
+        Self::new(name, HealthStatus::Failed, detail.as_ref(), Some(remedy.as_ref()))
     }
 }
 
-pub(crate) async fn examine(sources: Result<Sources, SettingsError>) -> Vec<Check> {
+async fn examine(sources: Result<Sources, SettingsError>) -> Vec<HealthCheck> {
     let read = sources.and_then(|sources| {
         TelemetrySettings::read(&sources)?;
         AppSettings::check_all_but_credentials(&sources)?;
@@ -69,10 +69,10 @@ pub(crate) async fn examine(sources: Result<Sources, SettingsError>) -> Vec<Chec
         Err(SettingsError(mistake)) => {
             let remedy =
                 "Mend that setting; most checks wait for it. `conclave serve --help` lists them all.";
-            return vec![Check::failed(SETTINGS, mistake, remedy), machine::git().await];
+            return vec![HealthCheck::failed(SETTINGS, mistake, remedy), machine::git().await];
         }
     };
-    let mut checks = vec![Check::ok(SETTINGS, "All can be read.")];
+    let mut checks = vec![HealthCheck::ok(SETTINGS, "All can be read.")];
     let (of_app, database, git, sandbox, of_models) = tokio::join!(
         Box::pin(app::examine(app, &settings)),
         machine::database(&server.database),
@@ -87,21 +87,21 @@ pub(crate) async fn examine(sources: Result<Sources, SettingsError>) -> Vec<Chec
     checks
 }
 
-async fn models(Settings { models, .. }: &Settings) -> Vec<Check> {
+async fn models(Settings { models, .. }: &Settings) -> Vec<HealthCheck> {
     const NAME: &str = "model";
     let client = match model::Client::new() {
         _ if models.is_missing() => {
             let remedy = "Set ANTHROPIC_API_KEY, OPENAI_API_KEY or GEMINI_API_KEY; or CONCLAVE_MODEL, which can be `none`.";
-            return vec![Check::failed(
+            return vec![HealthCheck::failed(
                 NAME,
                 "None is set, so only the checks that need none would run.",
                 remedy,
             )];
         }
-        _ if models.main().is_none() => return vec![Check::ok(NAME, "None, by choice.")],
+        _ if models.main().is_none() => return vec![HealthCheck::ok(NAME, "None, by choice.")],
         Ok(client) => client,
         Err(error) => {
-            return vec![Check::failed(NAME, text::root_cause(&error), "Install CA certificates.")];
+            return vec![HealthCheck::failed(NAME, text::root_cause(&error), "Install CA certificates.")];
         }
     };
     let distinct = BTreeMap::from_iter(models.all().map(|model| ((model.id(), &model.url), model)));
@@ -109,20 +109,20 @@ async fn models(Settings { models, .. }: &Settings) -> Vec<Check> {
         .try_out(model, review::tools())
         .await
     {
-        Ok(trial) if trial.ignores_tools => Check::warning(
+        Ok(trial) if trial.ignores_tools => HealthCheck::warning(
             NAME,
             format!("{id} answered, but did not call the tool that it was asked to."),
             model::Trial::TOOLS_REMEDY,
         ),
         Ok(model::Trial { time, is_priced: true, .. }) => {
-            Check::ok(NAME, format!("{id} answered in {:.1} seconds.", time.as_secs_f64().max(0.1)))
+            HealthCheck::ok(NAME, format!("{id} answered in {:.1} seconds.", time.as_secs_f64().max(0.1)))
         }
-        Ok(_) => Check::warning(
+        Ok(_) => HealthCheck::warning(
             NAME,
             format!("{id} answered, but has no known price, so only the limits on tokens hold."),
             format!("Set CONCLAVE_MODEL_PRICES={id}=INPUT/OUTPUT, in USD per million tokens."),
         ),
-        Err(error) => Check::failed(NAME, format!("{id}: {error} ({}).", error.detail), error.remedy()),
+        Err(error) => HealthCheck::failed(NAME, format!("{id}: {error} ({}).", error.detail), error.remedy()),
     };
     futures::future::join_all(distinct.into_iter().map(check)).await
 }

@@ -8,7 +8,7 @@ use secrecy::{ExposeSecret, SecretString};
 use sha2::Sha256;
 use url::Url;
 
-use super::Check;
+use super::HealthCheck;
 use super::app::{patiently, unanswered};
 use crate::github::App;
 use crate::util::text::root_cause;
@@ -17,14 +17,14 @@ use crate::util::text::root_cause;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Sends a signed ping to where GitHub sends its events.
-pub(super) async fn ping(app: &App, secret: &SecretString, public_url: Option<&Url>) -> Check {
+pub(super) async fn ping(app: &App, secret: &SecretString, public_url: Option<&Url>) -> HealthCheck {
     const NAME: &str = "webhook";
     let ours = public_url.map_or("https://YOUR-HOST", |url| url.as_str().trim_end_matches('/')).to_owned()
         + "/webhook";
     let url = match patiently(app.webhook_url()).await {
         Ok(Some(url)) => url,
         Ok(None) => {
-            return Check::failed(
+            return HealthCheck::failed(
                 NAME,
                 "The App has none.",
                 format!("Make it active in the App's settings, with the URL {ours}"),
@@ -33,15 +33,15 @@ pub(super) async fn ping(app: &App, secret: &SecretString, public_url: Option<&U
         Err(error) => return unanswered(NAME, &error),
     };
     let (detail, status) = match send(&url, secret).await {
-        Ok(200) => return Check::ok(NAME, format!("{url} accepts a signed ping from here.")),
+        Ok(200) => return HealthCheck::ok(NAME, format!("{url} accepts a signed ping from here.")),
         Ok(status) => (format!("{url} answers a signed ping with {status}."), status),
         Err(error) => (format!("{url} cannot be reached from here: {}.", root_cause(&error)), 0),
     };
     match public_url {
         Some(_) if url != ours && status != 401 => {
-            Check::failed(NAME, detail, format!("{} Should its URL be {ours}?", remedy(status)))
+            HealthCheck::failed(NAME, detail, format!("{} Should its URL be {ours}?", remedy(status)))
         }
-        _ => Check::failed(NAME, detail, remedy(status)),
+        _ => HealthCheck::failed(NAME, detail, remedy(status)),
     }
 }
 
@@ -64,7 +64,7 @@ async fn send(url: &str, secret: &SecretString) -> reqwest::Result<u16> {
 }
 
 /// What GitHub itself has found, from outside.
-pub(super) async fn deliveries(app: &App) -> Check {
+pub(super) async fn deliveries(app: &App) -> HealthCheck {
     const NAME: &str = "deliveries";
     let recent = match patiently(app.deliveries(Timestamp::MAX)).await {
         Ok(recent) => recent,
@@ -73,7 +73,7 @@ pub(super) async fn deliveries(app: &App) -> Check {
     // GitHub pings a new App before setup has its secret.
     let Some(last) = recent.iter().find(|delivery| delivery.has_succeeded() || delivery.event != "ping")
     else {
-        return Check::warning(
+        return HealthCheck::warning(
             NAME,
             "GitHub has sent nothing of late.",
             "Open a pull request, and run this again.",
@@ -81,9 +81,9 @@ pub(super) async fn deliveries(app: &App) -> Check {
     };
     let what = format!("GitHub's latest, {} at {:.0},", last.event, last.delivered_at);
     match last.status_code {
-        _ if last.has_succeeded() => Check::ok(NAME, format!("{what} arrived.")),
-        0 => Check::failed(NAME, format!("{what} got no answer."), remedy(0)),
-        status => Check::failed(NAME, format!("{what} got {status}."), remedy(status)),
+        _ if last.has_succeeded() => HealthCheck::ok(NAME, format!("{what} arrived.")),
+        0 => HealthCheck::failed(NAME, format!("{what} got no answer."), remedy(0)),
+        status => HealthCheck::failed(NAME, format!("{what} got {status}."), remedy(status)),
     }
 }
 

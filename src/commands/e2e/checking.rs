@@ -5,13 +5,13 @@ use std::time::Duration;
 use tokio::time::Instant;
 use url::{Position, Url};
 
-use super::Tour;
+use super::BrowserRun;
 use super::locating::{Need, POLL};
 use super::steps::{Miss, capitalised, miss, shown};
 use crate::browser::Element;
-use crate::finding::citation::Confidence;
-use crate::papers::regime::{Expectation, Target};
-use crate::util::inert::code_span;
+use crate::documents::regime::{Expectation, Target};
+use crate::finding::citation::ConfidenceLevel;
+use crate::util::escape::code_span;
 use crate::util::text::{clip, squeezed};
 
 /// Any of the texts will do. The first is the one to show.
@@ -34,7 +34,7 @@ fn compare(subject: &Target, texts: &[String], expectation: Option<&Expectation>
         .ok_or_else(|| format!("{} does not {verb} {}. {found}", capitalised(subject), code_span(wanted)))
 }
 
-impl Tour<'_> {
+impl BrowserRun<'_> {
     pub(super) async fn check(
         &mut self,
         target: &Target,
@@ -42,7 +42,7 @@ impl Tour<'_> {
         patience: Duration,
         id: &str,
         story: &str,
-    ) -> Result<Option<Confidence>, Miss> {
+    ) -> Result<Option<ConfidenceLevel>, Miss> {
         let is_judged = matches!(expectation, Some(Expectation::Judgment(..)));
         let deadline = Instant::now() + patience;
         // The judge reads the description itself.

@@ -4,20 +4,20 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::steps::{Miss, miss};
-use super::{SYSTEM, Tour};
+use super::{BrowserRun, SYSTEM};
 use crate::agent::{Answer, Failure, Outcome, RunContext, Task, ask_alone, lenient};
 use crate::browser::View;
 use crate::commands::diagnose::room;
-use crate::finding::citation::Confidence;
+use crate::finding::citation::ConfidenceLevel;
 use crate::policy::role;
 use crate::teams::briefing::quoted_within;
 use crate::teams::quoted;
 use crate::util::text::{clip, one_line, sentence};
 
-pub(super) const JUDGE: &str = role::E2E_JUDGE;
-pub(super) const PILOT: &str = role::E2E_PILOT;
+const JUDGE: &str = role::E2E_JUDGE;
+const PILOT: &str = role::E2E_PILOT;
 /// In bytes.
-const LONGEST_PAGE: usize = 40_000;
+const MAX_PAGE_LEN: usize = 40_000;
 
 #[derive(Deserialize, JsonSchema)]
 struct Judgment {
@@ -26,7 +26,7 @@ struct Judgment {
     /// Whether every criterion is met.
     met: bool,
     #[serde(deserialize_with = "lenient::any_case")]
-    confidence: Confidence,
+    confidence: ConfidenceLevel,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -85,9 +85,9 @@ pub(super) async fn ask<A: Answer>(
     Box::pin(ask_alone(context, model, (SYSTEM, material), &task, problems)).await
 }
 
-impl Tour<'_> {
+impl BrowserRun<'_> {
     fn material(&self, story: &str, view: &View, (heading, text): (&str, &str)) -> String {
-        let room = room(self.context).min(LONGEST_PAGE);
+        let room = room(self.context).min(MAX_PAGE_LEN);
         let address = format!("{}\n{}", view.url, view.title);
         format!(
             "# The test so far\n\n{}\n# The page's address and title\n\n{}\n# {heading}\n\n{}",
@@ -124,11 +124,11 @@ impl Tour<'_> {
     pub(super) async fn ask_judge(
         &mut self,
         criteria: &str,
-        least: Confidence,
+        least: ConfidenceLevel,
         selector: Option<&str>,
         id: &str,
         story: &str,
-    ) -> Result<Confidence, Miss> {
+    ) -> Result<ConfidenceLevel, Miss> {
         let view = self.browser.view().await?;
         let material = match selector {
             Some(selector) => {

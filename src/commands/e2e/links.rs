@@ -8,7 +8,7 @@ use url::{Position, Url};
 
 use crate::browser::View;
 
-const MOST_LINKS: usize = 500;
+const MAX_LINKS: usize = 500;
 /// Following these could change something, or fetch a file that is no page.
 static UNSAFE: LazyLock<Regex> = LazyLock::new(|| {
     let pattern = r"(?i)(log|sign)[ _-]?(out|off)|delete|remove|destroy|cancel|unsubscribe|reset|revoke|deactivate|\.(zip|gz|pdf|csv|exe|dmg|apk)\b";
@@ -46,7 +46,7 @@ impl Links {
             let is_safe = !UNSAFE.is_match(&url[Position::BeforePath..]) && !UNSAFE.is_match(words);
             if is_own
                 && is_safe
-                && self.found.len() < MOST_LINKS
+                && self.found.len() < MAX_LINKS
                 && self.found.iter().all(|(it, _)| page(it) != page(&url))
             {
                 self.found.push((url, scenario.to_owned()));

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::Tour;
+use super::BrowserRun;
 use super::steps::{Miss, miss};
 use crate::browser::{Element, View};
-use crate::papers::regime::Target;
-use crate::util::inert::code_span;
+use crate::documents::regime::Target;
+use crate::util::escape::code_span;
 
 pub(super) const POLL: Duration = Duration::from_millis(100);
 /// How long a description is looked for by name before a model is asked.
@@ -35,7 +35,7 @@ pub(super) enum Need {
     See,
 }
 
-impl Tour<'_> {
+impl BrowserRun<'_> {
     /// Its selector. Waits up to `patience` for a description to fit.
     pub(super) async fn selector(
         &mut self,

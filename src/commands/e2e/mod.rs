@@ -1,12 +1,12 @@
 //! Takes a browser through a regime, in order and in one fresh session. It observes, and never fixes.
 
 mod checking;
-pub(crate) mod cli;
+pub(super) mod cli;
 pub(crate) mod github;
 mod judging;
 mod links;
 mod locating;
-pub(crate) mod options;
+mod options;
 pub(crate) mod report;
 mod setup;
 mod steps;
@@ -16,19 +16,19 @@ use std::collections::BTreeSet;
 use futures::future::BoxFuture;
 use links::Links;
 use report::history::{Analysis, Past};
-use report::{Discovery, E2eReport, Tested, Verdict};
+use report::{Discovery, E2eReport, TestVerdict, Tested};
 pub(crate) use setup::{Survey, propose};
 
 use super::{CliType, Command, Syntax};
 use crate::agent::{Deadline, RunContext};
 use crate::browser::{self, Browser, Evidence, Launcher};
-use crate::finding::citation::Confidence;
+use crate::documents::regime::{Action, Expectation, Regime, Scenario, Skip, Step, Target};
+use crate::finding::citation::ConfidenceLevel;
 use crate::journal::JournalError;
-use crate::papers::regime::{Action, Expectation, Regime, Scenario, Skip, Step, Target};
 use crate::repo::Sha;
 use crate::runs::JobType;
 use crate::sandbox::Endpoint;
-use crate::util::inert::code_span;
+use crate::util::escape::code_span;
 use crate::util::text::{listed, sentence};
 
 pub(super) const COMMAND: Command = Command {
@@ -37,7 +37,7 @@ pub(super) const COMMAND: Command = Command {
         "`/e2e setup`, `/e2e run`, `/e2e report`",
         "Proposes browser tests for the preview, runs them, or shows the last result",
     )],
-    job: Some(JobType::of::<github::E2eOrder>()),
+    job: Some(JobType::of::<github::E2eJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
 const SYSTEM: &str = include_str!("prompts/system.md");
@@ -52,26 +52,26 @@ pub(crate) enum Error {
 }
 
 /// Where a door keeps what a run sees.
-pub(crate) trait Keeper: Sync {
+pub(crate) trait EvidenceStore: Sync {
     /// Returns whether it was kept.
     fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>>;
     fn tell(&self, _: &Tested) {}
 }
 
-pub(crate) struct Assignment<'a> {
+pub(crate) struct E2eInput<'a> {
     pub regime: &'a Regime,
     pub launcher: &'a Launcher<'a>,
-    pub keeper: &'a dyn Keeper,
+    pub evidence_store: &'a dyn EvidenceStore,
     pub commit: Option<Sha>,
     pub evidence_root: Option<String>,
     /// Oldest first.
     pub earlier: &'a [Past],
 }
 
-struct Tour<'a> {
+struct BrowserRun<'a> {
     context: &'a RunContext<'a>,
     regime: &'a Regime,
-    keeper: &'a dyn Keeper,
+    evidence_store: &'a dyn EvidenceStore,
     browser: Browser,
     deadline: Deadline,
     links: Links,
@@ -81,37 +81,52 @@ struct Tour<'a> {
     notes: BTreeSet<String>,
 }
 
-pub(crate) async fn run(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<E2eReport, Error> {
-    let (&Assignment { regime, launcher, keeper, .. }, started_at) = (assignment, jiff::Timestamp::now());
+async fn run(context: &RunContext<'_>, input: &E2eInput<'_>) -> Result<E2eReport, Error> {
+    let (&E2eInput { regime, launcher, evidence_store, .. }, started_at) = (input, jiff::Timestamp::now());
     let (browser, deadline) = (launcher.launch(regime.viewport).await?, context.after_share(1.0));
     let (links, notes) = (Links::new(&regime.base_url), BTreeSet::new());
-    let mut tour =
-        Tour { context, regime, keeper, browser, deadline, links, has_seen_site: false, outage: None, notes };
+    let mut browser_run = BrowserRun {
+        context,
+        regime,
+        evidence_store,
+        browser,
+        deadline,
+        links,
+        has_seen_site: false,
+        outage: None,
+        notes,
+    };
     let mut scenarios = Vec::new();
     for scenario in &regime.scenarios {
-        let tested = Box::pin(tour.test(scenario, &scenarios)).await?;
-        keeper.tell(&tested);
+        let tested = Box::pin(browser_run.test(scenario, &scenarios)).await?;
+        evidence_store.tell(&tested);
         scenarios.push(tested);
     }
-    let discoveries = Box::pin(tour.discover()).await?;
-    let refused = launcher.confines.map(|(_, allowed)| refused_hosts(tour.browser.take_origins(), allowed));
-    tour.browser.close().await;
+    let discoveries = Box::pin(browser_run.discover()).await?;
+    let refused =
+        launcher.confines.map(|(_, allowed)| refused_hosts(browser_run.browser.take_origins(), allowed));
+    browser_run.browser.close().await;
     let mut report = E2eReport {
         application: regime.application.clone(),
         base_url: steps::shown(&regime.base_url),
-        commit: assignment.commit.clone(),
+        commit: input.commit.clone(),
         started_at,
-        is_unavailable: tour.outage.is_some(),
+        is_unavailable: browser_run.outage.is_some(),
         is_on_github: launcher.confines.is_some(),
         scenarios,
         discoveries,
         history: Analysis::default(),
-        notes: refused.flatten().into_iter().chain(tour.notes).chain(regime.notes.iter().cloned()).collect(),
-        evidence_root: assignment.evidence_root.clone(),
+        notes: refused
+            .flatten()
+            .into_iter()
+            .chain(browser_run.notes)
+            .chain(regime.notes.iter().cloned())
+            .collect(),
+        evidence_root: input.evidence_root.clone(),
         model: context.model_name().filter(|_| context.usage().calls > 0),
         usage: context.usage(),
     };
-    report.history = Analysis::of(&report, assignment.earlier);
+    report.history = Analysis::of(&report, input.earlier);
     Ok(report)
 }
 
@@ -133,11 +148,11 @@ fn plain_step(action: Action, target: Target, expectation: Option<Expectation>) 
     Step { action, target, value: String::new(), time: None, expectation, alternatives: Vec::new() }
 }
 
-impl Tour<'_> {
+impl BrowserRun<'_> {
     async fn test(&mut self, scenario: &Scenario, earlier: &[Tested]) -> Result<Tested, JournalError> {
         let mut tested = Tested {
             name: scenario.name.clone(),
-            result: Verdict::Pass,
+            result: TestVerdict::Pass,
             reason: String::new(),
             ticket: scenario.skip.as_ref().and_then(|skip| skip.ticket.clone()),
             preconditions: scenario.preconditions.clone(),
@@ -149,30 +164,33 @@ impl Tour<'_> {
             seen: String::new(),
             edition: scenario.fingerprint(),
         };
-        let blocker = scenario.blockers.iter().map(|at| &earlier[*at]).find(|it| it.result != Verdict::Pass);
+        let blocker =
+            scenario.blockers.iter().map(|at| &earlier[*at]).find(|it| it.result != TestVerdict::Pass);
         (tested.result, tested.reason) = match (&scenario.skip, &self.outage, blocker) {
             (Some(Skip { ticket: Some(ticket), reason }), ..) if reason.contains(ticket) => {
-                (Verdict::Skipped, sentence(reason))
+                (TestVerdict::Skipped, sentence(reason))
             }
             (Some(Skip { ticket: Some(ticket), reason }), ..) => {
-                (Verdict::Skipped, format!("See {ticket}. {reason}").trim().to_owned())
+                (TestVerdict::Skipped, format!("See {ticket}. {reason}").trim().to_owned())
             }
-            (Some(_), ..) => (Verdict::Fail, "It is marked to be skipped, but names no ticket.".into()),
-            _ if scenario.steps.is_empty() => (Verdict::Fail, "It is unfinished: it has no steps.".into()),
-            (_, Some(outage), _) => (Verdict::Skipped, outage.clone()),
-            (.., Some(blocker)) => (Verdict::Blocked, format!("\"{}\" did not pass.", blocker.name)),
+            (Some(_), ..) => (TestVerdict::Fail, "It is marked to be skipped, but names no ticket.".into()),
+            _ if scenario.steps.is_empty() => {
+                (TestVerdict::Fail, "It is unfinished: it has no steps.".into())
+            }
+            (_, Some(outage), _) => (TestVerdict::Skipped, outage.clone()),
+            (.., Some(blocker)) => (TestVerdict::Blocked, format!("\"{}\" did not pass.", blocker.name)),
             _ => match (self.go_through(scenario, earlier.len(), &mut tested).await?, &self.outage) {
                 (None, _)
                     if !scenario.success_criteria.is_empty() && self.context.models.main().is_none() =>
                 {
                     (
-                        Verdict::Pass,
+                        TestVerdict::Pass,
                         "Its steps passed. Its success criteria take a model, and were not checked.".into(),
                     )
                 }
-                (None, _) => (Verdict::Pass, String::new()),
-                (Some(_), Some(outage)) => (Verdict::Skipped, outage.clone()),
-                (Some(why), None) => (Verdict::Fail, why),
+                (None, _) => (TestVerdict::Pass, String::new()),
+                (Some(_), Some(outage)) => (TestVerdict::Skipped, outage.clone()),
+                (Some(why), None) => (TestVerdict::Fail, why),
             },
         };
         Ok(tested)
@@ -190,7 +208,8 @@ impl Tour<'_> {
             .then(|| plain_step(Action::Navigate, Target::Url(String::new()), None));
         let mut closing = None;
         if !scenario.success_criteria.is_empty() && self.context.models.main().is_some() {
-            let criteria = Expectation::Judgment(scenario.success_criteria.join("; "), Confidence::Medium);
+            let criteria =
+                Expectation::Judgment(scenario.success_criteria.join("; "), ConfidenceLevel::Medium);
             closing = Some(plain_step(Action::Verify, Target::Page, Some(criteria)));
         }
         let numbered =

@@ -15,7 +15,7 @@ pub(crate) enum E2eTask {
     Report,
 }
 
-pub(crate) fn parse(given: &Arguments<'_>) -> Parsed {
+pub(super) fn parse(given: &Arguments<'_>) -> Parsed {
     let line = given.text.lines().next().unwrap_or_default();
     let words = Vec::from_iter(
         line.split_whitespace()

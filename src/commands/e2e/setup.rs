@@ -8,22 +8,22 @@ use url::{Position, Url};
 use super::Error;
 use super::judging::{ask, elements};
 use super::links::Links;
-use super::report::Proposal;
-use super::steps::{SHORTEST_LOAD, shown};
+use super::report::RegimeProposal;
+use super::steps::{MIN_LOAD, shown};
 use crate::agent::{Answer, RunContext, lenient};
 use crate::browser::{self, Arrival, Launcher, View};
 use crate::commands::diagnose::room;
-use crate::papers::{Paper, regime};
+use crate::documents::{Document, regime};
 use crate::policy::role;
 use crate::repo::Tree;
 use crate::teams::briefing::quoted_within;
-use crate::util::inert::code_span;
+use crate::util::escape::code_span;
 use crate::util::text::one_line;
 
-pub(super) const AUTHOR: &str = role::E2E_AUTHOR;
-const MOST_PAGES: usize = 12;
-const MOST_DOCS: usize = 8;
-const MOST_SCENARIOS: usize = 20;
+const AUTHOR: &str = role::E2E_AUTHOR;
+const MAX_PAGES: usize = 12;
+const MAX_DOCS: usize = 8;
+const MAX_SCENARIOS: usize = 20;
 
 pub(crate) struct Survey<'a> {
     pub launcher: &'a Launcher<'a>,
@@ -82,7 +82,7 @@ impl Answer for Outline {
     }
 }
 
-pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Result<Proposal, Error> {
+pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Result<RegimeProposal, Error> {
     let (pages, broken) = Box::pin(explore(survey)).await?;
     let (mut outline, mut notes) = (
         plain_outline(&pages),
@@ -94,7 +94,7 @@ pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Re
         |outline: &Outline| regime::read(&write(outline, survey.url), None).err().unwrap_or_default();
     let mut is_fallback = false;
     if context.models.main().is_some() {
-        let task = include_str!("prompts/author.md").replace("{most}", &MOST_SCENARIOS.to_string());
+        let task = include_str!("prompts/author.md").replace("{most}", &MAX_SCENARIOS.to_string());
         match ask(
             context,
             (AUTHOR, AUTHOR.into()),
@@ -114,7 +114,7 @@ pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Re
     }
     notes.append(&mut outline.open_points);
     notes.push("It has not been run. Read it first: its steps will use the site as a person does.".into());
-    Ok(Proposal {
+    Ok(RegimeProposal {
         regime: write(&outline, survey.url),
         scenarios: outline.scenarios.len(),
         pages: pages.iter().map(|page| page.url.clone()).collect(),
@@ -132,10 +132,10 @@ async fn explore(
 ) -> Result<(Vec<View>, Vec<String>), browser::Error> {
     let (mut browser, mut pages) = (launcher.launch(regime::VIEWPORT).await?, Vec::<View>::new());
     let (mut links, mut next, mut broken) = (Links::new(url), Some((*url).clone()), Vec::new());
-    for _ in 0..MOST_PAGES * 2 {
-        let Some(url) = next.filter(|_| pages.len() < MOST_PAGES) else { break };
+    for _ in 0..MAX_PAGES * 2 {
+        let Some(url) = next.filter(|_| pages.len() < MAX_PAGES) else { break };
         links.visit(url.as_str());
-        match browser.navigate(&url, SHORTEST_LOAD).await? {
+        match browser.navigate(&url, MIN_LOAD).await? {
             Arrival::Page(None | Some(..400)) => {
                 let view = browser.view().await?;
                 // The site may be at another address than the one that leads to it.
@@ -204,17 +204,17 @@ async fn material(
         text += &format!("# The description\n\n{}\n", quoted_within(description, room / 10));
     }
     let is_doc = |path: &&str| {
-        Paper::is_named(path) && (path.to_lowercase().starts_with("readme") || path.starts_with("docs/"))
+        Document::is_named(path) && (path.to_lowercase().starts_with("readme") || path.starts_with("docs/"))
     };
     let mut docs = Vec::from_iter(
         tree.iter().flat_map(|tree| tree.paths().filter(is_doc).map(move |path| (*tree, path))),
     );
     docs.sort_by_key(|(_, path)| path.matches('/').count());
-    for (tree, path) in docs.into_iter().take(MOST_DOCS) {
+    for (tree, path) in docs.into_iter().take(MAX_DOCS) {
         let doc = tree.text(path).await.unwrap_or_default();
         text += &format!(
             "# A document\n\n{}\n",
-            quoted_within(&format!("{}\n\n{doc}", one_line(path)), room / 3 / MOST_DOCS)
+            quoted_within(&format!("{}\n\n{doc}", one_line(path)), room / 3 / MAX_DOCS)
         );
     }
     for page in pages {

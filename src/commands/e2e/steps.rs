@@ -4,24 +4,24 @@ use std::time::Duration;
 
 use url::Url;
 
-use super::Tour;
+use super::BrowserRun;
 use super::report::{Taken, Tested};
 use crate::browser::{self, Arrival, View};
-use crate::finding::citation::Confidence;
+use crate::documents::regime::{Action, Expectation, Step, Target};
+use crate::finding::citation::ConfidenceLevel;
 use crate::journal::JournalError;
-use crate::papers::regime::{Action, Expectation, Step, Target};
 use crate::secrets;
-use crate::util::inert::code_span;
+use crate::util::escape::code_span;
 use crate::util::text::{clip, sentence};
 
 /// A site that has just been deployed is slow to answer.
-pub(super) const SHORTEST_LOAD: Duration = Duration::from_secs(20);
-const LONGEST_SEEN: usize = 4000;
+pub(super) const MIN_LOAD: Duration = Duration::from_secs(20);
+const MAX_SEEN_LEN: usize = 4000;
 
 /// Why a step did not pass.
 pub(super) enum Miss {
     /// A sentence, and how sure a model was of it.
-    Failed(String, Option<Confidence>),
+    Failed(String, Option<ConfidenceLevel>),
     Browser(browser::Error),
     Journal(JournalError),
 }
@@ -49,7 +49,7 @@ pub(super) fn shown(url: &Url) -> String {
     clip(&secrets::mask(url.as_str()), 300)
 }
 
-impl Tour<'_> {
+impl BrowserRun<'_> {
     /// Adds the step to the scenario's, and returns why it failed.
     pub(super) async fn take(
         &mut self,
@@ -62,7 +62,7 @@ impl Tour<'_> {
         self.links.gather(&view, &tested.name);
         let failure = taken.failure.clone();
         if failure.is_some() && alternative.is_none() {
-            tested.seen = clip(&format!("{}\n\n{}", view.url, view.text), LONGEST_SEEN);
+            tested.seen = clip(&format!("{}\n\n{}", view.url, view.text), MAX_SEEN_LEN);
         }
         tested.steps.push(Taken { number, alternative, ..taken });
         Ok(failure)
@@ -98,7 +98,7 @@ impl Tour<'_> {
         }
         let failure =
             failure.or_else(|| (!is_answering).then(|| sentence(&browser::Error::Stalled.to_string())));
-        let is_kept = self.keeper.keep(id, &evidence).await?;
+        let is_kept = self.evidence_store.keep(id, &evidence).await?;
         if !is_kept {
             self.notes.insert("The evidence of some steps could not be kept.".into());
         }
@@ -120,7 +120,7 @@ impl Tour<'_> {
         ))
     }
 
-    async fn act(&mut self, step: &Step, id: &str, story: &str) -> Result<Option<Confidence>, Miss> {
+    async fn act(&mut self, step: &Step, id: &str, story: &str) -> Result<Option<ConfidenceLevel>, Miss> {
         let timeout = self.regime.timeout;
         match (step.action, &step.target) {
             (Action::Verify, _) => {
@@ -167,7 +167,7 @@ impl Tour<'_> {
 
     /// A wrong password may well be answered with 401 or 422, and the next step judges that.
     async fn follow(&mut self, expected: Option<u16>) -> Result<(), Miss> {
-        match self.browser.follow(self.regime.timeout.max(SHORTEST_LOAD)).await? {
+        match self.browser.follow(self.regime.timeout.max(MIN_LOAD)).await? {
             Arrival::Nowhere(error) => miss(format!("the page that it leads to did not load: `{error}`")),
             Arrival::Page(Some(status @ (404 | 500..))) if expected != Some(status) => {
                 miss(format!("the page that it leads to answered {status}"))
@@ -182,7 +182,7 @@ impl Tour<'_> {
             .regime
             .resolve(address)
             .or_else(|why| miss(format!("{} cannot be opened: {why}", code_span(address))))?;
-        let patience = self.regime.timeout.max(SHORTEST_LOAD);
+        let patience = self.regime.timeout.max(MIN_LOAD);
         let arrival = self.browser.navigate(&url, patience).await?;
         self.links.visit(url.as_str());
         let base = &self.regime.base_url;
@@ -237,7 +237,7 @@ impl Tour<'_> {
 }
 
 /// What a site that is not there answers, or a gateway in front of it.
-pub(super) fn trouble(arrival: &Arrival) -> Option<String> {
+fn trouble(arrival: &Arrival) -> Option<String> {
     const ERRORS: [&str; 6] = [
         "CONNECTION_REFUSED",
         "NAME_NOT_RESOLVED",

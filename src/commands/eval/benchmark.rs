@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Mistake;
+use super::EvalInputError;
 use super::input::{self, Comment};
 use crate::github::PullRef;
 use crate::repo::Sha;
@@ -44,7 +44,7 @@ impl Subject {
 }
 
 /// In the order of the files. A pull request that has rejected comments alone is no case.
-pub(crate) fn read(paths: &[PathBuf]) -> Result<Vec<Case>, Mistake> {
+pub(super) fn read(paths: &[PathBuf]) -> Result<Vec<Case>, EvalInputError> {
     let mut files = Vec::new();
     for path in paths {
         files.extend(input::files(path)?);
@@ -54,7 +54,7 @@ pub(crate) fn read(paths: &[PathBuf]) -> Result<Vec<Case>, Mistake> {
     };
     let (negative, positive): (Vec<_>, Vec<_>) = files.iter().partition(is_negative);
     if positive.is_empty() {
-        return Err(Mistake(
+        return Err(EvalInputError(
             "files named negative* hold rejected comments; give the accepted ones too".into(),
         ));
     }

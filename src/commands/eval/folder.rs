@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::benchmark::Subject;
-use super::{Mistake, Reviewer};
+use super::{EvalInputError, Reviewer};
 use crate::commands::review;
 use crate::config::Settings;
 use crate::model::Model;
@@ -31,14 +31,17 @@ type Setup = BTreeMap<String, String>;
 
 impl Folder {
     /// Transcripts hold private code, so only its owner may enter it.
-    pub(crate) fn open(path: &Path) -> Result<Self, Mistake> {
+    pub(crate) fn open(path: &Path) -> Result<Self, EvalInputError> {
         let name = path.display();
-        let unusable = |error: io::Error| Mistake(format!("cannot use {name} as the output folder: {error}"));
+        let unusable =
+            |error: io::Error| EvalInputError(format!("cannot use {name} as the output folder: {error}"));
         DirBuilder::new().mode(0o700).recursive(true).create(path).map_err(unusable)?;
         let lock = File::options().create(true).append(true).open(path.join(".lock")).map_err(unusable)?;
         match lock.try_lock() {
             Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
-            Err(TryLockError::WouldBlock) => Err(Mistake(format!("another `conclave eval` is using {name}"))),
+            Err(TryLockError::WouldBlock) => {
+                Err(EvalInputError(format!("another `conclave eval` is using {name}")))
+            }
             Err(TryLockError::Error(error)) => Err(unusable(error)),
         }
     }
@@ -51,13 +54,13 @@ impl Folder {
         }
         let name = self.path.display();
         let then: Setup = read(&file).ok_or_else(|| {
-            Mistake(format!("{name} holds reviews but no readable {SETUP}; name another --out"))
+            EvalInputError(format!("{name} holds reviews but no readable {SETUP}; name another --out"))
         })?;
         let value = |setup: &Setup, what: &str| setup.get(what).map_or("none", String::as_str).to_owned();
         let mut all = ["model"].into_iter().chain(then.keys().chain(now.keys()).map(String::as_str));
         let Some(what) = all.find(|what| value(&then, what) != value(&now, what)) else { return Ok(()) };
         let (then, now) = (value(&then, what), value(&now, what));
-        Err(Mistake(format!(
+        Err(EvalInputError(format!(
             "the reviews in {name} were made with {what} {then}, and now it is {now}; name another --out, or \
              score them as they are with --rescore"
         ))

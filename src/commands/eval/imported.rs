@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::benchmark::{Case, Subject};
 use super::input::{self, Comment};
 use super::stages::{Candidate, Review};
-use super::{Mistake, Stage};
+use super::{EvalInputError, Stage};
 use crate::github::PullRef;
 use crate::repo::Sha;
 
@@ -25,7 +25,7 @@ struct Entry {
 
 impl Imported {
     /// From a file, or from a folder of one tool's files.
-    pub(crate) fn read(path: &Path, cases: &[Case]) -> Result<Self, Mistake> {
+    pub(crate) fn read(path: &Path, cases: &[Case]) -> Result<Self, EvalInputError> {
         let mut entries = Vec::new();
         for file in input::files(path)? {
             entries.extend(input::entries(&file, entry)?);
@@ -33,10 +33,10 @@ impl Imported {
         let name = path.display().to_string();
         let times = |case: &Case| entries.iter().filter(|entry| entry.is_about(&case.subject)).count();
         if let Some(case) = cases.iter().find(|case| times(case) > 1) {
-            return Err(Mistake(format!("{name} has {} more than once", case.subject.pull)));
+            return Err(EvalInputError(format!("{name} has {} more than once", case.subject.pull)));
         }
         if cases.iter().all(|case| times(case) == 0) {
-            return Err(Mistake(format!(
+            return Err(EvalInputError(format!(
                 "{name} has none of the benchmark's pull requests; check each entry's `url` and `head`"
             )));
         }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Mistake;
+use super::EvalInputError;
 use crate::finding::{Place, Span};
 use crate::github::PullRef;
 use crate::repo::Sha;
@@ -24,7 +24,7 @@ pub(crate) struct Comment {
 }
 
 /// The file itself, or the JSON files in a folder.
-pub(super) fn files(path: &Path) -> Result<Vec<PathBuf>, Mistake> {
+pub(super) fn files(path: &Path) -> Result<Vec<PathBuf>, EvalInputError> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
@@ -36,29 +36,33 @@ pub(super) fn files(path: &Path) -> Result<Vec<PathBuf>, Mistake> {
     let mut files = Vec::from_iter(entries.flatten().map(|entry| entry.path()).filter(is_json));
     files.sort();
     if files.is_empty() {
-        return Err(Mistake(format!("there is no .json file in {}", path.display())));
+        return Err(EvalInputError(format!("there is no .json file in {}", path.display())));
     }
     Ok(files)
 }
 
-fn unreadable(path: &Path, error: &std::io::Error) -> Mistake {
-    Mistake(format!("cannot read {}: {error}", path.display()))
+fn unreadable(path: &Path, error: &std::io::Error) -> EvalInputError {
+    EvalInputError(format!("cannot read {}: {error}", path.display()))
 }
 
 /// Reads each pull request of a file that holds a list of them, one, or one after another.
-pub(super) fn entries<T>(file: &Path, read: impl Fn(&Value) -> Result<T, String>) -> Result<Vec<T>, Mistake> {
+pub(super) fn entries<T>(
+    file: &Path,
+    read: impl Fn(&Value) -> Result<T, String>,
+) -> Result<Vec<T>, EvalInputError> {
     let (name, text) = (file.display(), text::read_file(file).map_err(|error| unreadable(file, &error))?);
     let mut entries = Vec::new();
     for value in serde_json::Deserializer::from_str(&text).into_iter() {
-        match value.map_err(|error| Mistake(format!("{name} is not JSON: {error}")))? {
+        match value.map_err(|error| EvalInputError(format!("{name} is not JSON: {error}")))? {
             Value::Array(list) => entries.extend(list),
             entry => entries.push(entry),
         }
     }
     if entries.is_empty() {
-        return Err(Mistake(format!("{name} lists no pull request")));
+        return Err(EvalInputError(format!("{name} lists no pull request")));
     }
-    let read = |(entry, number)| read(entry).map_err(|why| Mistake(format!("{name}, entry {number}: {why}")));
+    let read =
+        |(entry, number)| read(entry).map_err(|why| EvalInputError(format!("{name}, entry {number}: {why}")));
     entries.iter().zip(1..).map(read).collect()
 }
 

@@ -6,7 +6,7 @@ use super::scorecard::Marked;
 use super::{Estimate, Row, Scorecard, Shortfall, Stage};
 use crate::report::json::usage;
 
-pub(crate) fn render(card: &Scorecard) -> Value {
+pub(super) fn render(card: &Scorecard) -> Value {
     let status = match card.scored() {
         0 => "failed",
         _ if card.is_whole() => "complete",

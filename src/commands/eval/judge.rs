@@ -14,7 +14,7 @@ use crate::util::text::{clip, digest, listed, one_line};
 
 const ROLE: &str = "judge";
 const FINDINGS_PER_TASK: usize = 15;
-const LONGEST_COMMENT: usize = 4000;
+const MAX_COMMENT_LEN: usize = 4000;
 
 #[derive(Deserialize, JsonSchema)]
 struct Matches {
@@ -104,5 +104,5 @@ pub(super) async fn confirm(
 
 fn describe(id: &str, Comment { place, text }: &Comment) -> String {
     let place = place.as_ref().map(|place| format!(", at {}", one_line(&place.to_string())));
-    format!("## {id}{}\n{}", place.unwrap_or_default(), quoted(&clip(&secrets::mask(text), LONGEST_COMMENT)))
+    format!("## {id}{}\n{}", place.unwrap_or_default(), quoted(&clip(&secrets::mask(text), MAX_COMMENT_LEN)))
 }

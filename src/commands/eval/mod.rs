@@ -1,14 +1,14 @@
 //! Scores reviews on a benchmark: each pull request is reviewed by the real team, or its findings are
 //! read from a file, and those are matched with the benchmark's labels.
 
-pub(crate) mod benchmark;
+mod benchmark;
 mod changes;
-pub(crate) mod cli;
+mod cli;
 mod figures;
 mod folder;
 mod imported;
 mod input;
-pub(crate) mod json;
+mod json;
 mod judge;
 mod matching;
 mod reviewing;
@@ -36,7 +36,7 @@ use crate::config::Settings;
 use crate::journal::{Journal, Recording};
 use crate::model::{self, Model, Usage};
 use crate::teams::Background;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{count, one_line};
 
 pub(super) const COMMAND: Command =
@@ -45,7 +45,7 @@ pub(super) const COMMAND: Command =
 /// A fault in what the person gave, worded for them.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub(crate) struct Mistake(String);
+pub(crate) struct EvalInputError(String);
 
 /// Whose findings are scored.
 pub(crate) enum Source {
@@ -89,7 +89,7 @@ pub(crate) struct Evaluation<'a> {
 impl Evaluation<'_> {
     pub(crate) async fn run(&self, cases: &[Case]) -> anyhow::Result<Scorecard> {
         if let Some(obstacle) = cases.iter().find_map(|case| self.obstacle(&case.subject)) {
-            return Err(Mistake(obstacle).into());
+            return Err(EvalInputError(obstacle).into());
         }
         let judging = Cell::new(Usage::default());
         let examine = async |(at, case)| {
@@ -114,7 +114,7 @@ impl Evaluation<'_> {
         for source in self.sources {
             let tell = |news: &str| {
                 let line = format!("{turn} {}, {}: {news}", case.subject.pull, source.name());
-                eprintln!("{}", inert::visible(&one_line(&line)));
+                eprintln!("{}", escape::visible(&one_line(&line)));
             };
             let review = match source {
                 Source::Conclave(reviewer) => {

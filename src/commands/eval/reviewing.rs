@@ -3,10 +3,10 @@
 use super::benchmark::Subject;
 use super::stages::Review;
 use super::{Evaluation, Source, folder};
-use crate::commands::review::{self, Assignment, Occasion};
+use crate::commands::review::{self, Occasion, ReviewInput};
 use crate::journal::Recording;
 use crate::repo::Snapshot;
-use crate::report::{self, Mode};
+use crate::report::{self, ReviewMode};
 use crate::secrets;
 use crate::teams::Error;
 use crate::util::text::count;
@@ -83,19 +83,18 @@ impl Evaluation<'_> {
         snapshot.description.title = reviewer.title(subject);
         tell(&format!("reviewing {}", count(snapshot.files.len(), "file")));
 
-        let assignment = Assignment {
+        let input = ReviewInput {
             snapshot,
             background: self.background,
             reviewed: None,
-            mode: Some(if reviewer == Reviewer::Team { Mode::Team } else { Mode::Solo }),
+            mode: Some(if reviewer == Reviewer::Team { ReviewMode::Team } else { ReviewMode::Solo }),
             occasion: Occasion::ReadOnly,
             proof: None,
         };
         let path = self.folder.of_review(reviewer, subject);
         let recording = Recording::new(path.clone());
         let report =
-            match self.recorded(&recording, async |context| review::review(context, &assignment).await).await
-            {
+            match self.recorded(&recording, async |context| review::review(context, &input).await).await {
                 Ok(report) => report,
                 Err(Error::Git(error)) => return Ok(Err(error.to_string())),
                 Err(error) => return Err(error.into()),

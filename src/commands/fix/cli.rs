@@ -4,8 +4,8 @@
 use clap::Args;
 use serde_json::Value;
 
-use super::Assignment;
-use super::report::{Choice, FixReport, formats, posts};
+use super::FixInput;
+use super::report::{FixReport, HeldFixChoice, formats, posts};
 use crate::commands::fix;
 use crate::finding::Finding;
 use crate::policy::Policy;
@@ -13,11 +13,11 @@ use crate::repo::{GitError, Revision, Sha, Snapshot};
 use crate::terminal::checkout::Checkout;
 use crate::terminal::session::{Format, Session};
 use crate::terminal::{Exit, print, usage};
-use crate::util::inert;
+use crate::util::escape;
 
 #[derive(Args)]
 #[group(skip)]
-pub(crate) struct Flags {
+pub(crate) struct FixFlags {
     /// Fix what was found, check the fixes, and make them in the work tree
     #[arg(long)]
     fix: bool,
@@ -31,23 +31,24 @@ pub(crate) struct Flags {
 
 /// How far to go.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Step {
+pub(crate) enum FixAction {
     Edit,
     Commit,
     Push,
 }
 
-impl Flags {
+impl FixFlags {
     /// Finds what would stop the fixes before anything is spent.
-    pub(crate) async fn step(&self, session: &Session) -> anyhow::Result<Option<Step>> {
-        let flags = [(self.push, Step::Push), (self.commit, Step::Commit), (self.fix, Step::Edit)];
+    pub(crate) async fn step(&self, session: &Session) -> anyhow::Result<Option<FixAction>> {
+        let flags =
+            [(self.push, FixAction::Push), (self.commit, FixAction::Commit), (self.fix, FixAction::Edit)];
         let Some((_, step)) = flags.into_iter().find(|(is_set, _)| *is_set) else { return Ok(None) };
         if session.settings.models.main().is_none() {
             return Err(usage(
                 "fixing takes a model, to write and to validate the edits; see docs/settings.md",
             ));
         }
-        if step != Step::Edit {
+        if step != FixAction::Edit {
             Checkout::here().await?.check_can_commit().await?;
         }
         Ok(Some(step))
@@ -75,7 +76,7 @@ impl Fixing<'_> {
     pub(crate) async fn run(
         &self,
         findings: &[Finding],
-        step: Option<Step>,
+        step: Option<FixAction>,
         mut document: Option<Value>,
     ) -> anyhow::Result<Fixed> {
         let fixed = match step {
@@ -93,14 +94,14 @@ impl Fixing<'_> {
     async fn fix(
         &self,
         findings: &[Finding],
-        step: Step,
+        step: FixAction,
         document: &mut Option<Value>,
     ) -> anyhow::Result<Fixed> {
         let Self { session, snapshot, policy, format } = *self;
         session.settings.create_data_dir()?;
-        let assignment =
-            Assignment { snapshot, policy, lessons: &[], findings, sandbox: Ok(&session.settings.sandbox) };
-        let report = session.with_context(async |context| fix::fix(context, &assignment).await).await?;
+        let input =
+            FixInput { snapshot, policy, lessons: &[], findings, sandbox: Ok(&session.settings.sandbox) };
+        let report = session.with_context(async |context| fix::fix(context, &input).await).await?;
         match format {
             Format::Text => print(&format!("\n{}", formats::text(&report)))?,
             Format::Markdown => {
@@ -112,7 +113,7 @@ impl Fixing<'_> {
             true => (Fixed::default(), "Nothing was fixed.".to_owned()),
             false => self.deliver(&report, &snapshot.tree.revise(&report.edits).await?, step).await?,
         };
-        eprintln!("\n{}", inert::visible(&sentence));
+        eprintln!("\n{}", escape::visible(&sentence));
         if let Some(document) = document.as_mut().filter(|_| format == Format::Json) {
             document["fix"] = formats::json(&report);
             (document["fix"]["applied"], document["fix"]["outcome"]) =
@@ -125,7 +126,7 @@ impl Fixing<'_> {
         &self,
         report: &FixReport,
         revision: &Revision,
-        step: Step,
+        step: FixAction,
     ) -> anyhow::Result<(Fixed, String)> {
         let checkout = Checkout::here().await?;
         let as_patch = async |why: &str, is_unsettled| {
@@ -136,15 +137,17 @@ impl Fixing<'_> {
             ))
         };
         if let Some(obstacle) = report.obstacle(true) {
-            let question = report.question(if step == Step::Edit {
+            let question = report.question(if step == FixAction::Edit {
                 "make them as they are"
             } else {
                 "commit them as they are"
             });
-            match self.session.ask(question).await?.map(|reply| Choice::ALL[reply.option]) {
-                Some(Choice::Proceed) => {}
-                Some(Choice::Discard) => return Ok((Fixed::default(), "The fixes are discarded.".into())),
-                Some(Choice::Patch) => return as_patch("Your files are as they were.", false).await,
+            match self.session.ask(question).await?.map(|reply| HeldFixChoice::ALL[reply.option]) {
+                Some(HeldFixChoice::Proceed) => {}
+                Some(HeldFixChoice::Discard) => {
+                    return Ok((Fixed::default(), "The fixes are discarded.".into()));
+                }
+                Some(HeldFixChoice::Patch) => return as_patch("Your files are as they were.", false).await,
                 None => {
                     return as_patch(&format!("Your files are as they were, because {obstacle}."), true)
                         .await;
@@ -152,8 +155,10 @@ impl Fixing<'_> {
             }
         }
         let applied = match step {
-            Step::Edit => checkout.edit(revision, &report.head).await.and(Ok(None)),
-            Step::Commit | Step::Push => checkout.commit(revision, &report.commit_message()).await.map(Some),
+            FixAction::Edit => checkout.edit(revision, &report.head).await.and(Ok(None)),
+            FixAction::Commit | FixAction::Push => {
+                checkout.commit(revision, &report.commit_message()).await.map(Some)
+            }
         };
         match applied {
             Ok(commit) => {
@@ -175,16 +180,16 @@ impl Fixing<'_> {
 impl Fixed {
     pub(crate) async fn push_if_due(
         &self,
-        step: Option<Step>,
+        step: Option<FixAction>,
         snapshot: &Snapshot,
         exit: Exit,
     ) -> anyhow::Result<Exit> {
         match (step, exit) {
-            (Some(Step::Push), Exit::Done) => {
+            (Some(FixAction::Push), Exit::Done) => {
                 let checked = self.commit.as_ref().unwrap_or(&snapshot.commits.head);
-                eprintln!("Pushed to {}.", inert::visible(&Checkout::here().await?.push(checked).await?));
+                eprintln!("Pushed to {}.", escape::visible(&Checkout::here().await?.push(checked).await?));
             }
-            (Some(Step::Push), _) => eprintln!("Nothing was pushed, as the change has not passed."),
+            (Some(FixAction::Push), _) => eprintln!("Nothing was pushed, as the change has not passed."),
             _ => {}
         }
         Ok(exit)

@@ -1,6 +1,6 @@
 //! The edits so far, and which findings they settle.
 
-use super::report::{FixReport, Left};
+use super::report::{FixReport, UnfixedFinding};
 use crate::checks;
 use crate::finding::Finding;
 use crate::repo::{Edits, Snapshot};
@@ -12,7 +12,7 @@ pub(super) struct Draft<'a> {
     pub edits: Edits,
     bounds: &'a Bounds,
     fixed: Vec<Finding>,
-    left: Vec<Left>,
+    left: Vec<UnfixedFinding>,
 }
 
 impl<'a> Draft<'a> {
@@ -21,7 +21,7 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn leave(&mut self, finding: &Finding, reason: &str) {
-        self.left.push(Left { finding: finding.clone(), reason: reason.to_owned() });
+        self.left.push(UnfixedFinding { finding: finding.clone(), reason: reason.to_owned() });
     }
 
     /// Makes the edits that the findings bring with them. Returns those that need theirs written.

@@ -17,7 +17,7 @@ pub(crate) const ROLE: &str = role::FIXER;
 const FINDINGS_PER_FIXER: usize = 10;
 /// The validator needs the rest.
 const WRAPS_UP_AT: f64 = 0.6;
-const LONGEST_OBSTACLE: usize = 400;
+const MAX_OBSTACLE_LEN: usize = 400;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Fixes {
@@ -100,7 +100,7 @@ impl Fixes {
     }
 }
 
-pub(super) fn id(finding: &Finding) -> String {
+fn id(finding: &Finding) -> String {
     format!("F{}", finding.number)
 }
 
@@ -131,7 +131,7 @@ pub(super) async fn write(
         for finding in findings {
             let reason = match outcome.as_ref().map(|reading| reading.answer.add_to(draft, finding)) {
                 Ok(Ok(())) => continue,
-                Ok(Err(Unfixed::Obstacle(why))) => clip(&one_line(why.trim()), LONGEST_OBSTACLE),
+                Ok(Err(Unfixed::Obstacle(why))) => clip(&one_line(why.trim()), MAX_OBSTACLE_LEN),
                 Ok(Err(Unfixed::Refused(why))) => format!("An edit for it was refused: {why}."),
                 Ok(Err(Unfixed::Unanswered)) => "The fixer gave no edit for it.".to_owned(),
                 Err(failure) => format!("The fixer did not finish, because {failure}."),

@@ -4,9 +4,9 @@
 pub(super) mod cli;
 mod draft;
 pub(super) mod fixer;
-pub(crate) mod github;
-pub(crate) mod options;
-pub(crate) mod report;
+pub(super) mod github;
+pub(super) mod options;
+pub(super) mod report;
 
 use std::sync::LazyLock;
 
@@ -20,7 +20,7 @@ use crate::policy::{Policy, house_rules};
 use crate::repo::Snapshot;
 use crate::runs::JobType;
 use crate::sandbox::Sandbox;
-use crate::teams::briefing::{Frame, Scope, Sections};
+use crate::teams::briefing::{Frame, ReviewScope, Sections};
 use crate::teams::editing::bounds::Bounds;
 use crate::teams::editing::trial::Trial;
 use crate::teams::editing::{commands, validator};
@@ -36,16 +36,16 @@ pub(super) const COMMAND: Command = Command {
         "`/fix`, `/fix 2,5`, `/fix nitpicks`, `/fix all`",
         "Fixes, checks and commits. In a thread, `/fix` is for that finding",
     )],
-    job: Some(JobType::of::<github::FixOrder>()),
+    job: Some(JobType::of::<github::FixJob>()),
     cli: None,
 };
 
 /// For one commit, which one validator has to take in.
-const MOST_FINDINGS: usize = 40;
+const MAX_FINDINGS: usize = 40;
 
 static SYSTEM: LazyLock<String> = LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
 
-pub(crate) struct Assignment<'a> {
+pub(crate) struct FixInput<'a> {
     pub snapshot: &'a Snapshot,
     pub policy: &'a Policy,
     pub lessons: &'a [String],
@@ -55,8 +55,8 @@ pub(crate) struct Assignment<'a> {
     pub sandbox: Result<&'a Sandbox, &'a str>,
 }
 
-pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<FixReport, Error> {
-    let Assignment { snapshot, policy, lessons, findings, sandbox } = *assignment;
+async fn fix(context: &RunContext<'_>, input: &FixInput<'_>) -> Result<FixReport, Error> {
+    let FixInput { snapshot, policy, lessons, findings, sandbox } = *input;
     let base = snapshot.base().await?;
     let rules = house_rules::gather(&base, snapshot.paths(), policy, lessons).await?;
     let bounds = Bounds::of_change(snapshot).await?;
@@ -67,11 +67,11 @@ pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -
             .for_each(|finding| draft.leave(finding, "No model is set, and no fix goes unvalidated."));
         return Ok(draft.into_report());
     };
-    let (findings, beyond) = findings.split_at(findings.len().min(MOST_FINDINGS));
+    let (findings, beyond) = findings.split_at(findings.len().min(MAX_FINDINGS));
     for finding in beyond {
-        draft.leave(finding, &format!("One fix takes up to {MOST_FINDINGS} findings."));
+        draft.leave(finding, &format!("One fix takes up to {MAX_FINDINGS} findings."));
     }
-    let scope = Scope::new(snapshot, &base, policy, None).await?;
+    let scope = ReviewScope::new(snapshot, &base, policy, None).await?;
     let parts = frame.around(&scope, &Vec::from_iter(findings.iter().map(|finding| &finding.place)));
     let answers = [fixer::Fixes::spec(), validator::Verdict::spec()];
     let briefing = Briefing::new(&SYSTEM, frame.write(&scope, &parts, &Sections::default()), answers);
@@ -92,7 +92,7 @@ pub(crate) async fn fix(context: &RunContext<'_>, assignment: &Assignment<'_>) -
     Ok(report)
 }
 
-pub(crate) fn duty(fixed: &[Finding]) -> String {
+fn duty(fixed: &[Finding]) -> String {
     // The diff is what is judged, not what a finding had proposed.
     let fixed = Vec::from_iter(fixed.iter().map(|finding| Finding { replacement: None, ..finding.clone() }));
     include_str!("prompts/validator.md").replace("{findings}", fixer::listing(&fixed).trim())

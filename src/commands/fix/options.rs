@@ -25,7 +25,7 @@ pub(crate) enum Wanted {
 }
 
 /// It writes to a branch, so a word that it does not know is a mistake.
-pub(crate) fn fix(given: &Arguments<'_>) -> Parsed {
+pub(super) fn fix(given: &Arguments<'_>) -> Parsed {
     let (flags, mut words) = given.flags_and_prose();
     flags.iter().find(|flag| *flag != "--headless").map_or(Ok(()), |flag| Err(unknown(flag)))?;
     let is_commit =

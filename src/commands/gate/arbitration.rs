@@ -17,8 +17,8 @@ use crate::teams::{Error, excerpts, quoted};
 use crate::util::text::{clip, one_line};
 
 const GROUPS_PER_ARBITRATOR: usize = 10;
-const LONGEST_REASON: usize = 400;
-const LONGEST_TEXT: usize = 4000;
+const MAX_REASON_LEN: usize = 400;
+const MAX_TEXT_LEN: usize = 4000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Rulings {
@@ -209,7 +209,7 @@ impl Group {
         ruling: Option<(&Ruling, Option<usize>)>,
     ) -> (Finding, Arbitration) {
         let mut others = self.fixes.clone();
-        let reason = |ruling: &Ruling| clip(&one_line(&ruling.reason), LONGEST_REASON);
+        let reason = |ruling: &Ruling| clip(&one_line(&ruling.reason), MAX_REASON_LEN);
         let (finding, reason) = match ruling {
             Some((ruling, None)) => (self.merged(others.remove(0), snapshot, ruling), reason(ruling)),
             Some((ruling, Some(pick))) if precedence(&others[pick]) == precedence(&others[0]) => {
@@ -231,16 +231,16 @@ impl Group {
     }
 
     fn merged(&self, first: Finding, snapshot: &Snapshot, ruling: &Ruling) -> Finding {
-        let fix = clip(ruling.fix.trim(), LONGEST_TEXT);
+        let fix = clip(ruling.fix.trim(), MAX_TEXT_LEN);
         let Some((text, span)) = self.new_lines(snapshot) else { return Finding { fix, ..first } };
         let quote =
             Vec::from_iter(text.lines().take(span.end as usize).skip(span.start as usize - 1)).join("\n");
         let code = ruling.replacement.trim_end().trim_start_matches('\n');
         let is_usable = !code.is_empty()
-            && code.len() <= LONGEST_TEXT
+            && code.len() <= MAX_TEXT_LEN
             && !code.contains(MASK)
             && !code.starts_with("```");
         let (place, replacement) = (self.place.clone(), is_usable.then(|| code.to_owned()));
-        Finding { place, quote: Some(clip(&quote, LONGEST_TEXT)), fix, replacement, ..first }
+        Finding { place, quote: Some(clip(&quote, MAX_TEXT_LEN)), fix, replacement, ..first }
     }
 }

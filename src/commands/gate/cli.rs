@@ -2,15 +2,15 @@
 
 use clap::Args;
 
-use super::Assignment;
-use super::report::{GateReport, Verdict, formats};
+use super::GateInput;
+use super::report::{GateReport, GateVerdict, formats};
 use crate::commands::fix::cli::Fixing;
 use crate::commands::{fix, gate};
 use crate::config::Sources;
 use crate::finding::Finding;
 use crate::terminal::session::{Format, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, library, print};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::count;
 
 #[derive(clap::Subcommand)]
@@ -35,7 +35,7 @@ pub(crate) struct Arguments {
     /// or develop.
     base: Option<String>,
     #[command(flatten)]
-    fixing: fix::cli::Flags,
+    fixing: fix::cli::FixFlags,
     /// Ask which nitpicks to fix, even if the answers come from a pipe
     #[arg(long)]
     pick: bool,
@@ -50,19 +50,20 @@ pub(crate) struct Arguments {
     format: Format,
 }
 
-pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     let session = Session::new(sources, arguments.headless, arguments.pick)?;
     let settings = config::in_effect().await?;
-    let guests = settings.policy.gate.agents.clone();
+    let custom_reviewers = settings.policy.gate.agents.clone();
     let settings = config::faultless(
-        library::invite(settings, guests, library::shelf(), &session.settings, sources).await?,
+        library::invite(settings, custom_reviewers, library::library_files(), &session.settings, sources)
+            .await?,
     )?;
     let step = arguments.fixing.step(&session).await?;
     let (snapshot, name) = branch::snapshot(arguments.base.as_deref()).await?;
-    eprintln!("Gating {}: {}", inert::visible(&name), count(snapshot.files.len(), "file"));
+    eprintln!("Gating {}: {}", escape::visible(&name), count(snapshot.files.len(), "file"));
 
-    let assignment = Assignment::afresh(&snapshot, &settings, &[]);
-    let mut report = session.with_context(async |context| gate::gate(context, &assignment).await).await?;
+    let input = GateInput::afresh(&snapshot, &settings, &[]);
+    let mut report = session.with_context(async |context| gate::gate(context, &input).await).await?;
     report.number_items(1);
     let document = match arguments.format {
         Format::Text => print(&formats::text(&report)).and(Ok(None))?,
@@ -77,11 +78,11 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
 
     let exit = match report.verdict() {
         _ if fixed.is_unsettled => Exit::Incomplete,
-        Verdict::Incomplete | Verdict::Held => Exit::Incomplete,
+        GateVerdict::Incomplete | GateVerdict::Held => Exit::Incomplete,
         _ if report.blockers().any(|item| !fixed.numbers.contains(&item.finding.number)) => {
             Exit::CriticalFinding
         }
-        Verdict::Passed | Verdict::Blocked => Exit::Done,
+        GateVerdict::Passed | GateVerdict::Blocked => Exit::Done,
     };
     fixed.push_if_due(step, &snapshot, exit).await
 }

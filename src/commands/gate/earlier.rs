@@ -1,45 +1,45 @@
 //! The gate's items from one push to the next. Code decides what is looked at again, and a model can
 //! close an item only when the code has changed, so asking again never clears a blocker.
 
-use super::report::{Arbitration, Item, Seen};
-use super::{Assignment, roles};
+use super::report::{Arbitration, GateItem, Seen};
+use super::{GateInput, roles};
 use crate::checks;
 use crate::conversation::trail::Trail;
-use crate::conversation::{Known, Stamp, Stance, State};
+use crate::conversation::{FindingState, Stamp, Stance, TrackedFinding};
 use crate::finding::{Concern, Finding, Place, Span};
 use crate::repo::diff::Side;
 use crate::repo::{ChangeKind, Sha, Snapshot};
-use crate::teams::briefing::Scope;
+use crate::teams::briefing::ReviewScope;
 use crate::teams::panel::{Brief, Panel, Point};
 use crate::teams::{Error, excerpts};
 use crate::util::text::one_line;
 
 pub(super) struct Earlier<'a> {
-    assignment: &'a Assignment<'a>,
+    input: &'a GateInput<'a>,
     /// The id of the head's tree.
     tree: Sha,
     /// Each where it is now.
-    items: Vec<Item>,
+    items: Vec<GateItem>,
     /// The checks' items of the last run, until they are found again.
-    by_checks: Vec<Item>,
+    by_checks: Vec<GateItem>,
     /// What the review has posted, each where it is now.
-    posted: Vec<Known>,
+    posted: Vec<TrackedFinding>,
     fixed: Vec<Finding>,
-    dormant: Vec<Item>,
+    dormant: Vec<GateItem>,
 }
 
 impl<'a> Earlier<'a> {
-    pub(super) async fn follow(assignment: &'a Assignment<'a>, scope: &Scope<'_>) -> Result<Self, Error> {
-        let Assignment { snapshot, settings, last, .. } = *assignment;
+    pub(super) async fn follow(input: &'a GateInput<'a>, scope: &ReviewScope<'_>) -> Result<Self, Error> {
+        let GateInput { snapshot, settings, last, .. } = *input;
         let (tree, mut trail) = (snapshot.tree.id().await?, Trail::new(snapshot));
         let (items, by_checks, posted, fixed, dormant) = Default::default();
-        let mut earlier = Self { assignment, tree, items, by_checks, posted, fixed, dormant };
-        for known in assignment.posted {
+        let mut earlier = Self { input, tree, items, by_checks, posted, fixed, dormant };
+        for known in input.posted {
             let place =
                 trail.follow(&known.commit, &known.finding.place, known.finding.quote.as_deref()).await?;
             let (finding, commit) =
                 (Finding { place, ..known.finding.clone() }, snapshot.commits.head.clone());
-            earlier.posted.push(Known { finding, commit, ..known.clone() });
+            earlier.posted.push(TrackedFinding { finding, commit, ..known.clone() });
         }
         let Some(last) = last else { return Ok(earlier) };
         let all =
@@ -69,15 +69,15 @@ impl<'a> Earlier<'a> {
         Ok(earlier)
     }
 
-    fn blocks(&self, item: &Item) -> bool {
-        item.blocks(&self.assignment.settings.policy.gate.fail_on)
+    fn blocks(&self, item: &GateItem) -> bool {
+        item.blocks(&self.input.settings.policy.gate.fail_on)
     }
 
     fn seen(&self, place: &Place) -> Seen {
-        seen(self.assignment.snapshot, &self.tree, place)
+        seen(self.input.snapshot, &self.tree, place)
     }
 
-    fn close(&mut self, item: Item) {
+    fn close(&mut self, item: GateItem) {
         self.fixed.extend(item.dismissal.is_none().then_some(item.finding));
     }
 
@@ -89,7 +89,8 @@ impl<'a> Earlier<'a> {
         match self.by_checks.iter().position(|item| item.finding.is_same_as(&finding)) {
             Some(at) => {
                 let item = self.by_checks.remove(at);
-                self.items.push(Item { finding: Finding { number: item.finding.number, ..finding }, ..item });
+                self.items
+                    .push(GateItem { finding: Finding { number: item.finding.number, ..finding }, ..item });
             }
             None => self.add(finding, None),
         }
@@ -97,12 +98,12 @@ impl<'a> Earlier<'a> {
 
     /// Adds a new item, unless it has an earlier one's lines and title.
     pub(super) fn add(&mut self, finding: Finding, arbitration: Option<Arbitration>) {
-        let is_same = |item: &Item| item.finding.is_same_as(&finding) && self.may_join(&finding, item);
+        let is_same = |item: &GateItem| item.finding.is_same_as(&finding) && self.may_join(&finding, item);
         match self.items.iter().position(is_same) {
             Some(at) => self.strengthen(at, &finding),
             None => {
-                let item = new_item(self.assignment.snapshot, &self.tree, finding);
-                self.items.push(Item { arbitration, ..item });
+                let item = new_item(self.input.snapshot, &self.tree, finding);
+                self.items.push(GateItem { arbitration, ..item });
             }
         }
     }
@@ -117,15 +118,11 @@ impl<'a> Earlier<'a> {
             }
             self.items.push(self.dormant.remove(at));
         }
-        let is_slight = |known: &Known| known.finding.number == number && !known.finding.is_fix();
+        let is_slight = |known: &TrackedFinding| known.finding.number == number && !known.finding.is_fix();
         match self.items.iter().position(|item| item.finding.number == number) {
             Some(at) if self.may_join(&finding, &self.items[at]) => self.strengthen(at, &finding),
             None if !blocks || !self.posted.iter().any(is_slight) => {
-                self.items.push(new_item(
-                    self.assignment.snapshot,
-                    &self.tree,
-                    Finding { number, ..finding },
-                ));
+                self.items.push(new_item(self.input.snapshot, &self.tree, Finding { number, ..finding }));
             }
             _ => return Some(finding),
         }
@@ -133,11 +130,11 @@ impl<'a> Earlier<'a> {
     }
 
     fn blocking_concern(&self, finding: &Finding) -> Option<Concern> {
-        finding.fix_concerns().find(|concern| self.assignment.settings.policy.gate.fail_on.contains(concern))
+        finding.fix_concerns().find(|concern| self.input.settings.policy.gate.fail_on.contains(concern))
     }
 
     /// A blocker is not lost in an item of another kind, which may be dismissed or fixed without it.
-    fn may_join(&self, finding: &Finding, item: &Item) -> bool {
+    fn may_join(&self, finding: &Finding, item: &GateItem) -> bool {
         self.blocking_concern(finding).is_none_or(|concern| {
             item.fix_concerns().any(|other| other == concern)
                 && (!checks::raised(&item.finding) || item.finding.is_same_as(finding))
@@ -154,25 +151,25 @@ impl<'a> Earlier<'a> {
     }
 
     /// The earlier items, as points that are not to be raised again.
-    pub(super) fn as_known(&self) -> Vec<Known> {
+    pub(super) fn as_known(&self) -> Vec<TrackedFinding> {
         self.items.iter().filter(|item| item.finding.number > 0).map(|item| self.known(item)).collect()
     }
 
-    fn known(&self, item: &Item) -> Known {
-        let snapshot = self.assignment.snapshot;
-        Known {
+    fn known(&self, item: &GateItem) -> TrackedFinding {
+        let snapshot = self.input.snapshot;
+        TrackedFinding {
             finding: item.finding.clone(),
             commit: snapshot.commits.head.clone(),
             url: None,
             draft: None,
             checked: Stamp::new(snapshot, &item.finding.place),
-            state: item.dismissal.clone().map_or(State::Open, State::from),
+            state: item.dismissal.clone().map_or(FindingState::Open, FindingState::from),
         }
     }
 
     /// The same, and after them the dormant ones and what only the review has raised. Reviewers are not
     /// told of those, as they count only if the gate finds them too.
-    pub(super) fn as_known_with_posted(&self) -> Vec<Known> {
+    pub(super) fn as_known_with_posted(&self) -> Vec<TrackedFinding> {
         let mut all = self.as_known();
         for known in self.dormant.iter().map(|item| self.known(item)).chain(self.posted.iter().cloned()) {
             if all.iter().all(|listed| listed.finding.number != known.finding.number) {
@@ -197,7 +194,7 @@ impl<'a> Earlier<'a> {
         for (at, item) in self.items.iter().chain(&self.dormant).enumerate() {
             let (Finding { place, quote, .. }, now) = (&item.finding, self.seen(&item.finding.place));
             // A dormant one is never spared, as the base may have taken its fix away.
-            let is_rebase = at < awake && self.assignment.spares_rebases && item.seen.change == now.change;
+            let is_rebase = at < awake && self.input.spares_rebases && item.seen.change == now.change;
             let has_changed = if self.blocks(item) {
                 item.seen.tree != now.tree && !is_rebase
             } else {
@@ -218,25 +215,25 @@ impl<'a> Earlier<'a> {
                 (None, _) => {}
                 (Some(Stance::Addressed), None) => {
                     let item = self.items.remove(at);
-                    if self.blocks(&item) && still_stands(self.assignment.snapshot, &item.finding) {
-                        self.dormant.push(Item { seen: now, ..item.clone() });
+                    if self.blocks(&item) && still_stands(self.input.snapshot, &item.finding) {
+                        self.dormant.push(GateItem { seen: now, ..item.clone() });
                     }
                     self.close(item);
                 }
                 (Some(_), None) => self.items[at].seen = now,
                 (Some(Stance::Addressed), Some(at)) => self.dormant[at].seen = now,
-                (Some(_), Some(at)) => self.items.push(Item { seen: now, ..self.dormant.remove(at) }),
+                (Some(_), Some(at)) => self.items.push(GateItem { seen: now, ..self.dormant.remove(at) }),
             }
         }
         Ok(())
     }
 
     /// The items that stand, those that this run has seen fixed, and the dormant ones.
-    pub(super) fn conclude(mut self) -> (Vec<Item>, Vec<Finding>, Vec<Item>) {
+    pub(super) fn conclude(mut self) -> (Vec<GateItem>, Vec<Finding>, Vec<GateItem>) {
         std::mem::take(&mut self.by_checks).into_iter().for_each(|item| self.close(item));
         let mut taken = Vec::from_iter(self.items.iter().map(|item| item.finding.number));
         for item in &mut self.items {
-            let is_same = |known: &&Known| {
+            let is_same = |known: &&TrackedFinding| {
                 known.finding.number == item.finding.number
                     || (item.finding.number == 0
                         && known.finding.is_same_as(&item.finding)
@@ -256,8 +253,8 @@ fn seen(snapshot: &Snapshot, tree: &Sha, place: &Place) -> Seen {
     Seen { near: Stamp::new(snapshot, place).near, tree: tree.clone(), change: snapshot.digest.clone() }
 }
 
-pub(super) fn new_item(snapshot: &Snapshot, tree: &Sha, finding: Finding) -> Item {
-    Item {
+pub(super) fn new_item(snapshot: &Snapshot, tree: &Sha, finding: Finding) -> GateItem {
+    GateItem {
         seen: seen(snapshot, tree, &finding.place),
         finding,
         arbitration: None,
@@ -280,7 +277,7 @@ fn moved_to(snapshot: &Snapshot, finding: &Finding) -> Option<Place> {
 }
 
 /// Whether the change no longer holds the code in question.
-fn has_left(snapshot: &Snapshot, Item { finding, .. }: &Item) -> bool {
+fn has_left(snapshot: &Snapshot, GateItem { finding, .. }: &GateItem) -> bool {
     let was_deleted = finding.place.span.map_or(finding.quote.is_none(), |span| span.side == Side::Old);
     snapshot.file(&finding.place.path).is_none_or(|file| file.kind == ChangeKind::Deleted && !was_deleted)
 }

@@ -2,14 +2,14 @@
 //! challenger refutes, and an arbitrator settles fixes that collide. Earlier items are carried along.
 
 mod arbitration;
-pub(crate) mod cli;
+mod cli;
 mod earlier;
 pub(crate) mod github;
-pub(crate) mod options;
+pub(super) mod options;
 mod react;
-pub(crate) mod report;
+pub(super) mod report;
 mod reviewers;
-pub(crate) mod roles;
+mod roles;
 
 use earlier::Earlier;
 use report::{GateReport, Hold};
@@ -17,14 +17,14 @@ use report::{GateReport, Hold};
 use super::{CliType, Command, Syntax};
 use crate::agent::{Answer, RunContext};
 use crate::checks;
-use crate::conversation::Known;
+use crate::conversation::TrackedFinding;
 use crate::finding::{Finding, Place};
-use crate::policy::{GatePolicy, Reading, house_rules};
+use crate::policy::{GatePolicy, LoadedPolicy, house_rules};
 use crate::repo::Snapshot;
-use crate::report::{Extent, Report, Skip, Status};
+use crate::report::{Extent, Report, SkipReason, Status};
 use crate::runs::JobType;
-use crate::teams::briefing::{Frame, Scope, Sections};
-use crate::teams::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
+use crate::teams::briefing::{Frame, ReviewScope, Sections};
+use crate::teams::panel::{self, Candidates, Panel, Stances, Topics, Verdicts};
 use crate::teams::{Background, Error, Reviewed};
 
 pub(super) const COMMAND: Command = Command {
@@ -33,30 +33,30 @@ pub(super) const COMMAND: Command = Command {
         "`/gate`, `/gate --full`",
         "Runs the quality gate on what has changed since the last one, or on all of the change",
     )],
-    job: Some(JobType::of::<github::GateOrder>()),
+    job: Some(JobType::of::<github::GateJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
 
 #[derive(Clone, Copy)]
-pub(crate) struct Assignment<'a> {
+pub(crate) struct GateInput<'a> {
     pub snapshot: &'a Snapshot,
-    pub settings: &'a Reading,
+    pub settings: &'a LoadedPolicy,
     pub lessons: &'a [String],
     /// The last result, whose items stand until they are fixed.
     pub last: Option<&'a GateReport>,
     /// With this, only what has changed since is read.
     pub reviewed: Option<&'a Reviewed>,
     /// What the review has posted.
-    pub posted: &'a [Known],
+    pub posted: &'a [TrackedFinding],
     /// Why no model may be asked yet.
     pub hold: Option<&'a Hold>,
     /// Whether a push that leaves the change as it was can leave its blockers unread too.
     pub spares_rebases: bool,
 }
 
-impl<'a> Assignment<'a> {
+impl<'a> GateInput<'a> {
     /// For a change of which nothing has been said before.
-    pub(crate) fn afresh(snapshot: &'a Snapshot, settings: &'a Reading, lessons: &'a [String]) -> Self {
+    pub(crate) fn afresh(snapshot: &'a Snapshot, settings: &'a LoadedPolicy, lessons: &'a [String]) -> Self {
         Self {
             snapshot,
             settings,
@@ -71,20 +71,20 @@ impl<'a> Assignment<'a> {
 }
 
 /// New items have no number yet.
-pub(crate) async fn gate(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<GateReport, Error> {
+pub(super) async fn gate(context: &RunContext<'_>, input: &GateInput<'_>) -> Result<GateReport, Error> {
     let context = context.shrinkable().await?;
-    let report = Box::pin(examine(&context, assignment)).await?;
+    let report = Box::pin(examine(&context, input)).await?;
     let Some(context) = context.shrunk().await? else { return Ok(report) };
-    Box::pin(examine(&context, assignment)).await
+    Box::pin(examine(&context, input)).await
 }
 
-async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<GateReport, Error> {
-    let Assignment { snapshot, settings, reviewed, hold, .. } = *assignment;
+async fn examine(context: &RunContext<'_>, input: &GateInput<'_>) -> Result<GateReport, Error> {
+    let GateInput { snapshot, settings, reviewed, hold, .. } = *input;
     let (policy, base) = (&settings.policy, snapshot.base().await?);
-    let mut scope = Scope::new(snapshot, &base, policy, reviewed).await?;
-    let rules = house_rules::gather(&base, snapshot.paths(), policy, assignment.lessons).await?;
+    let mut scope = ReviewScope::new(snapshot, &base, policy, reviewed).await?;
+    let rules = house_rules::gather(&base, snapshot.paths(), policy, input.lessons).await?;
 
-    let mut earlier = Earlier::follow(assignment, &scope).await?;
+    let mut earlier = Earlier::follow(input, &scope).await?;
     let mut run = Report::new(snapshot, settings);
     run.extent = reviewed.map_or(Extent::Whole, |last| Extent::Since(last.snapshot.commits.head.clone()));
     let mut found = checks::run(&snapshot.files, |finding| earlier.has_dismissed(finding));
@@ -99,11 +99,11 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
             let text = panel::checked(&found, frame.room / 32) + &topics.exclusion_list(frame.room / 4);
             let sections = Sections { text, is_incremental: reviewed.is_some() };
             let mut panel = Panel::new(context, snapshot, roles::system(), answer_tools(), &mut run);
-            reviewers = consult(&mut panel, assignment, &frame, &sections, &mut scope, &mut earlier).await?;
+            reviewers = consult(&mut panel, input, &frame, &sections, &mut scope, &mut earlier).await?;
             panel.close(&mut scope.files);
         }
         None => {
-            scope.skip_all(if hold.is_some() { Skip::NotAsked } else { Skip::NoModel });
+            scope.skip_all(if hold.is_some() { SkipReason::NotAsked } else { SkipReason::NoModel });
             run.status = Status::ChecksOnly;
         }
     }
@@ -124,11 +124,7 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
 }
 
 /// Adds what the checks had no room for until the items before it were dismissed.
-pub(crate) async fn check_again(
-    snapshot: &Snapshot,
-    policy: &GatePolicy,
-    report: &mut GateReport,
-) -> Result<(), Error> {
+async fn check_again(snapshot: &Snapshot, policy: &GatePolicy, report: &mut GateReport) -> Result<(), Error> {
     let item_for = |finding: &Finding| report.items.iter().find(|item| item.finding.is_same_as(finding));
     let mut found = checks::run(&snapshot.files, |finding| {
         item_for(finding).is_some_and(|item| item.dismissal.is_some())
@@ -146,28 +142,29 @@ fn answer_tools() -> Vec<crate::model::ToolSpec> {
 /// The part that takes a model. Returns the reviewers that were asked.
 async fn consult(
     panel: &mut Panel<'_>,
-    assignment: &Assignment<'_>,
+    input: &GateInput<'_>,
     frame: &Frame<'_>,
     sections: &Sections,
-    scope: &mut Scope<'_>,
+    scope: &mut ReviewScope<'_>,
     earlier: &mut Earlier<'_>,
 ) -> Result<Vec<String>, Error> {
-    let longest_task = roles::LONGEST_TASK.max(panel::guests::longest_task(&assignment.settings.guests));
+    let longest_task =
+        roles::MAX_TASK_LEN.max(panel::custom_reviewers::longest_task(&input.settings.custom_reviewers));
     let groups = frame.groups(scope, sections.text.len() + longest_task);
     panel.report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
     let briefings = frame.write_for_reviewers(scope, &groups, sections).await?;
-    let harvest = reviewers::find(panel, assignment.settings, scope, &groups, &briefings).await?;
-    scope.record(&groups, &harvest.coverage);
+    let collected = reviewers::find(panel, input.settings, scope, &groups, &briefings).await?;
+    scope.record(&groups, &collected.coverage);
 
     let brief = |places: &[&Place]| frame.write_for_judges(scope, &briefings, sections, places);
     // In this order, since of two claims that lead to one edit only one may be right.
-    let findings = challenge(panel, &brief, harvest.findings, earlier).await?;
+    let findings = challenge(panel, &brief, collected.findings, earlier).await?;
     let findings = arbitration::collapse(findings, panel.snapshot, &mut panel.report.dropped);
     for (finding, arbitration) in arbitration::settle(panel, &brief, findings).await? {
         earlier.add(finding, arbitration);
     }
     earlier.recheck(panel, &brief, frame.room / 3).await?;
-    Ok(harvest.reviewers)
+    Ok(collected.reviewers)
 }
 
 /// Returns what is upheld and new. What repeats an earlier item or a posted finding joins that.
@@ -179,11 +176,11 @@ async fn challenge(
 ) -> Result<Vec<Finding>, Error> {
     let background = Background { known: earlier.as_known_with_posted(), ..Background::default() };
     let topics = Topics::locate(panel.snapshot, &background).await?;
-    let mut docket = Docket::new(findings, &topics);
-    panel::challenge(panel, brief, &mut docket, roles::challenger).await?;
-    let repeats = std::mem::take(&mut docket.repeats).into_iter();
+    let mut candidates = Candidates::new(findings, &topics);
+    panel::challenge(panel, brief, &mut candidates, roles::challenger).await?;
+    let repeats = std::mem::take(&mut candidates.repeats).into_iter();
     let unjoined =
         Vec::from_iter(repeats.filter_map(|(number, finding)| earlier.add_repeat(number, finding)));
     panel.report.dropped.retain(|dropped| dropped.repeats.is_none());
-    Ok(docket.into_findings().chain(unjoined).collect())
+    Ok(candidates.into_findings().chain(unjoined).collect())
 }

@@ -8,7 +8,7 @@ pub(crate) struct GateOptions {
     pub full: bool,
 }
 
-pub(crate) fn gate(given: &Arguments<'_>) -> Parsed {
+pub(super) fn gate(given: &Arguments<'_>) -> Parsed {
     let (flags, prose) = given.flags_and_prose();
     let flags = Vec::from_iter(flags.iter().map(|flag| flag.replace(&DASHES[1..], "--")));
     match flags.iter().find(|flag| !["--full", "--headless"].contains(&flag.as_str())) {

@@ -7,15 +7,15 @@ use super::react;
 use super::roles::{REACT, REVIEWERS, Reviewer};
 use crate::agent::{Answer, Task, lenient};
 use crate::finding::{Finding, Place, Rule, Stage};
-use crate::policy::Reading;
-use crate::policy::guest::Guest;
+use crate::policy::LoadedPolicy;
+use crate::policy::custom_reviewer::CustomReviewer;
 use crate::repo::Snapshot;
-use crate::report::{Skip, Status};
+use crate::report::{SkipReason, Status};
 use crate::teams::Error;
-use crate::teams::briefing::{Coverage, Part, Scope, quoted_within};
-use crate::teams::panel::{Panel, Submitted, guests, label};
+use crate::teams::briefing::{Coverage, Part, ReviewScope, quoted_within};
+use crate::teams::panel::{Panel, Submitted, custom_reviewers, label};
 
-const LONGEST_FILE_LIST: usize = 2000;
+const MAX_FILE_LIST_LEN: usize = 2000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Findings {
@@ -47,7 +47,7 @@ impl Answer for Findings {
 }
 
 #[derive(Default)]
-pub(super) struct Harvest {
+pub(super) struct Collected {
     /// Those whose evidence holds.
     pub findings: Vec<Finding>,
     /// For each group.
@@ -57,7 +57,7 @@ pub(super) struct Harvest {
 
 enum Author<'a> {
     BuiltIn(&'a Reviewer),
-    Guest(&'a Guest),
+    CustomReviewer(&'a CustomReviewer),
 }
 
 impl Author<'_> {
@@ -65,23 +65,25 @@ impl Author<'_> {
     fn rule(&self, named: &str) -> Rule {
         match self {
             Self::BuiltIn(reviewer) => reviewer.rule(named),
-            Self::Guest(guest) => Rule::new(guest.role.clone(), guest.concern),
+            Self::CustomReviewer(custom_reviewer) => {
+                Rule::new(custom_reviewer.role.clone(), custom_reviewer.concern)
+            }
         }
     }
 }
 
 pub(super) async fn find(
     panel: &mut Panel<'_>,
-    settings: &Reading,
-    scope: &Scope<'_>,
+    settings: &LoadedPolicy,
+    scope: &ReviewScope<'_>,
     groups: &[Vec<Part<'_>>],
     briefings: &[String],
-) -> Result<Harvest, Error> {
-    let (policy, mut harvest) = (&settings.policy.gate, Harvest::default());
-    panel.note_absent(&settings.guests);
+) -> Result<Collected, Error> {
+    let (policy, mut collected) = (&settings.policy.gate, Collected::default());
+    panel.note_absent(&settings.custom_reviewers);
     for ((parts, briefing), number) in groups.iter().zip(briefings).zip(1..) {
-        if let Some(skip) = panel.reason_to_stop(&harvest.coverage) {
-            harvest.coverage.push(Coverage::None(skip));
+        if let Some(skip) = panel.reason_to_stop(&collected.coverage) {
+            collected.coverage.push(Coverage::None(skip));
             continue;
         }
         let paths = parts.iter().map(|part| part.file.path.as_str()).collect();
@@ -92,19 +94,24 @@ pub(super) async fn find(
         let reviewers = Vec::from_iter(REVIEWERS.iter().filter(is_due));
         let only_these = format!(
             "\nOnly these files are in a package that uses React:\n{}",
-            quoted_within(&react_files.join("\n"), LONGEST_FILE_LIST)
+            quoted_within(&react_files.join("\n"), MAX_FILE_LIST_LEN)
         );
         let note = |reviewer: &Reviewer| if reviewer.name == REACT { only_these.as_str() } else { "" };
         let built_in = reviewers.iter().map(|it| (Author::BuiltIn(it), it.review(policy, note(it), number)));
-        let guests = guests::tasks(&settings.guests, "Leave `rule` empty.")
-            .map(|(guest, task)| (Author::Guest(guest), Task { label: label(&guest.role, number), ..task }));
-        let (authors, tasks): (Vec<_>, Vec<_>) = built_in.chain(guests).unzip();
+        let custom_reviewers = custom_reviewers::tasks(&settings.custom_reviewers, "Leave `rule` empty.")
+            .map(|(custom_reviewer, task)| {
+                (
+                    Author::CustomReviewer(custom_reviewer),
+                    Task { label: label(&custom_reviewer.role, number), ..task },
+                )
+            });
+        let (authors, tasks): (Vec<_>, Vec<_>) = built_in.chain(custom_reviewers).unzip();
         let answers = panel.ask_all(&tasks, |_| briefing.clone(), |_, _: &Findings| Vec::new()).await?;
-        harvest.coverage.push(Coverage::of(&answers));
+        collected.coverage.push(Coverage::of(&answers));
 
         for ((author, Task { role, .. }), reading) in authors.into_iter().zip(&tasks).zip(answers) {
-            if !harvest.reviewers.iter().any(|name| name == role) {
-                harvest.reviewers.push(role.to_string());
+            if !collected.reviewers.iter().any(|name| name == role) {
+                collected.reviewers.push(role.to_string());
             }
             for Breach { rule, finding } in reading.into_iter().flat_map(|reading| reading.answer.findings) {
                 let finding = match finding.verify(panel.snapshot, role).await? {
@@ -127,16 +134,16 @@ pub(super) async fn find(
                 ];
                 match objections.into_iter().find(|(holds, ..)| *holds) {
                     Some((_, stage, why)) => panel.report.dropped.push(finding.dropped(stage, why)),
-                    None => harvest.findings.push(finding),
+                    None => collected.findings.push(finding),
                 }
             }
         }
     }
-    let is_unanswered = |coverage: &Coverage| *coverage == Coverage::None(Skip::NoAnswer);
-    if !harvest.coverage.is_empty() && harvest.coverage.iter().all(is_unanswered) {
+    let is_unanswered = |coverage: &Coverage| *coverage == Coverage::None(SkipReason::NoAnswer);
+    if !collected.coverage.is_empty() && collected.coverage.iter().all(is_unanswered) {
         panel.report.status = Status::Failed;
     }
-    Ok(harvest)
+    Ok(collected)
 }
 
 /// Whether the place has a changed line, or lies beside a deleted one.

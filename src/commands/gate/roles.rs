@@ -7,12 +7,12 @@ use serde_json::json;
 use crate::agent::Task;
 use crate::finding::{Concern, Rule};
 use crate::policy::{GatePolicy, role};
-use crate::teams::panel::{self, CHALLENGER, Entry, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
+use crate::teams::panel::{self, CHALLENGER, Candidate, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
 
 pub(super) const REACT: &str = "react-reviewer";
 const ARBITRATOR: &str = role::ARBITRATOR;
 /// In bytes, for a reviewer.
-pub(super) const LONGEST_TASK: usize = 4000;
+pub(super) const MAX_TASK_LEN: usize = 4000;
 
 const CHALLENGER_WRAPS_UP_AT: f64 = 0.8;
 const OTHERS_WRAP_UP_AT: f64 = 0.9;
@@ -81,7 +81,7 @@ impl Reviewer {
     }
 }
 
-pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
+pub(super) fn challenger(number: usize, entries: &[&Candidate]) -> Task {
     let is_named = |line: &&str| {
         rule_in(line)
             .is_some_and(|rule| entries.iter().any(|entry| entry.finding.rule.as_ref() == Some(&rule)))
@@ -135,7 +135,7 @@ mod tests {
                 reviewer.rules().count(),
                 reviewer.text.lines().filter(|line| line.starts_with('-')).count()
             );
-            assert!(reviewer.review(&GatePolicy::default(), "", 1).instructions.len() < LONGEST_TASK);
+            assert!(reviewer.review(&GatePolicy::default(), "", 1).instructions.len() < MAX_TASK_LEN);
         }
         for Rule { id, concern, .. } in REVIEWERS.iter().flat_map(Reviewer::rules).chain(checks::rules()) {
             assert!(manual.contains(&format!("| `{id}` | {} |", concern.label())), "{id}");

@@ -5,7 +5,7 @@
 
 use super::Occasion;
 use crate::checks;
-use crate::conversation::{Stamp, Stance, State, Thread, Voice};
+use crate::conversation::{AuthorKind, FindingState, Stamp, Stance, Thread};
 use crate::finding::{Finding, Place};
 use crate::repo::Snapshot;
 use crate::report::{Assessment, ThreadRef};
@@ -42,7 +42,7 @@ impl<'a> Case<'a> {
     }
 
     fn was_fixed(&self) -> bool {
-        self.topic.known.is_some_and(|known| known.state == State::Fixed)
+        self.topic.known.is_some_and(|known| known.state == FindingState::Fixed)
     }
 
     fn is_due(&self, occasion: Occasion) -> bool {
@@ -57,7 +57,7 @@ impl<'a> Case<'a> {
             (Occasion::Asked, ..) if self.was_fixed() => thread.is_some_and(|thread| {
                 thread.has_remark_since_stance() || !thread.has_heard(Stance::Addressed)
             }),
-            (_, Some(known), _) if known.state != State::Open => false,
+            (_, Some(known), _) if known.state != FindingState::Open => false,
             (Occasion::FixCheck, Some(known), _) => known.checked.near != now.near,
             // An unasked run may have seen the edit, but it speaks only of what is fixed.
             (Occasion::Asked, Some(_), Some((then, None))) if then.near != now.near => true,
@@ -99,7 +99,7 @@ impl<'a> Case<'a> {
         if is_overruled && self.was_fixed() {
             return None;
         }
-        let by_app = thread.is_some_and(|thread| thread.opening.voice == Voice::App);
+        let by_app = thread.is_some_and(|thread| thread.opening.voice == AuthorKind::App);
         let is_news = match (thread, thread.and_then(Thread::last_word)) {
             _ if is_overruled || stance == Stance::NoClaim || text.is_empty() => false,
             (None, _) => false,

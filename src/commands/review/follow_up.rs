@@ -2,7 +2,7 @@
 
 use super::case::Case;
 use super::{Occasion, roles};
-use crate::conversation::{Stance, State};
+use crate::conversation::{FindingState, Stance};
 use crate::finding::Finding;
 use crate::repo::Snapshot;
 use crate::report::{Assessment, Report, Standing};
@@ -78,7 +78,7 @@ fn standing(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Standing> {
         .find(|assessment| assessment.finding == Some(number))
         .map(|assessment| assessment.stance);
     let stance = match known.state {
-        State::Open | State::Drafted => assessed.unwrap_or(Stance::StillPresent),
+        FindingState::Open | FindingState::Drafted => assessed.unwrap_or(Stance::StillPresent),
         _ => assessed.filter(|stance| stance.is_open())?,
     };
     Some(Standing {

@@ -1,31 +1,28 @@
 //! `--dry-run`: what a review would do, with no model asked.
 
 use super::follow_up::FollowUp;
-use super::forecast_report::{Forecast, Player};
-use super::{Assignment, Groundwork, Papers, lead, plan, reviewers, roles};
-use crate::agent::{Briefing, Estimate, RunContext, Stint, Task};
-use crate::report::Skip;
+use super::forecast_report::{Forecast, PlannedRole};
+use super::{Briefings, Preparation, ReviewInput, lead, plan, reviewers, roles};
+use crate::agent::{Briefing, Estimate, RunContext, Task, Workload};
+use crate::report::SkipReason;
 use crate::teams::Error;
 use crate::teams::briefing::Frame;
 
-pub(crate) async fn forecast(
-    context: &RunContext<'_>,
-    assignment: &Assignment<'_>,
-) -> Result<Forecast, Error> {
-    let Assignment { snapshot, background, occasion, .. } = *assignment;
+pub(crate) async fn forecast(context: &RunContext<'_>, input: &ReviewInput<'_>) -> Result<Forecast, Error> {
+    let ReviewInput { snapshot, background, occasion, .. } = *input;
     let policy = &background.settings.policy;
-    let Groundwork { mut scope, rules, topics } = Groundwork::lay(assignment).await?;
+    let Preparation { mut scope, rules, topics } = Preparation::lay(input).await?;
     let mut forecast = Forecast::new(&snapshot.commits, context.limits());
     let Some(frame) = Frame::new(context, snapshot, &rules, policy.language.as_deref()) else {
-        scope.files.iter_mut().for_each(|file| file.skipped = Some(Skip::NoModel));
+        scope.files.iter_mut().for_each(|file| file.skipped = Some(SkipReason::NoModel));
         return Ok(Forecast { files: scope.files, ..forecast });
     };
     let follow_up = FollowUp::plan(snapshot, &topics, occasion);
     let checked = topics.without_repeats(topics.run_checks(snapshot), &mut Vec::new());
-    let Papers { ticket_task, briefings, answers, .. } =
-        Papers::write(assignment, &frame, &mut scope, &follow_up, &checked).await?;
+    let Briefings { ticket_task, briefings, answers, .. } =
+        Briefings::write(input, &frame, &mut scope, &follow_up, &checked).await?;
 
-    let plan = plan::choose(&scope.due, assignment.mode);
+    let plan = plan::choose(&scope.due, input.mode);
     let is_split = briefings.len() > 1;
     let briefed = |text| Briefing::new(&roles::SYSTEM, text, answers.clone());
     let briefings = Vec::from_iter(briefings.into_iter().map(briefed));
@@ -46,18 +43,18 @@ pub(crate) async fn forecast(
     }
     tasks.extend(follow_up.has_questions().then(|| (roles::follow_up(1, ""), judges, cached, true)));
 
-    let mut stints = Vec::new();
+    let mut spans = Vec::new();
     for (task, briefing, prefix, is_certain) in &tasks {
         let Some(model) = context.models.for_role(&task.role) else { continue };
-        stints.push(Stint { model, briefing, prefix: *prefix, task, is_certain: *is_certain });
+        spans.push(Workload { model, briefing, prefix: *prefix, task, is_certain: *is_certain });
         if !forecast.roles.iter().any(|player| player.role == task.role) {
-            forecast.roles.push(Player { role: task.role.to_string(), model: model.id() });
+            forecast.roles.push(PlannedRole { role: task.role.to_string(), model: model.id() });
         }
     }
     Ok(Forecast {
         briefing_tokens: briefings.iter().map(Briefing::tokens).collect(),
-        estimate: Estimate::of(&stints, context.limits().turns),
-        leaves_out_proofs: assignment.proof.is_some(),
+        estimate: Estimate::of(&spans, context.limits().turns),
+        leaves_out_proofs: input.proof.is_some(),
         files: scope.files,
         ..forecast
     })

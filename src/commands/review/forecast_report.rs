@@ -10,12 +10,12 @@ use crate::journal::Limits;
 use crate::repo::Commits;
 use crate::report::document::{self, Block, Row, list, paragraph};
 use crate::report::sentences::{figures, rounded};
-use crate::report::{self, FileReport, Mode, Plan, Skip};
+use crate::report::{self, FileReport, ReviewMode, ReviewPlan, SkipReason};
 use crate::util::text::{count, listed, thousands};
 
-const LONGEST_COMMENT: usize = 30_000;
+const MAX_COMMENT_LEN: usize = 30_000;
 
-pub(crate) struct Player {
+pub(crate) struct PlannedRole {
     pub role: String,
     pub model: String,
 }
@@ -24,9 +24,9 @@ pub(crate) struct Forecast {
     pub commits: Commits,
     pub limits: Limits,
     /// `None` if no reviewer would be asked.
-    pub plan: Option<Plan>,
+    pub plan: Option<ReviewPlan>,
     pub files: Vec<FileReport>,
-    pub roles: Vec<Player>,
+    pub roles: Vec<PlannedRole>,
     /// For each group of files.
     pub briefing_tokens: Vec<u64>,
     pub estimate: Estimate,
@@ -55,13 +55,13 @@ impl Forecast {
     }
 
     pub(crate) fn markdown(&self) -> String {
-        document::markdown(&self.blocks(), None, LONGEST_COMMENT) + "\n"
+        document::markdown(&self.blocks(), None, MAX_COMMENT_LEN) + "\n"
     }
 
     pub(crate) fn json(&self) -> Value {
         let file = |file: &FileReport| {
             let status = if file.skipped.is_some() { "skipped" } else { "due" };
-            json!({ "path": file.path, "status": status, "reason": file.skipped.map(Skip::reason) })
+            json!({ "path": file.path, "status": status, "reason": file.skipped.map(SkipReason::reason) })
         };
         json!({
             "schema_version": "v1",
@@ -83,7 +83,7 @@ impl Forecast {
         self.roles.iter().for_each(|player| roles.entry(&player.model).or_default().push(&player.role));
         let roles = roles.into_iter().map(|(model, roles)| format!("{} on {model}.", listed(roles, "and")));
         let skipped =
-            self.files.iter().filter(|file| file.skipped != Some(Skip::NoModel)).filter_map(|file| {
+            self.files.iter().filter(|file| file.skipped != Some(SkipReason::NoModel)).filter_map(|file| {
                 let places = vec![Place { path: file.path.clone(), span: None }];
                 Some(Row { places, ..Row::new("", file.skipped?.reason()) })
             });
@@ -99,12 +99,12 @@ impl Forecast {
     }
 
     fn plan(&self) -> String {
-        let Some(Plan { mode, reason }) = &self.plan else {
-            let has_no_model = self.files.iter().any(|file| file.skipped == Some(Skip::NoModel));
+        let Some(ReviewPlan { mode, reason }) = &self.plan else {
+            let has_no_model = self.files.iter().any(|file| file.skipped == Some(SkipReason::NoModel));
             let why = if has_no_model { "no model is set" } else { "no file is due for a reviewer" };
             return format!("Only the checks that need no model would read the change, as {why}.");
         };
-        let who = if *mode == Mode::Team { "The team" } else { "One reviewer" };
+        let who = if *mode == ReviewMode::Team { "The team" } else { "One reviewer" };
         let due = self.files.iter().filter(|file| file.skipped.is_none()).count();
         let groups = match self.briefing_tokens.len() {
             1 => "one briefing".to_owned(),

@@ -2,25 +2,25 @@
 
 use super::roles::{self, SPECIALISTS};
 use crate::finding::Stage;
-use crate::report::Mode;
+use crate::report::ReviewMode;
 use crate::teams::Error;
-use crate::teams::panel::{Brief, Docket, Entry, Panel, Verdict, hearings, judge};
+use crate::teams::panel::{Brief, Candidate, Candidates, Panel, Verdict, hearings, judge};
 
 /// Neighbours are judged together, so repeats seldom fall to two leads.
 const FINDINGS_PER_LEAD: usize = 60;
 
-pub(super) fn is_needed(mode: Mode, groups: usize) -> bool {
-    mode == Mode::Team || groups > 1
+pub(super) fn is_needed(mode: ReviewMode, groups: usize) -> bool {
+    mode == ReviewMode::Team || groups > 1
 }
 
 /// A finding on which the lead says nothing goes on to the challenger.
 pub(super) async fn judge_all(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
-    docket: &mut Docket<'_>,
-    mode: Mode,
+    candidates: &mut Candidates<'_>,
+    mode: ReviewMode,
 ) -> Result<(), Error> {
-    let mut hearings = hearings(docket, FINDINGS_PER_LEAD, roles::lead);
+    let mut hearings = hearings(candidates, FINDINGS_PER_LEAD, roles::lead);
     if hearings.is_empty() {
         hearings.push((roles::lead(1, &[]), Vec::new()));
     }
@@ -28,10 +28,13 @@ pub(super) async fn judge_all(
     panel.overview = overview.or(panel.overview.take());
 
     let is_specialist = |role: &String| SPECIALISTS.iter().any(|specialist| specialist.name == role);
-    let disputes =
-        if mode == Mode::Team { docket.open_disputes(&verdicts, is_specialist) } else { Vec::new() };
+    let disputes = if mode == ReviewMode::Team {
+        candidates.open_disputes(&verdicts, is_specialist)
+    } else {
+        Vec::new()
+    };
     if !disputes.is_empty() {
-        for ruling in settle(panel, brief, docket, &disputes).await? {
+        for ruling in settle(panel, brief, candidates, &disputes).await? {
             let Some(first) = verdicts.iter_mut().find(|first| first.finding == ruling.finding) else {
                 continue;
             };
@@ -43,7 +46,7 @@ pub(super) async fn judge_all(
             };
         }
     }
-    docket.apply(Stage::Lead, &verdicts, &mut panel.report.dropped);
+    candidates.apply(Stage::Lead, &verdicts, &mut panel.report.dropped);
     Ok(())
 }
 
@@ -51,17 +54,19 @@ pub(super) async fn judge_all(
 async fn settle(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
-    docket: &mut Docket<'_>,
+    candidates: &mut Candidates<'_>,
     disputes: &[&Verdict],
 ) -> Result<Vec<Verdict>, Error> {
     let hearings = SPECIALISTS.iter().filter_map(|specialist| {
         let asked = disputes.iter().filter(|dispute| dispute.ask.iter().any(|role| role == specialist.name));
-        let entries: Vec<&Entry> = asked.filter_map(|dispute| docket.entry(&dispute.finding)).collect();
+        let entries: Vec<&Candidate> =
+            asked.filter_map(|dispute| candidates.entry(&dispute.finding)).collect();
         (!entries.is_empty()).then(|| (specialist.reconsider(&entries), entries))
     });
     let (answers, _) = judge(panel, brief, hearings.collect()).await?;
-    docket.note_answers(&answers);
+    candidates.note_answers(&answers);
 
-    let entries: Vec<&Entry> = disputes.iter().filter_map(|dispute| docket.entry(&dispute.finding)).collect();
+    let entries: Vec<&Candidate> =
+        disputes.iter().filter_map(|dispute| candidates.entry(&dispute.finding)).collect();
     Ok(judge(panel, brief, vec![(roles::ruling(&entries), entries)]).await?.0)
 }

@@ -2,19 +2,19 @@
 //! Then what was raised before is looked at again.
 
 mod case;
-pub(crate) mod cli;
+mod cli;
 mod follow_up;
 mod forecast;
 mod forecast_report;
 pub(crate) mod github;
 mod lead;
-pub(crate) mod options;
+pub(super) mod options;
 mod plan;
 mod posts;
 mod proving;
 mod publish;
 mod reviewers;
-pub(crate) mod roles;
+mod roles;
 mod tickets;
 
 use follow_up::FollowUp;
@@ -28,10 +28,10 @@ use crate::finding::{self, Finding, Stage};
 use crate::model::ToolSpec;
 use crate::policy::house_rules::{self, HouseRule};
 use crate::repo::Snapshot;
-use crate::report::{Extent, Mode, Report, Skip, Status};
+use crate::report::{Extent, Report, ReviewMode, SkipReason, Status};
 use crate::runs::JobType;
-use crate::teams::briefing::{Frame, Part, Scope, Sections};
-use crate::teams::panel::{self, Docket, Panel, Stances, Topics, Verdicts};
+use crate::teams::briefing::{Frame, Part, ReviewScope, Sections};
+use crate::teams::panel::{self, Candidates, Panel, Stances, Topics, Verdicts};
 use crate::teams::{Background, Error, Reviewed, proof};
 
 pub(super) const COMMAND: Command = Command {
@@ -57,17 +57,17 @@ pub(super) const COMMAND: Command = Command {
         ),
         ("`/review --dry-run`", "Says what a review would do and cost, and asks no model"),
     ],
-    job: Some(JobType::of::<github::Cause>()),
+    job: Some(JobType::of::<github::ReviewJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
 
 #[derive(Clone, Copy)]
-pub(crate) struct Assignment<'a> {
+pub(crate) struct ReviewInput<'a> {
     pub snapshot: &'a Snapshot,
     pub background: &'a Background,
     /// With this, only what has changed since is reviewed.
     pub reviewed: Option<&'a Reviewed>,
-    pub mode: Option<Mode>,
+    pub mode: Option<ReviewMode>,
     pub occasion: Occasion,
     pub proof: Option<Proving<'a>>,
 }
@@ -85,17 +85,19 @@ pub(crate) enum Occasion {
 }
 
 /// What is read before any model is asked.
-struct Groundwork<'a> {
-    scope: Scope<'a>,
+struct Preparation<'a> {
+    scope: ReviewScope<'a>,
     rules: Vec<HouseRule>,
     topics: Topics<'a>,
 }
 
-impl<'a> Groundwork<'a> {
-    async fn lay(&Assignment { snapshot, background, reviewed, .. }: &Assignment<'a>) -> Result<Self, Error> {
+impl<'a> Preparation<'a> {
+    async fn lay(
+        &ReviewInput { snapshot, background, reviewed, .. }: &ReviewInput<'a>,
+    ) -> Result<Self, Error> {
         let (policy, base) = (&background.settings.policy, snapshot.base().await?);
         Ok(Self {
-            scope: Scope::new(snapshot, &base, policy, reviewed).await?,
+            scope: ReviewScope::new(snapshot, &base, policy, reviewed).await?,
             rules: house_rules::gather(&base, snapshot.paths(), policy, &background.lessons).await?,
             topics: Topics::locate(snapshot, background).await?,
         })
@@ -103,7 +105,7 @@ impl<'a> Groundwork<'a> {
 }
 
 /// What the models are to be sent.
-struct Papers<'a> {
+struct Briefings<'a> {
     sections: Sections,
     ticket_task: Option<String>,
     groups: Vec<Vec<Part<'a>>>,
@@ -112,40 +114,40 @@ struct Papers<'a> {
     answers: Vec<ToolSpec>,
 }
 
-impl<'a> Papers<'a> {
+impl<'a> Briefings<'a> {
     async fn write(
-        assignment: &Assignment<'_>,
+        input: &ReviewInput<'_>,
         frame: &Frame<'_>,
-        scope: &mut Scope<'a>,
+        scope: &mut ReviewScope<'a>,
         follow_up: &FollowUp<'_>,
         checked: &[Finding],
     ) -> Result<Self, Error> {
         let text =
             panel::checked(checked, frame.room / 32) + &follow_up.topics.exclusion_list(frame.room / 4);
-        let sections = Sections { text, is_incremental: assignment.reviewed.is_some() };
-        let ticket_task = tickets::task(&assignment.background.tickets, frame.room / 4);
+        let sections = Sections { text, is_incremental: input.reviewed.is_some() };
+        let ticket_task = tickets::task(&input.background.tickets, frame.room / 4);
         let longest_task = ticket_task
             .as_ref()
             .map_or(0, String::len)
-            .max(panel::guests::longest_task(&assignment.background.settings.guests));
+            .max(panel::custom_reviewers::longest_task(&input.background.settings.custom_reviewers));
         let mut groups = frame.groups(scope, sections.text.len() + longest_task);
-        if assignment.occasion == Occasion::FixCheck {
+        if input.occasion == Occasion::FixCheck {
             groups.clear();
         }
         let briefings = frame.write_for_reviewers(scope, &groups, &sections).await?;
 
         let mut answers = vec![reviewers::Findings::spec(), Verdicts::spec()];
         answers.extend(follow_up.has_questions().then(Stances::spec));
-        answers.extend(assignment.proof.map(|_| proof::answer_tool()));
+        answers.extend(input.proof.map(|_| proof::answer_tool()));
         Ok(Self { sections, ticket_task, groups, briefings, answers })
     }
 }
 
-pub(crate) async fn review(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<Report, Error> {
+pub(super) async fn review(context: &RunContext<'_>, input: &ReviewInput<'_>) -> Result<Report, Error> {
     let context = context.shrinkable().await?;
-    let report = Box::pin(examine(&context, assignment)).await?;
+    let report = Box::pin(examine(&context, input)).await?;
     let Some(context) = context.shrunk().await? else { return Ok(report) };
-    Box::pin(examine(&context, assignment)).await
+    Box::pin(examine(&context, input)).await
 }
 
 /// The most tools that one request of a review declares.
@@ -154,10 +156,10 @@ pub(crate) fn tools() -> Vec<ToolSpec> {
     agent::reading_tools().into_iter().chain(answers).collect()
 }
 
-async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Result<Report, Error> {
-    let Assignment { snapshot, background, reviewed, occasion, .. } = *assignment;
+async fn examine(context: &RunContext<'_>, input: &ReviewInput<'_>) -> Result<Report, Error> {
+    let ReviewInput { snapshot, background, reviewed, occasion, .. } = *input;
     let policy = &background.settings.policy;
-    let Groundwork { mut scope, rules, topics } = Groundwork::lay(assignment).await?;
+    let Preparation { mut scope, rules, topics } = Preparation::lay(input).await?;
     let mut follow_up = FollowUp::plan(snapshot, &topics, occasion);
 
     let mut report = Report::new(snapshot, &background.settings);
@@ -170,9 +172,9 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
         report.tickets = tickets::unjudged(&background.tickets);
     }
     match Frame::new(context, snapshot, &rules, policy.language.as_deref()) {
-        Some(frame) => consult(context, assignment, &frame, &mut scope, &mut follow_up, &mut report).await?,
+        Some(frame) => consult(context, input, &frame, &mut scope, &mut follow_up, &mut report).await?,
         None => {
-            scope.files.iter_mut().for_each(|file| file.skipped = Some(Skip::NoModel));
+            scope.files.iter_mut().for_each(|file| file.skipped = Some(SkipReason::NoModel));
             report.status = Status::ChecksOnly;
         }
     }
@@ -197,27 +199,27 @@ async fn examine(context: &RunContext<'_>, assignment: &Assignment<'_>) -> Resul
 /// The part that takes a model.
 async fn consult(
     context: &RunContext<'_>,
-    assignment: &Assignment<'_>,
+    input: &ReviewInput<'_>,
     frame: &Frame<'_>,
-    scope: &mut Scope<'_>,
+    scope: &mut ReviewScope<'_>,
     follow_up: &mut FollowUp<'_>,
     report: &mut Report,
 ) -> Result<(), Error> {
-    let (Assignment { snapshot, occasion, .. }, topics) = (*assignment, follow_up.topics);
-    let Papers { sections, ticket_task, groups, briefings, answers } =
-        Papers::write(assignment, frame, scope, follow_up, &report.findings).await?;
+    let (ReviewInput { snapshot, occasion, .. }, topics) = (*input, follow_up.topics);
+    let Briefings { sections, ticket_task, groups, briefings, answers } =
+        Briefings::write(input, frame, scope, follow_up, &report.findings).await?;
     report.rules_were_cut = groups.iter().any(|group| frame.rules_for(group).1);
     let mut panel = Panel::new(context, snapshot, &roles::SYSTEM, answers, report);
 
     let mut found = None;
     if occasion == Occasion::FixCheck {
-        scope.skip_all(Skip::NotAsked);
+        scope.skip_all(SkipReason::NotAsked);
     } else if !groups.is_empty() {
-        let plan = plan::choose(&scope.due, assignment.mode);
-        let harvest =
-            reviewers::find(&mut panel, assignment, plan.mode, &briefings, ticket_task.as_deref()).await?;
-        scope.record(&groups, &harvest.coverage);
-        found = harvest.findings.map(|findings| (findings, plan.mode));
+        let plan = plan::choose(&scope.due, input.mode);
+        let collected =
+            reviewers::find(&mut panel, input, plan.mode, &briefings, ticket_task.as_deref()).await?;
+        scope.record(&groups, &collected.coverage);
+        found = collected.findings.map(|findings| (findings, plan.mode));
         panel.report.status = if found.is_some() { Status::Complete } else { Status::Failed };
         panel.report.plan = Some(plan);
     }
@@ -231,17 +233,17 @@ async fn consult(
             exempt.into_iter().map(|finding| finding.dropped(Stage::Settings, "Its file is not reviewed.")),
         );
         let findings = topics.without_repeats(finding::collapse(findings, dropped), dropped);
-        let mut docket = Docket::new(findings, topics);
+        let mut candidates = Candidates::new(findings, topics);
 
         if lead::is_needed(mode, groups.len()) {
-            lead::judge_all(&mut panel, &brief, &mut docket, mode).await?;
+            lead::judge_all(&mut panel, &brief, &mut candidates, mode).await?;
         }
-        panel::challenge(&mut panel, &brief, &mut docket, roles::challenger).await?;
-        let all = panel.report.findings.drain(..).chain(docket.into_findings()).collect();
+        panel::challenge(&mut panel, &brief, &mut candidates, roles::challenger).await?;
+        let all = panel.report.findings.drain(..).chain(candidates.into_findings()).collect();
         panel.report.findings = finding::collapse(all, &mut panel.report.dropped);
     }
     follow_up.ask(&mut panel, &brief, frame.room / 3).await?;
-    proving::prove(&mut panel, &brief, assignment, topics).await?;
+    proving::prove(&mut panel, &brief, input, topics).await?;
     panel.close(&mut scope.files);
     Ok(())
 }

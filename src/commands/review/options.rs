@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::policy::Delivery;
-use crate::report::Mode;
+use crate::report::ReviewMode;
 use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, DASHES, Prove, commit, unknown};
 use crate::util::selection::Selection;
@@ -11,7 +11,7 @@ use crate::util::selection::Selection;
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct ReviewOptions {
-    pub mode: Option<Mode>,
+    pub mode: Option<ReviewMode>,
     pub delivery: Option<Delivery>,
     pub full: bool,
     pub pick: bool,
@@ -23,7 +23,7 @@ pub(crate) struct ReviewOptions {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Post(pub Selection);
 
-pub(crate) fn review(given: &Arguments<'_>) -> Parsed {
+pub(super) fn review(given: &Arguments<'_>) -> Parsed {
     fn choose<T: PartialEq + Copy>(slot: &mut Option<T>, value: T, both: &str) -> Result<(), String> {
         if *slot.get_or_insert(value) == value { Ok(()) } else { Err(format!("{both} cannot go together.")) }
     }
@@ -33,8 +33,8 @@ pub(crate) fn review(given: &Arguments<'_>) -> Parsed {
     let mut options = ReviewOptions::default();
     for flag in flags {
         match flag.replace(&DASHES[1..], "--").as_str() {
-            "--team" => choose(&mut options.mode, Mode::Team, MODES)?,
-            "--solo" => choose(&mut options.mode, Mode::Solo, MODES)?,
+            "--team" => choose(&mut options.mode, ReviewMode::Team, MODES)?,
+            "--solo" => choose(&mut options.mode, ReviewMode::Solo, MODES)?,
             "--draft" => choose(&mut options.delivery, Delivery::Draft, DELIVERIES)?,
             "--publish" => choose(&mut options.delivery, Delivery::Publish, DELIVERIES)?,
             "--full" => options.full = true,
@@ -60,6 +60,6 @@ pub(crate) fn review(given: &Arguments<'_>) -> Parsed {
     }
 }
 
-pub(crate) fn post(given: &Arguments<'_>) -> Parsed {
+pub(super) fn post(given: &Arguments<'_>) -> Parsed {
     parsed(Post(given.selection()?.ok_or("Say which findings to post.")?))
 }

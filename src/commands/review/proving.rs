@@ -1,8 +1,8 @@
 //! `--prove`: a test for each critical finding and warning, run on the change and on its base.
 
-use super::Assignment;
+use super::ReviewInput;
 use crate::checks;
-use crate::conversation::{Known, State};
+use crate::conversation::{FindingState, TrackedFinding};
 use crate::finding::proof::Proof;
 use crate::finding::{Confidence, Finding, Stage};
 use crate::sandbox::Sandbox;
@@ -11,7 +11,7 @@ use crate::teams::proof::Prover;
 use crate::teams::{Error, excerpts};
 
 /// Each builds the project twice.
-const MOST_PROOFS: usize = 10;
+const MAX_PROOFS: usize = 10;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Proving<'a> {
@@ -24,17 +24,20 @@ pub(crate) struct Proving<'a> {
 pub(super) async fn prove(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
-    assignment: &Assignment<'_>,
+    input: &ReviewInput<'_>,
     topics: &Topics<'_>,
 ) -> Result<(), Error> {
-    let Some(Proving { sandbox, takes_earlier }) = assignment.proof else { return Ok(()) };
-    let tree = &assignment.snapshot.tree;
-    let base = tree.at(&assignment.snapshot.commits.merge_base).await?;
+    let Some(Proving { sandbox, takes_earlier }) = input.proof else { return Ok(()) };
+    let tree = &input.snapshot.tree;
+    let base = tree.at(&input.snapshot.commits.merge_base).await?;
     let is_due = |finding: &Finding| finding.is_fix() && !checks::raised(finding);
     let open = topics.0.iter().filter_map(|topic| {
-        let is_untested = |known: &&Known| known.finding.proof.as_ref().and_then(Proof::experiment).is_none();
-        let known =
-            topic.known.filter(|known| takes_earlier && known.state == State::Open).filter(is_untested)?;
+        let is_untested =
+            |known: &&TrackedFinding| known.finding.proof.as_ref().and_then(Proof::experiment).is_none();
+        let known = topic
+            .known
+            .filter(|known| takes_earlier && known.state == FindingState::Open)
+            .filter(is_untested)?;
         Some(Finding { place: topic.place.clone()?, ..known.finding.clone() })
     });
     let (mut new, mut earlier) =
@@ -43,11 +46,11 @@ pub(super) async fn prove(
     due.sort_by_key(|finding| finding.severity);
 
     for (finding, number) in due.into_iter().zip(1..) {
-        let proof = if number > MOST_PROOFS {
-            Proof::NotTried(format!("one review tests up to {MOST_PROOFS} findings"))
+        let proof = if number > MAX_PROOFS {
+            Proof::NotTried(format!("one review tests up to {MAX_PROOFS} findings"))
         } else {
             let (briefing, commands) =
-                (panel.briefing(brief(&[&finding.place])), &assignment.background.settings.policy.commands);
+                (panel.briefing(brief(&[&finding.place])), &input.background.settings.policy.commands);
             let prover = Prover { context: panel.context, briefing: &briefing, tree, commands, sandbox };
             Box::pin(prover.prove(number, &excerpts::in_full(finding), Some(&base))).await?
         };

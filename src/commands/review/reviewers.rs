@@ -4,14 +4,14 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::roles::{self, SPECIALISTS, Specialist};
-use super::{Assignment, tickets};
+use super::{ReviewInput, tickets};
 use crate::agent::{Answer, Task, lenient};
 use crate::finding::Finding;
-use crate::policy::{Reading, role};
-use crate::report::Mode;
+use crate::policy::{LoadedPolicy, role};
+use crate::report::ReviewMode;
 use crate::teams::Error;
 use crate::teams::briefing::Coverage;
-use crate::teams::panel::{Overview, Panel, Submitted, guests};
+use crate::teams::panel::{Overview, Panel, Submitted, custom_reviewers};
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Findings {
@@ -38,7 +38,7 @@ impl Answer for Findings {
     }
 }
 
-pub(super) struct Harvest {
+pub(super) struct Collected {
     /// Those whose evidence holds, or `None` if no reviewer answered.
     pub findings: Option<Vec<Finding>>,
     /// For each group.
@@ -46,19 +46,20 @@ pub(super) struct Harvest {
 }
 
 /// For one group.
-pub(super) fn tasks(settings: &Reading, mode: Mode, ticket_task: Option<&str>) -> Vec<Task> {
+pub(super) fn tasks(settings: &LoadedPolicy, mode: ReviewMode, ticket_task: Option<&str>) -> Vec<Task> {
     let specialists = Vec::from_iter(
         SPECIALISTS.iter().filter(|specialist| settings.policy.review.has_role(specialist.name)),
     );
-    let guests = guests::tasks(&settings.guests, "Set `overview` to null.").map(|(_, task)| task);
+    let custom_reviewers =
+        custom_reviewers::tasks(&settings.custom_reviewers, "Set `overview` to null.").map(|(_, task)| task);
     match mode {
-        Mode::Solo if !specialists.is_empty() => {
-            guests.chain([roles::solo(&specialists, ticket_task)]).collect()
+        ReviewMode::Solo if !specialists.is_empty() => {
+            custom_reviewers.chain([roles::solo(&specialists, ticket_task)]).collect()
         }
         _ => specialists
             .into_iter()
             .map(Specialist::review)
-            .chain(guests)
+            .chain(custom_reviewers)
             .chain(ticket_task.map(roles::tickets))
             .collect(),
     }
@@ -66,19 +67,19 @@ pub(super) fn tasks(settings: &Reading, mode: Mode, ticket_task: Option<&str>) -
 
 pub(super) async fn find(
     panel: &mut Panel<'_>,
-    assignment: &Assignment<'_>,
-    mode: Mode,
+    input: &ReviewInput<'_>,
+    mode: ReviewMode,
     briefings: &[String],
     ticket_task: Option<&str>,
-) -> Result<Harvest, Error> {
-    let settings = &assignment.background.settings;
-    panel.note_absent(&settings.guests);
+) -> Result<Collected, Error> {
+    let settings = &input.background.settings;
+    panel.note_absent(&settings.custom_reviewers);
     let is_split = briefings.len() > 1;
     let has_nobody = tasks(settings, mode, None).is_empty();
-    let mut harvest = Harvest { findings: has_nobody.then(Vec::new), coverage: Vec::new() };
+    let mut collected = Collected { findings: has_nobody.then(Vec::new), coverage: Vec::new() };
     for (done, briefing) in briefings.iter().enumerate() {
-        if let Some(skip) = panel.reason_to_stop(&harvest.coverage) {
-            harvest.coverage.push(Coverage::None(skip));
+        if let Some(skip) = panel.reason_to_stop(&collected.coverage) {
+            collected.coverage.push(Coverage::None(skip));
             continue;
         }
         let ticket_task = ticket_task.filter(|_| done == 0);
@@ -90,13 +91,13 @@ pub(super) async fn find(
         let ticket_index = ticket_task.map(|_| tasks.len() - 1);
         let unjudged = |index, answer: &Findings| match ticket_index {
             Some(asked) if asked == index => {
-                tickets::missing(&assignment.background.tickets, &answer.requirements)
+                tickets::missing(&input.background.tickets, &answer.requirements)
             }
             _ => Vec::new(),
         };
         let answers = panel.ask_all(&tasks, |_| briefing.clone(), unjudged).await?;
 
-        harvest.coverage.push(Coverage::of(
+        collected.coverage.push(Coverage::of(
             &answers[..tasks.iter().filter(|task| task.role != role::TICKET_COMPLIANCE).count()],
         ));
         for (index, (task, answer)) in tasks.iter().zip(answers).enumerate() {
@@ -112,7 +113,7 @@ pub(super) async fn find(
             }
 
             panel.overview = panel.overview.take().or(overview.filter(|_| task.role == roles::SOLO));
-            let found = harvest.findings.get_or_insert_default();
+            let found = collected.findings.get_or_insert_default();
             for submitted in findings {
                 match submitted.verify(panel.snapshot, &task.role).await? {
                     Ok(finding) => found.push(finding),
@@ -121,5 +122,5 @@ pub(super) async fn find(
             }
         }
     }
-    Ok(harvest)
+    Ok(collected)
 }

@@ -4,13 +4,13 @@ use std::sync::LazyLock;
 
 use crate::agent::Task;
 use crate::policy::role;
-use crate::teams::panel::{self, CHALLENGER, Entry, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
+use crate::teams::panel::{self, CHALLENGER, Candidate, FOLLOW_UP, REVIEWERS_WRAP_UP_AT, label, listing};
 
 pub(super) static SYSTEM: LazyLock<String> =
     LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
 
 pub(super) const SOLO: &str = role::REVIEWER;
-pub(crate) const TICKETS: &str = role::TICKET_COMPLIANCE;
+pub(super) const TICKETS: &str = role::TICKET_COMPLIANCE;
 const LEAD: &str = role::SENIOR_LEAD;
 
 // Shares of the run's budget.
@@ -54,7 +54,7 @@ impl Specialist {
         }
     }
 
-    pub(super) fn reconsider(&self, entries: &[&Entry]) -> Task {
+    pub(super) fn reconsider(&self, entries: &[&Candidate]) -> Task {
         let prompt = include_str!("prompts/dispute.md").replace("{area}", self.area.trim());
         let instructions = prompt.replace("{findings}", &listing(entries, true));
         Task {
@@ -80,18 +80,18 @@ pub(super) fn tickets(tickets: &str) -> Task {
     Task { role: TICKETS.into(), label: TICKETS.into(), instructions, wrap_up_at: REVIEWERS_WRAP_UP_AT }
 }
 
-pub(super) fn lead(number: usize, entries: &[&Entry]) -> Task {
+pub(super) fn lead(number: usize, entries: &[&Candidate]) -> Task {
     let instructions = include_str!("prompts/senior-lead.md").replace("{findings}", &listing(entries, true));
     Task { role: LEAD.into(), label: label(LEAD, number), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
 }
 
-pub(super) fn ruling(entries: &[&Entry]) -> Task {
+pub(super) fn ruling(entries: &[&Candidate]) -> Task {
     let instructions = include_str!("prompts/ruling.md").replace("{findings}", &listing(entries, true));
     Task { role: LEAD.into(), label: format!("{LEAD} (ruling)"), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
 }
 
 /// The challenger is not told who raised a finding or what was said of it, so that it owes nobody agreement.
-pub(super) fn challenger(number: usize, entries: &[&Entry]) -> Task {
+pub(super) fn challenger(number: usize, entries: &[&Candidate]) -> Task {
     let instructions = include_str!("prompts/challenger.md").replace("{findings}", &listing(entries, false));
     Task {
         role: CHALLENGER.into(),

@@ -11,7 +11,7 @@ use crate::teams::briefing::quoted_within;
 use crate::tracker::Ticket;
 use crate::util::text::clip;
 
-const MOST_REQUIREMENTS: usize = 25;
+const MAX_REQUIREMENTS: usize = 25;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Submitted {
@@ -79,7 +79,7 @@ pub(super) async fn record(
     for one in submitted {
         let is_its = |report: &&mut TicketReport| one.is_for(&report.key) && report.unreadable.is_none();
         let Some(report) =
-            reports.iter_mut().find(is_its).filter(|report| report.requirements.len() < MOST_REQUIREMENTS)
+            reports.iter_mut().find(is_its).filter(|report| report.requirements.len() < MAX_REQUIREMENTS)
         else {
             continue;
         };

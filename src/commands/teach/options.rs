@@ -7,7 +7,7 @@ use crate::util::selection::Selection;
 use crate::util::text::clip;
 
 /// In characters. Every lesson is part of every prompt.
-const LONGEST_LESSON: usize = 500;
+const MAX_LESSON_LEN: usize = 500;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Teach {
@@ -21,21 +21,21 @@ pub(crate) enum Teach {
     Forget(Option<Selection>),
 }
 
-pub(crate) fn forget(given: &Arguments<'_>) -> Parsed {
+pub(super) fn forget(given: &Arguments<'_>) -> Parsed {
     parsed(Teach::Forget(given.selection()?.filter(|selection| *selection != Selection::None)))
 }
 
-pub(crate) fn remember(given: &Arguments<'_>) -> Parsed {
+pub(super) fn remember(given: &Arguments<'_>) -> Parsed {
     match given.paragraph() {
         lesson if lesson.is_empty() => Err("The lesson is missing.".into()),
-        lesson if lesson.chars().count() > LONGEST_LESSON => {
-            Err(format!("A lesson can have {LONGEST_LESSON} characters. Put a longer one into `REVIEW.md`."))
+        lesson if lesson.chars().count() > MAX_LESSON_LEN => {
+            Err(format!("A lesson can have {MAX_LESSON_LEN} characters. Put a longer one into `REVIEW.md`."))
         }
         lesson => parsed(Teach::Remember(lesson)),
     }
 }
 
-pub(crate) fn dismiss(given: &Arguments<'_>) -> Parsed {
+pub(super) fn dismiss(given: &Arguments<'_>) -> Parsed {
     let paragraph = given.paragraph();
     if let Ok(findings @ (Selection::Numbers(_) | Selection::All)) = without_punctuation(&paragraph).parse() {
         return parsed(Teach::Dismiss { findings: Some(findings), reason: String::new() });
@@ -53,6 +53,6 @@ pub(crate) fn dismiss(given: &Arguments<'_>) -> Parsed {
     let reason = words.collect::<Vec<_>>().join(" ");
     parsed(Teach::Dismiss {
         findings,
-        reason: clip(reason.trim_start_matches(DASHES).trim_start(), LONGEST_LESSON),
+        reason: clip(reason.trim_start_matches(DASHES).trim_start(), MAX_LESSON_LEN),
     })
 }

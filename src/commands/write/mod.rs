@@ -1,17 +1,17 @@
 //! `stories`, `implement`, `solve`, `backlog` and `defer`. They write to a branch, and share one job, one set of
 //! options and one report.
 
-pub(crate) mod backlog;
-pub(crate) mod cli;
-pub(crate) mod github;
-pub(crate) mod implement;
-pub(crate) mod options;
-pub(crate) mod report;
-pub(crate) mod solve;
-pub(crate) mod stories;
-pub(crate) mod workshop;
+mod backlog;
+mod cli;
+pub(super) mod edit_session;
+mod github;
+mod implement;
+mod options;
+mod report;
+mod solve;
+mod stories;
 
-use report::{Team, WritingReport};
+use report::{WriteTeam, WritingReport};
 
 use super::{CliType, Command, Syntax};
 use crate::runs::{JobType, parsed};
@@ -22,22 +22,22 @@ pub(super) const COMMAND: Command = Command {
         Syntax {
             name: "stories",
             usage: "/stories [--headless] [FILE]",
-            parse: |given| options::parse(given, Team::Stories),
+            parse: |given| options::parse(given, WriteTeam::Stories),
         },
         Syntax {
             name: "implement",
             usage: "/implement [--dry-run] [--headless] [--full] [--max-parallel N] [PLAN]",
-            parse: |given| options::parse(given, Team::Implement),
+            parse: |given| options::parse(given, WriteTeam::Implement),
         },
         Syntax {
             name: "solve",
             usage: "/solve [--headless] [PROBLEMS]",
-            parse: |given| options::parse(given, Team::Solve),
+            parse: |given| options::parse(given, WriteTeam::Solve),
         },
         Syntax {
             name: "backlog",
             usage: "/backlog [--dry-run] [--headless]",
-            parse: |given| options::parse(given, Team::Backlog),
+            parse: |given| options::parse(given, WriteTeam::Backlog),
         },
         Syntax {
             name: "defer",
@@ -54,19 +54,19 @@ pub(super) const COMMAND: Command = Command {
         ("`/solve [problems]`", "Investigates several problems side by side, and fixes them one by one"),
         ("`/defer N`, `/backlog`", "Puts a finding into the backlog; works off one set of its entries"),
     ],
-    job: Some(JobType::of::<github::WriteOrder>()),
+    job: Some(JobType::of::<github::WriteJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
 
 /// Runs one of the teams that write.
-pub(crate) async fn write(commission: workshop::Commission<'_>) -> Result<WritingReport, asking::Error> {
-    let mut shop = workshop::Workshop::open(commission).await?;
-    match shop.options.team {
-        Team::Stories => Box::pin(stories::run(&mut shop)).await?,
-        Team::Implement => Box::pin(implement::run(&mut shop)).await?,
-        Team::Solve => Box::pin(solve::run(&mut shop)).await?,
-        Team::Backlog => Box::pin(backlog::run(&mut shop)).await?,
-        Team::Defer => Box::pin(backlog::defer(&mut shop)).await?,
+async fn write(input: edit_session::WriteInput<'_>) -> Result<WritingReport, asking::InteractiveError> {
+    let mut session = edit_session::EditSession::open(input).await?;
+    match session.options.team {
+        WriteTeam::Stories => Box::pin(stories::run(&mut session)).await?,
+        WriteTeam::Implement => Box::pin(implement::run(&mut session)).await?,
+        WriteTeam::Solve => Box::pin(solve::run(&mut session)).await?,
+        WriteTeam::Backlog => Box::pin(backlog::run(&mut session)).await?,
+        WriteTeam::Defer => Box::pin(backlog::defer(&mut session)).await?,
     }
-    Ok(shop.close())
+    Ok(session.close())
 }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::report::Team;
-use crate::policy::MOST_IMPLEMENTERS;
+use super::report::WriteTeam;
+use crate::policy::MAX_IMPLEMENTERS;
 use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
 use crate::slash::without_punctuation;
@@ -11,7 +11,7 @@ use crate::util::selection::Selection;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct WriteOptions {
-    pub team: Team,
+    pub team: WriteTeam,
     /// A file, a plan's name or a person's words. It may be empty.
     pub subject: String,
     pub is_headless: bool,
@@ -22,13 +22,13 @@ pub(crate) struct WriteOptions {
 }
 
 impl WriteOptions {
-    pub(crate) fn new(team: Team) -> Self {
+    pub(crate) fn new(team: WriteTeam) -> Self {
         Self { team, subject: String::new(), is_headless: false, dry_run: false, full: false, at_once: None }
     }
 
     pub(crate) fn read_at_once(number: &str) -> Result<usize, String> {
-        let number = number.parse().ok().filter(|number| (1..=MOST_IMPLEMENTERS).contains(number));
-        number.ok_or_else(|| format!("`--max-parallel` takes a number from 1 to {MOST_IMPLEMENTERS}."))
+        let number = number.parse().ok().filter(|number| (1..=MAX_IMPLEMENTERS).contains(number));
+        number.ok_or_else(|| format!("`--max-parallel` takes a number from 1 to {MAX_IMPLEMENTERS}."))
     }
 }
 
@@ -36,8 +36,8 @@ impl WriteOptions {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Defer(pub Option<Selection>);
 
-pub(crate) fn parse(given: &Arguments<'_>, team: Team) -> Parsed {
-    let takes_prose = matches!(team, Team::Stories | Team::Solve);
+pub(super) fn parse(given: &Arguments<'_>, team: WriteTeam) -> Parsed {
+    let takes_prose = matches!(team, WriteTeam::Stories | WriteTeam::Solve);
     let (line, rest) = given.text.split_once('\n').unwrap_or((given.text, ""));
     // A flag or a path that has slipped onto the next line still counts.
     let belongs = |line: &&str| match Vec::from_iter(line.split_whitespace())[..] {
@@ -57,9 +57,9 @@ pub(crate) fn parse(given: &Arguments<'_>, team: Team) -> Parsed {
         let (name, value) = flag.split_once('=').map_or((&*flag, None), |(name, value)| (name, Some(value)));
         match (name, value, team) {
             ("--headless", None, _) => options.is_headless = true,
-            ("--dry-run", None, Team::Implement | Team::Backlog) => options.dry_run = true,
-            ("--full", None, Team::Implement) => options.full = true,
-            ("--max-parallel", _, Team::Implement) => {
+            ("--dry-run", None, WriteTeam::Implement | WriteTeam::Backlog) => options.dry_run = true,
+            ("--full", None, WriteTeam::Implement) => options.full = true,
+            ("--max-parallel", _, WriteTeam::Implement) => {
                 let number = value.or_else(|| words.next()).unwrap_or_default();
                 options.at_once = Some(WriteOptions::read_at_once(without_punctuation(number))?);
             }
@@ -85,10 +85,12 @@ pub(crate) fn parse(given: &Arguments<'_>, team: Team) -> Parsed {
     let is_prose =
         options.subject.contains(char::is_whitespace) && !options.subject.to_lowercase().contains(".md");
     match team {
-        Team::Backlog if !options.subject.is_empty() => {
+        WriteTeam::Backlog if !options.subject.is_empty() => {
             return Err("To start on the backlog, leave out the other words.".into());
         }
-        Team::Implement if is_prose => return Err("Name one plan, and leave out the other words.".into()),
+        WriteTeam::Implement if is_prose => {
+            return Err("Name one plan, and leave out the other words.".into());
+        }
         // As in `@app stories like this belong elsewhere`.
         _ if is_prose && given.is_mention => {
             return Err(format!("To have that worked on, start the line with `/{}`.", team.name()));
@@ -113,7 +115,7 @@ mod tests {
             subject: "Cart.md".into(),
             dry_run: true,
             at_once: Some(2),
-            ..WriteOptions::new(Team::Implement)
+            ..WriteOptions::new(WriteTeam::Implement)
         };
         for comment in [
             "/implement Cart.md --dry-run --max-parallel 2\nThanks a lot",
@@ -122,7 +124,7 @@ mod tests {
         ] {
             assert_eq!(options(comment), Ok(expected.clone()), "{comment}");
         }
-        assert_eq!(options("@app implement this"), Ok(WriteOptions::new(Team::Implement)));
+        assert_eq!(options("@app implement this"), Ok(WriteOptions::new(WriteTeam::Implement)));
     }
 
     #[test]

@@ -45,14 +45,14 @@ struct Invitation {
 
 #[derive(Serialize, Deserialize)]
 struct SignIn {
-    errand: Errand,
+    errand: LinkPurpose,
     state: String,
     verifier: String,
     until: Timestamp,
 }
 
 #[derive(Serialize, Deserialize)]
-enum Errand {
+enum LinkPurpose {
     Link(Person),
     /// With the path of the page to go on to.
     Dashboard(String),
@@ -81,20 +81,20 @@ impl Accounts {
             .filter(|invitation| Timestamp::now() < invitation.until)
             .ok_or(LinkError::Invitation)?
             .person;
-        Ok(self.set_out(Errand::Link(person)))
+        Ok(self.set_out(LinkPurpose::Link(person)))
     }
 
     /// The same, for someone on their way to the dashboard's page at `path`.
     pub(crate) fn begin_sign_in(&self, path: String) -> (Url, String) {
-        self.set_out(Errand::Dashboard(path))
+        self.set_out(LinkPurpose::Dashboard(path))
     }
 
-    fn set_out(&self, errand: Errand) -> (Url, String) {
+    fn set_out(&self, errand: LinkPurpose) -> (Url, String) {
         let until = Timestamp::now() + SIGN_IN_LIFETIME;
         let sign_in = SignIn { errand, state: random_text(), verifier: random_text(), until };
         let challenge = BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(&sign_in.verifier));
         let login =
-            if let Errand::Link(person) = &sign_in.errand { Some(person.login.as_str()) } else { None };
+            if let LinkPurpose::Link(person) = &sign_in.errand { Some(person.login.as_str()) } else { None };
         (self.oauth.consent_page(login, &sign_in.state, &challenge), self.vault.seal("sign-in", &sign_in))
     }
 
@@ -107,15 +107,15 @@ impl Accounts {
         let (tokens, person) =
             self.oauth.exchange(code, &sign_in.verifier).await?.ok_or(LinkError::SignIn)?;
         match sign_in.errand {
-            Errand::Dashboard(path) => {
+            LinkPurpose::Dashboard(path) => {
                 let cookie =
                     self.start_session(person, tokens.access_token).await.map_err(github::Error::from)?;
                 return Ok(Arrival::SignedIn { cookie, path });
             }
-            Errand::Link(invited) if invited.id != person.id => {
+            LinkPurpose::Link(invited) if invited.id != person.id => {
                 return Err(LinkError::OtherAccount { invited: invited.login, came: person.login });
             }
-            Errand::Link(_) => {}
+            LinkPurpose::Link(_) => {}
         }
         let store = async {
             self.store.link_account(person.id, &self.vault.seal(&purpose(person.id), &tokens)).await?;

@@ -4,7 +4,7 @@
 use serde::Deserialize;
 
 use super::Event;
-use crate::github::checks::{self, Subject};
+use crate::github::checks::{self, CheckSubject};
 use crate::github::{PullRef, User, failures};
 use crate::repo::Sha;
 
@@ -82,13 +82,13 @@ pub(super) fn requested(
     Request { check_run, check_suite, requested_action, sender }: Request,
 ) -> Option<(u64, Event)> {
     let subject = match &check_run {
-        Some(run) => Some(Subject::read(
+        Some(run) => Some(CheckSubject::read(
             run.external_id.as_ref().filter(|_| run.name.as_deref() == Some(checks::NAME))?,
         )?),
         None => None,
     };
     let (head, button) =
         (commit(check_run.or(check_suite)?.head_sha)?, requested_action.map(|button| button.identifier));
-    let number = subject.as_ref().map_or(PullRef::NO_PULL, Subject::number);
+    let number = subject.as_ref().map_or(PullRef::NO_PULL, CheckSubject::number);
     Some((number, Event::CheckRequested { head, subject, button, sender: sender?.login }))
 }

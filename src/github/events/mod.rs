@@ -55,7 +55,12 @@ pub(crate) enum Event {
     /// A merge queue wants its checks on `head`.
     Queued { base: Sha, head: Sha },
     /// A re-run of the gate's check or of its whole suite, or a press of one of its buttons.
-    CheckRequested { head: Sha, subject: Option<checks::Subject>, button: Option<String>, sender: String },
+    CheckRequested {
+        head: Sha,
+        subject: Option<checks::CheckSubject>,
+        button: Option<String>,
+        sender: String,
+    },
     /// A suite of checks has failed. `app` is the slug of its App.
     ChecksFailed { head: Sha, app: Option<String> },
     /// The invocations are candidates: which of them address this App is known only with its name.

@@ -12,8 +12,8 @@ use crate::commands::e2e;
 use crate::commands::e2e::report::Taken;
 use crate::github::Right;
 use crate::server::page::{Frame, Notice, render};
-use crate::service::history::{Detail, Entry, Overview, STATES, Transcript};
-use crate::store::{Filter, Repository, RunId, Sight};
+use crate::service::history::{Overview, RunDetail, RunSummary, STATES, Transcript};
+use crate::store::{Filter, Repository, RunId, Visibility};
 
 const PAGE: usize = 50;
 
@@ -45,8 +45,8 @@ impl Selection {
         Ok(Self { ids, names: all.into_iter().filter_map(|repository| repository.name).collect() })
     }
 
-    fn sight(&self, visitor: &Visitor) -> Sight<'_> {
-        Sight::Person { id: visitor.session.person.id, repositories: &self.ids }
+    fn sight(&self, visitor: &Visitor) -> Visibility<'_> {
+        Visibility::Person { id: visitor.session.person.id, repositories: &self.ids }
     }
 }
 
@@ -57,7 +57,7 @@ struct ListPage {
     choice: Choice,
     repositories: Vec<String>,
     states: &'static [(&'static str, &'static str)],
-    entries: Vec<Entry>,
+    entries: Vec<RunSummary>,
     /// The query of the next page.
     older: Option<String>,
 }
@@ -77,7 +77,7 @@ pub(super) async fn list(visitor: Visitor, Query(choice): Query<Choice>) -> Resu
         Serializer::new(String::new()).extend_pairs(pairs).finish()
     });
     runs.truncate(PAGE);
-    let entries = runs.into_iter().map(Entry::from).collect();
+    let entries = runs.into_iter().map(RunSummary::from).collect();
     Ok(render(&ListPage {
         frame: visitor.frame,
         choice,
@@ -110,7 +110,7 @@ struct RunPage {
     form_token: String,
     on_github: String,
     can_write: bool,
-    detail: Detail,
+    detail: RunDetail,
 }
 
 impl RunPage {
@@ -134,7 +134,7 @@ fn dedented(code: &str) -> String {
 
 pub(super) async fn run(visitor: Visitor, Path(id): Path<String>) -> Result<Response, Notice> {
     let (run, right) = visitor.run(&id, Right::Read).await?;
-    let detail = visitor.stored(Detail::read(&visitor.service.store, run).await)?;
+    let detail = visitor.stored(RunDetail::read(&visitor.service.store, run).await)?;
     Ok(render(&RunPage {
         on_github: detail.entry.subject_page(&visitor.service.settings.github),
         can_write: right == Right::Write,
@@ -148,7 +148,7 @@ pub(super) async fn run(visitor: Visitor, Path(id): Path<String>) -> Result<Resp
 #[template(path = "transcript.html")]
 struct TranscriptPage {
     frame: Frame,
-    entry: Entry,
+    entry: RunSummary,
     task: String,
     transcript: Transcript,
 }

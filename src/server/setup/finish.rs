@@ -57,7 +57,7 @@ pub(super) async fn callback(
     headers: HeaderMap,
     Query(back): Query<Return>,
 ) -> Response {
-    see_through(shared, headers, Return { token: SecretString::default(), ..back }).await
+    run_to_end(shared, headers, Return { token: SecretString::default(), ..back }).await
 }
 
 pub(super) async fn try_again(
@@ -65,11 +65,11 @@ pub(super) async fn try_again(
     headers: HeaderMap,
     Form(back): Form<Return>,
 ) -> Response {
-    see_through(shared, headers, back).await
+    run_to_end(shared, headers, back).await
 }
 
 /// In a task of its own: GitHub gives the key once, so a browser that leaves must not cut this short.
-async fn see_through(shared: Shared, headers: HeaderMap, back: Return) -> Response {
+async fn run_to_end(shared: Shared, headers: HeaderMap, back: Return) -> Response {
     let finished = tokio::spawn(async move { finish(&shared, &headers, back).await.into_response() }).await;
     finished.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
 }

@@ -18,7 +18,7 @@ use crate::server::Shared;
 use crate::server::page::{Frame, Notice, POLICY, render};
 
 /// GitHub's limit.
-const LONGEST_NAME: usize = 34;
+const MAX_NAME_LEN: usize = 34;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -190,8 +190,8 @@ impl Setup {
                 "GitHub cannot reach that public address. On a laptop, start a tunnel and give its address.",
             ));
         }
-        if !(1..=LONGEST_NAME).contains(&answers.name.chars().count()) {
-            return Err(mistake(&format!("Give the App a name of at most {LONGEST_NAME} characters.")));
+        if !(1..=MAX_NAME_LEN).contains(&answers.name.chars().count()) {
+            return Err(mistake(&format!("Give the App a name of at most {MAX_NAME_LEN} characters.")));
         }
         if !answers.organization.is_empty() && !crate::github::is_login(&answers.organization) {
             return Err(mistake(

@@ -6,7 +6,7 @@ mod timeline;
 
 pub(crate) use overview::Overview;
 use serde_json::{Value, json};
-pub(crate) use timeline::{Stint, Transcript};
+pub(crate) use timeline::{TimelineEntry, Transcript};
 
 use crate::commands::e2e;
 use crate::commands::e2e::report::E2eReport;
@@ -25,30 +25,30 @@ pub(crate) const STATES: [(&str, &str); 7] = [
     ("skipped", "Skipped"),
 ];
 
-pub(crate) struct Entry {
+pub(crate) struct RunSummary {
     pub run: Listed,
     /// `None` if a newer release has queued it.
     job: Option<QueuedJob>,
 }
 
-pub(crate) struct Detail {
-    pub entry: Entry,
+pub(crate) struct RunDetail {
+    pub entry: RunSummary,
     /// As it was when the run read it.
     pub pull_title: Option<String>,
     pub retry: Option<RunId>,
-    pub timeline: Vec<Stint>,
+    pub timeline: Vec<TimelineEntry>,
     pub result: Option<RunResult>,
     /// The report of an `/e2e run`, which the dashboard shows with its screenshots.
     pub browser_run: Option<E2eReport>,
 }
 
-impl From<Listed> for Entry {
+impl From<Listed> for RunSummary {
     fn from(run: Listed) -> Self {
         Self { job: super::decode_job(&run.job).ok(), run }
     }
 }
 
-impl Entry {
+impl RunSummary {
     pub(crate) fn kind(&self) -> &str {
         self.run.key.split('/').next().unwrap_or_default()
     }
@@ -147,9 +147,9 @@ impl Entry {
     }
 }
 
-impl Detail {
+impl RunDetail {
     pub(crate) async fn read(store: &Store, run: Listed) -> Result<Self, StoreError> {
-        let (id, entry) = (RunId(run.id), Entry::from(run));
+        let (id, entry) = (RunId(run.id), RunSummary::from(run));
         let timeline = timeline::lay_out(store.tasks(id).await?, entry.run.finished_at, figures::now());
         Ok(Self {
             pull_title: pinned_title(store, id).await?,
@@ -167,7 +167,7 @@ impl Detail {
     pub(crate) fn json(&self) -> Value {
         let mut json = self.entry.json();
         json["retried_as"] = json!(self.retry);
-        json["timeline"] = self.timeline.iter().map(Stint::json).collect();
+        json["timeline"] = self.timeline.iter().map(TimelineEntry::json).collect();
         json["result"] = json!(self.result.as_ref().map(|result| &result.json));
         json
     }

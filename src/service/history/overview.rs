@@ -6,8 +6,8 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::figures;
-use crate::conversation::{Known, State};
-use crate::store::{DAY_MILLISECONDS, Sight, Spent, Store, StoreError};
+use crate::conversation::{FindingState, TrackedFinding};
+use crate::store::{DAY_MILLISECONDS, Spent, Store, StoreError, Visibility};
 use crate::util::text::thousands;
 
 const DAYS: i64 = 30;
@@ -36,7 +36,7 @@ pub(crate) struct Role {
 }
 
 impl Overview {
-    pub(crate) async fn read(store: &Store, sight: Sight<'_>) -> Result<Self, StoreError> {
+    pub(crate) async fn read(store: &Store, sight: Visibility<'_>) -> Result<Self, StoreError> {
         let first = figures::now() / DAY_MILLISECONDS - DAYS + 1;
         let stored = store.spent_by_day(sight, first).await?;
         let days = Vec::from_iter((first..first + DAYS).map(|day| {
@@ -98,15 +98,15 @@ impl Role {
 fn roles(findings: &[(String, bool)]) -> Vec<Role> {
     let mut roles = BTreeMap::<String, Role>::new();
     for (stored, is_dismissed) in findings {
-        let Ok(Known { finding, state, .. }) = serde_json::from_str(stored) else { continue };
-        if matches!(state, State::Drafted | State::PassedOver) {
+        let Ok(TrackedFinding { finding, state, .. }) = serde_json::from_str(stored) else { continue };
+        if matches!(state, FindingState::Drafted | FindingState::PassedOver) {
             continue;
         }
         for name in finding.raised_by {
             let role = roles.entry(name.clone()).or_insert(Role { name, ..Role::default() });
             match state {
-                State::Fixed => role.fixed += 1,
-                State::Open if !is_dismissed => role.open += 1,
+                FindingState::Fixed => role.fixed += 1,
+                FindingState::Open if !is_dismissed => role.open += 1,
                 _ => role.dismissed += 1,
             }
         }

@@ -3,13 +3,13 @@
 use serde_json::{Value, json};
 
 use super::figures;
-use crate::store::{Call, RunId, Store, StoreError, Task};
+use crate::store::{RunId, Store, StoreError, StoredCall, StoredTask};
 
 /// In percent. Anything less would not show.
 const NARROWEST: f64 = 0.75;
 
-pub(crate) struct Stint {
-    pub task: Task,
+pub(crate) struct TimelineEntry {
+    pub task: StoredTask,
     pub state: &'static str,
     pub duration: String,
     /// In percent of the time from the first task's start to the last one's end.
@@ -17,14 +17,14 @@ pub(crate) struct Stint {
     pub width: f64,
 }
 
-pub(super) fn lay_out(tasks: Vec<Task>, run_ended_at: Option<i64>, now: i64) -> Vec<Stint> {
-    let end_of = |task: &Task| task.ended_at.or(run_ended_at).unwrap_or(now).max(task.started_at);
+pub(super) fn lay_out(tasks: Vec<StoredTask>, run_ended_at: Option<i64>, now: i64) -> Vec<TimelineEntry> {
+    let end_of = |task: &StoredTask| task.ended_at.or(run_ended_at).unwrap_or(now).max(task.started_at);
     let first = tasks.iter().map(|task| task.started_at).min().unwrap_or_default();
     let whole = (tasks.iter().map(end_of).max().unwrap_or_default() - first).max(1) as f64;
-    let stints = tasks.into_iter().map(|task| {
+    let spans = tasks.into_iter().map(|task| {
         let time = end_of(&task) - task.started_at;
         let width = (time as f64 / whole * 100.0).max(NARROWEST);
-        Stint {
+        TimelineEntry {
             state: match (task.ended_at, &task.failure) {
                 (_, Some(_)) => "failed",
                 (Some(_), None) => "done",
@@ -37,10 +37,10 @@ pub(super) fn lay_out(tasks: Vec<Task>, run_ended_at: Option<i64>, now: i64) -> 
             task,
         }
     });
-    stints.collect()
+    spans.collect()
 }
 
-impl Stint {
+impl TimelineEntry {
     pub(super) fn json(&self) -> Value {
         json!({
             "task": self.task.label,
@@ -56,7 +56,7 @@ impl Stint {
 pub(crate) struct Transcript {
     /// What each request starts with.
     pub briefing: String,
-    pub calls: Vec<Call>,
+    pub calls: Vec<StoredCall>,
 }
 
 impl Transcript {
@@ -68,7 +68,7 @@ impl Transcript {
     }
 
     pub(crate) fn json(&self) -> Value {
-        let call = |call: &Call| json!({ "turn": call.turn, "model": call.model, "sent": call.sent, "received": call.received });
+        let call = |call: &StoredCall| json!({ "turn": call.turn, "model": call.model, "sent": call.sent, "received": call.received });
         json!({ "briefing": self.briefing, "calls": self.calls.iter().map(call).collect::<Value>() })
     }
 }
@@ -89,9 +89,9 @@ mod tests {
             ended in prop::option::of(0..1000i64),
         ) {
             let task = |(started_at, ended_at)| {
-                Task { label: String::new(), started_at, ended_at, failure: None, spent: Default::default() }
+                StoredTask { label: String::new(), started_at, ended_at, failure: None, spent: Default::default() }
             };
-            for Stint { start, width, .. } in lay_out(times.into_iter().map(task).collect(), ended, 500) {
+            for TimelineEntry { start, width, .. } in lay_out(times.into_iter().map(task).collect(), ended, 500) {
                 prop_assert!(start >= 0.0 && width >= NARROWEST && start + width <= 100.0 + 1e-9);
             }
         }

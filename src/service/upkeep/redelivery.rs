@@ -6,7 +6,7 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use tokio::time::sleep;
 
-use crate::github::{self, Delivery, events};
+use crate::github::{self, WebhookDelivery, events};
 use crate::runs::{Service, delivery_key};
 use crate::store::Fact;
 use crate::telemetry::metrics;
@@ -15,9 +15,9 @@ use crate::util::text::count;
 /// GitHub can list an attempt this long after a later one.
 const LISTING_LAG: SignedDuration = SignedDuration::from_mins(15);
 /// So that an outage which ends in time is noticed in time.
-const LONGEST_WAIT: SignedDuration = SignedDuration::from_hours(1);
+const MAX_WAIT: SignedDuration = SignedDuration::from_hours(1);
 /// Of an event that goes on failing while others arrive.
-const MOST_REFUSALS: usize = 12;
+const MAX_REFUSALS: usize = 12;
 /// A service that has just started may not be reachable from outside yet.
 const SECOND_LOOK_AFTER: Duration = Duration::from_secs(60);
 
@@ -74,18 +74,19 @@ async fn redeliver(service: &Service, has_just_started: bool) -> anyhow::Result<
 
 struct Failure<'a> {
     first: Timestamp,
-    last: &'a Delivery,
+    last: &'a WebhookDelivery,
     /// When to ask again.
     due: Timestamp,
 }
 
 /// The events that may ask for work, have never arrived and still could, in the order in which they happened.
-fn failures(attempts: &[Delivery], since: Timestamp) -> Vec<Failure<'_>> {
-    let mut by_event: HashMap<&str, Vec<&Delivery>> = HashMap::new();
+fn failures(attempts: &[WebhookDelivery], since: Timestamp) -> Vec<Failure<'_>> {
+    let mut by_event: HashMap<&str, Vec<&WebhookDelivery>> = HashMap::new();
     for attempt in attempts.iter().filter(|it| events::is_acted_on(&it.event, it.action.as_deref())) {
         by_event.entry(&attempt.guid).or_default().push(attempt);
     }
-    let is_final = |attempt: &&Delivery| attempt.has_succeeded() || matches!(attempt.status_code, 400 | 413);
+    let is_final =
+        |attempt: &&WebhookDelivery| attempt.has_succeeded() || matches!(attempt.status_code, 400 | 413);
     let open = by_event.into_values().filter(|all| !all.iter().any(is_final));
     let successes =
         BTreeSet::from_iter(attempts.iter().filter(|it| it.has_succeeded()).map(|it| it.delivered_at));
@@ -93,8 +94,8 @@ fn failures(attempts: &[Delivery], since: Timestamp) -> Vec<Failure<'_>> {
         all.sort_by_key(|attempt| (attempt.delivered_at, attempt.id));
         let (first, last) = (*all.first()?, *all.last()?);
         let has_success =
-            |after: &Delivery, before| successes.range(after.delivered_at..before).next().is_some();
-        if all.windows(2).filter(|pair| has_success(pair[0], pair[1].delivered_at)).count() >= MOST_REFUSALS {
+            |after: &WebhookDelivery, before| successes.range(after.delivered_at..before).next().is_some();
+        if all.windows(2).filter(|pair| has_success(pair[0], pair[1].delivered_at)).count() >= MAX_REFUSALS {
             return None;
         }
         // It waits as long again as it has been failing, unless the outage has ended.
@@ -102,7 +103,7 @@ fn failures(attempts: &[Delivery], since: Timestamp) -> Vec<Failure<'_>> {
         let wait =
             if is_over { SignedDuration::ZERO } else { last.delivered_at.duration_since(first.delivered_at) };
         let failure =
-            Failure { first: first.delivered_at, last, due: last.delivered_at + wait.min(LONGEST_WAIT) };
+            Failure { first: first.delivered_at, last, due: last.delivered_at + wait.min(MAX_WAIT) };
         (last.delivered_at >= since).then_some((first.id, failure))
     });
     let mut failures = Vec::from_iter(failures);
@@ -115,8 +116,8 @@ mod tests {
     use super::*;
 
     /// One a second, each as its event, kind and status.
-    fn attempts(rows: &[(&str, &str, u16)]) -> Vec<Delivery> {
-        let attempts = rows.iter().zip(0..).map(|(&(guid, event, status_code), id)| Delivery {
+    fn attempts(rows: &[(&str, &str, u16)]) -> Vec<WebhookDelivery> {
+        let attempts = rows.iter().zip(0..).map(|(&(guid, event, status_code), id)| WebhookDelivery {
             id,
             guid: guid.into(),
             event: event.into(),

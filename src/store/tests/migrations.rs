@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::*;
 use crate::service::decode_job;
-use crate::service::history::Entry;
+use crate::service::history::RunSummary;
 
 const SAMPLES: [&str; 6] = [
     include_str!("../migrations/samples/0001.sql"),
@@ -80,14 +80,14 @@ async fn with_history(database: &Database) -> Store {
 
 async fn each_migration_keeps_what_was_stored(database: &Database) {
     let store = with_history(database).await;
-    let runs = store.list_runs(Sight::Operator, &Filter::default(), 10).await.unwrap();
+    let runs = store.list_runs(Visibility::Operator, &Filter::default(), 10).await.unwrap();
     assert!(runs.iter().all(|run| decode_job(&run.job).is_ok()));
     let shown = Vec::from_iter(
-        runs.into_iter().map(Entry::from).map(|it| format!("{} of {}", it.title(), it.subject())),
+        runs.into_iter().map(RunSummary::from).map(|it| format!("{} of {}", it.title(), it.subject())),
     );
     assert_eq!(shown, ["Answer of acme/shop#4", "Draft review of acme/shop#2", "Review of acme/shop#1"]);
 
-    let someone_else = Sight::Person { id: 43, repositories: &[5_000_000_000] };
+    let someone_else = Visibility::Person { id: 43, repositories: &[5_000_000_000] };
     assert_eq!(store.list_runs(someone_else, &Filter::default(), 10).await.unwrap().len(), 2);
     assert_eq!(store.repository(5_000_000_000).await.unwrap().unwrap().installation_id, 8);
     assert_eq!(granted(&store, 3, LONG).await.epoch, 3);

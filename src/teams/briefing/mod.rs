@@ -14,19 +14,19 @@ use std::collections::BTreeSet;
 pub(crate) use groups::Risk;
 use related::Related;
 pub(crate) use rows::Rows;
-pub(crate) use scope::{Coverage, Part, Reviewed, Scope};
+pub(crate) use scope::{Coverage, Part, ReviewScope, Reviewed};
 
 use crate::agent::RunContext;
 use crate::finding::Place;
 use crate::model::BYTES_PER_TOKEN;
 use crate::policy::house_rules::HouseRule;
 use crate::repo::{GitError, Snapshot};
-use crate::report::Skip;
+use crate::report::SkipReason;
 use crate::util::text::{clip, clip_bytes, margin_width, one_line};
 
-const MOST_SIBLINGS: usize = 30;
+const MAX_SIBLINGS: usize = 30;
 /// Each takes a search of the repository, and a run's budget seldom reaches further.
-const MOST_GROUPS_WITH_RELATED: usize = 16;
+const MAX_GROUPS_WITH_RELATED: usize = 16;
 /// Related code may have twice the bytes of the diff, and these.
 const RELATED_FOR_ANY_DIFF: usize = 16_000;
 /// Lines around a place that is to be judged. The first with which all places fit is taken.
@@ -84,7 +84,11 @@ impl<'a> Frame<'a> {
     }
 
     /// The parts that are due, in groups that each fit beside sections of `sections_length` bytes.
-    pub(crate) fn groups<'s>(&self, scope: &mut Scope<'s>, sections_length: usize) -> Vec<Vec<Part<'s>>> {
+    pub(crate) fn groups<'s>(
+        &self,
+        scope: &mut ReviewScope<'s>,
+        sections_length: usize,
+    ) -> Vec<Vec<Part<'s>>> {
         let rules_length =
             self.rules.iter().map(|rule| rule_section(rule).len()).sum::<usize>().min(self.rules_room());
         let room =
@@ -93,7 +97,7 @@ impl<'a> Frame<'a> {
     }
 
     /// As much of the diff around the places as fits in half of the room.
-    pub(crate) fn around<'s>(&self, scope: &Scope<'s>, places: &[&Place]) -> Vec<Part<'s>> {
+    pub(crate) fn around<'s>(&self, scope: &ReviewScope<'s>, places: &[&Place]) -> Vec<Part<'s>> {
         let (mut room, mut parts) = (self.room / 2, Vec::new());
         for context in PLACE_CONTEXTS {
             parts = scope.around(places, context, room);
@@ -108,7 +112,7 @@ impl<'a> Frame<'a> {
     /// What the reviewers of each group read: its diff, and the code that they would otherwise fetch.
     pub(crate) async fn write_for_reviewers(
         &self,
-        scope: &Scope<'_>,
+        scope: &ReviewScope<'_>,
         groups: &[Vec<Part<'_>>],
         sections: &Sections,
     ) -> Result<Vec<String>, GitError> {
@@ -116,7 +120,7 @@ impl<'a> Frame<'a> {
         for parts in groups {
             let room = RELATED_FOR_ANY_DIFF + 2 * parts.iter().map(Part::length).sum::<usize>();
             let related = match room.min(self.related_room) {
-                room @ 1.. if briefings.len() < MOST_GROUPS_WITH_RELATED => {
+                room @ 1.. if briefings.len() < MAX_GROUPS_WITH_RELATED => {
                     Box::pin(Related::gather(&self.snapshot.tree, scope, parts, room, self.whole_files))
                         .await?
                 }
@@ -130,7 +134,7 @@ impl<'a> Frame<'a> {
     /// Judges read the reviewers' one briefing, which is cached already, or else the diff around what they judge.
     pub(crate) fn write_for_judges(
         &self,
-        scope: &Scope<'_>,
+        scope: &ReviewScope<'_>,
         briefings: &[String],
         sections: &Sections,
         places: &[&Place],
@@ -170,13 +174,13 @@ impl<'a> Frame<'a> {
         (format!("{heading}{}", sections.concat()), cut)
     }
 
-    pub(crate) fn write(&self, scope: &Scope<'_>, parts: &[Part<'_>], sections: &Sections) -> String {
+    pub(crate) fn write(&self, scope: &ReviewScope<'_>, parts: &[Part<'_>], sections: &Sections) -> String {
         self.write_with(scope, parts, sections, &Related::default())
     }
 
     fn write_with(
         &self,
-        scope: &Scope<'_>,
+        scope: &ReviewScope<'_>,
         parts: &[Part<'_>],
         sections: &Sections,
         related: &Related,
@@ -194,8 +198,9 @@ impl<'a> Frame<'a> {
         let shown: BTreeSet<&str> = parts.iter().map(|part| part.file.path.as_str()).collect();
         let mut page = Page { room: text.len() + self.room / 16, text };
         let others = scope.files.iter().filter(|file| !shown.contains(&*file.path));
-        let others = others
-            .map(|file| format!("{}: {}", file.path, file.skipped.map_or("not shown here", Skip::reason)));
+        let others = others.map(|file| {
+            format!("{}: {}", file.path, file.skipped.map_or("not shown here", SkipReason::reason))
+        });
         page.add_list("Also changed, and left out of this diff", others);
         page.room += self.room / 32;
         page.add_list("Files beside the changed ones", siblings(self.snapshot, &shown));
@@ -265,8 +270,8 @@ fn siblings<'a>(snapshot: &'a Snapshot, paths: &BTreeSet<&'a str>) -> impl Itera
     folders.into_iter().filter_map(|folder| {
         let names: Vec<&str> =
             snapshot.tree.list(folder).into_iter().filter(|name| !name.ends_with('/')).collect();
-        let shown = names[..names.len().min(MOST_SIBLINGS)].join(", ");
-        let more = if names.len() > MOST_SIBLINGS { ", and more" } else { "" };
+        let shown = names[..names.len().min(MAX_SIBLINGS)].join(", ");
+        let more = if names.len() > MAX_SIBLINGS { ", and more" } else { "" };
         let folder = if folder.is_empty() { "." } else { folder };
         (!names.is_empty()).then(|| format!("{folder}/: {shown}{more}"))
     })
@@ -283,7 +288,7 @@ pub(crate) fn numbered(text: &str, lines: std::ops::RangeInclusive<u32>) -> Stri
     let width = margin_width((text.lines().count() as u32).min(*lines.end()));
     let rows = text.lines().zip(1..=*lines.end()).skip_while(|(_, number)| number < lines.start());
     rows.map(|(line, number)| {
-        format!("{number:width$}  {}\n", clip(line, scope::LONGEST_LINE).replace('\r', " "))
+        format!("{number:width$}  {}\n", clip(line, scope::MAX_LINE_LEN).replace('\r', " "))
     })
     .collect()
 }

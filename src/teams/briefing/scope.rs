@@ -8,11 +8,11 @@ use crate::agent::Reading;
 use crate::finding::{Place, Span};
 use crate::policy::{PathSet, Policy};
 use crate::repo::{Attributes, ChangedFile, Content, GitError, Snapshot, Tree};
-use crate::report::{FileReport, Skip};
+use crate::report::{FileReport, SkipReason};
 use crate::util::text::one_line;
 
 /// In characters.
-pub(crate) const LONGEST_LINE: usize = 4000;
+pub(super) const MAX_LINE_LEN: usize = 4000;
 
 /// The change as the last review saw it.
 pub(crate) struct Reviewed {
@@ -68,15 +68,15 @@ pub(crate) enum Coverage {
     Whole,
     /// Some of them failed.
     Partial,
-    None(Skip),
+    None(SkipReason),
 }
 
 impl Coverage {
     /// From each reviewer's answer, if it gave one.
     pub(crate) fn of<A>(answers: &[Option<Reading<A>>]) -> Self {
         match answers {
-            [] => Self::None(Skip::NoRole),
-            _ if answers.iter().all(Option::is_none) => Self::None(Skip::NoAnswer),
+            [] => Self::None(SkipReason::NoRole),
+            _ if answers.iter().all(Option::is_none) => Self::None(SkipReason::NoAnswer),
             _ if answers.iter().all(|answer| answer.as_ref().is_some_and(|it| it.problems.is_empty())) => {
                 Self::Whole
             }
@@ -85,7 +85,7 @@ impl Coverage {
     }
 }
 
-pub(crate) struct Scope<'a> {
+pub(crate) struct ReviewScope<'a> {
     snapshot: &'a Snapshot,
     ignored: PathSet,
     attributes: Attributes,
@@ -94,7 +94,7 @@ pub(crate) struct Scope<'a> {
     pub due: Vec<(&'a ChangedFile, Rows)>,
 }
 
-impl<'a> Scope<'a> {
+impl<'a> ReviewScope<'a> {
     pub(crate) async fn new(
         snapshot: &'a Snapshot,
         base: &Tree,
@@ -114,7 +114,7 @@ impl<'a> Scope<'a> {
                 (None, None) => Ok(rows::whole(file)),
                 (None, Some(old)) => Some(rows::since(file, old))
                     .filter(|new| new.changed > 0 || !new.rows.is_empty() || heading(old) != heading(file))
-                    .ok_or(Skip::Unchanged),
+                    .ok_or(SkipReason::Unchanged),
             };
             let is_partly_reviewed =
                 reviewed.is_some_and(|reviewed| reviewed.partly_reviewed.contains(&file.path));
@@ -127,7 +127,7 @@ impl<'a> Scope<'a> {
         Ok(scope)
     }
 
-    pub(crate) fn skip_all(&mut self, why: Skip) {
+    pub(crate) fn skip_all(&mut self, why: SkipReason) {
         for file in &mut self.files {
             file.skipped.get_or_insert(why);
         }
@@ -150,7 +150,7 @@ impl<'a> Scope<'a> {
                     file.is_partly_reviewed = true;
                 }
                 Coverage::None(why) => {
-                    file.is_partly_reviewed |= *why == Skip::NoAnswer;
+                    file.is_partly_reviewed |= *why == SkipReason::NoAnswer;
                     file.skipped.get_or_insert(*why);
                 }
             }
@@ -159,7 +159,7 @@ impl<'a> Scope<'a> {
 
     /// Whether the settings or a rule keep models from this file.
     pub(crate) fn is_exempt(&self, path: &str) -> bool {
-        self.position(path).and_then(|at| self.files[at].skipped).is_some_and(Skip::is_by_rule)
+        self.position(path).and_then(|at| self.files[at].skipped).is_some_and(SkipReason::is_by_rule)
     }
 
     /// The same for any file of the repository, by its name and as much of its text as is known.
@@ -209,7 +209,7 @@ pub(super) fn heading(file: &ChangedFile) -> String {
 
 fn shown(row: &Row, room: usize) -> Row {
     // A character takes up to four bytes.
-    row.clipped(LONGEST_LINE.min(room / 5))
+    row.clipped(MAX_LINE_LEN.min(room / 5))
 }
 
 fn pieces<'a>(file: &'a ChangedFile, rows: &Rows, room: usize) -> Vec<Part<'a>> {

@@ -2,7 +2,7 @@
 
 use crate::policy::PathSet;
 use crate::repo::{Attributes, ChangeKind, ChangedFile, Content};
-use crate::report::Skip;
+use crate::report::SkipReason;
 
 const LOCK_FILES: &[&str] = &[
     "package-lock.json",
@@ -25,15 +25,15 @@ const VENDOR_FOLDERS: &[&str] =
 const HEADER_LINES: usize = 5;
 
 /// A change cannot take an existing file out of review by moving it, or by making it look generated.
-pub(super) fn by_rule(file: &ChangedFile, ignored: &PathSet, attributes: &Attributes) -> Option<Skip> {
+pub(super) fn by_rule(file: &ChangedFile, ignored: &PathSet, attributes: &Attributes) -> Option<SkipReason> {
     let before =
         by_name_and_text(file.renamed_from.as_ref().unwrap_or(&file.path), &file.before, ignored, attributes);
     let after = by_name_and_text(&file.path, &file.after.text, ignored, attributes);
     match (file.content, file.kind) {
-        (Content::Binary, _) => Some(Skip::Binary),
-        (Content::TooLarge, _) => Some(Skip::TooLarge),
-        (Content::Submodule, _) => Some(Skip::Submodule),
-        (Content::LfsPointer, _) => Some(Skip::LfsPointer),
+        (Content::Binary, _) => Some(SkipReason::Binary),
+        (Content::TooLarge, _) => Some(SkipReason::TooLarge),
+        (Content::Submodule, _) => Some(SkipReason::Submodule),
+        (Content::LfsPointer, _) => Some(SkipReason::LfsPointer),
         (_, ChangeKind::Added) => after,
         (_, ChangeKind::Deleted) => before,
         (_, ChangeKind::Modified | ChangeKind::Renamed) => before.and(after),
@@ -46,22 +46,26 @@ pub(super) fn by_name_and_text(
     text: &str,
     ignored: &PathSet,
     attributes: &Attributes,
-) -> Option<Skip> {
+) -> Option<SkipReason> {
     let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
     let ends_in = |endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
     let attribute = |name| attributes.get(path, name);
     let is_vendored = || folder.split('/').any(|name| VENDOR_FOLDERS.contains(&name));
     let is_dense = || text.len() > text.lines().count().max(1) * MINIFIED_MEAN_LINE;
     match attribute("linguist-generated") {
-        _ if ignored.contains(path) => Some(Skip::Ignored),
-        _ if attribute("linguist-vendored").unwrap_or_else(is_vendored) => Some(Skip::Vendored),
-        Some(true) => Some(Skip::Generated),
+        _ if ignored.contains(path) => Some(SkipReason::Ignored),
+        _ if attribute("linguist-vendored").unwrap_or_else(is_vendored) => Some(SkipReason::Vendored),
+        Some(true) => Some(SkipReason::Generated),
         Some(false) => None,
-        _ if attribute("binary") == Some(true) || attribute("diff") == Some(false) => Some(Skip::NoDiff),
-        _ if ends_in(LOCK_ENDINGS) || LOCK_FILES.contains(&name) => Some(Skip::LockFile),
-        _ if ends_in(MINIFIED_ENDINGS) || (ends_in(MINIFIABLE_ENDINGS) && is_dense()) => Some(Skip::Minified),
+        _ if attribute("binary") == Some(true) || attribute("diff") == Some(false) => {
+            Some(SkipReason::NoDiff)
+        }
+        _ if ends_in(LOCK_ENDINGS) || LOCK_FILES.contains(&name) => Some(SkipReason::LockFile),
+        _ if ends_in(MINIFIED_ENDINGS) || (ends_in(MINIFIABLE_ENDINGS) && is_dense()) => {
+            Some(SkipReason::Minified)
+        }
         _ if ends_in(GENERATED_ENDINGS) || text.lines().take(HEADER_LINES).any(says_it_is_generated) => {
-            Some(Skip::Generated)
+            Some(SkipReason::Generated)
         }
         None => None,
     }

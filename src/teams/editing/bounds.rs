@@ -12,7 +12,7 @@ use crate::secrets::{self, MASK};
 
 /// How far from an edit a formatter may go, where there is no diff to go by.
 const NEARBY_LINES: usize = 3;
-const LONGEST_PATH: usize = 250;
+const MAX_PATH_LEN: usize = 250;
 
 /// Workflows run beside the repository's secrets, and settings decide what Conclave does.
 const PROTECTED: &[&str] = &[".github/workflows/", ".github/actions/", ".github/conclave"];
@@ -181,7 +181,7 @@ pub(crate) fn can_be_a_file(tree: &Tree, path: &str) -> bool {
     };
     let is_taken =
         !tree.list(path).is_empty() || path.match_indices('/').any(|(at, _)| tree.contains(&path[..at]));
-    path.len() <= LONGEST_PATH && path.split('/').all(is_name) && !is_taken && !tree.is_link(path)
+    path.len() <= MAX_PATH_LEN && path.split('/').all(is_name) && !is_taken && !tree.is_link(path)
 }
 
 /// Only the lines that really differ, so that the others keep their bytes.

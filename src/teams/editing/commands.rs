@@ -29,7 +29,7 @@ const LOCKED_INSTALLS: [(&str, &str, &str); 3] = [
 ];
 
 #[derive(Debug, Clone, Serialize)]
-pub(crate) struct Command {
+pub(crate) struct ShellCommand {
     pub purpose: Purpose,
     pub line: String,
 }
@@ -40,7 +40,7 @@ pub(crate) async fn choose(
     settings: &Commands,
     paths: impl IntoIterator<Item = &String>,
     sandbox: Option<&Sandbox>,
-) -> Result<Vec<Command>, GitError> {
+) -> Result<Vec<ShellCommand>, GitError> {
     let can_fetch = sandbox.is_some_and(|sandbox| !sandbox.registries.is_empty());
     let mut commands = Vec::new();
     let mut projects = BTreeSet::new();
@@ -57,11 +57,12 @@ pub(crate) async fn choose(
         let usual = usual(manifest, &text, |name| tree.contains(&format!("{folder}{name}"))).into_iter();
         let wanted =
             usual.filter(|(purpose, _)| settings.get(*purpose).is_none() && (*purpose != Setup || can_fetch));
-        commands.extend(wanted.map(|(purpose, line)| Command { purpose, line: format!("{enter}{line}") }));
+        commands
+            .extend(wanted.map(|(purpose, line)| ShellCommand { purpose, line: format!("{enter}{line}") }));
     }
     for purpose in [Setup, Format, Lint, Test] {
         let line = settings.get(purpose).filter(|line| !line.eq_ignore_ascii_case("none"));
-        commands.extend(line.map(|line| Command { purpose, line: line.to_owned() }));
+        commands.extend(line.map(|line| ShellCommand { purpose, line: line.to_owned() }));
     }
     commands.sort_by_key(|command| command.purpose);
     Ok(commands)

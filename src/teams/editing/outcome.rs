@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::policy::gate::Purpose;
-use crate::sandbox::End;
+use crate::sandbox::ExitReason;
 
 const OUTPUT_LINES: usize = 40;
 
@@ -12,7 +12,7 @@ const OUTPUT_LINES: usize = 40;
 pub(crate) struct CommandReport {
     pub purpose: Purpose,
     pub command: String,
-    pub outcome: Outcome,
+    pub outcome: CommandOutcome,
     /// The end of it, where it did not pass.
     pub output: String,
 }
@@ -21,7 +21,10 @@ impl CommandReport {
     pub(crate) fn has_failed(&self) -> bool {
         matches!(
             self.outcome,
-            Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen | Outcome::Unmet(_)
+            CommandOutcome::Failed(_)
+                | CommandOutcome::FailedAnew(_)
+                | CommandOutcome::NotGreen
+                | CommandOutcome::Unmet(_)
         )
     }
 
@@ -33,22 +36,22 @@ impl CommandReport {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Outcome {
+pub(crate) enum CommandOutcome {
     Passed,
     /// It passes without the fixes.
-    Failed(End),
+    Failed(ExitReason),
     FailedBefore,
     /// Without the fixes it ends in another way, or could not be run.
-    FailedAnew(End),
+    FailedAnew(ExitReason),
     NotRun(String),
     /// For a test that was seen to fail without the fix.
     TurnedGreen,
     NotGreen,
     /// For an exit condition.
-    Unmet(End),
+    Unmet(ExitReason),
 }
 
-impl Outcome {
+impl CommandOutcome {
     pub(crate) fn words(&self) -> String {
         self.words_for("fixes")
     }
@@ -84,10 +87,13 @@ pub(crate) fn last_lines(output: &str) -> String {
 
 pub(crate) fn command(CommandReport { purpose, command, outcome, output }: &CommandReport) -> Value {
     let result = match outcome {
-        Outcome::Passed | Outcome::TurnedGreen => "passed",
-        Outcome::Failed(_) | Outcome::FailedAnew(_) | Outcome::NotGreen | Outcome::Unmet(_) => "failed",
-        Outcome::FailedBefore => "failed_before",
-        Outcome::NotRun(_) => "not_run",
+        CommandOutcome::Passed | CommandOutcome::TurnedGreen => "passed",
+        CommandOutcome::Failed(_)
+        | CommandOutcome::FailedAnew(_)
+        | CommandOutcome::NotGreen
+        | CommandOutcome::Unmet(_) => "failed",
+        CommandOutcome::FailedBefore => "failed_before",
+        CommandOutcome::NotRun(_) => "not_run",
     };
     json!({ "purpose": purpose, "command": command, "result": result, "detail": outcome.words(), "output": output })
 }

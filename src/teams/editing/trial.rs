@@ -1,13 +1,13 @@
 //! Runs the commands on the fixed code, and if any fails, on the code as it was too.
 
 use super::bounds::Bounds;
-use super::commands::Command;
-use super::outcome::{CommandReport, Outcome};
+use super::commands::ShellCommand;
+use super::outcome::{CommandOutcome, CommandReport};
 use crate::agent::RunContext;
 use crate::policy::gate::Purpose;
 use crate::repo::splice::Splice;
 use crate::repo::{DELETION, Edits, Tree, encoding};
-use crate::sandbox::{self, End, Ran, Sandbox, Workspace};
+use crate::sandbox::{self, ExitReason, Ran, Sandbox, Workspace};
 use crate::teams::Error;
 
 const NO_PROGRAM: &str = "a program that it needs is not in the sandbox";
@@ -19,7 +19,7 @@ pub(crate) struct Trial<'a> {
     pub tree: &'a Tree,
     /// What the formatter may change.
     pub bounds: &'a Bounds,
-    pub commands: &'a [Command],
+    pub commands: &'a [ShellCommand],
 }
 
 /// The edits as the formatter leaves them, and how each command went.
@@ -34,7 +34,9 @@ impl Trial<'_> {
         edits: &Edits,
     ) -> Result<Tried, Error> {
         let not_run = |why: &str| {
-            let report = |command: &Command| command.report(Outcome::NotRun(why.to_owned()), String::new());
+            let report = |command: &ShellCommand| {
+                command.report(CommandOutcome::NotRun(why.to_owned()), String::new())
+            };
             (edits.clone(), self.commands.iter().map(report).collect())
         };
         let sandbox = match self.sandbox {
@@ -54,7 +56,7 @@ impl Trial<'_> {
         let after = self.run_all(sandbox, &mut edits, commands).await?;
         // Those that passed run again too, since a later one may need what they leave.
         let is_compared =
-            |(command, ran): (&Command, &Ran)| !ran.passed() && command.purpose != Purpose::Condition;
+            |(command, ran): (&ShellCommand, &Ran)| !ran.passed() && command.purpose != Purpose::Condition;
         let repeated = commands.iter().zip(&after).rposition(is_compared).map_or(0, |last| last + 1);
         let before = match repeated {
             0 => Vec::new(),
@@ -74,7 +76,7 @@ impl Trial<'_> {
         &self,
         sandbox: &Sandbox,
         edits: &mut Edits,
-        commands: &[Command],
+        commands: &[ShellCommand],
     ) -> Result<Vec<Ran>, sandbox::Error> {
         let mut revision = self.tree.revise(edits).await?;
         let (workspace, mut results) = (sandbox.open(&revision.snapshot.tree).await?, Vec::new());
@@ -86,7 +88,7 @@ impl Trial<'_> {
                 error.into_reason()?;
                 let output =
                     "An earlier command left the files so that they could not be put back.".to_owned();
-                results.resize(commands.len(), Ran { end: End::NOT_STARTED, output });
+                results.resize(commands.len(), Ran { end: ExitReason::NOT_STARTED, output });
                 break;
             }
             for command in stage {
@@ -127,31 +129,31 @@ impl Trial<'_> {
 }
 
 /// An exit condition is not expected to hold before the work.
-fn judge(command: &str, end: End) -> Outcome {
+fn judge(command: &str, end: ExitReason) -> CommandOutcome {
     let program =
         command.rsplit("&&").next().and_then(|last| last.split_whitespace().find(|word| !word.contains('=')));
     let is_projects_own =
         program.is_some_and(|program| program.contains('/') || ["sh", "bash"].contains(&program));
     match end {
-        End::Exited(0) => Outcome::Passed,
-        _ if end.could_not_start() && !is_projects_own => Outcome::NotRun(NO_PROGRAM.into()),
-        _ => Outcome::Unmet(end),
+        ExitReason::Exited(0) => CommandOutcome::Passed,
+        _ if end.could_not_start() && !is_projects_own => CommandOutcome::NotRun(NO_PROGRAM.into()),
+        _ => CommandOutcome::Unmet(end),
     }
 }
 
-fn compare(before: Option<End>, after: End) -> Outcome {
+fn compare(before: Option<ExitReason>, after: ExitReason) -> CommandOutcome {
     match (before, after) {
-        (_, End::Exited(0)) => Outcome::Passed,
-        (Some(End::Exited(0)), _) => Outcome::Failed(after),
+        (_, ExitReason::Exited(0)) => CommandOutcome::Passed,
+        (Some(ExitReason::Exited(0)), _) => CommandOutcome::Failed(after),
         (Some(before), _) if before.could_not_start() && after.could_not_start() => {
-            Outcome::NotRun(NO_PROGRAM.into())
+            CommandOutcome::NotRun(NO_PROGRAM.into())
         }
-        (Some(before), _) if before == after => Outcome::FailedBefore,
-        _ => Outcome::FailedAnew(after),
+        (Some(before), _) if before == after => CommandOutcome::FailedBefore,
+        _ => CommandOutcome::FailedAnew(after),
     }
 }
 
-impl Command {
+impl ShellCommand {
     /// One that simply has to succeed, and so is not run again without the edits.
     pub(crate) fn as_condition(&self) -> Self {
         let purpose = if self.purpose == Purpose::Setup { self.purpose } else { Purpose::Condition };
@@ -166,7 +168,7 @@ impl Command {
         }
     }
 
-    fn report(&self, outcome: Outcome, output: String) -> CommandReport {
+    fn report(&self, outcome: CommandOutcome, output: String) -> CommandReport {
         CommandReport { purpose: self.purpose, command: self.line.clone(), outcome, output }
     }
 }
@@ -177,11 +179,13 @@ mod tests {
 
     #[test]
     fn a_failure_is_an_old_one_only_if_it_was_seen_to_end_the_same() {
-        let [failed, missing] = [End::Exited(1), End::Exited(127)];
-        assert_eq!(compare(Some(failed), failed), Outcome::FailedBefore);
-        assert!(matches!(compare(Some(missing), missing), Outcome::NotRun(_)));
-        for (before, after) in [(Some(failed), End::OutOfTime), (Some(failed), missing), (None, failed)] {
-            assert_eq!(compare(before, after), Outcome::FailedAnew(after));
+        let [failed, missing] = [ExitReason::Exited(1), ExitReason::Exited(127)];
+        assert_eq!(compare(Some(failed), failed), CommandOutcome::FailedBefore);
+        assert!(matches!(compare(Some(missing), missing), CommandOutcome::NotRun(_)));
+        for (before, after) in
+            [(Some(failed), ExitReason::OutOfTime), (Some(failed), missing), (None, failed)]
+        {
+            assert_eq!(compare(before, after), CommandOutcome::FailedAnew(after));
         }
     }
 }

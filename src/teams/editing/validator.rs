@@ -14,8 +14,8 @@ use crate::util::text::{clip, one_line};
 
 pub(crate) const ROLE: &str = role::VALIDATOR;
 const WRAPS_UP_AT: f64 = 0.9;
-const MOST_OBJECTIONS: usize = 10;
-const LONGEST_OBJECTION: usize = 600;
+const MAX_OBJECTIONS: usize = 10;
+const MAX_OBJECTION_LEN: usize = 600;
 
 #[derive(Deserialize, JsonSchema)]
 pub(crate) struct Verdict {
@@ -92,8 +92,8 @@ impl Reader<'_> {
             Ok(reading) => reading,
             Err(failure) => return Ok((Validation::Missing(failure.to_string()), Dialogue::default())),
         };
-        let objections = reading.answer.objections.iter().take(MOST_OBJECTIONS);
-        let validation = match Vec::from_iter(objections.map(|text| clip(&one_line(text), LONGEST_OBJECTION)))
+        let objections = reading.answer.objections.iter().take(MAX_OBJECTIONS);
+        let validation = match Vec::from_iter(objections.map(|text| clip(&one_line(text), MAX_OBJECTION_LEN)))
         {
             objections if !objections.is_empty() => Validation::Objected(objections),
             _ if reading.problems.is_empty() => Validation::Approved,

@@ -4,15 +4,15 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
-use super::docket::Entry;
+use super::candidates::Candidate;
 use crate::agent::{Answer, lenient};
 use crate::finding::evidence::{self, Claim, Evidence};
 use crate::finding::{Confidence, Dropped, Finding, Place, Severity, Span, Stage, fences};
 use crate::repo::{GitError, Snapshot};
 use crate::util::text::clip;
 
-const LONGEST_TITLE: usize = 160;
-const LONGEST_TEXT: usize = 4000;
+const MAX_TITLE_LEN: usize = 160;
+const MAX_TEXT_LEN: usize = 4000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(crate) struct Submitted {
@@ -58,9 +58,9 @@ impl Submitted {
         let line = self.start_line.or(self.line);
         let replacement = self.replacement.filter(|code| !code.trim().is_empty());
         let replacement = replacement.or_else(|| fences::sole_suggestion(&[&self.explanation, &self.fix]));
-        let replacement = replacement.as_deref().filter(|code| code.len() <= LONGEST_TEXT);
+        let replacement = replacement.as_deref().filter(|code| code.len() <= MAX_TEXT_LEN);
         let claim = Claim { path: &self.path, line, quote: self.quote.as_deref(), replacement };
-        let (title, raised_by) = (clip(&self.title, LONGEST_TITLE), vec![role.to_owned()]);
+        let (title, raised_by) = (clip(&self.title, MAX_TITLE_LEN), vec![role.to_owned()]);
         Ok(match evidence::check(snapshot, claim).await? {
             Ok(Evidence { place, quote, replacement }) => Ok(Finding {
                 number: 0,
@@ -81,7 +81,7 @@ impl Submitted {
             Err(reason) => {
                 let span = line
                     .map(|start| Span { end: start.max(self.line.unwrap_or(0)), ..Span::new_line(start) });
-                let place = Place { path: clip(&self.path, LONGEST_TEXT), span };
+                let place = Place { path: clip(&self.path, MAX_TEXT_LEN), span };
                 let (reason, severity) = (reason.to_string(), self.severity);
                 Err(Dropped {
                     stage: Stage::Evidence,
@@ -103,7 +103,7 @@ impl Submitted {
 fn prose(text: &str, replacement: Option<&str>) -> String {
     clip(
         &replacement.map_or_else(|| text.trim().to_owned(), |code| fences::without(text, code)),
-        LONGEST_TEXT,
+        MAX_TEXT_LEN,
     )
 }
 
@@ -146,7 +146,7 @@ impl Answer for Verdicts {
 }
 
 impl Verdicts {
-    pub(crate) fn on(&self, entry: &Entry) -> Option<&Verdict> {
+    pub(crate) fn on(&self, entry: &Candidate) -> Option<&Verdict> {
         self.verdicts.iter().find(|verdict| verdict.finding == entry.id)
     }
 
@@ -157,7 +157,7 @@ impl Verdicts {
         Some((verdict.verdict == Decision::Keep, &verdict.reason))
     }
 
-    pub(crate) fn missing(&self, entries: &[&Entry]) -> Vec<String> {
+    pub(crate) fn missing(&self, entries: &[&Candidate]) -> Vec<String> {
         let unjudged = entries.iter().filter(|entry| self.on(entry).is_none());
         unjudged.map(|entry| format!("{} has no verdict.", entry.id)).collect()
     }

@@ -1,6 +1,6 @@
 //! Putting findings before judges.
 
-use super::{Brief, Docket, Entry, Overview, Panel, Verdict, Verdicts};
+use super::{Brief, Candidate, Candidates, Overview, Panel, Verdict, Verdicts};
 use crate::agent::{Reading, Task};
 use crate::finding::Stage;
 use crate::teams::Error;
@@ -12,23 +12,23 @@ const FINDINGS_PER_CHALLENGER: usize = 8;
 pub(crate) async fn challenge(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
-    docket: &mut Docket<'_>,
-    task: fn(usize, &[&Entry]) -> Task,
+    candidates: &mut Candidates<'_>,
+    task: fn(usize, &[&Candidate]) -> Task,
 ) -> Result<(), Error> {
-    let (verdicts, _) = judge(panel, brief, hearings(docket, FINDINGS_PER_CHALLENGER, task)).await?;
-    docket.apply(Stage::Challenger, &verdicts, &mut panel.report.dropped);
-    docket.keep_only_upheld(&verdicts, &mut panel.report.dropped);
+    let (verdicts, _) = judge(panel, brief, hearings(candidates, FINDINGS_PER_CHALLENGER, task)).await?;
+    candidates.apply(Stage::Challenger, &verdicts, &mut panel.report.dropped);
+    candidates.keep_only_upheld(&verdicts, &mut panel.report.dropped);
     Ok(())
 }
 
-type Hearing<'a> = (Task, Vec<&'a Entry>);
+type Hearing<'a> = (Task, Vec<&'a Candidate>);
 
 pub(crate) fn hearings<'a>(
-    docket: &'a Docket<'_>,
+    candidates: &'a Candidates<'_>,
     size: usize,
-    task: fn(usize, &[&Entry]) -> Task,
+    task: fn(usize, &[&Candidate]) -> Task,
 ) -> Vec<Hearing<'a>> {
-    let batches = docket.entries().chunks(size).map(Vec::from_iter).zip(1..);
+    let batches = candidates.entries().chunks(size).map(Vec::from_iter).zip(1..);
     batches.map(|(batch, number)| (task(number, &batch), batch)).collect()
 }
 

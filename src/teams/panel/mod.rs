@@ -2,14 +2,14 @@
 //! that went, the docket, the challenger, and the points that were raised before.
 
 mod answers;
-mod docket;
-pub(crate) mod guests;
+mod candidates;
+pub(crate) mod custom_reviewers;
 mod hearings;
 mod stances;
 mod topics;
 
 pub(crate) use answers::{Overview, Submitted, Verdict, Verdicts};
-pub(crate) use docket::{Docket, Entry, listing};
+pub(crate) use candidates::{Candidate, Candidates, listing};
 use futures::{StreamExt, TryStreamExt};
 pub(crate) use hearings::{challenge, hearings, judge};
 pub(crate) use stances::{Point, Stances};
@@ -21,7 +21,7 @@ use crate::finding::{Place, Stage};
 use crate::model::ToolSpec;
 use crate::policy::role;
 use crate::repo::Snapshot;
-use crate::report::{FileReport, Report, RoleFailure, Skip, Status};
+use crate::report::{FileReport, Report, RoleFailure, SkipReason, Status};
 use crate::teams::Error;
 use crate::util::text::clip;
 
@@ -33,7 +33,7 @@ pub(crate) const FOLLOW_UP: &str = role::FOLLOW_UP;
 pub(crate) const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
 const AGENTS_AT_ONCE: usize = 8;
 /// One group can hold a file that the model refuses. Two in a row mean that it is not answering.
-const MOST_SILENT_GROUPS: usize = 2;
+const MAX_SILENT_GROUPS: usize = 2;
 
 /// A team's system text, with the sections that all have in common put in.
 pub(crate) fn system(template: &str) -> String {
@@ -72,15 +72,15 @@ impl<'a> Panel<'a> {
     }
 
     /// A group of files is begun only if it is likely to end in time, going by those before it.
-    pub(crate) fn reason_to_stop(&self, done: &[Coverage]) -> Option<Skip> {
+    pub(crate) fn reason_to_stop(&self, done: &[Coverage]) -> Option<SkipReason> {
         let used = self.context.share_used();
         match done {
             [] => None,
-            [.., Coverage::None(Skip::NoBudget)] => Some(Skip::NoBudget),
-            _ if done.ends_with(&[Coverage::None(Skip::NoAnswer); MOST_SILENT_GROUPS]) => {
-                Some(Skip::NoAnswer)
+            [.., Coverage::None(SkipReason::NoBudget)] => Some(SkipReason::NoBudget),
+            _ if done.ends_with(&[Coverage::None(SkipReason::NoAnswer); MAX_SILENT_GROUPS]) => {
+                Some(SkipReason::NoAnswer)
             }
-            _ => (used + used / done.len() as f64 > REVIEWERS_WRAP_UP_AT).then_some(Skip::NoBudget),
+            _ => (used + used / done.len() as f64 > REVIEWERS_WRAP_UP_AT).then_some(SkipReason::NoBudget),
         }
     }
 
@@ -138,7 +138,9 @@ impl<'a> Panel<'a> {
         for file in files.iter_mut() {
             file.is_partly_reviewed |= withheld.iter().any(|dropped| dropped.place.path == file.path);
         }
-        let missed = files.iter().any(|file| matches!(file.skipped, Some(Skip::NoAnswer | Skip::NoBudget)));
+        let missed = files
+            .iter()
+            .any(|file| matches!(file.skipped, Some(SkipReason::NoAnswer | SkipReason::NoBudget)));
         if report.status == Status::Complete
             && (!withheld.is_empty() || missed || !report.failures.is_empty())
         {

@@ -10,8 +10,8 @@ use crate::finding::Place;
 use crate::teams::Error;
 use crate::util::text::clip;
 
-const MOST_PER_AGENT: usize = 15;
-const LONGEST_REPLY: usize = 1200;
+const MAX_PER_AGENT: usize = 15;
+const MAX_REPLY_LEN: usize = 1200;
 
 #[derive(Deserialize, JsonSchema)]
 pub(crate) struct Stances {
@@ -68,7 +68,7 @@ impl Panel<'_> {
         for (at, Point { text, .. }) in points.iter().enumerate() {
             match batches
                 .last_mut()
-                .filter(|(listing, batch)| batch.len() < MOST_PER_AGENT && listing.len() + text.len() <= room)
+                .filter(|(listing, batch)| batch.len() < MAX_PER_AGENT && listing.len() + text.len() <= room)
             {
                 Some((listing, batch)) => {
                     *listing += text;
@@ -80,7 +80,7 @@ impl Panel<'_> {
         let on = |answer: &Stances, at: usize| {
             let given =
                 answer.stances.iter().find(|given| given.point.eq_ignore_ascii_case(&points[at].id))?;
-            let text = clip(given.reply.trim(), LONGEST_REPLY);
+            let text = clip(given.reply.trim(), MAX_REPLY_LEN);
             (!text.is_empty() || needs_no_words(at, given.stance)).then_some((given.stance, text))
         };
         let tasks =

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::checks;
 use crate::conversation::trail::Trail;
-use crate::conversation::{Known, Look, Marker, Remark, Stamp, State, Thread};
+use crate::conversation::{FindingState, Marker, Remark, Stamp, Thread, ThreadCheck, TrackedFinding};
 use crate::finding::{Dropped, Finding, Place, Stage};
 use crate::repo::{GitError, Snapshot};
 use crate::teams::Background;
@@ -12,11 +12,11 @@ use crate::teams::briefing::{quoted, quoted_within};
 use crate::util::text::{clip, clip_bytes, count, one_line};
 
 /// Past this many, the list is grouped by file and each point is cut to a line.
-const MOST_LISTED_WHOLE: usize = 30;
-const LONGEST_WHOLE: usize = 2000;
+const MAX_LISTED_WHOLE: usize = 30;
+const MAX_WHOLE_LEN: usize = 2000;
 const GIST_BYTES: std::ops::RangeInclusive<usize> = 80..=400;
 /// How many points near a finding its judges are shown, and how near in lines.
-const MOST_NEIGHBOURS: usize = 4;
+const MAX_NEIGHBOURS: usize = 4;
 const NEIGHBOUR_LINES: u32 = 15;
 
 /// A finding of an earlier review, a thread, or both; or else a comment that has no place.
@@ -26,9 +26,9 @@ pub(crate) struct Topic<'a> {
     pub place: Option<Place>,
     /// The lines as they were when it was raised.
     pub quote: Option<String>,
-    pub known: Option<&'a Known>,
+    pub known: Option<&'a TrackedFinding>,
     pub thread: Option<&'a Thread>,
-    pub last_look: Option<&'a Look>,
+    pub last_look: Option<&'a ThreadCheck>,
     /// It was fixed, and its code has changed again since.
     pub may_be_back: bool,
     remark: Option<&'a Remark>,
@@ -41,13 +41,14 @@ impl<'a> Topics<'a> {
     pub(crate) async fn locate(snapshot: &Snapshot, background: &'a Background) -> Result<Self, GitError> {
         let Background { conversation, known, .. } = background;
         let (mut topics, mut trail) = (Self::default(), Trail::new(snapshot));
-        let has_returned =
-            |fixed: &Known| known.iter().any(|later| later.finding.returns == Some(fixed.finding.number));
+        let has_returned = |fixed: &TrackedFinding| {
+            known.iter().any(|later| later.finding.returns == Some(fixed.finding.number))
+        };
         for known in known.iter().filter(|known| !has_returned(known)) {
             let Finding { place, quote, .. } = &known.finding;
             let place = trail.follow(&known.commit, place, quote.as_deref()).await?;
             let may_be_back =
-                known.state == State::Fixed && known.checked.near != Stamp::new(snapshot, &place).near;
+                known.state == FindingState::Fixed && known.checked.near != Stamp::new(snapshot, &place).near;
             let thread = conversation.thread_of(known);
             topics.add(Topic {
                 place: Some(place),
@@ -121,7 +122,7 @@ impl<'a> Topics<'a> {
             .filter(|topic| distance(topic).is_some_and(|lines| lines <= NEIGHBOUR_LINES))
             .collect();
         near.sort_by_key(|topic| (distance(topic), topic.number().is_none()));
-        near.truncate(MOST_NEIGHBOURS);
+        near.truncate(MAX_NEIGHBOURS);
         near
     }
 
@@ -132,7 +133,7 @@ impl<'a> Topics<'a> {
     /// The earlier finding with the same lines and title. A problem that was fixed can come back.
     pub(crate) fn same_as(&self, finding: &Finding) -> Option<&Topic<'a>> {
         let is_same = |topic: &&Topic<'_>| match (topic.known, topic.thread) {
-            (Some(known), _) => known.state != State::Fixed && known.finding.says_the_same_as(finding),
+            (Some(known), _) => known.state != FindingState::Fixed && known.finding.says_the_same_as(finding),
             (None, thread) => {
                 checks::raised(finding)
                     && thread.is_some_and(|thread| thread.opening.text.contains(&finding.title))
@@ -161,11 +162,11 @@ impl<'a> Topics<'a> {
         let mut list = "\n# Already raised\n\nThese points have been made on the pull request. Report none of them again, in any \
             words or at any place, whether it was right or not. Only one marked fixed may be raised, if it has come back.\n"
             .to_owned();
-        if topics.len() <= MOST_LISTED_WHOLE {
+        if topics.len() <= MAX_LISTED_WHOLE {
             list.extend(
                 topics
                     .iter()
-                    .map(|topic| format!("\n## {}", topic.describe(LONGEST_WHOLE.min(room / topics.len())))),
+                    .map(|topic| format!("\n## {}", topic.describe(MAX_WHOLE_LEN.min(room / topics.len())))),
             );
             return list;
         }
@@ -226,7 +227,9 @@ impl Topic<'_> {
     fn is_settled(&self) -> bool {
         match self.known {
             // Finding it again puts a fix in doubt.
-            Some(known) => !matches!(known.state, State::Open | State::Drafted | State::Fixed),
+            Some(known) => {
+                !matches!(known.state, FindingState::Open | FindingState::Drafted | FindingState::Fixed)
+            }
             None => self.thread.is_some_and(|thread| thread.resolved && thread.resolved_by.is_some()),
         }
     }
@@ -257,11 +260,13 @@ impl Topic<'_> {
     fn words(&self) -> String {
         let said = |remark: &Remark| format!("{}: {}", remark.speaker(), remark.text.trim());
         let opening = match self.known {
-            Some(Known { finding, .. }) => Some(format!("{}. {}", finding.title, finding.explanation)),
+            Some(TrackedFinding { finding, .. }) => {
+                Some(format!("{}. {}", finding.title, finding.explanation))
+            }
             None => self.thread.map(|thread| &thread.opening).or(self.remark).map(said),
         };
         let reason = self.known.and_then(|known| match &known.state {
-            State::Dismissed { by, reason } if !reason.is_empty() => Some(format!("{by}: {reason}")),
+            FindingState::Dismissed { by, reason } if !reason.is_empty() => Some(format!("{by}: {reason}")),
             _ => None,
         });
         let replies =

@@ -9,7 +9,7 @@ use written::Tests;
 
 use super::Error;
 use super::briefing::quoted;
-use super::editing::commands::{self, Command};
+use super::editing::commands::{self, ShellCommand};
 use super::panel::{CHALLENGER, Verdicts, label};
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
 use crate::finding::proof::{Experiment, Proof, SecondLook, Showing, Test};
@@ -21,12 +21,12 @@ use crate::repo::{Edits, GitError, Tree, encoding};
 use crate::sandbox::{self, Ran, Sandbox};
 use crate::util::text::{clip, one_line};
 
-pub(crate) const ROLE: &str = role::PROVER;
+const ROLE: &str = role::PROVER;
 const WRAPS_UP_AT: f64 = 0.95;
 /// A test that fails for another reason is written once more.
-const MOST_TESTS: usize = 2;
-const MOST_SOURCES: usize = 200;
-const LONGEST_REASON: usize = 600;
+const MAX_TESTS: usize = 2;
+const MAX_SOURCES: usize = 200;
+const MAX_REASON_LEN: usize = 600;
 
 /// A briefing that is used to prove must declare this.
 pub(crate) fn answer_tool() -> ToolSpec {
@@ -88,7 +88,7 @@ impl Prover<'_> {
             Err(why) => return Ok(Proof::NotTried(why.to_owned())),
         }
         let mut last = None;
-        for round in 1..=MOST_TESTS {
+        for round in 1..=MAX_TESTS {
             let name =
                 |what: &str| format!("{}{}", label(what, number), if round > 1 { ", again" } else { "" });
             let earlier = last.as_ref().and_then(Proof::experiment);
@@ -133,7 +133,7 @@ impl Prover<'_> {
                 None if obstacle.trim().is_empty() => Err("none was written".to_owned()),
                 None => Err(format!(
                     "none can be written. {}",
-                    clip(one_line(&obstacle).trim().trim_end_matches('.'), LONGEST_REASON)
+                    clip(one_line(&obstacle).trim().trim_end_matches('.'), MAX_REASON_LEN)
                 )),
             },
             Err(failure) => Err(format!("the prover did not finish: {failure}")),
@@ -163,7 +163,7 @@ impl Prover<'_> {
                 Err(error) => return Ok::<_, Error>(Proof::NotTried(error.into_reason()?)),
             };
             let sign = Regex::new(&regex::escape(&test.sign)).expect("it is short and escaped");
-            let hits = self.tree.search(&sign, |_| true, MOST_SOURCES).await?;
+            let hits = self.tree.search(&sign, |_| true, MAX_SOURCES).await?;
             let own = test.code.lines().filter(|line| line.contains(&test.sign));
             let sources = Vec::from_iter(own.chain(hits.iter().map(|hit| &*hit.text)).map(str::trim));
             let showing = showing::of(&test.sign, &sources, &ran);
@@ -197,7 +197,7 @@ impl Prover<'_> {
         };
         let answer = self.agents().ask(&task, missing).await?.ok();
         let verdict = answer.as_ref().and_then(|reading| reading.answer.upholds("F1"));
-        Ok(verdict.map(|(is_upheld, reason)| SecondLook { is_upheld, reason: clip(reason, LONGEST_REASON) }))
+        Ok(verdict.map(|(is_upheld, reason)| SecondLook { is_upheld, reason: clip(reason, MAX_REASON_LEN) }))
     }
 
     fn agents(&self) -> Agents<'_> {
@@ -208,7 +208,7 @@ impl Prover<'_> {
 async fn in_sandbox(
     sandbox: &Sandbox,
     tree: &Tree,
-    setup: &[Command],
+    setup: &[ShellCommand],
     test: &Test,
 ) -> Result<Ran, sandbox::Error> {
     let workspace = sandbox.open(tree).await?;
@@ -219,7 +219,7 @@ async fn in_sandbox(
 }
 
 /// As a task shows it.
-pub(super) fn describe(Experiment { test, showing, output, .. }: &Experiment) -> String {
+fn describe(Experiment { test, showing, output, .. }: &Experiment) -> String {
     format!(
         "In {}:\n{}Command:\n{}Sign:\n{}It {}. The end of its output:\n{}",
         one_line(&test.path),

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use crate::finding::proof::Showing;
-use crate::sandbox::{End, Ran};
+use crate::sandbox::{ExitReason, Ran};
 
 /// What compilers, loaders and test runners print when the test never got to run.
 static BUILD_ERROR: LazyLock<Regex> = LazyLock::new(|| {
@@ -58,16 +58,16 @@ pub(super) fn of(sign: &str, sources: &[&str], ran: &Ran) -> Showing {
     let is_skipped = ALL_SKIPPED.captures(&ran.output).is_some_and(|counts| counts[1] == counts[2]);
     let is_unloaded = ran.output.lines().any(|line| LOAD_ERROR.is_match(line) && !line.contains(sign));
     match ran.end {
-        End::Exited(0)
+        ExitReason::Exited(0)
             if is_skipped || (NONE_RAN.is_match(&ran.output) && !SOME_RAN.is_match(&ran.output)) =>
         {
             Showing::BuildError
         }
-        End::Exited(0) => Showing::Passed,
+        ExitReason::Exited(0) => Showing::Passed,
         end if end.could_not_start() || is_unloaded || BUILD_ERROR.is_match(&ran.output) => {
             Showing::BuildError
         }
-        End::Exited(_) if ran.output.lines().any(is_sign) => Showing::Reproduced,
+        ExitReason::Exited(_) if ran.output.lines().any(is_sign) => Showing::Reproduced,
         _ => Showing::OtherFailure,
     }
 }
@@ -81,7 +81,7 @@ mod tests {
     #[test]
     fn only_a_failure_that_prints_the_sign_itself_reproduces() {
         let source = r#"assert total(4, 10) == 0, "the total is negative""#;
-        let (passed, failed) = (End::Exited(0), End::Exited(1));
+        let (passed, failed) = (ExitReason::Exited(0), ExitReason::Exited(1));
         for (end, output, showing) in [
             (failed, format!("    {source}\nAssertionError: {SIGN}"), Showing::Reproduced),
             (
@@ -93,11 +93,11 @@ mod tests {
             (passed, "test result: ok. 0 passed\ntest result: ok. 1 passed".into(), Showing::Passed),
             (passed, "ok  \tshop\t0.1s\n?   \tshop/cmd\t[no test files]".into(), Showing::Passed),
             (failed, format!(">   {source}\nTypeError: total() takes 1 argument"), Showing::OtherFailure),
-            (End::OutOfTime, SIGN.into(), Showing::OtherFailure),
+            (ExitReason::OutOfTime, SIGN.into(), Showing::OtherFailure),
             (failed, format!("{SIGN}\nE   SyntaxError: invalid syntax"), Showing::BuildError),
-            (End::Exited(101), format!("error[E0425]: x\n2 | {SIGN}"), Showing::BuildError),
+            (ExitReason::Exited(101), format!("error[E0425]: x\n2 | {SIGN}"), Showing::BuildError),
             (failed, format!("{SIGN}\nFAIL shop [build failed]"), Showing::BuildError),
-            (End::Exited(127), format!("{SIGN}: not found"), Showing::BuildError),
+            (ExitReason::Exited(127), format!("{SIGN}: not found"), Showing::BuildError),
             (passed, "test result: ok. 0 passed; 3 filtered out".into(), Showing::BuildError),
             (passed, "Ran 1 test in 0.0s\n\nOK (skipped=1)".into(), Showing::BuildError),
             (failed, format!("  error: '{SIGN}'"), Showing::Reproduced),

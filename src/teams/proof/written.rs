@@ -10,10 +10,10 @@ use crate::repo::Tree;
 use crate::secrets::MASK;
 use crate::teams::editing::bounds::{can_be_a_file, is_protected};
 
-const LONGEST_CODE: usize = 6000;
-const LONGEST_LINE: usize = 300;
+const MAX_CODE_LEN: usize = 6000;
+const MAX_LINE_LEN: usize = 300;
 /// Anything shorter would be in most outputs.
-const SHORTEST_SIGN: usize = 8;
+const MIN_SIGN: usize = 8;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Tests {
@@ -64,18 +64,18 @@ impl Written {
         let faults = [
             (is_gits || is_protected(path) || !can_be_a_file(tree, path), "a test cannot have that path"),
             (
-                self.code.trim().is_empty() || self.code.len() > LONGEST_CODE || self.code.contains(MASK),
+                self.code.trim().is_empty() || self.code.len() > MAX_CODE_LEN || self.code.contains(MASK),
                 "the code must be short, and hold no credential",
             ),
             (
                 command.is_empty()
-                    || command.len() > LONGEST_LINE
+                    || command.len() > MAX_LINE_LEN
                     || chained.contains([';', '|', '&', '`', '\n'])
                     || command.contains("$("),
                 "the command must be a single one",
             ),
             (
-                !(SHORTEST_SIGN..=LONGEST_LINE).contains(&sign.len())
+                !(MIN_SIGN..=MAX_LINE_LEN).contains(&sign.len())
                     || sign.contains('\n')
                     || command.contains(sign)
                     || path.contains(sign),

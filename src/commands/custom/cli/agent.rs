@@ -5,11 +5,11 @@ use serde_json::{Value, json};
 
 use super::new;
 use crate::config::{Settings, Sources};
-use crate::library::{Entry, FOLDER, Finding, Kind, Library};
+use crate::library::{FOLDER, Finding, Kind, Library, LibraryEntry};
 use crate::report::Table;
-use crate::terminal::session::{Manner, PlainFormat as Format};
+use crate::terminal::session::{OutputFlags, PlainFormat as Format};
 use crate::terminal::{Exit, config, library, print, usage};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{clip, count, sentence};
 
 #[derive(Args)]
@@ -23,36 +23,40 @@ enum Command {
     /// Write a new agent's file from a few questions
     New(new::Arguments),
     /// List the agents and skills, upstream's included
-    List(Manner),
+    List(OutputFlags),
     /// Check their definitions, and the settings that name them
     Check {
         /// The names or files to check. The default is all
         names: Vec<String>,
         #[command(flatten)]
-        manner: Manner,
+        output_flags: OutputFlags,
     },
 }
 
-pub(crate) async fn run(arguments: Arguments, sources: &Sources) -> anyhow::Result<Exit> {
-    let (names, manner) = match arguments.command {
+pub(super) async fn run(arguments: Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+    let (names, output_flags) = match arguments.command {
         Command::New(arguments) => return new::run(arguments).await,
-        Command::List(manner) => (None, manner),
-        Command::Check { names, manner } => (Some(names), manner),
+        Command::List(output_flags) => (None, output_flags),
+        Command::Check { names, output_flags } => (Some(names), output_flags),
     };
     let (policy, settings) = (config::in_effect().await?.policy, Settings::read(sources)?);
-    let library =
-        library::with_upstream(&library::shelf().await?, policy.extends.as_deref(), &settings, sources)
-            .await?;
+    let library = library::with_upstream(
+        &library::library_files().await?,
+        policy.extends.as_deref(),
+        &settings,
+        sources,
+    )
+    .await?;
     match names {
         Some(names) => {
-            check(&library, &names, &[policy.review.agents, policy.gate.agents].concat(), manner.format)
+            check(&library, &names, &[policy.review.agents, policy.gate.agents].concat(), output_flags.format)
         }
-        None => list(&library, manner.format),
+        None => list(&library, output_flags.format),
     }
 }
 
 fn list(library: &Library, format: Format) -> anyhow::Result<Exit> {
-    let row = |entry: &Entry| {
+    let row = |entry: &LibraryEntry| {
         let source = match (&entry.upstream, entry.overrides) {
             (Some(upstream), _) => upstream.clone(),
             (None, true) => "local, overriding".into(),
@@ -77,11 +81,11 @@ fn list(library: &Library, format: Format) -> anyhow::Result<Exit> {
         Format::Markdown => table.markdown(),
     })?;
     let Some(gap) = &library.gap else { return Ok(Exit::Done) };
-    eprintln!("{}", inert::visible(&sentence(gap)));
+    eprintln!("{}", escape::visible(&sentence(gap)));
     Ok(Exit::Incomplete)
 }
 
-fn describe(library: &Library, entry: &Entry) -> Value {
+fn describe(library: &Library, entry: &LibraryEntry) -> Value {
     let definition = entry.definition.as_ref().ok();
     json!({
         "name": entry.name,
@@ -99,7 +103,12 @@ fn describe(library: &Library, entry: &Entry) -> Value {
 }
 
 /// `guests` are those that the settings add to a team.
-fn check(library: &Library, names: &[String], guests: &[String], format: Format) -> anyhow::Result<Exit> {
+fn check(
+    library: &Library,
+    names: &[String],
+    custom_reviewers: &[String],
+    format: Format,
+) -> anyhow::Result<Exit> {
     let find = |name: &String| {
         let at_path = library
             .entries
@@ -120,7 +129,7 @@ fn check(library: &Library, names: &[String], guests: &[String], format: Format)
         }
     }
     if names.is_empty() {
-        let unknown = guests
+        let unknown = custom_reviewers
             .iter()
             .filter(|name| library.get(name).is_none())
             .filter_map(|name| library.obstacle(name));
@@ -139,8 +148,8 @@ fn check(library: &Library, names: &[String], guests: &[String], format: Format)
         .chain(warnings.iter().map(|it| format!("Warning: {it}")))
         .chain(mistakes.is_empty().then_some(verdict));
     print(&match format {
-        Format::Text => lines.map(|line| inert::visible(&line) + "\n").collect(),
-        Format::Markdown => lines.map(|line| format!("- {}\n", inert::line(&line))).collect(),
+        Format::Text => lines.map(|line| escape::visible(&line) + "\n").collect(),
+        Format::Markdown => lines.map(|line| format!("- {}\n", escape::line(&line))).collect(),
         Format::Json => format!(
             "{:#}\n",
             json!({ "schema_version": "v1", "checked": entries.len(), "mistakes": mistakes, "warnings": warnings })

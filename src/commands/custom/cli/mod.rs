@@ -1,19 +1,19 @@
 //! `conclave run`.
 
-pub(crate) mod agent;
+mod agent;
 mod new;
 
 use std::io::Read;
 
 use clap::Args;
 
-use super::{Assignment, Errand};
+use super::{AgentCall, AgentInput};
 use crate::commands::custom;
-use crate::config::{Door, Sources, flags, upstream_flags};
+use crate::config::{SettingScope, Sources, flags, upstream_flags};
 use crate::repo::encoding;
 use crate::report::Status;
 use crate::teams::Background;
-use crate::terminal::session::{Manner, Session};
+use crate::terminal::session::{OutputFlags, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, library, usage};
 
 #[derive(clap::Subcommand)]
@@ -35,7 +35,7 @@ impl Subcommands for Cli {
     fn with_settings(subcommand: clap::Command) -> clap::Command {
         match subcommand.get_name() {
             "agent" => subcommand.args(upstream_flags()),
-            _ => subcommand.args(flags(Door::Both)),
+            _ => subcommand.args(flags(SettingScope::Both)),
         }
     }
 }
@@ -47,11 +47,11 @@ pub(crate) struct Arguments {
     /// Words, JSON or field=value pairs, as its input schema asks; or - to read that from standard input
     input: Vec<String>,
     #[command(flatten)]
-    manner: Manner,
+    output_flags: OutputFlags,
 }
 
-pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
-    let session = Session::new(sources, arguments.manner.headless, false)?;
+async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+    let session = Session::new(sources, arguments.output_flags.headless, false)?;
     let (reading, settings) = (config::in_effect().await?, &session.settings);
     let mut words = arguments.input.join(" ");
     if words == "-" {
@@ -60,18 +60,18 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         words = encoding::decode(&bytes).ok_or_else(|| usage("standard input is not text"))?.into_owned();
     }
     let library = library::with_upstream(
-        &library::shelf().await?,
+        &library::library_files().await?,
         reading.policy.extends.as_deref(),
         settings,
         sources,
     )
     .await?;
-    let errand = Errand::new(&library, &arguments.name, &words).map_err(usage)?;
+    let agent_call = AgentCall::new(&library, &arguments.name, &words).map_err(usage)?;
     if settings.models.main().is_none() {
         return Err(usage("an agent takes a model; see docs/settings.md"));
     }
     settings.create_data_dir()?;
-    let assignment = Assignment {
+    let agent_input = AgentInput {
         snapshot: &branch::as_it_stands(true).await?.0,
         background: &Background { settings: reading, ..Background::default() },
         library: &library,
@@ -80,7 +80,7 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         issue: None,
     };
     let report =
-        session.with_context(async |context| custom::run(context, &assignment, &errand).await).await?;
-    arguments.manner.format.print(&report)?;
+        session.with_context(async |context| custom::run(context, &agent_input, &agent_call).await).await?;
+    arguments.output_flags.format.print(&report)?;
     Ok(if report.status == Status::Complete { Exit::Done } else { Exit::Incomplete })
 }

@@ -5,8 +5,8 @@ use std::io::Write;
 use clap::Args;
 use serde_json::{Value, json};
 
-use crate::library::{FOLDER, File, Finding, Library, Shelf, check_name, is_built_in};
-use crate::terminal::session::{Manner, PlainFormat as Format, has_terminal, prompt};
+use crate::library::{FOLDER, File, Finding, Library, LibraryFiles, check_name, is_built_in};
+use crate::terminal::session::{OutputFlags, PlainFormat as Format, has_terminal, prompt};
 use crate::terminal::{Exit, config, library, print, usage};
 
 #[derive(Args)]
@@ -35,27 +35,27 @@ pub(super) struct Arguments {
     #[arg(long)]
     plan: bool,
     #[command(flatten)]
-    manner: Manner,
+    output_flags: OutputFlags,
 }
 
 pub(super) async fn run(mut given: Arguments) -> anyhow::Result<Exit> {
     let name = given.name.to_lowercase();
     check_name(&name).map_err(usage)?;
-    let (path, mut shelf) = (format!("{FOLDER}/{name}.md"), library::shelf().await?);
+    let (path, mut library_files) = (format!("{FOLDER}/{name}.md"), library::library_files().await?);
     if is_built_in(&name) || name == "readme" {
         return Err(usage(format!(
             "`{name}` is taken by a built-in tool or team, or by the folder's README; choose another name"
         )));
     }
-    if let Some(file) = shelf.files.iter().find(|file| file.path.eq_ignore_ascii_case(&path)) {
+    if let Some(file) = library_files.files.iter().find(|file| file.path.eq_ignore_ascii_case(&path)) {
         return Err(usage(format!("{} exists already", file.path)));
     }
-    if !given.manner.headless && has_terminal() {
+    if !given.output_flags.headless && has_terminal() {
         interview(&mut given).await?;
     }
     let text = write(&name, &given);
-    shelf.files.push(File::new(&path, Some(&text)));
-    refuse_mistakes(&shelf, &name, config::in_effect().await?.policy.extends.is_some())?;
+    library_files.files.push(File::new(&path, Some(&text)));
+    refuse_mistakes(&library_files, &name, config::in_effect().await?.policy.extends.is_some())?;
 
     let whole = config::top().await?.join(&path);
     let create = || {
@@ -63,7 +63,7 @@ pub(super) async fn run(mut given: Arguments) -> anyhow::Result<Exit> {
         std::fs::File::create_new(&whole)?.write_all(text.as_bytes())
     };
     create().map_err(|error| usage(format!("cannot write {path}: {error}")))?;
-    print(&match given.manner.format {
+    print(&match given.output_flags.format {
         Format::Json => format!("{:#}\n", json!({ "schema_version": "v1", "name": name, "path": path })),
         _ => format!(
             "Wrote {path}. Edit it, check it with `conclave agent check`, and try it with `conclave run {name}`.\n"
@@ -73,8 +73,8 @@ pub(super) async fn run(mut given: Arguments) -> anyhow::Result<Exit> {
 }
 
 /// A name that is not local may be upstream's, which is left to `agent check`.
-fn refuse_mistakes(shelf: &Shelf, name: &str, has_upstream: bool) -> anyhow::Result<()> {
-    let library = Library::new(shelf, None);
+fn refuse_mistakes(library_files: &LibraryFiles, name: &str, has_upstream: bool) -> anyhow::Result<()> {
+    let library = Library::new(library_files, None);
     let entry = library.get(name).filter(|entry| !has_upstream || entry.definition.is_err());
     match entry
         .into_iter()

@@ -10,16 +10,16 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::Assignment;
-use super::report::{Diagnosis, Method, Pending, Status, formats};
+use super::DiagnoseInput;
+use super::report::{Diagnosis, DiagnosisStatus, Method, OpenQuestion, formats};
 use crate::agent::RunContext;
 use crate::commands::e2e::cli::Archive;
 use crate::commands::e2e::report::E2eReport;
-use crate::commands::fix::cli::Step;
+use crate::commands::fix::cli::FixAction;
 use crate::commands::{diagnose, fix};
 use crate::config::Sources;
 use crate::logs::{Digest, Log, Problem};
-use crate::report::Reply;
+use crate::report::UserReply;
 use crate::terminal::session::{PlainFormat as Format, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, print, usage};
 
@@ -59,7 +59,7 @@ pub(crate) struct Arguments {
     #[arg(long)]
     prove: bool,
     #[command(flatten)]
-    fixing: fix::cli::Flags,
+    fixing: fix::cli::FixFlags,
     /// Behave as without a terminal: ask nothing, and show progress as plain lines
     #[arg(long)]
     headless: bool,
@@ -68,7 +68,7 @@ pub(crate) struct Arguments {
     format: Format,
 }
 
-pub(crate) async fn run(method: Method, arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+async fn run(method: Method, arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     let session = Session::new(sources, arguments.headless, false)?;
     if session.settings.models.main().is_none() {
         return Err(usage("a diagnosis takes a model; see docs/settings.md"));
@@ -85,11 +85,11 @@ pub(crate) async fn run(method: Method, arguments: &Arguments, sources: &Sources
         Some(scenario) => Problem { logs: [scenario.logs, told.logs].concat(), ..scenario },
         None => told,
     };
-    let (snapshot, head) = branch::as_it_stands(matches!(step, None | Some(Step::Edit))).await?;
+    let (snapshot, head) = branch::as_it_stands(matches!(step, None | Some(FixAction::Edit))).await?;
     if arguments.prove || step.is_some() {
         session.settings.create_data_dir()?;
     }
-    let assignment = Assignment {
+    let input = DiagnoseInput {
         snapshot: &snapshot,
         policy: &settings.policy,
         sandbox: Ok(&session.settings.sandbox),
@@ -99,7 +99,7 @@ pub(crate) async fn run(method: Method, arguments: &Arguments, sources: &Sources
     let (mut diagnosis, mut reply) = (Diagnosis::new(method, head.clone(), problem), None);
     loop {
         let round = async |context: &RunContext<'_>| {
-            diagnose::advance(context, &assignment, diagnosis, reply.as_ref()).await
+            diagnose::advance(context, &input, diagnosis, reply.as_ref()).await
         };
         diagnosis = session.with_context(round).await?;
         reply = ask(&session, &diagnosis).await?;
@@ -119,10 +119,9 @@ pub(crate) async fn run(method: Method, arguments: &Arguments, sources: &Sources
         eprintln!("\n{}\n\n{how}", question.list());
     }
     let exit = match step {
-        _ if diagnosis.status == Status::Inconclusive => Ok(Exit::Incomplete),
-        Some(step) if diagnosis.status == Status::Diagnosed => {
-            let repairing =
-                repairing::Repairing { session: &session, assignment: &assignment, head: &head, step };
+        _ if diagnosis.status == DiagnosisStatus::Inconclusive => Ok(Exit::Incomplete),
+        Some(step) if diagnosis.status == DiagnosisStatus::Diagnosed => {
+            let repairing = repairing::Repairing { session: &session, input: &input, head: &head, step };
             Box::pin(repairing.run(&diagnosis, arguments.format, document.as_mut())).await
         }
         _ => Ok(Exit::Done),
@@ -131,12 +130,12 @@ pub(crate) async fn run(method: Method, arguments: &Arguments, sources: &Sources
     exit
 }
 
-async fn ask(session: &Session, diagnosis: &Diagnosis) -> anyhow::Result<Option<Reply>> {
+async fn ask(session: &Session, diagnosis: &Diagnosis) -> anyhow::Result<Option<UserReply>> {
     let Some(question) = diagnosis.question().filter(|_| session.can_ask) else { return Ok(None) };
     eprint!("{}", formats::text(diagnosis));
     // Only this checkpoint is routine, so only here does Enter take the recommended option.
     match diagnosis.pending {
-        Some(Pending::Hypotheses) => Session::confirm(question).await,
+        Some(OpenQuestion::Hypotheses) => Session::confirm(question).await,
         _ => session.ask(question).await,
     }
 }

@@ -4,21 +4,21 @@ use serde_json::Value;
 
 use crate::commands::diagnose::report::Diagnosis;
 use crate::commands::diagnose::report::repair::Repair;
-use crate::commands::diagnose::{self, Assignment};
-use crate::commands::fix::cli::{Fixed, Step};
+use crate::commands::diagnose::{self, DiagnoseInput};
+use crate::commands::fix::cli::{FixAction, Fixed};
 use crate::repo::{GitError, Sha};
 use crate::terminal::checkout::Checkout;
 use crate::terminal::session::{PlainFormat as Format, Session};
 use crate::terminal::{Exit, print};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::listed;
 
 pub(super) struct Repairing<'a> {
     pub session: &'a Session,
-    pub assignment: &'a Assignment<'a>,
+    pub input: &'a DiagnoseInput<'a>,
     /// Where `HEAD` was when the code was read.
     pub head: &'a Sha,
-    pub step: Step,
+    pub step: FixAction,
 }
 
 impl Repairing<'_> {
@@ -28,10 +28,10 @@ impl Repairing<'_> {
         format: Format,
         document: Option<&mut Value>,
     ) -> anyhow::Result<Exit> {
-        let snapshot = self.assignment.snapshot;
+        let snapshot = self.input.snapshot;
         let repair = self
             .session
-            .with_context(async |context| diagnose::repair(context, self.assignment, diagnosis).await)
+            .with_context(async |context| diagnose::repair(context, self.input, diagnosis).await)
             .await?;
         match format {
             Format::Text => print(&format!("\n{}", repair.text()))?,
@@ -72,7 +72,7 @@ impl Repairing<'_> {
                 checkout.save(&revision.patch).await?
             ));
         }
-        eprintln!("\n{}", inert::visible(&sentences.join("\n")));
+        eprintln!("\n{}", escape::visible(&sentences.join("\n")));
         if let Some(document) = document {
             document["fix"] = repair.json();
             (document["fix"]["applied"], document["fix"]["outcome"]) =
@@ -88,8 +88,8 @@ impl Repairing<'_> {
         repair: &Repair,
         commits: &mut Vec<Sha>,
     ) -> Result<(), GitError> {
-        let tree = &self.assignment.snapshot.tree;
-        if self.step == Step::Edit {
+        let tree = &self.input.snapshot.tree;
+        if self.step == FixAction::Edit {
             let revisions = repair.revisions(tree).await?;
             let Some((_, last)) = revisions.iter().rfind(|(step, _)| step.obstacle.is_none()) else {
                 return Ok(());

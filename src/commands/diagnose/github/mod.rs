@@ -7,31 +7,31 @@ pub(crate) mod triggers;
 use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
-use super::Assignment;
+use super::DiagnoseInput;
 use super::options::DiagnoseOptions;
 use super::report::{Diagnosis, Method, formats};
 use crate::commands::e2e::report::E2eReport;
 use crate::commands::{diagnose, e2e};
-use crate::github::{Client, CommentRef, Reaction, Scope};
+use crate::github::{Client, CommentRef, Reaction, TokenScope};
 use crate::logs::Problem;
 use crate::repo::Sha;
-use crate::report::Reply;
-use crate::runs::memory::Memory;
-use crate::runs::pin::Site;
-use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, stored_step};
+use crate::report::UserReply;
+use crate::runs::memory::PullMemory;
+use crate::runs::pin::RunSubject;
+use crate::runs::{Attempt, Job, Lane, RunError, RunOutcome, RunResult, stored_step};
 use crate::store::{Ending, RunId, Store, StoreError};
 
 pub(crate) const LANE: Lane = Lane("diagnose");
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct DiagnoseOrder {
+pub(crate) struct DiagnoseJob {
     pub options: DiagnoseOptions,
     /// Without one, it is for the checks that failed on `head`.
     pub comment: Option<CommentRef>,
     pub head: Option<Sha>,
 }
 
-impl Job for DiagnoseOrder {
+impl Job for DiagnoseJob {
     fn tag() -> &'static str {
         "diagnose"
     }
@@ -49,7 +49,7 @@ impl Job for DiagnoseOrder {
         .into()
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
         Box::pin(run(attempt, self))
     }
 
@@ -58,7 +58,7 @@ impl Job for DiagnoseOrder {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(admit_failure(attempt, self, error))
+        Box::pin(report_failure(attempt, self, error))
     }
 
     fn result<'a>(
@@ -95,30 +95,26 @@ pub(crate) struct Diagnosed {
 
 struct DiagnoseRun<'a> {
     attempt: &'a Attempt<'a>,
-    order: &'a DiagnoseOrder,
+    job: &'a DiagnoseJob,
     github: Client,
 }
 
-pub(crate) async fn run(attempt: &Attempt<'_>, order: &DiagnoseOrder) -> Result<Outcome, RunError> {
-    let run = DiagnoseRun { attempt, order, github: attempt.client(Scope::Review).await? };
+async fn run(attempt: &Attempt<'_>, job: &DiagnoseJob) -> Result<RunOutcome, RunError> {
+    let run = DiagnoseRun { attempt, job, github: attempt.client(TokenScope::Review).await? };
     match Box::pin(run.carry_out()).await {
         Err(RunError::Stopped(_)) => Ok(Ending::Stopped.into()),
-        ending => ending.map(Outcome::from),
+        ending => ending.map(RunOutcome::from),
     }
 }
 
-pub(crate) async fn admit_failure(
-    attempt: &Attempt<'_>,
-    order: &DiagnoseOrder,
-    error: &RunError,
-) -> Result<(), RunError> {
-    let run = DiagnoseRun { attempt, order, github: attempt.client(Scope::Conversation).await? };
-    run.refuse(&replies::diagnosis_failed(error.in_public())).await.map(drop)
+async fn report_failure(attempt: &Attempt<'_>, job: &DiagnoseJob, error: &RunError) -> Result<(), RunError> {
+    let run = DiagnoseRun { attempt, job, github: attempt.client(TokenScope::Conversation).await? };
+    run.refuse(&replies::diagnosis_failed(error.public_message())).await.map(drop)
 }
 
 impl DiagnoseRun<'_> {
     async fn carry_out(&self) -> Result<Ending, RunError> {
-        let (attempt, comment) = (self.attempt, self.order.comment);
+        let (attempt, comment) = (self.attempt, self.job.comment);
         let site = attempt.site(&self.github).await?;
         let mut diagnosis =
             match attempt.journal.once("start", attempt.unless_stopped(self.start(&site))).await? {
@@ -153,13 +149,13 @@ impl DiagnoseRun<'_> {
     }
 
     /// Or else what to tell the person.
-    async fn start(&self, site: &Site) -> Result<Result<Diagnosis, String>, RunError> {
+    async fn start(&self, site: &RunSubject) -> Result<Result<Diagnosis, String>, RunError> {
         let attempt = self.attempt;
         let refusal = match site.pull() {
             _ if attempt.service.settings.models.main().is_none() => Some(replies::NO_MODEL_TO_DIAGNOSE),
             Some(pull) if !pull.is_open() => Some(replies::CLOSED_TO_DIAGNOSIS),
-            Some(pull) if self.order.head.as_ref().is_some_and(|head| *head != pull.head.sha) => Some(""),
-            Some(pull) if self.order.comment.is_none() && self.has_been_asked_for(&pull.head.sha).await? => {
+            Some(pull) if self.job.head.as_ref().is_some_and(|head| *head != pull.head.sha) => Some(""),
+            Some(pull) if self.job.comment.is_none() && self.has_been_asked_for(&pull.head.sha).await? => {
                 Some("")
             }
             _ => None,
@@ -171,7 +167,7 @@ impl DiagnoseRun<'_> {
         Ok(match problem {
             Ok(problem) => {
                 let commit = attempt.code_of(&self.github, site).await?.commits.head;
-                Ok(Diagnosis::new(self.order.options.method, commit, problem))
+                Ok(Diagnosis::new(self.job.options.method, commit, problem))
             }
             Err(why) => Err(why.to_owned()),
         })
@@ -185,9 +181,9 @@ impl DiagnoseRun<'_> {
             || kept.is_some_and(|kept| kept.is_asked && kept.diagnosis.commit == *head))
     }
 
-    async fn problem(&self, site: &Site) -> Result<Result<Problem, &'static str>, RunError> {
+    async fn problem(&self, site: &RunSubject) -> Result<Result<Problem, &'static str>, RunError> {
         let (attempt, name) = (self.attempt, &self.attempt.target.pull);
-        let (words, tested) = (&self.order.options.problem, e2e::github::keeping::last_e2e(attempt).await?);
+        let (words, tested) = (&self.job.options.problem, e2e::github::keeping::last_e2e(attempt).await?);
         let scenario = |words: &str| tested.as_ref().and_then(|report| report.problem(words));
         if let Some(problem) = scenario(words) {
             return Ok(Ok(problem));
@@ -195,12 +191,12 @@ impl DiagnoseRun<'_> {
         match site {
             _ if E2eReport::is_meant_by(words) => Ok(Err(replies::NO_FAILED_SCENARIO)),
             _ if !words.is_empty() => Ok(Ok(Problem::told(words))),
-            Site::Issue(_) => {
+            RunSubject::Issue(_) => {
                 let issue = self.github.issue(name, name.number).await?;
                 Ok(Ok(Problem::told(&format!("{}\n{}", issue.title, issue.body.unwrap_or_default()))))
             }
-            Site::Pull(pull) => {
-                let checks = attempt.client(Scope::Checks).await?;
+            RunSubject::Pull(pull) => {
+                let checks = attempt.client(TokenScope::Checks).await?;
                 if !checks.is_granted().await? {
                     return Ok(Err(replies::NO_SIGHT_OF_CHECKS));
                 }
@@ -211,7 +207,7 @@ impl DiagnoseRun<'_> {
                         Ok(scenario("e2e").filter(|_| is_current).ok_or(replies::NO_PROBLEM))
                     }
                     failed => Ok(Ok(attempt
-                        .client(Scope::Logs)
+                        .client(TokenScope::Logs)
                         .await?
                         .problem_with(name, &pull.head.sha, failed)
                         .await?)),
@@ -222,31 +218,31 @@ impl DiagnoseRun<'_> {
 
     async fn advance(
         &self,
-        site: &Site,
+        site: &RunSubject,
         diagnosis: Diagnosis,
-        reply: Option<&Reply>,
+        reply: Option<&UserReply>,
     ) -> Result<Diagnosis, RunError> {
-        let (attempt, options) = (self.attempt, &self.order.options);
-        let _seat = attempt.take_seat().await?;
+        let (attempt, options) = (self.attempt, &self.job.options);
+        let _permit = attempt.acquire_worker().await?;
         let (snapshot, settings) =
             (attempt.code_of(&self.github, site).await?, attempt.settings(&self.github).await?);
         let approved = options.prove.as_ref().and_then(|prove| prove.approved.as_ref()).map(Sha::as_str);
         let command =
             if options.method == Method::Pair { "/diagnose --prove" } else { "/hypotheses --prove" };
         let sandbox = attempt.sandbox(site.pull(), approved, command);
-        let assignment = Assignment {
+        let input = DiagnoseInput {
             snapshot: &snapshot,
             policy: &settings.policy,
             sandbox: sandbox.as_ref().copied().map_err(String::as_str),
             proves: options.prove.is_some(),
             confirms: !options.is_headless,
         };
-        Ok(diagnose::advance(&attempt.context(), &assignment, diagnosis, reply).await?)
+        Ok(diagnose::advance(&attempt.context(), &input, diagnosis, reply).await?)
     }
 
     /// A diagnosis that nobody asked for owes no explanation.
     async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
-        if let Some(comment) = self.order.comment {
+        if let Some(comment) = self.job.comment {
             self.attempt.reply(comment, &format!("diagnosis/refusal/{}", self.attempt.key), why).await?;
             self.attempt.react(comment, Reaction::Confused).await?;
         }
@@ -254,12 +250,12 @@ impl DiagnoseRun<'_> {
     }
 }
 
-pub(crate) async fn diagnosis(memory: &Memory<'_>) -> Result<Option<Diagnosed>, RunError> {
+pub(crate) async fn diagnosis(memory: &PullMemory<'_>) -> Result<Option<Diagnosed>, RunError> {
     Ok(memory.store.pull(memory.pull).await?.diagnosis.as_deref().map(serde_json::from_str).transpose()?)
 }
 
 /// One without a cause leaves nothing to fix.
-pub(crate) async fn set_diagnosis(memory: &Memory<'_>, diagnosed: &Diagnosed) -> Result<(), RunError> {
+pub(crate) async fn set_diagnosis(memory: &PullMemory<'_>, diagnosed: &Diagnosed) -> Result<(), RunError> {
     memory.attempt.journal.check_lease().await?;
     let stored = Some(diagnosed)
         .filter(|it| !it.diagnosis.causes.is_empty())

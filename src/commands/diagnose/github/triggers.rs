@@ -2,12 +2,12 @@
 
 use futures::future::BoxFuture;
 
-use super::DiagnoseOrder;
+use super::DiagnoseJob;
 use crate::commands::diagnose::options::DiagnoseOptions;
 use crate::commands::diagnose::report::Method;
-use crate::github::Scope;
+use crate::github::TokenScope;
 use crate::repo::Sha;
-use crate::runs::{Attempt, Intake, Order, RunError, SlashCommand};
+use crate::runs::{Attempt, CommandContext, Intake, RunError, SlashCommand};
 
 /// The model reads a pull request unasked only where a review would.
 pub(crate) async fn checks_failed(
@@ -21,7 +21,7 @@ pub(crate) async fn checks_failed(
     {
         return Ok(false);
     }
-    let policy = intake.attempt.settings(&intake.attempt.client(Scope::Review).await?).await?.policy;
+    let policy = intake.attempt.settings(&intake.attempt.client(TokenScope::Review).await?).await?.policy;
     if !policy.diagnose.on_ci_failure {
         return Ok(false);
     }
@@ -40,19 +40,19 @@ pub(crate) async fn checks_failed(
                 prove: None,
                 is_headless: true,
             };
-            let order = DiagnoseOrder { options, comment: None, head: Some(head.clone()) };
+            let job = DiagnoseJob { options, comment: None, head: Some(head.clone()) };
             // A key that is known queues nothing, so this is once for each head.
-            attempt.submit(order, &format!("{}:{number}:{head}", target.repository_id)).await?;
+            attempt.submit(job, &format!("{}:{number}:{head}", target.repository_id)).await?;
         }
     }
     Ok(true)
 }
 
 impl SlashCommand for DiagnoseOptions {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(order.replace_waiting(
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(context.replace_waiting(
             super::LANE,
-            DiagnoseOrder { options: self.clone(), comment: Some(order.comment), head: None },
+            DiagnoseJob { options: self.clone(), comment: Some(context.comment), head: None },
         ))
     }
 

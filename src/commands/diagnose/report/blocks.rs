@@ -1,18 +1,20 @@
 //! A diagnosis as people read it.
 
-use super::{Account, Cause, Diagnosis, Hypothesis, Pending, Standing, Status};
-use crate::finding::citation::Confidence;
+use super::{
+    Cause, Diagnosis, DiagnosisStatus, Hypothesis, HypothesisStatus, InvestigatorReport, OpenQuestion,
+};
+use crate::finding::citation::ConfidenceLevel;
 use crate::finding::{Citation, Place};
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::proof;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{count, listed};
 
 /// How the reader starts a fix.
 #[derive(Clone, Copy)]
 pub(super) struct FixCommand(pub &'static str);
 
-impl Confidence {
+impl ConfidenceLevel {
     pub(crate) fn word(self) -> &'static str {
         match self {
             Self::High => "high",
@@ -26,15 +28,17 @@ impl Diagnosis {
     pub(crate) fn headline(&self) -> String {
         let confidence = self.confidence.word();
         match (self.status, &self.pending) {
-            (_, Some(Pending::Details)) => "One question first.".into(),
-            (_, Some(Pending::Hypotheses)) => format!("{} to confirm.", hypotheses(self.hypotheses.len())),
-            (Status::Diagnosed, _) if self.causes.len() > 1 => {
+            (_, Some(OpenQuestion::Details)) => "One question first.".into(),
+            (_, Some(OpenQuestion::Hypotheses)) => {
+                format!("{} to confirm.", hypotheses(self.hypotheses.len()))
+            }
+            (DiagnosisStatus::Diagnosed, _) if self.causes.len() > 1 => {
                 format!("Found {}, with {confidence} confidence.", count(self.causes.len(), "cause"))
             }
-            (Status::Diagnosed, _) => format!("Found the cause, with {confidence} confidence."),
-            (Status::NotABug, _) => format!("Not a bug in this code, with {confidence} confidence."),
-            (Status::AlreadyFixed, _) => "Already fixed.".into(),
-            (Status::Inconclusive, _) => "Inconclusive.".into(),
+            (DiagnosisStatus::Diagnosed, _) => format!("Found the cause, with {confidence} confidence."),
+            (DiagnosisStatus::NotABug, _) => format!("Not a bug in this code, with {confidence} confidence."),
+            (DiagnosisStatus::AlreadyFixed, _) => "Already fixed.".into(),
+            (DiagnosisStatus::Inconclusive, _) => "Inconclusive.".into(),
         }
     }
 
@@ -44,18 +48,18 @@ impl Diagnosis {
             self.causes.iter().all(|cause| cause.proof.as_ref().is_some_and(|it| it.red_test().is_some()));
         match self.status {
             _ if self.pending.is_some() => String::new(),
-            Status::Diagnosed if self.confidence == Confidence::High || is_proved => {
+            DiagnosisStatus::Diagnosed if self.confidence == ConfidenceLevel::High || is_proved => {
                 format!("To have it fixed, {fix}.")
             }
-            Status::Diagnosed => {
+            DiagnosisStatus::Diagnosed => {
                 format!(
                     "Have someone who knows this code review the direction of the fix first. If it holds, {fix}."
                 )
             }
-            Status::AlreadyFixed => {
+            DiagnosisStatus::AlreadyFixed => {
                 "Check whether the problem was seen on a version without that commit.".into()
             }
-            Status::NotABug | Status::Inconclusive => String::new(),
+            DiagnosisStatus::NotABug | DiagnosisStatus::Inconclusive => String::new(),
         }
     }
 
@@ -73,7 +77,7 @@ impl Diagnosis {
             main.push(Block::Heading("Refuted".into()));
             main.extend(cause.blocks());
         }
-        let is_open_choice = self.status == Status::Inconclusive && self.refuted.is_empty();
+        let is_open_choice = self.status == DiagnosisStatus::Inconclusive && self.refuted.is_empty();
         let accounts = self.accounts.iter().zip(["First report", "Second report"]);
         let accounts = Vec::from_iter(accounts.flat_map(|(account, heading)| account.blocks(heading)));
         let mut rest = Vec::new();
@@ -88,7 +92,7 @@ impl Diagnosis {
             main.extend([Block::Heading("Experiments".into()), experiments]);
         }
         let label =
-            if matches!(self.pending, Some(Pending::Details)) { "" } else { "For a person to settle:" };
+            if matches!(self.pending, Some(OpenQuestion::Details)) { "" } else { "For a person to settle:" };
         main.extend(paragraph(label, &self.doubt));
         main.extend(paragraph("Next:", &self.next_step(fix)));
         main.extend(self.gaps().iter().filter_map(|gap| paragraph("", gap)));
@@ -103,7 +107,7 @@ impl Diagnosis {
     }
 
     fn ranking(&self) -> Vec<Block> {
-        let is_proposal = matches!(self.pending, Some(Pending::Hypotheses));
+        let is_proposal = matches!(self.pending, Some(OpenQuestion::Hypotheses));
         let rows = self.hypotheses.iter().map(|it| match (is_proposal, &it.inquiry) {
             (true, _) => Row::new(&format!("{}.", it.id), &format!("{} {}", it.statement, it.test)),
             (false, inquiry) => {
@@ -114,7 +118,7 @@ impl Diagnosis {
                 Row::new(&label, &format!("{} {}", it.statement, it.reason))
             }
         });
-        let Some(rows) = list(rows).filter(|_| self.status != Status::AlreadyFixed) else {
+        let Some(rows) = list(rows).filter(|_| self.status != DiagnosisStatus::AlreadyFixed) else {
             return Vec::new();
         };
         (!is_proposal).then(|| Block::Heading("Hypotheses".into())).into_iter().chain([rows]).collect()
@@ -122,7 +126,7 @@ impl Diagnosis {
 
     /// What was read, and what it cost.
     pub(super) fn small_print(&self) -> String {
-        let logs = listed(self.problem.logs.iter().map(|log| inert::code_span(&log.name)), "and");
+        let logs = listed(self.problem.logs.iter().map(|log| escape::code_span(&log.name)), "and");
         let logs = if logs.is_empty() { logs } else { format!(" Logs: {logs}.") };
         let spending = crate::report::sentences::spent(self.model.as_deref(), &self.usage);
         format!("Commit {}.{logs} {}", self.commit.short(), spending.unwrap_or_default())
@@ -155,7 +159,7 @@ impl Cause {
     }
 }
 
-impl Account {
+impl InvestigatorReport {
     fn blocks(&self, heading: &str) -> Vec<Block> {
         let heading = if self.is_bug { heading.to_owned() } else { format!("{heading}: no bug") };
         let parts = [Block::Heading(heading)].into_iter().chain(self.cause.blocks());
@@ -163,7 +167,7 @@ impl Account {
     }
 }
 
-impl Standing {
+impl HypothesisStatus {
     fn words(self) -> &'static str {
         match self {
             Self::Confirmed => "confirmed",
@@ -181,7 +185,7 @@ impl Hypothesis {
             Vec::from_iter(citations.iter().map(|citation| row(label, citation)))
         };
         let said = |label, texts: &[String]| Vec::from_iter(texts.iter().map(|text| Row::new(label, text)));
-        let cause = inquiry.cause.iter().filter(|_| self.standing != Standing::Confirmed);
+        let cause = inquiry.cause.iter().filter(|_| self.standing != HypothesisStatus::Confirmed);
         let unfounded = format!("{} not in the code, and left out.", count(inquiry.unfounded, "quote"));
         let rows = [
             cited("For:", &inquiry.supporting),

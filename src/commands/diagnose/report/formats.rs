@@ -7,10 +7,10 @@ use url::Url;
 use super::blocks::FixCommand;
 use super::{Cause, Diagnosis, Hypothesis};
 use crate::finding::Citation;
-use crate::report::fit::{LONGEST_BODY, left_beside};
+use crate::report::fit::{MAX_BODY_LEN, left_beside};
 use crate::report::markdown::BYLINE;
 use crate::report::{document, json, proof};
-use crate::util::inert;
+use crate::util::escape;
 
 const IN_A_COMMENT: FixCommand = FixCommand("comment `/fix`");
 const IN_THE_TERMINAL: FixCommand = FixCommand("run this with `--fix`");
@@ -19,10 +19,10 @@ const IN_THE_TERMINAL: FixCommand = FixCommand("run this with `--fix`");
 pub(crate) fn comment(diagnosis: &Diagnosis, files: &Url) -> String {
     let [main, rest] = diagnosis.blocks(IN_A_COMMENT);
     let mut sections =
-        vec![format!("{BYLINE} · diagnosis"), document::markdown(&main, Some(files), LONGEST_BODY * 3 / 4)];
+        vec![format!("{BYLINE} · diagnosis"), document::markdown(&main, Some(files), MAX_BODY_LEN * 3 / 4)];
     sections.extend(diagnosis.question().map(|it| format!("{}\n\n{}", it.list(), it.how_to_answer())));
-    let small_print = format!("<sub>{}</sub>", inert::line(&diagnosis.small_print()));
-    let room = left_beside(&sections, LONGEST_BODY).saturating_sub(small_print.len());
+    let small_print = format!("<sub>{}</sub>", escape::line(&diagnosis.small_print()));
+    let room = left_beside(&sections, MAX_BODY_LEN).saturating_sub(small_print.len());
     sections.extend((!rest.is_empty()).then(|| document::markdown(&rest, Some(files), room)));
     sections.push(small_print);
     sections.join("\n\n")
@@ -37,7 +37,7 @@ pub(crate) fn as_part(diagnosis: &Diagnosis, label: &str, subject: &str) -> Vec<
 pub(crate) fn markdown(diagnosis: &Diagnosis) -> String {
     let blocks = Vec::from_iter(diagnosis.blocks(IN_THE_TERMINAL).into_iter().flatten());
     let body = document::markdown(&blocks, None, usize::MAX);
-    format!("## Conclave diagnosis\n\n{body}\n\n<sub>{}</sub>\n", inert::line(&diagnosis.small_print()))
+    format!("## Conclave diagnosis\n\n{body}\n\n<sub>{}</sub>\n", escape::line(&diagnosis.small_print()))
 }
 
 /// What a comment folds away is left to the other formats.

@@ -5,11 +5,11 @@ pub(crate) mod formats;
 mod questions;
 pub(crate) mod repair;
 
-pub(crate) use questions::Pending;
+pub(crate) use questions::OpenQuestion;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::finding::citation::Confidence;
+use crate::finding::citation::ConfidenceLevel;
 use crate::finding::proof::Proof;
 use crate::finding::{Citation, Place};
 use crate::logs::Problem;
@@ -27,7 +27,7 @@ pub(crate) enum Method {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Status {
+pub(crate) enum DiagnosisStatus {
     Diagnosed,
     NotABug,
     AlreadyFixed,
@@ -56,7 +56,7 @@ pub(crate) struct Cause {
 
 /// What one of a pair of investigators reports.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Account {
+pub(crate) struct InvestigatorReport {
     pub agent_id: String,
     pub is_bug: bool,
     pub cause: Cause,
@@ -75,7 +75,7 @@ pub(crate) enum Area {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Standing {
+pub(crate) enum HypothesisStatus {
     Confirmed,
     Possible,
     Unexamined,
@@ -90,20 +90,20 @@ pub(crate) struct Hypothesis {
     pub area: Option<Area>,
     pub statement: String,
     pub test: String,
-    pub inquiry: Option<Inquiry>,
-    pub standing: Standing,
+    pub inquiry: Option<HypothesisReport>,
+    pub standing: HypothesisStatus,
     pub reason: String,
 }
 
 /// What a hypothesis's investigator reports.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Inquiry {
+pub(crate) struct HypothesisReport {
     pub supporting: Vec<Citation>,
     pub against: Vec<Citation>,
     /// How many more it quoted, which are not in the code.
     pub unfounded: usize,
     pub red_herrings: Vec<String>,
-    pub confidence: Confidence,
+    pub confidence: ConfidenceLevel,
     pub cause: Option<Cause>,
     pub open_questions: Vec<String>,
 }
@@ -116,8 +116,8 @@ pub(crate) struct Diagnosis {
     pub problem: Problem,
     /// Where the investigators start.
     pub places: Vec<Place>,
-    pub status: Status,
-    pub confidence: Confidence,
+    pub status: DiagnosisStatus,
+    pub confidence: ConfidenceLevel,
     pub agreement: Agreement,
     /// How the result came about.
     pub basis: String,
@@ -127,7 +127,7 @@ pub(crate) struct Diagnosis {
     pub causes: Vec<Cause>,
     /// Those that a test and the challenger have refuted.
     pub refuted: Vec<Cause>,
-    pub accounts: Vec<Account>,
+    pub accounts: Vec<InvestigatorReport>,
     /// Likeliest first, once they are ranked.
     pub hypotheses: Vec<Hypothesis>,
     pub experiments: Vec<String>,
@@ -135,7 +135,7 @@ pub(crate) struct Diagnosis {
     pub doubt: String,
     /// The commit that has fixed it, and the lines that show so.
     pub fixed_by: Option<(Sha, Citation)>,
-    pub pending: Option<Pending>,
+    pub pending: Option<OpenQuestion>,
     /// How many pairs have been sent out.
     pub pairs: usize,
     pub failures: Vec<RoleFailure>,
@@ -145,7 +145,7 @@ pub(crate) struct Diagnosis {
 
 impl Hypothesis {
     pub(crate) fn new(number: usize, area: Option<Area>, statement: String, test: String) -> Self {
-        let (inquiry, standing, reason) = (None, Standing::Unexamined, String::new());
+        let (inquiry, standing, reason) = (None, HypothesisStatus::Unexamined, String::new());
         Self { id: format!("H{number}"), area, statement, test, inquiry, standing, reason }
     }
 }
@@ -158,8 +158,8 @@ impl Diagnosis {
             commit,
             problem,
             places: Vec::new(),
-            status: Status::Inconclusive,
-            confidence: Confidence::Low,
+            status: DiagnosisStatus::Inconclusive,
+            confidence: ConfidenceLevel::Low,
             agreement: Agreement::Escalated,
             basis: String::new(),
             explanation: String::new(),
@@ -179,9 +179,9 @@ impl Diagnosis {
     }
 
     /// Ends it without a cause, or until the `pending` question is answered.
-    pub(crate) fn give_up(&mut self, why: &str, pending: Option<Pending>) {
+    pub(crate) fn give_up(&mut self, why: &str, pending: Option<OpenQuestion>) {
         (self.status, self.confidence, self.agreement) =
-            (Status::Inconclusive, Confidence::Low, Agreement::Escalated);
+            (DiagnosisStatus::Inconclusive, ConfidenceLevel::Low, Agreement::Escalated);
         (self.explanation, self.pending) = (why.to_owned(), pending);
         self.basis.clear();
     }

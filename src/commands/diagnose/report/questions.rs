@@ -7,7 +7,7 @@ use crate::report::Question;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Pending {
+pub(crate) enum OpenQuestion {
     /// The question is the diagnosis's doubt.
     Details,
     /// With the position of the likelier report.
@@ -20,13 +20,13 @@ impl Diagnosis {
     /// An option's position means the same to the team, so their order is fixed.
     pub(crate) fn question(&self) -> Option<Question> {
         let (text, options, recommended, open): (_, &[_], _, _) = match self.pending.as_ref()? {
-            Pending::Details => (
+            OpenQuestion::Details => (
                 "How should the diagnosis go on?",
                 &[("details", "with your answer to that"), ("proceed", "with the problem as it is")],
                 0,
                 Some(0),
             ),
-            Pending::Choice(likelier) => (
+            OpenQuestion::Choice(likelier) => (
                 "Which report is right?",
                 &[
                     ("first", "take the first"),
@@ -36,7 +36,7 @@ impl Diagnosis {
                 *likelier,
                 None,
             ),
-            Pending::Retry => (
+            OpenQuestion::Retry => (
                 "What now?",
                 &[
                     ("retry", "send two fresh investigators, with any details that you add"),
@@ -45,7 +45,7 @@ impl Diagnosis {
                 0,
                 None,
             ),
-            Pending::Hypotheses => (
+            OpenQuestion::Hypotheses => (
                 "Should these be investigated?",
                 &[
                     ("confirm", "send an investigator after each"),
@@ -56,7 +56,7 @@ impl Diagnosis {
                 None,
             ),
         };
-        let combines = matches!(self.pending, Some(Pending::Hypotheses));
+        let combines = matches!(self.pending, Some(OpenQuestion::Hypotheses));
         Some(Question { open, combines, ..Question::new(text, options, recommended) })
     }
 }

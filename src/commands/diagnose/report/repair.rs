@@ -10,21 +10,21 @@ use crate::finding::proof::Proof;
 use crate::model::Usage;
 use crate::repo::{Edits, GitError, Revision, Sha, Tree};
 use crate::report::document::{self, Block, paragraph};
-use crate::report::fit::{LONGEST_BODY, fit, folded};
+use crate::report::fit::{MAX_BODY_LEN, fit, folded};
 use crate::report::{self, json, proof, sentences};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::count;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Repair {
     /// One for each cause, in order.
-    pub steps: Vec<Step>,
+    pub steps: Vec<RepairStep>,
     pub model: Option<String>,
     pub usage: Usage,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Step {
+pub(crate) struct RepairStep {
     pub number: usize,
     root_cause: String,
     /// The last round's. Its edits are to the code with the earlier causes fixed.
@@ -38,7 +38,7 @@ pub(crate) struct Step {
     pub is_gone: bool,
 }
 
-impl Step {
+impl RepairStep {
     pub(crate) fn new(number: usize, cause: &Cause, head: &Sha) -> Self {
         let attempt = FixReport::new(head.clone(), Vec::new(), Vec::new(), Edits::new());
         Self {
@@ -54,7 +54,7 @@ impl Step {
 
     /// A model's words stay out of it: there they could close an issue or skip CI.
     pub(crate) fn commit_message(&self) -> String {
-        let row = |path: &String| format!("- {}\n", fix::report::inert_path(path));
+        let row = |path: &String| format!("- {}\n", fix::report::escape_path(path));
         let rows = String::from_iter(self.attempt.edits.keys().map(row));
         format!("Fix cause {0} of Conclave's diagnosis\n\n{rows}\n{TRAILER}: cause {0}\n", self.number)
     }
@@ -74,7 +74,7 @@ impl Step {
 }
 
 impl Repair {
-    pub(crate) fn fixed(&self) -> impl Iterator<Item = &Step> {
+    pub(crate) fn fixed(&self) -> impl Iterator<Item = &RepairStep> {
         self.steps.iter().filter(|step| step.obstacle.is_none())
     }
 
@@ -83,8 +83,8 @@ impl Repair {
     }
 
     /// For each step that has edits, on top of those that are fixed.
-    pub(crate) async fn revisions(&self, start: &Tree) -> Result<Vec<(&Step, Revision)>, GitError> {
-        let mut revisions: Vec<(&Step, Revision)> = Vec::new();
+    pub(crate) async fn revisions(&self, start: &Tree) -> Result<Vec<(&RepairStep, Revision)>, GitError> {
+        let mut revisions: Vec<(&RepairStep, Revision)> = Vec::new();
         for step in self.steps.iter().filter(|step| !step.attempt.edits.is_empty()) {
             let last = revisions.iter().rfind(|(step, _)| step.obstacle.is_none());
             let revision =
@@ -104,9 +104,9 @@ impl Repair {
     }
 
     /// `opening` must be inert. Each of the `patches` is shown with its step.
-    pub(crate) fn markdown(&self, opening: &str, patches: &[&(&Step, Revision)]) -> String {
-        let room = LONGEST_BODY * 9 / 10 / self.steps.len().max(1);
-        let section = |step: &Step| {
+    pub(crate) fn markdown(&self, opening: &str, patches: &[&(&RepairStep, Revision)]) -> String {
+        let room = MAX_BODY_LEN * 9 / 10 / self.steps.len().max(1);
+        let section = |step: &RepairStep| {
             let mut parts = posts::account(&document::markdown(&step.blocks(), None, room), &step.attempt);
             if let Some((_, revision)) = patches.iter().find(|(patched, _)| patched.number == step.number) {
                 let label =
@@ -116,13 +116,13 @@ impl Repair {
             }
             fit(parts, "\n\n", room)
         };
-        let spending = self.spending().map(|spending| format!("<sub>{}</sub>", inert::line(&spending)));
+        let spending = self.spending().map(|spending| format!("<sub>{}</sub>", escape::line(&spending)));
         Vec::from_iter([opening.to_owned()].into_iter().chain(self.steps.iter().map(section)).chain(spending))
             .join("\n\n")
     }
 
     pub(crate) fn text(&self) -> String {
-        let section = |step: &Step| {
+        let section = |step: &RepairStep| {
             format!("{}\n\n{}", document::text(&step.blocks()), formats::text(&step.attempt))
                 .trim_end()
                 .to_owned()
@@ -131,7 +131,7 @@ impl Repair {
     }
 
     pub(crate) fn json(&self) -> Value {
-        let step = |step: &Step| {
+        let step = |step: &RepairStep| {
             let attempt = formats::json(&step.attempt);
             json!({
                 "cause": step.number,

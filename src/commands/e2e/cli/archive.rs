@@ -8,14 +8,14 @@ use std::path::{Path, PathBuf};
 use futures::future::BoxFuture;
 
 use crate::browser::Evidence;
-use crate::commands::e2e::Keeper;
+use crate::commands::e2e::EvidenceStore;
 use crate::commands::e2e::report::history::{Past, WINDOW};
 use crate::commands::e2e::report::{E2eReport, Tested};
 use crate::config::Settings;
 use crate::journal::JournalError;
-use crate::report::Bulletin;
+use crate::report::Render;
 use crate::terminal::config;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{digest, write_file};
 
 /// As it is stored, which is not as it is printed.
@@ -89,7 +89,7 @@ impl Archive {
     }
 }
 
-impl Keeper for RunFolder {
+impl EvidenceStore for RunFolder {
     fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>> {
         let folder = self.0.join(id);
         let write = |(_, name): &(&str, &str)| {
@@ -103,6 +103,6 @@ impl Keeper for RunFolder {
     }
 
     fn tell(&self, scenario: &Tested) {
-        eprintln!("{}: {}", inert::visible(&scenario.name), scenario.result.name());
+        eprintln!("{}: {}", escape::visible(&scenario.name), scenario.result.name());
     }
 }

@@ -8,14 +8,14 @@ pub(crate) use archive::Archive;
 use clap::{Args, Subcommand};
 use url::Url;
 
-use super::report::{E2eReport, Verdict};
-use super::{Assignment, Survey};
+use super::report::{E2eReport, TestVerdict};
+use super::{E2eInput, Survey};
 use crate::browser::{self, Launcher};
 use crate::commands::e2e;
-use crate::config::{Door, Sources, flags};
-use crate::papers::regime::{self, PATH, Regime};
+use crate::config::{SettingScope, Sources, flags};
+use crate::documents::regime::{self, PATH, Regime};
 use crate::repo::encoding;
-use crate::terminal::session::{Manner, Session};
+use crate::terminal::session::{OutputFlags, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, usage};
 
 #[derive(clap::Subcommand)]
@@ -31,7 +31,7 @@ impl Subcommands for Cli {
     }
 
     fn with_settings(subcommand: clap::Command) -> clap::Command {
-        subcommand.args(flags(Door::Both).map(|flag| flag.global(true)))
+        subcommand.args(flags(SettingScope::Both).map(|flag| flag.global(true)))
     }
 }
 
@@ -68,7 +68,7 @@ enum Command {
         #[arg(long, value_name = "FILE")]
         regime: Option<PathBuf>,
         #[command(flatten)]
-        manner: Manner,
+        output_flags: OutputFlags,
     },
 }
 
@@ -84,7 +84,7 @@ struct Site {
     #[arg(long, value_name = "FILE")]
     regime: Option<PathBuf>,
     #[command(flatten)]
-    manner: Manner,
+    output_flags: OutputFlags,
 }
 
 impl Site {
@@ -100,24 +100,24 @@ impl Site {
     }
 }
 
-pub(crate) async fn run(arguments: Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+async fn run(arguments: Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     match arguments.command {
         Command::Setup { site, description, force } => {
             Box::pin(set_up(&site, &description, force, sources)).await
         }
         Command::Run { site, evidence } => Box::pin(test(&site, evidence, sources)).await,
-        Command::Report { regime, manner } => {
+        Command::Report { regime, output_flags } => {
             let archive = Archive::here(&Session::new(sources, true, false)?.settings).await?;
             let report = archive
                 .last(regime.as_deref())
                 .ok_or_else(|| usage("no regime has been run here; use `conclave e2e run`"))?;
-            manner.format.print(&report).and(Ok(exit(&report)))
+            output_flags.format.print(&report).and(Ok(exit(&report)))
         }
     }
 }
 
 fn exit(report: &E2eReport) -> Exit {
-    match report.how_many(Verdict::Fail) {
+    match report.how_many(TestVerdict::Fail) {
         _ if report.has_passed() => Exit::Done,
         0 => Exit::Incomplete,
         _ => Exit::CriticalFinding,
@@ -151,30 +151,30 @@ fn read(file: &Path, url: Option<&Url>) -> anyhow::Result<Regime> {
 }
 
 async fn test(site: &Site, evidence: Option<PathBuf>, sources: &Sources) -> anyhow::Result<Exit> {
-    let (session, file) = (Session::new(sources, site.manner.headless, false)?, site.file().await?);
+    let (session, file) = (Session::new(sources, site.output_flags.headless, false)?, site.file().await?);
     let (regime, launcher) = (read(&file, site.url())?, launcher(&session)?);
     session.settings.create_data_dir()?;
     let archive = Archive::here(&session.settings).await?;
     let folder = archive
         .folder_for(&file, evidence)
         .map_err(|error| usage(format!("cannot make a folder for the evidence: {error}")))?;
-    let assignment = Assignment {
+    let input = E2eInput {
         regime: &regime,
         launcher: &launcher,
-        keeper: &folder,
+        evidence_store: &folder,
         commit: branch::head().await.ok().map(|tree| tree.commit().clone()),
         evidence_root: Some(folder.0.display().to_string()),
         earlier: &archive.history(&file),
     };
     let report =
-        session.with_context(async |context| e2e::run(context, &assignment).await).await.map_err(in_full)?;
-    site.manner.format.print(&report)?;
+        session.with_context(async |context| e2e::run(context, &input).await).await.map_err(in_full)?;
+    site.output_flags.format.print(&report)?;
     archive.add(&file, &folder, &report)?;
     Ok(exit(&report))
 }
 
 async fn set_up(site: &Site, description: &str, replaces: bool, sources: &Sources) -> anyhow::Result<Exit> {
-    let (session, file) = (Session::new(sources, site.manner.headless, false)?, site.file().await?);
+    let (session, file) = (Session::new(sources, site.output_flags.headless, false)?, site.file().await?);
     let url = site.url().cloned().or_else(|| Some(read(&file, None).ok()?.base_url));
     let url = url.ok_or_else(|| usage("name the site, as in `conclave e2e setup http://localhost:3000`"))?;
     let (launcher, tree) = (launcher(&session)?, branch::head().await.ok());
@@ -193,7 +193,7 @@ async fn set_up(site: &Site, description: &str, replaces: bool, sources: &Source
         }),
     };
     proposal.whereabouts = saved.map_or_else(|why| why, |()| format!("It is saved as {name}."));
-    site.manner.format.print(&proposal)?;
+    site.output_flags.format.print(&proposal)?;
     Ok(if proposal.is_fallback { Exit::Incomplete } else { Exit::Done })
 }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use futures::future::BoxFuture;
 
 use crate::browser::Evidence;
-use crate::commands::e2e::Keeper;
+use crate::commands::e2e::EvidenceStore;
 use crate::commands::e2e::report::E2eReport;
 use crate::commands::e2e::report::history::{Past, WINDOW};
 use crate::journal::{Journal, JournalError};
@@ -15,24 +15,24 @@ use crate::store::{RunId, Store, StoreError};
 /// The journal's key of the report.
 pub(super) const TESTED: &str = "tested";
 /// In bytes, for one run.
-const MOST_EVIDENCE: usize = 100 << 20;
+const MAX_EVIDENCE: usize = 100 << 20;
 
-pub(super) struct JournalKeeper<'a> {
+pub(super) struct JournalEvidence<'a> {
     journal: &'a Journal,
     kept: AtomicUsize,
 }
 
-impl<'a> JournalKeeper<'a> {
+impl<'a> JournalEvidence<'a> {
     pub(super) fn new(journal: &'a Journal) -> Self {
         Self { journal, kept: AtomicUsize::new(0) }
     }
 }
 
-impl Keeper for JournalKeeper<'_> {
+impl EvidenceStore for JournalEvidence<'_> {
     /// A browser's session cannot be resumed, so a resumed run starts again and replaces what it had kept.
     fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>> {
         Box::pin(async move {
-            let has_room = self.kept.fetch_add(evidence.size(), Ordering::Relaxed) < MOST_EVIDENCE;
+            let has_room = self.kept.fetch_add(evidence.size(), Ordering::Relaxed) < MAX_EVIDENCE;
             if has_room {
                 self.journal.step(&format!("evidence/{id}"), &())?.store(evidence).await?;
             }

@@ -5,33 +5,35 @@ mod setup;
 
 use futures::future::BoxFuture;
 pub(crate) use keeping::evidence;
-use keeping::{JournalKeeper, TESTED};
+use keeping::{JournalEvidence, TESTED};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::Assignment;
+use super::E2eInput;
 use super::options::E2eTask;
-use super::report::{E2eReport, Proposal};
+use super::report::{E2eReport, RegimeProposal};
 use crate::browser::{self, Launcher};
 use crate::commands::e2e;
-use crate::github::{self, Client, CommentRef, PullRequest, Scope};
-use crate::papers::regime::{self, PATH};
+use crate::documents::regime::{self, PATH};
+use crate::github::{self, Client, CommentRef, PullRequest, TokenScope};
 use crate::repo::{Snapshot, Tree};
-use crate::runs::commanded::Setback;
-use crate::runs::{Attempt, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, stored_step};
+use crate::runs::commanded::CommandError;
+use crate::runs::{
+    Attempt, CommandContext, Job, Lane, RunError, RunOutcome, RunResult, SlashCommand, stored_step,
+};
 use crate::sandbox::Endpoint;
 use crate::store::{Ending, RunId, Store, StoreError};
-use crate::util::inert::code_span;
+use crate::util::escape::code_span;
 
-pub(crate) const LANE: Lane = Lane("e2e");
+const LANE: Lane = Lane("e2e");
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct E2eOrder {
+pub(crate) struct E2eJob {
     pub task: E2eTask,
     pub comment: CommentRef,
 }
 
-impl Job for E2eOrder {
+impl Job for E2eJob {
     fn tag() -> &'static str {
         "e2e"
     }
@@ -44,8 +46,8 @@ impl Job for E2eOrder {
         "/e2e".into()
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
-        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
+        Box::pin(attempt.handle_command(self.comment, run(attempt, self)))
     }
 
     fn on_failure<'a>(
@@ -53,7 +55,7 @@ impl Job for E2eOrder {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(attempt.admit_failure(self.comment, "e2e", error))
+        Box::pin(attempt.report_failure(self.comment, "e2e", error))
     }
 
     fn result<'a>(
@@ -64,7 +66,7 @@ impl Job for E2eOrder {
         Box::pin(async move {
             Ok(match stored_report(store, run).await? {
                 Some(report) => Some(RunResult::of(report)),
-                None => stored_step::<Proposal>(store, run, "proposal").await?.map(RunResult::of),
+                None => stored_step::<RegimeProposal>(store, run, "proposal").await?.map(RunResult::of),
             })
         })
     }
@@ -74,17 +76,17 @@ impl Job for E2eOrder {
     }
 }
 
-struct Visit<'a> {
+struct E2eRun<'a> {
     attempt: &'a Attempt<'a>,
     github: Client,
     pull: PullRequest,
 }
 
-fn refuse<T>(why: impl Into<String>) -> Result<T, Setback> {
-    Err(Setback::Refused(why.into()))
+fn refuse<T>(why: impl Into<String>) -> Result<T, CommandError> {
+    Err(CommandError::Refused(why.into()))
 }
 
-impl Setback {
+impl CommandError {
     fn of_browser(error: e2e::Error) -> Self {
         match error {
             e2e::Error::Journal(error) => error.into(),
@@ -102,12 +104,9 @@ pub(crate) async fn stored_report(store: &Store, run: RunId) -> Result<Option<E2
     stored_step(store, run, TESTED).await
 }
 
-pub(crate) async fn run(
-    attempt: &Attempt<'_>,
-    E2eOrder { task, comment }: &E2eOrder,
-) -> Result<Ending, Setback> {
-    let github = attempt.client(Scope::Review).await?;
-    let visit = Visit { attempt, pull: attempt.pull_request(&github).await?, github };
+async fn run(attempt: &Attempt<'_>, E2eJob { task, comment }: &E2eJob) -> Result<Ending, CommandError> {
+    let github = attempt.client(TokenScope::Review).await?;
+    let visit = E2eRun { attempt, pull: attempt.pull_request(&github).await?, github };
     match task {
         E2eTask::Report => {
             let Some(report) = keeping::last_e2e(attempt).await? else {
@@ -121,7 +120,7 @@ pub(crate) async fn run(
         }
         E2eTask::Run(environment) => {
             let report = attempt.journal.once(TESTED, visit.unless_stopped(visit.test(environment))).await?;
-            let checks = attempt.client(Scope::Gate).await?;
+            let checks = attempt.client(TokenScope::Gate).await?;
             if checks.is_granted().await? {
                 checks
                     .report_e2e(
@@ -139,8 +138,8 @@ pub(crate) async fn run(
     Ok(Ending::Done)
 }
 
-impl Visit<'_> {
-    async fn test(&self, environment: &str) -> Result<E2eReport, Setback> {
+impl E2eRun<'_> {
+    async fn test(&self, environment: &str) -> Result<E2eReport, CommandError> {
         let (attempt, (launcher, url)) = (self.attempt, self.prepare(environment).await?);
         let snapshot = attempt.snapshot(&self.github, &self.pull).await?;
         let changes_regime = snapshot.file(PATH).is_some();
@@ -153,17 +152,17 @@ impl Visit<'_> {
         let regime = regime::read(&text, Some(&url)).or_else(|mistakes| {
             refuse(format!("`{PATH}` has mistakes. {}", mistakes.join(" ").trim_end_matches('.')))
         })?;
-        let _seat = attempt.take_seat().await?;
-        let assignment = Assignment {
+        let _permit = attempt.acquire_worker().await?;
+        let input = E2eInput {
             regime: &regime,
             launcher: &launcher,
-            keeper: &JournalKeeper::new(&attempt.journal),
+            evidence_store: &JournalEvidence::new(&attempt.journal),
             commit: Some(self.pull.head.sha.clone()),
             evidence_root: attempt.page().map(|page| format!("{page}/evidence")),
             earlier: &keeping::e2e_history(attempt).await?,
         };
         let mut report =
-            Box::pin(e2e::run(&attempt.context(), &assignment)).await.map_err(Setback::of_browser)?;
+            Box::pin(e2e::run(&attempt.context(), &input)).await.map_err(CommandError::of_browser)?;
         report.notes.extend(changes_regime.then(|| match self.pull.is_from_fork() {
             true => "This pull request changes the regime. As it is from a fork, the default branch's was run.".to_owned(),
             false => "This pull request changes the regime, and its own was run.".to_owned(),
@@ -183,7 +182,7 @@ impl Visit<'_> {
     }
 
     /// The browser, and the address of the preview.
-    async fn prepare(&self, environment: &str) -> Result<(Launcher<'_>, Url), Setback> {
+    async fn prepare(&self, environment: &str) -> Result<(Launcher<'_>, Url), CommandError> {
         let Attempt { service, target, .. } = self.attempt;
         let allowed = &service.server.e2e_hosts;
         if allowed.is_empty() {
@@ -194,7 +193,7 @@ impl Visit<'_> {
         let program = browser::locate(service.settings.chromium.as_deref())
             .or_else(|error| refuse(error.to_string()))?;
         // Any token reads a public repository's.
-        let reader = self.attempt.client(Scope::Deployments).await?;
+        let reader = self.attempt.client(TokenScope::Deployments).await?;
         let reader = if reader.is_granted().await? { &reader } else { &self.github };
         let mut previews = match reader.previews(&target.pull, &self.pull.head.sha).await {
             Err(github::Error::Refused { status: 403 | 404, .. }) => {
@@ -225,14 +224,17 @@ impl Visit<'_> {
         }
     }
 
-    async fn unless_stopped<T>(&self, work: impl Future<Output = Result<T, Setback>>) -> Result<T, Setback> {
+    async fn unless_stopped<T>(
+        &self,
+        work: impl Future<Output = Result<T, CommandError>>,
+    ) -> Result<T, CommandError> {
         let work = Box::pin(work);
         self.attempt.unless_stopped(async { Ok(work.await) }).await?
     }
 }
 
 impl SlashCommand for E2eTask {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(order.start(E2eOrder { task: self.clone(), comment: order.comment }))
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(context.start(E2eJob { task: self.clone(), comment: context.comment }))
     }
 }

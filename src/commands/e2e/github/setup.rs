@@ -1,27 +1,28 @@
 //! `/e2e setup`. The regime goes into a draft that is stacked on the pull request, or else only into the reply.
 
-use super::Visit;
-use crate::commands::e2e::report::Proposal;
+use super::E2eRun;
+use crate::commands::e2e::report::RegimeProposal;
 use crate::commands::e2e::{self, Survey};
-use crate::github::{self, Proposed, Scope};
-use crate::papers::regime::PATH;
+use crate::documents::regime::PATH;
+use crate::github::{self, Proposed, TokenScope};
 use crate::repo::splice::Splice;
 use crate::repo::{Edits, Tree};
 use crate::runs::RunError;
-use crate::runs::commanded::Setback;
+use crate::runs::commanded::CommandError;
 use crate::teams::editing::bounds::can_be_a_file;
 use crate::util::text::digest;
 
 const TITLE: &str = "Add a regime of browser tests";
 
-impl Visit<'_> {
-    pub(super) async fn set_up(&self, environment: &str) -> Result<Proposal, Setback> {
+impl E2eRun<'_> {
+    pub(super) async fn set_up(&self, environment: &str) -> Result<RegimeProposal, CommandError> {
         let (attempt, tree) = (
             self.attempt,
             self.regime_tree(Box::pin(self.attempt.snapshot(&self.github, &self.pull))).await?,
         );
         let survey = async {
-            let ((launcher, url), _seat) = (self.prepare(environment).await?, attempt.take_seat().await?);
+            let ((launcher, url), _permit) =
+                (self.prepare(environment).await?, attempt.acquire_worker().await?);
             let description = self.pull.description();
             let survey = Survey {
                 launcher: &launcher,
@@ -29,7 +30,7 @@ impl Visit<'_> {
                 description: &format!("{}\n\n{}", description.title, description.body),
                 tree: Some(&tree),
             };
-            Box::pin(e2e::propose(&attempt.context(), &survey)).await.map_err(Setback::of_browser)
+            Box::pin(e2e::propose(&attempt.context(), &survey)).await.map_err(CommandError::of_browser)
         };
         let proposal = attempt.journal.once("proposal", self.unless_stopped(survey)).await?;
         let whereabouts =
@@ -41,11 +42,11 @@ impl Visit<'_> {
                 }
                 Proposed::Refused => format!("To use it, save it as `{PATH}`."),
             };
-        Ok(Proposal { whereabouts, ..proposal })
+        Ok(RegimeProposal { whereabouts, ..proposal })
     }
 
     async fn open_draft(&self, tree: &Tree, regime: &str) -> Result<Proposed, RunError> {
-        let (pull, writer) = (&self.attempt.target.pull, self.attempt.client(Scope::Propose).await?);
+        let (pull, writer) = (&self.attempt.target.pull, self.attempt.client(TokenScope::Propose).await?);
         if self.pull.is_from_fork()
             || tree.contains(PATH)
             || !can_be_a_file(tree, PATH)

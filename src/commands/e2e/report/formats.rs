@@ -2,13 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::{E2eReport, Taken, Tested, Verdict};
-use crate::github::check_output::{Check, Conclusion};
+use super::{E2eReport, Taken, TestVerdict, Tested};
+use crate::github::check_output::{CheckOutput, Conclusion};
 use crate::model::Usage;
 use crate::report::document::{Block, Row, list, paragraph};
-use crate::report::fit::LONGEST_BODY;
-use crate::report::{Bulletin, Table, json};
-use crate::util::inert::code_span;
+use crate::report::fit::MAX_BODY_LEN;
+use crate::report::{Render, Table, json};
+use crate::util::escape::code_span;
 use crate::util::text::{clip, count};
 
 /// For a cell. A code span that is cut is closed again.
@@ -18,18 +18,18 @@ fn brief(reason: &str) -> String {
 }
 
 impl E2eReport {
-    pub(crate) fn check(&self) -> Check {
-        let conclusion = match self.how_many(Verdict::Fail) {
+    pub(crate) fn check(&self) -> CheckOutput {
+        let conclusion = match self.how_many(TestVerdict::Fail) {
             _ if self.has_passed() => Conclusion::Success,
             0 if self.evidence_root.is_some() => Conclusion::ActionRequired,
             _ => Conclusion::Failure,
         };
         let title = self.headline().trim_end_matches('.').to_owned();
         let text = "To run it again, comment `/e2e run`.".into();
-        Check {
+        CheckOutput {
             conclusion,
             title,
-            summary: self.body(LONGEST_BODY * 9 / 10),
+            summary: self.body(MAX_BODY_LEN * 9 / 10),
             text,
             annotations: Vec::new(),
             buttons: Vec::new(),
@@ -68,7 +68,7 @@ impl E2eReport {
                 _ => {}
             }
             let mended = scenario.steps.iter().filter(|step| {
-                step.failure.is_some() && step.alternative.is_none() && scenario.result == Verdict::Pass
+                step.failure.is_some() && step.alternative.is_none() && scenario.result == TestVerdict::Pass
             });
             actions.extend(mended.map(|step| {
                 format!(
@@ -122,7 +122,7 @@ impl E2eReport {
             "alternative": step.alternative,
             "action": step.action,
             "instruction": step.instruction,
-            "result": if step.failure.is_some() { Verdict::Fail } else { Verdict::Pass },
+            "result": if step.failure.is_some() { TestVerdict::Fail } else { TestVerdict::Pass },
             "reason": step.failure,
             "confidence": step.confidence,
             "errors": step.errors,
@@ -131,21 +131,21 @@ impl E2eReport {
     }
 }
 
-impl Bulletin for E2eReport {
+impl Render for E2eReport {
     const NAME: &str = "e2e";
 
     fn headline(&self) -> String {
         let figures = [
-            (Verdict::Pass, "passed"),
-            (Verdict::Fail, "failed"),
-            (Verdict::Blocked, "blocked"),
-            (Verdict::Skipped, "skipped"),
+            (TestVerdict::Pass, "passed"),
+            (TestVerdict::Fail, "failed"),
+            (TestVerdict::Blocked, "blocked"),
+            (TestVerdict::Skipped, "skipped"),
         ];
         let parts = figures
             .iter()
             .filter(|(verdict, _)| self.how_many(*verdict) > 0)
             .map(|(verdict, word)| format!("{} {word}", self.how_many(*verdict)));
-        let opening = match self.how_many(Verdict::Pass) + self.how_many(Verdict::Fail) {
+        let opening = match self.how_many(TestVerdict::Pass) + self.how_many(TestVerdict::Fail) {
             _ if self.is_unavailable => "The site could not be reached. ",
             0 => "Nothing was tested. ",
             _ => "",
@@ -205,7 +205,8 @@ impl Bulletin for E2eReport {
             json!({ "url": it.url, "found_in": it.found_in, "result": visit["result"], "reason": visit["reason"], "errors": visit["errors"], "evidence": visit["evidence"] })
         };
         let [passed, failed, blocked, skipped] =
-            [Verdict::Pass, Verdict::Fail, Verdict::Blocked, Verdict::Skipped].map(|it| self.how_many(it));
+            [TestVerdict::Pass, TestVerdict::Fail, TestVerdict::Blocked, TestVerdict::Skipped]
+                .map(|it| self.how_many(it));
         json!({
             "schema_version": "v1",
             "application": self.application,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{E2eReport, Tested, Verdict};
+use super::{E2eReport, TestVerdict, Tested};
 use crate::repo::Sha;
 
 /// The runs that count, the present one among them.
@@ -15,7 +15,7 @@ const FAILURES_FOR_VARIATIONS: usize = 3;
 pub(crate) struct Past {
     commit: Option<Sha>,
     /// Each scenario's name and edition.
-    results: Vec<(String, String, Verdict)>,
+    results: Vec<(String, String, TestVerdict)>,
 }
 
 /// Each list has scenarios' names.
@@ -54,12 +54,12 @@ impl Analysis {
         let runs = [&earlier[earlier.len().saturating_sub(WINDOW - 1)..], &[report.into()]].concat();
         let mut analysis = Self { runs: runs.len(), ..Self::default() };
         for scenario in
-            report.scenarios.iter().filter(|it| matches!(it.result, Verdict::Pass | Verdict::Fail))
+            report.scenarios.iter().filter(|it| matches!(it.result, TestVerdict::Pass | TestVerdict::Fail))
         {
             let outcome =
                 |run: &'_ Past| match run.results.iter().find(|(name, ..)| *name == scenario.name)? {
-                    (_, edition, verdict @ (Verdict::Pass | Verdict::Fail)) => {
-                        Some((*verdict == Verdict::Fail, (run.commit.clone(), edition.clone())))
+                    (_, edition, verdict @ (TestVerdict::Pass | TestVerdict::Fail)) => {
+                        Some((*verdict == TestVerdict::Fail, (run.commit.clone(), edition.clone())))
                     }
                     _ => None,
                 };

@@ -1,15 +1,15 @@
 //! The result of a regime's run in a browser.
 
 mod formats;
-pub(crate) mod history;
+pub(super) mod history;
 mod proposal;
 
 use history::Analysis;
-pub(crate) use proposal::Proposal;
+pub(crate) use proposal::RegimeProposal;
 use serde::{Deserialize, Serialize};
 
 use crate::browser::Evidence;
-use crate::finding::citation::Confidence;
+use crate::finding::citation::ConfidenceLevel;
 use crate::logs::{Log, Problem};
 use crate::model::Usage;
 use crate::repo::Sha;
@@ -17,7 +17,7 @@ use crate::util::text::sentence;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Verdict {
+pub(crate) enum TestVerdict {
     Pass,
     Fail,
     Blocked,
@@ -47,7 +47,7 @@ pub(crate) struct E2eReport {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Tested {
     pub name: String,
-    pub result: Verdict,
+    pub result: TestVerdict,
     /// A sentence, unless it passed in full.
     pub reason: String,
     pub ticket: Option<String>,
@@ -74,7 +74,7 @@ pub(crate) struct Taken {
     /// A sentence on why it failed.
     pub failure: Option<String>,
     /// A model's, where one judged.
-    pub confidence: Option<Confidence>,
+    pub confidence: Option<ConfidenceLevel>,
     pub errors: Vec<String>,
     /// The name under which its evidence is kept.
     pub evidence: Option<String>,
@@ -88,7 +88,7 @@ pub(crate) struct Discovery {
     pub visit: Taken,
 }
 
-impl Verdict {
+impl TestVerdict {
     pub(crate) fn name(self) -> &'static str {
         ["pass", "fail", "blocked", "skipped"][self as usize]
     }
@@ -110,7 +110,7 @@ impl Tested {
         self.steps
             .iter()
             .rfind(|step| step.alternative.is_none())
-            .filter(|step| step.failure.is_some() && self.result == Verdict::Fail)
+            .filter(|step| step.failure.is_some() && self.result == TestVerdict::Fail)
     }
 
     /// What worked, in order, and then what did not.
@@ -135,19 +135,19 @@ impl Tested {
 }
 
 impl E2eReport {
-    pub(crate) fn how_many(&self, verdict: Verdict) -> usize {
+    pub(crate) fn how_many(&self, verdict: TestVerdict) -> usize {
         self.scenarios.iter().filter(|scenario| scenario.result == verdict).count()
     }
 
     /// Skips alone never make it so.
     pub(crate) fn has_passed(&self) -> bool {
         !self.is_unavailable
-            && self.how_many(Verdict::Pass) > 0
-            && self.how_many(Verdict::Fail) + self.how_many(Verdict::Blocked) == 0
+            && self.how_many(TestVerdict::Pass) > 0
+            && self.how_many(TestVerdict::Fail) + self.how_many(TestVerdict::Blocked) == 0
     }
 
     pub(crate) fn failed(&self) -> impl Iterator<Item = &Tested> {
-        self.scenarios.iter().filter(|scenario| scenario.result == Verdict::Fail)
+        self.scenarios.iter().filter(|scenario| scenario.result == TestVerdict::Fail)
     }
 
     /// Whether the words can only be a request for a failed scenario. "e2e tests hang" is a problem of its own.

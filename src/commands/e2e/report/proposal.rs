@@ -5,11 +5,11 @@ use serde_json::{Value, json};
 
 use crate::model::Usage;
 use crate::report::document::{Block, paragraph};
-use crate::report::{Bulletin, json};
+use crate::report::{Render, json};
 use crate::util::text::count;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Proposal {
+pub(crate) struct RegimeProposal {
     pub regime: String,
     pub scenarios: usize,
     pub pages: Vec<String>,
@@ -22,7 +22,7 @@ pub(crate) struct Proposal {
     pub usage: Usage,
 }
 
-impl Bulletin for Proposal {
+impl Render for RegimeProposal {
     const NAME: &str = "e2e";
 
     fn headline(&self) -> String {

@@ -10,12 +10,12 @@ use clap::Args;
 
 use super::{Changes, Evaluation, Folder, Imported, Reviewer, Source, benchmark};
 use crate::commands::eval;
-use crate::config::{Door, Settings, Sources, flags};
+use crate::config::{SettingScope, Settings, Sources, flags};
 use crate::github::Client;
 use crate::teams::Background;
 use crate::terminal::session::{PlainFormat as Format, Session};
 use crate::terminal::{Exit, Subcommands, config, print, pull, usage};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::count;
 
 #[derive(clap::Subcommand)]
@@ -31,7 +31,7 @@ impl Subcommands for Cli {
     }
 
     fn with_settings(subcommand: clap::Command) -> clap::Command {
-        subcommand.args(flags(Door::Eval))
+        subcommand.args(flags(SettingScope::Eval))
     }
 }
 
@@ -75,7 +75,7 @@ pub(crate) struct Arguments {
     format: Format,
 }
 
-pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     let Session { settings, client, .. } = &Session::new(sources, true, false)?;
     let judge = crate::config::judge(sources, &settings.models)?;
     let mut cases = benchmark::read(&arguments.benchmarks)?;
@@ -112,7 +112,7 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
             let (reviews, out) = (count(cases.len() * reviewers.len(), "review"), arguments.out.display());
             let line =
                 format!("{reviews} by {}. If stopped, the same command goes on from {out}.", model.id());
-            eprintln!("{}", inert::visible(&line));
+            eprintln!("{}", escape::visible(&line));
         }
     }
     let evaluation = Evaluation {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::commands::eval::{Estimate, RESAMPLES, Row, Scorecard, Shortfall, Stage};
 use crate::report::terminal::wrap;
 use crate::report::{Table, spending};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{count, listed, one_line, thousands};
 
 const UNKNOWN: &str = "-";
@@ -13,14 +13,14 @@ const UNKNOWN: &str = "-";
 const ENOUGH_PULLS: usize = 30;
 
 pub(super) fn text(card: &Scorecard) -> String {
-    let plain = |text: &str| inert::visible(&one_line(text));
+    let plain = |text: &str| escape::visible(&one_line(text));
     let item = |text: &str| wrap(&plain(text), "    ").replacen("    ", "  - ", 1);
     write(card, |text| wrap(&plain(text), ""), item, [quality(card).text(), volume(card).text()])
 }
 
 pub(super) fn markdown(card: &Scorecard) -> String {
-    let item = |text: &str| format!("- {}", inert::line(text));
-    write(card, inert::line, item, [quality(card).markdown(), volume(card).markdown()])
+    let item = |text: &str| format!("- {}", escape::line(text));
+    write(card, escape::line, item, [quality(card).markdown(), volume(card).markdown()])
 }
 
 fn write(

@@ -4,7 +4,7 @@ use super::{FixRun, Origin};
 use crate::commands::fix::options::Wanted;
 use crate::commands::gate;
 use crate::conversation::trail::Trail;
-use crate::conversation::{Known, State};
+use crate::conversation::{FindingState, TrackedFinding};
 use crate::finding::Finding;
 use crate::github::CommentRef;
 use crate::repo::{Sha, Snapshot};
@@ -24,7 +24,7 @@ impl FixRun<'_> {
                 notes.report.open().map(|item| (item.finding.clone(), notes.report.run.commits.head.clone())),
             );
         }
-        let chosen = match self.order.origin {
+        let chosen = match self.job.origin {
             Origin::Comment(comment) => self.as_commented(comment, of_gate).await?,
             Origin::Button => Ok(among(of_gate, Finding::is_fix)),
             Origin::Automatic => {
@@ -34,7 +34,7 @@ impl FixRun<'_> {
         };
         let chosen = match chosen {
             Ok(chosen) if chosen.is_empty() => {
-                return Ok(Err(super::replies::nothing_to_fix(&self.order.wanted)));
+                return Ok(Err(super::replies::nothing_to_fix(&self.job.wanted)));
             }
             Ok(chosen) => chosen,
             Err(why) => return Ok(Err(why)),
@@ -56,8 +56,9 @@ impl FixRun<'_> {
     ) -> Result<Result<Vec<Placed>, String>, RunError> {
         let attempt = self.attempt;
         let background = attempt.background(&self.github, attempt.settings(&self.github).await?).await?;
-        let is_open = |known: &&Known| {
-            known.state == State::Open && of_gate.iter().all(|(item, _)| item.number != known.finding.number)
+        let is_open = |known: &&TrackedFinding| {
+            known.state == FindingState::Open
+                && of_gate.iter().all(|(item, _)| item.number != known.finding.number)
         };
         let of_review = background
             .known
@@ -70,7 +71,7 @@ impl FixRun<'_> {
             let own = among(of_gate.clone(), |finding| finding.is_fix() == is_fix);
             if own.is_empty() { among(all.clone(), |finding| finding.is_fix() == is_fix) } else { own }
         };
-        let numbers = match (&self.order.wanted, comment) {
+        let numbers = match (&self.job.wanted, comment) {
             (Wanted::Fixes, CommentRef::Conversation { .. }) => return Ok(Ok(of_kind(true))),
             (Wanted::Diagnosis, _) => Ok(Vec::new()),
             (Wanted::Nitpicks, _) => return Ok(Ok(of_kind(false))),

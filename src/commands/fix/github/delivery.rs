@@ -2,9 +2,9 @@
 
 use super::FixRun;
 use crate::commands::fix::report::posts::{self, Barrier};
-use crate::commands::fix::report::{Choice, FixReport};
+use crate::commands::fix::report::{FixReport, HeldFixChoice};
 use crate::conversation::Marker;
-use crate::github::{Landing, PullRequest, Reaction, Scope};
+use crate::github::{Landing, PullRequest, Reaction, TokenScope};
 use crate::repo::{Revision, Sha, Snapshot};
 use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
@@ -14,7 +14,7 @@ const COMMITS: &str = "commits";
 /// Names the last post.
 pub(super) const RESULT: &str = "result";
 
-pub(super) enum Delivery {
+pub(super) enum CommitResult {
     Committed(Vec<Sha>),
     Barred(Barrier),
     Moved,
@@ -44,12 +44,14 @@ impl FixRun<'_> {
                 self.note_tried(report).await?;
                 self.say("question", &posts::held_back(report, obstacle, &question, &revision)).await
             };
-            match Choice::ALL
+            match HeldFixChoice::ALL
                 [self.attempt.ask((super::LANE, "fixes"), self.comment(), &question, put).await?.option]
             {
-                Choice::Proceed => {}
-                Choice::Discard => return self.say(RESULT, posts::DISCARDED).await.and(Ok(Ending::Stopped)),
-                Choice::Patch => {
+                HeldFixChoice::Proceed => {}
+                HeldFixChoice::Discard => {
+                    return self.say(RESULT, posts::DISCARDED).await.and(Ok(Ending::Stopped));
+                }
+                HeldFixChoice::Patch => {
                     return self
                         .say(RESULT, &posts::patch_only(report, &revision))
                         .await
@@ -59,10 +61,12 @@ impl FixRun<'_> {
         }
 
         match self.land(pull, barrier, &[(&revision, report.commit_message())]).await? {
-            Delivery::Committed(commits) => self.say(RESULT, &posts::committed(report, &commits[0])).await?,
-            Delivery::Closed => return self.refuse(super::replies::CLOSED_TO_FIXES).await,
-            Delivery::Moved => return self.refuse(&posts::head_moved(report, &revision)).await,
-            Delivery::Barred(barrier) => self.suggest(snapshot, &revision, report, barrier).await?,
+            CommitResult::Committed(commits) => {
+                self.say(RESULT, &posts::committed(report, &commits[0])).await?
+            }
+            CommitResult::Closed => return self.refuse(super::replies::CLOSED_TO_FIXES).await,
+            CommitResult::Moved => return self.refuse(&posts::head_moved(report, &revision)).await,
+            CommitResult::Barred(barrier) => self.suggest(snapshot, &revision, report, barrier).await?,
         }
         self.note_tried(report).await?;
         self.react(Reaction::ThumbsUp).await?;
@@ -78,7 +82,7 @@ impl FixRun<'_> {
     pub(super) async fn barrier(&self, pull: &PullRequest) -> Result<Option<Barrier>, RunError> {
         Ok(if pull.is_from_fork() {
             Some(Barrier::Fork)
-        } else if !self.attempt.client(Scope::Commit).await?.is_granted().await? {
+        } else if !self.attempt.client(TokenScope::Commit).await?.is_granted().await? {
             Some(Barrier::ReadOnly)
         } else {
             self.github
@@ -94,37 +98,37 @@ impl FixRun<'_> {
         pull: &PullRequest,
         barrier: Option<Barrier>,
         revisions: &[(&Revision, String)],
-    ) -> Result<Delivery, RunError> {
+    ) -> Result<CommitResult, RunError> {
         let Attempt { journal, target, .. } = self.attempt;
         // A question can stand for days. Once there is a commit, it may be on the branch already.
         if !journal.has(COMMITS) {
             self.attempt.check_stop().await?;
             match self.github.pull_request(&target.pull).await? {
-                now if !now.is_open() => return Ok(Delivery::Closed),
-                now if now.head.sha != pull.head.sha => return Ok(Delivery::Moved),
+                now if !now.is_open() => return Ok(CommitResult::Closed),
+                now if now.head.sha != pull.head.sha => return Ok(CommitResult::Moved),
                 _ => {}
             }
         }
         if let Some(barrier) = barrier {
-            return Ok(Delivery::Barred(barrier));
+            return Ok(CommitResult::Barred(barrier));
         }
         let Some(commits) = self.create_commits(revisions).await? else {
-            return Ok(Delivery::Barred(Barrier::Refused));
+            return Ok(CommitResult::Barred(Barrier::Refused));
         };
         let advance = async {
             let last = commits.last().unwrap_or(&pull.head.sha);
             Ok::<_, RunError>(
                 self.attempt
-                    .client(Scope::Commit)
+                    .client(TokenScope::Commit)
                     .await?
                     .advance_branch(&target.pull, &pull.branch(), last)
                     .await?,
             )
         };
         Ok(match journal.once("landing", advance).await? {
-            Landing::Landed => Delivery::Committed(commits),
-            Landing::Moved => Delivery::Moved,
-            Landing::Refused => Delivery::Barred(Barrier::Refused),
+            Landing::Landed => CommitResult::Committed(commits),
+            Landing::Moved => CommitResult::Moved,
+            Landing::Refused => CommitResult::Barred(Barrier::Refused),
         })
     }
 
@@ -134,7 +138,7 @@ impl FixRun<'_> {
     ) -> Result<Option<Vec<Sha>>, RunError> {
         let Attempt { journal, target, .. } = self.attempt;
         let create = async {
-            Ok(self.attempt.client(Scope::Commit).await?.create_commits(&target.pull, revisions).await?)
+            Ok(self.attempt.client(TokenScope::Commit).await?.create_commits(&target.pull, revisions).await?)
         };
         journal.once(COMMITS, create).await
     }

@@ -9,33 +9,36 @@ mod suggestions;
 use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
-use super::Assignment;
+use super::FixInput;
 use super::options::Wanted;
 use super::report::{FixReport, TRAILER, formats};
 use crate::commands::diagnose::report::repair::Repair;
 use crate::commands::fix::options::FixOptions;
 use crate::commands::{diagnose, fix, gate, review};
-use crate::github::{Client, CommentRef, PullRequest, Reaction, Scope};
+use crate::github::{Client, CommentRef, PullRequest, Reaction, TokenScope};
 use crate::repo::Snapshot;
-use crate::runs::{Attempt, Job, Lane, Order, Outcome, RunError, RunResult, SlashCommand, Stop, stored_step};
+use crate::runs::{
+    Attempt, CommandContext, Job, Lane, RunError, RunOutcome, RunResult, SlashCommand, StopReason,
+    stored_step,
+};
 use crate::store::{Ending, RunId, Store, StoreError};
 use crate::util::text::count;
 
 pub(crate) const LANE: Lane = Lane("fix");
 
 // The journal's keys.
-pub(crate) const REPORT: &str = "fix";
-pub(crate) const REPAIR: &str = "repair";
+const REPORT: &str = "fix";
+const REPAIR: &str = "repair";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct FixOrder {
+pub(crate) struct FixJob {
     pub origin: Origin,
     pub wanted: Wanted,
     /// The id of the commit that is meant, or the start of it.
     pub commit: Option<String>,
 }
 
-impl Job for FixOrder {
+impl Job for FixJob {
     fn tag() -> &'static str {
         "fix"
     }
@@ -53,7 +56,7 @@ impl Job for FixOrder {
         .into()
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
         Box::pin(run(attempt, self))
     }
 
@@ -62,7 +65,7 @@ impl Job for FixOrder {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(admit_failure(attempt, self, error))
+        Box::pin(report_failure(attempt, self, error))
     }
 
     fn result<'a>(
@@ -104,33 +107,29 @@ pub(crate) enum Origin {
 
 struct FixRun<'a> {
     attempt: &'a Attempt<'a>,
-    order: &'a FixOrder,
+    job: &'a FixJob,
     github: Client,
 }
 
-pub(crate) async fn run(attempt: &Attempt<'_>, order: &FixOrder) -> Result<Outcome, RunError> {
-    let run = FixRun { attempt, order, github: attempt.client(Scope::Review).await? };
+async fn run(attempt: &Attempt<'_>, job: &FixJob) -> Result<RunOutcome, RunError> {
+    let run = FixRun { attempt, job, github: attempt.client(TokenScope::Review).await? };
     match Box::pin(run.carry_out()).await {
         Err(RunError::Stopped(why)) => {
             // Someone who has answered must not be left waiting.
             if attempt.service.store.run(attempt.id).await?.is_some_and(|run| run.answer.is_some())
-                && !matches!(why, Stop::Cancelled { .. })
+                && !matches!(why, StopReason::Cancelled { .. })
             {
                 run.say("stopped", replies::FIX_OVERTAKEN).await?;
             }
             Ok(Ending::Stopped.into())
         }
-        ending => ending.map(Outcome::from),
+        ending => ending.map(RunOutcome::from),
     }
 }
 
-pub(crate) async fn admit_failure(
-    attempt: &Attempt<'_>,
-    order: &FixOrder,
-    error: &RunError,
-) -> Result<(), RunError> {
-    let run = FixRun { attempt, order, github: attempt.client(Scope::Conversation).await? };
-    run.refuse(&replies::fix_failed(error.in_public())).await.map(drop)
+async fn report_failure(attempt: &Attempt<'_>, job: &FixJob, error: &RunError) -> Result<(), RunError> {
+    let run = FixRun { attempt, job, github: attempt.client(TokenScope::Conversation).await? };
+    run.refuse(&replies::fix_failed(error.public_message())).await.map(drop)
 }
 
 /// Anyone can write the trailer, which only ever keeps Conclave from acting.
@@ -153,7 +152,7 @@ impl FixRun<'_> {
             None if attempt.target.is_issue => return self.refuse(replies::NO_DIAGNOSIS).await,
             None => {}
         }
-        let seat = attempt.take_seat().await?;
+        let permit = attempt.acquire_worker().await?;
         let pull = attempt.pull_request(&self.github).await?;
         if let Some(why) = self.refusal(Some(&pull)).await? {
             return self.refuse(&why).await;
@@ -169,34 +168,34 @@ impl FixRun<'_> {
                 attempt.journal.once("lessons", attempt.lessons()).await?,
             );
             let sandbox = attempt.sandbox(Some(&pull), self.approved(), "/fix");
-            let assignment = Assignment {
+            let input = FixInput {
                 snapshot: &snapshot,
                 policy: &settings.policy,
                 lessons: &lessons,
                 findings: &findings,
                 sandbox: sandbox.as_ref().copied().map_err(String::as_str),
             };
-            Ok(fix::fix(&attempt.context(), &assignment).await?)
+            Ok(fix::fix(&attempt.context(), &input).await?)
         };
         let report: FixReport = attempt.journal.once(REPORT, attempt.unless_stopped(fix)).await?;
-        drop(seat);
+        drop(permit);
         self.deliver(&pull, &snapshot, &report).await
     }
 
     fn comment(&self) -> Option<CommentRef> {
-        self.order.unanswered_comment()
+        self.job.unanswered_comment()
     }
 
     fn is_asked(&self) -> bool {
-        self.order.origin != Origin::Automatic
+        self.job.origin != Origin::Automatic
     }
 
     fn approved(&self) -> Option<&str> {
-        self.order.commit.as_deref().filter(|_| self.is_asked())
+        self.job.commit.as_deref().filter(|_| self.is_asked())
     }
 
     async fn refusal(&self, pull: Option<&PullRequest>) -> Result<Option<String>, RunError> {
-        Ok(match self.order.commit.as_ref().zip(pull.map(|pull| &pull.head.sha)) {
+        Ok(match self.job.commit.as_ref().zip(pull.map(|pull| &pull.head.sha)) {
             _ if pull.is_some_and(|pull| !pull.is_open()) => Some(replies::CLOSED_TO_FIXES.to_owned()),
             _ if self.attempt.service.settings.models.main().is_none() => {
                 Some(replies::NO_MODEL_TO_FIX.to_owned())
@@ -233,11 +232,11 @@ impl FixRun<'_> {
 }
 
 impl SlashCommand for FixOptions {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(order.replace_waiting(
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(context.replace_waiting(
             LANE,
-            FixOrder {
-                origin: Origin::Comment(order.comment),
+            FixJob {
+                origin: Origin::Comment(context.comment),
                 wanted: self.wanted.clone(),
                 commit: self.commit.clone(),
             },

@@ -1,16 +1,16 @@
 //! `/fix` after a diagnosis: commits on a pull request's branch, or a draft pull request for an issue.
 
-use super::delivery::{Delivery, RESULT};
+use super::delivery::{CommitResult, RESULT};
 use super::{FixRun, REPAIR};
 use crate::commands::diagnose::github::Diagnosed;
 use crate::commands::diagnose::report::repair::Repair;
-use crate::commands::diagnose::{self, Assignment};
+use crate::commands::diagnose::{self, DiagnoseInput};
 use crate::commands::fix::options::Wanted;
 use crate::commands::fix::report::posts::Barrier;
 use crate::commands::fix::report::repair_posts as posts;
-use crate::github::{Proposal, Proposed, Reaction, Scope, Tip};
+use crate::github::{Proposal, Proposed, Reaction, Tip, TokenScope};
 use crate::repo::Revision;
-use crate::runs::pin::Site;
+use crate::runs::pin::RunSubject;
 use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
 use crate::util::text::digest;
@@ -22,7 +22,7 @@ impl FixRun<'_> {
         let Some(diagnosed) = diagnose::github::diagnosis(&self.attempt.memory()).await? else {
             return Ok(None);
         };
-        let is_meant = match self.order.wanted {
+        let is_meant = match self.job.wanted {
             Wanted::Diagnosis => true,
             Wanted::Fixes if target.is_issue => true,
             Wanted::Fixes if comment.thread() == diagnosed.thread => {
@@ -41,17 +41,18 @@ impl FixRun<'_> {
         }
         let snapshot = attempt.code_of(&self.github, &site).await?;
         let mend = async {
-            let (_seat, settings) = (attempt.take_seat().await?, attempt.settings(&self.github).await?);
+            let (_permit, settings) =
+                (attempt.acquire_worker().await?, attempt.settings(&self.github).await?);
             let sandbox = attempt.sandbox(site.pull(), self.approved(), "/fix");
             let sandbox = sandbox.as_ref().copied().map_err(String::as_str);
-            let assignment = Assignment {
+            let input = DiagnoseInput {
                 snapshot: &snapshot,
                 policy: &settings.policy,
                 sandbox,
                 proves: true,
                 confirms: false,
             };
-            Ok(diagnose::repair(&attempt.context(), &assignment, &diagnosed.diagnosis).await?)
+            Ok(diagnose::repair(&attempt.context(), &input, &diagnosed.diagnosis).await?)
         };
         let repair: Repair = attempt.journal.once(REPAIR, attempt.unless_stopped(mend)).await?;
         let revisions = repair.revisions(&snapshot.tree).await?;
@@ -62,16 +63,16 @@ impl FixRun<'_> {
         }
 
         let landed = match &site {
-            Site::Pull(pull) => match self
+            RunSubject::Pull(pull) => match self
                 .land(pull, attempt.journal.once("barrier", self.barrier(pull)).await?, &fixed)
                 .await?
             {
-                Delivery::Committed(commits) => Ok(posts::committed(&repair, &commits, &revisions)),
-                Delivery::Barred(barrier) => Err(Some(barrier)),
-                Delivery::Moved => Err(None),
-                Delivery::Closed => return self.refuse(super::replies::CLOSED_TO_FIXES).await,
+                CommitResult::Committed(commits) => Ok(posts::committed(&repair, &commits, &revisions)),
+                CommitResult::Barred(barrier) => Err(Some(barrier)),
+                CommitResult::Moved => Err(None),
+                CommitResult::Closed => return self.refuse(super::replies::CLOSED_TO_FIXES).await,
             },
-            Site::Issue(tip) => match self.propose(tip, &repair, &fixed).await? {
+            RunSubject::Issue(tip) => match self.propose(tip, &repair, &fixed).await? {
                 Some(Proposed::Pull(number)) => Ok(posts::in_draft(&repair, number, &revisions)),
                 Some(Proposed::Branch(branch)) => Ok(posts::on_branch(&repair, &branch, &revisions)),
                 Some(Proposed::Refused) => Err(Some(Barrier::Refused)),
@@ -110,7 +111,7 @@ impl FixRun<'_> {
     ) -> Result<Option<Proposed>, RunError> {
         let Attempt { target, journal, key, .. } = self.attempt;
         let propose = async {
-            let github = self.attempt.client(Scope::Propose).await?;
+            let github = self.attempt.client(TokenScope::Propose).await?;
             if !github.is_granted().await? {
                 return Ok::<_, RunError>(None);
             }

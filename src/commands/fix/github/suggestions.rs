@@ -20,7 +20,7 @@ use crate::repo::splice::Splice;
 use crate::secrets::MASK;
 
 /// As for a review's comments.
-const MOST_SUGGESTIONS: usize = 50;
+const MAX_SUGGESTIONS: usize = 50;
 
 impl Client {
     /// `body` gets how many edits have a suggestion, and how many there are. Returns false, having posted
@@ -50,7 +50,7 @@ impl Client {
             let comments = edits
                 .iter()
                 .filter_map(|(path, splice)| comment(snapshot, report, &hunks, marker, path, splice));
-            let comments = Vec::from_iter(comments.take(MOST_SUGGESTIONS));
+            let comments = Vec::from_iter(comments.take(MAX_SUGGESTIONS));
             if comments.is_empty() {
                 return Ok(false);
             }

@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::{FixReport, Left};
+use super::{FixReport, UnfixedFinding};
 use crate::report::json;
 use crate::report::terminal::wrap;
 use crate::teams::editing::outcome::{self, CommandReport, Validation, command};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::one_line;
 
 pub(crate) fn text(report: &FixReport) -> String {
@@ -14,7 +14,7 @@ pub(crate) fn text(report: &FixReport) -> String {
     let fixed =
         report.fixed.iter().map(|finding| format!("\n  {}. {}", finding.number, one_line(&finding.title)));
     sections.extend((!report.fixed.is_empty()).then(|| format!("FIXES{}", String::from_iter(fixed))));
-    let left = report.left.iter().map(|Left { finding, reason }| {
+    let left = report.left.iter().map(|UnfixedFinding { finding, reason }| {
         format!("\n  {}. {}\n{}", finding.number, one_line(&finding.title), wrap(reason, "     "))
     });
     sections.extend((!report.left.is_empty()).then(|| format!("NOT FIXED{}", String::from_iter(left))));
@@ -32,7 +32,7 @@ pub(crate) fn text(report: &FixReport) -> String {
     sections.extend(report.lacks_commands().map(str::to_owned));
     sections.extend(report.validation_sentences().iter().map(|sentence| wrap(sentence, "")));
     sections.extend(report.spending());
-    inert::visible(&sections.join("\n\n")) + "\n"
+    escape::visible(&sections.join("\n\n")) + "\n"
 }
 
 pub(crate) fn json(report: &FixReport) -> Value {

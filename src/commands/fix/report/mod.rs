@@ -2,7 +2,7 @@
 
 pub(crate) mod formats;
 pub(crate) mod posts;
-pub(crate) mod repair_posts;
+pub(super) mod repair_posts;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +10,7 @@ use crate::finding::Finding;
 use crate::model::Usage;
 use crate::repo::{Edits, Sha};
 use crate::report::{Question, sentences};
-use crate::teams::editing::outcome::{CommandReport, Outcome, Validation};
+use crate::teams::editing::outcome::{CommandOutcome, CommandReport, Validation};
 use crate::util::text::{count, one_line};
 
 /// Ends the message of each commit of fixes.
@@ -21,7 +21,7 @@ pub(crate) struct FixReport {
     /// The commit that the edits are for.
     pub head: Sha,
     pub fixed: Vec<Finding>,
-    pub left: Vec<Left>,
+    pub left: Vec<UnfixedFinding>,
     pub edits: Edits,
     pub commands: Vec<CommandReport>,
     pub validation: Validation,
@@ -31,7 +31,7 @@ pub(crate) struct FixReport {
 
 /// A finding that was to be fixed, and is not.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Left {
+pub(crate) struct UnfixedFinding {
     pub finding: Finding,
     /// It may be a model's words.
     pub reason: String,
@@ -39,19 +39,19 @@ pub(crate) struct Left {
 
 /// What a person can do with fixes that were held back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Choice {
+pub(crate) enum HeldFixChoice {
     Proceed,
     Discard,
     Patch,
 }
 
-impl Choice {
+impl HeldFixChoice {
     /// In the order of [`FixReport::question`]'s options.
     pub(crate) const ALL: [Self; 3] = [Self::Proceed, Self::Discard, Self::Patch];
 }
 
 impl FixReport {
-    pub(crate) fn new(head: Sha, fixed: Vec<Finding>, left: Vec<Left>, edits: Edits) -> Self {
+    pub(crate) fn new(head: Sha, fixed: Vec<Finding>, left: Vec<UnfixedFinding>, edits: Edits) -> Self {
         let validation = Validation::NotAsked;
         Self {
             head,
@@ -73,8 +73,10 @@ impl FixReport {
             Validation::Objected(_) => Some("the validator objects"),
             Validation::Missing(_) | Validation::NotAsked => Some("the fixes could not be validated"),
             Validation::Approved if asked => None,
-            Validation::Approved => (self.commands.iter().any(|command| command.outcome != Outcome::Passed))
-                .then_some("not every command could vouch for the fixes"),
+            Validation::Approved => {
+                (self.commands.iter().any(|command| command.outcome != CommandOutcome::Passed))
+                    .then_some("not every command could vouch for the fixes")
+            }
         }
     }
 
@@ -103,7 +105,8 @@ impl FixReport {
             ("discard", "drop them"),
             ("patch", "give them as a patch, to finish by hand"),
         ];
-        let recommended = if self.obstacle(true).is_none() { Choice::Proceed } else { Choice::Patch };
+        let recommended =
+            if self.obstacle(true).is_none() { HeldFixChoice::Proceed } else { HeldFixChoice::Patch };
         Question::new("What should become of the fixes?", &options, recommended as usize)
     }
 
@@ -115,7 +118,7 @@ impl FixReport {
                 finding.rule.as_ref().map_or_else(|| finding.raised_by.join(", "), |rule| rule.id.clone());
             format!(
                 "- {source} at {}\n",
-                inert_path(finding.place.to_string().trim_end_matches(" (deleted)"))
+                escape_path(finding.place.to_string().trim_end_matches(" (deleted)"))
             )
         };
         let rows = String::from_iter(self.fixed.iter().map(row));
@@ -150,6 +153,6 @@ impl FixReport {
 }
 
 /// The author chose the path, and GitHub acts on mentions and closing words in a commit's message.
-pub(crate) fn inert_path(path: &str) -> String {
+pub(crate) fn escape_path(path: &str) -> String {
     one_line(path).replace(['#', '@', ' '], "_")
 }

@@ -1,13 +1,13 @@
 //! What a fix says on GitHub.
 
-use super::{FixReport, Left};
+use super::{FixReport, UnfixedFinding};
 use crate::finding::Finding;
 use crate::repo::{Revision, Sha};
 use crate::report::Question;
-use crate::report::fit::{LONGEST_BODY, fit, folded, left_beside, patch_block};
+use crate::report::fit::{MAX_BODY_LEN, fit, folded, left_beside, patch_block};
 use crate::report::markdown::{BYLINE, place};
 use crate::teams::editing::outcome::CommandReport;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{clip, count, listed};
 
 pub(crate) const DISCARDED: &str = "The fixes are discarded, and nothing was pushed.";
@@ -68,7 +68,7 @@ pub(crate) fn head_moved(report: &FixReport, revision: &Revision) -> String {
 }
 
 pub(crate) fn patch_only(report: &FixReport, revision: &Revision) -> String {
-    format!("The fixes for commit {}:\n\n{}", report.head.short(), patch_block(revision, LONGEST_BODY))
+    format!("The fixes for commit {}:\n\n{}", report.head.short(), patch_block(revision, MAX_BODY_LEN))
 }
 
 /// `placed` of `all` edits have a suggestion.
@@ -96,38 +96,41 @@ pub(crate) fn suggestion(near: &[&Finding], lines: &[String]) -> Option<String> 
         near => format!(
             "Fix for {}",
             listed(
-                near.iter().map(|finding| format!("**{}. {}**", finding.number, inert::line(&finding.title))),
+                near.iter().map(|finding| format!(
+                    "**{}. {}**",
+                    finding.number,
+                    escape::line(&finding.title)
+                )),
                 "and"
             )
         ),
     };
     let code = String::from_iter(lines.iter().flat_map(|line| [line, "\n"]));
-    Some(format!("{BYLINE} · {purpose}\n\n{}", inert::suggestion(&code)?))
-        .filter(|body| body.len() <= LONGEST_BODY)
+    Some(format!("{BYLINE} · {purpose}\n\n{}", escape::suggestion(&code)?))
+        .filter(|body| body.len() <= MAX_BODY_LEN)
 }
 
 /// The report below an opening sentence.
 pub(crate) fn account(opening: &str, report: &FixReport) -> Vec<String> {
     let row = |finding: &Finding| {
-        format!("- **{}.** {} · {}", finding.number, inert::line(&finding.title), place(&finding.place))
+        format!("- **{}.** {} · {}", finding.number, escape::line(&finding.title), place(&finding.place))
     };
     let mut sections = vec![opening.to_owned()];
     if !report.fixed.is_empty() {
         sections.push(format!(
             "### Fixes\n\n{}",
-            fit(report.fixed.iter().map(row).collect(), "\n", LONGEST_BODY / 6)
+            fit(report.fixed.iter().map(row).collect(), "\n", MAX_BODY_LEN / 6)
         ));
     }
     if !report.left.is_empty() {
-        let rows = report
-            .left
-            .iter()
-            .map(|Left { finding, reason }| format!("{}\n  - {}", row(finding), inert::line(reason)));
-        sections.push(format!("### Not fixed\n\n{}", fit(rows.collect(), "\n", LONGEST_BODY / 6)));
+        let rows = report.left.iter().map(|UnfixedFinding { finding, reason }| {
+            format!("{}\n  - {}", row(finding), escape::line(reason))
+        });
+        sections.push(format!("### Not fixed\n\n{}", fit(rows.collect(), "\n", MAX_BODY_LEN / 6)));
     }
     if let [verdict, objections @ ..] = &report.validation_sentences()[..] {
         let command = |it: &CommandReport| {
-            format!("- {} {}.", inert::code_span(&clip(&it.command, 200)), it.outcome.words())
+            format!("- {} {}.", escape::code_span(&clip(&it.command, 200)), it.outcome.words())
         };
         let commands = report
             .commands
@@ -135,24 +138,24 @@ pub(crate) fn account(opening: &str, report: &FixReport) -> Vec<String> {
             .map(command)
             .chain(report.lacks_commands().map(|sentence| format!("- {sentence}")));
         let objections =
-            String::from_iter(objections.iter().map(|text| format!("\n  - {}", inert::line(text))));
+            String::from_iter(objections.iter().map(|text| format!("\n  - {}", escape::line(text))));
         let rows = commands.chain([format!("- {verdict}{objections}")]);
-        sections.push(format!("### Checks\n\n{}", fit(rows.collect(), "\n", LONGEST_BODY / 5)));
+        sections.push(format!("### Checks\n\n{}", fit(rows.collect(), "\n", MAX_BODY_LEN / 5)));
     }
     let outputs = report.commands.iter().filter(|command| !command.output.is_empty()).map(|it| {
         let label =
             format!("Output of the {} command", serde_json::json!(it.purpose).as_str().unwrap_or_default());
-        folded(&label, &inert::code_block("", &it.output))
+        folded(&label, &escape::code_block("", &it.output))
     });
     sections
-        .extend(Some(fit(outputs.collect(), "\n\n", LONGEST_BODY / 4)).filter(|outputs| !outputs.is_empty()));
+        .extend(Some(fit(outputs.collect(), "\n\n", MAX_BODY_LEN / 4)).filter(|outputs| !outputs.is_empty()));
     sections
 }
 
 fn whole(opening: &str, report: &FixReport, revision: Option<&Revision>) -> String {
     let mut sections = [vec![BYLINE.to_owned()], account(opening, report)].concat();
-    let room = left_beside(&sections, LONGEST_BODY);
+    let room = left_beside(&sections, MAX_BODY_LEN);
     sections.extend(revision.map(|it| folded("The patch", &patch_block(it, room))));
-    sections.extend(report.spending().map(|spending| format!("<sub>{}</sub>", inert::line(&spending))));
+    sections.extend(report.spending().map(|spending| format!("<sub>{}</sub>", escape::line(&spending))));
     sections.join("\n\n")
 }

@@ -1,19 +1,19 @@
 //! What the fix of a diagnosis says on GitHub.
 
 use super::posts::Barrier;
-use crate::commands::diagnose::report::repair::{Repair, Step};
+use crate::commands::diagnose::report::repair::{Repair, RepairStep};
 use crate::repo::{Revision, Sha};
 use crate::report::markdown::BYLINE;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::listed;
 
-type Revisions<'a> = [(&'a Step, Revision)];
+type Revisions<'a> = [(&'a RepairStep, Revision)];
 
-fn comment(repair: &Repair, opening: &str, patches: &[&(&Step, Revision)]) -> String {
+fn comment(repair: &Repair, opening: &str, patches: &[&(&RepairStep, Revision)]) -> String {
     format!("{BYLINE}\n\n{}", repair.markdown(opening, patches))
 }
 
-fn failed<'a, 'b>(revisions: &'a Revisions<'b>) -> Vec<&'a (&'b Step, Revision)> {
+fn failed<'a, 'b>(revisions: &'a Revisions<'b>) -> Vec<&'a (&'b RepairStep, Revision)> {
     revisions.iter().filter(|(step, _)| step.obstacle.is_some()).collect()
 }
 
@@ -60,7 +60,7 @@ pub(crate) fn on_branch(repair: &Repair, branch: &str, revisions: &Revisions<'_>
     let opening = format!(
         "**A fix for {}** is on the branch {}. GitHub refused a draft pull request, so open one from there.",
         repair.extent(),
-        inert::code_span(branch)
+        escape::code_span(branch)
     );
     comment(repair, &opening, &failed(revisions))
 }

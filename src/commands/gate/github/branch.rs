@@ -2,8 +2,8 @@
 
 use super::{GateRun, OPENED, REPORT};
 use crate::commands::gate::report::GateReport;
-use crate::commands::gate::report::check::Venue;
-use crate::commands::gate::{self, Assignment};
+use crate::commands::gate::report::check::CheckPlace;
+use crate::commands::gate::{self, GateInput};
 use crate::github::Target;
 use crate::repo::{Description, Sha, Snapshot};
 use crate::runs::{Attempt, RunError};
@@ -29,20 +29,19 @@ pub(super) async fn gate(
     let snapshot = Snapshot::read(&mirror.git, commits, description).await?;
 
     let examine = async {
-        let _seat = attempt.take_seat().await?;
+        let _permit = attempt.acquire_worker().await?;
         let (settings, lessons) = (
             &attempt.settings_for(github, |policy| &policy.gate.agents).await?,
             &journal.once("lessons", attempt.lessons()).await?,
         );
         let last = journal.once("last", last_report(run, head)).await?;
-        let assignment =
-            Assignment { last: last.as_ref(), ..Assignment::afresh(&snapshot, settings, lessons) };
-        let mut report = gate::gate(&attempt.context(), &assignment).await?;
+        let input = GateInput { last: last.as_ref(), ..GateInput::afresh(&snapshot, settings, lessons) };
+        let mut report = gate::gate(&attempt.context(), &input).await?;
         report.number_items(report.items.iter().map(|item| item.finding.number).max().unwrap_or(0) + 1);
         Ok(report)
     };
     let report = run.report(Box::pin(examine)).await?;
-    run.show(&snapshot, &report, Venue::Branch).await
+    run.show(&snapshot, &report, CheckPlace::Branch).await
 }
 
 /// The latest check on a commit is the one that counts, and this one could know less than the one before.
@@ -50,7 +49,7 @@ async fn is_judged_elsewhere(run: &GateRun<'_>, branch: &str, head: &Sha) -> Res
     let pull = &run.attempt.target.pull;
     let past = run.github.past_checks(pull, head).await?;
     let verdict = past.iter().find(|check| check.is_verdict());
-    Ok(verdict.is_some_and(|check| check.subject != run.order.subject)
+    Ok(verdict.is_some_and(|check| check.subject != run.job.subject)
         || run.github.has_open_pull(pull, branch).await?)
 }
 
@@ -65,6 +64,6 @@ async fn last_report(run: &GateRun<'_>, head: &Sha) -> Result<Option<GateReport>
     Ok(None)
 }
 
-pub(crate) fn push_lane(target: &Target, branch: &str) -> String {
+pub(super) fn push_lane(target: &Target, branch: &str) -> String {
     format!("push/{}/{branch}", target.repository_id)
 }

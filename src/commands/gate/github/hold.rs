@@ -13,7 +13,7 @@ impl GateRun<'_> {
         policy: &GatePolicy,
     ) -> Result<Option<Hold>, RunError> {
         let attempt = self.attempt;
-        let (GateCause::Event { sender } | GateCause::Push { sender }) = &self.order.cause else {
+        let (GateCause::Event { sender } | GateCause::Push { sender }) = &self.job.cause else {
             return Ok(None);
         };
         match sender {

@@ -1,7 +1,7 @@
 //! A gate run. However it goes, a check that it opens is concluded, and only a gate that did its work
 //! concludes it with success.
 
-pub(crate) mod branch;
+mod branch;
 mod hold;
 pub(crate) mod notes;
 mod pull;
@@ -15,35 +15,35 @@ use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
-use super::report::check::{self, Venue};
-use super::report::{GateReport, Verdict, formats};
+use super::report::check::{self, CheckPlace};
+use super::report::{GateReport, GateVerdict, formats};
 use crate::conversation::Person;
-use crate::github::check_output::{self, Check};
-use crate::github::{self, Client, CommentRef, Reaction, Scope, Subject, Target};
+use crate::github::check_output::{self, CheckOutput};
+use crate::github::{self, CheckSubject, Client, CommentRef, Reaction, Target, TokenScope};
 use crate::model::Wait;
 use crate::repo::{Sha, Snapshot};
 use crate::runs::waiting::QUIET_NOTICE_AFTER;
-use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, Stop, stored_step};
+use crate::runs::{Attempt, Job, Lane, RunError, RunOutcome, RunResult, StopReason, stored_step};
 use crate::store::{Ending, RunId, Store, StoreError};
 
 pub(crate) const LANE: Lane = Lane("gate");
 
-const LONGEST_OUTAGE: Duration = Duration::from_hours(24);
+const MAX_OUTAGE: Duration = Duration::from_hours(24);
 
 // The journal's keys.
 const OPENED: &str = "opened";
-pub(crate) const REPORT: &str = "gate";
-pub(crate) const SHOWN: &str = "shown";
+const REPORT: &str = "gate";
+const SHOWN: &str = "shown";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct GateOrder {
-    pub subject: Subject,
+pub(crate) struct GateJob {
+    pub subject: CheckSubject,
     /// Without this, a pull request's newest.
     pub head: Option<Sha>,
     pub cause: GateCause,
 }
 
-impl Job for GateOrder {
+impl Job for GateJob {
     fn tag() -> &'static str {
         "gate"
     }
@@ -54,8 +54,8 @@ impl Job for GateOrder {
 
     fn trigger(&self) -> String {
         match (&self.subject, &self.cause) {
-            (Subject::Push { branch, .. }, _) => format!("push to {branch}"),
-            (Subject::Queue { .. }, _) => "merge queue".into(),
+            (CheckSubject::Push { branch, .. }, _) => format!("push to {branch}"),
+            (CheckSubject::Queue { .. }, _) => "merge queue".into(),
             (_, GateCause::Event { .. }) => "automatic".into(),
             (_, GateCause::Push { .. }) => "push".into(),
             (_, GateCause::Asked { comment: Some(_), .. }) => "/gate".into(),
@@ -64,7 +64,7 @@ impl Job for GateOrder {
         }
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
         Box::pin(run(attempt, self))
     }
 
@@ -73,7 +73,7 @@ impl Job for GateOrder {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(admit_failure(attempt, self, error))
+        Box::pin(report_failure(attempt, self, error))
     }
 
     fn result<'a>(
@@ -100,9 +100,9 @@ impl Job for GateOrder {
 
     fn lane(&self, target: &Target) -> String {
         match &self.subject {
-            Subject::Pull { .. } => LANE.of(target),
-            Subject::Queue { .. } => format!("queue/{}", target.repository_id),
-            Subject::Push { branch, .. } => branch::push_lane(target, branch),
+            CheckSubject::Pull { .. } => LANE.of(target),
+            CheckSubject::Queue { .. } => format!("queue/{}", target.repository_id),
+            CheckSubject::Push { branch, .. } => branch::push_lane(target, branch),
         }
     }
 
@@ -111,7 +111,7 @@ impl Job for GateOrder {
     }
 
     fn is_cancelled_by_comment(&self) -> bool {
-        matches!(self.subject, Subject::Pull { .. })
+        matches!(self.subject, CheckSubject::Pull { .. })
     }
 
     fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
@@ -149,12 +149,12 @@ impl GateCause {
 
 struct GateRun<'a> {
     attempt: &'a Attempt<'a>,
-    order: &'a GateOrder,
+    job: &'a GateJob,
     github: Client,
 }
 
-pub(crate) async fn run(attempt: &Attempt<'_>, order: &GateOrder) -> Result<Outcome, RunError> {
-    let run = GateRun { attempt, order, github: attempt.client(Scope::Gate).await? };
+async fn run(attempt: &Attempt<'_>, job: &GateJob) -> Result<RunOutcome, RunError> {
+    let run = GateRun { attempt, job, github: attempt.client(TokenScope::Gate).await? };
     if !run.github.is_granted().await? {
         tracing::info!("there is no gate, as that takes the `checks: write` permission");
         if let Some(comment) = run.comment() {
@@ -163,9 +163,9 @@ pub(crate) async fn run(attempt: &Attempt<'_>, order: &GateOrder) -> Result<Outc
         }
         return Ok(Ending::Skipped.into());
     }
-    let ending = match (&order.subject, &order.head) {
-        (Subject::Queue { base, .. }, Some(head)) => queue::inherit(&run, base, head).await,
-        (Subject::Push { branch, before }, Some(head)) => {
+    let ending = match (&job.subject, &job.head) {
+        (CheckSubject::Queue { base, .. }, Some(head)) => queue::inherit(&run, base, head).await,
+        (CheckSubject::Push { branch, before }, Some(head)) => {
             branch::gate(&run, branch, before.as_ref(), head).await
         }
         _ => Box::pin(pull::gate(&run)).await,
@@ -174,26 +174,22 @@ pub(crate) async fn run(attempt: &Attempt<'_>, order: &GateOrder) -> Result<Outc
         Err(RunError::Stopped(why)) => run.stop(why).await?,
         // A force-push took the commit away before it was fetched.
         Err(RunError::GitHub(github::Error::Overtaken)) => run.hand_over().await?,
-        ending => return ending.map(Outcome::from),
+        ending => return ending.map(RunOutcome::from),
     }
     Ok(Ending::Stopped.into())
 }
 
-pub(crate) async fn admit_failure(
-    attempt: &Attempt<'_>,
-    order: &GateOrder,
-    error: &RunError,
-) -> Result<(), RunError> {
+async fn report_failure(attempt: &Attempt<'_>, job: &GateJob, error: &RunError) -> Result<(), RunError> {
     let admit = async || {
-        let run = GateRun { attempt, order, github: attempt.client(Scope::Gate).await? };
-        run.conclude_anyway(&Check::failed(error.in_public())).await?;
+        let run = GateRun { attempt, job, github: attempt.client(TokenScope::Gate).await? };
+        run.conclude_anyway(&CheckOutput::failed(error.public_message())).await?;
         run.react(Reaction::Confused).await
     };
     // A check that is left in progress has no button, so this waits out an outage.
     let (started, mut faults) = (Instant::now(), 0);
     loop {
         match admit().await {
-            Err(error) if error.is_passing() && started.elapsed() < LONGEST_OUTAGE => {
+            Err(error) if error.is_retryable() && started.elapsed() < MAX_OUTAGE => {
                 sleep(crate::backoff(faults)).await;
             }
             outcome => return outcome,
@@ -204,7 +200,7 @@ pub(crate) async fn admit_failure(
 
 impl GateRun<'_> {
     fn comment(&self) -> Option<CommentRef> {
-        if let GateCause::Asked { comment, .. } = self.order.cause { comment } else { None }
+        if let GateCause::Asked { comment, .. } = self.job.cause { comment } else { None }
     }
 
     async fn react(&self, reaction: Reaction) -> Result<(), RunError> {
@@ -215,7 +211,7 @@ impl GateRun<'_> {
     /// Lets the next push of a burst stop this run before it has cost anything.
     async fn wait_for_more_pushes(&self) -> Result<(), RunError> {
         let Attempt { service, journal, .. } = self.attempt;
-        if matches!(self.order.cause, GateCause::Push { .. }) && !journal.has(OPENED) {
+        if matches!(self.job.cause, GateCause::Push { .. }) && !journal.has(OPENED) {
             self.attempt.unless_stopped(sleep(service.server.gate_delay).map(Ok)).await?;
         }
         Ok(())
@@ -228,9 +224,7 @@ impl GateRun<'_> {
         let open = async {
             let page = self.attempt.page();
             Ok::<_, RunError>(
-                self.github
-                    .open_check(&target.pull, &head, &self.order.subject, key, page.as_deref())
-                    .await?,
+                self.github.open_check(&target.pull, &head, &self.job.subject, key, page.as_deref()).await?,
             )
         };
         journal.once("check", open).await.map(drop)
@@ -255,10 +249,10 @@ impl GateRun<'_> {
     }
 
     /// Does nothing unless a check was opened and is still in progress.
-    async fn conclude(&self, check: &Check) -> Result<(), RunError> {
+    async fn conclude(&self, check: &CheckOutput) -> Result<(), RunError> {
         let Attempt { target, journal, key, .. } = self.attempt;
         let Some(head) = journal.recall::<Sha>(OPENED) else { return Ok(()) };
-        let mut open = self.github.unconcluded_checks(&target.pull, &head, &self.order.subject, key).await?;
+        let mut open = self.github.unconcluded_checks(&target.pull, &head, &self.job.subject, key).await?;
         // A list can lag behind what was just made.
         open.extend(journal.recall::<u64>("check").filter(|id| !open.contains(id)));
         for id in open {
@@ -268,8 +262,8 @@ impl GateRun<'_> {
     }
 
     /// A required check that never reports would leave people with no button to press.
-    async fn conclude_anyway(&self, check: &Check) -> Result<(), RunError> {
-        let head = match self.attempt.journal.recall(OPENED).or_else(|| self.order.head.clone()) {
+    async fn conclude_anyway(&self, check: &CheckOutput) -> Result<(), RunError> {
+        let head = match self.attempt.journal.recall(OPENED).or_else(|| self.job.head.clone()) {
             Some(head) => head,
             None => self.github.head_of(&self.attempt.target.pull).await?,
         };
@@ -277,35 +271,40 @@ impl GateRun<'_> {
         self.conclude(check).await
     }
 
-    async fn show(&self, snapshot: &Snapshot, report: &GateReport, venue: Venue) -> Result<Ending, RunError> {
+    async fn show(
+        &self,
+        snapshot: &Snapshot,
+        report: &GateReport,
+        check_place: CheckPlace,
+    ) -> Result<Ending, RunError> {
         let line_of = |path: &str, old| snapshot.file(path).map_or(1, |file| file.line_near(old));
-        self.conclude(&Check::of(report, venue, line_of)).await?;
-        let is_whole = report.verdict() != Verdict::Incomplete;
+        self.conclude(&CheckOutput::of(report, check_place, line_of)).await?;
+        let is_whole = report.verdict() != GateVerdict::Incomplete;
         self.react(if is_whole { Reaction::ThumbsUp } else { Reaction::Confused }).await?;
         Ok(if is_whole { Ending::Done } else { Ending::Failed })
     }
 
-    async fn stop(&self, why: Stop) -> Result<(), RunError> {
+    async fn stop(&self, why: StopReason) -> Result<(), RunError> {
         match why {
-            Stop::Cancelled { by } => self.conclude_anyway(&Check::cancelled(&by)).await,
+            StopReason::Cancelled { by } => self.conclude_anyway(&CheckOutput::cancelled(&by)).await,
             // The run that takes over finds the pull request paused, and reports that.
-            Stop::Paused { .. } => self.hand_over().await,
-            Stop::Superseded { .. } | Stop::Overtaken | Stop::Expired => {
-                self.conclude(&Check::superseded()).await
+            StopReason::Paused { .. } => self.hand_over().await,
+            StopReason::Superseded { .. } | StopReason::Overtaken | StopReason::Expired => {
+                self.conclude(&CheckOutput::superseded()).await
             }
         }
     }
 
     /// What a person asked for was for the commit that they saw, so the next run is an automatic one.
     async fn hand_over(&self) -> Result<(), RunError> {
-        self.conclude(&Check::superseded()).await?;
-        let cause = Some(self.order.cause.clone())
+        self.conclude(&CheckOutput::superseded()).await?;
+        let cause = Some(self.job.cause.clone())
             .filter(GateCause::is_automatic)
             .unwrap_or(GateCause::Event { sender: None });
-        let order = GateOrder { subject: self.order.subject.clone(), head: None, cause };
-        self.attempt.submit(order, &format!("{}:again", self.attempt.key)).await
+        let job = GateJob { subject: self.job.subject.clone(), head: None, cause };
+        self.attempt.submit(job, &format!("{}:again", self.attempt.key)).await
     }
 }
 
-pub(crate) const NO_CHECKS: &str = "The gate reports in a check, and this installation lacks the **Checks: Read and write** \
+const NO_CHECKS: &str = "The gate reports in a check, and this installation lacks the **Checks: Read and write** \
     permission. Whoever runs Conclave can add it to the App.";

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::commands::gate::report::GateReport;
 use crate::repo::Sha;
 use crate::runs::RunError;
-use crate::runs::memory::Memory;
+use crate::runs::memory::PullMemory;
 use crate::runs::notes::Covered;
 
 /// The last gate's result.
@@ -30,16 +30,19 @@ pub(crate) struct GateBaseline {
     pub switched_off: Vec<String>,
 }
 
-pub(crate) async fn gate_notes(memory: &Memory<'_>) -> Result<Option<GateNotes>, RunError> {
+pub(crate) async fn gate_notes(memory: &PullMemory<'_>) -> Result<Option<GateNotes>, RunError> {
     Ok(memory.store.pull(memory.pull).await?.gate.as_deref().map(serde_json::from_str).transpose()?)
 }
 
-pub(super) async fn set_gate_notes(memory: &Memory<'_>, notes: &GateNotes) -> Result<(), RunError> {
+pub(super) async fn set_gate_notes(memory: &PullMemory<'_>, notes: &GateNotes) -> Result<(), RunError> {
     memory.attempt.journal.check_lease().await?;
     Ok(memory.store.set_gate(memory.pull, &serde_json::to_string(notes)?).await?)
 }
 
-pub(crate) async fn apply_dismissals(memory: &Memory<'_>, report: &mut GateReport) -> Result<(), RunError> {
+pub(crate) async fn apply_dismissals(
+    memory: &PullMemory<'_>,
+    report: &mut GateReport,
+) -> Result<(), RunError> {
     let dismissals = memory.dismissals().await?;
     for item in report.items.iter_mut().chain(&mut report.dormant) {
         item.dismissal = dismissals.get(&item.finding.number).cloned();

@@ -5,15 +5,15 @@ use serde::{Deserialize, Serialize};
 
 use super::notes::{self, GateBaseline, GateNotes};
 use super::{GateCause, GateRun, REPORT, SHOWN};
-use crate::commands::fix::github::{FixOrder, Origin};
+use crate::commands::fix::github::{FixJob, Origin};
 use crate::commands::fix::options::Wanted;
-use crate::commands::gate::report::check::Venue;
-use crate::commands::gate::report::{GateReport, Hold, Item, Verdict};
-use crate::commands::gate::{self, Assignment};
+use crate::commands::gate::report::check::CheckPlace;
+use crate::commands::gate::report::{GateItem, GateReport, GateVerdict, Hold};
+use crate::commands::gate::{self, GateInput};
 use crate::commands::{fix, review};
-use crate::conversation::{Known, State};
+use crate::conversation::{FindingState, TrackedFinding};
 use crate::github::PullRequest;
-use crate::policy::Reading;
+use crate::policy::LoadedPolicy;
 use crate::repo::Snapshot;
 use crate::report::Status;
 use crate::runs::notes::Covered;
@@ -22,9 +22,9 @@ use crate::store::Ending;
 
 /// What the run starts from.
 #[derive(Serialize, Deserialize)]
-struct Grounds {
+struct PinnedInput {
     pull: PullRequest,
-    settings: Reading,
+    settings: LoadedPolicy,
     hold: Option<Hold>,
     last: Option<GateNotes>,
     /// The last result holds, and is only to be shown again.
@@ -33,25 +33,28 @@ struct Grounds {
 
 pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
     let Attempt { journal, service, target, .. } = run.attempt;
-    let Some(grounds) = journal.once("grounds", run.grounds()).await? else { return Ok(Ending::Skipped) };
-    run.open(&grounds.pull.head.sha).await?;
+    let Some(pinned_input) = journal.once("grounds", run.pinned_input()).await? else {
+        return Ok(Ending::Skipped);
+    };
+    run.open(&pinned_input.pull.head.sha).await?;
     let fetch = async {
-        let is_a_strangers = matches!(grounds.hold, Some(Hold::Outsider | Hold::Bot(_)));
-        let seat =
-            OptionFuture::from(is_a_strangers.then(|| service.strangers_seats.take(target.installation)))
+        let is_untrusted = matches!(pinned_input.hold, Some(Hold::Outsider | Hold::Bot(_)));
+        let permit =
+            OptionFuture::from(is_untrusted.then(|| service.untrusted_permits.take(target.installation)))
                 .await;
-        Ok::<_, RunError>((seat, run.attempt.snapshot(&run.github, &grounds.pull).await?))
+        Ok::<_, RunError>((permit, run.attempt.snapshot(&run.github, &pinned_input.pull).await?))
     };
     // Once there is a result it is paid for, and part of it may be posted: see it out.
-    let (_seat, snapshot) = if grounds.is_repost || journal.has(REPORT) {
+    let (_permit, snapshot) = if pinned_input.is_repost || journal.has(REPORT) {
         fetch.await?
     } else {
         run.attempt.unless_stopped(fetch).await?
     };
 
-    let mut report = match grounds.last.as_ref().filter(|_| grounds.is_repost) {
+    let mut report = match pinned_input.last.as_ref().filter(|_| pinned_input.is_repost) {
         Some(last) => {
-            let report = journal.once(REPORT, run.check_again(&grounds, &snapshot, &last.report)).await?;
+            let report =
+                journal.once(REPORT, run.check_again(&pinned_input, &snapshot, &last.report)).await?;
             notes::set_gate_notes(
                 &run.attempt.memory(),
                 &GateNotes { report: report.clone(), ..last.clone() },
@@ -60,8 +63,8 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
             report
         }
         None => {
-            let report = run.report(Box::pin(run.examine(&grounds, &snapshot))).await?;
-            notes::set_gate_notes(&run.attempt.memory(), &grounds.notes_after(&report)).await?;
+            let report = run.report(Box::pin(run.examine(&pinned_input, &snapshot))).await?;
+            notes::set_gate_notes(&run.attempt.memory(), &pinned_input.notes_after(&report)).await?;
             report
         }
     };
@@ -69,27 +72,27 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
     // It must be the same on each attempt, or annotations would be doubled or missed.
     let report = journal.once(SHOWN, async { Ok::<_, RunError>(report) }).await?;
     let can_fix = service.settings.models.main().is_some();
-    let ending = run.show(&snapshot, &report, Venue::Pull { can_fix }).await?;
+    let ending = run.show(&snapshot, &report, CheckPlace::Pull { can_fix }).await?;
 
-    let is_fixable = matches!(report.verdict(), Verdict::Blocked | Verdict::Passed)
-        && report.open().any(Item::is_open_fix);
-    if grounds.settings.policy.gate.autofix
+    let is_fixable = matches!(report.verdict(), GateVerdict::Blocked | GateVerdict::Passed)
+        && report.open().any(GateItem::is_open_fix);
+    if pinned_input.settings.policy.gate.autofix
         && can_fix
         && is_fixable
-        && !grounds.is_repost
+        && !pinned_input.is_repost
         && !fix::github::is_own_commit(&snapshot)
     {
-        let commit = Some(grounds.pull.head.sha.to_string());
-        let order = FixOrder { origin: Origin::Automatic, wanted: Wanted::Fixes, commit };
-        run.attempt.submit(order, run.attempt.key).await?;
+        let commit = Some(pinned_input.pull.head.sha.to_string());
+        let job = FixJob { origin: Origin::Automatic, wanted: Wanted::Fixes, commit };
+        run.attempt.submit(job, run.attempt.key).await?;
     }
     Ok(ending)
 }
 
 impl GateRun<'_> {
     /// `None` if no check is due.
-    async fn grounds(&self) -> Result<Option<Grounds>, RunError> {
-        let (attempt, cause) = (self.attempt, &self.order.cause);
+    async fn pinned_input(&self) -> Result<Option<PinnedInput>, RunError> {
+        let (attempt, cause) = (self.attempt, &self.job.cause);
         self.wait_for_more_pushes().await?;
         let pull = match cause {
             GateCause::Dismissal => self.github.pull_request(&attempt.target.pull).await?,
@@ -99,7 +102,7 @@ impl GateRun<'_> {
             attempt.reply(comment, attempt.key, replies::CLOSED).await?;
         }
         // A button on an older commit's check says nothing of this one.
-        if !pull.is_open() || self.order.head.as_ref().is_some_and(|head| *head != pull.head.sha) {
+        if !pull.is_open() || self.job.head.as_ref().is_some_and(|head| *head != pull.head.sha) {
             return Ok(None);
         }
         let settings = attempt.settings(&self.github).await?;
@@ -122,33 +125,34 @@ impl GateRun<'_> {
             },
         };
         let settings = attempt.settings_for(&self.github, |policy| &policy.gate.agents).await?;
-        Ok(Some(Grounds { pull, settings, hold, last, is_repost }))
+        Ok(Some(PinnedInput { pull, settings, hold, last, is_repost }))
     }
 
     async fn check_again(
         &self,
-        grounds: &Grounds,
+        pinned_input: &PinnedInput,
         snapshot: &Snapshot,
         last: &GateReport,
     ) -> Result<GateReport, RunError> {
         let (memory, mut report) = (self.attempt.memory(), last.clone());
         notes::apply_dismissals(&memory, &mut report).await?;
-        gate::check_again(snapshot, &grounds.settings.policy.gate, &mut report).await?;
+        gate::check_again(snapshot, &pinned_input.settings.policy.gate, &mut report).await?;
         report.number_items(memory.reserve_numbers(0, report.unnumbered()).await?);
         Ok(report)
     }
 
-    async fn examine(&self, grounds: &Grounds, snapshot: &Snapshot) -> Result<GateReport, RunError> {
+    async fn examine(&self, pinned_input: &PinnedInput, snapshot: &Snapshot) -> Result<GateReport, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         // What a review is about to post is linked, rather than said twice.
         attempt.wait_for_earlier(review::github::LANE).await?;
-        let _seat = if grounds.hold.is_none() { Some(attempt.take_seat().await?) } else { None };
+        let _permit = if pinned_input.hold.is_none() { Some(attempt.acquire_worker().await?) } else { None };
         let remembered = async {
-            let is_posted = |known: &Known| {
-                known.url.is_some() && matches!(known.state, State::Open | State::Dismissed { .. })
+            let is_posted = |known: &TrackedFinding| {
+                known.url.is_some()
+                    && matches!(known.state, FindingState::Open | FindingState::Dismissed { .. })
             };
             let posted = Vec::from_iter(memory.findings().await?.into_iter().filter(is_posted));
-            let mut last = grounds.last.as_ref().map(|last| last.report.clone());
+            let mut last = pinned_input.last.as_ref().map(|last| last.report.clone());
             if let Some(last) = &mut last {
                 notes::apply_dismissals(&memory, last).await?;
             }
@@ -156,32 +160,33 @@ impl GateRun<'_> {
         };
         let (posted, last, lessons) = attempt.journal.once("remembered", remembered).await?;
 
-        let switched_off = grounds.settings.policy.gate.switched_off();
+        let switched_off = pinned_input.settings.policy.gate.switched_off();
         let is_enough = |baseline: &&GateBaseline| {
-            !matches!(self.order.cause, GateCause::Asked { full: true, .. })
+            !matches!(self.job.cause, GateCause::Asked { full: true, .. })
                 && baseline.switched_off.iter().all(|name| switched_off.contains(name))
         };
-        let reviewed = match grounds.last.as_ref().and_then(|last| last.baseline.as_ref()).filter(is_enough) {
-            Some(baseline) => baseline.covered.read(snapshot).await?,
-            None => None,
-        };
-        let assignment = Assignment {
+        let reviewed =
+            match pinned_input.last.as_ref().and_then(|last| last.baseline.as_ref()).filter(is_enough) {
+                Some(baseline) => baseline.covered.read(snapshot).await?,
+                None => None,
+            };
+        let input = GateInput {
             snapshot,
-            settings: &grounds.settings,
+            settings: &pinned_input.settings,
             lessons: &lessons,
             last: last.as_ref(),
             reviewed: reviewed.as_ref(),
             posted: &posted,
-            hold: grounds.hold.as_ref(),
-            spares_rebases: !matches!(self.order.cause, GateCause::Asked { .. }),
+            hold: pinned_input.hold.as_ref(),
+            spares_rebases: !matches!(self.job.cause, GateCause::Asked { .. }),
         };
-        let mut report = gate::gate(&attempt.context(), &assignment).await?;
+        let mut report = gate::gate(&attempt.context(), &input).await?;
         report.number_items(memory.reserve_numbers(0, report.unnumbered()).await?);
         Ok(report)
     }
 }
 
-impl Grounds {
+impl PinnedInput {
     fn notes_after(&self, report: &GateReport) -> GateNotes {
         let mut baseline = self.last.as_ref().and_then(|last| last.baseline.clone());
         if matches!(report.run.status, Status::Complete | Status::Partial) {

@@ -1,25 +1,25 @@
 //! A merge queue's commit, which takes the verdicts of its pull requests and asks no model.
 
 use super::{GateRun, notes};
-use crate::github::Subject;
-use crate::github::check_output::Check;
+use crate::github::CheckSubject;
+use crate::github::check_output::CheckOutput;
 use crate::repo::Sha;
 use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
 
 /// The most that GitHub lets a queue merge at once.
-const LONGEST_QUEUE: usize = 100;
+const MAX_QUEUE_LEN: usize = 100;
 
 pub(super) async fn inherit(run: &GateRun<'_>, base: &Sha, head: &Sha) -> Result<Ending, RunError> {
     let Attempt { target, journal, .. } = run.attempt;
-    if run.order.cause.is_automatic() && !run.attempt.settings(&run.github).await?.policy.gate.enabled {
+    if run.job.cause.is_automatic() && !run.attempt.settings(&run.github).await?.policy.gate.enabled {
         return Ok(Ending::Skipped);
     }
     run.open(head).await?;
     let mut verdicts = Vec::new();
     // Each commit in a queue stands on the one before it, whose check says which pull request it adds.
     let mut next = Some((target.pull.number, base.clone()));
-    while let Some((number, base)) = next.take().filter(|_| verdicts.len() < LONGEST_QUEUE) {
+    while let Some((number, base)) = next.take().filter(|_| verdicts.len() < MAX_QUEUE_LEN) {
         let target = target.with_number(number);
         let attempt = Attempt { target: &target, journal: journal.clone(), ..*run.attempt };
         let pull = run.github.pull_request(&target.pull).await?;
@@ -35,11 +35,12 @@ pub(super) async fn inherit(run: &GateRun<'_>, base: &Sha, head: &Sha) -> Result
             notes::apply_dismissals(&attempt.memory(), report).await?;
         }
         verdicts.push((number, report));
-        if let Some(Subject::Queue { number, base }) = run.github.checked_subject(&target.pull, &base).await?
+        if let Some(CheckSubject::Queue { number, base }) =
+            run.github.checked_subject(&target.pull, &base).await?
         {
             next = Some((number, base));
         }
     }
-    run.conclude(&Check::inherited(&verdicts)).await?;
+    run.conclude(&CheckOutput::inherited(&verdicts)).await?;
     Ok(Ending::Done)
 }

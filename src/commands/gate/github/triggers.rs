@@ -3,21 +3,21 @@
 use futures::future::BoxFuture;
 
 use super::branch::push_lane;
-use super::{GateCause, GateOrder};
-use crate::commands::fix::github::{FixOrder, Origin};
+use super::{GateCause, GateJob};
+use crate::commands::fix::github::{FixJob, Origin};
 use crate::commands::fix::options::Wanted;
 use crate::commands::gate::options::GateOptions;
 use crate::commands::gate::report::check;
 use crate::commands::{self, diagnose, fix};
-use crate::github::{Reaction, Scope, Subject};
+use crate::github::{CheckSubject, Reaction, TokenScope};
 use crate::repo::Sha;
-use crate::runs::{Attempt, Intake, Order, RunError, SlashCommand, Stop, job_of};
+use crate::runs::{Attempt, CommandContext, Intake, RunError, SlashCommand, StopReason, job_of};
 use crate::store::Run;
 
 /// Queues a gate on the pull request's newest head.
 pub(crate) async fn submit_gate(attempt: &Attempt<'_>, cause: GateCause, key: &str) -> Result<(), RunError> {
-    let subject = Subject::Pull { number: attempt.target.pull.number };
-    attempt.submit(GateOrder { subject, head: None, cause }, key).await
+    let subject = CheckSubject::Pull { number: attempt.target.pull.number };
+    attempt.submit(GateJob { subject, head: None, cause }, key).await
 }
 
 /// Stops what a push has outdated, and queues the gate that takes its place.
@@ -36,7 +36,7 @@ pub(crate) async fn gate_push(intake: &Intake<'_>, sender: Option<&String>) -> R
         Ok(gates.iter().chain(&automatic).filter(is_outdated).chain(unstarted).map(|run| run.id).collect())
     };
     let outdated = attempt.journal.once("outdated gates", find).await?;
-    attempt.stop_runs(outdated, &Stop::Superseded { delivery: attempt.key.to_owned() }).await?;
+    attempt.stop_runs(outdated, &StopReason::Superseded { delivery: attempt.key.to_owned() }).await?;
     submit_gate(attempt, GateCause::Push { sender: sender.cloned() }, attempt.key).await
 }
 
@@ -47,7 +47,7 @@ pub(crate) async fn gate_new_base(intake: &Intake<'_>, sender: Option<&String>) 
         let gates = attempt.runs_in(&[super::LANE]).await?;
         Ok::<_, RunError>(gates.iter().filter(|run| run.head.is_some()).map(|run| run.id).collect())
     };
-    attempt.stop_runs(attempt.journal.once("outdated gates", find).await?, &Stop::Overtaken).await?;
+    attempt.stop_runs(attempt.journal.once("outdated gates", find).await?, &StopReason::Overtaken).await?;
     submit_gate(attempt, GateCause::Event { sender: sender.cloned() }, attempt.key).await
 }
 
@@ -59,7 +59,7 @@ pub(crate) async fn branch_pushed(
     head: &Sha,
 ) -> Result<bool, RunError> {
     let attempt = intake.attempt;
-    let github = attempt.client(Scope::Gate).await?;
+    let github = attempt.client(TokenScope::Gate).await?;
     if !github.is_granted().await? {
         return Ok(false);
     }
@@ -70,7 +70,7 @@ pub(crate) async fn branch_pushed(
     let find = async {
         let runs = attempt.service.store.active_runs(&push_lane(attempt.target, branch)).await?;
         Ok::<_, RunError>(runs.iter().find_map(|run| match job_of(run)? {
-            GateOrder { subject: Subject::Push { before: earlier, .. }, head, cause }
+            GateJob { subject: CheckSubject::Push { before: earlier, .. }, head, cause }
                 if head.as_ref() == before && cause.is_automatic() =>
             {
                 Some((run.id, earlier))
@@ -80,16 +80,21 @@ pub(crate) async fn branch_pushed(
     };
     let earlier = attempt.journal.once("earlier push", find).await?;
     let (runs, before) = earlier.map_or((Vec::new(), before.cloned()), |(run, before)| (vec![run], before));
-    attempt.stop_runs(runs, &Stop::Overtaken).await?;
-    gate(intake, Subject::Push { branch: branch.to_owned(), before }, head, GateCause::Push { sender: None })
-        .await
+    attempt.stop_runs(runs, &StopReason::Overtaken).await?;
+    gate(
+        intake,
+        CheckSubject::Push { branch: branch.to_owned(), before },
+        head,
+        GateCause::Push { sender: None },
+    )
+    .await
 }
 
 /// A re-run, or a press of the button with this `identifier`. A whole suite's names no `subject`.
 pub(crate) async fn check_requested(
     intake: &Intake<'_>,
     head: &Sha,
-    subject: Option<&Subject>,
+    subject: Option<&CheckSubject>,
     identifier: Option<&str>,
     sender: &str,
 ) -> Result<bool, RunError> {
@@ -99,13 +104,13 @@ pub(crate) async fn check_requested(
     }
     let subject = match subject {
         Some(subject) => Some(subject.clone()),
-        None => attempt.client(Scope::Gate).await?.checked_subject(&attempt.target.pull, head).await?,
+        None => attempt.client(TokenScope::Gate).await?.checked_subject(&attempt.target.pull, head).await?,
     };
     match subject {
-        Some(Subject::Pull { .. }) if identifier == Some(check::FIX.identifier) => {
-            let order =
-                FixOrder { origin: Origin::Button, wanted: Wanted::Fixes, commit: Some(head.to_string()) };
-            intake.take_place_of_waiting(fix::github::LANE, order, attempt.key).await.and(Ok(true))
+        Some(CheckSubject::Pull { .. }) if identifier == Some(check::FIX.identifier) => {
+            let job =
+                FixJob { origin: Origin::Button, wanted: Wanted::Fixes, commit: Some(head.to_string()) };
+            intake.replace_waiting(fix::github::LANE, job, attempt.key).await.and(Ok(true))
         }
         Some(subject) => gate(intake, subject, head, GateCause::Asked { comment: None, full: false }).await,
         None => Ok(false),
@@ -114,14 +119,14 @@ pub(crate) async fn check_requested(
 
 pub(crate) async fn gate(
     intake: &Intake<'_>,
-    subject: Subject,
+    subject: CheckSubject,
     head: &Sha,
     cause: GateCause,
 ) -> Result<bool, RunError> {
     let Attempt { target, journal, key, .. } = intake.attempt;
     let target = target.with_number(subject.number());
     let attempt = Attempt { target: &target, journal: journal.clone(), ..*intake.attempt };
-    attempt.submit(GateOrder { subject, head: Some(head.clone()), cause }, key).await.and(Ok(true))
+    attempt.submit(GateJob { subject, head: Some(head.clone()), cause }, key).await.and(Ok(true))
 }
 
 /// The gates, fixes and diagnoses that nobody asked for, all of which a push outdates.
@@ -132,13 +137,13 @@ async fn automatic_runs(attempt: &Attempt<'_>) -> Result<Vec<Run>, RunError> {
 }
 
 impl SlashCommand for GateOptions {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
         Box::pin(async {
-            order.react(Reaction::Eyes).await?;
+            context.react(Reaction::Eyes).await?;
             submit_gate(
-                order.attempt,
-                GateCause::Asked { comment: Some(order.comment), full: self.full },
-                &order.key,
+                context.attempt,
+                GateCause::Asked { comment: Some(context.comment), full: self.full },
+                &context.key,
             )
             .await
         })

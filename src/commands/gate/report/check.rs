@@ -1,23 +1,22 @@
 //! A gate's result as a check run.
 
-use super::{GateReport, Item, Verdict};
+use super::{GateItem, GateReport, GateVerdict};
 use crate::conversation::Dismissal;
 use crate::finding::Finding;
-use crate::github::check_output::{Annotation, Button, Check, Conclusion};
+use crate::github::check_output::{Annotation, Button, CheckOutput, Conclusion};
 use crate::model::Wait;
 use crate::repo::Sha;
 use crate::repo::diff::Side;
 use crate::report::markdown::{self, link, place};
 use crate::report::{Extent, files, fit};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{self, clip, listed};
 
 /// Under GitHub's 65,535 bytes, for the summary and for the text below it.
-const LONGEST_PART: usize = 60_000;
-const LONGEST_TITLE: usize = 255;
+const MAX_PART_LEN: usize = 60_000;
+const MAX_TITLE_LEN: usize = 255;
 
-pub(crate) const RUN: Button =
-    Button { identifier: "run", label: "Run", description: "Let the model read this commit" };
+const RUN: Button = Button { identifier: "run", label: "Run", description: "Let the model read this commit" };
 pub(crate) const FIX: Button = Button {
     identifier: "fix",
     label: "Apply fixes",
@@ -26,7 +25,7 @@ pub(crate) const FIX: Button = Button {
 
 /// What people can do about a check.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Venue {
+pub(crate) enum CheckPlace {
     /// With whether there is a model to fix with.
     Pull {
         can_fix: bool,
@@ -34,7 +33,7 @@ pub(crate) enum Venue {
     Branch,
 }
 
-impl Check {
+impl CheckOutput {
     fn bare(conclusion: Conclusion, title: &str, summary: String) -> Self {
         let buttons = Vec::from_iter((conclusion != Conclusion::Success).then_some(RUN));
         Self {
@@ -56,7 +55,7 @@ impl Check {
         Self::bare(
             Conclusion::Cancelled,
             "Cancelled",
-            format!("Cancelled by {}. Press **Run** to start again.", inert::code_span(by)),
+            format!("Cancelled by {}. Press **Run** to start again.", escape::code_span(by)),
         )
     }
 
@@ -70,8 +69,9 @@ impl Check {
 
     /// For a merge queue's commit, from the result on each pull request in it.
     pub(crate) fn inherited(pulls: &[(u64, Option<GateReport>)]) -> Self {
-        let has_passed =
-            |report: &Option<GateReport>| report.as_ref().is_some_and(|it| it.verdict() == Verdict::Passed);
+        let has_passed = |report: &Option<GateReport>| {
+            report.as_ref().is_some_and(|it| it.verdict() == GateVerdict::Passed)
+        };
         let mut sections = vec!["A merge queue's commit takes the verdicts of its pull requests.".to_owned()];
         for (number, report) in pulls {
             sections.push(match report {
@@ -83,9 +83,9 @@ impl Check {
                 None => format!("**#{number} has no verdict** on its latest commit. Comment `/gate` there."),
             });
             sections
-                .extend(report.as_ref().and_then(|report| dismissed(report, LONGEST_PART / 2 / pulls.len())));
+                .extend(report.as_ref().and_then(|report| dismissed(report, MAX_PART_LEN / 2 / pulls.len())));
         }
-        let summary = fit::fit(sections, "\n\n", LONGEST_PART);
+        let summary = fit::fit(sections, "\n\n", MAX_PART_LEN);
         let check = match pulls.iter().all(|(_, report)| has_passed(report)) {
             true => Self::bare(Conclusion::Success, "Passed on its pull requests", summary),
             false => Self::bare(Conclusion::Failure, "A pull request has not passed", summary),
@@ -94,17 +94,22 @@ impl Check {
     }
 
     /// `line_of` gives the line at which deleted lines of a file once stood.
-    pub(crate) fn of(report: &GateReport, venue: Venue, line_of: impl Fn(&str, u32) -> u32) -> Self {
+    pub(crate) fn of(
+        report: &GateReport,
+        check_place: CheckPlace,
+        line_of: impl Fn(&str, u32) -> u32,
+    ) -> Self {
         let verdict = report.verdict();
-        let can_fix = venue == Venue::Pull { can_fix: true } && report.items.iter().any(Item::is_open_fix);
-        let can_run = matches!(verdict, Verdict::Held | Verdict::Incomplete);
-        let (summary, text) = summary(report, venue);
+        let can_fix = check_place == CheckPlace::Pull { can_fix: true }
+            && report.items.iter().any(GateItem::is_open_fix);
+        let can_run = matches!(verdict, GateVerdict::Held | GateVerdict::Incomplete);
+        let (summary, text) = summary(report, check_place);
         let own = report.open().filter(|item| item.url.is_none());
         Self {
             conclusion: match verdict {
-                Verdict::Passed => Conclusion::Success,
-                Verdict::Blocked | Verdict::Incomplete => Conclusion::Failure,
-                Verdict::Held => Conclusion::ActionRequired,
+                GateVerdict::Passed => Conclusion::Success,
+                GateVerdict::Blocked | GateVerdict::Incomplete => Conclusion::Failure,
+                GateVerdict::Held => Conclusion::ActionRequired,
             },
             title: report.headline(),
             summary,
@@ -124,11 +129,11 @@ pub(crate) fn waiting(head: &Sha, wait: Wait) -> (&'static str, String) {
 }
 
 /// The summary, and the text that holds the files and whatever the summary had no room for.
-pub(crate) fn summary(report: &GateReport, venue: Venue) -> (String, String) {
+fn summary(report: &GateReport, check_place: CheckPlace) -> (String, String) {
     let mut sections =
-        vec![format!("**{}.** {}{}", report.headline(), report.counts(), advice(report, venue))];
+        vec![format!("**{}.** {}{}", report.headline(), report.counts(), advice(report, check_place))];
     let mistakes =
-        report.run.mistakes.iter().map(|mistake| format!("**Setting ignored:** {}", inert::line(mistake)));
+        report.run.mistakes.iter().map(|mistake| format!("**Setting ignored:** {}", escape::line(mistake)));
     sections.extend(report.gaps().into_iter().chain(mistakes).map(|gap| format!("> {gap}")));
     let tallies = report.by_reviewer();
     if !tallies.is_empty() {
@@ -140,7 +145,7 @@ pub(crate) fn summary(report: &GateReport, venue: Venue) -> (String, String) {
             String::from_iter(rows)
         ));
     }
-    let mut last = Vec::from_iter(dismissed(report, LONGEST_PART / 3));
+    let mut last = Vec::from_iter(dismissed(report, MAX_PART_LEN / 3));
     if let (Extent::Since(commit), [_, ..]) = (&report.run.extent, &report.fixed[..]) {
         let numbers = listed(report.fixed.iter().map(|finding| finding.number), "and");
         last.push(clip(&format!("Gone since {}: {numbers}.", commit.short()), 2000));
@@ -151,27 +156,29 @@ pub(crate) fn summary(report: &GateReport, venue: Venue) -> (String, String) {
         let heading = move |at: usize| if at == 0 { format!("\n### {name}\n\n") } else { String::new() };
         tally.items.iter().enumerate().map(move |(at, item)| heading(at) + &row(report, item))
     }));
-    let room = fit::left_beside(&[&sections[..], &last].concat(), LONGEST_PART);
+    let room = fit::left_beside(&[&sections[..], &last].concat(), MAX_PART_LEN);
     let overflow = rows.split_off(fit::fitting(&rows, "\n", room));
     sections.extend((!rows.is_empty()).then(|| rows.join("\n").trim_start().to_owned()));
     let mut below = Vec::new();
     if !overflow.is_empty() {
         sections.push("The list goes on under **Details**.".to_owned());
-        below.push(fit::fit(overflow, "\n", LONGEST_PART * 3 / 4));
+        below.push(fit::fit(overflow, "\n", MAX_PART_LEN * 3 / 4));
     }
-    let files = files::list(&report.run.files, fit::left_beside(&below, LONGEST_PART));
+    let files = files::list(&report.run.files, fit::left_beside(&below, MAX_PART_LEN));
     below.push(fit::folded(&report.run.coverage(), &files));
     ([sections, last].concat().join("\n\n"), below.join("\n\n"))
 }
 
-fn advice(report: &GateReport, venue: Venue) -> String {
+fn advice(report: &GateReport, check_place: CheckPlace) -> String {
     let first = report.blockers().next().map_or(1, |item| item.finding.number);
-    match (report.verdict(), venue) {
-        (Verdict::Held, _) => " Someone with write access can press **Run**, or comment `/gate`.".to_owned(),
-        (Verdict::Incomplete, _) if !report.lacks_model => {
+    match (report.verdict(), check_place) {
+        (GateVerdict::Held, _) => {
+            " Someone with write access can press **Run**, or comment `/gate`.".to_owned()
+        }
+        (GateVerdict::Incomplete, _) if !report.lacks_model => {
             " Press **Run** to go on with what was missed.".to_owned()
         }
-        (Verdict::Blocked, Venue::Pull { can_fix }) => format!(
+        (GateVerdict::Blocked, CheckPlace::Pull { can_fix }) => format!(
             " Push a fix{}. If a blocker is wrong, someone with write access can comment `/dismiss {first} REASON`.",
             if can_fix { ", or press **Apply fixes**" } else { "" }
         ),
@@ -179,35 +186,35 @@ fn advice(report: &GateReport, venue: Venue) -> String {
     }
 }
 
-fn row(report: &GateReport, item: &Item) -> String {
+fn row(report: &GateReport, item: &GateItem) -> String {
     let finding = &item.finding;
     let class = if item.blocks(&report.fail_on) { "FIX, blocks" } else { item.class() };
     let start = format!(
         "- **{}. {class}:** {} · {}",
         finding.number,
-        inert::line(&finding.title),
+        escape::line(&finding.title),
         place(&finding.place)
     );
-    let rule = inert::code_span(item.rule());
+    let rule = escape::code_span(item.rule());
     let posted = item.url.as_deref().map(|url| format!(" · {}", link("in the review", Some(url))));
-    let arbitration = item.arbitration.as_ref().map(|how| format!("\n  - {}", inert::line(&how.sentence())));
+    let arbitration = item.arbitration.as_ref().map(|how| format!("\n  - {}", escape::line(&how.sentence())));
     format!("{start} · {rule}{}{}", posted.unwrap_or_default(), arbitration.unwrap_or_default())
 }
 
 fn dismissed(report: &GateReport, room: usize) -> Option<String> {
-    let row = |Item { finding, dismissal, .. }: &Item| {
+    let row = |GateItem { finding, dismissal, .. }: &GateItem| {
         let Dismissal { by, reason } = dismissal.as_ref()?;
-        let start = format!("- **{}.** by {}", finding.number, inert::code_span(by));
-        let why = if reason.is_empty() { "no reason was given".to_owned() } else { inert::line(reason) };
-        let what = format!("{} · {}", inert::line(&finding.title), place(&finding.place));
-        Some((format!("{start}: {}", inert::line(&clip(reason, 60))), format!("{start}: {why}\n  - {what}")))
+        let start = format!("- **{}.** by {}", finding.number, escape::code_span(by));
+        let why = if reason.is_empty() { "no reason was given".to_owned() } else { escape::line(reason) };
+        let what = format!("{} · {}", escape::line(&finding.title), place(&finding.place));
+        Some((format!("{start}: {}", escape::line(&clip(reason, 60))), format!("{start}: {why}\n  - {what}")))
     };
     let rows = Vec::from_iter(report.items.iter().filter_map(row));
     (!rows.is_empty()).then(|| format!("### Dismissed\n\n{}", fit::widen(rows.into_iter(), "\n", room)))
 }
 
 /// GitHub shows an annotation as plain text.
-fn annotation(report: &GateReport, item: &Item, line_of: impl Fn(&str, u32) -> u32) -> Annotation {
+fn annotation(report: &GateReport, item: &GateItem, line_of: impl Fn(&str, u32) -> u32) -> Annotation {
     let Finding { number, place, title, explanation, fix, replacement, .. } = &item.finding;
     let (start_line, end_line) = match place.span {
         Some(span) if span.side == Side::New => (span.start, span.end),
@@ -228,7 +235,7 @@ fn annotation(report: &GateReport, item: &Item, line_of: impl Fn(&str, u32) -> u
             false if item.finding.is_fix() => "warning",
             false => "notice",
         },
-        title: clip(&inert::visible(&format!("{number}. {}: {title}", item.class())), LONGEST_TITLE),
-        message: text::clip_bytes(&inert::visible(&parts.join("\n\n")), LONGEST_PART),
+        title: clip(&escape::visible(&format!("{number}. {}: {title}", item.class())), MAX_TITLE_LEN),
+        message: text::clip_bytes(&escape::visible(&parts.join("\n\n")), MAX_PART_LEN),
     }
 }

@@ -2,13 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::{GateReport, Item};
+use super::{GateItem, GateReport};
 use crate::report::terminal::{describe, file_list, wrap};
 use crate::report::{json, markdown, sarif};
-use crate::util::inert;
+use crate::util::escape;
 
 impl GateReport {
-    fn label(&self, item: &Item) -> String {
+    fn label(&self, item: &GateItem) -> String {
         let blocks = if item.blocks(&self.fail_on) { ", blocks" } else { "" };
         format!("{}{blocks}", item.class())
     }
@@ -27,7 +27,7 @@ pub(crate) fn text(report: &GateReport) -> String {
         }));
     }
     sections.extend(file_list(&report.run));
-    inert::visible(&sections.join("\n\n")) + "\n"
+    escape::visible(&sections.join("\n\n")) + "\n"
 }
 
 pub(crate) fn markdown(report: &GateReport) -> String {
@@ -37,9 +37,9 @@ pub(crate) fn markdown(report: &GateReport) -> String {
     for (reviewer, tally) in report.by_reviewer().into_iter().filter(|(_, tally)| !tally.items.is_empty()) {
         sections.push(format!("### {reviewer}"));
         for item in tally.items {
-            let rating = format!("{} · {}", report.label(item), inert::code_span(item.rule()));
+            let rating = format!("{} · {}", report.label(item), escape::code_span(item.rule()));
             sections.push(markdown::standalone_rated(&item.finding, &rating));
-            sections.extend(item.arbitration.iter().map(|how| inert::line(&how.sentence())));
+            sections.extend(item.arbitration.iter().map(|how| escape::line(&how.sentence())));
         }
     }
     sections.extend(markdown::file_list(&report.run));
@@ -79,11 +79,11 @@ pub(crate) fn json(report: &GateReport) -> Value {
 }
 
 pub(crate) fn sarif(report: &GateReport) -> Value {
-    let level = |item: &Item| match item.blocks(&report.fail_on) {
+    let level = |item: &GateItem| match item.blocks(&report.fail_on) {
         true => "error",
         false if item.finding.is_fix() => "warning",
         false => "note",
     };
-    let is_whole = report.verdict() != super::Verdict::Incomplete;
+    let is_whole = report.verdict() != super::GateVerdict::Incomplete;
     sarif::log(report.open().map(|item| (&item.finding, level(item))), report.gaps(), is_whole)
 }

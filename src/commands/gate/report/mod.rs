@@ -1,6 +1,6 @@
 //! The result of a gate, and each format in which it is shown.
 
-pub(crate) mod check;
+pub(super) mod check;
 pub(crate) mod formats;
 mod sentences;
 
@@ -17,12 +17,12 @@ pub(crate) struct GateReport {
     /// What was read and what that cost. Its own list of findings is empty.
     pub run: Report,
     /// All that stand at this commit, new or not.
-    pub items: Vec<Item>,
+    pub items: Vec<GateItem>,
     /// Earlier items that this run found to be gone.
     pub fixed: Vec<Finding>,
     /// Blockers whose lines still stand, but which other code keeps from doing harm.
     #[serde(default)]
-    pub dormant: Vec<Item>,
+    pub dormant: Vec<GateItem>,
     /// Those that this run asked.
     pub reviewers: Vec<String>,
     pub fail_on: Vec<Concern>,
@@ -32,7 +32,7 @@ pub(crate) struct GateReport {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Item {
+pub(crate) struct GateItem {
     pub finding: Finding,
     pub arbitration: Option<Arbitration>,
     /// Of the review's comment on the same problem, whose number it shares.
@@ -73,7 +73,7 @@ pub(crate) enum Hold {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Verdict {
+pub(crate) enum GateVerdict {
     Passed,
     Blocked,
     /// It could not do all of its work.
@@ -81,7 +81,7 @@ pub(crate) enum Verdict {
     Held,
 }
 
-impl Item {
+impl GateItem {
     /// Its own finding, and those that it prevailed over or took in.
     pub(crate) fn findings(&self) -> impl Iterator<Item = &Finding> {
         std::iter::once(&self.finding).chain(self.arbitration.iter().flat_map(|how| &how.others))
@@ -101,21 +101,21 @@ impl Item {
 }
 
 impl GateReport {
-    pub(crate) fn blockers(&self) -> impl Iterator<Item = &Item> {
+    pub(crate) fn blockers(&self) -> impl Iterator<Item = &GateItem> {
         self.items.iter().filter(|item| item.blocks(&self.fail_on))
     }
 
-    pub(crate) fn open(&self) -> impl Iterator<Item = &Item> {
+    pub(crate) fn open(&self) -> impl Iterator<Item = &GateItem> {
         self.items.iter().filter(|item| item.dismissal.is_none())
     }
 
-    pub(crate) fn verdict(&self) -> Verdict {
+    pub(crate) fn verdict(&self) -> GateVerdict {
         match self.run.status {
-            _ if self.hold.is_some() => Verdict::Held,
-            Status::Partial | Status::Failed => Verdict::Incomplete,
-            _ if self.lacks_model => Verdict::Incomplete,
-            _ if self.blockers().next().is_some() => Verdict::Blocked,
-            Status::Complete | Status::ChecksOnly => Verdict::Passed,
+            _ if self.hold.is_some() => GateVerdict::Held,
+            Status::Partial | Status::Failed => GateVerdict::Incomplete,
+            _ if self.lacks_model => GateVerdict::Incomplete,
+            _ if self.blockers().next().is_some() => GateVerdict::Blocked,
+            Status::Complete | Status::ChecksOnly => GateVerdict::Passed,
         }
     }
 
@@ -125,7 +125,7 @@ impl GateReport {
 
     /// Numbers the new items, those that matter most first, and puts all in that order.
     pub(crate) fn number_items(&mut self, first: usize) {
-        let rank = |item: &Item| {
+        let rank = |item: &GateItem| {
             let finding = &item.finding;
             (
                 !item.blocks(&self.fail_on),

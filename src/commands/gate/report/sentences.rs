@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Arbitration, GateReport, Hold, Item, Verdict};
+use super::{Arbitration, GateItem, GateReport, GateVerdict, Hold};
 use crate::checks;
 use crate::report::{Report, Status};
 use crate::util::text::{count, listed, thousands};
@@ -12,7 +12,7 @@ const CHECKS: &str = "automatic checks";
 /// What one reviewer has found that is still open.
 #[derive(Default)]
 pub(super) struct Tally<'a> {
-    pub items: Vec<&'a Item>,
+    pub items: Vec<&'a GateItem>,
 }
 
 impl Tally<'_> {
@@ -29,7 +29,7 @@ impl Tally<'_> {
     }
 }
 
-impl Item {
+impl GateItem {
     pub(super) fn class(&self) -> &'static str {
         if self.finding.is_fix() { "FIX" } else { "NITPICK" }
     }
@@ -86,14 +86,14 @@ impl GateReport {
             String::new()
         };
         match self.verdict() {
-            Verdict::Passed if self.run.status == Status::ChecksOnly => {
+            GateVerdict::Passed if self.run.status == Status::ChecksOnly => {
                 "Passed the automatic checks".to_owned()
             }
-            Verdict::Passed => "Passed".to_owned(),
-            Verdict::Blocked => format!("Failed: {}", count(blockers, "blocker")),
-            Verdict::Incomplete if self.lacks_model => format!("No model is set{so_far}"),
-            Verdict::Incomplete => format!("Could not finish{so_far}"),
-            Verdict::Held => format!("Waiting to be run{so_far}"),
+            GateVerdict::Passed => "Passed".to_owned(),
+            GateVerdict::Blocked => format!("Failed: {}", count(blockers, "blocker")),
+            GateVerdict::Incomplete if self.lacks_model => format!("No model is set{so_far}"),
+            GateVerdict::Incomplete => format!("Could not finish{so_far}"),
+            GateVerdict::Held => format!("Waiting to be run{so_far}"),
         }
     }
 

@@ -5,17 +5,17 @@ mod posting;
 use clap::Args;
 use posting::Posting;
 
-use super::{Assignment, Occasion, Proving};
+use super::{Occasion, Proving, ReviewInput};
 use crate::commands::fix::cli::Fixing;
 use crate::commands::{fix, review};
 use crate::config::Sources;
 use crate::finding::Severity;
-use crate::report::{self, Mode, Report};
+use crate::report::{self, Report, ReviewMode};
 use crate::teams::Background;
 use crate::terminal::checkout::Checkout;
 use crate::terminal::session::{Format, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, library, print, pull, usage};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::count;
 
 #[derive(clap::Subcommand)]
@@ -61,7 +61,7 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     posting: posting::Flags,
     #[command(flatten)]
-    fixing: fix::cli::Flags,
+    fixing: fix::cli::FixFlags,
     /// Behave as without a terminal: ask nothing, and show progress as plain lines
     #[arg(long)]
     headless: bool,
@@ -70,7 +70,7 @@ pub(crate) struct Arguments {
     format: Format,
 }
 
-pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
+async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     if arguments.dry_run && arguments.format == Format::Sarif {
         return Err(usage("--dry-run has no findings to print as SARIF"));
     }
@@ -104,25 +104,33 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
             Background { settings: config::in_effect().await?, ..Background::default() },
         ),
     };
-    let (reading, guests) = (background.settings.clone(), background.settings.policy.review.agents.clone());
+    let (reading, custom_reviewers) =
+        (background.settings.clone(), background.settings.policy.review.agents.clone());
     background.settings = match &remote {
         Some(remote) => {
-            Box::pin(library::invite(reading, guests, remote.shelf(settings), settings, sources)).await?
+            Box::pin(library::invite(
+                reading,
+                custom_reviewers,
+                remote.library_files(settings),
+                settings,
+                sources,
+            ))
+            .await?
         }
-        None => {
-            config::faultless(library::invite(reading, guests, library::shelf(), settings, sources).await?)?
-        }
+        None => config::faultless(
+            library::invite(reading, custom_reviewers, library::library_files(), settings, sources).await?,
+        )?,
     };
     if snapshot.files.is_empty() {
         let sentence = format!("There is nothing to review: {name} changes no files.\n");
         if matches!(arguments.format, Format::Text | Format::Markdown) {
-            return print(&inert::visible(&sentence)).map(|()| Exit::Done);
+            return print(&escape::visible(&sentence)).map(|()| Exit::Done);
         }
     }
     let verb = if arguments.dry_run { "Planning the review of" } else { "Reviewing" };
-    eprintln!("{verb} {}: {}", inert::visible(&name), count(snapshot.files.len(), "file"));
+    eprintln!("{verb} {}: {}", escape::visible(&name), count(snapshot.files.len(), "file"));
 
-    let mode = arguments.team.then_some(Mode::Team).or(arguments.solo.then_some(Mode::Solo));
+    let mode = arguments.team.then_some(ReviewMode::Team).or(arguments.solo.then_some(ReviewMode::Solo));
     let occasion = if posting == Posting::Nothing { Occasion::ReadOnly } else { Occasion::Asked };
     let mut proof = None;
     if arguments.prove {
@@ -136,11 +144,10 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         };
         proof = Some(Proving { sandbox, takes_earlier: false });
     }
-    let assignment =
-        Assignment { snapshot: &snapshot, background: &background, reviewed: None, mode, occasion, proof };
+    let input =
+        ReviewInput { snapshot: &snapshot, background: &background, reviewed: None, mode, occasion, proof };
     if arguments.dry_run {
-        let forecast =
-            session.with_context(async |context| review::forecast(context, &assignment).await).await?;
+        let forecast = session.with_context(async |context| review::forecast(context, &input).await).await?;
         let text = match arguments.format {
             Format::Text => forecast.text(),
             Format::Markdown => forecast.markdown(),
@@ -148,7 +155,7 @@ pub(crate) async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Res
         };
         return print(&text).map(|()| Exit::Done);
     }
-    let mut report = session.with_context(async |context| review::review(context, &assignment).await).await?;
+    let mut report = session.with_context(async |context| review::review(context, &input).await).await?;
     let document = match arguments.format {
         Format::Text => print(&report::terminal::render(&report)).and(Ok(None))?,
         Format::Markdown => print(&report::markdown::render(&report)).and(Ok(None))?,

@@ -11,7 +11,7 @@ use crate::report::Report;
 use crate::terminal::pull::Remote;
 use crate::terminal::{session, usage};
 use crate::util::selection::Selection;
-use crate::util::{inert, text};
+use crate::util::{escape, text};
 
 #[derive(Args)]
 pub(super) struct Flags {
@@ -98,10 +98,10 @@ impl Posting {
         }
         eprintln!(
             "\n{}",
-            inert::visible(&posts::receipt(&report, &posted, "into your pending review", false))
+            escape::visible(&posts::receipt(&report, &posted, "into your pending review", false))
         );
         if let Some(url) = posted.url {
-            eprintln!("Only you can see it until you submit it: {}", inert::visible(&url));
+            eprintln!("Only you can see it until you submit it: {}", escape::visible(&url));
             if posted.is_stranded {
                 eprintln!("{}", status::STRANDED);
             }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use crate::commands::review::options::ReviewOptions;
 use crate::commands::review::posts::Posted;
-use crate::conversation::{Known, Look, Person, Stance, State, Thread};
+use crate::conversation::{FindingState, Person, Stance, Thread, ThreadCheck, TrackedFinding};
 use crate::finding::Dropped;
 use crate::repo::Snapshot;
 use crate::report::{Assessment, Extent, Report, Status, TicketReport};
-use crate::runs::notes::{Baseline, Covered, Notes};
+use crate::runs::notes::{Baseline, Covered, ReviewNotes};
 use crate::teams::Background;
 use crate::tracker::Ticket;
 
@@ -31,7 +31,7 @@ impl Baseline {
     }
 
     /// What was found in a draft and has not been said must be found again. `all` holds those too.
-    pub(super) fn miss_unsaid(&mut self, all: &[Known], said: &[Known]) {
+    pub(super) fn miss_unsaid(&mut self, all: &[TrackedFinding], said: &[TrackedFinding]) {
         let is_unsaid = |number| {
             self.drafted.contains(&number) && said.iter().all(|known| known.finding.number != number)
         };
@@ -70,14 +70,16 @@ impl Baseline {
     pub(super) fn after(
         report: &Report,
         last: Option<&Self>,
-        said: &[Known],
+        said: &[TrackedFinding],
         is_draft: bool,
     ) -> Option<Self> {
         if report.extent == Extent::FixCheck || report.status == Status::Failed {
             return None;
         }
-        let still_drafted =
-            said.iter().filter(|known| known.state == State::Drafted).map(|known| known.finding.number);
+        let still_drafted = said
+            .iter()
+            .filter(|known| known.state == FindingState::Drafted)
+            .map(|known| known.finding.number);
         Some(Self {
             covered: Covered::by(report),
             mode: report.plan.as_ref().map(|plan| plan.mode).or(last.and_then(|last| last.mode)),
@@ -90,15 +92,16 @@ impl Baseline {
 }
 
 fn is_settled(point: &Dropped, background: &Background) -> bool {
-    let is_dismissed = |known: &Known| {
-        point.repeats == Some(known.finding.number) && !matches!(known.state, State::Open | State::Fixed)
+    let is_dismissed = |known: &TrackedFinding| {
+        point.repeats == Some(known.finding.number)
+            && !matches!(known.state, FindingState::Open | FindingState::Fixed)
     };
     let is_resolved =
         |thread: &Thread| thread.resolved_by.is_some() && point.reason.contains(&thread.opening.url);
     background.known.iter().any(is_dismissed) || background.conversation.threads.iter().any(is_resolved)
 }
 
-impl Notes {
+impl ReviewNotes {
     pub(super) fn baseline_for(mut self, drafter: Option<&Person>) -> Option<Baseline> {
         drafter.and_then(|person| self.drafts.remove(&person.id)).or(self.baseline)
     }
@@ -129,7 +132,7 @@ impl Notes {
             {
                 self.looks.insert(
                     thread.id.clone(),
-                    Look { stamp: stamp.clone(), heard: thread.heard, stance: *stance },
+                    ThreadCheck { stamp: stamp.clone(), heard: thread.heard, stance: *stance },
                 );
             }
         }

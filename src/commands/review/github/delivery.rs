@@ -1,29 +1,29 @@
 //! Posts a report, remembers it, and tells the person who asked.
 
-use super::pick::Choice;
-use super::{Cause, Examined, POSTED, ReviewRun};
+use super::pick::Picked;
+use super::{Examined, POSTED, ReviewJob, ReviewRun};
 use crate::commands::review::posts::{self, Posted, status};
 use crate::commands::review::publish::Publication;
 use crate::conversation::{Conversation, Person};
 use crate::github::Reaction;
 use crate::report::{Extent, Report, Status, proof};
 use crate::runs::notes::Baseline;
-use crate::runs::{Attempt, Outcome, RunError};
+use crate::runs::{Attempt, RunError, RunOutcome};
 use crate::store::Ending;
-use crate::util::inert;
+use crate::util::escape;
 
 impl ReviewRun<'_> {
     pub(super) async fn deliver(
         &self,
         examined: Examined,
         drafter: Option<&Person>,
-    ) -> Result<Outcome, RunError> {
-        let Examined { snapshot, grounds, mut report } = examined;
+    ) -> Result<RunOutcome, RunError> {
+        let Examined { snapshot, pinned_input, mut report } = examined;
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         let Attempt { target, key, journal, .. } = attempt;
         let (mut choice, mut has_moved) = (None, false);
         if self.is_pick() && report.has_something_to_post() {
-            let Choice { comment, numbers } = choice.insert(self.choice(&report, drafter).await?);
+            let Picked { comment, numbers } = choice.insert(self.choice(&report, drafter).await?);
             // An offer can stand for days.
             let now = self.github.pull_request(&target.pull).await?;
             if !now.is_open() && !journal.has(POSTED) {
@@ -36,7 +36,7 @@ impl ReviewRun<'_> {
         }
 
         let post = async {
-            if !self.is_worth_posting(&report, &grounds.background.conversation, drafter) {
+            if !self.is_worth_posting(&report, &pinned_input.background.conversation, drafter) {
                 return Ok::<_, RunError>(Posted::default());
             }
             let github = &self.poster(drafter).await?;
@@ -50,7 +50,12 @@ impl ReviewRun<'_> {
         let mut notes = memory.notes().await?;
         notes.advance(
             &report,
-            Baseline::after(&report, grounds.baseline.as_ref(), &grounds.background.known, drafter.is_some()),
+            Baseline::after(
+                &report,
+                pinned_input.baseline.as_ref(),
+                &pinned_input.background.known,
+                drafter.is_some(),
+            ),
             drafter,
         );
         if self.request().is_some() && drafter.is_none() {
@@ -72,12 +77,12 @@ impl ReviewRun<'_> {
         }
         if let Some(choice) = choice {
             let destination = drafter.map_or("here".into(), |person| {
-                format!("into the draft of {}", inert::code_span(&person.login))
+                format!("into the draft of {}", escape::code_span(&person.login))
             });
             let mut receipt = posts::receipt(&report, &posted, &destination, drafter.is_none());
             if has_moved && !report.findings.is_empty() {
                 receipt += &format!("\n\n{}", posts::replies::PUSHED_SINCE);
-                super::triggers::catch_up(attempt, Cause::Pushed, &format!("{key}:after")).await?;
+                super::triggers::catch_up(attempt, ReviewJob::Pushed, &format!("{key}:after")).await?;
             }
             attempt.reply(choice.comment, &format!("receipt/{key}"), &receipt).await?;
         } else if let Some(request) = self.request() {
@@ -91,7 +96,7 @@ impl ReviewRun<'_> {
                     .await?;
             }
         }
-        Ok(Outcome {
+        Ok(RunOutcome {
             ending: if report.is_whole() { Ending::Done } else { Ending::Failed },
             report: Some(report),
             failure: None,

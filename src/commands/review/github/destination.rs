@@ -3,13 +3,13 @@
 use jiff::Timestamp;
 
 use super::pick::{CHOICE, OFFERED};
-use super::{ANNOUNCED, POSTED, Request, ReviewRun};
+use super::{ANNOUNCED, POSTED, ReviewRequest, ReviewRun};
 use crate::commands::review::posts::{self, status};
 use crate::conversation::Person;
 use crate::github::accounts::{self, INVITATION_LIFETIME};
 use crate::github::{self, Client, Reaction};
 use crate::policy::Delivery;
-use crate::runs::{Outcome, RunError, Service};
+use crate::runs::{RunError, RunOutcome, Service};
 use crate::store::Ending;
 
 /// The journal's key.
@@ -19,7 +19,7 @@ impl ReviewRun<'_> {
     /// The person into whose draft the review goes, or `None` for the App's own review. It is decided
     /// once, so that findings meant for a draft are never published.
     pub(super) async fn drafter(&self) -> Result<Option<Person>, RunError> {
-        let Some(Request { person, options, .. }) = self.request() else { return Ok(None) };
+        let Some(ReviewRequest { person, options, .. }) = self.request() else { return Ok(None) };
         let Service { accounts, store, .. } = self.attempt.service;
         let settings = self.attempt.settings(&self.github).await?;
         let decide = async {
@@ -46,8 +46,8 @@ impl ReviewRun<'_> {
 
     pub(super) async fn wait_for_link(
         &self,
-        Request { comment, person, .. }: &Request,
-    ) -> Result<Outcome, RunError> {
+        ReviewRequest { comment, person, .. }: &ReviewRequest,
+    ) -> Result<RunOutcome, RunError> {
         let (attempt, store) = (self.attempt, &self.attempt.service.store);
         let Some(accounts) = &attempt.service.accounts else {
             attempt.reply(*comment, attempt.key, posts::replies::NO_LINKING).await?;

@@ -1,22 +1,26 @@
 //! `/review --dry-run`. It answers the command, and leaves the summary comment and what is remembered alone.
 
-use super::{Request, ReviewRun};
-use crate::commands::review::{self, Assignment, Occasion, Proving};
+use super::{ReviewRequest, ReviewRun};
+use crate::commands::review::{self, Occasion, Proving, ReviewInput};
 use crate::github::PullRequest;
-use crate::runs::{Outcome, RunError};
+use crate::runs::{RunError, RunOutcome};
 use crate::store::Ending;
 
 impl ReviewRun<'_> {
-    pub(super) fn dry_run(&self) -> Option<&Request> {
+    pub(super) fn dry_run(&self) -> Option<&ReviewRequest> {
         self.request().filter(|request| request.options.dry_run)
     }
 
-    pub(super) async fn forecast(&self, pull: &PullRequest, request: &Request) -> Result<Outcome, RunError> {
+    pub(super) async fn forecast(
+        &self,
+        pull: &PullRequest,
+        request: &ReviewRequest,
+    ) -> Result<RunOutcome, RunError> {
         let (attempt, occasion) = (self.attempt, Occasion::Asked);
         let forecast = async {
             let snapshot = attempt.snapshot(&self.github, pull).await?;
-            let grounds = self.gather(&self.github, None, pull, &snapshot, occasion).await?;
-            let reviewed = match &grounds.baseline {
+            let pinned_input = self.gather(&self.github, None, pull, &snapshot, occasion).await?;
+            let reviewed = match &pinned_input.baseline {
                 Some(baseline) => baseline.covered.read(&snapshot).await?,
                 None => None,
             };
@@ -25,15 +29,15 @@ impl ReviewRun<'_> {
                 .prove
                 .as_ref()
                 .map(|_| Proving { sandbox: Err("it is a dry run"), takes_earlier: false });
-            let assignment = Assignment {
+            let input = ReviewInput {
                 snapshot: &snapshot,
-                background: &grounds.background,
+                background: &pinned_input.background,
                 reviewed: reviewed.as_ref(),
                 mode: request.options.mode,
                 occasion,
                 proof,
             };
-            Ok(review::forecast(&attempt.context(), &assignment).await?)
+            Ok(review::forecast(&attempt.context(), &input).await?)
         };
         let forecast = attempt.unless_stopped(forecast).await?;
         attempt.reply(request.comment, attempt.key, forecast.markdown().trim_end()).await?;

@@ -1,22 +1,22 @@
 //! Stores what a review found, and what it made of earlier findings.
 
 use crate::commands::review::posts::Posted;
-use crate::conversation::{Draft, Known, Person, Stamp, State};
+use crate::conversation::{Draft, FindingState, Person, Stamp, TrackedFinding};
 use crate::finding::Finding;
 use crate::repo::Snapshot;
 use crate::report::Report;
 use crate::runs::RunError;
-use crate::runs::memory::Memory;
+use crate::runs::memory::PullMemory;
 
 /// Keeps a report's findings, as they were posted by the App or into the draft of a `person`.
 pub(super) async fn add_findings(
-    memory: &Memory<'_>,
+    memory: &PullMemory<'_>,
     snapshot: &Snapshot,
     report: &Report,
     posted: &Posted,
     person: Option<&Person>,
 ) -> Result<(), RunError> {
-    let known = |finding: &Finding, state| Known {
+    let known = |finding: &Finding, state| TrackedFinding {
         finding: finding.clone(),
         commit: snapshot.commits.head.clone(),
         url: None,
@@ -33,24 +33,27 @@ pub(super) async fn add_findings(
         });
         memory
             .put(&match draft {
-                Some(_) => Known { draft, ..known(finding, State::Drafted) },
-                None => Known {
+                Some(_) => TrackedFinding { draft, ..known(finding, FindingState::Drafted) },
+                None => TrackedFinding {
                     url: posted.url_of(finding.number).map(str::to_owned),
-                    ..known(finding, State::Open)
+                    ..known(finding, FindingState::Open)
                 },
             })
             .await?;
     }
     for finding in &report.passed_over {
-        memory.put(&known(finding, State::PassedOver)).await?;
+        memory.put(&known(finding, FindingState::PassedOver)).await?;
     }
     Ok(())
 }
 
 /// Keeps what a report made of the earlier findings.
-pub(super) async fn update_findings(memory: &Memory<'_>, report: &Report) -> Result<(), RunError> {
-    for mut known in
-        memory.findings().await?.into_iter().filter(|known| matches!(known.state, State::Open | State::Fixed))
+pub(super) async fn update_findings(memory: &PullMemory<'_>, report: &Report) -> Result<(), RunError> {
+    for mut known in memory
+        .findings()
+        .await?
+        .into_iter()
+        .filter(|known| matches!(known.state, FindingState::Open | FindingState::Fixed))
     {
         if let Some(tested) = report.tested.iter().find(|tested| tested.number == known.finding.number) {
             known.finding.proof.clone_from(&tested.proof);
@@ -59,8 +62,8 @@ pub(super) async fn update_findings(memory: &Memory<'_>, report: &Report) -> Res
         if let Some(assessment) =
             report.assessments.iter().find(|assessment| assessment.finding == Some(known.finding.number))
         {
-            let state = assessment.closes().map_or(State::Open, |(_, state)| state);
-            memory.put(&Known { checked: assessment.stamp.clone(), state, ..known }).await?;
+            let state = assessment.closes().map_or(FindingState::Open, |(_, state)| state);
+            memory.put(&TrackedFinding { checked: assessment.stamp.clone(), state, ..known }).await?;
         }
     }
     Ok(())

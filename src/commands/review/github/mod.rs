@@ -5,28 +5,28 @@ mod delivery;
 mod destination;
 mod dry_run;
 mod memory;
-pub(super) mod pick;
+mod pick;
 mod stopping;
 mod summary;
 pub(crate) mod triggers;
 
 use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
-pub(crate) use stopping::admit_failure;
+pub(crate) use stopping::report_failure;
 use summary::Summary;
 
 use super::options::ReviewOptions;
 use super::posts::status;
-use super::{Assignment, Occasion, Proving};
+use super::{Occasion, Proving, ReviewInput};
 use crate::commands::review;
-use crate::conversation::{Person, State};
-use crate::github::{self, Client, CommentRef, PullRequest, Scope};
+use crate::conversation::{FindingState, Person};
+use crate::github::{self, Client, CommentRef, PullRequest, TokenScope};
 use crate::policy::{Delivery, role};
 use crate::repo::{Sha, Snapshot};
 use crate::report::Report;
 use crate::runs::notes::Baseline;
 use crate::runs::waiting::QUIET_NOTICE_AFTER;
-use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, Stop, replies};
+use crate::runs::{Attempt, Job, Lane, RunError, RunOutcome, RunResult, StopReason, replies};
 use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
 use crate::tracker;
@@ -35,13 +35,13 @@ pub(crate) const LANE: Lane = Lane("review");
 
 // The journal's keys.
 const ANNOUNCED: &str = "announced";
-const GROUNDS: &str = "grounds";
-pub(crate) const REPORT: &str = "report";
+const PINNED_INPUT: &str = "grounds";
+const REPORT: &str = "report";
 const POSTED: &str = "posted";
 
 /// What the review starts from.
 #[derive(Serialize, Deserialize)]
-struct Grounds {
+struct PinnedInput {
     background: Background,
     /// The review that this one builds on.
     baseline: Option<Baseline>,
@@ -49,20 +49,20 @@ struct Grounds {
 
 struct Examined {
     snapshot: Snapshot,
-    grounds: Grounds,
+    pinned_input: PinnedInput,
     report: Report,
 }
 
 struct ReviewRun<'a> {
     attempt: &'a Attempt<'a>,
-    cause: &'a Cause,
+    cause: &'a ReviewJob,
     github: Client,
 }
 
-pub(crate) async fn run(attempt: &Attempt<'_>, cause: &Cause) -> Result<Outcome, RunError> {
-    let run = ReviewRun { attempt, cause, github: attempt.client(Scope::Review).await? };
+async fn run(attempt: &Attempt<'_>, cause: &ReviewJob) -> Result<RunOutcome, RunError> {
+    let run = ReviewRun { attempt, cause, github: attempt.client(TokenScope::Review).await? };
     let outcome = match (run.carry_out().await, cause) {
-        (Err(RunError::GitHub(github::Error::Unlinked)), Cause::Command(request)) => {
+        (Err(RunError::GitHub(github::Error::Unlinked)), ReviewJob::Command(request)) => {
             run.wait_for_link(request).await
         }
         (outcome, _) => outcome,
@@ -83,11 +83,11 @@ impl ReviewRun<'_> {
         Summary { github: &self.github, pull: &self.attempt.target.pull, page: self.attempt.page() }
     }
 
-    fn request(&self) -> Option<&Request> {
+    fn request(&self) -> Option<&ReviewRequest> {
         self.cause.request()
     }
 
-    async fn carry_out(&self) -> Result<Outcome, RunError> {
+    async fn carry_out(&self) -> Result<RunOutcome, RunError> {
         let Attempt { journal, .. } = self.attempt;
         if self.has_waited() && !journal.has(POSTED) {
             self.attempt.check_stop().await?;
@@ -97,15 +97,17 @@ impl ReviewRun<'_> {
             return Ok(Ending::Skipped.into());
         }
         // Once there is a report the model is paid for, and part of the review may be posted: see it out.
-        if let (Some(pull), Some(grounds), Some(report)) =
-            (self.attempt.pinned(), journal.recall(GROUNDS), journal.recall(REPORT))
+        if let (Some(pull), Some(pinned_input), Some(report)) =
+            (self.attempt.pinned(), journal.recall(PINNED_INPUT), journal.recall(REPORT))
         {
             let snapshot = self.attempt.snapshot(&self.github, &pull).await?;
-            return self.deliver(Examined { snapshot, grounds, report }, self.known_drafter().as_ref()).await;
+            return self
+                .deliver(Examined { snapshot, pinned_input, report }, self.known_drafter().as_ref())
+                .await;
         }
 
         // Taken before the head is read, so a run that had to wait reviews the newest commit.
-        let seat = self.attempt.take_seat().await?;
+        let permit = self.attempt.acquire_worker().await?;
         let pull = self.attempt.pull_request(&self.github).await?;
         let Some(occasion) = self.occasion(&pull).await? else {
             self.end_own_progress(status::NOT_NEEDED).await?;
@@ -118,7 +120,7 @@ impl ReviewRun<'_> {
         let Some(examined) = self.examine(&pull, occasion, drafter.as_ref()).await? else {
             return Ok(Ending::Skipped.into());
         };
-        drop(seat);
+        drop(permit);
         self.deliver(examined, drafter.as_ref()).await
     }
 
@@ -131,7 +133,7 @@ impl ReviewRun<'_> {
             }
             return Ok(pull.is_open().then_some(Occasion::Asked));
         }
-        if matches!(self.cause, Cause::Retried) {
+        if matches!(self.cause, ReviewJob::Retried) {
             return Ok(pull.is_open().then_some(Occasion::Unasked));
         }
         let baseline = memory.notes().await?.baseline;
@@ -143,15 +145,18 @@ impl ReviewRun<'_> {
         }
         let policy = attempt.settings(&self.github).await?.policy.review;
         let is_due = match self.cause {
-            Cause::Opened => policy.on_open,
-            Cause::Resumed if baseline.is_none() => policy.on_open || policy.on_push,
+            ReviewJob::Opened => policy.on_open,
+            ReviewJob::Resumed if baseline.is_none() => policy.on_open || policy.on_push,
             _ => policy.on_push,
         };
         if is_due {
             return Ok(Some(Occasion::Unasked));
         }
-        let has_findings =
-            memory.findings().await?.iter().any(|known| matches!(known.state, State::Open | State::Drafted));
+        let has_findings = memory
+            .findings()
+            .await?
+            .iter()
+            .any(|known| matches!(known.state, FindingState::Open | FindingState::Drafted));
         // The summary comment holds an offer for as long as it stands.
         let is_offering = pick::waiting(attempt).await?.is_some();
         Ok((policy.check_fixes && has_findings && !is_offering).then_some(Occasion::FixCheck))
@@ -175,15 +180,15 @@ impl ReviewRun<'_> {
             return Ok(None);
         }
 
-        let grounds = attempt.unless_stopped(self.gather(&reader, drafter, pull, &snapshot, occasion));
-        let grounds = attempt.journal.once(GROUNDS, grounds).await?;
+        let pinned_input = attempt.unless_stopped(self.gather(&reader, drafter, pull, &snapshot, occasion));
+        let pinned_input = attempt.journal.once(PINNED_INPUT, pinned_input).await?;
         let review = async {
-            let reviewed = match &grounds.baseline {
+            let reviewed = match &pinned_input.baseline {
                 Some(baseline) if !is_quiet => baseline.covered.read(&snapshot).await?,
                 _ => None,
             };
             let (background, mode) =
-                (&grounds.background, self.request().and_then(|request| request.options.mode));
+                (&pinned_input.background, self.request().and_then(|request| request.options.mode));
             let prove = self.request().and_then(|request| request.options.prove.as_ref());
             let sandbox = prove.map(|it| {
                 attempt.sandbox(Some(pull), it.approved.as_ref().map(Sha::as_str), "/review --prove")
@@ -193,7 +198,7 @@ impl ReviewRun<'_> {
             let proof = sandbox
                 .as_ref()
                 .map(|it| Proving { sandbox: it.as_ref().copied().map_err(String::as_str), takes_earlier });
-            let assignment = Assignment {
+            let input = ReviewInput {
                 snapshot: &snapshot,
                 background,
                 reviewed: reviewed.as_ref(),
@@ -201,8 +206,8 @@ impl ReviewRun<'_> {
                 occasion,
                 proof,
             };
-            let mut report = review::review(&attempt.context(), &assignment).await?;
-            grounds.baseline.iter().for_each(|baseline| baseline.complete(&mut report, background));
+            let mut report = review::review(&attempt.context(), &input).await?;
+            pinned_input.baseline.iter().for_each(|baseline| baseline.complete(&mut report, background));
             // A gate may have taken numbers meanwhile.
             let floor = report.findings.first().map_or(0, |first| first.number - 1);
             report.number_findings(attempt.memory().reserve_numbers(floor, report.findings.len()).await?);
@@ -215,14 +220,14 @@ impl ReviewRun<'_> {
         };
         let review = attempt.journal.once(REPORT, attempt.unless_stopped(review));
         let report = attempt.showing_waits(QUIET_NOTICE_AFTER, show, review).await?;
-        Ok(Some(Examined { snapshot, grounds, report }))
+        Ok(Some(Examined { snapshot, pinned_input, report }))
     }
 
     /// Takes over the summary comment, from a review that waits with its findings too.
     async fn announce(&self, pull: &PullRequest) -> Result<(), RunError> {
         let others = triggers::other_reviews(self.attempt).await?;
         let waiting = others.filter(|(run, _)| run.question.is_some() && run.head.is_some());
-        self.attempt.stop_runs(waiting.map(|(run, _)| run.id).collect(), &Stop::Overtaken).await?;
+        self.attempt.stop_runs(waiting.map(|(run, _)| run.id).collect(), &StopReason::Overtaken).await?;
         self.attempt.journal.mark(ANNOUNCED).await?;
         self.summary().set_status(&status::in_progress(&pull.head.sha)).await
     }
@@ -234,7 +239,7 @@ impl ReviewRun<'_> {
         pull: &PullRequest,
         snapshot: &Snapshot,
         occasion: Occasion,
-    ) -> Result<Grounds, RunError> {
+    ) -> Result<PinnedInput, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         let options = self.request().map(|request| request.options.clone()).unwrap_or_default();
         let settings = attempt
@@ -248,12 +253,12 @@ impl ReviewRun<'_> {
             background.conversation.drop_unsent();
         }
         if options.full {
-            background.known.retain(|known| known.state != State::PassedOver);
+            background.known.retain(|known| known.state != FindingState::PassedOver);
         }
         if occasion != Occasion::FixCheck
             && background.settings.policy.review.has_role(role::TICKET_COMPLIANCE)
         {
-            let (sites, issues) = (&attempt.service.settings.jira, attempt.client(Scope::Issues).await?);
+            let (sites, issues) = (&attempt.service.settings.jira, attempt.client(TokenScope::Issues).await?);
             background.tickets = tracker::tickets(sites, &issues, &attempt.target.pull, pull).await;
         }
         let mut baseline = memory
@@ -264,29 +269,29 @@ impl ReviewRun<'_> {
         if let Some(baseline) = &mut baseline {
             baseline.miss_unsaid(&memory.findings().await?, &background.known);
         }
-        Ok(Grounds { background, baseline })
+        Ok(PinnedInput { background, baseline })
     }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(tag = "cause", rename_all = "snake_case")]
-pub(crate) enum Cause {
+pub(crate) enum ReviewJob {
     Opened,
     Pushed,
     /// It makes up for whichever of the two was held back by a pause.
     Resumed,
     /// From the dashboard or the terminal, after one of the above failed or was stopped.
     Retried,
-    Command(Request),
+    Command(ReviewRequest),
 }
 
-impl Cause {
-    pub(super) fn request(&self) -> Option<&Request> {
+impl ReviewJob {
+    pub(super) fn request(&self) -> Option<&ReviewRequest> {
         if let Self::Command(request) = self { Some(request) } else { None }
     }
 }
 
-impl Job for Cause {
+impl Job for ReviewJob {
     fn tag() -> &'static str {
         "review"
     }
@@ -305,7 +310,7 @@ impl Job for Cause {
         }
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
         Box::pin(run(attempt, self))
     }
 
@@ -314,7 +319,7 @@ impl Job for Cause {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(admit_failure(attempt, self, error))
+        Box::pin(report_failure(attempt, self, error))
     }
 
     fn result<'a>(
@@ -361,7 +366,7 @@ impl Job for Cause {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Request {
+pub(crate) struct ReviewRequest {
     pub comment: CommentRef,
     pub person: Person,
     pub options: ReviewOptions,

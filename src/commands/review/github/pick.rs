@@ -23,14 +23,14 @@ pub(crate) struct Offer {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Choice {
+pub(crate) struct Picked {
     pub comment: CommentRef,
     /// `None` also holds back the replies.
     pub numbers: Option<Vec<usize>>,
 }
 
 impl Offer {
-    pub(crate) async fn answer(&self, attempt: &Attempt<'_>, choice: &Choice) -> Result<(), RunError> {
+    pub(crate) async fn answer(&self, attempt: &Attempt<'_>, choice: &Picked) -> Result<(), RunError> {
         Ok(attempt
             .service
             .store
@@ -40,13 +40,13 @@ impl Offer {
 }
 
 /// The offer on the pull request that has no answer yet.
-pub(crate) async fn waiting(attempt: &Attempt<'_>) -> Result<Option<Offer>, RunError> {
+pub(super) async fn waiting(attempt: &Attempt<'_>) -> Result<Option<Offer>, RunError> {
     let unanswered = attempt.runs_in(&[super::LANE]).await?.into_iter().filter(|run| run.answer.is_none());
     Ok(unanswered.rev().find_map(|run| serde_json::from_str(&run.question?).ok()))
 }
 
 impl ReviewRun<'_> {
-    pub(super) async fn choice(&self, report: &Report, drafter: Option<&Person>) -> Result<Choice, RunError> {
+    pub(super) async fn choice(&self, report: &Report, drafter: Option<&Person>) -> Result<Picked, RunError> {
         let Attempt { service, id, lease, journal, .. } = self.attempt;
         let ask = async {
             let offer = serde_json::to_string(&Offer {
@@ -65,7 +65,7 @@ impl ReviewRun<'_> {
     }
 
     /// The `/post` that has come for this run, if any.
-    pub(super) async fn given_choice(&self) -> Result<Option<Choice>, RunError> {
+    pub(super) async fn given_choice(&self) -> Result<Option<Picked>, RunError> {
         let answer = self.attempt.service.store.run(self.attempt.id).await?.and_then(|run| run.answer);
         Ok(self.attempt.journal.recall(CHOICE).or_else(|| serde_json::from_str(&answer?).ok()))
     }

@@ -1,27 +1,27 @@
 //! What a review says when it is stopped, or cannot go on.
 
 use super::pick::OFFERED;
-use super::{ANNOUNCED, Cause, POSTED, ReviewRun, stored_report};
+use super::{ANNOUNCED, POSTED, ReviewJob, ReviewRun, stored_report};
 use crate::commands::review::posts::{self, status};
-use crate::github::{Reaction, Scope};
+use crate::github::{Reaction, TokenScope};
 use crate::repo::GitError;
-use crate::runs::{Attempt, Outcome, RunError, Stop};
+use crate::runs::{Attempt, RunError, RunOutcome, StopReason};
 use crate::store::Ending;
 
-pub(crate) async fn admit_failure(
+pub(crate) async fn report_failure(
     attempt: &Attempt<'_>,
-    cause: &Cause,
+    cause: &ReviewJob,
     error: &RunError,
 ) -> Result<(), RunError> {
     // A push is mostly looked at in silence, and then a failure to do so is no news either.
-    if matches!(cause, Cause::Pushed | Cause::Resumed) && !attempt.journal.has(ANNOUNCED) {
+    if matches!(cause, ReviewJob::Pushed | ReviewJob::Resumed) && !attempt.journal.has(ANNOUNCED) {
         return Ok(());
     }
     // The narrowest token, in case it was the wider one that could not be had.
-    let run = ReviewRun { attempt, cause, github: attempt.client(Scope::Conversation).await? };
+    let run = ReviewRun { attempt, cause, github: attempt.client(TokenScope::Conversation).await? };
     if let Some(request) = run.dry_run() {
         return attempt
-            .reply(request.comment, attempt.key, &posts::replies::dry_run_failed(error.in_public()))
+            .reply(request.comment, attempt.key, &posts::replies::dry_run_failed(error.public_message()))
             .await;
     }
     let (drafter, mut report) = (run.known_drafter(), stored_report(attempt));
@@ -31,13 +31,13 @@ pub(crate) async fn admit_failure(
     match (report, attempt.journal.recall(POSTED), error) {
         (Some(report), Some(posted), _) => return run.show(&report, &posted, drafter.as_ref()).await,
         (Some(report), None, _) if drafter.is_none() => {
-            run.summary().show_unposted(&report, error.in_public()).await?;
+            run.summary().show_unposted(&report, error.public_message()).await?;
         }
         (.., RunError::Git(GitError::TooLarge(limit))) => {
             run.summary().set_status(&status::too_large(limit)).await?;
         }
-        (Some(_), ..) => run.summary().set_status(&status::draft_failed(error.in_public())).await?,
-        _ => run.summary().set_status(&status::failed(error.in_public())).await?,
+        (Some(_), ..) => run.summary().set_status(&status::draft_failed(error.public_message())).await?,
+        _ => run.summary().set_status(&status::failed(error.public_message())).await?,
     }
     // The summary may be far up the page, so the command itself shows that something went wrong.
     match cause.request() {
@@ -56,18 +56,18 @@ impl ReviewRun<'_> {
         if self.attempt.journal.has(ANNOUNCED) { self.summary().end_progress(text).await } else { Ok(()) }
     }
 
-    pub(super) async fn stop(&self, why: Stop) -> Result<Outcome, RunError> {
+    pub(super) async fn stop(&self, why: StopReason) -> Result<RunOutcome, RunError> {
         let attempt = self.attempt;
         match why {
-            Stop::Cancelled { by } => self.end_own_progress(&status::cancelled(&by)).await?,
-            Stop::Expired => self.end_own_progress(status::EXPIRED).await?,
-            Stop::Paused { by } => self.end_own_progress(&status::paused(&by)).await?,
+            StopReason::Cancelled { by } => self.end_own_progress(&status::cancelled(&by)).await?,
+            StopReason::Expired => self.end_own_progress(status::EXPIRED).await?,
+            StopReason::Paused { by } => self.end_own_progress(&status::paused(&by)).await?,
             // Queued here rather than by the push, since a run that was about to post does not stop.
-            Stop::Superseded { delivery } => {
+            StopReason::Superseded { delivery } => {
                 attempt.submit(self.cause.clone(), &format!("{delivery}:again")).await?;
                 self.end_own_progress(status::SUPERSEDED).await?;
             }
-            Stop::Overtaken => {
+            StopReason::Overtaken => {
                 if let Some(choice) = self.given_choice().await? {
                     attempt
                         .reply(choice.comment, &format!("receipt/{}", attempt.key), posts::replies::OVERTAKEN)

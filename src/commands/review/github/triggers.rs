@@ -2,19 +2,19 @@
 
 use futures::future::BoxFuture;
 
-use super::pick::{self, Choice};
-use super::{Cause, Request};
+use super::pick::{self, Picked};
+use super::{ReviewJob, ReviewRequest};
 use crate::commands::review::options::{Post, ReviewOptions};
 use crate::commands::review::posts;
-use crate::github::{Reaction, Scope, accounts};
-use crate::runs::{Attempt, Intake, Order, RunError, SlashCommand, Stop, job_of};
+use crate::github::{Reaction, TokenScope, accounts};
+use crate::runs::{Attempt, CommandContext, Intake, RunError, SlashCommand, StopReason, job_of};
 use crate::store::Run;
 use crate::util::selection::Selection;
 
 /// An outsider's pull request waits, in silence, for someone with write access to ask.
 pub(crate) async fn review_if_trusted(
     intake: &Intake<'_>,
-    cause: Cause,
+    cause: ReviewJob,
     people: Option<(&str, &str)>,
 ) -> Result<(), RunError> {
     let Some((author, sender)) = people else { return Ok(()) };
@@ -34,52 +34,57 @@ pub(crate) async fn review_push(intake: &Intake<'_>, people: Option<(&str, &str)
         // Deliveries can be late or out of order, so the head is GitHub's, not the payload's.
         let head = intake.github.pull_request(&intake.attempt.target.pull).await?.head.sha;
         outdated.retain(|run| run.head.as_deref().is_some_and(|pinned| pinned != head.as_str()));
-        let why = Stop::Superseded { delivery: intake.attempt.key.to_owned() };
+        let why = StopReason::Superseded { delivery: intake.attempt.key.to_owned() };
         intake.attempt.stop_runs(outdated.iter().map(|run| run.id).collect(), &why).await?;
     }
-    review_if_trusted(intake, Cause::Pushed, people).await
+    review_if_trusted(intake, ReviewJob::Pushed, people).await
 }
 
-pub(crate) async fn automatic_reviews(intake: &Intake<'_>) -> Result<Vec<Run>, RunError> {
+async fn automatic_reviews(intake: &Intake<'_>) -> Result<Vec<Run>, RunError> {
     let reviews = other_reviews(intake.attempt).await?;
     Ok(reviews.filter(|(_, cause)| cause.request().is_none()).map(|(run, _)| run).collect())
 }
 
-pub(crate) async fn review(order: &Order<'_>, options: ReviewOptions) -> Result<(), RunError> {
+async fn review(context: &CommandContext<'_>, options: ReviewOptions) -> Result<(), RunError> {
     // Whoever asks again in place of linking their account, or before it, wants one review.
-    let (question, own_key) = (accounts::question(order.person), format!("review/{}", order.key));
-    let runs = order.attempt.runs_in(&[super::LANE]).await?.into_iter();
+    let (question, own_key) = (accounts::question(context.person), format!("review/{}", context.key));
+    let runs = context.attempt.runs_in(&[super::LANE]).await?.into_iter();
     let unlinked = runs.filter(|run| {
         run.question.as_ref() == Some(&question)
             && run.answer.is_none()
             && run.key != own_key
             && !options.dry_run
     });
-    order.attempt.stop_runs(unlinked.map(|run| run.id).collect(), &Stop::Overtaken).await?;
-    order
-        .start(Cause::Command(Request { comment: order.comment, person: order.person.clone(), options }))
+    context.attempt.stop_runs(unlinked.map(|run| run.id).collect(), &StopReason::Overtaken).await?;
+    context
+        .start(ReviewJob::Command(ReviewRequest {
+            comment: context.comment,
+            person: context.person.clone(),
+            options,
+        }))
         .await
 }
 
-pub(crate) async fn post(order: &Order<'_>, selection: &Selection) -> Result<(), RunError> {
-    let Some(offer) = order.attempt.journal.once(&order.step(), pick::waiting(order.attempt)).await? else {
-        return order.refuse(posts::replies::NOTHING_TO_POST).await;
+async fn post(context: &CommandContext<'_>, selection: &Selection) -> Result<(), RunError> {
+    let Some(offer) = context.attempt.journal.once(&context.step(), pick::waiting(context.attempt)).await?
+    else {
+        return context.refuse(posts::replies::NOTHING_TO_POST).await;
     };
-    if let Some(drafter) = offer.drafter.as_ref().filter(|drafter| drafter.id != order.person.id) {
-        return order.refuse(&posts::replies::not_your_draft(&drafter.login)).await;
+    if let Some(drafter) = offer.drafter.as_ref().filter(|drafter| drafter.id != context.person.id) {
+        return context.refuse(&posts::replies::not_your_draft(&drafter.login)).await;
     }
     match selection.pick(&offer.numbers) {
         Ok(numbers) => {
-            order.react(Reaction::Eyes).await?;
-            offer.answer(order.attempt, &Choice { comment: order.comment, numbers }).await
+            context.react(Reaction::Eyes).await?;
+            offer.answer(context.attempt, &Picked { comment: context.comment, numbers }).await
         }
-        Err(number) => order.refuse(&posts::replies::not_on_offer(number, &offer.numbers)).await,
+        Err(number) => context.refuse(&posts::replies::not_on_offer(number, &offer.numbers)).await,
     }
 }
 
 /// Queues an automatic run that was held back, if the author's own push would have started one.
-pub(crate) async fn catch_up(attempt: &Attempt<'_>, cause: Cause, key: &str) -> Result<(), RunError> {
-    let github = attempt.client(Scope::Conversation).await?;
+pub(crate) async fn catch_up(attempt: &Attempt<'_>, cause: ReviewJob, key: &str) -> Result<(), RunError> {
+    let github = attempt.client(TokenScope::Conversation).await?;
     match github.pull_request(&attempt.target.pull).await?.author() {
         Some(author) if github.may_write(&attempt.target.pull, author).await? => {
             attempt.submit(cause, key).await
@@ -90,7 +95,7 @@ pub(crate) async fn catch_up(attempt: &Attempt<'_>, cause: Cause, key: &str) -> 
 
 pub(super) async fn other_reviews(
     attempt: &Attempt<'_>,
-) -> Result<impl Iterator<Item = (Run, Cause)>, RunError> {
+) -> Result<impl Iterator<Item = (Run, ReviewJob)>, RunError> {
     Ok(attempt
         .runs_in(&[super::LANE])
         .await?
@@ -99,14 +104,14 @@ pub(super) async fn other_reviews(
 }
 
 impl SlashCommand for ReviewOptions {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(review(order, self.clone()))
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(review(context, self.clone()))
     }
 }
 
 impl SlashCommand for Post {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(post(order, &self.0))
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(post(context, &self.0))
     }
 
     fn starts_run(&self) -> bool {

@@ -2,7 +2,7 @@
 
 pub(super) mod replies;
 mod review;
-pub(crate) mod status;
+pub(super) mod status;
 mod summary;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -1,6 +1,6 @@
 //! What `/review` and `/post` reply.
 
-use crate::util::inert;
+use crate::util::escape;
 
 pub(crate) const NOTHING_TO_POST: &str =
     "No findings are waiting to be picked. Comment `/review --pick` for some.";
@@ -22,14 +22,14 @@ pub(crate) fn link_account(login: &str, url: &str) -> String {
         "To write into the pending review of {}, Conclave needs their consent: [link your GitHub account]({url}). \
          The link works for that account alone, for a day, and the review then goes on by itself. To post as the \
          App instead, comment `/review --publish`.",
-        inert::code_span(login)
+        escape::code_span(login)
     )
 }
 
 pub(crate) fn not_your_draft(login: &str) -> String {
     format!(
         "These findings go into the pending review of {}, so only they can pick.",
-        inert::code_span(login)
+        escape::code_span(login)
     )
 }
 

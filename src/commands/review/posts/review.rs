@@ -4,10 +4,10 @@ use super::Posted;
 use super::summary::row;
 use crate::checks;
 use crate::finding::Finding;
-use crate::report::fit::{LONGEST_BODY, fit, folded, left_beside, widen};
+use crate::report::fit::{MAX_BODY_LEN, fit, folded, left_beside, widen};
 use crate::report::markdown::{self, BYLINE, link, place, rating, title};
 use crate::report::{Assessment, Report, proof};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::{count, listed};
 
 /// A comment on lines. `exact` says whether those are just the lines that the replacement is for.
@@ -16,8 +16,8 @@ pub(crate) fn comment(finding: &Finding, exact: bool) -> String {
     let mut parts = vec![format!("{BYLINE} · {}{source}", rating(finding)), title(finding)];
     parts.extend(markdown::explanation_and_fix(finding));
     parts.extend(finding.replacement.as_deref().map(|code| {
-        let plain = || format!("In place of {}:\n\n{}", place(&finding.place), inert::code_block("", code));
-        inert::suggestion(code).filter(|_| exact).unwrap_or_else(plain)
+        let plain = || format!("In place of {}:\n\n{}", place(&finding.place), escape::code_block("", code));
+        escape::suggestion(code).filter(|_| exact).unwrap_or_else(plain)
     }));
     parts.extend(finding.proof.as_ref().map(proof::markdown));
     parts.join("\n\n")
@@ -29,7 +29,7 @@ pub(crate) fn file_comment(finding: &Finding) -> String {
 }
 
 pub(crate) fn thread_reply(report: &Report, assessment: &Assessment) -> String {
-    let (commit, text) = (report.commits.head.short(), inert::block(&assessment.text));
+    let (commit, text) = (report.commits.head.short(), escape::block(&assessment.text));
     format!(
         "{BYLINE} · commit {commit}\n\n**{}.**{}{text}",
         assessment.label(),
@@ -45,7 +45,7 @@ pub(crate) fn review_body(report: &Report, posted: &Posted) -> String {
     if !posted.replied.is_empty() {
         sections.push(format!("Replied in {}.", count(posted.replied.len(), "thread")));
     }
-    sections.extend(without_comments(report, posted, left_beside(&sections, LONGEST_BODY)));
+    sections.extend(without_comments(report, posted, left_beside(&sections, MAX_BODY_LEN)));
     sections.join("\n\n")
 }
 
@@ -94,5 +94,5 @@ pub(crate) fn receipt(report: &Report, posted: &Posted, destination: &str, with_
     let row = |(label, items): (String, String)| {
         format!("- {label}: {}", if items.is_empty() { "none" } else { &items })
     };
-    fit(rows.map(row).into(), "\n", LONGEST_BODY)
+    fit(rows.map(row).into(), "\n", MAX_BODY_LEN)
 }

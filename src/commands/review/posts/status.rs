@@ -5,14 +5,14 @@ use crate::model::Wait;
 use crate::repo::Sha;
 use crate::report::markdown::{self, HEADING};
 use crate::report::{Report, Status, fit};
-use crate::util::inert;
+use crate::util::escape;
 
 const REVIEWING: &str = "Reviewing commit";
 pub(super) const OFFERING: &str = "**Nothing is posted yet.**";
 const FOLD: &str = "\n\n<details><summary>The last result</summary><!-- conclave:result -->\n\n";
 const UNFOLD: &str = "\n\n</details>";
 const LINK: &str = "\n\n<sub>[Details of this run](";
-const LONGEST_WITH_STATUS: usize = fit::LONGEST_BODY + 4000;
+const MAX_WITH_STATUS_LEN: usize = fit::MAX_BODY_LEN + 4000;
 
 pub(crate) const SUPERSEDED: &str = "**Stopped**, because a newer commit was pushed.";
 pub(crate) const NOT_NEEDED: &str = "**Stopped**, because this pull request no longer needs the review.";
@@ -34,11 +34,11 @@ pub(crate) fn waiting(head: &Sha, wait: Wait) -> String {
 }
 
 pub(crate) fn cancelled(by: &str) -> String {
-    format!("**Cancelled** by {}. Comment `/review` to start again.", inert::code_span(by))
+    format!("**Cancelled** by {}. Comment `/review` to start again.", escape::code_span(by))
 }
 
 pub(crate) fn paused(by: &str) -> String {
-    format!("**Paused** by {}. Comment `/resume` to restart automatic runs.", inert::code_span(by))
+    format!("**Paused** by {}. Comment `/resume` to restart automatic runs.", escape::code_span(by))
 }
 
 pub(crate) fn failed(why: &str) -> String {
@@ -58,7 +58,7 @@ pub(crate) fn draft_failed(why: &str) -> String {
 
 /// It says nothing of what was found.
 pub(crate) fn drafted(report: &Report, login: &str, posted: &Posted) -> String {
-    let (login, commit) = (inert::code_span(login), report.commits.head.short());
+    let (login, commit) = (escape::code_span(login), report.commits.head.short());
     let gaps = markdown::gaps(report).unwrap_or_default();
     match (report.status, &posted.url) {
         (Status::Failed, None) => format!("**The review for {login} failed.**\n\n{gaps}"),
@@ -93,7 +93,7 @@ pub(crate) fn with_status(status: &str, summary: Option<&str>) -> String {
         None => text.ends_with("</sub>").then_some(text),
     };
     let folded = result
-        .filter(|result| status.len() + result.len() <= LONGEST_WITH_STATUS)
+        .filter(|result| status.len() + result.len() <= MAX_WITH_STATUS_LEN)
         .map(|result| format!("{FOLD}{result}{UNFOLD}"))
         .unwrap_or_default();
     format!("{HEADING}\n\n{status}{folded}")

@@ -3,10 +3,10 @@
 use super::status::{OFFERING, without_heading};
 use super::{Posted, review};
 use crate::finding::Finding;
-use crate::report::fit::{LONGEST_BODY, fit, folded, left_beside, widen};
+use crate::report::fit::{MAX_BODY_LEN, fit, folded, left_beside, widen};
 use crate::report::markdown::{self, BYLINE, HEADING, link, place};
 use crate::report::{Report, Standing, files};
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::count;
 
 pub(crate) fn summary(report: &Report, posted: &Posted) -> String {
@@ -21,8 +21,8 @@ pub(crate) fn overview(report: &Report, posted: &Posted) -> String {
     let mut sections = vec![format!("{BYLINE} · summary of the whole review")];
     sections.extend(report.worst_open().is_none().then(|| markdown::outcome(report)));
     sections.extend(markdown::gaps(report));
-    sections.extend(report.summary.as_deref().map(inert::line));
-    sections.extend(review::without_comments(report, posted, left_beside(&sections, LONGEST_BODY * 3 / 4)));
+    sections.extend(report.summary.as_deref().map(escape::line));
+    sections.extend(review::without_comments(report, posted, left_beside(&sections, MAX_BODY_LEN * 3 / 4)));
     finish(sections, report, posted)
 }
 
@@ -48,7 +48,7 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
     let mut sections = vec![question, outcome];
     sections.extend(markdown::gaps(report));
     let forms = report.findings.iter().map(|finding| (row(finding, None), markdown::standalone(finding)));
-    sections.push(widen(forms, "\n\n", left_beside(&sections, LONGEST_BODY * 3 / 4)));
+    sections.push(widen(forms, "\n\n", left_beside(&sections, MAX_BODY_LEN * 3 / 4)));
     let replies: Vec<String> =
         report.replies().map(|(thread, assessment)| markdown::assessed_row(thread, assessment)).collect();
     if !replies.is_empty() {
@@ -58,7 +58,7 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
         sections.push(if is_for_draft {
             format!("{label}.")
         } else {
-            folded(&label, &fit(replies, "\n", left_beside(&sections, LONGEST_BODY)))
+            folded(&label, &fit(replies, "\n", left_beside(&sections, MAX_BODY_LEN)))
         });
     }
     sections.retain(|section| !section.is_empty());
@@ -68,19 +68,19 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
 /// As bullets, since Markdown would renumber an ordered list.
 pub(super) fn row(finding: &Finding, url: Option<&str>) -> String {
     let (severity, confidence) = (finding.severity.label(), finding.confidence.label());
-    let (title, place) = (inert::line(&finding.title), link(&place(&finding.place), url));
+    let (title, place) = (escape::line(&finding.title), link(&place(&finding.place), url));
     format!("- **{}. {severity}:** {title} · {place} · {confidence} confidence", finding.number)
 }
 
 fn rows(report: &Report, posted: &Posted) -> Option<String> {
     let rows: Vec<_> =
         report.findings.iter().map(|finding| row(finding, posted.url_of(finding.number))).collect();
-    (!rows.is_empty()).then(|| fit(rows, "\n", LONGEST_BODY / 2))
+    (!rows.is_empty()).then(|| fit(rows, "\n", MAX_BODY_LEN / 2))
 }
 
 /// Each further section may take a share of what is left.
 fn finish(mut sections: Vec<String>, report: &Report, posted: &Posted) -> String {
-    let room = |sections: &[String]| left_beside(sections, LONGEST_BODY);
+    let room = |sections: &[String]| left_beside(sections, MAX_BODY_LEN);
     // One without an address is still in a draft.
     let earlier =
         Vec::from_iter(report.earlier.iter().filter(|earlier| earlier.url.is_some()).map(standing_row));
@@ -125,7 +125,7 @@ fn finish(mut sections: Vec<String>, report: &Report, posted: &Posted) -> String
 
 fn standing_row(standing: &Standing) -> String {
     let (title, place) =
-        (inert::line(&standing.title), link(&place(&standing.place), standing.url.as_deref()));
+        (escape::line(&standing.title), link(&place(&standing.place), standing.url.as_deref()));
     format!(
         "- **{}. {}:** {title} · {place} · {}",
         standing.number,

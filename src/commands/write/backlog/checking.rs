@@ -6,13 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::{Backlog, CHECKER};
 use crate::agent::{Answer, Briefing, Task, lenient};
-use crate::commands::write::report::Progress;
-use crate::commands::write::workshop::Workshop;
-use crate::commands::write::workshop::scope::covers;
-use crate::papers::backlog::{Entry, Type};
+use crate::commands::write::edit_session::EditSession;
+use crate::commands::write::edit_session::scope::covers;
+use crate::commands::write::report::ItemProgress;
+use crate::documents::backlog::{BacklogEntry, Type};
 use crate::repo::Snapshot;
 use crate::teams;
-use crate::teams::asking::Error;
+use crate::teams::asking::InteractiveError;
 use crate::teams::statements::{Quote, point};
 use crate::util::text::one_line;
 
@@ -67,29 +67,31 @@ impl Answer for Checks {
 
 #[derive(Serialize, Deserialize)]
 struct Checked {
-    progress: Progress,
+    progress: ItemProgress,
     kind: Option<Type>,
     reason: String,
 }
 
 pub(super) async fn check(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     backlog: &Backlog,
-) -> Result<(), Error> {
+) -> Result<(), InteractiveError> {
     let work = async {
         let (snapshot, positions) =
-            (shop.tree.as_snapshot().await?, Vec::from_iter(0..backlog.entries.len()));
+            (session.tree.as_snapshot().await?, Vec::from_iter(0..backlog.entries.len()));
         let groups = Vec::from_iter(
-            positions.chunks(ENTRIES_EACH).map(|group| check_some(shop, briefing, backlog, &snapshot, group)),
+            positions
+                .chunks(ENTRIES_EACH)
+                .map(|group| check_some(session, briefing, backlog, &snapshot, group)),
         );
         futures::stream::iter(groups).buffered(AT_ONCE).try_concat().await
     };
-    let checked: Vec<Checked> = shop.milestone("checks", work).await?;
+    let checked: Vec<Checked> = session.milestone("checks", work).await?;
     if checked.iter().any(|checked| checked.kind.is_none()) {
-        shop.fall_short("Not every entry could be checked.");
+        session.fall_short("Not every entry could be checked.");
     }
-    for (item, checked) in shop.report.items.iter_mut().zip(checked) {
+    for (item, checked) in session.report.items.iter_mut().zip(checked) {
         // Of the lanes, only this one changes no code.
         let kind = item.kind.or(checked.kind).unwrap_or(Type::Plan);
         (item.progress, item.kind, item.reason) = (checked.progress, Some(kind), checked.reason);
@@ -98,12 +100,12 @@ pub(super) async fn check(
 }
 
 async fn check_some(
-    shop: &Workshop<'_>,
+    session: &EditSession<'_>,
     briefing: &Briefing,
     backlog: &Backlog,
     snapshot: &Snapshot,
     group: &[usize],
-) -> Result<Vec<Checked>, Error> {
+) -> Result<Vec<Checked>, InteractiveError> {
     let instructions = format!(
         "{}{}",
         include_str!("prompts/checker.md"),
@@ -122,7 +124,7 @@ async fn check_some(
             .filter(|number| checks.entries.iter().all(|it| it.entry != *number));
         Vec::from_iter(missing.map(|number| format!("Entry {number} is missing.")))
     };
-    let outcome = shop.agents(briefing).ask(&task, missing).await?.map_err(|failure| failure.to_string());
+    let outcome = session.agents(briefing).ask(&task, missing).await?.map_err(|failure| failure.to_string());
     let mut checked = Vec::new();
     for at in group {
         let check = outcome.as_ref().map_err(String::as_str).and_then(|reading| {
@@ -131,7 +133,7 @@ async fn check_some(
         checked.push(match check {
             Ok(check) => judge(snapshot, &backlog.entries[*at], check).await?,
             Err(why) => Checked {
-                progress: Progress::Active,
+                progress: ItemProgress::Active,
                 kind: None,
                 reason: format!("It was not checked, because {why}."),
             },
@@ -140,10 +142,14 @@ async fn check_some(
     Ok(checked)
 }
 
-async fn judge(snapshot: &Snapshot, entry: &Entry, check: &Check) -> Result<Checked, Error> {
+async fn judge(
+    snapshot: &Snapshot,
+    entry: &BacklogEntry,
+    check: &Check,
+) -> Result<Checked, InteractiveError> {
     let (progress, reason) = match (check.status, point(&check.reason)) {
-        (Standing::Active, _) => (Progress::Active, String::new()),
-        (Standing::Unclear, reason) => (Progress::Unclear, reason),
+        (Standing::Active, _) => (ItemProgress::Active, String::new()),
+        (Standing::Unclear, reason) => (ItemProgress::Unclear, reason),
         (Standing::Stale, reason) => {
             let (evidence, files) =
                 (teams::statements::check(snapshot, &check.evidence).await?.0, entry.files());
@@ -155,12 +161,15 @@ async fn judge(snapshot: &Snapshot, entry: &Entry, check: &Check) -> Result<Chec
                     && tree.changed_at(name).await.is_ok_and(|time| time > 0);
             }
             match evidence.first() {
-                Some(citation) => {
-                    (Progress::Stale, format!("{reason} See `{}`.", one_line(&citation.place.to_string())))
+                Some(citation) => (
+                    ItemProgress::Stale,
+                    format!("{reason} See `{}`.", one_line(&citation.place.to_string())),
+                ),
+                None if is_gone => {
+                    (ItemProgress::Stale, format!("{reason} The files that it names are gone."))
                 }
-                None if is_gone => (Progress::Stale, format!("{reason} The files that it names are gone.")),
                 None => (
-                    Progress::Active,
+                    ItemProgress::Active,
                     "It was called stale, but without evidence that is in the code.".to_owned(),
                 ),
             }

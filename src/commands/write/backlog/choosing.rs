@@ -5,18 +5,18 @@ use serde::{Deserialize, Serialize};
 
 use super::Backlog;
 use crate::agent::{Answer, Briefing, lenient};
-use crate::commands::write::report::{Item, Progress};
-use crate::commands::write::workshop::{LEAD, ORDINALS, Workshop};
-use crate::papers::backlog::Type;
+use crate::commands::write::edit_session::{EditSession, LEAD, ORDINALS};
+use crate::commands::write::report::{ItemProgress, WrittenItem};
+use crate::documents::backlog::Type;
 use crate::report::document::{Block, Row, list};
 use crate::report::question::Checkpoint;
-use crate::report::{Question, Reply};
-use crate::teams::asking::Error;
+use crate::report::{Question, UserReply};
+use crate::teams::asking::InteractiveError;
 use crate::teams::statements::point;
 use crate::util::selection::Selection;
 use crate::util::text::{clip_bytes, listed};
 
-const LARGEST_SET: usize = 8;
+const MAX_SET_SIZE: usize = 8;
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 pub(super) struct Sets {
@@ -57,19 +57,20 @@ pub(super) struct Choice {
     pub stale: Vec<usize>,
 }
 
-fn numbers_of(items: &[Item], progress: Progress) -> Vec<usize> {
+fn numbers_of(items: &[WrittenItem], progress: ItemProgress) -> Vec<usize> {
     items.iter().filter(|item| item.progress == progress).map(|item| item.number as usize).collect()
 }
 
 /// `None`, and the run is halted, if nobody answers.
 pub(super) async fn ask(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     backlog: &Backlog,
-) -> Result<Option<Choice>, Error> {
-    let items = shop.report.items.clone();
-    let sets = offer(shop, briefing, backlog, &items).await?;
-    let [stale, unclear] = [Progress::Stale, Progress::Unclear].map(|progress| numbers_of(&items, progress));
+) -> Result<Option<Choice>, InteractiveError> {
+    let items = session.report.items.clone();
+    let sets = offer(session, briefing, backlog, &items).await?;
+    let [stale, unclear] =
+        [ItemProgress::Stale, ItemProgress::Unclear].map(|progress| numbers_of(&items, progress));
 
     let lane = |set: &Set| match items[set.entries[0] - 1].kind {
         Some(Type::Direct) => "fix",
@@ -100,25 +101,26 @@ pub(super) async fn ask(
 
     let reasons = sets.iter().zip(ORDINALS).filter(|(set, _)| !set.reason.is_empty());
     let reasons = list(reasons.map(|(set, name)| Row::new(&format!("The {name}:"), &point(&set.reason))));
-    let blocks = shop
+    let blocks = session
         .report
         .item_blocks()
         .into_iter()
         .chain(reasons.into_iter().flat_map(|rows| [Block::Heading("Working sets".into()), rows]))
         .collect();
     let question = Question { combines: true, ..Question::new(&text, &options, 0) };
-    shop.ask("choice", Checkpoint { blocks, question, is_routine: true }, |reply| read(reply, &sets, &items))
+    session
+        .ask("choice", Checkpoint { blocks, question, is_routine: true }, |reply| read(reply, &sets, &items))
         .await
 }
 
 /// Each has only active entries, of one type.
 async fn offer(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     backlog: &Backlog,
-    items: &[Item],
-) -> Result<Vec<Set>, Error> {
-    let (active, mut sets) = (numbers_of(items, Progress::Active), Vec::new());
+    items: &[WrittenItem],
+) -> Result<Vec<Set>, InteractiveError> {
+    let (active, mut sets) = (numbers_of(items, ItemProgress::Active), Vec::new());
     let kind = |number: usize| items[number - 1].kind;
     if active.len() > 1 {
         let row = |number: &usize| {
@@ -127,14 +129,14 @@ async fn offer(
         let task = format!(
             "{}{}",
             include_str!("prompts/sets.md"),
-            clip_bytes(&String::from_iter(active.iter().map(row)), shop.room())
+            clip_bytes(&String::from_iter(active.iter().map(row)), session.room())
         );
-        let advice = shop
-            .milestone("sets", shop.consult(briefing, (LEAD, "working sets"), task, |_: &Sets| Vec::new()))
+        let advice = session
+            .milestone("sets", session.consult(briefing, (LEAD, "working sets"), task, |_: &Sets| Vec::new()))
             .await?;
         match advice {
             Ok(advice) => sets = advice.sets,
-            Err(why) => shop
+            Err(why) => session
                 .report
                 .note(format!("The entries are grouped by type alone, as the lead did not finish: {why}.")),
         }
@@ -148,7 +150,7 @@ async fn offer(
     for set in if is_advised { sets } else { by_type.into() } {
         let mut entries = Vec::new();
         for number in set.entries.into_iter().filter(|number| active.contains(number)) {
-            let fits = entries.len() < LARGEST_SET
+            let fits = entries.len() < MAX_SET_SIZE
                 && entries.iter().all(|other| *other != number && kind(*other) == kind(number));
             entries.extend(fits.then_some(number));
         }
@@ -162,7 +164,7 @@ async fn offer(
     Ok(offered)
 }
 
-fn read(reply: &Reply, sets: &[Set], items: &[Item]) -> Result<Choice, String> {
+fn read(reply: &UserReply, sets: &[Set], items: &[WrittenItem]) -> Result<Choice, String> {
     let (mut set, mut stale) =
         (sets.get(reply.option).map(|set| set.entries.clone()).unwrap_or_default(), Vec::new());
     let words = reply.words.to_lowercase().replace(['`', '.'], " ");
@@ -171,11 +173,11 @@ fn read(reply: &Reply, sets: &[Set], items: &[Item]) -> Result<Choice, String> {
     };
     let words = Vec::from_iter(words.split([' ', '\n', ',', ';']).filter(|word| !is_filler(word)));
     for clause in words.chunk_by(|_, next| !["remove", "include"].contains(next)) {
-        let named = |allowed: &[Progress]| {
+        let named = |allowed: &[ItemProgress]| {
             let allowed = Vec::from_iter(allowed.iter().flat_map(|progress| numbers_of(items, *progress)));
             match clause[1..].join(" ").as_str() {
-                "stale" => Ok(numbers_of(items, Progress::Stale)),
-                "unclear" => Ok(numbers_of(items, Progress::Unclear)),
+                "stale" => Ok(numbers_of(items, ItemProgress::Stale)),
+                "unclear" => Ok(numbers_of(items, ItemProgress::Unclear)),
                 numbers => numbers
                     .parse::<Selection>()?
                     .among(&allowed)
@@ -183,9 +185,9 @@ fn read(reply: &Reply, sets: &[Set], items: &[Item]) -> Result<Choice, String> {
             }
         };
         match clause[0] {
-            "remove" => stale.extend(named(&[Progress::Stale, Progress::Unclear])?),
+            "remove" => stale.extend(named(&[ItemProgress::Stale, ItemProgress::Unclear])?),
             "include" => set.extend(Vec::from_iter(
-                named(&[Progress::Active, Progress::Stale, Progress::Unclear])?
+                named(&[ItemProgress::Active, ItemProgress::Stale, ItemProgress::Unclear])?
                     .into_iter()
                     .filter(|it| !set.contains(it)),
             )),
@@ -213,16 +215,20 @@ mod tests {
     #[test]
     fn one_answer_picks_a_set_and_settles_the_stale_and_the_unclear() {
         let kinds = [
-            (Progress::Active, Type::Direct),
-            (Progress::Stale, Type::Direct),
-            (Progress::Unclear, Type::Direct),
-            (Progress::Unclear, Type::Plan),
+            (ItemProgress::Active, Type::Direct),
+            (ItemProgress::Stale, Type::Direct),
+            (ItemProgress::Unclear, Type::Direct),
+            (ItemProgress::Unclear, Type::Plan),
         ];
-        let item = |((progress, kind), number)| Item { progress, kind: Some(kind), ..Item::new(number, "") };
+        let item = |((progress, kind), number)| WrittenItem {
+            progress,
+            kind: Some(kind),
+            ..WrittenItem::new(number, "")
+        };
         let items = Vec::from_iter(kinds.into_iter().zip(1..).map(item));
         let sets = [Set { entries: vec![1], reason: String::new() }];
         let choice = |option, words: &str| {
-            read(&Reply { option, words: words.into() }, &sets, &items).ok().map(|it| (it.set, it.stale))
+            read(&UserReply { option, words: words.into() }, &sets, &items).ok().map(|it| (it.set, it.stale))
         };
         assert_eq!(choice(0, "thanks"), Some((vec![0], vec![])));
         assert_eq!(choice(0, "Remove the stale entries, and include 3."), Some((vec![0, 2], vec![1])));

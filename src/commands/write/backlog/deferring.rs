@@ -1,32 +1,32 @@
 //! Puts findings into the backlog.
 
 use super::find;
-use crate::commands::write::report::{Item, Progress};
-use crate::commands::write::workshop::Workshop;
-use crate::papers::backlog;
-use crate::teams::asking::Error;
+use crate::commands::write::edit_session::EditSession;
+use crate::commands::write::report::{ItemProgress, WrittenItem};
+use crate::documents::backlog;
+use crate::teams::asking::InteractiveError;
 use crate::util::text::count;
 
-pub(crate) async fn defer(shop: &mut Workshop<'_>) -> Result<(), Error> {
-    let (path, mut text) = find(shop).await?.unwrap_or((backlog::PATHS[0], String::new()));
+pub(crate) async fn defer(session: &mut EditSession<'_>) -> Result<(), InteractiveError> {
+    let (path, mut text) = find(session).await?.unwrap_or((backlog::PATHS[0], String::new()));
     let mut items = Vec::new();
-    for (entry, number) in shop.deferred.iter().zip(1..) {
+    for (entry, number) in session.deferred.iter().zip(1..) {
         let is_new = !backlog::holds(&text, entry);
         if is_new {
             text = backlog::with(Some(&text), entry);
         }
-        let progress = if is_new { Progress::Done } else { Progress::DoneBefore };
-        items.push(Item { progress, kind: entry.kind, ..Item::new(number, &entry.title) });
+        let progress = if is_new { ItemProgress::Done } else { ItemProgress::DoneBefore };
+        items.push(WrittenItem { progress, kind: entry.kind, ..WrittenItem::new(number, &entry.title) });
     }
-    let added = items.iter().filter(|item| item.progress == Progress::Done).count();
+    let added = items.iter().filter(|item| item.progress == ItemProgress::Done).count();
     let findings = count(added, "finding");
     if added == 0
-        || shop
+        || session
             .write("the backlog", &[(path, Some(text))], &format!("Put {findings} into the backlog"))
             .await?
     {
-        (shop.report.source, shop.report.items) = (Some(path.to_owned()), items);
-        shop.report.headline = if added == 0 {
+        (session.report.source, session.report.items) = (Some(path.to_owned()), items);
+        session.report.headline = if added == 0 {
             "The backlog has that already.".into()
         } else {
             format!("Put {findings} into the backlog.")

@@ -2,30 +2,32 @@
 
 use super::Backlog;
 use crate::agent::Briefing;
-use crate::commands::diagnose::report::{Diagnosis, Method, Status, formats};
-use crate::commands::diagnose::{self, Assignment, statements};
-use crate::commands::write::report::Progress;
-use crate::commands::write::workshop::scope::Scope;
-use crate::commands::write::workshop::{IMPLEMENTER, Order, Piece, Reviewer, Wave, Workshop};
+use crate::commands::diagnose::report::{Diagnosis, DiagnosisStatus, Method, formats};
+use crate::commands::diagnose::{self, DiagnoseInput, statements};
+use crate::commands::write::edit_session::scope::EditScope;
+use crate::commands::write::edit_session::{
+    EditSession, IMPLEMENTER, Instructions, Reviewer, Wave, WorkItem,
+};
+use crate::commands::write::report::ItemProgress;
+use crate::documents::backlog::Type;
 use crate::logs::Problem;
-use crate::papers::backlog::Type;
-use crate::report::Reply;
+use crate::report::UserReply;
 use crate::report::question::Checkpoint;
-use crate::teams::asking::Error;
+use crate::teams::asking::InteractiveError;
 use crate::teams::editing::validator;
 
 const TRAILER: &str = "Conclave-Backlog";
 
 pub(super) async fn fix(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     backlog: &Backlog,
     set: &[usize],
     lane: Type,
-) -> Result<(), Error> {
+) -> Result<(), InteractiveError> {
     let reviewer = Reviewer::new(validator::ROLE, 1);
     for &item in set {
-        if shop.is_halted {
+        if session.is_halted {
             break;
         }
         let name = format!("entry {}", item + 1);
@@ -34,13 +36,13 @@ pub(super) async fn fix(
             backlog.describe(item)
         );
         if lane == Type::Investigate {
-            let Some(causes) = Box::pin(diagnose(shop, backlog, item, &name)).await? else { continue };
+            let Some(causes) = Box::pin(diagnose(session, backlog, item, &name)).await? else { continue };
             brief +=
                 &format!("\nIt has been diagnosed. First write a test that fails for this cause.\n{causes}");
         }
-        let scope = Scope { closed: vec![backlog.path.to_owned()], ..Scope::default() };
+        let scope = EditScope { closed: vec![backlog.path.to_owned()], ..EditScope::default() };
         let trailer = format!("{TRAILER}: {}", lane.name());
-        let orders = [Order {
+        let orders = [Instructions {
             item,
             name: name.clone(),
             role: IMPLEMENTER,
@@ -50,10 +52,11 @@ pub(super) async fn fix(
             trailer,
         }];
         let wave = Wave { name, briefing, orders: &orders, reviewer: Some(&reviewer), at_once: 1 };
-        Box::pin(shop.build(&wave, vec![Piece::default()])).await?;
-        let item = &mut shop.report.items[item];
-        if item.progress == Progress::Done && item.commit.is_none() {
-            (item.progress, item.reason) = (Progress::Stale, format!("It took no edit. {}", item.summary));
+        Box::pin(session.build(&wave, vec![WorkItem::default()])).await?;
+        let item = &mut session.report.items[item];
+        if item.progress == ItemProgress::Done && item.commit.is_none() {
+            (item.progress, item.reason) =
+                (ItemProgress::Stale, format!("It took no edit. {}", item.summary));
         }
     }
     Ok(())
@@ -61,47 +64,46 @@ pub(super) async fn fix(
 
 /// The causes as a task shows them. `None` if there is none to fix, which the report then says.
 async fn diagnose(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     backlog: &Backlog,
     item: usize,
     name: &str,
-) -> Result<Option<String>, Error> {
+) -> Result<Option<String>, InteractiveError> {
     let (entry, snapshot, context) =
-        (&backlog.entries[item], shop.tree.as_snapshot().await?, shop.context.within(name));
-    let assignment = Assignment {
+        (&backlog.entries[item], session.tree.as_snapshot().await?, session.context.within(name));
+    let input = DiagnoseInput {
         snapshot: &snapshot,
-        policy: shop.policy,
-        sandbox: Ok(shop.sandbox),
+        policy: session.policy,
+        sandbox: Ok(session.sandbox),
         proves: false,
         confirms: false,
     };
     let problem = Problem::told(&format!("{}\n{}", entry.title, entry.text));
     let (mut diagnosis, mut reply) =
-        (Diagnosis::new(Method::Pair, shop.tree.commit().clone(), problem), None::<Reply>);
+        (Diagnosis::new(Method::Pair, session.tree.commit().clone(), problem), None::<UserReply>);
     for round in 1.. {
         let key = format!("{name}/diagnosis, round {round}");
-        let advance =
-            async { Ok(diagnose::advance(&context, &assignment, diagnosis, reply.as_ref()).await?) };
-        diagnosis = shop.milestone(&key, advance).await?;
+        let advance = async { Ok(diagnose::advance(&context, &input, diagnosis, reply.as_ref()).await?) };
+        diagnosis = session.milestone(&key, advance).await?;
         let Some(question) = diagnosis.question() else { break };
         let blocks = formats::as_part(&diagnosis, &format!("On {name}:"), &entry.title);
-        reply = shop
+        reply = session
             .ask(&key, Checkpoint { blocks, question, is_routine: false }, |reply| Ok(reply.clone()))
             .await?;
         if reply.is_none() {
             break;
         }
     }
-    if diagnosis.status == Status::Diagnosed && !shop.is_halted {
+    if diagnosis.status == DiagnosisStatus::Diagnosed && !session.is_halted {
         return Ok(Some(
             diagnosis.causes.iter().map(|cause| format!("\n## {}", statements::describe(cause))).collect(),
         ));
     }
-    let item = &mut shop.report.items[item];
-    item.progress = if matches!(diagnosis.status, Status::AlreadyFixed | Status::NotABug) {
-        Progress::Stale
+    let item = &mut session.report.items[item];
+    item.progress = if matches!(diagnosis.status, DiagnosisStatus::AlreadyFixed | DiagnosisStatus::NotABug) {
+        ItemProgress::Stale
     } else {
-        Progress::NotDone
+        ItemProgress::NotDone
     };
     item.reason = format!("{} {}", diagnosis.headline(), diagnosis.explanation);
     Ok(None)

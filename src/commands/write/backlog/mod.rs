@@ -8,38 +8,38 @@ mod planning;
 
 pub(super) use deferring::defer;
 
-use super::report::{Item, Progress, WritingReport};
-use super::workshop::{self, Workshop};
+use super::edit_session::{self, EditSession};
+use super::report::{ItemProgress, WritingReport, WrittenItem};
 use crate::agent::Answer;
-use crate::papers::backlog::{self, Entry, Type};
+use crate::documents::backlog::{self, BacklogEntry, Type};
 use crate::policy::role;
-use crate::teams::asking::{Error, refuse};
+use crate::teams::asking::{InteractiveError, refuse};
 use crate::teams::briefing::quoted_within;
 
 const CHECKER: &str = role::BACKLOG_CHECKER;
 const PLANNER: &str = role::PLANNER;
 /// In bytes, as a task shows it.
-const LONGEST_ENTRY: usize = 4000;
+const MAX_ENTRY_LEN: usize = 4000;
 
 /// An entry's position here is its position among the report's items.
 struct Backlog {
     path: &'static str,
-    entries: Vec<Entry>,
+    entries: Vec<BacklogEntry>,
 }
 
 impl Backlog {
     /// As a task shows it.
     fn describe(&self, at: usize) -> String {
-        let Entry { title, text, .. } = &self.entries[at];
-        format!("\n## Entry {}\n{}", at + 1, quoted_within(&format!("{title}\n{text}"), LONGEST_ENTRY))
+        let BacklogEntry { title, text, .. } = &self.entries[at];
+        format!("\n## Entry {}\n{}", at + 1, quoted_within(&format!("{title}\n{text}"), MAX_ENTRY_LEN))
     }
 }
 
 /// The backlog's path and text.
-async fn find(shop: &Workshop<'_>) -> Result<Option<(&'static str, String)>, Error> {
+async fn find(session: &EditSession<'_>) -> Result<Option<(&'static str, String)>, InteractiveError> {
     let mut empty = None;
     for path in backlog::PATHS {
-        match shop.read(path).await? {
+        match session.read(path).await? {
             Some(text) if backlog::is_misshapen(&text) => {
                 return refuse(format!("`{path}` has no entries; start each with a `###` heading"));
             }
@@ -51,73 +51,78 @@ async fn find(shop: &Workshop<'_>) -> Result<Option<(&'static str, String)>, Err
     Ok(empty)
 }
 
-pub(super) async fn run(shop: &mut Workshop<'_>) -> Result<(), Error> {
-    let (path, text) = find(shop).await?.unwrap_or_default();
+pub(super) async fn run(session: &mut EditSession<'_>) -> Result<(), InteractiveError> {
+    let (path, text) = find(session).await?.unwrap_or_default();
     let backlog = Backlog { path, entries: backlog::read(&text) };
-    let item = |(entry, number): (&Entry, u32)| Item {
+    let item = |(entry, number): (&BacklogEntry, u32)| WrittenItem {
         kind: entry.kind,
         scope: entry.files(),
-        ..Item::new(number, &entry.title)
+        ..WrittenItem::new(number, &entry.title)
     };
-    shop.report.items = backlog.entries.iter().zip(1..).map(item).collect();
-    shop.report.source = Some(path.to_owned()).filter(|path| !path.is_empty());
+    session.report.items = backlog.entries.iter().zip(1..).map(item).collect();
+    session.report.source = Some(path.to_owned()).filter(|path| !path.is_empty());
     if let [first, second] = backlog::PATHS
         && path == first
-        && shop.read(second).await?.is_some()
+        && session.read(second).await?.is_some()
     {
-        shop.report.note(format!("`{second}` is taken up once this file is empty."));
+        session.report.note(format!("`{second}` is taken up once this file is empty."));
     }
-    if !backlog.entries.is_empty() && !shop.options.dry_run {
-        shop.need_model()?;
-        Box::pin(work_off(shop, &backlog)).await?;
+    if !backlog.entries.is_empty() && !session.options.dry_run {
+        session.need_model()?;
+        Box::pin(work_off(session, &backlog)).await?;
     } else if path.is_empty() {
-        shop.report.note(format!("There is no `{}`.", backlog::PATHS.join("` or `")));
+        session.report.note(format!("There is no `{}`.", backlog::PATHS.join("` or `")));
     }
-    let left = if path.is_empty() { None } else { shop.read(path).await? };
-    shop.report.headline = headline(&shop.report, backlog::read(&left.unwrap_or_default()).len());
+    let left = if path.is_empty() { None } else { session.read(path).await? };
+    session.report.headline = headline(&session.report, backlog::read(&left.unwrap_or_default()).len());
     Ok(())
 }
 
-async fn work_off(shop: &mut Workshop<'_>, backlog: &Backlog) -> Result<(), Error> {
+async fn work_off(session: &mut EditSession<'_>, backlog: &Backlog) -> Result<(), InteractiveError> {
     let matter = "# The matter\n\nThe project keeps a backlog of improvements. Your task has the entries that concern you.\n";
     let answers = vec![checking::Checks::spec(), choosing::Sets::spec(), planning::Draft::spec()];
-    let files = Vec::from_iter(backlog.entries.iter().flat_map(Entry::files));
-    let briefing = shop.brief([matter, ""], &files, [workshop::editing_tools(), answers].concat()).await?;
-    Box::pin(checking::check(shop, &briefing, backlog)).await?;
-    let Some(choice) = Box::pin(choosing::ask(shop, &briefing, backlog)).await? else { return Ok(()) };
-    shop.catch_up("after the choice").await?;
+    let files = Vec::from_iter(backlog.entries.iter().flat_map(BacklogEntry::files));
+    let briefing =
+        session.brief([matter, ""], &files, [edit_session::editing_tools(), answers].concat()).await?;
+    Box::pin(checking::check(session, &briefing, backlog)).await?;
+    let Some(choice) = Box::pin(choosing::ask(session, &briefing, backlog)).await? else { return Ok(()) };
+    session.catch_up("after the choice").await?;
 
     let (mut plan, set) = (None, &choice.set[..]);
-    shop.report.lane = set.first().and_then(|at| shop.report.items[*at].kind);
-    match shop.report.lane {
-        Some(Type::Plan) => plan = Box::pin(planning::write(shop, &briefing, backlog, set)).await?,
-        Some(lane) => Box::pin(lanes::fix(shop, &briefing, backlog, set, lane)).await?,
+    session.report.lane = set.first().and_then(|at| session.report.items[*at].kind);
+    match session.report.lane {
+        Some(Type::Plan) => plan = Box::pin(planning::write(session, &briefing, backlog, set)).await?,
+        Some(lane) => Box::pin(lanes::fix(session, &briefing, backlog, set, lane)).await?,
         None => {}
     }
-    let is_finished = |at: &&usize| plan.is_some() || shop.report.items[**at].progress == Progress::Done;
+    let is_finished =
+        |at: &&usize| plan.is_some() || session.report.items[**at].progress == ItemProgress::Done;
     let gone =
         Vec::from_iter(set.iter().filter(is_finished).chain(&choice.stale).map(|at| &backlog.entries[*at]));
-    let Some(text) =
-        shop.read(backlog.path).await?.filter(|_| !gone.is_empty()).or(plan.as_ref().map(|_| String::new()))
+    let Some(text) = session
+        .read(backlog.path)
+        .await?
+        .filter(|_| !gone.is_empty())
+        .or(plan.as_ref().map(|_| String::new()))
     else {
         return Ok(());
     };
 
     // The plan and the backlog go together, so that no entry is in neither.
-    let papers = plan.iter().map(|(path, text)| (&**path, Some(text.clone())));
-    let papers = Vec::from_iter(papers.chain([(backlog.path, backlog::without(&text, &gone))]));
+    let documents = plan.iter().map(|(path, text)| (&**path, Some(text.clone())));
+    let documents = Vec::from_iter(documents.chain([(backlog.path, backlog::without(&text, &gone))]));
     let subject = if plan.is_some() {
         "Turn entries of the backlog into a plan"
     } else {
         "Take finished entries off the backlog"
     };
-    if shop.write("the backlog", &papers, subject).await? {
-        let (report, before) = (&mut shop.report, backlog::read(&text));
+    if session.write("the backlog", &documents, subject).await? {
+        let (report, before) = (&mut session.report, backlog::read(&text));
         for at in choice.stale.iter().filter(|at| before.contains(&backlog.entries[**at])) {
-            report.items[*at].progress = Progress::Removed;
+            report.items[*at].progress = ItemProgress::Removed;
         }
         if let Some((path, _)) = plan {
-            set.iter().for_each(|at| report.items[*at].progress = Progress::Done);
+            set.iter().for_each(|at| report.items[*at].progress = ItemProgress::Done);
             report.next = Some(("carry out the plan".into(), format!("implement {path}")));
         }
     }
@@ -130,7 +135,7 @@ fn entries(number: usize) -> String {
 
 /// `left` is how many entries the file now has.
 fn headline(report: &WritingReport, left: usize) -> String {
-    let (all, done) = (report.items.len(), report.how_many(Progress::Done));
+    let (all, done) = (report.items.len(), report.how_many(ItemProgress::Done));
     let work = match report.lane {
         _ if all == 0 => return "The backlog is empty.".to_owned(),
         _ if report.is_dry_run => return format!("The backlog has {}. None was checked.", entries(all)),

@@ -5,11 +5,11 @@ use serde::Deserialize;
 
 use super::{Backlog, PLANNER};
 use crate::agent::{Answer, Briefing, lenient};
-use crate::commands::write::report::Progress;
-use crate::commands::write::workshop::Workshop;
-use crate::papers::backlog::{Entry, PATHS};
-use crate::papers::{inline, paths, plan, slug};
-use crate::teams::asking::Error;
+use crate::commands::write::edit_session::EditSession;
+use crate::commands::write::report::ItemProgress;
+use crate::documents::backlog::{BacklogEntry, PATHS};
+use crate::documents::{inline, paths, plan, slug};
+use crate::teams::asking::InteractiveError;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Draft {
@@ -74,8 +74,8 @@ impl Phase {
 
 impl Draft {
     /// With all that the entries say, since they leave the backlog.
-    fn written(&self, entries: &[&Entry]) -> String {
-        let rows = entries.iter().map(|Entry { title, text, .. }| {
+    fn written(&self, entries: &[&BacklogEntry]) -> String {
+        let rows = entries.iter().map(|BacklogEntry { title, text, .. }| {
             let longest = text.split(|it| it != '`').map(str::len).max().unwrap_or(0);
             let fence = "`".repeat(longest.max(2) + 1);
             format!("\n{fence}markdown\n### {title}\n\n{text}\n{fence}\n")
@@ -89,7 +89,7 @@ impl Draft {
         )
     }
 
-    fn problems(&self, entries: &[&Entry]) -> Vec<String> {
+    fn problems(&self, entries: &[&BacklogEntry]) -> Vec<String> {
         let is_whole = |it: &Phase| {
             !it.title.trim().is_empty()
                 && [&it.files, &it.steps, &it.exit_conditions].iter().all(|list| !list.is_empty())
@@ -106,11 +106,11 @@ impl Draft {
 
 /// The plan's path and text. `None` if there is none, which the report then says.
 pub(super) async fn write(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     backlog: &Backlog,
     set: &[usize],
-) -> Result<Option<(String, String)>, Error> {
+) -> Result<Option<(String, String)>, InteractiveError> {
     let entries = Vec::from_iter(set.iter().map(|at| &backlog.entries[*at]));
     let draft = async {
         let task = format!(
@@ -118,23 +118,23 @@ pub(super) async fn write(
             include_str!("prompts/planner.md"),
             String::from_iter(set.iter().map(|at| backlog.describe(*at)))
         );
-        let draft = shop
+        let draft = session
             .consult(briefing, (PLANNER, "working set"), task, |draft: &Draft| draft.problems(&entries))
             .await?;
         Ok(draft.map(|draft| (slug(&draft.title), draft.written(&entries))))
     };
-    let (slug, text) = match shop.milestone("plan", draft).await? {
+    let (slug, text) = match session.milestone("plan", draft).await? {
         Ok(plan) => plan,
         Err(why) => {
-            set.iter().for_each(|at| shop.report.items[*at].progress = Progress::NotDone);
-            shop.fail(PLANNER, &why);
+            set.iter().for_each(|at| session.report.items[*at].progress = ItemProgress::NotDone);
+            session.fail(PLANNER, &why);
             return Ok(None);
         }
     };
     let folder = plan::FOLDERS[usize::from(backlog.path != PATHS[0])];
     let mut path = format!("{folder}/{slug}.md");
     for number in 2.. {
-        if shop.read(&path).await?.is_none() {
+        if session.read(&path).await?.is_none() {
             break;
         }
         path = format!("{folder}/{slug}-{number}.md");

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use crate::papers::backlog::Entry;
+use crate::documents::backlog::BacklogEntry;
 use crate::secrets;
 use crate::terminal::usage;
 use crate::util::selection::Selection;
@@ -28,7 +28,7 @@ struct Finding {
     raised_by: Vec<String>,
 }
 
-pub(super) fn entries(numbers: &str, file: &Path) -> anyhow::Result<Vec<Entry>> {
+pub(super) fn entries(numbers: &str, file: &Path) -> anyhow::Result<Vec<BacklogEntry>> {
     let (selection, name) = (numbers.parse::<Selection>().map_err(usage)?, file.display());
     let text = if file == Path::new("-") {
         std::io::read_to_string(std::io::stdin())
@@ -50,7 +50,12 @@ pub(super) fn entries(numbers: &str, file: &Path) -> anyhow::Result<Vec<Entry>> 
             finding.line.map_or_else(|| finding.path.clone(), |line| format!("{}:{line}", finding.path));
         let [title, explanation, fix] =
             [&finding.title, &finding.explanation, &finding.fix].map(|text| secrets::mask(text));
-        Entry::deferred(&title, Entry::category_of(&finding.raised_by), &place, [&explanation, &fix])
+        BacklogEntry::deferred(
+            &title,
+            BacklogEntry::category_of(&finding.raised_by),
+            &place,
+            [&explanation, &fix],
+        )
     };
     Ok(findings.iter().map(entry).collect())
 }

@@ -1,24 +1,24 @@
 //! `conclave stories`, `implement`, `solve`, `backlog` and `defer`.
 
 mod deferring;
-mod desk;
+mod working_branch;
 
 use std::path::PathBuf;
 
 use clap::Subcommand;
-use desk::CheckoutDesk;
+use working_branch::CheckoutBranch;
 
+use super::edit_session;
 use super::options::WriteOptions;
-use super::report::{Team, WritingReport};
-use super::workshop;
+use super::report::{WriteTeam, WritingReport};
 use crate::agent::RunContext;
 use crate::config::Sources;
 use crate::report::Status;
 use crate::secrets;
 use crate::terminal::checkout::Checkout;
-use crate::terminal::session::{Manner, PlainFormat as Format, Session};
+use crate::terminal::session::{OutputFlags, PlainFormat as Format, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, print};
-use crate::util::inert;
+use crate::util::escape;
 
 #[derive(Subcommand)]
 pub(crate) enum Cli {
@@ -28,7 +28,7 @@ pub(crate) enum Cli {
         /// A file, or what is wanted in your own words. Without it, the last week's docs/brainstorms are offered
         brainstorm: Vec<String>,
         #[command(flatten)]
-        flags: Manner,
+        flags: OutputFlags,
     },
     /// Carry out a plan or a story, with a commit on this branch for each wave
     #[command(alias = "implement-plan")]
@@ -45,7 +45,7 @@ pub(crate) enum Cli {
         #[arg(long, value_name = "N", value_parser = WriteOptions::read_at_once)]
         max_parallel: Option<usize>,
         #[command(flatten)]
-        flags: Manner,
+        flags: OutputFlags,
     },
     /// Investigate several problems side by side, and fix each in a commit on this branch
     #[command(alias = "team-solve")]
@@ -54,7 +54,7 @@ pub(crate) enum Cli {
         #[arg(required = true)]
         problems: Vec<String>,
         #[command(flatten)]
-        flags: Manner,
+        flags: OutputFlags,
     },
     /// Check the backlog against the code, and work off one set of its entries
     #[command(alias = "implement-improvements")]
@@ -63,7 +63,7 @@ pub(crate) enum Cli {
         #[arg(long)]
         dry_run: bool,
         #[command(flatten)]
-        flags: Manner,
+        flags: OutputFlags,
     },
     /// Put findings of a review or a gate into the backlog
     Defer {
@@ -74,7 +74,7 @@ pub(crate) enum Cli {
         #[arg(long, value_name = "FILE")]
         from: PathBuf,
         #[command(flatten)]
-        flags: Manner,
+        flags: OutputFlags,
     },
 }
 
@@ -84,31 +84,37 @@ impl Subcommands for Cli {
     }
 }
 
-pub(crate) async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit> {
+async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit> {
     let about = |team, words: &[String]| WriteOptions { subject: words.join(" "), ..WriteOptions::new(team) };
     let (mut options, flags, deferred) = match command {
-        Cli::Stories { brainstorm, flags } => (about(Team::Stories, &brainstorm), flags, Vec::new()),
+        Cli::Stories { brainstorm, flags } => (about(WriteTeam::Stories, &brainstorm), flags, Vec::new()),
         Cli::Implement { plan, dry_run, full, max_parallel, flags } => (
-            WriteOptions { dry_run, full, at_once: max_parallel, ..about(Team::Implement, plan.as_slice()) },
+            WriteOptions {
+                dry_run,
+                full,
+                at_once: max_parallel,
+                ..about(WriteTeam::Implement, plan.as_slice())
+            },
             flags,
             Vec::new(),
         ),
-        Cli::Solve { problems, flags } => (about(Team::Solve, &problems), flags, Vec::new()),
+        Cli::Solve { problems, flags } => (about(WriteTeam::Solve, &problems), flags, Vec::new()),
         Cli::Backlog { dry_run, flags } => {
-            (WriteOptions { dry_run, ..about(Team::Backlog, &[]) }, flags, Vec::new())
+            (WriteOptions { dry_run, ..about(WriteTeam::Backlog, &[]) }, flags, Vec::new())
         }
         Cli::Defer { findings, from, flags } => {
-            (about(Team::Defer, &[]), flags, deferring::entries(&findings.join(" "), &from)?)
+            (about(WriteTeam::Defer, &[]), flags, deferring::entries(&findings.join(" "), &from)?)
         }
     };
     let session = Session::new(sources, flags.headless, false)?;
     let (settings, _) = (config::in_effect().await?, branch::head().await?);
-    let desk = CheckoutDesk::new(&session, Checkout::here().await?, &options);
-    options.subject = desk.named().map_or_else(|| secrets::mask(options.subject.trim()), str::to_owned);
+    let working_branch = CheckoutBranch::new(&session, Checkout::here().await?, &options);
+    options.subject =
+        working_branch.named().map_or_else(|| secrets::mask(options.subject.trim()), str::to_owned);
     options.is_headless = !session.can_ask;
-    let changes_code = !options.dry_run && !matches!(options.team, Team::Stories | Team::Defer);
+    let changes_code = !options.dry_run && !matches!(options.team, WriteTeam::Stories | WriteTeam::Defer);
     if changes_code && session.settings.models.main().is_some() {
-        desk.checkout.check_can_commit().await?;
+        working_branch.checkout.check_can_commit().await?;
         session.settings.create_data_dir()?;
         branch::note_uncommitted("Uncommitted changes are left out, but for those to plans and the backlog.")
             .await?;
@@ -116,9 +122,9 @@ pub(crate) async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit>
 
     let work = async |context: &RunContext<'_>| {
         let (policy, sandbox) = (&settings.policy, &session.settings.sandbox);
-        let commission = workshop::Commission {
+        let input = edit_session::WriteInput {
             context,
-            desk: &desk,
+            working_branch: &working_branch,
             options: &options,
             policy,
             lessons: &[],
@@ -126,17 +132,17 @@ pub(crate) async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit>
             issue: None,
             deferred: &deferred,
         };
-        super::write(commission).await
+        super::write(input).await
     };
     let mut report = session.with_context(work).await.map_err(crate::terminal::of_team)?;
-    let patches = Box::pin(save_leftovers(&desk, &mut report)).await?;
+    let patches = Box::pin(save_leftovers(&working_branch, &mut report)).await?;
     print(&match flags.format {
         Format::Text => report.text(),
         Format::Markdown => report.markdown(),
         Format::Json => format!("{:#}\n", report.json()),
     })?;
     for sentence in patches {
-        eprintln!("\n{}", inert::visible(&sentence));
+        eprintln!("\n{}", escape::visible(&sentence));
     }
     if let Some((question, details)) = report.question.as_ref().filter(|_| !session.can_ask) {
         eprintln!("\n{details}\n\n{}\n\nTo answer, run this in a terminal.", question.list());
@@ -145,16 +151,19 @@ pub(crate) async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit>
 }
 
 /// A sentence for each, on how to take it.
-async fn save_leftovers(desk: &CheckoutDesk<'_>, report: &mut WritingReport) -> anyhow::Result<Vec<String>> {
+async fn save_leftovers(
+    working_branch: &CheckoutBranch<'_>,
+    report: &mut WritingReport,
+) -> anyhow::Result<Vec<String>> {
     let (tree, mut sentences) = (branch::head().await?, Vec::new());
     for leftover in &report.leftovers {
         // Edits to a paper that git does not track fit no commit.
         if let Ok(revision) = tree.at(&leftover.base).await?.revise(&leftover.edits).await {
-            let command = desk.checkout.save(&revision.patch).await?;
+            let command = working_branch.checkout.save(&revision.patch).await?;
             sentences.push(format!("To take what was not committed for {}, run: {command}", leftover.name));
         }
     }
-    if desk.has_uncommitted_papers() {
+    if working_branch.has_uncommitted_documents() {
         report.note("What is updated is in your work tree, not committed.");
     }
     Ok(sentences)

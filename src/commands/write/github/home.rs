@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::WriteRun;
-use crate::commands::write::report::{Team, posts};
-use crate::github::{BRANCH_FOLDER, Scope, Tip};
+use crate::commands::write::report::{WriteTeam, posts};
+use crate::github::{BRANCH_FOLDER, Tip, TokenScope};
 use crate::runs::RunError;
 use crate::secrets;
-use crate::util::inert;
+use crate::util::escape;
 use crate::util::text::digest;
 
 #[derive(Serialize, Deserialize)]
@@ -27,15 +27,15 @@ pub(super) struct Home {
 impl WriteRun<'_> {
     /// Or else what to tell the person.
     pub(super) async fn find_home(&self) -> Result<Result<Home, String>, RunError> {
-        let (target, options) = (self.attempt.target, &self.order.options);
+        let (target, options) = (self.attempt.target, &self.job.options);
         let (pull, number, writer) =
-            (&target.pull, target.pull.number, self.attempt.client(Scope::Propose).await?);
+            (&target.pull, target.pull.number, self.attempt.client(TokenScope::Propose).await?);
         let may_write = writer.is_granted().await?;
         if !may_write && !options.dry_run {
             return Ok(Err(posts::READ_ONLY.into()));
         }
         let (mut draft, mut issue) = (None, None);
-        let (stem, title, mut start) = if options.team == Team::Defer {
+        let (stem, title, mut start) = if options.team == WriteTeam::Defer {
             (
                 "backlog-".to_owned(),
                 "Add deferred findings to the backlog".to_owned(),
@@ -68,7 +68,7 @@ impl WriteRun<'_> {
             start.commit =
                 self.github.tip_of(pull, &start.branch).await?.ok_or(crate::github::Error::Overtaken)?;
         }
-        let title = Some(inert::subject(&title))
+        let title = Some(escape::subject(&title))
             .filter(|title| !title.is_empty())
             .unwrap_or_else(|| format!("Work on {number}"));
         Ok(Ok(Home {

@@ -1,38 +1,38 @@
 //! A run of a team that writes: find its branch, let the team work there, and post its report.
 
-mod desk;
 mod home;
 mod triggers;
+mod working_branch;
 
-use desk::BranchDesk;
 use futures::future::BoxFuture;
 use home::Home;
 use serde::{Deserialize, Serialize};
+use working_branch::GitHubBranch;
 
+use super::edit_session;
 use super::options::WriteOptions;
-use super::report::{Team, WritingReport, posts};
-use super::workshop;
-use crate::github::{Client, CommentRef, Proposed, Reaction, Scope, Target};
-use crate::papers::backlog::Entry;
+use super::report::{WriteTeam, WritingReport, posts};
+use crate::documents::backlog::BacklogEntry;
+use crate::github::{Client, CommentRef, Proposed, Reaction, Target, TokenScope};
 use crate::report::Status;
-use crate::runs::commanded::Setback;
-use crate::runs::{Attempt, Job, Lane, Outcome, RunError, RunResult, stored_step};
+use crate::runs::commanded::CommandError;
+use crate::runs::{Attempt, Job, Lane, RunError, RunOutcome, RunResult, stored_step};
 use crate::store::{Ending, RunId, Store, StoreError};
 use crate::util::text;
 
-pub(crate) const LANE: Lane = Lane("write");
+const LANE: Lane = Lane("write");
 
 /// The journal's key.
-pub(crate) const WRITTEN: &str = "written";
+const WRITTEN: &str = "written";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct WriteOrder {
+pub(crate) struct WriteJob {
     pub options: WriteOptions,
     pub comment: CommentRef,
-    pub deferred: Vec<Entry>,
+    pub deferred: Vec<BacklogEntry>,
 }
 
-impl Job for WriteOrder {
+impl Job for WriteJob {
     fn tag() -> &'static str {
         "write"
     }
@@ -45,8 +45,8 @@ impl Job for WriteOrder {
         format!("/{}", self.kind())
     }
 
-    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<Outcome, RunError>> {
-        Box::pin(attempt.to_its_end(self.comment, run(attempt, self)))
+    fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
+        Box::pin(attempt.handle_command(self.comment, run(attempt, self)))
     }
 
     fn on_failure<'a>(
@@ -54,7 +54,7 @@ impl Job for WriteOrder {
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
     ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(admit_failure(attempt, self, error))
+        Box::pin(report_failure(attempt, self, error))
     }
 
     fn result<'a>(
@@ -72,7 +72,7 @@ impl Job for WriteOrder {
     fn lane(&self, target: &Target) -> String {
         match self.options.team {
             // All of a repository's deferred findings go onto one branch.
-            Team::Defer => format!("defer/{}", target.repository_id),
+            WriteTeam::Defer => format!("defer/{}", target.repository_id),
             _ => LANE.of(target),
         }
     }
@@ -90,29 +90,25 @@ pub(crate) struct Written {
 
 struct WriteRun<'a> {
     attempt: &'a Attempt<'a>,
-    order: &'a WriteOrder,
+    job: &'a WriteJob,
     github: Client,
 }
 
-pub(crate) async fn run(attempt: &Attempt<'_>, order: &WriteOrder) -> Result<Ending, Setback> {
-    Box::pin(WriteRun { attempt, order, github: attempt.client(Scope::Review).await? }.carry_out()).await
+async fn run(attempt: &Attempt<'_>, job: &WriteJob) -> Result<Ending, CommandError> {
+    Box::pin(WriteRun { attempt, job, github: attempt.client(TokenScope::Review).await? }.carry_out()).await
 }
 
-pub(crate) async fn admit_failure(
-    attempt: &Attempt<'_>,
-    order: &WriteOrder,
-    error: &RunError,
-) -> Result<(), RunError> {
-    attempt.decline(order.comment, &posts::failed(order.options.team, error.in_public())).await
+async fn report_failure(attempt: &Attempt<'_>, job: &WriteJob, error: &RunError) -> Result<(), RunError> {
+    attempt.decline(job.comment, &posts::failed(job.options.team, error.public_message())).await
 }
 
 impl WriteRun<'_> {
-    async fn carry_out(&self) -> Result<Ending, Setback> {
+    async fn carry_out(&self) -> Result<Ending, CommandError> {
         let attempt = self.attempt;
         let home = match attempt.journal.once("home", attempt.unless_stopped(self.find_home())).await? {
             Ok(home) => home,
             Err(why) => {
-                return Ok(attempt.decline(self.order.comment, &why).await.and(Ok(Ending::Skipped))?);
+                return Ok(attempt.decline(self.job.comment, &why).await.and(Ok(Ending::Skipped))?);
             }
         };
         let Written { report, proposed } = attempt.journal.once(WRITTEN, self.write(&home)).await?;
@@ -125,22 +121,23 @@ impl WriteRun<'_> {
         self.say("report", &posts::report(&report, proposed.as_ref(), &patches)).await?;
         let is_whole = report.status == Status::Complete;
         attempt
-            .react(self.order.comment, if is_whole { Reaction::ThumbsUp } else { Reaction::Confused })
+            .react(self.job.comment, if is_whole { Reaction::ThumbsUp } else { Reaction::Confused })
             .await?;
         Ok(if report.status == Status::Failed { Ending::Failed } else { Ending::Done })
     }
 
-    async fn write(&self, home: &Home) -> Result<Written, Setback> {
-        let (attempt, WriteOrder { options, deferred, .. }) = (self.attempt, self.order);
-        let _seat = if options.team == Team::Defer { None } else { Some(attempt.take_seat().await?) };
+    async fn write(&self, home: &Home) -> Result<Written, CommandError> {
+        let (attempt, WriteJob { options, deferred, .. }) = (self.attempt, self.job);
+        let _permit =
+            if options.team == WriteTeam::Defer { None } else { Some(attempt.acquire_worker().await?) };
         let (settings, lessons) = (
             attempt.settings(&self.github).await?,
             attempt.journal.once("lessons", attempt.lessons()).await?,
         );
-        let (desk, context) = (BranchDesk::new(self, home), attempt.context());
-        let commission = workshop::Commission {
+        let (working_branch, context) = (GitHubBranch::new(self, home), attempt.context());
+        let input = edit_session::WriteInput {
             context: &context,
-            desk: &desk,
+            working_branch: &working_branch,
             options,
             policy: &settings.policy,
             lessons: &lessons,
@@ -148,13 +145,13 @@ impl WriteRun<'_> {
             issue: home.issue.as_deref(),
             deferred,
         };
-        let report = Box::pin(super::write(commission)).await.map_err(Setback::of_team)?;
-        Ok(Written { proposed: desk.whereabouts(), report })
+        let report = Box::pin(super::write(input)).await.map_err(CommandError::of_team)?;
+        Ok(Written { proposed: working_branch.whereabouts(), report })
     }
 
     async fn say(&self, what: &str, text: &str) -> Result<(), RunError> {
         // A marker takes no spaces, and a team's keys have them.
-        let key = format!("{}/{}/{}", self.order.options.team.name(), text::digest([what]), self.attempt.key);
-        self.attempt.reply(self.order.comment, &key, text).await
+        let key = format!("{}/{}/{}", self.job.options.team.name(), text::digest([what]), self.attempt.key);
+        self.attempt.reply(self.job.comment, &key, text).await
     }
 }

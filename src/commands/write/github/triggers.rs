@@ -2,29 +2,29 @@
 
 use futures::future::BoxFuture;
 
-use super::WriteOrder;
+use super::WriteJob;
 use crate::commands::gate;
 use crate::commands::write::options::{Defer, WriteOptions};
-use crate::commands::write::report::{Team, posts};
-use crate::conversation::State;
+use crate::commands::write::report::{WriteTeam, posts};
+use crate::conversation::FindingState;
+use crate::documents::backlog::BacklogEntry;
 use crate::finding::Finding;
-use crate::papers::backlog::Entry;
-use crate::runs::{Order, RunError, SlashCommand};
+use crate::runs::{CommandContext, RunError, SlashCommand};
 use crate::util::selection::Selection;
 
-pub(crate) async fn defer(order: &Order<'_>, selection: Option<&Selection>) -> Result<(), RunError> {
-    let (attempt, memory) = (order.attempt, order.attempt.memory());
-    let conversation = order.intake.github.conversation(&attempt.target.pull).await?;
+async fn defer(context: &CommandContext<'_>, selection: Option<&Selection>) -> Result<(), RunError> {
+    let (attempt, memory) = (context.attempt, context.attempt.memory());
+    let conversation = context.intake.github.conversation(&attempt.target.pull).await?;
     // A dismissed one may be for later. One that is only in somebody's draft must not be made public.
     let mut known = memory.findings().await?;
     known.retain(|known| match known.state {
-        State::Open => true,
-        State::Drafted | State::Dismissed { .. } => {
+        FindingState::Open => true,
+        FindingState::Drafted | FindingState::Dismissed { .. } => {
             known.url.is_some() || conversation.thread_of(known).is_some_and(|it| !it.opening.pending)
         }
         _ => false,
     });
-    let thread = conversation.thread_with(order.comment.id());
+    let thread = conversation.thread_with(context.comment.id());
     let here = Vec::from_iter(
         known.iter().filter(|it| thread.is_some_and(|thread| it.opens(thread))).map(|it| it.finding.number),
     );
@@ -36,24 +36,24 @@ pub(crate) async fn defer(order: &Order<'_>, selection: Option<&Selection>) -> R
     let mut findings = Vec::from_iter(known.into_iter().map(|known| known.finding).chain(of_gate));
     let numbers = Vec::from_iter(findings.iter().map(|finding| finding.number));
     let named = match selection.map_or(Ok(here), |selection| selection.among(&numbers)) {
-        Ok(named) if named.is_empty() => return order.refuse(posts::WHICH_TO_DEFER).await,
+        Ok(named) if named.is_empty() => return context.refuse(posts::WHICH_TO_DEFER).await,
         Ok(named) => named,
-        Err(unknown) => return order.refuse(&posts::no_such_finding(unknown)).await,
+        Err(unknown) => return context.refuse(&posts::no_such_finding(unknown)).await,
     };
     findings.retain(|finding| named.contains(&finding.number));
     let deferred = findings.iter().map(|finding| entry(finding, attempt.target.pull.number)).collect();
-    order
-        .start(WriteOrder { options: WriteOptions::new(Team::Defer), comment: order.comment, deferred })
+    context
+        .start(WriteJob { options: WriteOptions::new(WriteTeam::Defer), comment: context.comment, deferred })
         .await
 }
 
-fn entry(finding: &Finding, pull: u64) -> Entry {
+fn entry(finding: &Finding, pull: u64) -> BacklogEntry {
     let place = finding.place.to_string();
     let category = finding
         .rule
         .as_ref()
-        .map_or_else(|| Entry::category_of(&finding.raised_by), |rule| rule.concern.label());
-    Entry::deferred(
+        .map_or_else(|| BacklogEntry::category_of(&finding.raised_by), |rule| rule.concern.label());
+    BacklogEntry::deferred(
         &finding.title,
         category,
         place.trim_end_matches(" (deleted)"),
@@ -62,10 +62,14 @@ fn entry(finding: &Finding, pull: u64) -> Entry {
 }
 
 impl SlashCommand for WriteOptions {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
         Box::pin(async {
-            let job = WriteOrder { options: self.clone(), comment: order.comment, deferred: Vec::new() };
-            if self.dry_run { order.start(job).await } else { order.replace_waiting(super::LANE, job).await }
+            let job = WriteJob { options: self.clone(), comment: context.comment, deferred: Vec::new() };
+            if self.dry_run {
+                context.start(job).await
+            } else {
+                context.replace_waiting(super::LANE, job).await
+            }
         })
     }
 
@@ -75,7 +79,7 @@ impl SlashCommand for WriteOptions {
 }
 
 impl SlashCommand for Defer {
-    fn handle<'a>(&'a self, order: &'a Order<'a>) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(defer(order, self.0.as_ref()))
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(defer(context, self.0.as_ref()))
     }
 }

@@ -1,10 +1,10 @@
 //! What a plan would cost. `docs/plans.md` states the assumptions.
 
 use super::REVIEWER;
-use crate::agent::{Estimate, Stint, Task};
-use crate::commands::write::workshop::{self, IMPLEMENTER, WRAPS_UP_AT, Workshop};
-use crate::papers::plan::Phase;
-use crate::teams::asking::Error;
+use crate::agent::{Estimate, Task, Workload};
+use crate::commands::write::edit_session::{self, EditSession, IMPLEMENTER, WRAPS_UP_AT};
+use crate::documents::plan::Phase;
+use crate::teams::asking::InteractiveError;
 
 /// Of one agent in one round: at the least, and at the most.
 const TURNS: [u32; 2] = [3, 6];
@@ -12,15 +12,15 @@ const ROUNDS: usize = 3;
 
 /// `None` without a model.
 pub(super) async fn estimate(
-    shop: &Workshop<'_>,
+    session: &EditSession<'_>,
     matter: &str,
     targets: &[String],
     phases: &[&Phase],
-) -> Result<Option<Estimate>, Error> {
-    if shop.need_model().is_err() {
+) -> Result<Option<Estimate>, InteractiveError> {
+    if session.need_model().is_err() {
         return Ok(None);
     }
-    let briefing = &shop.brief([matter, ""], targets, workshop::editing_tools()).await?;
+    let briefing = &session.brief([matter, ""], targets, edit_session::editing_tools()).await?;
     let task = |role: &'static str, phase: &Phase| Task {
         role: role.into(),
         label: String::new(),
@@ -29,10 +29,10 @@ pub(super) async fn estimate(
     };
     let tasks =
         Vec::from_iter(phases.iter().flat_map(|phase| [IMPLEMENTER, REVIEWER].map(|role| task(role, phase))));
-    let stints = (0..ROUNDS).flat_map(|round| tasks.iter().map(move |task| (round, task))).filter_map(
+    let spans = (0..ROUNDS).flat_map(|round| tasks.iter().map(move |task| (round, task))).filter_map(
         |(round, task)| {
-            Some(Stint {
-                model: shop.context.models.for_role(&task.role)?,
+            Some(Workload {
+                model: session.context.models.for_role(&task.role)?,
                 briefing,
                 prefix: 0,
                 task,
@@ -40,5 +40,5 @@ pub(super) async fn estimate(
             })
         },
     );
-    Ok(Some(Estimate::of_busy(&Vec::from_iter(stints), TURNS)))
+    Ok(Some(Estimate::of_busy(&Vec::from_iter(spans), TURNS)))
 }

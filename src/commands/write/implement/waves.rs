@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use crate::commands::write::workshop::is_manifest;
-use crate::commands::write::workshop::scope::{Scope, overlap};
-use crate::papers::plan::Phase;
+use crate::commands::write::edit_session::is_manifest;
+use crate::commands::write::edit_session::scope::{EditScope, overlap};
+use crate::documents::plan::Phase;
 
 /// Files that mostly list what a folder holds.
 const REGISTRATION_FILES: &str = "mod.rs lib.rs __init__.py index.js index.jsx index.mjs index.cjs index.ts index.tsx \
@@ -73,10 +73,10 @@ impl<'a> Schedule<'a> {
             || self.own(one).any(|path| self.own(other).any(|it| overlap(path, it)))
     }
 
-    pub(super) fn scope(&self, phase: &Phase) -> Scope {
+    pub(super) fn scope(&self, phase: &Phase) -> EditScope {
         match self.works_alone(phase) {
-            true => Scope { own: phase.files.clone(), ..Scope::default() },
-            false => Scope {
+            true => EditScope { own: phase.files.clone(), ..EditScope::default() },
+            false => EditScope {
                 own: self.own(phase).cloned().collect(),
                 shared: self.shared.clone(),
                 closed: Vec::new(),
@@ -119,7 +119,7 @@ mod tests {
     use proptest::sample::subsequence;
 
     use super::*;
-    use crate::commands::write::workshop::scope::Right;
+    use crate::commands::write::edit_session::scope::EditRight;
 
     fn phases(sketch: &[(&str, &[u32])]) -> Vec<Phase> {
         let phase = |((files, needs), number): (&(&str, &[u32]), u32)| Phase {
@@ -199,7 +199,7 @@ mod tests {
             let schedule = Schedule::of(&Vec::from_iter(&phases));
             for (wave, file) in schedule.waves.iter().flat_map(|wave| FILES.map(|file| (wave, file))) {
                 let rights = Vec::from_iter(wave.iter().flat_map(|phase| schedule.scope(phase).right_to(file)));
-                prop_assert!(rights.len() < 2 || !rights.contains(&Right::Edit), "{file}: {rights:?}");
+                prop_assert!(rights.len() < 2 || !rights.contains(&EditRight::Edit), "{file}: {rights:?}");
             }
         }
 

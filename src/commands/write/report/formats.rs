@@ -2,31 +2,32 @@
 
 use serde_json::{Value, json};
 
-use super::{Item, Progress, Team, WritingReport};
+use super::{ItemProgress, WriteTeam, WritingReport, WrittenItem};
 use crate::report::document::{self, Block, Row, list, paragraph};
 use crate::report::{Table, json, sentences};
-use crate::teams::editing::outcome::{self, CommandReport, Outcome};
-use crate::util::inert;
+use crate::teams::editing::outcome::{self, CommandOutcome, CommandReport};
+use crate::util::escape;
 use crate::util::text::clip;
 
-const LONGEST_TITLE: usize = 60;
+const MAX_TITLE_LEN: usize = 60;
 
 /// How one gives a command at this door, up to the command's name.
 #[derive(Clone, Copy)]
-pub(super) struct Door(pub &'static str);
+pub(super) struct CommandHint(pub &'static str);
 
-const TERMINAL: Door = Door("run `conclave ");
+const TERMINAL: CommandHint = CommandHint("run `conclave ");
 
 /// A section with a line for each command, and the output of those that did not pass.
 pub(crate) fn commands(commands: &[CommandReport]) -> Vec<Block> {
     let row = |it: &CommandReport| {
         Row::new(
             "",
-            &format!("{} {}.", inert::code_span(&clip(&it.command, 200)), it.outcome.words_for("work")),
+            &format!("{} {}.", escape::code_span(&clip(&it.command, 200)), it.outcome.words_for("work")),
         )
     };
-    let failed =
-        commands.iter().filter(|it| !it.output.is_empty() && !matches!(it.outcome, Outcome::NotRun(_)));
+    let failed = commands
+        .iter()
+        .filter(|it| !it.output.is_empty() && !matches!(it.outcome, CommandOutcome::NotRun(_)));
     let outputs = Vec::from_iter(failed.map(|it| Block::Code(outcome::last_lines(&it.output))));
     let outputs = (!outputs.is_empty()).then(|| Block::Folded("Output".into(), outputs));
     let rows = list(commands.iter().map(row)).into_iter();
@@ -37,18 +38,18 @@ impl WritingReport {
     /// A row for each item, and then what there is to say of some.
     pub(crate) fn item_blocks(&self) -> Vec<Block> {
         let (noun, _) = self.team.items();
-        if self.team == Team::Stories {
+        if self.team == WriteTeam::Stories {
             let words =
-                |it: &Item| format!("{}. {}{}", it.title.trim_end_matches('.'), it.summary, it.reason);
+                |it: &WrittenItem| format!("{}. {}{}", it.title.trim_end_matches('.'), it.summary, it.reason);
             return Vec::from_iter(list(
                 self.items.iter().map(|it| Row::new(&format!("{}:", it.id), &words(it))),
             ));
         }
         let figure = |number: usize| if number == 0 { String::new() } else { number.to_string() };
-        let row = |item: &Item| {
+        let row = |item: &WrittenItem| {
             [
                 item.id.clone(),
-                clip(&item.title, LONGEST_TITLE),
+                clip(&item.title, MAX_TITLE_LEN),
                 item.kind.map(|kind| kind.name().to_owned()).unwrap_or_default(),
                 figure(self.waves.iter().position(|wave| wave.contains(&item.number)).map_or(0, |at| at + 1)),
                 item.progress.words().to_owned(),
@@ -59,10 +60,10 @@ impl WritingReport {
         };
         let head = [noun, "Title", "Type", "Wave", "Status", "Rounds", "Files", "Commit"];
         let table = Table::new(head, self.items.iter().map(row)).without_empty_columns();
-        let remark = |item: &Item| {
+        let remark = |item: &WrittenItem| {
             let words = format!(
                 "{} {}",
-                if item.progress == Progress::Done { &item.summary } else { "" },
+                if item.progress == ItemProgress::Done { &item.summary } else { "" },
                 item.reason
             );
             let name =
@@ -77,8 +78,8 @@ impl WritingReport {
     fn forecast_blocks(&self) -> Vec<Block> {
         let mut blocks = Vec::new();
         for (wave, number) in self.waves.iter().zip(1..) {
-            let row = |item: &Item| {
-                let scope = Vec::from_iter(item.scope.iter().map(|path| inert::code_span(path))).join(", ");
+            let row = |item: &WrittenItem| {
+                let scope = Vec::from_iter(item.scope.iter().map(|path| escape::code_span(path))).join(", ");
                 let scope = if scope.is_empty() { "any file" } else { &scope };
                 Row::new(
                     &format!("Phase {}:", item.id),
@@ -108,13 +109,13 @@ impl WritingReport {
     }
 
     /// All but the headline and the small print.
-    pub(super) fn blocks(&self, Door(how): Door) -> Vec<Block> {
+    pub(super) fn blocks(&self, CommandHint(how): CommandHint) -> Vec<Block> {
         let at = |label: &str, paths: &[String]| {
             (!paths.is_empty()).then(|| Block::Paragraph(Row::new(label, "").at(paths)))
         };
-        let source = self.source.as_slice().iter().filter(|path| !self.papers.contains(path)).cloned();
+        let source = self.source.as_slice().iter().filter(|path| !self.documents.contains(path)).cloned();
         let mut blocks = Vec::from_iter(at("From", &Vec::from_iter(source)));
-        blocks.extend(if self.is_dry_run && self.team == Team::Implement {
+        blocks.extend(if self.is_dry_run && self.team == WriteTeam::Implement {
             self.forecast_blocks()
         } else {
             self.item_blocks()
@@ -124,7 +125,7 @@ impl WritingReport {
             blocks.push(Block::Heading("Not approved".into()));
             blocks.extend(list(self.objections.iter().map(|objection| Row::new("", objection))));
         }
-        blocks.extend(at("Updated", &self.papers));
+        blocks.extend(at("Updated", &self.documents));
         blocks.extend(paragraph("", &self.notes.join(" ")));
         blocks.extend(
             self.next
@@ -147,13 +148,13 @@ impl WritingReport {
     pub(crate) fn markdown(&self) -> String {
         let body = document::markdown(&self.blocks(TERMINAL), None, usize::MAX);
         let small_print =
-            self.spending().map(|it| format!("\n<sub>{}</sub>\n", inert::line(&it))).unwrap_or_default();
+            self.spending().map(|it| format!("\n<sub>{}</sub>\n", escape::line(&it))).unwrap_or_default();
         format!("## Conclave {}\n\n**{}**\n\n{body}\n{small_print}", self.team.name(), self.headline)
     }
 
     /// Programs rely on its names, so they are spelled out here.
     pub(crate) fn json(&self) -> Value {
-        let item = |item: &Item| {
+        let item = |item: &WrittenItem| {
             json!({
                 "number": item.number,
                 "id": item.id,
@@ -182,7 +183,7 @@ impl WritingReport {
             "source": self.source,
             self.team.items().1: self.items.iter().map(item).collect::<Value>(),
             "commands": self.checks.iter().map(outcome::command).collect::<Value>(),
-            "written": self.papers,
+            "written": self.documents,
             "commits": self.commits,
             "notes": self.notes,
             "question": question,
@@ -190,16 +191,16 @@ impl WritingReport {
             "usage": json::usage(&self.usage),
         });
         match self.team {
-            Team::Implement => {
+            WriteTeam::Implement => {
                 let estimate = self
                     .estimate
                     .map(|it| json!({ "low": json::usage(&it.low), "high": json::usage(&it.high) }));
                 (document["waves"], document["lead_files"]) = (json!(self.waves), json!(self.shared));
                 (document["max_parallel"], document["estimate"]) = (json!(self.at_once), json!(estimate));
             }
-            Team::Solve => document["objections"] = json!(self.objections),
-            Team::Backlog => document["lane"] = json!(self.lane),
-            Team::Stories | Team::Defer => {}
+            WriteTeam::Solve => document["objections"] = json!(self.objections),
+            WriteTeam::Backlog => document["lane"] = json!(self.lane),
+            WriteTeam::Stories | WriteTeam::Defer => {}
         }
         document
     }

@@ -1,20 +1,20 @@
 //! The result of a team that writes, what it asks on the way, and each format in which those are shown.
 
-pub(crate) mod formats;
-pub(crate) mod posts;
+pub(super) mod formats;
+pub(super) mod posts;
 
 use serde::{Deserialize, Serialize};
 
 use crate::agent::Estimate;
+use crate::documents::backlog::Type;
 use crate::model::Usage;
-use crate::papers::backlog::Type;
 use crate::repo::{Edits, Sha};
 use crate::report::{Question, Status};
 use crate::teams::editing::outcome::CommandReport;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Team {
+pub(crate) enum WriteTeam {
     Stories,
     Implement,
     Solve,
@@ -22,7 +22,7 @@ pub(crate) enum Team {
     Defer,
 }
 
-impl Team {
+impl WriteTeam {
     /// Of its command.
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -47,7 +47,7 @@ impl Team {
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Progress {
+pub(crate) enum ItemProgress {
     #[default]
     NotStarted,
     Done,
@@ -63,7 +63,7 @@ pub(crate) enum Progress {
     Removed,
 }
 
-impl Progress {
+impl ItemProgress {
     pub(crate) fn is_done(self) -> bool {
         matches!(self, Self::Done | Self::DoneBefore)
     }
@@ -86,11 +86,11 @@ impl Progress {
 
 /// An epic, a phase, a track or an entry. Its texts may be a model's.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Item {
+pub(crate) struct WrittenItem {
     pub number: u32,
     pub id: String,
     pub title: String,
-    pub progress: Progress,
+    pub progress: ItemProgress,
     pub kind: Option<Type>,
     /// What it may edit, if that is limited.
     pub scope: Vec<String>,
@@ -104,7 +104,7 @@ pub(crate) struct Item {
     pub reason: String,
 }
 
-impl Item {
+impl WrittenItem {
     pub(crate) fn new(number: u32, title: &str) -> Self {
         Self { number, id: number.to_string(), title: title.to_owned(), ..Self::default() }
     }
@@ -122,14 +122,14 @@ pub(crate) struct Leftover {
 /// A run stores it, so a new field needs a default.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct WritingReport {
-    pub team: Team,
+    pub team: WriteTeam,
     pub status: Status,
     pub is_dry_run: bool,
     /// It holds no model's or author's words.
     pub headline: String,
     /// The path of the plan, the backlog or the brainstorm.
     pub source: Option<String>,
-    pub items: Vec<Item>,
+    pub items: Vec<WrittenItem>,
     /// Each with the numbers of its phases.
     pub waves: Vec<Vec<u32>>,
     /// The files that only the lead edits.
@@ -142,7 +142,8 @@ pub(crate) struct WritingReport {
     /// The validator's, that still stand.
     pub objections: Vec<String>,
     /// The stories, plans and backlogs that were written or deleted.
-    pub papers: Vec<String>,
+    #[serde(rename = "papers")]
+    pub documents: Vec<String>,
     pub commits: Vec<Sha>,
     pub leftovers: Vec<Leftover>,
     pub notes: Vec<String>,
@@ -156,7 +157,7 @@ pub(crate) struct WritingReport {
 }
 
 impl WritingReport {
-    pub(crate) fn new(team: Team, is_dry_run: bool) -> Self {
+    pub(crate) fn new(team: WriteTeam, is_dry_run: bool) -> Self {
         Self {
             team,
             status: Status::Complete,
@@ -170,7 +171,7 @@ impl WritingReport {
             lane: None,
             checks: Vec::new(),
             objections: Vec::new(),
-            papers: Vec::new(),
+            documents: Vec::new(),
             commits: Vec::new(),
             leftovers: Vec::new(),
             notes: Vec::new(),
@@ -187,7 +188,7 @@ impl WritingReport {
         self.notes.extend((!self.notes.contains(&note)).then_some(note));
     }
 
-    pub(crate) fn how_many(&self, progress: Progress) -> usize {
+    pub(crate) fn how_many(&self, progress: ItemProgress) -> usize {
         self.items.iter().filter(|item| item.progress == progress).count()
     }
 }

@@ -1,16 +1,16 @@
 //! What the teams that write say on GitHub.
 
-use super::formats::Door;
-use super::{Team, WritingReport};
+use super::formats::CommandHint;
+use super::{WriteTeam, WritingReport};
 use crate::github::Proposed;
 use crate::repo::Revision;
 use crate::report::document;
-use crate::report::fit::{LONGEST_BODY, folded, left_beside, patch_block};
+use crate::report::fit::{MAX_BODY_LEN, folded, left_beside, patch_block};
 use crate::report::markdown::BYLINE;
 use crate::report::question::Checkpoint;
-use crate::util::inert;
+use crate::util::escape;
 
-const COMMENT: Door = Door("comment `/");
+const COMMENT: CommandHint = CommandHint("comment `/");
 
 pub(crate) const FROM_A_FORK: &str = "This pull request is from a fork, and a branch made from it would run its code with this \
     repository's secrets. Give the command on an issue instead.";
@@ -24,14 +24,14 @@ pub(crate) fn no_such_finding(number: usize) -> String {
     format!("There is no open finding {number} on this pull request, so nothing was deferred.")
 }
 
-pub(crate) fn failed(team: Team, why: &str) -> String {
+pub(crate) fn failed(team: WriteTeam, why: &str) -> String {
     format!("**`/{}` could not be finished:** {why}. What it has committed stays on its branch.", team.name())
 }
 
 /// Of the draft for the issue or the pull request with this number.
-pub(crate) fn description(team: Team, number: u64) -> String {
+pub(crate) fn description(team: WriteTeam, number: u64) -> String {
     let purpose = match team {
-        Team::Defer => {
+        WriteTeam::Defer => {
             "Findings that were put off with `/defer`. Further ones join them until this is merged or closed."
                 .to_owned()
         }
@@ -47,14 +47,14 @@ fn whereabouts(proposed: Option<&Proposed>) -> String {
         Some(Proposed::Pull(number)) => format!(" The work is in #{number}."),
         Some(Proposed::Branch(branch)) => format!(
             " The work is on the branch {}. GitHub refused a draft pull request, so open one from there.",
-            inert::code_span(branch)
+            escape::code_span(branch)
         ),
         Some(Proposed::Refused) | None => String::new(),
     }
 }
 
 /// `proposed` is where this run's commits are, if they are elsewhere and there are any.
-pub(crate) fn checkpoint(team: Team, checkpoint: &Checkpoint, proposed: Option<&Proposed>) -> String {
+pub(crate) fn checkpoint(team: WriteTeam, checkpoint: &Checkpoint, proposed: Option<&Proposed>) -> String {
     checkpoint.comment(team.name()) + &whereabouts(proposed)
 }
 
@@ -65,14 +65,14 @@ pub(crate) fn report(report: &WritingReport, proposed: Option<&Proposed>, patche
         format!("**{}**{}", report.headline, whereabouts(proposed)),
     ];
     // A person who has deferred a finding knows what it says.
-    if report.team != Team::Defer || !report.notes.is_empty() {
-        sections.push(document::markdown(&report.blocks(COMMENT), None, LONGEST_BODY / 2));
+    if report.team != WriteTeam::Defer || !report.notes.is_empty() {
+        sections.push(document::markdown(&report.blocks(COMMENT), None, MAX_BODY_LEN / 2));
     }
-    let room = left_beside(&sections, LONGEST_BODY * 19 / 20) / patches.len().max(1);
+    let room = left_beside(&sections, MAX_BODY_LEN * 19 / 20) / patches.len().max(1);
     for (leftover, patch) in report.leftovers.iter().zip(patches) {
         sections.push(folded(&format!("Not committed: {}", leftover.name), &patch_block(patch, room)));
     }
-    sections.extend(report.spending().map(|spending| format!("<sub>{}</sub>", inert::line(&spending))));
+    sections.extend(report.spending().map(|spending| format!("<sub>{}</sub>", escape::line(&spending))));
     sections.retain(|section| !section.is_empty());
     sections.join("\n\n")
 }

@@ -6,18 +6,18 @@ use serde::{Deserialize, Serialize};
 use super::INVESTIGATOR;
 use super::tracks::Track;
 use crate::agent::{Answer, Briefing, Dialogue, Task, lenient};
-use crate::commands::write::workshop::Workshop;
+use crate::commands::write::edit_session::EditSession;
+use crate::documents::paths;
 use crate::finding::Citation;
-use crate::finding::citation::Confidence;
-use crate::papers::paths;
+use crate::finding::citation::ConfidenceLevel;
 use crate::report::document::{Block, Row, list};
-use crate::teams::asking::Error;
+use crate::teams::asking::InteractiveError;
 use crate::teams::statements::{Quote, points, prose};
 use crate::teams::{self, quoted};
 
 /// The share of the run's budget at which it is told to answer, which leaves the rest for the fixes.
 const WRAPS_UP_AT: f64 = 0.45;
-const MOST_FILES: usize = 20;
+const MAX_FILES: usize = 20;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Report {
@@ -42,7 +42,7 @@ pub(super) struct Report {
     #[serde(default, deserialize_with = "lenient::or_default")]
     dependencies: Vec<String>,
     #[serde(deserialize_with = "lenient::any_case")]
-    confidence: Confidence,
+    confidence: ConfidenceLevel,
 }
 
 impl Answer for Report {
@@ -70,7 +70,7 @@ pub(super) struct Study {
     risks: Vec<String>,
     red_herrings: Vec<String>,
     dependencies: Vec<String>,
-    pub confidence: Confidence,
+    pub confidence: ConfidenceLevel,
     pub dialogue: Dialogue,
 }
 
@@ -107,29 +107,30 @@ impl Study {
 
 /// Or else why there is none.
 pub(super) async fn carry_out(
-    shop: &Workshop<'_>,
+    session: &EditSession<'_>,
     briefing: &Briefing,
     track: &Track,
-) -> Result<Result<Study, String>, Error> {
+) -> Result<Result<Study, String>, InteractiveError> {
     let task = Task {
         role: INVESTIGATOR.into(),
         label: format!("{INVESTIGATOR} (study of track {})", track.number),
         instructions: format!("{}{}", include_str!("prompts/investigator.md"), track.problems()),
         wrap_up_at: WRAPS_UP_AT,
     };
-    let reading = match shop.agents(briefing).ask(&task, |_: &Report| Vec::new()).await? {
+    let reading = match session.agents(briefing).ask(&task, |_: &Report| Vec::new()).await? {
         Ok(reading) => reading,
         Err(failure) => return Ok(Err(failure.to_string())),
     };
     let report = reading.answer;
-    let (evidence, _) = teams::statements::check(&shop.tree.as_snapshot().await?, &report.evidence).await?;
+    let (evidence, _) =
+        teams::statements::check(&session.tree.as_snapshot().await?, &report.evidence).await?;
     let approach = prose(&report.approach);
     Ok(Ok(Study {
-        confidence: if evidence.is_empty() { Confidence::Low } else { report.confidence },
+        confidence: if evidence.is_empty() { ConfidenceLevel::Low } else { report.confidence },
         evidence,
         findings: prose(&report.findings),
         approach,
-        files: report.files.iter().take(MOST_FILES).map(|path| paths::tidy(path)).collect(),
+        files: report.files.iter().take(MAX_FILES).map(|path| paths::tidy(path)).collect(),
         risks: points(&report.risks),
         red_herrings: points(&report.red_herrings),
         dependencies: points(&report.dependencies),

@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::tracks::Track;
 use crate::agent::{Answer, Briefing, lenient};
-use crate::commands::write::report::Progress;
-use crate::commands::write::workshop::{LEAD, STOPPED, Workshop};
-use crate::finding::citation::Confidence;
+use crate::commands::write::edit_session::{EditSession, LEAD, STOPPED};
+use crate::commands::write::report::ItemProgress;
+use crate::finding::citation::ConfidenceLevel;
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
-use crate::report::{Question, Reply};
-use crate::teams::asking::{Error, plainly};
+use crate::report::{Question, UserReply};
+use crate::teams::asking::{InteractiveError, plainly};
 use crate::teams::statements::points;
 use crate::util::selection::Selection;
 use crate::util::text::listed;
@@ -75,22 +75,22 @@ enum Change {
 
 /// Leaves the tracks to implement, in their order.
 pub(super) async fn agree(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     tracks: &mut Vec<Track>,
-) -> Result<(), Error> {
-    let comparison = compare(shop, briefing, tracks).await?;
+) -> Result<(), InteractiveError> {
+    let comparison = compare(session, briefing, tracks).await?;
     let risks = HashMap::from_iter(comparison.tracks.iter().map(|rating| (rating.track, rating.risk)));
     for track in tracks.iter_mut() {
         let ratings = comparison.tracks.iter().filter(|rating| rating.track == track.number);
         track.depends_on = ratings.flat_map(|rating| rating.depends_on.clone()).collect();
     }
     let mut blocks = findings(tracks, &comparison);
-    let unstudied = shop.report.items.iter().filter(|item| item.progress == Progress::NotDone);
+    let unstudied = session.report.items.iter().filter(|item| item.progress == ItemProgress::NotDone);
     blocks.extend(
         unstudied.filter_map(|item| paragraph(&format!("Track {} is left out.", item.id), &item.reason)),
     );
-    blocks.extend(paragraph("", &shop.report.notes.join(" ")));
+    blocks.extend(paragraph("", &session.report.notes.join(" ")));
     let options = [
         ("proceed", "implement them in this order, with a commit each"),
         ("drop", "leave out a track, as in `drop 2`"),
@@ -107,23 +107,23 @@ pub(super) async fn agree(
         blocks.extend(paragraph("Order:", &order));
         let question = Question::new("What should be done?", &options, 0);
         let checkpoint = Checkpoint { blocks: std::mem::take(&mut blocks), question, is_routine: true };
-        match shop.ask(&format!("order, round {round}"), checkpoint, |reply| read(reply, tracks)).await? {
+        match session.ask(&format!("order, round {round}"), checkpoint, |reply| read(reply, tracks)).await? {
             Some(Change::None) => break,
             Some(Change::Drop(numbers)) => {
                 for track in tracks.extract_if(.., |track| numbers.contains(&track.number)) {
-                    shop.report.items[track.position()].progress = Progress::Dropped;
+                    session.report.items[track.position()].progress = ItemProgress::Dropped;
                 }
             }
             Some(Change::Merge(numbers)) => {
                 for track in merge(tracks, &numbers) {
-                    let item = &mut shop.report.items[track];
+                    let item = &mut session.report.items[track];
                     (item.progress, item.reason) =
-                        (Progress::Merged, format!("It is part of track {}.", numbers[0]));
+                        (ItemProgress::Merged, format!("It is part of track {}.", numbers[0]));
                 }
             }
-            Some(Change::Stop) | None => shop.halt(STOPPED),
+            Some(Change::Stop) | None => session.halt(STOPPED),
         }
-        if shop.is_halted || tracks.is_empty() {
+        if session.is_halted || tracks.is_empty() {
             break;
         }
     }
@@ -135,10 +135,10 @@ pub(super) async fn agree(
 }
 
 async fn compare(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     tracks: &[Track],
-) -> Result<Comparison, Error> {
+) -> Result<Comparison, InteractiveError> {
     if tracks.len() == 1 {
         return Ok(Comparison::default());
     }
@@ -147,11 +147,11 @@ async fn compare(
         include_str!("prompts/comparison.md"),
         String::from_iter(tracks.iter().map(Track::describe))
     );
-    let comparison = shop
-        .milestone("comparison", shop.consult(briefing, (LEAD, "comparison"), task, |_| Vec::new()))
+    let comparison = session
+        .milestone("comparison", session.consult(briefing, (LEAD, "comparison"), task, |_| Vec::new()))
         .await?;
     Ok(comparison.unwrap_or_else(|why| {
-        shop.fall_short(&format!("The tracks were not compared, because {why}."));
+        session.fall_short(&format!("The tracks were not compared, because {why}."));
         Comparison::default()
     }))
 }
@@ -159,7 +159,7 @@ async fn compare(
 fn findings(tracks: &[Track], comparison: &Comparison) -> Vec<Block> {
     let mut blocks = Vec::new();
     for (track, study) in tracks.iter().flat_map(|track| Some((track, track.study.as_ref()?))) {
-        let weak = if study.confidence == Confidence::Low {
+        let weak = if study.confidence == ConfidenceLevel::Low {
             " It is weak, so think of dropping or merging it."
         } else {
             ""
@@ -194,7 +194,7 @@ fn findings(tracks: &[Track], comparison: &Comparison) -> Vec<Block> {
     blocks
 }
 
-fn read(reply: &Reply, tracks: &[Track]) -> Result<Change, String> {
+fn read(reply: &UserReply, tracks: &[Track]) -> Result<Change, String> {
     let mut offered = Vec::from_iter(tracks.iter().map(|track| track.number as usize));
     offered.sort_unstable();
     let named = |words: &str| {
@@ -298,8 +298,9 @@ mod tests {
 
     #[test]
     fn an_answer_is_taken_as_it_is_meant_or_not_at_all() {
-        let answer =
-            |option, words: &str| read(&Reply { option, words: words.into() }, &tracks(&[&[], &[1], &[]]));
+        let answer = |option, words: &str| {
+            read(&UserReply { option, words: words.into() }, &tracks(&[&[], &[1], &[]]))
+        };
         assert!(matches!(answer(2, "track 1 into track 3"), Ok(Change::Merge(numbers)) if numbers == [3, 1]));
         assert!(matches!(answer(1, "1 and 2"), Ok(Change::Drop(numbers)) if numbers == [1, 2]));
         assert!(matches!(answer(0, "looks good, thanks"), Ok(Change::None)));

@@ -5,15 +5,15 @@ use serde::{Deserialize, Serialize};
 
 use super::investigation::Study;
 use crate::agent::{Answer, Briefing};
-use crate::commands::write::workshop::{Approval, LEAD, Workshop};
+use crate::commands::write::edit_session::{Approval, EditSession, LEAD};
 use crate::report::document::{Row, list, paragraph};
-use crate::teams::asking::Error;
+use crate::teams::asking::InteractiveError;
 use crate::teams::briefing::quoted_within;
 use crate::teams::quoted;
 use crate::teams::statements::{point, prose};
 use crate::util::text::count;
 
-const MOST_TRACKS: usize = 5;
+const MAX_TRACKS: usize = 5;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(super) struct Split {
@@ -77,7 +77,7 @@ impl Track {
 
 fn problems(Split { tracks }: &Split) -> Vec<String> {
     let faults = [
-        (!(1..=MOST_TRACKS).contains(&tracks.len()), "Give two to five tracks."),
+        (!(1..=MAX_TRACKS).contains(&tracks.len()), "Give two to five tracks."),
         (
             tracks.iter().any(|it| prose(&it.title).is_empty() || prose(&it.problem).is_empty()),
             "Each track needs a title and a problem.",
@@ -87,18 +87,23 @@ fn problems(Split { tracks }: &Split) -> Vec<String> {
 }
 
 /// `None`, and the run is halted, if there are none to go on with.
-pub(super) async fn agree(shop: &mut Workshop<'_>, briefing: &Briefing) -> Result<Option<Vec<Track>>, Error> {
+pub(super) async fn agree(
+    session: &mut EditSession<'_>,
+    briefing: &Briefing,
+) -> Result<Option<Vec<Track>>, InteractiveError> {
     let mut task = include_str!("prompts/split.md").to_owned();
     for round in 1.. {
         let key = format!("tracks, round {round}");
-        let parts =
-            match shop.milestone(&key, shop.consult(briefing, (LEAD, &key), task.clone(), problems)).await? {
-                Ok(split) => split.tracks,
-                Err(why) => {
-                    shop.fail(LEAD, &why);
-                    break;
-                }
-            };
+        let parts = match session
+            .milestone(&key, session.consult(briefing, (LEAD, &key), task.clone(), problems))
+            .await?
+        {
+            Ok(split) => split.tracks,
+            Err(why) => {
+                session.fail(LEAD, &why);
+                break;
+            }
+        };
         let track = |(part, number): (&Part, u32)| Track {
             number,
             title: point(&part.title),
@@ -116,12 +121,12 @@ pub(super) async fn agree(shop: &mut Workshop<'_>, briefing: &Briefing) -> Resul
         };
         let opening = paragraph("", &format!("The problems come to {}.", count(tracks.len(), "track")));
         let blocks = opening.into_iter().chain(list(tracks.iter().map(row))).collect();
-        match shop.seek_approval(&key, blocks, "investigate them, and change nothing yet").await? {
+        match session.seek_approval(&key, blocks, "investigate them, and change nothing yet").await? {
             Approval::Given => return Ok(Some(tracks)),
             Approval::Withheld(words) => {
                 let (split, words) = (
                     String::from_iter(tracks.iter().map(Track::problems)),
-                    quoted_within(&words, shop.room() / 8),
+                    quoted_within(&words, session.room() / 8),
                 );
                 task += &format!("\n# An earlier split\n{split}\nA maintainer wants it changed:\n{words}");
             }

@@ -3,43 +3,45 @@
 use super::tracks::Track;
 use super::{Solved, build};
 use crate::agent::Briefing;
-use crate::commands::write::report::{Progress, formats};
-use crate::commands::write::workshop::{STOPPED, Workshop};
+use crate::commands::write::edit_session::{EditSession, STOPPED};
+use crate::commands::write::report::{ItemProgress, formats};
 use crate::repo::Tree;
 use crate::report::Question;
 use crate::report::document::{Row, list, paragraph};
 use crate::report::question::Checkpoint;
-use crate::teams::asking::{Error, plainly};
+use crate::teams::asking::{InteractiveError, plainly};
 use crate::teams::briefing::quoted_within;
 use crate::teams::editing::outcome::{CommandReport, Validation};
 use crate::teams::editing::validator::ROLE;
 
 /// After so many, a person is asked before each further one.
-const MOST_ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 3;
 
 /// `start` is the code before any track.
 pub(super) async fn hold(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     briefing: &Briefing,
     start: &Tree,
     tracks: &[Track],
     solved: &mut [Solved],
-) -> Result<(), Error> {
+) -> Result<(), InteractiveError> {
     let is_solved = |track: &&Track| solved.iter().any(|it| it.order.item == track.position());
     let problems = String::from_iter(tracks.iter().filter(is_solved).map(Track::problems));
     for round in 1.. {
         let label = format!("{ROLE} (round {round})");
         let read = async {
-            let checks = shop.check_all(&format!("checks (round {round})")).await?;
-            let results =
-                quoted_within(&String::from_iter(checks.iter().map(CommandReport::result)), shop.room() / 4);
+            let checks = session.check_all(&format!("checks (round {round})")).await?;
+            let results = quoted_within(
+                &String::from_iter(checks.iter().map(CommandReport::result)),
+                session.room() / 4,
+            );
             let duty = format!(
                 "{}{problems}\n# The project's checks, just run\n\n{results}",
                 include_str!("prompts/validator.md")
             );
-            Ok((shop.validate(briefing, (ROLE, &label), &duty, start).await?, checks))
+            Ok((session.validate(briefing, (ROLE, &label), &duty, start).await?, checks))
         };
-        let (validation, checks) = shop.milestone(&format!("validation, round {round}"), read).await?;
+        let (validation, checks) = session.milestone(&format!("validation, round {round}"), read).await?;
         let failed = checks.iter().filter(|check| check.has_failed());
         let failed = Vec::from_iter(failed.map(|check| format!("`{}` fails.", check.command)));
         let (objections, is_verdict) = match validation {
@@ -47,31 +49,37 @@ pub(super) async fn hold(
             Validation::Missing(why) => (vec![format!("There is no verdict, because {why}.")], false),
             Validation::Approved | Validation::NotAsked => (failed, true),
         };
-        (shop.report.checks, shop.report.objections) = (checks, objections.clone());
-        if objections.is_empty() || ((round >= MOST_ROUNDS || !is_verdict) && !may_go_on(shop, round).await?)
+        (session.report.checks, session.report.objections) = (checks, objections.clone());
+        if objections.is_empty()
+            || ((round >= MAX_ROUNDS || !is_verdict) && !may_go_on(session, round).await?)
         {
             break;
         }
         let owners = Vec::from_iter(objections.iter().map(|objection| owner(objection, solved)));
-        for (at, Solved { order, piece }) in solved.iter_mut().enumerate().filter(|_| is_verdict) {
+        for (at, Solved { order, work_item }) in solved.iter_mut().enumerate().filter(|_| is_verdict) {
             let own = Vec::from_iter(
                 objections.iter().zip(&owners).filter(|(_, owner)| **owner == at).map(|(it, _)| &**it),
             );
-            if own.is_empty() || shop.is_halted {
+            if own.is_empty() || session.is_halted {
                 continue;
             }
-            let reopened = piece.reopened(format!("The validator objects:\n{}", own.join("\n")));
-            *piece =
-                build(shop, briefing, format!("{}, after validation {round}", order.name), order, reopened)
-                    .await?;
-            if shop.report.items[order.item].progress != Progress::Done {
-                shop.halt(&format!(
+            let reopened = work_item.reopened(format!("The validator objects:\n{}", own.join("\n")));
+            *work_item = build(
+                session,
+                briefing,
+                format!("{}, after validation {round}", order.name),
+                order,
+                reopened,
+            )
+            .await?;
+            if session.report.items[order.item].progress != ItemProgress::Done {
+                session.halt(&format!(
                     "What was first committed for {} stays, though the validator objects to it.",
                     order.name
                 ));
             }
         }
-        if shop.is_halted {
+        if session.is_halted {
             break;
         }
     }
@@ -87,8 +95,8 @@ fn owner(objection: &str, solved: &[Solved]) -> usize {
     solved.iter().position(|it| it.order.name == opening).unwrap_or(solved.len() - 1)
 }
 
-async fn may_go_on(shop: &mut Workshop<'_>, round: usize) -> Result<bool, Error> {
-    let report = &shop.report;
+async fn may_go_on(session: &mut EditSession<'_>, round: usize) -> Result<bool, InteractiveError> {
+    let report = &session.report;
     let objections = list(report.objections.iter().map(|objection| Row::new("", objection)));
     let blocks = paragraph("The validator does not approve.", "The tracks are committed as they stand.")
         .into_iter()
@@ -102,8 +110,8 @@ async fn may_go_on(shop: &mut Workshop<'_>, round: usize) -> Result<bool, Error>
         question: Question::new("What now?", &options, 1),
         is_routine: false,
     };
-    if shop.ask(&format!("validation, round {round}"), checkpoint, plainly).await? == Some(1) {
-        shop.halt(STOPPED);
+    if session.ask(&format!("validation, round {round}"), checkpoint, plainly).await? == Some(1) {
+        session.halt(STOPPED);
     }
-    Ok(!shop.is_halted)
+    Ok(!session.is_halted)
 }

@@ -3,21 +3,21 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Grounds, WRITER};
+use super::{PinnedInput, WRITER};
 use crate::agent::{Answer, lenient};
-use crate::commands::write::workshop::{STOPPED, Workshop};
-use crate::papers::story;
+use crate::commands::write::edit_session::{EditSession, STOPPED};
+use crate::documents::story;
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
-use crate::report::{Question, Reply};
-use crate::teams::asking::{Error, plainly};
+use crate::report::{Question, UserReply};
+use crate::teams::asking::{InteractiveError, plainly};
 use crate::teams::briefing::quoted_within;
 use crate::teams::quoted;
 use crate::teams::statements::{point, points};
 use crate::util::text::listed;
 
-const MOST_ROUNDS: usize = 3;
-const MOST_QUESTIONS: usize = 3;
+const MAX_ROUNDS: usize = 3;
+const MAX_QUESTIONS: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Overlap {
@@ -53,26 +53,29 @@ impl Answer for Reading {
     }
 }
 
-pub(super) async fn hold(shop: &mut Workshop<'_>, grounds: &mut Grounds) -> Result<(), Error> {
-    for round in 1..=MOST_ROUNDS {
+pub(super) async fn hold(
+    session: &mut EditSession<'_>,
+    pinned_input: &mut PinnedInput,
+) -> Result<(), InteractiveError> {
+    for round in 1..=MAX_ROUNDS {
         let (key, task) = (
             format!("questions, round {round}"),
-            format!("{}{}", include_str!("prompts/questions.md"), grounds.said),
+            format!("{}{}", include_str!("prompts/questions.md"), pinned_input.said),
         );
-        let read = shop.consult(&grounds.briefing, (WRITER, &key), task, |_: &Reading| Vec::new());
-        let reading = match shop.milestone(&key, read).await? {
+        let read = session.consult(&pinned_input.briefing, (WRITER, &key), task, |_: &Reading| Vec::new());
+        let reading = match session.milestone(&key, read).await? {
             Ok(reading) => reading,
             Err(why) => {
-                shop.fail(WRITER, &why);
+                session.fail(WRITER, &why);
                 break;
             }
         };
         if round == 1 {
-            settle_overlap(shop, grounds, &reading).await?;
+            settle_overlap(session, pinned_input, &reading).await?;
         }
         let mut questions = points(&reading.questions);
-        questions.truncate(MOST_QUESTIONS);
-        if shop.is_halted || questions.is_empty() {
+        questions.truncate(MAX_QUESTIONS);
+        if session.is_halted || questions.is_empty() {
             break;
         }
         let opening = paragraph("Before the stories are written,", "there is more to know:");
@@ -82,28 +85,28 @@ pub(super) async fn hold(shop: &mut Workshop<'_>, grounds: &mut Grounds) -> Resu
             ("proceed", "write the stories from what is known"),
         ];
         let question = Question { open: Some(0), ..Question::new("What can you say?", &options, 0) };
-        let read = |reply: &Reply| Ok((reply.option == 0).then(|| reply.words.clone()));
+        let read = |reply: &UserReply| Ok((reply.option == 0).then(|| reply.words.clone()));
         let Some(Some(answer)) =
-            shop.ask(&key, Checkpoint { blocks, question, is_routine: false }, read).await?
+            session.ask(&key, Checkpoint { blocks, question, is_routine: false }, read).await?
         else {
             break;
         };
-        grounds.said += &format!(
+        pinned_input.said += &format!(
             "\n# A round of questions\n\n{}A maintainer answers:\n{}",
             quoted(&questions.join("\n")),
-            quoted_within(&answer, shop.room() / 8)
+            quoted_within(&answer, session.room() / 8)
         );
     }
     Ok(())
 }
 
 async fn settle_overlap(
-    shop: &mut Workshop<'_>,
-    grounds: &mut Grounds,
+    session: &mut EditSession<'_>,
+    pinned_input: &mut PinnedInput,
     reading: &Reading,
-) -> Result<(), Error> {
+) -> Result<(), InteractiveError> {
     let named = Vec::from_iter(reading.overlaps.iter().flat_map(|id| story::epic_numbers(id)));
-    let stories = Vec::from_iter(grounds.existing.iter().filter(|story| named.contains(&story.number)));
+    let stories = Vec::from_iter(pinned_input.existing.iter().filter(|story| named.contains(&story.number)));
     if stories.is_empty() {
         return Ok(());
     }
@@ -119,12 +122,12 @@ async fn settle_overlap(
     ];
     let checkpoint =
         Checkpoint { blocks, question: Question::new("What should be done?", &options, 0), is_routine: true };
-    match shop.ask("overlap", checkpoint, plainly).await? {
+    match session.ask("overlap", checkpoint, plainly).await? {
         Some(option @ 0..=1) => {
-            grounds.overlap =
+            pinned_input.overlap =
                 Overlap { epics: stories.iter().map(|it| it.number).collect(), revises: option == 1 }
         }
-        _ => shop.halt(STOPPED),
+        _ => session.halt(STOPPED),
     }
     Ok(())
 }

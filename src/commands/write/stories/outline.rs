@@ -3,23 +3,23 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Grounds, WRITER};
+use super::{PinnedInput, WRITER};
 use crate::agent::Answer;
-use crate::commands::write::workshop::{Approval, STOPPED, Workshop};
-use crate::papers::story::{self, Wish};
+use crate::commands::write::edit_session::{Approval, EditSession, STOPPED};
+use crate::documents::story::{self, Wish};
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
-use crate::report::{Question, Reply};
-use crate::teams::asking::Error;
+use crate::report::{Question, UserReply};
+use crate::teams::asking::InteractiveError;
 use crate::teams::briefing::quoted_within;
 use crate::teams::quoted;
 use crate::util::selection::Selection;
 use crate::util::text::{clip, count, listed};
 
 /// Features of an epic, and tasks of a feature.
-const MOST_PARTS: usize = 5;
+const MAX_PARTS: usize = 5;
 /// Past this, a person says which come first.
-const MOST_EPICS: usize = 7;
+const MAX_EPICS: usize = 7;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(super) struct Outline {
@@ -101,8 +101,8 @@ impl Epic {
         quoted(&rows.join("\n"))
     }
 
-    fn blocks(&self, grounds: &Grounds) -> Vec<Block> {
-        let is_known = grounds.overlap.epics.contains(&self.number);
+    fn blocks(&self, pinned_input: &PinnedInput) -> Vec<Block> {
+        let is_known = pinned_input.overlap.epics.contains(&self.number);
         let how = if self.is_extension {
             ", extended"
         } else if is_known {
@@ -132,7 +132,7 @@ fn wish_words(wish: &Wish) -> String {
     format!("{title}. User: {user}. Goal: {goal}. Benefit: {benefit}.")
 }
 
-impl Grounds {
+impl PinnedInput {
     /// The number of the existing epic that it is about, and those of the features which that keeps.
     fn basis(&self, sketch: &Sketch) -> Option<(u32, Vec<u32>)> {
         let number = story::epic_numbers(&sketch.existing)
@@ -153,8 +153,7 @@ impl Grounds {
                 fault(&epic.wish, "names the same existing epic as another");
             }
             taken.push(number);
-            if epic.features.is_empty()
-                || epic.features.len() + kept.map_or(0, |kept| kept.len()) > MOST_PARTS
+            if epic.features.is_empty() || epic.features.len() + kept.map_or(0, |kept| kept.len()) > MAX_PARTS
             {
                 fault(
                     &epic.wish,
@@ -162,7 +161,7 @@ impl Grounds {
                 );
             }
             for Feature { wish, tasks } in &epic.features {
-                if !(1..=MOST_PARTS).contains(&tasks.len())
+                if !(1..=MAX_PARTS).contains(&tasks.len())
                     || tasks.iter().any(|title| title.trim().is_empty())
                 {
                     fault(wish, "must have one to five tasks, each with a title");
@@ -208,43 +207,43 @@ impl Grounds {
 /// The epics to write, and the titles of those that are left for later. `None`, and the run is halted, if there
 /// are none.
 pub(super) async fn agree(
-    shop: &mut Workshop<'_>,
-    grounds: &mut Grounds,
-) -> Result<Option<(Vec<Epic>, Vec<String>)>, Error> {
+    session: &mut EditSession<'_>,
+    pinned_input: &mut PinnedInput,
+) -> Result<Option<(Vec<Epic>, Vec<String>)>, InteractiveError> {
     let (mut last, mut later) = (String::new(), Vec::new());
     for round in 1.. {
         let key = format!("outline, round {round}");
         let task = format!(
             "{}{}{}{last}",
             include_str!("prompts/outline.md"),
-            grounds.about_overlap(),
-            grounds.said
+            pinned_input.about_overlap(),
+            pinned_input.said
         );
-        let draft =
-            shop.consult(&grounds.briefing, (WRITER, &key), task, |outline| grounds.problems(outline));
-        let mut sketches = match shop.milestone(&key, draft).await? {
+        let draft = session
+            .consult(&pinned_input.briefing, (WRITER, &key), task, |outline| pinned_input.problems(outline));
+        let mut sketches = match session.milestone(&key, draft).await? {
             Ok(Outline { epics }) => epics,
             Err(why) => {
-                shop.fail(WRITER, &why);
+                session.fail(WRITER, &why);
                 break;
             }
         };
-        if sketches.len() > MOST_EPICS {
-            let Some(first) = first_ones(shop, &key, &sketches).await? else { break };
+        if sketches.len() > MAX_EPICS {
+            let Some(first) = first_ones(session, &key, &sketches).await? else { break };
             let mut is_later = (1..).map(|number| !first.contains(&number));
             later.extend(
                 sketches.extract_if(.., |_| is_later.next() == Some(true)).map(|sketch| sketch.wish.title),
             );
         }
-        let epics = grounds.number(sketches);
+        let epics = pinned_input.number(sketches);
         later.retain(|title| epics.iter().all(|epic| epic.wish.title != *title));
-        let blocks = epics.iter().flat_map(|epic| epic.blocks(grounds)).collect();
-        match shop.seek_approval(&key, blocks, "write out these stories").await? {
+        let blocks = epics.iter().flat_map(|epic| epic.blocks(pinned_input)).collect();
+        match session.seek_approval(&key, blocks, "write out these stories").await? {
             Approval::Given => return Ok(Some((epics, later))),
             Approval::Withheld(words) => {
-                grounds.said += &format!(
+                pinned_input.said += &format!(
                     "\n# A maintainer wants the outline changed\n\n{}",
-                    quoted_within(&words, shop.room() / 8)
+                    quoted_within(&words, session.room() / 8)
                 );
                 last = format!(
                     "\n# The last outline\n\nChange only what is asked.\n{}",
@@ -259,10 +258,10 @@ pub(super) async fn agree(
 
 /// Their positions, from 1. `None`, and the run is halted, if a person stops it.
 async fn first_ones(
-    shop: &mut Workshop<'_>,
+    session: &mut EditSession<'_>,
     key: &str,
     sketches: &[Sketch],
-) -> Result<Option<Vec<usize>>, Error> {
+) -> Result<Option<Vec<usize>>, InteractiveError> {
     let rows = sketches
         .iter()
         .zip(1..)
@@ -280,8 +279,8 @@ async fn first_ones(
         ("stop", "end here"),
     ];
     let (blocks, all) = (opening.into_iter().chain(list(rows)).collect(), Vec::from_iter(1..=sketches.len()));
-    let read = |reply: &Reply| match reply.option {
-        0 if reply.words.is_empty() || reply.words == "seven" => Ok(all[..MOST_EPICS].to_vec()),
+    let read = |reply: &UserReply| match reply.option {
+        0 if reply.words.is_empty() || reply.words == "seven" => Ok(all[..MAX_EPICS].to_vec()),
         0 => reply
             .words
             .parse::<Selection>()?
@@ -292,9 +291,10 @@ async fn first_ones(
     };
     let checkpoint =
         Checkpoint { blocks, question: Question::new("Which come first?", &options, 0), is_routine: true };
-    let first = shop.ask(&format!("{key}/first"), checkpoint, read).await?.filter(|first| !first.is_empty());
+    let first =
+        session.ask(&format!("{key}/first"), checkpoint, read).await?.filter(|first| !first.is_empty());
     if first.is_none() {
-        shop.halt(STOPPED);
+        session.halt(STOPPED);
     }
     Ok(first)
 }

@@ -4,12 +4,12 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::outline::{Epic, task_id};
-use super::{Grounds, WRITER};
+use super::{PinnedInput, WRITER};
 use crate::agent::Answer;
-use crate::commands::write::workshop::Workshop;
-use crate::papers::story::{self, Feature, Story, Task};
-use crate::papers::{paths, plan, slug};
-use crate::teams::asking::Error;
+use crate::commands::write::edit_session::EditSession;
+use crate::documents::story::{self, Feature, Story, Task};
+use crate::documents::{paths, plan, slug};
+use crate::teams::asking::InteractiveError;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Details {
@@ -112,7 +112,7 @@ fn clause((opening, text): (&str, &String)) -> String {
 }
 
 /// The epic's file, or else what is wrong with the details.
-fn story(grounds: &Grounds, epic: &Epic, details: &Details) -> Result<Story, Vec<String>> {
+fn story(pinned_input: &PinnedInput, epic: &Epic, details: &Details) -> Result<Story, Vec<String>> {
     let (mut features, mut problems) = (Vec::new(), Vec::new());
     for (id, feature) in &epic.features {
         let mut tasks = Vec::new();
@@ -127,7 +127,7 @@ fn story(grounds: &Grounds, epic: &Epic, details: &Details) -> Result<Story, Vec
         }
         features.push(Feature { id: id.clone(), wish: &feature.wish, tasks });
     }
-    let before = grounds.existing.iter().find(|story| story.number == epic.number);
+    let before = pinned_input.existing.iter().find(|story| story.number == epic.number);
     let kept = before.filter(|_| epic.is_extension).map(|story| &story.text);
     let text = kept.map_or_else(
         || story::written(epic.number, &epic.wish, &features),
@@ -146,14 +146,19 @@ fn story(grounds: &Grounds, epic: &Epic, details: &Details) -> Result<Story, Vec
 
 /// Or else why there is no file.
 pub(super) async fn write(
-    shop: &Workshop<'_>,
-    grounds: &Grounds,
+    session: &EditSession<'_>,
+    pinned_input: &PinnedInput,
     epic: &Epic,
-) -> Result<Result<Story, String>, Error> {
-    let task =
-        format!("{}{}\n# The epic\n\n{}", include_str!("prompts/tasks.md"), grounds.said, epic.describe());
-    let problems = |details: &Details| story(grounds, epic, details).err().unwrap_or_default();
-    let details =
-        shop.consult(&grounds.briefing, (WRITER, &story::epic_id(epic.number)), task, problems).await?;
-    Ok(details.and_then(|details| story(grounds, epic, &details).map_err(|problems| problems.join(" "))))
+) -> Result<Result<Story, String>, InteractiveError> {
+    let task = format!(
+        "{}{}\n# The epic\n\n{}",
+        include_str!("prompts/tasks.md"),
+        pinned_input.said,
+        epic.describe()
+    );
+    let problems = |details: &Details| story(pinned_input, epic, details).err().unwrap_or_default();
+    let details = session
+        .consult(&pinned_input.briefing, (WRITER, &story::epic_id(epic.number)), task, problems)
+        .await?;
+    Ok(details.and_then(|details| story(pinned_input, epic, &details).map_err(|problems| problems.join(" "))))
 }

@@ -12,15 +12,15 @@ use crate::teams::briefing::rows::{self, Row};
 use crate::teams::briefing::{Part, Risk};
 
 /// The riskiest ones. There would be no room for more.
-const MOST_FILES: usize = 60;
+const MAX_FILES: usize = 60;
 /// Of a file's changed lines. Each is looked for in every function.
-const MOST_TOUCHED: usize = 500;
+const MAX_TOUCHED: usize = 500;
 const NAME_BYTES: RangeInclusive<usize> = 3..=200;
-const LARGEST_PARSED_BYTES: usize = 512 << 10;
+const MAX_PARSED_BYTES: usize = 512 << 10;
 // In lines.
-const LONGEST_FUNCTION: u32 = 200;
-const LONGEST_TYPE: u32 = 50;
-const LONGEST_WHOLE_FILE: u32 = 150;
+const MAX_FUNCTION_LEN: u32 = 200;
+const MAX_TYPE_LEN: u32 = 50;
+const MAX_WHOLE_FILE_LEN: u32 = 150;
 /// Where there is no grammar, or the function is too long.
 const REACH: u32 = 20;
 
@@ -39,7 +39,7 @@ impl<'a> Changed<'a> {
         let mut parts = Vec::from_iter(parts.iter().filter(|part| Risk::of(&part.file.path) != Risk::Prose));
         parts.sort_by_cached_key(|part| std::cmp::Reverse(Risk::of(&part.file.path)));
         let mut changed = Vec::new();
-        for part in parts.into_iter().take(MOST_FILES) {
+        for part in parts.into_iter().take(MAX_FILES) {
             changed.push(Self::read(part).await?);
         }
         Ok(changed)
@@ -50,7 +50,7 @@ impl<'a> Changed<'a> {
         let added = BTreeSet::from_iter(part.rows.iter().filter_map(Row::added_line));
         let (mut outline, mut removed) = (None, Vec::new());
         if Family::of(&file.path).is_some()
-            && file.before.len().max(file.after.text.len()) <= LARGEST_PARSED_BYTES
+            && file.before.len().max(file.after.text.len()) <= MAX_PARSED_BYTES
         {
             let (path, after) = (file.path.clone(), file.after.text.clone());
             let before = if part.rows.iter().any(Row::is_gone) { file.before.clone() } else { String::new() };
@@ -69,7 +69,7 @@ impl<'a> Changed<'a> {
         let (path, text) = (&file.path, &file.after.text);
         let touched = rows::touched(&part.rows);
         // Spread out, so that a long run of added lines does not hide the hunks after it.
-        let touched = touched.iter().step_by(touched.len().div_ceil(MOST_TOUCHED).max(1)).cloned().collect();
+        let touched = touched.iter().step_by(touched.len().div_ceil(MAX_TOUCHED).max(1)).cloned().collect();
         Ok(Self { path, text, outline, removed, touched, added })
     }
 
@@ -83,14 +83,14 @@ impl<'a> Changed<'a> {
     /// All of a short file of code, as its helpers are what reviewers ask for first.
     pub(super) fn whole(&self) -> Option<Excerpt<'a>> {
         let last = self.text.lines().count() as u32;
-        let is_worth_it = self.outline.is_some() && last <= LONGEST_WHOLE_FILE && !is_test(self.path);
+        let is_worth_it = self.outline.is_some() && last <= MAX_WHOLE_FILE_LEN && !is_test(self.path);
         is_worth_it.then(|| Excerpt { path: self.path, lines: vec![1..=last] })
     }
 
     fn enclose(&self, touched: &Lines) -> Option<Vec<Lines>> {
         let Some(outline) = &self.outline else { return Some(vec![around(touched, REACH)]) };
         let functions = Vec::from_iter(outline.functions.iter().filter(|lines| covers(lines, touched)));
-        if let Some(whole) = functions.iter().find(|lines| length(lines) <= LONGEST_FUNCTION) {
+        if let Some(whole) = functions.iter().find(|lines| length(lines) <= MAX_FUNCTION_LEN) {
             return Some(vec![(*whole).clone()]);
         }
         if let Some(long) = functions.last() {
@@ -98,7 +98,7 @@ impl<'a> Changed<'a> {
         }
         let mut types = outline.public().map(|definition| &definition.lines);
         types
-            .find(|lines| covers(lines, touched) && length(lines) <= LONGEST_TYPE)
+            .find(|lines| covers(lines, touched) && length(lines) <= MAX_TYPE_LEN)
             .map(|lines| vec![lines.clone()])
     }
 
@@ -107,7 +107,7 @@ impl<'a> Changed<'a> {
         let is_touched = |lines: &Lines| self.touched.iter().any(|touched| covers(lines, touched));
         let definitions = self.outline.iter().flat_map(Outline::public);
         let mut touched = Vec::from_iter(definitions.filter(|it| {
-            match it.is_function || length(&it.lines) <= LONGEST_TYPE {
+            match it.is_function || length(&it.lines) <= MAX_TYPE_LEN {
                 true => is_touched(&it.lines),
                 // An edit of one method says little about the users of its class.
                 false => self.added.contains(&it.line),

@@ -6,22 +6,22 @@ use super::links::{Export, Index, is_unusual};
 use super::{Changed, Excerpt, around, in_turn, length};
 use crate::repo::outline::{Definition, Lines, Outline};
 use crate::repo::{GitError, Parsed, Tree};
-use crate::teams::briefing::Scope;
+use crate::teams::briefing::ReviewScope;
 use crate::teams::briefing::groups::is_test;
 use crate::util::text::one_line;
 
 /// Of those that the change uses, and as many of those that it defines.
-const MOST_NAMES: usize = 80;
-const MOST_PARSED_BYTES: u64 = 1 << 20;
-const LARGEST_PARSED_BYTES: u64 = 256 << 10;
+const MAX_NAMES: usize = 80;
+const MAX_PARSED_BYTES: u64 = 1 << 20;
+const MAX_FILE_BYTES: u64 = 256 << 10;
 /// For each name: the files with its callers, those with its tests, and its uses in each.
-const MOST_OF_A_KIND: usize = 3;
-const MOST_LISTED_USERS: usize = 5;
+const MAX_OF_A_KIND: usize = 3;
+const MAX_LISTED_USERS: usize = 5;
 // In lines.
-const LONGEST_DEFINITION: u32 = 60;
+const MAX_DEFINITION_LEN: u32 = 60;
 const OPENING: u32 = 20;
-const LONGEST_COMMENT: usize = 6;
-const LONGEST_CALLER: u32 = 60;
+const MAX_COMMENT_LEN: usize = 6;
+const MAX_CALLER_LEN: u32 = 60;
 const REACH: u32 = 10;
 
 #[derive(Default)]
@@ -35,7 +35,7 @@ pub(super) struct Elsewhere<'a> {
 impl<'a> Elsewhere<'a> {
     pub(super) async fn search(
         tree: &'a Tree,
-        scope: &Scope<'_>,
+        scope: &ReviewScope<'_>,
         changed: &'a [Changed<'a>],
     ) -> Result<Self, GitError> {
         let names = |of: fn(&'a Changed<'a>) -> Vec<&'a str>, tests_too: bool| {
@@ -43,7 +43,7 @@ impl<'a> Elsewhere<'a> {
             let mut names =
                 in_turn(files.map(|file| of(file).into_iter().map(|name| (name, file)).collect()).collect());
             names.sort_by_key(|(name, file)| (is_test(file.path), !is_unusual(name)));
-            names.truncate(MOST_NAMES);
+            names.truncate(MAX_NAMES);
             names
         };
         let (used, defined) = (names(Changed::used, true), names(Changed::defined, false));
@@ -70,9 +70,8 @@ impl<'a> Elsewhere<'a> {
             |tests| in_turn(self.exports.iter().map(|export| nearest(export, tests).collect()).collect());
         let (mut chosen, mut bytes) = (HashSet::new(), 0);
         for path in in_turn(vec![definers, users(false), users(true)]) {
-            let size = tree
-                .size(path)
-                .filter(|size| *size <= LARGEST_PARSED_BYTES && bytes + size <= MOST_PARSED_BYTES);
+            let size =
+                tree.size(path).filter(|size| *size <= MAX_FILE_BYTES && bytes + size <= MAX_PARSED_BYTES);
             bytes += size.filter(|_| chosen.insert(path)).unwrap_or(0);
         }
         chosen
@@ -105,7 +104,7 @@ impl<'a> Elsewhere<'a> {
             let uses = outline.uses.iter().filter(|used| export.is_meant_by(path, used));
             let mut callers = Vec::from_iter(uses.filter_map(|used| caller(outline, used.line)));
             callers.dedup();
-            Some(callers.into_iter().take(MOST_OF_A_KIND).map(|lines| Excerpt { path, lines }).collect())
+            Some(callers.into_iter().take(MAX_OF_A_KIND).map(|lines| Excerpt { path, lines }).collect())
         };
         let of_export =
             |export| in_turn(nearest(export, tests).filter_map(|path| in_file(export, path)).collect());
@@ -116,8 +115,8 @@ impl<'a> Elsewhere<'a> {
     pub(super) fn list_of_users(&self, mut room: usize) -> String {
         let row = |Export { name, home, users, .. }: &Export<'_>| {
             let others = Vec::from_iter(users.iter().copied().filter(|path| path != home));
-            let listed = others[..others.len().min(MOST_LISTED_USERS)].join(", ");
-            let listed = match others.len().saturating_sub(MOST_LISTED_USERS) {
+            let listed = others[..others.len().min(MAX_LISTED_USERS)].join(", ");
+            let listed = match others.len().saturating_sub(MAX_LISTED_USERS) {
                 0 if others.is_empty() => "no other file".to_owned(),
                 0 => listed,
                 more => format!("{listed}, and {more} more"),
@@ -130,15 +129,15 @@ impl<'a> Elsewhere<'a> {
 }
 
 fn nearest<'a>(export: &Export<'a>, tests: bool) -> impl Iterator<Item = &'a str> {
-    export.users.iter().copied().filter(move |path| is_test(path) == tests).take(MOST_OF_A_KIND)
+    export.users.iter().copied().filter(move |path| is_test(path) == tests).take(MAX_OF_A_KIND)
 }
 
 /// A definition with the comments and attributes above it: all of a short one, and the start of a long one.
 fn opening(text: &str, Definition { lines, .. }: &Definition) -> Lines {
     let above = Vec::from_iter(text.lines().take(*lines.start() as usize - 1));
     let is_preface = |line: &&&str| line.trim_start().starts_with(['/', '*', '#', '@']);
-    let preface = above.iter().rev().take(LONGEST_COMMENT).take_while(is_preface).count() as u32;
-    let end = if length(lines) > LONGEST_DEFINITION { lines.start() + OPENING } else { *lines.end() };
+    let preface = above.iter().rev().take(MAX_COMMENT_LEN).take_while(is_preface).count() as u32;
+    let end = if length(lines) > MAX_DEFINITION_LEN { lines.start() + OPENING } else { *lines.end() };
     lines.start() - preface..=end
 }
 
@@ -148,6 +147,6 @@ fn caller(outline: &Outline, line: u32) -> Option<Vec<Lines>> {
     let mut functions = outline.functions.iter().filter(|lines| lines.contains(&line)).peekable();
     let (outer, near) = (*functions.peek()?, around(&(line..=line), REACH));
     let near = *near.start().max(outer.start())..=*near.end().min(outer.end());
-    let whole = functions.find(|lines| length(lines) <= LONGEST_CALLER);
+    let whole = functions.find(|lines| length(lines) <= MAX_CALLER_LEN);
     Some(vec![*outer.start()..=*outer.start(), whole.cloned().unwrap_or(near)])
 }

@@ -14,7 +14,7 @@ use changed::Changed;
 use elsewhere::Elsewhere;
 
 use super::rows::{self, Row};
-use super::{Part, Scope};
+use super::{Part, ReviewScope};
 use crate::repo::outline::Lines;
 use crate::repo::{GitError, Tree};
 use crate::util::text::one_line;
@@ -25,7 +25,7 @@ const EXCERPTS: &str = "\n# Related code\n\nFrom files outside the diff, as the 
 const USERS: &str =
     "\n# Where else the changed names occur\n\nBeside its own file, and within its language:\n";
 /// In characters.
-const LONGEST_LINE: usize = 300;
+const MAX_LINE_LEN: usize = 300;
 /// For a line's margin and end.
 const BYTES_PER_ROW: usize = 7;
 
@@ -47,7 +47,7 @@ impl Related {
     /// In about `room` bytes. With `has_whole_files`, the files of the diff need no more lines.
     pub(super) async fn gather(
         tree: &Tree,
-        scope: &Scope<'_>,
+        scope: &ReviewScope<'_>,
         parts: &[Part<'_>],
         room: usize,
         has_whole_files: bool,
@@ -85,7 +85,7 @@ impl Related {
         for (path, file) in choice.files.into_iter().filter(|(_, file)| !file.chosen.is_empty()) {
             if file.in_diff.is_empty() {
                 let rows = Vec::from_iter(
-                    rows::excerpt(file.text, &file.chosen).iter().map(|row| row.clipped(LONGEST_LINE)),
+                    rows::excerpt(file.text, &file.chosen).iter().map(|row| row.clipped(MAX_LINE_LEN)),
                 );
                 related.section += &format!("\n## From {}\n{}", one_line(path), rows::text(&rows));
             } else {

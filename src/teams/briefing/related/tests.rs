@@ -51,7 +51,8 @@ fn repository() -> Fixture {
 async fn related(repository: &Fixture, files: &[(&str, &str)], room: usize) -> (String, String) {
     let snapshot = repository.change(files).await;
     let policy: Policy = serde_json::from_str(r#"{ "ignore": ["private/"] }"#).unwrap();
-    let mut scope = Scope::new(&snapshot, &snapshot.base().await.unwrap(), &policy, None).await.unwrap();
+    let mut scope =
+        ReviewScope::new(&snapshot, &snapshot.base().await.unwrap(), &policy, None).await.unwrap();
     let parts = scope.parts(1 << 20);
     let related = Related::gather(&snapshot.tree, &scope, &parts, room, false).await.unwrap();
     (parts.iter().map(|part| rows::text(&related.widen(part))).collect(), related.section)
