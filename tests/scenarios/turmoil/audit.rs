@@ -78,12 +78,15 @@ pub async fn audit(scene: &Scene, people: &People) -> String {
         .count();
     let broken_calls = scene.model.requests().iter().filter(|exchange| !exchange.completed()).count();
     let lagged = scene.github.requests().iter().filter(|request| request.lagged).count();
+    let comments = people.pulls.iter().flat_map(|work| work.pull.replies());
+    let notices = comments.filter(|reply| reply.contains("It will go on by itself")).count();
     let figures = [people.repeated, late.count(), resumed, faults, lagged, broken_calls];
     assert!(!figures.contains(&0), "a kind of fault never struck: {figures:?}");
     let [repeated, late, resumed, faults, lagged, broken_calls] = figures;
     format!(
         "{} deliveries on {} pull requests ({repeated} repeated, {late} late), {checks} checks, {resumed} runs resumed, \
-         {faults} faults from GitHub, {lagged} requests refused by lag, {broken_calls} broken model calls",
+         {faults} faults from GitHub, {lagged} requests refused by lag, {broken_calls} broken model calls, \
+         {notices} notices of waiting",
         people.deliveries.len(),
         people.pulls.len(),
     )
@@ -96,13 +99,13 @@ fn audit_pull(Work { pull, questions, commands }: &Work) {
         .into_iter()
         .filter(|comment| comment.author == "conclave[bot]")
         .map(|comment| comment.body);
-    let comments = Vec::from_iter(comments);
+    // A question that has long waited for the model gets one notice of that, before its answer.
+    let (notices, comments): (Vec<_>, Vec<_>) =
+        comments.partition(|body| questions.iter().any(|id| body.contains(&format!("waiting/{id}"))));
     for delivery in questions {
-        assert_eq!(
-            comments.iter().filter(|body| body.contains(delivery)).count(),
-            1,
-            "replies to {delivery} on {url}"
-        );
+        let about = |bodies: &[String]| bodies.iter().filter(|body| body.contains(delivery)).count();
+        assert_eq!(about(&comments), 1, "replies to {delivery} on {url}: {comments:#?}");
+        assert!(about(&notices) <= 1, "notices for {delivery} on {url}: {notices:#?}");
     }
     assert_eq!(comments.len(), questions.len() + 1, "{comments:#?}");
     for (command, _) in commands {
