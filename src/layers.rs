@@ -8,7 +8,7 @@ use regex::Regex;
 const LAYERS: &str = "\
     util secrets telemetry repo slash \
     model store journal finding checks conversation logs sandbox browser agent \
-    papers library policy report \
+    documents library policy report \
     github tracker config \
     teams runs terminal \
     commands \

@@ -12,7 +12,7 @@ impl Scenario {
     }
 }
 
-pub(super) fn steps_text(steps: &[Step]) -> String {
+fn steps_text(steps: &[Step]) -> String {
     list(steps.iter().map(step_text))
 }
 
