@@ -1,18 +1,18 @@
-//! What only shows between definitions: unknown names, cycles, depth and rights.
+//! Checks that span several definitions: unknown names, cycles, nesting depth and rights.
 
 use std::collections::BTreeSet;
 
 use super::{Definition, Evaluator, Library, LibraryEntry, RUN_COMMAND, is_built_in};
 use crate::util::text::listed;
 
-/// The agent that a person runs is at depth one.
+/// The deepest nesting of calls. The agent that a person runs is at depth one.
 pub(crate) const MAX_DEPTH: usize = 3;
 
-/// A sentence without its full stop, which starts with the file.
+/// A problem in a definition, as a sentence that starts with the file and has no full stop.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Finding {
     Mistake(String),
-    /// It runs, but not as its author may expect.
+    /// The agent runs, but not as its author may expect.
     Warning(String),
 }
 
@@ -49,7 +49,7 @@ impl Library {
         findings
     }
 
-    /// The first mistake of the agent, or of any that it can come to call.
+    /// Returns the first mistake in the agent, or in any agent that it can call directly or indirectly.
     pub(crate) fn obstacle(&self, name: &str) -> Option<String> {
         let Some(entry) = self.get(name) else { return Some(self.lack_of(name)) };
         let reached = self.routes_from(&entry.name).into_iter().filter_map(|route| self.get(route.last()?));
@@ -59,7 +59,7 @@ impl Library {
         })
     }
 
-    /// The agent alone, and then the shortest chain of calls to each agent, be it the same again.
+    /// Returns `[name]`, then the shortest call chain to each reachable agent, including `name` in a cycle.
     fn routes_from<'a>(&'a self, name: &'a str) -> Vec<Vec<&'a str>> {
         let (mut routes, mut reached, mut at) = (vec![vec![name]], BTreeSet::new(), 0);
         while let Some(route) = routes.get(at).cloned() {

@@ -1,4 +1,4 @@
-//! What an agent's file says: front matter, and then its instructions.
+//! Parses the file of an agent or a skill: its front matter, and then its instructions.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -12,7 +12,7 @@ use crate::util::yaml;
 
 const FIELDS: [&str; 8] =
     ["description", "input", "output", "tools", "success_criteria", "evaluators", "plan", "concern"];
-/// Files that are written for other programs too have these.
+/// Fields that are ignored, because files shared with other programs have them.
 const PASSED_OVER: [&str; 6] = ["name", "id", "version", "model", "color", "license"];
 const MAX_DESCRIPTION_LEN: usize = 1000;
 
@@ -21,13 +21,13 @@ pub(crate) struct Definition {
     pub description: String,
     pub input: Value,
     pub output: Value,
-    /// The ids of the tools, agents and teams that it may call.
+    /// The ids of the tools, agents and teams that the agent may call.
     pub tools: Vec<String>,
     pub success_criteria: Vec<String>,
-    /// Beside the output's schema, which is always checked. Commands come first.
+    /// The checks besides the output's schema, which is always checked. Commands come first.
     pub evaluators: Vec<Evaluator>,
     pub plans: bool,
-    /// What its findings are about, as a reviewer of the gate.
+    /// What the agent's findings are about when it is a custom reviewer of the gate.
     pub concern: Concern,
     pub instructions: String,
 }
@@ -36,7 +36,7 @@ pub(crate) struct Definition {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Evaluator {
     Command(String),
-    /// With its criteria.
+    /// A model that judges the result by these criteria.
     Model(Vec<String>),
 }
 
@@ -73,7 +73,7 @@ impl Definition {
         if mistakes.is_empty() { Ok(definition) } else { Err(mistakes) }
     }
 
-    /// It reads the repository, and takes and gives text.
+    /// The default definition: it has the reading tools, and its input and output are text.
     fn plain(instructions: &str) -> Self {
         Self {
             description: String::new(),
@@ -88,7 +88,7 @@ impl Definition {
         }
     }
 
-    /// Returns the mistakes.
+    /// Sets the fields from the front matter `head`, and returns the mistakes in it.
     fn take(&mut self, head: &str) -> Vec<String> {
         let given: Map<String, Value> = match yaml::parse(head)
             .or_else(|mistake| yaml::parse(&with_description_quoted(head)).or(Err(mistake)))
@@ -144,7 +144,7 @@ impl Definition {
     }
 }
 
-/// People put colons into a description, which YAML refuses.
+/// Quotes the description, because people put colons in it, which YAML rejects in an unquoted value.
 fn with_description_quoted(head: &str) -> String {
     let row = |row: &str| match row.split_once(':') {
         Some((key, words)) if key.eq_ignore_ascii_case("description") => {

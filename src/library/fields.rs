@@ -1,4 +1,4 @@
-//! The values in an agent's front matter. An error reads as the end of a sentence that starts with the field.
+//! Parses the values in an agent's front matter. Each error completes a sentence that starts with the field.
 
 use std::sync::LazyLock;
 
@@ -11,9 +11,9 @@ use crate::util::text::did_you_mean;
 use crate::util::yaml;
 
 pub(crate) const RUN_COMMAND: &str = "run_command";
-/// Those that only read. One that writes needs a person at its checkpoints.
+/// The teams that an agent may call, all read-only. A team that writes needs a person at its checkpoints.
 pub(crate) const TEAMS: [&str; 4] = ["review", "gate", "diagnose", "hypotheses"];
-/// The names that other programs have for the tools.
+/// Other programs' names for the tools, each with Conclave's name.
 const ALIASES: [(&str, &str); 5] = [
     ("read", "read_file"),
     ("grep", "search"),
@@ -35,7 +35,7 @@ pub(crate) fn is_built_in(id: &str) -> bool {
     built_ins().any(|known| known == id)
 }
 
-/// YAML takes a sentence with a colon for a map.
+/// Reads a value as text. YAML parses a sentence with a colon as a map, so a one-entry map is rejoined.
 pub(super) fn text(value: &Value) -> Result<String, String> {
     match value {
         Value::String(text) => Ok(text.trim().to_owned()),
@@ -66,7 +66,7 @@ pub(super) fn concern(value: &Value) -> Result<Concern, String> {
     })
 }
 
-/// A team reads all of the repository, so whoever may call one has the reading tools too.
+/// Parses `tools`. A team reads the whole repository, so listing one also grants the reading tools.
 pub(super) fn tools(value: &Value) -> Result<Vec<String>, String> {
     let listed = sentences(value).map_err(|_| "must be a list of names")?.join(",").to_lowercase();
     if listed.contains('(') {
@@ -117,7 +117,7 @@ pub(super) fn evaluators(value: &Value) -> Result<Vec<Evaluator>, String> {
     Ok(commands.into_iter().map(Evaluator::Command).chain(criteria.map(Evaluator::Model)).collect())
 }
 
-/// From `model`, `model: …`, or `type: model` with a further field.
+/// Returns an item's evaluator kinds and settings, from `model`, `model: …`, or `type: model` with a field.
 fn kinds(item: &Value) -> Result<Vec<(String, Option<&Value>)>, String> {
     const SETTINGS: [&str; 5] = ["command", "run", "criteria", "prompt", "schema"];
     Ok(match (item.as_object(), item["type"].as_str()) {

@@ -10,7 +10,7 @@ use crate::secrets;
 
 pub(crate) const FOLDER: &str = ".github/conclave/agents";
 const SKILL: &str = "SKILL.md";
-/// Skills in these are somebody else's.
+/// Skills in these folders are third-party code, and are ignored.
 const FOREIGN_FOLDERS: [&str; 3] = ["node_modules", "vendor", "third_party"];
 const MAX_FILE_KB: u64 = 64;
 const MAX_NAME_LEN: usize = 64;
@@ -27,9 +27,9 @@ pub(crate) enum Kind {
 pub(crate) struct File {
     pub path: String,
     pub kind: Kind,
-    /// In lower case.
+    /// The name of the agent or skill, in lower case.
     pub name: String,
-    /// Masked, and with plain line ends. Or else why it cannot be read.
+    /// The text with secrets masked and LF line endings, or the reason why it cannot be read.
     pub text: Result<String, String>,
 }
 
@@ -47,7 +47,7 @@ fn agent_at(path: &str) -> Option<String> {
     name.strip_suffix(".md").filter(|name| !name.contains('/') && *name != "readme").map(str::to_owned)
 }
 
-/// A name is a role, a word in a command and a part of a journal's keys.
+/// Checks that a name is safe to use as a role, as a word in a command and as part of a journal key.
 pub(crate) fn check_name(name: &str) -> Result<(), String> {
     let is_fit = name.len() <= MAX_NAME_LEN
         && name.starts_with(|first: char| first.is_ascii_alphanumeric())
@@ -57,7 +57,7 @@ pub(crate) fn check_name(name: &str) -> Result<(), String> {
         .ok_or_else(|| format!("a name has up to {MAX_NAME_LEN} letters, digits, `-` and `_`"))
 }
 
-/// Agents first, so that no number of skills crowds one out.
+/// Picks up to `MAX_FILES` agent and skill paths, agents first so that skills cannot crowd them out.
 fn chosen<'a>(paths: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let mut paths = Vec::from_iter(paths.filter(|path| is_skill(path) || agent_at(path).is_some()));
     paths.sort_by_key(|path| (agent_at(path).is_none(), *path));

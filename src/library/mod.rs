@@ -16,12 +16,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::util::text::did_you_mean;
 
-/// A run stores it, so that it works with the same after a restart.
+/// The available agents and skills. A run stores it, so that it uses the same definitions after a restart.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Library {
-    /// By name.
+    /// The entries, sorted by name.
     pub entries: Vec<LibraryEntry>,
-    /// Why upstream's are missing, as a sentence without its full stop.
+    /// Why upstream's agents and skills are missing, as a sentence without its full stop.
     pub gap: Option<String>,
 }
 
@@ -30,18 +30,18 @@ pub(crate) struct LibraryEntry {
     pub name: String,
     pub kind: Kind,
     pub path: String,
-    /// `OWNER/NAME`, unless the file is the repository's own.
+    /// The upstream repository as `OWNER/NAME`, or `None` if the file is local.
     pub upstream: Option<String>,
     pub overrides: bool,
-    /// Or else its mistakes, a sentence each.
+    /// The parsed definition, or a sentence for each mistake in the file.
     pub definition: Result<Definition, Vec<String>>,
 }
 
-/// The shelf of the repository with this name, or why it cannot be read.
+/// An upstream repository's name, with its library files or the reason why they cannot be read.
 pub(crate) type Upstream<'a> = (&'a str, Result<LibraryFiles, String>);
 
 impl Library {
-    /// Of files with one name, a local one comes before upstream's, and an agent before a skill.
+    /// Among files with the same name, a local one wins over upstream's, and then an agent over a skill.
     pub(crate) fn new(local: &LibraryFiles, upstream: Option<Upstream<'_>>) -> Self {
         let mut library = Self::default();
         library.add(local, None);
@@ -75,7 +75,7 @@ impl Library {
         self.entries.iter().find(|entry| entry.name.eq_ignore_ascii_case(name))
     }
 
-    /// Or else why it cannot be used, without a full stop.
+    /// Returns the named definition, or the reason why it cannot be used, without a full stop.
     pub(crate) fn definition(&self, name: &str) -> Result<&Definition, String> {
         let entry = self.get(name).ok_or_else(|| self.lack_of(name))?;
         entry.definition.as_ref().map_err(|mistakes| entry.located(&mistakes[0]))

@@ -1,4 +1,4 @@
-//! The JSON Schemas of what an agent takes and gives.
+//! The JSON Schemas of an agent's input and output.
 
 use jsonschema::{PatternOptions, Validator};
 use serde_json::{Map, Value, json};
@@ -20,13 +20,15 @@ pub(crate) fn is_text(schema: &Value) -> bool {
     schema["type"] == "string"
 }
 
-/// A JSON Schema, a type's name, or fields with their types. An error ends a sentence that starts with the field.
+/// Reads a schema that is given as a JSON Schema, a type's name, or fields with their types.
+/// An error completes a sentence that starts with the field.
 pub(crate) fn read(given: &Value) -> Result<Value, String> {
     let schema = expanded(given)?;
     validator(&schema).map_err(|why| format!("is not a valid JSON Schema: {why}")).and(Ok(schema))
 }
 
-/// With a key that is no keyword it is a list of fields, even if one of them is called `type`.
+/// Whether `map` is a JSON Schema and not a list of fields. Unless it has a `properties` map, any key that is
+/// not a keyword makes it a list of fields, even if one of them is called `type`.
 fn is_schema(map: &Map<String, Value>) -> bool {
     let is_keyword =
         |key: &String| key.starts_with('$') || KEYWORDS.split_whitespace().any(|word| word == key);
@@ -80,7 +82,7 @@ fn of_fields(fields: &Map<String, Value>) -> Result<Value, String> {
     Ok(json!({ "type": "object", "properties": properties, "required": required }))
 }
 
-/// JSON, a type, or a description that may start with a type. One that does not is of a text.
+/// Reads a schema from JSON, a type's name, or a description, which means text unless it starts with a type.
 fn of_words(words: &str) -> Result<Value, String> {
     if words.starts_with('{') {
         return expanded(
@@ -97,7 +99,7 @@ fn of_words(words: &str) -> Result<Value, String> {
         _ if words.ends_with("[]") && !words.contains(' ') => {
             return expanded(&json!([words.trim_end_matches("[]")]));
         }
-        // One word is a type that is misspelt, which the validator then says.
+        // A single unknown word is taken as a misspelt type, which the validator then reports.
         first if TYPES.contains(&first) || !words.contains(' ') => first,
         _ => "string",
     };
@@ -108,7 +110,7 @@ fn of_words(words: &str) -> Result<Value, String> {
     })
 }
 
-/// It fetches no reference, and its patterns take linear time.
+/// Builds a validator that fetches no external `$ref`, and whose patterns match in linear time.
 fn validator(schema: &Value) -> Result<Validator, String> {
     let built = jsonschema::options().with_pattern_options(PatternOptions::regex()).build(schema);
     built.map_err(|error| match error.instance_path().as_str() {
@@ -120,7 +122,7 @@ fn validator(schema: &Value) -> Result<Validator, String> {
     })
 }
 
-/// A sentence for each way in which `value` does not fit.
+/// Returns a sentence for each way in which `value` violates the schema, up to `MAX_BREACHES`.
 pub(crate) fn breaches(schema: &Value, value: &Value) -> Vec<String> {
     let validator = match validator(schema) {
         Ok(validator) => validator,
@@ -136,8 +138,8 @@ pub(crate) fn breaches(schema: &Value, value: &Value) -> Vec<String> {
     validator.iter_errors(value).take(MAX_BREACHES).map(breach).collect()
 }
 
-/// A value from words: they are JSON, or the text that the schema asks for, or `field=value` pairs, or the
-/// one field that it needs. Whether that fits is for [`breaches`] to say.
+/// Parses `words` as plain text if the schema asks for that, or else as JSON, as `field=value` pairs, or as
+/// the value of the only required field. The result is not validated: [`breaches`] does that.
 pub(crate) fn value_of(schema: &Value, words: &str) -> Value {
     let words = words.trim();
     if is_text(schema) {
@@ -159,7 +161,7 @@ pub(crate) fn value_of(schema: &Value, words: &str) -> Value {
         Vec::from_iter(schema["required"].as_array().into_iter().flatten().filter_map(Value::as_str));
     let candidates = if required.is_empty() { fields.keys().map(String::as_str).collect() } else { required };
     match candidates[..] {
-        // Neither broken JSON nor a misspelt field may pass for a text.
+        // Broken JSON or a misspelt `field=` must not be accepted as the field's text.
         [name]
             if !bare.starts_with("{\"")
                 && words.split_once('=').is_none_or(|(name, _)| check_name(name).is_err()) =>
@@ -170,7 +172,7 @@ pub(crate) fn value_of(schema: &Value, words: &str) -> Value {
     }
 }
 
-/// A value goes on up to the next field. `None` unless the words start with one.
+/// Parses `field=value` pairs. A value runs to the next field. `None` if other text comes first.
 fn pairs(fields: &Map<String, Value>, words: &str) -> Option<Map<String, Value>> {
     let mut pairs = Vec::<(&str, String)>::new();
     for word in words.split_inclusive(char::is_whitespace) {

@@ -146,7 +146,7 @@ proptest! {
             (format!("a{at}"), calling(&Vec::from_iter(callees.iter().map(|it| format!("a{it}"))).join(", ")))
         }));
         let library = Library::new(&library_files(&Vec::from_iter(texts.iter().map(|(name, text)| (&**name, &**text)))), None);
-        // A walk that is longer than there are agents has been somewhere twice.
+        // A walk with as many calls as there are agents must have visited one of them twice.
         let mut front = vec![0];
         for _ in 0..6 {
             front = front.iter().flat_map(|at| calls[*at].clone()).collect();

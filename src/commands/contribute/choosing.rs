@@ -1,4 +1,4 @@
-//! The person's choice among the hunks, and the editions that would be left behind.
+//! Asks the person which hunks to send, and warns about same-named upstream files that need them too.
 
 use std::collections::BTreeSet;
 
@@ -15,7 +15,7 @@ use crate::util::text::{clip, listed};
 const MAX_SHOWN_LEN: usize = 1500;
 
 impl ContributeRun<'_> {
-    /// Where nobody is asked, the corrections go on and what is unclear stays.
+    /// Returns the hunks that the person picks. A headless run takes the corrections and leaves the rest.
     pub(super) async fn choose(&mut self) -> Result<Vec<Hunk>, InteractiveError> {
         let hunks = self.report.hunks.clone();
         let numbers = |wanted: &[Class]| {
@@ -61,7 +61,7 @@ impl ContributeRun<'_> {
         Ok(hunks.iter().filter(|hunk| chosen.contains(&hunk.number)).cloned().collect())
     }
 
-    /// Returns whether to go on.
+    /// If same-named upstream files need the chosen hunks too, asks what to do. Returns whether to go on.
     pub(super) async fn settle_siblings(&mut self, chosen: &[Hunk]) -> Result<bool, InteractiveError> {
         let mut siblings = BTreeSet::new();
         for hunk in chosen {
@@ -103,7 +103,8 @@ impl ContributeRun<'_> {
     }
 }
 
-/// Whether an edition has the lines that the hunk mends, or the one `before` that which it adds, and not yet its own.
+/// Whether the file `edition` needs the hunk too: it has the lines that the hunk removes (or, for an
+/// insertion, the line `before` it), and does not have all of the added lines yet.
 fn needs(edition: &[&str], hunk: &Hunk, before: Option<&str>) -> bool {
     let has = |line: &str| edition.iter().any(|own| own.trim() == line.trim());
     let [removed, added] = [&hunk.removed, &hunk.splice.lines]

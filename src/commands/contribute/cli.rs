@@ -30,7 +30,7 @@ impl Subcommands for Cli {
     }
 }
 
-/// In the checkout's git settings.
+/// The key in the checkout's git config that holds the last commit pushed upstream.
 const RECORDED_HEAD: &str = "conclave.upstreamHead";
 
 #[derive(Args)]
@@ -91,7 +91,7 @@ async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     Ok(if report.status == Status::Complete { Exit::Done } else { Exit::Incomplete })
 }
 
-/// The person's, and the owner and name in each remote's address.
+/// Returns the git user's name and e-mail address, and the owner and repository in each remote's URL.
 async fn own_names(git: &Git) -> Vec<String> {
     let settings = git
         .text(&["config", "--get-regexp", r"^(user\.(name|email)|remote\..*\.url)$"])
@@ -123,7 +123,7 @@ impl UpstreamAccess for PersonalUpstream {
         self.upstream.earlier(mark).map(|fate| fate.map_err(from_door)).boxed()
     }
 
-    /// It says and records at once what it has sent, as a later fault would take the report with it.
+    /// Prints and records what was sent right away, because a later error would lose the report.
     fn send<'a>(&'a self, key: &'a str, outgoing: &'a OutgoingChange<'a>) -> TeamFuture<'a, SendResult> {
         Box::pin(async move {
             let Some(route) = &self.route else {

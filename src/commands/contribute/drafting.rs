@@ -1,4 +1,4 @@
-//! One change in the words that go upstream. A writer words it; the program and then a fresh model check it.
+//! Drafts the text of one change for upstream. A writer agent words it; code and then a fresh model check it.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -19,7 +19,7 @@ use crate::util::text::{clip, digest, sentence};
 const WRITER: &str = role::CONTRIBUTION_WRITER;
 const SCREENER: &str = role::CONTRIBUTION_SCREENER;
 const ROUNDS: usize = 3;
-/// In bytes, so that a comment can show all of it.
+/// The longest diff, in bytes, so that a comment can show all of it.
 const MAX_DIFF_LEN: usize = 30_000;
 const MAX_WHY_LEN: usize = 2000;
 
@@ -92,7 +92,8 @@ impl Draft {
 }
 
 impl ContributeRun<'_> {
-    /// One that has passed every check, or the end of "not sent, because". `wish` is a person's, on an earlier draft.
+    /// Returns a draft that passed every check, or a reason that completes "not sent, because".
+    /// `wish` is an earlier draft, with the change that the person asked for.
     pub(super) async fn draft(
         &self,
         name: &str,
@@ -155,7 +156,7 @@ impl ContributeRun<'_> {
             let mut lines = Vec::from_iter(
                 worded.text.lines().map(|line| line.replace(|it: char| it.is_control() && it != '\t', "")),
             );
-            // A model drops the blank line at an end, which Markdown needs.
+            // Restore blank lines at either end, which models drop and Markdown needs.
             let is_blank = |line: Option<&String>| line.is_some_and(|line| line.trim().is_empty());
             if hunk.splice.lines.iter().all(|line| line.trim().is_empty()) {
                 lines.clone_from(&hunk.splice.lines);
@@ -181,7 +182,8 @@ impl ContributeRun<'_> {
         Ok(Draft { letter: ChangeText { branch, title, why: clip(&wording.why, MAX_WHY_LEN) }, edits, diff })
     }
 
-    /// The program's, a sentence each. The `title` is as it was worded, with the marks by which an address is known.
+    /// Runs the checks that need no model, and returns a sentence for each failure. `title` is the unescaped
+    /// title, which still has the punctuation by which an address is recognised.
     async fn objections(
         &self,
         Draft { letter, edits, diff }: &Draft,
@@ -202,12 +204,12 @@ impl ContributeRun<'_> {
     }
 }
 
-/// Ends the name of a change's branch. It goes by the local text, so a change is known again however it was worded.
+/// The suffix of a change's branch name. It hashes the local hunks, so it does not depend on the wording.
 pub(super) fn mark(hunks: &[Hunk]) -> String {
     digest(hunks.iter().flat_map(|hunk| [hunk.path.clone(), hunk.diff()]))[..6].to_owned()
 }
 
-/// What `conclave agent check` says of upstream with the edits, and not without them.
+/// Returns the mistakes that `conclave agent check` finds in upstream only once the edits are applied.
 pub(super) async fn new_mistakes(tree: &Tree, edits: &Edits) -> Result<Vec<String>, GitError> {
     let mistakes = async |tree: &Tree| {
         let library = Library::new(&LibraryFiles::of_commit(tree).await?, None);
@@ -216,7 +218,7 @@ pub(super) async fn new_mistakes(tree: &Tree, edits: &Edits) -> Result<Vec<Strin
             findings.filter_map(|it| if let Finding::Mistake(words) = it { Some(words) } else { None }),
         ))
     };
-    // An edit moves the lines below it.
+    // Ignore line numbers, since an edit shifts the lines below it.
     let unnumbered = |mistake: &str| mistake.replace(char::is_numeric, "");
     let (before, after) = (mistakes(tree).await?, mistakes(&tree.with(edits).await?).await?);
     Ok(after

@@ -1,5 +1,5 @@
-//! What a local copy has changed of upstream's file. Nobody recorded when it was copied, so upstream's history
-//! tells the copy's own changes from those that it has missed.
+//! Finds the changes that a local copy made to upstream's file. The time of copying is not recorded, so
+//! upstream's history is used to tell local edits from upstream edits that the copy lacks.
 
 use std::ops::Range;
 
@@ -11,10 +11,10 @@ use crate::util::text::count;
 
 const MAX_VERSIONS: usize = 50;
 
-/// Lines of an old text, and the lines of a new one that stand in their place.
+/// A range of lines in the old text, and the range in the new text that replaces it.
 type Edit = (Range<usize>, Range<usize>);
 
-/// Each is a conflict or unclear so far. Also a sentence for each kind of difference that is left out.
+/// Returns the local hunks, each classed as a conflict or unclear, and notes on the differences left out.
 pub(super) async fn find(
     local: &LibraryFiles,
     upstream: &LibraryFiles,
@@ -22,7 +22,7 @@ pub(super) async fn find(
 ) -> Result<(Vec<Hunk>, Vec<String>), GitError> {
     let (mut hunks, mut behind, mut notes) = (Vec::<Hunk>::new(), 0, Vec::new());
     for file in &local.files {
-        // An edit to a link would change where it leads.
+        // Symlinks are skipped, since editing one would change its target.
         let Some(original) = original_of(file, upstream).filter(|it| !tree.is_link(&it.path)) else {
             continue;
         };
@@ -67,7 +67,7 @@ pub(super) async fn find(
     Ok((hunks, notes))
 }
 
-/// The one at the same path, else the edition of that name which is most like it.
+/// Returns upstream's file with the copy's kind and name: the one at the same path, or else the most similar.
 fn original_of<'a>(copy: &File, upstream: &'a LibraryFiles) -> Option<&'a File> {
     let editions = upstream.files.iter().filter(|it| (it.kind, &it.name) == (copy.kind, &copy.name));
     let text = |file: &File| file.text.clone().unwrap_or_default();
@@ -86,24 +86,24 @@ fn edits(old: &[&str], new: &[&str]) -> Vec<Edit> {
         .collect()
 }
 
-/// In words, since in lines an edited line is as far from its original as from any other.
+/// The edit distance in words. Counted in lines, an edited line is no closer to its original than any other.
 fn distance(old: &[&str], new: &[&str]) -> usize {
     let [old, new] =
         [old, new].map(|lines| Vec::from_iter(lines.iter().flat_map(|line| line.split_whitespace())));
     edits(&old, &new).iter().map(|(before, after)| before.len() + after.len()).sum()
 }
 
-/// An empty range lies between two lines, and touches both.
+/// Whether two ranges overlap. An empty range lies between two lines, and touches both.
 fn touch(one: &Range<usize>, other: &Range<usize>) -> bool {
     let slack = usize::from(one.is_empty() || other.is_empty());
     one.start < other.end + slack && other.start < one.end + slack
 }
 
-/// The copy's own changes to `tip`, each with whether upstream has changed its lines too, and how many of
-/// upstream's it has missed. `older` is newest first.
+/// Returns the copy's own changes to `tip`, each with whether upstream changed the same lines, and the number
+/// of upstream changes that the copy lacks. `older` holds upstream's versions, newest first.
 fn of_copy(copy: &[&str], tip: &[&str], older: &[Vec<&str>]) -> (Vec<(Splice, bool)>, usize) {
     let to_copy = Vec::from_iter(older.iter().map(|version| edits(version, copy)));
-    // In doubt it is the older, which makes a conflict and not a silent revert.
+    // A tie picks the older version as the base, which gives a conflict instead of a silent revert.
     let base =
         older.iter().rev().map(Vec::as_slice).chain([tip]).min_by_key(|version| distance(version, copy));
     let since_base = edits(base.unwrap_or(tip), tip);
@@ -117,7 +117,7 @@ fn of_copy(copy: &[&str], tip: &[&str], older: &[Vec<&str>]) -> (Vec<(Splice, bo
     (own.into_iter().map(splice).collect(), missed.len())
 }
 
-/// Splices of `old`, as they fit `new`. `None` if that has changed their lines.
+/// Rebases splices of `old` onto `new`. Returns `None` if `new` has changed the same lines.
 pub(super) fn rebased(splices: &[Splice], old: &[&str], new: &[&str]) -> Option<Vec<Splice>> {
     let theirs = edits(old, new);
     let moved = |splice: &Splice| {

@@ -1,4 +1,5 @@
-//! `/contribute`. The App writes upstream only for someone who may write there, and only they can approve the text.
+//! The `/contribute` job. The App writes upstream only for a person with write access there, and only that
+//! person can approve the text.
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
@@ -26,7 +27,7 @@ use crate::util::text::digest;
 
 const LANE: Lane = Lane("contribute");
 
-/// The journal's key.
+/// The journal key of the finished report.
 const CONTRIBUTED: &str = "contributed";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -75,7 +76,7 @@ impl Job for ContributeJob {
         Some(self.comment)
     }
 
-    /// Nothing may be done in the name of someone who has not asked again.
+    /// A retry acts as the person who asked for it, so that it does not use the original requester's name.
     fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
         self.person = person.unwrap_or(&self.person).clone();
         Ok(())
@@ -98,7 +99,7 @@ async fn run(attempt: &Attempt<'_>, job: &ContributeJob) -> Result<Ending, Comma
 async fn work(attempt: &Attempt<'_>, job: &ContributeJob) -> Result<Contribution, CommandError> {
     let (github, own) = (attempt.client(TokenScope::Review).await?, &attempt.target.pull);
     let LoadedPolicy { policy, mistakes, .. } = attempt.settings(&github).await?;
-    // A slip could have cost the list of private names.
+    // A mistake in the settings could have dropped the list of private names.
     if let Some(mistake) = mistakes.first() {
         return Err(CommandError::Refused(format!(
             "the settings have a mistake: {}",
@@ -109,7 +110,7 @@ async fn work(attempt: &Attempt<'_>, job: &ContributeJob) -> Result<Contribution
         policy.extends.as_deref().ok_or_else(|| CommandError::Refused(contribute::NO_UPSTREAM.into()))?;
     let refused = |why: &str| CommandError::Refused(format!("`{name}` cannot be reached: {why}"));
     let upstream = attempt.upstream(&github, name, TokenScope::Propose).await?.map_err(refused)?;
-    // Asked anew after each answer, so that a right which was taken away meanwhile counts.
+    // Permission is checked again after each answer, in case it has been revoked in the meantime.
     let mode = job.options.mode.unwrap_or(policy.contribute.mode);
     let route = upstream.route_for(&job.person.login, mode).await?;
     let route = route.ok_or_else(|| CommandError::Refused(contribute::how_to_fork(name)))?;

@@ -1,7 +1,8 @@
-//! Sends a repository's improvements of upstream's agents and skills back: find the drift, sort it, let a
-//! person choose, write each change up without anything private, and send what they approve word for word.
+//! `/contribute` and `conclave contribute`, which send local improvements of upstream's agents and skills
+//! back: find and classify the changed hunks, let a person choose, rewrite each change without private
+//! details, and send exactly the text that the person approves.
 //!
-//! On GitHub a question ends the attempt, so all that a model decides is inside a milestone.
+//! On GitHub a question ends the attempt, so every model decision is in a milestone, which is not redone.
 
 mod choosing;
 mod cli;
@@ -47,7 +48,7 @@ pub(super) const COMMAND: Command = Command {
     job: Some(JobType::of::<github::ContributeJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
-/// Upstream's, of which all that exist count.
+/// The paths of upstream's convention files. All that exist are read.
 const CONVENTIONS: [&str; 5] = [
     ".github/conclave/CONVENTIONS.md",
     "SKILL-CONVENTIONS.md",
@@ -66,11 +67,12 @@ fn how_to_fork(upstream: &str) -> String {
     )
 }
 
-/// A `key` is one of a kind in its run. Called with it again, a resumed run gets the same and causes nothing.
+/// Reads and writes the upstream repository. Each `key` is unique within its run. When a resumed run repeats
+/// a call with the same key, it gets the same result, with no side effects.
 pub(crate) trait UpstreamAccess: Sync {
-    /// Upstream's default branch.
+    /// Returns the tree at the tip of upstream's default branch.
     fn tip<'a>(&'a self, key: &'a str) -> TeamFuture<'a, Tree>;
-    /// A pull request whose branch has this mark.
+    /// Finds an earlier pull request whose branch name ends with `mark`.
     fn earlier<'a>(&'a self, mark: &'a str) -> TeamFuture<'a, Option<SendResult>>;
     fn send<'a>(&'a self, key: &'a str, outgoing: &'a OutgoingChange<'a>) -> TeamFuture<'a, SendResult>;
 }
@@ -78,7 +80,7 @@ pub(crate) trait UpstreamAccess: Sync {
 pub(crate) struct ContributeInput<'a> {
     pub prompter: Prompter<'a>,
     pub access: &'a dyn UpstreamAccess,
-    /// `OWNER/NAME`.
+    /// The upstream repository, as `OWNER/NAME`.
     pub upstream: &'a str,
     pub mode: Mode,
     /// Why nothing can be sent, and what to do about it.
@@ -176,7 +178,7 @@ impl ContributeRun<'_> {
         Ok(())
     }
 
-    /// `None` if nobody answers, which the report then says.
+    /// Asks the person. If nobody answers, returns `None` and records the open question in the report.
     async fn ask<T>(
         &mut self,
         key: &str,
@@ -190,7 +192,7 @@ impl ContributeRun<'_> {
         Ok(answer)
     }
 
-    /// A fresh agent's answer, or why there is none.
+    /// Runs a fresh agent, and returns its answer or the reason why there is none.
     async fn consult<A: Answer>(
         &self,
         (role, duty): (&'static str, &str),
@@ -218,7 +220,7 @@ impl ContributeRun<'_> {
     }
 }
 
-/// In the order of their first hunks.
+/// Groups hunks by topic, and orders the groups by their first hunk.
 fn by_topic(hunks: Vec<Hunk>) -> Vec<Vec<Hunk>> {
     let mut groups = BTreeMap::<_, Vec<Hunk>>::new();
     hunks.into_iter().for_each(|hunk| groups.entry(hunk.topic.clone()).or_default().push(hunk));

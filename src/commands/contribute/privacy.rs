@@ -1,4 +1,4 @@
-//! The program's half of the privacy filter: names that it knows, and things that it knows by their form.
+//! The rule-based half of the privacy filter: it finds known private names, and patterns such as addresses.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -12,17 +12,18 @@ use crate::util::text::is_standard;
 
 const AUTHORS_OF_COMMITS: usize = 2000;
 const SHORT_NAME: usize = 4;
-/// Repositories, people and mail providers are called these, and they give nobody away.
+/// Common words in the names of repositories, people and mail providers, which identify nobody.
 const PLAIN_WORDS: &str = "admin agent agents and api app backend bot client code com core dev docs example frontend github gmail hotmail icloud mail main mark noreply outlook server service skills test tests the tools user users van von web will yahoo";
 
-/// They look like a file of the repository's, a host or a person, and every project has them.
+/// Strings that look like a local file, a host or a person, but are common to all projects.
 const COMMONPLACES: &str = "README.md SKILL.md package.json package-lock.json tsconfig.json Cargo.toml pyproject.toml go.mod requirements.txt __init__.py \
     index.js index.ts index.html main.py main.rs lib.rs mod.rs main.go ASP.NET example.com example.org 127.0.0.1 0.0.0.0 \
     @param @return @returns @throws @see @todo @deprecated @Override @Test @media @import @property";
 const DOMAINS: &str =
     "com|net|org|io|dev|app|ai|co|cloud|internal|intranet|local|corp|lan|test|example|de|uk|fr|eu|jp|cn";
 
-/// What is private is the first group. Around it stands what tells it from, say, `cart.test.ts` or `checkout@v4`.
+/// Patterns for private details. The first capture group is the detail, and the context around it rules out
+/// lookalikes such as `cart.test.ts` or `checkout@v4`.
 static FORMS: LazyLock<[(&str, Regex); 8]> = LazyLock::new(|| {
     [
         (
@@ -48,7 +49,7 @@ static FORMS: LazyLock<[(&str, Regex); 8]> = LazyLock::new(|| {
 });
 static NOBODYS_URL: LazyLock<Regex> =
     LazyLock::new(|| fixed(r"^https?://(localhost|example\.com)(:\d+)?/?$"));
-/// Emoji and some scripts need a joiner after a character of theirs.
+/// Matches a non-ASCII character with any joiner after it, which emoji and some scripts need.
 static JOINED: LazyLock<Regex> = LazyLock::new(|| {
     fixed(r"([^\p{ASCII}\p{Cf}\p{Default_Ignorable_Code_Point}])\x{FE0F}?[\x{200C}\x{200D}]?")
 });
@@ -59,9 +60,9 @@ fn fixed(pattern: &str) -> Regex {
     Regex::new(pattern).expect("the pattern is fixed")
 }
 
-/// What would give the local repository away.
+/// The names and paths that would identify the local repository.
 pub(crate) struct Identity {
-    /// Of it, its owner and its people, with their e-mail addresses.
+    /// The names of the repository, its owner and its people, and their e-mail addresses.
     pub names: BTreeSet<String>,
     settings: ContributePolicy,
     paths: BTreeSet<String>,
@@ -79,13 +80,13 @@ impl Identity {
 }
 
 pub(super) struct Filter {
-    /// Each as it was given, and as its words run together.
+    /// Private names, each as given and as its lower-case words concatenated.
     names: Vec<(String, String)>,
-    /// Parts of people's names, such as Max and Long, which count only with their capital.
+    /// Short parts of people's names, such as Max and Long, which match only when capitalised.
     short_names: BTreeSet<String>,
-    /// Files' names, and every two neighbours in a path.
+    /// Local file names, and each pair of adjacent components in a local path.
     paths: BTreeSet<String>,
-    /// What upstream says already, which is no secret from it.
+    /// Text that upstream already has or that the settings declare public.
     public: String,
 }
 
@@ -131,7 +132,7 @@ impl Filter {
         Self { names, short_names, paths, public }
     }
 
-    /// A sentence for each thing in the text that must not go upstream.
+    /// Returns a sentence for each thing in the text that must not go upstream.
     pub(super) fn leaks(&self, text: &str) -> Vec<String> {
         let (mut leaks, said) = (BTreeSet::new(), words(text));
         if secrets::mask(text).contains(secrets::MASK) {
@@ -187,7 +188,7 @@ fn pieces(path: &str) -> Vec<String> {
     names.windows(2).map(|pair| pair.join("/")).chain(file.map(ToString::to_string)).collect()
 }
 
-/// In lower case, and split also where a capital or a digit follows a small letter.
+/// Splits text into lower-case words, also at camelCase boundaries and between letters and digits.
 fn words(text: &str) -> Vec<String> {
     let (mut words, mut last) = (Vec::<String>::new(), ' ');
     for character in text.chars() {
@@ -204,7 +205,7 @@ fn words(text: &str) -> Vec<String> {
     words
 }
 
-/// Whether some words in a row are `run`, or its plural.
+/// Whether some consecutive words, concatenated, equal `run` or its plural.
 fn spells(words: &[String], run: &str) -> bool {
     (0..words.len()).any(|start| {
         let mut rest = run;

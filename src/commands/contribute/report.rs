@@ -1,4 +1,4 @@
-//! What has drifted from upstream, and what became of each change that was to go back.
+//! The report of a contribution: the hunks that differ from upstream, and what became of each change.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -26,20 +26,20 @@ pub(crate) enum Class {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Hunk {
     pub number: usize,
-    /// Upstream's.
+    /// The file's path in the upstream repository.
     pub path: String,
     pub splice: Splice,
     pub removed: Vec<String>,
     pub class: Class,
     pub reason: String,
-    /// Hunks with the same one make one change.
+    /// Hunks with the same topic are sent as one change.
     pub topic: String,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Change {
     pub hunks: Vec<usize>,
-    /// With its diff, once it has passed the checks.
+    /// The change's text and diff, once they have passed the checks.
     pub text: Option<(ChangeText, String)>,
     pub fate: SendResult,
 }
@@ -52,7 +52,7 @@ pub(crate) struct Contribution {
     pub hunks: Vec<Hunk>,
     pub changes: Vec<Change>,
     pub notes: Vec<String>,
-    /// One that nobody answered.
+    /// The question that nobody answered, if any.
     pub question: Option<Question>,
     pub model: Option<String>,
     pub usage: Usage,
@@ -84,7 +84,7 @@ impl Hunk {
 }
 
 impl Contribution {
-    /// Where upstream's default branch is, if this run has moved it.
+    /// Returns the last commit that this run pushed to upstream's default branch, if any.
     pub(crate) fn upstream_head(&self) -> Option<&Sha> {
         self.changes
             .iter()

@@ -1,4 +1,4 @@
-//! A change from its draft, through a person's approval, to upstream.
+//! Takes one change from its draft, through a person's approval, to upstream.
 
 use super::ContributeRun;
 use super::drafting::{self, Draft};
@@ -63,7 +63,7 @@ impl ContributeRun<'_> {
         Ok(true)
     }
 
-    /// It is never assumed.
+    /// Asks the person to approve the exact text. Approval is never assumed, even in a headless run.
     async fn seek_approval(
         &mut self,
         name: &str,
@@ -73,7 +73,7 @@ impl ContributeRun<'_> {
         let opening = format!(
             "This is all that would go to `{upstream}`. Read it for anything private: a filter can miss things."
         );
-        // The run may never come to its report.
+        // Show the previous change's outcome here, since the run may never reach its final report.
         let last = self
             .report
             .changes
@@ -111,7 +111,7 @@ impl ContributeRun<'_> {
         self.ask(&format!("{name}/approval"), Checkpoint { blocks, question, is_routine: false }, read).await
     }
 
-    /// A pull request starts from where upstream was. A push is rebased onto where it is.
+    /// Sends the draft. A pull request is based on the run's starting commit; a push is rebased onto the tip.
     async fn send(
         &self,
         name: &str,

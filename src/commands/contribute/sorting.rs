@@ -1,4 +1,4 @@
-//! Whether each hunk would help everyone who uses upstream, or only this repository.
+//! Classifies each hunk by whether it would help everyone who uses upstream, or only this repository.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -56,7 +56,7 @@ impl Answer for Sorting {
     }
 }
 
-/// Also why some stay unclear, if the sorter did not finish.
+/// Classifies the unclear hunks. Returns all hunks, and the reason if the sorter did not finish.
 pub(super) async fn sort(
     run: &ContributeRun<'_>,
     mut hunks: Vec<Hunk>,
@@ -90,7 +90,7 @@ pub(super) async fn sort(
 }
 
 impl ContributeRun<'_> {
-    /// As a section of a task.
+    /// Formats a hunk and its context lines as a prompt section.
     pub(super) fn show(&self, hunk: &Hunk) -> String {
         let (lines, range) = (Vec::from_iter(self.text_of(&hunk.path).lines()), &hunk.splice.range);
         let context = |lines: &[&str]| String::from_iter(lines.iter().map(|line| format!(" {line}\n")));

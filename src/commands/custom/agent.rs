@@ -52,7 +52,7 @@ impl Capability for CustomAgent<'_> {
         })
     }
 
-    /// It is called with whichever of its own its caller has.
+    /// A custom agent requires no tools of its caller: it runs without any that the caller lacks.
     fn rights(&self) -> Vec<&str> {
         Vec::new()
     }
@@ -62,7 +62,7 @@ impl Capability for CustomAgent<'_> {
     }
 }
 
-/// One agent at work on one input.
+/// One invocation of an agent on one input.
 pub(super) struct AgentRun<'a> {
     pub stage: &'a CustomRun<'a>,
     pub context: &'a RunContext<'a>,
@@ -75,7 +75,7 @@ pub(super) struct AgentRun<'a> {
 }
 
 impl AgentRun<'_> {
-    /// The agent and its input, as each of its roles is told of them.
+    /// The prompt section with the agent's instructions, criteria and input, which all of its roles get.
     pub(super) fn charter(&self) -> String {
         let Definition { instructions, success_criteria, .. } = self.definition;
         let criteria = String::from_iter(success_criteria.iter().map(|it| format!("- {it}\n")));
@@ -119,12 +119,12 @@ impl AgentRun<'_> {
         text
     }
 
-    /// For a role that does not write the result itself.
+    /// The prompt line that gives the result's schema to a role that does not write the result itself.
     pub(super) fn aim(&self) -> String {
         format!("The agent's result will have this JSON Schema: {}\n", self.definition.output)
     }
 
-    /// For a role that plans or evaluates.
+    /// The prompt line that tells a planner or an evaluator which tools it may use.
     pub(super) fn reading_rights(&self) -> String {
         match listed(
             reading_tools()

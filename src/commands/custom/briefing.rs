@@ -1,4 +1,4 @@
-//! What every agent of a run is told, whoever has called it.
+//! The briefing shared by all custom agents of a run: the repository's layout, and the issue or change.
 
 use super::evaluation::Evaluation;
 use super::planning::Plan;

@@ -1,4 +1,4 @@
-//! The one interface of a simple tool, a custom agent and a built-in team, and the rules for calling one.
+//! `Capability`, the interface shared by tools, custom agents and built-in teams, and who may call which.
 
 use futures::future::BoxFuture;
 use serde_json::Value;
@@ -18,18 +18,18 @@ pub(super) trait Capability: Send + Sync {
     fn description(&self) -> &str;
     fn input_schema(&self) -> Value;
     fn output_schema(&self) -> Value;
-    /// The input fits its schema.
+    /// Runs the capability. The input has already been checked against `input_schema`.
     fn execute<'a>(&'a self, call: Call<'a>) -> BoxFuture<'a, Outcome>;
 
-    /// The simple tools that its caller must have.
+    /// The built-in tools that a caller must have in order to call this capability.
     fn rights(&self) -> Vec<&str>;
-    /// Whether models do it, so that calling it is a level of nesting.
+    /// Whether this is an agent or a team, so that calling it adds a level of nesting.
     fn is_delegation(&self) -> bool;
 }
 
 pub(super) struct Call<'a> {
     pub stage: &'a CustomRun<'a>,
-    /// Its labels are this call's alone.
+    /// A context whose labels are unique to this call.
     pub context: &'a RunContext<'a>,
     pub caller: &'a Caller,
     pub input: Value,
@@ -37,7 +37,7 @@ pub(super) struct Call<'a> {
 
 pub(super) struct Done {
     pub output: Value,
-    /// A sentence for each thing that keeps it from being whole.
+    /// A sentence for each reason why the output is incomplete.
     pub gaps: Vec<String>,
 }
 
@@ -54,7 +54,7 @@ pub(super) type Outcome = Result<Result<Done, String>, JournalError>;
 #[derive(Clone)]
 pub(super) struct Caller {
     pub chain: Vec<String>,
-    /// The `tools` of each.
+    /// The `tools` list of each agent in `chain`.
     lists: Vec<Vec<String>>,
 }
 
@@ -70,17 +70,17 @@ impl Caller {
         next
     }
 
-    /// A right is held only if everyone on the way here holds it.
+    /// Whether every agent in the chain lists `tool`, which is required to use it.
     pub(super) fn holds(&self, tool: &str) -> bool {
         self.lists.iter().all(|list| list.iter().any(|listed| listed == tool))
     }
 
-    /// Whether it is among the caller's own tools.
+    /// Whether the last agent in the chain lists `id` in its own `tools`.
     pub(super) fn lists(&self, id: &str) -> bool {
         self.lists.last().is_some_and(|own| own.iter().any(|listed| listed == id))
     }
 
-    /// Or else why not.
+    /// Checks rights, cycles and nesting depth. The error says why the call is refused.
     fn may_call(&self, callee: &dyn Capability) -> Result<(), String> {
         let id = callee.id();
         if !self.lists(id) {
@@ -98,7 +98,7 @@ impl Caller {
         }
     }
 
-    /// What it can call.
+    /// Returns the capabilities that this caller may call.
     pub(super) fn capabilities<'a>(&self, library: &'a Library) -> Vec<Box<dyn Capability + 'a>> {
         let listed = self.lists.last().into_iter().flatten().filter_map(|id| find(library, id).ok());
         listed.filter(|callee| self.may_call(&**callee).is_ok()).collect()
@@ -114,7 +114,7 @@ pub(super) fn find<'a>(library: &'a Library, id: &str) -> Result<Box<dyn Capabil
     })
 }
 
-/// Or else why it does not fit.
+/// Checks the input's size and schema. The error says what is wrong.
 pub(super) fn check_input(callee: &dyn Capability, input: &Value) -> Result<(), String> {
     match schema::breaches(&callee.input_schema(), input).join(" ").as_str() {
         _ if input.to_string().len() > MAX_INPUT_KB << 10 => {
@@ -127,7 +127,7 @@ pub(super) fn check_input(callee: &dyn Capability, input: &Value) -> Result<(), 
     }
 }
 
-/// An agent's only way to a capability.
+/// Calls a capability after checking the caller's rights and the input. Agents have no other way to call one.
 pub(super) async fn call(
     stage: &CustomRun<'_>,
     context: &RunContext<'_>,

@@ -1,4 +1,4 @@
-//! The evaluators: a schema, a command in the sandbox, a model with criteria. The cheap ones go first.
+//! Evaluates an agent's result, cheapest check first: its schema, sandbox commands, a model with criteria.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -43,9 +43,9 @@ impl Answer for Evaluation {
 
 pub(super) enum Verdict {
     Accepted,
-    /// With at least one sentence of feedback.
+    /// The result was rejected, with at least one sentence of feedback.
     Rejected(Vec<String>),
-    /// Trying again would not help. With a sentence on why.
+    /// Trying again would not help. Holds a sentence that says why.
     Impossible(String),
 }
 
@@ -74,7 +74,7 @@ impl Verdict {
 }
 
 impl AgentRun<'_> {
-    /// `matter` is what else a model needs to know.
+    /// Returns the first verdict that is not an acceptance, if any. `matter` is extra context for a model.
     pub(super) async fn evaluate(
         &self,
         label: &str,
@@ -108,7 +108,8 @@ impl AgentRun<'_> {
         Ok(Verdict::Accepted)
     }
 
-    /// The result is a model's, so it never stands in the shell's words as it is.
+    /// Runs a command evaluator. The result is model output, so it is base64-encoded to keep it from
+    /// being parsed as shell code.
     async fn by_command(&self, label: &str, command: &str, output: &Value) -> Result<Verdict, JournalError> {
         let encoded = BASE64_STANDARD.encode(in_words(output));
         let script = format!(
@@ -131,7 +132,7 @@ impl AgentRun<'_> {
         })
     }
 
-    /// A fresh model, which has not seen how the work was done.
+    /// Asks a model for a verdict in a fresh conversation, so it has not seen how the work was done.
     pub(super) async fn by_model(&self, label: &str, duty: &str) -> Result<Verdict, JournalError> {
         let label = format!("{label}, evaluator");
         let instructions = format!("{}\n{duty}\n{}", self.charter(), self.reading_rights());

@@ -1,4 +1,4 @@
-//! `/run`: one of the repository's own agents, on an issue or a pull request.
+//! The `/run` job, which runs one of the repository's custom agents on an issue or a pull request.
 
 use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
@@ -19,14 +19,14 @@ use crate::secrets;
 use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
 
-/// The journal's key.
+/// The journal key of the finished report.
 const RAN: &str = "ran";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct AgentJob {
     pub options: RunOptions,
     pub comment: CommentRef,
-    /// The login whose hourly ceiling the run counts towards, once it is known not to be another bot's.
+    /// The login whose hourly limit is still to be charged, if the command is not for another bot after all.
     #[serde(default)]
     pub uncharged: Option<String>,
 }
@@ -131,7 +131,7 @@ impl SlashCommand for RunOptions {
     fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>> {
         Box::pin(async {
             let uncharged = self.may_be_for_another_bot().then(|| context.person.login.clone());
-            // The run reacts, once it knows that it is meant.
+            // The job adds the reaction, once it knows that the command is meant for Conclave.
             context
                 .attempt
                 .submit(AgentJob { options: self.clone(), comment: context.comment, uncharged }, &context.key)

@@ -1,5 +1,5 @@
-//! A repository's own agents. Each does its task or plans it as steps, calls tools, other agents and teams
-//! through one interface, and has what it hands in evaluated.
+//! `/run`, `conclave run` and `conclave agent`: a repository's custom agents. An agent does its task directly
+//! or plans it as steps, may call tools, other agents and teams, and has its result evaluated.
 
 mod agent;
 mod briefing;
@@ -42,7 +42,7 @@ pub(super) const COMMAND: Command = Command {
     job: Some(JobType::of::<github::AgentJob>()),
     cli: Some(CliType::of::<cli::Cli>()),
 };
-/// How the journal's key of each happening ends.
+/// The suffix of each trace event's journal key.
 const TRACE: &str = "/happened";
 const WRAPS_UP_AT: f64 = 0.9;
 
@@ -50,21 +50,21 @@ pub(crate) struct AgentInput<'a> {
     pub snapshot: &'a Snapshot,
     pub background: &'a Background,
     pub library: &'a Library,
-    /// Or else why the code may not be run.
+    /// The sandbox, or the reason why the code may not be run.
     pub sandbox: Result<&'a Sandbox, &'a str>,
     pub step_time: Duration,
     /// The title and text of the issue on which the command was given.
     pub issue: Option<&'a str>,
 }
 
-/// What a person has asked for, once it is known to be possible.
+/// A person's validated request: the agent to run, and its input.
 pub(crate) struct AgentCall<'a> {
     agent: CustomAgent<'a>,
     input: Value,
 }
 
 impl<'a> AgentCall<'a> {
-    /// Or else what the person is to mend, without a full stop.
+    /// Validates the request. The error tells the person what to fix, and has no full stop.
     pub(crate) fn new(library: &'a Library, name: &str, words: &str) -> Result<Self, String> {
         let name = name.to_lowercase();
         library::check_name(&name)?;
@@ -89,7 +89,7 @@ struct CustomRun<'a> {
 }
 
 impl CustomRun<'_> {
-    /// It is journalled at once, so that the dashboard shows it while the run goes on.
+    /// Adds an event to the trace, and journals it at once so that the dashboard shows it during the run.
     async fn record(
         &self,
         context: &RunContext<'_>,

@@ -1,4 +1,4 @@
-//! The commands for a repository's own agents.
+//! `/run` and its options.
 
 use serde::{Deserialize, Serialize};
 
@@ -14,12 +14,12 @@ const OTHER_BOTS_WORDS: &str =
 pub(crate) struct RunOptions {
     pub name: String,
     pub input: String,
-    /// The commit of a fork that may be run.
+    /// The commit from a fork that `--approve` allows to be run.
     pub approved: Option<Sha>,
 }
 
 impl RunOptions {
-    /// Whether it is likely another bot's, in a repository that has no agents.
+    /// Whether the name suggests a command for another bot, such as `/run tests`.
     pub(crate) fn may_be_for_another_bot(&self) -> bool {
         OTHER_BOTS_WORDS
             .split(' ')
@@ -27,7 +27,7 @@ impl RunOptions {
     }
 }
 
-/// An input can hold flags too, so only those before it count.
+/// Parses `/run`. The agent's input may contain flags too, so only flags before the input are parsed.
 pub(super) fn run(given: &Arguments<'_>) -> Parsed {
     let (mut rest, mut name, mut approved) = (given.text, None, None);
     let take = |rest: &mut &str| {

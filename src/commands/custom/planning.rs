@@ -1,4 +1,4 @@
-//! An agent's plan: a graph of steps, which the program and then a model evaluate.
+//! An agent's plan: a graph of steps, which is validated in code and then evaluated by a model.
 
 use std::collections::BTreeSet;
 
@@ -55,7 +55,7 @@ impl Answer for Plan {
     }
 }
 
-/// Or else why there is none.
+/// Asks for a plan until one is accepted, up to `ROUNDS` times. The inner error says why there is none.
 pub(super) async fn plan(agent_run: &AgentRun<'_>) -> Result<Result<Vec<PlannedStep>, String>, JournalError> {
     let (mut feedback, mut objections) = (String::new(), Vec::new());
     for round in 1..=ROUNDS {
@@ -113,7 +113,7 @@ pub(super) async fn plan(agent_run: &AgentRun<'_>) -> Result<Result<Vec<PlannedS
     Ok(Err(format!("no plan was accepted in {ROUNDS} rounds. {}", objections.join(" "))))
 }
 
-/// A sentence for each.
+/// Returns a sentence for each flaw: a wrong number of steps, a bad, repeated or unknown id, or a cycle.
 fn flaws(steps: &[PlannedStep]) -> Vec<String> {
     let mut flaws = Vec::from_iter(
         (!(1..=MAX_STEPS).contains(&steps.len())).then(|| format!("A plan has 1 to {MAX_STEPS} steps.")),

@@ -1,4 +1,4 @@
-//! The result of a custom agent, and how it came about.
+//! The report of a custom agent: its result, and the trace of its plans, steps and calls.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -9,16 +9,16 @@ use crate::report::{Render, Status, json};
 use crate::util::escape;
 use crate::util::text::{clip, clip_bytes, listed};
 
-/// In bytes, so that a comment has room for the rest.
+/// The most output shown, in bytes, so that a comment has room for the rest of the report.
 const MAX_SHOWN_LEN: usize = 48_000;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct AgentReport {
     pub agent: String,
     pub status: Status,
-    /// Unless the status is complete, it may have failed its evaluation.
+    /// The agent's result. Unless the status is complete, it may have failed its evaluation.
     pub output: Option<Value>,
-    /// A sentence for each thing that keeps it from being complete.
+    /// A sentence for each reason why the result is incomplete.
     pub gaps: Vec<String>,
     pub trace: Vec<TraceEvent>,
     pub model: Option<String>,
@@ -27,11 +27,11 @@ pub(crate) struct AgentReport {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct TraceEvent {
-    /// From the agent that a person ran to the one that this is of.
+    /// The call chain, from the agent that a person ran to the agent that this event belongs to.
     pub agents: Vec<String>,
     pub deed: TraceKind,
     pub attempt: usize,
-    /// Why it was not accepted. Empty if it was.
+    /// Why the plan, step, call or result was not accepted. Empty if it was.
     pub objections: Vec<String>,
 }
 
@@ -43,7 +43,7 @@ pub(crate) enum TraceKind {
         id: String,
         output: Option<Value>,
     },
-    /// Of an agent or a team.
+    /// A call to an agent or a team.
     Call {
         id: String,
     },
@@ -114,7 +114,7 @@ impl TraceEvent {
 }
 
 impl AgentReport {
-    /// Of a run that has not come to its end.
+    /// Builds a partial report for an unfinished run, or `None` if the trace is empty.
     pub(crate) fn so_far(trace: Vec<TraceEvent>) -> Option<Self> {
         Some(Self {
             agent: trace.first()?.agents.first()?.clone(),
@@ -147,7 +147,7 @@ impl Render for AgentReport {
             value => Block::Code(clip_bytes(&format!("{value:#}"), MAX_SHOWN_LEN)),
         });
         let gaps = list(self.gaps.iter().map(|gap| Row::new("", gap)));
-        // One result that was accepted at once tells no story.
+        // A trace with a single event adds nothing to the report.
         let trace = list(self.trace.iter().map(TraceEvent::row)).filter(|_| self.trace.len() > 1);
         gaps.into_iter()
             .chain(output)

@@ -1,4 +1,4 @@
-//! Runs a plan: each step as soon as those that it needs are accepted.
+//! Runs a plan, starting each step as soon as the steps that it depends on are accepted.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ use crate::teams::briefing::quoted_within;
 
 const STEPS_AT_ONCE: usize = 4;
 
-/// After a step has failed none is begun, as the result would lack it anyway.
+/// Runs the steps and combines their results. No step starts after one fails, as the result would lack it.
 pub(super) async fn carry_out(agent_run: &AgentRun<'_>, plan: &[PlannedStep]) -> Outcome {
     let (mut waiting, mut running) = (Vec::from_iter(plan), FuturesUnordered::new());
     let (mut done, mut failure) = (BTreeMap::<&str, Done>::new(), None);
@@ -54,7 +54,7 @@ async fn run<'a>(
     (step, Box::pin(agent_run.work(Assignment::Step(step, &earlier))).await)
 }
 
-/// In the order of `ids`, never that of arrival, so that a resumed run asks the same.
+/// Formats step results in the order of `ids`, not of completion, so a resumed run sends the same prompt.
 fn results(agent_run: &AgentRun<'_>, ids: &[String], done: &BTreeMap<&str, Done>) -> String {
     let section = |id: &String| {
         let result = quoted_within(&in_words(&done[&**id].output), room(agent_run.context) / 2 / ids.len());

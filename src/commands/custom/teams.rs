@@ -1,4 +1,4 @@
-//! The built-in teams that only read, as capabilities. Each gives what its subcommand prints as JSON, and posts nothing.
+//! The read-only built-in teams, as capabilities. Each returns its subcommand's JSON, and posts nothing.
 
 use futures::future::BoxFuture;
 use serde_json::{Value, json};
@@ -11,7 +11,7 @@ use crate::logs::Problem;
 use crate::report::{self, ReviewMode};
 use crate::teams::{Background, Error};
 
-/// They change from one call to the next, or say nothing of the code.
+/// Fields removed from a team's JSON, because they vary between calls or say nothing about the code.
 const LEFT_OUT: [&str; 4] = ["usage", "model", "dropped", "schema_version"];
 
 #[derive(Clone, Copy)]

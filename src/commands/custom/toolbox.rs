@@ -18,7 +18,7 @@ use crate::model::{ToolCall, ToolSpec};
 use crate::util::text::{clip_bytes, sentence};
 
 const TOOL: &str = "call";
-/// Of agents and teams, in one conversation.
+/// The most calls to agents and teams in one conversation.
 const MAX_DELEGATIONS: usize = 8;
 const MAX_OUTPUT_LEN: usize = 40_000;
 
@@ -39,7 +39,7 @@ pub(super) fn spec() -> ToolSpec {
     )
 }
 
-/// Text stands as it is, and anything else as JSON.
+/// Returns a string value unquoted, and any other value as JSON.
 pub(super) fn in_words(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
@@ -48,9 +48,9 @@ pub(super) struct Toolbox<'a> {
     stage: &'a CustomRun<'a>,
     context: &'a RunContext<'a>,
     caller: &'a Caller,
-    /// Of the conversation.
+    /// The conversation's label.
     label: &'a str,
-    /// Whoever plans or evaluates may look, and no more.
+    /// Set for planners and evaluators, which may only use the reading tools.
     only_reads: bool,
     ledger: Mutex<Ledger>,
 }
@@ -59,9 +59,10 @@ pub(super) struct Toolbox<'a> {
 struct Ledger {
     calls: usize,
     delegations: usize,
-    /// The agent or team that is at work.
+    /// The agent or team whose call is in progress.
     awaited: Option<String>,
-    /// What was left undone, by id and input. Only the same call makes up for it, or any if the input did not fit.
+    /// What each call left undone, by id and input. Only repeating the call clears an entry, except that an
+    /// entry for invalid input (`None`) is cleared by any call with that id.
     gaps: BTreeMap<(String, Option<String>), Vec<String>>,
 }
 
@@ -83,7 +84,7 @@ impl<'a> Toolbox<'a> {
         self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The program keeps these, since an agent may pass over a failure of what it has called.
+    /// Returns what the calls left undone. It is tracked here because an agent may not report a failed call.
     pub(super) fn gaps(&self) -> BTreeSet<String> {
         self.ledger().gaps.values().flatten().cloned().collect()
     }

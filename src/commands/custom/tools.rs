@@ -1,4 +1,4 @@
-//! The simple tools, as capabilities.
+//! The reading tools and `run_command`, as capabilities.
 
 use futures::future::BoxFuture;
 use serde_json::{Value, json};
@@ -12,7 +12,7 @@ use crate::model::{ToolCall, ToolSpec};
 use crate::policy::gate::Purpose;
 use crate::sandbox::{self, Ran};
 
-/// In bytes. The shell gets a command as one argument, and Linux limits those.
+/// The longest command, in bytes. The shell receives it as one argument, whose size Linux limits.
 const MAX_COMMAND_LEN: usize = 120_000;
 
 pub(super) struct ReadingTool(ToolSpec);
@@ -32,7 +32,8 @@ impl Capability for ReadingTool {
         self.0.description
     }
 
-    /// The tool reads its arguments more leniently than a provider's strict mode would.
+    /// Requires and type-checks only the first argument, since the tool parses its arguments more leniently
+    /// than a provider's strict mode would.
     fn input_schema(&self) -> Value {
         let first = self.0.schema["required"].get(0).cloned();
         let fields = self.0.schema["properties"].as_object().into_iter().flatten();
@@ -107,7 +108,7 @@ impl Capability for RunCommand {
     }
 }
 
-/// After the repository's set-up command, if it has one. Or else why it was not run.
+/// Runs `command` after the repository's set-up command, if any. The inner error says why it was not run.
 pub(super) async fn in_sandbox(
     context: &RunContext<'_>,
     agent_input: &AgentInput<'_>,

@@ -1,4 +1,4 @@
-//! One job of an agent's: do it, have it evaluated, and do it again with the feedback.
+//! Runs one assignment of an agent: tries it, has the result evaluated, and retries with the feedback.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -18,7 +18,7 @@ use crate::teams::quoted;
 use crate::util::text::{count, sentence};
 
 const RETRIES: usize = 3;
-/// In bytes.
+/// The longest result, in bytes.
 const MAX_RESULT_LEN: usize = 40_000;
 const MAX_QUOTED_LEN: usize = 20_000;
 
@@ -47,23 +47,24 @@ impl Answer for Submission {
     }
 }
 
-/// Each `&str` is a section with the results of earlier steps.
+/// What an agent is asked to do. Each `&str` is a prompt section with the results of earlier steps.
 #[derive(Clone, Copy)]
 pub(super) enum Assignment<'a> {
     Whole,
     Step(&'a PlannedStep, &'a str),
-    /// The result, from those of all steps.
+    /// Combining the results of all steps into the final result.
     Conclusion(&'a str),
 }
 
-/// What one attempt came to.
+/// The outcome of one try at an assignment.
 struct Try {
     done: Option<Done>,
     verdict: Verdict,
 }
 
 impl AgentRun<'_> {
-    /// A step must be accepted. The agent's own last result is given even if it was not, with that as a gap.
+    /// Retries until the result is accepted or no tries are left. A rejected step fails, but a rejected final
+    /// result that fits the schema is still returned, with the rejection as a gap.
     pub(super) async fn work(&self, job: Assignment<'_>) -> Outcome {
         let (mut feedback, mut number, mut usable) = (String::new(), 0, None);
         loop {
@@ -85,7 +86,7 @@ impl AgentRun<'_> {
             let why = match (&verdict, done) {
                 (Verdict::Accepted, Some(done)) => return Ok(Ok(done)),
                 (_, done) => {
-                    // Whoever called it counts on the schema.
+                    // The caller relies on the output fitting the schema.
                     let fits =
                         |done: &Done| schema::breaches(&self.definition.output, &done.output).is_empty();
                     usable =
@@ -114,7 +115,8 @@ impl AgentRun<'_> {
         }
     }
 
-    /// That time ran out is journalled, or a resumed run would come further and pay for all that follows again.
+    /// Makes one try within the step time limit, and evaluates it. A timeout is journalled, because otherwise
+    /// a resumed run would get further and pay again for everything after it.
     async fn attempt_in_time(
         &self,
         job: Assignment<'_>,
@@ -138,7 +140,7 @@ impl AgentRun<'_> {
             None => {
                 let why = format!("It was stopped after {}", count(time.as_secs() as usize, "second"));
                 let verdict = match self.context.fact(&key, toolbox.awaited()).await? {
-                    // Another attempt would pay for all of that again, and most likely end alike.
+                    // A retry would pay for that call again, and most likely time out too.
                     Some(id) => Verdict::Impossible(format!(
                         "{why}, while `{id}` was at work. `CONCLAVE_AGENT_STEP_SECONDS` sets that time."
                     )),
@@ -221,7 +223,7 @@ impl AgentRun<'_> {
     }
 }
 
-/// The section of a task that says why the last attempt was turned down.
+/// The prompt section that says why the last try was rejected.
 pub(super) fn again(objections: &[String]) -> String {
     include_str!("prompts/again.md").replace("{objections}", &quoted(&objections.join("\n")))
 }

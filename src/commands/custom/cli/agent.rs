@@ -102,7 +102,7 @@ fn describe(library: &Library, entry: &LibraryEntry) -> Value {
     })
 }
 
-/// `guests` are those that the settings add to a team.
+/// Runs `conclave agent check`. `custom_reviewers` are the agents that the settings add to a team.
 fn check(
     library: &Library,
     names: &[String],
@@ -158,7 +158,7 @@ fn check(
     Ok(if mistakes.is_empty() { Exit::Done } else { Exit::WrongUsage })
 }
 
-/// It starts with a path, which keeps its case.
+/// Ends a message with a full stop. It is not capitalised, because it starts with a path.
 fn ended(words: String) -> String {
     if words.ends_with('?') { words } else { words + "." }
 }

@@ -1,4 +1,4 @@
-//! `conclave run`.
+//! `conclave run`, and the dispatch to `conclave agent`.
 
 mod agent;
 mod new;

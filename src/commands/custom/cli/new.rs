@@ -1,4 +1,4 @@
-//! `conclave agent new`. What a flag does not say is asked, and what nobody answers gets a default.
+//! `conclave agent new`. It prompts for values that no flag gives, and uses defaults for unanswered ones.
 
 use std::io::Write;
 
@@ -72,7 +72,8 @@ pub(super) async fn run(mut given: Arguments) -> anyhow::Result<Exit> {
     Ok(Exit::Done)
 }
 
-/// A name that is not local may be upstream's, which is left to `agent check`.
+/// Fails if the new agent has a mistake. With an upstream, its references to other agents are left to
+/// `agent check`, since they may be defined there.
 fn refuse_mistakes(library_files: &LibraryFiles, name: &str, has_upstream: bool) -> anyhow::Result<()> {
     let library = Library::new(library_files, None);
     let entry = library.get(name).filter(|entry| !has_upstream || entry.definition.is_err());
@@ -141,7 +142,7 @@ fn fields(words: &str) -> Value {
     }
 }
 
-/// JSON is YAML, so whatever a person types stays a value.
+/// Renders the agent's file. Values are written as JSON, which is valid YAML, so any input is safely quoted.
 fn write(name: &str, given: &Arguments) -> String {
     let description = given
         .description
