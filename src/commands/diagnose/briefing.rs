@@ -1,4 +1,4 @@
-//! The problem as every role reads it. Each line of other people's text stands behind a margin.
+//! Writes the briefing that every diagnosis role reads. Each line of untrusted text is prefixed as a quote.
 
 use super::report::Diagnosis;
 use crate::agent::RunContext;
@@ -12,23 +12,24 @@ use crate::util::text::one_line;
 
 pub(super) const SYSTEM: &str = include_str!("prompts/system.md");
 
-/// The system text and the declarations of the tools, rounded up.
+/// The size of the system prompt and the tool declarations, rounded up.
 const FIXED_BYTES: usize = 14_000;
-/// Around a named line of a file that does not fit.
+/// How many lines to show on each side of a named line, when its whole file does not fit.
 const NEARBY_LINES: u32 = 30;
 
 pub(super) fn has_tools(context: &RunContext<'_>) -> bool {
     context.models.main().is_some_and(|model| model.calls_tools)
 }
 
-/// In bytes. Half of what the window has left: the rest is for the task, the tools' results and the answer.
+/// Returns the briefing's budget in bytes: half of the free context window. The other half is for the task,
+/// the tool results and the answer.
 pub(crate) fn room(context: &RunContext<'_>) -> usize {
     let window = context.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN;
     let fixed = if has_tools(context) { FIXED_BYTES } else { SYSTEM.len() };
     window.saturating_sub(fixed).max(window / 4) / 2
 }
 
-/// `tree` is the snapshot's, or that with fixes made.
+/// Writes the briefing's text. `tree` is the snapshot's tree, possibly with fixes applied.
 pub(super) async fn write(
     context: &RunContext<'_>,
     tree: &Tree,
@@ -63,7 +64,8 @@ pub(super) async fn write(
     Ok(text)
 }
 
-/// For a model that cannot fetch a file: each whole, else around its named line, else as left out.
+/// Appends code for a model without tools: each file whole if it fits, else the part around its named line,
+/// else only its path in a list of omitted files.
 async fn add_code(
     text: &mut String,
     tree: &Tree,
@@ -97,7 +99,7 @@ async fn add_code(
     Ok(())
 }
 
-/// Quoted, in about `room` bytes. What goes is the middle, since a failure is often at the end.
+/// Quotes `text` in about `room` bytes. It cuts the middle, since a failure is often at the end.
 fn ends_of(text: &str, room: usize) -> String {
     let whole = quoted(text);
     if whole.len() <= room {

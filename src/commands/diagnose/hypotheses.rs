@@ -57,7 +57,7 @@ impl Answer for Proposal {
     }
 
     fn replaces(later: &Proposed, earlier: &Proposed) -> bool {
-        // One word can turn a statement into its opposite.
+        // Require the same words, since one can turn a statement into its opposite.
         let letters =
             |it: &Proposed| it.statement.to_lowercase().replace(|it: char| !it.is_alphanumeric(), "");
         letters(later) == letters(earlier)
@@ -118,7 +118,8 @@ pub(super) async fn propose(case: &mut Investigation<'_>) -> Result<(), Error> {
     examine(case).await
 }
 
-/// Whether the work can go on. If not, nothing is changed, and the question is put again with the reason.
+/// Applies a person's additions and removals, and returns whether the diagnosis can continue. An invalid
+/// reply changes nothing, and the question is asked again with the reason.
 pub(super) fn amend(diagnosis: &mut Diagnosis, reply: &UserReply) -> bool {
     let opening = ["", "add", "remove"].get(reply.option).copied().unwrap_or_default();
     match amended(&diagnosis.hypotheses, &secrets::mask(&format!("{opening} {}", reply.words))) {
@@ -172,12 +173,12 @@ pub(super) async fn examine(case: &mut Investigation<'_>) -> Result<(), Error> {
     {
         let (inquiry, claim) = outcome?;
         ended.push((at, inquiry));
-        // A fault that someone has found in the code as it is speaks against that.
+        // Ignore an "already fixed" claim if any investigator has found a cause in the current code.
         fixed = claim.filter(|_| !ended.iter().any(|(_, it)| it.as_ref().is_ok_and(|it| it.cause.is_some())));
     }
     drop(running);
 
-    // The lead must be asked the same after a restart, whoever finished first.
+    // Sort, so that the lead's prompt is the same after a restart, whichever investigator finished first.
     ended.sort_by_key(|(at, _)| *at);
     for (at, inquiry) in ended {
         let hypothesis = &mut case.diagnosis.hypotheses[at];

@@ -1,4 +1,4 @@
-//! One hypothesis's investigator, who knows nothing of the others.
+//! The investigator of one hypothesis, which is not told about the other hypotheses.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -15,7 +15,7 @@ use crate::teams::statements::Quote;
 use crate::teams::{self, Error, quoted};
 
 pub(super) const ROLE: &str = role::INVESTIGATOR;
-/// Of those that touched the file.
+/// A commit claimed as the fix must be among this many latest commits to its file.
 const RECENT_COMMITS: usize = 20;
 
 #[derive(Deserialize, JsonSchema)]
@@ -65,8 +65,8 @@ impl Answer for Submitted {
 
 type FixedBy = (Sha, Citation);
 
-/// Its report or why there is none, and any commit that it shows to have fixed the problem. One that
-/// stalls is replaced once.
+/// Runs the investigator, and replaces it once if it stalls or fails. Returns its report or the reason why
+/// there is none, and any commit that it shows to have fixed the problem.
 pub(super) async fn run(
     case: &Investigation<'_>,
     briefing: &Briefing,
@@ -113,7 +113,7 @@ pub(super) async fn run(
     Ok((Ok(inquiry), check_fixed(case, answer.fixed.first()).await?))
 }
 
-/// The claim counts only if its lines are in the code, and its commit has lately made them what they are.
+/// Accepts an "already fixed" claim only if its lines exist and its commit recently last changed one of them.
 pub(super) async fn check_fixed(
     case: &Investigation<'_>,
     claim: Option<&Fixed>,
@@ -127,7 +127,7 @@ pub(super) async fn check_fixed(
     let (Place { path, span }, start) = (&citation.place, commit.trim().to_lowercase());
     let lines = span.map_or(1..=1, |span| span.start..=span.end);
     let commit = snapshot.tree.recent_change(&start, path, lines, RECENT_COMMITS).await?;
-    // A person's uncommitted changes are read as a commit, which they could not look up.
+    // Uncommitted changes are read as a temporary commit, which the user could not look up.
     let is_real = |commit: &Sha| *commit != snapshot.commits.head || *commit == case.diagnosis.commit;
     Ok(commit.filter(is_real).map(|commit| (commit, citation)))
 }

@@ -1,7 +1,7 @@
 //! The diagnosis: independent investigators trace a problem to its cause, and a test can prove it.
 //!
-//! It goes in rounds. Each ends with a result or with a question for a person, and the next starts from
-//! that and their reply, so nothing is asked of a model twice however long a question stands.
+//! It runs in rounds. Each ends with a result or a question for a person, and the next resumes from that
+//! state and the reply, so no model call is repeated however long the question stays open.
 
 mod briefing;
 mod cli;
@@ -69,24 +69,24 @@ pub(super) const COMMAND: Command = Command {
 
 const LEAD: &str = role::DIAGNOSIS_LEAD;
 
-/// For an investigator and for its replacement: the share of what is left of the run's budget at which it is
-/// told to answer, and that of the time left at which it counts as stalled.
+/// Limits for an investigator and for its replacement. Each pair is the share of the remaining budget at
+/// which it is told to answer, and the share of the remaining time at which it counts as stalled.
 const TRIES: [(f64, f64); 2] = [(0.4, 0.5), (0.5, 0.65)];
 const LEAD_WRAPS_UP_AT: f64 = 0.9;
 
 #[derive(Clone, Copy)]
 pub(crate) struct DiagnoseInput<'a> {
-    /// The code, as a change if the problem belongs to one.
+    /// The code to diagnose, with its diff if the problem belongs to a change.
     pub snapshot: &'a Snapshot,
     pub policy: &'a Policy,
-    /// Or else why the code may not be run.
+    /// The sandbox, or the reason why the code may not be run.
     pub sandbox: Result<&'a Sandbox, &'a str>,
     pub proves: bool,
-    /// Whether a person is to confirm the hypotheses.
+    /// Whether a person must confirm the hypotheses before they are investigated.
     pub confirms: bool,
 }
 
-/// One round. `reply` is to the question that the last one ended with.
+/// Runs one round. `reply` answers the question that ended the previous round.
 pub(super) async fn advance(
     context: &RunContext<'_>,
     input: &DiagnoseInput<'_>,
@@ -147,7 +147,7 @@ impl Investigation<'_> {
         places.splice(..0, named);
     }
 
-    /// The same for every role, and with nothing in it that an investigator has said.
+    /// Builds the briefing, which is the same for every role and holds no investigator's output.
     async fn briefing(&self) -> Result<Briefing, Error> {
         let DiagnoseInput { snapshot, policy, proves, .. } = *self.input;
         let text = briefing::write(self.context, &snapshot.tree, snapshot, policy, self.diagnosis).await?;
@@ -166,13 +166,13 @@ impl Investigation<'_> {
         Agents { context: self.context, briefing, tree: &self.snapshot().tree }
     }
 
-    /// One of the [`TRIES`] from now on.
+    /// Converts an entry of [`TRIES`] into a wrap-up threshold and a stall deadline, counted from now.
     fn limits(&self, (wrap_up, stall): (f64, f64)) -> (f64, Option<Deadline>) {
         let used = self.context.share_used();
         (used + (1.0 - used) * wrap_up, Some(self.context.after_share(stall)))
     }
 
-    /// `None` if it gave no answer, which is noted.
+    /// Runs a task for the lead. If it gives no answer, records the failure and returns `None`.
     async fn ask_lead<A: Answer>(
         &mut self,
         duty: &str,

@@ -1,4 +1,4 @@
-//! The slash commands and their options.
+//! Parses the options of `/diagnose` and `/hypotheses`.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,13 +10,14 @@ use crate::slash::without_punctuation;
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct DiagnoseOptions {
     pub method: Method,
-    /// It may be empty.
+    /// The user's description of the problem. It may be empty.
     pub problem: String,
     pub prove: Option<Prove>,
     pub is_headless: bool,
 }
 
-/// A problem can speak of flags too, so only those at the start count, and ours at the first line's end.
+/// Parses the arguments. A problem's text can mention flags too, so flags count only at the start, and known
+/// flags also at the end of the first line.
 pub(super) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
     let mut options = DiagnoseOptions { method, problem: String::new(), prove: None, is_headless: false };
     let (mut line, rest) = given.text.split_once('\n').unwrap_or((given.text, ""));

@@ -1,5 +1,5 @@
-//! Two investigators with the same task and nothing of each other, and the rules for what their reports
-//! add up to.
+//! The pair method: two investigators work on the same task independently, and rules combine their reports
+//! into one result.
 
 use futures::future::try_join_all;
 use schemars::JsonSchema;
@@ -16,7 +16,7 @@ use crate::teams::panel::label;
 use crate::teams::statements::Quote;
 use crate::teams::{self, Error};
 
-/// Two names, so that each can have a model of its own.
+/// The investigators have separate roles, so that each can use a different model.
 const ROLES: [&str; 2] = [role::INVESTIGATOR_A, role::INVESTIGATOR_B];
 pub(super) const NO_REPORTS: &str = "No investigator gave a usable report.";
 
@@ -86,7 +86,7 @@ pub(super) async fn investigate(case: &mut Investigation<'_>) -> Result<(), Erro
     Ok(())
 }
 
-/// Or why it is unusable.
+/// Runs one investigator, and returns its report or the reason why that is unusable.
 async fn report(
     case: &Investigation<'_>,
     briefing: &Briefing,
@@ -112,7 +112,7 @@ async fn report(
     Ok(cause.into_cause(&snapshot.tree, evidence, is_bug).map(account).map_err(str::to_owned))
 }
 
-/// Only two reports that agree give high confidence.
+/// Makes `account` the result. The confidence is high only if both reports agree.
 pub(super) fn conclude(
     diagnosis: &mut Diagnosis,
     account: InvestigatorReport,

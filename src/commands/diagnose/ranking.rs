@@ -1,5 +1,5 @@
-//! The lead's ranking of the hypotheses. The program lets none be confirmed without a checked cause, or
-//! ruled out unexamined, and puts the causes in the order of their dependencies.
+//! The lead's ranking of the hypotheses. The code enforces that none is confirmed without a checked cause or
+//! ruled out without a report, and orders the causes by their dependencies.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -83,7 +83,7 @@ impl Ranking {
         unranked.map(|it| format!("{} is not ranked.", it.id)).chain(lacking).collect()
     }
 
-    /// Each after those that it depends on. In a cycle, the higher ranked goes first.
+    /// Sorts the hypotheses so that each follows its dependencies. In a cycle, the higher ranked goes first.
     fn in_order<'a>(&self, mut confirmed: Vec<&'a Hypothesis>) -> Vec<&'a Hypothesis> {
         let mut ordered = Vec::new();
         while !confirmed.is_empty() {
@@ -158,7 +158,7 @@ pub(super) async fn rank(case: &mut Investigation<'_>) -> Result<(), Error> {
     Ok(())
 }
 
-/// Its end may be cut, so what speaks for it comes last.
+/// Describes a hypothesis for the lead. The end may be truncated, so the supporting evidence comes last.
 fn describe(hypothesis: &Hypothesis) -> String {
     let heading = format!("\n## {}\n{}", hypothesis.id, quoted(&hypothesis.statement));
     let Some(inquiry) = &hypothesis.inquiry else { return heading + "Its investigator gave no report.\n" };

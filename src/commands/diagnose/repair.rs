@@ -1,5 +1,5 @@
-//! Fixes a diagnosis's causes one after another, each on top of the last. A cause's test must turn from
-//! red to green, and a fresh validator must find the symptom gone.
+//! Fixes a diagnosis's causes in order, each on top of the previous fix. A cause's failing test must pass
+//! afterwards, and a fresh validator agent must find the symptom gone.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -62,7 +62,7 @@ impl Fix {
     }
 }
 
-/// It stops at the first cause that it cannot fix, since the later ones may depend on that.
+/// Fixes the causes, and stops at the first that it cannot fix, since later ones may depend on it.
 pub(crate) async fn repair(
     context: &RunContext<'_>,
     input: &DiagnoseInput<'_>,
@@ -102,13 +102,13 @@ struct RepairRun<'a> {
     context: &'a RunContext<'a>,
     input: &'a DiagnoseInput<'a>,
     briefing: &'a Briefing,
-    /// With the earlier causes fixed.
+    /// The code with the earlier causes fixed.
     tree: &'a Tree,
     cause: &'a Cause,
 }
 
 impl RepairRun<'_> {
-    /// `tests` are those of the earlier causes, which must stay green. This one's joins them.
+    /// Fixes one cause. `tests` holds the earlier causes' tests, which must still pass, and gains this one's.
     async fn run(&self, step: &mut RepairStep, tests: &mut Vec<Test>) -> Result<(), Error> {
         let test = self.red_test(step).await?;
         if step.obstacle.is_some() {
@@ -155,7 +155,7 @@ impl RepairRun<'_> {
         Ok(())
     }
 
-    /// A test that has been seen to fail on this very tree, if there can be one.
+    /// Returns a test that has been seen to fail on `self.tree`, if one can be found or written.
     async fn red_test(&self, step: &mut RepairStep) -> Result<Option<Test>, Error> {
         let (prover, known) = (self.prover(self.tree), self.cause.proof.as_ref().and_then(Proof::red_test));
         let mut proof = match known {
@@ -164,7 +164,7 @@ impl RepairRun<'_> {
         };
         let showing = |proof: &Proof| proof.experiment().map(|experiment| experiment.showing);
         step.is_gone = proof.as_ref().and_then(showing) == Some(Showing::Passed);
-        // It may not fit beside an earlier cause's test, or the code may have moved on.
+        // The known test may conflict with an earlier cause's test, or the code may have changed.
         let is_broken = proof
             .take_if(|it| matches!(showing(it), Some(Showing::BuildError | Showing::OtherFailure)))
             .is_some();
@@ -232,7 +232,7 @@ impl RepairRun<'_> {
         let mut report = FixReport::new(tree.commit().clone(), Vec::new(), Vec::new(), Edits::new());
         (report.edits, report.commands) = trial.run(self.context, &label("commands", number), &edits).await?;
         let revision = tree.revise(&report.edits).await?;
-        // Each runs just as it did when it failed, or what another command leaves could turn it green.
+        // Run each test exactly as when it failed, or another command's leftovers could make it pass.
         for (test, nth) in tests.iter().zip(1..) {
             let label = format!("{} with fix {number}", label("test", nth));
             let proof = self.prover(&revision.snapshot.tree).run_in_place(&label, test).await?;

@@ -1,5 +1,5 @@
-//! The lead's comparison of two reports. The program holds it to the code: agreement takes a file in
-//! common, and a decision takes a quote.
+//! The lead's comparison of two investigators' reports. Its ruling is checked: agreement requires an affected
+//! file in common, and choosing one report requires a quote from the code.
 
 use schemars::JsonSchema;
 use serde::Deserialize;

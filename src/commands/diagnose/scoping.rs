@@ -1,4 +1,4 @@
-//! For a problem with no log or stack trace: is it enough to act on, and where should one start?
+//! Asks the lead whether a problem with no log or stack trace is clear enough, and where to start.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -36,11 +36,11 @@ impl Answer for Scope {
     }
 }
 
-/// If not, the diagnosis is left with its question.
+/// Returns whether the problem is clear enough to investigate. If not, it sets a pending question.
 pub(super) async fn is_clear(case: &mut Investigation<'_>) -> Result<bool, Error> {
     let is_concrete = !case.diagnosis.problem.logs.is_empty()
         || case.diagnosis.places.iter().any(|place| place.span.is_some());
-    // Investigators without tools see no other files than those that are picked here.
+    // Investigators without tools see only the files that are picked here, so they always need this.
     if is_concrete && briefing::has_tools(case.context) {
         return Ok(true);
     }

@@ -1,4 +1,4 @@
-//! What agents state of a cause, held to the code and to the result's form.
+//! Validates an agent's statement of a cause against the code and the result's format.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -32,7 +32,7 @@ impl Stated {
         self.root_cause.trim().is_empty()
     }
 
-    /// What the agent should mend.
+    /// Returns the mistakes that the agent should fix in its answer.
     pub(super) fn problems(&self, tree: &Tree, is_bug: bool) -> Vec<String> {
         let missing = self.affected_files.iter().filter(|path| file(tree, path).is_none());
         let faults = [
@@ -51,7 +51,7 @@ impl Stated {
             .collect()
     }
 
-    /// Or why it cannot be used, as the end of "it did not finish, because".
+    /// Returns the cause, or why it is unusable, worded to follow "it did not finish, because".
     pub(super) fn into_cause(
         self,
         tree: &Tree,
@@ -80,13 +80,13 @@ impl Stated {
     }
 }
 
-/// The path as the tree has it, with a line number taken off.
+/// Resolves a path that an agent named to a file in the tree, ignoring a `:line` suffix.
 pub(super) fn file(tree: &Tree, named: &str) -> Option<String> {
     let named = named.trim().trim_matches('`').trim_start_matches("./").trim_start_matches('/');
     [named, named.split(':').next()?].into_iter().find(|path| tree.contains(path)).map(str::to_owned)
 }
 
-/// Where each sentence ends that another follows.
+/// Returns the byte offset of the end of each sentence but the last.
 fn sentence_ends(text: &str) -> impl Iterator<Item = usize> {
     text.match_indices(['.', '!', '?', '。']).map(|(at, stop)| at + stop.len()).filter(move |end| {
         let (before, after) = text.split_at(*end);
@@ -102,7 +102,7 @@ pub(super) fn root_cause(text: &str) -> String {
     text[..end].to_owned()
 }
 
-/// As a task shows it, from the rest of a heading's line on.
+/// Describes a cause for a prompt. The first line is a title, so it can follow a `# `.
 pub(crate) fn describe(cause: &Cause) -> String {
     format!(
         "The cause\n{}Affected files:\n{}The direction of the fix:\n{}{}",

@@ -1,4 +1,4 @@
-//! The App as GitHub knows it.
+//! Checks the App on GitHub: its key, permissions, events and installations, and this machine's clock.
 
 use std::time::Duration;
 
@@ -10,13 +10,13 @@ use crate::github::manifest::{Need, PERMISSIONS, Permission, SUBSCRIPTIONS};
 use crate::github::{self, App, Identity, Installation};
 use crate::util::text::{self, listed};
 
-/// In seconds. At sixty GitHub refuses the key, and leases need less.
+/// The allowed clock drift, in seconds. At 60 GitHub rejects the App's key, and leases tolerate less.
 const MAX_DRIFT_SIZE: i64 = 30;
-/// A rate limit would be waited out otherwise.
+/// The timeout for a GitHub request, without which the client would wait out a rate limit.
 const PATIENCE: Duration = Duration::from_secs(60);
 const NEED_THE_KEY: [&str; 7] =
     ["permissions", "events", "installations", git::NAME, "dashboard", "webhook", "deliveries"];
-/// The first Enterprise Server whose GraphQL has all that Conclave uses. docs/setup.md says what that is.
+/// The first Enterprise Server version with all the GraphQL that Conclave uses, as listed in docs/setup.md.
 const MIN_SERVER_VERSION: (u32, u32) = (3, 14);
 
 pub(super) async fn examine(
@@ -123,7 +123,7 @@ fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> HealthCheck {
     }
 }
 
-/// `None` for a header that holds no version number.
+/// Checks the Enterprise Server version. Returns `None` if the header holds no version number.
 fn server(version: &str) -> Option<HealthCheck> {
     const NAME: &str = "server";
     let version = version.trim_start_matches(|it: char| !it.is_ascii_digit());

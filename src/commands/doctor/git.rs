@@ -1,5 +1,5 @@
-//! Tries git against GitHub, with the settings of a review's fetch. It has its own TLS and proxy settings, so
-//! it can fail where the API works.
+//! Checks that git can reach GitHub with the settings of a review's fetch. Git has its own TLS and proxy
+//! settings, so it can fail where the API works.
 
 use super::HealthCheck;
 use super::app::{patiently, unanswered};
@@ -8,10 +8,10 @@ use crate::repo::GitError;
 use crate::util::text::one_line;
 
 pub(super) const NAME: &str = "fetch";
-/// GitHub may refuse a token that it has just issued.
+/// The probe is retried, since GitHub may refuse a token that it has just issued.
 const RETRIES: u32 = 3;
 
-/// Reads a repository of the first installation that has one. Failing that, it only reaches the host.
+/// Probes a repository of the first installation that has one, or else only checks that the host answers.
 pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installation]) -> HealthCheck {
     for installation in installations {
         let remote = match patiently(app.any_remote(installation)).await {
@@ -35,7 +35,7 @@ pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installati
     reach(host).await
 }
 
-/// For an App that is not installed yet.
+/// Checks that git reaches the host without credentials, for an App that is not installed yet.
 pub(crate) async fn reach(host: &Host) -> HealthCheck {
     // What git says when the host asks for credentials, or has no such repository.
     const ANSWERS: [&str; 3] = ["could not read Username", "Authentication failed", "' not found"];

@@ -1,4 +1,4 @@
-//! What the service needs of its machine.
+//! Checks the service's machine: the data folder, the database, git, the sandbox and the browser.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -12,7 +12,7 @@ use crate::sandbox::{self, Endpoint, Sandbox};
 use crate::store::{Database, Schema, Store};
 use crate::util::text::{one_line, root_cause, sentence};
 
-/// The first to take settings from its environment, which is how it gets a token.
+/// The first git version that reads configuration from environment variables, which is how it gets a token.
 const OLDEST_GIT: (u32, u32) = (2, 31);
 
 pub(super) fn data_dir(path: &Path) -> HealthCheck {
@@ -84,7 +84,7 @@ pub(super) async fn git() -> HealthCheck {
 pub(super) async fn sandbox(sandbox: &Sandbox) -> HealthCheck {
     const NAME: &str = "sandbox";
     const OR: &str = "To do without, set CONCLAVE_SANDBOX=false.";
-    // Not in the data folder, where another user's files would be in the service's way.
+    // Probe outside the data folder, where files owned by another user would obstruct the service.
     let probe = async {
         let folder = tempfile::tempdir()?;
         Sandbox { folder: folder.path().to_owned(), ..sandbox.clone() }.probe().await
@@ -113,7 +113,7 @@ pub(super) async fn sandbox(sandbox: &Sandbox) -> HealthCheck {
     }
 }
 
-/// Only where `/e2e` is set up.
+/// Checks that Chromium starts in the sandbox. Returns `None` if no host is allowed for `/e2e`.
 pub(super) async fn browser(settings: &Settings, allowed: &[Endpoint]) -> Option<HealthCheck> {
     const NAME: &str = "browser";
     allowed.first()?;

@@ -1,4 +1,4 @@
-//! Checks all that the service needs. It changes nothing, and costs two small calls to each model.
+//! `conclave doctor`: checks what the service needs. It changes nothing, and costs two small calls per model.
 
 mod app;
 pub(crate) mod cli;
@@ -22,7 +22,7 @@ const SETTINGS: &str = "settings";
 #[serde(rename_all = "lowercase")]
 pub(crate) enum HealthStatus {
     Ok,
-    /// An earlier failure keeps it from being checked.
+    /// An earlier failure prevents this check.
     Skipped,
     Warning,
     Failed,

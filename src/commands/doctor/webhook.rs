@@ -1,4 +1,4 @@
-//! Whether events reach the service.
+//! Checks that GitHub's webhook events reach the service.
 
 use std::time::Duration;
 
@@ -13,10 +13,10 @@ use super::app::{patiently, unanswered};
 use crate::github::App;
 use crate::util::text::root_cause;
 
-/// GitHub waits no longer.
+/// The ping's timeout, which equals GitHub's timeout for a delivery.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// Sends a signed ping to where GitHub sends its events.
+/// Sends a signed ping to the App's webhook URL.
 pub(super) async fn ping(app: &App, secret: &SecretString, public_url: Option<&Url>) -> HealthCheck {
     const NAME: &str = "webhook";
     let ours = public_url.map_or("https://YOUR-HOST", |url| url.as_str().trim_end_matches('/')).to_owned()
@@ -63,14 +63,14 @@ async fn send(url: &str, secret: &SecretString) -> reqwest::Result<u16> {
         .as_u16())
 }
 
-/// What GitHub itself has found, from outside.
+/// Checks the latest delivery in GitHub's own log, which shows whether the service is reachable from outside.
 pub(super) async fn deliveries(app: &App) -> HealthCheck {
     const NAME: &str = "deliveries";
     let recent = match patiently(app.deliveries(Timestamp::MAX)).await {
         Ok(recent) => recent,
         Err(error) => return unanswered(NAME, &error),
     };
-    // GitHub pings a new App before setup has its secret.
+    // Ignore failed pings: GitHub pings a new App before setup has the webhook secret.
     let Some(last) = recent.iter().find(|delivery| delivery.has_succeeded() || delivery.event != "ping")
     else {
         return HealthCheck::warning(

@@ -1,4 +1,4 @@
-//! Whether a page is as a step expects. What needs no model is looked at again until it holds or time is up.
+//! Checks a page against a step's expectation. Checks that need no model are polled until they time out.
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use crate::finding::citation::ConfidenceLevel;
 use crate::util::escape::code_span;
 use crate::util::text::{clip, squeezed};
 
-/// Any of the texts will do. The first is the one to show.
+/// Passes if any of `texts` meets the expectation. The error quotes the first.
 fn compare(subject: &Target, texts: &[String], expectation: Option<&Expectation>) -> Result<(), String> {
     let (wanted, holds, verb) = match expectation {
         Some(Expectation::Exact(wanted)) => {
@@ -45,7 +45,7 @@ impl BrowserRun<'_> {
     ) -> Result<Option<ConfidenceLevel>, Miss> {
         let is_judged = matches!(expectation, Some(Expectation::Judgment(..)));
         let deadline = Instant::now() + patience;
-        // The judge reads the description itself.
+        // The judge agent reads the description itself, so it needs no selector.
         let selector = match target {
             Target::Description(_) if is_judged => None,
             Target::Selector(_) | Target::Description(_) => {
@@ -92,7 +92,7 @@ impl BrowserRun<'_> {
         Ok(match target {
             Target::Title => compare(target, std::slice::from_ref(&view.title), expectation),
             Target::Location => {
-                // `/login?next=/orders` is not `/orders`.
+                // An expected path is not searched for in the query: `/login?next=/orders` is not `/orders`.
                 let is_path = matches!(expectation, Some(Expectation::Contains(it)) if it.starts_with('/') && !it.contains('?'));
                 let route = |url: &Url| {
                     format!("{}{}", url.path(), url.fragment().map(|it| format!("#{it}")).unwrap_or_default())
@@ -116,7 +116,7 @@ impl BrowserRun<'_> {
     }
 }
 
-/// A query or a fragment counts only if one is wanted.
+/// Compares two URLs. The query and the fragment count only if `wanted` has them.
 fn is_at(here: &Url, wanted: &Url) -> bool {
     (here.host(), here.port(), here.path().trim_end_matches('/'))
         == (wanted.host(), wanted.port(), wanted.path().trim_end_matches('/'))

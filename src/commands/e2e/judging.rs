@@ -1,4 +1,4 @@
-//! The two things that a run asks a model: which element a description means, and whether a page meets some criteria.
+//! Asks a model which element a description means, or whether a page meets a step's criteria.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -16,7 +16,7 @@ use crate::util::text::{clip, one_line, sentence};
 
 const JUDGE: &str = role::E2E_JUDGE;
 const PILOT: &str = role::E2E_PILOT;
-/// In bytes.
+/// The most page text that a model is given, in bytes.
 const MAX_PAGE_LEN: usize = 40_000;
 
 #[derive(Deserialize, JsonSchema)]
@@ -65,7 +65,7 @@ impl Answer for Choice {
     }
 }
 
-/// A line each, which starts with its number.
+/// Lists the page's elements, one per line, numbered from 1.
 pub(super) fn elements(view: &View) -> String {
     view.elements
         .iter()
@@ -120,7 +120,7 @@ impl BrowserRun<'_> {
         }
     }
 
-    /// The judge gets only the element of a `selector`.
+    /// Asks a model whether the page meets `criteria`. With a `selector`, it sees only that element's text.
     pub(super) async fn ask_judge(
         &mut self,
         criteria: &str,

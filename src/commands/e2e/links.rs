@@ -1,4 +1,4 @@
-//! The site's own pages that have been linked to, and those that have been seen.
+//! Tracks the links found to the site's own pages, and which of those pages have been visited.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -9,7 +9,7 @@ use url::{Position, Url};
 use crate::browser::View;
 
 const MAX_LINKS: usize = 500;
-/// Following these could change something, or fetch a file that is no page.
+/// Matches links that could change state or download a file, which are not followed.
 static UNSAFE: LazyLock<Regex> = LazyLock::new(|| {
     let pattern = r"(?i)(log|sign)[ _-]?(out|off)|delete|remove|destroy|cancel|unsubscribe|reset|revoke|deactivate|\.(zip|gz|pdf|csv|exe|dmg|apk)\b";
     Regex::new(pattern).expect("the pattern is fixed")
@@ -18,11 +18,11 @@ static UNSAFE: LazyLock<Regex> = LazyLock::new(|| {
 pub(super) struct Links {
     base: Url,
     visited: BTreeSet<String>,
-    /// Each with the scenario in which it was first seen.
+    /// Each link, with the name of the scenario in which it was first seen.
     found: Vec<(Url, String)>,
 }
 
-/// Addresses that differ only in their query are one page. A fragment is a page only if it is a route.
+/// Returns a key that identifies a page. It ignores the query, and the fragment unless that is a route.
 fn page(url: &Url) -> String {
     let route = url.fragment().filter(|it| it.starts_with(['/', '!'])).unwrap_or_default();
     format!("{}#{route}", url[Position::BeforeHost..Position::AfterPath].trim_end_matches('/'))
@@ -54,7 +54,7 @@ impl Links {
         }
     }
 
-    /// In the order in which they were found.
+    /// Returns the links that have not been visited, in the order in which they were found.
     pub(super) fn unvisited(&self) -> Vec<(Url, String)> {
         self.found.iter().filter(|(url, _)| !self.visited.contains(&page(url))).cloned().collect()
     }

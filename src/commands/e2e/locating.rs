@@ -1,4 +1,4 @@
-//! From a step's target to an element. A description goes by what the page calls its elements, and else to a model.
+//! Resolves a step's target to an element. A description is matched by element name, or else by a model.
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use crate::util::escape::code_span;
 pub(super) const POLL: Duration = Duration::from_millis(100);
 /// How long a description is looked for by name before a model is asked.
 const HEAD_START: Duration = Duration::from_secs(1);
-/// Each word with the kind of element that it asks for.
+/// Maps a description's last word to the kind of element that it means.
 const KINDS: [(&str, &str); 9] = [
     ("button", "button"),
     ("link", "link"),
@@ -26,17 +26,17 @@ const KINDS: [(&str, &str); 9] = [
     ("tab", "tab"),
 ];
 
-/// What an element is wanted for.
+/// What a step needs an element for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Need {
     Use,
     Read,
-    /// Any line of the page that has just the description's words will do.
+    /// Only to check that it is present, so a line of page text that equals the description also counts.
     See,
 }
 
 impl BrowserRun<'_> {
-    /// Its selector. Waits up to `patience` for a description to fit.
+    /// Returns the target's selector. Waits up to `patience` for an element to match a description.
     pub(super) async fn selector(
         &mut self,
         (target, need): (&Target, Need),
@@ -76,7 +76,7 @@ impl BrowserRun<'_> {
         }
     }
 
-    /// Waits until a person could use it.
+    /// Waits until the target is visible, enabled and uncovered, and returns its selector and element.
     pub(super) async fn usable(
         &mut self,
         target: &Target,
@@ -109,7 +109,8 @@ fn words(text: &str) -> Vec<String> {
     all.filter(|word| !["", "the", "a", "an"].contains(&word.as_str())).collect()
 }
 
-/// The one element that has the description's words for its name. A near miss is never taken: "Delete" is not "Delete all".
+/// Returns the selector of the one element whose name has exactly the description's words. A near miss never
+/// matches: "Delete" is not "Delete all".
 fn named<'a>(view: &'a View, description: &str, need: Need) -> Option<&'a str> {
     let whole = words(description);
     let kind =
@@ -120,7 +121,7 @@ fn named<'a>(view: &'a View, description: &str, need: Need) -> Option<&'a str> {
         !name.is_empty()
             && (name == whole.concat() || (Some(&*element.kind) == kind && name == bare.concat()))
     });
-    // A form's heading often has the words of its button, and a wrapper always has.
+    // Prefer controls: a form's heading often has the same words as its button, and a wrapper always does.
     let (passive, controls): (Vec<_>, Vec<_>) =
         fitting.partition(|element| matches!(&*element.kind, "heading" | "text"));
     match (&controls[..], &passive[..]) {

@@ -1,4 +1,4 @@
-//! Takes a browser through a regime, in order and in one fresh session. It observes, and never fixes.
+//! Runs a regime's scenarios in order, in one fresh browser session. It reports failures, and fixes nothing.
 
 mod checking;
 pub(super) mod cli;
@@ -44,16 +44,16 @@ const SYSTEM: &str = include_str!("prompts/system.md");
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
-    /// It could not be started, or could not show the site.
+    /// The browser could not be started, or could not load the site.
     #[error(transparent)]
     Browser(#[from] browser::Error),
     #[error(transparent)]
     Journal(#[from] JournalError),
 }
 
-/// Where a door keeps what a run sees.
+/// Stores the evidence of each step of a browser run. Each door has its own implementation.
 pub(crate) trait EvidenceStore: Sync {
-    /// Returns whether it was kept.
+    /// Stores a step's evidence under `id`, and returns whether it was stored.
     fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>>;
     fn tell(&self, _: &Tested) {}
 }
@@ -64,7 +64,7 @@ pub(crate) struct E2eInput<'a> {
     pub evidence_store: &'a dyn EvidenceStore,
     pub commit: Option<Sha>,
     pub evidence_root: Option<String>,
-    /// Oldest first.
+    /// The results of earlier runs, oldest first.
     pub earlier: &'a [Past],
 }
 
@@ -130,7 +130,7 @@ async fn run(context: &RunContext<'_>, input: &E2eInput<'_>) -> Result<E2eReport
     Ok(report)
 }
 
-/// A sentence, if there are any.
+/// Returns a note that names the origins which the browser was blocked from, if there are any.
 fn refused_hosts(origins: impl Iterator<Item = String>, allowed: &[Endpoint]) -> Option<String> {
     let refused = origins.filter(|origin| origin.parse().is_ok_and(|url| !Endpoint::allows(allowed, &url)));
     let names = listed(refused.take(10).map(|origin| code_span(&origin)), "and");
@@ -138,7 +138,7 @@ fn refused_hosts(origins: impl Iterator<Item = String>, allowed: &[Endpoint]) ->
         .then(|| format!("The browser was kept from {names}, which the operator has not allowed."))
 }
 
-/// A click and a navigation can stand for each other.
+/// Whether `alternative` replaces `step` because both move to a page, by a click or a navigation.
 fn is_way_there(alternative: &[Step], step: &Step) -> bool {
     let moves = |step: &Step| matches!(step.action, Action::Navigate | Action::Click);
     moves(step) && alternative.iter().any(moves)
@@ -196,7 +196,7 @@ impl BrowserRun<'_> {
         Ok(tested)
     }
 
-    /// Returns why it failed, if it did. `at` is its position.
+    /// Runs the scenario at index `at` of the regime, and returns why it failed, if it did.
     async fn go_through(
         &mut self,
         scenario: &Scenario,
@@ -231,7 +231,7 @@ impl BrowserRun<'_> {
         Ok(None)
     }
 
-    /// Returns whether one has worked.
+    /// Tries a failed step's alternatives in order, and returns whether one passed.
     async fn try_alternatives(
         &mut self,
         step: &Step,
@@ -240,7 +240,7 @@ impl BrowserRun<'_> {
         tested: &mut Tested,
     ) -> Result<bool, JournalError> {
         'alternatives: for (steps, alternative) in step.alternatives.iter().zip(1..) {
-            // One that only prepares the ground, as a wait does, is followed by the step itself.
+            // After an alternative that only prepares the page, such as a wait, the step is retried.
             let again = steps
                 .iter()
                 .all(|it| it.action != step.action)
@@ -259,7 +259,7 @@ impl BrowserRun<'_> {
         Ok(false)
     }
 
-    /// Their results are for the reader, and count for nothing.
+    /// Visits linked pages that the regime does not cover. The results never affect the verdict.
     async fn discover(&mut self) -> Result<Vec<Discovery>, JournalError> {
         let regime = self.regime;
         for step in regime.scenarios.iter().flat_map(|scenario| &scenario.steps) {

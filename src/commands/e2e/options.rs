@@ -1,4 +1,4 @@
-//! `/e2e`.
+//! Parses `/e2e setup`, `/e2e run` and `/e2e report`.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,7 +6,7 @@ use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
 use crate::slash::without_punctuation;
 
-/// The text names a deployment's environment, or is empty.
+/// A subcommand of `/e2e`. The string names a deployment environment, or is empty if none was given.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum E2eTask {

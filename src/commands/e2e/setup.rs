@@ -1,4 +1,4 @@
-//! Proposes a regime from a walk through the site, its description and its docs. The walk only follows links.
+//! Proposes a regime from a crawl of the site, its description and its docs. The crawl only follows links.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -126,7 +126,7 @@ pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Re
     })
 }
 
-/// The pages, breadth first and at least one, and the links that are broken.
+/// Crawls the site breadth first. Returns its pages (at least one) and its broken links.
 async fn explore(
     Survey { launcher, url, .. }: &Survey<'_>,
 ) -> Result<(Vec<View>, Vec<String>), browser::Error> {
@@ -138,7 +138,7 @@ async fn explore(
         match browser.navigate(&url, MIN_LOAD).await? {
             Arrival::Page(None | Some(..400)) => {
                 let view = browser.view().await?;
-                // The site may be at another address than the one that leads to it.
+                // The first URL may redirect to another origin, which then counts as the site.
                 if let Some(real) = Url::parse(&view.url)
                     .ok()
                     .filter(|real| pages.is_empty() && real.origin() != url.origin())
@@ -166,7 +166,7 @@ fn path(page: &View) -> String {
     Url::parse(&page.url).map_or_else(|_| page.url.clone(), |url| url[Position::BeforePath..].to_owned())
 }
 
-/// Each page opens, and has its heading.
+/// Builds an outline without a model: each scenario opens one page and checks its heading.
 fn plain_outline(pages: &[View]) -> Outline {
     let step = |action: &str, target: &str, value: &str| Step {
         action: action.into(),
@@ -229,7 +229,7 @@ async fn material(
     text
 }
 
-/// Each value is written as JSON, which is YAML whatever it holds.
+/// Renders the outline as a regime file. Values are written as JSON, which is always valid YAML.
 fn write(outline: &Outline, url: &Url) -> String {
     let mut text = format!(
         "metadata:\n  application: {}\n  base_url: {}\n\nglobal_settings:\n  timeout: 10s\n  discovery_cap: 5\n",

@@ -1,4 +1,4 @@
-//! One step in the browser, with its evidence.
+//! Performs one step in the browser, and records its evidence.
 
 use std::time::Duration;
 
@@ -14,13 +14,13 @@ use crate::secrets;
 use crate::util::escape::code_span;
 use crate::util::text::{clip, sentence};
 
-/// A site that has just been deployed is slow to answer.
+/// The shortest timeout for a page load, since a newly deployed site is slow to answer.
 pub(super) const MIN_LOAD: Duration = Duration::from_secs(20);
 const MAX_SEEN_LEN: usize = 4000;
 
 /// Why a step did not pass.
 pub(super) enum Miss {
-    /// A sentence, and how sure a model was of it.
+    /// The reason as a sentence, and the model's confidence if a model judged the step.
     Failed(String, Option<ConfidenceLevel>),
     Browser(browser::Error),
     Journal(JournalError),
@@ -42,7 +42,7 @@ impl From<JournalError> for Miss {
     }
 }
 
-/// Without a password.
+/// Formats a URL for display, without credentials and with secrets masked.
 pub(super) fn shown(url: &Url) -> String {
     let mut url = url.clone();
     let _ = (url.set_username(""), url.set_password(None));
@@ -50,7 +50,7 @@ pub(super) fn shown(url: &Url) -> String {
 }
 
 impl BrowserRun<'_> {
-    /// Adds the step to the scenario's, and returns why it failed.
+    /// Performs the step and records it in `tested`. Returns why it failed, if it did.
     pub(super) async fn take(
         &mut self,
         step: &Step,
@@ -68,7 +68,7 @@ impl BrowserRun<'_> {
         Ok(failure)
     }
 
-    /// `story` is what led to it, for a model. Also returns the page that it leaves.
+    /// Performs the step, and returns its result and the next view. `story` lists earlier steps for a model.
     pub(super) async fn perform(
         &mut self,
         step: &Step,
@@ -93,7 +93,7 @@ impl BrowserRun<'_> {
         let is_answering = !matches!(view, Err(browser::Error::Stalled | browser::Error::Gone));
         let evidence = self.browser.evidence(is_answering).await;
         if !is_answering {
-            // If the browser has gone, the next step says so.
+            // If the browser has exited, the next step reports that.
             let _ = self.browser.open_tab().await;
         }
         let failure =
@@ -147,7 +147,7 @@ impl BrowserRun<'_> {
                 let (selector, _) = self.usable(target, id, story).await?;
                 self.browser.fill(&selector, &step.value).await?;
                 self.follow(None).await?;
-                // A field's value is no part of the page's text.
+                // A field's value is not part of the page's text, so check the field first.
                 if let Some(expectation @ (Expectation::Exact(_) | Expectation::Contains(_))) =
                     &step.expectation
                     && self
@@ -165,7 +165,8 @@ impl BrowserRun<'_> {
         }
     }
 
-    /// A wrong password may well be answered with 401 or 422, and the next step judges that.
+    /// Waits for any navigation that an action caused. Only 404 and 5xx statuses fail: a wrong password may
+    /// rightly get 401 or 422, which the next step checks.
     async fn follow(&mut self, expected: Option<u16>) -> Result<(), Miss> {
         match self.browser.follow(self.regime.timeout.max(MIN_LOAD)).await? {
             Arrival::Nowhere(error) => miss(format!("the page that it leads to did not load: `{error}`")),
@@ -176,7 +177,7 @@ impl BrowserRun<'_> {
         }
     }
 
-    /// A page with an error's status fails, unless that status is `expected`.
+    /// Navigates to `address`. An HTTP error status fails the step, unless it is the `expected` one.
     async fn open(&mut self, address: &str, expected: Option<u16>) -> Result<(), Miss> {
         let url = self
             .regime
@@ -187,7 +188,7 @@ impl BrowserRun<'_> {
         self.links.visit(url.as_str());
         let base = &self.regime.base_url;
         if !self.has_seen_site && (url.origin() == base.origin() || url.scheme() == "file") {
-            // One page that is down is a failure. Only if the base is down too is there no site to test.
+            // One page being down is a test failure. It is an outage only if the base URL is down too.
             let at_base = match trouble(&arrival) {
                 Some(_) if url != *base => trouble(&self.browser.navigate(base, patience).await?),
                 trouble => trouble,
@@ -236,7 +237,7 @@ impl BrowserRun<'_> {
     }
 }
 
-/// What a site that is not there answers, or a gateway in front of it.
+/// Describes the error if it suggests that the site is down: a connection failure or a gateway error.
 fn trouble(arrival: &Arrival) -> Option<String> {
     const ERRORS: [&str; 6] = [
         "CONNECTION_REFUSED",

@@ -10,16 +10,16 @@ use super::input::{self, Comment};
 use crate::github::PullRef;
 use crate::repo::Sha;
 
-/// All that a review gets to know of a case. The labels are no part of it.
+/// All that a reviewer is told about a case. It excludes the labels, which are the expected findings.
 #[derive(Debug, Clone)]
 pub(crate) struct Subject {
     pub pull: PullRef,
     pub title: Option<String>,
-    /// Martian gives none.
+    /// The commits to review. Martian's benchmark gives none.
     pub range: Option<Range>,
 }
 
-/// The change is `base...head`.
+/// The commits of a change, whose diff is `base...head`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Range {
     pub base: Sha,
@@ -30,12 +30,12 @@ pub(crate) struct Range {
 pub(crate) struct Case {
     pub subject: Subject,
     pub labels: Vec<Comment>,
-    /// Comments that the benchmark holds to be wrong.
+    /// Comments that the benchmark marks as wrong.
     pub rejected: Vec<Comment>,
 }
 
 impl Subject {
-    /// For a folder. A benchmark can hold one pull request at several commits.
+    /// Returns a folder name. It includes the commits, as a benchmark can hold a pull request at several.
     pub(super) fn key(&self) -> String {
         let PullRef { owner, repository, number } = &self.pull;
         let range = self.range.as_ref().map(|it| format!("+{}-{}", it.base.short(), it.head.short()));
@@ -43,7 +43,7 @@ impl Subject {
     }
 }
 
-/// In the order of the files. A pull request that has rejected comments alone is no case.
+/// Reads the cases in file order. A pull request with only rejected comments is skipped.
 pub(super) fn read(paths: &[PathBuf]) -> Result<Vec<Case>, EvalInputError> {
     let mut files = Vec::new();
     for path in paths {
@@ -83,7 +83,7 @@ fn find<'a>(cases: &'a mut [Case], subject: &Subject) -> Option<&'a mut Case> {
     cases.iter_mut().find(|case| case.subject.key() == key)
 }
 
-/// A file that is given twice must not double its labels.
+/// Appends the comments that are not yet known, so that a file given twice does not double its labels.
 fn add(known: &mut Vec<Comment>, mut more: Vec<Comment>) {
     more.retain(|comment| !known.contains(comment));
     known.append(&mut more);
@@ -95,7 +95,7 @@ fn entry(entry: &Value) -> Result<(Subject, Vec<Comment>), String> {
     )?;
     let range = match (input::commit(entry, &["source_commit"])?, input::commit(entry, &["target_commit"])?) {
         (Some(base), Some(head)) => Some(Range { base, head }),
-        // Lines mean nothing without the commit that they count in.
+        // Only Martian may omit the commits: AACR-Bench's line numbers mean nothing without them.
         (None, None) if entry.get("githubPrUrl").is_none() => None,
         _ => return Err("it needs both `source_commit` and `target_commit`".into()),
     };

@@ -13,12 +13,12 @@ use crate::repo::{Commits, Description, Git, GitError, Snapshot};
 pub(crate) struct Changes<'a> {
     pub settings: &'a Settings,
     pub clones: &'a [PathBuf],
-    /// Or how to sign in.
+    /// The GitHub client, or advice on how to sign in.
     pub github: Result<github::Client, String>,
 }
 
 impl Changes<'_> {
-    /// Why nothing can be done for a subject, if that is known without trying.
+    /// Returns why the subject's change cannot be read, if that is known without trying.
     pub(super) fn obstacle(&self, subject: &Subject, folder: &Folder) -> Option<String> {
         let (pull, advice) = (&subject.pull, self.github.as_ref().err()?);
         if range(subject, folder).is_none() {
@@ -34,7 +34,7 @@ impl Changes<'_> {
         let range = match range(subject, folder) {
             Some(range) => range,
             None => {
-                // Pinned, so that every reviewer and every resumed run gets the same change.
+                // Store the commits, so that every reviewer and resumed run gets the same change.
                 let range = self.look_up(pull).await?;
                 folder::write(&folder.pin(subject), &range)?;
                 range
@@ -69,7 +69,7 @@ impl Changes<'_> {
         if !request.is_open() {
             return Ok(Range { base: request.base.sha, head: request.head.sha });
         }
-        // Only its branch says what an open one's base is.
+        // An open pull request's base commit can only be found by fetching its base branch.
         let mirror = github.mirror(&self.settings.data_dir, request.base.repo.id);
         let Commits { base, head, .. } = github.fetch(&mirror, pull, &request).await?;
         Ok(Range { base, head })
@@ -113,7 +113,7 @@ fn range(subject: &Subject, folder: &Folder) -> Option<Range> {
     subject.range.clone().or_else(|| folder::read(&folder.pin(subject)))
 }
 
-/// Where under `root` a clone may be. A wrong guess does no harm, as it will not have the commits.
+/// Lists the folders under `root` where a clone may be. A wrong guess is harmless: it lacks the commits.
 fn layouts(root: &Path, PullRef { owner, repository, .. }: &PullRef) -> Vec<PathBuf> {
     let names = ["/", "+", "_", "__", "-"].map(|between| format!("{owner}{between}{repository}"));
     let names = names.iter().chain([repository]);

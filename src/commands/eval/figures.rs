@@ -1,7 +1,7 @@
-//! Precision, recall and F1 over a set of pull requests, and how far another such set might differ.
+//! Precision, recall and F1 over a set of pull requests, with bootstrap confidence intervals.
 
 pub(crate) const RESAMPLES: usize = 2000;
-/// Fixed, so that the same results always give the same intervals.
+/// The seed is fixed, so that the same results always give the same intervals.
 const SEED: u64 = 1;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -9,18 +9,18 @@ pub(crate) struct Counts {
     pub comments: usize,
     pub labels: usize,
     pub matched: usize,
-    /// Comments that match one which the benchmark rejects.
+    /// How many comments match a comment that the benchmark marks as wrong.
     pub rejected: usize,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Estimate {
     pub value: f64,
-    /// Of 95%. One pull request gives none.
+    /// The 95% confidence interval. `None` with only one pull request.
     pub interval: Option<(f64, f64)>,
 }
 
-/// `None` where it would divide by zero.
+/// Computes a score from the counts, or `None` if it would divide by zero.
 pub(super) type Measure = fn(Counts) -> Option<f64>;
 
 impl Counts {
@@ -54,7 +54,7 @@ pub(super) fn estimate(pulls: &[Counts], measure: Measure) -> Option<Estimate> {
     bootstrap(pulls.len(), |drawn| measure(total(pulls, drawn)))
 }
 
-/// What F1 gains. Both are drawn from the same pull requests each time, so what they share cancels out.
+/// Estimates the change in F1. Each resample uses the same pull requests for both sides (a paired bootstrap).
 pub(super) fn gain(before: &[Counts], after: &[Counts]) -> Option<Estimate> {
     bootstrap(after.len(), |drawn| Some(total(after, drawn).f1()? - total(before, drawn).f1()?))
 }
@@ -63,7 +63,7 @@ fn total(pulls: &[Counts], drawn: &[usize]) -> Counts {
     Counts::sum(drawn.iter().map(|at| pulls[*at]))
 }
 
-/// Whole pull requests are drawn, since the comments on one are not independent of each other.
+/// Resamples whole pull requests, since the comments on one are not independent of each other.
 fn bootstrap(pulls: usize, figure: impl Fn(&[usize]) -> Option<f64>) -> Option<Estimate> {
     let value = figure(&Vec::from_iter(0..pulls))?;
     if pulls < 2 {

@@ -22,15 +22,15 @@ const REVIEWS: &str = "reviews";
 
 pub(crate) struct Folder {
     pub path: PathBuf,
-    /// Two runs at once would pay for everything twice.
+    /// Locks the folder, since two runs at once would pay for every model call twice.
     _lock: File,
 }
 
-/// What shapes a review, by name. The limits on a run are not in it, so that they can be raised.
+/// The settings that affect a review, by name. A run's limits are excluded, so that they can be raised.
 type Setup = BTreeMap<String, String>;
 
 impl Folder {
-    /// Transcripts hold private code, so only its owner may enter it.
+    /// Creates and locks the folder. Only its owner may enter it, since transcripts hold private code.
     pub(crate) fn open(path: &Path) -> Result<Self, EvalInputError> {
         let name = path.display();
         let unusable =
@@ -46,7 +46,7 @@ impl Folder {
         }
     }
 
-    /// Refuses to add reviews to those of another setup.
+    /// Records the setup, or fails if the folder already holds reviews made with a different one.
     pub(crate) fn claim(&self, settings: &Settings, policy: &Policy) -> anyhow::Result<()> {
         let (file, now) = (self.path.join(SETUP), setup(settings, policy)?);
         if !self.path.join(REVIEWS).exists() {
@@ -67,7 +67,7 @@ impl Folder {
         .into())
     }
 
-    /// Those of whom it holds any work.
+    /// Returns the reviewers that have any work stored in the output folder at `path`.
     pub(crate) fn reviewers(path: &Path) -> Vec<Reviewer> {
         Reviewer::ALL.into_iter().filter(|it| path.join(REVIEWS).join(it.name()).is_dir()).collect()
     }
@@ -80,7 +80,7 @@ impl Folder {
         self.path.join("judge").join(subject.key())
     }
 
-    /// Where the commits are pinned that GitHub gave for a pull request.
+    /// Returns the file that stores the commits which GitHub gave for a pull request.
     pub(super) fn pin(&self, subject: &Subject) -> PathBuf {
         self.path.join(format!("commits/{}.json", subject.key()))
     }
@@ -106,7 +106,7 @@ fn setup(Settings { models, limits, .. }: &Settings, policy: &Policy) -> serde_j
     Ok(setup.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect())
 }
 
-/// A file that is damaged counts as absent, and so is made again.
+/// Reads a JSON file. A damaged file counts as missing, so it is written again.
 pub(super) fn read<T: DeserializeOwned>(file: &Path) -> Option<T> {
     serde_json::from_slice(&std::fs::read(file).ok()?).ok()
 }

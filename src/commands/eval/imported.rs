@@ -24,7 +24,7 @@ struct Entry {
 }
 
 impl Imported {
-    /// From a file, or from a folder of one tool's files.
+    /// Reads findings from a file, or from a folder of one tool's files.
     pub(crate) fn read(path: &Path, cases: &[Case]) -> Result<Self, EvalInputError> {
         let mut entries = Vec::new();
         for file in input::files(path)? {
@@ -43,7 +43,7 @@ impl Imported {
         Ok(Self { name, entries })
     }
 
-    /// A pull request that is missing may be one on which the tool failed, so it does not count as clean.
+    /// Returns the tool's review. A missing entry is an error, not a clean review: the tool may have failed.
     pub(super) fn review_of(&self, subject: &Subject) -> Result<Review, String> {
         let entry = self.entries.iter().find(|entry| entry.is_about(subject));
         let Entry { status, findings, .. } = entry.ok_or("the file has no entry for it")?;

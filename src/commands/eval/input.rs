@@ -1,5 +1,5 @@
-//! What benchmarks and other tools' findings have in common: JSON files of pull requests with comments.
-//! Each names its fields differently, so every field is looked for under all of its names.
+//! Parses what benchmarks and other tools' findings share: JSON files of pull requests with comments. Each
+//! format names its fields differently, so every field is looked up under all of its names.
 
 use std::path::{Path, PathBuf};
 
@@ -16,14 +16,14 @@ use crate::util::text::{self, clip, listed};
 const URL: &[&str] = &["githubPrUrl", "url"];
 const TEXT: &[&str] = &["title", "explanation", "note", "comment", "body"];
 
-/// A label or a finding.
+/// A benchmark's label or a reviewer's finding.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Comment {
     pub place: Option<Place>,
     pub text: String,
 }
 
-/// The file itself, or the JSON files in a folder.
+/// Returns `path` if it is a file, or the JSON files in it if it is a folder.
 pub(super) fn files(path: &Path) -> Result<Vec<PathBuf>, EvalInputError> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
@@ -45,7 +45,7 @@ fn unreadable(path: &Path, error: &std::io::Error) -> EvalInputError {
     EvalInputError(format!("cannot read {}: {error}", path.display()))
 }
 
-/// Reads each pull request of a file that holds a list of them, one, or one after another.
+/// Reads each pull request in a file, which holds a JSON array, one object, or a sequence of objects.
 pub(super) fn entries<T>(
     file: &Path,
     read: impl Fn(&Value) -> Result<T, String>,
@@ -66,14 +66,14 @@ pub(super) fn entries<T>(
     entries.iter().zip(1..).map(read).collect()
 }
 
-/// The first of `names` that has a value.
+/// Returns the name and value of the first field among `names` that is not null or blank.
 fn field<'a>(entry: &'a Value, names: &[&'a str]) -> Option<(&'a str, &'a Value)> {
     let is_blank =
         |value: &Value| value.is_null() || value.as_str().is_some_and(|text| text.trim().is_empty());
     names.iter().map(|name| (*name, &entry[*name])).find(|(_, value)| !is_blank(value))
 }
 
-/// A field that may be absent, but must be `expected` if it is there.
+/// Parses an optional field. `expected` describes a valid value, for the error message.
 fn parsed<T>(
     entry: &Value,
     names: &[&str],
@@ -104,7 +104,7 @@ pub(super) fn commit(entry: &Value, names: &[&str]) -> Result<Option<Sha>, Strin
     parsed(entry, names, "a commit's full id", |id| id.to_lowercase().try_into().ok())
 }
 
-/// GitHub's names ignore case.
+/// Compares without regard to case, as GitHub does for owner and repository names.
 pub(super) fn is_same_pull(one: &PullRef, other: &PullRef) -> bool {
     one.to_string().eq_ignore_ascii_case(&other.to_string())
 }
@@ -126,7 +126,7 @@ fn comment(item: &Value) -> Result<Comment, String> {
     let parts = TEXT.iter().filter_map(|name| item[*name].as_str()).map(str::trim);
     let text = Vec::from_iter(parts.filter(|part| !part.is_empty())).join("\n");
 
-    // A table's export writes 12 as 12.0, and some tools write 0 for no line.
+    // A spreadsheet export writes 12 as 12.0, and some tools write 0 for no line.
     let line = |names: &[&str]| {
         parsed(item, names, "a line's number", |n| n.strip_suffix(".0").unwrap_or(n).parse().ok())
     };

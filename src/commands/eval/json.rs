@@ -1,4 +1,4 @@
-//! The scorecard as JSON. Programs rely on these names, so they are spelled out here.
+//! Renders the scorecard as JSON. Programs rely on the keys, so they are written out explicitly.
 
 use serde_json::{Value, json};
 

@@ -1,5 +1,5 @@
-//! A model decides which findings say what a label says. It is not told who raised one, how far that
-//! got, or which labels the benchmark rejects.
+//! Asks a model which findings report the same problem as a label. It is not told who raised a finding, which
+//! stage that reached, or which labels the benchmark rejects.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -49,7 +49,7 @@ impl Answer for Matches {
 }
 
 impl Matches {
-    /// The labels given to a finding, each by its position among the `labels` that were shown.
+    /// Returns the indexes of the labels matched to a finding. `labels` is how many the judge was shown.
     fn of(&self, finding: usize, labels: usize) -> Result<Vec<usize>, String> {
         let id = format!("F{}", finding + 1);
         let entry = self.matches.iter().find(|entry| entry.finding.eq_ignore_ascii_case(&id));
@@ -61,14 +61,14 @@ impl Matches {
     }
 }
 
-/// Keeps those of the `links` whose two ends say the same.
+/// Keeps only the `links` whose finding and label the judge finds to report the same problem.
 pub(super) async fn confirm(
     context: &RunContext<'_>,
     model: &Model,
     (findings, labels): (&[&Comment], &[&Comment]),
     mut links: Links,
 ) -> Outcome<Links> {
-    // Both lists are sorted, as their own order would give away what the judge is not to know.
+    // Sort both lists: their original order would reveal posted findings and rejected labels.
     let mut shown = Vec::from_iter(0..labels.len());
     shown.sort_by_key(|at| labels[*at]);
     let mut due = Vec::from_iter((0..findings.len()).filter(|at| !links[*at].is_empty()));
@@ -84,7 +84,7 @@ pub(super) async fn confirm(
         });
         let instructions =
             include_str!("prompts/judge.md").replace("{findings}", &Vec::from_iter(listing).join("\n"));
-        // Named by its content, so that answers for other findings or by another judge stay stored beside it.
+        // The label is a content digest, so stored answers for other findings or judges are not overwritten.
         let label = format!("{ROLE} {}", digest([&model.id(), &shared, &instructions]));
         let task = Task { role: ROLE.into(), label, instructions, wrap_up_at: 1.0 };
         let problems =

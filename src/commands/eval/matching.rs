@@ -1,4 +1,4 @@
-//! Which findings hit which labels. Each counts once, so saying a thing twice earns nothing.
+//! Matches findings to labels one to one, so a repeated finding earns nothing.
 
 use super::input::Comment;
 use crate::finding::{Place, Span};
@@ -6,7 +6,7 @@ use crate::finding::{Place, Span};
 /// For each finding, the labels that it could be paired with.
 pub(super) type Links = Vec<Vec<usize>>;
 
-/// A label with no place can be any finding's; only a judge can tell.
+/// Links findings to labels by file and line. A label with no place links to all, for a judge to decide.
 pub(super) fn by_place(findings: &[&Comment], labels: &[&Comment], slack: u32) -> Links {
     let links = findings.iter().map(|finding| {
         let fits = |at: &usize| match (&finding.place, &labels[*at].place) {
@@ -28,8 +28,8 @@ fn widened(place: &Place, slack: u32) -> Place {
     Place { path: place.path.clone(), span: place.span.map(widen) }
 }
 
-/// The label of each finding, in as many one-to-one pairs as there can be. Taking the first free label
-/// would make the count depend on the order.
+/// Returns each finding's label in a maximum bipartite matching. Taking the first free label would make the
+/// count depend on the order.
 pub(super) fn pair(links: &Links) -> Vec<Option<usize>> {
     let labels = links.iter().flatten().max().map_or(0, |last| last + 1);
     let mut holders = vec![None; labels];
@@ -39,7 +39,7 @@ pub(super) fn pair(links: &Links) -> Vec<Option<usize>> {
     (0..links.len()).map(|finding| holders.iter().position(|holder| *holder == Some(finding))).collect()
 }
 
-/// Gives the finding a label, moving others on to another of theirs if that frees one.
+/// Assigns the finding a label, reassigning other findings if that frees one. Returns whether it could.
 fn permit(finding: usize, links: &Links, holders: &mut [Option<usize>], tried: &mut [bool]) -> bool {
     for &label in &links[finding] {
         if !std::mem::replace(&mut tried[label], true)

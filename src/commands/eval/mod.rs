@@ -42,7 +42,7 @@ use crate::util::text::{count, one_line};
 pub(super) const COMMAND: Command =
     Command { slash: &[], help: &[], job: None, cli: Some(CliType::of::<cli::Cli>()) };
 
-/// A fault in what the person gave, worded for them.
+/// A mistake in the user's input, with a message worded for the user.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct EvalInputError(String);
@@ -74,15 +74,15 @@ pub(crate) struct Evaluation<'a> {
     pub client: &'a model::Client,
     pub folder: &'a Folder,
     pub sources: &'a [Source],
-    /// It holds no conversation, since the labels were often posted there.
+    /// The reviews' background. It omits the conversation, since the labels were often posted there.
     pub background: &'a Background,
-    /// Without this nothing is reviewed, and what is stored is scored.
+    /// Finds the changes to review. If `None`, nothing is reviewed, and the stored reviews are scored.
     pub changes: Option<Changes<'a>>,
     pub judge: Option<&'a Model>,
     /// Lines by which a finding may miss its label.
     pub slack: u32,
     pub jobs: usize,
-    /// For the calls that were not stored yet.
+    /// The usage of the model calls that were made in this run, and not replayed from the output folder.
     pub paid: Cell<Usage>,
 }
 
@@ -103,7 +103,8 @@ impl Evaluation<'_> {
         Ok(Scorecard::new(self, outcomes.into_iter().map(|(_, outcome)| outcome).collect(), judging.get()))
     }
 
-    /// An error ends the evaluation. It is for faults of the output folder, which would waste all that follows.
+    /// Reviews and scores one case. An error ends the evaluation, so it is only for failures of the output
+    /// folder, which would waste all later work.
     async fn examine<'c>(
         &self,
         case: &'c Case,
@@ -142,7 +143,7 @@ impl Evaluation<'_> {
         Ok(Outcome { case, results })
     }
 
-    /// All that was raised is judged once, so no two stages can differ by the judge's whim.
+    /// Matches a review to the labels. Each finding is judged once, so stages cannot differ by judge noise.
     async fn mark(
         &self,
         case: &Case,

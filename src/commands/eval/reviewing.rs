@@ -15,7 +15,7 @@ const RESULT: &str = "result.json";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Reviewer {
-    /// Those that need no model.
+    /// Only the checks that need no model.
     Checks,
     Solo,
     Team,
@@ -32,8 +32,8 @@ impl Reviewer {
         }
     }
 
-    /// The two titles differ so that the team cannot read the prompt which solo has just paid to cache,
-    /// and seem cheaper than it is. The description is left out: other tools write their findings into it.
+    /// Returns the title. It differs for solo and team, so the team cannot reuse solo's prompt cache and seem
+    /// cheaper. The description is omitted, since other tools write their findings into it.
     fn title(self, subject: &Subject) -> String {
         let (title, number) = (subject.title.as_deref().unwrap_or("Pull request"), subject.pull.number);
         secrets::mask(&if self == Self::Team {
@@ -49,14 +49,14 @@ impl Evaluation<'_> {
         folder::read(&self.folder.of_review(reviewer, subject).join(RESULT))
     }
 
-    /// Why a review that is due cannot even be started.
+    /// Returns why a review that is still needed cannot be started, if that is known.
     pub(super) fn obstacle(&self, subject: &Subject) -> Option<String> {
         let is_due =
             |source: &Source| matches!(source, Source::Conclave(it) if self.stored(*it, subject).is_none());
         self.changes.as_ref()?.obstacle(subject, self.folder).filter(|_| self.sources.iter().any(is_due))
     }
 
-    /// A partial review is taken up again. `change` keeps what was read for the case's next reviewer.
+    /// Returns the stored review, or runs it if missing or partial. `change` caches the case's snapshot.
     pub(super) async fn review(
         &self,
         reviewer: Reviewer,

@@ -15,11 +15,11 @@ use crate::model::{Model, Usage};
 pub(super) struct Marked {
     pub review: Review,
     pub links: Links,
-    /// How many there are. A link past them is to a rejected comment.
+    /// How many labels the case has. A link with this index or higher points to a rejected comment.
     pub labels: usize,
 }
 
-/// What became of a case: for each source its review, or why there is none.
+/// A case's results: for each source, its review or the reason why there is none.
 pub(super) struct Outcome<'a> {
     pub case: &'a Case,
     pub results: Vec<Result<Marked, String>>,
@@ -28,7 +28,7 @@ pub(super) struct Outcome<'a> {
 pub(crate) struct Scorecard {
     pub rows: Vec<Row>,
     pub team_over_solo: Option<Estimate>,
-    /// Every row is over these same ones.
+    /// The scored pull requests, with each source's review. Every row covers the same ones.
     pub(super) pulls: Vec<(PullRef, Vec<(String, Marked)>)>,
     /// How many pull requests were to be scored.
     pub asked: usize,
@@ -37,13 +37,13 @@ pub(crate) struct Scorecard {
     pub labels: usize,
     pub placeless_labels: usize,
     pub rejected: usize,
-    /// Findings that name no file, where the labels do.
+    /// How many findings name no file, in cases where every label names one.
     pub placeless_findings: usize,
     pub models: BTreeSet<String>,
     pub judge: Option<String>,
     pub slack: u32,
     pub judging: Usage,
-    /// By this run alone, for reviews and the judge.
+    /// The usage that this run alone paid for, on reviews and the judge.
     pub paid: Usage,
     pub folder: PathBuf,
 }
@@ -61,14 +61,14 @@ pub(crate) struct Row {
     pub precision: Option<Estimate>,
     pub recall: Option<Estimate>,
     pub f1: Option<Estimate>,
-    /// Of F1, over the stage before.
+    /// The change in F1 from the previous stage.
     pub gain: Option<Estimate>,
-    /// On all pull requests, up to the end of this stage.
+    /// The usage and time over all pull requests, up to the end of this stage.
     pub spent: Option<Spent>,
 }
 
 impl Marked {
-    /// The label of each finding that passed `stage`, or else the rejected comment.
+    /// Pairs the findings that passed `stage` with labels, or with rejected comments if `with_rejected`.
     fn pairs(&self, stage: Stage, with_rejected: bool) -> Vec<Option<usize>> {
         let links = self.review.candidates.iter().zip(&self.links).map(|(candidate, links)| {
             let counts = |at: &usize| candidate.reached >= stage && (*at >= self.labels) == with_rejected;
@@ -128,7 +128,7 @@ impl Scorecard {
         self.left_out.is_empty() && self.partial.is_empty()
     }
 
-    /// A pull request that one source lacks is left out for all, or their rows could not be compared.
+    /// Adds a case. If one source lacks it, it is left out for all, so that the rows stay comparable.
     fn enter(&mut self, sources: &[Source], Outcome { case, results }: Outcome<'_>) {
         let pull = &case.subject.pull;
         let shortfall =

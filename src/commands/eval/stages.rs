@@ -1,4 +1,4 @@
-//! A review as it is scored: all that was raised, how far each finding got, and what each stage cost.
+//! A review prepared for scoring: every finding raised, the stage that each reached, and each stage's cost.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use crate::model::Usage;
 use crate::report::{Report, Status};
 use crate::util::text::listed;
 
-/// In the order in which a finding passes them.
+/// The stages of a review, in the order in which a finding passes them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Stage {
@@ -34,7 +34,7 @@ impl Stage {
         }
     }
 
-    /// The one for which the task with this label works.
+    /// Returns the stage that the agent task with this label belongs to.
     fn of_task(label: &str) -> Self {
         if label.starts_with("challenger") {
             Self::Challenger
@@ -45,7 +45,7 @@ impl Stage {
         }
     }
 
-    /// The last that a dropped finding passed.
+    /// Returns the last stage that a dropped finding passed.
     fn passed_by(dropped: &Dropped, report: &Report, least: Severity) -> Self {
         use finding::Stage::{
             Challenger, Duplicate, Evidence, Lead, Raised, Scope, Settings, Settled, Unchallenged,
@@ -65,30 +65,30 @@ impl Stage {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Candidate {
     pub comment: Comment,
-    /// The last stage that it passed.
+    /// The last stage that the finding passed.
     pub reached: Stage,
 }
 
-/// From the start of a review to the end of a stage.
+/// The usage and time from the start of a review to the end of a stage.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Spent {
     pub usage: Usage,
     pub seconds: f64,
 }
 
-/// This is what the output folder stores, so a new field needs a default.
+/// A review as the output folder stores it, so a new field needs a default.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Review {
     pub candidates: Vec<Candidate>,
-    /// For each stage. Empty for findings from a file.
+    /// The cumulative cost at each stage. Empty for findings from a file.
     pub spent: Vec<Spent>,
     pub model: Option<String>,
-    /// Why it is only partial.
+    /// Why the review is partial, if it is.
     pub gap: Option<String>,
 }
 
 impl Review {
-    /// `least` is the severity below which nothing is posted. The error says why the review failed.
+    /// Converts a report, or returns why the review failed. `least` is the lowest severity that is posted.
     pub(super) fn of(
         report: &Report,
         least: Severity,

@@ -133,7 +133,7 @@ async fn run(method: Method, arguments: &Arguments, sources: &Sources) -> anyhow
 async fn ask(session: &Session, diagnosis: &Diagnosis) -> anyhow::Result<Option<UserReply>> {
     let Some(question) = diagnosis.question().filter(|_| session.can_ask) else { return Ok(None) };
     eprint!("{}", formats::text(diagnosis));
-    // Only this checkpoint is routine, so only here does Enter take the recommended option.
+    // Only the confirmation of hypotheses is routine, so only there does Enter take the recommended option.
     match diagnosis.pending {
         Some(OpenQuestion::Hypotheses) => Session::confirm(question).await,
         _ => session.ask(question).await,
@@ -178,7 +178,7 @@ fn digest(mut file: &File, name: &str) -> io::Result<Log> {
             0 => return Ok(digest.finish(name)),
             length => &buffer[..length],
         };
-        // GitHub offers a run's logs as an archive.
+        // Detect zip and gzip files, since GitHub offers a workflow run's logs as an archive.
         if std::mem::take(&mut is_first)
             && (chunk.starts_with(b"PK\x03\x04") || chunk.starts_with(b"\x1f\x8b"))
         {

@@ -1,5 +1,5 @@
-//! A diagnosis run, on an issue or a pull request: find the problem, take the team through its rounds with
-//! a person's answers between them, and post the result.
+//! Runs a diagnosis on an issue or a pull request: determines the problem, runs the team's rounds, waits for
+//! a person's answers between them, and posts the result.
 
 mod replies;
 pub(crate) mod triggers;
@@ -26,7 +26,7 @@ pub(crate) const LANE: Lane = Lane("diagnose");
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct DiagnoseJob {
     pub options: DiagnoseOptions,
-    /// Without one, it is for the checks that failed on `head`.
+    /// The comment with the command. `None` for an automatic diagnosis of the failed checks on `head`.
     pub comment: Option<CommentRef>,
     pub head: Option<Sha>,
 }
@@ -82,13 +82,13 @@ impl Job for DiagnoseJob {
     }
 }
 
-/// What is kept for `/fix`.
+/// A finished diagnosis, as it is stored for `/fix`.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Diagnosed {
     pub diagnosis: Diagnosis,
     /// The first comment of the thread in which it was posted, if it was posted in one.
     pub thread: Option<u64>,
-    /// The key of its run.
+    /// The key of the run that made the diagnosis.
     pub run: String,
     is_asked: bool,
 }
@@ -137,7 +137,7 @@ impl DiagnoseRun<'_> {
                     run: attempt.key.to_owned(),
                     is_asked: comment.is_some(),
                 };
-                // Done again after a crash, it could bring back causes that have been fixed since.
+                // Store only once: repeating it after a crash could restore causes that are fixed.
                 attempt.journal.once("kept", set_diagnosis(&attempt.memory(), &diagnosed)).await?;
                 post.await?;
                 break;
@@ -148,7 +148,7 @@ impl DiagnoseRun<'_> {
         Ok(Ending::Done)
     }
 
-    /// Or else what to tell the person.
+    /// Returns a new diagnosis, or the reply that explains why none can start.
     async fn start(&self, site: &RunSubject) -> Result<Result<Diagnosis, String>, RunError> {
         let attempt = self.attempt;
         let refusal = match site.pull() {
@@ -173,7 +173,8 @@ impl DiagnoseRun<'_> {
         })
     }
 
-    /// A diagnosis that nobody asked for must not take the place of a person's, or of its question.
+    /// Whether a diagnosis of `head` is under way, or a person's is stored. An automatic diagnosis must not
+    /// replace a person's diagnosis or its open question.
     async fn has_been_asked_for(&self, head: &Sha) -> Result<bool, RunError> {
         let others = self.attempt.runs_in(&[LANE]).await?;
         let kept = diagnosis(&self.attempt.memory()).await?;
@@ -240,7 +241,7 @@ impl DiagnoseRun<'_> {
         Ok(diagnose::advance(&attempt.context(), &input, diagnosis, reply).await?)
     }
 
-    /// A diagnosis that nobody asked for owes no explanation.
+    /// Skips the run and replies with `why`. An automatic diagnosis posts no reply.
     async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
         if let Some(comment) = self.job.comment {
             self.attempt.reply(comment, &format!("diagnosis/refusal/{}", self.attempt.key), why).await?;
@@ -254,7 +255,7 @@ pub(crate) async fn diagnosis(memory: &PullMemory<'_>) -> Result<Option<Diagnose
     Ok(memory.store.pull(memory.pull).await?.diagnosis.as_deref().map(serde_json::from_str).transpose()?)
 }
 
-/// One without a cause leaves nothing to fix.
+/// Stores the diagnosis for `/fix`. If it has no cause to fix, the stored one is cleared instead.
 pub(crate) async fn set_diagnosis(memory: &PullMemory<'_>, diagnosed: &Diagnosed) -> Result<(), RunError> {
     memory.attempt.journal.check_lease().await?;
     let stored = Some(diagnosed)

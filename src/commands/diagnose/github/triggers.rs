@@ -1,4 +1,4 @@
-//! The deliveries and commands that lead to a diagnosis.
+//! The webhook deliveries and slash commands that start a diagnosis.
 
 use futures::future::BoxFuture;
 
@@ -9,7 +9,7 @@ use crate::github::TokenScope;
 use crate::repo::Sha;
 use crate::runs::{Attempt, CommandContext, Intake, RunError, SlashCommand};
 
-/// The model reads a pull request unasked only where a review would.
+/// Queues an automatic diagnosis of failed checks, only on pull requests that would get an automatic review.
 pub(crate) async fn checks_failed(
     intake: &Intake<'_>,
     head: &Sha,
@@ -41,7 +41,7 @@ pub(crate) async fn checks_failed(
                 is_headless: true,
             };
             let job = DiagnoseJob { options, comment: None, head: Some(head.clone()) };
-            // A key that is known queues nothing, so this is once for each head.
+            // A repeated key queues nothing, so each head is diagnosed once.
             attempt.submit(job, &format!("{}:{number}:{head}", target.repository_id)).await?;
         }
     }

@@ -1,4 +1,4 @@
-//! A diagnosis as people read it.
+//! Lays out a diagnosis as document blocks for people to read.
 
 use super::{
     Cause, Diagnosis, DiagnosisStatus, Hypothesis, HypothesisStatus, InvestigatorReport, OpenQuestion,
@@ -10,7 +10,7 @@ use crate::report::proof;
 use crate::util::escape;
 use crate::util::text::{count, listed};
 
-/// How the reader starts a fix.
+/// The phrase that tells the reader how to start a fix, such as "comment `/fix`".
 #[derive(Clone, Copy)]
 pub(super) struct FixCommand(pub &'static str);
 
@@ -42,7 +42,7 @@ impl Diagnosis {
         }
     }
 
-    /// Empty where there is none, or a question stands in its place.
+    /// Returns the advice on what to do next. Empty if there is none, or if a question is open.
     pub(super) fn next_step(&self, FixCommand(fix): FixCommand) -> String {
         let is_proved =
             self.causes.iter().all(|cause| cause.proof.as_ref().is_some_and(|it| it.red_test().is_some()));
@@ -63,7 +63,7 @@ impl Diagnosis {
         }
     }
 
-    /// What matters most comes first, as a comment's end may be cut.
+    /// Returns the main blocks and the folded ones, most important first, as a comment may be truncated.
     pub(super) fn blocks(&self, fix: FixCommand) -> [Vec<Block>; 2] {
         let mut opening = [&*self.basis, &self.explanation].into_iter().filter(|text| !text.is_empty());
         let mut main = vec![Block::Paragraph(Row::new(&self.headline(), opening.next().unwrap_or_default()))];
@@ -124,7 +124,7 @@ impl Diagnosis {
         (!is_proposal).then(|| Block::Heading("Hypotheses".into())).into_iter().chain([rows]).collect()
     }
 
-    /// What was read, and what it cost.
+    /// Returns the footer: the commit and the logs that were read, and the cost.
     pub(super) fn small_print(&self) -> String {
         let logs = listed(self.problem.logs.iter().map(|log| escape::code_span(&log.name)), "and");
         let logs = if logs.is_empty() { logs } else { format!(" Logs: {logs}.") };

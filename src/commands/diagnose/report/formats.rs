@@ -1,5 +1,5 @@
-//! A diagnosis as a comment, and as the terminal prints it. Programs rely on the JSON's names, so they
-//! are spelled out here.
+//! Renders a diagnosis as a GitHub comment, Markdown, text or JSON. Programs rely on the JSON's keys, so they
+//! are written out explicitly.
 
 use serde_json::{Value, json};
 use url::Url;
@@ -15,7 +15,7 @@ use crate::util::escape;
 const IN_A_COMMENT: FixCommand = FixCommand("comment `/fix`");
 const IN_THE_TERMINAL: FixCommand = FixCommand("run this with `--fix`");
 
-/// `files` is the address of the commit's root.
+/// Renders the diagnosis as a GitHub comment. `files` is the URL of the commit's root folder.
 pub(crate) fn comment(diagnosis: &Diagnosis, files: &Url) -> String {
     let [main, rest] = diagnosis.blocks(IN_A_COMMENT);
     let mut sections =
@@ -28,7 +28,7 @@ pub(crate) fn comment(diagnosis: &Diagnosis, files: &Url) -> String {
     sections.join("\n\n")
 }
 
-/// For another team's question, in which it stands under a `label` and its `subject`.
+/// Returns the main blocks under a `label` and a `subject`, to embed in another team's question.
 pub(crate) fn as_part(diagnosis: &Diagnosis, label: &str, subject: &str) -> Vec<document::Block> {
     let [main, _] = diagnosis.blocks(IN_A_COMMENT);
     document::paragraph(label, subject).into_iter().chain(main).collect()
@@ -40,7 +40,7 @@ pub(crate) fn markdown(diagnosis: &Diagnosis) -> String {
     format!("## Conclave diagnosis\n\n{body}\n\n<sub>{}</sub>\n", escape::line(&diagnosis.small_print()))
 }
 
-/// What a comment folds away is left to the other formats.
+/// Renders the diagnosis as plain text, without the sections that a comment folds away.
 pub(crate) fn text(diagnosis: &Diagnosis) -> String {
     let [mut blocks, _] = diagnosis.blocks(IN_THE_TERMINAL);
     blocks.extend(document::paragraph("", &diagnosis.small_print()));

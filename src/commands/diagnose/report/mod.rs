@@ -45,11 +45,11 @@ pub(crate) enum Agreement {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Cause {
     pub root_cause: String,
-    /// Each exists.
+    /// Paths that were checked to exist in the tree.
     pub affected_files: Vec<String>,
     pub fix_direction: String,
     pub evidence: Vec<Citation>,
-    /// What only one of two reports says.
+    /// Points that only one of the two investigators' reports makes.
     pub details: Vec<String>,
     pub proof: Option<Proof>,
 }
@@ -84,9 +84,9 @@ pub(crate) enum HypothesisStatus {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Hypothesis {
-    /// Such as `H2`.
+    /// The label, such as `H2`.
     pub id: String,
-    /// One that a person added has none.
+    /// `None` for a hypothesis that a person added.
     pub area: Option<Area>,
     pub statement: String,
     pub test: String,
@@ -100,7 +100,7 @@ pub(crate) struct Hypothesis {
 pub(crate) struct HypothesisReport {
     pub supporting: Vec<Citation>,
     pub against: Vec<Citation>,
-    /// How many more it quoted, which are not in the code.
+    /// How many of the investigator's quotes were dropped because they are not in the code.
     pub unfounded: usize,
     pub red_herrings: Vec<String>,
     pub confidence: ConfidenceLevel,
@@ -108,35 +108,35 @@ pub(crate) struct HypothesisReport {
     pub open_questions: Vec<String>,
 }
 
-/// It is stored for `/fix`, and while a question is open, so a new field needs a default.
+/// A diagnosis's state. It is stored for `/fix` and while a question is open, so a new field needs a default.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Diagnosis {
     pub method: Method,
     pub commit: Sha,
     pub problem: Problem,
-    /// Where the investigators start.
+    /// The files and lines where the investigators start.
     pub places: Vec<Place>,
     pub status: DiagnosisStatus,
     pub confidence: ConfidenceLevel,
     pub agreement: Agreement,
-    /// How the result came about.
+    /// A sentence on how the result was reached.
     pub basis: String,
-    /// What stands in place of a cause, where there is none.
+    /// The text that is shown instead of a cause when there is none.
     pub explanation: String,
-    /// In the order in which to fix them.
+    /// The causes, in the order in which to fix them.
     pub causes: Vec<Cause>,
-    /// Those that a test and the challenger have refuted.
+    /// The causes that a test and the challenger have refuted.
     pub refuted: Vec<Cause>,
     pub accounts: Vec<InvestigatorReport>,
-    /// Likeliest first, once they are ranked.
+    /// The hypotheses, likeliest first once they are ranked.
     pub hypotheses: Vec<Hypothesis>,
     pub experiments: Vec<String>,
-    /// What a person should settle.
+    /// The open point that a person should decide or answer.
     pub doubt: String,
-    /// The commit that has fixed it, and the lines that show so.
+    /// The commit that already fixed the problem, and the lines that show it.
     pub fixed_by: Option<(Sha, Citation)>,
     pub pending: Option<OpenQuestion>,
-    /// How many pairs have been sent out.
+    /// How many pairs of investigators have been started.
     pub pairs: usize,
     pub failures: Vec<RoleFailure>,
     pub model: Option<String>,
@@ -151,7 +151,7 @@ impl Hypothesis {
 }
 
 impl Diagnosis {
-    /// One that has found nothing yet.
+    /// Creates a diagnosis that has found nothing yet.
     pub(crate) fn new(method: Method, commit: Sha, problem: Problem) -> Self {
         Self {
             method,
@@ -178,7 +178,7 @@ impl Diagnosis {
         }
     }
 
-    /// Ends it without a cause, or until the `pending` question is answered.
+    /// Marks the diagnosis as inconclusive, either for good or until the `pending` question is answered.
     pub(crate) fn give_up(&mut self, why: &str, pending: Option<OpenQuestion>) {
         (self.status, self.confidence, self.agreement) =
             (DiagnosisStatus::Inconclusive, ConfidenceLevel::Low, Agreement::Escalated);

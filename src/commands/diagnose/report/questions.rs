@@ -8,16 +8,16 @@ use crate::report::Question;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum OpenQuestion {
-    /// The question is the diagnosis's doubt.
+    /// Asks for more about the problem. The question's text is in `Diagnosis::doubt`.
     Details,
-    /// With the position of the likelier report.
+    /// Asks which of two reports is right. Holds the index of the likelier one.
     Choice(usize),
     Retry,
     Hypotheses,
 }
 
 impl Diagnosis {
-    /// An option's position means the same to the team, so their order is fixed.
+    /// Returns the open question, if any. Replies are handled by option index, so the order is fixed.
     pub(crate) fn question(&self) -> Option<Question> {
         let (text, options, recommended, open): (_, &[_], _, _) = match self.pending.as_ref()? {
             OpenQuestion::Details => (

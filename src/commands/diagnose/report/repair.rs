@@ -17,7 +17,7 @@ use crate::util::text::count;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Repair {
-    /// One for each cause, in order.
+    /// One step for each cause, in order.
     pub steps: Vec<RepairStep>,
     pub model: Option<String>,
     pub usage: Usage,
@@ -27,14 +27,14 @@ pub(crate) struct Repair {
 pub(crate) struct RepairStep {
     pub number: usize,
     root_cause: String,
-    /// The last round's. Its edits are to the code with the earlier causes fixed.
+    /// The last round's fix. Its edits apply to the code with the earlier causes fixed.
     pub attempt: FixReport,
     pub rounds: usize,
-    /// What came in place of a test that fails.
+    /// The result of trying to reproduce the cause, if that gave no failing test.
     pub untested: Option<Proof>,
-    /// With the end of "not fixed, because". It may hold a model's words.
+    /// Why the cause is not fixed, worded to follow "not fixed, because". It may hold a model's text.
     pub obstacle: Option<String>,
-    /// Its test was seen to fail, and passes now without a fix of its own.
+    /// Whether the cause's test failed earlier, and passes without a fix of its own.
     pub is_gone: bool,
 }
 
@@ -52,7 +52,7 @@ impl RepairStep {
         }
     }
 
-    /// A model's words stay out of it: there they could close an issue or skip CI.
+    /// Returns the commit message. It holds no model text, which could close an issue or skip CI.
     pub(crate) fn commit_message(&self) -> String {
         let row = |path: &String| format!("- {}\n", fix::report::escape_path(path));
         let rows = String::from_iter(self.attempt.edits.keys().map(row));
@@ -82,7 +82,7 @@ impl Repair {
         self.fixed().count() > 0 && self.steps.iter().all(|step| step.obstacle.is_none() || step.is_gone)
     }
 
-    /// For each step that has edits, on top of those that are fixed.
+    /// Returns a revision for each step that has edits, on top of the earlier steps that succeeded.
     pub(crate) async fn revisions(&self, start: &Tree) -> Result<Vec<(&RepairStep, Revision)>, GitError> {
         let mut revisions: Vec<(&RepairStep, Revision)> = Vec::new();
         for step in self.steps.iter().filter(|step| !step.attempt.edits.is_empty()) {
@@ -94,7 +94,7 @@ impl Repair {
         Ok(revisions)
     }
 
-    /// As in "Fixed the cause".
+    /// Says how much was fixed, in words that follow "Fixed": "the cause", or "2 of 3 causes".
     pub(crate) fn extent(&self) -> String {
         match (self.fixed().count(), self.steps.len()) {
             (_, 1) => "the cause".to_owned(),
@@ -103,7 +103,7 @@ impl Repair {
         }
     }
 
-    /// `opening` must be inert. Each of the `patches` is shown with its step.
+    /// Renders the repair as Markdown, with each of the `patches` under its step. `opening` must be escaped.
     pub(crate) fn markdown(&self, opening: &str, patches: &[&(&RepairStep, Revision)]) -> String {
         let room = MAX_BODY_LEN * 9 / 10 / self.steps.len().max(1);
         let section = |step: &RepairStep| {

@@ -1,6 +1,6 @@
-//! The terminal's browser runs. They are in the data folder, so that a test leaves the checkout as it was.
+//! Stores the terminal's browser runs in the data folder, so that a test leaves the checkout unchanged.
 //!
-//! Each checkout has a folder, each of its regimes one within that, and each run one within that.
+//! The folders are nested by checkout, then regime, then run.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -18,15 +18,15 @@ use crate::terminal::config;
 use crate::util::escape;
 use crate::util::text::{digest, write_file};
 
-/// As it is stored, which is not as it is printed.
+/// The file with the serialized `E2eReport`, whose format differs from the printed `report.json`.
 const RECORD: &str = "record.json";
 
 pub(crate) struct Archive(PathBuf);
 
-/// Where a run's evidence goes, and its place in the archive.
+/// A run's evidence folder, and its folder in the archive.
 pub(super) struct RunFolder(pub PathBuf, PathBuf);
 
-/// By name, which for runs is oldest first.
+/// Lists the entries of `parent` sorted by name, which puts runs oldest first.
 fn folders(parent: &Path) -> Vec<PathBuf> {
     let mut folders =
         Vec::from_iter(std::fs::read_dir(parent).into_iter().flatten().flatten().map(|entry| entry.path()));
@@ -55,7 +55,7 @@ impl Archive {
             .collect()
     }
 
-    /// Of the regime, or of any.
+    /// Returns the latest report of `regime`, or of any regime if it is `None`.
     pub(crate) fn last(&self, regime: Option<&Path>) -> Option<E2eReport> {
         let regimes = regime.map_or_else(|| folders(&self.0), |regime| vec![self.of(regime)]);
         regimes
@@ -70,7 +70,7 @@ impl Archive {
         std::fs::create_dir_all(&evidence).and(Ok(RunFolder(evidence, own)))
     }
 
-    /// Also deletes the runs that history no longer needs.
+    /// Stores the report, and deletes the runs that are older than the history window.
     pub(super) fn add(
         &self,
         regime: &Path,

@@ -92,7 +92,7 @@ impl Site {
         self.address.as_ref().or(self.url.as_ref())
     }
 
-    /// The working folder's, if it has one, else that of its work tree.
+    /// Returns the regime's path: `--regime`, else the current folder's file, else the work tree's.
     async fn file(&self) -> anyhow::Result<PathBuf> {
         let top = config::top().await?;
         let is_here = Path::new(PATH).exists() || std::env::current_dir()? == top;
@@ -137,7 +137,7 @@ fn in_full(error: e2e::Error) -> anyhow::Error {
     }
 }
 
-/// Not masked, since a step types its value as it stands. What is shown of it is.
+/// Reads the regime unmasked, since steps type their values verbatim. Secrets are masked on output.
 fn read(file: &Path, url: Option<&Url>) -> anyhow::Result<Regime> {
     let name = file.display();
     let bytes = std::fs::read(file).map_err(|error| {

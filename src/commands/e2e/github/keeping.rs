@@ -1,4 +1,4 @@
-//! A browser run's evidence and history. Both are steps of runs, so they are kept and deleted with those.
+//! Stores browser runs' evidence and history as journal steps, so both are deleted with their run.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -12,9 +12,9 @@ use crate::journal::{Journal, JournalError};
 use crate::runs::{Attempt, RunError};
 use crate::store::{RunId, Store, StoreError};
 
-/// The journal's key of the report.
+/// The journal key under which the report is stored.
 pub(super) const TESTED: &str = "tested";
-/// In bytes, for one run.
+/// The limit on one run's stored evidence, in bytes.
 const MAX_EVIDENCE: usize = 100 << 20;
 
 pub(super) struct JournalEvidence<'a> {
@@ -29,7 +29,7 @@ impl<'a> JournalEvidence<'a> {
 }
 
 impl EvidenceStore for JournalEvidence<'_> {
-    /// A browser's session cannot be resumed, so a resumed run starts again and replaces what it had kept.
+    /// A browser session cannot be resumed, so a resumed run starts over and overwrites its evidence.
     fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>> {
         Box::pin(async move {
             let has_room = self.kept.fetch_add(evidence.size(), Ordering::Relaxed) < MAX_EVIDENCE;
@@ -61,7 +61,7 @@ async fn e2e_reports(
         .collect())
 }
 
-/// The pull request's latest.
+/// Returns the report of the pull request's latest browser run.
 pub(crate) async fn last_e2e(attempt: &Attempt<'_>) -> Result<Option<E2eReport>, RunError> {
     Ok(e2e_reports(attempt, &super::LANE.of(attempt.target), attempt.id, 1)
         .await?
@@ -69,8 +69,8 @@ pub(crate) async fn last_e2e(attempt: &Attempt<'_>) -> Result<Option<E2eReport>,
         .map(|(_, report)| report))
 }
 
-/// The pull request's own runs, after the repository's last before those. More of other pull requests'
-/// would make their faults look like chance.
+/// Returns the pull request's runs, oldest first, preceded by the repository's last run before them. More
+/// runs from other pull requests would make their failures look like flakiness.
 pub(super) async fn e2e_history(attempt: &Attempt<'_>) -> Result<Vec<Past>, RunError> {
     let own = e2e_reports(attempt, &super::LANE.of(attempt.target), attempt.id, WINDOW).await?;
     let first = own.last().map_or(attempt.id, |(id, _)| *id);

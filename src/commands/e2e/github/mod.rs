@@ -1,4 +1,4 @@
-//! `/e2e`: a confined browser on a pull request's preview.
+//! `/e2e`: runs a sandboxed browser against a pull request's preview deployment.
 
 pub(crate) mod keeping;
 mod setup;
@@ -170,7 +170,7 @@ impl E2eRun<'_> {
         Ok(report)
     }
 
-    /// A regime says what the browser does, so a fork's does not count.
+    /// Returns the tree to read the regime from. A regime controls the browser, so a fork's is not used.
     async fn regime_tree(
         &self,
         own: impl Future<Output = Result<Snapshot, RunError>>,
@@ -181,7 +181,7 @@ impl E2eRun<'_> {
         }
     }
 
-    /// The browser, and the address of the preview.
+    /// Returns the browser's launcher and the URL of the preview deployment.
     async fn prepare(&self, environment: &str) -> Result<(Launcher<'_>, Url), CommandError> {
         let Attempt { service, target, .. } = self.attempt;
         let allowed = &service.server.e2e_hosts;
@@ -192,7 +192,7 @@ impl E2eRun<'_> {
         }
         let program = browser::locate(service.settings.chromium.as_deref())
             .or_else(|error| refuse(error.to_string()))?;
-        // Any token reads a public repository's.
+        // Any token can read a public repository's deployments.
         let reader = self.attempt.client(TokenScope::Deployments).await?;
         let reader = if reader.is_granted().await? { &reader } else { &self.github };
         let mut previews = match reader.previews(&target.pull, &self.pull.head.sha).await {

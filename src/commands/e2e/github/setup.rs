@@ -1,4 +1,4 @@
-//! `/e2e setup`. The regime goes into a draft that is stacked on the pull request, or else only into the reply.
+//! `/e2e setup`: proposes a regime in a draft stacked on the pull request, or else only in the reply.
 
 use super::E2eRun;
 use crate::commands::e2e::report::RegimeProposal;

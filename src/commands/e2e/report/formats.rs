@@ -1,4 +1,4 @@
-//! A browser run as blocks, as JSON and as a check run. Programs rely on the JSON's names, so they are spelled out here.
+//! Renders a browser run as blocks, JSON or a check run. Programs rely on the JSON's key names.
 
 use serde_json::{Value, json};
 
@@ -11,7 +11,7 @@ use crate::report::{Render, Table, json};
 use crate::util::escape::code_span;
 use crate::util::text::{clip, count};
 
-/// For a cell. A code span that is cut is closed again.
+/// Shortens a reason for a table cell, and closes a code span that the cut leaves open.
 fn brief(reason: &str) -> String {
     let start = clip(reason, 140);
     if start.matches('`').count() % 2 == 1 { start + "`" } else { start }
@@ -45,7 +45,7 @@ impl E2eReport {
         marks.into_iter().find(|(names, _)| names.contains(&scenario.name)).map_or("", |(_, mark)| mark)
     }
 
-    /// How a command starts at the door that made it.
+    /// Formats a command for the door that made the report: `/words` or `conclave words`.
     fn command(&self, words: &str) -> String {
         code_span(&format!("{}{words}", if self.is_on_github { "/" } else { "conclave " }))
     }

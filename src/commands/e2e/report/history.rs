@@ -1,24 +1,24 @@
-//! What earlier runs say of each scenario.
+//! Compares each scenario with earlier runs, to find regressions, persistent failures and flaky tests.
 
 use serde::{Deserialize, Serialize};
 
 use super::{E2eReport, TestVerdict, Tested};
 use crate::repo::Sha;
 
-/// The runs that count, the present one among them.
+/// How many runs the analysis covers, including the current one.
 pub(crate) const WINDOW: usize = 10;
 const FAILURES_IN_A_ROW: usize = 3;
 const FAILURES_FOR_VARIATIONS: usize = 3;
 
-/// What is remembered of a run.
+/// The part of a run's report that the analysis needs.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Past {
     commit: Option<Sha>,
-    /// Each scenario's name and edition.
+    /// Each scenario's name, digest of its steps, and verdict.
     results: Vec<(String, String, TestVerdict)>,
 }
 
-/// Each list has scenarios' names.
+/// The patterns found across recent runs. The lists of strings hold scenario names.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Analysis {
     pub runs: usize,
@@ -49,7 +49,7 @@ impl From<&E2eReport> for Past {
 }
 
 impl Analysis {
-    /// `earlier` is oldest first. A run in which a scenario was blocked or skipped says nothing of it.
+    /// Analyses `report` with the `earlier` runs (oldest first), ignoring blocked and skipped results.
     pub(crate) fn of(report: &E2eReport, earlier: &[Past]) -> Self {
         let runs = [&earlier[earlier.len().saturating_sub(WINDOW - 1)..], &[report.into()]].concat();
         let mut analysis = Self { runs: runs.len(), ..Self::default() };
@@ -89,7 +89,8 @@ enum Pattern {
     Regression,
 }
 
-/// From whether each run failed, and what it ran. A break and its fix are two changes too, but each has a commit to explain it.
+/// Classifies a scenario from each run's outcome: whether it failed, and which version it ran. A break and
+/// its fix also flip the result twice, but are not flaky, as a new version explains each flip.
 fn pattern<C: PartialEq>(outcomes: &[(bool, C)]) -> Option<Pattern> {
     let changes = Vec::from_iter(outcomes.windows(2).filter(|pair| pair[0].0 != pair[1].0));
     let unexplained = changes.iter().filter(|pair| pair[0].1 == pair[1].1).count();

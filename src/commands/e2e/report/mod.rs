@@ -24,7 +24,7 @@ pub(crate) enum TestVerdict {
     Skipped,
 }
 
-/// A run stores it, so a new field needs a default.
+/// The result of a browser run. It is stored, so a new field needs a default.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct E2eReport {
     pub application: String,
@@ -38,7 +38,7 @@ pub(crate) struct E2eReport {
     pub discoveries: Vec<Discovery>,
     pub history: Analysis,
     pub notes: Vec<String>,
-    /// The folder or the address below which each step's evidence is.
+    /// The folder or URL under which each step's evidence is stored.
     pub evidence_root: Option<String>,
     pub model: Option<String>,
     pub usage: Usage,
@@ -48,35 +48,35 @@ pub(crate) struct E2eReport {
 pub(crate) struct Tested {
     pub name: String,
     pub result: TestVerdict,
-    /// A sentence, unless it passed in full.
+    /// A sentence that explains the result. Empty if the scenario passed in full.
     pub reason: String,
     pub ticket: Option<String>,
     pub preconditions: Vec<String>,
-    /// The scenario in whose session it goes on.
+    /// The names of the earlier scenarios that this one depends on.
     pub after: Vec<String>,
     pub steps: Vec<Taken>,
-    /// What the page said when it failed.
+    /// The page's URL and text at the last failed step.
     pub seen: String,
-    /// A digest of its steps, by which history knows that it was edited.
+    /// A digest of the scenario's steps, which lets the history analysis detect an edit.
     pub edition: String,
 }
 
 /// A step that was tried.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Taken {
-    /// In its scenario. 0 is the opening of the site, and the success criteria come after the last.
+    /// The step's number in its scenario. 0 opens the site, and the success criteria follow the last step.
     pub number: usize,
-    /// Which of that step's alternatives it is a part of.
+    /// The number of the alternative that this is part of, if it is not the step itself.
     pub alternative: Option<usize>,
     pub action: String,
-    /// As one would tell a person to do it.
+    /// The step, worded as an instruction to a person.
     pub instruction: String,
-    /// A sentence on why it failed.
+    /// A sentence that says why the step failed.
     pub failure: Option<String>,
-    /// A model's, where one judged.
+    /// The model's confidence, if a model judged the step.
     pub confidence: Option<ConfidenceLevel>,
     pub errors: Vec<String>,
-    /// The name under which its evidence is kept.
+    /// The id under which the step's evidence is stored.
     pub evidence: Option<String>,
 }
 
@@ -95,7 +95,7 @@ impl TestVerdict {
 }
 
 impl Taken {
-    /// Each part's name, and where it is below `root`.
+    /// Returns the name of each part of the evidence, with its path under `root`.
     pub(crate) fn files(&self, root: &str) -> Vec<(&'static str, String)> {
         self.evidence
             .iter()
@@ -105,7 +105,7 @@ impl Taken {
 }
 
 impl Tested {
-    /// The one at which it ended, not counting alternatives.
+    /// Returns the step at which the scenario failed, not counting alternatives.
     pub(crate) fn failed_step(&self) -> Option<&Taken> {
         self.steps
             .iter()
@@ -113,7 +113,7 @@ impl Tested {
             .filter(|step| step.failure.is_some() && self.result == TestVerdict::Fail)
     }
 
-    /// What worked, in order, and then what did not.
+    /// Returns the steps to reproduce the failure: preconditions, passed steps, then the failed step.
     pub(crate) fn reproduction(&self) -> Vec<String> {
         let Some(failed) = self.failed_step() else { return Vec::new() };
         let has_worked = |step: &&Taken| {
@@ -139,7 +139,7 @@ impl E2eReport {
         self.scenarios.iter().filter(|scenario| scenario.result == verdict).count()
     }
 
-    /// Skips alone never make it so.
+    /// Whether the site was reached, at least one scenario passed, and none failed or was blocked.
     pub(crate) fn has_passed(&self) -> bool {
         !self.is_unavailable
             && self.how_many(TestVerdict::Pass) > 0
@@ -150,12 +150,13 @@ impl E2eReport {
         self.scenarios.iter().filter(|scenario| scenario.result == TestVerdict::Fail)
     }
 
-    /// Whether the words can only be a request for a failed scenario. "e2e tests hang" is a problem of its own.
+    /// Whether `words` are just `e2e`, meaning a failed scenario. "e2e tests hang" describes a problem.
     pub(crate) fn is_meant_by(words: &str) -> bool {
         words.trim().eq_ignore_ascii_case("e2e")
     }
 
-    /// For a diagnosis, if the `words` are a failed scenario's name, with or without `e2e` before it. `e2e` alone is the first.
+    /// Returns the failed scenario that `words` name, as a problem to diagnose. The name may follow `e2e`,
+    /// and `e2e` alone means the first failed scenario.
     pub(crate) fn problem(&self, words: &str) -> Option<Problem> {
         let words = words.trim().to_lowercase();
         let is_named =

@@ -13,9 +13,9 @@ pub(crate) struct RegimeProposal {
     pub regime: String,
     pub scenarios: usize,
     pub pages: Vec<String>,
-    /// Whether a model was to write it, and did not.
+    /// Whether the model failed to write the regime, or the regime could not be saved.
     pub is_fallback: bool,
-    /// Where it has been put, in the program's own sentence.
+    /// A sentence that says where the regime was saved. It holds no text from a model.
     pub whereabouts: String,
     pub notes: Vec<String>,
     pub model: Option<String>,

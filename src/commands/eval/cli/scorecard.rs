@@ -9,7 +9,7 @@ use crate::util::escape;
 use crate::util::text::{count, listed, one_line, thousands};
 
 const UNKNOWN: &str = "-";
-/// With fewer, resampling gives intervals that are too narrow.
+/// With fewer pull requests than this, resampling gives intervals that are too narrow.
 const ENOUGH_PULLS: usize = 30;
 
 pub(super) fn text(card: &Scorecard) -> String {
@@ -30,7 +30,7 @@ fn write(
     [quality, volume]: [String; 2],
 ) -> String {
     let mut blocks = vec![paragraph(&opening(card))];
-    // What is missing comes before the figures, so that nobody takes them for the whole.
+    // List what is missing before the figures, so that nobody takes them to be complete.
     for (heading, shortfalls) in
         [("Left out of every figure:", &card.left_out), ("Scored, but reviewed only in part:", &card.partial)]
     {
@@ -53,7 +53,7 @@ fn write(
     blocks.join("\n\n") + "\n"
 }
 
-/// A wrong key fails every review, and need be said only once.
+/// Groups the shortfalls by source and reason, so that one cause, such as a wrong API key, is listed once.
 fn by_reason(shortfalls: &[Shortfall]) -> impl Iterator<Item = String> {
     let mut pulls = BTreeMap::<_, Vec<_>>::new();
     for Shortfall { pull, source, reason } in shortfalls {
@@ -139,7 +139,7 @@ fn volume(card: &Scorecard) -> Table {
     Table::new(head, card.rows.iter().map(row))
 }
 
-/// In percent, with its interval.
+/// Formats an estimate in percent, with its confidence interval.
 fn figure(estimate: Option<Estimate>, is_change: bool) -> String {
     let Some(Estimate { value, interval }) = estimate else { return UNKNOWN.into() };
     let percent = |share: f64| format!("{:.1}", share * 100.0);
