@@ -1,10 +1,10 @@
-//! A question that needs no repository: the model gets the answer's tool and no other.
+//! Asking a question that needs no repository: the model gets only the tool for submitting its answer.
 
 use super::context::Speaker;
 use super::{Answer, Failure, Outcome, RunContext, Task, how_to_answer, refuse, submitted};
 use crate::model::{Model, Request, Stop, Turn};
 
-/// An answer with `problems` gets one repair turn, and fails if it has any then.
+/// Asks the model. An answer with `problems` gets one repair turn, and fails if it still has any.
 pub(crate) async fn ask_alone<A: Answer>(
     context: &RunContext<'_>,
     model: &Model,

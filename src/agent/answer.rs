@@ -1,4 +1,4 @@
-//! Reading what a model submits. Not every server enforces a schema, so nothing is taken on trust.
+//! Parsing what a model submits. Not every server enforces a schema, so everything is validated.
 
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
@@ -25,7 +25,7 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
         schema::tool::<Self>(Self::TOOL, Self::DESCRIPTION)
     }
 
-    /// Sets aside the list's malformed items, so that one of them does not cost the others.
+    /// Parses an answer. Malformed items are reported as problems, so that one does not invalidate the rest.
     fn read(mut value: Value) -> Result<Reading<Self>, String> {
         secrets::mask_json(&mut value);
         let no_list = || format!("`{}` must be a list.", Self::LIST);
@@ -51,14 +51,14 @@ pub(crate) struct Reading<A> {
     pub answer: A,
     /// What was left out of the answer, or is missing from it.
     pub problems: Vec<String>,
-    /// The length of its list, malformed items included.
+    /// The length of the submitted list, malformed items included.
     offered: usize,
-    /// What led to it.
+    /// The conversation that led to the answer.
     pub dialogue: Dialogue,
 }
 
 impl<A: Answer> Reading<A> {
-    /// Asked for its whole answer again, a model often sends only what it mended.
+    /// Keeps the earlier items that were not resent, as a model often resends only what it fixed.
     pub(super) fn keep_rest_of(&mut self, mut earlier: Self) {
         let (items, rest) = (self.answer.items(), earlier.answer.items());
         rest.retain(|earlier| !items.iter().any(|later| A::replaces(later, earlier)));
@@ -78,7 +78,7 @@ pub(super) fn within<A: Answer>(text: &str) -> Option<Value> {
     (!has_prose || answer[A::LIST].get(0).is_some()).then_some(answer)
 }
 
-/// Field readers for the liberties that models take.
+/// Field deserializers that tolerate the ways in which models deviate from a schema.
 pub(crate) mod lenient {
     use serde::de::{DeserializeOwned, Error};
     use serde::{Deserialize, Deserializer};
@@ -118,7 +118,7 @@ pub(crate) mod lenient {
         }
     }
 
-    /// A field that the answer can do without: if it is malformed, it is absent.
+    /// Reads an optional field, and uses the default if it is malformed.
     pub(crate) fn or_default<'de, D: Deserializer<'de>, T: DeserializeOwned + Default>(
         input: D,
     ) -> Result<T, D::Error> {

@@ -40,7 +40,7 @@ impl Budget {
         ]
     }
 
-    /// How near the run is to its nearest limit, where 1 is there.
+    /// Returns the largest share that the run has used of any limit. At 1, the limit is reached.
     pub(crate) fn share_used(&self) -> f64 {
         self.shares().into_iter().map(|(_, share)| share).fold(0.0, f64::max)
     }

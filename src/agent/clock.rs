@@ -1,11 +1,11 @@
-//! A run's time. Waiting for a model is no part of it.
+//! A run's clock, which does not count the time spent waiting for a model.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-/// How often a deadline is looked at while the clock is stopped just short of it.
+/// How often a deadline is polled while the clock is stopped just short of it.
 const MIN_SLEEP: Duration = Duration::from_millis(20);
 
 pub(super) struct Clock(Mutex<State>);
@@ -13,9 +13,9 @@ pub(super) struct Clock(Mutex<State>);
 /// What stops the clock.
 #[derive(Clone, Copy)]
 pub(super) enum Reason {
-    /// A command runs, or a person is asked. That does not count against the run's limit, but deadlines come nearer.
+    /// A command runs, or a person is asked. The time counts towards deadlines, but not the run's limit.
     OtherWork,
-    /// A call waits for a model, or for the database. No deadline comes nearer either.
+    /// A call waits for a model or the database. The time counts towards neither deadlines nor the limit.
     Waiting,
 }
 
@@ -40,7 +40,7 @@ struct State {
     pauses: [usize; 2],
 }
 
-/// The clock is stopped for as long as one lives.
+/// A guard that stops the clock until it is dropped.
 pub(super) struct Pause<'a>(&'a Clock, Reason);
 
 impl Drop for Pause<'_> {

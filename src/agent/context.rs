@@ -1,4 +1,4 @@
-//! What a team is given to run with: models, a budget, a journal, and someone to tell of progress.
+//! `RunContext`, which a team runs with: models, a budget, a journal and a progress callback.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -17,7 +17,7 @@ use super::{Deadline, Failure, Outcome, Waits, transcript};
 use crate::journal::{Journal, JournalError, Limits, Recording};
 use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage, Wait};
 
-/// Starts the journal's key of each model call.
+/// The prefix of each model call's journal key.
 pub(super) const MODEL_CALLS: &str = "model/";
 
 pub(crate) enum Event<'a> {
@@ -40,16 +40,16 @@ pub(crate) enum Event<'a> {
     Paused,
 }
 
-/// A clone shares the budget and all else.
+/// What a run's agents share. Clones use the same budget and other state.
 #[derive(Clone)]
 pub(crate) struct RunContext<'a> {
     pub models: &'a Models,
     pub(super) budget: Arc<Budget>,
-    /// Starts each label, for a team that another has called.
+    /// The prefix of each label, for a team that another team has called.
     scope: String,
     pub(super) client: &'a Client,
     pub(super) journal: &'a Journal,
-    /// The run's place in the models' queues.
+    /// When the run started, which sets its place in the models' queues.
     pub(super) started: Instant,
     pub(super) service: Option<InService<'a>>,
     pub(super) window: Window,
@@ -57,12 +57,12 @@ pub(crate) struct RunContext<'a> {
     progress: &'a (dyn Fn(Event<'_>) + Sync),
     /// For each model and prefix, whether a request has gone ahead to fill the cache.
     pub(super) primed: Arc<Mutex<HashMap<String, Gate>>>,
-    /// By the model's id. Once one agent has waited an outage out, the rest go straight to the fallback.
+    /// Outages by model id. Once one agent has given up on a model, the rest go straight to the fallback.
     pub(super) outages: Arc<Mutex<HashMap<String, ModelError>>>,
     heard: Arc<Mutex<Heard>>,
 }
 
-/// The service waits for a model where the terminal gives up.
+/// How a run in the service waits for an unavailable model. In the terminal, a run gives up instead.
 #[derive(Clone, Copy)]
 pub(super) struct InService<'a> {
     pub max_wait: Duration,
@@ -71,14 +71,14 @@ pub(super) struct InService<'a> {
 
 type Gate = Arc<tokio::sync::Mutex<bool>>;
 
-/// Who has answered in this run.
+/// Which models have answered in this run.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Heard {
     usual: bool,
     fallback: bool,
 }
 
-/// Who is asked, for which task. The label has its scope.
+/// The model that is asked, and the task's label, which includes its scope.
 #[derive(Clone, Copy)]
 pub(super) struct Speaker<'a> {
     pub label: &'a str,
@@ -102,13 +102,13 @@ pub(super) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 struct Exchange {
     reminder: Option<String>,
     reply: Reply,
-    /// Masking has changed the turn, so its provider would not take it back.
+    /// Whether masking changed the turn, so that its provider would reject it in a later request.
     #[serde(default)]
     is_altered: bool,
 }
 
 impl Exchange {
-    /// An answer seldom has to go back.
+    /// Whether the stored reply can be reused. An altered answer can, as it is seldom sent back.
     fn can_be_replayed(&self) -> bool {
         !self.is_altered || self.reply.calls.iter().all(super::is_answer)
     }
@@ -139,12 +139,12 @@ impl<'a> RunContext<'a> {
         }
     }
 
-    /// For a run that waits up to `max_wait` in all for models that are down or rate-limited, and says so in `waits`.
+    /// Lets the run wait up to `max_wait` in all for unavailable or rate-limited models, noted in `waits`.
     pub(crate) fn waiting_up_to(self, max_wait: Duration, waits: &'a Waits) -> Self {
         Self { service: Some(InService { max_wait, waits }), ..self }
     }
 
-    /// For a team that runs as a part of this one, perhaps more than once. Its labels start with `name`.
+    /// Returns the context for a nested team, which may run more than once. Its labels start with `name`.
     pub(crate) fn within(&self, name: &str) -> Self {
         Self { scope: format!("{}{name}: ", self.scope), ..self.clone() }
     }
@@ -153,7 +153,7 @@ impl<'a> RunContext<'a> {
         format!("{}{label}", self.scope)
     }
 
-    /// Settles a value that depends on chance, such as the order of arrival: a resumed run gets the first one.
+    /// Records a nondeterministic value, such as an order of arrival. A resumed run gets the recorded one.
     pub(crate) async fn fact<T: Serialize + DeserializeOwned>(
         &self,
         key: &str,
@@ -162,13 +162,13 @@ impl<'a> RunContext<'a> {
         self.journal.once(&self.scoped(key), async { Ok(value) }).await
     }
 
-    /// Whether such a [`fact`](Self::fact) has been settled.
+    /// Whether a [`fact`](Self::fact) with this key has been recorded.
     pub(crate) fn knows(&self, key: &str) -> bool {
         self.journal.has(&self.scoped(key))
     }
 
-    /// A stretch of work that stands once it has ended, even if an agent failed in it or a prompt has changed
-    /// since. Nothing else of the run may be under way beside it.
+    /// Runs `work` as a milestone: once it has ended, it is never redone, even if an agent failed in it or a
+    /// prompt has changed since. No other work of the run may be concurrent with it.
     pub(crate) fn milestone<T: Serialize + DeserializeOwned, E: From<JournalError>>(
         &self,
         key: &str,
@@ -183,14 +183,14 @@ impl<'a> RunContext<'a> {
         }
     }
 
-    /// Waits for a person, which is not held to the run's time.
+    /// Waits for a person. The wait does not count against the run's time limit.
     pub(crate) async fn wait<T>(&self, answer: impl Future<Output = T>) -> T {
         self.tell(Event::Paused);
         let _pause = self.budget.clock.pause(Reason::OtherWork);
         answer.await
     }
 
-    /// For a run that has no database to keep its model calls in.
+    /// Stores model calls in `recording`, for a run that has no database.
     pub(crate) fn recorded_in(self, recording: &'a Recording) -> Self {
         Self { recording: Some(recording), ..self }
     }
@@ -209,7 +209,7 @@ impl<'a> RunContext<'a> {
         locked(&self.outages).insert(model.id(), error);
     }
 
-    /// Whether an earlier attempt at the run has paid for an answer of theirs.
+    /// Whether an earlier attempt at the run has paid for an answer from this speaker.
     pub(super) fn has_heard(&self, speaker: Speaker<'_>) -> bool {
         let key = speaker.key(1);
         self.journal.has(&key) || self.recording.is_some_and(|recording| recording.has(&key))
@@ -223,17 +223,17 @@ impl<'a> RunContext<'a> {
         *self.budget.usage()
     }
 
-    /// How near the run is to its nearest limit, where 1 is there.
+    /// Returns the largest share that the run has used of any limit. At 1, the limit is reached.
     pub(crate) fn share_used(&self) -> f64 {
         self.budget.share_used()
     }
 
-    /// When this share of the time that is left will have gone.
+    /// Returns the deadline at which this share of the remaining time will have passed.
     pub(crate) fn after_share(&self, share: f64) -> Deadline {
         self.deadline_in(self.budget.time_left().mul_f64(share))
     }
 
-    /// Any wait for a model puts the deadline off.
+    /// Returns a deadline `time` from now. Any wait for a model postpones it.
     pub(crate) fn deadline_in(&self, time: Duration) -> Deadline {
         self.budget.clock.deadline_in(time)
     }
@@ -265,13 +265,13 @@ impl<'a> RunContext<'a> {
         self.unclocked(self.journal.end_task(label, failure.map(Failure::to_string).as_deref())).await
     }
 
-    /// Stops the run's clock meanwhile, as the journal waits out a full disk or an outage of the database.
+    /// Awaits a journal operation with the clock stopped, as it may wait out a full disk or database outage.
     pub(super) async fn unclocked<T>(&self, journalling: impl Future<Output = T>) -> T {
         let _pause = self.budget.clock.pause(Reason::Waiting);
         journalling.await
     }
 
-    /// A journalled step that asks no model, and so is not held to the run's time.
+    /// Runs a journalled step that asks no model, and so does not count against the run's time limit.
     pub(crate) async fn step<T: Serialize + DeserializeOwned, E: From<JournalError>>(
         &self,
         label: &str,
@@ -298,7 +298,7 @@ impl<'a> RunContext<'a> {
     /// Whether there is a `reminder` depends on the clock and on the other agents' spending, so it is
     /// stored with the step's output. As part of the input it would make a resumed run pay again.
     ///
-    /// Boxed, as it is large and lies at the bottom of every team's future.
+    /// The future is boxed, as it is large and is nested in every team's future.
     pub(super) fn call<'b>(
         &'b self,
         speaker: Speaker<'b>,
@@ -346,7 +346,7 @@ impl<'a> RunContext<'a> {
                     slot.store(&exchange, &call(), || transcript::briefing(&request))?;
                 }
                 self.unclocked(step.store_call(&exchange, call, || transcript::briefing(&request))).await?;
-                // It goes back only to whoever wrote it.
+                // The unmasked turn is sent back only to the provider that wrote it.
                 exchange.reply.native = native;
                 exchange
             }

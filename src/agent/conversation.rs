@@ -13,14 +13,14 @@ use crate::journal::JournalError;
 use crate::model::{BYTES_PER_TOKEN, Model, Reply, Request, Stop, ToolResult, Turn};
 
 const MAX_CALLS_PER_TURN: usize = 12;
-/// Editing and running commands take this many times the turns of reading.
+/// An agent with a kit gets this many times the usual turns, as it edits and runs commands.
 const TURNS_WITH_A_KIT: u32 = 3;
 
 /// How far an agent has come with one model.
 #[derive(Default)]
 struct Conversation {
     dialogue: Dialogue,
-    /// Those that were answered.
+    /// How many model calls have been answered.
     calls: u32,
     scouts: AtomicUsize,
     repaired: bool,
@@ -28,7 +28,7 @@ struct Conversation {
 }
 
 impl Agents<'_> {
-    /// The fallback starts afresh, as no model takes another's signed reasoning.
+    /// Runs the conversation. A fallback starts afresh, as no model accepts another's signed reasoning.
     pub(super) async fn converse_or_fall_back<A: Answer>(
         &self,
         model: &Model,
@@ -92,7 +92,7 @@ impl Agents<'_> {
         Conversation { dialogue: continued.unwrap_or(fresh), ..Conversation::default() }
     }
 
-    /// Goes on with the conversation until it has an answer. After a call that failed, it can be taken up again.
+    /// Continues the conversation until there is an answer. It can be called again after a failed model call.
     async fn converse<A: Answer>(
         &self,
         mut speaker: Speaker<'_>,
@@ -110,7 +110,7 @@ impl Agents<'_> {
         let wrap_up = format!("There is no room left to look further. Go by what you have seen. {how}");
 
         for number in *calls + 1.. {
-            // A tool tells only the model of that, which could go on to answer without the code.
+            // Tools report a damaged repository only to the model, which could answer without the code.
             if self.tree.check_intact().is_err() {
                 return Ok(Err(Failure::CodeLost));
             }

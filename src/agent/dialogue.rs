@@ -7,13 +7,13 @@ use crate::model::{BYTES_PER_TOKEN, Model, ToolResult, Turn};
 use crate::secrets;
 use crate::util::text;
 
-/// The default is an agent that has had no task yet.
+/// An agent's task and turns. The default stands for an agent that has had no task yet.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Dialogue {
-    /// Of the model and the briefing. Signed reasoning is refused after any other.
+    /// The digest of the model and the briefing. Providers refuse signed reasoning if either changes.
     pub(super) anchor: String,
     pub(super) task: String,
-    /// They end with the answer.
+    /// The turns so far, ending with the answer.
     pub(super) turns: Vec<Turn>,
 }
 
@@ -24,7 +24,8 @@ impl Dialogue {
         Self { anchor, task, turns: Vec::new() }
     }
 
-    /// This with a further task, unless it cannot stand in for the `fresh` one or has grown too long.
+    /// Appends a further task. Returns `None` if the model or briefing differs from `fresh`, or if the
+    /// dialogue is empty or too long.
     pub(super) fn continued(&self, fresh: &Self, model: &Model, task: String) -> Option<Self> {
         let Some(Turn::Model(answer)) = self.turns.last() else { return None };
         let length = self.task.len() + serde_json::to_vec(&self.turns).ok()?.len();
@@ -39,7 +40,7 @@ impl Dialogue {
         Some(continued)
     }
 
-    /// One in which the model wrote something like a secret could be neither stored as it is nor sent back masked.
+    /// Empties the dialogue if the model wrote a possible secret: it cannot be stored, or sent back masked.
     pub(crate) fn fit_to_keep(self) -> Self {
         let is_masked = |turn: &Turn| match turn {
             Turn::Model(reply) => {

@@ -1,5 +1,5 @@
-//! What some agents would use, worked out from the length of their prompts. How long a model reads and writes
-//! cannot be known, so the figures below are assumptions, and `docs/reviews.md` states them.
+//! Estimates agents' usage from the length of their prompts. How much a model will read and write is unknown,
+//! so the constants below are assumptions, which `docs/reviews.md` states.
 
 use std::collections::HashSet;
 
@@ -7,7 +7,7 @@ use super::{Briefing, Task};
 use crate::model::{BYTES_PER_TOKEN, Model, Tokens, Usage};
 
 pub(crate) const BUSY_TURNS: u32 = 5;
-// In tokens.
+// These sizes are in tokens.
 const SHORT_ANSWER: u64 = 200;
 const BUSY_OUTPUT_PER_TURN: u64 = 1000;
 const RESULTS_PER_TURN: u64 = 3000;
@@ -16,18 +16,18 @@ const RESULTS_PER_TURN: u64 = 3000;
 pub(crate) struct Workload<'a> {
     pub model: &'a Model,
     pub briefing: &'a Briefing,
-    /// Agents with the same number, and model, share a cache.
+    /// Agents with the same `prefix` and model share a prompt cache.
     pub prefix: usize,
     pub task: &'a Task,
-    /// Whether it is needed even if nothing is found.
+    /// Whether the agent runs even if nothing is found.
     pub is_certain: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Estimate {
-    /// Each answers at once, and finds nothing.
+    /// The usage if each agent answers at once, and finds nothing.
     pub low: Usage,
-    /// Each uses its tools, and some find something.
+    /// The usage if each agent uses its tools, and some find something.
     pub high: Usage,
 }
 
@@ -39,7 +39,7 @@ impl Estimate {
         }
     }
 
-    /// For agents that are never idle: those that are certain take the first number of turns, or all the second.
+    /// Estimates agents that always use tools. Low: the certain ones take `few` turns. High: all take `many`.
     pub(crate) fn of_busy(spans: &[Workload<'_>], [few, many]: [u32; 2]) -> Self {
         Self {
             low: usage(spans.iter().filter(|span| span.is_certain), few, BUSY_OUTPUT_PER_TURN),

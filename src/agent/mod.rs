@@ -37,7 +37,7 @@ use crate::journal::{JournalError, Limit};
 use crate::model::{BYTES_PER_TOKEN, Model, ModelError, Reply, ToolCall, ToolResult, ToolSpec, Turn};
 use crate::repo::Tree;
 
-/// What all of a run's agents are told, byte for byte, so that a provider reads it only once.
+/// The prompt prefix that all of a run's agents share byte for byte, so that a provider can cache it.
 pub(crate) struct Briefing {
     system: &'static str,
     shared: String,
@@ -56,7 +56,7 @@ impl Briefing {
         Self { system, shared, tools: tools::specs().into_iter().chain(answers).collect(), senders: &[] }
     }
 
-    /// About how many it has.
+    /// Estimates the briefing's length in tokens.
     pub(crate) fn tokens(&self) -> u64 {
         let tools = serde_json::to_vec(&self.tools).map_or(0, |json| json.len());
         ((self.system.len() + self.shared.len() + tools) / BYTES_PER_TOKEN) as u64
@@ -77,7 +77,7 @@ pub(crate) struct Task {
     pub wrap_up_at: f64,
 }
 
-/// Why an agent gave no answer. Each reads as the end of "the role failed:".
+/// Why an agent gave no answer. Each message completes "the role failed:".
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
     #[error("no model is set")]
@@ -130,7 +130,7 @@ impl Agents<'_> {
         self.ask_with(Means::default(), task, problems).await
     }
 
-    /// The same, with a kit or in an earlier conversation.
+    /// Like [`ask`](Self::ask), but with a kit or in an earlier conversation.
     pub(crate) async fn ask_with<A: Answer>(
         &self,
         means: Means<'_>,
@@ -140,7 +140,7 @@ impl Agents<'_> {
         self.run(None, means, task, problems).await
     }
 
-    /// The same, but at the `stall` it is given up, so that another can try.
+    /// Like [`ask`](Self::ask), but gives up at the `stall` deadline, so that another agent can try.
     pub(crate) async fn ask_until<A: Answer>(
         &self,
         stall: Option<Deadline>,
@@ -211,7 +211,7 @@ fn submitted<A: Answer>(reply: &Reply) -> Option<Result<Value, String>> {
     }
 }
 
-/// Every tool call must get a result, even in a reply that is turned down.
+/// Builds the turn that rejects a reply. Every tool call in the reply must still get a result.
 fn refuse(reply: &Reply, complaint: String) -> Turn {
     let result = |id: &String| ToolResult { call_id: id.clone(), text: complaint.clone(), is_error: true };
     let results: Vec<_> = reply.calls.iter().map(|call| result(&call.id)).collect();

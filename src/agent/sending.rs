@@ -1,5 +1,5 @@
-//! Gets a model's reply to a request that the journal does not have: in its turn, within the run's limits, and with
-//! as much patience as the run can afford.
+//! Sends a model request that the journal has no reply for: it waits for its turn, checks the run's limits,
+//! and retries for as long as the run can afford.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -15,11 +15,11 @@ use crate::journal::Limit;
 use crate::model::{Call, Model, Patience, Reply, Request, Wait};
 use crate::util::text;
 
-/// A request that hangs must not take the others with it.
+/// How long requests wait for the first one to fill the cache. One that hangs must not block the rest.
 const MAX_WAIT_FOR_CACHE: Duration = Duration::from_secs(120);
-/// A limit by the minute lets some call through well within this time.
+/// A per-minute rate limit lets some call through well within this time.
 const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(120);
-/// A prompt several times the size of a minute's limit can take this long to be made up for.
+/// A rate limit can take this long to recover from a prompt several times its per-minute allowance.
 const MAX_PAUSE_IN_TERMINAL: Duration = Duration::from_secs(600);
 
 /// A reply, and the guard that keeps a service from stopping before the reply is stored.
@@ -48,7 +48,7 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    /// An outage is over only once the model answers, so the tries in between are part of the wait.
+    /// Ends the wait, unless it is for an outage: that lasts through the retries, until the model answers.
     fn send(&mut self) {
         self.state.take_if(|(why, ..)| *why != Wait::Outage);
     }
@@ -86,7 +86,7 @@ impl<'a> RunContext<'a> {
         let keeps_waiting = !self.patience(speaker).outage.is_zero();
         loop {
             let mut on_wait = |why| {
-                // Those behind it would otherwise each sit through all of its retries before starting their own.
+                // Release the requests that wait for the cache, or each would sit through this one's retries.
                 going_ahead.take_if(|_| why == Wait::Outage && !keeps_waiting);
                 waiter().wait(why);
             };
@@ -105,12 +105,12 @@ impl<'a> RunContext<'a> {
                 (going_ahead, unanswered_since) = (None, None);
                 waiter().begin();
             };
-            // Not by the run's clock, which another call's wait could stop for as long as this one hangs.
+            // Use wall time: another call's wait could stop the run's clock for as long as this one hangs.
             match timeout(self.budget.time_left(), call.attempt(permit, &mut on_begin)).await {
                 Err(_) => return Ok(Err(Limit::Time.into())),
                 Ok(Err(error)) => return Ok(Err(error.into())),
                 Ok(Ok(Some(reply))) => return Ok(Ok((reply, busy))),
-                // Minutes of silence turn out only now to have been part of an outage.
+                // The attempt must be retried, so any time without a response counts as part of an outage.
                 Ok(Ok(None)) => {
                     unanswered_since.into_iter().for_each(|times| self.budget.clock.rewind(times));
                 }
@@ -167,8 +167,8 @@ impl<'a> RunContext<'a> {
         locked(&self.outages).remove(&speaker.model.id());
     }
 
-    /// A cached prefix can be read only once a response to it has begun. The first caller with one
-    /// gets a guard, and holds the others back until it drops that.
+    /// A cached prefix can be read only once a response to it has begun. The first caller with a prefix gets
+    /// a guard, and the other callers wait until it is dropped.
     async fn wait_for_cache(&self, model: &Model, request: &Request<'_>) -> Option<OwnedMutexGuard<bool>> {
         let prefix = text::digest([&model.id(), request.shared]);
         let gate = locked(&self.primed).entry(prefix).or_default().clone();

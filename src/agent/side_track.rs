@@ -1,4 +1,4 @@
-//! A tool by which an agent hands a question to a fresh one, and is spared the reading.
+//! The `side_track` tool: an agent delegates a question to a fresh agent, the scout, and gets its notes.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -13,7 +13,7 @@ use crate::util::text::clip;
 
 pub(super) const TOOL: &str = "side_track";
 pub(crate) const SCOUT: &str = "scout";
-/// For one agent.
+/// The most scouts that one agent may send.
 const MAX_SIDE_TRACKS: usize = 2;
 const MAX_QUESTION_LEN: usize = 2000;
 const MAX_NOTES_LEN: usize = 6000;
@@ -53,7 +53,7 @@ pub(super) fn specs() -> [ToolSpec; 2] {
 }
 
 impl Agents<'_> {
-    /// `sent` counts the agent's scouts. Boxed, since a scout is an agent in turn.
+    /// Runs a scout. `sent` counts the agent's scouts. The future is boxed, since the call is recursive.
     pub(super) fn side_track<'a>(
         &'a self,
         task: &'a Task,

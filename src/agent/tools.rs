@@ -66,7 +66,7 @@ pub(crate) fn specs() -> [ToolSpec; 6] {
     ]
 }
 
-/// Either text is for the model, and at most about `room` bytes.
+/// Runs a tool call. Both the result and the error are text for the model, of at most about `room` bytes.
 pub(crate) async fn run(tree: &Tree, call: &ToolCall, room: usize) -> Result<String, String> {
     let mut result = match call.name.as_str() {
         "read_file" => read_file(tree, arguments(call)?).await?,

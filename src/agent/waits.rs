@@ -8,7 +8,7 @@ use crate::model::Wait;
 #[derive(Default)]
 pub(crate) struct Waits(watch::Sender<Vec<Wait>>);
 
-/// Takes its entry away when it is dropped.
+/// A guard that removes its entry from `Waits` when it is dropped.
 pub(crate) struct Waiting<'a>(&'a Waits, Wait);
 
 impl Waits {
@@ -17,7 +17,7 @@ impl Waits {
         Waiting(self, wait)
     }
 
-    /// The most serious one.
+    /// Returns the most serious wait.
     pub(crate) fn current(&self) -> Option<Wait> {
         self.0.borrow().iter().copied().max()
     }

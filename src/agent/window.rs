@@ -8,17 +8,17 @@ use super::context::{MODEL_CALLS, locked};
 use crate::journal::JournalError;
 use crate::model::{Model, ModelError};
 
-/// The journal's key. A resumed run must write the same prompts, or it would pay for them again.
+/// The journal key of the window. A resumed run must write the same prompts, or pay for them again.
 const FACT: &str = "window";
-/// A review's fixed prompt leaves too little of a smaller one.
+/// The smallest usable window, in tokens. A review's fixed prompt would leave too little of a smaller one.
 const MIN_WINDOW: u32 = 8000;
 
 #[derive(Clone, Default)]
 pub(super) enum Window {
-    /// As the settings have it.
+    /// The window from the settings.
     #[default]
     Configured,
-    /// The same, until a request is refused as too long. This holds that refusal, and the window that it named.
+    /// The configured window, until a request is refused as too long. Holds the error and its stated window.
     Tentative(Arc<Mutex<Option<(ModelError, u32)>>>),
     Learned(u32),
 }
@@ -44,12 +44,12 @@ impl RunContext<'_> {
         }
     }
 
-    /// For a team that can start again with shorter prompts. Afterwards it asks [`shrunk`](Self::shrunk) whether to.
+    /// Returns a context for a team that restarts with shorter prompts if [`shrunk`](Self::shrunk) says so.
     pub(crate) async fn shrinkable(&self) -> Result<Self, JournalError> {
         // A resumed run that began with the configured window keeps it.
         match self.smaller_window().filter(|_| !self.journal.has_under(MODEL_CALLS)) {
             None if !self.knows(FACT) => Ok(self.with(Window::Tentative(Arc::default()))),
-            // What the journal holds comes first.
+            // A window that the journal already holds takes precedence.
             window => self.pinned(window.unwrap_or(u32::MAX)).await,
         }
     }

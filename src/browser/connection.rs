@@ -18,10 +18,10 @@ const MAX_MESSAGE_SIZE: usize = 64 << 20;
 pub(super) struct Connection {
     input: ChildStdin,
     output: BufReader<ChildStdout>,
-    /// The start of a message, which a wait that ran out has left.
+    /// The start of a message, left over from a read that timed out.
     unread: Vec<u8>,
     calls: u64,
-    /// The tab's. Without it, calls go to the browser.
+    /// The tab's session id. Without it, calls go to the browser.
     pub session: Option<String>,
     pub traffic: Traffic,
 }
@@ -77,7 +77,7 @@ impl Connection {
         sent.ok().and_then(Result::ok).ok_or(Error::Gone).and(Ok(self.calls))
     }
 
-    /// `None` at the deadline, even if a page never stops talking.
+    /// Reads the next message. Returns `None` at the deadline, even if the page keeps sending events.
     async fn receive(&mut self, deadline: Instant) -> Result<Option<Value>, Error> {
         let mut output = (&mut self.output).take((MAX_MESSAGE_SIZE - self.unread.len()) as u64);
         if Instant::now() >= deadline
@@ -100,7 +100,7 @@ impl Connection {
     }
 }
 
-/// A page's text can hold half of a surrogate pair, which JSON readers refuse.
+/// Parses a message. A page's text can hold half of a surrogate pair, which `serde_json` refuses.
 fn parse(bytes: &[u8]) -> Value {
     static SURROGATE: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"(?i)\\ud[89a-f]..").expect("the pattern is fixed"));

@@ -8,18 +8,18 @@ use super::{Browser, Error};
 use crate::secrets;
 use crate::util::text::{clip, one_line};
 
-/// A page that is replaced in mid-call loses the call.
+/// How often a script is tried, as the call fails if the page is replaced while it runs.
 const TRIES: usize = 3;
 
-/// Masked.
+/// What a page shows, with secrets masked.
 #[derive(Default, Deserialize)]
 pub(crate) struct View {
     pub url: String,
     pub title: String,
     pub text: String,
-    /// What a person could use or look for.
+    /// The elements that a person could use or look for.
     pub elements: Vec<Named>,
-    /// Each address with its words.
+    /// Each link's URL and text.
     pub links: Vec<(String, String)>,
 }
 
@@ -34,7 +34,7 @@ pub(crate) struct Named {
 pub(crate) struct Element {
     pub is_visible: bool,
     pub is_enabled: bool,
-    /// The selector of what would get a click on it, which is empty if it is off the screen.
+    /// The selector of any other element that would get the click. Empty if this one is off the screen.
     pub cover: Option<String>,
     pub text: String,
     point: (f64, f64),
@@ -90,7 +90,7 @@ impl Browser {
         Ok(())
     }
 
-    /// In place of what the field holds. A line end is the Enter key.
+    /// Replaces the field's content with `value`. A newline presses Enter.
     pub(crate) async fn fill(&mut self, selector: &str, value: &str) -> Result<(), Error> {
         self.forget_arrival();
         match self.in_page::<String>("prepare", json!([selector, value])).await?.as_str() {

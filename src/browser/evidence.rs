@@ -15,16 +15,16 @@ use crate::util::text::{clip, clip_bytes, one_line};
 const MAX_TEXT_LEN: usize = 1 << 20;
 const MAX_ERRORS: usize = 5;
 
-/// Its texts are masked. A part is empty if the page did not give it.
+/// A capture of a page, with secrets masked in its texts. A part is empty if the page did not give it.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Evidence {
-    /// In base64.
+    /// A PNG, in base64.
     screenshot: String,
     dom: String,
     accessibility: String,
     network: String,
     console: String,
-    /// The first few of the logs' errors, in a line each.
+    /// The first few network and console errors, one line each.
     #[serde(skip)]
     pub errors: Vec<String>,
 }
@@ -57,7 +57,7 @@ impl Evidence {
 }
 
 impl Browser {
-    /// With the logs since the last time. A page that does not answer has only those.
+    /// Captures the page, and the logs since the last call. An unresponsive page yields only the logs.
     pub(crate) async fn evidence(&mut self, is_answering: bool) -> Evidence {
         let mut evidence = Evidence::default();
         if is_answering && let Err(error) = self.capture(&mut evidence).await {
@@ -95,14 +95,14 @@ impl Browser {
     }
 }
 
-/// The browser asks for an icon unbidden, and leaving a page aborts what it was asking.
+/// Describes a failed request. Ignores the automatic favicon request, and those aborted by leaving a page.
 fn failure(Request { method, url, status, error }: &Request) -> Option<String> {
     let outcome = status.filter(|status| *status >= 400).map(|status| status.to_string()).or(error.clone())?;
     (!url.ends_with("/favicon.ico") && outcome != "net::ERR_ABORTED")
         .then(|| format!("{method} {url}: {outcome}"))
 }
 
-/// A line for each node that says something, indented by its depth.
+/// Renders the accessibility tree, with an indented line for each meaningful node.
 fn outline(nodes: &Value) -> String {
     let nodes = nodes.as_array().map_or(&[][..], Vec::as_slice);
     let mut unseen: HashMap<_, _> = nodes.iter().map(|node| (node["nodeId"].as_str(), node)).collect();

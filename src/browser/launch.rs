@@ -19,7 +19,7 @@ const ON_A_MAC: [&str; 2] = [
     "/Applications/Chromium.app/Contents/MacOS/Chromium",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
 ];
-/// Most keep it from talking to its maker. Two services have no switch, and get a port that Chromium refuses to use.
+/// Most flags stop requests to Google. Two services have no switch, and get a port that Chromium blocks.
 const FLAGS: &str = "--headless --remote-debugging-pipe --no-first-run --no-default-browser-check --no-pings --mute-audio \
     --disable-background-networking --disable-component-update --disable-domain-reliability --disable-sync --disable-default-apps \
     --disable-breakpad --disable-dev-shm-usage --disable-gpu --disable-quic --password-store=basic --use-mock-keychain \
@@ -50,11 +50,11 @@ pub(crate) fn locate(named: Option<&Path>) -> Result<PathBuf, Error> {
 
 pub(crate) struct Launcher<'a> {
     pub program: PathBuf,
-    /// With this, it runs in the sandbox and reaches only these hosts.
+    /// If set, Chromium runs in this sandbox and reaches only these hosts.
     pub confines: Option<(&'a Sandbox, &'a [Endpoint])>,
 }
 
-/// Chromium ends by itself when its pipe closes.
+/// The Chromium process, which exits by itself when its pipe closes.
 pub(super) struct Process {
     child: Child,
     _confinement: Option<Confinement>,
@@ -116,7 +116,8 @@ impl Launcher<'_> {
             command.envs(["TMPDIR", "XDG_CONFIG_HOME", "XDG_CACHE_HOME"].map(|name| (name, folder)));
             return Ok((command, None));
         };
-        // Its own sandbox needs the user namespaces that ours forbids. It would not use a proxy for its own machine.
+        // Chromium's own sandbox needs user namespaces, which ours forbids. It would also bypass the proxy
+        // for loopback addresses.
         let program = self.program.canonicalize().map_err(|_| Error::Missing)?;
         let script = format!(
             "exec {} {FLAGS} --no-sandbox --user-data-dir=\"$HOME/profile\" --proxy-server=\"$HTTP_PROXY\" '--proxy-bypass-list=<-loopback>' {PIPES} 2>&1",

@@ -18,10 +18,10 @@ use url::Url;
 
 /// With no request for this long, a page counts as loaded.
 const QUIET: Duration = Duration::from_millis(150);
-/// Some pages never stop asking.
+/// How long to wait for the network to go quiet after loading. Some pages never stop making requests.
 const MAX_CHATTER_TIME: Duration = Duration::from_secs(2);
 
-/// Each reads as a sentence without its capital and its full stop.
+/// A browser error. Each message is a sentence without its capital and its full stop.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error(
@@ -30,7 +30,7 @@ pub(crate) enum Error {
     Missing,
     #[error("on the server the browser runs in the sandbox, and {0}")]
     NoSandbox(String),
-    /// With what it printed, for the operator alone.
+    /// Holds what Chromium printed, which only the operator may see.
     #[error("Chromium did not start")]
     NotStarted(String),
     #[error("the browser has closed")]
@@ -43,9 +43,9 @@ pub(crate) enum Error {
 
 /// How a navigation ended.
 pub(crate) enum Arrival {
-    /// With no status if nothing was fetched, as for a fragment.
+    /// A page was reached. There is no HTTP status if nothing was fetched, as for a fragment.
     Page(Option<u16>),
-    /// With Chromium's name for the error.
+    /// The navigation failed. Holds Chromium's name for the error.
     Nowhere(String),
 }
 
@@ -56,7 +56,7 @@ pub(crate) struct Browser {
 }
 
 impl Browser {
-    /// Takes the place of the present tab, and keeps its cookies.
+    /// Opens a tab in place of the current one. Cookies are kept.
     pub(crate) async fn open_tab(&mut self) -> Result<(), Error> {
         let old = std::mem::take(&mut self.connection.traffic).frame;
         self.connection.session = None;
@@ -98,7 +98,7 @@ impl Browser {
         })
     }
 
-    /// Waits for what a click or some keys have set going, and returns how it ended if that was a navigation.
+    /// Waits for the effects of a click or of typing, and returns the result of any navigation.
     pub(crate) async fn follow(&mut self, patience: Duration) -> Result<Arrival, Error> {
         self.settle(patience).await?;
         let traffic = &mut self.connection.traffic;
@@ -112,7 +112,7 @@ impl Browser {
         (self.connection.traffic.status, self.connection.traffic.error) = (None, None);
     }
 
-    /// Waits until what an action has set going has ended, or `patience` has.
+    /// Waits until the page has loaded and its network is quiet, for at most `patience`.
     pub(crate) async fn settle(&mut self, patience: Duration) -> Result<(), Error> {
         let (deadline, mut loaded_at) = (Instant::now() + patience, Instant::now());
         while Instant::now() < deadline {
@@ -134,7 +134,7 @@ impl Browser {
         self.connection.listen(time).await
     }
 
-    /// Where the pages and their parts that were asked for since the last time are, whether they came or not.
+    /// Returns the origins of all requests since the last call, whether or not they succeeded.
     pub(crate) fn take_origins(&mut self) -> impl Iterator<Item = String> + use<> {
         std::mem::take(&mut self.connection.traffic.origins).into_iter()
     }

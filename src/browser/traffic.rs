@@ -1,4 +1,4 @@
-//! What a tab has asked of the network and said on its console, from the protocol's events.
+//! A tab's network requests and console messages, collected from DevTools events.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -9,7 +9,7 @@ use url::Url;
 use crate::secrets;
 use crate::util::text::clip;
 
-/// Of each log, between two looks at it.
+/// The most entries that each log keeps between two reads.
 const MAX_ENTRIES: usize = 500;
 const MAX_TEXT_LEN: usize = 1000;
 
@@ -18,11 +18,11 @@ pub(super) struct Traffic {
     /// The id of the main frame.
     pub frame: String,
     pub is_loading: bool,
-    /// Of the page that it last fetched.
+    /// The HTTP status of the last page that was fetched.
     pub status: Option<u16>,
-    /// Why the last page did not come.
+    /// Why the last page failed to load.
     pub error: Option<String>,
-    /// The id of the request for it.
+    /// The id of the request for the last page.
     page: String,
     pub begun: u64,
     pub origins: BTreeSet<String>,
@@ -59,7 +59,7 @@ impl Traffic {
         self.open.is_empty()
     }
 
-    /// Those that are still open come last, and will come again.
+    /// Takes the finished requests, followed by the open ones, which the next call returns again.
     pub(super) fn take_requests(&mut self) -> Vec<Request> {
         self.ended.drain(..).chain(self.open.values().cloned()).collect()
     }
@@ -87,7 +87,7 @@ impl Traffic {
             "Network.loadingFinished" => self.end(id, |_| {}),
             "Network.loadingFailed" => {
                 let error = text(&event["errorText"]);
-                // A download, or an answer without content, leaves the page as it is.
+                // A download, or a response without content, is aborted but leaves the page as it is.
                 if id == self.page && error != "net::ERR_ABORTED" {
                     self.error = Some(error.clone());
                 }
@@ -103,7 +103,7 @@ impl Traffic {
                 let details = &event["exceptionDetails"];
                 self.say("error", text(details["exception"].get("description").unwrap_or(&details["text"])));
             }
-            // The other log has those.
+            // Network errors are in the request log already.
             "Log.entryAdded" if event["entry"]["source"] != "network" => {
                 self.say(&text(&event["entry"]["level"]), text(&event["entry"]["text"]));
             }
@@ -112,7 +112,7 @@ impl Traffic {
         }
     }
 
-    /// A redirect goes on under the same id.
+    /// Records a new request. A redirect reuses its id, so any open request with that id ends first.
     fn begin(&mut self, id: &str, event: &Value) {
         self.end(id, |request| request.status = status(&event["redirectResponse"]));
         let request = &event["request"];

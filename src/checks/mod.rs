@@ -1,5 +1,5 @@
-//! Checks that need no model. They run on the added lines of every text file, and are written to be
-//! sure rather than thorough, as nothing challenges them.
+//! Checks that need no model. They run on the added lines of every text file, and favour precision over
+//! recall, as no challenger reviews their findings.
 
 mod workflow;
 
@@ -11,7 +11,7 @@ use crate::util::text::{clip, is_bidirectional_control};
 
 /// `Finding::raised_by` of a check starts with this.
 const PREFIX: &str = "check/";
-/// Past this many of one kind in one file, the last finding counts the rest.
+/// The most findings of one check in one file. The last of them says how many more there are.
 const MAX_PER_FILE: usize = 3;
 
 struct Hit {
@@ -71,7 +71,7 @@ pub(crate) fn rules() -> impl Iterator<Item = Rule> {
     CHECKS.iter().map(Check::rule)
 }
 
-/// Whether a check raised it, rather than a model.
+/// Whether a check raised the finding, rather than a model.
 pub(crate) fn raised(finding: &Finding) -> bool {
     finding.raised_by.iter().any(|source| source.starts_with(PREFIX))
 }
@@ -96,7 +96,7 @@ fn fingerprint(file: &ChangedFile, line: u32) -> Option<u16> {
         .map(|leak| leak.fingerprint)
 }
 
-/// A finding that `is_settled` takes up no room, or three dismissed ones would hide all that follow.
+/// Runs all checks. Settled findings do not count towards `MAX_PER_FILE`, or they would hide later ones.
 pub(crate) fn run(files: &[ChangedFile], is_settled: impl Fn(&Finding) -> bool) -> Vec<Finding> {
     let mut findings = Vec::new();
     for file in files {
@@ -151,7 +151,7 @@ impl Check {
     }
 }
 
-/// A key spans lines, and a new one can start with the same line as the one that it replaces.
+/// Reports each leak at its first added line: a new key can start with the same line as the old one.
 fn credentials(file: &ChangedFile) -> Vec<Hit> {
     let added: Vec<u32> = file.lines().filter(|line| line.is_added()).filter_map(|line| line.new).collect();
     let hits = file.after.leaks.iter().filter_map(|leak| {

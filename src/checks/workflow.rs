@@ -17,7 +17,7 @@ static BARE_KEY: LazyLock<Regex> = LazyLock::new(|| regex(r"^[^:]*:\s*(?:#.*)?$"
 static MAPPING_START: LazyLock<Regex> = LazyLock::new(|| regex(r"^\s*(?:#|[\w-]+:(?:\s|$))"));
 static EXPRESSION: LazyLock<Regex> = LazyLock::new(|| regex(r"\$\{\{(.*?)\}\}"));
 static BRACKETED_NAME: LazyLock<Regex> = LazyLock::new(|| regex(r"\[\s*'(\w+)'\s*\]"));
-/// Tests of a value, which yield only true or false.
+/// Matches comparisons and predicates, which are safe because they yield only true or false.
 static TEST: LazyLock<Regex> = LazyLock::new(|| {
     regex(r"(?i)(?:contains|startsWith|endsWith)\([^()]*\)|(?:[\w.]+|'[^']*')\s*[=!]=\s*(?:[\w.]+|'[^']*')")
 });

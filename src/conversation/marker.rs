@@ -16,7 +16,7 @@ const END: &str = " -->";
 pub(crate) enum Marker {
     Summary,
     Reply(String),
-    /// A reply in a model's words.
+    /// A reply that a model wrote.
     Answer(String),
     Review(String),
     /// A review's summary in a person's draft.
@@ -54,7 +54,7 @@ impl Marker {
         format!("{text}\n\n{self}")
     }
 
-    /// A body's text and its marker. A person may have written more below one in their draft.
+    /// Splits a body into its text and its marker. In a draft, a person may have added text below the marker.
     pub(crate) fn split(body: &str) -> (String, Option<Self>) {
         let found = body.rsplit_once(&format!("\n{START}")).and_then(|(before, rest)| {
             let (words, after) = rest.split_once(END)?;

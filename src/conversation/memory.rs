@@ -1,4 +1,4 @@
-//! What the App remembers of a pull request between runs. It is stored, so its form must stay readable.
+//! What the App remembers of a pull request between runs. It is stored, so old data must still deserialize.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,13 +9,13 @@ use crate::repo::Sha;
 /// A finding of an earlier review. Its number is its identity on the pull request.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct TrackedFinding {
-    /// Its place is in `commit`.
+    /// The finding, whose place refers to `commit`.
     pub finding: Finding,
     pub commit: Sha,
     pub url: Option<String>,
-    /// Without this, it is in a review of the App's.
+    /// `None` if the App posted the finding in its own review.
     pub draft: Option<Draft>,
-    /// The code as it was when the finding was last seen to stand.
+    /// The stamp of the code when the finding was last confirmed.
     pub checked: Stamp,
     pub state: FindingState,
 }
@@ -24,11 +24,11 @@ pub(crate) struct TrackedFinding {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Draft {
     pub login: String,
-    /// The key of the overview that lists it.
+    /// The key of the `Marker::Overview` comment that lists the finding.
     pub overview: String,
-    /// If not, the overview holds all of it.
+    /// Whether the finding has its own comment. If not, the overview holds its full text.
     pub has_comment: bool,
-    /// The terminal can give another finding the same number, so this must match as well.
+    /// A review from the terminal can reuse the finding's number, so the stamp must match as well.
     pub stamp: Stamp,
 }
 
@@ -47,17 +47,17 @@ impl Draft {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "is", rename_all = "snake_case")]
 pub(crate) enum FindingState {
-    /// In someone's pending review, so not yet said.
+    /// The finding is in someone's pending review, so it is not public yet.
     Drafted,
     Open,
     Fixed,
-    /// Conclave conceded that it was wrong.
+    /// Conclave conceded that the finding was wrong.
     Withdrawn,
     Dismissed {
         by: String,
         reason: String,
     },
-    /// A person saw it and did not pick it, or took it out of their draft.
+    /// A person saw the finding and did not pick it, or removed it from their draft.
     PassedOver,
 }
 
@@ -75,7 +75,7 @@ impl From<Dismissal> for FindingState {
 }
 
 impl FindingState {
-    /// As a model is told it.
+    /// Returns the state's name as it is shown to a model.
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::Drafted | Self::Open => "open",

@@ -15,24 +15,24 @@ pub(crate) use stamp::Stamp;
 use crate::finding::{Place, Span};
 use crate::repo::Sha;
 
-/// As one account sees it, so with that account's draft.
+/// A pull request's comments as one account sees them, including that account's pending review.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Conversation {
     pub threads: Vec<Thread>,
-    /// Comments on the page itself, and the bodies of reviews.
+    /// Top-level comments, and the bodies of reviews.
     pub remarks: Vec<Remark>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Thread {
     pub id: String,
-    /// Where it was started, in `commit`.
+    /// Where the thread was started, in `commit`.
     pub place: Place,
     pub commit: Option<Sha>,
-    /// Where GitHub has it now, unless it is outdated.
+    /// Where GitHub shows the thread now, or `None` if it is outdated.
     pub span_now: Option<Span>,
     pub resolved: bool,
-    /// The App keeps only the name of someone with write access.
+    /// Who resolved the thread. The App keeps the login only if that person has write access.
     pub resolved_by: Option<String>,
     pub opening: Remark,
     pub replies: Vec<Remark>,
@@ -45,11 +45,11 @@ pub(crate) struct Remark {
     /// `None` for a deleted account.
     pub author: Option<String>,
     pub voice: AuthorKind,
-    /// Masked, and without its marker.
+    /// The body, with secrets masked and the marker removed.
     pub text: String,
-    /// Anyone can type one, so what it may decide depends on the voice.
+    /// Anyone can type a marker, so how far it is trusted depends on `voice`.
     pub marker: Option<Marker>,
-    /// Part of a review that has not been submitted.
+    /// Whether the remark is part of a review that has not been submitted.
     pub pending: bool,
 }
 
@@ -76,14 +76,14 @@ pub(crate) enum Stance {
 }
 
 impl Stance {
-    /// Whether something is left to do.
+    /// Whether the point still needs action.
     pub(crate) fn is_open(self) -> bool {
         matches!(self, Self::StillPresent | Self::PartlyAgree)
     }
 }
 
 impl Remark {
-    /// Whether someone other than Conclave says something about the change in it.
+    /// Whether this remark is neither Conclave's nor small talk.
     pub(crate) fn is_substantive(&self) -> bool {
         self.marker.is_none() && !small_talk::is_all_of(&self.text)
     }
@@ -92,7 +92,7 @@ impl Remark {
         self.voice != AuthorKind::OtherBot && !self.pending && self.is_substantive()
     }
 
-    /// Whether it is Conclave's answer to a comment.
+    /// Whether this remark is Conclave's answer to a comment.
     pub(crate) fn is_answer(&self) -> bool {
         self.voice == AuthorKind::App && matches!(self.marker, Some(Marker::Answer(_)))
     }
@@ -111,7 +111,7 @@ impl Thread {
         std::iter::once(&self.opening).chain(&self.replies)
     }
 
-    /// The number of the finding that its opening claims to be.
+    /// The finding number in the marker of the thread's first comment, whoever wrote that.
     pub(crate) fn finding(&self) -> Option<usize> {
         match self.opening.marker {
             Some(Marker::Finding { number, .. }) => Some(number),
@@ -119,12 +119,12 @@ impl Thread {
         }
     }
 
-    /// Whether Conclave opened it, in its own name or the reader's.
+    /// Whether Conclave opened the thread with a finding, in its own name or the reader's.
     pub(crate) fn is_own_finding(&self) -> bool {
         self.finding().is_some() && matches!(self.opening.voice, AuthorKind::App | AuthorKind::Reader)
     }
 
-    /// The code as it was when Conclave last judged the thread, and the stance if that was in a reply.
+    /// Returns the stamp of Conclave's last judgement of the thread, and the stance if that was a reply.
     pub(crate) fn last_word(&self) -> Option<(&Stamp, Option<Stance>)> {
         self.remarks().rev().find_map(|remark| match remark.marker.as_ref()? {
             Marker::Finding { stamp, .. } => Some((stamp, None)),
@@ -133,7 +133,7 @@ impl Thread {
         })
     }
 
-    /// The code as it was when the finding that opens it was found.
+    /// Returns the stamp of the finding that opens the thread.
     pub(crate) fn opened_at(&self) -> Option<&Stamp> {
         match &self.opening.marker {
             Some(Marker::Finding { stamp, .. }) => Some(stamp),
@@ -147,7 +147,7 @@ impl Thread {
             .any(|reply| matches!(reply.marker, Some(Marker::Stance { stance, .. }) if stance == said))
     }
 
-    /// How many remarks of substance people have made in it.
+    /// Counts the substantive remarks that people have made in the thread.
     pub(crate) fn heard(&self) -> usize {
         self.remarks().filter(|remark| remark.is_a_persons_point()).count()
     }
@@ -157,7 +157,7 @@ impl Thread {
         self.remarks().rev().take_while(|remark| remark.marker.is_none()).any(Remark::is_a_persons_point)
     }
 
-    /// The same, but an answer to a question does not count as Conclave's last word.
+    /// Like `has_news`, but Conclave's answers to questions do not count as its last comment.
     pub(crate) fn has_remark_since_stance(&self) -> bool {
         self.remarks()
             .rev()
@@ -171,7 +171,7 @@ impl Conversation {
         self.threads.iter().find(|thread| known.opens(thread))
     }
 
-    /// Leaves out what the reader has written and not submitted.
+    /// Removes the pending comments that the reader wrote, and keeps those that Conclave drafted.
     pub(crate) fn drop_unsent(&mut self) {
         let is_sent = |remark: &Remark| !remark.pending || remark.marker.is_some();
         self.remarks.retain(is_sent);
@@ -199,7 +199,7 @@ impl Conversation {
     }
 }
 
-/// A login can be changed and then taken by someone else, so it is the id that counts.
+/// A GitHub user. The id identifies them, as a login can be changed and then taken by someone else.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Person {
     pub id: u64,

@@ -1,4 +1,4 @@
-//! Comments that say nothing about the code. This errs towards substance: a model judges the rest.
+//! Detects comments that say nothing about the code. In doubt a comment is kept, for a model to judge.
 
 use crate::slash;
 

@@ -1,4 +1,4 @@
-//! What the code looked like when something was said about it.
+//! Digests of the code at the time of a comment, to tell later whether the code has changed.
 
 use std::fmt;
 
@@ -9,15 +9,15 @@ use crate::repo::Snapshot;
 use crate::repo::diff::Side;
 use crate::util::text::digest;
 
-/// A fix is often a guard just above the line at fault.
+/// How many lines around a place count too, as a fix is often a guard just above the faulty line.
 const NEAR_LINES: usize = 3;
 
-/// Neither part holds a line number, so a rebase changes neither.
+/// Two digests of the code. Neither covers line numbers, so a rebase changes neither.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Stamp {
-    /// Of the lines at and around the place.
+    /// The digest of the lines at and around the place.
     pub near: String,
-    /// Of the whole change.
+    /// The digest of the whole change.
     pub change: String,
 }
 

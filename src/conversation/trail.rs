@@ -14,13 +14,13 @@ use crate::util::text::clip;
 pub(crate) struct Trail<'a> {
     snapshot: &'a Snapshot,
     renames: HashMap<Sha, HashMap<String, String>>,
-    /// By commit and old path. `None` where the file cannot be had as it was.
+    /// Old versions of files, by commit and old path. `None` if that version is unavailable.
     versions: HashMap<(Sha, String), Option<Version>>,
 }
 
 struct Version {
     text: String,
-    /// From there to the head.
+    /// The edits from this version to the head.
     edits: Vec<Edit>,
 }
 
@@ -29,8 +29,8 @@ impl<'a> Trail<'a> {
         Self { snapshot, renames: HashMap::new(), versions: HashMap::new() }
     }
 
-    /// Where a thread is now, and the lines that it was started on. Those come from git: GitHub's excerpt
-    /// can show the middle of a private key without the header by which it is masked.
+    /// Returns where a thread is now, and the lines that it was started on. The lines come from git, as
+    /// GitHub's excerpt can show part of a private key without the header that masking needs.
     pub(crate) async fn follow_thread(
         &mut self,
         thread: &Thread,
@@ -48,7 +48,7 @@ impl<'a> Trail<'a> {
         Ok((Place { path, span: *span_now }, None))
     }
 
-    /// Where the place is now. If its lines are gone without a trace, that is the whole file.
+    /// Returns where the place is at the head, or the whole file if its lines cannot be found.
     pub(crate) async fn follow(
         &mut self,
         commit: &Sha,
@@ -68,7 +68,7 @@ impl<'a> Trail<'a> {
         if let Some((span, Fate::Untouched)) = mapped {
             return Ok(Place { path, span: Some(span) });
         }
-        // The lines may have moved as they are. After a force-push, the quote may be all that is left.
+        // The lines may have moved unchanged. After a force-push, the quote may be all that is left.
         let guess = mapped.map_or(span, |(span, _)| span);
         let claim = Claim { path: &path, line: Some(guess.start), quote, replacement: None };
         let quoted = evidence::check(snapshot, claim).await?.ok().and_then(|evidence| evidence.place.span);
@@ -126,9 +126,9 @@ enum Fate {
     Edited,
 }
 
-/// The lines that stand where the span's did, unless they were all deleted.
+/// Maps the span through the edits. Returns `None` if all of its lines were deleted.
 fn map(span: Span, edits: &[Edit]) -> Option<(Span, Fate)> {
-    // As the edits count: from 0, with the end left out.
+    // Edits use zero-based, half-open ranges.
     let (first, last) = (span.start.saturating_sub(1), span.end.saturating_sub(1));
     let now = |line: u32| match edits.iter().rfind(|edit| edit.before.start <= line) {
         Some(edit) if line < edit.before.end => edit.after.clone(),
@@ -141,7 +141,7 @@ fn map(span: Span, edits: &[Edit]) -> Option<(Span, Fate)> {
         .then_some((Span { start, end, ..span }, if touched { Fate::Edited } else { Fate::Untouched }))
 }
 
-/// Whether these lines were there all along, and so are a look-alike of the ones that were edited.
+/// Whether no edit touches these lines, so that they only look like the ones that were edited.
 fn is_old_twin(found: Span, edits: Option<&[Edit]>) -> bool {
     edits.is_some_and(|edits| {
         !edits.iter().any(|edit| edit.after.start < found.end && found.start <= edit.after.end)

@@ -1,4 +1,4 @@
-//! Quoted code that supports a statement, and how sure the statement is.
+//! Quoted code that supports a statement, and the confidence in that statement.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

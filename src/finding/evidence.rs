@@ -11,10 +11,10 @@ use crate::repo::{ChangedFile, GitError, ReadError, Snapshot};
 use crate::secrets::MASK;
 use crate::util::text::{clip, one_line};
 
-/// A quote with fewer visible characters could stand anywhere, so it must be right about its line.
+/// A quote with fewer visible characters could match anywhere, so it must be on the claimed line.
 const MIN_MOVABLE_QUOTE: usize = 6;
 
-/// What a model copies along with the code: our line numbers, or a diff's signs.
+/// Prefixes that a model copies along with the code: our line numbers, or a diff's `+` and `-`.
 static MARGINS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
     [r"(?m)^ *[0-9]+(?:[-+ ] |[-+ ]?$)", r"(?m)^[-+ ]"]
         .map(|margin| Regex::new(margin).expect("fixed and valid"))
@@ -102,7 +102,7 @@ fn real_path(snapshot: &Snapshot, claimed: &str) -> Option<String> {
         if snapshot.file(path).is_some() || snapshot.tree.contains(path) {
             return Some(path.to_owned());
         }
-        // A model is shown a path with spaces for its control characters.
+        // Models are shown paths with control characters replaced by spaces.
         let is_meant = |file: &&ChangedFile| {
             file.renamed_from.as_deref() == Some(path) || one_line(&file.path).trim() == path.trim()
         };
@@ -110,8 +110,8 @@ fn real_path(snapshot: &Snapshot, claimed: &str) -> Option<String> {
     })
 }
 
-/// The best place for the quote, with the lines that stand there: the claimed line if it fits, else
-/// changed code before unchanged, else the nearest.
+/// Returns the best match for the quote, and the lines there. It prefers the claimed line, then changed code,
+/// then the match nearest to the claimed line.
 fn locate(
     quote: &str,
     claimed: Option<u32>,
@@ -149,7 +149,7 @@ fn locate(
     Some((span, lines.iter().map(|(_, text)| *text).collect::<Vec<_>>().join("\n")))
 }
 
-/// The text with blank lines left out and other white space evened, and where each line starts in it.
+/// Returns the text without blank lines and with white space collapsed, and each line's offset in it.
 fn flatten(lines: &[Numbered]) -> (String, Vec<usize>) {
     let mut flat = String::new();
     let mut starts = Vec::with_capacity(lines.len());
@@ -173,7 +173,7 @@ fn occurrences<'a, 'b>(needle: &str, lines: &'a [Numbered<'b>]) -> Vec<&'a [Numb
     flat.match_indices(needle).map(|(at, _)| &lines[line_at(at)..=line_at(at + needle.len() - 1)]).collect()
 }
 
-/// A replacement stands in for whole lines, so the model must have quoted those lines whole.
+/// Returns the replacement if it is safe to apply. It replaces whole lines, so they must be quoted whole.
 fn exact_replacement(quote: &str, lines: &str, replacement: &str) -> Option<String> {
     let tidy = |text: &str| {
         let rows: Vec<&str> = text.lines().map(str::trim_end).collect();
@@ -184,7 +184,7 @@ fn exact_replacement(quote: &str, lines: &str, replacement: &str) -> Option<Stri
     let (quote, lines, mut replacement) =
         (tidy(quote), tidy(lines), tidy(bare.as_deref().unwrap_or(replacement)));
     if quote != lines {
-        // The one safe repair: a single line whose indentation was left off both times.
+        // The only safe repair: a single line whose indentation the quote and the replacement both left off.
         let indent = lines.strip_suffix(&quote).filter(|indent| indent.trim().is_empty())?;
         if quote.contains('\n') || replacement.contains('\n') {
             return None;
@@ -193,7 +193,7 @@ fn exact_replacement(quote: &str, lines: &str, replacement: &str) -> Option<Stri
             replacement.insert_str(0, indent);
         }
     }
-    // An empty string is far more often a model's "none" than its "delete these lines".
+    // A model's empty string far more often means "no replacement" than "delete these lines".
     let lossy = replacement.contains(MASK) || replacement.contains(char::REPLACEMENT_CHARACTER);
     (!replacement.trim().is_empty() && replacement != lines && !lossy).then_some(replacement)
 }

@@ -1,4 +1,4 @@
-//! The vocabulary that checks, agents, reports and publishers share.
+//! `Finding` and its related types, which checks, agents, reports and publishers share.
 
 pub(crate) mod citation;
 pub(crate) mod evidence;
@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::repo::diff::Side;
 
-/// In characters. One line of a minified file can be the whole file.
+/// The longest quote, in characters. One line of a minified file can be the whole file.
 pub(crate) const MAX_QUOTE_LEN: usize = 4000;
 
 /// Ordered from most to least severe.
@@ -45,7 +45,7 @@ impl Severity {
 pub(crate) enum Confidence {
     High,
     Medium,
-    /// The team disagreed, and the lead kept it.
+    /// The team disagreed, and the lead kept the finding.
     Debated,
 }
 
@@ -77,7 +77,7 @@ impl Span {
     }
 }
 
-/// Some lines of a file, or with no span the whole of it.
+/// Some lines of a file, or the whole file if there is no span.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Place {
     pub path: String,
@@ -109,7 +109,7 @@ impl fmt::Display for Place {
 /// A problem whose place and quote the program has checked.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Finding {
-    /// Given by the report, from 1. On a pull request, numbers go on from one review to the next.
+    /// The report assigns this, from 1. On a pull request, numbers continue from one review to the next.
     pub number: usize,
     pub severity: Severity,
     pub confidence: Confidence,
@@ -123,18 +123,18 @@ pub(crate) struct Finding {
     pub replacement: Option<String>,
     /// The roles or the check that raised it.
     pub raised_by: Vec<String>,
-    /// Of the credential on its line, which the quote does not show.
+    /// The fingerprint of the credential on the finding's line, which is masked in the quote.
     pub fingerprint: Option<u16>,
     /// The number of a finding that was fixed, and has come back as this one.
     pub returns: Option<usize>,
-    /// The rule of the gate or the check that it breaks.
+    /// The gate rule or the check that the code violates.
     pub rule: Option<Rule>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub proof: Option<proof::Proof>,
 }
 
 impl Finding {
-    /// In the gate's terms: a FIX rather than a NITPICK.
+    /// Whether the gate calls this finding a FIX rather than a NITPICK.
     pub(crate) fn is_fix(&self) -> bool {
         self.severity != Severity::Suggestion
     }
@@ -143,13 +143,13 @@ impl Finding {
         self.rule.as_ref().map_or(Concern::Correctness, |rule| rule.concern)
     }
 
-    /// Those under which it is a FIX.
+    /// Returns the concerns under which this finding is a FIX, or none if it is a NITPICK.
     pub(crate) fn fix_concerns(&self) -> impl Iterator<Item = Concern> {
         let also = self.rule.iter().flat_map(|rule| rule.also.iter().copied());
         std::iter::once(self.concern()).chain(also).filter(|_| self.is_fix())
     }
 
-    /// Takes in another report of the same problem.
+    /// Merges another report of the same problem into this one.
     pub(crate) fn absorb(&mut self, other: &Self) {
         let concerns = Vec::from_iter(self.fix_concerns().chain(other.fix_concerns()));
         if (!other.is_fix(), other.concern()) < (!self.is_fix(), self.concern()) {
@@ -173,7 +173,7 @@ impl Finding {
         self.place.overlaps(&other.place) && self.says_the_same_as(other)
     }
 
-    /// Wherever it stands.
+    /// Whether both findings have the same title and fingerprint, regardless of their places.
     pub(crate) fn says_the_same_as(&self, other: &Self) -> bool {
         self.has_title_of(other) && self.fingerprint == other.fingerprint
     }
@@ -210,13 +210,13 @@ pub(crate) enum Stage {
     Challenger,
     /// The challenger gave no verdict, so the finding may be right but is not shown.
     Unchallenged,
-    /// It has been raised on the pull request, and may still stand.
+    /// The finding has already been raised on the pull request, and may still be open.
     Raised,
-    /// It has been raised on the pull request, and dismissed or withdrawn.
+    /// The finding has already been raised on the pull request, and was dismissed or withdrawn.
     Settled,
     /// The repository's settings leave out its severity, its rule or its file.
     Settings,
-    /// It is about code that the gate's reviewer is not to judge.
+    /// The finding is about code outside the scope of the gate's reviewer.
     Scope,
 }
 
@@ -240,14 +240,14 @@ impl Stage {
 pub(crate) struct Dropped {
     pub stage: Stage,
     pub reason: String,
-    /// The number of the earlier finding that it says again.
+    /// The number of the earlier finding that this one repeats.
     pub repeats: Option<usize>,
     pub severity: Severity,
     pub place: Place,
     pub title: String,
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub explanation: String,
-    /// For a duplicate, the stage whose judge called it one.
+    /// For a duplicate, the stage whose judge merged it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub merged_at: Option<Stage>,
     pub raised_by: Vec<String>,

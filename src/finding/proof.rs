@@ -1,24 +1,24 @@
-//! What came of running a test for a claimed fault.
+//! The result of running a test for a claimed bug.
 
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Test {
-    /// A new file, or one at whose end the code goes.
+    /// The test's file: a new one, or an existing one to which `code` is appended.
     pub path: String,
     pub code: String,
     pub command: String,
-    /// What its output holds when it fails because of the fault. It is stated before the test is run.
+    /// Text that the output contains if the test fails because of the bug. It is stated before the test runs.
     pub sign: String,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Showing {
-    /// It failed for the stated reason.
+    /// The test failed for the stated reason.
     Reproduced,
     Passed,
-    /// It, or the code under it, could not be built or loaded.
+    /// The test, or the code under test, could not be built or loaded.
     BuildError,
     OtherFailure,
 }
@@ -27,7 +27,7 @@ pub(crate) enum Showing {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Proof {
     Ran(Box<Experiment>),
-    /// With the end of "no test was run, because". It may be a model's words.
+    /// Holds the reason, which completes "no test was run, because". A model may have written it.
     NotTried(String),
 }
 
@@ -35,11 +35,11 @@ pub(crate) enum Proof {
 pub(crate) struct Experiment {
     pub test: Test,
     pub showing: Showing,
-    /// The end of it.
+    /// The end of the test's output.
     pub output: String,
-    /// Where the change branched off.
+    /// The test's result on the commit that the change branched from.
     pub on_base: Option<Showing>,
-    /// What the challenger made of a claim that did not reproduce.
+    /// The challenger's verdict on a claim that did not reproduce.
     pub second_look: Option<SecondLook>,
 }
 

@@ -33,10 +33,10 @@ impl Concern {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Rule {
-    /// Settings name it, so it never changes.
+    /// Settings refer to the rule by this id, so it never changes.
     pub id: String,
     pub concern: Concern,
-    /// Those of other rules that the same fault was found to break.
+    /// The concerns of other rules that the same problem was found to violate.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub also: BTreeSet<Concern>,
 }

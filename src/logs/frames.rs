@@ -1,5 +1,5 @@
-//! Finds the repository's files in stack traces and compilers' messages, which name them as another
-//! machine had them.
+//! Finds the repository's files in stack traces and compiler messages, which give their paths on another
+//! machine.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -9,7 +9,7 @@ use regex::Regex;
 use crate::finding::{Place, Span};
 
 const MAX_PLACES: usize = 30;
-/// Where other people's code lives. Its files often share a name with the repository's.
+/// Folders of third-party code, whose files often share a name with the repository's.
 const FOREIGN: [&str; 8] = [
     "node_modules/",
     "site-packages/",
@@ -26,7 +26,7 @@ static FRAME: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(frame).expect("fixed and valid")
 });
 
-/// In the order in which `text` first names them.
+/// Returns the places among `paths` that `text` names, in order of first mention.
 pub(crate) fn places<'a>(text: &str, paths: impl Iterator<Item = &'a str>) -> Vec<Place> {
     let mut by_name: HashMap<&str, Vec<&str>> = HashMap::new();
     paths.for_each(|path| by_name.entry(file_name(path)).or_default().push(path));

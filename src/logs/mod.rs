@@ -1,4 +1,4 @@
-//! Boils a log of any size down to what surrounds its errors, in a fixed amount of memory.
+//! Reduces a log of any size to the lines around its errors, in a fixed amount of memory.
 
 pub(crate) mod frames;
 mod problem;
@@ -15,14 +15,14 @@ use crate::secrets::{self, MASK};
 use crate::util::text::{clip_bytes, count};
 
 const LINES_BEFORE: usize = 8;
-/// Enough for most stack traces.
+/// How many lines are kept after an error: enough for most stack traces.
 const LINES_AFTER: u64 = 30;
-/// Where no error is recognised, these are all there is to go by.
+/// How many final lines are kept. If no error is recognised, they are the whole excerpt.
 const LAST_LINES: usize = 40;
-/// The first error is often the cause, and the last is what stopped the job.
+/// The excerpt keeps both ends: the first error is often the cause, and the last stopped the job.
 const OPENING_BYTES: usize = 8_000;
 const CLOSING_BYTES: usize = 16_000;
-/// A line is masked at this length and shown at the shorter, so no half of a secret shows.
+/// A line is masked at this length and only then cut to `MAX_SHOWN_LEN`, so no partial secret shows.
 const MAX_READ_LEN: usize = 8_000;
 const MAX_SHOWN_LEN: usize = 1000;
 const MAX_KEY_LINES: u64 = 200;
@@ -32,7 +32,7 @@ fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("fixed and valid")
 }
 
-// A word starts after a colour code too, and not in `-Werror`.
+// An error word may directly follow a colour code, but must not match inside `-Werror`.
 static ERROR: LazyLock<Regex> = LazyLock::new(|| {
     let words = "error|fail|failed|failure|fatal|panic|panicked|exception|traceback|assertion|segmentation fault|not ok|timed out";
     pattern(&format!(
@@ -54,7 +54,7 @@ static ESCAPES: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"\x1b(?:\[[0-9;:?]*[a-zA-Z]|\][^\x07\x1b]*(?:\x07|\x1b\\)|\([A-Z0-9])|[\x00-\x08\x0e-\x1f]")
 });
 
-/// Without the codes that colour text or steer a terminal.
+/// Returns the text without terminal escape codes.
 pub(crate) fn plain(text: &str) -> String {
     ESCAPES.replace_all(text, "").into_owned()
 }
@@ -62,27 +62,27 @@ pub(crate) fn plain(text: &str) -> String {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Log {
     pub name: String,
-    /// Masked, with a note in place of what was left out.
+    /// The excerpt, with secrets masked and a note wherever lines were left out.
     pub text: String,
 }
 
-/// With its number, from 1.
+/// A line's number, from 1, and its text.
 type Line = (u64, String);
 
 pub(crate) struct Digest {
     decoder: Decoder,
-    /// What has come of the current line.
+    /// The part of the current line that has been read so far.
     partial: String,
     lines: u64,
     /// All lines up to this one are kept, as they follow an error.
     keep_until: u64,
-    /// Lines up to this one may be a private key's.
+    /// Lines up to this one may be part of a private key.
     key_until: u64,
     /// The latest lines that are not kept so far.
     recent: VecDeque<Line>,
     opening: Stretch,
     closing: Stretch,
-    /// Every line, until there are too many.
+    /// Every line, or `None` once the log is too long to keep whole.
     whole: Option<Stretch>,
 }
 
@@ -114,7 +114,7 @@ impl Stretch {
 impl Digest {
     pub(crate) fn new() -> Self {
         Self {
-            // It goes by a byte-order mark, as on what PowerShell writes.
+            // The decoder switches encoding on a byte-order mark, such as PowerShell writes.
             decoder: UTF_8.new_decoder(),
             partial: String::new(),
             lines: 0,
@@ -147,7 +147,7 @@ impl Digest {
         }
     }
 
-    /// A progress bar and an old Mac both end their lines with a carriage return alone.
+    /// Adds text to the current line. A lone carriage return ends it, as in progress bars and on old Macs.
     fn append(&mut self, piece: &str) {
         for (index, piece) in piece.split('\r').enumerate() {
             if index > 0 {
@@ -164,7 +164,7 @@ impl Digest {
             return;
         }
         self.lines += 1;
-        // An excerpt can start below a key's header, by which alone its body is known.
+        // Mask a key's body here, as an excerpt can start below the header that identifies it.
         let opens_key = line
             .rsplit("-----END")
             .next()
@@ -228,7 +228,7 @@ impl Digest {
                 text.extend([&shown, "\n"]);
             }
         }
-        // Again, for a secret whose name stands on the line before it.
+        // Mask the whole text again, to catch a secret whose name is on the line before it.
         Log { name: secrets::mask(name), text: secrets::mask(&text) }
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Log;
 use crate::{logs, secrets};
 
-/// All of it is masked.
+/// A problem to diagnose. Secrets are masked in all fields.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Problem {
     pub text: String,
@@ -15,7 +15,7 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    /// In a person's words, which often hold a pasted log.
+    /// Creates a problem from a person's description, which often holds a pasted log.
     pub(crate) fn told(text: &str) -> Self {
         Self { text: secrets::mask(&logs::plain(text)), ..Self::default() }
     }

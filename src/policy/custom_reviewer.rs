@@ -1,4 +1,4 @@
-//! An agent or a skill as one more role of the review or the gate.
+//! Custom reviewers: a library's agents or skills, used as extra roles of the review or the gate.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +10,7 @@ use crate::policy::role;
 pub(crate) struct CustomReviewer {
     pub role: String,
     pub concern: Concern,
-    /// What it is to look for, or why it cannot take part.
+    /// What the reviewer is to look for, or why it cannot take part.
     pub area: Result<String, String>,
 }
 
@@ -21,7 +21,7 @@ impl Library {
             let definition = crate::library::check_name(&name).and_then(|()| self.definition(&name));
             let role = match crate::library::check_name(&name) {
                 Err(_) => "custom-agent".to_owned(),
-                // Two roles of one name would share their journal's keys.
+                // Two roles with the same name would share journal keys.
                 Ok(()) if role::all().any(|role| role == name) => format!("custom-{name}"),
                 Ok(()) => name,
             };

@@ -67,7 +67,7 @@ impl GatePolicy {
         self.rules.get(id) != Some(&false)
     }
 
-    /// Whether its rule is on, and a reviewer that raised it.
+    /// Whether the finding's rule is switched on, and so is at least one reviewer that raised it.
     pub(crate) fn wants(&self, finding: &Finding) -> bool {
         finding.rule.iter().all(|rule| self.has_rule(&rule.id))
             && finding.raised_by.iter().any(|role| self.has_role(role))
@@ -130,7 +130,7 @@ impl Commands {
     }
 }
 
-/// In the order in which they run.
+/// What a command is for. The variants are in the order in which the commands run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Purpose {
@@ -138,7 +138,7 @@ pub(crate) enum Purpose {
     Format,
     Lint,
     Test,
-    /// The test that reproduces a diagnosed fault.
+    /// The test that reproduces a diagnosed bug.
     Proof,
     /// An exit condition of a plan's phase.
     Condition,

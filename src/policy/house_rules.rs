@@ -3,12 +3,12 @@
 use super::{PathSet, Policy};
 use crate::repo::{GitError, Tree};
 
-/// In any folder, for that folder. If room is short, the first matters most.
+/// Guidance files that apply to the folder they are in. If room is short, the first matters most.
 const NESTED: [&str; 3] = ["REVIEW.md", "AGENTS.md", "CLAUDE.md"];
 const COPILOT: &str = ".github/copilot-instructions.md";
 
 pub(crate) struct HouseRule {
-    /// Where it is from and where it holds.
+    /// Names the rule's source and the paths that it applies to.
     pub heading: String,
     pub text: String,
     reach: Reach,
@@ -33,7 +33,7 @@ impl HouseRule {
     }
 }
 
-/// Those that may bear on `paths`, with what was written for Conclave first.
+/// Returns the house rules that may apply to `paths`, starting with those written for Conclave.
 pub(crate) async fn gather(
     base: &Tree,
     paths: impl Iterator<Item = &str>,

@@ -26,7 +26,7 @@ use crate::util::glob::Pattern;
 use crate::util::{text, yaml};
 
 pub(crate) const FOLDER: &str = ".github";
-/// The first that exists counts.
+/// The names of the settings file. The first that exists is used.
 pub(crate) const FILE_NAMES: [&str; 2] = ["conclave.yml", "conclave.yaml"];
 const MAX_FILE_KB: usize = 128;
 pub(crate) const MAX_IMPLEMENTERS: usize = 8;
@@ -170,9 +170,9 @@ pub(crate) fn schema() -> Value {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct LoadedPolicy {
     pub policy: Policy,
-    /// A sentence each, which starts with the file and the line.
+    /// One sentence for each mistake, which starts with the file and the line.
     pub mistakes: Vec<String>,
-    /// The agents that the settings add to the team at hand, once they are looked up.
+    /// The custom reviewers that the settings add to the current team, once they are looked up.
     #[serde(default)]
     #[serde(rename = "guests")]
     pub custom_reviewers: Vec<CustomReviewer>,
@@ -182,7 +182,7 @@ fn unusable(name: &str, why: &str) -> LoadedPolicy {
     LoadedPolicy { mistakes: vec![format!("{name}{why}")], ..LoadedPolicy::default() }
 }
 
-/// The reading of a file that is too large to be read.
+/// Returns the default settings, with a mistake, if the file is too large to be read.
 pub(crate) fn check_size(name: &str, bytes: usize) -> Option<LoadedPolicy> {
     (bytes > MAX_FILE_KB << 10).then(|| unusable(name, &format!(" is larger than {MAX_FILE_KB} KB.")))
 }
@@ -235,7 +235,7 @@ impl ReviewPolicy {
     }
 }
 
-/// The last pattern that covers a path decides, and one that starts with `!` takes it out.
+/// Paths given by patterns. The last pattern that matches decides, and a leading `!` excludes.
 pub(crate) struct PathSet(Vec<(Pattern, bool)>);
 
 impl PathSet {

@@ -1,5 +1,5 @@
-//! Fits a YAML tree to a JSON Schema. It keeps what fits and names every mistake, where a derived
-//! reader would stop at the first.
+//! Validates a YAML tree against a JSON Schema. It keeps the valid settings and reports every mistake, where
+//! a derived deserializer would stop at the first.
 
 use serde_json::{Map, Value, json};
 use serde_saphyr::Spanned;
@@ -23,7 +23,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// `name` is the setting's, with dots.
+    /// Converts a node to JSON if it fits the schema. `name` is the setting's dotted path.
     fn value(&mut self, node: &Node, schema: &Value, name: &str, line: u64) -> Option<Value> {
         let fitted = match (schema["type"].as_str(), node) {
             (_, Node::Empty) => return None,
@@ -31,7 +31,7 @@ impl Reader<'_> {
             (Some("array"), Node::List(items)) => {
                 let fit = |item: &Spanned<Node>| self.item(&item.value, schema, name, item.referenced.line());
                 let fitting = Vec::from_iter(items.iter().filter_map(fit));
-                // What is left of a list of fixed values could be far weaker than the default.
+                // Drop an enum list with any invalid value: the rest could be far weaker than the default.
                 return (fitting.len() == items.len() || !schema["items"]["enum"].is_array())
                     .then(|| fitting.into());
             }
@@ -42,10 +42,10 @@ impl Reader<'_> {
         fitted.map_err(|sentence| self.mistakes.push(Mistake { line, sentence })).ok()
     }
 
-    /// An entry with a mistake is left out whole: a rule that lost its paths would hold everywhere.
+    /// Converts a list entry, or drops it on any mistake: a rule that lost its paths would apply everywhere.
     fn item(&mut self, node: &Node, list: &Value, name: &str, line: u64) -> Option<Value> {
         let earlier = self.mistakes.len();
-        // YAML takes an unquoted `!name` for a tag on nothing.
+        // YAML reads an unquoted `!name` as a tag with an empty value.
         if matches!(node, Node::Empty) {
             let sentence =
                 format!("an entry of `{name}` is empty; put quotes around one that starts with `!` or `#`.");
@@ -126,7 +126,7 @@ fn pattern(text: &str) -> Result<Value, String> {
         _ if text.is_empty() => "put quotes around one that starts with `!`".to_owned(),
         _ if text.contains('\n') || text.contains(", ") => "put each on its own line, after `- `".to_owned(),
         Err(error) => error.kind().to_string(),
-        // A backslash before a name escapes nothing, so it is Windows's separator.
+        // A backslash before a name escapes nothing, so it must be a Windows path separator.
         Ok(_) if text.split('\\').skip(1).any(|rest| !rest.starts_with(['[', ']', '{', '}', '!', '?'])) => {
             "write `/` between folders".to_owned()
         }

@@ -42,7 +42,7 @@ roles! {
     E2E_AUTHOR = "e2e-author",
 }
 
-/// The review's specialists. Each has a prompt of its name.
+/// The review's specialists. Each has a prompt of the same name.
 pub(crate) const SPECIALISTS: [&str; 7] = [
     "code-quality",
     "security",
@@ -53,11 +53,11 @@ pub(crate) const SPECIALISTS: [&str; 7] = [
     "documentation",
 ];
 
-/// The gate's reviewers. Each has a prompt of its name, which defines its rules.
+/// The gate's reviewers. Each has a prompt of the same name, which defines its rules.
 pub(crate) const GATE_REVIEWERS: [&str; 5] =
     ["security-reviewer", "react-reviewer", "solid-reviewer", "simplify-reviewer", "slop-cleaner"];
 
-/// The ids of the rules in those prompts.
+/// The ids of the rules in the gate reviewers' prompts.
 pub(crate) const GATE_RULES: &str = "\
     security/injection security/cross-site security/path security/request-forgery security/access \
     security/exposure security/cryptography security/deserialisation security/exhaustion \

@@ -1,5 +1,5 @@
-//! Runs inside the sandbox, around a set-up step or a browser. Those want a proxy on a port, and only a
-//! socket file can cross from one network namespace to another.
+//! Forwards a TCP port inside the sandbox to the proxy's Unix socket. Set-up steps and browsers need a proxy
+//! on a port, but only a socket file can cross from one network namespace to another.
 
 use std::ffi::OsString;
 use std::io;
@@ -14,7 +14,7 @@ pub(super) const SOCKET: &str = "/sandbox/proxy";
 
 const PROXY_VARIABLES: [&str; 4] = ["HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
 
-/// Returns the command's exit status.
+/// Runs the program with the proxy variables set, and returns its exit status.
 pub(crate) async fn run(program: &OsString, arguments: &[OsString]) -> io::Result<i32> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let proxy = format!("http://{}", listener.local_addr()?);

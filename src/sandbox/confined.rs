@@ -11,7 +11,7 @@ use super::folder::Folder;
 use super::jail::{self, Opening};
 use super::{Endpoint, Error, Sandbox, proxy};
 
-/// It must outlive the program. Dropping it ends the proxy and removes the program's files.
+/// A guard that must outlive the program. Dropping it ends the proxy and removes the program's files.
 pub(crate) struct Confinement {
     _proxy: JoinSet<()>,
     _socket_folder: TempDir,
@@ -19,7 +19,8 @@ pub(crate) struct Confinement {
 }
 
 impl Sandbox {
-    /// The `script` finds the proxy in `HTTP_PROXY`. It gets `mounts`, and nothing that the operator has set for commands.
+    /// Builds a sandboxed command for `script`, which finds the proxy in `HTTP_PROXY`. It gets `mounts`, but
+    /// not the operator's mounts or environment.
     pub(crate) async fn confine(
         &self,
         script: &str,

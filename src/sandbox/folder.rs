@@ -1,4 +1,4 @@
-//! A workspace's place on the disk, and getting rid of it.
+//! Creating and removing a workspace's folder.
 
 use std::fs::{self, File};
 use std::io;
@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-/// Each is mounted in the sandbox.
+/// The subfolders that are mounted in the sandbox.
 pub(super) const PARTS: [&str; 3] = ["work", "home", "tmp"];
-/// A folder is locked only just after it is made.
+/// A folder is locked only just after it is created, so a younger one without a lock may be in use.
 const ABANDONED_AFTER: Duration = Duration::from_secs(60);
 
 pub(super) struct Folder {
@@ -18,7 +18,7 @@ pub(super) struct Folder {
 }
 
 impl Folder {
-    /// Also removes what a process that was killed has left in `parent`.
+    /// Creates a locked folder in `parent`, and removes any that killed processes have left there.
     pub(super) async fn create(parent: &Path) -> io::Result<Self> {
         let parent = parent.to_owned();
         let create = move || {
@@ -53,7 +53,7 @@ fn is_abandoned(path: &Path) -> bool {
     File::open(path).is_ok_and(|folder| age(&folder) > Some(ABANDONED_AFTER) && folder.try_lock().is_ok())
 }
 
-/// Neither step follows a link.
+/// Removes the folder. Neither the removal nor `chmod` follows symbolic links.
 fn remove(path: &Path) {
     let removed = fs::remove_dir_all(path).or_else(|_| {
         // Go's module cache, for one, is made read-only.

@@ -7,10 +7,10 @@ use tokio::process::Command;
 use super::folder::{Folder, PARTS};
 use super::{Sandbox, bridge};
 
-/// Where a commit's files are shown while they are copied in.
+/// Where a commit's files are mounted while they are copied in.
 pub(super) const SOURCE: &str = "/source";
 
-/// Programs and libraries. Of `/etc`, only what they cannot do without.
+/// The system's programs and libraries, and only the parts of `/etc` that they need.
 const SYSTEM: &[&str] = &[
     "/usr",
     "/bin",
@@ -36,10 +36,10 @@ const ENVIRONMENT: [(&str, &str); 6] = [
     ("NO_COLOR", "1"),
 ];
 const SHARED_MEMORY_BYTES: u64 = 64 << 20;
-/// For programs that ignore `TMPDIR`.
+/// The size of `/tmp`, which exists for programs that ignore `TMPDIR`.
 const TEMPORARY_BYTES: u64 = 256 << 20;
 
-/// What one command gets beyond the usual.
+/// Extra access that is granted to one command.
 #[derive(Clone, Copy)]
 pub(super) enum Opening<'a> {
     None,
@@ -49,15 +49,15 @@ pub(super) enum Opening<'a> {
 
 pub(super) fn command(sandbox: &Sandbox, folder: &Folder, script: &str, opening: Opening<'_>) -> Command {
     let mut command = Command::new("bwrap");
-    // Its first process is visible inside, with the environment that it was started with.
+    // Bubblewrap's own process, and so its environment, is visible inside the sandbox.
     command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
     command.args(["--unshare-all", "--unshare-user", "--disable-userns", "--cap-drop", "ALL"]);
     command.args(["--die-with-parent", "--new-session", "--hostname", "sandbox", "--clearenv"]);
     command.args(["--proc", "/proc", "--dev", "/dev"]);
     command.args(["--size", &SHARED_MEMORY_BYTES.to_string(), "--tmpfs", "/dev/shm"]);
     command.args(["--size", &TEMPORARY_BYTES.to_string(), "--tmpfs", "/tmp"]);
-    // Apart from where an operator's mount may go: bubblewrap would follow a link that a command had
-    // put in its way.
+    // These go under `/sandbox`, away from the operator's mounts: bubblewrap would follow a link that a
+    // command had put on a mount's path.
     for part in PARTS {
         command.arg("--bind").arg(folder.path().join(part)).arg(format!("/sandbox/{part}"));
     }
@@ -82,15 +82,15 @@ pub(super) fn command(sandbox: &Sandbox, folder: &Folder, script: &str, opening:
             command.arg("--ro-bind").arg(bridge).arg(bridge::PROGRAM)
         }
     };
-    // Both are held in memory.
+    // Both are held in memory, so commands must not write to them.
     command.args(["--remount-ro", "/dev", "--remount-ro", "/"]);
 
     let operators = sandbox.environment.iter().map(|(name, value)| (name.as_str(), value.as_str()));
     for (name, value) in ENVIRONMENT.into_iter().chain(operators) {
         command.args(["--setenv", name, value]);
     }
-    // These hold between two looks at the whole. They are twice the limits, so that it is mostly the
-    // look that ends a command, and can say why.
+    // These rlimits apply between the polls in `watch`. They are twice the limits, so that it is usually the
+    // poll that ends a command, and can say why.
     let limits = &sandbox.limits;
     command.args(["--chdir", "/sandbox/work", "--", "/usr/bin/prlimit", "--core=0"]);
     command
@@ -102,7 +102,7 @@ pub(super) fn command(sandbox: &Sandbox, folder: &Folder, script: &str, opening:
     command
 }
 
-/// Each private path that a mount holds, with where it would show.
+/// Returns each private path that lies inside a mount, with its path in the sandbox.
 fn exposed(mounts: &[(PathBuf, PathBuf)], private: &[PathBuf]) -> Vec<(PathBuf, PathBuf)> {
     let private = Vec::from_iter(private.iter().filter_map(|path| path.canonicalize().ok()));
     let outermost =

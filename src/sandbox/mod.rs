@@ -1,7 +1,7 @@
 //! Runs a repository's commands under bubblewrap, on a throwaway work tree.
 //!
-//! Once a command has had the work tree, this process only ever deletes it. Files go in and come out
-//! through further commands in the sandbox, so no link, hook or setting that was left there takes effect.
+//! Once a command has run in the work tree, this process only ever deletes it. Files go in and out through
+//! further sandboxed commands, so no link, hook or setting that was left there takes effect.
 
 pub(crate) mod bridge;
 mod confined;
@@ -24,31 +24,31 @@ use serde::{Deserialize, Serialize};
 use crate::repo::{GitError, Tree};
 use crate::{logs, secrets};
 
-/// In bytes, from the end of what a command prints.
+/// How many bytes are kept from the end of a command's output.
 const KEPT_OUTPUT: usize = 6000;
 
-/// What the operator lets commands have.
+/// The operator's sandbox settings.
 #[derive(Debug, Clone)]
 pub(crate) struct Sandbox {
     pub is_on: bool,
-    /// Holds the work trees.
+    /// The folder that holds the work trees.
     pub folder: PathBuf,
-    /// Shown read-only, each at its own path.
+    /// Paths that are mounted read-only, each at its own path.
     pub mounts: Vec<PathBuf>,
-    /// Hidden even where a mount holds them.
+    /// Paths that are hidden even if they lie inside a mount.
     pub private: Vec<PathBuf>,
     pub environment: Vec<(String, String)>,
-    /// What a set-up step may reach.
+    /// The hosts that a set-up step may reach.
     pub registries: Vec<Endpoint>,
     pub limits: SandboxLimits,
 }
 
-/// For one command, with all that it starts.
+/// The limits on one command, together with all processes that it starts.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct SandboxLimits {
     pub time: Duration,
     pub memory_bytes: u64,
-    /// Threads count too.
+    /// The most processes, with each thread counted as one.
     pub processes: u64,
     pub output_bytes: u64,
 }
@@ -59,7 +59,7 @@ pub(crate) enum Error {
     Off,
     #[error("bubblewrap is not installed")]
     Missing,
-    /// With details for the operator alone.
+    /// Holds details that only the operator may see.
     #[error("the sandbox cannot start here")]
     Unusable(String),
     #[error(transparent)]
@@ -67,7 +67,7 @@ pub(crate) enum Error {
 }
 
 impl Error {
-    /// Why commands were not run, as people may be told. Git's failure is no such reason, and ends the run.
+    /// Returns why commands were not run, in words safe to publish. A git error is passed on, to end the run.
     pub(crate) fn into_reason(self) -> Result<String, GitError> {
         match self {
             Self::Git(error) => return Err(error),
@@ -97,12 +97,12 @@ pub(crate) enum ExitReason {
 impl ExitReason {
     pub(crate) const NOT_STARTED: Self = Self::Exited(126);
 
-    /// The shell's statuses for a program that cannot be started, and for one that is not there.
+    /// Whether the status is the shell's for a program that is not executable (126) or not found (127).
     pub(crate) fn could_not_start(self) -> bool {
         matches!(self, Self::Exited(126 | 127))
     }
 
-    /// As the end of a sentence about a command that did not pass.
+    /// Describes a failure, as the end of a sentence whose subject is the command.
     pub(crate) fn words(self) -> String {
         let limit = match self {
             Self::Exited(status) => return format!("failed with status {status}"),
@@ -118,7 +118,7 @@ impl ExitReason {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Ran {
     pub end: ExitReason,
-    /// The last of stdout and stderr together, masked.
+    /// The end of stdout and stderr combined, with secrets masked.
     pub output: String,
 }
 
@@ -158,7 +158,7 @@ pub(crate) struct Workspace<'a> {
 }
 
 impl Workspace<'_> {
-    /// Puts each of a commit's files in its place, and leaves any others alone.
+    /// Copies a commit's files into the work tree, and leaves any other files alone.
     pub(crate) async fn load(&self, tree: &Tree) -> Result<(), Error> {
         let source = tempfile::tempdir_in(self.folder.path())?;
         tree.export(source.path()).await?;
@@ -174,12 +174,12 @@ impl Workspace<'_> {
         Ok(Ran { end, output: readable(&output) })
     }
 
-    /// As [`run`](Self::run), with a proxy to the operator's registries if there are any.
+    /// Like [`run`](Self::run), but with a proxy to the operator's registries if there are any.
     pub(crate) async fn set_up(&self, command: &str) -> Result<Ran, Error> {
         if self.sandbox.registries.is_empty() {
             return self.run(command).await;
         }
-        // A socket's path must be short, which the data folder's need not be.
+        // A socket's path must be short, and the data folder's path may be too long.
         let folder = tempfile::tempdir()?;
         let (socket, bridge) = (folder.path().join("proxy"), std::env::current_exe()?);
         let listener = tokio::net::UnixListener::bind(&socket)?;
@@ -190,7 +190,7 @@ impl Workspace<'_> {
         Ok(Ran { end, output: readable(&output) })
     }
 
-    /// `None` unless the work tree has a plain file there.
+    /// Reads a file of the work tree. Returns `None` unless it is a regular file.
     pub(crate) async fn read(&self, path: &str) -> Result<Option<Vec<u8>>, Error> {
         let path = quoted(&format!("./{path}"));
         let command = format!("test -f {path} && ! test -L {path} && cat {path}");
@@ -203,13 +203,13 @@ impl Workspace<'_> {
     }
 }
 
-/// As one word for the shell.
+/// Quotes `word` so that the shell reads it as one word.
 pub(crate) fn quoted(word: &str) -> String {
     let is_plain = word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./".contains(&byte));
     if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
-/// It is masked before it is cut, since half of a secret is not recognised.
+/// Returns the end of the output. It masks before cutting, since half of a secret is not recognised.
 fn readable(output: &[u8]) -> String {
     let text = secrets::mask(&logs::plain(&String::from_utf8_lossy(output)));
     let tail = &text[text.ceil_char_boundary(text.len().saturating_sub(KEPT_OUTPUT))..];

@@ -1,4 +1,4 @@
-//! The only way out for a set-up step or a browser: an HTTP proxy that connects to listed hosts and no others.
+//! An HTTP proxy that connects only to listed hosts. It is a set-up step's or a browser's only network.
 
 use std::io;
 use std::net::IpAddr;
@@ -34,7 +34,7 @@ impl Endpoint {
         Some(Self { host: url.host_str()?.to_owned(), port: url.port_or_known_default()? })
     }
 
-    /// A site's, whose name may start with `*.` for all names below it. Without a port it has both usual ones.
+    /// Parses a site's host, where `*.` stands for all subdomains. Without a port, it gets both 443 and 80.
     pub(crate) fn of_site(text: &str) -> Result<Vec<Self>, &'static str> {
         let (star, name) = text.strip_prefix("*.").map_or(("", text), |name| ("*.", name));
         let Self { host, port } = name.parse()?;
@@ -59,7 +59,7 @@ impl Endpoint {
     }
 }
 
-/// Dropping this ends every connection.
+/// Serves the proxy forever. Dropping the future ends every connection.
 pub(super) async fn serve(listener: UnixListener, allowed: &[Endpoint]) -> ! {
     let mut connections = FuturesUnordered::new();
     loop {
@@ -86,7 +86,7 @@ async fn relay(client: UnixStream, allowed: &[Endpoint]) -> io::Result<()> {
             .await;
     };
     let addresses = lookup_host(format!("{}:{}", endpoint.host, endpoint.port)).await.into_iter().flatten();
-    // Whoever may make a name below a domain may also say where it leads.
+    // Whoever controls a subdomain controls its DNS, so a wildcard must not lead to this machine.
     let addresses =
         Vec::from_iter(addresses.filter(|it| allowed.contains(&endpoint) || !is_this_machines(it.ip())));
     let Ok(mut server) = TcpStream::connect(&addresses[..]).await else {
@@ -99,7 +99,7 @@ async fn relay(client: UnixStream, allowed: &[Endpoint]) -> io::Result<()> {
     copy_bidirectional(&mut client, &mut server).await.map(drop)
 }
 
-/// Its loopback, and its link, where most clouds keep their credentials.
+/// Whether the address is loopback, unspecified or link-local, where most clouds serve credentials.
 fn is_this_machines(address: IpAddr) -> bool {
     match address.to_canonical() {
         IpAddr::V4(it) => it.is_loopback() || it.is_link_local() || it.is_unspecified(),
@@ -107,7 +107,7 @@ fn is_this_machines(address: IpAddr) -> bool {
     }
 }
 
-/// Where a request is for and, unless it asks for a tunnel, its head as a server takes it.
+/// Returns a request's destination and, unless it is a `CONNECT`, the head to forward to the server.
 fn route(head: &str) -> Option<(Endpoint, Option<String>)> {
     let mut lines = head.strip_suffix("\r\n\r\n")?.lines();
     let [method, target, _] = lines.next()?.split(' ').collect::<Vec<_>>().try_into().ok()?;

@@ -1,7 +1,7 @@
-//! Sees a sandboxed command to its end, or ends it at a limit.
+//! Runs a sandboxed command until it exits, or kills it at a limit.
 //!
-//! Memory and processes are added up from `/proc`. The kernel's own limits count one process at a time
-//! or spare root, and a control group is seldom ours to make.
+//! Memory and processes are added up from `/proc`. The kernel's rlimits apply to one process at a time or
+//! exempt root, and Conclave is seldom allowed to create a cgroup.
 
 use std::collections::HashMap;
 use std::io::ErrorKind;
@@ -17,7 +17,7 @@ use super::{Error, ExitReason, SandboxLimits};
 const INTERVAL: Duration = Duration::from_millis(100);
 const MAX_COMPLAINT_LEN: u64 = 2000;
 
-/// How it ended, and what it printed.
+/// Returns how the command ended, and what it printed.
 pub(super) async fn run(mut command: Command, limits: SandboxLimits) -> Result<(ExitReason, Vec<u8>), Error> {
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
     let mut process = command.spawn().map_err(|error| match error.kind() {
@@ -41,7 +41,7 @@ pub(super) async fn run(mut command: Command, limits: SandboxLimits) -> Result<(
         end = excess(root, limits) => end,
         () = sleep(limits.time) => ExitReason::OutOfTime,
     };
-    // With bubblewrap goes the first process of its namespace, and with that all others.
+    // Killing bubblewrap kills the first process of its namespace, and with that all others.
     process.kill().await?;
     // The command's own stderr is joined to its stdout, so this is bubblewrap's.
     if end != ExitReason::Exited(0) && output.is_empty() {
@@ -69,7 +69,7 @@ struct Used {
     memory_bytes: u64,
 }
 
-/// An orphan goes to the namespace's first process, so none leaves this tree.
+/// Sums the usage of `root`'s descendants. Orphans count too, as the namespace's first process adopts them.
 fn used_below(root: u32) -> Used {
     let mut children: HashMap<u64, Vec<(u64, Used)>> = HashMap::new();
     for entry in std::fs::read_dir("/proc").into_iter().flatten().flatten() {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Store, StoreError, after, execute, now, on_pool};
 
 impl Store {
-    /// The person's sealed tokens.
+    /// Returns the person's encrypted tokens.
     pub(crate) async fn account(&self, user: u64) -> Result<Option<String>, StoreError> {
         const SELECT: &str = "SELECT sealed FROM accounts WHERE user_id = $1";
         Ok(
@@ -25,7 +25,7 @@ impl Store {
             .map(drop))?)
     }
 
-    /// Also signs the person out of the dashboard.
+    /// Unlinks the account, and signs the person out of the dashboard.
     pub(crate) async fn unlink_account(&self, user: u64) -> Result<(), StoreError> {
         execute!(self, "DELETE FROM sessions WHERE user_id = $1", user as i64)?;
         execute!(self, "DELETE FROM accounts WHERE user_id = $1", user as i64).map(drop)
@@ -46,8 +46,8 @@ impl Store {
         }))
     }
 
-    /// Puts `new` in place of the `old` tokens, or with none unlinks the account. An account that has
-    /// been revoked or linked anew meanwhile stays so.
+    /// Replaces the `old` tokens with `new`, or unlinks the account if `new` is `None`. An account that has
+    /// been revoked or linked again in the meantime is left alone.
     pub(crate) async fn unlock_account(
         &self,
         user: u64,

@@ -1,4 +1,4 @@
-//! Adding runs. Those that arrive while one commit is under way share the next, and so its wait for the disk.
+//! Adding runs with group commit: runs that arrive during one commit share the next, and its disk sync.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -20,17 +20,17 @@ pub(crate) struct NewRun {
     pub lane: String,
     pub installation_id: u64,
     pub repository_id: u64,
-    /// As `OWNER/NAME`, where GitHub itself has just named it.
+    /// `OWNER/NAME`, if GitHub itself has just given the name.
     pub repository_name: Option<String>,
     pub job: String,
-    /// The one person who may see it, where that is known from the start.
+    /// The only user who may see the run, if that is known from the start.
     pub private_to: Option<u64>,
 }
 
-/// With whoever waits to hear whether it is new. They hear nothing if a shared commit fails.
+/// A run to add, and the channel that reports whether it is new. Nothing is sent if a shared commit fails.
 type Arrival = (Arc<NewRun>, oneshot::Sender<Result<bool, StoreError>>);
 
-/// `None` while no task is writing.
+/// The runs that wait to be written. It holds `None` while no writer task is running.
 #[derive(Clone, Default)]
 pub(super) struct Inbox(Arc<Mutex<Option<Vec<Arrival>>>>);
 
@@ -39,7 +39,7 @@ impl Inbox {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Says whether a writer must be started.
+    /// Adds a run, and returns whether a writer task must be started.
     fn put(&self, arrival: Arrival) -> bool {
         let mut arrivals = self.arrivals();
         let was_idle = arrivals.is_none();
@@ -47,7 +47,7 @@ impl Inbox {
         was_idle
     }
 
-    /// Says whether the writer may end.
+    /// Closes the inbox if it is empty, and returns whether the writer task may end.
     fn close_if_empty(&self) -> bool {
         self.arrivals().take_if(|arrivals| arrivals.is_empty()).is_some()
     }
@@ -63,11 +63,11 @@ impl Store {
     /// Stores the run and queues it in one durable transaction. Returns false if its key is known.
     pub(crate) async fn add_run(&self, run: NewRun) -> Result<bool, StoreError> {
         let run = Arc::new(run);
-        // If a shared commit fails, another of its runs may have been at fault.
+        // If a shared commit fails, another of its runs may be the cause, so retry this one alone.
         for inbox in [self.inbox.clone(), Inbox::default()] {
             let (sender, outcome) = oneshot::channel();
             if inbox.put((run.clone(), sender)) {
-                // A task of its own, as a caller that gives up must not take the others' commit with it.
+                // Spawned, so that a cancelled caller does not cancel the other callers' commit.
                 tokio::spawn(self.clone().empty(inbox));
             }
             if let Ok(outcome) = outcome.await {
@@ -89,8 +89,8 @@ impl Store {
         }
     }
 
-    /// Commits what has arrived. In a burst it keeps the connection for more, as GitHub waits for these writes and
-    /// nobody for the workers'. A commit that fails is left in `batch`.
+    /// Commits the runs that have arrived. In a burst it keeps the connection for more, as GitHub waits for
+    /// these writes and nobody waits for the workers'. The runs of a failed commit are left in `batch`.
     async fn take_turn(&self, inbox: &Inbox, batch: &mut Vec<Arrival>) -> Result<(), StoreError> {
         const INSERT: &str = "
             INSERT INTO runs (key, lane, installation_id, repository_id, job, private_to, state, epoch, created_at) ";
@@ -140,7 +140,7 @@ impl Store {
     }
 }
 
-/// The last new run to name each repository, in an order in which two replicas cannot deadlock.
+/// Returns the last new run that names each repository, sorted by id so that replicas cannot deadlock.
 fn last_names<'a>(batch: &'a [Arrival], ids: &[Option<RunId>]) -> Vec<&'a NewRun> {
     let new = batch.iter().zip(ids).filter_map(|((run, _), id)| id.and(Some(&**run)));
     let named = new.filter(|run| run.repository_name.is_some()).map(|run| (run.repository_id, run));

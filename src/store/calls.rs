@@ -10,12 +10,12 @@ pub(crate) struct StoredCall {
     pub label: String,
     pub turn: i64,
     pub model: String,
-    /// With the cached ones.
+    /// All input tokens, including the cached ones.
     pub input_tokens: Option<i64>,
     pub cached_tokens: Option<i64>,
     pub output_tokens: Option<i64>,
     pub dollars: Option<f64>,
-    /// The digest of what the request starts with.
+    /// The digest of the briefing that the request starts with.
     pub briefing: String,
     /// What this request adds to the one before.
     pub sent: String,
@@ -28,7 +28,7 @@ pub(crate) struct Spent {
     pub input_tokens: i64,
     pub cached_tokens: i64,
     pub output_tokens: i64,
-    /// Of the calls whose cost is known.
+    /// The total of the calls whose cost is known.
     pub dollars: f64,
     pub unpriced_calls: i64,
 }
@@ -118,7 +118,7 @@ impl Store {
         execute!(self, UPSERT, lease.run, lease.epoch, label, now()).map(drop)
     }
 
-    /// Leaves a task that has ended as it is, so resuming a run does not move its timeline.
+    /// Ends the task, unless it has ended already, so that resuming a run does not move its timeline.
     pub(crate) async fn end_task(
         &self,
         lease: Lease,
@@ -131,7 +131,7 @@ impl Store {
         execute!(self, UPDATE, lease.run, lease.epoch, label, now(), failure).map(drop)
     }
 
-    /// In the order in which they started.
+    /// Returns the run's tasks in the order in which they started.
     pub(crate) async fn tasks(&self, run: RunId) -> Result<Vec<StoredTask>, StoreError> {
         const SELECT: &str = concat!(
             "SELECT tasks.label, started_at, ended_at, failure, ",
@@ -161,7 +161,7 @@ impl Store {
         Ok(fetch!(self, SELECT, lease.run)?.pop().unwrap_or_default())
     }
 
-    /// By the run's repository, since midnight UTC.
+    /// Returns what the run's repository has spent since midnight UTC.
     pub(crate) async fn spent_today(&self, lease: Lease) -> Result<Spent, StoreError> {
         const SELECT: &str = concat!(
             "SELECT ",

@@ -1,4 +1,4 @@
-//! Wakes this process's waiters at once. Changes by another process are found by polling.
+//! Notifies this process's waiting tasks of changes at once. Other processes' changes are found by polling.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use tokio::sync::watch;
 
 use super::{RunId, Store};
 
-/// Topics share these, so that a long backlog is not woken as a whole by each change.
+/// Topics are hashed to this many channels, so that one change does not wake a whole backlog.
 const CHANNELS: usize = 256;
 
 #[derive(Debug, Clone, Copy, Hash)]
@@ -16,7 +16,7 @@ pub(crate) enum Topic<'a> {
     Queue,
     /// A run has left the lane.
     Lane(&'a str),
-    /// The run is to stop.
+    /// The run has been asked to stop.
     Stop(RunId),
 }
 
@@ -42,7 +42,7 @@ impl Changes {
 }
 
 impl Store {
-    /// It may also fire for another topic.
+    /// Subscribes to a topic. The receiver may also fire for another topic that shares its channel.
     pub(crate) fn changes(&self, topic: Topic<'_>) -> watch::Receiver<()> {
         self.changes.channel(topic).subscribe()
     }

@@ -1,4 +1,4 @@
-//! How much each person has asked for of late.
+//! The hourly limit on each person's commands.
 
 use std::time::Duration;
 
@@ -7,8 +7,8 @@ use super::{Store, StoreError, ago, execute, fetch, now};
 pub(super) const WINDOW: Duration = Duration::from_hours(1);
 
 impl Store {
-    /// Counts the request with this `key`, once. If the person has made `most` within the hour it is turned
-    /// down, with a number that stays the same until another is let in.
+    /// Counts the command with this `key`, once. If the person has made `most` within the hour, refuses it
+    /// with the time of their last admitted command, which stays the same until another is admitted.
     pub(crate) async fn admit_command(
         &self,
         key: &str,

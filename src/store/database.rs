@@ -16,7 +16,7 @@ impl Database {
         ["", "-wal", "-shm"].map(|ending| format!("{}{ending}", path.display()).into()).into()
     }
 
-    /// Every service on a SQLite file shares a lock on this, so that `migrate-db` can tell that one runs.
+    /// Opens the file on which each service using SQLite holds a shared lock, so `migrate-db` can detect it.
     pub(crate) fn lock_file(&self) -> std::io::Result<Option<std::fs::File>> {
         let Self::Sqlite(path) = self else { return Ok(None) };
         std::fs::File::create(format!("{}-lock", path.display())).map(Some)

@@ -8,7 +8,7 @@ use super::{Store, StoreError, after, execute, fetch, now};
 pub(crate) enum Fact {
     /// The id of the App that setup registered.
     RegisteredApp,
-    /// In seconds by GitHub's clock. No delivery from before then needs redelivering.
+    /// No delivery from before this time needs redelivering. It is in seconds, by GitHub's clock.
     DeliveriesSettled,
     NextRedelivery,
 }
@@ -34,7 +34,7 @@ impl Store {
         execute!(self, UPSERT, fact.name(), value).map(drop)
     }
 
-    /// True for one replica in each `interval`. The fact is when that is next.
+    /// Returns true for one replica in each `interval`. `fact` stores when the next turn is due.
     pub(crate) async fn is_my_turn(&self, fact: Fact, interval: Duration) -> Result<bool, StoreError> {
         const UPSERT: &str = "
             INSERT INTO facts (name, value) VALUES ($1, $2)

@@ -1,10 +1,10 @@
-//! What lately changed on GitHub. `github/lag` says what the fields mean.
+//! Recent changes on GitHub. `github::lag` says what the fields mean.
 
 use std::time::Duration;
 
 use super::{Store, StoreError, ago, execute, fetch, on_pool};
 
-/// The longest that a pull request has been reported to show an old head is 80 minutes.
+/// How long a change is kept. Pull requests have been reported to show an old head for up to 80 minutes.
 pub(super) const RETENTION: Duration = Duration::from_hours(3);
 
 #[derive(Debug, Clone, PartialEq, Eq, sqlx::FromRow)]
@@ -18,7 +18,7 @@ pub(crate) struct GitHubChange {
 }
 
 impl Store {
-    /// A change that is stored already gets the new times.
+    /// Stores the changes. One that is stored already gets the new times.
     pub(crate) async fn add_github_changes(
         &self,
         repository: u64,
@@ -53,7 +53,7 @@ impl Store {
         execute!(self, DELETE, repository as i64, object, part, old_state, new_state).map(drop)
     }
 
-    /// Oldest first.
+    /// Returns the object's recent changes, oldest first.
     pub(crate) async fn github_changes(
         &self,
         repository: u64,

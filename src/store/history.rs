@@ -1,4 +1,4 @@
-//! Runs as people look them up.
+//! Queries that list runs, their steps and their spending.
 
 use sqlx::AssertSqlSafe;
 
@@ -6,10 +6,10 @@ use super::calls::spent;
 use super::{RunId, Spent, Store, StoreError, fetch};
 
 pub(crate) const DAY_MILLISECONDS: i64 = 86_400_000;
-/// The overview reads this many at most.
+/// The most findings that the overview reads.
 const MAX_FINDINGS: i64 = 5000;
 
-/// Whose eyes a query is for.
+/// Who a query is for, which limits the repositories and runs that it returns.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Visibility<'a> {
     Operator,
@@ -19,7 +19,7 @@ pub(crate) enum Visibility<'a> {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Filter {
     pub repository: Option<u64>,
-    /// Without one, all runs but those that had nothing to do and spent nothing.
+    /// `None` selects all runs except the skipped ones that made no model call.
     pub state: Option<&'static str>,
     pub before: Option<i64>,
 }
@@ -44,14 +44,14 @@ pub(crate) struct Listed {
 
 #[derive(Debug, sqlx::FromRow)]
 pub(crate) struct Day {
-    /// Counted from 1970, in UTC.
+    /// The number of days since 1970, in UTC.
     pub day: i64,
     #[sqlx(flatten)]
     pub spent: Spent,
 }
 
 impl Visibility<'_> {
-    /// A condition on `repository_id`. Only numbers go into it.
+    /// Returns an SQL condition on `repository_id`. Only numbers are interpolated into it.
     fn on_repository(self) -> String {
         match self {
             Self::Operator => "TRUE".into(),
@@ -75,7 +75,7 @@ impl Visibility<'_> {
     }
 }
 
-/// Newest first.
+/// Builds the query for the runs that meet `condition`, newest first.
 fn select(condition: &str, limit: usize) -> AssertSqlSafe<String> {
     const COLUMNS: &str =
         "id, key, job, state, stop, head, note, private_to, repository_name, created_at, finished_at";
@@ -89,7 +89,7 @@ fn select(condition: &str, limit: usize) -> AssertSqlSafe<String> {
 }
 
 impl Store {
-    /// A delivery is listed only if it failed: otherwise, what it led to is.
+    /// Lists runs. The run that handles a webhook delivery is listed only if it failed.
     pub(crate) async fn list_runs(
         &self,
         sight: Visibility<'_>,
@@ -107,7 +107,7 @@ impl Store {
         fetch!(self, select(&condition, limit), repository, filter.state, before)
     }
 
-    /// Whoever may see it.
+    /// Returns the run without checking who may see it.
     pub(crate) async fn listed_run(&self, id: RunId) -> Result<Option<Listed>, StoreError> {
         Ok(fetch!(self, select("runs.id = $1", 1), id.0)?.pop())
     }
@@ -147,7 +147,7 @@ impl Store {
         Ok(fetch!(self, SELECT, id.0, pattern)?.pop().map(|(output,)| output))
     }
 
-    /// The days from `first` on which anything was spent.
+    /// Returns the spending of each day that had model calls, starting at day `first`.
     pub(crate) async fn spent_by_day(
         &self,
         sight: Visibility<'_>,

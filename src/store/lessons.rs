@@ -29,7 +29,7 @@ impl Store {
         })?)
     }
 
-    /// By its text as well, since its number may have gone to another lesson.
+    /// Matches the lesson's text as well as its number, since the number may have been reused.
     pub(crate) async fn remove_lesson(&self, repository: u64, lesson: &Lesson) -> Result<(), StoreError> {
         const DELETE: &str = "DELETE FROM lessons WHERE repository_id = $1 AND number = $2 AND text = $3";
         Ok(on_pool!(self, |pool| {

@@ -45,7 +45,7 @@ pub(crate) use steps::StoredStep;
 
 use crate::util::disk;
 
-/// A delivery must be answered within ten seconds, if only with a refusal.
+/// The database timeout. A webhook delivery must be answered within ten seconds, if only with an error.
 pub(crate) const MAX_WAIT: Duration = Duration::from_secs(8);
 
 #[derive(Debug, thiserror::Error)]
@@ -68,7 +68,7 @@ enum Pool {
     Postgres(PgPool),
 }
 
-/// Compiles one body for both engines.
+/// Compiles one body for both SQLite and PostgreSQL.
 macro_rules! on_pool {
     ($store:expr, |$pool:ident| $body:expr) => {
         $crate::store::on_pool!($store => pool, |$pool| $body)
@@ -108,7 +108,7 @@ use fetch;
 
 #[derive(Clone)]
 pub(crate) struct Store {
-    /// For SQLite it is one connection. Writers then queue here in order, and not in its ever longer sleeps.
+    /// The pool for writes. SQLite gets one connection, so writers queue in order, not in its busy backoff.
     pool: Pool,
     readers: Pool,
     file: Option<opening::OpenFile>,
@@ -123,12 +123,12 @@ impl Store {
         self.check_file()
     }
 
-    /// Always false for PostgreSQL, whose disk cannot be seen from here.
+    /// Whether the SQLite file's disk is full. Always false for PostgreSQL, whose disk cannot be seen.
     pub(crate) fn is_disk_full(&self) -> bool {
         self.file.as_ref().is_some_and(|file| disk::is_full(&file.path))
     }
 
-    /// SQLite goes on writing to a file that has been deleted, and calls that success.
+    /// Fails if the SQLite file was deleted or replaced. SQLite would go on writing, and report success.
     pub(crate) fn check_file(&self) -> Result<(), StoreError> {
         if self.file.as_ref().is_none_or(opening::OpenFile::is_in_place) {
             Ok(())

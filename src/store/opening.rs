@@ -17,7 +17,7 @@ use super::changes::Changes;
 use super::outages::Activities;
 use super::{Database, MAX_WAIT, Pool, Store, StoreError, fetch};
 
-/// How a database's tables stand to those of this release.
+/// How a database's schema compares with the one that this release expects.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Schema {
     Missing,
@@ -45,7 +45,7 @@ impl OpenFile {
 }
 
 impl Store {
-    /// Makes or upgrades the tables.
+    /// Connects to the database, and creates or upgrades its tables.
     pub(crate) async fn open(database: &Database) -> anyhow::Result<Self> {
         if let Database::Sqlite(path) = database {
             create_private_file(path).with_context(|| format!("cannot open {database}"))?;
@@ -58,7 +58,7 @@ impl Store {
         Ok(store)
     }
 
-    /// Changes nothing, so it can be used beside a service of another release.
+    /// Connects without migrating, so it is safe while a service of another release uses the database.
     pub(crate) async fn connect(database: &Database) -> anyhow::Result<Self> {
         let connect = async {
             anyhow::Ok(match database {
@@ -108,7 +108,7 @@ impl Store {
             Pool::Sqlite(_) => sqlx::migrate!("src/store/migrations/sqlite"),
             Pool::Postgres(_) => sqlx::migrate!("src/store/migrations/postgres"),
         };
-        // The queue's migrations have the default table.
+        // The queue's migrations use the default table name.
         migrator.dangerous_set_table_name("conclave_migrations");
         migrator
     }
@@ -116,7 +116,7 @@ impl Store {
     pub(super) async fn migrate(&self, migrator: Migrator) -> anyhow::Result<()> {
         match &self.pool {
             Pool::Sqlite(pool) => {
-                // Not `SqliteStorage::setup`, which turns off the syncing that makes an acknowledgement true.
+                // `SqliteStorage::setup` would turn off fsync, and an acknowledged write could then be lost.
                 SqliteStorage::migrations().run(pool).await?;
                 migrator.run(pool).await?;
             }
@@ -129,7 +129,7 @@ impl Store {
     }
 }
 
-/// Made here and not by the pool, which would also make an empty one in place of one that is lost.
+/// Creates the file with mode 0600. The pool must not, as it would replace a lost file with an empty one.
 pub(super) fn create_private_file(path: &Path) -> std::io::Result<()> {
     use std::os::unix::fs::OpenOptionsExt;
     match std::fs::File::options().write(true).create_new(true).mode(0o600).open(path) {
@@ -138,7 +138,7 @@ pub(super) fn create_private_file(path: &Path) -> std::io::Result<()> {
     }
 }
 
-/// The writer, and the readers.
+/// Returns the writer's pool and the readers' pool.
 async fn sqlite_pools(path: &Path) -> sqlx::Result<[SqlitePool; 2]> {
     let file = SqliteConnectOptions::new().filename(path).busy_timeout(MAX_WAIT);
     let pool = SqlitePoolOptions::new().acquire_timeout(MAX_WAIT).test_before_acquire(false);

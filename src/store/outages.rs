@@ -10,7 +10,8 @@ use tracing::Instrument;
 use super::{Lease, RunId, Store, StoreError, StoredCall, StoredStep};
 
 const MAX_PAUSE: Duration = Duration::from_secs(2);
-/// Any other error may pass too, as during a migration. But all runs wait meanwhile, and it may be one run's own.
+/// How long other errors are retried. They can be temporary too, as during a migration, but all runs wait
+/// meanwhile, and the error may concern only one run.
 const MAX_WAIT_WITHOUT_OUTAGE: Duration = Duration::from_secs(30);
 
 /// Something that is under way in this process.
@@ -56,11 +57,11 @@ impl Drop for ActivityGuard {
 }
 
 impl StoreError {
-    /// Whether the database is out of reach, of room or of service, so that any statement would fail.
+    /// Whether the database is unreachable, full or out of service, so that any statement would fail.
     pub(crate) fn is_outage(&self) -> bool {
         // Busy, locked, out of memory, read-only, an I/O error, full, and a file that cannot be opened.
         const SQLITE_CODES: [u32; 7] = [5, 6, 7, 8, 10, 13, 14];
-        // The connection, a read-only replica, the login, a deadlock, resources, a lock, a shutdown and I/O.
+        // Codes for: connection, read-only replica, login, deadlock, resources, lock, shutdown and I/O.
         const POSTGRES_CODES: [&str; 8] = ["08", "25006", "28", "40", "53", "55", "57", "58"];
         match self {
             Self::Database(sqlx::Error::Database(error)) => error.code().is_some_and(|code| {
@@ -81,7 +82,7 @@ impl StoreError {
 }
 
 impl Store {
-    /// Repeats `statement`, which must do no harm if it takes effect twice, for as long as the database is out.
+    /// Retries `statement` for as long as the database is down. The statement must be idempotent.
     pub(crate) async fn retrying<T, F: Future<Output = Result<T, StoreError>>>(
         &self,
         statement: impl Fn() -> F,

@@ -1,4 +1,4 @@
-//! Deleting what is past its time.
+//! Deleting old runs and other expired rows.
 
 use std::time::Duration;
 

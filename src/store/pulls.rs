@@ -18,7 +18,7 @@ pub(crate) struct StoredPull {
     pub diagnosis: Option<String>,
 }
 
-/// A query whose first two parameters are the pull request's.
+/// Binds the repository's id and the pull request's number as the query's first two parameters.
 macro_rules! about {
     ($pull:expr, $query:expr) => {
         $query.bind($pull.repository as i64).bind($pull.number as i64)
@@ -75,7 +75,7 @@ impl Store {
         set_column!(self, pull, "diagnosis", diagnosis)
     }
 
-    /// Returns the first of `count` numbers above `floor` that nobody else gets.
+    /// Reserves `count` consecutive finding numbers above `floor`, and returns the first.
     pub(crate) async fn reserve_numbers(
         &self,
         pull: PullId,
@@ -97,14 +97,14 @@ impl Store {
         Ok(*last.first().ok_or(sqlx::Error::RowNotFound)? as usize - count + 1)
     }
 
-    /// In the order of their numbers.
+    /// Returns the pull request's serialized findings, ordered by number.
     pub(crate) async fn findings(&self, pull: PullId) -> Result<Vec<String>, StoreError> {
         const SELECT: &str =
             "SELECT known FROM findings WHERE repository_id = $1 AND pull = $2 ORDER BY number";
         Ok(on_pool!(self => readers, |pool| about!(pull, sqlx::query_scalar(SELECT)).fetch_all(pool).await)?)
     }
 
-    /// Each with its finding's number.
+    /// Returns the pull request's dismissals, each with its finding's number.
     pub(crate) async fn dismissals(&self, pull: PullId) -> Result<Vec<(i64, String)>, StoreError> {
         const SELECT: &str =
             "SELECT number, dismissal FROM dismissals WHERE repository_id = $1 AND pull = $2 ORDER BY number";

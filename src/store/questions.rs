@@ -1,11 +1,11 @@
-//! Runs that wait for a person. A run records its question before it puts it, so an answer that comes
-//! before the run is parked is not missed.
+//! Runs that wait for a person. A run records its question before asking it, so an answer that comes before
+//! the run is parked is not missed.
 
 use super::queue::Enqueue;
 use super::{Lease, RunId, Store, StoreError, Topic, fetch, now, on_pool};
 
-/// Queues the run again if it is parked. The transaction must have written to its row already, which
-/// makes a worker that is parking it just now wait, and then see that write.
+/// Queues the run again if it is parked. The transaction must have written to the run's row already, so that
+/// a worker that is parking it concurrently waits, and then sees that write.
 macro_rules! wake {
     ($transaction:expr, $id:expr) => {{
         const UPDATE: &str =
@@ -19,7 +19,7 @@ macro_rules! wake {
 pub(super) use wake;
 
 impl Store {
-    /// Sets what the run waits for. If it has asked just that before, returns the answer so far.
+    /// Sets the question that the run waits on. If it is unchanged, returns any answer that has come.
     pub(crate) async fn set_question(
         &self,
         lease: Lease,
@@ -34,7 +34,7 @@ impl Store {
         answers.into_iter().next().ok_or(StoreError::LeaseLost)
     }
 
-    /// Frees the run's lane until it is answered or stopped. Returns false if it has been already.
+    /// Parks the run, freeing its lane. Returns false if it has already been answered or asked to stop.
     pub(crate) async fn park(&self, lease: Lease) -> Result<bool, StoreError> {
         const UPDATE: &str = "
             UPDATE runs SET state = 'parked', lease_until = NULL

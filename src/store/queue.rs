@@ -16,7 +16,7 @@ const QUEUE: &str = "runs";
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 const HEARTBEATS_PER_LEASE: u32 = 4;
 
-/// Starts the name of each of this process's workers.
+/// The prefix of the names of this process's workers.
 static PROCESS: LazyLock<String> = LazyLock::new(|| format!("worker-{:016x}", fastrand::u64(..)));
 
 /// Queues runs inside the caller's transaction.
@@ -39,7 +39,7 @@ impl Enqueue for PgConnection {
 }
 
 fn task(run: &RunId) -> Task<Vec<u8>> {
-    // Each takeover counts as an attempt, and the queue is not the one to give up on a run.
+    // apalis counts each takeover as an attempt, and must never give up on a run.
     TaskBuilder::new(run.0.to_string().into_bytes()).max_attempts(i32::MAX as usize).build()
 }
 
@@ -55,7 +55,7 @@ impl Store {
         F: Fn(RunId) -> Done + Clone + Send + Sync + 'static,
         Done: Future<Output = ()> + Send + 'static,
     {
-        // A task of its own, so that a busy run cannot hold up the worker's heartbeat.
+        // Each run gets its own Tokio task, so that a busy run cannot delay the worker's heartbeat.
         let handler = move |run: RunId| {
             let work = tokio::spawn(handle(run));
             async move { work.await.map_err(BoxDynError::from) }
@@ -82,8 +82,8 @@ impl Store {
         ended.map_or_else(failed, |()| failed("the worker stopped"))
     }
 
-    /// Puts back the tasks that this process holds, once it has stopped working. One that was fetched in its last
-    /// moment was never handed over, and would wait out a whole lease.
+    /// Requeues the tasks that this process holds, once it has stopped working. A task fetched just before
+    /// the stop never reached its handler, and would otherwise wait for a whole lease.
     pub(crate) async fn release_tasks(&self) -> Result<(), StoreError> {
         let update = match self.pool {
             Pool::Sqlite(_) => {

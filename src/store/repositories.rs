@@ -1,4 +1,4 @@
-//! The repositories that deliveries have named, and deleting all that is kept of one.
+//! The repositories that webhook deliveries have named, and deleting all the data of one.
 
 use std::time::Duration;
 
@@ -6,15 +6,15 @@ use sqlx::AssertSqlSafe;
 
 use super::{Store, StoreError, after, execute, fetch, now, on_pool};
 
-/// Writes, and so locks, nothing unless there is news. A delivery can be late, so one that names another
-/// installation, or a repository that is gone, also has GitHub asked.
+/// Upserts a repository, but takes no lock if nothing changed. A delivery can be late, so one that names
+/// another installation or a removed repository also schedules a check with GitHub.
 pub(super) const NOTE: &str = "
     INSERT INTO repositories (id, installation_id, name)
     SELECT $1, $2, $3 WHERE NOT EXISTS (SELECT 1 FROM repositories WHERE id = $1 AND installation_id = $2 AND name = $3)
     ON CONFLICT (id) DO UPDATE SET installation_id = $2, name = $3, check_at = 0, checks_left = CASE
         WHEN repositories.name IS NULL OR repositories.installation_id != $2 THEN 2 ELSE repositories.checks_left END";
 
-/// The rest of what is kept goes with its run.
+/// The tables to delete a repository's rows from. Its other rows are deleted with their run.
 const OWN_TABLES: [&str; 6] = ["runs", "pulls", "findings", "dismissals", "lessons", "github_changes"];
 
 #[derive(Debug, Clone, PartialEq, Eq, sqlx::FromRow)]
@@ -23,12 +23,12 @@ pub(crate) struct Repository {
     pub id: u64,
     #[sqlx(try_from = "i64")]
     pub installation_id: u64,
-    /// `OWNER/NAME`, or `None` once the App has been taken off it.
+    /// `OWNER/NAME`, or `None` once the App has been uninstalled from the repository.
     pub name: Option<String>,
 }
 
 impl Repository {
-    /// One that was renamed keeps its old name here until its next delivery, so of two it is the newer.
+    /// Finds a repository by name. The newest wins, as a renamed one keeps its name until its next delivery.
     pub(crate) fn named<'a>(all: &'a [Self], wanted: &str) -> Option<&'a Self> {
         let named =
             all.iter().filter(|it| it.name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(wanted)));
@@ -41,19 +41,19 @@ impl Store {
         Ok(fetch!(self, "SELECT * FROM repositories WHERE id = $1", id as i64)?.pop())
     }
 
-    /// Those that the App is installed on, by name.
+    /// Returns the repositories that the App is installed on, sorted by name.
     pub(crate) async fn repositories(&self) -> Result<Vec<Repository>, StoreError> {
         fetch!(self, "SELECT * FROM repositories WHERE name IS NOT NULL ORDER BY name")
     }
 
-    /// The ids of the others.
+    /// Returns the ids of the repositories that the App has been uninstalled from.
     pub(crate) async fn removed_repositories(&self) -> Result<Vec<u64>, StoreError> {
         let ids: Vec<(i64,)> = fetch!(self, "SELECT id FROM repositories WHERE name IS NULL")?;
         Ok(ids.into_iter().map(|(id,)| id as u64).collect())
     }
 
-    /// Has GitHub asked about an installation's repositories, or about the one with this id. Twice, as
-    /// its answer can lag behind its webhook.
+    /// Schedules checks with GitHub for an installation's repositories, or for the one with this id. There
+    /// are two checks, as GitHub's API can lag behind its webhook.
     pub(crate) async fn doubt(&self, installation: u64, repository: Option<u64>) -> Result<(), StoreError> {
         const UPDATE: &str = "
             UPDATE repositories SET checks_left = 2, check_at = 0
@@ -61,7 +61,7 @@ impl Store {
         execute!(self, UPDATE, installation as i64, repository.map(u64::cast_signed)).map(drop)
     }
 
-    /// Takes a repository that is due to be asked about. Unless it is settled, it is due again after `pause`.
+    /// Takes a repository whose check is due. If it still has checks left, it is due again after `pause`.
     pub(crate) async fn next_doubted(&self, pause: Duration) -> Result<Option<Repository>, StoreError> {
         const LOOK: &str = "SELECT id FROM repositories WHERE checks_left > 0 AND check_at <= $1 LIMIT 1";
         const TAKE: &str =
@@ -71,7 +71,7 @@ impl Store {
         Ok(fetch!(self => pool, TAKE, id, now(), after(pause))?.pop())
     }
 
-    /// GitHub has said where the App is installed on it.
+    /// Records the installation and name that GitHub has confirmed, and counts one check as done.
     pub(crate) async fn keep_repository(
         &self,
         id: u64,
@@ -84,7 +84,7 @@ impl Store {
         execute!(self, UPDATE, id as i64, installation as i64, name).map(drop)
     }
 
-    /// A worker that is on one of its runs loses the lease, and so stops.
+    /// Marks the repository as removed and deletes its data. Workers on its runs lose their leases and stop.
     pub(crate) async fn remove_repository(&self, id: u64) -> Result<(), StoreError> {
         const MARK: &str = "UPDATE repositories SET name = NULL, checks_left = 0 WHERE id = $1";
         on_pool!(self, |pool| {

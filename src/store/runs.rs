@@ -1,4 +1,4 @@
-//! Runs and lanes. A lane's runs go one at a time and in order; a unique index has the last word.
+//! Runs and lanes. A lane's runs go one at a time and in order; a unique index enforces one at a time.
 
 use std::time::Duration;
 
@@ -19,10 +19,10 @@ pub(crate) struct Run {
     pub job: String,
     pub is_running: bool,
     pub head: Option<String>,
-    /// What it has asked a person, and their answer.
+    /// What the run has asked a person. `answer` holds their answer.
     pub question: Option<String>,
     pub answer: Option<String>,
-    /// When it was added, or last woken.
+    /// When the run was added, or last woken.
     pub queued_at: i64,
 }
 
@@ -50,7 +50,7 @@ pub(crate) enum Claim {
     Granted(Lease),
     /// Another worker has the run, or it is not the run's turn.
     Wait,
-    /// It has ended, or it is parked and will be queued again.
+    /// The run has ended, or it is parked and will be queued again.
     Gone,
 }
 
@@ -60,7 +60,7 @@ pub(crate) enum Ending {
     /// There was nothing to do.
     Skipped,
     Stopped,
-    /// It could not do all of its work.
+    /// The run could not do all of its work.
     Failed,
 }
 
@@ -90,7 +90,7 @@ impl Store {
                     AND (other.state = 'running' OR other.state = 'queued' AND other.id < runs.id)))"
             };
         }
-        // Looking first keeps waiting runs from taking SQLite's write lock.
+        // Reading first keeps waiting runs from taking SQLite's write lock.
         const LOOK: &str =
             concat!("SELECT ", claimable!(), " FROM runs WHERE id = $1 AND state IN ('queued', 'running')");
         const TAKE: &str = concat!(
@@ -186,7 +186,7 @@ impl Store {
         Ok(on_pool!(self => readers, |pool| sqlx::query_as(SELECT).bind(lane).fetch_all(pool).await)?)
     }
 
-    /// The same for all lanes of a repository, except those of its deliveries.
+    /// Returns the active runs in all lanes of a repository, except the lanes of its webhook deliveries.
     pub(crate) async fn active_runs_in_repository(&self, repository: u64) -> Result<Vec<Run>, StoreError> {
         const SELECT: &str = select_runs!(
             "repository_id = $1 AND finished_at IS NULL AND stop IS NULL AND lane NOT LIKE 'delivery/%' ORDER BY id"
@@ -194,7 +194,7 @@ impl Store {
         fetch!(self, SELECT, repository as i64)
     }
 
-    /// Asks a run to stop. Its own worker ends it, so that it can say so first.
+    /// Asks a run to stop. Its own worker ends it, so that the worker can report the stop first.
     pub(crate) async fn request_stop(&self, id: RunId, why: &str) -> Result<(), StoreError> {
         const UPDATE: &str = "UPDATE runs SET stop = COALESCE(stop, $2) WHERE id = $1";
         on_pool!(self, |pool| {
@@ -210,7 +210,7 @@ impl Store {
 
     pub(crate) async fn stop_request(&self, lease: Lease) -> Result<Option<String>, StoreError> {
         const SELECT: &str = "SELECT stop FROM runs WHERE id = $1";
-        // A run that has been deleted is nobody's.
+        // If the run has been deleted, its lease is lost.
         fetch!(self, SELECT, lease.run)?.pop().map(|(why,)| why).ok_or(StoreError::LeaseLost)
     }
 }

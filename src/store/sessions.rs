@@ -1,4 +1,4 @@
-//! Who is signed in to the dashboard. A session arrives here encrypted, under a hash of its cookie.
+//! Dashboard sessions. Each arrives here encrypted, and is stored under a hash of its cookie.
 
 use std::time::Duration;
 

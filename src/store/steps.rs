@@ -40,7 +40,7 @@ impl Store {
         Ok(!found.is_empty())
     }
 
-    /// The output of a step of the run with this key.
+    /// Returns the output of a step, given the run's key and the step's key.
     pub(crate) async fn step_of(&self, run: &str, step: &str) -> Result<Option<String>, StoreError> {
         const SELECT: &str = "SELECT output FROM steps JOIN runs ON runs.id = steps.run_id WHERE runs.key = $1 AND steps.key = $2";
         Ok(

@@ -1,4 +1,4 @@
-//! Copying a SQLite database into an empty PostgreSQL one, whole or not at all.
+//! Copying a SQLite database into an empty PostgreSQL one, in one transaction.
 
 use anyhow::{Context, bail, ensure};
 use futures::TryStreamExt;
@@ -9,7 +9,7 @@ use sqlx::{AssertSqlSafe, Column, PgConnection, Row, SqliteConnection, TypeInfo,
 use super::queue::Enqueue;
 use super::{Pool, RunId, Store};
 
-/// Each after those that it refers to. The queue's are not among them, as it is made anew from the runs.
+/// The tables to copy, each after those it refers to. The queue is not copied, but rebuilt from the runs.
 const TABLES: [&str; 15] = [
     "runs",
     "steps",
@@ -30,14 +30,14 @@ const TABLES: [&str; 15] = [
 const BATCH_BYTES: usize = 4 << 20;
 
 impl Store {
-    /// Returns how many rows each table has.
+    /// Copies all tables to `target`, and returns how many rows each has.
     pub(crate) async fn copy_to(&self, target: &Self) -> anyhow::Result<Vec<(&'static str, u64)>> {
         let (Pool::Sqlite(from), Pool::Postgres(to)) = (&self.pool, &target.pool) else {
             bail!("only SQLite can be copied, and only to PostgreSQL");
         };
         let (mut from, mut to) = (from.begin().await?, to.begin().await?);
         sqlx::query(AssertSqlSafe(format!("LOCK TABLE {}", TABLES.join(", ")))).execute(&mut *to).await?;
-        // A service that was only started there has left nothing but these.
+        // A service that was merely started on the target has written only to `facts`.
         sqlx::query("DELETE FROM facts").execute(&mut *to).await?;
         let mut counts = Vec::new();
         for table in TABLES {

@@ -1,4 +1,4 @@
-//! Each migration meets what the ones before it have stored, and so does the copy to PostgreSQL.
+//! Tests that each migration, and the copy to PostgreSQL, keeps the data that earlier releases stored.
 
 use std::collections::BTreeMap;
 
@@ -53,7 +53,7 @@ async fn contents(store: &Store) -> BTreeMap<String, Vec<Value>> {
     contents
 }
 
-/// Takes the database through every release, each of which stores its sample.
+/// Applies the migrations one by one, and inserts each one's sample data.
 async fn with_history(database: &Database) -> Store {
     if let Database::Sqlite(path) = database {
         opening::create_private_file(path).unwrap();
@@ -62,7 +62,7 @@ async fn with_history(database: &Database) -> Store {
     assert_eq!(store.migrator().iter().count(), SAMPLES.len(), "each migration needs a sample");
     for (sample, release) in SAMPLES.into_iter().zip(1..) {
         assert_eq!(store.schema().await.unwrap(), if release == 1 { Schema::Missing } else { Schema::Older });
-        // A connection's prepared statements know the old columns.
+        // Reconnect, as a connection's prepared statements still have the old columns.
         let afresh = async || contents(&Store::connect(database).await.unwrap()).await;
         let (before, mut migrator) = (afresh().await, store.migrator());
         migrator.migrations.to_mut().truncate(release);
