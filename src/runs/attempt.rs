@@ -1,4 +1,4 @@
-//! A run that a worker holds, and what every kind of run does with it.
+//! One attempt at a run by the worker that holds its lease, and the operations that all jobs share.
 
 use tokio::time::timeout;
 
@@ -16,7 +16,7 @@ use crate::telemetry::metrics;
 pub(crate) struct Attempt<'a> {
     pub service: &'a Service,
     pub target: &'a Target,
-    /// Names the run in markers. It is made from the id of the delivery that led to it.
+    /// Identifies the run in markers. It is derived from the id of the delivery that led to the run.
     pub key: &'a str,
     pub delivery: Option<&'a str>,
     pub id: RunId,
@@ -30,7 +30,7 @@ impl Attempt<'_> {
         Ok(self.service.app.client(self.target, scope, &self.journal).await?)
     }
 
-    /// The App's name. It is read again if one of the `mentions` may be a new one.
+    /// Returns the App's slug. It is fetched again if one of the `mentions` may be the App's new name.
     pub(crate) async fn slug(&self, mentions: Vec<&str>) -> Result<String, RunError> {
         Ok(self.service.app.slug(&mentions).await?)
     }
@@ -39,7 +39,7 @@ impl Attempt<'_> {
         Ok(login.ends_with("[bot]") && self.service.app.is_named(login).await?)
     }
 
-    /// The run's page on the dashboard, if there is one.
+    /// Returns the URL of the run's page on the dashboard, if there is a dashboard.
     pub(crate) fn page(&self) -> Option<String> {
         Some(self.service.accounts.as_ref()?.address(&format!("/runs/{}", self.id.0)))
     }
@@ -54,13 +54,13 @@ impl Attempt<'_> {
         Ok(self.client(TokenScope::Conversation).await?.react(&self.target.pull, comment, reaction).await?)
     }
 
-    /// Only the first reply with a given `key` is posted.
+    /// Replies to the comment. Only the first reply with a given `key` is posted.
     pub(crate) async fn reply(&self, comment: CommentRef, key: &str, text: &str) -> Result<(), RunError> {
         let github = self.client(TokenScope::Conversation).await?;
         Ok(github.reply(&self.target.pull, comment, &Marker::Reply(key.to_owned()), text).await?)
     }
 
-    /// The same, or a comment in the conversation for a run that no comment started.
+    /// Like [`reply`](Self::reply), but posts in the conversation if no comment started the run.
     pub(crate) async fn say(
         &self,
         comment: Option<CommentRef>,
@@ -74,7 +74,7 @@ impl Attempt<'_> {
         self.reply(comment, key, text).await
     }
 
-    /// Counts a request for a run towards the person's ceiling. Past it, they are told so once.
+    /// Counts a request towards the person's hourly limit. Past it, tells them once and returns `false`.
     pub(crate) async fn admit(
         &self,
         login: &str,
@@ -89,15 +89,15 @@ impl Attempt<'_> {
             self.react(comment, Reaction::Confused).await?;
         }
         if target.pull.number != PullRef::NO_PULL {
-            // In the conversation, so that it is found again wherever the next command is given.
+            // Posted in the conversation, so that its marker is found wherever the next command is given.
             let text = replies::too_many_commands(login, most);
             self.say(None, &format!("ceiling/{login}/{spell}"), &text).await?;
         }
         Ok(false)
     }
 
-    /// Or else why not, with the `command` that would approve a fork's head. Only its whole id does that:
-    /// an author can make two commits whose ids start alike.
+    /// Returns the sandbox, or for a fork's unapproved head a reason that names the approving `command`.
+    /// Approval takes the full commit id, as an author can craft two commits whose ids share a prefix.
     pub(crate) fn sandbox(
         &self,
         pull: Option<&PullRequest>,
@@ -110,8 +110,8 @@ impl Attempt<'_> {
         }
     }
 
-    /// Takes a permission that an App need not have. Without it the thread stays open, and its last
-    /// comment says what became of the finding.
+    /// Resolves review threads, which needs the optional `contents: write` permission. Without it a thread
+    /// stays open, and its last comment says what became of the finding.
     pub(crate) async fn resolve_threads(&self, threads: Vec<&str>) -> Result<(), RunError> {
         let github = self.client(TokenScope::Resolve).await?;
         for thread in threads {
@@ -146,8 +146,8 @@ impl Attempt<'_> {
         Ok(runs)
     }
 
-    /// Waits for the runs of another lane that were queued before this one, unless they wait for a person.
-    /// As no run waits for a later one, none can wait for itself.
+    /// Waits for the earlier runs of another lane, except those that wait for a person. No run waits for a
+    /// later one, so this cannot deadlock.
     pub(crate) async fn wait_for_earlier(&self, lane: Lane) -> Result<(), RunError> {
         let mut changes = self.service.store.changes(Topic::Lane(&lane.of(self.target)));
         let is_ahead = |run: &Run| run.id < self.id.0 && (run.question.is_none() || run.answer.is_some());
@@ -161,7 +161,7 @@ impl Attempt<'_> {
         .await
     }
 
-    /// Newest first, or a waiting run would start as soon as the one before it stopped.
+    /// Stops `runs` newest first, or a queued run would start as soon as the one before it stopped.
     pub(crate) async fn stop_runs(&self, runs: Vec<i64>, why: &StopReason) -> Result<(), RunError> {
         let why = serde_json::to_string(why)?;
         for run in runs.into_iter().rev() {
@@ -182,7 +182,8 @@ impl Attempt<'_> {
         }
     }
 
-    /// `work` must not write to GitHub: a write that is dropped halfway could land after the next one.
+    /// Runs `work`, and drops it if the run is asked to stop. `work` must not write to GitHub: a write that
+    /// is dropped halfway could land after the next one.
     pub(crate) fn unless_stopped<T>(
         &self,
         work: impl Future<Output = Result<T, RunError>>,
@@ -197,7 +198,7 @@ impl Attempt<'_> {
         }
     }
 
-    /// Ends when the run is asked to stop, or is deleted. An outage of the database does not end it.
+    /// Resolves when the run is asked to stop or is deleted. It keeps waiting through a database outage.
     pub(crate) async fn stopped(&self) -> RunError {
         let mut changes = self.service.store.changes(Topic::Stop(self.id));
         loop {

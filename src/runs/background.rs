@@ -1,5 +1,5 @@
-//! Gathers what a team knows besides the change. The database says what was found; the conversation
-//! says what people have done with it since.
+//! Gathers a team's [`Background`]: the findings from the database, updated with what people have done with
+//! them in the conversation.
 
 use super::{Attempt, RunError};
 use crate::conversation::{AuthorKind, Conversation, FindingState, Marker, Stance, TrackedFinding};
@@ -8,7 +8,7 @@ use crate::policy::LoadedPolicy;
 use crate::teams::Background;
 
 impl Attempt<'_> {
-    /// All but the tickets. `reader` is the account that will post, so that its own draft is seen.
+    /// Gathers everything but the tickets. `reader` is the account that will post, so it sees its own draft.
     pub(crate) async fn background(
         &self,
         reader: &Client,
@@ -28,7 +28,7 @@ impl Attempt<'_> {
             if said.state != finding.state {
                 memory.put(&said).await?;
             }
-            // This is not stored, so a maintainer who opens the thread again has the finding back.
+            // This dismissal is not stored, so reopening the thread reopens the finding.
             let resolver = conversation.thread_of(&said).and_then(|thread| thread.resolved_by.clone());
             if let (FindingState::Open, Some(by)) = (&said.state, resolver) {
                 said.state = FindingState::Dismissed { by, reason: String::new() };
@@ -52,7 +52,7 @@ impl Attempt<'_> {
     }
 }
 
-/// What a draft says of a finding counts once the person has submitted it.
+/// Closes an open finding if a person has submitted a draft review that calls it addressed or wrong.
 fn closed_by_draft(known: TrackedFinding, conversation: &Conversation) -> TrackedFinding {
     let said = conversation.thread_of(&known).into_iter().flat_map(|thread| &thread.replies);
     let mut stances = said.filter(|reply| !reply.pending).filter_map(|reply| match &reply.marker {
@@ -71,7 +71,7 @@ fn closed_by_draft(known: TrackedFinding, conversation: &Conversation) -> Tracke
     }
 }
 
-/// `None` for a finding in a draft that was discarded, or that the reader cannot see.
+/// Updates a drafted finding's state from the conversation. `None` if its draft is discarded or not visible.
 fn as_said(
     known: &TrackedFinding,
     all: &[TrackedFinding],
@@ -84,7 +84,7 @@ fn as_said(
     let own = conversation.thread_of(known).or(overview.filter(|_| !draft.has_comment));
     let mut siblings =
         all.iter().filter(|other| other.draft.as_ref().is_some_and(|other| other.overview == draft.overview));
-    // If the rest of its draft is there, the person has taken it out.
+    // If only the rest of its draft is there, the person removed this finding.
     let opening =
         &own.or(overview).or_else(|| siblings.find_map(|sibling| conversation.thread_of(sibling)))?.opening;
     Some(match own {

@@ -1,4 +1,4 @@
-//! How a run that a command started ends: with a result, a refusal or a fault, each as a reply to the comment.
+//! Ends a run that a command started, by replying to the comment with a result, a refusal or an error.
 
 use super::{Attempt, RunError, RunOutcome, replies};
 use crate::github::{CommentRef, Reaction};
@@ -8,7 +8,7 @@ use crate::teams::asking;
 
 /// Why a team has no report.
 pub(crate) enum CommandError {
-    /// The person can mend it. It has no full stop.
+    /// A problem that the person can fix. The message has no full stop.
     Refused(String),
     Fault(RunError),
 }

@@ -1,4 +1,4 @@
-//! Why a run did not get to its end, and whether it may yet.
+//! Why a run did not finish, and whether it can be retried.
 
 use super::StopReason;
 use crate::journal::JournalError;
@@ -56,9 +56,9 @@ impl From<serde_json::Error> for RunError {
 }
 
 impl RunError {
-    /// Whether the same run may well succeed later.
+    /// Whether the same run is likely to succeed later.
     pub(crate) fn is_retryable(&self) -> bool {
-        // The App's own key being refused is mended by the operator, and the work should wait for that.
+        // A 401 means that the App's key is refused. The operator can fix that, so the run should wait.
         matches!(
             self,
             Self::GitHub(
@@ -74,7 +74,7 @@ impl RunError {
         matches!(self, Self::Journal(JournalError::Store(error)) if error.is_outage())
     }
 
-    /// The reason as a pull request may show it, without paths or addresses.
+    /// Returns a reason that is safe to show on a pull request: it has no paths or addresses.
     pub(crate) fn public_message(&self) -> &'static str {
         match self {
             Self::GitHub(github::Error::Unavailable(_)) => "GitHub could not be reached",

@@ -1,4 +1,4 @@
-//! What the handlers of a delivery and of its slash commands work with.
+//! The [`SlashCommand`] trait, and the contexts in which deliveries and slash commands are handled.
 
 use std::any::Any;
 use std::fmt::Debug;
@@ -16,7 +16,7 @@ pub(crate) trait SlashCommand: Debug + DynEq + Send + Sync {
     /// Carries the command out for a person with write access. Most commands only queue a [`Job`].
     fn handle<'a>(&'a self, order: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>>;
 
-    /// Whether it counts towards the person's hourly ceiling.
+    /// Whether the command counts towards the person's hourly limit.
     fn starts_run(&self) -> bool {
         true
     }
@@ -25,7 +25,7 @@ pub(crate) trait SlashCommand: Debug + DynEq + Send + Sync {
         false
     }
 
-    /// Whether the same words are common for other bots. Such a command is never refused for lack of access.
+    /// Whether other bots commonly use the same words. If so, a person without access gets no refusal.
     fn may_be_for_another_bot(&self) -> bool {
         false
     }
@@ -55,14 +55,14 @@ pub(crate) fn parsed(command: impl SlashCommand) -> Parsed {
     Ok(Some(Box::new(command)))
 }
 
-/// Where a method returns a `bool`, it says whether anything was done.
+/// The context for handling one delivery. Handlers that return a `bool` say whether they did anything.
 pub(crate) struct Intake<'a> {
     pub attempt: &'a Attempt<'a>,
     pub github: Client,
 }
 
 impl Intake<'_> {
-    /// Queues the work, and ends any run of its lane that waits for an answer.
+    /// Queues the job, and stops any other run in `lane` that waits for an answer.
     pub(crate) async fn replace_waiting(&self, lane: Lane, job: impl Job, key: &str) -> Result<(), RunError> {
         let runs = self.attempt.runs_in(&[lane]).await?.into_iter();
         let is_other = |run: &Run| run.key.split_once('/').is_none_or(|(_, own)| own != key);
@@ -81,7 +81,7 @@ pub(crate) struct CommandContext<'a> {
     pub attempt: &'a Attempt<'a>,
     pub comment: CommentRef,
     pub person: &'a Person,
-    /// Tells it from the comment's other commands.
+    /// Distinguishes this command from the comment's other commands.
     pub key: String,
 }
 
@@ -105,7 +105,7 @@ impl CommandContext<'_> {
         self.intake.replace_waiting(lane, job, &self.key).await
     }
 
-    /// The journal's key for what the command found before it changed that.
+    /// Returns the journal key under which the command records the state from before its own changes.
     pub(crate) fn step(&self) -> String {
         format!("before/{}", self.key)
     }

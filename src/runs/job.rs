@@ -1,4 +1,4 @@
-//! What a run is to do. Jobs are stored, so the serialized form of each must stay readable.
+//! Jobs: what a run is to do. Jobs are stored, so the serialized form of each must stay readable.
 
 use std::any::Any;
 use std::collections::HashMap;
@@ -25,7 +25,7 @@ pub(crate) trait Job: Any + ToJson + Send + Sync {
     where
         Self: Sized;
 
-    /// What the dashboard, the log and the metrics call the run. It also starts the run's key.
+    /// The name of the run on the dashboard and in logs and metrics. It is also the prefix of the run's key.
     fn kind(&self) -> &'static str;
 
     /// What started the run, in a few words, such as `/fix`.
@@ -34,7 +34,7 @@ pub(crate) trait Job: Any + ToJson + Send + Sync {
     /// Does the work. After a crash or a retryable error, this is called again with the same journal.
     fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>>;
 
-    /// Tells people on GitHub that the run has failed for good.
+    /// Tells people on GitHub that the run has failed permanently.
     fn on_failure<'a>(
         &'a self,
         attempt: &'a Attempt<'a>,
@@ -53,17 +53,17 @@ pub(crate) trait Job: Any + ToJson + Send + Sync {
         Lane(self.kind()).of(target)
     }
 
-    /// The command that has had nothing but a reaction so far. It gets a reply if the model keeps the run waiting.
+    /// The comment that has had only a reaction so far. It gets a reply if the run waits long for the model.
     fn unanswered_comment(&self) -> Option<CommentRef> {
         None
     }
 
-    /// Whether it started without anyone asking, so that `/pause` stops it.
+    /// Whether the job started without anyone asking, in which case `/pause` stops it.
     fn is_automatic(&self) -> bool {
         false
     }
 
-    /// Whether `/cancel` on the target's pull request or issue stops it.
+    /// Whether `/cancel` on the target's pull request or issue stops the job.
     fn is_cancelled_by_comment(&self) -> bool {
         true
     }
@@ -73,7 +73,8 @@ pub(crate) trait Job: Any + ToJson + Send + Sync {
         None
     }
 
-    /// Adapts the job to a retry by `person`, or by the operator. The error is the login of the only one who may retry it.
+    /// Adapts the job for a retry by `person` (`None` is the operator). Fails with the login of the only
+    /// person who may retry it.
     fn prepare_retry(&mut self, _person: Option<&Person>) -> Result<(), String> {
         Ok(())
     }
@@ -102,11 +103,11 @@ impl JobType {
     }
 }
 
-/// A job, with where it runs.
+/// A job with the pull request or issue that it targets.
 pub(crate) struct QueuedJob {
     pub target: Target,
     pub job: Box<dyn Job>,
-    /// The id of the delivery that led to it, for the log.
+    /// The id of the delivery that led to the job, for the log.
     pub delivery: Option<String>,
     tag: &'static str,
 }
@@ -114,7 +115,7 @@ pub(crate) struct QueuedJob {
 #[derive(Serialize, Deserialize)]
 struct StoredJob {
     target: Target,
-    /// The job, under its tag.
+    /// A single entry: the serialized job, keyed by its tag.
     work: HashMap<String, Value>,
     #[serde(default)]
     delivery: Option<String>,
@@ -166,7 +167,7 @@ pub(crate) fn job_of<J: Job + DeserializeOwned>(run: &Run) -> Option<J> {
     serde_json::from_value(stored.work.remove(J::tag())?).ok()
 }
 
-/// A kind of lane that each pull request has. The runs of one lane go one at a time, in order.
+/// A kind of lane that each pull request has. The runs of one lane execute one at a time, in order.
 #[derive(Clone, Copy)]
 pub(crate) struct Lane(pub &'static str);
 
@@ -184,10 +185,10 @@ pub(crate) fn retry_key(run: &Listed) -> String {
     format!("{RETRY}{}", digest([&run.key]))
 }
 
-/// How the key of a retry starts.
+/// The prefix of a retry's key.
 const RETRY: &str = "retry:";
 
-/// Of the run that the delivery with this id becomes.
+/// Returns the key of the run that the delivery with this id becomes.
 pub(crate) fn delivery_key(id: &str) -> String {
     format!("{DELIVERY}/{id}")
 }

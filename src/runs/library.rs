@@ -6,7 +6,7 @@ use crate::library::{Library, LibraryFiles};
 use crate::policy::{LoadedPolicy, Policy};
 
 impl Attempt<'_> {
-    /// Upstream is read unless all the `wanted` agents are local and nothing is to be called.
+    /// Reads the library. The upstream is skipped only if `wanted` names agents that are all local.
     pub(crate) async fn library(
         &self,
         github: &Client,
@@ -26,7 +26,7 @@ impl Attempt<'_> {
         Ok(Library::new(&local, Some((name, library_files))))
     }
 
-    /// The settings, with the agents that they add to one team.
+    /// Returns the settings, with the custom reviewers that they add to one team.
     pub(crate) async fn settings_for(
         &self,
         github: &Client,
@@ -44,7 +44,7 @@ impl Attempt<'_> {
         self.journal.once("guests", read).await
     }
 
-    /// Or else why not. For reading, any token will do for a public one.
+    /// Opens the upstream repository, or returns why it cannot be used. Any token can read a public one.
     pub(crate) async fn upstream(
         &self,
         github: &Client,
@@ -67,7 +67,7 @@ impl Attempt<'_> {
             }
         };
         Ok(match Upstream::open(client, name, &self.service.settings.data_dir).await? {
-            // Its words would show in public comments.
+            // A private upstream's text would leak into a public repository's comments.
             Some(upstream) if upstream.is_private() && !github.is_private(own).await? => Err(UNSEEN),
             upstream => upstream.ok_or(UNSEEN),
         })

@@ -1,5 +1,5 @@
-//! The runs of this process that wait for each lane. Only the first of a line asks the database whether its
-//! turn has come, so a long backlog costs no more than a short one.
+//! Per-lane queues of this process's waiting runs. Only the first run of a queue polls the database for its
+//! turn, so a long backlog costs no more than a short one.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::Notify;
 
-/// A run's id, and a number of its own, as the queue can hand out one run twice.
+/// A run's id and a unique tie-breaker, as the job queue can hand out the same run twice.
 type Rank = (i64, u64);
 type LaneQueue = BTreeMap<Rank, Arc<Notify>>;
 
@@ -17,7 +17,7 @@ pub(crate) struct LaneQueues {
     joined: AtomicU64,
 }
 
-/// It is given up when dropped.
+/// A run's place in its lane's queue, released on drop.
 pub(crate) struct QueuePlace<'a> {
     lines: &'a LaneQueues,
     lane: &'a str,

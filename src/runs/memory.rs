@@ -1,4 +1,4 @@
-//! A pull request's findings from one run to the next.
+//! What is stored about a pull request between runs: findings, dismissals, review notes and pause state.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -39,13 +39,13 @@ impl PullMemory<'_> {
         Ok(self.store.set_notes(self.pull, &serde_json::to_string(notes)?).await?)
     }
 
-    /// The first of `count` numbers above `floor`. Whether or not the findings are ever posted, no others
-    /// get them.
+    /// Reserves `count` finding numbers above `floor`, and returns the first. They are never reused, even if
+    /// the findings are not posted.
     pub(crate) async fn reserve_numbers(&self, floor: usize, count: usize) -> Result<usize, RunError> {
         Ok(self.store.reserve_numbers(self.pull, floor, count).await?)
     }
 
-    /// The review's.
+    /// Returns the stored review findings, with dismissals applied.
     pub(crate) async fn findings(&self) -> Result<Vec<TrackedFinding>, RunError> {
         let (stored, mut dismissals) = (self.store.findings(self.pull).await?, self.dismissals().await?);
         let read = stored.iter().map(|stored| {
@@ -66,7 +66,7 @@ impl PullMemory<'_> {
             .collect()
     }
 
-    /// The findings that a fix has been tried for.
+    /// Returns the numbers of the findings for which a fix has been tried.
     pub(crate) async fn autofixed(&self) -> Result<BTreeSet<usize>, RunError> {
         let stored = self.store.pull(self.pull).await?.autofixed;
         Ok(stored.as_deref().map(serde_json::from_str).transpose()?.unwrap_or_default())

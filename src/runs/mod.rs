@@ -1,5 +1,5 @@
-//! Runs: durable pieces of work that survive a crash. Each delivery that asks for work is one, and it
-//! may start others, such as a review.
+//! Runs: durable units of work that survive a crash. Each webhook delivery that asks for work becomes a run,
+//! which may start others, such as a review.
 
 mod attempt;
 mod background;
@@ -41,7 +41,7 @@ use crate::store::{Ending, Store};
 use crate::util::shutdown::Shutdown;
 use crate::{github, model};
 
-/// What the workers share.
+/// The state that all workers share.
 pub(crate) struct Service {
     pub settings: Settings,
     pub server: Arc<ServerSettings>,
@@ -56,9 +56,9 @@ pub(crate) struct Service {
     pub lines: LaneQueues,
     settings_cache: SettingsCache,
     permits: Arc<WorkerPermits>,
-    /// They have their own, so a command is answered even while every reviewer is busy.
+    /// Deliveries have their own permits, so that commands are answered even while every worker is busy.
     pub delivery_permits: Arc<WorkerPermits>,
-    /// For reading what anyone can send, which so takes neither all memory nor a reviewer's seat.
+    /// Permits for reading untrusted changes, which must not take all memory or the reviews' permits.
     pub untrusted_permits: Arc<WorkerPermits>,
 }
 
@@ -102,20 +102,20 @@ pub(crate) enum StopReason {
     Paused {
         by: String,
     },
-    /// By the push that this delivery announced.
+    /// A newer commit was pushed. `delivery` is the id of the delivery that announced it.
     Superseded {
         delivery: String,
     },
     /// A later run has taken its place.
     Overtaken,
-    /// It has waited for a person for as long as runs are kept.
+    /// The run has waited for a person for the whole retention period.
     Expired,
 }
 
 pub(crate) struct RunOutcome {
     pub ending: Ending,
     pub report: Option<Report>,
-    /// Why it was given up, as anyone may be told.
+    /// Why the run failed, in words that are safe to show in public.
     pub failure: Option<&'static str>,
 }
 
@@ -125,8 +125,8 @@ impl From<Ending> for RunOutcome {
     }
 }
 
-/// How often a waiting run looks for what another process has done.
+/// How often a waiting run polls for changes made by another process.
 pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// So that a burst of them leaves the database free to store the next.
+/// The most deliveries handled at once, so that a burst leaves the database free to store new ones.
 const DELIVERIES_AT_ONCE: usize = 8;

@@ -10,28 +10,28 @@ use crate::repo::{Commits, GitError, Snapshot};
 use crate::report::{FileReport, Report, ReviewMode, SkipReason, TicketReport};
 use crate::teams::Reviewed;
 
-/// What spares the next review some work.
+/// What earlier reviews recorded, so that the next review need not repeat their work.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct ReviewNotes {
-    /// Of the App's own reviews.
+    /// The baseline of the App's own reviews.
     pub baseline: Option<Baseline>,
-    /// Of drafts since then, by the person's id. Nothing of a draft may reach anyone else's review.
+    /// The baselines of later draft reviews, by user id. A draft must never affect anyone else's review.
     pub drafts: BTreeMap<u64, Baseline>,
-    /// By the thread's id.
+    /// The last check of each thread, by thread id.
     pub looks: BTreeMap<String, ThreadCheck>,
 }
 
-/// The last review that can be built on.
+/// The last review that an incremental review can build on.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Baseline {
     #[serde(flatten)]
     pub covered: Covered,
     pub mode: Option<ReviewMode>,
-    /// What was found and left unsaid, as someone had raised it. It stands while its file is unchanged.
+    /// Findings that were dropped as someone had raised them. Each stands while its file is unchanged.
     #[serde(default)]
     pub raised: Vec<Dropped>,
-    /// Findings that were only drafted. The file of one that is never submitted is reviewed again.
+    /// The numbers of findings that were only drafted. If one is never submitted, its file is reviewed again.
     pub drafted: Vec<usize>,
     pub summary: Option<String>,
     pub tickets: Vec<TicketReport>,
@@ -41,9 +41,9 @@ pub(crate) struct Baseline {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Covered {
     pub commits: Commits,
-    /// The files that no model has reviewed as they then were.
+    /// The files that no model has fully reviewed at these commits.
     pub missed: Vec<String>,
-    /// Those of them on which only some roles failed.
+    /// The files in `missed` on which only some roles failed.
     pub partly_reviewed: Vec<String>,
 }
 
@@ -63,7 +63,7 @@ impl Covered {
         }
     }
 
-    /// `None` if this machine's mirror never had those commits, or they cannot be built on.
+    /// Loads the change as reviewed. `None` if the local mirror lacks its commits or they cannot be built on.
     pub(crate) async fn read(&self, now: &Snapshot) -> Result<Option<Reviewed>, GitError> {
         let [missed, partly_reviewed] =
             [&self.missed, &self.partly_reviewed].map(|paths| HashSet::from_iter(paths.clone()));

@@ -13,13 +13,13 @@ pub(crate) struct WorkerPermits {
 #[derive(Default)]
 struct State {
     shares: HashMap<u64, Share>,
-    /// Each installation's waiters, oldest first, with the tick at which they came.
+    /// Each installation's waiters, oldest first, with the tick at which each arrived.
     waiting: HashMap<u64, VecDeque<(u64, oneshot::Sender<WorkerPermit>)>>,
     held: usize,
     ticks: u64,
 }
 
-/// The least goes first.
+/// An installation's use of permits. The smallest share is served first.
 #[derive(Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Share {
     held: usize,
@@ -53,13 +53,13 @@ impl WorkerPermits {
 
     fn hand_out(self: &Arc<Self>) {
         while let Some((installation, waiter)) = self.next() {
-            // If the waiter has just left, the seat is dropped and so comes back.
+            // If the waiter has just gone, the permit is dropped, which releases it.
             let _ = waiter.send(WorkerPermit { permits: self.clone(), installation });
         }
     }
 
-    /// An installation at GitHub's rate limit can sit on every seat for an hour, so there are a few spare
-    /// ones for those that hold none.
+    /// Picks the next waiter, if a permit is free. An installation at GitHub's rate limit can hold every
+    /// permit for an hour, so a few spare ones are kept for installations that hold none.
     fn next(&self) -> Option<(u64, oneshot::Sender<WorkerPermit>)> {
         let State { shares, waiting, held, ticks } = &mut *self.state();
         waiting.retain(|_, waiters| {
@@ -113,7 +113,7 @@ mod tests {
     proptest! {
         #![proptest_config(crate::seeded(200))]
 
-        /// A step is an installation that asks, or the place of a run that ends or gives up.
+        /// In each step, either installation `number` asks for a permit, or the run at that index is dropped.
         #[test]
         fn permits_are_never_too_many_and_never_idle(steps in prop::collection::vec((any::<bool>(), 0..5usize), 0..80)) {
             let permits = WorkerPermits::new(3);

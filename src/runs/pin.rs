@@ -1,4 +1,4 @@
-//! Ties a run to one head of its pull request, or for an issue to one of the default branch, and reads the code of it.
+//! Pins a run to one head of its pull request (of the default branch, for an issue), and reads that code.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,14 +10,14 @@ use crate::store::{RunId, Store, StoreError};
 
 const STEP: &str = "pinned";
 
-/// Stored only once the code is fetched. Until then, a run can still move to a newer head.
+/// The pinned head. It is stored only once the code is fetched; until then a run can move to a newer head.
 #[derive(Serialize, Deserialize)]
 struct Pinned {
     pull: PullRequest,
     commits: Commits,
 }
 
-/// What a run that works on issues too is about.
+/// What a run works on: a pull request, or for an issue the tip of the default branch.
 pub(crate) enum RunSubject {
     Pull(Box<PullRequest>),
     Issue(Tip),
@@ -41,7 +41,7 @@ impl Attempt<'_> {
         self.tip(github).await.map(RunSubject::Issue)
     }
 
-    /// Of the default branch, as it was when the run first read it.
+    /// Returns the tip of the default branch, as it was when the run first read it.
     async fn tip(&self, github: &Client) -> Result<Tip, RunError> {
         self.journal.once("tip", async { Ok(github.default_tip(&self.target.pull).await?) }).await
     }
@@ -57,7 +57,7 @@ impl Attempt<'_> {
         }
     }
 
-    /// A commit, as a change of nothing.
+    /// Returns a snapshot of one commit, with an empty diff.
     pub(crate) async fn code_at(&self, github: &Client, commit: &Sha) -> Result<Snapshot, RunError> {
         let mirror = github.mirror(&self.service.settings.data_dir, self.target.repository_id);
         if !mirror.holds(commit).await? {
@@ -71,7 +71,7 @@ impl Attempt<'_> {
         self.journal.recall::<Pinned>(STEP).map(|pinned| pinned.pull)
     }
 
-    /// As it was pinned, or else as it is now.
+    /// Returns the pull request as it was pinned, or its current state if it is not pinned yet.
     pub(crate) async fn pull_request(&self, github: &Client) -> Result<PullRequest, RunError> {
         let pull = match self.pinned() {
             Some(pull) => pull,
@@ -88,7 +88,7 @@ impl Attempt<'_> {
             Ok::<_, RunError>(Pinned { pull: pull.clone(), commits })
         };
         let Pinned { commits, .. } = self.journal.once(STEP, pin).await?;
-        // The run may have moved to a machine whose mirror lacks them.
+        // The run may have moved to a machine whose mirror lacks the pinned commits.
         if !mirror.holds(&commits.head).await? {
             github.fetch_commits(&mirror, &self.target.pull, pull).await?;
         }

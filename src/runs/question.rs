@@ -7,19 +7,19 @@ use crate::github::CommentRef;
 use crate::report::{Question, UserReply};
 use crate::store::Run;
 
-/// As it is stored.
+/// A question that a run has asked, in its stored form.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Asked {
-    /// With `key`, it makes the question one of a kind.
+    /// The run's id. Together with `key`, it identifies the question.
     run: i64,
     key: String,
-    /// The first comment of the thread in which it is put, if it is put in one.
+    /// The id of the first comment of the thread in which the question was asked, if any.
     pub thread: Option<u64>,
     pub question: Question,
 }
 
 impl Asked {
-    /// The questions that these runs still wait on, the last run's first.
+    /// Returns the questions that these runs still wait on, the last run's first.
     pub(crate) fn open_in(runs: Vec<Run>) -> Vec<Self> {
         let unanswered = runs.into_iter().filter(|run| run.answer.is_none());
         unanswered.rev().filter_map(|run| serde_json::from_str(&run.question?).ok()).collect()
@@ -35,8 +35,8 @@ impl Asked {
 }
 
 impl Attempt<'_> {
-    /// `put` posts the question where `comment` stands, and must do no harm if it is awaited again. If a comment
-    /// led to it, it takes the place of any other from its `lane` that is open there.
+    /// Returns the answer, or parks the run until it comes. `put` posts the question, and must be idempotent.
+    /// If a `comment` led to the question, it replaces any other from `lane` that is open in the same place.
     pub(crate) async fn ask(
         &self,
         (lane, key): (Lane, &str),

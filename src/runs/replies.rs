@@ -1,4 +1,4 @@
-//! Answers to comments.
+//! The texts of the replies that several commands share.
 
 use crate::model::Wait;
 use crate::repo::Sha;
@@ -23,7 +23,7 @@ pub(super) fn too_many_commands(login: &str, most: u32) -> String {
     )
 }
 
-/// Completes "was not run, because".
+/// Returns the reason for not running a fork's code, worded to follow "was not run, because".
 pub(super) fn unapproved(command: &str, head: &Sha) -> String {
     format!("a fork's code runs only once its commit is approved, with `{command} {head}`")
 }
@@ -32,7 +32,7 @@ pub(super) fn waiting(wait: Wait) -> String {
     format!("This is {}. It will go on by itself; comment `/cancel` to stop it.", wait.describe())
 }
 
-/// `why` may hold words of the repository's.
+/// Renders a refusal. `why` is escaped, as it may contain text from the repository.
 pub(super) fn refusal(why: &str) -> String {
     format!("Nothing was done: {}{}", escape::line(why), if why.ends_with('?') { "" } else { "." })
 }

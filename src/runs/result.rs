@@ -9,7 +9,7 @@ use crate::store::{RunId, Store, StoreError};
 
 #[derive(Default)]
 pub(crate) struct RunResult {
-    /// A few words with no full stop. None of them is a model's or an author's.
+    /// A few words with no full stop. It never contains text from a model or an author.
     pub headline: String,
     /// The result as the command's own subcommand prints it.
     pub text: String,
@@ -30,7 +30,7 @@ impl RunResult {
     }
 }
 
-/// Reads the last step of a run whose key matches `pattern`, as in SQL's `LIKE`. An unreadable one counts as none.
+/// Reads the run's last step whose key matches the SQL `LIKE` `pattern`. `None` if missing or unreadable.
 pub(crate) async fn stored_step<T: DeserializeOwned>(
     store: &Store,
     run: RunId,

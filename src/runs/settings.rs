@@ -10,13 +10,13 @@ use super::{Attempt, RunError, delivery_key, job};
 use crate::github::{Client, TokenScope};
 use crate::policy::LoadedPolicy;
 
-/// In milliseconds. A run that has waited for longer reads the settings again.
+/// How long cached settings stay valid, in milliseconds.
 const MAX_AGE: i64 = 60_000;
 
-/// A reading, and when it was begun.
+/// The time at which a read of the settings began, and its result.
 type Entry = Arc<AsyncMutex<Option<(i64, LoadedPolicy)>>>;
 
-/// The latest reading of each repository.
+/// The most recently read settings, by repository id.
 #[derive(Default)]
 pub(super) struct SettingsCache(Mutex<HashMap<u64, Entry>>);
 
@@ -35,7 +35,7 @@ impl Attempt<'_> {
     /// The repository's settings, as they were when the run first read them.
     pub(crate) async fn settings(&self, github: &Client) -> Result<LoadedPolicy, RunError> {
         let read = async {
-            // A reading that was begun after the event has every change that was made before the event.
+            // A read that began after the event includes every change made before the event.
             let oldest = self.event_time().await?.max(now() - MAX_AGE);
             let entry = self.service.settings_cache.entry(self.target.repository_id);
             let mut entry = entry.lock().await;
@@ -50,7 +50,7 @@ impl Attempt<'_> {
         self.journal.once("settings", read).await
     }
 
-    /// When the delivery that led to the run came. A retry is an event of its own.
+    /// Returns when the delivery that led to the run arrived. A retry counts as an event of its own.
     async fn event_time(&self) -> Result<i64, RunError> {
         let store = &self.service.store;
         let id = match self.delivery.filter(|_| !job::is_retry(self.key)) {

@@ -12,17 +12,17 @@ use crate::model::Wait;
 use crate::runs::Job;
 use crate::util::text::sentence;
 
-/// For a notice that is edited in place, and so disturbs nobody.
+/// The delay before a notice that is edited in place, and so notifies nobody.
 pub(crate) const QUIET_NOTICE_AFTER: Duration = Duration::from_secs(2);
-/// For a reply, of which people are notified.
+/// The delay before a reply, which notifies people.
 const REPLY_AFTER: Duration = Duration::from_secs(20);
-/// Under a rate limit each call waits and is then served, and the notice should not come and go with each.
+/// The delay before a notice is removed. Under a rate limit each call waits, and it should not flicker.
 const WITHDRAW_AFTER: Duration = Duration::from_secs(15);
 
 impl Attempt<'_> {
-    /// Runs `work`. Once it has waited for `delay`, `show` is called with the reason, and later with `None` if the
-    /// waiting ends long before the work does. A `show` that is under way is finished before this returns, or its
-    /// write could land on top of the result.
+    /// Runs `work`. After it has waited for `delay`, calls `show` with the reason, and with `None` if the
+    /// wait ends long before the work does. A `show` in progress finishes before this returns, or its write
+    /// could overwrite the result.
     pub(crate) fn showing_waits<'a, T: Send + 'a, F: Future<Output = Result<(), RunError>> + Send>(
         &'a self,
         delay: Duration,
@@ -44,7 +44,7 @@ impl Attempt<'_> {
                         _ = &mut ended => return,
                         wait = self.next_notice(shown, delay) => shown = wait,
                     }
-                    // The run does not depend on it, and meets any fault that matters by itself.
+                    // The run does not depend on the notice, and will hit any serious error by itself.
                     if let Err(error) = show(shown).await {
                         tracing::info!("could not say that the run waits: {error}");
                     }
@@ -55,7 +55,7 @@ impl Attempt<'_> {
     }
 
     async fn next_notice(&self, shown: Option<Wait>, delay: Duration) -> Option<Wait> {
-        // A lesser reason is news only once the one that is shown has been gone for a while.
+        // A less serious reason replaces the shown one only once that has been gone for a while.
         let (mut waited, mut last_confirmed) = (Duration::ZERO, Instant::now());
         loop {
             if shown.is_none() {
@@ -73,8 +73,8 @@ impl Attempt<'_> {
         }
     }
 
-    /// Runs a whole attempt. Its waits show on the dashboard, and a command that has no summary or check of its own
-    /// gets one reply about them.
+    /// Runs a whole attempt, and shows its waits on the dashboard. A command that has no summary or check of
+    /// its own also gets one reply about them.
     pub(crate) async fn announcing_waits<T: Send>(&self, job: &dyn Job, work: BoxFuture<'_, T>) -> T {
         let note = async |wait: Option<Wait>| {
             let note = wait.map(|wait| sentence(wait.describe()));
@@ -93,7 +93,7 @@ impl Attempt<'_> {
         self.showing_waits(QUIET_NOTICE_AFTER, note, self.showing_waits(REPLY_AFTER, reply, work)).await
     }
 
-    /// Awaits `turn`, for which other runs are in the way. While they wait for a model, so does this one.
+    /// Awaits `turn`, which other runs block. While they wait for a model, this run reports the same wait.
     pub(super) async fn behind_others<T>(&self, turn: impl Future<Output = T>) -> T {
         let follow = async {
             loop {

@@ -6,7 +6,7 @@ use crate::runs::StopReason;
 use crate::runs::job::retry_key;
 use crate::store::{Listed, RunId, Store};
 
-/// As a pull request names whoever runs the service.
+/// The name shown on a pull request for whoever runs the service.
 pub(crate) const OPERATOR: &str = "the operator";
 
 #[derive(Debug, thiserror::Error)]
@@ -30,7 +30,7 @@ impl Listed {
         matches!(self.state.as_str(), "failed" | "stopped")
     }
 
-    /// Why it was asked to stop, if it was.
+    /// Returns why the run was asked to stop, if it was.
     pub(crate) fn stop_reason(&self) -> Option<String> {
         Some(match serde_json::from_str(self.stop.as_ref()?).ok()? {
             StopReason::Cancelled { by } => format!("Cancelled by {by}"),
@@ -42,7 +42,7 @@ impl Listed {
     }
 }
 
-/// The run's own worker ends it, so that it can say so on the pull request.
+/// Asks the run to stop. Its own worker ends it, so that it can say so on the pull request.
 pub(crate) async fn cancel(store: &Store, run: &Listed, by: &str) -> Result<(), ControlError> {
     if run.finished_at.is_some() {
         return Err(ControlError::Ended(run.id));
@@ -59,8 +59,8 @@ pub(super) async fn stop(store: &Store, id: RunId, why: &StopReason) -> Result<(
     Ok(store.request_stop(id, &serde_json::to_string(why)?).await?)
 }
 
-/// Queues the same work afresh, as if `person` had asked for it, and returns the new run. A run has one
-/// retry, so asking twice gives the same.
+/// Queues the run's job again, as if `person` had asked for it, and returns the new run. A run has only one
+/// retry, so a second call returns the same run.
 pub(crate) async fn retry(
     store: &Store,
     run: &Listed,

@@ -1,5 +1,5 @@
-//! Decides what a delivery leads to: a review, an answer, a gate, a fix, a diagnosis, a team that writes, or nothing.
-//! One pull request's deliveries share a lane, so `/cancel` never overtakes the `/review` before it.
+//! Decides which jobs a webhook delivery starts, if any, and carries out its slash commands. One pull
+//! request's deliveries share a lane, so `/cancel` never overtakes the `/review` before it.
 
 use futures::future::BoxFuture;
 
@@ -52,13 +52,13 @@ impl Job for Event {
 
     fn lane(&self, target: &Target) -> String {
         match self {
-            // A queue's commits stand on each other, so they are taken in the order in which they came.
+            // A merge queue's commits build on each other, so they share one lane for the whole repository.
             Self::Queued { .. } => Lane(DELIVERY).of(&target.with_number(PullRef::NO_PULL)),
             _ => Lane(DELIVERY).of(target),
         }
     }
 
-    /// A stranger's words must not get the authority of whoever retries them.
+    /// Only its author or the operator may retry a comment, so that it gains no one else's authority.
     fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
         match (self, person) {
             (Self::Commented { author, .. }, Some(person)) if person.id != author.id => {
@@ -113,7 +113,7 @@ async fn handle(attempt: &Attempt<'_>, event: &Event) -> Result<RunOutcome, RunE
     Ok(if acted { Ending::Done } else { Ending::Skipped }.into())
 }
 
-/// A command that could not be carried out must not look unheard.
+/// Reacts to a comment whose commands failed, so that it does not look ignored.
 async fn report_failure(attempt: &Attempt<'_>, event: &Event) -> Result<(), RunError> {
     if let Event::Commented { comment, invocations, .. } = event
         && !commands_in(attempt, invocations).await?.is_empty()
@@ -143,7 +143,7 @@ async fn commented(
         return Ok(false);
     }
     if !intake.may_write(login).await? {
-        // Each answer at most once for each person, so that nobody can make the App flood a page.
+        // Each reply is posted at most once per person, so that nobody can make the App flood a page.
         match commands.iter().find(|command| !command.as_ref().is_ok_and(|it| it.may_be_for_another_bot())) {
             Some(Ok(command)) if Control::Help.equals(&**command) => {
                 attempt.reply(comment, &format!("help/{login}"), &commands::help()).await?
@@ -156,7 +156,7 @@ async fn commented(
     for (index, command) in commands.into_iter().enumerate() {
         let key = if index == 0 { attempt.key.to_owned() } else { format!("{}:{index}", attempt.key) };
         let context = CommandContext { intake: intake, attempt, comment, person, key };
-        // Done again after a crash, one command could undo the next.
+        // Each command is journaled: repeated after a crash, one command could undo the next.
         attempt.journal.once(&format!("command/{index}"), carry_out(&context, command)).await?;
     }
     Ok(true)

@@ -1,5 +1,5 @@
-//! Takes a queued run to its end: waits for its turn, keeps its lease, tries again after a fault that may
-//! pass, and hands it over when the service stops.
+//! Takes a queued run to its end: waits for its turn, renews its lease, retries after a retryable error, and
+//! hands the run over when the service stops.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -22,17 +22,17 @@ use crate::store::{Claim, Ending, Lease, Run, RunId, StoreError, Topic};
 use crate::telemetry::metrics;
 
 const GIVE_UP_AFTER: Duration = Duration::from_hours(24);
-/// Past this, it is likely the run itself that kills its workers.
+/// A run fails after this many workers went silent on it, as the run itself probably kills them.
 const MAX_STALLS: i64 = 10;
-/// A delivery that takes longer is waiting for GitHub, and goes on without its seat.
+/// How long a delivery keeps its permit. One that takes longer is waiting for GitHub, and goes on without.
 const MAX_PERMIT_TIME: Duration = Duration::from_secs(1);
-/// For the database to take a run back.
+/// The time allowed for the database to take a run back at shutdown.
 const HAND_OVER_TIME: Duration = Duration::from_secs(3);
 
 impl Service {
     /// Works until the service stops, and returns once its runs are handed over.
     pub(crate) async fn work(self: Arc<Self>) {
-        // Each run holds a receiver, so this closes when the last has let go.
+        // Each run holds a receiver, so the channel closes when the last run is done.
         let runs = watch::Sender::new(());
         let take_runs = async {
             loop {
@@ -59,7 +59,7 @@ impl Service {
         }
     }
 
-    /// Returns only once the run has ended, is parked or is handed over, by this worker's hand or another's.
+    /// Returns only once this worker or another has ended the run, parked it or handed it over.
     async fn run_to_end(self: Arc<Self>, id: RunId) {
         let mut faults = 0;
         while let Err(error) = self.take_turn(id).await {
@@ -74,7 +74,7 @@ impl Service {
     async fn take_turn(&self, id: RunId) -> Result<(), JournalError> {
         let Some(run) = self.store.run(id).await? else { return Ok(()) };
         let job = match super::decode_job(&run.job) {
-            // A newer release may have queued it, so it goes back for a worker of that release.
+            // A newer release may have queued the run, so hand it back for a worker of that release.
             Err(error) if age(&run) < GIVE_UP_AFTER => {
                 tracing::warn!("cannot read the run: {error}");
                 self.shutdown.unless_begun(sleep(self.server.lease)).await;
@@ -125,7 +125,7 @@ impl Service {
             Some(Some(outcome)) => return self.conclude(run, &job, lease, outcome).await,
             Some(None) => tracing::info!(pull = %job.target.pull, "waiting for a person"),
             None => {
-                // A write that is cut off can still land, so whoever goes on must wait out the lease.
+                // An interrupted write can still land, so after one the next worker must wait out the lease.
                 self.store.hand_over(id, Some(lease).filter(|_| !is_writing)).await?;
                 tracing::info!(pull = %job.target.pull, "handed over");
             }
@@ -133,14 +133,14 @@ impl Service {
         Ok(())
     }
 
-    /// `None` if the run is no longer this worker's to take.
+    /// Waits for the run's turn and claims its lease. `None` if the run is no longer this worker's to take.
     async fn wait_for_turn(
         &self,
         run: &Run,
         job: Option<&QueuedJob>,
     ) -> Result<Option<(Lease, Option<WorkerPermit>)>, StoreError> {
         let (id, mut changes) = (RunId(run.id), self.store.changes(Topic::Lane(&run.lane)));
-        // One that is to be taken over holds the lane already, so older ones wait for it.
+        // A run that is being taken over already holds its lane, so it does not queue behind older runs.
         let place = (!run.is_running).then(|| self.lines.join(&run.lane, run.id));
         let reach_front = async || {
             if let Some(place) = &place {
@@ -160,7 +160,8 @@ impl Service {
         Box::pin(self.store.hand_over(id, None)).await.and(Ok(None))
     }
 
-    /// Follows a transfer. `None` if the App has been taken off the repository, whose runs are then deleted.
+    /// Updates the job's target after a repository transfer. If the App has been uninstalled, deletes the
+    /// repository's runs and returns `None`.
     async fn where_it_is_now(&self, mut job: QueuedJob) -> Result<Option<QueuedJob>, StoreError> {
         let target = &mut job.target;
         let Some(now) = self.store.repository(target.repository_id).await? else { return Ok(Some(job)) };
@@ -187,7 +188,7 @@ impl Service {
         }
     }
 
-    /// `None` if the run has been parked.
+    /// Attempts the run until it has an outcome. Returns `None` if it has been parked.
     async fn run_with_retries(
         &self,
         run: &Run,
@@ -209,14 +210,14 @@ impl Service {
             match AssertUnwindSafe(work).catch_unwind().await.unwrap_or(Err(RunError::Panic)) {
                 Ok(outcome) => return Ok(Some(outcome)),
                 Err(RunError::Waiting) if self.store.park(lease).await? => return Ok(None),
-                // The answer has come already.
+                // The answer arrived before the run could be parked.
                 Err(RunError::Waiting) => {}
                 Err(RunError::Journal(JournalError::Store(lost @ StoreError::LeaseLost))) => {
                     return Err(lost);
                 }
                 Err(error) if error.is_retryable() && age(run) < GIVE_UP_AFTER => {
                     tracing::warn!("will try again: {error}");
-                    // If it is the database that fails, there is nowhere to say so.
+                    // A failure is ignored: if the database is down, there is nowhere to store the note.
                     let _ = self
                         .store
                         .set_note(lease, Some(&format!("Had to try again: {}", error.public_message())))

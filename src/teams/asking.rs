@@ -1,4 +1,4 @@
-//! Asking a person at a checkpoint, and what holds where nobody can be asked.
+//! Asking a person at a checkpoint, and the defaults that apply when nobody can be asked.
 
 use futures::future::BoxFuture;
 use serde::Serialize;
@@ -14,12 +14,12 @@ use crate::secrets;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum InteractiveError {
-    /// The person can mend it. It may hold words of the repository's, and has no full stop.
+    /// A problem that the person can fix. The message may contain repository text, and has no full stop.
     #[error("{0}")]
     Refused(String),
     #[error(transparent)]
     Team(#[from] super::Error),
-    /// Whatever a [`WorkingBranch`] failed or stopped with, for its door to take back.
+    /// An error or stop request from the door (the App or the terminal), passed back to it unchanged.
     #[error(transparent)]
     Door(Box<dyn std::error::Error + Send + Sync>),
 }
@@ -44,14 +44,15 @@ pub(crate) type TeamFuture<'a, T> = BoxFuture<'a, Result<T, InteractiveError>>;
 
 /// The person for whom a team works.
 pub(crate) trait UserInput: Sync {
-    /// `None` if there is nobody to ask, or they give no answer.
+    /// Asks the checkpoint's question. Returns `None` if there is nobody to ask, or they give no answer.
     fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> TeamFuture<'a, Option<UserReply>>;
 
-    /// Ends when the run has to.
+    /// Resolves when the run has to stop.
     fn interruption(&self) -> BoxFuture<'_, InteractiveError>;
 }
 
-/// The option of a reply that adds nothing to it. "Proceed without the third" must not count as "proceed".
+/// Returns the reply's option if its other words are only courtesies. "Proceed without the third" must not
+/// count as "proceed".
 pub(crate) fn plainly(reply: &UserReply) -> Result<usize, String> {
     const COURTESIES: &str = "please thanks thank you ok okay yes sure fine good great lgtm looks sounds to me go ahead on it them this that all now";
     let words = reply.words.to_lowercase();
@@ -62,7 +63,7 @@ pub(crate) fn plainly(reply: &UserReply) -> Result<usize, String> {
     }
 }
 
-/// A run, and the person whom it answers to.
+/// Asks questions on behalf of a run.
 #[derive(Clone, Copy)]
 pub(crate) struct Prompter<'a> {
     pub context: &'a RunContext<'a>,
@@ -102,7 +103,7 @@ impl Prompter<'_> {
         Ok(None)
     }
 
-    /// Work that writes nothing, so that a request to stop may cut it off.
+    /// Runs `work` as a milestone. It must write nothing, as a request to stop can cancel it.
     pub(crate) fn milestone<T: Serialize + DeserializeOwned>(
         self,
         key: &str,

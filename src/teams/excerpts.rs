@@ -1,4 +1,4 @@
-//! A discussion, a finding and their code, as a task shows them.
+//! Renders discussions, findings and their code for an agent's task.
 
 use super::briefing::{numbered, quoted, quoted_within};
 use crate::conversation::Remark;
@@ -7,7 +7,7 @@ use crate::repo::diff::Side;
 use crate::repo::{GitError, Snapshot};
 use crate::util::text::{self, count, one_line};
 
-/// Beside the first.
+/// How many of a discussion's latest comments are shown, in addition to the first.
 const LATEST_REMARKS: usize = 8;
 const MAX_REMARK_LEN: usize = 2000;
 const MAX_CODE_LEN: usize = 3000;
@@ -28,7 +28,7 @@ pub(crate) fn finding(Finding { title, explanation, .. }: &Finding) -> String {
     format!("Conclave wrote:\n{}", quoted_within(&format!("{title}\n{explanation}"), MAX_REMARK_LEN))
 }
 
-/// From its title on. What a model wrote stands behind a margin, like all other data.
+/// Renders a finding, starting with its title. Text that a model wrote is quoted, like all other data.
 pub(crate) fn in_full(finding: &Finding) -> String {
     let mut text = format!("{}\nPlace: {}\n", one_line(&finding.title), one_line(&finding.place.to_string()));
     text += &format!("Severity: {}\n", finding.severity.label().to_lowercase());
@@ -43,7 +43,7 @@ pub(crate) fn in_full(finding: &Finding) -> String {
     text + &String::from_iter(parts.map(|(heading, words)| format!("{heading}:\n{}", quoted(words))))
 }
 
-/// The lines that were commented on, and what stands at their place now.
+/// Renders the lines that were commented on, and the code that is at their place now.
 pub(crate) async fn then_and_now(
     snapshot: &Snapshot,
     quote: Option<&str>,

@@ -28,15 +28,15 @@ pub(crate) enum Error {
     Git(#[from] GitError),
 }
 
-/// What a team knows besides the change. A run stores it, so that it asks the same after a restart.
+/// What a team knows besides the change. A run stores it, so that its prompts are the same after a restart.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Background {
     pub settings: policy::LoadedPolicy,
     pub lessons: Vec<String>,
     pub conversation: Conversation,
-    /// The earlier findings that count as said.
+    /// The earlier findings, except those in a draft that was discarded or is not visible.
     pub known: Vec<TrackedFinding>,
-    /// The highest number that a finding has had, said or not.
+    /// The highest number that any finding has had, whether or not it was posted.
     pub last_number: usize,
     pub looks: BTreeMap<String, ThreadCheck>,
     pub tickets: Vec<Ticket>,

@@ -1,4 +1,4 @@
-//! An agent's prose and quotes, checked against the code and cut to size.
+//! Checks an agent's quotes against the code, and trims its prose to size.
 
 use std::sync::LazyLock;
 
@@ -48,7 +48,7 @@ impl Quote {
     }
 }
 
-/// Those that are in the code, and how many are not.
+/// Returns the quotes that are in the code as citations, and the number that are not.
 pub(crate) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<Citation>, usize), GitError> {
     let (mut citations, mut unfounded) = (Vec::<Citation>::new(), 0);
     for Quote { path, line, quote, note } in quotes.iter().take(2 * MAX_CITATIONS) {
@@ -68,7 +68,7 @@ pub(crate) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<
     Ok((citations, unfounded))
 }
 
-/// On one line, and without blocks of code.
+/// Returns the text on one line, without code blocks, and clipped.
 pub(crate) fn prose(text: &str) -> String {
     clip(&text::squeezed(&CODE_BLOCK.replace_all(text.trim(), "")), MAX_PROSE_LEN)
 }
@@ -81,7 +81,7 @@ pub(crate) fn points<'a>(texts: impl IntoIterator<Item = &'a String>) -> Vec<Str
     texts.into_iter().map(|text| point(text)).filter(|text| !text.is_empty()).take(MAX_POINTS).collect()
 }
 
-/// Each as a task shows it.
+/// Renders the citations for an agent's task, each after `heading`.
 pub(crate) fn cited(heading: &str, citations: &[Citation]) -> String {
     let one = |Citation { place, quote, note }: &Citation| {
         format!(

@@ -8,7 +8,7 @@ use crate::util::{escape, text};
 
 const USUAL_BASES: [&str; 3] = ["main", "master", "develop"];
 
-/// The snapshot, and how to name it in a sentence.
+/// Returns the snapshot of the current branch, and a phrase that names it, such as "topic against main".
 pub(crate) async fn snapshot(base: Option<&str>) -> anyhow::Result<(Snapshot, String)> {
     let (git, objects, head) = open(", or give a pull request's URL").await?;
     let (named, origin) = match base {
@@ -47,13 +47,13 @@ pub(crate) async fn note_uncommitted(note: &str) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The files of `HEAD`.
+/// Returns the tree of `HEAD`.
 pub(crate) async fn head() -> anyhow::Result<Tree> {
     let (_, objects, head) = open("").await?;
     Ok(Snapshot::read(&objects, Commits::at(head), Description::default()).await?.tree)
 }
 
-/// The code as the person has it, and `HEAD`. A branch with no base counts as no change.
+/// Returns a snapshot of the person's current code, and `HEAD`. A branch with no base has an empty diff.
 pub(crate) async fn as_it_stands(with_uncommitted: bool) -> anyhow::Result<(Snapshot, Sha)> {
     let (git, objects, head) = open("").await?;
     let mut commits = Commits::at(head.clone());
@@ -76,7 +76,7 @@ pub(crate) async fn as_it_stands(with_uncommitted: bool) -> anyhow::Result<(Snap
     Ok((Snapshot::read(&objects, commits, Description::default()).await?, head))
 }
 
-/// A commit on `head` of the tracked files as they are, if they differ. It touches neither them nor the stashes.
+/// Makes a commit on `head` with any uncommitted changes to tracked files. Files and stashes are untouched.
 async fn uncommitted(git: &Git, head: &Sha) -> Result<Option<Sha>, GitError> {
     let stash = git.as_user(&["stash", "create"], b"").await?;
     if stash.is_empty() {
@@ -88,7 +88,7 @@ async fn uncommitted(git: &Git, head: &Sha) -> Result<Option<Sha>, GitError> {
     git.text(&[&author[..], &commit].concat()).await?.try_into().map(Some)
 }
 
-/// The checkout, its objects alone, and `HEAD`. `or` is what else the person could do.
+/// Returns git for the checkout, git for its objects alone, and `HEAD`. `or` adds a hint to the usage error.
 async fn open(or: &str) -> anyhow::Result<(Git, Git, Sha)> {
     let git = Git::checkout(&std::env::current_dir()?);
     let git_dir = match git.text(&["rev-parse", "--absolute-git-dir"]).await {
@@ -115,7 +115,7 @@ async fn agent_file_base(git: &Git) -> anyhow::Result<Option<String>> {
     }))
 }
 
-/// The remote's copy comes first: a local `main` is often behind the commit that a branch grew from.
+/// Finds the default base, preferring the remote's copy: a local `main` is often behind the branch point.
 async fn default_base(git: &Git) -> anyhow::Result<(String, Sha)> {
     let remotes = git.text(&["remote"]).await?;
     let remote =

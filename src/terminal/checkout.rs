@@ -1,4 +1,4 @@
-//! The person's checkout, and all that Conclave ever does to it. A patch applies whole or not at all,
+//! The person's checkout, and every change that Conclave makes to it. A patch applies whole or not at all,
 //! and leaves their other work in the same files alone.
 
 use std::path::{Path, PathBuf};
@@ -48,7 +48,7 @@ impl Checkout {
         author.map(drop).map_err(|_| usage("set user.name and user.email in git first, for the commit"))
     }
 
-    /// `head` is where `HEAD` was when the code was read.
+    /// Applies the revision to the work tree. Fails if `HEAD` has moved from `head`, where the code was read.
     pub(crate) async fn edit(&self, revision: &Revision, head: &Sha) -> Result<(), GitError> {
         if self.head().await?.as_ref() != Some(head) {
             return Err(GitError::Failed("HEAD has moved since the change was read.".into()));
@@ -65,7 +65,7 @@ impl Checkout {
         self.apply(revision, &[]).await
     }
 
-    /// Git applies a hunk wherever its lines stand, which in a changed file need not be where they stood.
+    /// Whether `git apply` could misplace a hunk: the file is modified, and the hunk's lines occur twice.
     async fn may_misplace(&self, file: &ChangedFile) -> Result<bool, GitError> {
         if self.git.text(&["status", "--porcelain", "--", &file.path]).await?.is_empty() {
             return Ok(false);
@@ -82,7 +82,7 @@ impl Checkout {
         }))
     }
 
-    /// The commit is made from the tree that was checked, so it can hold nothing of the person's.
+    /// Commits the revision from the tree that was checked, so that none of the person's changes get in.
     pub(crate) async fn commit(&self, revision: &Revision, message: &str) -> Result<Sha, GitError> {
         let (parent, tree) = (revision.snapshot.commits.base.as_str(), revision.snapshot.tree.id().await?);
         self.apply(revision, &["--check", "--cached"]).await?;
@@ -108,8 +108,8 @@ impl Checkout {
         Ok(commit)
     }
 
-    /// To the branch of the same name, since one that was started from `origin/main` tracks that.
-    /// Returns where it went.
+    /// Pushes to the remote branch of the same name, and returns it. The tracked branch is not used, since a
+    /// branch started from `origin/main` tracks that.
     pub(crate) async fn push(&self, checked: &Sha) -> anyhow::Result<String> {
         if self.head().await?.as_ref() != Some(checked) {
             anyhow::bail!("nothing was pushed, as HEAD has moved since the change was read");
@@ -127,12 +127,12 @@ impl Checkout {
         Ok(format!("{remote}/{branch}"))
     }
 
-    /// Keeps a patch where git will not track it, and returns the command that applies it.
+    /// Saves a patch where git will not track it, and returns the command that applies it.
     pub(crate) async fn save(&self, patch: &[u8]) -> anyhow::Result<String> {
         let name = format!("conclave-{}.patch", text::digest([String::from_utf8_lossy(patch)]));
         let path = PathBuf::from(self.git(&["rev-parse", "--absolute-git-dir"]).await?).join(name);
         tokio::fs::write(&path, patch).await.with_context(|| format!("cannot write {}", path.display()))?;
-        // From a folder below the top, git would pass over the other folders' files in silence.
+        // `-C` is needed: run from a subfolder, git would silently skip the files outside it.
         Ok(format!(
             "git -C {} apply {}",
             quoted(&self.top.to_string_lossy()),

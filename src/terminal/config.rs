@@ -6,7 +6,7 @@ use super::usage;
 use crate::policy::{self, LoadedPolicy};
 use crate::repo::Git;
 
-/// The person can mend these settings at once, so a mistake in them stops the command.
+/// Reads the work tree's settings. A mistake in them stops the command, as the person can fix it at once.
 pub(crate) async fn in_effect() -> anyhow::Result<LoadedPolicy> {
     faultless(of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default())
 }
@@ -19,13 +19,13 @@ pub(crate) fn faultless(settings: LoadedPolicy) -> anyhow::Result<LoadedPolicy> 
     if settings.mistakes.is_empty() { Ok(settings) } else { Err(usage(settings.mistakes.join("\n"))) }
 }
 
-/// Of the work tree that holds the working folder, or else that folder.
+/// Returns the root of the current work tree, or the current folder if it is in none.
 pub(crate) async fn top() -> anyhow::Result<PathBuf> {
     let here = std::env::current_dir()?;
     Ok(Git::checkout(&here).text(&["rev-parse", "--show-toplevel"]).await.map_or(here, PathBuf::from))
 }
 
-/// The settings file of the checkout that holds the working folder, by name.
+/// Returns the name and contents of the current work tree's settings file, if it has one.
 pub(crate) async fn of_work_tree() -> anyhow::Result<Option<(String, LoadedPolicy)>> {
     let top = top().await?;
     let names = policy::FILE_NAMES.map(|name| format!("{}/{name}", policy::FOLDER));

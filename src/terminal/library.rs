@@ -7,7 +7,7 @@ use crate::library::{FOLDER, Library, LibraryFiles};
 use crate::policy::LoadedPolicy;
 use crate::repo::Git;
 
-/// Files that git does not track yet count, and in the agents' own folder even those that it ignores.
+/// Reads the work tree's library files, including untracked ones and, in the agents' folder, ignored ones.
 pub(crate) async fn library_files() -> anyhow::Result<LibraryFiles> {
     let top = super::config::top().await?;
     let listed =
@@ -21,7 +21,7 @@ pub(crate) async fn library_files() -> anyhow::Result<LibraryFiles> {
     ))
 }
 
-/// Or else why not, without a full stop.
+/// Opens the upstream repository, or returns why it cannot be used, without a full stop.
 pub(crate) async fn upstream(
     name: &str,
     settings: &Settings,
@@ -59,7 +59,7 @@ pub(crate) async fn with_upstream(
     Ok(Library::new(local, Some((name, library_files))))
 }
 
-/// The settings with the agents that they add to a team. `local` is awaited only if they add any.
+/// Adds the named custom reviewers to the settings. `local` is awaited only if there are any.
 pub(crate) async fn invite(
     reading: LoadedPolicy,
     names: Vec<String>,

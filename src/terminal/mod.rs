@@ -16,13 +16,13 @@ use crate::teams::asking;
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Exit {
     Done = 0,
-    /// Or a failed check of the doctor's.
+    /// A critical finding, a blocked gate, or a failure in `conclave doctor` or a browser test.
     CriticalFinding = 1,
     WrongUsage = 2,
     Incomplete = 3,
 }
 
-/// A mistake that the person can mend by asking differently.
+/// A mistake that the person can fix by running the command differently.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct UsageError(String);
@@ -38,7 +38,7 @@ pub(crate) fn of_team(error: asking::InteractiveError) -> anyhow::Error {
     }
 }
 
-/// A reader such as `head` may leave early, which is no failure.
+/// Writes to stdout. A broken pipe is not an error, as a reader such as `head` may exit early.
 pub(crate) fn print(text: &str) -> anyhow::Result<()> {
     match std::io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
@@ -50,7 +50,7 @@ pub(crate) fn print(text: &str) -> anyhow::Result<()> {
 pub(crate) trait Subcommands: clap::Subcommand + 'static {
     async fn run(self, sources: &Sources) -> anyhow::Result<Exit>;
 
-    /// Adds to one of them the flags of the settings that it reads.
+    /// Adds to a subcommand the flags of the settings that it reads.
     fn with_settings(subcommand: clap::Command) -> clap::Command {
         subcommand.args(flags(SettingScope::Both))
     }

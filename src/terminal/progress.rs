@@ -12,7 +12,7 @@ use crate::util::escape;
 use crate::util::text::clip;
 
 pub(super) struct Progress {
-    /// `None` where lines cannot be redrawn.
+    /// `None` if lines cannot be redrawn: in headless mode, or when stderr is not a terminal.
     display: Option<MultiProgress>,
     spinners: Mutex<HashMap<String, ProgressBar>>,
 }
@@ -62,7 +62,7 @@ impl Progress {
         }
     }
 
-    /// Leaves a blank line between the progress and the result.
+    /// Clears the live display, and leaves a blank line before the result.
     pub(crate) fn end(&self) {
         if self.display.is_some() {
             self.clear();

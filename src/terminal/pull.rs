@@ -25,7 +25,7 @@ fn number(text: &str) -> Option<u64> {
     digits.parse().ok().filter(|_| digits.len() < 7)
 }
 
-/// A pull request, and the person's way to it.
+/// A pull request, and a GitHub client with the person's token.
 pub(crate) struct Remote {
     pub github: Client,
     pub pull: PullRef,
@@ -75,7 +75,7 @@ impl Remote {
         Ok(Snapshot::read(&mirror.git, commits, request.description()).await?)
     }
 
-    /// The agents and skills of its repository's default branch.
+    /// Reads the agents and skills of the repository's default branch.
     pub(crate) async fn library_files(&self, settings: &Settings) -> anyhow::Result<LibraryFiles> {
         let Self { github, pull, request } = self;
         let (mirror, tip) =
@@ -84,7 +84,7 @@ impl Remote {
         Ok(LibraryFiles::of_commit(&Tree::read(&mirror.git, &tip.commit).await?).await?)
     }
 
-    /// The terminal has no memory, so this is what GitHub and the tickets say.
+    /// Gathers the background from GitHub and the tickets alone, as the terminal stores nothing between runs.
     pub(crate) async fn background(&self, settings: &Settings) -> anyhow::Result<Background> {
         let Self { github, pull, request } = self;
         let (reading, mut conversation) =
@@ -109,7 +109,7 @@ fn from_url(text: &str) -> Option<(Host, PullRef)> {
     Some((host, PullRef::at(&url)?))
 }
 
-/// `OWNER/REPO` by this checkout's remotes. In a fork, pull requests live upstream.
+/// Reads `OWNER/REPO` from the remotes, `upstream` first, as that is where a fork's pull requests are.
 async fn own_repository(host: &Host) -> anyhow::Result<String> {
     let git = Git::checkout(&std::env::current_dir()?);
     for remote in ["upstream", "origin"] {
@@ -127,7 +127,7 @@ async fn own_repository(host: &Host) -> anyhow::Result<String> {
     )))
 }
 
-/// The variables hold a token for the configured GitHub, so a URL on another host does not get it.
+/// Finds the person's token. Environment variables are used only for the configured host, never another.
 pub(crate) async fn token(
     host: &Host,
     is_configured: bool,

@@ -44,7 +44,7 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    /// With `asks_a_pipe`, questions are put even where there is no terminal.
+    /// With `asks_a_pipe`, questions are asked even if there is no terminal.
     pub(crate) fn new(sources: &Sources, is_headless: bool, asks_a_pipe: bool) -> anyhow::Result<Self> {
         let can_ask = !is_headless && (asks_a_pipe || has_terminal());
         Ok(Self { settings: Settings::read(sources)?, client: model::Client::new()?, is_headless, can_ask })
@@ -61,8 +61,8 @@ impl Session {
         outcome
     }
 
-    /// A routine choice among findings: where nobody can be asked, it is the `recommended` numbers.
-    /// Enter takes those too, and the end of the input takes none.
+    /// Lets the person choose among findings. Enter picks the `recommended` numbers, which are also used if
+    /// nobody can be asked. The end of the input picks none.
     pub(crate) async fn pick(
         &self,
         question: &str,
@@ -92,7 +92,7 @@ impl Session {
         Ok(offered)
     }
 
-    /// A question that only a person can settle. `None` if there is none, or they give no answer.
+    /// Asks a question that only a person can settle. `None` if nobody can be asked, or they give no answer.
     pub(crate) async fn ask(&self, question: Question) -> anyhow::Result<Option<UserReply>> {
         if !self.can_ask {
             return Ok(None);
@@ -101,7 +101,7 @@ impl Session {
         prompt("Which?".into(), move |line| question.read(line)).await
     }
 
-    /// A routine question, at which Enter takes the recommended option. `None` at the end of the input.
+    /// Asks a routine question, at which Enter takes the recommended option. `None` at the end of the input.
     pub(crate) async fn confirm(question: Question) -> anyhow::Result<Option<UserReply>> {
         eprintln!("\n{}", question.list());
         let default = question.options[question.recommended].0.clone();
@@ -156,7 +156,7 @@ pub(crate) fn has_terminal() -> bool {
     std::io::stdin().is_terminal() && std::io::stderr().is_terminal()
 }
 
-/// Asks until the answer can be read. `None` for an empty one.
+/// Asks until `read` accepts the answer. Returns `None` for an empty answer or at the end of the input.
 pub(crate) async fn prompt<T: Send + 'static>(
     question: String,
     read: impl Fn(&str) -> Result<T, String> + Send + 'static,
@@ -165,7 +165,7 @@ pub(crate) async fn prompt<T: Send + 'static>(
     Ok(read_answer(question, read).await?.flatten())
 }
 
-/// `None` at the end of the input.
+/// Asks until `read` accepts the line. Returns `None` at the end of the input.
 async fn read_answer<T: Send + 'static>(
     question: String,
     read: impl Fn(&str) -> Result<T, String> + Send + 'static,

@@ -1,4 +1,4 @@
-//! An answer run: `/ask`, or a reply in one of the App's threads.
+//! The job that answers `/ask`, or a reply in one of the App's threads, on GitHub.
 
 use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
@@ -17,9 +17,9 @@ use crate::store::{Ending, RunId, Store, StoreError};
 use crate::teams::Background;
 use crate::util::escape;
 
-/// The journal's key.
+/// The journal key of the step that stores the [`AskResponse`].
 const RESPONSE: &str = "response";
-/// A script can sign in as a person, so past this many in a thread only `/ask` gets an answer.
+/// After this many answers in a thread only `/ask` gets one, as a script can sign in as a person.
 const MAX_UNASKED_ANSWERS: usize = 5;
 
 async fn run(attempt: &Attempt<'_>, inquiry: &AskJob) -> Result<RunOutcome, RunError> {
@@ -46,7 +46,7 @@ async fn run(attempt: &Attempt<'_>, inquiry: &AskJob) -> Result<RunOutcome, RunE
     Ok(Ending::Done.into())
 }
 
-/// A mere reply may not have been meant for Conclave, so it gets no words about a failure.
+/// Reacts to the comment. Only `/ask` also gets a reply, as a plain reply may not be meant for Conclave.
 async fn report_failure(attempt: &Attempt<'_>, inquiry: &AskJob, why: &str) -> Result<(), RunError> {
     if inquiry.question.is_some() {
         attempt.reply(inquiry.comment, attempt.key, &report::no_answer(why)).await?;
@@ -79,11 +79,11 @@ async fn think(
     Ok((background, response))
 }
 
-/// The text of the reply with this id, unless it is plain without a model that it is due no answer.
+/// Returns the text of the reply with this id, or `None` if it clearly needs no answer.
 fn reply_to_answer<'a>(thread: &'a Thread, id: u64, slug: &str) -> Option<&'a str> {
     let mut from_there = thread.replies.iter().skip_while(|reply| reply.id != Some(id));
     let reply = from_there.next()?;
-    // One answer, to the last of them, does for several replies in a row.
+    // When a person writes several replies in a row, only the last one is answered.
     let goes_on = from_there.any(|later| {
         later.author == reply.author && later.is_substantive() && !slash::addresses_another(slug, &later.text)
     });
@@ -104,7 +104,7 @@ async fn withdraw(attempt: &Attempt<'_>, thread: &Thread) -> Result<(), RunError
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct AskJob {
     pub comment: CommentRef,
-    /// What `/ask` was given. Without this, the comment is a reply in one of the App's threads.
+    /// The text after `/ask`, or `None` if the comment is a plain reply in one of the App's threads.
     pub question: Option<String>,
 }
 
@@ -154,7 +154,7 @@ impl Job for AskJob {
         })
     }
 
-    /// An answer can withdraw a finding, and GitHub takes no reply while a review is being posted.
+    /// The review lane: an answer can withdraw a finding, and GitHub rejects replies while a review posts.
     fn lane(&self, target: &Target) -> String {
         review::github::LANE.of(target)
     }

@@ -34,9 +34,9 @@ const MAX_SOURCES: usize = 5;
 
 pub(crate) struct AskInput<'a> {
     pub text: &'a str,
-    /// The thread in which it was put, if any.
+    /// The review thread in which the question was asked, if any.
     pub thread: Option<&'a Thread>,
-    /// Whether it was put by a command. A mere reply may be meant for someone else.
+    /// Whether the question came from `/ask`. A plain reply may be meant for someone else.
     pub is_explicit: bool,
 }
 
@@ -46,18 +46,18 @@ pub(crate) enum AskResponse {
     Answer(CheckedAnswer),
     /// The reply asks nothing of Conclave.
     Silence,
-    /// With the end of "no answer came, because".
+    /// Holds the reason, worded to follow "could not answer, because".
     Failure(String),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct CheckedAnswer {
     pub text: String,
-    /// The places that it rests on, checked against the code.
+    /// The places that the answer cites, checked against the code.
     pub sources: Vec<Place>,
-    /// How many more it named, which are not in the code.
+    /// The number of other cited passages, which were not found in the code.
     pub unfounded: usize,
-    /// Whether it withdraws the finding that opened the thread.
+    /// Whether the answer withdraws the finding that opened the thread.
     pub concedes: bool,
 }
 
@@ -174,7 +174,7 @@ async fn answer(
     Ok(AskResponse::Answer(answer))
 }
 
-/// What a question on the pull request's page may refer to.
+/// Returns the prompt sections for a question outside a thread: the findings and conversation so far.
 fn page(background: &Background) -> String {
     let findings = background.known.iter();
     let findings: String = findings

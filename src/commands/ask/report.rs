@@ -1,4 +1,4 @@
-//! An answer as a comment.
+//! Renders an answer, or the failure to give one, as a GitHub comment.
 
 use super::CheckedAnswer;
 use crate::report::markdown::{self, BYLINE};

@@ -79,7 +79,7 @@ async fn answer(context: &CommandContext<'_>, words: &str) -> Result<(), RunErro
         .journal
         .once(&context.step(), questions_for(context.attempt, context.comment))
         .await?;
-    // Among several questions, a number could be any one's.
+    // With several questions open, a bare number is ambiguous, so it does not select one.
     let takes_words = |asked: &&Asked| asked.question.open.is_some() && words.contains(char::is_alphabetic);
     let named = open.iter().find(|asked| asked.question.is_named_by(words));
     let asked = match (&open[..], named.or_else(|| open.iter().find(takes_words))) {
@@ -91,7 +91,7 @@ async fn answer(context: &CommandContext<'_>, words: &str) -> Result<(), RunErro
         if person.id != context.person.id {
             return context.refuse(&replies::not_your_question(&person.login)).await;
         }
-        // An answer that was sent twice must not approve the next text.
+        // An answer that was sent twice must not also answer the next question.
         if !context
             .intake
             .github
@@ -132,7 +132,7 @@ impl SlashCommand for Control {
     }
 }
 
-/// The pull request's runs that have not ended or been stopped, and whose job `is_wanted`, oldest first.
+/// Returns the pull request's active, cancellable runs whose job `is_wanted`, oldest first.
 async fn active_runs(attempt: &Attempt<'_>, is_wanted: fn(&dyn Job) -> bool) -> Result<Vec<Run>, RunError> {
     let mut runs = attempt.service.store.active_runs_in_repository(attempt.target.repository_id).await?;
     runs.retain(|run| {
@@ -145,8 +145,8 @@ async fn active_runs(attempt: &Attempt<'_>, is_wanted: fn(&dyn Job) -> bool) -> 
     Ok(runs)
 }
 
-/// The open questions that a comment can be answering, latest first: those where it stands, or from
-/// the conversation the only one that there is.
+/// Returns the open questions that a comment may answer, latest first: those asked in the same thread or
+/// conversation. A comment outside any thread can also answer the only open question, wherever it is.
 async fn questions_for(attempt: &Attempt<'_>, comment: CommentRef) -> Result<Vec<Asked>, RunError> {
     let mut open = Asked::open_in(active_runs(attempt, |_| true).await?);
     if open.len() > 1 || comment.thread().is_some() {

@@ -1,4 +1,4 @@
-//! The slash commands and their options.
+//! Parses the arguments of `/answer`, `/cancel` and `/help`.
 
 use crate::commands::ask::options::Ask;
 use crate::runs::{Parsed, parsed};
@@ -6,7 +6,7 @@ use crate::slash::arguments::Arguments;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Control {
-    /// The answer to a question of Conclave's.
+    /// The answer to a question that Conclave asked.
     Answer(String),
     Pause,
     Resume,
@@ -22,7 +22,7 @@ pub(super) fn answer(given: &Arguments<'_>) -> Parsed {
 }
 
 pub(super) fn help(given: &Arguments<'_>) -> Parsed {
-    // As in `@app help me see why this fails`.
+    // A mention such as `@app help me see why this fails` is a question, and is treated as `/ask`.
     let is_question = given.is_mention && given.flags_and_prose().1.len() > 1;
     if is_question { parsed(Ask(format!("Help{}", given.text))) } else { parsed(Control::Help) }
 }

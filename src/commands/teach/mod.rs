@@ -1,4 +1,4 @@
-//! The commands by which maintainers tell Conclave what not to say, and what to keep in mind.
+//! `/dismiss`, `/remember` and `/forget`: maintainers tell Conclave what not to raise and what to remember.
 
 pub(super) mod options;
 mod replies;
@@ -29,7 +29,7 @@ pub(super) const COMMAND: Command = Command {
     cli: None,
 };
 
-/// For one repository. Every lesson is part of every prompt.
+/// The most lessons that a repository can have, as every lesson is part of every prompt.
 const MAX_LESSONS: usize = 50;
 
 async fn dismiss(
@@ -63,7 +63,7 @@ async fn dismiss(
     for number in &named {
         memory.dismiss(*number, &context.person.login, reason).await?;
     }
-    // A gate that is under way may be about to link one of them.
+    // A gate that is still running may be about to link to a dismissed finding, so it is queued again too.
     if named.iter().any(|number| items.contains(number))
         || !attempt.runs_in(&[gate::github::LANE]).await?.is_empty()
     {

@@ -1,4 +1,4 @@
-//! The slash commands and their options.
+//! Parses the arguments of `/dismiss`, `/remember` and `/forget`.
 
 use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, DASHES};
@@ -6,18 +6,18 @@ use crate::slash::without_punctuation;
 use crate::util::selection::Selection;
 use crate::util::text::clip;
 
-/// In characters. Every lesson is part of every prompt.
+/// The longest lesson, in characters. Every lesson is part of every prompt.
 const MAX_LESSON_LEN: usize = 500;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Teach {
-    /// With no `findings`, it means the one in whose thread it is said.
+    /// Without `findings`, dismisses the finding in whose thread the command was given.
     Dismiss {
         findings: Option<Selection>,
         reason: String,
     },
     Remember(String),
-    /// With no selection, it lists the lessons.
+    /// Without a selection, lists the lessons.
     Forget(Option<Selection>),
 }
 
@@ -42,7 +42,7 @@ pub(super) fn dismiss(given: &Arguments<'_>) -> Parsed {
     }
     let is_number =
         |word: &&str| word.trim_start_matches('#').starts_with(|first: char| first.is_ascii_digit());
-    // A reason may start with a number too, so a list goes on only after a comma.
+    // A reason may start with a number too, so the list of numbers continues only after a comma.
     let (mut numbers, mut words) = (String::new(), paragraph.split(' ').peekable());
     while let Some(word) =
         words.next_if(|word| is_number(word) && (numbers.is_empty() || numbers.ends_with(',')))

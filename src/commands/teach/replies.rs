@@ -43,7 +43,7 @@ pub(super) fn lessons(lessons: &[Lesson]) -> String {
     )
 }
 
-/// With their text, so that one removed by mistake can be taught again.
+/// Lists the removed lessons with their text, so that one removed by mistake can be taught again.
 pub(super) fn forgotten(lessons: &[Lesson]) -> String {
     let rows: String = lessons.iter().map(|lesson| format!("\n- {}", escape::line(&lesson.text))).collect();
     format!("Forgot {}:\n{rows}", count(lessons.len(), "lesson"))

@@ -1,4 +1,4 @@
-//! Times and amounts as people read them. Times come in milliseconds.
+//! Formats times, costs and token counts for people. Times are given in milliseconds.
 
 use jiff::Timestamp;
 use serde_json::{Value, json};
@@ -38,7 +38,7 @@ pub(super) fn dollars(amount: f64) -> String {
 }
 
 impl Spent {
-    /// Unknown is not zero.
+    /// Formats the cost. Calls without a known price make it "unknown" or a lower bound, never zero.
     pub(crate) fn cost(&self) -> String {
         match self.unpriced_calls {
             0 => dollars(self.dollars),

@@ -1,4 +1,4 @@
-//! Runs in words and figures, for the dashboard and the terminal alike.
+//! Summaries and details of runs, for both the dashboard and the terminal.
 
 mod figures;
 mod overview;
@@ -14,7 +14,7 @@ use crate::github::{Host, PullRef};
 use crate::runs::{QueuedJob, RunResult, job, pinned_title};
 use crate::store::{Listed, RunId, Store, StoreError};
 
-/// As they are stored, each with what people are shown.
+/// Each stored run state, with its display name.
 pub(crate) const STATES: [(&str, &str); 7] = [
     ("queued", "Queued"),
     ("running", "Running"),
@@ -27,13 +27,13 @@ pub(crate) const STATES: [(&str, &str); 7] = [
 
 pub(crate) struct RunSummary {
     pub run: Listed,
-    /// `None` if a newer release has queued it.
+    /// `None` if the job cannot be decoded, as when a newer release queued it.
     job: Option<QueuedJob>,
 }
 
 pub(crate) struct RunDetail {
     pub entry: RunSummary,
-    /// As it was when the run read it.
+    /// The pull request's title when the run read it.
     pub pull_title: Option<String>,
     pub retry: Option<RunId>,
     pub timeline: Vec<TimelineEntry>,
@@ -104,7 +104,7 @@ impl RunSummary {
         self.job.as_ref()?.delivery.as_deref()
     }
 
-    /// Its result, or how it stands.
+    /// Returns a short note on the run's result or current state.
     pub(crate) fn note(&self) -> String {
         let stop = self.run.stop_reason().filter(|_| !self.is_over() || self.run.state == "stopped");
         let standing = match self.run.state.as_str() {
@@ -123,7 +123,7 @@ impl RunSummary {
         figures::ago(figures::now() - self.run.created_at)
     }
 
-    /// From when it was queued.
+    /// Formats the time from when the run was queued until it ended, or until now.
     pub(crate) fn duration(&self) -> String {
         figures::duration(self.run.finished_at.unwrap_or_else(figures::now) - self.run.created_at)
     }

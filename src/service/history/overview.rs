@@ -13,10 +13,10 @@ use crate::util::text::thousands;
 const DAYS: i64 = 30;
 
 pub(crate) struct Overview {
-    /// Oldest first, with none left out.
+    /// Every day of the period, oldest first.
     pub days: Vec<Day>,
     pub total: Spent,
-    /// Those with the most findings first.
+    /// The roles, those with the most findings first.
     pub roles: Vec<Role>,
 }
 
@@ -30,7 +30,7 @@ pub(crate) struct Role {
     #[serde(rename = "role")]
     pub name: String,
     pub fixed: usize,
-    /// By a person, or withdrawn by Conclave.
+    /// The number of findings dismissed by a person or withdrawn by Conclave.
     pub dismissed: usize,
     pub open: usize,
 }
@@ -48,7 +48,7 @@ impl Overview {
         Ok(Self { days, total, roles: roles(&store.all_findings(sight).await?) })
     }
 
-    /// Without any price, the chart is of tokens.
+    /// Whether the chart shows dollars. If no call has a price, it shows tokens.
     pub(crate) fn is_priced(&self) -> bool {
         self.total.dollars > 0.0 || self.total.calls == 0
     }
@@ -69,7 +69,7 @@ impl Overview {
         }
     }
 
-    /// In percent of the highest day's. A day with any call shows.
+    /// Returns the day's bar height, in percent of the highest. A day with any call gets at least 1.
     pub(crate) fn height(&self, day: &Day) -> f64 {
         if day.spent.calls == 0 { 0.0 } else { (self.amount(day) / self.peak() * 100.0).max(1.0) }
     }
@@ -94,7 +94,7 @@ impl Role {
     }
 }
 
-/// Of the findings that were posted. One that several roles raised counts for each.
+/// Counts the posted findings by role. A finding that several roles raised counts for each.
 fn roles(findings: &[(String, bool)]) -> Vec<Role> {
     let mut roles = BTreeMap::<String, Role>::new();
     for (stored, is_dismissed) in findings {

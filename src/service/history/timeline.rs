@@ -1,18 +1,18 @@
-//! Who worked when in a run, and what was said.
+//! The timeline of a run's tasks, and the transcript of each task's model calls.
 
 use serde_json::{Value, json};
 
 use super::figures;
 use crate::store::{RunId, Store, StoreError, StoredCall, StoredTask};
 
-/// In percent. Anything less would not show.
+/// The smallest width of a bar, in percent. A narrower one would be invisible.
 const NARROWEST: f64 = 0.75;
 
 pub(crate) struct TimelineEntry {
     pub task: StoredTask,
     pub state: &'static str,
     pub duration: String,
-    /// In percent of the time from the first task's start to the last one's end.
+    /// The bar's offset, in percent of the time from the first task's start to the last one's end.
     pub start: f64,
     pub width: f64,
 }
@@ -54,13 +54,13 @@ impl TimelineEntry {
 }
 
 pub(crate) struct Transcript {
-    /// What each request starts with.
+    /// The text with which each of the task's requests starts.
     pub briefing: String,
     pub calls: Vec<StoredCall>,
 }
 
 impl Transcript {
-    /// `None` if no model has answered that task.
+    /// Reads a task's transcript, or returns `None` if no model has answered the task.
     pub(crate) async fn read(store: &Store, run: RunId, task: &str) -> Result<Option<Self>, StoreError> {
         let calls = store.calls(run, task).await?;
         let Some(last) = calls.last() else { return Ok(None) };

@@ -1,4 +1,4 @@
-//! Deletes the code and records of a repository that the App has been taken off.
+//! Deletes the code and records of a repository from which the App has been uninstalled.
 //!
 //! A transfer is announced as a removal too, and deliveries come out of order, so GitHub is asked first.
 
@@ -28,7 +28,7 @@ pub(super) async fn settle(service: &Service) -> anyhow::Result<()> {
             }
         }
     }
-    // Each replica has its own copies.
+    // Each replica has its own mirrors to delete.
     for id in store.removed_repositories().await? {
         let mirror = Mirror::new(&settings.data_dir, settings.github.name(), id);
         if mirror.exists() {

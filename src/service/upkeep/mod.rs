@@ -1,4 +1,4 @@
-//! What the service does by the clock.
+//! Periodic maintenance: deleting removed repositories, pruning, and redelivering failed webhooks.
 
 mod departures;
 mod pruning;
@@ -13,7 +13,7 @@ use crate::runs::Service;
 const DEPARTURES_INTERVAL: Duration = Duration::from_secs(2);
 const PRUNING_INTERVAL: Duration = Duration::from_hours(1);
 
-/// Never returns. Each chore can be dropped at any point.
+/// Runs the maintenance tasks forever. Each is safe to cancel at any point.
 pub(crate) async fn run(service: &Service) {
     tokio::join!(
         repeat("look for removed repositories", DEPARTURES_INTERVAL, || departures::settle(service)),

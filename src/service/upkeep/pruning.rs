@@ -1,4 +1,4 @@
-//! Holds the database and the git cache to their limits.
+//! Keeps the database and the git cache within their retention limits.
 
 use std::collections::HashSet;
 
@@ -8,7 +8,7 @@ use crate::service::control;
 use crate::util::text::count;
 
 pub(super) async fn prune(service: &Service) -> anyhow::Result<()> {
-    // On a full disk the database cannot even delete, and then only the cache can make room.
+    // Prune the cache even if this fails: on a full disk the database cannot even delete rows.
     let runs = prune_runs(service).await;
     prune_cache(service).await.and(runs)
 }
@@ -24,7 +24,7 @@ async fn prune_runs(service: &Service) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The least recently used go first.
+/// Removes or trims the cached repositories, least recently used first.
 async fn prune_cache(service: &Service) -> anyhow::Result<()> {
     let (settings, retention) = (&service.settings, service.server.retention);
     let mut mirrors = Mirror::all(&settings.data_dir, settings.github.name()).await?;
@@ -51,7 +51,8 @@ async fn prune_cache(service: &Service) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// With the numbers of the pull requests that still have runs. A run that starts later waits for the lock.
+/// Locks the mirror, and returns the numbers of the pull requests that still have runs. Returns `None` if a
+/// run is active. A run that starts later waits for the lock.
 async fn unless_in_use<'a>(
     service: &Service,
     repository: u64,

@@ -1,4 +1,4 @@
-//! Has GitHub send again what it could not deliver, which it never does by itself.
+//! Asks GitHub to redeliver failed webhooks, which it never does by itself.
 
 use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
@@ -12,13 +12,13 @@ use crate::store::Fact;
 use crate::telemetry::metrics;
 use crate::util::text::count;
 
-/// GitHub can list an attempt this long after a later one.
+/// How late a delivery attempt can appear in GitHub's list, compared with a later attempt.
 const LISTING_LAG: SignedDuration = SignedDuration::from_mins(15);
-/// So that an outage which ends in time is noticed in time.
+/// The longest wait between redeliveries, so that the end of an outage is noticed in time.
 const MAX_WAIT: SignedDuration = SignedDuration::from_hours(1);
-/// Of an event that goes on failing while others arrive.
+/// An event is given up once it has failed this many times while other events got through.
 const MAX_REFUSALS: usize = 12;
-/// A service that has just started may not be reachable from outside yet.
+/// The delay before a second check at startup, as the service may not be reachable from outside at first.
 const SECOND_LOOK_AFTER: Duration = Duration::from_secs(60);
 
 pub(super) async fn run(service: &Service) {
@@ -50,13 +50,13 @@ async fn redeliver(service: &Service, has_just_started: bool) -> anyhow::Result<
 
     let (mut settled, mut sent) = (newest - LISTING_LAG, 0);
     for Failure { first, last, due } in failures(&attempts, since) {
-        // It was stored, and only the answer was lost.
+        // The delivery was stored, and only the response to GitHub was lost.
         if store.run_with_key(&delivery_key(&last.guid)).await?.is_some() {
             continue;
         }
         if has_just_started || due <= Timestamp::now() {
             match app.redeliver(last.id).await {
-                // It is too old by now.
+                // The delivery is too old to be sent again.
                 Err(github::Error::Refused { status: 400 | 404 | 422, .. }) => continue,
                 outcome => outcome?,
             }
@@ -75,11 +75,11 @@ async fn redeliver(service: &Service, has_just_started: bool) -> anyhow::Result<
 struct Failure<'a> {
     first: Timestamp,
     last: &'a WebhookDelivery,
-    /// When to ask again.
+    /// When to ask for the next redelivery.
     due: Timestamp,
 }
 
-/// The events that may ask for work, have never arrived and still could, in the order in which they happened.
+/// Returns the events that may ask for work, never arrived and could still be redelivered, oldest first.
 fn failures(attempts: &[WebhookDelivery], since: Timestamp) -> Vec<Failure<'_>> {
     let mut by_event: HashMap<&str, Vec<&WebhookDelivery>> = HashMap::new();
     for attempt in attempts.iter().filter(|it| events::is_acted_on(&it.event, it.action.as_deref())) {
@@ -98,7 +98,7 @@ fn failures(attempts: &[WebhookDelivery], since: Timestamp) -> Vec<Failure<'_>> 
         if all.windows(2).filter(|pair| has_success(pair[0], pair[1].delivered_at)).count() >= MAX_REFUSALS {
             return None;
         }
-        // It waits as long again as it has been failing, unless the outage has ended.
+        // Back off for as long as the event has been failing, unless the outage has ended.
         let is_over = has_success(last, Timestamp::MAX);
         let wait =
             if is_over { SignedDuration::ZERO } else { last.delivered_at.duration_since(first.delivered_at) };
@@ -115,7 +115,7 @@ fn failures(attempts: &[WebhookDelivery], since: Timestamp) -> Vec<Failure<'_>> 
 mod tests {
     use super::*;
 
-    /// One a second, each as its event, kind and status.
+    /// Builds attempts one second apart, from rows of GUID, event type and status code.
     fn attempts(rows: &[(&str, &str, u16)]) -> Vec<WebhookDelivery> {
         let attempts = rows.iter().zip(0..).map(|(&(guid, event, status_code), id)| WebhookDelivery {
             id,

@@ -1,4 +1,4 @@
-//! Splits a change that is too large for one window into groups of related files, riskiest first.
+//! Splits a change that is too large for one context window into groups of related files, riskiest first.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
@@ -31,7 +31,7 @@ pub(crate) enum Risk {
     Prose,
     Test,
     Code,
-    /// With the word that says so.
+    /// Holds the word of the path that marks it as sensitive.
     Sensitive(&'static str),
 }
 
@@ -53,7 +53,7 @@ pub(super) fn is_test(path: &str) -> bool {
     word_among(path, TEST_WORDS).is_some()
 }
 
-/// A file's folder, and the words of its name but for those that mark a test.
+/// Returns a file's folder, and the words of its name except those that mark a test.
 pub(super) fn split(path: &str) -> (&str, Vec<&str>) {
     let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
     (folder, words(name).filter(|word| !TEST_WORDS.contains(word)).collect())
@@ -63,7 +63,7 @@ fn word_among(path: &str, known: &[&'static str]) -> Option<&'static str> {
     words(path).find_map(|word| known.iter().copied().find(|known| known.eq_ignore_ascii_case(word)))
 }
 
-/// Each part must fit in `room` by itself.
+/// Packs the parts into groups of at most `room` bytes. Each part must fit in `room` by itself.
 pub(super) fn pack<'a>(parts: Vec<Part<'a>>, room: usize) -> Vec<Vec<Part<'a>>> {
     let size = |parts: &[Part<'_>]| parts.iter().map(Part::length).sum::<usize>();
     if size(&parts) <= room {
@@ -72,7 +72,7 @@ pub(super) fn pack<'a>(parts: Vec<Part<'a>>, room: usize) -> Vec<Vec<Part<'a>>> 
     let (mut groups, mut free): (Vec<Vec<Part<'a>>>, usize) = (Vec::new(), 0);
     let (last, first) = parts.into_iter().partition(|part| part.goes_last);
     for family in [first, last].into_iter().flat_map(families) {
-        // Keeping a family whole is worth leaving up to half of a window empty.
+        // Keeping related files together is worth leaving up to half of a group's room empty.
         if size(&family) > free && size(&family) <= room && free < room / 2 {
             free = 0;
         }
@@ -88,7 +88,7 @@ pub(super) fn pack<'a>(parts: Vec<Part<'a>>, room: usize) -> Vec<Vec<Part<'a>>> 
     groups
 }
 
-/// The parts by folder, with each test beside the code that it is named after.
+/// Groups the parts by folder, riskiest first. A test goes with the code that it is named after.
 fn families(parts: Vec<Part<'_>>) -> Vec<Vec<Part<'_>>> {
     let code = parts.iter().map(|part| part.file.path.as_str()).filter(|path| !is_test(path));
     let homes: HashMap<Vec<&str>, &str> = code.map(split).map(|(folder, name)| (name, folder)).collect();

@@ -1,7 +1,7 @@
-//! The change as every role reads it.
+//! Writes briefings: the text that presents a change to every role.
 //!
-//! Each line of repository text stands behind a margin, a line number or `> `, so none of it can pass
-//! for a heading or a task of ours.
+//! Each line of repository text is prefixed with a margin (a line number or `> `), so that it cannot pass for
+//! one of Conclave's headings or instructions.
 
 mod groups;
 mod related;
@@ -25,11 +25,11 @@ use crate::report::SkipReason;
 use crate::util::text::{clip, clip_bytes, margin_width, one_line};
 
 const MAX_SIBLINGS: usize = 30;
-/// Each takes a search of the repository, and a run's budget seldom reaches further.
+/// The most groups that get related code. Each needs a repository search, and budgets seldom cover more.
 const MAX_GROUPS_WITH_RELATED: usize = 16;
-/// Related code may have twice the bytes of the diff, and these.
+/// Related code may take twice the diff's size plus this many bytes.
 const RELATED_FOR_ANY_DIFF: usize = 16_000;
-/// Lines around a place that is to be judged. The first with which all places fit is taken.
+/// Lines of context around each place to judge. The first value with which all places fit is used.
 const PLACE_CONTEXTS: [u32; 3] = [25, 8, 2];
 
 const MARGINS: &str = "Each line starts with its number and a sign: `12+` is added, `12-` is deleted (and numbered as \
@@ -43,11 +43,11 @@ pub(crate) struct Frame<'a> {
     snapshot: &'a Snapshot,
     rules: &'a [HouseRule],
     opening: String,
-    /// For a model that cannot fetch the rest of a file for itself.
+    /// Whether to include whole files, for a model that cannot fetch them with tools.
     whole_files: bool,
-    /// In bytes. Half of the window: the rest is for the task, the tools' results and the answer.
+    /// The briefing's size in bytes: half the context window. The rest is for the task, tools and answer.
     pub room: usize,
-    /// For code that is not in the diff. It comes on top.
+    /// The bytes allowed for related code outside the diff, in addition to `room`.
     related_room: usize,
 }
 
@@ -60,7 +60,7 @@ pub(crate) struct Sections {
 }
 
 impl<'a> Frame<'a> {
-    /// `None` if no model is set.
+    /// Returns `None` if no model is set.
     pub(crate) fn new(
         context: &RunContext<'_>,
         snapshot: &'a Snapshot,
@@ -83,7 +83,7 @@ impl<'a> Frame<'a> {
         Some(Self { snapshot, rules, opening, whole_files, room, related_room })
     }
 
-    /// The parts that are due, in groups that each fit beside sections of `sections_length` bytes.
+    /// Splits the diff to review into groups that each fit beside sections of `sections_length` bytes.
     pub(crate) fn groups<'s>(
         &self,
         scope: &mut ReviewScope<'s>,
@@ -96,7 +96,7 @@ impl<'a> Frame<'a> {
         groups::pack(scope.parts(room), room)
     }
 
-    /// As much of the diff around the places as fits in half of the room.
+    /// Returns as much of the diff around the places as fits in half of the room.
     pub(crate) fn around<'s>(&self, scope: &ReviewScope<'s>, places: &[&Place]) -> Vec<Part<'s>> {
         let (mut room, mut parts) = (self.room / 2, Vec::new());
         for context in PLACE_CONTEXTS {
@@ -109,7 +109,7 @@ impl<'a> Frame<'a> {
         parts
     }
 
-    /// What the reviewers of each group read: its diff, and the code that they would otherwise fetch.
+    /// Writes a briefing for each group: its diff, and the code that reviewers would otherwise fetch.
     pub(crate) async fn write_for_reviewers(
         &self,
         scope: &ReviewScope<'_>,
@@ -131,7 +131,8 @@ impl<'a> Frame<'a> {
         Ok(briefings)
     }
 
-    /// Judges read the reviewers' one briefing, which is cached already, or else the diff around what they judge.
+    /// Reuses the reviewers' briefing if there is just one, as it is cached. Otherwise writes one with the
+    /// diff around `places`.
     pub(crate) fn write_for_judges(
         &self,
         scope: &ReviewScope<'_>,
@@ -152,14 +153,14 @@ impl<'a> Frame<'a> {
         self.room / 5
     }
 
-    /// The house rules for these parts, and whether they had to be cut.
+    /// Returns the section of house rules for these parts, and whether it had to be truncated.
     pub(crate) fn rules_for(&self, parts: &[Part<'_>]) -> (String, bool) {
         let rules = self
             .rules
             .iter()
             .filter(|rule| parts.is_empty() || parts.iter().any(|part| rule.holds_for(&part.file.path)));
         let mut sections: Vec<String> = rules.map(rule_section).collect();
-        // The short ones stay whole, and the long ones share what is left.
+        // Short rules stay whole, and long ones share the remaining room.
         let mut by_length: Vec<&mut String> = sections.iter_mut().collect();
         by_length.sort_by_key(|section| std::cmp::Reverse(section.len()));
         let (mut room, mut cut) = (self.rules_room(), false);
@@ -217,12 +218,12 @@ impl<'a> Frame<'a> {
                 ));
             }
         }
-        // A carriage return inside a line of code would let the rest of it leave its margin.
+        // A carriage return inside a line of code would let the rest of the line escape its margin.
         page.text.replace('\r', " ")
     }
 }
 
-/// A section, if a language is set.
+/// Returns the prompt section that names the output language, or an empty string if none is set.
 pub(crate) fn language(language: Option<&str>) -> String {
     let section = |language| {
         format!(
@@ -277,13 +278,13 @@ fn siblings<'a>(snapshot: &'a Snapshot, paths: &BTreeSet<&'a str>) -> impl Itera
     })
 }
 
-/// All of a small change, with no line cut.
+/// Renders the whole diff of a small change, with no line truncated.
 pub(crate) fn whole_diff(snapshot: &Snapshot) -> String {
     let file = |file| scope::heading(file) + &rows::text(&rows::whole(file).rows);
     String::from_iter(snapshot.files.iter().map(file)).replace('\r', " ")
 }
 
-/// Some lines of a file, each behind its number.
+/// Renders a range of a file's lines, each prefixed with its number.
 pub(crate) fn numbered(text: &str, lines: std::ops::RangeInclusive<u32>) -> String {
     let width = margin_width((text.lines().count() as u32).min(*lines.end()));
     let rows = text.lines().zip(1..=*lines.end()).skip_while(|(_, number)| number < lines.start());
@@ -297,7 +298,7 @@ pub(crate) fn quoted(text: &str) -> String {
     text.lines().flat_map(|line| line.split('\r')).map(|line| format!("> {line}\n")).collect()
 }
 
-/// Quoted, in about `room` bytes at most.
+/// Quotes the text, truncated to about `room` bytes.
 pub(crate) fn quoted_within(text: &str, room: usize) -> String {
     clip_bytes(quoted(text).trim_end_matches('\n'), room) + "\n"
 }

@@ -1,5 +1,5 @@
-//! A file's diff as rows, each behind a margin: all of it, what is new since a review, or the parts
-//! around some places.
+//! Renders a file's diff as rows with a line-number margin: all of it, what is new since a review, or the
+//! parts around some places.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,17 +9,17 @@ use crate::repo::diff::{self, Line};
 use crate::repo::outline::Lines;
 use crate::util::text::{self, margin_width};
 
-/// Around what is new since the last review.
+/// Lines of context around what is new since the last review.
 const NEW_CONTEXT: usize = 12;
 
 #[derive(Clone)]
 pub(crate) struct Row {
-    /// With its margin.
+    /// The line, including its margin.
     pub text: String,
     kind: Kind,
 }
 
-/// The numbers are those of the new file.
+/// What a row shows. Line numbers are those of the new file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Gap,
@@ -61,14 +61,14 @@ pub(super) fn text(rows: &[Row]) -> String {
 #[derive(Default)]
 pub(crate) struct Rows {
     pub rows: Vec<Row>,
-    /// How many of them are added or deleted lines.
+    /// How many of the rows are added or deleted lines.
     pub changed: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Show {
     No,
-    /// It was reviewed before, so it reads as part of the unchanged file.
+    /// The line was reviewed before, so it is shown as unchanged.
     AsContext,
     AsChange,
 }
@@ -77,7 +77,7 @@ pub(super) fn whole(file: &ChangedFile) -> Rows {
     render(file, |_, _| Show::AsChange, &BTreeMap::new())
 }
 
-/// With no span, that is the start of the diff.
+/// Renders the diff within `context` lines of the spans. A `None` span stands for the start of the diff.
 pub(super) fn around(file: &ChangedFile, spans: &[Option<Span>], context: u32) -> Rows {
     let is_near = |at: usize, line: &Line, span: &Option<Span>| match span {
         Some(span) => line.number(span.side).or(line.new).or(line.old).is_some_and(|number| {
@@ -91,7 +91,8 @@ pub(super) fn around(file: &ChangedFile, spans: &[Option<Span>], context: u32) -
     render(file, show, &BTreeMap::new())
 }
 
-/// Compares the two diffs rather than the two files, so what a rebase or a merge brought in is not new.
+/// Renders what is new since `reviewed`. It compares the two diffs rather than the two files, so what a
+/// rebase or a merge brought in is not new.
 pub(super) fn since(file: &ChangedFile, reviewed: &ChangedFile) -> Rows {
     let (old, new) = (reviewed.outline(), file.outline());
     let length = file.lines().count();
@@ -162,7 +163,7 @@ fn width_for(file: &ChangedFile) -> usize {
     margin_width(last_old.max(file.after.text.lines().count() as u32))
 }
 
-/// Each added line, and for each deletion the two lines between which it stood.
+/// Returns each added line, and for each deletion the two lines around it.
 pub(super) fn touched(rows: &[Row]) -> Vec<Lines> {
     let stretches = rows.windows(2).filter_map(|pair| match (pair[0].kind, pair[1].kind) {
         (Kind::Unchanged(before), Kind::Gone) => Some(before..=before + 1),
@@ -171,12 +172,12 @@ pub(super) fn touched(rows: &[Row]) -> Vec<Lines> {
     rows.iter().filter_map(Row::added_line).map(|line| line..=line).chain(stretches).collect()
 }
 
-/// The rows of a file's diff, with `more` of its lines among them.
+/// Returns the rows of a file's diff, with the lines numbered in `more` merged in.
 pub(super) fn widened(file: &ChangedFile, rows: &[Row], more: &BTreeSet<u32>) -> Vec<Row> {
     among(rows, &file.after.text, more, width_for(file))
 }
 
-/// Some lines of a text.
+/// Renders the given lines of a text as unchanged rows.
 pub(super) fn excerpt(text: &str, lines: &BTreeSet<u32>) -> Vec<Row> {
     among(&[], text, lines, margin_width(lines.last().copied().unwrap_or(0)))
 }

@@ -1,4 +1,4 @@
-//! Which parts of a change a run puts before the model.
+//! Decides which parts of a change a run shows to the model.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -11,21 +11,21 @@ use crate::repo::{Attributes, ChangedFile, Content, GitError, Snapshot, Tree};
 use crate::report::{FileReport, SkipReason};
 use crate::util::text::one_line;
 
-/// In characters.
+/// The longest line shown to a model, in characters.
 pub(super) const MAX_LINE_LEN: usize = 4000;
 
 /// The change as the last review saw it.
 pub(crate) struct Reviewed {
     pub snapshot: Snapshot,
-    /// The files of it that must be reviewed again.
+    /// The files that must be reviewed again.
     pub missed: HashSet<String>,
-    /// Those of them that some reviewers have been through.
+    /// The files in `missed` that some of the reviewers did read.
     pub partly_reviewed: HashSet<String>,
 }
 
 impl Reviewed {
-    /// Whether each file that was reviewed is still part of the change, under some name. Taking one
-    /// out can break the rest, and shows in no diff.
+    /// Whether each reviewed file is still part of the change, under some name. Removing one can break the
+    /// rest, and shows in no diff.
     pub(crate) fn is_all_in(&self, now: &Snapshot) -> bool {
         fn names(file: &ChangedFile) -> impl Iterator<Item = &String> {
             [Some(&file.path), file.renamed_from.as_ref(), file.blobs[1].as_ref()].into_iter().flatten()
@@ -34,29 +34,30 @@ impl Reviewed {
         self.snapshot.files.iter().all(|file| names(file).any(|name| present.contains(name)))
     }
 
-    /// Whether all that was missed is in files of the change. A finding can quote any file.
+    /// Whether every missed file is part of the change. One may not be, as a finding can quote any file.
     pub(crate) fn can_make_up(&self) -> bool {
         self.missed.iter().all(|path| self.snapshot.file(path).is_some())
     }
 
-    /// The same code can be harmless in one place and not in another, so a file that has moved has none.
+    /// Returns the reviewed version of the file. A moved file has none, as code that is harmless in one place
+    /// may not be in another.
     fn version_of(&self, file: &ChangedFile) -> Option<&ChangedFile> {
         self.snapshot.file(&file.path).filter(|_| !self.missed.contains(&file.path))
     }
 }
 
-/// A file's diff, or a piece of one that is too long for a window.
+/// A file's diff, or one chunk of a diff that is too long for the context window.
 pub(crate) struct Part<'a> {
     pub file: &'a ChangedFile,
     pub(super) rows: Vec<Row>,
     /// Whether other parts hold more of the file's diff.
     pub(super) is_piece: bool,
-    /// It could use up the budget of one review after another, and keep the other files waiting.
+    /// Whether to review this part last, as it could use up every review's budget and starve other files.
     pub(super) goes_last: bool,
 }
 
 impl Part<'_> {
-    /// In bytes.
+    /// Returns the rendered length in bytes.
     pub(super) fn length(&self) -> usize {
         heading(self.file).len() + self.rows.iter().map(|row| row.text.len() + 1).sum::<usize>()
     }
@@ -66,13 +67,13 @@ impl Part<'_> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Coverage {
     Whole,
-    /// Some of them failed.
+    /// Some of the reviewers failed.
     Partial,
     None(SkipReason),
 }
 
 impl Coverage {
-    /// From each reviewer's answer, if it gave one.
+    /// Derives the coverage from each reviewer's answer, which is `None` if it gave none.
     pub(crate) fn of<A>(answers: &[Option<Reading<A>>]) -> Self {
         match answers {
             [] => Self::None(SkipReason::NoRole),
@@ -89,7 +90,7 @@ pub(crate) struct ReviewScope<'a> {
     snapshot: &'a Snapshot,
     ignored: PathSet,
     attributes: Attributes,
-    /// For each of the snapshot's files.
+    /// A report for each of the snapshot's files.
     pub files: Vec<FileReport>,
     pub due: Vec<(&'a ChangedFile, Rows)>,
 }
@@ -133,7 +134,7 @@ impl<'a> ReviewScope<'a> {
         }
     }
 
-    /// Notes how each group fared. A file counts as reviewed only if all of its parts were.
+    /// Records each group's coverage. A file counts as reviewed only if all of its parts were.
     pub(crate) fn record(&mut self, groups: &[Vec<Part<'_>>], coverage: &[Coverage]) {
         let mut seen = HashSet::new();
         for (part, coverage) in groups
@@ -157,12 +158,12 @@ impl<'a> ReviewScope<'a> {
         }
     }
 
-    /// Whether the settings or a rule keep models from this file.
+    /// Whether the settings or a built-in rule exclude this changed file from review.
     pub(crate) fn is_exempt(&self, path: &str) -> bool {
         self.position(path).and_then(|at| self.files[at].skipped).is_some_and(SkipReason::is_by_rule)
     }
 
-    /// The same for any file of the repository, by its name and as much of its text as is known.
+    /// Like `is_exempt`, but for any file of the repository, judged by its path and whatever text is known.
     pub(super) fn leaves_out(&self, path: &str, text: &str) -> bool {
         skips::by_name_and_text(path, text, &self.ignored, &self.attributes).is_some()
     }
@@ -171,7 +172,7 @@ impl<'a> ReviewScope<'a> {
         self.files.binary_search_by(|file| file.path.as_str().cmp(path)).ok()
     }
 
-    /// What is due, in parts of at most `room` bytes. Notes on each file the lines that had to be cut.
+    /// Splits the diffs to review into parts of at most `room` bytes, and counts each file's truncated lines.
     pub(super) fn parts(&mut self, room: usize) -> Vec<Part<'a>> {
         let mut reports = self.files.iter_mut().filter(|file| file.skipped.is_none());
         let mut parts = Vec::new();
@@ -185,7 +186,7 @@ impl<'a> ReviewScope<'a> {
         parts
     }
 
-    /// The diff around some places, in their order.
+    /// Returns the diff around the places, in the order of the places.
     pub(super) fn around(&self, places: &[&Place], context: u32, room: usize) -> Vec<Part<'a>> {
         let mut spans: BTreeMap<&str, Vec<Option<Span>>> = BTreeMap::new();
         for place in places.iter().filter(|place| !self.is_exempt(&place.path)) {

@@ -24,7 +24,7 @@ const VENDOR_FOLDERS: &[&str] =
     &["vendor", "node_modules", "third_party", "third-party", "bower_components", "Pods", ".yarn"];
 const HEADER_LINES: usize = 5;
 
-/// A change cannot take an existing file out of review by moving it, or by making it look generated.
+/// Returns why a file is skipped. Moving an existing file, or making it look generated, does not skip it.
 pub(super) fn by_rule(file: &ChangedFile, ignored: &PathSet, attributes: &Attributes) -> Option<SkipReason> {
     let before =
         by_name_and_text(file.renamed_from.as_ref().unwrap_or(&file.path), &file.before, ignored, attributes);
@@ -40,7 +40,7 @@ pub(super) fn by_rule(file: &ChangedFile, ignored: &PathSet, attributes: &Attrib
     }
 }
 
-/// A `linguist` attribute that is set or unset overrides the built-in rules of its kind.
+/// Returns why a file is skipped, if it is. An explicit `linguist` attribute overrides its built-in rules.
 pub(super) fn by_name_and_text(
     path: &str,
     text: &str,

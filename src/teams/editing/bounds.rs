@@ -1,4 +1,4 @@
-//! Where a fix may edit, and the rules that the program holds each edit to.
+//! Where a fix may edit, and the rules that each edit must pass.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -10,11 +10,11 @@ use crate::repo::splice::{self, Splice};
 use crate::repo::{ChangeKind, ChangedFile, Content, Edits, GitError, Snapshot, Tree};
 use crate::secrets::{self, MASK};
 
-/// How far from an edit a formatter may go, where there is no diff to go by.
+/// How many lines from an edit a formatter may change, where there is no diff to set the bounds.
 const NEARBY_LINES: usize = 3;
 const MAX_PATH_LEN: usize = 250;
 
-/// Workflows run beside the repository's secrets, and settings decide what Conclave does.
+/// Path prefixes that are never edited: workflows can read secrets, and settings control Conclave.
 const PROTECTED: &[&str] = &[".github/workflows/", ".github/actions/", ".github/conclave"];
 const PROTECTED_NAME: &str = "conclave.toml";
 
@@ -41,7 +41,7 @@ pub(crate) struct Replacement<'a> {
     pub new: &'a str,
 }
 
-/// Each reads as the end of "an edit was refused:".
+/// Why an edit was refused. Each message is worded to follow "an edit was refused:".
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Refusal {
     #[error("Conclave never edits workflows or its own settings")]
@@ -68,16 +68,16 @@ pub(crate) enum Refusal {
 pub(crate) struct Bounds(BTreeMap<String, Page>);
 
 pub(super) struct Page {
-    /// Masked.
+    /// The file's text, with secrets masked.
     pub text: String,
     /// The stored bytes, if they are not UTF-8.
     pub legacy: Option<Vec<u8>>,
-    /// Positions between lines, from 0, between which an edit must stay.
+    /// The ranges within which an edit must stay, as zero-based positions between lines.
     open: Vec<RangeInclusive<usize>>,
 }
 
 impl Bounds {
-    /// The hunks of a change.
+    /// Allows edits within the hunks of a change.
     pub(crate) async fn of_change(snapshot: &Snapshot) -> Result<Self, GitError> {
         let mut pages = BTreeMap::new();
         let is_text = |file: &&ChangedFile| {
@@ -97,17 +97,17 @@ impl Bounds {
         Ok(Self(pages))
     }
 
-    /// All of some files.
+    /// Allows edits anywhere in those of the files that exist.
     pub(crate) async fn of_files(tree: &Tree, paths: &[String]) -> Result<Self, GitError> {
         Self::of_paths(tree, Vec::from_iter(paths.iter().filter(|path| tree.contains(path)))).await
     }
 
-    /// The same, with those that are yet to be made.
+    /// Allows edits anywhere in the files, including those that do not exist yet.
     pub(crate) async fn of_paths(tree: &Tree, paths: Vec<&String>) -> Result<Self, GitError> {
         Self::read(tree, paths.into_iter().map(|path| (path, vec![0..=usize::MAX])).collect()).await
     }
 
-    /// Whether a file may get these splices, and no others.
+    /// Checks that these splices, taken as all of the file's edits, are allowed.
     pub(crate) fn check(&self, path: &str, splices: &[Splice]) -> Result<(), Refusal> {
         let page = self.page(path)?;
         splices.iter().try_for_each(|splice| page.check(splice))?;
@@ -117,7 +117,7 @@ impl Bounds {
         Ok(())
     }
 
-    /// The lines at and around some edits.
+    /// Allows edits at and near the lines of existing edits.
     pub(crate) async fn around(tree: &Tree, edits: &Edits) -> Result<Self, GitError> {
         let around = |splice: &Splice| {
             splice.range.start.saturating_sub(NEARBY_LINES)..=splice.range.end + NEARBY_LINES
@@ -144,11 +144,11 @@ impl Bounds {
         if is_protected(path) {
             return Err(Refusal::Protected);
         }
-        // Such a name may stand for bytes that are not UTF-8.
+        // A backslash in a path may be the escape of bytes that are not UTF-8.
         self.0.get(path).filter(|_| !path.contains('\\')).ok_or(Refusal::File)
     }
 
-    /// `edits` with all of the replacements added.
+    /// Returns `edits` with all of the replacements added.
     pub(crate) fn place(&self, edits: &Edits, replacements: &[Replacement<'_>]) -> Result<Edits, Refusal> {
         let mut edits = edits.clone();
         for replacement in replacements {
@@ -172,7 +172,7 @@ pub(crate) fn is_protected(path: &str) -> bool {
     PROTECTED.iter().any(|start| path.starts_with(start)) || path.rsplit('/').next() == Some(PROTECTED_NAME)
 }
 
-/// Whether git could have a plain file there, and check it out on any system.
+/// Whether git could store a regular file at `path`, and check it out on any system.
 pub(crate) fn can_be_a_file(tree: &Tree, path: &str) -> bool {
     let is_name = |name: &str| {
         let bare = name.trim_end_matches(['.', ' ']).to_lowercase();
@@ -184,7 +184,7 @@ pub(crate) fn can_be_a_file(tree: &Tree, path: &str) -> bool {
     path.len() <= MAX_PATH_LEN && path.split('/').all(is_name) && !is_taken && !tree.is_link(path)
 }
 
-/// Only the lines that really differ, so that the others keep their bytes.
+/// Turns a replacement into splices of only the lines that differ, so that the others keep their bytes.
 fn splices(
     page: &Page,
     Replacement { line, old, new, .. }: &Replacement<'_>,
@@ -213,7 +213,7 @@ fn splices(
 }
 
 impl Page {
-    /// Whether a fix may make this splice.
+    /// Checks that a fix may make this splice.
     pub(super) fn check(&self, Splice { range, lines }: &Splice) -> Result<(), Refusal> {
         let (new, mut old) = (lines.join("\n"), self.text.lines().take(range.end).skip(range.start));
         if new.contains(MASK) || secrets::mask(&new) != new || old.any(|line| line.contains(MASK)) {

@@ -12,7 +12,7 @@ use crate::sandbox::{Sandbox, quoted};
 use crate::util::glob::folders;
 
 const CARGO: &str = "Cargo.toml";
-/// Each with the endings of the files whose project it describes.
+/// Each project manifest, with the extensions of the files that belong to such a project.
 const MANIFESTS: [(&str, &[&str]); 4] = [
     (CARGO, &["rs"]),
     ("package.json", &["js", "jsx", "mjs", "cjs", "ts", "tsx", "mts", "cts", "vue", "svelte"]),
@@ -34,7 +34,7 @@ pub(crate) struct ShellCommand {
     pub line: String,
 }
 
-/// In the order in which they run.
+/// Returns the commands that check edits to `paths`, in the order in which they run.
 pub(crate) async fn choose(
     tree: &Tree,
     settings: &Commands,
@@ -68,7 +68,7 @@ pub(crate) async fn choose(
     Ok(commands)
 }
 
-/// The nearest folder with a manifest for the file's language.
+/// Returns the nearest folder with a manifest for the file's language, and the manifest's name.
 async fn project_of<'a>(tree: &Tree, path: &'a str) -> Result<Option<(&'a str, &'static str)>, GitError> {
     let ending = path.rsplit('.').next().unwrap_or_default();
     let own = MANIFESTS.iter().find(|(_, endings)| endings.contains(&ending));
@@ -81,7 +81,7 @@ async fn project_of<'a>(tree: &Tree, path: &'a str) -> Result<Option<(&'a str, &
     };
     let mut projects = Vec::from_iter(folders(path).filter_map(manifest_in));
     let nearest = projects.last().copied();
-    // The crates of one workspace share a run.
+    // The crates of one Cargo workspace are checked together, from its root.
     while let Some((folder, CARGO)) = projects.pop() {
         let manifest = tree.text_if_any(&format!("{folder}{CARGO}")).await?.unwrap_or_default();
         if manifest.contains("[workspace") {

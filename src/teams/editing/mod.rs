@@ -1,4 +1,4 @@
-//! What the teams that edit code share: where they may edit, the commands that check the edits, and the validator.
+//! Shared by the teams that edit code: where they may edit, the commands that check edits, and the validator.
 
 pub(crate) mod bounds;
 pub(crate) mod commands;

@@ -1,4 +1,4 @@
-//! What the commands and the validator made of some edits.
+//! The results of checking edits: each command's outcome, and the validator's verdict.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -13,7 +13,7 @@ pub(crate) struct CommandReport {
     pub purpose: Purpose,
     pub command: String,
     pub outcome: CommandOutcome,
-    /// The end of it, where it did not pass.
+    /// The end of the command's output, if it did not pass.
     pub output: String,
 }
 
@@ -28,7 +28,7 @@ impl CommandReport {
         )
     }
 
-    /// For a model to read.
+    /// Describes the result for a model to read.
     pub(crate) fn result(&self) -> String {
         format!("`{}` {}.\n{}\n", self.command, self.outcome.words_for("edits"), last_lines(&self.output))
     }
@@ -38,16 +38,16 @@ impl CommandReport {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum CommandOutcome {
     Passed,
-    /// It passes without the fixes.
+    /// The command fails with the fixes, and passes without them.
     Failed(ExitReason),
     FailedBefore,
-    /// Without the fixes it ends in another way, or could not be run.
+    /// The command fails with the fixes. Without them it fails differently, or could not be run.
     FailedAnew(ExitReason),
     NotRun(String),
-    /// For a test that was seen to fail without the fix.
+    /// A test that was seen to fail without the fix passes with it.
     TurnedGreen,
     NotGreen,
-    /// For an exit condition.
+    /// An exit condition, which is a command that simply has to succeed, failed.
     Unmet(ExitReason),
 }
 
@@ -56,7 +56,7 @@ impl CommandOutcome {
         self.words_for("fixes")
     }
 
-    /// `edits` is what to call them.
+    /// Describes the outcome. `edits` is the noun to use for the changes, such as "fixes".
     pub(crate) fn words_for(&self, edits: &str) -> String {
         match self {
             Self::Passed => "passed".into(),
@@ -76,7 +76,7 @@ impl CommandOutcome {
 pub(crate) enum Validation {
     Approved,
     Objected(Vec<String>),
-    /// With why there is no verdict.
+    /// There is no verdict, for the given reason.
     Missing(String),
     NotAsked,
 }

@@ -1,4 +1,4 @@
-//! Runs the commands on the fixed code, and if any fails, on the code as it was too.
+//! Runs the commands on the edited code and, if any fails, on the unedited code for comparison.
 
 use super::bounds::Bounds;
 use super::commands::ShellCommand;
@@ -13,9 +13,9 @@ use crate::teams::Error;
 const NO_PROGRAM: &str = "a program that it needs is not in the sandbox";
 
 pub(crate) struct Trial<'a> {
-    /// Or else why the code may not be run.
+    /// The sandbox, or the reason why the code may not be run.
     pub sandbox: Result<&'a Sandbox, &'a str>,
-    /// Without the edits.
+    /// The code without the edits.
     pub tree: &'a Tree,
     /// What the formatter may change.
     pub bounds: &'a Bounds,
@@ -26,7 +26,7 @@ pub(crate) struct Trial<'a> {
 type Tried = (Edits, Vec<CommandReport>);
 
 impl Trial<'_> {
-    /// It is one step of the journal, since each command needs the work tree that the last one left.
+    /// Runs the commands as one journal step, since each needs the work tree that the previous one left.
     pub(crate) async fn run(
         &self,
         context: &RunContext<'_>,
@@ -54,7 +54,7 @@ impl Trial<'_> {
     async fn in_sandbox(&self, sandbox: &Sandbox, mut edits: Edits) -> Result<Tried, sandbox::Error> {
         let commands = self.commands;
         let after = self.run_all(sandbox, &mut edits, commands).await?;
-        // Those that passed run again too, since a later one may need what they leave.
+        // Commands that passed run again too, since a later one may need their output files.
         let is_compared =
             |(command, ran): (&ShellCommand, &Ran)| !ran.passed() && command.purpose != Purpose::Condition;
         let repeated = commands.iter().zip(&after).rposition(is_compared).map_or(0, |last| last + 1);
@@ -103,7 +103,8 @@ impl Trial<'_> {
         Ok(results)
     }
 
-    /// Takes a file's formatting whole or not at all, as half of a move would break it. It may not take an edit back.
+    /// Adopts the formatter's changes to each file, all or none, as half of a move would break the file.
+    /// Formatting that undoes an edit is rejected.
     async fn take_formatting(
         &self,
         workspace: &Workspace<'_>,
@@ -128,7 +129,7 @@ impl Trial<'_> {
     }
 }
 
-/// An exit condition is not expected to hold before the work.
+/// Judges an exit condition by its own result, as it is not expected to hold before the edits.
 fn judge(command: &str, end: ExitReason) -> CommandOutcome {
     let program =
         command.rsplit("&&").next().and_then(|last| last.split_whitespace().find(|word| !word.contains('=')));
@@ -154,7 +155,7 @@ fn compare(before: Option<ExitReason>, after: ExitReason) -> CommandOutcome {
 }
 
 impl ShellCommand {
-    /// One that simply has to succeed, and so is not run again without the edits.
+    /// Returns the command as an exit condition: it has to succeed, and is not rerun without the edits.
     pub(crate) fn as_condition(&self) -> Self {
         let purpose = if self.purpose == Purpose::Setup { self.purpose } else { Purpose::Condition };
         Self { purpose, line: self.line.clone() }

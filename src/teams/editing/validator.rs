@@ -1,4 +1,4 @@
-//! A fresh agent's reading of the final diff.
+//! The validator: a fresh agent that approves the final diff or objects to it.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -41,7 +41,7 @@ impl Answer for Verdict {
     }
 }
 
-/// A fresh validator's verdict on a fix.
+/// Asks a fresh validator for its verdict on a fix.
 pub(crate) async fn read(
     context: &RunContext<'_>,
     briefing: &Briefing,
@@ -62,7 +62,8 @@ pub(crate) struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// The diff follows the `duty`, in `room` bytes. What the validator has not seen whole, it cannot approve.
+    /// Asks for a verdict, with `duty` and the diff as the task. A diff over `room` bytes gets none, as the
+    /// validator cannot approve what it has not seen in full.
     pub(crate) async fn read(
         self,
         context: &RunContext<'_>,

@@ -99,7 +99,7 @@ impl Submitted {
     }
 }
 
-/// The replacement is shown by itself, so the prose need not repeat it.
+/// Clips the text and removes the replacement's code from it, as the replacement is shown separately.
 fn prose(text: &str, replacement: Option<&str>) -> String {
     clip(
         &replacement.map_or_else(|| text.trim().to_owned(), |code| fences::without(text, code)),

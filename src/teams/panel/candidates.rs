@@ -14,14 +14,14 @@ pub(crate) struct Candidate {
     pub finding: Finding,
     /// The lead's question and the specialists' answers, as speaker and words.
     debate: Vec<(String, String)>,
-    /// What has been raised before near its lines.
+    /// The points already raised near the finding's lines, rendered for a judge.
     neighbours: String,
 }
 
 pub(crate) struct Candidates<'a> {
     entries: Vec<Candidate>,
     topics: &'a Topics<'a>,
-    /// Those that were dropped as repeats of an earlier finding, each with the number of that.
+    /// The findings dropped as repeats, each with the number of the earlier finding that it repeats.
     pub repeats: Vec<(usize, Finding)>,
 }
 
@@ -61,7 +61,7 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// The verdicts in which the lead puts a question to a specialist.
+    /// Records and returns the verdicts in which the lead puts a question to a specialist.
     pub(crate) fn open_disputes<'v>(
         &mut self,
         verdicts: &'v [Verdict],
@@ -82,9 +82,9 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// On the lines of one of Conclave's earlier findings, being right is not enough: it counts as that
-    /// finding in other words, unless the challenger says that it is new. On the lines of a person's
-    /// point, it counts as that if the challenger says that it is not.
+    /// Drops the findings that the challenger did not keep, and repeats. A finding on the lines of an earlier
+    /// Conclave finding is a repeat unless the challenger says that it is new. One on the lines of a person's
+    /// point is a repeat only if the challenger says that it is not new.
     pub(crate) fn keep_only_upheld(&mut self, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
         for mut entry in std::mem::take(&mut self.entries) {
             let is_upheld = |verdict: &&Verdict| {
@@ -118,15 +118,15 @@ impl<'a> Candidates<'a> {
         topic.repeated_by(finding)
     }
 
-    /// The point already raised that `verdict` calls its finding a duplicate of.
+    /// Returns the earlier point that `verdict` says its finding duplicates.
     fn repeated(&self, verdict: &Verdict) -> Option<&'a Topic<'a>> {
         self.topics.get(verdict.duplicate_of.as_deref().filter(|_| verdict.verdict == Decision::Duplicate)?)
     }
 
     pub(crate) fn apply(&mut self, stage: Stage, verdicts: &[Verdict], dropped: &mut Vec<Dropped>) {
         let with = |decision| verdicts.iter().filter(move |verdict| verdict.verdict == decision);
-        // Duplicates go first, so that the verdict on the original has the last word on its severity.
-        // One whose original is gone stays: two that name each other must not both vanish.
+        // Duplicates go first, so that the verdict on the original has the last word on its severity. A
+        // duplicate whose original is gone stays: two that name each other must not both vanish.
         for verdict in with(Decision::Duplicate) {
             let Some(at) = self.position(&verdict.finding) else { continue };
             if let Some(topic) = self.repeated(verdict) {
@@ -139,8 +139,8 @@ impl<'a> Candidates<'a> {
             let duplicate = self.entries[at].finding.clone();
             match self.original_of(verdict, verdicts) {
                 Some(original) => self.entries[original].finding.absorb(&duplicate),
-                // It repeats something that stays, but which is unknown, so nothing may take on its severity.
-                // An item of the gate must not go on such a word, as it may be all that blocks.
+                // It duplicates some kept finding, but which is unknown, so none takes on its severity. A
+                // gate finding is not dropped on so vague a verdict, as it may be the only blocker.
                 None if verdict.duplicate_of.is_none()
                     && duplicate.rule.is_none()
                     && with(Decision::Keep).next().is_some() => {}
@@ -161,8 +161,8 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// The finding that `verdict` calls its own a duplicate of, following a chain of duplicates. If it
-    /// names none, a kept one on the same lines.
+    /// Returns the index of the finding that `verdict` names as the original, following a chain of
+    /// duplicates. If it names none, returns that of a kept finding on the same lines.
     fn original_of(&self, verdict: &Verdict, verdicts: &[Verdict]) -> Option<usize> {
         let own = self.position(&verdict.finding)?;
         let verdict_on =
@@ -199,7 +199,7 @@ impl Candidate {
     }
 }
 
-/// The findings as a judge reads them.
+/// Renders the findings for a judge.
 pub(crate) fn listing(entries: &[&Candidate], with_history: bool) -> String {
     if entries.is_empty() {
         return "There are no findings.".into();
@@ -222,7 +222,7 @@ mod tests {
     use super::*;
     use crate::finding::tests::finding;
 
-    /// What is left of three findings after the verdicts, as titles with the roles behind them.
+    /// Returns the findings that are left of three after the verdicts, each as `title:roles`.
     fn after(verdicts: [(&str, Value); 3]) -> Vec<String> {
         let topics = Topics::default();
         let findings = [("a", 1), ("b", 1), ("c", 9)].map(|(name, line)| finding(name, line, name));

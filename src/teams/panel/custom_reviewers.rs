@@ -5,7 +5,7 @@ use crate::agent::Task;
 use crate::policy::custom_reviewer::CustomReviewer;
 use crate::report::RoleFailure;
 
-/// `ending` is a last sentence on the team's form of answer.
+/// Builds a task for each readable custom reviewer. `ending` is a last sentence on the answer's format.
 pub(crate) fn tasks<'a>(
     custom_reviewers: &'a [CustomReviewer],
     ending: &'a str,
@@ -20,13 +20,14 @@ pub(crate) fn tasks<'a>(
     })
 }
 
-/// In bytes, for which a briefing must leave room.
+/// Returns the length in bytes of the longest task, for which a briefing must leave room.
 pub(crate) fn longest_task(custom_reviewers: &[CustomReviewer]) -> usize {
     tasks(custom_reviewers, "").map(|(_, task)| task.instructions.len()).max().unwrap_or(0)
 }
 
 impl Panel<'_> {
-    /// A role that the maintainers count on must not be missing in silence. Why it is, the settings' mistakes say.
+    /// Reports each unreadable custom reviewer as a failed role, as maintainers count on it. The cause is
+    /// listed among the settings' mistakes.
     pub(crate) fn note_absent(&mut self, custom_reviewers: &[CustomReviewer]) {
         let absent = custom_reviewers.iter().filter(|custom_reviewer| custom_reviewer.area.is_err());
         self.report.failures.extend(absent.map(|custom_reviewer| RoleFailure {

@@ -1,14 +1,14 @@
-//! Putting findings before judges.
+//! Sends findings to judging agents in batches, and collects their verdicts.
 
 use super::{Brief, Candidate, Candidates, Overview, Panel, Verdict, Verdicts};
 use crate::agent::{Reading, Task};
 use crate::finding::Stage;
 use crate::teams::Error;
 
-/// More would thin out the challenger's attention; fewer would pay for the same reading more often.
+/// A larger batch would dilute the challenger's attention; a smaller one would pay for more repeated reading.
 const FINDINGS_PER_CHALLENGER: usize = 8;
 
-/// Only what the challenger keeps in so many words goes on.
+/// Has the challenger judge the candidates. Only those that it explicitly keeps remain.
 pub(crate) async fn challenge(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
@@ -32,7 +32,7 @@ pub(crate) fn hearings<'a>(
     batches.map(|(batch, number)| (task(number, &batch), batch)).collect()
 }
 
-/// Runs the hearings side by side. A judge's verdict counts only for a finding put before it.
+/// Runs the hearings concurrently. A judge's verdict counts only for a finding in its own batch.
 pub(crate) async fn judge(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,

@@ -1,5 +1,5 @@
-//! What teams that judge findings share: putting tasks to agents and keeping the report's account of how
-//! that went, the docket, the challenger, and the points that were raised before.
+//! Shared by the teams that judge findings: running agents' tasks and recording their failures in the report,
+//! the candidates, the challenger, and the points that were raised before.
 
 mod answers;
 mod candidates;
@@ -28,26 +28,26 @@ use crate::util::text::clip;
 pub(crate) const CHALLENGER: &str = role::CHALLENGER;
 pub(crate) const FOLLOW_UP: &str = role::FOLLOW_UP;
 
-/// A share of the run's budget. The reviewers stop early because a finding that cannot be challenged is
-/// not shown, and its cost is wasted.
+/// The share of the run's budget at which reviewers wrap up. They stop early because a finding that cannot be
+/// challenged is not shown, and its cost is wasted.
 pub(crate) const REVIEWERS_WRAP_UP_AT: f64 = 0.55;
 const AGENTS_AT_ONCE: usize = 8;
-/// One group can hold a file that the model refuses. Two in a row mean that it is not answering.
+/// Stop after this many unanswered groups in a row. A single one may just hold a file that the model refuses.
 const MAX_SILENT_GROUPS: usize = 2;
 
-/// A team's system text, with the sections that all have in common put in.
+/// Returns a team's system prompt, with the sections that all teams share filled in.
 pub(crate) fn system(template: &str) -> String {
     template
         .replace("{data}", include_str!("data.md").trim())
         .replace("{evidence}", include_str!("evidence.md").trim())
 }
 
-/// Tells apart the tasks of one role.
+/// Returns a label that distinguishes the tasks of one role, such as `challenger (2)`.
 pub(crate) fn label(role: &str, number: usize) -> String {
     if number == 1 { role.into() } else { format!("{role} ({number})") }
 }
 
-/// Writes the briefing for those who judge what is at some places.
+/// A function that writes the briefing for judging the code at the given places.
 pub(crate) type Brief<'a> = &'a (dyn Fn(&[&Place]) -> String + Sync);
 
 pub(crate) struct Panel<'a> {
@@ -71,7 +71,8 @@ impl<'a> Panel<'a> {
         Self { context, snapshot, report, overview: None, system, answers }
     }
 
-    /// A group of files is begun only if it is likely to end in time, going by those before it.
+    /// Returns why the next group of files should not be started, judging by the groups that are `done`. A
+    /// group is started only if it is likely to fit in the budget.
     pub(crate) fn reason_to_stop(&self, done: &[Coverage]) -> Option<SkipReason> {
         let used = self.context.share_used();
         match done {
@@ -88,7 +89,7 @@ impl<'a> Panel<'a> {
         Briefing::new(self.system, text, self.answers.clone())
     }
 
-    /// Runs the tasks side by side, each after its own briefing, and notes each that failed or answered only in part.
+    /// Runs the tasks concurrently, each with its own briefing, and records failed or partial answers.
     pub(crate) async fn ask_all<A: Answer>(
         &mut self,
         tasks: &[Task],

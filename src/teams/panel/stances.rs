@@ -49,13 +49,13 @@ pub(crate) struct Submitted {
 pub(crate) struct Point<'a> {
     pub id: String,
     pub place: &'a Place,
-    /// As the task lists it.
+    /// The point as the task lists it.
     pub text: String,
 }
 
 impl Panel<'_> {
-    /// A stance and a reply for each point, where one was given. `room` is for one agent's task, and
-    /// `needs_no_words` says for a point's position whether a stance can do without a reply.
+    /// Returns each point's stance and reply, if given. `room` is the size in bytes of one agent's list.
+    /// `needs_no_words` says, for a point's index, whether a stance may come without a reply.
     pub(crate) async fn ask_stances(
         &mut self,
         points: &[Point<'_>],

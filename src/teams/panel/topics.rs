@@ -1,4 +1,4 @@
-//! Everything that has been raised on the pull request, each point with where its code is now.
+//! The points that have been raised on the pull request, each with the current location of its code.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ use crate::teams::Background;
 use crate::teams::briefing::{quoted, quoted_within};
 use crate::util::text::{clip, clip_bytes, count, one_line};
 
-/// Past this many, the list is grouped by file and each point is cut to a line.
+/// With more points than this, the list is grouped by file and each point is cut to one line.
 const MAX_LISTED_WHOLE: usize = 30;
 const MAX_WHOLE_LEN: usize = 2000;
 const GIST_BYTES: std::ops::RangeInclusive<usize> = 80..=400;
@@ -19,17 +19,17 @@ const GIST_BYTES: std::ops::RangeInclusive<usize> = 80..=400;
 const MAX_NEIGHBOURS: usize = 4;
 const NEIGHBOUR_LINES: u32 = 15;
 
-/// A finding of an earlier review, a thread, or both; or else a comment that has no place.
+/// A point already raised: an earlier finding, a thread, both, or a comment that is not tied to any code.
 #[derive(Default)]
 pub(crate) struct Topic<'a> {
     pub id: String,
     pub place: Option<Place>,
-    /// The lines as they were when it was raised.
+    /// The lines as they were when the point was raised.
     pub quote: Option<String>,
     pub known: Option<&'a TrackedFinding>,
     pub thread: Option<&'a Thread>,
     pub last_look: Option<&'a ThreadCheck>,
-    /// It was fixed, and its code has changed again since.
+    /// Whether the finding was fixed, and its code has changed again since.
     pub may_be_back: bool,
     remark: Option<&'a Remark>,
 }
@@ -67,7 +67,7 @@ impl<'a> Topics<'a> {
                 topics.add(Topic { place: Some(place), quote, thread: Some(thread), ..Topic::default() });
             }
         }
-        // With no memory of them, as in the terminal, a review's body is the only trace of some findings.
+        // Without stored findings, as in the terminal, a review's body is the only trace of some of them.
         let holds_findings = |remark: &Remark| {
             known.is_empty() && matches!(remark.marker, Some(Marker::Review(_) | Marker::Overview(_)))
         };
@@ -99,12 +99,12 @@ impl<'a> Topics<'a> {
         self.0.iter().filter_map(Topic::number).max().unwrap_or(0)
     }
 
-    /// The points on any of the same lines.
+    /// Returns the points whose lines overlap the place.
     pub(crate) fn at(&self, place: &Place) -> impl Iterator<Item = &Topic<'a>> {
         self.0.iter().filter(move |topic| topic.is_at(place))
     }
 
-    /// The points nearest to a place, in its file.
+    /// Returns the points nearest to the place, in the same file.
     pub(crate) fn near(&self, place: &Place) -> Vec<&Topic<'a>> {
         let distance = |topic: &Topic<'_>| match (
             topic.place.as_ref().filter(|other| other.path == place.path)?.span,
@@ -130,7 +130,7 @@ impl<'a> Topics<'a> {
         checks::run(&snapshot.files, |finding| self.same_as(finding).is_some_and(Topic::is_settled))
     }
 
-    /// The earlier finding with the same lines and title. A problem that was fixed can come back.
+    /// Returns the earlier finding with the same lines and title, unless it was fixed: a problem can return.
     pub(crate) fn same_as(&self, finding: &Finding) -> Option<&Topic<'a>> {
         let is_same = |topic: &&Topic<'_>| match (topic.known, topic.thread) {
             (Some(known), _) => known.state != FindingState::Fixed && known.finding.says_the_same_as(finding),
@@ -226,7 +226,7 @@ impl Topic<'_> {
 
     fn is_settled(&self) -> bool {
         match self.known {
-            // Finding it again puts a fix in doubt.
+            // A fixed finding is not settled, as finding it again puts the fix in doubt.
             Some(known) => {
                 !matches!(known.state, FindingState::Open | FindingState::Drafted | FindingState::Fixed)
             }
@@ -243,7 +243,7 @@ impl Topic<'_> {
         Dropped { repeats: self.number(), ..finding.dropped(stage, format!("It repeats {what}.")) }
     }
 
-    /// A heading's words, and below them what was said in about `room` bytes at most.
+    /// Renders the point as a heading's text, followed by what was said in about `room` bytes at most.
     pub(crate) fn describe(&self, room: usize) -> String {
         let place = self.place.as_ref().map_or("in general".into(), |place| one_line(&place.to_string()));
         format!("{}: {place}, {}\n{}", self.id, self.standing(), quoted_within(&self.words(), room))
@@ -280,7 +280,7 @@ impl Topic<'_> {
     }
 }
 
-/// The briefing's section on what the checks have found.
+/// Renders the briefing's section on what the automatic checks have found.
 pub(crate) fn checked(findings: &[Finding], room: usize) -> String {
     let rows: String = findings
         .iter()

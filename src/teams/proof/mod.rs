@@ -1,4 +1,4 @@
-//! Puts a claimed fault to the test: an agent writes one, the sandbox runs it, and the program reads the
+//! Tries to reproduce a claimed bug: an agent writes a test, the sandbox runs it, and Conclave classifies the
 //! result. A claim that does not reproduce goes back to the challenger.
 
 mod showing;
@@ -23,17 +23,17 @@ use crate::util::text::{clip, one_line};
 
 const ROLE: &str = role::PROVER;
 const WRAPS_UP_AT: f64 = 0.95;
-/// A test that fails for another reason is written once more.
+/// The most tests for one claim. A test that fails for an unrelated reason is rewritten once.
 const MAX_TESTS: usize = 2;
 const MAX_SOURCES: usize = 200;
 const MAX_REASON_LEN: usize = 600;
 
-/// A briefing that is used to prove must declare this.
+/// Returns the prover's answer tool, which any briefing given to a [`Prover`] must declare.
 pub(crate) fn answer_tool() -> ToolSpec {
     Tests::spec()
 }
 
-/// `None` if the file cannot take the test.
+/// Returns the edits that append the test to its file, or `None` if the file's encoding cannot hold it.
 pub(crate) async fn edits_for(tree: &Tree, test: &Test) -> Result<Option<Edits>, GitError> {
     let bytes = tree.unmasked(&test.path).await?;
     let Some(end) = encoding::decode(&bytes).map(|text| text.lines().count()) else { return Ok(None) };
@@ -47,12 +47,12 @@ pub(crate) struct Prover<'a> {
     pub briefing: &'a Briefing,
     pub tree: &'a Tree,
     pub commands: &'a Commands,
-    /// Or else why the code may not be run.
+    /// The sandbox, or the reason why the code may not be run.
     pub sandbox: Result<&'a Sandbox, &'a str>,
 }
 
 impl Prover<'_> {
-    /// `number` tells the run's claims apart. With a `base`, a test that reproduces is run there too.
+    /// Tests a claim, which `number` identifies in the run. A test that reproduces it is also run on `base`.
     pub(crate) async fn prove(
         &self,
         number: usize,
@@ -64,7 +64,7 @@ impl Prover<'_> {
             if experiment.showing != Showing::Reproduced {
                 experiment.second_look = self.second_look(number, claim, experiment).await?;
             } else if let Some(base) = base {
-                // There it would be a file that nothing loads.
+                // The test's file is new in this change, so on the base nothing would load it.
                 if self.tree.contains(&experiment.test.path) && !base.contains(&experiment.test.path) {
                     experiment.on_base = Some(Showing::BuildError);
                     return Ok(proof);
@@ -149,7 +149,7 @@ impl Prover<'_> {
         Box::pin(Prover { tree: &tree, ..*self }.run_in_place(label, test)).await
     }
 
-    /// Runs a test that the tree has, in a work tree of its own.
+    /// Runs a test that is already in the tree, in a work tree of its own.
     pub(crate) async fn run_in_place(&self, label: &str, test: &Test) -> Result<Proof, Error> {
         let sandbox = match self.sandbox {
             Ok(sandbox) => sandbox,
@@ -218,7 +218,7 @@ async fn in_sandbox(
     workspace.run(&test.command).await
 }
 
-/// As a task shows it.
+/// Renders the test and its result for an agent's task.
 fn describe(Experiment { test, showing, output, .. }: &Experiment) -> String {
     format!(
         "In {}:\n{}Command:\n{}Sign:\n{}It {}. The end of its output:\n{}",

@@ -1,4 +1,5 @@
-//! What a test's run shows. The program decides, from how it ended and what it printed.
+//! Classifies a test's run from its exit status and output, without a model. A test's sign is the text that
+//! it prints only when it fails because of the claimed bug.
 
 use std::sync::LazyLock;
 
@@ -16,10 +17,10 @@ static BUILD_ERROR: LazyLock<Regex> = LazyLock::new(|| {
         r"\.(c|cc|cpp|h|hpp|java|swift):[0-9:]+ (fatal )?error:",
     ])
 });
-/// Running code can raise these too, as on bad JSON, so they count only where they are not the fault.
+/// Running code can raise these errors too, as on bad JSON, so they count only on a line without the sign.
 static LOAD_ERROR: LazyLock<Regex> =
     LazyLock::new(|| any_of(&[r"^(E +|# )?(Syntax|Indentation|Import|ModuleNotFound|Load)Error\b"]));
-/// A runner's count of no tests, which a wrong filter gives with status 0.
+/// What runners print when no test ran, as when a wrong filter still exits with status 0.
 static NONE_RAN: LazyLock<Regex> = LazyLock::new(|| {
     any_of(&[
         r"^test result: ok\. 0 passed|^(#|ℹ) pass 0$|\[no test|^[= ]*[0-9]+ (skipped|deselected)[ ,]",
@@ -28,14 +29,14 @@ static NONE_RAN: LazyLock<Regex> = LazyLock::new(|| {
 });
 static ALL_SKIPPED: LazyLock<Regex> =
     LazyLock::new(|| any_of(&[r"^Ran ([0-9]+) test.*\s+OK \(skipped=([0-9]+)"]));
-/// Cargo and Go count for each target or package.
+/// What Cargo and Go print when tests ran. They report for each target or package, and others may have none.
 static SOME_RAN: LazyLock<Regex> = LazyLock::new(|| any_of(&[r"^test result: ok\. [1-9]|^ok +\t[^\[\n]+$"]));
 
 fn any_of(patterns: &[&str]) -> Regex {
     Regex::new(&format!("(?m){}", patterns.join("|"))).expect("fixed and valid")
 }
 
-/// A runner prints a test's name or its docstring however the test fails.
+/// Whether the sign is in a test's name or docstring, which a runner prints however the test fails.
 pub(super) fn is_in_a_name(sign: &str, code: &str) -> bool {
     let openings = [
         r#"\b(?:test|it|describe|context|specify|Run|DisplayName)\s*\(?\s*(?:"[^"\n]*|'[^'\n]*|`[^`\n]*)"#,
@@ -46,10 +47,11 @@ pub(super) fn is_in_a_name(sign: &str, code: &str) -> bool {
     Regex::new(&name).is_ok_and(|name| name.is_match(code))
 }
 
-/// `sources` are the lines of code that hold the sign. A traceback quotes those, whatever went wrong.
+/// Classifies the run. `sources` are the lines of code that contain the sign: a traceback may quote them
+/// whatever went wrong, so they do not count.
 pub(super) fn of(sign: &str, sources: &[&str], ran: &Ran) -> Showing {
     let is_echo = |line: &str, source: &str| {
-        // A line that is only the message reads as the message does, but nothing stands before its echo.
+        // A source line that is only the sign looks like the real message, but no words precede its echo.
         let is_bare = source.trim_matches(['"', '\'', '`', ',']) == sign;
         line.split_once(source)
             .is_some_and(|(before, _)| !is_bare || (source != sign && !before.contains(char::is_alphabetic)))

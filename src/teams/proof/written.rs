@@ -1,4 +1,4 @@
-//! A test as the prover hands it in, and what the program demands of it before it is run.
+//! A test as the prover submits it, and the checks that it must pass before it is run.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -12,7 +12,7 @@ use crate::teams::editing::bounds::{can_be_a_file, is_protected};
 
 const MAX_CODE_LEN: usize = 6000;
 const MAX_LINE_LEN: usize = 300;
-/// Anything shorter would be in most outputs.
+/// The shortest sign, in bytes. A shorter one would occur in most outputs.
 const MIN_SIGN: usize = 8;
 
 #[derive(Deserialize, JsonSchema)]

@@ -11,24 +11,24 @@ use crate::teams::briefing::groups::is_test;
 use crate::teams::briefing::rows::{self, Row};
 use crate::teams::briefing::{Part, Risk};
 
-/// The riskiest ones. There would be no room for more.
+/// The most changed files to analyze, riskiest first. A briefing has no room for more.
 const MAX_FILES: usize = 60;
-/// Of a file's changed lines. Each is looked for in every function.
+/// The most changed lines to use from one file, as each is compared with every function.
 const MAX_TOUCHED: usize = 500;
 const NAME_BYTES: RangeInclusive<usize> = 3..=200;
 const MAX_PARSED_BYTES: usize = 512 << 10;
-// In lines.
+// The longest function, type and file that are shown whole, in lines.
 const MAX_FUNCTION_LEN: u32 = 200;
 const MAX_TYPE_LEN: u32 = 50;
 const MAX_WHOLE_FILE_LEN: u32 = 150;
-/// Where there is no grammar, or the function is too long.
+/// Lines of context around a change, where the language has no grammar or the function is too long.
 const REACH: u32 = 20;
 
 pub(super) struct Changed<'a> {
     pub path: &'a str,
     pub text: &'a str,
     pub outline: Option<Outline>,
-    /// What it defined and no longer does.
+    /// The names that the file defined before the change and no longer does.
     pub removed: Vec<String>,
     touched: Vec<Lines>,
     added: BTreeSet<u32>,
@@ -68,19 +68,19 @@ impl<'a> Changed<'a> {
         }
         let (path, text) = (&file.path, &file.after.text);
         let touched = rows::touched(&part.rows);
-        // Spread out, so that a long run of added lines does not hide the hunks after it.
+        // Sample evenly, so that a long run of added lines does not hide the hunks after it.
         let touched = touched.iter().step_by(touched.len().div_ceil(MAX_TOUCHED).max(1)).cloned().collect();
         Ok(Self { path, text, outline, removed, touched, added })
     }
 
-    /// The function or type around each changed line.
+    /// Returns the function or type around each changed line.
     pub(super) fn enclosing(&self) -> Vec<Excerpt<'a>> {
         let mut all = Vec::from_iter(self.touched.iter().filter_map(|touched| self.enclose(touched)));
         all.dedup();
         all.into_iter().map(|lines| Excerpt { path: self.path, lines }).collect()
     }
 
-    /// All of a short file of code, as its helpers are what reviewers ask for first.
+    /// Returns the whole of a short source file, as its helpers are what reviewers ask for first.
     pub(super) fn whole(&self) -> Option<Excerpt<'a>> {
         let last = self.text.lines().count() as u32;
         let is_worth_it = self.outline.is_some() && last <= MAX_WHOLE_FILE_LEN && !is_test(self.path);
@@ -102,7 +102,7 @@ impl<'a> Changed<'a> {
             .map(|lines| vec![lines.clone()])
     }
 
-    /// The names whose users the change can break: first what it removes, then what it edits, then what it adds.
+    /// Returns the names whose users the change can break: removed ones, then edited ones, then added ones.
     pub(super) fn defined(&self) -> Vec<&str> {
         let is_touched = |lines: &Lines| self.touched.iter().any(|touched| covers(lines, touched));
         let definitions = self.outline.iter().flat_map(Outline::public);
@@ -117,7 +117,7 @@ impl<'a> Changed<'a> {
         distinct(self.removed.iter().chain(touched.into_iter().map(|it| &it.name)))
     }
 
-    /// The functions, types and constants that its added lines name, then those in the functions around them.
+    /// Returns the functions, types and constants named on added lines, then those in the enclosing code.
     pub(super) fn used(&self) -> Vec<&str> {
         let near = BTreeSet::from_iter(self.enclosing().into_iter().flat_map(|it| it.lines).flatten());
         let uses = self.outline.iter().flat_map(|outline| &outline.uses);

@@ -1,4 +1,4 @@
-//! The definitions, callers and tests that a change's names lead to.
+//! Finds the definitions, callers and tests of the names that a change uses or defines.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -10,14 +10,14 @@ use crate::teams::briefing::ReviewScope;
 use crate::teams::briefing::groups::is_test;
 use crate::util::text::one_line;
 
-/// Of those that the change uses, and as many of those that it defines.
+/// The most names to follow, counted separately for those that the change uses and those that it defines.
 const MAX_NAMES: usize = 80;
 const MAX_PARSED_BYTES: u64 = 1 << 20;
 const MAX_FILE_BYTES: u64 = 256 << 10;
-/// For each name: the files with its callers, those with its tests, and its uses in each.
+/// For each name, the most files with callers, the most files with tests, and the most uses in each file.
 const MAX_OF_A_KIND: usize = 3;
 const MAX_LISTED_USERS: usize = 5;
-// In lines.
+// Sizes of excerpts, in lines.
 const MAX_DEFINITION_LEN: u32 = 60;
 const OPENING: u32 = 20;
 const MAX_COMMENT_LEN: usize = 6;
@@ -86,7 +86,7 @@ impl<'a> Elsewhere<'a> {
             let parsed = self.parsed.get(path)?;
             let found =
                 parsed.outline.public().filter(|it| it.name == name).map(|it| opening(&parsed.text, it));
-            // Of many methods with one name, any is likely the wrong one.
+            // If many methods share the name, any one of them is probably the wrong one.
             Some(Excerpt { path, lines: found.collect() }).filter(|excerpt| excerpt.lines.len() <= 2)
         };
         in_turn(
@@ -97,7 +97,7 @@ impl<'a> Elsewhere<'a> {
         )
     }
 
-    /// The best for each name, then the second best, and so on. They are either tests or none.
+    /// Returns callers in test files or in other files: the best for each name, then the second best, etc.
     pub(super) fn callers(&self, tests: bool) -> Vec<Excerpt<'a>> {
         let in_file = |export: &Export<'_>, path: &'a str| {
             let outline = &self.parsed.get(path)?.outline;
@@ -111,7 +111,7 @@ impl<'a> Elsewhere<'a> {
         in_turn(self.exports.iter().map(of_export).collect())
     }
 
-    /// It tells reviewers whether they have seen every caller. In at most `room` bytes.
+    /// Lists the files that use each name, in at most `room` bytes, so reviewers know if they saw all.
     pub(super) fn list_of_users(&self, mut room: usize) -> String {
         let row = |Export { name, home, users, .. }: &Export<'_>| {
             let others = Vec::from_iter(users.iter().copied().filter(|path| path != home));
@@ -132,7 +132,7 @@ fn nearest<'a>(export: &Export<'a>, tests: bool) -> impl Iterator<Item = &'a str
     export.users.iter().copied().filter(move |path| is_test(path) == tests).take(MAX_OF_A_KIND)
 }
 
-/// A definition with the comments and attributes above it: all of a short one, and the start of a long one.
+/// Returns a definition's lines with the comments and attributes above it. Of a long one, only the start.
 fn opening(text: &str, Definition { lines, .. }: &Definition) -> Lines {
     let above = Vec::from_iter(text.lines().take(*lines.start() as usize - 1));
     let is_preface = |line: &&&str| line.trim_start().starts_with(['/', '*', '#', '@']);
@@ -141,8 +141,8 @@ fn opening(text: &str, Definition { lines, .. }: &Definition) -> Lines {
     lines.start() - preface..=end
 }
 
-/// All of a short function around the line, and of a long one its first line and those near. A line outside any is
-/// most often an import.
+/// Returns the function around `line`: all of a short one, or a long one's first line and the nearby lines.
+/// `None` outside any function, where a use is most often an import.
 fn caller(outline: &Outline, line: u32) -> Option<Vec<Lines>> {
     let mut functions = outline.functions.iter().filter(|lines| lines.contains(&line)).peekable();
     let (outer, near) = (*functions.peek()?, around(&(line..=line), REACH));

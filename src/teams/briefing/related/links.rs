@@ -1,7 +1,7 @@
-//! Which files a name leads to.
+//! Finds the files that define or use a name.
 //!
-//! No import is resolved. Two files count as linked if they share a folder or one names the other's module, and a
-//! name is followed past that only if it is unusual and has one definition.
+//! Imports are not resolved. Two files count as linked if they share a folder or one names the other's
+//! module. A name is followed to unlinked files only if it is unusual and has one definition.
 
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
@@ -11,7 +11,7 @@ use crate::repo::outline::{Family, Outline, Use};
 use crate::repo::{GitError, Mentions, Tree};
 use crate::teams::briefing::groups::{is_test, split};
 
-/// Which files hold which words.
+/// An index of which files contain which words.
 pub(super) struct Index<'a> {
     words: HashMap<&'a str, usize>,
     files: Vec<(&'a str, Option<Family>, Mentions)>,
@@ -21,14 +21,14 @@ pub(super) struct Index<'a> {
 pub(super) struct Export<'a> {
     pub name: &'a str,
     pub home: &'a str,
-    /// Whether whoever names it means this one.
+    /// Whether the name is unusual and defined only here, so that every use refers to this definition.
     pub is_unique: bool,
     /// The files that may use it, the likeliest first.
     pub users: Vec<&'a str>,
 }
 
 impl<'a> Index<'a> {
-    /// Of `names`, and of the modules that may be named beside them.
+    /// Indexes `names`, and the module names of the files in which they occur.
     pub(super) async fn build(
         tree: &'a Tree,
         names: impl Iterator<Item = (&'a str, &'a Changed<'a>)>,
@@ -50,8 +50,8 @@ impl<'a> Index<'a> {
         })
     }
 
-    /// The files of `from`'s language that hold the word, each with whether it seems to define it. One that is
-    /// named after `from` comes first, and then the nearest.
+    /// Returns the files in `from`'s language that contain the word, each with whether it seems to define it.
+    /// Tests named after `from` come first, then the nearest files.
     fn holding(&self, word: &str, from: &str) -> Vec<(&'a str, bool)> {
         let (word, family) = (self.words[word], Family::of(from));
         let kin = self.files.iter().filter(|file| file.1 == family);
@@ -68,11 +68,11 @@ impl<'a> Index<'a> {
         file.zip(self.words.get(word)).is_some_and(|(at, word)| self.files[at].2.contains_key(word))
     }
 
-    /// Where a name that `file` uses may be defined.
+    /// Returns the files that may define a name that `file` uses.
     pub(super) fn definers(&self, name: &str, file: &Changed<'a>) -> Vec<&'a str> {
         let uses = file.outline.iter().flat_map(|outline| &outline.uses).filter(|it| it.name == name);
         let owners = HashSet::<_>::from_iter(uses.map(|it| it.owner.as_deref()));
-        // A plain name on some object, as in `stream.close()`, could be anyone's.
+        // A common name on some object, as in `stream.close()`, could belong to any type.
         let is_telling = is_unusual(name) || owners.contains(&None);
         if is_telling && file.outline.iter().flat_map(Outline::public).any(|it| it.name == name) {
             return vec![file.path];
@@ -115,7 +115,7 @@ impl Export<'_> {
     }
 }
 
-/// Of two words or more, which a library is unlikely to have too.
+/// Whether the name has two or more words, so that a library is unlikely to define it too.
 pub(super) fn is_unusual(name: &str) -> bool {
     let inner = name.trim_matches('_');
     !name.starts_with("__")
@@ -123,7 +123,7 @@ pub(super) fn is_unusual(name: &str) -> bool {
         && inner.chars().skip(1).any(|letter| letter == '_' || letter.is_uppercase())
 }
 
-/// The word by which other files import this one.
+/// Returns the word by which other files import this file.
 fn module(path: &str) -> &str {
     let mut names = path.rsplit('/');
     let stem = names.next().and_then(|name| name.split('.').next()).unwrap_or_default();
@@ -135,7 +135,7 @@ fn is_beside(path: &str, other: &str) -> bool {
     split(path).0 == split(other).0
 }
 
-/// In Go a folder's files share their names, and all others must name the folder.
+/// Go is special: the files of a folder share one namespace, and all other files must name the folder.
 fn is_go(path: &str) -> bool {
     path.ends_with(".go")
 }

@@ -24,12 +24,12 @@ const EXCERPTS: &str = "\n# Related code\n\nFrom files outside the diff, as the 
     caller missing. It is not under review.\n";
 const USERS: &str =
     "\n# Where else the changed names occur\n\nBeside its own file, and within its language:\n";
-/// In characters.
+/// The longest line of an excerpt, in characters.
 const MAX_LINE_LEN: usize = 300;
-/// For a line's margin and end.
+/// The bytes that a line's margin and newline add.
 const BYTES_PER_ROW: usize = 7;
 
-/// Some lines of a file, which are shown all or not at all.
+/// Some lines of a file, which are shown either all together or not at all.
 struct Excerpt<'a> {
     path: &'a str,
     lines: Vec<Lines>,
@@ -37,14 +37,14 @@ struct Excerpt<'a> {
 
 #[derive(Default)]
 pub(super) struct Related {
-    /// For the files of the diff.
+    /// Extra lines to show in the files of the diff, by path.
     more_lines: BTreeMap<String, BTreeSet<u32>>,
-    /// On the other files.
+    /// The briefing's section with the code from other files.
     pub section: String,
 }
 
 impl Related {
-    /// In about `room` bytes. With `has_whole_files`, the files of the diff need no more lines.
+    /// Gathers about `room` bytes of code. With `has_whole_files`, the diff's files get no extra lines.
     pub(super) async fn gather(
         tree: &Tree,
         scope: &ReviewScope<'_>,
@@ -62,7 +62,7 @@ impl Related {
         }
         for part in parts {
             let shown = BTreeSet::from_iter(part.rows.iter().filter_map(Row::line));
-            // The lines next to a piece may be changed ones, which would read as unchanged.
+            // The lines next to a part of a split diff may be changed ones, which would read as unchanged.
             if part.is_piece || has_whole_files || shown.is_empty() {
                 choice.files.remove(&*part.file.path);
             } else {
@@ -124,7 +124,7 @@ struct Choice<'a> {
 }
 
 impl Choice<'_> {
-    /// Unless it would leave less than `reserve` of the room.
+    /// Adds the excerpt, unless that would leave less than `reserve` bytes of room.
     fn take(&mut self, excerpt: &Excerpt<'_>, reserve: usize) {
         let Some(file) = self.files.get_mut(excerpt.path) else { return };
         let is_fresh = |line: &u32| !file.in_diff.contains(line) && !file.chosen.contains(line);
@@ -142,7 +142,7 @@ impl Choice<'_> {
     }
 }
 
-/// The first of each list, then the second of each, and so on.
+/// Interleaves the lists: the first item of each, then the second of each, and so on.
 fn in_turn<T>(lists: Vec<Vec<T>>) -> Vec<T> {
     let mut ranked = Vec::from_iter(lists.into_iter().flat_map(|list| list.into_iter().enumerate()));
     ranked.sort_by_key(|(rank, _)| *rank);

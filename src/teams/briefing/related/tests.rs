@@ -47,7 +47,7 @@ fn repository() -> Fixture {
     ])
 }
 
-/// The diff as it is widened, and the section.
+/// Returns the diff with its extra lines, and the section of related code.
 async fn related(repository: &Fixture, files: &[(&str, &str)], room: usize) -> (String, String) {
     let snapshot = repository.change(files).await;
     let policy: Policy = serde_json::from_str(r#"{ "ignore": ["private/"] }"#).unwrap();
