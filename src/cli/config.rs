@@ -1,4 +1,4 @@
-//! `conclave config`: a repository's settings.
+//! `conclave config`: checks a repository's settings, or prints their JSON Schema.
 
 use std::path::PathBuf;
 

@@ -1,4 +1,4 @@
-//! `conclave migrate-db`.
+//! `conclave migrate-db`: copies the SQLite database into an empty PostgreSQL one.
 
 use std::path::PathBuf;
 

@@ -40,7 +40,7 @@ enum Command {
     Bridge { program: OsString, arguments: Vec<OsString> },
 }
 
-/// With the flags of the settings that each subcommand reads.
+/// Builds the command line, giving each subcommand the flags of the settings that it reads.
 fn command() -> clap::Command {
     use crate::config::{database_flags, flags};
     let top = clap::Command::new("conclave")

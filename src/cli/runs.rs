@@ -59,7 +59,7 @@ enum Command {
     },
 }
 
-/// A result in parts, for text and Markdown alike.
+/// Collects the lines and tables of the output, as either text or Markdown.
 struct Document {
     format: Format,
     parts: Vec<String>,

@@ -28,7 +28,7 @@ impl Owners {
 }
 
 impl AppSettings {
-    /// `None` if no credential is given at all, which is how setup starts.
+    /// Returns `None` if no credential is given at all, in which case the server starts setup.
     pub(crate) fn read(sources: &Sources) -> Result<Option<Self>, SettingsError> {
         const WHY: &str = "the service needs all three credentials of its GitHub App, or none to start setup";
         if !["app_id", "private_key", "webhook_secret"].into_iter().any(|name| sources.has(name)) {

@@ -31,7 +31,7 @@ use crate::tracker::jira::Site;
 #[error("{0}")]
 pub(crate) struct SettingsError(pub String);
 
-/// What both the terminal and the service need.
+/// The settings that both the terminal and the service need.
 pub(crate) struct Settings {
     pub data_dir: PathBuf,
     pub github: Host,
@@ -92,7 +92,7 @@ fn dollars(sources: &Sources, name: &str) -> Result<f64, SettingsError> {
     }
 }
 
-/// An address that may be shown on a pull request.
+/// Reads an HTTP(S) URL with no credentials, query or fragment, so that it is safe to show on a pull request.
 fn web_address(sources: &Sources, name: &str) -> Result<Option<Url>, SettingsError> {
     const EXPECTED: &str = "it must start with http:// or https://, and hold no user, password or query";
     let is_fit = |url: &Url| {

@@ -56,7 +56,7 @@ pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
     Ok(Models::new(build("model", &name)?, by_role, fallback))
 }
 
-/// The model that scores findings in `conclave eval`. It needs no main model.
+/// Returns the model that scores findings in `conclave eval`. No main model needs to be set.
 pub(crate) fn judge(sources: &Sources, models: &Models) -> Result<Option<Model>, SettingsError> {
     let Some(name) = sources.get::<String>("judge_model")? else {
         if sources.has("judge_model_url") || sources.has_key("judge_model_key") {
@@ -77,7 +77,7 @@ fn model_by_key(sources: &Sources) -> Result<Option<String>, SettingsError> {
     for provider in PROVIDERS {
         if let (Some(model), Some(variable)) = (provider.default_model, provider.key_variable)
             && sources.foreign_secret(variable)?.is_some()
-            // That key may be for anyone, so it must not go to a provider that was only guessed.
+            // `model_key` could be for any provider, so it must not be sent to one that was only guessed.
             && !sources.has_key("model_key")
         {
             return Ok(Some(format!("{}/{model}", provider.name)));
@@ -103,21 +103,22 @@ fn split<'a>(
     })
 }
 
-/// Whose address and key a model is called with. The operator's never go to another provider.
+/// Where a model's URL and key come from. Those set for one provider are never used for another.
 #[derive(Clone, Copy, PartialEq)]
 enum Access {
     Main,
-    /// By the settings of these names.
+    /// The URL and key come from the settings with these names.
     Own {
         url: &'static str,
         key: &'static str,
     },
-    /// The provider's usual ones.
+    /// The provider's default URL and its own key variable are used.
     Providers,
 }
 
 impl Access {
-    /// For a model with settings of its own. On the main one's provider, it borrows what they leave out.
+    /// Chooses the access for the fallback or judge model. If it has the main model's provider and no URL of
+    /// its own, it uses the main URL, and also the main key unless it has its own.
     fn second(sources: &Sources, url: &'static str, key: &'static str, shares_main: bool) -> Self {
         if sources.has(url) || !shares_main {
             Self::Own { url, key }
@@ -128,7 +129,7 @@ impl Access {
         }
     }
 
-    /// The settings that may give the address and the key.
+    /// Returns the names of the settings that may give the URL and the key.
     fn settings(self) -> Option<(&'static str, &'static str)> {
         match self {
             Self::Main => Some(("model_url", "model_key")),

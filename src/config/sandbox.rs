@@ -1,4 +1,4 @@
-//! What commands in the sandbox may have.
+//! Reads the sandbox's settings: mounts, environment, registries and resource limits.
 
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! What only the service needs, whether or not it has an App yet.
+//! The settings that only the service needs, whether or not it has an App yet.
 
 use std::net::SocketAddr;
 use std::num::{NonZeroU16, NonZeroU32, NonZeroU64};
@@ -14,7 +14,7 @@ use crate::secrets;
 use crate::store::Database;
 use crate::telemetry::TelemetrySettings;
 
-/// Enterprise Server redelivers for a week, and it is a run that marks a delivery as handled.
+/// Enterprise Server can redeliver a webhook for a week, and only the stored run marks it as handled.
 const MIN_DAYS_TO_KEEP: u16 = 7;
 
 pub(crate) struct ServerSettings {

@@ -22,7 +22,7 @@ const JIRA_PREFIX: &str = "jira_";
 #[derive(Clone)]
 struct Given {
     value: String,
-    /// How to name the place in a message.
+    /// Where the value came from, as error messages name it.
     origin: String,
 }
 
@@ -30,13 +30,13 @@ type Layer = HashMap<String, Given>;
 
 #[derive(Clone)]
 pub(crate) struct Sources {
-    /// Strongest first.
+    /// The flags, environment, file and values stored by setup, in order of precedence.
     layers: [Layer; 4],
     environment: HashMap<String, String>,
     file: Option<PathBuf>,
-    /// Each `[[jira]]` table of the file, as if it held the only `jira_*` settings.
+    /// One `Sources` for each `[[jira]]` table of the file, with its keys as the `jira_*` settings.
     pub(super) jira_tables: Vec<Sources>,
-    /// How to name this table in a message, if it is one of those.
+    /// The table's name in error messages, if this is one of the `jira_tables`.
     table: Option<String>,
 }
 
@@ -68,10 +68,10 @@ impl Sources {
         }
     }
 
-    /// With what setup has stored, if it has.
+    /// Returns these sources plus the settings that setup has stored, if any.
     fn with_stored(&self) -> Result<Self, SettingsError> {
         let path = stored::path(&super::data_dir(self)?);
-        // A file that cannot be read must not pass for none, or setup would open again.
+        // An unreadable file must not be treated as missing, or setup would open again.
         match std::fs::metadata(&path) {
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
                 Ok(self.clone())
@@ -80,12 +80,13 @@ impl Sources {
         }
     }
 
-    /// As it would be once setup had stored `table`.
+    /// Returns the sources as they would be after setup had stored `table`.
     pub(crate) fn with_draft(&self, table: toml::Table) -> Result<Self, SettingsError> {
         self.above(read_table(table, "", "the form")?)
     }
 
-    /// A stored key must not go with another GitHub, App or model than the one that it was stored for.
+    /// Adds `stored` as the lowest layer, without any keys that were stored for a different GitHub host, App
+    /// or model than the other layers name.
     fn above(&self, mut stored: Layer) -> Result<Self, SettingsError> {
         let mut sources = self.clone();
         sources.layers[3].clear();
@@ -118,7 +119,7 @@ impl Sources {
         self.given(name).is_some()
     }
 
-    /// The strongest place that gives the setting, and whether it gives the `_file` form.
+    /// Returns the setting's value with the highest precedence, and whether it is in the `_file` form.
     fn given(&self, name: &str) -> Option<(&Given, bool)> {
         self.layers.iter().find_map(|layer| {
             let plain = layer.get(name).map(|given| (given, false));
@@ -142,7 +143,7 @@ impl Sources {
         self.get(name)?.or_else(default).ok_or_else(|| self.missing(name, "it has no default"))
     }
 
-    /// A setting of the form `key=value,key=value`, which the file may give as a table.
+    /// Reads a setting of the form `key=value,key=value`, which the file may give as a table.
     pub(super) fn pairs(&self, name: &str) -> Result<Vec<(String, String)>, SettingsError> {
         let pair = |pair: &String| match pair.split_once('=') {
             Some((key, value)) => Ok((key.trim().to_owned(), value.trim().to_owned())),
@@ -151,7 +152,7 @@ impl Sources {
         self.list(name)?.iter().map(pair).collect()
     }
 
-    /// A setting of the form `one,two`, which the file may give as an array.
+    /// Reads a setting of the form `one,two`, which the file may give as an array.
     pub(super) fn list(&self, name: &str) -> Result<Vec<String>, SettingsError> {
         let list: String = self.get(name)?.unwrap_or_default();
         Ok(list.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect())
@@ -173,12 +174,12 @@ impl Sources {
         self.given(name).map(read).transpose()
     }
 
-    /// A secret in someone else's variable, such as `ANTHROPIC_API_KEY`, or in its `_FILE` form.
+    /// Reads a secret from a third-party variable, such as `ANTHROPIC_API_KEY`, or from its `_FILE` form.
     pub(crate) fn foreign_secret(&self, variable: &str) -> Result<Option<SecretString>, SettingsError> {
         self.foreign(variable).map(|(value, is_file, name)| secret(value, is_file, &name)).transpose()
     }
 
-    /// A model's key, from the setting `name` or the command in `name_command`.
+    /// Reads a model's key from the setting `name`, or as the command in `{name}_command`.
     pub(super) fn key(&self, name: &str) -> Result<Option<Key>, SettingsError> {
         match self.get(&format!("{name}_command"))? {
             Some(command) => Ok(Some(Key::Command(command))),
@@ -192,12 +193,12 @@ impl Sources {
         self.has(name) || self.has(&format!("{name}_command"))
     }
 
-    /// A model's key in its provider's own variable.
+    /// Reads a model's key from its provider's own environment variable.
     pub(super) fn foreign_key(&self, variable: &str) -> Result<Option<Key>, SettingsError> {
         self.foreign(variable).map(|(value, is_file, name)| key(value, is_file, &name)).transpose()
     }
 
-    /// The first of someone else's variables that is set, such as `AWS_REGION`. Each holds one plain name.
+    /// Reads the first of these third-party variables that is set, such as `AWS_REGION`, as a plain name.
     pub(super) fn foreign_name(&self, variables: &[&str]) -> Result<Option<&str>, SettingsError> {
         let found = variables.iter().find_map(|name| Some((name, self.environment.get(*name)?.trim())));
         match found {
@@ -252,7 +253,7 @@ fn secret(value: &str, is_file: bool, origin: &str) -> Result<SecretString, Sett
     }
 }
 
-/// A file is read here to find mistakes early, and again for each call.
+/// Validates a model's key. A key file is read here to find mistakes early, and again for each model call.
 fn key(value: &str, is_file: bool, origin: &str) -> Result<Key, SettingsError> {
     let secret = secret(value, is_file, origin)?;
     if !Key::is_well_formed(secret.expose_secret()) {
@@ -263,7 +264,8 @@ fn key(value: &str, is_file: bool, origin: &str) -> Result<Key, SettingsError> {
     Ok(file.map_or(Key::Fixed(secret), Key::File))
 }
 
-/// The terminal runs inside the branch under review, whose files must not choose where keys are sent.
+/// Finds the default `conclave.toml`. Only the server looks in the current folder: the terminal runs inside
+/// the branch under review, whose files must not choose where keys are sent.
 fn default_file(door: SettingScope) -> Option<PathBuf> {
     let here = (door == SettingScope::Server).then(|| PathBuf::from(FILE_NAME));
     let personal = dirs::config_dir().map(|folder| folder.join("conclave").join(FILE_NAME));
@@ -301,7 +303,7 @@ fn read_file(path: &Path) -> Result<(Layer, Vec<Sources>), SettingsError> {
     Ok((read_table(table, "", &path.display().to_string())?, sites))
 }
 
-/// The table's keys are the names of settings without `prefix`.
+/// Converts a TOML table to a layer. The table's keys are the names of settings without `prefix`.
 fn read_table(table: toml::Table, prefix: &str, place: &str) -> Result<Layer, SettingsError> {
     let names: Vec<String> = SETTINGS.iter().flat_map(Setting::names).collect();
     let keys: Vec<&str> = names.iter().filter_map(|name| name.strip_prefix(prefix)).collect();

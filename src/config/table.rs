@@ -1,4 +1,4 @@
-//! Every setting, once. Its flag, its variable and its key in `conclave.toml` derive from its name.
+//! The table of all settings. Each one's flag, variable and key in `conclave.toml` derive from its name.
 
 use clap::Arg;
 
@@ -145,12 +145,12 @@ pub(crate) fn flags(door: SettingScope) -> impl Iterator<Item = Arg> {
     }))
 }
 
-/// For the subcommands that need nothing but the database.
+/// The flags for the subcommands that need only the database.
 pub(crate) fn database_flags() -> impl Iterator<Item = Arg> {
     few_flags(["config", "data_dir", "database_url_file"])
 }
 
-/// For those that only read another repository.
+/// The flags for the subcommands that only read an upstream repository.
 pub(crate) fn upstream_flags() -> impl Iterator<Item = Arg> {
     few_flags(["config", "data_dir", "github_url"])
 }

@@ -1,5 +1,5 @@
-//! Where GitHub will let a comment stand. A bad anchor can sink a whole review or vanish without a
-//! word, so each is checked against the hunks first.
+//! Finds the diff lines to which GitHub will attach a comment. A bad anchor can fail a whole review or be
+//! dropped silently, so each is checked against the hunks first.
 
 use crate::finding::Span;
 use crate::repo::diff::{Hunk, Line, Side};
@@ -11,7 +11,7 @@ pub(crate) struct Anchor {
     pub exact: bool,
 }
 
-/// The span itself if one hunk holds it, else its longest part that one does.
+/// Anchors to the whole span if one hunk contains it, or else to its longest part within a single hunk.
 pub(crate) fn find(wanted: Span, hunks: &[Hunk]) -> Option<Anchor> {
     let anchors = hunks.iter().filter_map(|hunk| within(wanted, hunk));
     anchors.max_by_key(|anchor| anchor.span.end - anchor.span.start)

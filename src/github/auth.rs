@@ -1,4 +1,4 @@
-//! The App's identity, and installation tokens that reach one repository and no more than a job needs.
+//! Authentication as the App, and installation tokens limited to one repository and the permissions needed.
 
 use std::collections::HashMap;
 use std::sync::atomic::AtomicBool;
@@ -28,10 +28,11 @@ use crate::secrets;
 use crate::store::Store;
 
 const RENEW_BEFORE_EXPIRY: SignedDuration = SignedDuration::from_mins(5);
-/// For this long GitHub may refuse a token that it has just issued.
+/// How long after issuing a token GitHub may still refuse it.
 const NEW_TOKEN_GRACE: Duration = Duration::from_secs(6);
 
-/// Most owners have no `.github` repository, and asking for it in each run would use up the App's own rate limit.
+/// How long a refused token request for the `.github` repository is cached. Most owners have no such
+/// repository, and asking in each run would use up the App's own rate limit.
 const SHARED_REFUSAL_HOLDS: Duration = Duration::from_secs(20);
 
 pub(crate) struct AppKey {
@@ -50,7 +51,7 @@ impl AppKey {
         Ok(app)
     }
 
-    /// Dated a minute back and valid for nine, so that a clock that is a little off does no harm.
+    /// Signs the App's JWT. It is backdated by a minute and expires in nine, to tolerate clock skew.
     pub(super) fn jwt(&self) -> Result<SecretString, Error> {
         let now = Timestamp::now().as_second();
         let claims = json!({ "iat": now - 60, "exp": now + 9 * 60, "iss": self.issuer });
@@ -58,8 +59,8 @@ impl AppKey {
     }
 }
 
-/// From any of the forms in which a key survives a variable: as it is, in quotes, with `\n` or spaces for its
-/// line breaks, or in base64.
+/// Recovers a PEM key from the forms that it takes in an environment variable: unchanged, in quotes, with
+/// `\n` or spaces for its line breaks, or in base64.
 fn as_pem(text: &str) -> Option<String> {
     let text = text.trim().trim_matches(['"', '\'']).replace("\\r", "").replace("\\n", "\n");
     if text.contains("-----BEGIN") {
@@ -72,7 +73,7 @@ fn as_pem(text: &str) -> Option<String> {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum TokenScope {
-    /// Answering a command, which needs no sight of the code.
+    /// Answering a command, which needs no access to the code.
     Conversation,
     Review,
     Issues,
@@ -85,7 +86,7 @@ pub(crate) enum TokenScope {
     Checks,
     Logs,
     Deployments,
-    /// GitHub lets only those resolve a thread who may write code.
+    /// Resolving a thread, for which GitHub requires write access to the code.
     Resolve,
     /// Reading the owner's `.github` repository, in place of the pull request's.
     SharedSettings,
@@ -120,14 +121,14 @@ impl TokenScope {
     }
 }
 
-/// An installation, a repository, a scope, and whether that is for an issue.
+/// The token cache's key: the installation id, repository id, scope, and whether the target is an issue.
 type Reach = (u64, u64, TokenScope, bool);
 
 pub(crate) struct App {
-    /// Speaks as the App itself.
+    /// The client that authenticates as the App itself, not as an installation.
     pub(super) client: Client,
     name: Arc<AppName>,
-    /// Where its clients record what has changed.
+    /// Where the App's clients record recent changes on GitHub (see `lag`).
     store: Option<Store>,
     write_interval: Duration,
     tokens: Mutex<HashMap<Reach, Arc<Tokens>>>,
@@ -151,7 +152,7 @@ impl App {
         Self { store: Some(store), ..self }
     }
 
-    /// The name by which people mention the App. It is read again if one of the `mentions` could be a new one.
+    /// Returns the slug by which people mention the App. It is read again if any of `mentions` is unfamiliar.
     pub(crate) async fn slug(&self, mentions: &[&str]) -> Result<String, Error> {
         self.name.slug_given(mentions).await
     }
@@ -176,7 +177,7 @@ impl App {
         Ok(self.client_with(target, tokens).await?.writing(pacer, journal))
     }
 
-    /// The same for another repository of the installation, by its name without the owner.
+    /// Like [`client`](Self::client), for another repository of the installation. `name` omits the owner.
     pub(crate) async fn client_beside(
         &self,
         target: &Target,
@@ -190,7 +191,7 @@ impl App {
         Ok(self.client_with(target, tokens).await?.writing(pacer, journal))
     }
 
-    /// For reading, with a token that GitHub grants now and not one that it granted earlier.
+    /// Returns a client for reads that requests a new token instead of using a cached one.
     pub(super) async fn fresh_client(&self, target: &Target, scope: TokenScope) -> Result<Client, Error> {
         self.client_with(target, Arc::new(self.tokens(target, scope))).await
     }
@@ -251,7 +252,7 @@ pub(super) struct Token {
     pub secret: SecretString,
     issued: Instant,
     renew_at: Timestamp,
-    /// Whether GitHub has accepted it.
+    /// Whether a request with this token has succeeded.
     pub has_worked: Arc<AtomicBool>,
 }
 
@@ -261,7 +262,7 @@ impl Token {
     }
 }
 
-/// The token for one repository and scope.
+/// Caches and renews the installation token for one repository and scope.
 pub(super) struct Tokens {
     app: Client,
     installation: u64,
@@ -273,12 +274,12 @@ pub(super) struct Tokens {
 #[derive(Default)]
 struct Grant {
     token: Option<Token>,
-    /// When GitHub last said that the scope cannot be had, and in which words.
+    /// When GitHub last refused to grant the scope, and its message.
     refusal: Option<(Instant, String)>,
 }
 
 impl Tokens {
-    /// Boxed, as it calls a client and a client calls it.
+    /// Returns a valid token. The future is boxed because this and `Client` call each other recursively.
     pub(crate) fn get(&self) -> BoxFuture<'_, Result<Token, Error>> {
         Box::pin(self.current_or_new())
     }

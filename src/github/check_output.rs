@@ -7,7 +7,7 @@ use crate::repo::Sha;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Conclusion {
-    /// The only one here that satisfies a required check.
+    /// The only one of these conclusions that satisfies a required check.
     Success,
     Failure,
     ActionRequired,

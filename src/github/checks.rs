@@ -1,4 +1,4 @@
-//! The App's check runs. Each is found again by its external id, which for the gate also says what it is about.
+//! The App's check runs. Each is found again by its external id, which for the gate also encodes its subject.
 
 use std::fmt;
 
@@ -18,14 +18,14 @@ pub(super) const NAME: &str = "Conclave / gate";
 const E2E_NAME: &str = "Conclave / e2e";
 const ANNOTATIONS_PER_REQUEST: usize = 50;
 
-// The parts of a check run whose changes are recorded, and the states of the first.
+// The parts of a check run whose changes are recorded (see `lag`), and the two states of `STATUS`.
 const STATUS: &str = "status";
 const ANNOTATIONS: &str = "annotations";
 const OPEN: &str = "open";
 const CONCLUDED: &str = "concluded";
 
-/// What a check run judges. A re-run comes with nothing else to go by: GitHub names no pull request from
-/// a fork. Posted ids outlive releases, so their spelling is fixed.
+/// What a check run judges. It is encoded in the external id because a re-run event does not name a pull
+/// request from a fork. Posted ids outlive releases, so the format must not change.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "of", rename_all = "snake_case")]
 pub(crate) enum CheckSubject {
@@ -37,7 +37,7 @@ pub(crate) enum CheckSubject {
         number: u64,
         base: Sha,
     },
-    /// A new branch has nothing `before`.
+    /// A push to a branch. `before` is `None` if the branch is new.
     Push {
         branch: String,
         before: Option<Sha>,
@@ -57,7 +57,7 @@ impl fmt::Display for CheckSubject {
 }
 
 impl CheckSubject {
-    /// From an external id, whose first word names the run.
+    /// Parses the subject from an external id, whose first word is the run's key.
     pub(super) fn read(id: &str) -> Option<Self> {
         let commit = |text: &str| Sha::try_from(text.to_owned()).ok();
         Some(match id.split(' ').collect::<Vec<_>>()[..] {
@@ -77,7 +77,7 @@ impl CheckSubject {
 }
 
 pub(crate) struct PastCheck {
-    /// The key of the run that opened it.
+    /// The key of the run that created the check.
     pub run: String,
     pub subject: CheckSubject,
     conclusion: Option<String>,
@@ -88,7 +88,8 @@ impl PastCheck {
         self.conclusion.as_deref() == Some("cancelled")
     }
 
-    /// A pull request's that is in progress will have one, as the next run takes over from any that stops.
+    /// Whether the check has passed or failed. An unfinished check of a pull request also counts, because the
+    /// next run takes over from any run that stops.
     pub(crate) fn is_verdict(&self) -> bool {
         match self.conclusion.as_deref() {
             Some(conclusion) => matches!(conclusion, "success" | "failure"),
@@ -135,7 +136,7 @@ pub(super) struct Owner {
 
 impl Client {
     /// Starts the check of the run with this `key`, unless it has one on the commit, and returns its id.
-    /// `page` is the run's on the dashboard.
+    /// `page` is the URL of the run's dashboard page.
     pub(crate) async fn open_check(
         &self,
         pull: &PullRef,
@@ -154,7 +155,7 @@ impl Client {
         .await
     }
 
-    /// The check of the browser run with this `key`. It appears only once there is a result, so none is left open.
+    /// Posts the check of the e2e run with this `key`. It is created with its result, so none stays open.
     pub(crate) async fn report_e2e(
         &self,
         pull: &PullRef,
@@ -213,8 +214,8 @@ impl Client {
         self.write::<IgnoredAny>(Method::PATCH, &path, body, Effect::Overwrite).await.map(drop)
     }
 
-    /// Annotations are appended, so each attempt goes on from as many as GitHub has. The conclusion comes
-    /// last: a check that has one is whole.
+    /// Posts the check's result. GitHub appends annotations, so each attempt skips those that it already has.
+    /// The conclusion is sent last, so a concluded check is complete.
     pub(crate) async fn conclude_check(
         &self,
         pull: &PullRef,
@@ -256,7 +257,8 @@ impl Client {
         .await
     }
 
-    /// Checks that the run with this `key` has in progress. One that seemed lost can land after it was sent again.
+    /// Returns the ids of the unfinished checks of the run with this `key`. There can be several, because a
+    /// request that seemed lost can still take effect after it was sent again.
     pub(crate) async fn unconcluded_checks(
         &self,
         pull: &PullRef,
@@ -268,7 +270,7 @@ impl Client {
         Ok(own.filter(|run| run.conclusion.is_none()).map(|run| run.id).collect())
     }
 
-    /// What the App's latest check on a commit is about.
+    /// Returns the subject of the App's latest gate check on a commit.
     pub(crate) async fn checked_subject(
         &self,
         pull: &PullRef,
@@ -277,7 +279,7 @@ impl Client {
         Ok(self.past_checks(pull, commit).await?.into_iter().next().map(|check| check.subject))
     }
 
-    /// The App's checks on a commit, latest first.
+    /// Returns the App's gate checks on a commit, latest first.
     pub(crate) async fn past_checks(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<PastCheck>, Error> {
         let mut runs = self.own_checks(pull, commit, NAME).await?;
         runs.sort_by_key(|run| std::cmp::Reverse(run.id));

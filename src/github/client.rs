@@ -21,7 +21,7 @@ use super::{AppKey, Error, Host};
 use crate::conversation::Person;
 use crate::journal::Journal;
 
-/// Within one call. A run that still fails is tried again as a whole, much later.
+/// The number of retries within one call. A run that still fails is retried as a whole, much later.
 const RETRIES: u32 = 3;
 const RATE_LIMIT_WAITS: u32 = 4;
 const PAGE: usize = 100;
@@ -38,9 +38,9 @@ pub(super) enum Credential {
 pub(crate) struct Client {
     pub(super) transport: Transport,
     pub(super) credential: Credential,
-    /// What each write waits for, and the run whose lease it checks.
+    /// The pacer that spaces out writes, and the journal of the run whose lease each write checks.
     writes: Option<(Arc<Pacer>, Journal)>,
-    /// The id and name of the App whose run this is. The terminal has none.
+    /// The App's id and name, or `None` in the terminal.
     pub(super) app: Option<(u64, Arc<AppName>)>,
     pub(super) changes: ChangeLog,
 }
@@ -63,7 +63,7 @@ impl Client {
         Ok(client.writing(Arc::new(Pacer::new(write_interval)), &Journal::default()))
     }
 
-    /// The same run's client, in the name of someone who has linked their account.
+    /// Returns a copy of this client that acts as a person who has linked their account.
     pub(crate) fn as_linked(&self, accounts: &Arc<Accounts>, person: &Person) -> Self {
         Self {
             credential: Credential::Linked { accounts: accounts.clone(), user: person.id },
@@ -75,7 +75,7 @@ impl Client {
         self.app.as_ref().is_some_and(|(own, _)| id == Some(*own))
     }
 
-    /// For where GitHub gives no App's id, but only a slug or a bot's login.
+    /// Whether a slug or a bot's login is the App's. Use this where GitHub gives no App id.
     pub(super) async fn is_app_named(&self, name: &str) -> Result<bool, Error> {
         match &self.app {
             Some((_, own)) => own.is(name).await,
@@ -91,12 +91,12 @@ impl Client {
         }
     }
 
-    /// Whether the token is so new that a 404 could be its fault.
+    /// Whether the token is new and has not worked yet, so that it could itself cause a 404.
     pub(super) async fn is_untried(&self) -> Result<bool, Error> {
         Ok(self.secret().await?.1.is_some_and(|it| it.is_new() && !it.has_worked.load(Ordering::Relaxed)))
     }
 
-    /// Takes a 404 at its word, although a new token can cause one. So use the token for something else first.
+    /// Returns `None` on a 404. A new token can also cause a 404, so use the token for another request first.
     pub(super) async fn get_if_any<T: DeserializeOwned>(&self, path: &str) -> Result<Option<T>, Error> {
         let url = self.transport.host.rest(path);
         match self.call(&Call { method: Method::GET, url, body: None, effect: Effect::Probe }).await {
@@ -109,12 +109,12 @@ impl Client {
         self.read(self.transport.host.rest(path)).await?.json()
     }
 
-    /// Every page of a list.
+    /// Reads every page of a list.
     pub(super) async fn list<T: DeserializeOwned>(&self, path: &str) -> Result<Vec<T>, Error> {
         self.list_until(path, |_| false).await
     }
 
-    /// The pages of a list, up to one whose last item `is_enough`.
+    /// Reads the pages of a list, stopping after a page whose last item satisfies `is_enough`.
     pub(super) async fn list_until<T: DeserializeOwned>(
         &self,
         path: &str,
@@ -133,7 +133,7 @@ impl Client {
         Ok(items)
     }
 
-    /// Every page of a list that comes as one field of an object.
+    /// Reads every page of a list that comes as one field of an object.
     pub(super) async fn list_in<T: DeserializeOwned>(
         &self,
         path: &str,
@@ -152,7 +152,7 @@ impl Client {
         Ok(items)
     }
 
-    /// Where `path` redirects to, outside the API.
+    /// Returns the URL outside the API to which `path` redirects.
     pub(super) async fn locate(&self, path: &str) -> Result<String, Error> {
         let url = self.transport.host.rest(path);
         let response =
@@ -203,7 +203,7 @@ impl Client {
         data.ok_or_else(|| Error::Unavailable("an answer came with neither data nor errors".into()))
     }
 
-    /// Boxed, as it is large and part of nearly every future that talks to GitHub.
+    /// Sends a call with retries. The future is boxed, as it is large and part of nearly every GitHub future.
     fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Result<Response, Error>> {
         Box::pin(
             self.until_found(
@@ -263,7 +263,7 @@ impl Client {
         Ok(pacer.pace(journal.fenced(self.transport.send(call, secret))).await?)
     }
 
-    /// The secret to send, and the installation token that it is from, if it is from one.
+    /// Returns the secret to send, and its `Token` if it is an installation token.
     pub(super) async fn secret(&self) -> Result<(SecretString, Option<Token>), Error> {
         Ok(match &self.credential {
             Credential::Person(token) => (token.clone(), None),
@@ -276,8 +276,8 @@ impl Client {
         })
     }
 
-    /// Whether a refused request is worth sending again. A new token is given time to become known,
-    /// and an older one that was `unaccepted` is replaced, once.
+    /// Returns whether a refused request is worth sending again. A new token is given time to propagate, and
+    /// an older one that was `unaccepted` is replaced, once.
     pub(super) async fn recover(&self, token: Option<Token>, unaccepted: bool, renewed: &mut bool) -> bool {
         let (Some(token), Credential::Installation(tokens)) = (token, &self.credential) else {
             return false;
@@ -294,7 +294,7 @@ impl Client {
     }
 }
 
-/// Runs `attempt`, which looks for its marker and then writes, until the outcome is known.
+/// Retries `attempt` until its outcome is known. `attempt` must check for its earlier write before writing.
 pub(crate) async fn until_known<T, F: Future<Output = Result<T, Error>>>(
     attempt: impl Fn() -> F,
 ) -> Result<T, Error> {

@@ -1,4 +1,4 @@
-//! Comments and reactions. Each comment is looked for by its marker before it is sent.
+//! Comments and reactions. To avoid duplicates, each comment's marker is searched for before it is posted.
 
 use http::Method;
 use serde::de::IgnoredAny;
@@ -32,7 +32,7 @@ impl CommentRef {
         id
     }
 
-    /// The id of the comment that opened its thread, if it is in one.
+    /// The id of the first comment of this comment's thread, if it is in a thread.
     pub(crate) fn thread(self) -> Option<u64> {
         if let Self::Thread { first, .. } = self { Some(first) } else { None }
     }
@@ -53,12 +53,12 @@ pub(super) struct Comment {
     pub html_url: String,
     pub user: Option<User>,
     pub body: Option<String>,
-    /// A comment in a thread has none.
+    /// GitHub omits this field for a comment in a review thread.
     performed_via_github_app: Option<Owner>,
 }
 
 impl Client {
-    /// A reaction is a courtesy, so one that is refused stops nothing.
+    /// Adds a reaction to a comment. Reactions are not essential, so a refusal is only logged.
     pub(crate) async fn react(
         &self,
         pull: &PullRef,
@@ -109,7 +109,7 @@ impl Client {
     }
 
     /// Rewrites the pull request's one summary comment. `edit` gets its text, if there is one yet, and
-    /// returns `None` to leave it be.
+    /// returns `None` to leave it unchanged.
     pub(crate) async fn edit_summary(
         &self,
         pull: &PullRef,
@@ -130,7 +130,7 @@ impl Client {
                     None => self.create(&list, &list, &Marker::Summary, &text).await?,
                 }
             }
-            // A comment that seemed lost can land after it has been sent again.
+            // Delete duplicates: a request that seemed lost can take effect after it was sent again.
             for (id, _) in summaries.iter().skip(1) {
                 self.delete(&path(*id)).await?;
             }
@@ -201,7 +201,7 @@ impl Client {
     }
 
     async fn is_own(&self, comment: &Comment) -> Result<bool, Error> {
-        // What the App posts for a person names the App too.
+        // A comment that the App posts as a person also names the App, so the author must be a bot.
         let Some(bot) = comment.user.as_ref().filter(|user| user.is_bot()) else { return Ok(false) };
         match &comment.performed_via_github_app {
             Some(app) => Ok(self.is_app_id(app.id)),
@@ -210,7 +210,7 @@ impl Client {
     }
 }
 
-/// The comment with this marker has a new text.
+/// Returns the change to record when the comment with this marker is created or edited.
 fn listed(list: &str, marker: &Marker, before: Option<&str>, after: &str) -> Change {
     Object::Comments(list.to_owned()).changed(marker, state_of(before), state_of(Some(after)))
 }

@@ -1,5 +1,5 @@
-//! Putting one commit onto a branch. It goes through the Git Data API, as `createCommitOnBranch` knows no
-//! file modes, and GitHub signs nothing that is pushed.
+//! Creates commits and moves branches to them. Commits are made with the Git Data API, because
+//! `createCommitOnBranch` does not support file modes, and GitHub does not sign pushed commits.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -19,7 +19,7 @@ use crate::repo::{Revision, Sha};
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Landing {
     Landed,
-    /// The branch was no longer where the commit starts from.
+    /// The branch had moved away from the commit's base.
     Moved,
     Refused,
 }
@@ -44,8 +44,8 @@ pub(super) struct Object {
 }
 
 impl Client {
-    /// Makes a commit of each revision with its message, each on the one before, and returns their ids. No
-    /// branch leads to them yet, so making them twice does no harm. `None` if GitHub refuses.
+    /// Creates a chain of commits, one for each revision and message, and returns their ids, or `None` if
+    /// GitHub refuses. No branch points to them yet, so creating them twice does no harm.
     pub(crate) async fn create_commits(
         &self,
         pull: &PullRef,
@@ -97,7 +97,7 @@ impl Client {
         create("commits", json!({ "message": message, "tree": tree, "parents": [parent] })).await
     }
 
-    /// Moves the branch to `commit`, if it is still just where it was.
+    /// Moves the branch to `commit`, provided that it is still at `branch.tip`.
     pub(crate) async fn advance_branch(
         &self,
         pull: &PullRef,
@@ -133,7 +133,7 @@ impl Client {
         self.until_current(lag::Object::Branch(branch.to_owned()), read, state).await
     }
 
-    /// Where `refs/NAME` points.
+    /// Returns the object that `refs/{name}` points to, or `None` if there is no such ref.
     pub(super) async fn reference(&self, pull: &PullRef, name: &str) -> Result<Option<Sha>, Error> {
         #[derive(Deserialize)]
         struct Reference {
@@ -143,7 +143,7 @@ impl Client {
         Ok(self.get_if_any::<Reference>(&path).await?.map(|reference| reference.object.sha))
     }
 
-    /// `None` while the branch is where it was.
+    /// Returns whether `commit` landed or the branch moved elsewhere, or `None` if the branch has not moved.
     async fn landing(
         &self,
         pull: &PullRef,

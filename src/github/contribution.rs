@@ -7,7 +7,7 @@ use crate::repo::{Revision, Sha};
 use crate::report::document::{Block, Row};
 use crate::util::escape;
 
-/// Every word that a change takes upstream, beside its diff.
+/// All the text that is sent upstream with a change, apart from its diff.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct ChangeText {
     pub branch: String,
@@ -27,7 +27,7 @@ impl ChangeText {
         )
     }
 
-    /// All that would be sent, as it would be sent.
+    /// Returns a verbatim preview of everything that would be sent in this mode.
     pub(crate) fn blocks(&self, mode: Mode, diff: &str) -> Vec<Block> {
         let parts = [
             ("Branch:", self.branch.clone(), mode == Mode::Fork),
@@ -54,12 +54,12 @@ pub(crate) struct OutgoingChange<'a> {
 pub(crate) enum SendResult {
     Unapproved,
     Skipped,
-    /// It did not pass Conclave's checks. With why, as for the next.
+    /// The change did not pass Conclave's checks. This variant and `Refused` hold the reason.
     Withheld(String),
     Refused(String),
-    /// Upstream's branch moved while it was being pushed.
+    /// Upstream's branch moved while the change was being pushed.
     Overtaken,
-    /// With the pull request's address.
+    /// A pull request was opened at this URL.
     Proposed(String),
     Pushed(Sha),
     /// The same hunks have a pull request already.
@@ -74,7 +74,7 @@ impl SendResult {
         matches!(self, Self::Proposed(_) | Self::Pushed(_))
     }
 
-    /// Its name, and a sentence.
+    /// Returns the result's short name and a sentence that describes it.
     pub(crate) fn words(&self) -> (&'static str, String) {
         match self {
             Self::Unapproved => ("unapproved", "Not sent, as nobody has approved it.".into()),
@@ -82,7 +82,7 @@ impl SendResult {
             Self::Withheld(why) => ("withheld", format!("Not sent, because {why}.")),
             Self::Refused(why) => ("refused", format!("Not sent: {why}.")),
             Self::Overtaken => ("refused", "Not sent, as upstream's branch kept moving.".into()),
-            // As a link, it would show the local issue on upstream's pull request.
+            // The URL goes in a code span: a link would cross-reference the local issue on the upstream PR.
             Self::Proposed(url) => ("proposed", format!("Its pull request is {}.", escape::code_span(url))),
             Self::Earlier { url, is_open } => (
                 "earlier",

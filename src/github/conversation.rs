@@ -1,4 +1,4 @@
-//! Reads all that has been said on a pull request.
+//! Reads a pull request's conversation: its reviews, comments and threads.
 
 use super::graphql::*;
 use super::lag::{ABSENT, Object, PRESENT};
@@ -10,7 +10,7 @@ use crate::repo::diff::Side;
 use crate::secrets;
 use crate::util::text;
 
-/// In characters. No prompt takes more of one.
+/// The maximum length of a comment, in characters. No prompt includes more of one than this.
 const MAX_REMARK_LEN: usize = 4000;
 
 /// A comment or a review's body, whichever API it came from.
@@ -23,7 +23,7 @@ struct Said {
     pending: bool,
 }
 
-/// Two operations select a review comment, and each has types of its own for it.
+/// Builds a `Said` from a review comment. It is a macro because each GraphQL operation has its own types.
 macro_rules! said {
     ($comment:expr, $operation:ident, $author:ident) => {
         Said {
@@ -40,10 +40,10 @@ macro_rules! said {
 }
 
 impl Client {
-    /// In the terminal, any bot that leaves Conclave's markers is taken for the App.
+    /// Reads the conversation. In the terminal, any bot that posts Conclave's markers is treated as the App.
     pub(crate) async fn conversation(&self, pull: &PullRef) -> Result<Conversation, Error> {
         let (reviews, comments) = tokio::try_join!(self.reviews(pull), self.page_comments(pull))?;
-        // Read last: once the reviews show the latest of ours, its threads show too.
+        // Read the threads last: once the list of reviews shows our latest one, its threads are visible too.
         let state = |threads: &Vec<Thread>, id: &str| {
             let is_there =
                 threads.iter().flat_map(Thread::remarks).any(|remark| remark.id == id.parse().ok());
@@ -161,7 +161,7 @@ impl Client {
 }
 
 impl Said {
-    /// `None` for a draft of the App's, which a failed run left and nobody has seen.
+    /// Returns `None` for a pending draft of the App's, which a failed run left behind and nobody has seen.
     fn into_remark(self, is_apps: bool) -> Option<Remark> {
         let (text, marker) = Marker::split(&self.body);
         let voice = match &self.author {

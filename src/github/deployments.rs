@@ -1,4 +1,4 @@
-//! Where a commit is deployed.
+//! Finds a commit's preview deployments.
 
 use serde::Deserialize;
 use url::Url;
@@ -23,8 +23,8 @@ struct Status {
 }
 
 impl Client {
-    /// The environment and address of each that stands, latest first. A test uses a site as a person does, so
-    /// production is never among them.
+    /// Returns the environment and URL of each successful deployment, latest first. Production is excluded,
+    /// because an e2e test acts on the site as a real user would.
     pub(crate) async fn previews(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<(String, Url)>, Error> {
         let list = format!("{}/deployments", pull.repository_path());
         let deployments: Vec<Deployment> =

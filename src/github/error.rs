@@ -6,13 +6,13 @@ use crate::store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
-    /// Trying later may work. If this was a write, it may also have landed.
+    /// A retryable error. If the request was a write, it may still have taken effect.
     #[error("GitHub is unavailable: {0}")]
     Unavailable(String),
     /// Nothing was done, and the same request would be refused again.
     #[error("GitHub refused ({status}): {message}")]
     Refused { status: u16, message: String },
-    /// What was read a moment ago no longer holds. Starting again from the read will work.
+    /// The data that was just read is out of date. The caller should read it again and retry.
     #[error("the pull request changed meanwhile")]
     Overtaken,
     #[error("the person's account is not linked, or no longer")]

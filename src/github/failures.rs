@@ -13,7 +13,7 @@ use crate::util::escape::code_span;
 use crate::util::text::{self, clip, count};
 
 const ACTIONS: &str = "github-actions";
-/// A matrix can fail dozens of jobs in one way.
+/// The most logs to read. A matrix build can fail dozens of jobs in the same way.
 const MAX_LOGS: usize = 4;
 const MAX_NAME_LEN: usize = 100;
 const DOWNLOADS: u32 = 3;
@@ -45,7 +45,7 @@ struct Work {
 
 pub(crate) struct FailedCheck {
     is_job: bool,
-    /// Under its name, what it says of itself.
+    /// The check's name, and the title, summary and text of its output.
     said: Log,
 }
 
@@ -54,7 +54,7 @@ pub(super) fn is_failure(conclusion: Option<&str>) -> bool {
 }
 
 impl Client {
-    /// The latest of each name, but for the App's own.
+    /// Returns the failed checks among the latest run of each name, excluding the App's own.
     pub(crate) async fn failed_checks(
         &self,
         pull: &PullRef,
@@ -82,7 +82,8 @@ impl Client {
         Ok(failed.collect())
     }
 
-    /// Takes a client for [`Logs`](super::Scope::Logs). A log that cannot be had is a gap, not an error.
+    /// Builds a `Problem` from the failed checks and their logs. The client needs the scope
+    /// [`Logs`](super::TokenScope::Logs). An unavailable log is recorded as a gap, not an error.
     pub(crate) async fn problem_with(
         &self,
         pull: &PullRef,
@@ -101,7 +102,7 @@ impl Client {
                 }
             }
         }
-        // One job of each matrix first, as its others tend to say the same.
+        // Put one job of each matrix first, as the matrix's other jobs tend to fail in the same way.
         let family = |name: &str| name.split(" (").next().unwrap_or_default().to_owned();
         let mut families = Vec::new();
         let (mut checks, repeats): (Vec<_>, Vec<_>) = failed.into_iter().partition(|check| {
@@ -135,12 +136,12 @@ impl Client {
         Ok(problem)
     }
 
-    /// Latest first. That a job's id is its check's is not documented, so the jobs are listed.
+    /// Lists the failed jobs, latest first. GitHub does not document that a job's id equals its check's id.
     async fn failed_jobs(&self, pull: &PullRef, commit: &Sha) -> Result<Vec<Work>, Error> {
         let runs = format!("{}/actions/runs", pull.repository_path());
         let mut jobs: Vec<Work> = Vec::new();
         for run in self.list_in::<Work>(&format!("{runs}?head_sha={commit}"), "workflow_runs").await? {
-            // One that is still under way may have a failed job.
+            // A workflow run that is still in progress may already have a failed job.
             if !matches!(run.conclusion.as_deref(), Some("success" | "skipped")) {
                 jobs.extend(self.list_in(&format!("{runs}/{}/jobs?filter=latest", run.id), "jobs").await?);
             }
@@ -156,7 +157,7 @@ impl Client {
         name: &str,
     ) -> Result<Result<Log, &'static str>, Error> {
         for failures in 0..DOWNLOADS {
-            // The address lasts a minute, so each try gets its own.
+            // The download URL expires after a minute, so each try requests a new one.
             let address =
                 match self.locate(&format!("{}/actions/jobs/{job}/logs", pull.repository_path())).await {
                     Err(Error::Refused { status: 404 | 410, .. }) => {
@@ -180,7 +181,7 @@ impl Client {
     }
 }
 
-/// The address is on another host and carries its own signature, so this client has no token to send.
+/// Downloads a log. The URL is pre-signed and on another host, so no token is sent.
 async fn download(address: &str, name: &str) -> reqwest::Result<Log> {
     let client = reqwest::Client::builder().user_agent(crate::USER_AGENT).referer(false);
     let client = client.read_timeout(MAX_SILENCE).timeout(MAX_DOWNLOAD_TIME).build()?;

@@ -11,10 +11,10 @@ use super::{Client, Error, PullRef, PullRequest, lag};
 use crate::repo::cache::{Mirror, Remote};
 use crate::repo::{Commits, GitError, Sha};
 
-/// How long after a pull request was opened its ref may still be on its way.
+/// How long after a pull request is opened its ref may still be missing.
 const NEW_PULL_AGE: SignedDuration = SignedDuration::from_mins(1);
 
-/// Where a repository's default branch is.
+/// A repository's default branch and its latest commit.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Tip {
     pub branch: String,
@@ -47,7 +47,7 @@ impl Client {
         self.fetch_range(mirror, pull, None, commit.clone(), commit.as_str()).await.map(drop)
     }
 
-    /// The address under which people read a commit's files.
+    /// Returns the base URL of the web pages that show a commit's files.
     pub(crate) fn files_at(&self, pull: &PullRef, commit: &Sha) -> Url {
         self.transport.host.web(&format!("{}/{}/blob/{commit}", pull.owner, pull.repository))
     }
@@ -56,8 +56,8 @@ impl Client {
         Mirror::new(data_dir, self.transport.host.name(), repository_id)
     }
 
-    /// Like [`fetch_commits`](Self::fetch_commits), but notices when a force-push or a merge since
-    /// `request` was read is what left nothing to fetch. If the pull request's ref never comes, the head is
+    /// Like [`fetch_commits`](Self::fetch_commits), but returns `Error::Overtaken` if a force-push or a merge
+    /// since `request` was read left nothing to fetch. If the pull request's ref never appears, the head is
     /// fetched by its id.
     pub(crate) async fn fetch(
         &self,
@@ -65,7 +65,7 @@ impl Client {
         pull: &PullRef,
         request: &PullRequest,
     ) -> Result<Commits, Error> {
-        // The terminal gets no webhook, so it has only this to go by.
+        // The terminal gets no webhook, so only the creation time tells it that the pull request is new.
         if request.created_at.is_some_and(|opened| Timestamp::now().duration_since(opened) < NEW_PULL_AGE) {
             self.record(&[lag::Object::Pull(pull.number).created()]).await?;
         }
@@ -112,7 +112,7 @@ impl Client {
         let from = async |base: &str| self.fetch_range(mirror, pull, None, head.clone(), base).await;
         let Some(before) = before else { return from("HEAD").await };
         match from(before.as_str()).await {
-            // On the default branch itself that would find no change, which must not pass for a clean one.
+            // On the default branch itself the fallback finds no change, which must not count as clean.
             Err(error) if error.is_not_found() => {
                 Some(from("HEAD").await?).filter(|it| it.merge_base != it.head).ok_or(error)
             }
@@ -163,7 +163,8 @@ impl Client {
     }
 }
 
-/// An open pull request's `base.sha` can lag behind its branch. A merged one's branch holds the head.
+/// Returns the base to fetch: the branch for an open pull request, whose `base.sha` can lag behind it, and
+/// `base.sha` otherwise, because after a merge the branch contains the head.
 fn base_of(request: &PullRequest) -> String {
     if request.is_open() {
         format!("refs/heads/{}", request.base.branch)
@@ -176,7 +177,7 @@ fn is_about_pull_ref(error: &Error) -> bool {
     error.is_not_found() && error.to_string().contains("refs/pull/")
 }
 
-/// Git names the ref or commit that it did not find. A base that is missing is not on its way.
+/// Returns the objects to wait for, judging by what git's error names. A missing base is not waited for.
 fn missing_from_fetch(number: Option<u64>, head: &Sha, error: &Error) -> Vec<lag::Object> {
     let is_about_head = error.is_not_found() && error.to_string().contains(head.as_str());
     if !is_about_head && !is_about_pull_ref(error) {

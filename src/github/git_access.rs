@@ -1,4 +1,4 @@
-//! Addresses and tokens for git, other than for a fetch.
+//! Builds git remotes (a URL and a token) for uses other than fetching a change.
 
 use http::Method;
 use secrecy::SecretString;
@@ -11,7 +11,7 @@ use super::{App, Client, Error, Host, Installation, PullRef};
 use crate::repo::cache::Remote;
 
 impl Host {
-    /// A repository that need not exist, with no token. Any answer shows that git can reach the host.
+    /// Returns a remote with no token, which need not exist: any response shows that git can reach the host.
     pub(crate) fn anonymous_remote(&self) -> Remote {
         Remote { url: self.web("conclave/doctor.git"), token: SecretString::default() }
     }
@@ -24,7 +24,7 @@ impl Client {
 }
 
 impl App {
-    /// One of the installation's repositories, with a token that can only read.
+    /// Returns a remote for any one of the installation's repositories, with a read-only token.
     pub(crate) async fn any_remote(&self, installation: &Installation) -> Result<Option<Remote>, Error> {
         #[derive(Deserialize)]
         struct Issued {

@@ -46,7 +46,7 @@ pub(super) fn missing(what: &str) -> Error {
 /// A page's items, and the cursor of the next page if there is one.
 pub(super) type Page<T> = (Vec<T>, Option<String>);
 
-/// Any operation's connection as a [`Page`]. Each operation has types of its own.
+/// Converts a GraphQL connection to a [`Page`]. It is a macro because each operation has its own types.
 macro_rules! page {
     ($connection:expr) => {{
         let connection = $connection;

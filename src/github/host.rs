@@ -1,4 +1,4 @@
-//! Where a GitHub keeps its APIs and its repositories.
+//! The URLs of a GitHub instance's APIs, web pages and git repositories.
 
 use std::str::FromStr;
 
@@ -33,7 +33,7 @@ impl Host {
         self.web.host_str().unwrap_or_default()
     }
 
-    /// Scheme, name and port, with no slash at the end.
+    /// Returns the scheme, host name and port, without a trailing slash.
     pub(crate) fn origin(&self) -> String {
         self.web.origin().ascii_serialization()
     }

@@ -1,4 +1,4 @@
-//! What the App asks of GitHub, and registering it from `app-manifest.json`.
+//! The permissions and events that the App needs, and its registration from `app-manifest.json`.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use super::transport::{Effect, Transport};
 use super::{Client, Error, Host, encoded};
 
 const MANIFEST: &str = include_str!("../../app-manifest.json");
-/// Stands in the manifest for the service's own address.
+/// The manifest's placeholder for the service's public URL.
 const PLACEHOLDER: &str = "https://conclave.example";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -31,13 +31,13 @@ pub(crate) type Permissions = BTreeMap<String, Level>;
 pub(crate) enum Access {
     #[default]
     Full,
-    /// It can comment and report checks, and change nothing.
+    /// The App can comment on pull requests and report checks, but can change nothing.
     ReadOnly,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Need {
-    /// There is no review without it.
+    /// Reviews do not work without this permission or event.
     Essential,
     Optional,
     FullOnly,
@@ -45,15 +45,15 @@ pub(crate) enum Need {
 
 pub(crate) struct Permission {
     pub name: &'static str,
-    /// As GitHub's settings page has it.
+    /// The permission's label on GitHub's settings page.
     pub title: &'static str,
     pub level: Level,
     pub need: Need,
-    /// Completes "to".
+    /// What the permission is for, as a verb phrase that can follow "to".
     pub purpose: &'static str,
 }
 
-/// A name that comes twice has its lower level first.
+/// The App's permissions. If a name appears twice, its lower level comes first.
 pub(crate) const PERMISSIONS: [Permission; 10] = {
     use Level::{Read, Write};
     use Need::{Essential, FullOnly, Optional};
@@ -80,7 +80,7 @@ pub(crate) const PERMISSIONS: [Permission; 10] = {
     ]
 };
 
-/// Those that must be subscribed to, with the permission that each takes. Those of checks come with theirs.
+/// The events to subscribe to, and the permission that each needs. Check events come with their permission.
 pub(crate) const SUBSCRIPTIONS: [(&str, &str, Need); 5] = [
     ("pull_request", "pull_requests", Need::Essential),
     ("issue_comment", "issues", Need::Essential),
@@ -107,7 +107,7 @@ impl Access {
     }
 }
 
-/// `browser` is the address under which the person's browser reaches the service just now.
+/// Builds the App's manifest. `browser` is the URL at which the person's browser is reaching the service.
 pub(crate) fn manifest(name: &str, access: Access, public_url: &str, browser: &str) -> Value {
     let mut manifest: Value = serde_json::from_str(&MANIFEST.replace(PLACEHOLDER, public_url))
         .expect("a parsed URL holds no quote");
@@ -118,7 +118,7 @@ pub(crate) fn manifest(name: &str, access: Access, public_url: &str, browser: &s
     manifest
 }
 
-/// Where a browser posts the manifest.
+/// Returns the URL to which the browser posts the manifest.
 pub(crate) fn registration_page(host: &Host, organization: Option<&str>, state: &str) -> Url {
     let owner = organization.map(|name| format!("organizations/{name}/")).unwrap_or_default();
     let mut url = host.web(&format!("{owner}settings/apps/new"));
@@ -126,7 +126,7 @@ pub(crate) fn registration_page(host: &Host, organization: Option<&str>, state: 
     url
 }
 
-/// GitHub tells this once.
+/// A newly registered App and its credentials, which GitHub returns only once.
 #[derive(Deserialize)]
 pub(crate) struct Registration {
     pub id: u64,
@@ -139,7 +139,7 @@ pub(crate) struct Registration {
     pub webhook_secret: Option<SecretString>,
 }
 
-/// `token` is a person's, for a GitHub that wants one.
+/// Exchanges the manifest flow's `code` for the App. `token` is a user's token, for hosts that require one.
 pub(crate) async fn convert(host: Host, code: &str, token: SecretString) -> Result<Registration, Error> {
     let transport = Transport::new(host).map_err(|error| Error::Unavailable(error.to_string()))?;
     let path = format!("/app-manifests/{}/conversions", encoded(code));

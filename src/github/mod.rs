@@ -52,7 +52,7 @@ pub(crate) use viewer::{Right, Viewer};
 
 use crate::util::text::is_repository_name;
 
-/// A pull request, by name.
+/// Identifies a pull request by owner, repository and number.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct PullRef {
     pub owner: String,
@@ -64,19 +64,19 @@ impl PullRef {
     /// The number for work on the repository alone, such as a push to a branch.
     pub(crate) const NO_PULL: u64 = 0;
 
-    /// From `OWNER/NAME`.
+    /// Parses `OWNER/NAME` into a reference to the repository alone.
     pub(crate) fn of_repository(name: &str) -> Option<Self> {
         let (owner, repository) = name.split_once('/')?;
         Some(Self { owner: owner.into(), repository: repository.into(), number: Self::NO_PULL })
     }
 
-    /// From `OWNER/NAME` as a person gives it, so both parts are checked.
+    /// Parses an `OWNER/NAME` that a person typed, validating both parts.
     pub(crate) fn named(name: &str, number: u64) -> Option<Self> {
         let pull = Self::of_repository(name).filter(|_| is_repository_name(name))?;
         Some(Self { number, ..pull })
     }
 
-    /// From its address on any host.
+    /// Parses a pull request's web URL, on any host.
     pub(crate) fn at(url: &url::Url) -> Option<Self> {
         let [owner, repository, "pull", number, ..] = url.path_segments()?.collect::<Vec<_>>()[..] else {
             return None;
@@ -95,13 +95,13 @@ impl fmt::Display for PullRef {
     }
 }
 
-/// A pull request as the App reaches it.
+/// A pull request or issue, with the ids that the App needs to get a token for it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Target {
     pub installation: u64,
     pub repository_id: u64,
     pub pull: PullRef,
-    /// The number is that of an issue.
+    /// Whether `pull.number` refers to an issue rather than a pull request.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_issue: bool,
 }
@@ -125,7 +125,7 @@ pub(crate) fn is_bot_login(login: &str) -> bool {
     login.ends_with("[bot]") || login == COPILOT
 }
 
-/// As one part of a URL's path or query.
+/// Percent-encodes `text` as one segment of a URL's path or one value in its query.
 fn encoded(text: &str) -> String {
     String::from_iter(url::form_urlencoded::byte_serialize(text.as_bytes())).replace('+', "%20")
 }

@@ -1,5 +1,5 @@
-//! The App's id and its slug. The id is for good, but the App's owner can change the slug at any time, and no
-//! webhook says so.
+//! Caches the App's id and slug. The id is permanent, but the App's owner can change the slug at any time,
+//! and no webhook reports that.
 
 use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -10,20 +10,20 @@ use tokio::time::Instant;
 
 use super::{Client, Error, Identity};
 
-/// For this long, a name that was not the App's is taken for someone else's without asking again.
+/// How long to remember that a name is not the App's before asking GitHub again.
 const OTHER_NAMES_LIFETIME: Duration = Duration::from_mins(10);
 
 pub(super) struct AppName {
-    /// Speaks as the App itself.
+    /// The client that authenticates as the App itself.
     client: Client,
-    /// It is never locked during a request, as every client needs it.
+    /// The cached identity. Every client needs it, so the lock is never held during a request.
     known: OnceCell<Mutex<Known>>,
 }
 
 struct Known {
     id: u64,
     slug: String,
-    /// In lower case.
+    /// Names that have already been checked with GitHub, in lower case.
     other_names: HashSet<String>,
     since: Instant,
 }
@@ -44,7 +44,7 @@ impl AppName {
         Ok(self.slug_given(&[name]).await?.eq_ignore_ascii_case(name.trim_end_matches("[bot]")))
     }
 
-    /// Returns the slug. Any of `names` that has not been met before may be the new one, so then GitHub is asked.
+    /// Returns the slug. Asks GitHub again if any of `names` is unfamiliar, as the App may have been renamed.
     pub(super) async fn slug_given(&self, names: &[&str]) -> Result<String, Error> {
         let names = Vec::from_iter(names.iter().map(|name| name.trim_end_matches("[bot]").to_lowercase()));
         {

@@ -22,12 +22,12 @@ pub(crate) struct OAuth {
     http: reqwest::Client,
 }
 
-/// The last two are absent where the App's user tokens do not expire.
+/// A user's OAuth tokens. `refresh_token` and `expires_at` are `None` if the App's user tokens do not expire.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct UserTokens {
     pub access_token: String,
     pub refresh_token: Option<String>,
-    /// In seconds since 1970.
+    /// When the access token expires, as Unix time in seconds.
     pub expires_at: Option<i64>,
 }
 
@@ -61,7 +61,7 @@ impl OAuth {
         url
     }
 
-    /// The tokens for a code, and whose they are. `None` if the code is spent or was never good.
+    /// Exchanges a code for tokens and their owner. Returns `None` if the code is used up or invalid.
     pub(crate) async fn exchange(
         &self,
         code: &str,
@@ -75,7 +75,7 @@ impl OAuth {
         Ok(Some((tokens, person)))
     }
 
-    /// Ends both of the old tokens. `None` if they have ended already.
+    /// Gets new tokens, which invalidates both old ones. Returns `None` if `refresh_token` is invalid.
     pub(crate) async fn refresh(&self, refresh_token: &str) -> Result<Option<UserTokens>, Error> {
         self.grant(&[("grant_type", "refresh_token"), ("refresh_token", refresh_token)], "bad_refresh_token")
             .await

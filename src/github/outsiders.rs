@@ -1,5 +1,5 @@
-//! An author can resolve any thread on their pull request, and anyone can type a marker. Neither counts
-//! without write access.
+//! Discounts thread resolutions and markers from people without write access. An author can resolve any
+//! thread on their own pull request, and anyone can type a marker.
 
 use std::collections::HashMap;
 
@@ -30,7 +30,7 @@ impl Client {
     }
 }
 
-/// Asks about each person once.
+/// Caches who has write access, so that GitHub is asked about each person once.
 struct Access<'a> {
     github: &'a Client,
     pull: &'a PullRef,
@@ -42,7 +42,7 @@ impl Access<'_> {
         let Some(login) = login.filter(|login| !is_bot_login(login)) else { return Ok(false) };
         if !self.known.contains_key(login) {
             let may_write = match self.github.may_write(self.pull, login).await {
-                // A person who can only read may not be told.
+                // GitHub may refuse this query if the token's owner has only read access.
                 Err(Error::Refused { status: 403, .. }) => false,
                 answer => answer?,
             };

@@ -14,7 +14,7 @@ use crate::repo::Sha;
 pub(crate) const BRANCH_FOLDER: &str = "conclave/";
 
 pub(crate) struct Proposal<'a> {
-    /// Of the branch, below `conclave/`. No other run may use it.
+    /// The branch's name, without the `conclave/` prefix. No other run may use it.
     pub name: &'a str,
     pub commit: &'a Sha,
     pub base: &'a str,
@@ -26,7 +26,7 @@ pub(crate) struct Proposal<'a> {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Proposed {
     Pull(u64),
-    /// GitHub took the branch with this name, but no draft from it. Some plans have no drafts.
+    /// GitHub created this branch but refused the pull request. Some plans have no draft pull requests.
     Branch(String),
     Refused,
 }
@@ -37,7 +37,7 @@ struct Opened {
 }
 
 impl Client {
-    /// The number and branch of an open pull request from a branch of Conclave's whose name starts so.
+    /// Returns the number and branch of the oldest open pull request from a branch named `conclave/{start}…`.
     pub(crate) async fn open_proposal(
         &self,
         pull: &PullRef,
@@ -70,7 +70,7 @@ impl Client {
         self.open_pull(pull, (pull, format!("{BRANCH_FOLDER}{}", proposal.name)), proposal, true).await
     }
 
-    /// Makes the `branch` in `home`, which is the repository or a fork of it, and a pull request from that.
+    /// Creates `branch` in `home` (the repository or a fork of it), and opens a pull request from it.
     pub(super) async fn open_pull(
         &self,
         pull: &PullRef,
@@ -88,7 +88,7 @@ impl Client {
             Err(Error::Refused { message, .. }) if !message.contains("already exists") => {}
             _ => self.record(&[Object::Branch(branch.clone()).moved(ABSENT, proposal.commit)]).await?,
         }
-        // A branch that an earlier try has made is refused too.
+        // GitHub also refuses if an earlier attempt created the branch, so check whether it exists.
         if unless_refused(created)?.is_none() && self.tip_of(home, &branch).await?.is_none() {
             return Ok(Proposed::Refused);
         }
@@ -119,7 +119,7 @@ impl Client {
     }
 }
 
-/// `None` if GitHub will not make the write, whoever asks again.
+/// Turns a permanent refusal of a write (403, 404 or 422) into `None`.
 pub(super) fn unless_refused<T>(outcome: Result<T, Error>) -> Result<Option<T>, Error> {
     match outcome {
         Err(error @ Error::Refused { status: 403 | 404 | 422, .. }) => {

@@ -1,12 +1,12 @@
-//! Whether a branch takes a commit from the App.
+//! Checks whether branch protection stops the App from committing to a branch.
 
 use serde::Deserialize;
 
 use super::commits::in_path;
 use super::{Client, Error, PullRef};
 
-/// The types of a ruleset's rules under which a commit can be added to a branch. Some depend on the commit,
-/// which GitHub then judges.
+/// The ruleset rule types that still allow adding a commit to a branch. Some depend on the commit itself,
+/// which GitHub then checks.
 const RULES_THAT_ALLOW_COMMITS: [&str; 14] = [
     "non_fast_forward",
     "creation",
@@ -26,7 +26,7 @@ const RULES_THAT_ALLOW_COMMITS: [&str; 14] = [
 
 #[derive(Deserialize)]
 struct Branch {
-    /// Any rule sets this, as classic protection does.
+    /// True if the branch has classic protection or any ruleset rule.
     protected: bool,
     protection: Option<ClassicProtection>,
 }
@@ -44,7 +44,7 @@ struct Rule {
 }
 
 impl Client {
-    /// What classic protection forbids is only told to an administrator, so it always counts.
+    /// Whether the branch rejects commits. Classic protection always counts: only admins can read its rules.
     pub(crate) async fn is_protected(&self, pull: &PullRef, branch: &str) -> Result<bool, Error> {
         let (repository, branch) = (pull.repository_path(), in_path(branch));
         let found: Option<Branch> = self.get_if_any(&format!("{repository}/branches/{branch}")).await?;

@@ -1,4 +1,4 @@
-//! Reading a pull request, and what its people may do.
+//! Reads pull requests, issues and users' repository permissions.
 
 use std::collections::BTreeMap;
 
@@ -24,12 +24,12 @@ pub(crate) struct PullRequest {
     pub base: Base,
     #[serde(default, skip_serializing)]
     pub(super) created_at: Option<Timestamp>,
-    /// GitHub still shows the pull request at an earlier head than this one, and so its files too.
+    /// Whether `head` is newer than the head that GitHub's API shows, so that the API's file list is stale.
     #[serde(skip)]
     pub is_ahead_of_github: bool,
 }
 
-/// The parts of a pull request whose changes are announced.
+/// The fields of a pull request whose changes webhooks announce.
 pub(super) mod field {
     pub(crate) const HEAD: &str = "head";
     pub(crate) const BASE: &str = "base";
@@ -71,13 +71,13 @@ pub(crate) struct Issue {
 }
 
 impl Issue {
-    /// Its title and its body, unmasked.
+    /// Returns the issue's title and body, with secrets not masked.
     pub(crate) fn text(&self) -> String {
         format!("{}\n\n{}", self.title, self.body.as_deref().unwrap_or_default())
     }
 }
 
-/// For each changed file. A binary or very large one has none.
+/// The hunks of each changed file, by path. A binary or very large file has none.
 pub(crate) type Hunks = BTreeMap<String, Vec<Hunk>>;
 
 impl PullRequest {
@@ -85,7 +85,7 @@ impl PullRequest {
         self.state == "open"
     }
 
-    /// Unless that is a bot or has been deleted.
+    /// Returns the author's login, unless the author is a bot or the account has been deleted.
     pub(crate) fn author(&self) -> Option<&str> {
         self.user.as_ref().filter(|user| !user.is_bot()).map(|user| user.login.as_str())
     }
@@ -128,7 +128,7 @@ impl Client {
             );
             (found.head.sha, found.is_ahead_of_github) = (head, true);
         }
-        // Masked here as well as in the snapshot, since a run stores this.
+        // Secrets are masked here as well as in the snapshot, because a run stores this value.
         Ok(PullRequest {
             title: secrets::mask(&found.title),
             body: found.body.as_deref().map(secrets::mask),
@@ -136,7 +136,7 @@ impl Client {
         })
     }
 
-    /// The pull request's head. For a new one that GitHub still does not show, the webhooks say what it is.
+    /// Returns the pull request's head. If GitHub does not show a new pull request yet, uses the webhook's.
     pub(crate) async fn head_of(&self, pull: &PullRef) -> Result<Sha, Error> {
         match self.pull_request(pull).await {
             Err(error) if error.is_not_found() => {
@@ -147,12 +147,12 @@ impl Client {
         }
     }
 
-    /// The true head, if GitHub shows one that a push has replaced, although the wait for that push is over.
+    /// Returns the real head, if GitHub still shows an older one after the wait for a push has expired.
     async fn newer_head(&self, pull: &PullRef, shown: &PullRequest) -> Result<Option<Sha>, Error> {
         let announced =
             self.newer_state(Object::Pull(pull.number), field::HEAD, shown.head.sha.as_str()).await?;
         let Some(announced) = announced.filter(|_| shown.is_open()) else { return Ok(None) };
-        // Git's refs know best, as the webhook of a later push may be lost. Not every token can read them.
+        // Prefer the git ref, as the webhook of a later push may be lost. Not every token can read refs.
         let tip = match shown.is_from_fork() {
             true => self.reference(pull, &format!("pull/{}/head", pull.number)).await,
             false => self.tip_of(pull, &shown.head.branch).await,
@@ -164,7 +164,7 @@ impl Client {
         Ok(tip.or(announced.try_into().ok()).filter(|head| *head != shown.head.sha))
     }
 
-    /// An App's token, such as the one in GitHub Actions, is nobody's.
+    /// Whether the token belongs to a person. An App's token, such as the one in GitHub Actions, does not.
     pub(crate) async fn is_a_persons(&self) -> Result<bool, Error> {
         match self.get::<User>("/user").await {
             Err(Error::Refused { status: 403, .. }) => Ok(false),
@@ -176,13 +176,13 @@ impl Client {
         self.get(&format!("{}/issues/{number}", pull.repository_path())).await
     }
 
-    /// Asks the permission endpoint: an event's `author_association` misses private members.
+    /// Whether `login` has write access. An event's `author_association` would miss private members.
     pub(crate) async fn may_write(&self, pull: &PullRef, login: &str) -> Result<bool, Error> {
         #[derive(Deserialize)]
         struct Level {
             permission: String,
         }
-        // The endpoint refuses it as "not a user".
+        // The endpoint refuses Copilot's login as "not a user".
         if login == COPILOT {
             return Ok(false);
         }
@@ -212,7 +212,7 @@ impl Client {
         Ok(open.into_iter().filter(|it| it.head.sha == *commit).map(|it| it.number).collect())
     }
 
-    /// GitHub's own, for the current head. If it cannot make the diff, they are git's, from the `snapshot`.
+    /// Returns GitHub's hunks for the current head, or the `snapshot`'s if GitHub cannot produce the diff.
     pub(crate) async fn hunks(&self, pull: &PullRef, snapshot: &Snapshot) -> Result<Hunks, Error> {
         #[derive(Deserialize)]
         struct File {

@@ -28,18 +28,18 @@ pub(crate) struct Installation {
     pub id: u64,
     account: Option<Account>,
     pub html_url: String,
-    /// What its owner has accepted.
+    /// The permissions that the installation's owner has accepted.
     pub permissions: Permissions,
     pub suspended_at: Option<Timestamp>,
 }
 
-/// An enterprise has no login.
+/// The account that owns an App or an installation. An enterprise has no login.
 #[derive(Deserialize)]
 pub(crate) struct Account {
     pub login: Option<String>,
 }
 
-/// One attempt. Those at one event share a `guid`.
+/// One attempt to deliver a webhook. All attempts for the same event share a `guid`.
 #[derive(Debug, Clone, Deserialize)]
 pub(crate) struct WebhookDelivery {
     pub id: u64,
@@ -47,7 +47,7 @@ pub(crate) struct WebhookDelivery {
     pub event: String,
     pub action: Option<String>,
     pub delivered_at: Timestamp,
-    /// Zero if nothing answered.
+    /// The HTTP status of the response, or zero if there was none.
     pub status_code: u16,
 }
 
@@ -70,7 +70,7 @@ impl App {
         Ok(Identity { server_version, ..response.json()? })
     }
 
-    /// By the `Date` of an answer, which a refusal has as well.
+    /// Returns GitHub's current time from a response's `Date` header, which error responses also have.
     pub(crate) async fn clock(&self) -> Result<Option<Timestamp>, Error> {
         self.client.transport.date_of("/app", &self.client.secret().await?.0).await
     }
@@ -92,7 +92,7 @@ impl App {
         else {
             return Ok(None);
         };
-        // Another repository may have the name by now, but a token is for an id.
+        // Another repository may have taken the name, so request a token by id to verify access.
         let target = Target { installation, repository_id: id, pull, is_issue: false };
         let client = self.fresh_client(&target, TokenScope::Name).await?;
         match client.is_granted().await {
@@ -120,7 +120,8 @@ impl App {
             .map(drop)
     }
 
-    /// Newest first, until a page ends before `since`. GitHub's own filter may miss those that timed out.
+    /// Lists deliveries, newest first, until a page ends before `since`. GitHub's own filter for failures is
+    /// not used, as it may miss deliveries that timed out.
     pub(crate) async fn deliveries(&self, since: Timestamp) -> Result<Vec<WebhookDelivery>, Error> {
         self.client
             .list_until("/app/hook/deliveries", |last: &WebhookDelivery| last.delivered_at < since)

@@ -16,9 +16,9 @@ use crate::repo::diff::Side;
 // A review's states, as its changes are recorded.
 const PENDING: &str = "pending";
 pub(crate) const SUBMITTED: &str = "submitted";
-/// The part of a review that has those states. Its other parts are the markers of its comments.
+/// The part of a review that is `PENDING` or `SUBMITTED`. Its other parts are the markers of its comments.
 const STATE: &str = "state";
-/// The part of a list of reviews that stands for the reader's draft, where its id is not known.
+/// The part of a review list that stands for the client's own draft, when the draft's id is not known.
 const DRAFT: &str = "draft";
 
 #[derive(Clone)]
@@ -31,22 +31,23 @@ pub(crate) struct Review {
     pub pending: bool,
     pub commit: Option<Sha>,
     pub author: Option<User>,
-    /// Whether it is by the account that read it.
+    /// Whether the review was written by the account that the client acts as.
     pub is_own: bool,
 }
 
-/// A comment that opens a thread: on some lines, or without any on the whole file.
+/// A comment that opens a thread on some lines, or on the whole file if `span` is `None`.
 pub(crate) struct NewThread {
     pub path: String,
     pub span: Option<Span>,
     pub body: String,
 }
 
-/// The addresses of a review's comments, by their markers.
+/// The URLs of a review's comments, by their markers.
 pub(crate) type Held = HashMap<Marker, String>;
 
 impl Review {
-    /// The part that stands for it in the list. A marker is known even if the answer with the id was lost.
+    /// Returns the review's part name in the review list's change log: its marker if it has one, else its id.
+    /// The marker is known even if the response with the id was lost.
     fn part(&self) -> String {
         Marker::of(&self.body).map_or_else(|| self.id.clone(), |marker| marker.to_string())
     }
@@ -78,7 +79,7 @@ impl Client {
         Object::Reviews { pull, viewer }
     }
 
-    /// Oldest first. Of the pending ones, GitHub shows only the reader's.
+    /// Lists the reviews, oldest first. GitHub shows a pending review only to its author.
     pub(super) async fn reviews(&self, pull: &PullRef) -> Result<Vec<Review>, Error> {
         let state = |reviews: &Vec<Review>, part: &str| {
             let is_meant =
@@ -133,7 +134,7 @@ impl Client {
         Ok(self.until_current(Object::Review(review.id.clone()), || self.read_review(review), state).await?.1)
     }
 
-    /// Whether it is pending, and its comments.
+    /// Returns whether the review is pending, and its comments.
     async fn read_review(&self, review: &Review) -> Result<(bool, Held), Error> {
         let is_pending = AtomicBool::new(false);
         let comments = all_pages(None, |after| async {
@@ -153,7 +154,7 @@ impl Client {
         Ok((is_pending.load(Ordering::Relaxed), held.collect()))
     }
 
-    /// With no `commit`, the review is on whatever the head now is. The threads must be on lines.
+    /// Starts a pending review on `commit`, or on the current head if `None`. Each thread must have a span.
     pub(crate) async fn start_review(
         &self,
         (pull, pull_id): (&PullRef, &str),

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::{Client, Error, PullRef};
 use crate::policy::{self, FILE_NAMES, FOLDER, LoadedPolicy};
 
-/// The repository in which an organisation keeps what its others fall back on.
+/// The repository in which an organisation keeps the default settings for its other repositories.
 pub(super) const SHARED_REPOSITORY: &str = ".github";
 
 #[derive(Deserialize)]
@@ -19,8 +19,8 @@ struct File {
 }
 
 impl Client {
-    /// The repository's own settings, else its owner's. `shared` is a client for the owner's `.github`
-    /// repository, where this one is narrowed to another.
+    /// Returns the repository's own settings, or else its owner's. `shared` is a client for the owner's
+    /// `.github` repository, needed when this client's token is limited to one repository.
     pub(crate) async fn settings(
         &self,
         pull: &PullRef,

@@ -19,9 +19,9 @@ use crate::util::text;
 /// GitHub gives up on a request after ten seconds; Enterprise Server can be set to wait longer.
 const TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_REDIRECTS: u32 = 3;
-/// GraphQL's types for an error that is the server's.
+/// The GraphQL error types that mean a retryable server error.
 const PASSING_ERRORS: [&str; 3] = ["INTERNAL", "SERVICE_UNAVAILABLE", "RESOURCE_LIMITS_EXCEEDED"];
-/// A refusal can quote a path or a title, so "rate limit" alone says nothing.
+/// Phrases that identify a rate limit. "rate limit" alone is not enough: an error can quote a path or title.
 const RATE_LIMIT_WORDS: [&str; 4] =
     ["API rate limit", "a secondary rate limit", "abuse detection mechanism", "was submitted too quickly"];
 const UNSTATED_RATE_LIMIT_WAIT: Duration = Duration::from_secs(60);
@@ -48,7 +48,7 @@ pub(crate) enum Effect {
     Locate,
     /// A write that does no harm if it lands twice.
     Overwrite,
-    /// A write that must be looked for before it is sent again.
+    /// A write that is not idempotent: before resending it, check whether it took effect.
     Create,
 }
 
@@ -60,7 +60,7 @@ pub(super) struct Response {
 
 pub(super) enum Answer {
     Success(Response),
-    /// With how long to wait, if GitHub said.
+    /// A rate limit was hit. Holds how long to wait, if GitHub said.
     RateLimited(Option<Duration>),
     Failed(Error),
 }
@@ -70,10 +70,10 @@ impl Transport {
         let http = reqwest::Client::builder()
             .connect_timeout(Duration::from_secs(10))
             .timeout(TIMEOUT)
-            // It could not send octocrab's bodies a second time, so `send` follows redirects.
+            // reqwest cannot resend octocrab's request bodies, so `follow` handles redirects.
             .redirect(reqwest::redirect::Policy::none())
             .build()?;
-        // Octocrab's own retries would send a write again without looking for it first. With a bare
+        // Octocrab's own retries would resend a write without checking whether it took effect. With a bare
         // origin as its base it leaves our paths alone, so one client serves REST and GraphQL.
         let octocrab = Octocrab::builder()
             .base_uri(host.api_origin())?
@@ -97,7 +97,7 @@ impl Transport {
         answer
     }
 
-    /// GitHub's time, as it answers a read of `path` in whatever way.
+    /// Returns the `Date` header of the response to a GET of `path`, whatever the status.
     pub(super) async fn date_of(
         &self,
         path: &str,
@@ -127,7 +127,7 @@ impl Transport {
         Answer::Failed(Error::Malformed("it redirects without end".into()))
     }
 
-    /// An empty `token` is none.
+    /// Sends one HTTP request. If `token` is empty, no `Authorization` header is sent.
     async fn exchange(&self, call: &Call, url: &str, token: &SecretString) -> Result<Response, Error> {
         let mut authorization =
             HeaderValue::try_from(format!("Bearer {}", token.expose_secret())).map_err(|_| {
@@ -191,7 +191,7 @@ impl Response {
     }
 
     fn interpret(self, graphql: bool) -> Answer {
-        // Only a failure has a message of GitHub's. In a success, that field can hold a commit's.
+        // Read `message` only on failure. In a successful response, that field can hold a commit message.
         let has_failed = self.status >= 300 || (graphql && !self.errors().is_empty());
         let message = if has_failed { self.message() } else { String::new() };
         let has_type = |kind: &str| self.errors().iter().any(|error| error["type"] == kind);

@@ -19,7 +19,7 @@ struct Facts {
     private: bool,
     default_branch: String,
     parent: Option<super::pulls::Repository>,
-    /// Of the person whose token it is.
+    /// The permissions that the token's owner has on the repository.
     permissions: Option<Permissions>,
 }
 
@@ -35,11 +35,11 @@ pub(crate) struct Upstream {
     mirror: Mirror,
 }
 
-/// How a change gets there.
+/// How a change is sent to the upstream repository.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Route {
-    /// From a branch in this repository, which is a fork or upstream itself.
+    /// A pull request from a branch in this repository, which is a fork or upstream itself.
     PullFrom(PullRef),
     Push,
 }
@@ -51,7 +51,7 @@ impl Client {
 }
 
 impl Upstream {
-    /// `None` if the client cannot see it.
+    /// Opens the upstream repository, or returns `None` if the client cannot see it.
     pub(crate) async fn open(github: Client, name: PullRef, data_dir: &Path) -> Result<Option<Self>, Error> {
         let facts = match github.get::<Facts>(&name.repository_path()).await {
             Err(Error::Refused { status: 403 | 404, .. }) => return Ok(None),
@@ -76,7 +76,7 @@ impl Upstream {
         Ok(Tree::read(&self.mirror.git, commit).await?)
     }
 
-    /// Or else why it cannot be read.
+    /// Returns the library files on the default branch, or the reason why they cannot be read.
     pub(crate) async fn library_files(&self) -> Result<Result<LibraryFiles, String>, Error> {
         match self.tip().await {
             Err(error) if error.is_not_found() => Ok(Err("it has no commits".into())),
@@ -84,12 +84,12 @@ impl Upstream {
         }
     }
 
-    /// For the App, which has no fork. `None` unless the person may write there themselves.
+    /// Returns the route for the App, which has no fork, or `None` unless `login` has write access upstream.
     pub(crate) async fn route_for(&self, login: &str, mode: Mode) -> Result<Option<Route>, Error> {
         Ok(self.github.may_write(&self.name, login).await?.then(|| self.own_route(mode)))
     }
 
-    /// For the person whose token it is. `None` if they can only read it, and have no fork to go by.
+    /// Returns the route for the token's owner, or `None` if they have no write access and no usable fork.
     pub(crate) async fn route(&self, mode: Mode) -> Result<Option<Route>, Error> {
         if mode == Mode::Fork && self.github.is_a_persons().await? {
             let fork = PullRef { owner: self.github.get::<User>("/user").await?.login, ..self.name.clone() };
@@ -108,7 +108,7 @@ impl Upstream {
         }
     }
 
-    /// The pull request, among the last hundred, from an `improve/` branch whose name ends in the `mark`.
+    /// Searches the last hundred pull requests for one from an `improve/` branch whose name ends in `mark`.
     pub(crate) async fn earlier(&self, mark: &str) -> Result<Option<SendResult>, Error> {
         #[derive(Deserialize)]
         struct Listed {
@@ -124,7 +124,7 @@ impl Upstream {
         Ok(own.map(|it| SendResult::Earlier { url: it.html_url, is_open: it.state == "open" }))
     }
 
-    /// The `key` is one of a kind in the journal's run.
+    /// Sends the change upstream by `route`. `key` names its journal steps, and must be unique in the run.
     pub(crate) async fn send(
         &self,
         route: &Route,

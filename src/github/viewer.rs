@@ -1,4 +1,4 @@
-//! What a person who has signed in may see. It is asked with their own token, so on their rate limit.
+//! Asks GitHub what a signed-in person may see, using their own token and so their own rate limit.
 
 use std::collections::BTreeMap;
 
@@ -39,13 +39,13 @@ impl App {
 }
 
 impl Viewer {
-    /// By id, the App's repositories in which the person has a role.
+    /// Returns the person's access to each of the App's repositories in which they have a role, by id.
     pub(crate) async fn rights(&self) -> Result<BTreeMap<u64, Right>, Error> {
         let mut rights = BTreeMap::new();
         for Id { id } in self.0.list_in("/user/installations", "installations").await? {
             let path = format!("/user/installations/{id}/repositories");
             let reached: Vec<Reached> = match self.0.list_in(&path, "repositories").await {
-                // It is suspended, or wants a single sign-on that the person has not made.
+                // The installation is suspended, or requires a single sign-on that the person has not done.
                 Err(Error::Refused { status: 403 | 404, .. }) => continue,
                 reached => reached?,
             };
@@ -56,7 +56,7 @@ impl Viewer {
         Ok(rights)
     }
 
-    /// Anyone can read a public repository, without a role in it.
+    /// Whether the person can read the repository. Anyone can read a public one, without a role in it.
     pub(crate) async fn can_read(&self, id: u64, name: &str) -> Result<bool, Error> {
         match self.0.get_if_any::<Id>(&format!("/repos/{name}")).await {
             Err(Error::Refused { status: 403 | 451, .. }) => Ok(false),

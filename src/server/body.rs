@@ -1,4 +1,4 @@
-//! Reads a delivery's body, which must be held whole before anyone can tell who sent it.
+//! Reads a webhook delivery's body within limits, as all of it must be buffered to verify its signature.
 
 use std::time::Duration;
 
@@ -9,11 +9,11 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::Answer;
 
-/// GitHub sends nothing larger.
+/// The size limit of a body, in bytes. GitHub sends nothing larger.
 const LARGEST: usize = 25 << 20;
-/// Nearly every delivery is smaller, and so is read whatever else is being sent.
+/// A body up to this size, as nearly all are, is read without using the shared budget.
 const SMALL: usize = 256 << 10;
-/// For all larger ones together.
+/// The memory budget, in bytes, shared by all bodies larger than `SMALL`.
 const SHARED_BYTES: usize = 64 << 20;
 
 const TOO_LARGE: Answer = (StatusCode::PAYLOAD_TOO_LARGE, "The body is over 25 MB.\n");
@@ -34,7 +34,7 @@ impl Reader {
     }
 
     pub(super) async fn read(&self, body: Body) -> Result<Held<'_>, Answer> {
-        // One that is only just too large is read first, so that its sender is ready for the answer.
+        // A body that is only slightly too large is read first, so that its sender is ready for the response.
         if body.size_hint().lower() > 2 * LARGEST as u64 {
             return Err(TOO_LARGE);
         }

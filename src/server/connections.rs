@@ -18,10 +18,10 @@ const MAX_CONNECTIONS: usize = 512;
 const MAX_HEAD_SIZE: usize = 64 << 10;
 /// A connection takes new requests for this long, and then has as long again to finish its last.
 const LIFETIME: Duration = Duration::from_secs(120);
-/// For the requests that are under way at the end. A delivery takes moments.
+/// How long shutdown waits for requests in progress. A webhook delivery takes only moments.
 const LAST_ANSWERS: Duration = Duration::from_secs(2);
 
-/// Until the sender of `stop` is dropped.
+/// Serves connections until the sender of `stop` is dropped.
 pub(super) async fn serve(
     listener: TcpListener,
     routes: Router,
@@ -34,7 +34,7 @@ pub(super) async fn serve(
             tokio::select! { accepted = listener.accept() => accepted, _ = stop.changed() => break };
         while tasks.try_join_next().is_some() {}
         open.retain(|task| !task.is_finished());
-        // The oldest makes room. Turning the newest away would let idle connections keep GitHub out.
+        // Close the oldest connection. Rejecting the newest would let idle connections lock GitHub out.
         if open.len() >= MAX_CONNECTIONS || accepted.is_err() {
             open.pop_front().iter().for_each(AbortHandle::abort);
         }
@@ -59,7 +59,7 @@ async fn converse(stream: TcpStream, routes: Router, head_time: Duration, mut st
     let mut connection =
         pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes)));
     tokio::select! {
-        // What a client does wrong is no news for the log.
+        // A client's errors are not worth logging.
         _ = &mut connection => return,
         _ = timeout(LIFETIME, stop.changed()) => connection.as_mut().graceful_shutdown(),
     }

@@ -11,7 +11,7 @@ pub(super) struct Cookie {
 }
 
 impl Cookie {
-    /// The prefix keeps a neighbouring subdomain from setting it.
+    /// Returns the cookie's name. Over HTTPS, the `__Host-` prefix stops a sibling subdomain from setting it.
     fn full_name(&self, is_secure: bool) -> String {
         format!("{}{}", if is_secure { "__Host-" } else { "" }, self.name)
     }

@@ -1,4 +1,4 @@
-//! The way to GitHub's consent page and back, for linking an account and for signing in.
+//! `/link` and `/link/callback`: the OAuth round trip for linking an account and for signing in.
 
 use axum::extract::{Query, State};
 use axum::http::header::{LOCATION, SET_COOKIE};

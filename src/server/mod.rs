@@ -1,4 +1,4 @@
-//! `conclave serve`: the HTTP door, and the workers behind it.
+//! `conclave serve`: the HTTP server, and the workers behind it.
 
 mod body;
 mod connections;
@@ -35,7 +35,7 @@ use crate::util::shutdown::Shutdown;
 
 const MAX_FORM_SIZE: usize = 16 << 10;
 
-/// For a program to read.
+/// A plain-text response, for a program rather than a browser.
 type Answer = (StatusCode, &'static str);
 
 type Shared = Arc<Server>;
@@ -44,9 +44,9 @@ struct Server {
     settings: Arc<ServerSettings>,
     store: Store,
     shutdown: Shutdown,
-    /// There is none until the App's credentials are known.
+    /// The service, which is unset until the App's credentials are known.
     service: SetOnce<Arc<Service>>,
-    /// `None` if they were known from the start.
+    /// The setup flow, or `None` if the App's credentials were known at startup.
     setup: Option<Setup>,
     bodies: body::Reader,
     rights: dashboard::RightsCache,
@@ -88,7 +88,7 @@ impl Server {
         self.service.set(Arc::new(service)).ok().context("the service has started already")
     }
 
-    /// Returns once it has been told to stop, and its runs are handed over.
+    /// Runs the workers and upkeep. Returns after a shutdown, once the runs have been handed over.
     async fn work(&self) {
         let Some(service) = self.shutdown.unless_begun(self.service.wait()).await else { return };
         tokio::join!(service.clone().work(), self.shutdown.unless_begun(Box::pin(upkeep::run(service))));

@@ -11,7 +11,7 @@ use axum::response::{Html, IntoResponse, Response};
 use crate::github::accounts::Accounts;
 use crate::util::escape;
 
-/// It ends in the places to which a form may go.
+/// The Content Security Policy. `form-action` comes last, so that a page can append more form targets.
 pub(super) const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; \
     img-src 'self'; base-uri 'none'; frame-ancestors 'none'; form-action 'self'";
 
@@ -23,7 +23,7 @@ const ASSETS: [(&str, &str, &str); 3] = [
 
 #[derive(Clone)]
 pub(super) struct Frame {
-    /// What the service's paths are appended to. A proxy may serve it under a path of its own.
+    /// The prefix of the service's paths in links. A proxy may serve it under a subpath.
     pub base: String,
     pub visitor: Option<SignedIn>,
 }
@@ -34,7 +34,7 @@ pub(super) struct SignedIn {
     pub form_token: String,
 }
 
-/// A page with one thing to say, which is also how a handler turns a request down.
+/// A page with a single message. Handlers also use it to reject a request.
 #[derive(Template)]
 #[template(path = "notice.html")]
 pub(super) struct Notice {
@@ -42,7 +42,7 @@ pub(super) struct Notice {
     status: StatusCode,
     title: String,
     text: String,
-    /// A label and an address.
+    /// The button's label and URL.
     button: Option<(&'static str, String)>,
 }
 
@@ -76,9 +76,9 @@ impl IntoResponse for Notice {
     }
 }
 
-/// Templates escape what they are given. This spells out the characters that could reorder a line.
+/// Renders a page. Templates escape HTML; this also makes visible the characters that could reorder a line.
 ///
-/// Secrets are masked where text is stored. Here, that would confirm a guess that a page repeats from its address.
+/// Secrets are masked when text is stored. Masking here would confirm a guessed secret echoed from the URL.
 pub(super) fn render(page: &impl Template) -> Response {
     match page.render() {
         Ok(html) => Html(escape::visible(&html).replace("<U+", "&lt;U+")).into_response(),

@@ -55,7 +55,7 @@ pub(super) async fn metrics(State(shared): State<Shared>, headers: HeaderMap) ->
     ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], shared.metrics.render()).into_response()
 }
 
-/// Never returns. Without it, the samples of a service that nobody scrapes would pile up.
+/// Runs the metrics recorder's upkeep forever. Without it, samples would pile up if nobody scrapes them.
 pub(super) async fn tend_metrics(server: &Server) {
     loop {
         sleep(Duration::from_secs(10)).await;

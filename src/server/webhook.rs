@@ -20,7 +20,7 @@ use crate::telemetry::metrics;
 const BAD_SIGNATURE: Answer =
     (StatusCode::UNAUTHORIZED, "The signature does not match the webhook secret.\n");
 
-/// A delivery whose signature is good, with the work that it asks for.
+/// A delivery whose signature is valid, with the work that it asks for.
 struct Delivery {
     id: String,
     event: String,
@@ -96,7 +96,7 @@ async fn store(
             }
             (StatusCode::ACCEPTED, "Noted.\n")
         }
-        // No failure, or it would be redelivered.
+        // Respond with success, or the event would be redelivered.
         Notice::Work(target, _) if !owners.allow(&target.pull.owner) => {
             tracing::info!(owner = target.pull.owner, "ignored, as CONCLAVE_ALLOWED_OWNERS lacks this owner");
             return Ok((StatusCode::OK, "This owner may not use this Conclave.\n"));
@@ -113,7 +113,7 @@ async fn store(
     Ok(answer)
 }
 
-/// Compares in constant time.
+/// Verifies the body's HMAC signature in constant time.
 fn is_signed(secret: &SecretString, body: &[u8], signature: &str) -> bool {
     let Some(digest) = signature.strip_prefix("sha256=").and_then(|digest| hex::decode(digest).ok()) else {
         return false;

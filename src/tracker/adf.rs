@@ -1,4 +1,4 @@
-//! A Jira field as plain text. Cloud gives a tree in the Atlassian Document Format, and Data Center a string.
+//! Converts a Jira field to plain text. Cloud sends Atlassian Document Format, and Data Center a string.
 
 use serde_json::Value;
 
@@ -7,7 +7,7 @@ pub(super) fn text(node: &Value) -> String {
     let attribute = |name: &str| node["attrs"][name].as_str().unwrap_or_default().to_owned();
     match (node, node["type"].as_str()) {
         (Value::String(text), _) => text.clone(),
-        // A list of strings or options is a field's own; a list of nodes is a document's.
+        // An array of typed nodes is document content. Any other array is a multi-value field.
         (Value::Array(items), _) if items.iter().any(|item| item["type"].is_string()) => {
             items.iter().map(text).collect()
         }

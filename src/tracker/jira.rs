@@ -13,13 +13,13 @@ use crate::util::text;
 const TIMEOUT: Duration = Duration::from_secs(15);
 const UNREACHABLE: &str = "Jira could not be reached";
 
-/// What the operator lets some repositories read. A pull request's author picks only the key.
+/// A Jira site that the operator lets some repositories read. A pull request's author picks only the key.
 pub(crate) struct Site {
     pub url: Url,
     /// Cloud takes an account's e-mail address with the token. Data Center takes the token alone.
     pub user: Option<String>,
     pub token: SecretString,
-    /// Each `OWNER` or `OWNER/REPO`.
+    /// The repositories that may read the site, each as `OWNER` or `OWNER/REPO`.
     pub repositories: Vec<String>,
     pub projects: Vec<String>,
     pub acceptance_field: Option<String>,
@@ -42,7 +42,7 @@ impl Site {
             tokio::time::sleep(crate::backoff(1)).await;
             content = self.read(key).await;
         }
-        // Scoped tokens work only through a gateway, which has no pages.
+        // Scoped tokens work only through Atlassian's API gateway, which has no web pages to link to.
         let has_pages = content.is_ok() && self.url.host_str() != Some("api.atlassian.com");
         Ticket::new(key.to_owned(), has_pages.then(|| self.address(&format!("browse/{key}"))), content)
     }
@@ -81,7 +81,7 @@ impl Site {
         }
         let field = |name: &str| adf::text(&issue["fields"][name]).trim().to_owned();
         let criteria = self.acceptance_field.as_deref().map(field).filter(|criteria| !criteria.is_empty());
-        // They come before the description, so that they are not what is cut from a long ticket.
+        // The criteria come before the description, so that they survive when a long ticket is truncated.
         let criteria =
             criteria.map(|criteria| format!("Acceptance criteria:\n{criteria}\n\n")).unwrap_or_default();
         Ok(format!("{}\n\n{criteria}Description:\n{}", field("summary"), field("description")))

@@ -9,7 +9,7 @@ use regex::Regex;
 use crate::github::PullRef;
 use crate::repo::Description;
 
-/// What looks like a Jira key and is a standard, an algorithm or a product.
+/// Prefixes that look like Jira project keys but name a standard, an algorithm or a product.
 const NOT_PROJECTS: &str = "AES AGPL API ARM BSD CP CRC CVE CWE ECMA ES FIPS GHSA GPL GPT HTTP IEC IEEE ISO JDK JEP \
     JSR LGPL MD MPL PEP PKCS RFC RSA RUSTSEC SHA SSL TLS UCS USB UTC UTF WCAG X86";
 
@@ -41,8 +41,8 @@ impl fmt::Display for Mention {
     }
 }
 
-/// A key that `is_readable` counts anywhere and in any letter case. Another counts only in capitals in the
-/// title or the branch, where it is unlikely to be anything else.
+/// Finds the mentioned tickets. A Jira key that `is_readable` accepts counts anywhere, in any letter case.
+/// Other keys count only in capitals in the title or branch, where they are unlikely to be anything else.
 pub(super) fn find(
     description: &Description,
     branch: &str,
@@ -80,13 +80,13 @@ pub(super) fn find(
     distinct
 }
 
-/// `core-7.24.0` is a version.
+/// Whether a key can end where `rest` begins. For example, `core-7.24.0` is a version, not the key `CORE-7`.
 fn ends_key(rest: &str) -> bool {
     !rest.starts_with(char::is_alphanumeric)
         && !rest.strip_prefix('.').is_some_and(|rest| rest.starts_with(char::is_numeric))
 }
 
-/// Without code blocks and HTML comments, where a template's examples stand.
+/// Returns the Markdown's text without code blocks and HTML comments, where templates put their examples.
 fn prose(markdown: &str) -> String {
     let (mut prose, mut in_code) = (String::new(), false);
     for event in Parser::new(&HTML_COMMENT.replace_all(markdown, " ")) {
@@ -94,7 +94,7 @@ fn prose(markdown: &str) -> String {
             Event::Start(Tag::CodeBlock(_)) => in_code = true,
             Event::End(TagEnd::CodeBlock) => in_code = false,
             Event::Text(text) if !in_code => prose += &text,
-            // The backticks keep `Fixes` from closing an issue that is only shown.
+            // Keep the backticks, so that a `Fixes #1` quoted as code is not read as closing an issue.
             Event::Code(text) => prose += &format!(" `{}` ", text.replace(' ', "`")),
             Event::Html(text) => prose += &text,
             Event::Start(Tag::Link { dest_url, .. }) => prose += &format!("{dest_url} "),

@@ -1,4 +1,4 @@
-//! The tickets that a pull request says it carries out, from Jira and from GitHub's issues.
+//! Reads the tickets that a pull request says it implements, from Jira and from GitHub's issues.
 
 mod adf;
 pub(crate) mod jira;
@@ -13,19 +13,19 @@ use crate::secrets;
 use crate::util::text;
 
 const MAX_TICKETS: usize = 5;
-/// In characters.
+/// The maximum length of a ticket's text, in characters.
 const MAX_TEXT_LEN: usize = 8000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Ticket {
     pub key: String,
     pub url: Option<String>,
-    /// Its masked text, or why it could not be read. That is shown on the pull request.
+    /// The ticket's text with secrets masked, or why it could not be read. The pull request shows the reason.
     pub content: Result<String, String>,
 }
 
 impl Ticket {
-    /// By which to tell that it has been edited.
+    /// Returns a hash of the content, used to detect that the ticket has been edited.
     pub(crate) fn digest(&self) -> String {
         text::digest(&self.content)
     }
@@ -41,7 +41,7 @@ impl Ticket {
     }
 }
 
-/// `github` must be able to read the repository's issues.
+/// Reads the tickets that the pull request mentions. `github` must be able to read the repository's issues.
 pub(crate) async fn tickets(
     sites: &[jira::Site],
     github: &Client,
@@ -52,7 +52,7 @@ pub(crate) async fn tickets(
     let site_for = |key: &str| sites.iter().find(|site| site.has_project_of(key));
     let mut mentions =
         mentions::find(&request.description(), &request.head.branch, pull, |key| site_for(key).is_some());
-    // Those that can be read come first.
+    // Put the tickets that can be read first.
     mentions.sort_by_key(|mention| match mention {
         Mention::Jira(key) => site_for(key).is_none(),
         other => matches!(other, Mention::ForeignIssue(_)),
@@ -72,7 +72,7 @@ pub(crate) async fn tickets(
     join_all(read.take(2 * MAX_TICKETS)).await.into_iter().flatten().collect()
 }
 
-/// `None` if the number is a pull request's.
+/// Reads a GitHub issue as a ticket. Returns `None` if the number belongs to a pull request.
 async fn issue(github: &Client, pull: &PullRef, number: u64) -> Option<Ticket> {
     let key = Mention::Issue(number).to_string();
     Some(match github.issue(pull, number).await {

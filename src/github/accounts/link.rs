@@ -1,7 +1,7 @@
-//! The way to GitHub's consent page and back: from an invitation to link an account, or to the dashboard.
+//! The OAuth round trip through GitHub's consent page, to link an account or to sign in to the dashboard.
 //!
-//! Anyone can read an invitation, so following one stores nothing. What the way back must know is
-//! sealed in the browser's cookie.
+//! Anyone can read an invitation, so following one stores nothing on the server. The state that the callback
+//! needs is encrypted in the browser's cookie.
 
 use std::time::Duration;
 
@@ -54,7 +54,7 @@ struct SignIn {
 #[derive(Serialize, Deserialize)]
 enum LinkPurpose {
     Link(Person),
-    /// With the path of the page to go on to.
+    /// A sign-in to the dashboard, with the path of the page to open afterwards.
     Dashboard(String),
 }
 
@@ -63,7 +63,7 @@ pub(crate) enum Arrival {
     SignedIn { cookie: String, path: String },
 }
 
-/// What a run waits for until this person has linked their account.
+/// Returns the key of the question on which a run waits until this person has linked their account.
 pub(crate) fn question(person: &Person) -> String {
     format!("link/{}", person.id)
 }
@@ -74,7 +74,7 @@ impl Accounts {
         format!("{}{LINK_PATH}?invitation={}", self.public_url, self.vault.seal("invitation", &invitation))
     }
 
-    /// GitHub's consent page, and the cookie to come back with.
+    /// Starts linking an account. Returns the URL of GitHub's consent page and the cookie for the callback.
     pub(crate) fn begin(&self, invitation: &str) -> Result<(Url, String), LinkError> {
         let invitation = self.vault.open::<Invitation>("invitation", invitation);
         let person = invitation
@@ -84,7 +84,7 @@ impl Accounts {
         Ok(self.set_out(LinkPurpose::Link(person)))
     }
 
-    /// The same, for someone on their way to the dashboard's page at `path`.
+    /// Like [`begin`](Self::begin), but starts a sign-in that leads to the dashboard page at `path`.
     pub(crate) fn begin_sign_in(&self, path: String) -> (Url, String) {
         self.set_out(LinkPurpose::Dashboard(path))
     }
@@ -98,7 +98,8 @@ impl Accounts {
         (self.oauth.consent_page(login, &sign_in.state, &challenge), self.vault.seal("sign-in", &sign_in))
     }
 
-    /// Starts a session; or else stores the tokens, and wakes the runs that wait for them.
+    /// Handles the OAuth callback. A sign-in starts a dashboard session. An account link stores the tokens
+    /// and wakes the runs that wait for them.
     pub(crate) async fn finish(&self, cookie: &str, state: &str, code: &str) -> Result<Arrival, LinkError> {
         let sign_in = self.vault.open::<SignIn>("sign-in", cookie);
         let sign_in = sign_in

@@ -28,7 +28,7 @@ pub(crate) struct Accounts {
     store: Store,
     oauth: OAuth,
     vault: Vault,
-    /// With no slash at the end.
+    /// The service's public URL, without a trailing slash.
     public_url: String,
 }
 
@@ -45,7 +45,7 @@ impl Accounts {
         Ok(Self { store, oauth, vault, public_url })
     }
 
-    /// Of a `path` of the service, as browsers reach it.
+    /// Returns the public URL of one of the service's paths.
     pub(crate) fn address(&self, path: &str) -> String {
         format!("{}{path}", self.public_url)
     }
@@ -54,7 +54,7 @@ impl Accounts {
         self.public_url.starts_with("https:")
     }
 
-    /// A live token for the account, other than one that GitHub has `refused`.
+    /// Returns a valid token for the account, refreshing it if it expires soon or equals `refused`.
     pub(crate) async fn token(
         self: &Arc<Self>,
         user: u64,
@@ -68,7 +68,7 @@ impl Accounts {
             if !is_refused && !tokens.expires_at.is_some_and(is_ending) {
                 return Ok(tokens.access_token.into());
             }
-            // A refresh ends both old tokens, so only one process may try, and it may not be dropped halfway.
+            // A refresh invalidates both old tokens, so only one process may try, and it has to finish.
             if self.store.lock_account(user, &sealed, oauth::TIMEOUT * 2).await? {
                 let refresh = tokio::spawn(self.clone().refresh(user, sealed, tokens));
                 return refresh.await.map_err(|error| Error::Unavailable(error.to_string()))?;
@@ -100,7 +100,7 @@ fn purpose(user: u64) -> String {
     format!("account/{user}")
 }
 
-/// What it takes for people to sign in, and to link their accounts.
+/// The settings needed for people to sign in and to link their accounts.
 pub(crate) struct Linking {
     pub public_url: Url,
     pub client_id: String,

@@ -1,5 +1,5 @@
-//! A person's visit to the dashboard. Signing in links no account: the token is used only to ask what they
-//! may see, and its refresh token is not kept.
+//! Dashboard sessions. Signing in does not link an account: the token is used only to ask GitHub what the
+//! person may see, and its refresh token is not kept.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use super::{Accounts, random_text};
 use crate::conversation::Person;
 use crate::store::StoreError;
 
-/// That of GitHub's token.
+/// A session lasts as long as GitHub's user token does.
 pub(crate) const SESSION_LIFETIME: Duration = Duration::from_hours(8);
 
 #[derive(Serialize, Deserialize)]
@@ -18,7 +18,7 @@ pub(crate) struct Session {
     pub id: String,
     pub person: Person,
     pub token: String,
-    /// Each form must send it back.
+    /// The CSRF token, which each form must send back.
     pub form_token: String,
 }
 
@@ -38,7 +38,7 @@ impl Accounts {
     }
 }
 
-/// A hash, so that a copy of the database signs nobody in.
+/// Hashes the cookie into the session's id, so that a copy of the database cannot be used to sign in.
 fn id_of(cookie: &str) -> String {
     hex::encode(Sha256::digest(cookie))
 }

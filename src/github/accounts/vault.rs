@@ -21,7 +21,7 @@ impl Vault {
         Self(RandomizedNonceKey::new(&AES_256_GCM, &key).expect("the lengths are fixed"))
     }
 
-    /// The result opens only for the same `purpose`, so it cannot be moved to another row or use.
+    /// Encrypts `value`, bound to `purpose` so that the result cannot be moved to another row or use.
     pub(super) fn seal(&self, purpose: &str, value: &impl Serialize) -> String {
         let mut bytes = serde_json::to_vec(value).expect("sealed values are plain structs");
         let nonce =

@@ -1,5 +1,5 @@
-//! The events that are about a commit rather than a pull request. Each reader also gives the number of
-//! the pull request, if there is one to be had.
+//! Parses the events that are about a commit rather than a pull request. Each parser also returns the pull
+//! request's number, or `PullRef::NO_PULL` if the event has none.
 
 use serde::Deserialize;
 
@@ -38,7 +38,7 @@ pub(super) struct Request {
     sender: Option<User>,
 }
 
-/// A suite has only the commit.
+/// A check run or a check suite. A suite has no `name` or `external_id`.
 #[derive(Deserialize)]
 struct Check {
     head_sha: String,
@@ -53,7 +53,7 @@ struct Button {
     identifier: String,
 }
 
-/// Zeros stand for no commit.
+/// Parses a commit id. GitHub sends all zeros to mean no commit.
 fn commit(id: String) -> Option<Sha> {
     Some(id).filter(|id| !id.trim_matches('0').is_empty())?.try_into().ok()
 }
@@ -64,7 +64,7 @@ pub(super) fn pushed(Push { name, before, after }: Push) -> Option<(u64, Event)>
     Some((PullRef::NO_PULL, Event::BranchPushed { branch, before: commit(before), head: commit(after)? }))
 }
 
-/// Only the branch names the pull request, as in `gh-readonly-queue/main/pr-12-COMMIT`.
+/// Parses a merge queue event. Only its branch names the pull request: `gh-readonly-queue/main/pr-12-COMMIT`.
 pub(super) fn queued(Queueing { merge_group: group }: Queueing) -> Option<(u64, Event)> {
     let number = group.head_ref.rsplit_once("/pr-")?.1.split('-').next()?.parse().ok()?;
     Some((number, Event::Queued { base: commit(group.base_sha)?, head: commit(group.head_sha)? }))

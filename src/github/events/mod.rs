@@ -1,5 +1,5 @@
-//! Reads a webhook's payload into the little that Conclave acts on. Only the fields in use are
-//! declared, so what GitHub adds or removes elsewhere cannot break it.
+//! Parses a webhook's payload into the events that Conclave acts on. Only the fields in use are declared, so
+//! what GitHub adds or removes elsewhere cannot break parsing.
 
 mod commits;
 
@@ -14,7 +14,7 @@ use crate::conversation::{Marker, Person, small_talk};
 use crate::repo::Sha;
 use crate::slash::{self, Invocation};
 
-/// Each event that can ask something of Conclave, with the actions that do. A push has none.
+/// The webhook events that Conclave handles, each with the actions that it handles. A push has no action.
 const EVENTS: [(&str, &[&str]); 10] = [
     ("pull_request", &["opened", "reopened", "ready_for_review", "synchronize", "edited"]),
     ("issue_comment", &["created"]),
@@ -28,11 +28,11 @@ const EVENTS: [(&str, &[&str]); 10] = [
     ("installation_repositories", &["removed"]),
 ];
 
-/// A delivery that asks for work. It is stored, so its form must stay readable.
+/// A webhook delivery that asks for work. It is stored, so its serialized form must stay compatible.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Event {
-    /// Opened, reopened or marked ready. With the author, unless the pull request is a draft or a bot's.
+    /// A pull request was opened, reopened or marked ready. `author` is `None` for a draft or a bot's.
     Ready {
         author: Option<String>,
         sender: Option<String>,
@@ -50,7 +50,7 @@ pub(crate) enum Event {
         #[serde(default)]
         news: News,
     },
-    /// A new branch has nothing `before`.
+    /// A push to a branch. `before` is `None` if the branch is new.
     BranchPushed { branch: String, before: Option<Sha>, head: Sha },
     /// A merge queue wants its checks on `head`.
     Queued { base: Sha, head: Sha },
@@ -63,7 +63,7 @@ pub(crate) enum Event {
     },
     /// A suite of checks has failed. `app` is the slug of its App.
     ChecksFailed { head: Sha, app: Option<String> },
-    /// The invocations are candidates: which of them address this App is known only with its name.
+    /// A comment with possible commands. Which of them address this App is decided later, using its slug.
     Commented { comment: CommentRef, author: Person, invocations: Vec<Invocation> },
     /// A reply in a thread, which is neither a command nor small talk.
     Replied { comment: CommentRef, author: String },
@@ -86,7 +86,7 @@ pub(super) struct Update {
 
 pub(crate) enum Notice {
     Work(Target, Event),
-    /// The person with this id has taken back the App's right to act for them.
+    /// The user with this id has revoked the App's authorization to act for them.
     Revoked(u64),
     /// An installation has lost these repositories, or with `None` all of them.
     Removed {
@@ -107,7 +107,7 @@ struct Action {
     sender: Option<Id>,
 }
 
-/// The part that depends on the event is read apart.
+/// The fields that all repository events share. The event-specific fields are parsed separately.
 #[derive(Deserialize)]
 struct Envelope {
     installation: Option<Id>,
@@ -117,7 +117,7 @@ struct Envelope {
 #[derive(Deserialize)]
 struct Payload {
     action: Option<String>,
-    /// The heads around a push.
+    /// `before` and `after` are the head commits before and after a push.
     before: Option<String>,
     after: Option<String>,
     sender: Option<User>,
@@ -174,7 +174,7 @@ pub(crate) fn is_acted_on(name: &str, action: Option<&str>) -> bool {
     EVENTS.iter().any(|(event, actions)| *event == name && actions.contains(&action.unwrap_or_default()))
 }
 
-/// `None` for a delivery that asks nothing of Conclave.
+/// Parses a delivery. Returns `None` if it asks nothing of Conclave.
 pub(crate) fn parse(name: &str, json: &[u8]) -> serde_json::Result<Option<Notice>> {
     if EVENTS.iter().all(|(event, _)| *event != name) {
         return serde_json::from_slice::<IgnoredAny>(json).map(|_| None);
@@ -240,7 +240,7 @@ fn retargeted(Payload { changes, pull_request, sender, .. }: Payload) -> Option<
 fn pushed(Payload { before, after, pull_request, sender, .. }: Payload) -> Option<Event> {
     let update = before.as_deref().zip(after.as_deref()).map(|(before, after)| [field::HEAD, before, after]);
     let news = news(&pull_request, update);
-    // The pull request in the payload can have the old head itself.
+    // Prefer `after`, because the payload's pull request can still show the old head.
     let news = News { head: after.and_then(|after| after.try_into().ok()).or(news.head), ..news };
     Some(Event::Pushed {
         author: ready_author(pull_request),
@@ -279,7 +279,7 @@ fn in_thread(payload: Payload) -> Option<Event> {
 
 fn commented(place: CommentRef, comment: Comment) -> Option<Event> {
     let User { id, login, .. } = comment.user.filter(|author| !author.is_bot())?;
-    // What Conclave drafted is its own word, though a person submits it.
+    // Ignore a comment with a marker: Conclave wrote it, even if a person submitted it.
     let body = comment.body.filter(|body| Marker::of(body).is_none())?;
     let invocations = slash::find(&body);
     if invocations.is_empty() {

@@ -6,7 +6,7 @@ use crate::github::{Client, CommentRef, Error, PullRef};
 use crate::repo::Sha;
 
 impl Client {
-    /// From now on, all runs wait for GitHub to show what the event says.
+    /// Records the changes that the event announces, so that all runs wait for GitHub to show them.
     pub(crate) async fn expect(&self, pull: &PullRef, event: &Event) -> Result<(), Error> {
         // A failed suite of the App's own starts nothing.
         if let Event::ChecksFailed { app: Some(slug), .. } = event
@@ -37,7 +37,7 @@ fn announced(number: u64, event: &Event) -> Vec<Change> {
             changes.push(Object::Failures(head.clone()).created().uncertain());
         }
         Event::Commented { comment, .. } | Event::Replied { comment, .. } => {
-            // People delete their commands, and the reaction to one must not hold it up for long.
+            // The comment may have been deleted, and reacting to it must not delay the command for long.
             changes.push(Object::Comment(comment.id()).created().uncertain());
             if let CommentRef::Thread { id, first } = *comment {
                 changes.push(Object::Comment(first).created().uncertain());

@@ -1,4 +1,4 @@
-//! A change on GitHub, and whether a read is from before it.
+//! Describes a change on GitHub, and decides whether a response predates it.
 
 use std::time::Duration;
 
@@ -9,18 +9,18 @@ use crate::repo::Sha;
 use crate::store::GitHubChange;
 
 pub(super) const MAX_WAIT: Duration = Duration::from_secs(60);
-/// For a change that may never show, so that the whole wait is often in vain. The longest reported lag of a
-/// list is ten seconds.
+/// The wait for a change that may never appear. It is short because it is often wasted, and the longest
+/// reported lag of a list is ten seconds.
 const MAX_UNCERTAIN_WAIT: Duration = Duration::from_secs(15);
 
 /// The state of something that does not exist.
 pub(crate) const ABSENT: &str = "";
-/// The state of something that exists, where no more matters.
+/// The state of something that exists, when only its existence matters.
 pub(crate) const PRESENT: &str = "present";
 /// The part that stands for a whole object.
 pub(crate) const WHOLE: &str = "";
 
-/// What one request reads.
+/// A GitHub resource that one request reads. Changes are recorded for each of its named parts.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Object {
@@ -36,9 +36,9 @@ pub(crate) enum Object {
     Comments(String),
     /// A pull request's threads. Their parts are the ids of comments.
     Threads(u64),
-    /// By its node id.
+    /// A review, identified by its node id.
     Review(String),
-    /// A pull request's reviews as one account sees them, so with its draft.
+    /// A pull request's reviews as one account sees them, which includes that account's draft.
     Reviews {
         pull: u64,
         viewer: Option<u64>,
@@ -68,7 +68,7 @@ impl Object {
         self.moved(ABSENT, PRESENT)
     }
 
-    /// For an object with a single state, such as a branch.
+    /// Returns a change to an object that has a single state, such as a branch.
     pub(crate) fn moved(self, before: impl ToString, after: impl ToString) -> Change {
         self.changed(WHOLE, before, after)
     }
@@ -80,12 +80,12 @@ impl Object {
 }
 
 impl Change {
-    /// It may not have happened, or a person may well have undone it.
+    /// Shortens the wait, for a change that may not have happened or that a person may have undone.
     pub(crate) fn uncertain(self) -> Self {
         Self { wait: MAX_UNCERTAIN_WAIT, ..self }
     }
 
-    /// As made at `now`, in milliseconds.
+    /// Returns the database row for this change, made at `now` (Unix time in milliseconds).
     pub(super) fn row(&self, now: i64) -> GitHubChange {
         let ([old_state, new_state], part) = (self.states.clone(), self.part.clone());
         let wait_until = now + self.wait.as_millis() as i64;
@@ -97,15 +97,15 @@ pub(super) fn is_creation(change: &GitHubChange) -> bool {
     change.part == WHOLE && change.old_state == ABSENT
 }
 
-/// The part's state by these changes, which come oldest first, if one of them has replaced the state `shown`.
-/// A state that none has replaced may be newer than them all.
+/// Returns the part's current state according to `changes` (oldest first), if one of them replaced the state
+/// `shown`. Otherwise returns `None`, because `shown` may be newer than all of them.
 pub(super) fn newer_state<'a>(changes: &'a [GitHubChange], part: &str, shown: &str) -> Option<&'a str> {
     let next = |state: &str| {
         changes.iter().rfind(|it| it.part == part && it.old_state == state).map(|it| it.new_state.as_str())
     };
     next(shown)?;
-    // Webhooks come out of order, so the latest change may lead on to one that was recorded before it. If that
-    // goes in a circle, as after a force-push back, only the order is left to go by.
+    // Webhooks arrive out of order, so follow the chain of changes from the one recorded last. If the chain
+    // is a cycle, as after a force-push back to an old commit, trust the order of recording.
     let latest = changes.iter().rfind(|it| it.part == part)?.new_state.as_str();
     let mut path = std::iter::successors(Some(latest), |state| next(state)).take(changes.len() + 1);
     Some(path.find(|state| next(state).is_none()).unwrap_or(latest)).filter(|state| *state != shown)

@@ -1,4 +1,4 @@
-//! Where changes are recorded.
+//! Stores the recent changes on GitHub, in the database or in memory.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -9,9 +9,9 @@ use crate::store::{GitHubChange, Store, StoreError};
 
 #[derive(Clone)]
 pub(crate) enum ChangeLog {
-    /// The service's, which outlasts a restart and is shared by all runs and replicas.
+    /// The service's log, which survives a restart and is shared by all runs and replicas.
     Stored { store: Store, repository: u64 },
-    /// The terminal's, oldest first.
+    /// The terminal's log, oldest change first.
     InMemory(Arc<Mutex<Vec<GitHubChange>>>),
 }
 
@@ -45,7 +45,7 @@ impl ChangeLog {
         Ok(())
     }
 
-    /// Oldest first.
+    /// Returns the object's recorded changes, oldest first.
     pub(super) async fn of(&self, object: &Object) -> Result<Vec<GitHubChange>, StoreError> {
         let key = object.key();
         match self {
@@ -54,7 +54,7 @@ impl ChangeLog {
         }
     }
 
-    /// Those that are still worth waiting for.
+    /// Returns the object's changes whose wait has not expired.
     pub(super) async fn awaited(&self, object: &Object) -> Result<Vec<GitHubChange>, StoreError> {
         Ok(self.of(object).await?.into_iter().filter(|row| now() < row.wait_until).collect())
     }
@@ -68,7 +68,7 @@ fn lock(all: &Mutex<Vec<GitHubChange>>) -> MutexGuard<'_, Vec<GitHubChange>> {
     all.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Removes the same change, whenever it was made.
+/// Removes any row equal to `row` apart from its timestamps, and returns the locked list.
 fn without<'a>(all: &'a Mutex<Vec<GitHubChange>>, row: &GitHubChange) -> MutexGuard<'a, Vec<GitHubChange>> {
     let mut all = lock(all);
     all.retain(|it| GitHubChange { made_at: row.made_at, wait_until: row.wait_until, ..it.clone() } != *row);

@@ -7,7 +7,7 @@ use crate::github::Error;
 use crate::github::transport::Call;
 use crate::repo::Sha;
 
-/// How GitHub says, with 422, that it does not know a blob, a tree or a commit.
+/// Phrases in a 422 response that mean that GitHub does not know a blob, a tree or a commit.
 const UNKNOWN_GIT_OBJECT: [&str; 4] =
     ["No commit found", "does not exist", "is not a valid", "BadObjectState"];
 
@@ -34,7 +34,7 @@ pub(crate) fn missing_objects(call: &Call, error: &Error) -> Vec<Object> {
     objects
 }
 
-/// In `pulls/1/comments/2/replies`, that is the comment.
+/// Returns the last object that the path names by number: in `pulls/1/comments/2/replies`, comment 2.
 fn last_numbered(path: &str) -> Option<Object> {
     Vec::from_iter(path.split('/')).windows(2).rev().find_map(|pair| match (pair[0], pair[1].parse().ok()?) {
         ("pulls" | "issues", number) => Some(Object::Pull(number)),

@@ -1,6 +1,6 @@
 //! GitHub is eventually consistent: what a webhook announced, or what was just written, can be missing or
-//! stale for a while. The client records each such [`Change`], and repeats a request whose answer is from
-//! before one. Any other answer is taken at its word, so a true 404 ends at once.
+//! stale for a while. The client records each such [`Change`], and repeats a request whose response predates
+//! one. Any other response is trusted, so a real 404 fails at once.
 
 mod announced;
 mod changes;
@@ -24,8 +24,8 @@ impl Client {
         Ok(self.changes.remove(change).await?)
     }
 
-    /// Sends a write that must not land twice. Its `change` is recorded first, so that after a crash or a lost
-    /// response the next look for it waits until it could show.
+    /// Sends a write that must not take effect twice. Its `change` is recorded first, so that after a crash
+    /// or a lost response, the next check for the write waits until GitHub could show it.
     pub(crate) fn recording<'a, T: Send>(
         &'a self,
         change: Change,
@@ -39,7 +39,7 @@ impl Client {
             match &outcome {
                 Ok(_) => self.record(&[change]).await?,
                 Err(Error::Refused { .. }) => self.retract(&change).await?,
-                // The wait counts from now, as the write may have waited for its turn.
+                // Restart the wait, as the write may have spent time queued behind other writes.
                 Err(Error::Unavailable(_)) => self.record(&unconfirmed).await?,
                 Err(_) => {}
             }
@@ -47,8 +47,8 @@ impl Client {
         }
     }
 
-    /// Repeats a request while it fails for want of an object that is new. `missing` says which objects an
-    /// error can be about.
+    /// Repeats a request while it fails because a newly created object is not visible yet. `missing` returns
+    /// the objects that an error can be about.
     pub(super) async fn until_found<T, F: Future<Output = Result<T, Error>>>(
         &self,
         missing: impl Fn(&Error) -> Vec<Object>,
@@ -71,8 +71,8 @@ impl Client {
         }
     }
 
-    /// Repeats a read while it shows `object` as it was before a change. `state` gives the state of one part of
-    /// what was read, or `None` for a part that does not matter. After the wait, the last answer stands.
+    /// Repeats a read while it shows `object` as it was before a change. `state` gives the state of one part
+    /// of the response, or `None` for a part that does not matter. On timeout, returns the last response.
     pub(super) async fn until_current<T, F: Future<Output = Result<T, Error>>>(
         &self,
         object: Object,
@@ -94,7 +94,7 @@ impl Client {
         }
     }
 
-    /// The state that has replaced the one `shown`, also if the wait for it is long over.
+    /// Returns the state that has replaced `shown`, if any, even if the wait for that change has expired.
     pub(super) async fn newer_state(
         &self,
         object: Object,
@@ -113,13 +113,13 @@ struct Pauses {
 }
 
 impl Pauses {
-    /// Anyone can announce one change after another, by posting replies and deleting them, which must not hold a
-    /// request up for good.
+    /// Whether the total wait is used up. Anyone can cause an endless series of changes by posting and
+    /// deleting replies, which must not block a request forever.
     fn are_over(&self) -> bool {
         self.first.is_some_and(|first| first.elapsed() > changes::MAX_WAIT)
     }
 
-    /// From half a second up to four, which makes about twenty requests in a minute.
+    /// Sleeps for a time that grows from half a second to four, which makes about twenty requests a minute.
     async fn next(&mut self) {
         self.first.get_or_insert_with(|| {
             tracing::info!("waiting for GitHub to show a recent change");

@@ -1,4 +1,4 @@
-//! The list of runs, a run, a transcript and the overview.
+//! The dashboard's pages: the list of runs, the overview, and a run with its transcripts and e2e evidence.
 
 use askama::Template;
 use axum::extract::{Path, Query};
@@ -26,7 +26,7 @@ pub(super) struct Choice {
     task: String,
 }
 
-/// The repositories that a page is about, and those that it could be.
+/// The ids of the repositories that a page shows, and the names of all those that the visitor can select.
 struct Selection {
     ids: Vec<u64>,
     names: Vec<String>,
@@ -125,7 +125,7 @@ impl RunPage {
     }
 }
 
-/// Without the indentation that all its lines have, which a phone has no room for.
+/// Removes the indentation that all lines share, to save room on a phone's screen.
 fn dedented(code: &str) -> String {
     let indent = |line: &str| line.len() - line.trim_start_matches([' ', '\t']).len();
     let least = code.lines().filter(|line| !line.trim().is_empty()).map(indent).min().unwrap_or(0);
@@ -164,7 +164,8 @@ pub(super) async fn transcript(
     Ok(render(&TranscriptPage { frame: visitor.frame, entry: run.into(), task, transcript }))
 }
 
-/// A preview can show more than its repository does, so this takes write access. Its markup is served as plain text.
+/// Serves an e2e evidence file. This needs write access, because a preview site can show more than its
+/// repository does. HTML is served as plain text.
 pub(super) async fn evidence(
     visitor: Visitor,
     Path((id, step, file)): Path<(String, String, String)>,
@@ -180,7 +181,7 @@ pub(super) async fn evidence(
 mod filters {
     use askama::filters::{Html, Safe, escape};
 
-    /// A model's text, escaped, with what stands between backticks as code.
+    /// Escapes a model's text for HTML, and renders the spans between backticks as code.
     #[askama::filter_fn]
     pub(super) fn prose(text: &str, _: &dyn askama::Values) -> askama::Result<Safe<String>> {
         let (mut html, is_paired) = (String::new(), text.matches('`').count().is_multiple_of(2));

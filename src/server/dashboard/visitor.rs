@@ -1,4 +1,4 @@
-//! Who is looking, and what GitHub lets them see. Every page and action of the dashboard goes through this.
+//! Identifies the visitor and checks their access on GitHub. Every dashboard page and action uses this.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -17,11 +17,11 @@ use crate::server::page::{Frame, Notice, SignedIn};
 use crate::store::{Listed, RunId, StoreError};
 
 pub(crate) const SESSION: Cookie = Cookie { name: "conclave_session", life: SESSION_LIFETIME };
-/// For reading. An action always asks GitHub.
+/// How long a visitor's rights are cached for viewing pages. An action always asks GitHub again.
 const RIGHTS_HOLD_FOR: Duration = Duration::from_secs(60);
 const PATIENCE: Duration = Duration::from_secs(20);
 
-/// By session.
+/// Caches visitors' rights, by session id.
 #[derive(Default)]
 pub(crate) struct RightsCache(Mutex<HashMap<String, Rights>>);
 
@@ -73,7 +73,7 @@ impl FromRequestParts<Shared> for Visitor {
 }
 
 impl Visitor {
-    /// For each repository in which they have a role, and each public one whose run they have just opened.
+    /// Returns the visitor's rights to repositories where they have a role, and to public ones just viewed.
     pub(super) async fn rights(&self) -> Result<BTreeMap<u64, Right>, Notice> {
         let known = self.shared.rights.current().get(&self.session.id).filter(|_| !self.is_acting).cloned();
         if let Some(rights) = known {
@@ -96,7 +96,7 @@ impl Visitor {
         Ok(can_read.then_some(Right::Read))
     }
 
-    /// One that they may not see is answered as one that does not exist.
+    /// Returns a run and the visitor's right to it. A run that they may not see is reported as not found.
     pub(super) async fn run(&self, id: &str, needed: Right) -> Result<(Listed, Right), Notice> {
         let id = RunId(id.parse().map_err(|_| self.not_found())?);
         let run = self.stored(self.service.store.listed_run(id).await)?;

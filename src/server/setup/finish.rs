@@ -1,4 +1,4 @@
-//! The way back from GitHub: collecting the credentials, storing them, and starting the service.
+//! `/setup/callback`: collects the new App's credentials from GitHub, stores them, and starts the service.
 
 use anyhow::{Context, anyhow};
 use askama::Template;
@@ -22,7 +22,7 @@ use crate::store::Fact;
 pub(super) struct Return {
     state: String,
     code: String,
-    /// A person's, which is used once and not kept.
+    /// A user's GitHub token, which is used once and not stored.
     token: SecretString,
 }
 
@@ -31,7 +31,7 @@ pub(super) struct Return {
 struct DonePage {
     frame: Frame,
     app: Started,
-    /// `None` if no model is set.
+    /// The result of a test call to the model, or `None` if no model is set.
     trial: Option<Result<String, String>>,
     /// Why git cannot reach GitHub, and what to do.
     git_failure: Option<String>,
@@ -68,7 +68,7 @@ pub(super) async fn try_again(
     run_to_end(shared, headers, back).await
 }
 
-/// In a task of its own: GitHub gives the key once, so a browser that leaves must not cut this short.
+/// Finishes setup in its own task. GitHub returns the key only once, so a disconnect must not cancel this.
 async fn run_to_end(shared: Shared, headers: HeaderMap, back: Return) -> Response {
     let finished = tokio::spawn(async move { finish(&shared, &headers, back).await.into_response() }).await;
     finished.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
@@ -136,7 +136,7 @@ async fn start(
         ("token_key", random_text()),
         ("private_key", app.pem.expose_secret().to_owned()),
     ];
-    // A private App needs no list, and one would stop the service when its owner is renamed.
+    // A private App needs no `allowed_owners`, which would break the service if its owner were renamed.
     let owner = app.owner.as_ref().and_then(|owner| owner.login.as_deref()).filter(|_| progress.is_public);
     table.extend(owner.map(|owner| ("allowed_owners".to_owned(), owner.into())));
     table.extend(credentials.map(|(name, value)| (name.to_owned(), value.into())));
@@ -145,7 +145,7 @@ async fn start(
     let credentials = AppSettings::read(&sources)?.context("GitHub gave no credentials")?;
     let settings = Settings::read(&sources)?;
     stored::write(&data_dir, &table).with_context(|| format!("cannot write {file}"))?;
-    // It only keeps a replica without that file from setting up a second App.
+    // A failure is not fatal: the record only keeps a replica without that file from setting up a second App.
     if let Err(error) = server.store.set_fact(Fact::RegisteredApp, app.id.cast_signed()).await {
         tracing::warn!("could not note the App in the database: {error}");
     }

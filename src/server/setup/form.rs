@@ -17,7 +17,7 @@ use crate::model::{self, Model};
 use crate::server::Shared;
 use crate::server::page::{Frame, Notice, POLICY, render};
 
-/// GitHub's limit.
+/// GitHub's limit on the length of an App's name, in characters.
 const MAX_NAME_LEN: usize = 34;
 
 #[derive(Default, Deserialize)]
@@ -46,7 +46,7 @@ struct FormPage {
     frame: Frame,
     answers: Answers,
     mistake: Option<String>,
-    /// What the operator's own settings have decided.
+    /// This field and the next two say which answers the operator's own settings already give.
     has_public_url: bool,
     has_github_url: bool,
     given_model: Option<String>,
@@ -60,7 +60,7 @@ struct RegisterPage {
     github: Url,
     webhook: String,
     manifest: String,
-    /// The levels of each, lowest first.
+    /// The permissions grouped by name, with the lowest level first in each group.
     permissions: Vec<Vec<&'static Permission>>,
 }
 
@@ -72,7 +72,7 @@ pub(super) async fn show(
 ) -> Result<Response, Notice> {
     let frame = Frame::at(".");
     let (setup, mut progress) = shared.enter_setup(&frame).await?;
-    // A check that the address works must not use the link up.
+    // A HEAD request only checks that the URL works, so it must not use up the one-time link.
     if method == Method::HEAD {
         return Ok(().into_response());
     }
@@ -81,7 +81,7 @@ pub(super) async fn show(
         return Err(no_entry(&frame));
     }
     let answers = Answers {
-        // A name is taken for all of GitHub.
+        // An App's name must be unique across GitHub.
         name: format!("Conclave {:04}", fastrand::u16(..10_000)),
         github_url: "https://github.com".into(),
         ..Answers::default()
@@ -124,7 +124,7 @@ pub(super) async fn submit(
         frame,
         answers,
     };
-    // Browsers hold a form's redirects to this too, and GitHub may send people on to their identity provider.
+    // Browsers apply `form-action` to redirects too, and GitHub may redirect people to an identity provider.
     let policy = format!("{POLICY} {} https:", settings.github.origin());
     Ok(([(CONTENT_SECURITY_POLICY, policy)], render(&page)).into_response())
 }
@@ -168,7 +168,7 @@ impl Setup {
         (!models.is_missing()).then(|| models.main().map_or("none".into(), Model::id))
     }
 
-    /// The settings to store, all the settings that there will then be, and the public URL among them.
+    /// Validates the answers. Returns the settings to store, the resulting full settings, and the public URL.
     async fn check(&self, answers: &Answers) -> Result<(toml::Table, Settings, Url), SettingsError> {
         let mistake = |text: &str| SettingsError(text.to_owned());
         let is_model_asked = self.given_model().is_none();
@@ -198,7 +198,7 @@ impl Setup {
                 "Give the organisation's name as it stands in its address on GitHub, such as acme-corp.",
             ));
         }
-        // One that is typed here is tried now, while it can still be typed again.
+        // Test a model that was entered in the form now, while the person can still correct it.
         if let Some(model) = settings.models.main().filter(|_| is_model_asked) {
             try_out(model).await.map_err(SettingsError)?;
         }
@@ -208,7 +208,7 @@ impl Setup {
     }
 }
 
-/// What to tell the person, either way.
+/// Makes a test call to the model. Both `Ok` and `Err` hold a message for the person.
 pub(super) async fn try_out(model: &Model) -> Result<String, String> {
     let client = model::Client::new().map_err(|error| error.to_string())?;
     match client.try_out(model, review::tools()).await {
@@ -238,7 +238,7 @@ fn in_the_forms_words(SettingsError(mut text): SettingsError) -> SettingsError {
     SettingsError(text)
 }
 
-/// Where the browser has reached the service, which need not be the public address.
+/// Returns the origin at which the browser reached the service, which need not be the public URL.
 fn origin(headers: &HeaderMap) -> Option<String> {
     let header = |name| headers.get(name)?.to_str().ok();
     let url = header(ORIGIN).and_then(|origin| Url::parse(origin).ok());

@@ -1,7 +1,7 @@
 //! `/setup`: registers the App through GitHub's manifest flow, and starts the service with it.
 //!
-//! The link that is printed works once, and makes its browser the only one that can go on. All that setup
-//! knows is in memory until GitHub has given the credentials, so a restart starts it afresh.
+//! The printed link works once, and only the browser that opens it can continue. Setup's state is kept in
+//! memory until GitHub has returned the credentials, so a restart begins setup again.
 
 mod finish;
 mod form;
@@ -26,20 +26,20 @@ const VISIT: Cookie = Cookie { name: "conclave_setup", life: Duration::from_hour
 
 pub(super) struct Setup {
     sources: Sources,
-    /// What the one browser shows in its cookie and its forms.
+    /// The secret that the authorized browser sends in its cookie and its forms.
     pass: String,
-    /// What GitHub sends back with the code.
+    /// The `state` parameter, which GitHub sends back with the code.
     state: String,
     progress: Mutex<Progress>,
 }
 
 struct Progress {
-    /// Until the link has been followed.
+    /// The setup link's one-time token, or `None` once the link has been opened.
     token: Option<String>,
     /// The settings from the form, as they will be stored.
     draft: Option<toml::Table>,
     is_public: bool,
-    /// Kept, so that storing it can be tried again.
+    /// The App's credentials from GitHub, kept so that storing them can be retried.
     registration: Option<Registration>,
 }
 
@@ -50,7 +50,7 @@ pub(super) fn routes() -> Router<Shared> {
 }
 
 impl Setup {
-    /// With the link that leads to it.
+    /// Starts setup, and returns it with the one-time link that opens it.
     pub(super) async fn open(
         sources: Sources,
         store: &Store,
@@ -63,7 +63,7 @@ impl Setup {
             ))
             .into());
         }
-        // Whoever does setup names the GitHub that will say who may read these.
+        // Whoever does setup chooses the GitHub host, which would then decide who may read the existing runs.
         if !store.repositories().await?.is_empty() {
             let why = "the database holds an App's runs, so setup stays closed. Set CONCLAVE_APP_ID, CONCLAVE_PRIVATE_KEY \
                 and CONCLAVE_WEBHOOK_SECRET, or start with an empty database";
@@ -87,7 +87,7 @@ impl Setup {
 }
 
 impl Server {
-    /// One request at a time, and none once there is an App.
+    /// Locks setup, so that it handles one request at a time. Fails once there is an App.
     async fn enter_setup(&self, frame: &Frame) -> Result<(&Setup, MutexGuard<'_, Progress>), Notice> {
         if let Some(setup) = &self.setup {
             let progress = setup.progress.lock().await;
@@ -101,7 +101,7 @@ impl Server {
     }
 }
 
-/// The browser need not have come by the public address.
+/// Whether this request came over HTTPS. The public URL cannot tell, as the browser may have used another.
 fn is_over_tls(headers: &HeaderMap) -> bool {
     headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https")
 }
