@@ -1,5 +1,5 @@
-//! A report's parts, said once and written as Markdown or as plain text. Text may be a model's or an
-//! author's, and is made inert here; labels and headings are the program's own.
+//! Building blocks of a report, rendered as Markdown or plain text. Text may come from a model or an author,
+//! and is escaped here. Labels and headings are not escaped, so they must be Conclave's own.
 
 use url::Url;
 
@@ -18,10 +18,10 @@ pub(crate) enum Block {
     /// Markdown of several paragraphs.
     Prose(String),
     Code(String),
-    /// Words, and an address of the program's own.
+    /// A link's text, and a URL that Conclave itself has built.
     Link(&'static str, String),
     Table(Table),
-    /// In a comment, it is closed at first.
+    /// A labelled section, which a GitHub comment shows collapsed.
     Folded(String, Vec<Block>),
 }
 
@@ -67,7 +67,7 @@ impl Row {
     }
 }
 
-/// Nothing, if the text is empty.
+/// Returns a paragraph, or `None` if `text` is empty.
 pub(crate) fn paragraph(label: &str, text: &str) -> Option<Block> {
     (!text.is_empty()).then(|| Block::Paragraph(Row::new(label, text)))
 }
@@ -88,7 +88,7 @@ fn link_to(files: &Url, place: &Place) -> String {
     format!("{url}{}", lines.unwrap_or_default()).replace('(', "%28").replace(')', "%29")
 }
 
-/// In about `room` bytes at most. `files` is the address of the commit's root, for links to its lines.
+/// Renders Markdown of at most about `room` bytes. `files` is the URL of the commit's root, for line links.
 pub(crate) fn markdown(blocks: &[Block], files: Option<&Url>, room: usize) -> String {
     let write = |block: &Block| match block {
         Block::Heading(heading) => format!("### {heading}"),

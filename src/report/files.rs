@@ -11,7 +11,7 @@ use crate::util::glob::folders;
 use crate::util::text::count;
 
 pub(crate) fn list(files: &[FileReport], room: usize) -> String {
-    // What was missed matters most, then what was left out on purpose.
+    // Order by importance: missed files, files skipped by rule, reviewed files, unchanged files.
     let mut tiers: [Vec<&FileReport>; 4] = Default::default();
     for file in files {
         let tier = match file.skipped {

@@ -1,4 +1,4 @@
-//! Making lists fit in a comment.
+//! Fits lists and patches within the size limit of a GitHub comment.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -16,7 +16,7 @@ pub(crate) fn fitting(entries: &[String], separator: &str, room: usize) -> usize
     fitting.count()
 }
 
-/// As many entries as fit, and a count of the others.
+/// Joins as many entries as fit in `room` bytes, and adds a count of the rest.
 pub(crate) fn fit(mut entries: Vec<String>, separator: &str, room: usize) -> String {
     let left_out = entries.len() - fitting(&entries, separator, room);
     if left_out > 0 {
@@ -26,7 +26,7 @@ pub(crate) fn fit(mut entries: Vec<String>, separator: &str, room: usize) -> Str
     entries.join(separator)
 }
 
-/// Every entry in its short form, and then as many as there is room for in their long one.
+/// Joins `(short, long)` entries, using the long form for as many as fit in `room` bytes.
 pub(crate) fn widen(forms: impl Iterator<Item = (String, String)>, separator: &str, room: usize) -> String {
     let (mut entries, long): (Vec<String>, Vec<String>) = forms.unzip();
     let mut length: usize = entries.iter().map(|entry| entry.len() + separator.len()).sum();
@@ -43,15 +43,15 @@ pub(crate) fn folded(label: &str, content: &str) -> String {
     format!("<details><summary>{label}</summary>\n\n{content}\n\n</details>")
 }
 
-/// What is left of `room` beside some sections and the gaps between them.
+/// Returns how many bytes of `room` are left after `sections` and the blank lines between them.
 pub(crate) fn left_beside(sections: &[String], room: usize) -> usize {
     room.saturating_sub(sections.iter().map(|section| section.len() + 2).sum())
 }
 
-/// Under GitHub's 65,536, with room for a marker. Counted in bytes, which is the stricter reading.
+/// The size limit of a comment: under GitHub's 65,536 with room for a marker, and in bytes to be safe.
 pub(crate) const MAX_BODY_LEN: usize = 60_000;
 
-/// A comment cannot carry every byte, so a patch that it would alter goes in Base64.
+/// Formats a patch for a comment. A patch that a comment would alter is encoded in Base64.
 pub(crate) fn patch_block(revision: &Revision, room: usize) -> String {
     let patch = &revision.patch[..];
     let text = String::from_utf8_lossy(patch);

@@ -1,4 +1,4 @@
-//! What a review makes of the points that were raised before it.
+//! A review's assessments of earlier findings and open threads.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +12,7 @@ pub(crate) struct ThreadRef {
     pub url: String,
     /// Whether the App opened it, and so may resolve it.
     pub by_app: bool,
-    /// How many remarks of substance it had.
+    /// How many substantive comments people had made in the thread.
     pub heard: usize,
 }
 
@@ -25,14 +25,14 @@ pub(crate) struct Assessment {
     pub stance: Stance,
     pub text: String,
     pub stamp: Stamp,
-    /// Whether the thread has not heard this yet.
+    /// Whether this assessment tells the thread something new.
     pub is_news: bool,
-    /// News past the limit on replies is only listed.
+    /// Whether it is posted as a reply. Assessments past the limit on replies are only listed.
     pub gets_reply: bool,
 }
 
 impl Assessment {
-    /// The number of the finding that it closes, and as what.
+    /// Returns the number and new state of the finding that this assessment closes, if any.
     pub(crate) fn closes(&self) -> Option<(usize, FindingState)> {
         match self.stance {
             Stance::Addressed => Some((self.finding?, FindingState::Fixed)),
@@ -53,7 +53,7 @@ impl Assessment {
     }
 }
 
-/// An earlier finding, where it is now.
+/// An earlier finding, with its current location and status.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Standing {
     pub number: usize,
@@ -80,7 +80,7 @@ fn own_label(stance: Stance) -> &'static str {
 }
 
 impl Report {
-    /// The threads on which there is news, whether or not they get it as a reply.
+    /// Returns the threads that have a new assessment, whether or not it is posted as a reply.
     pub(crate) fn assessed_threads(&self) -> impl Iterator<Item = (&ThreadRef, &Assessment)> {
         let news = self.assessments.iter().filter(|assessment| assessment.is_news);
         news.filter_map(|assessment| Some((assessment.thread.as_ref()?, assessment)))

@@ -18,7 +18,7 @@ pub(crate) fn render(report: &Report) -> Value {
     json
 }
 
-/// The fields that a gate has too.
+/// Returns the fields that a review and a gate have in common.
 pub(crate) fn shared(report: &Report, notes: Vec<String>) -> Value {
     json!({
         "schema_version": "v1",

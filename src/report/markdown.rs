@@ -24,7 +24,7 @@ pub(crate) fn render(report: &Report) -> String {
     sections.join("\n\n") + "\n"
 }
 
-/// The sections on what was read, and how.
+/// Returns the closing sections: the coverage heading, the file list, and how the review was made.
 pub(crate) fn file_list(report: &Report) -> [String; 3] {
     let files = Vec::from_iter(report.files.iter().map(file_row)).join("\n");
     [format!("### {}", report.coverage()), files, method(report)]
@@ -84,7 +84,7 @@ pub(crate) fn assessed_row(thread: &ThreadRef, assessment: &Assessment) -> Strin
     format!("- {place} **{}.** {}", assessment.label(), escape::line(&assessment.text))
 }
 
-/// `text` must be inert, and `url` GitHub's or the operator's.
+/// Links `text` if there is a `url`. `text` must be escaped already, and `url` GitHub's or the operator's.
 pub(crate) fn link(text: &str, url: Option<&str>) -> String {
     url.map_or_else(|| text.to_owned(), |url| format!("[{text}]({url})"))
 }
@@ -113,7 +113,7 @@ pub(crate) fn explanation_and_fix(finding: &Finding) -> Vec<String> {
     std::iter::once(escape::block(&finding.explanation)).chain(fix).collect()
 }
 
-/// What goes between a label and an inert block. A fence or a list must start its own line.
+/// Returns the separator between a label and an escaped block. A fence or a list must start its own line.
 pub(crate) fn separator_before(block: &str) -> &'static str {
     if block.starts_with(char::is_alphabetic) || (block.starts_with('`') && !block.starts_with("```")) {
         " "
@@ -122,7 +122,7 @@ pub(crate) fn separator_before(block: &str) -> &'static str {
     }
 }
 
-/// A finding away from its code, so with its place and its quote.
+/// Formats a finding that is shown away from its code, so includes its location and quoted lines.
 pub(crate) fn standalone(finding: &Finding) -> String {
     standalone_rated(finding, &rating(finding))
 }

@@ -1,4 +1,4 @@
-//! Each team's result, and each format in which it is shown.
+//! A review's `Report`, which the gate also uses, and the output formats that the commands share.
 
 pub(crate) mod document;
 pub(crate) mod files;
@@ -111,7 +111,7 @@ impl SkipReason {
 pub(crate) enum Extent {
     Whole,
     Since(Sha),
-    /// None of it. The run only looked whether earlier findings are fixed.
+    /// No review. The run only checked whether earlier findings are fixed.
     FixCheck,
 }
 
@@ -122,11 +122,11 @@ pub(crate) struct FileReport {
     pub additions: usize,
     pub deletions: usize,
     pub skipped: Option<SkipReason>,
-    /// A role failed on it, so the next review takes it again.
+    /// Whether a role failed on this file, so that the next review reads it again.
     pub is_partly_reviewed: bool,
-    /// Lines that were too long to be shown whole.
+    /// How many lines were too long to show to the model in full.
     pub cut_lines: usize,
-    /// A model's line on what changed in it.
+    /// A model's one-line summary of the changes to this file.
     pub summary: Option<String>,
 }
 
@@ -165,7 +165,7 @@ pub(crate) struct RoleFailure {
     pub reason: String,
 }
 
-/// This is also what a run stores as its record, so a new field needs a default.
+/// A review's result. A run also stores it as its record, so a new field needs a default.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Report {
     pub status: Status,
@@ -173,9 +173,9 @@ pub(crate) struct Report {
     pub extent: Extent,
     pub plan: Option<ReviewPlan>,
     pub model: Option<String>,
-    /// A model's account of the change.
+    /// A model's summary of the change.
     pub summary: Option<String>,
-    /// Most severe first.
+    /// This review's findings, most severe first.
     pub findings: Vec<Finding>,
     pub dropped: Vec<Dropped>,
     pub files: Vec<FileReport>,
@@ -185,14 +185,14 @@ pub(crate) struct Report {
     pub passed_over: Vec<Finding>,
     /// The findings of earlier reviews that were open when this one began.
     pub earlier: Vec<Standing>,
-    /// Those of them that this one put to the test.
+    /// The earlier findings that this review tested with `--prove`.
     #[serde(default)]
     pub tested: Vec<Finding>,
     pub assessments: Vec<Assessment>,
-    /// Other unresolved threads whose point still stands, as far as Conclave has judged.
+    /// How many other unresolved threads still have a valid point, as far as Conclave has judged.
     pub open_threads: usize,
     pub tickets: Vec<TicketReport>,
-    /// In the repository's settings.
+    /// Errors in the repository's settings.
     pub mistakes: Vec<String>,
     pub rules_were_cut: bool,
     /// How many findings get a comment of their own.
@@ -200,7 +200,7 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    /// A report of nothing, to be filled in.
+    /// Creates an empty report, to be filled in.
     pub(crate) fn new(snapshot: &Snapshot, settings: &policy::LoadedPolicy) -> Self {
         Self {
             status: Status::Complete,
@@ -235,7 +235,7 @@ impl Report {
         self.findings.iter().map(|finding| finding.number).collect()
     }
 
-    /// Keeps only what a person picked. If that is nothing, no reply is posted either.
+    /// Keeps only the findings that a user picked. `None` also drops the thread replies.
     pub(crate) fn narrow_to(&mut self, picked: Option<&[usize]>) {
         let is_picked = |finding: &Finding| picked.is_some_and(|numbers| numbers.contains(&finding.number));
         self.passed_over = self.findings.extract_if(.., |finding| !is_picked(finding)).collect();
@@ -259,18 +259,18 @@ impl Report {
         !self.findings.is_empty() || self.replies().next().is_some()
     }
 
-    /// Without findings or replies, a draft gets one summary, so that the person sees the outcome.
+    /// Whether to write to a draft. An empty review adds a summary once, so that the user sees the outcome.
     pub(crate) fn is_worth_drafting(&self, conversation: &Conversation) -> bool {
         self.has_something_to_post()
             || (self.status != Status::Failed && !conversation.has_drafted_for_reader())
     }
 
-    /// Whether it did all that it set out to do.
+    /// Whether the review did all that it set out to do.
     pub(crate) fn is_whole(&self) -> bool {
         matches!(self.status, Status::Complete | Status::ChecksOnly)
     }
 
-    /// The worst that is known to stand, whether this review is the first to say so or not.
+    /// Returns the highest severity among open findings, whether new or raised earlier.
     pub(crate) fn worst_open(&self) -> Option<Severity> {
         let earlier =
             self.earlier.iter().filter(|earlier| earlier.stance.is_open()).map(|earlier| earlier.severity);
@@ -278,7 +278,7 @@ impl Report {
         self.findings.iter().map(|finding| finding.severity).chain(earlier).chain(found_again).min()
     }
 
-    /// What the reviewers found that had been raised already, other than as one of the `earlier` findings.
+    /// Returns the findings that were dropped as already raised, except repeats of the `earlier` findings.
     pub(crate) fn found_again(&self) -> impl Iterator<Item = &Dropped> {
         let is_listed = |number| self.earlier.iter().any(|earlier| Some(earlier.number) == number);
         self.dropped

@@ -1,4 +1,4 @@
-//! What a test showed of a claim, in each format.
+//! Formats the result of a test that tried to reproduce a finding or other claim.
 
 use serde_json::{Value, json};
 
@@ -11,7 +11,7 @@ use crate::util::escape;
 
 const OUTPUT_LINES: usize = 30;
 
-/// A word or two, for beside a finding's severity.
+/// Returns a short label to show beside a finding's severity, or `None` if no test ran.
 pub(super) fn mark(proof: &Proof) -> Option<&'static str> {
     Some(if proof.experiment()?.showing == Showing::Reproduced { "Reproduced" } else { "Not reproduced" })
 }
@@ -54,7 +54,7 @@ pub(crate) fn blocks(proof: &Proof) -> Vec<Block> {
     blocks
 }
 
-/// Without what the challenger made of it.
+/// Returns the blocks that describe the test and its result, without the challenger's verdict.
 pub(crate) fn observed(proof: &Proof) -> Vec<Block> {
     let experiment = match proof {
         Proof::Ran(experiment) => experiment,
@@ -84,7 +84,7 @@ pub(crate) fn markdown(proof: &Proof) -> String {
     document::markdown(&blocks(proof), None, MAX_BODY_LEN * 2 / 3)
 }
 
-/// For findings that were posted before they were put to the test.
+/// Builds the reply that gives test results for findings that were posted earlier.
 pub(crate) fn reply(findings: &[Finding]) -> String {
     let about = |finding: &Finding| {
         let title = Row {

@@ -11,11 +11,11 @@ use crate::util::text::listed;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Question {
     pub text: String,
-    /// Each with its one-word name, and what it leads to.
+    /// Each option's one-word name, and a description of its effect.
     pub options: Vec<(String, String)>,
-    /// A position in `options`.
+    /// The index of the recommended option.
     pub recommended: usize,
-    /// The option that an answer in a person's own words counts as.
+    /// The index of the option that a free-text answer counts as. `None` rejects free text.
     pub open: Option<usize>,
     /// Whether one answer may name several options.
     #[serde(default)]
@@ -24,7 +24,7 @@ pub(crate) struct Question {
     pub addressee: Option<Addressee>,
 }
 
-/// The only one who may answer a question on GitHub, and only below the comment with this marker.
+/// The only user who may answer a question on GitHub. The answer must follow the comment with `marker`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Addressee {
     pub person: Person,
@@ -33,9 +33,9 @@ pub(crate) struct Addressee {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct UserReply {
-    /// A position in the question's options.
+    /// The index of the chosen option.
     pub option: usize,
-    /// What followed the option's name or number.
+    /// The text after the option's name or number, or all of a free-text answer.
     pub words: String,
 }
 
@@ -68,7 +68,7 @@ impl Question {
         serde_json::json!({ "text": self.text, "options": names, "recommended": names[self.recommended] })
     }
 
-    /// As a numbered list, which reads as well in Markdown as in plain text.
+    /// Formats the question with numbered options, which reads well in both Markdown and plain text.
     pub(crate) fn list(&self) -> String {
         let rows = self.options.iter().enumerate().map(|(at, (name, effect))| {
             format!(
@@ -85,15 +85,15 @@ impl Question {
         self.named_in(answer).next().flatten().is_some()
     }
 
-    /// For each word, the position of the option that it names.
+    /// Returns, for each word of `text`, the index of the option that it names.
     fn named_in(&self, text: &str) -> impl Iterator<Item = Option<usize>> {
         let words =
             text.split(|character: char| !character.is_alphanumeric()).filter(|word| !word.is_empty());
         words.map(|word| self.options.iter().position(|(name, _)| word.eq_ignore_ascii_case(name)))
     }
 
-    /// An answer starts with an option's number or name, and names no other: "first is wrong, take the second"
-    /// is asked again, as is "do not proceed".
+    /// Parses an answer, which must start with an option's number or name and name no other, unless the
+    /// question allows it. "first is wrong, take the second" is rejected, as is "do not proceed".
     pub(crate) fn read(&self, answer: &str) -> Result<UserReply, String> {
         let is_gap = |character: char| !character.is_alphanumeric();
         let start = answer.trim_start_matches(is_gap);
@@ -106,7 +106,7 @@ impl Question {
             (Some(reply), Some(open)) if reply.option == open && reply.words.is_empty() => {
                 return Err("Add your answer, in your own words.".into());
             }
-            // Such words may well start with a number.
+            // A free-text answer may start with a number, so keep all of it.
             (named, Some(option))
                 if named.as_ref().is_none_or(|it| it.words.contains(char::is_alphanumeric)) =>
             {
@@ -122,12 +122,12 @@ impl Question {
     }
 }
 
-/// A question, with what it takes to answer it.
+/// A question, with the context that a user needs to answer it.
 pub(crate) struct Checkpoint {
     pub blocks: Vec<Block>,
-    /// In the program's words alone.
+    /// The question, which must include no text from a model or an author.
     pub question: Question,
-    /// Whether the recommended option is taken where nobody is asked.
+    /// Whether a headless run takes the recommended option without asking.
     pub is_routine: bool,
 }
 
@@ -138,7 +138,7 @@ impl Checkpoint {
 }
 
 impl Checkpoint {
-    /// As a comment of the command with this name.
+    /// Formats the checkpoint as a GitHub comment from the command `name`.
     pub(crate) fn comment(&self, name: &str) -> String {
         let body = document::markdown(&self.blocks, None, MAX_BODY_LEN * 9 / 10);
         format!(

@@ -1,4 +1,4 @@
-//! A result that is a headline and some blocks, at either door and in each format.
+//! The `Render` trait, which formats a result's headline and blocks for the terminal and for GitHub.
 
 use serde_json::Value;
 
@@ -10,14 +10,14 @@ use crate::model::Usage;
 use crate::util::escape;
 
 pub(crate) trait Render {
-    /// Of its command.
+    /// The name of the command that produces this result.
     const NAME: &str;
 
-    /// A sentence that holds no model's or author's words.
+    /// Returns a one-sentence outcome. It is not escaped, so it must include no model's or author's text.
     fn headline(&self) -> String;
     fn blocks(&self) -> Vec<Block>;
     fn json(&self) -> Value;
-    /// The model, and what it used.
+    /// Returns the model's name and its usage.
     fn account(&self) -> (Option<&str>, &Usage);
 
     fn text(&self) -> String {
@@ -35,7 +35,7 @@ pub(crate) trait Render {
         format!("{BYLINE} · {}\n\n{}", Self::NAME, self.body(MAX_BODY_LEN * 9 / 10))
     }
 
-    /// As Markdown, in about `room` bytes at most.
+    /// Renders the result as Markdown of at most about `room` bytes.
     fn body(&self, room: usize) -> String {
         let (model, usage) = self.account();
         let spent =

@@ -15,7 +15,7 @@ pub(crate) fn render(report: &Report) -> Value {
     log(report.findings.iter().map(|finding| (finding, level(finding))), report.notes(), report.is_whole())
 }
 
-/// Each finding comes with its level.
+/// Builds a SARIF log from pairs of a finding and its SARIF level.
 pub(crate) fn log<'a>(
     findings: impl Iterator<Item = (&'a Finding, &'a str)>,
     notes: Vec<String>,

@@ -26,7 +26,7 @@ impl Report {
             || self.dropped_at(Stage::Raised) + self.dropped_at(Stage::Settled) > 0
     }
 
-    /// The outcome in a few words. Only a review that was whole may say "No findings".
+    /// Returns the outcome in a few words. Only a complete review may say "No findings".
     pub(crate) fn headline(&self) -> String {
         let counts = Severity::ALL.into_iter().filter_map(|severity| {
             match (severity, self.findings.iter().filter(|finding| finding.severity == severity).count()) {
@@ -99,7 +99,7 @@ impl Report {
         format!("{earlier} {advice}").trim().to_owned()
     }
 
-    /// What the review did not do, a sentence each. None holds a model's or an author's words.
+    /// Returns a sentence for each thing that the review did not do. None includes model or author text.
     pub(crate) fn gaps(&self) -> Vec<String> {
         let mut gaps = Vec::new();
         if self.status == Status::ChecksOnly {
@@ -124,7 +124,7 @@ impl Report {
                 count(withheld, "possible finding")
             ));
         }
-        // Beside other findings the small print is enough, but "No findings" must not hide these.
+        // With other findings, the footer's count is enough, but "No findings" must not hide these.
         let unfounded = self.dropped_at(Stage::Evidence);
         if unfounded > 0 && self.findings.is_empty() {
             gaps.push(format!(
@@ -157,7 +157,7 @@ impl Report {
         gaps
     }
 
-    /// The gaps, and the mistakes in the settings, for formats that need nothing made inert.
+    /// Returns the gaps and the errors in the settings, for formats that need no Markdown escaping.
     pub(crate) fn notes(&self) -> Vec<String> {
         self.gaps()
             .into_iter()
@@ -188,7 +188,7 @@ impl Report {
         }
     }
 
-    /// How the review was made, what it threw out and what it cost, a sentence each.
+    /// Returns a sentence each on how the review was made, what it dropped and what it cost.
     pub(super) fn method(&self) -> Vec<String> {
         let mut sentences = Vec::new();
         if let Some(ReviewPlan { mode, reason }) = &self.plan {
@@ -225,7 +225,7 @@ impl Report {
     }
 }
 
-/// A sentence, if any model was asked.
+/// Returns a sentence with the model's name, usage and cost, or `None` if no model was called.
 pub(crate) fn spent(model: Option<&str>, usage: &Usage) -> Option<String> {
     Some(format!("{}: {}.", model.filter(|_| usage.calls > 0)?, spending(usage)))
 }
@@ -246,7 +246,7 @@ pub(crate) fn spending(usage: &Usage) -> String {
     format!("{calls}, {at_least}{input} tokens in ({cached} cached) and {output} out, {cost}")
 }
 
-/// Of one end of an estimate.
+/// Formats the cost, calls and tokens of the low or high end of an estimate.
 pub(crate) fn figures(usage: Usage) -> String {
     let size = format!("{}, {} tokens", count(usage.calls as usize, "call"), rounded(usage.tokens.total()));
     match usage.cost() {
@@ -256,7 +256,7 @@ pub(crate) fn figures(usage: Usage) -> String {
     }
 }
 
-/// To two figures, which is all that an estimate has.
+/// Formats a number rounded to two significant figures, as an estimate is no more precise.
 pub(crate) fn rounded(number: u64) -> String {
     let unit = 10u64.pow(number.max(10).ilog10() - 1);
     thousands((number + unit / 2) / unit * unit)

@@ -45,7 +45,7 @@ impl Table {
     }
 
     pub(crate) fn markdown(&self) -> String {
-        // A cell starts no line, so a number in it needs no invisible guard, which would spoil a copy.
+        // A cell never starts a line, so drop the zero-width space before a number, which would spoil a copy.
         let cell = |text: &String| {
             escape::line(text).trim_start_matches('\u{200B}').replace("\\|", "|").replace('|', "\\|")
         };

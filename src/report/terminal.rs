@@ -40,7 +40,7 @@ pub(crate) fn render(report: &Report) -> String {
     escape::visible(&sections.join("\n\n")) + "\n"
 }
 
-/// The sections on what was read, and how.
+/// Returns the closing sections: the file list, and how the review was made.
 pub(crate) fn file_list(report: &Report) -> impl Iterator<Item = String> {
     let mut files = vec![report.coverage()];
     for file in &report.files {

@@ -1,4 +1,4 @@
-//! How a change measures up to its tickets.
+//! The result of comparing a change with the requirements of its tickets.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -9,10 +9,10 @@ use crate::finding::Place;
 pub(crate) struct TicketReport {
     pub key: String,
     pub url: Option<String>,
-    /// Why it could not be read, in Conclave's own words.
+    /// Why the ticket could not be read, in Conclave's own words.
     pub unreadable: Option<String>,
     pub requirements: Vec<Requirement>,
-    /// Of the text that was judged.
+    /// A hash of the ticket text that was judged.
     pub digest: String,
 }
 
@@ -28,7 +28,7 @@ impl TicketReport {
 pub(crate) struct Requirement {
     pub text: String,
     pub status: Fulfilment,
-    /// Checked against the code, like a finding's.
+    /// The code that meets the requirement, verified in the same way as a finding's evidence.
     pub place: Option<Place>,
     pub lacking: String,
 }

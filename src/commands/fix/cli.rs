@@ -1,5 +1,5 @@
-//! `--fix`, `--commit` and `--push`. The fixes are made and checked on a copy, so there is never anything
-//! to undo in the person's files.
+//! `--fix`, `--commit` and `--push` in the terminal. Fixes are made and checked on a copy, so there is never
+//! anything to undo in the user's files.
 
 use clap::Args;
 use serde_json::Value;
@@ -29,7 +29,7 @@ pub(crate) struct FixFlags {
     push: bool,
 }
 
-/// How far to go.
+/// What to do with the fixes: edit the work tree, also commit, or also push.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FixAction {
     Edit,
@@ -38,7 +38,7 @@ pub(crate) enum FixAction {
 }
 
 impl FixFlags {
-    /// Finds what would stop the fixes before anything is spent.
+    /// Returns the action that the flags ask for. Checks its preconditions before any model is called.
     pub(crate) async fn step(&self, session: &Session) -> anyhow::Result<Option<FixAction>> {
         let flags =
             [(self.push, FixAction::Push), (self.commit, FixAction::Commit), (self.fix, FixAction::Edit)];
@@ -59,7 +59,7 @@ impl FixFlags {
 pub(crate) struct Fixed {
     /// The findings whose fixes are in the person's files.
     pub numbers: Vec<usize>,
-    /// There are fixes that wait for the person.
+    /// Whether the fixes could not be applied, and are saved as a patch for the user to decide on.
     pub is_unsettled: bool,
     pub commit: Option<Sha>,
 }
@@ -72,7 +72,7 @@ pub(crate) struct Fixing<'a> {
 }
 
 impl Fixing<'_> {
-    /// Prints the `document` at the end, whatever happens, and in JSON with the fix in it.
+    /// Fixes `findings`, then prints `document` even if that failed. JSON output includes the fix result.
     pub(crate) async fn run(
         &self,
         findings: &[Finding],

@@ -1,4 +1,4 @@
-//! The edits so far, and which findings they settle.
+//! A fix in progress: its edits so far, and which findings they fix or leave unfixed.
 
 use super::report::{FixReport, UnfixedFinding};
 use crate::checks;
@@ -24,7 +24,7 @@ impl<'a> Draft<'a> {
         self.left.push(UnfixedFinding { finding: finding.clone(), reason: reason.to_owned() });
     }
 
-    /// Makes the edits that the findings bring with them. Returns those that need theirs written.
+    /// Applies the findings' own replacements. Returns the findings for which the fixer must write edits.
     pub(super) fn take_replacements<'f>(&mut self, findings: &'f [Finding]) -> Vec<&'f Finding> {
         let mut unwritten = Vec::new();
         for finding in findings {
@@ -46,7 +46,7 @@ impl<'a> Draft<'a> {
         unwritten
     }
 
-    /// If its lines are still just as they were quoted.
+    /// Returns the finding's own replacement, if the file still has exactly the lines that it quotes.
     fn own_replacement<'f>(&self, finding: &'f Finding) -> Option<Replacement<'f>> {
         let (path, span, old) = (&finding.place.path, finding.place.span?, finding.quote.as_deref()?);
         let lines = self

@@ -1,4 +1,4 @@
-//! Writes the edits for findings that bring none of their own.
+//! The fixer agent, which writes edits for findings that have no usable replacement of their own.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -13,9 +13,9 @@ use crate::teams::{Error, excerpts, quoted};
 use crate::util::text::{clip, one_line};
 
 pub(crate) const ROLE: &str = role::FIXER;
-/// They take turns, as each must know of the edits before it.
+/// Findings per fixer agent. The agents run in sequence, as each must see the earlier edits.
 const FINDINGS_PER_FIXER: usize = 10;
-/// The validator needs the rest.
+/// The share of the run's budget at which a fixer must wrap up. The validator needs the rest.
 const WRAPS_UP_AT: f64 = 0.6;
 const MAX_OBSTACLE_LEN: usize = 400;
 

@@ -40,7 +40,7 @@ pub(super) const COMMAND: Command = Command {
     cli: None,
 };
 
-/// For one commit, which one validator has to take in.
+/// The most findings to fix in one commit, which a single validator has to read.
 const MAX_FINDINGS: usize = 40;
 
 static SYSTEM: LazyLock<String> = LazyLock::new(|| panel::system(include_str!("prompts/system.md")));
@@ -49,9 +49,9 @@ pub(crate) struct FixInput<'a> {
     pub snapshot: &'a Snapshot,
     pub policy: &'a Policy,
     pub lessons: &'a [String],
-    /// Each at its place in the snapshot, those that matter most first.
+    /// The findings to fix, located in `snapshot`, most important first.
     pub findings: &'a [Finding],
-    /// Or else why the change's code may not be run.
+    /// The sandbox, or the reason why the change's code may not be run.
     pub sandbox: Result<&'a Sandbox, &'a str>,
 }
 
@@ -93,7 +93,7 @@ async fn fix(context: &RunContext<'_>, input: &FixInput<'_>) -> Result<FixReport
 }
 
 fn duty(fixed: &[Finding]) -> String {
-    // The diff is what is judged, not what a finding had proposed.
+    // Hide each finding's proposed replacement, so that the validator judges the actual diff.
     let fixed = Vec::from_iter(fixed.iter().map(|finding| Finding { replacement: None, ..finding.clone() }));
     include_str!("prompts/validator.md").replace("{findings}", fixer::listing(&fixed).trim())
 }

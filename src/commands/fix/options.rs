@@ -1,4 +1,4 @@
-//! The slash commands and their options.
+//! Parses the options of `/fix`.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use crate::util::selection::Selection;
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct FixOptions {
     pub wanted: Wanted,
-    /// The id of the commit that is meant, or the start of it.
+    /// The full or abbreviated id of the commit to fix, which must be the pull request's head.
     pub commit: Option<String>,
 }
 
@@ -17,14 +17,14 @@ pub(crate) struct FixOptions {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Wanted {
-    /// In a thread, that thread's finding.
+    /// A bare `/fix`: the open FIX items or, in a thread, that thread's finding.
     Fixes,
     Nitpicks,
     Diagnosis,
     Selected(Selection),
 }
 
-/// It writes to a branch, so a word that it does not know is a mistake.
+/// Parses `/fix`. Unknown words are errors, because the command writes to a branch.
 pub(super) fn fix(given: &Arguments<'_>) -> Parsed {
     let (flags, mut words) = given.flags_and_prose();
     flags.iter().find(|flag| *flag != "--headless").map_or(Ok(()), |flag| Err(unknown(flag)))?;

@@ -1,5 +1,5 @@
-//! Fixes that meet on the same lines. The same edit is one item; different ones go before the arbitrator,
-//! whose choice the program holds to the order of concerns.
+//! Resolves fixes that overlap. Identical edits become one item. Different edits go to the arbitrator agent,
+//! which may merge them or pick one, but cannot pick against the priority order of concerns.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -59,7 +59,7 @@ impl Answer for Rulings {
     }
 }
 
-/// Merges findings on the same lines that come to the same edit.
+/// Merges overlapping findings that produce the same edit.
 pub(super) fn collapse(
     findings: Vec<Finding>,
     snapshot: &Snapshot,
@@ -93,7 +93,7 @@ fn is_same_edit(snapshot: &Snapshot, one: &Finding, other: &Finding) -> bool {
         }
 }
 
-/// Every finding that is left, with how it was settled if it met others.
+/// Arbitrates overlapping fixes. Returns the remaining findings, each with its arbitration if it had one.
 pub(super) async fn settle(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
@@ -133,13 +133,13 @@ pub(super) async fn settle(
 
 struct Group {
     id: String,
-    /// All of the fixes' lines.
+    /// The range that covers the lines of all the fixes.
     place: Place,
-    /// In the order in which they prevail.
+    /// The overlapping fixes, highest precedence first.
     fixes: Vec<Finding>,
 }
 
-/// The fixes that share lines, and all other findings.
+/// Returns the groups of overlapping fixes, and all other findings.
 fn group(mut findings: Vec<Finding>) -> (Vec<Group>, Vec<Finding>) {
     let mut alone = Vec::from_iter(findings.extract_if(.., |it| !it.is_fix() || it.place.span.is_none()));
     findings.sort_by(|one, other| one.place.cmp(&other.place));
@@ -164,7 +164,7 @@ fn group(mut findings: Vec<Finding>) -> (Vec<Group>, Vec<Finding>) {
     (groups, alone)
 }
 
-/// The lower prevails. An edit that is not spelled out counts as larger than any that is.
+/// Sort key by concern, then edit size; the lower wins. A fix without replacement code counts as largest.
 fn precedence(finding: &Finding) -> (Concern, usize) {
     let size = |(old, new): (&String, &String)| strsim::levenshtein(old, new);
     (finding.concern(), finding.quote.as_ref().zip(finding.replacement.as_ref()).map_or(usize::MAX, size))
@@ -192,7 +192,7 @@ impl Group {
         ))
     }
 
-    /// A usable ruling, with the position of the fix that it picks. A merge picks none.
+    /// Returns this group's ruling if it is valid, with the index of the chosen fix (`None` for a merge).
     fn ruling_in<'a>(&self, answer: &'a Rulings) -> Option<(&'a Ruling, Option<usize>)> {
         let ruling = answer.rulings.iter().find(|ruling| ruling.group.eq_ignore_ascii_case(&self.id))?;
         if ruling.choice.eq_ignore_ascii_case("merge") {

@@ -87,7 +87,7 @@ async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     fixed.push_if_due(step, &snapshot, exit).await
 }
 
-/// Every FIX item, and the nitpicks that the person wants.
+/// Returns the findings to fix: every FIX item, and the nitpicks that the user picks.
 async fn choose(session: &Session, report: &GateReport) -> anyhow::Result<Vec<Finding>> {
     let (mut chosen, nitpicks): (Vec<_>, Vec<_>) =
         report.items.iter().map(|item| item.finding.clone()).partition(Finding::is_fix);

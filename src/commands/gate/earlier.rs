@@ -1,5 +1,5 @@
-//! The gate's items from one push to the next. Code decides what is looked at again, and a model can
-//! close an item only when the code has changed, so asking again never clears a blocker.
+//! Carries the gate's items from one push to the next. The program decides which to recheck, and a model can
+//! close an item only after the code has changed, so a re-run never clears a blocker.
 
 use super::report::{Arbitration, GateItem, Seen};
 use super::{GateInput, roles};
@@ -18,11 +18,11 @@ pub(super) struct Earlier<'a> {
     input: &'a GateInput<'a>,
     /// The id of the head's tree.
     tree: Sha,
-    /// Each where it is now.
+    /// The items that are not fixed, located in the current snapshot.
     items: Vec<GateItem>,
-    /// The checks' items of the last run, until they are found again.
+    /// The last run's items from the automatic checks. Each moves to `items` if it is found again.
     by_checks: Vec<GateItem>,
-    /// What the review has posted, each where it is now.
+    /// The findings that the review has posted, located in the current snapshot.
     posted: Vec<TrackedFinding>,
     fixed: Vec<Finding>,
     dormant: Vec<GateItem>,
@@ -50,7 +50,7 @@ impl<'a> Earlier<'a> {
             let (Finding { place, quote, .. }, mut item) = (&item.finding, item.clone());
             item.finding.place = trail.follow(&last.run.commits.head, place, quote.as_deref()).await?;
             let has_lost_lines = place.span.is_some() && item.finding.place.span.is_none();
-            // Only a model's recheck closes a blocker that the change still holds, wherever it has gone.
+            // Follow a blocker whose code has moved: while the change has it, only a recheck may close it.
             let is_blocker = earlier.blocks(&item);
             if is_blocker && has_left(snapshot, &item) {
                 item.finding.place = moved_to(snapshot, &item.finding).unwrap_or(item.finding.place);
@@ -108,8 +108,8 @@ impl<'a> Earlier<'a> {
         }
     }
 
-    /// Takes in what the challenger calls a repeat of the item or posted finding with this number. Returns
-    /// it if it has to be an item of its own.
+    /// Merges a finding into the item or posted finding `number`, which the challenger says it repeats.
+    /// Returns the finding if it must be a separate item.
     pub(super) fn add_repeat(&mut self, number: usize, finding: Finding) -> Option<Finding> {
         let blocks = self.blocking_concern(&finding).is_some();
         if let Some(at) = self.dormant.iter().position(|item| item.finding.number == number) {
@@ -133,7 +133,8 @@ impl<'a> Earlier<'a> {
         finding.fix_concerns().find(|concern| self.input.settings.policy.gate.fail_on.contains(concern))
     }
 
-    /// A blocker is not lost in an item of another kind, which may be dismissed or fixed without it.
+    /// Whether `finding` may be merged into `item`. A blocker never joins an item of another kind, which
+    /// could be dismissed or fixed while the blocker's problem remains.
     fn may_join(&self, finding: &Finding, item: &GateItem) -> bool {
         self.blocking_concern(finding).is_none_or(|concern| {
             item.fix_concerns().any(|other| other == concern)
@@ -141,7 +142,7 @@ impl<'a> Earlier<'a> {
         })
     }
 
-    /// Being found again shows that it stands. A lesser point on a blocker's lines does not.
+    /// Merges a repeat into item `at` and marks it as seen, unless a non-blocker repeats a blocker.
     fn strengthen(&mut self, at: usize, finding: &Finding) {
         let is_lesser = self.blocks(&self.items[at]) && self.blocking_concern(finding).is_none();
         if !checks::raised(&self.items[at].finding) && !is_lesser {
@@ -150,7 +151,7 @@ impl<'a> Earlier<'a> {
         }
     }
 
-    /// The earlier items, as points that are not to be raised again.
+    /// Returns the earlier items as known findings, which reviewers must not raise again.
     pub(super) fn as_known(&self) -> Vec<TrackedFinding> {
         self.items.iter().filter(|item| item.finding.number > 0).map(|item| self.known(item)).collect()
     }
@@ -167,8 +168,8 @@ impl<'a> Earlier<'a> {
         }
     }
 
-    /// The same, and after them the dormant ones and what only the review has raised. Reviewers are not
-    /// told of those, as they count only if the gate finds them too.
+    /// Returns `as_known`, then the dormant items and the findings that only the review has posted. Reviewers
+    /// are not shown the latter two, which count only if the gate finds them independently.
     pub(super) fn as_known_with_posted(&self) -> Vec<TrackedFinding> {
         let mut all = self.as_known();
         for known in self.dormant.iter().map(|item| self.known(item)).chain(self.posted.iter().cloned()) {
@@ -179,8 +180,8 @@ impl<'a> Earlier<'a> {
         all
     }
 
-    /// Looks again at each blocker if any file has changed, and at another item if its own lines have. What only
-    /// the base has changed counts once a person asks.
+    /// Has a model recheck each blocker if any file has changed, and any other item if its own lines have.
+    /// Changes that come only from the base branch count only when a user asks for the run.
     pub(super) async fn recheck(
         &mut self,
         panel: &mut Panel<'_>,
@@ -193,7 +194,7 @@ impl<'a> Earlier<'a> {
         let awake = self.items.len();
         for (at, item) in self.items.iter().chain(&self.dormant).enumerate() {
             let (Finding { place, quote, .. }, now) = (&item.finding, self.seen(&item.finding.place));
-            // A dormant one is never spared, as the base may have taken its fix away.
+            // Recheck dormant items even after a rebase, as the new base may have removed their fix.
             let is_rebase = at < awake && self.input.spares_rebases && item.seen.change == now.change;
             let has_changed = if self.blocks(item) {
                 item.seen.tree != now.tree && !is_rebase
@@ -228,7 +229,7 @@ impl<'a> Earlier<'a> {
         Ok(())
     }
 
-    /// The items that stand, those that this run has seen fixed, and the dormant ones.
+    /// Returns the remaining items, the findings that this run saw fixed, and the dormant items.
     pub(super) fn conclude(mut self) -> (Vec<GateItem>, Vec<Finding>, Vec<GateItem>) {
         std::mem::take(&mut self.by_checks).into_iter().for_each(|item| self.close(item));
         let mut taken = Vec::from_iter(self.items.iter().map(|item| item.finding.number));
@@ -263,7 +264,7 @@ pub(super) fn new_item(snapshot: &Snapshot, tree: &Sha, finding: Finding) -> Gat
     }
 }
 
-/// Where the change now adds the quoted lines, for a move that git does not see as one.
+/// Finds the finding's quoted lines among the added lines, to follow a move that git does not detect.
 fn moved_to(snapshot: &Snapshot, finding: &Finding) -> Option<Place> {
     let quote = Vec::from_iter(finding.quote.as_deref()?.lines().map(str::trim));
     snapshot.files.iter().find_map(|file| {
@@ -276,13 +277,13 @@ fn moved_to(snapshot: &Snapshot, finding: &Finding) -> Option<Place> {
     })
 }
 
-/// Whether the change no longer holds the code in question.
+/// Whether the item's file has been deleted, or is no longer part of the change.
 fn has_left(snapshot: &Snapshot, GateItem { finding, .. }: &GateItem) -> bool {
     let was_deleted = finding.place.span.map_or(finding.quote.is_none(), |span| span.side == Side::Old);
     snapshot.file(&finding.place.path).is_none_or(|file| file.kind == ChangeKind::Deleted && !was_deleted)
 }
 
-/// Whether its quoted lines are still in their file.
+/// Whether the finding's quoted lines are still in its file.
 fn still_stands(snapshot: &Snapshot, finding: &Finding) -> bool {
     let file = snapshot.file(&finding.place.path);
     file.zip(finding.quote.as_ref()).is_some_and(|(file, quote)| {

@@ -1,5 +1,5 @@
-//! The gate: reviewers hold the changed code to their rules, the program checks their evidence, a
-//! challenger refutes, and an arbitrator settles fixes that collide. Earlier items are carried along.
+//! The quality gate. Reviewers apply their rules to the change, the program verifies their evidence, a
+//! challenger tries to refute them, and an arbitrator resolves overlapping fixes. Earlier items carry over.
 
 mod arbitration;
 mod cli;
@@ -42,20 +42,20 @@ pub(crate) struct GateInput<'a> {
     pub snapshot: &'a Snapshot,
     pub settings: &'a LoadedPolicy,
     pub lessons: &'a [String],
-    /// The last result, whose items stand until they are fixed.
+    /// The previous gate's report, whose items stay open until they are fixed.
     pub last: Option<&'a GateReport>,
-    /// With this, only what has changed since is read.
+    /// The change as it was last read. If set, only what has changed since is read.
     pub reviewed: Option<&'a Reviewed>,
-    /// What the review has posted.
+    /// The findings that the review has posted.
     pub posted: &'a [TrackedFinding],
-    /// Why no model may be asked yet.
+    /// The reason why no model may be called yet, if any.
     pub hold: Option<&'a Hold>,
-    /// Whether a push that leaves the change as it was can leave its blockers unread too.
+    /// Whether to skip rechecking blockers after a push that leaves the diff unchanged, such as a rebase.
     pub spares_rebases: bool,
 }
 
 impl<'a> GateInput<'a> {
-    /// For a change of which nothing has been said before.
+    /// Creates the input for a change that has no earlier gate or review.
     pub(crate) fn afresh(snapshot: &'a Snapshot, settings: &'a LoadedPolicy, lessons: &'a [String]) -> Self {
         Self {
             snapshot,
@@ -70,7 +70,7 @@ impl<'a> GateInput<'a> {
     }
 }
 
-/// New items have no number yet.
+/// Runs the gate, and again with shorter prompts if a request was too long. New items have no number yet.
 pub(super) async fn gate(context: &RunContext<'_>, input: &GateInput<'_>) -> Result<GateReport, Error> {
     let context = context.shrinkable().await?;
     let report = Box::pin(examine(&context, input)).await?;
@@ -107,7 +107,7 @@ async fn examine(context: &RunContext<'_>, input: &GateInput<'_>) -> Result<Gate
             run.status = Status::ChecksOnly;
         }
     }
-    // An error has the service fetch the code and resume, where a failed role would stand.
+    // If the repository was lost, fail so that the service refetches and resumes. A role failure is final.
     snapshot.tree.check_intact()?;
     run.files = scope.files;
     let (items, fixed, dormant) = earlier.conclude();
@@ -123,7 +123,7 @@ async fn examine(context: &RunContext<'_>, input: &GateInput<'_>) -> Result<Gate
     })
 }
 
-/// Adds what the checks had no room for until the items before it were dismissed.
+/// Reruns the automatic checks, to add findings that their per-file limit hid until others were dismissed.
 async fn check_again(snapshot: &Snapshot, policy: &GatePolicy, report: &mut GateReport) -> Result<(), Error> {
     let item_for = |finding: &Finding| report.items.iter().find(|item| item.finding.is_same_as(finding));
     let mut found = checks::run(&snapshot.files, |finding| {
@@ -139,7 +139,7 @@ fn answer_tools() -> Vec<crate::model::ToolSpec> {
     vec![reviewers::Findings::spec(), Verdicts::spec(), Stances::spec(), arbitration::Rulings::spec()]
 }
 
-/// The part that takes a model. Returns the reviewers that were asked.
+/// Runs the stages that need a model. Returns the names of the reviewers that were asked.
 async fn consult(
     panel: &mut Panel<'_>,
     input: &GateInput<'_>,
@@ -157,7 +157,7 @@ async fn consult(
     scope.record(&groups, &collected.coverage);
 
     let brief = |places: &[&Place]| frame.write_for_judges(scope, &briefings, sections, places);
-    // In this order, since of two claims that lead to one edit only one may be right.
+    // Challenge before merging: of two findings that lead to the same edit, only one may be right.
     let findings = challenge(panel, &brief, collected.findings, earlier).await?;
     let findings = arbitration::collapse(findings, panel.snapshot, &mut panel.report.dropped);
     for (finding, arbitration) in arbitration::settle(panel, &brief, findings).await? {
@@ -167,7 +167,7 @@ async fn consult(
     Ok(collected.reviewers)
 }
 
-/// Returns what is upheld and new. What repeats an earlier item or a posted finding joins that.
+/// Returns the new findings that the challenger upholds. Repeats join their earlier item or posted finding.
 async fn challenge(
     panel: &mut Panel<'_>,
     brief: panel::Brief<'_>,

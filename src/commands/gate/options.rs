@@ -1,4 +1,4 @@
-//! The slash commands and their options.
+//! Parses the options of `/gate`.
 
 use crate::runs::{Parsed, parsed};
 use crate::slash::arguments::{Arguments, DASHES, unknown};

@@ -10,7 +10,7 @@ use crate::util::glob::folders;
 const SCRIPT_ENDINGS: &[&str] = &[".js", ".jsx", ".mjs", ".cjs", ".ts", ".tsx", ".mts", ".cts", ".mdx"];
 const DEPENDENCY_LISTS: [&str; 3] = ["dependencies", "peerDependencies", "devDependencies"];
 
-/// Those of `paths` whose nearest `package.json` depends on React or Next.js.
+/// Returns the scripts among `paths` whose nearest `package.json` depends on React or Next.js.
 pub(super) async fn files<'a>(tree: &Tree, paths: Vec<&'a str>) -> Result<Vec<&'a str>, GitError> {
     let (mut uses_react, mut files) = (HashMap::new(), Vec::new());
     for path in paths.into_iter().filter(|path| SCRIPT_ENDINGS.iter().any(|ending| path.ends_with(ending))) {

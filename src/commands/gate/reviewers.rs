@@ -48,9 +48,9 @@ impl Answer for Findings {
 
 #[derive(Default)]
 pub(super) struct Collected {
-    /// Those whose evidence holds.
+    /// The findings whose evidence was verified.
     pub findings: Vec<Finding>,
-    /// For each group.
+    /// How fully each group of files was reviewed.
     pub coverage: Vec<Coverage>,
     pub reviewers: Vec<String>,
 }
@@ -61,7 +61,7 @@ enum Author<'a> {
 }
 
 impl Author<'_> {
-    /// A guest is its own one rule.
+    /// Returns the rule that a finding names. A custom reviewer has a single rule, named after its role.
     fn rule(&self, named: &str) -> Rule {
         match self {
             Self::BuiltIn(reviewer) => reviewer.rule(named),

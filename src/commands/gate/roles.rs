@@ -1,4 +1,4 @@
-//! The roles, their rules, and the task that each is given. Their words are in `prompts/`.
+//! The gate's roles, their rules, and the task that each is given. The prompts are in `prompts/`.
 
 use std::sync::LazyLock;
 
@@ -11,7 +11,7 @@ use crate::teams::panel::{self, CHALLENGER, Candidate, FOLLOW_UP, REVIEWERS_WRAP
 
 pub(super) const REACT: &str = "react-reviewer";
 const ARBITRATOR: &str = role::ARBITRATOR;
-/// In bytes, for a reviewer.
+/// The maximum length of a built-in reviewer's task, in bytes.
 pub(super) const MAX_TASK_LEN: usize = 4000;
 
 const CHALLENGER_WRAPS_UP_AT: f64 = 0.8;
@@ -19,9 +19,9 @@ const OTHERS_WRAP_UP_AT: f64 = 0.9;
 
 pub(super) struct Reviewer {
     pub name: &'static str,
-    /// What a finding is about if it names none of the rules.
+    /// The concern of a finding that names no known rule.
     concern: Concern,
-    /// A paragraph, and then a line for each rule.
+    /// The reviewer's prompt: a paragraph, and then a line for each rule.
     text: &'static str,
 }
 
@@ -67,7 +67,7 @@ impl Reviewer {
         listed.unwrap_or_else(|| Rule::new(self.name.to_owned(), self.concern))
     }
 
-    /// `note` is a last paragraph, or empty.
+    /// Builds the reviewer's task from its enabled rules. `note` is appended, and may be empty.
     pub(super) fn review(&self, policy: &GatePolicy, note: &str, part: usize) -> Task {
         let is_on = |line: &&str| rule_in(line).is_none_or(|rule| policy.has_rule(&rule.id));
         let rules = Vec::from_iter(self.text.lines().filter(is_on)).join("\n");

@@ -1,7 +1,7 @@
-//! One open thread or finding: whether to look at it again, and whether the result is worth saying.
+//! Decides whether to reassess an open thread or finding, and whether the result deserves a reply.
 //!
-//! A model gives the stance. The rest is decided here, from what was last said and how the code has
-//! changed since, so no wording can make a reply repeat.
+//! A model only gives the stance. The rest is decided here, from Conclave's last reply and how the code has
+//! changed since, so a model's rewording cannot cause a repeated reply.
 
 use super::Occasion;
 use crate::checks;
@@ -17,12 +17,12 @@ pub(super) struct Case<'a> {
     pub topic: &'a Topic<'a>,
     pub place: &'a Place,
     stamp: Stamp,
-    /// The text is empty where there is nothing to add.
+    /// The stance and the reply's text, once known. The text is empty if there is nothing to add.
     pub outcome: Option<(Stance, String)>,
 }
 
 impl<'a> Case<'a> {
-    /// `None` if the topic is not due another look.
+    /// Returns `None` if the topic does not need reassessing.
     pub(super) fn open(snapshot: &Snapshot, topic: &'a Topic<'a>, occasion: Occasion) -> Option<Self> {
         let place = topic.place.as_ref()?;
         let of_check = topic.known.map(|known| &known.finding).filter(|finding| checks::raised(finding));
@@ -53,13 +53,13 @@ impl<'a> Case<'a> {
         match (occasion, self.topic.known, thread.and_then(Thread::last_word)) {
             (Occasion::ReadOnly, ..) => false,
             (Occasion::Asked, ..) if as_last_time => false,
-            // Someone may be saying that it is not, and a person's thread has not been told that it is.
+            // Recheck a fixed finding if someone may be disputing the fix, or its thread was never told.
             (Occasion::Asked, ..) if self.was_fixed() => thread.is_some_and(|thread| {
                 thread.has_remark_since_stance() || !thread.has_heard(Stance::Addressed)
             }),
             (_, Some(known), _) if known.state != FindingState::Open => false,
             (Occasion::FixCheck, Some(known), _) => known.checked.near != now.near,
-            // An unasked run may have seen the edit, but it speaks only of what is fixed.
+            // An automatic run may have seen this edit already, but it replies only about fixed findings.
             (Occasion::Asked, Some(_), Some((then, None))) if then.near != now.near => true,
             (_, Some(known), _) => known.checked != *now || (occasion == Occasion::Asked && self.has_news()),
             (Occasion::Asked, None, Some((then, stance))) => {
@@ -72,7 +72,7 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// Whether the thread has heard this stance last, so that it can do without words.
+    /// Whether `stance` needs no reply text: it repeats the last stance, is `NoClaim`, or has no open thread.
     pub(super) fn needs_no_words(&self, stance: Stance) -> bool {
         let last =
             self.thread().and_then(Thread::last_word).map(|(_, last)| last.unwrap_or(Stance::StillPresent));
@@ -87,7 +87,7 @@ impl<'a> Case<'a> {
         let (stance, text) = self.outcome.clone()?;
         let (number, thread) = (self.topic.number(), self.thread());
         let has_news = occasion == Occasion::Asked && self.has_news();
-        // Closing a finding takes more than a model's change of mind.
+        // A model's change of mind cannot close a finding: that needs changed code or a user's new comment.
         let is_overruled = number.is_some_and(|number| match stance {
             Stance::Addressed => {
                 is_found_again(number)

@@ -1,4 +1,4 @@
-//! Looks again at open threads and findings.
+//! Reassesses open threads and earlier findings.
 
 use super::case::Case;
 use super::{Occasion, roles};
@@ -28,7 +28,7 @@ impl<'a> FollowUp<'a> {
         self.cases.iter().any(|case| case.outcome.is_none())
     }
 
-    /// `room` is for one agent's task.
+    /// Asks a model for a stance on each undecided case. `room` is the size limit of one agent's task.
     pub(super) async fn ask(
         &mut self,
         panel: &mut Panel<'_>,
@@ -53,7 +53,7 @@ impl<'a> FollowUp<'a> {
             self.cases.iter().filter_map(|case| case.assess(self.occasion, is_found_again)).collect();
         let is_raised_anew = |number| report.findings.iter().any(|finding| finding.returns == Some(number));
         assessments.retain(|assessment| !assessment.finding.is_some_and(is_raised_anew));
-        // If replies are short, saying that a finding is fixed comes first.
+        // Replies are limited, so those on Conclave's own findings come first.
         assessments.sort_by_key(|assessment| assessment.finding.is_none());
         let due =
             assessments.iter_mut().filter(|assessment| assessment.is_news && assessment.thread.is_some());
@@ -69,7 +69,7 @@ impl<'a> FollowUp<'a> {
     }
 }
 
-/// `None` unless it is a finding that was open when the review began, or has turned out to be.
+/// Returns an earlier finding's status, if it was open when the review began or has turned out to be.
 fn standing(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Standing> {
     let known = topic.known?;
     let Finding { number, severity, ref title, .. } = known.finding;
@@ -91,7 +91,7 @@ fn standing(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Standing> {
     })
 }
 
-/// Conclave's latest, on an unresolved thread that is not one of its remembered findings.
+/// Returns Conclave's latest stance on an unresolved thread that is not one of its tracked findings.
 fn stance_on_thread(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Stance> {
     let thread = topic.open_thread().filter(|_| topic.known.is_none())?;
     let assessed =

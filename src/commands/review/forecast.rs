@@ -1,4 +1,4 @@
-//! `--dry-run`: what a review would do, with no model asked.
+//! `--dry-run`: works out what a review would do, without calling a model.
 
 use super::follow_up::FollowUp;
 use super::forecast_report::{Forecast, PlannedRole};
@@ -26,7 +26,7 @@ pub(crate) async fn forecast(context: &RunContext<'_>, input: &ReviewInput<'_>) 
     let is_split = briefings.len() > 1;
     let briefed = |text| Briefing::new(&roles::SYSTEM, text, answers.clone());
     let briefings = Vec::from_iter(briefings.into_iter().map(briefed));
-    // Judges of a change in several groups get a briefing of their own, which is taken to be as long as the first.
+    // If the change has several groups, judges get their own briefing. Assume it is as long as the first.
     let own = briefed(String::new());
     let (judges, cached) = (briefings.first().unwrap_or(&own), if is_split { briefings.len() } else { 0 });
     let mut tasks: Vec<(Task, &Briefing, usize, bool)> = Vec::new();

@@ -27,14 +27,14 @@ pub(crate) struct Forecast {
     pub plan: Option<ReviewPlan>,
     pub files: Vec<FileReport>,
     pub roles: Vec<PlannedRole>,
-    /// For each group of files.
+    /// The size of the briefing for each group of files.
     pub briefing_tokens: Vec<u64>,
     pub estimate: Estimate,
     pub leaves_out_proofs: bool,
 }
 
 impl Forecast {
-    /// Of a review that asks nobody.
+    /// Creates the forecast of a review that calls no model.
     pub(crate) fn new(commits: &Commits, limits: Limits) -> Self {
         let (files, roles, briefing_tokens, estimate) = Default::default();
         let commits = commits.clone();

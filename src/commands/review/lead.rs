@@ -1,4 +1,4 @@
-//! The lead, and the one round in which specialists answer its questions.
+//! The lead agent, which judges the reviewers' findings and may question specialists for one round.
 
 use super::roles::{self, SPECIALISTS};
 use crate::finding::Stage;
@@ -6,14 +6,14 @@ use crate::report::ReviewMode;
 use crate::teams::Error;
 use crate::teams::panel::{Brief, Candidate, Candidates, Panel, Verdict, hearings, judge};
 
-/// Neighbours are judged together, so repeats seldom fall to two leads.
+/// Findings per lead agent. Nearby findings share a batch, so duplicates seldom go to different leads.
 const FINDINGS_PER_LEAD: usize = 60;
 
 pub(super) fn is_needed(mode: ReviewMode, groups: usize) -> bool {
     mode == ReviewMode::Team || groups > 1
 }
 
-/// A finding on which the lead says nothing goes on to the challenger.
+/// Has the lead judge the candidates. A finding that gets no verdict goes on to the challenger.
 pub(super) async fn judge_all(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,

@@ -1,5 +1,5 @@
-//! The review: reviewers find, the program checks their evidence, the lead merges, a challenger refutes.
-//! Then what was raised before is looked at again.
+//! The review. Reviewers report findings, the program verifies their evidence, the lead merges them, and a
+//! challenger tries to refute them. Then earlier findings and open threads are reassessed.
 
 mod case;
 mod cli;
@@ -65,7 +65,7 @@ pub(super) const COMMAND: Command = Command {
 pub(crate) struct ReviewInput<'a> {
     pub snapshot: &'a Snapshot,
     pub background: &'a Background,
-    /// With this, only what has changed since is reviewed.
+    /// The change as it was last reviewed. If set, only what has changed since is reviewed.
     pub reviewed: Option<&'a Reviewed>,
     pub mode: Option<ReviewMode>,
     pub occasion: Occasion,
@@ -74,17 +74,17 @@ pub(crate) struct ReviewInput<'a> {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Occasion {
-    /// A person asked, so every open thread is due a reply.
+    /// A user asked for the review, so any open thread may get a reply.
     Asked,
-    /// Of the threads, only Conclave's own are looked at.
+    /// An automatic review, which reassesses only Conclave's own findings.
     Unasked,
-    /// No review: only whether a push has fixed the findings whose code it edits.
+    /// Not a review: only checks whether a push has fixed the findings whose code it edits.
     FixCheck,
-    /// Nothing will be posted, so no thread is looked at.
+    /// Nothing will be posted, so no thread is reassessed.
     ReadOnly,
 }
 
-/// What is read before any model is asked.
+/// The inputs that are gathered before any model is called.
 struct Preparation<'a> {
     scope: ReviewScope<'a>,
     rules: Vec<HouseRule>,
@@ -104,12 +104,12 @@ impl<'a> Preparation<'a> {
     }
 }
 
-/// What the models are to be sent.
+/// The briefings, ticket task and answer tools to send to the models.
 struct Briefings<'a> {
     sections: Sections,
     ticket_task: Option<String>,
     groups: Vec<Vec<Part<'a>>>,
-    /// For each group.
+    /// One briefing for each group of files.
     briefings: Vec<String>,
     answers: Vec<ToolSpec>,
 }
@@ -150,7 +150,7 @@ pub(super) async fn review(context: &RunContext<'_>, input: &ReviewInput<'_>) ->
     Box::pin(examine(&context, input)).await
 }
 
-/// The most tools that one request of a review declares.
+/// Returns every tool that one model request in a review can declare.
 pub(crate) fn tools() -> Vec<ToolSpec> {
     let answers = [reviewers::Findings::spec(), Verdicts::spec(), Stances::spec(), proof::answer_tool()];
     agent::reading_tools().into_iter().chain(answers).collect()
@@ -179,7 +179,7 @@ async fn examine(context: &RunContext<'_>, input: &ReviewInput<'_>) -> Result<Re
         }
     }
 
-    // An error has the service fetch the code and resume, where a failed role would stand.
+    // If the repository was lost, fail so that the service refetches and resumes. A role failure is final.
     snapshot.tree.check_intact()?;
 
     let least = policy.review.min_severity;
@@ -196,7 +196,7 @@ async fn examine(context: &RunContext<'_>, input: &ReviewInput<'_>) -> Result<Re
     Ok(report)
 }
 
-/// The part that takes a model.
+/// Runs the stages that need a model.
 async fn consult(
     context: &RunContext<'_>,
     input: &ReviewInput<'_>,

@@ -1,4 +1,4 @@
-//! The slash commands and their options.
+//! Parses the options of `/review` and `/post`.
 
 use serde::{Deserialize, Serialize};
 
@@ -44,7 +44,7 @@ pub(super) fn review(given: &Arguments<'_>) -> Parsed {
                 let approved = prose.extract_if(.., |word| commit(word).is_some()).next();
                 options.prove = Some(Prove { approved: approved.as_deref().and_then(commit) });
             }
-            // They mean something only in the terminal, but the flags are the same in both places.
+            // These apply only in the terminal, but are accepted so that the same flags work in both places.
             "--headless" | "--post" => {}
             _ => return Err(unknown(&flag)),
         }
@@ -53,7 +53,7 @@ pub(super) fn review(given: &Arguments<'_>) -> Parsed {
         ["team", "solo", "draft", "publish", "full", "pick", "prove", "dry-run"].contains(&word.as_str())
     };
     match prose.as_slice() {
-        // `@app review was wrong` asks for none, but `/review the new parser` does.
+        // `@app review was wrong` is not a request for a review, but `/review the new parser` is.
         [_, ..] if given.is_mention => Err("To start a review, leave out the other words.".into()),
         [word, ..] if prose.iter().all(is_flags_name) => Err(unknown(word)),
         _ => parsed(options),

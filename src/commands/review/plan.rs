@@ -1,4 +1,4 @@
-//! Whether a change gets the team or one reviewer.
+//! Decides whether the full team or a single reviewer reviews a change.
 
 use crate::repo::ChangedFile;
 use crate::report::{ReviewMode, ReviewPlan};

@@ -10,12 +10,12 @@ use crate::teams::panel::{Brief, Panel, Topics};
 use crate::teams::proof::Prover;
 use crate::teams::{Error, excerpts};
 
-/// Each builds the project twice.
+/// The most findings that one review tests. Each test builds the project twice.
 const MAX_PROOFS: usize = 10;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Proving<'a> {
-    /// Or else why the code may not be run.
+    /// The sandbox, or the reason why the change's code may not be run.
     pub sandbox: Result<&'a Sandbox, &'a str>,
     /// Whether the open findings of earlier reviews are tested too.
     pub takes_earlier: bool,

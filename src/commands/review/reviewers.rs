@@ -39,13 +39,13 @@ impl Answer for Findings {
 }
 
 pub(super) struct Collected {
-    /// Those whose evidence holds, or `None` if no reviewer answered.
+    /// The findings whose evidence was verified, or `None` if no reviewer answered.
     pub findings: Option<Vec<Finding>>,
-    /// For each group.
+    /// How fully each group of files was reviewed.
     pub coverage: Vec<Coverage>,
 }
 
-/// For one group.
+/// Returns the reviewers' tasks for one group of files.
 pub(super) fn tasks(settings: &LoadedPolicy, mode: ReviewMode, ticket_task: Option<&str>) -> Vec<Task> {
     let specialists = Vec::from_iter(
         SPECIALISTS.iter().filter(|specialist| settings.policy.review.has_role(specialist.name)),
@@ -87,7 +87,7 @@ pub(super) async fn find(
         for task in tasks.iter_mut().filter(|_| is_split) {
             task.label += &format!(" (part {})", done + 1);
         }
-        // Either way, the tickets are in the last task.
+        // In both solo and team mode, the tickets are in the last task.
         let ticket_index = ticket_task.map(|_| tasks.len() - 1);
         let unjudged = |index, answer: &Findings| match ticket_index {
             Some(asked) if asked == index => {

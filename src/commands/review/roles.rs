@@ -1,4 +1,4 @@
-//! The roles, and the task that each is given. Their words are in `prompts/`.
+//! The review's roles, and the task that each is given. The prompts are in `prompts/`.
 
 use std::sync::LazyLock;
 
@@ -13,7 +13,7 @@ pub(super) const SOLO: &str = role::REVIEWER;
 pub(super) const TICKETS: &str = role::TICKET_COMPLIANCE;
 const LEAD: &str = role::SENIOR_LEAD;
 
-// Shares of the run's budget.
+// The share of the run's budget at which each role must wrap up.
 const LEAD_WRAPS_UP_AT: f64 = 0.75;
 const CHALLENGER_WRAPS_UP_AT: f64 = 0.9;
 const FOLLOW_UP_WRAPS_UP_AT: f64 = 0.9;
@@ -90,7 +90,7 @@ pub(super) fn ruling(entries: &[&Candidate]) -> Task {
     Task { role: LEAD.into(), label: format!("{LEAD} (ruling)"), instructions, wrap_up_at: LEAD_WRAPS_UP_AT }
 }
 
-/// The challenger is not told who raised a finding or what was said of it, so that it owes nobody agreement.
+/// The challenger is not told who raised a finding or what others said of it, so it judges independently.
 pub(super) fn challenger(number: usize, entries: &[&Candidate]) -> Task {
     let instructions = include_str!("prompts/challenger.md").replace("{findings}", &listing(entries, false));
     Task {

@@ -1,4 +1,4 @@
-//! Whether the change does what its tickets ask.
+//! Checks whether the change meets the requirements of its tickets.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -53,7 +53,7 @@ pub(super) fn unjudged(tickets: &[Ticket]) -> Vec<TicketReport> {
     tickets.iter().map(report).collect()
 }
 
-/// The instructions with the tickets' text in about `room` bytes, if any could be read.
+/// Returns the ticket task, with about `room` bytes of ticket text, or `None` if no ticket is readable.
 pub(super) fn task(tickets: &[Ticket], room: usize) -> Option<String> {
     let readable = Vec::from_iter(
         tickets.iter().filter_map(|ticket| Some((&ticket.key, ticket.content.as_ref().ok()?))),

@@ -1,4 +1,4 @@
-//! Which findings a fix is for. The gate and the review number theirs from one counter.
+//! Chooses the findings to fix. Gate and review findings are numbered from one shared counter.
 
 use super::{FixRun, Origin};
 use crate::commands::fix::options::Wanted;
@@ -10,11 +10,11 @@ use crate::github::CommentRef;
 use crate::repo::{Sha, Snapshot};
 use crate::runs::RunError;
 
-/// A finding, with the commit in which it has its place.
+/// A finding, and the commit that its path and line numbers refer to.
 type Placed = (Finding, Sha);
 
 impl FixRun<'_> {
-    /// Each at its place in the snapshot; or else what to tell the person.
+    /// Returns the findings to fix, located in `snapshot`, or a message that tells the user why not.
     pub(super) async fn choose(&self, snapshot: &Snapshot) -> Result<Result<Vec<Finding>, String>, RunError> {
         let memory = self.attempt.memory();
         let mut of_gate: Vec<Placed> = Vec::new();
@@ -66,7 +66,7 @@ impl FixRun<'_> {
             .filter(is_open)
             .map(|known| (known.finding.clone(), known.commit.clone()));
         let all = Vec::from_iter(of_gate.iter().cloned().chain(of_review));
-        // The review's findings stand in where the gate has none of the kind.
+        // Fall back to the review's findings if the gate has none of this kind.
         let of_kind = |is_fix: bool| {
             let own = among(of_gate.clone(), |finding| finding.is_fix() == is_fix);
             if own.is_empty() { among(all.clone(), |finding| finding.is_fix() == is_fix) } else { own }

@@ -1,4 +1,4 @@
-//! What becomes of the fixes: a commit, suggestions, a patch, or a question.
+//! Delivers fixes as a commit, suggestions or a patch, and asks first if they are held back.
 
 use super::FixRun;
 use crate::commands::fix::report::posts::{self, Barrier};
@@ -9,9 +9,9 @@ use crate::repo::{Revision, Sha, Snapshot};
 use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
 
-/// The journal's key.
+/// The journal key for the commits that were created.
 const COMMITS: &str = "commits";
-/// Names the last post.
+/// The part of a marker's key that identifies the run's final comment or review.
 pub(super) const RESULT: &str = "result";
 
 pub(super) enum CommitResult {
@@ -73,7 +73,7 @@ impl FixRun<'_> {
         Ok(Ending::Done)
     }
 
-    /// So that the next push does not bring the same offer again.
+    /// Records the findings as tried, so that `gate.autofix` does not offer them again on the next push.
     async fn note_tried(&self, report: &FixReport) -> Result<(), RunError> {
         let findings = report.fixed.iter().chain(report.left.iter().map(|left| &left.finding));
         self.attempt.memory().add_autofixed(findings.map(|finding| finding.number)).await
@@ -100,7 +100,8 @@ impl FixRun<'_> {
         revisions: &[(&Revision, String)],
     ) -> Result<CommitResult, RunError> {
         let Attempt { journal, target, .. } = self.attempt;
-        // A question can stand for days. Once there is a commit, it may be on the branch already.
+        // The pull request may have changed while a question waited for days. Skip the check once the commits
+        // exist, as they may be on the branch already.
         if !journal.has(COMMITS) {
             self.attempt.check_stop().await?;
             match self.github.pull_request(&target.pull).await? {

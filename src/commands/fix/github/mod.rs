@@ -26,7 +26,7 @@ use crate::util::text::count;
 
 pub(crate) const LANE: Lane = Lane("fix");
 
-// The journal's keys.
+// Journal keys.
 const REPORT: &str = "fix";
 const REPAIR: &str = "repair";
 
@@ -34,7 +34,7 @@ const REPAIR: &str = "repair";
 pub(crate) struct FixJob {
     pub origin: Origin,
     pub wanted: Wanted,
-    /// The id of the commit that is meant, or the start of it.
+    /// The full or abbreviated id of the commit to fix, which must be the pull request's head.
     pub commit: Option<String>,
 }
 
@@ -101,7 +101,7 @@ impl Job for FixJob {
 pub(crate) enum Origin {
     Comment(CommentRef),
     Button,
-    /// `gate.autofix`.
+    /// Started by the `gate.autofix` setting.
     Automatic,
 }
 
@@ -115,7 +115,7 @@ async fn run(attempt: &Attempt<'_>, job: &FixJob) -> Result<RunOutcome, RunError
     let run = FixRun { attempt, job, github: attempt.client(TokenScope::Review).await? };
     match Box::pin(run.carry_out()).await {
         Err(RunError::Stopped(why)) => {
-            // Someone who has answered must not be left waiting.
+            // If a user has answered the run's question, tell them that the answer had no effect.
             if attempt.service.store.run(attempt.id).await?.is_some_and(|run| run.answer.is_some())
                 && !matches!(why, StopReason::Cancelled { .. })
             {
@@ -132,7 +132,7 @@ async fn report_failure(attempt: &Attempt<'_>, job: &FixJob, error: &RunError) -
     run.refuse(&replies::fix_failed(error.public_message())).await.map(drop)
 }
 
-/// Anyone can write the trailer, which only ever keeps Conclave from acting.
+/// Whether the last commit has the fix trailer. Anyone can forge it, but that only prevents an autofix.
 pub(crate) fn is_own_commit(snapshot: &Snapshot) -> bool {
     let message = snapshot.commit_messages.last();
     message.is_some_and(|message| message.lines().any(|line| line.starts_with(&format!("{TRAILER}:"))))
@@ -208,7 +208,7 @@ impl FixRun<'_> {
         })
     }
 
-    /// A fix that nobody asked for owes no explanation.
+    /// Ends the run as skipped. Posts the reason only if a user asked for the fix.
     async fn refuse(&self, why: &str) -> Result<Ending, RunError> {
         if self.is_asked() {
             self.say("refusal", why).await?;

@@ -16,7 +16,8 @@ use crate::store::Ending;
 use crate::util::text::digest;
 
 impl FixRun<'_> {
-    /// The diagnosis that is meant, if one is. A bare `/fix` means it where it was posted, until the next push.
+    /// Returns the stored diagnosis if this command refers to it. A bare `/fix` does so on an issue, or in
+    /// the thread or conversation where the diagnosis was posted, until the next push.
     pub(super) async fn diagnosis(&self) -> Result<Option<Diagnosed>, RunError> {
         let (target, Some(comment)) = (self.attempt.target, self.comment()) else { return Ok(None) };
         let Some(diagnosed) = diagnose::github::diagnosis(&self.attempt.memory()).await? else {
@@ -79,13 +80,13 @@ impl FixRun<'_> {
                 None => Err(Some(Barrier::ReadOnly)),
             },
         };
-        // A later diagnosis may have been made meanwhile.
+        // Update the stored diagnosis, unless a later one has replaced it meanwhile.
         if landed.is_ok()
             && diagnose::github::diagnosis(&attempt.memory())
                 .await?
                 .is_some_and(|kept| kept.run == diagnosed.run)
         {
-            // What is left of an issue's causes belongs on top of its draft, not on the default branch.
+            // Keep no causes for an issue: further fixes belong on its draft, not on the default branch.
             let mut is_left = repair
                 .steps
                 .iter()
@@ -102,7 +103,7 @@ impl FixRun<'_> {
         Ok(Ending::Done)
     }
 
-    /// `None` if the installation may not write.
+    /// Opens a draft pull request with the fixes. Returns `None` if the installation may not write.
     async fn propose(
         &self,
         tip: &Tip,

@@ -19,12 +19,12 @@ use crate::repo::diff::Side;
 use crate::repo::splice::Splice;
 use crate::secrets::MASK;
 
-/// As for a review's comments.
+/// The most suggestions to post in one review.
 const MAX_SUGGESTIONS: usize = 50;
 
 impl Client {
-    /// `body` gets how many edits have a suggestion, and how many there are. Returns false, having posted
-    /// nothing, if none can have one or GitHub refuses them.
+    /// Posts the edits as suggestions. `body` receives `[edits with a suggestion, all edits]`. Returns false,
+    /// having posted nothing, if no edit can be a suggestion or GitHub refuses them.
     pub(crate) async fn suggest(
         &self,
         pull: &PullRef,
@@ -66,7 +66,7 @@ impl Client {
     }
 }
 
-/// A suggestion replaces lines, so an insertion takes in the line before it, and may then meet another edit.
+/// Merges adjacent splices, and adds a neighbouring line to insertions, as a suggestion must replace lines.
 fn joined(snapshot: &Snapshot, path: &str, splices: &[Splice]) -> Vec<Splice> {
     let text = Vec::from_iter(snapshot.file(path).into_iter().flat_map(|file| file.after.text.lines()));
     let mut splices = splices.to_vec();

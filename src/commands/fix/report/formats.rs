@@ -1,4 +1,4 @@
-//! A fix as the terminal prints it.
+//! A fix's result as plain text and as JSON.
 
 use serde_json::{Value, json};
 

@@ -13,7 +13,7 @@ use crate::report::{Question, sentences};
 use crate::teams::editing::outcome::{CommandOutcome, CommandReport, Validation};
 use crate::util::text::{count, one_line};
 
-/// Ends the message of each commit of fixes.
+/// The git trailer that ends the message of each fix commit.
 pub(crate) const TRAILER: &str = "Conclave-Fix";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -33,7 +33,7 @@ pub(crate) struct FixReport {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct UnfixedFinding {
     pub finding: Finding,
-    /// It may be a model's words.
+    /// Why it was not fixed. This may be model output.
     pub reason: String,
 }
 
@@ -46,7 +46,7 @@ pub(crate) enum HeldFixChoice {
 }
 
 impl HeldFixChoice {
-    /// In the order of [`FixReport::question`]'s options.
+    /// Every choice, in the order of [`FixReport::question`]'s options.
     pub(crate) const ALL: [Self; 3] = [Self::Proceed, Self::Discard, Self::Patch];
 }
 
@@ -65,8 +65,8 @@ impl FixReport {
         }
     }
 
-    /// Why the fixes must not go ahead unless a person says so. Those that nobody `asked` for need every
-    /// command to have passed.
+    /// Returns the reason why the fixes need a user's approval, if any. If nobody `asked` for them, every
+    /// command must also have passed.
     pub(crate) fn obstacle(&self, asked: bool) -> Option<&'static str> {
         match self.validation {
             _ if self.has_failed_command() => Some("a command fails with the fixes"),
@@ -84,7 +84,7 @@ impl FixReport {
         self.commands.iter().any(CommandReport::has_failed)
     }
 
-    /// For a model to read.
+    /// Returns the commands' results as text for a model.
     pub(crate) fn command_results(&self) -> String {
         self.commands
             .iter()
@@ -93,12 +93,12 @@ impl FixReport {
             .collect()
     }
 
-    /// The same, after what the validator said.
+    /// Returns the validator's verdict, followed by the commands' results.
     pub(crate) fn results(&self) -> String {
         format!("{}\n{}", self.validation_sentences().join("\n"), self.command_results())
     }
 
-    /// `proceeding` says what going ahead would do.
+    /// Builds the question about held-back fixes. `proceeding` describes the "proceed" option.
     pub(crate) fn question(&self, proceeding: &str) -> Question {
         let options = [
             ("proceed", proceeding),
@@ -110,7 +110,7 @@ impl FixReport {
         Question::new("What should become of the fixes?", &options, recommended as usize)
     }
 
-    /// A model's words stay out of it: there they could close an issue or skip CI.
+    /// Builds the commit message. It includes no model output, which could close an issue or skip CI.
     pub(crate) fn commit_message(&self) -> String {
         let numbers = Vec::from_iter(self.fixed.iter().map(|finding| finding.number.to_string()));
         let row = |finding: &Finding| {
@@ -129,7 +129,7 @@ impl FixReport {
         )
     }
 
-    /// It may hold a model's words, in the items after the first.
+    /// Returns the validator's verdict, followed by any objections. The objections are model output.
     fn validation_sentences(&self) -> Vec<String> {
         match &self.validation {
             _ if self.edits.is_empty() => Vec::new(),
@@ -152,7 +152,7 @@ impl FixReport {
     }
 }
 
-/// The author chose the path, and GitHub acts on mentions and closing words in a commit's message.
+/// Makes an untrusted path safe for a commit message, where GitHub acts on mentions and closing keywords.
 pub(crate) fn escape_path(path: &str) -> String {
     one_line(path).replace(['#', '@', ' '], "_")
 }

@@ -1,4 +1,4 @@
-//! What a fix says on GitHub.
+//! The comments and suggestions that a fix posts on GitHub.
 
 use super::{FixReport, UnfixedFinding};
 use crate::finding::Finding;
@@ -71,7 +71,7 @@ pub(crate) fn patch_only(report: &FixReport, revision: &Revision) -> String {
     format!("The fixes for commit {}:\n\n{}", report.head.short(), patch_block(revision, MAX_BODY_LEN))
 }
 
-/// `placed` of `all` edits have a suggestion.
+/// The message for fixes that could not be committed. `placed` of `all` edits have a suggestion.
 pub(crate) fn suggested(
     report: &FixReport,
     barrier: Barrier,
@@ -89,7 +89,7 @@ pub(crate) fn suggested(
     whole(&opening, report, Some(revision))
 }
 
-/// `None` if the code would not come out of a comment as it went in.
+/// Returns a suggestion's body, or `None` if a comment cannot carry the code unaltered.
 pub(crate) fn suggestion(near: &[&Finding], lines: &[String]) -> Option<String> {
     let purpose = match near {
         [] => "Part of the fixes".to_owned(),
@@ -110,7 +110,7 @@ pub(crate) fn suggestion(near: &[&Finding], lines: &[String]) -> Option<String> 
         .filter(|body| body.len() <= MAX_BODY_LEN)
 }
 
-/// The report below an opening sentence.
+/// Returns the report as Markdown sections, starting with `opening`.
 pub(crate) fn account(opening: &str, report: &FixReport) -> Vec<String> {
     let row = |finding: &Finding| {
         format!("- **{}.** {} · {}", finding.number, escape::line(&finding.title), place(&finding.place))

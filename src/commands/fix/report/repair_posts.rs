@@ -1,4 +1,4 @@
-//! What the fix of a diagnosis says on GitHub.
+//! The text that `/fix` posts on GitHub when it fixes a diagnosis.
 
 use super::posts::Barrier;
 use crate::commands::diagnose::report::repair::{Repair, RepairStep};
@@ -29,7 +29,7 @@ pub(crate) fn committed(repair: &Repair, commits: &[Sha], revisions: &Revisions<
     )
 }
 
-/// With no `barrier`, the branch has moved.
+/// The comment that gives the fixes as patches. If `barrier` is `None`, the reason is that the branch moved.
 pub(crate) fn as_patches(repair: &Repair, barrier: Option<Barrier>, revisions: &Revisions<'_>) -> String {
     let why = barrier.map_or(
         "the branch has moved on. Comment `/fix diagnosis` to start from its new commit",
@@ -40,13 +40,13 @@ pub(crate) fn as_patches(repair: &Repair, barrier: Option<Barrier>, revisions: &
     comment(repair, &opening, &Vec::from_iter(revisions))
 }
 
-/// The title and description of a pull request for an issue. It closes that only if no cause is left.
+/// Returns the title and body of an issue's pull request, which closes it only if every cause is fixed.
 pub(crate) fn proposal(repair: &Repair, issue: u64) -> (String, String) {
     let opening = if repair.is_whole() { format!("Fixes #{issue}.") } else { format!("Part of #{issue}.") };
     (format!("Fix {} of #{issue}", repair.extent()), comment(repair, &opening, &[]))
 }
 
-/// The account stands in the draft, so it is repeated only if there is more to say.
+/// The comment that links the draft pull request. It repeats the draft's report only if causes are left.
 pub(crate) fn in_draft(repair: &Repair, number: u64, revisions: &Revisions<'_>) -> String {
     let opening = format!("**A fix for {}** is in the draft pull request #{number}.", repair.extent());
     if repair.is_whole() {

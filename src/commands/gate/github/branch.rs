@@ -1,4 +1,4 @@
-//! The gate on a push to a listed branch. Each push is a change of its own.
+//! The gate on a push to a branch that the gate's settings list. Each push is judged as a separate change.
 
 use super::{GateRun, OPENED, REPORT};
 use crate::commands::gate::report::GateReport;
@@ -44,7 +44,8 @@ pub(super) async fn gate(
     run.show(&snapshot, &report, CheckPlace::Branch).await
 }
 
-/// The latest check on a commit is the one that counts, and this one could know less than the one before.
+/// Whether the commit has another subject's verdict, or its branch has an open pull request. Only a commit's
+/// latest check counts, so a push's check could hide a better-informed one.
 async fn is_judged_elsewhere(run: &GateRun<'_>, branch: &str, head: &Sha) -> Result<bool, RunError> {
     let pull = &run.attempt.target.pull;
     let past = run.github.past_checks(pull, head).await?;
@@ -53,7 +54,7 @@ async fn is_judged_elsewhere(run: &GateRun<'_>, branch: &str, head: &Sha) -> Res
         || run.github.has_open_pull(pull, branch).await?)
 }
 
-/// Of an earlier run on the same push, so that running it again clears no blocker.
+/// Returns the report of an earlier run on the same commit, so that a re-run clears no blocker.
 async fn last_report(run: &GateRun<'_>, head: &Sha) -> Result<Option<GateReport>, RunError> {
     let Attempt { service, target, .. } = run.attempt;
     for check in run.github.past_checks(&target.pull, head).await? {

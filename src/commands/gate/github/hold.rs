@@ -1,4 +1,4 @@
-//! Whether the model may read a pull request that nobody has asked about.
+//! Decides whether an automatic gate may send a pull request to a model.
 
 use super::{GateCause, GateRun};
 use crate::commands::gate::report::Hold;
@@ -20,7 +20,7 @@ impl GateRun<'_> {
             _ if attempt.service.settings.models.main().is_none() => return Ok(None),
             _ if pull.draft => return Ok(Some(Hold::Draft)),
             _ if attempt.memory().is_paused().await? => return Ok(Some(Hold::Paused)),
-            // A fix, which someone with write access wanted.
+            // The App pushed a fix, which someone with write access wanted.
             Some(sender) if attempt.is_app(sender).await? => return Ok(None),
             _ => {}
         }

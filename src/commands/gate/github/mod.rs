@@ -1,5 +1,5 @@
-//! A gate run. However it goes, a check that it opens is concluded, and only a gate that did its work
-//! concludes it with success.
+//! A gate run on GitHub. Every check run that it opens is concluded, whatever happens, and concludes with
+//! success only if the gate completed its work.
 
 mod branch;
 mod hold;
@@ -30,7 +30,7 @@ pub(crate) const LANE: Lane = Lane("gate");
 
 const MAX_OUTAGE: Duration = Duration::from_hours(24);
 
-// The journal's keys.
+// Journal keys.
 const OPENED: &str = "opened";
 const REPORT: &str = "gate";
 const SHOWN: &str = "shown";
@@ -38,7 +38,7 @@ const SHOWN: &str = "shown";
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct GateJob {
     pub subject: CheckSubject,
-    /// Without this, a pull request's newest.
+    /// The commit to judge. `None` means the pull request's latest.
     pub head: Option<Sha>,
     pub cause: GateCause,
 }
@@ -125,14 +125,14 @@ impl Job for GateJob {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(tag = "cause", rename_all = "snake_case")]
 pub(crate) enum GateCause {
-    /// Opened, reopened, marked ready, retargeted, resumed or queued.
+    /// The pull request was opened, reopened, marked ready, retargeted, resumed or queued.
     Event {
         sender: Option<String>,
     },
     Push {
         sender: Option<String>,
     },
-    /// By someone with write access: in a comment, or else with a button.
+    /// Someone with write access asked, in a comment or (if `comment` is `None`) with a button.
     Asked {
         comment: Option<CommentRef>,
         full: bool,
@@ -172,7 +172,7 @@ async fn run(attempt: &Attempt<'_>, job: &GateJob) -> Result<RunOutcome, RunErro
     };
     match ending {
         Err(RunError::Stopped(why)) => run.stop(why).await?,
-        // A force-push took the commit away before it was fetched.
+        // A force-push removed the commit before it was fetched.
         Err(RunError::GitHub(github::Error::Overtaken)) => run.hand_over().await?,
         ending => return ending.map(RunOutcome::from),
     }
@@ -185,7 +185,7 @@ async fn report_failure(attempt: &Attempt<'_>, job: &GateJob, error: &RunError) 
         run.conclude_anyway(&CheckOutput::failed(error.public_message())).await?;
         run.react(Reaction::Confused).await
     };
-    // A check that is left in progress has no button, so this waits out an outage.
+    // A check left in progress has no re-run button, so keep retrying through an outage.
     let (started, mut faults) = (Instant::now(), 0);
     loop {
         match admit().await {
@@ -208,7 +208,7 @@ impl GateRun<'_> {
         self.attempt.react(comment, reaction).await
     }
 
-    /// Lets the next push of a burst stop this run before it has cost anything.
+    /// Waits briefly after a push, so that a further push can stop this run before it costs anything.
     async fn wait_for_more_pushes(&self) -> Result<(), RunError> {
         let Attempt { service, journal, .. } = self.attempt;
         if matches!(self.job.cause, GateCause::Push { .. }) && !journal.has(OPENED) {
@@ -217,7 +217,7 @@ impl GateRun<'_> {
         Ok(())
     }
 
-    /// The commit is noted first, so that a check is never left without its run knowing where.
+    /// Opens the check run. The commit is journaled first, so that the run can always find its check.
     async fn open(&self, head: &Sha) -> Result<(), RunError> {
         let Attempt { target, journal, key, .. } = self.attempt;
         let head = journal.once(OPENED, async { Ok::<_, RunError>(head.clone()) }).await?;
@@ -230,7 +230,7 @@ impl GateRun<'_> {
         journal.once("check", open).await.map(drop)
     }
 
-    /// Stores the report that `examine` returns. Meanwhile the check says if the run waits for a model.
+    /// Journals the report that `examine` returns. Meanwhile the check shows any wait for a model.
     async fn report(
         &self,
         examine: impl Future<Output = Result<GateReport, RunError>> + Send,
@@ -248,12 +248,12 @@ impl GateRun<'_> {
         self.attempt.showing_waits(QUIET_NOTICE_AFTER, show, report).await
     }
 
-    /// Does nothing unless a check was opened and is still in progress.
+    /// Concludes this run's check. Does nothing unless one was opened and is still in progress.
     async fn conclude(&self, check: &CheckOutput) -> Result<(), RunError> {
         let Attempt { target, journal, key, .. } = self.attempt;
         let Some(head) = journal.recall::<Sha>(OPENED) else { return Ok(()) };
         let mut open = self.github.unconcluded_checks(&target.pull, &head, &self.job.subject, key).await?;
-        // A list can lag behind what was just made.
+        // GitHub's list may not yet include a check that was just created.
         open.extend(journal.recall::<u64>("check").filter(|id| !open.contains(id)));
         for id in open {
             self.github.conclude_check(&target.pull, id, check).await?;
@@ -261,7 +261,8 @@ impl GateRun<'_> {
         Ok(())
     }
 
-    /// A required check that never reports would leave people with no button to press.
+    /// Concludes the check, opening it first if necessary: a required check that never reports would leave
+    /// users with no button to press.
     async fn conclude_anyway(&self, check: &CheckOutput) -> Result<(), RunError> {
         let head = match self.attempt.journal.recall(OPENED).or_else(|| self.job.head.clone()) {
             Some(head) => head,
@@ -295,7 +296,8 @@ impl GateRun<'_> {
         }
     }
 
-    /// What a person asked for was for the commit that they saw, so the next run is an automatic one.
+    /// Concludes this check as superseded and queues a gate on the latest head. The new run is automatic,
+    /// because a user's request applies only to the commit that they saw.
     async fn hand_over(&self) -> Result<(), RunError> {
         self.conclude(&CheckOutput::superseded()).await?;
         let cause = Some(self.job.cause.clone())

@@ -1,4 +1,4 @@
-//! The last gate's result on a pull request. It is stored, so its form must stay readable.
+//! The stored result of a pull request's last gate. Its serialized form must stay backward compatible.
 
 use serde::{Deserialize, Serialize};
 
@@ -26,7 +26,7 @@ impl GateNotes {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct GateBaseline {
     pub covered: Covered,
-    /// The reviewers and rules that had no say.
+    /// The reviewers and rules that were switched off in that gate.
     pub switched_off: Vec<String>,
 }
 

@@ -20,14 +20,14 @@ use crate::runs::notes::Covered;
 use crate::runs::{Attempt, RunError, job, replies};
 use crate::store::Ending;
 
-/// What the run starts from.
+/// The run's input, journaled so that every attempt starts from the same state.
 #[derive(Serialize, Deserialize)]
 struct PinnedInput {
     pull: PullRequest,
     settings: LoadedPolicy,
     hold: Option<Hold>,
     last: Option<GateNotes>,
-    /// The last result holds, and is only to be shown again.
+    /// Whether the last result is still valid, and only has to be posted again.
     is_repost: bool,
 }
 
@@ -44,7 +44,7 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
                 .await;
         Ok::<_, RunError>((permit, run.attempt.snapshot(&run.github, &pinned_input.pull).await?))
     };
-    // Once there is a result it is paid for, and part of it may be posted: see it out.
+    // An existing result is paid for and may be partly posted, so ignore stop requests.
     let (_permit, snapshot) = if pinned_input.is_repost || journal.has(REPORT) {
         fetch.await?
     } else {
@@ -69,7 +69,7 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
         }
     };
     notes::apply_dismissals(&run.attempt.memory(), &mut report).await?;
-    // It must be the same on each attempt, or annotations would be doubled or missed.
+    // Journal the report: if attempts showed different ones, annotations would be doubled or missed.
     let report = journal.once(SHOWN, async { Ok::<_, RunError>(report) }).await?;
     let can_fix = service.settings.models.main().is_some();
     let ending = run.show(&snapshot, &report, CheckPlace::Pull { can_fix }).await?;
@@ -90,7 +90,7 @@ pub(super) async fn gate(run: &GateRun<'_>) -> Result<Ending, RunError> {
 }
 
 impl GateRun<'_> {
-    /// `None` if no check is due.
+    /// Gathers the run's input, or returns `None` if no check is needed.
     async fn pinned_input(&self) -> Result<Option<PinnedInput>, RunError> {
         let (attempt, cause) = (self.attempt, &self.job.cause);
         self.wait_for_more_pushes().await?;
@@ -101,7 +101,7 @@ impl GateRun<'_> {
         if let Some(comment) = self.comment().filter(|_| !pull.is_open()) {
             attempt.reply(comment, attempt.key, replies::CLOSED).await?;
         }
-        // A button on an older commit's check says nothing of this one.
+        // A button pressed on an older commit's check does not apply to the current head.
         if !pull.is_open() || self.job.head.as_ref().is_some_and(|head| *head != pull.head.sha) {
             return Ok(None);
         }
@@ -118,7 +118,7 @@ impl GateRun<'_> {
             (GateCause::Asked { .. }, _) | (_, None) => false,
             _ if job::is_retry(attempt.key) => false,
             (_, Some(last)) if last.report.hold.is_some() && last.report.hold != hold => false,
-            // A later run on this commit was stopped, and its check hides the verdict.
+            // Repost if a later run on this commit was stopped, as its cancelled check hides the verdict.
             _ => match self.github.past_checks(&attempt.target.pull, &pull.head.sha).await?.first() {
                 Some(latest) if latest.is_cancelled() => true,
                 _ => return Ok(None),
@@ -143,7 +143,7 @@ impl GateRun<'_> {
 
     async fn examine(&self, pinned_input: &PinnedInput, snapshot: &Snapshot) -> Result<GateReport, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
-        // What a review is about to post is linked, rather than said twice.
+        // Wait for an earlier review, so that the gate links its findings instead of repeating them.
         attempt.wait_for_earlier(review::github::LANE).await?;
         let _permit = if pinned_input.hold.is_none() { Some(attempt.acquire_worker().await?) } else { None };
         let remembered = async {
@@ -193,7 +193,7 @@ impl PinnedInput {
             let switched_off = self.settings.policy.gate.switched_off();
             baseline = Some(GateBaseline { covered: Covered::by(&report.run), switched_off });
         } else if let Some(baseline) = &mut baseline {
-            // A push that brings such code back leaves its file as the baseline has it, and yet at fault.
+            // Mark fixed items' files for rereading: a push that reverts the fix would match the baseline.
             baseline.covered.missed.extend(report.fixed.iter().map(|finding| finding.place.path.clone()));
         }
         GateNotes { report: report.clone(), base_branch: self.pull.base.branch.clone(), baseline }

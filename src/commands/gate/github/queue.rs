@@ -1,4 +1,4 @@
-//! A merge queue's commit, which takes the verdicts of its pull requests and asks no model.
+//! The gate on a merge queue's commit, which inherits its pull requests' verdicts and calls no model.
 
 use super::{GateRun, notes};
 use crate::github::CheckSubject;
@@ -7,7 +7,7 @@ use crate::repo::Sha;
 use crate::runs::{Attempt, RunError};
 use crate::store::Ending;
 
-/// The most that GitHub lets a queue merge at once.
+/// The most pull requests that GitHub lets a queue merge at once.
 const MAX_QUEUE_LEN: usize = 100;
 
 pub(super) async fn inherit(run: &GateRun<'_>, base: &Sha, head: &Sha) -> Result<Ending, RunError> {
@@ -17,7 +17,7 @@ pub(super) async fn inherit(run: &GateRun<'_>, base: &Sha, head: &Sha) -> Result
     }
     run.open(head).await?;
     let mut verdicts = Vec::new();
-    // Each commit in a queue stands on the one before it, whose check says which pull request it adds.
+    // Walk back through the queue: each commit's base has a check that names the pull request it adds.
     let mut next = Some((target.pull.number, base.clone()));
     while let Some((number, base)) = next.take().filter(|_| verdicts.len() < MAX_QUEUE_LEN) {
         let target = target.with_number(number);

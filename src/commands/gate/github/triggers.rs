@@ -1,4 +1,4 @@
-//! The deliveries and commands that lead to a gate or a fix.
+//! The webhook events and commands that start a gate, or a fix from the check's button.
 
 use futures::future::BoxFuture;
 
@@ -20,7 +20,7 @@ pub(crate) async fn submit_gate(attempt: &Attempt<'_>, cause: GateCause, key: &s
     attempt.submit(GateJob { subject, head: None, cause }, key).await
 }
 
-/// Stops what a push has outdated, and queues the gate that takes its place.
+/// Stops the runs that a push has made obsolete, and queues a new gate.
 pub(crate) async fn gate_push(intake: &Intake<'_>, sender: Option<&String>) -> Result<(), RunError> {
     let attempt = intake.attempt;
     let find = async {
@@ -28,7 +28,7 @@ pub(crate) async fn gate_push(intake: &Intake<'_>, sender: Option<&String>) -> R
         if gates.is_empty() && automatic.is_empty() {
             return Ok::<_, RunError>(Vec::new());
         }
-        // Deliveries can be late or out of order, so the head is GitHub's, not the payload's.
+        // Webhooks can be late or out of order, so read the head from GitHub, not from the payload.
         let head = intake.github.pull_request(&attempt.target.pull).await?.head.sha;
         let is_outdated = |run: &&Run| run.head.as_deref().is_some_and(|pinned| pinned != head.as_str());
         let unstarted =
@@ -40,7 +40,7 @@ pub(crate) async fn gate_push(intake: &Intake<'_>, sender: Option<&String>) -> R
     submit_gate(attempt, GateCause::Push { sender: sender.cloned() }, attempt.key).await
 }
 
-/// A gate that is under way would judge another change than the one that is to be merged.
+/// Restarts the gate after the base branch changes, as a running gate would judge the wrong diff.
 pub(crate) async fn gate_new_base(intake: &Intake<'_>, sender: Option<&String>) -> Result<(), RunError> {
     let attempt = intake.attempt;
     let find = async {
@@ -51,7 +51,8 @@ pub(crate) async fn gate_new_base(intake: &Intake<'_>, sender: Option<&String>) 
     submit_gate(attempt, GateCause::Event { sender: sender.cloned() }, attempt.key).await
 }
 
-/// A push that follows one that is not yet judged takes that one's commits in.
+/// Queues a gate for a push to a listed branch. If the previous push is not judged yet, its run is stopped
+/// and this gate covers both.
 pub(crate) async fn branch_pushed(
     intake: &Intake<'_>,
     branch: &str,
@@ -90,7 +91,7 @@ pub(crate) async fn branch_pushed(
     .await
 }
 
-/// A re-run, or a press of the button with this `identifier`. A whole suite's names no `subject`.
+/// Handles a check's re-run, or a press of its button `identifier`. A suite's re-run has no `subject`.
 pub(crate) async fn check_requested(
     intake: &Intake<'_>,
     head: &Sha,
@@ -129,7 +130,7 @@ pub(crate) async fn gate(
     attempt.submit(GateJob { subject, head: Some(head.clone()), cause }, key).await.and(Ok(true))
 }
 
-/// The gates, fixes and diagnoses that nobody asked for, all of which a push outdates.
+/// Returns the automatic gates, fixes and diagnoses, all of which a push makes obsolete.
 async fn automatic_runs(attempt: &Attempt<'_>) -> Result<Vec<Run>, RunError> {
     let mut runs = attempt.runs_in(&[super::LANE, fix::github::LANE, diagnose::github::LANE]).await?;
     runs.retain(|run| commands::decode_job(run).is_some_and(|queued| queued.job.is_automatic()));

@@ -12,7 +12,7 @@ use crate::report::{Extent, files, fit};
 use crate::util::escape;
 use crate::util::text::{self, clip, listed};
 
-/// Under GitHub's 65,535 bytes, for the summary and for the text below it.
+/// The size limit in bytes for a check's summary, and for its text. GitHub allows 65,535 for each.
 const MAX_PART_LEN: usize = 60_000;
 const MAX_TITLE_LEN: usize = 255;
 
@@ -23,10 +23,10 @@ pub(crate) const FIX: Button = Button {
     description: "Fix, and run this commit in the sandbox",
 };
 
-/// What people can do about a check.
+/// Where a check is shown, which decides the actions that it offers.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum CheckPlace {
-    /// With whether there is a model to fix with.
+    /// On a pull request. `can_fix` says whether a model is configured to write fixes.
     Pull {
         can_fix: bool,
     },
@@ -67,7 +67,7 @@ impl CheckOutput {
         )
     }
 
-    /// For a merge queue's commit, from the result on each pull request in it.
+    /// Builds the check for a merge queue's commit from the report of each pull request in it.
     pub(crate) fn inherited(pulls: &[(u64, Option<GateReport>)]) -> Self {
         let has_passed = |report: &Option<GateReport>| {
             report.as_ref().is_some_and(|it| it.verdict() == GateVerdict::Passed)
@@ -93,7 +93,7 @@ impl CheckOutput {
         Self { buttons: Vec::new(), ..check }
     }
 
-    /// `line_of` gives the line at which deleted lines of a file once stood.
+    /// Builds the check for a report. `line_of` maps a file's deleted line to a nearby line of the new file.
     pub(crate) fn of(
         report: &GateReport,
         check_place: CheckPlace,
@@ -128,7 +128,7 @@ pub(crate) fn waiting(head: &Sha, wait: Wait) -> (&'static str, String) {
     (title, format!("The gate on commit {} is {}. It will go on by itself.", head.short(), wait.describe()))
 }
 
-/// The summary, and the text that holds the files and whatever the summary had no room for.
+/// Returns the check's summary, and its text: the items that overflow the summary, then the file list.
 fn summary(report: &GateReport, check_place: CheckPlace) -> (String, String) {
     let mut sections =
         vec![format!("**{}.** {}{}", report.headline(), report.counts(), advice(report, check_place))];

@@ -1,4 +1,4 @@
-//! A gate's result as the terminal prints it.
+//! A gate's result as plain text, Markdown, JSON and SARIF.
 
 use serde_json::{Value, json};
 
@@ -46,7 +46,7 @@ pub(crate) fn markdown(report: &GateReport) -> String {
     sections.join("\n\n") + "\n"
 }
 
-/// A review's fields, but for those that only a review has, and the gate's own.
+/// Returns the JSON fields that a gate shares with a review, plus the gate's own.
 pub(crate) fn json(report: &GateReport) -> Value {
     let mut json = json::shared(&report.as_review(), report.gaps());
     for (finding, item) in json["findings"].as_array_mut().into_iter().flatten().zip(report.open()) {

@@ -11,23 +11,23 @@ use crate::finding::{Concern, Finding};
 use crate::repo::Sha;
 use crate::report::{Report, Status};
 
-/// It is stored until the pull request's next gate, so a new field needs a default.
+/// A gate's result. It is stored until the pull request's next gate, so a new field needs a default.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct GateReport {
-    /// What was read and what that cost. Its own list of findings is empty.
+    /// The files that were read, and the cost. Its `findings` list is empty; see `items`.
     pub run: Report,
-    /// All that stand at this commit, new or not.
+    /// Every item that is not fixed at this commit, whether new or carried over.
     pub items: Vec<GateItem>,
     /// Earlier items that this run found to be gone.
     pub fixed: Vec<Finding>,
-    /// Blockers whose lines still stand, but which other code keeps from doing harm.
+    /// Former blockers whose lines are unchanged, but which a fix elsewhere has made harmless.
     #[serde(default)]
     pub dormant: Vec<GateItem>,
-    /// Those that this run asked.
+    /// The names of the reviewers that this run asked.
     pub reviewers: Vec<String>,
     pub fail_on: Vec<Concern>,
     pub hold: Option<Hold>,
-    /// No model is set, and nobody chose that.
+    /// Whether no model is configured, other than deliberately with `CONCLAVE_MODEL=none`.
     pub lacks_model: bool,
 }
 
@@ -35,33 +35,33 @@ pub(crate) struct GateReport {
 pub(crate) struct GateItem {
     pub finding: Finding,
     pub arbitration: Option<Arbitration>,
-    /// Of the review's comment on the same problem, whose number it shares.
+    /// The URL of the review's comment on the same problem, whose number this item shares.
     pub url: Option<String>,
     pub dismissal: Option<Dismissal>,
-    /// The code as it was when the item was last seen to stand.
+    /// The state of the code when the item was last confirmed.
     pub seen: Seen,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Seen {
-    /// A hash of the lines at and around it.
+    /// A hash of the lines at and around the item.
     pub near: String,
     pub tree: Sha,
-    /// A hash of what the change did, which a rebase leaves as it is.
+    /// A hash of the diff, which a rebase does not alter.
     #[serde(default)]
     pub change: String,
 }
 
-/// How an item came out of several fixes for the same lines.
+/// How several overlapping fixes were resolved into one item.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Arbitration {
     pub reason: String,
-    /// If not, the others gave way.
+    /// Whether the fixes were merged. If false, this item was chosen over `others`.
     pub is_merged: bool,
     pub others: Vec<Finding>,
 }
 
-/// Why no model may read a pull request unasked.
+/// Why a model may not read a pull request until a user asks for it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Hold {
@@ -76,13 +76,13 @@ pub(crate) enum Hold {
 pub(crate) enum GateVerdict {
     Passed,
     Blocked,
-    /// It could not do all of its work.
+    /// The gate could not do all of its work.
     Incomplete,
     Held,
 }
 
 impl GateItem {
-    /// Its own finding, and those that it prevailed over or took in.
+    /// Returns the item's own finding, and those that it won over or was merged with in arbitration.
     pub(crate) fn findings(&self) -> impl Iterator<Item = &Finding> {
         std::iter::once(&self.finding).chain(self.arbitration.iter().flat_map(|how| &how.others))
     }
@@ -123,7 +123,7 @@ impl GateReport {
         self.items.iter().filter(|item| item.finding.number == 0).count()
     }
 
-    /// Numbers the new items, those that matter most first, and puts all in that order.
+    /// Sorts the items, most important first, and numbers the new ones from `first`.
     pub(crate) fn number_items(&mut self, first: usize) {
         let rank = |item: &GateItem| {
             let finding = &item.finding;

@@ -9,7 +9,7 @@ use crate::util::text::{count, listed, thousands};
 
 const CHECKS: &str = "automatic checks";
 
-/// What one reviewer has found that is still open.
+/// The open items of one reviewer, or of the whole gate.
 #[derive(Default)]
 pub(super) struct Tally<'a> {
     pub items: Vec<&'a GateItem>,
@@ -48,7 +48,7 @@ impl GateItem {
 }
 
 impl Arbitration {
-    /// It holds a model's words.
+    /// Describes the arbitration. The text includes model output.
     pub(super) fn sentence(&self) -> String {
         let others =
             self.others.iter().map(|other| format!("“{}” ({})", other.title, other.raised_by.join(", ")));
@@ -62,7 +62,7 @@ impl GateReport {
         Tally { items: self.open().collect() }
     }
 
-    /// Also for those that were asked and found nothing.
+    /// Groups the open items by reviewer, including reviewers that found nothing.
     pub(super) fn by_reviewer(&self) -> Vec<(&str, Tally<'_>)> {
         let mut tallies =
             BTreeMap::from_iter(self.reviewers.iter().map(|name| (name.as_str(), Tally::default())));
@@ -111,7 +111,7 @@ impl GateReport {
         )
     }
 
-    /// What the gate did not do, a sentence each. None holds a model's words.
+    /// Returns a sentence for each thing that the gate did not do. None includes model output.
     pub(super) fn gaps(&self) -> Vec<String> {
         const ONLY_CHECKS: &str = "so only the checks that need no model have run.";
         match &self.hold {
@@ -132,7 +132,7 @@ impl GateReport {
         }
     }
 
-    /// With the open items as its findings.
+    /// Converts this to a review's `Report`, with the open items as its findings.
     pub(super) fn as_review(&self) -> Report {
         Report { findings: self.open().map(|item| item.finding.clone()).collect(), ..self.run.clone() }
     }

@@ -1,4 +1,4 @@
-//! Puts findings from the terminal into the person's own pending review.
+//! Posts the findings of `conclave review` into the user's own pending review.
 
 use anyhow::Context;
 use clap::Args;

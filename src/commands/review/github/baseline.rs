@@ -1,4 +1,4 @@
-//! When a review may build on the last one, and what it leaves for the next.
+//! Incremental reviews: when a review may build on the last one, and what it stores for the next.
 
 use std::collections::BTreeMap;
 
@@ -13,14 +13,14 @@ use crate::teams::Background;
 use crate::tracker::Ticket;
 
 impl Baseline {
-    /// Whether reviewing only what has changed since gives all that is asked for.
+    /// Whether it is enough to review only what has changed since this baseline.
     pub(super) fn suffices(
         &self,
         snapshot: &Snapshot,
         background: &Background,
         options: &ReviewOptions,
     ) -> bool {
-        // Asking for the other kind of review of the same commit is asking for a second opinion.
+        // Asking for the other mode (team or solo) on the same commit is asking for a second opinion.
         let is_other_kind = options.mode.is_some()
             && options.mode != self.mode
             && self.covered.commits.head == snapshot.commits.head;
@@ -30,7 +30,7 @@ impl Baseline {
         self.mode.is_some() && !options.full && !is_other_kind && !has_new_ticket
     }
 
-    /// What was found in a draft and has not been said must be found again. `all` holds those too.
+    /// Marks a file for another review if it has a drafted finding that is in `all` but not in `said`.
     pub(super) fn miss_unsaid(&mut self, all: &[TrackedFinding], said: &[TrackedFinding]) {
         let is_unsaid = |number| {
             self.drafted.contains(&number) && said.iter().all(|known| known.finding.number != number)
@@ -39,7 +39,7 @@ impl Baseline {
         self.covered.missed.extend(unsaid.map(|finding| finding.place.path.clone()));
     }
 
-    /// Fills in what a report says of the whole change, where it had no cause to look at that anew.
+    /// Copies into `report` the baseline's results for the parts that this run did not reassess.
     pub(super) fn complete(&self, report: &mut Report, background: &Background) {
         let is_unread =
             |path: &str| report.files.iter().any(|file| file.path == path && file.skipped.is_some());
@@ -66,7 +66,7 @@ impl Baseline {
             .find(|ticket| ticket.key == key && ticket.digest == digest && !ticket.requirements.is_empty())
     }
 
-    /// `None` if the report reviewed nothing that the next could build on.
+    /// Returns the next baseline, or `None` if `report` reviewed nothing to build on.
     pub(super) fn after(
         report: &Report,
         last: Option<&Self>,
@@ -110,7 +110,7 @@ impl ReviewNotes {
         match (next, drafter) {
             (Some(next), Some(person)) => drop(self.drafts.insert(person.id, next)),
             (Some(next), None) => (self.baseline, self.drafts) = (Some(next), BTreeMap::new()),
-            // A push that undoes such a fix leaves the file as it was reviewed, and yet at fault again.
+            // Mark fixed findings' files for review: a push that reverts the fix would match the baseline.
             (None, _) => {
                 let fixed =
                     report.assessments.iter().filter(|assessment| assessment.stance == Stance::Addressed);
@@ -124,7 +124,7 @@ impl ReviewNotes {
         }
     }
 
-    /// A thread whose news has not reached it is still due its reply.
+    /// Records the assessed threads as checked, except those whose reply is still to be posted.
     pub(super) fn note_looks(&mut self, report: &Report, posted: &Posted) {
         for Assessment { thread, stamp, stance, is_news, .. } in &report.assessments {
             if let Some(thread) =

@@ -1,4 +1,4 @@
-//! Posts a report, remembers it, and tells the person who asked.
+//! Posts a report, stores its findings, and responds to the user who asked for it.
 
 use super::pick::Picked;
 use super::{Examined, POSTED, ReviewJob, ReviewRun};
@@ -24,7 +24,7 @@ impl ReviewRun<'_> {
         let (mut choice, mut has_moved) = (None, false);
         if self.is_pick() && report.has_something_to_post() {
             let Picked { comment, numbers } = choice.insert(self.choice(&report, drafter).await?);
-            // An offer can stand for days.
+            // The pull request may have changed while the run waited, perhaps for days, for `/post`.
             let now = self.github.pull_request(&target.pull).await?;
             if !now.is_open() && !journal.has(POSTED) {
                 attempt.reply(*comment, &format!("receipt/{key}"), posts::replies::CLOSED_SINCE).await?;
@@ -62,7 +62,7 @@ impl ReviewRun<'_> {
             notes.note_looks(&report, &posted);
         }
         memory.set_notes(&notes).await?;
-        // What a draft says of earlier findings has not been said yet.
+        // A draft's assessments of earlier findings are not public yet, so they take no effect.
         if drafter.is_none() {
             super::memory::update_findings(&memory, &report).await?;
             let closing = report.assessments.iter().filter(|assessment| assessment.closes().is_some());
@@ -86,7 +86,7 @@ impl ReviewRun<'_> {
             }
             attempt.reply(choice.comment, &format!("receipt/{key}"), &receipt).await?;
         } else if let Some(request) = self.request() {
-            // The summary may be far up the page, so where no review shows, the command itself does.
+            // The summary may be far up the page, so react to the command if no new review is visible.
             let shows = posted.url.is_some() && drafter.is_none();
             if report.status == Status::Failed || !shows {
                 let went_well =
@@ -107,7 +107,7 @@ impl ReviewRun<'_> {
         self.request().is_some_and(|request| request.options.pick)
     }
 
-    /// A review notifies people. With nothing in it, that is worth it only as the first answer to a command.
+    /// A review notifies people, so an empty one is posted only as the first answer to a command.
     fn is_worth_posting(
         &self,
         report: &Report,

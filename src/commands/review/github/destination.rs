@@ -1,4 +1,4 @@
-//! In whose name a review is posted, and waiting for them to link their account.
+//! Decides whether a review is posted as the App or as a user's draft, and waits for account linking.
 
 use jiff::Timestamp;
 
@@ -12,7 +12,7 @@ use crate::policy::Delivery;
 use crate::runs::{RunError, RunOutcome, Service};
 use crate::store::Ending;
 
-/// The journal's key.
+/// The journal key for the result of `drafter`.
 const DRAFTER: &str = "drafter";
 
 impl ReviewRun<'_> {
@@ -56,7 +56,7 @@ impl ReviewRun<'_> {
             return Ok(Ending::Failed.into());
         };
         attempt.check_stop().await?;
-        // An answer from an earlier wait no longer holds.
+        // Clear any answer from an earlier wait.
         store.set_question(attempt.lease, None).await?;
         store.set_question(attempt.lease, Some(&accounts::question(person))).await?;
         match accounts.token(person.id, None).await {
@@ -71,20 +71,20 @@ impl ReviewRun<'_> {
         if attempt.journal.has(ANNOUNCED) {
             self.summary().end_progress(status::UNLINKED).await?;
         } else {
-            // It has nothing to lose to a later review, and will read the head anew.
+            // The review has not begun, so unpin the head: no later review stops it, and it rereads the head.
             store.pin_head(attempt.lease, None).await?;
         }
         Err(RunError::Waiting)
     }
 
-    /// The journal's key for the time of an invitation. A run can need one at each of its stages.
+    /// The journal key for when the user was invited to link an account. Each stage of a run has its own.
     pub(super) fn invitation(&self) -> String {
         let stage =
             [POSTED, CHOICE, OFFERED, ANNOUNCED].into_iter().find(|step| self.attempt.journal.has(step));
         format!("invited/{}", stage.unwrap_or("first"))
     }
 
-    /// Linking an account weeks later, for another pull request, must not set this review going.
+    /// Whether the invitation has expired. Linking an account weeks later must not start this review.
     pub(super) fn has_invitation_lapsed(&self) -> bool {
         let invited = self.attempt.journal.recall::<Timestamp>(&self.invitation());
         invited.is_some_and(|at| at + INVITATION_LIFETIME + accounts::SIGN_IN_LIFETIME < Timestamp::now())

@@ -1,4 +1,4 @@
-//! `/review --dry-run`. It answers the command, and leaves the summary comment and what is remembered alone.
+//! `/review --dry-run`. It only replies to the command, and changes neither the summary nor stored findings.
 
 use super::{ReviewRequest, ReviewRun};
 use crate::commands::review::{self, Occasion, Proving, ReviewInput};

@@ -1,4 +1,4 @@
-//! Stores what a review found, and what it made of earlier findings.
+//! Stores a review's new findings, and its assessments of earlier ones.
 
 use crate::commands::review::posts::Posted;
 use crate::conversation::{Draft, FindingState, Person, Stamp, TrackedFinding};
@@ -8,7 +8,7 @@ use crate::report::Report;
 use crate::runs::RunError;
 use crate::runs::memory::PullMemory;
 
-/// Keeps a report's findings, as they were posted by the App or into the draft of a `person`.
+/// Stores a report's findings, as posted by the App or, if `person` is set, into that person's draft.
 pub(super) async fn add_findings(
     memory: &PullMemory<'_>,
     snapshot: &Snapshot,
@@ -47,7 +47,7 @@ pub(super) async fn add_findings(
     Ok(())
 }
 
-/// Keeps what a report made of the earlier findings.
+/// Updates the stored findings with a report's assessments and test results.
 pub(super) async fn update_findings(memory: &PullMemory<'_>, report: &Report) -> Result<(), RunError> {
     for mut known in memory
         .findings()

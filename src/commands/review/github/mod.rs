@@ -1,4 +1,4 @@
-//! A review run: decide whether it is wanted, let the team examine the change, and deliver what survives.
+//! A review run on GitHub: decide whether it is needed, let the team examine the change, and post the result.
 
 mod baseline;
 mod delivery;
@@ -33,13 +33,13 @@ use crate::tracker;
 
 pub(crate) const LANE: Lane = Lane("review");
 
-// The journal's keys.
+// Journal keys.
 const ANNOUNCED: &str = "announced";
 const PINNED_INPUT: &str = "grounds";
 const REPORT: &str = "report";
 const POSTED: &str = "posted";
 
-/// What the review starts from.
+/// The review's input, journaled so that every attempt starts from the same state.
 #[derive(Serialize, Deserialize)]
 struct PinnedInput {
     background: Background,
@@ -73,7 +73,7 @@ async fn run(attempt: &Attempt<'_>, cause: &ReviewJob) -> Result<RunOutcome, Run
     }
 }
 
-/// The report of a run that got as far as that.
+/// Returns the run's journaled report, if it has produced one.
 pub(crate) fn stored_report(attempt: &Attempt<'_>) -> Option<Report> {
     attempt.journal.recall(REPORT)
 }
@@ -96,7 +96,7 @@ impl ReviewRun<'_> {
             self.end_own_progress(status::NOT_NEEDED).await?;
             return Ok(Ending::Skipped.into());
         }
-        // Once there is a report the model is paid for, and part of the review may be posted: see it out.
+        // An existing report is paid for and may be partly posted, so finish delivering it.
         if let (Some(pull), Some(pinned_input), Some(report)) =
             (self.attempt.pinned(), journal.recall(PINNED_INPUT), journal.recall(REPORT))
         {
@@ -106,7 +106,7 @@ impl ReviewRun<'_> {
                 .await;
         }
 
-        // Taken before the head is read, so a run that had to wait reviews the newest commit.
+        // Take the permit before reading the head, so that a run that had to wait reviews the newest commit.
         let permit = self.attempt.acquire_worker().await?;
         let pull = self.attempt.pull_request(&self.github).await?;
         let Some(occasion) = self.occasion(&pull).await? else {
@@ -124,7 +124,7 @@ impl ReviewRun<'_> {
         self.deliver(examined, drafter.as_ref()).await
     }
 
-    /// `None` if nothing is to be done.
+    /// Decides which kind of review to run, or returns `None` if none is needed.
     async fn occasion(&self, pull: &PullRequest) -> Result<Option<Occasion>, RunError> {
         let (attempt, memory) = (self.attempt, self.attempt.memory());
         if let Some(request) = self.request() {
@@ -157,12 +157,12 @@ impl ReviewRun<'_> {
             .await?
             .iter()
             .any(|known| matches!(known.state, FindingState::Open | FindingState::Drafted));
-        // The summary comment holds an offer for as long as it stands.
+        // Skip the fix check while the summary comment shows a `--pick` offer, which it would overwrite.
         let is_offering = pick::waiting(attempt).await?.is_some();
         Ok((policy.check_fixes && has_findings && !is_offering).then_some(Occasion::FixCheck))
     }
 
-    /// `None` if the pull request changes nothing.
+    /// Runs the review. Returns `None` if the pull request changes no files.
     async fn examine(
         &self,
         pull: &PullRequest,
@@ -193,7 +193,7 @@ impl ReviewRun<'_> {
             let sandbox = prove.map(|it| {
                 attempt.sandbox(Some(pull), it.approved.as_ref().map(Sha::as_str), "/review --prove")
             });
-            // Their results are posted in public, which a draft or a pick must not lead to.
+            // Tests of earlier findings are posted publicly, which a draft or `--pick` must not cause.
             let takes_earlier = drafter.is_none() && !self.is_pick();
             let proof = sandbox
                 .as_ref()
@@ -208,7 +208,7 @@ impl ReviewRun<'_> {
             };
             let mut report = review::review(&attempt.context(), &input).await?;
             pinned_input.baseline.iter().for_each(|baseline| baseline.complete(&mut report, background));
-            // A gate may have taken numbers meanwhile.
+            // A gate may have used some finding numbers meanwhile.
             let floor = report.findings.first().map_or(0, |first| first.number - 1);
             report.number_findings(attempt.memory().reserve_numbers(floor, report.findings.len()).await?);
             Ok(report)
@@ -223,7 +223,7 @@ impl ReviewRun<'_> {
         Ok(Some(Examined { snapshot, pinned_input, report }))
     }
 
-    /// Takes over the summary comment, from a review that waits with its findings too.
+    /// Shows this review as in progress in the summary comment, and stops started reviews that await a user.
     async fn announce(&self, pull: &PullRequest) -> Result<(), RunError> {
         let others = triggers::other_reviews(self.attempt).await?;
         let waiting = others.filter(|(run, _)| run.question.is_some() && run.head.is_some());
@@ -248,7 +248,7 @@ impl ReviewRun<'_> {
             })
             .await?;
         let mut background = attempt.background(reader, settings).await?;
-        // The offer is public, so nothing private may shape it.
+        // The `--pick` offer is public, so unsubmitted draft comments must not influence it.
         if options.pick {
             background.conversation.drop_unsent();
         }
@@ -278,9 +278,9 @@ impl ReviewRun<'_> {
 pub(crate) enum ReviewJob {
     Opened,
     Pushed,
-    /// It makes up for whichever of the two was held back by a pause.
+    /// Started by `/resume`, in place of an `Opened` or `Pushed` review that a pause held back.
     Resumed,
-    /// From the dashboard or the terminal, after one of the above failed or was stopped.
+    /// Retried from the dashboard or the terminal, after an automatic review failed or was stopped.
     Retried,
     Command(ReviewRequest),
 }
@@ -355,9 +355,9 @@ impl Job for ReviewJob {
 
     fn prepare_retry(&mut self, person: Option<&Person>) -> Result<(), String> {
         match self {
-            // Nothing may be done in the name of someone who has not asked again.
+            // Act as the user who retries, never in the name of someone who has not asked again.
             Self::Command(request) => request.person = person.unwrap_or(&request.person).clone(),
-            // The settings say what a push leads to, which may be no review at all.
+            // Stays a push, as the settings decide what a push leads to, which may be no review at all.
             Self::Pushed => {}
             _ => *self = Self::Retried,
         }

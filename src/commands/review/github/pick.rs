@@ -9,14 +9,14 @@ use crate::github::CommentRef;
 use crate::report::Report;
 use crate::runs::{Attempt, RunError};
 
-// The journal's keys.
+// Journal keys.
 pub(super) const OFFERED: &str = "offered";
 pub(super) const CHOICE: &str = "choice";
 
-/// The run's question, as it is stored.
+/// The findings on offer, stored as the run's question.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Offer {
-    /// Makes the question this run's alone.
+    /// The run's id, which makes the stored question unique.
     run: i64,
     pub numbers: Vec<usize>,
     pub drafter: Option<Person>,
@@ -25,7 +25,7 @@ pub(crate) struct Offer {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Picked {
     pub comment: CommentRef,
-    /// `None` also holds back the replies.
+    /// The numbers of the findings to post. `None` posts nothing, not even thread replies.
     pub numbers: Option<Vec<usize>>,
 }
 
@@ -39,7 +39,7 @@ impl Offer {
     }
 }
 
-/// The offer on the pull request that has no answer yet.
+/// Returns the pull request's unanswered offer, if any.
 pub(super) async fn waiting(attempt: &Attempt<'_>) -> Result<Option<Offer>, RunError> {
     let unanswered = attempt.runs_in(&[super::LANE]).await?.into_iter().filter(|run| run.answer.is_none());
     Ok(unanswered.rev().find_map(|run| serde_json::from_str(&run.question?).ok()))
@@ -64,7 +64,7 @@ impl ReviewRun<'_> {
         journal.once(CHOICE, ask).await
     }
 
-    /// The `/post` that has come for this run, if any.
+    /// Returns the choice that a `/post` command has made for this run, if any.
     pub(super) async fn given_choice(&self) -> Result<Option<Picked>, RunError> {
         let answer = self.attempt.service.store.run(self.attempt.id).await?.and_then(|run| run.answer);
         Ok(self.attempt.journal.recall(CHOICE).or_else(|| serde_json::from_str(&answer?).ok()))

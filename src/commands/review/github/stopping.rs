@@ -1,4 +1,4 @@
-//! What a review says when it is stopped, or cannot go on.
+//! What a review posts when it is stopped or fails.
 
 use super::pick::OFFERED;
 use super::{ANNOUNCED, POSTED, ReviewJob, ReviewRun, stored_report};
@@ -13,11 +13,11 @@ pub(crate) async fn report_failure(
     cause: &ReviewJob,
     error: &RunError,
 ) -> Result<(), RunError> {
-    // A push is mostly looked at in silence, and then a failure to do so is no news either.
+    // Most runs after a push are silent, so report a failure only if the run has announced itself.
     if matches!(cause, ReviewJob::Pushed | ReviewJob::Resumed) && !attempt.journal.has(ANNOUNCED) {
         return Ok(());
     }
-    // The narrowest token, in case it was the wider one that could not be had.
+    // Use the narrowest token, in case the failure was in obtaining the wider one.
     let run = ReviewRun { attempt, cause, github: attempt.client(TokenScope::Conversation).await? };
     if let Some(request) = run.dry_run() {
         return attempt
@@ -39,7 +39,7 @@ pub(crate) async fn report_failure(
         (Some(_), ..) => run.summary().set_status(&status::draft_failed(error.public_message())).await?,
         _ => run.summary().set_status(&status::failed(error.public_message())).await?,
     }
-    // The summary may be far up the page, so the command itself shows that something went wrong.
+    // The summary may be far up the page, so also react to the command.
     match cause.request() {
         Some(request) => attempt.react(request.comment, Reaction::Confused).await,
         None => Ok(()),
@@ -51,7 +51,7 @@ impl ReviewRun<'_> {
         [&self.invitation(), OFFERED].iter().any(|step| self.attempt.journal.has(step))
     }
 
-    /// A run that has put nothing into the summary comment leaves it to whichever has.
+    /// Replaces the summary comment's in-progress status, but only if this run has written to that comment.
     pub(super) async fn end_own_progress(&self, text: &str) -> Result<(), RunError> {
         if self.attempt.journal.has(ANNOUNCED) { self.summary().end_progress(text).await } else { Ok(()) }
     }
@@ -62,7 +62,7 @@ impl ReviewRun<'_> {
             StopReason::Cancelled { by } => self.end_own_progress(&status::cancelled(&by)).await?,
             StopReason::Expired => self.end_own_progress(status::EXPIRED).await?,
             StopReason::Paused { by } => self.end_own_progress(&status::paused(&by)).await?,
-            // Queued here rather than by the push, since a run that was about to post does not stop.
+            // Requeue here, not in the push handler, since a run that was about to post does not stop.
             StopReason::Superseded { delivery } => {
                 attempt.submit(self.cause.clone(), &format!("{delivery}:again")).await?;
                 self.end_own_progress(status::SUPERSEDED).await?;

@@ -1,4 +1,4 @@
-//! The states of a pull request's summary comment. Only a new result replaces an old one.
+//! Edits a pull request's summary comment. A status keeps the last result; only a new result replaces it.
 
 use crate::commands::review::posts::{self, Posted, status};
 use crate::github::{Client, PullRef};
@@ -8,7 +8,7 @@ use crate::runs::RunError;
 pub(super) struct Summary<'a> {
     pub github: &'a Client,
     pub pull: &'a PullRef,
-    /// Of the run that writes, on the dashboard.
+    /// The URL of this run's page on the dashboard.
     pub page: Option<String>,
 }
 

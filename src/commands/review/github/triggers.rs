@@ -1,4 +1,4 @@
-//! The deliveries and commands that lead to a review.
+//! The webhook events and commands that start a review, and `/post`.
 
 use futures::future::BoxFuture;
 
@@ -11,7 +11,8 @@ use crate::runs::{Attempt, CommandContext, Intake, RunError, SlashCommand, StopR
 use crate::store::Run;
 use crate::util::selection::Selection;
 
-/// An outsider's pull request waits, in silence, for someone with write access to ask.
+/// Queues an automatic review if `people` (author, sender) are trusted. An outsider's pull request gets no
+/// review or comment until someone with write access asks.
 pub(crate) async fn review_if_trusted(
     intake: &Intake<'_>,
     cause: ReviewJob,
@@ -26,12 +27,12 @@ pub(crate) async fn review_if_trusted(
     Ok(())
 }
 
-/// Moves an automatic review that is under way to the new head. The run that it queues reads in the
-/// settings what else a push leads to.
+/// Handles a push: restarts running automatic reviews on the new head, and queues a run that decides from the
+/// settings what else to do.
 pub(crate) async fn review_push(intake: &Intake<'_>, people: Option<(&str, &str)>) -> Result<(), RunError> {
     let mut outdated = automatic_reviews(intake).await?;
     if !outdated.is_empty() {
-        // Deliveries can be late or out of order, so the head is GitHub's, not the payload's.
+        // Webhooks can be late or out of order, so read the head from GitHub, not from the payload.
         let head = intake.github.pull_request(&intake.attempt.target.pull).await?.head.sha;
         outdated.retain(|run| run.head.as_deref().is_some_and(|pinned| pinned != head.as_str()));
         let why = StopReason::Superseded { delivery: intake.attempt.key.to_owned() };
@@ -46,7 +47,7 @@ async fn automatic_reviews(intake: &Intake<'_>) -> Result<Vec<Run>, RunError> {
 }
 
 async fn review(context: &CommandContext<'_>, options: ReviewOptions) -> Result<(), RunError> {
-    // Whoever asks again in place of linking their account, or before it, wants one review.
+    // Stop this user's reviews that wait for account linking, so that asking again yields one review.
     let (question, own_key) = (accounts::question(context.person), format!("review/{}", context.key));
     let runs = context.attempt.runs_in(&[super::LANE]).await?.into_iter();
     let unlinked = runs.filter(|run| {

@@ -1,4 +1,4 @@
-//! What a review writes on GitHub, and the answers to commands. Markers are added by whoever posts it.
+//! The text that a review posts on GitHub, and its replies to commands. The caller adds the markers.
 
 pub(super) mod replies;
 mod review;
@@ -11,16 +11,16 @@ pub(crate) use review::{comment, file_comment, receipt, review_body, thread_repl
 use serde::{Deserialize, Serialize};
 pub(crate) use summary::{offer, overview, summary, unposted_summary};
 
-/// What GitHub says that it holds of a report.
+/// The parts of a report that GitHub confirms as posted.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Posted {
-    /// The review's address.
+    /// The review's URL.
     pub url: Option<String>,
-    /// The address of each finding's own comment, by its number.
+    /// The URL of each finding's own comment, by finding number.
     pub comments: BTreeMap<usize, String>,
     /// The ids of the threads that got their reply.
     pub replied: BTreeSet<String>,
-    /// Whether it is in a draft whose commit is no longer part of the pull request.
+    /// Whether the review is a draft on a commit that is no longer part of the pull request.
     pub is_stranded: bool,
 }
 

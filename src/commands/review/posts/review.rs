@@ -10,7 +10,7 @@ use crate::report::{Assessment, Report, proof};
 use crate::util::escape;
 use crate::util::text::{count, listed};
 
-/// A comment on lines. `exact` says whether those are just the lines that the replacement is for.
+/// A finding as a line comment. `exact` says whether it is anchored to exactly the lines to replace.
 pub(crate) fn comment(finding: &Finding, exact: bool) -> String {
     let source = if checks::raised(finding) { " · found by a fixed rule" } else { "" };
     let mut parts = vec![format!("{BYLINE} · {}{source}", rating(finding)), title(finding)];
@@ -23,7 +23,7 @@ pub(crate) fn comment(finding: &Finding, exact: bool) -> String {
     parts.join("\n\n")
 }
 
-/// A comment on a whole file, for a finding that has no line to stand on.
+/// A comment on a whole file, for a finding that cannot be anchored to a line.
 pub(crate) fn file_comment(finding: &Finding) -> String {
     format!("{BYLINE}\n\n{}", markdown::standalone(finding))
 }
@@ -37,7 +37,7 @@ pub(crate) fn thread_reply(report: &Report, assessment: &Assessment) -> String {
     )
 }
 
-/// It holds each finding that has no comment of its own.
+/// Builds the review's body, which includes each finding that has no comment of its own.
 pub(crate) fn review_body(report: &Report, posted: &Posted) -> String {
     let mut sections =
         vec![format!("{BYLINE} · commit {}", report.commits.head.short()), markdown::outcome(report)];
@@ -69,7 +69,7 @@ pub(super) fn without_comments(report: &Report, posted: &Posted, room: usize) ->
     sections
 }
 
-/// What became of a pick. `destination` completes "Posted".
+/// Lists what was posted, replied to and skipped. `destination` follows the word "Posted".
 pub(crate) fn receipt(report: &Report, posted: &Posted, destination: &str, with_links: bool) -> String {
     let names = |findings: &[Finding]| {
         let name = |finding: &Finding| {

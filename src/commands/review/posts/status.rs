@@ -1,4 +1,4 @@
-//! The summary comment while it has no new result to show.
+//! The status messages that the summary comment shows while it has no new result.
 
 use super::Posted;
 use crate::model::Wait;
@@ -49,14 +49,14 @@ pub(crate) fn too_large(limit: &str) -> String {
     format!("**This pull request is too large to review:** it has more than {limit}. Split it up.")
 }
 
-/// The draft was meant to be private, so this may not show the findings as a failed review of the App's does.
+/// The status after a draft review fails. Unlike for the App's own review, the findings stay private.
 pub(crate) fn draft_failed(why: &str) -> String {
     format!(
         "**The review failed:** {why}. Comment `/review` to try again, or `/review --publish` to post as the App."
     )
 }
 
-/// It says nothing of what was found.
+/// The status after a draft review. It reveals no findings, as the draft is private.
 pub(crate) fn drafted(report: &Report, login: &str, posted: &Posted) -> String {
     let (login, commit) = (escape::code_span(login), report.commits.head.short());
     let gaps = markdown::gaps(report).unwrap_or_default();
@@ -79,7 +79,7 @@ pub(crate) fn drafted(report: &Report, login: &str, posted: &Posted) -> String {
     }
 }
 
-/// Whether it shows a run that has not ended.
+/// Whether the summary comment shows a run that has not ended.
 pub(crate) fn is_in_progress(summary: &str) -> bool {
     [REVIEWING, OFFERING, UNLINKED].iter().any(|start| without_heading(summary).starts_with(start))
 }
@@ -89,7 +89,7 @@ pub(crate) fn with_status(status: &str, summary: Option<&str>) -> String {
     let text = without_heading(summary.unwrap_or_default());
     let result = match text.split_once(FOLD) {
         Some((_, folded)) => folded.strip_suffix(UNFOLD),
-        // A result ends in its line of small print.
+        // A result, unlike a status, ends with a `<sub>` footer.
         None => text.ends_with("</sub>").then_some(text),
     };
     let folded = result

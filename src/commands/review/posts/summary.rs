@@ -15,8 +15,8 @@ pub(crate) fn summary(report: &Report, posted: &Posted) -> String {
     finish(sections, report, posted)
 }
 
-/// The summary for a person's draft, which has no body to hold the findings without a comment. It neither
-/// counts nor lists the others, since the person may delete some before they submit.
+/// The summary for a user's draft, which has no body to hold findings that lack a comment. It neither counts
+/// nor lists the findings that have one, since the user may delete some before submitting.
 pub(crate) fn overview(report: &Report, posted: &Posted) -> String {
     let mut sections = vec![format!("{BYLINE} · summary of the whole review")];
     sections.extend(report.worst_open().is_none().then(|| markdown::outcome(report)));
@@ -33,7 +33,7 @@ pub(crate) fn unposted_summary(report: &Report, why: &str) -> String {
     format!("{HEADING}\n\n{warning}\n\n{}", without_heading(&summary))
 }
 
-/// The summary comment's status while a person picks.
+/// The summary comment's status while `--pick` waits for `/post`.
 pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
     let example =
         report.findings.first().map(|finding| format!("`/post {}`, ", finding.number)).unwrap_or_default();
@@ -42,7 +42,7 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
         _ => String::new(),
     };
     let question = format!("{OFFERING} Choose with {example}{range}`/post all` or `/post none`.");
-    // The recommendation counts what is in the person's draft already.
+    // Omit the recommendation for a draft, as it counts findings that are in the private draft already.
     let outcome =
         if is_for_draft { format!("**{}.**", report.headline()) } else { markdown::outcome(report) };
     let mut sections = vec![question, outcome];
@@ -54,7 +54,7 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
     if !replies.is_empty() {
         let label =
             format!("Replies to {}, which go with any choice but none", count(replies.len(), "thread"));
-        // A reply that is to be in a person's name is theirs to see first.
+        // Replies that will be posted in a user's name stay hidden until that user has seen them.
         sections.push(if is_for_draft {
             format!("{label}.")
         } else {
@@ -65,7 +65,7 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
     sections.join("\n\n")
 }
 
-/// As bullets, since Markdown would renumber an ordered list.
+/// Formats a finding as a bullet, since Markdown would renumber an ordered list.
 pub(super) fn row(finding: &Finding, url: Option<&str>) -> String {
     let (severity, confidence) = (finding.severity.label(), finding.confidence.label());
     let (title, place) = (escape::line(&finding.title), link(&place(&finding.place), url));
@@ -78,10 +78,10 @@ fn rows(report: &Report, posted: &Posted) -> Option<String> {
     (!rows.is_empty()).then(|| fit(rows, "\n", MAX_BODY_LEN / 2))
 }
 
-/// Each further section may take a share of what is left.
+/// Appends the summary's remaining sections, each within a share of the space that is left.
 fn finish(mut sections: Vec<String>, report: &Report, posted: &Posted) -> String {
     let room = |sections: &[String]| left_beside(sections, MAX_BODY_LEN);
-    // One without an address is still in a draft.
+    // An earlier finding without a URL is still in a private draft.
     let earlier =
         Vec::from_iter(report.earlier.iter().filter(|earlier| earlier.url.is_some()).map(standing_row));
     if !earlier.is_empty() {

@@ -1,4 +1,4 @@
-//! Exactly one review in the App's name. A comment that GitHub refuses or drops ends up in its body.
+//! Posts exactly one review as the App. A comment that GitHub refuses or drops goes into the review's body.
 
 use super::{Publication, is_held};
 use crate::commands::review::posts::{self, Posted};
@@ -19,7 +19,7 @@ impl Publication<'_> {
         let review = match ours.into_iter().next() {
             Some(submitted) if !submitted.pending => submitted,
             draft => {
-                // An account can have one draft, so one that a failed run left would block this review.
+                // An account can have only one draft, so one left by a failed run would block this review.
                 for stale in others.iter().filter(|review| review.pending) {
                     self.github.discard_review(stale).await?;
                 }
@@ -37,13 +37,13 @@ impl Publication<'_> {
 
     async fn post(&self, draft: Option<Review>) -> Result<Review, Error> {
         let theirs = self.github.hunks(self.pull, self.snapshot).await?;
-        // Read after the hunks: if the head is still ours now, they were ours too.
+        // Read the head after the hunks: if it is still the reviewed commit, the hunks are for that commit.
         let request = self.github.pull_request(self.pull).await?;
         let head = &self.report.commits.head;
         let head_moved = request.head.sha != *head || request.is_ahead_of_github;
         let threads = self.report.prominent_and_folded().0.iter().filter_map(|finding| {
             let path = &finding.place.path;
-            // Without GitHub's hunks for the reviewed commit, git's must do.
+            // If the head has moved, GitHub's hunks are for another commit, so use git's.
             self.on_lines(
                 finding,
                 if head_moved { &self.snapshot.file(path)?.hunks } else { theirs.get(path)? },
@@ -62,21 +62,21 @@ impl Publication<'_> {
                 .await
         };
         let mut draft = draft;
-        // A batch is all or nothing, and its refusal does not say which comment was at fault.
+        // GitHub refuses a whole batch without naming the bad comment, so retry with an empty one.
         for batch in [threads.iter().collect(), Vec::new()] {
             if draft.is_none() {
                 draft = self.unless_refused(start(Some(head), &batch).await, None).await?;
             }
         }
         if let Some(draft) = draft {
-            // A thread that is added alone names no commit, so its lines are safe only on an unmoved head.
+            // A thread added on its own names no commit, so add threads only if the head has not moved.
             let submitted = self.fill_and_submit(&draft, if head_moved { &[] } else { &threads }).await;
             if let Some(submitted) = self.unless_refused(submitted, Some(&draft)).await? {
                 return Ok(submitted);
             }
             self.github.discard_review(&draft).await?;
         }
-        // A force-push took the reviewed commit out of the pull request. The body still names it.
+        // A force-push removed the reviewed commit, so post without one. The body still names it.
         self.fill_and_submit(&start(None, &[]).await?, &[]).await
     }
 
@@ -94,8 +94,8 @@ impl Publication<'_> {
         Ok(Review { body, pending: false, ..draft.clone() })
     }
 
-    /// `None` if GitHub found fault with the request. It also refuses when a write that seemed lost has
-    /// landed after all, which shows as our review no longer being just `draft`.
+    /// Returns `None` if GitHub rejected the request as invalid. If our review's state differs from `draft`,
+    /// the cause was a write that seemed lost but succeeded, and this fails with `Overtaken`.
     async fn unless_refused(
         &self,
         outcome: Result<Review, Error>,

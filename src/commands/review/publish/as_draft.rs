@@ -1,6 +1,6 @@
 //! Adds to a person's pending review. Nothing here submits, edits or deletes: the draft is theirs.
 //!
-//! GitHub's submit dialog overwrites a draft's body, so whatever has no line goes on a whole file.
+//! GitHub's submit dialog overwrites a draft's body, so text without a line is posted as a file comment.
 
 use super::{Publication, is_held};
 use crate::commands::review::posts::{self, Posted};
@@ -29,7 +29,7 @@ impl Publication<'_> {
     async fn attempt_draft(&self) -> Result<Posted, Error> {
         let (pending, submitted): (Vec<_>, Vec<_>) =
             self.github.own_reviews(self.pull).await?.into_iter().partition(|review| review.pending);
-        // They may have submitted while an earlier attempt was adding to it.
+        // The user may have submitted the draft while an earlier attempt was adding to it.
         let said = match submitted.last() {
             Some(last) => self.github.held_by(last).await?,
             None => Held::new(),
@@ -81,7 +81,7 @@ impl Publication<'_> {
             held = read_back().await?;
         }
 
-        // It goes last, as it holds whatever found no other place.
+        // The overview goes last, as it includes the findings that got no comment.
         let mut posted = self.posted(&draft, &held);
         if let Some(commit) = draft.commit.as_ref().filter(|commit| **commit != request.head.sha) {
             posted.is_stranded = !self.snapshot.descends_from(commit).await?;
@@ -120,7 +120,7 @@ impl Publication<'_> {
             )
         });
         let threads: Vec<NewThread> = threads.filter(|thread| !is_held(thread, said)).collect();
-        // A batch is all or nothing, and a force-push may have taken the reviewed commit away.
+        // GitHub refuses a batch as a whole, and a force-push may have removed the reviewed commit.
         for (commit, batch) in
             [(head, threads.iter().collect()), (head, Vec::new()), (&request.head.sha, Vec::new())]
         {
@@ -130,12 +130,12 @@ impl Publication<'_> {
                 return Ok(draft);
             }
         }
-        // They have started one themselves, or a write that seemed lost has landed.
+        // The user has started a draft meanwhile, or a write that seemed lost has succeeded.
         Err(Error::Overtaken)
     }
 
-    /// A thread that is added alone names no commit. It may be placed in the draft's or in the head, so
-    /// the file must be the same in both as in the one that was reviewed.
+    /// Whether the finding's file is the same in the reviewed commit, the draft's commit and the head. A
+    /// thread added on its own names no commit, so GitHub may place it in either of the last two.
     async fn lines_are_safe(
         &self,
         finding: &Finding,

@@ -1,5 +1,5 @@
-//! Puts a report on a pull request, from whatever state an earlier attempt left. What was posted is
-//! always worked out from the comments that GitHub says a review has, so none is lost in silence.
+//! Posts a report on a pull request, resuming from whatever state an earlier attempt left. What was posted is
+//! always read back from GitHub, so no comment is lost silently.
 
 mod as_app;
 mod as_draft;
@@ -20,7 +20,7 @@ pub(crate) struct Publication<'a> {
     pub pull: &'a PullRef,
     pub snapshot: &'a Snapshot,
     pub report: &'a Report,
-    /// Names the run in markers.
+    /// The key that identifies the run in markers.
     pub key: &'a str,
 }
 
@@ -33,14 +33,14 @@ impl Publication<'_> {
         Marker::Stance { stance: *stance, stamp: stamp.clone(), key: digest([self.key, &thread.id]) }
     }
 
-    /// The finding's comment, if it can stand on lines of these hunks.
+    /// Returns the finding's line comment, if it can be anchored within these hunks.
     fn on_lines(&self, finding: &Finding, hunks: &[Hunk]) -> Option<NewThread> {
         let anchor = anchor::find(finding.place.span?, hunks)?;
         let body = self.finding_marker(finding).after(&posts::comment(finding, anchor.exact));
         Some(NewThread { path: finding.place.path.clone(), span: Some(anchor.span), body })
     }
 
-    /// Adds the replies that are not held yet, and says whether there were any.
+    /// Adds the replies that the review does not have yet. Returns whether there were any.
     async fn add_replies(&self, draft: &Review, held: &Held) -> Result<bool, Error> {
         let mut any = false;
         for (thread, assessment) in self.report.replies() {
