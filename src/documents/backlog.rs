@@ -14,7 +14,7 @@ use crate::util::text::digest;
 const FIELDS: [&str; 5] = ["type", "category", "where", "why", "noted"];
 static SECOND_FIELD: LazyLock<Regex> = LazyLock::new(|| markdown::second_field(&FIELDS.join("|")));
 
-/// The first that has entries counts.
+/// Where the backlog can be. The first file that has entries is used.
 pub(crate) const PATHS: [&str; 2] = [".conclave/improvements.md", ".turbo/improvements.md"];
 const ENTRY_LEVEL: usize = 3;
 /// A file with no entries and no more lines of text than this holds only its own introduction.
@@ -56,12 +56,12 @@ pub(crate) struct BacklogEntry {
     pub place: String,
     pub why: String,
     pub noted: String,
-    /// All that stands under its heading, which may be more than those fields.
+    /// All text under the entry's heading, which may be more than the fields above.
     pub text: String,
 }
 
 impl BacklogEntry {
-    /// A finding that is put off today.
+    /// Creates the entry for a deferred finding, dated today.
     pub(crate) fn deferred(title: &str, category: &str, place: &str, [explanation, fix]: [&str; 2]) -> Self {
         Self {
             title: title.to_owned(),
@@ -74,7 +74,7 @@ impl BacklogEntry {
         }
     }
 
-    /// For a finding that these roles raised. The solo reviewer has no field of its own.
+    /// Returns the category for a finding that these roles raised. The solo reviewer has no specialty.
     pub(crate) fn category_of(roles: &[String]) -> &str {
         roles.iter().find(|role| *role != "reviewer").map_or("review", String::as_str)
     }
@@ -128,7 +128,7 @@ impl BacklogEntry {
     }
 }
 
-/// Each with its rows.
+/// Returns each entry with the range of rows that it occupies.
 fn located(text: &str) -> Vec<(BacklogEntry, Range<usize>)> {
     let (rows, lines) = (markdown::rows(text), markdown::lines(text));
     let is_end = |line: &Line| line.level().is_some_and(|level| level <= ENTRY_LEVEL);
@@ -146,14 +146,15 @@ pub(crate) fn read(text: &str) -> Vec<BacklogEntry> {
     located(text).into_iter().map(|(entry, _)| entry).collect()
 }
 
-/// Whether it has text that looks like entries, but no `###` heading.
+/// Whether the file has text that looks like entries, but no `###` heading.
 pub(crate) fn is_misshapen(text: &str) -> bool {
     let looks_like_one =
         |line: &Line| line.is_item() || line.label().is_some_and(|(name, _)| FIELDS.contains(&&*name));
     read(text).is_empty() && markdown::lines(text).iter().any(looks_like_one)
 }
 
-/// One that has been rewritten since stays. `None` if the file is then empty.
+/// Returns the text without the `finished` entries, or `None` if at most an introduction is left. An entry
+/// that was edited in the meantime stays.
 pub(crate) fn without(text: &str, finished: &[&BacklogEntry]) -> Option<String> {
     let (mut rows, mut gone) =
         (markdown::rows(text), Vec::from_iter(finished.iter().map(|entry| entry.fingerprint())));
@@ -178,7 +179,7 @@ pub(crate) fn without(text: &str, finished: &[&BacklogEntry]) -> Option<String> 
     (!is_empty).then_some(rest)
 }
 
-/// Whether the backlog has an entry of that title, for that place or with that reason.
+/// Whether the backlog has an entry with the same title, and the same place or reason.
 pub(crate) fn holds(text: &str, entry: &BacklogEntry) -> bool {
     let title = plain(&inline(&entry.title)).to_lowercase();
     read(text).iter().any(|other| {

@@ -12,17 +12,17 @@ fn fenced(rows: &[&str]) -> Option<Range<usize>> {
     Some(start + 1..start + 1 + length)
 }
 
-/// The front matter, with blank lines before it so that its lines keep their numbers, and the rest.
+/// Splits a file into front matter and body. Blank lines pad the front matter to keep its line numbers.
 pub(crate) fn split(text: &str) -> Option<(String, String)> {
     let rows = rows(text);
     let inside = fenced(&rows)?;
     Some(("\n".repeat(inside.start) + &rows[inside.clone()].concat(), rows[inside.end + 1..].concat()))
 }
 
-/// The rows between the two fences.
+/// Returns the range of rows between the two `---` lines.
 pub(super) fn extent(rows: &[&str]) -> Option<Range<usize>> {
     let inside = fenced(rows)?;
-    // Two rules with a section between them look the same.
+    // Two horizontal rules around a section look like front matter, so check for a field.
     let first = rows[inside.clone()].iter().find(|row| !row.trim().is_empty());
     first.is_none_or(|row| row.contains(':') && !row.starts_with(['#', '*', '-'])).then_some(inside)
 }
@@ -33,7 +33,7 @@ fn row_of(rows: &[&str], name: &str) -> Option<usize> {
     })
 }
 
-/// On one line, and without quotes.
+/// Returns a field's value, joined into one line and without quotes.
 pub(crate) fn field(text: &str, name: &str) -> Option<String> {
     let rows = rows(text);
     let at = row_of(&rows, name)?;
@@ -43,7 +43,7 @@ pub(crate) fn field(text: &str, name: &str) -> Option<String> {
     Some(words.join(" ").trim_matches(['"', '\'']).to_owned())
 }
 
-/// The text with that field set, and with front matter if it had none.
+/// Returns the text with the field set, adding front matter if it had none.
 pub(crate) fn with_field(text: &str, name: &str, value: &str) -> String {
     let (mut rows, end) = (rows(text), line_end(text));
     let row = format!("{name}: {value}{end}");

@@ -25,7 +25,7 @@ pub(super) fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("fixed and valid")
 }
 
-/// Finds what stands between a line's earlier words and a field with one of these names.
+/// Builds a regex that captures the separator before a further field on a line, given the field names.
 pub(super) fn second_field(names: &str) -> Regex {
     pattern(&format!(r"(?i)(\s*[|;·]\s*|[.,]\s+|\s{{2,}}|<br\s*/?>)[*_]{{0,2}}(?:{names})[*_]{{0,2}}:"))
 }
@@ -41,11 +41,11 @@ pub(super) enum Kind {
 
 #[derive(Debug, Clone)]
 pub(super) struct Line {
-    /// Its position among the [`rows`].
+    /// The line's index in [`rows`].
     pub row: usize,
     pub kind: Kind,
     pub indent: usize,
-    /// Without its bullet, number or hashes.
+    /// The line's text without its bullet, number or hashes.
     pub text: String,
 }
 
@@ -58,7 +58,7 @@ impl Line {
         matches!(self.kind, Kind::Bullet | Kind::Numbered)
     }
 
-    /// As several lines, if it holds further fields.
+    /// Splits a line that holds several fields into one line for each field.
     pub(super) fn parted_at(&self, second_field: &Regex) -> Vec<Self> {
         let gaps = second_field.captures_iter(&self.text).filter_map(|parts| parts.get(1));
         let (mut lines, mut start) = (Vec::new(), 0);
@@ -70,8 +70,8 @@ impl Line {
         lines
     }
 
-    /// The name, in lower case, and the value of `Name: value`, bold or not. A heading, or a name in bold on its
-    /// own, needs no colon.
+    /// Parses `Name: value`, bold or not, into the lowercase name and the value. A heading, or a bold name on
+    /// its own, needs no colon.
     pub(super) fn label(&self) -> Option<(String, &str)> {
         let text =
             self.text.trim_start_matches(|it: char| !it.is_ascii() && !it.is_alphabetic()).trim_start();
@@ -89,7 +89,7 @@ impl Line {
     }
 }
 
-/// With their ends, of whichever kind.
+/// Splits text into raw lines that keep their line endings (LF, CRLF or CR).
 pub(super) fn rows(text: &str) -> Vec<&str> {
     text.split_inclusive(if text.contains('\n') { '\n' } else { '\r' }).collect()
 }
@@ -98,12 +98,12 @@ pub(super) fn line_end(text: &str) -> &'static str {
     ["\r\n", "\n", "\r"].into_iter().find(|end| text.contains(end)).unwrap_or("\n")
 }
 
-/// Without emphasis around it.
+/// Returns the text without `**` and without surrounding `*`.
 pub(super) fn plain(text: &str) -> String {
     text.replace("**", "").trim().trim_matches('*').trim().to_owned()
 }
 
-/// All but the front matter, comments, rules and blank lines.
+/// Parses the text into lines, skipping front matter, comments, horizontal rules and blank lines.
 pub(super) fn lines(text: &str) -> Vec<Line> {
     let rows = rows(text);
     let first = front_matter::extent(&rows).map_or(0, |inside| inside.end + 1);
@@ -127,7 +127,7 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
         text = text.trim_start_matches(['>', ' ']).trim_end_matches(['\\', ' ']);
         let info = text.trim_start_matches(['`', '~']);
         if text.len() - info.len() >= 3 && !info.contains('`') {
-            // One that is never closed would hide all the rest.
+            // Ignore a code fence that is never closed, since it would hide the rest of the file.
             let opening = &text[..text.len() - info.len()];
             fence = rows[row + 1..].iter().any(|row| row.contains(opening)).then(|| opening.to_owned());
         } else if !text.trim_matches(['-', '=', '*', '_', ' ', '|', ':']).is_empty() {
@@ -138,7 +138,7 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
                 if head.len() > 1 { (Kind::Bullet, table_row(&head, text)) } else { classify(text) };
             lines.push(Line { row, kind, indent, text });
         } else if text.contains('|') {
-            // The row above is a table's head.
+            // The row above is a table's header.
             let is_above =
                 |above: &mut Line| above.row + 1 == row && text.contains('-') && is_head(rows[above.row]);
             head = lines.pop_if(is_above).map(|above| cells(rows[above.row])).unwrap_or_default();
@@ -155,7 +155,7 @@ fn cells(row: &str) -> Vec<String> {
     row.trim().trim_matches('|').split('|').map(|cell| cell.trim().to_owned()).collect()
 }
 
-/// A table of fields may have no head of its own, and start with its first field.
+/// Whether a row is a table's header. A table of fields may have none, and start with its first field.
 fn is_head(row: &str) -> bool {
     let is_name = |cell: &String| plain(cell).chars().all(|it| it.is_alphabetic() || " #/".contains(it));
     let is_a_field = |name: &str| FIELD.is_match(name) && !plain(name).eq_ignore_ascii_case("files");
@@ -165,7 +165,7 @@ fn is_head(row: &str) -> bool {
         && !matches!(&cells[..], [name, value] if is_a_field(name) && !FIELD.is_match(value))
 }
 
-/// As `Column: cell | Column: cell`, or as the field that the row is.
+/// Rewrites a table row as `Column: cell | Column: cell`, or as `Name: value` in a table of fields.
 fn table_row(head: &[String], row: &str) -> String {
     let is_general =
         ["", "field", "key", "item", "property", "attribute"].contains(&&*plain(&head[0]).to_lowercase());
@@ -195,7 +195,7 @@ fn classify(text: &str) -> (Kind, String) {
     (kind, text.to_owned())
 }
 
-/// A rule under a field closes a section, and does not make the field a heading.
+/// Makes an underlined line a heading. Dashes under a field only close a section, so the field stays.
 fn underline(above: &mut Line, rule: &str) {
     let is_all = |mark| rule.len() > 2 && rule.chars().all(|it| it == mark);
     if is_all('=') {

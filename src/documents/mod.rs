@@ -1,5 +1,5 @@
-//! The Markdown files that people and the writing teams share: plans, stories and the backlog. They are read as
-//! people write them, and an edit leaves every other line as it is.
+//! The files that people and Conclave share: plans, stories, the backlog and the test regime. Parsing
+//! tolerates the ways in which people write them, and an edit leaves every other line as it is.
 
 pub(crate) mod backlog;
 pub(crate) mod front_matter;
@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 const MAX_SLUG_LEN: usize = 48;
 
-/// A title as part of a file's name.
+/// Converts a title into a slug for a file name.
 pub(crate) fn slug(title: &str) -> String {
     let (title, mut slug) = (title.to_lowercase(), String::new());
     for word in title.split(|it: char| !it.is_alphanumeric()).filter(|word| !word.is_empty()) {
@@ -26,7 +26,7 @@ pub(crate) fn slug(title: &str) -> String {
     slug.strip_suffix('-').unwrap_or("untitled").to_owned()
 }
 
-/// A model's words, where they must not start a heading or a field, or hide what follows them.
+/// Flattens model text to one line, so that it cannot start a heading or a field, or hide what follows.
 pub(crate) fn inline(text: &str) -> String {
     let line = Vec::from_iter(
         text.split(|it: char| it.is_whitespace() || it.is_control()).filter(|it| !it.is_empty()),
@@ -37,7 +37,7 @@ pub(crate) fn inline(text: &str) -> String {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Document {
     pub path: String,
-    /// In seconds since 1970.
+    /// When the file last changed, in seconds since the Unix epoch.
     pub changed_at: i64,
 }
 
@@ -47,7 +47,7 @@ impl Document {
             .is_some_and(|(_, ending)| ["md", "markdown"].iter().any(|it| ending.eq_ignore_ascii_case(it)))
     }
 
-    /// Its name without the folder and the ending.
+    /// Returns the file name without its folder and extension.
     pub(crate) fn slug(&self) -> &str {
         let name = self.path.rsplit('/').next().unwrap_or_default();
         name.rsplit_once('.').map_or(name, |(slug, _)| slug)

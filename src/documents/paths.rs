@@ -1,4 +1,4 @@
-//! The paths in people's words.
+//! Extracts file paths from text that people wrote.
 
 use std::sync::LazyLock;
 
@@ -7,7 +7,7 @@ use regex::Regex;
 use super::markdown::pattern;
 use crate::repo::Tree;
 
-/// What says something of a path.
+/// Matches a remark in parentheses, or a link's target.
 static REMARK: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:^|\s)\([^)]*\)(?:[\s,;.]|$)|\]\([^)]*\)"));
 static DESCRIPTION: LazyLock<Regex> = LazyLock::new(|| pattern(r"\s[-–—#]+\s|[—|]|:\s"));
 static WORD: LazyLock<Regex> = LazyLock::new(|| pattern(r"`([^`]+)`|((?:\{[^}\s]*\}|[^\s,;`])+)"));
@@ -17,7 +17,7 @@ static FILE_NAME: LazyLock<Regex> = LazyLock::new(|| {
 });
 static LINK: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"\[`?([^\]`]+)`?\]\((?:\.{1,2}/)*([^)#\s]+)[^)]*\)"));
-/// From here on, a line names files that are not to be edited.
+/// Matches the rest of a line from where it starts to name files that must not be edited.
 static EXCLUSION: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
         r"(?i)(?:^|[\s*])(?:(?:except|but not|do not|don['’]t)[\s:*]|(?:for )?reference\W*:|read[- ]only\W*:).*",
@@ -28,14 +28,14 @@ static ONLY_TO_READ: LazyLock<Regex> = LazyLock::new(|| {
         r"(?i)(?:`[^`]+`|[^\s,]+)\s*\((?:read[- ]only|(?:for )?reference(?: only)?|unchanged)(?:[,;:][^)]*)?\)(?:\s*[-–—:]\s.*)?",
     )
 });
-/// How a path on somebody's machine starts, once its first slash is gone.
+/// Matches the start of an absolute path on someone's machine, after its leading slash is removed.
 static MACHINE: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"^(?:[A-Za-z]:|home|Users|root|tmp|var|mnt|opt|srv|work(?:spaces?)?)/"));
 const NOTHING: [&str; 9] = ["none", "n/a", "tbd", "nothing", "e.g", "i.e", "and/or", "file", "path"];
 
-/// Of files, folders or globs, in the value of a field such as `Files:`.
+/// Returns the files, folders and globs listed in the value of a field such as `Files:`.
 pub(super) fn listed(value: &str) -> Vec<String> {
-    // A link's words may be only the end of its path.
+    // A link's text may be only the end of its path.
     let value = LINK.replace_all(value, |parts: &regex::Captures<'_>| {
         let (words, target) = (tidy(&parts[1]), &parts[2]);
         format!(
@@ -51,12 +51,12 @@ pub(super) fn listed(value: &str) -> Vec<String> {
     items.flat_map(|(_, item)| first_listed(&ONLY_TO_READ.replace_all(item, ""))).collect()
 }
 
-/// Whether a text is about a path from its first or second word on, as an item of a list of files is.
+/// Whether the first or second word of a text looks like a path, as in an item of a file list.
 pub(super) fn starts_with_one(text: &str) -> bool {
     text.split_whitespace().take(2).any(|word| FILE_NAME.is_match(&tidy(word)) || word.starts_with('`'))
 }
 
-/// A path that `text` gives as on its author's machine, from where it enters the repository.
+/// Makes `path` relative to the repository, if `text` gives it as an absolute path on its author's machine.
 pub(crate) fn within<'a>(tree: &Tree, path: &'a str, text: &str) -> &'a str {
     let is_absolute = path.contains(':')
         || text.match_indices(&format!("/{path}")).any(|(at, _)| !text[..at].ends_with('.'));
@@ -74,7 +74,7 @@ pub(crate) fn within<'a>(tree: &Tree, path: &'a str, text: &str) -> &'a str {
 fn first_listed(value: &str) -> Vec<String> {
     let value = REMARK.replace_all(value, ", ");
     let (value, mut paths) = (EXCLUSION.replace(&value, ""), Vec::new());
-    // What follows a path and a dash describes it. What comes before it may be "Create:".
+    // Text after a path and a dash is a description. Text before the path may be a label such as "Create:".
     for part in DESCRIPTION.split(&value) {
         let words = Vec::from_iter(WORD.captures_iter(part));
         let is_quoted = words.iter().any(|word| word.get(1).is_some());
@@ -97,7 +97,7 @@ fn first_listed(value: &str) -> Vec<String> {
     paths
 }
 
-/// As git has it.
+/// Normalizes a path to git's form, removing quotes, emphasis, line numbers and a leading `./` or `/`.
 pub(crate) fn tidy(word: &str) -> String {
     let word = word.trim().trim_matches(['"', '\'', '“', '”', '‘', '’', '`']).trim_end_matches(['.', ':']);
     let word = word
@@ -110,7 +110,7 @@ pub(crate) fn tidy(word: &str) -> String {
     path.trim_start_matches('@').trim_start_matches("./").trim_start_matches('/').to_owned()
 }
 
-/// The files of the tree that a text names anywhere, in its order. A path may start outside the repository.
+/// Returns the files in `tree` that a text mentions, in order. A mention may be an absolute path.
 pub(crate) fn named(tree: &Tree, text: &str) -> Vec<String> {
     let mut files = Vec::<String>::new();
     for word in text.split(|it: char| it.is_whitespace() || "`,;\"'<>|*".contains(it)) {

@@ -1,4 +1,4 @@
-//! The ways in which people and their editors write one and the same file, for property tests.
+//! Generates the different ways in which people and editors format the same file, for property tests.
 
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -10,7 +10,7 @@ pub(super) struct Style {
     has_mark: bool,
     line_end: &'static str,
     case: fn(&str) -> String,
-    /// With `L` for the label.
+    /// The format of a label, with `L` as the placeholder for its name.
     label: &'static str,
     bullet: &'static str,
     /// Whether each field is an item of a list.
@@ -39,7 +39,7 @@ pub(super) fn styles() -> impl Strategy<Value = Style> {
 }
 
 impl Style {
-    /// A word whose letter case means nothing.
+    /// Applies the style's letter case to a case-insensitive word.
     pub(super) fn word(&self, word: &str) -> String {
         (self.case)(word)
     }
@@ -53,12 +53,12 @@ impl Style {
         }
     }
 
-    /// Of the list under a field.
+    /// Formats an item of the list under a field.
     pub(super) fn item(&self, text: &str) -> String {
         format!("{}{} {text}", if self.lists_fields { "  " } else { "" }, self.bullet)
     }
 
-    /// The lines as they are saved and read again.
+    /// Joins the lines into a file, and decodes it as if it had been saved and read back.
     pub(super) fn file(&self, lines: &[String]) -> String {
         let gap = self.line_end.repeat(1 + usize::from(self.has_blank_lines));
         let saved =

@@ -19,7 +19,7 @@ static EPIC: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\bEPIC-(\d{1,6})\b
 static FEATURE: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\bF-(\d{1,6})\b"));
 static TASK: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\bT-\d+\b"));
 
-/// An epic's file as it stands.
+/// An epic's file, with its current text.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Story {
     pub number: u32,
@@ -31,7 +31,7 @@ pub(crate) fn epic_id(number: u32) -> String {
     format!("EPIC-{number:02}")
 }
 
-/// Those that a text names.
+/// Returns the numbers of the epics that a text mentions.
 pub(crate) fn epic_numbers(text: &str) -> impl Iterator<Item = u32> {
     EPIC.captures_iter(text).filter_map(|parts| parts[1].parse().ok())
 }
@@ -50,7 +50,7 @@ impl Story {
         markdown::lines(&self.text).into_iter().filter(|line| line.level().is_some()).map(|line| line.text)
     }
 
-    /// Their numbers, in order.
+    /// Returns the numbers of the epic's features, in ascending order.
     pub(crate) fn features(&self) -> Vec<u32> {
         let numbers = self.headings().filter_map(|heading| FEATURE.captures(&heading)?[1].parse().ok());
         std::collections::BTreeSet::from_iter(numbers).into_iter().collect()
@@ -94,11 +94,11 @@ pub(crate) struct Task {
     pub objective: String,
     pub files: Vec<String>,
     pub depends_on: Vec<String>,
-    /// Each as its given, when and then.
+    /// The acceptance criteria, each as `[given, when, then]`.
     pub criteria: Vec<[String; 3]>,
-    /// Those that write the tests come first.
+    /// The steps, starting with those that write the tests.
     pub steps: Vec<String>,
-    /// For the build, the runtime and the function.
+    /// The exit conditions, as `[build, runtime, function]`.
     pub conditions: [String; 3],
 }
 
@@ -161,7 +161,7 @@ pub(crate) fn written(number: u32, wish: &Wish, features: &[Feature<'_>]) -> Str
     )
 }
 
-/// With `Status: done` under each task, for a story whose own status will no longer say so.
+/// Adds `Status: done` under each task, for a finished story that is about to become a draft again.
 fn with_tasks_done(text: &str) -> String {
     let (mut rows, end) = (markdown::rows(text), line_end(text));
     let mark = format!("{end}**Status:** done{end}");
@@ -173,7 +173,7 @@ fn with_tasks_done(text: &str) -> String {
     rows.concat()
 }
 
-/// With further features at its end, and at the end of its quick reference. It is then a draft again.
+/// Appends features to a story and to its quick reference, and resets its status to draft.
 pub(crate) fn extended(text: &str, features: &[Feature<'_>]) -> String {
     let text = &if plan::is_done(text) { with_tasks_done(text) } else { text.to_owned() };
     let (mut rows, lines, end) = (markdown::rows(text), markdown::lines(text), line_end(text));
@@ -196,8 +196,8 @@ pub(crate) fn extended(text: &str, features: &[Feature<'_>]) -> String {
     front_matter::with_field(&text, "status", "Draft")
 }
 
-/// With a current entry for each of the `changed` stories, and one for each of the `others` that it lacks. The
-/// `later` epics have no file.
+/// Returns the index with the `changed` stories' entries updated, and any missing ones of `others` added.
+/// `later` holds the titles of epics that have no file yet.
 pub(crate) fn index(text: Option<&str>, changed: &[Story], others: &[Story], later: &[String]) -> String {
     let text = text.filter(|text| !text.trim().is_empty()).unwrap_or("# User stories\n");
     let mut rows =
@@ -210,7 +210,7 @@ pub(crate) fn index(text: Option<&str>, changed: &[Story], others: &[Story], lat
         let is_own = |row: &String| row.starts_with(&format!("- [{}:", epic_id(story.number)));
         match rows.iter().position(is_own) {
             Some(at) if is_changed => rows[at] = story.index_entry(),
-            // A person has listed it in a way of their own.
+            // A person has already listed this epic in their own format.
             _ if rows.iter().any(|row| epic_numbers(row).next() == Some(story.number)) => {}
             _ => add(&mut rows, |row| row.starts_with("- [EPIC-"), story.index_entry()),
         }
@@ -232,7 +232,7 @@ pub(crate) fn index(text: Option<&str>, changed: &[Story], others: &[Story], lat
     rows.iter().flat_map(|row| [row, line_end(text)]).collect()
 }
 
-/// After the last row of its kind, else as a new list at the end.
+/// Inserts `row` after the last row of its kind, or else as a new list at the end.
 fn add(rows: &mut Vec<String>, is_of_kind: impl Fn(&String) -> bool, row: String) {
     match rows.iter().rposition(is_of_kind) {
         Some(last) => rows.insert(last + 1, row),

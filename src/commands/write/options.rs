@@ -1,4 +1,4 @@
-//! The commands of the teams that write.
+//! Parses the options of `/stories`, `/implement`, `/solve` and `/backlog`, and defines those of `/defer`.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,11 +12,11 @@ use crate::util::selection::Selection;
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct WriteOptions {
     pub team: WriteTeam,
-    /// A file, a plan's name or a person's words. It may be empty.
+    /// What to work on: a file, a plan's name or free text. It may be empty.
     pub subject: String,
     pub is_headless: bool,
     pub dry_run: bool,
-    /// Phases that are done are done again.
+    /// Whether to redo the phases that are already done.
     pub full: bool,
     pub at_once: Option<usize>,
 }
@@ -32,7 +32,7 @@ impl WriteOptions {
     }
 }
 
-/// `/defer`. With no selection, it means the finding in whose thread it is said.
+/// The findings that `/defer` names. `None` means the finding in whose thread the command was given.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Defer(pub Option<Selection>);
 
@@ -63,7 +63,7 @@ pub(super) fn parse(given: &Arguments<'_>, team: WriteTeam) -> Parsed {
                 let number = value.or_else(|| words.next()).unwrap_or_default();
                 options.at_once = Some(WriteOptions::read_at_once(without_punctuation(number))?);
             }
-            // A problem can speak of flags too. One that ends in this, though, must not lead to commits.
+            // Free text can mention flags. But text that ends in `--dry-run` must not lead to commits.
             _ if takes_prose
                 && !own.is_empty()
                 && !(name == "--dry-run" && words.clone().all(says_nothing)) =>

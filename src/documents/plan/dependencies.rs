@@ -1,4 +1,4 @@
-//! From what a phase says it depends on to the numbers of other phases.
+//! Resolves the dependencies that a phase states in words to the numbers of other phases.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -35,7 +35,7 @@ static OF_A_PHASE: LazyLock<Regex> = LazyLock::new(|| {
         r"\b(?:phase|stage|milestone|part|task|step|sprint|wave|pr)s?(?: ?#?(\d+(?:\.\d+)*[a-z]?)| ({ID}))\b|^(?:#|p)?({ID})(?:$|:)"
     ))
 });
-/// Unless the plan calls its phases so.
+/// Matches a reference such as "step 2" or "PR 12", which names a phase only if the headings use that word.
 static OF_SOMETHING_ELSE: LazyLock<Regex> = LazyLock::new(|| pattern(r"^(step|sprint|wave|pr)s? ?#?\d"));
 static NUMBERS: LazyLock<Regex> = LazyLock::new(|| pattern(r"(\d) +(\d|phase)"));
 
@@ -44,7 +44,7 @@ pub(super) enum Form {
     Strict,
     /// Under a label such as "Requires", words that name no phase may name a library.
     Loose,
-    /// It may as well be a step, so it counts only as a phase's whole title.
+    /// The text could also be a step, so it counts only if it is a phase's whole title.
     Title,
 }
 
@@ -52,7 +52,7 @@ pub(super) enum Form {
 pub(super) struct Need {
     pub words: String,
     pub form: Form,
-    /// It is said of a part of the phase, so it may name another part.
+    /// Whether a subtask of the phase states the dependency, in which case it may name another subtask.
     pub is_of_a_part: bool,
 }
 
@@ -91,7 +91,7 @@ pub(super) fn resolve(phases: &mut [Phase], needs: &[Vec<Need>]) -> Result<BTree
     cycle(phases).map_or(Ok(outside), |ids| Err(Fault::Cycle(ids)))
 }
 
-/// Each should name a phase, or a range of them.
+/// Splits a dependency text into parts, each of which should name a phase or a range of phases.
 fn pieces(words: &str, phases: &[Phase]) -> Vec<String> {
     let mut words = words.to_lowercase().replace(['*', '`', '"', '[', ']'], "");
     // A title can hold a comma or an "and", or read like a remark.
@@ -104,7 +104,7 @@ fn pieces(words: &str, phases: &[Phase]) -> Vec<String> {
     if NOTHING.is_match(&words) {
         return Vec::new();
     }
-    // Twice, as a number between two others ends one match and starts the next.
+    // Replace twice, since a number between two others both ends one match and starts the next.
     let words = NUMBERS.replace_all(&NUMBERS.replace_all(&words, "$1,$2"), "$1,$2").into_owned();
     let pieces = SEPARATOR.split(&words).map(|piece| piece.trim().trim_end_matches('.').to_owned());
     pieces.filter(|piece| !piece.is_empty()).collect()
@@ -113,12 +113,12 @@ fn pieces(words: &str, phases: &[Phase]) -> Vec<String> {
 enum Named {
     Phases(Vec<u32>),
     OtherEpic(String),
-    /// It has the form of a phase's name.
+    /// The text looks like a reference to a phase, but no such phase exists.
     Missing,
     Nothing,
 }
 
-/// `at` is the position of the phase that depends on it.
+/// Resolves one reference to phases. `at` is the index of the phase that states it.
 fn named(piece: &str, phases: &[Phase], at: usize) -> Named {
     let all = |is_meant: &dyn Fn(&Phase) -> bool| {
         let numbers = Vec::from_iter(phases.iter().filter(|phase| is_meant(phase)).map(|phase| phase.number));
@@ -143,7 +143,7 @@ fn named(piece: &str, phases: &[Phase], at: usize) -> Named {
         let each: Option<Vec<_>> = (first..=last).map(|number| with_id(&number.to_string())).collect();
         each.map(|each| each.concat()).filter(|numbers| !numbers.is_empty())
     } else if let Some(id) = OF_A_STORY.find(piece).map(|id| id.as_str().to_uppercase()) {
-        // A short id is completed from the phase's own, as `T-01` is by its feature.
+        // Complete a short id such as `T-01` with the prefix of the phase's own id.
         let own = &phases[at].id;
         let whole = format!("{}{id}", &own[..own.find(&id[..2]).unwrap_or(0)]);
         let short = id.split_once('.').filter(|_| id.starts_with("EPIC") && !own.starts_with("EPIC"));
@@ -166,7 +166,7 @@ fn named(piece: &str, phases: &[Phase], at: usize) -> Named {
     numbers.map_or(Named::Missing, Named::Phases)
 }
 
-/// The ids along one, with the first again at the end.
+/// Returns the phase ids along a dependency cycle, if there is one, with the first repeated at the end.
 fn cycle(phases: &[Phase]) -> Option<Vec<String>> {
     let mut left = Vec::from_iter(phases);
     while let Some(free) =
@@ -174,7 +174,7 @@ fn cycle(phases: &[Phase]) -> Option<Vec<String>> {
     {
         left.remove(free);
     }
-    // Each that is left depends on another, so following them must come round.
+    // Every remaining phase depends on another, so following the dependencies must reach a cycle.
     let mut path = vec![*left.first()?];
     loop {
         let next = *left

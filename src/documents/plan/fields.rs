@@ -1,4 +1,4 @@
-//! The fields of one phase. Each is a label with a value, a label above a list, or a heading.
+//! Parses the fields of one phase. Each is a label with a value, a label above a list, or a heading.
 
 use std::sync::LazyLock;
 
@@ -28,7 +28,7 @@ static NAMES: LazyLock<[(Regex, Field); 8]> = LazyLock::new(|| {
     .map(|(names, field)| (pattern(&format!("^(?:{names})$")), field))
 });
 static SECOND_FIELD: LazyLock<Regex> = LazyLock::new(|| second_field("depends on|dependencies|files?"));
-/// In a sentence.
+/// Matches a dependency stated in a sentence, such as "This phase depends on phase 1".
 static SAYS_IT_NEEDS: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
         r"(?i)(?:^\W*|\. |\b(?:this phase|this|it) )(?:depends (?:up)?on|builds on|blocked by|(?:must |should )?(?:run|come|start)s? after)\W+(phases? ?\d(?:[^.]|\.\d)*)",
@@ -49,7 +49,7 @@ enum Field {
     Objective,
     Steps,
     Files,
-    /// Under a label such as "Tests", which may as well have prose.
+    /// Under a label such as "Tests", whose value may be either paths or prose.
     FilesIfPaths,
     Needs {
         is_strict: bool,
@@ -63,15 +63,15 @@ enum Field {
 pub(super) struct Found {
     pub phase: Phase,
     pub needs: Vec<Need>,
-    /// The lines of its code blocks that call git.
+    /// The lines in the phase's code blocks that call git.
     pub code: Vec<String>,
     /// The items of lists under no known label.
     loose: Vec<String>,
     /// The folders of a nested list of files, each with its depth.
     folders: Vec<(usize, String)>,
-    /// Under a heading such as "Task 1.2" or "Step 2".
+    /// Whether the current line is under a heading such as "Task 1.2" or "Step 2".
     is_in_a_part: bool,
-    /// Under the former, where a bare number may be another part's.
+    /// Whether that heading is a task and not a step. A bare number may then refer to another task.
     is_in_a_task: bool,
 }
 
@@ -79,7 +79,7 @@ pub(super) struct Found {
 struct Open<'a> {
     field: Field,
     label: &'a Line,
-    /// Whether its value goes on in the next line.
+    /// Whether the field's value continues on the next line.
     is_unfinished: bool,
     first_item: Option<&'a Line>,
     last_row: usize,
@@ -136,14 +136,14 @@ pub(super) fn means_done(status: &str) -> bool {
     DONE.captures(status).is_some_and(|parts| parts.get(1).is_none())
 }
 
-/// In a `whole_plan` without a section of steps, any list is taken for them.
+/// Parses a phase's lines. If `is_whole_plan` and no steps are found, any other list counts as the steps.
 pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
     let (mut found, mut section, mut open) = (Found::default(), (Field::Opening, usize::MAX), None::<Open>);
     let (lines, mut part) =
         (Vec::from_iter(lines.iter().flat_map(|line| line.parted_at(&SECOND_FIELD))), None);
     let has_files = lines.iter().any(|line| matches!(labelled(line, false), Some((Field::Files, _))));
     for line in &lines {
-        // A status in a list of steps or conditions is the product's, not the phase's.
+        // A status in a list of steps or conditions describes the software being built, not the phase.
         let is_own_status = || {
             let is_in_a_list =
                 section.0 != Field::Opening || open.as_ref().is_some_and(|it| it.is_unfinished);
@@ -177,7 +177,7 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
                 None => {}
             }
         } else if let Some((field, value)) = label {
-            // One such as "Modify: a.py" is an item of the list of files that it stands in.
+            // Inside a list of files, a label such as "Modify: a.py" is an item of that list.
             if !open.as_mut().is_some_and(|open| {
                 (open.field, field) == (Field::Files, Field::Files) && !value.is_empty() && open.takes(line)
             }) {
@@ -191,7 +191,7 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
                 found.needs.push(Need { form: Form::Title, ..Need::loose(&line.text) });
             }
             if let Some((name, "")) = line.label().filter(|_| line.kind == Kind::Text) {
-                // A label of another name, such as "Notes:", unless it only divides the files or the conditions.
+                // An unknown label such as "Notes:" starts a field, unless it divides files or conditions.
                 let field = match open.as_ref().map_or(section.0, |open| open.field) {
                     _ if was_files
                         && NAMES
@@ -231,7 +231,7 @@ impl Found {
         }
     }
 
-    /// A folder with names below it stands for those alone.
+    /// Adds the paths on a line. A folder with names nested below it stands for only those names.
     fn add_files(&mut self, line: &Line, text: &str) {
         let name = text.trim_start_matches(['├', '└', '│', '─', ' ']);
         let (depth, files) =

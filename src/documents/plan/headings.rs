@@ -1,4 +1,4 @@
-//! Where a plan's phases start and end.
+//! Finds where a plan's phases start and end.
 
 use std::cmp::Reverse;
 use std::sync::LazyLock;
@@ -13,7 +13,7 @@ pub(super) const STORY_ID: &str = r"(?:epic-\d+\.)?(?:f-\d+\.)?t-\d+";
 /// The level of a phase whose heading is a plain line. Any real heading is then a part of it.
 const NO_LEVEL: usize = 0;
 
-/// The first that any heading matches says what the phases are.
+/// Patterns for phase headings, by priority. The first one that matches a heading defines the phases.
 static KINDS: LazyLock<[Regex; 4]> = LazyLock::new(|| {
     let heading = |start: String| pattern(&format!(r"(?i)^\W*(?:\d+[.)]\s+)?{start}\b[`\]\s:：.)–—-]*(.*)$"));
     [
@@ -35,7 +35,7 @@ static DONE: LazyLock<Regex> = LazyLock::new(|| {
 pub(super) struct Section<'a> {
     pub id: String,
     pub title: String,
-    /// Of its heading.
+    /// The row of the section's heading.
     pub row: usize,
     pub lines: &'a [Line],
     pub needs: Vec<Need>,
@@ -65,12 +65,12 @@ fn has_fields(lines: &[Line]) -> bool {
 pub(super) fn sections(lines: &[Line]) -> Vec<Section<'_>> {
     let [story, phase, other, step] = KINDS.each_ref().map(|kind| starts(lines, kind, Line::level));
     let unheaded = |line: &Line| (line.kind == Kind::Text && line.indent == 0).then_some(NO_LEVEL);
-    // A title such as "Phase 2 of the shop" above tasks is no phase itself.
+    // A title such as "Phase 2 of the shop" above task headings is not itself a phase.
     let is_title = matches!(
         (&phase[..], other.first()),
         ([only], Some(task)) if only.level == 1 && !lines.get(only.at..task.at).is_some_and(has_fields)
     );
-    // Steps follow each other, unless the plan says how they depend.
+    // Steps are sequential, so they count as phases only if the plan states their dependencies.
     let says_how = lines.iter().skip(step.first().map_or(0, |first| first.at)).any(|line| {
         line.label().is_some_and(|(name, value)| name == "depends on" && !value.eq_ignore_ascii_case("none"))
     });
@@ -101,13 +101,13 @@ pub(super) fn sections(lines: &[Line]) -> Vec<Section<'_>> {
     starts.iter().enumerate().map(section).collect()
 }
 
-/// The heading above the end of these lines that is of a higher rank, with its own text.
+/// Returns the last heading in `lines` that outranks `level`, with the lines directly under it.
 fn parent(lines: &[Line], level: usize) -> Option<(&Line, &[Line])> {
     let at = lines.iter().rposition(|line| line.level().is_some_and(|other| other < level))?;
     Some((&lines[at], lines[at + 1..].split(|line| line.level().is_some()).next()?))
 }
 
-/// What a feature depends on, each of its tasks does.
+/// Returns the dependencies of the enclosing feature, which each of its tasks inherits.
 fn features_needs(before: &[Line], level: usize) -> Vec<Need> {
     let feature = parent(before, level).filter(|(heading, _)| FEATURE.is_match(&heading.text));
     feature.map(|(_, lines)| super::fields::read(lines, false).needs).unwrap_or_default()
@@ -145,7 +145,7 @@ fn starts(lines: &[Line], kind: &Regex, level_of: impl Fn(&Line) -> Option<usize
             starts.push(Start { at, level, id, title: groups[1].to_owned() });
         }
     }
-    // An overview, or a later section's remarks, names the phases again at another level, without their fields.
+    // An overview or a later section may repeat the phase headings at another level, without their fields.
     let twins = Vec::from_iter(
         starts.iter().filter(|it| starts.iter().any(|other| other.id == it.id && other.level != it.level)),
     );
@@ -173,7 +173,7 @@ pub(super) fn canonical(id: &str) -> String {
     id.parse::<u32>().map_or_else(|_| id.to_uppercase(), |number| number.to_string())
 }
 
-/// Whether `id` is that of a part of `whole`, as `2b` and `2.1` are of `2`.
+/// Whether `id` names a part of `whole`, as `2b` and `2.1` are parts of `2`.
 pub(super) fn is_within(id: &str, whole: &str) -> bool {
     let is_numbered = whole.ends_with(|it: char| it.is_ascii_digit());
     id.strip_prefix(whole)

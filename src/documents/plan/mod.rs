@@ -1,4 +1,4 @@
-//! A plan: phases under headings, a story file's tasks, or a plain list of steps.
+//! Parses a plan: phases under headings, a story file's tasks, or a plain list of steps.
 
 mod dependencies;
 mod fields;
@@ -19,34 +19,34 @@ const MAX_PHASES: usize = 100;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub is_done: bool,
-    /// As they are written, so not always in the order of their numbers.
+    /// The phases in document order, which is not always the order of their numbers.
     pub phases: Vec<Phase>,
-    /// What a person should know of how it was read, a sentence each.
+    /// Sentences that tell a person how the plan was interpreted.
     pub notes: Vec<String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Phase {
-    /// The plan's own if all are whole numbers, else its position.
+    /// The phase's id if all ids in the plan are whole numbers, or else its 1-based position.
     pub number: u32,
-    /// As the plan has it, such as `2b` or `EPIC-01.F-01.T-02`.
+    /// The id from the plan, such as `2b` or `EPIC-01.F-01.T-02`.
     pub id: String,
     pub title: String,
     pub objective: String,
     pub steps: Vec<String>,
-    /// Files, folders and globs.
+    /// The files, folders and globs that the phase may edit.
     pub files: Vec<String>,
     pub depends_on: Vec<u32>,
     pub conditions: Vec<String>,
-    /// Those among the conditions that simply have to succeed.
+    /// The commands in `conditions` that only have to succeed.
     pub commands: Vec<String>,
-    /// The plan itself says so.
+    /// Whether the plan marks this phase as done.
     pub is_done: bool,
-    /// All of its section.
+    /// The full text of the phase's section.
     pub text: String,
 }
 
-/// Each reads as the end of "the plan cannot be carried out:".
+/// Why a plan is invalid. Each message completes "the plan cannot be carried out:".
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Fault {
     #[error("it has no phases, under headings such as `## Phase 1: Name`, and no list of steps")]
@@ -68,7 +68,7 @@ pub(crate) enum Fault {
 }
 
 impl Phase {
-    /// Tells it from every other phase, of any plan, for as long as it asks for the same.
+    /// Returns a digest that identifies the phase for as long as it asks for the same work.
     pub(crate) fn fingerprint(&self) -> String {
         let parts =
             [&self.id, &self.title, &self.objective].into_iter().chain(&self.steps).map(String::as_str);
@@ -109,7 +109,7 @@ pub(crate) fn read(text: &str) -> Result<Plan, Fault> {
         {
             return Err(Fault::Outside { path: path.clone(), phase: phase.id });
         }
-        // What a lone list of steps depends on can only be outside it.
+        // A plan that is a single list of steps can only depend on things outside the plan.
         needs.push(if section.is_whole_plan {
             Vec::new()
         } else {

@@ -1,4 +1,4 @@
-//! What a plan says of its work outside the phases' own sections.
+//! Reads what a plan says about its phases outside their own sections.
 
 use std::sync::LazyLock;
 
@@ -9,7 +9,7 @@ use super::headings::{ID, Section, canonical, names_a_phase};
 use super::{Fault, Phase, fields, shell};
 use crate::documents::markdown::{Kind, Line, pattern, plain};
 
-/// A row of a table of the phases, or a sentence such as "Phase 2 depends on phase 1".
+/// Matches a row in a table of phases, or a sentence such as "Phase 2 depends on phase 1".
 static ABOUT_A_PHASE: LazyLock<Regex> = LazyLock::new(|| {
     pattern(&format!(
         r"(?i)^\W*(?:phase: \W*(?:phase )?({ID})\b.*\||phase ({ID})\W* (?:depends on|requires|needs):? (.*))"
@@ -18,7 +18,7 @@ static ABOUT_A_PHASE: LazyLock<Regex> = LazyLock::new(|| {
 static CLOSING: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?i)(?:^\W*|next |last )steps\b|\b(?:final\w*|wrap|finish\w*)\b"));
 
-/// Adds it to the phases, or fails on work that would be passed over.
+/// Adds files and dependencies stated outside the phases' sections. Fails on work that would be skipped.
 pub(super) fn take_in(
     lines: &[Line],
     sections: &[Section<'_>],

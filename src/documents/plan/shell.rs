@@ -1,4 +1,4 @@
-//! The commands in a plan's words: those that check a phase, and those that only Conclave may give.
+//! Finds commands in a plan's text: checks of a phase, and commits or pushes, which only Conclave may make.
 
 use std::sync::LazyLock;
 
@@ -14,7 +14,7 @@ static COMMAND: LazyLock<Regex> = LazyLock::new(|| {
         r"^(?:cd \S+ && )?(?:[A-Z_]+=\S+ )*(?:(?:{bare})(?: |$)|(?:{with_words}) \S|\./\S+(?:\.sh$| ))"
     ))
 });
-/// What never ends, needs the network, or is yet to be filled in.
+/// Matches a command that never exits, needs the network, or contains a placeholder.
 static UNFIT: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"(?:\s|-)(?:dev|start|serve|runserver|watch|install|ci)\b|[&\\]$|<\w[\w -]*>|\.\.\.$|…")
 });
@@ -29,7 +29,7 @@ static FAILURE: LazyLock<Regex> =
 
 static CLAUSE: LazyLock<Regex> = LazyLock::new(|| pattern(r"[,;(]|&&|\b(?:and|then)\b"));
 static DENIAL: LazyLock<Regex> = LazyLock::new(|| pattern(r"\b(?:not|never|without|no)\b|n['’]t\b"));
-/// Where a commit or a push is the code's own business.
+/// Matches words which show that "commit" or "push" is about the program's behavior, and not about git.
 static OF_THE_CODE: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"\b(?:transaction|database|db|sql|rows?|offsets?|stack|queue|array|hooks?|notifications?)\b")
 });
@@ -46,7 +46,7 @@ static COMMITS: LazyLock<Regex> = LazyLock::new(|| {
     ))
 });
 
-/// The commands in an exit condition that have only to succeed. Any other takes a reader to judge.
+/// Returns the commands in an exit condition that only have to succeed. A reviewer must judge the rest.
 pub(super) fn checks(condition: &str, is_code: bool) -> Vec<String> {
     let is_fit =
         |command: &&str| COMMAND.is_match(command) && (!UNFIT.is_match(command) || command.ends_with("/..."));
@@ -85,7 +85,7 @@ pub(super) fn commits(step: &str) -> bool {
                 COMMITS.is_match(clause.trim()) && !is_one_of_a_list
             })
     };
-    // A dot on its own is a path.
+    // A dot on its own is a path, not the end of a sentence.
     step.replace(" . ", " here ").split(". ").any(is_order)
 }
 

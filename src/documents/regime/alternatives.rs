@@ -1,4 +1,4 @@
-//! Other ways to do a step. They stand under the step, or under its scenario with or without the step's number.
+//! Parses a step's alternatives, listed under the step or under its scenario (with an optional step number).
 
 use super::reader::{Field, Reader};
 use super::{Action, Step, Target};
@@ -8,14 +8,14 @@ pub(super) const MAX_FOR_A_STEP: usize = 5;
 const MAX_FOR_A_SCENARIO: usize = 50;
 
 impl Reader {
-    /// From another target, a step that may leave out what stays, or several `steps`.
+    /// Parses an alternative: another target, a step that inherits the fields it omits, or a list of `steps`.
     pub(super) fn alternative(&mut self, item: Field<'_>, step: &Step) -> Option<Vec<Step>> {
         let retargeted = |words: &str| {
             vec![Step { target: Target::read(step.action, words), alternatives: Vec::new(), ..step.clone() }]
         };
         self.count_step(item.line)?;
         let Some(mut fields) = item.fields() else { return Some(retargeted(&self.text(Some(item))?)) };
-        // The failure is the condition.
+        // Ignore any stated condition, since an alternative runs only when its step fails.
         let _ = (fields.take(&["step"]), fields.take(&["if", "when", "condition"]));
         let then = fields.take(&["then", "try"]);
         match (fields.take(&["steps"]).or(then.filter(|it| matches!(it.node, Node::List(_)))), then) {
@@ -29,7 +29,7 @@ impl Reader {
         }
     }
 
-    /// One without a number goes to each step that it can stand for.
+    /// Assigns a scenario's alternatives to its steps. One without a step number goes to every step it fits.
     pub(super) fn share_out(&mut self, alternatives: Option<Field<'_>>, steps: &mut [Step]) {
         for item in alternatives.map(Field::items).unwrap_or_default().into_iter().take(MAX_FOR_A_SCENARIO) {
             let number = item.fields().and_then(|mut fields| fields.take(&["step"]));
@@ -46,7 +46,7 @@ impl Reader {
                 let fits = bound.map_or_else(|| self.fits(item, step), |bound| bound == number);
                 if fits && step.alternatives.len() < MAX_FOR_A_STEP {
                     let alternative = self.alternative(item, step);
-                    // Among several checks, one must not be rescued by what was meant for another.
+                    // One `verify` step must not pass through an alternative meant for another.
                     let is_about_it = |it: &Step| {
                         it.action != Action::Verify
                             || it.target == step.target
@@ -67,7 +67,8 @@ impl Reader {
         }
     }
 
-    /// A bare target never stands for a check, which it could turn into one of something else.
+    /// Whether an alternative can replace `step`. A bare target never replaces a `verify` step, since it
+    /// could change what is verified.
     fn fits(&mut self, item: Field<'_>, step: &Step) -> bool {
         let Some(mut fields) = item.fields() else {
             let is_url = self

@@ -28,7 +28,7 @@ pub(crate) struct Regime {
     /// Where the tests run, which need not be where the file says.
     pub base_url: Url,
     written_url: Option<Url>,
-    /// How long a step waits for what it needs.
+    /// How long a step waits for its target or expectation.
     pub timeout: Duration,
     pub viewport: (u32, u32),
     pub discovery_cap: usize,
@@ -41,7 +41,7 @@ pub(crate) struct Regime {
 pub(crate) struct Scenario {
     pub name: String,
     pub preconditions: Vec<String>,
-    /// The positions of the earlier scenarios that must pass.
+    /// The indexes of the earlier scenarios that must pass first.
     pub blockers: Vec<usize>,
     pub steps: Vec<Step>,
     pub success_criteria: Vec<String>,
@@ -54,7 +54,7 @@ pub(crate) struct Skip {
     pub reason: String,
 }
 
-/// With or without its scheme.
+/// Parses a URL. A missing scheme defaults to `http`.
 pub(crate) fn read_url(text: &str) -> Result<Url, String> {
     let whole = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
     let url = Url::parse(&whole).ok().filter(|url| {
@@ -63,7 +63,8 @@ pub(crate) fn read_url(text: &str) -> Result<Url, String> {
     url.ok_or_else(|| "must be an address such as http://localhost:3000".into())
 }
 
-/// Or else a sentence for each mistake, most of which start with their line. `elsewhere` takes the place of its `base_url`.
+/// Parses a regime, or returns a sentence for each mistake, most of which start with a line number.
+/// `elsewhere` overrides the file's `base_url`.
 pub(crate) fn read(text: &str, elsewhere: Option<&Url>) -> Result<Regime, Vec<String>> {
     if text.len() > MAX_FILE_KB << 10 {
         return Err(vec![format!("it is larger than {MAX_FILE_KB} KB.")]);
@@ -121,7 +122,7 @@ impl Reader {
             },
             written_url,
         };
-        // Whatever else `metadata` holds is for people.
+        // Other keys in `metadata` are documentation, so they are not reported.
         [top, settings].into_iter().for_each(|fields| self.pass_over(&fields));
         Some(regime)
     }
@@ -144,7 +145,7 @@ impl Reader {
 }
 
 impl Regime {
-    /// An address on the file's own site follows the tests to where they run.
+    /// Resolves an address. A URL on the origin that the file names is moved to where the tests run.
     pub(crate) fn resolve(&self, address: &str) -> Result<Url, String> {
         let mut base = self.base_url.clone();
         if !address.starts_with(['?', '#'])

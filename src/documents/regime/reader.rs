@@ -1,4 +1,4 @@
-//! Takes values out of a regime's YAML, and gathers every mistake where a derived reader would stop at the first.
+//! Reads values from a regime's YAML. It collects every mistake, whereas serde would stop at the first.
 
 use serde_saphyr::Spanned;
 
@@ -7,10 +7,10 @@ use crate::util::text::{clip, one_line};
 use crate::util::yaml::{Mistake, Node};
 
 const MAX_MISTAKES: usize = 20;
-/// An alternative is copied to each step that it stands for, so these two bound the memory.
+/// An alternative is copied to each step that it can replace, so these two limits bound memory use.
 const MAX_WITH_ALTERNATIVES: usize = 5000;
 const MAX_TEXT_LEN: usize = 4000;
-/// Of a key to a known one, from which it counts as a slip and not as a field for people.
+/// The similarity to a known key at which an unknown key counts as a typo, and not as documentation.
 const LIKENESS: f64 = 0.7;
 const FOR_PEOPLE: [&str; 8] = ["description", "name", "id", "notes", "note", "comment", "tags", "priority"];
 
@@ -22,7 +22,7 @@ pub(super) struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
-    /// A lone value is a list of one.
+    /// Returns the items of a list. A single value counts as a list of one.
     pub(super) fn items(self) -> Vec<Self> {
         match self.node {
             Node::List(items) => items
@@ -42,7 +42,7 @@ impl<'a> Field<'a> {
 #[derive(Clone)]
 pub(super) struct Fields<'a> {
     pub line: u64,
-    /// Those that nobody has taken.
+    /// The fields that have not been taken yet.
     pub left: Vec<Field<'a>>,
     known: Vec<&'static str>,
 }
@@ -61,7 +61,7 @@ impl<'a> Fields<'a> {
         Self { line, left: entries.iter().map(field).collect(), known: Vec::new() }
     }
 
-    /// By the first of its `names` that is there, in any case and with any joint.
+    /// Removes and returns the field with the first of `names` that is present, ignoring case and separators.
     pub(super) fn take(&mut self, names: &[&'static str]) -> Option<Field<'a>> {
         self.known.push(names[0]);
         let at = names
@@ -79,7 +79,7 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    /// Always `None`, for a reader to return.
+    /// Records a mistake and returns `None`, for the caller to return.
     pub(super) fn mistake<T>(&mut self, line: u64, words: &str) -> Option<T> {
         self.complain(line, words);
         None
@@ -94,7 +94,7 @@ impl Reader {
         }
     }
 
-    /// `None` once there are too many.
+    /// Counts a step or an alternative. Returns `None` once there are too many.
     pub(super) fn count_step(&mut self, line: u64) -> Option<()> {
         self.steps += 1;
         if self.steps == MAX_WITH_ALTERNATIVES {
@@ -111,7 +111,7 @@ impl Reader {
                 self.mistake(field.line, &format!("`{}` is longer than {MAX_TEXT_LEN} bytes", field.key))
             }
             Node::Text(text) => Some(text.clone()),
-            // YAML takes a sentence with a colon for a map.
+            // YAML parses a sentence with a colon as a map.
             Node::Map(entries) if entries.len() == 1 => {
                 let inner = Fields::new(entries, field.line).left.remove(0);
                 Some(format!("{}: {}", inner.key, self.text(Some(inner)).unwrap_or_default()))
@@ -132,7 +132,7 @@ impl Reader {
             .collect()
     }
 
-    /// An error of `parse` ends a sentence that starts with the field.
+    /// Parses a field's text. An error from `parse` must complete a sentence that starts with the key.
     pub(super) fn parsed<T>(
         &mut self,
         field: Option<Field<'_>>,
@@ -143,7 +143,7 @@ impl Reader {
             .map_or_else(|why| self.mistake(field.line, &format!("`{}` {why}", field.key)), Some)
     }
 
-    /// One that is absent is empty.
+    /// Takes a nested map from `fields`. A missing section counts as empty.
     pub(super) fn section<'a>(&mut self, fields: &mut Fields<'a>, names: &[&'static str]) -> Fields<'a> {
         let field = fields.take(names).filter(|field| !matches!(field.node, Node::Empty));
         let section = field.and_then(|it| {
@@ -153,7 +153,7 @@ impl Reader {
         section.unwrap_or_else(|| Fields::new(&[], fields.line))
     }
 
-    /// A slip would weaken a test in silence, so it is a mistake. Any other field is noted.
+    /// Notes unused fields. A likely typo is a mistake instead, since it would silently weaken a test.
     pub(super) fn pass_over(&mut self, fields: &Fields<'_>) {
         for field in fields.left.iter().filter(|field| !FOR_PEOPLE.contains(&&*plain(field.key))) {
             let key = clip(&one_line(field.key), 40);

@@ -51,7 +51,7 @@ impl Reader {
         scenarios
     }
 
-    /// With whether it says that it is blocking.
+    /// Parses a scenario, and also returns whether it is marked as `blocking`.
     fn scenario(&mut self, item: Field<'_>) -> Option<(Scenario, bool)> {
         let mut fields = item.fields().or_else(|| {
             self.mistake(item.line, "a scenario must have `scenario`, which is its name, and `steps`")

@@ -1,4 +1,4 @@
-//! One step: what it does, to what, and what it expects.
+//! A step of a scenario: its action, its target and what it expects.
 
 use std::fmt;
 use std::time::Duration;
@@ -17,7 +17,7 @@ const ACTIONS: [(&str, Action); 5] = [
     ("verify", Action::Verify),
     ("wait", Action::Wait),
 ];
-/// Without those that people use as plain words, such as `menu` and `search`.
+/// HTML tags that count as selectors, except those that people use as plain words, like `menu` and `search`.
 const TAGS: &str = "a article aside b blockquote body button canvas caption code dd details dialog div dl dt em fieldset figure footer form h1 h2 h3 h4 h5 h6 header html i iframe img input label legend li main nav ol option output p pre section select small span strong summary svg table tbody td textarea th thead time tr ul video";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -33,7 +33,7 @@ pub(crate) enum Action {
 pub(crate) enum Target {
     Page,
     Title,
-    /// The page's own address.
+    /// The page's current URL.
     Location,
     Url(String),
     Selector(String),
@@ -44,7 +44,7 @@ pub(crate) enum Target {
 pub(crate) enum Expectation {
     Exact(String),
     Contains(String),
-    /// With the least confidence that passes.
+    /// Criteria for a model to judge, and the lowest confidence that passes.
     Judgment(String, ConfidenceLevel),
 }
 
@@ -52,16 +52,16 @@ pub(crate) enum Expectation {
 pub(crate) struct Step {
     pub action: Action,
     pub target: Target,
-    /// What is typed, or the status that a navigation is to end with.
+    /// The text to type, or the HTTP status that a navigation must end with.
     pub value: String,
     /// How long a wait takes, or may take.
     pub time: Option<Duration>,
     pub expectation: Option<Expectation>,
-    /// Each is some steps that can take its place.
+    /// Sequences of steps, each of which can replace this step if it fails.
     pub alternatives: Vec<Vec<Step>>,
 }
 
-/// A bare number is seconds up to 99, and milliseconds from 100.
+/// Parses a duration. A number without a unit means seconds below 100, and milliseconds from 100.
 pub(super) fn duration(text: &str) -> Result<Duration, String> {
     let (number, unit) =
         text.split_at(text.find(|it: char| !it.is_ascii_digit() && it != '.').unwrap_or(text.len()));
@@ -121,7 +121,7 @@ impl Target {
     }
 }
 
-/// Each part up to the first bracket must start as a selector does, or be a tag.
+/// Whether text looks like a selector: by its prefix, or by each part before its first bracket.
 fn is_selector(text: &str) -> bool {
     let outside = text.split(['[', '(']).next().unwrap_or_default();
     let is_part = |part: &str| {
@@ -143,7 +143,7 @@ impl Reader {
         self.step_like(fields, None)
     }
 
-    /// What the fields leave out is taken from `model`.
+    /// Parses a step, taking any omitted fields from the `model` step.
     pub(super) fn step_like(&mut self, mut fields: Fields<'_>, model: Option<&Step>) -> Option<Step> {
         let (named, target, value) = (
             fields.take(&["action"]),
@@ -234,7 +234,7 @@ impl Reader {
         Some(step)
     }
 
-    /// The `expected` value comes before the criteria, which may then be a remark.
+    /// Parses what a step expects. In a text match, `expected` wins over `criteria`, which may be a remark.
     fn expectation(
         &mut self,
         flexibility: Option<Field<'_>>,

@@ -1,4 +1,4 @@
-//! Holds each entry against today's code. It is stale only with evidence that the program has checked.
+//! Checks each backlog entry against the current code. An entry is stale only with verified evidence.
 
 use futures::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
@@ -92,7 +92,7 @@ pub(super) async fn check(
         session.fall_short("Not every entry could be checked.");
     }
     for (item, checked) in session.report.items.iter_mut().zip(checked) {
-        // Of the lanes, only this one changes no code.
+        // Default to the only entry type that changes no code.
         let kind = item.kind.or(checked.kind).unwrap_or(Type::Plan);
         (item.progress, item.kind, item.reason) = (checked.progress, Some(kind), checked.reason);
     }

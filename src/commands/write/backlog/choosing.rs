@@ -1,4 +1,4 @@
-//! The working sets on offer, and the one question about them and about the stale and unclear entries.
+//! Offers sets of backlog entries, and asks which to work on and what to do with stale or unclear entries.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -48,12 +48,12 @@ impl Answer for Sets {
     }
 }
 
-/// Positions in the backlog.
+/// The entries that a person chose, as indexes into the backlog.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Choice {
-    /// They have one type.
+    /// The entries to work on. All have the same type.
     pub set: Vec<usize>,
-    /// Those that a person wants removed undone.
+    /// The entries to remove without working on them.
     pub stale: Vec<usize>,
 }
 
@@ -61,7 +61,7 @@ fn numbers_of(items: &[WrittenItem], progress: ItemProgress) -> Vec<usize> {
     items.iter().filter(|item| item.progress == progress).map(|item| item.number as usize).collect()
 }
 
-/// `None`, and the run is halted, if nobody answers.
+/// Asks which set to work on. Returns `None` and halts the run if nobody answers.
 pub(super) async fn ask(
     session: &mut EditSession<'_>,
     briefing: &Briefing,
@@ -113,7 +113,7 @@ pub(super) async fn ask(
         .await
 }
 
-/// Each has only active entries, of one type.
+/// Returns the sets to offer. Each holds only active entries, all of the same type.
 async fn offer(
     session: &mut EditSession<'_>,
     briefing: &Briefing,

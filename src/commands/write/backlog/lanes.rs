@@ -1,4 +1,4 @@
-//! The two lanes that change code: each entry is fixed, after a diagnosis or directly, in a commit of its own.
+//! Fixes `direct` and `investigate` entries, each in its own commit. The latter are diagnosed first.
 
 use super::Backlog;
 use crate::agent::Briefing;
@@ -62,7 +62,7 @@ pub(super) async fn fix(
     Ok(())
 }
 
-/// The causes as a task shows them. `None` if there is none to fix, which the report then says.
+/// Returns the diagnosed causes as prompt text, or `None` (with the reason in the report) if there are none.
 async fn diagnose(
     session: &mut EditSession<'_>,
     backlog: &Backlog,

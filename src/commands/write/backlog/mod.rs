@@ -1,4 +1,4 @@
-//! Works off the backlog: check each entry against the code, agree on one working set, and run its lane.
+//! `backlog`: checks each entry against the code, agrees on one set of entries, and fixes or plans them.
 
 mod checking;
 mod choosing;
@@ -18,24 +18,24 @@ use crate::teams::briefing::quoted_within;
 
 const CHECKER: &str = role::BACKLOG_CHECKER;
 const PLANNER: &str = role::PLANNER;
-/// In bytes, as a task shows it.
+/// The most bytes of one entry that a prompt includes.
 const MAX_ENTRY_LEN: usize = 4000;
 
-/// An entry's position here is its position among the report's items.
+/// The parsed backlog. An entry has the same index here as in the report's items.
 struct Backlog {
     path: &'static str,
     entries: Vec<BacklogEntry>,
 }
 
 impl Backlog {
-    /// As a task shows it.
+    /// Formats the entry at this index for a prompt.
     fn describe(&self, at: usize) -> String {
         let BacklogEntry { title, text, .. } = &self.entries[at];
         format!("\n## Entry {}\n{}", at + 1, quoted_within(&format!("{title}\n{text}"), MAX_ENTRY_LEN))
     }
 }
 
-/// The backlog's path and text.
+/// Returns the path and text of the first backlog file with entries, or else of the first empty one.
 async fn find(session: &EditSession<'_>) -> Result<Option<(&'static str, String)>, InteractiveError> {
     let mut empty = None;
     for path in backlog::PATHS {
@@ -108,7 +108,7 @@ async fn work_off(session: &mut EditSession<'_>, backlog: &Backlog) -> Result<()
         return Ok(());
     };
 
-    // The plan and the backlog go together, so that no entry is in neither.
+    // Write the plan and the backlog together, so that no entry is missing from both.
     let documents = plan.iter().map(|(path, text)| (&**path, Some(text.clone())));
     let documents = Vec::from_iter(documents.chain([(backlog.path, backlog::without(&text, &gone))]));
     let subject = if plan.is_some() {

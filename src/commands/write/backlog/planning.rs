@@ -1,4 +1,4 @@
-//! The lane that changes no code: some entries become a plan that `implement` can carry out.
+//! Turns backlog entries of type `plan` into a plan that `implement` can carry out. It changes no code.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -73,7 +73,7 @@ impl Phase {
 }
 
 impl Draft {
-    /// With all that the entries say, since they leave the backlog.
+    /// Renders the plan as Markdown. It quotes the entries in full, since they leave the backlog.
     fn written(&self, entries: &[&BacklogEntry]) -> String {
         let rows = entries.iter().map(|BacklogEntry { title, text, .. }| {
             let longest = text.split(|it| it != '`').map(str::len).max().unwrap_or(0);
@@ -104,7 +104,7 @@ impl Draft {
     }
 }
 
-/// The plan's path and text. `None` if there is none, which the report then says.
+/// Drafts a plan and returns its path and text, or `None` (noted in the report) if the planner fails.
 pub(super) async fn write(
     session: &mut EditSession<'_>,
     briefing: &Briefing,

@@ -1,4 +1,4 @@
-//! The findings of a saved review, as entries of the backlog.
+//! Converts findings from a review's saved JSON output into backlog entries.
 
 use std::path::Path;
 

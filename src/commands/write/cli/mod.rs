@@ -150,14 +150,14 @@ async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit> {
     Ok(if report.status == Status::Complete { Exit::Done } else { Exit::Incomplete })
 }
 
-/// A sentence for each, on how to take it.
+/// Saves uncommitted edits as patches, and returns a sentence for each that says how to apply it.
 async fn save_leftovers(
     working_branch: &CheckoutBranch<'_>,
     report: &mut WritingReport,
 ) -> anyhow::Result<Vec<String>> {
     let (tree, mut sentences) = (branch::head().await?, Vec::new());
     for leftover in &report.leftovers {
-        // Edits to a paper that git does not track fit no commit.
+        // Edits to a document that git does not track apply to no commit, so they are skipped.
         if let Ok(revision) = tree.at(&leftover.base).await?.revise(&leftover.edits).await {
             let command = working_branch.checkout.save(&revision.patch).await?;
             sentences.push(format!("To take what was not committed for {}, run: {command}", leftover.name));

@@ -1,5 +1,5 @@
-//! A team's desk in the person's checkout. Code is committed on their branch. Papers are their own files, read
-//! as they are on disk, and committed only if that takes nothing of theirs along.
+//! The working branch in the user's checkout. Code is committed on their branch. Documents are read from
+//! disk, and committed only if that would include none of the user's uncommitted changes.
 
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
@@ -26,9 +26,9 @@ const MAX_PAPER_MB: u64 = 2;
 pub(super) struct CheckoutBranch<'a> {
     session: &'a Session,
     pub checkout: Checkout,
-    /// The file that the person has named, from the top of the work tree if it is within that.
+    /// The file named on the command line, relative to the work tree's root if it is inside the work tree.
     named: Option<String>,
-    /// A deferred finding must not join the change that is under review.
+    /// False for `defer`, since a deferred finding must not join the change that is under review.
     commits_documents: bool,
     has_uncommitted_documents: AtomicBool,
 }
@@ -55,7 +55,7 @@ impl<'a> CheckoutBranch<'a> {
         self.has_uncommitted_documents.load(Ordering::Relaxed)
     }
 
-    /// A repository's symlink must not lead a model, or a write, to another of the person's files.
+    /// Resolves `path` on disk. A symlink must not let a read or a write escape the work tree.
     fn locate(&self, path: &str) -> io::Result<PathBuf> {
         let (top, whole) = (self.checkout.top(), self.checkout.top().join(path));
         if self.named() == Some(path) {
@@ -82,7 +82,7 @@ impl<'a> CheckoutBranch<'a> {
         }
     }
 
-    /// The file changes whole or not at all.
+    /// Applies the splices to a file atomically.
     fn save(&self, path: &str, splices: &[splice::Splice]) -> io::Result<()> {
         let target = self.locate(path)?;
         if splices == DELETION {
@@ -169,7 +169,7 @@ impl WorkingBranch for CheckoutBranch<'_> {
             if self.commits_documents && self.is_committed(tree, edits).await? {
                 return self.commit(key, &tree.revise(edits).await?, message).await;
             }
-            // New files first, so that a failure takes nothing out of an old one.
+            // Write new files first, so that a failure cannot lose text that moves out of an old file.
             let mut documents = Vec::from_iter(edits);
             documents.sort_by_key(|(path, _)| self.checkout.top().join(path).exists());
             for (path, splices) in documents {

@@ -1,4 +1,4 @@
-//! Checkpoints: putting a question to a person, and what holds where nobody is asked.
+//! Checkpoints: asks a person a question, and halts the run if it gets no answer.
 
 use super::{EditSession, STOPPED};
 use crate::report::document::{Block, Row, list, paragraph};
@@ -6,12 +6,12 @@ use crate::report::question::Checkpoint;
 use crate::report::{Question, UserReply};
 use crate::teams::asking::{InteractiveError, Prompter, plainly};
 
-/// The names of options that stand for a model's or an author's words.
+/// Names for options whose real text comes from a model or from the repository.
 pub(crate) const ORDINALS: [&str; 4] = ["first", "second", "third", "fourth"];
 
 pub(crate) enum Approval {
     Given,
-    /// With what is to change.
+    /// The person wants changes, which the string describes.
     Withheld(String),
     /// The run is halted.
     Ended,
@@ -22,7 +22,7 @@ impl EditSession<'_> {
         Prompter { context: self.context, person: self.working_branch, is_headless: self.options.is_headless }
     }
 
-    /// `None`, and the run is halted, if nobody answers.
+    /// Asks the checkpoint's question. Returns `None` and halts the run if nobody answers.
     pub(crate) async fn ask<T>(
         &mut self,
         key: &str,
@@ -37,7 +37,7 @@ impl EditSession<'_> {
         Ok(None)
     }
 
-    /// A routine checkpoint on a proposal. `effect` is what approving it leads to.
+    /// Asks a person to approve a proposal at a routine checkpoint. `effect` says what approval leads to.
     pub(crate) async fn seek_approval(
         &mut self,
         key: &str,
@@ -51,7 +51,7 @@ impl EditSession<'_> {
         ];
         let question = Question { combines: true, ..Question::new("Is that right?", &options, 0) };
         let read = |reply: &UserReply| match reply.option {
-            // "Approve, but leave out the second" is no approval of this.
+            // "Approve, but leave out the second" asks for a change, so it does not count as approval.
             0 if plainly(reply).is_ok() => Ok(Approval::Given),
             1 if reply.words.is_empty() => {
                 Err("Say what should change, as in `revise leave out the second`.".to_owned())
@@ -66,7 +66,7 @@ impl EditSession<'_> {
         Ok(approval.unwrap_or(Approval::Ended))
     }
 
-    /// The position of one of the first few papers. `None`, and the run is halted, if none is chosen.
+    /// Offers the first four `paths` and returns the chosen index. Halts the run if none is chosen.
     pub(crate) async fn choose_document(
         &mut self,
         opening: &str,

@@ -1,4 +1,4 @@
-//! What all of a writing team's roles read: the matter at hand, the project's rules, and the files that it names.
+//! Builds the briefing that a writing team's roles share: the subject, project rules and named files.
 
 use super::EditSession;
 use crate::agent::Briefing;
@@ -15,13 +15,14 @@ const DECISIONS: &str = "docs/decisions/";
 const MAX_LAYOUT_LEN: usize = 6000;
 
 impl EditSession<'_> {
-    /// In bytes, for a briefing. A task may have as much again, which leaves half of the window for the work.
+    /// Returns the size limit of a briefing, in bytes. A task may use as much again, which leaves half of the
+    /// context window for the work.
     pub(crate) fn room(&self) -> usize {
         self.context.context_window().unwrap_or_default() as usize * BYTES_PER_TOKEN / 4
     }
 
-    /// The files that the `matter` names are shown, but not those of its `background`. The `targets` are files
-    /// that may not exist yet.
+    /// Builds the briefing. It includes the files that `matter` names, but not those that `background` names.
+    /// `targets` are files that may not exist yet, whose house rules also apply.
     pub(crate) async fn brief(
         &self,
         [matter, background]: [&str; 2],
@@ -66,12 +67,12 @@ impl EditSession<'_> {
     }
 }
 
-/// A section with as many of the texts as fit whole, each after its path, and a list of the rest.
+/// Formats a section with each document that fits whole in `room` bytes, and lists the paths of the rest.
 pub(crate) fn documents(heading: &str, documents: &[(String, String)], room: usize) -> String {
     section(heading, documents.iter().map(|(path, text)| (path, quoted(text))), room)
 }
 
-/// The same for files of code, with their line numbers.
+/// Like [`documents`], but for source files, which are shown with line numbers.
 pub(super) async fn files(
     tree: &Tree,
     heading: &str,

@@ -1,4 +1,4 @@
-//! The tools that edit and run commands. They work on a private copy of the code, which is a list of edits.
+//! The agent tools that edit files and run commands. They work on a private copy, kept as a list of edits.
 
 use futures::future::BoxFuture;
 use schemars::JsonSchema;
@@ -18,7 +18,7 @@ use crate::teams::editing::bounds::{Bounds, Refusal, can_be_a_file};
 use crate::teams::editing::validator;
 use crate::util::text::digest;
 
-/// For one task.
+/// The most commands that one task may run.
 const MAX_COMMANDS: usize = 20;
 const MAX_FILES: usize = 200;
 
@@ -48,7 +48,7 @@ struct Shell {
     command: String,
 }
 
-/// With the answers of those who use them.
+/// Returns the specs of the edit tools, and of the answer tools of the roles that use them.
 pub(crate) fn specs() -> Vec<ToolSpec> {
     vec![
         tool_spec::<Replacement>(
@@ -76,7 +76,7 @@ pub(crate) fn specs() -> Vec<ToolSpec> {
 
 pub(super) struct EditTools<'a> {
     session: &'a EditSession<'a>,
-    /// Of the task.
+    /// The task's label.
     label: &'a str,
     base: &'a Tree,
     /// `None` for an agent that may not edit.
@@ -88,18 +88,18 @@ pub(super) struct EditTools<'a> {
 #[derive(Default)]
 struct State<'a> {
     edits: Edits,
-    /// With the edits, once it has been needed.
+    /// The base tree with the edits applied, built on first use.
     tree: Option<Tree>,
     commands: usize,
     copy: Option<WorkTree<'a>>,
 }
 
-/// It lasts for the task, so that dependencies are built once.
+/// A sandbox workspace that lasts for the whole task, so that dependencies are built once.
 struct WorkTree<'a> {
     workspace: Workspace<'a>,
-    /// `None` until it has files.
+    /// The edits that the workspace contains, or `None` until files are loaded into it.
     holds: Option<Edits>,
-    /// Of what the last set-up went by.
+    /// A digest of the setup commands and edited manifests at the last setup. A change reruns setup.
     set_up_for: String,
 }
 
@@ -129,7 +129,7 @@ impl<'a> EditTools<'a> {
         self.state.lock().await.edits != *self.start
     }
 
-    /// For an edit that comes with the answer, which asks the lead where it has to.
+    /// Applies an edit listed in the agent's answer. An edit to a shared file becomes a request to the lead.
     pub(super) async fn make(&self, edit: &Replacement) -> ToolOutput {
         let state = &mut *self.state.lock().await;
         let right = self.scope.and_then(|scope| scope.right_to(tidy(&edit.path)).ok());
@@ -180,7 +180,7 @@ impl<'a> EditTools<'a> {
         self.change(state, &edit.path, right, replace).await
     }
 
-    /// `change` goes from a file's text to its new one. `None` is no file.
+    /// Edits one file. `change` maps its current text to the new text, where `None` means no file.
     async fn change(
         &self,
         state: &mut State<'a>,

@@ -1,4 +1,4 @@
-//! The one implementer loop: write, meet the exit conditions, pass the review, in up to three rounds.
+//! The implementer loop: edit, meet the exit conditions and pass the review, in up to three rounds.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -50,7 +50,7 @@ impl Answer for Work {
 }
 
 impl EditSession<'_> {
-    /// Rounds, until the piece is ready or stuck.
+    /// Runs rounds until the work item is ready or stuck, or the budget is spent.
     pub(super) async fn implement(
         &self,
         wave: &Wave<'_>,
@@ -68,7 +68,7 @@ impl EditSession<'_> {
         Ok(work_item)
     }
 
-    /// One round of the piece's agent. Returns whether it got to its end.
+    /// Runs one round of the work item's agent. Returns whether the round ended without trouble.
     pub(super) async fn edit(
         &self,
         briefing: &Briefing,
@@ -117,7 +117,7 @@ impl EditSession<'_> {
             .ask_with(means, &task, |_: &Work| Vec::new())
             .await?;
         let mut refusals = Vec::from_iter(outcome.iter().flat_map(|reading| reading.problems.clone()));
-        // One that has used its tools may list the same edits again.
+        // An agent that has used the edit tools may repeat the same edits in its answer.
         let has_edited = edit_tools.has_edited().await;
         for edit in outcome.iter().flat_map(|reading| &reading.answer.edits).filter(|_| !has_edited) {
             refusals.extend(
@@ -136,7 +136,7 @@ impl EditSession<'_> {
                 Some((Trouble::Obstacle, prose(&obstacle))).filter(|(_, words)| !words.is_empty()).or(refused)
             }
             Err(failure) => {
-                // Its conversation knows nothing of this round's edits.
+                // Drop the saved conversation, which lacks this round's edits.
                 work_item.dialogue = Default::default();
                 Some((Trouble::Unfinished, format!("The round ended early, because {failure}.")))
             }
@@ -144,7 +144,7 @@ impl EditSession<'_> {
         Ok(trouble.map(|(trouble, details)| work_item.fail(trouble, details)).is_none())
     }
 
-    /// Runs the exit conditions on a fresh copy, and if they hold, has the piece reviewed.
+    /// Runs the exit conditions on a fresh copy and, if they pass, has the work item reviewed.
     async fn examine(
         &self,
         wave: &Wave<'_>,
@@ -193,7 +193,7 @@ impl EditSession<'_> {
         Ok(())
     }
 
-    /// Those of the project at the root, and of each that holds one of the paths.
+    /// Returns the commands of the root project, and of each project that contains one of the paths.
     pub(crate) async fn commands(
         &self,
         tree: &Tree,
@@ -203,7 +203,7 @@ impl EditSession<'_> {
         commands::choose(tree, &self.policy.commands, &paths, Some(self.sandbox)).await
     }
 
-    /// The edits as the formatter leaves them, and how each command went.
+    /// Runs the commands on the edits. Returns the edits after formatting, and each command's result.
     pub(crate) async fn try_out(
         &self,
         label: &str,
@@ -216,7 +216,7 @@ impl EditSession<'_> {
         Ok(trial.run(self.context, label, edits).await?)
     }
 
-    /// The project's checks on the branch as it is, for all files that the run has edited.
+    /// Runs the project's checks on the current branch, for all files that the run has edited.
     pub(crate) async fn check_all(&self, label: &str) -> Result<Vec<CommandReport>, InteractiveError> {
         let mut commands =
             self.commands(&self.tree, self.report.items.iter().flat_map(|item| &item.files)).await?;
@@ -234,7 +234,7 @@ impl EditSession<'_> {
         Ok(reports.into_iter().zip(commands).map(restore).collect())
     }
 
-    /// As a task shows them.
+    /// Lists the project's checks for this scope, as prompt text.
     pub(super) async fn own_checks(&self, scope: &EditScope) -> Result<String, GitError> {
         let mut commands = self.commands(&self.tree, scope.own.iter()).await?;
         commands.retain(|command| command.purpose != Purpose::Setup);
@@ -265,7 +265,7 @@ impl EditSession<'_> {
     }
 }
 
-/// Names a round in labels.
+/// Returns the current round's name for labels, such as `phase 2, round 3`.
 pub(super) fn round(order: &Instructions, work_item: &WorkItem) -> String {
     if work_item.rounds == 1 {
         order.name.clone()

@@ -1,4 +1,4 @@
-//! What the lead does for a wave: it edits the shared files, and settles a piece that is stuck or has a person do so.
+//! The lead's part in a wave: it edits the shared files, and rules on or escalates stuck work items.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -23,7 +23,7 @@ use crate::util::text::{clip_bytes, count};
 
 pub(crate) const ROLE: &str = role::TEAM_LEAD;
 const MAX_GRANTED: usize = 5;
-/// In bytes, of what a person is shown of a failed round.
+/// The most bytes of a failed round's details that a person is shown.
 const MAX_DETAILS_LEN: usize = 4000;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -69,7 +69,8 @@ impl EditSession<'_> {
         Ok(clip_bytes(&whole_diff(&self.tree.revise(edits).await?.snapshot), room))
     }
 
-    /// Its edits to the shared files, on top of the pieces' `own`. `failure` is how the last ones went.
+    /// Has the lead make the requested edits to shared files, on top of the work items' `own` edits.
+    /// `failure` is the output of the checks that failed in the previous pass.
     pub(super) async fn edit_shared(
         &self,
         wave: &Wave<'_>,
@@ -117,7 +118,8 @@ impl EditSession<'_> {
         })
     }
 
-    /// The position in `ready` of the piece that is to mend a failure which none shows alone, and what to tell it.
+    /// Asks the lead which work item should fix a failure that none causes alone. Returns that item's index
+    /// in `ready`, and the lead's advice.
     pub(super) async fn assign(
         &self,
         wave: &Wave<'_>,
@@ -150,7 +152,7 @@ impl EditSession<'_> {
         Ok(found.unwrap_or((ready.len() - 1, String::new())))
     }
 
-    /// `None` once the budget is spent.
+    /// Asks the lead to rule on a stuck work item. Returns `None` if the budget is spent.
     async fn rule(
         &self,
         wave: &Wave<'_>,
@@ -178,8 +180,8 @@ impl EditSession<'_> {
         self.consult(wave.briefing, (ROLE, &duty), task, |_: &Ruling| Vec::new()).await.map(Some)
     }
 
-    /// Takes the piece at this position from stuck to due, ready or left. The lead has one try, and then it is a
-    /// person's turn.
+    /// Moves the work item at this index from `Stuck` to `Due`, `Ready` or `Left`. The lead rules once, and
+    /// after that a person is asked.
     pub(super) async fn settle(
         &mut self,
         wave: &Wave<'_>,
@@ -219,7 +221,7 @@ impl EditSession<'_> {
                         (ItemState::Due, work_item.chances.max(1), files);
                     return Ok(());
                 }
-                // It may overrule an opinion, but not a command that failed.
+                // The lead may overrule a reviewer, but not a failed command.
                 Ok(Decision::Accept) if trouble == Trouble::Objections => {
                     (work_item.state, work_item.remark) =
                         (ItemState::Ready, format!("The lead overruled its review: {view}"));

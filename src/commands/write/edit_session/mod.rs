@@ -1,8 +1,8 @@
-//! What the teams that write share: the branch and the person behind a desk, the implementer's loop, and the
-//! wave that takes some pieces of work to one commit.
+//! The edit session that the writing teams share: the working branch, checkpoints, the implementer loop, and
+//! waves, which turn several work items into one commit.
 //!
-//! Such a team asks and commits as it goes. On GitHub a question ends the attempt, and the next one runs the
-//! team again from its start, so all that a model decides must be inside a milestone.
+//! A writing team asks questions and commits as it goes. On GitHub a question ends the attempt, and the next
+//! attempt reruns the team from its start, so every model decision must be inside a milestone.
 
 mod asking;
 mod briefing;
@@ -58,14 +58,14 @@ pub(crate) struct WriteInput<'a> {
 
 pub(super) struct EditSession<'a> {
     input: WriteInput<'a>,
-    /// With all that has been committed so far.
+    /// The branch's tree, including everything committed so far.
     pub tree: Tree,
     pub report: WritingReport,
-    /// Nothing further is to be begun.
+    /// Whether the run must start no further work.
     pub is_halted: bool,
-    /// A person has said to go on although the tests were failing.
+    /// Whether a person chose to continue although the tests were already failing.
     tolerates_old_failures: bool,
-    /// The commands that were seen to fail without the work too.
+    /// The commands that also fail without this run's edits.
     old_failures: Vec<String>,
 }
 
@@ -108,13 +108,13 @@ impl<'a> EditSession<'a> {
         self.prompter().need_model()
     }
 
-    /// `why` is a sentence.
+    /// Stops the run from starting further work. `why` is a full sentence for the report.
     pub(super) fn halt(&mut self, why: &str) {
         self.is_halted = true;
         self.report.note(why);
     }
 
-    /// Notes something that keeps the result from being complete, and goes on.
+    /// Marks the result as partial and notes why, without halting the run.
     pub(super) fn fall_short(&mut self, why: &str) {
         if self.report.status == Status::Complete {
             self.report.status = Status::Partial;
@@ -122,7 +122,7 @@ impl<'a> EditSession<'a> {
         self.report.note(why);
     }
 
-    /// Ends the run with nothing to show, as a role gave no answer.
+    /// Marks the run as failed and halts it, because `role` gave no answer.
     pub(super) fn fail(&mut self, role: &str, why: &str) {
         self.report.status = Status::Failed;
         self.halt(&format!("The {role} did not finish, because {why}."));
@@ -136,7 +136,7 @@ impl<'a> EditSession<'a> {
         self.prompter().milestone(key, work)
     }
 
-    /// A fresh agent's answer, which has none of the `problems`, or why there is none.
+    /// Asks a fresh agent. Returns an answer that passes the `problems` check, or the reason there is none.
     pub(super) async fn consult<A: Answer>(
         &self,
         briefing: &Briefing,
@@ -166,18 +166,19 @@ impl<'a> EditSession<'a> {
         Agents { context: self.context, briefing, tree: &self.tree }
     }
 
-    /// Goes on from where the branch is now, since a person may have added to it while they were asked.
+    /// Reloads the branch's tip, since a person may have added commits while a question was open.
     pub(super) async fn catch_up(&mut self, key: &str) -> Result<(), InteractiveError> {
         self.tree = self.working_branch.tip(key).await?;
         Ok(())
     }
 
-    /// A story, a plan, a backlog or a brainstorm, masked.
+    /// Returns a story, plan, backlog or brainstorm with secrets masked, or `None` if it is missing.
     pub(super) async fn read(&self, path: &str) -> Result<Option<String>, InteractiveError> {
         self.working_branch.read(&self.tree, path).await
     }
 
-    /// What the command names: a file's text, which is then the report's source, or else the person's own words.
+    /// Returns the command's subject: the text of the file that it names, or else the person's own words. A
+    /// named file is recorded as the report's source.
     pub(super) async fn subject(&mut self, folders: &[&str]) -> Result<String, InteractiveError> {
         let words = &self.options.subject;
         let name = words.trim_matches(['`', '"', '\'']).trim_start_matches("./");
@@ -204,14 +205,14 @@ impl<'a> EditSession<'a> {
         }
     }
 
-    /// The Markdown files right in a folder, newest first.
+    /// Lists the Markdown files directly inside a folder, newest first.
     pub(super) async fn documents(&self, folder: &str) -> Result<Vec<Document>, InteractiveError> {
         let mut documents = self.working_branch.documents(&self.tree, folder).await?;
         documents.sort_by(|one, other| (other.changed_at, &one.path).cmp(&(one.changed_at, &other.path)));
         Ok(documents)
     }
 
-    /// Gives each paper its new text, or deletes it. Returns whether that was done.
+    /// Writes each document's new text, or deletes the document for `None`. Returns whether that succeeded.
     pub(super) async fn write(
         &mut self,
         key: &str,
@@ -225,7 +226,7 @@ impl<'a> EditSession<'a> {
             let mut lost = splices.iter().flat_map(|it| {
                 old.iter().flat_map(|old| old.lines()).take(it.range.end).skip(it.range.start)
             });
-            // In a file whose lines end in a bare CR, all of it is one line.
+            // With bare CR line endings the file is one line, so an edit would overwrite its secrets.
             if lost.any(|line| line.contains('\r') && line.contains(secrets::MASK)) {
                 self.halt(&format!("`{path}` is left as it is, since it holds a credential."));
                 return Ok(false);
@@ -245,7 +246,8 @@ impl<'a> EditSession<'a> {
         Ok(is_kept)
     }
 
-    /// Where the branch then is. `None`, and the run is halted, if the edits could not be put there.
+    /// Records the outcome of a commit and returns the new tip. If it failed, keeps the edits as a leftover,
+    /// halts the run and returns `None`.
     fn take(&mut self, landed: Landed, name: &str, edits: Edits) -> Option<Sha> {
         match landed {
             Ok(tree) => {
@@ -266,7 +268,7 @@ impl<'a> EditSession<'a> {
         }
     }
 
-    /// Hands edits to the person as a patch.
+    /// Adds uncommitted edits to the report, which offers them to the person as a patch.
     fn leave(&mut self, name: &str, edits: Edits) {
         let leftover = Leftover { name: name.to_owned(), base: self.tree.commit().clone(), edits };
         self.report.leftovers.extend((!leftover.edits.is_empty()).then_some(leftover));

@@ -1,4 +1,4 @@
-//! The validator as a wave's one reviewer. It reads pieces in the order in which they arrive, and remembers a few.
+//! A wave's single reviewer. It reviews work items in order of arrival, and remembers the last few.
 
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
@@ -16,18 +16,18 @@ use crate::teams::quoted;
 
 pub(crate) struct Reviewer {
     role: &'static str,
-    /// After so many reviews it starts afresh.
+    /// The number of reviews after which the reviewer starts a new conversation.
     span: usize,
-    /// Tokio's lock is fair, which gives the order.
+    /// Tokio's mutex is fair, so reviews run in order of arrival.
     memory: Mutex<Memory>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Memory {
     dialogue: Dialogue,
-    /// In that conversation.
+    /// The number of reviews in `dialogue`.
     reviews: usize,
-    /// The name and summary of each piece of this wave that it has approved.
+    /// The name and summary of each work item that the reviewer has approved in this wave.
     approved: Vec<(String, String)>,
 }
 
@@ -40,7 +40,7 @@ impl Reviewer {
         self.memory.lock().await.approved.clear();
     }
 
-    /// `results` are those of the exit conditions that the program has run.
+    /// Reviews one work item. `results` is the output of its exit conditions, which have already run.
     pub(super) async fn review(
         &self,
         session: &EditSession<'_>,
@@ -51,7 +51,8 @@ impl Reviewer {
     ) -> Result<Validation, InteractiveError> {
         let label = format!("{} ({})", self.role, round(order, work_item));
         let mut shared = self.memory.lock().await;
-        // After a restart pieces arrive in another order, which must not make a review be paid for again.
+        // Journal the memory: after a restart, work items can arrive in another order, and that must not
+        // cause a review to be paid for twice.
         let mut memory = session.context.fact(&format!("memory/{label}"), shared.clone()).await?;
         if memory.reviews >= self.span {
             (memory.dialogue, memory.reviews) = Default::default();

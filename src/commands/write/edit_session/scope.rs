@@ -5,16 +5,16 @@ use globset::GlobBuilder;
 use crate::teams::editing::bounds::is_protected;
 use crate::util::text::{clip, one_line};
 
-/// Not `[`, which frameworks use in the names of files.
+/// `[` is not a wildcard here, because frameworks use it in file names.
 const WILDCARDS: [char; 3] = ['*', '?', '{'];
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct EditScope {
-    /// With none, it is any file.
+    /// The entries that the implementer may edit. An empty list allows any file.
     pub own: Vec<String>,
-    /// Files that it may only ask the lead to edit.
+    /// Files that the implementer may only ask the lead to edit.
     pub shared: Vec<String>,
-    /// The plan or the backlog.
+    /// Read-only files: the plan or the backlog.
     pub closed: Vec<String>,
 }
 
@@ -25,7 +25,7 @@ pub(crate) enum EditRight {
 }
 
 impl EditScope {
-    /// Or else why it has none, for the model.
+    /// Returns the implementer's right to `path`, or a message for the model that says why it has none.
     pub(crate) fn right_to(&self, path: &str) -> Result<EditRight, String> {
         let name = clip(&one_line(path), 200);
         match path {
@@ -59,10 +59,10 @@ pub(crate) fn covers(entry: &str, path: &str) -> bool {
             .is_ok_and(|it| it.compile_matcher().is_match(path))
 }
 
-/// Whether some file could be in both, on a system that ignores letter case too. In doubt, it could.
+/// Whether a file could match both entries, also on a case-insensitive file system. True if in doubt.
 pub(crate) fn overlap(one: &str, other: &str) -> bool {
     let (one, other) = (one.to_lowercase(), other.to_lowercase());
-    // What every path that it covers starts with.
+    // The prefix of every path that an entry covers.
     let start = |entry: &str| match entry.find(WILDCARDS) {
         Some(at) => entry[..at].to_owned(),
         None => format!("{}/", entry.trim_end_matches('/')),
@@ -71,7 +71,7 @@ pub(crate) fn overlap(one: &str, other: &str) -> bool {
         !entry.contains(WILDCARDS) && entry.rsplit('/').next().is_some_and(|name| name.contains('.'))
     };
     let is_missed = |glob: &str, file: &str| {
-        // A folder can have a dot in its name too, which only a glob that goes deeper could enter.
+        // A name with a dot may be a folder, but only a glob that goes deeper could match inside it.
         let may_enter = glob.contains("**")
             || glob.contains('{')
             || glob.matches('/').count() > file.matches('/').count();

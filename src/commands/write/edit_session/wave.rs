@@ -1,5 +1,5 @@
-//! Takes some pieces that do not depend on each other to one commit: all are implemented, the lead edits what
-//! they share, the project's checks run, and a failure goes back to the piece that caused it.
+//! A wave turns independent work items into one commit: each is implemented, the lead edits the shared files,
+//! the project's checks run, and a failure goes back to the work item that caused it.
 
 use futures::{StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
@@ -23,7 +23,7 @@ use crate::util::escape;
 const ENDED: &str = "The run ended before its next round.";
 
 pub(crate) struct Wave<'a> {
-    /// One of a kind in its run, and in the program's words.
+    /// The wave's name. It is unique in the run, and holds no text from a model or a user.
     pub name: String,
     pub briefing: &'a Briefing,
     pub orders: &'a [Instructions],
@@ -31,11 +31,11 @@ pub(crate) struct Wave<'a> {
     pub at_once: usize,
 }
 
-/// All that is ready, put together.
+/// The combined edits of all ready work items, and the results of the checks on them.
 #[derive(Default, Serialize, Deserialize)]
 struct Assembly {
     edits: Edits,
-    /// Those of them that are the lead's, or why it made none.
+    /// The lead's edits to shared files. If the lead failed to make them, `unshared` says why.
     shared: Edits,
     unshared: Option<String>,
     checks: Vec<CommandReport>,
@@ -47,7 +47,7 @@ impl Assembly {
     }
 }
 
-/// Tests that failed before hide whether the work passes them.
+/// Whether the tests already failed without the edits, so that their result says nothing about the work.
 fn is_old_failure(check: &CommandReport) -> bool {
     check.purpose == Purpose::Test && check.outcome == CommandOutcome::FailedBefore
 }
@@ -65,7 +65,7 @@ fn ready<'a>(
 }
 
 impl EditSession<'_> {
-    /// There is a piece for each order. The report's items then say what became of them.
+    /// Runs the wave, given one work item for each of `wave.orders`, and records the outcomes in the report.
     pub(crate) async fn build(
         &mut self,
         wave: &Wave<'_>,
@@ -131,7 +131,7 @@ impl EditSession<'_> {
             return Ok(Assembly { unshared, ..Assembly::default() });
         }
         let mut commands = self.commands(&self.tree.with(&edits).await?, edits.keys()).await?;
-        // So far these have held only with each piece's own version of the shared files.
+        // Rerun exit conditions, which passed only with each item's own version of the shared files.
         let unwaived = ready.iter().filter(|(_, work_item)| !shared.is_empty() && work_item.waived.is_none());
         for line in unwaived.flat_map(|(order, _)| &order.conditions) {
             if commands.iter().all(|command| command.line != *line) {
@@ -144,7 +144,7 @@ impl EditSession<'_> {
         Ok(Assembly { edits, shared, unshared, checks })
     }
 
-    /// Returns whether any piece has to be taken up again.
+    /// Sends failures back to the work items that caused them. Returns whether any needs more work.
     async fn send_back(
         &mut self,
         wave: &Wave<'_>,
@@ -188,7 +188,7 @@ impl EditSession<'_> {
             .await?;
         let culprits = Vec::from_iter(culprits.into_iter().filter(|at| is_open(&work_items[*at])));
         for at in &culprits {
-            // Where it fails only beside the others, it has to see them and the lead's version of what they share.
+            // An item that fails only in combination must see the others' edits, including the lead's.
             if let Some(advice) = &advice {
                 let (_, ready) = ready(wave, work_items);
                 let others = ready.iter().filter(|(order, _)| order.name != wave.orders[*at].name);
@@ -207,7 +207,7 @@ impl EditSession<'_> {
         Ok(!culprits.is_empty())
     }
 
-    /// Whether to go on all the same. `None` is to end.
+    /// Asks whether to commit although the tests were already failing. `None` means end without committing.
     async fn about_old_failures(
         &mut self,
         name: &str,
@@ -236,7 +236,8 @@ impl EditSession<'_> {
         Ok(option.filter(|_| !self.is_halted).map(|_| self.tolerates_old_failures))
     }
 
-    /// The positions of the pieces that fail alone. If none does, the one that the lead picks, with its advice.
+    /// Returns the indexes of the work items that fail on their own. If none does, returns the item that the
+    /// lead picks, with the lead's advice.
     async fn blame(
         &self,
         wave: &Wave<'_>,
@@ -291,7 +292,7 @@ impl EditSession<'_> {
         assembly: Assembly,
     ) -> Result<(), InteractiveError> {
         let (_, ready) = ready(wave, work_items);
-        // Their edits fit the branch as it is before the commit.
+        // Record leftovers first, since their edits apply to the branch as it is before the commit.
         for (order, work_item) in wave.orders.iter().zip(work_items) {
             match work_item.state {
                 ItemState::Left(_) => self.leave(&order.name, work_item.edits.clone()),

@@ -1,4 +1,4 @@
-//! One piece of work, such as a phase: what is ordered, and how far it has got.
+//! A work item, such as a plan's phase: its instructions and its progress.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,17 +9,17 @@ use crate::repo::Edits;
 pub(super) const MAX_FAILED_ROUNDS: usize = 3;
 
 pub(crate) struct Instructions {
-    /// Its position among the report's items.
+    /// The work item's index in the report's items.
     pub item: usize,
-    /// Such as `phase 2`. It is one of a kind in its run, and in the program's words.
+    /// A name such as `phase 2`. It is unique in the run, and holds no text from a model or a user.
     pub name: String,
     pub role: &'static str,
-    /// What is to be done, as a task shows it.
+    /// The work to do, as prompt text.
     pub brief: String,
     pub scope: EditScope,
     /// Commands that have to succeed.
     pub conditions: Vec<String>,
-    /// For the commit's message.
+    /// The trailer line for the commit message.
     pub trailer: String,
 }
 
@@ -38,7 +38,7 @@ pub(super) enum Trouble {
 }
 
 impl Trouble {
-    /// As the end of "it is not done, because".
+    /// Returns a clause that completes "it is not done, because".
     pub(super) fn words(self) -> &'static str {
         match self {
             Self::Unfinished => "its implementer did not finish",
@@ -53,7 +53,7 @@ impl Trouble {
         }
     }
 
-    /// Whether the same implementer may do better, once it is told.
+    /// Whether feedback could help the same implementer to succeed in another round.
     fn is_worth_a_round(self) -> bool {
         matches!(self, Self::RefusedEdits | Self::Conditions | Self::Objections | Self::Checks)
     }
@@ -62,32 +62,32 @@ impl Trouble {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum ItemState {
     Due,
-    /// It is to be committed, if the project's checks pass.
+    /// The work item will be committed if the project's checks pass.
     Ready,
-    /// It waits for the lead or a person.
+    /// The work item waits for a decision by the lead or a person.
     Stuck(Trouble),
-    /// With why, as a sentence.
+    /// The work item was abandoned. The string is a sentence that says why.
     Left(String),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct WorkItem {
     pub(super) state: ItemState,
-    /// With those that it asks of the lead.
+    /// The item's edits, including those to shared files that it requests from the lead.
     pub(super) edits: Edits,
-    /// Others' edits, which it has to see because they fail together.
+    /// Other work items' edits, which this item must see because they fail in combination.
     pub(super) beside: Edits,
     pub(super) dialogue: Dialogue,
     pub(super) summary: String,
     pub(super) rounds: usize,
     /// How many more rounds may fail.
     pub(super) chances: usize,
-    /// What its next round is told.
+    /// Feedback for the agent's next round.
     pub(super) feedback: String,
-    /// Files that the lead has added to its scope.
+    /// Files that the lead has added to the item's scope.
     pub(super) granted: Vec<String>,
     pub(super) has_had_ruling: bool,
-    /// What a person has taken it in spite of.
+    /// The failure in spite of which a person accepted the item.
     pub(super) waived: Option<Trouble>,
     /// A sentence for each exit condition that could not be run.
     pub(super) unchecked: String,
@@ -102,7 +102,7 @@ impl Default for WorkItem {
 }
 
 impl WorkItem {
-    /// For an agent that has studied the matter already.
+    /// Creates a work item whose agent continues an earlier conversation.
     pub(crate) fn after(dialogue: Dialogue) -> Self {
         let (edits, beside, summary, feedback, granted, remark) = Default::default();
         Self {
@@ -122,7 +122,7 @@ impl WorkItem {
         }
     }
 
-    /// Further work for the same agent, on top of what it has committed.
+    /// Returns a follow-up work item for the same agent, on top of what it has committed.
     pub(crate) fn reopened(&self, feedback: String) -> Self {
         Self {
             rounds: self.rounds,
@@ -150,7 +150,7 @@ impl WorkItem {
         scope
     }
 
-    /// Those that it may make itself, or those that it asks for.
+    /// Returns the edits that fall under `right`: the item's own, or those that it requests from the lead.
     pub(super) fn edits_by(&self, order: &Instructions, right: EditRight) -> Edits {
         let scope = self.scope(order);
         let edits = self.edits.iter().filter(|(path, _)| scope.right_to(path) == Ok(right));

@@ -1,4 +1,5 @@
-//! Where a team writes: always on a branch of Conclave's own, which later commands at the same place go on with.
+//! Chooses where a team writes: always a branch of Conclave's own, which later commands on the same issue or
+//! pull request reuse.
 
 use serde::{Deserialize, Serialize};
 
@@ -14,18 +15,18 @@ use crate::util::text::digest;
 pub(super) struct Home {
     /// The branch to start from, which is the base of a new draft.
     pub start: Tip,
-    /// The open pull request that `start` is the branch of, if that is Conclave's own.
+    /// The open pull request for `start`, if that branch is Conclave's own.
     pub draft: Option<u64>,
-    /// Of a new branch, below `conclave/`.
+    /// The name for a new branch, below `conclave/`.
     pub name: String,
-    /// Of a new draft.
+    /// The title for a new draft pull request.
     pub title: String,
     /// The issue's title and text.
     pub issue: Option<String>,
 }
 
 impl WriteRun<'_> {
-    /// Or else what to tell the person.
+    /// Returns where to write, or a message that tells the person why the command is declined.
     pub(super) async fn find_home(&self) -> Result<Result<Home, String>, RunError> {
         let (target, options) = (self.attempt.target, &self.job.options);
         let (pull, number, writer) =

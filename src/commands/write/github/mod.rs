@@ -1,4 +1,4 @@
-//! A run of a team that writes: find its branch, let the team work there, and post its report.
+//! The job of a writing team on GitHub: finds its branch, runs the team there, and posts its report.
 
 mod home;
 mod triggers;
@@ -22,7 +22,7 @@ use crate::util::text;
 
 const LANE: Lane = Lane("write");
 
-/// The journal's key.
+/// The journal key under which the run's [`Written`] result is stored.
 const WRITTEN: &str = "written";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -150,7 +150,7 @@ impl WriteRun<'_> {
     }
 
     async fn say(&self, what: &str, text: &str) -> Result<(), RunError> {
-        // A marker takes no spaces, and a team's keys have them.
+        // Hash `what`, since a marker cannot contain spaces and a team's keys do.
         let key = format!("{}/{}/{}", self.job.options.team.name(), text::digest([what]), self.attempt.key);
         self.attempt.reply(self.job.comment, &key, text).await
     }

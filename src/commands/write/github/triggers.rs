@@ -1,4 +1,4 @@
-//! The commands that lead to a team that writes.
+//! Handles `/stories`, `/implement`, `/solve`, `/backlog` and `/defer` by starting a write job.
 
 use futures::future::BoxFuture;
 
@@ -15,7 +15,7 @@ use crate::util::selection::Selection;
 async fn defer(context: &CommandContext<'_>, selection: Option<&Selection>) -> Result<(), RunError> {
     let (attempt, memory) = (context.attempt, context.attempt.memory());
     let conversation = context.intake.github.conversation(&attempt.target.pull).await?;
-    // A dismissed one may be for later. One that is only in somebody's draft must not be made public.
+    // Dismissed findings can be deferred too. One that is only in a pending review must not become public.
     let mut known = memory.findings().await?;
     known.retain(|known| match known.state {
         FindingState::Open => true,

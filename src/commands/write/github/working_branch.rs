@@ -1,4 +1,4 @@
-//! A team's desk on GitHub. Its first commit opens a draft pull request, and a question parks the run.
+//! The working branch on GitHub. Its first commit opens a draft pull request, and a question parks the run.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -18,7 +18,7 @@ use crate::runs::{Attempt, RunError};
 use crate::teams::asking::{InteractiveError, TeamFuture, UserInput};
 use crate::teams::editing::bounds::{can_be_a_file, is_protected};
 
-// Each is the end of "they could not be committed, because".
+// Each of these completes "they could not be committed, because".
 const REFUSED: &str = "GitHub refused the commit";
 const MOVED: &str = "the branch has changed meanwhile";
 const CLOSED: &str = "the pull request is closed";
@@ -26,13 +26,13 @@ const CLOSED: &str = "the pull request is closed";
 pub(super) struct GitHubBranch<'a> {
     run: &'a WriteRun<'a>,
     home: &'a Home,
-    /// A resumed run comes by the same again, from its journal.
+    /// The branch's state. A resumed run rebuilds it from the journal.
     standing: Mutex<Standing>,
 }
 
 #[derive(Clone)]
 struct Standing {
-    /// `None` until there is one of Conclave's own.
+    /// The name of Conclave's own branch and how it was proposed, or `None` until there is one.
     branch: Option<(String, Proposed)>,
     commit: Sha,
     has_committed: bool,
@@ -56,7 +56,7 @@ impl<'a> GitHubBranch<'a> {
         self.standing.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// Where this run's commits are, unless that is where the command was given.
+    /// Returns where this run's commits are, or `None` if there are none or the command was given there.
     pub(super) fn whereabouts(&self) -> Option<Proposed> {
         let (standing, here) = (self.standing(), self.run.attempt.target.pull.number);
         let (_, proposed) = standing.branch.filter(|_| standing.has_committed)?;
@@ -187,7 +187,7 @@ impl UserInput for GitHubBranch<'_> {
     fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> TeamFuture<'a, Option<UserReply>> {
         Box::pin(async move {
             let WriteRun { attempt, job, .. } = self.run;
-            // Its question would take the place of a real run's.
+            // A dry run must not ask, since its question would replace that of a real run.
             if job.options.dry_run {
                 return Err(InteractiveError::Refused("several plans could be meant, so name one".into()));
             }

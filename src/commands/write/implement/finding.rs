@@ -1,4 +1,4 @@
-//! Which plan is meant.
+//! Finds the plan or story that `implement` should carry out.
 
 use crate::commands::write::edit_session::EditSession;
 use crate::documents::story::{self, Story};
@@ -8,13 +8,13 @@ use crate::util::text::{clip, did_you_mean};
 
 const SINGLE: &str = ".turbo/plan.md";
 const SHELLS: &str = ".turbo/shells";
-/// In seconds. Plans that are closer in age may well have been saved or checked out together.
+/// Plans this close in age, in seconds, count as tied, since they may have been saved or checked out at once.
 const NEAR_TIE: i64 = 5 * 60;
 
 /// A plan's path and text.
 type Found = (String, String);
 
-/// `None`, and the run is halted, if it takes a person to say and they have not.
+/// Returns the plan to carry out. If several fit and nobody chooses, halts the run and returns `None`.
 pub(super) async fn find(session: &mut EditSession<'_>) -> Result<Option<Found>, InteractiveError> {
     let mut plans = Vec::new();
     for folder in plan::FOLDERS {
@@ -34,7 +34,7 @@ pub(super) async fn find(session: &mut EditSession<'_>) -> Result<Option<Found>,
     if open.is_empty() {
         open = newest_open(session, single, &mut finished).await?;
     }
-    // A story that has just been written may well be meant, in place of an older plan.
+    // A story that is newer than the newest plan may be the one that is meant.
     let plans_time = open.first().map_or(i64::MIN, |(changed_at, _)| *changed_at);
     let stories = newest_open(session, stories, &mut finished).await?;
     open.splice(..0, stories.into_iter().filter(|(changed_at, _)| *changed_at > plans_time));
@@ -55,7 +55,8 @@ pub(super) async fn find(session: &mut EditSession<'_>) -> Result<Option<Found>,
     }
 }
 
-/// The newest that is not done, and those that are about as new. The first that is done goes into `finished`.
+/// Returns the newest unfinished document, and any within `NEAR_TIE` of it. The first finished document that
+/// is seen goes into `finished`.
 async fn newest_open(
     session: &EditSession<'_>,
     mut documents: Vec<Document>,

@@ -1,4 +1,4 @@
-//! What a plan would cost. `docs/plans.md` states the assumptions.
+//! Estimates what carrying out a plan would cost. `docs/plans.md` states the assumptions.
 
 use super::REVIEWER;
 use crate::agent::{Estimate, Task, Workload};
@@ -6,11 +6,11 @@ use crate::commands::write::edit_session::{self, EditSession, IMPLEMENTER, WRAPS
 use crate::documents::plan::Phase;
 use crate::teams::asking::InteractiveError;
 
-/// Of one agent in one round: at the least, and at the most.
+/// The fewest and the most turns assumed for one agent in one round.
 const TURNS: [u32; 2] = [3, 6];
 const ROUNDS: usize = 3;
 
-/// `None` without a model.
+/// Returns the estimate, or `None` if no model is configured.
 pub(super) async fn estimate(
     session: &EditSession<'_>,
     matter: &str,

@@ -1,4 +1,4 @@
-//! Carries out a plan: its phases in waves, each wave to one commit.
+//! `implement`: carries out a plan's phases in waves, with one commit for each wave.
 
 mod finding;
 mod forecast;
@@ -24,11 +24,11 @@ use crate::teams::quoted;
 use crate::util::text::{count, digest, listed};
 
 const REVIEWER: &str = role::PHASE_REVIEWER;
-/// After so many reviews, the reviewer starts afresh.
+/// The number of reviews after which the reviewer starts a new conversation.
 const REVIEWERS_SPAN: usize = 4;
-/// In the commit of each finished phase, with its id and its fingerprint.
+/// The commit trailer that records a finished phase, with its id and fingerprint.
 const TRAILER: &str = "Conclave-Phase";
-/// How far back finished phases are looked for.
+/// How many commits are searched for finished phases.
 const COMMITS_SEARCHED: usize = 1000;
 
 pub(super) async fn run(session: &mut EditSession<'_>) -> Result<(), InteractiveError> {
@@ -79,7 +79,7 @@ pub(super) async fn run(session: &mut EditSession<'_>) -> Result<(), Interactive
     Ok(())
 }
 
-/// Those that neither the plan nor the branch's history shows as finished.
+/// Returns the phases that neither the plan nor the branch's history shows as finished.
 async fn open_phases<'p>(
     session: &EditSession<'_>,
     path: &str,
@@ -90,7 +90,7 @@ async fn open_phases<'p>(
     Ok(plan.phases.iter().filter(|phase| session.options.full || !is_finished(phase)).collect())
 }
 
-/// Two plans can have the same phase, such as one for the docs, so the plan's name counts too.
+/// Returns a phase's trailer value. It covers the plan's file name, since two plans can have the same phase.
 fn mark(path: &str, phase: &Phase) -> String {
     format!("{} {}", phase.id, digest([path.rsplit('/').next().unwrap_or(path), &phase.fingerprint()]))
 }
@@ -128,7 +128,7 @@ async fn carry_out(
     Ok(())
 }
 
-/// `None` if a phase that it depends on is not done, which the report then says.
+/// Returns the phase's instructions, or `None` (noted in the report) if a dependency is not done.
 fn order(report: &mut WritingReport, schedule: &Schedule<'_>, phase: &Phase) -> Option<Instructions> {
     let item = report.items.iter().position(|item| item.number == phase.number)?;
     let needed = report.items.iter().filter(|other| phase.depends_on.contains(&other.number));

@@ -1,4 +1,4 @@
-//! The repository's skills that a plan clearly calls for.
+//! Selects the repository's skills that a plan clearly calls for.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -35,7 +35,7 @@ impl Answer for Choice {
     }
 }
 
-/// As a section of the briefing.
+/// Has the lead pick the skills that match the plan, and returns them as a section of the briefing.
 pub(super) async fn matching(session: &mut EditSession<'_>, plan: &str) -> Result<String, InteractiveError> {
     let mut skills = Vec::new();
     for path in Vec::from_iter(session.tree.paths().filter(|path| is_skill(path)).take(MAX_OFFERED)) {

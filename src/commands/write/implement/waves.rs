@@ -1,4 +1,4 @@
-//! Sorts phases into waves, so that each comes after all that it depends on and no two of a wave own one file.
+//! Sorts phases into waves: each phase follows its dependencies, and no two in a wave own the same file.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -10,19 +10,19 @@ use crate::documents::plan::Phase;
 /// Files that mostly list what a folder holds.
 const REGISTRATION_FILES: &str = "mod.rs lib.rs __init__.py index.js index.jsx index.mjs index.cjs index.ts index.tsx \
     CMakeLists.txt settings.gradle settings.gradle.kts module-info.java";
-/// The most files and steps of a small phase, and of one that is not large.
+/// The most `[files, steps]` that a small phase and a medium phase can have.
 const SMALL: [usize; 2] = [2, 4];
 const MEDIUM: [usize; 2] = [6, 10];
 
 pub(super) struct Schedule<'a> {
-    /// Each in the order of its numbers.
+    /// The waves in order, each sorted by phase number.
     pub waves: Vec<Vec<&'a Phase>>,
-    /// The lead's files.
+    /// The shared files, which only the lead edits.
     pub shared: Vec<String>,
 }
 
 impl<'a> Schedule<'a> {
-    /// A dependency that is not among the `phases` is done. They hold no cycle.
+    /// Schedules `phases`, which must have no cycle. A dependency that is not among them counts as done.
     pub(super) fn of(phases: &[&'a Phase]) -> Self {
         let is_common = |path: &&String| phases.iter().filter(|phase| phase.files.contains(path)).count() > 1;
         let files = phases
@@ -62,7 +62,8 @@ impl<'a> Schedule<'a> {
         phase.files.iter().filter(|path| !self.shared.contains(path))
     }
 
-    /// One that names no file may edit any, and one that names only the lead's would have nothing to edit.
+    /// Whether a phase needs a wave to itself: it lists no files and so may edit any, or lists only shared
+    /// files and so would have nothing to edit.
     fn works_alone(&self, phase: &Phase) -> bool {
         self.own(phase).next().is_none()
     }
@@ -91,7 +92,7 @@ fn is_list_of_parts(path: &str) -> bool {
         && (is_manifest(path) || REGISTRATION_FILES.split_whitespace().any(|it| it == name))
 }
 
-/// How many phases wait for it, at any remove.
+/// Counts the phases that depend on `phase`, directly or indirectly.
 fn dependents(phase: &Phase, phases: &[&Phase]) -> usize {
     let (mut found, mut unvisited) = (BTreeSet::new(), vec![phase.number]);
     while let Some(number) = unvisited.pop() {
@@ -101,7 +102,7 @@ fn dependents(phase: &Phase, phases: &[&Phase]) -> usize {
     found.len()
 }
 
-/// How many implementers work at once, unless that is set.
+/// Returns the default number of parallel implementers, which is lower for larger phases.
 pub(super) fn at_once(phases: &[&Phase]) -> usize {
     let all_within = |[files, steps]: [usize; 2]| {
         phases.iter().all(|phase| phase.files.len() <= files && phase.steps.len() <= steps)
@@ -162,7 +163,7 @@ mod tests {
         ["a.rs", "A.rs", "src/b.rs", "src/c.md", "src/mod.rs", "src/x/d.rs", "Cargo.toml"];
     const OTHER_ENTRIES: [&str; 6] = ["src", "src/x/", "src/*.rs", "**/*.md", "src/{b,e}.rs", "*"];
 
-    /// In any order, and each depending on some with lower numbers.
+    /// Generates shuffled phases, each of which depends only on phases with lower numbers.
     fn plans() -> impl Strategy<Value = Vec<Phase>> {
         let parts = (
             subsequence([&FILES[..], &FILES, &OTHER_ENTRIES].concat(), 0..3),
@@ -193,7 +194,7 @@ mod tests {
             prop_assert_eq!(done, Vec::from_iter((1..).take(phases.len())));
         }
 
-        /// It asks what the edit tool asks, and knows nothing of how collisions are found.
+        /// Uses the same check as the edit tools, independently of how the scheduler finds collisions.
         #[test]
         fn no_two_phases_of_a_wave_own_one_file(phases in plans()) {
             let schedule = Schedule::of(&Vec::from_iter(&phases));

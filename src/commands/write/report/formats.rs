@@ -1,4 +1,4 @@
-//! A writing team's report and checkpoints, as the terminal prints them.
+//! Renders a writing team's report as text, Markdown and JSON.
 
 use serde_json::{Value, json};
 
@@ -11,7 +11,7 @@ use crate::util::text::clip;
 
 const MAX_TITLE_LEN: usize = 60;
 
-/// How one gives a command at this door, up to the command's name.
+/// The text before a command's name in a hint, which differs between GitHub and the terminal.
 #[derive(Clone, Copy)]
 pub(super) struct CommandHint(pub &'static str);
 
@@ -35,7 +35,7 @@ pub(crate) fn commands(commands: &[CommandReport]) -> Vec<Block> {
 }
 
 impl WritingReport {
-    /// A row for each item, and then what there is to say of some.
+    /// Returns a table with a row for each item, followed by remarks on some of them.
     pub(crate) fn item_blocks(&self) -> Vec<Block> {
         let (noun, _) = self.team.items();
         if self.team == WriteTeam::Stories {
@@ -74,7 +74,7 @@ impl WritingReport {
         table.into_iter().chain(list(self.items.iter().filter_map(remark))).collect()
     }
 
-    /// Each wave with the scopes of its phases, and the estimate.
+    /// Returns a dry run's output: each wave with the scopes of its phases, and the cost estimate.
     fn forecast_blocks(&self) -> Vec<Block> {
         let mut blocks = Vec::new();
         for (wave, number) in self.waves.iter().zip(1..) {
@@ -108,7 +108,7 @@ impl WritingReport {
         blocks
     }
 
-    /// All but the headline and the small print.
+    /// Returns the report's body, without the headline and the usage footer.
     pub(super) fn blocks(&self, CommandHint(how): CommandHint) -> Vec<Block> {
         let at = |label: &str, paths: &[String]| {
             (!paths.is_empty()).then(|| Block::Paragraph(Row::new(label, "").at(paths)))
@@ -152,7 +152,7 @@ impl WritingReport {
         format!("## Conclave {}\n\n**{}**\n\n{body}\n{small_print}", self.team.name(), self.headline)
     }
 
-    /// Programs rely on its names, so they are spelled out here.
+    /// Returns the report as JSON. Programs rely on the field names, so they are spelled out here.
     pub(crate) fn json(&self) -> Value {
         let item = |item: &WrittenItem| {
             json!({

@@ -1,4 +1,4 @@
-//! The result of a team that writes, what it asks on the way, and each format in which those are shown.
+//! The report of a writing team, and the formats in which it and its checkpoints are shown.
 
 pub(super) mod formats;
 pub(super) mod posts;
@@ -23,7 +23,7 @@ pub(crate) enum WriteTeam {
 }
 
 impl WriteTeam {
-    /// Of its command.
+    /// Returns the name of the team's command.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Stories => "stories",
@@ -34,7 +34,7 @@ impl WriteTeam {
         }
     }
 
-    /// What it calls one item, and the list of them in JSON.
+    /// Returns the team's noun for one item, and the JSON key for its list of items.
     pub(crate) fn items(self) -> (&'static str, &'static str) {
         match self {
             Self::Stories => ("Epic", "epics"),
@@ -51,9 +51,9 @@ pub(crate) enum ItemProgress {
     #[default]
     NotStarted,
     Done,
-    /// By an earlier run, or by a person.
+    /// Already done by an earlier run or by a person.
     DoneBefore,
-    /// It was tried.
+    /// Tried, but not finished.
     NotDone,
     Dropped,
     Merged,
@@ -84,7 +84,7 @@ impl ItemProgress {
     }
 }
 
-/// An epic, a phase, a track or an entry. Its texts may be a model's.
+/// An epic, phase, track or backlog entry in the report. Its text may come from a model.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct WrittenItem {
     pub number: u32,
@@ -92,15 +92,15 @@ pub(crate) struct WrittenItem {
     pub title: String,
     pub progress: ItemProgress,
     pub kind: Option<Type>,
-    /// What it may edit, if that is limited.
+    /// The files that may be edited for this item, if that is limited.
     pub scope: Vec<String>,
     pub depends_on: Vec<u32>,
     pub rounds: usize,
-    /// What was edited for it.
+    /// The files that were edited for this item.
     pub files: Vec<String>,
     pub commit: Option<Sha>,
     pub summary: String,
-    /// What a person should know of how it ended.
+    /// What a person should know about this item's outcome.
     pub reason: String,
 }
 
@@ -110,36 +110,36 @@ impl WrittenItem {
     }
 }
 
-/// Edits that are in no commit.
+/// Edits that were not committed.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Leftover {
-    /// In the program's words.
+    /// What the edits were for, such as `phase 2`. It holds no text from a model or a user.
     pub name: String,
     pub base: Sha,
     pub edits: Edits,
 }
 
-/// A run stores it, so a new field needs a default.
+/// A writing team's result. Runs store it, so a new field needs a serde default.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct WritingReport {
     pub team: WriteTeam,
     pub status: Status,
     pub is_dry_run: bool,
-    /// It holds no model's or author's words.
+    /// A short summary that holds no text from a model or a user.
     pub headline: String,
     /// The path of the plan, the backlog or the brainstorm.
     pub source: Option<String>,
     pub items: Vec<WrittenItem>,
-    /// Each with the numbers of its phases.
+    /// The phase numbers in each wave.
     pub waves: Vec<Vec<u32>>,
     /// The files that only the lead edits.
     pub shared: Vec<String>,
     /// How many implementers may work at once.
     pub at_once: usize,
     pub lane: Option<Type>,
-    /// The project's own commands, as they last went.
+    /// The latest results of the project's checks.
     pub checks: Vec<CommandReport>,
-    /// The validator's, that still stand.
+    /// The validator's unresolved objections.
     pub objections: Vec<String>,
     /// The stories, plans and backlogs that were written or deleted.
     #[serde(rename = "papers")]
@@ -147,9 +147,9 @@ pub(crate) struct WritingReport {
     pub commits: Vec<Sha>,
     pub leftovers: Vec<Leftover>,
     pub notes: Vec<String>,
-    /// What it would lead to, and a command without its slash.
+    /// The suggested next step: what it would do, and the command without its slash.
     pub next: Option<(String, String)>,
-    /// One that nobody answered, and its blocks as text.
+    /// A question that nobody answered, and its checkpoint as text.
     pub question: Option<(Question, String)>,
     pub estimate: Option<Estimate>,
     pub model: Option<String>,

@@ -1,4 +1,4 @@
-//! What the teams that write say on GitHub.
+//! The comments and pull request descriptions that the writing teams post on GitHub.
 
 use super::formats::CommandHint;
 use super::{WriteTeam, WritingReport};
@@ -28,7 +28,7 @@ pub(crate) fn failed(team: WriteTeam, why: &str) -> String {
     format!("**`/{}` could not be finished:** {why}. What it has committed stays on its branch.", team.name())
 }
 
-/// Of the draft for the issue or the pull request with this number.
+/// Returns the description of the draft that is opened for the issue or pull request with this number.
 pub(crate) fn description(team: WriteTeam, number: u64) -> String {
     let purpose = match team {
         WriteTeam::Defer => {
@@ -58,7 +58,7 @@ pub(crate) fn checkpoint(team: WriteTeam, checkpoint: &Checkpoint, proposed: Opt
     checkpoint.comment(team.name()) + &whereabouts(proposed)
 }
 
-/// With a revision for each of its leftovers.
+/// Renders the report as a comment. `patches` has one revision for each of the report's leftovers.
 pub(crate) fn report(report: &WritingReport, proposed: Option<&Proposed>, patches: &[Revision]) -> String {
     let mut sections = vec![
         format!("{BYLINE} · {}", report.team.name()),

@@ -1,4 +1,4 @@
-//! One track's investigator, who may only read.
+//! Runs the read-only investigation of one track.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -15,7 +15,7 @@ use crate::teams::asking::InteractiveError;
 use crate::teams::statements::{Quote, points, prose};
 use crate::teams::{self, quoted};
 
-/// The share of the run's budget at which it is told to answer, which leaves the rest for the fixes.
+/// The share of the run's budget at which an investigator must answer, leaving the rest for the fixes.
 const WRAPS_UP_AT: f64 = 0.45;
 const MAX_FILES: usize = 20;
 
@@ -64,7 +64,7 @@ impl Answer for Report {
 pub(super) struct Study {
     evidence: Vec<Citation>,
     pub findings: String,
-    /// Empty if the code does not have the problem.
+    /// How to solve the problem. Empty if the code does not have it.
     pub approach: String,
     pub files: Vec<String>,
     risks: Vec<String>,
@@ -86,7 +86,7 @@ impl Study {
         parts.into_iter().filter(|(_, text)| !text.is_empty())
     }
 
-    /// As a task shows it.
+    /// Formats the investigation's result for a prompt.
     pub(super) fn describe(&self) -> String {
         let parts = self
             .parts()
@@ -105,7 +105,7 @@ impl Study {
     }
 }
 
-/// Or else why there is none.
+/// Investigates a track. Returns the result, or the reason why the investigator did not finish.
 pub(super) async fn carry_out(
     session: &EditSession<'_>,
     briefing: &Briefing,

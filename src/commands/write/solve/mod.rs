@@ -1,4 +1,4 @@
-//! Solves several problems: they are investigated side by side, and fixed one at a time by whoever investigated.
+//! `solve`: investigates several problems in parallel, then has each investigator fix its problem in turn.
 
 mod investigation;
 mod ordering;
@@ -69,7 +69,7 @@ pub(super) async fn run(session: &mut EditSession<'_>) -> Result<(), Interactive
     Ok(())
 }
 
-/// A track that is committed, with the agent that did it.
+/// A committed track, with the work item that holds its agent's conversation.
 struct Solved {
     order: Instructions,
     work_item: WorkItem,

@@ -1,4 +1,4 @@
-//! The lead's comparison of the tracks, the order that follows from it, and what a person drops or merges.
+//! Has the lead compare the tracks, sorts them accordingly, and lets a person drop or merge some.
 
 use std::collections::HashMap;
 
@@ -67,13 +67,13 @@ impl Answer for Comparison {
 
 enum Change {
     Drop(Vec<u32>),
-    /// Into the first.
+    /// Merges the other listed tracks into the first.
     Merge(Vec<u32>),
     None,
     Stop,
 }
 
-/// Leaves the tracks to implement, in their order.
+/// Agrees on the order with a person. Afterwards `tracks` holds the tracks to implement, in that order.
 pub(super) async fn agree(
     session: &mut EditSession<'_>,
     briefing: &Briefing,
@@ -236,7 +236,7 @@ fn read(reply: &UserReply, tracks: &[Track]) -> Result<Change, String> {
     }
 }
 
-/// Returns the positions of those that are now part of the first.
+/// Merges the numbered tracks into the first of them, and returns the report indexes of the others.
 fn merge(tracks: &mut Vec<Track>, numbers: &[u32]) -> Vec<usize> {
     let (first, rest) = (numbers[0], &numbers[1..]);
     let merged = Vec::from_iter(tracks.extract_if(.., |track| rest.contains(&track.number)));
@@ -254,7 +254,7 @@ fn merge(tracks: &mut Vec<Track>, numbers: &[u32]) -> Vec<usize> {
     positions
 }
 
-/// By dependencies, then the least risk first. A dependency that cannot be met, as in a cycle, is dropped.
+/// Sorts by dependencies, then lowest risk first. Drops a dependency that cannot be met, as in a cycle.
 fn sort(tracks: &mut Vec<Track>, risks: &HashMap<u32, Risk>) {
     let mut left = std::mem::take(tracks);
     left.sort_by_key(|track| (risks.get(&track.number).copied().unwrap_or_default(), track.number));

@@ -1,4 +1,4 @@
-//! The lead's split of the problems into tracks, and a person's approval of it.
+//! Has the lead split the problems into tracks, and asks a person to approve the split.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -45,23 +45,23 @@ impl Answer for Split {
 }
 
 pub(super) struct Track {
-    /// From 1.
+    /// The track's number, starting at 1.
     pub number: u32,
     pub title: String,
     pub problem: String,
     pub study: Option<Study>,
     pub depends_on: Vec<u32>,
-    /// Those that a person has merged into it.
+    /// The tracks that a person has merged into this one.
     pub merged: Vec<Self>,
 }
 
 impl Track {
-    /// Among the report's items.
+    /// Returns the track's index in the report's items.
     pub(super) fn position(&self) -> usize {
         self.number as usize - 1
     }
 
-    /// As a task shows it, without what was found.
+    /// Formats the track's problems for a prompt, without the investigation's results.
     pub(super) fn problems(&self) -> String {
         let all = String::from_iter(
             [self].into_iter().chain(&self.merged).map(|it| quoted(&format!("{}\n{}", it.title, it.problem))),
@@ -86,7 +86,7 @@ fn problems(Split { tracks }: &Split) -> Vec<String> {
     faults.into_iter().filter(|(holds, _)| *holds).map(|(_, fault)| fault.to_owned()).collect()
 }
 
-/// `None`, and the run is halted, if there are none to go on with.
+/// Returns the approved tracks. Halts the run and returns `None` if the lead fails or nobody approves.
 pub(super) async fn agree(
     session: &mut EditSession<'_>,
     briefing: &Briefing,

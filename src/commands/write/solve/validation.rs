@@ -1,4 +1,4 @@
-//! A fresh validator's reading of all the tracks together. What it objects to goes back to its track.
+//! Has a fresh validator review all tracks together, and sends each objection back to its track.
 
 use super::tracks::Track;
 use super::{Solved, build};
@@ -14,10 +14,10 @@ use crate::teams::briefing::quoted_within;
 use crate::teams::editing::outcome::{CommandReport, Validation};
 use crate::teams::editing::validator::ROLE;
 
-/// After so many, a person is asked before each further one.
+/// After this many validation rounds, a person is asked before each further round.
 const MAX_ROUNDS: usize = 3;
 
-/// `start` is the code before any track.
+/// Validates the solved tracks, and has objections fixed. `start` is the code before any track.
 pub(super) async fn hold(
     session: &mut EditSession<'_>,
     briefing: &Briefing,
@@ -86,7 +86,7 @@ pub(super) async fn hold(
     Ok(())
 }
 
-/// The position of the track that an objection starts by naming, else of the last.
+/// Returns the index of the track that an objection names at its start, or else of the last track.
 fn owner(objection: &str, solved: &[Solved]) -> usize {
     let words = objection.to_lowercase();
     let opening =

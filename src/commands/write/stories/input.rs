@@ -1,4 +1,4 @@
-//! What the stories are to be about: the file or the words that were given, else the issue, else a recent brainstorm.
+//! Finds the input for `stories`: the given file or text, else the issue, else a recent brainstorm.
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
@@ -8,10 +8,10 @@ use crate::documents::Document;
 use crate::teams::asking::{InteractiveError, refuse};
 
 const BRAINSTORMS: &str = "docs/brainstorms";
-/// In seconds. A day more than a week, since a date stands for the start of its day.
+/// A brainstorm's age limit, in seconds: a week plus a day, since a date means the start of its day.
 const RECENT: i64 = 8 * 24 * 60 * 60;
 
-/// `None`, and the run is halted, if a person takes none of the offers.
+/// Returns the input text. Halts the run and returns `None` if no offered brainstorm is chosen.
 pub(super) async fn find(session: &mut EditSession<'_>) -> Result<Option<String>, InteractiveError> {
     let given = session.subject(&[BRAINSTORMS]).await?;
     match session.issue.filter(|_| session.report.source.is_none()) {
@@ -41,7 +41,7 @@ pub(super) async fn find(session: &mut EditSession<'_>) -> Result<Option<String>
     Ok(Some(text))
 }
 
-/// The date that starts its name counts, since a clone makes every file new.
+/// Returns a document's Unix time. A date that starts its name wins, since a clone makes every file new.
 fn date(document: &Document) -> i64 {
     let named =
         document.slug().get(..10).and_then(|start| start.parse::<Date>().ok()?.to_zoned(TimeZone::UTC).ok());

@@ -1,4 +1,4 @@
-//! What a person is asked before the outline: what to do about stories that overlap, and what the input leaves open.
+//! Asks a person, before the outline, about overlap with existing stories and about gaps in the input.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -22,7 +22,7 @@ const MAX_QUESTIONS: usize = 3;
 #[derive(Default)]
 pub(super) struct Overlap {
     pub epics: Vec<u32>,
-    /// Whether they are to be written anew, and not added to.
+    /// Whether to rewrite those epics instead of extending them.
     pub revises: bool,
 }
 

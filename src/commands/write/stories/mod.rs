@@ -1,4 +1,4 @@
-//! Turns an issue or a brainstorm into user stories: clear it up, agree on an outline, and write its tasks.
+//! `stories`: clarifies an issue or a brainstorm, agrees on an outline, and writes it out as user stories.
 
 mod input;
 mod interview;
@@ -21,14 +21,14 @@ use crate::util::text::count;
 const WRITER: &str = role::STORY_WRITER;
 const EPICS_AT_ONCE: usize = 4;
 
-/// What each step goes by.
+/// The input that the interview, the outline and the tasks are all based on.
 struct PinnedInput {
     briefing: Briefing,
     existing: Vec<Story>,
     /// The highest number that an epic has had.
     last_number: u32,
     overlap: Overlap,
-    /// What a person has said since the command, as a task shows it.
+    /// What a person has said since giving the command, as prompt text.
     said: String,
 }
 
@@ -73,7 +73,7 @@ async fn gather(session: &EditSession<'_>, wanted: &str) -> Result<PinnedInput, 
     Ok(PinnedInput { briefing, existing, last_number, overlap: Overlap::default(), said: String::new() })
 }
 
-/// `written` has each epic's file, or why there is none.
+/// Saves the stories and updates the index. `written` has each epic's file, or the reason it has none.
 async fn keep(
     session: &mut EditSession<'_>,
     pinned_input: &PinnedInput,

@@ -1,4 +1,4 @@
-//! The hierarchy of epics, features and tasks, by their titles, and a person's approval of it.
+//! Drafts the outline of epics, features and task titles, and asks a person to approve it.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -16,9 +16,9 @@ use crate::teams::quoted;
 use crate::util::selection::Selection;
 use crate::util::text::{clip, count, listed};
 
-/// Features of an epic, and tasks of a feature.
+/// The most features in an epic, and the most tasks in a feature.
 const MAX_PARTS: usize = 5;
-/// Past this, a person says which come first.
+/// With more epics than this, a person is asked which to write first.
 const MAX_EPICS: usize = 7;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -63,13 +63,13 @@ impl Answer for Outline {
     }
 }
 
-/// One of the outline, with its ids.
+/// An epic of the outline, with ids assigned.
 pub(super) struct Epic {
     pub number: u32,
     pub wish: Wish,
-    /// Each after its id.
+    /// Each feature with its id.
     pub features: Vec<(String, Feature)>,
-    /// Whether those join the features that it has.
+    /// Whether `features` are added to those of an existing epic.
     pub is_extension: bool,
 }
 
@@ -85,7 +85,7 @@ impl Epic {
         format!("{features} with {}", count(tasks, "task"))
     }
 
-    /// As a task shows it.
+    /// Formats the epic's outline for a prompt.
     pub(super) fn describe(&self) -> String {
         let mut rows = vec![format!("{}: {}", story::epic_id(self.number), wish_words(&self.wish))];
         for (id, feature) in &self.features {
@@ -133,7 +133,7 @@ fn wish_words(wish: &Wish) -> String {
 }
 
 impl PinnedInput {
-    /// The number of the existing epic that it is about, and those of the features which that keeps.
+    /// Returns the numbers of the epic that `sketch` extends or replaces, and of the features that it keeps.
     fn basis(&self, sketch: &Sketch) -> Option<(u32, Vec<u32>)> {
         let number = story::epic_numbers(&sketch.existing)
             .next()
@@ -204,8 +204,8 @@ impl PinnedInput {
     }
 }
 
-/// The epics to write, and the titles of those that are left for later. `None`, and the run is halted, if there
-/// are none.
+/// Returns the approved epics, and the titles of those left for later. Halts the run and returns `None` if no
+/// outline is approved.
 pub(super) async fn agree(
     session: &mut EditSession<'_>,
     pinned_input: &mut PinnedInput,
@@ -256,7 +256,7 @@ pub(super) async fn agree(
     Ok(None)
 }
 
-/// Their positions, from 1. `None`, and the run is halted, if a person stops it.
+/// Asks which epics to write first, and returns their 1-based positions. `None` means the run is halted.
 async fn first_ones(
     session: &mut EditSession<'_>,
     key: &str,

@@ -1,4 +1,4 @@
-//! One epic's tasks in full, held to the form of a story and to that of a plan.
+//! Writes one epic's tasks in full, and checks that the result is valid both as a story and as a plan.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -66,7 +66,7 @@ impl Answer for Details {
 }
 
 impl Detail {
-    /// Or else what it lacks.
+    /// Returns the task, or a sentence that says which parts are missing.
     fn task(&self, id: String, title: &str) -> Result<Task, String> {
         let filled =
             |texts: &[String]| Vec::from_iter(texts.iter().filter(|text| !text.trim().is_empty()).cloned());
@@ -111,7 +111,7 @@ fn clause((opening, text): (&str, &String)) -> String {
     rest.map_or(text, |(_, rest)| rest).to_owned()
 }
 
-/// The epic's file, or else what is wrong with the details.
+/// Builds the epic's file, or returns what is wrong with the details.
 fn story(pinned_input: &PinnedInput, epic: &Epic, details: &Details) -> Result<Story, Vec<String>> {
     let (mut features, mut problems) = (Vec::new(), Vec::new());
     for (id, feature) in &epic.features {
@@ -133,7 +133,7 @@ fn story(pinned_input: &PinnedInput, epic: &Epic, details: &Details) -> Result<S
         || story::written(epic.number, &epic.wish, &features),
         |kept| story::extended(kept, &features),
     );
-    // A fault in what a person wrote is not the writer's to mend.
+    // The story writer need not fix an error that the existing file already had.
     let was_sound = kept.is_none_or(|kept| matches!(plan::read(kept), Ok(_) | Err(plan::Fault::Empty)));
     if problems.is_empty() && was_sound {
         problems
@@ -144,7 +144,7 @@ fn story(pinned_input: &PinnedInput, epic: &Epic, details: &Details) -> Result<S
     if problems.is_empty() { Ok(Story { number: epic.number, path, text }) } else { Err(problems) }
 }
 
-/// Or else why there is no file.
+/// Has the story writer fill in an epic's tasks. Returns the epic's file, or the reason there is none.
 pub(super) async fn write(
     session: &EditSession<'_>,
     pinned_input: &PinnedInput,
