@@ -99,7 +99,7 @@ impl CommandContext<'_> {
         self.respond(Reaction::Confused, why).await
     }
 
-    /// Like [`start`](Self::start), but the job takes the place of any run of `lane` that waits for an answer.
+    /// Like [`start`](Self::start), but the job replaces any run in `lane` that waits for an answer.
     pub(crate) async fn replace_waiting(&self, lane: Lane, job: impl Job) -> Result<(), RunError> {
         self.react(Reaction::Eyes).await?;
         self.intake.replace_waiting(lane, job, &self.key).await

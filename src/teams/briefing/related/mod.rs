@@ -1,5 +1,5 @@
-//! The code that reviewers would otherwise spend turns fetching: the function around each hunk, the definitions
-//! that the change uses, its callers and its tests.
+//! Gathers the code that reviewers would otherwise spend turns fetching: the function around each hunk, the
+//! definitions that the change uses, its callers and its tests.
 
 mod changed;
 mod elsewhere;
