@@ -4,12 +4,12 @@ use std::time::Duration;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Limits {
-    /// For each agent.
+    /// The most turns for each agent.
     pub turns: u32,
     pub time: Duration,
     pub tokens: u64,
     pub dollars: f64,
-    /// Of code from outside the diff, in one briefing.
+    /// The most tokens of code from outside the diff in one briefing.
     pub related_tokens: u32,
 }
 
@@ -27,9 +27,9 @@ pub(crate) enum Limit {
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Ceilings {
-    /// For a repository.
+    /// The most that one repository may spend in a day, in USD.
     pub daily_dollars: f64,
     pub daily_tokens: u64,
-    /// For a person.
+    /// The most commands that one person may give in an hour.
     pub hourly_commands: u32,
 }

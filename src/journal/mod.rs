@@ -1,8 +1,8 @@
-//! A run's memory. Resuming a run is running its function again: a step that was finished returns what
-//! it stored, and one whose input has changed since, after an upgrade say, is done afresh.
+//! Stores a run's finished steps. To resume a run, its function is run again: a finished step returns what it
+//! stored, and one whose input has changed since, after an upgrade say, is done again.
 //!
-//! While the database is out or its disk is full, the journal waits instead of failing. An error would end the
-//! attempt, and with it the model calls that are under way and the answers that are not stored yet.
+//! While the database is down or its disk is full, the journal waits instead of failing. An error would end
+//! the attempt, and lose the model calls in flight and the answers that are not stored yet.
 
 mod limits;
 mod recording;
@@ -33,28 +33,28 @@ pub(crate) enum JournalError {
     UnreadableStep { key: String, source: serde_json::Error },
 }
 
-/// The default remembers nothing, which is how the terminal runs.
+/// A run's journal. The default stores nothing, and is what terminal runs use.
 #[derive(Clone, Default)]
 pub(crate) struct Journal(Option<Arc<Durable>>);
 
-/// The terms on which a worker holds a run, from one attempt to the next.
+/// The lease, ceilings and locks with which a worker holds a run, from one attempt to the next.
 #[derive(Clone)]
 pub(super) struct LeaseTerms {
     pub lease: Lease,
     pub lease_time: Duration,
     pub ceilings: Ceilings,
-    /// Shared by whatever must not be dropped halfway. The worker takes it whole to hand the run over.
+    /// Read-locked by work that must not be dropped halfway. The worker write-locks it to hand the run over.
     pub busy: Arc<RwLock<()>>,
-    /// Shared by the writes to GitHub that are under way.
+    /// Read-locked by each write to GitHub that is in flight.
     pub writing: Arc<RwLock<()>>,
 }
 
 struct Durable {
     store: Store,
     terms: LeaseTerms,
-    /// The digests of those that are stored.
+    /// The digests of the briefings that this attempt has stored.
     briefings: Mutex<HashSet<String>>,
-    /// What earlier attempts finished, and this one's facts. Its model calls are not read again.
+    /// The steps of earlier attempts, and this attempt's `once` steps. Its model calls are never read back.
     finished: Mutex<HashMap<String, StoredStep>>,
     /// The dollars and tokens that the run had spent when its budget was last renewed.
     spent_before: Mutex<(f64, u64)>,
@@ -91,9 +91,9 @@ impl Journal {
         Ok(Step(Some((durable, key, input_hash))))
     }
 
-    /// Awaits `work` and stores its result, unless that has been done before. Such a step has no input
-    /// that could change: it is a fact about the run. If what is stored cannot be read, this fails, since a
-    /// second result could differ from the one that a person has seen and approved.
+    /// Awaits `work` and stores its result, or returns the result stored earlier. Such a step has no input
+    /// that could change. Fails if the stored result cannot be read, since a second result could differ from
+    /// the one that a person has seen and approved.
     pub(crate) fn once<T, E>(
         &self,
         key: &str,
@@ -118,7 +118,7 @@ impl Journal {
         }
     }
 
-    /// Notes that the run has come this far.
+    /// Stores an empty step under `key`, to record that the run has come this far.
     pub(super) async fn mark(&self, key: &str) -> Result<(), JournalError> {
         self.once(key, async { Ok(()) }).await
     }
@@ -131,7 +131,7 @@ impl Journal {
         self.0.as_ref().is_some_and(|durable| durable.finished().keys().any(|key| key.starts_with(prefix)))
     }
 
-    /// What has been stored with [`once`](Self::once).
+    /// Returns the result that [`once`](Self::once) stored under `key`, if any.
     pub(super) fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
         self.step(key, &()).ok()?.stored()
     }
@@ -142,15 +142,15 @@ impl Journal {
         loop {
             let asked = Instant::now();
             store.renew(terms.lease, terms.lease_time).await?;
-            // An answer that this process slept on may be out of date.
+            // If the renewal was slow, or the process was paused meanwhile, the lease may be lost.
             if asked.elapsed() < terms.lease_time / 2 {
                 return Ok(());
             }
         }
     }
 
-    /// Drives a write only while the lease is known to hold, so that a process which wakes from a pause does
-    /// not go on with one that it had yet to send.
+    /// Polls a write only while the lease is known to hold, so that a process that wakes from a pause does
+    /// not send a write for a run that it has lost.
     pub(crate) async fn fenced<T>(&self, write: impl Future<Output = T>) -> Result<T, JournalError> {
         let Some(durable) = &self.0 else { return Ok(write.await) };
         let (_busy, mut write) = (self.busy().await, Box::pin(write));
@@ -168,12 +168,12 @@ impl Journal {
         }
     }
 
-    /// While this is held, a service that is stopping waits. Once it is stopping, this never returns.
+    /// Returns a guard for which shutdown waits. Once shutdown has begun, this never returns.
     pub(crate) async fn busy(&self) -> Option<RwLockReadGuard<'_, ()>> {
         Some(self.0.as_ref()?.terms.busy.read().await)
     }
 
-    /// From here on, the run's own limits leave out what it has spent so far. The daily ceilings still count it.
+    /// Restarts the run's own limits from its current spending. The daily ceilings still count all of it.
     pub(super) async fn renew_budget(&self, key: &str) -> Result<(), JournalError> {
         let Some(Durable { store, terms, spent_before, .. }) = self.0.as_deref() else { return Ok(()) };
         let read = async {
@@ -185,7 +185,7 @@ impl Journal {
         Ok(())
     }
 
-    /// Goes by what is stored, so it counts every attempt of the run, and the repository's other runs.
+    /// Returns the spending limit reached, if any. It counts all attempts, and the repository's runs today.
     pub(crate) async fn reached_ceiling(&self, limits: Limits) -> Result<Option<Limit>, JournalError> {
         let Some(Durable { store, terms, spent_before, .. }) = self.0.as_deref() else { return Ok(None) };
         let (dollars_before, tokens_before) = *spent_before.lock().unwrap_or_else(PoisonError::into_inner);
@@ -201,8 +201,8 @@ impl Journal {
         Ok(reached.inspect(|limit| metrics::ceiling(if *limit == Limit::Daily { "day" } else { "run" })))
     }
 
-    /// Waits while any run has something that it cannot store. So nothing is paid for that could not be stored
-    /// either, and the ceilings count every answer so far.
+    /// Records a task's start, then waits while any run has data that it cannot store. That way nothing is
+    /// paid for that could not be stored, and the ceilings count every answer so far.
     pub(crate) async fn start_task(&self, label: &str) -> Result<(), JournalError> {
         let Some(Durable { store, terms, .. }) = self.0.as_deref() else { return Ok(()) };
         store.retrying(|| store.start_task(terms.lease, label)).await?;

@@ -22,7 +22,7 @@ pub(crate) struct Recording {
 
 #[derive(Default)]
 struct State {
-    /// The seconds that replayed calls once took.
+    /// The seconds that the replayed calls originally took.
     skipped: f64,
     charges: Vec<Charge>,
     /// The file of each task's latest call.
@@ -34,9 +34,9 @@ struct State {
 pub(crate) struct Charge {
     pub label: String,
     pub usage: Usage,
-    /// How far into the run it ended.
+    /// When the call ended, in seconds since the run's start.
     pub seconds: f64,
-    /// Whether it was paid for now, rather than replayed.
+    /// Whether the call was sent and paid for, rather than replayed.
     pub is_fresh: bool,
 }
 
@@ -47,11 +47,11 @@ struct Stored<T> {
     exchange: T,
 }
 
-/// The place of one call.
+/// A handle for reading or storing the recording of one call.
 pub(crate) struct Slot<'a> {
     recording: &'a Recording,
     name: String,
-    /// A digest.
+    /// A digest of the request.
     request: String,
 }
 
@@ -60,7 +60,7 @@ impl Recording {
         Self { folder, started: Instant::now(), state: Mutex::default() }
     }
 
-    /// How long the run has taken so far, with the time that replayed calls once took.
+    /// Returns how long the run has taken so far, including the original time of replayed calls.
     pub(crate) fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64() + self.state().skipped
     }
@@ -134,7 +134,7 @@ impl Slot<'_> {
     }
 }
 
-/// `model/challenger (2)/1` is `challenger-2.1`.
+/// Turns a step's key into a file name: `model/challenger (2)/1` becomes `challenger-2.1`.
 fn file_name(key: &str) -> String {
     let key = key.trim_start_matches("model/").replace(['(', ')'], "").replace('/', ".");
     key.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-")

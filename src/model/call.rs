@@ -1,4 +1,4 @@
-//! One call from its first request to its reply: waiting in the queue, and asking again where that can help.
+//! One model call from its first request to its reply: waits in the queue, and retries where that helps.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,25 +14,25 @@ use crate::secrets;
 use crate::telemetry::metrics;
 use crate::util::text;
 
-/// Each such try is paid for in full.
+/// The most retries after a malformed tool call. Each one is billed in full.
 const MAX_MALFORMED_RETRIES: u32 = 2;
-/// After this many rate limits, a request lets others go first, as the fault may be its own.
+/// After this many rate limits, a request goes to the back of the queue, as it may be the cause itself.
 const RATE_LIMITS_AT_THE_FRONT: u32 = 2;
 /// A request that is refused this often while others are served is too large for the account.
 const MAX_RATE_LIMITS_ALONE: u32 = 8;
 
-/// How long a call goes on trying.
+/// The limits on how long a call keeps retrying.
 #[derive(Clone, Copy)]
 pub(crate) struct Patience {
-    /// Further tries after a failure that is no rate limit.
+    /// The most retries after failures other than rate limits.
     pub retries: u32,
-    /// Those end early once the tries and their pauses have taken this long.
+    /// Retries end early once the tries and their pauses have taken this long.
     pub retry_time: Duration,
     /// An outage is waited out for this long, however many tries that takes.
     pub outage: Duration,
     /// A rate limit is waited out until it has let no call through for this long.
     pub rate_limit: Duration,
-    /// A server that asks for a longer pause is not waited for.
+    /// The longest pause to accept. If the server asks for a longer one, the call fails.
     pub pause: Duration,
 }
 
@@ -43,10 +43,10 @@ pub(crate) struct Call<'a> {
     request: &'a Request<'a>,
     endpoint: Arc<Endpoint>,
     patience: Patience,
-    /// The place in the queue.
+    /// The call's priority in the queue: earlier instants go first.
     rank: Instant,
     estimated_tokens: u64,
-    /// Names the request's schemas, since a server can refuse to enforce one set and not another.
+    /// A digest of the request's schemas, since a server can refuse to enforce one set and not another.
     schemas: String,
     tries: Tries,
     refused_key: Option<SecretString>,
@@ -59,7 +59,7 @@ struct Tries {
     /// The retries that are used up. Waiting out an outage takes none.
     retries: u32,
     rate_limits: u32,
-    /// Those before which other calls were served.
+    /// The rate limits that this call got although other calls were served since its previous failure.
     rate_limits_alone: u32,
     time: Duration,
     last_failure: Option<Instant>,
@@ -105,7 +105,8 @@ impl Call<'_> {
         self.endpoint.queue.enter(self.rank, self.estimated_tokens, self.patience.pause, on_wait).await
     }
 
-    /// Sends one request. Returns `None` if another is due. `on_begin` is called once the model has read the prompt.
+    /// Sends one request, and returns `None` if it should be retried. `on_begin` is called once the model has
+    /// read the prompt.
     pub(crate) async fn attempt(
         &mut self,
         permit: Permit,
@@ -142,7 +143,7 @@ impl Call<'_> {
         Ok(None)
     }
 
-    /// What was billed for answers that the provider threw away, and is in no reply.
+    /// Returns the tokens billed for answers that the provider discarded, unless a reply has counted them.
     pub(crate) fn discarded(&self) -> Option<Tokens> {
         self.discarded
     }
@@ -152,7 +153,7 @@ impl Call<'_> {
         self.endpoint.keys.get(key, None).await.map(Some)
     }
 
-    /// Whether the key's file or command has another key than the one that was refused. It is asked once.
+    /// Reads a refused key's file or command again, once per call. Returns whether it gave a new key.
     async fn renew(&mut self, refused: Option<SecretString>) -> bool {
         let (Some(key), Some(refused), None) = (&self.model.key, refused, &self.refused_key) else {
             return false;
@@ -161,7 +162,7 @@ impl Call<'_> {
         self.endpoint.keys.get(key, Some(refused)).await.is_ok_and(|new| !key::is_same(&new, refused))
     }
 
-    /// The queue does the waiting for a rate limit, and no retry is used up.
+    /// Decides whether to keep waiting after a rate limit. The queue does the waiting; no retry is used up.
     fn keep_waiting(&mut self, error: ModelError) -> Result<(), ModelError> {
         self.tries.rate_limits += 1;
         self.tries.rate_limits_alone += u32::from(self.fails_alone());
@@ -178,7 +179,7 @@ impl Call<'_> {
         Ok(())
     }
 
-    /// Notes a failure, and returns whether other calls have been served since the one before.
+    /// Records a failure, and returns whether other calls have been served since the previous one.
     fn fails_alone(&mut self) -> bool {
         let earlier = self.tries.last_failure.replace(Instant::now());
         earlier.is_some_and(|earlier| self.endpoint.queue.has_served_since(earlier))

@@ -1,6 +1,6 @@
 //! Reads a provider's error, in whichever shape it comes, into a [`ModelError`].
 //!
-//! Codes decide where there are any. Several errors have none and are known only by their words.
+//! Error codes are used where they exist. Several errors have none and are recognized by their message.
 
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -36,7 +36,7 @@ impl ModelError {
         error
     }
 
-    /// An error inside a response that began with HTTP 200.
+    /// Classifies an error inside a response that began with HTTP 200.
     pub(super) fn from_event(error: &Value) -> Self {
         let report = Report::read(error, &error.to_string());
         let status = ["code", "status_code", "status"].into_iter().find_map(|field| error[field].as_u64());
@@ -57,7 +57,7 @@ struct Report {
 }
 
 impl Report {
-    /// `whole` stands in for a message that cannot be found.
+    /// Parses an error object. If it has no message, `whole` is used instead.
     fn read(error: &Value, whole: &str) -> Self {
         let mut message = error.as_str().or(error["message"].as_str()).unwrap_or(whole).to_owned();
         let mut details = error["details"].as_array().cloned().unwrap_or_default();
@@ -95,7 +95,7 @@ impl Report {
         violations.filter_map(|violation| violation["quotaId"].as_str())
     }
 
-    /// The kinds that the HTTP status does not tell apart.
+    /// Recognizes, by code or message, the kinds that the HTTP status does not tell apart.
     fn known_kind(&self) -> Option<Kind> {
         const POLICY_CODES: &[&str] =
             &["cyber_policy", "bio_policy", "invalid_prompt", "content_filter", "content_policy"];
@@ -148,7 +148,7 @@ impl Report {
                         "malformed_function",
                     ]),
             ),
-            // llama.cpp refuses tools with a 500, which no waiting cures.
+            // llama.cpp refuses tools with a 500, which is not retryable.
             (Kind::Rejected, self.says(&["requires --jinja"])),
         ];
         kinds.into_iter().find_map(|(kind, applies)| applies.then_some(kind))
@@ -197,7 +197,7 @@ fn kind_of_status(status: u16) -> Kind {
     }
 }
 
-/// Longer waits are cut to a week, so that they can be added to an instant.
+/// Converts seconds to a duration, capped at a week so that adding it to an `Instant` cannot overflow.
 fn seconds(seconds: f64) -> Option<Duration> {
     Duration::try_from_secs_f64(seconds).ok().map(|wait| wait.min(Duration::from_hours(7 * 24)))
 }
@@ -207,7 +207,7 @@ pub(super) fn duration(text: &str) -> Option<Duration> {
     seconds(text.parse().ok().or_else(|| Some(text.parse::<SignedDuration>().ok()?.as_secs_f64()))?)
 }
 
-/// The header holds seconds or a date.
+/// Parses a `Retry-After` header, which holds seconds or a date.
 fn retry_after(text: &str) -> Option<Duration> {
     duration(text).or_else(|| {
         let time = DateTimeParser::new().parse_timestamp(text).ok()?;

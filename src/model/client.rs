@@ -15,7 +15,7 @@ use super::wire::{self, Progress};
 use super::{Key, Model, ModelError, Models, Reply, Request, Wait, response, route, truncation};
 use crate::util::text;
 
-/// A local server says nothing while it reads a long prompt.
+/// The read timeout. It is long because a local server sends nothing while it reads a long prompt.
 const MAX_SILENCE: Duration = Duration::from_secs(600);
 
 pub(crate) struct Client {
@@ -23,7 +23,7 @@ pub(crate) struct Client {
     endpoints: Mutex<HashMap<String, Arc<Endpoint>>>,
 }
 
-/// What all calls to one model, at one address and on one account, share.
+/// The state shared by all calls to one model at one URL with one account.
 pub(super) struct Endpoint {
     pub queue: Arc<Queue>,
     pub keys: KeyCache,
@@ -51,7 +51,7 @@ impl Endpoint {
         if !adapted.strict {
             learned.unenforced.insert(schemas.to_owned());
         }
-        // If another call has changed them meanwhile, it has most likely met the same refusal.
+        // If another call has changed the options meanwhile, it most likely got the same refusal.
         if learned.options == (Options { strict: true, ..sent }) {
             learned.options = Options { strict: true, ..adapted };
         }
@@ -70,13 +70,13 @@ impl Client {
             .connect_timeout(Duration::from_secs(10))
             .read_timeout(MAX_SILENCE)
             .tcp_keepalive(Duration::from_secs(60))
-            // A redirect would carry a key in a header of its own name to another host.
+            // A redirect would leak a key in a custom header, such as `x-api-key`, to another host.
             .redirect(reqwest::redirect::Policy::none())
             .build()?;
         Ok(Self { http, endpoints: Mutex::default() })
     }
 
-    /// The smallest window that any of the models' servers has named in a refusal.
+    /// The smallest context window that any of the models' servers has stated in an error.
     pub(crate) fn learned_window(&self, models: &Models) -> Option<u32> {
         models.all().filter_map(|model| self.endpoint(model).learned().options.window).min()
     }
@@ -124,7 +124,7 @@ impl Client {
         }
 
         let response = post.send().await.map_err(|error| ModelError {
-            // A server that works through its requests one by one says nothing to those at the back.
+            // A server that handles one request at a time sends nothing to the queued ones.
             may_be_crowded: error.is_timeout() && !error.is_connect(),
             ..ModelError::new(Kind::Unavailable, &text::root_cause(&error.without_url()))
         })?;

@@ -13,7 +13,7 @@ pub(crate) enum Kind {
     RateLimited,
     /// The answer broke off or made no sense. It may have been paid for.
     Broken,
-    /// The provider threw the model's tool call away.
+    /// The provider discarded the model's tool call as malformed.
     Malformed,
     /// The key's file or command gave no key.
     NoKey,
@@ -30,7 +30,7 @@ pub(crate) enum Kind {
     Rejected,
 }
 
-/// Shown as a fixed sentence, which is safe in public. The server's own words are in `detail`.
+/// A failed model call. It displays as a fixed sentence, safe to post; the server's message is in `detail`.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{}", self.sentence())]
 pub(crate) struct ModelError {
@@ -39,7 +39,7 @@ pub(crate) struct ModelError {
     pub(super) retry_after: Option<Duration>,
     /// Whether too many calls at once could be the cause.
     pub(super) may_be_crowded: bool,
-    /// What the provider billed for the answer that it threw away.
+    /// The tokens that the provider billed for an answer that it discarded.
     pub(super) tokens: Option<Tokens>,
 }
 
@@ -69,7 +69,7 @@ impl ModelError {
         matches!(self.kind, Kind::TooLong | Kind::OverRateLimit)
     }
 
-    /// The label in the metrics.
+    /// Returns the error's `outcome` label for metrics.
     pub(super) fn name(&self) -> &'static str {
         match self.kind {
             Kind::Unavailable | Kind::Broken => "unavailable",
@@ -82,7 +82,7 @@ impl ModelError {
         }
     }
 
-    /// For the operator.
+    /// Returns advice for the operator on how to fix the error.
     pub(crate) fn remedy(&self) -> &'static str {
         match self.kind {
             Kind::Unavailable | Kind::Broken => "Check the model's URL, and that this machine can reach it.",

@@ -1,4 +1,4 @@
-//! A model's key. A cloud's token lasts about an hour, so one from a file or a command is read again.
+//! A model's API key. Cloud tokens last about an hour, so a key from a file or a command is read again.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -15,10 +15,10 @@ use super::error::Kind;
 use crate::secrets;
 use crate::util::text;
 
-/// Tools such as `gcloud` hand out a cached token until a few minutes before it expires.
+/// How long a command's key is reused. Tools such as `gcloud` return a token until minutes before expiry.
 const COMMAND_INTERVAL: Duration = Duration::from_secs(120);
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(60);
-/// Older keys are no longer masked, or the list of secrets would grow for as long as the service runs.
+/// How many recent keys stay masked. Without a limit, the list would grow as long as the service runs.
 const REMEMBERED_KEYS: usize = 32;
 
 #[derive(Debug, Clone)]
@@ -30,12 +30,12 @@ pub(crate) enum Key {
 }
 
 impl Key {
-    /// Whether `text` could go into a header.
+    /// Whether `text` is valid as a key in an HTTP header.
     pub(crate) fn is_well_formed(text: &str) -> bool {
         !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
     }
 
-    /// Tells two accounts apart.
+    /// Returns a string that identifies the key's account, to tell accounts apart.
     pub(super) fn identity(&self) -> String {
         match self {
             Self::Fixed(secret) => text::digest([secret.expose_secret()]),
@@ -73,7 +73,7 @@ impl KeyCache {
         });
         let secret = match (read, last) {
             (Ok(secret), _) => secret,
-            // A file can be caught halfway through being rewritten, and the last key may well still hold.
+            // A file can be read while it is being rewritten, and the last key is probably still valid.
             (Err(why), Some((secret, _))) => {
                 tracing::warn!("going on with the model's last key: {}", secrets::mask(&why));
                 secret
@@ -96,7 +96,7 @@ pub(super) fn is_same(one: &SecretString, other: &SecretString) -> bool {
 
 async fn run(command: &str) -> Result<String, String> {
     let mut shell = Command::new("/bin/sh");
-    // Not in the working folder: in the terminal that is the branch under review, which must not supply the program.
+    // Run in `/`: in the terminal, the working folder is the reviewed branch, which could plant a program.
     shell.args(["-c", command]).current_dir("/").stdin(Stdio::null()).kill_on_drop(true);
     let output = timeout(COMMAND_TIMEOUT, shell.output())
         .await

@@ -33,7 +33,7 @@ pub(crate) use trial::Trial;
 use url::Url;
 pub(crate) use usage::{Tokens, Usage};
 
-/// Code is denser than prose, so this errs towards too many tokens.
+/// The ratio for estimating tokens. Code is denser than prose, so this errs towards too many tokens.
 pub(crate) const BYTES_PER_TOKEN: usize = 3;
 
 pub(crate) struct Model {
@@ -42,15 +42,15 @@ pub(crate) struct Model {
     pub protocol: Protocol,
     pub url: Url,
     pub key: Option<Key>,
-    /// In place of the provider's usual one.
+    /// The header for the key, if it is not the provider's usual one.
     pub auth_header: Option<HeaderName>,
-    /// For an Anthropic key that spans several.
+    /// The workspace id, for an Anthropic key that spans several workspaces.
     pub workspace: Option<String>,
     pub limit_field: LimitField,
     pub calls_tools: bool,
-    /// Of one call, in an outage.
+    /// How often one call is retried in an outage.
     pub retries: u32,
-    /// The most calls at once.
+    /// The limit on concurrent calls.
     pub concurrency: Option<usize>,
     pub effort: Option<String>,
     pub context_window: u32,
@@ -100,7 +100,7 @@ impl Models {
         Self { main: Some(main), by_role, fallback, is_declined: false }
     }
 
-    /// No model, by the operator's choice.
+    /// Returns an empty set, for an operator who chose to run without a model.
     pub(crate) fn declined() -> Self {
         Self { is_declined: true, ..Self::default() }
     }
@@ -122,12 +122,12 @@ impl Models {
         self.fallback.as_ref()
     }
 
-    /// The main one first and the fallback last. One model can come more than once.
+    /// Yields every model, the main one first and the fallback last. A model can appear more than once.
     pub(crate) fn all(&self) -> impl Iterator<Item = &Model> {
         self.main.iter().chain(self.by_role.values()).chain(&self.fallback)
     }
 
-    /// The smallest window of any model, as they all get the same prefix.
+    /// The smallest context window of any model, as they all get the same prompt prefix.
     pub(crate) fn context_window(&self) -> Option<u32> {
         self.all().map(|model| model.context_window).min()
     }

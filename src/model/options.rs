@@ -1,4 +1,4 @@
-//! The parts of a request that some servers refuse. Each starts as it is best, and changes when a refusal names it.
+//! Request options that some servers refuse. Each starts at its best value and changes if an error names it.
 
 use std::sync::LazyLock;
 
@@ -18,7 +18,7 @@ pub(super) struct Options {
     pub strict: bool,
     pub max_output_tokens: u32,
     pub limit_field: LimitField,
-    /// The most tokens that one request may have, where the server has named fewer than the settings do.
+    /// The context window in tokens, if the server has stated one in refusing a request as too long.
     pub window: Option<u32>,
     pub streams: bool,
     pub asks_for_usage: bool,
@@ -44,7 +44,7 @@ impl Options {
         }
     }
 
-    /// Changes what `error` objects to. Every change goes one way only, so asking again comes to an end.
+    /// Changes the option that `error` objects to. No change is ever undone, so retrying terminates.
     pub(super) fn adapt(&mut self, model: &Model, error: &ModelError) {
         let message = error.detail.to_lowercase();
         let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));

@@ -11,11 +11,11 @@ use super::Tokens;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Price {
     rates: Rates,
-    /// A call whose prompt has more tokens than this pays these rates, for all of its tokens.
+    /// A token threshold, and the rates for all tokens of a call whose prompt exceeds it.
     long_prompt: Option<(u64, Rates)>,
 }
 
-/// USD per million tokens.
+/// Prices in USD per million tokens.
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct Rates {
     input: f64,

@@ -1,4 +1,4 @@
-//! The providers, as data: each is a protocol, an address and a few habits.
+//! The table of model providers: each has a protocol, a URL and a few quirks.
 
 use std::str::FromStr;
 
@@ -68,20 +68,20 @@ pub(crate) struct Provider {
     pub protocol: Protocol,
     pub cloud: Option<Cloud>,
     pub url: Option<&'static str>,
-    /// Where the key is found. A provider without one may need no key.
+    /// The environment variable that holds the key. A provider without one may need no key.
     pub key_variable: Option<&'static str>,
-    /// Used when the key is set and no model is.
+    /// The model to use when the key is set but no model is configured.
     pub default_model: Option<&'static str>,
     pub auth_header: &'static str,
     pub limit_field: LimitField,
     pub context_window: u32,
-    /// Whether it passes Anthropic's cache marks on through Chat Completions.
+    /// Whether it forwards Anthropic's `cache_control` fields through Chat Completions.
     pub takes_cache_marks: bool,
-    /// Whether it cuts a prompt that is too long and answers as if it had read all of it.
+    /// Whether it silently truncates a prompt that is too long.
     pub may_cut_prompts: bool,
     /// Whether each response says what it cost.
     pub reports_cost: bool,
-    /// The most calls at once, unless the operator says otherwise.
+    /// The default limit on concurrent calls, which the operator can override.
     pub concurrency: Option<usize>,
 }
 

@@ -1,9 +1,9 @@
-//! Mends the JSON and the names of tool calls, as models without an enforced grammar write them.
+//! Fixes malformed JSON and tool names in the calls of models that have no enforced grammar.
 
 use serde_json::Value;
 
-/// Reads the JSON value at the start of `text`, and returns it with its length. A line end or a tab may stand in a
-/// string as it is.
+/// Parses the JSON value at the start of `text`, and returns it with its length. Strings may contain
+/// unescaped newlines and tabs.
 pub(crate) fn json_prefix(text: &str) -> Option<(Value, usize)> {
     let (mut mended, mut depth, mut in_string, mut is_escaped) = (String::new(), 0_usize, false, false);
     for (at, character) in text.char_indices() {
@@ -33,7 +33,7 @@ pub(crate) fn json(text: &str) -> Option<Value> {
     json_prefix(text.trim()).filter(|(_, length)| *length == text.trim().len()).map(|(value, _)| value)
 }
 
-/// Returns a call's arguments as a JSON object, or as they came if they cannot be mended.
+/// Returns a call's arguments as a JSON object, or unchanged if they cannot be fixed.
 pub(super) fn arguments(text: String) -> String {
     if matches!(serde_json::from_str(&text), Ok(Value::Object(_))) {
         return text;

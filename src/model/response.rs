@@ -1,4 +1,4 @@
-//! Feeds a response's body to a decoder, be it a stream of events or one JSON document.
+//! Feeds a response's body, either an event stream or one JSON document, to a decoder.
 
 use eventsource_stream::Eventsource;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -9,7 +9,7 @@ use super::error::Kind;
 use super::wire::{Decoder, Progress};
 use crate::util::text;
 
-/// Far more than any answer has.
+/// Caps a response that is not streamed, far above the size of any real answer.
 const MAX_DOCUMENT_BYTES: usize = 32 << 20;
 
 /// Reads until the answer is whole, and tells `on_progress` of each stage that it reaches.
@@ -22,7 +22,7 @@ pub(super) async fn read(
         Progress::Complete => Ok(()),
         _ => Err(ModelError::new(Kind::Unavailable, "the response ended before its answer did")),
     });
-    // Output is paid for, so a call that fails after some is not repeated for as long as an outage may last.
+    // Output is billed, so a failure after some output is `Broken`, which is not retried like an outage.
     fed.map_err(|error| match error.kind {
         Kind::Unavailable | Kind::RateLimited if decoder.progress() >= Progress::Writing => {
             ModelError { kind: Kind::Broken, ..error }

@@ -1,5 +1,5 @@
-//! Which protocol a model speaks, at which address, and in which header its key goes. A cloud serves several
-//! makers' models, each in its maker's protocol.
+//! Chooses a model's protocol, URL and authentication header. A cloud serves several vendors' models, each in
+//! its vendor's protocol.
 
 use reqwest::header::{AUTHORIZATION, HeaderName};
 use url::Url;
@@ -28,7 +28,7 @@ impl Provider {
 }
 
 pub(crate) fn bedrock_url(name: &str, region: &str) -> String {
-    // An id such as `us.anthropic.claude-…` names an inference profile, and only the runtime's host serves those.
+    // An id like `us.anthropic.claude-…` names an inference profile, which only `bedrock-runtime` serves.
     match name.contains(".anthropic.") || name.starts_with("arn:") {
         true => format!("https://bedrock-runtime.{region}.amazonaws.com"),
         false => format!("https://bedrock-mantle.{region}.api.aws"),
@@ -44,7 +44,7 @@ pub(crate) fn vertex_url(project: &str, location: &str) -> String {
     format!("https://{host}/v1/projects/{project}/locations/{location}")
 }
 
-/// Keeps the base URL's path and query, which Azure needs. A bare host gets the provider's usual path.
+/// Builds the request URL. It keeps the base's path and query for Azure; a bare host gets the usual path.
 pub(super) fn url(model: &Model, options: &Options) -> Url {
     let end = wire::of(model.protocol).path();
     let given = model.url.path().trim_end_matches('/');

@@ -1,5 +1,5 @@
-//! A conversation with a model, in no protocol's terms. It only ever grows: newer models refuse a
-//! history that was edited.
+//! A protocol-independent conversation with a model. It is append-only, because newer models refuse a history
+//! that was edited.
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -27,7 +27,7 @@ pub(crate) struct Request<'a> {
 }
 
 impl Request<'_> {
-    /// What the model has been told since its first turn.
+    /// Yields the tool results and user messages that follow the opening prompt.
     pub(super) fn user_texts(&self) -> impl Iterator<Item = &str> {
         let turns = self.turns.iter().filter_map(|turn| match turn {
             Turn::User { results, text } => Some(results.iter().map(|result| &result.text).chain(text)),
@@ -66,7 +66,7 @@ pub(crate) struct ToolResult {
 pub(crate) struct ToolCall {
     pub id: String,
     pub name: String,
-    /// JSON, if the model got it right.
+    /// The arguments, which are JSON unless the model wrote them wrongly.
     pub arguments: String,
 }
 
@@ -82,15 +82,15 @@ pub(crate) struct Reply {
     pub text: String,
     pub calls: Vec<ToolCall>,
     pub stop: Stop,
-    /// `None` where the server did not say.
+    /// The token counts, or `None` if the server gave none.
     pub tokens: Option<Tokens>,
-    /// The turn as the protocol wants it back, signed reasoning included.
+    /// The turn in the protocol's own format, signed reasoning included, to send back in later requests.
     pub native: Vec<Value>,
     // A reply is part of the next request's hash, so the fields below are left out where they are absent.
     /// What the provider says that the call cost, in billionths of a USD.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nanodollars: Option<u64>,
-    /// What was billed for earlier answers to the same request, which the provider threw away.
+    /// The tokens billed for earlier answers to the same request, which the provider discarded.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub discarded: Option<Tokens>,
 }
@@ -106,7 +106,7 @@ impl Reply {
         Some(self.tokens?.plus(self.discarded.unwrap_or_default()))
     }
 
-    /// In USD: by the model's price, or else as the provider reported it.
+    /// Returns the cost in USD, from the model's price or else as the provider reported it.
     pub(crate) fn cost(&self, price: Option<Price>) -> Option<f64> {
         let priced = self.tokens.zip(price).map(|(tokens, price)| {
             price.of(tokens) + self.discarded.map_or(0.0, |discarded| price.of(discarded))
@@ -118,7 +118,8 @@ impl Reply {
         Usage::of_call(self.billed_tokens(), self.cost(price))
     }
 
-    /// The model was shown no secret, but its provider knows its own key, and it may make up one that looks real.
+    /// Masks the reply. The model saw no secret, but its provider knows the API key, and the model may invent
+    /// a realistic one.
     pub(crate) fn masked(mut self) -> Self {
         self.text = masked(&self.text);
         for call in &mut self.calls {
@@ -129,7 +130,7 @@ impl Reply {
     }
 }
 
-/// JSON is masked as what it says. As it is written, a line end is two letters, which can make a secret or hide one.
+/// Masks text, decoding it first if it is a JSON object: an escape like `\n` can fake or hide a secret.
 fn masked(text: &str) -> String {
     let Ok(said @ Value::Object(_)) = serde_json::from_str(text) else { return secrets::mask(text) };
     let mut safe = said.clone();

@@ -1,4 +1,4 @@
-//! A rehearsal of a review's first two turns, to see whether a model can be used at all.
+//! Tests whether a model is usable at all, by simulating a review's first two turns.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use super::{
     BYTES_PER_TOKEN, Client, Model, ModelError, Patience, Reply, Request, Stop, ToolResult, ToolSpec, Turn,
 };
 
-/// For one turn. A local server may first have to load the model.
+/// The timeout for one turn. A local server may first have to load the model.
 const TIMEOUT: Duration = Duration::from_secs(180);
 const PATIENCE: Patience = Patience {
     retries: 0,
@@ -24,7 +24,7 @@ const MAX_PADDING_TOKENS: usize = 8192;
 
 pub(crate) struct Trial {
     pub time: Duration,
-    /// It was told to call one, and wrote prose.
+    /// Whether the model failed to make a valid tool call when it was told to.
     pub ignores_tools: bool,
     /// Whether the cost of its calls is known.
     pub is_priced: bool,
@@ -35,8 +35,8 @@ impl Trial {
 }
 
 impl Client {
-    /// Asks as a reviewer would, with its `tools`, and sends the first reply back: many servers take a first
-    /// request and refuse the second.
+    /// Sends a request like a reviewer's, with its `tools`, and then a follow-up with the reply: many servers
+    /// accept a first request and refuse the second.
     pub(crate) async fn try_out(&self, model: &Model, mut tools: Vec<ToolSpec>) -> Result<Trial, ModelError> {
         let schema = json!({
             "type": "object",

@@ -1,12 +1,12 @@
 //! Notices when a server has cut a prompt to fit and answered as if it had read all of it.
 //!
-//! Ollama halves a first message that is too long, and on later turns drops the oldest messages, which hold the
-//! diff and the task. The only sign is its count of the prompt's tokens.
+//! Ollama halves a first message that is too long, and on later turns drops the oldest messages, which hold
+//! the diff and the task. The only sign is its count of the prompt's tokens.
 
 use super::error::Kind;
 use super::{ModelError, Reply, Request, Tokens, Turn};
 
-/// White space aside, a token of code or prose has about four bytes, and no tokenizer packs it this tightly.
+/// An upper bound on bytes per token, ignoring whitespace. Code and prose average about four.
 const MAX_BYTES_PER_TOKEN: usize = 6;
 
 pub(super) fn check(request: &Request<'_>, reply: &Reply) -> Result<(), ModelError> {
@@ -24,7 +24,7 @@ fn counted(reply: &Reply) -> Option<u64> {
 
 /// The fewest tokens that the whole prompt can have.
 fn min_tokens(request: &Request<'_>) -> u64 {
-    // Templates leave out parts of a schema.
+    // Chat templates leave out parts of a schema, so the lower bound counts only half of the tools.
     let tools = serde_json::to_string(request.tools).unwrap_or_default();
     let opening = [request.system, request.shared, request.task];
     let count_of = |turn: &Turn| if let Turn::Model(reply) = turn { counted(reply) } else { None };
@@ -33,11 +33,11 @@ fn min_tokens(request: &Request<'_>) -> u64 {
         return (bytes / MAX_BYTES_PER_TOKEN) as u64;
     };
 
-    // The first count shows how this tokenizer packs text. The model's own turns are left out, since templates
-    // differ in how much of them they show again.
+    // The first count gives this tokenizer's ratio. The model's own turns are left out, since chat templates
+    // differ in how much of them they repeat.
     let tokens_per_byte = first_count as f64 / weight(opening.into_iter().chain([&*tools]));
     let added = weight(request.user_texts()) * tokens_per_byte;
-    // Dropping the first message loses all of its tokens, so half of them can be allowed for a wrong estimate.
+    // A dropped first message loses all its tokens, so half of them is a safe margin for estimation error.
     let allowance = (weight([request.shared, request.task]) * tokens_per_byte / 2.0).max(added / 10.0);
     first_count + (added - allowance).max(0.0) as u64
 }

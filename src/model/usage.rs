@@ -68,7 +68,7 @@ impl Usage {
         self
     }
 
-    /// `None` unless every call's cost is known: unknown is not zero.
+    /// Returns the cost in USD, or `None` if any call's cost is unknown.
     pub(crate) fn cost(&self) -> Option<f64> {
         (self.unpriced_calls == 0).then_some(self.dollars)
     }

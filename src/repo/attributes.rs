@@ -4,18 +4,18 @@
 use super::{GitError, Tree};
 use crate::util::glob::Pattern;
 
-/// In the order in which later rules override earlier ones.
+/// The rules of the `.gitattributes` files, in order: later rules override earlier ones.
 pub(crate) struct Attributes(Vec<Rule>);
 
 struct Rule {
     folder: String,
     pattern: Pattern,
-    /// Each name with its state. `None` takes back what an earlier rule said.
+    /// Each attribute's name and state. `None` (`!name`) resets what an earlier rule set.
     states: Vec<(String, Option<bool>)>,
 }
 
 impl Attributes {
-    /// Those that can bear on `paths`.
+    /// Reads the `.gitattributes` files that can apply to `paths`.
     pub(crate) async fn read(tree: &Tree, paths: impl Iterator<Item = &str>) -> Result<Self, GitError> {
         let mut rules = Vec::new();
         for (folder, name) in tree.above(paths, &[".gitattributes"]) {

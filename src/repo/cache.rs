@@ -1,4 +1,4 @@
-//! One bare repository on disk for each GitHub repository, filled through `refs/pull/N/head`.
+//! Mirrors: one bare repository on disk for each GitHub repository, fetched through `refs/pull/N/head`.
 
 use std::fs::File;
 use std::os::unix::fs::MetadataExt;
@@ -12,13 +12,14 @@ use super::repair::Reader;
 use super::{Git, GitError, Sha, damage};
 use crate::util::disk;
 
-/// Each is three processes. One that takes longer than its turn goes on without it, so that none can starve the rest.
+/// Limits concurrent fetches, each of which is three processes. A fetch gives up its permit after
+/// `MAX_TURN_TIME` and continues, so that it cannot starve the others.
 static FETCHES: Semaphore = Semaphore::const_new(4);
 const MAX_TURN_TIME: Duration = Duration::from_secs(5);
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30 * 60);
 /// Time for another repository's fetch, which may be what filled the disk, to fail and clean up.
 const PAUSE_FOR_SPACE: Duration = Duration::from_secs(1);
-/// Its time of change is when the mirror was last fetched into.
+/// The mirror's lock file. Its modification time is the time of the last fetch.
 pub(super) const LOCK_FILE: &str = "conclave.flock";
 
 pub(crate) struct Mirror {
@@ -26,13 +27,13 @@ pub(crate) struct Mirror {
     pub git: Git,
 }
 
-/// Keeps other tasks and other processes from changing the mirror.
+/// A lock that keeps other tasks and other processes from changing the mirror.
 pub(crate) struct Locked<'a> {
     pub(super) mirror: &'a Mirror,
     file: File,
 }
 
-/// What to fetch, as [`Mirror::fetch_change`] takes it.
+/// The arguments of [`Mirror::fetch_change`], kept so that a repair can fetch again.
 #[derive(Debug, Clone)]
 pub(super) struct Change {
     remote: Remote,
@@ -66,7 +67,7 @@ impl Mirror {
         self.git.reader().expect("a mirror's git has a reader")
     }
 
-    /// Git with no repairs, which would wait for the mirror's lock.
+    /// Returns a `Git` that never repairs, since a repair would wait for the mirror's lock.
     pub(super) fn plain_git(&self) -> Git {
         Git::objects_in(&self.directory)
     }
@@ -75,18 +76,18 @@ impl Mirror {
         self.directory.is_dir()
     }
 
-    /// A damaged mirror may hold nothing, and the fetch that follows then discards it.
+    /// Whether the mirror has `commit`. A damaged one may say no, and the next fetch then discards it.
     pub(crate) async fn holds(&self, commit: &Sha) -> Result<bool, GitError> {
         self.reader().note_folder(&self.directory);
-        // Another run may have only begun to make it, or be discarding it.
+        // Another run may be creating or discarding the mirror right now.
         match self.plain_git().commit(commit.as_str()).await {
             Err(GitError::Io(_)) if !self.directory.join("objects").is_dir() => Ok(false),
             commit => Ok(commit?.is_some()),
         }
     }
 
-    /// Brings in a change's `head` and its `base` (a ref or an id), and returns the latter's commit. A
-    /// change with no pull request's number is fetched by its id.
+    /// Fetches a change's `head` and its `base` (a ref or an id), and returns the base commit. Without a pull
+    /// request number, the head is fetched by its id.
     pub(crate) async fn fetch_change(
         &self,
         remote: &Remote,
@@ -100,12 +101,12 @@ impl Mirror {
         Ok(base)
     }
 
-    /// Says how to fetch a change that the mirror holds, in case a read finds the mirror damaged.
+    /// Records how to fetch a change that the mirror holds, in case a read finds the mirror damaged.
     pub(crate) fn note_source(&self, remote: Remote, number: Option<u64>, head: &Sha, base: &Sha) {
         self.reader().note_change(Change { remote, number, head: head.clone(), base: base.to_string() });
     }
 
-    /// Tries once more if the disk was full.
+    /// Fetches a change, and retries once if the disk was full.
     pub(super) async fn fetch(&self, change: &Change) -> Result<Sha, GitError> {
         match self.fetch_unless_damaged(change).await {
             Err(GitError::NoSpace) => tokio::time::sleep(PAUSE_FOR_SPACE).await,
@@ -117,7 +118,7 @@ impl Mirror {
         }
     }
 
-    /// Starts afresh if the mirror turns out to be damaged.
+    /// Fetches a change. If the mirror turns out to be damaged, discards it and fetches again.
     async fn fetch_unless_damaged(&self, change: &Change) -> Result<Sha, GitError> {
         loop {
             let lock = self.lock().await?;
@@ -186,7 +187,7 @@ impl Locked<'_> {
             // The branch was rewritten since the run pinned its head, or the pull ref lags behind.
             fetch(&git, remote, &[&format!("+{head}:{head_ref}")]).await?;
         }
-        // What was said of a commit is followed from there, so a force-push must not take it away.
+        // Earlier comments are tracked from the commit they were made on, so it must survive a force-push.
         git.bytes(&["update-ref", &kept_ref, head.as_str()]).await?;
         git.commit(&base_ref).await?.ok_or_else(|| GitError::Unexpected(format!("{base} is no commit")))
     }
@@ -217,7 +218,7 @@ pub(super) fn is_same_file(file: &File, path: &Path) -> bool {
     matches!((file.metadata(), std::fs::metadata(path)), (Ok(open), Ok(named)) if open.ino() == named.ino())
 }
 
-/// Locked for as long as it is open.
+/// Opens a file and waits for an exclusive lock on it, which lasts until the file is closed.
 pub(super) async fn lock_file(path: &Path) -> std::io::Result<File> {
     let file = File::options().create(true).append(true).open(path)?;
     loop {

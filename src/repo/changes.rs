@@ -11,13 +11,13 @@ use crate::util::text::count;
 
 const MAX_FILES: usize = 10_000;
 const MAX_DIFF_MB: u64 = 128;
-/// Of the changed files, before and after. One blob under many names makes a tiny push and a huge change.
+/// Caps the changed files' text, old plus new. One blob under many names makes a tiny push a huge change.
 const MAX_TEXT_MB: usize = 256;
-/// In one file's diff.
+/// The most lines in one file's diff.
 const MAX_LINES: usize = 100_000;
 const SUBMODULE_MODE: &str = "160000";
 
-/// In the order of their paths.
+/// Returns the changed files, sorted by path.
 pub(super) async fn read(git: &Git, commits: &Commits) -> Result<Vec<ChangedFile>, GitError> {
     read_within(git, commits, MAX_TEXT_MB).await
 }
@@ -72,7 +72,7 @@ async fn diff_tree(git: &Git, commits: &Commits, format: &[&str]) -> Result<Vec<
     git.bounded(&[&common, &options[..], format, &ends].concat(), MAX_DIFF_MB, "diff").await
 }
 
-/// Git calls such a file binary too.
+/// Marks the files that are over the diff size limit, which git reports as binary.
 async fn mark_too_large(git: &Git, files: &mut [ChangedFile]) -> Result<(), GitError> {
     let binary: Vec<_> = files.iter_mut().filter(|file| file.content == Content::Binary).collect();
     if binary.is_empty() {
@@ -95,7 +95,7 @@ fn is_lfs_pointer(text: &str) -> bool {
         if holds(oid, "oid sha256:", u8::is_ascii_hexdigit) && holds(size, "size ", u8::is_ascii_digit))
 }
 
-/// A small file costs little to read whatever it is. In real binary data, many bytes are not UTF-8.
+/// Whether the bytes are worth reading as text: there are few, or under a tenth are invalid UTF-8.
 fn may_be_text(bytes: &[u8]) -> bool {
     bytes.len() <= 64 << 10
         || bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>() * 10 < bytes.len()
@@ -105,7 +105,7 @@ fn is_too_long(text: &str) -> bool {
     text.lines().nth(MAX_LINES).is_some()
 }
 
-/// What a diff of decoded lines does not show.
+/// Describes changes of encoding and line endings, which a diff of decoded lines does not show.
 fn unseen_changes([old, new]: [&str; 2], [was_utf8, is_utf8]: [bool; 2]) -> Vec<&'static str> {
     let traits = [
         (was_utf8, is_utf8, "now UTF-8", "no longer UTF-8"),
@@ -128,7 +128,7 @@ impl ChangedFile {
         self.blobs.iter().flatten().map(String::as_str)
     }
 
-    /// The content decides what a file is. Git's own verdict misses UTF-16, and follows a user's settings.
+    /// Classifies the file by content and loads its text. Git's check misses UTF-16 and follows user config.
     fn read_text(&mut self, versions: [Option<Vec<u8>>; 2]) {
         let is_utf8 =
             versions.each_ref().map(|version| str::from_utf8(version.as_deref().unwrap_or_default()).is_ok());
@@ -176,7 +176,7 @@ impl ChangedFile {
     }
 }
 
-/// One entry of `git diff-tree --raw`.
+/// Parses one entry of `git diff-tree --raw`.
 fn changed_file<'a>(
     record: &'a str,
     fields: &mut impl Iterator<Item = &'a str>,

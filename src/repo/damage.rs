@@ -1,6 +1,6 @@
-//! Telling a damaged mirror or a full disk from git's other failures.
+//! Distinguishes a damaged mirror or a full disk from git's other failures.
 //!
-//! `git fsck` would take minutes on a large repository, and finds fault with many a sound history.
+//! `git fsck` is not used: it takes minutes on a large repository, and rejects many usable histories.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -24,7 +24,7 @@ pub(super) enum Symptom {
     Unknown,
 }
 
-/// Each pattern starts a line, since the rest of one can hold a path or a server's words.
+/// Each pattern is anchored to a line's start, since the rest can hold a path or a server's message.
 static SYMPTOMS: LazyLock<[(Symptom, Regex); 3]> = LazyLock::new(|| {
     const CORRUPT: &str = "inflate: |(packed|loose) object \\w+ .*is corrupt|object file \\S+ is empty\
         |corrupt loose object|unable to unpack |failed to (read|validate|apply) delta|bad object header\
@@ -43,7 +43,7 @@ static SYMPTOMS: LazyLock<[(Symptom, Regex); 3]> = LazyLock::new(|| {
 });
 
 impl GitError {
-    /// As git says it. Where git only prints `missing` or `BAD` for an object, it says nothing itself.
+    /// Builds git's usual error for a missing object, for commands that only print `missing` or `BAD`.
     pub(super) fn missing_object(id: &str) -> Self {
         Self::Failed(format!("fatal: unable to read {id}"))
     }
@@ -70,8 +70,8 @@ impl GitError {
     }
 }
 
-/// What is wrong with the mirror's settings, refs or pack files, if anything. It reads few objects, so it is quick.
-/// A mirror that is being written can seem damaged.
+/// Describes any damage to the mirror's config, refs or pack files. It reads few objects, so it is quick. A
+/// mirror that is being written can seem damaged.
 pub(super) async fn inspect(mirror: &Path) -> Option<String> {
     if let Some(pack) = mismatched_pack(mirror) {
         return Some(format!("{pack} is truncated, or does not match its index"));
@@ -80,7 +80,7 @@ pub(super) async fn inspect(mirror: &Path) -> Option<String> {
     // A mistake in the machine's own git settings is no damage to the mirror.
     refs.envs([("GIT_CONFIG_GLOBAL", "/dev/null"), ("GIT_CONFIG_NOSYSTEM", "1")]);
     let output = tokio::time::timeout(READ_TIMEOUT, refs.output()).await.ok()?.ok()?;
-    // Of a broken ref git only warns.
+    // Git only warns about a broken ref, so stderr is checked and not the exit code.
     let message = String::from_utf8_lossy(&output.stderr);
     let is_complaint = |line: &&str| {
         (line.starts_with("fatal: ") && !line.contains("Out of memory"))
@@ -89,7 +89,7 @@ pub(super) async fn inspect(mirror: &Path) -> Option<String> {
     message.lines().find(is_complaint).filter(|_| output.status.code().is_some()).map(str::to_owned)
 }
 
-/// A pack ends in its checksum. Its index ends in that checksum too, followed by its own.
+/// Finds a pack whose final checksum differs from the copy in its index, just before the index's own.
 fn mismatched_pack(mirror: &Path) -> Option<String> {
     const CHECKSUM_BYTES: usize = 20;
     let checksum = |path: &Path, from_end: u64| -> io::Result<[u8; CHECKSUM_BYTES]> {
@@ -101,7 +101,7 @@ fn mismatched_pack(mirror: &Path) -> Option<String> {
     let is_mismatched = |index: &Path| match [checksum(index, 2), checksum(&index.with_extension("pack"), 1)]
     {
         [Ok(named), Ok(own)] => named != own,
-        // Having no file descriptor left, for one, is no damage.
+        // Other errors, such as running out of file descriptors, are not damage.
         [Err(error), _] | [_, Err(error)] => {
             matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::NotFound)
         }

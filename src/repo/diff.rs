@@ -1,4 +1,4 @@
-//! The hunks of a unified diff, whether git or GitHub wrote it or we worked it out.
+//! Parses the hunks of a unified diff from git or GitHub, or computes them from two texts.
 
 use std::hash::Hash;
 
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 const CONTEXT_LINES: u32 = 3;
 
-/// Which version of a file a line number counts in.
+/// The version of a file that a line number refers to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Side {
@@ -54,7 +54,7 @@ pub(crate) struct Hunk {
     pub lines: Vec<Line>,
 }
 
-/// Reads one file's patch. Whatever precedes the first hunk is passed over.
+/// Parses one file's patch. Anything before the first hunk is skipped.
 pub(crate) fn hunks(patch: &str) -> Vec<Hunk> {
     let mut hunks: Vec<Hunk> = Vec::new();
     let (mut old, mut new) = (0, 0);
@@ -82,7 +82,7 @@ fn hunk_starts(row: &str) -> Option<(u32, u32)> {
     Some((start(old)?, start(new)?))
 }
 
-/// The stretches in which two sequences differ, as indices from 0.
+/// Returns the zero-based ranges in which two sequences differ.
 pub(crate) fn edits<T: Hash + Eq>(old: impl Iterator<Item = T>, new: impl Iterator<Item = T>) -> Vec<Edit> {
     let mut input = InternedInput { before: Vec::new(), after: Vec::new(), interner: Interner::new(0) };
     input.update_before(old);
@@ -92,7 +92,7 @@ pub(crate) fn edits<T: Hash + Eq>(old: impl Iterator<Item = T>, new: impl Iterat
     diff.hunks().collect()
 }
 
-/// The hunks between two texts, for a file that git takes for binary.
+/// Computes the hunks between two texts, for a file that git treats as binary.
 pub(super) fn between(old: &str, new: &str) -> Vec<Hunk> {
     let [old, new] = [old, new].map(|text| text.lines().collect::<Vec<_>>());
     let line = |at_old: Option<u32>, at_new: Option<u32>| {

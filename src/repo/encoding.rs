@@ -1,15 +1,15 @@
-//! From a file's bytes to its text, line for line.
+//! Detects a file's encoding and decodes it, preserving every line break.
 
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-/// As much as git looks at to tell a binary file.
+/// How many bytes git inspects to detect a binary file.
 const SNIFFED_BYTES: usize = 8000;
 const MAX_DETECTED_LINES: usize = 500;
 
-/// `None` for a binary file.
+/// Decodes a file's bytes, or returns `None` for a binary file.
 pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let (encoding, mark) = detect(bytes)?;
     if encoding.is_ascii_compatible() {
@@ -19,7 +19,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
     (!text.contains(|character| matches!(character, '\0'..='\x08'))).then_some(text)
 }
 
-/// The encoding, and the length of its byte-order mark.
+/// Returns the encoding and the length of its byte-order mark, or `None` for a binary file.
 pub(super) fn detect(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     let start = &bytes[..bytes.len().min(SNIFFED_BYTES)];
     if start.contains(&0) && !has_stray_nuls(bytes) {
@@ -30,13 +30,13 @@ pub(super) fn detect(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     Some((if is_utf8 { UTF_8 } else { code_page(body) }, bytes.len() - body.len()))
 }
 
-/// Git takes any NUL for a sign of a binary file, but source code can hold a few.
+/// Whether under 1% of the bytes are control codes. Git treats any NUL as binary, but code can hold a few.
 fn has_stray_nuls(bytes: &[u8]) -> bool {
     bytes.iter().filter(|byte| matches!(byte, 0..=8 | 14..=26)).count() * 100 < bytes.len()
 }
 
 fn utf16(start: &[u8]) -> Option<(&'static Encoding, usize)> {
-    // Without a byte-order mark, it shows in the empty half of each ASCII character.
+    // Without a byte-order mark, UTF-16 is recognized by the zero byte of each ASCII character.
     let empty =
         |half| start.iter().skip(half).step_by(2).filter(|byte| **byte == 0).count() * 4 > start.len();
     Encoding::for_bom(start)
@@ -45,7 +45,7 @@ fn utf16(start: &[u8]) -> Option<(&'static Encoding, usize)> {
         .or_else(|| empty(0).then_some((UTF_16BE, 0)))
 }
 
-/// One damaged byte must not turn the rest of a file into another alphabet.
+/// Tolerates a few invalid bytes, so that one does not get the whole file decoded as a legacy code page.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
     let (mut good, mut bad) = (0, 0);
     for chunk in bytes.utf8_chunks() {
@@ -65,7 +65,7 @@ fn code_page(bytes: &[u8]) -> &'static Encoding {
     detector.guess(None, Utf8Detection::Deny)
 }
 
-/// A path as text. Bytes that are not UTF-8 are spelled out, so that two such paths stay distinct.
+/// Decodes a path. Bytes that are not UTF-8 are escaped, so that two such paths stay distinct.
 pub(super) fn path(bytes: &[u8]) -> String {
     bytes.utf8_chunks().map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii())).collect()
 }

@@ -12,7 +12,7 @@ use super::tree::SYMLINK_MODE;
 use super::{GitError, Tree};
 
 impl Tree {
-    /// `folder` must be empty. Links are made last, so nothing is written through one.
+    /// Writes the files into `folder`, which must be empty. Symlinks come last, so no write follows one.
     pub(crate) async fn export(&self, folder: &Path) -> Result<(), GitError> {
         let listing = self.git.bytes(&["ls-tree", "-r", "-z", "--full-tree", self.commit.as_str()]).await?;
         let mut entries = Vec::from_iter(listing.split(|byte| *byte == 0).filter_map(entry));
@@ -37,7 +37,7 @@ impl Tree {
     }
 }
 
-/// A file's mode, id and path. A tree can be crafted to hold names that git itself would not check out.
+/// Parses an `ls-tree` row into mode, id and path. Skips crafted paths that git would not check out.
 fn entry(row: &[u8]) -> Option<(&str, &str, &Path)> {
     let (facts, path) = row.split_at(row.iter().position(|byte| *byte == b'\t')?);
     let [mode, "blob", id] = str::from_utf8(facts).ok()?.split(' ').collect::<Vec<_>>()[..] else {

@@ -1,4 +1,4 @@
-//! Runs the git command line with an environment and settings of our choosing.
+//! Runs the git command line with a controlled environment and settings.
 
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
@@ -37,7 +37,7 @@ const INHERITED: &[&str] = &[
     "no_proxy",
 ];
 
-/// A file past this size is not compared.
+/// Files larger than this are not diffed.
 pub(super) const MAX_DIFFED_MB: u64 = 16;
 pub(super) const READ_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -53,12 +53,12 @@ pub(crate) enum GitError {
         "git does not trust the server's certificate; name its CA in SSL_CERT_FILE, or in GIT_SSL_CAINFO if that is set ({0})"
     )]
     Certificate(String),
-    /// Starting again from the fetch will work.
+    /// The mirror was discarded during a read. Retrying from the fetch will work.
     #[error("the cached repository was damaged or deleted while it was read; try again")]
     Discarded,
     #[error("the cached repository is damaged again after a fresh fetch, so check its disk ({0})")]
     Damaged(String),
-    /// It is full even without what was being written.
+    /// The disk is still full after the failed write was cleaned up.
     #[error("the disk with Conclave's data folder is full")]
     DiskFull,
     #[error("the disk has no room for this repository's files")]
@@ -84,18 +84,18 @@ pub(crate) struct Git {
     directory: PathBuf,
     /// Whether commands see only the object store.
     detached: bool,
-    /// Only a mirror has one. Files of our own may be kept there, and it is discarded if it is damaged.
+    /// Set only for a mirror, which may hold Conclave's own files and is discarded if it is damaged.
     reader: Option<Arc<Reader>>,
 }
 
 impl Git {
-    /// The repository that holds `directory`, with its work tree.
+    /// Opens the repository that contains `directory`, with its work tree.
     pub(crate) fn checkout(directory: &Path) -> Self {
         Self { directory: directory.to_owned(), detached: false, reader: None }
     }
 
-    /// The objects in `git_dir` alone. With no work tree and no index there is no `.gitattributes`
-    /// by which a change could hide its own files from the diff.
+    /// Opens only the objects in `git_dir`. With no work tree and no index there is no `.gitattributes` by
+    /// which a change could hide its own files from the diff.
     pub(crate) fn objects_in(git_dir: &Path) -> Self {
         Self { directory: git_dir.to_owned(), detached: true, reader: None }
     }
@@ -112,7 +112,7 @@ impl Git {
         self.reader.as_deref()
     }
 
-    /// As `git --version` has it.
+    /// Returns the output of `git --version`.
     pub(crate) async fn version() -> Result<String, GitError> {
         Self::checkout(Path::new("/")).text(&["--version"]).await
     }
@@ -138,7 +138,7 @@ impl Git {
             .kill_on_drop(true);
         if self.detached {
             command.envs([("GIT_DIR", "."), ("GIT_INDEX_FILE", "conclave-has-no-index")]);
-            // A checkout's settings can name its work tree, as a submodule's do. Only this overrides them.
+            // A checkout's config can set a work tree, as a submodule's does. Only this overrides it.
             let is_checkout = self.directory.join("index").exists();
             command.envs(is_checkout.then_some(("GIT_WORK_TREE", ".")));
         }
@@ -149,7 +149,7 @@ impl Git {
         self.repairing(|| finish(self.command(arguments), READ_TIMEOUT)).await
     }
 
-    /// `None`, and soon, if the output is longer than `limit`.
+    /// Returns the command's output, or `None` as soon as it exceeds `limit` bytes.
     pub(super) async fn bytes_within(
         &self,
         arguments: &[&str],
@@ -162,7 +162,7 @@ impl Git {
         let mut process = self.command(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         let mut output = process.stdout.take().expect("stdout is piped").take(limit + 1);
         let read = async {
-            // Git can say more about a damaged repository than a pipe holds, so both are read at once.
+            // Errors about a damaged repository can fill the stderr pipe, so both pipes are read at once.
             let (mut bytes, mut ending) =
                 (Vec::new(), std::pin::pin!(maybe_done(process.wait_with_output())));
             let drain_messages = async {
@@ -179,7 +179,7 @@ impl Git {
         tokio::time::timeout(READ_TIMEOUT, read).await.map_err(|_| GitError::TimedOut(READ_TIMEOUT))?
     }
 
-    /// For output whose size a change's author chooses. `what` names it for them.
+    /// Reads output whose size a change's author controls. `what` names it in the error if it is too large.
     pub(super) async fn bounded(
         &self,
         arguments: &[&str],
@@ -206,7 +206,7 @@ impl Git {
         self.repairing(write).await
     }
 
-    /// Runs a command as the person would, with their settings, hooks and credentials.
+    /// Runs a command as the user would, with their settings, hooks and credentials.
     pub(crate) async fn as_user(&self, arguments: &[&str], input: &[u8]) -> Result<String, GitError> {
         let mut command = Command::new("git");
         command.args(arguments).current_dir(&self.directory).kill_on_drop(true);

@@ -1,4 +1,4 @@
-//! Who changed a file, when and why, and what it was like before.
+//! Reads a repository's history: log, blame, renames, trailers and earlier versions of files.
 
 use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
@@ -7,7 +7,7 @@ use super::git::MAX_DIFFED_MB;
 use super::{GitError, Sha, Tree, encoding};
 use crate::secrets;
 
-/// A force-push can take a commit away, so failing to read one is no error.
+/// Turns a git failure into `None`, since a force-push can remove the commit being read.
 fn unless_missing<T>(outcome: Result<Option<T>, GitError>) -> Result<Option<T>, GitError> {
     match outcome {
         Err(GitError::Failed(_)) => Ok(None),
@@ -16,7 +16,7 @@ fn unless_missing<T>(outcome: Result<Option<T>, GitError>) -> Result<Option<T>, 
 }
 
 impl Tree {
-    /// A file's masked text in any commit, if both are there.
+    /// Returns a file's masked text at `commit`, or `None` if the commit or the file is missing.
     pub(crate) async fn text_at(&self, commit: &Sha, path: &str) -> Result<Option<String>, GitError> {
         let arguments = ["cat-file", "blob", &format!("{commit}:{path}")];
         let bytes = unless_missing(self.git.bytes_within(&arguments, MAX_DIFFED_MB << 20).await)?;
@@ -55,13 +55,13 @@ impl Tree {
         Ok(log.lines().filter(|name| !is_bot(name)).map(str::to_owned).collect())
     }
 
-    /// Whether a file is the same here as in `commit`.
+    /// Whether a file has the same content in this tree as in `commit`.
     pub(crate) async fn is_same_in(&self, commit: &Sha, path: &str) -> Result<bool, GitError> {
         let id = self.git.text(&["rev-parse", "--verify", "--quiet", &format!("{commit}:{path}")]).await;
         Ok(unless_missing(id.map(Some))?.is_some_and(|id| Some(&*id) == self.blob_id(path)))
     }
 
-    /// The new path of each file that has been renamed since `commit`, by its old one.
+    /// Maps old path to new path for each file that has been renamed since `commit`.
     pub(crate) async fn renames_since(&self, commit: &Sha) -> Result<HashMap<String, String>, GitError> {
         let options = ["diff-tree", "-r", "-z", "-M", "-l5000", "--name-status", "--diff-filter=R"];
         let listing =
@@ -71,10 +71,10 @@ impl Tree {
         Ok(fields.as_chunks().0.iter().map(|[_, old, new]| (old.clone(), new.clone())).collect())
     }
 
-    /// The newest commits that touch `path` (`""` for any), one a line.
+    /// Lists the newest commits that touch `path` (`""` for any), one per line.
     pub(crate) async fn log(&self, path: &str, count: usize) -> Result<String, GitError> {
         let count = format!("--max-count={count}");
-        // A fixed abbreviation: git's own grows with the repository, and a resumed run must see the same.
+        // The id length is fixed: git's default grows with the repository, and a resumed run must match.
         let mut arguments = vec![
             "log",
             "--no-color",
@@ -97,8 +97,8 @@ impl Tree {
         Ok(time.parse().unwrap_or_default())
     }
 
-    /// The values of a trailer in those of the last `count` commits that are not reverted. A squashed commit has
-    /// them anywhere in its message.
+    /// Returns a trailer's values from the last `count` commits, skipping reverted ones. The whole message is
+    /// searched, since a squashed commit can have trailers anywhere.
     pub(crate) async fn trailers(&self, name: &str, count: usize) -> Result<Vec<String>, GitError> {
         let count = format!("--max-count={count}");
         let log = ["log", "--topo-order", "--format=%x00%H%n%B", &count, self.commit.as_str(), "--"];
@@ -116,8 +116,8 @@ impl Tree {
         Ok(values)
     }
 
-    /// The full id of the commit that `start` names, if it is among the last `count` to have touched `path`
-    /// and the last to have changed one of `lines`. The commit that added the file changed nothing.
+    /// Expands the id prefix `start`, if that commit is among the last `count` to modify `path` and was the
+    /// last to change one of `lines`. The commit that added the file does not count.
     pub(crate) async fn recent_change(
         &self,
         start: &str,
@@ -140,7 +140,7 @@ impl Tree {
             .transpose()
     }
 
-    /// For each stretch of `lines`, the commit that last changed it. It holds none of the file's text.
+    /// Lists the commit that last changed each range of `lines`. The output has none of the file's text.
     pub(crate) async fn blame(&self, path: &str, lines: RangeInclusive<u32>) -> Result<String, GitError> {
         let range = format!("-L{},{}", lines.start(), lines.end());
         let options = ["blame", "--line-porcelain", "--no-textconv", "--no-ignore-revs-file"];

@@ -1,5 +1,5 @@
-//! Reading a git repository. Everything comes from git objects, never from a work tree, so a symlink
-//! leads nowhere; and all text is masked on its way out.
+//! Reads a git repository. Everything comes from git objects, never from a work tree, so a symlink cannot
+//! lead outside it. Secrets are masked in the text that is returned.
 
 mod attributes;
 pub(crate) mod cache;
@@ -34,7 +34,7 @@ pub(crate) use snapshot::{ChangeKind, ChangedFile, Commits, Content, Description
 pub(crate) use symbols::Parsed;
 pub(crate) use tree::{Hit, ReadError, Tree};
 
-/// A full object id. It is checked on the way in, so it is safe on a command line.
+/// A full object id. It is validated on construction, so it is safe on a command line.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub(crate) struct Sha(String);

@@ -12,9 +12,9 @@ use super::{Git, GitError};
 /// Yields the requested blobs in order, holding one at a time. Dropping it ends the process.
 pub(super) struct Blobs {
     git: Git,
-    /// Those that are still to come.
+    /// The ids of the blobs that are not read yet.
     ids: VecDeque<String>,
-    /// With the mirror's replacements when it started. There is none before the first blob, or after a failure.
+    /// The process, and the mirror's replacement count at its start. `None` at first and after a failure.
     batch: Option<(Batch, u32)>,
 }
 
@@ -53,7 +53,7 @@ struct Batch {
 impl Batch {
     fn start<'a>(git: &Git, mode: &str, ids: impl Iterator<Item = &'a str>) -> Result<Self, GitError> {
         let mut command = git.command(&["cat-file", mode, "--buffer"]);
-        // Git complains of each damaged object, and would block on a pipe that nobody reads meanwhile.
+        // Git reports each damaged object on stderr, and would block on a pipe that nobody reads.
         let mut process =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
         let mut input = process.stdin.take().expect("stdin is piped");
@@ -79,7 +79,7 @@ impl Batch {
         Ok((blob, self))
     }
 
-    /// Git exits in the middle of a batch only at an object that it cannot unpack, unless it is killed.
+    /// Returns the error for a batch that ended early. Unless killed, git does that only at a corrupt object.
     async fn early_end(mut self) -> GitError {
         match self.process.wait().await {
             Ok(status) if status.code().is_some_and(|code| code != 0) => {

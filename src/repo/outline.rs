@@ -1,4 +1,4 @@
-//! What a file defines and uses, by its syntax tree.
+//! Extracts the names that a file defines and uses from its syntax tree.
 
 use std::ops::RangeInclusive;
 
@@ -8,12 +8,13 @@ use ast_grep_language::SupportLang;
 
 pub(crate) type Lines = RangeInclusive<u32>;
 
-/// Files of one family can use each other's names.
+/// A group of languages whose files can use each other's names, such as JavaScript and TypeScript.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Family(SupportLang);
 
 impl Family {
-    /// `None` where no grammar is compiled in, as parsing would panic. Keep in step with the features in `Cargo.toml`.
+    /// Returns `None` if the grammar is not compiled in (see `Cargo.toml`'s features), as parsing would
+    /// panic.
     pub(crate) fn of(path: &str) -> Option<Self> {
         use SupportLang::{C, Go, Java, JavaScript, Python, Ruby, Rust, Tsx, TypeScript};
         match SupportLang::from_path(path)? {
@@ -28,18 +29,18 @@ impl Family {
 pub(crate) struct Outline {
     pub definitions: Vec<Definition>,
     pub uses: Vec<Use>,
-    /// With those that have no name. Outer ones come first.
+    /// The line ranges of all functions, including anonymous ones. Outer functions come first.
     pub functions: Vec<Lines>,
 }
 
 #[derive(Debug)]
 pub(crate) struct Definition {
     pub name: String,
-    /// Of its name.
+    /// The line that holds the name.
     pub line: u32,
     pub lines: Lines,
     pub is_function: bool,
-    /// Within a function.
+    /// Whether it is defined inside a function.
     pub is_local: bool,
 }
 
@@ -47,18 +48,18 @@ pub(crate) struct Definition {
 pub(crate) struct Use {
     pub name: String,
     pub line: u32,
-    /// A call, a type or a constant, as opposed to what is likely a variable.
+    /// Whether it is a call, a type or a constant, as opposed to what is likely a variable.
     pub is_notable: bool,
-    /// The word before its `.`, `::` or `->`, which is empty after a call. `None` for none, `self` or `this`.
+    /// The qualifier before `.`, `::` or `->`; empty after a call. `None` if absent, `self` or `this`.
     pub owner: Option<String>,
 }
 
 impl Outline {
-    /// With the uses whose name is wanted. `None` if no grammar reads the file.
+    /// Parses a file, keeping only the uses of wanted names. Returns `None` if it has no grammar.
     pub(crate) fn of(path: &str, text: &str, is_wanted: impl Fn(&str) -> bool) -> Option<Self> {
         let syntax = Family::of(path).and(SupportLang::from_path(path))?.ast_grep(text);
         let mut outline = Self::default();
-        // The nodes above the current one, each with whether it is a function. Asking a node for its parent is slow.
+        // The current node's ancestors, each with whether it is a function. Asking for a parent is slow.
         let mut above: Vec<(Node<'_, _>, bool)> = Vec::new();
         for node in syntax.root().dfs().filter(Node::is_named) {
             while above.pop_if(|(outer, _)| outer.range().end <= node.range().start).is_some() {}
@@ -92,7 +93,7 @@ impl Outline {
 }
 
 fn definition<D: Doc>(name: &str, line: u32, above: &[(Node<'_, D>, bool)]) -> Definition {
-    // C wraps a name in declarators, and JavaScript's is a part of its statement.
+    // C wraps a name in declarators, and a JavaScript declarator is only part of its statement.
     let at = above.iter().rposition(|(node, _)| !node.kind().ends_with("_declarator")).unwrap_or(0);
     let (whole, has_body) = &above[at];
     let is_given_one = || above[above.len() - 1].0.field("value").is_some_and(|value| is_function(&value));
@@ -121,7 +122,7 @@ fn is_function<D: Doc>(node: &Node<'_, D>) -> bool {
         && node.field("body").is_some()
 }
 
-/// The grammars agree on enough of their vocabulary for one rule to serve them all.
+/// Whether `parent` defines `name`. The grammars share enough node kinds for one rule to cover them all.
 fn defines<D: Doc>(parent: &Node<'_, D>, name: &Node<'_, D>) -> bool {
     const ENDINGS: &[&str] =
         &["_item", "_definition", "_declaration", "_declarator", "_spec", "_signature", "_def", "_elem"];

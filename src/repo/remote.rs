@@ -1,4 +1,4 @@
-//! Running git against a server: credentials, certificates, and what its failures mean.
+//! Runs git against a server: passes credentials and certificates, and classifies failures.
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
@@ -21,7 +21,7 @@ const PEM_END: &str = "-----END CERTIFICATE-----";
 #[derive(Debug, Clone)]
 pub(crate) struct Remote {
     pub url: Url,
-    /// With an empty one, git sends no credentials.
+    /// If the token is empty, git sends no credentials.
     pub token: SecretString,
 }
 
@@ -41,7 +41,7 @@ impl Remote {
     ) -> Result<(), GitError> {
         let mut command = git.command(command);
         command.arg(self.url.as_str()).args(refspecs).env("GIT_CONFIG_GLOBAL", "/dev/null");
-        // Through the environment, since any user of the machine can read a process's arguments.
+        // Settings go in the environment, since any user of the machine can read a process's arguments.
         let settings = self.settings();
         command.env("GIT_CONFIG_COUNT", settings.len().to_string());
         for (index, (key, value)) in settings.iter().enumerate() {
@@ -51,7 +51,7 @@ impl Remote {
         }
         let mut bundle = None;
         if let Some(file) = variable("GIT_SSL_CAINFO") {
-            // Git runs in another folder.
+            // The path must be absolute, because git runs in another folder.
             command.env("GIT_SSL_CAINFO", std::path::absolute(file)?);
         } else if self.url.scheme() == "https" {
             bundle = ca_bundle()?;
@@ -91,7 +91,7 @@ fn variable(name: &str) -> Option<PathBuf> {
     std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
 }
 
-/// One file with the certificates of `SSL_CERT_FILE` and `SSL_CERT_DIR`, which our HTTP client trusts.
+/// Bundles the certificates of `SSL_CERT_FILE` and `SSL_CERT_DIR`, which our HTTP client trusts.
 ///
 /// Git ignores both variables. Its own `GIT_SSL_CAPATH` takes one folder, and with OpenSSL only hashed names.
 fn ca_bundle() -> io::Result<Option<NamedTempFile>> {
@@ -113,7 +113,8 @@ fn ca_bundle() -> io::Result<Option<NamedTempFile>> {
     Ok(Some(bundle))
 }
 
-/// The words differ with curl's version and its TLS library. The URL is left out, as a repository can have any name.
+/// Whether git failed on a certificate. The wording varies with curl's version and TLS library. The URL is
+/// not searched, as a repository can have any name.
 fn is_about_certificates(message: &str) -> bool {
     let reasons =
         message.lines().filter_map(|line| line.strip_prefix("fatal: unable to access '")?.split_once("': "));

@@ -1,4 +1,4 @@
-//! Repairing a mirror in the middle of a read: it is discarded, and what its reader needs is fetched again.
+//! Repairs a mirror in the middle of a read: it is discarded, and what its reader needs is fetched again.
 
 use std::fs::File;
 use std::path::Path;
@@ -8,11 +8,11 @@ use super::cache::{Change, LOCK_FILE, Mirror, is_same_file};
 use super::damage::{self, Symptom};
 use super::{Git, GitError};
 
-/// What one [`Mirror`] value, and all that is read through it, has seen of the folder.
+/// The repair state shared by one [`Mirror`] value and all reads made through it.
 #[derive(Debug, Default)]
 pub(super) struct Reader {
     state: Mutex<State>,
-    /// Held during a repair, for which the reader's other reads wait.
+    /// Held during a repair, so that this reader's other failed reads wait for it.
     repair: tokio::sync::Mutex<()>,
 }
 
@@ -20,14 +20,14 @@ pub(super) struct Reader {
 struct State {
     /// The lock file of the folder that was read. Discarding the folder replaces it.
     lock_file: Option<File>,
-    /// What a repair fetches.
+    /// The changes that a repair fetches again.
     changes: Vec<Change>,
     /// How often the folder has been replaced since it was first read.
     replacements: u32,
     has_discarded: bool,
-    /// What was being read is gone, so no further read may seem to succeed.
+    /// Whether the data being read is gone for good. All further reads must then fail.
     is_lost: bool,
-    /// Why the fresh copy was discarded too. No further read succeeds then either.
+    /// Why the refetched copy was discarded too. All further reads then fail.
     second_damage: Option<String>,
 }
 
@@ -36,7 +36,7 @@ impl Reader {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Notes which folder is read from now on.
+    /// Records which folder is being read, and counts a replacement if it has changed.
     pub(super) fn note_folder(&self, mirror: &Path) {
         let (is_replaced, mut state) = (self.is_replaced(mirror), self.state());
         state.replacements += u32::from(is_replaced);
@@ -49,7 +49,7 @@ impl Reader {
         changes.push(change);
     }
 
-    /// Fails unless this is the reader's first discard, since a second has not helped.
+    /// Records a discard. Fails on this reader's second one, since fetching again has not helped.
     pub(super) fn note_discard(&self, why: String) -> Result<(), GitError> {
         let mut state = self.state();
         if !std::mem::replace(&mut state.has_discarded, true) {
@@ -69,7 +69,7 @@ impl Reader {
 }
 
 impl Git {
-    /// Awaits `read`. If it fails because this is a damaged mirror, repairs that and awaits it again.
+    /// Awaits `read`. If it fails because the mirror is damaged, repairs the mirror and retries.
     pub(super) async fn repairing<T, F: Future<Output = Result<T, GitError>>>(
         &self,
         read: impl Fn() -> F,
@@ -83,7 +83,7 @@ impl Git {
         }
     }
 
-    /// To be taken before a read, and given to [`repair`](Self::repair) if that fails.
+    /// Returns how often the mirror was replaced. Call it before a read, for [`repair`](Self::repair).
     pub(super) fn replacements(&self) -> Result<u32, GitError> {
         let Some(state) = self.reader().map(Reader::state) else { return Ok(0) };
         match &state.second_damage {
@@ -93,7 +93,7 @@ impl Git {
         }
     }
 
-    /// `Ok` if the read that failed with `error` is worth trying again.
+    /// Repairs the mirror if needed. Returns `Ok` if the read that failed with `error` is worth retrying.
     pub(super) async fn repair(&self, replacements: u32, error: GitError) -> Result<(), GitError> {
         let (Some(reader), Some(mirror)) = (self.reader(), Mirror::of(self)) else { return Err(error) };
         if error.is_out_of_space() {
@@ -107,7 +107,7 @@ impl Git {
             return Ok(());
         }
         if !reader.is_replaced(&mirror.directory) {
-            // The new folder lacks what the reader had made itself, or had found in the old one.
+            // The new folder lacks objects that this reader had created, or had found in the old one.
             if replacements > 0 && matches!(error.symptom(), Some(Symptom::Incomplete | Symptom::Unknown)) {
                 return Err(reader.give_up());
             }
@@ -133,12 +133,12 @@ impl Git {
 }
 
 impl Mirror {
-    /// Gives `error` back if the mirror is sound.
+    /// Discards the mirror if it is damaged, and returns `error` if it is intact.
     async fn discard_if_damaged(&self, reader: &Reader, error: GitError) -> Result<(), GitError> {
         let is_silent = matches!(&error, GitError::Failed(message) if message.is_empty());
-        // Most failures are only of a missing file or commit, and those must not wait for the lock.
+        // Most failures are just a missing file or commit, and those must not wait for the lock.
         if is_silent || self.damage(&error).await.is_none() {
-            // It may be sound only because another reader has repaired it since the read failed.
+            // The mirror may be intact only because another reader has repaired it since the read failed.
             return if reader.is_replaced(&self.directory) { Ok(()) } else { Err(error) };
         }
         let lock = self.lock().await?;
@@ -151,7 +151,7 @@ impl Mirror {
         }
     }
 
-    /// The damage that caused `error`, if any did.
+    /// Describes the damage that caused `error`, if there is any.
     pub(super) async fn damage(&self, error: &GitError) -> Option<String> {
         if error.reports_damage() { Some(error.to_string()) } else { damage::inspect(&self.directory).await }
     }

@@ -1,4 +1,4 @@
-//! A commit with edits made to it. It is built from objects alone, and no branch leads to it.
+//! Applies edits to a commit. The new commit is built from objects alone, and no branch points to it.
 
 use std::collections::BTreeMap;
 
@@ -10,29 +10,29 @@ use crate::util::text::one_line;
 
 const PLAIN_MODE: &str = "100644";
 
-/// By path. An edit to a file that is not there makes it.
+/// The splices for each path. An edit to a missing file creates it.
 pub(crate) type Edits = BTreeMap<String, Vec<Splice>>;
 
-/// Among [`Edits`], no splices at all stand for deleting the file.
+/// In [`Edits`], an empty list of splices deletes the file.
 pub(crate) const DELETION: Vec<Splice> = Vec::new();
 
 pub(crate) struct Revision {
     /// The edits, as a change to the commit.
     pub snapshot: Snapshot,
     pub files: Vec<EditedFile>,
-    /// For `git apply`. It is not masked.
+    /// The unmasked patch, for `git apply`.
     pub patch: Vec<u8>,
 }
 
 pub(crate) struct EditedFile {
     pub path: String,
     pub mode: String,
-    /// `None` if it is deleted.
+    /// The new content, or `None` if the file is deleted.
     pub bytes: Option<Vec<u8>>,
 }
 
 impl Revision {
-    /// A hunk can start inside a private key, so this goes by the whole files.
+    /// Returns the patch with secrets masked. A hunk can start inside a key, so whole files are checked.
     pub(crate) fn masked_patch(&self) -> String {
         let files = &self.snapshot.files;
         if !files.iter().flat_map(ChangedFile::lines).any(|line| line.text.contains(secrets::MASK)) {
@@ -46,7 +46,7 @@ impl Revision {
     }
 }
 
-/// Git ends a hunk's heading with some earlier line of the file, which may be part of a secret.
+/// Strips the text after each hunk's `@@`. Git copies an earlier line there, which may be part of a secret.
 fn without_headings(patch: &[u8]) -> Vec<u8> {
     let rows = patch.split_inclusive(|byte| *byte == b'\n').map(|row| {
         match row.windows(3).position(|bytes| bytes == b" @@").filter(|_| row.starts_with(b"@@ ")) {
@@ -63,25 +63,25 @@ impl Tree {
         self.git.text(&["rev-parse", &format!("{}^{{tree}}", self.commit)]).await?.try_into()
     }
 
-    /// A file as it is stored, so with any secret in it. One that is not there is empty.
+    /// Returns a file's raw bytes, including any secrets. A missing file is empty.
     pub(crate) async fn unmasked(&self, path: &str) -> Result<Vec<u8>, GitError> {
         let Some(id) = self.blob_id(path) else { return Ok(Vec::new()) };
         self.git.bytes(&["cat-file", "blob", id]).await
     }
 
-    /// The same edits always give the same commit, so a resumed run asks a model the same.
+    /// Commits `edits` deterministically, so that a resumed run sends the model the same requests.
     pub(crate) async fn revise(&self, edits: &Edits) -> Result<Revision, GitError> {
         let (head, files) = self.commit_edits(edits).await?;
         Ok(Revision { files, ..self.change_to(head).await? })
     }
 
-    /// The files as the edits leave them.
+    /// Returns the tree with `edits` applied.
     pub(crate) async fn with(&self, edits: &Edits) -> Result<Self, GitError> {
         let commit = if edits.is_empty() { self.commit.clone() } else { self.commit_edits(edits).await?.0 };
         self.at(&commit).await
     }
 
-    /// The commit as a change of nothing.
+    /// Returns this commit as a snapshot with no changes.
     pub(crate) async fn as_snapshot(&self) -> Result<Snapshot, GitError> {
         Snapshot::read(&self.git, Commits::at(self.commit.clone()), Description::default()).await
     }
@@ -117,7 +117,7 @@ impl Tree {
         Ok((head.try_into()?, files))
     }
 
-    /// All that differs in a later commit, as a patch alone.
+    /// Returns the change from this commit to `head`, with a patch but with `files` left empty.
     pub(crate) async fn change_to(&self, head: Sha) -> Result<Revision, GitError> {
         let options = ["diff-tree", "--patch", "--binary", "--no-ext-diff", "--no-textconv", "--no-color"];
         let patch =

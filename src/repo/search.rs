@@ -1,4 +1,4 @@
-//! Searching the text of a commit.
+//! Searches the text of a commit's files.
 
 use std::collections::{HashMap, VecDeque};
 use std::fs::File;
@@ -27,11 +27,11 @@ enum Source {
 
 enum Examined<T> {
     Found(T),
-    /// Its kept text is damaged.
+    /// The file's cached text is damaged.
     Unreadable,
 }
 
-/// The words that a file holds, each as its index and whether some line seems to define it.
+/// Maps the index of each searched word that a file contains to whether some line seems to define it.
 pub(crate) type Mentions = HashMap<usize, bool>;
 
 impl Tree {
@@ -84,8 +84,8 @@ impl Tree {
         Ok(files)
     }
 
-    /// Has other threads `examine` the path and the text of each wanted file, and hands `visit` what they make of
-    /// it, in path order. The text is not masked.
+    /// Runs `examine` on the path and unmasked text of each wanted file on other threads, and passes the
+    /// results to `visit` in path order.
     pub(super) async fn scan<'a, T: Send + 'static>(
         &'a self,
         wanted: impl Fn(&str) -> bool,
@@ -157,7 +157,7 @@ pub(super) fn any_word(words: &[&str]) -> Result<Regex, GitError> {
         .map_err(|error| GitError::Unexpected(error.to_string()))
 }
 
-/// A guess from the rest of the line, which only decides what is worth parsing.
+/// Guesses from the rest of its line whether a word is defined there. It only selects files to parse.
 fn seems_defined(path: &str, before: &str, after: &str) -> bool {
     const NEAR: usize = 120;
     const KEYWORDS: &str = "fn def func function class struct enum trait type interface union module record const \
@@ -167,7 +167,7 @@ fn seems_defined(path: &str, before: &str, after: &str) -> bool {
     let before = before[before.ceil_char_boundary(before.len().saturating_sub(NEAR))..].rsplit('\n').next();
     let after = after[..after.floor_char_boundary(NEAR)].lines().next().unwrap_or_default().trim_start();
     let before = before.unwrap_or_default();
-    // These put a keyword before every function, where others put its type or nothing.
+    // These languages put a keyword before every function, where others put its type or nothing.
     let is_plain = [".py", ".rb", ".rs", ".go"].iter().any(|ending| path.ends_with(ending));
     match before.split_whitespace().next_back() {
         None if ["::", "==", "=>"].iter().any(|sign| after.starts_with(sign)) => false,

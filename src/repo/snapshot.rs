@@ -1,4 +1,4 @@
-//! A change, pinned to two commits: what its author says of it and what it does to each file.
+//! A change, pinned to its commits: the author's description and the diff of each file.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,14 +12,14 @@ const MAX_LOG_MB: u64 = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Commits {
-    /// The end of the branch to merge into, from which house rules are read.
+    /// The tip of the branch to merge into, from which house rules are read.
     pub base: Sha,
     pub merge_base: Sha,
     pub head: Sha,
 }
 
 impl Commits {
-    /// No change: the repository as one commit has it.
+    /// Returns an empty change, which stands for the repository at `commit`.
     pub(crate) fn at(commit: Sha) -> Self {
         Self { base: commit.clone(), merge_base: commit.clone(), head: commit }
     }
@@ -34,13 +34,13 @@ pub(crate) struct Description {
 pub(crate) struct Snapshot {
     pub commits: Commits,
     pub description: Description,
-    /// Oldest first.
+    /// The messages of the change's commits, oldest first.
     pub commit_messages: Vec<String>,
-    /// In the order of their paths.
+    /// The changed files, sorted by path.
     pub files: Vec<ChangedFile>,
     /// The repository as the change leaves it.
     pub tree: Tree,
-    /// Of what the change does, wherever in the files it does it.
+    /// A hash of the paths and edits, which does not depend on line numbers.
     pub digest: String,
 }
 
@@ -82,11 +82,11 @@ pub(crate) struct ChangedFile {
     pub content: Content,
     /// The modes before and after, where they differ.
     pub mode_change: Option<(String, String)>,
-    /// The ids of its content before and after.
+    /// The file's blob ids before and after the change.
     pub blobs: [Option<String>; 2],
-    /// Text in another encoding has been decoded, and a suggestion could not be written back into it.
+    /// False for text decoded from another encoding, into which a suggestion could not be written back.
     pub is_utf8: bool,
-    /// To its encoding and line ends, in words.
+    /// Descriptions of changes to the encoding and line endings, which the hunks do not show.
     pub unseen_changes: Vec<&'static str>,
     pub hunks: Vec<Hunk>,
     /// The whole file, masked, before and after the change; empty where there are no hunks.
@@ -99,12 +99,12 @@ impl ChangedFile {
         self.hunks.iter().flat_map(|hunk| &hunk.lines)
     }
 
-    /// Of its changed lines and their direct neighbours, without their numbers.
+    /// Hashes the changed lines and their direct neighbours, without their line numbers.
     pub(crate) fn digest(&self) -> String {
         digest(self.outline().into_iter().flat_map(|(_, line)| [line.sign(), &line.text]))
     }
 
-    /// The changed lines with their positions in the diff, and their direct neighbours, by which a move shows.
+    /// Returns the changed lines and their direct neighbours (which reveal a move), with diff positions.
     pub(crate) fn outline(&self) -> Vec<(usize, &Line)> {
         let lines: Vec<&Line> = self.lines().collect();
         let is_changed = |at: usize| lines.get(at).is_some_and(|line| line.is_added() || line.is_deleted());
@@ -163,7 +163,7 @@ impl Snapshot {
         }
     }
 
-    /// The change as it was at other commits, if they are in the repository.
+    /// Reads the change at other commits. Returns `None` if their head is not in the repository.
     pub(crate) async fn at(&self, commits: &Commits) -> Result<Option<Self>, GitError> {
         let git = &self.tree.git;
         if git.commit(commits.head.as_str()).await?.is_none() {
@@ -180,7 +180,7 @@ impl Snapshot {
         self.files.iter().map(|file| file.path.as_str())
     }
 
-    /// The repository as the base has it, which the change's author cannot edit.
+    /// Returns the base commit's tree, which the change's author cannot edit.
     pub(crate) async fn base(&self) -> Result<Tree, GitError> {
         self.tree.at(&self.commits.base).await
     }

@@ -9,9 +9,9 @@ use super::{diff, encoding};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Splice {
-    /// From 0. Where it is empty, the lines go in before its start.
+    /// The zero-based lines to replace. If the range is empty, the new lines are inserted at its start.
     pub range: Range<usize>,
-    /// Without their ends.
+    /// The new lines, without line endings.
     pub lines: Vec<String>,
 }
 
@@ -28,7 +28,7 @@ impl Splice {
         diff::edits(old.iter(), new.iter()).into_iter().map(splice).collect()
     }
 
-    /// The splices that turn one text into another. A file that is to be made, and empty, gets one all the same.
+    /// Returns the splices that turn one text into another. A new file gets one even if it is empty.
     pub(crate) fn rewriting(old: Option<&str>, new: &str) -> Vec<Self> {
         match old {
             None => vec![Self { range: 0..0, lines: new.lines().map(str::to_owned).collect() }],
@@ -36,14 +36,14 @@ impl Splice {
         }
     }
 
-    /// Whether making both would depend on their order.
+    /// Whether the result of applying both splices would depend on their order.
     pub(crate) fn collides_with(&self, other: &Self) -> bool {
         let (one, other) = (&self.range, &other.range);
         one == other || (one.start < other.end && other.start < one.end)
     }
 }
 
-/// The splices must not collide. `None` if the file's encoding cannot hold their text.
+/// Applies splices, which must not collide. Returns `None` if the file's encoding cannot hold their text.
 pub(crate) fn apply(bytes: &[u8], splices: &[Splice]) -> Option<Vec<u8>> {
     let (encoding, mark) = encoding::detect(bytes)?;
     let (mark, body) = bytes.split_at(mark);

@@ -16,7 +16,7 @@ const MAX_FILES: usize = 200;
 pub(crate) struct Symbol {
     pub definitions: Vec<Hit>,
     pub uses: Vec<Hit>,
-    /// Whole-word matches in files that no grammar reads.
+    /// Whole-word matches in files that have no grammar.
     pub mentions: Vec<Hit>,
     /// Whether files were left unread because the name is so common.
     pub cut_short: bool,
@@ -46,7 +46,7 @@ impl Tree {
         Ok(Symbol { cut_short: files == MAX_FILES, ..symbol })
     }
 
-    /// Those of the files that a grammar reads, each with its uses of these names.
+    /// Parses those of `paths` that have a grammar. Each outline keeps only the uses of `names`.
     pub(crate) async fn parse(
         &self,
         paths: &HashSet<&str>,

@@ -1,7 +1,7 @@
-//! The text of a commit's files, side by side in one file, so that a search has nothing to inflate.
+//! Caches the text of a commit's files in one file, so that a search has nothing to decompress.
 //!
-//! Texts are found by their blob's id, so one commit's file serves its neighbours too. It holds the texts, then
-//! a line of id, start and length for each, then where those lines start, as eight bytes.
+//! Texts are keyed by blob id, so the cache serves nearby commits too. The file holds the texts, then an
+//! index line of id, start and length for each, then the index's offset as eight bytes.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
@@ -18,11 +18,11 @@ use super::objects::Blobs;
 use super::tree::{Blob, MAX_READ_BYTES};
 use super::{GitError, Tree};
 
-/// In a mirror. Another layout would take another name.
+/// The cache's file name in a mirror. A new layout needs a new name.
 const FILE: &str = "conclave-texts-1";
-/// So much is read from git about as soon.
+/// How much text the cache may lack, since git reads this much about as fast.
 const MAX_LACKING_BYTES: u64 = 4 << 20;
-/// A small push can hold a huge tree.
+/// Caps the cache's size, since a small push can hold a huge tree.
 const MAX_BYTES: u64 = 1 << 30;
 
 #[derive(Debug, Clone, Copy)]
@@ -33,12 +33,12 @@ pub(super) struct Extent {
 
 pub(super) struct Texts {
     pub file: Arc<File>,
-    /// For each of the tree's blobs, in order. A binary one has no text.
+    /// Where the text of each of the tree's blobs is, in order. A binary blob has no text.
     pub extents: Vec<Option<Extent>>,
 }
 
 impl Extent {
-    /// `None` if the file seems damaged there. Blocks that a disk has lost read as NULs, which few texts hold.
+    /// Reads the text, or returns `None` if it seems damaged. Lost disk blocks read as NULs, rare in text.
     pub(super) fn read<'a>(self, file: &File, buffer: &'a mut Vec<u8>) -> Option<&'a str> {
         buffer.resize(buffer.len().max(self.length), 0);
         let bytes = &mut buffer[..self.length];
@@ -48,7 +48,7 @@ impl Extent {
 }
 
 impl Tree {
-    /// `None` for a small tree, or if the file cannot be written. Git has the same texts.
+    /// Returns the text cache, or `None` if the tree is small or writing fails. Callers then read from git.
     pub(super) async fn texts(&self) -> Option<&Texts> {
         let open = async || {
             let texts = Box::pin(self.open_or_write_texts()).await;
@@ -57,7 +57,7 @@ impl Tree {
         self.texts.get_or_init(open).await.as_ref()
     }
 
-    /// Git's own text of a blob whose extent could not be read. A damaged file is deleted, and so written anew.
+    /// Reads from git a blob whose cached text is unreadable. A damaged cache is deleted, to be rebuilt.
     pub(super) async fn text_from_git(&self, blob: &Blob) -> Result<String, GitError> {
         let bytes = self.git.bytes(&["cat-file", "blob", &blob.id]).await?;
         let text = decode(&bytes).unwrap_or_default().into_owned();
@@ -96,7 +96,7 @@ impl Tree {
         let draft = path.with_extension("new");
         let replace = async {
             let file = self.write_texts(&wanted, File::create(&draft)?).await?;
-            // After a power cut, a file with holes would pass for one in which nothing is to be found.
+            // Without a sync, a power cut could leave holes, in which searches would find nothing.
             tokio::fs::File::from_std(file).sync_all().await?;
             Ok::<_, GitError>(std::fs::rename(&draft, &path)?)
         };
@@ -108,7 +108,7 @@ impl Tree {
         self.index_texts(wanted, File::open(path).ok()?).await
     }
 
-    /// `None` if the file is damaged or lacks too much.
+    /// Loads the cache's index. Returns `None` if the file is damaged or lacks too much text.
     async fn index_texts(&self, wanted: &[&Blob], file: File) -> Option<Texts> {
         let (index, file) = spawn_blocking(move || Some((read_index(&file)?, file))).await.ok()??;
         let lacking = wanted.iter().filter(|blob| !index.contains_key(&blob.id)).map(|blob| blob.size);
@@ -160,7 +160,7 @@ mod tests {
     use crate::repo::Git;
     use crate::repo::fixture::Fixture;
 
-    /// Commits the files, and searches that commit as a mirror's and as a checkout's.
+    /// Commits the files, and searches that commit both as a mirror and as a checkout.
     async fn needles(repo: &Fixture, files: &[(&str, &str)]) -> Vec<String> {
         let checkout = repo.change(files).await.tree;
         let mirror = Tree::read(&Git::mirror(&repo.path().join(".git")), checkout.commit()).await.unwrap();

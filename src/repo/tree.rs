@@ -12,7 +12,7 @@ use crate::secrets;
 use crate::util::glob;
 
 pub(super) const SYMLINK_MODE: &str = "120000";
-/// About a million files.
+/// Caps the size of the file listing, at about a million files.
 const MAX_LISTING_MB: u64 = 128;
 /// Larger files are neither read nor searched.
 pub(super) const MAX_READ_BYTES: u64 = 2 << 20;
@@ -110,7 +110,7 @@ impl Tree {
         self.blobs.keys().map(String::as_str)
     }
 
-    /// The file's masked text. For a symlink that is the path that it names.
+    /// Returns the file's masked text. For a symlink, that is its target path.
     pub(crate) async fn text(&self, path: &str) -> Result<String, ReadError> {
         let blob = self.blobs.get(path).ok_or(ReadError::Missing)?;
         if blob.size > MAX_READ_BYTES {
@@ -120,8 +120,8 @@ impl Tree {
         Ok(secrets::mask(&decode(&bytes).ok_or(ReadError::Binary)?))
     }
 
-    /// The masked text of a file that may not be there, or not be text. A symlink is followed one
-    /// step, within the commit.
+    /// Returns a file's masked text, or `None` if it is missing, binary or too large. A symlink is followed
+    /// one step, within the commit.
     pub(crate) async fn text_if_any(&self, path: &str) -> Result<Option<String>, GitError> {
         let read = async |path: &str| match self.text(path).await {
             Err(ReadError::Git(error)) => Err(error),
@@ -133,7 +133,7 @@ impl Tree {
         }
     }
 
-    /// The files with one of `names` in any folder that holds one of `paths`, as folder and name. Outer
+    /// Finds the files with one of `names` in any ancestor folder of `paths`, as folder and name. Outer
     /// folders come first.
     pub(crate) fn above<'a>(
         &self,
@@ -159,7 +159,7 @@ impl Tree {
     }
 }
 
-/// Where a relative `target` leads from the file at `path`.
+/// Resolves a relative symlink `target` against the folder of `path`.
 fn beside(path: &str, target: &str) -> String {
     let mut names: Vec<&str> = path.split('/').collect();
     names.pop();

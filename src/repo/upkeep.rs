@@ -44,7 +44,7 @@ impl Mirror {
     }
 }
 
-/// Git may be deleting files meanwhile, so one that cannot be read counts for nothing.
+/// Sums a folder's file sizes. Git may be deleting files meanwhile, so an unreadable one counts as zero.
 fn size_of(folder: &Path) -> u64 {
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
     let size = |entry: std::fs::DirEntry| match entry.metadata() {
@@ -72,19 +72,19 @@ impl Drop for PackCleanup<'_> {
 }
 
 impl Locked<'_> {
-    /// Deletes unfinished packs now, and again once the result is dropped. Git itself keeps them for two weeks.
+    /// Deletes unfinished packs now and when the result is dropped. Git itself keeps them for two weeks.
     pub(super) fn clean_up_packs(&self) -> PackCleanup<'_> {
         drop(PackCleanup(&self.mirror.directory));
         PackCleanup(&self.mirror.directory)
     }
 
-    /// It is moved aside first, so that a crash cannot leave half of it in use.
+    /// Deletes the mirror. It is moved aside first, so that a crash cannot leave half of it in use.
     pub(crate) async fn remove(self) -> io::Result<()> {
         let directory = self.mirror.directory.clone();
         let remove = move || {
             let bin = directory.with_file_name("deleted");
             let _ = std::fs::remove_dir_all(&bin);
-            // A full disk has no room for a folder.
+            // If a full disk has no room for the new folder, the mirror is renamed to `bin` itself.
             let inside =
                 std::fs::create_dir_all(&bin).map(|()| bin.join(format!("{:016x}", fastrand::u64(..))));
             std::fs::rename(&directory, inside.as_ref().unwrap_or(&bin))?;
@@ -98,7 +98,7 @@ impl Locked<'_> {
         spawn_blocking(remove).await?
     }
 
-    /// Leaves the folder itself, by which its readers tell this from a removal. It takes no room on the disk.
+    /// Empties the mirror, needing no free space. The folder stays, so readers can tell this from a removal.
     pub(super) async fn empty(self) -> io::Result<()> {
         let directory = self.mirror.directory.clone();
         let delete = |path: &Path| match if path.is_dir() {
@@ -110,7 +110,7 @@ impl Locked<'_> {
             deleted => deleted,
         };
         let empty = move || {
-            // Without HEAD git reads nothing here, so no reader takes the half that is left for the whole.
+            // `HEAD` goes first: without it git reads nothing, so no reader sees a half-deleted mirror.
             delete(&directory.join("HEAD"))?;
             for entry in
                 std::fs::read_dir(&directory)?.flatten().filter(|entry| entry.file_name() != LOCK_FILE)

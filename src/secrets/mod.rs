@@ -12,8 +12,8 @@ use sha2::{Digest, Sha256};
 
 pub(crate) const MASK: &str = "[masked secret]";
 
-/// A kind of credential and its shape. Where a pattern has a group, only the group is secret;
-/// otherwise the match must start a word. Shapes are open-ended because issuers lengthen their tokens.
+/// Each kind of credential with its pattern. Where a pattern has a group, only the group is secret; otherwise
+/// the match must start a word. Lengths are open-ended because issuers lengthen their tokens.
 const SHAPES: &[(&str, &str)] = &[
     ("GitHub token", r"ghs_[0-9]+_[A-Za-z0-9._-]{30,}|gh[pousr]_[A-Za-z0-9][A-Za-z0-9._-]{35,}"),
     ("GitHub token", r"github_pat_[A-Za-z0-9_]{40,}"),
@@ -28,7 +28,7 @@ const SHAPES: &[(&str, &str)] = &[
     ("Stripe key", r"[rs]k_live_[A-Za-z0-9]{20,}"),
     ("npm token", r"npm_[A-Za-z0-9]{36,}"),
     ("PyPI token", r"pypi-AgE[A-Za-z0-9_-]{50,}"),
-    // Without a shell's punctuation, or a command could be dressed as a password and so be hidden.
+    // Excludes shell punctuation, or a command could be disguised as a password and hidden by the mask.
     (URL_PASSWORD, r#"://[^\s:/@"'`]*:([^\s/@"'`;|&(){}<>$%\[*][^\s/@"'`;|&(){}<>]{5,})@[A-Za-z0-9]"#),
 ];
 const URL_PASSWORD: &str = "password in a URL";
@@ -44,13 +44,13 @@ static KEY_HEADER: LazyLock<Regex> =
     LazyLock::new(|| ascii_regex(r"-----BEGIN [A-Z0-9 ]*PRIVATE KEY(?: BLOCK)?-----"));
 static BASE64_RUN: LazyLock<Regex> = LazyLock::new(|| ascii_regex(r"(?:\\[nr])*([A-Za-z0-9+/=]+)"));
 
-/// Where a credential stood.
+/// The location of a credential that was masked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Leak {
     pub kind: &'static str,
     pub line: u32,
     pub last_line: u32,
-    /// Enough to tell one credential from the next, and too little to test a guess against.
+    /// A 16-bit hash: enough to tell credentials apart, but too short to confirm a guess.
     pub fingerprint: u16,
 }
 
@@ -66,7 +66,7 @@ struct Secret {
     bytes: Range<usize>,
     /// `None` for a value that is masked to be safe but is not worth a finding.
     reported_as: Option<&'static str>,
-    /// Whether it is one more line of the secret before it.
+    /// Whether this is a further line of the previous secret.
     continues: bool,
 }
 
@@ -74,7 +74,7 @@ pub(crate) fn mask(text: &str) -> String {
     scan(text).text
 }
 
-/// Every string in it.
+/// Masks every string value in a JSON document.
 pub(crate) fn mask_json(value: &mut Value) {
     match value {
         Value::String(text) => *text = mask(text),
@@ -139,11 +139,11 @@ fn starts_word(text: &str, at: usize) -> bool {
     }
 }
 
-/// The body of each PEM key, however the source code around it quotes and breaks its lines.
+/// Finds the body of each PEM key, however the source code around it quotes and breaks its lines.
 fn private_keys(text: &str) -> impl Iterator<Item = Secret> {
     const MAX_KEY_LEN: usize = 16 * 1024;
     const BODY_LINE: usize = 40;
-    /// Room for PEM's header fields, or for the code between two lines.
+    /// The most bytes between key lines, which leaves room for PEM header fields or for code.
     const MAX_GAP: usize = 200;
 
     KEY_HEADER.find_iter(text).flat_map(move |header| {
@@ -155,7 +155,7 @@ fn private_keys(text: &str) -> impl Iterator<Item = Secret> {
             if run.start() > end + MAX_GAP {
                 break;
             }
-            // A key starts with a line of both cases, unlike a hash or a path that merely stands near.
+            // A key's first line has mixed case, unlike a hash or a path that happens to be nearby.
             let has_both_cases =
                 || run.as_str().contains(char::is_uppercase) && run.as_str().contains(char::is_lowercase);
             let full_line = run.len() >= BODY_LINE && (!pieces.is_empty() || has_both_cases());
@@ -189,7 +189,7 @@ fn is_mixed(value: &str) -> bool {
 pub(crate) mod tests {
     use super::*;
 
-    /// Assembled at run time so that no scanner takes this file for a leak.
+    /// Returns a fake token, assembled at run time so that secret scanners do not flag this file.
     pub(crate) fn github_token() -> String {
         format!("ghp_{}", "aB3dE9".repeat(6))
     }

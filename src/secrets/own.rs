@@ -1,4 +1,4 @@
-//! This process's own secrets, which are masked by value and so need no known shape.
+//! This process's own secrets, which are masked by value and so need not match a known pattern.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -6,18 +6,18 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use regex::Regex;
 
-/// Anything shorter could be an ordinary word of the code under review.
+/// The minimum secret length in bytes. Anything shorter could be an ordinary word in the reviewed code.
 const SHORTEST: usize = 12;
 
 struct Known {
     values: BTreeSet<String>,
-    /// Built on first use, as secrets come several at a time.
+    /// Matches any of `values`. It is built lazily, as secrets are added several at a time.
     pattern: Option<Arc<Regex>>,
 }
 
 static KNOWN: Mutex<Known> = Mutex::new(Known { values: BTreeSet::new(), pattern: None });
 
-/// Each line counts on its own, so that masking never joins two lines.
+/// Registers a secret for masking. Each line is registered separately, so masking never joins two lines.
 pub(crate) fn remember(secret: &str) {
     let secret = secret.replace("\\n", "\n");
     let lines =
@@ -30,7 +30,7 @@ pub(crate) fn remember(secret: &str) {
     }
 }
 
-/// For a secret of one line that has expired.
+/// Stops masking a single-line secret that has expired.
 pub(crate) fn forget(secret: &str) {
     let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
     if known.values.remove(secret) {
@@ -41,7 +41,7 @@ pub(crate) fn forget(secret: &str) {
 fn pattern() -> Option<Arc<Regex>> {
     let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
     if known.pattern.is_none() && !known.values.is_empty() {
-        // Backwards, so that a value is tried before any that it starts with.
+        // Reverse order, so that a value is tried before any value that is a prefix of it.
         let values = Vec::from_iter(known.values.iter().rev().map(|value| regex::escape(value)));
         known.pattern = Regex::new(&values.join("|")).ok().map(Arc::new);
     }

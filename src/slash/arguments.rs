@@ -1,4 +1,4 @@
-//! What follows each command's name.
+//! Helpers for parsing the text after a slash command's name: flags, selections and commit ids.
 
 use serde::{Deserialize, Serialize};
 
@@ -27,7 +27,7 @@ impl Arguments<'_> {
             .partition(|word| is_flag(word))
     }
 
-    /// Up to the first blank line, on one line.
+    /// Returns the text up to the first blank line, joined into one line.
     pub(crate) fn paragraph(&self) -> String {
         let lines = self.text.trim_start().lines().take_while(|line| !line.trim().is_empty());
         lines.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
@@ -44,13 +44,13 @@ impl Arguments<'_> {
     }
 }
 
-/// A word as it would be in the terminal, if it is a long flag.
+/// Normalizes a long flag to its command-line spelling. Returns `None` for any other word.
 pub(crate) fn as_flag(word: &str) -> Option<String> {
     let flag = without_punctuation(word).to_lowercase().replace(&DASHES[1..], "--");
     (is_flag(word) && flag.starts_with("--")).then_some(flag)
 }
 
-/// Whether the words only point at where they are said, as in "this issue, please".
+/// Whether the text is only filler or refers to the current thread, as in "this issue, please".
 pub(crate) fn says_nothing(text: &str) -> bool {
     text.split_whitespace().all(|word| {
         ["it", "issue", ""].iter().chain(FILLER).any(|it| without_punctuation(word).eq_ignore_ascii_case(it))
@@ -65,14 +65,14 @@ pub(crate) fn unknown(word: &str) -> String {
     format!("{} is not an option of this command.", shown(word))
 }
 
-/// A whole id.
+/// Parses a full commit id, which may be in backticks.
 pub(crate) fn commit(word: &str) -> Option<Sha> {
     word.trim_matches('`').to_lowercase().try_into().ok()
 }
 
-/// `--prove`.
+/// The `--prove` option.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Prove {
-    /// The commit of a fork that may be run.
+    /// The fork commit whose code the commenter has approved for running.
     pub approved: Option<Sha>,
 }

@@ -1,4 +1,4 @@
-//! Which lines of a comment its author is saying, rather than quoting or showing.
+//! Finds the lines of a comment that can hold a command: the author's own, not quotes or code.
 
 use std::ops::Range;
 
@@ -25,7 +25,7 @@ fn silent_ranges(comment: &str) -> Vec<Range<usize>> {
     for (event, range) in Parser::new(comment).into_offset_iter() {
         match event {
             Event::Start(Tag::BlockQuote(_) | Tag::CodeBlock(_)) | Event::Code(_) => ranges.push(range),
-            // The rest of such a block is shown as text: a line under a pasted image, say.
+            // Only comments are skipped. The rest is visible text, such as a line under a pasted image.
             Event::Start(Tag::HtmlBlock) => {
                 for (at, _) in comment[range.clone()].match_indices("<!--") {
                     let start = range.start + at;

@@ -11,13 +11,13 @@ use crate::secrets;
 use crate::util::text;
 
 const MAX_INVOCATIONS: usize = 10;
-/// In characters. A comment has no more, and a pasted log's end matters most.
+/// The most characters in a command's arguments. It fits a whole comment, so a pasted log keeps its end.
 const MAX_ARGUMENTS_LEN: usize = 65_536;
 
 /// A line that starts with the name of one of our commands.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Invocation {
-    /// Whom it mentions, in the form `@name command`.
+    /// The mentioned account, if the command has the form `@name command`.
     mention: Option<String>,
     name: String,
     /// All that follows the name, up to the next command. Most commands read only its first line.
@@ -33,7 +33,7 @@ impl Invocation {
         self.mention.is_some() || names::find(&self.name).is_some_and(|name| name.on_issues)
     }
 
-    /// The command's main name and its arguments, unless it mentions another than the App called `slug`.
+    /// Returns the command's main name and arguments, or `None` if it mentions an account other than `slug`.
     pub(crate) fn addressed_to(&self, slug: &str) -> Option<(&'static str, Arguments<'_>)> {
         let name =
             names::find(&self.name).filter(|_| self.mention().is_none_or(|name| is_name_of(slug, name)))?;
@@ -55,7 +55,7 @@ pub(crate) fn find(comment: &str) -> Vec<Invocation> {
     invocations.take(MAX_INVOCATIONS).collect()
 }
 
-/// Whether a comment opens by turning to someone other than the App.
+/// Whether a comment opens with mentions, none of which is of the App.
 pub(crate) fn addresses_another(slug: &str, comment: &str) -> bool {
     let own_words =
         comment.lines().filter(|line| !line.trim_start().starts_with('>')).flat_map(str::split_whitespace);

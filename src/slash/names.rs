@@ -1,10 +1,10 @@
-//! The names of all slash commands. They are listed below the commands themselves, because reading a webhook or a
-//! conversation has to tell a command from prose.
+//! The names of all slash commands. They live in a layer below `commands`, because the code that reads a
+//! webhook or a conversation has to tell a command from prose.
 
 pub(super) struct Name {
     /// The name that the command's `Syntax` has, and then its aliases.
     pub words: &'static [&'static str],
-    /// Whether it is heard on an issue without a mention. A bare `/help` or `/review` there is likelier another bot's.
+    /// Whether it works on an issue without a mention. A bare `/help` there is probably for another bot.
     pub on_issues: bool,
 }
 

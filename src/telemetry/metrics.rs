@@ -1,4 +1,4 @@
-//! Every metric, once. A label is a fixed word or a model of the operator's, and so never names a repository.
+//! Defines all metrics. A label is a fixed word or a configured model's id, and never names a repository.
 
 use std::time::Duration;
 

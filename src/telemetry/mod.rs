@@ -1,4 +1,4 @@
-//! The log, metrics and traces.
+//! Sets up logging, metrics and traces.
 
 pub(crate) mod metrics;
 
@@ -39,10 +39,10 @@ pub(crate) fn start_for_service(settings: &TelemetrySettings) -> anyhow::Result<
     let provider = settings.otlp_url.as_ref().map(exporter).transpose()?;
     let traces = provider.as_ref().map(|provider| {
         let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("conclave"));
-        // No events, whose free text would leave without being masked.
+        // Only spans are exported, because the free text of events would not be masked.
         layer.with_location(false).with_threads(false).with_filter(own_spans(Level::DEBUG))
     });
-    // Whatever the level, an entry names its run or delivery, and no span within those hides them.
+    // At any log level, keep just the `INFO` spans, so that each entry names its run or delivery.
     let events = filter("conclave=info").and(filter_fn(is_event).with_max_level_hint(Level::TRACE));
     registry().with(log.with_filter(events.or(own_spans(Level::INFO)))).with(traces).init();
     Ok(Traces(provider))
@@ -80,7 +80,7 @@ impl Drop for Traces {
     }
 }
 
-/// One entry of the log, masked as a whole on its way to stderr.
+/// Buffers one log entry, then masks it as a whole and writes it to stderr when dropped.
 #[derive(Default)]
 struct Entry(Vec<u8>);
 
@@ -96,7 +96,7 @@ impl Write for Entry {
 
 impl Drop for Entry {
     fn drop(&mut self) {
-        // A log on a full disk must not take the service with it.
+        // Errors are ignored, so that logging to a full disk does not crash the service.
         let _ = std::io::stderr().write_all(secrets::mask(&String::from_utf8_lossy(&self.0)).as_bytes());
     }
 }

@@ -1,4 +1,4 @@
-//! Telling whether a disk is full.
+//! Detects a full disk.
 
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
@@ -10,7 +10,7 @@ pub(crate) fn is_out_of_space(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
 }
 
-/// Finds out by writing a temporary file, so that quotas count too. `path` need not exist.
+/// Tests for a full disk by writing a temporary file, so that quotas count too. `path` need not exist.
 pub(crate) fn is_full(path: &Path) -> bool {
     let folder = path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new("."));
     let written = tempfile::tempfile_in(folder).and_then(|mut file| file.write_all(&[0; PROBE_BYTES]));

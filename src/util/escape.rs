@@ -8,20 +8,20 @@ use regex::Regex;
 
 use super::text::is_bidirectional_control;
 
-/// Invisible, and enough to keep GitHub and other bots from seeing a mention or a command.
+/// A zero-width space, which keeps GitHub and other bots from recognizing a mention or a command.
 const BREAK: char = '\u{200B}';
 
 const MAX_BACKTICK_RUN_LEN: usize = 16;
 const MAX_SUBJECT_LEN: usize = 72;
 
-/// What GitHub would turn into a link by itself.
+/// Matches the URLs that GitHub would autolink.
 static ADDRESS: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"(?i)(?:[a-z][a-z0-9+.-]*://|www\.)(?:[^\s`]*[^\s`.,;:!?)])?").expect("fixed and valid")
 });
 static REFERENCE: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"(?i)(#|gh-)([0-9])").expect("fixed and valid"));
 
-/// Spells out the characters that could steer a terminal or reorder a line.
+/// Writes control characters that could affect a terminal or reorder a line as `<U+XXXX>`.
 pub(crate) fn visible(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.replace("\r\n", "\n").chars() {
@@ -36,8 +36,8 @@ pub(crate) fn visible(text: &str) -> String {
     shown
 }
 
-/// GitHub acts on nothing in code, but bots that read a comment's source do. And its parser gives up on
-/// a long run of backticks, so the code must not call for one around it.
+/// Breaks up `<!--` in code, since bots read a comment's source although GitHub ignores code. Also breaks up
+/// long backtick runs, since GitHub's parser gives up on the fence that they would need.
 fn defused(code: &str) -> String {
     let run = "`".repeat(MAX_BACKTICK_RUN_LEN);
     visible(code).replace("<!--", &format!("<{BREAK}!--")).replace(&run, &format!("{run}{BREAK}"))
@@ -58,20 +58,20 @@ pub(crate) fn code_span(code: &str) -> String {
 pub(crate) fn code_block(language: &str, code: &str) -> String {
     let code = defused(code);
     let fence = backticks_to_enclose(&code, 3);
-    // Markdown takes a fence's own indentation off its lines, so this shows the same, yet no line
-    // of the source starts with a slash.
+    // Markdown strips a fence's indentation from its lines, so an indented block renders the same, yet no
+    // line of the source starts with a slash command.
     let indent = if code.lines().any(looks_like_command) { " " } else { "" };
     let lines: String = code.lines().map(|line| format!("{indent}{line}\n")).collect();
     format!("{indent}{fence}{language}\n{lines}{indent}{fence}")
 }
 
-/// A block that GitHub offers to commit, unless making the code inert would change it.
+/// Returns a GitHub suggestion block, or `None` if escaping would change the code.
 pub(crate) fn suggestion(code: &str) -> Option<String> {
     (defused(code) == code && !code.lines().any(looks_like_command)).then(|| code_block("suggestion", code))
 }
 
-/// For a commit's subject or a pull request's title, where GitHub would act on a reference, a mention or
-/// a word in brackets.
+/// Sanitizes a commit subject or pull request title, where GitHub would act on a reference, a mention or a
+/// tag such as `[skip ci]`.
 pub(crate) fn subject(text: &str) -> String {
     let is_plain = |character: char| character.is_alphanumeric() || " -_.,'()/+".contains(character);
     let text = REFERENCE.replace_all(&text.replace('`', ""), " $2").replace(|it| !is_plain(it), " ");
@@ -82,12 +82,12 @@ fn looks_like_command(line: &str) -> bool {
     line.strip_prefix('/').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
 }
 
-/// Markdown as paragraphs, lists and code blocks.
+/// Escapes Markdown, keeping only paragraphs, lists and code.
 pub(crate) fn block(markdown: &str) -> String {
     Writer::default().write(&visible(markdown))
 }
 
-/// Markdown as one line, for a title or a list item.
+/// Escapes Markdown into one line, for a title or a list item.
 pub(crate) fn line(markdown: &str) -> String {
     let one_line = visible(markdown).split_whitespace().collect::<Vec<_>>().join(" ");
     // A leading character keeps the line from being read as a heading, a list or a fence.
@@ -107,7 +107,7 @@ fn guard_start(text: &str) -> String {
 #[derive(Default)]
 struct Writer {
     blocks: Vec<String>,
-    /// The paragraph so far, already safe.
+    /// The paragraph so far, already escaped.
     paragraph: String,
     /// Text not yet escaped. It is gathered first, since a mention can be split across events.
     pending: String,
@@ -134,7 +134,7 @@ impl Writer {
                 }
                 Event::Start(Tag::Link { dest_url, .. }) => link_targets.push(dest_url),
                 Event::End(TagEnd::Link) => {
-                    // Kept as text, for `handlers[name](request)` is a link to Markdown too.
+                    // The target is kept as text, since code like `handlers[name](request)` parses as a link.
                     let target = link_targets.pop().filter(|target| !self.pending.ends_with(&**target));
                     self.pending.extend(target.map(|target| format!(" ({target})")));
                 }
@@ -201,7 +201,7 @@ impl Writer {
     }
 }
 
-/// A fence's language, unless GitHub does more with it than colour it.
+/// Returns a fence's language, or `""` if GitHub does more with that language than highlight it.
 fn plain_language(info: &str) -> &str {
     const ACTIVE: &[&str] = &["suggestion", "mermaid", "math", "geojson", "topojson", "stl"];
     let name = info.split(|character: char| !character.is_ascii_alphanumeric()).next().unwrap_or_default();

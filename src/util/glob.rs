@@ -1,16 +1,16 @@
-//! Path patterns, as `.gitignore` and `.gitattributes` have them.
+//! Path patterns in the syntax of `.gitignore` and `.gitattributes`.
 
 use globset::{GlobBuilder, GlobMatcher};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Pattern {
     matcher: GlobMatcher,
-    /// It ended in a slash.
+    /// Whether the pattern ended in a slash, and so matches only folders.
     is_for_folders: bool,
 }
 
 impl Pattern {
-    /// A pattern with a slash before its end starts at the top. Any other matches at every depth.
+    /// A pattern with a slash before its end is anchored at the root. Any other matches at every depth.
     pub(crate) fn new(pattern: &str) -> Result<Self, globset::Error> {
         let (is_for_folders, pattern) = (pattern.ends_with('/'), pattern.trim_end_matches('/'));
         let glob = match pattern.strip_prefix("./").or(pattern.strip_prefix('/')) {
@@ -28,7 +28,7 @@ impl Pattern {
         !self.is_for_folders && self.matcher.is_match(path)
     }
 
-    /// Whether it matches the path, or a folder that holds it.
+    /// Whether the pattern matches the path or one of its parent folders.
     pub(crate) fn covers(&self, path: &str) -> bool {
         self.matches(path)
             || folders(path).skip(1).any(|folder| self.matcher.is_match(folder.trim_end_matches('/')))

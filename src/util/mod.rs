@@ -1,4 +1,4 @@
-//! Helpers that know nothing of the rest of the crate.
+//! Helpers that do not depend on the rest of the crate.
 
 pub(crate) mod disk;
 pub(crate) mod escape;

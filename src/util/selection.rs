@@ -1,4 +1,4 @@
-//! A person's choice among numbered things: `1,3,5`, `2-4`, `all` or `none`.
+//! A user's choice from a numbered list: `1,3,5`, `2-4`, `all` or `none`.
 
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -40,7 +40,7 @@ impl FromStr for Selection {
 }
 
 impl Selection {
-    /// Those of the `offered` numbers that are chosen, or else a number that was named but not offered.
+    /// Returns the chosen `offered` numbers. The error is a number that was named but not offered.
     pub(crate) fn among(&self, offered: &[usize]) -> Result<Vec<usize>, usize> {
         match self {
             Self::All => Ok(offered.to_vec()),
@@ -56,7 +56,7 @@ impl Selection {
         }
     }
 
-    /// As [`among`](Self::among), but `none` is told from `all` of nothing.
+    /// Like [`among`](Self::among), but returns `None` for `none`, to tell it from `all` of an empty list.
     pub(crate) fn pick(&self, offered: &[usize]) -> Result<Option<Vec<usize>>, usize> {
         (*self != Self::None).then(|| self.among(offered)).transpose()
     }

@@ -7,7 +7,7 @@ use tokio::sync::watch;
 pub(crate) struct Shutdown(watch::Receiver<bool>);
 
 impl Shutdown {
-    /// Begins at SIGTERM or SIGINT. A second signal ends the process at once.
+    /// Starts shutdown at SIGTERM or SIGINT. A second signal ends the process at once.
     pub(crate) fn on_signal() -> std::io::Result<Self> {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -29,11 +29,11 @@ impl Shutdown {
     }
 
     pub(crate) async fn begun(&self) {
-        // The sender goes only with the runtime.
+        // This cannot fail in practice: the sender is dropped only with the runtime.
         let _ = self.0.clone().wait_for(|has_begun| *has_begun).await;
     }
 
-    /// `None`, with `work` dropped, as soon as it has begun.
+    /// Awaits `work`, but drops it and returns `None` as soon as shutdown begins.
     pub(crate) async fn unless_begun<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         tokio::select! {
             biased;

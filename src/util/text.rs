@@ -1,4 +1,4 @@
-//! Small jobs on text that people write and read.
+//! Text helpers: file reading and writing, truncation, digests, and formatting for messages.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -20,7 +20,7 @@ pub(crate) fn read_file(path: &Path) -> io::Result<String> {
         .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "it is not UTF-8 text; save it as UTF-8"))
 }
 
-/// The file appears whole or not at all, in a folder that is made if need be.
+/// Writes a file atomically, and creates its folder if needed.
 pub(crate) fn write_file(path: &Path, text: &str) -> io::Result<()> {
     let folder = path.parent().unwrap_or(Path::new("."));
     let write = || {
@@ -32,7 +32,7 @@ pub(crate) fn write_file(path: &Path, text: &str) -> io::Result<()> {
     write().map_err(|error| io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display())))
 }
 
-/// The one of `known` that `given` is most like, if it is much like any.
+/// Returns the name in `known` that is most similar to `given`, if any is similar enough.
 pub(crate) fn nearest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let given = given.to_lowercase();
     let scored = known.into_iter().map(|name| (strsim::normalized_damerau_levenshtein(&given, name), name));
@@ -42,12 +42,12 @@ pub(crate) fn nearest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>)
         .map(|(_, name)| name)
 }
 
-/// The end of an error message that names the nearest of `known`, if one is near.
+/// Returns a "did you mean" suffix for an error message, or an empty string if no known name is similar.
 pub(crate) fn did_you_mean<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     nearest(given, known).map(|name| format!("; did you mean `{name}`?")).unwrap_or_default()
 }
 
-/// `a, b and c`, with `last` for the "and".
+/// Joins items as `a, b and c`, with `last` in place of "and".
 pub(crate) fn listed(items: impl IntoIterator<Item = impl ToString>, last: &str) -> String {
     let mut items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
     match items.pop() {
@@ -56,7 +56,7 @@ pub(crate) fn listed(items: impl IntoIterator<Item = impl ToString>, last: &str)
     }
 }
 
-/// At most `most` characters, the last an ellipsis if any were cut.
+/// Truncates to at most `most` characters, the last of which is an ellipsis if any were cut.
 pub(crate) fn clip(text: &str, most: usize) -> String {
     if text.chars().nth(most).is_none() {
         return text.to_owned();
@@ -64,7 +64,7 @@ pub(crate) fn clip(text: &str, most: usize) -> String {
     text.chars().take(most - 1).chain(['…']).collect()
 }
 
-/// At most `most` bytes, and an ellipsis if any were cut.
+/// Truncates to at most `most` bytes, and appends an ellipsis if any were cut.
 pub(crate) fn clip_bytes(text: &str, most: usize) -> String {
     if text.len() <= most {
         text.to_owned()
@@ -73,7 +73,7 @@ pub(crate) fn clip_bytes(text: &str, most: usize) -> String {
     }
 }
 
-/// A short hash, by which to tell whether some texts are what they were.
+/// Returns a short hash of `parts`, for detecting whether any has changed.
 pub(crate) fn digest(parts: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let hash = parts
         .into_iter()
@@ -81,12 +81,12 @@ pub(crate) fn digest(parts: impl IntoIterator<Item = impl AsRef<str>>) -> String
     hex::encode(&hash.finalize()[..6])
 }
 
-/// How wide to make line numbers up to `last`. Ragged ones would seem to shift the code's indentation.
+/// Returns the width for line numbers up to `last`. Uneven widths would seem to shift the indentation.
 pub(crate) fn margin_width(last: u32) -> usize {
     last.to_string().len()
 }
 
-/// With one space between its words, and none around them.
+/// Collapses each run of whitespace to one space, and trims both ends.
 pub(crate) fn squeezed(text: &str) -> String {
     Vec::from_iter(text.split_whitespace()).join(" ")
 }
@@ -95,7 +95,7 @@ pub(crate) fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
-/// With a capital at its start, and a full stop unless it has a mark at its end.
+/// Capitalizes the text, and adds a full stop unless it ends in `.`, `?` or `!`.
 pub(crate) fn sentence(words: &str) -> String {
     let mut sentence = words.trim().to_owned();
     sentence.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
@@ -103,14 +103,14 @@ pub(crate) fn sentence(words: &str) -> String {
     sentence
 }
 
-/// Whether a word such as `UTF-8` only looks like a ticket's key.
+/// Whether a word names a standard, such as `UTF-8`, and so only looks like a ticket key.
 pub(crate) fn is_standard(word: &str) -> bool {
     word.split_once('-').is_some_and(|(name, _)| {
         ["UTF", "SHA", "ISO", "RFC", "AES", "CWE", "CVE", "PEP", "IEEE", "RSA"].contains(&name)
     })
 }
 
-/// `1 file`, `1,200 files`.
+/// Formats a count with its noun: `1 file`, `1,200 files`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", thousands(number as u64), if number == 1 { "" } else { "s" })
 }
@@ -128,12 +128,12 @@ pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     root.to_string().lines().next().unwrap_or_default().to_owned()
 }
 
-/// The embeddings, overrides and isolates. The plain direction marks are common in honest text.
+/// Matches bidi embeddings, overrides and isolates, but not the direction marks, which normal text uses.
 pub(crate) fn is_bidirectional_control(character: char) -> bool {
     matches!(character, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }
 
-/// A person's word as a message may repeat it.
+/// Formats a user's word for quoting in a message: as inline code, cut to 40 characters.
 pub(crate) fn shown(word: &str) -> String {
     format!("`{}`", clip(&word.replace('`', ""), 40))
 }

@@ -1,4 +1,4 @@
-//! YAML as a tree that knows its lines. Every scalar is text until the schema says what it should be.
+//! A YAML tree with line numbers. Every scalar is text until the schema says what it should be.
 
 use std::fmt;
 
@@ -26,7 +26,7 @@ impl fmt::Display for Mistake {
 }
 
 pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
-    // Or `language: no` would not be Norwegian.
+    // Without strict booleans, `language: no` (Norwegian) would be read as `false`.
     let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
     serde_saphyr::from_str_with_options(text, options).map_err(|error| {
         let line = error.location().map_or(1, |location| location.line().max(1));
@@ -44,7 +44,7 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
     })
 }
 
-/// A scalar as a switch. An error ends a sentence that starts with the field.
+/// Parses a scalar as a boolean. The error text is meant to follow the field's name.
 pub(crate) fn switch(text: &str) -> Result<bool, String> {
     match &*text.to_lowercase() {
         "true" | "yes" | "on" => Ok(true),

@@ -1,5 +1,5 @@
-//! The queue in front of a model, which all runs of a process share. The oldest run goes first, so that runs end
-//! one after another while their prompts are still cached, and not all together and late.
+//! The queue in front of a model, which all runs of a process share. The oldest run goes first, so that runs
+//! end one after another while their prompts are still cached, and not all together and late.
 
 mod pace;
 mod quota;
@@ -29,7 +29,7 @@ pub(crate) enum Wait {
 }
 
 impl Wait {
-    /// In lower case and without a full stop. It is safe in public.
+    /// Describes the wait in lower case and without a full stop. The text is safe to post publicly.
     pub(crate) fn describe(self) -> &'static str {
         match self {
             Self::Turn => "waiting for its turn with the model",
@@ -46,13 +46,13 @@ pub(super) struct Queue {
 
 struct State {
     pace: Pace,
-    /// By the start of each call's run, and then by arrival.
+    /// The waiting calls, ordered by the start of each call's run, and then by arrival.
     waiting: BTreeSet<(Instant, u64)>,
     arrivals: u64,
-    /// What the first in the queue waits for.
+    /// What the first call in the queue waits for.
     why: Option<Wait>,
     last_refusal: Option<ModelError>,
-    /// When the pause of a call that has met an outage ends.
+    /// When the latest backoff after an outage ends.
     next_retry: Option<Instant>,
 }
 
@@ -78,8 +78,8 @@ impl Queue {
         Arc::new(Self { state: Mutex::new(state), changed: watch::Sender::new(()) })
     }
 
-    /// Waits until a request of about this many tokens may go. Fails if the server has asked for a longer pause
-    /// than `max_pause`.
+    /// Waits until a request of about this many tokens may go. Fails if the server has asked for a pause
+    /// longer than `max_pause`.
     pub(super) async fn enter(
         self: &Arc<Self>,
         rank: Instant,
@@ -122,7 +122,7 @@ impl Queue {
         }
     }
 
-    /// Pauses a call that has met an outage. It is outside the queue meanwhile.
+    /// Sleeps for a call's backoff after an outage. The call is outside the queue meanwhile.
     pub(super) async fn pause(&self, pause: Duration) {
         let end = Instant::now() + pause;
         self.change(|state| state.next_retry = state.next_retry.max(Some(end)));
@@ -135,7 +135,7 @@ impl Queue {
         is_down.then_some(Wait::Outage).or(state.why.filter(|_| !state.waiting.is_empty()))
     }
 
-    /// For how long every call has met a rate limit.
+    /// Returns how long every call has been rate-limited.
     pub(super) fn refusing_for(&self) -> Duration {
         self.state().pace.refusing_since().map_or(Duration::ZERO, |since| since.elapsed())
     }
@@ -148,7 +148,7 @@ impl Queue {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Changes the state, and has those who wait look at it again.
+    /// Changes the state, and wakes the waiting calls to check it again.
     fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let output = change(&mut self.state());
         self.changed.send_replace(());

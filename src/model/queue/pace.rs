@@ -10,31 +10,31 @@ use super::spacing::Spacing;
 
 /// A refusal comes quickly, so a request that has had none for this long is taken to be accepted.
 const TIME_TO_REFUSE: Duration = Duration::from_millis(500);
-/// For a rate limit that names no wait, by the number of refusals in a row.
+/// Seconds to wait after a rate limit that states no wait, by the number of refusals in a row.
 const UNSTATED_WAITS: [u64; 5] = [1, 4, 15, 40, 60];
-/// A server may name no wait at all, which must not lead to a busy loop.
+/// The shortest wait, so that a server that asks for a wait of zero does not cause a busy loop.
 const MIN_WAIT: Duration = Duration::from_millis(100);
-/// How many calls are served before one more at a time is tried: at first, and after that has failed.
+/// How many calls are served before a higher concurrency is tried: at first, and after a failed try.
 const PROBE_AFTER: [u32; 2] = [10, 50];
 
 /// Why a request cannot go yet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Delay {
-    /// `None` if it waits for another call.
+    /// When to check again, or `None` if the request waits for another call.
     pub until: Option<Instant>,
-    /// `None` for a moment's wait that nobody needs to hear of.
+    /// The reason to report, or `None` for a wait too short to mention.
     pub why: Option<Wait>,
 }
 
 pub(super) struct Pace {
-    /// The operator's limit on calls at once.
+    /// The operator's limit on concurrent calls.
     max_calls: usize,
     learned_max_calls: Option<LearnedMax>,
     calls: Vec<Call>,
     last_id: u64,
-    /// How many requests may be out that could still be refused. It grows with each one that is accepted.
+    /// How many requests may be in flight but not yet accepted. It grows with each accepted request.
     burst: usize,
-    /// With the id of the call that reported them, and when it did.
+    /// The latest quotas, with the id of the call that reported them and the time of the report.
     quotas: Option<(Vec<Quota>, u64, Instant)>,
     spacing: Spacing,
     pause: Option<Pause>,
@@ -56,12 +56,12 @@ struct LearnedMax {
     is_probing: bool,
 }
 
-/// What the latest rate limit asked for.
+/// The pause that the latest rate limit asked for.
 struct Pause {
     until: Instant,
-    /// The last call that was sent before it. Its refusal is the same one over again.
+    /// The last call sent before the pause. Refusals of calls up to this id are part of the same pause.
     last_id: u64,
-    /// The first of the refusals since a call was last served, and their number.
+    /// The time of the first refusal since a call was last served, and the number of refusals.
     in_a_row: Option<(Instant, usize)>,
 }
 
@@ -80,7 +80,7 @@ impl Pace {
         }
     }
 
-    /// `None` if a request of this many tokens may go now.
+    /// Returns why a request of this many tokens must wait, or `None` if it may go now.
     pub(super) fn delay(&mut self, tokens: u64, now: Instant) -> Option<Delay> {
         for call in self.calls.iter_mut().filter(|call| call.sent + TIME_TO_REFUSE <= now) {
             self.burst += usize::from(!std::mem::replace(&mut call.is_accepted, true));
@@ -99,7 +99,7 @@ impl Pace {
         (open.len() >= self.burst).then(|| Delay { until: Some(open[0].sent + TIME_TO_REFUSE), why: None })
     }
 
-    /// A quota that is short is waited for until it is full, since it may refill evenly or all at once.
+    /// If too little of a quota is left, waits until it is full, since it may refill evenly or all at once.
     fn delay_for_quotas(&self, tokens: u64, now: Instant) -> Option<Delay> {
         let (quotas, _, read_at) = self.quotas.as_ref()?;
         let until = quotas.iter().filter_map(|quota| {
@@ -112,7 +112,7 @@ impl Pace {
         until.max().map(|until| Delay { until, why: Some(Wait::RateLimit) })
     }
 
-    /// Returns the call's id.
+    /// Records that a request is sent, and returns the call's id.
     pub(super) fn send(&mut self, tokens: u64, now: Instant) -> u64 {
         self.last_id += 1;
         let id = self.last_id;
@@ -146,7 +146,7 @@ impl Pace {
         }
     }
 
-    /// Notes that a call was turned away, perhaps because the others were all that the server can take.
+    /// Records a refusal that may be due to too many concurrent calls, and limits concurrency to match.
     pub(super) fn crowd_out(&mut self, id: u64) {
         self.burst = 1;
         let others = Vec::from_iter(self.calls.iter().filter(|call| call.id != id));
@@ -161,7 +161,7 @@ impl Pace {
         }
     }
 
-    /// Notes that a call has met a rate limit.
+    /// Records that a call was rate-limited, and pauses all calls.
     pub(super) fn refuse(&mut self, id: u64, stated: Option<Duration>, now: Instant) {
         let Some(tokens) = self.calls.iter().find(|call| call.id == id).map(|call| call.tokens) else {
             return;
@@ -190,7 +190,7 @@ impl Pace {
         self.pause.as_ref().map(|pause| pause.until)
     }
 
-    /// Since when every call has met a rate limit.
+    /// Returns the time since which every call has been rate-limited.
     pub(super) fn refusing_since(&self) -> Option<Instant> {
         Some(self.pause.as_ref()?.in_a_row?.0)
     }

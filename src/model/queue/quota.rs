@@ -1,4 +1,4 @@
-//! What a response's headers say is left of the account's rate limits.
+//! Parses the response headers that say how much is left of the account's rate limits.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use reqwest::header::HeaderMap;
 
 use crate::model::classify::duration;
 
-/// A limit that takes longer to refill is left for the server to enforce, which then names the wait.
+/// Caps a quota's reset time. A slower limit is left for the server to enforce, which then states the wait.
 const MAX_RESET: Duration = Duration::from_secs(60);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub(in crate::model) struct Quota {
     pub unit: Unit,
     pub limit: u64,
     pub remaining: u64,
-    /// Until all of it is there again.
+    /// The time until the quota is full again.
     pub reset: Duration,
 }
 
@@ -61,7 +61,7 @@ impl Quota {
         units.into_iter().filter_map(read).collect()
     }
 
-    /// What a request of this many tokens takes. One that is larger than the limit waits for all of it.
+    /// Returns how much quota a request of `tokens` needs. One larger than the limit needs all of it.
     pub(super) fn needed_by(&self, tokens: u64) -> u64 {
         match self.unit {
             Unit::Calls => 1,

@@ -1,22 +1,22 @@
-//! The gap to leave between requests, learned from rate limits alone, for servers whose headers say too little.
+//! Learns the gap to leave between requests from refusals alone, for servers whose headers say too little.
 //!
-//! A refusal that names a wait says that the tokens sent since the last one needed that much more time. So the
-//! wait is spread over those tokens and added to the gap. Each call that is served then shortens the gap again,
-//! slowly at first.
+//! A refusal that states a wait means that the tokens sent since the last refusal needed that much more time.
+//! So the wait is spread over those tokens and added to the gap. Each call that is served then shortens the
+//! gap again, slowly at first.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// Limits are by the minute, so older requests say nothing and no longer gap is of use. The rest is for latency.
+/// Limits are per minute, so this bounds both the history and the gap. The extra 2 seconds cover latency.
 const MINUTE: Duration = Duration::from_secs(62);
 const FORGET_AFTER: Duration = Duration::from_secs(300);
-/// Going this much slower than the limit saves enough for the calls that probe for a faster pace.
+/// The slowdown factor after a refusal. It leaves room for the calls that probe for a faster pace.
 const MARGIN: f64 = 1.3;
 /// The nth call in a row that is served shortens the gap by n times this share.
 const SPEED_UP: f64 = 0.003;
-/// Keeps refusals that have nothing to do with the pace from widening the gap without end.
+/// Caps the gap, as a multiple of the server's wait, so that unrelated refusals cannot widen it forever.
 const MAX_GAP_IN_WAITS: f64 = 3.0;
 
 #[derive(Default)]
@@ -26,7 +26,7 @@ pub(super) struct Spacing {
     /// The requests of the last minute that were not refused, and always the latest.
     sent: VecDeque<Sent>,
     last_refusal: Option<Instant>,
-    /// The tokens between the last two refusals that had any between them.
+    /// The tokens sent between the latest two refusals that had any requests between them.
     last_batch: Option<u64>,
     served_in_a_row: u32,
 }

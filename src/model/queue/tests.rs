@@ -1,4 +1,4 @@
-//! The pace against several kinds of limit, in simulated time.
+//! Tests request pacing against several kinds of rate limiter, in simulated time.
 
 use std::collections::VecDeque;
 
@@ -46,13 +46,13 @@ impl Server {
         }
     }
 
-    /// In whole seconds, as servers state it.
+    /// Returns the wait until `tokens` are available, in whole seconds, as servers state it.
     fn time_until(&self, tokens: f64, now: f64) -> Duration {
         Duration::from_secs((0..).find(|wait| self.remaining(now + *wait as f64) >= tokens).unwrap())
     }
 }
 
-/// Sends requests of these sizes, each of which takes `length` to answer. Returns the refusals and the seconds taken.
+/// Sends requests of these sizes, each answered in `length`. Returns the refusals and the seconds taken.
 fn run(limiter: Limiter, hints: Hints, sizes: &[u64], length: Duration) -> (usize, f64) {
     let (start, mut pace, mut server) = (Instant::now(), Pace::new(usize::MAX), Server(limiter, Vec::new()));
     let (mut now, mut refusals, mut running) = (start, 0, VecDeque::<(Instant, u64)>::new());

@@ -87,10 +87,10 @@ impl Wire for Messages {
     }
 }
 
-/// Bedrock serves the current version only from Claude 4.7.
+/// Returns the API version. Bedrock serves the current version only for Claude 4.7 and later.
 fn version(model: &Model) -> &'static str {
     let words = model.name.rsplit("claude").next().unwrap_or_default().split('-');
-    // A longer number is the date of a snapshot.
+    // A number too large for `u8` is a snapshot's date, and is skipped.
     let numbers = Vec::from_iter(words.filter_map(|word| word.parse::<u8>().ok()));
     let is_older = !numbers.is_empty() && numbers.as_slice() < [4, 7].as_slice();
     if is_older && model.provider.cloud == Some(Cloud::Bedrock) { "2023-06-01" } else { "2026-10-21" }
@@ -119,7 +119,7 @@ struct Stream {
 }
 
 impl Stream {
-    /// A stream's first message is usually empty, but can hold all of the answer.
+    /// Reads a stream's first message, which is usually empty but can hold the whole answer.
     fn start(&mut self, message: &Value) {
         let blocks = items(&message["content"]).iter().filter_map(Value::as_object).cloned();
         self.blocks.extend((0..).zip(blocks.map(|fields| Block { fields, input_json: String::new() })));
@@ -127,7 +127,7 @@ impl Stream {
         self.stop_reason += string(&message["stop_reason"]);
     }
 
-    /// Later counts are totals so far, and may leave out what has not changed.
+    /// Updates the token counts. Later events give running totals, and may omit unchanged counts.
     fn count(&mut self, usage: &Value) {
         if !usage.is_object() {
             return;

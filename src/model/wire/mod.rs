@@ -1,5 +1,5 @@
-//! The three protocols. Each sends no optional parameter unless it was configured, because newer
-//! models reject the ones that older ones needed.
+//! The wire protocols: Messages, Responses and Chat Completions. Each sends no optional parameter unless it
+//! was configured, because newer models reject the ones that older ones needed.
 
 mod chat;
 mod messages;
@@ -48,12 +48,12 @@ pub(super) trait Decoder: Send {
 
     fn progress(&self) -> Progress;
 
-    /// Ollama can stand behind any provider's name, and cuts prompts there too.
+    /// Whether the response came from Ollama, which can be behind any provider and truncates prompts.
     fn is_from_ollama(&self) -> bool {
         false
     }
 
-    /// Only for a response that is complete.
+    /// Builds the reply. Call it only once the response is complete.
     fn finish(self: Box<Self>, request: &Request<'_>) -> Result<Reply, ModelError>;
 }
 
@@ -92,12 +92,12 @@ fn cache_mark() -> Value {
     json!({ "type": "ephemeral" })
 }
 
-/// The schema that the server is asked to hold the whole answer to.
+/// Returns the schema that the server is asked to enforce on the whole answer, if any.
 fn enforced_answer<'a>(request: &Request<'a>, options: &Options) -> Option<&'a ToolSpec> {
     request.answer_schema.filter(|_| options.strict)
 }
 
-/// The system text. Where the server will not enforce the answer's schema, the model is shown it here.
+/// Returns the system prompt, with the answer's schema appended if the server will not enforce it.
 fn system<'a>(request: &Request<'a>, options: &Options) -> Cow<'a, str> {
     match request.answer_schema.filter(|_| !options.strict) {
         Some(ToolSpec { name, schema, .. }) => {
@@ -107,12 +107,12 @@ fn system<'a>(request: &Request<'a>, options: &Options) -> Cow<'a, str> {
     }
 }
 
-/// OpenAI's protocols have no error flag on a tool's result.
+/// Returns a tool result's text, prefixed if it is an error, as OpenAI's protocols have no error flag.
 fn flagged(result: &ToolResult) -> String {
     if result.is_error { format!("Error: {}", result.text) } else { result.text.clone() }
 }
 
-/// OpenAI counts cached tokens as part of the input.
+/// Reads OpenAI-style usage, whose input count includes the cached tokens.
 fn openai_tokens(usage: &Value, input: &str, output: &str) -> Option<Tokens> {
     let part = |name| usage[format!("{input}_details")][name].as_u64();
     // Kimi and DeepSeek give the cached tokens under names of their own.
@@ -127,7 +127,7 @@ fn openai_tokens(usage: &Value, input: &str, output: &str) -> Option<Tokens> {
     Some(Tokens { input: prompt.saturating_sub(cache_read + cache_write), cache_read, cache_write, output })
 }
 
-/// OpenRouter's own figure. With the customer's key for the provider behind it, that bill comes on top.
+/// Returns OpenRouter's cost in billionths of a USD, plus the upstream bill if the customer's key is used.
 fn reported_cost(usage: &Value) -> Option<u64> {
     let upstream =
         usage["cost_details"]["upstream_inference_cost"].as_f64().filter(|_| usage["is_byok"] == true);

@@ -29,7 +29,7 @@ impl Wire for Responses {
         for turn in request.turns {
             match turn {
                 Turn::Model(reply) => {
-                    // Reasoning is refused without the item that it led to, and the model does sometimes say nothing.
+                    // Drop trailing reasoning, left by an empty answer: the API needs the item it led to.
                     let length = reply.native.iter().rposition(|item| item["type"] != "reasoning");
                     input.extend(reply.native[..length.map_or(0, |last| last + 1)].iter().cloned());
                 }
@@ -85,7 +85,7 @@ impl Wire for Responses {
 
 #[derive(Default)]
 struct Stream {
-    /// Taken from `output_item.done`, the only event that is sure to hold the encrypted reasoning.
+    /// The output items, from `output_item.done`: the only event that always holds the encrypted reasoning.
     output: Vec<Value>,
     response: Value,
     progress: Progress,

@@ -14,7 +14,7 @@ struct Call {
     id: String,
     name: String,
     arguments: String,
-    /// Gemini's thought signature, which must come back with the call.
+    /// Gemini's thought signature, which must be sent back with the call.
     extra_content: Option<Value>,
 }
 
@@ -103,7 +103,7 @@ impl Stream {
         call.extra_content = delta.get("extra_content").cloned().or(call.extra_content.take());
     }
 
-    /// Moves the calls that the model wrote into its text to where its server should have put them.
+    /// Extracts the tool calls that the model wrote into its text and that its server did not parse.
     fn take_calls_from_text(&mut self, request: &Request<'_>) {
         if let Some(answer) = request.answer_schema {
             let found = text_calls::find(&self.text, std::slice::from_ref(answer));
@@ -197,13 +197,13 @@ impl Decoder for Stream {
     }
 }
 
-/// Mistral's templates take nine letters or digits, and nothing else.
+/// Generates a tool call id. Mistral's templates accept only nine letters or digits.
 fn new_id() -> String {
     std::iter::repeat_with(fastrand::alphanumeric).take(9).collect()
 }
 
-/// Some servers put the reasoning first in the text, with or without its opening tag. An answer that
-/// starts at once can only be quoting the tag.
+/// Strips the reasoning that some servers put first in the text, with or without its opening tag. Text that
+/// starts with JSON, code or a tool call is kept, as it can only be quoting the tag.
 fn without_thinking(text: &str) -> &str {
     let starts_at_once =
         ["{", "`", "<tool_call>", "<function"].iter().any(|it| text.trim_start().starts_with(it));

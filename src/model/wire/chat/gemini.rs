@@ -1,8 +1,8 @@
-//! Gemini's schemas, which follow OpenAPI 3.0: a type is one word, and `nullable` stands in for the type `null`.
+//! Gemini's schemas, which follow OpenAPI 3.0: a type is one word, and `nullable` replaces the type `null`.
 
 use serde_json::{Map, Value, json};
 
-/// `nullable` is used rather than `anyOf`, beside which Vertex allows no description.
+/// Converts a JSON schema for Gemini. It prefers `nullable`: Vertex allows no description beside `anyOf`.
 pub(super) fn schema(original: &Value) -> Value {
     let Some(original) = original.as_object() else { return original.clone() };
     let mut fields = Map::new();

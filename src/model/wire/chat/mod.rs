@@ -1,4 +1,4 @@
-//! Chat Completions, as the many servers that imitate it speak it.
+//! OpenAI's Chat Completions API, as the many compatible servers implement it.
 
 mod decoder;
 mod gemini;
@@ -93,7 +93,7 @@ fn messages(model: &Model, request: &Request<'_>, options: &Options) -> Vec<Valu
     messages
 }
 
-/// Fits one of the model's own turns to what its server takes back.
+/// Adapts an earlier assistant message to what the server accepts in the history.
 fn assistant(mut message: Value, options: &Options) -> Value {
     if !options.returns_reasoning {
         reasoning::remove(&mut message);

@@ -1,5 +1,5 @@
-//! A turn's reasoning. DeepSeek, Kimi and Gemini refuse the next request unless it comes back under the name that
-//! it came with.
+//! Collects a turn's reasoning. DeepSeek, Kimi and Gemini refuse the next request unless the reasoning is
+//! sent back in the field that it came in.
 
 use serde_json::{Map, Value, json};
 
@@ -13,7 +13,7 @@ pub(super) struct Reasoning {
     texts: [Option<String>; 2],
     /// OpenRouter's blocks, some of them signed or encrypted.
     details: Vec<Map<String, Value>>,
-    /// What Mistral sends as parts of the content.
+    /// The reasoning that Mistral sends as parts of the content.
     thinking: String,
 }
 
@@ -71,7 +71,7 @@ impl Reasoning {
     }
 }
 
-/// For a server that sends reasoning and refuses to take it back.
+/// Removes the reasoning from a message, for a server that sends it but refuses it in the history.
 pub(super) fn remove(message: &mut Value) {
     if let Some(fields) = message.as_object_mut() {
         fields.retain(|name, _| name != DETAILS && !TEXT_FIELDS.contains(&name.as_str()));

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use crate::model::{ToolSpec, repair};
 
-/// Each brace that starts no JSON is read past once, so without a bound a text of braces would take quadratic time.
+/// Caps the brackets that start no valid JSON. Each costs a scan, so many would take quadratic time.
 const MAX_FALSE_STARTS: usize = 100;
 
 #[derive(Debug, PartialEq)]
@@ -26,7 +26,7 @@ pub(super) fn find(text: &str, tools: &[ToolSpec]) -> Option<(Vec<TextCall>, Str
     static WRAPPING: LazyLock<Regex> = LazyLock::new(|| {
         pattern(r"```\w*|</?(?:tool_calls?|function_calls?|tools)>|<\|\w+\|>|\[TOOL_CALLS\]")
     });
-    // A call in one form can quote the other form, so the one that starts first counts.
+    // A call in one syntax can quote the other syntax, so the syntax that starts first wins.
     let forms = [in_tags(text, tools), in_json(text, tools)].into_iter().filter(|found| !found.is_empty());
     let found = forms.min_by_key(|found| found[0].0.start)?;
     let (mut prose, mut end) = (String::new(), 0);
@@ -38,7 +38,7 @@ pub(super) fn find(text: &str, tools: &[ToolSpec]) -> Option<(Vec<TextCall>, Str
     let prose = WRAPPING.replace_all(&prose, "").trim().to_owned();
     let calls = Vec::from_iter(found.into_iter().map(|(_, call)| call));
 
-    // Prose that quotes an answer of nothing may well be a refusal, which must not pass for finding nothing.
+    // Prose that quotes an empty answer may be a refusal, which must not count as "no findings".
     let is_empty_answer = |call: &TextCall| {
         let mut fields = call.arguments.as_object().into_iter().flat_map(Map::values);
         call.name.starts_with("submit_") && !fields.any(|field| field.get(0).is_some())
@@ -51,7 +51,7 @@ fn declared<'a>(name: &str, tools: &'a [ToolSpec]) -> Option<&'a ToolSpec> {
     tools.iter().find(|tool| tool.name == repair::tool_name(name))
 }
 
-/// `{"name": …, "arguments": …}`, alone or in a list, and Mistral's `name[ARGS]{…}`.
+/// Finds calls written as `{"name": …, "arguments": …}`, alone or in a list, or Mistral's `name[ARGS]{…}`.
 fn in_json(text: &str, tools: &[ToolSpec]) -> Vec<(Range<usize>, TextCall)> {
     let (mut found, mut at, mut false_starts) = (Vec::new(), 0, 0);
     while let Some(start) = text[at..].find(['{', '[']).map(|offset| at + offset) {
@@ -84,7 +84,7 @@ fn from_json(value: &Value, tools: &[ToolSpec]) -> Option<TextCall> {
     arguments.is_object().then_some(TextCall { name: tool.name, arguments })
 }
 
-/// `<function=name>` or `<invoke name="name">`, around JSON or around a tag for each parameter.
+/// Finds calls written as `<function=name>` or `<invoke name="name">`, around JSON or parameter tags.
 fn in_tags(text: &str, tools: &[ToolSpec]) -> Vec<(Range<usize>, TextCall)> {
     static FUNCTION: LazyLock<Regex> = LazyLock::new(|| {
         pattern(r#"(?s)<(?:function=|invoke name=)"?([\w.:-]+)"?>(.*?)</(?:function|invoke)>"#)
