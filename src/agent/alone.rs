@@ -1,6 +1,6 @@
 //! Asking a question that needs no repository: the model gets only the tool for submitting its answer.
 
-use super::context::Speaker;
+use super::context::CallTarget;
 use super::{Answer, Failure, Outcome, RunContext, Task, how_to_answer, refuse, submitted};
 use crate::model::{Model, Request, Stop, Turn};
 
@@ -15,7 +15,7 @@ pub(crate) async fn ask_alone<A: Answer>(
     let (tools, how) = ([A::spec()], how_to_answer::<A>(model));
     let instructions = format!("Role: {}\n\n{}\n\n{how}", task.role, task.instructions.trim());
     let label = context.scoped(&task.label);
-    let speaker = Speaker { label: &label, model, is_fallback: false, has_alternative: false };
+    let target = CallTarget { label: &label, model, is_fallback: false, has_alternative: false };
     let converse = async {
         let (mut turns, mut flawed) = (Vec::new(), None);
         for number in 1..=2 {
@@ -27,7 +27,7 @@ pub(crate) async fn ask_alone<A: Answer>(
                 task: &instructions,
                 turns: &turns,
             };
-            let reply = match context.call(speaker, number, request, None).await? {
+            let reply = match context.call(target, number, request, None).await? {
                 Ok((_, reply)) if reply.stop == Stop::Refused => return Ok(Err(Failure::Refused)),
                 Ok((_, reply)) if reply.stop == Stop::CutOff => return Ok(Err(Failure::CutOff)),
                 Ok((_, reply)) => reply,

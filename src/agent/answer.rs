@@ -26,7 +26,7 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
     }
 
     /// Parses an answer. Malformed items are reported as problems, so that one does not invalidate the rest.
-    fn read(mut value: Value) -> Result<Reading<Self>, String> {
+    fn read(mut value: Value) -> Result<ParsedAnswer<Self>, String> {
         secrets::mask_json(&mut value);
         let no_list = || format!("`{}` must be a list.", Self::LIST);
         let list = value.get_mut(Self::LIST).ok_or_else(no_list)?;
@@ -43,11 +43,11 @@ pub(crate) trait Answer: DeserializeOwned + JsonSchema {
                 .is_none()
         });
         let answer = serde_json::from_value(value).map_err(|problem| format!("{problem}."))?;
-        Ok(Reading { answer, problems, offered: number, dialogue: Dialogue::default() })
+        Ok(ParsedAnswer { answer, problems, offered: number, dialogue: Dialogue::default() })
     }
 }
 
-pub(crate) struct Reading<A> {
+pub(crate) struct ParsedAnswer<A> {
     pub answer: A,
     /// What was left out of the answer, or is missing from it.
     pub problems: Vec<String>,
@@ -57,7 +57,7 @@ pub(crate) struct Reading<A> {
     pub dialogue: Dialogue,
 }
 
-impl<A: Answer> Reading<A> {
+impl<A: Answer> ParsedAnswer<A> {
     /// Keeps the earlier items that were not resent, as a model often resends only what it fixed.
     pub(super) fn keep_rest_of(&mut self, mut earlier: Self) {
         let (items, rest) = (self.answer.items(), earlier.answer.items());

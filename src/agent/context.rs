@@ -56,7 +56,7 @@ pub(crate) struct RunContext<'a> {
     recording: Option<&'a Recording>,
     progress: &'a (dyn Fn(Event<'_>) + Sync),
     /// For each model and prefix, whether a request has gone ahead to fill the cache.
-    pub(super) primed: Arc<Mutex<HashMap<String, Gate>>>,
+    pub(super) primed: Arc<Mutex<HashMap<String, CacheLock>>>,
     /// Outages by model id. Once one agent has given up on a model, the rest go straight to the fallback.
     pub(super) outages: Arc<Mutex<HashMap<String, ModelError>>>,
     heard: Arc<Mutex<Heard>>,
@@ -69,7 +69,7 @@ pub(super) struct InService<'a> {
     pub waits: &'a Waits,
 }
 
-type Gate = Arc<tokio::sync::Mutex<bool>>;
+type CacheLock = Arc<tokio::sync::Mutex<bool>>;
 
 /// Which models have answered in this run.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -80,7 +80,7 @@ struct Heard {
 
 /// The model that is asked, and the task's label, which includes its scope.
 #[derive(Clone, Copy)]
-pub(super) struct Speaker<'a> {
+pub(super) struct CallTarget<'a> {
     pub label: &'a str,
     pub model: &'a Model,
     pub is_fallback: bool,
@@ -88,7 +88,7 @@ pub(super) struct Speaker<'a> {
     pub has_alternative: bool,
 }
 
-impl Speaker<'_> {
+impl CallTarget<'_> {
     fn key(self, turn: u32) -> String {
         format!("{MODEL_CALLS}{}/{}{turn}", self.label, if self.is_fallback { "fallback/" } else { "" })
     }
@@ -210,8 +210,8 @@ impl<'a> RunContext<'a> {
     }
 
     /// Whether an earlier attempt at the run has paid for an answer from this speaker.
-    pub(super) fn has_heard(&self, speaker: Speaker<'_>) -> bool {
-        let key = speaker.key(1);
+    pub(super) fn has_heard(&self, target: CallTarget<'_>) -> bool {
+        let key = target.key(1);
         self.journal.has(&key) || self.recording.is_some_and(|recording| recording.has(&key))
     }
 
@@ -301,22 +301,22 @@ impl<'a> RunContext<'a> {
     /// The future is boxed, as it is large and is nested in every team's future.
     pub(super) fn call<'b>(
         &'b self,
-        speaker: Speaker<'b>,
+        target: CallTarget<'b>,
         turn: u32,
         request: Request<'b>,
         reminder: Option<&'b str>,
     ) -> BoxFuture<'b, Outcome<(Option<String>, Reply)>> {
-        Box::pin(self.recall_or_send(speaker, turn, request, reminder))
+        Box::pin(self.recall_or_send(target, turn, request, reminder))
     }
 
     async fn recall_or_send(
         &self,
-        speaker: Speaker<'_>,
+        target: CallTarget<'_>,
         turn: u32,
         request: Request<'_>,
         reminder: Option<&str>,
     ) -> Outcome<(Option<String>, Reply)> {
-        let (key, Speaker { label, model, is_fallback, .. }) = (speaker.key(turn), speaker);
+        let (key, CallTarget { label, model, is_fallback, .. }) = (target.key(turn), target);
         let step = self.journal.step(&key, &(model.id(), &request))?;
         let slot = self.recording.map(|it| it.slot(&key, &(model.id(), &request))).transpose()?;
         let stored = step.stored().or_else(|| slot.as_ref()?.stored()).filter(Exchange::can_be_replayed);
@@ -331,7 +331,7 @@ impl<'a> RunContext<'a> {
                 );
                 let request = Request { turns: &turns, ..request };
                 let span = tracing::debug_span!("model call", model = model.id(), turn);
-                let (reply, _busy) = match self.send(speaker, &request).instrument(span).await? {
+                let (reply, _busy) = match self.send(target, &request).instrument(span).await? {
                     Ok(sent) => sent,
                     Err(Failure::Model(error)) if error.is_too_long() => {
                         self.note_overflow(&error);
@@ -341,7 +341,7 @@ impl<'a> RunContext<'a> {
                 };
                 let (native, reply) = (reply.native.clone(), reply.masked());
                 let mut exchange = Exchange { reminder, is_altered: reply.native != native, reply };
-                let call = || transcript::call(speaker, turn, &request, &exchange.reply);
+                let call = || transcript::call(target, turn, &request, &exchange.reply);
                 if let Some(slot) = &slot {
                     slot.store(&exchange, &call(), || transcript::briefing(&request))?;
                 }

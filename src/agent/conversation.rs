@@ -4,10 +4,10 @@ use std::sync::atomic::AtomicUsize;
 
 use futures::future::{OptionFuture, try_join_all};
 
-use super::context::Speaker;
+use super::context::CallTarget;
 use super::{
-    Agents, Answer, Dialogue, Event, Failure, Kit, Means, Outcome, Reading, Task, how_to_answer, is_answer,
-    refuse, side_track, submitted, tools,
+    Agents, Answer, AskOptions, Dialogue, Event, Failure, Outcome, ParsedAnswer, Task, Toolset,
+    how_to_answer, is_answer, refuse, side_track, submitted, tools,
 };
 use crate::journal::JournalError;
 use crate::model::{BYTES_PER_TOKEN, Model, Reply, Request, Stop, ToolResult, Turn};
@@ -32,19 +32,19 @@ impl Agents<'_> {
     pub(super) async fn converse_or_fall_back<A: Answer>(
         &self,
         model: &Model,
-        means: Means<'_>,
+        means: AskOptions<'_>,
         task: &Task,
         problems: &impl Fn(&A) -> Vec<String>,
-        flawed: &mut Option<Reading<A>>,
-    ) -> Outcome<Reading<A>> {
+        flawed: &mut Option<ParsedAnswer<A>>,
+    ) -> Outcome<ParsedAnswer<A>> {
         let label = self.context.scoped(&task.label);
-        let usual = Speaker { label: &label, model, is_fallback: false, has_alternative: false };
+        let usual = CallTarget { label: &label, model, is_fallback: false, has_alternative: false };
         let mut with_usual = self.open::<A>(usual, means, task);
         let Some(model) = self.context.models.fallback() else {
             return self.converse(usual, means.kit, task, problems, flawed, &mut with_usual).await;
         };
         let (usual, fallback) =
-            (Speaker { has_alternative: true, ..usual }, Speaker { model, is_fallback: true, ..usual });
+            (CallTarget { has_alternative: true, ..usual }, CallTarget { model, is_fallback: true, ..usual });
         let mut with_fallback = self.open::<A>(fallback, means, task);
         if self.context.has_heard(fallback) {
             return self.converse(fallback, means.kit, task, problems, flawed, &mut with_fallback).await;
@@ -59,13 +59,13 @@ impl Agents<'_> {
             // Until the fallback has answered once, the service can still go back to where the usual model stopped.
             let has_alternative = error.is_temporary() && self.context.wait_left().is_some();
             self.context.note_outage(usual.model, error);
-            let fallback = Speaker { has_alternative, ..fallback };
+            let fallback = CallTarget { has_alternative, ..fallback };
             match self.converse(fallback, means.kit, task, problems, flawed, &mut with_fallback).await? {
                 Err(Failure::Model(error)) if has_alternative && with_fallback.calls == 0 => {
                     tracing::warn!("{}: the fallback fails too, as {error}: {}", task.label, error.detail);
                     self.context.wait_for_either(usual, round).await;
                     if !error.is_temporary() {
-                        let usual = Speaker { has_alternative: false, ..usual };
+                        let usual = CallTarget { has_alternative: false, ..usual };
                         return self
                             .converse(usual, means.kit, task, problems, flawed, &mut with_usual)
                             .await;
@@ -79,8 +79,8 @@ impl Agents<'_> {
 
     fn open<A: Answer>(
         &self,
-        Speaker { model, .. }: Speaker<'_>,
-        means: Means<'_>,
+        CallTarget { model, .. }: CallTarget<'_>,
+        means: AskOptions<'_>,
         task: &Task,
     ) -> Conversation {
         let addressed = |instructions: &str| {
@@ -95,15 +95,15 @@ impl Agents<'_> {
     /// Continues the conversation until there is an answer. It can be called again after a failed model call.
     async fn converse<A: Answer>(
         &self,
-        mut speaker: Speaker<'_>,
-        kit: Option<&dyn Kit>,
+        mut target: CallTarget<'_>,
+        kit: Option<&dyn Toolset>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
-        flawed: &mut Option<Reading<A>>,
+        flawed: &mut Option<ParsedAnswer<A>>,
         conversation: &mut Conversation,
-    ) -> Outcome<Reading<A>> {
+    ) -> Outcome<ParsedAnswer<A>> {
         let Conversation { dialogue, calls, scouts, repaired, told_to_wrap_up } = conversation;
-        let model = speaker.model;
+        let model = target.model;
         let spec = A::spec();
         let how = how_to_answer::<A>(model);
         let most_turns = self.context.budget.limits.turns.saturating_mul(kit.map_or(1, |_| TURNS_WITH_A_KIT));
@@ -126,15 +126,15 @@ impl Agents<'_> {
                 || self.window_is_filling(model, &request)
                 || self.context.budget.share_used() >= task.wrap_up_at;
             let reminder = (must_end && model.calls_tools).then_some(wrap_up.as_str());
-            let (reminder, reply) = match self.context.call(speaker, number, request, reminder).await? {
+            let (reminder, reply) = match self.context.call(target, number, request, reminder).await? {
                 Ok(exchange) => exchange,
                 Err(failure) => return Ok(Err(failure)),
             };
             *calls = number;
-            if speaker.is_fallback && number == 1 {
+            if target.is_fallback && number == 1 {
                 // The fallback has taken the task over for good, and starts it afresh.
-                speaker.has_alternative = false;
-                OptionFuture::from(kit.map(Kit::reset)).await;
+                target.has_alternative = false;
+                OptionFuture::from(kit.map(Toolset::reset)).await;
             }
             *told_to_wrap_up |= reminder.is_some();
             dialogue.turns.extend(reminder.map(|text| Turn::User { results: Vec::new(), text: Some(text) }));
@@ -169,7 +169,7 @@ impl Agents<'_> {
             };
             let response = match complaint {
                 None => Turn::User {
-                    results: self.use_tools(speaker, kit, task, &reply, scouts).await?,
+                    results: self.use_tools(target, kit, task, &reply, scouts).await?,
                     text: None,
                 },
                 Some((_, failure)) if *repaired => return Ok(Err(failure)),
@@ -185,8 +185,8 @@ impl Agents<'_> {
 
     async fn use_tools(
         &self,
-        Speaker { label, model, .. }: Speaker<'_>,
-        kit: Option<&dyn Kit>,
+        CallTarget { label, model, .. }: CallTarget<'_>,
+        kit: Option<&dyn Toolset>,
         task: &Task,
         reply: &Reply,
         scouts: &AtomicUsize,

@@ -41,7 +41,7 @@ impl Dialogue {
     }
 
     /// Empties the dialogue if the model wrote a possible secret: it cannot be stored, or sent back masked.
-    pub(crate) fn fit_to_keep(self) -> Self {
+    pub(crate) fn cleared_if_secret(self) -> Self {
         let is_masked = |turn: &Turn| match turn {
             Turn::Model(reply) => {
                 serde_json::to_string(&reply.clone().masked()).is_ok_and(|json| json.contains(secrets::MASK))

@@ -10,7 +10,7 @@ use crate::model::ToolCall;
 pub(crate) type ToolOutput = Result<String, String>;
 
 /// Tools with side effects. A kit gets all of its agent's calls, one at a time and in order.
-pub(crate) trait Kit: Sync {
+pub(crate) trait Toolset: Sync {
     /// Undoes all side effects, for a fallback model that starts the task afresh.
     fn reset(&self) -> BoxFuture<'_, ()>;
 
@@ -19,8 +19,8 @@ pub(crate) trait Kit: Sync {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Means<'a> {
-    pub kit: Option<&'a dyn Kit>,
+pub(crate) struct AskOptions<'a> {
+    pub kit: Option<&'a dyn Toolset>,
     /// A conversation to continue, and the message to send there in place of the task's instructions. The
     /// instructions are used if it cannot be continued, so they must stand alone.
     pub sequel: Option<(&'a Dialogue, &'a str)>,

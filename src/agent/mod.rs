@@ -20,12 +20,12 @@ mod window;
 use std::borrow::Cow;
 
 pub(crate) use alone::ask_alone;
-pub(crate) use answer::{Answer, Reading, lenient};
+pub(crate) use answer::{Answer, ParsedAnswer, lenient};
 pub(crate) use clock::Deadline;
 pub(crate) use context::{Event, RunContext};
 pub(crate) use dialogue::Dialogue;
 pub(crate) use estimate::{BUSY_TURNS, Estimate, Workload};
-pub(crate) use kit::{Kit, Means, ToolOutput};
+pub(crate) use kit::{AskOptions, ToolOutput, Toolset};
 pub(crate) use schema::tool as tool_spec;
 use serde_json::Value;
 pub(crate) use side_track::SCOUT;
@@ -126,17 +126,17 @@ impl Agents<'_> {
         &self,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
-    ) -> Outcome<Reading<A>> {
-        self.ask_with(Means::default(), task, problems).await
+    ) -> Outcome<ParsedAnswer<A>> {
+        self.ask_with(AskOptions::default(), task, problems).await
     }
 
     /// Like [`ask`](Self::ask), but with a kit or in an earlier conversation.
     pub(crate) async fn ask_with<A: Answer>(
         &self,
-        means: Means<'_>,
+        means: AskOptions<'_>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
-    ) -> Outcome<Reading<A>> {
+    ) -> Outcome<ParsedAnswer<A>> {
         self.run(None, means, task, problems).await
     }
 
@@ -146,17 +146,17 @@ impl Agents<'_> {
         stall: Option<Deadline>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
-    ) -> Outcome<Reading<A>> {
-        self.run(stall, Means::default(), task, problems).await
+    ) -> Outcome<ParsedAnswer<A>> {
+        self.run(stall, AskOptions::default(), task, problems).await
     }
 
     async fn run<A: Answer>(
         &self,
         stall: Option<Deadline>,
-        means: Means<'_>,
+        means: AskOptions<'_>,
         task: &Task,
         problems: impl Fn(&A) -> Vec<String>,
-    ) -> Outcome<Reading<A>> {
+    ) -> Outcome<ParsedAnswer<A>> {
         self.context.tell(Event::Started { label: &self.context.scoped(&task.label) });
         let mut flawed = None;
         let outcome = match self.context.models.for_role(&task.role) {

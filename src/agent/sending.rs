@@ -8,11 +8,11 @@ use tokio::sync::{OwnedMutexGuard, RwLockReadGuard};
 use tokio::time::{sleep, timeout};
 
 use super::clock::{Pause, Reason};
-use super::context::{Speaker, locked};
+use super::context::{CallTarget, locked};
 use super::waits::Waiting;
 use super::{Event, Failure, Outcome, RunContext};
 use crate::journal::Limit;
-use crate::model::{Call, Model, Patience, Reply, Request, Wait};
+use crate::model::{Call, Model, Reply, Request, RetryPolicy, Wait};
 use crate::util::text;
 
 /// How long requests wait for the first one to fill the cache. One that hangs must not block the rest.
@@ -62,28 +62,28 @@ impl<'a> Waiter<'a> {
 }
 
 impl<'a> RunContext<'a> {
-    pub(super) async fn send(&self, speaker: Speaker<'_>, request: &Request<'_>) -> Outcome<Sent<'a>> {
-        if let Err(failure) = self.may_call(speaker).await? {
+    pub(super) async fn send(&self, target: CallTarget<'_>, request: &Request<'_>) -> Outcome<Sent<'a>> {
+        if let Err(failure) = self.may_call(target).await? {
             return Ok(Err(failure));
         }
-        let going_ahead = self.wait_for_cache(speaker.model, request).await;
-        let mut call = self.client.call(speaker.model, request, self.started, self.patience(speaker));
-        let outcome = self.run_to_end(speaker, &mut call, going_ahead).await;
+        let going_ahead = self.wait_for_cache(target.model, request).await;
+        let mut call = self.client.call(target.model, request, self.started, self.retry_policy(target));
+        let outcome = self.run_to_end(target, &mut call, going_ahead).await;
         if let Some(tokens) = call.discarded() {
-            self.budget.usage().add(Some(tokens), speaker.model.price);
+            self.budget.usage().add(Some(tokens), target.model.price);
         }
         outcome
     }
 
     async fn run_to_end(
         &self,
-        speaker: Speaker<'_>,
+        target: CallTarget<'_>,
         call: &mut Call<'_>,
         mut going_ahead: Option<OwnedMutexGuard<bool>>,
     ) -> Outcome<Sent<'a>> {
-        let waiter = Mutex::new(Waiter::new(self, speaker.label));
+        let waiter = Mutex::new(Waiter::new(self, target.label));
         let waiter = || waiter.lock().unwrap_or_else(PoisonError::into_inner);
-        let keeps_waiting = !self.patience(speaker).outage.is_zero();
+        let keeps_waiting = !self.retry_policy(target).outage.is_zero();
         loop {
             let mut on_wait = |why| {
                 // Release the requests that wait for the cache, or each would sit through this one's retries.
@@ -96,7 +96,7 @@ impl<'a> RunContext<'a> {
             };
             let busy = self.journal.busy().await;
             // Other calls may have used up the budget or the disk, or met an outage, while this one waited.
-            if let Err(failure) = self.may_call(speaker).await? {
+            if let Err(failure) = self.may_call(target).await? {
                 return Ok(Err(failure));
             }
             waiter().send();
@@ -120,7 +120,7 @@ impl<'a> RunContext<'a> {
 
     async fn may_call(
         &self,
-        Speaker { label, model, is_fallback, has_alternative }: Speaker<'_>,
+        CallTarget { label, model, is_fallback, has_alternative }: CallTarget<'_>,
     ) -> Outcome<()> {
         self.unclocked(self.journal.start_task(label)).await?;
         if let Some(limit) = self.unclocked(self.journal.reached_ceiling(self.budget.limits)).await? {
@@ -134,9 +134,9 @@ impl<'a> RunContext<'a> {
         })
     }
 
-    fn patience(&self, speaker: Speaker<'_>) -> Patience {
-        let brief = Patience {
-            retries: speaker.model.retries,
+    fn retry_policy(&self, target: CallTarget<'_>) -> RetryPolicy {
+        let brief = RetryPolicy {
+            retries: target.model.retries,
             retry_time: self.budget.time_left(),
             outage: Duration::ZERO,
             rate_limit: RATE_LIMIT_PATIENCE,
@@ -144,12 +144,16 @@ impl<'a> RunContext<'a> {
         };
         match self.wait_left() {
             // A server that hangs must leave the other model time to answer.
-            _ if speaker.has_alternative => {
-                Patience { retry_time: brief.retry_time / 4, pause: RATE_LIMIT_PATIENCE, ..brief }
+            _ if target.has_alternative => {
+                RetryPolicy { retry_time: brief.retry_time / 4, pause: RATE_LIMIT_PATIENCE, ..brief }
             }
-            Some(left) => {
-                Patience { retry_time: Duration::MAX, outage: left, rate_limit: left, pause: left, ..brief }
-            }
+            Some(left) => RetryPolicy {
+                retry_time: Duration::MAX,
+                outage: left,
+                rate_limit: left,
+                pause: left,
+                ..brief
+            },
             None => brief,
         }
     }
@@ -160,11 +164,11 @@ impl<'a> RunContext<'a> {
     }
 
     /// Pauses while the main model and the fallback are both down, and lets calls try the main one again.
-    pub(super) async fn wait_for_either(&self, speaker: Speaker<'_>, round: u32) {
-        let mut waiter = Waiter::new(self, speaker.label);
+    pub(super) async fn wait_for_either(&self, target: CallTarget<'_>, round: u32) {
+        let mut waiter = Waiter::new(self, target.label);
         waiter.wait(Wait::Outage);
         sleep(crate::backoff(round + 1)).await;
-        locked(&self.outages).remove(&speaker.model.id());
+        locked(&self.outages).remove(&target.model.id());
     }
 
     /// A cached prefix can be read only once a response to it has begun. The first caller with a prefix gets
@@ -172,8 +176,8 @@ impl<'a> RunContext<'a> {
     async fn wait_for_cache(&self, model: &Model, request: &Request<'_>) -> Option<OwnedMutexGuard<bool>> {
         let prefix = text::digest([&model.id(), request.shared]);
         let gate = locked(&self.primed).entry(prefix).or_default().clone();
-        let patience = self.deadline_in(MAX_WAIT_FOR_CACHE.min(self.budget.limits.time / 10));
-        let mut primed = self.until(patience, gate.lock_owned()).await?;
+        let retry_policy = self.deadline_in(MAX_WAIT_FOR_CACHE.min(self.budget.limits.time / 10));
+        let mut primed = self.until(retry_policy, gate.lock_owned()).await?;
         (!std::mem::replace(&mut *primed, true)).then_some(primed)
     }
 }

@@ -1,6 +1,6 @@
 //! A model call as it is kept for people to read. Reasoning is left out, and all of it is masked.
 
-use super::context::Speaker;
+use super::context::CallTarget;
 use crate::model::{Reply, Request, Turn};
 use crate::secrets;
 use crate::store::StoredCall;
@@ -10,7 +10,7 @@ pub(super) fn briefing(request: &Request<'_>) -> String {
     readable([request.system.to_owned(), request.shared.to_owned()])
 }
 
-pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply: &Reply) -> StoredCall {
+pub(super) fn call(target: CallTarget<'_>, turn: u32, request: &Request<'_>, reply: &Reply) -> StoredCall {
     let answered = request.turns.iter().rposition(|turn| matches!(turn, Turn::Model(_)));
     let news = request.turns[answered.unwrap_or(0)..].iter().flat_map(|turn| match turn {
         Turn::User { results, text } => {
@@ -25,13 +25,13 @@ pub(super) fn call(speaker: Speaker<'_>, turn: u32, request: &Request<'_>, reply
     });
     let tokens = reply.billed_tokens();
     StoredCall {
-        label: speaker.label.to_owned(),
+        label: target.label.to_owned(),
         turn: turn.into(),
-        model: speaker.model.id(),
+        model: target.model.id(),
         input_tokens: tokens.map(|tokens| tokens.all_input().cast_signed()),
         cached_tokens: tokens.map(|tokens| tokens.cache_read.cast_signed()),
         output_tokens: tokens.map(|tokens| tokens.output.cast_signed()),
-        dollars: reply.cost(speaker.model.price),
+        dollars: reply.cost(target.model.price),
         briefing: text::digest([request.system, request.shared]),
         sent: readable(task.into_iter().chain(news)),
         received: readable([reply.text.clone()].into_iter().chain(calls)),

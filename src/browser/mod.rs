@@ -82,16 +82,17 @@ impl Browser {
         self.connection.call("Emulation.setFocusEmulationEnabled", json!({ "enabled": true })).await.map(drop)
     }
 
-    pub(crate) async fn navigate(&mut self, url: &Url, patience: Duration) -> Result<Arrival, Error> {
+    pub(crate) async fn navigate(&mut self, url: &Url, retry_policy: Duration) -> Result<Arrival, Error> {
         self.forget_arrival();
-        let went = match self.connection.call_within(patience, "Page.navigate", json!({ "url": url })).await {
-            Err(Error::Stalled) => {
-                self.connection.call("Page.stopLoading", json!({})).await?;
-                return Ok(Arrival::Nowhere("net::ERR_TIMED_OUT".into()));
-            }
-            went => went?,
-        };
-        self.settle(patience).await?;
+        let went =
+            match self.connection.call_within(retry_policy, "Page.navigate", json!({ "url": url })).await {
+                Err(Error::Stalled) => {
+                    self.connection.call("Page.stopLoading", json!({})).await?;
+                    return Ok(Arrival::Nowhere("net::ERR_TIMED_OUT".into()));
+                }
+                went => went?,
+            };
+        self.settle(retry_policy).await?;
         Ok(match (went["errorText"].as_str(), self.connection.traffic.status) {
             (Some(error), None | Some(..400)) => Arrival::Nowhere(error.to_owned()),
             (_, status) => Arrival::Page(status),
@@ -99,8 +100,8 @@ impl Browser {
     }
 
     /// Waits for the effects of a click or of typing, and returns the result of any navigation.
-    pub(crate) async fn follow(&mut self, patience: Duration) -> Result<Arrival, Error> {
-        self.settle(patience).await?;
+    pub(crate) async fn follow(&mut self, retry_policy: Duration) -> Result<Arrival, Error> {
+        self.settle(retry_policy).await?;
         let traffic = &mut self.connection.traffic;
         Ok(match (traffic.error.take(), traffic.status.take()) {
             (Some(error), None | Some(..400)) => Arrival::Nowhere(error),
@@ -113,8 +114,8 @@ impl Browser {
     }
 
     /// Waits until the page has loaded and its network is quiet, for at most `patience`.
-    pub(crate) async fn settle(&mut self, patience: Duration) -> Result<(), Error> {
-        let (deadline, mut loaded_at) = (Instant::now() + patience, Instant::now());
+    pub(crate) async fn settle(&mut self, retry_policy: Duration) -> Result<(), Error> {
+        let (deadline, mut loaded_at) = (Instant::now() + retry_policy, Instant::now());
         while Instant::now() < deadline {
             let requests = self.connection.traffic.begun;
             self.pause(QUIET).await?;

@@ -41,7 +41,7 @@ pub(crate) struct Sources {
 }
 
 impl Sources {
-    pub(crate) fn gather(door: SettingScope, flags: &ArgMatches) -> Result<Self, SettingsError> {
+    pub(crate) fn gather(scope: SettingScope, flags: &ArgMatches) -> Result<Self, SettingsError> {
         let environment: HashMap<String, String> = std::env::vars_os()
             .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
             .filter(|(_, value)| !value.trim().is_empty())
@@ -50,7 +50,7 @@ impl Sources {
             flags.try_get_one::<String>(name).ok().flatten().filter(|value| !value.trim().is_empty()).cloned()
         };
         let named = from_flag("config").or_else(|| environment.get(&variable("config")).cloned());
-        let path = named.map(PathBuf::from).or_else(|| default_file(door));
+        let path = named.map(PathBuf::from).or_else(|| default_file(scope));
         let (file, jira_tables) = path.as_deref().map(read_file).transpose()?.unwrap_or_default();
         let flags =
             layer(|name| Some(Given { value: from_flag(name)?, origin: format!("--{}", flag(name)) }));
@@ -63,7 +63,7 @@ impl Sources {
         let sources = Self { layers, environment, file: path, jira_tables, table: None };
         match stored {
             Some(stored) => sources.above(stored),
-            None if door == SettingScope::Server => sources.with_stored(),
+            None if scope == SettingScope::Server => sources.with_stored(),
             None => Ok(sources),
         }
     }
@@ -266,8 +266,8 @@ fn key(value: &str, is_file: bool, origin: &str) -> Result<Key, SettingsError> {
 
 /// Finds the default `conclave.toml`. Only the server looks in the current folder: the terminal runs inside
 /// the branch under review, whose files must not choose where keys are sent.
-fn default_file(door: SettingScope) -> Option<PathBuf> {
-    let here = (door == SettingScope::Server).then(|| PathBuf::from(FILE_NAME));
+fn default_file(scope: SettingScope) -> Option<PathBuf> {
+    let here = (scope == SettingScope::Server).then(|| PathBuf::from(FILE_NAME));
     let personal = dirs::config_dir().map(|folder| folder.join("conclave").join(FILE_NAME));
     here.into_iter().chain(personal).find(|path| path.is_file())
 }

@@ -15,12 +15,12 @@ pub(super) struct Setting {
     pub default: Option<&'static str>,
     /// A secret has a `_file` form, and only that form has a flag: arguments are visible to every user.
     pub secret: bool,
-    door: SettingScope,
+    scope: SettingScope,
     help: &'static str,
 }
 
-const fn setting(door: SettingScope, name: &'static str, help: &'static str) -> Setting {
-    Setting { name, default: None, secret: false, door, help }
+const fn setting(scope: SettingScope, name: &'static str, help: &'static str) -> Setting {
+    Setting { name, default: None, secret: false, scope, help }
 }
 
 impl Setting {
@@ -129,13 +129,13 @@ pub(super) fn flag(name: &str) -> String {
     name.replace('_', "-")
 }
 
-pub(crate) fn flags(door: SettingScope) -> impl Iterator<Item = Arg> {
+pub(crate) fn flags(scope: SettingScope) -> impl Iterator<Item = Arg> {
     let arg = |name: &str, value, help| {
         Arg::new(name.to_owned()).long(flag(name)).value_name(value).help(help).help_heading("Settings")
     };
     let config = arg("config", "FILE", "The conclave.toml to read".to_owned());
     let settings =
-        SETTINGS.iter().filter(move |setting| setting.door == SettingScope::Both || setting.door == door);
+        SETTINGS.iter().filter(move |setting| setting.scope == SettingScope::Both || setting.scope == scope);
     std::iter::once(config).chain(settings.map(move |Setting { name, default, secret, help, .. }| {
         match default {
             _ if *secret => arg(&format!("{name}_file"), "FILE", format!("File that holds {help}")),

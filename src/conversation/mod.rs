@@ -85,7 +85,7 @@ impl Stance {
 impl Remark {
     /// Whether this remark is neither Conclave's nor small talk.
     pub(crate) fn is_substantive(&self) -> bool {
-        self.marker.is_none() && !small_talk::is_all_of(&self.text)
+        self.marker.is_none() && !small_talk::is_small_talk(&self.text)
     }
 
     fn is_a_persons_point(&self) -> bool {
@@ -97,7 +97,7 @@ impl Remark {
         self.voice == AuthorKind::App && matches!(self.marker, Some(Marker::Answer(_)))
     }
 
-    pub(crate) fn speaker(&self) -> &str {
+    pub(crate) fn target(&self) -> &str {
         match (&self.author, self.voice) {
             (_, AuthorKind::App) => "Conclave",
             (Some(author), _) => author,

@@ -8,7 +8,7 @@ const PLEASANTRIES: &str = "1 a ack addressed agree agreed ah all and appreciate
     thx to ty updated very will yeah yep yes you";
 
 /// Whether a comment holds only thanks, agreement, mentions, quoted text and commands.
-pub(crate) fn is_all_of(comment: &str) -> bool {
+pub(crate) fn is_small_talk(comment: &str) -> bool {
     let own_lines =
         comment.lines().filter(|line| !line.trim_start().starts_with('>') && slash::find(line).is_empty());
     let is_shortcode = |word: &str| word.len() > 2 && word.starts_with(':') && word.ends_with(':');
@@ -24,14 +24,14 @@ pub(crate) fn is_all_of(comment: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::is_all_of;
+    use super::is_small_talk;
 
     #[test]
     fn tells_thanks_from_substance() {
         for comment in
             ["Thanks!", "Good catch, fixed. :tada:", "👍", "+1", "> Why?\n\nDone @bob", "LGTM\r\n/review", ""]
         {
-            assert!(is_all_of(comment), "{comment}");
+            assert!(is_small_talk(comment), "{comment}");
         }
         for comment in [
             "Thanks, but it cannot be empty.",
@@ -41,7 +41,7 @@ mod tests {
             "这里有问题",
             "// TODO",
         ] {
-            assert!(!is_all_of(comment), "{comment}");
+            assert!(!is_small_talk(comment), "{comment}");
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::repo::diff::{self, Edit, Side};
 use crate::repo::{GitError, Sha, Snapshot};
 use crate::util::text::clip;
 
-pub(crate) struct Trail<'a> {
+pub(crate) struct PlaceTracker<'a> {
     snapshot: &'a Snapshot,
     renames: HashMap<Sha, HashMap<String, String>>,
     /// Old versions of files, by commit and old path. `None` if that version is unavailable.
@@ -24,7 +24,7 @@ struct Version {
     edits: Vec<Edit>,
 }
 
-impl<'a> Trail<'a> {
+impl<'a> PlaceTracker<'a> {
     pub(crate) fn new(snapshot: &'a Snapshot) -> Self {
         Self { snapshot, renames: HashMap::new(), versions: HashMap::new() }
     }
@@ -163,7 +163,7 @@ mod tests {
         let now = repo.change(&[(path, code)]).await;
         let then = if commit_is_kept { then } else { "0".repeat(40).try_into().unwrap() };
         let place = Place { path: "a.py".into(), span: Some(Span::new_line(2)) };
-        Trail::new(&now).follow(&then, &place, Some("    return 1 / x")).await.unwrap().to_string()
+        PlaceTracker::new(&now).follow(&then, &place, Some("    return 1 / x")).await.unwrap().to_string()
     }
 
     #[tokio::test]

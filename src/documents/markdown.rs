@@ -85,7 +85,7 @@ impl Line {
             value = value.strip_prefix(opening).or(value.strip_suffix(opening)).unwrap_or(value);
         }
         let name = parts[2].to_lowercase().replace(['-', '_'], " ");
-        Some((text::squeezed(&name), value.trim()))
+        Some((text::collapse_whitespace(&name), value.trim()))
     }
 }
 

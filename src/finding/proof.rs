@@ -14,7 +14,7 @@ pub(crate) struct Test {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Showing {
+pub(crate) enum TestOutcome {
     /// The test failed for the stated reason.
     Reproduced,
     Passed,
@@ -34,11 +34,11 @@ pub(crate) enum Proof {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Experiment {
     pub test: Test,
-    pub showing: Showing,
+    pub showing: TestOutcome,
     /// The end of the test's output.
     pub output: String,
     /// The test's result on the commit that the change branched from.
-    pub on_base: Option<Showing>,
+    pub on_base: Option<TestOutcome>,
     /// The challenger's verdict on a claim that did not reproduce.
     pub second_look: Option<SecondLook>,
 }
@@ -56,7 +56,7 @@ impl Proof {
 
     /// The test, if it failed for the stated reason.
     pub(crate) fn red_test(&self) -> Option<&Test> {
-        self.experiment().filter(|it| it.showing == Showing::Reproduced).map(|it| &it.test)
+        self.experiment().filter(|it| it.showing == TestOutcome::Reproduced).map(|it| &it.test)
     }
 
     pub(crate) fn is_refuted(&self) -> bool {

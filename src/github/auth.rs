@@ -122,7 +122,7 @@ impl TokenScope {
 }
 
 /// The token cache's key: the installation id, repository id, scope, and whether the target is an issue.
-type Reach = (u64, u64, TokenScope, bool);
+type TokenKey = (u64, u64, TokenScope, bool);
 
 pub(crate) struct App {
     /// The client that authenticates as the App itself, not as an installation.
@@ -131,7 +131,7 @@ pub(crate) struct App {
     /// Where the App's clients record recent changes on GitHub (see `lag`).
     store: Option<Store>,
     write_interval: Duration,
-    tokens: Mutex<HashMap<Reach, Arc<Tokens>>>,
+    tokens: Mutex<HashMap<TokenKey, Arc<Tokens>>>,
     pacers: Mutex<HashMap<u64, Arc<Pacer>>>,
 }
 
@@ -178,7 +178,7 @@ impl App {
     }
 
     /// Like [`client`](Self::client), for another repository of the installation. `name` omits the owner.
-    pub(crate) async fn client_beside(
+    pub(crate) async fn client_for_sibling(
         &self,
         target: &Target,
         name: &str,

@@ -14,7 +14,7 @@ use crate::util::text;
 const MAX_REMARK_LEN: usize = 4000;
 
 /// A comment or a review's body, whichever API it came from.
-struct Said {
+struct RawComment {
     id: Option<u64>,
     url: String,
     body: String,
@@ -23,10 +23,10 @@ struct Said {
     pending: bool,
 }
 
-/// Builds a `Said` from a review comment. It is a macro because each GraphQL operation has its own types.
+/// Builds a `RawComment` from a review comment. It is a macro because each GraphQL operation has its own types.
 macro_rules! said {
     ($comment:expr, $operation:ident, $author:ident) => {
-        Said {
+        RawComment {
             id: $comment.full_database_id.and_then(|id| id.parse().ok()),
             url: $comment.url,
             body: $comment.body,
@@ -50,7 +50,7 @@ impl Client {
             Some(if is_there { PRESENT } else { ABSENT }.to_owned())
         };
         let threads = self.until_current(Object::Threads(pull.number), || self.threads(pull), state).await?;
-        let reviews = reviews.into_iter().map(|review| Said {
+        let reviews = reviews.into_iter().map(|review| RawComment {
             id: None,
             url: review.url,
             body: review.body,
@@ -58,7 +58,7 @@ impl Client {
             is_own: review.is_own,
             pending: review.pending,
         });
-        let comments = comments.into_iter().map(|comment| Said {
+        let comments = comments.into_iter().map(|comment| RawComment {
             id: Some(comment.id),
             url: comment.html_url,
             body: comment.body.unwrap_or_default(),
@@ -70,7 +70,7 @@ impl Client {
         Ok(Conversation { threads, remarks: self.remarks(said.collect()).await? })
     }
 
-    async fn remarks(&self, all: Vec<Said>) -> Result<Vec<Remark>, Error> {
+    async fn remarks(&self, all: Vec<RawComment>) -> Result<Vec<Remark>, Error> {
         let mut remarks = Vec::new();
         for said in all {
             let is_apps = match said.author.as_ref().filter(|author| author.is_bot()) {
@@ -139,7 +139,7 @@ impl Client {
         Ok(threads)
     }
 
-    async fn later_comments(&self, thread: &str, after: Option<String>) -> Result<Vec<Said>, Error> {
+    async fn later_comments(&self, thread: &str, after: Option<String>) -> Result<Vec<RawComment>, Error> {
         let comments = all_pages(after, |after| async {
             let variables = list_thread_comments::Variables { thread: thread.to_owned(), after };
             match self.graphql::<ListThreadComments>(variables, Effect::Read).await?.node {
@@ -160,7 +160,7 @@ impl Client {
     }
 }
 
-impl Said {
+impl RawComment {
     /// Returns `None` for a pending draft of the App's, which a failed run left behind and nobody has seen.
     fn into_remark(self, is_apps: bool) -> Option<Remark> {
         let (text, marker) = Marker::split(&self.body);

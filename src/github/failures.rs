@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::checks::Owner;
 use super::lag::{ABSENT, Object, PRESENT};
 use super::{Client, Error, PullRef};
-use crate::logs::{Digest, Log, Problem};
+use crate::logs::{Excerpter, Log, Problem};
 use crate::repo::Sha;
 use crate::util::escape::code_span;
 use crate::util::text::{self, clip, count};
@@ -77,7 +77,7 @@ impl Client {
                     [run.output.title, run.output.summary, run.output.text].into_iter().flatten(),
                 );
                 let is_job = run.app.and_then(|app| app.slug).as_deref() == Some(ACTIONS);
-                FailedCheck { is_job, said: Digest::of(&run.name, &said.join("\n")) }
+                FailedCheck { is_job, said: Excerpter::of(&run.name, &said.join("\n")) }
             });
         Ok(failed.collect())
     }
@@ -185,7 +185,8 @@ impl Client {
 async fn download(address: &str, name: &str) -> reqwest::Result<Log> {
     let client = reqwest::Client::builder().user_agent(crate::USER_AGENT).referer(false);
     let client = client.read_timeout(MAX_SILENCE).timeout(MAX_DOWNLOAD_TIME).build()?;
-    let (mut response, mut digest) = (client.get(address).send().await?.error_for_status()?, Digest::new());
+    let (mut response, mut digest) =
+        (client.get(address).send().await?.error_for_status()?, Excerpter::new());
     while let Some(chunk) = response.chunk().await? {
         digest.feed(&chunk);
     }

@@ -38,7 +38,7 @@ struct Opened {
 
 impl Client {
     /// Returns the number and branch of the oldest open pull request from a branch named `conclave/{start}…`.
-    pub(crate) async fn open_proposal(
+    pub(crate) async fn find_open_proposal(
         &self,
         pull: &PullRef,
         start: &str,

@@ -165,7 +165,7 @@ impl Client {
     }
 
     /// Whether the token belongs to a person. An App's token, such as the one in GitHub Actions, does not.
-    pub(crate) async fn is_a_persons(&self) -> Result<bool, Error> {
+    pub(crate) async fn is_user_token(&self) -> Result<bool, Error> {
         match self.get::<User>("/user").await {
             Err(Error::Refused { status: 403, .. }) => Ok(false),
             user => Ok(!user?.is_bot()),

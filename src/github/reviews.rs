@@ -43,7 +43,7 @@ pub(crate) struct NewThread {
 }
 
 /// The URLs of a review's comments, by their markers.
-pub(crate) type Held = HashMap<Marker, String>;
+pub(crate) type CommentUrls = HashMap<Marker, String>;
 
 impl Review {
     /// Returns the review's part name in the review list's change log: its marker if it has one, else its id.
@@ -123,9 +123,9 @@ impl Client {
         Ok(self.reviews(pull).await?.into_iter().filter(|review| review.is_own).collect())
     }
 
-    pub(crate) async fn held_by(&self, review: &Review) -> Result<Held, Error> {
+    pub(crate) async fn comment_urls(&self, review: &Review) -> Result<CommentUrls, Error> {
         // Submitting can drop a comment, so none is waited for after that.
-        let state = |(is_pending, held): &(bool, Held), part: &str| match part {
+        let state = |(is_pending, held): &(bool, CommentUrls), part: &str| match part {
             WHOLE => None,
             _ if !is_pending => None,
             STATE => Some(PENDING.to_owned()),
@@ -135,7 +135,7 @@ impl Client {
     }
 
     /// Returns whether the review is pending, and its comments.
-    async fn read_review(&self, review: &Review) -> Result<(bool, Held), Error> {
+    async fn read_review(&self, review: &Review) -> Result<(bool, CommentUrls), Error> {
         let is_pending = AtomicBool::new(false);
         let comments = all_pages(None, |after| async {
             let variables = list_review_comments::Variables { review: review.id.clone(), after };

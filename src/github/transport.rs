@@ -20,7 +20,7 @@ use crate::util::text;
 const TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_REDIRECTS: u32 = 3;
 /// The GraphQL error types that mean a retryable server error.
-const PASSING_ERRORS: [&str; 3] = ["INTERNAL", "SERVICE_UNAVAILABLE", "RESOURCE_LIMITS_EXCEEDED"];
+const RETRYABLE_ERRORS: [&str; 3] = ["INTERNAL", "SERVICE_UNAVAILABLE", "RESOURCE_LIMITS_EXCEEDED"];
 /// Phrases that identify a rate limit. "rate limit" alone is not enough: an error can quote a path or title.
 const RATE_LIMIT_WORDS: [&str; 4] =
     ["API rate limit", "a secondary rate limit", "abuse detection mechanism", "was submitted too quickly"];
@@ -216,7 +216,7 @@ impl Response {
         let status = match self.status {
             200 if graphql && has_type("NOT_FOUND") => 404,
             200 if graphql && has_type("FORBIDDEN") => 403,
-            200 if graphql && PASSING_ERRORS.into_iter().any(has_type) => 502,
+            200 if graphql && RETRYABLE_ERRORS.into_iter().any(has_type) => 502,
             200 if graphql && message.contains("Something went wrong") => 502,
             200 if graphql && !self.errors().is_empty() => 422,
             status => status,

@@ -13,7 +13,7 @@ use crate::repo::cache::Mirror;
 use crate::repo::{Sha, Tree};
 
 #[derive(Deserialize)]
-struct Facts {
+struct RepositoryInfo {
     id: u64,
     node_id: String,
     private: bool,
@@ -31,7 +31,7 @@ struct Permissions {
 pub(crate) struct Upstream {
     github: Client,
     name: PullRef,
-    facts: Facts,
+    facts: RepositoryInfo,
     mirror: Mirror,
 }
 
@@ -46,14 +46,14 @@ pub(crate) enum Route {
 
 impl Client {
     pub(crate) async fn is_private(&self, repository: &PullRef) -> Result<bool, Error> {
-        Ok(self.get::<Facts>(&repository.repository_path()).await?.private)
+        Ok(self.get::<RepositoryInfo>(&repository.repository_path()).await?.private)
     }
 }
 
 impl Upstream {
     /// Opens the upstream repository, or returns `None` if the client cannot see it.
     pub(crate) async fn open(github: Client, name: PullRef, data_dir: &Path) -> Result<Option<Self>, Error> {
-        let facts = match github.get::<Facts>(&name.repository_path()).await {
+        let facts = match github.get::<RepositoryInfo>(&name.repository_path()).await {
             Err(Error::Refused { status: 403 | 404, .. }) => return Ok(None),
             facts => facts?,
         };
@@ -91,9 +91,9 @@ impl Upstream {
 
     /// Returns the route for the token's owner, or `None` if they have no write access and no usable fork.
     pub(crate) async fn route(&self, mode: Mode) -> Result<Option<Route>, Error> {
-        if mode == Mode::Fork && self.github.is_a_persons().await? {
+        if mode == Mode::Fork && self.github.is_user_token().await? {
             let fork = PullRef { owner: self.github.get::<User>("/user").await?.login, ..self.name.clone() };
-            let found = self.github.get_if_any::<Facts>(&fork.repository_path()).await?;
+            let found = self.github.get_if_any::<RepositoryInfo>(&fork.repository_path()).await?;
             if found.and_then(|it| it.parent).is_some_and(|parent| parent.id == self.facts.id) {
                 return Ok(Some(Route::PullFrom(fork)));
             }

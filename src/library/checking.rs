@@ -10,27 +10,27 @@ pub(crate) const MAX_DEPTH: usize = 3;
 
 /// A problem in a definition, as a sentence that starts with the file and has no full stop.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Finding {
+pub(crate) enum Diagnostic {
     Mistake(String),
     /// The agent runs, but not as its author may expect.
     Warning(String),
 }
 
 impl Library {
-    pub(crate) fn check(&self, entry: &LibraryEntry) -> Vec<Finding> {
-        let mistake = |words: &str| Finding::Mistake(entry.located(words));
+    pub(crate) fn check(&self, entry: &LibraryEntry) -> Vec<Diagnostic> {
+        let mistake = |words: &str| Diagnostic::Mistake(entry.located(words));
         let definition = match &entry.definition {
             Ok(definition) => definition,
             Err(mistakes) => return mistakes.iter().map(|it| mistake(it)).collect(),
         };
         let shadowed = is_built_in(&entry.name)
             .then(|| entry.located("it has a built-in's name, so no agent can call it"));
-        let mut findings = Vec::from_iter(shadowed.map(Finding::Warning));
+        let mut findings = Vec::from_iter(shadowed.map(Diagnostic::Warning));
         for name in callees(definition) {
             match self.get(name).map(|callee| &callee.definition) {
-                None => findings.push(mistake(&format!("in `tools`, {}", self.lack_of(name)))),
+                None => findings.push(mistake(&format!("in `tools`, {}", self.not_found_message(name)))),
                 Some(Ok(callee)) => findings.extend(
-                    lost_rights(definition, name, callee).map(|it| Finding::Warning(entry.located(&it))),
+                    lost_rights(definition, name, callee).map(|it| Diagnostic::Warning(entry.located(&it))),
                 ),
                 Some(Err(mistakes)) => findings
                     .push(mistake(&format!("it calls `{name}`, which has a mistake: {}", mistakes[0]))),
@@ -44,18 +44,18 @@ impl Library {
                 "nesting stops at depth {MAX_DEPTH}, so the last call of {} will be refused",
                 route.join(" → ")
             );
-            findings.push(Finding::Warning(entry.located(&words)));
+            findings.push(Diagnostic::Warning(entry.located(&words)));
         }
         findings
     }
 
     /// Returns the first mistake in the agent, or in any agent that it can call directly or indirectly.
     pub(crate) fn obstacle(&self, name: &str) -> Option<String> {
-        let Some(entry) = self.get(name) else { return Some(self.lack_of(name)) };
+        let Some(entry) = self.get(name) else { return Some(self.not_found_message(name)) };
         let reached = self.routes_from(&entry.name).into_iter().filter_map(|route| self.get(route.last()?));
         reached.flat_map(|entry| self.check(entry)).find_map(|finding| match finding {
-            Finding::Mistake(mistake) => Some(mistake),
-            Finding::Warning(_) => None,
+            Diagnostic::Mistake(mistake) => Some(mistake),
+            Diagnostic::Warning(_) => None,
         })
     }
 

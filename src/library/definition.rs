@@ -13,7 +13,7 @@ use crate::util::yaml;
 const FIELDS: [&str; 8] =
     ["description", "input", "output", "tools", "success_criteria", "evaluators", "plan", "concern"];
 /// Fields that are ignored, because files shared with other programs have them.
-const PASSED_OVER: [&str; 6] = ["name", "id", "version", "model", "color", "license"];
+const IGNORED_FIELDS: [&str; 6] = ["name", "id", "version", "model", "color", "license"];
 const MAX_DESCRIPTION_LEN: usize = 1000;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -113,7 +113,7 @@ impl Definition {
                 "evaluators" => fields::evaluators(value).map(|listed| evaluators = Some(listed)),
                 "plan" => fields::switch(value).map(|plans| self.plans = plans),
                 "concern" => fields::concern(value).map(|concern| self.concern = concern),
-                other if PASSED_OVER.contains(&other) => Ok(()),
+                other if IGNORED_FIELDS.contains(&other) => Ok(()),
                 _ => Err(format!("is no field of an agent{}", did_you_mean(&name, FIELDS))),
             };
             mistakes.extend(

@@ -8,7 +8,7 @@ pub(crate) mod schema;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use checking::{Finding, MAX_DEPTH};
+pub(crate) use checking::{Diagnostic, MAX_DEPTH};
 pub(crate) use definition::{Definition, Evaluator};
 pub(crate) use fields::{RUN_COMMAND, TEAMS, is_built_in, reading_tools};
 pub(crate) use library_files::{FOLDER, File, Kind, LibraryFiles, check_name, is_skill};
@@ -77,11 +77,11 @@ impl Library {
 
     /// Returns the named definition, or the reason why it cannot be used, without a full stop.
     pub(crate) fn definition(&self, name: &str) -> Result<&Definition, String> {
-        let entry = self.get(name).ok_or_else(|| self.lack_of(name))?;
+        let entry = self.get(name).ok_or_else(|| self.not_found_message(name))?;
         entry.definition.as_ref().map_err(|mistakes| entry.located(&mistakes[0]))
     }
 
-    fn lack_of(&self, name: &str) -> String {
+    fn not_found_message(&self, name: &str) -> String {
         if ["fix", "stories", "implement", "solve", "backlog", "defer"].contains(&name) {
             return format!("`{name}` is a team that writes, which only a person can start");
         }

@@ -69,7 +69,7 @@ pub(crate) struct Log {
 /// A line's number, from 1, and its text.
 type Line = (u64, String);
 
-pub(crate) struct Digest {
+pub(crate) struct Excerpter {
     decoder: Decoder,
     /// The part of the current line that has been read so far.
     partial: String,
@@ -111,7 +111,7 @@ impl Stretch {
     }
 }
 
-impl Digest {
+impl Excerpter {
     pub(crate) fn new() -> Self {
         Self {
             // The decoder switches encoding on a byte-order mark, such as PowerShell writes.
@@ -261,14 +261,14 @@ mod tests {
             "\u{feff}2026-01-02T03:04:05.0000000Z \x1b[31merror\x1b[0m: no\r\njob\tstep\t2026-01-02T03:04:05Z \x1b[1m{}\n",
             github_token()
         );
-        assert_eq!(Digest::of("", &log).text, "error: no\n[masked secret]\n");
+        assert_eq!(Excerpter::of("", &log).text, "error: no\n[masked secret]\n");
     }
 
     #[test]
     fn keeps_the_first_error_the_last_and_the_end() {
         let noise = format!("warning: a fetch failed\n{}", filler(100)).repeat(100);
         let log = format!("{}fatal: first\n{noise}TypeError: last\n{}Done\n", filler(5000), filler(5000));
-        let text = Digest::of("", &log).text;
+        let text = Excerpter::of("", &log).text;
         assert!(text.starts_with("[4,992 lines left out]\ntest handles"), "{text}");
         assert!(
             text.contains("fatal: first") && text.contains("TypeError: last") && text.ends_with("Done\n")
@@ -280,7 +280,7 @@ mod tests {
     fn an_excerpt_that_starts_inside_a_key_shows_none_of_it() {
         let body = format!("2026-01-02T03:04:05Z {}\n", "Zm9vQmFy".repeat(8)).repeat(20);
         let key = format!("-----BEGIN {0}-----\n{body}Zm9v==\n-----END {0}-----\n", "PRIVATE KEY");
-        let text = Digest::of("", &format!("{}{key}error: bad key\n", filler(1000))).text;
+        let text = Excerpter::of("", &format!("{}{key}error: bad key\n", filler(1000))).text;
         assert!(text.ends_with("error: bad key\n") && !text.contains("Zm9v"), "{text}");
     }
 
@@ -289,7 +289,7 @@ mod tests {
         for noise in ["gcc -Werror -c thiserror.c\n", "  ✓ returns an error\n", "ok 7 - reports a failure\n"]
         {
             let log = format!("{0}cart.c:2:5: \x1b[31merror\x1b[0m: the cause\n{0}", noise.repeat(3000));
-            assert!(Digest::of("", &log).text.contains("error: the cause"), "{noise}");
+            assert!(Excerpter::of("", &log).text.contains("error: the cause"), "{noise}");
         }
     }
 
@@ -298,7 +298,7 @@ mod tests {
         for error in ["SQLITE_ERROR: no such table", "BUILD FAILED", "Error: expected ✓ Saved", "IOException"]
         {
             assert!(
-                Digest::of("", &format!("{0}{error}\n{0}", filler(2000))).text.contains(error),
+                Excerpter::of("", &format!("{0}{error}\n{0}", filler(2000))).text.contains(error),
                 "{error}"
             );
         }
@@ -312,13 +312,13 @@ mod tests {
             "PRIVATE KEY",
             "x ".repeat(2000)
         );
-        let text = Digest::of("", &log).text;
+        let text = Excerpter::of("", &log).text;
         assert!(text.ends_with("boom\n") && !text.contains("Zm9v"), "{text}");
     }
 
     #[test]
     fn a_line_without_end_takes_no_room() {
-        let mut digest = Digest::new();
+        let mut digest = Excerpter::new();
         (0..100).for_each(|_| digest.feed(&[b'x'; 100_000]));
         assert_eq!(digest.partial.len(), MAX_READ_LEN);
     }
@@ -330,9 +330,9 @@ mod tests {
         fn neither_the_encoding_nor_the_chunks_matter(log in "((error|é|合| |a){0,9}(\n|\r\n|\r)){0,20}", size in 1..9usize) {
             let wide = Vec::from_iter(format!("\u{feff}{log}").encode_utf16().flat_map(u16::to_le_bytes));
             for bytes in [log.as_bytes(), &wide] {
-                let mut digest = Digest::new();
+                let mut digest = Excerpter::new();
                 bytes.chunks(size).for_each(|chunk| digest.feed(chunk));
-                prop_assert_eq!(digest.finish("").text, Digest::of("", &log).text);
+                prop_assert_eq!(digest.finish("").text, Excerpter::of("", &log).text);
             }
         }
     }

@@ -16,7 +16,7 @@ pub(crate) struct Problem {
 
 impl Problem {
     /// Creates a problem from a person's description, which often holds a pasted log.
-    pub(crate) fn told(text: &str) -> Self {
+    pub(crate) fn from_description(text: &str) -> Self {
         Self { text: secrets::mask(&logs::plain(text)), ..Self::default() }
     }
 }

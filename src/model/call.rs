@@ -23,7 +23,7 @@ const MAX_RATE_LIMITS_ALONE: u32 = 8;
 
 /// The limits on how long a call keeps retrying.
 #[derive(Clone, Copy)]
-pub(crate) struct Patience {
+pub(crate) struct RetryPolicy {
     /// The most retries after failures other than rate limits.
     pub retries: u32,
     /// Retries end early once the tries and their pauses have taken this long.
@@ -42,7 +42,7 @@ pub(crate) struct Call<'a> {
     model: &'a Model,
     request: &'a Request<'a>,
     endpoint: Arc<Endpoint>,
-    patience: Patience,
+    retry_policy: RetryPolicy,
     /// The call's priority in the queue: earlier instants go first.
     rank: Instant,
     estimated_tokens: u64,
@@ -73,7 +73,7 @@ impl Client {
         model: &'a Model,
         request: &'a Request<'a>,
         rank: Instant,
-        patience: Patience,
+        retry_policy: RetryPolicy,
     ) -> Call<'a> {
         let schemas = serde_json::to_string(&(request.tools, request.answer_schema)).unwrap_or_default();
         Call {
@@ -81,7 +81,7 @@ impl Client {
             model,
             request,
             endpoint: self.endpoint(model),
-            patience,
+            retry_policy,
             rank,
             estimated_tokens: ((schemas.len() + request.text_bytes()) / BYTES_PER_TOKEN) as u64,
             schemas: text::digest([schemas]),
@@ -102,7 +102,7 @@ impl Call<'_> {
             on_wait(Wait::Outage);
             self.endpoint.queue.pause(pause).await;
         }
-        self.endpoint.queue.enter(self.rank, self.estimated_tokens, self.patience.pause, on_wait).await
+        self.endpoint.queue.enter(self.rank, self.estimated_tokens, self.retry_policy.pause, on_wait).await
     }
 
     /// Sends one request, and returns `None` if it should be retried. `on_begin` is called once the model has
@@ -169,7 +169,7 @@ impl Call<'_> {
         if self.tries.rate_limits_alone == MAX_RATE_LIMITS_ALONE {
             return Err(ModelError { kind: Kind::OverRateLimit, ..error });
         }
-        if self.endpoint.queue.refusing_for() >= self.patience.rate_limit {
+        if self.endpoint.queue.refusing_for() >= self.retry_policy.rate_limit {
             return Err(error);
         }
         tracing::info!(model = self.model.id(), "waiting for the rate limit: {}", error.detail);
@@ -188,19 +188,19 @@ impl Call<'_> {
     fn pause_or_give_up(&mut self, error: ModelError, started: Instant) -> Result<(), ModelError> {
         // While the server answers other calls there is no outage, and waiting would never end.
         let is_outage = !self.fails_alone() && error.is_temporary();
-        let (tries, patience) = (&mut self.tries, self.patience);
+        let (tries, retry_policy) = (&mut self.tries, self.retry_policy);
         let retries = match error.kind {
-            Kind::Unavailable | Kind::Broken | Kind::NoKey => patience.retries,
-            Kind::Malformed => patience.retries.min(MAX_MALFORMED_RETRIES),
+            Kind::Unavailable | Kind::Broken | Kind::NoKey => retry_policy.retries,
+            Kind::Malformed => retry_policy.retries.min(MAX_MALFORMED_RETRIES),
             _ => return Err(error),
         };
         let pause = crate::backoff(tries.failures).max(error.retry_after.unwrap_or_default());
         tries.time += started.elapsed();
-        let waits_it_out = is_outage && tries.time < patience.outage;
+        let waits_it_out = is_outage && tries.time < retry_policy.outage;
         let has_retries = tries.retries < retries
-            && tries.time < patience.retry_time
-            && (!is_outage || patience.outage.is_zero());
-        if pause > patience.pause || !(waits_it_out || has_retries) {
+            && tries.time < retry_policy.retry_time
+            && (!is_outage || retry_policy.outage.is_zero());
+        if pause > retry_policy.pause || !(waits_it_out || has_retries) {
             return Err(error);
         }
         tracing::info!(model = self.model.id(), "trying again in {pause:.1?}: {}", error.detail);

@@ -179,7 +179,7 @@ impl Report {
             self.quota_ids().next().is_some() || self.says(&["per min", "per day", "tpm", "rpm"]);
         ModelError {
             retry_after: delay.and_then(duration),
-            may_be_crowded: (kind == Kind::RateLimited && !names_a_rate) || status == Some(503),
+            may_be_concurrency_limit: (kind == Kind::RateLimited && !names_a_rate) || status == Some(503),
             ..ModelError::new(kind, &format!("{prefix}{}", self.message))
         }
     }

@@ -125,7 +125,7 @@ impl Client {
 
         let response = post.send().await.map_err(|error| ModelError {
             // A server that handles one request at a time sends nothing to the queued ones.
-            may_be_crowded: error.is_timeout() && !error.is_connect(),
+            may_be_concurrency_limit: error.is_timeout() && !error.is_connect(),
             ..ModelError::new(Kind::Unavailable, &text::root_cause(&error.without_url()))
         })?;
         let (status, headers) = (response.status(), response.headers().clone());

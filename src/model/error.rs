@@ -38,7 +38,7 @@ pub(crate) struct ModelError {
     pub detail: String,
     pub(super) retry_after: Option<Duration>,
     /// Whether too many calls at once could be the cause.
-    pub(super) may_be_crowded: bool,
+    pub(super) may_be_concurrency_limit: bool,
     /// The tokens that the provider billed for an answer that it discarded.
     pub(super) tokens: Option<Tokens>,
 }
@@ -46,7 +46,7 @@ pub(crate) struct ModelError {
 impl ModelError {
     pub(super) fn new(kind: Kind, detail: &str) -> Self {
         let detail = text::clip(&secrets::mask(detail), 500);
-        Self { kind, detail, retry_after: None, may_be_crowded: false, tokens: None }
+        Self { kind, detail, retry_after: None, may_be_concurrency_limit: false, tokens: None }
     }
 
     /// Whether the same request is likely to be answered later, and has cost nothing so far.

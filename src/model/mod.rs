@@ -20,7 +20,7 @@ mod wire;
 
 use std::collections::HashMap;
 
-pub(crate) use call::{Call, Patience};
+pub(crate) use call::{Call, RetryPolicy};
 pub(crate) use client::Client;
 pub(crate) use error::ModelError;
 pub(crate) use key::Key;

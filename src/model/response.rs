@@ -37,7 +37,7 @@ async fn feed(
     on_progress: &mut (dyn FnMut(Progress) + Send),
 ) -> Result<(), ModelError> {
     let mut chunks = response.bytes_stream().map_ok(Vec::from).map_err(|error| ModelError {
-        may_be_crowded: error.is_timeout(),
+        may_be_concurrency_limit: error.is_timeout(),
         ..ModelError::new(Kind::Unavailable, &text::root_cause(&error.without_url()))
     });
     // Not every server streams when asked to, nor gives the right content type, so the first byte decides.

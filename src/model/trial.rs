@@ -7,12 +7,12 @@ use tokio::time::{Instant, timeout};
 
 use super::error::Kind;
 use super::{
-    BYTES_PER_TOKEN, Client, Model, ModelError, Patience, Reply, Request, Stop, ToolResult, ToolSpec, Turn,
+    BYTES_PER_TOKEN, Client, Model, ModelError, Reply, Request, RetryPolicy, Stop, ToolResult, ToolSpec, Turn,
 };
 
 /// The timeout for one turn. A local server may first have to load the model.
 const TIMEOUT: Duration = Duration::from_secs(180);
-const PATIENCE: Patience = Patience {
+const PATIENCE: RetryPolicy = RetryPolicy {
     retries: 0,
     retry_time: Duration::ZERO,
     outage: Duration::ZERO,

@@ -6,11 +6,11 @@ use serde_saphyr::Spanned;
 
 use crate::util::glob::Pattern;
 use crate::util::text::{clip, is_repository_name, listed, nearest};
-use crate::util::yaml::{Mistake, Node, switch};
+use crate::util::yaml::{Node, YamlError, switch};
 
 const MAX_MISTAKES: usize = 20;
 
-pub(super) fn fit(document: &Node, schema: &Value) -> (Value, Vec<Mistake>) {
+pub(super) fn fit(document: &Node, schema: &Value) -> (Value, Vec<YamlError>) {
     let mut reader = Reader { root: schema, mistakes: Vec::new() };
     let settings = reader.value(document, schema, "", 1).unwrap_or_else(|| json!({}));
     reader.mistakes.truncate(MAX_MISTAKES);
@@ -19,7 +19,7 @@ pub(super) fn fit(document: &Node, schema: &Value) -> (Value, Vec<Mistake>) {
 
 struct Reader<'a> {
     root: &'a Value,
-    mistakes: Vec<Mistake>,
+    mistakes: Vec<YamlError>,
 }
 
 impl Reader<'_> {
@@ -39,7 +39,7 @@ impl Reader<'_> {
             (_, Node::Text(text)) => scalar(text.trim(), schema, name),
             _ => Err(expectation(schema, name)),
         };
-        fitted.map_err(|sentence| self.mistakes.push(Mistake { line, sentence })).ok()
+        fitted.map_err(|sentence| self.mistakes.push(YamlError { line, sentence })).ok()
     }
 
     /// Converts a list entry, or drops it on any mistake: a rule that lost its paths would apply everywhere.
@@ -49,7 +49,7 @@ impl Reader<'_> {
         if matches!(node, Node::Empty) {
             let sentence =
                 format!("an entry of `{name}` is empty; put quotes around one that starts with `!` or `#`.");
-            self.mistakes.push(Mistake { line, sentence });
+            self.mistakes.push(YamlError { line, sentence });
         }
         self.value(node, &list["items"], name, line).filter(|_| self.mistakes.len() == earlier)
     }
@@ -69,13 +69,13 @@ impl Reader<'_> {
                     self.value(&node.value, field, &dotted(name, key), line)
                         .map(|value| (key.clone(), value)),
                 ),
-                None => self.mistakes.push(Mistake { line, sentence: self.unknown(key, schema) }),
+                None => self.mistakes.push(YamlError { line, sentence: self.unknown(key, schema) }),
             }
         }
         match strings(&schema["required"]).find(|key| !object.contains_key(*key)) {
             Some(key) => {
                 self.mistakes
-                    .push(Mistake { line, sentence: format!("an entry of `{name}` needs `{key}`.") });
+                    .push(YamlError { line, sentence: format!("an entry of `{name}` needs `{key}`.") });
                 None
             }
             None => Some(object.into()),

@@ -31,7 +31,7 @@ pub(super) struct Extent {
     length: usize,
 }
 
-pub(super) struct Texts {
+pub(super) struct TextCache {
     pub file: Arc<File>,
     /// Where the text of each of the tree's blobs is, in order. A binary blob has no text.
     pub extents: Vec<Option<Extent>>,
@@ -49,7 +49,7 @@ impl Extent {
 
 impl Tree {
     /// Returns the text cache, or `None` if the tree is small or writing fails. Callers then read from git.
-    pub(super) async fn texts(&self) -> Option<&Texts> {
+    pub(super) async fn texts(&self) -> Option<&TextCache> {
         let open = async || {
             let texts = Box::pin(self.open_or_write_texts()).await;
             texts.inspect_err(|error| tracing::warn!("searches will be slow: {error}")).ok().flatten()
@@ -70,7 +70,7 @@ impl Tree {
         Ok(text)
     }
 
-    async fn open_or_write_texts(&self) -> Result<Option<Texts>, GitError> {
+    async fn open_or_write_texts(&self) -> Result<Option<TextCache>, GitError> {
         let (mut seen, mut bytes) = (HashSet::new(), 0);
         let readable = self.blobs.values().filter(|blob| blob.size <= MAX_READ_BYTES);
         let wanted = Vec::from_iter(readable.filter(|blob| seen.insert(&blob.id)).take_while(|blob| {
@@ -104,15 +104,15 @@ impl Tree {
         Ok(self.open_texts(&wanted, &path).await)
     }
 
-    async fn open_texts(&self, wanted: &[&Blob], path: &Path) -> Option<Texts> {
+    async fn open_texts(&self, wanted: &[&Blob], path: &Path) -> Option<TextCache> {
         self.index_texts(wanted, File::open(path).ok()?).await
     }
 
     /// Loads the cache's index. Returns `None` if the file is damaged or lacks too much text.
-    async fn index_texts(&self, wanted: &[&Blob], file: File) -> Option<Texts> {
+    async fn index_texts(&self, wanted: &[&Blob], file: File) -> Option<TextCache> {
         let (index, file) = spawn_blocking(move || Some((read_index(&file)?, file))).await.ok()??;
         let lacking = wanted.iter().filter(|blob| !index.contains_key(&blob.id)).map(|blob| blob.size);
-        (lacking.sum::<u64>() <= MAX_LACKING_BYTES).then(|| Texts {
+        (lacking.sum::<u64>() <= MAX_LACKING_BYTES).then(|| TextCache {
             file: Arc::new(file),
             extents: self.blobs.values().map(|blob| index.get(&blob.id).copied()).collect(),
         })

@@ -6,7 +6,7 @@ use std::ops::Bound;
 use tokio::sync::OnceCell;
 
 use super::encoding::{self, decode};
-use super::texts::Texts;
+use super::texts::TextCache;
 use super::{Git, GitError, Sha};
 use crate::secrets;
 use crate::util::glob;
@@ -47,7 +47,7 @@ pub(crate) struct Tree {
     pub(super) git: Git,
     pub(super) commit: Sha,
     pub(super) blobs: BTreeMap<String, Blob>,
-    pub(super) texts: OnceCell<Option<Texts>>,
+    pub(super) texts: OnceCell<Option<TextCache>>,
 }
 
 impl Tree {

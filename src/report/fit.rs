@@ -44,7 +44,7 @@ pub(crate) fn folded(label: &str, content: &str) -> String {
 }
 
 /// Returns how many bytes of `room` are left after `sections` and the blank lines between them.
-pub(crate) fn left_beside(sections: &[String], room: usize) -> usize {
+pub(crate) fn remaining_room(sections: &[String], room: usize) -> usize {
     room.saturating_sub(sections.iter().map(|section| section.len() + 2).sum())
 }
 

@@ -55,7 +55,7 @@ impl Assessment {
 
 /// An earlier finding, with its current location and status.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Standing {
+pub(crate) struct EarlierFinding {
     pub number: usize,
     pub severity: Severity,
     pub title: String,
@@ -64,7 +64,7 @@ pub(crate) struct Standing {
     pub stance: Stance,
 }
 
-impl Standing {
+impl EarlierFinding {
     pub(crate) fn label(&self) -> &'static str {
         if self.stance == Stance::StillPresent { "Still open" } else { own_label(self.stance) }
     }

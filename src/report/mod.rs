@@ -15,7 +15,7 @@ mod table;
 pub(crate) mod terminal;
 mod tickets;
 
-pub(crate) use follow_up::{Assessment, Standing, ThreadRef};
+pub(crate) use follow_up::{Assessment, EarlierFinding, ThreadRef};
 pub(crate) use question::{Addressee, Question, UserReply};
 pub(crate) use render::Render;
 pub(crate) use sentences::spending;
@@ -184,7 +184,7 @@ pub(crate) struct Report {
     /// Findings that a person was shown and did not pick.
     pub passed_over: Vec<Finding>,
     /// The findings of earlier reviews that were open when this one began.
-    pub earlier: Vec<Standing>,
+    pub earlier: Vec<EarlierFinding>,
     /// The earlier findings that this review tested with `--prove`.
     #[serde(default)]
     pub tested: Vec<Finding>,
@@ -266,7 +266,7 @@ impl Report {
     }
 
     /// Whether the review did all that it set out to do.
-    pub(crate) fn is_whole(&self) -> bool {
+    pub(crate) fn is_complete(&self) -> bool {
         matches!(self.status, Status::Complete | Status::ChecksOnly)
     }
 

@@ -6,29 +6,29 @@ use super::document::{self, Block, Row, paragraph};
 use super::fit::MAX_BODY_LEN;
 use super::markdown::BYLINE;
 use crate::finding::Finding;
-use crate::finding::proof::{Experiment, Proof, Showing};
+use crate::finding::proof::{Experiment, Proof, TestOutcome};
 use crate::util::escape;
 
 const OUTPUT_LINES: usize = 30;
 
 /// Returns a short label to show beside a finding's severity, or `None` if no test ran.
 pub(super) fn mark(proof: &Proof) -> Option<&'static str> {
-    Some(if proof.experiment()?.showing == Showing::Reproduced { "Reproduced" } else { "Not reproduced" })
+    Some(if proof.experiment()?.showing == TestOutcome::Reproduced { "Reproduced" } else { "Not reproduced" })
 }
 
 fn what_happened(experiment: &Experiment) -> String {
     let here = match experiment.showing {
-        Showing::Reproduced => "A test for it ran in the sandbox, and failed for the stated reason.",
-        Showing::Passed => "A test for it ran in the sandbox, and passed.",
-        Showing::BuildError => {
+        TestOutcome::Reproduced => "A test for it ran in the sandbox, and failed for the stated reason.",
+        TestOutcome::Passed => "A test for it ran in the sandbox, and passed.",
+        TestOutcome::BuildError => {
             "A test for it could not be built, or was not run by its command, which shows nothing."
         }
-        Showing::OtherFailure => "A test for it failed, but not for the stated reason.",
+        TestOutcome::OtherFailure => "A test for it failed, but not for the stated reason.",
     };
     let on_base = match experiment.on_base {
         None => "",
-        Some(Showing::Passed) => " It passes on the base, so this change brought the fault.",
-        Some(Showing::Reproduced) => {
+        Some(TestOutcome::Passed) => " It passes on the base, so this change brought the fault.",
+        Some(TestOutcome::Reproduced) => {
             " It fails in the same way on the base, so the fault is older than this change."
         }
         Some(_) => {
@@ -46,7 +46,7 @@ pub(crate) fn blocks(proof: &Proof) -> Vec<Block> {
             match second_look {
                 Some(look) if look.is_upheld => paragraph("The challenger upholds the claim:", &look.reason),
                 Some(look) => paragraph("The challenger rejects the claim:", &look.reason),
-                None if *showing == Showing::Reproduced => None,
+                None if *showing == TestOutcome::Reproduced => None,
                 None => paragraph("", "The challenger gave no verdict on that."),
             },
         );
@@ -107,7 +107,7 @@ pub(crate) fn json(proof: &Proof) -> Value {
         Proof::Ran(experiment) => {
             let Experiment { test, showing, output, on_base, second_look } = &**experiment;
             json!({
-                "status": if *showing == Showing::Reproduced { "reproduced" } else { "not_reproduced" },
+                "status": if *showing == TestOutcome::Reproduced { "reproduced" } else { "not_reproduced" },
                 "reason": what_happened(experiment),
                 "result": showing,
                 "result_on_base": on_base,

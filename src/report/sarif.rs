@@ -12,14 +12,14 @@ pub(crate) fn render(report: &Report) -> Value {
         Severity::Warning => "warning",
         Severity::Suggestion => "note",
     };
-    log(report.findings.iter().map(|finding| (finding, level(finding))), report.notes(), report.is_whole())
+    log(report.findings.iter().map(|finding| (finding, level(finding))), report.notes(), report.is_complete())
 }
 
 /// Builds a SARIF log from pairs of a finding and its SARIF level.
 pub(crate) fn log<'a>(
     findings: impl Iterator<Item = (&'a Finding, &'a str)>,
     notes: Vec<String>,
-    is_whole: bool,
+    is_complete: bool,
 ) -> Value {
     let notes = notes.into_iter().map(|note| json!({ "level": "warning", "message": { "text": note } }));
     json!({
@@ -28,7 +28,7 @@ pub(crate) fn log<'a>(
         "runs": [{
             "tool": { "driver": { "name": "Conclave", "version": env!("CARGO_PKG_VERSION") } },
             "invocations": [{
-                "executionSuccessful": is_whole,
+                "executionSuccessful": is_complete,
                 "toolExecutionNotifications": notes.collect::<Value>(),
             }],
             "results": findings.map(result).collect::<Value>(),

@@ -83,7 +83,7 @@ impl Attempt<'_> {
     ) -> Result<bool, RunError> {
         let Attempt { service, target, .. } = self;
         let most = service.server.ceilings.hourly_commands;
-        let Err(spell) = service.store.admit_command(key, login, most).await? else { return Ok(true) };
+        let Err(period) = service.store.admit_command(key, login, most).await? else { return Ok(true) };
         metrics::ceiling("person");
         if let Some(comment) = comment {
             self.react(comment, Reaction::Confused).await?;
@@ -91,7 +91,7 @@ impl Attempt<'_> {
         if target.pull.number != PullRef::NO_PULL {
             // Posted in the conversation, so that its marker is found wherever the next command is given.
             let text = replies::too_many_commands(login, most);
-            self.say(None, &format!("ceiling/{login}/{spell}"), &text).await?;
+            self.say(None, &format!("ceiling/{login}/{period}"), &text).await?;
         }
         Ok(false)
     }

@@ -23,7 +23,7 @@ impl Attempt<'_> {
 
         let (all, mut known) = (memory.findings().await?, Vec::new());
         for finding in &all {
-            let Some(said) = as_said(finding, &all, &conversation) else { continue };
+            let Some(said) = with_draft_state(finding, &all, &conversation) else { continue };
             let mut said = closed_by_draft(said, &conversation);
             if said.state != finding.state {
                 memory.put(&said).await?;
@@ -72,7 +72,7 @@ fn closed_by_draft(known: TrackedFinding, conversation: &Conversation) -> Tracke
 }
 
 /// Updates a drafted finding's state from the conversation. `None` if its draft is discarded or not visible.
-fn as_said(
+fn with_draft_state(
     known: &TrackedFinding,
     all: &[TrackedFinding],
     conversation: &Conversation,

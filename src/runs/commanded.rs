@@ -75,9 +75,9 @@ impl Attempt<'_> {
         &self,
         comment: CommentRef,
         result: &impl Render,
-        is_whole: bool,
+        is_complete: bool,
     ) -> Result<(), RunError> {
         self.reply(comment, &format!("result/{}", self.key), &result.comment()).await?;
-        self.react(comment, if is_whole { Reaction::ThumbsUp } else { Reaction::Confused }).await
+        self.react(comment, if is_complete { Reaction::ThumbsUp } else { Reaction::Confused }).await
     }
 }

@@ -14,7 +14,7 @@ use crate::store::Run;
 /// A slash command whose arguments have been parsed.
 pub(crate) trait SlashCommand: Debug + DynEq + Send + Sync {
     /// Carries the command out for a person with write access. Most commands only queue a [`Job`].
-    fn handle<'a>(&'a self, order: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>>;
+    fn handle<'a>(&'a self, context: &'a CommandContext<'a>) -> BoxFuture<'a, Result<(), RunError>>;
 
     /// Whether the command counts towards the person's hourly limit.
     fn starts_run(&self) -> bool {

@@ -56,7 +56,7 @@ impl Attempt<'_> {
             return Ok(Err(UNSEEN));
         };
         let beside =
-            self.service.app.client_beside(self.target, &name.repository, scope, &self.journal).await?;
+            self.service.app.client_for_sibling(self.target, &name.repository, scope, &self.journal).await?;
         let client = match name.owner.eq_ignore_ascii_case(&own.owner) && beside.is_granted().await? {
             true => beside,
             false if scope == TokenScope::SharedSettings => github.clone(),

@@ -69,6 +69,6 @@ impl Covered {
             [&self.missed, &self.partly_reviewed].map(|paths| HashSet::from_iter(paths.clone()));
         let reviewed =
             now.at(&self.commits).await?.map(|snapshot| Reviewed { snapshot, missed, partly_reviewed });
-        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now) && reviewed.can_make_up()))
+        Ok(reviewed.filter(|reviewed| reviewed.is_all_in(now) && reviewed.missed_are_in_change()))
     }
 }

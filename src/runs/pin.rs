@@ -34,7 +34,7 @@ impl RunSubject {
 }
 
 impl Attempt<'_> {
-    pub(crate) async fn site(&self, github: &Client) -> Result<RunSubject, RunError> {
+    pub(crate) async fn subject(&self, github: &Client) -> Result<RunSubject, RunError> {
         if !self.target.is_issue {
             return Ok(RunSubject::Pull(Box::new(self.pull_request(github).await?)));
         }
@@ -50,8 +50,8 @@ impl Attempt<'_> {
         Ok(self.code_at(github, &self.tip(github).await?.commit).await?.tree)
     }
 
-    pub(crate) async fn code_of(&self, github: &Client, site: &RunSubject) -> Result<Snapshot, RunError> {
-        match site {
+    pub(crate) async fn code_of(&self, github: &Client, subject: &RunSubject) -> Result<Snapshot, RunError> {
+        match subject {
             RunSubject::Pull(pull) => self.snapshot(github, pull).await,
             RunSubject::Issue(tip) => self.code_at(github, &tip.commit).await,
         }

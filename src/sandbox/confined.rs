@@ -8,7 +8,7 @@ use tokio::process::Command;
 use tokio::task::JoinSet;
 
 use super::folder::Folder;
-use super::jail::{self, Opening};
+use super::jail::{self, ExtraAccess};
 use super::{Endpoint, Error, Sandbox, proxy};
 
 /// A guard that must outlive the program. Dropping it ends the proxy and removes the program's files.
@@ -34,7 +34,7 @@ impl Sandbox {
         proxy.spawn(async move { proxy::serve(listener, &allowed).await });
         let bare = Self { mounts, environment: Vec::new(), ..self.clone() };
         let command =
-            jail::command(&bare, &folder, script, Opening::Proxy { socket: &socket, bridge: &bridge });
+            jail::command(&bare, &folder, script, ExtraAccess::Proxy { socket: &socket, bridge: &bridge });
         Ok((command, Confinement { _proxy: proxy, _socket_folder: socket_folder, _folder: folder }))
     }
 }

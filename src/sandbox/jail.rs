@@ -41,13 +41,13 @@ const TEMPORARY_BYTES: u64 = 256 << 20;
 
 /// Extra access that is granted to one command.
 #[derive(Clone, Copy)]
-pub(super) enum Opening<'a> {
+pub(super) enum ExtraAccess<'a> {
     None,
     Source(&'a Path),
     Proxy { socket: &'a Path, bridge: &'a Path },
 }
 
-pub(super) fn command(sandbox: &Sandbox, folder: &Folder, script: &str, opening: Opening<'_>) -> Command {
+pub(super) fn command(sandbox: &Sandbox, folder: &Folder, script: &str, opening: ExtraAccess<'_>) -> Command {
     let mut command = Command::new("bwrap");
     // Bubblewrap's own process, and so its environment, is visible inside the sandbox.
     command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
@@ -75,9 +75,9 @@ pub(super) fn command(sandbox: &Sandbox, folder: &Folder, script: &str, opening:
         }
     }
     match opening {
-        Opening::None => &mut command,
-        Opening::Source(source) => command.arg("--ro-bind").arg(source).arg(SOURCE),
-        Opening::Proxy { socket, bridge } => {
+        ExtraAccess::None => &mut command,
+        ExtraAccess::Source(source) => command.arg("--ro-bind").arg(source).arg(SOURCE),
+        ExtraAccess::Proxy { socket, bridge } => {
             command.arg("--ro-bind").arg(socket).arg(bridge::SOCKET);
             command.arg("--ro-bind").arg(bridge).arg(bridge::PROGRAM)
         }
@@ -95,7 +95,7 @@ pub(super) fn command(sandbox: &Sandbox, folder: &Folder, script: &str, opening:
     command.args(["--chdir", "/sandbox/work", "--", "/usr/bin/prlimit", "--core=0"]);
     command
         .args([format!("--data={}", limits.memory_bytes * 2), format!("--nproc={}", limits.processes * 2)]);
-    if matches!(opening, Opening::Proxy { .. }) {
+    if matches!(opening, ExtraAccess::Proxy { .. }) {
         command.args([bridge::PROGRAM, bridge::SUBCOMMAND, "--"]);
     }
     command.args(["/bin/sh", "-c", &format!("exec 2>&1\n{script}")]);

@@ -17,7 +17,7 @@ use std::time::Duration;
 
 pub(crate) use confined::Confinement;
 use folder::Folder;
-use jail::Opening;
+use jail::ExtraAccess;
 pub(crate) use proxy::Endpoint;
 use serde::{Deserialize, Serialize};
 
@@ -116,13 +116,13 @@ impl ExitReason {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Ran {
+pub(crate) struct CommandOutput {
     pub end: ExitReason,
     /// The end of stdout and stderr combined, with secrets masked.
     pub output: String,
 }
 
-impl Ran {
+impl CommandOutput {
     pub(crate) fn passed(&self) -> bool {
         self.end == ExitReason::Exited(0)
     }
@@ -163,19 +163,19 @@ impl Workspace<'_> {
         let source = tempfile::tempdir_in(self.folder.path())?;
         tree.export(source.path()).await?;
         let copy = format!("cp -RP --remove-destination {}/. .", jail::SOURCE);
-        match self.execute(&copy, Opening::Source(source.path())).await? {
+        match self.execute(&copy, ExtraAccess::Source(source.path())).await? {
             (ExitReason::Exited(0), _) => Ok(()),
             (end, output) => Err(Error::Unusable(format!("{end:?}: {}", readable(&output)))),
         }
     }
 
-    pub(crate) async fn run(&self, command: &str) -> Result<Ran, Error> {
-        let (end, output) = self.execute(command, Opening::None).await?;
-        Ok(Ran { end, output: readable(&output) })
+    pub(crate) async fn run(&self, command: &str) -> Result<CommandOutput, Error> {
+        let (end, output) = self.execute(command, ExtraAccess::None).await?;
+        Ok(CommandOutput { end, output: readable(&output) })
     }
 
     /// Like [`run`](Self::run), but with a proxy to the operator's registries if there are any.
-    pub(crate) async fn set_up(&self, command: &str) -> Result<Ran, Error> {
+    pub(crate) async fn set_up(&self, command: &str) -> Result<CommandOutput, Error> {
         if self.sandbox.registries.is_empty() {
             return self.run(command).await;
         }
@@ -184,21 +184,21 @@ impl Workspace<'_> {
         let (socket, bridge) = (folder.path().join("proxy"), std::env::current_exe()?);
         let listener = tokio::net::UnixListener::bind(&socket)?;
         let (end, output) = tokio::select! {
-            outcome = self.execute(command, Opening::Proxy { socket: &socket, bridge: &bridge }) => outcome?,
+            outcome = self.execute(command, ExtraAccess::Proxy { socket: &socket, bridge: &bridge }) => outcome?,
             never = proxy::serve(listener, &self.sandbox.registries) => never,
         };
-        Ok(Ran { end, output: readable(&output) })
+        Ok(CommandOutput { end, output: readable(&output) })
     }
 
     /// Reads a file of the work tree. Returns `None` unless it is a regular file.
     pub(crate) async fn read(&self, path: &str) -> Result<Option<Vec<u8>>, Error> {
         let path = quoted(&format!("./{path}"));
         let command = format!("test -f {path} && ! test -L {path} && cat {path}");
-        let (end, bytes) = self.execute(&command, Opening::None).await?;
+        let (end, bytes) = self.execute(&command, ExtraAccess::None).await?;
         Ok((end == ExitReason::Exited(0)).then_some(bytes))
     }
 
-    async fn execute(&self, command: &str, opening: Opening<'_>) -> Result<(ExitReason, Vec<u8>), Error> {
+    async fn execute(&self, command: &str, opening: ExtraAccess<'_>) -> Result<(ExitReason, Vec<u8>), Error> {
         watch::run(jail::command(self.sandbox, &self.folder, command, opening), self.sandbox.limits).await
     }
 }

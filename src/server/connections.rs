@@ -40,7 +40,12 @@ pub(super) async fn serve(
         }
         match accepted {
             Ok((stream, _)) => {
-                open.push_back(tasks.spawn(converse(stream, routes.clone(), head_time, stop.clone())));
+                open.push_back(tasks.spawn(serve_connection(
+                    stream,
+                    routes.clone(),
+                    head_time,
+                    stop.clone(),
+                )));
             }
             Err(error) => {
                 tracing::warn!("cannot accept a connection: {error}");
@@ -52,7 +57,12 @@ pub(super) async fn serve(
     let _ = timeout(LAST_ANSWERS, async { while tasks.join_next().await.is_some() {} }).await;
 }
 
-async fn converse(stream: TcpStream, routes: Router, head_time: Duration, mut stop: watch::Receiver<()>) {
+async fn serve_connection(
+    stream: TcpStream,
+    routes: Router,
+    head_time: Duration,
+    mut stop: watch::Receiver<()>,
+) {
     let _ = stream.set_nodelay(true);
     let mut builder = http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(head_time).max_buf_size(MAX_HEAD_SIZE);

@@ -10,7 +10,7 @@ use url::Url;
 use super::Shared;
 use super::cookie::Cookie;
 use super::page::{Frame, Notice};
-use crate::github::accounts::{Accounts, Arrival, LinkError, SIGN_IN_LIFETIME};
+use crate::github::accounts::{Accounts, CallbackOutcome, LinkError, SIGN_IN_LIFETIME};
 
 const SIGN_IN: Cookie = Cookie { name: "conclave_sign_in", life: SIGN_IN_LIFETIME };
 
@@ -59,13 +59,13 @@ pub(super) async fn finish(
         .await
         .map_err(|error| refusal(&accounts, &error))?
     {
-        Arrival::Linked(person) => {
+        CallbackOutcome::Linked(person) => {
             let text = "Your review goes on by itself; you can close this page. To unlink, revoke the App under \
                 Settings, Applications on GitHub.";
             Ok(([spent], frame.notice(StatusCode::OK, &format!("{} is linked", person.login), text))
                 .into_response())
         }
-        Arrival::SignedIn { cookie, path } => {
+        CallbackOutcome::SignedIn { cookie, path } => {
             let session = (SET_COOKIE, super::dashboard::SESSION.set(&cookie, is_secure));
             let headers = AppendHeaders([session, spent, (LOCATION, accounts.address(&path))]);
             Ok((StatusCode::SEE_OTHER, headers).into_response())

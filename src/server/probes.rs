@@ -13,7 +13,7 @@ use super::{Answer, Server, Shared};
 use crate::github::accounts::is_same;
 use crate::telemetry::metrics;
 
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(super) async fn ready(State(shared): State<Shared>) -> Answer {
     if shared.shutdown.has_begun() {
@@ -22,7 +22,7 @@ pub(super) async fn ready(State(shared): State<Shared>) -> Answer {
     if shared.store.is_disk_full() {
         return (StatusCode::SERVICE_UNAVAILABLE, "The disk is full.\n");
     }
-    match timeout(PATIENCE, shared.store.ping()).await {
+    match timeout(TIMEOUT, shared.store.ping()).await {
         Ok(Ok(())) if shared.store.is_failing() => {
             (StatusCode::SERVICE_UNAVAILABLE, "The database does not store what the runs have done.\n")
         }
@@ -42,7 +42,7 @@ pub(super) async fn metrics(State(shared): State<Shared>, headers: HeaderMap) ->
         return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], "This takes the metrics token.\n")
             .into_response();
     }
-    let backlog = timeout(PATIENCE, shared.store.backlog()).await.ok().and_then(Result::ok);
+    let backlog = timeout(TIMEOUT, shared.store.backlog()).await.ok().and_then(Result::ok);
     metrics::database(backlog.is_some() && shared.store.check_file().is_ok() && !shared.store.is_failing());
     if let Some(backlog) = backlog {
         let now = jiff::Timestamp::now().as_millisecond();

@@ -92,7 +92,7 @@ async fn store(
         Notice::Revoked(user) => store.unlink_account(user).await.and(Ok((StatusCode::OK, "Unlinked.\n")))?,
         Notice::Removed { installation, repositories } => {
             for repository in repositories.map_or(vec![None], |ids| ids.into_iter().map(Some).collect()) {
-                store.doubt(installation, repository).await?;
+                store.schedule_check(installation, repository).await?;
             }
             (StatusCode::ACCEPTED, "Noted.\n")
         }

@@ -155,7 +155,7 @@ async fn commented(
     }
     for (index, command) in commands.into_iter().enumerate() {
         let key = if index == 0 { attempt.key.to_owned() } else { format!("{}:{index}", attempt.key) };
-        let context = CommandContext { intake: intake, attempt, comment, person, key };
+        let context = CommandContext { intake, attempt, comment, person, key };
         // Each command is journaled: repeated after a crash, one command could undo the next.
         attempt.journal.once(&format!("command/{index}"), carry_out(&context, command)).await?;
     }

@@ -102,7 +102,7 @@ impl Service {
     async fn hold(&self, run: &Run, job: QueuedJob, lease: Lease) -> Result<(), JournalError> {
         let id = RunId(run.id);
         Span::current().record("kind", job.job.kind()).record("delivery", job.delivery.as_deref());
-        let Some(job) = self.where_it_is_now(job).await? else { return Ok(()) };
+        let Some(job) = self.follow_transfer(job).await? else { return Ok(()) };
         if !self.owners.allow(&job.target.pull.owner) {
             control::stop(&self.store, id, &StopReason::Cancelled { by: control::OPERATOR.into() }).await?;
         }
@@ -162,7 +162,7 @@ impl Service {
 
     /// Updates the job's target after a repository transfer. If the App has been uninstalled, deletes the
     /// repository's runs and returns `None`.
-    async fn where_it_is_now(&self, mut job: QueuedJob) -> Result<Option<QueuedJob>, StoreError> {
+    async fn follow_transfer(&self, mut job: QueuedJob) -> Result<Option<QueuedJob>, StoreError> {
         let target = &mut job.target;
         let Some(now) = self.store.repository(target.repository_id).await? else { return Ok(Some(job)) };
         match now.name.as_deref().and_then(PullRef::of_repository) {

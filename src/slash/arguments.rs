@@ -51,7 +51,7 @@ pub(crate) fn as_flag(word: &str) -> Option<String> {
 }
 
 /// Whether the text is only filler or refers to the current thread, as in "this issue, please".
-pub(crate) fn says_nothing(text: &str) -> bool {
+pub(crate) fn is_only_filler(text: &str) -> bool {
     text.split_whitespace().all(|word| {
         ["it", "issue", ""].iter().chain(FILLER).any(|it| without_punctuation(word).eq_ignore_ascii_case(it))
     })

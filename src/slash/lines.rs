@@ -8,7 +8,7 @@ const QUOTING_ELEMENTS: [&str; 6] = ["blockquote", "code", "pre", "script", "sty
 
 /// The lines that start with `/` or `@` outside quotes, code and HTML comments, each with where it starts.
 pub(super) fn spoken(comment: &str) -> impl Iterator<Item = (usize, &str)> {
-    let silent = silent_ranges(comment);
+    let silent = quoted_ranges(comment);
     let mut offset = 0;
     comment.split_inclusive('\n').filter_map(move |line| {
         offset += line.len();
@@ -18,7 +18,7 @@ pub(super) fn spoken(comment: &str) -> impl Iterator<Item = (usize, &str)> {
     })
 }
 
-fn silent_ranges(comment: &str) -> Vec<Range<usize>> {
+fn quoted_ranges(comment: &str) -> Vec<Range<usize>> {
     let mut ranges = Vec::new();
     // An HTML element can hold Markdown paragraphs, so it lasts until its closing tag.
     let mut open_elements = Vec::new();

@@ -92,7 +92,7 @@ impl Store {
     /// Lists runs. The run that handles a webhook delivery is listed only if it failed.
     pub(crate) async fn list_runs(
         &self,
-        sight: Visibility<'_>,
+        visibility: Visibility<'_>,
         filter: &Filter,
         limit: usize,
     ) -> Result<Vec<Listed>, StoreError> {
@@ -100,7 +100,7 @@ impl Store {
             "{} AND ($1 IS NULL OR repository_id = $1)
             AND (state = $2 OR $2 IS NULL AND (state != 'skipped' OR EXISTS (SELECT 1 FROM calls WHERE run_id = runs.id)))
             AND runs.id < $3 AND (key NOT LIKE 'delivery/%' OR state = 'failed')",
-            sight.on_run()
+            visibility.on_run()
         );
         let (repository, before) =
             (filter.repository.map(u64::cast_signed), filter.before.unwrap_or(i64::MAX));
@@ -150,13 +150,13 @@ impl Store {
     /// Returns the spending of each day that had model calls, starting at day `first`.
     pub(crate) async fn spent_by_day(
         &self,
-        sight: Visibility<'_>,
+        visibility: Visibility<'_>,
         first: i64,
     ) -> Result<Vec<Day>, StoreError> {
         let select = format!(
             "SELECT made_at / {DAY_MILLISECONDS} AS day, {} FROM calls WHERE {} AND made_at >= $1 GROUP BY 1",
             spent!(),
-            sight.on_repository()
+            visibility.on_repository()
         );
         fetch!(self, AssertSqlSafe(select), first * DAY_MILLISECONDS)
     }
@@ -164,12 +164,12 @@ impl Store {
     /// Stored findings, each with whether it has been dismissed.
     pub(crate) async fn all_findings(
         &self,
-        sight: Visibility<'_>,
+        visibility: Visibility<'_>,
     ) -> Result<Vec<(String, bool)>, StoreError> {
         let select = format!(
             "SELECT known, dismissal IS NOT NULL FROM findings LEFT JOIN dismissals USING (repository_id, pull, number)
             WHERE {} ORDER BY pull DESC LIMIT $1",
-            sight.on_repository()
+            visibility.on_repository()
         );
         fetch!(self, AssertSqlSafe(select), MAX_FINDINGS)
     }

@@ -54,7 +54,11 @@ impl Store {
 
     /// Schedules checks with GitHub for an installation's repositories, or for the one with this id. There
     /// are two checks, as GitHub's API can lag behind its webhook.
-    pub(crate) async fn doubt(&self, installation: u64, repository: Option<u64>) -> Result<(), StoreError> {
+    pub(crate) async fn schedule_check(
+        &self,
+        installation: u64,
+        repository: Option<u64>,
+    ) -> Result<(), StoreError> {
         const UPDATE: &str = "
             UPDATE repositories SET checks_left = 2, check_at = 0
             WHERE name IS NOT NULL AND (id = $2 OR $2 IS NULL AND installation_id = $1)";
@@ -62,7 +66,7 @@ impl Store {
     }
 
     /// Takes a repository whose check is due. If it still has checks left, it is due again after `pause`.
-    pub(crate) async fn next_doubted(&self, pause: Duration) -> Result<Option<Repository>, StoreError> {
+    pub(crate) async fn next_due_for_check(&self, pause: Duration) -> Result<Option<Repository>, StoreError> {
         const LOOK: &str = "SELECT id FROM repositories WHERE checks_left > 0 AND check_at <= $1 LIMIT 1";
         const TAKE: &str =
             "UPDATE repositories SET check_at = $3 WHERE id = $1 AND check_at <= $2 RETURNING *";

@@ -53,7 +53,7 @@ pub(crate) trait UserInput: Sync {
 
 /// Returns the reply's option if its other words are only courtesies. "Proceed without the third" must not
 /// count as "proceed".
-pub(crate) fn plainly(reply: &UserReply) -> Result<usize, String> {
+pub(crate) fn bare_option(reply: &UserReply) -> Result<usize, String> {
     const COURTESIES: &str = "please thanks thank you ok okay yes sure fine good great lgtm looks sounds to me go ahead on it them this that all now";
     let words = reply.words.to_lowercase();
     let mut words = words.split(|it: char| !it.is_alphanumeric()).filter(|word| !word.is_empty());

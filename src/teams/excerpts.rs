@@ -15,7 +15,7 @@ const CONTEXT_LINES: u32 = 6;
 
 pub(crate) fn remarks<'a>(remarks: impl Iterator<Item = &'a Remark>) -> String {
     let mut said: Vec<String> = remarks
-        .map(|remark| format!("{} wrote:\n{}", remark.speaker(), quoted_within(&remark.text, MAX_REMARK_LEN)))
+        .map(|remark| format!("{} wrote:\n{}", remark.target(), quoted_within(&remark.text, MAX_REMARK_LEN)))
         .collect();
     let left_out = said.len().saturating_sub(LATEST_REMARKS + 1);
     if left_out > 0 {

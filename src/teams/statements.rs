@@ -70,7 +70,7 @@ pub(crate) async fn check(snapshot: &Snapshot, quotes: &[Quote]) -> Result<(Vec<
 
 /// Returns the text on one line, without code blocks, and clipped.
 pub(crate) fn prose(text: &str) -> String {
-    clip(&text::squeezed(&CODE_BLOCK.replace_all(text.trim(), "")), MAX_PROSE_LEN)
+    clip(&text::collapse_whitespace(&CODE_BLOCK.replace_all(text.trim(), "")), MAX_PROSE_LEN)
 }
 
 pub(crate) fn point(text: &str) -> String {

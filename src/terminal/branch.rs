@@ -54,7 +54,7 @@ pub(crate) async fn head() -> anyhow::Result<Tree> {
 }
 
 /// Returns a snapshot of the person's current code, and `HEAD`. A branch with no base has an empty diff.
-pub(crate) async fn as_it_stands(with_uncommitted: bool) -> anyhow::Result<(Snapshot, Sha)> {
+pub(crate) async fn working_snapshot(with_uncommitted: bool) -> anyhow::Result<(Snapshot, Sha)> {
     let (git, objects, head) = open("").await?;
     let mut commits = Commits::at(head.clone());
     match uncommitted(&git, &head).await {

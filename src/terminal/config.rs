@@ -8,14 +8,14 @@ use crate::repo::Git;
 
 /// Reads the work tree's settings. A mistake in them stops the command, as the person can fix it at once.
 pub(crate) async fn in_effect() -> anyhow::Result<LoadedPolicy> {
-    faultless(of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default())
+    reject_mistakes(of_work_tree().await?.map(|(_, reading)| reading).unwrap_or_default())
 }
 
 pub(crate) fn in_file(file: &Path) -> anyhow::Result<LoadedPolicy> {
-    faultless(read(file, file.display().to_string())?.1)
+    reject_mistakes(read(file, file.display().to_string())?.1)
 }
 
-pub(crate) fn faultless(settings: LoadedPolicy) -> anyhow::Result<LoadedPolicy> {
+pub(crate) fn reject_mistakes(settings: LoadedPolicy) -> anyhow::Result<LoadedPolicy> {
     if settings.mistakes.is_empty() { Ok(settings) } else { Err(usage(settings.mistakes.join("\n"))) }
 }
 

@@ -38,7 +38,7 @@ pub(crate) fn visible(text: &str) -> String {
 
 /// Breaks up `<!--` in code, since bots read a comment's source although GitHub ignores code. Also breaks up
 /// long backtick runs, since GitHub's parser gives up on the fence that they would need.
-fn defused(code: &str) -> String {
+fn escape_code(code: &str) -> String {
     let run = "`".repeat(MAX_BACKTICK_RUN_LEN);
     visible(code).replace("<!--", &format!("<{BREAK}!--")).replace(&run, &format!("{run}{BREAK}"))
 }
@@ -49,14 +49,14 @@ fn backticks_to_enclose(code: &str, least: usize) -> String {
 }
 
 pub(crate) fn code_span(code: &str) -> String {
-    let code = defused(code).replace('\n', " ");
+    let code = escape_code(code).replace('\n', " ");
     let ticks = backticks_to_enclose(&code, 1);
     let pad = if code.is_empty() || code.starts_with('`') || code.ends_with('`') { " " } else { "" };
     format!("{ticks}{pad}{code}{pad}{ticks}")
 }
 
 pub(crate) fn code_block(language: &str, code: &str) -> String {
-    let code = defused(code);
+    let code = escape_code(code);
     let fence = backticks_to_enclose(&code, 3);
     // Markdown strips a fence's indentation from its lines, so an indented block renders the same, yet no
     // line of the source starts with a slash command.
@@ -67,7 +67,8 @@ pub(crate) fn code_block(language: &str, code: &str) -> String {
 
 /// Returns a GitHub suggestion block, or `None` if escaping would change the code.
 pub(crate) fn suggestion(code: &str) -> Option<String> {
-    (defused(code) == code && !code.lines().any(looks_like_command)).then(|| code_block("suggestion", code))
+    (escape_code(code) == code && !code.lines().any(looks_like_command))
+        .then(|| code_block("suggestion", code))
 }
 
 /// Sanitizes a commit subject or pull request title, where GitHub would act on a reference, a mention or a
@@ -75,7 +76,7 @@ pub(crate) fn suggestion(code: &str) -> Option<String> {
 pub(crate) fn subject(text: &str) -> String {
     let is_plain = |character: char| character.is_alphanumeric() || " -_.,'()/+".contains(character);
     let text = REFERENCE.replace_all(&text.replace('`', ""), " $2").replace(|it| !is_plain(it), " ");
-    super::text::clip(&super::text::squeezed(&text), MAX_SUBJECT_LEN)
+    super::text::clip(&super::text::collapse_whitespace(&text), MAX_SUBJECT_LEN)
 }
 
 fn looks_like_command(line: &str) -> bool {

@@ -87,7 +87,7 @@ pub(crate) fn margin_width(last: u32) -> usize {
 }
 
 /// Collapses each run of whitespace to one space, and trims both ends.
-pub(crate) fn squeezed(text: &str) -> String {
+pub(crate) fn collapse_whitespace(text: &str) -> String {
     Vec::from_iter(text.split_whitespace()).join(" ")
 }
 

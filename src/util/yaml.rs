@@ -14,18 +14,18 @@ pub(crate) enum Node {
     Map(Vec<(Spanned<String>, Spanned<Node>)>),
 }
 
-pub(crate) struct Mistake {
+pub(crate) struct YamlError {
     pub line: u64,
     pub sentence: String,
 }
 
-impl fmt::Display for Mistake {
+impl fmt::Display for YamlError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "line {}: {}", self.line, clip(&one_line(&self.sentence), 300))
     }
 }
 
-pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
+pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, YamlError> {
     // Without strict booleans, `language: no` (Norwegian) would be read as `false`.
     let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
     serde_saphyr::from_str_with_options(text, options).map_err(|error| {
@@ -40,7 +40,7 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
             let message = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
             message.split(" at line ").next().unwrap_or_default().to_owned()
         };
-        Mistake { line, sentence: format!("this is not valid YAML: {why}.") }
+        YamlError { line, sentence: format!("this is not valid YAML: {why}.") }
     })
 }
 

@@ -24,7 +24,7 @@ const MAX_UNASKED_ANSWERS: usize = 5;
 
 async fn run(attempt: &Attempt<'_>, inquiry: &AskJob) -> Result<RunOutcome, RunError> {
     let github = attempt.client(TokenScope::Review).await?;
-    let (background, response) = match think(attempt, &github, inquiry).await {
+    let (background, response) = match prepare_response(attempt, &github, inquiry).await {
         Err(RunError::Stopped(_)) => return Ok(Ending::Stopped.into()),
         thought => thought?,
     };
@@ -54,7 +54,7 @@ async fn report_failure(attempt: &Attempt<'_>, inquiry: &AskJob, why: &str) -> R
     attempt.react(inquiry.comment, Reaction::Confused).await
 }
 
-async fn think(
+async fn prepare_response(
     attempt: &Attempt<'_>,
     github: &Client,
     inquiry: &AskJob,

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Command, Syntax};
 use crate::agent::{self, Agents, Briefing, RunContext, Task, lenient};
-use crate::conversation::trail::Trail;
+use crate::conversation::trail::PlaceTracker;
 use crate::conversation::{Remark, Thread, TrackedFinding};
 use crate::finding::Place;
 use crate::finding::evidence::{self, Claim};
@@ -119,7 +119,7 @@ async fn answer(
     let mut scope = ReviewScope::new(snapshot, &base, policy, None).await?;
     let (parts, discussion) = match question.thread {
         Some(thread) => {
-            let (place, quote) = Trail::new(snapshot).follow_thread(thread).await?;
+            let (place, quote) = PlaceTracker::new(snapshot).follow_thread(thread).await?;
             let said = excerpts::remarks(thread.remarks());
             let code = excerpts::then_and_now(snapshot, quote.as_deref(), &place).await?;
             (

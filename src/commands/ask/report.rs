@@ -12,18 +12,18 @@ pub(super) fn answer(answer: &CheckedAnswer) -> String {
     } else {
         text
     };
-    let mut small_print = Vec::new();
+    let mut footer = Vec::new();
     if !answer.sources.is_empty() {
-        small_print.push(format!("From {}.", listed(answer.sources.iter().map(markdown::place), "and")));
+        footer.push(format!("From {}.", listed(answer.sources.iter().map(markdown::place), "and")));
     }
     if answer.unfounded > 0 {
-        small_print.push(format!(
+        footer.push(format!(
             "Take care: it cited {} that the code does not hold.",
             count(answer.unfounded, "passage")
         ));
     }
-    let small_print = (!small_print.is_empty()).then(|| format!("<sub>{}</sub>", small_print.join(" ")));
-    [BYLINE.to_owned(), text].into_iter().chain(small_print).collect::<Vec<_>>().join("\n\n")
+    let footer = (!footer.is_empty()).then(|| format!("<sub>{}</sub>", footer.join(" ")));
+    [BYLINE.to_owned(), text].into_iter().chain(footer).collect::<Vec<_>>().join("\n\n")
 }
 
 pub(super) fn no_answer(why: &str) -> String {

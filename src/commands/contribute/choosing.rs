@@ -8,7 +8,7 @@ use super::report::{Class, Hunk};
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
 use crate::report::{Question, UserReply};
-use crate::teams::asking::{InteractiveError, plainly};
+use crate::teams::asking::{InteractiveError, bare_option};
 use crate::util::selection::Selection;
 use crate::util::text::{clip, listed};
 
@@ -47,7 +47,7 @@ impl ContributeRun<'_> {
             first,
         );
         let read = |reply: &UserReply| match reply.option + first {
-            0 => plainly(reply).map(|_| corrections.clone()),
+            0 => bare_option(reply).map(|_| corrections.clone()),
             1 => reply
                 .words
                 .parse::<Selection>()?
@@ -62,7 +62,10 @@ impl ContributeRun<'_> {
     }
 
     /// If same-named upstream files need the chosen hunks too, asks what to do. Returns whether to go on.
-    pub(super) async fn settle_siblings(&mut self, chosen: &[Hunk]) -> Result<bool, InteractiveError> {
+    pub(super) async fn confirm_same_named_files(
+        &mut self,
+        chosen: &[Hunk],
+    ) -> Result<bool, InteractiveError> {
         let mut siblings = BTreeSet::new();
         for hunk in chosen {
             let Some(own) = self.library_files.files.iter().find(|file| file.path == hunk.path) else {
@@ -99,7 +102,7 @@ impl ContributeRun<'_> {
             question: Question::new("Should that edition be changed first?", &options, 0),
             is_routine: true,
         };
-        Ok(self.ask("siblings", checkpoint, plainly).await? == Some(0))
+        Ok(self.ask("siblings", checkpoint, bare_option).await? == Some(0))
     }
 }
 

@@ -7,7 +7,7 @@ use super::ContributeRun;
 use super::report::Hunk;
 use crate::agent::{Answer, lenient};
 use crate::github::contribution::ChangeText;
-use crate::library::{Finding, Library, LibraryFiles};
+use crate::library::{Diagnostic, Library, LibraryFiles};
 use crate::policy::role;
 use crate::repo::splice::Splice;
 use crate::repo::{Edits, GitError, Tree};
@@ -98,14 +98,14 @@ impl ContributeRun<'_> {
         &self,
         name: &str,
         hunks: &[Hunk],
-        wish: Option<(&Draft, &str)>,
+        requested_change: Option<(&Draft, &str)>,
     ) -> Result<Result<Draft, String>, InteractiveError> {
         let mut task = format!(
             "{}{}",
             include_str!("prompts/writer.md"),
             String::from_iter(hunks.iter().map(|hunk| self.show(hunk)))
         );
-        if let Some((earlier, words)) = wish {
+        if let Some((earlier, words)) = requested_change {
             task += &format!(
                 "\n# An earlier wording\n\n{}\nThe person who sends it wants this changed:\n{}",
                 earlier.shown(),
@@ -215,7 +215,7 @@ pub(super) async fn new_mistakes(tree: &Tree, edits: &Edits) -> Result<Vec<Strin
         let library = Library::new(&LibraryFiles::of_commit(tree).await?, None);
         let findings = library.entries.iter().flat_map(|entry| library.check(entry));
         Ok::<_, GitError>(Vec::from_iter(
-            findings.filter_map(|it| if let Finding::Mistake(words) = it { Some(words) } else { None }),
+            findings.filter_map(|it| if let Diagnostic::Mistake(words) = it { Some(words) } else { None }),
         ))
     };
     // Ignore line numbers, since an edit shifts the lines below it.

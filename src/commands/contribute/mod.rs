@@ -154,7 +154,7 @@ impl ContributeRun<'_> {
                 .push(format!("Some hunks are unclear only because the sorter did not finish: {why}."));
         }
         let chosen = self.choose().await?;
-        if chosen.is_empty() || !self.settle_siblings(&chosen).await? {
+        if chosen.is_empty() || !self.confirm_same_named_files(&chosen).await? {
             return Ok(());
         }
         let mut goes_on = true;

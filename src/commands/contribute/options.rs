@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::policy::Mode;
 use crate::runs::{Parsed, parsed};
-use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
+use crate::slash::arguments::{Arguments, as_flag, is_only_filler, unknown};
 use crate::slash::without_punctuation;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,7 +24,7 @@ pub(super) fn contribute(given: &Arguments<'_>) -> Parsed {
                     serde_json::from_value(without_punctuation(words.next().unwrap_or_default()).into());
                 options.mode = Some(mode.map_err(|_| "`--mode` takes `fork` or `source`.")?);
             }
-            None if says_nothing(word) => {}
+            None if is_only_filler(word) => {}
             _ => return Err(unknown(word)),
         }
     }

@@ -24,7 +24,7 @@ const DOMAINS: &str =
 
 /// Patterns for private details. The first capture group is the detail, and the context around it rules out
 /// lookalikes such as `cart.test.ts` or `checkout@v4`.
-static FORMS: LazyLock<[(&str, Regex); 8]> = LazyLock::new(|| {
+static PRIVATE_PATTERNS: LazyLock<[(&str, Regex); 8]> = LazyLock::new(|| {
     [
         (
             "an address",
@@ -47,7 +47,7 @@ static FORMS: LazyLock<[(&str, Regex); 8]> = LazyLock::new(|| {
     ]
     .map(|(what, pattern)| (what, fixed(&pattern)))
 });
-static NOBODYS_URL: LazyLock<Regex> =
+static PLACEHOLDER_URL: LazyLock<Regex> =
     LazyLock::new(|| fixed(r"^https?://(localhost|example\.com)(:\d+)?/?$"));
 /// Matches a non-ASCII character with any joiner after it, which emoji and some scripts need.
 static JOINED: LazyLock<Regex> = LazyLock::new(|| {
@@ -163,10 +163,10 @@ impl Filter {
         let is_private = |it: &str| {
             !self.public.contains(it)
                 && !is_standard(it)
-                && !NOBODYS_URL.is_match(it)
+                && !PLACEHOLDER_URL.is_match(it)
                 && !COMMONPLACES.split_whitespace().any(|known| known == it)
         };
-        for (what, pattern) in &*FORMS {
+        for (what, pattern) in &*PRIVATE_PATTERNS {
             let found = pattern
                 .captures_iter(text)
                 .filter_map(|it| Some(it.get(1)?.as_str().trim_end_matches(['.', ','])));

@@ -10,7 +10,7 @@ use crate::repo::{Edits, GitError, Tree};
 use crate::report::document::paragraph;
 use crate::report::question::Checkpoint;
 use crate::report::{Question, UserReply};
-use crate::teams::asking::{InteractiveError, plainly};
+use crate::teams::asking::{InteractiveError, bare_option};
 
 const PUSHES: usize = 3;
 
@@ -35,10 +35,11 @@ impl ContributeRun<'_> {
             change.fate = fate;
             return Ok(true);
         }
-        let mut wish: Option<(Draft, String)> = None;
+        let mut requested_change: Option<(Draft, String)> = None;
         for revision in 0.. {
             let name = if revision == 0 { name.to_owned() } else { format!("{name}, revision {revision}") };
-            let drafting = self.draft(&name, hunks, wish.as_ref().map(|(draft, words)| (draft, &**words)));
+            let drafting =
+                self.draft(&name, hunks, requested_change.as_ref().map(|(draft, words)| (draft, &**words)));
             let draft = match self.input.prompter.milestone(&name, drafting).await? {
                 Ok(draft) => draft,
                 Err(why) => {
@@ -48,7 +49,7 @@ impl ContributeRun<'_> {
             };
             change.text = Some((draft.letter.clone(), draft.diff.clone()));
             match self.seek_approval(&name, &draft).await? {
-                Some(Decision::Revise(words)) => wish = Some((draft, words)),
+                Some(Decision::Revise(words)) => requested_change = Some((draft, words)),
                 Some(Decision::Send) => {
                     change.fate = self.send(&name, &draft).await?;
                     break;
@@ -100,7 +101,7 @@ impl ContributeRun<'_> {
         let question =
             Question { combines: true, ..Question::new("Should exactly this be sent?", &options, 0) };
         let read = |reply: &UserReply| match reply.option {
-            0 if plainly(reply).is_ok() => Ok(Decision::Send),
+            0 if bare_option(reply).is_ok() => Ok(Decision::Send),
             1 if reply.words.is_empty() => {
                 Err("Say what should change, as in `revise drop the example`.".to_owned())
             }

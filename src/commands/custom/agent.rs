@@ -5,10 +5,10 @@ use serde_json::Value;
 
 use super::capability::{Call, Caller, Capability, Outcome};
 use super::report::{TraceEvent, TraceKind};
-use super::toolbox::{Toolbox, in_words};
+use super::toolbox::{Toolbox, value_to_text};
 use super::working::Assignment;
 use super::{CustomRun, WRAPS_UP_AT, planning, steps};
-use crate::agent::{self, Agents, Answer, Means, RunContext, Task};
+use crate::agent::{self, Agents, Answer, AskOptions, RunContext, Task};
 use crate::journal::JournalError;
 use crate::library::{Definition, RUN_COMMAND, reading_tools};
 use crate::teams::quoted;
@@ -36,12 +36,16 @@ impl Capability for CustomAgent<'_> {
         self.definition.output.clone()
     }
 
-    fn execute<'a>(&'a self, Call { stage, context, caller, input }: Call<'a>) -> BoxFuture<'a, Outcome> {
+    fn execute<'a>(
+        &'a self,
+        Call { custom_run, context, caller, input }: Call<'a>,
+    ) -> BoxFuture<'a, Outcome> {
         Box::pin(async move {
             let Self { name, definition } = self;
             let may_run_evaluators = caller.holds(RUN_COMMAND);
             let caller = caller.through(name, definition);
-            let agent_run = AgentRun { stage, context, caller, name, definition, input, may_run_evaluators };
+            let agent_run =
+                AgentRun { custom_run, context, caller, name, definition, input, may_run_evaluators };
             if !definition.plans {
                 return agent_run.work(Assignment::Whole).await;
             }
@@ -64,7 +68,7 @@ impl Capability for CustomAgent<'_> {
 
 /// One invocation of an agent on one input.
 pub(super) struct AgentRun<'a> {
-    pub stage: &'a CustomRun<'a>,
+    pub custom_run: &'a CustomRun<'a>,
     pub context: &'a RunContext<'a>,
     /// The agent itself, as the caller of others.
     pub caller: Caller,
@@ -76,10 +80,10 @@ pub(super) struct AgentRun<'a> {
 
 impl AgentRun<'_> {
     /// The prompt section with the agent's instructions, criteria and input, which all of its roles get.
-    pub(super) fn charter(&self) -> String {
+    pub(super) fn instructions_section(&self) -> String {
         let Definition { instructions, success_criteria, .. } = self.definition;
         let criteria = String::from_iter(success_criteria.iter().map(|it| format!("- {it}\n")));
-        let input = Some(in_words(&self.input)).filter(|input| !input.is_empty() && input != "{}");
+        let input = Some(value_to_text(&self.input)).filter(|input| !input.is_empty() && input != "{}");
         format!(
             "# The agent's instructions\n\n{instructions}\n\n{}{criteria}\n# Its input\n\n{}",
             if criteria.is_empty() { "" } else { "Its work is good if:\n" },
@@ -95,7 +99,7 @@ impl AgentRun<'_> {
         if !self.calls_tools() {
             return "# Its tools\n\nIt has none here, and must go by what it is shown.\n".into();
         }
-        let callees = self.caller.capabilities(self.stage.agent_input.library);
+        let callees = self.caller.capabilities(self.custom_run.agent_input.library);
         let (reading, others): (Vec<_>, Vec<_>) =
             callees.iter().partition(|it| reading_tools().any(|id| id == it.id()));
         let mut text = match listed(reading.iter().map(|it| format!("`{}`", it.id())), "and").as_str() {
@@ -140,7 +144,7 @@ impl AgentRun<'_> {
     }
 
     pub(super) fn toolbox<'b>(&'b self, label: &'b str) -> Toolbox<'b> {
-        Toolbox::new(self.stage, self.context, &self.caller, label)
+        Toolbox::new(self.custom_run, self.context, &self.caller, label)
     }
 
     pub(super) async fn ask<A: Answer>(
@@ -151,8 +155,8 @@ impl AgentRun<'_> {
     ) -> agent::Outcome<A> {
         let agents = Agents {
             context: self.context,
-            briefing: &self.stage.briefing,
-            tree: &self.stage.agent_input.snapshot.tree,
+            briefing: &self.custom_run.briefing,
+            tree: &self.custom_run.agent_input.snapshot.tree,
         };
         let task = Task {
             role: role.to_owned().into(),
@@ -160,7 +164,7 @@ impl AgentRun<'_> {
             instructions,
             wrap_up_at: WRAPS_UP_AT,
         };
-        let means = Means { kit: Some(toolbox), sequel: None };
+        let means = AskOptions { kit: Some(toolbox), sequel: None };
         Ok(Box::pin(agents.ask_with(means, &task, |_: &A| Vec::new())).await?.map(|reading| reading.answer))
     }
 
@@ -173,6 +177,6 @@ impl AgentRun<'_> {
     ) -> Result<(), JournalError> {
         let event =
             TraceEvent { agents: self.caller.chain.clone(), deed, attempt, objections: objections.to_vec() };
-        self.stage.record(self.context, label, event).await
+        self.custom_run.record(self.context, label, event).await
     }
 }

@@ -28,27 +28,27 @@ pub(super) trait Capability: Send + Sync {
 }
 
 pub(super) struct Call<'a> {
-    pub stage: &'a CustomRun<'a>,
+    pub custom_run: &'a CustomRun<'a>,
     /// A context whose labels are unique to this call.
     pub context: &'a RunContext<'a>,
     pub caller: &'a Caller,
     pub input: Value,
 }
 
-pub(super) struct Done {
+pub(super) struct CallOutput {
     pub output: Value,
     /// A sentence for each reason why the output is incomplete.
     pub gaps: Vec<String>,
 }
 
-impl From<Value> for Done {
+impl From<Value> for CallOutput {
     fn from(output: Value) -> Self {
         Self { output, gaps: Vec::new() }
     }
 }
 
 /// The outer error ends the run. The inner one says why there is no output.
-pub(super) type Outcome = Result<Result<Done, String>, JournalError>;
+pub(super) type Outcome = Result<Result<CallOutput, String>, JournalError>;
 
 /// A person, or the last of a chain of agents.
 #[derive(Clone)]
@@ -129,18 +129,18 @@ pub(super) fn check_input(callee: &dyn Capability, input: &Value) -> Result<(), 
 
 /// Calls a capability after checking the caller's rights and the input. Agents have no other way to call one.
 pub(super) async fn call(
-    stage: &CustomRun<'_>,
+    custom_run: &CustomRun<'_>,
     context: &RunContext<'_>,
     caller: &Caller,
     id: &str,
     input: Value,
 ) -> Outcome {
-    let callee = find(stage.agent_input.library, id).and_then(|callee| {
+    let callee = find(custom_run.agent_input.library, id).and_then(|callee| {
         caller.may_call(&*callee)?;
         check_input(&*callee, &input).and(Ok(callee))
     });
     match callee {
-        Ok(callee) => callee.execute(Call { stage, context, caller, input }).await,
+        Ok(callee) => callee.execute(Call { custom_run, context, caller, input }).await,
         Err(why) => Ok(Err(why)),
     }
 }

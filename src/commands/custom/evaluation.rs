@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::agent::AgentRun;
-use super::toolbox::in_words;
+use super::toolbox::value_to_text;
 use super::tools::in_sandbox;
 use crate::agent::{Answer, Failure};
 use crate::journal::JournalError;
@@ -96,7 +96,8 @@ impl AgentRun<'_> {
                 }
                 Evaluator::Model(criteria) => {
                     let criteria = quoted(&String::from_iter(criteria.iter().map(|it| format!("- {it}\n"))));
-                    let (duty, result) = (include_str!("prompts/evaluator.md"), quoted(&in_words(output)));
+                    let (duty, result) =
+                        (include_str!("prompts/evaluator.md"), quoted(&value_to_text(output)));
                     self.by_model(label, &format!("{matter}\n# The result\n\n{result}\n{duty}{criteria}"))
                         .await?
                 }
@@ -111,12 +112,12 @@ impl AgentRun<'_> {
     /// Runs a command evaluator. The result is model output, so it is base64-encoded to keep it from
     /// being parsed as shell code.
     async fn by_command(&self, label: &str, command: &str, output: &Value) -> Result<Verdict, JournalError> {
-        let encoded = BASE64_STANDARD.encode(in_words(output));
+        let encoded = BASE64_STANDARD.encode(value_to_text(output));
         let script = format!(
             "export RESULT=\"$TMPDIR/result\"\necho {encoded} | base64 -d >\"$RESULT\"\nexec <\"$RESULT\"\n{command}"
         );
         let ran = match self.may_run_evaluators {
-            true => in_sandbox(self.context, self.stage.agent_input, label, &script).await?,
+            true => in_sandbox(self.context, self.custom_run.agent_input, label, &script).await?,
             false => Err(format!("an agent that called this one lacks `{RUN_COMMAND}`")),
         };
         let name = clip(command, 200);
@@ -135,7 +136,7 @@ impl AgentRun<'_> {
     /// Asks a model for a verdict in a fresh conversation, so it has not seen how the work was done.
     pub(super) async fn by_model(&self, label: &str, duty: &str) -> Result<Verdict, JournalError> {
         let label = format!("{label}, evaluator");
-        let instructions = format!("{}\n{duty}\n{}", self.charter(), self.reading_rights());
+        let instructions = format!("{}\n{duty}\n{}", self.instructions_section(), self.reading_rights());
         Ok(match self.ask((ROLE, &label), instructions, &self.toolbox(&label).for_reading()).await? {
             Ok(Evaluation { accepted: true, .. }) => Verdict::Accepted,
             Ok(Evaluation { objections, .. }) if objections.is_empty() => {

@@ -102,18 +102,18 @@ async fn run(
     }
     let work = async {
         let _permit = attempt.acquire_worker().await?;
-        let site = attempt.site(&github).await?;
+        let subject = attempt.subject(&github).await?;
         let read_issue = async {
-            let RunSubject::Issue(_) = site else { return Ok(None) };
+            let RunSubject::Issue(_) = subject else { return Ok(None) };
             let issue = github.issue(&target.pull, target.pull.number).await?;
             Ok::<_, RunError>(Some(secrets::mask(&issue.text())))
         };
         let (issue, lessons) =
             (journal.once("issue", read_issue).await?, journal.once("lessons", attempt.lessons()).await?);
         let command = format!("/run {} --approve", options.name);
-        let sandbox = attempt.sandbox(site.pull(), options.approved.as_ref().map(Sha::as_str), &command);
+        let sandbox = attempt.sandbox(subject.pull(), options.approved.as_ref().map(Sha::as_str), &command);
         let agent_input = AgentInput {
-            snapshot: &attempt.code_of(&github, &site).await?,
+            snapshot: &attempt.code_of(&github, &subject).await?,
             background: &Background { settings, lessons, ..Background::default() },
             library: &library,
             sandbox: sandbox.as_ref().copied().map_err(String::as_str),

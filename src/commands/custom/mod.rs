@@ -106,9 +106,10 @@ async fn run(
     agent_input: &AgentInput<'_>,
     agent_call: &AgentCall<'_>,
 ) -> Result<AgentReport, JournalError> {
-    let stage =
+    let custom_run =
         CustomRun { agent_input, briefing: briefing::write(context, agent_input), trace: Mutex::default() };
-    let call = Call { stage: &stage, context, caller: &Caller::person(), input: agent_call.input.clone() };
+    let call =
+        Call { custom_run: &custom_run, context, caller: &Caller::person(), input: agent_call.input.clone() };
     let (status, output, gaps) = match agent_call.agent.execute(call).await? {
         Ok(done) if done.gaps.is_empty() => (Status::Complete, Some(done.output), Vec::new()),
         Ok(done) => (Status::Partial, Some(done.output), done.gaps),
@@ -119,7 +120,7 @@ async fn run(
         status,
         output,
         gaps,
-        trace: stage.trace.into_inner().unwrap_or_else(PoisonError::into_inner),
+        trace: custom_run.trace.into_inner().unwrap_or_else(PoisonError::into_inner),
         model: context.model_name(),
         usage: context.usage(),
     })

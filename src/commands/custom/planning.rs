@@ -67,7 +67,7 @@ pub(super) async fn plan(agent_run: &AgentRun<'_>) -> Result<Result<Vec<PlannedS
         let duty = include_str!("prompts/planner.md").replace("{most}", &MAX_STEPS.to_string());
         let instructions = format!(
             "{}\n{}\n{duty}{}{}\n\n{feedback}",
-            agent_run.charter(),
+            agent_run.instructions_section(),
             agent_run.tools(),
             agent_run.aim(),
             agent_run.reading_rights()

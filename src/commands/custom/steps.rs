@@ -6,9 +6,9 @@ use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 
 use super::agent::AgentRun;
-use super::capability::{Done, Outcome};
+use super::capability::{CallOutput, Outcome};
 use super::report::PlannedStep;
-use super::toolbox::in_words;
+use super::toolbox::value_to_text;
 use super::working::Assignment;
 use crate::commands::diagnose::room;
 use crate::teams::briefing::quoted_within;
@@ -18,7 +18,7 @@ const STEPS_AT_ONCE: usize = 4;
 /// Runs the steps and combines their results. No step starts after one fails, as the result would lack it.
 pub(super) async fn carry_out(agent_run: &AgentRun<'_>, plan: &[PlannedStep]) -> Outcome {
     let (mut waiting, mut running) = (Vec::from_iter(plan), FuturesUnordered::new());
-    let (mut done, mut failure) = (BTreeMap::<&str, Done>::new(), None);
+    let (mut done, mut failure) = (BTreeMap::<&str, CallOutput>::new(), None);
     loop {
         while let Some(at) =
             waiting.iter().position(|step| step.needs.iter().all(|id| done.contains_key(&**id)))
@@ -55,9 +55,10 @@ async fn run<'a>(
 }
 
 /// Formats step results in the order of `ids`, not of completion, so a resumed run sends the same prompt.
-fn results(agent_run: &AgentRun<'_>, ids: &[String], done: &BTreeMap<&str, Done>) -> String {
+fn results(agent_run: &AgentRun<'_>, ids: &[String], done: &BTreeMap<&str, CallOutput>) -> String {
     let section = |id: &String| {
-        let result = quoted_within(&in_words(&done[&**id].output), room(agent_run.context) / 2 / ids.len());
+        let result =
+            quoted_within(&value_to_text(&done[&**id].output), room(agent_run.context) / 2 / ids.len());
         format!("# The result of step {id}\n\n{result}\n")
     };
     ids.iter().map(section).collect()

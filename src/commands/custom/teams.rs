@@ -3,7 +3,7 @@
 use futures::future::BoxFuture;
 use serde_json::{Value, json};
 
-use super::capability::{Call, Capability, Done, Outcome};
+use super::capability::{Call, CallOutput, Capability, Outcome};
 use crate::commands::diagnose::report::{Diagnosis, Method};
 use crate::commands::{diagnose, gate, review};
 use crate::library::{TEAMS, reading_tools, schema};
@@ -27,8 +27,8 @@ impl Team {
         [Self::Review, Self::Gate, Self::Diagnose, Self::Hypotheses].into_iter().find(|team| team.id() == id)
     }
 
-    async fn run(self, Call { stage, context, input, .. }: Call<'_>) -> Result<Done, Error> {
-        let super::AgentInput { snapshot, background, library, .. } = *stage.agent_input;
+    async fn run(self, Call { custom_run, context, input, .. }: Call<'_>) -> Result<CallOutput, Error> {
+        let super::AgentInput { snapshot, background, library, .. } = *custom_run.agent_input;
         let (policy, lessons) = (&background.settings.policy, &background.lessons);
         let with_custom_reviewers = |names| background.settings.clone().with_custom_reviewers(library, names);
         let (output, gaps) = match self {
@@ -43,7 +43,10 @@ impl Team {
                 let agent_input =
                     review::ReviewInput { snapshot, background, reviewed: None, mode, occasion, proof: None };
                 let report = Box::pin(review::review(context, &agent_input)).await?;
-                (report::json::render(&report), if report.is_whole() { Vec::new() } else { report.notes() })
+                (
+                    report::json::render(&report),
+                    if report.is_complete() { Vec::new() } else { report.notes() },
+                )
             }
             Self::Gate => {
                 let settings = with_custom_reviewers(&policy.gate.agents);
@@ -52,12 +55,12 @@ impl Team {
                 report.number_items(1);
                 (
                     gate::report::formats::json(&report),
-                    if report.run.is_whole() { Vec::new() } else { report.run.notes() },
+                    if report.run.is_complete() { Vec::new() } else { report.run.notes() },
                 )
             }
             Self::Diagnose | Self::Hypotheses => {
                 let method = if let Self::Diagnose = self { Method::Pair } else { Method::Hypotheses };
-                let problem = Problem::told(input["problem"].as_str().unwrap_or_default());
+                let problem = Problem::from_description(input["problem"].as_str().unwrap_or_default());
                 let agent_input = diagnose::DiagnoseInput {
                     snapshot,
                     policy,
@@ -76,7 +79,7 @@ impl Team {
         };
         let fields =
             output.as_object().into_iter().flatten().filter(|(name, _)| !LEFT_OUT.contains(&name.as_str()));
-        Ok(Done { output: fields.map(|(name, value)| (name.clone(), value.clone())).collect(), gaps })
+        Ok(CallOutput { output: fields.map(|(name, value)| (name.clone(), value.clone())).collect(), gaps })
     }
 }
 
@@ -123,7 +126,9 @@ impl Capability for Team {
 
     fn execute<'a>(&'a self, call: Call<'a>) -> BoxFuture<'a, Outcome> {
         Box::pin(async move {
-            if matches!(self, Self::Review | Self::Gate) && call.stage.agent_input.snapshot.files.is_empty() {
+            if matches!(self, Self::Review | Self::Gate)
+                && call.custom_run.agent_input.snapshot.files.is_empty()
+            {
                 return Ok(Err("there is no change here to examine".into()));
             }
             match self.run(call).await {

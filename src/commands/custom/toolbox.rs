@@ -9,9 +9,9 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::CustomRun;
-use super::capability::{self, Caller, Done};
+use super::capability::{self, CallOutput, Caller};
 use super::report::{TraceEvent, TraceKind};
-use crate::agent::{self, Kit, RunContext, ToolOutput};
+use crate::agent::{self, RunContext, ToolOutput, Toolset};
 use crate::journal::JournalError;
 use crate::library::{RUN_COMMAND, reading_tools, schema};
 use crate::model::{ToolCall, ToolSpec};
@@ -40,23 +40,23 @@ pub(super) fn spec() -> ToolSpec {
 }
 
 /// Returns a string value unquoted, and any other value as JSON.
-pub(super) fn in_words(value: &Value) -> String {
+pub(super) fn value_to_text(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 
 pub(super) struct Toolbox<'a> {
-    stage: &'a CustomRun<'a>,
+    custom_run: &'a CustomRun<'a>,
     context: &'a RunContext<'a>,
     caller: &'a Caller,
     /// The conversation's label.
     label: &'a str,
     /// Set for planners and evaluators, which may only use the reading tools.
     only_reads: bool,
-    ledger: Mutex<Ledger>,
+    ledger: Mutex<CallLog>,
 }
 
 #[derive(Default)]
-struct Ledger {
+struct CallLog {
     calls: usize,
     delegations: usize,
     /// The agent or team whose call is in progress.
@@ -68,19 +68,19 @@ struct Ledger {
 
 impl<'a> Toolbox<'a> {
     pub(super) fn new(
-        stage: &'a CustomRun<'a>,
+        custom_run: &'a CustomRun<'a>,
         context: &'a RunContext<'a>,
         caller: &'a Caller,
         label: &'a str,
     ) -> Self {
-        Self { stage, context, caller, label, only_reads: false, ledger: Mutex::default() }
+        Self { custom_run, context, caller, label, only_reads: false, ledger: Mutex::default() }
     }
 
     pub(super) fn for_reading(self) -> Self {
         Self { only_reads: true, ..self }
     }
 
-    fn ledger(&self) -> MutexGuard<'_, Ledger> {
+    fn ledger(&self) -> MutexGuard<'_, CallLog> {
         self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -99,7 +99,7 @@ impl<'a> Toolbox<'a> {
         }
         let Arguments { id, input } = agent::arguments(call)?;
         let id = id.trim().trim_matches('`').to_lowercase();
-        let wanted = capability::find(self.stage.agent_input.library, &id)
+        let wanted = capability::find(self.custom_run.agent_input.library, &id)
             .map_err(|why| sentence(&why))?
             .input_schema();
         Ok((
@@ -113,7 +113,7 @@ impl<'a> Toolbox<'a> {
     }
 
     async fn carry_out(&self, id: &str, input: Value) -> Result<ToolOutput, JournalError> {
-        let callee = capability::find(self.stage.agent_input.library, id).ok();
+        let callee = capability::find(self.custom_run.agent_input.library, id).ok();
         let is_delegation = callee.as_ref().is_some_and(|it| it.is_delegation());
         let fitting = callee
             .is_some_and(|it| schema::breaches(&it.input_schema(), &input).is_empty())
@@ -132,7 +132,8 @@ impl<'a> Toolbox<'a> {
         let outcome = match is_delegation && delegations > MAX_DELEGATIONS {
             true => Err(format!("one task may call agents and teams {MAX_DELEGATIONS} times")),
             false => {
-                capability::call(self.stage, &self.context.within(&label), self.caller, id, input).await?
+                capability::call(self.custom_run, &self.context.within(&label), self.caller, id, input)
+                    .await?
             }
         };
         let gaps = match &outcome {
@@ -141,7 +142,7 @@ impl<'a> Toolbox<'a> {
         };
         if is_delegation {
             let (agents, deed) = (self.caller.chain.clone(), TraceKind::Call { id: id.to_owned() });
-            self.stage
+            self.custom_run
                 .record(
                     self.context,
                     &label,
@@ -156,15 +157,15 @@ impl<'a> Toolbox<'a> {
             ledger.gaps.insert((id.to_owned(), fitting), gaps.clone());
         }
         Ok(match outcome {
-            Ok(Done { output, .. }) => Ok([gaps, vec![in_words(&output)]].concat().join("\n")),
+            Ok(CallOutput { output, .. }) => Ok([gaps, vec![value_to_text(&output)]].concat().join("\n")),
             Err(why) => Err(sentence(&why)),
         })
     }
 }
 
-impl Kit for Toolbox<'_> {
+impl Toolset for Toolbox<'_> {
     fn reset(&self) -> BoxFuture<'_, ()> {
-        *self.ledger() = Ledger::default();
+        *self.ledger() = CallLog::default();
         Box::pin(async {})
     }
 

@@ -10,7 +10,7 @@ use crate::journal::JournalError;
 use crate::library::{RUN_COMMAND, schema};
 use crate::model::{ToolCall, ToolSpec};
 use crate::policy::gate::Purpose;
-use crate::sandbox::{self, Ran};
+use crate::sandbox::{self, CommandOutput};
 
 /// The longest command, in bytes. The shell receives it as one argument, whose size Linux limits.
 const MAX_COMMAND_LEN: usize = 120_000;
@@ -53,7 +53,7 @@ impl Capability for ReadingTool {
         Box::pin(async move {
             let asked =
                 ToolCall { id: String::new(), name: self.id().into(), arguments: call.input.to_string() };
-            let read = agent::read_with(&call.stage.agent_input.snapshot.tree, &asked, usize::MAX).await;
+            let read = agent::read_with(&call.custom_run.agent_input.snapshot.tree, &asked, usize::MAX).await;
             Ok(read.map(|text| Value::from(text).into()))
         })
     }
@@ -91,7 +91,7 @@ impl Capability for RunCommand {
     fn execute<'a>(&'a self, call: Call<'a>) -> BoxFuture<'a, Outcome> {
         Box::pin(async move {
             let command = call.input["command"].as_str().unwrap_or_default();
-            let ran = in_sandbox(call.context, call.stage.agent_input, "command", command).await?;
+            let ran = in_sandbox(call.context, call.custom_run.agent_input, "command", command).await?;
             Ok(ran.map(|ran| {
                 let ending = if ran.passed() { "passed".to_owned() } else { ran.end.words() };
                 json!({ "passed": ran.passed(), "ending": ending, "output": ran.output }).into()
@@ -114,7 +114,7 @@ pub(super) async fn in_sandbox(
     agent_input: &AgentInput<'_>,
     label: &str,
     command: &str,
-) -> Result<Result<Ran, String>, JournalError> {
+) -> Result<Result<CommandOutput, String>, JournalError> {
     let (tree, commands) = (&agent_input.snapshot.tree, &agent_input.background.settings.policy.commands);
     let sandbox = match agent_input.sandbox {
         _ if command.len() > MAX_COMMAND_LEN || command.contains('\0') => {

@@ -5,10 +5,10 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::agent::AgentRun;
-use super::capability::{Done, Outcome};
+use super::capability::{CallOutput, Outcome};
 use super::evaluation::Verdict;
 use super::report::{PlannedStep, TraceKind};
-use super::toolbox::{Toolbox, in_words};
+use super::toolbox::{Toolbox, value_to_text};
 use crate::agent::{Answer, Failure, lenient};
 use crate::finding::fences;
 use crate::journal::JournalError;
@@ -58,7 +58,7 @@ pub(super) enum Assignment<'a> {
 
 /// The outcome of one try at an assignment.
 struct Try {
-    done: Option<Done>,
+    done: Option<CallOutput>,
     verdict: Verdict,
 }
 
@@ -87,8 +87,9 @@ impl AgentRun<'_> {
                 (Verdict::Accepted, Some(done)) => return Ok(Ok(done)),
                 (_, done) => {
                     // The caller relies on the output fitting the schema.
-                    let fits =
-                        |done: &Done| schema::breaches(&self.definition.output, &done.output).is_empty();
+                    let fits = |done: &CallOutput| {
+                        schema::breaches(&self.definition.output, &done.output).is_empty()
+                    };
                     usable =
                         done.filter(|done| !matches!(job, Assignment::Step(..)) && fits(done)).or(usable);
                     objections.join(" ")
@@ -96,7 +97,7 @@ impl AgentRun<'_> {
             };
             if matches!(verdict, Verdict::Rejected(_)) && number <= RETRIES {
                 let earlier = output.map(|it| {
-                    format!("\nIts result was:\n{}", quoted_within(&in_words(&it), MAX_QUOTED_LEN))
+                    format!("\nIts result was:\n{}", quoted_within(&value_to_text(&it), MAX_QUOTED_LEN))
                 });
                 feedback = again(&objections) + &earlier.unwrap_or_default();
                 continue;
@@ -107,8 +108,8 @@ impl AgentRun<'_> {
                 why
             };
             return Ok(match usable {
-                Some(Done { output, gaps }) => {
-                    Ok(Done { output, gaps: [gaps, vec![sentence(&why)]].concat() })
+                Some(CallOutput { output, gaps }) => {
+                    Ok(CallOutput { output, gaps: [gaps, vec![sentence(&why)]].concat() })
                 }
                 None => Err(why),
             });
@@ -123,7 +124,7 @@ impl AgentRun<'_> {
         label: &str,
         feedback: &str,
     ) -> Result<Try, JournalError> {
-        let (time, key) = (self.stage.agent_input.step_time, format!("{label}/out of time"));
+        let (time, key) = (self.custom_run.agent_input.step_time, format!("{label}/out of time"));
         let toolbox = self.toolbox(label);
         let done = match self.context.knows(&key) {
             true => None,
@@ -157,7 +158,7 @@ impl AgentRun<'_> {
         label: &str,
         feedback: &str,
         toolbox: &Toolbox<'_>,
-    ) -> Result<Result<Done, Failure>, JournalError> {
+    ) -> Result<Result<CallOutput, Failure>, JournalError> {
         let (wanted, duty) = match job {
             Assignment::Whole => (&self.definition.output, include_str!("prompts/whole.md").to_owned()),
             Assignment::Step(step, earlier) => {
@@ -171,7 +172,8 @@ impl AgentRun<'_> {
             true => "Give the result as text.".to_owned(),
             false => format!("The result must fit this JSON Schema: {wanted}"),
         };
-        let instructions = format!("{}\n{}\n{duty}\n{feedback}\n{form}", self.charter(), self.tools());
+        let instructions =
+            format!("{}\n{}\n{duty}\n{feedback}\n{form}", self.instructions_section(), self.tools());
         let is_blind = !self.calls_tools() && !self.definition.tools.is_empty();
         let blindness = is_blind
             .then(|| format!("The model cannot call tools, so `{}` has used none of its own.", self.name));
@@ -179,11 +181,11 @@ impl AgentRun<'_> {
             let output = match result.as_str().filter(|_| !schema::is_text(wanted)) {
                 Some(json) => serde_json::from_str(fences::unwrapped(json).as_deref().unwrap_or(json))
                     .unwrap_or(result.clone()),
-                None if schema::is_text(wanted) && !result.is_null() => in_words(&result).into(),
+                None if schema::is_text(wanted) && !result.is_null() => value_to_text(&result).into(),
                 None => result,
             };
             let own = gaps.iter().filter(|gap| !gap.trim().is_empty()).map(|gap| sentence(gap));
-            Done { output, gaps: own.chain(toolbox.gaps()).chain(blindness).collect() }
+            CallOutput { output, gaps: own.chain(toolbox.gaps()).chain(blindness).collect() }
         }))
     }
 
@@ -193,7 +195,7 @@ impl AgentRun<'_> {
         label: &str,
         output: &Value,
     ) -> Result<Verdict, JournalError> {
-        let words = in_words(output);
+        let words = value_to_text(output);
         if words.len() > MAX_RESULT_LEN || words.trim().is_empty() {
             return Ok(Verdict::Rejected(vec![format!("A result must have 1 to {MAX_RESULT_LEN} bytes.")]));
         }

@@ -38,9 +38,9 @@ pub(super) async fn write(
     diagnosis: &Diagnosis,
 ) -> Result<String, GitError> {
     let (room, problem) = (room(context), &diagnosis.problem);
-    let mut text = format!("# The problem\n\n{}", ends_of(problem.text.trim(), room / 8));
+    let mut text = format!("# The problem\n\n{}", quote_head_and_tail(problem.text.trim(), room / 8));
     for log in &problem.logs {
-        let excerpt = ends_of(&log.text, room / 3 / problem.logs.len());
+        let excerpt = quote_head_and_tail(&log.text, room / 3 / problem.logs.len());
         text += &format!("\n# A log\n\nIts name:\n{}Its text:\n{excerpt}", quoted(&one_line(&log.name)));
     }
     let places = Vec::from_iter(diagnosis.places.iter().map(|place| one_line(&place.to_string())));
@@ -100,7 +100,7 @@ async fn add_code(
 }
 
 /// Quotes `text` in about `room` bytes. It cuts the middle, since a failure is often at the end.
-fn ends_of(text: &str, room: usize) -> String {
+fn quote_head_and_tail(text: &str, room: usize) -> String {
     let whole = quoted(text);
     if whole.len() <= room {
         return whole;

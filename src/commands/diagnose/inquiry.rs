@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::report::{Agreement, Diagnosis, DiagnosisStatus, Hypothesis, HypothesisReport};
-use super::statements::Stated;
+use super::statements::StatedCause;
 use super::{Investigation, TRIES};
 use crate::agent::{Answer, Briefing, Task, lenient};
 use crate::finding::citation::ConfidenceLevel;
@@ -30,7 +30,7 @@ pub(super) struct Submitted {
     #[serde(deserialize_with = "lenient::any_case")]
     confidence: ConfidenceLevel,
     #[serde(flatten)]
-    cause: Stated,
+    cause: StatedCause,
     /// What the code could not tell you, a sentence each.
     #[serde(default, deserialize_with = "lenient::or_default")]
     open_questions: Vec<String>,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::report::Method;
 use crate::runs::{Parsed, parsed};
-use crate::slash::arguments::{Arguments, DASHES, Prove, as_flag, commit, is_flag, says_nothing, unknown};
+use crate::slash::arguments::{Arguments, DASHES, Prove, as_flag, commit, is_flag, is_only_filler, unknown};
 use crate::slash::without_punctuation;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,7 +48,7 @@ pub(super) fn diagnose(given: &Arguments<'_>, method: Method) -> Parsed {
         line = line.trim_end().strip_suffix(word).unwrap_or_default();
     }
     let problem = format!("{line}\n{rest}");
-    if !says_nothing(&problem) {
+    if !is_only_filler(&problem) {
         problem.trim().clone_into(&mut options.problem);
     }
     parsed(options)

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::report::{Agreement, Diagnosis, DiagnosisStatus, InvestigatorReport, OpenQuestion};
-use super::statements::Stated;
+use super::statements::StatedCause;
 use super::{Investigation, TRIES, ruling};
 use crate::agent::{Answer, Briefing, Task, lenient};
 use crate::finding::citation::ConfidenceLevel;
@@ -26,7 +26,7 @@ struct Submitted {
     /// False only if nothing in this repository needs to change.
     is_bug: bool,
     #[serde(flatten)]
-    cause: Stated,
+    cause: StatedCause,
     /// What you could not check, and what else it might be. One to three sentences.
     #[serde(default, deserialize_with = "lenient::or_default")]
     confidence_notes: String,

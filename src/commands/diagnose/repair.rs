@@ -11,7 +11,7 @@ use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
 use crate::commands::fix::fixer;
 use crate::commands::fix::report::FixReport;
 use crate::finding::Place;
-use crate::finding::proof::{Proof, Showing, Test};
+use crate::finding::proof::{Proof, Test, TestOutcome};
 use crate::policy::gate::Purpose;
 use crate::repo::{Edits, Tree};
 use crate::teams::briefing::{quoted_within, whole_diff};
@@ -163,10 +163,10 @@ impl RepairRun<'_> {
             None => None,
         };
         let showing = |proof: &Proof| proof.experiment().map(|experiment| experiment.showing);
-        step.is_gone = proof.as_ref().and_then(showing) == Some(Showing::Passed);
+        step.is_gone = proof.as_ref().and_then(showing) == Some(TestOutcome::Passed);
         // The known test may conflict with an earlier cause's test, or the code may have changed.
         let is_broken = proof
-            .take_if(|it| matches!(showing(it), Some(Showing::BuildError | Showing::OtherFailure)))
+            .take_if(|it| matches!(showing(it), Some(TestOutcome::BuildError | TestOutcome::OtherFailure)))
             .is_some();
         let proof = match proof {
             Some(proof) => proof,
@@ -174,7 +174,7 @@ impl RepairRun<'_> {
         };
         let test = proof.red_test().cloned();
         step.obstacle = match showing(&proof) {
-            Some(Showing::Passed) => Some("a test for it passes without a fix".to_owned()),
+            Some(TestOutcome::Passed) => Some("a test for it passes without a fix".to_owned()),
             _ if is_broken && test.is_none() => {
                 Some("its test no longer fails as it did, and no other does".to_owned())
             }
@@ -237,7 +237,7 @@ impl RepairRun<'_> {
             let label = format!("{} with fix {number}", label("test", nth));
             let proof = self.prover(&revision.snapshot.tree).run_in_place(&label, test).await?;
             let (outcome, output) = match proof.experiment() {
-                Some(experiment) if experiment.showing == Showing::Passed => {
+                Some(experiment) if experiment.showing == TestOutcome::Passed => {
                     (CommandOutcome::TurnedGreen, String::new())
                 }
                 experiment => {

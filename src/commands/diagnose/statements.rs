@@ -15,7 +15,7 @@ const MAX_SENTENCES: usize = 3;
 const MAX_FILES: usize = 20;
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct Stated {
+pub(super) struct StatedCause {
     /// What is wrong and how that leads to the symptom, in one to three sentences.
     #[serde(default, deserialize_with = "lenient::or_default")]
     root_cause: String,
@@ -27,7 +27,7 @@ pub(super) struct Stated {
     fix_direction: String,
 }
 
-impl Stated {
+impl StatedCause {
     pub(super) fn is_empty(&self) -> bool {
         self.root_cause.trim().is_empty()
     }

@@ -11,9 +11,9 @@ use crate::github::{self, App, Identity, Installation};
 use crate::util::text::{self, listed};
 
 /// The allowed clock drift, in seconds. At 60 GitHub rejects the App's key, and leases tolerate less.
-const MAX_DRIFT_SIZE: i64 = 30;
+const MAX_DRIFT_SECONDS: i64 = 30;
 /// The timeout for a GitHub request, without which the client would wait out a rate limit.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 const NEED_THE_KEY: [&str; 7] =
     ["permissions", "events", "installations", git::NAME, "dashboard", "webhook", "deliveries"];
 /// The first Enterprise Server version with all the GraphQL that Conclave uses, as listed in docs/setup.md.
@@ -49,7 +49,7 @@ pub(super) async fn examine(
         Ok(app) => app,
         Err(error) => return without_key(&format!("{error:#}"), "Install CA certificates."),
     };
-    let (identity, clock) = tokio::join!(patiently(app.identity()), patiently(app.clock()));
+    let (identity, clock) = tokio::join!(with_timeout(app.identity()), with_timeout(app.clock()));
     let identity = match identity {
         Ok(identity) => identity,
         Err(error @ github::Error::Refused { .. }) => {
@@ -67,7 +67,7 @@ pub(super) async fn examine(
         events(&identity),
     ];
     checks.extend(identity.server_version.as_deref().and_then(server));
-    match patiently(app.installations()).await {
+    match with_timeout(app.installations()).await {
         Ok(all) => {
             checks.extend(installations(&identity, &all, &owners));
             let served = all.iter().filter(|it| owners.allow(it.owner()) && it.suspended_at.is_none());
@@ -90,11 +90,11 @@ pub(super) async fn examine(
     checks
 }
 
-pub(super) async fn patiently<T>(
+pub(super) async fn with_timeout<T>(
     question: impl Future<Output = Result<T, github::Error>>,
 ) -> Result<T, github::Error> {
     let silence = |_| Err(github::Error::Unavailable("it did not answer within a minute".into()));
-    tokio::time::timeout(PATIENCE, Box::pin(question)).await.unwrap_or_else(silence)
+    tokio::time::timeout(TIMEOUT, Box::pin(question)).await.unwrap_or_else(silence)
 }
 
 pub(super) fn unanswered(name: &'static str, error: &github::Error) -> HealthCheck {
@@ -108,8 +108,8 @@ fn drift(theirs: Result<Option<Timestamp>, github::Error>) -> HealthCheck {
         return HealthCheck::skipped("clock", "an answer with GitHub's time");
     };
     match Timestamp::now().as_second() - theirs.as_second() {
-        ahead if ahead.abs() <= MAX_DRIFT_SIZE => {
-            HealthCheck::ok("clock", format!("Within {MAX_DRIFT_SIZE} seconds of GitHub's."))
+        ahead if ahead.abs() <= MAX_DRIFT_SECONDS => {
+            HealthCheck::ok("clock", format!("Within {MAX_DRIFT_SECONDS} seconds of GitHub's."))
         }
         ahead => HealthCheck::failed(
             "clock",

@@ -2,7 +2,7 @@
 //! settings, so it can fail where the API works.
 
 use super::HealthCheck;
-use super::app::{patiently, unanswered};
+use super::app::{unanswered, with_timeout};
 use crate::github::{self, App, Host, Installation};
 use crate::repo::GitError;
 use crate::util::text::one_line;
@@ -14,7 +14,7 @@ const RETRIES: u32 = 3;
 /// Probes a repository of the first installation that has one, or else only checks that the host answers.
 pub(super) async fn examine(app: &App, host: &Host, installations: &[&Installation]) -> HealthCheck {
     for installation in installations {
-        let remote = match patiently(app.any_remote(installation)).await {
+        let remote = match with_timeout(app.any_remote(installation)).await {
             Ok(Some(remote)) => remote,
             // Other checks report a missing permission.
             Ok(None) | Err(github::Error::Refused { .. }) => continue,

@@ -9,19 +9,19 @@ use sha2::Sha256;
 use url::Url;
 
 use super::HealthCheck;
-use super::app::{patiently, unanswered};
+use super::app::{unanswered, with_timeout};
 use crate::github::App;
 use crate::util::text::root_cause;
 
 /// The ping's timeout, which equals GitHub's timeout for a delivery.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Sends a signed ping to the App's webhook URL.
 pub(super) async fn ping(app: &App, secret: &SecretString, public_url: Option<&Url>) -> HealthCheck {
     const NAME: &str = "webhook";
     let ours = public_url.map_or("https://YOUR-HOST", |url| url.as_str().trim_end_matches('/')).to_owned()
         + "/webhook";
-    let url = match patiently(app.webhook_url()).await {
+    let url = match with_timeout(app.webhook_url()).await {
         Ok(Some(url)) => url,
         Ok(None) => {
             return HealthCheck::failed(
@@ -52,7 +52,7 @@ async fn send(url: &str, secret: &SecretString) -> reqwest::Result<u16> {
     let signature = format!("sha256={}", hex::encode(mac.chain_update(BODY).finalize().into_bytes()));
     let client =
         reqwest::Client::builder().user_agent(crate::USER_AGENT).redirect(reqwest::redirect::Policy::none());
-    let post = client.timeout(PATIENCE).build()?.post(url).header("x-hub-signature-256", signature);
+    let post = client.timeout(TIMEOUT).build()?.post(url).header("x-hub-signature-256", signature);
     Ok(post
         .header("x-github-event", "ping")
         .header("x-github-delivery", "doctor")
@@ -66,7 +66,7 @@ async fn send(url: &str, secret: &SecretString) -> reqwest::Result<u16> {
 /// Checks the latest delivery in GitHub's own log, which shows whether the service is reachable from outside.
 pub(super) async fn deliveries(app: &App) -> HealthCheck {
     const NAME: &str = "deliveries";
-    let recent = match patiently(app.deliveries(Timestamp::MAX)).await {
+    let recent = match with_timeout(app.deliveries(Timestamp::MAX)).await {
         Ok(recent) => recent,
         Err(error) => return unanswered(NAME, &error),
     };

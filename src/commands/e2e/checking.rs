@@ -7,25 +7,29 @@ use url::{Position, Url};
 
 use super::BrowserRun;
 use super::locating::{Need, POLL};
-use super::steps::{Miss, capitalised, miss, shown};
+use super::steps::{StepError, capitalised, miss, shown};
 use crate::browser::Element;
 use crate::documents::regime::{Expectation, Target};
 use crate::finding::citation::ConfidenceLevel;
 use crate::util::escape::code_span;
-use crate::util::text::{clip, squeezed};
+use crate::util::text::{clip, collapse_whitespace};
 
 /// Passes if any of `texts` meets the expectation. The error quotes the first.
 fn compare(subject: &Target, texts: &[String], expectation: Option<&Expectation>) -> Result<(), String> {
     let (wanted, holds, verb) = match expectation {
-        Some(Expectation::Exact(wanted)) => {
-            (wanted, texts.iter().any(|text| squeezed(text) == squeezed(wanted)), "read")
-        }
-        Some(Expectation::Contains(wanted)) => {
-            (wanted, texts.iter().any(|text| squeezed(text).contains(&squeezed(wanted))), "contain")
-        }
+        Some(Expectation::Exact(wanted)) => (
+            wanted,
+            texts.iter().any(|text| collapse_whitespace(text) == collapse_whitespace(wanted)),
+            "read",
+        ),
+        Some(Expectation::Contains(wanted)) => (
+            wanted,
+            texts.iter().any(|text| collapse_whitespace(text).contains(&collapse_whitespace(wanted))),
+            "contain",
+        ),
         Some(Expectation::Judgment(..)) | None => return Ok(()),
     };
-    let found = match squeezed(&texts[0]) {
+    let found = match collapse_whitespace(&texts[0]) {
         text if text.is_empty() => "It is empty".to_owned(),
         text => format!("It reads {}", code_span(&clip(&text, 200))),
     };
@@ -39,18 +43,18 @@ impl BrowserRun<'_> {
         &mut self,
         target: &Target,
         expectation: Option<&Expectation>,
-        patience: Duration,
+        retry_policy: Duration,
         id: &str,
-        story: &str,
-    ) -> Result<Option<ConfidenceLevel>, Miss> {
+        steps_so_far: &str,
+    ) -> Result<Option<ConfidenceLevel>, StepError> {
         let is_judged = matches!(expectation, Some(Expectation::Judgment(..)));
-        let deadline = Instant::now() + patience;
+        let deadline = Instant::now() + retry_policy;
         // The judge agent reads the description itself, so it needs no selector.
         let selector = match target {
             Target::Description(_) if is_judged => None,
             Target::Selector(_) | Target::Description(_) => {
                 let need = if expectation.is_none() { Need::See } else { Need::Read };
-                Some(self.selector((target, need), patience, id, story).await?)
+                Some(self.selector((target, need), retry_policy, id, steps_so_far).await?)
             }
             _ => None,
         };
@@ -63,7 +67,7 @@ impl BrowserRun<'_> {
         }
         match expectation {
             Some(Expectation::Judgment(criteria, least)) => {
-                self.ask_judge(criteria, *least, selector.as_deref(), id, story).await.map(Some)
+                self.ask_judge(criteria, *least, selector.as_deref(), id, steps_so_far).await.map(Some)
             }
             _ => Ok(None),
         }
@@ -74,7 +78,7 @@ impl BrowserRun<'_> {
         target: &Target,
         selector: Option<&str>,
         expectation: Option<&Expectation>,
-    ) -> Result<Result<(), String>, Miss> {
+    ) -> Result<Result<(), String>, StepError> {
         if let Some(selector) = selector {
             return Ok(match self.browser.inspect(selector, false).await? {
                 None => Err(format!("{target} is not on the page")),

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::steps::{Miss, miss};
+use super::steps::{StepError, miss};
 use super::{BrowserRun, SYSTEM};
 use crate::agent::{Answer, Failure, Outcome, RunContext, Task, ask_alone, lenient};
 use crate::browser::View;
@@ -86,12 +86,12 @@ pub(super) async fn ask<A: Answer>(
 }
 
 impl BrowserRun<'_> {
-    fn material(&self, story: &str, view: &View, (heading, text): (&str, &str)) -> String {
+    fn material(&self, steps_so_far: &str, view: &View, (heading, text): (&str, &str)) -> String {
         let room = room(self.context).min(MAX_PAGE_LEN);
         let address = format!("{}\n{}", view.url, view.title);
         format!(
             "# The test so far\n\n{}\n# The page's address and title\n\n{}\n# {heading}\n\n{}",
-            quoted_within(story, room / 4),
+            quoted_within(steps_so_far, room / 4),
             quoted_within(&address, 1000),
             quoted_within(text, room)
         )
@@ -102,9 +102,9 @@ impl BrowserRun<'_> {
         view: &View,
         description: &str,
         id: &str,
-        story: &str,
-    ) -> Result<Option<String>, Miss> {
-        let material = self.material(story, view, ("Its elements", &elements(view)));
+        steps_so_far: &str,
+    ) -> Result<Option<String>, StepError> {
+        let material = self.material(steps_so_far, view, ("Its elements", &elements(view)));
         let task = format!("{}{}", include_str!("prompts/pilot.md"), quoted(description));
         let is_listed = |number: &usize| (1..=view.elements.len()).contains(number);
         let problems = |choice: &Choice| {
@@ -127,17 +127,17 @@ impl BrowserRun<'_> {
         least: ConfidenceLevel,
         selector: Option<&str>,
         id: &str,
-        story: &str,
-    ) -> Result<ConfidenceLevel, Miss> {
+        steps_so_far: &str,
+    ) -> Result<ConfidenceLevel, StepError> {
         let view = self.browser.view().await?;
         let material = match selector {
             Some(selector) => {
                 let text = self.browser.inspect(selector, false).await?.map(|it| it.text).unwrap_or_default();
-                self.material(story, &view, ("The text of the element that the step is about", &text))
+                self.material(steps_so_far, &view, ("The text of the element that the step is about", &text))
             }
             None => {
                 let tree = self.browser.accessibility().await?;
-                self.material(story, &view, ("Its accessibility tree", &tree))
+                self.material(steps_so_far, &view, ("Its accessibility tree", &tree))
             }
         };
         let task = format!("{}{}", include_str!("prompts/judge.md"), quoted(criteria));
@@ -157,7 +157,7 @@ impl BrowserRun<'_> {
                     &one_line(&Vec::from_iter(observations.iter().map(|it| sentence(it))).join(" ")),
                     600,
                 );
-                Err(Miss::Failed(format!("{verdict} {seen}").trim_end().to_owned(), Some(confidence)))
+                Err(StepError::Failed(format!("{verdict} {seen}").trim_end().to_owned(), Some(confidence)))
             }
             Err(failure) => miss(format!("it could not be judged, because {failure}")),
         }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::BrowserRun;
-use super::steps::{Miss, miss};
+use super::steps::{StepError, miss};
 use crate::browser::{Element, View};
 use crate::documents::regime::Target;
 use crate::util::escape::code_span;
@@ -40,10 +40,10 @@ impl BrowserRun<'_> {
     pub(super) async fn selector(
         &mut self,
         (target, need): (&Target, Need),
-        patience: Duration,
+        retry_policy: Duration,
         id: &str,
-        story: &str,
-    ) -> Result<String, Miss> {
+        steps_so_far: &str,
+    ) -> Result<String, StepError> {
         let (start, mut has_asked) = (Instant::now(), false);
         let words = match target {
             Target::Selector(selector) => return Ok(selector.clone()),
@@ -58,13 +58,13 @@ impl BrowserRun<'_> {
             if let Some(selector) = named(&view, words, need).or(is_said.then_some("body")) {
                 return Ok(selector.to_owned());
             }
-            if has_model && !has_asked && start.elapsed() >= HEAD_START.min(patience) {
+            if has_model && !has_asked && start.elapsed() >= HEAD_START.min(retry_policy) {
                 has_asked = true;
-                if let Some(selector) = self.ask_pilot(&view, words, id, story).await? {
+                if let Some(selector) = self.ask_pilot(&view, words, id, steps_so_far).await? {
                     return Ok(selector);
                 }
             }
-            if start.elapsed() >= patience {
+            if start.elapsed() >= retry_policy {
                 let advice = if has_model {
                     ""
                 } else {
@@ -81,9 +81,9 @@ impl BrowserRun<'_> {
         &mut self,
         target: &Target,
         id: &str,
-        story: &str,
-    ) -> Result<(String, Element), Miss> {
-        let selector = self.selector((target, Need::Use), self.regime.timeout, id, story).await?;
+        steps_so_far: &str,
+    ) -> Result<(String, Element), StepError> {
+        let selector = self.selector((target, Need::Use), self.regime.timeout, id, steps_so_far).await?;
         let deadline = Instant::now() + self.regime.timeout;
         loop {
             let why = match self.browser.inspect(&selector, true).await? {

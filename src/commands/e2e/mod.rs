@@ -15,9 +15,9 @@ use std::collections::BTreeSet;
 
 use futures::future::BoxFuture;
 use links::Links;
-use report::history::{Analysis, Past};
-use report::{Discovery, E2eReport, TestVerdict, Tested};
-pub(crate) use setup::{Survey, propose};
+use report::history::{Analysis, PastRun};
+use report::{Discovery, E2eReport, ScenarioResult, TestVerdict};
+pub(crate) use setup::{SetupInput, propose};
 
 use super::{CliType, Command, Syntax};
 use crate::agent::{Deadline, RunContext};
@@ -55,7 +55,7 @@ pub(crate) enum Error {
 pub(crate) trait EvidenceStore: Sync {
     /// Stores a step's evidence under `id`, and returns whether it was stored.
     fn keep<'a>(&'a self, id: &'a str, evidence: &'a Evidence) -> BoxFuture<'a, Result<bool, JournalError>>;
-    fn tell(&self, _: &Tested) {}
+    fn tell(&self, _: &ScenarioResult) {}
 }
 
 pub(crate) struct E2eInput<'a> {
@@ -65,7 +65,7 @@ pub(crate) struct E2eInput<'a> {
     pub commit: Option<Sha>,
     pub evidence_root: Option<String>,
     /// The results of earlier runs, oldest first.
-    pub earlier: &'a [Past],
+    pub earlier: &'a [PastRun],
 }
 
 struct BrowserRun<'a> {
@@ -139,7 +139,7 @@ fn refused_hosts(origins: impl Iterator<Item = String>, allowed: &[Endpoint]) ->
 }
 
 /// Whether `alternative` replaces `step` because both move to a page, by a click or a navigation.
-fn is_way_there(alternative: &[Step], step: &Step) -> bool {
+fn replaces_navigation(alternative: &[Step], step: &Step) -> bool {
     let moves = |step: &Step| matches!(step.action, Action::Navigate | Action::Click);
     moves(step) && alternative.iter().any(moves)
 }
@@ -149,8 +149,12 @@ fn plain_step(action: Action, target: Target, expectation: Option<Expectation>) 
 }
 
 impl BrowserRun<'_> {
-    async fn test(&mut self, scenario: &Scenario, earlier: &[Tested]) -> Result<Tested, JournalError> {
-        let mut tested = Tested {
+    async fn test(
+        &mut self,
+        scenario: &Scenario,
+        earlier: &[ScenarioResult],
+    ) -> Result<ScenarioResult, JournalError> {
+        let mut tested = ScenarioResult {
             name: scenario.name.clone(),
             result: TestVerdict::Pass,
             reason: String::new(),
@@ -179,7 +183,7 @@ impl BrowserRun<'_> {
             }
             (_, Some(outage), _) => (TestVerdict::Skipped, outage.clone()),
             (.., Some(blocker)) => (TestVerdict::Blocked, format!("\"{}\" did not pass.", blocker.name)),
-            _ => match (self.go_through(scenario, earlier.len(), &mut tested).await?, &self.outage) {
+            _ => match (self.run_scenario(scenario, earlier.len(), &mut tested).await?, &self.outage) {
                 (None, _)
                     if !scenario.success_criteria.is_empty() && self.context.models.main().is_none() =>
                 {
@@ -197,11 +201,11 @@ impl BrowserRun<'_> {
     }
 
     /// Runs the scenario at index `at` of the regime, and returns why it failed, if it did.
-    async fn go_through(
+    async fn run_scenario(
         &mut self,
         scenario: &Scenario,
         at: usize,
-        tested: &mut Tested,
+        tested: &mut ScenarioResult,
     ) -> Result<Option<String>, JournalError> {
         let goes_on = at.checked_sub(1).is_some_and(|last| scenario.blockers.contains(&last));
         let opening = (!goes_on && scenario.steps[0].action != Action::Navigate)
@@ -237,7 +241,7 @@ impl BrowserRun<'_> {
         step: &Step,
         id: &str,
         number: usize,
-        tested: &mut Tested,
+        tested: &mut ScenarioResult,
     ) -> Result<bool, JournalError> {
         'alternatives: for (steps, alternative) in step.alternatives.iter().zip(1..) {
             // After an alternative that only prepares the page, such as a wait, the step is retried.
@@ -245,7 +249,7 @@ impl BrowserRun<'_> {
                 .iter()
                 .all(|it| it.action != step.action)
                 .then_some(step)
-                .filter(|_| !is_way_there(steps, step));
+                .filter(|_| !replaces_navigation(steps, step));
             for (step, part) in steps.iter().chain(again).zip(1..) {
                 let id = format!("{id}-alternative-{alternative}-{part}");
                 if self.context.has_passed(self.deadline)

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::runs::{Parsed, parsed};
-use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
+use crate::slash::arguments::{Arguments, as_flag, is_only_filler, unknown};
 use crate::slash::without_punctuation;
 
 /// A subcommand of `/e2e`. The string names a deployment environment, or is empty if none was given.
@@ -19,7 +19,7 @@ pub(super) fn parse(given: &Arguments<'_>) -> Parsed {
     let line = given.text.lines().next().unwrap_or_default();
     let words = Vec::from_iter(
         line.split_whitespace()
-            .filter(|word| !says_nothing(word) && as_flag(word).as_deref() != Some("--headless")),
+            .filter(|word| !is_only_filler(word) && as_flag(word).as_deref() != Some("--headless")),
     );
     if let Some(word) = words.iter().find(|word| as_flag(word).is_some()) {
         return Err(unknown(word));

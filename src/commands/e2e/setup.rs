@@ -25,7 +25,7 @@ const MAX_PAGES: usize = 12;
 const MAX_DOCS: usize = 8;
 const MAX_SCENARIOS: usize = 20;
 
-pub(crate) struct Survey<'a> {
+pub(crate) struct SetupInput<'a> {
     pub launcher: &'a Launcher<'a>,
     pub url: &'a Url,
     pub description: &'a str,
@@ -82,7 +82,10 @@ impl Answer for Outline {
     }
 }
 
-pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Result<RegimeProposal, Error> {
+pub(crate) async fn propose(
+    context: &RunContext<'_>,
+    survey: &SetupInput<'_>,
+) -> Result<RegimeProposal, Error> {
     let (pages, broken) = Box::pin(explore(survey)).await?;
     let (mut outline, mut notes) = (
         plain_outline(&pages),
@@ -128,7 +131,7 @@ pub(crate) async fn propose(context: &RunContext<'_>, survey: &Survey<'_>) -> Re
 
 /// Crawls the site breadth first. Returns its pages (at least one) and its broken links.
 async fn explore(
-    Survey { launcher, url, .. }: &Survey<'_>,
+    SetupInput { launcher, url, .. }: &SetupInput<'_>,
 ) -> Result<(Vec<View>, Vec<String>), browser::Error> {
     let (mut browser, mut pages) = (launcher.launch(regime::VIEWPORT).await?, Vec::<View>::new());
     let (mut links, mut next, mut broken) = (Links::new(url), Some((*url).clone()), Vec::new());
@@ -195,7 +198,7 @@ fn plain_outline(pages: &[View]) -> Outline {
 
 async fn material(
     context: &RunContext<'_>,
-    Survey { description, tree, .. }: &Survey<'_>,
+    SetupInput { description, tree, .. }: &SetupInput<'_>,
     pages: &[View],
 ) -> String {
     let room = room(context).min(150_000);

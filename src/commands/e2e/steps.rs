@@ -5,7 +5,7 @@ use std::time::Duration;
 use url::Url;
 
 use super::BrowserRun;
-use super::report::{Taken, Tested};
+use super::report::{ScenarioResult, StepResult};
 use crate::browser::{self, Arrival, View};
 use crate::documents::regime::{Action, Expectation, Step, Target};
 use crate::finding::citation::ConfidenceLevel;
@@ -19,24 +19,24 @@ pub(super) const MIN_LOAD: Duration = Duration::from_secs(20);
 const MAX_SEEN_LEN: usize = 4000;
 
 /// Why a step did not pass.
-pub(super) enum Miss {
+pub(super) enum StepError {
     /// The reason as a sentence, and the model's confidence if a model judged the step.
     Failed(String, Option<ConfidenceLevel>),
     Browser(browser::Error),
     Journal(JournalError),
 }
 
-pub(super) fn miss<T>(why: impl AsRef<str>) -> Result<T, Miss> {
-    Err(Miss::Failed(sentence(why.as_ref()), None))
+pub(super) fn miss<T>(why: impl AsRef<str>) -> Result<T, StepError> {
+    Err(StepError::Failed(sentence(why.as_ref()), None))
 }
 
-impl From<browser::Error> for Miss {
+impl From<browser::Error> for StepError {
     fn from(error: browser::Error) -> Self {
         Self::Browser(error)
     }
 }
 
-impl From<JournalError> for Miss {
+impl From<JournalError> for StepError {
     fn from(error: JournalError) -> Self {
         Self::Journal(error)
     }
@@ -56,15 +56,15 @@ impl BrowserRun<'_> {
         step: &Step,
         id: &str,
         (number, alternative): (usize, Option<usize>),
-        tested: &mut Tested,
+        tested: &mut ScenarioResult,
     ) -> Result<Option<String>, JournalError> {
-        let (taken, view) = Box::pin(self.perform(step, id, &story(tested))).await?;
+        let (taken, view) = Box::pin(self.perform(step, id, &steps_so_far(tested))).await?;
         self.links.gather(&view, &tested.name);
         let failure = taken.failure.clone();
         if failure.is_some() && alternative.is_none() {
             tested.seen = clip(&format!("{}\n\n{}", view.url, view.text), MAX_SEEN_LEN);
         }
-        tested.steps.push(Taken { number, alternative, ..taken });
+        tested.steps.push(StepResult { number, alternative, ..taken });
         Ok(failure)
     }
 
@@ -73,21 +73,21 @@ impl BrowserRun<'_> {
         &mut self,
         step: &Step,
         id: &str,
-        story: &str,
-    ) -> Result<(Taken, View), JournalError> {
+        steps_so_far: &str,
+    ) -> Result<(StepResult, View), JournalError> {
         let instruction = self.instruction(step);
         let outcome =
-            Box::pin(self.act(step, id, &format!("{story}The present step: {instruction}\n"))).await;
+            Box::pin(self.act(step, id, &format!("{steps_so_far}The present step: {instruction}\n"))).await;
         let is_answering =
-            !matches!(outcome, Err(Miss::Browser(browser::Error::Stalled | browser::Error::Gone)));
+            !matches!(outcome, Err(StepError::Browser(browser::Error::Stalled | browser::Error::Gone)));
         let (failure, confidence) = match outcome {
             Ok(confidence) => (None, confidence),
-            Err(Miss::Failed(why, confidence)) => (Some(why), confidence),
-            Err(Miss::Browser(error @ browser::Error::Refused(_))) => {
+            Err(StepError::Failed(why, confidence)) => (Some(why), confidence),
+            Err(StepError::Browser(error @ browser::Error::Refused(_))) => {
                 (Some(format!("{} cannot be used: {error}.", capitalised(&step.target))), None)
             }
-            Err(Miss::Browser(error)) => (Some(sentence(&error.to_string())), None),
-            Err(Miss::Journal(error)) => return Err(error),
+            Err(StepError::Browser(error)) => (Some(sentence(&error.to_string())), None),
+            Err(StepError::Journal(error)) => return Err(error),
         };
         let view = if is_answering { self.browser.view().await } else { Err(browser::Error::Stalled) };
         let is_answering = !matches!(view, Err(browser::Error::Stalled | browser::Error::Gone));
@@ -106,7 +106,7 @@ impl BrowserRun<'_> {
             (step.action.name().into(), evidence.errors, is_kept.then(|| id.to_owned()));
         let failure = failure.map(|why| secrets::mask(&why));
         Ok((
-            Taken {
+            StepResult {
                 number: 0,
                 alternative: None,
                 action,
@@ -120,11 +120,16 @@ impl BrowserRun<'_> {
         ))
     }
 
-    async fn act(&mut self, step: &Step, id: &str, story: &str) -> Result<Option<ConfidenceLevel>, Miss> {
+    async fn act(
+        &mut self,
+        step: &Step,
+        id: &str,
+        steps_so_far: &str,
+    ) -> Result<Option<ConfidenceLevel>, StepError> {
         let timeout = self.regime.timeout;
         match (step.action, &step.target) {
             (Action::Verify, _) => {
-                return self.check(&step.target, step.expectation.as_ref(), timeout, id, story).await;
+                return self.check(&step.target, step.expectation.as_ref(), timeout, id, steps_so_far).await;
             }
             (Action::Wait, Target::Page) if step.expectation.is_none() => match step.time {
                 Some(time) => self.browser.pause(time).await?,
@@ -132,26 +137,32 @@ impl BrowserRun<'_> {
             },
             (Action::Wait, target) => {
                 return self
-                    .check(target, step.expectation.as_ref(), step.time.unwrap_or(timeout), id, story)
+                    .check(target, step.expectation.as_ref(), step.time.unwrap_or(timeout), id, steps_so_far)
                     .await;
             }
             (Action::Navigate, Target::Url(address)) => {
                 self.open(address, step.value.trim().parse().ok()).await?;
             }
             (Action::Navigate | Action::Click, target) => {
-                let (_, element) = self.usable(target, id, story).await?;
+                let (_, element) = self.usable(target, id, steps_so_far).await?;
                 self.browser.click(&element).await?;
                 self.follow(step.value.trim().parse().ok()).await?;
             }
             (Action::Type, target) => {
-                let (selector, _) = self.usable(target, id, story).await?;
+                let (selector, _) = self.usable(target, id, steps_so_far).await?;
                 self.browser.fill(&selector, &step.value).await?;
                 self.follow(None).await?;
                 // A field's value is not part of the page's text, so check the field first.
                 if let Some(expectation @ (Expectation::Exact(_) | Expectation::Contains(_))) =
                     &step.expectation
                     && self
-                        .check(&Target::Selector(selector), Some(expectation), Duration::ZERO, id, story)
+                        .check(
+                            &Target::Selector(selector),
+                            Some(expectation),
+                            Duration::ZERO,
+                            id,
+                            steps_so_far,
+                        )
                         .await
                         .is_ok()
                 {
@@ -160,14 +171,16 @@ impl BrowserRun<'_> {
             }
         }
         match &step.expectation {
-            Some(expectation) => self.check(&Target::Page, Some(expectation), timeout, id, story).await,
+            Some(expectation) => {
+                self.check(&Target::Page, Some(expectation), timeout, id, steps_so_far).await
+            }
             None => Ok(None),
         }
     }
 
     /// Waits for any navigation that an action caused. Only 404 and 5xx statuses fail: a wrong password may
     /// rightly get 401 or 422, which the next step checks.
-    async fn follow(&mut self, expected: Option<u16>) -> Result<(), Miss> {
+    async fn follow(&mut self, expected: Option<u16>) -> Result<(), StepError> {
         match self.browser.follow(self.regime.timeout.max(MIN_LOAD)).await? {
             Arrival::Nowhere(error) => miss(format!("the page that it leads to did not load: `{error}`")),
             Arrival::Page(Some(status @ (404 | 500..))) if expected != Some(status) => {
@@ -178,25 +191,25 @@ impl BrowserRun<'_> {
     }
 
     /// Navigates to `address`. An HTTP error status fails the step, unless it is the `expected` one.
-    async fn open(&mut self, address: &str, expected: Option<u16>) -> Result<(), Miss> {
+    async fn open(&mut self, address: &str, expected: Option<u16>) -> Result<(), StepError> {
         let url = self
             .regime
             .resolve(address)
             .or_else(|why| miss(format!("{} cannot be opened: {why}", code_span(address))))?;
-        let patience = self.regime.timeout.max(MIN_LOAD);
-        let arrival = self.browser.navigate(&url, patience).await?;
+        let retry_policy = self.regime.timeout.max(MIN_LOAD);
+        let arrival = self.browser.navigate(&url, retry_policy).await?;
         self.links.visit(url.as_str());
         let base = &self.regime.base_url;
         if !self.has_seen_site && (url.origin() == base.origin() || url.scheme() == "file") {
             // One page being down is a test failure. It is an outage only if the base URL is down too.
-            let at_base = match trouble(&arrival) {
-                Some(_) if url != *base => trouble(&self.browser.navigate(base, patience).await?),
-                trouble => trouble,
+            let at_base = match outage_reason(&arrival) {
+                Some(_) if url != *base => outage_reason(&self.browser.navigate(base, retry_policy).await?),
+                outage_reason => outage_reason,
             };
             self.outage = at_base.map(|why| format!("The site is not available: {why}."));
             self.has_seen_site = true;
-            if self.outage.is_none() && trouble(&arrival).is_some() {
-                self.browser.navigate(&url, patience).await?;
+            if self.outage.is_none() && outage_reason(&arrival).is_some() {
+                self.browser.navigate(&url, retry_policy).await?;
             }
         }
         let name = code_span(&shown(&url));
@@ -238,7 +251,7 @@ impl BrowserRun<'_> {
 }
 
 /// Describes the error if it suggests that the site is down: a connection failure or a gateway error.
-fn trouble(arrival: &Arrival) -> Option<String> {
+fn outage_reason(arrival: &Arrival) -> Option<String> {
     const ERRORS: [&str; 6] = [
         "CONNECTION_REFUSED",
         "NAME_NOT_RESOLVED",
@@ -258,7 +271,7 @@ pub(super) fn capitalised(target: &Target) -> String {
     sentence(&target.to_string()).trim_end_matches('.').to_owned()
 }
 
-fn story(tested: &Tested) -> String {
+fn steps_so_far(tested: &ScenarioResult) -> String {
     let given = tested.preconditions.iter().map(|it| format!("Given: {it}\n"));
     let done = tested.steps.iter().map(|step| {
         let errors = String::from_iter(step.errors.iter().map(|error| format!("  Logged: {error}\n")));

@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::scorecard::Marked;
+use super::scorecard::MatchedReview;
 use super::{Estimate, Row, Scorecard, Shortfall, Stage};
 use crate::report::json::usage;
 
 pub(super) fn render(card: &Scorecard) -> Value {
     let status = match card.scored() {
         0 => "failed",
-        _ if card.is_whole() => "complete",
+        _ if card.is_complete() => "complete",
         _ => "partial",
     };
     let reviews = card.pulls.iter().flat_map(|(pull, reviews)| {
@@ -61,7 +61,7 @@ fn shortfall(Shortfall { pull, source, reason }: &Shortfall) -> Value {
     json!({ "pull_request": pull.to_string(), "source": source, "reason": reason })
 }
 
-fn review(pull: &str, source: &str, marked: &Marked) -> Value {
+fn review(pull: &str, source: &str, marked: &MatchedReview) -> Value {
     let findings = marked.review.candidates.iter().zip(&marked.links).map(|(candidate, links)| {
         let (place, labels) =
             (candidate.comment.place.as_ref(), links.iter().filter(|at| **at < marked.labels));

@@ -34,16 +34,16 @@ pub(super) fn pair(links: &Links) -> Vec<Option<usize>> {
     let labels = links.iter().flatten().max().map_or(0, |last| last + 1);
     let mut holders = vec![None; labels];
     for finding in 0..links.len() {
-        permit(finding, links, &mut holders, &mut vec![false; labels]);
+        assign_label(finding, links, &mut holders, &mut vec![false; labels]);
     }
     (0..links.len()).map(|finding| holders.iter().position(|holder| *holder == Some(finding))).collect()
 }
 
 /// Assigns the finding a label, reassigning other findings if that frees one. Returns whether it could.
-fn permit(finding: usize, links: &Links, holders: &mut [Option<usize>], tried: &mut [bool]) -> bool {
+fn assign_label(finding: usize, links: &Links, holders: &mut [Option<usize>], tried: &mut [bool]) -> bool {
     for &label in &links[finding] {
         if !std::mem::replace(&mut tried[label], true)
-            && holders[label].is_none_or(|holder| permit(holder, links, holders, tried))
+            && holders[label].is_none_or(|holder| assign_label(holder, links, holders, tried))
         {
             holders[label] = Some(finding);
             return true;

@@ -25,7 +25,7 @@ use futures::{StreamExt, TryStreamExt};
 pub(crate) use imported::Imported;
 use input::Comment;
 pub(crate) use reviewing::Reviewer;
-use scorecard::{Marked, Outcome};
+use scorecard::{MatchedReview, Outcome};
 pub(crate) use scorecard::{Row, Scorecard, Shortfall};
 use stages::Review;
 pub(crate) use stages::Stage;
@@ -149,7 +149,7 @@ impl Evaluation<'_> {
         case: &Case,
         review: Review,
         judging: &Cell<Usage>,
-    ) -> anyhow::Result<Result<Marked, String>> {
+    ) -> anyhow::Result<Result<MatchedReview, String>> {
         let findings = Vec::from_iter(review.candidates.iter().map(|candidate| &candidate.comment));
         let labels: Vec<&Comment> = case.labels.iter().chain(&case.rejected).collect();
         let mut links = matching::by_place(&findings, &labels, self.slack);
@@ -165,7 +165,7 @@ impl Evaluation<'_> {
                 Err(failure) => return Ok(Err(format!("the judge did not finish, because {failure}"))),
             };
         }
-        Ok(Ok(Marked { review, links, labels: case.labels.len() }))
+        Ok(Ok(MatchedReview { review, links, labels: case.labels.len() }))
     }
 
     /// Runs `work` with a budget of its own, paying only for the calls that the recording lacks.

@@ -12,7 +12,7 @@ use crate::github::PullRef;
 use crate::model::{Model, Usage};
 
 /// A review, with what each of its findings matches.
-pub(super) struct Marked {
+pub(super) struct MatchedReview {
     pub review: Review,
     pub links: Links,
     /// How many labels the case has. A link with this index or higher points to a rejected comment.
@@ -22,14 +22,14 @@ pub(super) struct Marked {
 /// A case's results: for each source, its review or the reason why there is none.
 pub(super) struct Outcome<'a> {
     pub case: &'a Case,
-    pub results: Vec<Result<Marked, String>>,
+    pub results: Vec<Result<MatchedReview, String>>,
 }
 
 pub(crate) struct Scorecard {
     pub rows: Vec<Row>,
     pub team_over_solo: Option<Estimate>,
     /// The scored pull requests, with each source's review. Every row covers the same ones.
-    pub(super) pulls: Vec<(PullRef, Vec<(String, Marked)>)>,
+    pub(super) pulls: Vec<(PullRef, Vec<(String, MatchedReview)>)>,
     /// How many pull requests were to be scored.
     pub asked: usize,
     pub left_out: Vec<Shortfall>,
@@ -67,7 +67,7 @@ pub(crate) struct Row {
     pub spent: Option<Spent>,
 }
 
-impl Marked {
+impl MatchedReview {
     /// Pairs the findings that passed `stage` with labels, or with rejected comments if `with_rejected`.
     fn pairs(&self, stage: Stage, with_rejected: bool) -> Vec<Option<usize>> {
         let links = self.review.candidates.iter().zip(&self.links).map(|(candidate, links)| {
@@ -124,7 +124,7 @@ impl Scorecard {
         self.pulls.len()
     }
 
-    pub(crate) fn is_whole(&self) -> bool {
+    pub(crate) fn is_complete(&self) -> bool {
         self.left_out.is_empty() && self.partial.is_empty()
     }
 
@@ -144,7 +144,7 @@ impl Scorecard {
             return;
         }
         let placeless = case.labels.iter().filter(|label| label.place.is_none()).count();
-        for (source, Marked { review, .. }) in &reviews {
+        for (source, MatchedReview { review, .. }) in &reviews {
             self.partial.extend(review.gap.clone().map(|gap| shortfall(source, gap)));
             self.models.extend(review.model.clone());
             if placeless == 0 {
@@ -158,7 +158,7 @@ impl Scorecard {
         self.pulls.push((pull.clone(), reviews));
     }
 
-    fn reviews(&self, source: usize) -> impl Iterator<Item = &Marked> {
+    fn reviews(&self, source: usize) -> impl Iterator<Item = &MatchedReview> {
         self.pulls.iter().map(move |(_, reviews)| &reviews[source].1)
     }
 

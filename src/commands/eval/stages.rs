@@ -121,7 +121,7 @@ impl Review {
             candidates: posted.chain(dropped).collect(),
             spent: spent.into(),
             model: report.model.clone(),
-            gap: (!report.is_whole()).then(|| shortfall(report)),
+            gap: (!report.is_complete()).then(|| shortfall(report)),
         })
     }
 

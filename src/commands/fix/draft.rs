@@ -7,7 +7,7 @@ use crate::repo::{Edits, Snapshot};
 use crate::teams::editing::bounds::{Bounds, Refusal, Replacement, is_protected};
 
 #[derive(Clone)]
-pub(super) struct Draft<'a> {
+pub(super) struct PendingFix<'a> {
     pub snapshot: &'a Snapshot,
     pub edits: Edits,
     bounds: &'a Bounds,
@@ -15,7 +15,7 @@ pub(super) struct Draft<'a> {
     left: Vec<UnfixedFinding>,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> PendingFix<'a> {
     pub(super) fn new(snapshot: &'a Snapshot, bounds: &'a Bounds) -> Self {
         Self { snapshot, edits: Edits::new(), bounds, fixed: Vec::new(), left: Vec::new() }
     }

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::draft::Draft;
+use super::draft::PendingFix;
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task, lenient};
 use crate::finding::Finding;
 use crate::policy::role;
@@ -76,7 +76,7 @@ enum Unfixed<'a> {
 }
 
 impl Fixes {
-    fn add_to(&self, draft: &mut Draft<'_>, finding: &Finding) -> Result<(), Unfixed<'_>> {
+    fn add_to(&self, draft: &mut PendingFix<'_>, finding: &Finding) -> Result<(), Unfixed<'_>> {
         let fix = self.fixes.iter().find(|fix| fix.finding.eq_ignore_ascii_case(&id(finding)));
         match fix.ok_or(Unfixed::Unanswered)? {
             Fix { edits, obstacle, .. } if edits.is_empty() => Err(if obstacle.trim().is_empty() {
@@ -90,7 +90,7 @@ impl Fixes {
         }
     }
 
-    fn problems(&self, mut draft: Draft<'_>, findings: &[&Finding]) -> Vec<String> {
+    fn problems(&self, mut draft: PendingFix<'_>, findings: &[&Finding]) -> Vec<String> {
         let problem = |finding: &&Finding| match self.add_to(&mut draft, finding).err()? {
             Unfixed::Unanswered => Some(format!("{} needs edits or an obstacle.", id(finding))),
             Unfixed::Refused(why) => Some(format!("An edit for {} is refused: {why}.", id(finding))),
@@ -114,7 +114,7 @@ pub(super) fn listing<'a>(findings: impl IntoIterator<Item = &'a Finding>) -> St
 pub(super) async fn write(
     context: &RunContext<'_>,
     briefing: &Briefing,
-    draft: &mut Draft<'_>,
+    draft: &mut PendingFix<'_>,
     findings: &[&Finding],
 ) -> Result<(), Error> {
     let agents = Agents { context, briefing, tree: &draft.snapshot.tree };
@@ -142,7 +142,7 @@ pub(super) async fn write(
     Ok(())
 }
 
-fn settled(draft: &Draft<'_>) -> String {
+fn settled(draft: &PendingFix<'_>) -> String {
     let splices = draft
         .edits
         .iter()

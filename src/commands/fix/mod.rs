@@ -10,7 +10,7 @@ pub(super) mod report;
 
 use std::sync::LazyLock;
 
-use draft::Draft;
+use draft::PendingFix;
 use report::FixReport;
 
 use super::{Command, Syntax};
@@ -60,7 +60,7 @@ async fn fix(context: &RunContext<'_>, input: &FixInput<'_>) -> Result<FixReport
     let base = snapshot.base().await?;
     let rules = house_rules::gather(&base, snapshot.paths(), policy, lessons).await?;
     let bounds = Bounds::of_change(snapshot).await?;
-    let mut draft = Draft::new(snapshot, &bounds);
+    let mut draft = PendingFix::new(snapshot, &bounds);
     let Some(frame) = Frame::new(context, snapshot, &rules, policy.language.as_deref()) else {
         findings
             .iter()

@@ -54,7 +54,7 @@ async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     let session = Session::new(sources, arguments.headless, arguments.pick)?;
     let settings = config::in_effect().await?;
     let custom_reviewers = settings.policy.gate.agents.clone();
-    let settings = config::faultless(
+    let settings = config::reject_mistakes(
         library::invite(settings, custom_reviewers, library::library_files(), &session.settings, sources)
             .await?,
     )?;

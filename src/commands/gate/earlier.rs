@@ -4,7 +4,7 @@
 use super::report::{Arbitration, GateItem, Seen};
 use super::{GateInput, roles};
 use crate::checks;
-use crate::conversation::trail::Trail;
+use crate::conversation::trail::PlaceTracker;
 use crate::conversation::{FindingState, Stamp, Stance, TrackedFinding};
 use crate::finding::{Concern, Finding, Place, Span};
 use crate::repo::diff::Side;
@@ -14,7 +14,7 @@ use crate::teams::panel::{Brief, Panel, Point};
 use crate::teams::{Error, excerpts};
 use crate::util::text::one_line;
 
-pub(super) struct Earlier<'a> {
+pub(super) struct ItemTracker<'a> {
     input: &'a GateInput<'a>,
     /// The id of the head's tree.
     tree: Sha,
@@ -28,10 +28,10 @@ pub(super) struct Earlier<'a> {
     dormant: Vec<GateItem>,
 }
 
-impl<'a> Earlier<'a> {
+impl<'a> ItemTracker<'a> {
     pub(super) async fn follow(input: &'a GateInput<'a>, scope: &ReviewScope<'_>) -> Result<Self, Error> {
         let GateInput { snapshot, settings, last, .. } = *input;
-        let (tree, mut trail) = (snapshot.tree.id().await?, Trail::new(snapshot));
+        let (tree, mut trail) = (snapshot.tree.id().await?, PlaceTracker::new(snapshot));
         let (items, by_checks, posted, fixed, dormant) = Default::default();
         let mut earlier = Self { input, tree, items, by_checks, posted, fixed, dormant };
         for known in input.posted {
@@ -195,7 +195,8 @@ impl<'a> Earlier<'a> {
         for (at, item) in self.items.iter().chain(&self.dormant).enumerate() {
             let (Finding { place, quote, .. }, now) = (&item.finding, self.seen(&item.finding.place));
             // Recheck dormant items even after a rebase, as the new base may have removed their fix.
-            let is_rebase = at < awake && self.input.spares_rebases && item.seen.change == now.change;
+            let is_rebase =
+                at < awake && self.input.skips_recheck_on_rebase && item.seen.change == now.change;
             let has_changed = if self.blocks(item) {
                 item.seen.tree != now.tree && !is_rebase
             } else {

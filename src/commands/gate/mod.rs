@@ -11,7 +11,7 @@ pub(super) mod report;
 mod reviewers;
 mod roles;
 
-use earlier::Earlier;
+use earlier::ItemTracker;
 use report::{GateReport, Hold};
 
 use super::{CliType, Command, Syntax};
@@ -51,7 +51,7 @@ pub(crate) struct GateInput<'a> {
     /// The reason why no model may be called yet, if any.
     pub hold: Option<&'a Hold>,
     /// Whether to skip rechecking blockers after a push that leaves the diff unchanged, such as a rebase.
-    pub spares_rebases: bool,
+    pub skips_recheck_on_rebase: bool,
 }
 
 impl<'a> GateInput<'a> {
@@ -65,7 +65,7 @@ impl<'a> GateInput<'a> {
             reviewed: None,
             posted: &[],
             hold: None,
-            spares_rebases: false,
+            skips_recheck_on_rebase: false,
         }
     }
 }
@@ -84,7 +84,7 @@ async fn examine(context: &RunContext<'_>, input: &GateInput<'_>) -> Result<Gate
     let mut scope = ReviewScope::new(snapshot, &base, policy, reviewed).await?;
     let rules = house_rules::gather(&base, snapshot.paths(), policy, input.lessons).await?;
 
-    let mut earlier = Earlier::follow(input, &scope).await?;
+    let mut earlier = ItemTracker::follow(input, &scope).await?;
     let mut run = Report::new(snapshot, settings);
     run.extent = reviewed.map_or(Extent::Whole, |last| Extent::Since(last.snapshot.commits.head.clone()));
     let mut found = checks::run(&snapshot.files, |finding| earlier.has_dismissed(finding));
@@ -146,7 +146,7 @@ async fn consult(
     frame: &Frame<'_>,
     sections: &Sections,
     scope: &mut ReviewScope<'_>,
-    earlier: &mut Earlier<'_>,
+    earlier: &mut ItemTracker<'_>,
 ) -> Result<Vec<String>, Error> {
     let longest_task =
         roles::MAX_TASK_LEN.max(panel::custom_reviewers::longest_task(&input.settings.custom_reviewers));
@@ -172,7 +172,7 @@ async fn challenge(
     panel: &mut Panel<'_>,
     brief: panel::Brief<'_>,
     findings: Vec<Finding>,
-    earlier: &mut Earlier<'_>,
+    earlier: &mut ItemTracker<'_>,
 ) -> Result<Vec<Finding>, Error> {
     let background = Background { known: earlier.as_known_with_posted(), ..Background::default() };
     let topics = Topics::locate(panel.snapshot, &background).await?;

@@ -19,11 +19,11 @@ const MAX_FILE_LIST_LEN: usize = 2000;
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Findings {
-    findings: Vec<Breach>,
+    findings: Vec<RuleViolation>,
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct Breach {
+pub(super) struct RuleViolation {
     /// The id of the rule that is broken, as your task lists it.
     #[serde(default, deserialize_with = "lenient::or_default")]
     rule: String,
@@ -35,13 +35,13 @@ impl Answer for Findings {
     const TOOL: &str = "submit_findings";
     const DESCRIPTION: &str = "End your review by handing in all of your items, or an empty list.";
     const LIST: &str = "findings";
-    type Item = Breach;
+    type Item = RuleViolation;
 
-    fn items(&mut self) -> &mut Vec<Breach> {
+    fn items(&mut self) -> &mut Vec<RuleViolation> {
         &mut self.findings
     }
 
-    fn replaces(later: &Breach, earlier: &Breach) -> bool {
+    fn replaces(later: &RuleViolation, earlier: &RuleViolation) -> bool {
         later.finding.replaces(&earlier.finding)
     }
 }
@@ -113,7 +113,9 @@ pub(super) async fn find(
             if !collected.reviewers.iter().any(|name| name == role) {
                 collected.reviewers.push(role.to_string());
             }
-            for Breach { rule, finding } in reading.into_iter().flat_map(|reading| reading.answer.findings) {
+            for RuleViolation { rule, finding } in
+                reading.into_iter().flat_map(|reading| reading.answer.findings)
+            {
                 let finding = match finding.verify(panel.snapshot, role).await? {
                     Ok(finding) => Finding { rule: Some(author.rule(&rule)), ..finding },
                     Err(dropped) => {

@@ -13,7 +13,7 @@ use crate::teams::panel::Topic;
 use crate::teams::{Error, excerpts};
 use crate::util::text::one_line;
 
-pub(super) struct Case<'a> {
+pub(super) struct Reassessment<'a> {
     pub topic: &'a Topic<'a>,
     pub place: &'a Place,
     stamp: Stamp,
@@ -21,7 +21,7 @@ pub(super) struct Case<'a> {
     pub outcome: Option<(Stance, String)>,
 }
 
-impl<'a> Case<'a> {
+impl<'a> Reassessment<'a> {
     /// Returns `None` if the topic does not need reassessing.
     pub(super) fn open(snapshot: &Snapshot, topic: &'a Topic<'a>, occasion: Occasion) -> Option<Self> {
         let place = topic.place.as_ref()?;
@@ -73,7 +73,7 @@ impl<'a> Case<'a> {
     }
 
     /// Whether `stance` needs no reply text: it repeats the last stance, is `NoClaim`, or has no open thread.
-    pub(super) fn needs_no_words(&self, stance: Stance) -> bool {
+    pub(super) fn needs_no_reply_text(&self, stance: Stance) -> bool {
         let last =
             self.thread().and_then(Thread::last_word).map(|(_, last)| last.unwrap_or(Stance::StillPresent));
         stance == Stance::NoClaim || last == Some(stance) || self.thread().is_none()

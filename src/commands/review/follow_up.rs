@@ -1,18 +1,18 @@
 //! Reassesses open threads and earlier findings.
 
-use super::case::Case;
+use super::case::Reassessment;
 use super::{Occasion, roles};
 use crate::conversation::{FindingState, Stance};
 use crate::finding::Finding;
 use crate::repo::Snapshot;
-use crate::report::{Assessment, Report, Standing};
+use crate::report::{Assessment, EarlierFinding, Report};
 use crate::teams::Error;
 use crate::teams::panel::{Brief, Panel, Point, Topic, Topics};
 
 pub(super) struct FollowUp<'a> {
     pub topics: &'a Topics<'a>,
     occasion: Occasion,
-    cases: Vec<Case<'a>>,
+    cases: Vec<Reassessment<'a>>,
 }
 
 impl<'a> FollowUp<'a> {
@@ -20,7 +20,11 @@ impl<'a> FollowUp<'a> {
         Self {
             topics,
             occasion,
-            cases: topics.0.iter().filter_map(|topic| Case::open(snapshot, topic, occasion)).collect(),
+            cases: topics
+                .0
+                .iter()
+                .filter_map(|topic| Reassessment::open(snapshot, topic, occasion))
+                .collect(),
         }
     }
 
@@ -41,8 +45,8 @@ impl<'a> FollowUp<'a> {
             let text = case.describe(panel.snapshot).await?;
             points.push(Point { id: case.topic.id.clone(), place: case.place, text });
         }
-        let needs_no_words = |at: usize, stance| cases[at].needs_no_words(stance);
-        let outcomes = panel.ask_stances(&points, brief, room, roles::follow_up, needs_no_words).await?;
+        let needs_no_reply_text = |at: usize, stance| cases[at].needs_no_reply_text(stance);
+        let outcomes = panel.ask_stances(&points, brief, room, roles::follow_up, needs_no_reply_text).await?;
         cases.into_iter().zip(outcomes).for_each(|(case, outcome)| case.outcome = outcome);
         Ok(())
     }
@@ -70,7 +74,7 @@ impl<'a> FollowUp<'a> {
 }
 
 /// Returns an earlier finding's status, if it was open when the review began or has turned out to be.
-fn standing(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Standing> {
+fn standing(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<EarlierFinding> {
     let known = topic.known?;
     let Finding { number, severity, ref title, .. } = known.finding;
     let assessed = assessments
@@ -81,7 +85,7 @@ fn standing(topic: &Topic<'_>, assessments: &[Assessment]) -> Option<Standing> {
         FindingState::Open | FindingState::Drafted => assessed.unwrap_or(Stance::StillPresent),
         _ => assessed.filter(|stance| stance.is_open())?,
     };
-    Some(Standing {
+    Some(EarlierFinding {
         number,
         severity,
         title: title.clone(),

@@ -4,7 +4,7 @@ use super::roles::{self, SPECIALISTS};
 use crate::finding::Stage;
 use crate::report::ReviewMode;
 use crate::teams::Error;
-use crate::teams::panel::{Brief, Candidate, Candidates, Panel, Verdict, hearings, judge};
+use crate::teams::panel::{Brief, Candidate, Candidates, Panel, Verdict, batches, judge};
 
 /// Findings per lead agent. Nearby findings share a batch, so duplicates seldom go to different leads.
 const FINDINGS_PER_LEAD: usize = 60;
@@ -20,11 +20,11 @@ pub(super) async fn judge_all(
     candidates: &mut Candidates<'_>,
     mode: ReviewMode,
 ) -> Result<(), Error> {
-    let mut hearings = hearings(candidates, FINDINGS_PER_LEAD, roles::lead);
-    if hearings.is_empty() {
-        hearings.push((roles::lead(1, &[]), Vec::new()));
+    let mut batches = batches(candidates, FINDINGS_PER_LEAD, roles::lead);
+    if batches.is_empty() {
+        batches.push((roles::lead(1, &[]), Vec::new()));
     }
-    let (mut verdicts, overview) = judge(panel, brief, hearings).await?;
+    let (mut verdicts, overview) = judge(panel, brief, batches).await?;
     panel.overview = overview.or(panel.overview.take());
 
     let is_specialist = |role: &String| SPECIALISTS.iter().any(|specialist| specialist.name == role);
@@ -57,13 +57,13 @@ async fn settle(
     candidates: &mut Candidates<'_>,
     disputes: &[&Verdict],
 ) -> Result<Vec<Verdict>, Error> {
-    let hearings = SPECIALISTS.iter().filter_map(|specialist| {
+    let batches = SPECIALISTS.iter().filter_map(|specialist| {
         let asked = disputes.iter().filter(|dispute| dispute.ask.iter().any(|role| role == specialist.name));
         let entries: Vec<&Candidate> =
             asked.filter_map(|dispute| candidates.entry(&dispute.finding)).collect();
         (!entries.is_empty()).then(|| (specialist.reconsider(&entries), entries))
     });
-    let (answers, _) = judge(panel, brief, hearings.collect()).await?;
+    let (answers, _) = judge(panel, brief, batches.collect()).await?;
     candidates.note_answers(&answers);
 
     let entries: Vec<&Candidate> =

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::report::WriteTeam;
 use crate::policy::MAX_IMPLEMENTERS;
 use crate::runs::{Parsed, parsed};
-use crate::slash::arguments::{Arguments, as_flag, says_nothing, unknown};
+use crate::slash::arguments::{Arguments, as_flag, is_only_filler, unknown};
 use crate::slash::without_punctuation;
 use crate::util::selection::Selection;
 
@@ -66,7 +66,7 @@ pub(super) fn parse(given: &Arguments<'_>, team: WriteTeam) -> Parsed {
             // Free text can mention flags. But text that ends in `--dry-run` must not lead to commits.
             _ if takes_prose
                 && !own.is_empty()
-                && !(name == "--dry-run" && words.clone().all(says_nothing)) =>
+                && !(name == "--dry-run" && words.clone().all(is_only_filler)) =>
             {
                 own.push(word);
             }
@@ -75,11 +75,11 @@ pub(super) fn parse(given: &Arguments<'_>, team: WriteTeam) -> Parsed {
     }
     if !takes_prose {
         own.retain(|word| {
-            !says_nothing(word) && !["the", "plan"].contains(&&*without_punctuation(word).to_lowercase())
+            !is_only_filler(word) && !["the", "plan"].contains(&&*without_punctuation(word).to_lowercase())
         });
     }
     let subject = format!("{}\n{}", own.join(" "), if takes_prose { &rest } else { "" });
-    if !says_nothing(&subject) {
+    if !is_only_filler(&subject) {
         subject.trim().clone_into(&mut options.subject);
     }
     let is_prose =

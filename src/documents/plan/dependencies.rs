@@ -49,25 +49,25 @@ pub(super) enum Form {
 }
 
 #[derive(Clone)]
-pub(super) struct Need {
+pub(super) struct Dependency {
     pub words: String,
     pub form: Form,
     /// Whether a subtask of the phase states the dependency, in which case it may name another subtask.
     pub is_of_a_part: bool,
 }
 
-impl Need {
+impl Dependency {
     pub(super) fn loose(words: &str) -> Self {
         Self { words: words.to_owned(), form: Form::Loose, is_of_a_part: false }
     }
 }
 
 /// Fills in each phase's `depends_on`, and returns the ids that belong to other epics.
-pub(super) fn resolve(phases: &mut [Phase], needs: &[Vec<Need>]) -> Result<BTreeSet<String>, Fault> {
+pub(super) fn resolve(phases: &mut [Phase], needs: &[Vec<Dependency>]) -> Result<BTreeSet<String>, Fault> {
     let mut outside = BTreeSet::new();
     for (at, needs) in needs.iter().enumerate() {
         let mut numbers = BTreeSet::new();
-        for Need { words, form, is_of_a_part } in needs {
+        for Dependency { words, form, is_of_a_part } in needs {
             if *form == Form::Title {
                 let titled = phases.iter().filter(|phase| phase.title.eq_ignore_ascii_case(words));
                 numbers.extend(titled.map(|phase| phase.number).filter(|it| *it != phases[at].number));

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::dependencies::{Form, Need};
+use super::dependencies::{Dependency, Form};
 use super::{Phase, shell};
 use crate::documents::markdown::{Kind, Line, pattern, plain, second_field};
 use crate::documents::paths;
@@ -62,7 +62,7 @@ enum Field {
 #[derive(Default)]
 pub(super) struct Found {
     pub phase: Phase,
-    pub needs: Vec<Need>,
+    pub needs: Vec<Dependency>,
     /// The lines in the phase's code blocks that call git.
     pub code: Vec<String>,
     /// The items of lists under no known label.
@@ -188,7 +188,7 @@ pub(super) fn read(lines: &[Line], is_whole_plan: bool) -> Found {
             let was_files = open.as_ref().is_some_and(|open| open.field == Field::Files);
             open = open.and_then(|mut open| open.takes(line).then_some(open));
             if matches!(around, Field::Needs { .. }) && open.is_none() {
-                found.needs.push(Need { form: Form::Title, ..Need::loose(&line.text) });
+                found.needs.push(Dependency { form: Form::Title, ..Dependency::loose(&line.text) });
             }
             if let Some((name, "")) = line.label().filter(|_| line.kind == Kind::Text) {
                 // An unknown label such as "Notes:" starts a field, unless it divides files or conditions.
@@ -254,9 +254,10 @@ impl Found {
         }
         if matches!(field, Field::Opening | Field::Objective | Field::Other) && line.kind != Kind::Code {
             self.needs.extend(
-                SAYS_IT_NEEDS
-                    .captures(text)
-                    .map(|parts| Need { is_of_a_part: self.is_in_a_task, ..Need::loose(&parts[1]) }),
+                SAYS_IT_NEEDS.captures(text).map(|parts| Dependency {
+                    is_of_a_part: self.is_in_a_task,
+                    ..Dependency::loose(&parts[1])
+                }),
             );
         }
         match (field, line.kind) {
@@ -270,7 +271,7 @@ impl Found {
             (_, Kind::Code) => {}
             (Field::Needs { is_strict }, _) => {
                 let form = if is_strict { Form::Strict } else { Form::Loose };
-                self.needs.push(Need { words: text.to_owned(), form, is_of_a_part: self.is_in_a_task });
+                self.needs.push(Dependency { words: text.to_owned(), form, is_of_a_part: self.is_in_a_task });
             }
             (Field::Status, _) => phase.is_done |= means_done(text) && !self.is_in_a_part,
             (Field::Objective, _) | (Field::Opening, Kind::Text) => {

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::dependencies::Need;
+use super::dependencies::Dependency;
 use crate::documents::markdown::{Kind, Line, pattern, plain};
 
 pub(super) const ID: &str = r"\d+(?:\.\d+)*[a-z]?|[ivx]+|[a-h]";
@@ -38,7 +38,7 @@ pub(super) struct Section<'a> {
     /// The row of the section's heading.
     pub row: usize,
     pub lines: &'a [Line],
-    pub needs: Vec<Need>,
+    pub needs: Vec<Dependency>,
     pub is_done: bool,
     pub is_whole_plan: bool,
 }
@@ -87,7 +87,7 @@ pub(super) fn sections(lines: &[Line]) -> Vec<Section<'_>> {
     let section = |(nth, Start { at, level, id, title }): (usize, &Start)| {
         let rest = &lines[at + 1..starts.get(nth + 1).map_or(lines.len(), |next| next.at)];
         let length = rest.iter().position(|line| line.level().is_some_and(|other| other <= *level));
-        let own = NEEDS.captures(title).map(|parts| Need::loose(&parts[1]));
+        let own = NEEDS.captures(title).map(|parts| Dependency::loose(&parts[1]));
         Section {
             id: id.clone(),
             title: plain(&DONE.replace_all(&NEEDS.replace(title, ""), "")),
@@ -108,7 +108,7 @@ fn parent(lines: &[Line], level: usize) -> Option<(&Line, &[Line])> {
 }
 
 /// Returns the dependencies of the enclosing feature, which each of its tasks inherits.
-fn features_needs(before: &[Line], level: usize) -> Vec<Need> {
+fn features_needs(before: &[Line], level: usize) -> Vec<Dependency> {
     let feature = parent(before, level).filter(|(heading, _)| FEATURE.is_match(&heading.text));
     feature.map(|(_, lines)| super::fields::read(lines, false).needs).unwrap_or_default()
 }

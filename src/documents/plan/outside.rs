@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::dependencies::Need;
+use super::dependencies::Dependency;
 use super::headings::{ID, Section, canonical, names_a_phase};
 use super::{Fault, Phase, fields, shell};
 use crate::documents::markdown::{Kind, Line, pattern, plain};
@@ -23,7 +23,7 @@ pub(super) fn take_in(
     lines: &[Line],
     sections: &[Section<'_>],
     phases: &mut [Phase],
-    needs: &mut [Vec<Need>],
+    needs: &mut [Vec<Dependency>],
 ) -> Result<(), Fault> {
     let is_inside = |line: &Line| {
         sections
@@ -38,7 +38,7 @@ pub(super) fn take_in(
             continue;
         }
         let found = fields::read(std::slice::from_ref(line), false);
-        needs[at].extend(parts.get(3).map_or(found.needs, |words| vec![Need::loose(words.as_str())]));
+        needs[at].extend(parts.get(3).map_or(found.needs, |words| vec![Dependency::loose(words.as_str())]));
         if phases[at].files.is_empty() {
             phases[at].files = found.phase.files;
         }

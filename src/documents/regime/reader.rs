@@ -4,7 +4,7 @@ use serde_saphyr::Spanned;
 
 use super::Regime;
 use crate::util::text::{clip, one_line};
-use crate::util::yaml::{Mistake, Node};
+use crate::util::yaml::{Node, YamlError};
 
 const MAX_MISTAKES: usize = 20;
 /// An alternative is copied to each step that it can replace, so these two limits bound memory use.
@@ -73,7 +73,7 @@ impl<'a> Fields<'a> {
 
 #[derive(Default)]
 pub(super) struct Reader {
-    mistakes: Vec<Mistake>,
+    mistakes: Vec<YamlError>,
     pub notes: Vec<String>,
     steps: usize,
 }
@@ -90,7 +90,7 @@ impl Reader {
         if self.mistakes.len() < MAX_MISTAKES
             && !self.mistakes.iter().any(|it| (it.line, &it.sentence) == (line, &sentence))
         {
-            self.mistakes.push(Mistake { line, sentence });
+            self.mistakes.push(YamlError { line, sentence });
         }
     }
 

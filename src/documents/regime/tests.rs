@@ -40,8 +40,11 @@ scenarios:
 #[test]
 fn fingerprints_are_those_that_the_first_release_stored() {
     let scenarios = read(SAMPLE, None).unwrap().scenarios;
-    
-    assert_eq!(Vec::from_iter(scenarios.iter().map(Scenario::fingerprint)), ["3c8283b37490", "f8ed68acb021", "37517e5f3dc6"]);
+
+    assert_eq!(
+        Vec::from_iter(scenarios.iter().map(Scenario::fingerprint)),
+        ["3c8283b37490", "f8ed68acb021", "37517e5f3dc6"]
+    );
 }
 
 fn with_steps(steps: &str) -> Result<Regime, Vec<String>> {

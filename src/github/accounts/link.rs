@@ -58,7 +58,7 @@ enum LinkPurpose {
     Dashboard(String),
 }
 
-pub(crate) enum Arrival {
+pub(crate) enum CallbackOutcome {
     Linked(Person),
     SignedIn { cookie: String, path: String },
 }
@@ -81,15 +81,15 @@ impl Accounts {
             .filter(|invitation| Timestamp::now() < invitation.until)
             .ok_or(LinkError::Invitation)?
             .person;
-        Ok(self.set_out(LinkPurpose::Link(person)))
+        Ok(self.start_oauth(LinkPurpose::Link(person)))
     }
 
     /// Like [`begin`](Self::begin), but starts a sign-in that leads to the dashboard page at `path`.
     pub(crate) fn begin_sign_in(&self, path: String) -> (Url, String) {
-        self.set_out(LinkPurpose::Dashboard(path))
+        self.start_oauth(LinkPurpose::Dashboard(path))
     }
 
-    fn set_out(&self, errand: LinkPurpose) -> (Url, String) {
+    fn start_oauth(&self, errand: LinkPurpose) -> (Url, String) {
         let until = Timestamp::now() + SIGN_IN_LIFETIME;
         let sign_in = SignIn { errand, state: random_text(), verifier: random_text(), until };
         let challenge = BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(&sign_in.verifier));
@@ -100,7 +100,12 @@ impl Accounts {
 
     /// Handles the OAuth callback. A sign-in starts a dashboard session. An account link stores the tokens
     /// and wakes the runs that wait for them.
-    pub(crate) async fn finish(&self, cookie: &str, state: &str, code: &str) -> Result<Arrival, LinkError> {
+    pub(crate) async fn finish(
+        &self,
+        cookie: &str,
+        state: &str,
+        code: &str,
+    ) -> Result<CallbackOutcome, LinkError> {
         let sign_in = self.vault.open::<SignIn>("sign-in", cookie);
         let sign_in = sign_in
             .filter(|sign_in| sign_in.state == state && Timestamp::now() < sign_in.until)
@@ -111,7 +116,7 @@ impl Accounts {
             LinkPurpose::Dashboard(path) => {
                 let cookie =
                     self.start_session(person, tokens.access_token).await.map_err(github::Error::from)?;
-                return Ok(Arrival::SignedIn { cookie, path });
+                return Ok(CallbackOutcome::SignedIn { cookie, path });
             }
             LinkPurpose::Link(invited) if invited.id != person.id => {
                 return Err(LinkError::OtherAccount { invited: invited.login, came: person.login });
@@ -123,6 +128,6 @@ impl Accounts {
             self.store.answer(&question(&person), "linked").await
         };
         store.await.map_err(github::Error::from)?;
-        Ok(Arrival::Linked(person))
+        Ok(CallbackOutcome::Linked(person))
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use link::{
-    Arrival, CALLBACK_PATH, INVITATION_LIFETIME, LINK_PATH, LinkError, SIGN_IN_LIFETIME, question,
+    CALLBACK_PATH, CallbackOutcome, INVITATION_LIFETIME, LINK_PATH, LinkError, SIGN_IN_LIFETIME, question,
 };
 use secrecy::{ExposeSecret, SecretString};
 pub(crate) use session::{SESSION_LIFETIME, Session};

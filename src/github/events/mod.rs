@@ -37,18 +37,18 @@ pub(crate) enum Event {
         author: Option<String>,
         sender: Option<String>,
         #[serde(default)]
-        news: News,
+        news: AnnouncedState,
     },
     Pushed {
         author: Option<String>,
         sender: Option<String>,
         #[serde(default)]
-        news: News,
+        news: AnnouncedState,
     },
     Retargeted {
         sender: Option<String>,
         #[serde(default)]
-        news: News,
+        news: AnnouncedState,
     },
     /// A push to a branch. `before` is `None` if the branch is new.
     BranchPushed { branch: String, before: Option<Sha>, head: Sha },
@@ -71,7 +71,7 @@ pub(crate) enum Event {
 
 /// What an event says of its pull request, which GitHub's API may not show yet.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct News {
+pub(crate) struct AnnouncedState {
     pub(super) head: Option<Sha>,
     pub(super) update: Option<Update>,
 }
@@ -241,7 +241,7 @@ fn pushed(Payload { before, after, pull_request, sender, .. }: Payload) -> Optio
     let update = before.as_deref().zip(after.as_deref()).map(|(before, after)| [field::HEAD, before, after]);
     let news = news(&pull_request, update);
     // Prefer `after`, because the payload's pull request can still show the old head.
-    let news = News { head: after.and_then(|after| after.try_into().ok()).or(news.head), ..news };
+    let news = AnnouncedState { head: after.and_then(|after| after.try_into().ok()).or(news.head), ..news };
     Some(Event::Pushed {
         author: ready_author(pull_request),
         sender: sender.map(|sender| sender.login),
@@ -249,9 +249,9 @@ fn pushed(Payload { before, after, pull_request, sender, .. }: Payload) -> Optio
     })
 }
 
-fn news(pull_request: &Subject, update: Option<[&str; 3]>) -> News {
+fn news(pull_request: &Subject, update: Option<[&str; 3]>) -> AnnouncedState {
     let update = update.map(|words| words.map(str::to_owned));
-    News {
+    AnnouncedState {
         head: pull_request.head.as_ref().and_then(|head| head.sha.clone()?.try_into().ok()),
         update: update.map(|[field, before, after]| Update { field, before, after }),
     }
@@ -283,7 +283,7 @@ fn commented(place: CommentRef, comment: Comment) -> Option<Event> {
     let body = comment.body.filter(|body| Marker::of(body).is_none())?;
     let invocations = slash::find(&body);
     if invocations.is_empty() {
-        let is_reply = comment.in_reply_to_id.is_some() && !small_talk::is_all_of(&body);
+        let is_reply = comment.in_reply_to_id.is_some() && !small_talk::is_small_talk(&body);
         return is_reply.then_some(Event::Replied { comment: place, author: login });
     }
     Some(Event::Commented { comment: place, author: Person { id, login }, invocations })

@@ -169,8 +169,8 @@ impl Permit {
 
     pub(super) fn note_failure(&self, error: &ModelError) {
         self.queue.change(|state| {
-            if error.may_be_crowded {
-                state.pace.crowd_out(self.id);
+            if error.may_be_concurrency_limit {
+                state.pace.reduce_concurrency(self.id);
             }
             if error.kind == Kind::RateLimited {
                 state.pace.refuse(self.id, error.retry_after, Instant::now());

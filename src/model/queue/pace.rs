@@ -147,7 +147,7 @@ impl Pace {
     }
 
     /// Records a refusal that may be due to too many concurrent calls, and limits concurrency to match.
-    pub(super) fn crowd_out(&mut self, id: u64) {
+    pub(super) fn reduce_concurrency(&mut self, id: u64) {
         self.burst = 1;
         let others = Vec::from_iter(self.calls.iter().filter(|call| call.id != id));
         if others.iter().any(|call| call.is_accepted) {

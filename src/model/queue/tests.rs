@@ -88,7 +88,7 @@ fn run(limiter: Limiter, hints: Hints, sizes: &[u64], length: Duration) -> (usiz
             waiting.pop_front();
         } else {
             refusals += 1;
-            pace.crowd_out(id);
+            pace.reduce_concurrency(id);
             pace.refuse(id, (!is_crowded).then(|| server.time_until(tokens as f64, seconds)), now);
             pace.end(id);
         }

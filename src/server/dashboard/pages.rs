@@ -9,7 +9,7 @@ use url::form_urlencoded::Serializer;
 
 use super::visitor::Visitor;
 use crate::commands::e2e;
-use crate::commands::e2e::report::Taken;
+use crate::commands::e2e::report::StepResult;
 use crate::github::Right;
 use crate::server::page::{Frame, Notice, render};
 use crate::service::history::{Overview, RunDetail, RunSummary, STATES, Transcript};
@@ -45,7 +45,7 @@ impl Selection {
         Ok(Self { ids, names: all.into_iter().filter_map(|repository| repository.name).collect() })
     }
 
-    fn sight(&self, visitor: &Visitor) -> Visibility<'_> {
+    fn visibility(&self, visitor: &Visitor) -> Visibility<'_> {
         Visibility::Person { id: visitor.session.person.id, repositories: &self.ids }
     }
 }
@@ -67,7 +67,7 @@ pub(super) async fn list(visitor: Visitor, Query(choice): Query<Choice>) -> Resu
     let state = STATES.iter().map(|(state, _)| *state).find(|state| *state == choice.state);
     let filter = Filter { repository: None, state, before: choice.before };
     let mut runs = visitor
-        .stored(visitor.service.store.list_runs(selection.sight(&visitor), &filter, PAGE + 1).await)?;
+        .stored(visitor.service.store.list_runs(selection.visibility(&visitor), &filter, PAGE + 1).await)?;
     let older = runs.get(PAGE).map(|next| {
         let pairs = [
             ("repository", &choice.repository),
@@ -99,7 +99,8 @@ struct OverviewPage {
 
 pub(super) async fn overview(visitor: Visitor, Query(choice): Query<Choice>) -> Result<Response, Notice> {
     let selection = Selection::of(&visitor, &choice.repository).await?;
-    let overview = visitor.stored(Overview::read(&visitor.service.store, selection.sight(&visitor)).await)?;
+    let overview =
+        visitor.stored(Overview::read(&visitor.service.store, selection.visibility(&visitor)).await)?;
     Ok(render(&OverviewPage { frame: visitor.frame, choice, repositories: selection.names, overview }))
 }
 
@@ -114,7 +115,7 @@ struct RunPage {
 }
 
 impl RunPage {
-    fn evidence_of(&self, step: &Taken) -> Vec<(&'static str, String)> {
+    fn evidence_of(&self, step: &StepResult) -> Vec<(&'static str, String)> {
         let root = format!("{}/runs/{}/evidence", self.frame.base, self.detail.entry.run.id);
         if self.can_write { step.files(&root) } else { Vec::new() }
     }

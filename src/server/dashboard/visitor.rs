@@ -19,7 +19,7 @@ use crate::store::{Listed, RunId, StoreError};
 pub(crate) const SESSION: Cookie = Cookie { name: "conclave_session", life: SESSION_LIFETIME };
 /// How long a visitor's rights are cached for viewing pages. An action always asks GitHub again.
 const RIGHTS_HOLD_FOR: Duration = Duration::from_secs(60);
-const PATIENCE: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 
 /// Caches visitors' rights, by session id.
 #[derive(Default)]
@@ -129,7 +129,7 @@ impl Visitor {
 
     async fn ask<T>(&self, question: impl Future<Output = Result<T, github::Error>>) -> Result<T, Notice> {
         let silence = |_| Err(github::Error::Unavailable("it did not answer in time".into()));
-        match tokio::time::timeout(PATIENCE, question).await.unwrap_or_else(silence) {
+        match tokio::time::timeout(TIMEOUT, question).await.unwrap_or_else(silence) {
             Ok(answer) => Ok(answer),
             Err(github::Error::Refused { status: 401, .. }) => {
                 self.stored(self.service.store.end_session(&self.session.id).await)?;

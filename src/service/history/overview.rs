@@ -36,16 +36,16 @@ pub(crate) struct Role {
 }
 
 impl Overview {
-    pub(crate) async fn read(store: &Store, sight: Visibility<'_>) -> Result<Self, StoreError> {
+    pub(crate) async fn read(store: &Store, visibility: Visibility<'_>) -> Result<Self, StoreError> {
         let first = figures::now() / DAY_MILLISECONDS - DAYS + 1;
-        let stored = store.spent_by_day(sight, first).await?;
+        let stored = store.spent_by_day(visibility, first).await?;
         let days = Vec::from_iter((first..first + DAYS).map(|day| {
             let midnight = jiff::Timestamp::from_millisecond(day * DAY_MILLISECONDS).unwrap_or_default();
             let spent = stored.iter().find(|it| it.day == day).map(|it| it.spent).unwrap_or_default();
             Day { date: jiff::tz::Offset::UTC.to_datetime(midnight).date(), spent }
         }));
         let total = days.iter().fold(Spent::default(), |total, day| total + day.spent);
-        Ok(Self { days, total, roles: roles(&store.all_findings(sight).await?) })
+        Ok(Self { days, total, roles: roles(&store.all_findings(visibility).await?) })
     }
 
     /// Whether the chart shows dollars. If no call has a price, it shows tokens.

@@ -1,8 +1,8 @@
 //! Periodic maintenance: deleting removed repositories, pruning, and redelivering failed webhooks.
 
-mod departures;
 mod pruning;
 mod redelivery;
+mod uninstalls;
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ const PRUNING_INTERVAL: Duration = Duration::from_hours(1);
 /// Runs the maintenance tasks forever. Each is safe to cancel at any point.
 pub(crate) async fn run(service: &Service) {
     tokio::join!(
-        repeat("look for removed repositories", DEPARTURES_INTERVAL, || departures::settle(service)),
+        repeat("look for removed repositories", DEPARTURES_INTERVAL, || uninstalls::settle(service)),
         repeat("prune", PRUNING_INTERVAL, || pruning::prune(service)),
         redelivery::run(service),
     );

@@ -96,9 +96,9 @@ async fn handed_to_a_worker(store: &Store, count: usize) -> Vec<RunId> {
     };
     let collect = async {
         let mut handed = Vec::new();
-        let patience =
+        let retry_policy =
             |handed: &[RunId]| if handed.len() < count { LONG } else { Duration::from_millis(200) };
-        while let Ok(Some(run)) = tokio::time::timeout(patience(&handed), receiver.recv()).await {
+        while let Ok(Some(run)) = tokio::time::timeout(retry_policy(&handed), receiver.recv()).await {
             handed.push(run);
         }
         handed

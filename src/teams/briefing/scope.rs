@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::rows::{self, Row, Rows};
 use super::skips;
-use crate::agent::Reading;
+use crate::agent::ParsedAnswer;
 use crate::finding::{Place, Span};
 use crate::policy::{PathSet, Policy};
 use crate::repo::{Attributes, ChangedFile, Content, GitError, Snapshot, Tree};
@@ -35,7 +35,7 @@ impl Reviewed {
     }
 
     /// Whether every missed file is part of the change. One may not be, as a finding can quote any file.
-    pub(crate) fn can_make_up(&self) -> bool {
+    pub(crate) fn missed_are_in_change(&self) -> bool {
         self.missed.iter().all(|path| self.snapshot.file(path).is_some())
     }
 
@@ -51,7 +51,7 @@ pub(crate) struct Part<'a> {
     pub file: &'a ChangedFile,
     pub(super) rows: Vec<Row>,
     /// Whether other parts hold more of the file's diff.
-    pub(super) is_piece: bool,
+    pub(super) is_chunk: bool,
     /// Whether to review this part last, as it could use up every review's budget and starve other files.
     pub(super) goes_last: bool,
 }
@@ -74,7 +74,7 @@ pub(crate) enum Coverage {
 
 impl Coverage {
     /// Derives the coverage from each reviewer's answer, which is `None` if it gave none.
-    pub(crate) fn of<A>(answers: &[Option<Reading<A>>]) -> Self {
+    pub(crate) fn of<A>(answers: &[Option<ParsedAnswer<A>>]) -> Self {
         match answers {
             [] => Self::None(SkipReason::NoRole),
             _ if answers.iter().all(Option::is_none) => Self::None(SkipReason::NoAnswer),
@@ -180,7 +180,7 @@ impl<'a> ReviewScope<'a> {
             report.cut_lines = rows.rows.iter().filter(|row| shown(row, room).text != row.text).count();
             let pieces = pieces(file, rows, room).into_iter();
             parts.extend(
-                pieces.map(|part| Part { goes_last: part.is_piece || report.is_partly_reviewed, ..part }),
+                pieces.map(|part| Part { goes_last: part.is_chunk || report.is_partly_reviewed, ..part }),
             );
         }
         parts
@@ -225,6 +225,6 @@ fn pieces<'a>(file: &'a ChangedFile, rows: &Rows, room: usize) -> Vec<Part<'a>> 
         length += row.text.len() + 1;
         piece.push(row);
     }
-    let is_piece = !pieces.is_empty();
-    pieces.into_iter().chain([piece]).map(|rows| Part { file, rows, is_piece, goes_last: false }).collect()
+    let is_chunk = !pieces.is_empty();
+    pieces.into_iter().chain([piece]).map(|rows| Part { file, rows, is_chunk, goes_last: false }).collect()
 }

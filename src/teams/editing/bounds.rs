@@ -65,9 +65,9 @@ pub(crate) enum Refusal {
 }
 
 /// The files that may be edited.
-pub(crate) struct Bounds(BTreeMap<String, Page>);
+pub(crate) struct Bounds(BTreeMap<String, EditableFile>);
 
-pub(super) struct Page {
+pub(super) struct EditableFile {
     /// The file's text, with secrets masked.
     pub text: String,
     /// The stored bytes, if they are not UTF-8.
@@ -91,7 +91,7 @@ impl Bounds {
             let legacy = if file.is_utf8 { None } else { Some(snapshot.tree.unmasked(&file.path).await?) };
             pages.insert(
                 file.path.clone(),
-                Page { text: file.after.text.clone(), legacy, open: open.collect() },
+                EditableFile { text: file.after.text.clone(), legacy, open: open.collect() },
             );
         }
         Ok(Self(pages))
@@ -135,12 +135,12 @@ impl Bounds {
             let text = if tree.contains(path) { tree.text_if_any(path).await? } else { Some(String::new()) };
             let Some(text) = text else { continue };
             let legacy = Some(tree.unmasked(path).await?).filter(|bytes| str::from_utf8(bytes).is_err());
-            pages.insert(path.clone(), Page { text, legacy, open });
+            pages.insert(path.clone(), EditableFile { text, legacy, open });
         }
         Ok(Self(pages))
     }
 
-    pub(super) fn page(&self, path: &str) -> Result<&Page, Refusal> {
+    pub(super) fn page(&self, path: &str) -> Result<&EditableFile, Refusal> {
         if is_protected(path) {
             return Err(Refusal::Protected);
         }
@@ -186,7 +186,7 @@ pub(crate) fn can_be_a_file(tree: &Tree, path: &str) -> bool {
 
 /// Turns a replacement into splices of only the lines that differ, so that the others keep their bytes.
 fn splices(
-    page: &Page,
+    page: &EditableFile,
     Replacement { line, old, new, .. }: &Replacement<'_>,
 ) -> Result<Vec<Splice>, Refusal> {
     let text = String::from_iter(page.text.lines().flat_map(|line| [line, "\n"]));
@@ -212,7 +212,7 @@ fn splices(
     if splices.is_empty() { Err(Refusal::Idle) } else { Ok(splices) }
 }
 
-impl Page {
+impl EditableFile {
     /// Checks that a fix may make this splice.
     pub(super) fn check(&self, Splice { range, lines }: &Splice) -> Result<(), Refusal> {
         let (new, mut old) = (lines.join("\n"), self.text.lines().take(range.end).skip(range.start));

@@ -7,7 +7,7 @@ use crate::agent::RunContext;
 use crate::policy::gate::Purpose;
 use crate::repo::splice::Splice;
 use crate::repo::{DELETION, Edits, Tree, encoding};
-use crate::sandbox::{self, ExitReason, Ran, Sandbox, Workspace};
+use crate::sandbox::{self, CommandOutput, ExitReason, Sandbox, Workspace};
 use crate::teams::Error;
 
 const NO_PROGRAM: &str = "a program that it needs is not in the sandbox";
@@ -55,8 +55,9 @@ impl Trial<'_> {
         let commands = self.commands;
         let after = self.run_all(sandbox, &mut edits, commands).await?;
         // Commands that passed run again too, since a later one may need their output files.
-        let is_compared =
-            |(command, ran): (&ShellCommand, &Ran)| !ran.passed() && command.purpose != Purpose::Condition;
+        let is_compared = |(command, ran): (&ShellCommand, &CommandOutput)| {
+            !ran.passed() && command.purpose != Purpose::Condition
+        };
         let repeated = commands.iter().zip(&after).rposition(is_compared).map_or(0, |last| last + 1);
         let before = match repeated {
             0 => Vec::new(),
@@ -77,7 +78,7 @@ impl Trial<'_> {
         sandbox: &Sandbox,
         edits: &mut Edits,
         commands: &[ShellCommand],
-    ) -> Result<Vec<Ran>, sandbox::Error> {
+    ) -> Result<Vec<CommandOutput>, sandbox::Error> {
         let mut revision = self.tree.revise(edits).await?;
         let (workspace, mut results) = (sandbox.open(&revision.snapshot.tree).await?, Vec::new());
         for stage in commands.chunk_by(|one, next| one.purpose == next.purpose) {
@@ -88,13 +89,14 @@ impl Trial<'_> {
                 error.into_reason()?;
                 let output =
                     "An earlier command left the files so that they could not be put back.".to_owned();
-                results.resize(commands.len(), Ran { end: ExitReason::NOT_STARTED, output });
+                results.resize(commands.len(), CommandOutput { end: ExitReason::NOT_STARTED, output });
                 break;
             }
             for command in stage {
                 results.push(command.run(&workspace).await?);
             }
-            if stage[0].purpose == Purpose::Format && results.iter().rev().take(stage.len()).all(Ran::passed)
+            if stage[0].purpose == Purpose::Format
+                && results.iter().rev().take(stage.len()).all(CommandOutput::passed)
             {
                 self.take_formatting(&workspace, edits).await?;
                 revision = self.tree.revise(edits).await?;
@@ -161,7 +163,7 @@ impl ShellCommand {
         Self { purpose, line: self.line.clone() }
     }
 
-    pub(crate) async fn run(&self, workspace: &Workspace<'_>) -> Result<Ran, sandbox::Error> {
+    pub(crate) async fn run(&self, workspace: &Workspace<'_>) -> Result<CommandOutput, sandbox::Error> {
         if self.purpose == Purpose::Setup {
             workspace.set_up(&self.line).await
         } else {

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::outcome::Validation;
-use crate::agent::{Agents, Answer, Briefing, Dialogue, Kit, Means, RunContext, Task, lenient};
+use crate::agent::{Agents, Answer, AskOptions, Briefing, Dialogue, RunContext, Task, Toolset, lenient};
 use crate::policy::role;
 use crate::repo::Revision;
 use crate::teams::Error;
@@ -57,7 +57,7 @@ pub(crate) async fn read(
 pub(crate) struct Reader<'a> {
     pub role: &'static str,
     pub label: String,
-    pub kit: Option<&'a dyn Kit>,
+    pub kit: Option<&'a dyn Toolset>,
     pub earlier: &'a Dialogue,
 }
 
@@ -88,7 +88,7 @@ impl Reader<'_> {
             Vec::from_iter(is_silent.then(|| "Approve, or give an objection.".to_owned()))
         };
         let agents = Agents { context, briefing, tree: &revision.snapshot.tree };
-        let means = Means { kit: self.kit, sequel: Some((self.earlier, &task.instructions)) };
+        let means = AskOptions { kit: self.kit, sequel: Some((self.earlier, &task.instructions)) };
         let reading = match agents.ask_with(means, &task, unexplained).await? {
             Ok(reading) => reading,
             Err(failure) => return Ok((Validation::Missing(failure.to_string()), Dialogue::default())),

@@ -55,9 +55,9 @@ impl<'a> Candidates<'a> {
         self.entries.iter().position(|entry| entry.id.eq_ignore_ascii_case(id.trim()))
     }
 
-    fn note(&mut self, id: &str, speaker: String, words: &str) {
+    fn note(&mut self, id: &str, target: String, words: &str) {
         if let Some(at) = self.position(id) {
-            self.entries[at].debate.push((speaker, clip(words, MAX_REASON_LEN)));
+            self.entries[at].debate.push((target, clip(words, MAX_REASON_LEN)));
         }
     }
 
@@ -208,7 +208,7 @@ pub(crate) fn listing(entries: &[&Candidate], with_history: bool) -> String {
         let mut text = format!("## {id}: {}", excerpts::in_full(finding));
         if with_history {
             text += &format!("Raised by: {}\n", finding.raised_by.join(", "));
-            text.extend(debate.iter().map(|(speaker, words)| format!("{speaker}:\n{}", quoted(words))));
+            text.extend(debate.iter().map(|(target, words)| format!("{target}:\n{}", quoted(words))));
         }
         text + neighbours
     };

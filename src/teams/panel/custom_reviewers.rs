@@ -12,7 +12,7 @@ pub(crate) fn tasks<'a>(
 ) -> impl Iterator<Item = (&'a CustomReviewer, Task)> {
     custom_reviewers.iter().filter_map(move |custom_reviewer| {
         let instructions =
-            include_str!("guest.md").trim().replace("{area}", custom_reviewer.area.as_ref().ok()?)
+            include_str!("custom-reviewer.md").trim().replace("{area}", custom_reviewer.area.as_ref().ok()?)
                 + " "
                 + ending;
         let (role, label) = (custom_reviewer.role.clone().into(), custom_reviewer.role.clone());

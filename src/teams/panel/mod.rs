@@ -2,21 +2,21 @@
 //! the candidates, the challenger, and the points that were raised before.
 
 mod answers;
+mod batches;
 mod candidates;
 pub(crate) mod custom_reviewers;
-mod hearings;
 mod stances;
 mod topics;
 
 pub(crate) use answers::{Overview, Submitted, Verdict, Verdicts};
+pub(crate) use batches::{batches, challenge, judge};
 pub(crate) use candidates::{Candidate, Candidates, listing};
 use futures::{StreamExt, TryStreamExt};
-pub(crate) use hearings::{challenge, hearings, judge};
 pub(crate) use stances::{Point, Stances};
 pub(crate) use topics::{Topic, Topics, checked};
 
 use super::briefing::Coverage;
-use crate::agent::{Agents, Answer, Briefing, Reading, RunContext, Task};
+use crate::agent::{Agents, Answer, Briefing, ParsedAnswer, RunContext, Task};
 use crate::finding::{Place, Stage};
 use crate::model::ToolSpec;
 use crate::policy::role;
@@ -95,7 +95,7 @@ impl<'a> Panel<'a> {
         tasks: &[Task],
         brief: impl Fn(usize) -> String,
         problems: impl Fn(usize, &A) -> Vec<String> + Copy,
-    ) -> Result<Vec<Option<Reading<A>>>, Error> {
+    ) -> Result<Vec<Option<ParsedAnswer<A>>>, Error> {
         let briefings = Vec::from_iter((0..tasks.len()).map(|index| self.briefing(brief(index))));
         let agents = Vec::from_iter(briefings.iter().map(|briefing| Agents {
             context: self.context,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::checks;
-use crate::conversation::trail::Trail;
+use crate::conversation::trail::PlaceTracker;
 use crate::conversation::{FindingState, Marker, Remark, Stamp, Thread, ThreadCheck, TrackedFinding};
 use crate::finding::{Dropped, Finding, Place, Stage};
 use crate::repo::{GitError, Snapshot};
@@ -40,7 +40,7 @@ pub(crate) struct Topics<'a>(pub Vec<Topic<'a>>);
 impl<'a> Topics<'a> {
     pub(crate) async fn locate(snapshot: &Snapshot, background: &'a Background) -> Result<Self, GitError> {
         let Background { conversation, known, .. } = background;
-        let (mut topics, mut trail) = (Self::default(), Trail::new(snapshot));
+        let (mut topics, mut trail) = (Self::default(), PlaceTracker::new(snapshot));
         let has_returned = |fixed: &TrackedFinding| {
             known.iter().any(|later| later.finding.returns == Some(fixed.finding.number))
         };
@@ -258,7 +258,7 @@ impl Topic<'_> {
     }
 
     fn words(&self) -> String {
-        let said = |remark: &Remark| format!("{}: {}", remark.speaker(), remark.text.trim());
+        let said = |remark: &Remark| format!("{}: {}", remark.target(), remark.text.trim());
         let opening = match self.known {
             Some(TrackedFinding { finding, .. }) => {
                 Some(format!("{}. {}", finding.title, finding.explanation))

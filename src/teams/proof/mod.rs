@@ -12,13 +12,13 @@ use super::briefing::quoted;
 use super::editing::commands::{self, ShellCommand};
 use super::panel::{CHALLENGER, Verdicts, label};
 use crate::agent::{Agents, Answer, Briefing, RunContext, Task};
-use crate::finding::proof::{Experiment, Proof, SecondLook, Showing, Test};
+use crate::finding::proof::{Experiment, Proof, SecondLook, Test, TestOutcome};
 use crate::model::ToolSpec;
 use crate::policy::gate::Purpose;
 use crate::policy::{Commands, role};
 use crate::repo::splice::{self, Splice};
 use crate::repo::{Edits, GitError, Tree, encoding};
-use crate::sandbox::{self, Ran, Sandbox};
+use crate::sandbox::{self, CommandOutput, Sandbox};
 use crate::util::text::{clip, one_line};
 
 const ROLE: &str = role::PROVER;
@@ -61,12 +61,12 @@ impl Prover<'_> {
     ) -> Result<Proof, Error> {
         let mut proof = self.try_to_reproduce(number, claim).await?;
         if let Proof::Ran(experiment) = &mut proof {
-            if experiment.showing != Showing::Reproduced {
+            if experiment.showing != TestOutcome::Reproduced {
                 experiment.second_look = self.second_look(number, claim, experiment).await?;
             } else if let Some(base) = base {
                 // The test's file is new in this change, so on the base nothing would load it.
                 if self.tree.contains(&experiment.test.path) && !base.contains(&experiment.test.path) {
-                    experiment.on_base = Some(Showing::BuildError);
+                    experiment.on_base = Some(TestOutcome::BuildError);
                     return Ok(proof);
                 }
                 let on_base = Prover { tree: base, ..*self }
@@ -97,7 +97,7 @@ impl Prover<'_> {
                 Err(why) => Proof::NotTried(why),
             };
             match proof.experiment().map(|it| it.showing) {
-                Some(Showing::Reproduced | Showing::Passed) => return Ok(proof),
+                Some(TestOutcome::Reproduced | TestOutcome::Passed) => return Ok(proof),
                 Some(_) => last = Some(proof),
                 None => return Ok(last.unwrap_or(proof)),
             }
@@ -210,7 +210,7 @@ async fn in_sandbox(
     tree: &Tree,
     setup: &[ShellCommand],
     test: &Test,
-) -> Result<Ran, sandbox::Error> {
+) -> Result<CommandOutput, sandbox::Error> {
     let workspace = sandbox.open(tree).await?;
     for command in setup {
         command.run(&workspace).await?;
@@ -226,7 +226,7 @@ fn describe(Experiment { test, showing, output, .. }: &Experiment) -> String {
         quoted(&test.code),
         quoted(&test.command),
         quoted(&test.sign),
-        if *showing == Showing::Passed { "passed" } else { "failed" },
+        if *showing == TestOutcome::Passed { "passed" } else { "failed" },
         quoted(output)
     )
 }

@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use crate::finding::proof::Showing;
-use crate::sandbox::{ExitReason, Ran};
+use crate::finding::proof::TestOutcome;
+use crate::sandbox::{CommandOutput, ExitReason};
 
 /// What compilers, loaders and test runners print when the test never got to run.
 static BUILD_ERROR: LazyLock<Regex> = LazyLock::new(|| {
@@ -49,7 +49,7 @@ pub(super) fn is_in_a_name(sign: &str, code: &str) -> bool {
 
 /// Classifies the run. `sources` are the lines of code that contain the sign: a traceback may quote them
 /// whatever went wrong, so they do not count.
-pub(super) fn of(sign: &str, sources: &[&str], ran: &Ran) -> Showing {
+pub(super) fn of(sign: &str, sources: &[&str], ran: &CommandOutput) -> TestOutcome {
     let is_echo = |line: &str, source: &str| {
         // A source line that is only the sign looks like the real message, but no words precede its echo.
         let is_bare = source.trim_matches(['"', '\'', '`', ',']) == sign;
@@ -63,14 +63,14 @@ pub(super) fn of(sign: &str, sources: &[&str], ran: &Ran) -> Showing {
         ExitReason::Exited(0)
             if is_skipped || (NONE_RAN.is_match(&ran.output) && !SOME_RAN.is_match(&ran.output)) =>
         {
-            Showing::BuildError
+            TestOutcome::BuildError
         }
-        ExitReason::Exited(0) => Showing::Passed,
+        ExitReason::Exited(0) => TestOutcome::Passed,
         end if end.could_not_start() || is_unloaded || BUILD_ERROR.is_match(&ran.output) => {
-            Showing::BuildError
+            TestOutcome::BuildError
         }
-        ExitReason::Exited(_) if ran.output.lines().any(is_sign) => Showing::Reproduced,
-        _ => Showing::OtherFailure,
+        ExitReason::Exited(_) if ran.output.lines().any(is_sign) => TestOutcome::Reproduced,
+        _ => TestOutcome::OtherFailure,
     }
 }
 
@@ -85,30 +85,34 @@ mod tests {
         let source = r#"assert total(4, 10) == 0, "the total is negative""#;
         let (passed, failed) = (ExitReason::Exited(0), ExitReason::Exited(1));
         for (end, output, showing) in [
-            (failed, format!("    {source}\nAssertionError: {SIGN}"), Showing::Reproduced),
+            (failed, format!("    {source}\nAssertionError: {SIGN}"), TestOutcome::Reproduced),
             (
                 failed,
                 format!("    except ImportError:\n  name: 'SyntaxError'\nSyntaxError: {SIGN}"),
-                Showing::Reproduced,
+                TestOutcome::Reproduced,
             ),
-            (passed, SIGN.into(), Showing::Passed),
-            (passed, "test result: ok. 0 passed\ntest result: ok. 1 passed".into(), Showing::Passed),
-            (passed, "ok  \tshop\t0.1s\n?   \tshop/cmd\t[no test files]".into(), Showing::Passed),
-            (failed, format!(">   {source}\nTypeError: total() takes 1 argument"), Showing::OtherFailure),
-            (ExitReason::OutOfTime, SIGN.into(), Showing::OtherFailure),
-            (failed, format!("{SIGN}\nE   SyntaxError: invalid syntax"), Showing::BuildError),
-            (ExitReason::Exited(101), format!("error[E0425]: x\n2 | {SIGN}"), Showing::BuildError),
-            (failed, format!("{SIGN}\nFAIL shop [build failed]"), Showing::BuildError),
-            (ExitReason::Exited(127), format!("{SIGN}: not found"), Showing::BuildError),
-            (passed, "test result: ok. 0 passed; 3 filtered out".into(), Showing::BuildError),
-            (passed, "Ran 1 test in 0.0s\n\nOK (skipped=1)".into(), Showing::BuildError),
-            (failed, format!("  error: '{SIGN}'"), Showing::Reproduced),
-            (failed, format!("> 4 |   '{SIGN}'"), Showing::OtherFailure),
-            (passed, "# pass 0\n# skipped 1".into(), Showing::BuildError),
-            (passed, "ok  \tshop\t0.1s [no tests to run]".into(), Showing::BuildError),
+            (passed, SIGN.into(), TestOutcome::Passed),
+            (passed, "test result: ok. 0 passed\ntest result: ok. 1 passed".into(), TestOutcome::Passed),
+            (passed, "ok  \tshop\t0.1s\n?   \tshop/cmd\t[no test files]".into(), TestOutcome::Passed),
+            (failed, format!(">   {source}\nTypeError: total() takes 1 argument"), TestOutcome::OtherFailure),
+            (ExitReason::OutOfTime, SIGN.into(), TestOutcome::OtherFailure),
+            (failed, format!("{SIGN}\nE   SyntaxError: invalid syntax"), TestOutcome::BuildError),
+            (ExitReason::Exited(101), format!("error[E0425]: x\n2 | {SIGN}"), TestOutcome::BuildError),
+            (failed, format!("{SIGN}\nFAIL shop [build failed]"), TestOutcome::BuildError),
+            (ExitReason::Exited(127), format!("{SIGN}: not found"), TestOutcome::BuildError),
+            (passed, "test result: ok. 0 passed; 3 filtered out".into(), TestOutcome::BuildError),
+            (passed, "Ran 1 test in 0.0s\n\nOK (skipped=1)".into(), TestOutcome::BuildError),
+            (failed, format!("  error: '{SIGN}'"), TestOutcome::Reproduced),
+            (failed, format!("> 4 |   '{SIGN}'"), TestOutcome::OtherFailure),
+            (passed, "# pass 0\n# skipped 1".into(), TestOutcome::BuildError),
+            (passed, "ok  \tshop\t0.1s [no tests to run]".into(), TestOutcome::BuildError),
         ] {
             assert_eq!(
-                of(SIGN, &[source, "'the total is negative'"], &Ran { end, output: output.clone() }),
+                of(
+                    SIGN,
+                    &[source, "'the total is negative'"],
+                    &CommandOutput { end, output: output.clone() }
+                ),
                 showing,
                 "{output}"
             );

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::new;
 use crate::config::{Settings, Sources};
-use crate::library::{FOLDER, Finding, Kind, Library, LibraryEntry};
+use crate::library::{Diagnostic, FOLDER, Kind, Library, LibraryEntry};
 use crate::report::Table;
 use crate::terminal::session::{OutputFlags, PlainFormat as Format};
 use crate::terminal::{Exit, config, library, print, usage};
@@ -124,8 +124,8 @@ fn check(
     let (mut mistakes, mut warnings) = (Vec::new(), Vec::new());
     for finding in entries.iter().flat_map(|entry| library.check(entry)) {
         match finding {
-            Finding::Mistake(words) => mistakes.push(ended(words)),
-            Finding::Warning(words) => warnings.push(ended(words)),
+            Diagnostic::Mistake(words) => mistakes.push(ended(words)),
+            Diagnostic::Warning(words) => warnings.push(ended(words)),
         }
     }
     if names.is_empty() {

@@ -72,7 +72,7 @@ async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
     }
     settings.create_data_dir()?;
     let agent_input = AgentInput {
-        snapshot: &branch::as_it_stands(true).await?.0,
+        snapshot: &branch::working_snapshot(true).await?.0,
         background: &Background { settings: reading, ..Background::default() },
         library: &library,
         sandbox: Ok(&settings.sandbox),

@@ -5,7 +5,7 @@ use std::io::Write;
 use clap::Args;
 use serde_json::{Value, json};
 
-use crate::library::{FOLDER, File, Finding, Library, LibraryFiles, check_name, is_built_in};
+use crate::library::{Diagnostic, FOLDER, File, Library, LibraryFiles, check_name, is_built_in};
 use crate::terminal::session::{OutputFlags, PlainFormat as Format, has_terminal, prompt};
 use crate::terminal::{Exit, config, library, print, usage};
 
@@ -80,9 +80,9 @@ fn refuse_mistakes(library_files: &LibraryFiles, name: &str, has_upstream: bool)
     match entry
         .into_iter()
         .flat_map(|entry| library.check(entry))
-        .find(|it| matches!(it, Finding::Mistake(_)))
+        .find(|it| matches!(it, Diagnostic::Mistake(_)))
     {
-        Some(Finding::Mistake(words)) => {
+        Some(Diagnostic::Mistake(words)) => {
             Err(usage(format!("nothing was written, as it would have a mistake: {words}")))
         }
         _ => Ok(()),

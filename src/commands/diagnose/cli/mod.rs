@@ -18,7 +18,7 @@ use crate::commands::e2e::report::E2eReport;
 use crate::commands::fix::cli::FixAction;
 use crate::commands::{diagnose, fix};
 use crate::config::Sources;
-use crate::logs::{Digest, Log, Problem};
+use crate::logs::{Excerpter, Log, Problem};
 use crate::report::UserReply;
 use crate::terminal::session::{PlainFormat as Format, Session};
 use crate::terminal::{Exit, Subcommands, branch, config, print, usage};
@@ -85,7 +85,7 @@ async fn run(method: Method, arguments: &Arguments, sources: &Sources) -> anyhow
         Some(scenario) => Problem { logs: [scenario.logs, told.logs].concat(), ..scenario },
         None => told,
     };
-    let (snapshot, head) = branch::as_it_stands(matches!(step, None | Some(FixAction::Edit))).await?;
+    let (snapshot, head) = branch::working_snapshot(matches!(step, None | Some(FixAction::Edit))).await?;
     if arguments.prove || step.is_some() {
         session.settings.create_data_dir()?;
     }
@@ -141,7 +141,7 @@ async fn ask(session: &Session, diagnosis: &Diagnosis) -> anyhow::Result<Option<
 }
 
 fn problem(words: &str, paths: &[PathBuf]) -> anyhow::Result<Problem> {
-    let mut problem = Problem::told(words);
+    let mut problem = Problem::from_description(words);
     let stdin = File::from(io::stdin().as_fd().try_clone_to_owned()?);
     let is_fed = stdin
         .metadata()
@@ -172,7 +172,7 @@ fn problem(words: &str, paths: &[PathBuf]) -> anyhow::Result<Problem> {
 }
 
 fn digest(mut file: &File, name: &str) -> io::Result<Log> {
-    let (mut digest, mut buffer, mut is_first) = (Digest::new(), vec![0; 64 << 10], true);
+    let (mut digest, mut buffer, mut is_first) = (Excerpter::new(), vec![0; 64 << 10], true);
     loop {
         let chunk = match file.read(&mut buffer)? {
             0 => return Ok(digest.finish(name)),

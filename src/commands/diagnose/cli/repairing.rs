@@ -78,7 +78,7 @@ impl Repairing<'_> {
             (document["fix"]["applied"], document["fix"]["outcome"]) =
                 (is_applied.into(), sentences.join("\n").into());
         }
-        let exit = if is_applied && repair.is_whole() { Exit::Done } else { Exit::Incomplete };
+        let exit = if is_applied && repair.is_complete() { Exit::Done } else { Exit::Incomplete };
         Fixed { commit: commits.pop(), ..Fixed::default() }.push_if_due(Some(self.step), snapshot, exit).await
     }
 

@@ -115,9 +115,9 @@ async fn report_failure(attempt: &Attempt<'_>, job: &DiagnoseJob, error: &RunErr
 impl DiagnoseRun<'_> {
     async fn carry_out(&self) -> Result<Ending, RunError> {
         let (attempt, comment) = (self.attempt, self.job.comment);
-        let site = attempt.site(&self.github).await?;
+        let subject = attempt.subject(&self.github).await?;
         let mut diagnosis =
-            match attempt.journal.once("start", attempt.unless_stopped(self.start(&site))).await? {
+            match attempt.journal.once("start", attempt.unless_stopped(self.start(&subject))).await? {
                 Ok(diagnosis) => diagnosis,
                 Err(why) => return self.refuse(&why).await,
             };
@@ -125,7 +125,7 @@ impl DiagnoseRun<'_> {
         let mut reply = None;
         for round in 1.. {
             let key = format!("round/{round}");
-            let advance = attempt.unless_stopped(self.advance(&site, diagnosis, reply.as_ref()));
+            let advance = attempt.unless_stopped(self.advance(&subject, diagnosis, reply.as_ref()));
             diagnosis = attempt.journal.once(&key, advance).await?;
             let (marker, text) =
                 (format!("diagnosis/{round}/{}", attempt.key), formats::comment(&diagnosis, &files));
@@ -149,9 +149,9 @@ impl DiagnoseRun<'_> {
     }
 
     /// Returns a new diagnosis, or the reply that explains why none can start.
-    async fn start(&self, site: &RunSubject) -> Result<Result<Diagnosis, String>, RunError> {
+    async fn start(&self, subject: &RunSubject) -> Result<Result<Diagnosis, String>, RunError> {
         let attempt = self.attempt;
-        let refusal = match site.pull() {
+        let refusal = match subject.pull() {
             _ if attempt.service.settings.models.main().is_none() => Some(replies::NO_MODEL_TO_DIAGNOSE),
             Some(pull) if !pull.is_open() => Some(replies::CLOSED_TO_DIAGNOSIS),
             Some(pull) if self.job.head.as_ref().is_some_and(|head| *head != pull.head.sha) => Some(""),
@@ -162,11 +162,11 @@ impl DiagnoseRun<'_> {
         };
         let problem = match refusal {
             Some(why) => Err(why),
-            None => self.problem(site).await?,
+            None => self.problem(subject).await?,
         };
         Ok(match problem {
             Ok(problem) => {
-                let commit = attempt.code_of(&self.github, site).await?.commits.head;
+                let commit = attempt.code_of(&self.github, subject).await?.commits.head;
                 Ok(Diagnosis::new(self.job.options.method, commit, problem))
             }
             Err(why) => Err(why.to_owned()),
@@ -182,24 +182,28 @@ impl DiagnoseRun<'_> {
             || kept.is_some_and(|kept| kept.is_asked && kept.diagnosis.commit == *head))
     }
 
-    async fn problem(&self, site: &RunSubject) -> Result<Result<Problem, &'static str>, RunError> {
+    async fn problem(&self, subject: &RunSubject) -> Result<Result<Problem, &'static str>, RunError> {
         let (attempt, name) = (self.attempt, &self.attempt.target.pull);
-        let (words, tested) = (&self.job.options.problem, e2e::github::keeping::last_e2e(attempt).await?);
+        let (words, tested) = (&self.job.options.problem, e2e::github::storage::last_e2e(attempt).await?);
         let scenario = |words: &str| tested.as_ref().and_then(|report| report.problem(words));
         if let Some(problem) = scenario(words) {
             return Ok(Ok(problem));
         }
-        match site {
+        match subject {
             _ if E2eReport::is_meant_by(words) => Ok(Err(replies::NO_FAILED_SCENARIO)),
-            _ if !words.is_empty() => Ok(Ok(Problem::told(words))),
+            _ if !words.is_empty() => Ok(Ok(Problem::from_description(words))),
             RunSubject::Issue(_) => {
                 let issue = self.github.issue(name, name.number).await?;
-                Ok(Ok(Problem::told(&format!("{}\n{}", issue.title, issue.body.unwrap_or_default()))))
+                Ok(Ok(Problem::from_description(&format!(
+                    "{}\n{}",
+                    issue.title,
+                    issue.body.unwrap_or_default()
+                ))))
             }
             RunSubject::Pull(pull) => {
                 let checks = attempt.client(TokenScope::Checks).await?;
                 if !checks.is_granted().await? {
-                    return Ok(Err(replies::NO_SIGHT_OF_CHECKS));
+                    return Ok(Err(replies::NO_CHECKS_PERMISSION));
                 }
                 match checks.failed_checks(name, &pull.head.sha).await? {
                     failed if failed.is_empty() => {
@@ -219,18 +223,18 @@ impl DiagnoseRun<'_> {
 
     async fn advance(
         &self,
-        site: &RunSubject,
+        subject: &RunSubject,
         diagnosis: Diagnosis,
         reply: Option<&UserReply>,
     ) -> Result<Diagnosis, RunError> {
         let (attempt, options) = (self.attempt, &self.job.options);
         let _permit = attempt.acquire_worker().await?;
         let (snapshot, settings) =
-            (attempt.code_of(&self.github, site).await?, attempt.settings(&self.github).await?);
+            (attempt.code_of(&self.github, subject).await?, attempt.settings(&self.github).await?);
         let approved = options.prove.as_ref().and_then(|prove| prove.approved.as_ref()).map(Sha::as_str);
         let command =
             if options.method == Method::Pair { "/diagnose --prove" } else { "/hypotheses --prove" };
-        let sandbox = attempt.sandbox(site.pull(), approved, command);
+        let sandbox = attempt.sandbox(subject.pull(), approved, command);
         let input = DiagnoseInput {
             snapshot: &snapshot,
             policy: &settings.policy,

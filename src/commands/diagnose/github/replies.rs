@@ -7,7 +7,7 @@ pub(super) const CLOSED_TO_DIAGNOSIS: &str =
 
 pub(super) const NO_PROBLEM: &str = "No check has failed on the latest commit, so say what goes wrong, as in `/diagnose the total is negative`.";
 
-pub(super) const NO_SIGHT_OF_CHECKS: &str = "This installation lacks the **Checks** permission, so say what goes wrong, as in `/diagnose the total is negative`.";
+pub(super) const NO_CHECKS_PERMISSION: &str = "This installation lacks the **Checks** permission, so say what goes wrong, as in `/diagnose the total is negative`.";
 
 pub(super) const NO_FAILED_SCENARIO: &str =
     "No scenario failed in the last `/e2e run` here, so there is nothing to diagnose.";

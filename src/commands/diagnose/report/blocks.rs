@@ -125,7 +125,7 @@ impl Diagnosis {
     }
 
     /// Returns the footer: the commit and the logs that were read, and the cost.
-    pub(super) fn small_print(&self) -> String {
+    pub(super) fn footer(&self) -> String {
         let logs = listed(self.problem.logs.iter().map(|log| escape::code_span(&log.name)), "and");
         let logs = if logs.is_empty() { logs } else { format!(" Logs: {logs}.") };
         let spending = crate::report::sentences::spent(self.model.as_deref(), &self.usage);

@@ -7,7 +7,7 @@ use url::Url;
 use super::blocks::FixCommand;
 use super::{Cause, Diagnosis, Hypothesis};
 use crate::finding::Citation;
-use crate::report::fit::{MAX_BODY_LEN, left_beside};
+use crate::report::fit::{MAX_BODY_LEN, remaining_room};
 use crate::report::markdown::BYLINE;
 use crate::report::{document, json, proof};
 use crate::util::escape;
@@ -21,10 +21,10 @@ pub(crate) fn comment(diagnosis: &Diagnosis, files: &Url) -> String {
     let mut sections =
         vec![format!("{BYLINE} · diagnosis"), document::markdown(&main, Some(files), MAX_BODY_LEN * 3 / 4)];
     sections.extend(diagnosis.question().map(|it| format!("{}\n\n{}", it.list(), it.how_to_answer())));
-    let small_print = format!("<sub>{}</sub>", escape::line(&diagnosis.small_print()));
-    let room = left_beside(&sections, MAX_BODY_LEN).saturating_sub(small_print.len());
+    let footer = format!("<sub>{}</sub>", escape::line(&diagnosis.footer()));
+    let room = remaining_room(&sections, MAX_BODY_LEN).saturating_sub(footer.len());
     sections.extend((!rest.is_empty()).then(|| document::markdown(&rest, Some(files), room)));
-    sections.push(small_print);
+    sections.push(footer);
     sections.join("\n\n")
 }
 
@@ -37,13 +37,13 @@ pub(crate) fn as_part(diagnosis: &Diagnosis, label: &str, subject: &str) -> Vec<
 pub(crate) fn markdown(diagnosis: &Diagnosis) -> String {
     let blocks = Vec::from_iter(diagnosis.blocks(IN_THE_TERMINAL).into_iter().flatten());
     let body = document::markdown(&blocks, None, usize::MAX);
-    format!("## Conclave diagnosis\n\n{body}\n\n<sub>{}</sub>\n", escape::line(&diagnosis.small_print()))
+    format!("## Conclave diagnosis\n\n{body}\n\n<sub>{}</sub>\n", escape::line(&diagnosis.footer()))
 }
 
 /// Renders the diagnosis as plain text, without the sections that a comment folds away.
 pub(crate) fn text(diagnosis: &Diagnosis) -> String {
     let [mut blocks, _] = diagnosis.blocks(IN_THE_TERMINAL);
-    blocks.extend(document::paragraph("", &diagnosis.small_print()));
+    blocks.extend(document::paragraph("", &diagnosis.footer()));
     document::text(&blocks) + "\n"
 }
 

@@ -78,7 +78,7 @@ impl Repair {
         self.steps.iter().filter(|step| step.obstacle.is_none())
     }
 
-    pub(crate) fn is_whole(&self) -> bool {
+    pub(crate) fn is_complete(&self) -> bool {
         self.fixed().count() > 0 && self.steps.iter().all(|step| step.obstacle.is_none() || step.is_gone)
     }
 

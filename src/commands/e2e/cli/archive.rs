@@ -9,8 +9,8 @@ use futures::future::BoxFuture;
 
 use crate::browser::Evidence;
 use crate::commands::e2e::EvidenceStore;
-use crate::commands::e2e::report::history::{Past, WINDOW};
-use crate::commands::e2e::report::{E2eReport, Tested};
+use crate::commands::e2e::report::history::{PastRun, WINDOW};
+use crate::commands::e2e::report::{E2eReport, ScenarioResult};
 use crate::config::Settings;
 use crate::journal::JournalError;
 use crate::report::Render;
@@ -47,7 +47,7 @@ impl Archive {
         self.0.join(digest([regime.canonicalize().as_deref().unwrap_or(regime).to_string_lossy()]))
     }
 
-    pub(super) fn history(&self, regime: &Path) -> Vec<Past> {
+    pub(super) fn history(&self, regime: &Path) -> Vec<PastRun> {
         folders(&self.of(regime))
             .iter()
             .filter_map(|run| record(run))
@@ -102,7 +102,7 @@ impl EvidenceStore for RunFolder {
             .is_ok())))
     }
 
-    fn tell(&self, scenario: &Tested) {
+    fn tell(&self, scenario: &ScenarioResult) {
         eprintln!("{}: {}", escape::visible(&scenario.name), scenario.result.name());
     }
 }

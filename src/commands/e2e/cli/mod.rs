@@ -9,7 +9,7 @@ use clap::{Args, Subcommand};
 use url::Url;
 
 use super::report::{E2eReport, TestVerdict};
-use super::{E2eInput, Survey};
+use super::{E2eInput, SetupInput};
 use crate::browser::{self, Launcher};
 use crate::commands::e2e;
 use crate::config::{SettingScope, Sources, flags};
@@ -179,7 +179,7 @@ async fn set_up(site: &Site, description: &str, replaces: bool, sources: &Source
     let url = url.ok_or_else(|| usage("name the site, as in `conclave e2e setup http://localhost:3000`"))?;
     let (launcher, tree) = (launcher(&session)?, branch::head().await.ok());
     eprintln!("Exploring the site");
-    let survey = Survey { launcher: &launcher, url: &url, description, tree: tree.as_ref() };
+    let survey = SetupInput { launcher: &launcher, url: &url, description, tree: tree.as_ref() };
     let mut proposal =
         session.with_context(async |context| e2e::propose(context, &survey).await).await.map_err(in_full)?;
     let name = file.display();

@@ -1,12 +1,12 @@
 //! `/e2e`: runs a sandboxed browser against a pull request's preview deployment.
 
-pub(crate) mod keeping;
 mod setup;
+pub(crate) mod storage;
 
 use futures::future::BoxFuture;
-pub(crate) use keeping::evidence;
-use keeping::{JournalEvidence, TESTED};
 use serde::{Deserialize, Serialize};
+pub(crate) use storage::evidence;
+use storage::{JournalEvidence, TESTED};
 use url::Url;
 
 use super::E2eInput;
@@ -109,7 +109,7 @@ async fn run(attempt: &Attempt<'_>, E2eJob { task, comment }: &E2eJob) -> Result
     let visit = E2eRun { attempt, pull: attempt.pull_request(&github).await?, github };
     match task {
         E2eTask::Report => {
-            let Some(report) = keeping::last_e2e(attempt).await? else {
+            let Some(report) = storage::last_e2e(attempt).await? else {
                 return refuse("no regime has been run on this pull request; comment `/e2e run`");
             };
             attempt.announce(*comment, &report, true).await?;
@@ -159,7 +159,7 @@ impl E2eRun<'_> {
             evidence_store: &JournalEvidence::new(&attempt.journal),
             commit: Some(self.pull.head.sha.clone()),
             evidence_root: attempt.page().map(|page| format!("{page}/evidence")),
-            earlier: &keeping::e2e_history(attempt).await?,
+            earlier: &storage::e2e_history(attempt).await?,
         };
         let mut report =
             Box::pin(e2e::run(&attempt.context(), &input)).await.map_err(CommandError::of_browser)?;

@@ -2,7 +2,7 @@
 
 use super::E2eRun;
 use crate::commands::e2e::report::RegimeProposal;
-use crate::commands::e2e::{self, Survey};
+use crate::commands::e2e::{self, SetupInput};
 use crate::documents::regime::PATH;
 use crate::github::{self, Proposed, TokenScope};
 use crate::repo::splice::Splice;
@@ -24,7 +24,7 @@ impl E2eRun<'_> {
             let ((launcher, url), _permit) =
                 (self.prepare(environment).await?, attempt.acquire_worker().await?);
             let description = self.pull.description();
-            let survey = Survey {
+            let survey = SetupInput {
                 launcher: &launcher,
                 url: &url,
                 description: &format!("{}\n\n{}", description.title, description.body),

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{E2eReport, Taken, TestVerdict, Tested};
+use super::{E2eReport, ScenarioResult, StepResult, TestVerdict};
 use crate::github::check_output::{CheckOutput, Conclusion};
 use crate::model::Usage;
 use crate::report::document::{Block, Row, list, paragraph};
@@ -36,7 +36,7 @@ impl E2eReport {
         }
     }
 
-    pub(crate) fn mark(&self, scenario: &Tested) -> &'static str {
+    pub(crate) fn mark(&self, scenario: &ScenarioResult) -> &'static str {
         let marks = [
             (&self.history.regressions, "regression"),
             (&self.history.persistent_failures, "persistent"),
@@ -93,7 +93,7 @@ impl E2eReport {
             .collect()
     }
 
-    fn failure(&self, scenario: &Tested) -> Vec<Block> {
+    fn failure(&self, scenario: &ScenarioResult) -> Vec<Block> {
         let Some(step) = scenario.failed_step() else { return Vec::new() };
         let errors = Vec::from_iter(
             scenario.steps.iter().flat_map(|step| &step.errors).rev().take(5).map(String::as_str),
@@ -114,7 +114,7 @@ impl E2eReport {
         parts.into_iter().flatten().collect()
     }
 
-    fn step_json(&self, step: &Taken) -> Value {
+    fn step_json(&self, step: &StepResult) -> Value {
         let files =
             self.evidence_root.as_ref().map(|root| step.files(root)).filter(|files| !files.is_empty());
         json!({
@@ -154,7 +154,7 @@ impl Render for E2eReport {
     }
 
     fn blocks(&self) -> Vec<Block> {
-        let row = |it: &Tested| {
+        let row = |it: &ScenarioResult| {
             [clip(&it.name, 60), it.result.name().into(), self.mark(it).into(), brief(&it.reason)]
         };
         let table = Table::new(["Scenario", "Result", "History", "Why"], self.scenarios.iter().map(row))
@@ -190,7 +190,7 @@ impl Render for E2eReport {
     }
 
     fn json(&self) -> Value {
-        let scenario = |it: &Tested| {
+        let scenario = |it: &ScenarioResult| {
             json!({
                 "name": it.name,
                 "result": it.result,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{E2eReport, TestVerdict, Tested};
+use super::{E2eReport, ScenarioResult, TestVerdict};
 use crate::repo::Sha;
 
 /// How many runs the analysis covers, including the current one.
@@ -12,7 +12,7 @@ const FAILURES_FOR_VARIATIONS: usize = 3;
 
 /// The part of a run's report that the analysis needs.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Past {
+pub(crate) struct PastRun {
     commit: Option<Sha>,
     /// Each scenario's name, digest of its steps, and verdict.
     results: Vec<(String, String, TestVerdict)>,
@@ -35,7 +35,7 @@ pub(crate) struct Variation {
     pub suggestion: String,
 }
 
-impl From<&E2eReport> for Past {
+impl From<&E2eReport> for PastRun {
     fn from(report: &E2eReport) -> Self {
         Self {
             commit: report.commit.clone(),
@@ -50,14 +50,14 @@ impl From<&E2eReport> for Past {
 
 impl Analysis {
     /// Analyses `report` with the `earlier` runs (oldest first), ignoring blocked and skipped results.
-    pub(crate) fn of(report: &E2eReport, earlier: &[Past]) -> Self {
+    pub(crate) fn of(report: &E2eReport, earlier: &[PastRun]) -> Self {
         let runs = [&earlier[earlier.len().saturating_sub(WINDOW - 1)..], &[report.into()]].concat();
         let mut analysis = Self { runs: runs.len(), ..Self::default() };
         for scenario in
             report.scenarios.iter().filter(|it| matches!(it.result, TestVerdict::Pass | TestVerdict::Fail))
         {
             let outcome =
-                |run: &'_ Past| match run.results.iter().find(|(name, ..)| *name == scenario.name)? {
+                |run: &'_ PastRun| match run.results.iter().find(|(name, ..)| *name == scenario.name)? {
                     (_, edition, verdict @ (TestVerdict::Pass | TestVerdict::Fail)) => {
                         Some((*verdict == TestVerdict::Fail, (run.commit.clone(), edition.clone())))
                     }
@@ -102,7 +102,7 @@ fn pattern<C: PartialEq>(outcomes: &[(bool, C)]) -> Option<Pattern> {
     }
 }
 
-fn variation(scenario: &Tested) -> &'static str {
+fn variation(scenario: &ScenarioResult) -> &'static str {
     match scenario.failed_step().map(|step| step.action.as_str()) {
         Some("navigate") => {
             "Add a scenario that reaches the same page by a link, and one that only opens it, to tell the route from the page."

@@ -34,7 +34,7 @@ pub(crate) struct E2eReport {
     /// Whether the site could not be reached at all.
     pub is_unavailable: bool,
     pub is_on_github: bool,
-    pub scenarios: Vec<Tested>,
+    pub scenarios: Vec<ScenarioResult>,
     pub discoveries: Vec<Discovery>,
     pub history: Analysis,
     pub notes: Vec<String>,
@@ -45,7 +45,7 @@ pub(crate) struct E2eReport {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Tested {
+pub(crate) struct ScenarioResult {
     pub name: String,
     pub result: TestVerdict,
     /// A sentence that explains the result. Empty if the scenario passed in full.
@@ -54,7 +54,7 @@ pub(crate) struct Tested {
     pub preconditions: Vec<String>,
     /// The names of the earlier scenarios that this one depends on.
     pub after: Vec<String>,
-    pub steps: Vec<Taken>,
+    pub steps: Vec<StepResult>,
     /// The page's URL and text at the last failed step.
     pub seen: String,
     /// A digest of the scenario's steps, which lets the history analysis detect an edit.
@@ -63,7 +63,7 @@ pub(crate) struct Tested {
 
 /// A step that was tried.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Taken {
+pub(crate) struct StepResult {
     /// The step's number in its scenario. 0 opens the site, and the success criteria follow the last step.
     pub number: usize,
     /// The number of the alternative that this is part of, if it is not the step itself.
@@ -85,7 +85,7 @@ pub(crate) struct Taken {
 pub(crate) struct Discovery {
     pub url: String,
     pub found_in: String,
-    pub visit: Taken,
+    pub visit: StepResult,
 }
 
 impl TestVerdict {
@@ -94,7 +94,7 @@ impl TestVerdict {
     }
 }
 
-impl Taken {
+impl StepResult {
     /// Returns the name of each part of the evidence, with its path under `root`.
     pub(crate) fn files(&self, root: &str) -> Vec<(&'static str, String)> {
         self.evidence
@@ -104,9 +104,9 @@ impl Taken {
     }
 }
 
-impl Tested {
+impl ScenarioResult {
     /// Returns the step at which the scenario failed, not counting alternatives.
-    pub(crate) fn failed_step(&self) -> Option<&Taken> {
+    pub(crate) fn failed_step(&self) -> Option<&StepResult> {
         self.steps
             .iter()
             .rfind(|step| step.alternative.is_none())
@@ -116,7 +116,7 @@ impl Tested {
     /// Returns the steps to reproduce the failure: preconditions, passed steps, then the failed step.
     pub(crate) fn reproduction(&self) -> Vec<String> {
         let Some(failed) = self.failed_step() else { return Vec::new() };
-        let has_worked = |step: &&Taken| {
+        let has_worked = |step: &&StepResult| {
             let whole =
                 self.steps.iter().filter(|it| (it.number, it.alternative) == (step.number, step.alternative));
             step.number < failed.number && whole.into_iter().all(|it| it.failure.is_none())
@@ -146,7 +146,7 @@ impl E2eReport {
             && self.how_many(TestVerdict::Fail) + self.how_many(TestVerdict::Blocked) == 0
     }
 
-    pub(crate) fn failed(&self) -> impl Iterator<Item = &Tested> {
+    pub(crate) fn failed(&self) -> impl Iterator<Item = &ScenarioResult> {
         self.scenarios.iter().filter(|scenario| scenario.result == TestVerdict::Fail)
     }
 
@@ -159,8 +159,9 @@ impl E2eReport {
     /// and `e2e` alone means the first failed scenario.
     pub(crate) fn problem(&self, words: &str) -> Option<Problem> {
         let words = words.trim().to_lowercase();
-        let is_named =
-            |it: &&Tested, name: &str| it.name.to_lowercase() == name.trim().trim_matches(['"', '\'', '`']);
+        let is_named = |it: &&ScenarioResult, name: &str| {
+            it.name.to_lowercase() == name.trim().trim_matches(['"', '\'', '`'])
+        };
         let scenario = self.failed().find(|it| {
             is_named(it, &words)
                 || words.strip_prefix("e2e").is_some_and(|name| name.is_empty() || is_named(it, name))
@@ -168,7 +169,7 @@ impl E2eReport {
         let steps = String::from_iter(
             scenario.reproduction().iter().zip(1..).map(|(step, number)| format!("\n{number}. {step}")),
         );
-        let mut problem = Problem::told(&format!(
+        let mut problem = Problem::from_description(&format!(
             "The browser test \"{}\" fails. {}\n\nIts steps:{steps}",
             scenario.name, scenario.reason
         ));

@@ -133,7 +133,7 @@ async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
         Format::Markdown => scorecard::markdown(&card),
         Format::Json => format!("{:#}\n", eval::json::render(&card)),
     })?;
-    Ok(if card.is_whole() { Exit::Done } else { Exit::Incomplete })
+    Ok(if card.is_complete() { Exit::Done } else { Exit::Incomplete })
 }
 
 impl Arguments {

@@ -66,7 +66,7 @@ fn opening(card: &Scorecard) -> String {
     let (asked, labels) = (count(card.asked, "pull request"), count(card.labels, "label"));
     let mut sentences = vec![match card.scored() {
         0 => return format!("Failed: 0 of {asked} could be scored."),
-        _ if card.is_whole() => format!("Scored {asked} with {labels}."),
+        _ if card.is_complete() => format!("Scored {asked} with {labels}."),
         scored => format!("Partial: scored {scored} of {asked}, with {labels}."),
     }];
     if !card.models.is_empty() {

@@ -3,7 +3,7 @@
 use super::{FixRun, Origin};
 use crate::commands::fix::options::Wanted;
 use crate::commands::gate;
-use crate::conversation::trail::Trail;
+use crate::conversation::trail::PlaceTracker;
 use crate::conversation::{FindingState, TrackedFinding};
 use crate::finding::Finding;
 use crate::github::CommentRef;
@@ -39,7 +39,7 @@ impl FixRun<'_> {
             Ok(chosen) => chosen,
             Err(why) => return Ok(Err(why)),
         };
-        let (mut findings, mut trail) = (Vec::new(), Trail::new(snapshot));
+        let (mut findings, mut trail) = (Vec::new(), PlaceTracker::new(snapshot));
         for (finding, commit) in chosen {
             findings.push(Finding {
                 place: trail.follow(&commit, &finding.place, finding.quote.as_deref()).await?,

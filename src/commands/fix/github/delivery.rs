@@ -1,7 +1,7 @@
 //! Delivers fixes as a commit, suggestions or a patch, and asks first if they are held back.
 
 use super::FixRun;
-use crate::commands::fix::report::posts::{self, Barrier};
+use crate::commands::fix::report::posts::{self, CommitBlocker};
 use crate::commands::fix::report::{FixReport, HeldFixChoice};
 use crate::conversation::Marker;
 use crate::github::{Landing, PullRequest, Reaction, TokenScope};
@@ -16,7 +16,7 @@ pub(super) const RESULT: &str = "result";
 
 pub(super) enum CommitResult {
     Committed(Vec<Sha>),
-    Barred(Barrier),
+    Barred(CommitBlocker),
     Moved,
     Closed,
 }
@@ -79,16 +79,16 @@ impl FixRun<'_> {
         self.attempt.memory().add_autofixed(findings.map(|finding| finding.number)).await
     }
 
-    pub(super) async fn barrier(&self, pull: &PullRequest) -> Result<Option<Barrier>, RunError> {
+    pub(super) async fn barrier(&self, pull: &PullRequest) -> Result<Option<CommitBlocker>, RunError> {
         Ok(if pull.is_from_fork() {
-            Some(Barrier::Fork)
+            Some(CommitBlocker::Fork)
         } else if !self.attempt.client(TokenScope::Commit).await?.is_granted().await? {
-            Some(Barrier::ReadOnly)
+            Some(CommitBlocker::ReadOnly)
         } else {
             self.github
                 .is_protected(&self.attempt.target.pull, &pull.head.branch)
                 .await?
-                .then_some(Barrier::Protected)
+                .then_some(CommitBlocker::Protected)
         })
     }
 
@@ -96,7 +96,7 @@ impl FixRun<'_> {
     pub(super) async fn land(
         &self,
         pull: &PullRequest,
-        barrier: Option<Barrier>,
+        barrier: Option<CommitBlocker>,
         revisions: &[(&Revision, String)],
     ) -> Result<CommitResult, RunError> {
         let Attempt { journal, target, .. } = self.attempt;
@@ -114,7 +114,7 @@ impl FixRun<'_> {
             return Ok(CommitResult::Barred(barrier));
         }
         let Some(commits) = self.create_commits(revisions).await? else {
-            return Ok(CommitResult::Barred(Barrier::Refused));
+            return Ok(CommitResult::Barred(CommitBlocker::Refused));
         };
         let advance = async {
             let last = commits.last().unwrap_or(&pull.head.sha);
@@ -129,7 +129,7 @@ impl FixRun<'_> {
         Ok(match journal.once("landing", advance).await? {
             Landing::Landed => CommitResult::Committed(commits),
             Landing::Moved => CommitResult::Moved,
-            Landing::Refused => CommitResult::Barred(Barrier::Refused),
+            Landing::Refused => CommitResult::Barred(CommitBlocker::Refused),
         })
     }
 
@@ -149,7 +149,7 @@ impl FixRun<'_> {
         snapshot: &Snapshot,
         revision: &Revision,
         report: &FixReport,
-        barrier: Barrier,
+        barrier: CommitBlocker,
     ) -> Result<(), RunError> {
         let body = |counts| posts::suggested(report, barrier, counts, revision);
         if !self

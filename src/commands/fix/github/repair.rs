@@ -6,7 +6,7 @@ use crate::commands::diagnose::github::Diagnosed;
 use crate::commands::diagnose::report::repair::Repair;
 use crate::commands::diagnose::{self, DiagnoseInput};
 use crate::commands::fix::options::Wanted;
-use crate::commands::fix::report::posts::Barrier;
+use crate::commands::fix::report::posts::CommitBlocker;
 use crate::commands::fix::report::repair_posts as posts;
 use crate::github::{Proposal, Proposed, Reaction, Tip, TokenScope};
 use crate::repo::Revision;
@@ -36,15 +36,15 @@ impl FixRun<'_> {
 
     pub(super) async fn repair(&self, mut diagnosed: Diagnosed) -> Result<Ending, RunError> {
         let attempt = self.attempt;
-        let site = attempt.site(&self.github).await?;
-        if let Some(why) = self.refusal(site.pull()).await? {
+        let subject = attempt.subject(&self.github).await?;
+        if let Some(why) = self.refusal(subject.pull()).await? {
             return self.refuse(&why).await;
         }
-        let snapshot = attempt.code_of(&self.github, &site).await?;
-        let mend = async {
+        let snapshot = attempt.code_of(&self.github, &subject).await?;
+        let run_repair = async {
             let (_permit, settings) =
                 (attempt.acquire_worker().await?, attempt.settings(&self.github).await?);
-            let sandbox = attempt.sandbox(site.pull(), self.approved(), "/fix");
+            let sandbox = attempt.sandbox(subject.pull(), self.approved(), "/fix");
             let sandbox = sandbox.as_ref().copied().map_err(String::as_str);
             let input = DiagnoseInput {
                 snapshot: &snapshot,
@@ -55,7 +55,7 @@ impl FixRun<'_> {
             };
             Ok(diagnose::repair(&attempt.context(), &input, &diagnosed.diagnosis).await?)
         };
-        let repair: Repair = attempt.journal.once(REPAIR, attempt.unless_stopped(mend)).await?;
+        let repair: Repair = attempt.journal.once(REPAIR, attempt.unless_stopped(run_repair)).await?;
         let revisions = repair.revisions(&snapshot.tree).await?;
         let fixed = revisions.iter().filter(|(step, _)| step.obstacle.is_none());
         let fixed = Vec::from_iter(fixed.map(|(step, revision)| (revision, step.commit_message())));
@@ -63,7 +63,7 @@ impl FixRun<'_> {
             return self.refuse(&posts::nothing_fixed(&repair, &revisions)).await;
         }
 
-        let landed = match &site {
+        let landed = match &subject {
             RunSubject::Pull(pull) => match self
                 .land(pull, attempt.journal.once("barrier", self.barrier(pull)).await?, &fixed)
                 .await?
@@ -76,8 +76,8 @@ impl FixRun<'_> {
             RunSubject::Issue(tip) => match self.propose(tip, &repair, &fixed).await? {
                 Some(Proposed::Pull(number)) => Ok(posts::in_draft(&repair, number, &revisions)),
                 Some(Proposed::Branch(branch)) => Ok(posts::on_branch(&repair, &branch, &revisions)),
-                Some(Proposed::Refused) => Err(Some(Barrier::Refused)),
-                None => Err(Some(Barrier::ReadOnly)),
+                Some(Proposed::Refused) => Err(Some(CommitBlocker::Refused)),
+                None => Err(Some(CommitBlocker::ReadOnly)),
             },
         };
         // Update the stored diagnosis, unless a later one has replaced it meanwhile.
@@ -90,7 +90,7 @@ impl FixRun<'_> {
             let mut is_left = repair
                 .steps
                 .iter()
-                .map(|step| step.obstacle.is_some() && !step.is_gone && site.pull().is_some());
+                .map(|step| step.obstacle.is_some() && !step.is_gone && subject.pull().is_some());
             diagnosed.diagnosis.causes.retain(|_| is_left.next() == Some(true));
             attempt
                 .journal
@@ -99,7 +99,7 @@ impl FixRun<'_> {
         }
         self.say(RESULT, &landed.unwrap_or_else(|barrier| posts::as_patches(&repair, barrier, &revisions)))
             .await?;
-        self.react(if repair.is_whole() { Reaction::ThumbsUp } else { Reaction::Confused }).await?;
+        self.react(if repair.is_complete() { Reaction::ThumbsUp } else { Reaction::Confused }).await?;
         Ok(Ending::Done)
     }
 

@@ -4,7 +4,7 @@ use super::{FixReport, UnfixedFinding};
 use crate::finding::Finding;
 use crate::repo::{Revision, Sha};
 use crate::report::Question;
-use crate::report::fit::{MAX_BODY_LEN, fit, folded, left_beside, patch_block};
+use crate::report::fit::{MAX_BODY_LEN, fit, folded, patch_block, remaining_room};
 use crate::report::markdown::{BYLINE, place};
 use crate::teams::editing::outcome::CommandReport;
 use crate::util::escape;
@@ -15,14 +15,14 @@ pub(crate) const DISCARDED: &str = "The fixes are discarded, and nothing was pus
 /// Why Conclave does not commit to a branch.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Barrier {
+pub(crate) enum CommitBlocker {
     Fork,
     Protected,
     ReadOnly,
     Refused,
 }
 
-impl Barrier {
+impl CommitBlocker {
     pub(crate) fn words(self) -> &'static str {
         match self {
             Self::Fork => "the branch is in a fork",
@@ -74,7 +74,7 @@ pub(crate) fn patch_only(report: &FixReport, revision: &Revision) -> String {
 /// The message for fixes that could not be committed. `placed` of `all` edits have a suggestion.
 pub(crate) fn suggested(
     report: &FixReport,
-    barrier: Barrier,
+    barrier: CommitBlocker,
     [placed, all]: [usize; 2],
     revision: &Revision,
 ) -> String {
@@ -154,7 +154,7 @@ pub(crate) fn account(opening: &str, report: &FixReport) -> Vec<String> {
 
 fn whole(opening: &str, report: &FixReport, revision: Option<&Revision>) -> String {
     let mut sections = [vec![BYLINE.to_owned()], account(opening, report)].concat();
-    let room = left_beside(&sections, MAX_BODY_LEN);
+    let room = remaining_room(&sections, MAX_BODY_LEN);
     sections.extend(revision.map(|it| folded("The patch", &patch_block(it, room))));
     sections.extend(report.spending().map(|spending| format!("<sub>{}</sub>", escape::line(&spending))));
     sections.join("\n\n")

@@ -1,6 +1,6 @@
 //! The text that `/fix` posts on GitHub when it fixes a diagnosis.
 
-use super::posts::Barrier;
+use super::posts::CommitBlocker;
 use crate::commands::diagnose::report::repair::{Repair, RepairStep};
 use crate::repo::{Revision, Sha};
 use crate::report::markdown::BYLINE;
@@ -30,10 +30,14 @@ pub(crate) fn committed(repair: &Repair, commits: &[Sha], revisions: &Revisions<
 }
 
 /// The comment that gives the fixes as patches. If `barrier` is `None`, the reason is that the branch moved.
-pub(crate) fn as_patches(repair: &Repair, barrier: Option<Barrier>, revisions: &Revisions<'_>) -> String {
+pub(crate) fn as_patches(
+    repair: &Repair,
+    barrier: Option<CommitBlocker>,
+    revisions: &Revisions<'_>,
+) -> String {
     let why = barrier.map_or(
         "the branch has moved on. Comment `/fix diagnosis` to start from its new commit",
-        Barrier::words,
+        CommitBlocker::words,
     );
     let order = if revisions.len() > 1 { " Apply the patches in order." } else { "" };
     let opening = format!("**A fix for {}.** Nothing was pushed, because {why}.{order}", repair.extent());
@@ -42,14 +46,15 @@ pub(crate) fn as_patches(repair: &Repair, barrier: Option<Barrier>, revisions: &
 
 /// Returns the title and body of an issue's pull request, which closes it only if every cause is fixed.
 pub(crate) fn proposal(repair: &Repair, issue: u64) -> (String, String) {
-    let opening = if repair.is_whole() { format!("Fixes #{issue}.") } else { format!("Part of #{issue}.") };
+    let opening =
+        if repair.is_complete() { format!("Fixes #{issue}.") } else { format!("Part of #{issue}.") };
     (format!("Fix {} of #{issue}", repair.extent()), comment(repair, &opening, &[]))
 }
 
 /// The comment that links the draft pull request. It repeats the draft's report only if causes are left.
 pub(crate) fn in_draft(repair: &Repair, number: u64, revisions: &Revisions<'_>) -> String {
     let opening = format!("**A fix for {}** is in the draft pull request #{number}.", repair.extent());
-    if repair.is_whole() {
+    if repair.is_complete() {
         format!("{BYLINE}\n\n{opening}")
     } else {
         comment(repair, &opening, &failed(revisions))

@@ -173,7 +173,7 @@ async fn run(attempt: &Attempt<'_>, job: &GateJob) -> Result<RunOutcome, RunErro
     match ending {
         Err(RunError::Stopped(why)) => run.stop(why).await?,
         // A force-push removed the commit before it was fetched.
-        Err(RunError::GitHub(github::Error::Overtaken)) => run.hand_over().await?,
+        Err(RunError::GitHub(github::Error::Overtaken)) => run.requeue_on_latest_head().await?,
         ending => return ending.map(RunOutcome::from),
     }
     Ok(Ending::Stopped.into())
@@ -280,16 +280,16 @@ impl GateRun<'_> {
     ) -> Result<Ending, RunError> {
         let line_of = |path: &str, old| snapshot.file(path).map_or(1, |file| file.line_near(old));
         self.conclude(&CheckOutput::of(report, check_place, line_of)).await?;
-        let is_whole = report.verdict() != GateVerdict::Incomplete;
-        self.react(if is_whole { Reaction::ThumbsUp } else { Reaction::Confused }).await?;
-        Ok(if is_whole { Ending::Done } else { Ending::Failed })
+        let is_complete = report.verdict() != GateVerdict::Incomplete;
+        self.react(if is_complete { Reaction::ThumbsUp } else { Reaction::Confused }).await?;
+        Ok(if is_complete { Ending::Done } else { Ending::Failed })
     }
 
     async fn stop(&self, why: StopReason) -> Result<(), RunError> {
         match why {
             StopReason::Cancelled { by } => self.conclude_anyway(&CheckOutput::cancelled(&by)).await,
             // The run that takes over finds the pull request paused, and reports that.
-            StopReason::Paused { .. } => self.hand_over().await,
+            StopReason::Paused { .. } => self.requeue_on_latest_head().await,
             StopReason::Superseded { .. } | StopReason::Overtaken | StopReason::Expired => {
                 self.conclude(&CheckOutput::superseded()).await
             }
@@ -298,7 +298,7 @@ impl GateRun<'_> {
 
     /// Concludes this check as superseded and queues a gate on the latest head. The new run is automatic,
     /// because a user's request applies only to the commit that they saw.
-    async fn hand_over(&self) -> Result<(), RunError> {
+    async fn requeue_on_latest_head(&self) -> Result<(), RunError> {
         self.conclude(&CheckOutput::superseded()).await?;
         let cause = Some(self.job.cause.clone())
             .filter(GateCause::is_automatic)

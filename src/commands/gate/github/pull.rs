@@ -178,7 +178,7 @@ impl GateRun<'_> {
             reviewed: reviewed.as_ref(),
             posted: &posted,
             hold: pinned_input.hold.as_ref(),
-            spares_rebases: !matches!(self.job.cause, GateCause::Asked { .. }),
+            skips_recheck_on_rebase: !matches!(self.job.cause, GateCause::Asked { .. }),
         };
         let mut report = gate::gate(&attempt.context(), &input).await?;
         report.number_items(memory.reserve_numbers(0, report.unnumbered()).await?);

@@ -156,7 +156,7 @@ fn summary(report: &GateReport, check_place: CheckPlace) -> (String, String) {
         let heading = move |at: usize| if at == 0 { format!("\n### {name}\n\n") } else { String::new() };
         tally.items.iter().enumerate().map(move |(at, item)| heading(at) + &row(report, item))
     }));
-    let room = fit::left_beside(&[&sections[..], &last].concat(), MAX_PART_LEN);
+    let room = fit::remaining_room(&[&sections[..], &last].concat(), MAX_PART_LEN);
     let overflow = rows.split_off(fit::fitting(&rows, "\n", room));
     sections.extend((!rows.is_empty()).then(|| rows.join("\n").trim_start().to_owned()));
     let mut below = Vec::new();
@@ -164,7 +164,7 @@ fn summary(report: &GateReport, check_place: CheckPlace) -> (String, String) {
         sections.push("The list goes on under **Details**.".to_owned());
         below.push(fit::fit(overflow, "\n", MAX_PART_LEN * 3 / 4));
     }
-    let files = files::list(&report.run.files, fit::left_beside(&below, MAX_PART_LEN));
+    let files = files::list(&report.run.files, fit::remaining_room(&below, MAX_PART_LEN));
     below.push(fit::folded(&report.run.coverage(), &files));
     ([sections, last].concat().join("\n\n"), below.join("\n\n"))
 }

@@ -84,6 +84,6 @@ pub(crate) fn sarif(report: &GateReport) -> Value {
         false if item.finding.is_fix() => "warning",
         false => "note",
     };
-    let is_whole = report.verdict() != super::GateVerdict::Incomplete;
-    sarif::log(report.open().map(|item| (&item.finding, level(item))), report.gaps(), is_whole)
+    let is_complete = report.verdict() != super::GateVerdict::Incomplete;
+    sarif::log(report.open().map(|item| (&item.finding, level(item))), report.gaps(), is_complete)
 }

@@ -117,7 +117,7 @@ async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
             ))
             .await?
         }
-        None => config::faultless(
+        None => config::reject_mistakes(
             library::invite(reading, custom_reviewers, library::library_files(), settings, sources).await?,
         )?,
     };
@@ -184,7 +184,7 @@ async fn run(arguments: &Arguments, sources: &Sources) -> anyhow::Result<Exit> {
 
 fn exit(report: &Report) -> Exit {
     match report.worst_open() {
-        _ if !report.is_whole() => Exit::Incomplete,
+        _ if !report.is_complete() => Exit::Incomplete,
         Some(Severity::Critical) => Exit::CriticalFinding,
         _ => Exit::Done,
     }

@@ -56,7 +56,7 @@ impl Flags {
             return Err(usage("only an open pull request can be posted to; give its number or URL"));
         }
         if let Some(remote) = remote.filter(|_| self.post || self.pick)
-            && !remote.github.is_a_persons().await?
+            && !remote.github.is_user_token().await?
         {
             return Err(usage(
                 "this token is an App's, whose pending review nobody could see; posting takes a person's token",

@@ -31,7 +31,7 @@ impl Baseline {
     }
 
     /// Marks a file for another review if it has a drafted finding that is in `all` but not in `said`.
-    pub(super) fn miss_unsaid(&mut self, all: &[TrackedFinding], said: &[TrackedFinding]) {
+    pub(super) fn mark_unposted_as_missed(&mut self, all: &[TrackedFinding], said: &[TrackedFinding]) {
         let is_unsaid = |number| {
             self.drafted.contains(&number) && said.iter().all(|known| known.finding.number != number)
         };
@@ -125,7 +125,7 @@ impl ReviewNotes {
     }
 
     /// Records the assessed threads as checked, except those whose reply is still to be posted.
-    pub(super) fn note_looks(&mut self, report: &Report, posted: &Posted) {
+    pub(super) fn record_thread_checks(&mut self, report: &Report, posted: &Posted) {
         for Assessment { thread, stamp, stance, is_news, .. } in &report.assessments {
             if let Some(thread) =
                 thread.as_ref().filter(|thread| !is_news || posted.replied.contains(&thread.id))

@@ -59,7 +59,7 @@ impl ReviewRun<'_> {
             drafter,
         );
         if self.request().is_some() && drafter.is_none() {
-            notes.note_looks(&report, &posted);
+            notes.record_thread_checks(&report, &posted);
         }
         memory.set_notes(&notes).await?;
         // A draft's assessments of earlier findings are not public yet, so they take no effect.
@@ -90,14 +90,14 @@ impl ReviewRun<'_> {
             let shows = posted.url.is_some() && drafter.is_none();
             if report.status == Status::Failed || !shows {
                 let went_well =
-                    report.is_whole() || (report.status == Status::Partial && posted.url.is_some());
+                    report.is_complete() || (report.status == Status::Partial && posted.url.is_some());
                 attempt
                     .react(request.comment, if went_well { Reaction::ThumbsUp } else { Reaction::Confused })
                     .await?;
             }
         }
         Ok(RunOutcome {
-            ending: if report.is_whole() { Ending::Done } else { Ending::Failed },
+            ending: if report.is_complete() { Ending::Done } else { Ending::Failed },
             report: Some(report),
             failure: None,
         })

@@ -267,7 +267,7 @@ impl ReviewRun<'_> {
             .baseline_for(drafter)
             .filter(|baseline| baseline.suffices(snapshot, &background, &options));
         if let Some(baseline) = &mut baseline {
-            baseline.miss_unsaid(&memory.findings().await?, &background.known);
+            baseline.mark_unposted_as_missed(&memory.findings().await?, &background.known);
         }
         Ok(PinnedInput { background, baseline })
     }

@@ -4,7 +4,7 @@ use super::Posted;
 use super::summary::row;
 use crate::checks;
 use crate::finding::Finding;
-use crate::report::fit::{MAX_BODY_LEN, fit, folded, left_beside, widen};
+use crate::report::fit::{MAX_BODY_LEN, fit, folded, remaining_room, widen};
 use crate::report::markdown::{self, BYLINE, link, place, rating, title};
 use crate::report::{Assessment, Report, proof};
 use crate::util::escape;
@@ -45,7 +45,7 @@ pub(crate) fn review_body(report: &Report, posted: &Posted) -> String {
     if !posted.replied.is_empty() {
         sections.push(format!("Replied in {}.", count(posted.replied.len(), "thread")));
     }
-    sections.extend(without_comments(report, posted, left_beside(&sections, MAX_BODY_LEN)));
+    sections.extend(without_comments(report, posted, remaining_room(&sections, MAX_BODY_LEN)));
     sections.join("\n\n")
 }
 
@@ -63,7 +63,7 @@ pub(super) fn without_comments(report: &Report, posted: &Posted, room: usize) ->
         ));
     }
     if !rest.is_empty() {
-        let entries = widen(rest.iter().map(forms), "\n\n", left_beside(&sections, room));
+        let entries = widen(rest.iter().map(forms), "\n\n", remaining_room(&sections, room));
         sections.push(folded(&count(rest.len(), "more finding"), &entries));
     }
     sections

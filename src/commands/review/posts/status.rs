@@ -70,7 +70,7 @@ pub(crate) fn drafted(report: &Report, login: &str, posted: &Posted) -> String {
         }
         (_, None) => format!("Nothing was added to a draft for {login} at commit {commit}."),
         (_, Some(_)) => {
-            let article = if report.is_whole() { "A" } else { "An incomplete" };
+            let article = if report.is_complete() { "A" } else { "An incomplete" };
             let stranded = if posted.is_stranded { format!(" {STRANDED}") } else { String::new() };
             format!(
                 "{article} draft review of commit {commit} is ready for {login}, under **Files changed**. Only they can see it until they submit it.{stranded}"

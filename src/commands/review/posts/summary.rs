@@ -3,9 +3,9 @@
 use super::status::{OFFERING, without_heading};
 use super::{Posted, review};
 use crate::finding::Finding;
-use crate::report::fit::{MAX_BODY_LEN, fit, folded, left_beside, widen};
+use crate::report::fit::{MAX_BODY_LEN, fit, folded, remaining_room, widen};
 use crate::report::markdown::{self, BYLINE, HEADING, link, place};
-use crate::report::{Report, Standing, files};
+use crate::report::{EarlierFinding, Report, files};
 use crate::util::escape;
 use crate::util::text::count;
 
@@ -22,7 +22,11 @@ pub(crate) fn overview(report: &Report, posted: &Posted) -> String {
     sections.extend(report.worst_open().is_none().then(|| markdown::outcome(report)));
     sections.extend(markdown::gaps(report));
     sections.extend(report.summary.as_deref().map(escape::line));
-    sections.extend(review::without_comments(report, posted, left_beside(&sections, MAX_BODY_LEN * 3 / 4)));
+    sections.extend(review::without_comments(
+        report,
+        posted,
+        remaining_room(&sections, MAX_BODY_LEN * 3 / 4),
+    ));
     finish(sections, report, posted)
 }
 
@@ -48,7 +52,7 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
     let mut sections = vec![question, outcome];
     sections.extend(markdown::gaps(report));
     let forms = report.findings.iter().map(|finding| (row(finding, None), markdown::standalone(finding)));
-    sections.push(widen(forms, "\n\n", left_beside(&sections, MAX_BODY_LEN * 3 / 4)));
+    sections.push(widen(forms, "\n\n", remaining_room(&sections, MAX_BODY_LEN * 3 / 4)));
     let replies: Vec<String> =
         report.replies().map(|(thread, assessment)| markdown::assessed_row(thread, assessment)).collect();
     if !replies.is_empty() {
@@ -58,7 +62,7 @@ pub(crate) fn offer(report: &Report, is_for_draft: bool) -> String {
         sections.push(if is_for_draft {
             format!("{label}.")
         } else {
-            folded(&label, &fit(replies, "\n", left_beside(&sections, MAX_BODY_LEN)))
+            folded(&label, &fit(replies, "\n", remaining_room(&sections, MAX_BODY_LEN)))
         });
     }
     sections.retain(|section| !section.is_empty());
@@ -80,7 +84,7 @@ fn rows(report: &Report, posted: &Posted) -> Option<String> {
 
 /// Appends the summary's remaining sections, each within a share of the space that is left.
 fn finish(mut sections: Vec<String>, report: &Report, posted: &Posted) -> String {
-    let room = |sections: &[String]| left_beside(sections, MAX_BODY_LEN);
+    let room = |sections: &[String]| remaining_room(sections, MAX_BODY_LEN);
     // An earlier finding without a URL is still in a private draft.
     let earlier =
         Vec::from_iter(report.earlier.iter().filter(|earlier| earlier.url.is_some()).map(standing_row));
@@ -123,7 +127,7 @@ fn finish(mut sections: Vec<String>, report: &Report, posted: &Posted) -> String
     sections.join("\n\n")
 }
 
-fn standing_row(standing: &Standing) -> String {
+fn standing_row(standing: &EarlierFinding) -> String {
     let (title, place) =
         (escape::line(&standing.title), link(&place(&standing.place), standing.url.as_deref()));
     format!(

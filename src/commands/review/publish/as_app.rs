@@ -6,7 +6,7 @@ use crate::conversation::Marker;
 use crate::github::Error;
 use crate::github::client::until_known;
 use crate::github::error::unless_invalid;
-use crate::github::reviews::{Held, NewThread, Review};
+use crate::github::reviews::{CommentUrls, NewThread, Review};
 
 impl Publication<'_> {
     pub(crate) async fn publish(&self) -> Result<Posted, Error> {
@@ -27,7 +27,7 @@ impl Publication<'_> {
             }
         };
 
-        let posted = self.posted(&review, &self.github.held_by(&review).await?);
+        let posted = self.posted(&review, &self.github.comment_urls(&review).await?);
         let body = self.body(&posted);
         if body != review.body {
             self.github.update_review(&review, body).await?;
@@ -81,13 +81,13 @@ impl Publication<'_> {
     }
 
     async fn fill_and_submit(&self, draft: &Review, threads: &[NewThread]) -> Result<Review, Error> {
-        let mut held: Held = self.github.held_by(draft).await?;
+        let mut held: CommentUrls = self.github.comment_urls(draft).await?;
         let lacking: Vec<_> = threads.iter().filter(|thread| !is_held(thread, &held)).collect();
         for thread in &lacking {
             unless_invalid(self.github.add_thread(draft, thread).await)?;
         }
         if self.add_replies(draft, &held).await? || !lacking.is_empty() {
-            held = self.github.held_by(draft).await?;
+            held = self.github.comment_urls(draft).await?;
         }
         let body = self.body(&self.posted(draft, &held));
         self.github.submit_review(draft, body.clone()).await?;

@@ -9,7 +9,7 @@ use crate::finding::Finding;
 use crate::github::client::until_known;
 use crate::github::error::unless_invalid;
 use crate::github::pulls::Hunks;
-use crate::github::reviews::{Held, NewThread, Review};
+use crate::github::reviews::{CommentUrls, NewThread, Review};
 use crate::github::{Error, PullRequest};
 
 impl Publication<'_> {
@@ -31,8 +31,8 @@ impl Publication<'_> {
             self.github.own_reviews(self.pull).await?.into_iter().partition(|review| review.pending);
         // The user may have submitted the draft while an earlier attempt was adding to it.
         let said = match submitted.last() {
-            Some(last) => self.github.held_by(last).await?,
-            None => Held::new(),
+            Some(last) => self.github.comment_urls(last).await?,
+            None => CommentUrls::new(),
         };
         let overview = Marker::Overview(self.key.into());
         if let Some(last) = submitted.last().filter(|_| said.contains_key(&overview)) {
@@ -47,8 +47,8 @@ impl Publication<'_> {
             None => self.start_draft(&request, &hunks, &said).await?,
         };
         let read_back = async || {
-            Ok::<_, Error>(Held::from_iter(
-                said.clone().into_iter().chain(self.github.held_by(&draft).await?),
+            Ok::<_, Error>(CommentUrls::from_iter(
+                said.clone().into_iter().chain(self.github.comment_urls(&draft).await?),
             ))
         };
         let mut held = read_back().await?;
@@ -106,7 +106,12 @@ impl Publication<'_> {
         Ok(posted)
     }
 
-    async fn start_draft(&self, request: &PullRequest, hunks: &Hunks, said: &Held) -> Result<Review, Error> {
+    async fn start_draft(
+        &self,
+        request: &PullRequest,
+        hunks: &Hunks,
+        said: &CommentUrls,
+    ) -> Result<Review, Error> {
         let head = &self.report.commits.head;
         let threads = self.report.prominent_and_folded().0.iter().filter_map(|finding| {
             let path = &finding.place.path;

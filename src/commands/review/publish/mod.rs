@@ -8,7 +8,7 @@ use super::posts::{self, Posted};
 use crate::conversation::{Marker, Stamp};
 use crate::finding::Finding;
 use crate::github::error::unless_invalid;
-use crate::github::reviews::{Held, NewThread, Review};
+use crate::github::reviews::{CommentUrls, NewThread, Review};
 use crate::github::{Client, Error, PullRef, anchor};
 use crate::repo::Snapshot;
 use crate::repo::diff::Hunk;
@@ -41,7 +41,7 @@ impl Publication<'_> {
     }
 
     /// Adds the replies that the review does not have yet. Returns whether there were any.
-    async fn add_replies(&self, draft: &Review, held: &Held) -> Result<bool, Error> {
+    async fn add_replies(&self, draft: &Review, held: &CommentUrls) -> Result<bool, Error> {
         let mut any = false;
         for (thread, assessment) in self.report.replies() {
             let marker = self.reply_marker(thread, assessment);
@@ -58,7 +58,7 @@ impl Publication<'_> {
         Ok(any)
     }
 
-    fn posted(&self, review: &Review, held: &Held) -> Posted {
+    fn posted(&self, review: &Review, held: &CommentUrls) -> Posted {
         let comment =
             |finding: &Finding| Some((finding.number, held.get(&self.finding_marker(finding))?.clone()));
         let replied = self
@@ -74,6 +74,6 @@ impl Publication<'_> {
     }
 }
 
-fn is_held(thread: &NewThread, held: &Held) -> bool {
+fn is_held(thread: &NewThread, held: &CommentUrls) -> bool {
     Marker::of(&thread.body).is_some_and(|marker| held.contains_key(&marker))
 }

@@ -89,7 +89,7 @@ pub(super) async fn check(
     };
     let checked: Vec<Checked> = session.milestone("checks", work).await?;
     if checked.iter().any(|checked| checked.kind.is_none()) {
-        session.fall_short("Not every entry could be checked.");
+        session.mark_partial("Not every entry could be checked.");
     }
     for (item, checked) in session.report.items.iter_mut().zip(checked) {
         // Default to the only entry type that changes no code.

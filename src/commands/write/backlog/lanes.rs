@@ -78,7 +78,7 @@ async fn diagnose(
         proves: false,
         confirms: false,
     };
-    let problem = Problem::told(&format!("{}\n{}", entry.title, entry.text));
+    let problem = Problem::from_description(&format!("{}\n{}", entry.title, entry.text));
     let (mut diagnosis, mut reply) =
         (Diagnosis::new(Method::Pair, session.tree.commit().clone(), problem), None::<UserReply>);
     for round in 1.. {

@@ -90,12 +90,12 @@ impl Draft {
     }
 
     fn problems(&self, entries: &[&BacklogEntry]) -> Vec<String> {
-        let is_whole = |it: &Phase| {
+        let is_complete = |it: &Phase| {
             !it.title.trim().is_empty()
                 && [&it.files, &it.steps, &it.exit_conditions].iter().all(|list| !list.is_empty())
         };
         match plan::read(&self.written(entries)) {
-            _ if self.phases.is_empty() || !self.phases.iter().all(is_whole) => {
+            _ if self.phases.is_empty() || !self.phases.iter().all(is_complete) => {
                 vec!["Each phase needs a title, files, steps and exit conditions.".into()]
             }
             Err(fault) => vec![format!("It could not be carried out: {fault}.")],

@@ -21,7 +21,7 @@ use crate::terminal::branch;
 use crate::terminal::checkout::Checkout;
 use crate::terminal::session::Session;
 
-const MAX_PAPER_MB: u64 = 2;
+const MAX_DOCUMENT_MB: u64 = 2;
 
 pub(super) struct CheckoutBranch<'a> {
     session: &'a Session,
@@ -74,8 +74,8 @@ impl<'a> CheckoutBranch<'a> {
     fn bytes(&self, path: &str) -> io::Result<Option<Vec<u8>>> {
         match self.checkout.top().join(path).metadata() {
             Err(error) if error.kind() == ErrorKind::PermissionDenied => Err(error),
-            Ok(file) if file.len() > MAX_PAPER_MB << 20 => {
-                Err(io::Error::other(format!("it is larger than {MAX_PAPER_MB} MB")))
+            Ok(file) if file.len() > MAX_DOCUMENT_MB << 20 => {
+                Err(io::Error::other(format!("it is larger than {MAX_DOCUMENT_MB} MB")))
             }
             Ok(file) if file.is_file() => std::fs::read(self.locate(path)?).map(Some),
             _ => Ok(None),

@@ -4,7 +4,7 @@ use super::{EditSession, STOPPED};
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
 use crate::report::{Question, UserReply};
-use crate::teams::asking::{InteractiveError, Prompter, plainly};
+use crate::teams::asking::{InteractiveError, Prompter, bare_option};
 
 /// Names for options whose real text comes from a model or from the repository.
 pub(crate) const ORDINALS: [&str; 4] = ["first", "second", "third", "fourth"];
@@ -52,7 +52,7 @@ impl EditSession<'_> {
         let question = Question { combines: true, ..Question::new("Is that right?", &options, 0) };
         let read = |reply: &UserReply| match reply.option {
             // "Approve, but leave out the second" asks for a change, so it does not count as approval.
-            0 if plainly(reply).is_ok() => Ok(Approval::Given),
+            0 if bare_option(reply).is_ok() => Ok(Approval::Given),
             1 if reply.words.is_empty() => {
                 Err("Say what should change, as in `revise leave out the second`.".to_owned())
             }
@@ -83,7 +83,7 @@ impl EditSession<'_> {
         options.push(("stop", "end here, to name a file with the command"));
         let checkpoint =
             Checkpoint { blocks, question: Question::new("Which is meant?", &options, 0), is_routine };
-        let option = self.ask("which", checkpoint, plainly).await?;
+        let option = self.ask("which", checkpoint, bare_option).await?;
         if option == Some(offered) {
             self.halt(STOPPED);
         }

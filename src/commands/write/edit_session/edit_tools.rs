@@ -7,13 +7,13 @@ use tokio::sync::Mutex;
 
 use super::scope::{EditRight, EditScope};
 use super::{EditSession, implementer, lead};
-use crate::agent::{self, Answer, Kit, ToolOutput, arguments, tool_spec};
+use crate::agent::{self, Answer, ToolOutput, Toolset, arguments, tool_spec};
 use crate::journal::JournalError;
 use crate::model::{ToolCall, ToolSpec};
 use crate::policy::gate::Purpose;
 use crate::repo::splice::{self, Splice};
 use crate::repo::{DELETION, Edits, GitError, Tree};
-use crate::sandbox::{self, Ran, Workspace, quoted};
+use crate::sandbox::{self, CommandOutput, Workspace, quoted};
 use crate::teams::editing::bounds::{Bounds, Refusal, can_be_a_file};
 use crate::teams::editing::validator;
 use crate::util::text::digest;
@@ -263,7 +263,11 @@ impl<'a> EditTools<'a> {
         self.session.context.step(&label, &input, run).await
     }
 
-    async fn in_sandbox(&self, state: &mut State<'a>, command: &str) -> Result<Ran, sandbox::Error> {
+    async fn in_sandbox(
+        &self,
+        state: &mut State<'a>,
+        command: &str,
+    ) -> Result<CommandOutput, sandbox::Error> {
         let mut copy = match state.copy.take() {
             Some(copy) => copy,
             None => WorkTree {
@@ -285,8 +289,8 @@ impl<'a> EditTools<'a> {
             setup.retain(|command| command.purpose == Purpose::Setup);
             let manifests =
                 edits.keys().filter(|path| is_manifest(path)).filter_map(|path| tree.blob_id(path));
-            let pinned_input = digest(setup.iter().map(|command| &*command.line).chain(manifests));
-            if std::mem::replace(&mut copy.set_up_for, pinned_input) != copy.set_up_for {
+            let setup_digest = digest(setup.iter().map(|command| &*command.line).chain(manifests));
+            if std::mem::replace(&mut copy.set_up_for, setup_digest) != copy.set_up_for {
                 for command in &setup {
                     command.run(&copy.workspace).await?;
                 }
@@ -297,7 +301,7 @@ impl<'a> EditTools<'a> {
     }
 }
 
-impl Kit for EditTools<'_> {
+impl Toolset for EditTools<'_> {
     fn reset(&self) -> BoxFuture<'_, ()> {
         Box::pin(async { *self.state.lock().await = State { edits: self.start.clone(), ..State::default() } })
     }

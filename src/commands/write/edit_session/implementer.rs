@@ -5,9 +5,9 @@ use serde::Deserialize;
 
 use super::edit_tools::{EditTools, Replacement};
 use super::scope::EditScope;
-use super::work_item::{ItemState, Trouble};
+use super::work_item::{ItemState, RoundFailure};
 use super::{EditSession, Instructions, WRAPS_UP_AT, Wave, WorkItem};
-use crate::agent::{Agents, Answer, Briefing, Means, Task, lenient};
+use crate::agent::{Agents, Answer, AskOptions, Briefing, Task, lenient};
 use crate::policy::gate::Purpose;
 use crate::repo::{Edits, GitError, Tree};
 use crate::teams::asking::InteractiveError;
@@ -112,7 +112,7 @@ impl EditSession<'_> {
         };
 
         let edit_tools = EditTools::new(self, &task.label, base, Some(&scope), &work_item.edits);
-        let means = Means { kit: Some(&edit_tools), sequel: Some((&work_item.dialogue, &sequel)) };
+        let means = AskOptions { kit: Some(&edit_tools), sequel: Some((&work_item.dialogue, &sequel)) };
         let outcome = Agents { context: self.context, briefing, tree: base }
             .ask_with(means, &task, |_: &Work| Vec::new())
             .await?;
@@ -128,17 +128,20 @@ impl EditSession<'_> {
         let trouble = match outcome {
             Ok(reading) => {
                 let Work { summary, obstacle, .. } = reading.answer;
-                work_item.dialogue = reading.dialogue.fit_to_keep();
+                work_item.dialogue = reading.dialogue.cleared_if_secret();
                 if !summary.trim().is_empty() {
                     work_item.summary = prose(&summary);
                 }
-                let refused = (!refusals.is_empty()).then(|| (Trouble::RefusedEdits, refusals.join("\n")));
-                Some((Trouble::Obstacle, prose(&obstacle))).filter(|(_, words)| !words.is_empty()).or(refused)
+                let refused =
+                    (!refusals.is_empty()).then(|| (RoundFailure::RefusedEdits, refusals.join("\n")));
+                Some((RoundFailure::Obstacle, prose(&obstacle)))
+                    .filter(|(_, words)| !words.is_empty())
+                    .or(refused)
             }
             Err(failure) => {
                 // Drop the saved conversation, which lacks this round's edits.
                 work_item.dialogue = Default::default();
-                Some((Trouble::Unfinished, format!("The round ended early, because {failure}.")))
+                Some((RoundFailure::Unfinished, format!("The round ended early, because {failure}.")))
             }
         };
         Ok(trouble.map(|(trouble, details)| work_item.fail(trouble, details)).is_none())
@@ -168,25 +171,28 @@ impl EditSession<'_> {
             self.try_out(&format!("exit conditions ({round})"), base, &work_item.edits, &commands).await?;
         let results = String::from_iter(reports.iter().map(CommandReport::result));
         if reports.iter().any(CommandReport::has_failed) {
-            work_item.fail(Trouble::Conditions, results);
+            work_item.fail(RoundFailure::Conditions, results);
             return Ok(());
         }
         let not_run = reports.iter().filter(|report| matches!(report.outcome, CommandOutcome::NotRun(_)));
         work_item.unchecked =
             Vec::from_iter(not_run.map(|report| report.result().trim().to_owned())).join(" ");
         match wave.reviewer {
-            None if work_item.edits.is_empty() => work_item.fail(Trouble::Idle, work_item.summary.clone()),
+            None if work_item.edits.is_empty() => {
+                work_item.fail(RoundFailure::Idle, work_item.summary.clone())
+            }
             None => work_item.state = ItemState::Ready,
             Some(reviewer) => {
                 match reviewer.review(self, wave.briefing, (order, work_item), base, &results).await? {
                     Validation::Approved => work_item.state = ItemState::Ready,
                     Validation::Objected(objections) => {
-                        work_item.fail(Trouble::Objections, objections.join("\n"))
+                        work_item.fail(RoundFailure::Objections, objections.join("\n"))
                     }
                     Validation::Missing(why) => {
-                        work_item.fail(Trouble::Unreviewed, format!("There is no verdict, because {why}."));
+                        work_item
+                            .fail(RoundFailure::Unreviewed, format!("There is no verdict, because {why}."));
                     }
-                    Validation::NotAsked => work_item.fail(Trouble::Unreviewed, String::new()),
+                    Validation::NotAsked => work_item.fail(RoundFailure::Unreviewed, String::new()),
                 }
             }
         }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::implementer::{OUT_OF_BUDGET, round};
 use super::scope::{EditRight, EditScope, overlap};
-use super::work_item::{ItemState, MAX_FAILED_ROUNDS, Trouble};
+use super::work_item::{ItemState, MAX_FAILED_ROUNDS, RoundFailure};
 use super::{EditSession, Instructions, WRAPS_UP_AT, Wave, WorkItem};
 use crate::agent::{Answer, lenient};
 use crate::documents::paths;
@@ -158,7 +158,7 @@ impl EditSession<'_> {
         wave: &Wave<'_>,
         order: &Instructions,
         work_item: &WorkItem,
-        trouble: Trouble,
+        trouble: RoundFailure,
     ) -> Result<Option<Result<Ruling, String>>, InteractiveError> {
         if self.context.share_used() >= WRAPS_UP_AT {
             return Ok(None);
@@ -222,7 +222,7 @@ impl EditSession<'_> {
                     return Ok(());
                 }
                 // The lead may overrule a reviewer, but not a failed command.
-                Ok(Decision::Accept) if trouble == Trouble::Objections => {
+                Ok(Decision::Accept) if trouble == RoundFailure::Objections => {
                     (work_item.state, work_item.remark) =
                         (ItemState::Ready, format!("The lead overruled its review: {view}"));
                     return Ok(());
@@ -246,7 +246,7 @@ impl EditSession<'_> {
         key: &str,
         order: &Instructions,
         work_item: &mut WorkItem,
-        trouble: Trouble,
+        trouble: RoundFailure,
         view: &str,
     ) -> Result<(), InteractiveError> {
         let why = format!("After {}, {}.", count(work_item.rounds, "round"), trouble.words());

@@ -115,7 +115,7 @@ impl<'a> EditSession<'a> {
     }
 
     /// Marks the result as partial and notes why, without halting the run.
-    pub(super) fn fall_short(&mut self, why: &str) {
+    pub(super) fn mark_partial(&mut self, why: &str) {
         if self.report.status == Status::Complete {
             self.report.status = Status::Partial;
         }

@@ -101,7 +101,7 @@ impl Reviewer {
             (validation == Validation::Approved).then(|| (order.name.clone(), work_item.summary.clone())),
         );
         *shared = Memory {
-            dialogue: dialogue.fit_to_keep(),
+            dialogue: dialogue.cleared_if_secret(),
             reviews: memory.reviews + 1,
             approved: memory.approved,
         };

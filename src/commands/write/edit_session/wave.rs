@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::implementer::OUT_OF_BUDGET;
 use super::scope::EditRight;
-use super::work_item::{ItemState, Trouble};
+use super::work_item::{ItemState, RoundFailure};
 use super::{EditSession, Instructions, Reviewer, STOPPED, WorkItem};
 use crate::agent::Briefing;
 use crate::commands::write::report::{ItemProgress, formats};
@@ -15,7 +15,7 @@ use crate::repo::Edits;
 use crate::report::Question;
 use crate::report::document::paragraph;
 use crate::report::question::Checkpoint;
-use crate::teams::asking::{InteractiveError, plainly};
+use crate::teams::asking::{InteractiveError, bare_option};
 use crate::teams::editing::commands::ShellCommand;
 use crate::teams::editing::outcome::{CommandOutcome, CommandReport};
 use crate::util::escape;
@@ -155,14 +155,15 @@ impl EditSession<'_> {
     ) -> Result<bool, InteractiveError> {
         let is_open = |work_item: &WorkItem| {
             work_item.state == ItemState::Ready
-                && !matches!(work_item.waived, Some(Trouble::Checks | Trouble::SharedFiles))
+                && !matches!(work_item.waived, Some(RoundFailure::Checks | RoundFailure::SharedFiles))
         };
         if let Some(why) = &assembly.unshared {
             let asking = wave.orders.iter().zip(&mut *work_items);
             let asking = asking.filter(|(order, work_item)| {
                 is_open(work_item) && !work_item.edits_by(order, EditRight::Request).is_empty()
             });
-            if asking.map(|(_, work_item)| work_item.fail(Trouble::SharedFiles, why.clone())).count() > 0 {
+            if asking.map(|(_, work_item)| work_item.fail(RoundFailure::SharedFiles, why.clone())).count() > 0
+            {
                 return Ok(true);
             }
         }
@@ -197,11 +198,11 @@ impl EditSession<'_> {
                     .collect();
                 work_items[*at].edits.extend(assembly.shared.clone());
                 work_items[*at].fail(
-                    Trouble::Checks,
+                    RoundFailure::Checks,
                     format!("{failure}\nIt fails beside the other work, which your copy now has. {advice}"),
                 );
             } else {
-                work_items[*at].fail(Trouble::Checks, failure.to_owned());
+                work_items[*at].fail(RoundFailure::Checks, failure.to_owned());
             }
         }
         Ok(!culprits.is_empty())
@@ -228,7 +229,7 @@ impl EditSession<'_> {
         let blocks = opening.into_iter().chain(formats::commands(&assembly.checks)).collect();
         let checkpoint =
             Checkpoint { blocks, question: Question::new("What now?", &options, 0), is_routine: false };
-        let option = self.ask(&format!("{name}/old failures"), checkpoint, plainly).await?;
+        let option = self.ask(&format!("{name}/old failures"), checkpoint, bare_option).await?;
         self.tolerates_old_failures = option == Some(1);
         if option == Some(2) {
             self.halt(STOPPED);
@@ -338,7 +339,7 @@ impl EditSession<'_> {
             self.report.note("No check was run: none is set under `commands`, and none was detected.");
         }
         if checks.iter().any(CommandReport::has_failed) {
-            self.fall_short("Some work was committed although a check fails with it.");
+            self.mark_partial("Some work was committed although a check fails with it.");
         }
         let old = checks.iter().filter(|check| check.outcome == CommandOutcome::FailedBefore);
         self.old_failures.extend(old.map(|check| check.command.clone()));

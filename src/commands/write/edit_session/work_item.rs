@@ -25,7 +25,7 @@ pub(crate) struct Instructions {
 
 /// Why a round failed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Trouble {
+pub(super) enum RoundFailure {
     Unfinished,
     Obstacle,
     Idle,
@@ -37,7 +37,7 @@ pub(super) enum Trouble {
     Checks,
 }
 
-impl Trouble {
+impl RoundFailure {
     /// Returns a clause that completes "it is not done, because".
     pub(super) fn words(self) -> &'static str {
         match self {
@@ -65,7 +65,7 @@ pub(super) enum ItemState {
     /// The work item will be committed if the project's checks pass.
     Ready,
     /// The work item waits for a decision by the lead or a person.
-    Stuck(Trouble),
+    Stuck(RoundFailure),
     /// The work item was abandoned. The string is a sentence that says why.
     Left(String),
 }
@@ -88,7 +88,7 @@ pub(crate) struct WorkItem {
     pub(super) granted: Vec<String>,
     pub(super) has_had_ruling: bool,
     /// The failure in spite of which a person accepted the item.
-    pub(super) waived: Option<Trouble>,
+    pub(super) waived: Option<RoundFailure>,
     /// A sentence for each exit condition that could not be run.
     pub(super) unchecked: String,
     /// Sentences for the report.
@@ -132,7 +132,7 @@ impl WorkItem {
         }
     }
 
-    pub(super) fn fail(&mut self, trouble: Trouble, details: String) {
+    pub(super) fn fail(&mut self, trouble: RoundFailure, details: String) {
         self.chances = self.chances.saturating_sub(1);
         self.feedback = details;
         self.state = if self.chances > 0 && trouble.is_worth_a_round() {

@@ -12,7 +12,7 @@ use crate::util::escape;
 use crate::util::text::digest;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Home {
+pub(super) struct BranchTarget {
     /// The branch to start from, which is the base of a new draft.
     pub start: Tip,
     /// The open pull request for `start`, if that branch is Conclave's own.
@@ -27,7 +27,7 @@ pub(super) struct Home {
 
 impl WriteRun<'_> {
     /// Returns where to write, or a message that tells the person why the command is declined.
-    pub(super) async fn find_home(&self) -> Result<Result<Home, String>, RunError> {
+    pub(super) async fn find_home(&self) -> Result<Result<BranchTarget, String>, RunError> {
         let (target, options) = (self.attempt.target, &self.job.options);
         let (pull, number, writer) =
             (&target.pull, target.pull.number, self.attempt.client(TokenScope::Propose).await?);
@@ -59,7 +59,7 @@ impl WriteRun<'_> {
         };
         if draft.is_none()
             && may_write
-            && let Some((number, branch)) = writer.open_proposal(pull, &stem).await?
+            && let Some((number, branch)) = writer.find_open_proposal(pull, &stem).await?
         {
             draft = Some(number);
             start.branch = branch;
@@ -72,7 +72,7 @@ impl WriteRun<'_> {
         let title = Some(escape::subject(&title))
             .filter(|title| !title.is_empty())
             .unwrap_or_else(|| format!("Work on {number}"));
-        Ok(Ok(Home {
+        Ok(Ok(BranchTarget {
             start,
             draft,
             name: format!("{stem}{}", &digest([self.attempt.key])[..6]),

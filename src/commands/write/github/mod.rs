@@ -5,7 +5,7 @@ mod triggers;
 mod working_branch;
 
 use futures::future::BoxFuture;
-use home::Home;
+use home::BranchTarget;
 use serde::{Deserialize, Serialize};
 use working_branch::GitHubBranch;
 
@@ -119,14 +119,14 @@ impl WriteRun<'_> {
             );
         }
         self.say("report", &posts::report(&report, proposed.as_ref(), &patches)).await?;
-        let is_whole = report.status == Status::Complete;
+        let is_complete = report.status == Status::Complete;
         attempt
-            .react(self.job.comment, if is_whole { Reaction::ThumbsUp } else { Reaction::Confused })
+            .react(self.job.comment, if is_complete { Reaction::ThumbsUp } else { Reaction::Confused })
             .await?;
         Ok(if report.status == Status::Failed { Ending::Failed } else { Ending::Done })
     }
 
-    async fn write(&self, home: &Home) -> Result<Written, CommandError> {
+    async fn write(&self, home: &BranchTarget) -> Result<Written, CommandError> {
         let (attempt, WriteJob { options, deferred, .. }) = (self.attempt, self.job);
         let _permit =
             if options.team == WriteTeam::Defer { None } else { Some(attempt.acquire_worker().await?) };
@@ -146,7 +146,7 @@ impl WriteRun<'_> {
             deferred,
         };
         let report = Box::pin(super::write(input)).await.map_err(CommandError::of_team)?;
-        Ok(Written { proposed: working_branch.whereabouts(), report })
+        Ok(Written { proposed: working_branch.commit_location(), report })
     }
 
     async fn say(&self, what: &str, text: &str) -> Result<(), RunError> {

@@ -6,7 +6,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::WriteRun;
-use super::home::Home;
+use super::home::BranchTarget;
 use crate::commands::write::edit_session::{Landed, WorkingBranch};
 use crate::commands::write::report::posts;
 use crate::documents::Document;
@@ -25,13 +25,13 @@ const CLOSED: &str = "the pull request is closed";
 
 pub(super) struct GitHubBranch<'a> {
     run: &'a WriteRun<'a>,
-    home: &'a Home,
+    home: &'a BranchTarget,
     /// The branch's state. A resumed run rebuilds it from the journal.
-    standing: Mutex<Standing>,
+    standing: Mutex<BranchState>,
 }
 
 #[derive(Clone)]
-struct Standing {
+struct BranchState {
     /// The name of Conclave's own branch and how it was proposed, or `None` until there is one.
     branch: Option<(String, Proposed)>,
     commit: Sha,
@@ -39,12 +39,12 @@ struct Standing {
 }
 
 impl<'a> GitHubBranch<'a> {
-    pub(super) fn new(run: &'a WriteRun<'a>, home: &'a Home) -> Self {
+    pub(super) fn new(run: &'a WriteRun<'a>, home: &'a BranchTarget) -> Self {
         let branch = home.draft.map(|number| (home.start.branch.clone(), Proposed::Pull(number)));
         Self {
             run,
             home,
-            standing: Mutex::new(Standing {
+            standing: Mutex::new(BranchState {
                 branch,
                 commit: home.start.commit.clone(),
                 has_committed: false,
@@ -52,18 +52,18 @@ impl<'a> GitHubBranch<'a> {
         }
     }
 
-    fn standing(&self) -> Standing {
+    fn standing(&self) -> BranchState {
         self.standing.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// Returns where this run's commits are, or `None` if there are none or the command was given there.
-    pub(super) fn whereabouts(&self) -> Option<Proposed> {
+    pub(super) fn commit_location(&self) -> Option<Proposed> {
         let (standing, here) = (self.standing(), self.run.attempt.target.pull.number);
         let (_, proposed) = standing.branch.filter(|_| standing.has_committed)?;
         (!matches!(proposed, Proposed::Pull(number) if number == here)).then_some(proposed)
     }
 
-    async fn move_to(&self, standing: Standing) -> Result<Tree, RunError> {
+    async fn move_to(&self, standing: BranchState) -> Result<Tree, RunError> {
         let tree = self.run.attempt.code_at(&self.run.github, &standing.commit).await?.tree;
         *self.standing.lock().unwrap_or_else(PoisonError::into_inner) = standing;
         Ok(tree)
@@ -74,7 +74,7 @@ impl<'a> GitHubBranch<'a> {
         let Some((branch, _)) = &standing.branch else { return self.move_to(standing).await };
         let read = async { Ok::<_, RunError>(self.run.github.tip_of(&target.pull, branch).await?) };
         let commit = journal.once(&format!("tip/{key}"), read).await?.unwrap_or(standing.commit);
-        self.move_to(Standing { commit, ..standing }).await
+        self.move_to(BranchState { commit, ..standing }).await
     }
 
     async fn land(&self, key: &str, revision: &Revision, message: &str) -> Result<Landed, RunError> {
@@ -97,7 +97,7 @@ impl<'a> GitHubBranch<'a> {
         };
         let publish = async {
             let Some((name, proposed)) = standing.branch else {
-                let Home { start, name, title, .. } = self.home;
+                let BranchTarget { start, name, title, .. } = self.home;
                 let body = &posts::description(self.run.job.options.team, pull.number);
                 return Ok(
                     match github
@@ -122,7 +122,7 @@ impl<'a> GitHubBranch<'a> {
         };
         Ok(match journal.once(&format!("landing/{key}"), publish).await? {
             Ok(branch) => {
-                Ok(self.move_to(Standing { branch: Some(branch), commit, has_committed: true }).await?)
+                Ok(self.move_to(BranchState { branch: Some(branch), commit, has_committed: true }).await?)
             }
             Err(why) => Err(why),
         })
@@ -191,7 +191,7 @@ impl UserInput for GitHubBranch<'_> {
             if job.options.dry_run {
                 return Err(InteractiveError::Refused("several plans could be meant, so name one".into()));
             }
-            let text = posts::checkpoint(job.options.team, checkpoint, self.whereabouts().as_ref());
+            let text = posts::checkpoint(job.options.team, checkpoint, self.commit_location().as_ref());
             let put = self.run.say(key, &text);
             Ok(Some(attempt.ask((super::LANE, key), Some(job.comment), &checkpoint.question, put).await?))
         })

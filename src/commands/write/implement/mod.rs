@@ -17,7 +17,7 @@ use crate::policy::role;
 use crate::report::Question;
 use crate::report::document::paragraph;
 use crate::report::question::Checkpoint;
-use crate::teams::asking::{InteractiveError, plainly, refuse};
+use crate::teams::asking::{InteractiveError, bare_option, refuse};
 use crate::teams::briefing::quoted_within;
 use crate::teams::editing::bounds::is_protected;
 use crate::teams::quoted;
@@ -176,7 +176,7 @@ async fn pause(session: &mut EditSession<'_>, wave: usize) -> Result<(), Interac
         question: Question::new("Go on with the next wave?", &options, 0),
         is_routine: true,
     };
-    match session.ask(&format!("wave {wave}/checkpoint"), checkpoint, plainly).await? {
+    match session.ask(&format!("wave {wave}/checkpoint"), checkpoint, bare_option).await? {
         Some(0) => session.catch_up(&format!("after wave {wave}")).await?,
         _ => session.halt(STOPPED),
     }

@@ -147,9 +147,9 @@ impl WritingReport {
 
     pub(crate) fn markdown(&self) -> String {
         let body = document::markdown(&self.blocks(TERMINAL), None, usize::MAX);
-        let small_print =
+        let footer =
             self.spending().map(|it| format!("\n<sub>{}</sub>\n", escape::line(&it))).unwrap_or_default();
-        format!("## Conclave {}\n\n**{}**\n\n{body}\n{small_print}", self.team.name(), self.headline)
+        format!("## Conclave {}\n\n**{}**\n\n{body}\n{footer}", self.team.name(), self.headline)
     }
 
     /// Returns the report as JSON. Programs rely on the field names, so they are spelled out here.

@@ -5,7 +5,7 @@ use super::{WriteTeam, WritingReport};
 use crate::github::Proposed;
 use crate::repo::Revision;
 use crate::report::document;
-use crate::report::fit::{MAX_BODY_LEN, folded, left_beside, patch_block};
+use crate::report::fit::{MAX_BODY_LEN, folded, patch_block, remaining_room};
 use crate::report::markdown::BYLINE;
 use crate::report::question::Checkpoint;
 use crate::util::escape;
@@ -68,7 +68,7 @@ pub(crate) fn report(report: &WritingReport, proposed: Option<&Proposed>, patche
     if report.team != WriteTeam::Defer || !report.notes.is_empty() {
         sections.push(document::markdown(&report.blocks(COMMENT), None, MAX_BODY_LEN / 2));
     }
-    let room = left_beside(&sections, MAX_BODY_LEN * 19 / 20) / patches.len().max(1);
+    let room = remaining_room(&sections, MAX_BODY_LEN * 19 / 20) / patches.len().max(1);
     for (leftover, patch) in report.leftovers.iter().zip(patches) {
         sections.push(folded(&format!("Not committed: {}", leftover.name), &patch_block(patch, room)));
     }

@@ -134,6 +134,6 @@ pub(super) async fn carry_out(
         risks: points(&report.risks),
         red_herrings: points(&report.red_herrings),
         dependencies: points(&report.dependencies),
-        dialogue: reading.dialogue.fit_to_keep(),
+        dialogue: reading.dialogue.cleared_if_secret(),
     }))
 }

@@ -13,7 +13,7 @@ use crate::finding::citation::ConfidenceLevel;
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
 use crate::report::{Question, UserReply};
-use crate::teams::asking::{InteractiveError, plainly};
+use crate::teams::asking::{InteractiveError, bare_option};
 use crate::teams::statements::points;
 use crate::util::selection::Selection;
 use crate::util::text::listed;
@@ -151,7 +151,7 @@ async fn compare(
         .milestone("comparison", session.consult(briefing, (LEAD, "comparison"), task, |_| Vec::new()))
         .await?;
     Ok(comparison.unwrap_or_else(|why| {
-        session.fall_short(&format!("The tracks were not compared, because {why}."));
+        session.mark_partial(&format!("The tracks were not compared, because {why}."));
         Comparison::default()
     }))
 }
@@ -208,7 +208,7 @@ fn read(reply: &UserReply, tracks: &[Track]) -> Result<Change, String> {
     };
     let words = reply.words.to_lowercase();
     match reply.option {
-        0 => plainly(reply).and(Ok(Change::None)),
+        0 => bare_option(reply).and(Ok(Change::None)),
         1 => {
             let numbers = named(&words)?;
             let is_stranded = |it: &&Track| {

@@ -9,7 +9,7 @@ use crate::repo::Tree;
 use crate::report::Question;
 use crate::report::document::{Row, list, paragraph};
 use crate::report::question::Checkpoint;
-use crate::teams::asking::{InteractiveError, plainly};
+use crate::teams::asking::{InteractiveError, bare_option};
 use crate::teams::briefing::quoted_within;
 use crate::teams::editing::outcome::{CommandReport, Validation};
 use crate::teams::editing::validator::ROLE;
@@ -110,7 +110,7 @@ async fn may_go_on(session: &mut EditSession<'_>, round: usize) -> Result<bool, 
         question: Question::new("What now?", &options, 1),
         is_routine: false,
     };
-    if session.ask(&format!("validation, round {round}"), checkpoint, plainly).await? == Some(1) {
+    if session.ask(&format!("validation, round {round}"), checkpoint, bare_option).await? == Some(1) {
         session.halt(STOPPED);
     }
     Ok(!session.is_halted)

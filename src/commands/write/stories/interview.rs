@@ -10,7 +10,7 @@ use crate::documents::story;
 use crate::report::document::{Block, Row, list, paragraph};
 use crate::report::question::Checkpoint;
 use crate::report::{Question, UserReply};
-use crate::teams::asking::{InteractiveError, plainly};
+use crate::teams::asking::{InteractiveError, bare_option};
 use crate::teams::briefing::quoted_within;
 use crate::teams::quoted;
 use crate::teams::statements::{point, points};
@@ -122,7 +122,7 @@ async fn settle_overlap(
     ];
     let checkpoint =
         Checkpoint { blocks, question: Question::new("What should be done?", &options, 0), is_routine: true };
-    match session.ask("overlap", checkpoint, plainly).await? {
+    match session.ask("overlap", checkpoint, bare_option).await? {
         Some(option @ 0..=1) => {
             pinned_input.overlap =
                 Overlap { epics: stories.iter().map(|it| it.number).collect(), revises: option == 1 }

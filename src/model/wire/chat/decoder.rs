@@ -124,8 +124,8 @@ impl Stream {
 impl Decoder for Stream {
     fn push(&mut self, event: Value) -> Result<(), ModelError> {
         // A gateway in front of a server that does not stream may send the whole response as one event.
-        let is_whole = event["choices"][0]["delta"].is_null() && !self.has_choice;
-        self.push_chunk(&event, if is_whole { "message" } else { "delta" })
+        let is_complete = event["choices"][0]["delta"].is_null() && !self.has_choice;
+        self.push_chunk(&event, if is_complete { "message" } else { "delta" })
     }
 
     fn push_whole(&mut self, body: Value) -> Result<(), ModelError> {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::links::{Export, Index, is_unusual};
-use super::{Changed, Excerpt, around, in_turn, length};
+use super::{Changed, Excerpt, around, interleave, length};
 use crate::repo::outline::{Definition, Lines, Outline};
 use crate::repo::{GitError, Parsed, Tree};
 use crate::teams::briefing::ReviewScope;
@@ -40,8 +40,9 @@ impl<'a> Elsewhere<'a> {
     ) -> Result<Self, GitError> {
         let names = |of: fn(&'a Changed<'a>) -> Vec<&'a str>, tests_too: bool| {
             let files = changed.iter().filter(|file| tests_too || !is_test(file.path));
-            let mut names =
-                in_turn(files.map(|file| of(file).into_iter().map(|name| (name, file)).collect()).collect());
+            let mut names = interleave(
+                files.map(|file| of(file).into_iter().map(|name| (name, file)).collect()).collect(),
+            );
             names.sort_by_key(|(name, file)| (is_test(file.path), !is_unusual(name)));
             names.truncate(MAX_NAMES);
             names
@@ -65,11 +66,11 @@ impl<'a> Elsewhere<'a> {
     }
 
     fn worth_parsing(&self, tree: &Tree) -> HashSet<&'a str> {
-        let definers = in_turn(self.imports.iter().map(|(_, paths)| paths.clone()).collect());
+        let definers = interleave(self.imports.iter().map(|(_, paths)| paths.clone()).collect());
         let users =
-            |tests| in_turn(self.exports.iter().map(|export| nearest(export, tests).collect()).collect());
+            |tests| interleave(self.exports.iter().map(|export| nearest(export, tests).collect()).collect());
         let (mut chosen, mut bytes) = (HashSet::new(), 0);
-        for path in in_turn(vec![definers, users(false), users(true)]) {
+        for path in interleave(vec![definers, users(false), users(true)]) {
             let size =
                 tree.size(path).filter(|size| *size <= MAX_FILE_BYTES && bytes + size <= MAX_PARSED_BYTES);
             bytes += size.filter(|_| chosen.insert(path)).unwrap_or(0);
@@ -89,7 +90,7 @@ impl<'a> Elsewhere<'a> {
             // If many methods share the name, any one of them is probably the wrong one.
             Some(Excerpt { path, lines: found.collect() }).filter(|excerpt| excerpt.lines.len() <= 2)
         };
-        in_turn(
+        interleave(
             self.imports
                 .iter()
                 .map(|(name, paths)| paths.iter().filter_map(|path| in_file(*name, path)).collect())
@@ -107,8 +108,8 @@ impl<'a> Elsewhere<'a> {
             Some(callers.into_iter().take(MAX_OF_A_KIND).map(|lines| Excerpt { path, lines }).collect())
         };
         let of_export =
-            |export| in_turn(nearest(export, tests).filter_map(|path| in_file(export, path)).collect());
-        in_turn(self.exports.iter().map(of_export).collect())
+            |export| interleave(nearest(export, tests).filter_map(|path| in_file(export, path)).collect());
+        interleave(self.exports.iter().map(of_export).collect())
     }
 
     /// Lists the files that use each name, in at most `room` bytes, so reviewers know if they saw all.

@@ -142,7 +142,7 @@ fn is_go(path: &str) -> bool {
 
 fn has_word(text: &str, word: &str) -> bool {
     let is_letter = |letter: char| letter.is_alphanumeric() || letter == '_';
-    let is_whole =
+    let is_complete =
         |at: usize| !text[..at].ends_with(is_letter) && !text[at + word.len()..].starts_with(is_letter);
-    !word.is_empty() && text.match_indices(word).any(|(at, _)| is_whole(at))
+    !word.is_empty() && text.match_indices(word).any(|(at, _)| is_complete(at))
 }

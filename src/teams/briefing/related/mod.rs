@@ -63,17 +63,17 @@ impl Related {
         for part in parts {
             let shown = BTreeSet::from_iter(part.rows.iter().filter_map(Row::line));
             // The lines next to a part of a split diff may be changed ones, which would read as unchanged.
-            if part.is_piece || has_whole_files || shown.is_empty() {
+            if part.is_chunk || has_whole_files || shown.is_empty() {
                 choice.files.remove(&*part.file.path);
             } else {
                 choice.files.insert(&part.file.path, File::new(&part.file.after.text, shown));
             }
         }
 
-        let enclosing = in_turn(changed.iter().map(Changed::enclosing).collect());
+        let enclosing = interleave(changed.iter().map(Changed::enclosing).collect());
         let kept_for_others = choice.room / 3;
         enclosing.iter().for_each(|excerpt| choice.take(excerpt, kept_for_others));
-        let others = in_turn(vec![
+        let others = interleave(vec![
             changed.iter().filter_map(Changed::whole).collect(),
             elsewhere.definitions(),
             elsewhere.callers(false),
@@ -143,7 +143,7 @@ impl Choice<'_> {
 }
 
 /// Interleaves the lists: the first item of each, then the second of each, and so on.
-fn in_turn<T>(lists: Vec<Vec<T>>) -> Vec<T> {
+fn interleave<T>(lists: Vec<Vec<T>>) -> Vec<T> {
     let mut ranked = Vec::from_iter(lists.into_iter().flat_map(|list| list.into_iter().enumerate()));
     ranked.sort_by_key(|(rank, _)| *rank);
     ranked.into_iter().map(|(_, item)| item).collect()

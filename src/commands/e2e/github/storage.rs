@@ -7,7 +7,7 @@ use futures::future::BoxFuture;
 use crate::browser::Evidence;
 use crate::commands::e2e::EvidenceStore;
 use crate::commands::e2e::report::E2eReport;
-use crate::commands::e2e::report::history::{Past, WINDOW};
+use crate::commands::e2e::report::history::{PastRun, WINDOW};
 use crate::journal::{Journal, JournalError};
 use crate::runs::{Attempt, RunError};
 use crate::store::{RunId, Store, StoreError};
@@ -71,7 +71,7 @@ pub(crate) async fn last_e2e(attempt: &Attempt<'_>) -> Result<Option<E2eReport>,
 
 /// Returns the pull request's runs, oldest first, preceded by the repository's last run before them. More
 /// runs from other pull requests would make their failures look like flakiness.
-pub(super) async fn e2e_history(attempt: &Attempt<'_>) -> Result<Vec<Past>, RunError> {
+pub(super) async fn e2e_history(attempt: &Attempt<'_>) -> Result<Vec<PastRun>, RunError> {
     let own = e2e_reports(attempt, &super::LANE.of(attempt.target), attempt.id, WINDOW).await?;
     let first = own.last().map_or(attempt.id, |(id, _)| *id);
     let before = e2e_reports(attempt, &format!("e2e/{}/%", attempt.target.repository_id), first, 1).await?;

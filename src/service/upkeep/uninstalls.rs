@@ -12,7 +12,7 @@ const ASK_AGAIN_AFTER: Duration = Duration::from_mins(5);
 
 pub(super) async fn settle(service: &Service) -> anyhow::Result<()> {
     let Service { store, settings, .. } = service;
-    while let Some(repository) = store.next_doubted(ASK_AGAIN_AFTER).await? {
+    while let Some(repository) = store.next_due_for_check(ASK_AGAIN_AFTER).await? {
         let Repository { id, name: Some(name), .. } = repository else { continue };
         match service.app.find_repository(id, &name).await {
             Ok(Some((installation, name))) => store.keep_repository(id, installation, &name).await?,

@@ -1,7 +1,7 @@
 //! Sends findings to judging agents in batches, and collects their verdicts.
 
 use super::{Brief, Candidate, Candidates, Overview, Panel, Verdict, Verdicts};
-use crate::agent::{Reading, Task};
+use crate::agent::{ParsedAnswer, Task};
 use crate::finding::Stage;
 use crate::teams::Error;
 
@@ -15,19 +15,19 @@ pub(crate) async fn challenge(
     candidates: &mut Candidates<'_>,
     task: fn(usize, &[&Candidate]) -> Task,
 ) -> Result<(), Error> {
-    let (verdicts, _) = judge(panel, brief, hearings(candidates, FINDINGS_PER_CHALLENGER, task)).await?;
+    let (verdicts, _) = judge(panel, brief, batches(candidates, FINDINGS_PER_CHALLENGER, task)).await?;
     candidates.apply(Stage::Challenger, &verdicts, &mut panel.report.dropped);
     candidates.keep_only_upheld(&verdicts, &mut panel.report.dropped);
     Ok(())
 }
 
-type Hearing<'a> = (Task, Vec<&'a Candidate>);
+type Batch<'a> = (Task, Vec<&'a Candidate>);
 
-pub(crate) fn hearings<'a>(
+pub(crate) fn batches<'a>(
     candidates: &'a Candidates<'_>,
     size: usize,
     task: fn(usize, &[&Candidate]) -> Task,
-) -> Vec<Hearing<'a>> {
+) -> Vec<Batch<'a>> {
     let batches = candidates.entries().chunks(size).map(Vec::from_iter).zip(1..);
     batches.map(|(batch, number)| (task(number, &batch), batch)).collect()
 }
@@ -36,16 +36,16 @@ pub(crate) fn hearings<'a>(
 pub(crate) async fn judge(
     panel: &mut Panel<'_>,
     brief: Brief<'_>,
-    hearings: Vec<Hearing<'_>>,
+    batches: Vec<Batch<'_>>,
 ) -> Result<(Vec<Verdict>, Option<Overview>), Error> {
-    let (tasks, cases): (Vec<_>, Vec<_>) = hearings.into_iter().unzip();
+    let (tasks, cases): (Vec<_>, Vec<_>) = batches.into_iter().unzip();
     let brief = |index: usize| brief(&Vec::from_iter(cases[index].iter().map(|entry| entry.place())));
     let answers =
         panel.ask_all(&tasks, brief, |index, answer: &Verdicts| answer.missing(&cases[index])).await?;
 
     let (mut verdicts, mut overview) = (Vec::new(), None);
     for ((task, entries), answer) in tasks.iter().zip(&cases).zip(answers) {
-        let Some(Reading { answer, .. }) = answer else { continue };
+        let Some(ParsedAnswer { answer, .. }) = answer else { continue };
         let given = entries.iter().filter_map(|entry| answer.on(entry));
         verdicts.extend(given.map(|verdict| Verdict { judge: task.role.to_string(), ..verdict.clone() }));
         overview = overview.or(answer.overview);
