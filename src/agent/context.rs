@@ -14,7 +14,7 @@ use super::budget::Budget;
 use super::clock::Reason;
 use super::window::Window;
 use super::{Deadline, Failure, Outcome, Waits, transcript};
-use crate::journal::{Journal, JournalError, Limits, Recording};
+use crate::journal::{Journal, JournalError, Limits};
 use crate::model::{Client, Model, ModelError, Models, Reply, Request, Turn, Usage, Wait};
 
 /// The prefix of each model call's journal key.
@@ -53,7 +53,7 @@ pub(crate) struct RunContext<'a> {
     pub(super) started: Instant,
     pub(super) service: Option<InService<'a>>,
     pub(super) window: Window,
-    recording: Option<&'a Recording>,
+
     progress: &'a (dyn Fn(Event<'_>) + Sync),
     /// For each model and prefix, whether a request has gone ahead to fill the cache.
     pub(super) primed: Arc<Mutex<HashMap<String, CacheLock>>>,
@@ -131,7 +131,7 @@ impl<'a> RunContext<'a> {
             started: Instant::now(),
             service: None,
             window: Window::default(),
-            recording: None,
+
             progress,
             primed: Arc::default(),
             outages: Arc::default(),
@@ -190,11 +190,6 @@ impl<'a> RunContext<'a> {
         answer.await
     }
 
-    /// Stores model calls in `recording`, for a run that has no database.
-    pub(crate) fn recorded_in(self, recording: &'a Recording) -> Self {
-        Self { recording: Some(recording), ..self }
-    }
-
     /// The model to name in a report. A fallback that has answered is never passed off as the main one.
     pub(crate) fn model_name(&self) -> Option<String> {
         let (main, heard) = (self.models.main()?.id(), locked(&self.heard));
@@ -212,7 +207,7 @@ impl<'a> RunContext<'a> {
     /// Whether an earlier attempt at the run has paid for an answer from this speaker.
     pub(super) fn has_heard(&self, target: CallTarget<'_>) -> bool {
         let key = target.key(1);
-        self.journal.has(&key) || self.recording.is_some_and(|recording| recording.has(&key))
+        self.journal.has_call(&key)
     }
 
     pub(crate) fn limits(&self) -> Limits {
@@ -254,13 +249,9 @@ impl<'a> RunContext<'a> {
     pub(super) async fn end(&self, label: &str, failure: Option<&Failure>) -> Result<(), JournalError> {
         let label = &self.scoped(label);
         self.tell(Event::Ended { label, failure });
-        if let Some(recording) = self.recording
-            && matches!(
-                failure,
-                Some(Failure::Refused | Failure::CutOff | Failure::Unfit | Failure::OutOfTurns)
-            )
+        if matches!(failure, Some(Failure::Refused | Failure::CutOff | Failure::Unfit | Failure::OutOfTurns))
         {
-            recording.take_back(label)?;
+            self.journal.forget_last_reply(label)?;
         }
         self.unclocked(self.journal.end_task(label, failure.map(Failure::to_string).as_deref())).await
     }
@@ -317,9 +308,8 @@ impl<'a> RunContext<'a> {
         reminder: Option<&str>,
     ) -> Outcome<(Option<String>, Reply)> {
         let (key, CallTarget { label, model, is_fallback, .. }) = (target.key(turn), target);
-        let step = self.journal.step(&key, &(model.id(), &request))?;
-        let slot = self.recording.map(|it| it.slot(&key, &(model.id(), &request))).transpose()?;
-        let stored = step.stored().or_else(|| slot.as_ref()?.stored()).filter(Exchange::can_be_replayed);
+        let step = self.journal.call(&key, &(model.id(), &request))?;
+        let stored = step.stored().filter(Exchange::can_be_replayed);
         let is_fresh = stored.is_none();
         let exchange = match stored {
             Some(exchange) => exchange,
@@ -342,10 +332,8 @@ impl<'a> RunContext<'a> {
                 let (native, reply) = (reply.native.clone(), reply.masked());
                 let mut exchange = Exchange { reminder, is_altered: reply.native != native, reply };
                 let call = || transcript::call(target, turn, &request, &exchange.reply);
-                if let Some(slot) = &slot {
-                    slot.store(&exchange, &call(), || transcript::briefing(&request))?;
-                }
-                self.unclocked(step.store_call(&exchange, call, || transcript::briefing(&request))).await?;
+
+                self.unclocked(step.store(&exchange, call, || transcript::briefing(&request))).await?;
                 // The unmasked turn is sent back only to the provider that wrote it.
                 exchange.reply.native = native;
                 exchange
@@ -353,9 +341,7 @@ impl<'a> RunContext<'a> {
         };
         let usage = exchange.reply.usage(model.price);
         self.budget.charge(usage);
-        if let Some(slot) = slot {
-            slot.charge(label, usage, is_fresh);
-        }
+        step.charge(label, usage, is_fresh);
         let mut heard = locked(&self.heard);
         *(if is_fallback { &mut heard.fallback } else { &mut heard.usual }) = true;
         Ok(Ok((exchange.reminder, exchange.reply)))

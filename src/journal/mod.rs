@@ -4,6 +4,7 @@
 //! While the database is down or its disk is full, the journal waits instead of failing. An error would end
 //! the attempt, and lose the model calls in flight and the answers that are not stored yet.
 
+mod calls;
 mod limits;
 mod recording;
 
@@ -20,7 +21,7 @@ use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 use tokio::sync::{RwLock, RwLockReadGuard};
 
-use crate::store::{ActivityGuard, Lease, Store, StoreError, StoredCall, StoredStep};
+use crate::store::{ActivityGuard, Lease, Store, StoreError, StoredStep};
 use crate::telemetry::metrics;
 
 #[derive(Debug, thiserror::Error)]
@@ -35,7 +36,16 @@ pub(crate) enum JournalError {
 
 /// A run's journal. The default stores nothing, and is what terminal runs use.
 #[derive(Clone, Default)]
-pub(crate) struct Journal(Option<Arc<Durable>>);
+pub(crate) struct Journal(Storage);
+
+#[derive(Clone, Default)]
+enum Storage {
+    #[default]
+    None,
+    Database(Arc<Durable>),
+    /// Only model calls are stored, as `conclave eval` needs.
+    Files(Arc<Recording>),
+}
 
 /// The lease, ceilings and locks with which a worker holds a run, from one attempt to the next.
 #[derive(Clone)]
@@ -75,7 +85,7 @@ impl Journal {
     pub(super) async fn open(store: &Store, terms: &LeaseTerms) -> Result<Self, StoreError> {
         let attempt = store.begin_attempt(terms.lease).await;
         let finished = Mutex::new(store.retrying(|| store.steps(terms.lease)).await?);
-        Ok(Self(Some(Arc::new(Durable {
+        Ok(Self(Storage::Database(Arc::new(Durable {
             store: store.clone(),
             terms: terms.clone(),
             briefings: Mutex::default(),
@@ -85,8 +95,16 @@ impl Journal {
         }))))
     }
 
+    pub(crate) fn in_files(recording: Arc<Recording>) -> Self {
+        Self(Storage::Files(recording))
+    }
+
+    fn durable(&self) -> Option<&Durable> {
+        if let Storage::Database(durable) = &self.0 { Some(durable) } else { None }
+    }
+
     pub(crate) fn step<'a>(&'a self, key: &'a str, input: &impl Serialize) -> Result<Step<'a>, JournalError> {
-        let Some(durable) = &self.0 else { return Ok(Step(None)) };
+        let Some(durable) = self.durable() else { return Ok(Step(None)) };
         let input_hash = hex::encode(Sha256::digest(serde_json::to_vec(input)?));
         Ok(Step(Some((durable, key, input_hash))))
     }
@@ -124,11 +142,11 @@ impl Journal {
     }
 
     pub(crate) fn has(&self, key: &str) -> bool {
-        self.0.as_ref().is_some_and(|durable| durable.finished().contains_key(key))
+        self.durable().is_some_and(|durable| durable.finished().contains_key(key))
     }
 
     pub(crate) fn has_under(&self, prefix: &str) -> bool {
-        self.0.as_ref().is_some_and(|durable| durable.finished().keys().any(|key| key.starts_with(prefix)))
+        self.durable().is_some_and(|durable| durable.finished().keys().any(|key| key.starts_with(prefix)))
     }
 
     /// Returns the result that [`once`](Self::once) stored under `key`, if any.
@@ -138,7 +156,7 @@ impl Journal {
 
     /// Fails if another worker has the run. Otherwise none can take it for half a lease from now.
     pub(crate) async fn check_lease(&self) -> Result<(), JournalError> {
-        let Some(Durable { store, terms, .. }) = self.0.as_deref() else { return Ok(()) };
+        let Some(Durable { store, terms, .. }) = self.durable() else { return Ok(()) };
         loop {
             let asked = Instant::now();
             store.renew(terms.lease, terms.lease_time).await?;
@@ -152,7 +170,7 @@ impl Journal {
     /// Polls a write only while the lease is known to hold, so that a process that wakes from a pause does
     /// not send a write for a run that it has lost.
     pub(crate) async fn fenced<T>(&self, write: impl Future<Output = T>) -> Result<T, JournalError> {
-        let Some(durable) = &self.0 else { return Ok(write.await) };
+        let Some(durable) = self.durable() else { return Ok(write.await) };
         let (_busy, mut write) = (self.busy().await, Box::pin(write));
         let _writing = durable.terms.writing.read().await;
         loop {
@@ -170,12 +188,12 @@ impl Journal {
 
     /// Returns a guard for which shutdown waits. Once shutdown has begun, this never returns.
     pub(crate) async fn busy(&self) -> Option<RwLockReadGuard<'_, ()>> {
-        Some(self.0.as_ref()?.terms.busy.read().await)
+        Some(self.durable()?.terms.busy.read().await)
     }
 
     /// Restarts the run's own limits from its current spending. The daily ceilings still count all of it.
     pub(super) async fn renew_budget(&self, key: &str) -> Result<(), JournalError> {
-        let Some(Durable { store, terms, spent_before, .. }) = self.0.as_deref() else { return Ok(()) };
+        let Some(Durable { store, terms, spent_before, .. }) = self.durable() else { return Ok(()) };
         let read = async {
             let spent = store.retrying(|| store.spent_by_run(terms.lease)).await?;
             Ok::<_, JournalError>((spent.dollars, spent.tokens()))
@@ -187,7 +205,7 @@ impl Journal {
 
     /// Returns the spending limit reached, if any. It counts all attempts, and the repository's runs today.
     pub(crate) async fn reached_ceiling(&self, limits: Limits) -> Result<Option<Limit>, JournalError> {
-        let Some(Durable { store, terms, spent_before, .. }) = self.0.as_deref() else { return Ok(None) };
+        let Some(Durable { store, terms, spent_before, .. }) = self.durable() else { return Ok(None) };
         let (dollars_before, tokens_before) = *spent_before.lock().unwrap_or_else(PoisonError::into_inner);
         let run = store.retrying(|| store.spent_by_run(terms.lease)).await?;
         let day = store.retrying(|| store.spent_today(terms.lease)).await?;
@@ -204,14 +222,14 @@ impl Journal {
     /// Records a task's start, then waits while any run has data that it cannot store. That way nothing is
     /// paid for that could not be stored, and the ceilings count every answer so far.
     pub(crate) async fn start_task(&self, label: &str) -> Result<(), JournalError> {
-        let Some(Durable { store, terms, .. }) = self.0.as_deref() else { return Ok(()) };
+        let Some(Durable { store, terms, .. }) = self.durable() else { return Ok(()) };
         store.retrying(|| store.start_task(terms.lease, label)).await?;
         store.until_recovered().await;
         Ok(())
     }
 
     pub(crate) async fn end_task(&self, label: &str, failure: Option<&str>) -> Result<(), JournalError> {
-        let Some(Durable { store, terms, .. }) = self.0.as_deref() else { return Ok(()) };
+        let Some(Durable { store, terms, .. }) = self.durable() else { return Ok(()) };
         Ok(store.retrying(|| store.end_task(terms.lease, label, failure)).await?)
     }
 }
@@ -232,24 +250,6 @@ impl<'a> Step<'a> {
     pub(crate) async fn store<T: Serialize>(self, output: T) -> Result<T, JournalError> {
         self.write(&output).await?;
         Ok(output)
-    }
-
-    /// Stores a model's answer together with its cost and transcript. `briefing` gives the text that the
-    /// call names by its digest.
-    pub(crate) async fn store_call(
-        self,
-        output: &impl Serialize,
-        call: impl FnOnce() -> StoredCall,
-        briefing: impl FnOnce() -> String,
-    ) -> Result<(), JournalError> {
-        let Some((durable, key, input_hash)) = self.0 else { return Ok(()) };
-        let (step, call) = (StoredStep { input_hash, output: serde_json::to_string(output)? }, call());
-        let is_stored = durable.briefings().contains(&call.briefing);
-        let briefing = (!is_stored).then(briefing);
-        let digest = call.briefing.clone();
-        durable.store.save_call(durable.terms.lease, (key.to_owned(), step), call, briefing).await?;
-        durable.briefings().insert(digest);
-        Ok(())
     }
 
     async fn write(self, output: &impl Serialize) -> Result<Option<(&'a Durable, StoredStep)>, JournalError> {

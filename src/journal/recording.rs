@@ -1,5 +1,4 @@
-//! A run's model calls, kept as files. It is the journal of a run that has no database: a call whose
-//! request is unchanged is answered from its file.
+//! The journal's storage for a run without a database: a file for each model call.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -69,17 +68,17 @@ impl Recording {
         self.state().charges.clone()
     }
 
-    pub(crate) fn has(&self, key: &str) -> bool {
+    pub(super) fn has(&self, key: &str) -> bool {
         self.file(&file_name(key)).exists()
     }
 
-    pub(crate) fn slot(&self, key: &str, request: &impl Serialize) -> Result<Slot<'_>, JournalError> {
+    pub(super) fn slot(&self, key: &str, request: &impl Serialize) -> Result<Slot<'_>, JournalError> {
         let request = text::digest([serde_json::to_string(request)?]);
         Ok(Slot { recording: self, name: file_name(key), request })
     }
 
-    /// Forgets the reply on which a task failed, as replaying it would fail for ever. Its transcript stays.
-    pub(crate) fn take_back(&self, label: &str) -> Result<(), JournalError> {
+    /// Deletes the file of the task's latest call. Its transcript stays.
+    pub(super) fn forget_last_reply(&self, label: &str) -> Result<(), JournalError> {
         let latest = self.state().latest.remove(label);
         Ok(latest.map_or(Ok(()), std::fs::remove_file).map_err(serde_json::Error::io)?)
     }
@@ -94,7 +93,7 @@ impl Recording {
 }
 
 impl Slot<'_> {
-    pub(crate) fn stored<T: DeserializeOwned>(&self) -> Option<T> {
+    pub(super) fn stored<T: DeserializeOwned>(&self) -> Option<T> {
         let Self { recording, name, request } = self;
         let stored: Stored<T> = serde_json::from_slice(&std::fs::read(recording.file(name)).ok()?).ok()?;
         (stored.request == *request).then(|| {
@@ -104,7 +103,7 @@ impl Slot<'_> {
         })
     }
 
-    pub(crate) fn store(
+    pub(super) fn store(
         &self,
         exchange: &impl Serialize,
         call: &StoredCall,
@@ -126,7 +125,7 @@ impl Slot<'_> {
         Ok(write(transcripts.join(format!("{name}.txt")), &transcript)?)
     }
 
-    pub(crate) fn charge(self, label: &str, usage: Usage, is_fresh: bool) {
+    pub(super) fn charge(self, label: &str, usage: Usage, is_fresh: bool) {
         let seconds = self.recording.seconds();
         let mut state = self.recording.state();
         state.charges.push(Charge { label: label.to_owned(), usage, seconds, is_fresh });

@@ -16,6 +16,7 @@ mod scorecard;
 mod stages;
 
 use std::cell::Cell;
+use std::sync::Arc;
 
 use benchmark::Case;
 pub(crate) use changes::Changes;
@@ -154,7 +155,7 @@ impl Evaluation<'_> {
         let labels: Vec<&Comment> = case.labels.iter().chain(&case.rejected).collect();
         let mut links = matching::by_place(&findings, &labels, self.slack);
         if let Some(model) = self.judge {
-            let recording = Recording::new(self.folder.of_judge(&case.subject));
+            let recording = Arc::new(Recording::new(self.folder.of_judge(&case.subject)));
             let confirm = async |context: &RunContext<'_>| {
                 judge::confirm(context, model, (&findings, &labels), links).await
             };
@@ -169,9 +170,14 @@ impl Evaluation<'_> {
     }
 
     /// Runs `work` with a budget of its own, paying only for the calls that the recording lacks.
-    async fn recorded<T>(&self, recording: &Recording, work: impl AsyncFnOnce(&RunContext<'_>) -> T) -> T {
-        let (Settings { models, limits, .. }, journal) = (self.settings, Journal::default());
-        let context = RunContext::new(models, *limits, self.client, &journal, &|_| {}).recorded_in(recording);
+    async fn recorded<T>(
+        &self,
+        recording: &Arc<Recording>,
+        work: impl AsyncFnOnce(&RunContext<'_>) -> T,
+    ) -> T {
+        let (Settings { models, limits, .. }, journal) =
+            (self.settings, Journal::in_files(recording.clone()));
+        let context = RunContext::new(models, *limits, self.client, &journal, &|_| {});
         let outcome = Box::pin(work(&context)).await;
         let fresh = recording.charges().into_iter().filter(|charge| charge.is_fresh);
         self.paid.set(fresh.fold(self.paid.get(), |sum, charge| sum.plus(charge.usage)));

@@ -1,5 +1,7 @@
 //! Gets Conclave's review of a case: from the output folder, or by running the team.
 
+use std::sync::Arc;
+
 use super::benchmark::Subject;
 use super::stages::Review;
 use super::{Evaluation, Source, folder};
@@ -92,7 +94,7 @@ impl Evaluation<'_> {
             proof: None,
         };
         let path = self.folder.of_review(reviewer, subject);
-        let recording = Recording::new(path.clone());
+        let recording = Arc::new(Recording::new(path.clone()));
         let report =
             match self.recorded(&recording, async |context| review::review(context, &input).await).await {
                 Ok(report) => report,
