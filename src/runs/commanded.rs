@@ -56,16 +56,6 @@ impl Attempt<'_> {
         }
     }
 
-    pub(crate) async fn report_failure(
-        &self,
-        comment: CommentRef,
-        command: &str,
-        error: &RunError,
-    ) -> Result<(), RunError> {
-        self.decline(comment, &format!("**`/{command}` could not be finished:** {}.", error.public_message()))
-            .await
-    }
-
     pub(crate) async fn decline(&self, comment: CommentRef, text: &str) -> Result<(), RunError> {
         self.reply(comment, &format!("refusal/{}", self.key), text).await?;
         self.react(comment, Reaction::Confused).await

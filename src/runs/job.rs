@@ -34,12 +34,18 @@ pub(crate) trait Job: Any + ToJson + Send + Sync {
     /// Does the work. After a crash or a retryable error, this is called again with the same journal.
     fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>>;
 
-    /// Tells people on GitHub that the run has failed permanently.
+    /// Tells people on GitHub that the run has failed for good. By default, it replies to the unanswered comment.
     fn on_failure<'a>(
         &'a self,
         attempt: &'a Attempt<'a>,
         error: &'a RunError,
-    ) -> BoxFuture<'a, Result<(), RunError>>;
+    ) -> BoxFuture<'a, Result<(), RunError>> {
+        Box::pin(async move {
+            let Some(comment) = self.unanswered_comment() else { return Ok(()) };
+            let text = format!("**`{}` could not be finished:** {}.", self.trigger(), error.public_message());
+            attempt.decline(comment, &text).await
+        })
+    }
 
     /// Reads the run's result so far from its journal.
     fn result<'a>(

@@ -16,7 +16,7 @@ use crate::library::LibraryFiles;
 use crate::policy::LoadedPolicy;
 use crate::repo::Tree;
 use crate::report::question::Checkpoint;
-use crate::report::{Addressee, Question, Render, Status, UserReply};
+use crate::report::{Addressee, Question, Status, UserReply};
 use crate::runs::commanded::CommandError;
 use crate::runs::{
     Attempt, CommandContext, Job, Lane, RunError, RunOutcome, RunResult, SlashCommand, stored_step,
@@ -52,14 +52,6 @@ impl Job for ContributeJob {
 
     fn run<'a>(&'a self, attempt: &'a Attempt<'a>) -> BoxFuture<'a, Result<RunOutcome, RunError>> {
         Box::pin(attempt.handle_command(self.comment, run(attempt, self)))
-    }
-
-    fn on_failure<'a>(
-        &'a self,
-        attempt: &'a Attempt<'a>,
-        error: &'a RunError,
-    ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(attempt.report_failure(self.comment, "contribute", error))
     }
 
     fn result<'a>(
@@ -163,7 +155,8 @@ impl UpstreamAccess for AppUpstream<'_> {
 impl UserInput for AppUpstream<'_> {
     fn ask<'a>(&'a self, key: &'a str, checkpoint: &'a Checkpoint) -> TeamFuture<'a, Option<UserReply>> {
         Box::pin(async move {
-            let (Self { attempt, job, .. }, text) = (self, checkpoint.comment(Contribution::NAME));
+            let Self { attempt, job, .. } = self;
+            let text = checkpoint.comment(job.kind());
             let marker = format!("contribute/{}/{}", digest([key]), attempt.key);
             let question = Question {
                 addressee: Some(Addressee { person: job.person.clone(), marker: marker.clone() }),

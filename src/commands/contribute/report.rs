@@ -94,7 +94,9 @@ impl Contribution {
 }
 
 impl Render for Contribution {
-    const NAME: &str = "contribute";
+    fn name(&self) -> &'static str {
+        "contribute"
+    }
 
     fn headline(&self) -> String {
         match self.changes.iter().filter(|change| change.fate.is_sent()).count() {
@@ -160,7 +162,7 @@ impl Render for Contribution {
         })
     }
 
-    fn account(&self) -> (Option<&str>, &Usage) {
+    fn model_and_usage(&self) -> (Option<&str>, &Usage) {
         (self.model.as_deref(), &self.usage)
     }
 }

@@ -48,14 +48,6 @@ impl Job for AgentJob {
         Box::pin(attempt.handle_command(self.comment, run(attempt, self)))
     }
 
-    fn on_failure<'a>(
-        &'a self,
-        attempt: &'a Attempt<'a>,
-        error: &'a RunError,
-    ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(attempt.report_failure(self.comment, "run", error))
-    }
-
     fn result<'a>(
         &self,
         store: &'a Store,

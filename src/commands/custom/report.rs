@@ -129,7 +129,9 @@ impl AgentReport {
 }
 
 impl Render for AgentReport {
-    const NAME: &str = "run";
+    fn name(&self) -> &'static str {
+        "run"
+    }
 
     fn headline(&self) -> String {
         let standing = match self.status {
@@ -168,7 +170,7 @@ impl Render for AgentReport {
         })
     }
 
-    fn account(&self) -> (Option<&str>, &Usage) {
+    fn model_and_usage(&self) -> (Option<&str>, &Usage) {
         (self.model.as_deref(), &self.usage)
     }
 }

@@ -50,14 +50,6 @@ impl Job for E2eJob {
         Box::pin(attempt.handle_command(self.comment, run(attempt, self)))
     }
 
-    fn on_failure<'a>(
-        &'a self,
-        attempt: &'a Attempt<'a>,
-        error: &'a RunError,
-    ) -> BoxFuture<'a, Result<(), RunError>> {
-        Box::pin(attempt.report_failure(self.comment, "e2e", error))
-    }
-
     fn result<'a>(
         &self,
         store: &'a Store,

@@ -132,7 +132,9 @@ impl E2eReport {
 }
 
 impl Render for E2eReport {
-    const NAME: &str = "e2e";
+    fn name(&self) -> &'static str {
+        "e2e"
+    }
 
     fn headline(&self) -> String {
         let figures = [
@@ -226,7 +228,7 @@ impl Render for E2eReport {
         })
     }
 
-    fn account(&self) -> (Option<&str>, &Usage) {
+    fn model_and_usage(&self) -> (Option<&str>, &Usage) {
         (self.model.as_deref(), &self.usage)
     }
 }

@@ -23,7 +23,9 @@ pub(crate) struct RegimeProposal {
 }
 
 impl Render for RegimeProposal {
-    const NAME: &str = "e2e";
+    fn name(&self) -> &'static str {
+        "e2e"
+    }
 
     fn headline(&self) -> String {
         format!(
@@ -54,7 +56,7 @@ impl Render for RegimeProposal {
         })
     }
 
-    fn account(&self) -> (Option<&str>, &Usage) {
+    fn model_and_usage(&self) -> (Option<&str>, &Usage) {
         (self.model.as_deref(), &self.usage)
     }
 }

@@ -16,8 +16,8 @@ use crate::config::Sources;
 use crate::report::Status;
 use crate::secrets;
 use crate::terminal::checkout::Checkout;
-use crate::terminal::session::{OutputFlags, PlainFormat as Format, Session};
-use crate::terminal::{Exit, Subcommands, branch, config, print};
+use crate::terminal::session::{OutputFlags, Session};
+use crate::terminal::{Exit, Subcommands, branch, config};
 use crate::util::escape;
 
 #[derive(Subcommand)]
@@ -136,11 +136,7 @@ async fn run(command: Cli, sources: &Sources) -> anyhow::Result<Exit> {
     };
     let mut report = session.with_context(work).await.map_err(crate::terminal::of_team)?;
     let patches = Box::pin(save_leftovers(&working_branch, &mut report)).await?;
-    print(&match flags.format {
-        Format::Text => report.text(),
-        Format::Markdown => report.markdown(),
-        Format::Json => format!("{:#}\n", report.json()),
-    })?;
+    flags.format.print(&report)?;
     for sentence in patches {
         eprintln!("\n{}", escape::visible(&sentence));
     }

@@ -14,7 +14,7 @@ use super::options::WriteOptions;
 use super::report::{WriteTeam, WritingReport, posts};
 use crate::documents::backlog::BacklogEntry;
 use crate::github::{Client, CommentRef, Proposed, Reaction, Target, TokenScope};
-use crate::report::Status;
+use crate::report::{Render, Status};
 use crate::runs::commanded::CommandError;
 use crate::runs::{Attempt, Job, Lane, RunError, RunOutcome, RunResult, stored_step};
 use crate::store::{Ending, RunId, Store, StoreError};

@@ -3,8 +3,9 @@
 use serde_json::{Value, json};
 
 use super::{ItemProgress, WriteTeam, WritingReport, WrittenItem};
-use crate::report::document::{self, Block, Row, list, paragraph};
-use crate::report::{Table, json, sentences};
+use crate::model::Usage;
+use crate::report::document::{Block, Row, list, paragraph};
+use crate::report::{Render, Table, json, sentences};
 use crate::teams::editing::outcome::{self, CommandOutcome, CommandReport};
 use crate::util::escape;
 use crate::util::text::clip;
@@ -109,7 +110,7 @@ impl WritingReport {
     }
 
     /// Returns the report's body, without the headline and the usage footer.
-    pub(super) fn blocks(&self, CommandHint(how): CommandHint) -> Vec<Block> {
+    pub(super) fn blocks_for(&self, CommandHint(how): CommandHint) -> Vec<Block> {
         let at = |label: &str, paths: &[String]| {
             (!paths.is_empty()).then(|| Block::Paragraph(Row::new(label, "").at(paths)))
         };
@@ -138,22 +139,27 @@ impl WritingReport {
     pub(super) fn spending(&self) -> Option<String> {
         sentences::spent(self.model.as_deref(), &self.usage)
     }
+}
 
-    pub(crate) fn text(&self) -> String {
-        let blocks = paragraph("", &self.headline).into_iter().chain(self.blocks(TERMINAL));
-        document::text(&Vec::from_iter(blocks.chain(paragraph("", &self.spending().unwrap_or_default()))))
-            + "\n"
+impl Render for WritingReport {
+    fn name(&self) -> &'static str {
+        self.team.name()
     }
 
-    pub(crate) fn markdown(&self) -> String {
-        let body = document::markdown(&self.blocks(TERMINAL), None, usize::MAX);
-        let footer =
-            self.spending().map(|it| format!("\n<sub>{}</sub>\n", escape::line(&it))).unwrap_or_default();
-        format!("## Conclave {}\n\n**{}**\n\n{body}\n{footer}", self.team.name(), self.headline)
+    fn headline(&self) -> String {
+        self.headline.clone()
+    }
+
+    fn blocks(&self) -> Vec<Block> {
+        self.blocks_for(TERMINAL)
+    }
+
+    fn model_and_usage(&self) -> (Option<&str>, &Usage) {
+        (self.model.as_deref(), &self.usage)
     }
 
     /// Returns the report as JSON. Programs rely on the field names, so they are spelled out here.
-    pub(crate) fn json(&self) -> Value {
+    fn json(&self) -> Value {
         let item = |item: &WrittenItem| {
             json!({
                 "number": item.number,

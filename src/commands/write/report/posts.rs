@@ -66,7 +66,7 @@ pub(crate) fn report(report: &WritingReport, proposed: Option<&Proposed>, patche
     ];
     // A person who has deferred a finding knows what it says.
     if report.team != WriteTeam::Defer || !report.notes.is_empty() {
-        sections.push(document::markdown(&report.blocks(COMMENT), None, MAX_BODY_LEN / 2));
+        sections.push(document::markdown(&report.blocks_for(COMMENT), None, MAX_BODY_LEN / 2));
     }
     let room = remaining_room(&sections, MAX_BODY_LEN * 19 / 20) / patches.len().max(1);
     for (leftover, patch) in report.leftovers.iter().zip(patches) {
