@@ -11,7 +11,7 @@ use crate::model::{Cloud, Key, LimitField, Model, Models, PROVIDERS, Price, Prot
 use crate::policy::role;
 use crate::util::text;
 
-const MAX_DEFAULT_OUTPUT_SIZE: u32 = 32_000;
+const MAX_DEFAULT_OUTPUT_TOKENS: u32 = 32_000;
 const MIN_WINDOW: u32 = 4096;
 
 pub(super) fn read(sources: &Sources) -> Result<Models, SettingsError> {
@@ -259,7 +259,7 @@ fn model(
         context_window,
         max_output_tokens: sources
             .get("max_output_tokens")?
-            .map_or(MAX_DEFAULT_OUTPUT_SIZE.min(context_window / 4), NonZeroU32::get),
+            .map_or(MAX_DEFAULT_OUTPUT_TOKENS.min(context_window / 4), NonZeroU32::get),
         price,
     })
 }

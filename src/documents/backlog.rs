@@ -18,7 +18,7 @@ static SECOND_FIELD: LazyLock<Regex> = LazyLock::new(|| markdown::second_field(&
 pub(crate) const PATHS: [&str; 2] = [".conclave/improvements.md", ".turbo/improvements.md"];
 const ENTRY_LEVEL: usize = 3;
 /// A file with no entries and no more lines of text than this holds only its own introduction.
-const MAX_INTRODUCTION_LEN: usize = 2;
+const MAX_INTRODUCTION_LINES: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -173,7 +173,7 @@ pub(crate) fn without(text: &str, finished: &[&BacklogEntry]) -> Option<String> 
     let (headings, prose): (Vec<_>, Vec<_>) =
         markdown::lines(&rest).into_iter().partition(|line| line.level().is_some());
     let is_empty = headings.iter().all(|line| line.level() < Some(ENTRY_LEVEL))
-        && prose.len() <= MAX_INTRODUCTION_LEN
+        && prose.len() <= MAX_INTRODUCTION_LINES
         && prose.iter().all(|line| line.kind == Kind::Text && line.row < first_entry)
         && !rest.contains("<!--");
     (!is_empty).then_some(rest)

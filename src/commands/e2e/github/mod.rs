@@ -98,7 +98,7 @@ pub(crate) async fn stored_report(store: &Store, run: RunId) -> Result<Option<E2
 
 async fn run(attempt: &Attempt<'_>, E2eJob { task, comment }: &E2eJob) -> Result<Ending, CommandError> {
     let github = attempt.client(TokenScope::Review).await?;
-    let visit = E2eRun { attempt, pull: attempt.pull_request(&github).await?, github };
+    let e2e_run = E2eRun { attempt, pull: attempt.pull_request(&github).await?, github };
     match task {
         E2eTask::Report => {
             let Some(report) = storage::last_e2e(attempt).await? else {
@@ -107,17 +107,18 @@ async fn run(attempt: &Attempt<'_>, E2eJob { task, comment }: &E2eJob) -> Result
             attempt.announce(*comment, &report, true).await?;
         }
         E2eTask::Setup(environment) => {
-            let proposal = Box::pin(visit.set_up(environment)).await?;
+            let proposal = Box::pin(e2e_run.set_up(environment)).await?;
             attempt.announce(*comment, &proposal, !proposal.is_fallback).await?;
         }
         E2eTask::Run(environment) => {
-            let report = attempt.journal.once(TESTED, visit.unless_stopped(visit.test(environment))).await?;
+            let report =
+                attempt.journal.once(TESTED, e2e_run.unless_stopped(e2e_run.test(environment))).await?;
             let checks = attempt.client(TokenScope::Gate).await?;
             if checks.is_granted().await? {
                 checks
                     .report_e2e(
                         &attempt.target.pull,
-                        &visit.pull.head.sha,
+                        &e2e_run.pull.head.sha,
                         attempt.key,
                         &report.check(),
                         attempt.page().as_deref(),

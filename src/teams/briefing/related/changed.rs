@@ -18,9 +18,9 @@ const MAX_TOUCHED: usize = 500;
 const NAME_BYTES: RangeInclusive<usize> = 3..=200;
 const MAX_PARSED_BYTES: usize = 512 << 10;
 // The longest function, type and file that are shown whole, in lines.
-const MAX_FUNCTION_LEN: u32 = 200;
-const MAX_TYPE_LEN: u32 = 50;
-const MAX_WHOLE_FILE_LEN: u32 = 150;
+const MAX_FUNCTION_LINES: u32 = 200;
+const MAX_TYPE_LINES: u32 = 50;
+const MAX_WHOLE_FILE_LINES: u32 = 150;
 /// Lines of context around a change, where the language has no grammar or the function is too long.
 const REACH: u32 = 20;
 
@@ -83,14 +83,14 @@ impl<'a> Changed<'a> {
     /// Returns the whole of a short source file, as its helpers are what reviewers ask for first.
     pub(super) fn whole(&self) -> Option<Excerpt<'a>> {
         let last = self.text.lines().count() as u32;
-        let is_worth_it = self.outline.is_some() && last <= MAX_WHOLE_FILE_LEN && !is_test(self.path);
+        let is_worth_it = self.outline.is_some() && last <= MAX_WHOLE_FILE_LINES && !is_test(self.path);
         is_worth_it.then(|| Excerpt { path: self.path, lines: vec![1..=last] })
     }
 
     fn enclose(&self, touched: &Lines) -> Option<Vec<Lines>> {
         let Some(outline) = &self.outline else { return Some(vec![around(touched, REACH)]) };
         let functions = Vec::from_iter(outline.functions.iter().filter(|lines| covers(lines, touched)));
-        if let Some(whole) = functions.iter().find(|lines| length(lines) <= MAX_FUNCTION_LEN) {
+        if let Some(whole) = functions.iter().find(|lines| length(lines) <= MAX_FUNCTION_LINES) {
             return Some(vec![(*whole).clone()]);
         }
         if let Some(long) = functions.last() {
@@ -98,7 +98,7 @@ impl<'a> Changed<'a> {
         }
         let mut types = outline.public().map(|definition| &definition.lines);
         types
-            .find(|lines| covers(lines, touched) && length(lines) <= MAX_TYPE_LEN)
+            .find(|lines| covers(lines, touched) && length(lines) <= MAX_TYPE_LINES)
             .map(|lines| vec![lines.clone()])
     }
 
@@ -107,7 +107,7 @@ impl<'a> Changed<'a> {
         let is_touched = |lines: &Lines| self.touched.iter().any(|touched| covers(lines, touched));
         let definitions = self.outline.iter().flat_map(Outline::public);
         let mut touched = Vec::from_iter(definitions.filter(|it| {
-            match it.is_function || length(&it.lines) <= MAX_TYPE_LEN {
+            match it.is_function || length(&it.lines) <= MAX_TYPE_LINES {
                 true => is_touched(&it.lines),
                 // An edit of one method says little about the users of its class.
                 false => self.added.contains(&it.line),

@@ -18,10 +18,10 @@ const MAX_FILE_BYTES: u64 = 256 << 10;
 const MAX_OF_A_KIND: usize = 3;
 const MAX_LISTED_USERS: usize = 5;
 // Sizes of excerpts, in lines.
-const MAX_DEFINITION_LEN: u32 = 60;
+const MAX_DEFINITION_LINES: u32 = 60;
 const OPENING: u32 = 20;
-const MAX_COMMENT_LEN: usize = 6;
-const MAX_CALLER_LEN: u32 = 60;
+const MAX_COMMENT_LINES: usize = 6;
+const MAX_CALLER_LINES: u32 = 60;
 const REACH: u32 = 10;
 
 #[derive(Default)]
@@ -137,8 +137,8 @@ fn nearest<'a>(export: &Export<'a>, tests: bool) -> impl Iterator<Item = &'a str
 fn opening(text: &str, Definition { lines, .. }: &Definition) -> Lines {
     let above = Vec::from_iter(text.lines().take(*lines.start() as usize - 1));
     let is_preface = |line: &&&str| line.trim_start().starts_with(['/', '*', '#', '@']);
-    let preface = above.iter().rev().take(MAX_COMMENT_LEN).take_while(is_preface).count() as u32;
-    let end = if length(lines) > MAX_DEFINITION_LEN { lines.start() + OPENING } else { *lines.end() };
+    let preface = above.iter().rev().take(MAX_COMMENT_LINES).take_while(is_preface).count() as u32;
+    let end = if length(lines) > MAX_DEFINITION_LINES { lines.start() + OPENING } else { *lines.end() };
     lines.start() - preface..=end
 }
 
@@ -148,6 +148,6 @@ fn caller(outline: &Outline, line: u32) -> Option<Vec<Lines>> {
     let mut functions = outline.functions.iter().filter(|lines| lines.contains(&line)).peekable();
     let (outer, near) = (*functions.peek()?, around(&(line..=line), REACH));
     let near = *near.start().max(outer.start())..=*near.end().min(outer.end());
-    let whole = functions.find(|lines| length(lines) <= MAX_CALLER_LEN);
+    let whole = functions.find(|lines| length(lines) <= MAX_CALLER_LINES);
     Some(vec![*outer.start()..=*outer.start(), whole.cloned().unwrap_or(near)])
 }
