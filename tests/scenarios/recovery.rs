@@ -216,6 +216,19 @@ async fn a_run_that_nobody_can_read_frees_its_lane_in_the_end() {
 }
 
 #[tokio::test]
+async fn cancel_reaches_a_run_that_a_newer_release_has_queued() {
+    let (scene, gate) = Scene::held(&[]).await;
+    let pull = scene.own_pull().await;
+    patiently("the reviewer", gate.reached_by(1)).await;
+    let newer = r#"UPDATE runs SET job = replace(job, '"review":', '"audit":') WHERE key LIKE 'review/%' RETURNING key"#;
+    assert_eq!(scene.database.column(newer).await.len(), 1);
+
+    scene.say(&pull, "/cancel").await;
+    assert_eq!(pull.replies(), [""; 0]);
+    assert_has(&pull.summary(), "ancelled");
+}
+
+#[tokio::test]
 async fn a_turn_that_had_to_be_stored_masked_is_asked_for_again_and_not_sent_back_altered() {
     let gate = Gate::new();
     let held = gate.clone();

@@ -14,7 +14,9 @@ use crate::conversation::Marker;
 use crate::github::{CommentRef, Reaction};
 use crate::report::Addressee;
 use crate::runs::question::Asked;
-use crate::runs::{Attempt, CommandContext, Job, QueuedJob, RunError, SlashCommand, StopReason, parsed};
+use crate::runs::{
+    Attempt, CommandContext, Job, Lane, QueuedJob, RunError, SlashCommand, StopReason, parsed,
+};
 use crate::store::Run;
 
 pub(super) const COMMAND: Command = Command {
@@ -45,8 +47,11 @@ pub(super) const COMMAND: Command = Command {
 
 async fn pause(context: &CommandContext<'_>) -> Result<(), RunError> {
     context.attempt.memory().set_paused_by(Some(&context.person.login)).await?;
-    let automatic =
-        active_runs(context.attempt, |job| job.is_automatic()).await?.iter().map(|run| run.id).collect();
+    let automatic = active_runs(context.attempt, |job| job.is_some_and(Job::is_automatic))
+        .await?
+        .iter()
+        .map(|run| run.id)
+        .collect();
     context.attempt.stop_runs(automatic, &StopReason::Paused { by: context.person.login.clone() }).await?;
     context.react(Reaction::ThumbsUp).await
 }
@@ -133,14 +138,20 @@ impl SlashCommand for Control {
 }
 
 /// Returns the pull request's active, cancellable runs whose job `is_wanted`, oldest first.
-async fn active_runs(attempt: &Attempt<'_>, is_wanted: fn(&dyn Job) -> bool) -> Result<Vec<Run>, RunError> {
+async fn active_runs(
+    attempt: &Attempt<'_>,
+    is_wanted: fn(Option<&dyn Job>) -> bool,
+) -> Result<Vec<Run>, RunError> {
     let mut runs = attempt.service.store.active_runs_in_repository(attempt.target.repository_id).await?;
-    runs.retain(|run| {
-        super::decode_job(run).is_some_and(|QueuedJob { target, job, .. }| {
+    let own_lanes = Lane("").of(attempt.target);
+    runs.retain(|run| match super::decode_job(run) {
+        Some(QueuedJob { target, job, .. }) => {
             target.pull.number == attempt.target.pull.number
                 && job.is_cancelled_by_comment()
-                && is_wanted(&*job)
-        })
+                && is_wanted(Some(&*job))
+        }
+        // A newer release has queued it.
+        None => run.lane.ends_with(&own_lanes) && is_wanted(None),
     });
     Ok(runs)
 }
