@@ -141,9 +141,11 @@ async fn a_second_process_takes_over_without_the_firsts_files() {
     let mut scene = Scene::with(&[SHORT_LEASE], script).await;
     let pull = scene.own_pull().await;
     patiently("the challenger", gate.reached_by(1)).await;
+    let (database, folder) = (scene.database.url.clone(), scene.home.path().join("second"));
+    scene.set("DATABASE_URL", &database);
+    scene.set("DATA_DIR", folder.to_str().unwrap());
     let _second = scene.another_service().await;
     scene.service.kill().await;
-    std::fs::remove_dir_all(scene.home.path().join("data/repos")).unwrap();
 
     gate.open();
     scene.settle().await;

@@ -107,7 +107,8 @@ impl Checkout {
 
     /// Another program, with the same settings and with `conclave` on its path.
     pub async fn run_program(&self, program: &str, arguments: &[&str]) -> Output {
-        let folder = Path::new(env!("CARGO_BIN_EXE_conclave")).parent().unwrap();
+        let binary = super::binary();
+        let folder = Path::new(&binary).parent().unwrap();
         let mut command = Command::new(program);
         command.env_clear().env("HOME", self.home.path());
         command.env("PATH", format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()));
