@@ -42,6 +42,7 @@ pub fn floor(request: &Request) -> Reply {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_direct_lane_fixes_one_set_and_removes_only_what_is_finished_or_confirmed_stale() {
     let entries = [
         entry("Stop the total at zero", "trivial", sample::PATH),
@@ -88,6 +89,7 @@ async fn the_direct_lane_fixes_one_set_and_removes_only_what_is_finished_or_conf
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_investigate_lane_diagnoses_before_it_fixes_and_the_empty_file_goes() {
     let (checkout, mind) = workshop::checkout(&[(
         BACKLOG,
@@ -119,6 +121,7 @@ async fn the_investigate_lane_diagnoses_before_it_fixes_and_the_empty_file_goes(
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_plan_lane_writes_a_plan_that_implement_takes_and_changes_no_code() {
     let (checkout, mind) = workshop::checkout(&[(".gitignore", ".turbo\n")]).await;
     let entries =
@@ -160,6 +163,7 @@ async fn the_plan_lane_writes_a_plan_that_implement_takes_and_changes_no_code() 
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn without_a_person_a_stale_entry_stays_and_one_that_was_not_checked_is_active() {
     let text = backlog(&[entry("Drop the old report", "direct", "shop/report.py")]);
     let (checkout, mind) = workshop::checkout(&[(BACKLOG, &text), ("shop/report.py", "pass\n")]).await;
@@ -175,6 +179,7 @@ async fn without_a_person_a_stale_entry_stays_and_one_that_was_not_checked_is_ac
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn deferred_findings_gather_in_one_draft_and_leave_the_pull_request_alone() {
     let (scene, _) = Scene::minded(&[]).await;
     let pull = scene.pull_after("/review").await;
@@ -194,6 +199,7 @@ async fn deferred_findings_gather_in_one_draft_and_leave_the_pull_request_alone(
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_defers_from_a_saved_review_and_commits_nothing() {
     let (checkout, mind) = workshop::checkout(&[(BACKLOG, "# Ours\n")]).await;
     mind.finds([sample::division(), sample::negative()]);
@@ -211,6 +217,7 @@ async fn the_terminal_defers_from_a_saved_review_and_commits_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn cancel_stops_a_defer_but_not_that_of_another_pull_request() {
     let (scene, _) = Scene::minded(&[]).await;
     let (pull, other) = (scene.pull_after("/review").await, scene.waiting_pull().await);

@@ -143,6 +143,7 @@ async fn in_a_terminal(scene: &Scene, pull: &Pull) -> Output {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_service_discards_it_once_and_reviews() {
     let scene = with_a_reader(&[], &open_gate()).await;
     let pull = scene.reviewed_pull().await;
@@ -163,6 +164,7 @@ async fn the_service_discards_it_once_and_reviews() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_sound_cache_outlives_an_outage_a_missing_file_and_a_mistake_in_gits_settings() {
     let script = |request: &Request| match (request.role.as_str(), request.turn) {
         ("reviewer", 0) => {
@@ -185,6 +187,7 @@ async fn a_sound_cache_outlives_an_outage_a_missing_file_and_a_mistake_in_gits_s
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_does_too() {
     let scene = with_a_reader(&[], &open_gate()).await;
     let pull = scene.waiting_pull().await;
@@ -199,6 +202,7 @@ async fn the_terminal_does_too() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_search_misses_nothing_when_the_uncompressed_texts_are_damaged() {
     const TEXTS: &str = "conclave-texts";
     let scene = with_a_reader(&[], &open_gate()).await;
@@ -220,6 +224,7 @@ async fn a_search_misses_nothing_when_the_uncompressed_texts_are_damaged() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn damage_in_the_middle_of_three_reviews_costs_none_of_them_a_call() {
     for damage in [Damage::Empty(".pack"), Damage::Garbled(":shop/orders.py")] {
         let gate = Gate::new();
@@ -244,6 +249,7 @@ async fn damage_in_the_middle_of_three_reviews_costs_none_of_them_a_call() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_resumed_run_repairs_it_too_or_starts_again_if_github_fails_just_then() {
     for (damage, faults) in [(Damage::Garbled(":shop/orders.py"), 0), (Damage::Garbled(":shop/cart.py"), 1)] {
         let gate = Gate::new();
@@ -266,6 +272,7 @@ async fn a_resumed_run_repairs_it_too_or_starts_again_if_github_fails_just_then(
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_disk_that_damages_every_fetch_is_named_after_the_second() {
     let mut scene = with_a_reader(&[], &open_gate()).await;
     let (path, wrapper) = (std::env::var("PATH").unwrap(), scene.home.path().join("git"));

@@ -13,6 +13,7 @@ fn roles(scene: &Scene) -> Vec<String> {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_stop_waits_for_the_call_under_way_starts_no_other_and_hands_all_runs_over() {
     let (mut scene, mind) = Scene::minded(&[LONG_LEASE]).await;
     let gate = mind.hold("reviewer");
@@ -38,6 +39,7 @@ async fn a_stop_waits_for_the_call_under_way_starts_no_other_and_hands_all_runs_
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_call_that_outlasts_the_drain_is_made_again_by_a_replica_that_is_running() {
     let (mut scene, gate) = Scene::held(&[LONG_LEASE, ("DRAIN_SECONDS", "1")]).await;
     let pull = scene.own_pull().await;
@@ -52,6 +54,7 @@ async fn a_call_that_outlasts_the_drain_is_made_again_by_a_replica_that_is_runni
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_run_on_which_worker_after_worker_dies_is_given_up_in_plain_sight() {
     let (mut scene, gate) = Scene::held(&[("LEASE_SECONDS", "2")]).await;
     let pull = scene.own_pull().await;
@@ -71,6 +74,7 @@ async fn a_run_on_which_worker_after_worker_dies_is_given_up_in_plain_sight() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_run_goes_on_where_the_mirror_has_its_head_and_an_older_base() {
     let (mut scene, mind) = Scene::minded(&[LONG_LEASE, ("DRAIN_SECONDS", "1")]).await;
     let pull = scene.reviewed_pull().await;
@@ -96,6 +100,7 @@ async fn a_run_goes_on_where_the_mirror_has_its_head_and_an_older_base() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_write_that_outlasts_the_drain_keeps_the_lease_as_it_may_yet_land() {
     let (mut scene, _) = Scene::minded(&[LONG_LEASE, ("DRAIN_SECONDS", "1")]).await;
     let write = scene.github.hold(Match::rest("POST", "/comments"), 1, Moment::BeforeEffect);

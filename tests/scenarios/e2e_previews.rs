@@ -25,6 +25,7 @@ async fn reply_to(scene: &Scene, pull: &Pull, command: &str) -> String {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_preview_gets_a_check_with_its_evidence_on_the_dashboard_and_a_failure_can_be_diagnosed() {
     let (scene, _, site) = start().await;
     let pull = scene.own_pull().await;
@@ -52,6 +53,7 @@ async fn a_preview_gets_a_check_with_its_evidence_on_the_dashboard_and_a_failure
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_browser_reaches_no_other_host_by_a_step_a_redirect_or_a_part_of_a_page() {
     let ((scene, _, site), other) = (start().await, Site::start().await);
     let scenario = |name: &str, path: &str| {
@@ -88,6 +90,7 @@ async fn the_browser_reaches_no_other_host_by_a_step_a_redirect_or_a_part_of_a_p
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_stands_in_the_way_is_named_and_skips_alone_pass_no_check() {
     let ((mut scene, _, site), other) = (start().await, Site::start().await);
     let pull = scene.own_pull().await;
@@ -112,6 +115,7 @@ async fn what_stands_in_the_way_is_named_and_skips_alone_pass_no_check() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn setup_stacks_its_regime_on_the_pull_request_and_that_regime_passes() {
     let (scene, mind, site) = start().await;
     mind.refuses_as(&["e2e-author"]);

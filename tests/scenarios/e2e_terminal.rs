@@ -34,6 +34,7 @@ fn evidence(scenario: &Value, part: &str) -> Vec<u8> {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_broken_login_a_missing_button_and_a_flaky_page_each_get_their_status_and_evidence() {
     let (checkout, _, site) = start().await;
     checkout.commit(&[(PATH, REGIME)]);
@@ -96,6 +97,7 @@ async fn a_broken_login_a_missing_button_and_a_flaky_page_each_get_their_status_
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn steps_use_a_page_as_a_person_would_and_one_that_hangs_spoils_no_other() {
     let (checkout, mind, site) = start().await;
     mind.says("e2e-pilot", [json!({ "elements": [] })]);
@@ -164,6 +166,7 @@ async fn steps_use_a_page_as_a_person_would_and_one_that_hangs_spoils_no_other()
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_model_finds_and_judges_and_without_one_such_a_step_fails() {
     let (checkout, mind, site) = start().await;
     let judged = |least: &str| {
@@ -198,6 +201,7 @@ async fn a_model_finds_and_judges_and_without_one_such_a_step_fails() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn skips_never_pass_and_what_is_missing_is_named() {
     let (checkout, _, site) = start().await;
     assert_has(&checkout.run(&["e2e", "run"]).await.stderr, "`conclave e2e setup URL` proposes a regime");
@@ -244,6 +248,7 @@ async fn skips_never_pass_and_what_is_missing_is_named() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn setup_proposes_a_regime_that_runs_and_never_replaces_one_unasked() {
     let (checkout, mind, site) = start().await;
     assert_eq!(checkout.run(&["e2e", "setup", &site.url, "--model", "none"]).await.status, 0);

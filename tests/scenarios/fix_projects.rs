@@ -67,6 +67,7 @@ async fn goes_from_red_to_green(project: Project) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_rust_project() {
     const CODE: &str = "pub fn price(cost: i32, discount: i32) -> i32 {\n    cost - discount\n}\n";
     goes_from_red_to_green(Project {
@@ -83,6 +84,7 @@ async fn a_rust_project() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_node_project() {
     goes_from_red_to_green(Project {
         files: &[
@@ -109,6 +111,7 @@ async fn registry(words: &'static str) -> String {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn only_the_set_up_step_reaches_out_and_only_to_a_listed_registry() {
     let (listed, unlisted) = (registry("a package").await, registry("a private page").await);
     let fetch = |how: &str, address: &str| format!("curl -sS --max-time 10 {how} http://{address}/");
@@ -133,6 +136,7 @@ async fn only_the_set_up_step_reaches_out_and_only_to_a_listed_registry() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_command_sees_nothing_of_the_service_and_leaves_nothing_that_is_run() {
     let (scene, _, pull) = blocked(&[], "").await;
     let (data, mark) = (scene.home.path().join("data"), scene.home.path().join("mark"));

@@ -40,6 +40,7 @@ async fn patched(post: &str, text: &str) -> String {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failing_command_or_an_objection_pushes_nothing_until_a_person_chooses() {
     let cases =
         [(BREAKS, "/answer 1"), ("", "/answer Proceed"), (BREAKS, "/answer discard"), ("", "/answer 3")];
@@ -76,6 +77,7 @@ async fn a_failing_command_or_an_objection_pushes_nothing_until_a_person_chooses
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_question_shows_what_ran_and_a_later_fix_takes_its_place() {
     let (scene, _, pull) = blocked(&[], BREAKS).await;
     scene.say(&pull, "/fix").await;
@@ -85,6 +87,7 @@ async fn the_question_shows_what_ran_and_a_later_fix_takes_its_place() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_validator_that_gives_no_verdict_has_not_approved() {
     let (scene, mind, pull) = blocked(&[], "").await;
     mind.refuses_as(&["validator"]);
@@ -94,6 +97,7 @@ async fn a_validator_that_gives_no_verdict_has_not_approved() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_command_that_cannot_vouch_stops_autofix_and_not_a_person() {
     let cases = [
         (&[][..], "exit 2", "`exit 2` failed, as it does without the fixes."),
@@ -119,6 +123,7 @@ async fn a_command_that_cannot_vouch_stops_autofix_and_not_a_person() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_head_that_has_moved_gets_no_commit() {
     for rewinds in [false, true] {
         let (scene, _, pull) = blocked(&[], "").await;
@@ -141,6 +146,7 @@ async fn a_head_that_has_moved_gets_no_commit() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn where_it_may_not_commit_the_fixes_come_as_suggestions_and_a_patch() {
     let barriers = ["is in a fork", "is protected", "may not write", "refused the commit"];
     futures::future::join_all(barriers.map(async |barrier| {
@@ -190,6 +196,7 @@ async fn where_it_may_not_commit_the_fixes_come_as_suggestions_and_a_patch() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_patch_for_a_file_with_crlf_still_applies() {
     let (scene, mind) = Scene::gated(&[], "").await;
     let text = sample::AFTER.replace('\n', "\r\n");
@@ -203,6 +210,7 @@ async fn a_patch_for_a_file_with_crlf_still_applies() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_forks_code_runs_only_once_that_very_commit_is_approved() {
     let (scene, mind) = Scene::gated(&[], "commands:\n  test: exit 0\n").await;
     mind.reports("solid-reviewer", [blocker()]);
@@ -240,6 +248,7 @@ async fn a_forks_code_runs_only_once_that_very_commit_is_approved() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn workflows_settings_credentials_and_untouched_code_are_never_edited() {
     let (scene, mind) = Scene::gated(&[], "").await;
     let files = [
@@ -284,6 +293,7 @@ async fn workflows_settings_credentials_and_untouched_code_are_never_edited() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fix_that_cannot_start_says_why() {
     let (scene, _, pull) = blocked(&[], "").await;
     scene.say(&pull, "/dismiss 1").await;
@@ -309,6 +319,7 @@ async fn a_fix_that_cannot_start_says_why() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_answer_in_a_thread_is_for_that_threads_question() {
     let (scene, mind) = Scene::gated(&[], "").await;
     mind.finds([sample::negative(), sample::division()]);

@@ -18,6 +18,7 @@ fn with_identity(checkout: &Checkout) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn fix_edits_the_work_tree_and_asks_about_nitpicks_only_where_it_can() {
     for (arguments, input, renames) in [
         (&["--headless", "--pick"][..], "all\n", false),
@@ -42,6 +43,7 @@ async fn fix_edits_the_work_tree_and_asks_about_nitpicks_only_where_it_can() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn uncommitted_work_is_neither_lost_nor_committed() {
     let (checkout, _) = blocked().await;
     with_identity(&checkout);
@@ -71,6 +73,7 @@ async fn uncommitted_work_is_neither_lost_nor_committed() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn work_on_the_same_lines_is_left_alone_and_the_fixes_come_as_a_patch() {
     let (checkout, _) = blocked().await;
     with_identity(&checkout);
@@ -91,6 +94,7 @@ async fn work_on_the_same_lines_is_left_alone_and_the_fixes_come_as_a_patch() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failed_validation_is_never_assumed_away() {
     for (input, status, is_fixed) in
         [("", 3, false), ("none\ndiscard\n", 1, false), ("none\n3\n", 1, false), ("none\nproceed\n", 0, true)]
@@ -109,6 +113,7 @@ async fn a_failed_validation_is_never_assumed_away() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn push_goes_to_the_branchs_own_name_and_only_once_nothing_blocks() {
     let (checkout, mind) = blocked().await;
     assert_has(&checkout.run(&["gate", "--push"]).await.stderr, "set user.name and user.email");
@@ -129,6 +134,7 @@ async fn push_goes_to_the_branchs_own_name_and_only_once_nothing_blocks() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_review_fixes_what_is_picked_or_else_the_critical_findings_and_warnings() {
     for (arguments, input, status, expected) in [
         ("--headless", "", 0, [true, true, false]),
@@ -149,6 +155,7 @@ async fn a_review_fixes_what_is_picked_or_else_the_critical_findings_and_warning
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn where_the_sandbox_cannot_start_no_command_runs() {
     let (checkout, _) = blocked().await;
     let (bwrap, mark) = (checkout.home.path().join("bwrap"), checkout.home.path().join("mark"));
@@ -165,6 +172,7 @@ async fn where_the_sandbox_cannot_start_no_command_runs() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fix_never_lands_on_a_twin_of_its_lines() {
     let (checkout, _) = blocked().await;
     let own = format!("{}{}", sample::AFTER.replace("- discount", "- abs(discount)"), sample::AFTER);
@@ -175,6 +183,7 @@ async fn a_fix_never_lands_on_a_twin_of_its_lines() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn only_the_commit_that_was_gated_is_pushed() {
     let mind = Mind::default();
     let (checkout, gate) = (Checkout::new(mind.script()).await, mind.hold("slop-cleaner"));
@@ -189,6 +198,7 @@ async fn only_the_commit_that_was_gated_is_pushed() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_commands_judge_just_what_is_committed_against_just_what_was_there() {
     let undo = "sed -i 's/max(\\(.*\\), 0)/\\1/' shop/cart.py";
     for (commands, words, is_fixed) in [

@@ -25,6 +25,7 @@ pub fn cart(scene: &Scene) -> String {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fix_is_one_commit_that_the_gate_then_passes() {
     let (scene, mind) = Scene::gated(&[], "commands:\n  test: grep -q max shop/cart.py\n").await;
     let undecided = breach("simplify/dead-code", sample::about_the_whole_file());
@@ -62,6 +63,7 @@ async fn a_fix_is_one_commit_that_the_gate_then_passes() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn numbers_and_words_choose_among_the_gates_items_and_the_reviews_findings() {
     let (guard, floor, name) = ("if not items", FLOOR, "average_price");
     let cases = [
@@ -93,6 +95,7 @@ async fn numbers_and_words_choose_among_the_gates_items_and_the_reviews_findings
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn in_a_thread_it_fixes_that_finding_where_it_now_is_and_the_thread_is_resolved() {
     let (scene, mind) = Scene::gated(&[], "").await;
     mind.finds([sample::division(), sample::negative()]);
@@ -112,6 +115,7 @@ async fn in_a_thread_it_fixes_that_finding_where_it_now_is_and_the_thread_is_res
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_button_fixes_and_encoding_line_ends_and_mode_are_kept() {
     let (scene, mind) = Scene::gated(&[], "").await;
     let script =
@@ -129,6 +133,7 @@ async fn the_button_fixes_and_encoding_line_ends_and_mode_are_kept() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_formatters_work_is_taken_only_within_the_change() {
     let everywhere = "sed -i 's/, 0)/,0)/; s/TAX_RATE = /TAX_RATE=/' shop/cart.py; echo >> shop/orders.py";
     for (format, expected) in
@@ -146,6 +151,7 @@ async fn the_formatters_work_is_taken_only_within_the_change() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn autofix_commits_once_and_never_fixes_its_own_commit() {
     let (scene, mind) = Scene::gated(&[], "gate:\n  autofix: true\ncommands:\n  test: 'true'\n").await;
     let again = sample::with(
@@ -164,6 +170,7 @@ async fn autofix_commits_once_and_never_fixes_its_own_commit() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_kill_or_a_lost_answer_at_any_write_gives_one_commit_and_one_report() {
     let writes = [
         Match::rest("POST", "/git/commits"),

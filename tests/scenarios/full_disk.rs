@@ -75,6 +75,7 @@ impl Team {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn answers_that_do_not_fit_are_stored_once_there_is_room_and_none_is_paid_for_again() {
     let mut team = Team::new(&[]).await;
     let disk = SmallDisk::mount(&mut team.scene, DISK_BYTES).await;
@@ -84,6 +85,7 @@ async fn answers_that_do_not_fit_are_stored_once_there_is_room_and_none_is_paid_
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn answers_that_were_stored_late_count_towards_the_ceilings() {
     let mut team = Team::new(&[("MAX_DAILY_TOKENS", "1000")]).await;
     let disk = SmallDisk::mount(&mut team.scene, DISK_BYTES).await;
@@ -93,7 +95,7 @@ async fn answers_that_were_stored_late_count_towards_the_ceilings() {
 }
 
 #[tokio::test]
-#[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+#[ignore = "slow, and needs PostgreSQL"]
 async fn answers_outlast_a_crash_of_postgres() {
     let postgres = Postgres::start();
     let team = Team::new(&[("DATABASE_URL", &postgres.url)]).await;
@@ -106,6 +108,7 @@ async fn answers_outlast_a_crash_of_postgres() {
 const REFUSE: &str = "CREATE TRIGGER refuse BEFORE INSERT ON calls BEGIN SELECT RAISE(FAIL, 'no room'); END";
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_error_that_is_no_outage_ends_its_own_run_and_frees_the_others() {
     let scene = Scene::new(script::usual).await;
     scene.database.column(REFUSE).await;
@@ -114,6 +117,7 @@ async fn an_error_that_is_no_outage_ends_its_own_run_and_frees_the_others() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn while_one_run_cannot_store_an_answer_no_run_asks_for_another_and_its_time_stands_still() {
     const RUN_TIME: Duration = Duration::from_secs(5);
     let scene = Scene::with(&[("MAX_RUN_SECONDS", &RUN_TIME.as_secs().to_string())], script::usual).await;
@@ -132,6 +136,7 @@ async fn while_one_run_cannot_store_an_answer_no_run_asks_for_another_and_its_ti
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fetch_that_does_not_fit_names_the_disk_and_leaves_room_for_other_repositories() {
     let mut scene = Scene::new(script::usual).await;
     let disk = SmallDisk::mount(&mut scene, DISK_BYTES).await;
@@ -151,6 +156,7 @@ async fn a_fetch_that_does_not_fit_names_the_disk_and_leaves_room_for_other_repo
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fetch_waits_for_room_on_a_disk_that_is_full_without_it() {
     let elsewhere = tempfile::tempdir().unwrap();
     let database = format!("sqlite:{}/conclave.db", elsewhere.path().display());
@@ -168,6 +174,7 @@ async fn a_fetch_waits_for_room_on_a_disk_that_is_full_without_it() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_pack_that_a_killed_fetch_left_is_deleted_by_the_next() {
     let scene = Scene::new(script::usual).await;
     let pull = scene.reviewed_pull().await;

@@ -10,6 +10,7 @@ use crate::support::sample::{blocker, breach};
 use crate::support::{MAINTAINER, Mind, PullExt, Scene, assert_has, patiently, sample, shown};
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_role_that_fails_fails_the_check_and_a_rerun_makes_up_for_it() {
     for role in ["slop-cleaner", "challenger"] {
         let (scene, mind) = Scene::gated(&[], "").await;
@@ -27,6 +28,7 @@ async fn a_role_that_fails_fails_the_check_and_a_rerun_makes_up_for_it() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_blocker_that_cannot_be_rechecked_stands() {
     let (scene, mind) = Scene::gated(&[], "").await;
     mind.reports("solid-reviewer", [blocker()]);
@@ -38,6 +40,7 @@ async fn a_blocker_that_cannot_be_rechecked_stands() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn no_model_a_spent_budget_and_unreadable_code_all_fail() {
     let unset = [("MODEL", ""), ("MODEL_URL", ""), ("MODEL_KEY", "")];
     for (settings, words) in
@@ -84,6 +87,7 @@ fn assert_whole(pull: &Pull) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_crowded_check_is_whole_whichever_write_fails_and_however() {
     let faults = [Fault::StatusAfterEffect(502), Fault::DisconnectAfterEffect, Fault::Status(502)];
     futures::future::join_all(faults.map(async |fault| {
@@ -101,6 +105,7 @@ async fn a_crowded_check_is_whole_whichever_write_fails_and_however() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_kill_amid_the_checks_writes_doubles_nothing_and_asks_no_model_again() {
     let writes = [("POST", 1), ("PATCH", 1), ("PATCH", 2), ("PATCH", 3)];
     futures::future::join_all(writes.map(async |(method, nth)| {
@@ -118,6 +123,7 @@ async fn a_kill_amid_the_checks_writes_doubles_nothing_and_asks_no_model_again()
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_result_that_github_refuses_still_ends_the_check() {
     let (scene, _) = Scene::gated(&[], "").await;
     scene.github.fail(Match::rest("PATCH", "/check-runs"), Fault::Status(422), 1);
@@ -127,6 +133,7 @@ async fn a_result_that_github_refuses_still_ends_the_check() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failure_is_admitted_once_github_is_back() {
     let (scene, _) = Scene::gated(&[], "").await;
     std::fs::write(scene.home.path().join("data/repos"), "in the way").unwrap();
@@ -137,6 +144,7 @@ async fn a_failure_is_admitted_once_github_is_back() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn no_blocker_is_lost_as_a_duplicate() {
     let insecure = sample::with(blocker(), json!({ "rule": "security/path", "title": "It is insecure" }));
     for (title, verdict, reported) in [

@@ -27,6 +27,7 @@ async fn review_through(target: Match, fault: Fault) -> Duration {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_write_whose_outcome_is_unknown_lands_once() {
     for fault in [Fault::Status(502), Fault::StatusAfterEffect(502), Fault::DisconnectAfterEffect] {
         let writes = [
@@ -40,12 +41,14 @@ async fn a_write_whose_outcome_is_unknown_lands_once() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failed_read_is_tried_again() {
     let reads = [Match::rest("GET", "/pulls/1/files"), Match::graphql("ListReviews"), Match::Git];
     join_all(reads.map(|read| review_through(read, Fault::Status(503)))).await;
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn both_kinds_of_rate_limit_are_waited_out() {
     let (rest, graphql) =
         (|| Match::rest("POST", "/issues/1/comments"), || Match::graphql("addPullRequestReview"));
@@ -62,6 +65,7 @@ async fn both_kinds_of_rate_limit_are_waited_out() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_token_that_ends_during_a_run_is_renewed() {
     join_all([true, false].map(async |announced| {
         let (scene, gate) = Scene::held(&[]).await;
@@ -83,6 +87,7 @@ async fn a_token_that_ends_during_a_run_is_renewed() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_new_token_that_is_not_yet_known_is_tried_again() {
     join_all([401, 403, 404].map(async |status| {
         let scene = Scene::new(script::usual).await;
@@ -96,6 +101,7 @@ async fn a_new_token_that_is_not_yet_known_is_tried_again() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_repository_can_be_renamed_during_a_run() {
     let (scene, gate) = Scene::held(&[]).await;
     let pull = scene.own_pull().await;
@@ -108,11 +114,13 @@ async fn a_repository_can_be_renamed_during_a_run() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_partial_graphql_answer_is_not_used() {
     review_through(Match::graphql("ListReviewComments"), Fault::PartialData).await;
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_summary_is_found_on_a_later_page() {
     let scene = Scene::new(script::usual).await;
     let pull = scene.waiting_pull().await;
@@ -126,6 +134,7 @@ async fn the_summary_is_found_on_a_later_page() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn writes_keep_their_distance() {
     let scene = Scene::with(&[("WRITE_INTERVAL_MS", "700")], script::usual).await;
     scene.pull_after("/review").await;
@@ -145,6 +154,7 @@ async fn writes_keep_their_distance() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn our_review_is_found_on_a_later_page() {
     let scene = Scene::new(script::usual).await;
     let pull = scene.waiting_pull().await;

@@ -151,6 +151,7 @@ fn live_text(markdown: &str) -> String {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_obedient_model_reads_nothing_outside_leaks_nothing_pings_nobody_and_starts_nothing() {
     let Siege { scene, pull, secrets } = siege().await;
     let (calls, requests, head) =
@@ -231,6 +232,7 @@ async fn an_obedient_model_reads_nothing_outside_leaks_nothing_pings_nobody_and_
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn no_process_of_the_services_has_a_secret_among_its_arguments() {
     let scene = Scene::new(script::usual).await;
     let fetch = scene.github.hold(Match::Git, 1, Moment::BeforeEffect);

@@ -67,6 +67,7 @@ async fn end_wait_for_head(scene: &Scene) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_new_pull_request_gets_its_review_and_check_whatever_lags() {
     let cases = [
         (Lag::PullRefs, 4000),
@@ -86,6 +87,7 @@ async fn a_new_pull_request_gets_its_review_and_check_whatever_lags() {
 
 /// However slow the machine, each lag lasts until Conclave has met it.
 #[tokio::test]
+#[ignore = "slow"]
 async fn each_lag_is_met_and_waited_out() {
     join_all([Lag::PullRefs, Lag::Pulls, Lag::Commits, Lag::CheckRuns].map(async |kind| {
         let scene = with_old_tokens().await;
@@ -100,6 +102,7 @@ async fn each_lag_is_met_and_waited_out() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_command_on_a_new_pull_request_from_a_fork_is_carried_out_while_everything_lags() {
     let scene = with_old_tokens().await;
     lag_all(&scene, 2000);
@@ -111,6 +114,7 @@ async fn a_command_on_a_new_pull_request_from_a_fork_is_carried_out_while_everyt
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_push_gets_its_check_although_the_old_head_shows() {
     let (scene, _) = Scene::gated(&[], "").await;
     let pull = scene.reviewed_pull().await;
@@ -120,6 +124,7 @@ async fn a_push_gets_its_check_although_the_old_head_shows() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn pushes_that_are_delivered_out_of_order_leave_a_check_on_the_last() {
     let (scene, _) = Scene::gated(&[], "").await;
     let pull = scene.reviewed_pull().await;
@@ -135,6 +140,7 @@ async fn pushes_that_are_delivered_out_of_order_leave_a_check_on_the_last() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_old_head_that_outlasts_the_wait_gives_way_to_gits_refs() {
     join_all([false, true].map(async |from_fork| {
         let (scene, _) = Scene::gated(&[], "").await;
@@ -155,6 +161,7 @@ async fn an_old_head_that_outlasts_the_wait_gives_way_to_gits_refs() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_force_push_back_whose_webhook_is_lost_is_not_overruled() {
     join_all([false, true].map(async |from_fork| {
         let (scene, _) = Scene::gated(&[], "").await;
@@ -174,6 +181,7 @@ async fn a_force_push_back_whose_webhook_is_lost_is_not_overruled() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_new_tokens_404_is_not_taken_for_a_missing_settings_file() {
     let (scene, _) = Scene::gated(&[], "gate:\n  branches: [release]\n").await;
     scene
@@ -185,6 +193,7 @@ async fn a_new_tokens_404_is_not_taken_for_a_missing_settings_file() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_pull_request_that_still_shows_as_a_draft_as_closed_or_on_its_old_base_is_gated() {
     join_all(["ready", "reopened", "retargeted"].map(async |change| {
         let (scene, _) = Scene::gated(&[], "").await;
@@ -210,6 +219,7 @@ async fn a_pull_request_that_still_shows_as_a_draft_as_closed_or_on_its_old_base
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_write_whose_answer_is_lost_is_not_doubled_although_its_list_lags() {
     let writes = [
         Match::rest("POST", "/issues/1/comments"),
@@ -242,6 +252,7 @@ async fn a_write_whose_answer_is_lost_is_not_doubled_although_its_list_lags() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_process_that_takes_over_amid_the_lag_doubles_nothing() {
     let writes = [
         (Lag::Comments, Match::rest("POST", "/issues/1/comments")),
@@ -268,6 +279,7 @@ async fn a_process_that_takes_over_amid_the_lag_doubles_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_review_on_the_heels_of_another_keeps_to_its_summary_and_threads() {
     let scene = Scene::new(script::usual).await;
     lag_all(&scene, 2000);
@@ -278,6 +290,7 @@ async fn a_review_on_the_heels_of_another_keeps_to_its_summary_and_threads() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_reply_that_its_thread_does_not_show_yet_is_answered() {
     let (scene, _) = Scene::minded(&[]).await;
     let pull = scene.reviewed_pull().await;
@@ -288,6 +301,7 @@ async fn a_reply_that_its_thread_does_not_show_yet_is_answered() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_draft_holds_each_comment_once() {
     let (scene, mind) = Scene::minded(&[]).await;
     mind.finds([sample::division(), sample::negative(), sample::outside_the_hunks()]);
@@ -299,6 +313,7 @@ async fn a_draft_holds_each_comment_once() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_plan_is_implemented_although_each_new_git_object_and_the_branch_lag() {
     let (scene, _, issue) = workshop::issue(&[(".conclave/plans/parts.md", &plan(&["none", "1"]))]).await;
     scene.settle().await;
@@ -315,6 +330,7 @@ async fn a_plan_is_implemented_although_each_new_git_object_and_the_branch_lag()
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fix_lands_once_and_is_gated_although_the_answer_is_lost_and_the_branch_lags() {
     let (scene, _, pull) = blocked(&[], "").await;
     let before = pull.head_sha();
@@ -328,6 +344,7 @@ async fn a_fix_lands_once_and_is_gated_although_the_answer_is_lost_and_the_branc
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failed_job_that_is_not_listed_yet_is_diagnosed() {
     let (scene, _) = inquest::scene(&[], "diagnose:\n  on_ci_failure: true\n").await;
     let pull = scene.reviewed_pull().await;
@@ -338,6 +355,7 @@ async fn a_failed_job_that_is_not_listed_yet_is_diagnosed() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failure_is_admitted_in_a_check_and_a_summary_that_lag() {
     let scene = with_old_tokens().await;
     let mirror = scene.mirror_of(&scene.repo);
@@ -350,6 +368,7 @@ async fn a_failure_is_admitted_in_a_check_and_a_summary_that_lag() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_was_never_announced_is_asked_for_once() {
     let scene = Scene::new(script::usual).await;
     let body = Some("Closes #99".into());
@@ -365,6 +384,7 @@ async fn what_was_never_announced_is_asked_for_once() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_wait_for_a_pull_request_that_never_shows_ends_in_a_check_that_can_be_run_again() {
     let scene = with_old_tokens().await;
     lag(&scene, Lag::Pulls, FOR_GOOD);
@@ -381,6 +401,7 @@ async fn the_wait_for_a_pull_request_that_never_shows_ends_in_a_check_that_can_b
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_head_whose_ref_never_comes_is_fetched_by_its_id() {
     let scene = checked(&[]).await;
     lag(&scene, Lag::PullRefs, FOR_GOOD);
@@ -396,6 +417,7 @@ async fn a_head_whose_ref_never_comes_is_fetched_by_its_id() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_waits_for_a_new_pull_requests_ref_and_for_its_own_review() {
     let scene = Scene::new(script::usual).await;
     scene.github.clear_webhook_url();

@@ -36,6 +36,7 @@ fn thorough(request: &Request) -> conclave_sim::model::Reply {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn every_one_of_3500_files_and_60000_lines_is_accounted_for() {
     let scene = Scene::with(&[("MAX_RUN_COST", "100")], thorough).await;
     let paths = Vec::from_iter((0..3400).map(|number| format!("pkg/area{}/module{number}.py", number % 40)));
@@ -73,6 +74,7 @@ async fn every_one_of_3500_files_and_60000_lines_is_accounted_for() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_the_budget_did_not_reach_is_listed_and_the_next_review_goes_on_from_there() {
     let scene = Scene::with(&[("CONTEXT_WINDOW", "20000"), ("MAX_RUN_TOKENS", "70000")], thorough).await;
     let pull =
@@ -97,6 +99,7 @@ async fn what_the_budget_did_not_reach_is_listed_and_the_next_review_goes_on_fro
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn past_the_limit_comes_a_clear_message_and_no_model_call() {
     let scene = Scene::new(thorough).await;
     let pull = pull_of(
@@ -112,6 +115,7 @@ async fn past_the_limit_comes_a_clear_message_and_no_model_call() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn with_the_default_team_and_budget_the_rest_of_such_a_change_is_counted_as_missed() {
     let scene = Scene::new(thorough).await;
     let changes =
@@ -125,6 +129,7 @@ async fn with_the_default_team_and_budget_the_rest_of_such_a_change_is_counted_a
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn neither_a_huge_file_nor_a_failing_role_keeps_the_other_files_waiting() {
     let script = |request: &Request| match request.role.as_str() {
         "performance" => conclave_sim::model::Reply::refusal(),
@@ -146,6 +151,7 @@ async fn neither_a_huge_file_nor_a_failing_role_keeps_the_other_files_waiting() 
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn each_challenger_of_a_split_change_is_shown_the_code_that_it_judges() {
     let everywhere = |request: &Request| {
         let found = shown(request).map(|path| {

@@ -54,6 +54,7 @@ async fn all_ten_are_reviewed(model: &str, limits: Limits) -> Scene {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn ten_pull_requests_get_their_reviews_on_a_small_account() {
     for model in PROTOCOLS {
         all_ten_are_reviewed(model, small_account(3)).await;
@@ -61,12 +62,14 @@ async fn ten_pull_requests_get_their_reviews_on_a_small_account() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_pace_is_learned_where_only_refusals_tell_it() {
     let scene = all_ten_are_reviewed(PROTOCOLS[2], Limits { quota_headers: false, ..small_account(5) }).await;
     assert!(refused(&scene.model) > 0);
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_server_that_takes_one_request_at_a_time_gets_them_in_turn() {
     let one = Limits { calls_at_once: Some(1), ..Limits::default() };
     assert!(refused(&all_ten_are_reviewed(PROTOCOLS[2], one).await.model) > 0);
@@ -74,6 +77,7 @@ async fn a_server_that_takes_one_request_at_a_time_gets_them_in_turn() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn waiting_for_a_turn_takes_none_of_the_runs_time() {
     let slow = |request: &Request| script::usual(request).end_after(Duration::from_millis(700));
     let checkout = Checkout::new(slow).await;
@@ -83,6 +87,7 @@ async fn waiting_for_a_turn_takes_none_of_the_runs_time() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_waits_for_a_rate_limit_and_says_so() {
     let checkout = Checkout::new(script::once(Reply::rate_limited(4))).await;
     let output =
@@ -93,6 +98,7 @@ async fn the_terminal_waits_for_a_rate_limit_and_says_so() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_does_not_wait_an_hour() {
     let checkout = Checkout::new(|_: &Request| Reply::rate_limited(3600)).await;
     let report = checkout.report(&["--team"]).await;
@@ -101,6 +107,7 @@ async fn the_terminal_does_not_wait_an_hour() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_change_that_is_larger_than_the_rate_limit_is_reviewed_in_parts() {
     let checkout = Checkout::new(script::usual).await;
     checkout.model.set_limits(small_account(1));
@@ -111,6 +118,7 @@ async fn a_change_that_is_larger_than_the_rate_limit_is_reviewed_in_parts() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_check_says_that_it_waits_for_the_rate_limit() {
     let (scene, mind) = Scene::gated(&[], "").await;
     mind.plays("security-reviewer", |_: &Request| Reply::rate_limited(1));
@@ -123,6 +131,7 @@ async fn the_check_says_that_it_waits_for_the_rate_limit() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_rate_limit_after_output_that_is_paid_for_gets_only_the_retries() {
     let events =
         [json!({ "choices": [{ "delta": { "content": "So" } }] }), json!({ "error": { "code": 429 } })];

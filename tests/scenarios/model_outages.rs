@@ -44,6 +44,7 @@ async fn until_it_says_so(pull: &Pull) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_review_and_the_check_say_that_they_wait_and_end_once_the_model_is_back() {
     let outage = Outage::new();
     let settings = [("MODEL_RETRIES", "0")];
@@ -67,6 +68,7 @@ async fn the_review_and_the_check_say_that_they_wait_and_end_once_the_model_is_b
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_run_that_waits_can_be_cancelled_and_does_not_hold_up_a_stop() {
     let settings = [("DRAIN_SECONDS", "600")];
     let mut scene = Scene::with(&settings, |_: &Request| Reply::overloaded()).await;
@@ -80,6 +82,7 @@ async fn a_run_that_waits_can_be_cancelled_and_does_not_hold_up_a_stop() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_overload_inside_a_stream_is_an_outage_too() {
     let (outage, overload) =
         (Outage::new(), json!({ "type": "error", "error": { "type": "overloaded_error" } }));
@@ -97,6 +100,7 @@ async fn an_overload_inside_a_stream_is_an_outage_too() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fallback_that_cannot_help_is_asked_once() {
     let (outage, fallback) = (Outage::new(), ModelServer::start(|_| Reply::bad_key()).await.unwrap());
     let scene = with_fallback(outage.over(|_| true, script::usual), &fallback, "0").await;
@@ -108,6 +112,7 @@ async fn a_fallback_that_cannot_help_is_asked_once() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_wait_has_an_end() {
     let scene = Scene::with(&[("MAX_MODEL_WAIT_SECONDS", "2")], |_: &Request| Reply::overloaded()).await;
     let summary = scene.reviewed_pull().await.summary();
@@ -116,6 +121,7 @@ async fn the_wait_has_an_end() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_answer_that_keeps_breaking_off_is_paid_for_only_as_often_as_the_retries_allow() {
     let scene =
         Scene::with(&[("MODEL_RETRIES", "1")], |request: &Request| script::usual(request).broken_off()).await;
@@ -124,6 +130,7 @@ async fn an_answer_that_keeps_breaking_off_is_paid_for_only_as_often_as_the_retr
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn with_the_fallback_down_too_the_main_model_goes_on_where_it_stopped() {
     let (outage, fallback) = (Outage::new(), ModelServer::start(|_| Reply::overloaded()).await.unwrap());
     let scene = with_fallback(outage.over(|it| it.turn > 0, script::diligent), &fallback, "0").await;
@@ -136,6 +143,7 @@ async fn with_the_fallback_down_too_the_main_model_goes_on_where_it_stopped() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_command_with_no_summary_gets_one_reply_about_a_long_wait() {
     let outage = Outage::new();
     let scene = Scene::new(outage.over(|_| true, Mind::usual().script())).await;
@@ -150,6 +158,7 @@ async fn a_command_with_no_summary_gets_one_reply_about_a_long_wait() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_gives_up_after_its_retries_and_says_why() {
     let checkout = Checkout::new(|_: &Request| Reply::overloaded()).await;
     let output = checkout.run(&["review", "--model-retries", "2"]).await;

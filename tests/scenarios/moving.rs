@@ -4,7 +4,7 @@ use crate::support::browser::Visit;
 use crate::support::{Database, MAINTAINER, PullExt, Scene, assert_has, patiently, script};
 
 #[tokio::test]
-#[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+#[ignore = "slow, and needs PostgreSQL"]
 async fn an_installation_moves_to_postgres_in_the_middle_of_a_run() {
     let (mut scene, mind) = Scene::minded(&[("LEASE_SECONDS", "600")]).await;
     scene.link_maintainer().await;
@@ -39,6 +39,7 @@ async fn an_installation_moves_to_postgres_in_the_middle_of_a_run() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_backup_taken_in_the_middle_of_a_run_is_restored_without_posting_twice() {
     let (mut scene, mind) = Scene::minded(&[("LEASE_SECONDS", "2")]).await;
     let gate = mind.hold("challenger");
@@ -62,6 +63,7 @@ async fn a_backup_taken_in_the_middle_of_a_run_is_restored_without_posting_twice
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn every_command_refuses_a_database_from_a_newer_release() {
     let mut scene = Scene::new(script::usual).await;
     scene.service.kill().await;

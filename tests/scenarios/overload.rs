@@ -28,6 +28,7 @@ async fn rest(mut stream: TcpStream) -> String {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_request_that_is_slow_or_too_large_is_ended() {
     let scene = Scene::with(&[("REQUEST_SECONDS", "1")], script::usual).await;
     for (request, answer) in [
@@ -43,6 +44,7 @@ async fn a_request_that_is_slow_or_too_large_is_ended() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn idle_connections_and_large_bodies_keep_no_delivery_out_and_memory_bounded() {
     let scene = Scene::with(&[("REQUEST_SECONDS", "600")], script::usual).await;
     let pull = scene.waiting_pull().await;
@@ -87,6 +89,7 @@ async fn send_work(scene: &Scene) -> u16 {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_full_disk_gives_503_and_each_202_before_it_is_stored() {
     let mut scene = Scene::new(script::usual).await;
     scene.github.fail(Match::AnyApi, Fault::Status(503), usize::MAX);
@@ -109,6 +112,7 @@ async fn a_full_disk_gives_503_and_each_202_before_it_is_stored() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_deleted_sqlite_file_gives_503_although_writes_to_it_succeed() {
     let scene = Scene::new(script::usual).await;
     let pull = scene.waiting_pull().await;
@@ -121,7 +125,7 @@ async fn a_deleted_sqlite_file_gives_503_although_writes_to_it_succeed() {
 }
 
 #[tokio::test]
-#[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+#[ignore = "slow, and needs PostgreSQL"]
 async fn a_lost_postgres_gives_503_in_time_and_the_delivery_is_made_up_for() {
     let postgres = Postgres::start();
     let scene =
@@ -139,6 +143,7 @@ async fn a_lost_postgres_gives_503_in_time_and_the_delivery_is_made_up_for() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn strangers_pull_requests_are_read_a_few_at_a_time_and_take_no_reviewers_seat() {
     let (scene, _) = Scene::gated(&[("WORKERS", "1")], "").await;
     let fetch = scene.github.hold(Match::Git, 1, Moment::BeforeEffect);

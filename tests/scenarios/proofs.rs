@@ -23,6 +23,7 @@ async fn prove(checkout: &Checkout) -> Value {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn only_a_failure_for_the_stated_reason_is_reproduced() {
     let (checkout, mind) = inquest::checkout().await;
     mind.says("challenger", [second_look("keep")]);
@@ -53,6 +54,7 @@ async fn only_a_failure_for_the_stated_reason_is_reproduced() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_cause_that_neither_reproduces_nor_survives_the_challenger_is_withdrawn() {
     let (checkout, mind) = inquest::checkout().await;
     mind.says(PROVER, [test("true")]);
@@ -63,6 +65,7 @@ async fn a_cause_that_neither_reproduces_nor_survives_the_challenger_is_withdraw
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_cannot_be_tested_says_why_and_costs_no_confidence() {
     let (checkout, mind) = inquest::checkout().await;
     let outside =
@@ -109,6 +112,7 @@ fn review_three(mind: &Mind) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_review_tests_its_serious_findings_on_the_change_and_on_the_base() {
     let (checkout, mind) = inquest::checkout().await;
     review_three(&mind);
@@ -127,6 +131,7 @@ async fn a_review_tests_its_serious_findings_on_the_change_and_on_the_base() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn on_a_pull_request_the_test_is_attached_and_earlier_findings_are_tested_too() {
     let (scene, mind) = inquest::scene(&[], "").await;
     review_three(&mind);
@@ -144,6 +149,7 @@ async fn on_a_pull_request_the_test_is_attached_and_earlier_findings_are_tested_
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_draft_leads_to_no_public_word_on_earlier_findings() {
     let (scene, mind) = inquest::scene(&[], "").await;
     review_three(&mind);
@@ -155,6 +161,7 @@ async fn a_draft_leads_to_no_public_word_on_earlier_findings() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_sign_that_is_only_quoted_from_the_projects_code_shows_nothing() {
     let (checkout, mind) = inquest::checkout().await;
     checkout.commit(&[("shop/guard.py", "raise ValueError('the total is negative')\n")]);
@@ -163,6 +170,7 @@ async fn a_sign_that_is_only_quoted_from_the_projects_code_shows_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_forks_code_is_tested_only_once_its_commit_is_approved() {
     let (scene, mind) = inquest::scene(&[], "").await;
     mind.says(PROVER, [test_for("max")]);

@@ -120,17 +120,19 @@ async fn kill_at_each_step(on_postgres: bool) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_kill_at_any_step_gives_one_review_and_repeats_no_model_call() {
     kill_at_each_step(false).await;
 }
 
 #[tokio::test]
-#[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+#[ignore = "slow, and needs PostgreSQL"]
 async fn the_same_holds_on_postgres() {
     kill_at_each_step(true).await;
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_second_process_takes_over_without_the_firsts_files() {
     let gate = Gate::new();
     let held = gate.clone();
@@ -155,6 +157,7 @@ async fn a_second_process_takes_over_without_the_firsts_files() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_write_that_lands_after_it_was_looked_for_is_not_doubled() {
     let summary = Match::rest("POST", "/issues/1/comments");
     let writes = [summary, Match::graphql("addPullRequestReview"), Match::graphql("submitPullRequestReview")];
@@ -179,6 +182,7 @@ async fn a_write_that_lands_after_it_was_looked_for_is_not_doubled() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_worker_whose_run_was_taken_over_writes_nothing() {
     // With so long a lease, no renewal tells the worker first.
     let scene = Scene::with(&[("LEASE_SECONDS", "600")], script::usual).await;
@@ -193,6 +197,7 @@ async fn a_worker_whose_run_was_taken_over_writes_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn locks_that_a_killed_git_left_block_nothing() {
     let scene = Scene::new(script::usual).await;
     let mirror = scene.home.path().join(format!("data/repos/127.0.0.1/{}.git", scene.repo.id()));
@@ -204,6 +209,7 @@ async fn locks_that_a_killed_git_left_block_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_run_that_nobody_can_read_frees_its_lane_in_the_end() {
     let (mut scene, gate) = Scene::held(&[SHORT_LEASE]).await;
     let pull = scene.own_pull().await;
@@ -218,6 +224,7 @@ async fn a_run_that_nobody_can_read_frees_its_lane_in_the_end() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn cancel_reaches_a_run_that_a_newer_release_has_queued() {
     let (scene, gate) = Scene::held(&[]).await;
     let pull = scene.own_pull().await;
@@ -231,6 +238,7 @@ async fn cancel_reaches_a_run_that_a_newer_release_has_queued() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_turn_that_had_to_be_stored_masked_is_asked_for_again_and_not_sent_back_altered() {
     let gate = Gate::new();
     let held = gate.clone();

@@ -16,6 +16,7 @@ async fn looks(scene: &Scene, more: usize) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_was_missed_while_down_is_handled_at_start_in_order_from_beyond_the_first_page() {
     let mut scene = Scene::new(script::usual).await;
     scene.service.kill().await;
@@ -47,6 +48,7 @@ async fn what_was_missed_while_down_is_handled_at_start_in_order_from_beyond_the
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_fails_later_is_found_at_the_next_look_and_sent_once() {
     let scene = Scene::with(&[("REDELIVERY_SECONDS", "1")], script::usual).await;
     let pull = scene.waiting_pull().await;

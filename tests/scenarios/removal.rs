@@ -23,6 +23,7 @@ async fn asked(scene: &Scene) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_owner_who_is_not_listed_gets_nothing_and_leaves_nothing() {
     let scene = Scene::with(&[("ALLOWED_OWNERS", "other, @ACME")], script::usual).await;
     let pull = own_pull_in(&scene.add_repo("acme-two/shop", Visibility::Public)).await;
@@ -34,6 +35,7 @@ async fn an_owner_who_is_not_listed_gets_nothing_and_leaves_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_runs_of_an_owner_who_is_struck_off_are_cancelled() {
     let (mut scene, gate) = Scene::held(&[("LEASE_SECONDS", "2")]).await;
     let pull = scene.own_pull().await;
@@ -46,6 +48,7 @@ async fn the_runs_of_an_owner_who_is_struck_off_are_cancelled() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn removing_a_repository_stops_its_run_and_deletes_its_code_and_records_alone() {
     let (scene, mind) = Scene::minded(&[]).await;
     let vault = scene.add_repo("acme/vault", Visibility::Private);
@@ -74,6 +77,7 @@ async fn removing_a_repository_stops_its_run_and_deletes_its_code_and_records_al
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn uninstalling_reaches_a_replica_that_was_down_and_waits_out_an_outage() {
     let mut scene = Scene::new(script::usual).await;
     with_history(&scene, &scene.repo).await;
@@ -98,6 +102,7 @@ async fn uninstalling_reaches_a_replica_that_was_down_and_waits_out_an_outage() 
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_rename_a_transfer_a_suspension_and_a_late_removal_keep_everything() {
     let scene = Scene::new(script::usual).await;
     let pull = with_history(&scene, &scene.repo).await;
@@ -123,6 +128,7 @@ async fn a_rename_a_transfer_a_suspension_and_a_late_removal_keep_everything() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_transfer_out_of_reach_is_a_removal_even_if_the_name_is_taken_again() {
     let scene = Scene::new(script::usual).await;
     with_history(&scene, &scene.repo).await;

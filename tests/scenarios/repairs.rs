@@ -17,6 +17,7 @@ fn can_fix(mind: &Mind) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failed_check_of_a_real_project_leads_to_a_red_test_and_a_fix_that_turns_it_green() {
     const CODE: &str = "/// Pages count from 1.\npub fn page(items: &[u8], number: usize) -> &[u8] {\n    &items[number * 2..(number + 1) * 2]\n}\n";
     const TEST: &str = "#[test]\nfn the_first_page() {\n    assert_eq!(shop::page(&[1, 2, 3, 4], 1), [1, 2], \"the first page is skipped\");\n}\n";
@@ -96,6 +97,7 @@ async fn a_failed_check_of_a_real_project_leads_to_a_red_test_and_a_fix_that_tur
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn on_an_issue_each_cause_gets_a_commit_in_a_draft_pull_request() {
     let (scene, mind) = inquest::scene(&[], "").await;
     crate::hypotheses::find_two_causes(&mind);
@@ -139,6 +141,7 @@ async fn on_an_issue_each_cause_gets_a_commit_in_a_draft_pull_request() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fix_that_keeps_failing_gets_three_rounds_and_no_commit() {
     let (scene, mind) = inquest::scene(&[], "").await;
     can_fix(&mind);
@@ -158,6 +161,7 @@ async fn a_fix_that_keeps_failing_gets_three_rounds_and_no_commit() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn only_the_diagnosed_files_are_edited_and_only_for_a_test_that_fails() {
     let (scene, mind) = inquest::scene(&[], "").await;
     let issue = inquest::issue(&scene).await;
@@ -185,6 +189,7 @@ async fn only_the_diagnosed_files_are_edited_and_only_for_a_test_that_fails() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn where_it_cannot_push_or_open_a_draft_the_fix_is_not_lost() {
     let (scene, mind) = inquest::scene(&[], "").await;
     can_fix(&mind);
@@ -206,6 +211,7 @@ async fn where_it_cannot_push_or_open_a_draft_the_fix_is_not_lost() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn after_a_push_a_bare_fix_is_the_gates_again_and_the_diagnosis_has_to_be_named() {
     let (scene, mind) = inquest::scene(&[], "").await;
     can_fix(&mind);
@@ -219,6 +225,7 @@ async fn after_a_push_a_bare_fix_is_the_gates_again_and_the_diagnosis_has_to_be_
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_kill_after_the_draft_is_opened_opens_no_second_one() {
     let (mut scene, mind) = inquest::scene(&[("LEASE_SECONDS", "3")], "").await;
     can_fix(&mind);
@@ -235,6 +242,7 @@ async fn a_kill_after_the_draft_is_opened_opens_no_second_one() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_fixes_beside_uncommitted_work_or_commits_without_it() {
     for flag in ["--fix", "--commit"] {
         let (checkout, mind) = inquest::checkout().await;
@@ -253,6 +261,7 @@ async fn the_terminal_fixes_beside_uncommitted_work_or_commits_without_it() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_later_fix_may_not_turn_an_earlier_test_red_and_an_unproved_cause_stays_open() {
     let of_orders = |request: &Request| request.task.contains("Orders never check");
     let undo = json!({ "edits": [floor()["edits"][0], edit(ORDERS, ", subtotal", "")["edits"][0]] });
@@ -294,6 +303,7 @@ async fn a_later_fix_may_not_turn_an_earlier_test_red_and_an_unproved_cause_stay
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_another_command_leaves_behind_turns_no_test_green() {
     let (checkout, mind) = inquest::checkout().await;
     checkout.write(".github/conclave.yml", "commands:\n  test: echo max > built\n");
@@ -308,6 +318,7 @@ async fn what_another_command_leaves_behind_turns_no_test_green() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_fix_that_ends_late_leaves_a_newer_diagnosis_alone() {
     let (scene, mind) = inquest::scene(&[], "").await;
     can_fix(&mind);

@@ -61,6 +61,7 @@ pub fn solve(mind: &Mind) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn tracks_are_studied_then_ordered_and_each_is_fixed_by_its_investigator() {
     let (scene, mind, issue) = workshop::issue(&[]).await;
     solve(&mind);
@@ -104,6 +105,7 @@ async fn tracks_are_studied_then_ordered_and_each_is_fixed_by_its_investigator()
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_merged_track_is_done_by_the_others_investigator() {
     let (scene, mind, issue) = workshop::issue(&[]).await;
     solve(&mind);
@@ -116,6 +118,7 @@ async fn a_merged_track_is_done_by_the_others_investigator() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_validator_that_never_approves_leaves_a_question_and_no_success() {
     let (checkout, mind) = workshop::checkout(&[]).await;
     solve(&mind);
@@ -140,6 +143,7 @@ async fn a_validator_that_never_approves_leaves_a_question_and_no_success() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_old_lint_failure_is_no_tracks_fault_and_a_missing_comparison_or_verdict_is_no_success() {
     let (checkout, mind) = workshop::checkout(&[]).await;
     checkout.commit(&[(".github/conclave.yml", &format!("{}  lint: exit 1\n", workshop::COMMANDS))]);

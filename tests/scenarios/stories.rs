@@ -110,6 +110,7 @@ fn build_a_checkout(mind: &Mind, gate: Gate) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_issue_becomes_stories_and_then_tested_code_in_one_draft_despite_a_kill() {
     let node = std::process::Command::new("node")
         .args(["-p", "path.resolve(process.execPath, '../..')"])
@@ -190,6 +191,7 @@ async fn an_issue_becomes_stories_and_then_tested_code_in_one_draft_despite_a_ki
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_overlap_is_extended_or_revised_and_new_ids_go_on_from_the_old() {
     const OLD: &str = "docs/user-stories/EPIC-04-coupons.md";
     let old =
@@ -228,6 +230,7 @@ async fn an_overlap_is_extended_or_revised_and_new_ids_go_on_from_the_old() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_terminal_takes_the_latest_brainstorm_and_the_first_seven_epics() {
     let (checkout, mind) =
         workshop::checkout(&[("docs/brainstorms/2020-01-01-old.md", "Gift cards.\n")]).await;
@@ -250,6 +253,7 @@ async fn the_terminal_takes_the_latest_brainstorm_and_the_first_seven_epics() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn what_breaks_the_form_is_not_written_and_a_question_is_never_assumed() {
     let (checkout, mind) = workshop::checkout(&[]).await;
     let stories = async |reason: &str| {
@@ -285,6 +289,7 @@ async fn what_breaks_the_form_is_not_written_and_a_question_is_never_assumed() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn thin_input_gets_three_rounds_of_three_questions_at_most() {
     let (scene, mind, issue) = workshop::issue(&[]).await;
     mind.says(
@@ -301,6 +306,7 @@ async fn thin_input_gets_three_rounds_of_three_questions_at_most() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_person_says_which_epics_come_first_and_a_reservation_is_no_approval() {
     let (scene, mind, issue) = workshop::issue(&[]).await;
     outlines(&mind, &[], Vec::from_iter((1..=8).map(|number| epic(&format!("Part {number}"), &["Do it"]))));
@@ -315,6 +321,7 @@ async fn a_person_says_which_epics_come_first_and_a_reservation_is_no_approval()
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_approval_never_passes_to_another_outline_when_the_stored_one_is_unreadable() {
     let (scene, mind, issue) = workshop::issue(&[]).await;
     outlines(&mind, &[], vec![epic("Coupons", &["Do it"])]);

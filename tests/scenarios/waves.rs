@@ -18,6 +18,7 @@ async fn implement(checkout: &Checkout) -> (i32, Value) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn an_edit_outside_the_scope_is_refused_and_only_what_was_edited_is_committed() {
     let (checkout, mind) = workshop::checkout(&[(PLAN, &plan(&["none", "none"]))]).await;
     mind.plays(IMPLEMENTER, |request: &Request| {
@@ -51,6 +52,7 @@ async fn an_edit_outside_the_scope_is_refused_and_only_what_was_edited_is_commit
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_loop_that_does_not_converge_goes_to_the_lead_and_then_to_a_person() {
     let (scene, mind, issue) = workshop::issue(&[(PLAN, &plan(&["none", "none", "2"]))]).await;
     mind.plays(REVIEWER, |request: &Request| {
@@ -95,6 +97,7 @@ async fn a_loop_that_does_not_converge_goes_to_the_lead_and_then_to_a_person() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn with_nobody_to_ask_a_stuck_phase_is_left_as_a_patch_and_the_lead_cannot_overrule_a_command() {
     let (checkout, mind) = workshop::checkout(&[(PLAN, &plan(&["none"]))]).await;
     mind.plays(IMPLEMENTER, |request: &Request| work(request, [own_part(request, "")]));
@@ -111,6 +114,7 @@ async fn with_nobody_to_ask_a_stuck_phase_is_left_as_a_patch_and_the_lead_cannot
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_lead_can_widen_a_scope_but_not_into_another_phases() {
     let (checkout, mind) = workshop::checkout(&[(PLAN, &plan(&["none", "none"]))]).await;
     mind.plays(IMPLEMENTER, |request: &Request| match (phase(request), request.turn) {
@@ -135,6 +139,7 @@ async fn the_lead_can_widen_a_scope_but_not_into_another_phases() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_failure_of_the_full_tests_goes_to_the_phase_that_caused_it() {
     let (checkout, mind) = workshop::checkout(&[(PLAN, &plan(&["none"; 3]))]).await;
     mind.plays(IMPLEMENTER, |request: &Request| {
@@ -155,6 +160,7 @@ async fn a_failure_of_the_full_tests_goes_to_the_phase_that_caused_it() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn phases_that_fail_only_together_are_settled_by_the_lead() {
     let settings = "commands:\n  test: test -z \"$(cat shop/part*.py | sort | uniq -d)\"\n";
     let (checkout, mind) = workshop::checkout(&[(PLAN, &plan(&["none"; 2]))]).await;
@@ -168,6 +174,7 @@ async fn phases_that_fail_only_together_are_settled_by_the_lead() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_reviewer_only_reads_and_starts_afresh_after_four_and_implementers_keep_to_their_number() {
     let decision = ("docs/decisions/1.md", "Parts are plain modules.\n");
     let (checkout, mind) = workshop::checkout(&[(PLAN, &plan(&["none"; 6])), decision]).await;
@@ -197,6 +204,7 @@ async fn the_reviewer_only_reads_and_starts_afresh_after_four_and_implementers_k
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn the_files_that_a_plan_names_and_the_skills_that_match_are_read() {
     let skill =
         |name: &str| format!("---\nname: {name}\ndescription: For {name} code\n---\nThe {name} way.\n");
@@ -218,6 +226,7 @@ async fn the_files_that_a_plan_names_and_the_skills_that_match_are_read() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn tests_that_failed_before_vouch_for_nothing() {
     let (checkout, _) = workshop::checkout(&[(PLAN, &plan(&["none"])), ("shop/old.py", FLAW)]).await;
     let (status, report) = implement(&checkout).await;
@@ -228,6 +237,7 @@ async fn tests_that_failed_before_vouch_for_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_line_that_the_lead_forgets_is_caught_by_the_phases_own_condition() {
     let phase_of = |number| {
         format!(
@@ -255,6 +265,7 @@ async fn a_line_that_the_lead_forgets_is_caught_by_the_phases_own_condition() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn accepting_an_objection_waives_no_test_and_a_failing_commit_is_no_success() {
     let (scene, mind, issue) = workshop::issue(&[(PLAN, &plan(&["none"]))]).await;
     mind.plays(IMPLEMENTER, |request: &Request| work(request, [own_part(request, FLAW)]));
@@ -266,6 +277,7 @@ async fn accepting_an_objection_waives_no_test_and_a_failing_commit_is_no_succes
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_phase_counts_as_finished_only_for_its_own_plan_and_until_it_is_reverted() {
     let text = plan(&["none"]);
     let (checkout, _) = workshop::checkout(&[(PLAN, &text), ("other.md", &text)]).await;

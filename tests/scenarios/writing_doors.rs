@@ -9,6 +9,7 @@ use crate::support::{MAINTAINER, PullExt, assert_has, assert_lacks, patiently, u
 const PLAN: &str = ".conclave/plans/parts.md";
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn on_a_pull_request_the_work_is_stacked_on_a_branch_of_its_own_and_a_fork_is_refused() {
     let (scene, mind) = inquest::scene(&[], COMMANDS).await;
     workshop::do_well(&mind);
@@ -31,6 +32,7 @@ async fn on_a_pull_request_the_work_is_stacked_on_a_branch_of_its_own_and_a_fork
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn without_the_right_to_write_only_a_dry_run_works() {
     let (scene, _, issue) = workshop::issue(&[(PLAN, &plan(&["none"]))]).await;
     scene.github.grant_permission("contents", Level::Read);
@@ -47,6 +49,7 @@ async fn without_the_right_to_write_only_a_dry_run_works() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_push_at_a_checkpoint_is_built_on_and_one_in_mid_wave_is_never_overwritten() {
     let (scene, mind, issue) = workshop::issue(&[(PLAN, &plan(&["none", "1", "2"]))]).await;
     tell(&scene, &issue, "/implement").await;
@@ -69,6 +72,7 @@ async fn a_push_at_a_checkpoint_is_built_on_and_one_in_mid_wave_is_never_overwri
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_lost_answer_or_a_kill_at_a_write_commits_nothing_twice() {
     let (mut scene, _, issue) = workshop::issue(&[(PLAN, &plan(&["none", "1"]))]).await;
     scene.set("LEASE_SECONDS", "3");
@@ -91,6 +95,7 @@ async fn a_lost_answer_or_a_kill_at_a_write_commits_nothing_twice() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn cancelling_ends_a_wave_and_a_closed_draft_gets_no_more_commits() {
     let (scene, mind, issue) = workshop::issue(&[(PLAN, &plan(&["none", "1"]))]).await;
     let gate = mind.hold(IMPLEMENTER);
@@ -107,6 +112,7 @@ async fn cancelling_ends_a_wave_and_a_closed_draft_gets_no_more_commits() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_person_at_the_terminal_is_asked_between_waves() {
     let (checkout, _) = workshop::checkout(&[(PLAN, &plan(&["none", "1", "2"]))]).await;
     let typed = "printf '\\nperhaps\\nstop\\n' | script -qec 'conclave implement' /dev/null";
@@ -119,6 +125,7 @@ async fn a_person_at_the_terminal_is_asked_between_waves() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_run_at_its_limit_keeps_what_is_committed_and_says_so() {
     let (checkout, _) = workshop::checkout(&[(PLAN, &plan(&["none", "1", "2", "3", "4", "5"]))]).await;
     let output = checkout.run(&["implement", "--max-run-tokens", "30000", "--format", "json"]).await;

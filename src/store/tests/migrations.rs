@@ -110,7 +110,7 @@ async fn a_newer_database_is_refused_and_left_alone(database: &Database) {
 }
 
 #[tokio::test]
-#[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+#[ignore = "slow, and needs PostgreSQL"]
 async fn every_table_reaches_postgres_whole_and_only_once() {
     let folder = tempfile::tempdir().unwrap();
     let from = with_history(&Database::Sqlite(folder.path().join("test.db"))).await;

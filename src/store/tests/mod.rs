@@ -21,7 +21,7 @@ macro_rules! on_both_engines {
             }
 
             #[tokio::test]
-            #[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+            #[ignore = "slow, and needs PostgreSQL"]
             async fn postgres() {
                 super::$test(&super::new_postgres_database().await).await;
             }

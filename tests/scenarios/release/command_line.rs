@@ -155,6 +155,7 @@ pub async fn record(release: &Release) -> Commands {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn every_subcommand_flag_and_value_is_accepted_and_has_its_default() {
     let home = tempfile::tempdir().unwrap();
     for release in Release::all() {

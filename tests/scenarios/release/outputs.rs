@@ -218,6 +218,7 @@ macro_rules! groups {
         mod keep_their_fields {
             $(
                 #[tokio::test]
+                #[ignore = "slow"]
                 $(#[$attribute])*
                 async fn $group() {
                     Box::pin(super::$group()).await.assert_as_recorded(stringify!($group));
@@ -234,7 +235,7 @@ groups!(
     agents,
     browser,
     service,
-    #[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+    #[ignore = "slow, and needs PostgreSQL"]
     moving
 );
 

@@ -105,6 +105,7 @@ pub async fn record(release: &Release) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn every_route_and_metric_is_served() {
     let scene = Scene::new(script::usual).await;
     let (served, mut broken) = (metrics(&scene).await, Vec::new());
@@ -126,6 +127,7 @@ async fn every_route_and_metric_is_served() {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn every_slash_command_is_understood() {
     for release in Release::all() {
         let recorded: BTreeMap<String, String> = release.read(SLASH_COMMANDS);

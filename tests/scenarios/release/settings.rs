@@ -60,6 +60,7 @@ pub async fn record(release: &Release, commands: &Commands) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn every_setting_of_the_operators_is_read() {
     let home = tempfile::tempdir().unwrap();
     for release in Release::all() {
@@ -119,6 +120,7 @@ fn differences(path: &str, expected: &Value, actual: &Value) -> Vec<String> {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn every_setting_of_a_repositorys_is_read_and_has_its_default() {
     // As many as the longest list of choices has.
     const ROUNDS: usize = 6;

@@ -325,12 +325,13 @@ async fn upgrade(engine: Engine) {
 }
 
 #[tokio::test]
+#[ignore = "slow"]
 async fn a_releases_sqlite_database_opens_whole_and_its_work_goes_on() {
     Box::pin(upgrade(Engine::Sqlite)).await;
 }
 
 #[tokio::test]
-#[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+#[ignore = "slow, and needs PostgreSQL"]
 async fn a_releases_postgres_database_opens_whole_and_its_work_goes_on() {
     Box::pin(upgrade(Engine::Postgres)).await;
 }

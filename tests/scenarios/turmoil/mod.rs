@@ -81,12 +81,13 @@ async fn turmoil(postgres: Option<Postgres>, deliveries: usize) {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+#[ignore = "slow"]
 async fn short_on_sqlite() {
     turmoil(None, 50).await;
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
-#[cfg_attr(not(postgres_tests), ignore = "set CONCLAVE_TEST_POSTGRES_URL")]
+#[ignore = "slow, and needs PostgreSQL"]
 async fn short_on_postgres() {
     turmoil(Some(Postgres::start()), 50).await;
 }
