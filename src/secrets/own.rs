@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use regex::Regex;
+use regex::{Regex, RegexBuilder};
 
 /// The minimum secret length in bytes. Anything shorter could be an ordinary word in the reviewed code.
 const SHORTEST: usize = 12;
@@ -41,11 +41,19 @@ pub(crate) fn forget(secret: &str) {
 fn pattern() -> Option<Arc<Regex>> {
     let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
     if known.pattern.is_none() && !known.values.is_empty() {
-        // Reverse order, so that a value is tried before any value that is a prefix of it.
-        let values = Vec::from_iter(known.values.iter().rev().map(|value| regex::escape(value)));
-        known.pattern = Regex::new(&values.join("|")).ok().map(Arc::new);
+        known.pattern = Some(Arc::new(any_of(&known.values)));
     }
     known.pattern.clone()
+}
+
+fn any_of(values: &BTreeSet<String>) -> Regex {
+    // Reverse order, so that a value is tried before any value that is a prefix of it.
+    let values = Vec::from_iter(values.iter().rev().map(|value| regex::escape(value)));
+    // The tokens of a busy App are past the default limit.
+    RegexBuilder::new(&values.join("|"))
+        .size_limit(usize::MAX)
+        .build()
+        .expect("escaped text is a valid pattern")
 }
 
 pub(super) fn places(text: &str) -> Vec<Range<usize>> {
@@ -67,5 +75,16 @@ mod tests {
         );
         assert_eq!(masked.text, format!("-----a line of dashes-----\n{MASK}\n({MASK}) short"));
         assert_eq!(masked.leaks, []);
+    }
+
+    #[test]
+    fn a_thousand_long_tokens_are_all_found() {
+        let mut dice = fastrand::Rng::with_seed(1);
+        let tokens =
+            BTreeSet::from_iter((0..1000).map(|_| String::from_iter((0..520).map(|_| dice.alphanumeric()))));
+        let pattern = any_of(&tokens);
+        for token in tokens.iter().step_by(100) {
+            assert_eq!(pattern.find(token).map(|found| found.len()), Some(520));
+        }
     }
 }
