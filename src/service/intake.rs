@@ -146,7 +146,7 @@ async fn commented(
         // Each reply is posted at most once per person, so that nobody can make the App flood a page.
         match commands.iter().find(|command| !command.as_ref().is_ok_and(|it| it.may_be_for_another_bot())) {
             Some(Ok(command)) if Control::Help.equals(&**command) => {
-                attempt.reply(comment, &format!("help/{login}"), &commands::help()).await?
+                attempt.reply(comment, &format!("help/{login}"), &commands::help()).await?;
             }
             Some(_) => attempt.reply(comment, &format!("access/{login}"), replies::NO_ACCESS).await?,
             None => {}

@@ -104,7 +104,7 @@ pub(super) async fn advance(
             }
         }
         Some((OpenQuestion::Retry, UserReply { option: 1.., .. })) => {
-            case.diagnosis.give_up(pair::NO_REPORTS, None)
+            case.diagnosis.give_up(pair::NO_REPORTS, None);
         }
         Some((OpenQuestion::Details | OpenQuestion::Retry, UserReply { words, .. })) => {
             case.diagnosis.failures.clear();

@@ -1,4 +1,4 @@
-//! Each test runs on SQLite, and on PostgreSQL where `CONCLAVE_TEST_POSTGRES_URL` names a server.
+//! Each test runs on SQLite, and in the slow tier on PostgreSQL.
 
 use std::time::Duration;
 

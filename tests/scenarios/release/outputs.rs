@@ -210,7 +210,7 @@ async fn moving() -> Outputs {
 
 /// Makes a test of each function, and a recorder of them all.
 macro_rules! groups {
-    ($($(#[$attribute:meta])* $group:ident),*) => {
+    ($($group:ident),*) => {
         async fn all() -> Vec<(&'static str, Outputs)> {
             vec![$((stringify!($group), Box::pin($group()).await)),*]
         }
@@ -219,7 +219,6 @@ macro_rules! groups {
             $(
                 #[tokio::test]
                 #[ignore = "slow"]
-                $(#[$attribute])*
                 async fn $group() {
                     Box::pin(super::$group()).await.assert_as_recorded(stringify!($group));
                 }
@@ -228,16 +227,7 @@ macro_rules! groups {
     };
 }
 
-groups!(
-    reviews,
-    diagnoses,
-    writing,
-    agents,
-    browser,
-    service,
-    #[ignore = "slow, and needs PostgreSQL"]
-    moving
-);
+groups!(reviews, diagnoses, writing, agents, browser, service, moving);
 
 pub async fn record(release: &Release, commands: &Commands) {
     let all = all().await;

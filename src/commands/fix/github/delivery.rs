@@ -62,7 +62,7 @@ impl FixRun<'_> {
 
         match self.land(pull, barrier, &[(&revision, report.commit_message())]).await? {
             CommitResult::Committed(commits) => {
-                self.say(RESULT, &posts::committed(report, &commits[0])).await?
+                self.say(RESULT, &posts::committed(report, &commits[0])).await?;
             }
             CommitResult::Closed => return self.refuse(super::replies::CLOSED_TO_FIXES).await,
             CommitResult::Moved => return self.refuse(&posts::head_moved(report, &revision)).await,

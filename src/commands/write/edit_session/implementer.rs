@@ -179,14 +179,14 @@ impl EditSession<'_> {
             Vec::from_iter(not_run.map(|report| report.result().trim().to_owned())).join(" ");
         match wave.reviewer {
             None if work_item.edits.is_empty() => {
-                work_item.fail(RoundFailure::Idle, work_item.summary.clone())
+                work_item.fail(RoundFailure::Idle, work_item.summary.clone());
             }
             None => work_item.state = ItemState::Ready,
             Some(reviewer) => {
                 match reviewer.review(self, wave.briefing, (order, work_item), base, &results).await? {
                     Validation::Approved => work_item.state = ItemState::Ready,
                     Validation::Objected(objections) => {
-                        work_item.fail(RoundFailure::Objections, objections.join("\n"))
+                        work_item.fail(RoundFailure::Objections, objections.join("\n"));
                     }
                     Validation::Missing(why) => {
                         work_item
