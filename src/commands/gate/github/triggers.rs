@@ -23,20 +23,22 @@ pub(crate) async fn submit_gate(attempt: &Attempt<'_>, cause: GateCause, key: &s
 /// Stops the runs that a push has made obsolete, and queues a new gate.
 pub(crate) async fn gate_push(intake: &Intake<'_>, sender: Option<&String>) -> Result<(), RunError> {
     let attempt = intake.attempt;
+    let why = StopReason::Superseded { delivery: attempt.key.to_owned() };
     let find = async {
-        let (gates, automatic) = (attempt.runs_in(&[super::LANE]).await?, automatic_runs(attempt).await?);
-        if gates.is_empty() && automatic.is_empty() {
+        let mut runs = automatic_runs(attempt).await?;
+        // These are stopped before the head is read. That can wait for GitHub, and they would start meanwhile.
+        let is_unstarted = |run: &&Run| run.head.is_none() && run.lane == super::LANE.of(attempt.target);
+        attempt.stop_runs(runs.iter().filter(is_unstarted).map(|run| run.id).collect(), &why).await?;
+        runs.extend(attempt.runs_in(&[super::LANE]).await?);
+        runs.retain(|run| run.head.is_some());
+        if runs.is_empty() {
             return Ok::<_, RunError>(Vec::new());
         }
         // Webhooks can be late or out of order, so read the head from GitHub, not from the payload.
         let head = intake.github.pull_request(&attempt.target.pull).await?.head.sha;
-        let is_outdated = |run: &&Run| run.head.as_deref().is_some_and(|pinned| pinned != head.as_str());
-        let unstarted =
-            gates.iter().filter(|run| run.head.is_none() && automatic.iter().any(|it| it.id == run.id));
-        Ok(gates.iter().chain(&automatic).filter(is_outdated).chain(unstarted).map(|run| run.id).collect())
+        Ok(runs.iter().filter(|run| run.head.as_deref() != Some(head.as_str())).map(|run| run.id).collect())
     };
-    let outdated = attempt.journal.once("outdated gates", find).await?;
-    attempt.stop_runs(outdated, &StopReason::Superseded { delivery: attempt.key.to_owned() }).await?;
+    attempt.stop_runs(attempt.journal.once("outdated gates", find).await?, &why).await?;
     submit_gate(attempt, GateCause::Push { sender: sender.cloned() }, attempt.key).await
 }
 
