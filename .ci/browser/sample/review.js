@@ -104,9 +104,9 @@ export const RULES = [
 ];
 
 /**
- * The same, but these roles are told to ask again in a second, which keeps their run going.
+ * The same, but the replies to these roles do not end, which keeps their run going.
  * @param {string[]} roles
  */
 export function holding(roles) {
-  return [...roles.map((role) => ({ role, reply: { rate_limited: 1 } })), ...RULES];
+  return [...roles.map((role) => ({ role, reply: "hold" })), ...RULES];
 }

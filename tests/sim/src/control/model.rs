@@ -1,19 +1,25 @@
 //! The model server, with a script that is data instead of a closure.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use axum::Json;
 use axum::extract::State;
-use conclave_sim::model::{Limits, ModelServer, Outcome, Reply, Request, ToolCall};
+use conclave_sim::model::{Gate, Limits, ModelServer, Outcome, Reply, Request, ToolCall};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::sync::watch;
 
 use super::{Answer, answer, done};
 
 pub struct Model {
     pub server: ModelServer,
-    script: watch::Sender<Vec<Rule>>,
+    script: Arc<Mutex<Script>>,
+}
+
+#[derive(Default)]
+struct Script {
+    rules: Vec<Rule>,
+    /// The requests whose replies have begun, and end when their gate opens.
+    held: Vec<(Request, Gate)>,
 }
 
 /// A reply, for the requests that meet all of the conditions given.
@@ -35,6 +41,7 @@ enum Scripted {
     Overloaded,
     RateLimited(u64),
     SpendCap,
+    Hold,
 }
 
 #[derive(Deserialize)]
@@ -46,12 +53,34 @@ struct Call {
 
 impl Model {
     pub async fn start() -> std::io::Result<Self> {
-        let (script, rules) = watch::channel(Vec::<Rule>::new());
-        let server = ModelServer::start(move |request| {
-            let rules = rules.borrow();
-            rules.iter().find(|rule| rule.covers(request)).map_or_else(Reply::refusal, Rule::reply)
-        });
+        let script = Arc::new(Mutex::new(Script::default()));
+        let shared = Arc::clone(&script);
+        let server = ModelServer::start(move |request| shared.lock().unwrap().reply(request));
         Ok(Self { server: server.await?, script })
+    }
+}
+
+impl Script {
+    fn holds(&self, request: &Request) -> bool {
+        self.rules.iter().any(|rule| matches!(rule.reply, Scripted::Hold) && rule.covers(request))
+    }
+
+    fn reply(&mut self, request: &Request) -> Reply {
+        let reply = self.rules.iter().filter(|rule| rule.covers(request)).find_map(Rule::reply);
+        let reply = reply.unwrap_or_else(Reply::refusal);
+        if !self.holds(request) {
+            return reply;
+        }
+        let gate = Gate::new();
+        self.held.push((request.clone(), gate.clone()));
+        reply.end_after(&gate)
+    }
+
+    fn replace(&mut self, rules: Vec<Rule>) {
+        self.rules = rules;
+        for (request, gate) in std::mem::take(&mut self.held) {
+            if self.holds(&request) { self.held.push((request, gate)) } else { gate.open() }
+        }
     }
 }
 
@@ -62,8 +91,8 @@ impl Rule {
             && self.task_contains.as_ref().is_none_or(|text| request.task.contains(text))
     }
 
-    fn reply(&self) -> Reply {
-        match &self.reply {
+    fn reply(&self) -> Option<Reply> {
+        Some(match &self.reply {
             Scripted::Text(text) => Reply::text(text),
             Scripted::Calls(calls) => {
                 Reply::calls(calls.iter().map(|call| ToolCall::new(&call.tool, call.arguments.clone())))
@@ -72,12 +101,13 @@ impl Rule {
             Scripted::Overloaded => Reply::overloaded(),
             Scripted::RateLimited(seconds) => Reply::rate_limited(*seconds),
             Scripted::SpendCap => Reply::spend_cap(),
-        }
+            Scripted::Hold => return None,
+        })
     }
 }
 
 pub async fn set_script(model: State<Arc<Model>>, Json(rules): Json<Vec<Rule>>) -> Answer {
-    model.script.send_replace(rules);
+    model.script.lock().unwrap().replace(rules);
     done()
 }
 

@@ -164,6 +164,13 @@ async fn the_model_follows_its_script() {
     assert_eq!(ask("Role: judge\nDecide.").await.1["choices"][0]["message"]["content"], "Guilty.");
     assert_eq!(ask("Please hurry.").await.0, 429);
     assert_eq!(process.control("GET", "/_sim/model/requests", json!({})).await[0]["role"], "judge");
+
+    let verdict = json!({ "reply": { "text": "Innocent." } });
+    process.control("PUT", "/_sim/model/script", json!([{ "reply": "hold" }, verdict])).await;
+    let mut held = Box::pin(ask("Take your time."));
+    assert!(tokio::time::timeout(std::time::Duration::from_millis(500), &mut held).await.is_err());
+    process.control("PUT", "/_sim/model/script", json!([verdict])).await;
+    assert_eq!(held.await.1["choices"][0]["message"]["content"], "Innocent.");
 }
 
 #[tokio::test]
